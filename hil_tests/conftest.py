@@ -8,10 +8,10 @@ import os
 
 import pytest
 
+from device.bench import need_target
+from ehpolicy.device import TARGETS, connect, emulate, is_emulated
 from ehpolicy.errors import Error, InputError
-from ehpolicy.node import TARGETS, connect, emulate, is_emulated
 from ehpolicy.table import Table, Zone
-from node.bench import need_target
 
 # Tried in turn, since a node refuses a table with a setting or power that its radio lacks.
 LIKELY_RADIO_SETTINGS = [(setting, power) for setting in (1, 2, 3, 4) for power in (1000, 0, None, -600)]

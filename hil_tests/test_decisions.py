@@ -2,9 +2,9 @@
 
 import pytest
 
-from ehpolicy.node import Decision
+from device.bench import expected, run_frames
+from ehpolicy.table import Decision
 from ehpolicy.table.exports import edge_readings
-from node.bench import expected, run_frames
 
 EDGES = {
     "one zone": [],

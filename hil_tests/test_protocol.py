@@ -4,8 +4,8 @@ import time
 
 import pytest
 
-from ehpolicy.node.ports import open_port
-from ehpolicy.node.protocol import Message, Reader, Refusal, parse_decision, words
+from ehpolicy.device.ports import open_port
+from ehpolicy.device.protocol import Message, Reader, Refusal, parse_decision, words
 
 PATIENCE_S = 5
 

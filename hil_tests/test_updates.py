@@ -2,9 +2,9 @@
 
 import pytest
 
+from device.bench import BAD_TABLES
+from ehpolicy.device.protocol import CHUNK_BYTES, Refusal, words
 from ehpolicy.errors import InputError
-from ehpolicy.node.protocol import CHUNK_BYTES, Refusal, words
-from node.bench import BAD_TABLES
 
 
 def write(link, data, size):

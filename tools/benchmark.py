@@ -23,8 +23,8 @@ import ehpolicy
 from ehpolicy.jobs.solving import best_in_chain
 from ehpolicy.model import Model, Policy
 from ehpolicy.resources import EXAMPLES_DIR
+from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.chain.policy_chain import PolicyChain
-from ehpolicy.solver.effort import Effort
 
 PAPER = EXAMPLES_DIR / "paper.toml"
 Overrides = dict[str, Any]
@@ -53,7 +53,7 @@ class Timed(NamedTuple):
 
 
 def search(scenario: ehpolicy.Scenario) -> tuple[float, bool]:
-    found = best_in_chain(Model(scenario), Effort(time_limit_s=120))
+    found = best_in_chain(Model(scenario), SearchBudget(time_limit_s=120))
     return found.reward, found.proven
 
 

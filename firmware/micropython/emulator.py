@@ -2,7 +2,7 @@
 
 Its arguments are the slots' directory, the listening window in ms and the largest table in bytes.
 The host plays clock, charge sensor and radio. Lines that start with @ ask it for those, in lockstep;
-all other output is the node's serial port. ehpolicy.node.interpreted is the other side.
+all other output is the node's serial port. ehpolicy.device.sim.interpreted is the other side.
 """
 
 import sys

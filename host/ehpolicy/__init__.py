@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from ehpolicy.errors import CheckError, Error, InputError, LinkError
 
 if TYPE_CHECKING:
+    from ehpolicy.device import connect, emulate, install_firmware, list_ports, monitor
     from ehpolicy.hil import NodeCheck, check_node, compare_log, scenario_battery
     from ehpolicy.jobs.comparing import Comparison, compare
     from ehpolicy.jobs.evaluating import evaluate
@@ -19,12 +20,11 @@ if TYPE_CHECKING:
     from ehpolicy.jobs.sizing import Sizing, size
     from ehpolicy.jobs.solving import solve
     from ehpolicy.jobs.sweeping import Sweep, sweep
-    from ehpolicy.node import connect, emulate, install_firmware, list_ports, monitor
     from ehpolicy.report.designing import Design, design
     from ehpolicy.report.study import Study, reproduce
     from ehpolicy.scenario import Scenario, load
     from ehpolicy.scenario.examples import examples, init
-    from ehpolicy.table import Table, read_table, write_table
+    from ehpolicy.table import Controller, Table, read_table, write_table
     from ehpolicy.traces import TraceOptions, read_trace
 
 __version__ = "0.1.0"
@@ -39,18 +39,18 @@ _HOMES = {
     "jobs.sizing": ("Sizing", "size"),
     "jobs.solving": ("solve",),
     "jobs.sweeping": ("Sweep", "sweep"),
-    "node": ("connect", "emulate", "install_firmware", "list_ports", "monitor"),
+    "device": ("connect", "emulate", "install_firmware", "list_ports", "monitor"),
     "report.designing": ("Design", "design"),
     "report.study": ("Study", "reproduce"),
     "scenario": ("Scenario", "load"),
     "scenario.examples": ("examples", "init"),
-    "table": ("Table", "read_table", "write_table"),
+    "table": ("Controller", "Table", "read_table", "write_table"),
     "traces": ("TraceOptions", "read_trace"),
 }
 
 __all__ = [
-    "CheckError", "Comparison", "Design", "Error", "Evaluation", "InputError", "LinkError", "NodeCheck",
-    "Replay", "Scenario", "Sizing", "Solution", "Study", "Sweep", "Table", "TraceOptions",
+    "CheckError", "Comparison", "Controller", "Design", "Error", "Evaluation", "InputError", "LinkError",
+    "NodeCheck", "Replay", "Scenario", "Sizing", "Solution", "Study", "Sweep", "Table", "TraceOptions",
     "check_node", "compare", "compare_log", "connect", "design", "emulate", "evaluate", "examples", "export",
     "init", "install_firmware", "list_ports", "load", "monitor", "read_table", "read_trace", "replay",
     "reproduce", "scenario_battery", "size", "solve", "sweep", "write_table",

@@ -1,5 +1,5 @@
 /* The emulated board of sim://c and sim://msp430. The host plays clock, charge sensor, radio and flash
- * controller: the board leaves a question here and waits for the answer. ehpolicy.node.c_device is the
+ * controller: the board leaves a question here and waits for the answer. ehpolicy.device.sim.c_device is the
  * other side. Both structs have no padding, so a host and an MSP430 lay them out alike. */
 #ifndef SIM_BOARD_H
 #define SIM_BOARD_H

@@ -23,7 +23,7 @@ from ehpolicy.errors import CheckError, InputError
 from ehpolicy.files import refuse_overwriting
 
 if TYPE_CHECKING:
-    from ehpolicy.node import Installed, Log
+    from ehpolicy.device import Installed, Log
     from ehpolicy.scenario import Scenario
 
 TableArgument = Annotated[Path | None, typer.Argument(metavar="[TABLE]", help="An exported table.")]
@@ -44,7 +44,7 @@ def flash(
     as_json: JsonOption = False,
 ) -> None:
     """Load a table into a node and read it back."""
-    from ehpolicy import node
+    from ehpolicy import device
     from ehpolicy.table import read_table
 
     if table is None and not firmware:
@@ -52,15 +52,15 @@ def flash(
     if board and not firmware:
         raise InputError("--board is installed with the firmware; add --firmware")
     loaded = read_table(table) if table else None
-    installed = node.install_firmware(port, board) if firmware else None
+    installed = device.install_firmware(port, board) if firmware else None
     lines = _install_lines(installed) if installed else []
     warnings = []
-    with node.connect(port, baud) as link:
+    with device.connect(port, baud) as link:
         if loaded:
             link.load(loaded)
             lines.append(f"Loaded {table} into {port} and read it back: checksum {loaded.checksum:08X}.")
             warnings.append(link.hello.warning_for(loaded))
-    if node.is_emulated(port):
+    if device.is_emulated(port):
         warnings.append(f"{port} ends with this command; use `ehpolicy emulate` for a node that stays")
     result = {
         "port": port,
@@ -81,7 +81,7 @@ def emulate(
     as_json: JsonOption = False,
 ) -> None:
     """Run an emulated node until stopped. Its port is the first line printed."""
-    from ehpolicy import node
+    from ehpolicy import device
     from ehpolicy.table import read_table
 
     loaded = read_table(table) if table else None
@@ -92,9 +92,9 @@ def emulate(
 
         battery = scenario_battery(described, seed)
     _stop_as_on_ctrl_c()
-    with contextlib.suppress(KeyboardInterrupt), node.emulate(target, battery=battery) as emulated:
+    with contextlib.suppress(KeyboardInterrupt), device.emulate(target, battery=battery) as emulated:
         if loaded:
-            with node.connect(emulated.port) as link:
+            with device.connect(emulated.port) as link:
                 link.load(loaded)
         emit({"port": emulated.port}, emulated.port, as_json)
         emulated.wait()
@@ -116,14 +116,14 @@ def monitor(
     as_json: JsonOption = False,
 ) -> None:
     """Log a running node until Ctrl-C; compare it with a scenario."""
-    from ehpolicy import node
+    from ehpolicy import device
     from ehpolicy.table import read_table
 
     loaded = read_table(table) if table else None
     described = _load_scenario(scenario, overrides)
     refuse_overwriting([output] if output else [], [table, *(described.files if described else [])])
     battery = None
-    if described is not None and node.is_emulated(port):
+    if described is not None and device.is_emulated(port):
         from ehpolicy.hil import scenario_battery
 
         battery = scenario_battery(described, seed)
@@ -131,7 +131,7 @@ def monitor(
     _stop_as_on_ctrl_c()
     with progress_line() as show:
         show(f"waiting for a frame on {port}")
-        log = node.monitor(
+        log = device.monitor(
             port,
             baud,
             frames=frames,
@@ -148,13 +148,13 @@ def monitor(
 @app.command()
 def ports(as_json: JsonOption = False) -> None:
     """List the serial ports, and the emulated nodes."""
-    from ehpolicy import node
+    from ehpolicy import device
 
-    found = node.list_ports()
+    found = device.list_ports()
     lines = [f"{info.port:24}{info.usb_id or '':11}{info.description}" for info in found]
     lines = lines or ["No serial port was found."]
-    lines.append(f"Emulated nodes: {', '.join(node.TARGETS)}")
-    emit({"ports": [asdict(info) for info in found], "emulated": node.TARGETS}, "\n".join(lines), as_json)
+    lines.append(f"Emulated nodes: {', '.join(device.TARGETS)}")
+    emit({"ports": [asdict(info) for info in found], "emulated": device.TARGETS}, "\n".join(lines), as_json)
 
 
 def _load_scenario(path: Path | None, overrides: list[str] | None) -> "Scenario | None":

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ehpolicy import units
 from ehpolicy.cli.common import JsonOption, app, emit, progress_line
 
 if TYPE_CHECKING:
@@ -73,19 +74,15 @@ def _seconds(step: str) -> float:
     try:
         return float(step)
     except ValueError:
-        from ehpolicy.scenario.units import si
-
-        return si(step, "--step", "duration")
+        return units.si(step, "--step", "duration")
 
 
 def _summary(read: "Trace") -> str:
-    from ehpolicy.traces.trace import duration_text
-
     lines = {
         "column": read.column,
         "samples": f"{read.samples:,}, of which {read.missing:,} missing",
-        "step": duration_text(read.step_s),
-        "duration": duration_text(read.duration_s) + (f" from {read.start}" if read.start else ""),
+        "step": units.show(read.step_s, "s"),
+        "duration": units.show(read.duration_s, "s") + (f" from {read.start}" if read.start else ""),
         "mean": f"{read.mean:.6g} {read.unit or '(the file names no unit)'}",
     }
     return "\n".join(

@@ -5,11 +5,11 @@ import math
 from bisect import bisect_right
 from random import Random
 
+from ehpolicy.device import Battery
 from ehpolicy.model import Model
 from ehpolicy.model.charging import charge_in_chain, on_the_grid
 from ehpolicy.model.compiled import compiled
 from ehpolicy.model.store import Store
-from ehpolicy.node import Battery
 from ehpolicy.scenario import Scenario
 from ehpolicy.scenario.grid import SLACK, nearest
 from ehpolicy.scenario.parts import Floats

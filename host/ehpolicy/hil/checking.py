@@ -6,6 +6,7 @@ import numpy as np
 
 from ehpolicy import limits
 from ehpolicy.defaults import DEFAULT_PORT
+from ehpolicy.device import Link, connect, is_emulated
 from ehpolicy.errors import InputError
 from ehpolicy.hil.batteries import RandomBattery, TraceBattery
 from ehpolicy.hil.decisions import Referee
@@ -13,7 +14,6 @@ from ehpolicy.jobs.results import Result
 from ehpolicy.jobs.solving import Progress, solve
 from ehpolicy.jobs.tables import Running, TableSource, running, table_of
 from ehpolicy.model import Model
-from ehpolicy.node import Link, connect, is_emulated
 from ehpolicy.scenario import Scenario
 from ehpolicy.solver.chain.deviations import interval
 from ehpolicy.solver.chain.policy_chain import PolicyChain

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from ehpolicy.node import Decision, Link
-from ehpolicy.table import Table
+from ehpolicy.device import Link
+from ehpolicy.table import Controller, Decision, Table
 from ehpolicy.table.exports import edge_readings
 
 
@@ -16,7 +16,7 @@ class Mismatch(NamedTuple):
 class Referee:
     def __init__(self, link: Link, table: Table, radio: bool) -> None:
         self._link, self._table, self._radio = link, table, radio
-        self._zone = 0
+        self._controller = Controller(table)
         self._readings_used: set[int] = set()
         self._zones_found: set[int] = set()
         self.mismatches = 0
@@ -39,18 +39,18 @@ class Referee:
 
     def boot(self) -> None:
         self._link.begin_test(self._radio)
-        self._zone = 0
+        self._controller = Controller(self._table)
 
     def decide(self, reading: int, trough: int) -> int:
         """The node's own action, right or wrong."""
-        table, found = self._table, self._link.frame(reading, trough)
-        expected = Decision.by_table(table, table.track(self._zone, trough), reading)
+        self._controller.observe(trough)
+        expected, found = self._controller.wake(reading), self._link.frame(reading, trough)
         if found != expected:
             self.mismatches += 1
             self._examples.setdefault((reading, found.zone), Mismatch(expected, found, trough))
         self._readings_used.add(found.reading)
         self._zones_found.add(found.zone)
-        self._zone = min(found.zone, len(table.zones) - 1)  # so that one mistake is counted once
+        self._controller.zone = min(found.zone, len(self._table.zones) - 1)  # so that a mistake counts once
         return found.action
 
     def cause(self) -> str | None:

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
+from ehpolicy import units
 from ehpolicy.errors import InputError
 from ehpolicy.jobs.budget import Budget
 from ehpolicy.jobs.results import Evaluation
 from ehpolicy.model import Model, Policy
-from ehpolicy.scenario import Scenario, refined, units
+from ehpolicy.scenario import Scenario, refined
 from ehpolicy.solver.chain.policy_chain import PolicyChain
 from ehpolicy.solver.trace.episodes import DAY_S
 

@@ -10,10 +10,10 @@ from ehpolicy.scenario import Scenario
 from ehpolicy.scenario.build import blaming
 from ehpolicy.scenario.parts import Drain, EfficiencyCurve, Sensing, Spread
 from ehpolicy.solver import heuristics
+from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.chain.policy_chain import PolicyChain
-from ehpolicy.solver.effort import Effort
-from ehpolicy.solver.search.exact_level import relaxed_optimum
-from ehpolicy.solver.search.optimum import Found
+from ehpolicy.solver.proof.exact_level import relaxed_optimum
+from ehpolicy.solver.proof.optimum import Found
 
 
 @dataclass(frozen=True)
@@ -45,25 +45,25 @@ def compare(
     progress: Progress | None = None,
 ) -> Comparison:
     """Every policy and bound. The time limit holds for each of the four searches."""
-    effort = Effort(gap, time_limit_s, progress)
-    with effort.ending_on_ctrl_c():
-        return comparison_of(Model(scenario), effort)
+    budget = SearchBudget(gap, time_limit_s, progress)
+    with budget.ending_on_ctrl_c():
+        return comparison_of(Model(scenario), budget)
 
 
-def comparison_of(real: Model, effort: Effort, optimal: Found | None = None) -> Comparison:
+def comparison_of(real: Model, budget: SearchBudget, optimal: Found | None = None) -> Comparison:
     scenario = real.scenario
     with blaming(scenario.path):
         ideal = Model(_with_ideal_store(scenario))
-        optimal = optimal or best_in_chain(real, effort.anew())
-        ideal_optimal = best_in_chain(ideal, effort.anew())
+        optimal = optimal or best_in_chain(real, budget.anew())
+        ideal_optimal = best_in_chain(ideal, budget.anew())
         thresholds = optimal.policy.thresholds
-        perfect, exact_level = _knowing_the_level(real, effort.anew())
+        perfect, exact_level = _knowing_the_level(real, budget.anew())
         level_shares = exact_level.state_shares.reshape(-1, real.modes).sum(axis=1)
         policies = {
             "optimal": _searched(real, optimal),
             "perfect": perfect,
             "ideal_optimal": _searched(ideal, ideal_optimal),
-            "ideal_perfect": _knowing_the_level(ideal, effort.anew())[0],
+            "ideal_perfect": _knowing_the_level(ideal, budget.anew())[0],
             "ideal_on_real": _given(real, ideal_optimal.policy),
             "balanced": _given(real, heuristics.balanced(real, thresholds)),
             "low_complexity": _given(real, heuristics.low_complexity(real, thresholds, exact_level.policy)),
@@ -90,15 +90,15 @@ def _with_ideal_store(scenario: Scenario) -> Scenario:
     return replace(scenario, storage=storage, actions=actions)
 
 
-def _knowing_the_level(zoned: Model, effort: Effort) -> tuple[Compared, PolicyChain]:
+def _knowing_the_level(zoned: Model, budget: SearchBudget) -> tuple[Compared, PolicyChain]:
     levels = tuple(range(1, zoned.capacity + 1))
     model = zoned.sensing_by(
         Sensing(len(levels) + 1, levels, True, 1, zoned.capacity, Spread(), Spread(), {})
     )
     if model.modes == 1:
-        found = best_in_chain(model, effort)
+        found = best_in_chain(model, budget)
         return _searched(model, found), PolicyChain(model, found.policy)
-    bound, policy = relaxed_optimum(model, effort)
+    bound, policy = relaxed_optimum(model, budget)
     # That is the best from any start, which may lie in modes that this node never reaches.
     bound = min(bound, heuristics.bounds(model)["storable"])
     return Compared(bound, None, list(policy.actions), list(levels), True), PolicyChain(model, policy)

@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from ehpolicy.scenario import Scenario, changed, units
+from ehpolicy import units
+from ehpolicy.scenario import Scenario, changed
 
 _SQUARE_CM_A_SQUARE_M = 1e4
 

@@ -13,7 +13,7 @@ from ehpolicy.jobs.tables import TableSource, running
 from ehpolicy.model import Model, Policy
 from ehpolicy.scenario import Scenario
 from ehpolicy.scenario.build import blaming
-from ehpolicy.solver.effort import Effort
+from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.trace import rivals
 from ehpolicy.solver.trace.clairvoyant import clairvoyant_replay
 from ehpolicy.solver.trace.episodes import DAY_S
@@ -70,7 +70,7 @@ def replay_of(scenario: Scenario, model: Model, policy: Policy) -> Replay:
         clairvoyant = thread.submit(clairvoyant_replay, replayer, arrivals)
         replays = {
             "table": Replayer(model).replay(policy, arrivals),
-            "iid": replayer.replay(best_in_chain(replayer.model, Effort(quick=True)).policy, arrivals),
+            "iid": replayer.replay(best_in_chain(replayer.model, SearchBudget(quick=True)).policy, arrivals),
             "fixed": replayer.replay(rivals.best_fixed_action(replayer, arrivals), arrivals),
             "greedy": rivals.replay_controller(replayer, rivals.greedy(), arrivals),
             "energy_neutral": rivals.replay_controller(

@@ -4,15 +4,16 @@ import math
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
+from ehpolicy import units
 from ehpolicy.errors import CheckError, InputError
 from ehpolicy.jobs.cautions import earns_nothing
 from ehpolicy.jobs.dimensions import Dimension
 from ehpolicy.jobs.results import Result, Solution
 from ehpolicy.jobs.solving import Progress, solution_of
 from ehpolicy.model import Model
-from ehpolicy.scenario import Scenario, changed, units
+from ehpolicy.scenario import Scenario, changed
 from ehpolicy.scenario.grid import SLACK
-from ehpolicy.solver.effort import Effort
+from ehpolicy.solver.budget import SearchBudget
 
 _GAP = 1e-6
 _TIME_LIMIT_S = 10.0
@@ -161,7 +162,7 @@ class _Search:
             if self.progress:
                 self.progress(f"trying {self.dimension.key} = {self.dimension.value(size)}")
             try:
-                solution = solution_of(Model(self.dimension.resized(size)), Effort(_GAP, _TIME_LIMIT_S))
+                solution = solution_of(Model(self.dimension.resized(size)), SearchBudget(_GAP, _TIME_LIMIT_S))
             except InputError as error:  # such as a store too small for the radio
                 self.shortfalls[size] = str(error)
                 return False

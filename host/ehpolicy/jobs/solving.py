@@ -11,9 +11,9 @@ from ehpolicy.jobs.results import Solution
 from ehpolicy.model import Model, Policy
 from ehpolicy.scenario import Scenario
 from ehpolicy.scenario.build import blaming
-from ehpolicy.solver.effort import Effort
-from ehpolicy.solver.search.exact_level import best_for_exact_level
-from ehpolicy.solver.search.optimum import Found, best_for_zones
+from ehpolicy.solver.budget import SearchBudget
+from ehpolicy.solver.proof.exact_level import best_for_exact_level
+from ehpolicy.solver.proof.optimum import Found, best_for_zones
 from ehpolicy.solver.trace.clairvoyant import clairvoyant_reward
 from ehpolicy.solver.trace.episodes import held_out
 from ehpolicy.solver.trace.fitting import fit_table, for_each_level
@@ -39,21 +39,21 @@ def solve(
     progress: Progress | None = None,
 ) -> Solution:
     """The best policy. At the time limit, or on Ctrl-C, it is the best so far, with a bound."""
-    effort = Effort(gap, time_limit_s, progress)
-    with effort.ending_on_ctrl_c():
-        return solution_of(Model(scenario), effort)
+    budget = SearchBudget(gap, time_limit_s, progress)
+    with budget.ending_on_ctrl_c():
+        return solution_of(Model(scenario), budget)
 
 
-def solution_of(model: Model, effort: Effort) -> Solution:
+def solution_of(model: Model, budget: SearchBudget) -> Solution:
     with blaming(model.scenario.path):
         if model.scenario.harvest.in_time_order:
-            return _for_the_trace(model, effort)
-        found = best_in_chain(model, effort)
-        solve_s, result = effort.elapsed_s, evaluation_of(model, found.policy)
+            return _for_the_trace(model, budget)
+        found = best_in_chain(model, budget)
+        solve_s, result = budget.elapsed_s, evaluation_of(model, found.policy)
     if not found.proven:
         shortfall = 1 - found.reward / found.upper_bound
         result.warnings.append(
-            f"not proven: {_why_stopped(effort)}; the table is at most {shortfall:.3%} below the optimum"
+            f"not proven: {_why_stopped(budget)}; the table is at most {shortfall:.3%} below the optimum"
         )
     return Solution(
         **vars(result),
@@ -64,46 +64,46 @@ def solution_of(model: Model, effort: Effort) -> Solution:
     )
 
 
-def best_in_chain(model: Model, effort: Effort, start: Policy | None = None) -> Found:
+def best_in_chain(model: Model, budget: SearchBudget, start: Policy | None = None) -> Found:
     perfect = model.scenario.sensing.perfect
-    return best_for_exact_level(model, effort) if perfect else best_for_zones(model, effort, start)
+    return best_for_exact_level(model, budget) if perfect else best_for_zones(model, budget, start)
 
 
-def _for_the_trace(model: Model, effort: Effort) -> Solution:
+def _for_the_trace(model: Model, budget: SearchBudget) -> Solution:
     replayer = Replayer(model)
-    policy, test, held_out_frames, final_reward = _fit_and_test(replayer, effort)
+    policy, test, held_out_frames, final_reward = _fit_and_test(replayer, budget)
     bound = max(clairvoyant_reward(replayer, test.arrivals), test.reward)
-    solve_s, result = effort.elapsed_s, evaluation_of(model, policy)
+    solve_s, result = budget.elapsed_s, evaluation_of(model, policy)
     warnings = result.warnings + cautions.short_trace(model.scenario)
     warnings += cautions.below_the_trial(final_reward, test.reward)
     if not held_out_frames:
         warnings.append(
             "no frames were held out, so the reward is that of the frames the table was fitted to"
         )
-    if effort.interrupted or effort.timed_out:
-        warnings.append(f"{_why_stopped(effort)}, so another run may find another table")
+    if budget.interrupted or budget.timed_out:
+        warnings.append(f"{_why_stopped(budget)}, so another run may find another table")
     result = replace(result, reward=test.reward, failure_rate=test.failure_rate, warnings=warnings)
     return Solution(
         **vars(result), upper_bound=bound, proven=False, held_out_frames=held_out_frames, solve_s=solve_s
     )
 
 
-def _fit_and_test(replayer: Replayer, effort: Effort) -> _Fitted:
+def _fit_and_test(replayer: Replayer, budget: SearchBudget) -> _Fitted:
     scenario = replayer.model.scenario
     recording = scenario.harvest.recording
     assert recording
     arrivals = recording.quanta
     kept_back = held_out(len(arrivals), scenario.grid.frame("frame"), recording.holdout)
-    policy = fit_table(replayer, arrivals[~kept_back], effort)
+    policy = fit_table(replayer, arrivals[~kept_back], budget)
     test = replayer.replay(policy, arrivals[kept_back] if kept_back.any() else arrivals)
     if kept_back.any():
-        policy = fit_table(replayer, arrivals, effort, start=policy)
+        policy = fit_table(replayer, arrivals, budget, start=policy)
     final_reward = replayer.replay(policy, test.arrivals).reward
     policy = for_each_level(replayer.model, policy) if scenario.sensing.perfect else policy
     return _Fitted(policy, test, int(kept_back.sum()), final_reward)
 
 
-def _why_stopped(effort: Effort) -> str:
-    if effort.interrupted:
+def _why_stopped(budget: SearchBudget) -> str:
+    if budget.interrupted:
         return "Ctrl-C stopped the search"
-    return "--time-limit stopped the search" if effort.timed_out else "the search ended"
+    return "--time-limit stopped the search" if budget.timed_out else "the search ended"

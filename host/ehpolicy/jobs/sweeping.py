@@ -13,7 +13,7 @@ from ehpolicy.jobs.results import Result
 from ehpolicy.jobs.solving import Progress
 from ehpolicy.model import Model
 from ehpolicy.scenario import Scenario, changed
-from ehpolicy.solver.effort import Effort
+from ehpolicy.solver.budget import SearchBudget
 
 
 @dataclass(frozen=True)
@@ -44,17 +44,17 @@ def sweep(
     if not len(values):
         raise InputError(f"--over {key}: the list is empty; give values, such as {key}=[1,2,3]")
     variants = [changed(scenario, {key: value}) for value in values]
-    effort = Effort(gap, time_limit_s)
+    budget = SearchBudget(gap, time_limit_s)
     # Threads do, because the compiled search releases the interpreter's lock.
     with ThreadPoolExecutor(os.cpu_count()) as threads:
-        jobs = [threads.submit(lambda one: comparison_of(Model(one), effort), each) for each in variants]
+        jobs = [threads.submit(lambda one: comparison_of(Model(one), budget), each) for each in variants]
         try:
             for done, job in enumerate(as_completed(jobs), 1):
                 job.result()
                 if progress:
                     progress(f"{done} of {len(jobs)} values compared")
         finally:
-            effort.interrupt()
+            budget.interrupt()
             threads.shutdown(cancel_futures=True)
     results = [job.result() for job in jobs]
     rows, warnings = [], dict[str, None]()

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ehpolicy import units
 from ehpolicy.errors import InputError
 from ehpolicy.model import Model, Policy
-from ehpolicy.scenario import Scenario, units
+from ehpolicy.scenario import Scenario
 from ehpolicy.scenario.build import blaming
 from ehpolicy.scenario.parts import Sensing, Spread
 from ehpolicy.table import Table, Zone, read_table

@@ -15,7 +15,7 @@ from ehpolicy.jobs.tables import running, table_of
 from ehpolicy.model import Model, Policy
 from ehpolicy.scenario import Scenario, changed
 from ehpolicy.scenario.parts import Drain
-from ehpolicy.solver.effort import Effort
+from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.trace.fitting import fit_table, for_each_level
 from ehpolicy.solver.trace.replay import Replayer
 
@@ -89,11 +89,11 @@ def _again(design: Evaluation) -> Evaluation:
 
 
 def _searched_quickly(model: Model, design: Evaluation) -> Evaluation:
-    harvest, sensing, effort = model.scenario.harvest, model.scenario.sensing, Effort(quick=True)
+    harvest, sensing, budget = model.scenario.harvest, model.scenario.sensing, SearchBudget(quick=True)
     start = None if sensing.perfect else _with_zones(_stretched(design, model), sensing.zones, model)
     if not (harvest.in_time_order and harvest.recording):
-        return figures_of(model, best_in_chain(model, effort, start).policy)
-    policy = fit_table(Replayer(model), harvest.recording.quanta, effort, start)
+        return figures_of(model, best_in_chain(model, budget, start).policy)
+    policy = fit_table(Replayer(model), harvest.recording.quanta, budget, start)
     return figures_of(model, for_each_level(model, policy) if sensing.perfect else policy)
 
 

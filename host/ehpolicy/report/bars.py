@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
+from ehpolicy import units
 from ehpolicy.jobs.comparing import Comparison
 from ehpolicy.jobs.replaying import Replay
 from ehpolicy.jobs.results import Evaluation, Run
 from ehpolicy.jobs.runs import unmet_silence_limit
 from ehpolicy.jobs.what_if import Variant
 from ehpolicy.report import words
-from ehpolicy.scenario import Scenario, units
+from ehpolicy.scenario import Scenario
 
 _OUT_OF_REACH = ("perfect", "ideal_optimal", "ideal_perfect", "energy_neutral", "clairvoyant")
 _LEAST_ENERGY_SHOWN = 0.0005

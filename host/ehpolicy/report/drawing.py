@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import matplotlib
 from matplotlib.figure import Figure
 
-from ehpolicy.scenario import units
+from ehpolicy import units
 from ehpolicy.scenario.grid import Grid
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.

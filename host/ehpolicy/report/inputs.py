@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ehpolicy.scenario import Scenario
-from ehpolicy.traces.source import locate
+from ehpolicy.traces.text.source import locate
 
 
 class TraceFile(NamedTuple):

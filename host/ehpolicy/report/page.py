@@ -6,9 +6,9 @@ import jinja2
 
 import ehpolicy
 from ehpolicy.defaults import DEFAULT_GAP
+from ehpolicy.device import is_emulated
 from ehpolicy.jobs.budget import Budget
 from ehpolicy.jobs.cautions import earns_nothing
-from ehpolicy.node import is_emulated
 from ehpolicy.report import bars, inputs, pictures, words
 from ehpolicy.report.review import Review
 

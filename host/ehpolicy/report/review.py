@@ -12,8 +12,8 @@ from ehpolicy.jobs.comparing import Comparison, comparison_of
 from ehpolicy.jobs.replaying import Replay, replay_of
 from ehpolicy.jobs.results import Solution
 from ehpolicy.jobs.solving import Progress
-from ehpolicy.solver.effort import Effort
-from ehpolicy.solver.search.optimum import Found
+from ehpolicy.solver.budget import SearchBudget
+from ehpolicy.solver.proof.optimum import Found
 from ehpolicy.table import Table
 
 
@@ -43,7 +43,9 @@ def review_of(
     try:
         replay = threads.submit(replay_of, model.scenario, model, policy) if harvest.recording else None
         comparison = (
-            None if harvest.in_time_order else threads.submit(comparison_of, model, Effort(quick=True), found)
+            None
+            if harvest.in_time_order
+            else threads.submit(comparison_of, model, SearchBudget(quick=True), found)
         )
         studies = (what_if.with_other_zones, what_if.with_other_stores, what_if.in_worse_conditions)
         neighbours = [threads.submit(study, solution) for study in studies]

@@ -14,7 +14,7 @@ from ehpolicy.report import words
 from ehpolicy.report.charts import Chart, Series, Style, reward_label, reward_series
 from ehpolicy.report.drawing import BLUE, GREEN, ORANGE, PINK, Scale, charge_label, charge_of
 from ehpolicy.report.study_runs import BANDS_MHZ, BandCase
-from ehpolicy.solver.search.optimum import Found
+from ehpolicy.solver.proof.optimum import Found
 from ehpolicy.solver.trace.fitting import for_each_level
 
 _FOUR_POLICIES: dict[str, tuple[str, Style]] = {

@@ -12,7 +12,7 @@ from ehpolicy.model import Model
 from ehpolicy.model.charging import charge_in_chain
 from ehpolicy.scenario import Scenario
 from ehpolicy.scenario.grid import Grid
-from ehpolicy.solver.search.optimum import Found
+from ehpolicy.solver.proof.optimum import Found
 
 # Each number's label, and the paper's value with the digits that it prints.
 _NUMBERS = {

@@ -12,8 +12,8 @@ from ehpolicy.jobs.solving import Progress, best_in_chain
 from ehpolicy.jobs.what_if import overrides_for_zones
 from ehpolicy.model import Model
 from ehpolicy.scenario import Scenario, changed
-from ehpolicy.solver.effort import Effort
-from ehpolicy.solver.search.optimum import Found
+from ehpolicy.solver.budget import SearchBudget
+from ehpolicy.solver.proof.optimum import Found
 
 BANDS_MHZ = (315, 433, 868, 915)
 _STORE_FACTORS = (0.1, 0.2, 0.35, 0.5, 0.75, 1, 1.5, 2, 2.5, 3)
@@ -36,7 +36,7 @@ class Runs:
 
     def __init__(self, progress: Progress | None) -> None:
         self._show = progress or (lambda _: None)
-        self._effort = Effort(quick=True)
+        self._effort = SearchBudget(quick=True)
         self.warnings: list[str] = []
 
     def comparison(self, model: Model) -> Comparison:
@@ -69,7 +69,7 @@ class Runs:
         figure: str,
         scenario: Scenario,
         cases: Mapping[Key, Mapping[str, Any]],
-        search: Callable[[Model, Effort], Outcome],
+        search: Callable[[Model, SearchBudget], Outcome],
     ) -> dict[Key, Outcome]:
         def run(variant: Scenario) -> Outcome:
             return search(Model(variant), self._effort.anew())

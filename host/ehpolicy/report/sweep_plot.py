@@ -1,16 +1,13 @@
 """A sweep's rewards against the values of its key."""
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
+from ehpolicy import units
 from ehpolicy.errors import InputError
 from ehpolicy.jobs.sweeping import Sweep
 from ehpolicy.report.charts import POLICY_STYLES, Chart, reward_label, reward_series
 from ehpolicy.report.text import value_label
-from ehpolicy.scenario import units
-
-_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s.,].*?)\s*")
 
 
 def sweep_png(result: Sweep) -> bytes:
@@ -32,17 +29,12 @@ def _in_one_unit(values: list[Any]) -> tuple[list[float], str] | None:
     """The values as numbers of the first one's unit. None where they are categories."""
     if all(isinstance(value, int | float) and not isinstance(value, bool) for value in values):
         return values, ""
-    matches = [match for value in values if isinstance(value, str) and (match := _QUANTITY.fullmatch(value))]
-    if len(matches) < len(values):
-        return None
-    unit = matches[0][2]
-    measure = units.unit_kind(unit, *units.KINDS)
-    if all(match[2] == unit for match in matches) and (measure or unit.lower().startswith("db")):
-        return [float(match[1]) for match in matches], unit
-    if measure is None:
-        return None
-    kind, to_si = measure
     try:
-        return [units.si(value, "", kind, allow_zero=True) / to_si for value in values], unit
-    except InputError:  # of several kinds, as a leakage in amperes and one in ohms
+        quantities = [units.split(value_label(value)) for value in values]
+    except InputError:
         return None
+    unit = quantities[0][1]
+    factors = [units.factor(own_unit, unit) for _, own_unit in quantities]
+    if not all(factors) or not (units.unit_kind(unit, *units.KINDS) or unit.lower().startswith("db")):
+        return None
+    return [number * (factor or 1) for (number, _), factor in zip(quantities, factors, strict=True)], unit

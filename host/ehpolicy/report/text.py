@@ -5,13 +5,14 @@ import io
 import json
 from collections.abc import Sequence
 
+from ehpolicy import units
 from ehpolicy.jobs.comparing import Comparison
 from ehpolicy.jobs.replaying import Replay
 from ehpolicy.jobs.results import Evaluation
 from ehpolicy.jobs.sizing import Sizing
 from ehpolicy.jobs.sweeping import Sweep
 from ehpolicy.report import words
-from ehpolicy.scenario import Scenario, units
+from ehpolicy.scenario import Scenario
 
 _MOST_ACTIONS_SHOWN = 12
 

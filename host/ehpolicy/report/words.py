@@ -4,10 +4,11 @@ import math
 from itertools import groupby
 from typing import NamedTuple
 
+from ehpolicy import units
 from ehpolicy.hil import NodeCheck
 from ehpolicy.jobs.replaying import Stretch
 from ehpolicy.jobs.results import Evaluation, Solution
-from ehpolicy.scenario import Scenario, units
+from ehpolicy.scenario import Scenario
 
 POLICY_NAMES = {
     "optimal": "optimal table",

@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ehpolicy import limits
+from ehpolicy import limits, units
 from ehpolicy.errors import InputError
-from ehpolicy.scenario import schema, units
+from ehpolicy.scenario import schema
 from ehpolicy.scenario.document import Document, read_document, validate, with_overrides
 from ehpolicy.scenario.grid import SLACK, Grid, fitted_to, nearest, read_grid
 from ehpolicy.scenario.harvest import Progress, read_harvest

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ehpolicy import limits
+from ehpolicy import limits, units
 from ehpolicy.errors import InputError
-from ehpolicy.scenario import schema, units
+from ehpolicy.scenario import schema
 from ehpolicy.scenario.document import require
 
 # Conversions leave this much error, in quanta, on a value that was meant to be whole.

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ehpolicy import units
 from ehpolicy.errors import InputError
-from ehpolicy.scenario import schema, units
+from ehpolicy.scenario import schema
 from ehpolicy.scenario.distributions import normalised, read_arrivals
 from ehpolicy.scenario.document import require
 from ehpolicy.scenario.grid import Grid

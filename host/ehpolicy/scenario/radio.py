@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ehpolicy import limits
+from ehpolicy import limits, units
 from ehpolicy.errors import InputError, nearest_spelling
-from ehpolicy.scenario import schema, units
+from ehpolicy.scenario import schema
 from ehpolicy.scenario.airtime import ble_advertising_airtime_s, lora_airtime_s
 from ehpolicy.scenario.grid import SLACK, Grid
 from ehpolicy.scenario.parts import Actions, Floats

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ehpolicy import units
 from ehpolicy.errors import InputError
-from ehpolicy.scenario import schema, units
+from ehpolicy.scenario import schema
 from ehpolicy.scenario.document import require
 from ehpolicy.scenario.grid import Grid
 from ehpolicy.scenario.parts import Floats

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ehpolicy.errors import InputError
 from ehpolicy.files import write_whole
+from ehpolicy.table.controller import Controller
 from ehpolicy.table.format import MAX_READING, POWER_NOT_STATED, Table
 from ehpolicy.table.slots import MARK_SIZE, SLOT_ADDRESSES, SLOT_SIZE, generation_mark
 
@@ -135,13 +136,11 @@ def _json(table: Table, title: str) -> str:
 
 def _test_vectors(table: Table, title: str) -> str:
     lines = ["zone_before,reading,zone,action,setting,power_cdbm,packets"]
-    before = 0
+    node = Controller(table)
     for reading in edge_readings(table):
-        after = table.track(before, reading)
-        zone = table.zones[after]
-        power = POWER_NOT_STATED if zone.power_cdbm is None else zone.power_cdbm
-        lines.append(f"{before},{reading},{after},{zone.action},{zone.setting},{power},{zone.packets}")
-        before = after
+        before, did = node.zone, node.wake(reading)
+        power = POWER_NOT_STATED if did.power_cdbm is None else did.power_cdbm
+        lines.append(f"{before},{reading},{did.zone},{did.action},{did.setting},{power},{did.packets}")
     return "\n".join(lines) + "\n"
 
 

@@ -76,12 +76,8 @@ class Table:
         return int.from_bytes(self.to_bytes()[-_CRC.size :], "little")
 
     def track(self, zone: int, reading: int) -> int:
-        """The zone that a node in `zone` is in after `reading`: the reference for every firmware."""
-        while reading < self.zones[zone].fall and zone > 0:
-            zone -= 1
-        while zone + 1 < len(self.zones) and reading >= self.zones[zone + 1].rise:
-            zone += 1
-        return zone
+        """The zone that a node in `zone` is in after `reading`."""
+        return track([row.rise for row in self.zones], [row.fall for row in self.zones], zone, reading)
 
     def as_dict(self) -> dict[str, Any]:
         """The table as the `.json` export and `inspect --json` give it."""
@@ -93,6 +89,15 @@ class Table:
             "size": len(self.to_bytes()),
             "checksum": f"{self.checksum:08X}",
         }
+
+
+def track(rises: Any, falls: Any, zone: int, reading: int) -> int:
+    """The host's only rule from a reading to a zone. The replay compiles it, so it stays this plain."""
+    while zone > 0 and reading < falls[zone]:
+        zone -= 1
+    while zone + 1 < len(rises) and reading >= rises[zone + 1]:
+        zone += 1
+    return zone
 
 
 def stated_size(data: bytes) -> int:

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ehpolicy.errors import InputError
-from ehpolicy.traces.trace import DAY_S, Floats, Trace, duration_text, share_text
+from ehpolicy.traces.trace import Floats, Trace, share_text
+from ehpolicy.units import DAY_S, show
 
 MAX_FRAMES = 20_000_000
 _SLOTS_A_DAY = 96
@@ -68,7 +69,7 @@ def _count_frames(duration_s: float, frame_s: float) -> int:
     if not 0 < frame_s < math.inf:
         raise InputError("frame: must be a duration above zero")
     count = duration_s / frame_s + 1e-6  # a frame that only rounding cuts short is whole
-    lengths = f"frame: the trace lasts {duration_text(duration_s)} and a frame {duration_text(frame_s)}"
+    lengths = f"frame: the trace lasts {show(duration_s, 's')} and a frame {show(frame_s, 's')}"
     if count < 1:
         raise InputError(f"{lengths}; use a shorter frame or a longer trace")
     if count >= MAX_FRAMES + 1:

@@ -7,17 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from ehpolicy.errors import InputError
-from ehpolicy.traces.delimited import read_delimited
-from ehpolicy.traces.numbers import without_codes
 from ehpolicy.traces.options import TraceOptions, check_options, option
-from ehpolicy.traces.records import is_json, records_text
-from ehpolicy.traces.source import Text, locate, open_text
-from ehpolicy.traces.sunlight import IRRADIANCE, weather_rows
-from ehpolicy.traces.timeline import read_zone
+from ehpolicy.traces.text.delimited import read_delimited
+from ehpolicy.traces.text.numbers import without_codes
+from ehpolicy.traces.text.records import is_json, records_text
+from ehpolicy.traces.text.source import Text, locate, open_text
+from ehpolicy.traces.text.unit_names import given_unit
+from ehpolicy.traces.text.workbook import is_zip, sheet_text
+from ehpolicy.traces.time.timeline import read_zone
 from ehpolicy.traces.trace import Remarks, Rows, Trace, hold_values
-from ehpolicy.traces.units import given_unit
-from ehpolicy.traces.weather import parse_weather, weather_format
-from ehpolicy.traces.workbook import is_zip, sheet_text
+from ehpolicy.traces.weather.formats import parse_weather, weather_format
+from ehpolicy.traces.weather.irradiance import IRRADIANCE, weather_rows
 
 _FROM_THE_FILE = TraceOptions()
 

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from ehpolicy.errors import InputError
 from ehpolicy.traces.options import option
+from ehpolicy.units import show
 
 Floats = NDArray[np.float64]
 GAP_STEPS = 10  # an interval of more median steps than this is missing time
-DAY_S = 86400
 _ROUNDING = 1e-6
 _MUCH_MISSING = 0.25
 _STEADY_PACE = 0.6  # a logger on a timer has more of its intervals than this near the median
@@ -150,12 +150,5 @@ def _blank_gaps(values: Floats, intervals_s: Floats, step_s: float, in_doubt: bo
     values[gaps] = np.nan
 
 
-def duration_text(seconds: float) -> str:
-    for unit, size_s in (("days", DAY_S), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * size_s:
-            return f"{seconds / size_s:.4g} {unit}"
-    return f"{seconds:.4g} s"
-
-
 def share_text(part_s: float, whole_s: float) -> str:
-    return f"{duration_text(part_s)} of the trace ({100 * part_s / whole_s:.3g}%)"
+    return f"{show(part_s, 's')} of the trace ({100 * part_s / whole_s:.3g}%)"

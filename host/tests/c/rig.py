@@ -5,8 +5,8 @@ import shutil
 import subprocess
 from pathlib import Path
 
-from ehpolicy.node.c_build import SOURCE_DIR
-from ehpolicy.node.protocol import Message, words
+from ehpolicy.device.protocol import Message, words
+from ehpolicy.device.sim.c_build import SOURCE_DIR
 from support import missing, need_tool
 
 PROGRAMS = Path(__file__).parent / "programs"

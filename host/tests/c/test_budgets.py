@@ -7,7 +7,7 @@ import pytest
 from intelhex import IntelHex
 
 from c.rig import make, need_msp430_tools, output
-from ehpolicy.node.c_build import SOURCE_DIR
+from ehpolicy.device.sim.c_build import SOURCE_DIR
 
 BUDGETS = {"TABLE_FLASH_BUDGET": 1024, "FLASH_BUDGET": 8192, "RAM_BUDGET": 512, "CYCLE_BUDGET": 100}
 

@@ -9,10 +9,10 @@ import pytest
 
 from c.cc430_model import RAM, Cc430
 from c.rig import lines, make, update_requests
-from ehpolicy.node.protocol import Reader, parse_decision, parse_hello, words
+from device.bench import FOUR_ZONES, TWO_ZONES
+from ehpolicy.device.protocol import Reader, parse_decision, parse_hello, words
 from ehpolicy.scenario.presets import PRESETS
 from ehpolicy.table import Table, Zone, write_table
-from node.bench import FOUR_ZONES, TWO_ZONES
 
 
 @pytest.fixture

@@ -6,12 +6,12 @@ from dataclasses import replace
 import pytest
 
 from c.rig import lines, update_requests
-from ehpolicy.node import c_device
-from ehpolicy.node.device import Setup
-from ehpolicy.node.emulated import start_device
-from ehpolicy.node.protocol import Reader, parse_decision, words
+from device.bench import FOUR_ZONES, TWO_ZONES, need_target
+from ehpolicy.device.protocol import Reader, parse_decision, words
+from ehpolicy.device.sim import c_device
+from ehpolicy.device.sim.emulated import start_device
+from ehpolicy.device.sim.target import Setup
 from ehpolicy.table.format import MAX_FRAME_MS
-from node.bench import FOUR_ZONES, TWO_ZONES, need_target
 
 WRAP_AT_MS = 3000  # an emulated node boots so long before its clock wraps
 

@@ -7,13 +7,13 @@ import random
 import pytest
 
 from c.rig import SANITIZED, build_program, lines, output, records, update_requests
+from device.bench import BAD_TABLES, FOUR_ZONES, TWO_ZONES, need_target, sealed, staircase
+from ehpolicy.device.protocol import Message, Reader, parse_hello, words
+from ehpolicy.device.sim.emulated import start_device
+from ehpolicy.device.sim.target import Setup
 from ehpolicy.errors import InputError
-from ehpolicy.node.device import Setup
-from ehpolicy.node.emulated import start_device
-from ehpolicy.node.protocol import Message, Reader, parse_hello, words
 from ehpolicy.table import Table
 from ehpolicy.table.format import MAX_FRAME_MS
-from node.bench import BAD_TABLES, FOUR_ZONES, TWO_ZONES, need_target, sealed, staircase
 
 READINGS = (3000, 0xFFFF, 2560, 0)  # as in programs/parsers.c
 EDGES = (0, 1, 2, 3, 0xFF, 0x100, 0x1FFF, 0x2000, 0x7FFF, 0x8000, 0xFFFF, 2549, 2550, 2600, 2900, 3000, 3400)

@@ -6,9 +6,9 @@ import shutil
 import pytest
 
 from c.rig import STRICT, need_msp430_tools, output, run
-from ehpolicy.node.c_build import SOURCE_DIR
+from device.bench import FOUR_ZONES, TWO_ZONES, staircase
+from ehpolicy.device.sim.c_build import SOURCE_DIR
 from ehpolicy.table import write_table
-from node.bench import FOUR_ZONES, TWO_ZONES, staircase
 from support import ROOT, need_tool
 
 GUIDE = (ROOT / "docs/c-firmware.md").read_text(encoding="utf-8")

@@ -3,7 +3,7 @@
 import pytest
 
 from c.rig import SANITIZED, build_program, changed_sources, output, records, run
-from node.bench import staircase
+from device.bench import staircase
 from support import ROOT
 
 ERASE_CUTS = 4 * (15 + 7)  # segments a slot; lengths erased, and degrees of fading

@@ -7,18 +7,19 @@ import sys
 import pytest
 
 from c.rig import changed_sources, need_msp430_tools
+from device.bench import FOUR_ZONES, TWO_ZONES, SteadyBattery, need_target, run_frames
+from ehpolicy.device import connect, emulate, monitor
+from ehpolicy.device.sim import msp430
+from ehpolicy.device.sim.c_build import SOURCE_DIR, host_library
 from ehpolicy.errors import CheckError, InputError, LinkError
-from ehpolicy.node import connect, emulate, monitor, msp430
-from ehpolicy.node.c_build import SOURCE_DIR, host_library
 from ehpolicy.resources import FIRMWARE_DIR
-from node.bench import FOUR_ZONES, TWO_ZONES, SteadyBattery, need_target, run_frames
 from support import ROOT
 
 both = pytest.mark.parametrize("target", ["sim://c", "sim://msp430"])
 
 GREET = """
 import sys
-from ehpolicy.node import connect
+from ehpolicy.device import connect
 from ehpolicy.resources import FIRMWARE_DIR
 with connect(sys.argv[1]) as link:
     print(link.hello.firmware, FIRMWARE_DIR)

@@ -8,8 +8,8 @@ import subprocess
 import types
 from pathlib import Path
 
-from ehpolicy.node.bytecode import SOURCE_DIR
-from node.bench import need_micropython
+from device.bench import need_micropython
+from ehpolicy.device.bytecode import SOURCE_DIR
 
 HERE = Path(__file__).parent
 STANDINS = HERE / "standins"

@@ -7,8 +7,8 @@ import subprocess
 import sys
 import termios
 
+from device.bench import need_micropython
 from micropython.harness import STANDINS
-from node.bench import need_micropython
 
 # Make the terminal the interpreter's own, so that Ctrl-C interrupts it.
 _ON_TERMINAL = (

@@ -5,7 +5,7 @@ import types
 
 import pytest
 
-from ehpolicy.node.bytecode import SOURCE_DIR
+from ehpolicy.device.bytecode import SOURCE_DIR
 from micropython.harness import Modules
 from support import ROOT
 

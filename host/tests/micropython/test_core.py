@@ -6,11 +6,11 @@ import struct
 
 import pytest
 
-from ehpolicy.node.protocol import Message, Reader, parse_decision, words
+from device.bench import BAD_TABLES, FOUR_ZONES, TWO_ZONES, changed_firmware
+from ehpolicy.device.protocol import Message, Reader, parse_decision, words
 from ehpolicy.table import Table, Zone
 from ehpolicy.table.slots import generation_mark
 from micropython.harness import Modules, run_script, small
-from node.bench import BAD_TABLES, FOUR_ZONES, TWO_ZONES, changed_firmware
 
 PERIOD_MS = 2**30
 

@@ -8,13 +8,13 @@ import tomllib
 
 import pytest
 
+from device.bench import FOUR_ZONES, TWO_ZONES, Tapped, run_frames
+from ehpolicy.device import EmulatedNode, connect, emulate, install_firmware, monitor
+from ehpolicy.device.bytecode import SOURCE_DIR
+from ehpolicy.device.channel import Channel
 from ehpolicy.errors import InputError, LinkError
-from ehpolicy.node import EmulatedNode, connect, emulate, install_firmware, monitor
-from ehpolicy.node.bytecode import SOURCE_DIR
-from ehpolicy.node.channel import Channel
 from ehpolicy.table import Table, Zone
 from micropython.pty_board import PtyBoard
-from node.bench import FOUR_ZONES, TWO_ZONES, Tapped, run_frames
 from support import ROOT, SAMPLES, cli_json, run_cli
 
 TABLE = SAMPLES / "tables" / "version-1.ehp"

@@ -5,8 +5,8 @@ import os
 
 import pytest
 
+from device.bench import FOUR_ZONES, TWO_ZONES, changed_firmware, staircase
 from micropython.harness import run_script
-from node.bench import FOUR_ZONES, TWO_ZONES, changed_firmware, staircase
 
 STRIDE = 1 if os.environ.get("EHPOLICY_EVERY_CUT") else 199
 # Into an empty slot, into the other, over an old table with one too long to live in the directory; forget.

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import ehpolicy
-from ehpolicy.scenario import units
+from ehpolicy import units
 from support import EXAMPLES, SAMPLES
 
 CLEAN = (EXAMPLES / "cc430.toml").read_text("utf-8")

@@ -6,9 +6,9 @@ import subprocess
 import pytest
 from intelhex import IntelHex
 
+from device.bench import FOUR_ZONES, need_micropython, staircase
 from ehpolicy.errors import InputError
 from ehpolicy.table import read_table, render_table, write_table
-from node.bench import FOUR_ZONES, need_micropython, staircase
 from support import SAMPLES, cli_json, need_tool, run_cli
 
 READABLE = [".ehp", ".h", ".py", ".hex", ".json"]

@@ -5,9 +5,9 @@ import sys
 import numpy as np
 import pytest
 
+from device.bench import BAD_TABLES, FOUR_ZONES, TWO_ZONES, staircase
 from ehpolicy.errors import InputError
 from ehpolicy.table import Table, Zone
-from node.bench import BAD_TABLES, FOUR_ZONES, TWO_ZONES, staircase
 from support import ROOT
 
 
@@ -72,5 +72,5 @@ def test_tracking_counts_the_comparators_that_are_on():
 
 
 def test_tables_and_nodes_load_no_numerics():
-    code = "import sys, ehpolicy.node, ehpolicy.table; print({'numpy', 'numba'} & set(sys.modules))"
+    code = "import sys, ehpolicy.device, ehpolicy.table; print({'numpy', 'numba'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"

@@ -7,7 +7,8 @@ import openpyxl
 import pytest
 
 from ehpolicy.errors import InputError
-from ehpolicy.traces import TraceOptions, blocks, read_trace
+from ehpolicy.traces import TraceOptions, read_trace
+from ehpolicy.traces.text import blocks
 
 STAMPS = [f"2026-03-13 08:0{minute}:00" for minute in range(3)]
 VALUES = [10, 20, 60]

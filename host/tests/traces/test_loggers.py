@@ -149,7 +149,7 @@ def test_labelled_values_are_refused_with_an_example(read):
 
 @pytest.mark.parametrize("block_chars", [1, 100, 10**6])
 def test_a_long_row_is_found_among_plain_numbers(read, monkeypatch, block_chars):
-    monkeypatch.setattr("ehpolicy.traces.blocks._BLOCK_CHARS", block_chars)
+    monkeypatch.setattr("ehpolicy.traces.text.blocks._BLOCK_CHARS", block_chars)
     lines = [f"{second},5" for second in range(100)]
     lines[70], lines[80] = "70,571,5", "80"
     trace = read("t (s),lux\n" + "\n".join(lines))

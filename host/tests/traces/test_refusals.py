@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 
 from ehpolicy.errors import InputError
-from ehpolicy.traces import read_trace, source, workbook
+from ehpolicy.traces import read_trace
+from ehpolicy.traces.text import source, workbook
 from support import SAMPLES
 
 GOOD = "t (s),a (mW),b\n0,1,2\n5,3,4\n"

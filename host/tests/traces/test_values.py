@@ -5,7 +5,7 @@ import pint
 import pytest
 
 from ehpolicy.errors import InputError
-from ehpolicy.traces.units import unit_in_name
+from ehpolicy.traces.text.unit_names import unit_in_name
 
 
 def log(cells, separator=";", name="power"):

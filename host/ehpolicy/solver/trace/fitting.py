@@ -12,8 +12,8 @@ import numpy as np
 
 from ehpolicy.model import Model, Policy
 from ehpolicy.scenario.parts import Floats, Ints
+from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.climbing import Climber
-from ehpolicy.solver.effort import Effort
 from ehpolicy.solver.space import Point, Space
 from ehpolicy.solver.trace.episodes import episodes
 from ehpolicy.solver.trace.physics import Runs
@@ -58,7 +58,9 @@ def breach(model: Model, runs: Runs, frames: int) -> Floats:
     return np.asarray(failing + silent)
 
 
-def fit_table(replayer: Replayer, arrivals: Floats, effort: Effort, start: Policy | None = None) -> Policy:
+def fit_table(
+    replayer: Replayer, arrivals: Floats, budget: SearchBudget, start: Policy | None = None
+) -> Policy:
     """With a `start` that was fitted to like data, the search is shorter."""
     model, sensing = replayer.model, replayer.model.scenario.sensing
     if sensing.perfect:
@@ -71,12 +73,12 @@ def fit_table(replayer: Replayer, arrivals: Floats, effort: Effort, start: Polic
     replayer.deviates(len(arrivals))  # drawn once, before the threads ask for them
     affordable = _FRAMES_OF_WORK / seen.size
     evaluations = max(min(affordable, _EVALUATIONS[1]) * (0.5 if start else 1.0), _EVALUATIONS[0])
-    evaluations = max(evaluations / 4, _FEWEST_QUICK_EVALUATIONS) if effort.quick else evaluations
+    evaluations = max(evaluations / 4, _FEWEST_QUICK_EVALUATIONS) if budget.quick else evaluations
     with ThreadPoolExecutor(os.cpu_count()) as threads:
-        search = _Fit(model, sketch.totals, space, seen, effort, threads, int(evaluations))
+        search = _Fit(model, sketch.totals, space, seen, budget, threads, int(evaluations))
         search.run([space.point_near(start)] if start else [])
         check = _Fit(
-            model, functools.partial(_exact_totals, replayer), space, seen, effort, threads, _EVALUATIONS[0]
+            model, functools.partial(_exact_totals, replayer), space, seen, budget, threads, _EVALUATIONS[0]
         )
         best = check.climber.best_of(search.ranking()[:_FINALISTS])
         if check.climber.scores[best] < 0 <= search.climber.scores[search.climber.best]:
@@ -105,12 +107,12 @@ class _Fit:
         totals: Callable[[Tables, Floats], Runs],
         space: Space,
         seen: Floats,
-        effort: Effort,
+        budget: SearchBudget,
         threads: ThreadPoolExecutor,
         evaluations: int,
     ) -> None:
         self.model, self.totals, self.space, self.seen = model, totals, space, seen
-        self.effort, self.threads, self.evaluations = effort, threads, evaluations
+        self.budget, self.threads, self.evaluations = budget, threads, evaluations
         self.climber = Climber(space, self._scores, self._exhausted)
 
     def run(self, starts: list[Point]) -> None:
@@ -118,7 +120,7 @@ class _Fit:
         starts += [self.space.nearest_allowed(self.space.lowest), *self._thrifty_points()]
         starts += [self._random_point(random) for _ in range(self.evaluations // 8)]
         for first in range(0, len(starts), 16):
-            if not first or not self.effort.exhausted():
+            if not first or not self.budget.exhausted():
                 climber.best_of(starts[first : first + 16])
         for point in self.ranking()[:_FIRST_CLIMBS]:
             climber.climb(point, 1 / 8)
@@ -130,8 +132,8 @@ class _Fit:
         return sorted(self.climber.scores, key=lambda point: -self.climber.scores[point])
 
     def _exhausted(self) -> bool:
-        self.effort.report(lambda: f"{len(self.climber.scores):,} of {self.evaluations:,} tables replayed")
-        return len(self.climber.scores) >= self.evaluations or self.effort.exhausted()
+        self.budget.report(lambda: f"{len(self.climber.scores):,} of {self.evaluations:,} tables replayed")
+        return len(self.climber.scores) >= self.evaluations or self.budget.exhausted()
 
     def _thrifty_points(self) -> list[Point]:
         """The cheapest action down to the lowest threshold: the likeliest way to meet a limit on silence."""

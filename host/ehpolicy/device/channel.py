@@ -1,0 +1,142 @@
+"""One request, one reply, over a port that may lose, garble or double bytes, or vanish for a while."""
+
+import contextlib
+import re
+import time
+from collections import deque
+from collections.abc import Callable
+
+from ehpolicy.device.ports import open_port
+from ehpolicy.device.protocol import Message, Reader
+from ehpolicy.errors import LinkError
+
+RETRY_S = 0.5
+PATIENCE_S = 10.0
+
+_TO_PROMPT = b"\r\x03\x02"  # stop the program, and leave any raw prompt for the plain one
+_SOFT_RESET = b"\x03\x04"  # at MicroPython's prompt: drop the line, and run main.py again
+_SOFT_RESETS_A_REQUEST = 2
+_REOPEN_PAUSE_S = 0.1
+# The end of a MicroPython traceback, unless it is the prompt's complaint about one of our requests.
+_FAULT = re.compile(rb'(?<!"<stdin>", line 1)\n(\w*Error: [ -~]*)\n')
+
+
+class Channel:
+    """A request is sent again every `retry_s`, for `patience_s` in all. Events go to `on_event`."""
+
+    def __init__(
+        self,
+        port: str,
+        baud: int,
+        on_event: Callable[[Message], None],
+        retry_s: float = RETRY_S,
+        patience_s: float = PATIENCE_S,
+    ) -> None:
+        self.port = port
+        self._baud = baud
+        self._on_event = on_event
+        self._retry_s = retry_s
+        self._patience_s = patience_s
+        self._serial = open_port(port, baud)
+        self._reader = Reader()
+        self._inbox: deque[Message] = deque()
+        self._sequence = 0
+        self.retries = 0
+
+    def close(self) -> None:
+        with contextlib.suppress(OSError):
+            self._serial.close()
+
+    def exchange(self, letter: str, payload: bytes = b"", extra_s: float = 0.0) -> Message:
+        """The node's reply, which may be an error. `extra_s` allows for a request that takes long."""
+        self._sequence = (self._sequence + 1) % 256
+        line = Message(">", letter, self._sequence, payload).encode()
+        self._reader.forget_noise()
+        give_up = time.monotonic() + self._patience_s + extra_s
+        soft_resets = 0
+        faults: list[bytes] = []  # kept here, since later noise pushes them out
+        while True:
+            self._write(line)
+            if reply := self._await_reply(letter):
+                return reply
+            faults = _FAULT.findall(b"\n" + self._reader.noise) or faults
+            if time.monotonic() >= give_up:
+                raise LinkError(f"the node on {self.port} does not answer: {self._diagnosis(line, faults)}")
+            self.retries += 1
+            # An upload, or a byte garbled into Ctrl-C, leaves a MicroPython board at its prompt.
+            if soft_resets < _SOFT_RESETS_A_REQUEST and self._at_prompt(line):
+                soft_resets += 1
+                self._reader.forget_noise()
+                self._write(_SOFT_RESET)
+
+    def stop_at_prompt(self) -> None:
+        """Interrupt whatever a MicroPython board runs."""
+        give_up = time.monotonic() + self._patience_s
+        while time.monotonic() < give_up:
+            self._write(_TO_PROMPT)
+            retry = time.monotonic() + self._retry_s
+            while time.monotonic() < retry:
+                self.receive()
+                if b">>> " in self._reader.noise:
+                    return
+        raise LinkError(
+            f"no MicroPython prompt appears on {self.port}; install MicroPython on the board, "
+            "or if it is asleep, run this again and reset it"
+        )
+
+    def receive(self) -> Message | None:
+        """Wait a moment for one message. An event is passed on, and a reply returned."""
+        if not self._inbox:
+            try:
+                data = self._serial.read(self._serial.in_waiting or 1)
+            except OSError:
+                self._reopen()
+                return None
+            self._inbox.extend(self._reader.feed(data))
+        message = self._inbox.popleft() if self._inbox else None
+        if message and message.start == "!":
+            self._on_event(message)
+            return None
+        return message
+
+    def _await_reply(self, letter: str) -> Message | None:
+        retry = time.monotonic() + self._retry_s
+        while self._inbox or time.monotonic() < retry:
+            reply = self.receive()
+            if reply and reply.sequence == self._sequence and reply.letter in (letter, "E"):
+                return reply
+        return None
+
+    def _write(self, data: bytes) -> None:
+        try:
+            self._serial.write(data)
+        except OSError:
+            self._reopen()  # the next retry sends it
+
+    def _reopen(self) -> None:
+        """A USB board's port vanishes during a reset, and comes back."""
+        self.close()
+        give_up = time.monotonic() + self._patience_s
+        while time.monotonic() < give_up:
+            time.sleep(_REOPEN_PAUSE_S)
+            with contextlib.suppress(LinkError):
+                self._serial = open_port(self.port, self._baud)
+                return
+        raise LinkError(f"lost port {self.port}: it went away; check the cable and the board's supply")
+
+    def _at_prompt(self, line: bytes) -> bool:
+        return line.strip() in self._reader.noise or b">>> " in self._reader.noise
+
+    def _diagnosis(self, line: bytes, faults: list[bytes]) -> str:
+        if faults:
+            return f"its firmware stops with '{faults[-1].decode()}'; correct the board file and flash again"
+        if self._at_prompt(line):
+            return (
+                "the port only echoes, as a board without the firmware does; run `ehpolicy flash --firmware`"
+            )
+        if self._reader.noise:
+            return f"what it sends is not the protocol; check --baud (now {self._baud}) and its firmware"
+        return (
+            "it may be asleep or have no firmware; run this again and reset the board, "
+            "which listens for a moment after it boots"
+        )

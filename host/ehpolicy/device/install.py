@@ -1,0 +1,143 @@
+"""Install the MicroPython firmware on a board, through mpremote."""
+
+import ast
+import contextlib
+import shutil
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+from ehpolicy.device.bytecode import SOURCE_DIR, precompile
+from ehpolicy.device.channel import Channel
+from ehpolicy.device.sim.emulated import is_emulated
+from ehpolicy.errors import InputError, LinkError
+
+_BAUD = 115200  # mpremote knows no other
+_PROBE_TIMEOUT_S = 30.0
+_COPY_TIMEOUT_S = 300.0
+_BOARD_FILE = "ehboard.py"
+_BARE_BOARDS = {"rp2": "pico_led.py", "esp32": "esp32_led.py"}
+
+_PROBE = """
+import os, sys
+names = os.listdir()
+ours = 'main.py' in names and 'ehnode' in open('main.py').read(1000)
+print('ehpolicy', repr((sys.platform, getattr(sys.implementation, '_mpy', 0) & 255, names, ours)))
+"""
+# An old .py would be imported in place of a new .mpy, so the folder starts empty.
+_CLEAR = """
+import os
+for name in ('lib', 'lib/ehnode'):
+    try:
+        os.mkdir(name)
+    except OSError:
+        pass
+for name in os.listdir('lib/ehnode'):
+    os.remove('lib/ehnode/' + name)
+"""
+
+
+@dataclass(frozen=True)
+class Installed:
+    platform: str
+    precompiled: bool
+    board_file: Path | None  # None where the board keeps the one that it had
+    backup: str | None  # the new name of a main.py that was not ours
+
+
+def install_firmware(port: str, board_file: str | PathLike[str] | None = None) -> Installed:
+    """Copy the firmware to the MicroPython board on `port`. `connect` then starts it.
+
+    Without `board_file` the board keeps the one it has, or else gets one that blinks an LED for a radio.
+    """
+    if is_emulated(port):
+        raise InputError(f"{port} already runs the firmware; drop --firmware, or name a board's port")
+    with tempfile.TemporaryDirectory(prefix="ehpolicy-") as folder:
+        stage = Path(folder)
+        board = None if board_file is None else Path(board_file)
+        if board:
+            _stage_board_file(board, stage)  # first, so that a bad one leaves the board untouched
+        with contextlib.closing(Channel(port, _BAUD, lambda event: None)) as channel:
+            channel.stop_at_prompt()  # mpremote tries only once, and misses a board that boots or sleeps
+        platform, mpy_version, names, main_is_ours = _probe(port)
+        if board is None and _BOARD_FILE not in names:
+            board = _bare_board(platform)
+            _stage_board_file(board, stage)
+        modules = _stage_modules(stage, mpy_version)
+        backup = _free_name(names) if "main.py" in names and not main_is_ours else None
+        shutil.copyfile(SOURCE_DIR / "main.py", stage / "main.py")
+        clear = _CLEAR + (f"os.rename('main.py', {backup!r})" if backup else "")
+        top_files = [_BOARD_FILE, "main.py"] if board else ["main.py"]
+        commands = ["exec", clear, "+", "cp", *modules, ":lib/ehnode/", "+", "cp", *top_files, ":."]
+        _mpremote(port, commands, _COPY_TIMEOUT_S, stage)
+    return Installed(platform, modules[0].endswith(".mpy"), board, backup)
+
+
+def _probe(port: str) -> tuple[str, int, list[str], bool]:
+    for line in _mpremote(port, ["exec", _PROBE], _PROBE_TIMEOUT_S).splitlines():
+        if line.startswith("ehpolicy "):
+            platform, mpy_version, names, main_is_ours = ast.literal_eval(line.removeprefix("ehpolicy "))
+            return platform, mpy_version, names, main_is_ours
+    raise LinkError(f"the board on {port} gave no sound answer; reset it and run this again")
+
+
+def _bare_board(platform: str) -> Path:
+    if platform not in _BARE_BOARDS:
+        raise InputError(
+            f"no board file ships for '{platform}'; write one (docs/boards.md) and give it as --board"
+        )
+    return SOURCE_DIR / "boards" / _BARE_BOARDS[platform]
+
+
+def _stage_board_file(board: Path, stage: Path) -> None:
+    try:
+        shutil.copyfile(board, stage / _BOARD_FILE)
+    except OSError as error:
+        raise InputError(
+            f"cannot read {board}: {error.strerror}; name a board file (docs/boards.md)"
+        ) from None
+    with contextlib.suppress(LinkError):  # without a compiler, the board reports any fault when it boots
+        precompile(board, stage / "check.mpy", board.name)
+
+
+def _stage_modules(stage: Path, mpy_version: int) -> list[str]:
+    """The firmware's files in `stage`: bytecode where the board can load ours, and else the sources."""
+    sources = sorted((SOURCE_DIR / "ehnode").glob("*.py"))
+    outputs = [stage / f"{source.stem}.mpy" for source in sources]
+    try:
+        for source, output in zip(sources, outputs, strict=True):
+            precompile(source, output, f"ehnode/{source.name}")
+        if outputs[0].read_bytes()[1] == mpy_version:  # a .mpy's second byte
+            return [output.name for output in outputs]
+    except LinkError:
+        pass
+    return [Path(shutil.copy(source, stage)).name for source in sources]
+
+
+def _free_name(names: list[str]) -> str:
+    return next(name for number in range(1, len(names) + 2) if (name := f"main.py.{number}") not in names)
+
+
+def _mpremote(port: str, commands: list[str], timeout_s: float, folder: Path | None = None) -> str:
+    # `resume` skips the soft reset, which the unix port does not survive.
+    device = port if "://" in port or not Path(port).exists() else str(Path(port).absolute())
+    command = [sys.executable, "-m", "mpremote", "connect", f"port:{device}", "resume", *commands]
+    cure = "check that it runs MicroPython and has free flash, then reset it and run this again"
+    try:
+        done = subprocess.run(
+            command,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            errors="replace",
+            timeout=timeout_s,
+            cwd=folder,
+        )
+    except subprocess.TimeoutExpired:
+        raise LinkError(f"the board on {port} does not answer mpremote; {cure}") from None
+    if done.returncode:
+        reason = (done.stderr.strip() or done.stdout.strip()).rpartition("\n")[2]
+        raise LinkError(f"mpremote failed on {port} ({reason}); {cure}")
+    return done.stdout

@@ -1,0 +1,232 @@
+"""A talk with one node: load and read its table, and test it frame by frame, across resets."""
+
+import contextlib
+import struct
+from collections import deque
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TypeVar
+
+from ehpolicy.device import protocol
+from ehpolicy.device.channel import PATIENCE_S, RETRY_S, Channel
+from ehpolicy.device.protocol import CHUNK_BYTES, Hello, Message, Refusal, words
+from ehpolicy.device.sim.emulated import emulate, is_emulated
+from ehpolicy.errors import CheckError, InputError, LinkError
+from ehpolicy.table import Decision, Table
+from ehpolicy.table.format import MAX_READING
+
+_MAX_RESTARTS = 32  # of one job
+_RADIO_FRAME_S = 300.0  # many slow LoRa packets, back to back
+
+_Result = TypeVar("_Result")
+
+
+class _Refused(LinkError):
+    def __init__(self, port: str, letter: str, payload: bytes) -> None:
+        self.code, self.detail = int.from_bytes(payload[:2]), int.from_bytes(payload[2:4])
+        super().__init__(
+            f"the node on {port} refused request {letter} with error {self.code}; "
+            "install the firmware that came with this ehpolicy"
+        )
+
+
+@contextlib.contextmanager
+def connect(
+    port: str,
+    baud: int = 115200,
+    *,
+    firmware_dir: Path | None = None,
+    retry_s: float = RETRY_S,
+    patience_s: float = PATIENCE_S,
+) -> Iterator["Link"]:
+    """Greet the node on `port`, and send it back to the field afterwards.
+
+    A sim:// port starts an emulated node for the call, from `firmware_dir` if that names a copy of
+    firmware/micropython (or firmware/c). A request is repeated every `retry_s` for `patience_s`.
+    """
+    with contextlib.ExitStack() as stack:
+        if is_emulated(port):
+            port = stack.enter_context(emulate(port, firmware_dir=firmware_dir)).port
+        link = stack.enter_context(contextlib.closing(Link(port, baud, retry_s, patience_s)))
+        link.greet()
+        try:
+            yield link
+        except (InputError, CheckError):  # the link itself is sound, so do not keep the node waiting
+            with contextlib.suppress(LinkError):
+                link.release()
+            raise
+        link.release()
+
+
+class Link:
+    """Made by `connect`."""
+
+    hello: Hello
+    resets: int  # seen since the port was opened
+
+    def __init__(
+        self, port: str, baud: int, retry_s: float = RETRY_S, patience_s: float = PATIENCE_S
+    ) -> None:
+        self.channel = Channel(port, baud, self._on_event, retry_s, patience_s)
+        self.resets = 0
+        self._reset_counted = False  # by its boot event, so that its other signs must not count again
+        self._radio: bool | None = None  # None outside a test
+        self._zone = 0
+        self._last_count = -1
+        self._reports: deque[tuple[int, Decision]] = deque(maxlen=1)
+
+    def close(self) -> None:
+        self.channel.close()
+
+    def greet(self) -> Hello:
+        """Ask the node about itself, and refresh `hello`."""
+        payload = self._request("H")
+        if (version := int.from_bytes(payload[:2])) != protocol.VERSION:
+            raise LinkError(
+                f"the node on {self.channel.port} speaks protocol {version}, and this ehpolicy "
+                f"{protocol.VERSION}; upgrade ehpolicy, or install its firmware on the node"
+            )
+        if not hasattr(self, "hello"):
+            self.resets = 0  # opening the port resets some boards
+        self.hello = self._parsed(protocol.parse_hello, payload)
+        self._reset_counted, self._last_count = False, -1
+        return self.hello
+
+    def load(self, table: Table) -> None:
+        """Store `table` on the node and read it back. The node keeps its old table if this fails."""
+        data = table.to_bytes()
+        if len(data) > self.hello.max_table_bytes:
+            raise InputError(
+                f"the table has {len(data)} bytes ({len(table.zones)} zones), but the node takes "
+                f"{self.hello.max_table_bytes}; use fewer zones"
+            )
+        try:
+            self._despite_resets(lambda: self._store(data))
+        except _Refused as refusal:
+            raise _explained(refusal, table) from None
+        self._zone = 0
+        if self._despite_resets(self._fetch) != data:
+            raise CheckError("the table read back differs from the one written; check the node's storage")
+
+    def read_table(self) -> Table | None:
+        """The table that the node uses, if any."""
+        data = self._despite_resets(self._fetch)
+        try:
+            return Table.from_bytes(data) if data else None
+        except InputError as error:
+            raise CheckError(f"the node on {self.channel.port} uses a bad table: {error}") from None
+
+    def forget_table(self) -> None:
+        """Erase both slots, which leaves the node idle."""
+        self._despite_resets(lambda: self._request("X"))
+        self._zone = 0
+        self.greet()
+
+    def begin_test(self, radio: bool = False) -> None:
+        """Supply the readings from now on, starting in zone 0. The radio stays off unless asked for."""
+        self._radio, self._zone = radio, 0
+        self._despite_resets(self._enter_test)
+
+    def frame(self, reading: int, trough: int) -> Decision:
+        """Run one frame on `reading`. `trough` is the reading after the previous frame's payment."""
+        if self._radio is None:
+            raise InputError("the node is not in a test; call begin_test() first")
+        if not (0 <= reading <= MAX_READING and 0 <= trough <= MAX_READING):
+            raise InputError(f"readings {reading} and {trough} must both be from 0 to {MAX_READING}")
+        extra_s = _RADIO_FRAME_S if self._radio else 0.0
+        payload = self._despite_resets(lambda: self._request("F", words(trough, reading), extra_s))
+        _, decision = self._parsed(protocol.parse_decision, payload)
+        self._zone = decision.zone
+        return decision
+
+    def end_test(self) -> None:
+        self._radio = None
+        self._despite_resets(lambda: self._request("Q"))
+
+    def release(self) -> None:
+        """Send the node back to the field at once, and not after 30 s."""
+        self._radio = None
+        self._despite_resets(lambda: self._request("G"))
+        self._reports.clear()
+
+    def next_report(self) -> tuple[int, Decision] | None:
+        """Wait a moment for a free-running node's next frame count and decision."""
+        self.channel.receive()
+        return self._reports.pop() if self._reports else None
+
+    def _store(self, data: bytes) -> None:
+        self._request("B", words(len(data)))
+        for offset in range(0, len(data), CHUNK_BYTES):
+            self._request("W", words(offset) + data[offset : offset + CHUNK_BYTES])
+        self._request("C")
+        self._zone = 0
+
+    def _fetch(self) -> bytes:
+        self._request("R", words(0))  # before the greeting, which would hide a reset
+        offsets = range(0, self.greet().table_size, CHUNK_BYTES)
+        return b"".join(self._request("R", words(offset)) for offset in offsets)
+
+    def _enter_test(self) -> None:
+        self._request("T", words(bool(self._radio), self._zone))
+
+    def _despite_resets(self, job: Callable[[], _Result]) -> _Result:
+        """Do `job`, and start it again if the node resets or has stopped waiting for us."""
+        for attempt in range(_MAX_RESTARTS):
+            try:
+                if attempt:
+                    self._restore()
+                return job()
+            except _Refused as refusal:
+                if refusal.code not in (Refusal.NOT_GREETED, Refusal.OUT_OF_ORDER):
+                    raise
+                self.resets += refusal.code == Refusal.NOT_GREETED and not self._reset_counted
+        raise LinkError(
+            f"the node on {self.channel.port} restarted {_MAX_RESTARTS} times in a row; check its supply"
+        )
+
+    def _restore(self) -> None:
+        checksum = self.hello.table_checksum
+        if self.greet().table_checksum != checksum:
+            self._zone = 0
+        if self._radio is not None:
+            self._enter_test()
+
+    def _request(self, letter: str, payload: bytes = b"", extra_s: float = 0.0) -> bytes:
+        reply = self.channel.exchange(letter, payload, extra_s)
+        if reply.letter == "E":
+            raise _Refused(self.channel.port, letter, reply.payload)
+        return reply.payload
+
+    def _parsed(self, parse: Callable[[bytes], _Result], payload: bytes) -> _Result:
+        try:
+            return parse(payload)
+        except struct.error:
+            raise LinkError(
+                f"the node on {self.channel.port} sent too short a line; check it against docs/protocol.md"
+            ) from None
+
+    def _on_event(self, event: Message) -> None:
+        if event.letter == "B":
+            self.resets += 1
+            self._reset_counted = True
+        elif event.letter == "F":
+            count, decision = self._parsed(protocol.parse_decision, event.payload)
+            if count <= self._last_count and count < protocol.COUNT_AFTER_WRAP and not self._reset_counted:
+                self.resets += 1
+            self._reset_counted, self._last_count = False, count
+            self._reports.append((count, decision))
+
+
+def _explained(refusal: _Refused, table: Table) -> Exception:
+    if refusal.code == Refusal.RADIO_LACKS and refusal.detail < len(table.zones):
+        zone = table.zones[refusal.detail]
+        power = "no stated power" if zone.power_cdbm is None else f"{zone.power_cdbm / 100:g} dBm"
+        return InputError(
+            f"the node's radio cannot send zone {refusal.detail}'s setting {zone.setting} at {power}; "
+            "give the scenario only powers that the radio has, or correct the board's radio set-up"
+        )
+    if refusal.code == Refusal.STORAGE_FAILED:
+        return CheckError("the node could not store the table; free some of its flash, and check its supply")
+    if refusal.code == Refusal.NOT_VALID:
+        return CheckError("the node found the table damaged once it was stored; check its flash and supply")
+    return refusal

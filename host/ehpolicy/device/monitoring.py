@@ -1,0 +1,143 @@
+"""The log of a free-running node."""
+
+import contextlib
+import itertools
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import astuple, dataclass, fields
+from os import PathLike
+from pathlib import Path
+
+from ehpolicy.device.link import Link
+from ehpolicy.device.log_file import LogFile
+from ehpolicy.device.protocol import COUNT_AFTER_WRAP
+from ehpolicy.device.sim.emulated import emulate, is_emulated
+from ehpolicy.device.sim.target import Battery
+from ehpolicy.errors import CheckError, InputError
+from ehpolicy.table import Controller, Decision, Table, read_table
+
+
+@dataclass(frozen=True, slots=True)
+class LogRow:
+    time_s: float  # by the host's clock, since the log began
+    frame: int  # the node's own count since its boot
+    reading: int
+    zone: int
+    action: int
+    packets: int
+    resets: int  # so far
+
+
+@dataclass(frozen=True)
+class Log:
+    rows: tuple[LogRow, ...]
+    table: Table | None  # the node's, where it was given or fetched
+    resets: int
+    missed: int  # frames that the node counted, but whose reports did not arrive
+    interrupted: bool  # by Ctrl-C
+
+    @property
+    def zones(self) -> list[int]:
+        return [row.zone for row in self.rows]
+
+    @property
+    def packets(self) -> list[int]:
+        return [row.packets for row in self.rows]
+
+
+def monitor(
+    port: str,
+    baud: int = 115200,
+    *,
+    frames: int | None = None,
+    seconds: float | None = None,
+    csv: str | PathLike[str] | None = None,
+    table: Table | str | PathLike[str] | None = None,
+    fetch_table: bool = False,
+    battery: Battery | None = None,
+    on_row: Callable[[LogRow], None] | None = None,
+) -> Log:
+    """Log a node's frames until there are `frames`, `seconds` have passed, or Ctrl-C.
+
+    A real node is only listened to, and its reports are checked against `table` if one is given.
+    `fetch_table` asks it for its table first, which it must be awake to hear.
+    A sim:// port starts a node that runs `table` on `battery`.
+    The rows so far become the file `csv` whatever ends the run, a lost port included.
+    """
+    if not (table is None or isinstance(table, Table)):
+        table = read_table(table)
+    with contextlib.ExitStack() as stack:
+        header = [field.name for field in fields(LogRow)]
+        log_file = (
+            None if csv is None else stack.enter_context(contextlib.closing(LogFile(Path(csv), header)))
+        )
+        emulated = is_emulated(port)
+        if emulated:
+            if table is None or battery is None:
+                raise InputError(
+                    f"{port} starts empty, so it has nothing to report; give --table and --scenario"
+                )
+            port = stack.enter_context(emulate(port, battery=battery)).port
+        link = stack.enter_context(contextlib.closing(Link(port, baud)))
+        if emulated or (fetch_table and table is None):
+            table = _prepare(link, table)
+        rows: list[LogRow] = []
+        interrupted = False
+        try:
+            for row in _reports(link, table, seconds):
+                rows.append(row)
+                if log_file:
+                    log_file.add(astuple(row))
+                if on_row:
+                    on_row(row)
+                if len(rows) == frames:
+                    break
+        except KeyboardInterrupt:
+            interrupted = True
+        return Log(tuple(rows), table, link.resets, _missed(rows), interrupted)
+
+
+def _prepare(link: Link, table: Table | None) -> Table:
+    """Load `table`, or else fetch the node's own, and set the node running."""
+    link.greet()
+    if table:
+        link.load(table)
+    table = table or link.read_table()
+    link.release()
+    if table is None:
+        raise CheckError(f"the node on {link.channel.port} has no table; load one with `ehpolicy flash`")
+    if warning := link.hello.warning_for(table):
+        raise CheckError(warning)
+    return table
+
+
+def _reports(link: Link, table: Table | None, seconds: float | None) -> Iterator[LogRow]:
+    start, controller = time.monotonic(), table and Controller(table)
+    while seconds is None or time.monotonic() - start < seconds:
+        if report := link.next_report():
+            count, decision = report
+            if controller:
+                _check_against(controller, decision)
+            time_s = round(time.monotonic() - start, 3)
+            yield LogRow(
+                time_s, count, decision.reading, decision.zone, decision.action, decision.packets, link.resets
+            )
+
+
+def _check_against(controller: Controller, decision: Decision) -> None:
+    controller.zone = min(decision.zone, len(controller.table.zones) - 1)  # a report leaves out the trough
+    if decision != controller.wake(decision.reading):
+        raise CheckError(
+            f"the node reports zone {decision.zone}, action {decision.action} at reading {decision.reading}, "
+            "which does not follow from the table; name the table that it runs, or flash this one"
+        )
+
+
+def _missed(rows: list[LogRow]) -> int:
+    missed = 0
+    for before, row in itertools.pairwise(rows):
+        if row.resets != before.resets:
+            missed += row.frame
+        else:
+            missed += (row.frame - before.frame - 1) % COUNT_AFTER_WRAP
+    return missed

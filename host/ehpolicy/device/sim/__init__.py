@@ -1,0 +1,1 @@
+"""The emulated nodes behind the sim:// ports."""

@@ -1,0 +1,109 @@
+"""Emulated nodes: the sim:// targets, each served on a real serial port."""
+
+import importlib
+import threading
+from pathlib import Path
+from types import TracebackType
+
+from ehpolicy.device.sim.target import Battery, Device, Setup
+from ehpolicy.device.sim.wires import Wire, open_wire
+from ehpolicy.errors import InputError, LinkError, nearest_spelling
+
+_SCHEME = "sim://"
+_STARTERS = {  # imported only when used: module, function
+    "python": ("interpreted", "start_python"),
+    "micropython": ("interpreted", "start_micropython"),
+    "c": ("c_host", "start"),
+    "msp430": ("msp430", "start"),
+}
+TARGETS = tuple(_SCHEME + name for name in _STARTERS)
+
+_LONGEST_WAIT_S = 0.02  # how soon a stop or a reset is noticed
+_MAX_UNSENT_BYTES = 1 << 16
+_STOP_PATIENCE_S = 5.0
+
+
+def is_emulated(port: str) -> bool:
+    return port.lower().startswith(_SCHEME)
+
+
+def start_device(target: str, setup: Setup) -> Device:
+    """Boot `target` (with or without its sim://), not yet on a port."""
+    name = target.lower().removeprefix(_SCHEME)  # which would make every name look like every other
+    if name not in _STARTERS:
+        raise InputError(f"there is no emulated node '{name}'; {nearest_spelling(name, _STARTERS)}")
+    module, function = _STARTERS[name]
+    device: Device = getattr(importlib.import_module(f"{__package__}.{module}"), function)(setup)
+    return device
+
+
+def emulate(
+    target: str = TARGETS[0], *, battery: Battery | None = None, firmware_dir: Path | None = None
+) -> "EmulatedNode":
+    """Start a node without a table; use it in a `with`. A `battery` makes it run as fast as it is read."""
+    return EmulatedNode(start_device(target, Setup(battery, firmware_dir)))
+
+
+class EmulatedNode:
+    """A device that a thread serves on `port` until `close`."""
+
+    def __init__(self, device: Device, wire: Wire | None = None) -> None:
+        self._device = device
+        self._wire = wire or open_wire()
+        self.port = self._wire.port
+        self._stopping = False
+        self._powered = threading.Event()  # cleared to ask for a reset
+        self._powered.set()
+        self._failure: Exception | None = None
+        self._thread = threading.Thread(target=self._serve, name=f"node on {self.port}", daemon=True)
+        self._thread.start()
+
+    def reset(self) -> None:
+        """Cut the node's power and restore it."""
+        self._powered.clear()
+        while self._thread.is_alive() and not self._powered.wait(_LONGEST_WAIT_S):
+            pass
+
+    def wait(self) -> None:
+        """Block for as long as the node runs."""
+        while self._thread.is_alive():
+            self._thread.join(1.0)  # in short spells, or Windows would not deliver Ctrl-C
+
+    def close(self) -> None:
+        """Stop the node. Its port goes away, as if unplugged."""
+        if not self._stopping:
+            self._stopping = True
+            self._thread.join(_STOP_PATIENCE_S)
+            self._device.close()
+
+    def __enter__(self) -> "EmulatedNode":
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        self.close()
+        if self._failure and (error is None or isinstance(error, LinkError)):
+            raise self._failure from None  # the cause of the lost port
+
+    def _serve(self) -> None:
+        try:
+            self._pump()
+        except Exception as error:
+            self._failure = None if self._stopping else error
+        finally:
+            self._wire.close()
+
+    def _pump(self) -> None:
+        unsent, wait_s = b"", 0.0
+        while not self._stopping:
+            if not self._powered.is_set():
+                self._device.restart()
+                self._powered.set()
+            timeout_s = _LONGEST_WAIT_S if unsent else min(wait_s, _LONGEST_WAIT_S)
+            received = self._wire.receive(timeout_s, sending=bool(unsent))
+            if received or not unsent:  # a fast node waits for its reader, so that no report is lost
+                printed, wait_s = self._device.step(received)
+                unsent = (unsent + printed)[-_MAX_UNSENT_BYTES:]
+            if unsent:
+                unsent = unsent[self._wire.send(unsent) :]

@@ -1,0 +1,81 @@
+"""How long a search may go on, and who is told how it is doing."""
+
+import copy
+import math
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from ehpolicy.defaults import DEFAULT_GAP
+from ehpolicy.errors import InputError
+from ehpolicy.model.compiled import solver_clock_s
+
+_SECONDS_BETWEEN_REPORTS = 0.2
+
+
+class SearchBudget:
+    def __init__(
+        self,
+        gap: float = DEFAULT_GAP,
+        time_limit_s: float = math.inf,
+        progress: Callable[[str], None] | None = None,
+        quick: bool = False,
+    ) -> None:
+        """A `quick` search does a fixed, small amount of work: enough for a rival or a point on a plot."""
+        if not 0 <= gap < 1:
+            raise InputError(f"--gap: {gap:g} cannot be used; give a share from 0 to below 1, such as 1e-4")
+        if not time_limit_s >= 0:
+            raise InputError(f"--time-limit: {time_limit_s:g} cannot be used; give a number of seconds")
+        self.gap, self.time_limit_s, self._progress, self.quick = gap, time_limit_s, progress, quick
+        self.timed_out = False
+        self._interruption = threading.Event()
+        self.restart_clock()
+
+    def anew(self) -> "SearchBudget":
+        """For one of several searches. It has its own clock, and ends on the same Ctrl-C."""
+        other = copy.copy(self)
+        other.timed_out = False
+        other.restart_clock()
+        return other
+
+    @property
+    def interrupted(self) -> bool:
+        return self._interruption.is_set()
+
+    def interrupt(self) -> None:
+        self._interruption.set()
+
+    def restart_clock(self) -> None:
+        self._started = self._reported = solver_clock_s()
+
+    @property
+    def elapsed_s(self) -> float:
+        return solver_clock_s() - self._started
+
+    def exhausted(self) -> bool:
+        self.timed_out = self.elapsed_s >= self.time_limit_s
+        return self.interrupted or self.timed_out
+
+    def report(self, describe: Callable[[], str]) -> None:
+        if self._progress and solver_clock_s() - self._reported >= _SECONDS_BETWEEN_REPORTS:
+            self._reported = solver_clock_s()
+            self._progress(f"{self.elapsed_s:.0f} s: {describe()}")
+
+    @contextmanager
+    def ending_on_ctrl_c(self) -> Iterator[None]:
+        """The first Ctrl-C ends the search with its best so far. A second one interrupts as usual."""
+        usual = signal.getsignal(signal.SIGINT)
+        if threading.current_thread() is not threading.main_thread() or not callable(usual):
+            yield
+            return
+
+        def note_it(*_: object) -> None:
+            self.interrupt()
+            signal.signal(signal.SIGINT, usual)
+
+        signal.signal(signal.SIGINT, note_it)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, usual)

@@ -1,0 +1,36 @@
+"""The optimum for a node that knows its level exactly."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ehpolicy.model import Model, Policy
+from ehpolicy.solver.budget import SearchBudget
+from ehpolicy.solver.proof.optimum import Found, best_for_zones, highest_worth_pruning, score
+from ehpolicy.solver.proof.relaxation import Problem
+from ehpolicy.solver.proof.root import Root
+
+
+def relaxed_optimum(model: Model, budget: SearchBudget) -> tuple[float, Policy]:
+    """The best reward for a node that sees the harvest mode too, and what it does in the first mode."""
+    actions, levels = model.actions_by_cost(), model.capacity + 1
+    # From a full store every level counts, so each gets its best action and not just any.
+    problem = Problem.of(model, actions)._replace(initial_level=model.capacity)
+    thresholds = tuple(range(1, levels))
+    # The promise of no failures ties actions to thresholds. Without it one zone will do, and is faster.
+    zones = levels if problem.least_thresholds.any() else 1
+    box = np.array([[rank] * zones + list(thresholds[: zones - 1]) for rank in (0, len(actions) - 1)])
+    root = Root(problem, box)
+    root.converge(budget)
+    return root.bound, Policy(thresholds, tuple(actions[root.choice.actions[:levels]].tolist()))
+
+
+def best_for_exact_level(model: Model, budget: SearchBudget) -> Found:
+    """`model` has one zone a level."""
+    bound, policy = relaxed_optimum(model, budget)
+    reward = score(model, policy)
+    if reward >= 0 and bound <= highest_worth_pruning(model, reward, budget.gap):
+        return Found(policy, reward, max(bound, reward), proven=True)
+    # Harvest modes, a limit on failures or a second closed class: the tree handles them all.
+    found = best_for_zones(model, budget, policy)
+    return replace(found, upper_bound=max(min(found.upper_bound, bound), found.reward))

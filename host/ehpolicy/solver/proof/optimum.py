@@ -1,0 +1,146 @@
+"""The best policy for zones: drives the tree, scores what it hands back, and keeps the bound honest."""
+
+import itertools
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from random import Random
+
+import numpy as np
+
+from ehpolicy.model import Model, Policy
+from ehpolicy.solver.budget import SearchBudget
+from ehpolicy.solver.chain.policy_chain import PolicyChain
+from ehpolicy.solver.climbing import Climber
+from ehpolicy.solver.proof.relaxation import Problem
+from ehpolicy.solver.proof.root import Root
+from ehpolicy.solver.proof.workers import Workers
+from ehpolicy.solver.space import Space
+
+# Rewards closer than this share of the largest action's reward cannot be told apart.
+_RESOLUTION = 1e-13
+# Most trees close sooner than local search would end.
+_SWEEPS_BEFORE_CLIMBING = 30_000
+_SPELLS_WHEN_QUICK, _KICKS_WHEN_QUICK = 2, 2
+# An evaluation costs about the states times the square of the band's width. Quick searches get so much.
+_WORK_WHEN_QUICK, _FEWEST_EVALUATIONS_WHEN_QUICK = 1e10, 30
+_RARELY_VISITED = 1e-4
+_MANY_ZONES = 128
+
+
+@dataclass(frozen=True)
+class Found:
+    policy: Policy
+    reward: float
+    upper_bound: float
+    proven: bool
+
+
+def highest_worth_pruning(model: Model, reward: float, gap: float) -> float:
+    return reward + max(gap * reward, _RESOLUTION * float(model.rewards.max()))
+
+
+def score(model: Model, policy: Policy) -> float:
+    """The reward. A policy that fails too often scores below zero, by how far it is over the limit."""
+    chain, limit = PolicyChain(model, policy), model.scenario.failure_limit
+    return limit - chain.failure_rate if limit and chain.failure_rate > limit else chain.reward
+
+
+def best_for_zones(model: Model, budget: SearchBudget, start: Policy | None = None) -> Found:
+    return _Search(model, budget).run(start)
+
+
+class _Search:
+    def __init__(self, model: Model, budget: SearchBudget) -> None:
+        self.model, self.budget = model, budget
+        self.space = space = Space(model, model.actions_by_cost(), model.scenario.sensing)
+        self.climber = Climber(
+            space, lambda points: [score(model, space.policy(point)) for point in points], self._exhausted
+        )
+        # Idling earns nothing and never fails, so it needs no evaluation.
+        self.climber.best = space.nearest_allowed(space.lowest)
+        self.climber.scores[self.climber.best] = 0.0
+        self.root = Root(Problem.of(model, space.actions), space.box())
+        self.workers = Workers(self.root)
+        kernel = model.charging.kernel
+        work = kernel.count.size * (float(kernel.count.mean()) * model.modes) ** 2
+        self._quick_evaluations = max(_WORK_WHEN_QUICK / work, _FEWEST_EVALUATIONS_WHEN_QUICK)
+
+    @property
+    def reward(self) -> float:
+        return self.climber.scores[self.climber.best]
+
+    @property
+    def bound(self) -> float:
+        return max(self.reward, self.workers.bound)
+
+    def run(self, start: Policy | None) -> Found:
+        if start:
+            self.climber.best_of([self.space.point_near(start)])
+        self.root.converge(self.budget)
+        with ThreadPoolExecutor(1) as thread:
+            self._search_the_tree(thread)
+        if not self.workers.done and self.budget.quick and self.space.zones <= _MANY_ZONES:
+            self.climber.climb(self.climber.best, 1 / 8)
+            for kick in range(_KICKS_WHEN_QUICK):
+                self.climber.climb(self.climber.kicked(self.climber.best, Random(kick)), 1 / 16)
+        bound = self.bound
+        policy, reward = self._with_rare_zones_settled()
+        proven = bound <= highest_worth_pruning(self.model, reward, self.budget.gap)
+        return Found(policy, reward, max(bound, reward), proven)
+
+    def _exhausted(self) -> bool:
+        return self.budget.exhausted() or (
+            self.budget.quick and len(self.climber.scores) >= self._quick_evaluations
+        )
+
+    def _search_the_tree(self, thread: ThreadPoolExecutor) -> None:
+        """Where that takes long, local search looks for better policies in between."""
+        climber, workers, budget, random = self.climber, self.workers, self.budget, Random(0)
+        rounded = self.space.nearest_allowed(self.root.rounded())
+        if budget.exhausted() or self.space.zones > _MANY_ZONES:
+            climber.best_of([rounded])
+        sweeps, next_kick, climbed = 0, 2 * _SWEEPS_BEFORE_CLIMBING, None
+        for _ in range(_SPELLS_WHEN_QUICK) if budget.quick else itertools.count():
+            if workers.done or budget.exhausted():
+                return
+            spent, scored = workers.spell(thread, self.reward, self._cutoff_for, self._score)
+            sweeps += spent
+            # The first dive can be long, and a user may stop at any time.
+            fallback = [] if workers.done else [rounded]
+            climber.best_of([climber.best, *map(self.space.nearest_allowed, scored), *fallback])
+            if not workers.done and (
+                sweeps >= _SWEEPS_BEFORE_CLIMBING or budget.elapsed_s > budget.time_limit_s / 2
+            ):
+                if sweeps >= next_kick:
+                    climber.climb(climber.kicked(climber.best, random), 1 / 16)
+                    next_kick += next_kick // 4
+                if climbed != climber.best:
+                    climbed = climber.climb(climber.best, 1 / 128 if climbed else 1 / 16)
+            budget.report(lambda: f"best reward {self.reward:.7g}, bound {self.bound:.7g}")
+
+    def _cutoff_for(self, reward: float) -> float:
+        """Half the gap, so that settling a tie afterwards cannot open it again."""
+        return (reward + highest_worth_pruning(self.model, reward, self.budget.gap)) / 2
+
+    def _score(self, rounded: list[int]) -> float:
+        """For the workers. It only remembers the score, so their order does not matter."""
+        point, scores = self.space.nearest_allowed(rounded), self.climber.scores
+        if point not in scores:
+            scores[point] = score(self.model, self.space.policy(point))
+        return scores[point]
+
+    def _with_rare_zones_settled(self) -> tuple[Policy, float]:
+        """The reward hardly depends on a zone that is seldom visited, but a real node may start there."""
+        climber, zones = self.climber, self.space.zones
+        chain = PolicyChain(self.model, self.space.policy(climber.best))
+        shares = np.bincount(chain.choice_zones, chain.choice_shares, zones)
+        rare = np.flatnonzero(shares < _RARELY_VISITED).tolist()
+        best = climber.climb(climber.best, 0.0, [zone for zone in rare if shares[zone]])
+        least = self.reward * (1 - _RESOLUTION)
+        for zone in rare:
+            # Below the usual range idling always recovers. Above it, the zone below's action leads back.
+            rank = 0 if zone < shares.argmax() else max(best[zone], best[zone - 1])
+            safer = self.space.nearest_allowed([*best[:zone], rank, *best[zone + 1 :]], zone)
+            if safer != best and not self.budget.interrupted and zones <= _MANY_ZONES:
+                best = safer if climber.scores[climber.best_of([safer])] >= least else best
+        return self.space.policy(best), climber.scores[best]

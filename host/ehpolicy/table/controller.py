@@ -1,0 +1,46 @@
+"""What a node does with its table: the reference for the replay, the node check and every firmware."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from ehpolicy.errors import InputError
+from ehpolicy.table.format import MAX_READING, Table, track
+
+
+@dataclass(frozen=True)
+class Decision:
+    """What a node does on one reading."""
+
+    reading: int
+    zone: int
+    action: int
+    setting: int
+    power_cdbm: int | None
+    packets: int
+    interval_s: float | None = field(default=None, compare=False)
+    """Until the next reading. None in a real node's report, which does not state it."""
+
+
+class Controller:
+    """A node's decisions, bit for bit. It starts as a node does after a boot."""
+
+    def __init__(self, table: Table) -> None:
+        if not isinstance(table, Table):
+            raise InputError(f"{table!r} is not a table; give what `read_table` or `export` returns")
+        self.table, self.zone = table, 0
+        self._edges = [zone.rise for zone in table.zones], [zone.fall for zone in table.zones]
+
+    def wake(self, reading: int) -> Decision:
+        """Decide on a reading in the table's unit: millivolts or a level."""
+        self.observe(reading)
+        row, interval_s = self.table.zones[self.zone], self.table.frame_ms / 1000
+        return Decision(
+            int(reading), self.zone, row.action, row.setting, row.power_cdbm, row.packets, interval_s
+        )
+
+    def observe(self, reading: Any) -> None:
+        """Take the reading that follows a frame's last packet. It matters only with hysteresis."""
+        if not hasattr(reading, "__index__") or not 0 <= reading <= MAX_READING:
+            expected = f"a whole number from 0 to {MAX_READING}, in the table's unit ({self.table.unit})"
+            raise InputError(f"the reading {reading!r} cannot be used; give {expected}")
+        self.zone = track(*self._edges, self.zone, reading)

@@ -1,0 +1,196 @@
+"""The body of a delimited file, read through pandas a block at a time."""
+
+import functools
+import io
+import re
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any, BinaryIO, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ehpolicy.errors import InputError
+from ehpolicy.traces.text.columns import Times
+from ehpolicy.traces.text.layout import SPACES, Layout
+from ehpolicy.traces.text.numbers import MARKERS
+from ehpolicy.traces.text.source import MAX_LINE_CHARS, Text, without_padding
+
+_BLOCK_CHARS = 1 << 22
+_THREADS = 2
+_MARKER_SPELLINGS = sorted({"NaN", *MARKERS, *map(str.upper, MARKERS), *map(str.title, MARKERS)})
+
+
+@dataclass(frozen=True)
+class Block:
+    first_line: int
+    """The number in the file, from 1, of the block's first line."""
+    columns: dict[int, NDArray[Any]]
+    filled: NDArray[np.bool_] | None
+    """In a file without times, which lines are rows, not empty or comments."""
+    overlong: NDArray[np.bool_]
+    """The rows with more cells than the file has columns."""
+    joined_lines: int
+    """Line breaks inside quotes."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to read. A column of numbers comes as floats, or as text if some cell is not plainly a number."""
+
+    layout: Layout
+    width: int
+    decimal: str
+    numbers: list[int]
+    texts: list[int]
+    timed: bool
+
+
+def read_blocks(text: Text, request: Request, progress: Callable[[str], None]) -> Iterator[Block]:
+    """The blocks in order. pandas parses without the interpreter's lock, so a few are parsed at once."""
+    types = {str(column): f"S{_room(request.layout, column)}" for column in request.texts}
+    types[str(request.width)] = "S1"
+    pending: deque[Future[Block]] = deque()
+    with ThreadPoolExecutor(_THREADS) as pool:
+        for data, first_line, lines in _cut(text, len(request.layout.preamble), progress):
+            pending.append(pool.submit(_parse, data, lines, first_line, request, types))
+            if len(pending) > _THREADS:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+
+
+def _cut(text: Text, skipped: int, progress: Callable[[str], None]) -> Iterator[tuple[bytes, int, int]]:
+    """Whole lines in UTF-8, with the number of the first and their count."""
+    line = skipped + 1
+    with text.open() as stream:
+        for _ in range(skipped):
+            stream.readline()
+        while content := stream.read(_BLOCK_CHARS):
+            content += _rest_of_row(stream, content, line)
+            data = without_padding(content).encode()
+            data += b"" if data.endswith(b"\n") else b"\n"
+            lines = int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
+            yield data, line, lines
+            line += lines
+            progress(f"{cast(BinaryIO, stream.buffer).tell() / text.size:.0%}, {line - 1:,} rows")
+
+
+def _rest_of_row(stream: io.TextIOWrapper, content: str, line: int) -> str:
+    """What completes the block's last line, and a quoted cell that runs over several."""
+    rest = stream.readline(MAX_LINE_CHARS)
+    if len(without_padding(rest)) == MAX_LINE_CHARS:
+        row = line + content.count("\n")
+        raise InputError(f"row {row} has more than {MAX_LINE_CHARS:,} characters; write one reading a line")
+    if '"' in content and (content.count('"') + rest.count('"')) % 2:
+        for _ in range(100):
+            rest += (more := stream.readline(MAX_LINE_CHARS))
+            if more.count('"') % 2:
+                break
+    return rest
+
+
+class _Bytes:
+    """A file for pandas to read. It would decode a BytesIO, only to encode it again."""
+
+    def __init__(self, *parts: bytes) -> None:
+        self._parts = iter(parts)
+
+    def __iter__(self) -> Iterator[bytes]:
+        return self._parts
+
+    def read(self, size: int = -1) -> bytes:
+        return next(self._parts, b"")
+
+
+def _read_csv(data: bytes, request: Request, width: int, **options: Any) -> Any:
+    """The rows under a header of our own, which lets pandas take short ones."""
+    import pandas as pd
+
+    separator = request.layout.separator
+    return pd.read_csv(
+        _Bytes(separator.join(map(str, range(width))).encode() + b"\n", data),
+        sep=r"\s+" if separator == SPACES else separator,
+        decimal=request.decimal,
+        index_col=False,
+        skip_blank_lines=False,
+        low_memory=False,
+        **options,
+    )
+
+
+def _parse_plain(data: bytes, lines: int, first_line: int, request: Request) -> Block | None:
+    """A block of nothing but times and values in numbers, in half the time; None for any other."""
+    if request.texts or not len(request.numbers) == request.width == 2:
+        return None
+    if data[: data.index(b"\n")].count(request.layout.separator.encode()) != 1 or b" " in data:
+        return None  # pandas refuses a long row, unless it is the first
+    try:
+        frame = _read_csv(data, request, request.width)
+    except ValueError:
+        return None
+    if len(frame) != lines or any(dtype.kind not in "fi" for dtype in frame.dtypes):
+        return None
+    columns = {column: frame[str(column)].to_numpy() for column in request.numbers}
+    return Block(first_line, columns, None, np.zeros(lines, bool), 0)
+
+
+def _parse(data: bytes, lines: int, first_line: int, request: Request, types: dict[str, str]) -> Block:
+    import pandas as pd
+
+    if block := _parse_plain(data, lines, first_line, request):
+        return block
+    extra = request.width  # one cell more than the rows have shows up the long ones
+    try:
+        frame = _read_csv(
+            data,
+            request,
+            extra + 1,
+            usecols=sorted({*request.numbers, *request.texts, extra}),
+            dtype=types,
+            na_values={str(column): _MARKER_SPELLINGS for column in request.numbers},
+            keep_default_na=False,
+            skipinitialspace=b" " in data,
+        )
+    except pd.errors.ParserError:
+        unpaired = (index for index, line in enumerate(data.split(b"\n")) if line.count(b'"') % 2)
+        row = first_line + next(unpaired, 0)
+        raise InputError(f"row {row}: a quotation mark is never closed; remove it") from None
+    columns = {column: frame[str(column)].to_numpy() for column in request.numbers}
+    columns |= {int(name): np.asarray(frame[name], dtype) for name, dtype in types.items()}
+    filled = None if request.timed or len(frame) != lines else _filled_lines(data)
+    return Block(first_line, columns, filled, columns.pop(extra).view(np.uint8) != 0, lines - len(frame))
+
+
+def _room(layout: Layout, column: int) -> int:
+    """Bytes for a column's cells, with some to spare for those further down."""
+    return min(max((len(cell.encode()) for cell in layout.cells(column)), default=0), 200) + 16
+
+
+def _filled_lines(data: bytes) -> NDArray[np.bool_]:
+    characters = np.frombuffer(data, np.uint8)
+    ends = np.flatnonzero(characters == ord("\n"))
+    starts = np.append(0, ends[:-1] + 1)
+    filled: NDArray[np.bool_] = ends > starts
+    for line in np.flatnonzero(np.isin(characters[starts], list(b" \t,;|#/%"))):
+        filled[line] = not re.fullmatch(rb"[\s,;|]*|\s*(# |//|%).*", data[starts[line] : ends[line]])
+    return filled
+
+
+def stamp_cells(block: Block, times: Times) -> NDArray[np.bytes_]:
+    """The text of each row's stamp, joined from its columns."""
+    if len(times.parts) == 1:
+        return block.columns[times.parts[0].column]
+    pieces: list[Any] = []
+    for part in times.parts:
+        cells = np.strings.zfill(np.strings.strip(block.columns[part.column]), part.digits)
+        cells = cells.astype(f"S{np.strings.str_len(cells).max(initial=1)}")
+        pieces.append(part.prefix.encode())
+        if part.digits in (4, 6):  # a time of day without its colons
+            pairs = cells.astype(f"S{part.digits}").view("S2").reshape(len(cells), -1).T
+            pieces += [piece for pair in pairs for piece in (b":", pair)][1:]
+        else:
+            pieces.append(cells)
+    return np.asarray(functools.reduce(np.strings.add, filter(len, [*pieces, times.suffix.encode()])))

@@ -1,0 +1,152 @@
+"""The chosen columns of a delimited file as arrays, with an account of the cells that could not be read."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ehpolicy import units
+from ehpolicy.errors import InputError
+from ehpolicy.traces.text.blocks import Block, Request, read_blocks, stamp_cells
+from ehpolicy.traces.text.numbers import is_marker, read_number
+from ehpolicy.traces.text.plan import Plan
+from ehpolicy.traces.text.source import Text
+from ehpolicy.traces.text.unit_names import read_unit
+from ehpolicy.traces.time.stamps import Stamps, read_stamps
+from ehpolicy.traces.trace import Floats
+
+_EXAMPLES_KEPT = 1000
+
+
+@dataclass
+class NumberColumn:
+    """Turns one column's blocks into floats. `decimal` is None while no cell has shown its mark."""
+
+    decimal: str | None
+    unit: str | None = None
+    """That of the first cell that has one; the others are converted to it."""
+    marked: list[str] = field(default_factory=list)
+    """Cells with a comma, met while `decimal` is None."""
+    odd: dict[int, str] = field(default_factory=dict)
+    """The first cells that are neither numbers nor markers, by line."""
+    odd_count: int = 0
+
+    def read(self, cells: NDArray[Any], lines: NDArray[np.int32]) -> Floats:
+        import pandas as pd
+
+        if cells.dtype.kind in "fiu":
+            return cells.astype(np.float64, copy=False)
+        values = np.full(len(cells), np.nan)
+        if self.decimal != ",":
+            values = pd.to_numeric(cells.astype(str) if cells.dtype.kind == "b" else cells, errors="coerce")
+            values = np.array(values, np.float64)
+        rest = np.flatnonzero(np.isnan(values) & ~pd.isna(cells))
+        codes, distinct = pd.factorize(cells[rest])
+        texts = [cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell) for cell in distinct]
+        values[rest] = np.array([self._number(text) for text in texts], np.float64)[codes]
+        odd = np.isnan(values[rest]) & ~np.array([is_marker(text) for text in texts], bool)[codes]
+        self.odd_count += int(odd.sum())
+        for index in np.flatnonzero(odd)[: _EXAMPLES_KEPT - len(self.odd)]:
+            self.odd[int(lines[rest[index]])] = texts[codes[index]].strip()
+        return values
+
+    def _number(self, cell: str) -> float:
+        if self.decimal is None and "," in cell and len(self.marked) < _EXAMPLES_KEPT:
+            self.marked.append(cell.strip())
+        number = read_number(cell, self.decimal or ".")
+        return np.nan if number is None else number.value * self.scale(number.unit)
+
+    def scale(self, unit: str | None) -> float:
+        if unit is None:
+            return 1.0
+        self.unit = self.unit or unit
+        factor = units.factor(unit, self.unit)
+        if factor is None:
+            raise InputError(f"the values mix {self.unit} and {unit}; keep the rows of one quantity")
+        return factor
+
+
+@dataclass
+class Body:
+    lines: NDArray[np.int32]
+    """Each row's line in the file, from 1."""
+    values: Floats
+    times: Stamps | Floats | None
+    overlong: NDArray[np.bool_]
+    entities: list[str]
+    joined_lines: int
+    empty_lines: int
+
+
+def read_body(
+    text: Text, plan: Plan, values: NumberColumn, times: NumberColumn, progress: Callable[[str], None]
+) -> Body:
+    """The rows of the wanted sensor. `values` and `times` are left holding what they met."""
+    numbers, texts = [plan.values], [part.column for part in plan.times.parts]
+    texts += [column for column in (plan.entity, plan.units) if column is not None]
+    decimal = values.decimal or times.decimal or "."
+    if plan.times.numbers is not None:
+        (numbers if times.decimal in (None, decimal) else texts).append(plan.times.numbers)
+    if decimal == plan.layout.separator:  # the numbers are in quotes, and pandas would refuse the pair
+        numbers, texts, decimal = [], texts + numbers, "."
+    request = Request(plan.layout, len(plan.names), decimal, numbers, texts, bool(plan.times.columns))
+    pieces, entities, joined_lines, empty_lines = [], dict[str, None](), 0, 0
+    for block in read_blocks(text, request, progress):
+        rows = _wanted_rows(block, plan, entities)
+        pieces.append(_read_block(block, rows, plan, values, times))
+        joined_lines += block.joined_lines
+        if block.filled is not None:
+            empty_lines += len(np.trim_zeros(block.filled, "b")) - int(block.filled.sum())
+    lines, numbers_read, overlong, *parts = (np.concatenate(arrays) for arrays in zip(*pieces, strict=True))
+    stamps = Stamps(*parts) if plan.times.parts else next(iter(parts), None)
+    return Body(lines, numbers_read, stamps, overlong, list(entities), joined_lines, empty_lines)
+
+
+def _wanted_rows(block: Block, plan: Plan, entities: dict[str, None]) -> slice | NDArray[np.bool_]:
+    rows = block.filled
+    if plan.entity is not None:
+        cells = block.columns[plan.entity]
+        names, codes = _distinct(cells)
+        names = [name if name != plan.names[plan.entity] else "" for name in names]  # a repeated header
+        in_use = np.flatnonzero(np.bincount(codes[_are_written(block.columns[plan.values])]))  # not a footer
+        entities.update(dict.fromkeys(filter(None, (names[code] for code in in_use[:_EXAMPLES_KEPT]))))
+        if plan.wanted_entity is not None:
+            rows = np.array([name.casefold() == plan.wanted_entity.casefold() for name in names], bool)[codes]
+    return slice(None) if rows is None else rows
+
+
+def _are_written(cells: NDArray[Any]) -> NDArray[np.bool_]:
+    import pandas as pd
+
+    return np.asarray(cells != b"" if cells.dtype.kind == "S" else pd.notna(cells))
+
+
+def _distinct(cells: NDArray[np.bytes_]) -> tuple[list[str], NDArray[np.intp]]:
+    if len(cells) and np.all(cells == cells[0]):
+        distinct, codes = cells[:1], np.zeros(len(cells), np.intp)
+    else:
+        distinct, codes = np.unique(cells, return_inverse=True)
+    return [cell.decode(errors="replace").strip() for cell in distinct], codes
+
+
+def _read_block(
+    block: Block, rows: slice | NDArray[np.bool_], plan: Plan, values: NumberColumn, times: NumberColumn
+) -> tuple[NDArray[Any], ...]:
+    lines = np.arange(block.first_line, block.first_line + len(block.overlong), dtype=np.int32)[rows]
+    numbers = values.read(block.columns[plan.values][rows], lines)
+    if plan.units is not None:
+        names, codes = _distinct(block.columns[plan.units][rows])
+        factors = np.ones(len(names))
+        used, first_rows = np.unique(codes[~np.isnan(numbers)], return_index=True)
+        for code in used[np.argsort(first_rows)]:
+            if not is_marker(names[code]):  # an unknown unit must not be mixed with others either
+                factors[code] = values.scale(read_unit(names[code]) or names[code])
+        numbers = numbers * factors[codes]
+    arrays = (lines, numbers, block.overlong[rows])
+    if plan.times.parts:
+        return *arrays, *read_stamps(stamp_cells(block, plan.times)[rows], plan.minutes_first)
+    if plan.times.numbers is not None:
+        return *arrays, times.read(block.columns[plan.times.numbers][rows], lines)
+    return arrays

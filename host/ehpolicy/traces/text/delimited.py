@@ -1,0 +1,183 @@
+"""Delimited text, from its first lines to its rows in order."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ehpolicy.errors import InputError
+from ehpolicy.traces.options import TraceOptions, option
+from ehpolicy.traces.text.body import Body, NumberColumn, read_body
+from ehpolicy.traces.text.header import label, plain
+from ehpolicy.traces.text.layout import NUMBER, find_layout
+from ehpolicy.traces.text.numbers import find_decimal
+from ehpolicy.traces.text.plan import ALL_ROWS, Plan, describe_plan, make_plan
+from ehpolicy.traces.text.source import Text
+from ehpolicy.traces.text.unit_names import unit_in_name
+from ehpolicy.traces.time.ordering import Series, put_in_order
+from ehpolicy.traces.time.stamps import Stamps
+from ehpolicy.traces.time.timeline import Timeline, from_numbers, from_stamps, read_zone, zone_in_heading
+from ehpolicy.traces.trace import Remarks, Rows
+
+_DAMAGED_SHARE = 0.05  # with more unreadable rows than this, the file is misunderstood, not just damaged
+_SAME_STEP = 0.05
+
+
+def read_delimited(
+    text: Text, options: TraceOptions, remarks: Remarks, progress: Callable[[str], None]
+) -> Rows:
+    plan = make_plan(find_layout(text.head(), options.decimal), options)
+    describe_plan(plan, text, options, remarks)
+    body, values = _read(text, plan, options, remarks, progress)
+    _check_entities(plan, body)
+    _check_later_headers(plan, values)
+    progress("putting the rows in order")
+    series = _series(plan, body, values, options, remarks)
+    name = label(plan.names, plan.values)
+    sensor = next(iter(body.entities), "") if plan.wanted_entity is None else plan.wanted_entity
+    if sensor and plain(name) in ("state", "value"):
+        name = sensor
+    on_change = any(
+        re.match("last (changed|updated)", plain(plan.names[each])) for each in plan.times.columns
+    )
+    unit = values.unit or unit_in_name(plan.names[plan.values]) or unit_in_name(name)
+    return Rows(series.times_s, series.values, name, unit, series.start, on_change or None)
+
+
+def _read(
+    text: Text, plan: Plan, options: TraceOptions, remarks: Remarks, progress: Callable[[str], None]
+) -> tuple[Body, NumberColumn]:
+    """Read the body, and once more if the first commas in its numbers come after the rows looked at."""
+    layout = plan.layout
+    numeric = [column for column, kind in enumerate(layout.kinds) if kind == NUMBER]
+
+    def decimal_of(column: int | None, later: list[str]) -> NumberColumn:
+        cells = [] if column is None else layout.cells(column)
+        others = (cell for other in numeric if other != column for cell in layout.cells(other)[:100])
+        return NumberColumn(options.decimal or find_decimal(cells + later, others, layout.separator, remarks))
+
+    values, times = decimal_of(plan.values, []), decimal_of(plan.times.numbers, [])
+    body = read_body(text, plan, values, times, progress)
+    if values.marked or times.marked:
+        values, times = decimal_of(plan.values, values.marked), decimal_of(plan.times.numbers, times.marked)
+        body = read_body(text, plan, values, times, progress)
+    if values.decimal == ",":
+        remarks.notes.append("numbers have a decimal comma")
+    if body.joined_lines:
+        remarks.warnings.append(f"line breaks inside quotes: {body.joined_lines:,}; they start no new row")
+    if body.empty_lines:
+        remarks.warnings.append(f"empty lines: {body.empty_lines:,}, skipped; write NaN for a missing value")
+    return body, values
+
+
+def _check_entities(plan: Plan, body: Body) -> None:
+    names = ", ".join(f"'{name}'" for name in body.entities[:12])
+    if plan.wanted_entity is None and len(body.entities) > 1:
+        raise InputError(
+            f"the rows mix {names}; give {option('entity')} one of them, or '{ALL_ROWS}' for every row"
+        )
+    if not len(body.values):
+        raise InputError(f"no row is from '{plan.wanted_entity}'; give {option('entity')} one of {names}")
+
+
+def _check_later_headers(plan: Plan, values: NumberColumn) -> None:
+    """Refuse joined logs whose column of values changes its meaning or its unit."""
+    name = plan.names[plan.values]
+    for line, cell in values.odd.items():
+        moved = cell != name and cell in plan.names
+        rescaled = plain(cell).split()[:1] == plain(name).split()[:1] and unit_in_name(cell)
+        if moved or (rescaled and rescaled != unit_in_name(name)):
+            raise InputError(
+                f"row {line}: a new header has '{cell[:40]}' in place of '{name}'; split the file there"
+            )
+
+
+def _series(plan: Plan, body: Body, values: NumberColumn, options: TraceOptions, remarks: Remarks) -> Series:
+    """The rows by their own times. A given step replaces those if they are unusable or disagree with it."""
+    step_s = options.step_s
+    if step_s is None:
+        return _by_own_times(plan, body, values, options, remarks)
+    ordered = None
+    if body.times is not None:
+        trial = Remarks()
+        try:
+            ordered = _by_own_times(plan, body, values, options, trial)
+        except InputError:
+            remarks.notes.append("the file's own times are not used")
+    if ordered is None:
+        everything = np.ones(len(body.values), bool)
+        ordered = Series(np.zeros(0), _sound_values(body, values, everything, remarks), None)
+    else:
+        own_step_s = float(np.median(np.diff(ordered.times_s))) if len(ordered.times_s) > 1 else step_s
+        remarks.notes += trial.notes
+        remarks.warnings += [warning for warning in trial.warnings if "--time-unit" not in warning]
+        if abs(own_step_s - step_s) <= _SAME_STEP * step_s:
+            return ordered
+        remarks.warnings.append(
+            f"the given step of {step_s:g} s replaces the file's own, of {own_step_s:g} s"
+        )
+    return replace(ordered, times_s=np.arange(len(ordered.values), dtype=np.float64) * step_s)
+
+
+def _by_own_times(
+    plan: Plan, body: Body, values: NumberColumn, options: TraceOptions, remarks: Remarks
+) -> Series:
+    heading = " ".join(plan.names[column] for column in plan.times.columns)
+    if isinstance(body.times, Stamps):
+        timeline = from_stamps(body.times, heading, options, remarks)
+    else:
+        timeline = from_numbers(np.asarray(body.times), heading, options, remarks)
+    timed = _timed_rows(timeline, body, remarks)
+    numbers = _sound_values(body, values, timed, remarks)
+    if len(numbers) < len(timed):
+        timeline = replace(timeline, times_s=timeline.times_s[timed])
+    zone = read_zone(options.timezone) if options.timezone else zone_in_heading(heading)
+    return put_in_order(timeline, numbers, zone, remarks)
+
+
+def _timed_rows(timeline: Timeline, body: Body, remarks: Remarks) -> NDArray[np.bool_]:
+    """The rows that have a time. Of the others, only those with a value are worth a word."""
+    timed = ~np.isnan(timeline.times_s)
+    if timed.all():
+        return timed
+    lost = body.lines[~timed & ~np.isnan(body.values)]
+    inside = lost[lost < body.lines[timed][-1]] if timed.any() else body.lines
+    if len(inside) > _DAMAGED_SHARE * len(timed) or len(lost) > max(5, timed.sum() * _DAMAGED_SHARE):
+        raise InputError(
+            f"row {(lost if len(lost) else inside)[0]}: the time cannot be read; write it as "
+            f"2026-03-13 08:00:00, or give {option('time_column')} or {option('step')}"
+        )
+    if len(lost):
+        remarks.warnings.append(
+            f"rows without a readable time: {len(lost):,}, skipped; the first is row {lost[0]}"
+        )
+    return timed
+
+
+def _sound_values(
+    body: Body, values: NumberColumn, rows: NDArray[np.bool_], remarks: Remarks
+) -> NDArray[np.float64]:
+    """The values of `rows`, with NaN where a row is garbled."""
+    numbers, lines = (body.values, body.lines) if rows.all() else (body.values[rows], body.lines[rows])
+    odd_lines = np.array(list(values.odd), np.int32)
+    if len(odd_lines) and len(odd_lines := odd_lines[np.isin(odd_lines, lines)]):
+        count = values.odd_count - (len(values.odd) - len(odd_lines))
+        misspelt = [line for line in odd_lines.tolist() if re.match(r"\W?\d", values.odd[line])]
+        if len(misspelt) / len(odd_lines) * count > _DAMAGED_SHARE * len(numbers):
+            raise InputError(
+                f"row {misspelt[0]}: '{values.odd[misspelt[0]][:40]}' is not a number; "
+                f"mend it, or give {option('decimal')} or {option('column')}"
+            )
+        remarks.warnings.append(
+            f"cells that are not numbers: {count:,}, taken as missing; "
+            f"the first is '{values.odd[int(odd_lines[0])][:40]}' in row {odd_lines[0]}"
+        )
+    if (overlong := body.overlong[rows]).any():
+        remarks.warnings.append(
+            f"rows with too many cells: {overlong.sum():,}, taken as missing; "
+            f"the first is row {lines[overlong][0]}"
+        )
+        return np.where(overlong, np.nan, numbers)
+    return numbers

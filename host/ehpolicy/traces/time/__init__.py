@@ -1,0 +1,1 @@
+"""From cells to instants, in order."""

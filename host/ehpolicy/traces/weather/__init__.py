@@ -1,0 +1,1 @@
+"""Weather files, and the light on a panel."""

@@ -1,0 +1,123 @@
+"""The rows of a weather file: one of its columns, or the irradiance on a tilted panel."""
+
+import re
+from datetime import timedelta, timezone
+
+import numpy as np
+
+from ehpolicy.errors import InputError
+from ehpolicy.traces.options import TraceOptions, option
+from ehpolicy.traces.text.header import find_column
+from ehpolicy.traces.text.unit_names import unit_in_name
+from ehpolicy.traces.time.clock import usual_step_s
+from ehpolicy.traces.time.ordering import put_in_order
+from ehpolicy.traces.time.timeline import Timeline, read_zone
+from ehpolicy.traces.trace import Floats, Remarks, Rows
+from ehpolicy.traces.weather.formats import Weather
+from ehpolicy.units import DAY_S
+
+IRRADIANCE = "W/m^2"
+_IRRADIANCE_NAME = re.compile(
+    r"(clearsky )?(ghi|dni|dhi|etrn?)|G[bdr]?\([hin]\)|[du]w_solar|direct_n|diffuse", re.I
+)
+_ALBEDO = 0.2
+_MOST_LIGHT_AT_NIGHT = 0.05
+
+
+def weather_rows(weather: Weather, options: TraceOptions, remarks: Remarks) -> Rows:
+    if options.tilt_deg is None:
+        name = _chosen_column(weather, options.column)
+        values, unit = _numbers(weather, name), _unit(name)
+    else:
+        name, unit = "irradiance on the panel", IRRADIANCE
+        values = _on_panel(weather, options, remarks)
+    seconds = _seconds(weather)
+    first_day = int(seconds[0] // DAY_S)
+    own_zone = timezone(timedelta(hours=weather.utc_offset_h))
+    series = put_in_order(Timeline(seconds - first_day * DAY_S, first_day), values, own_zone, remarks, True)
+    start = series.start
+    if start and options.timezone:
+        start = start.astimezone(read_zone(options.timezone))
+    if options.step_s is not None:
+        remarks.warnings.append(f"a weather file has its own times, so {option('step')} is not used")
+    return Rows(series.times_s, series.values, name, unit, start, on_change=False)
+
+
+def _seconds(weather: Weather) -> Floats:
+    return np.asarray(weather.starts, "M8[s]").astype(np.float64)
+
+
+def _column_called(weather: Weather, alias: str) -> str | None:
+    return next((name for name in weather.table if weather.aliases.get(name, name) == alias), None)
+
+
+def _chosen_column(weather: Weather, wanted: str | int | None) -> str:
+    names = [str(name) for name in weather.table]
+    if wanted is not None:
+        return _column_called(weather, str(wanted).lower()) or names[find_column(names, wanted, "column")]
+    name = _column_called(weather, "ghi") or _column_called(weather, "poa_global")
+    if name is None:
+        raise InputError(f"the file has no global irradiance; choose a column with {option('column')}")
+    return name
+
+
+def _numbers(weather: Weather, name: str) -> Floats:
+    import pandas as pd
+
+    return np.array(pd.to_numeric(weather.table[name], errors="coerce"), np.float64)
+
+
+def _unit(name: str) -> str | None:
+    if _IRRADIANCE_NAME.fullmatch(name):
+        return IRRADIANCE
+    return "lx" if name.endswith("illum") else "W" if name == "P" else unit_in_name(name)
+
+
+def _on_panel(weather: Weather, options: TraceOptions, remarks: Remarks) -> Floats:
+    """Beam, sky and ground light on the panel, with the sky by Hay and Davies."""
+    import pandas as pd
+    from pvlib import irradiance, solarposition
+
+    ghi, dni, dhi = (_component(weather, alias) for alias in ("ghi", "dni", "dhi"))
+    if ghi is None:
+        raise InputError(f"the file has no irradiance on level ground to convert; leave out {option('tilt')}")
+    if _chosen_column(weather, options.column) != _column_called(weather, "ghi"):
+        raise InputError(
+            f"a tilt applies to global irradiance; leave out {option('column')} or {option('tilt')}"
+        )
+    seconds = _seconds(weather)
+    after_s = usual_step_s(seconds) / 2 if weather.sun_after_s is None else weather.sun_after_s
+    moments = pd.to_datetime(seconds + round(after_s - 3600 * weather.utc_offset_h), unit="s", utc=True)
+    sun = solarposition.get_solarposition(moments, weather.latitude, weather.longitude)
+    zenith, sun_azimuth = sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy()
+    if np.nansum(ghi[zenith > 96]) > _MOST_LIGHT_AT_NIGHT * np.nansum(ghi):
+        raise InputError(
+            "the file has daylight while the sun is down at its site; "
+            f"mend the position or the time zone in its header, or leave out {option('tilt')}"
+        )
+    split = irradiance.erbs(ghi, zenith, moments.day_of_year.to_numpy())
+    if dni is None or dhi is None:
+        dni = dhi = np.full(len(ghi), np.nan)
+    if (estimated := np.isnan(dni + dhi) & ~np.isnan(ghi)).any():
+        remarks.notes.append(f"rows without beam or diffuse light: {estimated.sum():,}, estimated after Erbs")
+    azimuth = options.azimuth_deg if options.azimuth_deg is not None else 180.0 * (weather.latitude >= 0)
+    remarks.notes.append(
+        f"the panel is tilted {options.tilt_deg:g}° and faces {azimuth:g}° from north, "
+        f"at {weather.latitude:.2f}° N, {weather.longitude:.2f}° E, over ground that reflects {_ALBEDO:.0%}"
+    )
+    dni, dhi = np.where(estimated, split["dni"], dni), np.where(estimated, split["dhi"], dhi)
+    on_panel = irradiance.get_total_irradiance(
+        *(options.tilt_deg, azimuth, zenith, sun_azimuth, dni, ghi, dhi),
+        dni_extra=irradiance.get_extra_radiation(moments).to_numpy(),
+        albedo=_ALBEDO,
+        model="haydavies",
+    )
+    return ghi if options.tilt_deg == 0 else np.asarray(on_panel["poa_global"], np.float64)
+
+
+def _component(weather: Weather, alias: str) -> Floats | None:
+    name = _column_called(weather, alias)
+    if name is None:
+        return None
+    values = _numbers(weather, name)
+    return np.where(values <= -99, np.nan, np.maximum(values, 0))

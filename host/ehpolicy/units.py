@@ -1,0 +1,180 @@
+"""Quantities as people type them ("10uJ", "2,8 V", "14 dBm"), turned into SI numbers."""
+
+import functools
+import math
+import re
+from typing import TYPE_CHECKING, Any
+
+from ehpolicy.errors import InputError
+
+if TYPE_CHECKING:
+    import pint
+
+DAY_S = 86_400
+YEAR_S = 365.25 * DAY_S
+# Each kind of quantity: its SI unit, and an example for error messages.
+KINDS = {
+    "energy": ("J", "10 uJ"),
+    "power": ("W", "30 uW"),
+    "duration": ("s", "15 min"),
+    "voltage": ("V", "2.8 V"),
+    "current": ("A", "60 uA"),
+    "resistance": ("ohm", "30 ohm"),
+    "capacitance": ("F", "10 mF"),
+    "frequency": ("Hz", "125 kHz"),
+    "area": ("m^2", "4 cm^2"),
+    "irradiance": ("W/m^2", "100 W/m^2"),
+    "illuminance": ("lx", "300 lx"),
+    "noise density": ("W/Hz", "-174 dBm/Hz"),
+    "power per lux": ("W/lx", "0.3 uW/lx"),
+    "rate": ("1/s", "4 /h"),
+    "ratio per energy": ("1/J", "1 /mJ"),
+}
+
+_NUMBER_AND_UNIT = re.compile(r"([-+]?(?:\d[\d.,' ]*|[.,]\d+)(?:[eE][-+]?\d+)?)\s*(.*)")
+# As datasheets rate a panel: "60 uW at 200 lx".
+_RATED_AT = re.compile(r"(\w+) *(?:/|@| at ) *([1-9]\d{0,8}) *(lx|lux)", re.IGNORECASE)
+_UNIT_CHARACTERS = re.compile(r"[A-Za-zµ/^*()\d -]{1,40}")
+_TYPOGRAPHY = str.maketrans(
+    {"μ": "µ", "\u2126": "Ω", "−": "-", "–": "-", "²": "^2", "\u00a0": " ", "\u202f": " ", "\u2009": " "}
+)
+# A symbol may come in any letter case. Its prefix may not: m is milli and M is mega.
+_SYMBOLS = {
+    name.lower(): name for name in ("ohm", "Hz", "Wh", "Ah", "lux", "lx", "W", "J", "V", "A", "F", "s")
+}
+_NAMES = ("ohm", "watt", "joule", "volt", "amp", "ampere", "farad", "hertz")
+_PERIODS = ("min", 60, 7200), ("h", 3600, 3 * DAY_S), ("days", DAY_S, 2 * YEAR_S), ("years", YEAR_S, math.inf)
+_WORDS = {"h": "hour", "hr": "hour", "min": "minute", "d": "day", "sec": "second", "cm": "cm", "mm": "mm"}
+
+
+def si(value: float | str, key: str, kind: str, *, allow_zero: bool = False) -> float:
+    """A positive quantity of one kind, in SI units."""
+    return classify(value, key, kind, allow_zero=allow_zero)[1]
+
+
+def classify(value: float | str, key: str, *kinds: str, allow_zero: bool = False) -> tuple[str, float]:
+    """Which of `kinds` the value is, and its size in SI units."""
+    expected = f'give {" or ".join(kinds)} with its unit, such as "{KINDS[kinds[0]][1]}"'
+    number, unit = split(value, key, expected) if isinstance(value, str) else (value, "")
+    if not unit and not (number == 0 and allow_zero):
+        raise InputError(f"{key}: {value!r} has no unit; {expected}")
+    if unit.lower().startswith(("dbm", "dbw")):
+        number, unit = decibels(number), ("mW" if unit[2] in "mM" else "W") + unit[3:]
+    if rated := _RATED_AT.fullmatch(unit):
+        number, unit = number / float(rated[2]), f"{rated[1]}/{rated[3]}"
+    found = unit_kind(unit, *kinds) if unit else (kinds[0], 1.0)
+    if found is None:
+        raise InputError(f"{key}: the unit of {value!r} is unknown or of the wrong kind; {expected}")
+    size = number * found[1]
+    if size < 0 or (size == 0 and not allow_zero) or not (size == 0 or 1e-60 < size < 1e30):
+        least = "zero or more" if allow_zero else "above zero"
+        raise InputError(f"{key}: {value!r} is out of range; give a finite value, {least}")
+    return found[0], size
+
+
+def unit_kind(unit: str, *kinds: str) -> tuple[str, float] | None:
+    """The first of `kinds` that `unit` measures, with the factor to SI."""
+    parsed = _parse_unit(unit)
+    for kind in kinds:
+        if parsed is not None and parsed.is_compatible_with(KINDS[kind][0]):
+            return kind, float((1.0 * parsed).to(KINDS[kind][0]).magnitude)
+    return None
+
+
+@functools.cache
+def factor(unit: str, target: str) -> float | None:
+    """How many of `target` make one `unit`. None where they measure different things."""
+    if unit == target:
+        return 1.0
+    one, other = unit_kind(unit, *KINDS), unit_kind(target, *KINDS)
+    return one[1] / other[1] if one and other and one[0] == other[0] else None
+
+
+def is_unit(text: str) -> bool:
+    """Of any kind, spelt as pint knows it."""
+    name = r"(?:[^\W\d]{1,20}|%)(?:(?:\^|\*\*)-?\d)?"
+    return bool(re.fullmatch(rf"{name}(?:[ /*]{{1,3}}{name}){{0,4}}", text)) and _pint_unit(text) is not None
+
+
+def ratio(value: float | str, key: str) -> float:
+    """A positive plain number, which may be written in dB."""
+    number, unit = split(value, key, "give a number") if isinstance(value, str) else (value, "")
+    if unit.lower() == "db":
+        return decibels(number)
+    if unit or not 0 < number < math.inf:
+        raise InputError(f'{key}: {value!r} is not a ratio; give a number above zero, or one like "-125 dB"')
+    return number
+
+
+def decibels(number: float) -> float:
+    return math.pow(10, min(number, 3000) / 10)
+
+
+def dbm(power_w: float) -> float:
+    return 10 * math.log10(power_w * 1e3)
+
+
+def show(size: float, unit: str) -> str:
+    """An SI number as an engineer would write it: `show(3e-5, "W")` is "30 µW"."""
+    if unit == "s" and size >= 120:
+        unit, unit_s = next((name, unit_s) for name, unit_s, up_to_s in _PERIODS if size < up_to_s)
+        return f"{float(f'{size / unit_s:.3g}'):,g} {unit}"
+    size = float(f"{size:.3g}")
+    thousands = min(max(math.floor(math.log10(abs(size)) / 3), -4), 2) if size else 0
+    return f"{size / 1000**thousands:.3g} {'pnµm kM'[thousands + 4].strip()}{unit}"
+
+
+def split(text: str, key: str = "", expected: str = "") -> tuple[float, str]:
+    """The number, and what follows it."""
+    match = _NUMBER_AND_UNIT.fullmatch(text.translate(_TYPOGRAPHY).strip())
+    if match is None:
+        raise InputError(f"{key}: {text!r} does not start with a number; {expected}")
+    digits = match[1].strip()
+    if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", digits):
+        as_decimal, as_thousands = digits.replace(",", "."), digits.replace(",", "")
+        raise InputError(f"{key}: the comma in {text!r} is ambiguous; write {as_decimal} or {as_thousands}")
+    if grouped := re.fullmatch(r"[-+]?[1-9]\d{0,2}([,.' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?", digits):
+        is_decimal_point = grouped[1] == "." and digits.count(".") == 1 and "," not in digits
+        digits = digits if is_decimal_point else digits.replace(grouped[1], "")
+    try:
+        return float(digits.replace(",", ".")), match[2]
+    except ValueError:
+        raise InputError(f"{key}: cannot read the number in {text!r}; {expected}") from None
+
+
+@functools.cache
+def _parse_unit(unit: str) -> "pint.Unit | None":
+    unit = unit.translate(_TYPOGRAPHY).strip().replace("Ω", "ohm")
+    # "mhz" could be milli or mega.
+    if not _UNIT_CHARACTERS.fullmatch(unit) or re.search(r"\d\W*[\d^]|\d\W*\*\*|mhz", unit):
+        return None
+    unit = re.sub(r"(?<=[A-Za-z])(?=\d)", "^", re.sub(r"[A-Za-zµ]+", _standard_spelling, unit))
+    return _pint_unit("1" + unit if unit.startswith("/") else unit)
+
+
+def _pint_unit(unit: str) -> "pint.Unit | None":
+    """pint evaluates what it is given, so callers let only names and one-digit powers through."""
+    try:
+        return _registry().parse_units(unit)
+    except Exception:  # pint's parser fails with errors of many unrelated types
+        return None
+
+
+def _standard_spelling(match: re.Match[str]) -> str:
+    word = match[0]
+    if word.lower() in _WORDS:
+        return _WORDS[word.lower()]
+    if word[0] in "MG" and word[1:].lower().removesuffix("s") in _NAMES:
+        return word[0] + word[1:].lower()
+    for symbol, spelling in _SYMBOLS.items():
+        prefix = word[: -len(symbol)]
+        if word.lower().endswith(symbol) and len(prefix) <= 1:
+            return (prefix if prefix in ("M", "G") else prefix.lower()) + spelling
+    return word.lower()
+
+
+@functools.cache
+def _registry() -> "pint.UnitRegistry[Any]":
+    import pint
+
+    return pint.UnitRegistry()

@@ -1,0 +1,143 @@
+"""Tables, batteries and faults that the node's tests share."""
+
+import random
+import shutil
+import struct
+import zlib
+
+import pytest
+
+from ehpolicy.device import TARGETS
+from ehpolicy.device.bytecode import SOURCE_DIR
+from ehpolicy.device.sim.interpreted import find_micropython
+from ehpolicy.table import Controller, Table, Zone
+from support import missing, need_tool
+
+FOUR_ZONES = Table(
+    1000,
+    "mV",
+    (
+        Zone(0, 0, 0, 0, None, 0),
+        Zone(2600, 2550, 1, 1, -600, 1),
+        Zone(3000, 2900, 5, 2, 0, 2),
+        Zone(3400, 3400, 9, 3, 1000, 3),
+    ),
+)
+TWO_ZONES = Table(60_000, "mV", (Zone(0, 0, 0, 0, None, 0), Zone(2800, 2750, 3, 2, 1000, 1)))
+
+
+def need_micropython():
+    return find_micropython() or missing("micropython is not installed: run `make tools`")
+
+
+def need_target(name):
+    if name == "sim://micropython":
+        need_micropython()
+    for program in {"sim://c": ["cc"], "sim://msp430": ["clang", "ld.lld", "mspdebug"]}.get(name, []):
+        need_tool(program)
+    return name
+
+
+@pytest.fixture(params=TARGETS)
+def target(request):
+    return need_target(request.param)
+
+
+def staircase(zones, frame_ms=1000):
+    """One zone a level."""
+    return Table(frame_ms, "level", tuple(Zone(n, n, n, min(n, 1), None, min(n, 1)) for n in range(zones)))
+
+
+def expected(table, zone, reading, trough):
+    """The decision that the host's reference makes from `zone`."""
+    node = Controller(table)
+    node.zone = zone
+    node.observe(trough)
+    return node.wake(reading)
+
+
+def run_frames(link, table, frames, seed=0, between=lambda frame: None):
+    """Test the node on readings around the table's edges, where a lost zone state would show."""
+    rng = random.Random(seed)
+    edges = [edge for zone in table.zones for edge in (zone.rise, zone.fall)]
+    link.begin_test()
+    zone = 0
+    for frame in range(frames):
+        between(frame)
+        reading = min(max(rng.choice(edges) + rng.randint(-2, 2), 0), 0xFFFF)
+        trough = reading if rng.random() < 0.7 else rng.choice(edges)
+        decision = link.frame(reading, trough)
+        assert decision == expected(table, zone, reading, trough), f"frame {frame}"
+        zone = decision.zone
+
+
+def sealed(body):
+    """`body` with a checksum that matches, so that only its content can be at fault."""
+    return bytes(body) + struct.pack("<I", zlib.crc32(body))
+
+
+def with_field(table, offset, form, value):
+    body = bytearray(table.to_bytes()[:-4])
+    struct.pack_into(form, body, offset, value)
+    return sealed(body)
+
+
+BAD_TABLES = {
+    "empty": b"",
+    "erased": b"\xff" * 62,
+    "zeros": bytes(62),
+    "cut short": FOUR_ZONES.to_bytes()[:-1],
+    "too long": FOUR_ZONES.to_bytes() + b"\0\0",
+    "wrong checksum": FOUR_ZONES.to_bytes()[:-4] + b"1234",
+    "no zones": sealed(b"EH\x01\x01\0\0\xe8\x03\0\0"),
+    "magic": with_field(FOUR_ZONES, 1, "B", ord("h")),
+    "version": with_field(FOUR_ZONES, 2, "B", 2),
+    "unit": with_field(FOUR_ZONES, 3, "B", 2),
+    "count": with_field(FOUR_ZONES, 4, "<H", 0xFFFF),
+    "no frame": with_field(FOUR_ZONES, 6, "<I", 0),
+    "long frame": with_field(FOUR_ZONES, 6, "<I", 2**29),
+    "first rise": with_field(FOUR_ZONES, 10, "<H", 1),
+    "first fall": with_field(FOUR_ZONES, 12, "<H", 1),
+    "idle with packets": with_field(FOUR_ZONES, 20, "<H", 1),
+    "no packets": with_field(FOUR_ZONES, 32, "<H", 0),
+    "equal rises": with_field(FOUR_ZONES, 22, "<H", 3000),
+    "fall above rise": with_field(FOUR_ZONES, 24, "<H", 2601),
+    "falls out of order": with_field(FOUR_ZONES, 36, "<H", 2549),
+}
+
+
+def changed_firmware(folder, file, old, new):
+    """A copy of the MicroPython firmware with one fault put in."""
+    copy = shutil.copytree(SOURCE_DIR, folder / "firmware")
+    source = (copy / file).read_text()
+    assert source.count(old) == 1
+    (copy / file).write_text(source.replace(old, new))
+    return copy
+
+
+class SteadyBattery:
+    """Gains `gain` a frame, and pays `price` times the action's number."""
+
+    def __init__(self, reading=2400, gain=100, price=40):
+        self.reading, self.gain, self.price = reading, gain, price
+
+    def read(self):
+        return self.reading
+
+    def spend(self, action):
+        self.reading -= self.price * action
+
+    def charge(self):
+        self.reading += self.gain
+
+
+class Tapped:
+    """A device whose bytes pass through `inward` and `outward` on their way."""
+
+    def __init__(self, device, inward=bytes, outward=bytes):
+        self.device, self.inward, self.outward = device, inward, outward
+        self.restart, self.close = device.restart, device.close
+
+    def step(self, received):
+        printed, wait_s = self.device.step(self.inward(received))
+        return self.outward(printed), wait_s

@@ -1,0 +1,1 @@
+from device.bench import target  # noqa: F401

@@ -1,1 +1,0 @@
-from node.bench import target  # noqa: F401
