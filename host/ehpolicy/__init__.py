@@ -11,17 +11,17 @@ from ehpolicy.errors import CheckError, Error, InputError, LinkError
 
 if TYPE_CHECKING:
     from ehpolicy.device import connect, emulate, install_firmware, list_ports, monitor
-    from ehpolicy.hil import NodeCheck, check_node, compare_log, scenario_battery
-    from ehpolicy.jobs.comparing import Comparison, compare
+    from ehpolicy.jobs.checking import check_node, compare_log, scenario_battery
+    from ehpolicy.jobs.comparing import compare
+    from ehpolicy.jobs.designing import Design, design
     from ehpolicy.jobs.evaluating import evaluate
     from ehpolicy.jobs.exporting import export
-    from ehpolicy.jobs.replaying import Replay, replay
-    from ehpolicy.jobs.results import Evaluation, Solution
-    from ehpolicy.jobs.sizing import Sizing, size
+    from ehpolicy.jobs.replaying import replay
+    from ehpolicy.jobs.reproducing import Study, reproduce
+    from ehpolicy.jobs.sizing import size
     from ehpolicy.jobs.solving import solve
-    from ehpolicy.jobs.sweeping import Sweep, sweep
-    from ehpolicy.report.designing import Design, design
-    from ehpolicy.report.study import Study, reproduce
+    from ehpolicy.jobs.sweeping import sweep
+    from ehpolicy.results import Comparison, Evaluation, NodeCheck, Replay, Sizing, Solution, Sweep
     from ehpolicy.scenario import Scenario, load
     from ehpolicy.scenario.examples import examples, init
     from ehpolicy.table import Controller, Table, read_table, write_table
@@ -30,18 +30,18 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _HOMES = {
-    "hil": ("NodeCheck", "check_node", "compare_log", "scenario_battery"),
-    "jobs.comparing": ("Comparison", "compare"),
+    "device": ("connect", "emulate", "install_firmware", "list_ports", "monitor"),
+    "jobs.checking": ("check_node", "compare_log", "scenario_battery"),
+    "jobs.comparing": ("compare",),
+    "jobs.designing": ("Design", "design"),
     "jobs.evaluating": ("evaluate",),
     "jobs.exporting": ("export",),
-    "jobs.replaying": ("Replay", "replay"),
-    "jobs.results": ("Evaluation", "Solution"),
-    "jobs.sizing": ("Sizing", "size"),
+    "jobs.replaying": ("replay",),
+    "jobs.reproducing": ("Study", "reproduce"),
+    "jobs.sizing": ("size",),
     "jobs.solving": ("solve",),
-    "jobs.sweeping": ("Sweep", "sweep"),
-    "device": ("connect", "emulate", "install_firmware", "list_ports", "monitor"),
-    "report.designing": ("Design", "design"),
-    "report.study": ("Study", "reproduce"),
+    "jobs.sweeping": ("sweep",),
+    "results": ("Comparison", "Evaluation", "NodeCheck", "Replay", "Sizing", "Solution", "Sweep"),
     "scenario": ("Scenario", "load"),
     "scenario.examples": ("examples", "init"),
     "table": ("Controller", "Table", "read_table", "write_table"),

@@ -1,5 +1,9 @@
-"""Defaults that the commands and the Python API share."""
+"""What the commands and the Python API share."""
+
+from collections.abc import Callable
 
 DEFAULT_GAP = 1e-9
 DEFAULT_TIME_LIMIT_S = 30.0
 DEFAULT_PORT = "sim://python"
+
+Progress = Callable[[str], None]

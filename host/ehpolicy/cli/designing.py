@@ -211,11 +211,11 @@ def hil(
 
 
 def _load_for_solving(path: Path, overrides: list[str] | None) -> "Scenario":
-    from ehpolicy.jobs.budget import Budget
+    from ehpolicy.analysis.balance import balance_line
     from ehpolicy.model import Model
 
     scenario = load_scenario(path, overrides)
-    print(Budget.of(Model(scenario)).line(), file=sys.stderr)
+    print(balance_line(Model(scenario.nominal)), file=sys.stderr)
     return scenario
 
 

@@ -88,7 +88,7 @@ def emulate(
     described = _load_scenario(scenario, overrides)
     battery = None
     if described is not None:
-        from ehpolicy.hil import scenario_battery
+        from ehpolicy.jobs.checking import scenario_battery
 
         battery = scenario_battery(described, seed)
     _stop_as_on_ctrl_c()
@@ -124,7 +124,7 @@ def monitor(
     refuse_overwriting([output] if output else [], [table, *(described.files if described else [])])
     battery = None
     if described is not None and device.is_emulated(port):
-        from ehpolicy.hil import scenario_battery
+        from ehpolicy.jobs.checking import scenario_battery
 
         battery = scenario_battery(described, seed)
         frames = _EMULATED_FRAMES if frames is None and seconds is None else frames
@@ -197,7 +197,7 @@ def _report_log(log: "Log", scenario: "Scenario | None", output: Path | None, as
         "Time in zones: " + ", ".join(f"{zone}: {share:.1%}" for zone, share in shares.items()),
     ]
     if scenario is not None and log.table:
-        from ehpolicy.hil import compare_log
+        from ehpolicy.jobs.checking import compare_log
 
         check = compare_log(scenario, log.table, log.zones)
         result |= {"passed": check.passed, "comparison": check.as_dict()}

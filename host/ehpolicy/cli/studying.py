@@ -109,7 +109,7 @@ def replay(
     scenario = load_scenario(path, overrides)
     with progress_line() as show:
         result = ehpolicy.replay(scenario, table, progress=show)
-    emit(result.as_dict(), text.replay(scenario, result), as_json)
+    emit(result.as_dict(), text.replay(result), as_json)
     if result.unmet_limits:
         raise CheckError(f"{path}: {result.unmet_limits[0]}; see what would meet it with `ehpolicy size`")
 
@@ -122,7 +122,7 @@ def reproduce(
     as_json: JsonOption = False,
 ) -> None:
     """Repeat the paper's study, on its scenario or on yours."""
-    from ehpolicy.report.study import PAPER
+    from ehpolicy.jobs.reproducing import PAPER
 
     scenario = load_scenario(path or PAPER, overrides) if path or overrides else None
     with progress_line() as show:

@@ -1,40 +1,18 @@
 """The paper's study of one scenario: the optimal policies, the rules of thumb, and the bounds."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from ehpolicy.defaults import DEFAULT_GAP, DEFAULT_TIME_LIMIT_S
-from ehpolicy.jobs.results import Result
-from ehpolicy.jobs.solving import Progress, best_in_chain
+from ehpolicy.defaults import DEFAULT_GAP, DEFAULT_TIME_LIMIT_S, Progress
 from ehpolicy.model import Model, Policy
-from ehpolicy.scenario import Scenario
-from ehpolicy.scenario.build import blaming
-from ehpolicy.scenario.parts import Drain, EfficiencyCurve, Sensing, Spread
+from ehpolicy.model.spec import Drain, Efficiency, SensorSpec
+from ehpolicy.results import Compared, Comparison
+from ehpolicy.scenario import Scenario, blaming
 from ehpolicy.solver import heuristics
 from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.chain.policy_chain import PolicyChain
+from ehpolicy.solver.evaluator import Found
+from ehpolicy.solver.on_chain import ChainEvaluator
 from ehpolicy.solver.proof.exact_level import relaxed_optimum
-from ehpolicy.solver.proof.optimum import Found
-
-
-@dataclass(frozen=True)
-class Compared(Result):
-    reward: float
-    failure_rate: float | None
-    """None where the reward is a bound and not a table's."""
-    actions: list[int]
-    thresholds: list[int]
-    meets_limits: bool
-    proven: bool | None = None
-    """This and the next are None for a policy that no search found."""
-    upper_bound: float | None = None
-
-
-@dataclass(frozen=True)
-class Comparison(Result):
-    policies: dict[str, Compared]
-    bounds: dict[str, float]
-    reward_unit: str
-    warnings: list[str]
 
 
 def compare(
@@ -47,15 +25,19 @@ def compare(
     """Every policy and bound. The time limit holds for each of the four searches."""
     budget = SearchBudget(gap, time_limit_s, progress)
     with budget.ending_on_ctrl_c():
-        return comparison_of(Model(scenario), budget)
+        return comparison_of(scenario, Model(scenario.nominal), budget)
 
 
-def comparison_of(real: Model, budget: SearchBudget, optimal: Found | None = None) -> Comparison:
-    scenario = real.scenario
+def comparison_of(
+    scenario: Scenario, real: Model, budget: SearchBudget, optimal: Found | None = None
+) -> Comparison:
+    """`real` is the scenario's node, or a variant of it. A trace counts as its histogram."""
+    # No charging loss, leakage or series resistance. The node's own drains stay.
+    ideal_store = replace(real.spec.store, efficiency=Efficiency(), leakage=Drain(), esr_ohm=0.0)
     with blaming(scenario.path):
-        ideal = Model(_with_ideal_store(scenario))
-        optimal = optimal or best_in_chain(real, budget.anew())
-        ideal_optimal = best_in_chain(ideal, budget.anew())
+        ideal = Model(real.case.with_spec(store=ideal_store))
+        optimal = optimal or ChainEvaluator([real]).solve(budget.anew())
+        ideal_optimal = ChainEvaluator([ideal]).solve(budget.anew())
         thresholds = optimal.policy.thresholds
         perfect, exact_level = _knowing_the_level(real, budget.anew())
         level_shares = exact_level.state_shares.reshape(-1, real.modes).sum(axis=1)
@@ -72,7 +54,7 @@ def comparison_of(real: Model, budget: SearchBudget, optimal: Found | None = Non
             ),
         }
     warnings = list(scenario.warnings)
-    if scenario.harvest.in_time_order:
+    if real.harvest.in_time_order:
         warnings.append("these figures are for the trace's histogram; `ehpolicy replay` keeps its time order")
     if real.modes > 1:
         warnings.append(
@@ -80,23 +62,14 @@ def comparison_of(real: Model, budget: SearchBudget, optimal: Found | None = Non
         )
     if unproven := [name for name, policy in policies.items() if policy.proven is False]:
         warnings.append(f"not proven: {', '.join(unproven)}; raise --time-limit or --gap")
-    return Comparison(policies, heuristics.bounds(real), scenario.actions.reward_unit, warnings)
-
-
-def _with_ideal_store(scenario: Scenario) -> Scenario:
-    """No charging loss, leakage or series resistance. The node's own drains stay."""
-    storage = replace(scenario.storage, efficiency=EfficiencyCurve.constant(1.0), leakage=Drain())
-    actions = replace(scenario.actions, reserves=scenario.actions.reserves * 0)
-    return replace(scenario, storage=storage, actions=actions)
+    return Comparison(policies, heuristics.bounds(real), real.actions.reward_unit, warnings)
 
 
 def _knowing_the_level(zoned: Model, budget: SearchBudget) -> tuple[Compared, PolicyChain]:
     levels = tuple(range(1, zoned.capacity + 1))
-    model = zoned.sensing_by(
-        Sensing(len(levels) + 1, levels, True, 1, zoned.capacity, Spread(), Spread(), {})
-    )
+    model = zoned.with_sensor(SensorSpec("perfect"))
     if model.modes == 1:
-        found = best_in_chain(model, budget)
+        found = ChainEvaluator([model]).solve(budget)
         return _searched(model, found), PolicyChain(model, found.policy)
     bound, policy = relaxed_optimum(model, budget)
     # That is the best from any start, which may lie in modes that this node never reaches.
@@ -109,7 +82,7 @@ def _searched(model: Model, found: Found) -> Compared:
 
 
 def _given(model: Model, policy: Policy) -> Compared:
-    chain, limit = PolicyChain(model, policy), model.scenario.failure_limit
+    chain, limit = PolicyChain(model, policy), model.spec.limits.failure_rate
     meets_limits = model.permits(policy) and not (limit and chain.failure_rate > limit)
     return Compared(
         chain.reward, chain.failure_rate, list(policy.actions), list(policy.thresholds), meets_limits

@@ -2,10 +2,11 @@
 
 import os
 
+from ehpolicy.analysis.cautions import why_nothing_is_earned
 from ehpolicy.errors import CheckError
-from ehpolicy.jobs.cautions import earns_nothing, why_nothing_is_earned
-from ehpolicy.jobs.results import Evaluation
-from ehpolicy.jobs.tables import table_of
+from ehpolicy.model.tables import table_of
+from ehpolicy.results import Evaluation
+from ehpolicy.scenario import blaming
 from ehpolicy.table import Table, write_table
 
 
@@ -14,19 +15,20 @@ def export(result: Evaluation, path: str | os.PathLike[str] | None = None, *, fo
 
     A policy that earns nothing, or misses one of the scenario's limits, is refused without `force`.
     """
-    scenario = result.internals.model.scenario
-    if not force and earns_nothing(result):
+    outcome = result.outcome
+    if not force and not outcome.reward:
         cure = "change the actions or the scenario, or add --force"
-        raise CheckError(f"{scenario.path}: this table earns nothing{why_nothing_is_earned(result)}; {cure}")
+        raise CheckError(f"{result.path}: this table earns nothing{why_nothing_is_earned(outcome)}; {cure}")
     if not force:
         check_limits(result, "add --force")
-    table = table_of(result.internals.model, result.internals.policy)
+    with blaming(result.path):
+        table = table_of(outcome.model, outcome.policy)
     if path is not None:
-        write_table(table, path, title=scenario.path.name)
+        write_table(table, path, title=result.path.name)
     return table
 
 
 def check_limits(result: Evaluation, last_cure: str = "relax the limit") -> None:
     if result.unmet_limits:
         cure = f"enlarge the store or the panel (`ehpolicy size`), or {last_cure}"
-        raise CheckError(f"{result.internals.model.scenario.path}: {result.unmet_limits[0]}; {cure}")
+        raise CheckError(f"{result.path}: {result.unmet_limits[0]}; {cure}")

@@ -1,18 +1,19 @@
 """The smallest store or panel that reaches a target."""
 
 import math
-from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 from ehpolicy import units
+from ehpolicy.defaults import Progress
 from ehpolicy.errors import CheckError, InputError
-from ehpolicy.jobs.cautions import earns_nothing
-from ehpolicy.jobs.dimensions import Dimension
-from ehpolicy.jobs.results import Result, Solution
-from ehpolicy.jobs.solving import Progress, solution_of
+from ehpolicy.jobs.solving import solution_of
 from ehpolicy.model import Model
+from ehpolicy.model.grid import SLACK
+from ehpolicy.model.spec import Actions
+from ehpolicy.results import Sizing, Solution
 from ehpolicy.scenario import Scenario, changed
-from ehpolicy.scenario.grid import SLACK
+from ehpolicy.scenario.dimensions import Dimension
+from ehpolicy.solver import evaluator_for
 from ehpolicy.solver.budget import SearchBudget
 
 _GAP = 1e-6
@@ -26,30 +27,15 @@ _TOLERANCE_ON_A_TRACE = 0.05
 _MISSES_IN_A_ROW = 8
 
 
-@dataclass(frozen=True)
-class Sizing(Result):
-    key: str
-    value: float | str
-    """As a scenario spells it."""
-    size: float
-    unit: str
-    too_small: float | None
-    """The largest size below it that was tried and fell short."""
-    overrides: dict[str, Any]
-    """All that turns the scenario into the one solved."""
-    solution: Solution
-    warnings: list[str]
-
-
 class _Target(NamedTuple):
     reward: float
     packets_per_frame: float
 
     def shortfall(self, solution: Solution) -> str | None:
-        grid = solution.internals.model.scenario.grid
+        grid = solution.outcome.model.grid
         if solution.unmet_limits:
             return solution.unmet_limits[0]
-        if solution.reward < self.reward or earns_nothing(solution):
+        if solution.reward < self.reward or not solution.outcome.reward:
             return f"the reward is {solution.reward:.5g}"
         if solution.packets_per_frame < self.packets_per_frame:
             return f"the node sends {solution.packets_per_frame:.4g} packets every {grid.show_time(1)}"
@@ -73,34 +59,34 @@ def size(
         raise InputError(f"--vary: {vary!r} is unknown; give store or panel")
     if reward is None and packet_rate is None and max_silence is None:
         raise InputError("--for: missing; give reward=X, packet_rate=4/h or max_silence=1h")
-    overrides: dict[str, Any] = {}
+    model, overrides = Model(scenario.nominal), dict[str, Any]()
     if max_silence is not None:
-        if not scenario.harvest.in_time_order:
+        if not model.harvest.in_time_order:
             raise InputError("--for max_silence: needs a trace in time order; give harvest.trace")
         overrides["limits.max_silence"] = max_silence
-    target = _Target(_positive("reward", reward), _packets_per_frame(scenario, packet_rate))
-    _check_the_radio_can_reach(scenario, target)
+    target = _Target(_positive("reward", reward), _packets_per_frame(model, packet_rate))
+    _check_the_radio_can_reach(model, target)
     dimension = (Dimension.store if vary == "store" else Dimension.panel)(changed(scenario, overrides))
     search = _Search(dimension, target, progress)
     smallest = search.run()
     solution = search.solutions[smallest]
     too_small = max((tried for tried in search.shortfalls if tried < smallest), default=None)
     warnings = list(solution.warnings)
-    if vary == "store" and "leakage" in scenario.document["storage"]:
+    if vary == "store" and any(model.spec.store.leakage):
         warnings.append("storage.leakage was the same at every size; check it for the part that you choose")
     overrides |= dimension.overrides(smallest)
     value = dimension.value(smallest)
     return Sizing(dimension.key, value, smallest, dimension.unit, too_small, overrides, solution, warnings)
 
 
-def _check_the_radio_can_reach(scenario: Scenario, target: _Target) -> None:
+def _check_the_radio_can_reach(model: Model, target: _Target) -> None:
     """Without a radio, a larger store has dearer actions too."""
-    actions = scenario.actions
+    actions = model.actions
     packets, reward = actions.packets[actions.allowed].max(), actions.rewards[actions.allowed].max()
     if target.packets_per_frame > packets + SLACK:
-        cause = f"the node sends at most {packets} every {scenario.grid.show_time(1)}"
+        cause = f"the node sends at most {packets} every {model.grid.show_time(1)}"
         raise CheckError(f"--for packet_rate: {cause}; raise radio.packets, or shorten the frame")
-    if target.reward > reward and "radio" in scenario.document:
+    if target.reward > reward and isinstance(model.spec.radio, Actions):
         raise CheckError(f"--for reward: no action earns more than {reward:.5g}; add to the radio's actions")
 
 
@@ -110,9 +96,13 @@ def _positive(name: str, value: object) -> float:
     return float(value or 0)
 
 
-def _packets_per_frame(scenario: Scenario, rate: float | str | None) -> float:
+def _packets_per_frame(model: Model, rate: float | str | None) -> float:
     if isinstance(rate, str):
-        return units.si(rate, "--for packet_rate", "rate") * scenario.grid.frame("--for packet_rate")
+        if not model.grid.has_seconds:
+            raise InputError(
+                'frame: missing; --for packet_rate has a unit, so give one, such as frame = "1 s"'
+            )
+        return units.si(rate, "--for packet_rate", "rate") * model.spec.frame_s
     return _positive("packet_rate", rate)
 
 
@@ -123,7 +113,7 @@ class _Search:
         self.shortfalls: dict[float, str] = {}
 
     def run(self) -> float:
-        dimension, on_a_trace = self.dimension, self.dimension.scenario.harvest.in_time_order
+        dimension, on_a_trace = self.dimension, self.dimension.scenario.nominal.harvest.in_time_order
         low, high = self._bracket()
         tolerance = 0.0 if dimension.step else _TOLERANCE_ON_A_TRACE if on_a_trace else _TOLERANCE
         while (
@@ -145,9 +135,7 @@ class _Search:
         smaller = [dimension.rounded(dimension.size / factor) for factor in (4, 16, 64)]
         high = next((tried for tried in sizes + smaller if self._reaches(tried)), None)
         if high is None:
-            other = (
-                "a larger panel (--vary panel)" if dimension.key.startswith("storage.") else "a larger store"
-            )
+            other = "a larger panel (--vary panel)" if dimension.is_store else "a larger store"
             cause = f"no {dimension.key} up to {dimension.value(sizes[-1])} reaches the target"
             raise CheckError(f"{cause}: there, {self.shortfalls[sizes[-1]]}; try {other}, or a lower target")
         for _ in range(2 * _WIDEST_FACTOR.bit_length()):
@@ -162,7 +150,11 @@ class _Search:
             if self.progress:
                 self.progress(f"trying {self.dimension.key} = {self.dimension.value(size)}")
             try:
-                solution = solution_of(Model(self.dimension.resized(size)), SearchBudget(_GAP, _TIME_LIMIT_S))
+                evaluator, budget = (
+                    evaluator_for(self.dimension.resized(size)),
+                    SearchBudget(_GAP, _TIME_LIMIT_S),
+                )
+                solution = solution_of(self.dimension.scenario, evaluator, budget)
             except InputError as error:  # such as a store too small for the radio
                 self.shortfalls[size] = str(error)
                 return False

@@ -1,34 +1,17 @@
 """`compare` over the values of one key."""
 
-import os
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from dataclasses import dataclass
+from concurrent.futures import as_completed
 from typing import Any
 
-from ehpolicy.defaults import DEFAULT_GAP, DEFAULT_TIME_LIMIT_S
+from ehpolicy.defaults import DEFAULT_GAP, DEFAULT_TIME_LIMIT_S, Progress
 from ehpolicy.errors import InputError
-from ehpolicy.jobs.comparing import Compared, comparison_of
-from ehpolicy.jobs.results import Result
-from ehpolicy.jobs.solving import Progress
+from ehpolicy.jobs.comparing import comparison_of
+from ehpolicy.jobs.parallel import threads_for
 from ehpolicy.model import Model
+from ehpolicy.results import Sweep, SweepRow
 from ehpolicy.scenario import Scenario, changed
 from ehpolicy.solver.budget import SearchBudget
-
-
-@dataclass(frozen=True)
-class SweepRow(Result):
-    value: Any
-    policies: dict[str, Compared]
-    bounds: dict[str, float]
-
-
-@dataclass(frozen=True)
-class Sweep(Result):
-    key: str
-    rows: list[SweepRow]
-    reward_unit: str
-    warnings: list[str]
 
 
 def sweep(
@@ -45,17 +28,15 @@ def sweep(
         raise InputError(f"--over {key}: the list is empty; give values, such as {key}=[1,2,3]")
     variants = [changed(scenario, {key: value}) for value in values]
     budget = SearchBudget(gap, time_limit_s)
-    # Threads do, because the compiled search releases the interpreter's lock.
-    with ThreadPoolExecutor(os.cpu_count()) as threads:
-        jobs = [threads.submit(lambda one: comparison_of(Model(one), budget), each) for each in variants]
-        try:
-            for done, job in enumerate(as_completed(jobs), 1):
-                job.result()
-                if progress:
-                    progress(f"{done} of {len(jobs)} values compared")
-        finally:
-            budget.interrupt()
-            threads.shutdown(cancel_futures=True)
+    with threads_for(budget) as threads:
+        jobs = [
+            threads.submit(lambda one: comparison_of(one, Model(one.nominal), budget), each)
+            for each in variants
+        ]
+        for done, job in enumerate(as_completed(jobs), 1):
+            job.result()
+            if progress:
+                progress(f"{done} of {len(jobs)} values compared")
     results = [job.result() for job in jobs]
     rows, warnings = [], dict[str, None]()
     for value, result in zip(values, results, strict=True):

@@ -1,5 +1,6 @@
-"""Storage, harvest, radio and sensor as plain arrays: no files, no units."""
+"""A node and its harvest as plain numbers, and the physics that every evaluator shares."""
 
-from ehpolicy.model.node import Model, Policy
+from ehpolicy.model.model import Case, Model
+from ehpolicy.model.sensor import Policy
 
-__all__ = ["Model", "Policy"]
+__all__ = ["Case", "Model", "Policy"]

@@ -7,10 +7,11 @@ import numpy as np
 
 from ehpolicy import limits
 from ehpolicy.errors import InputError
-from ehpolicy.model.compiled import compiled, inlined
-from ehpolicy.model.store import Store, capped, charge, drains, euler_side_by_side, most_slopes
-from ehpolicy.scenario.grid import SLACK
-from ehpolicy.scenario.parts import Arrivals, Floats, Ints, Scenario
+from ehpolicy.model.arrivals import Arrivals
+from ehpolicy.model.compiled import in_place, inlined
+from ehpolicy.model.grid import SLACK, Grid
+from ehpolicy.model.spec import Floats, Ints
+from ehpolicy.model.store import StoreConstants, charge, drain, euler_side_by_side, full_efficiency
 
 _DISTINCT_ARRIVALS = 2048
 _FINE_BIN_QUANTA = 0.25
@@ -40,27 +41,28 @@ class Charging:
     """By mode: the mean over arrivals of the largest rise that the arrival causes from any level."""
 
 
-def build_charging(scenario: Scenario, store: Store) -> Charging:
-    modes = [_binned(mode) for mode in scenario.harvest.modes]
-    levels = scenario.grid.capacity + 1
-    widest_drain = drains(store, np.array([store.capacity]))[0]
-    widths = [int(min(mode.quanta.max() + widest_drain + 4, levels)) for mode in modes]
-    _check_size(levels * sum(len(mode.quanta) for mode in modes), levels * sum(widths))
-    check_chain_cells(levels * sum(widths) * len(modes))
-    _check_integration(levels * sum(most_slopes(store, mode.quanta) for mode in modes))
+def build_charging(
+    store: StoreConstants, grid: Grid, split: bool, arrivals: tuple[Arrivals, ...], transitions: Floats
+) -> Charging:
+    modes, levels = [_binned(mode) for mode in arrivals], grid.capacity + 1
+    widest_drain = drain(store, store.awake_drain, store.capacity_j) * grid.frame_s / grid.quantum_j
+    cells = levels * sum(int(min(mode.quanta.max() + widest_drain + 4, levels)) for mode in modes)
+    _check_size(levels * sum(len(mode.quanta) for mode in modes), cells)
+    check_chain_cells(cells * len(modes))
+    _check_integration(levels * sum(_most_slopes(store, mode.quanta * grid.quantum_j) for mode in modes))
     first, count, start = (np.zeros((len(modes), levels), np.int64) for _ in range(3))
-    kernel = Kernel(first, count, start, np.zeros(levels * sum(widths)), scenario.harvest.transitions)
+    kernel = Kernel(first, count, start, np.zeros(cells), transitions)
     flows, highest = np.zeros((3, len(modes), levels)), np.zeros(levels)
-    used, storable = 0, []
+    used, storable, rounding = 0, [], (grid.quantum_j, grid.frame_s, split)
     for index, mode in enumerate(modes):
-        rises = np.zeros(len(mode.quanta))
-        split = scenario.rounding == "split"
-        used = _fill_mode(
-            store, split, mode.quanta, mode.probabilities, kernel, index, used, flows, rises, highest
-        )
+        rises, scratch = np.zeros(len(mode.quanta)), (np.zeros(levels + 1), np.zeros(len(mode.quanta)))
+        harvest = mode.quanta * grid.quantum_j, mode.probabilities
+        used = _fill_mode(store, rounding, harvest, kernel, index, used, flows, rises, highest, scratch)
         storable.append(rises @ mode.probabilities)
-    _check_no_level_is_stuck(scenario, highest, (first + count - 1).max(axis=0))
+    if not split:
+        _check_no_level_is_stuck(highest, (first + count - 1).max(axis=0))
     means = np.array([mode.quanta @ mode.probabilities for mode in modes])
+    flows /= grid.quantum_j
     return Charging(
         kernel._replace(cells=kernel.cells[:used]), flows[0], flows[1], flows[2], means, np.array(storable)
     )
@@ -74,56 +76,52 @@ def on_the_grid(quanta: float, split: bool) -> tuple[int, float]:
 
 
 @inlined
-def charge_in_chain(store: Store, left: float, arrival: float) -> tuple[float, float, float]:
-    """A whole frame's charging where the level stays at or above zero: (level, drained, spilled)."""
-    level, drained, spilled = charge(store, store.awake_drain, left, arrival, 1.0)
-    return _floored(level, drained, spilled)
+def charge_in_chain(store: StoreConstants, left_j: float, energy_j: float, frame_s: float) -> float:
+    """The level after a whole frame's charging. In the chain it never falls below zero."""
+    end, _ = charge(store, store.awake_drain, left_j, energy_j / frame_s, frame_s)
+    return min(max(end, 0.0), store.capacity_j)
 
 
-@inlined
-def _floored(level: float, drained: float, spilled: float) -> tuple[float, float, float]:
-    return max(level, 0.0), drained + min(level, 0.0), spilled
-
-
-@compiled
+@in_place
 def _fill_mode(
-    store: Store,
-    split: bool,
-    arrivals: Floats,
-    probabilities: Floats,
+    store: StoreConstants,
+    rounding: tuple[float, float, bool],
+    harvest: tuple[Floats, Floats],
     kernel: Kernel,
     mode: int,
     used: int,
     flows: Floats,
     rises: Floats,
     highest: Floats,
+    scratch: tuple[Floats, Floats],
 ) -> int:
-    row, ends, outflows = np.zeros(len(highest) + 1), np.zeros(len(arrivals)), np.zeros(len(arrivals))
+    (quantum_j, frame_s, split), (energies_j, probabilities), (row, ends) = rounding, harvest, scratch
+    terms = store.awake_drain
+    is_the_papers = store.euler_steps > 0 and store.beta > 0 and not (terms[0] or terms[1] or terms[2])
     for left in range(len(highest)):
-        first, last = len(highest), 0
-        if store.euler_steps:
-            euler_side_by_side(store, float(left), arrivals, ends, outflows)
-        for index in range(len(arrivals)):
-            arrival, probability = arrivals[index], probabilities[index]
-            if store.euler_steps:
-                end, outflow, spilled = capped(store, ends[index], outflows[index])
-                level, drained, spilled = _floored(end, outflow, spilled)
-            else:
-                level, drained, spilled = charge_in_chain(store, float(left), arrival)
+        first, last, left_j = len(highest), 0, left * quantum_j
+        if is_the_papers:
+            for index in range(len(ends)):
+                ends[index] = left_j
+            euler_side_by_side(store, energies_j, ends)
+        for index in range(len(ends)):
+            energy_j, probability, end, drained = energies_j[index], probabilities[index], ends[index], 0.0
+            if not is_the_papers:
+                end, drained = charge(store, terms, left_j, energy_j * (1 / frame_s), frame_s)
+            excess = (end - store.capacity_j) / full_efficiency(store) if end > store.capacity_j else 0.0
+            drained, end = drained + min(end, 0.0), min(max(end, 0.0), store.capacity_j)
+            level = min(end * (1 / quantum_j), len(highest) - 1.0)
             whole, chance_of_more = on_the_grid(level, split)
             row[whole] += probability * (1 - chance_of_more)
             row[whole + 1] += probability * chance_of_more
             first, last = min(first, whole), max(last, whole + (chance_of_more > 0))
             flows[0, mode, left] += probability * drained
-            flows[1, mode, left] += probability * spilled
-            flows[2, mode, left] += probability * (arrival - (level - left) - drained - spilled)
+            flows[1, mode, left] += probability * excess
+            flows[2, mode, left] += probability * (energy_j - (end - left_j) - drained - excess)
             rises[index] = max(rises[index], whole + chance_of_more - left)
             highest[left] = max(highest[left], level)
-        kernel.first[mode, left], kernel.count[mode, left], kernel.start[mode, left] = (
-            first,
-            last - first + 1,
-            used,
-        )
+        kernel.first[mode, left], kernel.count[mode, left] = first, last - first + 1
+        kernel.start[mode, left] = used
         for target in range(first, last + 1):
             kernel.cells[used], row[target] = row[target], 0.0
             used += 1
@@ -141,6 +139,16 @@ def _binned(mode: Arrivals) -> Arrivals:
     )
     probabilities = np.bincount(bins, mode.probabilities).astype(float)
     return Arrivals(np.bincount(bins, mode.quanta * mode.probabilities) / probabilities, probabilities)
+
+
+def _most_slopes(store: StoreConstants, energies_j: Floats) -> float:
+    """About how often `charge` works out a slope, to take one level through each of `energies_j`."""
+    power_w, current_a, conductance_s = store.awake_drain
+    if store.euler_steps:
+        return store.euler_steps * len(energies_j)
+    if not (current_a or conductance_s or len(store.curve) > 1 or (store.beta and power_w)):
+        return len(energies_j)
+    return float((4 * np.ceil(np.minimum(energies_j, store.capacity_j) * store.steps_a_joule)).sum())
 
 
 def _check_size(charging_steps: int, cells: int) -> None:
@@ -162,10 +170,10 @@ def _check_integration(slopes: float) -> None:
         raise InputError(f"grid: {cause}; choose fewer grid.levels or grid.euler_steps")
 
 
-def _check_no_level_is_stuck(scenario: Scenario, highest: Floats, highest_rounded: Ints) -> None:
+def _check_no_level_is_stuck(highest: Floats, highest_rounded: Ints) -> None:
     levels = np.arange(len(highest))
     stuck = np.flatnonzero((highest > levels + 1e-6) & (highest_rounded <= levels))
-    if scenario.rounding == "nearest" and len(stuck):
+    if len(stuck):
         cause = (
             f"at level {stuck[0]} the store gains at most {highest[stuck[0]] - stuck[0]:.2g} quanta a frame"
         )

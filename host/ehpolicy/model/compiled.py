@@ -56,9 +56,9 @@ def solver_clock_s() -> float:
     return time.perf_counter() - _COMPILING.total_s
 
 
-def compiled(function: Function) -> Function:
+def compiled(function: Function, **options: Any) -> Function:
     """For a function that Python calls."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     config: Any = numba.config
     users_folder, config.CACHE_DIR = config.CACHE_DIR, _cache_folder()
     try:
@@ -69,6 +69,11 @@ def compiled(function: Function) -> Function:
         config.CACHE_DIR = users_folder
 
 
+def in_place(function: Function) -> Function:
+    """For one that makes no array. Without reference counts it compiles and runs faster."""
+    return compiled(function, _nrt=False)
+
+
 def allocating_step(function: Function, **options: Any) -> Function:
     """For a part of a compiled function. Called from Python, it runs as plain Python."""
     jitable: Any = register_jitable
@@ -76,7 +81,7 @@ def allocating_step(function: Function, **options: Any) -> Function:
 
 
 def step(function: Function, **options: Any) -> Function:
-    """For a part that makes no array. Without reference counts it compiles and runs faster."""
+    """For a part that makes no array."""
     return allocating_step(function, _nrt=False, **options)
 
 
@@ -98,5 +103,7 @@ def _cache_folder() -> str:
     for path in sorted([*package.glob("model/*.py"), *package.glob("solver/**/*.py")]):
         if b"ehpolicy.model.compiled" in (source := path.read_bytes()) or path.name == "compiled.py":
             digest.update(source)
+    for name in ("limits.py", "model/grid.py", "table/format.py"):  # compiled code takes names from these
+        digest.update((package / name).read_bytes())
     home = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
     return str(Path(home) / "ehpolicy" / f"solver-{digest.hexdigest()[:12]}")

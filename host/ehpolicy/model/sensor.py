@@ -1,115 +1,131 @@
-"""How a level becomes a reading, and a reading a zone."""
+"""How a level becomes a reading, and where a policy's zones begin and end."""
 
 import math
-from dataclasses import dataclass
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ehpolicy.model.compiled import compiled, inlined
-from ehpolicy.scenario.grid import SLACK, Grid
-from ehpolicy.scenario.parts import Floats, Ints, Sensing
+from ehpolicy import limits
+from ehpolicy.errors import InputError
+from ehpolicy.model.grid import SLACK, Grid
+from ehpolicy.model.spec import Charge, Floats, Ints, NodeSpec
 
-# Beyond this many standard deviations the chance is below 1e-15, and is taken as zero.
-NOISE_REACH = 8.0
 _SAFE_DEVIATIONS = 4.0
 
 
-@dataclass(frozen=True, eq=False)
+class Policy(NamedTuple):
+    thresholds: tuple[int, ...]
+    actions: tuple[int, ...]
+    readings: tuple[tuple[int, ...], tuple[int, ...]] | None = None
+    """A table's own rising and falling edges. They may lie between levels, or beyond the store."""
+
+    def by_level(self, capacity: int) -> "Policy":
+        """The same decisions, with one zone a level."""
+        zones = np.searchsorted(self.thresholds, np.arange(capacity + 1), side="right")
+        return Policy(tuple(range(1, capacity + 1)), tuple(np.array(self.actions)[zones].tolist()))
+
+
 class Sensor:
-    readings: Ints
-    """By level: what the node reads. Millivolts, rounded down, for a capacitor; else the level."""
-    noise: Floats
-    """By level: the standard deviation in quanta."""
-    rise_readings: Ints
-    """This and all below are indexed by threshold."""
-    fall_readings: Ints
-    fall_levels: Ints
-    """The lowest level at which the comparator stays on."""
-    rise_energies: Floats
-    """Where the node's rounded edge lies between the levels."""
-    fall_energies: Floats
-    has_hysteresis: bool
+    """Arrays have an entry for each level, or for each level as a threshold."""
 
-    @classmethod
-    def of(cls, grid: Grid, sensing: Sensing) -> "Sensor":
-        levels = np.arange(grid.capacity + 1)
-        readings = np.floor(grid.volts(levels) * 1000 + 1e-6).astype(np.int64) if grid.capacitor else levels
-        rises = readings.copy()
-        for threshold, (rise, _) in sensing.given_readings.items():
-            rises[threshold] = rise
-        if sensing.hysteresis.volts:
-            falls = np.maximum(rises - math.ceil(sensing.hysteresis.volts * 1000 - 1e-6), 0)
-            fall_levels = np.minimum(np.searchsorted(readings, falls), levels)
+    def __init__(self, spec: NodeSpec, grid: Grid) -> None:
+        given, levels = spec.sensor, np.arange(grid.capacity + 1)
+        self._grid, self._store, self.perfect = grid, spec.store, given.zones == "perfect"
+        # What the node reads: millivolts, rounded down, or else the level.
+        self.readings: Ints = (grid.volts(levels) * 1000 + 1e-6).astype(np.int64) if grid.curve else levels
+        self.rise_readings = self.readings.copy()
+        self.lowest_threshold, self.highest_threshold = self._range(given.range)
+        # None where the search places them.
+        self.thresholds = self._thresholds(spec)
+        self.zones = int(given.zones) if self.thresholds is None else len(self.thresholds) + 1
+        # The reading, and the lowest level, at which a comparator stays on.
+        if given.hysteresis.volts:
+            below_mv = math.ceil(given.hysteresis.volts * 1000 - 1e-6)
+            self.fall_readings = np.maximum(self.rise_readings - below_mv, 0)
+            self.fall_levels = np.minimum(np.searchsorted(self.readings, self.fall_readings), levels)
         else:
-            fall_levels = np.maximum(np.ceil(levels - sensing.hysteresis.quanta - SLACK), 0).astype(np.int64)
-            falls = np.where(fall_levels == levels, rises, readings[fall_levels])
-        for threshold, (rise, fall) in sensing.given_readings.items():
-            if fall is not None:
-                falls[threshold] = fall
-                fall_levels[threshold] = threshold if fall == rise else np.searchsorted(readings, fall)
-        noise = np.full(len(levels), sensing.noise.quanta)
-        if sensing.noise.volts:
-            half = sensing.noise.volts / 2
-            noise = grid.level_at(grid.volts(levels) + half) - grid.level_at(grid.volts(levels) - half)
-        rise_energies, fall_energies = (
-            grid.level_at(edges / 1000) if grid.capacitor else edges.astype(float) for edges in (rises, falls)
+            falls = np.ceil(levels - given.hysteresis.joules / grid.quantum_j - SLACK)
+            self.fall_levels = np.maximum(falls, 0).astype(np.int64)
+            is_sharp = self.fall_levels == levels
+            self.fall_readings = np.where(is_sharp, self.rise_readings, self.readings[self.fall_levels])
+        # The standard deviation in quanta.
+        self.noise: Floats = np.full(len(levels), given.noise.joules / grid.quantum_j)
+        if half_v := (given.noise.volts or 0) / 2:
+            self.noise = grid.level_at(grid.volts(levels) + half_v) - grid.level_at(
+                grid.volts(levels) - half_v
+            )
+
+    def readings_of(self, policy: Policy) -> tuple[Ints, Ints]:
+        """The rising and the falling edge of each threshold, as the node compares them."""
+        if policy.readings:
+            return np.array(policy.readings[0], np.int64), np.array(policy.readings[1], np.int64)
+        thresholds = list(policy.thresholds)
+        return self.rise_readings[thresholds], np.maximum.accumulate(self.fall_readings[thresholds])
+
+    def levels_of(self, policy: Policy) -> tuple[Ints, Ints]:
+        """The levels at which each comparator turns on, and below which it turns off."""
+        rises = np.array(policy.thresholds, np.int64)
+        if policy.readings:
+            return rises, np.searchsorted(self.readings, policy.readings[1])
+        return rises, np.maximum.accumulate(self.fall_levels[rises])
+
+    def policy_at(self, rises: Any, falls: Any, actions: Any) -> Policy:
+        """From edges as the node reads them."""
+        thresholds, *rest = (
+            tuple(map(int, part)) for part in (np.searchsorted(self.readings, rises), actions, rises, falls)
         )
-        has_hysteresis = bool((fall_levels != levels).any())
-        return cls(readings, noise, rises, falls, fall_levels, rise_energies, fall_energies, has_hysteresis)
+        return Policy(thresholds, rest[0], (rest[1], rest[2]))
 
-    def lowest_energies(self) -> Floats:
-        """By threshold: the least that the store can be trusted to hold in the zone above it."""
-        return self.fall_energies - _SAFE_DEVIATIONS * self.noise[self.fall_levels]
+    def assured_j(self, fall_readings: Ints, fall_levels: Ints) -> Floats:
+        """The least that the store can be trusted to hold above these falling edges."""
+        grid, noise = self._grid, self.noise[np.minimum(fall_levels, self._grid.capacity)]
+        levels: Floats = grid.level_at(fall_readings / 1000) if grid.curve else fall_readings * 1.0
+        return (levels - _SAFE_DEVIATIONS * noise) * grid.quantum_j
 
+    def _level(self, charge: Charge) -> float:
+        return self._store.energy_j(charge) / self._grid.quantum_j
 
-@inlined
-def chance_on(level: int, edge: int, noise: float) -> float:
-    """The chance that a reading at `level` is at or above `edge`."""
-    distance = level - edge + 0.5
-    if edge <= 0 or distance > NOISE_REACH * noise:
-        return 1.0
-    return 0.0 if distance < -NOISE_REACH * noise else 0.5 * math.erfc(-distance / (noise * math.sqrt(2.0)))
+    def _range(self, given: tuple[Charge, ...]) -> tuple[int, int]:
+        low, high = map(self._level, given) if given else (1, self._grid.capacity)
+        lowest, highest = max(math.ceil(low - SLACK), 1), min(math.floor(high + SLACK), self._grid.capacity)
+        if lowest > highest:
+            cure = "give [lowest, highest], a quantum or more apart"
+            raise InputError(f"sensor.range: holds no level of the store; {cure}")
+        return lowest, highest
 
+    def _thresholds(self, spec: NodeSpec) -> tuple[int, ...] | None:
+        given, capacity = spec.sensor, self._grid.capacity
+        if given.zones == "perfect":
+            return tuple(range(1, capacity + 1))
+        if isinstance(given.thresholds, tuple):
+            thresholds = self._listed(given.thresholds)
+        elif given.zones > (most := self.highest_threshold - self.lowest_threshold + 2):
+            raise InputError(f"sensor.zones: {given.zones} zones do not fit; give at most {most}")
+        elif given.thresholds == "optimal" and given.zones > 1:
+            return None
+        else:  # as `numpy.array_split` cuts the levels: the larger zones first
+            size, larger = divmod(capacity + 1, given.zones)
+            thresholds = tuple(accumulate(size + (zone < larger) for zone in range(given.zones - 1)))
+        if (
+            thresholds
+            and not self.lowest_threshold <= thresholds[0] <= thresholds[-1] <= self.highest_threshold
+        ):
+            raise InputError('sensor.thresholds: one lies outside sensor.range; move it, or choose "optimal"')
+        return thresholds
 
-def possible_zones(levels: Ints, noise: Floats, rises: Ints, falls: Ints) -> tuple[Ints, Ints]:
-    """The lowest and the highest zone that a reading at each level can leave the node in."""
-    reach = NOISE_REACH * noise[levels]
-    return np.searchsorted(rises, levels + 0.5 - reach), np.searchsorted(falls, levels + 0.5 + reach, "right")
-
-
-def read_zones(
-    levels: Ints, held: Ints, noise: Floats, rises: Ints, falls: Ints
-) -> tuple[Ints, Ints, Floats]:
-    """Read once at each level, coming from zone `held`. Returns rows of (index into levels, zone, chance)."""
-    lowest, highest = possible_zones(levels, noise, rises, falls)
-    return _read_zones(levels, held, noise, rises, falls, lowest, highest, int((highest - lowest + 1).sum()))
-
-
-@compiled
-def _read_zones(
-    levels: Ints,
-    held: Ints,
-    noise: Floats,
-    rises: Ints,
-    falls: Ints,
-    lowest: Ints,
-    highest: Ints,
-    most_rows: int,
-) -> tuple[Ints, Ints, Floats]:
-    indices, zones, chances = (
-        np.empty(most_rows, np.int64),
-        np.empty(most_rows, np.int64),
-        np.empty(most_rows),
-    )
-    rows = 0
-    for index in range(len(levels)):
-        level, at_least_this = levels[index], 1.0
-        for zone in range(lowest[index], highest[index] + 1):
-            above = 0.0
-            if zone < highest[index]:
-                above = chance_on(level, falls[zone] if held[index] > zone else rises[zone], noise[level])
-            if at_least_this > above:
-                indices[rows], zones[rows], chances[rows] = index, zone, at_least_this - above
-                rows += 1
-            at_least_this = above
-    return indices[:rows], zones[:rows], chances[:rows]
+    def _listed(self, charges: tuple[Charge, ...]) -> tuple[int, ...]:
+        """The lowest level at or above each. A voltage keeps its own millivolts."""
+        grid, thresholds = self._grid, tuple(math.ceil(self._level(charge) - SLACK) for charge in charges)
+        if len(thresholds) >= limits.ZONES:
+            raise InputError(f"sensor.thresholds: more than {limits.ZONES:,} zones; list fewer")
+        if not all(1 <= level <= grid.capacity for level in thresholds):
+            span = f"above {grid.show_level(0)} and at most {grid.show_level(grid.capacity)}"
+            raise InputError(f"sensor.thresholds: one lies outside the store; give values {span}")
+        if any(low >= high for low, high in pairwise(thresholds)):
+            cure = "list them from low to high, a quantum or more apart"
+            raise InputError(f"sensor.thresholds: not in rising order; {cure}")
+        for level, charge in zip(thresholds, charges, strict=True):
+            if charge.volts is not None:
+                self.rise_readings[level] = round(charge.volts * 1000)
+        return thresholds

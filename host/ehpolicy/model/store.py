@@ -1,6 +1,6 @@
-"""The physics of the store, for the chain, the replay and the HIL battery alike.
+"""The host's only store step, for the chain, the replay and the simulated batteries.
 
-Within a frame the level follows dy/dt = efficiency(y) * arrival - drain(y), with t in frames.
+The level is the energy above cut-off, and follows dE/dt = efficiency(E) * power - drain(E).
 """
 
 import math
@@ -8,221 +8,186 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ehpolicy.model.compiled import compiled, inlined, step
-from ehpolicy.scenario.parts import Drain, Floats, Scenario
+from ehpolicy.model.compiled import inlined, step
+from ehpolicy.model.spec import Floats, NodeSpec
+
+Terms = tuple[float, float, float]
+"""A `Drain`: watts, amperes and siemens."""
 
 _MOST_STEPS = 4096
 # Below this share of one step a midpoint step is as good as Runge-Kutta; below its square, an Euler step.
 _MIDPOINT_SHARE = 0.1
 # At a constant efficiency the inflow bends the path only through the drain, so it needs fewer steps.
 _STEADY_INFLOW_SHARE = 1 / 8
-# Quanta a frame. A level that moves less has found the balance of inflow and drain.
-_AT_REST = 1e-9
+# The share of the store that may arrive in one of a search's midpoint steps.
+_ROUGH_STEP = 0.1
+# A level that would move by less than this share of the store has found the balance of inflow and drain.
+_AT_REST = 1e-12
 
 
-class Store(NamedTuple):
-    capacity: float
+class StoreConstants(NamedTuple):
+    capacity_j: float
     beta: float
     """Above 0 for the quadratic efficiency. Otherwise the curve holds."""
-    curve_levels: Floats
-    curve_values: Floats
+    curve: Floats
+    """A row for each point: its level and its efficiency."""
+    steady: float
+    """The efficiency where that never varies, and else -1."""
     euler_steps: int
-    steps_a_quantum: float
+    steps_a_joule: float
     """How finely the general case is integrated."""
     cutoff_square_volts: float
-    square_volts_a_quantum: float
-    awake_drain: tuple[float, float, float]
-    dead_drain: tuple[float, float, float]
+    square_volts_a_joule: float
+    awake_drain: Terms
+    dead_drain: Terms
 
     @classmethod
-    def of(cls, scenario: Scenario, steps_to_fill: int) -> "Store":
-        grid, storage = scenario.grid, scenario.storage
-        cutoff, a_quantum = 0.0, 0.0
-        if grid.capacitor and grid.quantum_j:
-            cutoff, a_quantum = grid.capacitor.v_min**2, 2 * grid.quantum_j / grid.capacitor.capacitance_f
+    def of(cls, spec: NodeSpec, capacity_j: float, steps_to_fill: float) -> "StoreConstants":
+        curve, given = spec.store.curve, spec.store.efficiency
+        awake, dead = spec.store.leakage.plus(spec.sleep), spec.store.leakage
         return cls(
-            capacity=float(grid.capacity),
-            beta=float(storage.efficiency.beta),
-            curve_levels=storage.efficiency.charges * grid.capacity,
-            curve_values=storage.efficiency.values,
-            euler_steps=scenario.euler_steps,
-            steps_a_quantum=steps_to_fill / grid.capacity,
-            cutoff_square_volts=cutoff,
-            square_volts_a_quantum=a_quantum,
-            awake_drain=_sum(storage.leakage, storage.sleep),
-            dead_drain=_sum(storage.leakage, Drain()),
+            capacity_j=float(capacity_j),
+            beta=float(given.beta),
+            curve=np.column_stack((np.array(given.charges) * capacity_j, given.values)),
+            steady=-1.0 if given.beta or len(given.values) > 1 else float(given.values[0]),
+            euler_steps=spec.grid.euler_steps,
+            steps_a_joule=steps_to_fill / capacity_j,
+            cutoff_square_volts=curve.v_min**2 if curve else 0.0,
+            square_volts_a_joule=2 / curve.capacitance_f if curve else 0.0,
+            awake_drain=(awake[0], awake[1], awake[2]),
+            dead_drain=(dead[0], dead[1], dead[2]),
         )
 
 
-def _sum(one: Drain, other: Drain) -> tuple[float, float, float]:
-    return (
-        float(one.constant + other.constant),
-        float(one.per_volt + other.per_volt),
-        float(one.per_square_volt + other.per_square_volt),
-    )
+@inlined
+def volts(store: StoreConstants, level: float) -> float:
+    """0 for a store without a voltage."""
+    return math.sqrt(max(store.cutoff_square_volts + store.square_volts_a_joule * level, 0.0))
 
 
 @inlined
-def level_at_zero_volts(store: Store) -> float:
-    return -store.cutoff_square_volts / store.square_volts_a_quantum if store.square_volts_a_quantum else 0.0
-
-
-@inlined
-def _quadratic(store: Store, level: float) -> float:
-    off_centre = min(max(level * (2 / store.capacity) - 1, -1.0), 1.0)
+def _quadratic(store: StoreConstants, level: float) -> float:
+    off_centre = min(max(level * (2 / store.capacity_j) - 1, -1.0), 1.0)
     return 1 - off_centre * off_centre * (1 / store.beta)
 
 
 @inlined
-def efficiency(store: Store, level: float) -> float:
+def efficiency(store: StoreConstants, level: float) -> float:
+    if store.steady >= 0:
+        return store.steady
     if store.beta:
         return _quadratic(store, level)
-    if len(store.curve_values) == 1:
-        return float(store.curve_values[0])
-    low, high = 0, len(store.curve_levels) - 1
+    curve, low, high = store.curve, 0, len(store.curve) - 1
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (middle, high) if store.curve_levels[middle] <= level else (low, middle)
-    share = (level - store.curve_levels[low]) / (store.curve_levels[high] - store.curve_levels[low])
-    share = min(max(share, 0.0), 1.0)
-    return float((1 - share) * store.curve_values[low] + share * store.curve_values[high])
+        low, high = (middle, high) if curve[middle, 0] <= level else (low, middle)
+    share = min(max((level - curve[low, 0]) / (curve[high, 0] - curve[low, 0]), 0.0), 1.0)
+    return float((1 - share) * curve[low, 1] + share * curve[high, 1])
 
 
 @inlined
-def drain(store: Store, terms: tuple[float, float, float], level: float) -> float:
-    """Quanta a frame that sleep and leakage take at this level."""
+def drain(store: StoreConstants, terms: Terms, level: float) -> float:
     if not (terms[1] or terms[2]):
         return terms[0]
-    square_volts = max(
-        store.cutoff_square_volts + store.square_volts_a_quantum * min(level, store.capacity), 0.0
-    )
-    return terms[0] + terms[1] * math.sqrt(square_volts) + terms[2] * square_volts
+    voltage = volts(store, min(level, store.capacity_j))
+    return terms[0] + (terms[1] + terms[2] * voltage) * voltage
 
 
 @inlined
 def charge(
-    store: Store, terms: tuple[float, float, float], level: float, arrival: float, frames: float
-) -> tuple[float, float, float]:
-    """Let `arrival` quanta a frame flow in for `frames`. Returns (level, drained, spilled).
-
-    The level is capped at the capacity, but may come back below zero: the caller knows where its floor is.
-    """
-    outflow = drain(store, terms, level)
-    steady = not store.beta and len(store.curve_values) == 1
+    store: StoreConstants, terms: Terms, level: float, power_w: float, seconds: float
+) -> tuple[float, float]:
+    """The level after `seconds`, and the energy drained. The caller applies the ceiling and the floor."""
     if store.euler_steps:
-        end, drained = _euler(store, terms, level, arrival, frames)
-    elif store.beta and not (terms[0] or terms[1] or terms[2]) and level >= 0:
-        return _closed_form(store, level, arrival * frames)
+        return _euler(store, terms, level, power_w, seconds)
+    if store.beta and not (terms[0] or terms[1] or terms[2]) and 0 <= level <= store.capacity_j:
+        return _closed_form(store, level, power_w * seconds), 0.0
+    inflow, outflow = efficiency(store, level) * power_w, drain(store, terms, level)
+    if store.steady < 0:
+        steps = (power_w + outflow) * seconds * store.steps_a_joule
+    elif terms[1] or terms[2]:
+        steps = (power_w * _STEADY_INFLOW_SHARE + outflow) * seconds * store.steps_a_joule
     else:
-        varying = (arrival + outflow if not steady or terms[1] or terms[2] else 0.0) * frames
-        steps = varying * store.steps_a_quantum
-        if steps > _MIDPOINT_SHARE:
-            if steady:
-                steps = (arrival * _STEADY_INFLOW_SHARE + outflow) * frames * store.steps_a_quantum
-            end, drained = _runge_kutta(
-                store, terms, level, arrival, frames, min(math.ceil(steps), _MOST_STEPS)
-            )
-        else:
-            inflow = efficiency(store, level) * arrival
-            if steps > _MIDPOINT_SHARE**2:
-                middle = level + (inflow - outflow) * frames / 2
-                inflow, outflow = efficiency(store, middle) * arrival, drain(store, terms, middle)
-            end, drained = level + (inflow - outflow) * frames, outflow * frames
-    return capped(store, end, drained)
+        steps = 0.0
+    if steps > _MIDPOINT_SHARE:
+        return _runge_kutta(store, terms, level, power_w, seconds, math.ceil(min(steps, _MOST_STEPS)))
+    if steps > _MIDPOINT_SHARE**2:
+        middle = level + (inflow - outflow) * seconds / 2
+        inflow, outflow = efficiency(store, middle) * power_w, drain(store, terms, middle)
+    return level + (inflow - outflow) * seconds, outflow * seconds
 
 
 @inlined
-def capped(store: Store, level: float, drained: float) -> tuple[float, float, float]:
-    if level <= store.capacity:
-        return level, drained, 0.0
-    return store.capacity, drained, (level - store.capacity) / max(efficiency(store, store.capacity), 1e-3)
+def charge_roughly(store: StoreConstants, level: float, power_w: float, seconds: float) -> float:
+    """For a search: what `charge` adds to a living node's level, with the drain held as it starts."""
+    outflow = drain(store, store.awake_drain, level)
+    if store.steady >= 0:
+        return (store.steady * power_w - outflow) * seconds
+    steps, gain = int(min(power_w * seconds / (_ROUGH_STEP * store.capacity_j), 1 / _ROUGH_STEP)) + 1, 0.0
+    for _ in range(steps):
+        middle = gain + (efficiency(store, level + gain) * power_w - outflow) * seconds / (2 * steps)
+        gain += (efficiency(store, level + middle) * power_w - outflow) * seconds / steps
+    return gain
 
 
 @inlined
-def uncapped_gain(store: Store, level: float, arrival: float) -> float:
-    """What a living node's frame would add to a store without a cap: smooth, so it can be interpolated."""
-    end, _, spilled = charge(store, store.awake_drain, level, arrival, 1.0)
-    return end + spilled * efficiency(store, store.capacity) - level
-
-
-def most_slopes(store: Store, arrivals: Floats) -> float:
-    """About how often `charge` works out a slope, to take one level through each of `arrivals`."""
-    constant, per_volt, per_square_volt = store.awake_drain
-    if store.euler_steps:
-        return store.euler_steps * len(arrivals)
-    if not (per_volt or per_square_volt or len(store.curve_values) > 1 or (store.beta and constant)):
-        return len(arrivals)
-    return float((4 * np.ceil(np.minimum(arrivals, store.capacity) * store.steps_a_quantum)).sum())
+def full_efficiency(store: StoreConstants) -> float:
+    """A level above the capacity is that much of the harvest that a full store spills."""
+    return max(efficiency(store, store.capacity_j), 1e-3)
 
 
 @inlined
-def _closed_form(store: Store, level: float, energy: float) -> tuple[float, float, float]:
+def _closed_form(store: StoreConstants, level: float, energy: float) -> float:
     """y = h + s tanh(atanh((y0 - h) / s) + energy / s), by the addition rule for tanh."""
     if not energy:
-        return level, 0.0, 0.0
-    half = store.capacity / 2
+        return level
+    half = store.capacity_j / 2
     scale = half * math.sqrt(store.beta)
     start, push = (level - half) / scale, math.tanh(energy / scale)
     end = half + scale * (start + push) / (1 + start * push)
-    if end <= store.capacity:
-        return end, 0.0, 0.0
-    return store.capacity, 0.0, energy - scale * (math.atanh(half / scale) - math.atanh(start))
+    if end <= store.capacity_j:
+        return end
+    excess = energy - scale * (math.atanh(half / scale) - math.atanh(start))
+    return store.capacity_j + excess * full_efficiency(store)
 
 
 @step
 def _euler(
-    store: Store, terms: tuple[float, float, float], level: float, arrival: float, frames: float
+    store: StoreConstants, terms: Terms, level: float, power_w: float, seconds: float
 ) -> tuple[float, float]:
-    stride, drained = frames / store.euler_steps, 0.0
+    stride, drained = seconds / store.euler_steps, 0.0
     for _ in range(store.euler_steps):
         outflow = drain(store, terms, level)
-        level += (efficiency(store, level) * arrival - outflow) * stride
+        level += (efficiency(store, level) * power_w - outflow) * stride
         drained += outflow * stride
     return level, drained
 
 
 @step
-def euler_side_by_side(store: Store, level: float, arrivals: Floats, ends: Floats, drained: Floats) -> None:
-    """`_euler` for a living node's frame, for all arrivals at once: the processor overlaps their steps."""
-    stride = 1.0 / store.euler_steps
-    for index in range(len(arrivals)):
-        ends[index], drained[index] = level, 0.0
+def euler_side_by_side(store: StoreConstants, energies_j: Floats, levels: Floats) -> None:
+    """`_euler` for the paper's store, on all arrivals at once. Without branches it runs as vector code."""
     for _ in range(store.euler_steps):
-        if store.beta and store.awake_drain == (0.0, 0.0, 0.0):  # without branches it runs as vector code
-            for index in range(len(arrivals)):
-                ends[index] += _quadratic(store, ends[index]) * arrivals[index] * stride
-            continue
-        for index in range(len(arrivals)):
-            outflow = drain(store, store.awake_drain, ends[index])
-            ends[index] += (efficiency(store, ends[index]) * arrivals[index] - outflow) * stride
-            drained[index] += outflow * stride
+        for index in range(len(levels)):
+            levels[index] += _quadratic(store, levels[index]) * energies_j[index] * (1 / store.euler_steps)
 
 
 @step
 def _runge_kutta(
-    store: Store, terms: tuple[float, float, float], level: float, arrival: float, frames: float, steps: int
+    store: StoreConstants, terms: Terms, level: float, power_w: float, seconds: float, steps: int
 ) -> tuple[float, float]:
-    stride, drained = frames / steps, 0.0
+    stride, drained = seconds / steps, 0.0
     for taken in range(steps):
         slope = mean_slope = 0.0
         for reach, weight in ((0.0, 1 / 6), (0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6)):
             probe = level + reach * stride * slope
             outflow = drain(store, terms, probe)
-            slope = efficiency(store, probe) * arrival - outflow
+            slope = efficiency(store, probe) * power_w - outflow
             mean_slope += weight * slope
             drained += weight * outflow * stride
         level += mean_slope * stride
         # Nothing varies above the cap, below 0 V or at rest.
-        if not level_at_zero_volts(store) <= level <= store.capacity or abs(mean_slope) < _AT_REST:
+        is_flat = level < 0 and store.square_volts_a_joule * level <= -store.cutoff_square_volts
+        if level > store.capacity_j or is_flat or abs(mean_slope) * seconds < _AT_REST * store.capacity_j:
             rest, outflow = (steps - taken - 1) * stride, drain(store, terms, level)
-            return level + (efficiency(store, level) * arrival - outflow) * rest, drained + outflow * rest
+            return level + (efficiency(store, level) * power_w - outflow) * rest, drained + outflow * rest
     return level, drained
-
-
-@compiled
-def drains(store: Store, levels: Floats) -> Floats:
-    """What a living node loses in a frame, at each of `levels`."""
-    outflows = np.empty(len(levels))
-    for index in range(len(levels)):
-        outflows[index] = drain(store, store.awake_drain, levels[index])
-    return outflows

@@ -4,13 +4,8 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from ehpolicy import units
-from ehpolicy.jobs.comparing import Comparison
-from ehpolicy.jobs.replaying import Replay
-from ehpolicy.jobs.results import Evaluation, Run
-from ehpolicy.jobs.runs import unmet_silence_limit
-from ehpolicy.jobs.what_if import Variant
 from ehpolicy.report import words
-from ehpolicy.scenario import Scenario
+from ehpolicy.results import Comparison, Evaluation, Replay, Run, Variant
 
 _OUT_OF_REACH = ("perfect", "ideal_optimal", "ideal_perfect", "energy_neutral", "clairvoyant")
 _LEAST_ENERGY_SHOWN = 0.0005
@@ -34,12 +29,13 @@ def rivals(comparison: Comparison) -> list[Bar]:
     return sorted(bars, key=lambda bar: -bar.size)
 
 
-def rivals_on_the_trace(scenario: Scenario, replay: Replay) -> list[Bar]:
+def rivals_on_the_trace(replay: Replay) -> list[Bar]:
     """A rival may earn more only because it breaks a limit, so those are marked."""
-    own, limit, bars = replay.policies["table"].reward, scenario.failure_limit, []
+    own, bars = replay.policies["table"].reward, []
     for name, run in replay.policies.items():
-        breaks = bool(unmet_silence_limit(scenario, run)) or (limit is not None and run.failure_rate > limit)
-        bars.append(_rival(name, run.reward, own, service(run))._replace(breaks_a_limit=breaks))
+        bars.append(
+            _rival(name, run.reward, own, service(run))._replace(breaks_a_limit=name in replay.outside_limits)
+        )
     return sorted(bars, key=lambda bar: -bar.size)
 
 
@@ -53,14 +49,14 @@ def energy(result: Evaluation) -> list[Bar]:
 
 
 def variants(cases: Sequence[Variant]) -> list[Bar]:
-    own, bars = next(case.result for case in cases if case.is_the_design), []
+    own, bars = next(case.outcome for case in cases if case.is_the_design), []
     for case in cases:
-        result = case.result
-        rate = words.packet_rate(words.scenario_of(result), result.packets_per_frame, own.packets_per_frame)
-        note = f"{rate}; {service(result.replay) if result.replay else _failing(result.failure_rate)}"
+        result = case.outcome
+        rate = words.packet_rate(result.model.grid, result.packets_per_frame, own.packets_per_frame)
+        note = f"{rate}; {service(case.run) if case.run else _failing(result.failure_rate)}"
         value = _reward(result.reward, None if case.is_the_design else own.reward)
         kind: Literal["own", "other"] = "own" if case.is_the_design else "other"
-        bars.append(Bar(case.label, result.reward, value, note, kind, bool(result.unmet_limits)))
+        bars.append(Bar(case.label, result.reward, value, note, kind, case.breaks_a_limit))
     return bars
 
 
@@ -81,6 +77,6 @@ def _failing(rate: float) -> str:
 
 
 def service(run: Run) -> str:
-    failures = f"{run.failures:,} failure{'s' * (run.failures > 1)}" if run.failures else "no failures"
+    failures = words.counted(run.failures, "failure") if run.failures else "no failures"
     dead = f", dead for {words.percent(run.dead_frames / run.frames)} of the time" if run.dead_frames else ""
     return f"{failures}{dead}, longest silence {units.show(run.longest_silence_s, 's')}"

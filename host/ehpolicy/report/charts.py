@@ -11,10 +11,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from ehpolicy.jobs.comparing import Comparison
-from ehpolicy.jobs.sweeping import SweepRow
 from ehpolicy.report.drawing import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, new_figure, saved
 from ehpolicy.report.words import POLICY_NAMES
+from ehpolicy.results import Comparison, SweepRow
 
 Style = Mapping[str, Any]
 

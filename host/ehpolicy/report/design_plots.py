@@ -10,13 +10,12 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ehpolicy.jobs.results import Evaluation
+from ehpolicy.model import Model
+from ehpolicy.model.frame import Runs
+from ehpolicy.model.spec import Floats, Ints
 from ehpolicy.report.drawing import BLUE, GREEN, GREY, ORANGE, RED, Scale, charge_label, charge_of
-from ehpolicy.report.words import scenario_of
-from ehpolicy.scenario import Scenario
-from ehpolicy.scenario.parts import Floats, Ints
-from ehpolicy.solver.trace.episodes import DAY_S
-from ehpolicy.solver.trace.replay import LEVEL, PACKETS, Replayed
+from ehpolicy.results import Evaluation
+from ehpolicy.units import DAY_S
 
 _MOST_MARKED_ZONES = 8
 _NARROWEST_LABELLED_ZONE = 0.07
@@ -29,10 +28,9 @@ _THRESHOLD_LINE: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "linestyle":
 
 
 def plot_policy(action_axes: Axes, time_axes: Axes, result: Evaluation) -> None:
-    scenario = scenario_of(result)
-    grid = scenario.grid
+    grid = result.outcome.model.grid
     edges = charge_of(grid, np.array([0, *result.thresholds, grid.capacity + 1]))
-    title, heights = _spending(scenario, result.actions)
+    title, heights = _spending(result.outcome.model, result.actions)
     action_axes.stairs(heights, edges, fill=True, color=BLUE, alpha=0.15)
     action_axes.stairs(heights, edges, baseline=None, color=BLUE, linewidth=2, clip_on=False, zorder=3)
     action_axes.set(title=title, xlim=edges[[0, -1]], ylim=(0, 1.2 * heights.max() or 1))
@@ -57,20 +55,21 @@ def plot_policy(action_axes: Axes, time_axes: Axes, result: Evaluation) -> None:
             axes.axvline(charge_of(grid, level), color=GREY, linewidth=0.8, linestyle=":")
 
 
-def _spending(scenario: Scenario, numbers: list[int]) -> tuple[str, Floats]:
+def _spending(model: Model, numbers: list[int]) -> tuple[str, Floats]:
     """Packets, where they are all alike; otherwise energy."""
-    actions = scenario.actions
+    actions = model.actions
     if actions.settings.max() == 1 and actions.packets.max() > 1:
         return "Packets a frame", actions.packets[numbers].astype(float)
-    scale = Scale.of_energy(scenario.grid, actions.costs[numbers].max())
-    return f"Spent a frame ({scale.unit})", actions.costs[numbers] * scale.factor
+    quanta = actions.costs_j[numbers] / model.grid.quantum_j
+    scale = Scale.of_energy(model.grid, quanta.max())
+    return f"Spent a frame ({scale.unit})", quanta * scale.factor
 
 
 def _time_by_charge(result: Evaluation) -> tuple[Floats, Floats]:
     """Shares of the time, and the edges of their bins. Those are equally wide on the axis."""
-    grid, shares = scenario_of(result).grid, result.internals.level_shares
+    grid, shares = result.outcome.model.grid, result.outcome.level_shares
     edges = charge_of(grid, np.arange(grid.capacity + 2))
-    if grid.capacity <= _MOST_UNBINNED_LEVELS and not grid.capacitor:
+    if grid.capacity <= _MOST_UNBINNED_LEVELS and not grid.curve:
         return shares, edges
     bins = np.linspace(edges[0], edges[-1], _CHARGE_BINS + 1)
     return np.diff(np.interp(bins, edges, np.r_[0, shares.cumsum()])), bins
@@ -79,27 +78,28 @@ def _time_by_charge(result: Evaluation) -> tuple[Floats, Floats]:
 class TracePlot:
     """Some frames of a replay. Where they are too many to draw, a point stands for a run of them."""
 
-    def __init__(self, result: Evaluation, replayed: Replayed, frames: range) -> None:
-        self._result, self._replayed, self._frames = result, replayed, frames
-        scenario = scenario_of(result)
-        assert scenario.harvest.recording
-        self._grid, self._start = scenario.grid, scenario.harvest.recording.start
-        self._frame_s = self._grid.frame("frame")
+    def __init__(self, result: Evaluation, history: Runs, frames: range) -> None:
+        self._result, self._history, self._frames = result, history, frames
+        model = result.outcome.model
+        assert model.harvest.recording
+        self._grid, self._start, self._frame_s = model.grid, model.harvest.recording.start, model.spec.frame_s
         self.frames_a_point = _frames_a_point(len(frames), self._frame_s)
         self._edges = np.r_[frames.start : frames.stop : self.frames_a_point, frames.stop]
         span_s = len(frames) * self._frame_s
         self._time_unit = next((name for name, s in _TIME_UNITS.items() if span_s >= 3 * s), "seconds")
 
     def harvest(self, axes: Axes) -> None:
-        quanta = self._means(self._replayed.arrivals)
-        scale = Scale.fitting(quanta.max(), "W", 1 / self._grid.quanta_a_frame(1.0, "harvest"))
-        self._fill(axes, quanta * scale.factor, ORANGE)
+        power_w = self._means(self._history["arrived"]) / self._frame_s
+        scale = Scale.fitting(power_w.max(), "W")
+        self._fill(axes, power_w * scale.factor, ORANGE)
         self._finish(axes, f"Harvest ({scale.unit})")
 
     def charge(self, axes: Axes) -> None:
         grid, times = self._grid, self._times(self._edges)
-        charges = charge_of(grid, self._replayed.history[:, LEVEL])
-        lows, highs = (self._reduced(extreme, charges) for extreme in (np.minimum, np.maximum))
+        charges, lows, highs = (
+            charge_of(grid, self._history[name] / grid.quantum_j) for name in ("level", "lowest", "highest")
+        )
+        lows, highs = self._reduced(np.minimum, lows), self._reduced(np.maximum, highs)
         axes.fill_between(times[:-1], lows, highs, color=BLUE, alpha=0.3, linewidth=0)
         axes.plot(times[:-1], self._means(charges), color=BLUE, linewidth=1.1)
         if len(self._result.actions) <= _MOST_MARKED_ZONES:
@@ -112,7 +112,7 @@ class TracePlot:
         self._finish(axes, charge_label(grid))
 
     def packets(self, axes: Axes) -> None:
-        self._fill(axes, self._means(self._replayed.history[:, PACKETS]), GREEN)
+        self._fill(axes, self._means(self._history["packets"]), GREEN)
         self._finish(axes, "Packets a frame", whole_numbers=True)
 
     def shade(self, axes: Axes, frames: range) -> None:
@@ -145,7 +145,7 @@ class TracePlot:
         return first_day + seconds / DAY_S
 
     def _reduced(self, operation: np.ufunc, values: Floats) -> Floats:
-        return operation.reduceat(values[: self._frames.stop], self._edges[:-1])
+        return operation.reduceat(values[: self._frames.stop].astype(float), self._edges[:-1])
 
     def _means(self, values: Floats) -> Floats:
         means: Floats = self._reduced(np.add, values) / np.diff(self._edges)

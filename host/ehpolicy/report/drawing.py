@@ -10,7 +10,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from ehpolicy import units
-from ehpolicy.scenario.grid import Grid
+from ehpolicy.model.grid import Grid
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, PINK, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
@@ -54,16 +54,16 @@ class Scale(NamedTuple):
 
     @classmethod
     def of_energy(cls, grid: Grid, largest: float) -> "Scale":
-        return cls.fitting(largest, "J", grid.quantum_j) if grid.quantum_j else cls(1.0, "quanta")
+        return cls.fitting(largest, "J", grid.quantum_j) if grid.has_joules else cls(1.0, "quanta")
 
 
 def charge_of(grid: Grid, levels: Any) -> Any:
     """Levels as an engineer would measure them."""
-    return grid.volts(levels) if grid.capacitor else levels * Scale.of_energy(grid, grid.capacity).factor
+    return grid.volts(levels) if grid.curve else levels * Scale.of_energy(grid, grid.capacity).factor
 
 
 def charge_label(grid: Grid) -> str:
-    return f"Charge ({'V' if grid.capacitor else Scale.of_energy(grid, grid.capacity).unit})"
+    return f"Charge ({'V' if grid.curve else Scale.of_energy(grid, grid.capacity).unit})"
 
 
 @contextmanager

@@ -1,16 +1,16 @@
 """The design report: one self-contained HTML page. templates/ holds its words and its look."""
 
 import shlex
+from dataclasses import dataclass
+from typing import Any
 
 import jinja2
 
 import ehpolicy
 from ehpolicy.defaults import DEFAULT_GAP
-from ehpolicy.device import is_emulated
-from ehpolicy.jobs.budget import Budget
-from ehpolicy.jobs.cautions import earns_nothing
-from ehpolicy.report import bars, inputs, pictures, words
-from ehpolicy.report.review import Review
+from ehpolicy.report import bars, pictures, words
+from ehpolicy.results import Comparison, NodeCheck, Replay, Solution, Variant
+from ehpolicy.table import Table
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("ehpolicy.report"),
@@ -21,36 +21,61 @@ _TEMPLATES = jinja2.Environment(
 )
 
 
-def render_page(review: Review) -> str:
+@dataclass(frozen=True)
+class Review:
+    solution: Solution
+    table: Table
+    check: NodeCheck
+    emulated: bool
+    balance: str
+    comparison: Comparison | None
+    """None for a trace in time order."""
+    replay: Replay | None
+    """None without a trace."""
+    other_zones: list[Variant]
+    other_stores: list[Variant]
+    worse_conditions: list[Variant]
+    scenario_toml: str
+    trace: dict[str, Any] | None
+
+
+def render_page(review: Review, gap: float = DEFAULT_GAP) -> str:
     """The same review gives the same bytes: nothing here tells the time or the machine."""
     solution, check = review.solution, review.check
-    scenario = words.scenario_of(solution)
+    grid, path = solution.outcome.model.grid, solution.path
+    refusals = (
+        solution.unmet_limits
+        if solution.outcome.reward
+        else ["this table earns nothing", *solution.unmet_limits]
+    )
+    name = f"./{path.name}" if path.name.startswith("-") else path.name
+    flags = [*(["--force"] if refusals else []), *([f"--gap={gap:g}"] if gap != DEFAULT_GAP else [])]
     page = _TEMPLATES.get_template("report.html").render(
-        name=scenario.path.name,
-        title=scenario.path.stem,
-        frame=scenario.grid.frame_s and scenario.grid.show_time(1),
+        name=path.name,
+        title=path.stem,
+        frame=grid.has_seconds and grid.show_time(1),
         solution=solution,
-        problems=_problems(review),
+        problems=refusals + ([] if check.passed else [f"the node check failed: {check.cause}"]),
         warnings=list(dict.fromkeys(solution.warnings + check.warnings)),
         zones=words.zone_rows(solution),
         facts=_facts(review),
-        policy_picture=pictures.policy_picture(review),
-        trace_pictures=pictures.trace_pictures(review),
+        policy_picture=pictures.policy_picture(solution),
+        trace_pictures=review.replay and pictures.trace_pictures(solution, review.replay),
         rivals=review.comparison and bars.rivals(review.comparison),
-        rivals_on_the_trace=review.replay and bars.rivals_on_the_trace(scenario, review.replay),
+        rivals_on_the_trace=review.replay and bars.rivals_on_the_trace(review.replay),
         energy=bars.energy(solution),
         other_zones=bars.variants(review.other_zones),
         other_stores=bars.variants(review.other_stores),
         worse_conditions=bars.variants(review.worse_conditions),
-        has_capacitor=bool(scenario.grid.capacitor),
+        has_capacitor=bool(grid.curve),
         check=check,
         checked_reward=words.checked_reward(check),
-        emulated=is_emulated(check.port),
+        emulated=review.emulated,
         version=ehpolicy.__version__,
         checksum=f"{review.table.checksum:08X}",
-        trace=inputs.trace_file(scenario),
-        scenario_toml=inputs.scenario_toml(scenario),
-        command=_command(review),
+        trace=review.trace,
+        scenario_toml=review.scenario_toml,
+        command=shlex.join(["ehpolicy", "design", name, *flags]),
     )
     return page.encode(errors="replace").decode()  # a file's name may hold bytes that are not text
 
@@ -61,16 +86,4 @@ def _facts(review: Review) -> dict[str, str]:
         run = review.replay.policies["table"]
         earned = words.reward(run.reward, solution.reward_unit)
         facts["In time order"] = f"replayed on the trace: reward {earned}; {bars.service(run)}"
-    return facts | {"Energy": Budget.of(solution.internals.model).line()}
-
-
-def _problems(review: Review) -> list[str]:
-    problems = ["this table earns nothing"] * earns_nothing(review.solution) + review.solution.unmet_limits
-    return problems + [f"the node check failed: {review.check.cause}"] * (not review.check.passed)
-
-
-def _command(review: Review) -> str:
-    name = words.scenario_of(review.solution).path.name
-    forced = earns_nothing(review.solution) or bool(review.solution.unmet_limits)
-    options = " --force" * forced + f" --gap {review.gap:g}" * (review.gap != DEFAULT_GAP)
-    return f"ehpolicy design {shlex.quote('./' * name.startswith('-') + name)}{options}"
+    return facts | {"Energy": review.balance}

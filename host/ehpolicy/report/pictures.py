@@ -9,8 +9,7 @@ from matplotlib.axes import Axes
 from ehpolicy.report import words
 from ehpolicy.report.design_plots import TracePlot, plot_policy
 from ehpolicy.report.drawing import new_figure, saved
-from ehpolicy.report.review import Review
-from ehpolicy.solver.trace.replay import Replayer
+from ehpolicy.results import Evaluation, Replay
 
 _WIDE_IN, _NARROW_IN = 8.6, 3.6
 _PANEL_IN = 1.35
@@ -25,8 +24,7 @@ class Picture(NamedTuple):
     caption: str
 
 
-def policy_picture(review: Review) -> Picture:
-    result = review.solution
+def policy_picture(result: Evaluation) -> Picture:
     caption = "What the node does at each charge, and how much of its time it spends there."
     if result.falling_thresholds:
         caption += " A zone begins at a dashed line, and lasts down to the dotted one."
@@ -35,22 +33,17 @@ def policy_picture(review: Review) -> Picture:
     return _picture(2, lambda panels: plot_policy(panels[0], panels[1], result), caption)
 
 
-def trace_pictures(review: Review) -> list[Picture]:
-    """The whole trace and its worst stretch, or nothing without a trace."""
-    result = review.solution
-    scenario, internals = words.scenario_of(result), result.internals
-    if not (review.replay and scenario.harvest.recording):
-        return []
-    grid, arrivals, stretch = scenario.grid, scenario.harvest.recording.quanta, review.replay.worst_stretch
-    replayed = internals.replayed or Replayer(internals.model).replay(internals.policy, arrivals)
+def trace_pictures(result: Evaluation, replay: Replay) -> list[Picture]:
+    """The whole trace and its worst stretch."""
+    grid, replayed, stretch = replay.model.grid, replay.replayed, replay.worst_stretch
     worst = range(stretch.first_frame, stretch.first_frame + stretch.frames)
     whole = (
-        f"All {grid.show_time(len(arrivals))}, with the worst stretch shaded. "
+        f"All {grid.show_time(replayed.frames)}, with the worst stretch shaded. "
         "The red line is the empty store, and dashed lines are thresholds."
     )
     return [
-        _trace_picture(TracePlot(result, replayed, range(len(arrivals))), whole, worst),
-        _trace_picture(TracePlot(result, replayed, worst), words.worst_stretch(scenario, stretch)),
+        _trace_picture(TracePlot(result, replayed.history, range(replayed.frames)), whole, worst),
+        _trace_picture(TracePlot(result, replayed.worst_history, worst), words.worst_stretch(replay)),
     ]
 
 

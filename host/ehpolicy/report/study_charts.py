@@ -2,21 +2,18 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ehpolicy.jobs.comparing import Comparison
-from ehpolicy.jobs.dimensions import Dimension
-from ehpolicy.jobs.what_if import zones_label
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.store import efficiency
 from ehpolicy.report import words
 from ehpolicy.report.charts import Chart, Series, Style, reward_label, reward_series
 from ehpolicy.report.drawing import BLUE, GREEN, ORANGE, PINK, Scale, charge_label, charge_of
-from ehpolicy.report.study_runs import BANDS_MHZ, BandCase
-from ehpolicy.solver.proof.optimum import Found
-from ehpolicy.solver.trace.fitting import for_each_level
+from ehpolicy.results import Comparison
 
+BANDS_MHZ = (315, 433, 868, 915)
 _FOUR_POLICIES: dict[str, tuple[str, Style]] = {
     "optimal": ("real store, {zones}", {"color": BLUE, "linewidth": 2.4}),
     "perfect": ("real store, exact level", {"color": BLUE, "linewidth": 1}),
@@ -40,9 +37,16 @@ _AGAINST_CAPACITY = (
 _BAND_COLOURS = (BLUE, ORANGE, GREEN, PINK)
 
 
+class BandCase(NamedTuple):
+    size: float
+    band_mhz: int
+    placed: bool
+    """Whether the search places the thresholds."""
+
+
 def storage_efficiency(model: Model) -> Chart:
     shares = np.linspace(0, 1, 101).tolist()
-    values = [efficiency(model.store, share * model.capacity) for share in shares]
+    values = [efficiency(model.store, share * model.store.capacity_j) for share in shares]
     series = Series("efficiency", "efficiency", values, {"color": BLUE, "linewidth": 2})
     return Chart("How well the store charges", "Charge (share of capacity)", "Efficiency", shares, [series])
 
@@ -52,54 +56,51 @@ def four_policies(model: Model, comparison: Comparison) -> Chart:
     for name, (label, style) in _FOUR_POLICIES.items():
         compared = comparison.policies[name]
         costs = _costs(model, Policy(tuple(compared.thresholds), tuple(compared.actions)))
-        label = f"{label.format(zones=zones_label(len(compared.actions)))}\n{_earns(model, compared.reward)}"
+        label = f"{label.format(zones=words.counted(len(compared.actions), 'zone'))}\n{_earns(model, compared.reward)}"
         series.append(Series(name, label, costs, style))
     return _over_the_charge("The four optimal policies", model, series)
 
 
-def zones(model: Model, by_zones: Mapping[int, Found]) -> Chart:
+def zones(model: Model, by_zones: Mapping[int, tuple[Policy, float]]) -> Chart:
     series = []
-    for count, found in by_zones.items():
-        label = f"{zones_label(count)}\n{_earns(model, found.reward)}"
-        series.append(Series(f"zones_{count}", label, _costs(model, found.policy), _ZONE_STYLES[count]))
+    for count, (policy, reward) in by_zones.items():
+        label = f"{words.counted(count, 'zone')}\n{_earns(model, reward)}"
+        series.append(Series(f"zones_{count}", label, _costs(model, policy), _ZONE_STYLES[count]))
     return _over_the_charge("The optimal table with 1, 2 and 3 zones", model, series)
 
 
-def capacity(store: Dimension, by_capacity: Mapping[float, Comparison]) -> Chart:
-    x_label, x = _store_axis(store, list(by_capacity))
+def capacity(size: float, size_unit: str, unit: str, by_capacity: Mapping[float, Comparison]) -> Chart:
+    x_label, x = _store_axis(size, size_unit, list(by_capacity))
     series = reward_series(list(by_capacity.values()), _AGAINST_CAPACITY)
-    return Chart(
-        "Reward against capacity", x_label, reward_label(store.scenario.actions.reward_unit), x, series
-    )
+    return Chart("Reward against capacity", x_label, reward_label(unit), x, series)
 
 
-def bands(store: Dimension, by_band: Mapping[BandCase, Found]) -> Chart:
-    sizes, unit = sorted({case.size for case in by_band}), store.scenario.actions.reward_unit
+def bands(size: float, size_unit: str, unit: str, by_band: Mapping[BandCase, float]) -> Chart:
+    sizes = sorted({case.size for case in by_band})
     factor, y_label = (1e-3, "Throughput (kbit/s)") if unit == "bit/s" else (1.0, reward_label(unit))
     series = []
     for placed in sorted({case.placed for case in by_band}):
         for band, colour in zip(BANDS_MHZ, _BAND_COLOURS, strict=True):
-            found = [by_band.get(BandCase(size, band, placed)) for size in sizes]
-            values = [one.reward * factor if one else math.nan for one in found]
+            values = [by_band.get(BandCase(each, band, placed), math.nan) * factor for each in sizes]
             style = {"color": colour} | ({"linestyle": ":"} if placed else {"marker": "o", "linewidth": 2})
             label = f"{band} MHz" + ", optimal thresholds" * placed
             series.append(Series(f"cc430-{band}" + "-optimal" * placed, label, values, style))
-    x_label, x = _store_axis(store, sizes)
+    x_label, x = _store_axis(size, size_unit, sizes)
     return Chart("The CC430's four bands", x_label, y_label, x, series)
 
 
 def _earns(model: Model, reward: float) -> str:
-    return f"reward {words.rounded(reward)} {model.scenario.actions.reward_unit}".strip()
+    return f"reward {words.rounded(reward)} {model.actions.reward_unit}".strip()
 
 
 def _costs(model: Model, policy: Policy) -> list[float]:
     """By level, in quanta."""
-    costs: list[float] = model.costs[list(for_each_level(model, policy).actions)].tolist()
+    costs: list[float] = model.costs[list(policy.by_level(model.capacity).actions)].tolist()
     return costs
 
 
 def _over_the_charge(title: str, model: Model, in_quanta: Sequence[Series]) -> Chart:
-    grid = model.scenario.grid
+    grid = model.grid
     scale = Scale.of_energy(grid, max(max(series.values) for series in in_quanta))
     series = [
         Series(s.name, s.label, [v * scale.factor for v in s.values], {**s.style, "drawstyle": "steps-post"})
@@ -109,7 +110,7 @@ def _over_the_charge(title: str, model: Model, in_quanta: Sequence[Series]) -> C
     return Chart(title, charge_label(grid), f"Spent a frame ({scale.unit})", x, series)
 
 
-def _store_axis(store: Dimension, sizes: list[float]) -> tuple[str, list[float]]:
-    scale = Scale.fitting(store.size, store.unit) if store.unit else Scale(1.0, "quanta")
-    name = "Capacitance" if store.unit == "F" else "Capacity"
+def _store_axis(own: float, unit: str, sizes: list[float]) -> tuple[str, list[float]]:
+    scale = Scale.fitting(own, unit) if unit else Scale(1.0, "quanta")
+    name = "Capacitance" if unit == "F" else "Capacity"
     return f"{name} ({scale.unit})", [size * scale.factor for size in sizes]

@@ -5,9 +5,9 @@ from typing import Any
 
 from ehpolicy import units
 from ehpolicy.errors import InputError
-from ehpolicy.jobs.sweeping import Sweep
 from ehpolicy.report.charts import POLICY_STYLES, Chart, reward_label, reward_series
 from ehpolicy.report.text import value_label
+from ehpolicy.results import Sweep
 
 
 def sweep_png(result: Sweep) -> bytes:

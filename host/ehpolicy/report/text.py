@@ -6,13 +6,8 @@ import json
 from collections.abc import Sequence
 
 from ehpolicy import units
-from ehpolicy.jobs.comparing import Comparison
-from ehpolicy.jobs.replaying import Replay
-from ehpolicy.jobs.results import Evaluation
-from ehpolicy.jobs.sizing import Sizing
-from ehpolicy.jobs.sweeping import Sweep
 from ehpolicy.report import words
-from ehpolicy.scenario import Scenario
+from ehpolicy.results import Comparison, Evaluation, Replay, Sizing, Sweep
 
 _MOST_ACTIONS_SHOWN = 12
 
@@ -42,15 +37,16 @@ def comparison(result: Comparison) -> str:
     )
 
 
-def replay(scenario: Scenario, result: Replay) -> str:
-    rows = [("policy", "reward", "share", "packets", "failures", "longest silence", "spilled", "lost")]
+def replay(result: Replay) -> str:
+    rows = [("policy", "reward", "share", "packets", "failures", "longest silence", "spilled", "lost", "")]
     bound = result.policies["clairvoyant"].reward
     for name, run in result.policies.items():
         rewards = (f"{run.reward:.5g}", f"{run.reward / bound:.1%}" if bound else "")
         counts = (f"{run.packets:,}", f"{run.failures:,}", units.show(run.longest_silence_s, "s"))
         energies = (units.show(run.spilled_j, "J"), units.show(run.lost_j, "J"))
-        rows.append((words.POLICY_NAMES[name], *rewards, *counts, *energies))
-    return f"{columns(rows)}\n\n{words.worst_stretch(scenario, result.worst_stretch)}"
+        note = "(outside the limits)" if name in result.outside_limits else ""
+        rows.append((words.POLICY_NAMES[name], *rewards, *counts, *energies, note))
+    return f"{columns(rows)}\n\n{words.worst_stretch(result)}"
 
 
 def sizing(result: Sizing) -> str:

@@ -5,10 +5,10 @@ from itertools import groupby
 from typing import NamedTuple
 
 from ehpolicy import units
-from ehpolicy.hil import NodeCheck
-from ehpolicy.jobs.replaying import Stretch
-from ehpolicy.jobs.results import Evaluation, Solution
-from ehpolicy.scenario import Scenario
+from ehpolicy.model import Model
+from ehpolicy.model.grid import Grid
+from ehpolicy.model.spec import IdealRadio
+from ehpolicy.results import Evaluation, NodeCheck, Replay, Solution
 
 POLICY_NAMES = {
     "optimal": "optimal table",
@@ -46,8 +46,8 @@ class ZoneRow(NamedTuple):
     time: str
 
 
-def scenario_of(result: Evaluation) -> Scenario:
-    return result.internals.model.scenario
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'' if count == 1 else 's'}"
 
 
 def reward(value: float, unit: str) -> str:
@@ -66,24 +66,20 @@ def percent(share: float) -> str:
     return f"{share:.1%}" if share >= 0.001 else f"{share * 100:.1g}%"
 
 
-def action(scenario: Scenario, number: int) -> str:
-    actions = scenario.actions
+def action(model: Model, number: int) -> str:
     if not number:
         return "idle"
-    cost, packets, power_w = (
-        scenario.grid.show(actions.costs[number]),
-        actions.packets[number],
-        actions.powers_w[number],
-    )
-    if "radio" not in scenario.document:
-        return f"spend {cost}"
+    actions, cost = model.actions, model.grid.show(model.actions.costs_j[number])
+    if isinstance(model.spec.radio, IdealRadio):
+        return f"spend {cost} [action {number}]"
+    power_w = actions.powers_w[number]
     at = f"{units.dbm(power_w):.3g} dBm" if power_w > 0 else f"setting {actions.settings[number]}"
-    return f"send {packets} packet{'s' * int(packets > 1)} at {at} ({cost})"
+    return f"send {counted(actions.packets[number], 'packet')} at {at} ({cost}) [action {number}]"
 
 
 def threshold(result: Evaluation, index: int) -> str:
     """Where zone `index + 1` begins, as the node measures it."""
-    grid = scenario_of(result).grid
+    grid = result.outcome.model.grid
 
     def edge(levels: list[int], volts: list[float] | None) -> str:
         return f"{volts[index]:.3f} V" if volts else grid.show_level(levels[index])
@@ -96,16 +92,16 @@ def threshold(result: Evaluation, index: int) -> str:
 
 def zone_rows(result: Evaluation) -> list[ZoneRow]:
     """With one zone a level, neighbours that do the same share a row."""
-    scenario, zones = scenario_of(result), range(len(result.actions))
-    rows = []
-    for _, group in groupby(zones, lambda zone: result.actions[zone] if scenario.sensing.perfect else zone):
+    model, zones = result.outcome.model, range(len(result.actions))
+    is_by_level, rows = model.sensor.perfect and not result.outcome.policy.readings, []
+    for _, group in groupby(zones, lambda zone: result.actions[zone] if is_by_level else zone):
         first, *_, last = [*group] * 2
         number = result.actions[first]
         rows.append(
             ZoneRow(
                 str(first) if first == last else f"{first}-{last}",
                 threshold(result, first - 1) if first else "empty",
-                action(scenario, number) + f" [action {number}]" * bool(number),
+                action(model, number),
                 percent(sum(result.zone_shares[first : last + 1])),
             )
         )
@@ -115,10 +111,10 @@ def zone_rows(result: Evaluation) -> list[ZoneRow]:
     return rows
 
 
-def packet_rate(scenario: Scenario, packets_per_frame: float, beside: float = 0.0) -> str:
+def packet_rate(grid: Grid, packets_per_frame: float, beside: float = 0.0) -> str:
     """In the period that suits the rate, or any rate that it stands `beside`."""
-    frame_s, rate, period = scenario.grid.frame_s, packets_per_frame, "a frame"
-    if frame_s:
+    frame_s, rate, period = grid.frame_s, packets_per_frame, "a frame"
+    if grid.has_seconds:
         periods = {1: "a second", 60: "a minute", 3600: "an hour", 86_400: "a day"}
         period_s = next((s for s in periods if (beside or rate) * s / frame_s >= 2), 86_400)
         rate, period = rate * period_s / frame_s, periods[period_s]
@@ -128,8 +124,8 @@ def packet_rate(scenario: Scenario, packets_per_frame: float, beside: float = 0.
 
 def facts(result: Evaluation) -> dict[str, str]:
     """What the node delivers, how often it fails, how it starts, and how far all that can be trusted."""
-    scenario, run, unit = scenario_of(result), result.replay, result.reward_unit
-    rate, show_time = packet_rate(scenario, result.packets_per_frame), scenario.grid.show_time
+    grid, run, unit = result.outcome.model.grid, result.replay, result.reward_unit
+    rate, show_time = packet_rate(grid, result.packets_per_frame), grid.show_time
     if run:
         dead = f"; dead for {show_time(run.dead_frames)}" if run.dead_frames else ""
         sent = f"{run.packets:,} in {show_time(run.frames)}"
@@ -140,10 +136,10 @@ def facts(result: Evaluation) -> dict[str, str]:
         }
     else:
         fails = f"in {percent(result.failure_rate)} of frames" if result.failure_rate else "never"
-        if (empty := result.internals.level_shares[0]) >= 0.01:
+        if (empty := result.outcome.level_shares[0]) >= 0.01:
             fails += f"; the store is empty in {percent(empty)} of frames"
         lines = {"Delivers": f"reward {reward(result.reward, unit)}; {rate}", "Fails": fails}
-    return lines | {"From empty": _start(result), "Evidence": _evidence(result)}
+    return lines | _starts(result) | {"Evidence": _evidence(result)}
 
 
 def energy_by_name(result: Evaluation) -> dict[str, float]:
@@ -156,11 +152,15 @@ def energy(result: Evaluation) -> str:
     return ", ".join(parts) or "nothing is harvested"
 
 
-def worst_stretch(scenario: Scenario, stretch: Stretch) -> str:
-    grid = scenario.grid
+def worst_stretch(replay: Replay) -> str:
+    grid, stretch = replay.model.grid, replay.worst_stretch
+    again = f" on pass {stretch.pass_number} over the trace" if stretch.pass_number > 1 else ""
+    holds = {"silence": "longest silence", "failures": "most failures", "charge": "lowest charge"}[
+        stretch.reason
+    ]
     return (
-        f"The table's worst {grid.show_time(stretch.frames)}, from {stretch.start}: "
-        f"{stretch.packets:,} packets, with the store down to {grid.show_level(stretch.lowest_level)}."
+        f"The table's worst {grid.show_time(stretch.frames)}, from {stretch.start}{again}, with its {holds}: "
+        f"{stretch.packets:,} packets, and the store down to {grid.show_level(stretch.lowest_level)}."
     )
 
 
@@ -178,18 +178,33 @@ def node_check(check: NodeCheck) -> str:
     )
 
 
-def _start(result: Evaluation) -> str:
-    show_time = scenario_of(result).grid.show_time
+def _starts(result: Evaluation) -> dict[str, str]:
+    grid = result.outcome.model.grid
 
     def after(frames: float) -> str:
-        return (
-            "may never come" if math.isinf(frames) else f"after {show_time(frames)}" if frames else "at once"
-        )
+        if not 0 < frames < math.inf:
+            return "may never come" if frames else "at once"
+        return f"after {grid.show_time(frames)}"
 
-    first_packet, half_charge = after(result.first_packet_frames), after(result.cold_start_frames)
-    when = " (from the trace's start)" if result.replay else " (on average)"
-    timed = any(0 < frames < math.inf for frames in (result.first_packet_frames, result.cold_start_frames))
-    return f"first packet {first_packet}, half charge {half_charge}{when * timed}"
+    def when(*waits: float) -> str:
+        if not any(0 < frames < math.inf for frames in waits):
+            return ""
+        return " (from the trace's start)" if result.replay else " (on average)"
+
+    first, half, flat = (
+        result.first_packet_frames,
+        result.cold_start_frames,
+        (result.from_flat_s or 0) / grid.frame_s,
+    )
+    from_cut_off = f"first packet {after(first)}, half charge {after(half)}{when(first, half)}"
+    if not grid.curve or not grid.curve.v_min:
+        with_boot = (
+            f"; with its boot, first packet {after(flat)}"
+            if result.from_flat_s and not math.isclose(flat, first)
+            else ""
+        )
+        return {"From empty": from_cut_off + with_boot}
+    return {"From cut-off": from_cut_off, "From 0 V": f"first packet {after(flat)}{when(flat)}"}
 
 
 def _evidence(result: Evaluation) -> str:

@@ -1,21 +1,48 @@
-"""Puts the sections of a file together into one `Scenario`."""
+"""Puts the sections of a file together into plain numbers. Nothing downstream sees how they were spelt."""
 
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ehpolicy import limits, units
+from ehpolicy import units
+from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError
+from ehpolicy.model import Case, Model
+from ehpolicy.model.spec import Limits, NodeSpec, SensorSpec
 from ehpolicy.scenario import schema
 from ehpolicy.scenario.document import Document, read_document, validate, with_overrides
-from ehpolicy.scenario.grid import SLACK, Grid, fitted_to, nearest, read_grid
-from ehpolicy.scenario.harvest import Progress, read_harvest
-from ehpolicy.scenario.parts import Scenario
-from ehpolicy.scenario.radio import read_actions
-from ehpolicy.scenario.sensing import read_sensing
-from ehpolicy.scenario.storage import read_storage
+from ehpolicy.scenario.harvest import read_harvest
+from ehpolicy.scenario.measures import Measures
+from ehpolicy.scenario.radio import read_radio
+from ehpolicy.scenario.storage import read_drain, read_store
+
+_DEFAULT_ZONES = 2
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario:
+    """One node and its harvest, as `ehpolicy.load` returns it. Its attributes are internal."""
+
+    path: Path
+    document: Document
+    cases: tuple[Case, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def nominal(self) -> Case:
+        return self.cases[0]
+
+    @property
+    def files(self) -> list[Path]:
+        """The scenario's own, and its trace."""
+        trace = self.document["harvest"].get("trace")
+        return [self.path, *([Path(trace)] if trace and Path(trace).is_file() else [])]
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.path}>"
 
 
 def load(
@@ -27,22 +54,17 @@ def load(
     """Read a scenario file. `overrides` replaces values by dotted key, as `--set` does; None removes one."""
     path = Path(path)
     with blaming(path):
-        return _build(path, with_overrides(read_document(path), overrides or {}), progress=progress)
+        return _build(path, with_overrides(read_document(path), overrides or {}), progress)
 
 
 def changed(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
-    """The same scenario with some keys replaced."""
+    """The same scenario with keys that a user has replaced. The program's own variants change its cases."""
     with blaming(scenario.path):
-        return _build(scenario.path, with_overrides(scenario.document, overrides))
-
-
-def refined(scenario: Scenario) -> Scenario:
-    """The same node with half the quantum. Its levels double, and its actions keep their numbers."""
-    return _build(scenario.path, scenario.document, grid=scenario.grid.subdivided(2))
+        return _build(scenario.path, with_overrides(scenario.document, overrides), None)
 
 
 @contextmanager
-def blaming(path: Path) -> Iterator[None]:
+def blaming(path: str | Path) -> Iterator[None]:
     """Put the file's name before the message of any bad input."""
     try:
         yield
@@ -50,72 +72,57 @@ def blaming(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: {error}") from None
 
 
-def _build(
-    path: Path, document: Document, grid: Grid | None = None, progress: Progress | None = None
-) -> Scenario:
-    file = validate(document)
-    grid = grid or _choose_grid(file)
-    in_whole_quanta = file.grid.quantum is not None or isinstance(file.storage.capacity, float)
-    warnings: list[str] = []
-    scenario = Scenario(
-        path=path,
-        document=document,
-        grid=grid,
-        rounding=file.grid.rounding or ("nearest" if in_whole_quanta else "split"),
-        euler_steps=file.grid.euler_steps or 0,
-        storage=read_storage(file.storage, file.node, grid),
-        actions=read_actions(file, grid, warnings),
-        sensing=read_sensing(file.sensor, grid, warnings),
-        failure_limit=file.limits.failure_rate,
-        silence_limit_frames=_read_silence_limit(file, grid, warnings),
-        harvest=read_harvest(file.harvest, grid, warnings, progress),
-        warnings=tuple(warnings),
+def _build(path: Path, document: Document, progress: Progress | None) -> Scenario:
+    file, warnings = validate(document), list[str]()
+    measures, regulator = Measures(file), file.node.regulator or 1.0
+    parts = (
+        read_store(file.storage, measures),
+        read_drain(file.node.sleep, "node.sleep", measures, regulator),
+        measures.energy_j(file.node.wake, "node.wake") / regulator,
+        measures.energy_j(file.node.boot, "node.boot") / regulator,
+        read_radio(file, measures, warnings),
+        _read_sensor(file.sensor, measures, warnings),
+        _read_limits(file, measures, warnings),
     )
-    _check_costs(scenario)
-    _check_overlap(scenario)
-    return scenario
+    harvest = read_harvest(file.harvest, measures, warnings, progress)
+    model = Model(Case("nominal", NodeSpec(measures.frame_s, *parts, measures.grid()), harvest))
+    warnings += [mode.warning for mode in (() if harvest.recording else model.arrivals) if mode.warning]
+    if model.spec.boot_j and file.storage.v_on is None:
+        warnings.append(
+            f"storage.v_on is taken as {model.lowest_restart()}, the lowest that pays for node.boot; "
+            "a node that switches on below that never starts"
+        )
+    return Scenario(path, document, (model.case,), tuple(warnings))
 
 
-def _choose_grid(file: schema.ScenarioFile) -> Grid:
-    grid = read_grid(file)
-    if not grid.automatic:
-        return grid
-    # Without a radio an action is a quantum, so the cheapest one says nothing about the grid.
-    return fitted_to(grid, read_actions(file, grid, []).costs[1:].min() if file.radio else grid.capacity)
+def _read_sensor(sensor: schema.Sensor, measures: Measures, warnings: list[str]) -> SensorSpec:
+    if sensor.zones == "perfect":
+        for key in sorted(sensor.given() & {"noise", "hysteresis", "range"}):
+            raise InputError(
+                f'sensor.{key}: zones = "perfect" knows the level exactly; give a count of zones'
+            )
+        return SensorSpec("perfect", "equal" if sensor.thresholds == "equal" else "optimal")
+    zones, thresholds = int(sensor.zones or _DEFAULT_ZONES), sensor.thresholds
+    listed = [
+        measures.charge(value, "sensor.thresholds") for value in thresholds if isinstance(thresholds, list)
+    ]
+    if isinstance(thresholds, list) and sensor.zones not in (None, len(listed) + 1):
+        warnings.append(f"sensor.zones is not used: sensor.thresholds makes {len(listed) + 1} zones")
+    as_read = tuple(edge._replace(volts=edge.volts and round(edge.volts * 1000) / 1000) for edge in listed)
+    return SensorSpec(
+        zones=len(listed) + 1 if isinstance(thresholds, list) else zones,
+        thresholds="equal" if thresholds == "equal" else "optimal" if thresholds == "optimal" else as_read,
+        range=tuple(measures.charge(value, "sensor.range") for value in sensor.range or ()),
+        noise=measures.charge(sensor.noise, "sensor.noise"),
+        hysteresis=measures.charge(sensor.hysteresis, "sensor.hysteresis"),
+    )
 
 
-def _read_silence_limit(file: schema.ScenarioFile, grid: Grid, warnings: list[str]) -> float | None:
+def _read_limits(file: schema.ScenarioFile, measures: Measures, warnings: list[str]) -> Limits:
     key = "limits.max_silence"
     if file.limits.max_silence is None:
-        return None
+        return Limits(file.limits.failure_rate)
     if file.harvest.trace is None or file.harvest.order == "iid":
         warnings.append(f"{key} is not enforced: it applies to a trace in time order")
-    return units.si(file.limits.max_silence, key, "duration") / grid.frame(key)
-
-
-def _check_overlap(scenario: Scenario) -> None:
-    sensing = scenario.sensing
-    size = (scenario.grid.capacity + 1) * sensing.zones * len(scenario.harvest.modes)
-    if (
-        sensing.thresholds is None or sensing.noise or sensing.hysteresis
-    ) and size > limits.OVERLAPPING_ZONES:
-        cause = f"levels times zones times modes is {size:,}, over the limit of {limits.OVERLAPPING_ZONES:,}"
-        raise InputError(f"sensor.zones: {cause}; choose fewer zones or grid.levels")
-
-
-def _check_costs(scenario: Scenario) -> None:
-    actions, grid = scenario.actions, scenario.grid
-    needs = (actions.costs + actions.reserves + scenario.storage.wake)[1:][actions.allowed[1:]]
-    if (nearest(needs.min()) if scenario.rounding == "nearest" else needs.min() - SLACK) > grid.capacity:
-        needed, held = grid.show(needs.min()), grid.show(grid.capacity)
-        cause = f"the cheapest action needs {needed} and the store holds {held}"
-        sag = ", or lower storage.esr" if actions.reserves.any() else ""
-        raise InputError(f"radio: can never be paid for: {cause}; enlarge the store{sag}")
-    if scenario.storage.boot > grid.capacity:
-        cause = (
-            f"booting needs {grid.show(scenario.storage.boot)} and the store holds {grid.show(grid.capacity)}"
-        )
-        raise InputError(f"node.boot: can never be paid for: {cause}; enlarge the store")
-    if scenario.rounding == "nearest" and nearest(actions.costs[1:].min()) == 0:
-        cure = 'choose a smaller grid.quantum, or grid.rounding = "split"'
-        raise InputError(f"radio: action {actions.costs[1:].argmin() + 1} rounds to no cost at all; {cure}")
+    measures.need_seconds(key)
+    return Limits(file.limits.failure_rate, units.si(file.limits.max_silence, key, "duration"))

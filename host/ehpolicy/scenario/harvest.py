@@ -1,7 +1,8 @@
 """The `harvest` section: a distribution, modes or a trace, behind an optional converter."""
 
 import functools
-from collections.abc import Callable
+import math
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,18 +10,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ehpolicy import units
+from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError
+from ehpolicy.model.harvest import Distribution, Harvest, Histogram, Recording
+from ehpolicy.model.spec import Floats
 from ehpolicy.scenario import schema
-from ehpolicy.scenario.distributions import normalised, read_arrivals
 from ehpolicy.scenario.document import require
-from ehpolicy.scenario.grid import Grid
-from ehpolicy.scenario.parts import Arrivals, Floats, Harvest, Recording
+from ehpolicy.scenario.measures import Measures
 
 if TYPE_CHECKING:
     from ehpolicy.traces import Trace, TraceOptions
 
-Progress = Callable[[str], None]
-
+_MOST_FRAMES = 20_000_000
+_NOTABLE_TAIL = 0.01
+_SUM_TOLERANCE = 1e-6
 _DEFAULT_HOLDOUT = 0.3
 _SOURCES = ("distribution", "pmf", "modes", "trace")
 _ANY_SOURCE_KEYS = ("converter", "scale")
@@ -29,7 +32,17 @@ _FILE_KEYS = (
     *("time_column", "time_unit", "on_change", "entity", "sheet"),
 )
 _CONVERSION_KEYS = ("gain", "panel", "voltage", "load")
-_TRACE_KEYS = (*_FILE_KEYS, *_CONVERSION_KEYS, "step", "tilt", "azimuth", "order", "holdout")
+_TRACE_KEYS = (
+    *_FILE_KEYS,
+    *_CONVERSION_KEYS,
+    "step",
+    "tilt",
+    "azimuth",
+    "daylight",
+    "order",
+    "holdout",
+    "repeat",
+)
 # For each kind of column: the keys that can turn it into power.
 _CONVERSIONS = {
     "power": (),
@@ -47,87 +60,112 @@ _CONVERSION_EXAMPLES = {
 
 
 def read_harvest(
-    given: schema.Harvest, grid: Grid, warnings: list[str], progress: Progress | None
+    given: schema.Harvest, measures: Measures, warnings: list[str], progress: Progress | None
 ) -> Harvest:
     sources = [key for key in _SOURCES if key in given.given()]
     if len(sources) != 1:
         found = f"has both {sources[0]} and {sources[1]}" if sources else "has no source"
         raise InputError(f"harvest: {found}; give one of {', '.join(_SOURCES)}")
+    harvest = Harvest(
+        scale=given.scale, converter=given.converter and _read_converter(given.converter, measures)
+    )
     if given.trace is not None:
         require(given, "harvest", "a trace", ["trace"], [*_TRACE_KEYS, *_ANY_SOURCE_KEYS])
-        return _read_trace(given, grid, warnings, progress)
-    if given.modes is None:
-        modes, transitions = [_read_mode(given, "harvest", grid, warnings)], np.ones((1, 1))
-    else:
-        require(given, "harvest", "harvest.modes", ["modes", "transitions"], _ANY_SOURCE_KEYS)
-        modes = [
-            _read_mode(mode, f"harvest.modes[{n}]", grid, warnings) for n, mode in enumerate(given.modes, 1)
-        ]
-        transitions = _read_transitions(given.transitions or [], len(modes))
-    for index, mode in enumerate(modes):
-        quanta = mode.quanta * given.scale
-        if given.converter:
-            quanta *= _converter_efficiency(
-                given.converter, quanta / grid.quanta_a_frame(1.0, "harvest.converter")
+        if given.order == "iid" and given.holdout:
+            raise InputError(
+                'harvest.holdout: a histogram uses the whole trace; remove it, or set order = "time"'
             )
-        possible = mode.probabilities > 0
-        modes[index] = Arrivals(quanta[possible], mode.probabilities[possible])
-    return Harvest(tuple(modes), transitions)
-
-
-def _read_mode(given: schema.Arrivals, key: str, grid: Grid, warnings: list[str]) -> Arrivals:
-    if given.pmf is not None:
-        require(given, key, "a pmf", ["pmf"], _ANY_SOURCE_KEYS)
-    else:
-        needed = ["distribution", "max", *(["mean"] if given.distribution != "uniform" else [])]
-        require(
-            given, key, f"a {given.distribution or 'mode'} distribution", needed, ["min", *_ANY_SOURCE_KEYS]
+        return replace(
+            harvest,
+            recording=_read_recording(given, measures, warnings, progress),
+            in_time_order=given.order != "iid",
+            repeats=given.repeat is not False,
+            holdout=_DEFAULT_HOLDOUT if given.holdout is None else given.holdout,
         )
-    return read_arrivals(given, key, grid, warnings)
-
-
-def _read_transitions(rows: list[list[float]], count: int) -> Floats:
+    if given.modes is None:
+        return replace(harvest, modes=(_read_mode(given, "harvest", measures),))
+    require(given, "harvest", "harvest.modes", ["modes", "transitions"], _ANY_SOURCE_KEYS)
+    modes = tuple(_read_mode(mode, f"harvest.modes[{n}]", measures) for n, mode in enumerate(given.modes, 1))
+    rows, count = given.transitions or [], len(modes)
     if len(rows) != count or any(len(row) != count for row in rows):
         raise InputError(
             f"harvest.transitions: for {count} modes, give {count} rows of {count} probabilities"
         )
-    return np.array([normalised(row, f"harvest.transitions[{n}]") for n, row in enumerate(rows, 1)])
+    transitions = tuple(_normalised(row, f"harvest.transitions[{n}]") for n, row in enumerate(rows, 1))
+    return replace(harvest, modes=modes, transitions=transitions)
 
 
-def _converter_efficiency(converter: schema.Converter, power_w: Floats) -> Floats:
-    points_w = [
-        units.si(power, "harvest.converter.power", "power", allow_zero=True) for power in converter.power
-    ]
-    if len(converter.value) != len(points_w) or any(low >= high for low, high in pairwise(points_w)):
+def _read_mode(given: schema.Arrivals, key: str, measures: Measures) -> Distribution | Histogram:
+    if given.pmf is not None:
+        require(given, key, "a pmf", ["pmf"], _ANY_SOURCE_KEYS)
+        energies_j = np.arange(len(given.pmf)) * measures.bare_j(f"{key}.pmf")
+        return Histogram(energies_j, np.array(_normalised(given.pmf, f"{key}.pmf")))
+    needed = ["distribution", "max", *(["mean"] if given.distribution != "uniform" else [])]
+    require(given, key, f"a {given.distribution or 'mode'} distribution", needed, ["min", *_ANY_SOURCE_KEYS])
+    least, mean, most = (
+        measures.energy_j(getattr(given, name), f"{key}.{name}") for name in ("min", "mean", "max")
+    )
+    if least > most:
+        raise InputError(f"{key}.min: is above {key}.max; swap them")
+    assert given.distribution
+    return Distribution(given.distribution, least, mean, most)
+
+
+def _normalised(probabilities: list[float], key: str) -> tuple[float, ...]:
+    total = math.fsum(probabilities)
+    if abs(total - 1) > _SUM_TOLERANCE:
+        raise InputError(f"{key}: the probabilities add up to {total:.9g}; make them add up to 1")
+    return tuple(probability / total for probability in probabilities)
+
+
+def _read_converter(
+    given: schema.Converter, measures: Measures
+) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    measures.need_seconds("harvest.converter")
+    measures.need_joules("harvest.converter")
+    points_w = tuple(
+        units.si(power, "harvest.converter.power", "power", allow_zero=True) for power in given.power
+    )
+    if len(given.value) != len(points_w) or any(low >= high for low, high in pairwise(points_w)):
         raise InputError(
             "harvest.converter: give powers in rising order, and one efficiency in value for each"
         )
-    return np.interp(power_w, points_w, converter.value)
+    return points_w, tuple(given.value)
 
 
-def _read_trace(given: schema.Harvest, grid: Grid, warnings: list[str], progress: Progress | None) -> Harvest:
-    from ehpolicy.traces import to_frames
+def _read_recording(
+    given: schema.Harvest, measures: Measures, warnings: list[str], progress: Progress | None
+) -> Recording:
+    from ehpolicy.traces.daylight import with_nights
+    from ehpolicy.traces.filling import filled
 
-    if given.order == "iid" and given.holdout:
-        raise InputError(
-            'harvest.holdout: a histogram uses the whole trace; remove it, or set order = "time"'
-        )
-    frame_s = grid.frame("harvest.trace")
+    measures.need_seconds("harvest.trace")
+    measures.need_joules("harvest.trace")
+    daylight_s = None if given.daylight is None else units.si(given.daylight, "harvest.daylight", "duration")
+    if daylight_s and not 3600 <= daylight_s <= units.DAY_S:
+        raise InputError(f"harvest.daylight: {given.daylight!r} cannot be used; give 1 h to 24 h")
     trace = _remembered_trace(given, progress)
-    power_w = _power_w(trace, given) * given.scale
-    if given.converter:
-        power_w *= _converter_efficiency(given.converter, power_w)
-    frames = to_frames(trace, power_w, frame_s)
-    warnings += [*trace.warnings, *frames.warnings]
-    quanta = grid.quanta(frames.energy_j, "harvest.trace")
-    holdout = _DEFAULT_HOLDOUT if given.holdout is None else given.holdout
-    values, counts = np.unique(quanta[frames.known] if frames.known.any() else quanta, return_counts=True)
-    return Harvest(
-        modes=(Arrivals(values, counts / counts.sum()),),
-        transitions=np.ones((1, 1)),
-        recording=Recording(quanta, frames.known, trace.start, holdout),
-        in_time_order=given.order != "iid",
+    warnings += [*trace.warnings, *_check_frames(trace.duration_s, measures.frame_s)]
+    is_light = bool(units.unit_kind(trace.unit or "", "irradiance", "illuminance"))
+    edges_s, power_w, known = filled(
+        *with_nights(trace, _power_w(trace, given), is_light, daylight_s, warnings), warnings
     )
+    changes = np.r_[True, (np.diff(power_w) != 0) | (known[1:] != known[:-1])]  # a night is one step
+    return Recording(edges_s[np.r_[changes, True]], power_w[changes], known[changes], trace.start)
+
+
+def _check_frames(duration_s: float, frame_s: float) -> list[str]:
+    count = duration_s / frame_s + 1e-6
+    lengths = f"frame: the trace lasts {units.show(duration_s, 's')} and a frame {units.show(frame_s, 's')}"
+    if count < 1:
+        raise InputError(f"{lengths}; use a shorter frame or a longer trace")
+    if count >= _MOST_FRAMES + 1:
+        cure = f"the limit is {_MOST_FRAMES:,}, so use a longer frame or a part of the trace"
+        raise InputError(f"{lengths}, which makes {count:,.0f} frames; {cure}")
+    if count % 1 <= _NOTABLE_TAIL * count:
+        return []
+    tail = f"{units.show(count % 1 * frame_s, 's')} of the trace ({count % 1 / count:.1%})"
+    return [f"the last {tail} is under a frame, and left out"]
 
 
 def _remembered_trace(given: schema.Harvest, progress: Progress | None) -> "Trace":

@@ -8,10 +8,11 @@ import numpy as np
 
 from ehpolicy import limits, units
 from ehpolicy.errors import InputError, nearest_spelling
+from ehpolicy.model.grid import SLACK
+from ehpolicy.model.spec import Actions, Floats, IdealRadio
 from ehpolicy.scenario import schema
 from ehpolicy.scenario.airtime import ble_advertising_airtime_s, lora_airtime_s
-from ehpolicy.scenario.grid import SLACK, Grid
-from ehpolicy.scenario.parts import Actions, Floats
+from ehpolicy.scenario.measures import Measures
 from ehpolicy.scenario.presets import PRESETS, RadioPreset, RadioSetting
 from ehpolicy.scenario.rewards import read_reward
 
@@ -22,33 +23,37 @@ _SAME_POWER = 0.025  # a tenth of a decibel
 class _Setting:
     """One packet at one radio setting. NaN stands for what the scenario does not say."""
 
-    cost: float
-    radiated: float
+    cost_j: float
+    radiated_j: float
     power_w: float = math.nan
     draw_w: float = math.nan
     supply_v: float = math.nan
     reward: float = math.nan
 
 
-def read_actions(file: schema.ScenarioFile, grid: Grid, warnings: list[str]) -> Actions:
+def read_radio(file: schema.ScenarioFile, measures: Measures, warnings: list[str]) -> Actions | IdealRadio:
     if file.radio is None:
-        return _an_action_a_quantum(file, grid)
+        return _ideal_radio(file, measures)
     radio = file.radio
-    airtime_s = _read_airtime(radio, grid)
-    air_share = airtime_s / grid.frame("radio.airtime") if airtime_s else 1.0
-    settings = _read_settings(radio, grid, airtime_s)
+    if airtime_s := _read_airtime(radio):
+        measures.need_seconds("radio.airtime")
+        measures.need_joules("radio.preset" if radio.preset else "radio.airtime")
+    air_share = airtime_s / measures.frame_s if airtime_s else 1.0
+    settings = _read_settings(radio, measures, airtime_s)
     if len(settings) * len(radio.packets) > limits.RADIO_ACTIONS:
         raise InputError(f"radio.packets: makes more than {limits.RADIO_ACTIONS:,} actions; list fewer")
     numbers = np.repeat(np.arange(1, len(settings) + 1), len(radio.packets))
     packets = np.tile(radio.packets, len(settings))
     chosen = [settings[number - 1] for number in numbers]
-    overhead = grid.energy(radio.overhead, "radio.overhead")
-    costs = (np.array([setting.cost for setting in chosen]) + overhead) * packets / (file.node.regulator or 1)
+    overhead = measures.energy_j(radio.overhead, "radio.overhead")
+    costs = (
+        (np.array([setting.cost_j for setting in chosen]) + overhead) * packets / (file.node.regulator or 1)
+    )
     if not costs.all():
         raise InputError(
             f"radio.actions[{numbers[costs.argmin()]}]: costs nothing; give it a cost above zero"
         )
-    rewards, reward_unit = _rewards(file, grid, chosen, packets.astype(float), air_share, warnings)
+    rewards, reward_unit = _rewards(file, measures, chosen, packets.astype(float), air_share, warnings)
     allowed = packets * air_share <= (radio.duty_cycle or 1) + SLACK if airtime_s else packets > 0
     if not allowed.all():
         key = "radio.duty_cycle" if radio.duty_cycle else "radio.airtime"
@@ -58,8 +63,8 @@ def read_actions(file: schema.ScenarioFile, grid: Grid, warnings: list[str]) -> 
             )
         warnings.append(f"{key} rules out {packets[~allowed].min()} or more packets a frame")
     return Actions(
-        costs=np.r_[0.0, costs],
-        reserves=np.r_[0.0, [_sag_reserve(setting, file, grid) for setting in chosen]],
+        costs_j=np.r_[0.0, costs],
+        currents_a=np.r_[0.0, [_current_a(setting, file, measures) for setting in chosen]],
         rewards=np.r_[0.0, rewards],
         settings=np.r_[0, numbers],
         packets=np.r_[0, packets],
@@ -70,32 +75,16 @@ def read_actions(file: schema.ScenarioFile, grid: Grid, warnings: list[str]) -> 
     )
 
 
-def _an_action_a_quantum(file: schema.ScenarioFile, grid: Grid) -> Actions:
+def _ideal_radio(file: schema.ScenarioFile, measures: Measures) -> IdealRadio:
     if file.storage.esr is not None:
         raise InputError("storage.esr: needs the radio's current; give a radio with a preset or a draw")
-    model = read_reward(file.reward, grid, air_share=1.0)
-    numbers = np.arange(grid.capacity // grid.subdivision + 1)
-    radiated = numbers.astype(float) * grid.subdivision
-    regulator = file.node.regulator or 1.0
-    powers_w = radiated / grid.quanta_a_frame(1.0, "radio") if grid.quantum_j else radiated * math.nan
-    return Actions(
-        costs=radiated / regulator,
-        reserves=np.zeros(len(numbers)),
-        rewards=np.r_[0.0, model.of(radiated[1:], np.ones(len(numbers) - 1))],
-        settings=numbers,
-        packets=np.minimum(numbers, 1),
-        powers_w=np.r_[math.nan, powers_w[1:]],
-        allowed=numbers >= 0,
-        reward_unit=model.unit,
-        reward_of_cost=(
-            (lambda cost: float(model.of(np.array([cost * regulator]), np.ones(1))[0]))
-            if model.needs_power
-            else None
-        ),
+    model, regulator = read_reward(file.reward, measures, air_share=1.0), file.node.regulator or 1.0
+    return IdealRadio(
+        lambda joules: model.of(joules, np.ones(len(joules))), regulator, model.unit, model.needs_power
     )
 
 
-def _read_airtime(radio: schema.Radio, grid: Grid) -> float | None:
+def _read_airtime(radio: schema.Radio) -> float | None:
     keys = [key for key in ("airtime", "lora", "ble") if key in radio.given()]
     if len(keys) > 1:
         raise InputError(f"radio.{keys[1]}: radio.{keys[0]} already sets the airtime; remove one")
@@ -118,21 +107,21 @@ def _read_airtime(radio: schema.Radio, grid: Grid) -> float | None:
         raise InputError(f"radio.{keys[0]}: {error}") from None
 
 
-def _read_settings(radio: schema.Radio, grid: Grid, airtime_s: float | None) -> list[_Setting]:
+def _read_settings(radio: schema.Radio, measures: Measures, airtime_s: float | None) -> list[_Setting]:
     if (radio.preset is None) == (radio.actions is None):
         raise InputError("radio: give either preset or actions")
     if radio.actions is not None:
         if radio.power is not None:
             raise InputError("radio.power: picks one of a preset's powers; give it in each of radio.actions")
         return [
-            _read_setting(a, f"radio.actions[{n}]", radio, grid, airtime_s)
+            _read_setting(a, f"radio.actions[{n}]", radio, measures, airtime_s)
             for n, a in enumerate(radio.actions, 1)
         ]
     if radio.supply is not None:
         raise InputError("radio.supply: a preset has its own; remove it, or list radio.actions")
-    per_watt = grid.quanta(airtime_s, "radio.preset")
+    assert airtime_s
     return [
-        _Setting(s.draw_w * per_watt, s.power_w * per_watt, s.power_w, s.draw_w, s.supply_v)
+        _Setting(s.draw_w * airtime_s, s.power_w * airtime_s, s.power_w, s.draw_w, s.supply_v)
         for s in _at_power(_preset(radio.preset or ""), radio.power)
     ]
 
@@ -155,26 +144,28 @@ def _preset(given: str) -> RadioPreset:
 
 
 def _read_setting(
-    action: schema.RadioAction, key: str, radio: schema.Radio, grid: Grid, airtime_s: float | None
+    action: schema.RadioAction, key: str, radio: schema.Radio, measures: Measures, airtime_s: float | None
 ) -> _Setting:
     if (action.cost is None) == (action.draw is None):
         raise InputError(f"{key}: give either cost (an energy) or draw (a power or current)")
     power_w = math.nan if action.power is None else units.si(action.power, f"{key}.power", "power")
     supply_v = math.nan if radio.supply is None else units.si(radio.supply, "radio.supply", "voltage")
-    per_watt = grid.quanta(airtime_s, "radio.airtime") if airtime_s else math.nan
+    on_air_s = airtime_s or math.nan
     if action.draw is None:
-        cost = grid.energy(action.cost, f"{key}.cost")
-        draw_w = cost / per_watt
-        radiated = cost if action.power is None else power_w * per_watt
+        cost = measures.energy_j(action.cost, f"{key}.cost")
+        draw_w = cost / on_air_s
+        radiated = cost if action.power is None else power_w * on_air_s
     else:
         kind, draw_w = units.classify(action.draw, f"{key}.draw", "power", "current")
         if kind == "current":
             # Without a supply voltage, the dearest case: straight from a full store.
             supply_v = (
-                supply_v if radio.supply else grid.need_capacitor(f"{key}.draw without radio.supply").v_max
+                supply_v
+                if radio.supply
+                else measures.need_capacitor(f"{key}.draw without radio.supply").v_max
             )
             draw_w *= supply_v
-        cost, radiated = draw_w * per_watt, power_w * per_watt
+        cost, radiated = draw_w * on_air_s, power_w * on_air_s
     if power_w > draw_w * (1 + SLACK):
         raise InputError(f"{key}.power: is more than the action draws; check both units (mW is not MW)")
     return _Setting(
@@ -184,7 +175,7 @@ def _read_setting(
 
 def _rewards(
     file: schema.ScenarioFile,
-    grid: Grid,
+    measures: Measures,
     chosen: list[_Setting],
     packets: Floats,
     air_share: float,
@@ -197,8 +188,8 @@ def _rewards(
         if file.reward is not None:
             warnings.append("reward is not used, because radio.actions give their own")
         return own * packets, ""
-    model = read_reward(file.reward, grid, air_share)
-    radiated = np.array([setting.radiated for setting in chosen])
+    model = read_reward(file.reward, measures, air_share)
+    radiated = np.array([setting.radiated_j for setting in chosen])
     if model.needs_power and np.isnan(radiated).any():
         raise InputError(
             "radio.actions: this reward needs what is radiated; give each a power, and radio.airtime"
@@ -211,17 +202,15 @@ def _rewards(
     return model.of(radiated, packets), model.unit
 
 
-def _sag_reserve(setting: _Setting, file: schema.ScenarioFile, grid: Grid) -> float:
-    """The energy between cut-off and the voltage that the series resistance drops to cut-off."""
-    esr_ohm = units.si(file.storage.esr or 0, "storage.esr", "resistance", allow_zero=True)
-    if not esr_ohm:
-        return 0.0
-    v_min = grid.need_capacitor("storage.esr").v_min
-    # A radio on the store draws its rated current. A regulator draws constant power: most current at cut-off.
+def _current_a(setting: _Setting, file: schema.ScenarioFile, measures: Measures) -> float:
+    """A radio on the store draws its rated current. A regulator draws constant power: most at cut-off."""
     on_the_store = file.node.regulator is None and not math.isnan(setting.supply_v)
+    v_min = measures.capacitor.v_min if measures.capacitor else 0.0
     volts = setting.supply_v if on_the_store else v_min * (file.node.regulator or 1)
-    if math.isnan(setting.draw_w) or not volts:
-        raise InputError(
-            "storage.esr: needs the radio's current; give radio.airtime, and storage.v_min above 0"
-        )
-    return float(grid.level_at(v_min + setting.draw_w / volts * esr_ohm))
+    current_a = setting.draw_w / volts if volts else math.nan
+    if units.si(file.storage.esr or 0, "storage.esr", "resistance", allow_zero=True):
+        measures.need_capacitor("storage.esr")
+        if math.isnan(current_a):
+            cure = "give radio.airtime, and storage.v_min above 0"
+            raise InputError(f"storage.esr: needs the radio's current; {cure}")
+    return current_a

@@ -228,6 +228,10 @@ class Harvest(Arrivals):
     """A file, or "pvlib:NAME"."""
     order: Annotated[Order, _one_of(Order)] | None = None
     holdout: Annotated[float, *_share(0, 0.9)] | None = None
+    repeat: bool | None = None
+    """False for a mission that ends with the trace. Otherwise the limits also hold when it starts again."""
+    daylight: Quantity | None = None
+    """For a trace that is too coarse to show the night: the hours of light in a day."""
     gain: Quantity | None = None
     """Power for each unit of the column, such as "0.3 uW/lx"."""
     panel: Panel | None = None

@@ -1,4 +1,4 @@
-"""The `storage` and `node` sections: efficiency, drains and where the node starts."""
+"""The `storage` section: efficiency, leakage and where the node starts."""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -8,10 +8,10 @@ import numpy as np
 
 from ehpolicy import units
 from ehpolicy.errors import InputError
+from ehpolicy.model.spec import Drain, Efficiency, Store
 from ehpolicy.scenario import schema
 from ehpolicy.scenario.document import require
-from ehpolicy.scenario.grid import Grid
-from ehpolicy.scenario.parts import Drain, EfficiencyCurve, Storage
+from ehpolicy.scenario.measures import Measures
 
 _KEY = "storage.efficiency"
 _EFFICIENCY_KEYS = {"ideal": [], "constant": ["value"], "quadratic": ["beta"], "curve": ["charge", "value"]}
@@ -19,46 +19,38 @@ _EFFICIENCY_KEYS = {"ideal": [], "constant": ["value"], "quadratic": ["beta"], "
 _CALLABLE_POINTS = 2**14 + 1
 
 
-def read_storage(storage: schema.Storage, node: schema.Node, grid: Grid) -> Storage:
-    regulator = node.regulator or 1.0
-    restart = _level_within_store(storage.v_on, "storage.v_on", grid)
-    if restart < 0:
-        raise InputError("storage.v_on: is below storage.v_min; a node starts at or above its cut-off")
-    return Storage(
-        initial=_level_within_store(storage.initial, "storage.initial", grid),
-        restart=restart,
-        efficiency=_read_efficiency(storage.efficiency),
-        leakage=_read_drain(storage.leakage, "storage.leakage", grid, 1.0, "resistance"),
-        sleep=_read_drain(node.sleep, "node.sleep", grid, regulator),
-        wake=grid.energy(node.wake, "node.wake") / regulator,
-        boot=grid.energy(node.boot, "node.boot") / regulator,
+def read_store(given: schema.Storage, measures: Measures) -> Store:
+    store = Store(
+        curve=measures.capacitor,
+        rated_j=0.0 if measures.capacitor else measures.capacity_j,
+        initial=measures.charge(given.initial, "storage.initial"),
+        restart=None if given.v_on is None else measures.charge(given.v_on, "storage.v_on"),
+        efficiency=_read_efficiency(given.efficiency),
+        leakage=read_drain(given.leakage, "storage.leakage", measures, 1.0, "resistance"),
+        esr_ohm=units.si(given.esr or 0, "storage.esr", "resistance", allow_zero=True),
     )
+    if store.restart and store.energy_j(store.restart) < 0:
+        raise InputError("storage.v_on: is below storage.v_min; a node starts at or above its cut-off")
+    return store
 
 
-def _level_within_store(value: float | str | None, key: str, grid: Grid) -> float:
-    level = grid.level(value, key)
-    if level > grid.capacity + 0.5:
-        raise InputError(
-            f"{key}: {value!r} is more than the store holds; give at most {grid.show_level(grid.capacity)}"
-        )
-    return min(level, grid.capacity)
-
-
-def _read_drain(
-    value: float | str | None, key: str, grid: Grid, regulator: float, *other_kinds: str
+def read_drain(
+    value: float | str | None, key: str, measures: Measures, regulator: float, *kinds: str
 ) -> Drain:
     if not isinstance(value, str):
-        return Drain(constant=grid.energy(value, key) / regulator)
-    kind, size = units.classify(value, key, "power", "current", *other_kinds, allow_zero=True)
+        return Drain(measures.energy_j(value, key) / measures.frame_s / regulator)
+    kind, size = units.classify(value, key, "power", "current", *kinds, allow_zero=True)
     if kind == "power":
-        return Drain(constant=grid.quanta_a_frame(size, key) / regulator)
-    grid.need_capacitor(key)
+        measures.need_seconds(key)
+        measures.need_joules(key)
+        return Drain(size / regulator)
+    measures.need_capacitor(key)
     if kind == "current":
-        return Drain(per_volt=grid.quanta_a_frame(size, key) / regulator)
-    return Drain(per_square_volt=grid.quanta_a_frame(1 / units.si(value, key, "resistance"), key))
+        return Drain(current_a=size / regulator)
+    return Drain(conductance_s=1 / units.si(value, key, "resistance"))
 
 
-def _read_efficiency(given: schema.StorageEfficiency) -> EfficiencyCurve:
+def _read_efficiency(given: schema.StorageEfficiency) -> Efficiency:
     if given.function:
         return _sampled(given.function)
     if given.model is None:
@@ -66,21 +58,19 @@ def _read_efficiency(given: schema.StorageEfficiency) -> EfficiencyCurve:
     require(given, _KEY, f"the {given.model} model", _EFFICIENCY_KEYS[given.model], ["model"])
     if given.model != "curve":
         value = _share(given.value, f"{_KEY}.value") if given.model == "constant" else 1.0
-        return EfficiencyCurve.constant(value, beta=given.beta or 0.0)
+        return Efficiency((value,), beta=given.beta or 0.0)
     charges = given.charge or []
     if not charges or not isinstance(given.value, list) or len(given.value) != len(charges):
         raise InputError(f"{_KEY}.value: give a list with one efficiency for each entry of charge")
     if any(low >= high for low, high in pairwise(charges)):
         raise InputError(f"{_KEY}.charge: is not in rising order; list fractions from 0 to 1, each once")
-    return EfficiencyCurve(
-        0.0, np.array(charges), np.array([_share(v, f"{_KEY}.value") for v in given.value])
-    )
+    return Efficiency(tuple(_share(value, f"{_KEY}.value") for value in given.value), tuple(charges))
 
 
-def _sampled(function: Callable[[float], float]) -> EfficiencyCurve:
-    charges = np.linspace(0, 1, _CALLABLE_POINTS)
-    values = [_share(function(charge), f"{_KEY}({charge:g})") for charge in charges.tolist()]
-    return EfficiencyCurve(0.0, charges, np.array(values))
+def _sampled(function: Callable[[float], float]) -> Efficiency:
+    charges = tuple(np.linspace(0, 1, _CALLABLE_POINTS).tolist())
+    values = tuple(_share(function(charge), f"{_KEY}({charge:g})") for charge in charges)
+    return Efficiency(values, charges)
 
 
 def _share(value: Any, key: str) -> float:

@@ -1,1 +1,15 @@
-"""Evaluation, search, heuristics, bounds and replay, all in quanta and frames."""
+"""Scores policies and finds the best. `chain/` and `replay/` evaluate; `proof/` and `fit/` search."""
+
+from collections.abc import Sequence
+
+from ehpolicy.model import Case, Model
+from ehpolicy.solver.evaluator import Evaluator
+from ehpolicy.solver.on_chain import ChainEvaluator
+from ehpolicy.solver.on_trace import ReplayEvaluator
+
+__all__ = ["Evaluator", "evaluator_for"]
+
+
+def evaluator_for(cases: Sequence[Case]) -> Evaluator:
+    """The one place that chooses between the chain and the replay."""
+    return (ReplayEvaluator if cases[0].harvest.in_time_order else ChainEvaluator)(list(map(Model, cases)))

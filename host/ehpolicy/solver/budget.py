@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from ehpolicy.defaults import DEFAULT_GAP
+from ehpolicy.defaults import DEFAULT_GAP, Progress
 from ehpolicy.errors import InputError
 from ehpolicy.model.compiled import solver_clock_s
 
@@ -19,7 +19,7 @@ class SearchBudget:
         self,
         gap: float = DEFAULT_GAP,
         time_limit_s: float = math.inf,
-        progress: Callable[[str], None] | None = None,
+        progress: Progress | None = None,
         quick: bool = False,
     ) -> None:
         """A `quick` search does a fixed, small amount of work: enough for a rival or a point on a plot."""

@@ -1,24 +1,49 @@
 """Local search. It needs only a score for each policy, so the chain and the replay share it."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from random import Random
 
+from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.space import Point, Space
 
 Scorer = Callable[[list[Point]], Sequence[float]]
 
 # A smaller gain than this is rounding.
 _LEAST_GAIN = 1e-13
+_FIRST_CLIMBS = 3
 
 
 class Climber:
     """Remembers every score, and the best point so far."""
 
-    def __init__(self, space: Space, scorer: Scorer, exhausted: Callable[[], bool]) -> None:
-        self.space, self._scorer, self.exhausted = space, scorer, exhausted
+    def __init__(self, space: Space, scorer: Scorer, budget: SearchBudget, evaluations: int | None) -> None:
+        self.space, self._scorer, self._budget, self._evaluations = space, scorer, budget, evaluations
         self.scores: dict[Point, float] = {}
         self.best: Point = ()
         self._steps_taken: dict[tuple[Point, int, tuple[int, ...]], Point] = {}
+
+    def exhausted(self) -> bool:
+        if self._evaluations:
+            self._budget.report(lambda: f"{len(self.scores):,} of {self._evaluations:,} tables tried")
+        return len(self.scores) >= (self._evaluations or math.inf) or self._budget.exhausted()
+
+    def ranking(self) -> list[Point]:
+        return sorted(self.scores, key=lambda point: -self.scores[point])
+
+    def explore(self, starts: list[Point], mean_arrival_j: float) -> None:
+        """Climb from the best of many starts, and then kick the best, until the evaluations are used up."""
+        random, evaluations = Random(0), self._evaluations or 0
+        starts = starts + self.space.thrifty_points()
+        starts += [self.space.random_point(random, mean_arrival_j) for _ in range(evaluations // 8)]
+        for first in range(0, len(starts), 16):
+            if not first or not self._budget.exhausted():
+                self.best_of(starts[first : first + 16])
+        for point in self.ranking()[:_FIRST_CLIMBS]:
+            self.climb(point, 1 / 8)
+        for _ in range(evaluations // 20):  # a small space has too few points to use the work up
+            if not self.exhausted():
+                self.climb(self.best_of(self.kicked(self.best, random) for _ in range(6)), 1 / 16)
 
     def best_of(self, points: Iterable[Point]) -> Point:
         """Of equal scores, the first."""

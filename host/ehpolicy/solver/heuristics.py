@@ -3,15 +3,16 @@
 import numpy as np
 
 from ehpolicy.model import Model, Policy
-from ehpolicy.scenario.grid import SLACK, nearest
-from ehpolicy.scenario.parts import Floats
+from ehpolicy.model.grid import SLACK, nearest
+from ehpolicy.model.spec import Floats, IdealRadio
 from ehpolicy.solver.chain.banded import Banded, closed_classes, eliminate
 
 
 def mode_shares(model: Model) -> Floats:
     """The long-run share of frames in each harvest mode."""
-    count = model.modes
-    cells = model.scenario.harvest.transitions.flatten()
+    if (count := model.modes) == 1:
+        return np.ones(1)
+    cells = np.ravel(model.harvest.transitions)
     matrix = Banded(np.zeros(count, np.int64), np.full(count, count - 1), np.arange(count) * count, cells)
     shares = np.zeros(count)
     for chance, modes, stationary in closed_classes(matrix, eliminate(matrix, 0.0), 0):
@@ -51,7 +52,7 @@ def low_complexity(
 
 def _action_costing(model: Model, cost: float) -> int:
     """The nearest in cost; of two, the dearer."""
-    actions = np.flatnonzero(model.scenario.actions.allowed)
+    actions = np.flatnonzero(model.actions.allowed)
     actions = actions[np.lexsort((model.rewards[actions], model.costs[actions]))]
     distances = np.abs(model.costs[actions] - cost)
     return int(actions[distances <= distances.min() + SLACK][-1])
@@ -59,10 +60,9 @@ def _action_costing(model: Model, cost: float) -> int:
 
 def _most_reward(model: Model, mean_cost: float) -> float:
     """The upper concave hull of the actions' (cost, reward) points, at its highest up to `mean_cost`."""
-    scenario = model.scenario
-    actions = scenario.actions
-    costs = actions.costs + scenario.storage.wake
-    costs = nearest(costs) if scenario.rounding == "nearest" else costs
+    actions, radio, quantum_j = model.actions, model.spec.radio, model.grid.quantum_j
+    costs = (actions.costs_j + model.spec.wake_j) / quantum_j
+    costs = nearest(costs) if model.spec.grid.rounding == "nearest" else costs
     hull = [(0.0, 0.0)]
     for cost, reward in sorted(zip(costs[actions.allowed], actions.rewards[actions.allowed], strict=True)):
         if reward <= hull[-1][1]:
@@ -74,4 +74,8 @@ def _most_reward(model: Model, mean_cost: float) -> float:
             hull.pop()
         hull.append((cost, reward))
     on_the_hull = float(np.interp(mean_cost, *np.transpose(hull)))
-    return max(on_the_hull, actions.reward_of_cost(mean_cost)) if actions.reward_of_cost else on_the_hull
+    if isinstance(radio, IdealRadio) and radio.values_power:  # it could radiate the mean itself
+        return max(
+            on_the_hull, float(radio.reward_of(np.array([mean_cost * quantum_j * radio.regulator]))[0])
+        )
+    return on_the_hull

@@ -1,27 +1,49 @@
 """The policies that a search may choose. A point lists each zone's action, by rank, then each threshold."""
 
+import math
 from collections.abc import Sequence
+from random import Random
 
 import numpy as np
 
 from ehpolicy.model import Model, Policy
-from ehpolicy.scenario.parts import Ints, Sensing
+from ehpolicy.model.spec import Ints
 
 Point = tuple[int, ...]
 
+# With one zone a level there is too much for local search, so it places this many.
+_ZONES_FOR_EXACT_LEVEL = 8
+
+
+def worthwhile_actions(model: Model) -> Ints:
+    """By cost, without those that a cheaper one with no more voltage sag earns as much as."""
+    usable, reserves_j, kept = model.actions_by_cost(), model.reserves_j, [0]
+    for action in usable[np.lexsort((model.rewards[usable], model.actions.costs_j[usable]))].tolist():
+        rivals = kept[1:] if reserves_j.any() else kept[1:][-1:]
+        if action and not any(
+            model.rewards[other] >= model.rewards[action] and reserves_j[other] <= reserves_j[action]
+            for other in rivals
+        ):
+            kept.append(action)
+    return np.array(kept)
+
 
 class Space:
-    def __init__(self, model: Model, actions: Ints, sensing: Sensing, rising: bool = False) -> None:
-        """`actions` are ranked cheapest first. With `rising`, a fuller store never takes a cheaper one."""
-        self.actions, self.zones, self.rising = actions, sensing.zones, rising
-        self.least_thresholds: list[int] = model.least_thresholds[actions].tolist()
-        if sensing.thresholds is None:
-            lowest = [sensing.lowest_threshold + index for index in range(self.zones - 1)]
-            highest = [sensing.highest_threshold - index for index in reversed(range(self.zones - 1))]
+    def __init__(self, model: Model, for_local_search: bool = False) -> None:
+        """Actions are ranked cheapest first. For local search, a fuller store never takes a cheaper one."""
+        self.model, self.rising, sensor = model, for_local_search, model.sensor
+        self.actions = worthwhile_actions(model) if for_local_search else model.actions_by_cost()
+        self.zones, thresholds = sensor.zones, sensor.thresholds
+        if for_local_search and sensor.perfect:
+            self.zones, thresholds = min(_ZONES_FOR_EXACT_LEVEL, sensor.zones), None
+        self.least_thresholds: list[int] = model.least_thresholds[self.actions].tolist()
+        if thresholds is None:
+            lowest = [sensor.lowest_threshold + index for index in range(self.zones - 1)]
+            highest = [sensor.highest_threshold - index for index in reversed(range(self.zones - 1))]
         else:
-            lowest = highest = list(sensing.thresholds)
+            lowest = highest = list(thresholds)
         self.lowest: Point = (*[0] * self.zones, *lowest)
-        self.highest: Point = (*[len(actions) - 1] * self.zones, *highest)
+        self.highest: Point = (*[len(self.actions) - 1] * self.zones, *highest)
 
     def box(self) -> Ints:
         return np.array([self.lowest, self.highest], np.int64)
@@ -34,6 +56,21 @@ class Space:
         return self.nearest_allowed(
             [*(ranks.get(action, 0) for action in policy.actions), *policy.thresholds]
         )
+
+    def thrifty_points(self) -> list[Point]:
+        """Idling, and the cheapest action from the lowest threshold up: the likeliest to meet a limit."""
+        zones, edges = self.zones, self.lowest[self.zones :]
+        return [self.nearest_allowed([*[0] * idle, *[1] * (zones - idle), *edges]) for idle in (zones, 0, 1)]
+
+    def random_point(self, random: Random, mean_arrival_j: float) -> Point:
+        """Actions are drawn around the mean harvest, and the lowest threshold often near empty."""
+        costs_j = self.model.actions.costs_j[self.actions] + self.model.spec.wake_j
+        wanted = sorted(mean_arrival_j * math.exp(random.gauss(-0.4, 1.1)) for _ in range(self.zones))
+        ranks = [int(np.abs(costs_j - cost_j).argmin()) for cost_j in wanted]
+        edges = sorted(random.randint(1, self.model.capacity) for _ in range(self.zones - 1))
+        if edges and random.random() < 0.5:
+            ranks[0], edges[0] = 0, int(edges[0] * random.random() ** 3)
+        return self.nearest_allowed([*ranks, *edges])
 
     def nearest_allowed(self, point: Sequence[int], zone: int = 0) -> Point:
         """`point`, moved into the space. Where its order is broken, the neighbours of `zone` give way."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from ehpolicy.model.charging import Kernel
 from ehpolicy.model.compiled import compiled
-from ehpolicy.scenario.parts import Floats, Ints
+from ehpolicy.model.spec import Floats, Ints
 from ehpolicy.solver.chain.banded import Banded, add_scaled
 
 

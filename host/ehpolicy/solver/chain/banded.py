@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ehpolicy.model.compiled import compiled, step, vectorised
-from ehpolicy.scenario.parts import Floats, Ints
+from ehpolicy.model.spec import Floats, Ints
 
 # A path that exists keeps at least this chance, so that underflow never closes an open class.
 _LEAST_CHANCE = 1e-200

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ehpolicy.model.compiled import compiled
-from ehpolicy.scenario.parts import Bools, Floats
+from ehpolicy.model.spec import Bools, Floats
 from ehpolicy.solver.chain.banded import Banded, dot
 from ehpolicy.solver.chain.policy_chain import PolicyChain
 

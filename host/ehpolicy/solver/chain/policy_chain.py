@@ -1,26 +1,23 @@
 """The exact long-run behaviour of one policy."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.caching import cached_property
 from ehpolicy.model.charging import check_chain_cells
-from ehpolicy.model.sensor import possible_zones, read_zones
-from ehpolicy.scenario.parts import Floats, Ints
+from ehpolicy.model.outcome import Trap
+from ehpolicy.model.spec import Floats, Ints
 from ehpolicy.solver.chain.assembly import Layout, Moves, assemble, band_of
 from ehpolicy.solver.chain.banded import Banded, closed_classes, eliminate, steps_until
+from ehpolicy.solver.chain.zones import possible_zones, read_zones
+
+_WORK_WHEN_QUICK, _FEWEST_EVALUATIONS = 1e10, 30
 
 
-@dataclass(frozen=True)
-class Trap:
-    """A closed class that earns nothing."""
-
-    lowest_level: int
-    highest_level: int
-    chance: float
-    """Of ending there."""
+def affordable_evaluations(model: Model) -> int:
+    """For a quick search. One costs about the states times the square of the band's width."""
+    count = model.charging.kernel.count
+    return int(max(_WORK_WHEN_QUICK / (count.size * (count.mean() * model.modes) ** 2), _FEWEST_EVALUATIONS))
 
 
 class PolicyChain:
@@ -28,14 +25,13 @@ class PolicyChain:
 
     def __init__(self, model: Model, policy: Policy) -> None:
         self.model, self.policy = model, policy
-        self._edges = model.edges(policy)
+        self._edges = model.sensor.levels_of(policy)
+        self._has_hysteresis = bool((self._edges[1] < self._edges[0]).any())
         levels = np.arange(model.capacity + 1)
-        if model.sensor.has_hysteresis or model.sensor.noise[-1]:
+        if self._has_hysteresis or model.sensor.noise[-1]:
             lowest, highest = possible_zones(levels, model.sensor.noise, *self._edges)
-            check_chain_cells(
-                int(((highest - lowest + 1.0) ** (3 if model.sensor.has_hysteresis else 1)).sum()) * 8
-            )
-        if not model.sensor.has_hysteresis:
+            check_chain_cells(int(((highest - lowest + 1.0) ** (3 if self._has_hysteresis else 1)).sum()) * 8)
+        if not self._has_hysteresis:
             lowest = highest = np.zeros_like(levels)
         self._layout = Layout(np.concatenate(([0], np.cumsum(highest - lowest + 1))), lowest)
         self.slot_levels: Ints = np.repeat(levels, highest - lowest + 1)
@@ -91,6 +87,28 @@ class PolicyChain:
     def failure_rate(self) -> float:
         return float(self.choice_shares[~self.choice_paid & (self.choice_actions > 0)].sum())
 
+    @property
+    def score(self) -> float:
+        """The reward. A policy that fails too often scores below zero, by how far it is over the limit."""
+        limit = self.model.spec.limits.failure_rate
+        return limit - self.failure_rate if limit and self.failure_rate > limit else self.reward
+
+    def flows(self) -> dict[str, float]:
+        """Quanta a frame, as `Outcome.flows` names them."""
+        model, moves, charging, shares = self.model, self.moves, self.model.charging, self.choice_shares
+        modes, move_shares = moves.states % model.modes, self.state_shares[moves.states] * moves.chances
+        spent = np.where(self.choice_paid, model.costs[self.choice_actions], self.choice_levels)
+        waking = np.minimum(spent, model.costs[0])
+        return {
+            "harvest": move_shares @ charging.mean_arrival[modes],
+            "stored": 0.0,
+            "radio": shares @ ((spent - waking) * self.choice_paid),
+            "waking": shares @ waking,
+            "failed": shares @ ((spent - waking) * ~self.choice_paid),
+            "drained": move_shares @ charging.drained[modes, moves.lefts],
+            "spilled": move_shares @ charging.spilled[modes, moves.lefts],
+        }
+
     def by_state(self, choice_values: Floats) -> Floats:
         """The expected value in each state."""
         by_slot = np.bincount(self.choice_slots, self.choice_chances * choice_values, len(self.slot_levels))
@@ -136,7 +154,7 @@ class PolicyChain:
             choices, zones = np.concatenate((choices, dearer)), np.concatenate((zones, zones[dearer]))
             lefts = np.concatenate((lefts, lefts[dearer] - 1))
             chances = np.concatenate((chances * (1 - extra_chances), (chances * extra_chances)[dearer]))
-        if model.sensor.has_hysteresis:  # the comparators follow the level after paying too
+        if self._has_hysteresis:  # the comparators follow the level after paying too
             rows, zones, zone_chances = self._read(lefts, zones)
             choices, lefts, chances = choices[rows], lefts[rows], chances[rows] * zone_chances
         slots, modes = self.choice_slots[choices], model.modes

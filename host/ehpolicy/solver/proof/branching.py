@@ -3,7 +3,7 @@
 import numpy as np
 
 from ehpolicy.model.compiled import step
-from ehpolicy.scenario.parts import Floats, Ints
+from ehpolicy.model.spec import Floats, Ints
 from ehpolicy.solver.chain.banded import dot
 from ehpolicy.solver.proof.relaxation import (
     WORST,

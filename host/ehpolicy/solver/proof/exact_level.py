@@ -6,7 +6,9 @@ import numpy as np
 
 from ehpolicy.model import Model, Policy
 from ehpolicy.solver.budget import SearchBudget
-from ehpolicy.solver.proof.optimum import Found, best_for_zones, highest_worth_pruning, score
+from ehpolicy.solver.chain.policy_chain import PolicyChain
+from ehpolicy.solver.evaluator import Found
+from ehpolicy.solver.proof.optimum import best_for_zones, highest_worth_pruning
 from ehpolicy.solver.proof.relaxation import Problem
 from ehpolicy.solver.proof.root import Root
 
@@ -28,7 +30,7 @@ def relaxed_optimum(model: Model, budget: SearchBudget) -> tuple[float, Policy]:
 def best_for_exact_level(model: Model, budget: SearchBudget) -> Found:
     """`model` has one zone a level."""
     bound, policy = relaxed_optimum(model, budget)
-    reward = score(model, policy)
+    reward = PolicyChain(model, policy).score
     if reward >= 0 and bound <= highest_worth_pruning(model, reward, budget.gap):
         return Found(policy, reward, max(bound, reward), proven=True)
     # Harvest modes, a limit on failures or a second closed class: the tree handles them all.

@@ -4,7 +4,7 @@ import numpy as np
 
 from ehpolicy import limits
 from ehpolicy.model.compiled import allocating_step, inlined, step
-from ehpolicy.scenario.parts import Floats, Ints
+from ehpolicy.model.spec import Floats, Ints
 from ehpolicy.solver.chain.assembly import Layout, Moves, assemble, band_of
 from ehpolicy.solver.chain.banded import add_scaled, eliminate, total_until_stopped, visits_from
 from ehpolicy.solver.proof.relaxation import WORST, Problem, Work, action_value, threshold_of

@@ -2,15 +2,15 @@
 
 import itertools
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from random import Random
 
 import numpy as np
 
 from ehpolicy.model import Model, Policy
 from ehpolicy.solver.budget import SearchBudget
-from ehpolicy.solver.chain.policy_chain import PolicyChain
+from ehpolicy.solver.chain.policy_chain import PolicyChain, affordable_evaluations
 from ehpolicy.solver.climbing import Climber
+from ehpolicy.solver.evaluator import Found
 from ehpolicy.solver.proof.relaxation import Problem
 from ehpolicy.solver.proof.root import Root
 from ehpolicy.solver.proof.workers import Workers
@@ -21,28 +21,12 @@ _RESOLUTION = 1e-13
 # Most trees close sooner than local search would end.
 _SWEEPS_BEFORE_CLIMBING = 30_000
 _SPELLS_WHEN_QUICK, _KICKS_WHEN_QUICK = 2, 2
-# An evaluation costs about the states times the square of the band's width. Quick searches get so much.
-_WORK_WHEN_QUICK, _FEWEST_EVALUATIONS_WHEN_QUICK = 1e10, 30
 _RARELY_VISITED = 1e-4
 _MANY_ZONES = 128
 
 
-@dataclass(frozen=True)
-class Found:
-    policy: Policy
-    reward: float
-    upper_bound: float
-    proven: bool
-
-
 def highest_worth_pruning(model: Model, reward: float, gap: float) -> float:
     return reward + max(gap * reward, _RESOLUTION * float(model.rewards.max()))
-
-
-def score(model: Model, policy: Policy) -> float:
-    """The reward. A policy that fails too often scores below zero, by how far it is over the limit."""
-    chain, limit = PolicyChain(model, policy), model.scenario.failure_limit
-    return limit - chain.failure_rate if limit and chain.failure_rate > limit else chain.reward
 
 
 def best_for_zones(model: Model, budget: SearchBudget, start: Policy | None = None) -> Found:
@@ -52,18 +36,18 @@ def best_for_zones(model: Model, budget: SearchBudget, start: Policy | None = No
 class _Search:
     def __init__(self, model: Model, budget: SearchBudget) -> None:
         self.model, self.budget = model, budget
-        self.space = space = Space(model, model.actions_by_cost(), model.scenario.sensing)
+        self.space = space = Space(model)
         self.climber = Climber(
-            space, lambda points: [score(model, space.policy(point)) for point in points], self._exhausted
+            space,
+            lambda points: [PolicyChain(model, space.policy(point)).score for point in points],
+            budget,
+            affordable_evaluations(model) if budget.quick else None,
         )
         # Idling earns nothing and never fails, so it needs no evaluation.
         self.climber.best = space.nearest_allowed(space.lowest)
         self.climber.scores[self.climber.best] = 0.0
         self.root = Root(Problem.of(model, space.actions), space.box())
         self.workers = Workers(self.root)
-        kernel = model.charging.kernel
-        work = kernel.count.size * (float(kernel.count.mean()) * model.modes) ** 2
-        self._quick_evaluations = max(_WORK_WHEN_QUICK / work, _FEWEST_EVALUATIONS_WHEN_QUICK)
 
     @property
     def reward(self) -> float:
@@ -87,11 +71,6 @@ class _Search:
         policy, reward = self._with_rare_zones_settled()
         proven = bound <= highest_worth_pruning(self.model, reward, self.budget.gap)
         return Found(policy, reward, max(bound, reward), proven)
-
-    def _exhausted(self) -> bool:
-        return self.budget.exhausted() or (
-            self.budget.quick and len(self.climber.scores) >= self._quick_evaluations
-        )
 
     def _search_the_tree(self, thread: ThreadPoolExecutor) -> None:
         """Where that takes long, local search looks for better policies in between."""
@@ -126,7 +105,7 @@ class _Search:
         """For the workers. It only remembers the score, so their order does not matter."""
         point, scores = self.space.nearest_allowed(rounded), self.climber.scores
         if point not in scores:
-            scores[point] = score(self.model, self.space.policy(point))
+            scores[point] = PolicyChain(self.model, self.space.policy(point)).score
         return scores[point]
 
     def _with_rare_zones_settled(self) -> tuple[Policy, float]:

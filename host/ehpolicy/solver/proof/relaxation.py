@@ -17,9 +17,9 @@ from ehpolicy.errors import InputError
 from ehpolicy.model import Model
 from ehpolicy.model.charging import Kernel
 from ehpolicy.model.compiled import inlined, step, vectorised
-from ehpolicy.model.sensor import chance_on
-from ehpolicy.scenario.parts import Floats, Ints
+from ehpolicy.model.spec import Floats, Ints
 from ehpolicy.solver.chain.banded import add_scaled, dot
+from ehpolicy.solver.chain.zones import chance_on
 
 WORST = -1e300
 # Added to the bound for each unit of h, to cover rounding in Th - h.

@@ -1,6 +1,6 @@
 """The whole space's relaxation, solved to the end. It starts the tree, and is the exact-level optimum."""
 
-from ehpolicy.scenario.parts import Ints
+from ehpolicy.model.spec import Ints
 from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.proof.relaxation import Problem, Work
 from ehpolicy.solver.proof.tree import QUICK_PATIENCE, SLOW_PATIENCE, Choice, Stack, explore, settle

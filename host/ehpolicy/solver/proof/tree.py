@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ehpolicy.model.compiled import compiled, inlined
-from ehpolicy.scenario.parts import Floats, Ints
+from ehpolicy.model.spec import Floats, Ints
 from ehpolicy.solver.chain.assembly import Moves
 from ehpolicy.solver.proof.branching import pick_cut, tighten
 from ehpolicy.solver.proof.iteration import choose, greedy_moves, policy_step, share_step, value_step

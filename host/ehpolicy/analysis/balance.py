@@ -1,0 +1,33 @@
+"""The mean harvest beside the fixed drains: whether the node can live at all."""
+
+from ehpolicy.model import Model
+from ehpolicy.solver.heuristics import mode_shares
+
+
+def balance_line(model: Model) -> str:
+    empty, full = (model.grid.show_flow(_fixed_w(model, share)) for share in (0, 1))
+    drains = empty if empty == full else f"{empty} when empty to {full} when full"
+    fixed = f"sleep, leakage and waking take {drains}" if _fixed_w(model, 1) else "no fixed drains"
+    return f"Mean harvest {model.grid.show_flow(_harvest_w(model))}; {fixed}."
+
+
+def cannot_live(model: Model) -> list[str]:
+    """A warning, if even the store's best efficiency does not cover the drains of an empty store."""
+    show, harvest_w = model.grid.show_flow, _harvest_w(model)
+    if not harvest_w:
+        return ["the node cannot live: it harvests nothing; check the harvest and its unit"]
+    if (storable_w := harvest_w * max(model.spec.store.efficiency.values)) > _fixed_w(model, 0):
+        return []
+    return [
+        f"the node cannot live on this harvest: it can store {show(storable_w)} on average, "
+        f"but sleep, leakage and waking take {show(_fixed_w(model, 0))}; harvest more"
+    ]
+
+
+def _harvest_w(model: Model) -> float:
+    quanta = mode_shares(model) @ [mode.quanta @ mode.probabilities for mode in model.arrivals]
+    return float(quanta * model.grid.quantum_j / model.spec.frame_s)
+
+
+def _fixed_w(model: Model, charge: float) -> float:
+    return float(model.drain_w(charge * model.spec.store.capacity_j) + model.spec.wake_j / model.spec.frame_s)

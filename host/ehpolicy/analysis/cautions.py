@@ -1,0 +1,162 @@
+"""What a user should know before trusting a policy's figures."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ehpolicy import units
+from ehpolicy.analysis.balance import cannot_live
+from ehpolicy.errors import InputError
+from ehpolicy.model import Model
+from ehpolicy.model.outcome import Outcome, Replayed, Starts
+from ehpolicy.solver.budget import SearchBudget
+from ehpolicy.solver.evaluator import Found
+from ehpolicy.solver.on_chain import reward_on_a_finer_grid
+
+_GRID_TOLERANCE = 0.01
+_MOST_LEVELS_TO_HALVE = 20_000
+_SLOW_START_FRAMES, _SLOW_START_S = 100_000, 7 * units.DAY_S
+_SHARE_FROM_THE_INITIAL_CHARGE = 0.1
+_SHARE_BELOW_THE_TRIAL = 0.05
+_SHARE_DEAD = 0.01
+_LONG_FRAME_S = 3600
+_TRUSTED_DAYS = 28
+_TRUSTED_FRAMES = 1000
+
+
+def about(outcome: Outcome, starts: Starts) -> Iterator[str]:
+    model, actions = outcome.model, list(outcome.policy.actions)
+    yield from cannot_live(model)
+    yield from _reasons_for_earning_nothing(outcome)
+    if not model.actions.allowed[actions].all():
+        yield "an action of this policy sends for longer than radio.duty_cycle or the frame allows"
+    if model.actions.driver_range_dbm:
+        lowest, highest = model.actions.driver_range_dbm
+        for dbm in sorted({round(units.dbm(model.actions.powers_w[number])) for number in actions if number}):
+            if not lowest <= dbm <= highest:
+                yield (
+                    f"a MicroPython board will refuse this table: its driver sets {lowest} to {highest} dBm, "
+                    f"not {dbm}; set radio.power, or use your own firmware"
+                )
+    yield from (
+        _about_the_replay(outcome, outcome.replayed)
+        if outcome.replayed
+        else _about_the_chain(outcome, starts)
+    )
+
+
+def about_the_search(model: Model, found: Found, budget: SearchBudget) -> Iterator[str]:
+    stopper = "Ctrl-C" if budget.interrupted else "--time-limit" if budget.timed_out else None
+    if found.trial is None:
+        if not found.proven:
+            why, shortfall = (
+                f"{stopper} stopped the search" if stopper else "the search ended",
+                1 - found.reward / found.upper_bound,
+            )
+            yield f"not proven: {why}; the table is at most {shortfall:.3%} below the optimum"
+        return
+    recording, frame_s = model.harvest.recording, model.spec.frame_s
+    assert recording
+    frames = int(recording.by_frame(recording.known, frame_s).sum() / frame_s + 0.5)
+    if (
+        frames < _TRUSTED_FRAMES and frames * frame_s < units.YEAR_S / 2
+    ) or frames * frame_s < _TRUSTED_DAYS * units.DAY_S:
+        yield (
+            f"the trace is too short to trust: its {frames:,} known frames, {model.grid.show_time(frames)}, "
+            f"may miss the worst spells; log at least {_TRUSTED_DAYS} days and {_TRUSTED_FRAMES:,} frames, "
+            "and a year outdoors"
+        )
+    # The held-out days may hold the worst spell, for which the final table has to save.
+    if found.trial.final_reward < (1 - _SHARE_BELOW_THE_TRIAL) * found.reward:
+        yield (
+            f"the final table earns {found.trial.final_reward:.4g} on the held-out frames, and the trial table "
+            f"that never saw them {found.reward:.4g}; expect the lower figure"
+        )
+    if not found.trial.held_out_frames:
+        yield "no frames were held out, so the reward is that of the frames the table was fitted to"
+    if stopper:
+        yield f"{stopper} stopped the search, so another run may find another table"
+
+
+def why_nothing_is_earned(outcome: Outcome) -> str:
+    """The likely cause, in brackets, or else nothing."""
+    model = outcome.model
+    cheapest = 1 + int(np.where(model.actions.allowed, model.needs, np.inf)[1:].argmin())
+    if cannot_live(model):
+        return " (the harvest does not cover sleep, leakage and waking)"
+    if outcome.traps and any(outcome.policy.actions):
+        return " (it is caught in a trap)"
+    if model.reserves_j[cheapest] > model.actions.costs_j[cheapest]:
+        return (
+            f" (with the sag in storage.esr, a packet needs {model.grid.show_level(model.needs[cheapest])})"
+        )
+    if model.spec.limits.failure_rate == 0:
+        return " (limits.failure_rate = 0 lets a zone send only what its lowest charge can pay for)"
+    return ""
+
+
+def _reasons_for_earning_nothing(outcome: Outcome) -> Iterator[str]:
+    if not any(outcome.policy.actions):
+        yield f"this policy is idle in every zone{why_nothing_is_earned(outcome)}"
+        return
+    for trap in outcome.traps:
+        low, high = map(outcome.model.grid.show_level, (trap.lowest_level, trap.highest_level))
+        where, caught = (
+            f"at {low}" if low == high else f"between {low} and {high}",
+            f"{trap.chance:.3%} of starts end there",
+        )
+        if trap.chance > 1 - 1e-9:
+            caught = "it ends there once it runs empty" if outcome.reward else "it always ends there"
+        yield f"trap: {where} the node earns nothing and never gets out; {caught}"
+    if not (outcome.traps or outcome.reward):
+        yield f"this policy earns nothing{why_nothing_is_earned(outcome)}"
+
+
+def _about_the_replay(outcome: Outcome, replayed: Replayed) -> Iterator[str]:
+    spec, show_time, totals = outcome.model.spec, outcome.model.grid.show_time, replayed.passes[0]
+    wait = int((replayed.history["packets"] > 0).argmax())
+    if wait * spec.frame_s > min(spec.limits.max_silence_s or math.inf, max(units.DAY_S, spec.frame_s)):
+        yield (
+            f"the node sends nothing for its first {show_time(wait)}, and that wait counts as no silence; "
+            "to shorten it, put the node out charged (storage.initial) or choose a smaller store"
+        )
+    if totals["dead_frames"] > _SHARE_DEAD * replayed.frames and spec.limits.max_silence_s is None:
+        dead = totals["dead_frames"] / replayed.frames
+        yield f"the node is dead for {dead:.0%} of the trace; if it must report throughout, set limits.max_silence"
+    if spec.frame_s > _LONG_FRAME_S and (totals["failures"] or (replayed.history["lowest"][wait:] < 0).any()):
+        yield (
+            "the node browns out, and the replay starts it again only when a frame begins; a real one starts "
+            f"at storage.v_on, so each outage may be up to {show_time(1)} longer or shorter"
+        )
+    if (gift := -outcome.flows["stored"]) > _SHARE_FROM_THE_INITIAL_CHARGE * replayed.harvest_j > 0:
+        yield (
+            f"the node lives partly on its initial charge, which adds {gift / replayed.harvest_j:.0%} "
+            "to the harvest; use a longer trace, or lower storage.initial"
+        )
+    if replayed.still_falling:
+        yield (
+            f"after {len(replayed.passes):,} passes over the trace the store is still running down, "
+            "so the limits may not hold beyond them; lower storage.initial to find out"
+        )
+
+
+def _about_the_chain(outcome: Outcome, starts: Starts) -> Iterator[str]:
+    model, grid, wait = outcome.model, outcome.model.grid, starts.first_packet_frames
+    if min(_SLOW_START_FRAMES, _SLOW_START_S / grid.frame_s) < wait < math.inf:
+        yield f"from empty, the first packet takes {grid.show_time(wait)} on average; the reward hides that"
+    if not grid.has_joules or grid.capacity > _MOST_LEVELS_TO_HALVE:  # without units the quantum is given
+        return
+    cure = "choose a smaller grid.quantum, or more grid.levels"
+    try:
+        finer = reward_on_a_finer_grid(model, outcome.policy)
+    except InputError:
+        yield "the grid is unchecked, because half the quantum cannot be evaluated"
+        return
+    if abs(finer - outcome.reward) > _GRID_TOLERANCE * max(finer, outcome.reward):
+        yield f"the grid is coarse: halving the quantum moves the reward from {outcome.reward:.4g} to {finer:.4g}; {cure}"
+    elif model.is_coarse_for(outcome.policy) and outcome.failure_rate > _GRID_TOLERANCE:
+        yield (
+            f"the grid is coarse: a level is {grid.show(grid.quantum_j)}, too much to follow a node that runs "
+            f"empty, so its reward and failure rate may be far off; {cure}, or set limits.failure_rate = 0"
+        )

@@ -1,0 +1,59 @@
+"""One policy's outcomes as the result that a user gets."""
+
+from typing import Any
+
+from ehpolicy.analysis import cautions
+from ehpolicy.analysis.limits import unmet_limits
+from ehpolicy.analysis.runs import run_of
+from ehpolicy.model import Model, Policy
+from ehpolicy.results import Energy, Evaluation
+from ehpolicy.scenario import Scenario
+from ehpolicy.solver import Evaluator
+
+
+def evaluation_of(scenario: Scenario, evaluator: Evaluator, policy: Policy) -> Evaluation:
+    outcomes, starts, model = evaluator.outcomes(policy), evaluator.starts(policy), evaluator.model
+    outcome, grid = outcomes[0], model.grid
+    return Evaluation(
+        reward=outcome.reward,
+        reward_unit=model.actions.reward_unit,
+        failure_rate=outcome.failure_rate,
+        packets_per_frame=outcome.packets_per_frame,
+        actions=list(policy.actions),
+        **_edges(model, policy),
+        zone_shares=outcome.zone_shares.tolist(),
+        energy=_energy(outcome.flows),
+        cold_start_frames=float(starts.half_charge_frames),
+        first_packet_frames=float(starts.first_packet_frames),
+        from_flat_s=float(starts.from_flat_s) if grid.has_seconds else None,
+        traps=outcome.traps,
+        replay=outcome.replayed and run_of(model, outcome.replayed),
+        unmet_limits=unmet_limits(outcomes),
+        levels=grid.capacity,
+        quantum_j=grid.quantum_j if grid.has_joules else None,
+        warnings=[*scenario.warnings, *cautions.about(outcome, starts)],
+        path=scenario.path,
+        outcome=outcome,
+    )
+
+
+def _energy(flows: dict[str, float]) -> Energy:
+    """What no other flow accounts for was lost in charging."""
+    harvest, parts = flows["harvest"], {name: flow for name, flow in flows.items() if name != "harvest"}
+    parts["lost"] = harvest - sum(parts.values())
+    return Energy(
+        **{name: round(float(part / harvest), 10) + 0.0 if harvest else 0.0 for name, part in parts.items()}
+    )
+
+
+def _edges(model: Model, policy: Policy) -> dict[str, Any]:
+    grid, figures = model.grid, dict[str, Any]()
+    (rises, falls), (rises_mv, falls_mv) = model.sensor.levels_of(policy), model.sensor.readings_of(policy)
+    for name, levels, millivolts, applies in (
+        ("thresholds", rises, rises_mv, True),
+        ("falling_thresholds", falls, falls_mv, bool((falls_mv < rises_mv).any())),
+    ):
+        figures[name] = levels.tolist() if applies else None
+        figures[f"{name}_j"] = (levels * grid.quantum_j).tolist() if applies and grid.has_joules else None
+        figures[f"{name}_v"] = (millivolts / 1000).tolist() if applies and grid.curve else None
+    return figures

@@ -1,0 +1,59 @@
+"""Which limits a policy misses, in any case and on any pass over the trace."""
+
+from collections.abc import Iterator, Sequence
+
+from ehpolicy import units
+from ehpolicy.analysis.runs import moment
+from ehpolicy.model import Model
+from ehpolicy.model.outcome import Outcome, Replayed
+
+
+def unmet_limits(outcomes: Sequence[Outcome]) -> list[str]:
+    """A sentence for each limit and case. Those after the first case name theirs."""
+    return [
+        f"{sentence} ({outcome.model.case.name})" if number else sentence
+        for number, outcome in enumerate(outcomes)
+        for sentence in _unmet_in(outcome)
+    ]
+
+
+def unmet_on_the_trace(model: Model, replayed: Replayed) -> list[str]:
+    rates = [totals["failures"] / replayed.frames for totals in replayed.passes]
+    return [*_too_many_failures(model, rates), *too_long_a_silence(model, replayed)]
+
+
+def too_long_a_silence(model: Model, replayed: Replayed) -> Iterator[str]:
+    missed = [number for number, totals in enumerate(replayed.passes) if totals["excess_silence"] > 0]
+    if missed and (limit_s := model.spec.limits.max_silence_s):
+        totals = replayed.passes[missed[0]]
+        silence_s = totals["longest_silence"]
+        lasts = (
+            f"the worst silence lasts {units.show(silence_s, 's')}"
+            if silence_s > limit_s
+            else "the node stops for good"
+        )
+        start = moment(model, totals["longest_silence_end"] - silence_s)
+        yield f"limits.max_silence of {units.show(limit_s, 's')} is not met: {lasts}, from {start}{_on_pass(missed[0])}"
+
+
+def _unmet_in(outcome: Outcome) -> list[str]:
+    model, replayed = outcome.model, outcome.replayed
+    # With noise, a limit of 0 is a margin of four standard deviations, and a small rate remains.
+    if model.spec.limits.failure_rate == 0 and any(model.spec.sensor.noise) and model.permits(outcome.policy):
+        return list(too_long_a_silence(model, replayed)) if replayed else []
+    return (
+        unmet_on_the_trace(model, replayed)
+        if replayed
+        else list(_too_many_failures(model, [outcome.failure_rate]))
+    )
+
+
+def _too_many_failures(model: Model, rates: list[float]) -> Iterator[str]:
+    limit = model.spec.limits.failure_rate
+    if limit is not None and (missed := [number for number, rate in enumerate(rates) if rate > limit]):
+        yield f"limits.failure_rate of {limit:g} is not met: {rates[missed[0]]:.3g} of the frames fail{_on_pass(missed[0])}"
+
+
+def _on_pass(number: int) -> str:
+    unless = "harvest.repeat = false is for a mission that ends with the trace"
+    return f", when the trace starts again, on pass {number + 1} ({unless})" if number else ""

@@ -1,0 +1,82 @@
+"""A replay's totals in the user's units and dates, and its worst stretch."""
+
+from datetime import timedelta
+
+import numpy as np
+
+from ehpolicy.model import Model
+from ehpolicy.model.frame import SINKS
+from ehpolicy.model.outcome import Replayed
+from ehpolicy.results import Run, Stretch
+from ehpolicy.units import DAY_S
+
+_STRETCHES_IN_A_SHORT_TRACE = 4
+
+
+def moment(model: Model, seconds: float) -> str:
+    """A time in the trace: its date, or else the time since the start. Earlier passes count as the same."""
+    recording, frame_s = model.harvest.recording, model.spec.frame_s
+    assert recording
+    seconds = round(float(seconds), 6) % (recording.frames(frame_s) * frame_s)
+    if recording.start:
+        return (recording.start + timedelta(seconds=seconds)).strftime("%Y-%m-%d %H:%M")
+    return f"{model.grid.show_time(seconds / frame_s)} into the trace"
+
+
+def run_of(model: Model, replayed: Replayed) -> Run:
+    totals, frames = replayed.passes[0], replayed.frames
+    accounted_j = totals["level"] - model.initial_j + sum(totals[name] for name in SINKS)
+    return Run(
+        reward=float(totals["reward"] / frames),
+        failure_rate=float(totals["failures"] / frames),
+        frames=frames,
+        packets=int(totals["packets"]),
+        failures=int(totals["failures"]),
+        dead_frames=int(totals["dead_frames"]),
+        longest_silence_s=round(float(totals["longest_silence"]), 6),
+        longest_silence_start=moment(model, totals["longest_silence_end"] - totals["longest_silence"]),
+        spilled_j=float(totals["spilled"]),
+        lost_j=round(float(1 - accounted_j / replayed.harvest_j), 9) * replayed.harvest_j + 0.0
+        if replayed.harvest_j
+        else 0.0,
+    )
+
+
+def worst_stretch(model: Model, replayed: Replayed) -> Stretch:
+    """The week that comes nearest to breaking a limit; a quarter of a trace shorter than four weeks."""
+    history, frame_s = replayed.worst_history, model.spec.frame_s
+    frames = max(min(round(7 * DAY_S / frame_s), len(history) // _STRETCHES_IN_A_SHORT_TRACE), 1)
+    packets, failures = (
+        sums[frames:] - sums[:-frames]
+        for sums in (np.r_[0, history[name].cumsum(dtype=np.int64)] for name in ("packets", "failed"))
+    )
+    worst, reason = _worst_frame(model, replayed, int(failures.argmax()))
+    # Of the weeks that hold that frame, the one with the fewest packets; of equals, the one around it.
+    firsts = np.arange(max(worst - frames + 1, 0), min(worst + 1, len(packets)))
+    most_failures = -failures[firsts] * (reason == "failures")
+    first = int(firsts[np.lexsort((np.abs(firsts + frames // 2 - worst), packets[firsts], most_failures))[0]])
+    lowest_level = float(history["lowest"][first : first + frames].min()) / model.grid.quantum_j
+    start = moment(model, first * frame_s)
+    return Stretch(start, first, frames, int(packets[first]), lowest_level, reason, replayed.worst_pass + 1)
+
+
+def _worst_frame(model: Model, replayed: Replayed, most_failures_from: int) -> tuple[int, str]:
+    """A broken limit comes first, then one that is partly used up, and then the lowest charge."""
+    history, totals, limits = replayed.worst_history, replayed.passes[replayed.worst_pass], model.spec.limits
+    used = {"charge": 0.0}
+    if limits.max_silence_s and totals["longest_silence"] > min(limits.max_silence_s, model.spec.frame_s) * (
+        1 + 1e-9
+    ):
+        used["silence"] = totals["longest_silence"] / limits.max_silence_s
+    if limits.failure_rate is not None and totals["failures"]:
+        used["failures"] = totals["failures"] / len(history) / (limits.failure_rate or 1e-30)
+    reason = max(used, key=used.__getitem__)
+    if reason == "silence":
+        middle_s = (
+            totals["longest_silence_end"] - min(totals["longest_silence"], totals["longest_silence_end"]) / 2
+        )
+        return int(middle_s / model.spec.frame_s), reason
+    if reason == "failures":
+        return most_failures_from + int(history["failed"][most_failures_from:].argmax()), reason
+    first = int((history["packets"] > 0).argmax())  # a store that starts empty says nothing about the weather
+    return first + int(history["lowest"][first:].argmin()), reason

@@ -1,0 +1,107 @@
+"""The main job: solve, export, check on a node, and write the report."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ehpolicy.analysis.balance import balance_line
+from ehpolicy.defaults import DEFAULT_GAP, DEFAULT_PORT, DEFAULT_TIME_LIMIT_S, Progress
+from ehpolicy.device import is_emulated
+from ehpolicy.files import check_folder, write_together
+from ehpolicy.hil.checking import Bench, run_check
+from ehpolicy.jobs import neighbours
+from ehpolicy.jobs.comparing import comparison_of
+from ehpolicy.jobs.exporting import export
+from ehpolicy.jobs.parallel import threads_for
+from ehpolicy.jobs.replaying import replay_of
+from ehpolicy.jobs.solving import solution_of
+from ehpolicy.report.page import Review, render_page
+from ehpolicy.results import NodeCheck, Result, Solution
+from ehpolicy.scenario import Scenario
+from ehpolicy.scenario.dimensions import Dimension
+from ehpolicy.scenario.writing import scenario_toml, trace_file
+from ehpolicy.solver import Evaluator, evaluator_for
+from ehpolicy.solver.budget import SearchBudget
+from ehpolicy.solver.evaluator import Found
+from ehpolicy.table import Table, render_table
+
+_SUFFIXES = (".ehp", ".h", ".py", ".json")
+_MOST_FRAMES_CHECKED = 10_000
+
+
+@dataclass(frozen=True)
+class Design(Result):
+    solution: Solution
+    table: Path
+    report: Path
+    hil: NodeCheck
+
+    def as_dict(self) -> dict[str, Any]:
+        own = super().as_dict()
+        warnings = list(dict.fromkeys(self.solution.warnings + self.hil.warnings))
+        return {**own.pop("solution"), **own, "warnings": warnings}
+
+
+def design(
+    scenario: Scenario,
+    folder: str | os.PathLike[str] | None = None,
+    *,
+    port: str = DEFAULT_PORT,
+    flash: bool = False,
+    force: bool = False,
+    gap: float = DEFAULT_GAP,
+    time_limit_s: float = DEFAULT_TIME_LIMIT_S,
+    progress: Progress | None = None,
+) -> Design:
+    """Write the best table and its report into `folder`: all of the files, or none."""
+    folder = Path(folder or f"{scenario.path.stem}-design")
+    check_folder(folder)
+    budget, evaluator = SearchBudget(gap, time_limit_s, progress), evaluator_for(scenario.cases)
+    with budget.ending_on_ctrl_c():
+        solution = solution_of(scenario, evaluator, budget)
+    table = export(solution, force=force)
+    frames = min(evaluator.check_frames(), _MOST_FRAMES_CHECKED)
+    review = review_of(scenario, evaluator, solution, table, Bench(port, flash=flash), frames, progress)
+    page = render_page(review, gap)
+    files = {
+        folder / f"table{suffix}": render_table(table, suffix, scenario.path.name) for suffix in _SUFFIXES
+    }
+    write_together({**files, folder / "report.html": page})
+    return Design(solution, folder / "table.ehp", folder / "report.html", review.check)
+
+
+def review_of(
+    scenario: Scenario,
+    evaluator: Evaluator,
+    solution: Solution,
+    table: Table,
+    bench: Bench,
+    frames: int,
+    progress: Progress | None = None,
+) -> Review:
+    """All that the report shows. The node check mostly waits for its port, so the rest is worked out meanwhile."""
+    design, model, quick = solution.outcome, evaluator.model, SearchBudget(quick=True)
+    found = Found(design.policy, solution.reward, solution.upper_bound, solution.proven)
+    with threads_for(quick) as threads:
+        replay = (
+            threads.submit(replay_of, evaluator.models, design.policy) if model.harvest.recording else None
+        )
+        comparison = None if design.replayed else threads.submit(comparison_of, scenario, model, quick, found)
+        zones = threads.submit(neighbours.with_other_zones, evaluator, design, quick)
+        stores = threads.submit(neighbours.with_other_stores, Dimension.store(scenario), design, quick)
+        conditions = threads.submit(neighbours.in_worse_conditions, evaluator, design)
+        check = run_check(bench, evaluator, table, evaluator.battery(seed=0), frames, progress)
+        if progress:
+            progress("trying the rivals, and other zones and stores")
+        return Review(
+            *(solution, table, check, is_emulated(check.port), balance_line(model)),
+            *(comparison.result() if comparison else None, replay.result() if replay else None),
+            *(
+                zones.result(),
+                stores.result(),
+                conditions.result(),
+                scenario_toml(scenario),
+                trace_file(scenario),
+            ),
+        )

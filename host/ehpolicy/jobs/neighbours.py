@@ -1,0 +1,91 @@
+"""A design's neighbours: what more zones or store would buy, and how its table takes worse conditions."""
+
+import contextlib
+from dataclasses import replace
+
+import numpy as np
+
+from ehpolicy.analysis.limits import unmet_limits
+from ehpolicy.analysis.runs import run_of
+from ehpolicy.errors import InputError
+from ehpolicy.model import Model, Policy
+from ehpolicy.model.outcome import Outcome
+from ehpolicy.model.spec import Drain, SensorSpec
+from ehpolicy.report.words import counted
+from ehpolicy.results import Variant
+from ehpolicy.scenario.dimensions import Dimension
+from ehpolicy.solver import Evaluator, evaluator_for
+from ehpolicy.solver.budget import SearchBudget
+
+_STORE_FACTORS = (0.5, 2.0, 4.0)
+_MOST_ZONES = 16
+_HARVEST_LEFT = 0.7
+_CAPACITANCE_LEFT = 0.8
+_LEAKAGE_FACTOR = 2
+
+
+def with_other_zones(evaluator: Evaluator, design: Outcome, budget: SearchBudget) -> list[Variant]:
+    sensor, own = design.model.sensor, len(design.policy.actions)
+    counts = {2, 4, 8} if sensor.perfect else {max(own // 2, 1), own + 1, 2 * own}
+    variants = {own: _variant("exact level" if sensor.perfect else counted(own, "zone"), [design], True)}
+    for count in sorted(count for count in counts - {own} if count <= _MOST_ZONES):
+        with contextlib.suppress(InputError):  # more zones than sensor.range holds
+            other = evaluator.with_sensor(design.model.spec.sensor.with_zones(count))
+            variants[count] = _variant(counted(count, "zone"), _searched(other, design, budget))
+    return [variants[count] for count in sorted(variants)]
+
+
+def with_other_stores(store: Dimension, design: Outcome, budget: SearchBudget) -> list[Variant]:
+    variants = {store.size: _variant(str(store.value(store.size)), [design], True)}
+    for size in {store.rounded(store.size * factor) for factor in _STORE_FACTORS} - {store.size}:
+        with contextlib.suppress(InputError):  # too small for the radio, or too large for the grid
+            other = evaluator_for(store.resized(size))
+            variants[size] = _variant(str(store.value(size)), _searched(other, design, budget))
+    return [variants[size] for size in sorted(variants)]
+
+
+def in_worse_conditions(evaluator: Evaluator, design: Outcome) -> list[Variant]:
+    """The design's own table, unchanged."""
+    case, spec = design.model.case, design.model.spec
+    dim = case.with_spec(grid=replace(spec.grid, rounding="split")).with_harvest(
+        scale=case.harvest.scale * _HARVEST_LEFT
+    )
+    leakage = Drain(*(_LEAKAGE_FACTOR * term for term in spec.store.leakage))
+    store = replace(spec.store.resized(spec.store.size * _CAPACITANCE_LEFT), leakage=leakage)
+    # The table brings its own thresholds, and the scenario's may no longer fit.
+    aged = case.with_spec(store=store, sensor=SensorSpec(1, noise=spec.sensor.noise))
+    variants = [_variant("as designed", [design], True)]
+    for label, worse in ((f"{1 - _HARVEST_LEFT:.0%} less harvest", dim), ("aged store", aged)):
+        with contextlib.suppress(InputError):  # the aged store cannot pay for the radio or the boot
+            variants.append(_variant(label, [evaluator.outcome_in(Model(worse), design.policy)]))
+    return variants
+
+
+def _variant(label: str, outcomes: list[Outcome], is_the_design: bool = False) -> Variant:
+    run = outcomes[0].replayed and run_of(outcomes[0].model, outcomes[0].replayed)
+    return Variant(label, outcomes[0], run, bool(unmet_limits(outcomes)), is_the_design)
+
+
+def _searched(evaluator: Evaluator, design: Outcome, budget: SearchBudget) -> list[Outcome]:
+    """From the design's policy, with its thresholds at the same shares of the store."""
+    model, (thresholds, actions, _) = evaluator.model, design.policy
+    levels = np.ceil(np.array([0, *thresholds]) * model.capacity / design.model.capacity).astype(int).tolist()
+    zones = dict(zip(levels, np.minimum(actions, len(model.costs) - 1).tolist(), strict=True))
+    start = (
+        None
+        if model.sensor.perfect
+        else _with_zones([*zones, model.capacity + 1], [*zones.values()], model.sensor.zones)
+    )
+    return evaluator.outcomes(evaluator.search(budget.anew(), start))
+
+
+def _with_zones(edges: list[int], actions: list[int], count: int) -> Policy:
+    """Halve the widest zone, or merge the narrowest, until there are `count`."""
+    while len(actions) < count:
+        zone = int(np.diff(edges).argmax())
+        edges.insert(zone + 1, (edges[zone] + edges[zone + 1]) // 2)
+        actions.insert(zone, actions[zone])
+    while len(actions) > count:
+        zone = 1 + int(np.diff(edges[1:]).argmin())
+        del edges[zone], actions[zone]
+    return Policy(tuple(edges[1:-1]), tuple(actions))

@@ -1,0 +1,89 @@
+"""The study of Biason and Zorzi: its numbers and figures, for their scenario or for another."""
+
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ehpolicy.analysis import paper
+from ehpolicy.defaults import Progress
+from ehpolicy.files import check_folder, refuse_overwriting, write_together
+from ehpolicy.jobs.study_runs import StudyRuns
+from ehpolicy.model import Model
+from ehpolicy.report import study_charts, text
+from ehpolicy.resources import EXAMPLES_DIR
+from ehpolicy.results import Result
+from ehpolicy.scenario import Scenario, load
+from ehpolicy.scenario.dimensions import Dimension
+
+PAPER = EXAMPLES_DIR / "paper.toml"
+_PAPERS_RADIO = EXAMPLES_DIR / "cc430.toml"
+
+
+@dataclass(frozen=True)
+class Study(Result):
+    numbers: dict[str, paper.Number]
+    figures: list[Path]
+    """PNG files. Each has its data beside it, as CSV."""
+    warnings: list[str]
+
+    def summary(self) -> str:
+        has_the_papers = any(number.paper is not None for number in self.numbers.values())
+        rows = [["", "paper", "ours", "matches", "closed form"] if has_the_papers else ["", "ours"]]
+        for name, number in self.numbers.items():
+            cells = [f"{number.ours:.6g}"]
+            if has_the_papers:
+                verdict = "yes" if number.matches else "NO"
+                cells = [paper.as_printed(name), *cells, verdict, f"{number.closed_form:.6g}"]
+            rows.append([number.label, *cells])
+        note = "Ours charge by 20 Euler steps a frame; the closed form is exact.\n" * has_the_papers
+        names = ", ".join(figure.name for figure in self.figures)
+        return f"{text.columns(rows)}\n\n{note}Wrote {names} and their CSV to {self.figures[0].parent}."
+
+
+def reproduce(
+    scenario: Scenario | None = None,
+    folder: str | os.PathLike[str] = "study",
+    *,
+    progress: Progress | None = None,
+) -> Study:
+    """Study `scenario`, or else the paper's, and write the figures into `folder`: all, or none."""
+    check_folder(Path(folder))
+    scenario = scenario or load(PAPER)
+    model, store, runs = Model(scenario.nominal), Dimension.store(scenario), StudyRuns(scenario, progress)
+    is_the_papers, unit = paper.same_node(model, Model(load(PAPER).nominal)), model.actions.reward_unit
+    comparison, by_zones = runs.comparison(model), runs.by_zones(model.case)
+    charts = {
+        "efficiency": study_charts.storage_efficiency(model),
+        "policies": study_charts.four_policies(model, comparison),
+        "zones": study_charts.zones(
+            model, {count: (one.policy, one.reward) for count, one in by_zones.items()}
+        ),
+        "capacity": study_charts.capacity(store.size, store.unit, unit, runs.by_capacity(store)),
+    }
+    if is_the_papers or "cc430" in str(scenario.document.get("radio", {}).get("preset")).lower():
+        store = Dimension.store(load(_PAPERS_RADIO)) if is_the_papers else store
+        rewards = {case: found.reward for case, found in runs.by_band(store).items()}
+        charts["bands"] = study_charts.bands(
+            store.size, store.unit, store.scenario.nominal.spec.radio.reward_unit, rewards
+        )
+    ours = paper.measured(model, comparison, by_zones)
+    if is_the_papers:
+        exact = Model(model.case.with_spec(grid=replace(model.spec.grid, euler_steps=0)))
+        numbers = paper.beside_the_papers(
+            ours, paper.measured(exact, runs.comparison(exact), runs.by_zones(exact.case))
+        )
+    else:
+        numbers = paper.alone(ours, model.grid)
+    if progress:
+        progress("drawing the figures")
+    pictures = {Path(folder, f"{name}.png"): chart.png() for name, chart in charts.items()}
+    data = {Path(folder, f"{name}.csv"): chart.csv() for name, chart in charts.items()}
+    refuse_overwriting(data, scenario.files)
+    write_together({**pictures, **data})
+    warnings = list(scenario.warnings)
+    if model.harvest.in_time_order:
+        warnings.append("the study is of the trace's histogram; `ehpolicy replay` keeps its time order")
+    if model.modes > 1:
+        warnings.append("the exact-level policies see the harvest mode too, so their rewards are bounds")
+        warnings.append("policies.png shows the exact-level policies in the first harvest mode")
+    return Study(numbers, list(pictures), warnings + runs.warnings)

@@ -1,0 +1,78 @@
+"""A harvest as the chain sees it: for each mode, the chances of a frame's energy in quanta."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ehpolicy import limits
+from ehpolicy.errors import InputError
+from ehpolicy.model.grid import SLACK, Grid, nearest
+from ehpolicy.model.harvest import Distribution, Harvest, Histogram
+from ehpolicy.model.spec import Floats, GridSpec
+
+# A distribution's shape depends on its step. An automatic grid keeps the paper's: a 50th of the maximum.
+_AUTOMATIC_STEPS = 50
+_MEAN_TOLERANCE = 0.01
+
+
+class Arrivals(NamedTuple):
+    quanta: Floats
+    probabilities: Floats
+    warning: str | None = None
+
+
+def arrivals_of(harvest: Harvest, grid: Grid, given: GridSpec) -> tuple[Arrivals, ...]:
+    if recording := harvest.recording:
+        quanta = recording.by_frame(harvest.delivered_w(recording.power_w), grid.frame_s) / grid.quantum_j
+        known = recording.by_frame(~recording.known, grid.frame_s) <= grid.frame_s * (0.5 + 1e-9)
+        values, counts = np.unique(quanta[known] if known.any() else quanta, return_counts=True)
+        return (Arrivals(values, counts / counts.sum()),)
+    step_j, modes = grid.quantum_j * given.subdivision if given.quantum_j or given.levels else 0.0, []
+    for number, mode in enumerate(harvest.modes, 1):
+        key = f"harvest.modes[{number}]" if len(harvest.modes) > 1 else "harvest"
+        counted, warning = (mode, None) if isinstance(mode, Histogram) else _counted(mode, step_j, key, grid)
+        quanta = harvest.delivered_w(counted.energies_j / grid.frame_s) * grid.frame_s / grid.quantum_j
+        quanta = np.where(np.abs(quanta - quanta.round()) < SLACK, quanta.round(), quanta)
+        possible = counted.probabilities > 0
+        modes.append(Arrivals(quanta[possible], counted.probabilities[possible], warning))
+    return tuple(modes)
+
+
+@functools.lru_cache(2 * limits.MODES)
+def _counted(given: Distribution, step_j: float, key: str, grid: Grid) -> tuple[Histogram, str | None]:
+    step_j = step_j or given.max_j / _AUTOMATIC_STEPS or grid.quantum_j
+    first, last = int(nearest(given.min_j / step_j)), int(nearest(given.max_j / step_j))
+    if last > limits.ARRIVAL_QUANTA:
+        cause = f"{float(last):,.12g} quanta is over the limit of {limits.ARRIVAL_QUANTA:,}"
+        raise InputError(f"{key}.max: {cause}; check its unit, or choose a larger grid.quantum")
+    if given.max_j and not last:
+        raise InputError(f"{key}.max: rounds to no energy at all; check its unit, or choose a finer grid")
+    counts = np.arange(first, last + 1, dtype=float)
+    if given.kind == "uniform":
+        mean_j, rounded_j, warning = (given.min_j + given.max_j) / 2, (first + last) * step_j / 2, None
+        if abs(rounded_j - mean_j) > _MEAN_TOLERANCE * mean_j:
+            moved = f"from {grid.show(mean_j)} to {grid.show(rounded_j)}"
+            warning = f"{key}: rounding min and max moves the mean {moved}; choose a finer grid"
+        return Histogram(counts * step_j, np.full(len(counts), 1 / len(counts))), warning
+    if not first - SLACK <= given.mean_j / step_j <= last + SLACK:
+        span = f"{grid.show(first * step_j)} and {grid.show(last * step_j)}"
+        raise InputError(f"{key}.mean: no distribution on min..max has this mean; give one between {span}")
+    log_factorials = np.array([math.lgamma(count + 1) for count in counts])
+    log_weights = -log_factorials if given.kind == "poisson" else np.zeros(len(counts))
+    return Histogram(counts * step_j, _tilted_to_mean(counts, log_weights, given.mean_j / step_j)), None
+
+
+def _tilted_to_mean(counts: Floats, log_weights: Floats, mean: float) -> Floats:
+    """Both families are weights times ratio**count. Bisect for the ratio that has `mean` after truncation."""
+    if min(mean - counts[0], counts[-1] - mean) <= SLACK:
+        return np.where(counts == round(mean), 1.0, 0.0)
+    low, high = -60.0, 60.0
+    for _ in range(64):
+        log_ratio = (low + high) / 2
+        exponents = log_weights + log_ratio * counts
+        probabilities: Floats = np.exp(exponents - exponents.max())
+        probabilities /= probabilities.sum()
+        low, high = (log_ratio, high) if (probabilities * counts).sum() < mean else (low, log_ratio)
+    return probabilities

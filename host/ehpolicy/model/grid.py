@@ -1,0 +1,82 @@
+"""The size of a quantum, and levels as people read them."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from ehpolicy import limits, units
+from ehpolicy.errors import InputError
+from ehpolicy.model.spec import Actions, Capacitor, NodeSpec
+
+# Conversions leave this much error, in quanta, on a value that was meant to be whole.
+SLACK = 1e-9
+_QUANTA_IN_CHEAPEST_ACTION = 16
+_AUTOMATIC_LEVELS = (200, 1000)
+_FEWEST_AUTOMATIC_LEVELS = 20
+
+
+@dataclass(frozen=True)
+class Grid:
+    capacity: int
+    quantum_j: float
+    frame_s: float
+    curve: Capacitor | None
+    has_joules: bool
+    has_seconds: bool
+
+    @classmethod
+    def of(cls, spec: NodeSpec) -> "Grid":
+        given, capacity_j = spec.grid, spec.store.capacity_j
+        levels = (
+            nearest(capacity_j / given.quantum_j) if given.quantum_j else given.levels or _automatic(spec)
+        )
+        if not 1 <= levels <= limits.LEVELS:
+            cause = f"{levels:,.12g} quanta is not within 1 to {limits.LEVELS:,}"
+            raise InputError(f"storage.capacity: {cause}; change it or grid.quantum")
+        quantum_j = (given.quantum_j or capacity_j / levels) / given.subdivision
+        capacity = int(levels) * given.subdivision
+        return cls(capacity, quantum_j, spec.frame_s, spec.store.curve, given.has_joules, given.has_seconds)
+
+    def volts(self, level: Any) -> Any:
+        """0 for a store without a voltage."""
+        return self.curve.volts(level * self.quantum_j) if self.curve else level * 0.0
+
+    def level_at(self, volts: Any) -> Any:
+        assert self.curve
+        return self.curve.energy_j(volts) / self.quantum_j
+
+    def show(self, energy_j: float) -> str:
+        return units.show(energy_j, "J") if self.has_joules else f"{energy_j:.4g} quanta"
+
+    def show_flow(self, power_w: float) -> str:
+        return units.show(power_w, "W") if self.has_joules else f"{power_w * self.frame_s:.4g} quanta a frame"
+
+    def show_level(self, level: float) -> str:
+        if self.curve:
+            return f"{self.volts(level):.3f} V"
+        return self.show(level * self.quantum_j) if self.has_joules else f"level {level:g}"
+
+    def show_time(self, frames: float) -> str:
+        if math.isinf(frames):
+            return "never"
+        if self.has_seconds:
+            return units.show(frames * self.frame_s, "s")
+        return f"{frames:.3g} frame{'s' * int(frames != 1)}" if frames < 999.5 else f"{frames:,.0f} frames"
+
+
+def nearest(quanta: Any) -> Any:
+    """Rounded to a whole number, halves up."""
+    return (quanta + 0.5 + SLACK) // 1
+
+
+def _automatic(spec: NodeSpec) -> int:
+    """Levels that are fine enough for the cheapest action, and no finer than the node can read."""
+    capacity_j, curve = spec.store.capacity_j, spec.store.curve
+    # An ideal radio's cheapest action is a quantum, which says nothing about the grid.
+    cheapest_j = spec.radio.costs_j[1:].min() if isinstance(spec.radio, Actions) else capacity_j
+    wanted = _QUANTA_IN_CHEAPEST_ACTION * capacity_j / cheapest_j
+    levels = min(max(wanted, _AUTOMATIC_LEVELS[0]), _AUTOMATIC_LEVELS[1])
+    if curve:
+        top_millivolt_j = capacity_j - curve.energy_j(curve.v_max - 1e-3)
+        levels = max(min(levels, capacity_j / top_millivolt_j - 1), _FEWEST_AUTOMATIC_LEVELS)
+    return 2 * int(levels / 2 + SLACK)  # half full is then a level

@@ -1,0 +1,97 @@
+"""What a node is offered, in SI units: a random harvest, or a recording at its own resolution."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ehpolicy.model.spec import Bools, Floats
+
+
+class Distribution(NamedTuple):
+    """Of a frame's energy. It counts whole steps, whose size the grid decides."""
+
+    kind: Literal["geometric", "poisson", "uniform"]
+    min_j: float
+    mean_j: float
+    max_j: float
+
+
+class Histogram(NamedTuple):
+    energies_j: Floats
+    probabilities: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """A step function of time: `power_w[i]` holds from `edges_s[i]` to `edges_s[i + 1]`."""
+
+    edges_s: Floats
+    power_w: Floats
+    known: Bools
+    """False where the file has no data and the step was filled in."""
+    start: datetime | None = None
+
+    @classmethod
+    def regular(cls, power_w: Floats, step_s: float) -> "Recording":
+        return cls(np.arange(len(power_w) + 1.0) * step_s, power_w, np.ones(len(power_w), bool))
+
+    def frames(self, frame_s: float) -> int:
+        return int(self.edges_s[-1] / frame_s + 1e-6)  # a frame that only rounding cuts short is whole
+
+    def by_frame(self, rates: Floats | Bools, frame_s: float) -> Floats:
+        """The integral, over each whole frame, of something that has a rate in each step."""
+        frame_edges_s = np.arange(self.frames(frame_s) + 1) * frame_s
+        return np.maximum(np.diff(np.interp(frame_edges_s, self.edges_s, self._integral(rates))), 0.0)
+
+    def joined(self, starts_s: Floats, ends_s: Floats) -> "Recording":
+        """These spans, end to end."""
+        firsts = np.searchsorted(self.edges_s, starts_s, "right") - 1
+        counts = np.minimum(np.searchsorted(self.edges_s, ends_s), len(self.power_w)) - firsts
+        steps = np.arange(counts.sum()) + np.repeat(firsts - counts.cumsum() + counts, counts)
+        shifts_s = np.repeat((ends_s - starts_s).cumsum() - ends_s, counts)
+        edges_s = np.minimum(self.edges_s[steps + 1], np.repeat(ends_s, counts)) + shifts_s
+        return Recording(np.r_[0.0, edges_s], self.power_w[steps], self.known[steps])
+
+    def simplified(self, frame_s: float, tolerance_j: float) -> "Recording":
+        """With fewer steps inside each frame. The energy so far is never off by more than `tolerance_j`."""
+        if len(self.power_w) <= self.frames(frame_s):
+            return self
+        integral, kept_s = self._integral(self.power_w), np.arange(self.frames(frame_s) + 1) * frame_s
+        open_s, open_j = self.edges_s[self.edges_s < kept_s[-1]], integral[self.edges_s < kept_s[-1]]
+        while len(open_s):  # Douglas and Peucker: each span that is too far off is cut at its worst edge
+            errors = np.abs(np.interp(open_s, kept_s, np.interp(kept_s, self.edges_s, integral)) - open_j)
+            spans, worst = np.searchsorted(kept_s, open_s, "right"), np.zeros(len(kept_s) + 1)
+            np.maximum.at(worst, spans, errors)
+            too_far = worst[spans] > tolerance_j
+            cuts = too_far & (errors == worst[spans])
+            kept_s, still_open = np.union1d(kept_s, open_s[cuts]), too_far & ~cuts
+            open_s, open_j = open_s[still_open], open_j[still_open]
+        power_w = np.maximum(np.diff(np.interp(kept_s, self.edges_s, integral)), 0.0) / np.diff(kept_s)
+        return Recording(kept_s, power_w, np.ones(len(power_w), bool), self.start)
+
+    def _integral(self, rates: Floats | Bools) -> Floats:
+        return np.concatenate(([0.0], np.cumsum(rates * np.diff(self.edges_s))))
+
+
+@dataclass(frozen=True, eq=False)
+class Harvest:
+    modes: tuple[Distribution | Histogram, ...] = ()
+    """Empty where there is a recording."""
+    transitions: tuple[tuple[float, ...], ...] = ((1.0,),)
+    recording: Recording | None = None
+    scale: float = 1.0
+    converter: tuple[tuple[float, ...], tuple[float, ...]] | None = None
+    """Input powers, and the efficiency at each."""
+    in_time_order: bool = False
+    repeats: bool = True
+    holdout: float = 0.0
+
+    def delivered_w(self, power_w: Floats) -> Floats:
+        """What reaches the store, before its own losses."""
+        scaled = power_w * self.scale if self.scale != 1 else power_w
+        return scaled * np.interp(scaled, *self.converter) if self.converter else scaled
+
+    def scaled(self, factor: float) -> "Harvest":
+        return replace(self, scale=self.scale * factor)

@@ -1,0 +1,210 @@
+"""One case on its grid: all that follows from a node's numbers, checked once."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ehpolicy import limits
+from ehpolicy.errors import InputError
+from ehpolicy.model.arrivals import Arrivals, arrivals_of
+from ehpolicy.model.caching import cached_property
+from ehpolicy.model.charging import Charging, build_charging
+from ehpolicy.model.grid import SLACK, Grid, nearest
+from ehpolicy.model.harvest import Harvest
+from ehpolicy.model.sensor import Policy, Sensor
+from ehpolicy.model.spec import Actions, Floats, IdealRadio, Ints, NodeSpec, SensorSpec
+from ehpolicy.model.store import StoreConstants
+
+# Integration steps across the whole store. With these, errors stay far below a quantum's rounding.
+_STEPS_TO_FILL = 256
+# A trace's histogram has thousands of arrivals, and merging those errs more than these fewer steps do.
+_STEPS_TO_FILL_ON_A_TRACE = 32
+_FEWEST_QUANTA_AN_ACTION = 4
+
+
+@dataclass(frozen=True)
+class Case:
+    """One thing that a table must survive. In a list, the first is nominal: the reward is earned there."""
+
+    name: str
+    spec: NodeSpec
+    harvest: Harvest
+
+    def with_spec(self, **changes: object) -> "Case":
+        return replace(self, spec=replace(self.spec, **changes))  # type: ignore[arg-type]
+
+    def with_harvest(self, **changes: object) -> "Case":
+        return replace(self, harvest=replace(self.harvest, **changes))  # type: ignore[arg-type]
+
+
+class Model:
+    """Raises InputError for a node that cannot work, whether it comes from a file or is a variant."""
+
+    def __init__(self, case: Case) -> None:
+        self.case, self.spec, self.harvest = case, case.spec, case.harvest
+        spec, store = case.spec, case.spec.store
+        self.grid = grid = Grid.of(spec)
+        self.capacity, self.modes = grid.capacity, len(case.harvest.transitions)
+        self.actions = (
+            spec.radio if isinstance(spec.radio, Actions) else self._an_action_a_quantum(spec.radio)
+        )
+        self.rewards, self.sensor = self.actions.rewards, Sensor(spec, grid)
+        self.initial_j = min(store.energy_j(store.initial), store.capacity_j)
+        self.restart_j = (
+            min(store.energy_j(store.restart), store.capacity_j) if store.restart else spec.boot_j
+        )
+        self.initial_level = min(int(nearest(max(self.initial_j / grid.quantum_j, 0.0))), self.capacity)
+        # What must be left after paying, so that the voltage does not sag below cut-off.
+        self.reserves_j: Floats = np.zeros(len(self.rewards))
+        if store.esr_ohm and store.curve:
+            sag_v = self.actions.currents_a[1:] * store.esr_ohm
+            self.reserves_j[1:] = store.curve.energy_j(store.curve.v_min + sag_v)
+        # Paying takes `whole_costs` quanta, and one more with the chance `extra_chances`.
+        exact = np.minimum((self.actions.costs_j + spec.wake_j) / grid.quantum_j, self.capacity + 2)
+        self.costs: Floats = nearest(exact) if spec.grid.rounding == "nearest" else exact
+        self.whole_costs: Ints = np.floor(self.costs + SLACK).astype(np.int64)
+        self.extra_chances: Floats = np.where(self.costs - self.whole_costs > SLACK, self.costs % 1, 0.0)
+        # The lowest level at which each action succeeds.
+        needs = np.minimum(self.costs + self.reserves_j / grid.quantum_j, self.capacity + 2)
+        self.needs: Ints = np.ceil(needs - SLACK).astype(np.int64)
+        self._check_costs()
+        self._check_start()
+        self._check_overlap()
+
+    @cached_property
+    def arrivals(self) -> tuple[Arrivals, ...]:
+        return arrivals_of(self.harvest, self.grid, self.spec.grid)
+
+    @cached_property
+    def store(self) -> StoreConstants:
+        """As the chain integrates it."""
+        steps = _STEPS_TO_FILL_ON_A_TRACE if self.harvest.recording else _STEPS_TO_FILL
+        return StoreConstants.of(self.spec, self.capacity * self.grid.quantum_j, steps)
+
+    @cached_property
+    def charging(self) -> Charging:
+        split, transitions = self.spec.grid.rounding == "split", np.array(self.harvest.transitions)
+        return build_charging(self.store, self.grid, split, self.arrivals, transitions)
+
+    def with_sensor(self, sensor: SensorSpec) -> "Model":
+        """It keeps the charging step, if that is built."""
+        other = Model(self.case.with_spec(sensor=sensor))
+        vars(other).update({name: vars(self)[name] for name in vars(self).keys() & {"arrivals", "charging"}})
+        return other
+
+    def drain_w(self, energy_j: Floats | float) -> Floats:
+        """What sleep and leakage take."""
+        volts = self.grid.volts(np.clip(energy_j / self.grid.quantum_j, 0, self.capacity))
+        return np.asarray(self.spec.sleep.plus(self.spec.store.leakage).at(volts))
+
+    @cached_property
+    def least_thresholds(self) -> Ints:
+        """By action: the lowest threshold above which a zone may use it. Zone 0 counts as threshold 0."""
+        least = np.zeros(len(self.costs), np.int64)
+        if self.spec.limits.failure_rate == 0:
+            spare = self._after_a_dark_frame(self.sensor.fall_readings, self.sensor.fall_levels)
+            least[1:] = np.maximum(np.searchsorted(spare, self._promised_costs[1:] - SLACK), 1)
+        return np.where(self.actions.allowed, least, self.capacity + 1)
+
+    def permits(self, policy: Policy) -> bool:
+        """Whether the policy keeps to the duty cycle, and to any promise of no failures."""
+        actions = np.array(policy.actions)
+        spare = self._after_a_dark_frame(self.sensor.readings_of(policy)[1], self.sensor.levels_of(policy)[1])
+        is_safe = (actions == 0) | (np.r_[-np.inf, spare] >= self._promised_costs[actions] - SLACK)
+        return bool((self.actions.allowed[actions] & (is_safe | (self.spec.limits.failure_rate != 0))).all())
+
+    def actions_by_cost(self) -> Ints:
+        """The usable actions, cheapest first, so that neighbours behave alike."""
+        usable = np.flatnonzero(self.least_thresholds <= self.capacity)
+        return usable[np.lexsort((self.rewards[usable], self.costs[usable]))]
+
+    def is_coarse_for(self, policy: Policy) -> bool:
+        """Whether the grid cannot follow the policy's node near empty, because an action hardly moves it."""
+        costs = self.costs[[action for action in policy.actions if action]]
+        can_be_finer = self.grid.has_joules and self.spec.grid.rounding == "split"
+        return can_be_finer and bool((costs < _FEWEST_QUANTA_AN_ACTION).any())
+
+    def adopted(self, other: "Model", rises: Ints, falls: Ints, actions: Ints) -> tuple[Ints, Ints, Ints]:
+        """Another case's table on this node. Without volts, an edge keeps its share of the store."""
+        if not self.grid.curve:
+            rises, falls = (-(-edges * self.capacity // other.capacity) for edges in (rises, falls))
+        if isinstance(self.spec.radio, IdealRadio):
+            quanta = nearest(actions * (other.grid.quantum_j / self.grid.quantum_j))
+            actions = np.minimum(quanta, len(self.costs) - 1).astype(np.int64)
+        return rises, falls, actions
+
+    @property
+    def _promised_costs(self) -> Floats:
+        exact = (self.actions.costs_j + self.spec.wake_j) / self.grid.quantum_j
+        return np.maximum(self.costs, exact) + self.reserves_j / self.grid.quantum_j
+
+    def _after_a_dark_frame(self, fall_readings: Ints, fall_levels: Ints) -> Floats:
+        """The quanta that are left to spend, at worst, from each of these rising edges up."""
+        lowest_j = self.sensor.assured_j(fall_readings, fall_levels)
+        left = (lowest_j - self.drain_w(lowest_j) * self.spec.frame_s) / self.grid.quantum_j
+        return np.minimum.accumulate(left[::-1])[::-1]
+
+    def _an_action_a_quantum(self, radio: IdealRadio) -> Actions:
+        parts = self.spec.grid.subdivision
+        numbers = np.arange(self.capacity // parts + 1)
+        radiated_j, unknown = numbers * (self.grid.quantum_j * parts), numbers * math.nan
+        return Actions(
+            costs_j=radiated_j / radio.regulator,
+            currents_a=unknown,
+            powers_w=np.r_[math.nan, radiated_j[1:] / self.spec.frame_s] if self.grid.has_joules else unknown,
+            rewards=np.r_[0.0, radio.reward_of(radiated_j[1:])],
+            settings=numbers,
+            packets=np.minimum(numbers, 1),
+            allowed=numbers >= 0,
+            reward_unit=radio.reward_unit,
+        )
+
+    def _check_costs(self) -> None:
+        actions, grid, rounds = self.actions, self.grid, self.spec.grid.rounding == "nearest"
+        # A replay spaces a frame's packets, so the store need hold only one.
+        at_once_j = actions.costs_j / (actions.packets.clip(1) if self.harvest.in_time_order else 1)
+        need_j = (at_once_j + self.reserves_j + self.spec.wake_j)[1:][actions.allowed[1:]].min()
+        held = f"and the store holds {grid.show(self.capacity * grid.quantum_j)}; enlarge the store"
+        if (nearest(need_j / grid.quantum_j) if rounds else need_j / grid.quantum_j - SLACK) > self.capacity:
+            cause, sag = f"the cheapest action needs {grid.show(need_j)}", self.reserves_j.any()
+            raise InputError(
+                f"radio: can never be paid for: {cause} {held}{', or lower storage.esr' * int(sag)}"
+            )
+        if self.spec.boot_j > self.spec.store.capacity_j:
+            raise InputError(
+                f"node.boot: can never be paid for: booting needs {grid.show(self.spec.boot_j)} {held}"
+            )
+        if rounds and nearest(actions.costs_j[1:].min() / grid.quantum_j) == 0:
+            cure = 'choose a smaller grid.quantum, or grid.rounding = "split"'
+            raise InputError(
+                f"radio: action {actions.costs_j[1:].argmin() + 1} rounds to no cost at all; {cure}"
+            )
+
+    def _check_start(self) -> None:
+        grid, store, boot_j = self.grid, self.spec.store, self.spec.boot_j
+        for key, charge in (("v_on", store.restart), ("initial", store.initial)):
+            if charge and (level := store.energy_j(charge) / grid.quantum_j) > self.capacity + 0.5:
+                cause = f"{grid.show_level(level)} is more than the store holds"
+                raise InputError(f"storage.{key}: {cause}; give at most {grid.show_level(self.capacity)}")
+        if self.restart_j < boot_j - SLACK * grid.quantum_j:
+            cause = f"the node has {grid.show(self.restart_j)} there, but booting needs {grid.show(boot_j)}"
+            cure = f"give at least {self.lowest_restart()}, or enlarge the store"
+            raise InputError(f"storage.v_on: {cause}, so it dies at every start; {cure}")
+
+    def lowest_restart(self) -> str:
+        """The least `v_on` that pays for the boot, rounded up so that it can be copied."""
+        boot_j, curve = self.spec.boot_j, self.grid.curve
+        if curve:
+            return f"{math.ceil(curve.volts(boot_j) * 1000 - 1e-6) / 1000:.3f} V"
+        last_digit_j = 10.0 ** (math.floor(math.log10(boot_j)) - 2)
+        return self.grid.show(math.ceil(boot_j / last_digit_j - 1e-6) * last_digit_j)
+
+    def _check_overlap(self) -> None:
+        given, size = self.spec.sensor, (self.capacity + 1) * self.sensor.zones * self.modes
+        overlaps = self.sensor.thresholds is None or any((*given.noise, *given.hysteresis))
+        if overlaps and size > limits.OVERLAPPING_ZONES:
+            cause = (
+                f"levels times zones times modes is {size:,}, over the limit of {limits.OVERLAPPING_ZONES:,}"
+            )
+            raise InputError(f"sensor.zones: {cause}; choose fewer zones or grid.levels")

@@ -1,0 +1,72 @@
+"""What an evaluator finds for one policy in one case."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ehpolicy.model.frame import Run, Runs
+from ehpolicy.model.model import Model
+from ehpolicy.model.sensor import Policy
+from ehpolicy.model.spec import Floats
+
+# What a replay keeps of each frame: the level at its start and its range, in joules; the zone, -1 while dead.
+HISTORY = np.dtype(
+    [
+        *((name, "f4") for name in ("level", "lowest", "highest", "arrived")),
+        ("zone", "i4"),
+        ("packets", "u2"),
+        ("failed", "u2"),
+    ]
+)
+
+
+@dataclass(frozen=True)
+class Trap:
+    """A closed class that earns nothing."""
+
+    lowest_level: int
+    highest_level: int
+    chance: float
+    """Of ending there."""
+
+
+class Starts(NamedTuple):
+    """Infinite where it may never come."""
+
+    first_packet_frames: float
+    half_charge_frames: float
+    """These two count from cut-off, and the next from 0 V."""
+    from_flat_s: float
+
+
+@dataclass(frozen=True, eq=False)
+class Replayed:
+    """A physical node's way through a trace."""
+
+    frames: int
+    harvest_j: float
+    passes: list[Run]
+    """The totals of the first pass, and of those on which the limits are checked again."""
+    history: Runs
+    """Of the first pass, as `HISTORY`."""
+    worst_history: Runs
+    worst_pass: int = 0
+    """The first that breaks a limit, or else 0."""
+    still_falling: bool = False
+    """Whether the last pass left the store lower than it found it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    model: Model
+    policy: Policy
+    reward: float
+    failure_rate: float
+    packets_per_frame: float
+    zone_shares: Floats
+    level_shares: Floats
+    flows: dict[str, float]
+    """The `harvest`, what was `stored` of it, and what went to each of the frame's `SINKS`, in one unit."""
+    traps: list[Trap] = field(default_factory=list)
+    replayed: Replayed | None = None

@@ -1,0 +1,168 @@
+"""A node in SI units. Nothing here follows from anything else, so a variant is a `replace` of one field.
+
+Where a scenario has no units, its quantum counts as a joule and its frame as a second.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+class Charge(NamedTuple):
+    """An energy above cut-off, or else a voltage. It stays what it is when the store changes."""
+
+    joules: float = 0.0
+    volts: float | None = None
+
+
+NO_CHARGE = Charge()
+
+
+class Drain(NamedTuple):
+    power_w: float = 0.0
+    current_a: float = 0.0
+    conductance_s: float = 0.0
+
+    def at(self, volts: Any) -> Any:
+        return self.power_w + self.current_a * volts + self.conductance_s * volts**2
+
+    def plus(self, other: "Drain") -> "Drain":
+        return Drain(*(float(one + another) for one, another in zip(self, other, strict=True)))
+
+
+class Efficiency(NamedTuple):
+    """Quadratic in the charge where `beta` is above 0. Otherwise linear between the points."""
+
+    values: tuple[float, ...] = (1.0,)
+    charges: tuple[float, ...] = (0.0,)
+    beta: float = 0.0
+
+
+@dataclass(frozen=True)
+class Capacitor:
+    capacitance_f: float
+    v_min: float
+    v_max: float
+
+    def energy_j(self, volts: Any) -> Any:
+        """Above cut-off."""
+        return self.capacitance_f * (volts**2 - self.v_min**2) / 2
+
+    def volts(self, energy_j: Any) -> Any:
+        return abs(self.v_min**2 + 2 * energy_j / self.capacitance_f) ** 0.5
+
+
+@dataclass(frozen=True)
+class Store:
+    curve: Capacitor | None
+    """Maps energy to voltage and back. Without one, the store has no voltage and holds `rated_j`."""
+    rated_j: float
+    initial: Charge
+    restart: Charge | None
+    """Where a dead node boots. None for as soon as it can pay for that."""
+    efficiency: Efficiency
+    leakage: Drain
+    esr_ohm: float
+
+    @property
+    def capacity_j(self) -> float:
+        return self.curve.energy_j(self.curve.v_max) if self.curve else self.rated_j
+
+    @property
+    def size(self) -> float:
+        """What the part is sold by: farads, or else joules."""
+        return self.curve.capacitance_f if self.curve else self.rated_j
+
+    def resized(self, size: float) -> "Store":
+        """An initial energy stays the same share of the store, as an initial voltage does by itself."""
+        store = replace(self, initial=self.initial._replace(joules=self.initial.joules * size / self.size))
+        if self.curve:
+            return replace(store, curve=replace(self.curve, capacitance_f=size))
+        return replace(store, rated_j=size)
+
+    def energy_j(self, charge: Charge) -> float:
+        return self.curve.energy_j(charge.volts) if self.curve and charge.volts is not None else charge.joules
+
+
+@dataclass(frozen=True, eq=False)
+class Actions:
+    """One entry an action. Action 0 is idle."""
+
+    costs_j: Floats
+    """Of all of the action's packets, without waking."""
+    currents_a: Floats
+    """From the store while sending. This and `powers_w` are NaN where the scenario does not say."""
+    powers_w: Floats
+    rewards: Floats
+    settings: Ints
+    packets: Ints
+    allowed: Bools
+    """False where the duty cycle forbids the action."""
+    reward_unit: str
+    driver_range_dbm: tuple[float, float] | None = None
+    """The powers that a MicroPython board can set on the preset's chip."""
+
+
+@dataclass(frozen=True)
+class IdealRadio:
+    """The paper's radio: action i radiates i quanta, so its actions follow from the grid."""
+
+    reward_of: Callable[[Floats], Floats]
+    """For joules radiated."""
+    regulator: float
+    reward_unit: str
+    values_power: bool
+    """False where the reward only counts packets."""
+
+
+@dataclass(frozen=True)
+class SensorSpec:
+    zones: int | Literal["perfect"]
+    thresholds: Literal["equal", "optimal"] | tuple[Charge, ...] = "equal"
+    range: tuple[Charge, ...] = ()
+    noise: Charge = NO_CHARGE
+    hysteresis: Charge = NO_CHARGE
+
+    def with_zones(self, count: int) -> "SensorSpec":
+        """Equal zones stay equal. Listed thresholds suit no other count, so the search places them."""
+        return replace(self, zones=count, thresholds="equal" if self.thresholds == "equal" else "optimal")
+
+
+@dataclass(frozen=True)
+class Limits:
+    failure_rate: float | None = None
+    max_silence_s: float | None = None
+
+
+@dataclass(frozen=True)
+class GridSpec:
+    """With neither a quantum nor levels, the grid is automatic."""
+
+    quantum_j: float | None
+    levels: int | None
+    rounding: Literal["nearest", "split"]
+    euler_steps: int
+    has_joules: bool
+    has_seconds: bool
+    subdivision: int = 1
+    """Splits each quantum, to check the grid. Actions and distributions keep their steps."""
+
+
+@dataclass(frozen=True)
+class NodeSpec:
+    frame_s: float
+    store: Store
+    sleep: Drain
+    wake_j: float
+    boot_j: float
+    radio: Actions | IdealRadio
+    sensor: SensorSpec
+    limits: Limits
+    grid: GridSpec

@@ -1,0 +1,79 @@
+"""From a policy to the table that a node stores, and back."""
+
+import math
+
+import numpy as np
+
+from ehpolicy import units
+from ehpolicy.errors import InputError
+from ehpolicy.model.model import Model
+from ehpolicy.model.sensor import Policy
+from ehpolicy.table import Table, Zone
+from ehpolicy.table.format import MAX_FRAME_MS, MAX_READING, Unit
+
+# Every firmware stores this many zones.
+_ZONES_THAT_FIT = 160
+
+
+def table_of(model: Model, policy: Policy) -> Table:
+    rises, falls = ([0, *edges.tolist()] for edges in model.sensor.readings_of(policy))
+    if rises[-1] > MAX_READING:
+        cause = f"a table's readings end at {MAX_READING:,}, and a threshold lies at level {rises[-1]:,}"
+        raise InputError(f"grid: {cause}; choose fewer grid.levels")
+    # Where the grid is finer than a millivolt, the lowest zone of each reading decides for it.
+    rows: dict[int, Zone] = {}
+    for rise, fall, action in zip(rises, falls, policy.actions, strict=True):
+        rows.setdefault(rise, _zone(model, rise, fall, action))
+    zones = list(rows.values())
+    if len(zones) > _ZONES_THAT_FIT:
+        zones = [zone for n, zone in enumerate(zones) if not n or zone.action != zones[n - 1].action]
+    frame_ms = round(model.spec.frame_s * 1000)
+    if frame_ms > MAX_FRAME_MS or not _has_frame(model, frame_ms):
+        raise InputError("frame: a node counts whole milliseconds; give such a frame, from 1 ms to 6 days")
+    return Table(frame_ms, _unit(model), tuple(zones))
+
+
+def policy_of(model: Model, table: Table) -> tuple[Policy, list[str]]:
+    """What this node does with a table, and any warnings. The table's edges replace the scenario's."""
+    if table.unit != _unit(model):
+        cause = f"its readings are in {table.unit}, but the scenario reads {_unit(model)}"
+        raise InputError(f"{cause}; export it from a scenario with the same kind of store")
+    rises, falls = [zone.rise for zone in table.zones[1:]], [zone.fall for zone in table.zones[1:]]
+    policy, warnings = (
+        model.sensor.policy_at(rises, falls, [_action(model, zone) for zone in table.zones]),
+        [],
+    )
+    if beyond := [zone for zone, level in enumerate(policy.thresholds, 1) if level > model.capacity]:
+        warnings.append(f"zone {beyond[0]} of the table begins above this store's full charge")
+    if model.grid.has_seconds and not _has_frame(model, table.frame_ms):
+        frame = model.grid.show_time(1)
+        warnings.append(f"the table's frame is {table.frame_ms} ms, but these figures are for one of {frame}")
+    return policy, warnings
+
+
+def _unit(model: Model) -> Unit:
+    return "mV" if model.grid.curve else "level"
+
+
+def _has_frame(model: Model, frame_ms: int) -> bool:
+    return math.isclose(frame_ms, model.spec.frame_s * 1000, rel_tol=1e-3)
+
+
+def _zone(model: Model, rise: int, fall: int, action: int) -> Zone:
+    actions = model.actions
+    power_cdbm = round(100 * units.dbm(actions.powers_w[action])) if actions.powers_w[action] > 0 else None
+    return Zone(rise, fall, action, int(actions.settings[action]), power_cdbm, int(actions.packets[action]))
+
+
+def _action(model: Model, zone: Zone) -> int:
+    """By what the node sends, which stays the same when the scenario's list of actions grows."""
+    actions = model.actions
+    matches = np.flatnonzero((actions.settings == zone.setting) & (actions.packets == zone.packets)).tolist()
+    for action in sorted(matches, key=lambda number: number != zone.action):
+        power_cdbm = _zone(model, 0, 0, action).power_cdbm
+        if None in (power_cdbm, zone.power_cdbm) or power_cdbm == zone.power_cdbm:
+            return int(action)
+    power = "" if zone.power_cdbm is None else f" ({zone.power_cdbm / 100:g} dBm)"
+    sends = f"{zone.packets} a frame at radio setting {zone.setting}{power}"
+    cure = "export it from a scenario with the same radio"
+    raise InputError(f"it sends {sends}, which matches no action of the scenario; {cure}")

@@ -1,0 +1,209 @@
+"""What the jobs return, and the report renders. docs/commands.md explains each field.
+
+A field without a repr is for the report and for `export`. It is not in the JSON, and no promise covers it.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+from ehpolicy.model import Model
+from ehpolicy.model.outcome import Outcome, Replayed, Trap
+
+
+class Result:
+    def as_dict(self) -> dict[str, Any]:
+        """The result as `--json` prints it. A field that is None does not apply, and is left out."""
+        values: dict[str, Any] = _plain(self)
+        return values
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value):
+        shown = {part.name: getattr(value, part.name) for part in fields(value) if part.repr}
+        return {name: _plain(item) for name, item in shown.items() if item is not None}
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    return [_plain(item) for item in value] if isinstance(value, list) else value
+
+
+@dataclass(frozen=True)
+class Energy(Result):
+    """Shares of the harvest. They add up to 1."""
+
+    radio: float
+    waking: float
+    failed: float
+    """Spent on actions that could not be finished."""
+    drained: float
+    """By sleep and leakage."""
+    spilled: float
+    lost: float
+    """In charging, and to rounding."""
+    stored: float
+    """What the store gained over a trace. Below 0 where it ran down."""
+
+
+@dataclass(frozen=True)
+class Run(Result):
+    """One physical node's way through a trace."""
+
+    reward: float
+    failure_rate: float
+    frames: int
+    packets: int
+    failures: int
+    dead_frames: int
+    longest_silence_s: float
+    longest_silence_start: str
+    spilled_j: float
+    lost_j: float
+
+
+@dataclass(frozen=True)
+class Evaluation(Result):
+    reward: float
+    reward_unit: str
+    failure_rate: float
+    packets_per_frame: float
+    actions: list[int]
+    thresholds: list[int]
+    thresholds_j: list[float] | None
+    thresholds_v: list[float] | None
+    falling_thresholds: list[int] | None
+    falling_thresholds_j: list[float] | None
+    falling_thresholds_v: list[float] | None
+    zone_shares: list[float]
+    energy: Energy
+    cold_start_frames: float
+    """From cut-off to more than half charge, on average. Infinite where that may never come."""
+    first_packet_frames: float
+    from_flat_s: float | None
+    """From 0 V to the first packet."""
+    traps: list[Trap]
+    replay: Run | None
+    """The whole trace, where the scenario has one in time order."""
+    unmet_limits: list[str]
+    levels: int
+    quantum_j: float | None
+    warnings: list[str]
+    path: Path = field(repr=False, compare=False)
+    outcome: Outcome = field(repr=False, compare=False)
+
+
+@dataclass(frozen=True)
+class Solution(Evaluation):
+    """On a trace in time order, `reward`, `failure_rate` and `upper_bound` are of the held-out frames."""
+
+    upper_bound: float
+    proven: bool
+    held_out_frames: int | None
+    solve_s: float
+
+
+@dataclass(frozen=True)
+class Compared(Result):
+    reward: float
+    failure_rate: float | None
+    """None where the reward is a bound and not a table's."""
+    actions: list[int]
+    thresholds: list[int]
+    meets_limits: bool
+    proven: bool | None = None
+    """This and the next are None for a policy that no search found."""
+    upper_bound: float | None = None
+
+
+@dataclass(frozen=True)
+class Comparison(Result):
+    policies: dict[str, Compared]
+    bounds: dict[str, float]
+    reward_unit: str
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class SweepRow(Result):
+    value: Any
+    policies: dict[str, Compared]
+    bounds: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Sweep(Result):
+    key: str
+    rows: list[SweepRow]
+    reward_unit: str
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Sizing(Result):
+    key: str
+    value: float | str
+    """As a scenario spells it."""
+    size: float
+    unit: str
+    too_small: float | None
+    """The largest size below it that was tried and fell short."""
+    overrides: dict[str, Any]
+    """All that turns the scenario into the one solved."""
+    solution: Solution
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class NodeCheck(Result):
+    passed: bool
+    frames: int
+    probes: int
+    """Further decisions, on both sides of every threshold."""
+    mismatches: int
+    predicted: float
+    measured: float
+    interval: list[float]
+    cause: str | None
+    port: str
+    firmware: str
+    checksum: str
+    resets: int
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Stretch(Result):
+    """The week that comes nearest to breaking a limit."""
+
+    start: str
+    first_frame: int
+    frames: int
+    packets: int
+    lowest_level: float
+    reason: str
+    """What is worst in it: "silence", "failures" or "charge"."""
+    pass_number: int
+    """Above 1 where a limit breaks only when the trace starts again."""
+
+
+@dataclass(frozen=True)
+class Replay(Result):
+    policies: dict[str, Run]
+    outside_limits: list[str]
+    worst_stretch: Stretch
+    reward_unit: str
+    unmet_limits: list[str]
+    warnings: list[str]
+    model: Model = field(repr=False, compare=False)
+    replayed: Replayed = field(repr=False, compare=False)
+
+
+@dataclass(frozen=True)
+class Variant:
+    """A neighbour of a design, in its report."""
+
+    label: str
+    outcome: Outcome
+    run: Run | None
+    breaks_a_limit: bool
+    is_the_design: bool

@@ -1,0 +1,43 @@
+"""What it takes to repeat a design: its scenario as a file, and the trace that it read."""
+
+import hashlib
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+
+from ehpolicy.scenario.build import Scenario
+from ehpolicy.traces.text.source import locate
+
+
+def trace_file(scenario: Scenario) -> dict[str, Any] | None:
+    """Its `name`, its `sha256`, and whether it `is_the_users` and no sample that pvlib ships."""
+    source = scenario.document["harvest"].get("trace")
+    if source is None:
+        return None
+    with locate(source).open("rb") as file:
+        sha256 = hashlib.file_digest(file, "sha256").hexdigest()
+    return {"name": Path(source).name, "sha256": sha256, "is_the_users": Path(source).is_absolute()}
+
+
+def scenario_toml(scenario: Scenario) -> str:
+    """With every override applied. A trace goes by its name alone, so the text holds on any machine."""
+    comments = []
+
+    def plain(value: Any, key: str) -> Any:
+        function = value.get("function") if isinstance(value, dict) else value
+        if callable(function):
+            name = repr(getattr(function, "__name__", type(function).__name__))
+            comments.append(
+                f"# {key} was the Python function {name}: give it to ehpolicy.load as an override\n"
+            )
+            return None
+        if isinstance(value, dict):
+            items = {name: plain(item, f"{key}.{name}".lstrip(".")) for name, item in value.items()}
+            return {name: item for name, item in items.items() if item is not None}
+        if isinstance(value, list):
+            return [plain(item, key) for item in value]
+        return Path(value).name if key == "harvest.trace" else value
+
+    text = tomlkit.dumps(plain(scenario.document, ""))
+    return "".join(comments) + text

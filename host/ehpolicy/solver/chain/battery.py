@@ -1,0 +1,62 @@
+"""The chain's store and harvester, a frame at a time, with readings as a node would take them."""
+
+import functools
+from bisect import bisect_right
+from itertools import accumulate
+from random import Random
+
+from ehpolicy.model import Model
+from ehpolicy.model.charging import charge_in_chain, on_the_grid
+from ehpolicy.model.compiled import compiled
+from ehpolicy.model.grid import nearest
+from ehpolicy.model.store import StoreConstants
+from ehpolicy.table.format import MAX_READING
+
+_REMEMBERED_STEPS = 1 << 18
+
+
+class RandomBattery:
+    """Draws each arrival and integrates it, with the chain's physics but without its matrix."""
+
+    awake = True
+    just_booted = False
+
+    def __init__(self, model: Model, seed: int) -> None:
+        self.reward = 0.0
+        self._model, self._random = model, Random(seed)
+        self._level, self._mode = model.initial_level, 0
+        self._arrivals = [
+            (mode.quanta.tolist(), mode.probabilities.cumsum().tolist()) for mode in model.arrivals
+        ]
+        self._transitions = [list(accumulate(row)) for row in model.harvest.transitions]
+        step = functools.partial(_charged, model.store, model.grid.quantum_j, model.spec.frame_s)
+        self._charged = functools.lru_cache(_REMEMBERED_STEPS)(step)
+
+    def read(self) -> int:
+        sensor = self._model.sensor
+        level = nearest(self._level + self._random.gauss() * sensor.noise[self._level])
+        return min(int(sensor.readings[int(min(max(level, 0), self._model.capacity))]), MAX_READING)
+
+    def spend(self, action: int) -> None:
+        model = self._model
+        action = action if action < len(model.costs) else 0
+        if self._level < model.needs[action]:
+            self._level = 0
+            return
+        self._level -= int(model.whole_costs[action] + (self._random.random() < model.extra_chances[action]))
+        self.reward += float(model.rewards[action])
+
+    def charge(self) -> None:
+        quanta, cumulative = self._arrivals[self._mode]
+        level = self._charged(float(self._level), float(quanta[self._draw(cumulative)]))
+        whole, chance_of_more = on_the_grid(level, self._model.spec.grid.rounding == "split")
+        self._level = whole + (self._random.random() < chance_of_more)
+        self._mode = self._draw(self._transitions[self._mode])
+
+    def _draw(self, cumulative: list[float]) -> int:
+        return bisect_right(cumulative, self._random.random() * cumulative[-1], hi=len(cumulative) - 1)
+
+
+@compiled
+def _charged(store: StoreConstants, quantum_j: float, frame_s: float, left: float, arrival: float) -> float:
+    return charge_in_chain(store, left * quantum_j, arrival * quantum_j, frame_s) / quantum_j

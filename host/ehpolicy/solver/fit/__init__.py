@@ -1,0 +1,1 @@
+"""Local search on replays. It proves nothing."""

@@ -1,0 +1,73 @@
+"""What a node could do instead of following a fitted table. Each rival is tuned on the table's own data."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from ehpolicy.model import Model, Policy
+from ehpolicy.model.store import efficiency
+from ehpolicy.solver.budget import SearchBudget
+from ehpolicy.solver.chain.policy_chain import PolicyChain, affordable_evaluations
+from ehpolicy.solver.climbing import Climber
+from ehpolicy.solver.fit.scoring import Scorer
+from ehpolicy.solver.fit.weather import roughened
+from ehpolicy.solver.replay.controllers import Controllers
+from ehpolicy.solver.replay.replayer import Replayer
+from ehpolicy.solver.space import Space, worthwhile_actions
+
+_MOST_FIXED_ACTIONS = 128
+_MOST_CHAIN_EVALUATIONS = 400
+# The grids on which the energy-neutral controller is tuned.
+_MEMORIES = (0.5, 2.0, 8.0, 32.0)  # of its mean harvest, in times that the harvest takes to fill the store
+_GAINS = (0.25, 0.5, 1.0, 2.0, 4.0, 16.0, 64.0)  # the budget's rise from empty to full, in mean harvests
+_TARGETS = (0.3, 0.5, 0.7, 0.9)  # of the capacity
+
+
+def tuned_rivals(models: Sequence[Model]) -> dict[str, Controllers]:
+    model, scorer = models[0], Scorer(models, wary=False)
+    return {
+        "iid": Controllers.of(model, [_best_for_the_histogram(model, scorer.mean_arrival_j)]),
+        "fixed": _best_fixed_action(model),
+        # Always the best action that the store can pay for.
+        "greedy": Controllers.energy_neutral(worthwhile_actions(model), np.array([[0.0, 1.0, 0.0, 0.0]])),
+        "energy_neutral": _energy_neutral(model, scorer),
+    }
+
+
+def _best_for_the_histogram(model: Model, mean_arrival_j: float) -> Policy:
+    """By local search on the exact chain. A proof would add nothing here, and takes long to compile."""
+    space = Space(model, for_local_search=True)
+    evaluations = min(affordable_evaluations(model), _MOST_CHAIN_EVALUATIONS)
+
+    def scores(points: list[tuple[int, ...]]) -> list[float]:
+        return [PolicyChain(model, space.policy(point)).score for point in points]
+
+    climber = Climber(space, scores, SearchBudget(), evaluations)
+    climber.explore([], mean_arrival_j)
+    return space.policy(climber.best)
+
+
+def _best_fixed_action(model: Model) -> Controllers:
+    """The one action that earns most when taken in every frame, whatever the charge and the limits."""
+    actions = worthwhile_actions(model)
+    ranks = np.unique(np.geomspace(1, len(actions), _MOST_FIXED_ACTIONS).round().astype(int) - 1)
+    tried = actions if len(actions) <= _MOST_FIXED_ACTIONS else actions[ranks]
+    runs = Replayer(Model(roughened(model.case)), rough=True).first_pass(Controllers.fixed(tried))
+    return Controllers.fixed(tried[[runs["reward"].argmax()]])
+
+
+def _energy_neutral(model: Model, scorer: Scorer) -> Controllers:
+    """The best on a grid of settings, of those that come nearest to the limits."""
+    spec, capacity_j, arrival_j = model.spec, model.spec.store.capacity_j, scorer.mean_arrival_j
+    overhead_j = model.drain_w(capacity_j / 2) * spec.frame_s + spec.wake_j
+    income_j, fills = efficiency(model.store, capacity_j / 2) * arrival_j - overhead_j, arrival_j / capacity_j
+    tunings = np.array(
+        [
+            (min(fills / memory, 1), gain * fills, target * capacity_j, income_j)
+            for memory, gain, target in itertools.product(_MEMORIES, _GAINS, _TARGETS)
+        ]
+    )
+    actions = worthwhile_actions(model)
+    best = int(scorer.scores(Controllers.energy_neutral(actions, tunings)).argmax())
+    return Controllers.energy_neutral(actions, tunings[best : best + 1])

@@ -1,0 +1,66 @@
+"""One number for each controller, from its replays in all cases."""
+
+import os
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+
+from ehpolicy.model import Model
+from ehpolicy.model.spec import Floats
+from ehpolicy.solver.fit.weather import other_weather, roughened
+from ehpolicy.solver.replay.controllers import Controllers
+from ehpolicy.solver.replay.replayer import Replayer
+
+_STEPS_WORTH_A_THREAD = 50_000
+# In other weather, missing a limit for 1% of the time costs as much as 10% of the reward.
+_PRICE_OF_A_BREACH = 10.0
+# A table should not meet its limits by a hair. Missing them on this much less harvest costs as much reward.
+_MARGIN = 0.05
+
+
+class Scorer:
+    """The limits bind in the given cases. A table that misses one scores below 0, by how far it misses.
+
+    Otherwise the score is the mean reward of the nominal case and, if `wary`, of other weather.
+    """
+
+    def __init__(self, models: Sequence[Model], wary: bool = True) -> None:
+        self._model, limits = models[0], models[0].spec.limits
+        cases = [roughened(model.case) for model in models]
+        others = other_weather(cases[0]) if wary else []
+        # The promise of no failures holds in any weather, so it needs no margin and no second pass.
+        self._depends_on_weather = bool(limits.max_silence_s or limits.failure_rate)
+        if wary and self._depends_on_weather:
+            others.append(replace(cases[0], harvest=cases[0].harvest.scaled(1 - _MARGIN)))
+        self._has_margin, self._binding = wary and self._depends_on_weather, len(models)
+        self._rough = [Replayer(Model(case), rough=True) for case in (*cases, *others)]
+        self._exact = [*map(Replayer, models), *self._rough[len(models) :]]
+        self._threads = ThreadPoolExecutor(min(os.cpu_count() or 1, 4))
+        self.frames = sum(replayer.frames for replayer in self._rough)
+        self.mean_arrival_j = self._rough[0].harvest_j() / self._rough[0].frames
+
+    def scores(self, controllers: Controllers, exact: bool = False) -> Floats:
+        """An `exact` score runs the binding cases as the final check does."""
+
+        def replayed(index: int) -> tuple[Floats, Floats]:
+            replayer = (self._exact if exact else self._rough)[index]
+            own = (
+                controllers.carried(self._model, replayer.model) if 0 < index < self._binding else controllers
+            )
+            first = replayer.first_pass(own)
+            later = replayer.later_passes(own, first) if self._depends_on_weather or exact else ()
+            return first["reward"] / replayer.frames, np.max(
+                [replayer.breach(r) for r in (first, *later)], axis=0
+            )
+
+        is_long = self._rough[0].steps * len(controllers.actions) > _STEPS_WORTH_A_THREAD
+        results = (self._threads.map if is_long else map)(replayed, range(len(self._rough)))
+        rewards, breaches = map(np.array, zip(*results, strict=True))
+        earning = [0, *range(self._binding, len(rewards))]
+        scores = (rewards / (1 + _PRICE_OF_A_BREACH * breaches))[earning].mean(axis=0)
+        if self._has_margin:
+            scores *= 1 - _MARGIN * (breaches[-1] > 0)
+        missed = breaches[: self._binding].sum(axis=0)
+        return np.where(missed > 0, -missed, scores)

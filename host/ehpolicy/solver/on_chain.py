@@ -1,0 +1,87 @@
+"""The evaluator for a random harvest: exact for the model on its grid, and with a proof."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ehpolicy.model import Model, Policy
+from ehpolicy.model.outcome import Outcome, Starts
+from ehpolicy.model.spec import Floats
+from ehpolicy.solver.budget import SearchBudget
+from ehpolicy.solver.chain.battery import RandomBattery
+from ehpolicy.solver.chain.deviations import ANY_START, interval
+from ehpolicy.solver.chain.policy_chain import PolicyChain
+from ehpolicy.solver.evaluator import FALSE_ALARMS, Evaluator, Found, Prediction
+from ehpolicy.solver.proof.exact_level import best_for_exact_level
+from ehpolicy.solver.proof.optimum import best_for_zones
+from ehpolicy.solver.replay.starts import LONGEST_WAIT_S, drawn_wait_frames
+
+_CHECK_FRAMES = 20_000
+
+
+class ChainEvaluator(Evaluator):
+    """The search looks at the nominal case alone."""
+
+    def _outcome(self, model: Model, policy: Policy) -> Outcome:
+        chain = PolicyChain(model, policy)
+        shares, packets = chain.choice_shares, model.actions.packets[chain.choice_actions] * chain.choice_paid
+        return Outcome(
+            *(model, policy, chain.reward, chain.failure_rate, float(shares @ packets)),
+            zone_shares=np.bincount(chain.choice_zones, shares, len(policy.actions)).astype(float),
+            level_shares=np.bincount(chain.choice_levels, shares, model.capacity + 1).astype(float),
+            flows=chain.flows(),
+            traps=chain.traps(model.initial_level) or chain.traps(0),
+        )
+
+    def starts(self, policy: Policy) -> Starts:
+        """The chain has no dead node and nothing between its levels, so a replay on drawn frames adds those."""
+        model, chain, frame_s = self.model, PolicyChain(self.model, policy), self.model.spec.frame_s
+        first_packet, half_charge = chain.frames_to_first_packet(), chain.frames_to_half_charge()
+        if model.is_coarse_for(policy):
+            first_packet = drawn_wait_frames(model, policy, as_in_the_chain=True)
+            # On such a grid, rounding alone lifts a node against its drift, given aeons.
+            half_charge = half_charge if half_charge * frame_s < LONGEST_WAIT_S else math.inf
+        can_be_dead = model.grid.has_seconds and (model.grid.curve or model.restart_j)
+        return Starts(
+            first_packet,
+            half_charge,
+            frame_s * (drawn_wait_frames(model, policy) if can_be_dead else first_packet),
+        )
+
+    def search(self, budget: SearchBudget, start: Policy | None = None) -> Policy:
+        return self.solve(budget, start).policy
+
+    def solve(self, budget: SearchBudget, start: Policy | None = None) -> Found:
+        if self.model.sensor.perfect:
+            return best_for_exact_level(self.model, budget)
+        return best_for_zones(self.model, budget, start)
+
+    def check_frames(self) -> int:
+        return _CHECK_FRAMES
+
+    def battery(self, seed: int, skip_dead_frames: bool = False) -> RandomBattery:
+        return RandomBattery(self.model, seed)
+
+    def predict_reward(self, policy: Policy, frames: int) -> Prediction:
+        chain = PolicyChain(self.model, policy)
+        start = chain.start_state(self.model.initial_level)
+        return Prediction(chain.reward, *interval(chain, chain.choice_rewards, frames, FALSE_ALARMS, start))
+
+    def predict_log(self, policy: Policy, figures: list[Floats], frames: int) -> list[Prediction]:
+        chain, false_alarms = PolicyChain(self.model, policy), FALSE_ALARMS / len(figures)
+        return [
+            Prediction(
+                float(chain.choice_shares @ values), *interval(chain, values, frames, false_alarms, ANY_START)
+            )
+            for values in (by_zone[chain.choice_zones] for by_zone in figures)
+        ]
+
+
+def reward_on_a_finer_grid(model: Model, policy: Policy) -> float:
+    """With half the quantum."""
+    finer = Model(model.case.with_spec(grid=replace(model.spec.grid, subdivision=2)))
+    if policy.readings:
+        rises, falls = (np.array(edges) * (1 if model.grid.curve else 2) for edges in policy.readings)
+        return PolicyChain(finer, finer.sensor.policy_at(rises, falls, policy.actions)).reward
+    return PolicyChain(finer, Policy(tuple(2 * level for level in policy.thresholds), policy.actions)).reward

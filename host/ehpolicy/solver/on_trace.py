@@ -1,0 +1,88 @@
+"""The evaluator for a trace in time order: a physical node is replayed, and tables are fitted to it."""
+
+import math
+
+import numpy as np
+
+from ehpolicy.model import Model, Policy
+from ehpolicy.model.frame import SINKS
+from ehpolicy.model.outcome import Outcome, Starts
+from ehpolicy.model.spec import Floats
+from ehpolicy.solver.budget import SearchBudget
+from ehpolicy.solver.evaluator import Evaluator, Found, Prediction, Trial
+from ehpolicy.solver.fit.tables import fit_table
+from ehpolicy.solver.fit.weather import training_and_test
+from ehpolicy.solver.replay.battery import TraceBattery
+from ehpolicy.solver.replay.clairvoyant import Clairvoyant
+from ehpolicy.solver.replay.controllers import Controllers
+from ehpolicy.solver.replay.replayer import Replayer
+from ehpolicy.solver.replay.starts import wait_frames
+
+_MOST_CHECK_FRAMES = 50_000
+# Other weather will not repeat the trace exactly, so a log's range is widened by this share of its scale.
+_OTHER_WEATHER = 0.02
+
+
+class ReplayEvaluator(Evaluator):
+    def _outcome(self, model: Model, policy: Policy) -> Outcome:
+        replayed = Replayer(model).replay(Controllers.of(model, [policy]))
+        totals, frames, history = replayed.passes[0], replayed.frames, replayed.history
+        levels = np.clip(history["level"] / model.grid.quantum_j, 0, model.capacity).astype(int)
+        flows = {"harvest": replayed.harvest_j, "stored": totals["level"] - model.initial_j}
+        return Outcome(
+            *(model, policy, *(float(totals[name] / frames) for name in ("reward", "failures", "packets"))),
+            zone_shares=np.bincount(history["zone"] + 1, minlength=len(policy.actions) + 1)[1:] / frames,
+            level_shares=np.bincount(levels, minlength=model.capacity + 1) / frames,
+            flows=flows | {name: totals[name] for name in SINKS},
+            replayed=replayed,
+        )
+
+    def starts(self, policy: Policy) -> Starts:
+        replayer, table = Replayer(self.model), Controllers.of(self.model, [policy])
+        half_charge = wait_frames(replayer, table, 0.0, above_j=self.model.spec.store.capacity_j / 2) + 1
+        from_flat_s = wait_frames(replayer, table, replayer.node.floor_j) * self.model.spec.frame_s
+        return Starts(wait_frames(replayer, table, 0.0), half_charge, from_flat_s)
+
+    def search(self, budget: SearchBudget, start: Policy | None = None) -> Policy:
+        return self._for_the_sensor(fit_table(self.models, budget, start))
+
+    def solve(self, budget: SearchBudget) -> Found:
+        """A trial table is fitted without the held-out days and tested on them; the final one sees all."""
+        parts = [training_and_test(model) for model in self.models]
+        test = parts[0][1] or self.model
+        trial = final = fit_table([training for training, _ in parts], budget)
+        if test is not self.model:
+            final = fit_table(self.models, budget, start=trial)
+        replayer = Replayer(test)
+        runs, frames = replayer.first_pass(Controllers.of(test, [trial, final])), replayer.frames
+        rewards, held_out = (runs["reward"] / frames).tolist(), 0 if test is self.model else frames
+        evidence = Trial(held_out, float(runs["failures"][0] / frames), rewards[1])
+        return Found(self._for_the_sensor(final), rewards[0], Clairvoyant(replayer).reward(), False, evidence)
+
+    def check_frames(self) -> int:
+        return min(Replayer(self.model).frames, _MOST_CHECK_FRAMES)
+
+    def battery(self, seed: int, skip_dead_frames: bool = False) -> TraceBattery:
+        return TraceBattery(Replayer(self.model), skip_dead_frames)
+
+    def predict_reward(self, policy: Policy, frames: int) -> Prediction:
+        history = Replayer(self.model).history(Controllers.of(self.model, [policy]), frames)
+        zones = history["zone"][(history["zone"] >= 0) & (history["failed"] == 0)]
+        reward = math.fsum(self.model.rewards[list(policy.actions)][zones]) / frames
+        return Prediction(reward, reward, reward)
+
+    def predict_log(self, policy: Policy, figures: list[Floats], frames: int) -> list[Prediction]:
+        """The range over all stretches of the log's length, in a replay of the trace repeated."""
+        replayer = Replayer(self.model)
+        zones = replayer.history(Controllers.of(self.model, [policy]), replayer.frames + frames)["zone"]
+        zones = zones[zones >= 0] if zones.max() >= 0 else np.zeros(1, int)
+        frames, predictions = min(frames, len(zones)), []
+        for values in figures:
+            sums, margin = np.r_[0.0, values[zones].cumsum()], _OTHER_WEATHER * float(values.max())
+            means = (sums[frames:] - sums[:-frames]) / frames
+            low, high = max(means.min() - margin, 0.0), min(means.max() + margin, values.max())
+            predictions.append(Prediction(float(sums[-1] / len(zones)), float(low), float(high)))
+        return predictions
+
+    def _for_the_sensor(self, policy: Policy) -> Policy:
+        return policy.by_level(self.model.capacity) if self.model.sensor.perfect else policy

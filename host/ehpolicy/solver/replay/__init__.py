@@ -1,0 +1,1 @@
+"""Physical nodes on a harvest in time order."""

@@ -1,0 +1,106 @@
+"""The controllers that the replay runs. Each is a branch of `decide`, so one loop serves them all."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ehpolicy.model import Model, Policy
+from ehpolicy.model.compiled import inlined
+from ehpolicy.model.frame import Hardware, Run
+from ehpolicy.model.grid import SLACK
+from ehpolicy.model.spec import Floats, Ints
+from ehpolicy.model.store import drain, efficiency
+from ehpolicy.table.format import track
+
+inlined(track)  # `ehpolicy.Controller` runs this very function as plain Python
+
+
+_TABLE, _ENERGY_NEUTRAL, _PLAN = range(3)
+
+
+class Controllers(NamedTuple):
+    """Of one kind, with a row for each."""
+
+    kind: int
+    actions: Ints
+    """For tables, this and the next two have a column for each zone. Edges are readings."""
+    rises: Ints = np.zeros((0, 0), np.int64)
+    falls: Ints = np.zeros((0, 0), np.int64)
+    has_hysteresis: bool = False
+    tunings: Floats = np.zeros((0, 0))
+
+    @classmethod
+    def of(cls, model: Model, policies: Sequence[Policy]) -> "Controllers":
+        edges = np.zeros((2, len(policies), len(policies[0].actions)), np.int64)
+        for row, policy in enumerate(policies):
+            edges[0, row, 1:], edges[1, row, 1:] = model.sensor.readings_of(policy)
+        actions, has_hysteresis = (
+            np.array([policy.actions for policy in policies]),
+            (edges[1] < edges[0]).any(),
+        )
+        return cls(_TABLE, actions, edges[0], edges[1], bool(has_hysteresis))
+
+    @classmethod
+    def energy_neutral(cls, actions_by_cost: Ints, tunings: Floats) -> "Controllers":
+        """Each spends up to its mean income plus gain * (level - target), and never risks a failure.
+
+        A tuning is (the weight of a frame in the mean, gain, target in joules, the mean at first).
+        """
+        return cls(_ENERGY_NEUTRAL, np.tile(actions_by_cost, (len(tunings), 1)), tunings=tunings.copy())
+
+    @classmethod
+    def plan(cls, actions: Ints, first_frame: int, spacing_j: float) -> "Controllers":
+        """One controller, with a row for each frame and a column for each `spacing_j` of the level."""
+        return cls(_PLAN, actions, tunings=np.array([[first_frame, spacing_j]]))
+
+    @classmethod
+    def fixed(cls, actions: Ints) -> "Controllers":
+        """Tables of one zone."""
+        column = np.array(actions, np.int64)[:, None].copy()
+        return cls(_TABLE, column, column * 0, column * 0)
+
+    def carried(self, source: Model, model: Model) -> "Controllers":
+        """From one case to another."""
+        rises, falls, actions = model.adopted(source, self.rises, self.falls, self.actions)
+        return self._replace(rises=rises, falls=falls, actions=actions)
+
+
+@inlined
+def decide(node: Hardware, controllers: Controllers, row: int, run: Run, reading: int) -> int:
+    """The frame's action."""
+    if controllers.kind == _TABLE:
+        observe(controllers, row, run, reading)
+    elif controllers.kind == _ENERGY_NEUTRAL:
+        run["zone"] = _affordable_rank(node, controllers.actions[row], controllers.tunings[row], run)
+    else:
+        row = run["frame"] - int(controllers.tunings[0, 0])
+        run["zone"] = int(max(run["level"], 0.0) / controllers.tunings[0, 1] + SLACK)
+    return int(controllers.actions[row, np.uint64(run["zone"])])
+
+
+@inlined
+def observe(controllers: Controllers, row: int, run: Run, reading: int) -> None:
+    run["zone"] = track(controllers.rises[row], controllers.falls[row], run["zone"], reading)
+
+
+@inlined
+def _affordable_rank(node: Hardware, actions: Ints, tuning: Floats, run: Run) -> int:
+    """It reads the level and the harvest exactly. Its memory is how far the mean income has moved."""
+    store, level, rank = node.store, run["level"], run["zone"]
+    overhead = node.wake_j + drain(store, store.awake_drain, level) * node.frame_s
+    if run["frame"]:
+        run["memory"] += tuning[0] * (
+            efficiency(store, level) * run["arrived"] - overhead - tuning[3] - run["memory"]
+        )
+    budget = tuning[3] + run["memory"] + tuning[1] * (level - tuning[2])
+    if node.silence_limit_s < np.inf:  # a budget too small for any packet then still buys the cheapest
+        budget = max(budget, node.actions[actions[min(1, len(actions) - 1)]]["cost_j"])
+    budget, spare = budget + SLACK * node.quantum_j, level - overhead + SLACK * node.quantum_j
+    while rank + 1 < len(actions) and node.actions[actions[rank + 1]]["cost_j"] <= budget:
+        rank += 1
+    while rank and node.actions[actions[rank]]["cost_j"] > min(
+        budget, spare - node.actions[actions[rank]]["reserve_j"]
+    ):
+        rank -= 1
+    return int(rank)

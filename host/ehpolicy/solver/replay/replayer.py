@@ -1,0 +1,165 @@
+"""Controllers, replayed on one case's trace: once, and again for as long as that can change a verdict."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ehpolicy.model import Model
+from ehpolicy.model.compiled import in_place
+from ehpolicy.model.frame import (
+    COUNTS,
+    TOTALS,
+    Hardware,
+    Runs,
+    close_silence,
+    fresh_runs,
+    live_frame,
+)
+from ehpolicy.model.outcome import HISTORY, Replayed
+from ehpolicy.model.spec import Floats
+from ehpolicy.solver.replay.coasting import NO_ACTION, after_sending, next_decisions
+from ehpolicy.solver.replay.controllers import Controllers
+from ehpolicy.units import YEAR_S
+
+NO_HISTORY = np.zeros(0, HISTORY)
+# Integration steps across the whole store.
+_STEPS_TO_FILL, _STEPS_TO_FILL_WHEN_ROUGH = 32, 1
+# A store that would take longer than this to run down has settled.
+_SETTLED_S = 100 * YEAR_S
+_LEAST_PASSES, _MOST_PASSES, _STEPS_OF_WORK = 10, 2000, 2e7
+_SETTLED_WHEN_ROUGH, _MOST_PASSES_WHEN_ROUGH = 0.01, 12
+
+
+class Replayer:
+    """A `rough` one, for a search, takes shortcuts and gives up repeating sooner."""
+
+    def __init__(self, model: Model, rough: bool = False) -> None:
+        self.model, self._rough = model, rough
+        self.node = Hardware.of(model, _STEPS_TO_FILL_WHEN_ROUGH if rough else _STEPS_TO_FILL)
+        self.frames = self.node.frames
+        self.duration_s, self.steps = self.frames * model.spec.frame_s, self.frames + len(self.node.power_w)
+        # The noise at each frame's start and trough, in standard deviations: the same in every run.
+        noisy_frames = self.frames if any(model.spec.sensor.noise) else 0
+        self.deviates = np.random.default_rng(0).standard_normal((noisy_frames, 2))
+
+    def follow(
+        self,
+        controllers: Controllers,
+        runs: Runs,
+        history: Runs = NO_HISTORY,
+        *,
+        frames: int = 0,
+        above_j: float = math.inf,
+        to_a_packet: bool = False,
+    ) -> Runs:
+        """To the trace's end, or for `frames`. A run stops when it passes `above_j`, or sends `to_a_packet`."""
+        stops = frames or self.frames, above_j, to_a_packet
+        _follow(self.node, controllers, self.deviates, runs, stops, self._rough, history)
+        return runs
+
+    def first_pass(self, controllers: Controllers, history: Runs = NO_HISTORY) -> Runs:
+        return self.follow(controllers, fresh_runs(len(controllers.actions), self.model.initial_j), history)
+
+    def restarted(self, runs: Runs) -> Runs:
+        """The same nodes at the trace's start again, with fresh totals."""
+        runs = runs.copy()
+        for name in ("frame", "step", *COUNTS, *TOTALS):
+            runs[name] = 0
+        runs["last_packet"] -= self.duration_s
+        return runs
+
+    def later_passes(self, controllers: Controllers, first: Runs) -> Iterator[Runs]:
+        """Those on which the limits must hold too. A run that has settled is `stopped`, with no totals."""
+        limits, capacity_j, runs = self.model.spec.limits, self.node.store.capacity_j, first
+        if not self.model.harvest.repeats or (limits.failure_rate is None and limits.max_silence_s is None):
+            return
+        least, most = _LEAST_PASSES, int(np.clip(_STEPS_OF_WORK / self.steps, _LEAST_PASSES, _MOST_PASSES))
+        tolerance_j, full_j = capacity_j * self.duration_s / _SETTLED_S, math.inf
+        if self._rough:  # a store that has filled has forgotten how the pass began
+            least, most, full_j = 2, _MOST_PASSES_WHEN_ROUGH, capacity_j * (1 - _SETTLED_WHEN_ROUGH)
+            tolerance_j = capacity_j * _SETTLED_WHEN_ROUGH
+        for number in range(2, most + 1):
+            before, runs = runs, self.follow(controllers, self.restarted(runs), above_j=full_j)
+            change_j, is_silent = (
+                runs["level"] - before["level"],
+                (runs["packets"] == 0) & (runs["stopped"] == 0),
+            )
+            for_good = is_silent & (change_j <= 0) & (before["packets"] == 0)
+            runs["excess_silence"][for_good] += self.duration_s * (self.node.silence_limit_s < math.inf)
+            yield runs
+            differs = (change_j != 0) | (runs["zone"] != before["zone"]) | (runs["alive"] != before["alive"])
+            runs = runs.copy()
+            runs["stopped"] |= for_good | ~(
+                (change_j < -tolerance_j) | is_silent | (differs & (number < least))
+            )
+            if runs["stopped"].all():
+                return
+
+    def replay(self, controller: Controllers) -> Replayed:
+        history = np.zeros(self.frames, HISTORY)
+        first = self.first_pass(controller, history)
+        passes = [first, *self.later_passes(controller, first)]
+        worst, worst_history = next((n for n, runs in enumerate(passes) if self.breach(runs)[0]), 0), history
+        if worst:
+            self.follow(
+                controller, self.restarted(passes[worst - 1]), worst_history := np.zeros_like(history)
+            )
+        drop_j = passes[-2]["level"][0] - passes[-1]["level"][0] if len(passes) >= _LEAST_PASSES else 0.0
+        is_falling = drop_j > self.node.store.capacity_j * self.duration_s / _SETTLED_S
+        totals = [runs[0] for runs in passes]
+        return Replayed(self.frames, self.harvest_j(), totals, history, worst_history, worst, is_falling)
+
+    def breach(self, runs: Runs) -> Floats:
+        """By how far each run misses the limits, as a share of the trace; 0 where it meets them."""
+        limit, excess_s = self.model.spec.limits.failure_rate, runs["excess_silence"]
+        failing = np.maximum(runs["failures"] / self.frames - (1.0 if limit is None else limit), 0.0)
+        worst_s = np.maximum(runs["longest_silence"] - self.node.silence_limit_s, 0.0)
+        return np.asarray(failing + np.where(excess_s > 0, (worst_s + excess_s) / self.duration_s, 0.0))
+
+    def history(self, controller: Controllers, frames: int) -> Runs:
+        """Of so many frames. The trace starts again at its end."""
+        history, runs = (
+            np.zeros((-(-frames // self.frames), self.frames), HISTORY),
+            fresh_runs(1, self.model.initial_j),
+        )
+        for part in history:
+            runs = self.restarted(self.follow(controller, runs, part))
+        return history.ravel()[:frames]
+
+    def harvest_j(self) -> float:
+        return float(np.diff(np.minimum(self.node.edges_s, self.duration_s)) @ self.node.power_w)
+
+
+@in_place
+def _follow(
+    node: Hardware,
+    controllers: Controllers,
+    deviates: Floats,
+    runs: Runs,
+    stops: tuple[int, float, bool],
+    rough: bool,
+    history: Runs,
+) -> None:
+    (frames, above_j, to_a_packet), turn, step, going = stops, 0, 0, True
+    while going and turn < frames:
+        turn, step = next_decisions(node, controllers, deviates, runs, (turn, frames, step), rough, above_j)
+        going = False
+        for index in range(len(runs)):
+            run = runs[index]
+            if run["action"] != NO_ACTION:
+                frame, level, packets, failures = run["frame"], run["level"], run["packets"], run["failures"]
+                zone = run["zone"] if run["alive"] else -1
+                live_frame(node, run)
+                if controllers.has_hysteresis:
+                    after_sending(node, controllers, deviates, index, run)
+                run["stopped"] = run["highest"] > above_j or (to_a_packet and run["packets"] > 0)
+                if len(history):
+                    kept = history[frame]
+                    kept["level"], kept["lowest"], kept["highest"] = level, run["lowest"], run["highest"]
+                    kept["arrived"], kept["zone"] = run["arrived"], zone
+                    kept["packets"], kept["failed"] = run["packets"] - packets, run["failures"] - failures
+            going |= not run["stopped"] and run["frame"] < node.frames
+    for run in runs:
+        if run["frame"] == node.frames:
+            close_silence(node, run)
