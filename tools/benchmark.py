@@ -20,9 +20,9 @@ from markdown_tables import header, megabytes, row
 from peers import ModelArrays, PeerError, measure, peer_versions, run_mdpsolver, run_paynt, run_quantecon
 
 import ehpolicy
-from ehpolicy.jobs.solving import best_in_chain
 from ehpolicy.model import Model, Policy
 from ehpolicy.resources import EXAMPLES_DIR
+from ehpolicy.solver import evaluator_for
 from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.chain.policy_chain import PolicyChain
 
@@ -53,12 +53,13 @@ class Timed(NamedTuple):
 
 
 def search(scenario: ehpolicy.Scenario) -> tuple[float, bool]:
-    found = best_in_chain(Model(scenario), SearchBudget(time_limit_s=120))
+    found = evaluator_for(scenario.cases).solve(SearchBudget(time_limit_s=120))
     return found.reward, found.proven
 
 
 def evaluation(scenario: ehpolicy.Scenario) -> tuple[float, bool]:
-    return PolicyChain(Model(scenario), Policy(scenario.sensing.thresholds or (), (4, 26))).reward, True
+    model = Model(scenario.nominal)
+    return PolicyChain(model, Policy(model.sensor.thresholds or (), (4, 26))).reward, True
 
 
 def timed(job: Callable[[ehpolicy.Scenario], tuple[float, bool]], overrides: Overrides) -> Timed:
@@ -76,15 +77,13 @@ def in_a_fresh_process(job: Callable[[ehpolicy.Scenario], tuple[float, bool]], o
 
 
 def saved_for_peers(overrides: Overrides, path: Path) -> Path:
-    model = Model(ehpolicy.load(PAPER, overrides))
+    model = Model(ehpolicy.load(PAPER, overrides).nominal)
     banded, dense = model.charging.kernel, np.zeros((model.capacity + 1,) * 2)
     for left, (first, count, start) in enumerate(
         zip(banded.first[0], banded.count[0], banded.start[0], strict=True)
     ):
         dense[left, first : first + count] = banded.cells[start : start + count]
-    ModelArrays(dense, model.whole_costs, model.rewards, np.array(model.scenario.sensing.thresholds)).save(
-        path
-    )
+    ModelArrays(dense, model.whole_costs, model.rewards, np.array(model.sensor.thresholds)).save(path)
     return path
 
 

@@ -13,8 +13,9 @@ import numpy as np
 from markdown_tables import header, row
 
 import ehpolicy
-from ehpolicy.scenario.parts import Floats
-from ehpolicy.traces import to_frames
+from ehpolicy.model.harvest import Recording
+from ehpolicy.model.spec import Floats
+from ehpolicy.traces.filling import filled
 
 
 class Site(NamedTuple):
@@ -50,7 +51,8 @@ limits = {{ failure_rate = 0 }}
 def halves_mj(site: Site, folder: Path) -> list[Floats]:
     source = site.file if site.file.startswith("pvlib:") else str(folder / site.file)
     trace = ehpolicy.read_trace(source, ehpolicy.TraceOptions(column=site.column))
-    energy = to_frames(trace, trace.values, site.frame_s).energy_j
+    recording = Recording(*filled(trace.edges_s, trace.values, []))
+    energy = recording.by_frame(recording.power_w, site.frame_s)
     return np.split(energy * MEAN_MJ / energy.mean(), [len(energy) // 2])
 
 

@@ -12,9 +12,9 @@ ROOT = Path(__file__).resolve().parents[1]
 
 def main() -> None:
     solution = ehpolicy.solve(ehpolicy.load(ROOT / "policy_tables" / "solar-lora.toml"))
-    replayed = solution.internals.replayed
+    replayed = solution.outcome.replayed
     assert replayed
-    year = TracePlot(solution, replayed, range(len(replayed.arrivals)))
+    year = TracePlot(solution, replayed.history, range(replayed.frames))
     with new_figure(9.5, 3.6) as figure:
         figure.set_layout_engine("constrained")
         columns = figure.add_gridspec(1, 2, width_ratios=(2, 3))

@@ -59,9 +59,7 @@ def about_the_search(model: Model, found: Found, budget: SearchBudget) -> Iterat
     recording, frame_s = model.harvest.recording, model.spec.frame_s
     assert recording
     frames = int(recording.by_frame(recording.known, frame_s).sum() / frame_s + 0.5)
-    if (
-        frames < _TRUSTED_FRAMES and frames * frame_s < units.YEAR_S / 2
-    ) or frames * frame_s < _TRUSTED_DAYS * units.DAY_S:
+    if frames < _TRUSTED_FRAMES or frames * frame_s < _TRUSTED_DAYS * units.DAY_S:
         yield (
             f"the trace is too short to trust: its {frames:,} known frames, {model.grid.show_time(frames)}, "
             f"may miss the worst spells; log at least {_TRUSTED_DAYS} days and {_TRUSTED_FRAMES:,} frames, "
@@ -70,8 +68,8 @@ def about_the_search(model: Model, found: Found, budget: SearchBudget) -> Iterat
     # The held-out days may hold the worst spell, for which the final table has to save.
     if found.trial.final_reward < (1 - _SHARE_BELOW_THE_TRIAL) * found.reward:
         yield (
-            f"the final table earns {found.trial.final_reward:.4g} on the held-out frames, and the trial table "
-            f"that never saw them {found.reward:.4g}; expect the lower figure"
+            f"the final table earns {found.trial.final_reward:.4g} on the held-out frames, and the trial "
+            f"table that never saw them {found.reward:.4g}; expect the lower figure"
         )
     if not found.trial.held_out_frames:
         yield "no frames were held out, so the reward is that of the frames the table was fitted to"
@@ -123,7 +121,8 @@ def _about_the_replay(outcome: Outcome, replayed: Replayed) -> Iterator[str]:
         )
     if totals["dead_frames"] > _SHARE_DEAD * replayed.frames and spec.limits.max_silence_s is None:
         dead = totals["dead_frames"] / replayed.frames
-        yield f"the node is dead for {dead:.0%} of the trace; if it must report throughout, set limits.max_silence"
+        cure = "if it must report throughout, set limits.max_silence"
+        yield f"the node is dead for {dead:.0%} of the trace; {cure}"
     if spec.frame_s > _LONG_FRAME_S and (totals["failures"] or (replayed.history["lowest"][wait:] < 0).any()):
         yield (
             "the node browns out, and the replay starts it again only when a frame begins; a real one starts "
@@ -154,9 +153,10 @@ def _about_the_chain(outcome: Outcome, starts: Starts) -> Iterator[str]:
         yield "the grid is unchecked, because half the quantum cannot be evaluated"
         return
     if abs(finer - outcome.reward) > _GRID_TOLERANCE * max(finer, outcome.reward):
-        yield f"the grid is coarse: halving the quantum moves the reward from {outcome.reward:.4g} to {finer:.4g}; {cure}"
+        moves = f"moves the reward from {outcome.reward:.4g} to {finer:.4g}"
+        yield f"the grid is coarse: halving the quantum {moves}; {cure}"
     elif model.is_coarse_for(outcome.policy) and outcome.failure_rate > _GRID_TOLERANCE:
         yield (
-            f"the grid is coarse: a level is {grid.show(grid.quantum_j)}, too much to follow a node that runs "
-            f"empty, so its reward and failure rate may be far off; {cure}, or set limits.failure_rate = 0"
+            f"the grid is coarse: a level is {grid.show(grid.quantum_j)}, too much to follow a node that "
+            f"runs empty, so its reward and failures may be far off; {cure}, or set limits.failure_rate = 0"
         )

@@ -27,7 +27,7 @@ def evaluation_of(scenario: Scenario, evaluator: Evaluator, policy: Policy) -> E
         first_packet_frames=float(starts.first_packet_frames),
         from_flat_s=float(starts.from_flat_s) if grid.has_seconds else None,
         traps=outcome.traps,
-        replay=outcome.replayed and run_of(model, outcome.replayed),
+        replay=run_of(model, outcome.replayed) if outcome.replayed else None,
         unmet_limits=unmet_limits(outcomes),
         levels=grid.capacity,
         quantum_j=grid.quantum_j if grid.has_joules else None,

@@ -33,7 +33,8 @@ def too_long_a_silence(model: Model, replayed: Replayed) -> Iterator[str]:
             else "the node stops for good"
         )
         start = moment(model, totals["longest_silence_end"] - silence_s)
-        yield f"limits.max_silence of {units.show(limit_s, 's')} is not met: {lasts}, from {start}{_on_pass(missed[0])}"
+        limit = f"limits.max_silence of {units.show(limit_s, 's')}"
+        yield f"{limit} is not met: {lasts}, from {start}{_on_pass(missed[0])}"
 
 
 def _unmet_in(outcome: Outcome) -> list[str]:
@@ -51,7 +52,8 @@ def _unmet_in(outcome: Outcome) -> list[str]:
 def _too_many_failures(model: Model, rates: list[float]) -> Iterator[str]:
     limit = model.spec.limits.failure_rate
     if limit is not None and (missed := [number for number, rate in enumerate(rates) if rate > limit]):
-        yield f"limits.failure_rate of {limit:g} is not met: {rates[missed[0]]:.3g} of the frames fail{_on_pass(missed[0])}"
+        cause = f"{rates[missed[0]]:.3g} of the frames fail{_on_pass(missed[0])}"
+        yield f"limits.failure_rate of {limit:g} is not met: {cause}"
 
 
 def _on_pass(number: int) -> str:

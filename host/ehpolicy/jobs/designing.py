@@ -80,7 +80,7 @@ def review_of(
     frames: int,
     progress: Progress | None = None,
 ) -> Review:
-    """All that the report shows. The node check mostly waits for its port, so the rest is worked out meanwhile."""
+    """All that the report shows. The rest is worked out while the node check waits for its port."""
     design, model, quick = solution.outcome, evaluator.model, SearchBudget(quick=True)
     found = Found(design.policy, solution.reward, solution.upper_bound, solution.proven)
     with threads_for(quick) as threads:
@@ -94,14 +94,10 @@ def review_of(
         check = run_check(bench, evaluator, table, evaluator.battery(seed=0), frames, progress)
         if progress:
             progress("trying the rivals, and other zones and stores")
+        rivals = comparison.result() if comparison else None, replay.result() if replay else None
+        variants = {"other_zones": zones, "other_stores": stores, "worse_conditions": conditions}
+        inputs = balance_line(model), scenario_toml(scenario)
+        others = {name: job.result() for name, job in variants.items()}
         return Review(
-            *(solution, table, check, is_emulated(check.port), balance_line(model)),
-            *(comparison.result() if comparison else None, replay.result() if replay else None),
-            *(
-                zones.result(),
-                stores.result(),
-                conditions.result(),
-                scenario_toml(scenario),
-                trace_file(scenario),
-            ),
+            solution, table, check, is_emulated(check.port), *rivals, others, *inputs, trace_file(scenario)
         )

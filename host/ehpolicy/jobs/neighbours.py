@@ -62,7 +62,7 @@ def in_worse_conditions(evaluator: Evaluator, design: Outcome) -> list[Variant]:
 
 
 def _variant(label: str, outcomes: list[Outcome], is_the_design: bool = False) -> Variant:
-    run = outcomes[0].replayed and run_of(outcomes[0].model, outcomes[0].replayed)
+    run = run_of(outcomes[0].model, outcomes[0].replayed) if outcomes[0].replayed else None
     return Variant(label, outcomes[0], run, bool(unmet_limits(outcomes)), is_the_design)
 
 

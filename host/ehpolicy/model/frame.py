@@ -116,6 +116,14 @@ def reading(node: Hardware, level: float, deviate: float) -> int:
 
 
 @inlined
+def level_at(node: Hardware, reading: int) -> float:
+    """The lowest level that gives this reading."""
+    if node.store.square_volts_a_joule:
+        return ((reading * 1e-3) ** 2 - node.store.cutoff_square_volts) / node.store.square_volts_a_joule
+    return reading * node.quantum_j
+
+
+@inlined
 def live_frame(node: Hardware, run: Run) -> None:
     """With the run's action. If a packet fails the frame earns nothing, but those before it count as sent."""
     store, start, slack = node.store, run["frame"] * node.frame_s, SLACK * node.quantum_j

@@ -27,14 +27,12 @@ class Review:
     table: Table
     check: NodeCheck
     emulated: bool
-    balance: str
     comparison: Comparison | None
     """None for a trace in time order."""
     replay: Replay | None
     """None without a trace."""
-    other_zones: list[Variant]
-    other_stores: list[Variant]
-    worse_conditions: list[Variant]
+    variants: dict[str, list[Variant]]
+    balance: str
     scenario_toml: str
     trace: dict[str, Any] | None
 
@@ -64,9 +62,7 @@ def render_page(review: Review, gap: float = DEFAULT_GAP) -> str:
         rivals=review.comparison and bars.rivals(review.comparison),
         rivals_on_the_trace=review.replay and bars.rivals_on_the_trace(review.replay),
         energy=bars.energy(solution),
-        other_zones=bars.variants(review.other_zones),
-        other_stores=bars.variants(review.other_stores),
-        worse_conditions=bars.variants(review.worse_conditions),
+        **{name: bars.variants(variants) for name, variants in review.variants.items()},
         has_capacitor=bool(grid.curve),
         check=check,
         checked_reward=words.checked_reward(check),

@@ -56,7 +56,8 @@ def four_policies(model: Model, comparison: Comparison) -> Chart:
     for name, (label, style) in _FOUR_POLICIES.items():
         compared = comparison.policies[name]
         costs = _costs(model, Policy(tuple(compared.thresholds), tuple(compared.actions)))
-        label = f"{label.format(zones=words.counted(len(compared.actions), 'zone'))}\n{_earns(model, compared.reward)}"
+        label = label.format(zones=words.counted(len(compared.actions), "zone"))
+        label += f"\n{_earns(model, compared.reward)}"
         series.append(Series(name, label, costs, style))
     return _over_the_charge("The four optimal policies", model, series)
 

@@ -66,9 +66,9 @@ def read_harvest(
     if len(sources) != 1:
         found = f"has both {sources[0]} and {sources[1]}" if sources else "has no source"
         raise InputError(f"harvest: {found}; give one of {', '.join(_SOURCES)}")
-    harvest = Harvest(
-        scale=given.scale, converter=given.converter and _read_converter(given.converter, measures)
-    )
+    harvest = Harvest(scale=given.scale)
+    if given.converter:
+        harvest = replace(harvest, converter=_read_converter(given.converter, measures))
     if given.trace is not None:
         require(given, "harvest", "a trace", ["trace"], [*_TRACE_KEYS, *_ANY_SOURCE_KEYS])
         if given.order == "iid" and given.holdout:

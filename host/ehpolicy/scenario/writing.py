@@ -34,7 +34,8 @@ def scenario_toml(scenario: Scenario) -> str:
             return None
         if isinstance(value, dict):
             items = {name: plain(item, f"{key}.{name}".lstrip(".")) for name, item in value.items()}
-            return {name: item for name, item in items.items() if item is not None}
+            in_order = sorted(items, key=lambda name: "{" in repr(items[name])[:2])  # TOML puts tables last
+            return {name: items[name] for name in in_order if items[name] is not None}
         if isinstance(value, list):
             return [plain(item, key) for item in value]
         return Path(value).name if key == "harvest.trace" else value

@@ -11,7 +11,7 @@ Scorer = Callable[[list[Point]], Sequence[float]]
 
 # A smaller gain than this is rounding.
 _LEAST_GAIN = 1e-13
-_FIRST_CLIMBS = 3
+_FIRST_CLIMBS, _NEARLY = 4, 0.005
 
 
 class Climber:
@@ -39,11 +39,16 @@ class Climber:
         for first in range(0, len(starts), 16):
             if not first or not self._budget.exhausted():
                 self.best_of(starts[first : first + 16])
+        # Many short climbs find the basin, and only the best goes on to the top.
         for point in self.ranking()[:_FIRST_CLIMBS]:
-            self.climb(point, 1 / 8)
+            self.climb(point, 1 / 8, finest=1 / 32)
+        self.climb(self.best, 1 / 64)
         for _ in range(evaluations // 20):  # a small space has too few points to use the work up
             if not self.exhausted():
-                self.climb(self.best_of(self.kicked(self.best, random) for _ in range(6)), 1 / 16)
+                best, kicked = self.best, [self.kicked(self.best, random) for _ in range(6)]
+                top = self.climb(self.best_of(kicked), 1 / 16, finest=1 / 32)
+                if self.scores[top] > self.scores[best] - _NEARLY * abs(self.scores[best]):
+                    self.climb(top, 1 / 64)
 
     def best_of(self, points: Iterable[Point]) -> Point:
         """Of equal scores, the first."""
@@ -57,8 +62,10 @@ class Climber:
             self.best = winner
         return winner
 
-    def climb(self, point: Point, stride: float, zones: Sequence[int] | None = None) -> Point:
-        """Move uphill, first by `stride` of each variable's range and at last by single steps."""
+    def climb(
+        self, point: Point, stride: float, zones: Sequence[int] | None = None, finest: float = 0
+    ) -> Point:
+        """Move uphill, by `stride` of each variable's range, and then down to `finest` or single steps."""
         spans = [high - low for low, high in zip(self.space.lowest, self.space.highest, strict=True)]
         while True:
             steps = tuple(min(max(int(span * stride), 1), span) for span in spans)
@@ -69,7 +76,7 @@ class Climber:
                     if point == before:
                         break
             if point == start:
-                if max(steps) <= 1 or self.exhausted():
+                if max(steps) <= 1 or 0 < stride <= finest or self.exhausted():
                     return point
                 stride /= 2
 
@@ -113,6 +120,8 @@ class Climber:
                 moves += [{zone: sign, upper_edge: sign}, {zone: sign, zone + 1: -sign}]
             if 0 < zone < zones - 1:
                 moves += [{lower_edge: sign, upper_edge: sign}]
+            if 0 < zone < zones - 1 and self.space.rising:
+                moves += [{zone: sign, lower_edge: sign, upper_edge: sign}]
             for move in moves:
                 moved = list(point)
                 for variable, direction in move.items():

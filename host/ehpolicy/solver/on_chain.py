@@ -35,7 +35,7 @@ class ChainEvaluator(Evaluator):
         )
 
     def starts(self, policy: Policy) -> Starts:
-        """The chain has no dead node and nothing between its levels, so a replay on drawn frames adds those."""
+        """The chain has no dead node and nothing between its levels, so those come from drawn frames."""
         model, chain, frame_s = self.model, PolicyChain(self.model, policy), self.model.spec.frame_s
         first_packet, half_charge = chain.frames_to_first_packet(), chain.frames_to_half_charge()
         if model.is_coarse_for(policy):

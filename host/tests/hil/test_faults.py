@@ -5,9 +5,9 @@ import shutil
 import pytest
 
 import ehpolicy
+from ehpolicy import compare_log, scenario_battery
 from ehpolicy.device.sim.emulated import EmulatedNode, start_device
 from ehpolicy.device.sim.target import Setup
-from ehpolicy.hil import compare_log, scenario_battery
 from ehpolicy.resources import FIRMWARE_DIR
 from support import EXAMPLES
 from weather import sunlight_uw, sunny

@@ -5,8 +5,8 @@ import pytest
 from scipy.stats import binom
 
 import ehpolicy
-from ehpolicy.hil.batteries import RandomBattery
-from ehpolicy.jobs.tables import table_of
+from ehpolicy.model.tables import table_of
+from ehpolicy.solver.chain.battery import RandomBattery
 from ehpolicy.solver.chain.deviations import interval
 from ehpolicy.solver.chain.policy_chain import PolicyChain
 from support import EXAMPLES
@@ -29,7 +29,7 @@ CASES = {
 
 
 def chain_of(overrides, actions):
-    inner = ehpolicy.evaluate(ehpolicy.load(EXAMPLES / "paper.toml", overrides), actions).internals
+    inner = ehpolicy.evaluate(ehpolicy.load(EXAMPLES / "paper.toml", overrides), actions).outcome
     return PolicyChain(inner.model, inner.policy)
 
 

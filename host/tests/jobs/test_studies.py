@@ -3,7 +3,10 @@
 import pytest
 
 import ehpolicy
-from ehpolicy.jobs import what_if
+from ehpolicy.jobs import neighbours
+from ehpolicy.scenario.dimensions import Dimension
+from ehpolicy.solver import evaluator_for
+from ehpolicy.solver.budget import SearchBudget
 from support import EXAMPLES
 from weather import sunlight_uw, sunny
 
@@ -80,20 +83,24 @@ def test_a_sweep_is_compare_at_each_value_in_order():
 
 
 def test_a_designs_neighbours_are_the_optima_of_their_scenarios():
-    design = ehpolicy.solve(ehpolicy.load(PAPER))
-    zones, stores = what_if.with_other_zones(design), what_if.with_other_stores(design)
-    assert [one.result.reward for one in zones] == [
+    scenario, quick = ehpolicy.load(PAPER), SearchBudget(quick=True)
+    design = ehpolicy.solve(scenario).outcome
+    zones = neighbours.with_other_zones(evaluator_for(scenario.cases), design, quick)
+    stores = neighbours.with_other_stores(Dimension.store(scenario), design, quick)
+    assert [one.outcome.reward for one in zones] == [
         reward_with(PAPER, {"sensor.zones": n}) for n in (1, 2, 3, 4)
     ]
-    assert [one.result.reward for one in stores] == pytest.approx(
+    assert [one.outcome.reward for one in stores] == pytest.approx(
         [reward_with(PAPER, {"storage.capacity": capacity}) for capacity in (50, 100, 200, 400)], rel=1e-4
     )
 
 
 def test_worse_conditions_keep_the_table(tmp_path):
-    design = ehpolicy.solve(sunny(tmp_path))
+    scenario = sunny(tmp_path)
+    design = ehpolicy.solve(scenario)
     table = ehpolicy.export(design)
     dimmer = sunny(tmp_path, power_uw=0.7 * sunlight_uw(45))
     aged = sunny(tmp_path, {"storage.capacitance": "0.8 F", "storage.leakage": "4 uA"})
     expected = [design.replay.reward, *(ehpolicy.evaluate(one, table=table).reward for one in (dimmer, aged))]
-    assert [one.result.reward for one in what_if.in_worse_conditions(design)] == pytest.approx(expected)
+    worse = neighbours.in_worse_conditions(evaluator_for(scenario.cases), design.outcome)
+    assert [one.outcome.reward for one in worse] == pytest.approx(expected)

@@ -4,13 +4,19 @@ import numpy as np
 import pytest
 
 import ehpolicy
-from ehpolicy.solver.trace.episodes import held_out
+from ehpolicy.solver.fit.weather import held_out
+from scenario.writing import model_of
 from weather import sunlight_uw, sunny
+
+
+def held_out_hours(hours):
+    (starts_s, ends_s), times_s = held_out(hours, 3600, 0.3), np.arange(hours)[:, None] * 3600
+    return ((starts_s <= times_s) & (times_s < ends_s)).any(axis=1)
 
 
 def test_the_result_is_stated_on_frames_that_the_search_never_saw(tmp_path):
     power_uw = sunlight_uw(45)
-    kept_back = held_out(len(power_uw), 3600, 0.3)
+    kept_back = held_out_hours(len(power_uw))
     usual = ehpolicy.solve(sunny(tmp_path, power_uw=power_uw))
     dimmed = ehpolicy.solve(sunny(tmp_path, power_uw=np.where(kept_back, power_uw / 4, power_uw)))
     assert usual.held_out_frames == kept_back.sum() == pytest.approx(0.3 * len(power_uw), rel=0.1)
@@ -20,7 +26,7 @@ def test_the_result_is_stated_on_frames_that_the_search_never_saw(tmp_path):
 
 
 def test_held_out_blocks_are_whole_days_from_every_season():
-    days = held_out(365 * 24, 3600, 0.3).reshape(365, 24)
+    days = held_out_hours(365 * 24).reshape(365, 24)
     assert (days.all(axis=1) == days.any(axis=1)).all()
     assert all(0.15 < season.mean() < 0.45 for season in np.array_split(days, 4))
 
@@ -58,7 +64,7 @@ def test_every_kind_of_sensor_is_fitted(tmp_path, sensor):
     scenario = sunny(tmp_path, {"sensor": sensor, "limits": None})
     result = ehpolicy.solve(scenario)
     assert result.reward > 0.6 * result.upper_bound
-    assert result.thresholds == list(scenario.sensing.thresholds)
+    assert result.thresholds == list(model_of(scenario).sensor.thresholds)
     assert ehpolicy.evaluate(scenario, table=ehpolicy.export(result)).reward == result.replay.reward
 
 
@@ -84,7 +90,8 @@ def test_an_alternating_voltage_heats_its_load_in_both_half_waves(tmp_path):
         "time (s),probe\n" + "".join(f"{n * 1800},{(-1) ** n}\n" for n in range(8))
     )
     scenario = ehpolicy.load(tmp_path / "node.toml", overrides)
-    assert scenario.harvest.recording.quanta * scenario.grid.quantum_j == pytest.approx([0.36] * 4)
+    recording = scenario.nominal.harvest.recording
+    assert recording.by_frame(recording.power_w, 3600) == pytest.approx([0.36] * 4)
 
 
 def test_the_energy_neutral_rival_can_save_up_for_the_action_that_pays_best(tmp_path):
@@ -96,7 +103,7 @@ def test_the_energy_neutral_rival_can_save_up_for_the_action_that_pays_best(tmp_
 
 def test_a_final_table_that_must_save_for_a_held_out_spell_is_not_flattered(tmp_path):
     power_uw = sunlight_uw(160)
-    spell = np.flatnonzero(held_out(len(power_uw), 3600, 0.3))[:96]
+    spell = np.flatnonzero(held_out_hours(len(power_uw)))[:96]
     power_uw[spell[0] : spell[-1] + 1] = 0
     limits = {"limits.max_silence": "1 h", "storage.capacitance": "0.65 F"}
     result = ehpolicy.solve(sunny(tmp_path, limits, power_uw))

@@ -6,9 +6,7 @@ import subprocess
 import pytest
 from pytest import approx
 
-from ehpolicy.model import Model
-from ehpolicy.model.charging import charge_in_chain
-from scenario.writing import scenario_of
+from scenario.writing import charged, model_of, scenario_of
 from support import need_tool
 
 CAPACITOR = {
@@ -53,11 +51,9 @@ def simulate(tmp_path, volts, parts, seconds, measure):
 )
 @pytest.mark.parametrize("volts", [2.6, 3.2])
 def test_a_frame_moves_the_voltage_as_in_the_circuit(tmp_path, overrides, harvest_w, parts, volts):
-    scenario = scenario_of(CAPACITOR, overrides)
-    grid = scenario.grid
-    level, _, _ = charge_in_chain(
-        Model(scenario).store, grid.level_at(volts), grid.quanta_a_frame(harvest_w, "")
-    )
+    model = model_of(scenario_of(CAPACITOR, overrides))
+    grid = model.grid
+    level = charged(model, grid.level_at(volts), harvest_w * 60 / grid.quantum_j)
     simulated = simulate(tmp_path, volts, parts, 60, "find v(cap) at=60")
     assert abs(simulated - volts) > 0.1
     assert grid.volts(level) == approx(simulated, abs=2e-5)
@@ -75,11 +71,11 @@ def test_a_frame_moves_the_voltage_as_in_the_circuit(tmp_path, overrides, harves
     ids=["a current from the store", "a power through a regulator"],
 )
 def test_an_action_is_payable_from_where_the_sag_stays_above_cut_off(tmp_path, overrides, load):
-    model = Model(scenario_of(CAPACITOR, {"storage.esr": "30 ohm"} | overrides))
+    model = model_of(scenario_of(CAPACITOR, {"storage.esr": "30 ohm"} | overrides))
 
     def lowest_volts(level):
         parts = ["R1 cap pin 30", load]
-        return simulate(tmp_path, model.scenario.grid.volts(level), parts, 2e-3, "min v(pin) from=1u to=2m")
+        return simulate(tmp_path, model.grid.volts(level), parts, 2e-3, "min v(pin) from=1u to=2m")
 
     # The model leaves out the heat in the resistance. Here that is worth less than a millivolt.
     assert lowest_volts(model.needs[1] - 5) < 2 - 1e-3 <= lowest_volts(model.needs[1])

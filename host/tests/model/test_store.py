@@ -8,9 +8,8 @@ from pytest import approx
 from scipy.integrate import solve_ivp
 
 import ehpolicy
-from ehpolicy.model import Model
-from ehpolicy.model.charging import charge_in_chain
-from scenario.writing import example, scenario_of
+from ehpolicy.model import Policy
+from scenario.writing import charged, example, model_of, scenario_of
 
 BEACON = {
     "frame": "1 s",
@@ -35,9 +34,7 @@ BEACON = {
     ids=["quadratic", "constant", "curve", "callable"],
 )
 def test_charging_follows_its_differential_equation(given, efficiency, leakage):
-    store = Model(
-        example("paper", {"storage.efficiency": given, "storage.leakage": leakage, "grid": {}})
-    ).store
+    model = model_of(example("paper", {"storage.efficiency": given, "storage.leakage": leakage, "grid": {}}))
     for level in (0.0, 3.0, 48.0, 97.0):
         for arrival in (0.0, 0.01, 7.0, 50.0, 400.0):
 
@@ -45,7 +42,7 @@ def test_charging_follows_its_differential_equation(given, efficiency, leakage):
                 return efficiency(min(max(y[0] / 100, 0), 1)) * arrival - leakage
 
             exact = solve_ivp(slope, (0, 1), [level], rtol=1e-10, atol=1e-10).y[0, -1]
-            assert charge_in_chain(store, level, arrival)[0] == approx(min(max(exact, 0), 100), abs=1e-3)
+            assert charged(model, level, arrival) == approx(min(max(exact, 0), 100), abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -53,8 +50,8 @@ def test_charging_follows_its_differential_equation(given, efficiency, leakage):
     [("300 uA", lambda v: 3e-4), ("10 kohm", lambda v: v / 1e4), ("20 ohm", lambda v: v / 20)],
 )
 def test_a_leaky_capacitor_follows_its_equation_however_large_the_flows(leakage, current_a):
-    model = Model(scenario_of(BEACON, {"storage.leakage": leakage}))
-    grid = model.scenario.grid
+    model = model_of(scenario_of(BEACON, {"storage.leakage": leakage}))
+    grid = model.grid
     for level in (0.0, 0.4 * grid.capacity, 1.0 * grid.capacity):
         for power_w in (0.0, 1e-4, 3e-3, 0.4):
 
@@ -63,12 +60,12 @@ def test_a_leaky_capacitor_follows_its_equation_however_large_the_flows(leakage,
 
             end = solve_ivp(volts_a_second, (0, 1), [grid.volts(level)], "LSODA", rtol=1e-10, atol=1e-10)
             exact = grid.level_at(np.clip(end.y[0, -1], 2, 3.6))
-            assert charge_in_chain(model.store, level, power_w / grid.quantum_j)[0] == approx(exact, abs=1e-4)
+            assert charged(model, level, power_w / grid.quantum_j) == approx(exact, abs=1e-4)
 
 
 def test_a_cost_rounds_to_the_nearest_quantum_with_halves_up():
-    assert Model(example("cc430", {"radio.preset": "cc430-315"})).costs.tolist() == [0, 22, 22, 38, 40]
-    assert Model(example("cc430", {"radio.preset": "cc430-868"})).costs[3] == 50  # 49.5
+    assert model_of(example("cc430", {"radio.preset": "cc430-315"})).costs.tolist() == [0, 22, 22, 38, 40]
+    assert model_of(example("cc430", {"radio.preset": "cc430-868"})).costs[3] == 50  # 49.5
 
 
 def test_a_flow_that_rounding_always_loses_is_refused_and_split_rounding_keeps_it():
@@ -83,7 +80,8 @@ def test_an_action_whose_sag_reaches_cut_off_is_not_offered():
     """From goodwatch's bug 76: 33 mA through 30 ohm drops 1 V, and the store is 0.3 V above cut-off."""
     overrides = {"sensor.thresholds": ["2.3 V", "3.4 V"], "limits.failure_rate": 0}
     sagging = scenario_of(BEACON, overrides | {"storage.esr": "30 ohm"})
-    assert ehpolicy.solve(scenario_of(BEACON, overrides)).actions[1] == 2
+    dear = Policy(model_of(sagging).sensor.thresholds, (0, 2, 2))
+    assert model_of(scenario_of(BEACON, overrides)).permits(dear) and not model_of(sagging).permits(dear)
     assert ehpolicy.solve(sagging).actions in ([0, 0, 2], [0, 1, 2])
     assert ehpolicy.evaluate(sagging, [0, 2, 2]).reward < 1e-6
 
@@ -98,8 +96,8 @@ def test_a_hysteresis_in_volts_is_converted_at_each_threshold():
 
 
 def test_noise_in_volts_is_worth_more_energy_in_a_fuller_store():
-    model = Model(scenario_of(BEACON, {"sensor.noise": "10 mV"}))
-    noise_j = model.sensor.noise[[0, -1]] * model.scenario.grid.quantum_j
+    model = model_of(scenario_of(BEACON, {"sensor.noise": "10 mV"}))
+    noise_j = model.sensor.noise[[0, -1]] * model.grid.quantum_j
     assert noise_j == approx([1e-3 * 2 * 0.01, 1e-3 * 3.6 * 0.01])  # dE = C V dV
 
 

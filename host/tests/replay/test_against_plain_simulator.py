@@ -273,11 +273,10 @@ def test_the_replay_agrees_with_the_simulator(kind, seed, tmp_path):
     missed = sorted(f"limits.{name}" for name in case.missed(repeat=case.repeat))
     assert sorted(sentence.split()[0] for sentence in result.unmet_limits) == missed
 
-    figures = result.as_dict()
-    from_cut_off, from_flat = (plain.time_to_first_packet(setup, volts) for volts in (setup.v_min, 0.0))
-    in_frames = None if from_cut_off is None else from_cut_off / setup.frame
-    assert figures["first_packet_frames"] == pytest.approx(in_frames, abs=1)
-    assert figures["from_flat_s"] == pytest.approx(from_flat, abs=setup.frame)
+    for volts, found_s in ((setup.v_min, result.first_packet_frames * setup.frame), (0, result.from_flat_s)):
+        wait_s = plain.time_to_first_packet(setup, volts)
+        never = wait_s is None or (not case.repeat and wait_s >= setup.frames * setup.frame)
+        assert found_s == pytest.approx(math.inf if never else wait_s, abs=setup.frame)
 
 
 @pytest.mark.parametrize("kind", TIMINGS)

@@ -66,6 +66,8 @@ def test_the_replay_gives_the_figures_of_the_chain(name, trace):
 
     # Each margin is about five standard deviations over such traces, plus what the chain's grid adds.
     assert replay["reward"] == pytest.approx(chain["reward"], rel=0.02 if fails else 0.004)
-    assert replay["failure_rate"] == pytest.approx(chain["failure_rate"], rel=0.05, abs=1e-9)
+    # The chain also takes noise in volts as Gaussian in energy, which thins its tail by some 3% here.
+    margin = 0.08 if name == "failures by noise" else 0.05
+    assert replay["failure_rate"] == pytest.approx(chain["failure_rate"], rel=margin, abs=1e-9)
     assert replay["zone_shares"] == pytest.approx(chain["zone_shares"], abs=0.007)
     assert replay["energy"] == pytest.approx(chain["energy"], abs=0.006 if fails else 0.002)

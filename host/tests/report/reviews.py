@@ -4,7 +4,9 @@ import math
 from datetime import datetime, timedelta
 
 import ehpolicy
-from ehpolicy.report.review import review_of
+from ehpolicy.hil.checking import Bench
+from ehpolicy.jobs.designing import review_of
+from ehpolicy.solver import evaluator_for
 
 _DARK_DAYS = range(17, 24)
 _NODE = """
@@ -36,4 +38,6 @@ def logged_node(folder, *, dated=True, log="log.csv", column="power", name="node
 def review(scenario):
     solution = ehpolicy.solve(scenario)
     table = ehpolicy.export(solution, force=True)
-    return review_of(solution, table, lambda: ehpolicy.check_node(scenario, table=table, frames=200), None)
+    return review_of(
+        scenario, evaluator_for(scenario.cases), solution, table, Bench("sim://python"), frames=200
+    )

@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 import ehpolicy
 from ehpolicy.report.design_plots import TracePlot, plot_policy
 from ehpolicy.report.drawing import Scale
-from ehpolicy.solver.trace.replay import LEVEL
 from report.reviews import logged_node
 from support import EXAMPLES
 
@@ -45,8 +44,8 @@ def test_time_in_volts_adds_up(tmp_path):
 def test_thinning_keeps_the_totals_and_the_lowest_charge(tmp_path):
     scenario = logged_node(tmp_path)
     result = ehpolicy.evaluate(scenario, [1, 3])
-    replayed = result.internals.replayed
-    plot = TracePlot(result, replayed, range(result.replay.frames))
+    history = result.outcome.replayed.history
+    plot = TracePlot(result, history, range(result.replay.frames))
     harvest, charge, packets = Figure().subplots(3)
     plot.harvest(harvest)
     plot.charge(charge)
@@ -59,12 +58,12 @@ def test_thinning_keeps_the_totals_and_the_lowest_charge(tmp_path):
     assert harvest.get_title() == "Harvest (µW)"
     assert harvest.patches[0].get_data().values.mean() == pytest.approx(logged_uw.mean(), rel=1e-3)
     band_v = charge.collections[0].get_paths()[0].vertices[:, 1]
-    assert band_v.min() == scenario.grid.volts(replayed.history[:, LEVEL].min())
+    assert band_v.min() == pytest.approx((4 + 2 * history["lowest"].min()) ** 0.5)
 
 
 def test_a_dark_trace_keeps_the_whole_store_in_view_and_nothing_below_zero(tmp_path):
     result = ehpolicy.evaluate(logged_node(tmp_path), [0, 0])
-    plot = TracePlot(result, result.internals.replayed, range(3))
+    plot = TracePlot(result, result.outcome.replayed.history, range(3))
     harvest, charge = Figure().subplots(2)
     plot.harvest(harvest)
     plot.charge(charge)

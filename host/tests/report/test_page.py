@@ -118,7 +118,7 @@ def test_an_unmet_limit_is_flagged_for_the_table_and_its_rivals(tmp_path, show, 
 
 def test_a_failed_check_on_hardware_says_so(reviews, show, tab):
     check = replace(reviews("paper").check, passed=False, cause="it holds another table", port="COM7")
-    show(replace(reviews("paper"), check=check))
+    show(replace(reviews("paper"), check=check, emulated=False))
     assert "the node check failed: it holds another table" in tab.text(".problems")
     assert "FAILED on COM7" in tab.text("#summary")
     assert "emulated" not in tab.text("main")
@@ -135,7 +135,8 @@ def test_users_text_stays_text(reviews, show, tab):
 @pytest.mark.parametrize("case", ["one zone", "hysteresis", "hostile"])
 def test_the_inputs_repeat_the_page_in_another_folder(case, reviews, show, tab, tmp_path):
     page = show(reviews(case))
-    scenario_file, *traces = reviews(case).solution.internals.model.scenario.files
+    scenario_file = reviews(case).solution.path
+    traces = list(scenario_file.parent.glob("*.csv")) if case in TRACE_CASES else []
     for trace in traces:
         assert hashlib.sha256(trace.read_bytes()).hexdigest() in tab.text("#inputs")
         (tmp_path / trace.name).write_bytes(trace.read_bytes())

@@ -4,8 +4,9 @@ import pytest
 from PIL import Image
 
 import ehpolicy
-from ehpolicy.report.study import PAPER
-from ehpolicy.report.study_numbers import beside_the_papers, same_node
+from ehpolicy.analysis.paper import beside_the_papers, same_node
+from ehpolicy.jobs.reproducing import PAPER
+from scenario.writing import model_of
 from support import EXAMPLES, ROOT
 
 
@@ -62,7 +63,7 @@ def test_the_docs_show_what_the_command_prints(study):
     ],
 )
 def test_the_papers_scenario_is_known_however_it_is_spelt(overrides, is_the_same):
-    assert same_node(ehpolicy.load(PAPER, overrides), ehpolicy.load(PAPER)) is is_the_same
+    assert same_node(model_of(ehpolicy.load(PAPER, overrides)), model_of(ehpolicy.load(PAPER))) is is_the_same
 
 
 def test_another_scenario_gets_its_own_numbers_and_no_bands(tmp_path):

@@ -53,7 +53,7 @@ REFUSED = [
     ("paper", {"node.regulator": "0.9"}, "it should be a valid number, without quotes"),
     ("paper", {"storage.capacity": 10**400}, "storage.capacity: the number is too large"),
     ("paper", {"storage.capacity": 99.5}, "storage.capacity: a bare number is the count of levels"),
-    ("paper", {"storage.initial": 101}, "storage.initial: 101.0 is more than the store holds"),
+    ("paper", {"storage.initial": 101}, "storage.initial: level 101 is more than the store holds"),
     ("paper", {"harvest.mean": 51}, "harvest.mean: no distribution on min..max has this mean"),
     ("paper", {"harvest.min": 60}, "harvest.min: is above harvest.max"),
     ("paper", {"harvest": {"pmf": [0.5, 0.4]}}, "harvest.pmf: the probabilities add up to 0.9"),

@@ -5,6 +5,8 @@ import tempfile
 from pathlib import Path
 
 import ehpolicy
+from ehpolicy.model import Model
+from ehpolicy.model.charging import charge_in_chain
 from support import EXAMPLES
 
 
@@ -29,3 +31,15 @@ def scenario_of(document, overrides=None):
 
 def example(name, overrides=None):
     return ehpolicy.load(EXAMPLES / f"{name}.toml", overrides)
+
+
+def model_of(scenario):
+    return Model(scenario.nominal)
+
+
+def charged(model, level, arrival):
+    """The chain's charging step, in quanta."""
+    quantum_j = model.grid.quantum_j
+    return (
+        charge_in_chain(model.store, level * quantum_j, arrival * quantum_j, model.spec.frame_s) / quantum_j
+    )

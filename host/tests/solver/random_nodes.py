@@ -5,9 +5,8 @@ import os
 from random import Random
 
 from ehpolicy import InputError
-from ehpolicy.model import Model
 from ehpolicy.scenario import changed
-from scenario.writing import scenario_of
+from scenario.writing import model_of, scenario_of
 from solver.oracle import Oracle
 
 MOST_POLICIES = 400
@@ -29,7 +28,7 @@ def random_node(seed, **sections):
             scenario = scenario_of(document)
             # Building the charging step checks for a stuck level. `compare` needs the ideal store's too.
             for variant in (scenario, changed(scenario, IDEAL_STORE)):
-                assert Model(variant).charging
+                assert model_of(variant).charging
         except InputError as error:
             assert "rounding always loses" in str(error) or "can never be paid" in str(error)
             continue

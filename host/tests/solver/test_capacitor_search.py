@@ -10,9 +10,9 @@ import pytest
 from pytest import approx
 
 import ehpolicy
-from ehpolicy.model import Model, Policy
+from ehpolicy.model import Policy
 from ehpolicy.solver.chain.policy_chain import PolicyChain
-from scenario.writing import scenario_of
+from scenario.writing import model_of, scenario_of
 from solver.random_nodes import seeds
 
 
@@ -45,10 +45,13 @@ def random_capacitor_node(random):
 @pytest.mark.parametrize("seed", seeds(30))
 def test_the_search_proves_the_best_of_all_policies(seed):
     scenario = scenario_of(random_capacitor_node(Random(seed)))
-    model, sensing, limit = Model(scenario), scenario.sensing, scenario.failure_limit
+    model = model_of(scenario)
+    sensing, limit = model.sensor, model.spec.limits.failure_rate
     places = [sensing.thresholds] if sensing.thresholds else [(t,) for t in range(1, model.capacity + 1)]
     policies = itertools.product(places, itertools.product(range(4), repeat=sensing.zones))
-    chains = [PolicyChain(model, policy) for policy in map(Policy._make, policies) if model.permits(policy)]
+    chains = [
+        PolicyChain(model, policy) for policy in itertools.starmap(Policy, policies) if model.permits(policy)
+    ]
     optimum = max(chain.reward for chain in chains if not limit or chain.failure_rate <= limit)
     best = ehpolicy.solve(scenario)
     assert best.proven
@@ -56,4 +59,4 @@ def test_the_search_proves_the_best_of_all_policies(seed):
     assert best.upper_bound >= optimum * (1 - 1e-12)
     assert ehpolicy.solve(scenario, time_limit_s=0).upper_bound >= optimum * (1 - 1e-12)
     if limit == 0:
-        assert best.failure_rate <= (1e-4 if sensing.noise else 0)
+        assert best.failure_rate <= (1e-4 if sensing.noise.any() else 0)

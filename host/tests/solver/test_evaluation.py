@@ -31,7 +31,7 @@ def test_energy_shares_match_the_flows_of_the_charging_step(seed):
     scenario, oracle = random_node(seed, grid={"rounding": "split"})
     thresholds, actions = Random(seed).choice(list(oracle.policies()))
     result = ehpolicy.evaluate(scenario, actions, thresholds=thresholds)
-    chain = PolicyChain(result.internals.model, result.internals.policy)
+    chain = PolicyChain(result.outcome.model, result.outcome.policy)
     charging, modes = chain.model.charging, chain.moves.states % chain.model.modes
     weights = chain.state_shares[chain.moves.states] * chain.moves.chances
     shares, harvest = result.energy.as_dict(), weights @ charging.mean_arrival[modes]

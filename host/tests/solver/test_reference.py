@@ -7,10 +7,8 @@ import pytest
 from pytest import approx
 
 import ehpolicy
-from ehpolicy.model import Model
-from ehpolicy.model.charging import charge_in_chain
 from ehpolicy.scenario import parse_overrides
-from scenario.writing import example
+from scenario.writing import charged, example, model_of
 
 REFERENCE = json.loads(Path(__file__).with_name("reference.json").read_text())
 CLOSED_FORM = {"grid.euler_steps": None}
@@ -25,7 +23,7 @@ def scenario_in(row):
 
 
 def stored_from_empty(scenario):
-    return charge_in_chain(Model(scenario).store, 0.0, 50.0)[0]
+    return charged(model_of(scenario), 0.0, 50.0)
 
 
 def test_what_fifty_quanta_put_into_an_empty_store():

@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 
 import ehpolicy
 from ehpolicy.scenario import changed
-from scenario.writing import example
+from scenario.writing import example, model_of
 from solver.oracle import Oracle
 from solver.random_nodes import random_node, seeds, tolerance
 
@@ -104,7 +104,7 @@ def test_the_bound_with_modes_leaves_out_a_mode_that_is_never_reached():
 
 
 def test_value_iteration_gives_the_papers_exact_level_optimum():
-    pmf = example("paper").harvest.modes[0].probabilities.tolist()
+    pmf = model_of(example("paper")).arrivals[0].probabilities.tolist()
     oracle = Oracle(example("paper").document | {"harvest": {"pmf": pmf}})
     assert gain_by_value_iteration(oracle, 400) == approx(0.171449007, rel=1e-7)
 

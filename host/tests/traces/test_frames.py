@@ -1,15 +1,23 @@
 """Cutting a trace into frames."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from ehpolicy.errors import InputError
-from ehpolicy.traces import Trace, to_frames
+from ehpolicy.model.harvest import Recording
+from ehpolicy.traces.filling import filled
+from weather import sunny
 
 
 def frames_of(edges_s, power_w, frame_s):
-    power_w = np.array(power_w, float)
-    return to_frames(Trace(np.array(edges_s, float), power_w, "W", "power", None, 1.0), power_w, frame_s)
+    warnings = []
+    recording = Recording(*filled(np.array(edges_s, float), np.array(power_w, float), warnings))
+    known = recording.by_frame(recording.known, frame_s) >= frame_s / 2
+    return SimpleNamespace(
+        energy_j=recording.by_frame(recording.power_w, frame_s), known=known, warnings=warnings
+    )
 
 
 @pytest.mark.parametrize("frame_s", [0.3, 7.0, 100.0])
@@ -27,8 +35,8 @@ def test_rounding_loses_no_frame():
     assert len(frames_of([0, 0.3], [1], 0.1).energy_j) == 3
 
 
-def test_a_notable_tail_is_reported():
-    assert "left out" in frames_of([0, 15], [1], 10).warnings[0]
+def test_a_notable_tail_is_reported(tmp_path):
+    assert "left out" in sunny(tmp_path, {"frame": "2 h"}, [1, 1, 1]).warnings[0]
 
 
 def test_missing_time_in_a_short_trace_gets_the_mean():
@@ -45,9 +53,9 @@ def test_missing_time_gets_the_same_time_of_day_in_the_same_season(frame_s):
     holed = whole.copy()
     holed[4 * 24 + 9 : 5 * 24 + 14] = holed[-30:] = np.nan
     edges_s = np.arange(len(whole) + 1) * 3600
-    filled = frames_of(edges_s, holed, frame_s)
-    assert filled.energy_j == pytest.approx(frames_of(edges_s, whole, frame_s).energy_j, abs=1e-6)
-    assert "same time of day" in filled.warnings[0]
+    frames = frames_of(edges_s, holed, frame_s)
+    assert frames.energy_j == pytest.approx(frames_of(edges_s, whole, frame_s).energy_j, abs=1e-6)
+    assert "same time of day" in frames.warnings[0]
 
 
 def test_a_time_of_day_that_no_day_covers_gets_the_mean():
@@ -56,7 +64,7 @@ def test_a_time_of_day_that_no_day_covers_gets_the_mean():
     assert "or else the mean" in frames.warnings[0]
 
 
-@pytest.mark.parametrize(("frame_s", "message"), [(1e-9, "limit is 20,000,000"), (2000, "shorter frame")])
-def test_too_many_frames_or_none_are_refused(frame_s, message):
+@pytest.mark.parametrize(("frame", "message"), [("1 us", "limit is 20,000,000"), ("4 h", "shorter frame")])
+def test_too_many_frames_or_none_are_refused(tmp_path, frame, message):
     with pytest.raises(InputError, match=message):
-        frames_of([0, 1000], [1], frame_s)
+        sunny(tmp_path, {"frame": frame}, [1, 1, 1])

@@ -13,7 +13,9 @@ from ehpolicy.solver.fit.weather import other_weather, roughened
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.replayer import Replayer
 
-_STEPS_WORTH_A_THREAD = 50_000
+_WORK_WORTH_A_THREAD = 50_000
+# A step of the harvest inside a frame costs about as much as so many frames.
+_WORK_A_STEP = 12
 # In other weather, missing a limit for 1% of the time costs as much as 10% of the reward.
 _PRICE_OF_A_BREACH = 10.0
 # A table should not meet its limits by a hair. Missing them on this much less harvest costs as much reward.
@@ -38,7 +40,9 @@ class Scorer:
         self._rough = [Replayer(Model(case), rough=True) for case in (*cases, *others)]
         self._exact = [*map(Replayer, models), *self._rough[len(models) :]]
         self._threads = ThreadPoolExecutor(min(os.cpu_count() or 1, 4))
-        self.frames = sum(replayer.frames for replayer in self._rough)
+        self.work = sum(
+            one.frames + _WORK_A_STEP * max(len(one.node.power_w) - one.frames, 0) for one in self._rough
+        )
         self.mean_arrival_j = self._rough[0].harvest_j() / self._rough[0].frames
 
     def scores(self, controllers: Controllers, exact: bool = False) -> Floats:
@@ -55,7 +59,7 @@ class Scorer:
                 [replayer.breach(r) for r in (first, *later)], axis=0
             )
 
-        is_long = self._rough[0].steps * len(controllers.actions) > _STEPS_WORTH_A_THREAD
+        is_long = self.work / len(self._rough) * len(controllers.actions) > _WORK_WORTH_A_THREAD
         results = (self._threads.map if is_long else map)(replayed, range(len(self._rough)))
         rewards, breaches = map(np.array, zip(*results, strict=True))
         earning = [0, *range(self._binding, len(rewards))]
@@ -63,4 +67,4 @@ class Scorer:
         if self._has_margin:
             scores *= 1 - _MARGIN * (breaches[-1] > 0)
         missed = breaches[: self._binding].sum(axis=0)
-        return np.where(missed > 0, -missed, scores)
+        return np.asarray(np.where(missed > 0, -missed, scores))

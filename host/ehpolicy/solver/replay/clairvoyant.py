@@ -170,7 +170,8 @@ def _step_back(
                     ends[move, point] = min(
                         point + _value_at(gains, (point - low) * spans_a_point), moves.tops[kind, move]
                     )
-            for at in range(np.uint64(low), np.uint64(high + 1)):
+            for point in range(low, high + 1):
+                at = np.uint64(point)  # spares the check for a negative index
                 value = rewards[action] + _value_at(later, ends[move, at])
                 best[at], now[at] = action if value > now[at] else best[at], max(value, now[at])
             for point in range(0 if move else len(now)):

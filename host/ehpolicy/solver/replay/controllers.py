@@ -7,7 +7,7 @@ import numpy as np
 
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.compiled import inlined
-from ehpolicy.model.frame import Hardware, Run
+from ehpolicy.model.frame import Hardware, Run, level_at
 from ehpolicy.model.grid import SLACK
 from ehpolicy.model.spec import Floats, Ints
 from ehpolicy.model.store import drain, efficiency
@@ -82,6 +82,18 @@ def decide(node: Hardware, controllers: Controllers, row: int, run: Run, reading
 @inlined
 def observe(controllers: Controllers, row: int, run: Run, reading: int) -> None:
     run["zone"] = track(controllers.rises[row], controllers.falls[row], run["zone"], reading)
+
+
+@inlined
+def steady_range(
+    node: Hardware, controllers: Controllers, row: int, run: Run, cost: float
+) -> tuple[float, float]:
+    """The levels between which the last decision is sure to be made again."""
+    zone, zones = run["zone"], controllers.rises.shape[1]
+    if controllers.kind != _TABLE:
+        return np.inf, -np.inf
+    high = level_at(node, controllers.rises[row, zone + 1]) if zone + 1 < zones else np.inf
+    return level_at(node, controllers.falls[row, zone]) + (cost if controllers.has_hysteresis else 0.0), high
 
 
 @inlined

@@ -18,7 +18,7 @@ from ehpolicy.model.frame import (
 )
 from ehpolicy.model.outcome import HISTORY, Replayed
 from ehpolicy.model.spec import Floats
-from ehpolicy.solver.replay.coasting import NO_ACTION, after_sending, next_decisions
+from ehpolicy.solver.replay.coasting import after_sending, next_decision
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.units import YEAR_S
 
@@ -53,7 +53,7 @@ class Replayer:
         above_j: float = math.inf,
         to_a_packet: bool = False,
     ) -> Runs:
-        """To the trace's end, or for `frames`. A run stops when it passes `above_j`, or sends `to_a_packet`."""
+        """To the trace's end or for `frames`, unless a run passes `above_j` or gets `to_a_packet`."""
         stops = frames or self.frames, above_j, to_a_packet
         _follow(self.node, controllers, self.deviates, runs, stops, self._rough, history)
         return runs
@@ -141,25 +141,24 @@ def _follow(
     rough: bool,
     history: Runs,
 ) -> None:
-    (frames, above_j, to_a_packet), turn, step, going = stops, 0, 0, True
-    while going and turn < frames:
-        turn, step = next_decisions(node, controllers, deviates, runs, (turn, frames, step), rough, above_j)
-        going = False
-        for index in range(len(runs)):
-            run = runs[index]
-            if run["action"] != NO_ACTION:
-                frame, level, packets, failures = run["frame"], run["level"], run["packets"], run["failures"]
-                zone = run["zone"] if run["alive"] else -1
-                live_frame(node, run)
-                if controllers.has_hysteresis:
-                    after_sending(node, controllers, deviates, index, run)
-                run["stopped"] = run["highest"] > above_j or (to_a_packet and run["packets"] > 0)
-                if len(history):
-                    kept = history[frame]
-                    kept["level"], kept["lowest"], kept["highest"] = level, run["lowest"], run["highest"]
-                    kept["arrived"], kept["zone"] = run["arrived"], zone
-                    kept["packets"], kept["failed"] = run["packets"] - packets, run["failures"] - failures
-            going |= not run["stopped"] and run["frame"] < node.frames
-    for run in runs:
+    frames, above_j, to_a_packet = stops
+    for index in range(len(runs)):
+        run, row = runs[index], min(index, len(controllers.actions) - 1)
+        for _ in range(frames):
+            if run["stopped"] or not next_decision(
+                node, controllers, row, deviates, run, above_j if rough else -math.inf
+            ):
+                break
+            frame, level, packets, failures = run["frame"], run["level"], run["packets"], run["failures"]
+            zone = run["zone"] if run["alive"] else -1
+            live_frame(node, run)
+            if controllers.has_hysteresis:
+                after_sending(node, controllers, row, deviates, run)
+            run["stopped"] = run["highest"] > above_j or (to_a_packet and run["packets"] > 0)
+            if len(history):
+                kept = history[frame]
+                kept["level"], kept["lowest"], kept["highest"] = level, run["lowest"], run["highest"]
+                kept["arrived"], kept["zone"] = run["arrived"], zone
+                kept["packets"], kept["failed"] = run["packets"] - packets, run["failures"] - failures
         if run["frame"] == node.frames:
             close_silence(node, run)

@@ -1,16 +1,9 @@
-"""The replay against cases that can be worked by hand, and the search's sketch against the replay."""
-
-import itertools
-import math
+"""The replay against cases that can be worked by hand."""
 
 import numpy as np
 import pytest
 
 import ehpolicy
-from ehpolicy.model import Model, Policy
-from ehpolicy.solver.trace.clairvoyant import clairvoyant_reward
-from ehpolicy.solver.trace.replay import LEVEL, Replayer, Tables
-from ehpolicy.solver.trace.sketch import Sketch
 from weather import sunlight_uw, sunny
 
 ONE_ZONE = {"sensor": {"zones": 1}, "limits": None}
@@ -29,8 +22,7 @@ def test_a_dead_node_leaks_on_and_waits_for_v_on(tmp_path):
     overrides = {"storage.leakage": "10 uA", "storage.initial": "2.1 V", "storage.v_on": "2.5 V"}
     power_uw = np.r_[np.zeros(20), np.full(20, 200.0)]
     result = ehpolicy.evaluate(sunny(tmp_path, ONE_ZONE | overrides, power_uw), [0])
-    grid, history = result.internals.model.scenario.grid, result.internals.replayed.history
-    volts = grid.volts(history[:, LEVEL])
+    volts = np.sqrt(4 + 2 * result.outcome.replayed.history["level"])
     assert volts[20] == pytest.approx(2.1 - 20 * 3600 * 10e-6, abs=1e-4)
     assert result.replay.dead_frames == np.flatnonzero(volts >= 2.5)[0] - np.flatnonzero(volts < 2)[0]
 
@@ -47,48 +39,6 @@ def test_a_constant_efficiency_loses_its_share_of_what_is_not_spilled(tmp_path):
     energy = ehpolicy.evaluate(sunny(tmp_path, ONE_ZONE), [2]).energy
     assert energy.spilled > 0.1
     assert energy.lost == pytest.approx(0.1 * (1 - energy.spilled), rel=1e-6)
-
-
-@pytest.mark.parametrize(
-    "overrides",
-    [
-        {},
-        {"storage.efficiency": {"model": "quadratic", "beta": 1.2}},
-        {"sensor.hysteresis": "150 mV", "sensor.noise": "20 mV", "node": {"wake": "2 mJ", "boot": "9 mJ"}},
-    ],
-)
-def test_the_sketch_ranks_tables_as_the_replay_does(tmp_path, overrides):
-    scenario = sunny(tmp_path, overrides)
-    model, arrivals = Model(scenario), scenario.harvest.recording.quanta
-    policies = [Policy((low, 600), (0, a, b)) for low in (20, 200) for a in (1, 3, 5) for b in (4, 6)]
-    replayer, tables = Replayer(model), Tables.of(model, policies)
-    exact = replayer.totals(replayer.node, tables, arrivals)
-    quick = Sketch(replayer, arrivals.max()).totals(tables, arrivals[None])[0]
-    assert np.ptp(exact["reward"]) > 0.1 * exact["reward"].max()
-    assert quick["reward"] == pytest.approx(exact["reward"], abs=0.02 * exact["reward"].max())
-
-
-def test_the_clairvoyant_optimum_is_the_best_of_all_action_sequences(tmp_path):
-    arrivals_mj, costs_mj = [30, 0, 0, 50, 10, 0, 0], (0, 10, 20, 40)
-    overrides = {
-        "storage": {"capacity": "60 mJ", "initial": "20 mJ"},
-        "radio": {"actions": [{"cost": f"{cost} mJ", "reward": math.log1p(cost)} for cost in costs_mj[1:]]},
-        "reward": None,
-        "grid.quantum": "10 mJ",
-    }
-    scenario = sunny(tmp_path, ONE_ZONE | overrides, np.array(arrivals_mj) / 3.6)
-
-    def earned(costs):
-        level, total = 20, 0.0
-        for cost, arrival in zip(costs, arrivals_mj, strict=True):
-            total += math.log1p(cost) * (cost <= level)
-            level = min(max(level - cost, 0) + arrival, 60)
-        return total / len(costs)
-
-    best = max(map(earned, itertools.product(costs_mj, repeat=len(arrivals_mj))))
-    assert clairvoyant_reward(Replayer(Model(scenario)), scenario.harvest.recording.quanta) == pytest.approx(
-        best
-    )
 
 
 @pytest.mark.parametrize("seed", range(3))
