@@ -59,7 +59,8 @@ def about_the_search(model: Model, found: Found, budget: SearchBudget) -> Iterat
     recording, frame_s = model.harvest.recording, model.spec.frame_s
     assert recording
     frames = int(recording.by_frame(recording.known, frame_s).sum() / frame_s + 0.5)
-    if frames < _TRUSTED_FRAMES or frames * frame_s < _TRUSTED_DAYS * units.DAY_S:
+    days = frames * frame_s / units.DAY_S
+    if days < _TRUSTED_DAYS or (frames < _TRUSTED_FRAMES and days < 360):
         yield (
             f"the trace is too short to trust: its {frames:,} known frames, {model.grid.show_time(frames)}, "
             f"may miss the worst spells; log at least {_TRUSTED_DAYS} days and {_TRUSTED_FRAMES:,} frames, "

@@ -25,7 +25,8 @@ _STATE = {
     "zone": "i8",
     "action": "i8",
     "last_packet": "f8",  # infinite before the first
-    "memory": "f8",  # a controller's own
+    "memory": "f8",  # this and the next are a controller's own
+    "last_level": "f8",
     "frame": "i8",
     "step": "i8",  # of the harvest
     "stopped": "i8",

@@ -43,7 +43,7 @@ class Recording:
     def by_frame(self, rates: Floats | Bools, frame_s: float) -> Floats:
         """The integral, over each whole frame, of something that has a rate in each step."""
         frame_edges_s = np.arange(self.frames(frame_s) + 1) * frame_s
-        return np.diff(np.interp(frame_edges_s, self.edges_s, self._integral(rates))).clip(0)
+        return np.clip(np.diff(np.interp(frame_edges_s, self.edges_s, self._integral(rates))), 0, None)
 
     def joined(self, starts_s: Floats, ends_s: Floats) -> "Recording":
         """These spans, end to end."""

@@ -7,7 +7,7 @@ from pathlib import Path
 import ehpolicy
 from ehpolicy.model import Model
 from ehpolicy.model.charging import charge_in_chain
-from support import EXAMPLES
+from support import EXAMPLES, SAMPLES
 
 
 def toml_of(document):
@@ -43,3 +43,8 @@ def charged(model, level, arrival):
     return (
         charge_in_chain(model.store, level * quantum_j, arrival * quantum_j, model.spec.frame_s) / quantum_j
     )
+
+
+def hard_case(name, overrides=None):
+    """A scenario on which a simpler replay gives a wrong answer. Each file says why."""
+    return ehpolicy.load(SAMPLES / "hard-cases" / f"{name}.toml", overrides)

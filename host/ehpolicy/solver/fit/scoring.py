@@ -34,9 +34,9 @@ class Scorer:
         others = other_weather(cases[0]) if wary else []
         # The promise of no failures holds in any weather, so it needs no margin and no second pass.
         self._depends_on_weather = bool(limits.max_silence_s or limits.failure_rate)
-        if wary and self._depends_on_weather:
-            others.append(replace(cases[0], harvest=cases[0].harvest.scaled(1 - _MARGIN)))
         self._has_margin, self._binding = wary and self._depends_on_weather, len(models)
+        if self._has_margin:
+            others.append(replace(cases[0], harvest=cases[0].harvest.scaled(1 - _MARGIN)))
         self._rough = [Replayer(Model(case), rough=True) for case in (*cases, *others)]
         self._exact = [*map(Replayer, models), *self._rough[len(models) :]]
         self._threads = ThreadPoolExecutor(min(os.cpu_count() or 1, 4))
@@ -50,14 +50,15 @@ class Scorer:
 
         def replayed(index: int) -> tuple[Floats, Floats]:
             replayer = (self._exact if exact else self._rough)[index]
-            own = (
-                controllers.carried(self._model, replayer.model) if 0 < index < self._binding else controllers
-            )
-            first = replayer.first_pass(own)
-            later = replayer.later_passes(own, first) if self._depends_on_weather or exact else ()
-            return first["reward"] / replayer.frames, np.max(
-                [replayer.breach(r) for r in (first, *later)], axis=0
-            )
+            is_another_node = 0 < index < self._binding
+            own = controllers.carried(self._model, replayer.model) if is_another_node else controllers
+            first, breaches = replayer.first_pass(own), np.zeros(len(own.actions))
+            if self._depends_on_weather or exact:
+                for runs in (first, *replayer.later_passes(own, first)):
+                    breaches = np.maximum(breaches, replayer.breach(runs))
+            elif len(replayer.deviates) or is_another_node:  # the promise is for this node's own readings
+                breaches = replayer.breach(first)
+            return first["reward"] / replayer.frames, breaches
 
         is_long = self.work / len(self._rough) * len(controllers.actions) > _WORK_WORTH_A_THREAD
         results = (self._threads.map if is_long else map)(replayed, range(len(self._rough)))

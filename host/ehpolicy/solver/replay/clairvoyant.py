@@ -72,8 +72,8 @@ class Clairvoyant:
             self._values.insert(0, self._step_back(stretch, self._values[0])[0])
 
     def reward(self) -> float:
-        total = _value_at(self._values[0], self._replayer.model.initial_j / self._spacing_j)
-        return total / self._replayer.frames * (1 + _ROUNDING)
+        start = np.clip(math.ceil(self._replayer.model.initial_j / self._spacing_j - SLACK), 0, self._top)
+        return float(self._values[0][start]) / self._replayer.frames * (1 + _ROUNDING)
 
     def replay(self) -> tuple[float, Replayed]:
         """The reward, and a physical node that follows the plan."""

@@ -102,9 +102,9 @@ def _affordable_rank(node: Hardware, actions: Ints, tuning: Floats, run: Run) ->
     store, level, rank = node.store, run["level"], run["zone"]
     overhead = node.wake_j + drain(store, store.awake_drain, level) * node.frame_s
     if run["frame"]:
-        run["memory"] += tuning[0] * (
-            efficiency(store, level) * run["arrived"] - overhead - tuning[3] - run["memory"]
-        )
+        income = efficiency(store, run["last_level"]) * run["arrived"] - overhead
+        run["memory"] += tuning[0] * (income - tuning[3] - run["memory"])
+    run["last_level"] = level
     budget = tuning[3] + run["memory"] + tuning[1] * (level - tuning[2])
     if node.silence_limit_s < np.inf:  # a budget too small for any packet then still buys the cheapest
         budget = max(budget, node.actions[actions[min(1, len(actions) - 1)]]["cost_j"])

@@ -1,0 +1,62 @@
+"""The clairvoyant programme is a bound only if nothing passes it. Nothing in the product forces that."""
+
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import ehpolicy
+from replay.test_against_plain_simulator import TIMINGS, random_case, scenario_for
+from solver.random_nodes import seeds
+from weather import sunlight_uw, sunny
+
+ONE_ZONE = {"sensor": {"zones": 1}, "limits": None, "harvest.holdout": 0}
+
+
+def test_it_is_the_best_of_all_action_sequences(tmp_path):
+    arrivals_mj, costs_mj = [30, 0, 0, 50, 10, 0, 0], (0, 10, 20, 40)
+    overrides = {
+        "storage": {"capacity": "60 mJ", "initial": "20 mJ"},
+        "radio": {"actions": [{"cost": f"{cost} mJ", "reward": math.log1p(cost)} for cost in costs_mj[1:]]},
+        "reward": None,
+        "grid.quantum": "10 mJ",
+    }
+
+    def earned(costs):
+        level, total = 20, 0.0
+        for cost, arrival in zip(costs, arrivals_mj, strict=True):
+            total += math.log1p(cost) * (cost <= level)
+            level = min(max(level - cost, 0) + arrival, 60)
+        return total / len(costs)
+
+    best = max(map(earned, itertools.product(costs_mj, repeat=len(arrivals_mj))))
+    scenario = sunny(tmp_path, ONE_ZONE | overrides, np.array(arrivals_mj) / 3.6)
+    assert ehpolicy.solve(scenario).upper_bound == pytest.approx(best)
+
+
+def test_it_knows_that_a_long_frame_has_a_night(tmp_path):
+    # The sun fills the store at once, but its 90 mJ pay for only 9 of the packets in 13 dark hours.
+    overrides = {"frame": "24 h", "storage": {"capacity": "90 mJ", "initial": "90 mJ"}}
+    scenario = sunny(tmp_path, ONE_ZONE | overrides, 100 * sunlight_uw(20))
+    assert math.log1p(8) < ehpolicy.solve(scenario).upper_bound < 1.02 * math.log1p(16)
+
+
+@pytest.mark.parametrize("seed", seeds(5))
+@pytest.mark.parametrize("kind", TIMINGS)
+def test_no_rival_passes_it(kind, seed, tmp_path):
+    case = random_case(kind, seed)
+    case = replace(case, document=case.document | {"reward": {"model": ("packets", "log-packets")[seed % 2]}})
+    runs = ehpolicy.replay(scenario_for(case, tmp_path), case.table).policies
+    assert runs.pop("clairvoyant").reward >= max(run.reward for run in runs.values())
+
+
+@pytest.mark.parametrize("reward", ["packets", "log-packets"])
+@pytest.mark.parametrize(
+    "efficiency", [0.9, {"model": "quadratic", "beta": 1.5}], ids=["steady", "quadratic"]
+)
+def test_in_steady_light_a_table_comes_close_and_stays_below(tmp_path, efficiency, reward):
+    overrides = {"storage.efficiency": efficiency, "storage.capacitance": "0.1 F", "reward.model": reward}
+    best = ehpolicy.solve(sunny(tmp_path, overrides | {"limits": None}, np.full(1000, 60.0)))
+    assert 0.95 * best.upper_bound < best.reward < best.upper_bound

@@ -1,0 +1,123 @@
+"""Limits hold when the trace starts again and in every case, and the worst stretch is the one nearest them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import ehpolicy
+from ehpolicy.analysis.limits import unmet_limits
+from ehpolicy.solver import evaluator_for
+from ehpolicy.solver.budget import SearchBudget
+from scenario.writing import example
+from weather import sunlight_uw, sunny
+
+HOURLY = {"limits.max_silence": "1 h", "harvest.holdout": 0}
+ONCE = {"harvest.repeat": False}
+DIM_YEAR = {"harvest.scale": 0.4}
+
+
+def test_a_store_that_lasts_only_its_first_year_misses_the_limit():
+    overrides = DIM_YEAR | {"storage.capacitance": "83.5 F", "storage.initial": "4.2 V"}
+    again, once = (
+        ehpolicy.evaluate(example("solar-lora", overrides | more), [0, 1], thresholds=[1])
+        for more in ({}, ONCE)
+    )
+    assert once.unmet_limits == [] and once.replay == again.replay
+    assert "on pass 2" in again.unmet_limits[0] and "harvest.repeat = false" in again.unmet_limits[0]
+
+
+def test_a_long_wait_for_the_first_packet_is_no_silence_but_is_warned_of():
+    scenario = example(
+        "solar-lora", DIM_YEAR | ONCE | {"storage.capacitance": "108 F", "storage.initial": None}
+    )
+    result = ehpolicy.evaluate(scenario, [0, 1], thresholds=[100])
+    assert result.unmet_limits == []
+    assert any("sends nothing for its first 5" in warning for warning in result.warnings)
+
+
+def test_darkness_at_both_ends_is_one_spell_for_the_fit_and_for_sizing(tmp_path):
+    power_uw = sunlight_uw(30, dark_days=(0, 1, 2, 27, 28, 29))
+    again, once = (
+        ehpolicy.size(
+            sunny(tmp_path, {"harvest.holdout": 0, "storage.initial": "4 V"} | more, power_uw),
+            max_silence="1 h",
+        )
+        for more in ({}, ONCE)
+    )
+    # Dark hours of one 10 mJ packet and 2 uA at some 3 V, from a store that holds 6 J a farad.
+    assert [again.size, once.size] == approx([hours * 0.032 / 6 for hours in (157, 79)], rel=0.12)
+
+
+@pytest.mark.parametrize(("farads", "found"), [(20, "not met"), (2000, "still running down")])
+def test_a_store_that_runs_down_over_many_passes_is_followed(tmp_path, farads, found):
+    overrides = HOURLY | {"storage.capacitance": f"{farads} F", "storage.initial": "4 V"}
+    result = ehpolicy.evaluate(sunny(tmp_path, overrides, sunlight_uw(2) / 10), [0, 1], thresholds=[1])
+    assert result.replay.longest_silence_s == 3600
+    assert found in " ".join(result.unmet_limits or result.warnings)
+
+
+def test_the_fit_does_not_live_off_a_large_initial_charge(tmp_path):
+    overrides = {"storage.capacitance": "30 F", "storage.initial": "4 V", "sensor.thresholds": ["2.1 V"]}
+    scenarios = (sunny(tmp_path, HOURLY | overrides | more, sunlight_uw(10)) for more in ({}, ONCE))
+    again, once = map(ehpolicy.solve, scenarios)
+    assert again.unmet_limits == once.unmet_limits == []
+    assert again.replay.packets < once.replay.packets == 32 * 240
+
+
+def test_a_node_that_falls_silent_for_good_misses_any_limit(tmp_path):
+    scenario = sunny(tmp_path, {"limits.max_silence": "1000 days"}, np.zeros(200))
+    assert "stops for good" in ehpolicy.evaluate(scenario, [0, 1], thresholds=[1]).unmet_limits[0]
+
+
+def test_the_fit_keeps_the_limits_in_every_case(tmp_path):
+    nominal = sunny(tmp_path, HOURLY, sunlight_uw(30, dark_days=range(20, 23))).nominal
+    small = replace(nominal.with_spec(store=nominal.spec.store.resized(0.6)), name="small store")
+    both = evaluator_for([nominal, small])
+    for_one = evaluator_for([nominal]).search(SearchBudget(quick=True))
+    assert [sentence.endswith("(small store)") for sentence in unmet_limits(both.outcomes(for_one))][-1:] == [
+        True
+    ]
+    assert unmet_limits(both.outcomes(both.search(SearchBudget(quick=True)))) == []
+
+
+def stretch_of(scenario, actions, thresholds):
+    table = ehpolicy.export(ehpolicy.evaluate(scenario, actions, thresholds=thresholds), force=True)
+    return ehpolicy.replay(scenario, table).worst_stretch
+
+
+def holds(stretch, day):
+    return stretch.first_frame <= day * 24 < stretch.first_frame + stretch.frames
+
+
+def test_the_worst_stretch_has_the_lowest_charge_though_another_has_fewer_packets(tmp_path):
+    power_uw = np.full(45 * 24, 200.0)
+    power_uw[5 * 24 : 15 * 24], power_uw[30 * 24 : 33 * 24] = 9.5, 0
+    scenario = sunny(tmp_path, HOURLY, power_uw)
+    stretch = stretch_of(scenario, [0, 1, 4], [10, 900])
+    assert holds(stretch, 32.9) and stretch.reason == "charge"
+    history = ehpolicy.evaluate(scenario, [0, 1, 4], thresholds=[10, 900]).outcome.replayed.history
+    assert stretch.packets > history["packets"][7 * 24 : 14 * 24].sum()
+    assert stretch.lowest_level * 6 / 1000 == approx(history["lowest"].min())
+
+
+def test_the_worst_stretch_has_the_longest_silence_though_another_has_a_lower_charge(tmp_path):
+    power_uw = np.full(45 * 24, 200.0)
+    power_uw[5 * 24 : 13 * 24], power_uw[30 * 24 : 33 * 24] = 6.5, 0
+    overrides = {"limits.max_silence": "30 days", "storage.capacitance": "0.3 F", "grid.levels": 1000}
+    stretch = stretch_of(sunny(tmp_path, overrides, power_uw), [0, 6], [900])
+    assert holds(stretch, 9) and stretch.reason == "silence"
+
+
+def test_the_worst_stretch_has_the_most_failures_under_a_limit_on_them(tmp_path):
+    power_uw = np.full(45 * 24, 200.0)
+    power_uw[5 * 24 : 9 * 24], power_uw[30 * 24 : 35 * 24] = 0, 40
+    stretch = stretch_of(sunny(tmp_path, {"limits.failure_rate": 0.5}, power_uw), [6], [])
+    assert holds(stretch, 34) and stretch.reason == "failures"
+
+
+def test_the_worst_stretch_lies_on_the_pass_that_breaks_a_limit(tmp_path):
+    power_uw = sunlight_uw(45, dark_days=(*range(5), *range(40, 45)))
+    stretch = stretch_of(sunny(tmp_path, HOURLY | {"storage.initial": "4 V"}, power_uw), [0, 1], [10])
+    assert (stretch.pass_number, stretch.reason) == (2, "silence") and holds(stretch, 4.5)

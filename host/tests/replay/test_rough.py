@@ -1,0 +1,61 @@
+"""The search replays roughly. That is of use only if it puts tables in the order of the exact replay."""
+
+from itertools import combinations
+from random import Random
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from ehpolicy.model import Model
+from ehpolicy.model.harvest import Recording
+from ehpolicy.solver.fit.weather import roughened
+from ehpolicy.solver.replay.controllers import Controllers
+from ehpolicy.solver.replay.replayer import Replayer
+from ehpolicy.solver.space import Space
+from weather import sunlight_uw, sunny
+
+NODES = {
+    "plain": {},
+    "quadratic": {"storage.efficiency": {"model": "quadratic", "beta": 1.2}},
+    "imperfect": {"sensor.hysteresis": "150 mV", "sensor.noise": "20 mV", "node": {"wake": "2 mJ"}},
+    "short frames": {"frame": "5 min", "radio.actions": [{"cost": "1 mJ"}], "sensor.hysteresis": "100 mV"},
+    "long frames": {"frame": "8 h", "radio.actions": [{"cost": "60 mJ"}], "limits": None},
+}
+
+
+@pytest.mark.parametrize("name", NODES)
+def test_it_ranks_tables_and_their_silences_as_the_exact_replay_does(tmp_path, name):
+    model = Model(sunny(tmp_path, NODES[name], sunlight_uw(120, dark_days=(50, 51, 52))).nominal)
+    space, random, exact_replayer = Space(model, for_local_search=True), Random(0), Replayer(model)
+    mean_j = exact_replayer.harvest_j() / exact_replayer.frames
+    tables = Controllers.of(model, [space.policy(space.random_point(random, mean_j)) for _ in range(60)])
+    exact, rough = (
+        exact_replayer.first_pass(tables),
+        Replayer(Model(roughened(model.case)), rough=True).first_pass(tables),
+    )
+    assert not rough["radio"].sum() == approx(exact["radio"].sum(), rel=0.2)  # so it did take shortcuts
+
+    order = np.argsort(exact["reward"])
+    pairs = [
+        pair for pair in combinations(order, 2) if exact["reward"][pair[1]] > 1.005 * exact["reward"][pair[0]]
+    ]
+    assert len(pairs) > 1000
+    assert [
+        (worse, better) for worse, better in pairs if rough["reward"][worse] >= rough["reward"][better]
+    ] == []
+    assert exact["reward"][rough["reward"].argmax()] > 0.998 * exact["reward"].max()
+    close = (
+        np.abs(rough["longest_silence"] - exact["longest_silence"])
+        <= model.spec.frame_s + 0.02 * exact["longest_silence"]
+    )
+    assert close.mean() >= 0.9
+
+
+def test_a_simplified_trace_keeps_the_energy_so_far_within_its_tolerance():
+    power_w = np.random.default_rng(0).exponential(1, 20_000) * np.tile(np.repeat([0, 1], 250), 40)
+    fine = Recording.regular(power_w, 1.0)
+    simple = fine.simplified(frame_s=700, tolerance_j=20)
+    errors_j = np.cumsum(simple.by_frame(simple.power_w, 1)) - np.cumsum(power_w)[: 28 * 700]
+    assert 15 < np.abs(errors_j).max() <= 20 and len(simple.power_w) < 200
+    assert simple.by_frame(simple.power_w, 700) == approx(fine.by_frame(power_w, 700))
