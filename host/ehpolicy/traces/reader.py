@@ -31,13 +31,13 @@ def read_trace(
         if progress:
             progress(f"reading {Path(source).name}: {line}")
 
-    remarks = Remarks()
+    remarks = Remarks(show)
     try:
         check_options(options)
         if options.timezone:
             read_zone(options.timezone)
         unit = given_unit(options.unit) if options.unit else None
-        rows = _in_unit(_read_rows(locate(source), options, remarks, show), unit, remarks)
+        rows = _in_unit(_read_rows(locate(source), options, remarks), unit, remarks)
         if options.on_change is not None:
             rows = replace(rows, on_change=options.on_change)
         return hold_values(rows, options.step_s, remarks)
@@ -47,28 +47,26 @@ def read_trace(
         raise InputError(f"{source}: cannot be read: {error.strerror or error}") from None
 
 
-def _read_rows(path: Path, options: TraceOptions, remarks: Remarks, show: Callable[[str], None]) -> Rows:
+def _read_rows(path: Path, options: TraceOptions, remarks: Remarks) -> Rows:
     if is_zip(path):
-        text = sheet_text(path, options.sheet, remarks, show)
+        text = sheet_text(path, options.sheet, remarks)
     elif options.sheet is not None:
         raise InputError(f"this is not a workbook; leave out {option('sheet')}")
     else:
         text = open_text(path)
     head = text.head()
     if name := weather_format(head):
-        show(f"a weather file in the {name} format")
-        return _read_weather(name, text, options, remarks, show)
+        remarks.progress(f"a weather file in the {name} format")
+        return _read_weather(name, text, options, remarks)
     if options.tilt_deg is not None:
         raise InputError(
             f"{option('tilt')} needs a weather file that gives its site: "
             "TMY2, TMY3, EPW, PVGIS, NSRDB or SURFRAD"
         )
-    return read_delimited(records_text(text) if is_json(head) else text, options, remarks, show)
+    return read_delimited(records_text(text) if is_json(head) else text, options, remarks)
 
 
-def _read_weather(
-    name: str, text: Text, options: TraceOptions, remarks: Remarks, show: Callable[[str], None]
-) -> Rows:
+def _read_weather(name: str, text: Text, options: TraceOptions, remarks: Remarks) -> Rows:
     content = text.whole("a weather file")
     try:
         weather = parse_weather(name, content)
@@ -80,7 +78,7 @@ def _read_weather(
             raise InputError(f"{cause}; use the file as it was downloaded") from None
         # These formats have a header, so a copy that was cut or saved from a spreadsheet is still a table.
         remarks.notes.append(f"{cause}, so it is read as a plain table")
-        rows = read_delimited(text, options, remarks, show)
+        rows = read_delimited(text, options, remarks)
         return replace(rows, unit=rows.unit or (IRRADIANCE if options.column is None else None))
     remarks.notes.append(f"a weather file in the {name} format")
     return weather_rows(weather, options, remarks)

@@ -1,5 +1,6 @@
 """A trace, and the rule that makes one from rows: a value holds until the next row."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import datetime
 
@@ -67,8 +68,9 @@ class Trace:
 
 @dataclass
 class Remarks:
-    """What the reader tells its user: notes on how it read, warnings on what deserves a look."""
+    """What the reader tells its user: progress, notes on how it read, warnings on what deserves a look."""
 
+    progress: Callable[[str], None]
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -79,9 +81,9 @@ class Rows:
 
     times_s: Floats
     values: Floats
-    column: str
-    unit: str | None
     start: datetime | None
+    column: str = ""
+    unit: str | None = None
     on_change: bool | None = None
     """Whether rows are written only on change; None if the file does not say."""
 

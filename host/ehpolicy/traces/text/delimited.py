@@ -1,7 +1,6 @@
 """Delimited text, from its first lines to its rows in order."""
 
 import re
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +15,7 @@ from ehpolicy.traces.text.numbers import find_decimal
 from ehpolicy.traces.text.plan import ALL_ROWS, Plan, describe_plan, make_plan
 from ehpolicy.traces.text.source import Text
 from ehpolicy.traces.text.unit_names import unit_in_name
-from ehpolicy.traces.time.ordering import Series, put_in_order
+from ehpolicy.traces.time.ordering import put_in_order
 from ehpolicy.traces.time.stamps import Stamps
 from ehpolicy.traces.time.timeline import Timeline, from_numbers, from_stamps, read_zone, zone_in_heading
 from ehpolicy.traces.trace import Remarks, Rows
@@ -25,16 +24,14 @@ _DAMAGED_SHARE = 0.05  # with more unreadable rows than this, the file is misund
 _SAME_STEP = 0.05
 
 
-def read_delimited(
-    text: Text, options: TraceOptions, remarks: Remarks, progress: Callable[[str], None]
-) -> Rows:
+def read_delimited(text: Text, options: TraceOptions, remarks: Remarks) -> Rows:
     plan = make_plan(find_layout(text.head(), options.decimal), options)
     describe_plan(plan, text, options, remarks)
-    body, values = _read(text, plan, options, remarks, progress)
+    body, values = _read(text, plan, options, remarks)
     _check_entities(plan, body)
     _check_later_headers(plan, values)
-    progress("putting the rows in order")
-    series = _series(plan, body, values, options, remarks)
+    remarks.progress("putting the rows in order")
+    rows = _rows(plan, body, values, options, remarks)
     name = label(plan.names, plan.values)
     sensor = next(iter(body.entities), "") if plan.wanted_entity is None else plan.wanted_entity
     if sensor and plain(name) in ("state", "value"):
@@ -43,12 +40,10 @@ def read_delimited(
         re.match("last (changed|updated)", plain(plan.names[each])) for each in plan.times.columns
     )
     unit = values.unit or unit_in_name(plan.names[plan.values]) or unit_in_name(name)
-    return Rows(series.times_s, series.values, name, unit, series.start, on_change or None)
+    return replace(rows, column=name, unit=unit, on_change=on_change or None)
 
 
-def _read(
-    text: Text, plan: Plan, options: TraceOptions, remarks: Remarks, progress: Callable[[str], None]
-) -> tuple[Body, NumberColumn]:
+def _read(text: Text, plan: Plan, options: TraceOptions, remarks: Remarks) -> tuple[Body, NumberColumn]:
     """Read the body, and once more if the first commas in its numbers come after the rows looked at."""
     layout = plan.layout
     numeric = [column for column, kind in enumerate(layout.kinds) if kind == NUMBER]
@@ -59,10 +54,10 @@ def _read(
         return NumberColumn(options.decimal or find_decimal(cells + later, others, layout.separator, remarks))
 
     values, times = decimal_of(plan.values, []), decimal_of(plan.times.numbers, [])
-    body = read_body(text, plan, values, times, progress)
+    body = read_body(text, plan, values, times, remarks.progress)
     if values.marked or times.marked:
         values, times = decimal_of(plan.values, values.marked), decimal_of(plan.times.numbers, times.marked)
-        body = read_body(text, plan, values, times, progress)
+        body = read_body(text, plan, values, times, remarks.progress)
     if values.decimal == ",":
         remarks.notes.append("numbers have a decimal comma")
     if body.joined_lines:
@@ -94,21 +89,21 @@ def _check_later_headers(plan: Plan, values: NumberColumn) -> None:
             )
 
 
-def _series(plan: Plan, body: Body, values: NumberColumn, options: TraceOptions, remarks: Remarks) -> Series:
+def _rows(plan: Plan, body: Body, values: NumberColumn, options: TraceOptions, remarks: Remarks) -> Rows:
     """The rows by their own times. A given step replaces those if they are unusable or disagree with it."""
     step_s = options.step_s
     if step_s is None:
         return _by_own_times(plan, body, values, options, remarks)
     ordered = None
     if body.times is not None:
-        trial = Remarks()
+        trial = Remarks(remarks.progress)
         try:
             ordered = _by_own_times(plan, body, values, options, trial)
         except InputError:
             remarks.notes.append("the file's own times are not used")
     if ordered is None:
         everything = np.ones(len(body.values), bool)
-        ordered = Series(np.zeros(0), _sound_values(body, values, everything, remarks), None)
+        ordered = Rows(np.zeros(0), _sound_values(body, values, everything, remarks), None)
     else:
         own_step_s = float(np.median(np.diff(ordered.times_s))) if len(ordered.times_s) > 1 else step_s
         remarks.notes += trial.notes
@@ -123,7 +118,7 @@ def _series(plan: Plan, body: Body, values: NumberColumn, options: TraceOptions,
 
 def _by_own_times(
     plan: Plan, body: Body, values: NumberColumn, options: TraceOptions, remarks: Remarks
-) -> Series:
+) -> Rows:
     heading = " ".join(plan.names[column] for column in plan.times.columns)
     if isinstance(body.times, Stamps):
         timeline = from_stamps(body.times, heading, options, remarks)

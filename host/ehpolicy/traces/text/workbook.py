@@ -6,7 +6,6 @@ import itertools
 import warnings
 import zipfile
 import zlib
-from collections.abc import Callable
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from typing import Any
@@ -26,9 +25,7 @@ def is_zip(path: Path) -> bool:
         return stream.read(4) == b"PK\x03\x04"
 
 
-def sheet_text(
-    path: Path, wanted: str | int | None, remarks: Remarks, progress: Callable[[str], None]
-) -> Text:
+def sheet_text(path: Path, wanted: str | int | None, remarks: Remarks) -> Text:
     import openpyxl
 
     try:
@@ -40,7 +37,7 @@ def sheet_text(
                 sheet.reset_dimensions()  # some programs state them wrongly
             sheet = _only_table(sheets) if wanted is None else _named(sheets, wanted)
             remarks.notes.append(f"sheet '{sheet.title}' of a workbook")
-            return _as_text(sheet, progress)
+            return _as_text(sheet, remarks)
     except InputError:
         raise
     except _DAMAGE as error:
@@ -89,13 +86,13 @@ def _titles(sheets: list[Any]) -> str:
     return ", ".join(f"'{sheet.title}'" for sheet in sheets)
 
 
-def _as_text(sheet: Any, progress: Callable[[str], None]) -> Text:
+def _as_text(sheet: Any, remarks: Remarks) -> Text:
     text = io.StringIO()
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
     for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
         writer.writerow(map(_cell_text, row))
         if number % 20_000 == 0:
-            progress(f"{number:,} rows")
+            remarks.progress(f"{number:,} rows")
             check_size(text.tell(), MAX_WHOLE_BYTES, "an unpacked workbook")
         if number > _MAX_SHEET_ROWS:
             raise InputError(f"a sheet may have {_MAX_SHEET_ROWS:,} rows; save this one as CSV")

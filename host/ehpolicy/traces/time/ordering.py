@@ -1,7 +1,7 @@
 """Rows put into rising order of time, each with a time of its own."""
 
-from dataclasses import dataclass, replace
-from datetime import datetime, tzinfo
+from dataclasses import replace
+from datetime import tzinfo
 
 import numpy as np
 
@@ -10,23 +10,15 @@ from ehpolicy.traces.options import option
 from ehpolicy.traces.time.clock import in_zone, usual_step_s, without_clock_changes, without_restarts
 from ehpolicy.traces.time.dates import in_one_year
 from ehpolicy.traces.time.timeline import Timeline
-from ehpolicy.traces.trace import GAP_STEPS, Floats, Remarks
+from ehpolicy.traces.trace import GAP_STEPS, Floats, Remarks, Rows
 from ehpolicy.units import DAY_S, show
 
 _LONGEST_GAP_S = 3 * 365 * DAY_S
 
 
-@dataclass(frozen=True, eq=False)
-class Series:
-    times_s: Floats
-    """Strictly rising, from 0."""
-    values: Floats
-    start: datetime | None
-
-
 def put_in_order(
     timeline: Timeline, values: Floats, zone: tzinfo | None, remarks: Remarks, is_weather: bool = False
-) -> Series:
+) -> Rows:
     """`zone` is that of the wall clock, or else the one in which to show the start."""
     times_s = timeline.times_s
     if np.count_nonzero(times_s[1:] < times_s[:-1]) > np.count_nonzero(times_s[1:] > times_s[:-1]):
@@ -43,7 +35,7 @@ def put_in_order(
         times_s, values = _without_repeats(times_s, values, remarks)
     if timeline.first_day is not None and times_s[-1] - times_s[0] > _LONGEST_GAP_S:
         _check_leaps(timeline, times_s)
-    return Series(times_s - times_s[0], values, timeline.moment(times_s[0]))
+    return Rows(times_s - times_s[0], values, timeline.moment(times_s[0]))
 
 
 def _steady(timeline: Timeline, zone: tzinfo | None, remarks: Remarks, is_weather: bool) -> Timeline:

@@ -34,13 +34,13 @@ def weather_rows(weather: Weather, options: TraceOptions, remarks: Remarks) -> R
     seconds = _seconds(weather)
     first_day = int(seconds[0] // DAY_S)
     own_zone = timezone(timedelta(hours=weather.utc_offset_h))
-    series = put_in_order(Timeline(seconds - first_day * DAY_S, first_day), values, own_zone, remarks, True)
-    start = series.start
+    rows = put_in_order(Timeline(seconds - first_day * DAY_S, first_day), values, own_zone, remarks, True)
+    start = rows.start
     if start and options.timezone:
         start = start.astimezone(read_zone(options.timezone))
     if options.step_s is not None:
         remarks.warnings.append(f"a weather file has its own times, so {option('step')} is not used")
-    return Rows(series.times_s, series.values, name, unit, start, on_change=False)
+    return Rows(rows.times_s, rows.values, start, name, unit, on_change=False)
 
 
 def _seconds(weather: Weather) -> Floats:
