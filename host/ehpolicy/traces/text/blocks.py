@@ -16,6 +16,7 @@ from ehpolicy.errors import InputError
 from ehpolicy.traces.text.columns import Times
 from ehpolicy.traces.text.layout import SPACES, Layout
 from ehpolicy.traces.text.numbers import MARKERS
+from ehpolicy.traces.text.plan import Plan
 from ehpolicy.traces.text.source import MAX_LINE_CHARS, Text, without_padding
 
 _BLOCK_CHARS = 1 << 22
@@ -36,26 +37,27 @@ class Block:
     """Line breaks inside quotes."""
 
 
-@dataclass(frozen=True)
 class Request:
     """What to read. A column of numbers comes as floats, or as text if some cell is not plainly a number."""
 
-    layout: Layout
-    width: int
-    decimal: str
-    numbers: list[int]
-    texts: list[int]
-    timed: bool
+    def __init__(self, plan: Plan, values_mark: str | None, times_mark: str | None) -> None:
+        numbers, texts = [plan.values], [part.column for part in plan.times.parts]
+        texts += [column for column in (plan.entity, plan.units) if column is not None]
+        decimal = values_mark or times_mark or "."
+        if plan.times.numbers is not None:
+            (numbers if times_mark in (None, decimal) else texts).append(plan.times.numbers)
+        if decimal == plan.layout.separator:  # the numbers are in quotes, and pandas would refuse the pair
+            numbers, texts, decimal = [], texts + numbers, "."
+        self.plan, self.width, self.decimal, self.numbers = plan, len(plan.names), decimal, numbers
+        self.text_types = {column: f"S{_room(plan.layout, column)}" for column in texts}
 
 
 def read_blocks(text: Text, request: Request, progress: Callable[[str], None]) -> Iterator[Block]:
     """The blocks in order. pandas parses without the interpreter's lock, so a few are parsed at once."""
-    types = {str(column): f"S{_room(request.layout, column)}" for column in request.texts}
-    types[str(request.width)] = "S1"
     pending: deque[Future[Block]] = deque()
     with ThreadPoolExecutor(_THREADS) as pool:
-        for data, first_line, lines in _cut(text, len(request.layout.preamble), progress):
-            pending.append(pool.submit(_parse, data, lines, first_line, request, types))
+        for data, first_line, lines in _cut(text, len(request.plan.layout.preamble), progress):
+            pending.append(pool.submit(_parse, data, lines, first_line, request))
             if len(pending) > _THREADS:
                 yield pending.popleft().result()
         while pending:
@@ -109,7 +111,7 @@ def _read_csv(data: bytes, request: Request, width: int, **options: Any) -> Any:
     """The rows under a header of our own, which lets pandas take short ones."""
     import pandas as pd
 
-    separator = request.layout.separator
+    separator = request.plan.layout.separator
     return pd.read_csv(
         _Bytes(separator.join(map(str, range(width))).encode() + b"\n", data),
         sep=r"\s+" if separator == SPACES else separator,
@@ -123,9 +125,9 @@ def _read_csv(data: bytes, request: Request, width: int, **options: Any) -> Any:
 
 def _parse_plain(data: bytes, lines: int, first_line: int, request: Request) -> Block | None:
     """A block of nothing but times and values in numbers, in half the time; None for any other."""
-    if request.texts or not len(request.numbers) == request.width == 2:
+    if request.text_types or not len(request.numbers) == request.width == 2:
         return None
-    if data[: data.index(b"\n")].count(request.layout.separator.encode()) != 1 or b" " in data:
+    if data[: data.index(b"\n")].count(request.plan.layout.separator.encode()) != 1 or b" " in data:
         return None  # pandas refuses a long row, unless it is the first
     try:
         frame = _read_csv(data, request, request.width)
@@ -137,19 +139,20 @@ def _parse_plain(data: bytes, lines: int, first_line: int, request: Request) -> 
     return Block(first_line, columns, None, np.zeros(lines, bool), 0)
 
 
-def _parse(data: bytes, lines: int, first_line: int, request: Request, types: dict[str, str]) -> Block:
+def _parse(data: bytes, lines: int, first_line: int, request: Request) -> Block:
     import pandas as pd
 
     if block := _parse_plain(data, lines, first_line, request):
         return block
     extra = request.width  # one cell more than the rows have shows up the long ones
+    types = request.text_types | {extra: "S1"}
     try:
         frame = _read_csv(
             data,
             request,
             extra + 1,
-            usecols=sorted({*request.numbers, *request.texts, extra}),
-            dtype=types,
+            usecols=sorted({*request.numbers, *types}),
+            dtype={str(column): dtype for column, dtype in types.items()},
             na_values={str(column): _MARKER_SPELLINGS for column in request.numbers},
             keep_default_na=False,
             skipinitialspace=b" " in data,
@@ -159,8 +162,8 @@ def _parse(data: bytes, lines: int, first_line: int, request: Request, types: di
         row = first_line + next(unpaired, 0)
         raise InputError(f"row {row}: a quotation mark is never closed; remove it") from None
     columns = {column: frame[str(column)].to_numpy() for column in request.numbers}
-    columns |= {int(name): np.asarray(frame[name], dtype) for name, dtype in types.items()}
-    filled = None if request.timed or len(frame) != lines else _filled_lines(data)
+    columns |= {column: np.asarray(frame[str(column)], dtype) for column, dtype in types.items()}
+    filled = None if request.plan.times.columns or len(frame) != lines else _filled_lines(data)
     return Block(first_line, columns, filled, columns.pop(extra).view(np.uint8) != 0, lines - len(frame))
 
 

@@ -1,6 +1,5 @@
 """The chosen columns of a delimited file as arrays, with an account of the cells that could not be read."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,7 +14,7 @@ from ehpolicy.traces.text.plan import Plan
 from ehpolicy.traces.text.source import Text
 from ehpolicy.traces.text.unit_names import read_unit
 from ehpolicy.traces.time.stamps import Stamps, read_stamps
-from ehpolicy.traces.trace import Floats
+from ehpolicy.traces.trace import Floats, Remarks
 
 _EXAMPLES_KEPT = 1000
 
@@ -68,59 +67,57 @@ class NumberColumn:
         return factor
 
 
-@dataclass
 class Body:
-    lines: NDArray[np.int32]
-    """Each row's line in the file, from 1."""
-    values: Floats
-    times: Stamps | Floats | None
-    overlong: NDArray[np.bool_]
-    entities: list[str]
-    joined_lines: int
-    empty_lines: int
+    """The rows of the wanted sensor. The two columns are left holding what they met."""
 
+    def __init__(
+        self, text: Text, plan: Plan, values: NumberColumn, times: NumberColumn, remarks: Remarks
+    ) -> None:
+        self.plan, self.value_column, self.time_column = plan, values, times
+        self.entities: dict[str, None] = {}  # a set in the file's order
+        self.joined_lines = self.empty_lines = 0
+        blocks = read_blocks(text, Request(plan, values.decimal, times.decimal), remarks.progress)
+        pieces = zip(*map(self._read_block, blocks), strict=True)
+        self.lines, self.values, self.overlong, *parts = map(np.concatenate, pieces)
+        self.times = Stamps(*parts) if plan.times.parts else next(iter(parts), None)
 
-def read_body(
-    text: Text, plan: Plan, values: NumberColumn, times: NumberColumn, progress: Callable[[str], None]
-) -> Body:
-    """The rows of the wanted sensor. `values` and `times` are left holding what they met."""
-    numbers, texts = [plan.values], [part.column for part in plan.times.parts]
-    texts += [column for column in (plan.entity, plan.units) if column is not None]
-    decimal = values.decimal or times.decimal or "."
-    if plan.times.numbers is not None:
-        (numbers if times.decimal in (None, decimal) else texts).append(plan.times.numbers)
-    if decimal == plan.layout.separator:  # the numbers are in quotes, and pandas would refuse the pair
-        numbers, texts, decimal = [], texts + numbers, "."
-    request = Request(plan.layout, len(plan.names), decimal, numbers, texts, bool(plan.times.columns))
-    pieces, entities, joined_lines, empty_lines = [], dict[str, None](), 0, 0
-    for block in read_blocks(text, request, progress):
-        rows = _wanted_rows(block, plan, entities)
-        pieces.append(_read_block(block, rows, plan, values, times))
-        joined_lines += block.joined_lines
+    def _read_block(self, block: Block) -> tuple[NDArray[Any], ...]:
+        """Each row's line in the file, its value, whether it has too many cells, and its time."""
+        plan, rows = self.plan, self._wanted_rows(block)
+        self.joined_lines += block.joined_lines
         if block.filled is not None:
-            empty_lines += len(np.trim_zeros(block.filled, "b")) - int(block.filled.sum())
-    lines, numbers_read, overlong, *parts = (np.concatenate(arrays) for arrays in zip(*pieces, strict=True))
-    stamps = Stamps(*parts) if plan.times.parts else next(iter(parts), None)
-    return Body(lines, numbers_read, stamps, overlong, list(entities), joined_lines, empty_lines)
+            self.empty_lines += len(np.trim_zeros(block.filled, "b")) - int(block.filled.sum())
+        lines = np.arange(block.first_line, block.first_line + len(block.overlong), dtype=np.int32)[rows]
+        numbers = self.value_column.read(block.columns[plan.values][rows], lines)
+        if plan.units is not None:
+            names, codes = _distinct(block.columns[plan.units][rows])
+            factors = np.ones(len(names))
+            used, first_rows = np.unique(codes[~np.isnan(numbers)], return_index=True)
+            for code in used[np.argsort(first_rows)]:
+                if not is_marker(names[code]):  # an unknown unit must not be mixed with others either
+                    factors[code] = self.value_column.scale(read_unit(names[code]) or names[code])
+            numbers = numbers * factors[codes]
+        arrays = (lines, numbers, block.overlong[rows])
+        if plan.times.parts:
+            return *arrays, *read_stamps(stamp_cells(block, plan.times)[rows], plan.minutes_first)
+        if plan.times.numbers is not None:
+            return *arrays, self.time_column.read(block.columns[plan.times.numbers][rows], lines)
+        return arrays
 
+    def _wanted_rows(self, block: Block) -> slice | NDArray[np.bool_]:
+        import pandas as pd
 
-def _wanted_rows(block: Block, plan: Plan, entities: dict[str, None]) -> slice | NDArray[np.bool_]:
-    rows = block.filled
-    if plan.entity is not None:
-        cells = block.columns[plan.entity]
-        names, codes = _distinct(cells)
-        names = [name if name != plan.names[plan.entity] else "" for name in names]  # a repeated header
-        in_use = np.flatnonzero(np.bincount(codes[_are_written(block.columns[plan.values])]))  # not a footer
-        entities.update(dict.fromkeys(filter(None, (names[code] for code in in_use[:_EXAMPLES_KEPT]))))
-        if plan.wanted_entity is not None:
-            rows = np.array([name.casefold() == plan.wanted_entity.casefold() for name in names], bool)[codes]
-    return slice(None) if rows is None else rows
-
-
-def _are_written(cells: NDArray[Any]) -> NDArray[np.bool_]:
-    import pandas as pd
-
-    return np.asarray(cells != b"" if cells.dtype.kind == "S" else pd.notna(cells))
+        plan = self.plan
+        if plan.entity is not None:
+            names, codes = _distinct(block.columns[plan.entity])
+            names = [name if name != plan.names[plan.entity] else "" for name in names]  # a repeated header
+            cells = block.columns[plan.values]
+            written = cells != b"" if cells.dtype.kind == "S" else pd.notna(cells)  # not a footer
+            in_use = np.flatnonzero(np.bincount(codes[written]))[:_EXAMPLES_KEPT]
+            self.entities |= dict.fromkeys(names[code] for code in in_use if names[code])
+            if (wanted := plan.wanted_entity) is not None:
+                return np.array([name.casefold() == wanted.casefold() for name in names], bool)[codes]
+        return slice(None) if block.filled is None else block.filled
 
 
 def _distinct(cells: NDArray[np.bytes_]) -> tuple[list[str], NDArray[np.intp]]:
@@ -129,24 +126,3 @@ def _distinct(cells: NDArray[np.bytes_]) -> tuple[list[str], NDArray[np.intp]]:
     else:
         distinct, codes = np.unique(cells, return_inverse=True)
     return [cell.decode(errors="replace").strip() for cell in distinct], codes
-
-
-def _read_block(
-    block: Block, rows: slice | NDArray[np.bool_], plan: Plan, values: NumberColumn, times: NumberColumn
-) -> tuple[NDArray[Any], ...]:
-    lines = np.arange(block.first_line, block.first_line + len(block.overlong), dtype=np.int32)[rows]
-    numbers = values.read(block.columns[plan.values][rows], lines)
-    if plan.units is not None:
-        names, codes = _distinct(block.columns[plan.units][rows])
-        factors = np.ones(len(names))
-        used, first_rows = np.unique(codes[~np.isnan(numbers)], return_index=True)
-        for code in used[np.argsort(first_rows)]:
-            if not is_marker(names[code]):  # an unknown unit must not be mixed with others either
-                factors[code] = values.scale(read_unit(names[code]) or names[code])
-        numbers = numbers * factors[codes]
-    arrays = (lines, numbers, block.overlong[rows])
-    if plan.times.parts:
-        return *arrays, *read_stamps(stamp_cells(block, plan.times)[rows], plan.minutes_first)
-    if plan.times.numbers is not None:
-        return *arrays, times.read(block.columns[plan.times.numbers][rows], lines)
-    return arrays

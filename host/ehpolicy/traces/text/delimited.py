@@ -8,42 +8,41 @@ from numpy.typing import NDArray
 
 from ehpolicy.errors import InputError
 from ehpolicy.traces.options import TraceOptions, option
-from ehpolicy.traces.text.body import Body, NumberColumn, read_body
+from ehpolicy.traces.text.body import Body, NumberColumn
 from ehpolicy.traces.text.header import label, plain
 from ehpolicy.traces.text.layout import NUMBER, find_layout
 from ehpolicy.traces.text.numbers import find_decimal
-from ehpolicy.traces.text.plan import ALL_ROWS, Plan, describe_plan, make_plan
+from ehpolicy.traces.text.plan import ALL_ROWS, Plan, describe_plan
 from ehpolicy.traces.text.source import Text
 from ehpolicy.traces.text.unit_names import unit_in_name
 from ehpolicy.traces.time.ordering import put_in_order
 from ehpolicy.traces.time.stamps import Stamps
 from ehpolicy.traces.time.timeline import Timeline, from_numbers, from_stamps, read_zone, zone_in_heading
-from ehpolicy.traces.trace import Remarks, Rows
+from ehpolicy.traces.trace import Floats, Remarks, Rows
 
 _DAMAGED_SHARE = 0.05  # with more unreadable rows than this, the file is misunderstood, not just damaged
 _SAME_STEP = 0.05
 
 
 def read_delimited(text: Text, options: TraceOptions, remarks: Remarks) -> Rows:
-    plan = make_plan(find_layout(text.head(), options.decimal), options)
-    describe_plan(plan, text, options, remarks)
-    body, values = _read(text, plan, options, remarks)
+    plan = Plan(find_layout(text.head(), options.decimal), options)
+    describe_plan(plan, text.encoding, options, remarks)
+    body = _read(text, plan, options, remarks)
     _check_entities(plan, body)
-    _check_later_headers(plan, values)
+    _check_later_headers(plan, body.value_column)
     remarks.progress("putting the rows in order")
-    rows = _rows(plan, body, values, options, remarks)
+    rows = _rows(body, options, remarks)
     name = label(plan.names, plan.values)
     sensor = next(iter(body.entities), "") if plan.wanted_entity is None else plan.wanted_entity
     if sensor and plain(name) in ("state", "value"):
         name = sensor
-    on_change = any(
-        re.match("last (changed|updated)", plain(plan.names[each])) for each in plan.times.columns
-    )
-    unit = values.unit or unit_in_name(plan.names[plan.values]) or unit_in_name(name)
+    time_names = (plain(plan.names[column]) for column in plan.times.columns)
+    on_change = any(each.startswith(("last changed", "last updated")) for each in time_names)
+    unit = body.value_column.unit or unit_in_name(plan.names[plan.values]) or unit_in_name(name)
     return replace(rows, column=name, unit=unit, on_change=on_change or None)
 
 
-def _read(text: Text, plan: Plan, options: TraceOptions, remarks: Remarks) -> tuple[Body, NumberColumn]:
+def _read(text: Text, plan: Plan, options: TraceOptions, remarks: Remarks) -> Body:
     """Read the body, and once more if the first commas in its numbers come after the rows looked at."""
     layout = plan.layout
     numeric = [column for column, kind in enumerate(layout.kinds) if kind == NUMBER]
@@ -54,21 +53,21 @@ def _read(text: Text, plan: Plan, options: TraceOptions, remarks: Remarks) -> tu
         return NumberColumn(options.decimal or find_decimal(cells + later, others, layout.separator, remarks))
 
     values, times = decimal_of(plan.values, []), decimal_of(plan.times.numbers, [])
-    body = read_body(text, plan, values, times, remarks.progress)
+    body = Body(text, plan, values, times, remarks)
     if values.marked or times.marked:
         values, times = decimal_of(plan.values, values.marked), decimal_of(plan.times.numbers, times.marked)
-        body = read_body(text, plan, values, times, remarks.progress)
+        body = Body(text, plan, values, times, remarks)
     if values.decimal == ",":
         remarks.notes.append("numbers have a decimal comma")
     if body.joined_lines:
         remarks.warnings.append(f"line breaks inside quotes: {body.joined_lines:,}; they start no new row")
     if body.empty_lines:
         remarks.warnings.append(f"empty lines: {body.empty_lines:,}, skipped; write NaN for a missing value")
-    return body, values
+    return body
 
 
 def _check_entities(plan: Plan, body: Body) -> None:
-    names = ", ".join(f"'{name}'" for name in body.entities[:12])
+    names = ", ".join(f"'{name}'" for name in list(body.entities)[:12])
     if plan.wanted_entity is None and len(body.entities) > 1:
         raise InputError(
             f"the rows mix {names}; give {option('entity')} one of them, or '{ALL_ROWS}' for every row"
@@ -89,21 +88,21 @@ def _check_later_headers(plan: Plan, values: NumberColumn) -> None:
             )
 
 
-def _rows(plan: Plan, body: Body, values: NumberColumn, options: TraceOptions, remarks: Remarks) -> Rows:
+def _rows(body: Body, options: TraceOptions, remarks: Remarks) -> Rows:
     """The rows by their own times. A given step replaces those if they are unusable or disagree with it."""
     step_s = options.step_s
     if step_s is None:
-        return _by_own_times(plan, body, values, options, remarks)
+        return _by_own_times(body, options, remarks)
     ordered = None
     if body.times is not None:
         trial = Remarks(remarks.progress)
         try:
-            ordered = _by_own_times(plan, body, values, options, trial)
+            ordered = _by_own_times(body, options, trial)
         except InputError:
             remarks.notes.append("the file's own times are not used")
     if ordered is None:
         everything = np.ones(len(body.values), bool)
-        ordered = Rows(np.zeros(0), _sound_values(body, values, everything, remarks), None)
+        ordered = Rows(np.zeros(0), _sound_values(body, everything, remarks), None)
     else:
         own_step_s = float(np.median(np.diff(ordered.times_s))) if len(ordered.times_s) > 1 else step_s
         remarks.notes += trial.notes
@@ -116,16 +115,14 @@ def _rows(plan: Plan, body: Body, values: NumberColumn, options: TraceOptions, r
     return replace(ordered, times_s=np.arange(len(ordered.values), dtype=np.float64) * step_s)
 
 
-def _by_own_times(
-    plan: Plan, body: Body, values: NumberColumn, options: TraceOptions, remarks: Remarks
-) -> Rows:
-    heading = " ".join(plan.names[column] for column in plan.times.columns)
+def _by_own_times(body: Body, options: TraceOptions, remarks: Remarks) -> Rows:
+    heading = body.plan.time_heading
     if isinstance(body.times, Stamps):
         timeline = from_stamps(body.times, heading, options, remarks)
     else:
         timeline = from_numbers(np.asarray(body.times), heading, options, remarks)
     timed = _timed_rows(timeline, body, remarks)
-    numbers = _sound_values(body, values, timed, remarks)
+    numbers = _sound_values(body, timed, remarks)
     if len(numbers) < len(timed):
         timeline = replace(timeline, times_s=timeline.times_s[timed])
     zone = read_zone(options.timezone) if options.timezone else zone_in_heading(heading)
@@ -151,23 +148,22 @@ def _timed_rows(timeline: Timeline, body: Body, remarks: Remarks) -> NDArray[np.
     return timed
 
 
-def _sound_values(
-    body: Body, values: NumberColumn, rows: NDArray[np.bool_], remarks: Remarks
-) -> NDArray[np.float64]:
+def _sound_values(body: Body, rows: NDArray[np.bool_], remarks: Remarks) -> Floats:
     """The values of `rows`, with NaN where a row is garbled."""
     numbers, lines = (body.values, body.lines) if rows.all() else (body.values[rows], body.lines[rows])
-    odd_lines = np.array(list(values.odd), np.int32)
+    odd = body.value_column.odd
+    odd_lines = np.array(list(odd), np.int32)
     if len(odd_lines) and len(odd_lines := odd_lines[np.isin(odd_lines, lines)]):
-        count = values.odd_count - (len(values.odd) - len(odd_lines))
-        misspelt = [line for line in odd_lines.tolist() if re.match(r"\W?\d", values.odd[line])]
+        count = body.value_column.odd_count - (len(odd) - len(odd_lines))
+        misspelt = [line for line in odd_lines.tolist() if re.match(r"\W?\d", odd[line])]
         if len(misspelt) / len(odd_lines) * count > _DAMAGED_SHARE * len(numbers):
             raise InputError(
-                f"row {misspelt[0]}: '{values.odd[misspelt[0]][:40]}' is not a number; "
+                f"row {misspelt[0]}: '{odd[misspelt[0]][:40]}' is not a number; "
                 f"mend it, or give {option('decimal')} or {option('column')}"
             )
         remarks.warnings.append(
             f"cells that are not numbers: {count:,}, taken as missing; "
-            f"the first is '{values.odd[int(odd_lines[0])][:40]}' in row {odd_lines[0]}"
+            f"the first is '{odd[int(odd_lines[0])][:40]}' in row {odd_lines[0]}"
         )
     if (overlong := body.overlong[rows]).any():
         remarks.warnings.append(
