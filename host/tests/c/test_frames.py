@@ -8,7 +8,7 @@ import pytest
 from c.rig import lines, update_requests
 from device.bench import FOUR_ZONES, TWO_ZONES, need_target
 from ehpolicy.device.protocol import Reader, parse_decision, words
-from ehpolicy.device.sim import c_device
+from ehpolicy.device.sim import target as sim_target
 from ehpolicy.device.sim.emulated import start_device
 from ehpolicy.device.sim.target import Setup
 from ehpolicy.table.format import MAX_FRAME_MS
@@ -61,9 +61,9 @@ class Field:
 @pytest.fixture(params=["sim://c", "sim://msp430"])
 def field(request, monkeypatch):
     field = Field(need_target(request.param))
-    monkeypatch.setattr(c_device, "_monotonic_ms", lambda: field.now_ms)
-    monkeypatch.setattr(c_device.Gauge, "read", lambda gauge: field.read())
-    assert c_device._CLOCK_AT_BOOT_MS + WRAP_AT_MS == 2**32
+    monkeypatch.setattr(sim_target, "_monotonic_ms", lambda: field.now_ms)
+    monkeypatch.setattr(sim_target.Device, "_on_read", lambda device: field.read())
+    assert sim_target._CLOCK_AT_BOOT_MS + WRAP_AT_MS == 0
     field.start()
     with contextlib.closing(field.device):
         yield field

@@ -3,18 +3,17 @@
 import importlib
 import threading
 from pathlib import Path
-from types import TracebackType
 
 from ehpolicy.device.sim.target import Battery, Device, Setup
 from ehpolicy.device.sim.wires import Wire, open_wire
 from ehpolicy.errors import InputError, LinkError, nearest_spelling
 
 _SCHEME = "sim://"
-_STARTERS = {  # imported only when used: module, function
+_STARTERS = {  # imported only when used: module, and what in it makes the Device
     "python": ("interpreted", "start_python"),
     "micropython": ("interpreted", "start_micropython"),
-    "c": ("c_host", "start"),
-    "msp430": ("msp430", "start"),
+    "c": ("c_host", "HostChip"),
+    "msp430": ("msp430", "Simulator"),
 }
 TARGETS = tuple(_SCHEME + name for name in _STARTERS)
 
@@ -32,8 +31,8 @@ def start_device(target: str, setup: Setup) -> Device:
     name = target.lower().removeprefix(_SCHEME)  # which would make every name look like every other
     if name not in _STARTERS:
         raise InputError(f"there is no emulated node '{name}'; {nearest_spelling(name, _STARTERS)}")
-    module, function = _STARTERS[name]
-    device: Device = getattr(importlib.import_module(f"{__package__}.{module}"), function)(setup)
+    module, starter = _STARTERS[name]
+    device: Device = getattr(importlib.import_module(f"{__package__}.{module}"), starter)(setup)
     return device
 
 
@@ -79,9 +78,7 @@ class EmulatedNode:
     def __enter__(self) -> "EmulatedNode":
         return self
 
-    def __exit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
-    ) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
         self.close()
         if self._failure and (error is None or isinstance(error, LinkError)):
             raise self._failure from None  # the cause of the lost port

@@ -1,15 +1,23 @@
-"""What an emulated target implements. `emulated` puts any such device on a serial port.
+"""What all emulated targets share. `emulated` lists them, and puts any of them on a serial port.
 
-A target is a module with `start(setup: Setup) -> Device`, listed in `emulated.TARGETS`.
-`start` raises LinkError, with a cure, when a tool is missing.
+Starting a target raises LinkError, with a cure, when a tool is missing.
 """
 
+import contextlib
+import os
+import subprocess
+import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
 from ehpolicy.device.protocol import Reader, parse_decision
+from ehpolicy.table.format import MAX_READING
+
+BYTES_A_STEP = 128  # a board's smallest input buffer
+_CLOCK_AT_BOOT_MS = -3000  # so that every longer run crosses the wrap of a target's clock
 
 
 class Battery(Protocol):
@@ -35,48 +43,113 @@ class Setup:
     on_packet: Callable[[int, int | None], None] | None = None  # called with setting and power_cdbm
 
 
-class Device(Protocol):
-    """A node without a port. Its methods are never called from two threads at once, but for `close`."""
+class Device(ABC):
+    """A node without a port. Its methods are never called from two threads at once, but for `close`.
+
+    A target runs its firmware, and calls the `_on_` methods when that waits, prints or reads its sensor.
+    """
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+        self._reader = Reader()
+        self._paid = False  # for a frame whose harvest is still to come
+        try:
+            self.restart()
+        except BaseException:
+            self.close()
+            raise
+
+    def restart(self) -> None:
+        """Cut the power and restore it. The slots survive, and a later `step` returns the boot event."""
+        self._input = b""  # not yet handed to the node
+        self._printed = b""  # not yet returned by `step`
+        self._origin_ms = _monotonic_ms() - _CLOCK_AT_BOOT_MS  # the host's time when the node's clock reads 0
+        self._told_ms = self._due_ms = _CLOCK_AT_BOOT_MS  # when the node last woke, and when its wait ends
+        self._may_skip = False  # that wait is a sleep, and the clock is virtual
+        self._trough_read = True  # so that the next reading starts a frame
+        self._boot()
 
     def step(self, received: bytes) -> tuple[bytes, float]:
         """Hand the node `received` (maybe nothing), and run it until it next waits.
 
         Returns what it printed, and the seconds after which it wants another step even without input.
         """
+        self._input += received
+        if self._may_skip and not self._input:
+            self._origin_ms -= self._left_ms()
+        if self._input or not self._left_ms():
+            data, self._input = self._input[:BYTES_A_STEP], self._input[BYTES_A_STEP:]
+            self._told_ms = _monotonic_ms() - self._origin_ms
+            self._resume(data)
+        printed, self._printed = self._printed, b""
+        return printed, 0.0 if self._input or self._may_skip else self._left_ms() / 1000
 
-    def restart(self) -> None:
-        """Cut the power and restore it. The slots survive, and a later `step` returns the boot event."""
-
+    @abstractmethod
     def close(self) -> None: ...
 
+    @abstractmethod
+    def _boot(self) -> None:
+        """Lose all RAM, and run from reset until the node waits."""
 
-class Gauge:
-    """Drives a Battery from what a firmware does in each frame: read, report, read again."""
+    @abstractmethod
+    def _resume(self, received: bytes) -> None:
+        """End the node's wait, and run until its next."""
 
-    def __init__(self, battery: Battery | None) -> None:
-        self._battery = battery
-        self._reader = Reader()
-        self._paid = False
-        self._trough_read = False
+    def _left_ms(self) -> int:
+        return max(0, self._origin_ms + self._due_ms - _monotonic_ms())
 
-    def printed(self, data: bytes) -> None:
-        """Pass on all that the node prints, before its next reading: a frame's report names its action."""
-        if self._battery is None:
+    def _on_wait(self, duration_ms: int, asleep: bool) -> None:
+        self._due_ms = self._told_ms + duration_ms
+        self._may_skip = asleep and self._setup.battery is not None
+
+    def _on_print(self, data: bytes) -> None:
+        """In each frame a firmware reads, reports and reads again. The report names the action to pay for."""
+        self._printed += data
+        if self._setup.battery is None:
             return
         for message in self._reader.feed(data):
             if (message.start, message.letter) == ("!", "F"):
-                self._battery.spend(parse_decision(message.payload)[1].action)
+                self._setup.battery.spend(parse_decision(message.payload)[1].action)
                 self._paid, self._trough_read = True, False
 
-    def read(self) -> int:
-        if self._battery is None:
+    def _on_read(self) -> int:
+        if self._setup.battery is None:
             return 0
         if self._paid and self._trough_read:
-            self._battery.charge()
+            self._setup.battery.charge()
             self._paid = False
         self._trough_read = True
-        return self._battery.read()
+        return min(max(int(self._setup.battery.read()), 0), MAX_READING)  # a sensor saturates
 
-    def restarted(self) -> None:
-        """The node has lost power, so its next reading starts a frame."""
-        self._trough_read = True
+
+class Program:
+    """The process in which a target runs its firmware."""
+
+    def __init__(self, command: list[str], folder: str | Path, **variables: str) -> None:
+        self._process = subprocess.Popen(
+            command,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            cwd=folder,
+            env=os.environ | variables,
+            start_new_session=True,  # Ctrl-C is for us; it ends when its input does
+        )
+        assert self._process.stdin and self._process.stdout
+        self._input, self.output = self._process.stdin, self._process.stdout
+
+    def tell(self, data: bytes) -> None:
+        with contextlib.suppress(OSError):  # it has died, and its last words say why
+            self._input.write(data)
+            self._input.flush()
+
+    def kill(self) -> None:
+        self._process.kill()
+        self._process.wait()
+        self.output.close()
+        with contextlib.suppress(OSError):
+            self._input.close()
+
+
+def _monotonic_ms() -> int:
+    return time.monotonic_ns() // 1_000_000

@@ -5,28 +5,8 @@ import os
 import select
 import socket
 import sys
-from typing import Protocol
 
 _READ_BYTES = 4096
-
-
-class Wire(Protocol):
-    port: str
-
-    def receive(self, timeout_s: float, sending: bool) -> bytes:
-        """What the host has sent. Waits for some, or with `sending` until there is room to send."""
-
-    def send(self, data: bytes) -> int:
-        """Send what fits without waiting, and say how much that was."""
-
-    def close(self) -> None: ...
-
-
-def open_wire() -> Wire:
-    if sys.platform != "win32":
-        with contextlib.suppress(OSError):
-            return PtyWire()
-    return SocketWire()
 
 
 class PtyWire:
@@ -40,12 +20,14 @@ class PtyWire:
         self.port = os.ttyname(self._slave)
 
     def receive(self, timeout_s: float, sending: bool) -> bytes:
-        if select.select([self._master], [self._master] * sending, [], timeout_s)[0]:
+        """What the host has sent. Waits for some, or with `sending` until there is room to send."""
+        if select.select([self._master], [self._master] if sending else [], [], timeout_s)[0]:
             with contextlib.suppress(BlockingIOError):
                 return os.read(self._master, _READ_BYTES)
         return b""
 
     def send(self, data: bytes) -> int:
+        """Send what fits without waiting, and say how much that was."""
         try:
             return os.write(self._master, data)
         except BlockingIOError:
@@ -57,7 +39,7 @@ class PtyWire:
 
 
 class SocketWire:
-    """Serves one host at a time."""
+    """Does what a PtyWire does, for one host at a time."""
 
     def __init__(self) -> None:
         self._server = socket.create_server(("127.0.0.1", 0))
@@ -70,7 +52,7 @@ class SocketWire:
                 self._host = self._server.accept()[0]
                 self._host.setblocking(False)
                 self._host.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        elif select.select([self._host], [self._host] * sending, [], timeout_s)[0]:
+        elif select.select([self._host], [self._host] if sending else [], [], timeout_s)[0]:
             with contextlib.suppress(OSError):
                 if data := self._host.recv(_READ_BYTES):
                     return data
@@ -91,3 +73,13 @@ class SocketWire:
         if self._host:
             self._host.close()
         self._host = None
+
+
+Wire = PtyWire | SocketWire
+
+
+def open_wire() -> Wire:
+    if sys.platform != "win32":
+        with contextlib.suppress(OSError):
+            return PtyWire()
+    return SocketWire()
