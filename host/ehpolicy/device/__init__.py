@@ -1,10 +1,9 @@
 """Talking to a node, real or emulated. See docs/protocol.md and docs/boards.md."""
 
-from ehpolicy.device.install import Installed, install_firmware
+from ehpolicy.device.install import install_firmware
 from ehpolicy.device.link import Link, connect
-from ehpolicy.device.monitoring import Log, LogRow, monitor
-from ehpolicy.device.ports import PortInfo, list_ports
-from ehpolicy.device.protocol import Hello
+from ehpolicy.device.monitoring import Log, monitor
+from ehpolicy.device.ports import list_ports
 from ehpolicy.device.sim.emulated import TARGETS, EmulatedNode, emulate, is_emulated
 from ehpolicy.device.sim.target import Battery
 
@@ -12,12 +11,8 @@ __all__ = [
     "TARGETS",
     "Battery",
     "EmulatedNode",
-    "Hello",
-    "Installed",
     "Link",
     "Log",
-    "LogRow",
-    "PortInfo",
     "connect",
     "emulate",
     "install_firmware",

@@ -5,6 +5,7 @@ import re
 import time
 from collections import deque
 from collections.abc import Callable
+from dataclasses import dataclass
 
 from ehpolicy.device.ports import open_port
 from ehpolicy.device.protocol import Message, Reader
@@ -21,23 +22,18 @@ _REOPEN_PAUSE_S = 0.1
 _FAULT = re.compile(rb'(?<!"<stdin>", line 1)\n(\w*Error: [ -~]*)\n')
 
 
+@dataclass
 class Channel:
     """A request is sent again every `retry_s`, for `patience_s` in all. Events go to `on_event`."""
 
-    def __init__(
-        self,
-        port: str,
-        baud: int,
-        on_event: Callable[[Message], None],
-        retry_s: float = RETRY_S,
-        patience_s: float = PATIENCE_S,
-    ) -> None:
-        self.port = port
-        self._baud = baud
-        self._on_event = on_event
-        self._retry_s = retry_s
-        self._patience_s = patience_s
-        self._serial = open_port(port, baud)
+    port: str
+    baud: int
+    on_event: Callable[[Message], None]
+    retry_s: float = RETRY_S
+    patience_s: float = PATIENCE_S
+
+    def __post_init__(self) -> None:
+        self._serial = open_port(self.port, self.baud)
         self._reader = Reader()
         self._inbox: deque[Message] = deque()
         self._sequence = 0
@@ -52,7 +48,7 @@ class Channel:
         self._sequence = (self._sequence + 1) % 256
         line = Message(">", letter, self._sequence, payload).encode()
         self._reader.forget_noise()
-        give_up = time.monotonic() + self._patience_s + extra_s
+        give_up = time.monotonic() + self.patience_s + extra_s
         soft_resets = 0
         faults: list[bytes] = []  # kept here, since later noise pushes them out
         while True:
@@ -71,10 +67,10 @@ class Channel:
 
     def stop_at_prompt(self) -> None:
         """Interrupt whatever a MicroPython board runs."""
-        give_up = time.monotonic() + self._patience_s
+        give_up = time.monotonic() + self.patience_s
         while time.monotonic() < give_up:
             self._write(_TO_PROMPT)
-            retry = time.monotonic() + self._retry_s
+            retry = time.monotonic() + self.retry_s
             while time.monotonic() < retry:
                 self.receive()
                 if b">>> " in self._reader.noise:
@@ -95,12 +91,12 @@ class Channel:
             self._inbox.extend(self._reader.feed(data))
         message = self._inbox.popleft() if self._inbox else None
         if message and message.start == "!":
-            self._on_event(message)
+            self.on_event(message)
             return None
         return message
 
     def _await_reply(self, letter: str) -> Message | None:
-        retry = time.monotonic() + self._retry_s
+        retry = time.monotonic() + self.retry_s
         while self._inbox or time.monotonic() < retry:
             reply = self.receive()
             if reply and reply.sequence == self._sequence and reply.letter in (letter, "E"):
@@ -116,11 +112,11 @@ class Channel:
     def _reopen(self) -> None:
         """A USB board's port vanishes during a reset, and comes back."""
         self.close()
-        give_up = time.monotonic() + self._patience_s
+        give_up = time.monotonic() + self.patience_s
         while time.monotonic() < give_up:
             time.sleep(_REOPEN_PAUSE_S)
             with contextlib.suppress(LinkError):
-                self._serial = open_port(self.port, self._baud)
+                self._serial = open_port(self.port, self.baud)
                 return
         raise LinkError(f"lost port {self.port}: it went away; check the cable and the board's supply")
 
@@ -135,7 +131,7 @@ class Channel:
                 "the port only echoes, as a board without the firmware does; run `ehpolicy flash --firmware`"
             )
         if self._reader.noise:
-            return f"what it sends is not the protocol; check --baud (now {self._baud}) and its firmware"
+            return f"what it sends is not the protocol; check --baud (now {self.baud}) and its firmware"
         return (
             "it may be asleep or have no firmware; run this again and reset the board, "
             "which listens for a moment after it boots"

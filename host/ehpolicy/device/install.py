@@ -107,13 +107,11 @@ def _stage_modules(stage: Path, mpy_version: int) -> list[str]:
     """The firmware's files in `stage`: bytecode where the board can load ours, and else the sources."""
     sources = sorted((SOURCE_DIR / "ehnode").glob("*.py"))
     outputs = [stage / f"{source.stem}.mpy" for source in sources]
-    try:
+    with contextlib.suppress(LinkError):  # there is no compiler
         for source, output in zip(sources, outputs, strict=True):
             precompile(source, output, f"ehnode/{source.name}")
         if outputs[0].read_bytes()[1] == mpy_version:  # a .mpy's second byte
             return [output.name for output in outputs]
-    except LinkError:
-        pass
     return [Path(shutil.copy(source, stage)).name for source in sources]
 
 

@@ -4,7 +4,6 @@ import contextlib
 import struct
 from collections import deque
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import TypeVar
 
 from ehpolicy.device import protocol
@@ -32,21 +31,15 @@ class _Refused(LinkError):
 
 @contextlib.contextmanager
 def connect(
-    port: str,
-    baud: int = 115200,
-    *,
-    firmware_dir: Path | None = None,
-    retry_s: float = RETRY_S,
-    patience_s: float = PATIENCE_S,
+    port: str, baud: int = 115200, *, retry_s: float = RETRY_S, patience_s: float = PATIENCE_S
 ) -> Iterator["Link"]:
     """Greet the node on `port`, and send it back to the field afterwards.
 
-    A sim:// port starts an emulated node for the call, from `firmware_dir` if that names a copy of
-    firmware/micropython (or firmware/c). A request is repeated every `retry_s` for `patience_s`.
+    A sim:// port starts an emulated node for the call. Requests repeat every `retry_s` for `patience_s`.
     """
     with contextlib.ExitStack() as stack:
         if is_emulated(port):
-            port = stack.enter_context(emulate(port, firmware_dir=firmware_dir)).port
+            port = stack.enter_context(emulate(port)).port
         link = stack.enter_context(contextlib.closing(Link(port, baud, retry_s, patience_s)))
         link.greet()
         try:
@@ -62,13 +55,12 @@ class Link:
     """Made by `connect`."""
 
     hello: Hello
-    resets: int  # seen since the port was opened
 
     def __init__(
         self, port: str, baud: int, retry_s: float = RETRY_S, patience_s: float = PATIENCE_S
     ) -> None:
         self.channel = Channel(port, baud, self._on_event, retry_s, patience_s)
-        self.resets = 0
+        self.resets = 0  # seen since the port was opened
         self._reset_counted = False  # by its boot event, so that its other signs must not count again
         self._radio: bool | None = None  # None outside a test
         self._zone = 0
@@ -104,7 +96,6 @@ class Link:
             self._despite_resets(lambda: self._store(data))
         except _Refused as refusal:
             raise _explained(refusal, table) from None
-        self._zone = 0
         if self._despite_resets(self._fetch) != data:
             raise CheckError("the table read back differs from the one written; check the node's storage")
 
@@ -138,10 +129,6 @@ class Link:
         _, decision = self._parsed(protocol.parse_decision, payload)
         self._zone = decision.zone
         return decision
-
-    def end_test(self) -> None:
-        self._radio = None
-        self._despite_resets(lambda: self._request("Q"))
 
     def release(self) -> None:
         """Send the node back to the field at once, and not after 30 s."""
@@ -179,7 +166,8 @@ class Link:
             except _Refused as refusal:
                 if refusal.code not in (Refusal.NOT_GREETED, Refusal.OUT_OF_ORDER):
                     raise
-                self.resets += refusal.code == Refusal.NOT_GREETED and not self._reset_counted
+                if refusal.code == Refusal.NOT_GREETED and not self._reset_counted:
+                    self.resets += 1
         raise LinkError(
             f"the node on {self.channel.port} restarted {_MAX_RESTARTS} times in a row; check its supply"
         )

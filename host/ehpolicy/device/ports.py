@@ -27,20 +27,19 @@ class PortInfo:
 
 def list_ports() -> list[PortInfo]:
     """This computer's serial ports, USB ones first. None is opened."""
-    found = [
-        PortInfo(
-            info.device, info.description, None if info.vid is None else f"{info.vid:04X}:{info.pid:04X}"
-        )
-        for info in comports()
-    ]
+    found = []
+    for info in comports():
+        usb_id = None if info.vid is None else f"{info.vid:04X}:{info.pid:04X}"
+        found.append(PortInfo(info.device, info.description, usb_id))
     return sorted(found, key=lambda info: (info.usb_id is None, info.port))
 
 
 def open_port(port: str, baud: int) -> serial.SerialBase:
     """Open a device or a pyserial URL. Reads and writes time out, which by default they never would."""
+    write_timeout_s = None if port.lower().startswith("rfc2217://") else _WRITE_TIMEOUT_S  # it refuses one
     try:
         return serial.serial_for_url(
-            port, baudrate=baud, timeout=_READ_TIMEOUT_S, write_timeout=_write_timeout_s(port), exclusive=True
+            port, baudrate=baud, timeout=_READ_TIMEOUT_S, write_timeout=write_timeout_s, exclusive=True
         )
     except OSError as error:
         cause = _CURES.get(error.errno or 0, f"{error}; check the name against `ehpolicy ports`")
@@ -49,7 +48,3 @@ def open_port(port: str, baud: int) -> serial.SerialBase:
         raise InputError(
             f"cannot use port '{port}' at {baud} baud: {error}; check --port and --baud"
         ) from None
-
-
-def _write_timeout_s(port: str) -> float | None:
-    return None if port.lower().startswith("rfc2217://") else _WRITE_TIMEOUT_S  # which refuses to have one

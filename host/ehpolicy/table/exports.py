@@ -43,7 +43,7 @@ def describe(table: Table) -> list[str]:
     """The table for people: a summary, then a row a zone."""
     count = len(table.zones)
     lines = [
-        f"{count} zone{'s' * (count > 1)}, frame {table.frame_ms} ms, "
+        f"{count} {'zones' if count > 1 else 'zone'}, frame {table.frame_ms} ms, "
         f"readings in {'mV' if table.unit == 'mV' else 'levels'}, "
         f"{len(table.to_bytes())} bytes, checksum {table.checksum:08X}",
         "zone   rise   fall  action  setting  power_dbm  packets",
@@ -70,7 +70,7 @@ def _comment(table: Table, title: str) -> list[str]:
     # or declare a source encoding (for which reason it also never stands in the first two lines).
     safe = "".join(c if c.isprintable() and c not in "*\\?" else " " for c in title).strip()
     heading = ["A transmit table, written by `ehpolicy export`. Do not edit it: it is checksummed.", ""]
-    return heading + [safe] * bool(safe) + describe(table)
+    return heading + ([safe] if safe else []) + describe(table)
 
 
 def _rows(table: Table) -> Iterator[bytes]:

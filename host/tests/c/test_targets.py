@@ -142,7 +142,8 @@ def test_a_faulty_firmware_is_named(target, old, new, error, message, tmp_path, 
     sources = changed_sources(tmp_path, "core/eh_slots.c", old, new)
     with (
         pytest.raises(error, match=message),
-        connect(need_target(target), firmware_dir=sources, patience_s=2) as link,
+        emulate(need_target(target), firmware_dir=sources) as node,
+        connect(node.port, patience_s=2) as link,
     ):
         for _ in range(3):
             link.load(FOUR_ZONES)

@@ -234,7 +234,8 @@ def test_a_faulty_firmware_is_named(tmp_path, file, old, new, error, message):
     faulty = changed_firmware(tmp_path, f"ehnode/{file}.py", old, new)
     with (
         pytest.raises(error, match=message),
-        connect("sim://python", firmware_dir=faulty, patience_s=1) as link,
+        emulate("sim://python", firmware_dir=faulty) as node,
+        connect(node.port, patience_s=1) as link,
     ):
         link.load(FOUR_ZONES)
 
