@@ -3,16 +3,16 @@
 A command imports what it needs when it runs, so that `--help`, `inspect` and `flash` never load the solver.
 """
 
-import importlib
 import logging
 import sys
+from typing import NoReturn
 
 import typer
 
-from ehpolicy.cli.common import app, print_error
+# Importing a module adds its commands to the application, so this is the order of --help.
+from ehpolicy.cli import designing, studying, inspecting, nodes  # noqa: F401  # isort: skip
+from ehpolicy.cli.common import app
 from ehpolicy.errors import Error, InputError
-
-_COMMAND_MODULES = ("designing", "studying", "tracing", "tables", "nodes")  # in the order of --help
 
 
 class _Notices(logging.Handler):
@@ -28,12 +28,11 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         typer.main.get_command(app)(args=arguments, prog_name="ehpolicy")
     except Error as error:
-        print_error(error)
-        sys.exit(error.exit_code)
+        _fail(error)
     except MemoryError:
-        print_error(InputError("out of memory; choose fewer grid.levels, or a longer frame"))
-        sys.exit(InputError.exit_code)
+        _fail(InputError("out of memory; choose fewer grid.levels, or a longer frame"))
 
 
-for _name in _COMMAND_MODULES:
-    importlib.import_module(f"{__name__}.{_name}")
+def _fail(error: Error) -> NoReturn:
+    print(f"error: {error}", file=sys.stderr)
+    sys.exit(error.exit_code)

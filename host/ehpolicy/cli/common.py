@@ -1,4 +1,4 @@
-"""What all commands share: the application, the usual options, and the two ways to print."""
+"""What all commands share: the application, the scenario, and the two ways to print."""
 
 import json
 import math
@@ -6,15 +6,11 @@ import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 import ehpolicy
-from ehpolicy.errors import Error
-
-if TYPE_CHECKING:
-    from ehpolicy.scenario import Scenario
 
 app = typer.Typer(
     help="Design, export and check transmit tables for sensor nodes that run on harvested energy.",
@@ -41,28 +37,7 @@ def _before_any_command(
     return
 
 
-ScenarioArgument = Annotated[Path, typer.Argument(metavar="SCENARIO", help="The scenario's TOML file.")]
-SetOption = Annotated[
-    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Replace a scenario key; repeatable.")
-]
-JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object; all else goes to stderr.")]
-PortOption = Annotated[
-    str,
-    typer.Option(
-        "--port",
-        envvar="EHPOLICY_PORT",
-        help="A device, a pyserial URL, or sim://python, sim://micropython, sim://c or sim://msp430.",
-    ),
-]
-GapOption = Annotated[float, typer.Option(help="Call a table proven once the bound is within this share.")]
-TimeLimitOption = Annotated[
-    float, typer.Option("--time-limit", metavar="SECONDS", help="End a search then, with its best so far.")
-]
-TableOption = Annotated[Path | None, typer.Option("--table", help="An exported table.")]
-BaudOption = Annotated[int, typer.Option("--baud", min=1, help="The serial port's speed.")]
-
-
-def load_scenario(path: Path, assignments: list[str] | None) -> "Scenario":
+def load_scenario(path: Path, assignments: list[str] | None) -> "ehpolicy.Scenario":
     from ehpolicy.scenario import load, parse_overrides
 
     with progress_line() as show:
@@ -74,10 +49,6 @@ def emit(result: Mapping[str, Any], text: str, as_json: bool) -> None:
     for warning in result.get("warnings", ()):
         print(f"warning: {warning}", file=sys.stderr)
     print(json.dumps(_plain(result), allow_nan=False) if as_json else text, flush=True)
-
-
-def print_error(error: Error) -> None:
-    print(f"error: {error}", file=sys.stderr)
 
 
 @contextmanager

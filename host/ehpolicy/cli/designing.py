@@ -2,31 +2,16 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 import ehpolicy
-from ehpolicy.cli.common import (
-    BaudOption,
-    GapOption,
-    JsonOption,
-    PortOption,
-    ScenarioArgument,
-    SetOption,
-    TableOption,
-    TimeLimitOption,
-    app,
-    emit,
-    load_scenario,
-    progress_line,
-)
+from ehpolicy.cli import options
+from ehpolicy.cli.common import app, emit, load_scenario, progress_line
 from ehpolicy.defaults import DEFAULT_GAP, DEFAULT_PORT, DEFAULT_TIME_LIMIT_S
 from ehpolicy.errors import CheckError, InputError
 from ehpolicy.files import check_folder, refuse_overwriting
-
-if TYPE_CHECKING:
-    from ehpolicy import NodeCheck, Scenario
 
 ActionsOption = Annotated[str | None, typer.Option(metavar="A,B,...", help="One action number a zone.")]
 ForceOption = Annotated[
@@ -37,17 +22,17 @@ FlashOption = Annotated[bool, typer.Option("--flash", help="Load the table into 
 
 @app.command()
 def design(
-    path: ScenarioArgument,
+    path: options.Scenario,
     output: Annotated[
         Path | None, typer.Option("-o", "--output", metavar="DIR", help="[default: NAME-design]")
     ] = None,
     port: Annotated[str, typer.Option(help="The node to check the table on.")] = DEFAULT_PORT,
     flash: FlashOption = False,
     force: ForceOption = False,
-    gap: GapOption = DEFAULT_GAP,
-    time_limit_s: TimeLimitOption = DEFAULT_TIME_LIMIT_S,
-    overrides: SetOption = None,
-    as_json: JsonOption = False,
+    gap: options.Gap = DEFAULT_GAP,
+    time_limit_s: options.TimeLimit = DEFAULT_TIME_LIMIT_S,
+    overrides: options.Set = None,
+    as_json: options.Json = False,
 ) -> None:
     """The main job: solve, export, check on a node, and report."""
     from ehpolicy.report import text, words
@@ -79,7 +64,7 @@ def init(
         str | None, typer.Argument(metavar="[EXAMPLE]", help="Without one, list them.")
     ] = None,
     file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="[default: EXAMPLE.toml]")] = None,
-    as_json: JsonOption = False,
+    as_json: options.Json = False,
 ) -> None:
     """Write a commented scenario to start from."""
     if example is None:
@@ -94,11 +79,11 @@ def init(
 
 @app.command()
 def solve(
-    path: ScenarioArgument,
-    gap: GapOption = DEFAULT_GAP,
-    time_limit_s: TimeLimitOption = DEFAULT_TIME_LIMIT_S,
-    overrides: SetOption = None,
-    as_json: JsonOption = False,
+    path: options.Scenario,
+    gap: options.Gap = DEFAULT_GAP,
+    time_limit_s: options.TimeLimit = DEFAULT_TIME_LIMIT_S,
+    overrides: options.Set = None,
+    as_json: options.Json = False,
 ) -> None:
     """Find the best policy. Ctrl-C keeps the best so far."""
     from ehpolicy.jobs.exporting import check_limits
@@ -113,11 +98,11 @@ def solve(
 
 @app.command()
 def evaluate(
-    path: ScenarioArgument,
+    path: options.Scenario,
     actions: ActionsOption = None,
-    table: TableOption = None,
-    overrides: SetOption = None,
-    as_json: JsonOption = False,
+    table: options.Table = None,
+    overrides: options.Set = None,
+    as_json: options.Json = False,
 ) -> None:
     """Say what a given policy does."""
     from ehpolicy.report import text
@@ -129,19 +114,19 @@ def evaluate(
 
 @app.command()
 def export(
-    path: ScenarioArgument,
+    path: options.Scenario,
     output: Annotated[
         Path,
         typer.Option("-o", "--output", metavar="FILE", help="Ends in .ehp, .h, .py, .hex, .json or .csv."),
     ],
     actions: ActionsOption = None,
     port: Annotated[str | None, typer.Option(help="Also load the table into this node.")] = None,
-    baud: BaudOption = 115200,
+    baud: options.Baud = 115200,
     force: ForceOption = False,
-    gap: GapOption = DEFAULT_GAP,
-    time_limit_s: TimeLimitOption = DEFAULT_TIME_LIMIT_S,
-    overrides: SetOption = None,
-    as_json: JsonOption = False,
+    gap: options.Gap = DEFAULT_GAP,
+    time_limit_s: options.TimeLimit = DEFAULT_TIME_LIMIT_S,
+    overrides: options.Set = None,
+    as_json: options.Json = False,
 ) -> None:
     """Write the best table, or the one with the given actions."""
     from ehpolicy.report import text
@@ -152,12 +137,10 @@ def export(
     scenario = load_scenario(path, overrides)
     refuse_overwriting([output], scenario.files)
     with progress_line() as show:
-        if actions is None:
-            result: ehpolicy.Evaluation = ehpolicy.solve(
-                scenario, gap=gap, time_limit_s=time_limit_s, progress=show
-            )
-        else:
+        if actions is not None:
             result = ehpolicy.evaluate(scenario, _parse_actions(actions))
+        else:
+            result = ehpolicy.solve(scenario, gap=gap, time_limit_s=time_limit_s, progress=show)
     table = ehpolicy.export(result, output, force=force)
     warnings = result.warnings + result.unmet_limits
     more = {"Table": f"{output}, {len(table.to_bytes())} bytes, checksum {table.checksum:08X}"}
@@ -172,9 +155,9 @@ def export(
 
 @app.command()
 def hil(
-    path: ScenarioArgument,
-    port: PortOption = DEFAULT_PORT,
-    table: TableOption = None,
+    path: options.Scenario,
+    port: options.Port = DEFAULT_PORT,
+    table: options.Table = None,
     frames: Annotated[int | None, typer.Option(help="[default: 20,000, or a trace's first 50,000]")] = None,
     seed: Annotated[int, typer.Option(min=0, help="Seeds a random harvest.")] = 0,
     flash: FlashOption = False,
@@ -183,9 +166,9 @@ def hil(
         list[str] | None,
         typer.Option(metavar="KEY=VALUE", help="Change only the battery that the host plays."),
     ] = None,
-    baud: BaudOption = 115200,
-    overrides: SetOption = None,
-    as_json: JsonOption = False,
+    baud: options.Baud = 115200,
+    overrides: options.Set = None,
+    as_json: options.Json = False,
 ) -> None:
     """Play battery to a node, and compare it with the prediction."""
     from ehpolicy.report import words
@@ -210,7 +193,7 @@ def hil(
     _require_passed(check)
 
 
-def _load_for_solving(path: Path, overrides: list[str] | None) -> "Scenario":
+def _load_for_solving(path: Path, overrides: list[str] | None) -> "ehpolicy.Scenario":
     from ehpolicy.analysis.balance import balance_line
     from ehpolicy.model import Model
 
@@ -226,6 +209,6 @@ def _parse_actions(text: str | None) -> list[int] | None:
         raise InputError(f"--actions: {text!r} cannot be read; give action numbers, such as 4,26") from None
 
 
-def _require_passed(check: "NodeCheck") -> None:
+def _require_passed(check: "ehpolicy.NodeCheck") -> None:
     if check.cause:
         raise CheckError(f"{check.port}: {check.cause}")

@@ -9,22 +9,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ehpolicy.cli.common import (
-    BaudOption,
-    JsonOption,
-    PortOption,
-    SetOption,
-    app,
-    emit,
-    load_scenario,
-    progress_line,
-)
+import ehpolicy
+from ehpolicy.cli import options
+from ehpolicy.cli.common import app, emit, load_scenario, progress_line
 from ehpolicy.errors import CheckError, InputError
 from ehpolicy.files import refuse_overwriting
 
 if TYPE_CHECKING:
-    from ehpolicy.device import Installed, Log
-    from ehpolicy.scenario import Scenario
+    from ehpolicy.device import Log
 
 TableArgument = Annotated[Path | None, typer.Argument(metavar="[TABLE]", help="An exported table.")]
 SeedOption = Annotated[int, typer.Option(min=0, help="Seeds an emulated node's harvest.")]
@@ -34,33 +26,37 @@ _EMULATED_FRAMES = 20_000
 
 @app.command()
 def flash(
-    port: PortOption,
+    port: options.Port,
     table: TableArgument = None,
     firmware: Annotated[
         bool, typer.Option("--firmware", help="Install the MicroPython firmware first.")
     ] = False,
     board: Annotated[Path | None, typer.Option(help="With --firmware: the board file to install.")] = None,
-    baud: BaudOption = 115200,
-    as_json: JsonOption = False,
+    baud: options.Baud = 115200,
+    as_json: options.Json = False,
 ) -> None:
     """Load a table into a node and read it back."""
-    from ehpolicy import device
-    from ehpolicy.table import read_table
+    from ehpolicy.device import is_emulated
 
     if table is None and not firmware:
         raise InputError("there is nothing to flash; name a TABLE, or give --firmware")
     if board and not firmware:
         raise InputError("--board is installed with the firmware; add --firmware")
-    loaded = read_table(table) if table else None
-    installed = device.install_firmware(port, board) if firmware else None
-    lines = _install_lines(installed) if installed else []
-    warnings = []
-    with device.connect(port, baud) as link:
+    loaded = ehpolicy.read_table(table) if table else None
+    installed = ehpolicy.install_firmware(port, board) if firmware else None
+    lines, warnings = [], []
+    if installed:
+        form = "precompiled" if installed.precompiled else "as source"
+        which = f"board file {installed.board_file}" if installed.board_file else "the board file that it had"
+        lines.append(f"Installed the firmware {form}, with {which}.")
+        if installed.backup:
+            lines.append(f"The board's own main.py is now {installed.backup}.")
+    with ehpolicy.connect(port, baud) as link:
         if loaded:
             link.load(loaded)
             lines.append(f"Loaded {table} into {port} and read it back: checksum {loaded.checksum:08X}.")
             warnings.append(link.hello.warning_for(loaded))
-    if device.is_emulated(port):
+    if is_emulated(port):
         warnings.append(f"{port} ends with this command; use `ehpolicy emulate` for a node that stays")
     result = {
         "port": port,
@@ -76,25 +72,18 @@ def emulate(
     table: TableArgument = None,
     target: Annotated[str, typer.Option(help="python, micropython, c or msp430.")] = "python",
     scenario: Annotated[Path | None, typer.Option(help="Give the node this scenario's battery.")] = None,
-    overrides: SetOption = None,
+    overrides: options.Set = None,
     seed: SeedOption = 0,
-    as_json: JsonOption = False,
+    as_json: options.Json = False,
 ) -> None:
     """Run an emulated node until stopped. Its port is the first line printed."""
-    from ehpolicy import device
-    from ehpolicy.table import read_table
-
-    loaded = read_table(table) if table else None
+    loaded = ehpolicy.read_table(table) if table else None
     described = _load_scenario(scenario, overrides)
-    battery = None
-    if described is not None:
-        from ehpolicy.jobs.checking import scenario_battery
-
-        battery = scenario_battery(described, seed)
+    battery = ehpolicy.scenario_battery(described, seed) if described else None
     _stop_as_on_ctrl_c()
-    with contextlib.suppress(KeyboardInterrupt), device.emulate(target, battery=battery) as emulated:
+    with contextlib.suppress(KeyboardInterrupt), ehpolicy.emulate(target, battery=battery) as emulated:
         if loaded:
-            with device.connect(emulated.port) as link:
+            with ehpolicy.connect(emulated.port) as link:
                 link.load(loaded)
         emit({"port": emulated.port}, emulated.port, as_json)
         emulated.wait()
@@ -102,7 +91,7 @@ def emulate(
 
 @app.command()
 def monitor(
-    port: PortOption,
+    port: options.Port,
     scenario: Annotated[Path | None, typer.Option(help="Compare the log with this scenario.")] = None,
     table: Annotated[Path | None, typer.Option(help="The node's table; a sim:// node is given it.")] = None,
     frames: Annotated[
@@ -110,28 +99,25 @@ def monitor(
     ] = None,
     seconds: Annotated[float | None, typer.Option(min=0, help="Stop after so long.")] = None,
     output: Annotated[Path | None, typer.Option("-o", "--output", help="The CSV file for the log.")] = None,
-    overrides: SetOption = None,
+    overrides: options.Set = None,
     seed: SeedOption = 0,
-    baud: BaudOption = 115200,
-    as_json: JsonOption = False,
+    baud: options.Baud = 115200,
+    as_json: options.Json = False,
 ) -> None:
     """Log a running node until Ctrl-C; compare it with a scenario."""
-    from ehpolicy import device
-    from ehpolicy.table import read_table
+    from ehpolicy.device import is_emulated
 
-    loaded = read_table(table) if table else None
+    loaded = ehpolicy.read_table(table) if table else None
     described = _load_scenario(scenario, overrides)
     refuse_overwriting([output] if output else [], [table, *(described.files if described else [])])
     battery = None
-    if described is not None and device.is_emulated(port):
-        from ehpolicy.jobs.checking import scenario_battery
-
-        battery = scenario_battery(described, seed)
+    if described is not None and is_emulated(port):
+        battery = ehpolicy.scenario_battery(described, seed)
         frames = _EMULATED_FRAMES if frames is None and seconds is None else frames
     _stop_as_on_ctrl_c()
     with progress_line() as show:
         show(f"waiting for a frame on {port}")
-        log = device.monitor(
+        log = ehpolicy.monitor(
             port,
             baud,
             frames=frames,
@@ -146,23 +132,21 @@ def monitor(
 
 
 @app.command()
-def ports(as_json: JsonOption = False) -> None:
+def ports(as_json: options.Json = False) -> None:
     """List the serial ports, and the emulated nodes."""
-    from ehpolicy import device
+    from ehpolicy.device import TARGETS
 
-    found = device.list_ports()
+    found = ehpolicy.list_ports()
     lines = [f"{info.port:24}{info.usb_id or '':11}{info.description}" for info in found]
     lines = lines or ["No serial port was found."]
-    lines.append(f"Emulated nodes: {', '.join(device.TARGETS)}")
-    emit({"ports": [asdict(info) for info in found], "emulated": device.TARGETS}, "\n".join(lines), as_json)
+    lines.append(f"Emulated nodes: {', '.join(TARGETS)}")
+    emit({"ports": [asdict(info) for info in found], "emulated": TARGETS}, "\n".join(lines), as_json)
 
 
-def _load_scenario(path: Path | None, overrides: list[str] | None) -> "Scenario | None":
-    if path is None:
-        if overrides:
-            raise InputError("--set changes a scenario; add --scenario")
-        return None
-    return load_scenario(path, overrides)
+def _load_scenario(path: Path | None, overrides: list[str] | None) -> "ehpolicy.Scenario | None":
+    if overrides and not path:
+        raise InputError("--set changes a scenario; add --scenario")
+    return load_scenario(path, overrides) if path else None
 
 
 def _stop_as_on_ctrl_c() -> None:
@@ -171,14 +155,7 @@ def _stop_as_on_ctrl_c() -> None:
         signal.signal(number, signal.default_int_handler)
 
 
-def _install_lines(installed: "Installed") -> list[str]:
-    form = "precompiled" if installed.precompiled else "as source"
-    board = f"board file {installed.board_file}" if installed.board_file else "the board file that it had"
-    backup = [f"The board's own main.py is now {installed.backup}."] if installed.backup else []
-    return [f"Installed the firmware {form}, with {board}.", *backup]
-
-
-def _report_log(log: "Log", scenario: "Scenario | None", output: Path | None, as_json: bool) -> None:
+def _report_log(log: "Log", scenario: "ehpolicy.Scenario | None", output: Path | None, as_json: bool) -> None:
     if not log.rows:
         raise CheckError("no frame was reported; check that the node has a table, or wait a whole frame")
     count = len(log.rows)
@@ -197,9 +174,7 @@ def _report_log(log: "Log", scenario: "Scenario | None", output: Path | None, as
         "Time in zones: " + ", ".join(f"{zone}: {share:.1%}" for zone, share in shares.items()),
     ]
     if scenario is not None and log.table:
-        from ehpolicy.jobs.checking import compare_log
-
-        check = compare_log(scenario, log.table, log.zones)
+        check = ehpolicy.compare_log(scenario, log.table, log.zones)
         result |= {"passed": check.passed, "comparison": check.as_dict()}
         lines.append(check.summary())
     emit(result, "\n".join(lines), as_json)

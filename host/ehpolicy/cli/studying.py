@@ -6,18 +6,8 @@ from typing import Annotated, Any
 import typer
 
 import ehpolicy
-from ehpolicy.cli.common import (
-    GapOption,
-    JsonOption,
-    ScenarioArgument,
-    SetOption,
-    TableOption,
-    TimeLimitOption,
-    app,
-    emit,
-    load_scenario,
-    progress_line,
-)
+from ehpolicy.cli import options
+from ehpolicy.cli.common import app, emit, load_scenario, progress_line
 from ehpolicy.defaults import DEFAULT_GAP, DEFAULT_TIME_LIMIT_S
 from ehpolicy.errors import CheckError, InputError, nearest_spelling
 from ehpolicy.files import check_folder, refuse_overwriting, write_together
@@ -28,11 +18,11 @@ _TARGET_ALIASES = {"packets": "packet_rate", "rate": "packet_rate", "silence": "
 
 @app.command()
 def compare(
-    path: ScenarioArgument,
-    gap: GapOption = DEFAULT_GAP,
-    time_limit_s: TimeLimitOption = DEFAULT_TIME_LIMIT_S,
-    overrides: SetOption = None,
-    as_json: JsonOption = False,
+    path: options.Scenario,
+    gap: options.Gap = DEFAULT_GAP,
+    time_limit_s: options.TimeLimit = DEFAULT_TIME_LIMIT_S,
+    overrides: options.Set = None,
+    as_json: options.Json = False,
 ) -> None:
     """Set the best table beside the paper's policies and bounds."""
     from ehpolicy.report import text
@@ -45,15 +35,15 @@ def compare(
 
 @app.command()
 def sweep(
-    path: ScenarioArgument,
+    path: options.Scenario,
     over: Annotated[str, typer.Option(metavar="KEY=[A,B,C]", help="The key and its values.")],
     output: Annotated[
         Path | None, typer.Option("-o", "--output", help="A folder, or a .csv file. [default: NAME-sweep]")
     ] = None,
-    gap: GapOption = DEFAULT_GAP,
-    time_limit_s: TimeLimitOption = DEFAULT_TIME_LIMIT_S,
-    overrides: SetOption = None,
-    as_json: JsonOption = False,
+    gap: options.Gap = DEFAULT_GAP,
+    time_limit_s: options.TimeLimit = DEFAULT_TIME_LIMIT_S,
+    overrides: options.Set = None,
+    as_json: options.Json = False,
 ) -> None:
     """Compare over the values of one key, to CSV and a plot."""
     from ehpolicy.report import text
@@ -68,23 +58,20 @@ def sweep(
     with progress_line() as show:
         result = ehpolicy.sweep(scenario, key, values, gap=gap, time_limit_s=time_limit_s, progress=show)
     write_together({csv: text.sweep_csv(result), plot: sweep_png(result)})
-    emit(
-        result.as_dict() | {"csv": csv, "plot": plot},
-        f"{text.sweep(result)}\n\nWrote {csv} and {plot}.",
-        as_json,
-    )
+    summary = f"{text.sweep(result)}\n\nWrote {csv} and {plot}."
+    emit(result.as_dict() | {"csv": csv, "plot": plot}, summary, as_json)
 
 
 @app.command()
 def size(
-    path: ScenarioArgument,
+    path: options.Scenario,
     targets: Annotated[
         list[str],
         typer.Option("--for", metavar="TARGET", help="reward=X, packet_rate=4/h or max_silence=1h."),
     ],
     vary: Annotated[str, typer.Option(metavar="store|panel", help="What to size.")] = "store",
-    overrides: SetOption = None,
-    as_json: JsonOption = False,
+    overrides: options.Set = None,
+    as_json: options.Json = False,
 ) -> None:
     """Find the smallest store, or panel, that reaches every target."""
     from ehpolicy.report import text
@@ -98,10 +85,10 @@ def size(
 
 @app.command()
 def replay(
-    path: ScenarioArgument,
-    table: TableOption = None,
-    overrides: SetOption = None,
-    as_json: JsonOption = False,
+    path: options.Scenario,
+    table: options.Table = None,
+    overrides: options.Set = None,
+    as_json: options.Json = False,
 ) -> None:
     """Run the table and its rivals on the trace, as physical nodes."""
     from ehpolicy.report import text
@@ -118,8 +105,8 @@ def replay(
 def reproduce(
     path: Annotated[Path | None, typer.Argument(metavar="[SCENARIO]", help="[default: the paper's]")] = None,
     output: Annotated[Path, typer.Option("-o", "--output", metavar="DIR")] = Path("study"),
-    overrides: SetOption = None,
-    as_json: JsonOption = False,
+    overrides: options.Set = None,
+    as_json: options.Json = False,
 ) -> None:
     """Repeat the paper's study, on its scenario or on yours."""
     from ehpolicy.jobs.reproducing import PAPER

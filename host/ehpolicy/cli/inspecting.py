@@ -1,14 +1,14 @@
-"""The command that reads a measured file."""
+"""Commands that show what a file holds: a measured trace, or a table."""
 
-from typing import TYPE_CHECKING, Annotated
+from pathlib import Path
+from typing import Annotated
 
 import typer
 
+import ehpolicy
 from ehpolicy import units
-from ehpolicy.cli.common import JsonOption, app, emit, progress_line
-
-if TYPE_CHECKING:
-    from ehpolicy.traces import Trace
+from ehpolicy.cli import options
+from ehpolicy.cli.common import app, emit, progress_line
 
 _JSON_KEYS = (
     *("samples", "missing", "missing_s", "step_s", "duration_s", "mean"),
@@ -44,12 +44,10 @@ def trace(
     ] = None,
     entity: Annotated[str | None, typer.Option(help="The sensor, where rows mix several; or 'all'.")] = None,
     sheet: Annotated[str | None, typer.Option(help="A workbook's sheet: a name or a number.")] = None,
-    as_json: JsonOption = False,
+    as_json: options.Json = False,
 ) -> None:
     """Show what is read from a measured file, and what is repaired."""
-    from ehpolicy.traces import TraceOptions, read_trace
-
-    options = TraceOptions(
+    given = ehpolicy.TraceOptions(
         column=column,
         unit=unit,
         step_s=None if step is None else _seconds(step),
@@ -65,9 +63,29 @@ def trace(
         sheet=sheet,
     )
     with progress_line() as progress:
-        read = read_trace(file, options, progress)
+        read = ehpolicy.read_trace(file, given, progress)
     result = {key: getattr(read, key) for key in _JSON_KEYS}
-    emit(result | {"start": read.start and read.start.isoformat()}, _summary(read), as_json)
+    facts = {
+        "column": read.column,
+        "samples": f"{read.samples:,}, of which {read.missing:,} missing",
+        "step": units.show(read.step_s, "s"),
+        "duration": units.show(read.duration_s, "s") + (f" from {read.start}" if read.start else ""),
+        "mean": f"{read.mean:.6g} {read.unit or '(the file names no unit)'}",
+    }
+    lines = [f"{name:<9} {text}" for name, text in facts.items()] + [f"- {note}" for note in read.notes]
+    emit(result | {"start": read.start and read.start.isoformat()}, "\n".join(lines), as_json)
+
+
+@app.command()
+def inspect(
+    table: Annotated[Path, typer.Argument(metavar="TABLE", help="A .ehp, .h, .py, .hex or .json file.")],
+    as_json: options.Json = False,
+) -> None:
+    """Decode and check a table."""
+    from ehpolicy.table.exports import describe
+
+    decoded = ehpolicy.read_table(table)
+    emit(decoded.as_dict(), "\n".join(describe(decoded)), as_json)
 
 
 def _seconds(step: str) -> float:
@@ -75,16 +93,3 @@ def _seconds(step: str) -> float:
         return float(step)
     except ValueError:
         return units.si(step, "--step", "duration")
-
-
-def _summary(read: "Trace") -> str:
-    lines = {
-        "column": read.column,
-        "samples": f"{read.samples:,}, of which {read.missing:,} missing",
-        "step": units.show(read.step_s, "s"),
-        "duration": units.show(read.duration_s, "s") + (f" from {read.start}" if read.start else ""),
-        "mean": f"{read.mean:.6g} {read.unit or '(the file names no unit)'}",
-    }
-    return "\n".join(
-        [*(f"{name:<9} {text}" for name, text in lines.items()), *(f"- {note}" for note in read.notes)]
-    )

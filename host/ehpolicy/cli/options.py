@@ -1,0 +1,26 @@
+"""The arguments and options that several commands take."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+Scenario = Annotated[Path, Argument(metavar="SCENARIO", help="The scenario's TOML file.")]
+Set = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Replace a scenario key; repeatable.")
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON object; all else goes to stderr.")]
+Port = Annotated[
+    str,
+    Option(
+        "--port",
+        envvar="EHPOLICY_PORT",
+        help="A device, a pyserial URL, or sim://python, sim://micropython, sim://c or sim://msp430.",
+    ),
+]
+Gap = Annotated[float, Option(help="Call a table proven once the bound is within this share.")]
+TimeLimit = Annotated[
+    float, Option("--time-limit", metavar="SECONDS", help="End a search then, with its best so far.")
+]
+Table = Annotated[Path | None, Option("--table", help="An exported table.")]
+Baud = Annotated[int, Option("--baud", min=1, help="The serial port's speed.")]
