@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 
@@ -58,9 +59,7 @@ class Times:
 
 def find_times(layout: Layout, names: list[str], options: TraceOptions, taken: int | None) -> Times:
     """`taken` is the column that the user chose for the values."""
-    stamped = [
-        column for column, kind in enumerate(layout.kinds) if kind == TIME or _is_compact(layout, column)
-    ]
+    stamped = sorted(layout.columns_of(TIME) + _compact_dates(layout))
     if options.time_column is not None:
         column = find_column(names, options.time_column, "time_column")
         if column in stamped:
@@ -77,15 +76,13 @@ def find_times(layout: Layout, names: list[str], options: TraceOptions, taken: i
         found.append(_with_clock([], named))
     found += _numbered(layout, names, options, taken)
     # A column that tells few rows apart is a date, the start of the log or a version.
-    variety = [
-        len({tuple(row[column] for column in times.columns) for row in layout.sample}) for times in found
-    ]
-    good = (times for times, count in zip(found, variety, strict=True) if 2 * count > max(variety))
-    return next(good, Times())
+    variety = {times: len(set(map(itemgetter(*times.columns), layout.sample))) for times in found}
+    return next((times for times in found if 2 * variety[times] > max(variety.values())), Times())
 
 
-def _is_compact(layout: Layout, column: int) -> bool:
-    return layout.kinds[column] == NUMBER and all(map(_COMPACT_DATE.fullmatch, layout.cells(column)))
+def _compact_dates(layout: Layout) -> list[int]:
+    numeric = layout.columns_of(NUMBER)
+    return [column for column in numeric if all(map(_COMPACT_DATE.fullmatch, layout.cells(column)))]
 
 
 def _holds(layout: Layout, column: int) -> tuple[bool, bool]:
@@ -122,9 +119,8 @@ def _can_be(part: str, cells: list[str], name: str) -> bool:
     if not cells or not all(map(str.isdecimal, cells)):
         return False
     lengths = set(map(len, cells))
-    if (
-        part.startswith("hh") and plain(name) == "time"
-    ):  # unless all digits are written, it may be elapsed time
+    # Unless all digits are written, a "time" may be elapsed time.
+    if part.startswith("hh") and plain(name) == "time":
         return lengths == {len(part)} and not time_unit_in_name(name)
     return max(lengths) <= (len(part) if part.startswith("hh") else 4 if "year" in part else 2)
 
@@ -138,9 +134,7 @@ def _from_parts(layout: Layout, names: list[str]) -> list[Times]:
         date = [Part(named["year"]), Part(named["year_day"], "-", 3)]
     else:
         return []
-    clocks = [
-        column for column, kind in enumerate(layout.kinds) if kind == TIME and not _holds(layout, column)[0]
-    ]
+    clocks = [column for column in layout.columns_of(TIME) if not _holds(layout, column)[0]]
     return [Times((*date, Part(clocks[0], " "))) if clocks else _with_clock(date, named)]
 
 
@@ -148,16 +142,13 @@ def _with_clock(date: list[Part], named: dict[str, int]) -> Times:
     if "hour" not in named:
         packed = [Part(named[name], " ", len(name)) for name in ("hhmm", "hhmmss") if name in named]
         return Times((*date, *packed[:1]))
-    clock = [
-        Part(named["hour"], " "),
-        *(Part(named[name], ":") for name in ("minute", "second") if name in named),
-    ]
-    return Times((*date, *clock), suffix=":00" if len(clock) == 1 else "")
+    finer = [Part(named[name], ":") for name in ("minute", "second") if name in named]
+    return Times((*date, Part(named["hour"], " "), *finer), suffix="" if finer else ":00")
 
 
 def _numbered(layout: Layout, names: list[str], options: TraceOptions, taken: int | None) -> list[Times]:
     """Columns of numbers that may be times, the likeliest first."""
-    numeric = [column for column, kind in enumerate(layout.kinds) if kind == NUMBER]
+    numeric = layout.columns_of(NUMBER)
     if len(numeric) < 2 and BLANK not in layout.kinds and len(names) == len(layout.kinds):
         return []
     free = [column for column in numeric if column != taken]
@@ -166,13 +157,8 @@ def _numbered(layout: Layout, names: list[str], options: TraceOptions, taken: in
     named = [column for column in free if names_time(names[column])]
     # Without a name to say so, the first column is the time only if it rises, and does not merely count.
     has_unit = options.time_unit or time_unit_in_name(" ".join(re.findall(r"[(\[][^/]*[)\]]", names[0])))
-    unnamed = [
-        column
-        for column in ordered
-        if column == 0
-        and _figures(layout, 0)[-1] > _figures(layout, 0)[0]
-        and (has_unit or not (names[0] or options.step_s or is_counter(layout.cells(0))))
-    ]
+    may_be_time = has_unit or not (names[0] or options.step_s or is_counter(layout.cells(0)))
+    unnamed = [0] if 0 in ordered and may_be_time and _figures(layout, 0)[-1] > _figures(layout, 0)[0] else []
     return [Times(numbers=column) for column in epochs + named + unnamed]
 
 
@@ -188,8 +174,7 @@ def _share_in_order(layout: Layout, column: int) -> float:
 
 def find_values(layout: Layout, names: list[str], used: list[int]) -> int:
     """The only column that can hold the readings, or a weather table's global irradiance."""
-    free = [column for column in range(len(layout.kinds)) if column not in used]
-    numeric = [column for column in free if layout.kinds[column] == NUMBER]
+    numeric = [column for column in layout.columns_of(NUMBER) if column not in used]
     readings = [column for column in numeric if not _is_bookkeeping(layout, names, column)] or numeric
     if len(readings) == 1:
         return readings[0]

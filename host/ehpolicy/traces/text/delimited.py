@@ -44,8 +44,7 @@ def read_delimited(text: Text, options: TraceOptions, remarks: Remarks) -> Rows:
 
 def _read(text: Text, plan: Plan, options: TraceOptions, remarks: Remarks) -> Body:
     """Read the body, and once more if the first commas in its numbers come after the rows looked at."""
-    layout = plan.layout
-    numeric = [column for column, kind in enumerate(layout.kinds) if kind == NUMBER]
+    layout, numeric = plan.layout, plan.layout.columns_of(NUMBER)
 
     def decimal_of(column: int | None, later: list[str]) -> NumberColumn:
         cells = [] if column is None else layout.cells(column)

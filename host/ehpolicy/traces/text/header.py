@@ -2,11 +2,11 @@
 
 import itertools
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from ehpolicy.errors import InputError, nearest_spelling
 from ehpolicy.traces.options import option
-from ehpolicy.traces.text.layout import NUMBER, ONE_COLUMN, SPACES, TIME, Layout, kind_of, split
+from ehpolicy.traces.text.layout import NUMBER, SPACES, TIME, Layout, kind_of, split
 from ehpolicy.traces.text.unit_names import FULL_WIDTH, read_unit
 
 _DECORATION = re.compile(r"^\s*(#+|//|%)\s*(?=[^\s,;|])")
@@ -106,7 +106,7 @@ def _ends_in_whole_numbers(layout: Layout) -> bool:
 def check_commas(names: list[str], layout: Layout) -> None:
     """Refuse rows in which a comma both separates cells and stands inside numbers."""
     width = len(layout.kinds)
-    unnamed_end = layout.separator != ONE_COLUMN and any(names) and not names[width - 1]
+    unnamed_end = any(names) and not names[width - 1]
     if unnamed_end and layout.kinds.endswith(NUMBER * 2) and _ends_in_whole_numbers(layout):
         header = next(line for line in reversed(layout.preamble) if line.strip())
         if header.count(",") < width - 1:
@@ -117,11 +117,11 @@ def check_commas(names: list[str], layout: Layout) -> None:
             )
 
 
-def label(names: Sequence[str], column: int) -> str:
+def label(names: list[str], column: int) -> str:
     return names[column] or f"column {column + 1}"
 
 
-def find_column(names: Sequence[str], wanted: str | int, option_name: str) -> int:
+def find_column(names: list[str], wanted: str | int, option_name: str) -> int:
     """The column with this name, or with this number from 1."""
     text = str(wanted).strip()
     if isinstance(wanted, str) and (found := _best_fits(names, text)):
@@ -138,7 +138,7 @@ def find_column(names: Sequence[str], wanted: str | int, option_name: str) -> in
     raise InputError(f"{option(option_name)}: there is no column '{text}'; {nearest_spelling(text, known)}")
 
 
-def _best_fits(names: Sequence[str], text: str) -> list[int]:
+def _best_fits(names: list[str], text: str) -> list[int]:
     """The columns called `text`, by the strictest comparison that finds any."""
     comparisons: list[Callable[[str], bool]] = [
         lambda name: name == text,
@@ -154,8 +154,6 @@ def _words(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", name.casefold().replace("μ", "u")))
 
 
-def listing(names: Sequence[str], columns: Sequence[int]) -> str:
-    shown = [
-        f"{column + 1} '{names[column]}'" if names[column] else f"{column + 1}" for column in columns[:12]
-    ]
-    return f"columns {', '.join(shown)}{' and more' if len(columns) > 12 else ''}"
+def listing(names: list[str], columns: list[int]) -> str:
+    shown = [f"{column + 1} '{names[column]}'" if names[column] else f"{column + 1}" for column in columns]
+    return f"columns {', '.join(shown[:12])}{' and more' if len(columns) > 12 else ''}"

@@ -33,6 +33,9 @@ class Layout:
         """A column's first cells, without those that are missing."""
         return self._known_cells[column] if column < len(self.kinds) else []
 
+    def columns_of(self, kind: str) -> list[int]:
+        return [column for column, own in enumerate(self.kinds) if own == kind]
+
     @functools.cached_property
     def _known_cells(self) -> list[list[str]]:
         return [[cell for cell in column if not is_marker(cell)] for column in zip(*self.sample, strict=True)]
@@ -42,9 +45,8 @@ def split(line: str, separator: str) -> list[str]:
     """A line's cells, without the empty ones at its end."""
     if separator == SPACES:
         line = line.replace("\t", " ").strip()
-    cells = [
-        cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    ]
+    reader = csv.reader([line], delimiter=separator, skipinitialspace=True)
+    cells = [cell.strip() for cell in next(reader, [])]
     while cells and not cells[-1]:
         cells.pop()
     return cells
@@ -94,10 +96,8 @@ def _has_only_decimal_commas(layout: Layout, decimal: str | None) -> bool:
     """Whether rows such as "12,5" are one number each: the user says so, or the header has one name."""
     if decimal == "." or not all(read_number(",".join(row).rstrip(","), ",") for row in layout.sample):
         return False
-    above = [line for line in layout.preamble if line.strip()]
-    return decimal == "," or (
-        bool(above) and len(split(above[-1], ",")) == 1 and not _COMMENT.match(above[-1])
-    )
+    header = next((line for line in reversed(layout.preamble) if line.strip()), "")
+    return decimal == "," or (len(split(header, ",")) == 1 and not _COMMENT.match(header))
 
 
 def _lay_out(lines: list[str], bare: list[str], separator: str) -> Layout:
@@ -112,15 +112,14 @@ def _lay_out(lines: list[str], bare: list[str], separator: str) -> Layout:
         )
     first = next(index for index, pattern in enumerate(patterns) if _is_full_row(pattern, usual))
     for index in reversed(range(first)):  # the first rows may lack their values
-        if patterns[index] and not _is_row(patterns[index], usual):
-            break
-        if patterns[index]:
+        if _is_row(patterns[index], usual):
             first = index
+        elif patterns[index]:
+            break
     kept = [index for index in range(first, len(rows)) if _is_row(patterns[index], usual)]
     widths = sorted(len(rows[index]) for index in kept)
-    width = max(
-        widths[len(widths) * 49 // 50 - (len(widths) >= 50)], len(usual)
-    )  # a rare long row is garbled
+    longest = widths[-1] if len(widths) < 50 else widths[len(widths) * 49 // 50 - 1]
+    width = max(longest, len(usual))  # a rare long row is garbled
     sample = [(rows[index] + [""] * width)[:width] for index in kept]
     columns = zip(*(patterns[index].ljust(width, BLANK) for index in kept), strict=False)
     return Layout(separator, lines[:first], sample, "".join(map(_column_kind, columns))[:width])

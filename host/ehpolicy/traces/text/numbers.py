@@ -123,10 +123,7 @@ def without_codes(values: Floats, unit: str | None, remarks: Remarks) -> Floats:
     coded[low] |= np.isin(values[low], low_codes)
     # 9999 lx is a fair reading, so a high code counts only where it stands far above all else.
     highest = np.max(values, where=values < _OVERLOAD, initial=0)
-    if (
-        highest in _HIGH_CODES
-        and highest > _STANDS_OUT * np.max(values, where=values < highest, initial=-1) > 0
-    ):
+    if highest in _HIGH_CODES and 0 < _STANDS_OUT * values.max(where=values < highest, initial=-1) < highest:
         coded |= values == highest
     if not coded.any():
         return values

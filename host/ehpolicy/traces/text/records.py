@@ -57,13 +57,11 @@ def _records(document: Any) -> list[dict[str, Any]]:
 
 def _flat(record: dict[str, Any]) -> dict[str, Any]:
     """A record with the members of its objects beside its own: "payload.lux"."""
-    inner = {
-        f"{key}.{name}": item
-        for key, value in record.items()
-        if isinstance(value, dict)
-        for name, item in value.items()
-    }
-    return {key: value for key, value in record.items() if not isinstance(value, dict)} | inner
+    flat = {key: value for key, value in record.items() if not isinstance(value, dict)}
+    for key, value in record.items():
+        if isinstance(value, dict):
+            flat |= {f"{key}.{name}": item for name, item in value.items()}
+    return flat
 
 
 def _history(states: list[dict[str, Any]]) -> list[dict[str, Any]]:

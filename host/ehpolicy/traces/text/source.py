@@ -19,6 +19,7 @@ MAX_LINE_CHARS = 100_000
 HEAD_BYTES = 1 << 18
 
 _PVLIB = "pvlib:"
+_SHORTEN = "use a part of it, or average its rows first"
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark begins it
     codecs.BOM_UTF32_BE: "utf-32",
@@ -92,8 +93,7 @@ def _pvlib_sample(name: str) -> Path:
 def check_size(size: int, limit: int, kind: str) -> None:
     if size > limit:
         raise InputError(
-            f"it holds {size / 1e6:,.0f} MB, and the limit for {kind} is {limit / 1e6:,.0f} MB; "
-            "use a part of it, or average its rows first"
+            f"it holds {size / 1e6:,.0f} MB, and the limit for {kind} is {limit / 1e6:,.0f} MB; {_SHORTEN}"
         )
 
 
@@ -138,7 +138,4 @@ def _check_rows(path: Path, line_end: int) -> None:
         while block := stream.read(1 << 20):
             rows += int(np.count_nonzero(np.frombuffer(block, np.uint8) == line_end))
             if rows > MAX_ROWS:
-                raise InputError(
-                    f"it has more than {MAX_ROWS:,} rows, which is the limit; "
-                    "use a part of it, or average its rows first"
-                )
+                raise InputError(f"it has more than {MAX_ROWS:,} rows, which is the limit; {_SHORTEN}")

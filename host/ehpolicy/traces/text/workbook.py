@@ -63,13 +63,9 @@ def _named(sheets: list[Any], wanted: str | int) -> Any:
 
 def _only_table(sheets: list[Any]) -> Any:
     """The one sheet with rows of times and values; failing that, the one with a column of values."""
-    figures = [_figures_in_rows(sheet) for sheet in sheets]
+    figures = {sheet: _figures_in_rows(sheet) for sheet in sheets}
     for least in (2, 1):
-        tables = [
-            sheet
-            for sheet, counts in zip(sheets, figures, strict=True)
-            if sum(count >= least for count in counts) >= 2
-        ]
+        tables = [sheet for sheet in sheets if sum(count >= least for count in figures[sheet]) >= 2]
         if len(tables) > 1:
             raise InputError(f"sheets {_titles(tables)} all hold data; choose one with {option('sheet')}")
         if tables:

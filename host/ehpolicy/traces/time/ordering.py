@@ -73,7 +73,8 @@ def _sorted(timeline: Timeline, values: Floats, remarks: Remarks) -> tuple[Float
     times_s, values = times_s[order], values[order]
     # Two downloads that overlap agree. Two passes of the clock, or two sensors, do not.
     same_time = times_s[1:] == times_s[:-1]
-    if np.any(same_time & (np.diff(order) > 1) & (np.abs(np.diff(values)) > 0)):
+    come_again = same_time & (np.diff(order) > 1)
+    if np.any(come_again & (np.abs(np.diff(values)) > 0)):
         raise InputError(
             f"the time goes back {place}, and comes again with other values; for a clock change give "
             f"{option('timezone')}, or to take the rows as they stand give {option('step')}"
@@ -83,9 +84,7 @@ def _sorted(timeline: Timeline, values: Floats, remarks: Remarks) -> tuple[Float
     )
     if not same_time.any():
         return times_s, values
-    copies = np.append(
-        False, same_time & (np.diff(order) > 1) & (np.isnan(values[1:]) | (values[1:] == values[:-1]))
-    )
+    copies = np.append(False, come_again & (np.isnan(values[1:]) | (values[1:] == values[:-1])))
     remarks.notes.append(f"rows that come twice: {copies.sum():,}, read once")
     return times_s[~copies], values[~copies]
 

@@ -6,7 +6,7 @@ is matched once, and the fields of all its rows are then cut out by position.
 
 import functools
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -41,12 +41,11 @@ _CLOCKS = [
         r"(?<=00[ t_])(?P<h>00?)[-.](?P<min>00)(?:[-.](?P<s>00))?(?![-.0])",
     )
 ]
+_YEAR_FIRST = r"(?P<year>0000)(?:[-/.] ?|年)(?P<month>00?)(?:[-/.] ?|月)(?P<day>00?)(?:日)?"
 _DATES = [
     re.compile(rf"[\s\[',-]*(?:[a-z]{{2,}}\.?,?\s+)??{pattern}(?:[\s\]',._t@-]|at)*")
     for pattern in (
-        r"(?P<year>0000)(?:[-/.] ?|年)(?P<month>00?)(?:[-/.] ?|月)(?P<day>00?)(?:日)?".encode().decode(
-            "latin-1"
-        ),
+        _YEAR_FIRST.encode().decode("latin-1"),
         r"(?P<year>0000)-(?P<year_day>000)",
         r"(?P<first>00?)(?P<mark>[-/.]) ?(?P<second>00?)(?P=mark) ?(?P<year>0000|00)",
         rf"(?P<year>0000)[-/ ](?P<name>{_NAME})[-/ ](?P<day>00?)",
@@ -69,26 +68,15 @@ class Stamps(NamedTuple):
     """Ahead of UTC; NaN where the cell names no zone."""
 
 
-@dataclass
 class Shape:
     """Where each field lies in the cells of one shape, and what its letters say."""
 
-    spans: dict[str, tuple[int, int]] = field(default_factory=dict)
-    words: dict[str, str] = field(default_factory=dict)
-
-    @property
-    def has_date(self) -> bool:
-        return "year" in self.spans or "name" in self.spans
-
-    @property
-    def has_clock(self) -> bool:
-        return "h" in self.spans
-
-    def add(self, found: re.Match[str]) -> "Shape":
-        for name, text in found.groupdict().items():
-            if text:
-                self.spans[name], self.words[name] = found.span(name), text
-        return self
+    def __init__(self, *matches: re.Match[str] | None) -> None:
+        fields = {name: found for found in matches if found for name in found.groupdict() if found[name]}
+        self.spans = {name: found.span(name) for name, found in fields.items()}
+        self.words = {name: found[name] for name, found in fields.items()}
+        self.has_date = "year" in fields or "name" in fields
+        self.has_clock = "h" in fields
 
 
 def shape_of(cell: str) -> Shape | None:
@@ -97,20 +85,19 @@ def shape_of(cell: str) -> Shape | None:
 
 @functools.lru_cache(maxsize=4096)
 def _match(zeroed: bytes) -> Shape | None:
-    text, shape = zeroed.lower().decode("latin-1"), Shape()  # Latin-1 keeps positions in bytes
+    text = zeroed.lower().decode("latin-1")  # Latin-1 keeps positions in bytes
     if len(text) > 80:
         return None
     if compact := _COMPACT.fullmatch(text):
-        return shape.add(compact)
+        return Shape(compact)
     if clock := next(filter(None, (pattern.search(text) for pattern in _CLOCKS)), None):
-        shape.add(clock)
         text = text[: clock.start()].ljust(clock.end()) + text[clock.end() :]
         if not text.strip(" []'->"):
-            return shape
+            return Shape(clock)
     date = next(filter(None, (pattern.fullmatch(text) for pattern in _DATES)), None)
-    if date is None or ("name" in shape.add(date).words and not _month(shape.words["name"])):
+    if date is None or ("name" in date.groupdict() and not _month(date["name"])):
         return None
-    return shape
+    return Shape(clock, date)
 
 
 def _month(name: str) -> int:
@@ -165,17 +152,14 @@ class _Fields:
     def dates(self) -> NDArray[np.int64] | np.int64:
         words = self.shape.words
         if "first" in words:
-            form, first, second = (
-                DOTTED if words["mark"] == "." else OPEN,
-                self.number("first"),
-                self.number("second"),
-            )
+            form = DOTTED if words["mark"] == "." else OPEN
+            first, second = self.number("first"), self.number("second")
         elif "year_day" in words:
             form, first, second = YEAR_DAY, np.int32(1), self.number("year_day")
         else:
-            month = np.int32(_month(words["name"])) if "name" in words else self.number("month")
             form = FIXED if "year" in words else NO_YEAR if "name" in words else NO_DATE
-            first, second = month, self.number("day")
+            first = np.int32(_month(words["name"])) if "name" in words else self.number("month")
+            second = self.number("day")
         return np.int64(form << 32) + (self.number("year") << 17 | first << 10 | second)
 
     def clock_s(self, minutes_first: bool) -> Floats:

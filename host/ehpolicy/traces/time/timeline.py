@@ -156,8 +156,7 @@ def _snapped(times_s: Floats) -> Floats:
     """Undo the rounding of day numbers, which are often saved with five or six decimals."""
     for tick_s in (60.0, 1.0):
         ticks_s = np.round(times_s / tick_s) * tick_s
-        if np.nanmax(np.abs(ticks_s - times_s)) < min(0.44, tick_s / 20) and np.nanmax(ticks_s) > np.nanmin(
-            ticks_s
-        ):
+        are_near = np.nanmax(np.abs(ticks_s - times_s)) < min(0.44, tick_s / 20)
+        if are_near and np.nanmax(ticks_s) > np.nanmin(ticks_s):
             return ticks_s
     return np.round(times_s, 3)

@@ -75,17 +75,14 @@ def _tmy3(iotools: Any, lines: list[str]) -> Weather:
     starts = days + (table.iloc[:, 1].str.split(":").str[0].astype(int).to_numpy() - 1) * _HOUR
     # The months up to 1990 give light in hundreds of lux, under a heading that says lx.
     bright = table["GHI (W/m^2)"] > 50
-    efficacy = (
-        (table["GH illum (lx)"] / table["GHI (W/m^2)"]).where(bright) if "GH illum (lx)" in table else None
-    )
-    if efficacy is not None:
+    if "GH illum (lx)" in table:
+        efficacy = (table["GH illum (lx)"] / table["GHI (W/m^2)"]).where(bright)
         in_hundreds = efficacy.groupby(days.astype("M8[M]")).transform("median").between(0.1, 10)
         for name in table.filter(regex=r"illum \(lx\)"):
             table[name] = table[name].mask(in_hundreds & (table[name] > 0), table[name] * 100)
     table = table.mask(table == -9900)
-    return Weather(
-        table, starts, meta["TZ"], meta["latitude"], meta["longitude"], None, iotools.tmy.VARIABLE_MAP
-    )
+    aliases = iotools.tmy.VARIABLE_MAP
+    return Weather(table, starts, meta["TZ"], meta["latitude"], meta["longitude"], None, aliases)
 
 
 def _tmy2(iotools: Any, lines: list[str]) -> Weather:
@@ -102,10 +99,8 @@ def _tmy2(iotools: Any, lines: list[str]) -> Weather:
 def _epw(iotools: Any, lines: list[str]) -> Weather:
     site = lines[0].split(",")
     table, meta = iotools.read_epw(_stream([",".join([*site[:1], *"-----", *site[-4:]]), *lines[1:]]))
-    for names, code in (
-        (["ghi", "dni", "dhi", "etr", "etrn"], 9999),
-        (table.filter(like="illum").columns, 999900),
-    ):
+    light = table.filter(like="illum").columns
+    for names, code in ((["ghi", "dni", "dhi", "etr", "etrn"], 9999), (light, 999900)):
         table[names] = table[names].mask(table[names] >= code)
     # pvlib dates a row by its hour alone, and an hour may have several.
     hours = table.groupby(level=0)["hour"]
@@ -144,12 +139,9 @@ def _nsrdb(iotools: Any, lines: list[str]) -> Weather:
     stamps = table.index.tz_localize(None)
     # Hourly rows are stamped at their middle, or else on the hour for that instant.
     lead = stamps[0] - stamps[0].floor("h") if set(stamps.minute) == {30} else np.timedelta64(0, "s")
-    place = (float(site[key]) for key in ("Time Zone", "Latitude", "Longitude"))
-    utc_offset_h, latitude, longitude = place
-    sun_after_s = float(lead / np.timedelta64(1, "s"))
-    return Weather(
-        table, stamps - lead, utc_offset_h, latitude, longitude, sun_after_s, iotools.psm4.VARIABLE_MAP
-    )
+    utc_offset_h, latitude, longitude = (float(site[key]) for key in ("Time Zone", "Latitude", "Longitude"))
+    sun_after_s, aliases = float(lead / np.timedelta64(1, "s")), iotools.psm4.VARIABLE_MAP
+    return Weather(table, stamps - lead, utc_offset_h, latitude, longitude, sun_after_s, aliases)
 
 
 def _surfrad(iotools: Any, lines: list[str]) -> Weather:

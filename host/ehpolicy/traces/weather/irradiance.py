@@ -100,7 +100,8 @@ def _on_panel(weather: Weather, options: TraceOptions, remarks: Remarks) -> Floa
         dni = dhi = np.full(len(ghi), np.nan)
     if (estimated := np.isnan(dni + dhi) & ~np.isnan(ghi)).any():
         remarks.notes.append(f"rows without beam or diffuse light: {estimated.sum():,}, estimated after Erbs")
-    azimuth = options.azimuth_deg if options.azimuth_deg is not None else 180.0 * (weather.latitude >= 0)
+    to_equator = 180.0 if weather.latitude >= 0 else 0.0
+    azimuth = to_equator if options.azimuth_deg is None else options.azimuth_deg
     remarks.notes.append(
         f"the panel is tilted {options.tilt_deg:g}° and faces {azimuth:g}° from north, "
         f"at {weather.latitude:.2f}° N, {weather.longitude:.2f}° E, over ground that reflects {_ALBEDO:.0%}"
