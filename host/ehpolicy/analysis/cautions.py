@@ -39,21 +39,16 @@ def about(outcome: Outcome, starts: Starts) -> Iterator[str]:
                     f"a MicroPython board will refuse this table: its driver sets {lowest} to {highest} dBm, "
                     f"not {dbm}; set radio.power, or use your own firmware"
                 )
-    yield from (
-        _about_the_replay(outcome, outcome.replayed)
-        if outcome.replayed
-        else _about_the_chain(outcome, starts)
-    )
+    replayed = outcome.replayed
+    yield from _about_the_replay(outcome, replayed) if replayed else _about_the_chain(outcome, starts)
 
 
 def about_the_search(model: Model, found: Found, budget: SearchBudget) -> Iterator[str]:
     stopper = "Ctrl-C" if budget.interrupted else "--time-limit" if budget.timed_out else None
     if found.trial is None:
         if not found.proven:
-            why, shortfall = (
-                f"{stopper} stopped the search" if stopper else "the search ended",
-                1 - found.reward / found.upper_bound,
-            )
+            why = f"{stopper} stopped the search" if stopper else "the search ended"
+            shortfall = 1 - found.reward / found.upper_bound
             yield f"not proven: {why}; the table is at most {shortfall:.3%} below the optimum"
         return
     recording, frame_s = model.harvest.recording, model.spec.frame_s
@@ -87,9 +82,8 @@ def why_nothing_is_earned(outcome: Outcome) -> str:
     if outcome.traps and any(outcome.policy.actions):
         return " (it is caught in a trap)"
     if model.reserves_j[cheapest] > model.actions.costs_j[cheapest]:
-        return (
-            f" (with the sag in storage.esr, a packet needs {model.grid.show_level(model.needs[cheapest])})"
-        )
+        needed = model.grid.show_level(model.needs[cheapest])
+        return f" (with the sag in storage.esr, a packet needs {needed})"
     if model.spec.limits.failure_rate == 0:
         return " (limits.failure_rate = 0 lets a zone send only what its lowest charge can pay for)"
     return ""
@@ -101,10 +95,8 @@ def _reasons_for_earning_nothing(outcome: Outcome) -> Iterator[str]:
         return
     for trap in outcome.traps:
         low, high = map(outcome.model.grid.show_level, (trap.lowest_level, trap.highest_level))
-        where, caught = (
-            f"at {low}" if low == high else f"between {low} and {high}",
-            f"{trap.chance:.3%} of starts end there",
-        )
+        where = f"at {low}" if low == high else f"between {low} and {high}"
+        caught = f"{trap.chance:.3%} of starts end there"
         if trap.chance > 1 - 1e-9:
             caught = "it ends there once it runs empty" if outcome.reward else "it always ends there"
         yield f"trap: {where} the node earns nothing and never gets out; {caught}"

@@ -41,9 +41,8 @@ def _energy(flows: dict[str, float]) -> Energy:
     """What no other flow accounts for was lost in charging."""
     harvest, parts = flows["harvest"], {name: flow for name, flow in flows.items() if name != "harvest"}
     parts["lost"] = harvest - sum(parts.values())
-    return Energy(
-        **{name: round(float(part / harvest), 10) + 0.0 if harvest else 0.0 for name, part in parts.items()}
-    )
+    shares = {name: float(part / harvest) if harvest else 0.0 for name, part in parts.items()}
+    return Energy(**{name: round(share, 10) + 0.0 for name, share in shares.items()})
 
 
 def _edges(model: Model, policy: Policy) -> dict[str, Any]:

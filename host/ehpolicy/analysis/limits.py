@@ -27,11 +27,8 @@ def too_long_a_silence(model: Model, replayed: Replayed) -> Iterator[str]:
     if missed and (limit_s := model.spec.limits.max_silence_s):
         totals = replayed.passes[missed[0]]
         silence_s = totals["longest_silence"]
-        lasts = (
-            f"the worst silence lasts {units.show(silence_s, 's')}"
-            if silence_s > limit_s
-            else "the node stops for good"
-        )
+        worst = f"the worst silence lasts {units.show(silence_s, 's')}"
+        lasts = worst if silence_s > limit_s else "the node stops for good"
         start = moment(model, totals["longest_silence_end"] - silence_s)
         limit = f"limits.max_silence of {units.show(limit_s, 's')}"
         yield f"{limit} is not met: {lasts}, from {start}{_on_pass(missed[0])}"
@@ -42,11 +39,9 @@ def _unmet_in(outcome: Outcome) -> list[str]:
     # With noise, a limit of 0 is a margin of four standard deviations, and a small rate remains.
     if model.spec.limits.failure_rate == 0 and any(model.spec.sensor.noise) and model.permits(outcome.policy):
         return list(too_long_a_silence(model, replayed)) if replayed else []
-    return (
-        unmet_on_the_trace(model, replayed)
-        if replayed
-        else list(_too_many_failures(model, [outcome.failure_rate]))
-    )
+    if replayed:
+        return unmet_on_the_trace(model, replayed)
+    return list(_too_many_failures(model, [outcome.failure_rate]))
 
 
 def _too_many_failures(model: Model, rates: list[float]) -> Iterator[str]:

@@ -46,14 +46,12 @@ def worst_stretch(model: Model, replayed: Replayed) -> Stretch:
     """The week that comes nearest to breaking a limit; a quarter of a trace shorter than four weeks."""
     history, frame_s = replayed.worst_history, model.spec.frame_s
     frames = max(min(round(7 * DAY_S / frame_s), len(history) // _STRETCHES_IN_A_SHORT_TRACE), 1)
-    packets, failures = (
-        sums[frames:] - sums[:-frames]
-        for sums in (np.r_[0, history[name].cumsum(dtype=np.int64)] for name in ("packets", "failed"))
-    )
+    sums = (np.r_[0, history[name].cumsum(dtype=np.int64)] for name in ("packets", "failed"))
+    packets, failures = (so_far[frames:] - so_far[:-frames] for so_far in sums)
     worst, reason = _worst_frame(model, replayed, int(failures.argmax()))
     # Of the weeks that hold that frame, the one with the fewest packets; of equals, the one around it.
     firsts = np.arange(max(worst - frames + 1, 0), min(worst + 1, len(packets)))
-    most_failures = -failures[firsts] * (reason == "failures")
+    most_failures = -failures[firsts] if reason == "failures" else 0 * firsts
     first = int(firsts[np.lexsort((np.abs(firsts + frames // 2 - worst), packets[firsts], most_failures))[0]])
     lowest_level = float(history["lowest"][first : first + frames].min()) / model.grid.quantum_j
     start = moment(model, first * frame_s)
@@ -64,17 +62,14 @@ def _worst_frame(model: Model, replayed: Replayed, most_failures_from: int) -> t
     """A broken limit comes first, then one that is partly used up, and then the lowest charge."""
     history, totals, limits = replayed.worst_history, replayed.passes[replayed.worst_pass], model.spec.limits
     used = {"charge": 0.0}
-    if limits.max_silence_s and totals["longest_silence"] > min(limits.max_silence_s, model.spec.frame_s) * (
-        1 + 1e-9
-    ):
+    silence_s, end_s = totals["longest_silence"], totals["longest_silence_end"]
+    if limits.max_silence_s and silence_s > min(limits.max_silence_s, model.spec.frame_s) * (1 + 1e-9):
         used["silence"] = totals["longest_silence"] / limits.max_silence_s
     if limits.failure_rate is not None and totals["failures"]:
         used["failures"] = totals["failures"] / len(history) / (limits.failure_rate or 1e-30)
     reason = max(used, key=used.__getitem__)
     if reason == "silence":
-        middle_s = (
-            totals["longest_silence_end"] - min(totals["longest_silence"], totals["longest_silence_end"]) / 2
-        )
+        middle_s = end_s - min(silence_s, end_s) / 2
         return int(middle_s / model.spec.frame_s), reason
     if reason == "failures":
         return most_failures_from + int(history["failed"][most_failures_from:].argmax()), reason

@@ -18,20 +18,15 @@ _TOO_WIDE = 0.5
 
 class Bench(NamedTuple):
     port: str
+    frames: int
     baud: int = 115200
     flash: bool = False
     radio: bool = False
+    progress: Progress | None = None
 
 
-def run_check(
-    bench: Bench,
-    evaluator: Evaluator,
-    table: Table,
-    battery: SimulatedBattery,
-    frames: int,
-    progress: Progress | None,
-) -> NodeCheck:
-    port, (policy, warnings) = bench.port, policy_of(evaluator.model, table)
+def run_check(bench: Bench, evaluator: Evaluator, table: Table, battery: SimulatedBattery) -> NodeCheck:
+    port, frames, (policy, warnings) = bench.port, bench.frames, policy_of(evaluator.model, table)
     predicted, low, high = evaluator.predict_reward(policy, frames)
     low, high = low * (1 - _ROUNDING), high * (1 + _ROUNDING)
     if high - low > _TOO_WIDE * predicted > 0:
@@ -44,7 +39,7 @@ def run_check(
             warnings += filter(None, [link.hello.warning_for(table)])
         referee = Referee(link, table, bench.radio)
         probes = referee.probe_edges()
-        measured = _drive(referee, battery, frames, progress)
+        measured = _drive(referee, battery, frames, bench.progress)
         cause = referee.cause() or _cause_in_the_battery(measured, low, high)
         return NodeCheck(
             passed=cause is None,

@@ -27,12 +27,7 @@ class Referee:
         self._link.begin_test(radio=False)
         readings = edge_readings(self._table)
         pairs = [(reading, reading) for reading in readings]
-        pairs += [
-            (zone.fall, dip)
-            for zone in self._table.zones[1:]
-            if zone.fall
-            for dip in (zone.rise, zone.fall - 1)
-        ]
+        pairs += [(z.fall, dip) for z in self._table.zones[1:] if z.fall for dip in (z.rise, z.fall - 1)]
         for reading, trough in pairs:
             self.decide(reading, trough)
         return len(pairs)
@@ -54,11 +49,8 @@ class Referee:
         return found.action
 
     def cause(self) -> str | None:
-        table, examples, checksum = (
-            self._table,
-            list(self._examples.values()),
-            self._link.hello.table_checksum,
-        )
+        table, examples = self._table, list(self._examples.values())
+        checksum = self._link.hello.table_checksum
         if checksum != table.checksum:
             held = "no table" if checksum is None else f"table {checksum:08X}"
             return f"wrong table: the node holds {held}, not {table.checksum:08X}; load it with --flash"
@@ -79,9 +71,8 @@ class Referee:
         beside = edges | {edge - 1 for edge in edges}
         where = f"at reading {expected.reading} the node chose zone {found.zone}, not {expected.zone}"
         if len(self._zones_found) == 1 < len(self._table.zones):
-            return (
-                f"stuck reading or zone: the node never left zone {found.zone}; check how it reads its charge"
-            )
+            cause = f"the node never left zone {found.zone}"
+            return f"stuck reading or zone: {cause}; check how it reads its charge"
         if all(
             one.found.zone != one.expected.zone and {one.expected.reading, one.trough} & beside
             for one in examples

@@ -46,9 +46,8 @@ def check_log(evaluator: Evaluator, table: Table, policy: Policy, zones: Sequenc
     figures = []
     for (name, values), (predicted, low, high) in zip(by_zone.items(), predictions, strict=True):
         measured = float(values[list(zones)].mean())
-        figures.append(
-            Figure(name, predicted, measured, [low, high], low - _ROUNDING <= measured <= high + _ROUNDING)
-        )
+        passed = low - _ROUNDING <= measured <= high + _ROUNDING
+        figures.append(Figure(name, predicted, measured, [low, high], passed))
     return LogCheck(all(figure.passed for figure in figures), figures)
 
 

@@ -45,10 +45,8 @@ def check_node(
     evaluator = evaluator_for(scenario.cases)
     table, _, _ = opened(evaluator.model, table)
     played = evaluator_for(battery.cases) if battery else evaluator
-    bench = Bench(port, baud, flash, radio)
-    return run_check(
-        bench, evaluator, table, played.battery(seed), frames or evaluator.check_frames(), progress
-    )
+    bench = Bench(port, frames or evaluator.check_frames(), baud, flash, radio, progress)
+    return run_check(bench, evaluator, table, played.battery(seed))
 
 
 def scenario_battery(scenario: Scenario, seed: int) -> Battery:

@@ -84,6 +84,5 @@ def _searched(model: Model, found: Found) -> Compared:
 def _given(model: Model, policy: Policy) -> Compared:
     chain, limit = PolicyChain(model, policy), model.spec.limits.failure_rate
     meets_limits = model.permits(policy) and not (limit and chain.failure_rate > limit)
-    return Compared(
-        chain.reward, chain.failure_rate, list(policy.actions), list(policy.thresholds), meets_limits
-    )
+    thresholds, actions = list(policy.thresholds), list(policy.actions)
+    return Compared(chain.reward, chain.failure_rate, actions, thresholds, meets_limits)

@@ -24,7 +24,7 @@ from ehpolicy.scenario.writing import scenario_toml, trace_file
 from ehpolicy.solver import Evaluator, evaluator_for
 from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.evaluator import Found
-from ehpolicy.table import Table, render_table
+from ehpolicy.table import render_table
 
 _SUFFIXES = (".ehp", ".h", ".py", ".json")
 _MOST_FRAMES_CHECKED = 10_000
@@ -62,42 +62,29 @@ def design(
         solution = solution_of(scenario, evaluator, budget)
     table = export(solution, force=force)
     frames = min(evaluator.check_frames(), _MOST_FRAMES_CHECKED)
-    review = review_of(scenario, evaluator, solution, table, Bench(port, flash=flash), frames, progress)
+    review = review_of(scenario, evaluator, solution, Bench(port, frames, flash=flash, progress=progress))
     page = render_page(review, gap)
-    files = {
-        folder / f"table{suffix}": render_table(table, suffix, scenario.path.name) for suffix in _SUFFIXES
-    }
+    files = {folder / f"table{end}": render_table(table, end, scenario.path.name) for end in _SUFFIXES}
     write_together({**files, folder / "report.html": page})
     return Design(solution, folder / "table.ehp", folder / "report.html", review.check)
 
 
-def review_of(
-    scenario: Scenario,
-    evaluator: Evaluator,
-    solution: Solution,
-    table: Table,
-    bench: Bench,
-    frames: int,
-    progress: Progress | None = None,
-) -> Review:
+def review_of(scenario: Scenario, evaluator: Evaluator, solution: Solution, bench: Bench) -> Review:
     """All that the report shows. The rest is worked out while the node check waits for its port."""
     design, model, quick = solution.outcome, evaluator.model, SearchBudget(quick=True)
+    table = export(solution, force=True)
     found = Found(design.policy, solution.reward, solution.upper_bound, solution.proven)
     with threads_for(quick) as threads:
-        replay = (
-            threads.submit(replay_of, evaluator.models, design.policy) if model.harvest.recording else None
-        )
+        replay = model.harvest.recording and threads.submit(replay_of, evaluator.models, design.policy)
         comparison = None if design.replayed else threads.submit(comparison_of, scenario, model, quick, found)
         zones = threads.submit(neighbours.with_other_zones, evaluator, design, quick)
         stores = threads.submit(neighbours.with_other_stores, Dimension.store(scenario), design, quick)
         conditions = threads.submit(neighbours.in_worse_conditions, evaluator, design)
-        check = run_check(bench, evaluator, table, evaluator.battery(seed=0), frames, progress)
-        if progress:
-            progress("trying the rivals, and other zones and stores")
+        check = run_check(bench, evaluator, table, evaluator.battery(seed=0))
+        if bench.progress:
+            bench.progress("trying the rivals, and other zones and stores")
         rivals = comparison.result() if comparison else None, replay.result() if replay else None
         variants = {"other_zones": zones, "other_stores": stores, "worse_conditions": conditions}
-        inputs = balance_line(model), scenario_toml(scenario)
         others = {name: job.result() for name, job in variants.items()}
-        return Review(
-            solution, table, check, is_emulated(check.port), *rivals, others, *inputs, trace_file(scenario)
-        )
+        balance, toml, trace = balance_line(model), scenario_toml(scenario), trace_file(scenario)
+        return Review(solution, table, check, is_emulated(check.port), *rivals, others, balance, toml, trace)

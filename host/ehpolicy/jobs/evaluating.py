@@ -59,9 +59,8 @@ def _checked_policy(model: Model, actions: Sequence[int], given: Sequence[int] |
         raise InputError(f"--actions: {cause}; give one for each zone, or change sensor.zones")
     for action in numbers:
         if not 0 <= action <= highest:
-            raise InputError(
-                f"--actions: there is no action {action}; give numbers from 0 (idle) to {highest}"
-            )
+            cure = f"give numbers from 0 (idle) to {highest}"
+            raise InputError(f"--actions: there is no action {action}; {cure}")
     return Policy(thresholds, numbers)
 
 

@@ -47,9 +47,8 @@ def with_other_stores(store: Dimension, design: Outcome, budget: SearchBudget) -
 def in_worse_conditions(evaluator: Evaluator, design: Outcome) -> list[Variant]:
     """The design's own table, unchanged."""
     case, spec = design.model.case, design.model.spec
-    dim = case.with_spec(grid=replace(spec.grid, rounding="split")).with_harvest(
-        scale=case.harvest.scale * _HARVEST_LEFT
-    )
+    dim = case.with_harvest(scale=case.harvest.scale * _HARVEST_LEFT)
+    dim = dim.with_spec(grid=replace(spec.grid, rounding="split"))
     leakage = Drain(*(_LEAKAGE_FACTOR * term for term in spec.store.leakage))
     store = replace(spec.store.resized(spec.store.size * _CAPACITANCE_LEFT), leakage=leakage)
     # The table brings its own thresholds, and the scenario's may no longer fit.
@@ -71,11 +70,8 @@ def _searched(evaluator: Evaluator, design: Outcome, budget: SearchBudget) -> li
     model, (thresholds, actions, _) = evaluator.model, design.policy
     levels = np.ceil(np.array([0, *thresholds]) * model.capacity / design.model.capacity).astype(int).tolist()
     zones = dict(zip(levels, np.minimum(actions, len(model.costs) - 1).tolist(), strict=True))
-    start = (
-        None
-        if model.sensor.perfect
-        else _with_zones([*zones, model.capacity + 1], [*zones.values()], model.sensor.zones)
-    )
+    edges, sensor = [*zones, model.capacity + 1], model.sensor
+    start = None if sensor.perfect else _with_zones(edges, [*zones.values()], sensor.zones)
     return evaluator.outcomes(evaluator.search(budget.anew(), start))
 
 

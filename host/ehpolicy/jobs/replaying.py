@@ -23,9 +23,8 @@ def replay(
 ) -> Replay:
     """Replay `table`, or else the scenario's best one. The rivals are tuned on the same trace."""
     if scenario.nominal.harvest.recording is None:
-        raise InputError(
-            f"{scenario.path}: harvest.trace: missing; replay needs one, or use `ehpolicy compare`"
-        )
+        cure = "replay needs one, or use `ehpolicy compare`"
+        raise InputError(f"{scenario.path}: harvest.trace: missing; {cure}")
     result = solve(scenario, progress=progress) if table is None else evaluate(scenario, table=table)
     if progress:
         progress("replaying the rivals")

@@ -52,26 +52,23 @@ def reproduce(
     model, store, runs = Model(scenario.nominal), Dimension.store(scenario), StudyRuns(scenario, progress)
     is_the_papers, unit = paper.same_node(model, Model(load(PAPER).nominal)), model.actions.reward_unit
     comparison, by_zones = runs.comparison(model), runs.by_zones(model.case)
+    tables = {count: (found.policy, found.reward) for count, found in by_zones.items()}
     charts = {
         "efficiency": study_charts.storage_efficiency(model),
         "policies": study_charts.four_policies(model, comparison),
-        "zones": study_charts.zones(
-            model, {count: (one.policy, one.reward) for count, one in by_zones.items()}
-        ),
+        "zones": study_charts.zones(model, tables),
         "capacity": study_charts.capacity(store.size, store.unit, unit, runs.by_capacity(store)),
     }
     if is_the_papers or "cc430" in str(scenario.document.get("radio", {}).get("preset")).lower():
         store = Dimension.store(load(_PAPERS_RADIO)) if is_the_papers else store
         rewards = {case: found.reward for case, found in runs.by_band(store).items()}
-        charts["bands"] = study_charts.bands(
-            store.size, store.unit, store.scenario.nominal.spec.radio.reward_unit, rewards
-        )
+        unit = store.scenario.nominal.spec.radio.reward_unit
+        charts["bands"] = study_charts.bands(store.size, store.unit, unit, rewards)
     ours = paper.measured(model, comparison, by_zones)
     if is_the_papers:
         exact = Model(model.case.with_spec(grid=replace(model.spec.grid, euler_steps=0)))
-        numbers = paper.beside_the_papers(
-            ours, paper.measured(exact, runs.comparison(exact), runs.by_zones(exact.case))
-        )
+        closed_form = paper.measured(exact, runs.comparison(exact), runs.by_zones(exact.case))
+        numbers = paper.beside_the_papers(ours, closed_form)
     else:
         numbers = paper.alone(ours, model.grid)
     if progress:

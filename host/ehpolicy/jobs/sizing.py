@@ -17,7 +17,7 @@ from ehpolicy.solver import evaluator_for
 from ehpolicy.solver.budget import SearchBudget
 
 _GAP = 1e-6
-_TIME_LIMIT_S = 10.0
+_SOLVE_S = 10.0
 _WIDEST_FACTOR = 1024
 _MOST_LEVELS = 5000
 # The search ends when the size that fails is this close below the one that works.
@@ -99,9 +99,7 @@ def _positive(name: str, value: object) -> float:
 def _packets_per_frame(model: Model, rate: float | str | None) -> float:
     if isinstance(rate, str):
         if not model.grid.has_seconds:
-            raise InputError(
-                'frame: missing; --for packet_rate has a unit, so give one, such as frame = "1 s"'
-            )
+            raise InputError('frame: missing; --for packet_rate has a unit, so give one, such as "1 s"')
         return units.si(rate, "--for packet_rate", "rate") * model.spec.frame_s
     return _positive("packet_rate", rate)
 
@@ -150,10 +148,7 @@ class _Search:
             if self.progress:
                 self.progress(f"trying {self.dimension.key} = {self.dimension.value(size)}")
             try:
-                evaluator, budget = (
-                    evaluator_for(self.dimension.resized(size)),
-                    SearchBudget(_GAP, _TIME_LIMIT_S),
-                )
+                evaluator, budget = evaluator_for(self.dimension.resized(size)), SearchBudget(_GAP, _SOLVE_S)
                 solution = solution_of(self.dimension.scenario, evaluator, budget)
             except InputError as error:  # such as a store too small for the radio
                 self.shortfalls[size] = str(error)

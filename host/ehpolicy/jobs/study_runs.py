@@ -54,9 +54,8 @@ class StudyRuns:
             for size in _sizes(store, _BAND_STORE_FACTORS):
                 case = cases[BandCase(size, band, False)] = store.resized(size, with_the_radio)[0]
                 if sensor.thresholds != "optimal" and sensor.zones not in (1, "perfect"):
-                    cases[BandCase(size, band, True)] = case.with_spec(
-                        sensor=replace(sensor, thresholds="optimal")
-                    )
+                    placed = replace(sensor, thresholds="optimal")
+                    cases[BandCase(size, band, True)] = case.with_spec(sensor=placed)
         return self._each("bands", cases, self._solved)
 
     def _compared(self, model: Model) -> Comparison:
@@ -78,9 +77,8 @@ class StudyRuns:
                 except InputError as error:
                     refusals.append(error)
         if refusals:
-            self.warnings.append(
-                f"{figure}: {len(refusals)} of {len(cases)} cases are left out: {refusals[0]}"
-            )
+            left_out = f"{len(refusals)} of {len(cases)} cases are left out"
+            self.warnings.append(f"{figure}: {left_out}: {refusals[0]}")
         self._note_unproven(figure, outcomes.values())
         return outcomes
 
@@ -88,9 +86,8 @@ class StudyRuns:
         searches = [s for o in outcomes for s in (o.policies.values() if isinstance(o, Comparison) else [o])]
         gaps = [1 - s.reward / s.upper_bound for s in searches if s.proven is False and s.upper_bound]
         if gaps:
-            self.warnings.append(
-                f"{figure}: not every table is proven; each is at most {max(gaps):.2%} below its optimum"
-            )
+            worst = f"each is at most {max(gaps):.2%} below its optimum"
+            self.warnings.append(f"{figure}: not every table is proven; {worst}")
 
 
 def _sizes(store: Dimension, factors: Iterable[float]) -> list[float]:

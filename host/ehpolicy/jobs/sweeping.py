@@ -29,10 +29,7 @@ def sweep(
     variants = [changed(scenario, {key: value}) for value in values]
     budget = SearchBudget(gap, time_limit_s)
     with threads_for(budget) as threads:
-        jobs = [
-            threads.submit(lambda one: comparison_of(one, Model(one.nominal), budget), each)
-            for each in variants
-        ]
+        jobs = [threads.submit(lambda v: comparison_of(v, Model(v.nominal), budget), one) for one in variants]
         for done, job in enumerate(as_completed(jobs), 1):
             job.result()
             if progress:

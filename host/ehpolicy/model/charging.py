@@ -63,9 +63,8 @@ def build_charging(
         _check_no_level_is_stuck(highest, (first + count - 1).max(axis=0))
     means = np.array([mode.quanta @ mode.probabilities for mode in modes])
     flows /= grid.quantum_j
-    return Charging(
-        kernel._replace(cells=kernel.cells[:used]), flows[0], flows[1], flows[2], means, np.array(storable)
-    )
+    kernel = kernel._replace(cells=kernel.cells[:used])
+    return Charging(kernel, flows[0], flows[1], flows[2], means, np.array(storable))
 
 
 @inlined
@@ -134,9 +133,8 @@ def _binned(mode: Arrivals) -> Arrivals:
         return mode
     knee = _FINE_BIN_QUANTA / (_COARSE_BIN_RATIO - 1)
     coarse = np.log(np.maximum(mode.quanta / knee, 1)) / np.log(_COARSE_BIN_RATIO)
-    _, bins = np.unique(
-        np.ceil(np.minimum(mode.quanta, knee) / _FINE_BIN_QUANTA + coarse), return_inverse=True
-    )
+    places = np.ceil(np.minimum(mode.quanta, knee) / _FINE_BIN_QUANTA + coarse)
+    _, bins = np.unique(places, return_inverse=True)
     probabilities = np.bincount(bins, mode.probabilities).astype(float)
     return Arrivals(np.bincount(bins, mode.quanta * mode.probabilities) / probabilities, probabilities)
 
@@ -174,8 +172,7 @@ def _check_no_level_is_stuck(highest: Floats, highest_rounded: Ints) -> None:
     levels = np.arange(len(highest))
     stuck = np.flatnonzero((highest > levels + 1e-6) & (highest_rounded <= levels))
     if len(stuck):
-        cause = (
-            f"at level {stuck[0]} the store gains at most {highest[stuck[0]] - stuck[0]:.2g} quanta a frame"
-        )
+        gain = highest[stuck[0]] - stuck[0]
+        cause = f"at level {stuck[0]} the store gains at most {gain:.2g} quanta a frame"
         cure = 'set grid.rounding = "split", or a smaller grid.quantum'
         raise InputError(f"grid.rounding: {cause}, which rounding always loses; {cure}")

@@ -16,22 +16,6 @@ from numba.extending import register_jitable
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-class _Stopwatch(event.Listener):
-    """Adds up the time spent compiling, or loading compiled code."""
-
-    total_s, _depth, _since = 0.0, 0, 0.0
-
-    def on_start(self, _: object) -> None:
-        self._depth += 1
-        if self._depth == 1:
-            self._since = time.perf_counter()
-
-    def on_end(self, _: object) -> None:
-        self._depth -= 1
-        if not self._depth:
-            self.total_s += time.perf_counter() - self._since
-
-
 class _Announcer(event.Listener):
     """Says once why a first run takes long."""
 
@@ -47,13 +31,13 @@ class _Announcer(event.Listener):
 
 
 cast(Any, event).register("numba:compile", _Announcer())
-_COMPILING = _Stopwatch()
+_COMPILING = cast(Any, event).TimingListener()
 cast(Any, event).register("numba:compiler_lock", _COMPILING)
 
 
 def solver_clock_s() -> float:
     """A clock that stands still while numba compiles, so that a first run gets its whole time limit."""
-    return time.perf_counter() - _COMPILING.total_s
+    return time.perf_counter() - (_COMPILING.duration if _COMPILING.done else 0.0)
 
 
 def compiled(function: Function, **options: Any) -> Function:

@@ -40,9 +40,8 @@ SINKS = ("radio", "waking", "failed", "drained", "spilled")
 COUNTS = ("packets", "failures", "dead_frames")
 TOTALS = ("reward", "longest_silence", "longest_silence_end", "excess_silence", *SINKS)
 RUN = np.dtype([*_STATE.items(), *((name, "i8") for name in COUNTS), *((name, "f8") for name in TOTALS)])
-_ACTION = np.dtype(
-    [("packets", "i8"), *((name, "f8") for name in ("cost_j", "packet_j", "gap_s", "reserve_j", "reward"))]
-)
+_ACTION_NUMBERS = ("cost_j", "packet_j", "gap_s", "reserve_j", "reward")
+_ACTION = np.dtype([("packets", "i8"), *((name, "f8") for name in _ACTION_NUMBERS)])
 Runs = NDArray[np.void]
 Run = Any
 
@@ -73,14 +72,10 @@ class Hardware(NamedTuple):
     def of(cls, model: Model, steps_to_fill: float) -> "Hardware":
         spec, actions, recording = model.spec, model.actions, model.harvest.recording
         assert recording
-        store, rows = (
-            StoreConstants.of(spec, spec.store.capacity_j, steps_to_fill),
-            np.zeros(len(actions.rewards), _ACTION),
-        )
+        store = StoreConstants.of(spec, spec.store.capacity_j, steps_to_fill)
+        rows, packets = np.zeros(len(actions.rewards), _ACTION), actions.packets.clip(1)
         rows["packets"], rows["cost_j"], rows["reward"] = actions.packets, actions.costs_j, actions.rewards
-        rows["packet_j"], rows["gap_s"] = (
-            whole / actions.packets.clip(1) for whole in (actions.costs_j, spec.frame_s)
-        )
+        rows["packet_j"], rows["gap_s"] = actions.costs_j / packets, spec.frame_s / packets
         rows["reserve_j"] = model.reserves_j
         harvest = np.append(recording.edges_s[:-1], math.inf), model.harvest.delivered_w(recording.power_w)
         numbers = (
@@ -142,7 +137,7 @@ def live_frame(node: Hardware, run: Run) -> None:
             step += np.uint64(1)
         until, group = min(node.edges_s[step + np.uint64(1)] - start, node.frame_s), 0
         if alive and sent < packets and time >= sent * gap:
-            group = _steady_packets(node, action, level, packets - sent, until - time, until == node.frame_s)
+            group = _steady_packets(node, action, level, packets - sent, until - time)
             if not group:
                 alive = level >= cost + action["reserve_j"] - slack
                 if alive:
@@ -187,14 +182,12 @@ def live_frame(node: Hardware, run: Run) -> None:
 
 
 @inlined
-def _steady_packets(
-    node: Hardware, action: Any, level: float, unsent: int, seconds: float, to_end: bool
-) -> int:
+def _steady_packets(node: Hardware, action: Any, level: float, unsent: int, seconds: float) -> int:
     """How many of the next packets can go as one steady load: all fit in `seconds`, and none can fail."""
     cost, gap = action["packet_j"], action["gap_s"]
     if unsent < 2 or cost > _SMALL_PACKET * node.store.capacity_j:
         return 0
-    count = unsent if to_end else min(unsent, int(seconds / gap))
+    count = min(unsent, int(seconds / gap + SLACK))
     spare, each = level - action["reserve_j"], cost + node.most_drain_w * gap
     if count * each > spare:
         count = int(spare / each)

@@ -27,9 +27,8 @@ class Grid:
     @classmethod
     def of(cls, spec: NodeSpec) -> "Grid":
         given, capacity_j = spec.grid, spec.store.capacity_j
-        levels = (
-            nearest(capacity_j / given.quantum_j) if given.quantum_j else given.levels or _automatic(spec)
-        )
+        asked = nearest(capacity_j / given.quantum_j) if given.quantum_j else given.levels
+        levels = _automatic(spec) if asked is None else asked
         if not 1 <= levels <= limits.LEVELS:
             cause = f"{levels:,.12g} quanta is not within 1 to {limits.LEVELS:,}"
             raise InputError(f"storage.capacity: {cause}; change it or grid.quantum")

@@ -8,6 +8,8 @@ import numpy as np
 
 from ehpolicy.model.spec import Bools, Floats
 
+Curve = tuple[tuple[float, ...], tuple[float, ...]]
+
 
 class Distribution(NamedTuple):
     """Of a frame's energy. It counts whole steps, whose size the grid decides."""
@@ -82,7 +84,7 @@ class Harvest:
     transitions: tuple[tuple[float, ...], ...] = ((1.0,),)
     recording: Recording | None = None
     scale: float = 1.0
-    converter: tuple[tuple[float, ...], tuple[float, ...]] | None = None
+    converter: Curve | None = None
     """Input powers, and the efficiency at each."""
     in_time_order: bool = False
     repeats: bool = True

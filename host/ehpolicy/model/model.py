@@ -13,7 +13,7 @@ from ehpolicy.model.charging import Charging, build_charging
 from ehpolicy.model.grid import SLACK, Grid, nearest
 from ehpolicy.model.harvest import Harvest
 from ehpolicy.model.sensor import Policy, Sensor
-from ehpolicy.model.spec import Actions, Floats, IdealRadio, Ints, NodeSpec, SensorSpec
+from ehpolicy.model.spec import Actions, Charge, Floats, IdealRadio, Ints, NodeSpec, SensorSpec
 from ehpolicy.model.store import StoreConstants
 
 # Integration steps across the whole store. With these, errors stay far below a quantum's rounding.
@@ -46,14 +46,10 @@ class Model:
         spec, store = case.spec, case.spec.store
         self.grid = grid = Grid.of(spec)
         self.capacity, self.modes = grid.capacity, len(case.harvest.transitions)
-        self.actions = (
-            spec.radio if isinstance(spec.radio, Actions) else self._an_action_a_quantum(spec.radio)
-        )
+        self.actions = spec.radio if isinstance(spec.radio, Actions) else self._ideal_actions(spec.radio)
         self.rewards, self.sensor = self.actions.rewards, Sensor(spec, grid)
         self.initial_j = min(store.energy_j(store.initial), store.capacity_j)
-        self.restart_j = (
-            min(store.energy_j(store.restart), store.capacity_j) if store.restart else spec.boot_j
-        )
+        self.restart_j = min(store.energy_j(store.restart or Charge(spec.boot_j)), store.capacity_j)
         self.initial_level = min(int(nearest(max(self.initial_j / grid.quantum_j, 0.0))), self.capacity)
         # What must be left after paying, so that the voltage does not sag below cut-off.
         self.reserves_j: Floats = np.zeros(len(self.rewards))
@@ -145,7 +141,7 @@ class Model:
         left = (lowest_j - self.drain_w(lowest_j) * self.spec.frame_s) / self.grid.quantum_j
         return np.minimum.accumulate(left[::-1])[::-1]
 
-    def _an_action_a_quantum(self, radio: IdealRadio) -> Actions:
+    def _ideal_actions(self, radio: IdealRadio) -> Actions:
         parts = self.spec.grid.subdivision
         numbers = np.arange(self.capacity // parts + 1)
         radiated_j, unknown = numbers * (self.grid.quantum_j * parts), numbers * math.nan
@@ -168,18 +164,15 @@ class Model:
         held = f"and the store holds {grid.show(self.capacity * grid.quantum_j)}; enlarge the store"
         if (nearest(need_j / grid.quantum_j) if rounds else need_j / grid.quantum_j - SLACK) > self.capacity:
             cause, sag = f"the cheapest action needs {grid.show(need_j)}", self.reserves_j.any()
-            raise InputError(
-                f"radio: can never be paid for: {cause} {held}{', or lower storage.esr' * int(sag)}"
-            )
+            cure = ", or lower storage.esr" if sag else ""
+            raise InputError(f"radio: can never be paid for: {cause} {held}{cure}")
         if self.spec.boot_j > self.spec.store.capacity_j:
-            raise InputError(
-                f"node.boot: can never be paid for: booting needs {grid.show(self.spec.boot_j)} {held}"
-            )
+            cause = f"booting needs {grid.show(self.spec.boot_j)}"
+            raise InputError(f"node.boot: can never be paid for: {cause} {held}")
         if rounds and nearest(actions.costs_j[1:].min() / grid.quantum_j) == 0:
             cure = 'choose a smaller grid.quantum, or grid.rounding = "split"'
-            raise InputError(
-                f"radio: action {actions.costs_j[1:].argmin() + 1} rounds to no cost at all; {cure}"
-            )
+            cheapest = actions.costs_j[1:].argmin() + 1
+            raise InputError(f"radio: action {cheapest} rounds to no cost at all; {cure}")
 
     def _check_start(self) -> None:
         grid, store, boot_j = self.grid, self.spec.store, self.spec.boot_j

@@ -11,14 +11,8 @@ from ehpolicy.model.sensor import Policy
 from ehpolicy.model.spec import Floats
 
 # What a replay keeps of each frame: the level at its start and its range, in joules; the zone, -1 while dead.
-HISTORY = np.dtype(
-    [
-        *((name, "f4") for name in ("level", "lowest", "highest", "arrived")),
-        ("zone", "i4"),
-        ("packets", "u2"),
-        ("failed", "u2"),
-    ]
-)
+_ENERGIES = [(name, "f4") for name in ("level", "lowest", "highest", "arrived")]
+HISTORY = np.dtype([*_ENERGIES, ("zone", "i4"), ("packets", "u2"), ("failed", "u2")])
 
 
 @dataclass(frozen=True)

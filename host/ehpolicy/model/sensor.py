@@ -52,9 +52,8 @@ class Sensor:
         # The standard deviation in quanta.
         self.noise: Floats = np.full(len(levels), given.noise.joules / grid.quantum_j)
         if half_v := (given.noise.volts or 0) / 2:
-            self.noise = grid.level_at(grid.volts(levels) + half_v) - grid.level_at(
-                grid.volts(levels) - half_v
-            )
+            volts = grid.volts(levels)
+            self.noise = grid.level_at(volts + half_v) - grid.level_at(volts - half_v)
 
     def readings_of(self, policy: Policy) -> tuple[Ints, Ints]:
         """The rising and the falling edge of each threshold, as the node compares them."""
@@ -72,10 +71,11 @@ class Sensor:
 
     def policy_at(self, rises: Any, falls: Any, actions: Any) -> Policy:
         """From edges as the node reads them."""
-        thresholds, *rest = (
-            tuple(map(int, part)) for part in (np.searchsorted(self.readings, rises), actions, rises, falls)
+        thresholds, edges = (
+            np.searchsorted(self.readings, rises).tolist(),
+            np.array([rises, falls], int).tolist(),
         )
-        return Policy(thresholds, rest[0], (rest[1], rest[2]))
+        return Policy(tuple(thresholds), tuple(map(int, actions)), (tuple(edges[0]), tuple(edges[1])))
 
     def assured_j(self, fall_readings: Ints, fall_levels: Ints) -> Floats:
         """The least that the store can be trusted to hold above these falling edges."""
@@ -107,10 +107,7 @@ class Sensor:
         else:  # as `numpy.array_split` cuts the levels: the larger zones first
             size, larger = divmod(capacity + 1, given.zones)
             thresholds = tuple(accumulate(size + (zone < larger) for zone in range(given.zones - 1)))
-        if (
-            thresholds
-            and not self.lowest_threshold <= thresholds[0] <= thresholds[-1] <= self.highest_threshold
-        ):
+        if not all(self.lowest_threshold <= level <= self.highest_threshold for level in thresholds):
             raise InputError('sensor.thresholds: one lies outside sensor.range; move it, or choose "optimal"')
         return thresholds
 

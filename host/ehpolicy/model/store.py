@@ -13,6 +13,8 @@ from ehpolicy.model.spec import Floats, NodeSpec
 
 Terms = tuple[float, float, float]
 """A `Drain`: watts, amperes and siemens."""
+Step = tuple[float, float]
+"""The level reached, and the energy drained on the way."""
 
 _MOST_STEPS = 4096
 # Below this share of one step a midpoint step is as good as Runge-Kutta; below its square, an Euler step.
@@ -94,10 +96,8 @@ def drain(store: StoreConstants, terms: Terms, level: float) -> float:
 
 
 @inlined
-def charge(
-    store: StoreConstants, terms: Terms, level: float, power_w: float, seconds: float
-) -> tuple[float, float]:
-    """The level after `seconds`, and the energy drained. The caller applies the ceiling and the floor."""
+def charge(store: StoreConstants, terms: Terms, level: float, power_w: float, seconds: float) -> Step:
+    """Let `seconds` pass. The caller applies the ceiling and the floor."""
     if store.euler_steps:
         return _euler(store, terms, level, power_w, seconds)
     if store.beta and not (terms[0] or terms[1] or terms[2]) and 0 <= level <= store.capacity_j:
@@ -152,9 +152,7 @@ def _closed_form(store: StoreConstants, level: float, energy: float) -> float:
 
 
 @step
-def _euler(
-    store: StoreConstants, terms: Terms, level: float, power_w: float, seconds: float
-) -> tuple[float, float]:
+def _euler(store: StoreConstants, terms: Terms, level: float, power_w: float, seconds: float) -> Step:
     stride, drained = seconds / store.euler_steps, 0.0
     for _ in range(store.euler_steps):
         outflow = drain(store, terms, level)
@@ -174,7 +172,7 @@ def euler_side_by_side(store: StoreConstants, energies_j: Floats, levels: Floats
 @step
 def _runge_kutta(
     store: StoreConstants, terms: Terms, level: float, power_w: float, seconds: float, steps: int
-) -> tuple[float, float]:
+) -> Step:
     stride, drained = seconds / steps, 0.0
     for taken in range(steps):
         slope = mean_slope = 0.0

@@ -39,10 +39,8 @@ def policy_of(model: Model, table: Table) -> tuple[Policy, list[str]]:
         cause = f"its readings are in {table.unit}, but the scenario reads {_unit(model)}"
         raise InputError(f"{cause}; export it from a scenario with the same kind of store")
     rises, falls = [zone.rise for zone in table.zones[1:]], [zone.fall for zone in table.zones[1:]]
-    policy, warnings = (
-        model.sensor.policy_at(rises, falls, [_action(model, zone) for zone in table.zones]),
-        [],
-    )
+    policy = model.sensor.policy_at(rises, falls, [_action(model, zone) for zone in table.zones])
+    warnings = []
     if beyond := [zone for zone, level in enumerate(policy.thresholds, 1) if level > model.capacity]:
         warnings.append(f"zone {beyond[0]} of the table begins above this store's full charge")
     if model.grid.has_seconds and not _has_frame(model, table.frame_ms):

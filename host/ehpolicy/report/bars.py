@@ -33,9 +33,8 @@ def rivals_on_the_trace(replay: Replay) -> list[Bar]:
     """A rival may earn more only because it breaks a limit, so those are marked."""
     own, bars = replay.policies["table"].reward, []
     for name, run in replay.policies.items():
-        bars.append(
-            _rival(name, run.reward, own, service(run))._replace(breaks_a_limit=name in replay.outside_limits)
-        )
+        bar = _rival(name, run.reward, own, service(run))
+        bars.append(bar._replace(breaks_a_limit=name in replay.outside_limits))
     return sorted(bars, key=lambda bar: -bar.size)
 
 

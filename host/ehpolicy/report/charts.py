@@ -107,10 +107,7 @@ def reward_label(unit: str) -> str:
 def reward_series(rows: Sequence[Comparison | SweepRow], names: Sequence[str]) -> list[Series]:
     """For each of the named policies and bounds, its reward in each row."""
     rewards = [{name: policy.reward for name, policy in row.policies.items()} | row.bounds for row in rows]
-    return [
-        Series(name, POLICY_NAMES[name], [row[name] for row in rewards], POLICY_STYLES[name])
-        for name in names
-    ]
+    return [Series(n, POLICY_NAMES[n], [row[n] for row in rewards], POLICY_STYLES[n]) for n in names]
 
 
 def _shortened(name: str) -> str:

@@ -96,9 +96,8 @@ class TracePlot:
 
     def charge(self, axes: Axes) -> None:
         grid, times = self._grid, self._times(self._edges)
-        charges, lows, highs = (
-            charge_of(grid, self._history[name] / grid.quantum_j) for name in ("level", "lowest", "highest")
-        )
+        names = "level", "lowest", "highest"
+        charges, lows, highs = (charge_of(grid, self._history[name] / grid.quantum_j) for name in names)
         lows, highs = self._reduced(np.minimum, lows), self._reduced(np.maximum, highs)
         axes.fill_between(times[:-1], lows, highs, color=BLUE, alpha=0.3, linewidth=0)
         axes.plot(times[:-1], self._means(charges), color=BLUE, linewidth=1.1)
@@ -116,9 +115,8 @@ class TracePlot:
         self._finish(axes, "Packets a frame", whole_numbers=True)
 
     def shade(self, axes: Axes, frames: range) -> None:
-        axes.axvspan(
-            *self._times(np.array([frames.start, frames.stop])), color=RED, alpha=0.2, linewidth=0, zorder=0
-        )
+        span = self._times(np.array([frames.start, frames.stop]))
+        axes.axvspan(*span, color=RED, alpha=0.2, linewidth=0, zorder=0)
 
     def label_time(self, axes: Axes) -> None:
         if self._start is None:

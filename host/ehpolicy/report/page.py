@@ -41,11 +41,7 @@ def render_page(review: Review, gap: float = DEFAULT_GAP) -> str:
     """The same review gives the same bytes: nothing here tells the time or the machine."""
     solution, check = review.solution, review.check
     grid, path = solution.outcome.model.grid, solution.path
-    refusals = (
-        solution.unmet_limits
-        if solution.outcome.reward
-        else ["this table earns nothing", *solution.unmet_limits]
-    )
+    refusals = ([] if solution.outcome.reward else ["this table earns nothing"]) + solution.unmet_limits
     name = f"./{path.name}" if path.name.startswith("-") else path.name
     flags = [*(["--force"] if refusals else []), *([f"--gap={gap:g}"] if gap != DEFAULT_GAP else [])]
     page = _TEMPLATES.get_template("report.html").render(

@@ -25,15 +25,7 @@ _ZONE_STYLES: dict[int, Style] = {
     2: {"color": BLUE, "linewidth": 2},
     3: {"color": GREEN, "linewidth": 2, "linestyle": "--"},
 }
-_AGAINST_CAPACITY = (
-    "lossless",
-    "storable",
-    "perfect",
-    "optimal",
-    "balanced",
-    "low_complexity",
-    "ideal_on_real",
-)
+_AGAINST_CAPACITY = "lossless storable perfect optimal balanced low_complexity ideal_on_real"
 _BAND_COLOURS = (BLUE, ORANGE, GREEN, PINK)
 
 
@@ -72,7 +64,7 @@ def zones(model: Model, by_zones: Mapping[int, tuple[Policy, float]]) -> Chart:
 
 def capacity(size: float, size_unit: str, unit: str, by_capacity: Mapping[float, Comparison]) -> Chart:
     x_label, x = _store_axis(size, size_unit, list(by_capacity))
-    series = reward_series(list(by_capacity.values()), _AGAINST_CAPACITY)
+    series = reward_series(list(by_capacity.values()), _AGAINST_CAPACITY.split())
     return Chart("Reward against capacity", x_label, reward_label(unit), x, series)
 
 
@@ -84,8 +76,10 @@ def bands(size: float, size_unit: str, unit: str, by_band: Mapping[BandCase, flo
         for band, colour in zip(BANDS_MHZ, _BAND_COLOURS, strict=True):
             values = [by_band.get(BandCase(each, band, placed), math.nan) * factor for each in sizes]
             style = {"color": colour} | ({"linestyle": ":"} if placed else {"marker": "o", "linewidth": 2})
-            label = f"{band} MHz" + ", optimal thresholds" * placed
-            series.append(Series(f"cc430-{band}" + "-optimal" * placed, label, values, style))
+            label, name = f"{band} MHz", f"cc430-{band}"
+            if placed:
+                label, name = f"{label}, optimal thresholds", f"{name}-optimal"
+            series.append(Series(name, label, values, style))
     x_label, x = _store_axis(size, size_unit, sizes)
     return Chart("The CC430's four bands", x_label, y_label, x, series)
 

@@ -20,7 +20,7 @@ def sweep_chart(result: Sweep) -> Chart:
     if on_an_axis := _in_one_unit([row.value for row in rows]):
         numbers, unit = on_an_axis
         rows = [rows[index] for index in sorted(range(len(rows)), key=numbers.__getitem__)]
-        x, x_label = sorted(numbers), result.key + f" ({unit})" * bool(unit)
+        x, x_label = sorted(numbers), f"{result.key} ({unit})" if unit else result.key
     series = reward_series(rows, list(POLICY_STYLES))
     return Chart(f"Reward against {result.key}", x_label, reward_label(result.reward_unit), x, series)
 

@@ -26,15 +26,13 @@ def evaluation(result: Evaluation, more_facts: dict[str, str] | None = None) -> 
 def comparison(result: Comparison) -> str:
     rows = [("policy", f"reward {result.reward_unit}".strip(), "fails", "actions")]
     for name, policy in result.policies.items():
-        actions = (
-            ",".join(map(str, policy.actions)) if len(policy.actions) <= _MOST_ACTIONS_SHOWN else "(many)"
-        )
+        is_short = len(policy.actions) <= _MOST_ACTIONS_SHOWN
+        actions = ",".join(map(str, policy.actions)) if is_short else "(many)"
         fails = "" if policy.failure_rate is None else words.percent(policy.failure_rate)
         note = "" if policy.meets_limits else "  (outside the limits)"
         rows.append((words.POLICY_NAMES[name], f"{policy.reward:.6g}", fails, actions + note))
-    return columns(
-        rows + [(words.POLICY_NAMES[name], f"{b:.6g}", "", "") for name, b in result.bounds.items()]
-    )
+    bounds = [(words.POLICY_NAMES[name], f"{bound:.6g}", "", "") for name, bound in result.bounds.items()]
+    return columns(rows + bounds)
 
 
 def replay(result: Replay) -> str:
@@ -52,16 +50,15 @@ def replay(result: Replay) -> str:
 def sizing(result: Sizing) -> str:
     margin = f" ({1 - result.too_small / result.size:.1%} less falls short)" if result.too_small else ""
     others = [f"{key} = {json.dumps(value)}" for key, value in result.overrides.items() if key != result.key]
-    also = f"\nFor the table below, also set {' and '.join(others)}" * bool(others)
+    also = f"\nFor the table below, also set {' and '.join(others)}" if others else ""
     smallest = f"Smallest found: {result.key} = {json.dumps(result.value)}{margin}"
     return f"{smallest}{also}\n\n{evaluation(result.solution)}"
 
 
 def sweep(result: Sweep) -> str:
     header, *rows = _sweep_cells(result)
-    return columns(
-        [[str(name) for name in header], *([str(row[0]), *(f"{r:.5g}" for r in row[1:])] for row in rows)]
-    )
+    shown = [[str(row[0]), *(f"{reward:.5g}" for reward in row[1:])] for row in rows]
+    return columns([[str(name) for name in header], *shown])
 
 
 def sweep_csv(result: Sweep) -> str:

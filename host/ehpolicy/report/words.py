@@ -97,14 +97,12 @@ def zone_rows(result: Evaluation) -> list[ZoneRow]:
     for _, group in groupby(zones, lambda zone: result.actions[zone] if is_by_level else zone):
         first, *_, last = [*group] * 2
         number = result.actions[first]
-        rows.append(
-            ZoneRow(
-                str(first) if first == last else f"{first}-{last}",
-                threshold(result, first - 1) if first else "empty",
-                action(model, number),
-                percent(sum(result.zone_shares[first : last + 1])),
-            )
+        name, share = (
+            f"{first}-{last}" if first < last else str(first),
+            sum(result.zone_shares[first : last + 1]),
         )
+        charge = threshold(result, first - 1) if first else "empty"
+        rows.append(ZoneRow(name, charge, action(model, number), percent(share)))
     if result.replay and result.replay.dead_frames:
         dead = percent(result.replay.dead_frames / result.replay.frames)
         rows.append(ZoneRow("none", "cut-off", "is dead until it can boot", dead))
@@ -155,9 +153,7 @@ def energy(result: Evaluation) -> str:
 def worst_stretch(replay: Replay) -> str:
     grid, stretch = replay.model.grid, replay.worst_stretch
     again = f" on pass {stretch.pass_number} over the trace" if stretch.pass_number > 1 else ""
-    holds = {"silence": "longest silence", "failures": "most failures", "charge": "lowest charge"}[
-        stretch.reason
-    ]
+    holds = {"silence": "longest silence", "failures": "most failures"}.get(stretch.reason, "lowest charge")
     return (
         f"The table's worst {grid.show_time(stretch.frames)}, from {stretch.start}{again}, with its {holds}: "
         f"{stretch.packets:,} packets, and the store down to {grid.show_level(stretch.lowest_level)}."
@@ -191,18 +187,11 @@ def _starts(result: Evaluation) -> dict[str, str]:
             return ""
         return " (from the trace's start)" if result.replay else " (on average)"
 
-    first, half, flat = (
-        result.first_packet_frames,
-        result.cold_start_frames,
-        (result.from_flat_s or 0) / grid.frame_s,
-    )
+    first, half = result.first_packet_frames, result.cold_start_frames
+    flat = first if result.from_flat_s is None else result.from_flat_s / grid.frame_s
     from_cut_off = f"first packet {after(first)}, half charge {after(half)}{when(first, half)}"
     if not grid.curve or not grid.curve.v_min:
-        with_boot = (
-            f"; with its boot, first packet {after(flat)}"
-            if result.from_flat_s and not math.isclose(flat, first)
-            else ""
-        )
+        with_boot = "" if math.isclose(flat, first) else f"; with its boot, first packet {after(flat)}"
         return {"From empty": from_cut_off + with_boot}
     return {"From cut-off": from_cut_off, "From 0 V": f"first packet {after(flat)}{when(flat)}"}
 
@@ -223,4 +212,4 @@ def _evidence(result: Evaluation) -> str:
     if not result.proven:
         return f"not proven optimal; no table earns more than {bound}"
     gap = result.upper_bound / result.reward - 1 if result.reward else 0.0
-    return "proven optimal for the model" + f", to within {gap * 100:.2g}%" * (gap > 1e-8)
+    return "proven optimal for the model" + (f", to within {gap * 100:.2g}%" if gap > 1e-8 else "")

@@ -98,14 +98,12 @@ def _build(path: Path, document: Document, progress: Progress | None) -> Scenari
 def _read_sensor(sensor: schema.Sensor, measures: Measures, warnings: list[str]) -> SensorSpec:
     if sensor.zones == "perfect":
         for key in sorted(sensor.given() & {"noise", "hysteresis", "range"}):
-            raise InputError(
-                f'sensor.{key}: zones = "perfect" knows the level exactly; give a count of zones'
-            )
+            cure = "give a count of zones"
+            raise InputError(f'sensor.{key}: zones = "perfect" knows the level exactly; {cure}')
         return SensorSpec("perfect", "equal" if sensor.thresholds == "equal" else "optimal")
     zones, thresholds = int(sensor.zones or _DEFAULT_ZONES), sensor.thresholds
-    listed = [
-        measures.charge(value, "sensor.thresholds") for value in thresholds if isinstance(thresholds, list)
-    ]
+    given = thresholds if isinstance(thresholds, list) else []
+    listed = [measures.charge(value, "sensor.thresholds") for value in given]
     if isinstance(thresholds, list) and sensor.zones not in (None, len(listed) + 1):
         warnings.append(f"sensor.zones is not used: sensor.thresholds makes {len(listed) + 1} zones")
     as_read = tuple(edge._replace(volts=edge.volts and round(edge.volts * 1000) / 1000) for edge in listed)

@@ -49,9 +49,8 @@ class Dimension:
         """The scenario's cases, or else those given, at another size."""
         factor, cases = size / self.size, cases or self.scenario.cases
         if self.is_store:
-            return tuple(
-                case.with_spec(store=case.spec.store.resized(case.spec.store.size * factor)) for case in cases
-            )
+            stores = (case.spec.store.resized(case.spec.store.size * factor) for case in cases)
+            return tuple(case.with_spec(store=store) for case, store in zip(cases, stores, strict=True))
         if not (self.unit or self.scenario.nominal.harvest.scale):
             return tuple(case.with_harvest(scale=size) for case in cases)
         return tuple(replace(case, harvest=case.harvest.scaled(factor)) for case in cases)

@@ -12,7 +12,7 @@ import numpy as np
 from ehpolicy import units
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError
-from ehpolicy.model.harvest import Distribution, Harvest, Histogram, Recording
+from ehpolicy.model.harvest import Curve, Distribution, Harvest, Histogram, Recording
 from ehpolicy.model.spec import Floats
 from ehpolicy.scenario import schema
 from ehpolicy.scenario.document import require
@@ -32,30 +32,14 @@ _FILE_KEYS = (
     *("time_column", "time_unit", "on_change", "entity", "sheet"),
 )
 _CONVERSION_KEYS = ("gain", "panel", "voltage", "load")
-_TRACE_KEYS = (
-    *_FILE_KEYS,
-    *_CONVERSION_KEYS,
-    "step",
-    "tilt",
-    "azimuth",
-    "daylight",
-    "order",
-    "holdout",
-    "repeat",
-)
-# For each kind of column: the keys that can turn it into power.
+_OWN_KEYS = ("step", "tilt", "azimuth", "daylight", "order", "holdout", "repeat")
+_TRACE_KEYS = (*_FILE_KEYS, *_CONVERSION_KEYS, *_OWN_KEYS)
+# For each kind of column: the key that turns it into power, an example, and the kind of a `gain` for it.
 _CONVERSIONS = {
-    "power": (),
-    "irradiance": ("panel",),
-    "illuminance": (),
-    "current": ("voltage",),
-    "voltage": ("load",),
-}
-_CONVERSION_EXAMPLES = {
-    "irradiance": 'panel = {area = "4 cm^2", efficiency = 0.15}',
-    "illuminance": 'gain = "0.3 uW/lx"',
-    "current": 'voltage = "3 V"',
-    "voltage": 'load = "10 kohm"',
+    "irradiance": ("panel", '{area = "4 cm^2", efficiency = 0.15}', "area"),
+    "illuminance": ("gain", '"0.3 uW/lx"', "power per lux"),
+    "current": ("voltage", '"3 V"', "voltage"),
+    "voltage": ("load", '"10 kohm"', "current"),
 }
 
 
@@ -72,9 +56,8 @@ def read_harvest(
     if given.trace is not None:
         require(given, "harvest", "a trace", ["trace"], [*_TRACE_KEYS, *_ANY_SOURCE_KEYS])
         if given.order == "iid" and given.holdout:
-            raise InputError(
-                'harvest.holdout: a histogram uses the whole trace; remove it, or set order = "time"'
-            )
+            cure = 'remove it, or set order = "time"'
+            raise InputError(f"harvest.holdout: a histogram uses the whole trace; {cure}")
         return replace(
             harvest,
             recording=_read_recording(given, measures, warnings, progress),
@@ -88,9 +71,8 @@ def read_harvest(
     modes = tuple(_read_mode(mode, f"harvest.modes[{n}]", measures) for n, mode in enumerate(given.modes, 1))
     rows, count = given.transitions or [], len(modes)
     if len(rows) != count or any(len(row) != count for row in rows):
-        raise InputError(
-            f"harvest.transitions: for {count} modes, give {count} rows of {count} probabilities"
-        )
+        cure = f"give {count} rows of {count} probabilities"
+        raise InputError(f"harvest.transitions: for {count} modes, {cure}")
     transitions = tuple(_normalised(row, f"harvest.transitions[{n}]") for n, row in enumerate(rows, 1))
     return replace(harvest, modes=modes, transitions=transitions)
 
@@ -102,9 +84,7 @@ def _read_mode(given: schema.Arrivals, key: str, measures: Measures) -> Distribu
         return Histogram(energies_j, np.array(_normalised(given.pmf, f"{key}.pmf")))
     needed = ["distribution", "max", *(["mean"] if given.distribution != "uniform" else [])]
     require(given, key, f"a {given.distribution or 'mode'} distribution", needed, ["min", *_ANY_SOURCE_KEYS])
-    least, mean, most = (
-        measures.energy_j(getattr(given, name), f"{key}.{name}") for name in ("min", "mean", "max")
-    )
+    least, mean, most = (measures.energy_j(getattr(given, n), f"{key}.{n}") for n in ("min", "mean", "max"))
     if least > most:
         raise InputError(f"{key}.min: is above {key}.max; swap them")
     assert given.distribution
@@ -118,18 +98,13 @@ def _normalised(probabilities: list[float], key: str) -> tuple[float, ...]:
     return tuple(probability / total for probability in probabilities)
 
 
-def _read_converter(
-    given: schema.Converter, measures: Measures
-) -> tuple[tuple[float, ...], tuple[float, ...]]:
+def _read_converter(given: schema.Converter, measures: Measures) -> Curve:
     measures.need_seconds("harvest.converter")
     measures.need_joules("harvest.converter")
-    points_w = tuple(
-        units.si(power, "harvest.converter.power", "power", allow_zero=True) for power in given.power
-    )
+    points_w = tuple(units.si(p, "harvest.converter.power", "power", allow_zero=True) for p in given.power)
     if len(given.value) != len(points_w) or any(low >= high for low, high in pairwise(points_w)):
-        raise InputError(
-            "harvest.converter: give powers in rising order, and one efficiency in value for each"
-        )
+        cure = "give powers in rising order, and one efficiency in value for each"
+        raise InputError(f"harvest.converter: {cure}")
     return points_w, tuple(given.value)
 
 
@@ -147,9 +122,8 @@ def _read_recording(
     trace = _remembered_trace(given, progress)
     warnings += [*trace.warnings, *_check_frames(trace.duration_s, measures.frame_s)]
     is_light = bool(units.unit_kind(trace.unit or "", "irradiance", "illuminance"))
-    edges_s, power_w, known = filled(
-        *with_nights(trace, _power_w(trace, given), is_light, daylight_s, warnings), warnings
-    )
+    by_day = with_nights(trace, _power_w(trace, given), is_light, daylight_s, warnings)
+    edges_s, power_w, known = filled(*by_day, warnings)
     changes = np.r_[True, (np.diff(power_w) != 0) | (known[1:] != known[:-1])]  # a night is one step
     return Recording(edges_s[np.r_[changes, True]], power_w[changes], known[changes], trace.start)
 
@@ -204,19 +178,17 @@ def _slot_for(source: str, options: "TraceOptions", file_version: object) -> lis
 def _power_w(trace: "Trace", given: schema.Harvest) -> Floats:
     keys = [key for key in _CONVERSION_KEYS if key in given.given()]
     if len(keys) > 1:
-        raise InputError(
-            f"harvest.{keys[1]}: harvest.{keys[0]} already turns the column into power; remove one"
-        )
-    kind, to_si = units.unit_kind(trace.unit or "", *_CONVERSIONS) or (None, 1.0)
+        cause = f"harvest.{keys[0]} already turns the column into power"
+        raise InputError(f"harvest.{keys[1]}: {cause}; remove one")
+    kind, to_si = units.unit_kind(trace.unit or "", "power", *_CONVERSIONS) or (None, 1.0)
     if given.gain is not None:
         return trace.values * _watts_per_value(given.gain, trace, kind, to_si)
     if kind is None:
         cure = 'give harvest.unit, such as "mW" or "lx", or harvest.gain, such as "2 uW" for each count'
         raise InputError(f"harvest.unit: column '{trace.column}' has no unit that leads to power; {cure}")
-    if tuple(keys) != _CONVERSIONS[kind] or kind == "illuminance":
-        cure = (
-            f"give harvest.{_CONVERSION_EXAMPLES[kind]}" if kind != "power" else f"remove harvest.{keys[0]}"
-        )
+    key, example, _ = _CONVERSIONS.get(kind, ("", "", ""))
+    if "".join(keys) != key:
+        cure = f"give harvest.{key} = {example}" if key else f"remove harvest.{keys[0]}"
         raise InputError(f"harvest: column '{trace.column}' holds {kind}, in {trace.unit}; {cure}")
     values: Floats = trace.values * to_si
     if given.panel:
@@ -233,10 +205,4 @@ def _watts_per_value(gain: float | str, trace: "Trace", kind: str | None, to_si:
     if kind is None:
         # The gain's own unit then says what the column holds.
         return units.classify(gain, key, "power per lux", "area", "power")[1]
-    gain_kinds = {
-        "illuminance": "power per lux",
-        "irradiance": "area",
-        "current": "voltage",
-        "voltage": "current",
-    }
-    return units.si(gain, f"{key} (for a column in {trace.unit})", gain_kinds[kind]) * to_si
+    return units.si(gain, f"{key} (for a column in {trace.unit})", _CONVERSIONS[kind][2]) * to_si

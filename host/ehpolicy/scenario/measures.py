@@ -7,21 +7,18 @@ from ehpolicy.scenario import schema
 from ehpolicy.scenario.document import require
 
 _HIGHEST_READING_V = 65.535
+_CHARGES = ("energy", "voltage")
 
 
 class Measures:
     def __init__(self, file: schema.ScenarioFile) -> None:
         self._grid, capacity = file.grid, file.storage.capacity
-        self._has_seconds, self._is_bare, self._counts_quanta = (
-            bool(file.frame),
-            isinstance(capacity, float),
-            False,
-        )
+        self._has_seconds, self._counts_quanta = bool(file.frame), False
         self.frame_s = 1.0 if file.frame is None else units.si(file.frame, "frame", "duration")
         quantum, levels = file.grid.quantum, file.grid.levels
         if quantum is not None and levels is not None:
             raise InputError("grid.levels: grid.quantum already sets the grid; remove one of them")
-        self.has_joules = quantum is not None or not self._is_bare
+        self.has_joules = quantum is not None or not isinstance(capacity, float)
         self._quantum_j = None if quantum is None else units.si(quantum, "grid.quantum", "energy")
         self.capacitor = _read_capacitor(file.storage)
         if isinstance(capacity, float):
@@ -43,9 +40,8 @@ class Measures:
         quantum_j = self.bare_j("") if self._counts_quanta else self._quantum_j
         rounding = given.rounding or ("nearest" if self._quantum_j else "split")
         levels = None if quantum_j else given.levels
-        return GridSpec(
-            quantum_j, levels, rounding, given.euler_steps or 0, self.has_joules, self._has_seconds
-        )
+        steps = given.euler_steps or 0
+        return GridSpec(quantum_j, levels, rounding, steps, self.has_joules, self._has_seconds)
 
     def need_joules(self, key: str) -> None:
         if not self.has_joules:
@@ -60,9 +56,7 @@ class Measures:
             raise InputError(f"{key}: needs the store's voltage; give storage.capacitance, v_min and v_max")
         return self.capacitor
 
-    def bare_j(
-        self, key: str, cause: str = "counts quanta, whose size is chosen automatically here"
-    ) -> float:
+    def bare_j(self, key: str, cause: str = "counts quanta, whose size is chosen automatically") -> float:
         """The joules in a bare number's quantum."""
         if not (self._quantum_j or self._grid.levels):
             raise InputError(f"{key}: {cause}; give a unit, or fix grid.quantum or grid.levels")
@@ -73,16 +67,13 @@ class Measures:
         """An absent one is 0."""
         return self.charge(value, key, kinds=("energy",)).joules
 
-    def charge(
-        self, value: float | str | None, key: str, kinds: tuple[str, ...] = ("energy", "voltage")
-    ) -> Charge:
+    def charge(self, value: float | str | None, key: str, kinds: tuple[str, ...] = _CHARGES) -> Charge:
         if not isinstance(value, str):
             if value and not 0 < value < 1e15:
                 raise InputError(f"{key}: {value:g} is out of range; give zero or more")
             examples = " or ".join(f'"{units.KINDS[kind][1]}"' for kind in kinds)
-            return Charge(
-                value * self.bare_j(key, f"{value:g} has no unit; write it like {examples}") if value else 0.0
-            )
+            cause = f"{value or 0:g} has no unit; write it like {examples}"
+            return Charge(value * self.bare_j(key, cause) if value else 0.0)
         kind, size = units.classify(value, key, *kinds, allow_zero=True)
         if kind == "voltage":
             self.need_capacitor(key)

@@ -46,21 +46,18 @@ def read_radio(file: schema.ScenarioFile, measures: Measures, warnings: list[str
     packets = np.tile(radio.packets, len(settings))
     chosen = [settings[number - 1] for number in numbers]
     overhead = measures.energy_j(radio.overhead, "radio.overhead")
-    costs = (
-        (np.array([setting.cost_j for setting in chosen]) + overhead) * packets / (file.node.regulator or 1)
-    )
+    packet_j = np.array([setting.cost_j for setting in chosen]) + overhead
+    costs = packet_j * packets / (file.node.regulator or 1)
     if not costs.all():
-        raise InputError(
-            f"radio.actions[{numbers[costs.argmin()]}]: costs nothing; give it a cost above zero"
-        )
+        free = numbers[costs.argmin()]
+        raise InputError(f"radio.actions[{free}]: costs nothing; give it a cost above zero")
     rewards, reward_unit = _rewards(file, measures, chosen, packets.astype(float), air_share, warnings)
     allowed = packets * air_share <= (radio.duty_cycle or 1) + SLACK if airtime_s else packets > 0
     if not allowed.all():
         key = "radio.duty_cycle" if radio.duty_cycle else "radio.airtime"
         if not allowed.any():
-            raise InputError(
-                f"{key}: allows no packet in a frame; lengthen the frame, or shorten the airtime"
-            )
+            cure = "lengthen the frame, or shorten the airtime"
+            raise InputError(f"{key}: allows no packet in a frame; {cure}")
         warnings.append(f"{key} rules out {packets[~allowed].min()} or more packets a frame")
     return Actions(
         costs_j=np.r_[0.0, costs],
@@ -79,9 +76,7 @@ def _ideal_radio(file: schema.ScenarioFile, measures: Measures) -> IdealRadio:
     if file.storage.esr is not None:
         raise InputError("storage.esr: needs the radio's current; give a radio with a preset or a draw")
     model, regulator = read_reward(file.reward, measures, air_share=1.0), file.node.regulator or 1.0
-    return IdealRadio(
-        lambda joules: model.of(joules, np.ones(len(joules))), regulator, model.unit, model.needs_power
-    )
+    return IdealRadio(lambda joules: model.of(joules, joules**0), regulator, model.unit, model.needs_power)
 
 
 def _read_airtime(radio: schema.Radio) -> float | None:
@@ -159,18 +154,14 @@ def _read_setting(
         kind, draw_w = units.classify(action.draw, f"{key}.draw", "power", "current")
         if kind == "current":
             # Without a supply voltage, the dearest case: straight from a full store.
-            supply_v = (
-                supply_v
-                if radio.supply
-                else measures.need_capacitor(f"{key}.draw without radio.supply").v_max
-            )
+            if not radio.supply:
+                supply_v = measures.need_capacitor(f"{key}.draw without radio.supply").v_max
             draw_w *= supply_v
         cost, radiated = draw_w * on_air_s, power_w * on_air_s
     if power_w > draw_w * (1 + SLACK):
         raise InputError(f"{key}.power: is more than the action draws; check both units (mW is not MW)")
-    return _Setting(
-        cost, radiated, power_w, draw_w, supply_v, math.nan if action.reward is None else action.reward
-    )
+    reward = math.nan if action.reward is None else action.reward
+    return _Setting(cost, radiated, power_w, draw_w, supply_v, reward)
 
 
 def _rewards(

@@ -65,10 +65,8 @@ class Evaluator(ABC):
 
     def outcomes(self, policy: Policy) -> list[Outcome]:
         """The same table in each case."""
-        return [
-            self._outcome(self.model, policy),
-            *(self.outcome_in(model, policy) for model in self.models[1:]),
-        ]
+        others = [self.outcome_in(model, policy) for model in self.models[1:]]
+        return [self._outcome(self.model, policy), *others]
 
     def outcome_in(self, model: Model, policy: Policy) -> Outcome:
         """Of the policy's table, on another node or harvest."""

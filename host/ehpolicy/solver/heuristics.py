@@ -75,7 +75,6 @@ def _most_reward(model: Model, mean_cost: float) -> float:
         hull.append((cost, reward))
     on_the_hull = float(np.interp(mean_cost, *np.transpose(hull)))
     if isinstance(radio, IdealRadio) and radio.values_power:  # it could radiate the mean itself
-        return max(
-            on_the_hull, float(radio.reward_of(np.array([mean_cost * quantum_j * radio.regulator]))[0])
-        )
+        radiated_j = np.array([mean_cost * quantum_j * radio.regulator])
+        return max(on_the_hull, float(radio.reward_of(radiated_j)[0]))
     return on_the_hull

@@ -43,11 +43,8 @@ class ChainEvaluator(Evaluator):
             # On such a grid, rounding alone lifts a node against its drift, given aeons.
             half_charge = half_charge if half_charge * frame_s < LONGEST_WAIT_S else math.inf
         can_be_dead = model.grid.has_seconds and (model.grid.curve or model.restart_j)
-        return Starts(
-            first_packet,
-            half_charge,
-            frame_s * (drawn_wait_frames(model, policy) if can_be_dead else first_packet),
-        )
+        from_flat = drawn_wait_frames(model, policy) if can_be_dead else first_packet
+        return Starts(first_packet, half_charge, from_flat * frame_s)
 
     def search(self, budget: SearchBudget, start: Policy | None = None) -> Policy:
         return self.solve(budget, start).policy
@@ -70,11 +67,10 @@ class ChainEvaluator(Evaluator):
 
     def predict_log(self, policy: Policy, figures: list[Floats], frames: int) -> list[Prediction]:
         chain, false_alarms = PolicyChain(self.model, policy), FALSE_ALARMS / len(figures)
+        by_choice = [values[chain.choice_zones] for values in figures]
+        ranges = [interval(chain, values, frames, false_alarms, ANY_START) for values in by_choice]
         return [
-            Prediction(
-                float(chain.choice_shares @ values), *interval(chain, values, frames, false_alarms, ANY_START)
-            )
-            for values in (by_zone[chain.choice_zones] for by_zone in figures)
+            Prediction(float(chain.choice_shares @ v), *r) for v, r in zip(by_choice, ranges, strict=True)
         ]
 
 

@@ -29,9 +29,7 @@ class ReplayEvaluator(Evaluator):
         totals, frames, history = replayed.passes[0], replayed.frames, replayed.history
         levels = np.clip(history["level"] / model.grid.quantum_j, 0, model.capacity).astype(int)
         flows = {"harvest": replayed.harvest_j, "stored": totals["level"] - model.initial_j}
-        reward, failure_rate, packets = (
-            float(totals[name] / frames) for name in ("reward", "failures", "packets")
-        )
+        reward, failure_rate, packets = (float(totals[n] / frames) for n in ("reward", "failures", "packets"))
         return Outcome(
             *(model, policy, reward, failure_rate, packets),
             zone_shares=np.bincount(history["zone"] + 1, minlength=len(policy.actions) + 1)[1:] / frames,

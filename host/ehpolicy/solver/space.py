@@ -20,10 +20,10 @@ def worthwhile_actions(model: Model) -> Ints:
     usable, reserves_j, kept = model.actions_by_cost(), model.reserves_j, [0]
     for action in usable[np.lexsort((model.rewards[usable], model.actions.costs_j[usable]))].tolist():
         rivals = kept[1:] if reserves_j.any() else kept[1:][-1:]
-        if action and not any(
-            model.rewards[other] >= model.rewards[action] and reserves_j[other] <= reserves_j[action]
-            for other in rivals
-        ):
+        no_better = (model.rewards[rivals] >= model.rewards[action]) & (
+            reserves_j[rivals] <= reserves_j[action]
+        )
+        if action and not no_better.any():
             kept.append(action)
     return np.array(kept)
 
@@ -53,9 +53,8 @@ class Space:
 
     def point_near(self, policy: Policy) -> Point:
         ranks = {action: rank for rank, action in enumerate(self.actions.tolist())}
-        return self.nearest_allowed(
-            [*(ranks.get(action, 0) for action in policy.actions), *policy.thresholds]
-        )
+        own_ranks = [ranks.get(action, 0) for action in policy.actions]
+        return self.nearest_allowed([*own_ranks, *policy.thresholds])
 
     def thrifty_points(self) -> list[Point]:
         """Idling, and the cheapest action from the lowest threshold up: the likeliest to meet a limit."""

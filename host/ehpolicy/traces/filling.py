@@ -17,27 +17,22 @@ def filled(edges_s: Floats, power_w: Floats, warnings: list[str]) -> tuple[Float
     known, held_s, duration_s = ~np.isnan(power_w), np.diff(edges_s), edges_s[-1]
     if known.all():
         return edges_s, power_w, known
-    energy_j, known_s = (
-        np.r_[0.0, np.cumsum(np.where(known, part, 0.0))] for part in (power_w * held_s, held_s)
-    )
+    energy_j, known_s = (np.r_[0.0, np.where(known, x, 0.0).cumsum()] for x in (power_w * held_s, held_s))
     fill_w, method = energy_j[-1] / known_s[-1], "the mean of the known time"
     if _SLOTS_A_DAY < duration_s / SLOT_S <= _MOST_SLOTS:
         slots_s = np.append(np.arange(0, duration_s, SLOT_S), duration_s)
-        by_slot_w = _same_time_of_day(
-            *(np.diff(np.interp(slots_s, edges_s, sums)) for sums in (energy_j, known_s))
-        )
+        by_slot = (np.diff(np.interp(slots_s, edges_s, sums)) for sums in (energy_j, known_s))
+        by_slot_w = _same_time_of_day(*by_slot)
         cuts_s = slots_s[:-1][~known[np.searchsorted(edges_s, slots_s[:-1], "right") - 1]]
         rows_s, edges_s = edges_s, np.union1d(edges_s, cuts_s)
         power_w = power_w[np.searchsorted(rows_s, edges_s[:-1], "right") - 1]
         known, by_day_w = ~np.isnan(power_w), by_slot_w[np.searchsorted(slots_s, edges_s[:-1], "right") - 1]
         otherwise = f", or else {method}, which is too much if no day covers the night"
-        method = "the same time of day on the nearest days" + (
-            otherwise if np.isnan(by_day_w[~known]).any() else ""
-        )
+        is_uncovered = np.isnan(by_day_w[~known]).any()
+        method = f"the same time of day on the nearest days{otherwise if is_uncovered else ''}"
         fill_w = np.where(np.isnan(by_day_w), fill_w, np.maximum(by_day_w, 0.0))
-    warnings.append(
-        f"{share_text(duration_s - known_s[-1], duration_s)} is missing; it is filled with {method}"
-    )
+    missing = share_text(duration_s - known_s[-1], duration_s)
+    warnings.append(f"{missing} is missing; it is filled with {method}")
     return edges_s, np.where(known, power_w, fill_w), known
 
 

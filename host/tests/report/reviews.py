@@ -37,7 +37,4 @@ def logged_node(folder, *, dated=True, log="log.csv", column="power", name="node
 
 def review(scenario):
     solution = ehpolicy.solve(scenario)
-    table = ehpolicy.export(solution, force=True)
-    return review_of(
-        scenario, evaluator_for(scenario.cases), solution, table, Bench("sim://python"), frames=200
-    )
+    return review_of(scenario, evaluator_for(scenario.cases), solution, Bench("sim://python", frames=200))

@@ -26,7 +26,7 @@ class RandomBattery:
         self._model, self._random = model, Random(seed)
         self._level, self._mode = model.initial_level, 0
         self._arrivals = [
-            (mode.quanta.tolist(), mode.probabilities.cumsum().tolist()) for mode in model.arrivals
+            (one.quanta.tolist(), one.probabilities.cumsum().tolist()) for one in model.arrivals
         ]
         self._transitions = [list(accumulate(row)) for row in model.harvest.transitions]
         step = functools.partial(_charged, model.store, model.grid.quantum_j, model.spec.frame_s)

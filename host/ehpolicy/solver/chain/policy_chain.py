@@ -124,15 +124,13 @@ class PolicyChain:
         ]
 
     def frames_to_half_charge(self) -> float:
-        return self._frames_from_empty(
-            np.repeat(self.slot_levels, self.model.modes) > self.model.capacity / 2
-        )
+        levels = np.repeat(self.slot_levels, self.model.modes)
+        return self._frames_from_empty(levels > self.model.capacity / 2)
 
     def frames_to_first_packet(self) -> float:
         """Until the first state in which a packet is more likely than not."""
-        return self._frames_from_empty(
-            self.by_state(1.0 * self.choice_paid * (self.choice_actions > 0)) >= 0.5
-        )
+        sends = self.choice_paid & (self.choice_actions > 0)
+        return self._frames_from_empty(self.by_state(sends.astype(float)) >= 0.5)
 
     def _classes_from(self, level: int) -> list[tuple[float, Ints, Floats]]:
         matrix = self.matrix()

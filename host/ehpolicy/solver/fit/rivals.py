@@ -62,12 +62,9 @@ def _energy_neutral(model: Model, scorer: Scorer) -> Controllers:
     spec, capacity_j, arrival_j = model.spec, model.spec.store.capacity_j, scorer.mean_arrival_j
     overhead_j = model.drain_w(capacity_j / 2) * spec.frame_s + spec.wake_j
     income_j, fills = efficiency(model.store, capacity_j / 2) * arrival_j - overhead_j, arrival_j / capacity_j
-    tunings = np.array(
-        [
-            (min(fills / memory, 1), gain * fills, target * capacity_j, income_j)
-            for memory, gain, target in itertools.product(_MEMORIES, _GAINS, _TARGETS)
-        ]
-    )
+    memories, gains, targets = np.array(list(itertools.product(_MEMORIES, _GAINS, _TARGETS))).T
+    weights, incomes_j = np.minimum(fills / memories, 1), np.full(len(gains), income_j)
+    tunings = np.column_stack((weights, gains * fills, targets * capacity_j, incomes_j))
     actions = worthwhile_actions(model)
     best = int(scorer.scores(Controllers.energy_neutral(actions, tunings)).argmax())
     return Controllers.energy_neutral(actions, tunings[best : best + 1])

@@ -40,9 +40,7 @@ class Scorer:
         self._rough = [Replayer(Model(case), rough=True) for case in (*cases, *others)]
         self._exact = [*map(Replayer, models), *self._rough[len(models) :]]
         self._threads = ThreadPoolExecutor(min(os.cpu_count() or 1, 4))
-        self.work = sum(
-            one.frames + _WORK_A_STEP * max(len(one.node.power_w) - one.frames, 0) for one in self._rough
-        )
+        self.work = sum(one.frames + _WORK_A_STEP * max(one.steps - one.frames, 0) for one in self._rough)
         self.mean_arrival_j = self._rough[0].harvest_j() / self._rough[0].frames
 
     def scores(self, controllers: Controllers, exact: bool = False) -> Floats:

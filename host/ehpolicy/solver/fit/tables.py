@@ -19,9 +19,8 @@ _FINALISTS = 4
 def fit_table(models: Sequence[Model], budget: SearchBudget, start: Policy | None = None) -> Policy:
     """It keeps the limits in every case. A `start` that was fitted to like data shortens the search."""
     space, scorer = Space(models[0], for_local_search=True), Scorer(models)
-    evaluations = max(
-        min(_FRAMES_OF_WORK / scorer.work, _EVALUATIONS[1]) * (0.5 if start else 1), _EVALUATIONS[0]
-    )
+    affordable = min(_FRAMES_OF_WORK / scorer.work, _EVALUATIONS[1])
+    evaluations = max(affordable / 2 if start else affordable, _EVALUATIONS[0])
     evaluations = max(evaluations / 4, _FEWEST_QUICK_EVALUATIONS) if budget.quick else evaluations
 
     def climber_for(evaluations: float, exact: bool) -> Climber:

@@ -58,7 +58,7 @@ def other_weather(case: Case) -> list[Case]:
     spread = _SPREAD_BETWEEN_YEARS + _SPREAD_BETWEEN_DAYS / math.sqrt(cycles)
     count = 2 * min(max(round(_DAYS_WANTED / cycles), 1), _MOST_PAIRS)
     deviates = np.array([NormalDist().inv_cdf((index + 0.5) / count) for index in range(count)])
-    tail_s, cases = [cycles * cycle_s] * (frames * frame_s > cycles * cycle_s), []
+    tail_s, cases = [cycles * cycle_s] if frames * frame_s > cycles * cycle_s else [], []
     for factor in np.exp(spread * deviates / deviates.std()):
         near = np.arange(cycles) + random.integers(-_DAYS_APART, _DAYS_APART + 1, cycles)
         starts_s = np.r_[near % cycles * cycle_s, tail_s]

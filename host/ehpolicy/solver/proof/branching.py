@@ -104,13 +104,8 @@ def _round_action(
         value, paying = 0.0, max(first, problem.needs[action])
         for origin in range(0, modes * stride, stride):
             if paying == first and not problem.extra_chances[action]:
-                value += dot(
-                    weights,
-                    origin + first,
-                    work.ahead,
-                    origin + first - problem.whole_costs[action],
-                    end - first,
-                )
+                left = origin + first - problem.whole_costs[action]
+                value += dot(weights, origin + first, work.ahead, left, end - first)
                 value += problem.rewards[action] * total_weight / modes
                 continue
             for level in range(first, end):

@@ -51,10 +51,8 @@ def greedy_moves(
             for level in range(work.firsts[zone], min(work.lasts[zone] + 1, levels)):
                 action = choices[row + level]
                 paid = level >= problem.needs[action]
-                left, extra = (
-                    (level - problem.whole_costs[action]) * paid,
-                    problem.extra_chances[action] * paid,
-                )
+                left = level - problem.whole_costs[action] if paid else 0
+                extra = problem.extra_chances[action] if paid else 0.0
                 for more in range(2):
                     chance = weights[row + level] * (extra if more else 1 - extra)
                     if chance > 0:
@@ -92,14 +90,8 @@ def share_step(problem: Problem, work: Work, moves: Moves, shares: Floats) -> No
                 add_scaled(charged, first, share, kernel.cells, kernel.start[mode, left], count)
     for mode in range(modes):
         for next_mode in range(modes):
-            add_scaled(
-                shares,
-                next_mode * stride,
-                kernel.transitions[mode, next_mode],
-                charged,
-                mode * stride,
-                stride,
-            )
+            chance = kernel.transitions[mode, next_mode]
+            add_scaled(shares, next_mode * stride, chance, charged, mode * stride, stride)
 
 
 @allocating_step

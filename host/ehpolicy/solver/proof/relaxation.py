@@ -92,15 +92,8 @@ class Work(NamedTuple):
         _span_zones(problem, box, firsts, lasts)
         ends = np.cumsum(lasts - firsts + 1)
         by_state = (np.zeros(modes * levels) for _ in range(3))
-        return cls(
-            firsts,
-            lasts,
-            ends - lasts - 1,
-            np.zeros(ends[-1]),
-            np.zeros(levels),
-            np.zeros(modes * ends[-1]),
-            *by_state,
-        )
+        by_zone = np.zeros(ends[-1]), np.zeros(levels), np.zeros(modes * ends[-1])
+        return cls(firsts, lasts, ends - lasts - 1, *by_zone, *by_state)
 
 
 @inlined
@@ -144,9 +137,8 @@ def cover(problem: Problem, box: Ints, work: Work) -> None:
         work.unsure[level] = 1.0
     for zone in range(len(work.firsts)):
         for level in range(work.firsts[zone], work.lasts[zone] + 1):
-            sure = chance_at_least(problem, box, 1, zone, level) - chance_at_least(
-                problem, box, 0, zone + 1, level
-            )
+            at_least = chance_at_least(problem, box, 1, zone, level)
+            sure = at_least - chance_at_least(problem, box, 0, zone + 1, level)
             work.sure[work.rows[zone] + level] = max(sure, 0.0)
             work.unsure[level] -= max(sure, 0.0)
 

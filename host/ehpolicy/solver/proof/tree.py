@@ -56,12 +56,8 @@ class Choice(NamedTuple):
     @classmethod
     def of(cls, work: Work, box: Ints) -> "Choice":
         size = len(work.best)
-        room = Moves(
-            np.zeros(2 * size, np.int64),
-            np.zeros(2 * size, np.int64),
-            np.zeros(2 * size, np.int64),
-            np.zeros(2 * size),
-        )
+        states, lefts, held_zones = np.zeros((3, 2 * size), np.int64)
+        room = Moves(states, lefts, held_zones, np.zeros(2 * size))
         return cls(
             np.zeros(size, np.int64), np.zeros(size), room, np.zeros_like(box[0]), np.full_like(box, -1)
         )
@@ -132,12 +128,8 @@ def explore(
     pruned = WORST
     while 0 < depth < len(stack.bounds) and sweeps_left > 0:
         depth -= 1
-        box, values, shares, bound = (
-            stack.boxes[depth],
-            stack.values[depth],
-            stack.shares[depth],
-            stack.bounds[depth],
-        )
+        box, values, shares = stack.boxes[depth], stack.values[depth], stack.shares[depth]
+        bound = stack.bounds[depth]
         if not tighten(problem, box):
             continue
         if bound > cutoff:

@@ -28,15 +28,9 @@ class _Worker:
         sweeps = allowed = min(_CELLS_A_SPELL // len(problem.kernel.cells) + 1, _MOST_SWEEPS_A_SPELL)
         while self.depth and sweeps > 0:
             self.stack = self.stack.with_room_above(self.depth)
+            cutoff, patience = cutoff_for(reward), self.root.patience
             self.depth, pruned, promising, sweeps = explore(
-                problem,
-                self.stack,
-                self.depth,
-                self.work,
-                self.choice,
-                cutoff_for(reward),
-                self.root.patience,
-                sweeps,
+                problem, self.stack, self.depth, self.work, self.choice, cutoff, patience, sweeps
             )
             self.pruned = max(self.pruned, pruned)
             if promising:

@@ -28,9 +28,8 @@ class TraceBattery:
     def read(self) -> int:
         run, deviates = self._runs[0], self._replayer.deviates
         deviate = deviates[run["frame"] - self._paid, self._paid] if len(deviates) else 0.0
-        return min(
-            reading(self._replayer.node, run["trough" if self._paid else "level"], deviate), MAX_READING
-        )
+        level = run["trough" if self._paid else "level"]
+        return min(reading(self._replayer.node, level, deviate), MAX_READING)
 
     def spend(self, action: int) -> None:
         self._one_zone.actions[0, 0] = action if action < len(self._replayer.node.actions) else 0

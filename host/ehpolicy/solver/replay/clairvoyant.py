@@ -44,30 +44,20 @@ class _Moves(NamedTuple):
 
 class Clairvoyant:
     def __init__(self, replayer: Replayer) -> None:
-        self._replayer, self._node, capacity = replayer, replayer.node, replayer.model.capacity
+        self._replayer, node, capacity = replayer, replayer.node, replayer.model.capacity
         actions, frames = worthwhile_actions(replayer.model), replayer.frames
         points = int(np.clip(_CELLS_OF_WORK / (frames * (len(actions) + _WORK_A_POINT)), *_GRID_POINTS))
-        self._top = points - (
-            points % capacity if points > capacity else 0
-        )  # whole quanta then lie on points
-        self._spacing_j, packets = (
-            self._node.store.capacity_j / self._top,
-            self._node.actions["packets"][actions],
-        )
+        # Where there are enough points, whole quanta lie on them.
+        self._top = points - points % capacity if points > capacity else points
+        self._spacing_j, packets = node.store.capacity_j / self._top, node.actions["packets"][actions]
         # An action of one packet pays and then idles, so it needs no move of its own.
         self._actions, self._singles = np.r_[0, 0, actions[packets > 1]], actions[packets == 1]
-        spans = (
-            _TRIALS_OF_WORK / (len(self._node.power_w) * len(self._actions))
-            if self._node.store.steady < 0
-            else 0
-        )
+        spans = _TRIALS_OF_WORK / (replayer.steps * len(self._actions)) if node.store.steady < 0 else 0
         self._spans = int(np.clip(spans, _FEWEST_SPANS, _SPANS))
         self._firsts = range(0, frames, max(math.isqrt(frames) + 1, _FEWEST_FRAMES_A_STRETCH))
         # Values are kept only where a stretch begins, and after the last.
-        self._moves, self._values = (
-            [self._try_moves(first) for first in self._firsts],
-            [np.zeros(self._top + 1)],
-        )
+        self._moves = [self._try_moves(first) for first in self._firsts]
+        self._values = [np.zeros(self._top + 1)]
         for stretch in reversed(range(len(self._firsts))):
             self._values.insert(0, self._step_back(stretch, self._values[0])[0])
 
@@ -81,25 +71,25 @@ class Clairvoyant:
         for stretch, first in enumerate(self._firsts):
             plan = self._step_back(stretch, self._values[stretch + 1])[1]
             replayer.follow(Controllers.plan(plan, first, self._spacing_j), runs, frames=len(plan))
-        return self.reward(), Replayed(
-            replayer.frames, replayer.harvest_j(), [runs[0]], NO_HISTORY, NO_HISTORY
-        )
+        replayed = Replayed(replayer.frames, replayer.harvest_j(), [runs[0]], NO_HISTORY, NO_HISTORY)
+        return self.reward(), replayed
 
     def _step_back(self, stretch: int, later: Floats) -> tuple[Floats, Ints]:
         """The values at the stretch's start, and the best action by frame and point."""
-        moves, rows, wake_j = self._moves[stretch], self._node.actions, self._node.wake_j
+        moves, rows, wake_j = self._moves[stretch], self._replayer.node.actions, self._replayer.node.wake_j
         costs = rows["cost_j"][self._singles] / self._spacing_j
         paying = np.ceil(costs + (rows["reserve_j"][self._singles] + wake_j) / self._spacing_j - SLACK)
-        values, plan = (
-            np.empty((len(self._actions) + 3, len(later))),
-            np.empty((len(moves.kinds), len(later)), np.int64),
-        )
+        values = np.empty((len(self._actions) + 3, len(later)))
+        plan = np.empty((len(moves.kinds), len(later)), np.int64)
         values[0] = later
-        _step_back(moves, self._actions, (self._singles, costs, paying), rows["reward"].copy(), values, plan)
+        _step_back(moves, self._actions, np.column_stack((self._singles, costs, paying)), rows, values, plan)
         return values[0].copy(), plan
 
     def _try_moves(self, first: int) -> _Moves:
-        node, frames = self._node, np.arange(first, min(first + self._firsts.step, self._replayer.frames))
+        node, frames = (
+            self._replayer.node,
+            np.arange(first, min(first + self._firsts.step, self._replayer.frames)),
+        )
         steps = np.searchsorted(node.edges_s, frames * node.frame_s, "right") - 1
         is_new = np.r_[True, node.edges_s[steps[:-1] + 1] < (frames[1:] + 1) * node.frame_s]
         starts = np.zeros((is_new.sum(), len(self._actions), 1), np.int64)
@@ -110,16 +100,14 @@ class Clairvoyant:
             runs["level"], runs["alive"][:, 1] = points * self._spacing_j, 0
             runs["level"][:, 1] = np.minimum(runs["level"][:, 1], node.restart_j - 2 * SLACK * node.quantum_j)
             actions = np.broadcast_to(self._actions[:, None], points.shape).ravel()
-            return self._replayer.follow(Controllers.fixed(actions), runs.ravel(), frames=1).reshape(
-                points.shape
-            )
+            self._replayer.follow(Controllers.fixed(actions), runs.ravel(), frames=1)
+            return runs
 
         # Bisect for the lowest start that pays for every packet. One that could in the dark surely does.
         rows = node.actions[self._actions][:, None]
         dark_j = rows["cost_j"] + rows["reserve_j"] + node.wake_j + node.most_drain_w * node.frame_s
-        high = starts + np.minimum(np.ceil(dark_j / self._spacing_j), self._top + 1).astype(np.int64) * (
-            rows["packets"] > 0
-        )
+        surely = np.minimum(np.ceil(dark_j / self._spacing_j), self._top + 1).astype(np.int64)
+        high = starts + np.where(rows["packets"] > 0, surely, 0)
         while (starts < high).any():
             middle = (starts + high) // 2
             fails = (tried(middle)["failures"] > 0) & (starts < high)
@@ -127,13 +115,9 @@ class Clairvoyant:
         high[:], high[:, 1] = self._top, min(int(node.restart_j / self._spacing_j), self._top)
         points = np.minimum(starts + (high - starts) * np.linspace(0, 1, self._spans + 1), self._top)
         runs = tried(points)
-        ends, excess = (
-            runs["level"] / self._spacing_j,
-            runs["spilled"] * full_efficiency(node.store) / self._spacing_j,
-        )
-        return _Moves(
-            is_new.cumsum() - 1, np.concatenate((starts, high), 2), ends + excess - points, ends.max(axis=2)
-        )
+        ends = runs["level"] / self._spacing_j
+        gains = ends - points + runs["spilled"] * full_efficiency(node.store) / self._spacing_j
+        return _Moves(is_new.cumsum() - 1, np.concatenate((starts, high), 2), gains, ends.max(axis=2))
 
 
 @inlined
@@ -145,15 +129,11 @@ def _value_at(values: Floats, point: float) -> float:
 
 
 @in_place
-def _step_back(
-    moves: _Moves,
-    actions: Ints,
-    singles: tuple[Ints, Floats, Floats],
-    rewards: Floats,
-    room: Floats,
-    plan: Ints,
-) -> None:
-    """Row 0 of `room` holds the values after the frames, and then those before them."""
+def _step_back(moves: _Moves, actions: Ints, singles: Floats, rows: Runs, room: Floats, plan: Ints) -> None:
+    """Row 0 of `room` holds the values after the frames, and then those before them.
+
+    `singles` has a row for each: the action, its cost in points, and the lowest point that pays for it.
+    """
     now, later, idle, ends = room[0], room[1], room[2], room[3:]
     for frame in range(len(plan) - 1, -1, -1):
         kind, best = moves.kinds[frame], plan[frame]
@@ -161,30 +141,24 @@ def _step_back(
             later[point], now[point] = now[point], -1.0
         for move in range(len(actions)):
             low, high, action = moves.ranges[kind, move, 0], moves.ranges[kind, move, 1], actions[move]
+            reward = rows[action]["reward"]
             if frame + 1 == len(plan) or kind != moves.kinds[frame + 1]:
-                gains, spans_a_point = (
-                    moves.gains[kind, move],
-                    (moves.gains.shape[2] - 1) / max(high - low, 1),
-                )
+                gains, top = moves.gains[kind, move], moves.tops[kind, move]
+                spans_a_point = (len(gains) - 1) / max(high - low, 1)
                 for point in range(low, high + 1):
-                    ends[move, point] = min(
-                        point + _value_at(gains, (point - low) * spans_a_point), moves.tops[kind, move]
-                    )
+                    ends[move, point] = min(point + _value_at(gains, (point - low) * spans_a_point), top)
             for point in range(low, high + 1):
                 at = np.uint64(point)  # spares the check for a negative index
-                value = rewards[action] + _value_at(later, ends[move, at])
+                value = reward + _value_at(later, ends[move, at])
                 best[at], now[at] = action if value > now[at] else best[at], max(value, now[at])
             for point in range(0 if move else len(now)):
                 idle[point] = now[point]
-        for index in range(len(singles[0])):
-            action, cost, paying = singles[0][index], singles[1][index], int(singles[2][index])
-            whole, reward = math.ceil(cost - SLACK), rewards[action]
+        for index in range(len(singles)):
+            action, cost, paying = int(singles[index, 0]), singles[index, 1], int(singles[index, 2])
+            whole, reward = math.ceil(cost - SLACK), rows[action]["reward"]
             above, share = 1 if whole - cost > SLACK else 0, whole - cost
             for offset in range(len(now) - paying):
                 at, left = np.uint64(paying + offset), paying + offset - whole
-                value = (
-                    reward
-                    + idle[np.uint64(left)]
-                    + share * (idle[np.uint64(left + above)] - idle[np.uint64(left)])
-                )
+                below = idle[np.uint64(left)]
+                value = reward + below + share * (idle[np.uint64(left + above)] - below)
                 best[at], now[at] = action if value > now[at] else best[at], max(value, now[at])

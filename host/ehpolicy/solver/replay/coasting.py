@@ -45,15 +45,12 @@ def next_decision(
                 return True
         # On average over the frame, half of the later packets are still to pay.
         gain, frames = charge_roughly(store, level - cost + later_j / 2, power_w, frame_s), 1
-        if (
-            steady_s >= 2 * frame_s
-            and not len(deviates)
-            and (action["gap_s"] <= node.silence_limit_s or not run["action"])
-        ):
-            low, high = steady_range(node, controllers, row, run, cost)
-            room = min(
-                high - level if gain > cost else level - max(low, least), _LONGEST_MOVE * store.capacity_j
-            )
+        is_regular = action["gap_s"] <= node.silence_limit_s or not run["action"]
+        if steady_s >= 2 * frame_s and is_regular and not len(deviates):
+            low, high = steady_range(node, controllers, row, run)
+            low += cost if controllers.has_hysteresis else 0.0  # the reading after sending counts too
+            room = high - level if gain > cost else level - max(low, least)
+            room = min(room, _LONGEST_MOVE * store.capacity_j)
             stays_full = gain > cost and level + room > store.capacity_j
             moves = np.inf if stays_full else max(room, 0.0) / (abs(gain - cost) + 1e-300) + 1
             frames = int(min(moves, steady_s / frame_s, float(node.frames - run["frame"])))

@@ -35,11 +35,8 @@ class Controllers(NamedTuple):
         edges = np.zeros((2, len(policies), len(policies[0].actions)), np.int64)
         for row, policy in enumerate(policies):
             edges[0, row, 1:], edges[1, row, 1:] = model.sensor.readings_of(policy)
-        actions, has_hysteresis = (
-            np.array([policy.actions for policy in policies]),
-            (edges[1] < edges[0]).any(),
-        )
-        return cls(_TABLE, actions, edges[0], edges[1], bool(has_hysteresis))
+        actions = np.array([policy.actions for policy in policies])
+        return cls(_TABLE, actions, edges[0], edges[1], bool((edges[1] < edges[0]).any()))
 
     @classmethod
     def energy_neutral(cls, actions_by_cost: Ints, tunings: Floats) -> "Controllers":
@@ -85,15 +82,13 @@ def observe(controllers: Controllers, row: int, run: Run, reading: int) -> None:
 
 
 @inlined
-def steady_range(
-    node: Hardware, controllers: Controllers, row: int, run: Run, cost: float
-) -> tuple[float, float]:
+def steady_range(node: Hardware, controllers: Controllers, row: int, run: Run) -> tuple[float, float]:
     """The levels between which the last decision is sure to be made again."""
     zone, zones = run["zone"], controllers.rises.shape[1]
     if controllers.kind != _TABLE:
         return np.inf, -np.inf
     high = level_at(node, controllers.rises[row, zone + 1]) if zone + 1 < zones else np.inf
-    return level_at(node, controllers.falls[row, zone]) + (cost if controllers.has_hysteresis else 0.0), high
+    return level_at(node, controllers.falls[row, zone]), high
 
 
 @inlined
@@ -111,8 +106,7 @@ def _affordable_rank(node: Hardware, actions: Ints, tuning: Floats, run: Run) ->
     budget, spare = budget + SLACK * node.quantum_j, level - overhead + SLACK * node.quantum_j
     while rank + 1 < len(actions) and node.actions[actions[rank + 1]]["cost_j"] <= budget:
         rank += 1
-    while rank and node.actions[actions[rank]]["cost_j"] > min(
-        budget, spare - node.actions[actions[rank]]["reserve_j"]
-    ):
+    rows = node.actions
+    while rank and rows[actions[rank]]["cost_j"] > min(budget, spare - rows[actions[rank]]["reserve_j"]):
         rank -= 1
     return int(rank)

@@ -7,21 +7,14 @@ import numpy as np
 
 from ehpolicy.model import Model
 from ehpolicy.model.compiled import in_place
-from ehpolicy.model.frame import (
-    COUNTS,
-    TOTALS,
-    Hardware,
-    Runs,
-    close_silence,
-    fresh_runs,
-    live_frame,
-)
+from ehpolicy.model.frame import COUNTS, TOTALS, Hardware, Runs, close_silence, fresh_runs, live_frame
 from ehpolicy.model.outcome import HISTORY, Replayed
 from ehpolicy.model.spec import Floats
 from ehpolicy.solver.replay.coasting import after_sending, next_decision
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.units import YEAR_S
 
+_Stops = tuple[int, float, bool, float]
 NO_HISTORY = np.zeros(0, HISTORY)
 # Integration steps across the whole store.
 _STEPS_TO_FILL, _STEPS_TO_FILL_WHEN_ROUGH = 32, 1
@@ -38,7 +31,7 @@ class Replayer:
         self.model, self._rough = model, rough
         self.node = Hardware.of(model, _STEPS_TO_FILL_WHEN_ROUGH if rough else _STEPS_TO_FILL)
         self.frames = self.node.frames
-        self.duration_s, self.steps = self.frames * model.spec.frame_s, self.frames + len(self.node.power_w)
+        self.duration_s, self.steps = self.frames * model.spec.frame_s, len(self.node.power_w)
         # The noise at each frame's start and trough, in standard deviations: the same in every run.
         noisy_frames = self.frames if any(model.spec.sensor.noise) else 0
         self.deviates = np.random.default_rng(0).standard_normal((noisy_frames, 2))
@@ -54,8 +47,8 @@ class Replayer:
         to_a_packet: bool = False,
     ) -> Runs:
         """To the trace's end or for `frames`, unless a run passes `above_j` or gets `to_a_packet`."""
-        stops = frames or self.frames, above_j, to_a_packet
-        _follow(self.node, controllers, self.deviates, runs, stops, self._rough, history)
+        stops = frames or self.frames, above_j, to_a_packet, above_j if self._rough else -math.inf
+        _follow(self.node, controllers, self.deviates, runs, stops, history)
         return runs
 
     def first_pass(self, controllers: Controllers, history: Runs = NO_HISTORY) -> Runs:
@@ -74,25 +67,25 @@ class Replayer:
         limits, capacity_j, runs = self.model.spec.limits, self.node.store.capacity_j, first
         if not self.model.harvest.repeats or (limits.failure_rate is None and limits.max_silence_s is None):
             return
-        least, most = _LEAST_PASSES, int(np.clip(_STEPS_OF_WORK / self.steps, _LEAST_PASSES, _MOST_PASSES))
+        least, most = (
+            _LEAST_PASSES,
+            int(np.clip(_STEPS_OF_WORK / (self.frames + self.steps), _LEAST_PASSES, _MOST_PASSES)),
+        )
         tolerance_j, full_j = capacity_j * self.duration_s / _SETTLED_S, math.inf
         if self._rough:  # a store that has filled has forgotten how the pass began
             least, most, full_j = 2, _MOST_PASSES_WHEN_ROUGH, capacity_j * (1 - _SETTLED_WHEN_ROUGH)
             tolerance_j = capacity_j * _SETTLED_WHEN_ROUGH
         for number in range(2, most + 1):
             before, runs = runs, self.follow(controllers, self.restarted(runs), above_j=full_j)
-            change_j, is_silent = (
-                runs["level"] - before["level"],
-                (runs["packets"] == 0) & (runs["stopped"] == 0),
-            )
+            change_j, is_silent = runs["level"] - before["level"], (runs["packets"] | runs["stopped"]) == 0
             for_good = is_silent & (change_j <= 0) & (before["packets"] == 0)
-            runs["excess_silence"][for_good] += self.duration_s * (self.node.silence_limit_s < math.inf)
+            if limits.max_silence_s:
+                runs["excess_silence"][for_good] += self.duration_s
             yield runs
             differs = (change_j != 0) | (runs["zone"] != before["zone"]) | (runs["alive"] != before["alive"])
             runs = runs.copy()
-            runs["stopped"] |= for_good | ~(
-                (change_j < -tolerance_j) | is_silent | (differs & (number < least))
-            )
+            goes_on = (change_j < -tolerance_j) | is_silent | (differs & (number < least))
+            runs["stopped"] |= for_good | ~goes_on
             if runs["stopped"].all():
                 return
 
@@ -102,9 +95,8 @@ class Replayer:
         passes = [first, *self.later_passes(controller, first)]
         worst, worst_history = next((n for n, runs in enumerate(passes) if self.breach(runs)[0]), 0), history
         if worst:
-            self.follow(
-                controller, self.restarted(passes[worst - 1]), worst_history := np.zeros_like(history)
-            )
+            worst_history = np.zeros_like(history)
+            self.follow(controller, self.restarted(passes[worst - 1]), worst_history)
         drop_j = passes[-2]["level"][0] - passes[-1]["level"][0] if len(passes) >= _LEAST_PASSES else 0.0
         is_falling = drop_j > self.node.store.capacity_j * self.duration_s / _SETTLED_S
         totals = [runs[0] for runs in passes]
@@ -119,10 +111,8 @@ class Replayer:
 
     def history(self, controller: Controllers, frames: int) -> Runs:
         """Of so many frames. The trace starts again at its end."""
-        history, runs = (
-            np.zeros((-(-frames // self.frames), self.frames), HISTORY),
-            fresh_runs(1, self.model.initial_j),
-        )
+        history = np.zeros((math.ceil(frames / self.frames), self.frames), HISTORY)
+        runs = fresh_runs(1, self.model.initial_j)
         for part in history:
             runs = self.restarted(self.follow(controller, runs, part))
         return history.ravel()[:frames]
@@ -133,21 +123,13 @@ class Replayer:
 
 @in_place
 def _follow(
-    node: Hardware,
-    controllers: Controllers,
-    deviates: Floats,
-    runs: Runs,
-    stops: tuple[int, float, bool],
-    rough: bool,
-    history: Runs,
+    node: Hardware, controllers: Controllers, deviates: Floats, runs: Runs, stops: _Stops, history: Runs
 ) -> None:
-    frames, above_j, to_a_packet = stops
+    frames, above_j, to_a_packet, coast_below_j = stops
     for index in range(len(runs)):
         run, row = runs[index], min(index, len(controllers.actions) - 1)
         for _ in range(frames):
-            if run["stopped"] or not next_decision(
-                node, controllers, row, deviates, run, above_j if rough else -math.inf
-            ):
+            if run["stopped"] or not next_decision(node, controllers, row, deviates, run, coast_below_j):
                 break
             frame, level, packets, failures = run["frame"], run["level"], run["packets"], run["failures"]
             zone = run["zone"] if run["alive"] else -1

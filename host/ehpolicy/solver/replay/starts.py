@@ -57,10 +57,8 @@ def drawn_wait_frames(model: Model, policy: Policy, as_in_the_chain: bool = Fals
     replayer, table = Replayer(Model(replace(model.case, harvest=harvest))), Controllers.of(model, [policy])
     if as_in_the_chain:
         node, store = replayer.node, replayer.node.store._replace(dead_drain=replayer.node.store.awake_drain)
-        node.actions["packets"], node.actions["packet_j"] = (
-            node.actions["packets"].clip(max=1),
-            node.actions["cost_j"],
-        )
+        node.actions["packets"] = node.actions["packets"].clip(max=1)
+        node.actions["packet_j"] = node.actions["cost_j"]
         replayer.node = node._replace(store=store, floor_j=0.0, boot_j=0.0, restart_j=0.0)
     wait = wait_frames(replayer, table, replayer.node.floor_j)
     if (count := int(min(_FRAMES_OF_WORK / (wait + 1), _MOST_RUNS))) < 2:
@@ -82,8 +80,7 @@ def _drawn(model: Model) -> tuple[Ints, Floats]:
     quanta = np.zeros(frames)
     for mode, arrivals in enumerate(model.arrivals):
         count = int((modes == mode).sum())
-        picks = np.searchsorted(
-            arrivals.probabilities.cumsum()[:-1], (random.permutation(count) + 0.5) / max(count, 1)
-        )
+        quantiles = (random.permutation(count) + 0.5) / max(count, 1)
+        picks = np.searchsorted(arrivals.probabilities.cumsum()[:-1], quantiles)
         quanta[modes == mode] = arrivals.quanta[picks]
     return modes, quanta * model.grid.quantum_j / model.spec.frame_s
