@@ -1,5 +1,7 @@
 """The largest inputs that are taken. docs/scenario.md lists them."""
 
+from ehpolicy.errors import InputError
+
 SCENARIO_BYTES = 4_000_000
 LEVELS = 1_000_000
 ARRIVAL_QUANTA = 100_000
@@ -19,3 +21,8 @@ OVERLAPPING_ZONES = 10_000_000
 MATRIX_CELLS = 250_000_000
 # Levels times modes times actions: the work in one sweep of the search.
 SEARCH_CHOICES = 500_000_000
+
+
+def check(size: float, limit: int, what: str, cure: str) -> None:
+    if size > limit:
+        raise InputError(f"{what} {size:,.0f}, over the limit of {limit:,}; {cure}")

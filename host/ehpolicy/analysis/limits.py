@@ -17,11 +17,6 @@ def unmet_limits(outcomes: Sequence[Outcome]) -> list[str]:
     ]
 
 
-def unmet_on_the_trace(model: Model, replayed: Replayed) -> list[str]:
-    rates = [totals["failures"] / replayed.frames for totals in replayed.passes]
-    return [*_too_many_failures(model, rates), *too_long_a_silence(model, replayed)]
-
-
 def too_long_a_silence(model: Model, replayed: Replayed) -> Iterator[str]:
     missed = [number for number, totals in enumerate(replayed.passes) if totals["excess_silence"] > 0]
     if missed and (limit_s := model.spec.limits.max_silence_s):
@@ -34,21 +29,19 @@ def too_long_a_silence(model: Model, replayed: Replayed) -> Iterator[str]:
         yield f"{limit} is not met: {lasts}, from {start}{_on_pass(missed[0])}"
 
 
-def _unmet_in(outcome: Outcome) -> list[str]:
-    model, replayed = outcome.model, outcome.replayed
+def _unmet_in(outcome: Outcome) -> Iterator[str]:
+    model, replayed, limit = outcome.model, outcome.replayed, outcome.model.spec.limits.failure_rate
+    rates = (
+        [run["failures"] / replayed.frames for run in replayed.passes] if replayed else [outcome.failure_rate]
+    )
     # With noise, a limit of 0 is a margin of four standard deviations, and a small rate remains.
-    if model.spec.limits.failure_rate == 0 and any(model.spec.sensor.noise) and model.permits(outcome.policy):
-        return list(too_long_a_silence(model, replayed)) if replayed else []
-    if replayed:
-        return unmet_on_the_trace(model, replayed)
-    return list(_too_many_failures(model, [outcome.failure_rate]))
-
-
-def _too_many_failures(model: Model, rates: list[float]) -> Iterator[str]:
-    limit = model.spec.limits.failure_rate
-    if limit is not None and (missed := [number for number, rate in enumerate(rates) if rate > limit]):
+    is_excused = limit == 0 and any(model.spec.sensor.noise) and model.permits(outcome.policy)
+    missed = [number for number, rate in enumerate(rates) if limit is not None and rate > limit]
+    if missed and not is_excused:
         cause = f"{rates[missed[0]]:.3g} of the frames fail{_on_pass(missed[0])}"
         yield f"limits.failure_rate of {limit:g} is not met: {cause}"
+    if replayed:
+        yield from too_long_a_silence(model, replayed)
 
 
 def _on_pass(number: int) -> str:

@@ -3,7 +3,9 @@
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
-from ehpolicy.analysis.limits import too_long_a_silence, unmet_on_the_trace
+import numpy as np
+
+from ehpolicy.analysis.limits import too_long_a_silence
 from ehpolicy.analysis.runs import run_of, worst_stretch
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError
@@ -45,7 +47,7 @@ def replay_of(models: list[Model], policy: Policy) -> Replay:
     runs = {name: run_of(model, replayed) for name, replayed in replays.items()}
     return Replay(
         policies=runs | {"clairvoyant": replace(runs["clairvoyant"], reward=bound)},
-        outside_limits=[name for name, replayed in replays.items() if unmet_on_the_trace(model, replayed)],
+        outside_limits=[name for name, one in replays.items() if replayer.breach(np.array(one.passes)).any()],
         worst_stretch=worst_stretch(model, replays["table"]),
         reward_unit=model.actions.reward_unit,
         unmet_limits=list(too_long_a_silence(model, replays["table"])),

@@ -32,5 +32,5 @@ def solution_of(scenario: Scenario, evaluator: Evaluator, budget: SearchBudget) 
     if found.trial:
         result = replace(result, reward=found.reward, failure_rate=found.trial.failure_rate)
     held_out = found.trial and found.trial.held_out_frames
-    evidence = found.upper_bound, found.proven, held_out, solve_s
-    return Solution(*vars(result).values(), *evidence)
+    evidence = {"upper_bound": found.upper_bound, "proven": found.proven, "held_out_frames": held_out}
+    return Solution(**dict(vars(result), **evidence), solve_s=solve_s)

@@ -44,9 +44,8 @@ def arrivals_of(harvest: Harvest, grid: Grid, given: GridSpec) -> tuple[Arrivals
 def _counted(given: Distribution, step_j: float, key: str, grid: Grid) -> tuple[Histogram, str | None]:
     step_j = step_j or given.max_j / _AUTOMATIC_STEPS or grid.quantum_j
     first, last = int(nearest(given.min_j / step_j)), int(nearest(given.max_j / step_j))
-    if last > limits.ARRIVAL_QUANTA:
-        cause = f"{float(last):,.12g} quanta is over the limit of {limits.ARRIVAL_QUANTA:,}"
-        raise InputError(f"{key}.max: {cause}; check its unit, or choose a larger grid.quantum")
+    cure = "check its unit, or choose a larger grid.quantum"
+    limits.check(last, limits.ARRIVAL_QUANTA, f"{key}.max: its quanta are", cure)
     if given.max_j and not last:
         raise InputError(f"{key}.max: rounds to no energy at all; check its unit, or choose a finer grid")
     counts = np.arange(first, last + 1, dtype=float)

@@ -47,9 +47,12 @@ def build_charging(
     modes, levels = [_binned(mode) for mode in arrivals], grid.capacity + 1
     widest_drain = drain(store, store.awake_drain, store.capacity_j) * grid.frame_s / grid.quantum_j
     cells = levels * sum(int(min(mode.quanta.max() + widest_drain + 4, levels)) for mode in modes)
-    _check_size(levels * sum(len(mode.quanta) for mode in modes), cells)
+    steps, what = levels * sum(len(mode.quanta) for mode in modes), "grid: levels times arrivals is"
+    limits.check(steps, limits.CHARGING_STEPS, what, "choose a larger grid.quantum or fewer grid.levels")
     check_chain_cells(cells * len(modes))
-    _check_integration(levels * sum(_most_slopes(store, mode.quanta * grid.quantum_j) for mode in modes))
+    slopes = levels * sum(_most_slopes(store, mode.quanta * grid.quantum_j) for mode in modes)
+    cure = "choose fewer grid.levels or grid.euler_steps"
+    limits.check(slopes, limits.INTEGRATION_SLOPES, "grid: the slopes to integrate are", cure)
     first, count, start = (np.zeros((len(modes), levels), np.int64) for _ in range(3))
     kernel = Kernel(first, count, start, np.zeros(cells), transitions)
     flows, highest = np.zeros((3, len(modes), levels)), np.zeros(levels)
@@ -149,23 +152,9 @@ def _most_slopes(store: StoreConstants, energies_j: Floats) -> float:
     return float((4 * np.ceil(np.minimum(energies_j, store.capacity_j) * store.steps_a_joule)).sum())
 
 
-def _check_size(charging_steps: int, cells: int) -> None:
-    for size, limit in ((charging_steps, limits.CHARGING_STEPS), (cells, limits.MATRIX_CELLS)):
-        if size > limit:
-            cause = f"levels times arrivals is {size:,}, over the limit of {limit:,}"
-            raise InputError(f"grid: {cause}; choose a larger grid.quantum or fewer grid.levels")
-
-
 def check_chain_cells(cells: int) -> None:
-    if cells > limits.MATRIX_CELLS:
-        cause = f"a policy's chain needs {cells:,} cells, over the limit of {limits.MATRIX_CELLS:,}"
-        raise InputError(f"grid: {cause}; choose fewer grid.levels, zones or harvest modes")
-
-
-def _check_integration(slopes: float) -> None:
-    if slopes > limits.INTEGRATION_SLOPES:
-        cause = f"integrating takes {slopes:,.0f} slopes, over the limit of {limits.INTEGRATION_SLOPES:,}"
-        raise InputError(f"grid: {cause}; choose fewer grid.levels or grid.euler_steps")
+    cure = "choose fewer grid.levels, zones or harvest modes"
+    limits.check(cells, limits.MATRIX_CELLS, "grid: the cells of a policy's chain are", cure)
 
 
 def _check_no_level_is_stuck(highest: Floats, highest_rounded: Ints) -> None:

@@ -35,17 +35,13 @@ class Recording:
     """False where the file has no data and the step was filled in."""
     start: datetime | None = None
 
-    @classmethod
-    def regular(cls, power_w: Floats, step_s: float) -> "Recording":
-        return cls(np.arange(len(power_w) + 1.0) * step_s, power_w, np.ones(len(power_w), bool))
-
     def frames(self, frame_s: float) -> int:
         return int(self.edges_s[-1] / frame_s + 1e-6)  # a frame that only rounding cuts short is whole
 
     def by_frame(self, rates: Floats | Bools, frame_s: float) -> Floats:
         """The integral, over each whole frame, of something that has a rate in each step."""
         frame_edges_s = np.arange(self.frames(frame_s) + 1) * frame_s
-        return np.clip(np.diff(np.interp(frame_edges_s, self.edges_s, self._integral(rates))), 0, None)
+        return np.asarray(np.diff(np.interp(frame_edges_s, self.edges_s, self._integral(rates))).clip(0))
 
     def joined(self, starts_s: Floats, ends_s: Floats) -> "Recording":
         """These spans, end to end."""

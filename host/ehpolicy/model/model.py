@@ -195,9 +195,6 @@ class Model:
 
     def _check_overlap(self) -> None:
         given, size = self.spec.sensor, (self.capacity + 1) * self.sensor.zones * self.modes
-        overlaps = self.sensor.thresholds is None or any((*given.noise, *given.hysteresis))
-        if overlaps and size > limits.OVERLAPPING_ZONES:
-            cause = (
-                f"levels times zones times modes is {size:,}, over the limit of {limits.OVERLAPPING_ZONES:,}"
-            )
-            raise InputError(f"sensor.zones: {cause}; choose fewer zones or grid.levels")
+        if self.sensor.thresholds is None or any((*given.noise, *given.hysteresis)):
+            what = "sensor.zones: levels times zones times modes is"
+            limits.check(size, limits.OVERLAPPING_ZONES, what, "choose fewer zones or grid.levels")

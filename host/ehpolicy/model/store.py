@@ -119,14 +119,15 @@ def charge(store: StoreConstants, terms: Terms, level: float, power_w: float, se
 
 @inlined
 def charge_roughly(store: StoreConstants, level: float, power_w: float, seconds: float) -> float:
-    """For a search: what `charge` adds to a living node's level, with the drain held as it starts."""
-    outflow = drain(store, store.awake_drain, level)
-    if store.steady >= 0:
+    """For a search: what `charge` adds to a living node's level, in a few plain steps."""
+    outflow, gain, share = drain(store, store.awake_drain, level), 0.0, power_w * seconds / store.capacity_j
+    if store.steady >= 0 and share < _ROUGH_STEP:
         return (store.steady * power_w - outflow) * seconds
-    steps, gain = int(min(power_w * seconds / (_ROUGH_STEP * store.capacity_j), 1 / _ROUGH_STEP)) + 1, 0.0
+    steps = int(min(share, 1.0) / _ROUGH_STEP) + 1
     for _ in range(steps):
-        middle = gain + (efficiency(store, level + gain) * power_w - outflow) * seconds / (2 * steps)
-        gain += (efficiency(store, level + middle) * power_w - outflow) * seconds / steps
+        middle = level + gain + (efficiency(store, level + gain) * power_w - outflow) * seconds / (2 * steps)
+        outflow = drain(store, store.awake_drain, middle)
+        gain += (efficiency(store, middle) * power_w - outflow) * seconds / steps
     return gain
 
 

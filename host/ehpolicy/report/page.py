@@ -45,10 +45,10 @@ def render_page(review: Review, gap: float = DEFAULT_GAP) -> str:
     name = f"./{path.name}" if path.name.startswith("-") else path.name
     flags = [*(["--force"] if refusals else []), *([f"--gap={gap:g}"] if gap != DEFAULT_GAP else [])]
     page = _TEMPLATES.get_template("report.html").render(
+        **vars(review),
         name=path.name,
         title=path.stem,
         frame=grid.has_seconds and grid.show_time(1),
-        solution=solution,
         problems=refusals + ([] if check.passed else [f"the node check failed: {check.cause}"]),
         warnings=list(dict.fromkeys(solution.warnings + check.warnings)),
         zones=words.zone_rows(solution),
@@ -60,13 +60,9 @@ def render_page(review: Review, gap: float = DEFAULT_GAP) -> str:
         energy=bars.energy(solution),
         **{name: bars.variants(variants) for name, variants in review.variants.items()},
         has_capacitor=bool(grid.curve),
-        check=check,
         checked_reward=words.checked_reward(check),
-        emulated=review.emulated,
         version=ehpolicy.__version__,
         checksum=f"{review.table.checksum:08X}",
-        trace=review.trace,
-        scenario_toml=review.scenario_toml,
         command=shlex.join(["ehpolicy", "design", name, *flags]),
     )
     return page.encode(errors="replace").decode()  # a file's name may hold bytes that are not text

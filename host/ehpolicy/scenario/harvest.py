@@ -99,7 +99,6 @@ def _normalised(probabilities: list[float], key: str) -> tuple[float, ...]:
 
 
 def _read_converter(given: schema.Converter, measures: Measures) -> Curve:
-    measures.need_seconds("harvest.converter")
     measures.need_joules("harvest.converter")
     points_w = tuple(units.si(p, "harvest.converter.power", "power", allow_zero=True) for p in given.power)
     if len(given.value) != len(points_w) or any(low >= high for low, high in pairwise(points_w)):
@@ -114,7 +113,6 @@ def _read_recording(
     from ehpolicy.traces.daylight import with_nights
     from ehpolicy.traces.filling import filled
 
-    measures.need_seconds("harvest.trace")
     measures.need_joules("harvest.trace")
     daylight_s = None if given.daylight is None else units.si(given.daylight, "harvest.daylight", "duration")
     if daylight_s and not 3600 <= daylight_s <= units.DAY_S:

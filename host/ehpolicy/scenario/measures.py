@@ -44,6 +44,7 @@ class Measures:
         return GridSpec(quantum_j, levels, rounding, steps, self.has_joules, self._has_seconds)
 
     def need_joules(self, key: str) -> None:
+        """A scenario that has joules has seconds too."""
         if not self.has_joules:
             raise InputError(f"{key}: has a unit, but a quantum has no size; give grid.quantum")
 

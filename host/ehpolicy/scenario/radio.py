@@ -36,7 +36,6 @@ def read_radio(file: schema.ScenarioFile, measures: Measures, warnings: list[str
         return _ideal_radio(file, measures)
     radio = file.radio
     if airtime_s := _read_airtime(radio):
-        measures.need_seconds("radio.airtime")
         measures.need_joules("radio.preset" if radio.preset else "radio.airtime")
     air_share = airtime_s / measures.frame_s if airtime_s else 1.0
     settings = _read_settings(radio, measures, airtime_s)

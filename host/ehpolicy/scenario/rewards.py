@@ -45,7 +45,6 @@ def read_reward(given: schema.Reward | None, measures: Measures, air_share: floa
         return RewardModel(lambda radiated, packets: np.log1p(snr * radiated * packets))
     bandwidth_hz = units.si(given.bandwidth or 0, "reward.bandwidth", "frequency")
     noise_w = bandwidth_hz * units.si(given.noise_density or 0, "reward.noise_density", "noise density")
-    measures.need_seconds("reward")
     measures.need_joules("reward")
     snr = units.ratio(given.gain or 0, "reward.gain") / (noise_w * air_share * measures.frame_s)
     bits = air_share * bandwidth_hz / math.log(2)

@@ -41,7 +41,6 @@ def read_drain(
         return Drain(measures.energy_j(value, key) / measures.frame_s / regulator)
     kind, size = units.classify(value, key, "power", "current", *kinds, allow_zero=True)
     if kind == "power":
-        measures.need_seconds(key)
         measures.need_joules(key)
         return Drain(size / regulator)
     measures.need_capacitor(key)

@@ -11,7 +11,9 @@ Scorer = Callable[[list[Point]], Sequence[float]]
 
 # A smaller gain than this is rounding.
 _LEAST_GAIN = 1e-13
-_FIRST_CLIMBS, _NEARLY = 4, 0.005
+_FIRST_CLIMBS, _KICKS_IN_VAIN = 4, 10
+# Shares of the best score: a short climb so near to it is finished, and a kick that adds so much helped.
+_NEARLY, _WORTHWHILE = 0.005, 0.0005
 
 
 class Climber:
@@ -32,7 +34,7 @@ class Climber:
         return sorted(self.scores, key=lambda point: -self.scores[point])
 
     def explore(self, starts: list[Point], mean_arrival_j: float) -> None:
-        """Climb from the best of many starts, and then kick the best, until the evaluations are used up."""
+        """Climb from the best of many starts, and then kick the best, for as long as that helps."""
         random, evaluations = Random(0), self._evaluations or 0
         starts = starts + self.space.thrifty_points()
         starts += [self.space.random_point(random, mean_arrival_j) for _ in range(evaluations // 8)]
@@ -43,12 +45,17 @@ class Climber:
         for point in self.ranking()[:_FIRST_CLIMBS]:
             self.climb(point, 1 / 8, finest=1 / 32)
         self.climb(self.best, 1 / 64)
-        for _ in range(evaluations // 20):  # a small space has too few points to use the work up
-            if not self.exhausted():
-                best, kicked = self.best, [self.kicked(self.best, random) for _ in range(6)]
-                top = self.climb(self.best_of(kicked), 1 / 16, finest=1 / 32)
-                if self.scores[top] > self.scores[best] - _NEARLY * abs(self.scores[best]):
-                    self.climb(top, 1 / 64)
+        in_vain = 0
+        while in_vain < _KICKS_IN_VAIN and not self.exhausted():
+            best, kicked = self.best, [self.kicked(self.best, random) for _ in range(6)]
+            top = self.climb(self.best_of(kicked), 1 / 16, finest=1 / 32)
+            if self.scores[top] > self.scores[best] - _NEARLY * abs(self.scores[best]):
+                self.climb(top, 1 / 64)
+            in_vain = (
+                0
+                if self.scores[self.best] - self.scores[best] > _WORTHWHILE * abs(self.scores[best])
+                else in_vain + 1
+            )
 
     def best_of(self, points: Iterable[Point]) -> Point:
         """Of equal scores, the first."""

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -10,7 +10,10 @@ from ehpolicy.model import Model, Policy
 from ehpolicy.model.outcome import Outcome, Starts
 from ehpolicy.model.spec import Floats, SensorSpec
 from ehpolicy.solver.budget import SearchBudget
+from ehpolicy.solver.chain.battery import RandomBattery
+from ehpolicy.solver.replay.battery import TraceBattery
 
+SimulatedBattery = RandomBattery | TraceBattery
 # A sound node falls outside a prediction's range with at most this chance.
 FALSE_ALARMS = 1e-3
 
@@ -38,20 +41,6 @@ class Prediction(NamedTuple):
     mean: float
     low: float
     high: float
-
-
-class SimulatedBattery(Protocol):
-    """A store and its harvester, a frame at a time. A frame is `read`, `spend`, `read` and `charge`."""
-
-    @property
-    def reward(self) -> float: ...
-    @property
-    def awake(self) -> bool: ...
-    @property
-    def just_booted(self) -> bool: ...
-    def read(self) -> int: ...
-    def spend(self, action: int) -> None: ...
-    def charge(self) -> None: ...
 
 
 class Evaluator(ABC):

@@ -1,4 +1,4 @@
-"""Limits hold when the trace starts again and in every case, and the worst stretch is the one nearest them."""
+"""Limits hold on every pass and in every case, and the worst stretch is the one nearest to them."""
 
 from dataclasses import replace
 
@@ -29,12 +29,10 @@ def test_a_store_that_lasts_only_its_first_year_misses_the_limit():
 
 
 def test_a_long_wait_for_the_first_packet_is_no_silence_but_is_warned_of():
-    scenario = example(
-        "solar-lora", DIM_YEAR | ONCE | {"storage.capacitance": "108 F", "storage.initial": None}
-    )
-    result = ehpolicy.evaluate(scenario, [0, 1], thresholds=[100])
+    scenario = example("solar-lora", DIM_YEAR | {"storage.capacitance": "236 F", "storage.initial": None})
+    result = ehpolicy.evaluate(scenario, [0, 1], thresholds=[63])
     assert result.unmet_limits == []
-    assert any("sends nothing for its first 5" in warning for warning in result.warnings)
+    assert any("sends nothing for its first 56" in warning for warning in result.warnings)
 
 
 def test_darkness_at_both_ends_is_one_spell_for_the_fit_and_for_sizing(tmp_path):
@@ -94,7 +92,7 @@ def holds(stretch, day):
 def test_the_worst_stretch_has_the_lowest_charge_though_another_has_fewer_packets(tmp_path):
     power_uw = np.full(45 * 24, 200.0)
     power_uw[5 * 24 : 15 * 24], power_uw[30 * 24 : 33 * 24] = 9.5, 0
-    scenario = sunny(tmp_path, HOURLY, power_uw)
+    scenario = sunny(tmp_path, HOURLY | {"storage.initial": "4 V"}, power_uw)
     stretch = stretch_of(scenario, [0, 1, 4], [10, 900])
     assert holds(stretch, 32.9) and stretch.reason == "charge"
     history = ehpolicy.evaluate(scenario, [0, 1, 4], thresholds=[10, 900]).outcome.replayed.history

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ehpolicy.model.compiled import compiled, step, vectorised
+from ehpolicy.model.compiled import compiled, in_place, step, vectorised
 from ehpolicy.model.spec import Floats, Ints
 
 # A path that exists keeps at least this chance, so that underflow never closes an open class.
@@ -142,7 +142,7 @@ def steps_until(matrix: Banded, start: int, targets: Ints) -> float:
     return float("inf") if scale == 0 or visits[pivots == 0].any() else float(visits.sum()) / scale
 
 
-@compiled
+@in_place
 def _make_absorbing(matrix: Banded, states: Ints) -> None:
     for state in states:
         for column in range(matrix.first[state], matrix.last[state] + 1):

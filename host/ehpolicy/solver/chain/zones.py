@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from ehpolicy.model.compiled import compiled, inlined
+from ehpolicy.model.compiled import in_place, inlined
 from ehpolicy.model.spec import Floats, Ints
 
 # Beyond this many standard deviations the chance is below 1e-15, and is taken as zero.
 NOISE_REACH = 8.0
+_Rows = tuple[Ints, Ints, Floats]
 
 
 @inlined
@@ -26,30 +27,18 @@ def possible_zones(levels: Ints, noise: Floats, rises: Ints, falls: Ints) -> tup
     return np.searchsorted(rises, levels + 0.5 - reach), np.searchsorted(falls, levels + 0.5 + reach, "right")
 
 
-def read_zones(
-    levels: Ints, held: Ints, noise: Floats, rises: Ints, falls: Ints
-) -> tuple[Ints, Ints, Floats]:
+def read_zones(levels: Ints, held: Ints, noise: Floats, rises: Ints, falls: Ints) -> _Rows:
     """Read once at each level, coming from zone `held`. Returns rows of (index into levels, zone, chance)."""
     lowest, highest = possible_zones(levels, noise, rises, falls)
-    return _read_zones(levels, held, noise, rises, falls, lowest, highest, int((highest - lowest + 1).sum()))
+    room = int((highest - lowest + 1).sum())
+    indices, zones, chances = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
+    rows = _fill_rows((levels, held, lowest, highest), noise, rises, falls, (indices, zones, chances))
+    return indices[:rows], zones[:rows], chances[:rows]
 
 
-@compiled
-def _read_zones(
-    levels: Ints,
-    held: Ints,
-    noise: Floats,
-    rises: Ints,
-    falls: Ints,
-    lowest: Ints,
-    highest: Ints,
-    most_rows: int,
-) -> tuple[Ints, Ints, Floats]:
-    indices, zones, chances = (
-        np.empty(most_rows, np.int64),
-        np.empty(most_rows, np.int64),
-        np.empty(most_rows),
-    )
+@in_place
+def _fill_rows(at: tuple[Ints, ...], noise: Floats, rises: Ints, falls: Ints, room: _Rows) -> int:
+    (levels, held, lowest, highest), (indices, zones, chances) = at, room
     rows = 0
     for index in range(len(levels)):
         level, at_least_this = levels[index], 1.0
@@ -61,4 +50,4 @@ def _read_zones(
                 indices[rows], zones[rows], chances[rows] = index, zone, at_least_this - above
                 rows += 1
             at_least_this = above
-    return indices[:rows], zones[:rows], chances[:rows]
+    return rows

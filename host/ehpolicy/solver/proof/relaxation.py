@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ehpolicy import limits
-from ehpolicy.errors import InputError
 from ehpolicy.model import Model
 from ehpolicy.model.charging import Kernel
 from ehpolicy.model.compiled import inlined, step, vectorised
@@ -44,11 +43,8 @@ class Problem(NamedTuple):
     @classmethod
     def of(cls, model: Model, actions: Ints) -> "Problem":
         choices = (model.capacity + 1) * model.modes * len(actions)
-        if choices > limits.SEARCH_CHOICES:
-            cause = (
-                f"levels times actions is {choices:,}, over the search's limit of {limits.SEARCH_CHOICES:,}"
-            )
-            raise InputError(f"grid: {cause}; choose fewer grid.levels, or list the radio's actions")
+        cure = "choose fewer grid.levels, or list the radio's actions"
+        limits.check(choices, limits.SEARCH_CHOICES, "grid: levels times actions is", cure)
         kernel = model.charging.kernel
         return cls(
             kernel,

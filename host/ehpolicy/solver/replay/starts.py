@@ -53,7 +53,8 @@ def drawn_wait_frames(model: Model, policy: Policy, as_in_the_chain: bool = Fals
     `as_in_the_chain`, the node starts at cut-off, never dies, and pays for a frame's packets at once.
     """
     modes, power_w = _drawn(model)
-    harvest = Harvest(recording=Recording.regular(power_w, model.spec.frame_s), in_time_order=True)
+    recording = Recording(np.arange(len(power_w) + 1) * model.spec.frame_s, power_w, power_w >= 0)
+    harvest = Harvest(recording=recording, in_time_order=True)
     replayer, table = Replayer(Model(replace(model.case, harvest=harvest))), Controllers.of(model, [policy])
     if as_in_the_chain:
         node, store = replayer.node, replayer.node.store._replace(dead_drain=replayer.node.store.awake_drain)
