@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from benchmark_commands import first_and_later_runs, ten_times_the_usual_size
+from benchmark_commands import first_and_later_runs, solar_design_beside_the_release, ten_times_the_usual_size
 from markdown_tables import header, megabytes, row
 from peers import ModelArrays, PeerError, measure, peer_versions, run_mdpsolver, run_paynt, run_quantecon
 
@@ -142,6 +142,7 @@ PARTS = {
     "levels": exact_level_beside_peers,
     "large": large_evaluations,
     "commands": first_and_later_runs,
+    "release": solar_design_beside_the_release,
     "tenfold": ten_times_the_usual_size,
 }
 

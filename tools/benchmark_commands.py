@@ -14,6 +14,9 @@ from markdown_tables import header, megabytes, row
 from ehpolicy.resources import EXAMPLES_DIR
 
 USUAL = ("--help", "solve paper.toml", "design paper.toml", "design solar-lora.toml")
+# The release that the solar design is timed against, and the most of its time that each kind of run may take.
+RELEASE, SHARES = "cc07c8c", {"first run": 2 / 3, "later runs": 1.2}
+_ROUNDS, _LATER_RUNS = 3, 2
 _MODES = ",".join(f'{{distribution="geometric",mean={mean},max=50}}' for mean in range(11, 31))
 _TRANSITIONS = [[0.81 if row == column else 0.01 for column in range(20)] for row in range(20)]
 TEN_TIMES = {
@@ -35,10 +38,13 @@ sys.exit(code)
 """
 
 
-def run(words: str, folder: Path, cache: str | None = None) -> tuple[float, int, str]:
-    """Seconds, peak resident bytes, and the output."""
+def run(
+    words: str, folder: Path, cache: str | None = None, host: Path | None = None
+) -> tuple[float, int, str]:
+    """Seconds, peak resident bytes, and the output. `host` holds another version of the package."""
     arguments = [str(EXAMPLES_DIR / word) if word.endswith(".toml") else word for word in shlex.split(words)]
     environment = os.environ | ({"NUMBA_CACHE_DIR": cache} if cache else {})
+    environment |= {"PYTHONPATH": str(host)} if host else {}
     command = [sys.executable, "-c", _LAUNCHER, sys.executable, "-m", "ehpolicy", *arguments]
     done = subprocess.run(command, capture_output=True, text=True, cwd=folder, env=environment)
     if done.returncode:
@@ -54,6 +60,28 @@ def first_and_later_runs(folder: Path) -> None:
         first, *later = (run(words, folder, cache) for _ in range(3))
         later_s = statistics.mean(seconds for seconds, _, _ in later)
         row(f"`{words}`", f"{first[0]:.2g} s", f"{later_s:.2g} s", megabytes(later[-1][1]))
+
+
+def solar_design_beside_the_release(folder: Path) -> None:
+    """The two take turns, so that a busy machine slows both alike. Each round starts with empty caches."""
+    root, release = Path(__file__).resolve().parents[1], folder / "release"
+    archive = subprocess.run(["git", "-C", root, "archive", RELEASE], capture_output=True)
+    if archive.returncode:
+        sys.exit(f"this part needs a clone that holds commit {RELEASE}: {archive.stderr.decode().strip()}")
+    release.mkdir()
+    subprocess.run(["tar", "-x", "-C", release], input=archive.stdout, check=True)
+    hosts = (release / "host", root / "host")
+    seconds = {(kind, host): list[float]() for kind in SHARES for host in hosts}
+    for _ in range(_ROUNDS):
+        caches = {host: tempfile.mkdtemp(dir=folder) for host in hosts}
+        for kind in ("first run", *["later runs"] * _LATER_RUNS):
+            for host in hosts:
+                seconds[kind, host].append(run(USUAL[-1], folder, caches[host], host)[0])
+    header(f"`{USUAL[-1]}`", f"release {RELEASE}", "now", "share", "target", "met")
+    for kind, target in SHARES.items():
+        before_s, now_s = (statistics.median(seconds[kind, host]) for host in hosts)
+        met = "yes" if now_s <= target * before_s else "no"
+        row(kind, f"{before_s:.1f} s", f"{now_s:.1f} s", f"{now_s / before_s:.2f}", f"{target:.2f}", met)
 
 
 def ten_times_the_usual_size(folder: Path) -> None:

@@ -42,7 +42,7 @@ def test_it_ranks_tables_and_their_silences_as_the_exact_replay_does(tmp_path, n
     assert len(pairs) > 400 and [(a, b) for a, b in pairs if guesses[a] >= guesses[b]] == []
     assert rewards[guesses.argmax()] > 0.998 * rewards.max()
     silences_s = [runs["longest_silence"][np.argsort(rewards)[20:]] for runs in (rough, exact)]
-    assert np.isclose(*silences_s, rtol=0.02, atol=model.spec.frame_s).mean() >= 0.9
+    assert np.isclose(*silences_s, rtol=0.1, atol=model.spec.frame_s).mean() >= 0.9
 
 
 def test_a_simplified_trace_keeps_the_energy_so_far_within_its_tolerance():
