@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -31,11 +32,19 @@ class Case:
     spec: NodeSpec
     harvest: Harvest
 
-    def with_spec(self, **changes: object) -> "Case":
-        return replace(self, spec=replace(self.spec, **changes))  # type: ignore[arg-type]
+    def with_spec(self, **changes: Any) -> "Case":
+        return replace(self, spec=replace(self.spec, **changes))
 
-    def with_harvest(self, **changes: object) -> "Case":
-        return replace(self, harvest=replace(self.harvest, **changes))  # type: ignore[arg-type]
+    def with_harvest(self, **changes: Any) -> "Case":
+        return replace(self, harvest=replace(self.harvest, **changes))
+
+    def simplified(self, share: float) -> "Case":
+        """With fewer steps in each frame of its trace, and the energy right to `share` of the store."""
+        recording, spec = self.harvest.recording, self.spec
+        assert recording
+        delivered = replace(recording, power_w=self.harvest.delivered_w(recording.power_w))
+        simplified = delivered.simplified(spec.frame_s, share * spec.store.capacity_j)
+        return self.with_harvest(recording=simplified, scale=1.0, converter=None)
 
 
 class Model:

@@ -99,7 +99,7 @@ class TracePlot:
         names = "level", "lowest", "highest"
         charges, lows, highs = (charge_of(grid, self._history[name] / grid.quantum_j) for name in names)
         lows, highs = self._reduced(np.minimum, lows), self._reduced(np.maximum, highs)
-        axes.fill_between(times[:-1], lows, highs, color=BLUE, alpha=0.3, linewidth=0)
+        axes.stairs(highs, times, baseline=lows, fill=True, color=BLUE, alpha=0.3, linewidth=0)
         axes.plot(times[:-1], self._means(charges), color=BLUE, linewidth=1.1)
         if len(self._result.actions) <= _MOST_MARKED_ZONES:
             for level in self._result.thresholds:

@@ -56,9 +56,8 @@ def _trace_picture(plot: TracePlot, caption: str, shaded: range | None = None) -
         plot.label_time(panels[-1])
 
     if plot.frames_a_point > 1:
-        caption += (
-            f" A point is the mean of {plot.frames_a_point:,} frames; the band is their range of charge."
-        )
+        caption += f" A point is the mean of {plot.frames_a_point:,} frames."
+    caption += " The band is the range of the charge."
     return _picture(3, draw, caption)
 
 

@@ -9,7 +9,7 @@ from pytest import approx
 
 from ehpolicy.model import Model
 from ehpolicy.model.harvest import Recording
-from ehpolicy.solver.fit.weather import roughened
+from ehpolicy.solver.fit.scoring import ROUGHNESS
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.replayer import Replayer
 from ehpolicy.solver.space import Space
@@ -32,7 +32,7 @@ def test_it_ranks_tables_and_their_silences_as_the_exact_replay_does(tmp_path, n
     tables = Controllers.of(model, [space.policy(space.random_point(random, mean_j)) for _ in range(60)])
     exact, rough = (
         exact_replayer.first_pass(tables),
-        Replayer(Model(roughened(model.case)), rough=True).first_pass(tables),
+        Replayer(Model(model.case.simplified(ROUGHNESS)), rough=True).first_pass(tables),
     )
     assert rough["radio"].sum() < 0.8 * exact["radio"].sum()  # coasting counts none, so it took shortcuts
 
@@ -41,8 +41,9 @@ def test_it_ranks_tables_and_their_silences_as_the_exact_replay_does(tmp_path, n
     pairs = [(a, b) for a, b in combinations(np.argsort(rewards)[20:], 2) if rewards[b] > 1.01 * rewards[a]]
     assert len(pairs) > 400 and [(a, b) for a, b in pairs if guesses[a] >= guesses[b]] == []
     assert rewards[guesses.argmax()] > 0.998 * rewards.max()
+    # The same hair can move a silence by a whole night, so only most of those agree.
     silences_s = [runs["longest_silence"][np.argsort(rewards)[20:]] for runs in (rough, exact)]
-    assert np.isclose(*silences_s, rtol=0.1, atol=model.spec.frame_s).mean() >= 0.9
+    assert np.isclose(*silences_s, rtol=0.02, atol=model.spec.frame_s).mean() >= 0.8
 
 
 def test_a_simplified_trace_keeps_the_energy_so_far_within_its_tolerance():

@@ -57,7 +57,7 @@ def test_thinning_keeps_the_totals_and_the_lowest_charge(tmp_path):
     logged_uw = np.loadtxt(tmp_path / "log.csv", delimiter=",", skiprows=1, usecols=1)
     assert harvest.get_title() == "Harvest (µW)"
     assert harvest.patches[0].get_data().values.mean() == pytest.approx(logged_uw.mean(), rel=1e-3)
-    band_v = charge.collections[0].get_paths()[0].vertices[:, 1]
+    band_v = charge.patches[0].get_data().baseline
     assert band_v.min() == pytest.approx((4 + 2 * history["lowest"].min()) ** 0.5)
 
 

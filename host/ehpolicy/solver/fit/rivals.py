@@ -10,8 +10,7 @@ from ehpolicy.model.store import efficiency
 from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.chain.policy_chain import PolicyChain, affordable_evaluations
 from ehpolicy.solver.climbing import Climber
-from ehpolicy.solver.fit.scoring import Scorer
-from ehpolicy.solver.fit.weather import roughened
+from ehpolicy.solver.fit.scoring import ROUGHNESS, Scorer
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.replayer import Replayer
 from ehpolicy.solver.space import Space, worthwhile_actions
@@ -53,7 +52,8 @@ def _best_fixed_action(model: Model) -> Controllers:
     actions = worthwhile_actions(model)
     ranks = np.unique(np.geomspace(1, len(actions), _MOST_FIXED_ACTIONS).round().astype(int) - 1)
     tried = actions if len(actions) <= _MOST_FIXED_ACTIONS else actions[ranks]
-    runs = Replayer(Model(roughened(model.case)), rough=True).first_pass(Controllers.fixed(tried))
+    replayer = Replayer(Model(model.case.simplified(ROUGHNESS)), rough=True)
+    runs = replayer.first_pass(Controllers.fixed(tried))
     return Controllers.fixed(tried[[runs["reward"].argmax()]])
 
 

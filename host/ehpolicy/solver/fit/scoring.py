@@ -9,10 +9,12 @@ import numpy as np
 
 from ehpolicy.model import Model
 from ehpolicy.model.spec import Floats
-from ehpolicy.solver.fit.weather import other_weather, roughened
+from ehpolicy.solver.fit.weather import other_weather
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.replayer import Replayer
 
+# The search merges a frame's steps while the energy so far stays right to this share of the store.
+ROUGHNESS = 0.005
 _WORK_WORTH_A_THREAD = 50_000
 # A step of the harvest inside a frame costs about as much as so many frames.
 _WORK_A_STEP = 12
@@ -30,7 +32,7 @@ class Scorer:
 
     def __init__(self, models: Sequence[Model], wary: bool = True) -> None:
         self._model, limits = models[0], models[0].spec.limits
-        cases = [roughened(model.case) for model in models]
+        cases = [model.case.simplified(ROUGHNESS) for model in models]
         others = other_weather(cases[0]) if wary else []
         # The promise of no failures holds in any weather, so it needs no margin and no second pass.
         self._depends_on_weather = bool(limits.max_silence_s or limits.failure_rate)

@@ -17,8 +17,6 @@ _SPREAD_BETWEEN_YEARS = 0.15
 _SPREAD_BETWEEN_DAYS = 0.8
 _DAYS_WANTED = 120
 _MOST_PAIRS = 12
-# The search merges a frame's steps while the energy so far stays right to this share of the store.
-_ROUGHNESS = 0.005
 
 
 def held_out(frames: int, frame_s: float, share: float) -> tuple[Floats, Floats]:
@@ -41,13 +39,6 @@ def training_and_test(model: Model) -> tuple[Model, Model | None]:
     parts = recording.joined(*seen_s[:, seen_s[1] > seen_s[0]]), recording.joined(starts_s, ends_s)
     training, test = (Model(model.case.with_harvest(recording=part)) for part in parts)
     return training, test
-
-
-def roughened(case: Case) -> Case:
-    recording, harvest = _recording(case), case.harvest
-    delivered = Recording(recording.edges_s, harvest.delivered_w(recording.power_w), recording.known)
-    simplified = delivered.simplified(case.spec.frame_s, _ROUGHNESS * case.spec.store.capacity_j)
-    return case.with_harvest(recording=simplified, scale=1.0, converter=None)
 
 
 def other_weather(case: Case) -> list[Case]:

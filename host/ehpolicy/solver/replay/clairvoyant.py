@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ehpolicy.model import Model
 from ehpolicy.model.compiled import in_place, inlined
 from ehpolicy.model.frame import Runs, fresh_runs
 from ehpolicy.model.grid import SLACK
@@ -25,6 +26,8 @@ _WORK_A_POINT = 8  # beside one unit for each action
 # A frame's gain is smooth in the level, so it is tried at the ends of so many spans and interpolated.
 _SPANS, _FEWEST_SPANS, _TRIALS_OF_WORK = 128, 6, 2e6
 _FEWEST_FRAMES_A_STRETCH = 256
+# Each frame is tried some hundred times, so a finer trace is simplified, to this share of the store.
+_MOST_STEPS, _ROUGHNESS = 50_000, 0.001
 # So that a node that earns the most in every frame does not pass the bound by the rounding of a sum.
 _ROUNDING = 1e-9
 
@@ -44,6 +47,8 @@ class _Moves(NamedTuple):
 
 class Clairvoyant:
     def __init__(self, replayer: Replayer) -> None:
+        if replayer.steps > _MOST_STEPS:
+            replayer = Replayer(Model(replayer.model.case.simplified(_ROUGHNESS)))
         self._replayer, node, capacity = replayer, replayer.node, replayer.model.capacity
         actions, frames = worthwhile_actions(replayer.model), replayer.frames
         points = int(np.clip(_CELLS_OF_WORK / (frames * (len(actions) + _WORK_A_POINT)), *_GRID_POINTS))
