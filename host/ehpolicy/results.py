@@ -183,7 +183,7 @@ class Stretch(Result):
     reason: str
     """What is worst in it: "silence", "failures" or "charge"."""
     pass_number: int
-    """Above 1 where a limit breaks only when the trace starts again."""
+    """Above 1 where the trace must start again for the worst to come."""
 
 
 @dataclass(frozen=True)

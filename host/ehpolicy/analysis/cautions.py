@@ -137,6 +137,11 @@ def _about_the_chain(outcome: Outcome, starts: Starts) -> Iterator[str]:
     model, grid, wait = outcome.model, outcome.model.grid, starts.first_packet_frames
     if min(_SLOW_START_FRAMES, _SLOW_START_S / grid.frame_s) < wait < math.inf:
         yield f"from empty, the first packet takes {grid.show_time(wait)} on average; the reward hides that"
+    if model.restart_j and outcome.failure_rate > _SHARE_DEAD:
+        yield (
+            "on a random harvest these figures leave out that a failed node waits for storage.v_on and pays "
+            "node.boot, so it will earn less; set limits.failure_rate = 0, or use a trace"
+        )
     if not grid.has_joules or grid.capacity > _MOST_LEVELS_TO_HALVE:  # without units the quantum is given
         return
     cure = "choose a smaller grid.quantum, or more grid.levels"

@@ -3,8 +3,6 @@
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
-import numpy as np
-
 from ehpolicy.analysis.limits import too_long_a_silence
 from ehpolicy.analysis.runs import run_of, worst_stretch
 from ehpolicy.defaults import Progress
@@ -47,7 +45,7 @@ def replay_of(models: list[Model], policy: Policy) -> Replay:
     runs = {name: run_of(model, replayed) for name, replayed in replays.items()}
     return Replay(
         policies=runs | {"clairvoyant": replace(runs["clairvoyant"], reward=bound)},
-        outside_limits=[name for name, one in replays.items() if replayer.breach(np.array(one.passes)).any()],
+        outside_limits=[name for name, one in replays.items() if replayer.breach(one.passes).any()],
         worst_stretch=worst_stretch(model, replays["table"]),
         reward_unit=model.actions.reward_unit,
         unmet_limits=list(too_long_a_silence(model, replays["table"])),

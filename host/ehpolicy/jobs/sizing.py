@@ -35,6 +35,8 @@ class _Target(NamedTuple):
         grid = solution.outcome.model.grid
         if solution.unmet_limits:
             return solution.unmet_limits[0]
+        if solution.outcome.replayed and solution.outcome.replayed.still_falling:
+            return "the node only lives off its initial charge"
         if solution.reward < self.reward or not solution.outcome.reward:
             return f"the reward is {solution.reward:.5g}"
         if solution.packets_per_frame < self.packets_per_frame:

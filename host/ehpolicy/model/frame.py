@@ -35,10 +35,11 @@ _STATE = {
     "highest": "f8",
     "arrived": "f8",
 }
-# What it adds up over one pass of the trace. Waking includes booting.
+# What it adds up over one pass of the trace. Waking includes booting. `deepest` is how far the level fell
+# below full, after the first packet.
 SINKS = ("radio", "waking", "failed", "drained", "spilled")
 COUNTS = ("packets", "failures", "dead_frames")
-TOTALS = ("reward", "longest_silence", "longest_silence_end", "excess_silence", *SINKS)
+TOTALS = ("reward", "longest_silence", "longest_silence_end", "excess_silence", "deepest", *SINKS)
 RUN = np.dtype([*_STATE.items(), *((name, "i8") for name in COUNTS), *((name, "f8") for name in TOTALS)])
 _ACTION_NUMBERS = ("cost_j", "packet_j", "gap_s", "reserve_j", "reward")
 _ACTION = np.dtype([("packets", "i8"), *((name, "f8") for name in _ACTION_NUMBERS)])
@@ -174,6 +175,8 @@ def live_frame(node: Hardware, run: Run) -> None:
         run["failures"] += 1
     elif packets:
         run["reward"] += action["reward"]
+    if run["last_packet"] < math.inf:
+        run["deepest"] = max(run["deepest"], store.capacity_j - lowest)
     if sent:
         note_silence(node, run, start)
         run["packets"] += sent

@@ -21,7 +21,8 @@ from ehpolicy.model.store import StoreConstants
 _STEPS_TO_FILL = 256
 # A trace's histogram has thousands of arrivals, and merging those errs more than these fewer steps do.
 _STEPS_TO_FILL_ON_A_TRACE = 32
-_FEWEST_QUANTA_AN_ACTION = 4
+# A grid is too coarse for an action under a quantum, or under so many where so few arrive in a frame.
+_FEW_QUANTA, _TRICKLE_QUANTA = 4, 0.25
 
 
 @dataclass(frozen=True)
@@ -128,7 +129,8 @@ class Model:
         """Whether the grid cannot follow the policy's node near empty, because an action hardly moves it."""
         costs = self.costs[[action for action in policy.actions if action]]
         can_be_finer = self.grid.has_joules and self.spec.grid.rounding == "split"
-        return can_be_finer and bool((costs < _FEWEST_QUANTA_AN_ACTION).any())
+        trickles = max(mode.quanta @ mode.probabilities for mode in self.arrivals) < _TRICKLE_QUANTA
+        return can_be_finer and bool((costs < (_FEW_QUANTA if trickles else 1 - SLACK)).any())
 
     def adopted(self, other: "Model", rises: Ints, falls: Ints, actions: Ints) -> tuple[Ints, Ints, Ints]:
         """Another case's table on this node. Without volts, an edge keeps its share of the store."""

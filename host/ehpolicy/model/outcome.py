@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ehpolicy.model.frame import Run, Runs
+from ehpolicy.model.frame import Runs
 from ehpolicy.model.model import Model
 from ehpolicy.model.sensor import Policy
 from ehpolicy.model.spec import Floats
@@ -40,15 +40,15 @@ class Replayed:
 
     frames: int
     harvest_j: float
-    passes: list[Run]
+    passes: Runs
     """The totals of the first pass, and of those on which the limits are checked again."""
     history: Runs
     """Of the first pass, as `HISTORY`."""
     worst_history: Runs
     worst_pass: int = 0
-    """The first that breaks a limit, or else 0."""
+    """The one that comes nearest to breaking a limit."""
     still_falling: bool = False
-    """Whether the last pass left the store lower than it found it."""
+    """Whether the store was still running down when the passes ended."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,13 +10,11 @@ from ehpolicy.traces.trace import Floats, Trace
 from ehpolicy.units import DAY_S, YEAR_S, show
 
 _USUAL_DAYLIGHT_S = DAY_S / 2
-# Longer steps blur dawn and dusk into the night.
-_FINE_STEP_S = 3.5 * 3600
-_DAILY_STEP_S = 20 * 3600
+# From these steps on, rows blur dawn and dusk; rows of light need spreading; and any rows hide the night.
+_BLURRED_STEP_S, _COARSE_STEP_S, _DAILY_STEP_S = 1.5 * 3600, 3.5 * 3600, 20 * 3600
 _LONGEST_TRACE_S = 200 * YEAR_S
 # With steps up to this long, the rows themselves tell when noon is, whatever their time zone.
 _STEP_THAT_SHOWS_NOON_S = 8 * 3600
-_DARK_SHARE_OF_A_NIGHT = 0.2
 
 
 def with_nights(
@@ -25,16 +23,16 @@ def with_nights(
     """Edges and powers. `is_light` is False for a column that may come from any source."""
     held_s, rows = np.diff(trace.edges_s), f"the trace's rows are {show(trace.step_s, 's')} apart"
     is_regular = np.mean(np.abs(held_s / trace.step_s - 1) < 0.15) > 0.6  # else it is written on change
-    if trace.step_s < _FINE_STEP_S or trace.duration_s > _LONGEST_TRACE_S:
+    if trace.step_s < _BLURRED_STEP_S or trace.duration_s > _LONGEST_TRACE_S:
         if daylight_s:
             raise InputError(f"harvest.daylight: {rows}, so it shows its own nights; remove the key")
         return trace.edges_s, power_w
-    if daylight_s is None and not (is_regular and (is_light or trace.step_s >= _DAILY_STEP_S)):
-        if held_s[power_w == 0].sum() < _DARK_SHARE_OF_A_NIGHT * trace.duration_s:
-            warnings.append(
-                f"{rows} and show no night, so the harvest is taken to go on round the clock; "
-                'if it comes from light, give harvest.daylight, such as "10 h"'
-            )
+    is_coarse = trace.step_s >= (_COARSE_STEP_S if is_light and is_regular else _DAILY_STEP_S)
+    if daylight_s is None and not is_coarse:
+        warnings.append(
+            f"{rows}, so a night may be up to {show(2 * trace.step_s, 's')} longer than they show; "
+            'if the harvest comes from light, use hourly data, or give harvest.daylight, such as "10 h"'
+        )
         return trace.edges_s, power_w
     if daylight_s is None:
         warnings.append(

@@ -119,3 +119,23 @@ def test_the_worst_stretch_lies_on_the_pass_that_breaks_a_limit(tmp_path):
     power_uw = sunlight_uw(45, dark_days=(*range(5), *range(40, 45)))
     stretch = stretch_of(sunny(tmp_path, HOURLY | {"storage.initial": "4 V"}, power_uw), [0, 1], [10])
     assert (stretch.pass_number, stretch.reason) == (2, "silence") and holds(stretch, 4.5)
+
+
+def test_the_worst_stretch_lies_on_a_later_pass_that_goes_clearly_lower(tmp_path):
+    power_uw = sunlight_uw(45, dark_days=(0, 1, 2, 43, 44))
+    scenario = sunny(tmp_path, HOURLY | {"storage.initial": "4 V"}, power_uw)
+    stretch = stretch_of(scenario, [0, 1], [10])
+    assert (stretch.pass_number, stretch.reason) == (2, "charge") and holds(stretch, 3.2)
+
+
+def test_a_huge_store_with_little_left_in_it_is_followed_to_its_end(tmp_path):
+    overrides = HOURLY | {"storage.capacitance": "50000 F", "storage.initial": "2.001 V"}
+    result = ehpolicy.evaluate(sunny(tmp_path, overrides, sunlight_uw(40) / 10), [1], thresholds=[])
+    assert any("max_silence" in sentence for sentence in result.unmet_limits)
+
+
+def test_no_store_is_large_enough_for_a_node_that_only_runs_down(tmp_path):
+    overrides = {"storage.capacitance": "1000 F", "storage.initial": "4 V", "harvest.holdout": 0}
+    scenario = sunny(tmp_path, overrides | {"sensor": {"zones": 1}, "limits": None}, sunlight_uw(3) / 10)
+    with pytest.raises(ehpolicy.CheckError, match="lives off its initial charge"):
+        ehpolicy.size(scenario, max_silence="1 h")

@@ -82,9 +82,18 @@ def test_a_stated_daylight_is_used_without_a_warning(tmp_path, daylight, lit_hou
     assert (by_hour_uw(scenario)[0] > 0).sum() == lit_hours and scenario.warnings == ()
 
 
-def test_a_power_of_unknown_source_in_steps_of_hours_is_kept_with_a_warning(tmp_path):
-    scenario = coarse(tmp_path, 12, "uW")
-    assert by_hour_uw(scenario).all() and "show no night" in scenario.warnings[0]
+@pytest.mark.parametrize(("hours", "unit"), [(12, "uW"), (6, "uW"), (3, "lx"), (2, "uW")])
+def test_rows_that_only_blur_the_night_are_kept_with_a_warning(tmp_path, hours, unit):
+    scenario = coarse(tmp_path, hours, unit)
+    assert by_hour_uw(scenario).all() and f"night may be up to {2 * hours} h longer" in scenario.warnings[0]
+    assert not by_hour_uw(coarse(tmp_path, hours, unit, daylight="12 h"))[:, 1].max() > 0.01
+
+
+def test_daily_sums_with_days_left_out_still_get_their_nights(tmp_path):
+    rows = (hard_case("daily-sums").path.with_name("sun-daily.csv")).read_text().splitlines()
+    (tmp_path / "some.csv").write_text("\n".join(row for n, row in enumerate(rows) if not n or n % 3))
+    result = ehpolicy.evaluate(hard_case("daily-sums", {"harvest.trace": tmp_path / "some.csv"}), [0, 1])
+    assert result.replay.longest_silence_s > 10 * 3600
 
 
 @pytest.mark.parametrize(

@@ -76,7 +76,7 @@ class Clairvoyant:
         for stretch, first in enumerate(self._firsts):
             plan = self._step_back(stretch, self._values[stretch + 1])[1]
             replayer.follow(Controllers.plan(plan, first, self._spacing_j), runs, frames=len(plan))
-        replayed = Replayed(replayer.frames, replayer.harvest_j(), [runs[0]], NO_HISTORY, NO_HISTORY)
+        replayed = Replayed(replayer.frames, replayer.harvest_j(), runs, NO_HISTORY, NO_HISTORY)
         return self.reward(), replayed
 
     def _step_back(self, stretch: int, later: Floats) -> tuple[Floats, Ints]:

@@ -8,6 +8,7 @@ import numpy as np
 from ehpolicy.model import Model
 from ehpolicy.model.compiled import in_place
 from ehpolicy.model.frame import COUNTS, TOTALS, Hardware, Runs, close_silence, fresh_runs, live_frame
+from ehpolicy.model.grid import SLACK
 from ehpolicy.model.outcome import HISTORY, Replayed
 from ehpolicy.model.spec import Floats
 from ehpolicy.solver.replay.coasting import after_sending, next_decision
@@ -21,6 +22,7 @@ _STEPS_TO_FILL, _STEPS_TO_FILL_WHEN_ROUGH = 32, 1
 # A store that would take longer than this to run down has settled.
 _SETTLED_S = 100 * YEAR_S
 _LEAST_PASSES, _MOST_PASSES, _STEPS_OF_WORK = 10, 2000, 2e7
+_CLEARLY = 0.02  # of the store
 _SETTLED_WHEN_ROUGH, _MOST_PASSES_WHEN_ROUGH = 0.01, 12
 
 
@@ -71,10 +73,9 @@ class Replayer:
             _LEAST_PASSES,
             int(np.clip(_STEPS_OF_WORK / (self.frames + self.steps), _LEAST_PASSES, _MOST_PASSES)),
         )
-        tolerance_j, full_j = capacity_j * self.duration_s / _SETTLED_S, math.inf
+        full_j = math.inf
         if self._rough:  # a store that has filled has forgotten how the pass began
             least, most, full_j = 2, _MOST_PASSES_WHEN_ROUGH, capacity_j * (1 - _SETTLED_WHEN_ROUGH)
-            tolerance_j = capacity_j * _SETTLED_WHEN_ROUGH
         for number in range(2, most + 1):
             before, runs = runs, self.follow(controllers, self.restarted(runs), above_j=full_j)
             change_j, is_silent = runs["level"] - before["level"], (runs["packets"] | runs["stopped"]) == 0
@@ -84,6 +85,8 @@ class Replayer:
             yield runs
             differs = (change_j != 0) | (runs["zone"] != before["zone"]) | (runs["alive"] != before["alive"])
             runs = runs.copy()
+            settled_j = np.abs(runs["level"]) * self.duration_s / _SETTLED_S + SLACK * capacity_j
+            tolerance_j = capacity_j * _SETTLED_WHEN_ROUGH if self._rough else settled_j
             goes_on = (change_j < -tolerance_j) | is_silent | (differs & (number < least))
             runs["stopped"] |= for_good | ~goes_on
             if runs["stopped"].all():
@@ -92,15 +95,21 @@ class Replayer:
     def replay(self, controller: Controllers) -> Replayed:
         history = np.zeros(self.frames, HISTORY)
         first = self.first_pass(controller, history)
-        passes = [first, *self.later_passes(controller, first)]
-        worst, worst_history = next((n for n, runs in enumerate(passes) if self.breach(runs)[0]), 0), history
-        if worst:
+        passes, worst_history = np.concatenate([first, *self.later_passes(controller, first)]), history
+        if worst := self._worst_pass(passes):
             worst_history = np.zeros_like(history)
-            self.follow(controller, self.restarted(passes[worst - 1]), worst_history)
-        drop_j = passes[-2]["level"][0] - passes[-1]["level"][0] if len(passes) >= _LEAST_PASSES else 0.0
-        is_falling = drop_j > self.node.store.capacity_j * self.duration_s / _SETTLED_S
-        totals = [runs[0] for runs in passes]
-        return Replayed(self.frames, self.harvest_j(), totals, history, worst_history, worst, is_falling)
+            self.follow(controller, self.restarted(passes[worst - 1 : worst]), worst_history)
+        # A fall that has hardly slowed is not about to end.
+        drops_j = -np.diff(passes["level"])
+        is_falling = len(passes) >= _LEAST_PASSES and drops_j.min() > abs(drops_j[0]) / 2
+        return Replayed(self.frames, self.harvest_j(), passes, history, worst_history, worst, is_falling)
+
+    def _worst_pass(self, passes: Runs) -> int:
+        """The first to break a limit. Else the one with the lowest charge, if that is clearly a later one."""
+        if (breaks := self.breach(passes) > 0).any():
+            return int(breaks.argmax())
+        deeper = (passes["deepest"] - passes["deepest"][0]) / self.node.store.capacity_j
+        return int((deeper > deeper.max() - _CLEARLY).argmax())
 
     def breach(self, runs: Runs) -> Floats:
         """By how far each run misses the limits, as a share of the trace; 0 where it meets them."""
