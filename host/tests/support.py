@@ -26,6 +26,15 @@ def cli_json(*arguments, cwd=None):
     return json.loads(done.stdout)
 
 
+def changed_copy(sources, folder, file, old, new):
+    """A copy of a firmware's sources in `folder`, with one place changed."""
+    copy = shutil.copytree(sources, folder / "firmware")
+    source = (copy / file).read_text()
+    assert source.count(old) == 1
+    (copy / file).write_text(source.replace(old, new))
+    return copy
+
+
 def need_tool(program):
     """The program's path. Without it a test is skipped, but on CI it fails."""
     path = shutil.which(program)

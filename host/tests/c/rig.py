@@ -1,13 +1,12 @@
 """Building and running C for the tests."""
 
 import os
-import shutil
 import subprocess
 from pathlib import Path
 
 from ehpolicy.device.protocol import Message, words
 from ehpolicy.device.sim.c_build import SOURCE_DIR
-from support import missing, need_tool
+from support import changed_copy, missing, need_tool
 
 PROGRAMS = Path(__file__).parent / "programs"
 MSP430MCU = Path(os.environ.get("MSP430MCU") or "/usr/msp430")
@@ -60,11 +59,7 @@ def make(folder, *settings):
 
 def changed_sources(folder, file, old, new):
     """A copy of the C firmware with one fault put in."""
-    copy = shutil.copytree(SOURCE_DIR, folder / "firmware")
-    source = (copy / file).read_text()
-    assert source.count(old) == 1
-    (copy / file).write_text(source.replace(old, new))
-    return copy
+    return changed_copy(SOURCE_DIR, folder, file, old, new)
 
 
 def update_requests(data):

@@ -1,7 +1,6 @@
 """Tables, batteries and faults that the node's tests share."""
 
 import random
-import shutil
 import struct
 import zlib
 
@@ -11,7 +10,7 @@ from ehpolicy.device import TARGETS
 from ehpolicy.device.bytecode import SOURCE_DIR
 from ehpolicy.device.sim.interpreted import find_micropython
 from ehpolicy.table import Controller, Table, Zone
-from support import missing, need_tool
+from support import changed_copy, missing, need_tool
 
 FOUR_ZONES = Table(
     1000,
@@ -108,11 +107,7 @@ BAD_TABLES = {
 
 def changed_firmware(folder, file, old, new):
     """A copy of the MicroPython firmware with one fault put in."""
-    copy = shutil.copytree(SOURCE_DIR, folder / "firmware")
-    source = (copy / file).read_text()
-    assert source.count(old) == 1
-    (copy / file).write_text(source.replace(old, new))
-    return copy
+    return changed_copy(SOURCE_DIR, folder, file, old, new)
 
 
 class SteadyBattery:
