@@ -25,7 +25,7 @@ def cannot_live(model: Model) -> list[str]:
 
 
 def _harvest_w(model: Model) -> float:
-    quanta = mode_shares(model) @ [mode.quanta @ mode.probabilities for mode in model.arrivals]
+    quanta = mode_shares(model) @ [mode.mean_quanta for mode in model.arrivals]
     return float(quanta * model.grid.quantum_j / model.spec.frame_s)
 
 

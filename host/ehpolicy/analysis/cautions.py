@@ -7,6 +7,7 @@ import numpy as np
 
 from ehpolicy import units
 from ehpolicy.analysis.balance import cannot_live
+from ehpolicy.analysis.runs import first_sending_frame
 from ehpolicy.errors import InputError
 from ehpolicy.model import Model
 from ehpolicy.model.outcome import Outcome, Replayed, Starts
@@ -106,7 +107,7 @@ def _reasons_for_earning_nothing(outcome: Outcome) -> Iterator[str]:
 
 def _about_the_replay(outcome: Outcome, replayed: Replayed) -> Iterator[str]:
     spec, show_time, totals = outcome.model.spec, outcome.model.grid.show_time, replayed.passes[0]
-    wait = int((replayed.history["packets"] > 0).argmax())
+    wait = first_sending_frame(replayed.history)
     if wait * spec.frame_s > min(spec.limits.max_silence_s or math.inf, max(units.DAY_S, spec.frame_s)):
         yield (
             f"the node sends nothing for its first {show_time(wait)}, and that wait counts as no silence; "

@@ -5,7 +5,7 @@ from datetime import timedelta
 import numpy as np
 
 from ehpolicy.model import Model
-from ehpolicy.model.frame import SINKS
+from ehpolicy.model.frame import SINKS, Runs
 from ehpolicy.model.outcome import Replayed
 from ehpolicy.results import Run, Stretch
 from ehpolicy.units import DAY_S
@@ -21,6 +21,11 @@ def moment(model: Model, seconds: float) -> str:
     if recording.start:
         return (recording.start + timedelta(seconds=seconds)).strftime("%Y-%m-%d %H:%M")
     return f"{model.grid.show_time(seconds / frame_s)} into the trace"
+
+
+def first_sending_frame(history: Runs) -> int:
+    """0 for a node that never sends."""
+    return int((history["packets"] > 0).argmax())
 
 
 def run_of(model: Model, replayed: Replayed) -> Run:
@@ -64,7 +69,7 @@ def _worst_frame(model: Model, replayed: Replayed, most_failures_from: int) -> t
     used = {"charge": 0.0}
     silence_s, end_s = totals["longest_silence"], totals["longest_silence_end"]
     if limits.max_silence_s and silence_s > min(limits.max_silence_s, model.spec.frame_s) * (1 + 1e-9):
-        used["silence"] = totals["longest_silence"] / limits.max_silence_s
+        used["silence"] = silence_s / limits.max_silence_s
     if limits.failure_rate is not None and totals["failures"]:
         used["failures"] = totals["failures"] / len(history) / (limits.failure_rate or 1e-30)
     reason = max(used, key=used.__getitem__)
@@ -73,5 +78,5 @@ def _worst_frame(model: Model, replayed: Replayed, most_failures_from: int) -> t
         return int(middle_s / model.spec.frame_s), reason
     if reason == "failures":
         return most_failures_from + int(history["failed"][most_failures_from:].argmax()), reason
-    first = int((history["packets"] > 0).argmax())  # a store that starts empty says nothing about the weather
+    first = first_sending_frame(history)  # a store that starts empty says nothing about the weather
     return first + int(history["lowest"][first:].argmin()), reason

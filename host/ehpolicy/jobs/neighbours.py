@@ -47,8 +47,7 @@ def with_other_stores(store: Dimension, design: Outcome, budget: SearchBudget) -
 def in_worse_conditions(evaluator: Evaluator, design: Outcome) -> list[Variant]:
     """The design's own table, unchanged."""
     case, spec = design.model.case, design.model.spec
-    dim = case.with_harvest(scale=case.harvest.scale * _HARVEST_LEFT)
-    dim = dim.with_spec(grid=replace(spec.grid, rounding="split"))
+    dim = case.with_harvest_times(_HARVEST_LEFT).with_spec(grid=replace(spec.grid, rounding="split"))
     leakage = Drain(*(_LEAKAGE_FACTOR * term for term in spec.store.leakage))
     store = replace(spec.store.resized(spec.store.size * _CAPACITANCE_LEFT), leakage=leakage)
     # The table brings its own thresholds, and the scenario's may no longer fit.

@@ -22,6 +22,10 @@ class Arrivals(NamedTuple):
     probabilities: Floats
     warning: str | None = None
 
+    @property
+    def mean_quanta(self) -> float:
+        return float(self.quanta @ self.probabilities)
+
 
 def arrivals_of(harvest: Harvest, grid: Grid, given: GridSpec) -> tuple[Arrivals, ...]:
     if recording := harvest.recording:

@@ -64,7 +64,7 @@ def build_charging(
         storable.append(rises @ mode.probabilities)
     if not split:
         _check_no_level_is_stuck(highest, (first + count - 1).max(axis=0))
-    means = np.array([mode.quanta @ mode.probabilities for mode in modes])
+    means = np.array([mode.mean_quanta for mode in modes])
     flows /= grid.quantum_j
     kernel = kernel._replace(cells=kernel.cells[:used])
     return Charging(kernel, flows[0], flows[1], flows[2], means, np.array(storable))

@@ -1,6 +1,6 @@
 """What a node is offered, in SI units: a random harvest, or a recording at its own resolution."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal, NamedTuple
 
@@ -90,6 +90,3 @@ class Harvest:
         """What reaches the store, before its own losses."""
         scaled = power_w * self.scale if self.scale != 1 else power_w
         return scaled * np.interp(scaled, *self.converter) if self.converter else scaled
-
-    def scaled(self, factor: float) -> "Harvest":
-        return replace(self, scale=self.scale * factor)

@@ -39,6 +39,9 @@ class Case:
     def with_harvest(self, **changes: Any) -> "Case":
         return replace(self, harvest=replace(self.harvest, **changes))
 
+    def with_harvest_times(self, factor: float) -> "Case":
+        return self.with_harvest(scale=self.harvest.scale * factor)
+
     def simplified(self, share: float) -> "Case":
         """With fewer steps in each frame of its trace, and the energy right to `share` of the store."""
         recording, spec = self.harvest.recording, self.spec
@@ -129,7 +132,7 @@ class Model:
         """Whether the grid cannot follow the policy's node near empty, because an action hardly moves it."""
         costs = self.costs[[action for action in policy.actions if action]]
         can_be_finer = self.grid.has_joules and self.spec.grid.rounding == "split"
-        trickles = max(mode.quanta @ mode.probabilities for mode in self.arrivals) < _TRICKLE_QUANTA
+        trickles = max(mode.mean_quanta for mode in self.arrivals) < _TRICKLE_QUANTA
         return can_be_finer and bool((costs < (_FEW_QUANTA if trickles else 1 - SLACK)).any())
 
     def adopted(self, other: "Model", rises: Ints, falls: Ints, actions: Ints) -> tuple[Ints, Ints, Ints]:

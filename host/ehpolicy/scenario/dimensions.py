@@ -1,7 +1,7 @@
 """The two things that an engineer can buy more of, store and panel, and how a scenario spells them."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from ehpolicy import units
@@ -53,7 +53,7 @@ class Dimension:
             return tuple(case.with_spec(store=store) for case, store in zip(cases, stores, strict=True))
         if not (self.unit or self.scenario.nominal.harvest.scale):
             return tuple(case.with_harvest(scale=size) for case in cases)
-        return tuple(replace(case, harvest=case.harvest.scaled(factor)) for case in cases)
+        return tuple(case.with_harvest_times(factor) for case in cases)
 
     def value(self, size: float) -> float | str:
         """`size` as a scenario file spells it."""

@@ -51,11 +51,8 @@ class Climber:
             top = self.climb(self.best_of(kicked), 1 / 16, finest=1 / 32)
             if self.scores[top] > self.scores[best] - _NEARLY * abs(self.scores[best]):
                 self.climb(top, 1 / 64)
-            in_vain = (
-                0
-                if self.scores[self.best] - self.scores[best] > _WORTHWHILE * abs(self.scores[best])
-                else in_vain + 1
-            )
+            helped = self.scores[self.best] - self.scores[best] > _WORTHWHILE * abs(self.scores[best])
+            in_vain = 0 if helped else in_vain + 1
 
     def best_of(self, points: Iterable[Point]) -> Point:
         """Of equal scores, the first."""

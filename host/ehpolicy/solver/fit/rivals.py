@@ -10,7 +10,7 @@ from ehpolicy.model.store import efficiency
 from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.chain.policy_chain import PolicyChain, affordable_evaluations
 from ehpolicy.solver.climbing import Climber
-from ehpolicy.solver.fit.scoring import ROUGHNESS, Scorer
+from ehpolicy.solver.fit.scoring import Scorer
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.replayer import Replayer
 from ehpolicy.solver.space import Space, worthwhile_actions
@@ -27,7 +27,7 @@ def tuned_rivals(models: Sequence[Model]) -> dict[str, Controllers]:
     model, scorer = models[0], Scorer(models, wary=False)
     return {
         "iid": Controllers.of(model, [_best_for_the_histogram(model, scorer.mean_arrival_j)]),
-        "fixed": _best_fixed_action(model),
+        "fixed": _best_fixed_action(model, scorer.nominal),
         # Always the best action that the store can pay for.
         "greedy": Controllers.energy_neutral(worthwhile_actions(model), np.array([[0.0, 1.0, 0.0, 0.0]])),
         "energy_neutral": _energy_neutral(model, scorer),
@@ -47,12 +47,11 @@ def _best_for_the_histogram(model: Model, mean_arrival_j: float) -> Policy:
     return space.policy(climber.best)
 
 
-def _best_fixed_action(model: Model) -> Controllers:
+def _best_fixed_action(model: Model, replayer: Replayer) -> Controllers:
     """The one action that earns most when taken in every frame, whatever the charge and the limits."""
     actions = worthwhile_actions(model)
     ranks = np.unique(np.geomspace(1, len(actions), _MOST_FIXED_ACTIONS).round().astype(int) - 1)
     tried = actions if len(actions) <= _MOST_FIXED_ACTIONS else actions[ranks]
-    replayer = Replayer(Model(model.case.simplified(ROUGHNESS)), rough=True)
     runs = replayer.first_pass(Controllers.fixed(tried))
     return Controllers.fixed(tried[[runs["reward"].argmax()]])
 

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 
 import numpy as np
 
@@ -38,12 +37,13 @@ class Scorer:
         self._depends_on_weather = bool(limits.max_silence_s or limits.failure_rate)
         self._has_margin, self._binding = wary and self._depends_on_weather, len(models)
         if self._has_margin:
-            others.append(replace(cases[0], harvest=cases[0].harvest.scaled(1 - _MARGIN)))
+            others.append(cases[0].with_harvest_times(1 - _MARGIN))
         self._rough = [Replayer(Model(case), rough=True) for case in (*cases, *others)]
         self._exact = [*map(Replayer, models), *self._rough[len(models) :]]
         self._threads = ThreadPoolExecutor(min(os.cpu_count() or 1, 4))
         self.work = sum(one.frames + _WORK_A_STEP * max(one.steps - one.frames, 0) for one in self._rough)
-        self.mean_arrival_j = self._rough[0].harvest_j() / self._rough[0].frames
+        self.nominal = self._rough[0]
+        self.mean_arrival_j = self.nominal.harvest_j() / self.nominal.frames
 
     def scores(self, controllers: Controllers, exact: bool = False) -> Floats:
         """An `exact` score runs the binding cases as the final check does."""

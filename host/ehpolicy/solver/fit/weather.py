@@ -54,7 +54,7 @@ def other_weather(case: Case) -> list[Case]:
         near = np.arange(cycles) + random.integers(-_DAYS_APART, _DAYS_APART + 1, cycles)
         starts_s = np.r_[near % cycles * cycle_s, tail_s]
         swapped = recording.joined(starts_s, np.minimum(starts_s + cycle_s, frames * frame_s))
-        cases.append(case.with_harvest(recording=swapped, scale=case.harvest.scale * factor, repeats=False))
+        cases.append(case.with_harvest(recording=swapped, repeats=False).with_harvest_times(factor))
     return cases
 
 

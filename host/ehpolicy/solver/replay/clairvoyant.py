@@ -91,10 +91,8 @@ class Clairvoyant:
         return values[0].copy(), plan
 
     def _try_moves(self, first: int) -> _Moves:
-        node, frames = (
-            self._replayer.node,
-            np.arange(first, min(first + self._firsts.step, self._replayer.frames)),
-        )
+        node = self._replayer.node
+        frames = np.arange(first, min(first + self._firsts.step, self._replayer.frames))
         steps = np.searchsorted(node.edges_s, frames * node.frame_s, "right") - 1
         is_new = np.r_[True, node.edges_s[steps[:-1] + 1] < (frames[1:] + 1) * node.frame_s]
         starts = np.zeros((is_new.sum(), len(self._actions), 1), np.int64)

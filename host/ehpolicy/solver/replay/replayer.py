@@ -69,10 +69,8 @@ class Replayer:
         limits, capacity_j, runs = self.model.spec.limits, self.node.store.capacity_j, first
         if not self.model.harvest.repeats or (limits.failure_rate is None and limits.max_silence_s is None):
             return
-        least, most = (
-            _LEAST_PASSES,
-            int(np.clip(_STEPS_OF_WORK / (self.frames + self.steps), _LEAST_PASSES, _MOST_PASSES)),
-        )
+        least = _LEAST_PASSES
+        most = int(np.clip(_STEPS_OF_WORK / (self.frames + self.steps), _LEAST_PASSES, _MOST_PASSES))
         full_j = math.inf
         if self._rough:  # a store that has filled has forgotten how the pass began
             least, most, full_j = 2, _MOST_PASSES_WHEN_ROUGH, capacity_j * (1 - _SETTLED_WHEN_ROUGH)
