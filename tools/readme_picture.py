@@ -14,7 +14,7 @@ def main() -> None:
     solution = ehpolicy.solve(ehpolicy.load(ROOT / "policy_tables" / "solar-lora.toml"))
     replayed = solution.outcome.replayed
     assert replayed
-    year = TracePlot(solution, replayed.history, range(replayed.frames))
+    year = TracePlot(solution.outcome, replayed.history, range(replayed.frames))
     with new_figure(9.5, 3.6) as figure:
         figure.set_layout_engine("constrained")
         columns = figure.add_gridspec(1, 2, width_ratios=(2, 3))

@@ -17,6 +17,9 @@ CHARGING_STEPS = 100_000_000
 INTEGRATION_SLOPES = 20_000_000_000
 # Levels times zones times modes, where noise, hysteresis or optimal thresholds let a level be in many zones.
 OVERLAPPING_ZONES = 10_000_000
+TRACES = 100
+# Corners of the tolerances times levels: each corner has a grid of its own.
+CORNER_LEVELS = 10_000_000
 # Entries of one banded matrix, at eight bytes each.
 MATRIX_CELLS = 250_000_000
 # Levels times modes times actions: the work in one sweep of the search.

@@ -59,10 +59,87 @@ class Run(Result):
     longest_silence_start: str
     spilled_j: float
     lost_j: float
+    min_voltage_v: float | None
 
 
 @dataclass(frozen=True)
-class Evaluation(Result):
+class CaseRun(Run):
+    """The figures are of the first pass over the trace, and the verdict of all."""
+
+    name: str
+    passed: bool
+    unmet_limits: list[str]
+
+
+@dataclass(frozen=True)
+class CaseOnChain(Result):
+    name: str
+    passed: bool
+    unmet_limits: list[str]
+    reward: float
+    failure_rate: float
+    packets_per_frame: float
+
+
+@dataclass(frozen=True)
+class Requirement(Result):
+    """A limit, and its worst value in any case and on any pass."""
+
+    key: str
+    limit: float
+    unit: str
+    worst: float
+    margin: float
+    """In `unit`. Below 0 where the limit is missed."""
+    case: str
+    date: str | None
+    passed: bool
+
+
+@dataclass(frozen=True)
+class Margins(Result):
+    harvest: float
+    """The share by which it can shrink with every limit still met in every case. 0 if one is missed."""
+    harvest_case: str | None
+    """The case that sets it."""
+    harvest_aim: float | None
+    """The default weather margin, where that applies."""
+
+
+@dataclass(frozen=True)
+class Service(Result):
+    """What the node delivers on a trace."""
+
+    packets_per_day: float
+    """On the nominal node's median day. The rest is the worst of all cases."""
+    worst_week_packets_per_day: float
+    worst_week_start: str
+    worst_week_case: str
+    lowest_voltage_v: float | None
+    lowest_charge: float
+    """As a share of the store."""
+    lowest_date: str
+    lowest_case: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class SignOff(Result):
+    """One table in every case."""
+
+    requirements: list[Requirement]
+    margins: Margins | None
+    service: Service | None
+    cases: list[CaseRun | CaseOnChain]
+    """The first is the nominal one."""
+    unmet_limits: list[str]
+    worst: Outcome = field(repr=False, compare=False)
+
+    def sign_off_fields(self) -> dict[str, Any]:
+        return {part.name: getattr(self, part.name) for part in fields(SignOff)}
+
+
+@dataclass(frozen=True)
+class Evaluation(SignOff):
     reward: float
     reward_unit: str
     failure_rate: float
@@ -84,7 +161,6 @@ class Evaluation(Result):
     traps: list[Trap]
     replay: Run | None
     """The whole trace, where the scenario has one in time order."""
-    unmet_limits: list[str]
     levels: int
     quantum_j: float | None
     warnings: list[str]
@@ -100,6 +176,8 @@ class Solution(Evaluation):
     proven: bool
     held_out_frames: int | None
     solve_s: float
+    remedies: dict[str, float | str] | None = None
+    """Where a limit is missed: keys, any one of which would meet it with this value."""
 
 
 @dataclass(frozen=True)
@@ -128,6 +206,8 @@ class SweepRow(Result):
     value: Any
     policies: dict[str, Compared]
     bounds: dict[str, float]
+    solution: Solution | None = None
+    """On a trace in time order: this value's design. The rest of the row is of the trace's histogram."""
 
 
 @dataclass(frozen=True)
@@ -151,6 +231,16 @@ class Sizing(Result):
     """All that turns the scenario into the one solved."""
     solution: Solution
     warnings: list[str]
+    with_weather_margin: "MarginSize | None" = None
+
+
+@dataclass(frozen=True)
+class MarginSize(Result):
+    """The size that reaches the target with `harvest` less, a share."""
+
+    harvest: float
+    value: float | str
+    size: float
 
 
 @dataclass(frozen=True)
@@ -187,15 +277,15 @@ class Stretch(Result):
 
 
 @dataclass(frozen=True)
-class Replay(Result):
+class Replay(SignOff):
     policies: dict[str, Run]
     outside_limits: list[str]
     worst_stretch: Stretch
     reward_unit: str
-    unmet_limits: list[str]
     warnings: list[str]
     model: Model = field(repr=False, compare=False)
     replayed: Replayed = field(repr=False, compare=False)
+    remedies: dict[str, float | str] | None = None
 
 
 @dataclass(frozen=True)

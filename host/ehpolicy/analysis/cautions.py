@@ -44,6 +44,36 @@ def about(outcome: Outcome, starts: Starts) -> Iterator[str]:
     yield from _about_the_replay(outcome, replayed) if replayed else _about_the_chain(outcome, starts)
 
 
+def about_another_case(outcome: Outcome, nominal: Outcome) -> dict[str, str]:
+    """By kind: what no limit catches, and the nominal node does not share."""
+    found, shared = _troubles(outcome), _troubles(nominal)
+    return {kind: f"{text} ({outcome.model.case.name})" for kind, text in found.items() if kind not in shared}
+
+
+def _troubles(outcome: Outcome) -> dict[str, str]:
+    troubles = {"trap": "the node can be caught in a trap"} if outcome.traps else {}
+    if not outcome.reward:
+        return {"nothing": "the node earns nothing"}
+    return troubles | (_troubles_in_a_replay(outcome.model, outcome.replayed) if outcome.replayed else {})
+
+
+def about_a_costly_limit(key: str, kept: Outcome, left_out: Outcome) -> str:
+    grid = kept.model.grid
+    with_it, without = (
+        grid.show_rate(one.packets_per_frame, kept.packets_per_frame) for one in (kept, left_out)
+    )
+    earns = f"{left_out.reward / kept.reward:.1f} times as much" if kept.reward else "something"
+    prices = [f"{left_out.failure_rate:.2%} of its frames would fail"] * (left_out.failure_rate >= 5e-5)
+    if left_out.replayed and key == "limits.max_silence":
+        prices.append(
+            f"it would be silent for {units.show(left_out.replayed.passes['longest_silence'].max(), 's')}"
+        )
+    but = f"; but {' and '.join(prices)}" if prices else ""
+    return (
+        f"{key} costs much: without that limit the node earns {earns}, with {without} against {with_it}{but}"
+    )
+
+
 def about_the_search(model: Model, found: Found, budget: SearchBudget) -> Iterator[str]:
     stopper = "Ctrl-C" if budget.interrupted else "--time-limit" if budget.timed_out else None
     if found.trial is None:
@@ -105,18 +135,29 @@ def _reasons_for_earning_nothing(outcome: Outcome) -> Iterator[str]:
         yield f"this policy earns nothing{why_nothing_is_earned(outcome)}"
 
 
+def _troubles_in_a_replay(model: Model, replayed: Replayed) -> dict[str, str]:
+    spec, troubles, wait = model.spec, {}, first_sending_frame(replayed.history)
+    if wait * spec.frame_s > min(spec.limits.max_silence_s or math.inf, max(units.DAY_S, spec.frame_s)):
+        troubles["wait"] = (
+            f"the node sends nothing for its first {model.grid.show_time(wait)}, and that wait counts as no silence; "
+            "to shorten it, put the node out charged (storage.initial) or choose a smaller store"
+        )
+    dead = replayed.passes[0]["dead_frames"] / replayed.frames
+    if dead > _SHARE_DEAD and spec.limits.max_silence_s is None:
+        cure = "if it must report throughout, set limits.max_silence"
+        troubles["dead"] = f"the node is dead for {dead:.0%} of the trace; {cure}"
+    if replayed.still_falling:
+        troubles["falling"] = (
+            f"after {len(replayed.passes):,} passes over the trace the store is still running down, "
+            "so the limits may not hold beyond them; lower storage.initial to find out"
+        )
+    return troubles
+
+
 def _about_the_replay(outcome: Outcome, replayed: Replayed) -> Iterator[str]:
     spec, show_time, totals = outcome.model.spec, outcome.model.grid.show_time, replayed.passes[0]
     wait = first_sending_frame(replayed.history)
-    if wait * spec.frame_s > min(spec.limits.max_silence_s or math.inf, max(units.DAY_S, spec.frame_s)):
-        yield (
-            f"the node sends nothing for its first {show_time(wait)}, and that wait counts as no silence; "
-            "to shorten it, put the node out charged (storage.initial) or choose a smaller store"
-        )
-    if totals["dead_frames"] > _SHARE_DEAD * replayed.frames and spec.limits.max_silence_s is None:
-        dead = totals["dead_frames"] / replayed.frames
-        cure = "if it must report throughout, set limits.max_silence"
-        yield f"the node is dead for {dead:.0%} of the trace; {cure}"
+    yield from _troubles_in_a_replay(outcome.model, replayed).values()
     if spec.frame_s > _LONG_FRAME_S and (totals["failures"] or (replayed.history["lowest"][wait:] < 0).any()):
         yield (
             "the node browns out, and the replay starts it again only when a frame begins; a real one starts "
@@ -126,11 +167,6 @@ def _about_the_replay(outcome: Outcome, replayed: Replayed) -> Iterator[str]:
         yield (
             f"the node lives partly on its initial charge, which adds {gift / replayed.harvest_j:.0%} "
             "to the harvest; use a longer trace, or lower storage.initial"
-        )
-    if replayed.still_falling:
-        yield (
-            f"after {len(replayed.passes):,} passes over the trace the store is still running down, "
-            "so the limits may not hold beyond them; lower storage.initial to find out"
         )
 
 

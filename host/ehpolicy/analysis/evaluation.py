@@ -3,8 +3,8 @@
 from typing import Any
 
 from ehpolicy.analysis import cautions
-from ehpolicy.analysis.limits import unmet_limits
 from ehpolicy.analysis.runs import run_of
+from ehpolicy.analysis.signoff import sign_off
 from ehpolicy.model import Model, Policy
 from ehpolicy.results import Energy, Evaluation
 from ehpolicy.scenario import Scenario
@@ -12,8 +12,8 @@ from ehpolicy.solver import Evaluator
 
 
 def evaluation_of(scenario: Scenario, evaluator: Evaluator, policy: Policy) -> Evaluation:
-    outcomes, starts, model = evaluator.outcomes(policy), evaluator.starts(policy), evaluator.model
-    outcome, grid = outcomes[0], model.grid
+    outcome, signed, about_other_cases = sign_off(evaluator, policy)
+    starts, model, grid = evaluator.starts(policy), evaluator.model, evaluator.model.grid
     return Evaluation(
         reward=outcome.reward,
         reward_unit=model.actions.reward_unit,
@@ -28,10 +28,10 @@ def evaluation_of(scenario: Scenario, evaluator: Evaluator, policy: Policy) -> E
         from_flat_s=float(starts.from_flat_s) if grid.has_seconds else None,
         traps=outcome.traps,
         replay=run_of(model, outcome.replayed) if outcome.replayed else None,
-        unmet_limits=unmet_limits(outcomes),
+        **signed.sign_off_fields(),
         levels=grid.capacity,
         quantum_j=grid.quantum_j if grid.has_joules else None,
-        warnings=[*scenario.warnings, *cautions.about(outcome, starts)],
+        warnings=[*scenario.warnings, *cautions.about(outcome, starts), *about_other_cases],
         path=scenario.path,
         outcome=outcome,
     )

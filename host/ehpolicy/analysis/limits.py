@@ -1,47 +1,91 @@
-"""Which limits a policy misses, in any case and on any pass over the trace."""
+"""How near one case comes to each limit, on any pass over the trace."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
 
 from ehpolicy import units
-from ehpolicy.analysis.runs import moment
-from ehpolicy.model import Model
-from ehpolicy.model.outcome import Outcome, Replayed
+from ehpolicy.analysis.runs import moment, volts_at_depth
+from ehpolicy.model.grid import SLACK
+from ehpolicy.model.outcome import NEVER, Outcome, Replayed
 
 
-def unmet_limits(outcomes: Sequence[Outcome]) -> list[str]:
-    """A sentence for each limit and case. Those after the first case name theirs."""
-    return [
-        f"{sentence} ({outcome.model.case.name})" if number else sentence
-        for number, outcome in enumerate(outcomes)
-        for sentence in _unmet_in(outcome)
-    ]
+class Finding(NamedTuple):
+    key: str
+    limit: float
+    unit: str
+    worst: float
+    margin: float
+    """How much worse it could get. Below 0 where the limit is missed."""
+    date: str | None
+    """None where nothing happens that would have a date."""
+    unmet: str | None
+    """A sentence, if the limit is missed."""
 
 
-def too_long_a_silence(model: Model, replayed: Replayed) -> Iterator[str]:
-    missed = [number for number, totals in enumerate(replayed.passes) if totals["excess_silence"] > 0]
-    if missed and (limit_s := model.spec.limits.max_silence_s):
-        totals = replayed.passes[missed[0]]
-        silence_s = totals["longest_silence"]
-        worst = f"the worst silence lasts {units.show(silence_s, 's')}"
-        lasts = worst if silence_s > limit_s else "the node stops for good"
-        start = moment(model, totals["longest_silence_end"] - silence_s)
-        limit = f"limits.max_silence of {units.show(limit_s, 's')}"
-        yield f"{limit} is not met: {lasts}, from {start}{_on_pass(missed[0])}"
+def findings(outcome: Outcome) -> Iterator[Finding]:
+    limits, replayed = outcome.model.spec.limits, outcome.replayed
+    if limits.failure_rate is not None:
+        yield _failures(outcome, limits.failure_rate)
+    if limits.max_silence_s and replayed:
+        yield _silence(outcome, replayed, limits.max_silence_s)
+    if limits.min_voltage_v:
+        yield _voltage(outcome, limits.min_voltage_v)
 
 
-def _unmet_in(outcome: Outcome) -> Iterator[str]:
-    model, replayed, limit = outcome.model, outcome.replayed, outcome.model.spec.limits.failure_rate
-    rates = (
-        [run["failures"] / replayed.frames for run in replayed.passes] if replayed else [outcome.failure_rate]
-    )
-    # With noise, a limit of 0 is a margin of four standard deviations, and a small rate remains.
-    is_excused = limit == 0 and any(model.spec.sensor.noise) and model.permits(outcome.policy)
-    missed = [number for number, rate in enumerate(rates) if limit is not None and rate > limit]
-    if missed and not is_excused:
+def _failures(outcome: Outcome, limit: float) -> Finding:
+    model, replayed, date = outcome.model, outcome.replayed, None
+    rates = replayed.passes["failures"] / replayed.frames if replayed else np.array([outcome.failure_rate])
+    if replayed and (failed := np.flatnonzero(replayed.worst_history["failed"])).size:
+        date = moment(model, failed[0] * model.spec.frame_s)
+    worst, unmet = float(rates.max()), None
+    if (missed := np.flatnonzero(rates > model.allowed_failure_rate(outcome.policy))).size:
         cause = f"{rates[missed[0]]:.3g} of the frames fail{_on_pass(missed[0])}"
-        yield f"limits.failure_rate of {limit:g} is not met: {cause}"
+        unmet = f"limits.failure_rate of {limit:g} is not met: {cause}"
+    margin = limit - worst if unmet else max(limit - worst, 0.0)
+    return Finding("limits.failure_rate", limit, "", worst, margin, date, unmet)
+
+
+def _silence(outcome: Outcome, replayed: Replayed, limit_s: float) -> Finding:
+    model, passes, unmet = outcome.model, replayed.passes, None
+    starts = [moment(model, totals["longest_silence_end"] - totals["longest_silence"]) for totals in passes]
+    longest = int(passes["longest_silence"].argmax())
+    worst_s = round(float(passes["longest_silence"][longest]), 6)
+    if (missed := np.flatnonzero(passes["excess_silence"])).size:
+        silence_s = passes["longest_silence"][missed[0]]
+        lasts = f"the worst silence lasts {units.show(silence_s, 's')}"
+        if silence_s <= limit_s:
+            lasts, worst_s = "the node stops for good", math.inf
+        limit = f"limits.max_silence of {units.show(limit_s, 's')}"
+        unmet = f"{limit} is not met: {lasts}, from {starts[missed[0]]}{_on_pass(missed[0])}"
+    date = starts[longest] if unmet or worst_s > model.spec.frame_s else None
+    return Finding("limits.max_silence", limit_s, "s", worst_s, limit_s - worst_s, date, unmet)
+
+
+def _voltage(outcome: Outcome, limit_v: float) -> Finding:
+    model, replayed = outcome.model, outcome.replayed
     if replayed:
-        yield from too_long_a_silence(model, replayed)
+        depths_j, capacity_j = replayed.passes["deepest"], model.spec.store.capacity_j
+        missed = np.flatnonzero(depths_j > capacity_j * (1 + SLACK) - model.min_charge_j)
+        worst_v, date = lowest_point(outcome)
+        is_missed, cause = bool(missed.size), f"the store falls to {worst_v:.3f} V at {date}"
+        cause += _on_pass(missed[0]) if is_missed else ""
+    else:
+        worst_v, date, is_missed = model.grid.volts(outcome.lowest_level), None, outcome.time_too_low > NEVER
+        cause = f"the store is lower in {outcome.time_too_low:.3g} of the frames"
+    assert worst_v is not None
+    unmet = f"limits.min_voltage of {limit_v:.3f} V is not met: {cause}" if is_missed else None
+    return Finding("limits.min_voltage", limit_v, "V", float(worst_v), float(worst_v - limit_v), date, unmet)
+
+
+def lowest_point(outcome: Outcome) -> tuple[float | None, str]:
+    """The lowest voltage on any pass, and its date. A start below the limit does not count."""
+    assert outcome.replayed
+    totals = outcome.replayed.passes[outcome.replayed.passes["deepest"].argmax()]
+    depth_j = totals["deepest"] if outcome.replayed.passes["packets"].any() else totals["deepest_ever"]
+    return volts_at_depth(outcome.model, depth_j), moment(outcome.model, totals["deepest_time"])
 
 
 def _on_pass(number: int) -> str:

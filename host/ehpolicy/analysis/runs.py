@@ -28,6 +28,12 @@ def first_sending_frame(history: Runs) -> int:
     return int((history["packets"] > 0).argmax())
 
 
+def volts_at_depth(model: Model, depth_j: float) -> float | None:
+    """So far below a full store. None where that has no voltage."""
+    store = model.spec.store
+    return round(float(store.curve.volts(store.capacity_j - depth_j)), 6) if store.curve else None
+
+
 def run_of(model: Model, replayed: Replayed) -> Run:
     totals, frames = replayed.passes[0], replayed.frames
     accounted_j = totals["level"] - model.initial_j + sum(totals[name] for name in SINKS)
@@ -40,6 +46,7 @@ def run_of(model: Model, replayed: Replayed) -> Run:
         dead_frames=int(totals["dead_frames"]),
         longest_silence_s=round(float(totals["longest_silence"]), 6),
         longest_silence_start=moment(model, totals["longest_silence_end"] - totals["longest_silence"]),
+        min_voltage_v=volts_at_depth(model, totals["deepest_ever"]),
         spilled_j=float(totals["spilled"]),
         lost_j=round(float(1 - accounted_j / replayed.harvest_j), 9) * replayed.harvest_j + 0.0
         if replayed.harvest_j

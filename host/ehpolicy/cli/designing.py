@@ -101,15 +101,18 @@ def evaluate(
     path: options.Scenario,
     actions: ActionsOption = None,
     table: options.Table = None,
+    check: options.Check = False,
     overrides: options.Set = None,
     as_json: options.Json = False,
 ) -> None:
-    """Say what a given policy does."""
+    """Say what a given policy does, and sign it off in every case."""
     from ehpolicy.report import text
 
     result = ehpolicy.evaluate(load_scenario(path, overrides), _parse_actions(actions), table=table)
     warnings = result.warnings + result.unmet_limits
     emit(result.as_dict() | {"warnings": warnings}, text.evaluation(result), as_json)
+    if check and result.unmet_limits:
+        raise CheckError(f"{path}: {result.unmet_limits[0]}")
 
 
 @app.command()

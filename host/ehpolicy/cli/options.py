@@ -23,4 +23,5 @@ TimeLimit = Annotated[
     float, Option("--time-limit", metavar="SECONDS", help="End a search then, with its best so far.")
 ]
 Table = Annotated[Path | None, Option("--table", help="An exported table.")]
+Check = Annotated[bool, Option("--check", help="Exit with 1 if a limit is missed in any case.")]
 Baud = Annotated[int, Option("--baud", min=1, help="The serial port's speed.")]

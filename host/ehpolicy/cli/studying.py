@@ -87,18 +87,30 @@ def size(
 def replay(
     path: options.Scenario,
     table: options.Table = None,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="FILE.csv", help="Write the table's series.")
+    ] = None,
+    check: options.Check = False,
     overrides: options.Set = None,
     as_json: options.Json = False,
 ) -> None:
-    """Run the table and its rivals on the trace, as physical nodes."""
-    from ehpolicy.report import text
+    """Sign the table off in every case, and run its rivals on the trace."""
+    from ehpolicy.report import signoff, text
 
     scenario = load_scenario(path, overrides)
     with progress_line() as show:
-        result = ehpolicy.replay(scenario, table, progress=show)
-    emit(result.as_dict(), text.replay(result), as_json)
-    if result.unmet_limits:
-        raise CheckError(f"{path}: {result.unmet_limits[0]}; see what would meet it with `ehpolicy size`")
+        result = ehpolicy.replay(scenario, table, csv=output, progress=show)
+    # Without --check only the nominal node's silence is an error, and any other miss a warning.
+    is_silent = any(sentence.startswith("limits.max_silence") for sentence in result.cases[0].unmet_limits)
+    errors = [
+        one for one in result.unmet_limits if check or (is_silent and one.startswith("limits.max_silence"))
+    ]
+    own = {"warnings": result.warnings + [one for one in result.unmet_limits if one not in errors[:1]]}
+    wrote = f"\n\nWrote {output}." if output else ""
+    emit(result.as_dict() | own | ({"csv": output} if output else {}), text.replay(result) + wrote, as_json)
+    if errors:
+        cure = signoff.remedies(result.remedies) or "see what would meet it with `ehpolicy size`"
+        raise CheckError(f"{path}: {errors[0]}; {cure}")
 
 
 @app.command()

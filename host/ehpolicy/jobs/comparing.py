@@ -14,6 +14,8 @@ from ehpolicy.solver.evaluator import Found
 from ehpolicy.solver.on_chain import ChainEvaluator
 from ehpolicy.solver.proof.exact_level import relaxed_optimum
 
+FOR_THE_HISTOGRAM = "these figures are for the trace's histogram; `ehpolicy replay` keeps its time order"
+
 
 def compare(
     scenario: Scenario,
@@ -55,7 +57,9 @@ def comparison_of(
         }
     warnings = list(scenario.warnings)
     if real.harvest.in_time_order:
-        warnings.append("these figures are for the trace's histogram; `ehpolicy replay` keeps its time order")
+        warnings.append(FOR_THE_HISTOGRAM)
+    if len(scenario.cases) > 1:
+        warnings.append(f"the paper's policies and bounds are for the first trace alone, {real.case.name}")
     if real.modes > 1:
         warnings.append(
             "perfect and ideal_perfect see the harvest mode too, so they are bounds and not tables"
@@ -82,7 +86,12 @@ def _searched(model: Model, found: Found) -> Compared:
 
 
 def _given(model: Model, policy: Policy) -> Compared:
-    chain, limit = PolicyChain(model, policy), model.spec.limits.failure_rate
-    meets_limits = model.permits(policy) and not (limit and chain.failure_rate > limit)
+    chain, has_more_than_a_promise = (
+        PolicyChain(model, policy),
+        model.spec.limits.failure_rate or model.min_level,
+    )
+    meets_limits = model.permits(policy)
+    if meets_limits and has_more_than_a_promise:
+        meets_limits = ChainEvaluator([model]).keeps_limits(policy)
     thresholds, actions = list(policy.thresholds), list(policy.actions)
     return Compared(chain.reward, chain.failure_rate, actions, thresholds, meets_limits)

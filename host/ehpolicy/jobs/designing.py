@@ -11,18 +11,18 @@ from ehpolicy.device import is_emulated
 from ehpolicy.files import check_folder, write_together
 from ehpolicy.hil.checking import Bench, run_check
 from ehpolicy.jobs import neighbours
+from ehpolicy.jobs.advice import advised
 from ehpolicy.jobs.comparing import comparison_of
 from ehpolicy.jobs.exporting import export
-from ehpolicy.jobs.parallel import threads_for
 from ehpolicy.jobs.replaying import replay_of
 from ehpolicy.jobs.solving import solution_of
 from ehpolicy.report.page import Review, render_page
 from ehpolicy.results import NodeCheck, Result, Solution
 from ehpolicy.scenario import Scenario
 from ehpolicy.scenario.dimensions import Dimension
-from ehpolicy.scenario.writing import scenario_toml, trace_file
+from ehpolicy.scenario.writing import scenario_toml, trace_files
 from ehpolicy.solver import Evaluator, evaluator_for
-from ehpolicy.solver.budget import SearchBudget
+from ehpolicy.solver.budget import SearchBudget, threads_for
 from ehpolicy.solver.evaluator import Found
 from ehpolicy.table import render_table
 
@@ -59,7 +59,7 @@ def design(
     check_folder(folder)
     budget, evaluator = SearchBudget(gap, time_limit_s, progress), evaluator_for(scenario.cases)
     with budget.ending_on_ctrl_c():
-        solution = solution_of(scenario, evaluator, budget)
+        solution = advised(scenario, evaluator, solution_of(scenario, evaluator, budget), budget)
     table = export(solution, force=force)
     frames = min(evaluator.check_frames(), _MOST_FRAMES_CHECKED)
     review = review_of(scenario, evaluator, solution, Bench(port, frames, flash=flash, progress=progress))
@@ -75,10 +75,10 @@ def review_of(scenario: Scenario, evaluator: Evaluator, solution: Solution, benc
     table = export(solution, force=True)
     found = Found(design.policy, solution.reward, solution.upper_bound, solution.proven)
     with threads_for(quick) as threads:
-        replay = model.harvest.recording and threads.submit(replay_of, evaluator.models, design.policy)
+        replay = model.harvest.recording and threads.submit(replay_of, evaluator, solution)
         comparison = None if design.replayed else threads.submit(comparison_of, scenario, model, quick, found)
-        zones = threads.submit(neighbours.with_other_zones, evaluator, design, quick)
-        stores = threads.submit(neighbours.with_other_stores, Dimension.store(scenario), design, quick)
+        zones = threads.submit(neighbours.with_other_zones, evaluator, solution, quick)
+        stores = threads.submit(neighbours.with_other_stores, Dimension.store(scenario), solution, quick)
         conditions = threads.submit(neighbours.in_worse_conditions, evaluator, design)
         check = run_check(bench, evaluator, table, evaluator.battery(seed=0))
         if bench.progress:
@@ -86,5 +86,5 @@ def review_of(scenario: Scenario, evaluator: Evaluator, solution: Solution, benc
         rivals = comparison.result() if comparison else None, replay.result() if replay else None
         variants = {"other_zones": zones, "other_stores": stores, "worse_conditions": conditions}
         others = {name: job.result() for name, job in variants.items()}
-        balance, toml, trace = balance_line(model), scenario_toml(scenario), trace_file(scenario)
-        return Review(solution, table, check, is_emulated(check.port), *rivals, others, balance, toml, trace)
+        balance, toml, traces = balance_line(model), scenario_toml(scenario), trace_files(scenario)
+        return Review(solution, table, check, is_emulated(check.port), *rivals, others, balance, toml, traces)

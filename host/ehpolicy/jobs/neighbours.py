@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ehpolicy.analysis.limits import unmet_limits
+from ehpolicy.analysis.limits import findings
 from ehpolicy.analysis.runs import run_of
 from ehpolicy.errors import InputError
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.outcome import Outcome
-from ehpolicy.model.spec import Drain, SensorSpec
+from ehpolicy.model.spec import SensorSpec
 from ehpolicy.report.words import counted
-from ehpolicy.results import Variant
+from ehpolicy.results import Solution, Variant
 from ehpolicy.scenario.dimensions import Dimension
 from ehpolicy.solver import Evaluator, evaluator_for
 from ehpolicy.solver.budget import SearchBudget
@@ -24,54 +24,66 @@ _CAPACITANCE_LEFT = 0.8
 _LEAKAGE_FACTOR = 2
 
 
-def with_other_zones(evaluator: Evaluator, design: Outcome, budget: SearchBudget) -> list[Variant]:
+def with_other_zones(evaluator: Evaluator, solution: Solution, budget: SearchBudget) -> list[Variant]:
+    design = solution.outcome
     sensor, own = design.model.sensor, len(design.policy.actions)
     counts = {2, 4, 8} if sensor.perfect else {max(own // 2, 1), own + 1, 2 * own}
-    variants = {own: _variant("exact level" if sensor.perfect else counted(own, "zone"), [design], True)}
+    variants = {own: _own("exact level" if sensor.perfect else counted(own, "zone"), solution)}
     for count in sorted(count for count in counts - {own} if count <= _MOST_ZONES):
         with contextlib.suppress(InputError):  # more zones than sensor.range holds
-            other = evaluator.with_sensor(design.model.spec.sensor.with_zones(count))
-            variants[count] = _variant(counted(count, "zone"), _searched(other, design, budget))
+            other = evaluator.with_spec(sensor=design.model.spec.sensor.with_zones(count))
+            variants[count] = _searched(counted(count, "zone"), other, design, budget)
     return [variants[count] for count in sorted(variants)]
 
 
-def with_other_stores(store: Dimension, design: Outcome, budget: SearchBudget) -> list[Variant]:
-    variants = {store.size: _variant(str(store.value(store.size)), [design], True)}
+def with_other_stores(store: Dimension, solution: Solution, budget: SearchBudget) -> list[Variant]:
+    variants = {store.size: _own(str(store.value(store.size)), solution)}
     for size in {store.rounded(store.size * factor) for factor in _STORE_FACTORS} - {store.size}:
         with contextlib.suppress(InputError):  # too small for the radio, or too large for the grid
             other = evaluator_for(store.resized(size))
-            variants[size] = _variant(str(store.value(size)), _searched(other, design, budget))
+            variants[size] = _searched(str(store.value(size)), other, solution.outcome, budget)
     return [variants[size] for size in sorted(variants)]
 
 
 def in_worse_conditions(evaluator: Evaluator, design: Outcome) -> list[Variant]:
-    """The design's own table, unchanged."""
+    """The design's own table, unchanged, on otherwise nominal parts."""
     case, spec = design.model.case, design.model.spec
     dim = case.with_harvest_times(_HARVEST_LEFT).with_spec(grid=replace(spec.grid, rounding="split"))
-    leakage = Drain(*(_LEAKAGE_FACTOR * term for term in spec.store.leakage))
+    leakage = spec.store.leakage.times(_LEAKAGE_FACTOR)
     store = replace(spec.store.resized(spec.store.size * _CAPACITANCE_LEFT), leakage=leakage)
     # The table brings its own thresholds, and the scenario's may no longer fit.
     aged = case.with_spec(store=store, sensor=SensorSpec(1, noise=spec.sensor.noise))
-    variants = [_variant("as designed", [design], True)]
+    variants = [_variant("as designed", design, _misses_a_limit(design), True)]
     for label, worse in ((f"{1 - _HARVEST_LEFT:.0%} less harvest", dim), ("aged store", aged)):
         with contextlib.suppress(InputError):  # the aged store cannot pay for the radio or the boot
-            variants.append(_variant(label, [evaluator.outcome_in(Model(worse), design.policy)]))
+            outcome = evaluator.outcome_in(Model(worse), design.policy)
+            variants.append(_variant(label, outcome, _misses_a_limit(outcome)))
     return variants
 
 
-def _variant(label: str, outcomes: list[Outcome], is_the_design: bool = False) -> Variant:
-    run = run_of(outcomes[0].model, outcomes[0].replayed) if outcomes[0].replayed else None
-    return Variant(label, outcomes[0], run, bool(unmet_limits(outcomes)), is_the_design)
+def _variant(label: str, outcome: Outcome, breaks_a_limit: bool, is_the_design: bool = False) -> Variant:
+    run = run_of(outcome.model, outcome.replayed) if outcome.replayed else None
+    return Variant(label, outcome, run, breaks_a_limit, is_the_design)
 
 
-def _searched(evaluator: Evaluator, design: Outcome, budget: SearchBudget) -> list[Outcome]:
+def _own(label: str, solution: Solution) -> Variant:
+    return _variant(label, solution.outcome, bool(solution.unmet_limits), is_the_design=True)
+
+
+def _misses_a_limit(outcome: Outcome) -> bool:
+    return any(finding.unmet for finding in findings(outcome))
+
+
+def _searched(label: str, evaluator: Evaluator, design: Outcome, budget: SearchBudget) -> Variant:
     """From the design's policy, with its thresholds at the same shares of the store."""
     model, (thresholds, actions, _) = evaluator.model, design.policy
     levels = np.ceil(np.array([0, *thresholds]) * model.capacity / design.model.capacity).astype(int).tolist()
     zones = dict(zip(levels, np.minimum(actions, len(model.costs) - 1).tolist(), strict=True))
     edges, sensor = [*zones, model.capacity + 1], model.sensor
     start = None if sensor.perfect else _with_zones(edges, [*zones.values()], sensor.zones)
-    return evaluator.outcomes(evaluator.search(budget.anew(), start))
+    policy = evaluator.search(budget.anew(), start)
+    breaks_a_limit = not evaluator.keeps_limits(policy, only_the_harshest=True)
+    return _variant(label, evaluator.outcome_in(model, policy), breaks_a_limit)
 
 
 def _with_zones(edges: list[int], actions: list[int], count: int) -> Policy:

@@ -1,55 +1,89 @@
 """A table and its rivals on the whole trace, as physical nodes."""
 
+import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from pathlib import Path
 
-from ehpolicy.analysis.limits import too_long_a_silence
 from ehpolicy.analysis.runs import run_of, worst_stretch
+from ehpolicy.analysis.signoff import sign_off
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError
+from ehpolicy.files import check_folder, refuse_overwriting, write_whole
 from ehpolicy.jobs.evaluating import TableSource, evaluate
 from ehpolicy.jobs.solving import solve
-from ehpolicy.model import Model, Policy
-from ehpolicy.results import Replay
+from ehpolicy.model.model import with_corners
+from ehpolicy.model.outcome import Replayed
+from ehpolicy.report.series import series_csv
+from ehpolicy.results import Evaluation, Replay, SignOff, Solution
 from ehpolicy.scenario import Scenario, blaming
+from ehpolicy.solver import Evaluator, evaluator_for
 from ehpolicy.solver.fit.rivals import tuned_rivals
+from ehpolicy.solver.on_trace import ReplayEvaluator
 from ehpolicy.solver.replay.clairvoyant import Clairvoyant
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.replayer import Replayer
+from ehpolicy.table import Table
 
 
 def replay(
-    scenario: Scenario, table: TableSource | None = None, *, progress: Progress | None = None
+    scenario: Scenario,
+    table: TableSource | None = None,
+    *,
+    csv: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
 ) -> Replay:
-    """Replay `table`, or else the scenario's best one. The rivals are tuned on the same trace."""
+    """Replay `table`, or else the scenario's best one. The rivals are tuned for the same cases and limits.
+
+    `csv` gets the table's series: a row for each frame of the nominal case's first pass.
+    """
     if scenario.nominal.harvest.recording is None:
         cure = "replay needs one, or use `ehpolicy compare`"
         raise InputError(f"{scenario.path}: harvest.trace: missing; {cure}")
+    if csv is not None:
+        table_file = None if table is None or isinstance(table, Table) else Path(table)
+        refuse_overwriting([Path(csv)], [*scenario.files, table_file])
+        check_folder(Path(csv).parent)
     result = solve(scenario, progress=progress) if table is None else evaluate(scenario, table=table)
     if progress:
         progress("replaying the rivals")
     with blaming(scenario.path):
-        models = [result.outcome.model, *map(Model, scenario.cases[1:])]
-        replayed = replay_of(models, result.outcome.policy)
+        replayed = replay_of(evaluator_for(scenario.cases), result)
+    if csv is not None:
+        write_whole(Path(csv), series_csv(replayed.model, replayed.replayed.history))
     others = [sentence for sentence in result.unmet_limits if sentence not in replayed.unmet_limits]
-    return replace(replayed, warnings=result.warnings + others)
+    remedies = result.remedies if isinstance(result, Solution) else None
+    return replace(replayed, warnings=result.warnings + others, remedies=remedies)
 
 
-def replay_of(models: list[Model], policy: Policy) -> Replay:
-    model, replayer = models[0], Replayer(models[0])
+def replay_of(evaluator: Evaluator, result: Evaluation) -> Replay:
+    outcome, model, replayer = result.outcome, evaluator.model, Replayer(evaluator.model)
+    signed: SignOff = result
+    if not outcome.replayed:  # it was evaluated on the trace's histogram
+        outcome, signed, _ = sign_off(ReplayEvaluator(evaluator.models), outcome.policy)
+    assert outcome.replayed
     with ThreadPoolExecutor(1) as thread:
         clairvoyant = thread.submit(lambda: Clairvoyant(replayer).replay())
-        controllers = {"table": Controllers.of(model, [policy])} | tuned_rivals(models)
-        replays = {name: replayer.replay(controller) for name, controller in controllers.items()}
-        bound, replays["clairvoyant"] = clairvoyant.result()
-    runs = {name: run_of(model, replayed) for name, replayed in replays.items()}
+        rivals = tuned_rivals(evaluator.models)
+        replays = {name: replayer.replay(controller) for name, controller in rivals.items()}
+        outside = [name for name in rivals if _misses_a_limit(evaluator, rivals[name], replays[name])]
+        bound, planned = clairvoyant.result()
+    runs = {name: run_of(model, one) for name, one in ({"table": outcome.replayed} | replays).items()}
+    is_outside = {"table": signed.unmet_limits, "clairvoyant": replayer.breach(planned.passes).any()}
     return Replay(
-        policies=runs | {"clairvoyant": replace(runs["clairvoyant"], reward=bound)},
-        outside_limits=[name for name, one in replays.items() if replayer.breach(one.passes).any()],
-        worst_stretch=worst_stretch(model, replays["table"]),
+        policies=runs | {"clairvoyant": replace(run_of(model, planned), reward=bound)},
+        outside_limits=[name for name in [*runs, "clairvoyant"] if is_outside.get(name, name in outside)],
+        worst_stretch=worst_stretch(model, outcome.replayed),
         reward_unit=model.actions.reward_unit,
-        unmet_limits=list(too_long_a_silence(model, replays["table"])),
         warnings=[],
         model=model,
-        replayed=replays["table"],
+        replayed=outcome.replayed,
+        **signed.sign_off_fields(),
     )
+
+
+def _misses_a_limit(evaluator: Evaluator, rival: Controllers, nominal: Replayed) -> bool:
+    model, *others = with_corners(evaluator.models)
+    if not model.spec.limits.keys or Replayer(model).breach(nominal.passes).any():
+        return bool(model.spec.limits.keys)
+    return any(Replayer(other).worst_breach(rival.carried(model, other))[0] for other in others)

@@ -1,30 +1,27 @@
 """The smallest store or panel that reaches a target."""
 
 import math
+from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
 from ehpolicy import units
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import CheckError, InputError
+from ehpolicy.jobs.smallest import SizeSearch, by_the_thriftiest_table
 from ehpolicy.jobs.solving import solution_of
 from ehpolicy.model import Model
 from ehpolicy.model.grid import SLACK
 from ehpolicy.model.spec import Actions
-from ehpolicy.results import Sizing, Solution
+from ehpolicy.results import MarginSize, Sizing, Solution
 from ehpolicy.scenario import Scenario, changed
 from ehpolicy.scenario.dimensions import Dimension
-from ehpolicy.solver import evaluator_for
+from ehpolicy.solver import Evaluator, evaluator_for
 from ehpolicy.solver.budget import SearchBudget
+from ehpolicy.solver.fit.weather import WEATHER_MARGIN
 
 _GAP = 1e-6
 _SOLVE_S = 10.0
-_WIDEST_FACTOR = 1024
-_MOST_LEVELS = 5000
-# The search ends when the size that fails is this close below the one that works.
-_TOLERANCE = 0.02
-_TOLERANCE_ON_A_TRACE = 0.05
-# On a grid of whole quanta the reward can dip as the store grows, so some sizes further down are tried too.
-_MISSES_IN_A_ROW = 8
+_MOST_FOR_THE_MARGIN = 64
 
 
 class _Target(NamedTuple):
@@ -35,7 +32,7 @@ class _Target(NamedTuple):
         grid = solution.outcome.model.grid
         if solution.unmet_limits:
             return solution.unmet_limits[0]
-        if solution.outcome.replayed and solution.outcome.replayed.still_falling:
+        if any(one.replayed and one.replayed.still_falling for one in (solution.outcome, solution.worst)):
             return "the node only lives off its initial charge"
         if solution.reward < self.reward or not solution.outcome.reward:
             return f"the reward is {solution.reward:.5g}"
@@ -53,7 +50,7 @@ def size(
     vary: Literal["store", "panel"] = "store",
     progress: Progress | None = None,
 ) -> Sizing:
-    """The smallest size whose best table reaches every target given, within the scenario's limits.
+    """The smallest size whose best table reaches every target given, within the limits in every case.
 
     `packet_rate` is a number of packets a frame, or a rate such as "4 /h".
     """
@@ -69,16 +66,32 @@ def size(
     target = _Target(_positive("reward", reward), _packets_per_frame(model, packet_rate))
     _check_the_radio_can_reach(model, target)
     dimension = (Dimension.store if vary == "store" else Dimension.panel)(changed(scenario, overrides))
-    search = _Search(dimension, target, progress)
-    smallest = search.run()
-    solution = search.solutions[smallest]
-    too_small = max((tried for tried in search.shortfalls if tried < smallest), default=None)
+    trials = _Trials(dimension.scenario, target)
+    for check in (trials.quickly, trials.solved):
+        search = SizeSearch(dimension, check, progress)
+        smallest = search.smallest()
+        if smallest in trials.solutions or not trials.solved(
+            smallest, evaluator_for(dimension.resized(smallest))
+        ):
+            break
+    solution, with_margin = trials.solutions[smallest], None
+    too_small = max(
+        (size for size, fails in search.shortfalls.items() if fails and size < smallest), default=None
+    )
     warnings = list(solution.warnings)
+    if solution.margins and solution.margins.harvest_aim:
+        if larger := _with_weather_margin(dimension, target, smallest, solution, progress):
+            with_margin = MarginSize(WEATHER_MARGIN, dimension.value(larger), larger)
+        else:
+            most = dimension.value(smallest * _MOST_FOR_THE_MARGIN)
+            warnings.append(
+                f"no {dimension.key} up to {most} reaches the target with {WEATHER_MARGIN:.0%} less harvest"
+            )
     if vary == "store" and any(model.spec.store.leakage):
         warnings.append("storage.leakage was the same at every size; check it for the part that you choose")
     overrides |= dimension.overrides(smallest)
-    value = dimension.value(smallest)
-    return Sizing(dimension.key, value, smallest, dimension.unit, too_small, overrides, solution, warnings)
+    found = dimension.key, dimension.value(smallest), smallest, dimension.unit, too_small
+    return Sizing(*found, overrides, solution, warnings, with_margin)
 
 
 def _check_the_radio_can_reach(model: Model, target: _Target) -> None:
@@ -106,57 +119,37 @@ def _packets_per_frame(model: Model, rate: float | str | None) -> float:
     return _positive("packet_rate", rate)
 
 
-class _Search:
-    def __init__(self, dimension: Dimension, target: _Target, progress: Progress | None) -> None:
-        self.dimension, self.target, self.progress = dimension, target, progress
+class _Trials:
+    """Checks a size against the target, and keeps the solutions that reach it."""
+
+    def __init__(self, scenario: Scenario, target: _Target) -> None:
+        self._scenario, self._target = scenario, target
         self.solutions: dict[float, Solution] = {}
-        self.shortfalls: dict[float, str] = {}
 
-    def run(self) -> float:
-        dimension, on_a_trace = self.dimension, self.dimension.scenario.nominal.harvest.in_time_order
-        low, high = self._bracket()
-        tolerance = 0.0 if dimension.step else _TOLERANCE_ON_A_TRACE if on_a_trace else _TOLERANCE
-        while (
-            high > low * (1 + tolerance) and low < (middle := dimension.rounded(math.sqrt(low * high))) < high
-        ):
-            low, high = (low, middle) if self._reaches(middle) else (middle, high)
-        misses = 0
-        while dimension.step and not on_a_trace and misses < _MISSES_IN_A_ROW and low > 1.5 * dimension.step:
-            low = dimension.rounded(low - dimension.step)
-            high, misses = (low, 0) if self._reaches(low) else (high, misses + 1)
-        return high
+    def solved(self, size: float, evaluator: Evaluator) -> str | None:
+        # A fit is bounded by its work, and must find the table that `solve` will. A proof may never end.
+        budget = SearchBudget(_GAP, math.inf if evaluator.model.harvest.in_time_order else _SOLVE_S)
+        solution = solution_of(self._scenario, evaluator, budget)
+        if not (shortfall := self._target.shortfall(solution)):
+            self.solutions[size] = solution
+        return shortfall
 
-    def _bracket(self) -> tuple[float, float]:
-        """A size that falls short, and a larger one that works."""
-        dimension = self.dimension
-        sizes = [dimension.rounded(dimension.size * 2**power) for power in range(_WIDEST_FACTOR.bit_length())]
-        sizes = [s for s in sizes if not dimension.step or s <= max(dimension.step * _MOST_LEVELS, sizes[0])]
-        # A store that is too large can fail too, by taking too long to start.
-        smaller = [dimension.rounded(dimension.size / factor) for factor in (4, 16, 64)]
-        high = next((tried for tried in sizes + smaller if self._reaches(tried)), None)
-        if high is None:
-            other = "a larger panel (--vary panel)" if dimension.is_store else "a larger store"
-            cause = f"no {dimension.key} up to {dimension.value(sizes[-1])} reaches the target"
-            raise CheckError(f"{cause}: there, {self.shortfalls[sizes[-1]]}; try {other}, or a lower target")
-        for _ in range(2 * _WIDEST_FACTOR.bit_length()):
-            low = dimension.rounded(high / 2)
-            if low == high or not self._reaches(low):
-                break
-            high = low
-        return low, high
+    def quickly(self, size: float, evaluator: Evaluator) -> str | None:
+        """Where only the limits are asked for, a thrifty table that keeps them spares the search."""
+        if not any(self._target) and evaluator.has_a_thrifty_table():
+            return None
+        return self.solved(size, evaluator)
 
-    def _reaches(self, size: float) -> bool:
-        if size not in self.solutions and size not in self.shortfalls:
-            if self.progress:
-                self.progress(f"trying {self.dimension.key} = {self.dimension.value(size)}")
-            try:
-                evaluator, budget = evaluator_for(self.dimension.resized(size)), SearchBudget(_GAP, _SOLVE_S)
-                solution = solution_of(self.dimension.scenario, evaluator, budget)
-            except InputError as error:  # such as a store too small for the radio
-                self.shortfalls[size] = str(error)
-                return False
-            if shortfall := self.target.shortfall(solution):
-                self.shortfalls[size] = shortfall
-            else:
-                self.solutions[size] = solution
-        return size in self.solutions
+
+def _with_weather_margin(
+    dimension: Dimension, target: _Target, size: float, solution: Solution, progress: Progress | None
+) -> float | None:
+    if solution.margins and solution.margins.harvest >= WEATHER_MARGIN:
+        return size
+    scenario = dimension.scenario
+    tolerance = scenario.nominal.spec.tolerance._replace(harvest=(1 - WEATHER_MARGIN,) * 2)
+    dimmed = replace(scenario, cases=tuple(case.with_spec(tolerance=tolerance) for case in scenario.cases))
+    check = _Trials(dimmed, target).solved if any(target) else by_the_thriftiest_table
+    return SizeSearch(replace(dimension, scenario=dimmed), check, progress).smallest_from(
+        size, _MOST_FOR_THE_MARGIN
+    )

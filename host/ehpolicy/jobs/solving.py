@@ -5,6 +5,7 @@ from dataclasses import replace
 from ehpolicy.analysis.cautions import about_the_search
 from ehpolicy.analysis.evaluation import evaluation_of
 from ehpolicy.defaults import DEFAULT_GAP, DEFAULT_TIME_LIMIT_S, Progress
+from ehpolicy.jobs.advice import advised
 from ehpolicy.results import Solution
 from ehpolicy.scenario import Scenario, blaming
 from ehpolicy.solver import Evaluator, evaluator_for
@@ -21,7 +22,8 @@ def solve(
     """The best policy. At the time limit, or on Ctrl-C, it is the best so far, with a bound."""
     budget = SearchBudget(gap, time_limit_s, progress)
     with budget.ending_on_ctrl_c():
-        return solution_of(scenario, evaluator_for(scenario.cases), budget)
+        evaluator = evaluator_for(scenario.cases)
+        return advised(scenario, evaluator, solution_of(scenario, evaluator, budget), budget)
 
 
 def solution_of(scenario: Scenario, evaluator: Evaluator, budget: SearchBudget) -> Solution:

@@ -7,13 +7,12 @@ from typing import TypeVar
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError
 from ehpolicy.jobs.comparing import comparison_of
-from ehpolicy.jobs.parallel import threads_for
 from ehpolicy.model import Case, Model
 from ehpolicy.report.study_charts import BANDS_MHZ, BandCase
 from ehpolicy.results import Comparison
 from ehpolicy.scenario import Scenario, changed
 from ehpolicy.scenario.dimensions import Dimension
-from ehpolicy.solver.budget import SearchBudget
+from ehpolicy.solver.budget import SearchBudget, threads_for
 from ehpolicy.solver.evaluator import Found
 from ehpolicy.solver.on_chain import ChainEvaluator
 

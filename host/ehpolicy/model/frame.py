@@ -30,16 +30,18 @@ _STATE = {
     "frame": "i8",
     "step": "i8",  # of the harvest
     "stopped": "i8",
+    "light": "f8",  # a factor on the harvest, with which a search tries dimmer weather
     "trough": "f8",  # of the last frame, as are the next three: the level just after its last packet
     "lowest": "f8",
     "highest": "f8",
     "arrived": "f8",
 }
 # What it adds up over one pass of the trace. Waking includes booting. `deepest` is how far the level fell
-# below full, after the first packet.
+# below full while that counts for `limits.min_voltage`, and `deepest_ever` at any time.
 SINKS = ("radio", "waking", "failed", "drained", "spilled")
 COUNTS = ("packets", "failures", "dead_frames")
-TOTALS = ("reward", "longest_silence", "longest_silence_end", "excess_silence", "deepest", *SINKS)
+_SILENCES, _DEPTHS = ("longest_silence", "longest_silence_end", "excess_silence"), ("deepest", "deepest_ever")
+TOTALS = ("reward", *_SILENCES, *_DEPTHS, "deepest_time", *SINKS)
 RUN = np.dtype([*_STATE.items(), *((name, "i8") for name in COUNTS), *((name, "f8") for name in TOTALS)])
 _ACTION_NUMBERS = ("cost_j", "packet_j", "gap_s", "reserve_j", "reward")
 _ACTION = np.dtype([("packets", "i8"), *((name, "f8") for name in _ACTION_NUMBERS)])
@@ -67,7 +69,13 @@ class Hardware(NamedTuple):
     quantum_j: float
     noise_j: float
     noise_v: float
+    reading_gain: float
+    reading_offset_v: float
     silence_limit_s: float
+    min_charge_j: float
+    """At `limits.min_voltage`, or minus infinity."""
+    starts_within_limit: bool
+    """Otherwise the lowest charge counts from the first packet, as silence does."""
 
     @classmethod
     def of(cls, model: Model, steps_to_fill: float) -> "Hardware":
@@ -83,15 +91,20 @@ class Hardware(NamedTuple):
             *(spec.frame_s, spec.wake_j, spec.boot_j, model.restart_j),
             spec.store.curve.energy_j(0) if spec.store.curve else 0,
             *(model.drain_w(store.capacity_j), model.grid.quantum_j),
-            *(spec.sensor.noise.joules, spec.sensor.noise.volts or 0, spec.limits.max_silence_s or math.inf),
+            *(spec.sensor.noise.joules, spec.sensor.noise.volts or 0, *spec.reading),
+            *(spec.limits.max_silence_s or math.inf, model.min_charge_j),
         )
-        return cls._make((store, *harvest, rows, recording.frames(spec.frame_s), *map(float, numbers)))
+        frames, starts_within = (
+            recording.frames(spec.frame_s),
+            -math.inf < model.min_charge_j <= model.initial_j,
+        )
+        return cls._make((store, *harvest, rows, frames, *map(float, numbers), bool(starts_within)))
 
 
 def fresh_runs(count: int, level: float) -> Runs:
     """A node that starts with any charge above cut-off is running. An empty one must boot first."""
     runs = np.zeros(count, RUN)
-    runs["level"], runs["alive"], runs["last_packet"] = level, level > 0, math.inf
+    runs["level"], runs["alive"], runs["last_packet"], runs["light"] = level, level > 0, math.inf, 1
     return runs
 
 
@@ -108,16 +121,20 @@ def reading(node: Hardware, level: float, deviate: float) -> int:
     """Whole millivolts, or else whole quanta. `deviate` is the noise in standard deviations."""
     level = max(level + deviate * node.noise_j, 0.0)
     if node.store.square_volts_a_joule:
-        return int(max(volts(node.store, level) + deviate * node.noise_v, 0.0) * 1000 + 1e-6)
-    return int(level / node.quantum_j + SLACK)
+        seen_v = (
+            volts(node.store, level) + deviate * node.noise_v
+        ) * node.reading_gain + node.reading_offset_v
+        return int(max(seen_v, 0.0) * 1000 + 1e-6)
+    return int(level * node.reading_gain / node.quantum_j + SLACK)
 
 
 @inlined
 def level_at(node: Hardware, reading: int) -> float:
     """The lowest level that gives this reading."""
     if node.store.square_volts_a_joule:
-        return ((reading * 1e-3) ** 2 - node.store.cutoff_square_volts) / node.store.square_volts_a_joule
-    return reading * node.quantum_j
+        true_v = max(reading * 1e-3 - node.reading_offset_v, 0.0) / node.reading_gain
+        return (true_v**2 - node.store.cutoff_square_volts) / node.store.square_volts_a_joule
+    return reading * node.quantum_j / node.reading_gain
 
 
 @inlined
@@ -149,7 +166,7 @@ def live_frame(node: Hardware, run: Run) -> None:
                 trough, lowest = level, min(lowest, level)
         if alive and sent + group < packets:
             until = (sent + group) * gap if group else min(until, sent * gap)
-        seconds, power_w = until - time, node.power_w[step]
+        seconds, power_w = until - time, node.power_w[step] * run["light"]
         # Between a group's packets the store is, on average, half a packet below where the next finds it.
         load_w, sag = (cost / gap, cost / 2) if group else (0.0, 0.0)
         terms = store.awake_drain if alive else store.dead_drain
@@ -175,13 +192,12 @@ def live_frame(node: Hardware, run: Run) -> None:
         run["failures"] += 1
     elif packets:
         run["reward"] += action["reward"]
-    if run["last_packet"] < math.inf:
-        run["deepest"] = max(run["deepest"], store.capacity_j - lowest)
     if sent:
         note_silence(node, run, start)
         run["packets"] += sent
         run["radio"] += sent * cost
         run["last_packet"] = start + (sent - 1) * gap
+    note_depth(node, run, lowest, start)
 
 
 @inlined
@@ -205,6 +221,15 @@ def note_silence(node: Hardware, run: Run, now: float) -> None:
         run["longest_silence"], run["longest_silence_end"] = silence, now
     if silence > node.silence_limit_s + SLACK * node.frame_s:
         run["excess_silence"] += silence - node.silence_limit_s
+
+
+@inlined
+def note_depth(node: Hardware, run: Run, level: float, now: float) -> None:
+    depth = node.store.capacity_j - level
+    if depth > run["deepest"]:
+        run["deepest_ever"] = max(run["deepest_ever"], depth)
+        if node.starts_within_limit or run["last_packet"] < math.inf:
+            run["deepest"], run["deepest_time"] = depth, now
 
 
 @inlined

@@ -62,6 +62,16 @@ class Grid:
             return units.show(frames * self.frame_s, "s")
         return f"{frames:.3g} frame{'s' * int(frames != 1)}" if frames < 999.5 else f"{frames:,.0f} frames"
 
+    def show_rate(self, packets_per_frame: float, beside: float = 0.0) -> str:
+        """In the period that suits the rate, or any rate that it stands `beside`."""
+        rate, period = packets_per_frame, "a frame"
+        if self.has_seconds:
+            periods = {1: "a second", 60: "a minute", 3600: "an hour", 86_400: "a day"}
+            period_s = next((s for s in periods if (beside or rate) * s / self.frame_s >= 2), 86_400)
+            rate, period = rate * period_s / self.frame_s, periods[period_s]
+        rate = float(f"{rate:.3g}")
+        return f"{rate:,.12g} packet{'s' * (rate != 1)} {period}"
+
 
 def nearest(quanta: Any) -> Any:
     """Rounded to a whole number, halves up."""

@@ -1,6 +1,7 @@
 """One case on its grid: all that follows from a node's numbers, checked once."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,12 +12,14 @@ from ehpolicy.errors import InputError
 from ehpolicy.model.arrivals import Arrivals, arrivals_of
 from ehpolicy.model.caching import cached_property
 from ehpolicy.model.charging import Charging, build_charging
+from ehpolicy.model.corners import corners_of
 from ehpolicy.model.grid import SLACK, Grid, nearest
 from ehpolicy.model.harvest import Harvest
 from ehpolicy.model.sensor import Policy, Sensor
 from ehpolicy.model.spec import Actions, Charge, Floats, IdealRadio, Ints, NodeSpec, SensorSpec
 from ehpolicy.model.store import StoreConstants
 
+NOMINAL = "nominal"
 # Integration steps across the whole store. With these, errors stay far below a quantum's rounding.
 _STEPS_TO_FILL = 256
 # A trace's histogram has thousands of arrivals, and merging those errs more than these fewer steps do.
@@ -27,11 +30,16 @@ _FEW_QUANTA, _TRICKLE_QUANTA = 4, 0.25
 
 @dataclass(frozen=True)
 class Case:
-    """One thing that a table must survive. In a list, the first is nominal: the reward is earned there."""
+    """One thing that a table must survive. In a list, the first is nominal: the reward is earned there.
+
+    A spec's tolerance adds the corners as further cases, so they follow any change to it.
+    """
 
     name: str
     spec: NodeSpec
     harvest: Harvest
+    is_harsh: bool = False
+    """True for the corners that leave the node the least energy. A search looks at those first."""
 
     def with_spec(self, **changes: Any) -> "Case":
         return replace(self, spec=replace(self.spec, **changes))
@@ -54,8 +62,9 @@ class Case:
 class Model:
     """Raises InputError for a node that cannot work, whether it comes from a file or is a variant."""
 
-    def __init__(self, case: Case) -> None:
-        self.case, self.spec, self.harvest = case, case.spec, case.harvest
+    def __init__(self, case: Case, charges_as: "Model | None" = None) -> None:
+        """`charges_as` has the same store, drains and harvest, so its charging step serves this one too."""
+        self.case, self.spec, self.harvest, self._charges_as = case, case.spec, case.harvest, charges_as
         spec, store = case.spec, case.spec.store
         self.grid = grid = Grid.of(spec)
         self.capacity, self.modes = grid.capacity, len(case.harvest.transitions)
@@ -64,6 +73,9 @@ class Model:
         self.initial_j = min(store.energy_j(store.initial), store.capacity_j)
         self.restart_j = min(store.energy_j(store.restart or Charge(spec.boot_j)), store.capacity_j)
         self.initial_level = min(int(nearest(max(self.initial_j / grid.quantum_j, 0.0))), self.capacity)
+        # The charge at `limits.min_voltage`, which may lie below cut-off.
+        volts = spec.limits.min_voltage_v
+        self.min_charge_j: float = store.energy_j(Charge(volts=volts)) if volts else -math.inf
         # What must be left after paying, so that the voltage does not sag below cut-off.
         self.reserves_j: Floats = np.zeros(len(self.rewards))
         if store.esr_ohm and store.curve:
@@ -83,6 +95,8 @@ class Model:
 
     @cached_property
     def arrivals(self) -> tuple[Arrivals, ...]:
+        if self._charges_as and self._charges_as.grid == self.grid:
+            return self._charges_as.arrivals
         return arrivals_of(self.harvest, self.grid, self.spec.grid)
 
     @cached_property
@@ -93,14 +107,34 @@ class Model:
 
     @cached_property
     def charging(self) -> Charging:
+        if self._charges_as and self._charges_as.grid == self.grid:
+            return self._charges_as.charging
         split, transitions = self.spec.grid.rounding == "split", np.array(self.harvest.transitions)
         return build_charging(self.store, self.grid, split, self.arrivals, transitions)
 
+    @cached_property
+    def corners(self) -> tuple["Model", ...]:
+        """This node at every combination of its tolerances' ends, the harshest first."""
+        spec, models, by_charging = self.spec, list[Model](), dict[tuple[float, ...], Model]()
+        corners, cure = list(corners_of(spec.tolerance)), "choose fewer grid.levels or tolerances"
+        limits.check(
+            len(corners) * self.capacity, limits.CORNER_LEVELS, "tolerance: corners times levels is", cure
+        )
+        for corner in corners:
+            name = ", ".join([self.case.name] * (self.case.name != NOMINAL) + [corner.name(spec)])
+            case = Case(
+                name, corner.applied(spec, self.actions), self.harvest, not corner.mild_ends(spec.tolerance)
+            )
+            charging = corner.size, corner.leakage, corner.sleep, corner.harvest
+            try:
+                models.append(Model(case.with_harvest_times(corner.harvest), by_charging.get(charging)))
+            except InputError as error:
+                raise InputError(f"tolerance: with {corner.name(spec)}: {error}") from None
+            by_charging.setdefault(charging, models[-1])
+        return tuple(models)
+
     def with_sensor(self, sensor: SensorSpec) -> "Model":
-        """It keeps the charging step, if that is built."""
-        other = Model(self.case.with_spec(sensor=sensor))
-        vars(other).update({name: vars(self)[name] for name in vars(self).keys() & {"arrivals", "charging"}})
-        return other
+        return Model(self.case.with_spec(sensor=sensor), charges_as=self)
 
     def drain_w(self, energy_j: Floats | float) -> Floats:
         """What sleep and leakage take."""
@@ -111,17 +145,32 @@ class Model:
     def least_thresholds(self) -> Ints:
         """By action: the lowest threshold above which a zone may use it. Zone 0 counts as threshold 0."""
         least = np.zeros(len(self.costs), np.int64)
-        if self.spec.limits.failure_rate == 0:
-            spare = self._after_a_dark_frame(self.sensor.fall_readings, self.sensor.fall_levels)
-            least[1:] = np.maximum(np.searchsorted(spare, self._promised_costs[1:] - SLACK), 1)
+        for spare, needed in self._promises(self.sensor.fall_readings, self.sensor.fall_levels):
+            least[1:] = np.maximum(least[1:], np.searchsorted(spare, needed[1:] - SLACK).clip(1))
         return np.where(self.actions.allowed, least, self.capacity + 1)
 
     def permits(self, policy: Policy) -> bool:
-        """Whether the policy keeps to the duty cycle, and to any promise of no failures."""
+        """Whether the policy keeps to the duty cycle, and to any promise in every corner."""
         actions = np.array(policy.actions)
-        spare = self._after_a_dark_frame(self.sensor.readings_of(policy)[1], self.sensor.levels_of(policy)[1])
-        is_safe = (actions == 0) | (np.r_[-np.inf, spare] >= self._promised_costs[actions] - SLACK)
-        return bool((self.actions.allowed[actions] & (is_safe | (self.spec.limits.failure_rate != 0))).all())
+        is_permitted = self.actions.allowed[actions]
+        for spare, needed in self._promises(
+            self.sensor.readings_of(policy)[1], self.sensor.levels_of(policy)[1]
+        ):
+            is_permitted &= (actions == 0) | (np.r_[-np.inf, spare] >= needed[actions] - SLACK)
+        return bool(is_permitted.all())
+
+    def allowed_failure_rate(self, policy: Policy | None = None) -> float:
+        """With noise, a limit of 0 is a margin of four standard deviations, and a small rate remains."""
+        limit = self.spec.limits.failure_rate
+        is_excused = limit == 0 and any(self.spec.sensor.noise) and policy and self.permits(policy)
+        return 1.0 if limit is None or is_excused else limit
+
+    @property
+    def min_level(self) -> int:
+        """The lowest level that keeps `limits.min_voltage` on a random harvest, where empty may mean dead."""
+        if self.harvest.in_time_order or not self.spec.limits.min_voltage_v:
+            return 0
+        return max(math.ceil(self.min_charge_j / self.grid.quantum_j - SLACK), 1)
 
     def actions_by_cost(self) -> Ints:
         """The usable actions, cheapest first, so that neighbours behave alike."""
@@ -144,10 +193,28 @@ class Model:
             actions = np.minimum(quanta, len(self.costs) - 1).astype(np.int64)
         return rises, falls, actions
 
+    def carried(self, other: "Model", policy: Policy) -> Policy:
+        """What this node does with the table of another case's policy."""
+        if other is self:
+            return policy
+        table = self.adopted(other, *other.sensor.readings_of(policy), np.array(policy.actions))
+        return self.sensor.policy_at(*table)
+
+    def _promises(self, fall_readings: Ints, fall_levels: Ints) -> Iterator[tuple[Floats, Floats]]:
+        """For this node and each corner: the quanta to spare above each edge, and what each action needs."""
+        if self.spec.limits.failure_rate != 0 and not self.min_level:
+            return
+        yield self._after_a_dark_frame(fall_readings, fall_levels), self._promised_costs
+        for corner in self.corners:
+            falls = corner.adopted(self, fall_readings, fall_readings, np.zeros(0, np.int64))[1]
+            levels = np.searchsorted(corner.sensor.readings, falls)
+            yield corner._after_a_dark_frame(falls, levels), corner._promised_costs
+
     @property
     def _promised_costs(self) -> Floats:
         exact = (self.actions.costs_j + self.spec.wake_j) / self.grid.quantum_j
-        return np.maximum(self.costs, exact) + self.reserves_j / self.grid.quantum_j
+        kept: Floats = np.maximum(self.reserves_j / self.grid.quantum_j, self.min_level)
+        return np.asarray(np.maximum(self.costs, exact) + kept)
 
     def _after_a_dark_frame(self, fall_readings: Ints, fall_levels: Ints) -> Floats:
         """The quanta that are left to spend, at worst, from each of these rising edges up."""
@@ -212,3 +279,13 @@ class Model:
         if self.sensor.thresholds is None or any((*given.noise, *given.hysteresis)):
             what = "sensor.zones: levels times zones times modes is"
             limits.check(size, limits.OVERLAPPING_ZONES, what, "choose fewer zones or grid.levels")
+
+
+def with_corners(models: Sequence[Model]) -> list[Model]:
+    """Every case in which the limits must hold. The first is the nominal one."""
+    return [case for model in models for case in (model, *model.corners)]
+
+
+def harshest(models: Sequence[Model]) -> list[Model]:
+    """For each of them, the cases in which a limit is likeliest to be missed."""
+    return [case for model in models for case in [c for c in model.corners if c.case.is_harsh] or [model]]

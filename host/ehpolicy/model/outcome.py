@@ -13,6 +13,8 @@ from ehpolicy.model.spec import Floats
 # What a replay keeps of each frame: the level at its start and its range, in joules; the zone, -1 while dead.
 _ENERGIES = [(name, "f4") for name in ("level", "lowest", "highest", "arrived")]
 HISTORY = np.dtype([*_ENERGIES, ("zone", "i4"), ("packets", "u2"), ("failed", "u2")])
+# A random harvest can fail for any length of time, so this share of the frames counts as never.
+NEVER = 1e-9
 
 
 @dataclass(frozen=True)
@@ -64,3 +66,7 @@ class Outcome:
     """The `harvest`, what was `stored` of it, and what went to each of the frame's `SINKS`, in one unit."""
     traps: list[Trap] = field(default_factory=list)
     replayed: Replayed | None = None
+    time_too_low: float = 0.0
+    """On the chain: the share of frames in which the store is below `limits.min_voltage`."""
+    lowest_level: int = 0
+    """On the chain: the store is lower than this so rarely that it counts as never."""

@@ -33,7 +33,9 @@ class Sensor:
         given, levels = spec.sensor, np.arange(grid.capacity + 1)
         self._grid, self._store, self.perfect = grid, spec.store, given.zones == "perfect"
         # What the node reads: millivolts, rounded down, or else the level.
-        self.readings: Ints = (grid.volts(levels) * 1000 + 1e-6).astype(np.int64) if grid.curve else levels
+        self._error = gain, offset_v = spec.reading
+        seen = (grid.volts(levels) * gain + offset_v).clip(0) * 1000 if grid.curve else levels * gain
+        self.readings: Ints = (seen + 1e-6).astype(np.int64)
         self.rise_readings = self.readings.copy()
         self.lowest_threshold, self.highest_threshold = self._range(given.range)
         # None where the search places them.
@@ -80,7 +82,8 @@ class Sensor:
     def assured_j(self, fall_readings: Ints, fall_levels: Ints) -> Floats:
         """The least that the store can be trusted to hold above these falling edges."""
         grid, noise = self._grid, self.noise[np.minimum(fall_levels, self._grid.capacity)]
-        levels: Floats = grid.level_at(fall_readings / 1000) if grid.curve else fall_readings * 1.0
+        true = (fall_readings - 1000 * self._error.offset_v).clip(0) / self._error.gain
+        levels: Floats = grid.level_at(true / 1000) if grid.curve else true
         return (levels - _SAFE_DEVIATIONS * noise) * grid.quantum_j
 
     def _level(self, charge: Charge) -> float:

@@ -36,6 +36,9 @@ class Drain(NamedTuple):
     def plus(self, other: "Drain") -> "Drain":
         return Drain(*(float(one + another) for one, another in zip(self, other, strict=True)))
 
+    def times(self, factor: float) -> "Drain":
+        return Drain(*(factor * term for term in self))
+
 
 class Efficiency(NamedTuple):
     """Quadratic in the charge where `beta` is above 0. Otherwise linear between the points."""
@@ -135,10 +138,52 @@ class SensorSpec:
         return replace(self, zones=count, thresholds="equal" if self.thresholds == "equal" else "optimal")
 
 
+class ReadingError(NamedTuple):
+    """The node reads gain * voltage + offset. Without a voltage it reads gain * level."""
+
+    gain: float = 1.0
+    offset_v: float = 0.0
+
+
+class Tolerance(NamedTuple):
+    """The two ends of each one's range, or one value where it has none. All but the reading are factors."""
+
+    size: tuple[float, ...] = (1.0,)
+    leakage: tuple[float, ...] = (1.0,)
+    sleep: tuple[float, ...] = (1.0,)
+    radio: tuple[float, ...] = (1.0,)
+    esr: tuple[float, ...] = (1.0,)
+    harvest: tuple[float, ...] = (1.0,)
+    reading: tuple[ReadingError, ...] = (ReadingError(),)
+
+    @property
+    def covers_the_weather(self) -> bool:
+        """Whether the user has said how far the harvest may be off, be that not at all."""
+        return len(self.harvest) > 1
+
+
 @dataclass(frozen=True)
 class Limits:
+    """Each is None where there is no such limit."""
+
     failure_rate: float | None = None
     max_silence_s: float | None = None
+    min_voltage_v: float | None = None
+
+    @property
+    def keys(self) -> dict[str, str]:
+        """For each field that is set, its key in a scenario."""
+        names = {
+            "failure_rate": "failure_rate",
+            "max_silence_s": "max_silence",
+            "min_voltage_v": "min_voltage",
+        }
+        return {field: f"limits.{name}" for field, name in names.items() if getattr(self, field) is not None}
+
+    @property
+    def depend_on_the_weather(self) -> bool:
+        """The promise of no failures does not: it holds in the dark."""
+        return bool(self.failure_rate or self.max_silence_s or self.min_voltage_v)
 
 
 @dataclass(frozen=True)
@@ -166,3 +211,5 @@ class NodeSpec:
     sensor: SensorSpec
     limits: Limits
     grid: GridSpec
+    tolerance: Tolerance = Tolerance()
+    reading: ReadingError = ReadingError()

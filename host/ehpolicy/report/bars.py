@@ -51,7 +51,7 @@ def variants(cases: Sequence[Variant]) -> list[Bar]:
     own, bars = next(case.outcome for case in cases if case.is_the_design), []
     for case in cases:
         result = case.outcome
-        rate = words.packet_rate(result.model.grid, result.packets_per_frame, own.packets_per_frame)
+        rate = result.model.grid.show_rate(result.packets_per_frame, own.packets_per_frame)
         note = f"{rate}; {service(case.run) if case.run else _failing(result.failure_rate)}"
         value = _reward(result.reward, None if case.is_the_design else own.reward)
         kind: Literal["own", "other"] = "own" if case.is_the_design else "other"

@@ -1,4 +1,4 @@
-"""A design's two plots: its policy over the charge, and its node's way through the trace."""
+"""A design's plots: its policy over the charge, and its node's way through the trace."""
 
 import math
 from datetime import UTC
@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ehpolicy.model import Model
 from ehpolicy.model.frame import Runs
+from ehpolicy.model.outcome import Outcome
 from ehpolicy.model.spec import Floats, Ints
 from ehpolicy.report.drawing import BLUE, GREEN, GREY, ORANGE, RED, Scale, charge_label, charge_of
 from ehpolicy.results import Evaluation
@@ -78,9 +79,9 @@ def _time_by_charge(result: Evaluation) -> tuple[Floats, Floats]:
 class TracePlot:
     """Some frames of a replay. Where they are too many to draw, a point stands for a run of them."""
 
-    def __init__(self, result: Evaluation, history: Runs, frames: range) -> None:
-        self._result, self._history, self._frames = result, history, frames
-        model = result.outcome.model
+    def __init__(self, outcome: Outcome, history: Runs, frames: range) -> None:
+        self._thresholds, self._history, self._frames = outcome.policy.thresholds, history, frames
+        self.model = model = outcome.model
         assert model.harvest.recording
         self._grid, self._start, self._frame_s = model.grid, model.harvest.recording.start, model.spec.frame_s
         self.frames_a_point = _frames_a_point(len(frames), self._frame_s)
@@ -101,14 +102,21 @@ class TracePlot:
         lows, highs = self._reduced(np.minimum, lows), self._reduced(np.maximum, highs)
         axes.stairs(highs, times, baseline=lows, fill=True, color=BLUE, alpha=0.3, linewidth=0)
         axes.plot(times[:-1], self._means(charges), color=BLUE, linewidth=1.1)
-        if len(self._result.actions) <= _MOST_MARKED_ZONES:
-            for level in self._result.thresholds:
+        if len(self._thresholds) < _MOST_MARKED_ZONES:
+            for level in self._thresholds:
                 axes.axhline(charge_of(grid, level), **_THRESHOLD_LINE)
         axes.axhline(charge_of(grid, 0), color=RED, linewidth=1)
         lowest, full = min(lows.min(), charge_of(grid, 0)), charge_of(grid, grid.capacity)
         axes.set_ylim(lowest - 0.05 * (full - lowest), full + 0.05 * (full - lowest))
         axes.grid(False, axis="y")
         self._finish(axes, charge_label(grid))
+
+    def lowest(self, axes: Axes, beside: "TracePlot", **style: Any) -> None:
+        """On the axes of `beside`, which may be of another year: both then start together."""
+        grid, own = beside._grid, self._grid
+        lows = self._reduced(np.minimum, self._history["lowest"]) / own.quantum_j
+        charges = own.volts(lows) if own.curve else charge_of(grid, lows * own.quantum_j / grid.quantum_j)
+        axes.stairs(charges, beside._times(self._edges), baseline=None, **style)
 
     def packets(self, axes: Axes) -> None:
         self._fill(axes, self._means(self._history["packets"]), GREEN)
@@ -148,6 +156,38 @@ class TracePlot:
     def _means(self, values: Floats) -> Floats:
         means: Floats = self._reduced(np.add, values) / np.diff(self._edges)
         return means
+
+
+def worst_beside_nominal(result: Evaluation) -> dict[str, TracePlot]:
+    """Only the nominal one, where no case or pass is worse."""
+    nominal, worst = result.outcome.replayed, result.worst.replayed
+    assert nominal
+    assert worst
+    plots = {"nominal": TracePlot(result.outcome, nominal.history, range(nominal.frames))}
+    if worst.worst_history is not nominal.history:
+        plots["worst case"] = TracePlot(result.worst, worst.worst_history, range(worst.frames))
+    return plots
+
+
+def plot_worst_case(axes: Axes, plots: dict[str, TracePlot]) -> None:
+    nominal = plots["nominal"]
+    grid, limit_v = nominal.model.grid, nominal.model.spec.limits.min_voltage_v
+    for (label, plot), colour in zip(plots.items(), (BLUE, ORANGE), strict=False):
+        plot.lowest(axes, nominal, label=label, color=colour, linewidth=1.2)
+    axes.axhline(charge_of(grid, 0), color=RED, linewidth=1)
+    if limit_v:
+        axes.axhline(limit_v, color=RED, linewidth=1, linestyle=":")
+    axes.margins(x=0, y=0.06)
+    axes.set_title(f"Lowest {'voltage (V)' if grid.curve else charge_label(grid).replace('C', 'c', 1)}")
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    if len(plots) > 1:
+        place: dict[str, Any] = {
+            "loc": "lower right",
+            "bbox_to_anchor": (1, 1),
+            "borderpad": 0,
+            "borderaxespad": 0.3,
+        }
+        axes.legend(ncols=2, handlelength=0.8, handletextpad=0.4, columnspacing=0.8, **place)
 
 
 def _frames_a_point(frames: int, frame_s: float) -> int:

@@ -8,7 +8,7 @@ import jinja2
 
 import ehpolicy
 from ehpolicy.defaults import DEFAULT_GAP
-from ehpolicy.report import bars, pictures, words
+from ehpolicy.report import bars, pictures, signoff, words
 from ehpolicy.results import Comparison, NodeCheck, Replay, Solution, Variant
 from ehpolicy.table import Table
 
@@ -34,7 +34,7 @@ class Review:
     variants: dict[str, list[Variant]]
     balance: str
     scenario_toml: str
-    trace: dict[str, Any] | None
+    traces: list[dict[str, Any]]
 
 
 def render_page(review: Review, gap: float = DEFAULT_GAP) -> str:
@@ -51,6 +51,11 @@ def render_page(review: Review, gap: float = DEFAULT_GAP) -> str:
         frame=grid.has_seconds and grid.show_time(1),
         problems=refusals + ([] if check.passed else [f"the node check failed: {check.cause}"]),
         warnings=list(dict.fromkeys(solution.warnings + check.warnings)),
+        headline=signoff.headline(solution),
+        requirements=signoff.requirement_rows(solution),
+        service=signoff.facts(solution, solution.remedies),
+        cases=signoff.case_table(solution),
+        worst_picture=solution.replay and pictures.worst_case_picture(solution),
         zones=words.zone_rows(solution),
         facts=_facts(review),
         policy_picture=pictures.policy_picture(solution),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from matplotlib.axes import Axes
 
 from ehpolicy.report import words
-from ehpolicy.report.design_plots import TracePlot, plot_policy
+from ehpolicy.report.design_plots import TracePlot, plot_policy, plot_worst_case, worst_beside_nominal
 from ehpolicy.report.drawing import new_figure, saved
 from ehpolicy.results import Evaluation, Replay
 
@@ -33,6 +33,27 @@ def policy_picture(result: Evaluation) -> Picture:
     return _picture(2, lambda panels: plot_policy(panels[0], panels[1], result), caption)
 
 
+def worst_case_picture(result: Evaluation) -> Picture:
+    what = "voltage" if result.outcome.model.grid.curve else "charge"
+    plots = worst_beside_nominal(result)
+
+    def draw(panels: list[Axes]) -> None:
+        plot_worst_case(panels[0], plots)
+        plots["nominal"].label_time(panels[0])
+
+    assert result.worst.replayed
+    span = result.outcome.model.grid.show_time(plots["nominal"].frames_a_point)
+    caption = f"The lowest {what} in each {span}. The red line is the cut-off"
+    caption += (
+        ", and the dotted one limits.min_voltage." if result.outcome.model.spec.limits.min_voltage_v else "."
+    )
+    if len(plots) > 1:
+        again = result.worst.replayed.worst_pass
+        caption += f" The worst case is {result.worst.model.case.name}"
+        caption += f", on pass {again + 1} over the trace." if again else "."
+    return _picture(1, draw, caption, _PANEL_IN * 1.5)
+
+
 def trace_pictures(result: Evaluation, replay: Replay) -> list[Picture]:
     """The whole trace and its worst stretch."""
     grid, replayed, stretch = replay.model.grid, replay.replayed, replay.worst_stretch
@@ -42,8 +63,8 @@ def trace_pictures(result: Evaluation, replay: Replay) -> list[Picture]:
         "The red line is the empty store, and dashed lines are thresholds."
     )
     return [
-        _trace_picture(TracePlot(result, replayed.history, range(replayed.frames)), whole, worst),
-        _trace_picture(TracePlot(result, replayed.worst_history, worst), words.worst_stretch(replay)),
+        _trace_picture(TracePlot(result.outcome, replayed.history, range(replayed.frames)), whole, worst),
+        _trace_picture(TracePlot(result.outcome, replayed.worst_history, worst), words.worst_stretch(replay)),
     ]
 
 
@@ -61,10 +82,12 @@ def _trace_picture(plot: TracePlot, caption: str, shaded: range | None = None) -
     return _picture(3, draw, caption)
 
 
-def _picture(panels: int, draw: Callable[[list[Axes]], None], caption: str) -> Picture:
-    height_in, urls = panels * _PANEL_IN + _BOTTOM_IN, []
+def _picture(
+    panels: int, draw: Callable[[list[Axes]], None], caption: str, panel_in: float = _PANEL_IN
+) -> Picture:
+    height_in, urls = panels * panel_in + _BOTTOM_IN, []
     with new_figure(_WIDE_IN, height_in) as figure:
-        draw(list(figure.subplots(panels, sharex=True)))
+        draw(list(figure.subplots(panels, sharex=True, squeeze=False)[:, 0]))
         figure.subplots_adjust(bottom=_BOTTOM_IN / height_in, top=1 - _TOP_IN / height_in, hspace=0.36)
         for width_in in (_WIDE_IN, _NARROW_IN):
             figure.set_figwidth(width_in)

@@ -6,8 +6,8 @@ import json
 from collections.abc import Sequence
 
 from ehpolicy import units
-from ehpolicy.report import words
-from ehpolicy.results import Comparison, Evaluation, Replay, Sizing, Sweep
+from ehpolicy.report import signoff, words
+from ehpolicy.results import Comparison, Evaluation, Replay, SignOff, Sizing, Solution, Sweep
 
 _MOST_ACTIONS_SHOWN = 12
 
@@ -20,7 +20,20 @@ def columns(rows: Sequence[Sequence[str]]) -> str:
 def evaluation(result: Evaluation, more_facts: dict[str, str] | None = None) -> str:
     zones = columns([("zone", "from", "does", "time"), *words.zone_rows(result)])
     facts = words.facts(result) | {"Energy": words.energy(result)} | (more_facts or {})
-    return f"{zones}\n\n{columns([(f'{name}:', fact) for name, fact in facts.items()])}"
+    signed = sign_off(result, result.remedies if isinstance(result, Solution) else None)
+    return "\n\n".join(filter(None, (signed, zones, _facts(facts))))
+
+
+def sign_off(result: SignOff, remedies: dict[str, float | str] | None) -> str:
+    """Empty for a random harvest without limits."""
+    lines = [f"Sign-off: {signoff.headline(result)}"] if result.requirements or result.service else []
+    if rows := signoff.requirement_rows(result):
+        lines.append(columns([("requirement", "worst", "margin", "", "where"), *rows]))
+    return "\n".join(filter(None, [*lines, _facts(signoff.facts(result, remedies))]))
+
+
+def _facts(facts: dict[str, str]) -> str:
+    return columns([(f"{name}:", fact) for name, fact in facts.items()])
 
 
 def comparison(result: Comparison) -> str:
@@ -44,7 +57,7 @@ def replay(result: Replay) -> str:
         energies = (units.show(run.spilled_j, "J"), units.show(run.lost_j, "J"))
         note = "(outside the limits)" if name in result.outside_limits else ""
         rows.append((words.POLICY_NAMES[name], *rewards, *counts, *energies, note))
-    return f"{columns(rows)}\n\n{words.worst_stretch(result)}"
+    return "\n\n".join((sign_off(result, result.remedies), columns(rows), words.worst_stretch(result)))
 
 
 def sizing(result: Sizing) -> str:
@@ -52,18 +65,32 @@ def sizing(result: Sizing) -> str:
     others = [f"{key} = {json.dumps(value)}" for key, value in result.overrides.items() if key != result.key]
     also = f"\nFor the table below, also set {' and '.join(others)}" if others else ""
     smallest = f"Smallest found: {result.key} = {json.dumps(result.value)}{margin}"
+    if safer := result.with_weather_margin:
+        more = f"{json.dumps(safer.value)}, {safer.size / result.size - 1:.0%} more"
+        needs = "needs no more" if safer.size == result.size else f"needs {more}"
+        smallest += f"\nThe default weather margin, {safer.harvest:.0%} less harvest, {needs}"
     return f"{smallest}{also}\n\n{evaluation(result.solution)}"
 
 
 def sweep(result: Sweep) -> str:
-    header, *rows = _sweep_cells(result)
-    shown = [[str(row[0]), *(f"{reward:.5g}" for reward in row[1:])] for row in rows]
-    return columns([[str(name) for name in header], *shown])
+    def shown(rows: list[list[str | float]]) -> str:
+        return columns(
+            [[str(row[0]), *(c if isinstance(c, str) else f"{c:.5g}" for c in row[1:])] for row in rows]
+        )
+
+    rewards, designs = _sweep_cells(result), _design_cells(result)
+    if not designs[0]:
+        return shown(rewards)
+    in_time_order = shown([[row[0], *design] for row, design in zip(rewards, designs, strict=True)])
+    return f"Each value's design, in time order:\n{in_time_order}\n\nFor the trace's histogram:\n{shown(rewards)}"
 
 
 def sweep_csv(result: Sweep) -> str:
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(_as_data, row) for row in _sweep_cells(result))
+    rows = zip(_sweep_cells(result), _design_cells(result), strict=True)
+    csv.writer(text, lineterminator="\n").writerows(
+        map(_as_data, rewards + design) for rewards, design in rows
+    )
     return text.getvalue()
 
 
@@ -77,6 +104,23 @@ def _sweep_cells(result: Sweep) -> list[list[str | float]]:
     for row in result.rows:
         value = row.value if isinstance(row.value, int | float) else value_label(row.value)
         cells.append([value, *(policy.reward for policy in row.policies.values()), *row.bounds.values()])
+    return cells
+
+
+def _design_cells(result: Sweep) -> list[list[str | float]]:
+    """The rows are empty where no value has a trace in time order."""
+    names = ["reward", "passed", "packets_per_day", "worst_week_packets_per_day", "harvest_margin"]
+    if not any(row.solution for row in result.rows):
+        return [[] for _ in range(len(result.rows) + 1)]
+    cells: list[list[str | float]] = [[f"design_{name}" for name in names]]
+    for one in (row.solution for row in result.rows):
+        if one and one.replay and one.service and one.margins:
+            packets = one.service.packets_per_day, one.service.worst_week_packets_per_day
+            cells.append(
+                [one.replay.reward, "no" if one.unmet_limits else "yes", *packets, one.margins.harvest]
+            )
+        else:
+            cells.append([""] * len(names))
     return cells
 
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 from ehpolicy import units
 from ehpolicy.model import Model
-from ehpolicy.model.grid import Grid
 from ehpolicy.model.spec import IdealRadio
 from ehpolicy.results import Evaluation, NodeCheck, Replay, Solution
 
@@ -109,21 +108,10 @@ def zone_rows(result: Evaluation) -> list[ZoneRow]:
     return rows
 
 
-def packet_rate(grid: Grid, packets_per_frame: float, beside: float = 0.0) -> str:
-    """In the period that suits the rate, or any rate that it stands `beside`."""
-    frame_s, rate, period = grid.frame_s, packets_per_frame, "a frame"
-    if grid.has_seconds:
-        periods = {1: "a second", 60: "a minute", 3600: "an hour", 86_400: "a day"}
-        period_s = next((s for s in periods if (beside or rate) * s / frame_s >= 2), 86_400)
-        rate, period = rate * period_s / frame_s, periods[period_s]
-    rate = float(f"{rate:.3g}")
-    return f"{rate:,g} packet{'s' * (rate != 1)} {period}"
-
-
 def facts(result: Evaluation) -> dict[str, str]:
     """What the node delivers, how often it fails, how it starts, and how far all that can be trusted."""
     grid, run, unit = result.outcome.model.grid, result.replay, result.reward_unit
-    rate, show_time = packet_rate(grid, result.packets_per_frame), grid.show_time
+    rate, show_time = grid.show_rate(result.packets_per_frame), grid.show_time
     if run:
         dead = f"; dead for {show_time(run.dead_frames)}" if run.dead_frames else ""
         sent = f"{run.packets:,} in {show_time(run.frames)}"
@@ -212,4 +200,7 @@ def _evidence(result: Evaluation) -> str:
     if not result.proven:
         return f"not proven optimal; no table earns more than {bound}"
     gap = result.upper_bound / result.reward - 1 if result.reward else 0.0
-    return "proven optimal for the model" + (f", to within {gap * 100:.2g}%" if gap > 1e-8 else "")
+    proof = "proven optimal for the model" + (f", to within {gap * 100:.2g}%" if gap > 1e-8 else "")
+    if len(result.cases) == 1 or not result.requirements or result.unmet_limits:
+        return proof + " with nominal parts" * (len(result.cases) > 1)
+    return f"{proof}: of the tables that keep the limits in all {len(result.cases)} cases, none earns more in the nominal one"

@@ -13,11 +13,12 @@ from ehpolicy.errors import InputError
 from ehpolicy.model import Case, Model
 from ehpolicy.model.spec import Limits, NodeSpec, SensorSpec
 from ehpolicy.scenario import schema
-from ehpolicy.scenario.document import Document, read_document, validate, with_overrides
-from ehpolicy.scenario.harvest import read_harvest
+from ehpolicy.scenario.document import Document, read_document, trace_sources, validate, with_overrides
+from ehpolicy.scenario.harvest import read_harvests
 from ehpolicy.scenario.measures import Measures
 from ehpolicy.scenario.radio import read_radio
 from ehpolicy.scenario.storage import read_drain, read_store
+from ehpolicy.scenario.tolerance import read_tolerance
 
 _DEFAULT_ZONES = 2
 
@@ -29,6 +30,7 @@ class Scenario:
     path: Path
     document: Document
     cases: tuple[Case, ...]
+    """One for each trace, with nominal parts."""
     warnings: tuple[str, ...]
 
     @property
@@ -36,10 +38,13 @@ class Scenario:
         return self.cases[0]
 
     @property
+    def traces(self) -> dict[str, str]:
+        return trace_sources(self.document["harvest"].get("trace"))
+
+    @property
     def files(self) -> list[Path]:
-        """The scenario's own, and its trace."""
-        trace = self.document["harvest"].get("trace")
-        return [self.path, *([Path(trace)] if trace and Path(trace).is_file() else [])]
+        """The scenario's own, and its traces."""
+        return [self.path, *filter(Path.is_file, map(Path, self.traces.values()))]
 
     def __repr__(self) -> str:
         return f"<Scenario {self.path}>"
@@ -84,15 +89,24 @@ def _build(path: Path, document: Document, progress: Progress | None) -> Scenari
         _read_sensor(file.sensor, measures, warnings),
         _read_limits(file, measures, warnings),
     )
-    harvest = read_harvest(file.harvest, measures, warnings, progress)
-    model = Model(Case("nominal", NodeSpec(measures.frame_s, *parts, measures.grid()), harvest))
-    warnings += [mode.warning for mode in (() if harvest.recording else model.arrivals) if mode.warning]
-    if model.spec.boot_j and file.storage.v_on is None:
+    tolerance = read_tolerance(file, measures, warnings)
+    harvests = read_harvests(file.harvest, measures, warnings, progress)
+    spec = NodeSpec(measures.frame_s, *parts, measures.grid(), tolerance)
+    cases = tuple(Case(name, spec, harvest) for name, harvest in harvests.items())
+    model = Model(cases[0])
+    warnings += [mode.warning for mode in (() if model.harvest.recording else model.arrivals) if mode.warning]
+    smallest = min((model, *model.corners), key=lambda one: one.spec.store.size)
+    if spec.boot_j and file.storage.v_on is None:
         warnings.append(
-            f"storage.v_on is taken as {model.lowest_restart()}, the lowest that pays for node.boot; "
+            f"storage.v_on is taken as {smallest.lowest_restart()}, the lowest that pays for node.boot; "
             "a node that switches on below that never starts"
         )
-    return Scenario(path, document, (model.case,), tuple(warnings))
+    if model.initial_j < model.min_charge_j and model.harvest.in_time_order:
+        warnings.append(
+            "the store starts below limits.min_voltage, so that limit counts from the first packet; "
+            "to have it hold throughout, raise storage.initial"
+        )
+    return Scenario(path, document, cases, tuple(warnings))
 
 
 def _read_sensor(sensor: schema.Sensor, measures: Measures, warnings: list[str]) -> SensorSpec:
@@ -117,10 +131,16 @@ def _read_sensor(sensor: schema.Sensor, measures: Measures, warnings: list[str])
 
 
 def _read_limits(file: schema.ScenarioFile, measures: Measures, warnings: list[str]) -> Limits:
-    key = "limits.max_silence"
-    if file.limits.max_silence is None:
-        return Limits(file.limits.failure_rate)
-    if file.harvest.trace is None or file.harvest.order == "iid":
-        warnings.append(f"{key} is not enforced: it applies to a trace in time order")
-    measures.need_seconds(key)
-    return Limits(file.limits.failure_rate, units.si(file.limits.max_silence, key, "duration"))
+    given, silence_s, min_voltage_v = file.limits, None, None
+    if given.max_silence is not None:
+        key = "limits.max_silence"
+        if file.harvest.trace is None or file.harvest.order == "iid":
+            warnings.append(f"{key} is not enforced: it applies to a trace in time order")
+        measures.need_seconds(key)
+        silence_s = units.si(given.max_silence, key, "duration")
+    if given.min_voltage is not None:
+        key = "limits.min_voltage"
+        min_voltage_v = units.si(given.min_voltage, key, "voltage")
+        if min_voltage_v >= measures.need_capacitor(key).v_max:
+            raise InputError(f"{key}: not even a full store is above it; give less than storage.v_max")
+    return Limits(given.failure_rate, silence_s, min_voltage_v)

@@ -79,6 +79,16 @@ def validate(document: Document) -> ScenarioFile:
         raise InputError(_explain(errors.errors()[0])) from None
 
 
+def trace_sources(trace: str | list[str] | None) -> dict[str, str]:
+    """The files of `harvest.trace`, by name. Where two share a name, all go by their paths from a common folder."""
+    sources = list(dict.fromkeys([trace] if isinstance(trace, str) else trace or ()))
+    names = [Path(source).name for source in sources]
+    if len(set(names)) < len(names):
+        common = os.path.commonpath([source for source in sources if Path(source).is_absolute()] or ["."])
+        names = [Path(s).relative_to(common).as_posix() if Path(s).is_absolute() else s for s in sources]
+    return dict(zip(names, sources, strict=True))
+
+
 def require(
     section: Section, name: str, purpose: str, needed: Iterable[str], optional: Iterable[str] = ()
 ) -> None:
@@ -145,12 +155,17 @@ def _replaced(table: Any, keys: list[str], value: Any, dotted_key: str) -> Docum
 
 
 def _anchor_trace(document: Document, folder: Path) -> Document:
+    def anchored(trace: Any) -> Any:
+        if not isinstance(trace, str) or trace.lower().startswith("pvlib:"):
+            return trace
+        path = os.path.expanduser(trace.replace("\\", "/"))  # noqa: PTH111  Path's raises for an unknown user
+        return str(folder.absolute() / path)
+
     harvest = document.get("harvest")
-    trace = harvest.get("trace") if isinstance(harvest, dict) else None
-    if not isinstance(trace, str) or trace.lower().startswith("pvlib:"):
+    if not isinstance(harvest, dict) or (given := harvest.get("trace")) is None:
         return document
-    path = os.path.expanduser(trace.replace("\\", "/"))  # noqa: PTH111  Path's raises for an unknown user
-    return _replaced(document, ["harvest", "trace"], str(folder.absolute() / path), "harvest.trace")
+    paths = list(map(anchored, given)) if isinstance(given, list) else anchored(given)
+    return _replaced(document, ["harvest", "trace"], paths, "harvest.trace")
 
 
 def _explain(error: Mapping[str, Any]) -> str:

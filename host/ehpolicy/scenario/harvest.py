@@ -13,9 +13,10 @@ from ehpolicy import units
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError
 from ehpolicy.model.harvest import Curve, Distribution, Harvest, Histogram, Recording
+from ehpolicy.model.model import NOMINAL
 from ehpolicy.model.spec import Floats
 from ehpolicy.scenario import schema
-from ehpolicy.scenario.document import require
+from ehpolicy.scenario.document import require, trace_sources
 from ehpolicy.scenario.measures import Measures
 
 if TYPE_CHECKING:
@@ -43,9 +44,10 @@ _CONVERSIONS = {
 }
 
 
-def read_harvest(
+def read_harvests(
     given: schema.Harvest, measures: Measures, warnings: list[str], progress: Progress | None
-) -> Harvest:
+) -> dict[str, Harvest]:
+    """One for each trace, by its file's name. A single harvest is the nominal one."""
     sources = [key for key in _SOURCES if key in given.given()]
     if len(sources) != 1:
         found = f"has both {sources[0]} and {sources[1]}" if sources else "has no source"
@@ -58,15 +60,16 @@ def read_harvest(
         if given.order == "iid" and given.holdout:
             cure = 'remove it, or set order = "time"'
             raise InputError(f"harvest.holdout: a histogram uses the whole trace; {cure}")
-        return replace(
+        harvest = replace(
             harvest,
-            recording=_read_recording(given, measures, warnings, progress),
             in_time_order=given.order != "iid",
             repeats=given.repeat is not False,
             holdout=_DEFAULT_HOLDOUT if given.holdout is None else given.holdout,
         )
+        recordings = _read_recordings(given, measures, warnings, progress)
+        return {name: replace(harvest, recording=recording) for name, recording in recordings.items()}
     if given.modes is None:
-        return replace(harvest, modes=(_read_mode(given, "harvest", measures),))
+        return {NOMINAL: replace(harvest, modes=(_read_mode(given, "harvest", measures),))}
     require(given, "harvest", "harvest.modes", ["modes", "transitions"], _ANY_SOURCE_KEYS)
     modes = tuple(_read_mode(mode, f"harvest.modes[{n}]", measures) for n, mode in enumerate(given.modes, 1))
     rows, count = given.transitions or [], len(modes)
@@ -74,7 +77,7 @@ def read_harvest(
         cure = f"give {count} rows of {count} probabilities"
         raise InputError(f"harvest.transitions: for {count} modes, {cure}")
     transitions = tuple(_normalised(row, f"harvest.transitions[{n}]") for n, row in enumerate(rows, 1))
-    return replace(harvest, modes=modes, transitions=transitions)
+    return {NOMINAL: replace(harvest, modes=modes, transitions=transitions)}
 
 
 def _read_mode(given: schema.Arrivals, key: str, measures: Measures) -> Distribution | Histogram:
@@ -107,17 +110,33 @@ def _read_converter(given: schema.Converter, measures: Measures) -> Curve:
     return points_w, tuple(given.value)
 
 
-def _read_recording(
+def _read_recordings(
     given: schema.Harvest, measures: Measures, warnings: list[str], progress: Progress | None
+) -> dict[str, Recording]:
+    measures.need_joules("harvest.trace")
+    sources, recordings = trace_sources(given.trace), {}
+    traces = dict(zip(sources, _remembered_traces(given, [*sources.values()], progress), strict=True))
+    if len(traces) == 1:
+        return {NOMINAL: _recording_of(traces.popitem()[1], given, measures, warnings)}
+    for name, trace in traces.items():
+        own = list[str]()
+        try:
+            recordings[name] = _recording_of(trace, given, measures, own)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+        warnings += [warning if name in warning else f"{name}: {warning}" for warning in own]
+    return recordings
+
+
+def _recording_of(
+    trace: "Trace", given: schema.Harvest, measures: Measures, warnings: list[str]
 ) -> Recording:
     from ehpolicy.traces.daylight import with_nights
     from ehpolicy.traces.filling import filled
 
-    measures.need_joules("harvest.trace")
     daylight_s = None if given.daylight is None else units.si(given.daylight, "harvest.daylight", "duration")
     if daylight_s and not 3600 <= daylight_s <= units.DAY_S:
         raise InputError(f"harvest.daylight: {given.daylight!r} cannot be used; give 1 h to 24 h")
-    trace = _remembered_trace(given, progress)
     warnings += [*trace.warnings, *_check_frames(trace.duration_s, measures.frame_s)]
     is_light = bool(units.unit_kind(trace.unit or "", "irradiance", "illuminance"))
     by_day = with_nights(trace, _power_w(trace, given), is_light, daylight_s, warnings)
@@ -140,8 +159,8 @@ def _check_frames(duration_s: float, frame_s: float) -> list[str]:
     return [f"the last {tail} is under a frame, and left out"]
 
 
-def _remembered_trace(given: schema.Harvest, progress: Progress | None) -> "Trace":
-    """The file is read once, however many variants of the scenario are built."""
+def _remembered_traces(given: schema.Harvest, sources: list[str], progress: Progress | None) -> list["Trace"]:
+    """The files are read once, however many variants of the scenario are built."""
     from ehpolicy.traces import TraceOptions, read_trace
 
     panel = given.panel
@@ -153,11 +172,10 @@ def _remembered_trace(given: schema.Harvest, progress: Progress | None) -> "Trac
         azimuth_deg=panel.azimuth if panel and panel.azimuth is not None else given.azimuth,
         **{key: getattr(given, key) for key in _FILE_KEYS},
     )
-    source = given.trace or ""
-    slot = _slot_for(source, options, _file_version(source))
+    slot = _slot_for(tuple(sources), options, tuple(map(_file_version, sources)))
     if not slot:
-        slot.append(read_trace(source, options, progress))
-    return slot[0]
+        slot[:] = [read_trace(source, options, progress) for source in sources]
+    return slot
 
 
 def _file_version(source: str) -> tuple[int, int] | None:
@@ -169,7 +187,7 @@ def _file_version(source: str) -> tuple[int, int] | None:
 
 
 @functools.lru_cache(maxsize=1)
-def _slot_for(source: str, options: "TraceOptions", file_version: object) -> list["Trace"]:
+def _slot_for(sources: tuple[str, ...], options: "TraceOptions", file_versions: object) -> list["Trace"]:
     return []
 
 

@@ -78,6 +78,18 @@ def _number_in(pattern: str, kind: type) -> tuple[object, ...]:
     return BeforeValidator(number), WithJsonSchema(in_json)
 
 
+def _files(value: object) -> str | list[str]:
+    names = value if isinstance(value, list) else [value]
+    if not 1 <= len(names) <= limits.TRACES or not all(isinstance(name, str) for name in names):
+        cure = f"give a file's name in quotes, or a list of up to {limits.TRACES}"
+        raise ValueError(f"{repr(value)[:60]} cannot be used; {cure}")
+    return names if isinstance(value, list) else names[0]
+
+
+def _spread(value: object) -> float | str | list[float | str]:
+    return [_quantity(item) for item in value] if isinstance(value, list) else _quantity(value)
+
+
 def _name_or_number(value: object) -> str | int:
     if isinstance(value, bool) or not isinstance(value, str | int):
         raise ValueError(f"{value!r} cannot be used; give a name in quotes, or a number from 1")
@@ -85,6 +97,9 @@ def _name_or_number(value: object) -> str | int:
 
 
 Quantity = Annotated[float | str, PlainValidator(_quantity, json_schema_input_type=float | str)]
+Files = Annotated[str | list[str], PlainValidator(_files, json_schema_input_type=str | list[str])]
+_OneOrTwo = float | str | list[float | str]
+Spread = Annotated[_OneOrTwo, PlainValidator(_spread, json_schema_input_type=_OneOrTwo)]
 NameOrNumber = Annotated[str | int, PlainValidator(_name_or_number, json_schema_input_type=str | int)]
 Share = Annotated[float, *_share(0, 1)]
 Efficiency = Annotated[float, *_share(1e-9, 1)]
@@ -140,6 +155,7 @@ def _section_in(annotation: Any) -> type[Section] | None:
 def _cure_for_unknown(key: str, known: list[str]) -> str:
     """A key is often right, but stands under the wrong heading."""
     homes = [dotted for dotted in ScenarioFile.dotted_keys() if dotted.rpartition(".")[2] == key]
+    homes = [dotted for dotted in homes if not dotted.startswith("tolerance.")]  # those repeat other keys
     if len(homes) != 1:
         return nearest_spelling(key, known)
     return f"did you mean '{homes[0]}'?" if "." in homes[0] else "put it above the first [section]"
@@ -224,8 +240,8 @@ class Harvest(Arrivals):
     converter: Converter | None = None
     scale: Annotated[float, Field(ge=0, le=1e12)] = 1.0
     """Multiplies the harvest, before the converter."""
-    trace: str | None = None
-    """A file, or "pvlib:NAME"."""
+    trace: Files | None = None
+    """A file, or "pvlib:NAME". With a list, the limits hold on each, and the reward is that of the first."""
     order: Annotated[Order, _one_of(Order)] | None = None
     holdout: Annotated[float, *_share(0, 0.9)] | None = None
     repeat: bool | None = None
@@ -325,6 +341,24 @@ class Sensor(Section):
 class Limits(Section):
     failure_rate: Share | None = None
     max_silence: Quantity | None = None
+    min_voltage: Quantity | None = None
+    """The store never falls below it."""
+
+
+class Tolerance(Section):
+    """How far each may be off: "20%" for plus and minus, or a pair such as ["-40%", "+20%"]."""
+
+    capacitance: Spread | None = None
+    capacity: Spread | None = None
+    leakage: Spread | None = None
+    sleep: Spread | None = None
+    radio: Spread | None = None
+    """Of a packet's whole cost, and of the current while sending."""
+    esr: Spread | None = None
+    harvest: Spread | None = None
+    """Replaces the default weather margin."""
+    reading: Spread | None = None
+    """A share for an error of gain, or a voltage for an offset."""
 
 
 class Grid(Section):
@@ -346,5 +380,6 @@ class ScenarioFile(Section):
     radio: Radio | None = None
     reward: Reward | None = None
     sensor: Sensor = Sensor()
+    tolerance: Tolerance = Tolerance()
     limits: Limits = Limits()
     grid: Grid = Grid()

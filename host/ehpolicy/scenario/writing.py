@@ -1,4 +1,4 @@
-"""What it takes to repeat a design: its scenario as a file, and the trace that it read."""
+"""What it takes to repeat a design: its scenario as a file, and the traces that it read."""
 
 import hashlib
 from pathlib import Path
@@ -10,19 +10,19 @@ from ehpolicy.scenario.build import Scenario
 from ehpolicy.traces.text.source import locate
 
 
-def trace_file(scenario: Scenario) -> dict[str, Any] | None:
-    """Its `name`, its `sha256`, and whether it `is_the_users` and no sample that pvlib ships."""
-    source = scenario.document["harvest"].get("trace")
-    if source is None:
-        return None
-    with locate(source).open("rb") as file:
-        sha256 = hashlib.file_digest(file, "sha256").hexdigest()
-    return {"name": Path(source).name, "sha256": sha256, "is_the_users": Path(source).is_absolute()}
+def trace_files(scenario: Scenario) -> list[dict[str, Any]]:
+    """Each one's `name`, its `sha256`, and whether it `is_the_users` and no sample that pvlib ships."""
+    files = []
+    for name, source in scenario.traces.items():
+        with locate(source).open("rb") as file:
+            sha256 = hashlib.file_digest(file, "sha256").hexdigest()
+        files.append({"name": name, "sha256": sha256, "is_the_users": Path(source).is_absolute()})
+    return files
 
 
 def scenario_toml(scenario: Scenario) -> str:
     """With every override applied. A trace goes by its name alone, so the text holds on any machine."""
-    comments = []
+    comments, names = [], {source: name for name, source in scenario.traces.items()}
 
     def plain(value: Any, key: str) -> Any:
         function = value.get("function") if isinstance(value, dict) else value
@@ -38,7 +38,7 @@ def scenario_toml(scenario: Scenario) -> str:
             return {name: items[name] for name in in_order if items[name] is not None}
         if isinstance(value, list):
             return [plain(item, key) for item in value]
-        return Path(value).name if key == "harvest.trace" else value
+        return names[value] if key == "harvest.trace" else value
 
     text = tomlkit.dumps(plain(scenario.document, ""))
     return "".join(comments) + text

@@ -2,9 +2,11 @@
 
 import copy
 import math
+import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 from ehpolicy.defaults import DEFAULT_GAP, Progress
@@ -32,10 +34,10 @@ class SearchBudget:
         self._interruption = threading.Event()
         self.restart_clock()
 
-    def anew(self) -> "SearchBudget":
+    def anew(self, quick: bool = False) -> "SearchBudget":
         """For one of several searches. It has its own clock, and ends on the same Ctrl-C."""
         other = copy.copy(self)
-        other.timed_out = False
+        other.timed_out, other.quick = False, quick or self.quick
         other.restart_clock()
         return other
 
@@ -79,3 +81,18 @@ class SearchBudget:
             yield
         finally:
             signal.signal(signal.SIGINT, usual)
+
+
+@contextmanager
+def threads_for(budget: SearchBudget) -> Iterator[ThreadPoolExecutor]:
+    """For several searches at once. Threads do, because compiled code releases the interpreter's lock.
+
+    An error, or Ctrl-C, ends the searches that share `budget` and does not wait for the rest.
+    """
+    with ThreadPoolExecutor(os.cpu_count()) as threads:
+        try:
+            yield threads
+        except BaseException:
+            budget.interrupt()
+            threads.shutdown(cancel_futures=True)
+            raise

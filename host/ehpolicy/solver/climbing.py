@@ -7,7 +7,8 @@ from random import Random
 from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.space import Point, Space
 
-Scorer = Callable[[list[Point]], Sequence[float]]
+Scorer = Callable[[list[Point], float], Sequence[float]]
+"""It is also told the score to beat. A point that loses to that, or to another, may get minus infinity."""
 
 # A smaller gain than this is rounding.
 _LEAST_GAIN = 1e-13
@@ -58,7 +59,8 @@ class Climber:
         """Of equal scores, the first."""
         points = list(dict.fromkeys(points))
         if fresh := [point for point in points if point not in self.scores]:
-            self.scores.update(zip(fresh, self._scorer(fresh), strict=True))
+            bar = max(self.scores.get(point, -math.inf) for point in points)
+            self.scores.update(zip(fresh, self._scorer(fresh, bar), strict=True))
         winner = points[0]
         for point in points:
             winner = point if self._beats(point, winner) else winner
@@ -96,11 +98,11 @@ class Climber:
             edges.insert(split + 1, random.randint(edges[split], max(top, edges[split])))
             ranks.insert(split + 1, ranks[split])
             reach = max(len(space.actions) // 8, 1)
-            ranks[split] -= random.randint(0, reach)
-            ranks[split + 1] += random.randint(0, reach)
+            ranks[split] = space.moved(0, ranks[split], -random.randint(0, reach))
+            ranks[split + 1] = space.moved(0, ranks[split + 1], random.randint(0, reach))
         else:
             reach = max(len(space.actions) // 5, 1)
-            ranks = [rank + random.randint(-reach, reach) for rank in ranks]
+            ranks = [space.moved(0, rank, random.randint(-reach, reach)) for rank in ranks]
         return space.nearest_allowed([*ranks, *edges[1:]])
 
     def _step_from(self, point: Point, zone: int, steps: tuple[int, ...]) -> Point:
@@ -110,7 +112,8 @@ class Climber:
         return self._steps_taken[key]
 
     def _beats(self, point: Point, other: Point) -> bool:
-        return self.scores[point] - self.scores[other] > _LEAST_GAIN * abs(self.scores[other])
+        score, to_beat = self.scores[point], self.scores[other]
+        return score > to_beat and (math.isinf(to_beat) or score - to_beat > _LEAST_GAIN * abs(to_beat))
 
     def _neighbours(self, point: Point, zone: int, steps: tuple[int, ...]) -> Iterator[Point]:
         """A dearer action seldom pays alone, so it also moves with an edge, or against the next action."""
@@ -125,9 +128,12 @@ class Climber:
             if 0 < zone < zones - 1:
                 moves += [{lower_edge: sign, upper_edge: sign}]
             if 0 < zone < zones - 1 and self.space.rising:
-                moves += [{zone: sign, lower_edge: sign, upper_edge: sign}]
+                moves += [
+                    {zone: sign, lower_edge: sign, upper_edge: sign},
+                    {lower_edge: sign, upper_edge: -sign},
+                ]
             for move in moves:
                 moved = list(point)
                 for variable, direction in move.items():
-                    moved[variable] += direction * steps[variable]
+                    moved[variable] = self.space.moved(variable, moved[variable], direction * steps[variable])
                 yield self.space.nearest_allowed(moved, zone)

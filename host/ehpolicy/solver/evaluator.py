@@ -1,17 +1,21 @@
 """What jobs ask of a way to score policies, whether that is the chain or the replay."""
 
+import functools
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
-import numpy as np
-
+from ehpolicy.errors import InputError
 from ehpolicy.model import Model, Policy
+from ehpolicy.model.model import harshest, with_corners
 from ehpolicy.model.outcome import Outcome, Starts
-from ehpolicy.model.spec import Floats, SensorSpec
+from ehpolicy.model.spec import Floats
+from ehpolicy.solver.bisection import highest_passing
 from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.chain.battery import RandomBattery
 from ehpolicy.solver.replay.battery import TraceBattery
+from ehpolicy.solver.space import Space
 
 SimulatedBattery = RandomBattery | TraceBattery
 # A sound node falls outside a prediction's range with at most this chance.
@@ -43,24 +47,81 @@ class Prediction(NamedTuple):
     high: float
 
 
+class Margin(NamedTuple):
+    """The share by which the harvest can shrink with every limit still kept, and the case that sets it."""
+
+    share: float
+    case: str | None
+
+
 class Evaluator(ABC):
-    """It has a model for each case. Policies are stated on the first, which is the nominal one."""
+    """It has a model for each trace, and each brings its corners. Policies are stated on the first."""
 
     def __init__(self, models: list[Model]) -> None:
         self.models, self.model = models, models[0]
 
-    def with_sensor(self, sensor: SensorSpec) -> Self:
-        return type(self)([model.with_sensor(sensor) for model in self.models])
+    def with_spec(self, **changes: Any) -> Self:
+        """For a change that leaves the store and its drains alone, such as of the sensor or the limits."""
+        return type(self)([Model(model.case.with_spec(**changes), charges_as=model) for model in self.models])
 
-    def outcomes(self, policy: Policy) -> list[Outcome]:
-        """The same table in each case."""
-        others = [self.outcome_in(model, policy) for model in self.models[1:]]
-        return [self._outcome(self.model, policy), *others]
+    def outcomes(self, policy: Policy) -> Iterator[Outcome]:
+        """The same table in each case. There may be hundreds, each with its history, so they come in turn."""
+        return (self.outcome_in(model, policy) for model in with_corners(self.models))
 
     def outcome_in(self, model: Model, policy: Policy) -> Outcome:
-        """Of the policy's table, on another node or harvest."""
-        table = model.adopted(self.model, *self.model.sensor.readings_of(policy), np.array(policy.actions))
-        return self._outcome(model, model.sensor.policy_at(*table))
+        """Of the policy's table, on any node and harvest."""
+        return self._outcome(model, model.carried(self.model, policy))
+
+    def keeps_limits(self, policy: Policy, only_the_harshest: bool = False) -> bool:
+        first = list(dict.fromkeys([*harshest(self.models), *self.models]))
+        cases = first if only_the_harshest else dict.fromkeys(first + with_corners(self.models))
+        return all(self._keeps_limits(model, model.carried(self.model, policy)) for model in cases)
+
+    def has_a_thrifty_table(self) -> bool:
+        """Whether the cheapest action keeps the limits. That takes no search, and little else ever does better."""
+        space = Space(self.model, for_local_search=True)
+        policies = map(space.policy, dict.fromkeys(space.thrifty_points()))
+        return any(self.keeps_limits(policy) and self._lives_on_its_harvest(policy) for policy in policies)
+
+    def _lives_on_its_harvest(self, policy: Policy) -> bool:
+        outcomes = (
+            self.outcome_in(model, policy) for model in dict.fromkeys([self.model, *harshest(self.models)])
+        )
+        return all(one.reward and not (one.replayed and one.replayed.still_falling) for one in outcomes)
+
+    def harvest_margin(self, policy: Policy, worst: Model) -> Margin:
+        """In whole percent, for a table that keeps the limits. The `worst` case is tried first."""
+        limits = self.model.spec.limits
+        if not limits.depend_on_the_weather and (limits.failure_rate is None or self.model.permits(policy)):
+            return Margin(1.0, None)
+
+        @functools.cache
+        def passes(model: Model, percent: int) -> bool:
+            try:
+                dimmed = Model(model.case.with_harvest_times(1 - percent / 100))
+                return self._keeps_limits(dimmed, dimmed.carried(self.model, policy))
+            except InputError:  # too little arrives for the grid's rounding
+                return False
+
+        cases = list(dict.fromkeys([worst, *harshest(self.models), *with_corners(self.models)]))
+        percent, name, failing = 100, None, worst
+        while True:
+            top = percent if passes(failing, percent) else percent - 1
+            reached = highest_passing(functools.partial(passes, failing), 0, top, self._margin_stride())
+            percent, name = reached, failing.case.name if reached < percent else name
+            if (
+                not percent
+                or (other := next((one for one in cases if not passes(one, percent)), None)) is None
+            ):
+                return Margin(percent / 100, name)
+            failing = other
+
+    @abstractmethod
+    def _margin_stride(self) -> int:
+        """The most percent between two harvests that are tried."""
+
+    @abstractmethod
+    def _keeps_limits(self, model: Model, policy: Policy) -> bool: ...
 
     @abstractmethod
     def _outcome(self, model: Model, policy: Policy) -> Outcome: ...

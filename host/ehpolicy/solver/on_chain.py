@@ -6,23 +6,24 @@ from dataclasses import replace
 import numpy as np
 
 from ehpolicy.model import Model, Policy
-from ehpolicy.model.outcome import Outcome, Starts
+from ehpolicy.model.outcome import NEVER, Outcome, Starts
 from ehpolicy.model.spec import Floats
 from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.chain.battery import RandomBattery
 from ehpolicy.solver.chain.deviations import ANY_START, interval
 from ehpolicy.solver.chain.policy_chain import PolicyChain
+from ehpolicy.solver.chain.scoring import ChainScorer
 from ehpolicy.solver.evaluator import FALSE_ALARMS, Evaluator, Found, Prediction
 from ehpolicy.solver.proof.exact_level import best_for_exact_level
 from ehpolicy.solver.proof.optimum import best_for_zones
 from ehpolicy.solver.replay.starts import LONGEST_WAIT_S, drawn_wait_frames
 
 _CHECK_FRAMES = 20_000
+# The chain's figures are smooth in the harvest, so long strides miss nothing.
+_MARGIN_STRIDE = 32
 
 
 class ChainEvaluator(Evaluator):
-    """The search looks at the nominal case alone."""
-
     def _outcome(self, model: Model, policy: Policy) -> Outcome:
         chain = PolicyChain(model, policy)
         shares, packets = chain.choice_shares, model.actions.packets[chain.choice_actions] * chain.choice_paid
@@ -32,7 +33,18 @@ class ChainEvaluator(Evaluator):
             level_shares=np.bincount(chain.choice_levels, shares, model.capacity + 1).astype(float),
             flows=chain.flows(),
             traps=chain.traps(model.initial_level) or chain.traps(0),
+            time_too_low=chain.time_too_low,
+            lowest_level=int((chain.time_at_or_below > NEVER).argmax()),
         )
+
+    def _keeps_limits(self, model: Model, policy: Policy) -> bool:
+        if model.spec.limits.failure_rate is None and not model.min_level:
+            return True
+        chain = PolicyChain(model, policy)
+        return chain.failure_rate <= model.allowed_failure_rate(policy) and not chain.excess_time_too_low
+
+    def _margin_stride(self) -> int:
+        return _MARGIN_STRIDE
 
     def starts(self, policy: Policy) -> Starts:
         """The chain has no dead node and nothing between its levels, so those come from drawn frames."""
@@ -51,8 +63,8 @@ class ChainEvaluator(Evaluator):
 
     def solve(self, budget: SearchBudget, start: Policy | None = None) -> Found:
         if self.model.sensor.perfect:
-            return best_for_exact_level(self.model, budget)
-        return best_for_zones(self.model, budget, start)
+            return best_for_exact_level(ChainScorer(self.models), budget)
+        return best_for_zones(ChainScorer(self.models), budget, start)
 
     def check_frames(self) -> int:
         return _CHECK_FRAMES

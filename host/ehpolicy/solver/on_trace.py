@@ -8,7 +8,7 @@ from ehpolicy.model import Model, Policy
 from ehpolicy.model.frame import SINKS
 from ehpolicy.model.outcome import Outcome, Starts
 from ehpolicy.model.spec import Floats
-from ehpolicy.solver.budget import SearchBudget
+from ehpolicy.solver.budget import SearchBudget, threads_for
 from ehpolicy.solver.evaluator import Evaluator, Found, Prediction, Trial
 from ehpolicy.solver.fit.tables import fit_table
 from ehpolicy.solver.fit.weather import training_and_test
@@ -19,6 +19,8 @@ from ehpolicy.solver.replay.replayer import Replayer
 from ehpolicy.solver.replay.starts import wait_frames
 
 _MOST_CHECK_FRAMES = 50_000
+# Less light can let a node pass that more light fails. So the margin is walked up to, as finely as is cheap.
+_WORK_A_PERCENT = 20_000
 # Other weather will not repeat the trace exactly, so a log's range is widened by this share of its scale.
 _OTHER_WEATHER = 0.02
 
@@ -38,6 +40,16 @@ class ReplayEvaluator(Evaluator):
             replayed=replayed,
         )
 
+    def _keeps_limits(self, model: Model, policy: Policy) -> bool:
+        if not model.spec.limits.keys:
+            return True
+        return not Replayer(model).worst_breach(Controllers.of(model, [policy]), policy=policy)[0]
+
+    def _margin_stride(self) -> int:
+        recording = self.model.harvest.recording
+        assert recording
+        return 1 + (recording.frames(self.model.spec.frame_s) + len(recording.power_w)) // _WORK_A_PERCENT
+
     def starts(self, policy: Policy) -> Starts:
         replayer, table = Replayer(self.model), Controllers.of(self.model, [policy])
         half_charge = wait_frames(replayer, table, 0.0, above_j=self.model.spec.store.capacity_j / 2) + 1
@@ -51,9 +63,11 @@ class ReplayEvaluator(Evaluator):
         """A trial table is fitted without the held-out days and tested on them; the final one sees all."""
         parts = [training_and_test(model) for model in self.models]
         test = parts[0][1] or self.model
-        trial = final = fit_table([training for training, _ in parts], budget)
-        if test is not self.model:
-            final = fit_table(self.models, budget, start=trial)
+        with threads_for(budget) as threads:
+            training = [training for training, _ in parts]
+            fitting = None if test is self.model else threads.submit(fit_table, training, budget)
+            final = fit_table(self.models, budget)
+            trial = fitting.result() if fitting else final
         replayer = Replayer(test)
         runs, frames = replayer.first_pass(Controllers.of(test, [trial, final])), replayer.frames
         rewards, held_out = (runs["reward"] / frames).tolist(), 0 if test is self.model else frames

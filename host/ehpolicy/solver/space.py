@@ -1,6 +1,7 @@
 """The policies that a search may choose. A point lists each zone's action, by rank, then each threshold."""
 
 import math
+from bisect import bisect
 from collections.abc import Sequence
 from random import Random
 
@@ -11,8 +12,8 @@ from ehpolicy.model.spec import Ints
 
 Point = tuple[int, ...]
 
-# With one zone a level there is too much for local search, so it places this many.
-_ZONES_FOR_EXACT_LEVEL = 8
+# With one zone a level there is too much for local search, so it places up to this many.
+_ZONES_FOR_EXACT_LEVEL = 32
 
 
 def worthwhile_actions(model: Model) -> Ints:
@@ -29,13 +30,18 @@ def worthwhile_actions(model: Model) -> Ints:
 
 
 class Space:
-    def __init__(self, model: Model, for_local_search: bool = False) -> None:
-        """Actions are ranked cheapest first. For local search, a fuller store never takes a cheaper one."""
+    def __init__(self, model: Model, for_local_search: bool = False, zones: int = 0) -> None:
+        """Actions are ranked cheapest first. For local search, a fuller store never takes a cheaper one.
+
+        A search that places the thresholds may ask for fewer `zones` than the sensor has.
+        """
         self.model, self.rising, sensor = model, for_local_search, model.sensor
         self.actions = worthwhile_actions(model) if for_local_search else model.actions_by_cost()
         self.zones, thresholds = sensor.zones, sensor.thresholds
         if for_local_search and sensor.perfect:
             self.zones, thresholds = min(_ZONES_FOR_EXACT_LEVEL, sensor.zones), None
+        self.zones, self.places_thresholds = zones or self.zones, thresholds is None
+        self._log_costs: list[float] = np.log(model.actions.costs_j[self.actions[1:]]).tolist()
         self.least_thresholds: list[int] = model.least_thresholds[self.actions].tolist()
         if thresholds is None:
             lowest = [sensor.lowest_threshold + index for index in range(self.zones - 1)]
@@ -56,10 +62,49 @@ class Space:
         own_ranks = [ranks.get(action, 0) for action in policy.actions]
         return self.nearest_allowed([*own_ranks, *policy.thresholds])
 
+    def moved(self, variable: int, value: int, step: int) -> int:
+        """For local search a step is an even share of the costs' logarithms, however the actions are spaced."""
+        costs = self._log_costs
+        if not self.rising or variable >= self.zones or abs(step) <= 1 or not 0 < value <= len(costs):
+            return value + step
+        wanted = costs[value - 1] + (costs[-1] - costs[0]) * step / len(costs)
+        return (
+            max(bisect(costs, wanted), value + 1) if step > 0 else min(bisect(costs, wanted) + 1, value - 1)
+        )
+
+    def padded(self, policy: Policy) -> Policy:
+        """The same decisions in this space's count of zones: the widest is halved, again and again."""
+        sensor, edges, actions = self.model.sensor, list(policy.thresholds), list(policy.actions)
+        while len(actions) < self.zones:
+            ends = [sensor.lowest_threshold - 1, *edges, sensor.highest_threshold + 1]
+            zone = int(np.diff(ends).argmax())
+            edges.insert(zone, (ends[zone] + ends[zone + 1]) // 2)
+            actions.insert(zone, actions[zone])
+        return Policy(tuple(edges), tuple(actions))
+
+    def splits(self, policy: Policy) -> list[Point]:
+        """For a policy with one zone fewer: each zone in turn is cut, and a part leans towards its neighbour."""
+        ranks, points = [self.actions.tolist().index(action) for action in policy.actions], []
+        ends, around = [0, *policy.thresholds, self.model.capacity + 1], [0, *ranks, len(self.actions)]
+        for zone, rank in enumerate(ranks):
+            below, above = (round(math.sqrt(max(rank, 1) * around[zone + side])) for side in (0, 2))
+            for share, parts in (
+                (0.1, (below, rank)),
+                (0.5, (below, rank)),
+                (0.5, (rank, above)),
+                (0.9, (rank, above)),
+            ):
+                edges = sorted(
+                    [*policy.thresholds, round(ends[zone] + share * (ends[zone + 1] - ends[zone]))]
+                )
+                points.append(self.nearest_allowed([*ranks[:zone], *parts, *ranks[zone + 1 :], *edges]))
+        return points
+
     def thrifty_points(self) -> list[Point]:
-        """Idling, and the cheapest action from the lowest threshold up: the likeliest to meet a limit."""
-        zones, edges = self.zones, self.lowest[self.zones :]
-        return [self.nearest_allowed([*[0] * idle, *[1] * (zones - idle), *edges]) for idle in (zones, 0, 1)]
+        """Idling, and the cheapest action from the lowest or highest threshold up: the likeliest to meet a limit."""
+        zones, lowest, highest = self.zones, self.lowest[self.zones :], self.highest[self.zones :]
+        ways = (zones, lowest), (0, lowest), (1, lowest), (zones - 1, highest)
+        return [self.nearest_allowed([*[0] * idle, *[1] * (zones - idle), *edges]) for idle, edges in ways]
 
     def random_point(self, random: Random, mean_arrival_j: float) -> Point:
         """Actions are drawn around the mean harvest, and the lowest threshold often near empty."""

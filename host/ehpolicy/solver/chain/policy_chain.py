@@ -5,7 +5,7 @@ import numpy as np
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.caching import cached_property
 from ehpolicy.model.charging import check_chain_cells
-from ehpolicy.model.outcome import Trap
+from ehpolicy.model.outcome import NEVER, Trap
 from ehpolicy.model.spec import Floats, Ints
 from ehpolicy.solver.chain.assembly import Layout, Moves, assemble, band_of
 from ehpolicy.solver.chain.banded import Banded, closed_classes, eliminate, steps_until
@@ -87,11 +87,21 @@ class PolicyChain:
     def failure_rate(self) -> float:
         return float(self.choice_shares[~self.choice_paid & (self.choice_actions > 0)].sum())
 
+    @cached_property
+    def time_at_or_below(self) -> Floats:
+        """By level: the share of frames in which paying leaves no more than that."""
+        shares = self.state_shares[self.moves.states] * self.moves.chances
+        return np.asarray(np.bincount(self.moves.lefts, shares, self.model.capacity + 1).cumsum())
+
     @property
-    def score(self) -> float:
-        """The reward. A policy that fails too often scores below zero, by how far it is over the limit."""
-        limit = self.model.spec.limits.failure_rate
-        return limit - self.failure_rate if limit and self.failure_rate > limit else self.reward
+    def time_too_low(self) -> float:
+        """The share of frames in which the store is below `limits.min_voltage`."""
+        level = min(self.model.min_level, self.model.capacity + 1)
+        return float(self.time_at_or_below[level - 1]) if level else 0.0
+
+    @property
+    def excess_time_too_low(self) -> float:
+        return max(self.time_too_low - NEVER, 0.0)
 
     def flows(self) -> dict[str, float]:
         """Quanta a frame, as `Outcome.flows` names them."""

@@ -1,4 +1,4 @@
-"""What a node could do instead of following a fitted table. Each rival is tuned on the table's own data."""
+"""What a node could do instead of following a fitted table. Each is tuned for the table's own cases and limits."""
 
 import itertools
 from collections.abc import Sequence
@@ -8,15 +8,15 @@ import numpy as np
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.store import efficiency
 from ehpolicy.solver.budget import SearchBudget
-from ehpolicy.solver.chain.policy_chain import PolicyChain, affordable_evaluations
+from ehpolicy.solver.chain.policy_chain import affordable_evaluations
+from ehpolicy.solver.chain.scoring import ChainScorer
 from ehpolicy.solver.climbing import Climber
 from ehpolicy.solver.fit.scoring import Scorer
 from ehpolicy.solver.replay.controllers import Controllers
-from ehpolicy.solver.replay.replayer import Replayer
-from ehpolicy.solver.space import Space, worthwhile_actions
+from ehpolicy.solver.space import Point, Space, worthwhile_actions
 
 _MOST_FIXED_ACTIONS = 128
-_MOST_CHAIN_EVALUATIONS = 400
+_MOST_CHAIN_EVALUATIONS, _MOST_ZONES = 400, 8
 # The grids on which the energy-neutral controller is tuned.
 _MEMORIES = (0.5, 2.0, 8.0, 32.0)  # of its mean harvest, in times that the harvest takes to fill the store
 _GAINS = (0.25, 0.5, 1.0, 2.0, 4.0, 16.0, 64.0)  # the budget's rise from empty to full, in mean harvests
@@ -24,46 +24,54 @@ _TARGETS = (0.3, 0.5, 0.7, 0.9)  # of the capacity
 
 
 def tuned_rivals(models: Sequence[Model]) -> dict[str, Controllers]:
-    model, scorer = models[0], Scorer(models, wary=False)
+    """`models` has one for each trace."""
+    model, scorer = models[0], Scorer(models, for_tables=False)
     return {
         "iid": Controllers.of(model, [_best_for_the_histogram(model, scorer.mean_arrival_j)]),
-        "fixed": _best_fixed_action(model, scorer.nominal),
+        "fixed": _best_of(_single_actions(model), scorer),
         # Always the best action that the store can pay for.
         "greedy": Controllers.energy_neutral(worthwhile_actions(model), np.array([[0.0, 1.0, 0.0, 0.0]])),
-        "energy_neutral": _energy_neutral(model, scorer),
+        "energy_neutral": _best_of(_energy_neutral(model, scorer.mean_arrival_j), scorer),
     }
+
+
+def _best_of(settings: Controllers, scorer: Scorer) -> Controllers:
+    """If none keeps the limits, the one that comes nearest."""
+    while True:
+        scores = scorer.scores(settings)
+        best = settings.rows([int(scores.argmax())])
+        if not scorer.finds_a_suspect(best, scores.max()):
+            return best
 
 
 def _best_for_the_histogram(model: Model, mean_arrival_j: float) -> Policy:
     """By local search on the exact chain. A proof would add nothing here, and takes long to compile."""
-    space = Space(model, for_local_search=True)
+    space, scorer = Space(model, for_local_search=True), ChainScorer([model])
+    if model.sensor.perfect:
+        space = Space(model, for_local_search=True, zones=min(space.zones, _MOST_ZONES))
     evaluations = min(affordable_evaluations(model), _MOST_CHAIN_EVALUATIONS)
 
-    def scores(points: list[tuple[int, ...]]) -> list[float]:
-        return [PolicyChain(model, space.policy(point)).score for point in points]
+    def scores(points: list[Point], bar: float) -> list[float]:
+        return [scorer.score(space.policy(point), bar) for point in points]
 
     climber = Climber(space, scores, SearchBudget(), evaluations)
     climber.explore([], mean_arrival_j)
     return space.policy(climber.best)
 
 
-def _best_fixed_action(model: Model, replayer: Replayer) -> Controllers:
-    """The one action that earns most when taken in every frame, whatever the charge and the limits."""
+def _single_actions(model: Model) -> Controllers:
+    """Each is taken in every frame, whatever the charge. Idling is no rival, unless there is nothing else."""
     actions = worthwhile_actions(model)
+    actions = actions[min(1, len(actions) - 1) :]
     ranks = np.unique(np.geomspace(1, len(actions), _MOST_FIXED_ACTIONS).round().astype(int) - 1)
-    tried = actions if len(actions) <= _MOST_FIXED_ACTIONS else actions[ranks]
-    runs = replayer.first_pass(Controllers.fixed(tried))
-    return Controllers.fixed(tried[[runs["reward"].argmax()]])
+    return Controllers.fixed(actions if len(actions) <= _MOST_FIXED_ACTIONS else actions[ranks])
 
 
-def _energy_neutral(model: Model, scorer: Scorer) -> Controllers:
-    """The best on a grid of settings, of those that come nearest to the limits."""
-    spec, capacity_j, arrival_j = model.spec, model.spec.store.capacity_j, scorer.mean_arrival_j
+def _energy_neutral(model: Model, arrival_j: float) -> Controllers:
+    spec, capacity_j = model.spec, model.spec.store.capacity_j
     overhead_j = model.drain_w(capacity_j / 2) * spec.frame_s + spec.wake_j
     income_j, fills = efficiency(model.store, capacity_j / 2) * arrival_j - overhead_j, arrival_j / capacity_j
     memories, gains, targets = np.array(list(itertools.product(_MEMORIES, _GAINS, _TARGETS))).T
     weights, incomes_j = np.minimum(fills / memories, 1), np.full(len(gains), income_j)
     tunings = np.column_stack((weights, gains * fills, targets * capacity_j, incomes_j))
-    actions = worthwhile_actions(model)
-    best = int(scorer.scores(Controllers.energy_neutral(actions, tunings)).argmax())
-    return Controllers.energy_neutral(actions, tunings[best : best + 1])
+    return Controllers.energy_neutral(worthwhile_actions(model), tunings)

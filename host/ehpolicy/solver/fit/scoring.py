@@ -1,71 +1,116 @@
-"""One number for each controller, from its replays in all cases."""
+"""One number for each controller: what it earns, and how much less light it survives in every case.
 
-import os
+    score = reward * exp(price * margin)
+
+The margin is the share by which the harvest can shrink with every limit still kept. Up to the margin that is
+aimed for, its price is high. Beyond that it only settles near ties. A controller that misses a limit scores
+below 0, by how far it misses.
+"""
+
+import math
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 
 from ehpolicy.model import Model
 from ehpolicy.model.spec import Floats
-from ehpolicy.solver.fit.weather import other_weather
+from ehpolicy.solver.bisection import highest_passing
+from ehpolicy.solver.fit.suspects import Suspects
+from ehpolicy.solver.fit.weather import WEATHER_MARGIN, has_weather_margin, other_weather
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.replayer import Replayer
+from ehpolicy.units import YEAR_S
 
 # The search merges a frame's steps while the energy so far stays right to this share of the store.
 ROUGHNESS = 0.005
-_WORK_WORTH_A_THREAD = 50_000
 # A step of the harvest inside a frame costs about as much as so many frames.
 _WORK_A_STEP = 12
+# With the checks, a controller takes about so many replays.
+_LEAST_REPLAYS = 3
+_NEARLY_A_YEAR_S = 0.65 * YEAR_S  # as much as a trial table sees of one
 # In other weather, missing a limit for 1% of the time costs as much as 10% of the reward.
 _PRICE_OF_A_BREACH = 10.0
-# A table should not meet its limits by a hair. Missing them on this much less harvest costs as much reward.
-_MARGIN = 0.05
+# The percent of reward that 1% more margin is worth: up to the aim, a little further, and at any margin.
+_PRICE_OF_MARGIN, _PRICE_OF_MORE, _PRICE_IN_A_TIE = 1.5, 0.8, 0.02
+_MORE_MARGIN = 0.1
+_MARGINS = np.r_[0:35, 35:91:2.5] / 100
 
 
 class Scorer:
-    """The limits bind in the given cases. A table that misses one scores below 0, by how far it misses.
+    """The reward is that of the nominal case. For a table it may be averaged with other weather."""
 
-    Otherwise the score is the mean reward of the nominal case and, if `wary`, of other weather.
-    """
-
-    def __init__(self, models: Sequence[Model], wary: bool = True) -> None:
-        self._model, limits = models[0], models[0].spec.limits
-        cases = [model.case.simplified(ROUGHNESS) for model in models]
-        others = other_weather(cases[0]) if wary else []
-        # The promise of no failures holds in any weather, so it needs no margin and no second pass.
-        self._depends_on_weather = bool(limits.max_silence_s or limits.failure_rate)
-        self._has_margin, self._binding = wary and self._depends_on_weather, len(models)
-        if self._has_margin:
-            others.append(cases[0].with_harvest_times(1 - _MARGIN))
-        self._rough = [Replayer(Model(case), rough=True) for case in (*cases, *others)]
-        self._exact = [*map(Replayer, models), *self._rough[len(models) :]]
-        self._threads = ThreadPoolExecutor(min(os.cpu_count() or 1, 4))
-        self.work = sum(one.frames + _WORK_A_STEP * max(one.steps - one.frames, 0) for one in self._rough)
-        self.nominal = self._rough[0]
+    def __init__(self, models: Sequence[Model], for_tables: bool = True) -> None:
+        """`models` has one for each trace. Tables keep the promise of no failures by construction."""
+        simplified, spec = [Model(model.case.simplified(ROUGHNESS)) for model in models], models[0].spec
+        self._depends_on_weather = spec.limits.depend_on_the_weather
+        self.suspects, self.nominal = Suspects(models, simplified), Replayer(simplified[0], rough=True)
+        # A year with a margin of its own needs no more against overfitting.
+        is_enough = self._depends_on_weather and self.nominal.duration_s >= _NEARLY_A_YEAR_S
+        others = other_weather(simplified[0].case) if for_tables and not is_enough else []
+        self._earning = [self.nominal, *(Replayer(Model(case), rough=True) for case in others)]
+        a_replay = self.nominal.frames + _WORK_A_STEP * max(self.nominal.steps - self.nominal.frames, 0)
+        self.work = a_replay * max(len(self._earning), _LEAST_REPLAYS)
         self.mean_arrival_j = self.nominal.harvest_j() / self.nominal.frames
+        can_fail = spec.limits.failure_rate == 0 and (any(spec.sensor.noise) or not for_tables)
+        self._can_miss = self._depends_on_weather or can_fail
+        prices = _MARGINS * (_PRICE_IN_A_TIE if for_tables else 0.0)
+        if has_weather_margin(spec):
+            prices += _PRICE_OF_MARGIN * _MARGINS.clip(max=WEATHER_MARGIN)
+            prices += _PRICE_OF_MORE * (_MARGINS - WEATHER_MARGIN).clip(0, _MORE_MARGIN)
+        self._worths = np.unique(np.exp(prices).round(12))
+        self.least_reward = 0.0
+        """A controller that earns less in the nominal case loses."""
 
-    def scores(self, controllers: Controllers, exact: bool = False) -> Floats:
-        """An `exact` score runs the binding cases as the final check does."""
+    def scores(self, controllers: Controllers, bar: float = -math.inf, exact: bool = False) -> Floats:
+        """Only the best is sure to get its score, and only above `bar`. Losers may get minus infinity.
 
-        def replayed(index: int) -> tuple[Floats, Floats]:
-            replayer = (self._exact if exact else self._rough)[index]
-            is_another_node = 0 < index < self._binding
-            own = controllers.carried(self._model, replayer.model) if is_another_node else controllers
-            first, breaches = replayer.first_pass(own), np.zeros(len(own.actions))
-            if self._depends_on_weather or exact:
-                for runs in (first, *replayer.later_passes(own, first)):
-                    breaches = np.maximum(breaches, replayer.breach(runs))
-            elif len(replayer.deviates) or is_another_node:  # the promise is for this node's own readings
-                breaches = replayer.breach(first)
-            return first["reward"] / replayer.frames, breaches
+        An `exact` score checks the limits as the sign-off does.
+        """
+        rewards, scores = self._rewards(controllers), np.full(len(controllers.actions), -math.inf)
+        for row in np.argsort(-rewards, kind="stable").tolist():
+            if rewards[row] >= 0 and rewards[row] * self._worths[-1] > bar:
+                scores[row] = self._score(controllers.rows([row]), rewards[row], bar, exact)
+                bar = max(bar, scores[row])
+        return scores
 
-        is_long = self.work / len(self._rough) * len(controllers.actions) > _WORK_WORTH_A_THREAD
-        results = (self._threads.map if is_long else map)(replayed, range(len(self._rough)))
-        rewards, breaches = map(np.array, zip(*results, strict=True))
-        earning = [0, *range(self._binding, len(rewards))]
-        scores = (rewards / (1 + _PRICE_OF_A_BREACH * breaches))[earning].mean(axis=0)
-        if self._has_margin:
-            scores *= 1 - _MARGIN * (breaches[-1] > 0)
-        missed = breaches[: self._binding].sum(axis=0)
-        return np.asarray(np.where(missed > 0, -missed, scores))
+    def nominal_reward(self, controller: Controllers) -> float:
+        return float(self.nominal.first_pass(controller)["reward"][0] / self.nominal.frames)
+
+    def finds_a_suspect(self, controller: Controllers, score: float) -> bool:
+        """Whether another case would lower this score. If so, later scores include that case."""
+        if score <= 0 or not self._can_miss or self.suspects.are_all:
+            return False
+        worth = score / self._rewards(controller)[0]
+        margin = float(_MARGINS[np.abs(self._worths - worth).argmin()]) if self._depends_on_weather else 0.0
+        return self.suspects.add_one_that_fails(controller, min(margin, WEATHER_MARGIN + _MORE_MARGIN))
+
+    def _rewards(self, controllers: Controllers) -> Floats:
+        """-1 for those that earn too little."""
+        nominal, *others = (replayer.first_pass(controllers) for replayer in self._earning)
+        total = nominal["reward"].copy()
+        for replayer, runs in zip(self._earning[1:], others, strict=True):
+            breach = replayer.breach(runs) if self._depends_on_weather else 0
+            total += runs["reward"] / (1 + _PRICE_OF_A_BREACH * breach)
+        frames = self.nominal.frames
+        return np.where(
+            nominal["reward"] / frames >= self.least_reward, total / frames / len(self._earning), -1
+        )
+
+    def _score(self, controller: Controllers, reward: float, bar: float, exact: bool) -> float:
+        """Most controllers lose, and one replay at the margin that they would need shows that."""
+        suspects = self.suspects
+        needed = int(np.searchsorted(reward * self._worths, bar, "right"))
+        if needed and not suspects.all_survive(controller, _MARGINS[needed]):
+            return -math.inf
+        if (self._can_miss or exact) and (breach := suspects.worst_breach(controller, max(-bar, 0), exact)):
+            return -breach if -breach > bar else -math.inf
+
+        def survives(case: int, step: int) -> bool:
+            return suspects.survives(case, controller, _MARGINS[step])
+
+        reached = len(self._worths) - 1
+        for number, case in enumerate(suspects):
+            if reached > needed and not (number and survives(case, reached)):
+                reached = highest_passing(partial(survives, case), needed, reached)
+        return float(reward * self._worths[reached])

@@ -1,4 +1,8 @@
-"""The search for a table on a trace: local search from many starts, scored on replays."""
+"""The search for a table on a trace: local search from many starts, scored on replays.
+
+Where it places the thresholds, it adds one zone at a time, and each table starts from the one before. So the
+search for more zones passes through the result for fewer, and cannot end below it.
+"""
 
 from collections.abc import Sequence
 
@@ -10,29 +14,85 @@ from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.space import Point, Space
 
 # The search is bounded by work and not by time, so that it finds the same table on every machine.
-_FRAMES_OF_WORK = 1.6e8
-_EVALUATIONS = (600, 4000)
-_FEWEST_QUICK_EVALUATIONS = 250
-_FINALISTS = 4
+_FRAMES_OF_WORK = 1.2e8
+_EVALUATIONS = (500, 2000)
+_FEWEST_QUICK_EVALUATIONS, _EXACT_EVALUATIONS = 200, 200
+# Shares of the evaluations, by the count of zones. Further zones only refine the table.
+_EFFORTS, _EFFORT_OF_REFINING = {2: 0.1, 3: 0.4, 4: 1.0}, 0.3
+# Zones stop being added after so many in a row that each add less than this share to the score.
+_ZONES_IN_VAIN, _WORTHWHILE = 2, 0.0002
+_FINALISTS, _MOST_RESTARTS = 4, 3
 
 
 def fit_table(models: Sequence[Model], budget: SearchBudget, start: Policy | None = None) -> Policy:
-    """It keeps the limits in every case. A `start` that was fitted to like data shortens the search."""
-    space, scorer = Space(models[0], for_local_search=True), Scorer(models)
-    affordable = min(_FRAMES_OF_WORK / scorer.work, _EVALUATIONS[1])
-    evaluations = max(affordable / 2 if start else affordable, _EVALUATIONS[0])
-    evaluations = max(evaluations / 4, _FEWEST_QUICK_EVALUATIONS) if budget.quick else evaluations
+    """It keeps the limits in every case, if any can. A `start` with the sensor's zones shortens the search."""
+    fit, space = _Fit(models, budget), Space(models[0], for_local_search=True)
+    if start or not space.places_thresholds:
+        climber = fit.searched(space, [space.point_near(start)] if start else [], 1.0)
+    else:
+        climber = fit.grown(space.zones)
+    return space.policy(space.point_near(space.padded(fit.checked(climber))))
 
-    def climber_for(evaluations: float, exact: bool) -> Climber:
-        def scores(points: list[Point]) -> list[float]:
-            tables = Controllers.of(models[0], [space.policy(point) for point in points])
-            return list(scorer.scores(tables, exact).tolist())
 
-        return Climber(space, scores, budget, int(evaluations))
+class _Fit:
+    def __init__(self, models: Sequence[Model], budget: SearchBudget) -> None:
+        self._model, self._budget, self._scorer = models[0], budget, Scorer(models)
+        usual = min(max(_FRAMES_OF_WORK / self._scorer.work, _EVALUATIONS[0]), _EVALUATIONS[1])
+        self._evaluations = max(usual / 4, _FEWEST_QUICK_EVALUATIONS) if budget.quick else usual
 
-    search, check = climber_for(evaluations, exact=False), climber_for(_EVALUATIONS[0], exact=True)
-    search.explore([space.point_near(start)] if start else [], scorer.mean_arrival_j)
-    best = check.best_of(search.ranking()[:_FINALISTS])
-    if check.scores[best] < 0 <= search.scores[search.best]:  # the rough replay had hidden a breach
-        best = check.climb(best, 1 / 32)
-    return space.policy(best)
+    def grown(self, most_zones: int) -> Climber:
+        climber, in_vain = self.searched(Space(self._model, True, 2), [], _EFFORTS[2]), 0
+        for zones in range(3, most_zones + 1):
+            if in_vain == _ZONES_IN_VAIN or self._budget.exhausted():
+                break
+            space, before = Space(self._model, True, zones), climber.scores[climber.best]
+            policy = climber.space.policy(climber.best)
+            if before > 0:  # a further zone may buy margin, but not at the cost of reward
+                self._scorer.least_reward = self._scorer.nominal_reward(self._tables([policy])) * (1 - 1e-4)
+            starts = [space.point_near(space.padded(policy)), *space.splits(policy)]
+            climber = self.searched(space, starts, _EFFORTS.get(zones, _EFFORT_OF_REFINING))
+            helped = zones in _EFFORTS or climber.scores[climber.best] - before > _WORTHWHILE * abs(before)
+            in_vain = 0 if helped else in_vain + 1
+        return climber
+
+    def searched(self, space: Space, starts: list[Point], effort: float) -> Climber:
+        """It starts again where the best table shows that another case matters."""
+        for restart in range(_MOST_RESTARTS + 1):
+            climber = self._climber(space, self._evaluations * effort / (1 + bool(restart)))
+            if effort == _EFFORT_OF_REFINING and not restart:
+                climber.climb(climber.climb(climber.best_of(starts), 1 / 32), 1 / 256)
+            else:
+                climber.explore(starts, self._scorer.mean_arrival_j)
+            table = self._tables([space.policy(climber.best)])
+            if self._budget.exhausted() or not self._scorer.finds_a_suspect(
+                table, climber.scores[climber.best]
+            ):
+                break
+            starts, self._scorer.least_reward = [climber.best, *starts], 0.0
+        return climber
+
+    def checked(self, search: Climber) -> Policy:
+        """The rough replay may have hidden a breach, so the exact one has the last word."""
+        space, suspects, self._scorer.least_reward = search.space, self._scorer.suspects, 0.0
+        finalists = search.ranking()[:_FINALISTS]
+        while True:
+            check = self._climber(space, _EXACT_EVALUATIONS, exact=True)
+            if check.scores[check.best_of(finalists[:1])] < 0:
+                if search.scores[search.best] >= 0:
+                    check.climb(check.best, 1 / 256)
+                check.best_of([check.best, *finalists, *space.thrifty_points()])
+                if check.scores[check.best] >= 0:
+                    check.climb(check.best, 1 / 32)
+            policy, finalists = space.policy(check.best), [check.best, *finalists]
+            is_final = check.scores[check.best] < 0 or self._budget.quick or not self._model.spec.limits.keys
+            if is_final or not suspects.add_one_that_fails(self._tables([policy]), exact=True):
+                return policy
+
+    def _climber(self, space: Space, evaluations: float, exact: bool = False) -> Climber:
+        def scores(points: list[Point], bar: float) -> list[float]:
+            return list(self._scorer.scores(self._tables([*map(space.policy, points)]), bar, exact).tolist())
+
+        return Climber(space, scores, self._budget, int(evaluations))
+
+    def _tables(self, policies: list[Policy]) -> Controllers:
+        return Controllers.of(self._model, policies)

@@ -7,9 +7,11 @@ import numpy as np
 
 from ehpolicy.model import Case, Model
 from ehpolicy.model.harvest import Recording
-from ehpolicy.model.spec import Floats
+from ehpolicy.model.spec import Floats, NodeSpec
 from ehpolicy.units import DAY_S
 
+# One year is a sample, so a fit aims to keep its limits on this much less harvest.
+WEATHER_MARGIN = 0.25
 _BLOCKS = 40
 # Other weather is the trace's own days, each swapped for one nearby, and all scaled by a log-normal factor.
 _DAYS_APART = 3
@@ -17,6 +19,10 @@ _SPREAD_BETWEEN_YEARS = 0.15
 _SPREAD_BETWEEN_DAYS = 0.8
 _DAYS_WANTED = 120
 _MOST_PAIRS = 12
+
+
+def has_weather_margin(spec: NodeSpec) -> bool:
+    return spec.limits.depend_on_the_weather and not spec.tolerance.covers_the_weather
 
 
 def held_out(frames: int, frame_s: float, share: float) -> tuple[Floats, Floats]:

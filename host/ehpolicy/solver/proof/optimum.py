@@ -9,6 +9,7 @@ import numpy as np
 from ehpolicy.model import Model, Policy
 from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.chain.policy_chain import PolicyChain, affordable_evaluations
+from ehpolicy.solver.chain.scoring import ChainScorer
 from ehpolicy.solver.climbing import Climber
 from ehpolicy.solver.evaluator import Found
 from ehpolicy.solver.proof.relaxation import Problem
@@ -29,17 +30,19 @@ def highest_worth_pruning(model: Model, reward: float, gap: float) -> float:
     return reward + max(gap * reward, _RESOLUTION * float(model.rewards.max()))
 
 
-def best_for_zones(model: Model, budget: SearchBudget, start: Policy | None = None) -> Found:
-    return _Search(model, budget).run(start)
+def best_for_zones(scorer: ChainScorer, budget: SearchBudget, start: Policy | None = None) -> Found:
+    """The bound leaves out the limits that only a score shows, so it holds with them too."""
+    return _Search(scorer, budget).run(start)
 
 
 class _Search:
-    def __init__(self, model: Model, budget: SearchBudget) -> None:
-        self.model, self.budget = model, budget
+    def __init__(self, scorer: ChainScorer, budget: SearchBudget) -> None:
+        self.model = model = scorer.model
+        self.scorer, self.budget = scorer, budget
         self.space = space = Space(model)
         self.climber = Climber(
             space,
-            lambda points: [PolicyChain(model, space.policy(point)).score for point in points],
+            lambda points, _: [scorer.score(space.policy(point), self.reward) for point in points],
             budget,
             affordable_evaluations(model) if budget.quick else None,
         )
@@ -105,7 +108,7 @@ class _Search:
         """For the workers. It only remembers the score, so their order does not matter."""
         point, scores = self.space.nearest_allowed(rounded), self.climber.scores
         if point not in scores:
-            scores[point] = PolicyChain(self.model, self.space.policy(point)).score
+            scores[point] = self.scorer.score(self.space.policy(point), self.reward)
         return scores[point]
 
     def _with_rare_zones_settled(self) -> tuple[Policy, float]:

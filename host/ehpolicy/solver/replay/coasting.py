@@ -8,7 +8,7 @@ with no count of where the energy goes. While light and zone stay the same, one 
 import numpy as np
 
 from ehpolicy.model.compiled import inlined, step
-from ehpolicy.model.frame import Hardware, Run, boot_if_able, note_silence, reading
+from ehpolicy.model.frame import Hardware, Run, boot_if_able, note_depth, note_silence, reading
 from ehpolicy.model.spec import Floats
 from ehpolicy.model.store import charge_roughly
 from ehpolicy.solver.replay.controllers import Controllers, decide, observe, steady_range
@@ -41,8 +41,9 @@ def next_decision(
         run["step"], power_w, steady_s = at, node.power_w[at], node.edges_s[at + np.uint64(1)] - start
         if steady_s < frame_s:
             power_w = _mean_power_w(node, run["step"], start)
-            if level + power_w * frame_s > store.capacity_j:
-                return True
+        power_w *= run["light"]
+        if steady_s < frame_s and level + power_w * frame_s > store.capacity_j:
+            return True
         # On average over the frame, half of the later packets are still to pay.
         gain, frames = charge_roughly(store, level - cost + later_j / 2, power_w, frame_s), 1
         is_regular = action["gap_s"] <= node.silence_limit_s or not run["action"]
@@ -62,6 +63,7 @@ def next_decision(
             run["last_packet"] = start + frames * frame_s - action["gap_s"]
             run["reward"] += frames * action["reward"]
             run["packets"] += frames * action["packets"]
+        note_depth(node, run, min(level - cost + later_j, run["level"]), start)
         if controllers.has_hysteresis:
             trough = level - cost + gain * (1 - action["gap_s"] / frame_s)
             run["trough"] = min(trough, store.capacity_j - action["packet_j"])

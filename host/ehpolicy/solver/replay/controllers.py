@@ -60,7 +60,16 @@ class Controllers(NamedTuple):
     def carried(self, source: Model, model: Model) -> "Controllers":
         """From one case to another."""
         rises, falls, actions = model.adopted(source, self.rises, self.falls, self.actions)
-        return self._replace(rises=rises, falls=falls, actions=actions)
+        tunings = self.tunings
+        if self.kind == _ENERGY_NEUTRAL:  # its gauge shows shares of the store
+            factor = model.spec.store.capacity_j / source.spec.store.capacity_j
+            tunings = tunings * (1, 1 / factor, factor, 1)
+        return self._replace(rises=rises, falls=falls, actions=actions, tunings=tunings)
+
+    def rows(self, chosen: Sequence[int]) -> "Controllers":
+        parts = (self.actions, self.rises, self.falls, self.tunings)
+        actions, rises, falls, tunings = (part[list(chosen)] if len(part) else part for part in parts)
+        return Controllers(self.kind, actions, rises, falls, self.has_hysteresis, tunings)
 
 
 @inlined
@@ -106,7 +115,7 @@ def _affordable_rank(node: Hardware, actions: Ints, tuning: Floats, run: Run) ->
     budget, spare = budget + SLACK * node.quantum_j, level - overhead + SLACK * node.quantum_j
     while rank + 1 < len(actions) and node.actions[actions[rank + 1]]["cost_j"] <= budget:
         rank += 1
-    rows = node.actions
+    rows, spare = node.actions, spare - max(node.min_charge_j, 0.0)
     while rank and rows[actions[rank]]["cost_j"] > min(budget, spare - rows[actions[rank]]["reserve_j"]):
         rank -= 1
     return int(rank)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ehpolicy.model import Model
+from ehpolicy.model import Model, Policy
 from ehpolicy.model.compiled import in_place
 from ehpolicy.model.frame import COUNTS, TOTALS, Hardware, Runs, close_silence, fresh_runs, live_frame
 from ehpolicy.model.grid import SLACK
@@ -67,7 +67,7 @@ class Replayer:
     def later_passes(self, controllers: Controllers, first: Runs) -> Iterator[Runs]:
         """Those on which the limits must hold too. A run that has settled is `stopped`, with no totals."""
         limits, capacity_j, runs = self.model.spec.limits, self.node.store.capacity_j, first
-        if not self.model.harvest.repeats or (limits.failure_rate is None and limits.max_silence_s is None):
+        if not self.model.harvest.repeats or not limits.keys:
             return
         least = _LEAST_PASSES
         most = int(np.clip(_STEPS_OF_WORK / (self.frames + self.steps), _LEAST_PASSES, _MOST_PASSES))
@@ -109,12 +109,27 @@ class Replayer:
         deeper = (passes["deepest"] - passes["deepest"][0]) / self.node.store.capacity_j
         return int((deeper > deeper.max() - _CLEARLY).argmax())
 
-    def breach(self, runs: Runs) -> Floats:
-        """By how far each run misses the limits, as a share of the trace; 0 where it meets them."""
-        limit, excess_s = self.model.spec.limits.failure_rate, runs["excess_silence"]
-        failing = np.maximum(runs["failures"] / self.frames - (1.0 if limit is None else limit), 0.0)
-        worst_s = np.maximum(runs["longest_silence"] - self.node.silence_limit_s, 0.0)
-        return np.asarray(failing + np.where(excess_s > 0, (worst_s + excess_s) / self.duration_s, 0.0))
+    def breach(self, runs: Runs, policy: Policy | None = None) -> Floats:
+        """By how far each run misses the limits, as shares of the trace and the store; 0 where it meets them."""
+        node, excess_s, capacity_j = self.node, runs["excess_silence"], self.node.store.capacity_j
+        failing = np.maximum(runs["failures"] / self.frames - self.model.allowed_failure_rate(policy), 0.0)
+        worst_s = np.maximum(runs["longest_silence"] - node.silence_limit_s, 0.0)
+        too_low = np.maximum((runs["deepest"] + node.min_charge_j) / capacity_j - 1 - SLACK, 0.0)
+        return np.asarray(
+            failing + too_low + np.where(excess_s > 0, (worst_s + excess_s) / self.duration_s, 0.0)
+        )
+
+    def worst_breach(
+        self, controllers: Controllers, light: float = 1.0, policy: Policy | None = None
+    ) -> Floats:
+        """Up to the first pass on which all miss a limit. `light` is a factor on what the converter delivers."""
+        runs = fresh_runs(len(controllers.actions), self.model.initial_j)
+        runs["light"] = light
+        worst = self.breach(self.follow(controllers, runs), policy)
+        later_passes = self.later_passes(controllers, runs)
+        while not worst.all() and (later := next(later_passes, None)) is not None:
+            worst = np.maximum(worst, self.breach(later, policy))
+        return worst
 
     def history(self, controller: Controllers, frames: int) -> Runs:
         """Of so many frames. The trace starts again at its end."""

@@ -1,0 +1,61 @@
+"""What to do about a solution: the size that would meet a missed limit, and the limits that cost much."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from ehpolicy.analysis.balance import cannot_live
+from ehpolicy.analysis.cautions import about_a_costly_limit
+from ehpolicy.jobs.smallest import SizeSearch, by_the_thriftiest_table
+from ehpolicy.results import Solution
+from ehpolicy.scenario import Scenario
+from ehpolicy.scenario.dimensions import Dimension
+from ehpolicy.solver import Evaluator, heuristics
+from ehpolicy.solver.budget import SearchBudget, threads_for
+
+# A limit costs much if the node would earn this many times as much without it.
+_MUCH = 4 / 3
+_MOST_PANELS, _MOST_STORES = 1024, 64
+
+
+def advised(scenario: Scenario, evaluator: Evaluator, solution: Solution, budget: SearchBudget) -> Solution:
+    if budget.interrupted:
+        return solution
+    if solution.unmet_limits:
+        return replace(solution, remedies=dict(_remedies(scenario, solution)))
+    if budget.timed_out and solution.replay:
+        return solution  # a search that was cut short says nothing of what a limit costs
+    return replace(solution, warnings=[*solution.warnings, *_costly_limits(evaluator, solution, budget)])
+
+
+def _remedies(scenario: Scenario, solution: Solution) -> Iterator[tuple[str, float | str]]:
+    dimensions = {Dimension.panel(scenario): _MOST_PANELS}
+    if not cannot_live(solution.worst.model):  # else a larger store only runs down for longer
+        dimensions[Dimension.store(scenario)] = _MOST_STORES
+    for dimension, most in dimensions.items():
+        size = SizeSearch(dimension, by_the_thriftiest_table).smallest_from(dimension.size, most)
+        if size and size > dimension.size:
+            yield dimension.key, dimension.value(size)
+
+
+def _costly_limits(evaluator: Evaluator, solution: Solution, budget: SearchBudget) -> list[str]:
+    """Each is left out in turn, for a quick search. The bound often shows that none can cost much."""
+    model, policy, limits = evaluator.model, solution.outcome.policy, evaluator.model.spec.limits
+    enforced = {requirement.key for requirement in solution.requirements}
+    if not enforced:
+        return []
+    bound = solution.upper_bound if solution.replay else heuristics.bounds(model)["storable"]
+    if bound < _MUCH * solution.reward:
+        return []
+    quick = budget.anew(quick=True)
+
+    def cost_of(field: str) -> str | None:
+        free = evaluator.with_spec(limits=replace(limits, **{field: None}))
+        outcome = free.outcome_in(
+            free.model, free.search(quick.anew(), None if model.sensor.perfect else policy)
+        )
+        is_much = outcome.reward > _MUCH * solution.outcome.reward
+        return about_a_costly_limit(limits.keys[field], solution.outcome, outcome) if is_much else None
+
+    with threads_for(quick) as threads:
+        fields = [field for field, key in limits.keys.items() if key in enforced]
+        return list(filter(None, threads.map(cost_of, fields)))

@@ -1,0 +1,94 @@
+"""The smallest store or panel that passes a check: doubled or halved, and then bisected."""
+
+import math
+from collections.abc import Callable
+
+from ehpolicy.defaults import Progress
+from ehpolicy.errors import CheckError, InputError
+from ehpolicy.scenario.dimensions import Dimension
+from ehpolicy.solver import Evaluator, evaluator_for
+
+Check = Callable[[float, Evaluator], str | None]
+"""For a size and its node: what falls short there, if anything."""
+
+_WIDEST_FACTOR = 1024
+_MOST_LEVELS = 5000
+# The search ends when the size that fails is this close below the one that works.
+_TOLERANCE = 0.02
+_TOLERANCE_ON_A_TRACE = 0.05
+# On a grid of whole quanta the reward can dip as the store grows, so some sizes further down are tried too.
+_MISSES_IN_A_ROW = 8
+
+
+class SizeSearch:
+    def __init__(self, dimension: Dimension, check: Check, progress: Progress | None = None) -> None:
+        self.dimension, self._check, self._progress = dimension, check, progress
+        self.shortfalls: dict[float, str | None] = {}
+        self._on_a_trace = dimension.scenario.nominal.harvest.in_time_order
+
+    def smallest(self) -> float:
+        """Raises CheckError where no size will do."""
+        dimension, misses = self.dimension, 0
+        low, high = self._bisected(*self._bracket())
+        while (
+            dimension.step
+            and not self._on_a_trace
+            and misses < _MISSES_IN_A_ROW
+            and low > 1.5 * dimension.step
+        ):
+            low = dimension.rounded(low - dimension.step)
+            high, misses = (low, 0) if self._reaches(low) else (high, misses + 1)
+        return high
+
+    def smallest_from(self, size: float, widest_factor: int = _WIDEST_FACTOR) -> float | None:
+        """No smaller than `size`."""
+        sizes = self._doublings(size, widest_factor)
+        first = next((number for number, tried in enumerate(sizes) if self._reaches(tried)), None)
+        return None if first is None else self._bisected(sizes[max(first - 1, 0)], sizes[first])[1]
+
+    def _bisected(self, low: float, high: float) -> tuple[float, float]:
+        dimension = self.dimension
+        tolerance = 0.0 if dimension.step else _TOLERANCE_ON_A_TRACE if self._on_a_trace else _TOLERANCE
+        while (
+            high > low * (1 + tolerance) and low < (middle := dimension.rounded(math.sqrt(low * high))) < high
+        ):
+            low, high = (low, middle) if self._reaches(middle) else (middle, high)
+        return low, high
+
+    def _doublings(self, size: float, widest_factor: int) -> list[float]:
+        step = self.dimension.step
+        sizes = [self.dimension.rounded(size * 2**power) for power in range(widest_factor.bit_length())]
+        return [one for one in sizes if not step or one <= max(step * _MOST_LEVELS, sizes[0])]
+
+    def _bracket(self) -> tuple[float, float]:
+        """A size that falls short, and a larger one that works."""
+        dimension = self.dimension
+        sizes = self._doublings(dimension.size, _WIDEST_FACTOR)
+        # A store that is too large can fail too, by taking too long to start.
+        smaller = [dimension.rounded(dimension.size / factor) for factor in (4, 16, 64)]
+        high = next((tried for tried in sizes + smaller if self._reaches(tried)), None)
+        if high is None:
+            other = "a larger panel (--vary panel)" if dimension.is_store else "a larger store"
+            cause = f"no {dimension.key} up to {dimension.value(sizes[-1])} reaches the target"
+            raise CheckError(f"{cause}: there, {self.shortfalls[sizes[-1]]}; try {other}, or a lower target")
+        for _ in range(2 * _WIDEST_FACTOR.bit_length()):
+            low = dimension.rounded(high / 2)
+            if low == high or not self._reaches(low):
+                break
+            high = low
+        return low, high
+
+    def _reaches(self, size: float) -> bool:
+        if size not in self.shortfalls:
+            if self._progress:
+                self._progress(f"trying {self.dimension.key} = {self.dimension.value(size)}")
+            try:
+                self.shortfalls[size] = self._check(size, evaluator_for(self.dimension.resized(size)))
+            except InputError as error:  # such as a store too small for the radio
+                self.shortfalls[size] = str(error)
+        return self.shortfalls[size] is None
+
+
+def by_the_thriftiest_table(_: float, evaluator: Evaluator) -> str | None:
+    """A check that needs no search."""
+    return None if evaluator.has_a_thrifty_table() else "even the cheapest action misses a limit"

@@ -1,0 +1,57 @@
+"""A node with its parts at the ends of their tolerances."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import product
+from typing import NamedTuple
+
+from ehpolicy import units
+from ehpolicy.model.spec import Actions, NodeSpec, ReadingError, SensorSpec, Tolerance
+
+# Which end of a tolerance leaves the node less energy. A reading that is off does harm either way.
+_HARSH_END = {"size": min, "leakage": max, "sleep": max, "radio": max, "esr": max, "harvest": min}
+
+
+class Corner(NamedTuple):
+    """One end of each tolerance. All but the reading are factors."""
+
+    size: float = 1.0
+    leakage: float = 1.0
+    sleep: float = 1.0
+    radio: float = 1.0
+    esr: float = 1.0
+    harvest: float = 1.0
+    reading: ReadingError = ReadingError()
+
+    def applied(self, spec: NodeSpec, actions: Actions) -> NodeSpec:
+        """`actions` are the nominal node's, so that their numbers mean the same in every corner."""
+        store = spec.store.resized(spec.store.size * self.size)
+        costs_j, currents_a = actions.costs_j * self.radio, actions.currents_a * self.radio
+        return replace(
+            spec,
+            store=replace(store, leakage=store.leakage.times(self.leakage), esr_ohm=store.esr_ohm * self.esr),
+            sleep=spec.sleep.times(self.sleep),
+            radio=replace(actions, costs_j=costs_j, currents_a=currents_a),
+            sensor=SensorSpec(1, noise=spec.sensor.noise),  # a table brings its own thresholds
+            reading=self.reading,
+            tolerance=Tolerance(),
+        )
+
+    def name(self, spec: NodeSpec) -> str:
+        """In the scenario's own words, such as "capacitance -20%, reading +2%"."""
+        words = ("capacitance" if spec.store.curve else "capacity", *self._fields[1:])
+        factors = zip(words, (*self[:-1], self.reading.gain), strict=True)
+        parts = [f"{word} {(factor - 1) * 100:+.6g}%" for word, factor in factors if factor != 1]
+        if offset_v := self.reading.offset_v:
+            parts.append(f"reading {'+' if offset_v > 0 else '-'}{units.show(abs(offset_v), 'V')}")
+        return ", ".join(parts)
+
+    def mild_ends(self, tolerance: Tolerance) -> int:
+        """0 for a harsh corner, in which a limit is likeliest to be missed."""
+        return sum(getattr(self, name) != end(getattr(tolerance, name)) for name, end in _HARSH_END.items())
+
+
+def corners_of(tolerance: Tolerance) -> Iterator[Corner]:
+    """Every combination of ends but the nominal node, the harshest first."""
+    corners = map(Corner._make, product(*map(dict.fromkeys, tolerance)))
+    yield from sorted((one for one in corners if one != Corner()), key=lambda one: one.mild_ends(tolerance))

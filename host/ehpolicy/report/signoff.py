@@ -1,0 +1,136 @@
+"""The sign-off in packets, volts and hours, for the terminal and the page alike."""
+
+import json
+import math
+from typing import NamedTuple
+
+from ehpolicy import units
+from ehpolicy.report.words import percent
+from ehpolicy.results import CaseRun, Margins, Requirement, Service, SignOff
+
+_MOST_CASES_SHOWN = 17
+_WEEK_S = 7 * units.DAY_S
+
+
+class RequirementRow(NamedTuple):
+    requirement: str
+    worst: str
+    margin: str
+    verdict: str
+    where: str
+
+
+class CaseRow(NamedTuple):
+    name: str
+    figures: list[str]
+    verdict: str
+
+
+def headline(result: SignOff) -> str:
+    count, failed = len(result.cases), sum(not case.passed for case in result.cases)
+    if not result.requirements:
+        return "no limits are set, so there is nothing to pass or fail"
+    if count == 1:
+        return f"{'FAIL' if failed else 'PASS'}, with nominal parts only; [tolerance] adds real ones"
+    return f"FAIL in {failed} of {count} cases" if failed else f"PASS in all {count} cases"
+
+
+def requirement_rows(result: SignOff) -> list[RequirementRow]:
+    rows = []
+    for one in result.requirements:
+        figures = _figures(one, is_promised=result.worst.model.permits(result.worst.policy))
+        where = _where(result, one.case, one.date)
+        if one.passed and not one.date and (result.service or not one.worst):
+            where = "the same in every case" if len(result.cases) > 1 else "throughout"
+        rows.append(RequirementRow(*figures, "pass" if one.passed else "FAIL", where))
+    return rows
+
+
+def facts(result: SignOff, found: dict[str, float | str] | None = None) -> dict[str, str]:
+    """`found` are the remedies for a limit that is missed."""
+    lines = _service(result, result.service) if result.service else {}
+    if result.margins and result.requirements and not result.unmet_limits:
+        lines["Harvest margin"] = _margin(result, result.margins)
+    return lines | ({"To pass": cure} if (cure := remedies(found)) else {})
+
+
+def remedies(found: dict[str, float | str] | None) -> str | None:
+    keys = [f"{key} = {json.dumps(value)}" for key, value in (found or {}).items()]
+    return f"set at least {' or '.join(keys)}" if keys else None
+
+
+def case_table(result: SignOff) -> tuple[list[str], list[CaseRow]]:
+    """The names of the figures, and the rows. Of many cases, the nominal one and those that deliver least."""
+    nominal, *others = result.cases
+    others.sort(key=lambda case: (case.passed, case.reward))
+    grid, names, rows = result.worst.model.grid, list[str](), []
+    for case in (nominal, *others[: _MOST_CASES_SHOWN - 1]):
+        if isinstance(case, CaseRun):
+            a_day = case.packets * units.DAY_S / (case.frames * grid.frame_s)
+            figures = {"Packets a day": _number(a_day), "Failed frames": f"{case.failures:,}"}
+            figures["Longest silence"] = units.show(case.longest_silence_s, "s")
+            figures |= {} if case.min_voltage_v is None else {"Lowest voltage": f"{case.min_voltage_v:.3f} V"}
+        else:
+            figures = {
+                "Delivers": grid.show_rate(case.packets_per_frame),
+                "Failed frames": _share(case.failure_rate),
+            }
+        names = list(figures)
+        rows.append(CaseRow(case.name, [*figures.values()], "pass" if case.passed else "FAIL"))
+    return names, rows
+
+
+def _figures(one: Requirement, is_promised: bool) -> tuple[str, str, str]:
+    """What is required, the worst value, and the margin."""
+    sign = "-" * (one.margin < 0)
+    if one.unit == "V":
+        return (
+            f"voltage at least {one.limit:.3f} V",
+            f"{one.worst:.3f} V",
+            sign + units.show(abs(one.margin), "V"),
+        )
+    if one.unit == "s":
+        required = f"silence at most {units.show(one.limit, 's')}"
+        if math.isinf(one.worst):
+            return required, "for good", "none"
+        return required, units.show(one.worst, "s"), sign + units.show(abs(one.margin), "s")
+    if one.limit:
+        return f"failed frames at most {_share(one.limit)}", _share(one.worst), sign + _share(abs(one.margin))
+    return "no failed frames", _share(one.worst), "any weather" if is_promised and one.passed else "none"
+
+
+def _service(result: SignOff, service: Service) -> dict[str, str]:
+    assert result.worst.replayed
+    is_short = result.worst.replayed.frames * result.worst.model.spec.frame_s < _WEEK_S
+    week = "over the whole trace at worst" if is_short else "in the worst week"
+    start = None if is_short else f"from {service.worst_week_start}"
+    where = _where(result, service.worst_week_case, start)
+    worst = f"{_number(service.worst_week_packets_per_day)} {week}" + (f" ({where})" if where else "")
+    lines = {"Packets a day": f"{_number(service.packets_per_day)} on a typical day; {worst}"}
+    left = f"{service.lowest_charge:.0%} of the charge left"
+    where = _where(result, service.lowest_case, service.lowest_date)
+    if service.lowest_voltage_v is None:
+        return lines | {"Lowest charge": f"{left} ({where})"}
+    return lines | {"Lowest voltage": f"{service.lowest_voltage_v:.3f} V, {left} ({where})"}
+
+
+def _margin(result: SignOff, margins: Margins) -> str:
+    if margins.harvest_case is None:
+        return "the limits hold however little is harvested"
+    cases = " in every case" * (len(result.cases) > 1)
+    line = f"the limits hold{cases} with {margins.harvest:.0%} less harvest"
+    if not margins.harvest:
+        line = f"none: a limit is missed with 1% less harvest{cases and f' ({margins.harvest_case})'}"
+    return line + (f"; a fit aims for {margins.harvest_aim:.0%}" if margins.harvest_aim else "")
+
+
+def _where(result: SignOff, case: str, date: str | None) -> str:
+    return "; ".join(filter(None, [case if len(result.cases) > 1 else None, date]))
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if value >= 99.95 else f"{float(f'{value:.3g}'):g}"
+
+
+def _share(rate: float) -> str:
+    return percent(rate) if rate else "0"

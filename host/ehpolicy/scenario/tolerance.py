@@ -1,0 +1,102 @@
+"""The `tolerance` section: how far each part, and the harvest, may be off."""
+
+import re
+from typing import NamedTuple
+
+from ehpolicy import units
+from ehpolicy.errors import InputError
+from ehpolicy.model.spec import ReadingError, Tolerance
+from ehpolicy.scenario import schema
+from ehpolicy.scenario.measures import Measures
+
+_PLUS_OR_MINUS = re.compile(r"\s*(?:±|\+/?[-−])\s*")
+_SIGN = re.compile(r"\s*([-+−–])\s*")
+_LARGEST_SHARE = 1e4
+_FORMS = 'give a share such as "20%", or a pair such as ["-40%", "+20%"]'
+
+
+class _Ends(NamedTuple):
+    low: float
+    high: float
+    in_volts: bool
+
+
+def read_tolerance(file: schema.ScenarioFile, measures: Measures, warnings: list[str]) -> Tolerance:
+    given, tolerance = file.tolerance, Tolerance()
+    _check_that_each_has_a_meaning(file)
+    for name in sorted(given.given()):
+        key = f"tolerance.{name}"
+        ends = _read_ends(getattr(given, name), key)
+        if ends.low > 0 or ends.high < 0:
+            warnings.append(f"{key} leaves out the nominal value; if that is not meant, check its signs")
+        if name == "reading":
+            tolerance = tolerance._replace(reading=_reading_errors(ends, measures))
+            continue
+        is_size = name in ("capacitance", "capacity")
+        if is_size and ends.low <= -1:
+            raise InputError(f"{key}: {ends.low:.0%} leaves no store; keep its lower end above -100%")
+        if name == "radio" and ends.low <= -1:  # a free packet is no harder case, and fits no grid
+            ends = ends._replace(low=0.0)
+        factors = max(1 + ends.low, 0.0), max(1 + ends.high, 0.0)
+        tolerance = Tolerance(**tolerance._asdict() | {"size" if is_size else name: factors})
+    return tolerance
+
+
+def _check_that_each_has_a_meaning(file: schema.ScenarioFile) -> None:
+    given, storage = file.tolerance.given(), file.storage
+    size, other = ("capacitance", "capacity") if storage.capacitance else ("capacity", "capacitance")
+    if other in given:
+        raise InputError(f"tolerance.{other}: this store is given by storage.{size}; use tolerance.{size}")
+    values = {"storage.leakage": storage.leakage, "storage.esr": storage.esr, "node.sleep": file.node.sleep}
+    for key, value in values.items():
+        if (name := key.partition(".")[2]) in given and value is None:
+            raise InputError(f"tolerance.{name}: has no meaning without {key}; give that, or remove this")
+
+
+def _reading_errors(ends: _Ends, measures: Measures) -> tuple[ReadingError, ...]:
+    key = "tolerance.reading"
+    if not ends.in_volts:
+        if ends.low <= -1:
+            raise InputError(f"{key}: at {ends.low:.0%} the node reads nothing; give a smaller share")
+        return ReadingError(gain=1 + ends.low), ReadingError(gain=1 + ends.high)
+    if max(-ends.low, ends.high) >= measures.need_capacitor(key).v_max:
+        raise InputError(f"{key}: is more than storage.v_max; check its unit (mV is not V)")
+    return ReadingError(offset_v=ends.low), ReadingError(offset_v=ends.high)
+
+
+def _read_ends(value: float | str | list[float | str], key: str) -> _Ends:
+    """One value stands for plus and minus, unless it has a sign."""
+    if not isinstance(value, list):
+        both_ways = _PLUS_OR_MINUS.match(value) if isinstance(value, str) else None
+        one = str(value)[both_ways.end() :] if both_ways else value
+        size, in_volts = _read_end(one, key)
+        if size < 0 or _SIGN.match(str(one)):
+            return _Ends(min(size, 0.0), max(size, 0.0), in_volts)
+        return _Ends(-size, size, in_volts)
+    if len(value) != 2:
+        raise InputError(f"{key}: a list of {len(value)} cannot be used; {_FORMS}")
+    (low, low_in_volts), (high, high_in_volts) = (_read_end(end, key) for end in value)
+    if low and high and low_in_volts != high_in_volts:
+        raise InputError(f"{key}: mixes a share and a voltage; give both ends in the same way")
+    if low > high:
+        raise InputError(f'{key}: give the lower end first, with its sign, as in ["-40%", "+20%"]')
+    return _Ends(low, high, low_in_volts if low else high_in_volts)
+
+
+def _read_end(value: float | str, key: str) -> tuple[float, bool]:
+    """A signed share or voltage, and whether it is a voltage."""
+    if not isinstance(value, str):
+        if abs(value) > 1:
+            raise InputError(f'{key}: {value:g} could be a share or a percentage; write it like "{value:g}%"')
+        return value, False
+    sign, takes_volts = _SIGN.match(value), key.endswith("reading")
+    text, direction = value[sign.end() :] if sign else value, -1 if sign and sign[1] != "+" else 1
+    expected = _FORMS + (', or a voltage such as "30 mV"' if takes_volts else "")
+    number, unit = units.split(text, key, expected)
+    if unit == "%" and 0 <= number <= 100 * _LARGEST_SHARE:
+        return direction * number / 100, False
+    if not unit:
+        return _read_end(direction * number, key)
+    if takes_volts and units.unit_kind(unit, "voltage"):
+        return direction * units.si(text, key, "voltage", allow_zero=True), True
+    raise InputError(f"{key}: {value!r} cannot be used; {expected}")
