@@ -64,7 +64,9 @@ def run_through(scenario: ehpolicy.Scenario, table: ehpolicy.Table, reading: Rea
         broken[int(start_s / 3600 / HOURS) : int(end_s / 3600 / HOURS) + 1] = 1
     earns = (history["zone"] >= 0) & (history["failed"] == 0)
     rewards = model.rewards[list(policy.actions)][history["zone"]] * earns
-    return Years(broken, history["failed"].reshape(count, -1).sum(axis=1), rewards.reshape(count, -1).mean(axis=1))
+    return Years(
+        broken, history["failed"].reshape(count, -1).sum(axis=1), rewards.reshape(count, -1).mean(axis=1)
+    )
 
 
 def main() -> None:
@@ -72,7 +74,7 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="the folder that holds the four stations' files")
     parser.add_argument("--year", type=int, default=1, help="fit to this year, and test on all others")
     parser.add_argument("--no-tolerances", action="store_true", help="fit for nominal parts, with no margin")
-    arguments, totals, rewards = parser.parse_args(), np.zeros(4, int), []
+    arguments, totals, rewards = parser.parse_args(), np.zeros(4, int), list[float]()
     tolerance = {"harvest": "0%"} if arguments.no_tolerances else TOLERANCE
     header("station", "margin", "unseen years", "broken", "broken, bad parts", "failed frames", "reward")
     with tempfile.TemporaryDirectory() as folder:

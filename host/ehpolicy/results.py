@@ -93,6 +93,7 @@ class Requirement(Result):
     """In `unit`. Below 0 where the limit is missed."""
     case: str
     date: str | None
+    """Where no frame fails or is skipped in any case, these two are of the lowest charge."""
     passed: bool
 
 

@@ -54,24 +54,26 @@ def _troubles(outcome: Outcome) -> dict[str, str]:
     troubles = {"trap": "the node can be caught in a trap"} if outcome.traps else {}
     if not outcome.reward:
         return {"nothing": "the node earns nothing"}
+    thresholds, actions, _ = outcome.policy
+    for zone, level in enumerate(thresholds, 1):
+        if level > outcome.model.capacity and actions[zone] != actions[zone - 1]:
+            troubles.setdefault("zone", f"the node never reaches zone {zone}: even a full store reads lower")
     return troubles | (_troubles_in_a_replay(outcome.model, outcome.replayed) if outcome.replayed else {})
 
 
 def about_a_costly_limit(key: str, kept: Outcome, left_out: Outcome) -> str:
-    grid = kept.model.grid
-    with_it, without = (
-        grid.show_rate(one.packets_per_frame, kept.packets_per_frame) for one in (kept, left_out)
-    )
-    earns = f"{left_out.reward / kept.reward:.1f} times as much" if kept.reward else "something"
-    prices = [f"{left_out.failure_rate:.2%} of its frames would fail"] * (left_out.failure_rate >= 5e-5)
+    rate, free_rate = kept.packets_per_frame, left_out.packets_per_frame
+    sends = f"sends {kept.model.grid.show_rate(free_rate)}"
+    if kept.reward:
+        gain = left_out.reward / kept.reward
+        sends += f", {free_rate / rate:.1f} times as many, and earns {gain:.1f} times as much"
+    prices = [f"{left_out.failure_rate:.2%} of its frames fail"] if left_out.failure_rate >= 5e-5 else []
     if left_out.replayed and key == "limits.max_silence":
         prices.append(
-            f"it would be silent for {units.show(left_out.replayed.passes['longest_silence'].max(), 's')}"
+            f"it is silent for {units.show(left_out.replayed.passes['longest_silence'].max(), 's')}"
         )
     but = f"; but {' and '.join(prices)}" if prices else ""
-    return (
-        f"{key} costs much: without that limit the node earns {earns}, with {without} against {with_it}{but}"
-    )
+    return f"{key} costs much: without that limit the node {sends}{but}"
 
 
 def about_the_search(model: Model, found: Found, budget: SearchBudget) -> Iterator[str]:
@@ -138,8 +140,9 @@ def _reasons_for_earning_nothing(outcome: Outcome) -> Iterator[str]:
 def _troubles_in_a_replay(model: Model, replayed: Replayed) -> dict[str, str]:
     spec, troubles, wait = model.spec, {}, first_sending_frame(replayed.history)
     if wait * spec.frame_s > min(spec.limits.max_silence_s or math.inf, max(units.DAY_S, spec.frame_s)):
+        first = model.grid.show_time(wait)
         troubles["wait"] = (
-            f"the node sends nothing for its first {model.grid.show_time(wait)}, and that wait counts as no silence; "
+            f"the node sends nothing for its first {first}, and that wait counts as no silence; "
             "to shorten it, put the node out charged (storage.initial) or choose a smaller store"
         )
     dead = replayed.passes[0]["dead_frames"] / replayed.frames

@@ -73,21 +73,20 @@ def sign_off(evaluator: Evaluator, policy: Policy) -> tuple[Outcome, SignOff, li
 def _summary_of(outcome: Outcome) -> _Summary:
     model, replayed, found = outcome.model, outcome.replayed, list(findings(outcome))
     unmet = [one.unmet for one in found if one.unmet]
-    verdict = {"name": model.case.name, "passed": not unmet, "unmet_limits": unmet}
     if not replayed:
         figures = outcome.reward, outcome.failure_rate, outcome.packets_per_frame
         case = CaseOnChain(model.case.name, not unmet, unmet, *figures)
         return _Summary(case, found, outcome.reward, (None, None), None)
     depth_j = replayed.passes["deepest" if replayed.passes["packets"].any() else "deepest_ever"].max()
     run, reserve = (
-        CaseRun(**vars(run_of(model, replayed)) | verdict),
+        CaseRun(**vars(run_of(model, replayed)), name=model.case.name, passed=not unmet, unmet_limits=unmet),
         1 - depth_j / model.spec.store.capacity_j,
     )
     return _Summary(run, found, float(reserve), lowest_point(outcome), _worst_week(model, replayed))
 
 
 def _requirements(summaries: list[_Summary]) -> tuple[list[Requirement], list[str]]:
-    """Also a sentence for each limit that is missed. Of cases that tie, the one with least in reserve counts."""
+    """Also a sentence for each one missed. Of cases that tie, the one with least in reserve counts."""
     by_key, requirements, unmet = defaultdict[str, list[tuple[Finding, _Summary]]](list), [], []
     for summary in summaries:
         for finding in summary.findings:
@@ -95,7 +94,9 @@ def _requirements(summaries: list[_Summary]) -> tuple[list[Requirement], list[st
     for key, found in by_key.items():
         worst, summary = min(found, key=lambda pair: (not pair[0].unmet, pair[0].margin, pair[1].reserve))
         figures, name = (worst.limit, worst.unit, worst.worst, worst.margin), summary.case.name
-        requirements.append(Requirement(key, *figures, name, worst.date, not worst.unmet))
+        requirements.append(
+            Requirement(key, *figures, name, worst.date or summary.lowest[1], not worst.unmet)
+        )
         if worst.unmet:
             count = sum(bool(finding.unmet) for finding, _ in found)
             where = f" (in {count} of {len(found)} cases; the worst is {name})" if len(found) > 1 else ""

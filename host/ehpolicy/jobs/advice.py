@@ -12,8 +12,8 @@ from ehpolicy.scenario.dimensions import Dimension
 from ehpolicy.solver import Evaluator, heuristics
 from ehpolicy.solver.budget import SearchBudget, threads_for
 
-# A limit costs much if the node would earn this many times as much without it.
-_MUCH = 4 / 3
+# A limit costs much if without it the node would earn a third more, or clearly more with twice the packets.
+_MUCH_MORE, _CLEARLY_MORE, _TIMES_THE_PACKETS = 4 / 3, 1.15, 2
 _MOST_PANELS, _MOST_STORES = 1024, 64
 
 
@@ -44,7 +44,7 @@ def _costly_limits(evaluator: Evaluator, solution: Solution, budget: SearchBudge
     if not enforced:
         return []
     bound = solution.upper_bound if solution.replay else heuristics.bounds(model)["storable"]
-    if bound < _MUCH * solution.reward:
+    if bound < _CLEARLY_MORE * min(solution.reward, solution.outcome.reward):
         return []
     quick = budget.anew(quick=True)
 
@@ -53,7 +53,8 @@ def _costly_limits(evaluator: Evaluator, solution: Solution, budget: SearchBudge
         outcome = free.outcome_in(
             free.model, free.search(quick.anew(), None if model.sensor.perfect else policy)
         )
-        is_much = outcome.reward > _MUCH * solution.outcome.reward
+        sends_more = outcome.packets_per_frame > _TIMES_THE_PACKETS * solution.packets_per_frame
+        is_much = outcome.reward > (_CLEARLY_MORE if sends_more else _MUCH_MORE) * solution.outcome.reward
         return about_a_costly_limit(limits.keys[field], solution.outcome, outcome) if is_much else None
 
     with threads_for(quick) as threads:

@@ -6,7 +6,15 @@ from itertools import product
 from typing import NamedTuple
 
 from ehpolicy import units
-from ehpolicy.model.spec import Actions, NodeSpec, ReadingError, SensorSpec, Tolerance
+from ehpolicy.model.spec import (
+    NO_TOLERANCE,
+    TRUE_READING,
+    Actions,
+    NodeSpec,
+    ReadingError,
+    SensorSpec,
+    Tolerance,
+)
 
 # Which end of a tolerance leaves the node less energy. A reading that is off does harm either way.
 _HARSH_END = {"size": min, "leakage": max, "sleep": max, "radio": max, "esr": max, "harvest": min}
@@ -21,7 +29,7 @@ class Corner(NamedTuple):
     radio: float = 1.0
     esr: float = 1.0
     harvest: float = 1.0
-    reading: ReadingError = ReadingError()
+    reading: ReadingError = TRUE_READING
 
     def applied(self, spec: NodeSpec, actions: Actions) -> NodeSpec:
         """`actions` are the nominal node's, so that their numbers mean the same in every corner."""
@@ -34,7 +42,7 @@ class Corner(NamedTuple):
             radio=replace(actions, costs_j=costs_j, currents_a=currents_a),
             sensor=SensorSpec(1, noise=spec.sensor.noise),  # a table brings its own thresholds
             reading=self.reading,
-            tolerance=Tolerance(),
+            tolerance=NO_TOLERANCE,
         )
 
     def name(self, spec: NodeSpec) -> str:

@@ -145,6 +145,9 @@ class ReadingError(NamedTuple):
     offset_v: float = 0.0
 
 
+TRUE_READING = ReadingError()
+
+
 class Tolerance(NamedTuple):
     """The two ends of each one's range, or one value where it has none. All but the reading are factors."""
 
@@ -154,12 +157,15 @@ class Tolerance(NamedTuple):
     radio: tuple[float, ...] = (1.0,)
     esr: tuple[float, ...] = (1.0,)
     harvest: tuple[float, ...] = (1.0,)
-    reading: tuple[ReadingError, ...] = (ReadingError(),)
+    reading: tuple[ReadingError, ...] = (TRUE_READING,)
 
     @property
     def covers_the_weather(self) -> bool:
         """Whether the user has said how far the harvest may be off, be that not at all."""
         return len(self.harvest) > 1
+
+
+NO_TOLERANCE = Tolerance()
 
 
 @dataclass(frozen=True)
@@ -211,5 +217,5 @@ class NodeSpec:
     sensor: SensorSpec
     limits: Limits
     grid: GridSpec
-    tolerance: Tolerance = Tolerance()
-    reading: ReadingError = ReadingError()
+    tolerance: Tolerance = NO_TOLERANCE
+    reading: ReadingError = TRUE_READING

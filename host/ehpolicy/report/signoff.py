@@ -40,8 +40,10 @@ def requirement_rows(result: SignOff) -> list[RequirementRow]:
     for one in result.requirements:
         figures = _figures(one, is_promised=result.worst.model.permits(result.worst.policy))
         where = _where(result, one.case, one.date)
-        if one.passed and not one.date and (result.service or not one.worst):
-            where = "the same in every case" if len(result.cases) > 1 else "throughout"
+        if not one.worst:
+            where = "none in any case" if len(result.cases) > 1 else "none at any time"
+        elif one.unit == "s" and one.passed and one.worst <= result.worst.model.spec.frame_s:
+            where = f"no frame is skipped; nearest to it: {where}"
         rows.append(RequirementRow(*figures, "pass" if one.passed else "FAIL", where))
     return rows
 

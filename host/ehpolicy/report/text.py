@@ -82,7 +82,8 @@ def sweep(result: Sweep) -> str:
     if not designs[0]:
         return shown(rewards)
     in_time_order = shown([[row[0], *design] for row, design in zip(rewards, designs, strict=True)])
-    return f"Each value's design, in time order:\n{in_time_order}\n\nFor the trace's histogram:\n{shown(rewards)}"
+    on_the_histogram = f"For the trace's histogram:\n{shown(rewards)}"
+    return f"Each value's design, in time order:\n{in_time_order}\n\n{on_the_histogram}"
 
 
 def sweep_csv(result: Sweep) -> str:

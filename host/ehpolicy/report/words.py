@@ -203,4 +203,5 @@ def _evidence(result: Evaluation) -> str:
     proof = "proven optimal for the model" + (f", to within {gap * 100:.2g}%" if gap > 1e-8 else "")
     if len(result.cases) == 1 or not result.requirements or result.unmet_limits:
         return proof + " with nominal parts" * (len(result.cases) > 1)
-    return f"{proof}: of the tables that keep the limits in all {len(result.cases)} cases, none earns more in the nominal one"
+    rivals = f"of the tables that keep the limits in all {len(result.cases)} cases"
+    return f"{proof}: {rivals}, none earns more in the nominal one"

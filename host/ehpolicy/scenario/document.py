@@ -80,7 +80,7 @@ def validate(document: Document) -> ScenarioFile:
 
 
 def trace_sources(trace: str | list[str] | None) -> dict[str, str]:
-    """The files of `harvest.trace`, by name. Where two share a name, all go by their paths from a common folder."""
+    """The files of `harvest.trace` by name; or, if two share one, by their paths from a common folder."""
     sources = list(dict.fromkeys([trace] if isinstance(trace, str) else trace or ()))
     names = [Path(source).name for source in sources]
     if len(set(names)) < len(names):

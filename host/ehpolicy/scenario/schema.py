@@ -79,7 +79,7 @@ def _number_in(pattern: str, kind: type) -> tuple[object, ...]:
 
 
 def _files(value: object) -> str | list[str]:
-    names = value if isinstance(value, list) else [value]
+    names: list[Any] = value if isinstance(value, list) else [value]
     if not 1 <= len(names) <= limits.TRACES or not all(isinstance(name, str) for name in names):
         cure = f"give a file's name in quotes, or a list of up to {limits.TRACES}"
         raise ValueError(f"{repr(value)[:60]} cannot be used; {cure}")

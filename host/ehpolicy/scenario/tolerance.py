@@ -1,7 +1,7 @@
 """The `tolerance` section: how far each part, and the harvest, may be off."""
 
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ehpolicy import units
 from ehpolicy.errors import InputError
@@ -22,7 +22,7 @@ class _Ends(NamedTuple):
 
 
 def read_tolerance(file: schema.ScenarioFile, measures: Measures, warnings: list[str]) -> Tolerance:
-    given, tolerance = file.tolerance, Tolerance()
+    given, ranges = file.tolerance, dict[str, Any]()
     _check_that_each_has_a_meaning(file)
     for name in sorted(given.given()):
         key = f"tolerance.{name}"
@@ -30,7 +30,7 @@ def read_tolerance(file: schema.ScenarioFile, measures: Measures, warnings: list
         if ends.low > 0 or ends.high < 0:
             warnings.append(f"{key} leaves out the nominal value; if that is not meant, check its signs")
         if name == "reading":
-            tolerance = tolerance._replace(reading=_reading_errors(ends, measures))
+            ranges[name] = _reading_errors(ends, measures)
             continue
         is_size = name in ("capacitance", "capacity")
         if is_size and ends.low <= -1:
@@ -38,8 +38,8 @@ def read_tolerance(file: schema.ScenarioFile, measures: Measures, warnings: list
         if name == "radio" and ends.low <= -1:  # a free packet is no harder case, and fits no grid
             ends = ends._replace(low=0.0)
         factors = max(1 + ends.low, 0.0), max(1 + ends.high, 0.0)
-        tolerance = Tolerance(**tolerance._asdict() | {"size" if is_size else name: factors})
-    return tolerance
+        ranges["size" if is_size else name] = factors
+    return Tolerance(**ranges)
 
 
 def _check_that_each_has_a_meaning(file: schema.ScenarioFile) -> None:

@@ -78,7 +78,7 @@ class Evaluator(ABC):
         return all(self._keeps_limits(model, model.carried(self.model, policy)) for model in cases)
 
     def has_a_thrifty_table(self) -> bool:
-        """Whether the cheapest action keeps the limits. That takes no search, and little else ever does better."""
+        """Whether the cheapest action keeps the limits. That takes no search, and seldom can another."""
         space = Space(self.model, for_local_search=True)
         policies = map(space.policy, dict.fromkeys(space.thrifty_points()))
         return any(self.keeps_limits(policy) and self._lives_on_its_harvest(policy) for policy in policies)

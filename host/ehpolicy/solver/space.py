@@ -63,7 +63,7 @@ class Space:
         return self.nearest_allowed([*own_ranks, *policy.thresholds])
 
     def moved(self, variable: int, value: int, step: int) -> int:
-        """For local search a step is an even share of the costs' logarithms, however the actions are spaced."""
+        """For local search a step multiplies an action's cost, however the actions are spaced."""
         costs = self._log_costs
         if not self.rising or variable >= self.zones or abs(step) <= 1 or not 0 < value <= len(costs):
             return value + step
@@ -73,8 +73,17 @@ class Space:
         )
 
     def padded(self, policy: Policy) -> Policy:
-        """The same decisions in this space's count of zones: the widest is halved, again and again."""
-        sensor, edges, actions = self.model.sensor, list(policy.thresholds), list(policy.actions)
+        """The same decisions in this space's count of zones. Spare ones halve the widest, again and again."""
+        if not self.places_thresholds:
+            return policy
+        changes = [
+            zone for zone in range(1, len(policy.actions)) if policy.actions[zone] != policy.actions[zone - 1]
+        ]
+        edges, actions = (
+            [policy.thresholds[zone - 1] for zone in changes],
+            [policy.actions[z] for z in (0, *changes)],
+        )
+        sensor = self.model.sensor
         while len(actions) < self.zones:
             ends = [sensor.lowest_threshold - 1, *edges, sensor.highest_threshold + 1]
             zone = int(np.diff(ends).argmax())
@@ -83,7 +92,7 @@ class Space:
         return Policy(tuple(edges), tuple(actions))
 
     def splits(self, policy: Policy) -> list[Point]:
-        """For a policy with one zone fewer: each zone in turn is cut, and a part leans towards its neighbour."""
+        """From one zone fewer: each zone in turn is cut, and one part leans towards its neighbour."""
         ranks, points = [self.actions.tolist().index(action) for action in policy.actions], []
         ends, around = [0, *policy.thresholds, self.model.capacity + 1], [0, *ranks, len(self.actions)]
         for zone, rank in enumerate(ranks):
@@ -101,7 +110,7 @@ class Space:
         return points
 
     def thrifty_points(self) -> list[Point]:
-        """Idling, and the cheapest action from the lowest or highest threshold up: the likeliest to meet a limit."""
+        """Idling, and the cheapest action from the lowest or highest threshold up: the safest tables."""
         zones, lowest, highest = self.zones, self.lowest[self.zones :], self.highest[self.zones :]
         ways = (zones, lowest), (0, lowest), (1, lowest), (zones - 1, highest)
         return [self.nearest_allowed([*[0] * idle, *[1] * (zones - idle), *edges]) for idle, edges in ways]

@@ -84,7 +84,7 @@ def test_a_sweep_is_compare_at_each_value_in_order():
 
 def test_a_designs_neighbours_are_the_optima_of_their_scenarios():
     scenario, quick = ehpolicy.load(PAPER), SearchBudget(quick=True)
-    design = ehpolicy.solve(scenario).outcome
+    design = ehpolicy.solve(scenario)
     zones = neighbours.with_other_zones(evaluator_for(scenario.cases), design, quick)
     stores = neighbours.with_other_stores(Dimension.store(scenario), design, quick)
     assert [one.outcome.reward for one in zones] == [

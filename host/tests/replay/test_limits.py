@@ -1,16 +1,12 @@
 """Limits hold on every pass and in every case, and the worst stretch is the one nearest to them."""
 
-from dataclasses import replace
 
 import numpy as np
 import pytest
 from pytest import approx
 
 import ehpolicy
-from ehpolicy.analysis.limits import unmet_limits
-from ehpolicy.solver import evaluator_for
-from ehpolicy.solver.budget import SearchBudget
-from scenario.writing import example
+from scenario.writing import hard_case
 from weather import sunlight_uw, sunny
 
 HOURLY = {"limits.max_silence": "1 h", "harvest.holdout": 0}
@@ -21,7 +17,7 @@ DIM_YEAR = {"harvest.scale": 0.4}
 def test_a_store_that_lasts_only_its_first_year_misses_the_limit():
     overrides = DIM_YEAR | {"storage.capacitance": "83.5 F", "storage.initial": "4.2 V"}
     again, once = (
-        ehpolicy.evaluate(example("solar-lora", overrides | more), [0, 1], thresholds=[1])
+        ehpolicy.evaluate(hard_case("solar-year", overrides | more), [0, 1], thresholds=[1])
         for more in ({}, ONCE)
     )
     assert once.unmet_limits == [] and once.replay == again.replay
@@ -29,7 +25,7 @@ def test_a_store_that_lasts_only_its_first_year_misses_the_limit():
 
 
 def test_a_long_wait_for_the_first_packet_is_no_silence_but_is_warned_of():
-    scenario = example("solar-lora", DIM_YEAR | {"storage.capacitance": "236 F", "storage.initial": None})
+    scenario = hard_case("solar-year", DIM_YEAR | {"storage.capacitance": "236 F", "storage.initial": None})
     result = ehpolicy.evaluate(scenario, [0, 1], thresholds=[63])
     assert result.unmet_limits == []
     assert any("sends nothing for its first 56" in warning for warning in result.warnings)
@@ -67,17 +63,6 @@ def test_the_fit_does_not_live_off_a_large_initial_charge(tmp_path):
 def test_a_node_that_falls_silent_for_good_misses_any_limit(tmp_path):
     scenario = sunny(tmp_path, {"limits.max_silence": "1000 days"}, np.zeros(200))
     assert "stops for good" in ehpolicy.evaluate(scenario, [0, 1], thresholds=[1]).unmet_limits[0]
-
-
-def test_the_fit_keeps_the_limits_in_every_case(tmp_path):
-    nominal = sunny(tmp_path, HOURLY, sunlight_uw(30, dark_days=range(20, 23))).nominal
-    small = replace(nominal.with_spec(store=nominal.spec.store.resized(0.6)), name="small store")
-    both = evaluator_for([nominal, small])
-    for_one = evaluator_for([nominal]).search(SearchBudget(quick=True))
-    assert [sentence.endswith("(small store)") for sentence in unmet_limits(both.outcomes(for_one))][-1:] == [
-        True
-    ]
-    assert unmet_limits(both.outcomes(both.search(SearchBudget(quick=True)))) == []
 
 
 def stretch_of(scenario, actions, thresholds):

@@ -1,4 +1,4 @@
-"""One number for each policy on a random harvest: its nominal reward, if it keeps the limits in every case."""
+"""One number for a policy on a random harvest: its nominal reward, if it keeps the limits in every case."""
 
 from collections.abc import Sequence
 
@@ -23,7 +23,7 @@ class ChainScorer:
         self._counts_voltage = not any(PolicyChain(one, idle).excess_time_too_low for one in cases)
 
     def score(self, policy: Policy, best: float = 0.0) -> float:
-        """Below 0 by how far a limit is missed. What cannot beat the `best` is tried in the harshest cases only."""
+        """Below 0 by how far a limit is missed. What cannot beat `best` meets only the harshest cases."""
         chain = PolicyChain(self.model, policy)
         if excess := self._excess(chain):
             return -excess

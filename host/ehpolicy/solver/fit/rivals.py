@@ -1,4 +1,4 @@
-"""What a node could do instead of following a fitted table. Each is tuned for the table's own cases and limits."""
+"""What a node could do instead of following a table. Each is tuned for the table's cases and limits."""
 
 import itertools
 from collections.abc import Sequence

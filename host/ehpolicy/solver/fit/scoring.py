@@ -32,8 +32,9 @@ _NEARLY_A_YEAR_S = 0.65 * YEAR_S  # as much as a trial table sees of one
 # In other weather, missing a limit for 1% of the time costs as much as 10% of the reward.
 _PRICE_OF_A_BREACH = 10.0
 # The percent of reward that 1% more margin is worth: up to the aim, a little further, and at any margin.
-_PRICE_OF_MARGIN, _PRICE_OF_MORE, _PRICE_IN_A_TIE = 1.5, 0.8, 0.02
+_PRICE_OF_MARGIN, _PRICE_OF_MORE, _PRICE_IN_A_TIE = 1.5, 1.0, 0.02
 _MORE_MARGIN = 0.1
+_PRICE_OF_A_LOST_ZONE = 0.03
 _MARGINS = np.r_[0:35, 35:91:2.5] / 100
 
 
@@ -59,6 +60,8 @@ class Scorer:
             prices += _PRICE_OF_MARGIN * _MARGINS.clip(max=WEATHER_MARGIN)
             prices += _PRICE_OF_MORE * (_MARGINS - WEATHER_MARGIN).clip(0, _MORE_MARGIN)
         self._worths = np.unique(np.exp(prices).round(12))
+        self._for_tables, gain, offset_v = for_tables, *min(spec.tolerance.reading)
+        self._highest_reading = models[0].sensor.readings[-1] * gain + 1000 * offset_v
         self.least_reward = 0.0
         """A controller that earns less in the nominal case loses."""
 
@@ -92,6 +95,10 @@ class Scorer:
         for replayer, runs in zip(self._earning[1:], others, strict=True):
             breach = replayer.breach(runs) if self._depends_on_weather else 0
             total += runs["reward"] / (1 + _PRICE_OF_A_BREACH * breach)
+        if self._for_tables:  # a zone that some nodes can never read is seldom worth its gain
+            changes = np.diff(controllers.actions, axis=1) != 0
+            is_out_of_reach = (changes & (controllers.rises[:, 1:] > self._highest_reading)).any(axis=1)
+            total[is_out_of_reach] *= 1 - _PRICE_OF_A_LOST_ZONE
         frames = self.nominal.frames
         return np.where(
             nominal["reward"] / frames >= self.least_reward, total / frames / len(self._earning), -1

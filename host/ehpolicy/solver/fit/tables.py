@@ -25,7 +25,7 @@ _FINALISTS, _MOST_RESTARTS = 4, 3
 
 
 def fit_table(models: Sequence[Model], budget: SearchBudget, start: Policy | None = None) -> Policy:
-    """It keeps the limits in every case, if any can. A `start` with the sensor's zones shortens the search."""
+    """It keeps the limits in every case, if any can. A `start` shortens the search."""
     fit, space = _Fit(models, budget), Space(models[0], for_local_search=True)
     if start or not space.places_thresholds:
         climber = fit.searched(space, [space.point_near(start)] if start else [], 1.0)

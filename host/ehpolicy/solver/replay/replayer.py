@@ -110,7 +110,7 @@ class Replayer:
         return int((deeper > deeper.max() - _CLEARLY).argmax())
 
     def breach(self, runs: Runs, policy: Policy | None = None) -> Floats:
-        """By how far each run misses the limits, as shares of the trace and the store; 0 where it meets them."""
+        """By how far each run misses the limits, in shares of the trace and the store; else 0."""
         node, excess_s, capacity_j = self.node, runs["excess_silence"], self.node.store.capacity_j
         failing = np.maximum(runs["failures"] / self.frames - self.model.allowed_failure_rate(policy), 0.0)
         worst_s = np.maximum(runs["longest_silence"] - node.silence_limit_s, 0.0)
@@ -122,7 +122,7 @@ class Replayer:
     def worst_breach(
         self, controllers: Controllers, light: float = 1.0, policy: Policy | None = None
     ) -> Floats:
-        """Up to the first pass on which all miss a limit. `light` is a factor on what the converter delivers."""
+        """Up to the first pass on which all miss a limit. `light` multiplies the delivered harvest."""
         runs = fresh_runs(len(controllers.actions), self.model.initial_j)
         runs["light"] = light
         worst = self.breach(self.follow(controllers, runs), policy)
