@@ -15,7 +15,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from benchmark_commands import first_and_later_runs, solar_design_beside_the_release, ten_times_the_usual_size
+from benchmark_commands import (
+    first_and_later_runs,
+    real_parts_and_ten_years,
+    solar_design_beside_the_release,
+    ten_times_the_usual_size,
+)
 from markdown_tables import header, megabytes, row
 from peers import ModelArrays, PeerError, measure, peer_versions, run_mdpsolver, run_paynt, run_quantecon
 
@@ -143,6 +148,7 @@ PARTS = {
     "large": large_evaluations,
     "commands": first_and_later_runs,
     "release": solar_design_beside_the_release,
+    "tolerances": real_parts_and_ten_years,
     "tenfold": ten_times_the_usual_size,
 }
 

@@ -9,13 +9,16 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
 from markdown_tables import header, megabytes, row
 
+import ehpolicy
 from ehpolicy.resources import EXAMPLES_DIR
 
 USUAL = ("--help", "solve paper.toml", "design paper.toml", "design solar-lora.toml")
 # The release that the solar design is timed against, and the most of its time that each kind of run may take.
 RELEASE, SHARES = "cc07c8c", {"first run": 2 / 3, "later runs": 1.2}
+_EXAMPLE = "policy_tables/solar-lora.toml"
 _ROUNDS, _LATER_RUNS = 3, 2
 _MODES = ",".join(f'{{distribution="geometric",mean={mean},max=50}}' for mean in range(11, 31))
 _TRANSITIONS = [[0.81 if row == column else 0.01 for column in range(20)] for row in range(20)]
@@ -70,18 +73,49 @@ def solar_design_beside_the_release(folder: Path) -> None:
         sys.exit(f"this part needs a clone that holds commit {RELEASE}: {archive.stderr.decode().strip()}")
     release.mkdir()
     subprocess.run(["tar", "-x", "-C", release], input=archive.stdout, check=True)
-    hosts = (release / "host", root / "host")
+    # The release's own file, which has no tolerances.
+    hosts, words = (release / "host", root / "host"), f"design {shlex.quote(str(release / _EXAMPLE))}"
     seconds = {(kind, host): list[float]() for kind in SHARES for host in hosts}
     for _ in range(_ROUNDS):
         caches = {host: tempfile.mkdtemp(dir=folder) for host in hosts}
         for kind in ("first run", *["later runs"] * _LATER_RUNS):
             for host in hosts:
-                seconds[kind, host].append(run(USUAL[-1], folder, caches[host], host)[0])
+                seconds[kind, host].append(run(words, folder, caches[host], host)[0])
     header(f"`{USUAL[-1]}`", f"release {RELEASE}", "now", "share", "target", "met")
     for kind, target in SHARES.items():
         before_s, now_s = (statistics.median(seconds[kind, host]) for host in hosts)
         met = "yes" if now_s <= target * before_s else "no"
         row(kind, f"{before_s:.1f} s", f"{now_s:.1f} s", f"{now_s / before_s:.2f}", f"{target:.2f}", met)
+
+
+def real_parts_and_ten_years(folder: Path) -> None:
+    """The ten years are the example's own, each made up to a tenth brighter or darker."""
+    trace = ehpolicy.read_trace("pvlib:723170TYA.CSV")
+    years = np.outer(np.random.default_rng(0).uniform(0.9, 1.1, 10), trace.values)
+    for name, light in {
+        "decade": years.ravel(),
+        **{f"year{n}": year for n, year in enumerate(years)},
+    }.items():
+        rows = np.column_stack((np.arange(len(light)) * 3600, light))
+        np.savetxt(folder / f"{name}.csv", rows, "%d,%.6g", header="time (s),irradiance (W/m^2)", comments="")
+    one_year, ten_files = "--set harvest.trace=year0.csv", json.dumps([f"year{n}.csv" for n in range(10)])
+    more = " ".join(f"--set tolerance.{name}=10%" for name in ("sleep", "radio", "esr", "harvest"))
+    # Each with the row that it is compared to, and how many times as long it may take.
+    designs = {
+        "one year, no tolerances": (f"{one_year} --set tolerance={{}}", 0, None),
+        "one year, three tolerances": (one_year, 0, 3),
+        "one year, all seven": (f"{one_year} --set storage.esr=0.5ohm {more}", 0, 3),
+        "ten years in one file, three tolerances": ("--set harvest.trace=decade.csv", 1, 12),
+        "ten years in ten files, three tolerances": (f"--set 'harvest.trace={ten_files}'", 1, 12),
+    }
+    run(USUAL[-1], folder)  # compiles
+    header(f"`{USUAL[-1]}`", "cases", "time", "memory", "times as long", "at most")
+    times_s = list[float]()
+    for name, (settings, beside, most) in designs.items():
+        seconds, peak_bytes, text = run(f"{USUAL[-1]} {settings} --time-limit 600 --json", folder)
+        times_s.append(seconds)
+        cases, share = len(json.loads(text.splitlines()[-1])["cases"]), f"{seconds / times_s[beside]:.1f}"
+        row(name, cases, f"{seconds:.0f} s", megabytes(peak_bytes), share if most else "", most or "")
 
 
 def ten_times_the_usual_size(folder: Path) -> None:

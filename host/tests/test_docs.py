@@ -53,9 +53,7 @@ def test_the_walkthrough_runs(tmp_path):
     (tmp_path / "node.toml").write_text(blocks("walkthrough.md", "toml")[0])
     output = run_shell("walkthrough.md", tmp_path)
     stated_f = float(re.search(r"about ([\d.]+) F", (DOCS / "walkthrough.md").read_text())[1])
-    assert float(re.search(r'capacitance = "([\d.]+) mF"', output)[1]) / 1000 == pytest.approx(
-        stated_f, rel=0.1
-    )
+    assert float(re.search(r'capacitance = "([\d.]+) F"', output)[1]) == pytest.approx(stated_f, rel=0.1)
     assert "warning" not in output[output.index("Mean harvest") :]  # from the design on
 
 

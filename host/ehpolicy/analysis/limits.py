@@ -84,8 +84,7 @@ def lowest_point(outcome: Outcome) -> tuple[float | None, str]:
     """The lowest voltage on any pass, and its date. A start below the limit does not count."""
     assert outcome.replayed
     totals = outcome.replayed.passes[outcome.replayed.passes["deepest"].argmax()]
-    depth_j = totals["deepest"] if outcome.replayed.passes["packets"].any() else totals["deepest_ever"]
-    return volts_at_depth(outcome.model, depth_j), moment(outcome.model, totals["deepest_time"])
+    return volts_at_depth(outcome.model, totals["deepest"]), moment(outcome.model, totals["deepest_time"])
 
 
 def _on_pass(number: int) -> str:

@@ -56,7 +56,7 @@ def sign_off(evaluator: Evaluator, policy: Policy) -> tuple[Outcome, SignOff, li
     requirements, unmet = _requirements(summaries)
     margins = None
     if nominal.replayed or requirements:
-        share, case = (0.0, worst.model.case.name) if unmet else evaluator.harvest_margin(policy, worst.model)
+        share, case = (0.0, worst.model.case.name) if unmet else evaluator.harvest_margin(policy, worst)
         aimed = WEATHER_MARGIN if nominal.replayed and has_weather_margin(nominal.model.spec) else None
         margins = Margins(share, case, aimed)
     result = SignOff(
@@ -77,7 +77,7 @@ def _summary_of(outcome: Outcome) -> _Summary:
         figures = outcome.reward, outcome.failure_rate, outcome.packets_per_frame
         case = CaseOnChain(model.case.name, not unmet, unmet, *figures)
         return _Summary(case, found, outcome.reward, (None, None), None)
-    depth_j = replayed.passes["deepest" if replayed.passes["packets"].any() else "deepest_ever"].max()
+    depth_j = replayed.passes["deepest"].max()
     run, reserve = (
         CaseRun(**vars(run_of(model, replayed)), name=model.case.name, passed=not unmet, unmet_limits=unmet),
         1 - depth_j / model.spec.store.capacity_j,

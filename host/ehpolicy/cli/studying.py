@@ -105,7 +105,11 @@ def replay(
     errors = [
         one for one in result.unmet_limits if check or (is_silent and one.startswith("limits.max_silence"))
     ]
-    own = {"warnings": result.warnings + [one for one in result.unmet_limits if one not in errors[:1]]}
+    own = {
+        "warnings": [
+            one for one in dict.fromkeys(result.warnings + result.unmet_limits) if one not in errors[:1]
+        ]
+    }
     wrote = f"\n\nWrote {output}." if output else ""
     emit(result.as_dict() | own | ({"csv": output} if output else {}), text.replay(result) + wrote, as_json)
     if errors:

@@ -51,7 +51,7 @@ def replay(
         replayed = replay_of(evaluator_for(scenario.cases), result)
     if csv is not None:
         write_whole(Path(csv), series_csv(replayed.model, replayed.replayed.history))
-    others = [sentence for sentence in result.unmet_limits if sentence not in replayed.unmet_limits]
+    others = [sentence for sentence in result.unmet_limits if not sentence.startswith("limits.max_silence")]
     remedies = result.remedies if isinstance(result, Solution) else None
     return replace(replayed, warnings=result.warnings + others, remedies=remedies)
 
@@ -86,4 +86,4 @@ def _misses_a_limit(evaluator: Evaluator, rival: Controllers, nominal: Replayed)
     model, *others = with_corners(evaluator.models)
     if not model.spec.limits.keys or Replayer(model).breach(nominal.passes).any():
         return bool(model.spec.limits.keys)
-    return any(Replayer(other).worst_breach(rival.carried(model, other))[0] for other in others)
+    return any(Replayer(other).worst_breach(rival.carried(model, other)) for other in others)

@@ -41,7 +41,7 @@ _STATE = {
 SINKS = ("radio", "waking", "failed", "drained", "spilled")
 COUNTS = ("packets", "failures", "dead_frames")
 _SILENCES, _DEPTHS = ("longest_silence", "longest_silence_end", "excess_silence"), ("deepest", "deepest_ever")
-TOTALS = ("reward", *_SILENCES, *_DEPTHS, "deepest_time", *SINKS)
+TOTALS = ("reward", *_SILENCES, *_DEPTHS, *(f"{name}_time" for name in _DEPTHS), *SINKS)
 RUN = np.dtype([*_STATE.items(), *((name, "i8") for name in COUNTS), *((name, "f8") for name in TOTALS)])
 _ACTION_NUMBERS = ("cost_j", "packet_j", "gap_s", "reserve_j", "reward")
 _ACTION = np.dtype([("packets", "i8"), *((name, "f8") for name in _ACTION_NUMBERS)])
@@ -227,7 +227,8 @@ def note_silence(node: Hardware, run: Run, now: float) -> None:
 def note_depth(node: Hardware, run: Run, level: float, now: float) -> None:
     depth = node.store.capacity_j - level
     if depth > run["deepest"]:
-        run["deepest_ever"] = max(run["deepest_ever"], depth)
+        if depth > run["deepest_ever"]:
+            run["deepest_ever"], run["deepest_ever_time"] = depth, now
         if node.starts_within_limit or run["last_packet"] < math.inf:
             run["deepest"], run["deepest_time"] = depth, now
 
@@ -236,6 +237,8 @@ def note_depth(node: Hardware, run: Run, level: float, now: float) -> None:
 def close_silence(node: Hardware, run: Run) -> None:
     """Count the time since the last packet, which for a node that never sent one is all of it."""
     last_packet = run["last_packet"]
+    if last_packet == math.inf:  # and then its lowest charge counts too
+        run["deepest"], run["deepest_time"] = run["deepest_ever"], run["deepest_ever_time"]
     run["last_packet"] = last_packet if last_packet < math.inf else 0.0
     note_silence(node, run, run["frame"] * node.frame_s)
     run["last_packet"] = last_packet

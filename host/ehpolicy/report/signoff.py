@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ehpolicy import units
 from ehpolicy.report.words import percent
-from ehpolicy.results import CaseRun, Margins, Requirement, Service, SignOff
+from ehpolicy.results import CaseOnChain, CaseRun, Margins, Requirement, Service, SignOff
 
 _MOST_CASES_SHOWN = 17
 _WEEK_S = 7 * units.DAY_S
@@ -51,6 +51,11 @@ def requirement_rows(result: SignOff) -> list[RequirementRow]:
 def facts(result: SignOff, found: dict[str, float | str] | None = None) -> dict[str, str]:
     """`found` are the remedies for a limit that is missed."""
     lines = _service(result, result.service) if result.service else {}
+    if not result.service and len(result.cases) > 1:
+        least = min(result.cases, key=lambda case: case.reward)
+        assert isinstance(least, CaseOnChain)
+        rate = result.worst.model.grid.show_rate(least.packets_per_frame)
+        lines["Delivers least"] = f"{rate}, reward {least.reward:.6g} ({least.name})"
     if result.margins and result.requirements and not result.unmet_limits:
         lines["Harvest margin"] = _margin(result, result.margins)
     return lines | ({"To pass": cure} if (cure := remedies(found)) else {})

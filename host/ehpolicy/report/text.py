@@ -25,8 +25,12 @@ def evaluation(result: Evaluation, more_facts: dict[str, str] | None = None) -> 
 
 
 def sign_off(result: SignOff, remedies: dict[str, float | str] | None) -> str:
-    """Empty for a random harvest without limits."""
-    lines = [f"Sign-off: {signoff.headline(result)}"] if result.requirements or result.service else []
+    """Empty for a random harvest with neither limits nor tolerances."""
+    lines = (
+        [f"Sign-off: {signoff.headline(result)}"]
+        if result.requirements or result.service or len(result.cases) > 1
+        else []
+    )
     if rows := signoff.requirement_rows(result):
         lines.append(columns([("requirement", "worst", "margin", "", "where"), *rows]))
     return "\n".join(filter(None, [*lines, _facts(signoff.facts(result, remedies))]))

@@ -81,15 +81,10 @@ class Evaluator(ABC):
         """Whether the cheapest action keeps the limits. That takes no search, and seldom can another."""
         space = Space(self.model, for_local_search=True)
         policies = map(space.policy, dict.fromkeys(space.thrifty_points()))
-        return any(self.keeps_limits(policy) and self._lives_on_its_harvest(policy) for policy in policies)
+        sending = (policy for policy in policies if any(policy.actions))
+        return any(self.keeps_limits(one) and self._outcome(self.model, one).reward for one in sending)
 
-    def _lives_on_its_harvest(self, policy: Policy) -> bool:
-        outcomes = (
-            self.outcome_in(model, policy) for model in dict.fromkeys([self.model, *harshest(self.models)])
-        )
-        return all(one.reward and not (one.replayed and one.replayed.still_falling) for one in outcomes)
-
-    def harvest_margin(self, policy: Policy, worst: Model) -> Margin:
+    def harvest_margin(self, policy: Policy, worst: Outcome) -> Margin:
         """In whole percent, for a table that keeps the limits. The `worst` case is tried first."""
         limits = self.model.spec.limits
         if not limits.depend_on_the_weather and (limits.failure_rate is None or self.model.permits(policy)):
@@ -103,11 +98,11 @@ class Evaluator(ABC):
             except InputError:  # too little arrives for the grid's rounding
                 return False
 
-        cases = list(dict.fromkeys([worst, *harshest(self.models), *with_corners(self.models)]))
-        percent, name, failing = 100, None, worst
+        cases = list(dict.fromkeys([worst.model, *harshest(self.models), *with_corners(self.models)]))
+        percent, name, failing, stride = 100, None, worst.model, self._margin_stride(worst)
         while True:
-            top = percent if passes(failing, percent) else percent - 1
-            reached = highest_passing(functools.partial(passes, failing), 0, top, self._margin_stride())
+            top = percent if name is None and failing is worst.model else percent - 1
+            reached = highest_passing(functools.partial(passes, failing), 0, top, stride)
             percent, name = reached, failing.case.name if reached < percent else name
             if (
                 not percent
@@ -117,7 +112,7 @@ class Evaluator(ABC):
             failing = other
 
     @abstractmethod
-    def _margin_stride(self) -> int:
+    def _margin_stride(self, worst: Outcome) -> int:
         """The most percent between two harvests that are tried."""
 
     @abstractmethod

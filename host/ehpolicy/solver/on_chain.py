@@ -43,7 +43,7 @@ class ChainEvaluator(Evaluator):
         chain = PolicyChain(model, policy)
         return chain.failure_rate <= model.allowed_failure_rate(policy) and not chain.excess_time_too_low
 
-    def _margin_stride(self) -> int:
+    def _margin_stride(self, worst: Outcome) -> int:
         return _MARGIN_STRIDE
 
     def starts(self, policy: Policy) -> Starts:

@@ -20,7 +20,7 @@ from ehpolicy.solver.replay.starts import wait_frames
 
 _MOST_CHECK_FRAMES = 50_000
 # Less light can let a node pass that more light fails. So the margin is walked up to, as finely as is cheap.
-_WORK_A_PERCENT = 20_000
+_WORK_A_PERCENT, _WORK_A_PASS = 40_000, 1000
 # Other weather will not repeat the trace exactly, so a log's range is widened by this share of its scale.
 _OTHER_WEATHER = 0.02
 
@@ -41,14 +41,18 @@ class ReplayEvaluator(Evaluator):
         )
 
     def _keeps_limits(self, model: Model, policy: Policy) -> bool:
-        if not model.spec.limits.keys:
-            return True
-        return not Replayer(model).worst_breach(Controllers.of(model, [policy]), policy=policy)[0]
+        return not model.spec.limits.keys or Replayer(model).lasts(policy)
 
-    def _margin_stride(self) -> int:
-        recording = self.model.harvest.recording
+    def _margin_stride(self, worst: Outcome) -> int:
+        recording, replayed = worst.model.harvest.recording, worst.replayed
         assert recording
-        return 1 + (recording.frames(self.model.spec.frame_s) + len(recording.power_w)) // _WORK_A_PERCENT
+        assert replayed
+        return (
+            1
+            + (replayed.frames + len(recording.power_w) + _WORK_A_PASS)
+            * len(replayed.passes)
+            // _WORK_A_PERCENT
+        )
 
     def starts(self, policy: Policy) -> Starts:
         replayer, table = Replayer(self.model), Controllers.of(self.model, [policy])

@@ -12,7 +12,6 @@ import sys
 import pytest
 
 import ehpolicy
-from ehpolicy.cli import main
 from support import EXAMPLES, ROOT, cli_json, run_cli
 from weather import sunlight_uw, sunny_file
 
@@ -29,21 +28,6 @@ SOLVE_KEYS = {
 }
 HIL_KEYS = {"passed", "frames", "mismatches", "predicted", "measured", "interval"}
 HARD_CASE = ("--set", 'sensor={zones=12,thresholds="optimal"}', "--set", "storage.capacity=200")
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    """Runs a command in this process, in an empty folder. Returns (exit code, output, errors)."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.delenv("EHPOLICY_PORT", raising=False)
-
-    def command(*arguments):
-        with pytest.raises(SystemExit) as end:
-            main([str(argument) for argument in arguments])
-        output, errors = capsys.readouterr()
-        return end.value.code, json.loads(output) if output and "--json" in arguments else output, errors
-
-    return command
 
 
 def test_design_writes_a_table_that_evaluates_as_it_says(run, tmp_path):

@@ -35,6 +35,7 @@ class Setup:
     wake: float
     boot: float
     regulator: float
+    misread: Callable[[float], float] = float  # what the node takes a voltage for
 
     @property
     def frames(self):
@@ -48,6 +49,7 @@ class Pass:
     dead_frames: int = 0
     spills: bool = False
     silence: float = 0.0  # the longest
+    lowest: float = math.inf  # volts
 
 
 class Node:
@@ -78,6 +80,7 @@ class Node:
     def wait_until(self, time):
         setup = self.setup
         while self.now < time:
+            self.note_voltage()
             row = int(self.now // setup.step)
             end = min(self.now + setup.dt, (row + 1) * setup.step, time)
             dt, harvest = end - self.now, setup.powers[row]
@@ -90,6 +93,10 @@ class Node:
             else:
                 self.tally.spills |= energy > self.full
                 self.now, self.energy = end, min(max(energy, 0.0), self.full)
+        self.note_voltage()
+
+    def note_voltage(self):
+        self.tally.lowest = min(self.tally.lowest, self.volts_at(self.energy))
 
     def die(self):
         self.energy, self.alive = self.cut_off, False
@@ -102,7 +109,7 @@ class Node:
             self.die()
 
     def track(self):
-        zones, reading = self.setup.zones, math.floor(1000 * self.volts_at(self.energy))
+        zones, reading = self.setup.zones, math.floor(1000 * self.setup.misread(self.volts_at(self.energy)))
         while reading < zones[self.zone].fall_mv:
             self.zone -= 1
         while self.zone + 1 < len(zones) and reading >= zones[self.zone + 1].rise_mv:

@@ -1,6 +1,5 @@
 """Limits hold on every pass and in every case, and the worst stretch is the one nearest to them."""
 
-
 import numpy as np
 import pytest
 from pytest import approx

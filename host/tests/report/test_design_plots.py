@@ -45,7 +45,7 @@ def test_thinning_keeps_the_totals_and_the_lowest_charge(tmp_path):
     scenario = logged_node(tmp_path)
     result = ehpolicy.evaluate(scenario, [1, 3])
     history = result.outcome.replayed.history
-    plot = TracePlot(result, history, range(result.replay.frames))
+    plot = TracePlot(result.outcome, history, range(result.replay.frames))
     harvest, charge, packets = Figure().subplots(3)
     plot.harvest(harvest)
     plot.charge(charge)
@@ -63,7 +63,7 @@ def test_thinning_keeps_the_totals_and_the_lowest_charge(tmp_path):
 
 def test_a_dark_trace_keeps_the_whole_store_in_view_and_nothing_below_zero(tmp_path):
     result = ehpolicy.evaluate(logged_node(tmp_path), [0, 0])
-    plot = TracePlot(result, result.outcome.replayed.history, range(3))
+    plot = TracePlot(result.outcome, result.outcome.replayed.history, range(3))
     harvest, charge = Figure().subplots(2)
     plot.harvest(harvest)
     plot.charge(charge)

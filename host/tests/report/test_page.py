@@ -73,7 +73,7 @@ def test_a_page_is_whole_quiet_and_fits_the_screen(case, reviews, show, tab):
         assert tab.requests() == [page.as_uri()]
         assert tab.value("document.documentElement.scrollWidth") == width
         drawings.append(tab.value("[...document.images].map(image => image.naturalWidth)"))
-    assert len(drawings[0]) == (3 if case in TRACE_CASES else 1)
+    assert len(drawings[0]) == {"histogram": 3}.get(case, 4 if case in TRACE_CASES else 1)
     assert all(0 < narrow <= PHONE_PX < wide for narrow, wide in zip(*drawings, strict=True))
     assert not {"nan", "inf", "None"} & set(tab.text("main").split())
 
@@ -114,6 +114,26 @@ def test_an_unmet_limit_is_flagged_for_the_table_and_its_rivals(tmp_path, show, 
     show(review(scenario))
     assert "limits.max_silence of 60 min is not met" in tab.text(".problems")
     assert "outside the limits" in bars(tab, "rivals")["greedy node"][1]
+
+
+def test_the_page_opens_with_the_sign_off(tmp_path, show, tab):
+    real = {"limits.min_voltage": "1.9 V", "limits.max_silence": "2 days", "tolerance.leakage": "100%"}
+    reviewed = review(ehpolicy.scenario.changed(logged_node(tmp_path), real))
+    page = show(reviewed)
+    assert tab.value("document.querySelector('section').id") == "signoff"
+    voltage, text = reviewed.solution.requirements[-1], tab.text("#signoff")
+    for fact in (
+        "FAIL in",
+        "voltage at least 1.900 V",
+        f"{voltage.worst:.3f} V",
+        voltage.date,
+        "set at least",
+    ):
+        assert fact in text
+    assert "The worst case is leakage +100%" in text and "reward" not in text
+    assert tab.text("#cases").count("leakage") == 2
+    tab.open(page, PHONE_PX)
+    assert tab.value("document.documentElement.scrollWidth") == PHONE_PX
 
 
 def test_a_failed_check_on_hardware_says_so(reviews, show, tab):

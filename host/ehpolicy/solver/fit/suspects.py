@@ -65,7 +65,7 @@ class Suspects:
     ) -> float:
         model = models[case]
         replayer = self._replayers.get((model, exact)) or Replayer(model, rough=not exact)
-        breach = float(replayer.worst_breach(controller.carried(self._nominal, model), 1 - margin)[0])
+        breach = replayer.worst_breach(controller.carried(self._nominal, model), 1 - margin)
         if case in self._cases:
             self._replayers[model, exact] = replayer
             if breach:  # the next controller is likely to fail in the same case

@@ -50,16 +50,20 @@ class _Fit:
             if before > 0:  # a further zone may buy margin, but not at the cost of reward
                 self._scorer.least_reward = self._scorer.nominal_reward(self._tables([policy])) * (1 - 1e-4)
             starts = [space.point_near(space.padded(policy)), *space.splits(policy)]
-            climber = self.searched(space, starts, _EFFORTS.get(zones, _EFFORT_OF_REFINING))
+            climber = self.searched(
+                space, starts, _EFFORTS.get(zones, _EFFORT_OF_REFINING), zones not in _EFFORTS
+            )
             helped = zones in _EFFORTS or climber.scores[climber.best] - before > _WORTHWHILE * abs(before)
             in_vain = 0 if helped else in_vain + 1
         return climber
 
-    def searched(self, space: Space, starts: list[Point], effort: float) -> Climber:
+    def searched(
+        self, space: Space, starts: list[Point], effort: float, only_refines: bool = False
+    ) -> Climber:
         """It starts again where the best table shows that another case matters."""
         for restart in range(_MOST_RESTARTS + 1):
             climber = self._climber(space, self._evaluations * effort / (1 + bool(restart)))
-            if effort == _EFFORT_OF_REFINING and not restart:
+            if only_refines and not restart:
                 climber.climb(climber.climb(climber.best_of(starts), 1 / 32), 1 / 256)
             else:
                 climber.explore(starts, self._scorer.mean_arrival_j)
@@ -68,7 +72,7 @@ class _Fit:
                 table, climber.scores[climber.best]
             ):
                 break
-            starts, self._scorer.least_reward = [climber.best, *starts], 0.0
+            starts = [climber.best, *starts]
         return climber
 
     def checked(self, search: Climber) -> Policy:

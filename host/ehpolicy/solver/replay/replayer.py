@@ -1,5 +1,6 @@
 """Controllers, replayed on one case's trace: once, and again for as long as that can change a verdict."""
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -97,10 +98,18 @@ class Replayer:
         if worst := self._worst_pass(passes):
             worst_history = np.zeros_like(history)
             self.follow(controller, self.restarted(passes[worst - 1 : worst]), worst_history)
-        # A fall that has hardly slowed is not about to end.
-        drops_j = -np.diff(passes["level"])
-        is_falling = len(passes) >= _LEAST_PASSES and drops_j.min() > abs(drops_j[0]) / 2
+        is_falling = _is_still_falling(passes["level"])
         return Replayed(self.frames, self.harvest_j(), passes, history, worst_history, worst, is_falling)
+
+    def lasts(self, policy: Policy) -> bool:
+        """Whether it keeps the limits, and not only for as long as its initial charge holds out."""
+        table, levels_j = Controllers.of(self.model, [policy]), []
+        first = self.first_pass(table)
+        for runs in itertools.chain([first], self.later_passes(table, first)):
+            if self.breach(runs, policy)[0]:
+                return False
+            levels_j.append(runs["level"][0])
+        return not _is_still_falling(np.array(levels_j))
 
     def _worst_pass(self, passes: Runs) -> int:
         """The first to break a limit. Else the one with the lowest charge, if that is clearly a later one."""
@@ -119,17 +128,12 @@ class Replayer:
             failing + too_low + np.where(excess_s > 0, (worst_s + excess_s) / self.duration_s, 0.0)
         )
 
-    def worst_breach(
-        self, controllers: Controllers, light: float = 1.0, policy: Policy | None = None
-    ) -> Floats:
-        """Up to the first pass on which all miss a limit. `light` multiplies the delivered harvest."""
-        runs = fresh_runs(len(controllers.actions), self.model.initial_j)
-        runs["light"] = light
-        worst = self.breach(self.follow(controllers, runs), policy)
-        later_passes = self.later_passes(controllers, runs)
-        while not worst.all() and (later := next(later_passes, None)) is not None:
-            worst = np.maximum(worst, self.breach(later, policy))
-        return worst
+    def worst_breach(self, controller: Controllers, light: float = 1.0) -> float:
+        """On the first pass that has one. `light` multiplies the delivered harvest."""
+        first = fresh_runs(1, self.model.initial_j)
+        first["light"] = light
+        passes = itertools.chain([self.follow(controller, first)], self.later_passes(controller, first))
+        return next(filter(None, (float(self.breach(runs)[0]) for runs in passes)), 0.0)
 
     def history(self, controller: Controllers, frames: int) -> Runs:
         """Of so many frames. The trace starts again at its end."""
@@ -141,6 +145,12 @@ class Replayer:
 
     def harvest_j(self) -> float:
         return float(np.diff(np.minimum(self.node.edges_s, self.duration_s)) @ self.node.power_w)
+
+
+def _is_still_falling(levels_j: Floats) -> bool:
+    """From the level after each pass. A fall that has hardly slowed is not about to end."""
+    drops_j = -np.diff(levels_j)
+    return len(levels_j) >= _LEAST_PASSES and bool(drops_j.min() > abs(drops_j[0]) / 2)
 
 
 @in_place
