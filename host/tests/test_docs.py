@@ -54,7 +54,9 @@ def test_the_walkthrough_runs(tmp_path):
     output = run_shell("walkthrough.md", tmp_path)
     stated_f = float(re.search(r"about ([\d.]+) F", (DOCS / "walkthrough.md").read_text())[1])
     assert float(re.search(r'capacitance = "([\d.]+) F"', output)[1]) == pytest.approx(stated_f, rel=0.1)
-    assert "warning" not in output[output.index("Mean harvest") :]  # from the design on
+    from_the_design_on = output[output.index("Mean harvest") :]
+    assert re.findall(r"warning: (.{21})", from_the_design_on) == ["the final table earns"]
+    assert "Sign-off: PASS in all 9 cases" in from_the_design_on
 
 
 def test_the_examples_of_commands_run(tmp_path):

@@ -114,6 +114,8 @@ def why_nothing_is_earned(outcome: Outcome) -> str:
         return " (the harvest does not cover sleep, leakage and waking)"
     if outcome.traps and any(outcome.policy.actions):
         return " (it is caught in a trap)"
+    if model.min_level:
+        return " (limits.min_voltage lets a zone send only what leaves the store above it)"
     if model.reserves_j[cheapest] > model.actions.costs_j[cheapest]:
         needed = model.grid.show_level(model.needs[cheapest])
         return f" (with the sag in storage.esr, a packet needs {needed})"

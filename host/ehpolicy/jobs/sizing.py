@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
 from ehpolicy import units
+from ehpolicy.analysis.evaluation import evaluation_of
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import CheckError, InputError
 from ehpolicy.jobs.smallest import SizeSearch, by_the_thriftiest_table
@@ -12,7 +13,7 @@ from ehpolicy.jobs.solving import solution_of
 from ehpolicy.model import Model
 from ehpolicy.model.grid import SLACK
 from ehpolicy.model.spec import Actions
-from ehpolicy.results import MarginSize, Sizing, Solution
+from ehpolicy.results import Evaluation, MarginSize, Sizing, Solution
 from ehpolicy.scenario import Scenario, changed
 from ehpolicy.scenario.dimensions import Dimension
 from ehpolicy.solver import Evaluator, evaluator_for
@@ -28,7 +29,7 @@ class _Target(NamedTuple):
     reward: float
     packets_per_frame: float
 
-    def shortfall(self, solution: Solution) -> str | None:
+    def shortfall(self, solution: Evaluation) -> str | None:
         grid = solution.outcome.model.grid
         if solution.unmet_limits:
             return solution.unmet_limits[0]
@@ -135,9 +136,13 @@ class _Trials:
         return shortfall
 
     def quickly(self, size: float, evaluator: Evaluator) -> str | None:
-        """Where only the limits are asked for, a thrifty table that keeps them spares the search."""
-        if not any(self._target) and evaluator.has_a_thrifty_table():
-            return None
+        """Where only the limits are asked for, few sizes need a full search."""
+        if not any(self._target):
+            if evaluator.has_a_thrifty_table():
+                return None
+            found = evaluation_of(self._scenario, evaluator, evaluator.search(SearchBudget(quick=True)))
+            if shortfall := self._target.shortfall(found):
+                return shortfall
         return self.solved(size, evaluator)
 
 

@@ -3,6 +3,7 @@
 import math
 from bisect import bisect
 from collections.abc import Sequence
+from itertools import pairwise, product
 from random import Random
 
 import numpy as np
@@ -14,6 +15,8 @@ Point = tuple[int, ...]
 
 # With one zone a level there is too much for local search, so it places up to this many.
 _ZONES_FOR_EXACT_LEVEL = 32
+# How far below and above a threshold a new zone may reach, in shares of the store.
+_NEW_ZONES = ((0.0, 0.02), (0.0, 0.2), (0.02, 0.02), (0.06, 0.02), (0.15, 0.08))
 
 
 def worthwhile_actions(model: Model) -> Ints:
@@ -92,21 +95,15 @@ class Space:
         return Policy(tuple(edges), tuple(actions))
 
     def splits(self, policy: Policy) -> list[Point]:
-        """From one zone fewer: each zone in turn is cut, and one part leans towards its neighbour."""
+        """From one zone fewer. The new zone lies across a threshold or the top, between their actions."""
         ranks, points = [self.actions.tolist().index(action) for action in policy.actions], []
-        ends, around = [0, *policy.thresholds, self.model.capacity + 1], [0, *ranks, len(self.actions)]
-        for zone, rank in enumerate(ranks):
-            below, above = (round(math.sqrt(max(rank, 1) * around[zone + side])) for side in (0, 2))
-            for share, parts in (
-                (0.1, (below, rank)),
-                (0.5, (below, rank)),
-                (0.5, (rank, above)),
-                (0.9, (rank, above)),
-            ):
-                edges = sorted(
-                    [*policy.thresholds, round(ends[zone] + share * (ends[zone + 1] - ends[zone]))]
-                )
-                points.append(self.nearest_allowed([*ranks[:zone], *parts, *ranks[zone + 1 :], *edges]))
+        edges, capacity = [0, *policy.thresholds, self.model.capacity], self.model.capacity
+        for zone, (below, above) in enumerate(pairwise([*ranks, len(self.actions)]), 1):
+            between = {below + 1, round(math.sqrt(max(below, 1) * above)), above - 1}
+            for rank, (down, up) in product(sorted(between), _NEW_ZONES):
+                across = edges[zone] - round(down * capacity), edges[zone] + round(up * capacity)
+                moved = [*edges[1:zone], *across, *edges[zone + 1 : -1]][: len(ranks)]
+                points.append(self.nearest_allowed([*ranks[:zone], rank, *ranks[zone:], *moved], zone))
         return points
 
     def thrifty_points(self) -> list[Point]:

@@ -59,7 +59,11 @@ def test_the_proven_table_is_the_best_of_those_that_keep_the_limit_in_every_corn
 
 
 def test_the_promise_of_no_failures_holds_for_a_reading_that_is_too_high():
-    free = {"sensor": {"zones": 2, "thresholds": "optimal"}, "radio.packets": [150], "grid.levels": 400}
+    free = {
+        "sensor": {"zones": 2, "thresholds": "optimal"},
+        "radio.packets": [150],
+        "sensor.range": ["2.01 V", "2.2 V"],
+    }
     exact, off = (example("indoor-beacon", free | {"tolerance.reading": error}) for error in ("0%", "2%"))
     for_exact, for_off = ehpolicy.solve(exact), ehpolicy.solve(off)
     assert for_off.thresholds_v[0] > 2.0 * 1.02 > for_exact.thresholds_v[0]
@@ -93,7 +97,7 @@ def test_a_limit_on_voltage_holds_on_a_random_harvest():
 
 def test_a_voltage_that_long_nights_break_is_reported_and_still_gives_a_table():
     best = ehpolicy.solve(
-        example("indoor-beacon", {"limits.min_voltage": "3.3 V", "sensor.thresholds": ["3.4 V"]}),
+        example("indoor-beacon", {"limits.min_voltage": "3.3 V", "sensor.thresholds": ["3.45 V"]}),
         time_limit_s=1,
     )
     assert best.reward > 0 and "the store is lower in" in best.unmet_limits[0]

@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 
 from ehpolicy.model import Model
-from ehpolicy.model.spec import Floats
+from ehpolicy.model.spec import Floats, NodeSpec
 from ehpolicy.solver.bisection import highest_passing
 from ehpolicy.solver.fit.suspects import Suspects
 from ehpolicy.solver.fit.weather import WEATHER_MARGIN, has_weather_margin, other_weather
@@ -33,9 +33,21 @@ _NEARLY_A_YEAR_S = 0.65 * YEAR_S  # as much as a trial table sees of one
 _PRICE_OF_A_BREACH = 10.0
 # The percent of reward that 1% more margin is worth: up to the aim, a little further, and at any margin.
 _PRICE_OF_MARGIN, _PRICE_OF_MORE, _PRICE_IN_A_TIE = 1.5, 1.0, 0.02
+_PRICE_WITHOUT_A_LIMIT = 0.005
 _MORE_MARGIN = 0.1
 _PRICE_OF_A_LOST_ZONE = 0.03
+_SAME_REWARD = 1e-4
 _MARGINS = np.r_[0:35, 35:91:2.5] / 100
+
+
+def _worths_of_margins(spec: NodeSpec, settles_ties: bool) -> Floats:
+    """The factor on the reward for each of `_MARGINS`, as far as it rises."""
+    in_a_tie = _PRICE_IN_A_TIE if spec.limits.depend_on_the_weather else _PRICE_WITHOUT_A_LIMIT
+    prices = _MARGINS * (in_a_tie if settles_ties else 0.0)
+    if has_weather_margin(spec):
+        prices += _PRICE_OF_MARGIN * _MARGINS.clip(max=WEATHER_MARGIN)
+        prices += _PRICE_OF_MORE * (_MARGINS - WEATHER_MARGIN).clip(0, _MORE_MARGIN)
+    return np.unique(np.exp(prices).round(12))
 
 
 class Scorer:
@@ -55,15 +67,10 @@ class Scorer:
         self.mean_arrival_j = self.nominal.harvest_j() / self.nominal.frames
         can_fail = spec.limits.failure_rate == 0 and (any(spec.sensor.noise) or not for_tables)
         self._can_miss = self._depends_on_weather or can_fail
-        prices = _MARGINS * (_PRICE_IN_A_TIE if for_tables else 0.0)
-        if has_weather_margin(spec):
-            prices += _PRICE_OF_MARGIN * _MARGINS.clip(max=WEATHER_MARGIN)
-            prices += _PRICE_OF_MORE * (_MARGINS - WEATHER_MARGIN).clip(0, _MORE_MARGIN)
-        self._worths = np.unique(np.exp(prices).round(12))
+        self._has_aim, self._worths = has_weather_margin(spec), _worths_of_margins(spec, for_tables)
         self._for_tables, gain, offset_v = for_tables, *min(spec.tolerance.reading)
         self._highest_reading = models[0].sensor.readings[-1] * gain + 1000 * offset_v
-        self.least_reward = 0.0
-        """A controller that earns less in the nominal case loses."""
+        self.clear_floor()
 
     def scores(self, controllers: Controllers, bar: float = -math.inf, exact: bool = False) -> Floats:
         """Only the best is sure to get its score, and only above `bar`. Losers may get minus infinity.
@@ -77,16 +84,27 @@ class Scorer:
                 bar = max(bar, scores[row])
         return scores
 
-    def nominal_reward(self, controller: Controllers) -> float:
-        return float(self.nominal.first_pass(controller)["reward"][0] / self.nominal.frames)
+    def set_floor(self, controller: Controllers, score: float, of_margin_too: bool) -> None:
+        """From now on, a controller that earns less than this one in the nominal case loses."""
+        self._least_reward = float(self.nominal.first_pass(controller)["reward"][0]) * (1 - _SAME_REWARD)
+        if of_margin_too and self._has_aim:
+            self._least_step = min(self._step_of(controller, score), round(100 * WEATHER_MARGIN))
+
+    def clear_floor(self) -> None:
+        self._least_reward, self._least_step = 0.0, 0
 
     def finds_a_suspect(self, controller: Controllers, score: float) -> bool:
         """Whether another case would lower this score. If so, later scores include that case."""
         if score <= 0 or not self._can_miss or self.suspects.are_all:
             return False
-        worth = score / self._rewards(controller)[0]
-        margin = float(_MARGINS[np.abs(self._worths - worth).argmin()]) if self._depends_on_weather else 0.0
-        return self.suspects.add_one_that_fails(controller, min(margin, WEATHER_MARGIN + _MORE_MARGIN))
+        margin = float(_MARGINS[self._step_of(controller, score)]) if self._depends_on_weather else 0.0
+        if found := self.suspects.add_one_that_fails(controller, min(margin, WEATHER_MARGIN + _MORE_MARGIN)):
+            self._least_step = 0
+        return found
+
+    def _step_of(self, controller: Controllers, score: float) -> int:
+        """The place in `_MARGINS` that gave this score."""
+        return int(np.abs(self._worths * self._rewards(controller)[0] - score).argmin())
 
     def _rewards(self, controllers: Controllers) -> Floats:
         """-1 for those that earn too little."""
@@ -99,15 +117,13 @@ class Scorer:
             changes = np.diff(controllers.actions, axis=1) != 0
             is_out_of_reach = (changes & (controllers.rises[:, 1:] > self._highest_reading)).any(axis=1)
             total[is_out_of_reach] *= 1 - _PRICE_OF_A_LOST_ZONE
-        frames = self.nominal.frames
-        return np.where(
-            nominal["reward"] / frames >= self.least_reward, total / frames / len(self._earning), -1
-        )
+        mean = total / self.nominal.frames / len(self._earning)
+        return np.where(nominal["reward"] >= self._least_reward, mean, -1)
 
     def _score(self, controller: Controllers, reward: float, bar: float, exact: bool) -> float:
         """Most controllers lose, and one replay at the margin that they would need shows that."""
         suspects = self.suspects
-        needed = int(np.searchsorted(reward * self._worths, bar, "right"))
+        needed = max(int(np.searchsorted(reward * self._worths, bar, "right")), self._least_step)
         if needed and not suspects.all_survive(controller, _MARGINS[needed]):
             return -math.inf
         if (self._can_miss or exact) and (breach := suspects.worst_breach(controller, max(-bar, 0), exact)):

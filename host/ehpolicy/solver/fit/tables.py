@@ -18,7 +18,7 @@ _FRAMES_OF_WORK = 1.2e8
 _EVALUATIONS = (500, 2000)
 _FEWEST_QUICK_EVALUATIONS, _EXACT_EVALUATIONS = 200, 200
 # Shares of the evaluations, by the count of zones. Further zones only refine the table.
-_EFFORTS, _EFFORT_OF_REFINING = {2: 0.1, 3: 0.4, 4: 1.0}, 0.3
+_EFFORTS, _EFFORT_OF_REFINING = {2: 0.1, 3: 0.4, 4: 1.0}, 0.5
 # Zones stop being added after so many in a row that each add less than this share to the score.
 _ZONES_IN_VAIN, _WORTHWHILE = 2, 0.0002
 _FINALISTS, _MOST_RESTARTS = 4, 3
@@ -47,13 +47,12 @@ class _Fit:
                 break
             space, before = Space(self._model, True, zones), climber.scores[climber.best]
             policy = climber.space.policy(climber.best)
-            if before > 0:  # a further zone may buy margin, but not at the cost of reward
-                self._scorer.least_reward = self._scorer.nominal_reward(self._tables([policy])) * (1 - 1e-4)
+            refines = zones not in _EFFORTS
+            if before > 0:  # the first few zones may give up a margin that they had only by being thrifty
+                self._scorer.set_floor(self._tables([policy]), before, of_margin_too=refines)
             starts = [space.point_near(space.padded(policy)), *space.splits(policy)]
-            climber = self.searched(
-                space, starts, _EFFORTS.get(zones, _EFFORT_OF_REFINING), zones not in _EFFORTS
-            )
-            helped = zones in _EFFORTS or climber.scores[climber.best] - before > _WORTHWHILE * abs(before)
+            climber = self.searched(space, starts, _EFFORTS.get(zones, _EFFORT_OF_REFINING), refines)
+            helped = not refines or climber.scores[climber.best] - before > _WORTHWHILE * abs(before)
             in_vain = 0 if helped else in_vain + 1
         return climber
 
@@ -64,21 +63,22 @@ class _Fit:
         for restart in range(_MOST_RESTARTS + 1):
             climber = self._climber(space, self._evaluations * effort / (1 + bool(restart)))
             if only_refines and not restart:
-                climber.climb(climber.climb(climber.best_of(starts), 1 / 32), 1 / 256)
+                # The first is the table so far, which would win before the others had found their feet.
+                for start in (climber.best_of(starts[1:]), starts[0]):
+                    climber.climb(climber.best_of([start]), 1 / 32, finest=1 / 128)
+                climber.climb(climber.best_of([climber.best, starts[0]]), 1 / 256)
             else:
                 climber.explore(starts, self._scorer.mean_arrival_j)
-            table = self._tables([space.policy(climber.best)])
-            if self._budget.exhausted() or not self._scorer.finds_a_suspect(
-                table, climber.scores[climber.best]
-            ):
+            table, score = self._tables([space.policy(climber.best)]), climber.scores[climber.best]
+            if self._budget.exhausted() or not self._scorer.finds_a_suspect(table, score):
                 break
             starts = [climber.best, *starts]
         return climber
 
     def checked(self, search: Climber) -> Policy:
         """The rough replay may have hidden a breach, so the exact one has the last word."""
-        space, suspects, self._scorer.least_reward = search.space, self._scorer.suspects, 0.0
-        finalists = search.ranking()[:_FINALISTS]
+        space, suspects, finalists = search.space, self._scorer.suspects, search.ranking()[:_FINALISTS]
+        self._scorer.clear_floor()
         while True:
             check = self._climber(space, _EXACT_EVALUATIONS, exact=True)
             if check.scores[check.best_of(finalists[:1])] < 0:
@@ -96,7 +96,8 @@ class _Fit:
         def scores(points: list[Point], bar: float) -> list[float]:
             return list(self._scorer.scores(self._tables([*map(space.policy, points)]), bar, exact).tolist())
 
-        return Climber(space, scores, self._budget, int(evaluations))
+        # A table that the time limit left a hair outside its limits is still mended.
+        return Climber(space, scores, self._budget.anew() if exact else self._budget, int(evaluations))
 
     def _tables(self, policies: list[Policy]) -> Controllers:
         return Controllers.of(self._model, policies)
