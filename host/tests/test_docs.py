@@ -15,7 +15,8 @@ import typer
 
 import ehpolicy
 from ehpolicy.cli.common import app
-from support import ROOT
+from ehpolicy.report.text import sign_off
+from support import EXAMPLES, ROOT
 
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
@@ -61,6 +62,12 @@ def test_the_walkthrough_runs(tmp_path):
 
 def test_the_examples_of_commands_run(tmp_path):
     assert "proven optimal" in run_shell("commands.md", tmp_path)
+
+
+def test_the_sign_off_in_the_manual_is_the_examples():
+    scenario = ehpolicy.load(EXAMPLES / "solar-lora.toml")
+    shown = sign_off(ehpolicy.evaluate(scenario, table=EXAMPLES / "solar-lora.ehp"), None)
+    assert blocks("signoff.md", "text")[0] == shown + "\n"
 
 
 def test_the_python_example_runs(tmp_path, monkeypatch, capsys):
