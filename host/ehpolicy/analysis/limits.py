@@ -42,7 +42,7 @@ def _failures(outcome: Outcome, limit: float) -> Finding:
         date = moment(model, failed[0] * model.spec.frame_s)
     worst, unmet = float(rates.max()), None
     if (missed := np.flatnonzero(rates > model.allowed_failure_rate(outcome.policy))).size:
-        cause = f"{rates[missed[0]]:.3g} of the frames fail{_on_pass(missed[0])}"
+        cause = f"{worst:.3g} of the frames fail{_on_pass(missed[0])}"
         unmet = f"limits.failure_rate of {limit:g} is not met: {cause}"
     margin = limit - worst if unmet else max(limit - worst, 0.0)
     return Finding("limits.failure_rate", limit, "", worst, margin, date, unmet)
@@ -50,17 +50,16 @@ def _failures(outcome: Outcome, limit: float) -> Finding:
 
 def _silence(outcome: Outcome, replayed: Replayed, limit_s: float) -> Finding:
     model, passes, unmet = outcome.model, replayed.passes, None
-    starts = [moment(model, totals["longest_silence_end"] - totals["longest_silence"]) for totals in passes]
     longest = int(passes["longest_silence"].argmax())
     worst_s = round(float(passes["longest_silence"][longest]), 6)
+    start = moment(model, passes["longest_silence_end"][longest] - worst_s)
     if (missed := np.flatnonzero(passes["excess_silence"])).size:
-        silence_s = passes["longest_silence"][missed[0]]
-        lasts = f"the worst silence lasts {units.show(silence_s, 's')}"
-        if silence_s <= limit_s:
+        lasts = f"the worst silence lasts {units.show(worst_s, 's')}"
+        if worst_s <= limit_s:
             lasts, worst_s = "the node stops for good", math.inf
         limit = f"limits.max_silence of {units.show(limit_s, 's')}"
-        unmet = f"{limit} is not met: {lasts}, from {starts[missed[0]]}{_on_pass(missed[0])}"
-    date = starts[longest] if unmet or worst_s > model.spec.frame_s else None
+        unmet = f"{limit} is not met: {lasts}, from {start}{_on_pass(missed[0])}"
+    date = start if unmet or worst_s > model.spec.frame_s else None
     return Finding("limits.max_silence", limit_s, "s", worst_s, limit_s - worst_s, date, unmet)
 
 
@@ -75,9 +74,13 @@ def _voltage(outcome: Outcome, limit_v: float) -> Finding:
     else:
         worst_v, date, is_missed = model.grid.volts(outcome.lowest_level), None, outcome.time_too_low > NEVER
         cause = f"the store is lower in {outcome.time_too_low:.3g} of the frames"
+        if model.min_charge_j <= 0:
+            unknown = "on a random harvest it is not followed below cut-off"
+            cause = f"the store runs empty in {outcome.time_too_low:.3g} of the frames, and {unknown}"
     assert worst_v is not None
+    margin_v = min(worst_v - limit_v, 0.0) if is_missed else worst_v - limit_v
     unmet = f"limits.min_voltage of {limit_v:.3f} V is not met: {cause}" if is_missed else None
-    return Finding("limits.min_voltage", limit_v, "V", float(worst_v), float(worst_v - limit_v), date, unmet)
+    return Finding("limits.min_voltage", limit_v, "V", float(worst_v), float(margin_v), date, unmet)
 
 
 def lowest_point(outcome: Outcome) -> tuple[float | None, str]:
@@ -89,4 +92,6 @@ def lowest_point(outcome: Outcome) -> tuple[float | None, str]:
 
 def _on_pass(number: int) -> str:
     unless = "harvest.repeat = false is for a mission that ends with the trace"
-    return f", when the trace starts again, on pass {number + 1} ({unless})" if number else ""
+    return (
+        f"; it is first missed when the trace starts again, on pass {number + 1} ({unless})" if number else ""
+    )

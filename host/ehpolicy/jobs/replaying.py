@@ -52,8 +52,9 @@ def replay(
     if csv is not None:
         write_whole(Path(csv), series_csv(replayed.model, replayed.replayed.history))
     others = [sentence for sentence in result.unmet_limits if not sentence.startswith("limits.max_silence")]
+    applicable = [one for one in result.warnings if not one.startswith("limits.max_silence is not enforced")]
     remedies = result.remedies if isinstance(result, Solution) else None
-    return replace(replayed, warnings=result.warnings + others, remedies=remedies)
+    return replace(replayed, warnings=applicable + others, remedies=remedies)
 
 
 def replay_of(evaluator: Evaluator, result: Evaluation) -> Replay:

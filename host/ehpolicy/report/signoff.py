@@ -28,11 +28,17 @@ class CaseRow(NamedTuple):
 
 def headline(result: SignOff) -> str:
     count, failed = len(result.cases), sum(not case.passed for case in result.cases)
+    unchecked = result.worst.model.spec.limits.max_silence_s and not result.service
+    but = "; limits.max_silence is NOT CHECKED, as that needs a trace in time order" if unchecked else ""
     if not result.requirements:
-        return "no limits are set, so there is nothing to pass or fail"
+        return but[2:] or "no limits are set, so there is nothing to pass or fail"
     if count == 1:
-        return f"{'FAIL' if failed else 'PASS'}, with nominal parts only; [tolerance] adds real ones"
-    return f"FAIL in {failed} of {count} cases" if failed else f"PASS in all {count} cases"
+        return (
+            f"{'FAIL' if failed else 'PASS'}, with nominal parts only{but or '; [tolerance] adds real ones'}"
+        )
+    if failed:
+        return f"FAIL in {failed} of {count} cases{but}"
+    return f"PASS in {'both' if count == 2 else f'all {count}'} cases{but}"
 
 
 def requirement_rows(result: SignOff) -> list[RequirementRow]:
@@ -74,7 +80,7 @@ def case_table(result: SignOff) -> tuple[list[str], list[CaseRow]]:
     for case in (nominal, *others[: _MOST_CASES_SHOWN - 1]):
         if isinstance(case, CaseRun):
             a_day = case.packets * units.DAY_S / (case.frames * grid.frame_s)
-            figures = {"Packets a day": _number(a_day), "Failed frames": f"{case.failures:,}"}
+            figures = {"Mean packets a day": _number(a_day), "Failed frames": f"{case.failures:,}"}
             figures["Longest silence"] = units.show(case.longest_silence_s, "s")
             figures |= {} if case.min_voltage_v is None else {"Lowest voltage": f"{case.min_voltage_v:.3f} V"}
         else:
@@ -123,7 +129,7 @@ def _service(result: SignOff, service: Service) -> dict[str, str]:
 
 def _margin(result: SignOff, margins: Margins) -> str:
     if margins.harvest_case is None:
-        return "the limits hold however little is harvested"
+        return "the limits above hold however little is harvested"
     cases = " in every case" * (len(result.cases) > 1)
     line = f"the limits hold{cases} with {margins.harvest:.0%} less harvest"
     if not margins.harvest:

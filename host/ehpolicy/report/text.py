@@ -72,7 +72,8 @@ def sizing(result: Sizing) -> str:
     if safer := result.with_weather_margin:
         more = f"{json.dumps(safer.value)}, {safer.size / result.size - 1:.0%} more"
         needs = "needs no more" if safer.size == result.size else f"needs {more}"
-        smallest += f"\nThe default weather margin, {safer.harvest:.0%} less harvest, {needs}"
+        demand = f'a fit takes all of it only with tolerance.harvest = "-{safer.harvest:.0%}"'
+        smallest += f"\nThe default weather margin, {safer.harvest:.0%} less harvest, {needs}; {demand}"
     return f"{smallest}{also}\n\n{evaluation(result.solution)}"
 
 

@@ -9,6 +9,7 @@ from ehpolicy.model import Model
 from ehpolicy.model.spec import IdealRadio
 from ehpolicy.results import Evaluation, NodeCheck, Replay, Solution
 
+_CLEARLY_LESS = 0.9
 POLICY_NAMES = {
     "optimal": "optimal table",
     "perfect": "level known exactly",
@@ -193,15 +194,19 @@ def _evidence(result: Evaluation) -> str:
         tested = "On the frames that it was fitted to, it earns"
         if result.held_out_frames:
             tested = f"On {result.held_out_frames:,} held-out frames, a trial table fitted without them earns"
+        is_less = result.replay.reward < _CLEARLY_LESS * result.reward
+        less = f"; but this table earns only {result.replay.reward:.6g}" if is_less else ""
         return (
             f"replayed, not proven optimal. {tested} {result.reward:.6g}, {share:.1%} of the "
-            f"clairvoyant bound {bound}, with {percent(result.failure_rate)} failing"
+            f"clairvoyant bound {bound}, with {percent(result.failure_rate)} failing{less}"
         )
     if not result.proven:
         return f"not proven optimal; no table earns more than {bound}"
     gap = result.upper_bound / result.reward - 1 if result.reward else 0.0
     proof = "proven optimal for the model" + (f", to within {gap * 100:.2g}%" if gap > 1e-8 else "")
-    if len(result.cases) == 1 or not result.requirements or result.unmet_limits:
+    if result.unmet_limits:
+        return f"{proof}, if the limit that it misses is left aside"
+    if len(result.cases) == 1 or not result.requirements:
         return proof + " with nominal parts" * (len(result.cases) > 1)
     rivals = f"of the tables that keep the limits in all {len(result.cases)} cases"
     return f"{proof}: {rivals}, none earns more in the nominal one"

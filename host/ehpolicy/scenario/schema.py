@@ -87,7 +87,12 @@ def _files(value: object) -> str | list[str]:
 
 
 def _spread(value: object) -> float | str | list[float | str]:
-    return [_quantity(item) for item in value] if isinstance(value, list) else _quantity(value)
+    try:
+        return [_quantity(item) for item in value] if isinstance(value, list) else _quantity(value)
+    except ValueError:
+        raise ValueError(
+            f'{repr(value)[:60]} cannot be used; give a share such as "20%", or a pair'
+        ) from None
 
 
 def _name_or_number(value: object) -> str | int:

@@ -15,6 +15,8 @@ Point = tuple[int, ...]
 
 # With one zone a level there is too much for local search, so it places up to this many.
 _ZONES_FOR_EXACT_LEVEL = 32
+# Thresholds to try above `limits.min_voltage`, in shares of the store above it.
+_ABOVE_THE_LIMIT = (0.02, 0.05, 0.1, 0.2, 0.35, 0.6)
 # How far below and above a threshold a new zone may reach, in shares of the store.
 _NEW_ZONES = ((0.0, 0.02), (0.0, 0.2), (0.02, 0.02), (0.06, 0.02), (0.15, 0.08))
 
@@ -107,9 +109,14 @@ class Space:
         return points
 
     def thrifty_points(self) -> list[Point]:
-        """Idling, and the cheapest action from the lowest or highest threshold up: the safest tables."""
-        zones, lowest, highest = self.zones, self.lowest[self.zones :], self.highest[self.zones :]
-        ways = (zones, lowest), (0, lowest), (1, lowest), (zones - 1, highest)
+        """Idling, and the cheapest action from some threshold up: the likeliest tables to meet a limit."""
+        model, zones = self.model, self.zones
+        lowest, highest = self.lowest[zones:], self.highest[zones:]
+        ways = [(zones, lowest), (0, lowest), (1, lowest), (zones - 1, highest)]
+        if model.spec.limits.min_voltage_v:
+            floor = max(model.min_charge_j / model.grid.quantum_j, 0)
+            levels = (math.ceil(floor + share * (model.capacity - floor)) for share in _ABOVE_THE_LIMIT)
+            ways += [(1, (level,) * (zones - 1)) for level in levels]
         return [self.nearest_allowed([*[0] * idle, *[1] * (zones - idle), *edges]) for idle, edges in ways]
 
     def random_point(self, random: Random, mean_arrival_j: float) -> Point:

@@ -66,3 +66,8 @@ def test_the_series_never_overwrites_an_input(run, node, tmp_path, name):
     before = (tmp_path / name).read_bytes()
     code, _, errors = run("replay", *node, "-o", name)
     assert code == 2 and "would overwrite" in errors and (tmp_path / name).read_bytes() == before
+
+
+def test_a_limit_that_is_not_checked_is_no_silent_pass(run, node):
+    histogram = (*node, *HOURLY, "--set", "harvest.order=iid", "--set", "grid.levels=50")
+    assert "limits.max_silence is NOT CHECKED" in run("evaluate", *histogram)[1].splitlines()[0]

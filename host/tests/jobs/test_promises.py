@@ -161,3 +161,18 @@ def test_packets_a_day_are_the_median_and_the_worst_week_of_any_case(tmp_path):
     assert service.worst_week_packets_per_day == approx((0.9 * 0.8 * 14 - 7.66) * 8.64, rel=0.07)
     assert (service.packets_per_day, service.worst_week_case) == (8 * 24, "harvest -20%")
     assert "2024-03-31" < service.worst_week_start < "2024-04-09"
+
+
+def test_a_store_that_starts_below_its_limit_on_voltage_gets_a_remedy_too(tmp_path):
+    limits = {"limits.min_voltage": "2.8 V", "storage.initial": "2.5 V", "sensor.zones": 2}
+    scenario = sunny(tmp_path, HOURLY | PARTS | limits, gloomy())
+    scale = ehpolicy.solve(scenario).remedies["harvest.scale"]
+    assert ehpolicy.solve(changed(scenario, {"harvest.scale": scale})).unmet_limits == []
+
+
+def test_the_error_and_the_sign_off_give_the_same_worst_silence(tmp_path):
+    power_uw = sunlight_uw(40, dark_days=(*range(10), *range(30, 40)))
+    result = ehpolicy.evaluate(sunny(tmp_path, HOURLY, power_uw), [0, 1], thresholds=[10])
+    worst = result.requirements[-1]
+    assert worst.worst > 1.5 * result.replay.longest_silence_s > 3 * 3600
+    assert f"lasts {worst.worst / 86_400:.3g} days, from {worst.date}" in result.unmet_limits[0]

@@ -82,8 +82,9 @@ class _Fit:
         while True:
             check = self._climber(space, _EXACT_EVALUATIONS, exact=True)
             if check.scores[check.best_of(finalists[:1])] < 0:
-                if search.scores[search.best] >= 0:
-                    check.climb(check.best, 1 / 256)
+                for stride in (1 / 256, 1 / 16):  # a breach may not change until a step spans a whole frame
+                    if check.scores[check.best] < 0 <= search.scores[search.best]:
+                        check.climb(check.best, stride)
                 check.best_of([check.best, *finalists, *space.thrifty_points()])
                 if check.scores[check.best] >= 0:
                     check.climb(check.best, 1 / 32)
