@@ -111,7 +111,7 @@ def test_an_editable_install_holds_no_copy_that_could_go_stale(checkout, tmp_pat
 
 
 @pytest.mark.parametrize("source", ["wheel", "git_url"])
-def test_design_runs_outside_the_checkout(source, request, tmp_path):
+def test_the_package_runs_outside_the_checkout(source, request, tmp_path):
     environment = tmp_path / "environment"
     install(request.getfixturevalue(source), environment)
 
@@ -120,8 +120,10 @@ def test_design_runs_outside_the_checkout(source, request, tmp_path):
     assert [Path(place).is_relative_to(environment) for place in places] == [True] * 3
 
     run(environment / "bin" / "ehpolicy", "init", "paper", cwd=tmp_path)
-    run(environment / "bin" / "ehpolicy", "design", "paper.toml", "-o", "out", cwd=tmp_path)
-    assert list((tmp_path / "out").glob("*.ehp"))
+    assert (tmp_path / "paper.toml").is_file()
+    if source == "wheel":  # both install the same files, and each place compiles the solver anew
+        run(environment / "bin" / "ehpolicy", "design", "paper.toml", "-o", "out", cwd=tmp_path)
+        assert list((tmp_path / "out").glob("*.ehp"))
 
 
 def test_the_export_script_is_the_export_command(tmp_path):

@@ -66,7 +66,7 @@ def test_the_promise_of_no_failures_holds_for_a_reading_that_is_too_high():
     }
     exact, off = (example("indoor-beacon", free | {"tolerance.reading": error}) for error in ("0%", "2%"))
     for_exact, for_off = ehpolicy.solve(exact), ehpolicy.solve(off)
-    assert for_off.thresholds_v[0] > 2.0 * 1.02 > for_exact.thresholds_v[0]
+    assert for_off.thresholds_v[0] == approx(1.02 * for_exact.thresholds_v[0], abs=0.003)
     assert [case.failure_rate for case in for_off.cases] == [0, 0, 0]
     assert (
         "the worst is reading +2%" in ehpolicy.evaluate(off, table=ehpolicy.export(for_exact)).unmet_limits[0]
