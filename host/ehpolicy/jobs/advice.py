@@ -22,7 +22,7 @@ def advised(scenario: Scenario, evaluator: Evaluator, solution: Solution, budget
         return solution
     if solution.unmet_limits:
         return replace(solution, remedies=dict(_remedies(scenario, solution)))
-    if budget.timed_out and solution.replay:
+    if budget.timed_out:
         return solution  # a search that was cut short says nothing of what a limit costs
     return replace(solution, warnings=[*solution.warnings, *_costly_limits(evaluator, solution, budget)])
 

@@ -178,7 +178,7 @@ def plot_worst_case(axes: Axes, plots: dict[str, TracePlot]) -> None:
     if limit_v:
         axes.axhline(limit_v, color=RED, linewidth=1, linestyle=":")
     axes.margins(x=0, y=0.06)
-    axes.set_title(f"Lowest {'voltage (V)' if grid.curve else charge_label(grid).replace('C', 'c', 1)}")
+    axes.set_title(charge_label(grid))
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     if len(plots) > 1:
         place: dict[str, Any] = {
