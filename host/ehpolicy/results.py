@@ -133,6 +133,8 @@ class SignOff(Result):
     cases: list[CaseRun | CaseOnChain]
     """The first is the nominal one."""
     unmet_limits: list[str]
+    remedies: dict[str, float | str] | None = None
+    """Where a search misses a limit: keys, any one of which would meet it with this value."""
     worst: Outcome = field(repr=False, compare=False)
 
     def sign_off_fields(self) -> dict[str, Any]:
@@ -177,8 +179,6 @@ class Solution(Evaluation):
     proven: bool
     held_out_frames: int | None
     solve_s: float
-    remedies: dict[str, float | str] | None = None
-    """Where a limit is missed: keys, any one of which would meet it with this value."""
 
 
 @dataclass(frozen=True)
@@ -286,7 +286,6 @@ class Replay(SignOff):
     warnings: list[str]
     model: Model = field(repr=False, compare=False)
     replayed: Replayed = field(repr=False, compare=False)
-    remedies: dict[str, float | str] | None = None
 
 
 @dataclass(frozen=True)

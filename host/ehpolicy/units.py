@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     import pint
 
 DAY_S = 86_400
+WEEK_S = 7 * DAY_S
 YEAR_S = 365.25 * DAY_S
 # Each kind of quantity: its SI unit, and an example for error messages.
 KINDS = {

@@ -66,7 +66,7 @@ def test_the_examples_of_commands_run(tmp_path):
 
 def test_the_sign_off_in_the_manual_is_the_examples():
     scenario = ehpolicy.load(EXAMPLES / "solar-lora.toml")
-    shown = sign_off(ehpolicy.evaluate(scenario, table=EXAMPLES / "solar-lora.ehp"), None)
+    shown = sign_off(ehpolicy.evaluate(scenario, table=EXAMPLES / "solar-lora.ehp"))
     assert blocks("signoff.md", "text")[0] == shown + "\n"
 
 

@@ -44,21 +44,16 @@ def about(outcome: Outcome, starts: Starts) -> Iterator[str]:
     yield from _about_the_replay(outcome, replayed) if replayed else _about_the_chain(outcome, starts)
 
 
-def about_another_case(outcome: Outcome, nominal: Outcome) -> dict[str, str]:
-    """By kind: what no limit catches, and the nominal node does not share."""
-    found, shared = _troubles(outcome), _troubles(nominal)
-    return {kind: f"{text} ({outcome.model.case.name})" for kind, text in found.items() if kind not in shared}
-
-
-def _troubles(outcome: Outcome) -> dict[str, str]:
-    troubles = {"trap": "the node can be caught in a trap"} if outcome.traps else {}
+def troubles(outcome: Outcome) -> dict[str, str]:
+    """By kind: what may be wrong in any one case, and no limit catches."""
     if not outcome.reward:
         return {"nothing": "the node earns nothing"}
+    found = {"trap": "the node can be caught in a trap"} if outcome.traps else {}
     thresholds, actions, _ = outcome.policy
     for zone, level in enumerate(thresholds, 1):
         if level > outcome.model.capacity and actions[zone] != actions[zone - 1]:
-            troubles.setdefault("zone", f"the node never reaches zone {zone}: even a full store reads lower")
-    return troubles | (_troubles_in_a_replay(outcome.model, outcome.replayed) if outcome.replayed else {})
+            found.setdefault("zone", f"the node never reaches zone {zone}: even a full store reads lower")
+    return found | (_troubles_in_a_replay(outcome.model, outcome.replayed) if outcome.replayed else {})
 
 
 def about_a_costly_limit(key: str, kept: Outcome, left_out: Outcome) -> str:
@@ -140,23 +135,23 @@ def _reasons_for_earning_nothing(outcome: Outcome) -> Iterator[str]:
 
 
 def _troubles_in_a_replay(model: Model, replayed: Replayed) -> dict[str, str]:
-    spec, troubles, wait = model.spec, {}, first_sending_frame(replayed.history)
+    spec, found, wait = model.spec, {}, first_sending_frame(replayed.history)
     if wait * spec.frame_s > min(spec.limits.max_silence_s or math.inf, max(units.DAY_S, spec.frame_s)):
         first = model.grid.show_time(wait)
-        troubles["wait"] = (
+        found["wait"] = (
             f"the node sends nothing for its first {first}, and that wait counts as no silence; "
             "to shorten it, put the node out charged (storage.initial) or choose a smaller store"
         )
     dead = replayed.passes[0]["dead_frames"] / replayed.frames
     if dead > _SHARE_DEAD and spec.limits.max_silence_s is None:
         cure = "if it must report throughout, set limits.max_silence"
-        troubles["dead"] = f"the node is dead for {dead:.0%} of the trace; {cure}"
+        found["dead"] = f"the node is dead for {dead:.0%} of the trace; {cure}"
     if replayed.still_falling:
-        troubles["falling"] = (
+        found["falling"] = (
             f"after {len(replayed.passes):,} passes over the trace the store is still running down, "
             "so the limits may not hold beyond them; lower storage.initial to find out"
         )
-    return troubles
+    return found
 
 
 def _about_the_replay(outcome: Outcome, replayed: Replayed) -> Iterator[str]:

@@ -7,8 +7,9 @@ import numpy as np
 from ehpolicy.model import Model
 from ehpolicy.model.frame import SINKS, Runs
 from ehpolicy.model.outcome import Replayed
+from ehpolicy.model.spec import Ints
 from ehpolicy.results import Run, Stretch
-from ehpolicy.units import DAY_S
+from ehpolicy.units import WEEK_S
 
 _STRETCHES_IN_A_SHORT_TRACE = 4
 
@@ -26,6 +27,12 @@ def moment(model: Model, seconds: float) -> str:
 def first_sending_frame(history: Runs) -> int:
     """0 for a node that never sends."""
     return int((history["packets"] > 0).argmax())
+
+
+def running_sums(counts: Ints, frames: int) -> Ints:
+    """Over each run of so many frames, by its first."""
+    so_far: Ints = np.r_[0, counts.cumsum(dtype=np.int64)]
+    return so_far[frames:] - so_far[:-frames]
 
 
 def volts_at_depth(model: Model, depth_j: float) -> float | None:
@@ -57,9 +64,8 @@ def run_of(model: Model, replayed: Replayed) -> Run:
 def worst_stretch(model: Model, replayed: Replayed) -> Stretch:
     """The week that comes nearest to breaking a limit; a quarter of a trace shorter than four weeks."""
     history, frame_s = replayed.worst_history, model.spec.frame_s
-    frames = max(min(round(7 * DAY_S / frame_s), len(history) // _STRETCHES_IN_A_SHORT_TRACE), 1)
-    sums = (np.r_[0, history[name].cumsum(dtype=np.int64)] for name in ("packets", "failed"))
-    packets, failures = (so_far[frames:] - so_far[:-frames] for so_far in sums)
+    frames = max(min(round(WEEK_S / frame_s), len(history) // _STRETCHES_IN_A_SHORT_TRACE), 1)
+    packets, failures = (running_sums(history[name], frames) for name in ("packets", "failed"))
     worst, reason = _worst_frame(model, replayed, int(failures.argmax()))
     # Of the weeks that hold that frame, the one with the fewest packets; of equals, the one around it.
     firsts = np.arange(max(worst - frames + 1, 0), min(worst + 1, len(packets)))

@@ -1,23 +1,20 @@
 """What an engineer takes to a design review: each requirement's worst value over all cases."""
 
-import itertools
 import math
 from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
-from ehpolicy.analysis.cautions import about_another_case
+from ehpolicy.analysis.cautions import troubles
 from ehpolicy.analysis.limits import Finding, findings, lowest_point
-from ehpolicy.analysis.runs import first_sending_frame, moment, run_of
+from ehpolicy.analysis.runs import first_sending_frame, moment, run_of, running_sums
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.outcome import Outcome, Replayed
 from ehpolicy.results import CaseOnChain, CaseRun, Margins, Requirement, Service, SignOff
 from ehpolicy.solver import Evaluator
 from ehpolicy.solver.fit.weather import WEATHER_MARGIN, has_weather_margin
-from ehpolicy.units import DAY_S
-
-_WEEK_S = 7 * DAY_S
+from ehpolicy.units import DAY_S, WEEK_S
 
 
 class _Week(NamedTuple):
@@ -46,13 +43,15 @@ def sign_off(evaluator: Evaluator, policy: Policy) -> tuple[Outcome, SignOff, li
     """The nominal outcome, the sign-off, and warnings about the other cases."""
     outcomes = evaluator.outcomes(policy)
     worst = nominal = next(outcomes)
-    summaries, cautions = list[_Summary](), dict[str, str]()
-    for outcome in itertools.chain([nominal], outcomes):
-        summary = _summary_of(outcome)
-        if summaries and summary.rank < min(other.rank for other in summaries):
-            worst = outcome
-        summaries.append(summary)
-        cautions = about_another_case(outcome, nominal) | cautions
+    summaries, cautions, shared = [_summary_of(nominal)], dict[str, str](), troubles(nominal)
+    worst_rank = summaries[0].rank
+    for outcome in outcomes:
+        summaries.append(_summary_of(outcome))
+        if (rank := summaries[-1].rank) < worst_rank:
+            worst, worst_rank = outcome, rank
+        name = outcome.model.case.name
+        own = {kind: f"{text} ({name})" for kind, text in troubles(outcome).items() if kind not in shared}
+        cautions = own | cautions
     requirements, unmet = _requirements(summaries)
     margins = None
     if nominal.replayed or requirements:
@@ -77,11 +76,8 @@ def _summary_of(outcome: Outcome) -> _Summary:
         figures = outcome.reward, outcome.failure_rate, outcome.packets_per_frame
         case = CaseOnChain(model.case.name, not unmet, unmet, *figures)
         return _Summary(case, found, outcome.reward, (None, None), None)
-    depth_j = replayed.passes["deepest"].max()
-    run, reserve = (
-        CaseRun(**vars(run_of(model, replayed)), name=model.case.name, passed=not unmet, unmet_limits=unmet),
-        1 - depth_j / model.spec.store.capacity_j,
-    )
+    run = CaseRun(**vars(run_of(model, replayed)), name=model.case.name, passed=not unmet, unmet_limits=unmet)
+    reserve = 1 - replayed.passes["deepest"].max() / model.spec.store.capacity_j
     return _Summary(run, found, float(reserve), lowest_point(outcome), _worst_week(model, replayed))
 
 
@@ -128,13 +124,13 @@ def _service(model: Model, replayed: Replayed, summaries: list[_Summary]) -> Ser
 def _worst_week(model: Model, replayed: Replayed) -> _Week:
     """From the first packet on. A shorter trace counts whole."""
     frame_s, weeks = model.spec.frame_s, []
-    frames = min(max(round(_WEEK_S / frame_s), 1), replayed.frames)
+    frames = min(max(round(WEEK_S / frame_s), 1), replayed.frames)
     skipped = min(first_sending_frame(replayed.history), replayed.frames - frames)
-    for history, first in ((replayed.history, skipped), (replayed.worst_history, 0))[
-        : 1 + bool(replayed.worst_pass)
-    ]:
-        so_far = np.r_[0, history["packets"][first:].cumsum(dtype=np.int64)]
-        packets = so_far[frames:] - so_far[:-frames]
+    passes = [(replayed.history, skipped)]
+    if replayed.worst_pass:
+        passes.append((replayed.worst_history, 0))
+    for history, first in passes:
+        packets = running_sums(history["packets"][first:], frames)
         start = moment(model, (first + int(packets.argmin())) * frame_s)
         weeks.append(_Week(float(packets.min() * DAY_S / (frames * frame_s)), start))
     return min(weeks)

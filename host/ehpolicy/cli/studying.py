@@ -113,7 +113,7 @@ def replay(
     wrote = f"\n\nWrote {output}." if output else ""
     emit(result.as_dict() | own | ({"csv": output} if output else {}), text.replay(result) + wrote, as_json)
     if errors:
-        cure = signoff.remedies(result.remedies) or "see what would meet it with `ehpolicy size`"
+        cure = signoff.remedies(result) or "see what would meet it with `ehpolicy size`"
         raise CheckError(f"{path}: {errors[0]}; {cure}")
 
 

@@ -71,7 +71,7 @@ def comparison_of(
 
 def _knowing_the_level(zoned: Model, budget: SearchBudget) -> tuple[Compared, PolicyChain]:
     levels = tuple(range(1, zoned.capacity + 1))
-    model = zoned.with_sensor(SensorSpec("perfect"))
+    model = zoned.with_spec(sensor=SensorSpec("perfect"))
     if model.modes == 1:
         found = ChainEvaluator([model]).solve(budget)
         return _searched(model, found), PolicyChain(model, found.policy)
@@ -86,12 +86,8 @@ def _searched(model: Model, found: Found) -> Compared:
 
 
 def _given(model: Model, policy: Policy) -> Compared:
-    chain, has_more_than_a_promise = (
-        PolicyChain(model, policy),
-        model.spec.limits.failure_rate or model.min_level,
-    )
-    meets_limits = model.permits(policy)
-    if meets_limits and has_more_than_a_promise:
+    chain, meets_limits = PolicyChain(model, policy), model.permits(policy)
+    if meets_limits and model.limits_a_long_run_share:
         meets_limits = ChainEvaluator([model]).keeps_limits(policy)
     thresholds, actions = list(policy.thresholds), list(policy.actions)
     return Compared(chain.reward, chain.failure_rate, actions, thresholds, meets_limits)

@@ -6,7 +6,7 @@ from ehpolicy.analysis.cautions import why_nothing_is_earned
 from ehpolicy.errors import CheckError
 from ehpolicy.model.tables import table_of
 from ehpolicy.report.signoff import remedies
-from ehpolicy.results import Evaluation, Solution
+from ehpolicy.results import Evaluation
 from ehpolicy.scenario import blaming
 from ehpolicy.table import Table, write_table
 
@@ -31,6 +31,5 @@ def export(result: Evaluation, path: str | os.PathLike[str] | None = None, *, fo
 
 def check_limits(result: Evaluation, last_cure: str = "relax the limit") -> None:
     if result.unmet_limits:
-        found = remedies(result.remedies) if isinstance(result, Solution) else None
-        cure = f"{found or 'enlarge the store or the panel (`ehpolicy size`)'}, or {last_cure}"
+        cure = f"{remedies(result) or 'enlarge the store or the panel (`ehpolicy size`)'}, or {last_cure}"
         raise CheckError(f"{result.path}: {result.unmet_limits[0]}; {cure}")

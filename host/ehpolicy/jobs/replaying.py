@@ -15,7 +15,7 @@ from ehpolicy.jobs.solving import solve
 from ehpolicy.model.model import with_corners
 from ehpolicy.model.outcome import Replayed
 from ehpolicy.report.series import series_csv
-from ehpolicy.results import Evaluation, Replay, SignOff, Solution
+from ehpolicy.results import Evaluation, Replay, SignOff
 from ehpolicy.scenario import Scenario, blaming
 from ehpolicy.solver import Evaluator, evaluator_for
 from ehpolicy.solver.fit.rivals import tuned_rivals
@@ -53,8 +53,7 @@ def replay(
         write_whole(Path(csv), series_csv(replayed.model, replayed.replayed.history))
     others = [sentence for sentence in result.unmet_limits if not sentence.startswith("limits.max_silence")]
     applicable = [one for one in result.warnings if not one.startswith("limits.max_silence is not enforced")]
-    remedies = result.remedies if isinstance(result, Solution) else None
-    return replace(replayed, warnings=applicable + others, remedies=remedies)
+    return replace(replayed, warnings=applicable + others, remedies=result.remedies)
 
 
 def replay_of(evaluator: Evaluator, result: Evaluation) -> Replay:
@@ -63,17 +62,23 @@ def replay_of(evaluator: Evaluator, result: Evaluation) -> Replay:
     if not outcome.replayed:  # it was evaluated on the trace's histogram
         outcome, signed, _ = sign_off(ReplayEvaluator(evaluator.models), outcome.policy)
     assert outcome.replayed
+
+    def misses_here(replayed: Replayed) -> bool:
+        return bool(replayer.breach(replayed.passes).any())
+
     with ThreadPoolExecutor(1) as thread:
         clairvoyant = thread.submit(lambda: Clairvoyant(replayer).replay())
         rivals = tuned_rivals(evaluator.models)
         replays = {name: replayer.replay(controller) for name, controller in rivals.items()}
-        outside = [name for name in rivals if _misses_a_limit(evaluator, rivals[name], replays[name])]
+        is_outside = {"table": bool(signed.unmet_limits)}
+        for name, rival in rivals.items():
+            is_outside[name] = misses_here(replays[name]) or _misses_in_another_case(evaluator, rival)
         bound, planned = clairvoyant.result()
     runs = {name: run_of(model, one) for name, one in ({"table": outcome.replayed} | replays).items()}
-    is_outside = {"table": signed.unmet_limits, "clairvoyant": replayer.breach(planned.passes).any()}
+    is_outside["clairvoyant"] = misses_here(planned)
     return Replay(
         policies=runs | {"clairvoyant": replace(run_of(model, planned), reward=bound)},
-        outside_limits=[name for name in [*runs, "clairvoyant"] if is_outside.get(name, name in outside)],
+        outside_limits=[name for name in is_outside if is_outside[name]],
         worst_stretch=worst_stretch(model, outcome.replayed),
         reward_unit=model.actions.reward_unit,
         warnings=[],
@@ -83,8 +88,7 @@ def replay_of(evaluator: Evaluator, result: Evaluation) -> Replay:
     )
 
 
-def _misses_a_limit(evaluator: Evaluator, rival: Controllers, nominal: Replayed) -> bool:
-    model, *others = with_corners(evaluator.models)
-    if not model.spec.limits.keys or Replayer(model).breach(nominal.passes).any():
-        return bool(model.spec.limits.keys)
+def _misses_in_another_case(evaluator: Evaluator, rival: Controllers) -> bool:
+    model = evaluator.model
+    others = with_corners(evaluator.models)[1:] if model.spec.limits.keys else []
     return any(Replayer(other).worst_breach(rival.carried(model, other)) for other in others)

@@ -16,7 +16,7 @@ from ehpolicy.model.corners import corners_of
 from ehpolicy.model.grid import SLACK, Grid, nearest
 from ehpolicy.model.harvest import Harvest
 from ehpolicy.model.sensor import Policy, Sensor
-from ehpolicy.model.spec import Actions, Charge, Floats, IdealRadio, Ints, NodeSpec, SensorSpec
+from ehpolicy.model.spec import Actions, Charge, Floats, IdealRadio, Ints, NodeSpec
 from ehpolicy.model.store import StoreConstants
 
 NOMINAL = "nominal"
@@ -133,8 +133,9 @@ class Model:
             by_charging.setdefault(charging, models[-1])
         return tuple(models)
 
-    def with_sensor(self, sensor: SensorSpec) -> "Model":
-        return Model(self.case.with_spec(sensor=sensor), charges_as=self)
+    def with_spec(self, **changes: Any) -> "Model":
+        """For a change that leaves the store and its drains alone, such as of the sensor or the limits."""
+        return Model(self.case.with_spec(**changes), charges_as=self)
 
     def drain_w(self, energy_j: Floats | float) -> Floats:
         """What sleep and leakage take."""
@@ -171,6 +172,11 @@ class Model:
         if self.harvest.in_time_order or not self.spec.limits.min_voltage_v:
             return 0
         return max(math.ceil(self.min_charge_j / self.grid.quantum_j - SLACK), 1)
+
+    @property
+    def limits_a_long_run_share(self) -> bool:
+        """Whether the chain has a limit that no promise assures, so that each policy must be evaluated."""
+        return bool(self.spec.limits.failure_rate or self.min_level)
 
     def actions_by_cost(self) -> Ints:
         """The usable actions, cheapest first, so that neighbours behave alike."""

@@ -9,7 +9,6 @@ from ehpolicy.report.words import percent
 from ehpolicy.results import CaseOnChain, CaseRun, Margins, Requirement, Service, SignOff
 
 _MOST_CASES_SHOWN = 17
-_WEEK_S = 7 * units.DAY_S
 
 
 class RequirementRow(NamedTuple):
@@ -54,8 +53,7 @@ def requirement_rows(result: SignOff) -> list[RequirementRow]:
     return rows
 
 
-def facts(result: SignOff, found: dict[str, float | str] | None = None) -> dict[str, str]:
-    """`found` are the remedies for a limit that is missed."""
+def facts(result: SignOff) -> dict[str, str]:
     lines = _service(result, result.service) if result.service else {}
     if not result.service and len(result.cases) > 1:
         least = min(result.cases, key=lambda case: case.reward)
@@ -64,11 +62,11 @@ def facts(result: SignOff, found: dict[str, float | str] | None = None) -> dict[
         lines["Delivers least"] = f"{rate}, reward {least.reward:.6g} ({least.name})"
     if result.margins and result.requirements and not result.unmet_limits:
         lines["Harvest margin"] = _margin(result, result.margins)
-    return lines | ({"To pass": cure} if (cure := remedies(found)) else {})
+    return lines | ({"To pass": cure} if (cure := remedies(result)) else {})
 
 
-def remedies(found: dict[str, float | str] | None) -> str | None:
-    keys = [f"{key} = {json.dumps(value)}" for key, value in (found or {}).items()]
+def remedies(result: SignOff) -> str | None:
+    keys = [f"{key} = {json.dumps(value)}" for key, value in (result.remedies or {}).items()]
     return f"set at least {' or '.join(keys)}" if keys else None
 
 
@@ -114,7 +112,7 @@ def _figures(one: Requirement, is_promised: bool) -> tuple[str, str, str]:
 
 def _service(result: SignOff, service: Service) -> dict[str, str]:
     assert result.worst.replayed
-    is_short = result.worst.replayed.frames * result.worst.model.spec.frame_s < _WEEK_S
+    is_short = result.worst.replayed.frames * result.worst.model.spec.frame_s < units.WEEK_S
     week = "over the whole trace at worst" if is_short else "in the worst week"
     start = None if is_short else f"from {service.worst_week_start}"
     where = _where(result, service.worst_week_case, start)

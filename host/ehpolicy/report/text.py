@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from ehpolicy import units
 from ehpolicy.report import signoff, words
-from ehpolicy.results import Comparison, Evaluation, Replay, SignOff, Sizing, Solution, Sweep
+from ehpolicy.results import Comparison, Evaluation, Replay, SignOff, Sizing, Sweep
 
 _MOST_ACTIONS_SHOWN = 12
 
@@ -20,11 +20,10 @@ def columns(rows: Sequence[Sequence[str]]) -> str:
 def evaluation(result: Evaluation, more_facts: dict[str, str] | None = None) -> str:
     zones = columns([("zone", "from", "does", "time"), *words.zone_rows(result)])
     facts = words.facts(result) | {"Energy": words.energy(result)} | (more_facts or {})
-    signed = sign_off(result, result.remedies if isinstance(result, Solution) else None)
-    return "\n\n".join(filter(None, (signed, zones, _facts(facts))))
+    return "\n\n".join(filter(None, (sign_off(result), zones, _facts(facts))))
 
 
-def sign_off(result: SignOff, remedies: dict[str, float | str] | None) -> str:
+def sign_off(result: SignOff) -> str:
     """Empty for a random harvest with neither limits nor tolerances."""
     lines = (
         [f"Sign-off: {signoff.headline(result)}"]
@@ -33,7 +32,7 @@ def sign_off(result: SignOff, remedies: dict[str, float | str] | None) -> str:
     )
     if rows := signoff.requirement_rows(result):
         lines.append(columns([("requirement", "worst", "margin", "", "where"), *rows]))
-    return "\n".join(filter(None, [*lines, _facts(signoff.facts(result, remedies))]))
+    return "\n".join(filter(None, [*lines, _facts(signoff.facts(result))]))
 
 
 def _facts(facts: dict[str, str]) -> str:
@@ -61,7 +60,7 @@ def replay(result: Replay) -> str:
         energies = (units.show(run.spilled_j, "J"), units.show(run.lost_j, "J"))
         note = "(outside the limits)" if name in result.outside_limits else ""
         rows.append((words.POLICY_NAMES[name], *rewards, *counts, *energies, note))
-    return "\n\n".join((sign_off(result, result.remedies), columns(rows), words.worst_stretch(result)))
+    return "\n\n".join((sign_off(result), columns(rows), words.worst_stretch(result)))
 
 
 def sizing(result: Sizing) -> str:

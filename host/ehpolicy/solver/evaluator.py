@@ -61,8 +61,7 @@ class Evaluator(ABC):
         self.models, self.model = models, models[0]
 
     def with_spec(self, **changes: Any) -> Self:
-        """For a change that leaves the store and its drains alone, such as of the sensor or the limits."""
-        return type(self)([Model(model.case.with_spec(**changes), charges_as=model) for model in self.models])
+        return type(self)([model.with_spec(**changes) for model in self.models])
 
     def outcomes(self, policy: Policy) -> Iterator[Outcome]:
         """The same table in each case. There may be hundreds, each with its history, so they come in turn."""
@@ -99,17 +98,15 @@ class Evaluator(ABC):
                 return False
 
         cases = list(dict.fromkeys([worst.model, *harshest(self.models), *with_corners(self.models)]))
-        percent, name, failing, stride = 100, None, worst.model, self._margin_stride(worst)
+        margin, failing, top, stride = Margin(1.0, None), worst.model, 100, self._margin_stride(worst)
         while True:
-            top = percent if name is None and failing is worst.model else percent - 1
-            reached = highest_passing(functools.partial(passes, failing), 0, top, stride)
-            percent, name = reached, failing.case.name if reached < percent else name
-            if (
-                not percent
-                or (other := next((one for one in cases if not passes(one, percent)), None)) is None
-            ):
-                return Margin(percent / 100, name)
-            failing = other
+            percent = highest_passing(functools.partial(passes, failing), 0, top, stride)
+            if percent < 100:
+                margin = Margin(percent / 100, failing.case.name)
+            other = next((one for one in cases if not passes(one, percent)), None) if percent else None
+            if other is None:
+                return margin
+            failing, top = other, percent - 1
 
     @abstractmethod
     def _margin_stride(self, worst: Outcome) -> int:

@@ -15,7 +15,7 @@ class ChainScorer:
     def __init__(self, models: Sequence[Model]) -> None:
         """`models` has one for each trace."""
         self.model = model = models[0]
-        has_limits = model.spec.limits.failure_rate or model.min_level
+        has_limits = model.limits_a_long_run_share
         self._first = [one for one in harshest(models) if one is not model] if has_limits else []
         self._rest = [one for one in with_corners(models)[1:] if one not in self._first] if has_limits else []
         # Where even an idle node falls below `limits.min_voltage`, there is nothing to choose by it.
