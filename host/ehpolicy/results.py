@@ -136,6 +136,8 @@ class SignOff(Result):
     remedies: dict[str, float | str] | None = None
     """Where a search misses a limit: keys, any one of which would meet it with this value."""
     worst: Outcome = field(repr=False, compare=False)
+    keeps_promises: bool = field(repr=False, compare=False)
+    """In every corner, which the worst case alone does not show."""
 
     def sign_off_fields(self) -> dict[str, Any]:
         return {part.name: getattr(self, part.name) for part in fields(SignOff)}

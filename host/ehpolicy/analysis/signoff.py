@@ -65,6 +65,7 @@ def sign_off(evaluator: Evaluator, policy: Policy) -> tuple[Outcome, SignOff, li
         service=_service(nominal.model, nominal.replayed, summaries) if nominal.replayed else None,
         unmet_limits=unmet,
         worst=worst,
+        keeps_promises=evaluator.model.permits(policy),
     )
     return nominal, result, list(cautions.values())
 

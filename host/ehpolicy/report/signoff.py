@@ -43,7 +43,7 @@ def headline(result: SignOff) -> str:
 def requirement_rows(result: SignOff) -> list[RequirementRow]:
     rows = []
     for one in result.requirements:
-        figures = _figures(one, is_promised=result.worst.model.permits(result.worst.policy))
+        figures = _figures(one, is_promised=result.keeps_promises)
         where = _where(result, one.case, one.date)
         if not one.worst:
             where = "none in any case" if len(result.cases) > 1 else "none at any time"

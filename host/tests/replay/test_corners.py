@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 
 import ehpolicy
+from ehpolicy.report.text import sign_off
 from ehpolicy.scenario import changed
 from replay import plain_simulator as plain
 from replay.test_against_plain_simulator import random_case, scenario_for
@@ -135,3 +136,11 @@ def test_a_store_that_starts_above_the_limit_may_not_fall_below_it_before_its_fi
 def test_a_zone_that_a_low_reading_never_reaches_is_warned_of(tmp_path):
     result = ehpolicy.evaluate(sunny(tmp_path, {"tolerance.reading": "2%"}), [0, 1, 3], thresholds=[90, 980])
     assert result.warnings == ["the node never reaches zone 2: even a full store reads lower (reading -2%)"]
+
+
+def test_any_weather_is_claimed_only_if_the_promise_holds_in_every_corner(tmp_path):
+    """The worst case here reads low. It is one that reads high that could run dry in the dark."""
+    scenario = sunny(tmp_path, {"tolerance": {"leakage": "100%", "reading": "2%"}})
+    too_low, high_enough = (ehpolicy.evaluate(scenario, [0, 1], thresholds=[level]) for level in (8, 40))
+    assert too_low.unmet_limits == [] and "reading -2%" in too_low.worst.model.case.name
+    assert "any weather" not in sign_off(too_low) and "any weather" in sign_off(high_enough)
