@@ -5,6 +5,7 @@ from typing import Any
 
 from ehpolicy.errors import InputError
 from ehpolicy.table.format import MAX_READING, Table, track
+from ehpolicy.table.pace import PaceState, account, choose, state_at_boot
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,8 @@ class Decision:
     packets: int
     interval_s: float | None = field(default=None, compare=False)
     """Until the next reading. A real node states it only with a table of version 2; otherwise it is None."""
+    state: PaceState | None = field(default=None, compare=False)
+    """What a node with a paced table remembers after this decision."""
 
 
 class Controller:
@@ -28,14 +31,25 @@ class Controller:
         if not isinstance(table, Table):
             raise InputError(f"{table!r} is not a table; give what `read_table` or `export` returns")
         self.table, self.zone = table, 0
+        self.state = PaceState(*state_at_boot(table.law)) if table.pace else None
         self._edges = [zone.rise for zone in table.zones], [zone.fall for zone in table.zones]
 
     def wake(self, reading: int) -> Decision:
         """Decide on a reading in the table's unit: millivolts or a level."""
         self.observe(reading)
+        if self.state:
+            self.zone, state = choose(self.table.law, self.zone, int(reading), self.state)
+            self.state = PaceState(*account(self.table.law, self.zone, 1, state))
         row, interval_s = self.table.zones[self.zone], self.table.interval_ms(self.zone) / 1000
         return Decision(
-            int(reading), self.zone, row.action, row.setting, row.power_cdbm, row.packets, interval_s
+            int(reading),
+            self.zone,
+            row.action,
+            row.setting,
+            row.power_cdbm,
+            row.packets,
+            interval_s,
+            self.state,
         )
 
     def observe(self, reading: Any) -> None:

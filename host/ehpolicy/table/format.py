@@ -8,6 +8,7 @@ from typing import Any
 
 from ehpolicy.errors import InputError
 from ehpolicy.table import version1, version2
+from ehpolicy.table.pace import Pace, checked_pace, flat_law
 from ehpolicy.table.zones import (
     MAX_FRAME_MS,
     MAX_READING,
@@ -34,7 +35,8 @@ class Table:
     frame_ms: int  # where the zones have intervals, this becomes the longest of them
     unit: Unit
     zones: tuple[Zone, ...]
-    compact: bool = False  # stored as version 2, which a table with intervals always is
+    compact: bool = False  # stored as version 2, which a table with intervals or pace always is
+    pace: Pace | None = None
 
     def __post_init__(self) -> None:
         if self.unit not in UNITS:
@@ -44,9 +46,13 @@ class Table:
         if len(intervals_ms) == 1:  # that is a frame, which version 1 holds
             zones = tuple(zone.with_interval(None) for zone in zones)
         frame_ms = whole_number("frame_ms", max(intervals_ms, default=self.frame_ms), 1, MAX_FRAME_MS)
-        object.__setattr__(self, "compact", bool(self.compact) or len(intervals_ms) > 1)
+        object.__setattr__(
+            self, "compact", bool(self.compact) or len(intervals_ms) > 1 or self.pace is not None
+        )
         object.__setattr__(self, "zones", version2.storable(zones) if self.compact else zones)
         object.__setattr__(self, "frame_ms", frame_ms)
+        if self.pace is not None:
+            object.__setattr__(self, "pace", checked_pace(self.pace, self.zones))
 
     @property
     def version(self) -> int:
@@ -60,19 +66,31 @@ class Table:
         """The time from a decision in that zone to the next one."""
         return self.zones[zone_number].interval_ms or self.frame_ms
 
+    @cached_property
+    def law(self) -> tuple[int, ...]:
+        """As the functions of `pace` take it. Empty without pace."""
+        if not self.pace:
+            return ()
+        intervals_ms = [self.interval_ms(number) for number in range(len(self.zones))]
+        return flat_law(self.pace, self.zones[1].rise, [zone.packets for zone in self.zones], intervals_ms)
+
     def to_bytes(self) -> bytes:
         return self._data
 
     @cached_property
     def _data(self) -> bytes:
-        body = (version2.pack if self.compact else version1.pack)(self.frame_ms, self.unit, self.zones)
+        parts = self.frame_ms, self.unit, self.zones
+        body = version2.pack(*parts, self.pace) if self.compact else version1.pack(*parts)
         return body + _CRC.pack(zlib.crc32(body))
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Table":
         _check_envelope(data)
-        compact = data[2] == 2
-        table = cls(*(version2.unpack if compact else version1.unpack)(data[: -_CRC.size]), compact)
+        if data[2] == 2:
+            frame_ms, unit, zones, pace = version2.unpack(data[: -_CRC.size])
+            table = cls(frame_ms, unit, zones, True, pace)
+        else:
+            table = cls(*version1.unpack(data[: -_CRC.size]))
         vars(table)["_data"] = bytes(data)  # a roomier layout keeps its bytes, and so its checksum
         return table
 
@@ -95,6 +113,8 @@ class Table:
             "size": len(self._data),
             "checksum": f"{self.checksum:08X}",
         }
+        if self.pace:
+            document["pace"] = vars(self.pace) | {"packet_costs": list(self.pace.packet_costs)}
         if self.compact and self._data != replace(self).to_bytes():  # the zones do not tell the layout
             document["bytes"] = self._data.hex().upper()
         return document
