@@ -3,7 +3,8 @@
 import contextlib
 import struct
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from numbers import Integral
 from typing import TypeVar
 
 from ehpolicy.device import protocol
@@ -13,6 +14,7 @@ from ehpolicy.device.sim.emulated import emulate, is_emulated
 from ehpolicy.errors import CheckError, InputError, LinkError
 from ehpolicy.table import Decision, Table
 from ehpolicy.table.format import MAX_READING
+from ehpolicy.table.pace import PaceState
 
 _MAX_RESTARTS = 32  # of one job
 _RADIO_FRAME_S = 300.0  # many slow LoRa packets, back to back
@@ -67,7 +69,8 @@ class Link:
         self.resets = 0  # seen since the port was opened
         self._reset_counted = False  # by its boot event, so that its other signs must not count again
         self._radio: bool | None = None  # None outside a test
-        self._zone = 0
+        self._zone = 0  # with the state: where a test goes on after a reset
+        self._state: Sequence[int] | None = None  # None is as after a boot
         self._last_count = -1
         self._reports: deque[tuple[int, Decision]] = deque(maxlen=1)
 
@@ -90,6 +93,8 @@ class Link:
 
     def load(self, table: Table) -> None:
         """Store `table` on the node and read it back. The node keeps its old table if this fails."""
+        if table.pace and not self.hello.reads_pace:
+            raise _lacks_pace(self.hello, "the node keeps its table")
         if table.version not in self.hello.table_versions:
             raise _too_old(self.hello, table)
         data = table.to_bytes()
@@ -116,13 +121,34 @@ class Link:
     def forget_table(self) -> None:
         """Erase both slots, which leaves the node idle."""
         self._despite_resets(lambda: self._request("X"))
-        self._zone = 0
+        self._zone, self._state = 0, None
         self.greet()
 
-    def begin_test(self, radio: bool = False) -> None:
-        """Supply the readings from now on, starting in zone 0. The radio stays off unless asked for."""
-        self._radio, self._zone = radio, 0
-        self._despite_resets(self._enter_test)
+    def begin_test(self, radio: bool = False, *, zone: int = 0, state: Sequence[int] | None = None) -> None:
+        """Supply the readings from now on. The radio stays off unless asked for.
+
+        The node starts as after a boot, or else in `zone` and with the three words of a pace's `state`.
+        """
+        if not _is_word(zone):
+            raise InputError(f"the zone {zone!r} cannot be used; give the number of one of the table's zones")
+        if state is not None:
+            if not isinstance(state, Sequence) or [*map(_is_word, state)] != [True] * len(PaceState._fields):
+                raise InputError(f"the state {state!r} cannot be used; give three numbers from 0 to 65535")
+            if not self.hello.reads_pace:
+                raise _lacks_pace(self.hello, "it takes no state")
+        before, self._radio, self._zone, self._state = (
+            (self._radio, self._zone, self._state),
+            radio,
+            zone,
+            state,
+        )
+        try:
+            self._despite_resets(self._enter_test)
+        except _Refused as refusal:
+            self._radio, self._zone, self._state = before  # a refused request has no effect
+            if refusal.code == Refusal.OUT_OF_RANGE and zone:
+                raise InputError(f"the node's table has no zone {zone}; give a lower one") from None
+            raise
 
     def frame(self, reading: int, trough: int) -> Decision:
         """Run one frame on `reading`. `trough` is the reading after the previous frame's payment."""
@@ -133,7 +159,7 @@ class Link:
         extra_s = _RADIO_FRAME_S if self._radio else 0.0
         payload = self._despite_resets(lambda: self._request("F", words(trough, reading), extra_s))
         _, decision = self._parsed(protocol.parse_decision, payload)
-        self._zone = decision.zone
+        self._zone, self._state = decision.zone, decision.state
         return decision
 
     def release(self) -> None:
@@ -152,7 +178,7 @@ class Link:
         for offset in range(0, len(data), CHUNK_BYTES):
             self._request("W", words(offset) + data[offset : offset + CHUNK_BYTES])
         self._request("C")
-        self._zone = 0
+        self._zone, self._state = 0, None
 
     def _fetch(self) -> bytes:
         self._request("R", words(0))  # before the greeting, which would hide a reset
@@ -160,7 +186,7 @@ class Link:
         return b"".join(self._request("R", words(offset)) for offset in offsets)
 
     def _enter_test(self) -> None:
-        self._request("T", words(bool(self._radio), self._zone))
+        self._request("T", words(bool(self._radio), self._zone, *(self._state or ())))
 
     def _despite_resets(self, job: Callable[[], _Result]) -> _Result:
         """Do `job`, and start it again if the node resets or has stopped waiting for us."""
@@ -181,7 +207,7 @@ class Link:
     def _restore(self) -> None:
         checksum = self.hello.table_checksum
         if self.greet().table_checksum != checksum:
-            self._zone = 0
+            self._zone, self._state = 0, None
         if self._radio is not None:
             self._enter_test()
 
@@ -209,6 +235,19 @@ class Link:
                 self.resets += 1
             self._reset_counted, self._last_count = False, count
             self._reports.append((count, decision))
+
+
+def _is_word(value: object) -> bool:
+    return isinstance(value, Integral) and 0 <= int(value) <= 0xFFFF
+
+
+def _lacks_pace(hello: Hello, outcome: str) -> InputError:
+    cure = _FIRMWARE_CURES.get(hello.firmware, "install a firmware that reads paced tables")
+    if hello.firmware == "C":
+        cure += ", and leave pace in"
+    return InputError(
+        f"this firmware is too old for a paced table, or was built without pace, so {outcome}; {cure}"
+    )
 
 
 def _too_old(hello: Hello, table: Table) -> InputError:

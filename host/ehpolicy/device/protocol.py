@@ -10,6 +10,7 @@ from typing import NamedTuple
 from ehpolicy.table import Decision
 from ehpolicy.table.exports import show_interval
 from ehpolicy.table.format import UNITS, VERSIONS, Table, Unit
+from ehpolicy.table.pace import PaceState
 from ehpolicy.table.zones import stated_power
 
 VERSION = 1
@@ -21,6 +22,9 @@ _LINE_END = re.compile(rb"[\r\n]")
 _LONGEST_KEPT = 256  # of a line without an end
 _HELLO = struct.Struct(">5HI")
 _DECISION = struct.Struct(">5HhH")
+_INTERVAL_BYTES = 4
+_STATE = struct.Struct(">3H")
+_READS_PACE = 4  # among the bits of the formats
 _FIRMWARES = {1: "MicroPython", 2: "C"}
 
 
@@ -60,6 +64,7 @@ class Hello:
     table_size: int  # 0 without a table
     table_checksum: int | None
     table_versions: tuple[int, ...] = (1,)  # the formats that it reads
+    reads_pace: bool = False
 
     def warning_for(self, table: Table) -> str | None:
         """Why the node would not run `table` in the field, if so."""
@@ -110,15 +115,18 @@ def parse_hello(payload: bytes) -> Hello:
     version_bits = _later_field(payload, _HELLO.size, 2) or 1
     versions = tuple(version for version in VERSIONS if version_bits >> (version - 1) & 1)
     name = _FIRMWARES.get(firmware, "other")
-    return Hello(protocol, name, largest, units, size, checksum if size else None, versions)
+    reads_pace = bool(version_bits & _READS_PACE)
+    return Hello(protocol, name, largest, units, size, checksum if size else None, versions, reads_pace)
 
 
 def parse_decision(payload: bytes) -> tuple[int, Decision]:
     """The node's frame count, and its decision."""
     count, reading, zone, action, setting, power, packets = _DECISION.unpack_from(payload)
-    interval_ms = _later_field(payload, _DECISION.size, 4)
+    interval_ms = _later_field(payload, _DECISION.size, _INTERVAL_BYTES)
     interval_s = None if interval_ms is None else interval_ms / 1000
-    return count, Decision(reading, zone, action, setting, stated_power(power), packets, interval_s)
+    rest = payload[_DECISION.size + _INTERVAL_BYTES :]
+    state = PaceState(*_STATE.unpack_from(rest)) if len(rest) >= _STATE.size else None
+    return count, Decision(reading, zone, action, setting, stated_power(power), packets, interval_s, state)
 
 
 def wrong_interval(table: Table, found: Decision) -> str | None:

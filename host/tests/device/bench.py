@@ -35,6 +35,11 @@ INTERVALS = Table(  # one gap, one power
         Zone(3400, 3350, 3, 1, 1000, 1).with_interval(90_000),
     ),
 )
+PACED = Table.from_bytes(  # for policy_tables/solar-lora.toml
+    bytes.fromhex(
+        "454802810600a0bb0d009d09b80b800c480d740e78050001050607080100010a0f1e3c51072010a01e503ccd140a000ff409ba"
+    )
+)
 
 
 def need_micropython():
@@ -94,6 +99,13 @@ def with_field(table, offset, form, value):
     return sealed(body)
 
 
+def _with_pace(table):
+    """With a pace of zeros, whether or not the table may have one."""
+    body = bytearray(dataclasses.replace(table, compact=True).to_bytes()[:-4])
+    body[3] |= 0x80
+    return sealed(body + bytes(12))
+
+
 BAD_TABLES = {
     "empty": b"",
     "erased": b"\xff" * 62,
@@ -124,7 +136,6 @@ BAD_TABLES = {
     "2: no zones": sealed(b"EH\x02\x01\0\0\xe8\x03\0\0\x01"),  # as long as n - 1 = -1 makes it
     "2: count": with_field(COMPACT, 4, "<H", 0xFFFF),
     "2: hysteresis 3": with_field(COMPACT, 3, "B", 0x1D),
-    "2: pace": with_field(COMPACT, 3, "B", 0x99),
     "2: wide packets with intervals": with_field(INTERVALS, 3, "B", 0x47),
     "2: no frame": with_field(COMPACT, 6, "<I", 0),
     "2: no interval": with_field(INTERVALS, 18, "<I", 0),
@@ -139,6 +150,13 @@ BAD_TABLES = {
     "2: idle with packets": with_field(COMPACT, 38, "B", 1),
     "2: no packets": with_field(COMPACT, 41, "B", 0),
     "2: action 0 sends": with_field(COMPACT, 33, "B", 0),
+    "pace: the bit alone": with_field(COMPACT, 3, "B", 0x99),
+    "pace: without the bit": with_field(PACED, 3, "B", 0x01),
+    "pace: reserve zone": with_field(PACED, 35, "B", 0x56),
+    "pace: memory": with_field(PACED, 36, "B", 12),
+    "pace: wide packets": sealed(b"EH\x02\xc1\x02\0\1\0\0\0\1\0\0\0\0\1\1\0\0\1\0" + bytes(12)),
+    "pace: 1 zone": _with_pace(staircase(1)),
+    "pace: 17 zones": _with_pace(staircase(17)),
 }
 
 

@@ -4,15 +4,19 @@ import contextlib
 import itertools
 import random
 import struct
+from dataclasses import replace
 
 from device.bench import BAD_TABLES, sealed
 from ehpolicy.errors import InputError
-from ehpolicy.table import Table, Zone
+from ehpolicy.table import Pace, Table, Zone
 
 INTERVALS, ONE_GAP, FALL_BY_ZONE, RADIO_BY_ZONE, WIDE_NUMBERS, WIDE_PACKETS = 2, 4, 8, 16, 32, 64
 LAYOUTS = [layout for layout in range(128) if layout & 12 != 12 and layout & 66 != 66]
+PACE = 128
+PACED_LAYOUTS = [layout | PACE for layout in LAYOUTS if not layout & WIDE_PACKETS]
 VERSION_1 = None  # in place of a layout
 _ROOMIEST = FALL_BY_ZONE | RADIO_BY_ZONE | WIDE_NUMBERS | WIDE_PACKETS
+_USUAL_TIMES_MS = [1000 * time_s for time_s in (1, 10, 60, 300, 600, 900, 1800, 3600, 7200, 21_600, 86_400)]
 _EDGE_BYTES = (0, 0, 1, 2, 0x1F, 0x20, 0x7F, 0x80, 0xFF)
 
 
@@ -26,13 +30,36 @@ def _column(kind, values):
     return struct.pack(f"<{len(values)}{kind}", *values)
 
 
+def _pace_numbers(rng, rises, is_realistic):
+    """In the order of `Pace`'s fields."""
+    if not is_realistic:
+        return [_between(rng, 0, highest) for highest in (len(rises) - 1, 15, 11, *[0xFF] * 8)]
+    scale = max(15 - (rises[-1] - rises[1] + 8).bit_length() + rng.randrange(2), 0)
+    ranges = [
+        (2, 7),
+        (0, 16 * len(rises) - 1),
+        (4, 90),
+        (90, 200),
+        (0, 40),
+        (20, 110),
+        (0, 70),
+        (200, 255),
+        (2, 60),
+    ]
+    return [rng.randrange(min(len(rises) - 1, 3)), scale, *(rng.randint(*ends) for ends in ranges)]
+
+
 def random_table(rng, layout, zones=None, radios=None):
     """Returns (bytes, the Table that they mean). `radios` lists the (setting, power) pairs to choose from."""
-    count = zones or rng.choice([1, 2, 3, 4, 4, 5, 9])
     bits = _ROOMIEST | rng.randrange(2) if layout is VERSION_1 else layout
+    count = zones or (_between(rng, 2, 16) if bits & PACE else rng.choice([1, 2, 3, 4, 4, 5, 9]))
+    is_realistic = bits & PACE and rng.random() < 0.6  # extreme numbers mostly sit on the law's clamps
     number, top = ("H", 0xFFFF) if bits & WIDE_NUMBERS else ("B", 0xFF)
     times_ms = [_between(rng, 1, 2**29 - 1) for _ in range(count if bits & INTERVALS else 1)]
     rises = [0, *sorted(rng.sample(range(1, rng.choice([count + 2, 4000, 0x10000])), count - 1))]
+    if is_realistic:
+        times_ms = [rng.choice(_USUAL_TIMES_MS) for _ in times_ms]
+        rises = [0, *sorted(rng.sample(rng.choice([range(2200, 3600), range(2, 100)]), count - 1))]
     gap = _between(rng, 0, rng.choice([100, 0xFFFF])) if bits & ONE_GAP else 0
     falls = [max(rise - gap, 0) for rise in rises]
     if bits & FALL_BY_ZONE:
@@ -55,6 +82,10 @@ def random_table(rng, layout, zones=None, radios=None):
         row = (rises[n], falls[n], action, action and setting, power if stated else None, packets[n])
         meant.append(Zone(*row).with_interval(times_ms[n] if bits & INTERVALS else None))
     table = Table(max(times_ms), "mV" if bits & 1 else "level", tuple(meant), layout is not VERSION_1)
+    if bits & PACE:
+        numbers = _pace_numbers(rng, rises, is_realistic)
+        costs = [rng.randint(1, 60) if is_realistic else _between(rng, 0, 0xFFFF) for _ in stored]
+        table = replace(table, pace=Pace(*numbers, tuple(costs[n % len(stored)] for n in range(count))))
 
     if layout is VERSION_1:
         rows = zip(rises, falls, actions, settings, powers, packets, strict=True)
@@ -70,13 +101,29 @@ def random_table(rng, layout, zones=None, radios=None):
         _column(number, settings),
         _column("H" if bits & WIDE_PACKETS else "B", [] if bits & INTERVALS else packets),
     ]
+    if bits & PACE:
+        columns += [_column("B", [numbers[0] | numbers[1] << 4, *numbers[2:]]), _column("H", costs)]
     return sealed(b"".join(columns)), table
 
 
-def valid_tables(count, seed=0, **options):
-    """(bytes, Table) pairs. Every 96 hold each layout of version 2 once, and 24 tables of version 1."""
+def random_paced_table(random: random.Random, **options) -> Table:
+    """In any layout, which its `to_bytes` keeps. The options are `random_table`'s."""
+    return Table.from_bytes(random_table(random, random.choice(PACED_LAYOUTS), **options)[0])
+
+
+def random_state(rng):
+    """Any three words are a state. Half of these are at the start of an hour, where most happens."""
+    clock = rng.randrange(16) << 12 | rng.choice([0, _between(rng, 0, 0xFFF)])
+    return rng.randrange(2) << 15 | _between(rng, 0, 0x7FFF), _between(rng, 0, 0xFFFF), clock
+
+
+def valid_tables(count, seed=0, paced=False, **options):
+    """(bytes, Table) pairs. Every 96 hold each plain layout of version 2 once, and 24 tables of version 1.
+
+    With `paced`, every 48 hold each paced layout once.
+    """
     rng = random.Random(seed)
-    layouts = [*LAYOUTS, *[VERSION_1] * 24]
+    layouts = [*PACED_LAYOUTS] if paced else [*LAYOUTS, *[VERSION_1] * 24]
     rng.shuffle(layouts)
     for layout in itertools.islice(itertools.cycle(layouts), count):
         yield random_table(rng, layout, **options)

@@ -33,7 +33,7 @@ def test_extreme_values_survive():
 
 @pytest.mark.parametrize("fault", BAD_TABLES)
 def test_bad_bytes_are_refused_with_a_cure(fault):
-    with pytest.raises(InputError, match="; "):
+    with pytest.raises(InputError, match=r"; |has 2 to 16 zones"):
         Table.from_bytes(BAD_TABLES[fault])
 
 
