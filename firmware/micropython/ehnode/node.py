@@ -3,6 +3,7 @@
 from micropython import const
 
 from ehnode.lines import Line
+from ehnode.pace import choose
 from ehnode.table import ACTION, PACKETS, POWER, SETTING, Table
 
 TYPE_CHECKING = False
@@ -19,12 +20,18 @@ class Node:
         self._board = board
         self._table = table
         self._event = Line(0x21)  # !
-        self.zone = 0
+        self.pace_state = [0, 0, 0]
+        self.reset(0)
         self.count = 0
         self.running = False  # a frame has begun since the last pause
         self.start_ms = 0
         self.frame_zone = 0  # as decided: the trough may move the zone, but not the frame's end
         self.sent = -1  # this frame's packets so far; -1 once it has read its trough
+
+    def reset(self, zone: int) -> None:
+        """Start afresh in `zone`, with the pace as after a boot."""
+        self.zone = zone
+        self.pace_state[0] = -1  # the next decision fills it in, from the table then in use
 
     def announce(self, protocol: int) -> None:
         self._event.begin(0x42, 0)  # B
@@ -41,6 +48,8 @@ class Node:
     def decide(self, reading: int, report: Line) -> None:
         """Start a frame on `reading`, in the field or in a test, and add the decision to `report`."""
         self.track(reading)
+        if self._table.pace_offset:
+            self.zone = choose(self._table, self.zone, reading, self.pace_state)
         report.word(self.count)
         report.word(reading)
         report.word(self.zone)
@@ -52,6 +61,9 @@ class Node:
             interval_ms = self._table.interval_ms(self.zone)
             report.word(interval_ms >> 16)
             report.word(interval_ms & 0xFFFF)
+        if self._table.pace_offset:
+            for word in self.pace_state:
+                report.word(word)
         self.count = self.count + 1 if self.count < 0xFFFF else 0x8000
 
     def packets(self) -> int:

@@ -7,9 +7,13 @@ from ehnode.node import Node
 from ehnode.slots import ACCEPTED, NOT_VALID, Slots
 from ehnode.table import Table
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 PROTOCOL = const(1)
 _MICROPYTHON = const(1)
-_TABLE_VERSIONS = const(0b11)
+_TABLE_FORMATS = const(0b111)  # version 1, version 2, and version 2 with pace
 _CHUNK = const(32)
 
 _DONE = const(0)
@@ -64,15 +68,19 @@ class Session:
         self._quit()
 
     def _dispatch(self) -> int:
-        if self.request.letter not in _REQUESTS:
+        for row in range(0, len(_REQUESTS), 4):
+            if _REQUESTS[row] == self.request.letter:
+                break
+        else:
             return _UNKNOWN
-        handler, shortest, longest = _REQUESTS[self.request.letter]
-        if not shortest <= self.request.length <= longest:
+        handler, length = _REQUESTS[row + 1], self.request.length
+        shortest, longest = _REQUESTS[row + 2], _REQUESTS[row + 3]
+        if not shortest <= length <= longest or (shortest < length < longest and handler is Session._test):
             return _WRONG_LENGTH
         if not self._greeted and handler is not Session._hello:
             return _NOT_GREETED
         try:
-            return handler(self)
+            return int(handler(self))
         except OSError:
             self._slots.abandon()
             self._node.zone = min(self._node.zone, max(self._table.zones - 1, 0))
@@ -85,7 +93,7 @@ class Session:
             self.reply.word(word)
         for back in (2, 4):
             self.reply.word(table.word(table.size - back) if table.size else 0)
-        self.reply.word(_TABLE_VERSIONS)
+        self.reply.word(_TABLE_FORMATS)
         return _DONE
 
     def _begin(self) -> int:
@@ -106,7 +114,7 @@ class Session:
             return _OUT_OF_ORDER
         verdict = self._slots.commit()
         if verdict == ACCEPTED:
-            self._node.zone = 0
+            self._node.reset(0)
             return _DONE
         if verdict == NOT_VALID:
             return _NOT_VALID
@@ -120,7 +128,7 @@ class Session:
         return _DONE
 
     def _forget(self) -> int:
-        self._node.zone = 0
+        self._node.reset(0)
         self._slots.forget()
         return _DONE
 
@@ -130,7 +138,9 @@ class Session:
             return _OUT_OF_RANGE
         self._testing = True
         self._radio_on = bool(radio)
-        self._node.zone = zone
+        self._node.reset(zone)
+        for index in range((self.request.length - 4) >> 1):
+            self._node.pace_state[index] = self.request.word(4 + 2 * index)
         return _DONE
 
     def _frame(self) -> int:
@@ -146,7 +156,7 @@ class Session:
     def _quit(self) -> int:
         if self._testing:
             self._testing = False
-            self._node.zone = 0
+            self._node.reset(0)
         return _DONE
 
     def _go(self) -> int:
@@ -155,16 +165,17 @@ class Session:
         return _DONE
 
 
-# letter: handler, and the shortest and longest payload in bytes
-_REQUESTS = {
-    ord("H"): (Session._hello, 0, 0),
-    ord("B"): (Session._begin, 2, 2),
-    ord("W"): (Session._write, 3, 2 + _CHUNK),
-    ord("C"): (Session._commit, 0, 0),
-    ord("R"): (Session._read, 2, 2),
-    ord("X"): (Session._forget, 0, 0),
-    ord("T"): (Session._test, 4, 4),
-    ord("F"): (Session._frame, 4, 4),
-    ord("Q"): (Session._quit, 0, 0),
-    ord("G"): (Session._go, 0, 0),
-}
+# Rows of a letter, its handler, and its shortest and longest payload in bytes. T takes none in between.
+# They are flat, because a tuple for each row would take more than twice the heap.
+_REQUESTS: "tuple[Any, ...]" = (
+    ord("H"), Session._hello, 0, 0,
+    ord("B"), Session._begin, 2, 2,
+    ord("W"), Session._write, 3, 2 + _CHUNK,
+    ord("C"), Session._commit, 0, 0,
+    ord("R"), Session._read, 2, 2,
+    ord("X"), Session._forget, 0, 0,
+    ord("T"), Session._test, 4, 10,
+    ord("F"), Session._frame, 4, 4,
+    ord("Q"), Session._quit, 0, 0,
+    ord("G"), Session._go, 0, 0,
+)  # fmt: skip

@@ -38,7 +38,8 @@ class State:
         node.sent = packet - 1
         due_ms, elapsed_ms = node.due_ms(), (self._keeper.week_ms() - start_ms) % _WEEK_MS
         if elapsed_ms > due_ms + (due_ms >> 4) + _OVERDUE_MS:
-            node.zone, node.sent = 0, -1
+            node.reset(0)
+            node.sent = -1
             return False
         node.count, node.running = count, True
         node.start_ms = (self._board.now_ms() - elapsed_ms) & TICKS_MASK

@@ -7,6 +7,9 @@ from micropython import const
 
 _CRC_SIZE = const(4)
 _POWER_NOT_STATED = const(0x8000)
+_PACE_SIZE = const(10)
+_MOST_PACED_ZONES = const(16)
+_LONGEST_MEMORY = const(11)
 
 # The columns, in version 2's order.
 _TIME = const(0)
@@ -16,6 +19,7 @@ POWER = const(3)
 ACTION = const(4)
 SETTING = const(5)
 PACKETS = const(6)
+COST = const(7)  # of a packet, in a paced table
 
 # The bits of version 2's layout.
 _INTERVALS = const(0x02)
@@ -28,19 +32,22 @@ _PACE = const(0x80)
 
 
 class Table:
-    """One buffer, allocated at boot, that holds the table in use. `size` is 0 without one."""
+    """One buffer, allocated at boot, that holds the table in use. `size` is 0 without one.
+
+    `pace_offset` is where its bytes for pace lie, or 0. `empty_reading` is then the reading at no charge.
+    """
 
     def __init__(self, buffer: bytearray) -> None:
         self.data = buffer
         # For each column: where zone 0's value lies, the bytes to the next zone's, and the bytes of one.
-        self._starts = [0] * 7
-        self._strides = bytearray(7)
-        self._widths = bytearray(7)
+        self._starts = [0] * 8
+        self._strides = bytearray(8)
+        self._widths = bytearray(8)
         self.drop()
 
     def adopt(self, available: int) -> bool:
         """Use the table in the first `available` bytes of `data`, if it is valid."""
-        self.version, self.zones = self.data[2], self.word(4)
+        self.version, self.zones, self.pace_offset = self.data[2], self.word(4), 0
         end = self._find_columns() if self.data[:2] == b"EH" and self.zones else 0
         self.size = end + _CRC_SIZE
         sound = end and self.size <= available and self._zones_are_sound()
@@ -53,7 +60,7 @@ class Table:
         return bytes(self.data[self.size - _CRC_SIZE : self.size])
 
     def drop(self) -> None:
-        self.size = self.zones = self.version = 0
+        self.size = self.zones = self.version = self.pace_offset = self.empty_reading = 0
 
     def track(self, zone: int, reading: int) -> int:
         """The zone that a node in `zone` is in after `reading`."""
@@ -96,16 +103,16 @@ class Table:
         return self.word(offset) if self._widths[column] == 2 else self.data[offset]
 
     def _find_columns(self) -> int:
-        """Returns where the checksum lies, or 0 for an unknown version or layout."""
+        """Returns where the checksum lies, or 0 for a version, layout or pace that is not valid."""
         layout = self.data[3]
         if self.version == 1 and layout <= 1:
             for column, start in enumerate((6, 10, 12, 18, 14, 16, 20)):
                 self._starts[column], self._widths[column] = start, 2
                 self._strides[column] = 0 if column == _TIME else 12
             return 10 + 12 * self.zones
-        if self.version != 2 or layout & _PACE:
+        if self.version != 2 or (layout & _ONE_GAP and layout & _FALL_BY_ZONE):
             return 0
-        if (layout & _ONE_GAP and layout & _FALL_BY_ZONE) or (layout & _INTERVALS and layout & _WIDE_PACKETS):
+        if layout & _WIDE_PACKETS and layout & (_INTERVALS | _PACE):
             return 0
         number_width = 2 if layout & _WIDE_NUMBERS else 1
         # Zone 0 has no rise or fall, so those columns start two bytes before their first value.
@@ -118,9 +125,16 @@ class Table:
         end = self._place(POWER, end, 2, layout & _RADIO_BY_ZONE)
         end = self._place(ACTION, end, number_width, 1)
         end = self._place(SETTING, end, number_width, layout & _RADIO_BY_ZONE)
-        if layout & _INTERVALS:
+        if not layout & _INTERVALS:
+            end = self._place(PACKETS, end, 2 if layout & _WIDE_PACKETS else 1, 1)
+        if not layout & _PACE:
             return end
-        return self._place(PACKETS, end, 2 if layout & _WIDE_PACKETS else 1, 1)
+        if not 2 <= self.zones <= _MOST_PACED_ZONES:  # first, so that the bytes below lie in any buffer
+            return 0
+        if self.data[end] & 15 >= self.zones or self.data[end + 1] > _LONGEST_MEMORY:
+            return 0
+        self.pace_offset, self.empty_reading = end, self._stored(1, _RISE)
+        return self._place(COST, end + _PACE_SIZE, 2, layout & _RADIO_BY_ZONE)
 
     def _place(self, column: int, start: int, width: int, by_zone: int) -> int:
         """Returns where the column ends."""

@@ -16,10 +16,7 @@ _HEAP = "32K"
 _MICROPYTHON_TABLE_BYTES = 14 + 12 * 256  # what that heap has room for on a 64-bit computer
 _PYTHON_TABLE_BYTES = 0xFFFF  # the protocol's limit
 _CLOCK_PERIOD_MS = 2**30
-_EMULATED_FILES = (
-    "emulator",
-    *(f"ehnode/{name}" for name in ("__init__", "firmware", "lines", "node", "requests", "slots", "table")),
-)
+_BOARD_ONLY_MODULES = ("board", "charge", "deep_sleep", "radios", "state")
 
 
 def start_python(setup: Setup) -> "Interpreter":
@@ -36,9 +33,11 @@ def start_micropython(setup: Setup) -> "Interpreter":
             "install MicroPython's unix port (`make tools` in a checkout), or use sim://python"
         )
     folder = tempfile.TemporaryDirectory(prefix="ehpolicy-")
-    for name in _EMULATED_FILES:  # as on a board: compiling there would need a larger heap
-        source = (setup.firmware_dir or SOURCE_DIR) / f"{name}.py"
-        precompile(source, Path(folder.name, f"{name}.mpy"), f"{name}.py")
+    sources = setup.firmware_dir or SOURCE_DIR  # which may be an older firmware, with fewer modules
+    modules = [path.stem for path in sources.glob("ehnode/*.py") if path.stem not in _BOARD_ONLY_MODULES]
+    # As on a board: compiling there would need a larger heap.
+    for name in ("emulator", *(f"ehnode/{module}" for module in modules)):
+        precompile(sources / f"{name}.py", Path(folder.name, f"{name}.mpy"), f"{name}.py")
     command = [program, "-X", f"heapsize={_HEAP}", "-m", "emulator"]
     return Interpreter(command, _MICROPYTHON_TABLE_BYTES, setup, folder)
 
