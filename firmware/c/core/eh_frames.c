@@ -1,5 +1,13 @@
 #include "eh_frames.h"
 
+#if EH_READS_PACE
+#include "eh_pace.h"
+#else
+/* Without pace, EH_TABLE_IS_PACED is false and nothing reads the state. */
+#define eh_pace_reset(state, table) ((void)(state))
+#define eh_pace_wake(state, table, reading) eh_table_track(table, reading)
+#endif
+
 enum { TABLE_VERSION = 2 }; /* an offset; the byte there is 0 without a table */
 
 /* The clock wraps, so its values are only ever subtracted. */
@@ -39,8 +47,14 @@ void eh_frames_start(eh_frames *frames, const eh_board *board, eh_table *table)
 {
     frames->board = board;
     frames->table = table;
+    eh_frames_reset_pace(frames);
     frames->count = 0;
     frames->running = false;
+}
+
+void eh_frames_reset_pace(eh_frames *frames)
+{
+    eh_pace_reset(&frames->pace, frames->table);
 }
 
 bool eh_frames_can_run(const eh_frames *frames)
@@ -52,7 +66,7 @@ bool eh_frames_can_run(const eh_frames *frames)
 void eh_frames_decide(eh_frames *frames, uint16_t reading, eh_message *report)
 {
     eh_table *table = frames->table;
-    eh_table_track(table, reading);
+    eh_pace_wake(&frames->pace, table, reading);
     eh_message_add_word(report, frames->count);
     eh_message_add_word(report, reading);
     eh_message_add_word(report, eh_table_zone(table));
@@ -64,6 +78,11 @@ void eh_frames_decide(eh_frames *frames, uint16_t reading, eh_message *report)
         uint32_t interval_ms = eh_table_interval_ms(table);
         eh_message_add_word(report, (uint16_t)(interval_ms >> 16));
         eh_message_add_word(report, (uint16_t)interval_ms);
+    }
+    if (EH_TABLE_IS_PACED(table)) {
+        eh_message_add_word(report, frames->pace.pace);
+        eh_message_add_word(report, frames->pace.expected);
+        eh_message_add_word(report, frames->pace.clock);
     }
     /* Only a boot gives a low count again. */
     frames->count = (uint16_t)(frames->count == 0xFFFF ? 0x8000u : frames->count + 1u);

@@ -10,6 +10,7 @@
 typedef struct {
     const eh_board *board;
     eh_table *table;
+    eh_pace pace; /* in every build, so that EH_PACE changes no struct */
     uint16_t count;
     bool running;     /* a frame has begun since the last pause */
     bool trough_read; /* this frame's packets are over */
@@ -20,6 +21,8 @@ typedef struct {
 } eh_frames;
 
 void eh_frames_start(eh_frames *frames, const eh_board *board, eh_table *table);
+/* Set the pace's state as after a boot. */
+void eh_frames_reset_pace(eh_frames *frames);
 /* Whether there is a table, in a unit that the board measures. */
 bool eh_frames_can_run(const eh_frames *frames);
 /* Start a frame on `reading`, in the field or in a test, and add the decision to `report`. */

@@ -1,6 +1,13 @@
 #include "eh_requests.h"
 
-enum { FIRMWARE_C = 2 };
+enum { FIRMWARE_C = 2, FORMAT_PACED = 4 };
+enum { PACED_TEST_LENGTH = 10 }; /* of a `T` that has a pace's state */
+
+static void reset_pace(eh_session *session)
+{
+    if (EH_READS_PACE)
+        eh_frames_reset_pace(&session->frames);
+}
 
 static eh_error hello(eh_session *session)
 {
@@ -14,7 +21,7 @@ static eh_error hello(eh_session *session)
     eh_message_add_word(reply, (uint16_t)table->size);
     for (size_t back = 1; back <= 4; back++) /* the checksum, most significant byte first */
         eh_message_add_byte(reply, table->size != 0 ? table->bytes[table->size - back] : 0);
-    eh_message_add_word(reply, EH_TABLE_FORMATS);
+    eh_message_add_word(reply, EH_TABLE_FORMATS | (EH_READS_PACE ? FORMAT_PACED : 0));
     return EH_DONE;
 }
 
@@ -25,10 +32,31 @@ static eh_error read_table(eh_session *session, size_t offset)
     return EH_DONE;
 }
 
-static eh_error start_test(eh_session *session, uint16_t radio, uint16_t zone)
+static eh_error commit(eh_session *session, uint16_t *unserved_zone)
 {
-    if (radio > 1 || !eh_table_set_zone(&session->table, zone))
+    eh_error error = eh_slots_commit(&session->slots, unserved_zone);
+    if (error == EH_DONE)
+        reset_pace(session);
+    return error;
+}
+
+static eh_error forget(eh_session *session)
+{
+    eh_error error = eh_slots_forget(&session->slots);
+    reset_pace(session); /* a table that outlives a failed erase starts afresh too */
+    return error;
+}
+
+static eh_error start_test(eh_session *session, uint16_t radio, const eh_message *request)
+{
+    if (radio > 1 || !eh_table_set_zone(&session->table, eh_message_word(request, 2)))
         return EH_OUT_OF_RANGE;
+    reset_pace(session);
+    if (EH_READS_PACE && request->length == PACED_TEST_LENGTH) {
+        session->frames.pace.pace = eh_message_word(request, 4);
+        session->frames.pace.expected = eh_message_word(request, 6);
+        session->frames.pace.clock = eh_message_word(request, 8);
+    }
     session->testing = true;
     session->radio_on = radio == 1;
     return EH_DONE;
@@ -48,8 +76,10 @@ static eh_error test_frame(eh_session *session, uint16_t trough, uint16_t readin
 
 static void quit_test(eh_session *session)
 {
-    if (session->testing)
+    if (session->testing) {
         eh_table_set_zone(&session->table, 0);
+        reset_pace(session);
+    }
     session->testing = false;
 }
 
@@ -69,6 +99,8 @@ static eh_error check_form(const eh_message *request)
         fits = request->length == 2;
         break;
     case 'T':
+        fits = request->length == 4 || (EH_READS_PACE && request->length == PACED_TEST_LENGTH);
+        break;
     case 'F':
         fits = request->length == 4;
         break;
@@ -94,13 +126,13 @@ static eh_error carry_out(eh_session *session, const eh_message *request, uint16
     case 'W':
         return eh_slots_write(&session->slots, word, request->payload + 2, (uint8_t)(request->length - 2));
     case 'C':
-        return eh_slots_commit(&session->slots, detail);
+        return commit(session, detail);
     case 'R':
         return read_table(session, word);
     case 'X':
-        return eh_slots_forget(&session->slots);
+        return forget(session);
     case 'T':
-        return start_test(session, word, eh_message_word(request, 2));
+        return start_test(session, word, request);
     case 'F':
         return test_frame(session, word, eh_message_word(request, 2));
     case 'Q':

@@ -1,35 +1,43 @@
 /* Handing the node's state over a sleep that loses RAM. A port that never sleeps so can leave this file out. */
 #include "eh_firmware.h"
 
-/* The state is four little-endian 32-bit fields, at these offsets. */
+/* The state is little-endian fields, at these offsets. A paced table's zone and packets each fit a byte, and its
+ * check is cut to 2 bytes, which makes room for the pace. */
 enum {
-    PLACE = 0,   /* the zone, and in the high half the frame count */
-    REST = 4,    /* the frame's length in ms; or, between its packets, SENDING plus how many are left */
-    ELAPSED = 8, /* ms from the frame's start to the sleep's end */
-    CHECK = 12
+    COUNT = 0, /* the frame count */
+    LATE = 2,  /* ms from when the next packet or frame is due to the sleep's end, mod 2^32 */
+    ZONE = 6   /* the zone plus 1, so that cleared memory is out of range just as erased memory is */
 };
+enum { PLAIN_UNSENT = 8, PLAIN_SPARE = 10, PLAIN_CHECK = 12 };
+enum { PACED_UNSENT = 7, PACE = 8, EXPECTED = 10, CLOCK = 12, PACED_CHECK = 14 };
 
-#define SENDING 0x80000000ul
-
-static uint32_t load(const uint8_t *field)
+static uint16_t load(const uint8_t *field)
 {
-    uint32_t value = 0;
-    for (unsigned index = 4; index > 0; index--)
-        value = value << 8 | field[index - 1];
-    return value;
+    return (uint16_t)(field[0] | (unsigned)field[1] << 8);
 }
 
-static void store(uint8_t *field, uint32_t value)
+static uint32_t load_long(const uint8_t *field)
 {
-    for (unsigned index = 0; index < 4; index++, value >>= 8)
-        field[index] = (uint8_t)value;
+    return (uint32_t)load(field + 2) << 16 | load(field);
+}
+
+static void store(uint8_t *field, uint16_t value)
+{
+    field[0] = (uint8_t)value;
+    field[1] = (uint8_t)(value >> 8);
+}
+
+static void store_long(uint8_t *field, uint32_t value)
+{
+    store(field, (uint16_t)value);
+    store(field + 2, (uint16_t)(value >> 16));
 }
 
 /* A CRC-32 that starts from the table's checksum, so that no other table's state passes. */
-static uint32_t check_of(const uint8_t *state, const eh_table *table)
+static uint32_t check_of(const uint8_t *state, unsigned length, const eh_table *table)
 {
-    uint32_t crc = load(table->bytes + table->size - 4);
-    for (unsigned index = 0; index < CHECK; index++) {
+    uint32_t crc = load_long(table->bytes + table->size - 4);
+    for (unsigned index = 0; index < length; index++) {
         crc ^= state[index];
         for (unsigned bit = 0; bit < 8; bit++)
             crc = crc & 1 ? crc >> 1 ^ 0xEDB88320ul : crc >> 1;
@@ -37,42 +45,70 @@ static uint32_t check_of(const uint8_t *state, const eh_table *table)
     return crc;
 }
 
-/* Erased or cleared memory never passes, whatever the table's checksum: its REST is out of range. */
-static bool restore(eh_frames *frames, const uint8_t *state)
+static void pack(const eh_frames *frames, uint32_t late_ms, uint8_t *state)
+{
+    const eh_table *table = frames->table;
+    store(state + COUNT, frames->count);
+    store_long(state + LATE, late_ms);
+    store(state + ZONE, (uint16_t)(eh_table_zone(table) + 1u));
+    if (EH_TABLE_IS_PACED(table)) {
+        state[PACED_UNSENT] = (uint8_t)frames->unsent;
+        store(state + PACE, frames->pace.pace);
+        store(state + EXPECTED, frames->pace.expected);
+        store(state + CLOCK, frames->pace.clock);
+        store(state + PACED_CHECK, (uint16_t)check_of(state, PACED_CHECK, table));
+    } else {
+        store(state + PLAIN_UNSENT, frames->unsent);
+        store(state + PLAIN_SPARE, 0);
+        store_long(state + PLAIN_CHECK, check_of(state, PLAIN_CHECK, table));
+    }
+}
+
+static bool unpack(eh_frames *frames, const uint8_t *state)
 {
     eh_table *table = frames->table;
-    uint32_t place = load(state + PLACE), rest = load(state + REST);
-    if (!eh_frames_can_run(frames) || load(state + CHECK) != check_of(state, table) ||
-        !eh_table_set_zone(table, (uint16_t)place))
-        return false;
-    frames->count = (uint16_t)(place >> 16);
-    frames->running = true;
-    frames->trough_read = rest < SENDING;
-    if (frames->trough_read) {
-        frames->unsent = 0;
-        frames->due_ms = rest;
-        return rest != 0;
+    uint16_t zone;
+    bool intact;
+    frames->count = load(state + COUNT);
+    if (EH_TABLE_IS_PACED(table)) {
+        zone = state[ZONE];
+        frames->unsent = state[PACED_UNSENT];
+        frames->pace.pace = load(state + PACE);
+        frames->pace.expected = load(state + EXPECTED);
+        frames->pace.clock = load(state + CLOCK);
+        intact = load(state + PACED_CHECK) == (uint16_t)check_of(state, PACED_CHECK, table);
+    } else {
+        zone = load(state + ZONE);
+        frames->unsent = load(state + PLAIN_UNSENT);
+        intact = load_long(state + PLAIN_CHECK) == check_of(state, PLAIN_CHECK, table);
     }
-    uint16_t packets = eh_table_packets(table);
-    if (rest == SENDING || rest - SENDING > packets)
-        return false;
-    frames->unsent = (uint16_t)rest;
-    frames->spacing_ms = eh_table_interval_ms(table) / packets;
-    frames->due_ms = frames->spacing_ms * (uint16_t)(packets - frames->unsent);
-    return true;
+    return intact && eh_table_set_zone(table, (uint16_t)(zone - 1u)) && frames->unsent <= eh_table_packets(table);
+}
+
+/* After the trough the zone may have moved, so the frame's length is unknown. Only its end matters then, and the
+ * longest frame stands in. That also bounds the wait, whatever `late_ms` is. */
+static void continue_frame(eh_frames *frames, uint32_t woken_ms, uint32_t late_ms)
+{
+    frames->running = true;
+    frames->trough_read = frames->unsent == 0;
+    if (frames->trough_read) {
+        frames->due_ms = eh_table_frame_ms(frames->table);
+    } else {
+        uint16_t packets = eh_table_packets(frames->table);
+        frames->spacing_ms = eh_table_interval_ms(frames->table) / packets;
+        frames->due_ms = frames->spacing_ms * (uint16_t)(packets - frames->unsent);
+    }
+    frames->start_ms = woken_ms - late_ms - frames->due_ms;
 }
 
 bool eh_firmware_suspend(const eh_firmware *firmware, uint32_t sleep_ms, uint8_t state[EH_STATE_SIZE])
 {
     const eh_frames *frames = &firmware->session.frames;
     if (eh_firmware_is_listening(firmware) || !frames->running) {
-        store(state + REST, 0); /* or an earlier state would still pass */
+        store(state + ZONE, 0); /* or an earlier state would still pass */
         return false;
     }
-    store(state + PLACE, (uint32_t)frames->count << 16 | eh_table_zone(frames->table));
-    store(state + REST, frames->trough_read ? frames->due_ms : SENDING + frames->unsent);
-    store(state + ELAPSED, eh_board_now_ms(firmware->board) - frames->start_ms + sleep_ms);
-    store(state + CHECK, check_of(state, frames->table));
+    pack(frames, eh_board_now_ms(firmware->board) + sleep_ms - frames->start_ms - frames->due_ms, state);
     return true;
 }
 
@@ -81,11 +117,11 @@ bool eh_firmware_resume(eh_firmware *firmware, const eh_board *board, const uint
     eh_frames *frames = &firmware->session.frames;
     uint32_t woken_ms = eh_board_now_ms(board); /* first, because checking the table takes time */
     eh_session_start(&firmware->session, board);
-    if (!restore(frames, state)) {
+    if (!eh_frames_can_run(frames) || !unpack(frames, state)) {
         eh_firmware_start(firmware, board);
         return false;
     }
-    frames->start_ms = woken_ms - load(state + ELAPSED);
+    continue_frame(frames, woken_ms, load_long(state + LATE));
     firmware->board = board;
     firmware->listening_since_ms = woken_ms;
     firmware->listen_ms = 0;

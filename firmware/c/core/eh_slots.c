@@ -1,5 +1,12 @@
 #include "eh_slots.h"
 
+#if EH_READS_PACE
+#include "eh_pace.h"
+#define open_table eh_pace_open
+#else
+#define open_table eh_table_open
+#endif
+
 static const uint8_t *other_slot(const eh_board *board, const uint8_t *slot)
 {
     return slot == board->slots ? slot + board->slot_size : board->slots;
@@ -20,7 +27,7 @@ static bool is_marked(const uint8_t *slot)
 static eh_error judge(const eh_board *board, const uint8_t *slot, size_t size, uint16_t *unserved_zone)
 {
     eh_table table;
-    if (!eh_table_open(&table, slot + EH_MARK_SIZE, size))
+    if (!open_table(&table, slot + EH_MARK_SIZE, size))
         return EH_NOT_VALID;
     for (uint16_t zone = 0; eh_table_set_zone(&table, zone); zone++) {
         uint16_t setting = eh_table_setting(&table);
@@ -34,7 +41,7 @@ static eh_error judge(const eh_board *board, const uint8_t *slot, size_t size, u
 
 static void use(eh_slots *slots, const uint8_t *slot, size_t size)
 {
-    eh_table_open(slots->table, slot + EH_MARK_SIZE, size);
+    open_table(slots->table, slot + EH_MARK_SIZE, size);
     slots->spare = other_slot(slots->board, slot);
     slots->next_generation = (uint16_t)(generation(slot) + 1u);
 }
@@ -99,7 +106,7 @@ void eh_slots_load(eh_slots *slots, const eh_board *board, eh_table *table)
     slots->updating = false;
     if (use_if_valid(slots, newest) || use_if_valid(slots, other_slot(board, newest)))
         return;
-    eh_table_open(table, NULL, 0);
+    open_table(table, NULL, 0);
     slots->spare = first;
     slots->next_generation = 0;
 }

@@ -9,10 +9,11 @@
 enum { MAGIC = 0x4845, VERSION = 2, LAYOUT = 3, ZONE_COUNT = 4, TIMES = 6 }; /* "EH", and offsets in a table */
 enum { RISE = 0, FALL = 2, ACTION = 4, SETTING = 6, POWER = 8, PACKETS = 10 }; /* offsets in a version 1 row */
 enum { WORD_SIZE = 2, TIME_SIZE = 4, CRC_SIZE = 4, ROW_SIZE = 12, WIDEST_ZONE_SIZE = 14 };
+enum { PACE_SIZE = 10, MOST_PACED_ZONES = 16 };
 
 /* The bits of version 2's layout, and those that describe version 1. */
 enum { UNIT = 1, INTERVALS = 2, ONE_GAP = 4, FALLS_BY_ZONE = 8 };
-enum { RADIO_BY_ZONE = 16, WIDE_NUMBERS = 32, WIDE_PACKETS = 64, RESERVED = 128 };
+enum { RADIO_BY_ZONE = 16, WIDE_NUMBERS = 32, WIDE_PACKETS = 64, PACE = 128 };
 enum { ROW_LAYOUT = FALLS_BY_ZONE | RADIO_BY_ZONE | WIDE_NUMBERS | WIDE_PACKETS };
 
 #define MAX_TIME_MS 0x1FFFFFFFul
@@ -121,6 +122,8 @@ static uintptr_t locate_columns(eh_table *table, size_t zones)
         SKIP(zones);
     if (layout & WIDE_PACKETS)
         SKIP(zones);
+    if (EH_READS_PACE && layout & PACE)
+        SKIP(PACE_SIZE + table->actions - table->powers); /* a cost for each power */
     return next;
 }
 
@@ -173,6 +176,12 @@ static bool checksum_matches(const uint8_t *at, size_t size)
     return high == 0xDEBB && low == 0x20E3;
 }
 
+static bool may_be_paced(const uint8_t *bytes)
+{
+    return EH_READS_PACE && !(bytes[LAYOUT] & WIDE_PACKETS) && WORD(bytes + ZONE_COUNT) >= 2 &&
+           WORD(bytes + ZONE_COUNT) <= MOST_PACED_ZONES;
+}
+
 /* Check the header, and fetch what is stored once for all zones. */
 static bool read_header(eh_table *table)
 {
@@ -182,7 +191,7 @@ static bool read_header(eh_table *table)
         return false;
     if (IS_VERSION_1(table))
         return bytes[VERSION] == 1 && layout <= UNIT && (WORD(table->rises) | WORD(table->falls)) == 0;
-    if (bytes[VERSION] != 2 || layout & RESERVED || (layout & INTERVALS && layout & WIDE_PACKETS))
+    if (bytes[VERSION] != 2 || (layout & PACE && !may_be_paced(bytes)) || (layout & INTERVALS && layout & WIDE_PACKETS))
         return false;
     if (layout & ONE_GAP) {
         if (layout & FALLS_BY_ZONE)
@@ -227,7 +236,16 @@ size_t eh_table_stated_size(const uint8_t *bytes, size_t available)
     return locate(&table, bytes, available);
 }
 
+#if EH_READS_PACE
 bool eh_table_open(eh_table *table, const uint8_t *bytes, size_t size)
+{
+    return eh_table_open_zones(table, bytes, size > LAYOUT && bytes[LAYOUT] & PACE ? 0 : size);
+}
+
+bool eh_table_open_zones(eh_table *table, const uint8_t *bytes, size_t size)
+#else
+bool eh_table_open(eh_table *table, const uint8_t *bytes, size_t size)
+#endif
 {
     bool valid = size != 0 && locate(table, bytes, size) == size && checksum_matches(table->bytes, size) &&
                  read_header(table) && zones_are_sound(table);

@@ -16,6 +16,12 @@ extern "C" {
 #define EH_TABLE_FORMATS 3
 #endif
 
+/* 1 lets eh_pace.h read paced tables, which are of version 2. Define it alike for every file of the core. */
+#ifndef EH_PACE
+#define EH_PACE 0
+#endif
+#define EH_READS_PACE (EH_PACE != 0 && EH_TABLE_FORMATS != 1)
+
 #define EH_POWER_NOT_STATED INT16_MIN
 
 enum { EH_UNIT_LEVEL = 0, EH_UNIT_MV = 1 };
@@ -31,8 +37,14 @@ typedef struct {
     uintptr_t time;
 } eh_table;
 
+/* All that a node remembers for its pace. Any three words are a valid state. See eh_pace.h. */
+typedef struct {
+    uint16_t pace, expected, clock;
+} eh_pace;
+
 /* Check `size` bytes and start in zone 0. They must outlive `table`, and on an MSP430 start at an even
- * address. Where they are not a valid table the result is false, and `table` has one zone, which is idle. */
+ * address. Where they are not a valid table the result is false, and `table` has one zone, which is idle.
+ * A paced table is refused in every build, since tracking alone would overspend. See eh_pace.h. */
 bool eh_table_open(eh_table *table, const uint8_t *bytes, size_t size);
 
 /* Move to the zone that `reading` leads to. Returns that zone's packets until the next reading: 0 when it is idle. */
@@ -60,6 +72,14 @@ uint8_t eh_table_unit(const eh_table *table);
 
 /* The size that the header at `bytes` gives its table; 0 if it has no zones, or more than the `available` bytes. */
 size_t eh_table_stated_size(const uint8_t *bytes, size_t available);
+
+/* Whether eh_pace_open has opened a paced table here. */
+#define EH_TABLE_IS_PACED(table) (EH_READS_PACE && ((table)->layout & 0x80) != 0)
+
+#if EH_READS_PACE
+/* For eh_pace.c alone: eh_table_open, but it lets a paced table through with its law unchecked. */
+bool eh_table_open_zones(eh_table *table, const uint8_t *bytes, size_t size);
+#endif
 
 #if defined(__MSP430__) && defined(__GNUC__)
 /* Here a call costs more than these lookups. As with getc, the functions exist too. */

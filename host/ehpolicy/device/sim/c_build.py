@@ -23,21 +23,22 @@ IMAGE = "node.elf"
 
 _PRODUCTS = {"c": (LIBRARY, DECLARATIONS), "msp430": (IMAGE,)}
 _COMPILED_FOLDERS = ("core", "sim", "msp430")
+_WITH_PACE = "-DEH_PACE=1"
 _STANDARD_HEADERS = ("stdbool.h", "stddef.h", "stdint.h")
 
 
 def host_library(source_dir: Path | None = None) -> Path:
     """The folder that holds LIBRARY for this computer, and its header's DECLARATIONS."""
     sources, compiler = _checked(source_dir), _host_compiler()
-    includes = [f"-I{sources / 'core'}"]
+    flags = [f"-I{sources / 'core'}", _WITH_PACE]
 
     def build(folder: Path) -> None:
         files = [*sorted(sources.glob("core/*.c")), sources / "sim/sim_board.c"]
-        _run([*compiler, "-std=c99", "-O2", "-shared", "-fPIC", *includes, *files, "-o", LIBRARY], folder)
+        _run([*compiler, "-std=c99", "-O2", "-shared", "-fPIC", *flags, *files, "-o", LIBRARY], folder)
         for name in _STANDARD_HEADERS:  # cffi knows their types, and could not parse the real ones
             (folder / name).touch()
         header = sources / "sim/sim_board.h"
-        _run([*compiler, "-E", "-P", "-nostdinc", "-I.", *includes, header, "-o", DECLARATIONS], folder)
+        _run([*compiler, "-E", "-P", "-nostdinc", "-I.", *flags, header, "-o", DECLARATIONS], folder)
 
     return _cached("c", sources, compiler, build)
 
@@ -52,7 +53,7 @@ def msp430_image(source_dir: Path | None = None) -> Path:
     def build(folder: Path) -> None:
         files = sorted(path for name in _COMPILED_FOLDERS for path in sources.glob(f"{name}/*.[cS]"))
         includes = [f"-I{sources / name}" for name in _COMPILED_FOLDERS]
-        _run([clang, f"@{sources / 'msp430/clang.flags'}", *includes, "-c", *files], folder)
+        _run([clang, f"@{sources / 'msp430/clang.flags'}", _WITH_PACE, *includes, "-c", *files], folder)
         layout = ["--gc-sections", "--nmagic", f"-L{scripts}", f"-T{sources / 'msp430/image.ld'}"]
         _run([linker, *layout, *(f"{path.stem}.o" for path in files), "-o", IMAGE], folder)
 
