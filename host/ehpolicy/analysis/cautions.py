@@ -50,7 +50,7 @@ def troubles(outcome: Outcome) -> dict[str, str]:
     if not outcome.reward:
         return {"nothing": "the node earns nothing"}
     found = {"trap": "the node can be caught in a trap"} if outcome.traps else {}
-    thresholds, actions, _ = outcome.policy
+    thresholds, actions = outcome.policy.thresholds, outcome.policy.actions
     for zone, level in enumerate(thresholds, 1):
         if level > outcome.model.capacity and actions[zone] != actions[zone - 1]:
             found.setdefault("zone", f"the node never reaches zone {zone}: even a full store reads lower")

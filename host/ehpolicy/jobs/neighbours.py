@@ -76,7 +76,7 @@ def _misses_a_limit(outcome: Outcome) -> bool:
 
 def _searched(label: str, evaluator: Evaluator, design: Outcome, budget: SearchBudget) -> Variant:
     """From the design's policy, with its thresholds at the same shares of the store."""
-    model, (thresholds, actions, _) = evaluator.model, design.policy
+    model, thresholds, actions = evaluator.model, design.policy.thresholds, design.policy.actions
     levels = np.ceil(np.array([0, *thresholds]) * model.capacity / design.model.capacity).astype(int).tolist()
     zones = dict(zip(levels, np.minimum(actions, len(model.costs) - 1).tolist(), strict=True))
     edges, sensor = [*zones, model.capacity + 1], model.sensor

@@ -87,7 +87,8 @@ def _cache_folder() -> str:
     for path in sorted([*package.glob("model/*.py"), *package.glob("solver/**/*.py")]):
         if b"ehpolicy.model.compiled" in (source := path.read_bytes()) or path.name == "compiled.py":
             digest.update(source)
-    for name in ("limits.py", "model/grid.py", "table/format.py"):  # compiled code takes names from these
+    for name in ("limits.py", "model/grid.py", "table/format.py", "table/pace.py"):
+        # Compiled code takes names from these.
         digest.update((package / name).read_bytes())
     home = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
     return str(Path(home) / "ehpolicy" / f"solver-{digest.hexdigest()[:12]}")

@@ -15,20 +15,22 @@ from ehpolicy.model.grid import SLACK
 from ehpolicy.model.model import Model
 from ehpolicy.model.spec import Floats
 from ehpolicy.model.store import StoreConstants, charge, full_efficiency, level_with, settled_when_flat, volts
+from ehpolicy.table.pace import PaceState
 
 # Packets up to this share of the store act as a steady load, which errs by the square of that share.
 _SMALL_PACKET = 0.02
 
 # A node's state. Levels are joules above cut-off, and times are seconds into the trace.
-_STATE = {
+_STATE: dict[str, Any] = {
     "level": "f8",
     "alive": "i8",
     "zone": "i8",
     "action": "i8",
     "surplus": "f8",  # what came in between `v_on` and the boot, until the first wake is paid
     "last_packet": "f8",  # infinite before the first
-    "memory": "f8",  # this and the next are a controller's own
-    "last_level": "f8",
+    "has_begun": "i8",  # 0 from a boot until the controller has set up what follows
+    **dict.fromkeys(PaceState._fields, "i8"),
+    "memory": ("f8", (7,)),  # a rival's
     "tick": "i8",
     "step": "i8",  # of the harvest
     "stopped": "i8",
@@ -141,7 +143,7 @@ def fresh_runs(count: int, level: float) -> Runs:
 @inlined
 def boot_if_able(node: Hardware, run: Run) -> None:
     if not run["alive"] and run["level"] >= node.restart_j - SLACK * node.quantum_j:
-        run["alive"], run["zone"] = 1, 0
+        run["alive"], run["zone"], run["has_begun"] = 1, 0, 0
         # A real node has booted at `v_on` already. What it has gained since must not save it from a loop.
         run["surplus"] = max(run["level"] - node.restart_j, 0.0) if node.has_intervals else 0.0
         run["level"] = max(run["level"] - run["surplus"] - node.boot_j, 0.0)

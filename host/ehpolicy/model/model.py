@@ -218,7 +218,12 @@ class Model:
         if other is self:
             return policy
         table = self.adopted(other, *other.sensor.readings_of(policy), np.array(policy.actions))
-        return self.sensor.policy_at(*table)
+        pacing = policy.pacing and policy.pacing._replace(gauge=policy.pacing.gauge * self.gauge_for(other))
+        return self.sensor.policy_at(*table)._replace(pacing=pacing)
+
+    def gauge_for(self, other: "Model") -> float:
+        """The factor from this node's readings to another case's."""
+        return 1.0 if self.grid.curve else other.capacity / self.capacity
 
     def _promises(self, fall_readings: Ints, fall_levels: Ints) -> Iterator[tuple[Floats, Floats]]:
         """For this node and each corner: the quanta to spare above each edge, and what each action needs."""

@@ -12,8 +12,17 @@ from ehpolicy.model.curves import Cell
 from ehpolicy.model.grid import SLACK, Grid
 from ehpolicy.model.places import Places, begins_a_reading
 from ehpolicy.model.spec import TRUE_READING, Charge, Floats, Ints, NodeSpec, ReadingError
+from ehpolicy.table.pace import Pace
 
 _SAFE_DEVIATIONS = 4.0
+
+
+class Pacing(NamedTuple):
+    pace: Pace
+    law: tuple[int, ...]
+    """As `Table.law`."""
+    gauge: float = 1.0
+    """Turns this node's reading into the law's. A store without a voltage shows its share, whatever its size."""
 
 
 class Policy(NamedTuple):
@@ -21,6 +30,8 @@ class Policy(NamedTuple):
     actions: tuple[int, ...]
     readings: tuple[tuple[int, ...], tuple[int, ...]] | None = None
     """A table's own rising and falling edges. They may lie between levels, or beyond the store."""
+    pacing: Pacing | None = None
+    """With it, a threshold only allows its zone."""
 
     def by_level(self, capacity: int) -> "Policy":
         """The same decisions, with one zone a level."""

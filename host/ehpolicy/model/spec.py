@@ -231,3 +231,4 @@ class NodeSpec:
     reading: ReadingError = TRUE_READING
     dead: Drain = NO_DRAIN
     """What the node draws below cut-off."""
+    wants_pace: bool = False

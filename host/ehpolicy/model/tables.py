@@ -7,7 +7,7 @@ import numpy as np
 from ehpolicy import units
 from ehpolicy.errors import InputError
 from ehpolicy.model.model import Model
-from ehpolicy.model.sensor import Policy
+from ehpolicy.model.sensor import Pacing, Policy
 from ehpolicy.table import Table, Zone
 from ehpolicy.table.format import MAX_FRAME_MS, MAX_READING, Unit
 
@@ -30,7 +30,7 @@ def table_of(model: Model, policy: Policy, compact: bool = False) -> Table:
     frame_ms = round(model.spec.frame_s * 1000)
     if frame_ms > MAX_FRAME_MS or not _has_frame(model, frame_ms):
         raise InputError("frame: a node counts whole milliseconds; give such a frame, from 1 ms to 6 days")
-    return Table(frame_ms, _unit(model), tuple(zones), compact)
+    return Table(frame_ms, _unit(model), tuple(zones), compact, policy.pacing and policy.pacing.pace)
 
 
 def policy_of(model: Model, table: Table) -> tuple[Policy, list[str]]:
@@ -43,6 +43,11 @@ def policy_of(model: Model, table: Table) -> tuple[Policy, list[str]]:
         raise InputError("its zones sleep for intervals, but the scenario has frames; give radio.intervals")
     actions = [_action(model, zone, table.interval_ms(number)) for number, zone in enumerate(table.zones)]
     policy = model.sensor.policy_at(rises, falls, actions)
+    if table.pace:
+        if not model.harvest.in_time_order:
+            cause = "it is paced, and pace follows the days, which a random harvest does not have"
+            raise InputError(f"{cause}; give harvest.trace, in time order")
+        policy = policy._replace(pacing=Pacing(table.pace, table.law))
     warnings = []
     if beyond := [zone for zone, level in enumerate(policy.thresholds, 1) if level > model.capacity]:
         warnings.append(f"zone {beyond[0]} of the table begins above this store's full charge")

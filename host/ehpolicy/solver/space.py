@@ -43,7 +43,7 @@ def worthwhile_actions(model: Model) -> Ints:
 
 def decisions_of(policy: Policy) -> Policy:
     """Without the thresholds at which nothing changes."""
-    thresholds, actions, _ = policy
+    thresholds, actions = policy.thresholds, policy.actions
     changes = [zone for zone in range(1, len(actions)) if actions[zone] != actions[zone - 1]]
     return Policy(tuple(thresholds[zone - 1] for zone in changes), tuple(actions[z] for z in (0, *changes)))
 

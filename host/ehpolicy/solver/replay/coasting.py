@@ -12,7 +12,14 @@ from ehpolicy.model.compiled import inlined, step
 from ehpolicy.model.frame import Hardware, Run, boot_if_able, note_depth, note_silence, reading
 from ehpolicy.model.spec import Floats
 from ehpolicy.model.store import charge_roughly
-from ehpolicy.solver.replay.controllers import Controllers, decide, has_zones, observe, steady_range
+from ehpolicy.solver.replay.controllers import (
+    Controllers,
+    decide,
+    has_memory,
+    observe,
+    repeat_decision,
+    steady_range,
+)
 
 # Where the efficiency varies, spaced packets coast only while they take up to this share of the store.
 _SMALL_ACTION = 0.1
@@ -57,13 +64,15 @@ def next_decision(
         gain, frames = charge_roughly(store, level - cost + later_j / 2, power_w, frame_s), 1
         is_regular = action["gap_s"] <= node.silence_limit_s or not run["action"]
         if steady_s >= 2 * frame_s and is_regular:
-            low, high = steady_range(node, controllers, row, run)
+            low, high, repeats = steady_range(node, controllers, row, run, seen)
             low += cost if controllers.has_hysteresis else 0.0  # the reading after sending counts too
             room = high - level if gain > cost else level - max(low, least)
             room = min(room, _LONGEST_MOVE * store.capacity_j)
             stays_full = gain > cost and level + room > store.capacity_j
             moves = np.inf if stays_full else max(room, 0.0) / (abs(gain - cost) + 1e-300) + 1
-            frames = int(min(moves, steady_s / frame_s, (node.ticks - run["tick"]) / ticks))
+            frames = int(min(moves, repeats + 1, steady_s / frame_s, (node.ticks - run["tick"]) / ticks))
+            if frames > 1:
+                repeat_decision(controllers, row, run, frames - 1)
         level = min(level + (frames - 1) * (gain - cost), store.capacity_j)
         run["level"], run["arrived"] = min(level + gain - cost, store.capacity_j), power_w * frame_s
         run["tick"], run["ticks"], run["wakes"] = run["tick"] + frames * ticks, ticks, run["wakes"] + frames
@@ -77,7 +86,7 @@ def next_decision(
             trough = level - cost + gain * (1 - action["gap_s"] / frame_s)
             run["trough"] = min(trough, store.capacity_j - action["packet_j"])
             after_sending(node, controllers, row, deviates, run)
-        elif at == last_at and last_move * (gain - cost) < 0 and has_zones(controllers):
+        elif at == last_at and last_move * (gain - cost) < 0 and not has_memory(controllers):
             _hover(node, run, start + steady_s, gain - cost, last_action, last_move)
         last_at, last_action, last_move = at, run["action"], gain - cost
     return False

@@ -10,14 +10,18 @@ from ehpolicy.model.compiled import inlined
 from ehpolicy.model.frame import Hardware, Run, level_at
 from ehpolicy.model.grid import SLACK
 from ehpolicy.model.spec import Floats, Ints
-from ehpolicy.model.store import drain, efficiency
+from ehpolicy.solver.replay import budgeting
+from ehpolicy.table import pace
 from ehpolicy.table.format import track
+from ehpolicy.units import DAY_S
 
-inlined(track)  # `ehpolicy.Controller` runs this very function as plain Python
+# `ehpolicy.Controller` runs these very functions as plain Python.
+for _function in (track, pace.state_at_boot, pace.choose, pace.account):
+    inlined(_function)
 
-
-_TABLE, _ENERGY_NEUTRAL, _PLAN = range(3)
+_TABLE, _PACED, _ENERGY_NEUTRAL, ASTAR, ENO_MAX, _PLAN = range(6)
 _DEVIATIONS = 4  # of a noisy reading
+_NO_EDGE = 2**40
 
 
 class Controllers(NamedTuple):
@@ -30,6 +34,12 @@ class Controllers(NamedTuple):
     falls: Ints = np.zeros((0, 0), np.int64)
     has_hysteresis: bool = False
     tunings: Floats = np.zeros((0, 0))
+    laws: Ints = np.zeros((0, 0), np.int64)
+    """Of paced tables, as `Pacing.law`."""
+    gauge: float = 1.0
+    """As `Pacing.gauge`."""
+    reset_at_s: float = -1.0
+    """Unless below 0, the time of day at which a paced node loses its state."""
 
     @classmethod
     def of(cls, model: Model, policies: Sequence[Policy]) -> "Controllers":
@@ -37,7 +47,12 @@ class Controllers(NamedTuple):
         for row, policy in enumerate(policies):
             edges[0, row, 1:], edges[1, row, 1:] = model.sensor.readings_of(policy)
         actions = np.array([policy.actions for policy in policies])
-        return cls(_TABLE, actions, edges[0], edges[1], bool((edges[1] < edges[0]).any()))
+        tables = cls(_TABLE, actions, edges[0], edges[1], bool((edges[1] < edges[0]).any()))
+        if pacings := [policy.pacing for policy in policies if policy.pacing]:
+            assert len(pacings) == len(policies)
+            laws = np.array([pacing.law for pacing in pacings], np.int64)
+            return tables._replace(kind=_PACED, laws=laws, gauge=float(pacings[0].gauge))
+        return tables
 
     @classmethod
     def energy_neutral(cls, actions_by_cost: Ints, tunings: Floats) -> "Controllers":
@@ -46,6 +61,11 @@ class Controllers(NamedTuple):
         A tuning is (the weight of a frame in the mean, gain, target in joules, the mean at first).
         """
         return cls(_ENERGY_NEUTRAL, np.tile(actions_by_cost, (len(tunings), 1)), tunings=tunings.copy())
+
+    @classmethod
+    def published(cls, kind: int, actions_by_cost: Ints, tunings: Floats) -> "Controllers":
+        """ASTAR or ENO_MAX. `budgeting` names the places in a tuning."""
+        return cls.energy_neutral(actions_by_cost, tunings)._replace(kind=kind)
 
     @classmethod
     def plan(cls, actions: Ints, first_row: int, row_s: float, spacing_j: float) -> "Controllers":
@@ -65,21 +85,24 @@ class Controllers(NamedTuple):
         if self.kind == _ENERGY_NEUTRAL:  # its gauge shows shares of the store
             factor = model.spec.store.capacity_j / source.spec.store.capacity_j
             tunings = tunings * (1, 1 / factor, factor, 1)
-        return self._replace(rises=rises, falls=falls, actions=actions, tunings=tunings)
+        gauge = self.gauge * model.gauge_for(source)
+        return self._replace(rises=rises, falls=falls, actions=actions, tunings=tunings, gauge=gauge)
 
     def rows(self, chosen: Sequence[int]) -> "Controllers":
-        parts = (self.actions, self.rises, self.falls, self.tunings)
-        actions, rises, falls, tunings = (part[list(chosen)] if len(part) else part for part in parts)
-        return Controllers(self.kind, actions, rises, falls, self.has_hysteresis, tunings)
+        parts = {name: getattr(self, name) for name in ("actions", "rises", "falls", "tunings", "laws")}
+        return self._replace(**{name: part[list(chosen)] for name, part in parts.items() if len(part)})
 
 
 @inlined
 def decide(node: Hardware, controllers: Controllers, row: int, run: Run, reading: int) -> int:
     """The frame's action."""
-    if controllers.kind == _TABLE:
+    if has_zones(controllers):
         observe(controllers, row, run, reading)
-    elif controllers.kind == _ENERGY_NEUTRAL:
-        run["zone"] = _affordable_rank(node, controllers.actions[row], controllers.tunings[row], run)
+        if controllers.kind == _PACED:
+            _pace(node, controllers, row, run, reading)
+    elif controllers.kind != _PLAN:
+        budget_j = _budget_j(node, controllers, controllers.tunings[row], run, reading)
+        run["zone"] = budgeting.affordable_rank(node, controllers.actions[row], budget_j, run)
     else:
         plan = controllers.tunings[0]
         row = min(
@@ -96,41 +119,68 @@ def observe(controllers: Controllers, row: int, run: Run, reading: int) -> None:
 
 @inlined
 def has_zones(controllers: Controllers) -> bool:
-    return controllers.kind == _TABLE
+    return controllers.kind <= _PACED
 
 
 @inlined
-def steady_range(node: Hardware, controllers: Controllers, row: int, run: Run) -> tuple[float, float]:
-    """The levels between which the last decision is all but sure to be made again."""
+def has_memory(controllers: Controllers) -> bool:
+    return controllers.kind != _TABLE
+
+
+@inlined
+def steady_range(
+    node: Hardware, controllers: Controllers, row: int, run: Run, reading: int
+) -> tuple[float, float, float]:
+    """The levels between which the last decision is all but sure to be made again, and at most how often."""
     zone, zones = run["zone"], controllers.rises.shape[1]
     if not has_zones(controllers):
-        return np.inf, -np.inf
+        return np.inf, -np.inf, 0.0
+    low, repeats = controllers.falls[row, zone], np.inf
+    high = controllers.rises[row, zone + 1] if zone + 1 < zones else _NO_EDGE
+    if controllers.kind == _PACED:  # within an hour, its choice holds for as long as the charge's step does
+        law, beats = controllers.laws[row], run["clock"] & 0xFFF
+        if not beats:
+            return np.inf, -np.inf, 0.0
+        repeats = (pace.HOUR_IS_OVER - 1 - beats) // max(law[pace.ZONES + 2 * zone + 1], 1) + 1.0
+        width, empty = 256 / (1 << law[pace.SCALE]) / controllers.gauge, law[pace.EMPTY] / controllers.gauge
+        at = min((reading - empty) // width, law[pace.FULL])
+        low, high = max(low, int(empty + at * width)), high if reading < high else _NO_EDGE
+        high = high if at == law[pace.FULL] else min(high, int(empty + (at + 1) * width + 0.999))
     noise_mv, noise_j = int(_DEVIATIONS * 1000 * node.noise_v + 0.5), _DEVIATIONS * node.noise_j
-    high = level_at(node, controllers.rises[row, zone + 1] - noise_mv) if zone + 1 < zones else np.inf
-    return level_at(node, controllers.falls[row, zone] + noise_mv) + noise_j, high - noise_j
+    high_j = level_at(node, high - noise_mv) if high < _NO_EDGE else np.inf
+    return level_at(node, low + noise_mv) + noise_j, high_j - noise_j, repeats
 
 
 @inlined
-def _affordable_rank(node: Hardware, actions: Ints, tuning: Floats, run: Run) -> int:
-    """It reads the level and the harvest exactly. Its memory is how far the mean income has moved."""
-    store, rows, level, rank = node.store, node.actions, run["level"], run["zone"]
-    drain_w, slack = drain(store, store.awake_drain, level), SLACK * node.quantum_j
-    if run["tick"] and run["ticks"]:
-        frames = run["ticks"] / rows[0]["ticks"]
-        stored = efficiency(store, run["last_level"]) * run["arrived"] / frames
-        income = stored - (node.wake_j + drain_w * node.frame_s)
-        run["memory"] += tuning[0] * frames * (income - tuning[3] - run["memory"])
-    run["last_level"] = level
-    budget = tuning[3] + run["memory"] + tuning[1] * (level - tuning[2])
-    if node.silence_limit_s < np.inf:  # a budget too small for any packet then still buys the cheapest
-        budget = max(budget, rows[actions[min(1, len(actions) - 1)]]["spending_j"])
-    while rank + 1 < len(actions) and rows[actions[rank + 1]]["spending_j"] <= budget + slack:
-        rank += 1
-    spare = level - node.wake_j - max(node.min_charge_j, 0.0) + slack
-    while rank:
-        action = rows[actions[rank]]
-        need_j = action["cost_j"] + action["reserve_j"] + drain_w * action["ticks"] * node.tick_s
-        if action["spending_j"] <= budget + slack and need_j <= spare:
-            break
-        rank -= 1
-    return int(rank)
+def repeat_decision(controllers: Controllers, row: int, run: Run, times: int) -> None:
+    if controllers.kind == _PACED:
+        state = pace.account(controllers.laws[row], run["zone"], times, _state_of(run))
+        run["pace"], run["expected"], run["clock"] = state
+
+
+@inlined
+def _state_of(run: Run) -> tuple[int, int, int]:
+    return run["pace"], run["expected"], run["clock"]
+
+
+@inlined
+def _pace(node: Hardware, controllers: Controllers, row: int, run: Run, reading: int) -> None:
+    law, has_begun = controllers.laws[row], run["has_begun"]
+    if controllers.reset_at_s >= 0:
+        day = (run["tick"] * node.tick_s - controllers.reset_at_s) // DAY_S
+        has_begun, run["memory"][0] = has_begun and day == run["memory"][0], day
+    state = _state_of(run) if has_begun else pace.state_at_boot(law)
+    zone, state = pace.choose(law, run["zone"], int(reading * controllers.gauge), state)
+    run["pace"], run["expected"], run["clock"] = pace.account(law, zone, 1, state)
+    run["zone"], run["has_begun"] = zone, 1
+
+
+@inlined
+def _budget_j(node: Hardware, controllers: Controllers, tuning: Floats, run: Run, reading: int) -> float:
+    if controllers.kind == _ENERGY_NEUTRAL:
+        return budgeting.energy_neutral_budget(node, tuning, run)
+    charge = (reading * controllers.gauge - tuning[budgeting.EMPTY]) / tuning[budgeting.SPAN]
+    is_new, slept_s, run["has_begun"] = not run["has_begun"], run["ticks"] * node.tick_s, 1
+    if controllers.kind == ASTAR:
+        return budgeting.astar_budget(tuning, run["memory"], is_new, charge, slept_s)
+    return budgeting.eno_max_budget(tuning, run["memory"], is_new, charge, slept_s)

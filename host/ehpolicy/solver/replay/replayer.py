@@ -14,6 +14,7 @@ from ehpolicy.model.outcome import HISTORY, Replayed, failure_rates
 from ehpolicy.model.spec import Floats
 from ehpolicy.solver.replay.coasting import after_sending, next_decision
 from ehpolicy.solver.replay.controllers import Controllers
+from ehpolicy.table.pace import PaceState
 from ehpolicy.units import YEAR_S
 
 _Stops = tuple[int, int, float, bool, float]
@@ -23,6 +24,7 @@ _STEPS_TO_FILL, _STEPS_TO_FILL_WHEN_ROUGH = 32, 1
 # A store that would take longer than this to run down has settled.
 _SETTLED_S = 100 * YEAR_S
 _LEAST_PASSES, _MOST_PASSES, _STEPS_OF_WORK = 10, 2000, 2e7
+_CARRIED_OVER = ["level", "zone", "alive", *PaceState._fields]
 _CLEARLY = 0.02  # of the store
 _SETTLED_WHEN_ROUGH, _MOST_PASSES_WHEN_ROUGH = 0.01, 12
 
@@ -87,7 +89,7 @@ class Replayer:
             if limits.max_silence_s:
                 runs["excess_silence"][for_good] += self.duration_s
             yield runs
-            differs = (change_j != 0) | (runs["zone"] != before["zone"]) | (runs["alive"] != before["alive"])
+            differs = runs[_CARRIED_OVER] != before[_CARRIED_OVER]
             runs = runs.copy()
             settled_j = np.abs(runs["level"]) * self.duration_s / _SETTLED_S + SLACK * capacity_j
             tolerance_j = capacity_j * _SETTLED_WHEN_ROUGH if self._rough else settled_j
