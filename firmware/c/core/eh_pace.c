@@ -84,7 +84,7 @@ static uint16_t beats_of(uint32_t time_ms)
 {
     uint32_t rounded_ms = time_ms + 512;
     uint16_t high = (uint16_t)(rounded_ms >> 16), low = (uint16_t)rounded_ms;
-    return high < MOST_BEATS >> 10 ? (uint16_t)(high << 6 | low >> 10) : MOST_BEATS;
+    return high < MOST_BEATS >> 6 ? (uint16_t)(high << 6 | low >> 10) : MOST_BEATS;
 }
 
 /* One hour for each HOUR_BEATS in `beats`, to the nearest. */
