@@ -81,4 +81,5 @@ def main() -> None:
         firmware.turn()
 
 
-main()
+if __name__ == "__main__":
+    main()

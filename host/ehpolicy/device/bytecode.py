@@ -10,10 +10,10 @@ from ehpolicy.resources import FIRMWARE_DIR
 SOURCE_DIR = FIRMWARE_DIR / "micropython"
 
 
-def precompile(source: Path, output: Path, name: str) -> None:
-    """Compile one file. `name` is what tracebacks call it."""
+def precompile(source: Path, output: Path, name: str, *, lean: bool = False) -> None:
+    """Compile one file. `name` is what tracebacks call it. `lean` leaves out line numbers and asserts."""
     output.parent.mkdir(parents=True, exist_ok=True)
-    command = [_compiler(), "-s", name, "-o", str(output), str(source.absolute())]
+    command = [_compiler(), "-O3" if lean else "-O0", "-s", name, "-o", str(output), str(source.absolute())]
     try:
         done = subprocess.run(command, capture_output=True, text=True, errors="replace")
     except OSError as error:

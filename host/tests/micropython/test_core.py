@@ -7,76 +7,12 @@ import struct
 import pytest
 
 from device.bench import BAD_TABLES, COMPACT, FOUR_ZONES, INTERVALS, TWO_ZONES, changed_firmware
-from ehpolicy.device.protocol import Message, Reader, parse_decision, words
+from ehpolicy.device.protocol import parse_decision, words
 from ehpolicy.table import Table, Zone
 from ehpolicy.table.slots import generation_mark
 from micropython.harness import Modules, run_script, small
+from micropython.virtual_board import PERIOD_MS, Bench
 from table.random_tables import host_table, near_tables, valid_tables
-
-PERIOD_MS = 2**30
-
-
-class Bench:
-    """A board that notes what the node does, and when."""
-
-    units = 0b10
-    listen_ms = 3000
-
-    def __init__(self, folder, *tables, clock_ms=0, fallback_table=b""):
-        for slot, table in enumerate(tables):
-            stored = table if isinstance(table, bytes) else generation_mark(slot) + table.to_bytes()
-            (folder / f"slot{slot}.bin").write_bytes(stored)
-        self.directory, self.fallback_table = str(folder), fallback_table
-        self.table_buffer = bytearray(2000)
-        self.elapsed_ms, self.clock_ms = 0, clock_ms
-        self.reading, self.send_ms = 3400, 0
-        self.slept = lambda asked_ms: asked_ms
-        self.log, self.input, self.messages = [], [], []
-        self.modules = Modules()
-        self.firmware = self.modules["ehnode.firmware"].Firmware(self)
-
-    def now_ms(self):
-        return (self.clock_ms + self.elapsed_ms) % PERIOD_MS
-
-    def read_charge(self):
-        self.log.append((self.elapsed_ms, "read"))
-        return self.reading
-
-    def can_send(self, setting, power_cdbm):
-        return setting != 99
-
-    def send(self, setting, power_cdbm):
-        self.log.append((self.elapsed_ms, "send"))
-        self.elapsed_ms += self.send_ms
-
-    def listen(self, duration_ms):
-        self.elapsed_ms += 0 if self.input else duration_ms
-
-    def sleep(self, duration_ms):
-        self.elapsed_ms += 0 if self.input else self.slept(duration_ms)
-
-    def read_byte(self):
-        return self.input.pop(0) if self.input else -1
-
-    def write(self, text, length):
-        [message] = Reader().feed(bytes(text[:length]))
-        self.messages.append((self.elapsed_ms, message))
-
-    def run_until(self, elapsed_ms):
-        while self.elapsed_ms < elapsed_ms:
-            self.firmware.turn()
-        return self
-
-    def ask(self, letter, payload=b""):
-        self.input += Message(">", letter, len(self.messages) % 256, payload).encode()
-        self.firmware.turn()
-        return self.messages[-1][1]
-
-    def frame_starts(self):
-        return [time for time, message in self.messages if (message.start, message.letter) == ("!", "F")]
-
-    def checksum(self):
-        return int.from_bytes(self.ask("H").payload[10:14])
 
 
 def test_the_core_imports_no_hardware(tmp_path):
@@ -225,11 +161,14 @@ def test_the_locked_heap_notices_an_allocation(tmp_path):
         run_script("locked_heap.py", "rp2", FOUR_ZONES.to_bytes().hex(), cwd=tmp_path, firmware=wasteful)
 
 
-def test_tables_of_both_versions_are_read_as_the_host_reads_them():
+@pytest.mark.parametrize(
+    ("paced", "valid", "near"), [(False, 200, 1500), (True, 48, 500)], ids=["plain", "paced"]
+)
+def test_tables_of_both_versions_are_read_as_the_host_reads_them(paced, valid, near):
     module = Modules()["ehnode.table"]
     node = module.Table(bytearray(2000))
     columns = (module._RISE, module._FALL, module.ACTION, module.SETTING)
-    for data in [*(data for data, _ in valid_tables(200)), *near_tables(1500)]:
+    for data in [*(data for data, _ in valid_tables(valid, paced=paced)), *near_tables(near, paced=paced)]:
         node.data[: len(data)], table = data, host_table(data)
         assert (node.adopt(len(data)) and node.size == len(data)) == (table is not None), data.hex()
         for n, zone in enumerate(table.zones if table else ()):

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from device.bench import INTERVALS, TWO_ZONES
-from ehpolicy.table import Table, Zone
+from ehpolicy.table import Pace, Table, Zone
 from micropython.harness import run_script
 
 DAY_MS = 86_400_000
@@ -15,6 +15,12 @@ PACKETS = Table(
     600_000,
     "mV",
     (Zone(0, 0, 0, 0, None, 0), Zone(2600, 2550, 1, 1, 200, 3), Zone(3000, 2900, 2, 1, 1400, 40)),
+)
+PACED = replace(
+    PACKETS,
+    frame_ms=7_200_000,
+    zones=(*PACKETS.zones[:2], replace(PACKETS.zones[2], packets=4)),
+    pace=Pace(0, 6, 2, 20, 8, 120, 20, 40, 40, 200, 30, (0, 9, 90)),
 )
 # At a wake, and then after sending. Some hold a zone by hysteresis, and some leave it in the trough.
 READINGS = [3400, 3360, 3360, 2500, 2560, 2560, 2700, 2560, 2560, 2560, 3000, 2960, 2960, 2000]
@@ -48,8 +54,9 @@ def events(life, letter):
         (INTERVALS, 2 * DAY_MS, {}, 10),
         (INTERVALS, 2 * DAY_MS, {"woken_after_ms": DAY_MS // 4}, 16),  # each of two days takes four
         (PACKETS, 4_200_000, {}, 7),  # none between packets that are 15 s apart
+        (PACED, DAY_MS, {}, 36),
     ],
-    ids=["intervals", "woken early", "between packets"],
+    ids=["intervals", "woken early", "between packets", "paced"],
 )
 def test_it_does_the_same_at_the_same_times_as_a_node_that_keeps_its_ram(
     tmp_path, table, span_ms, change, sleeps

@@ -16,7 +16,7 @@ _HEAP = "32K"
 _MICROPYTHON_TABLE_BYTES = 14 + 12 * 256  # what that heap has room for on a 64-bit computer
 _PYTHON_TABLE_BYTES = 0xFFFF  # the protocol's limit
 _CLOCK_PERIOD_MS = 2**30
-_BOARD_ONLY_MODULES = ("board", "charge", "deep_sleep", "radios", "state")
+_BOARD_ONLY_MODULES = ("board", "charge", "deep_sleep", "radios")
 
 
 def start_python(setup: Setup) -> "Interpreter":
@@ -35,10 +35,11 @@ def start_micropython(setup: Setup) -> "Interpreter":
     folder = tempfile.TemporaryDirectory(prefix="ehpolicy-")
     sources = setup.firmware_dir or SOURCE_DIR  # which may be an older firmware, with fewer modules
     modules = [path.stem for path in sources.glob("ehnode/*.py") if path.stem not in _BOARD_ONLY_MODULES]
-    # As on a board: compiling there would need a larger heap.
+    # As on a board: compiling there would need a larger heap. Only a traceback's last line is ever shown.
     for name in ("emulator", *(f"ehnode/{module}" for module in modules)):
-        precompile(sources / f"{name}.py", Path(folder.name, f"{name}.mpy"), f"{name}.py")
-    command = [program, "-X", f"heapsize={_HEAP}", "-m", "emulator"]
+        precompile(sources / f"{name}.py", Path(folder.name, f"{name}.mpy"), f"{name}.py", lean=True)
+    # An import lets go of the module's top-level code, which -m would keep on the heap.
+    command = [program, "-X", f"heapsize={_HEAP}", "-c", "import emulator; emulator.main()"]
     return Interpreter(command, _MICROPYTHON_TABLE_BYTES, setup, folder)
 
 

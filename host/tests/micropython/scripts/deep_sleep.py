@@ -84,4 +84,4 @@ def live(run):
 
 
 with open("runs.json") as file:  # noqa: PTH123
-    print(json.dumps([live(run) for run in json.load(file)]))
+    json.dump([live(run) for run in json.load(file)], sys.stdout)  # one string might not fit the heap
