@@ -5,11 +5,13 @@ BUILD ?= build
 CONFIG ?=
 PAYLOAD ?= cc430/payload.c
 FORMATS ?= 3
+PACE ?= 1
 MSP430MCU ?= /usr/msp430
 CLANG ?= clang
 PYTHON ?= python3
 
 TABLE_FLASH_BUDGET ?= 1024
+PACE_FLASH_BUDGET ?= 1536
 FLASH_BUDGET ?= 12288
 RAM_BUDGET ?= 640
 CYCLE_BUDGET ?= 150
@@ -20,10 +22,22 @@ LINK = ld.lld --gc-sections --nmagic -L $(MSP430MCU)/lib/ldscripts/cc430f5137 -T
 objects = $(patsubst %,$(BUILD)/%.o,$(basename $(wildcard $(1))))
 HEADERS = $(wildcard */*.h) msp430/clang.flags
 START = $(call objects,msp430/*.S msp430/*.c)
-TABLE_BUILDS = $(patsubst %,$(BUILD)/formats/%.o,1 2 3)
-TABLE = $(BUILD)/formats/$(FORMATS).o
-CORE = $(filter-out %/eh_table.o,$(call objects,core/*.c)) $(TABLE)
 PORT = $(filter-out %/payload.o,$(call objects,cc430/*.c cc430/*.S)) $(BUILD)/payload.o
+
+# The core has a folder for each value of FORMATS and PACE, so that no image mixes them.
+core_folder = $(BUILD)/formats$(1)-pace$(2)
+core = $(patsubst core/%.c,$(call core_folder,$(FORMATS),$(1))/%.o,$(wildcard core/*.c))
+CORE = $(call core,$(PACE))
+
+ifeq ($(filter 1-0 1-1 2-0 2-1 3-0 3-1,$(FORMATS)-$(PACE)),)
+$(error FORMATS must be 1, 2 or 3, and PACE 0 or 1)
+endif
+
+MEASURED = $(BUILD)/decide.elf $(foreach formats,1 2 3,$(call core_folder,$(formats),0)/eh_table.o)
+ifneq ($(filter 2-1 3-1,$(FORMATS)-$(PACE)),)
+MEASURED += $(BUILD)/wake.elf $(BUILD)/whole-pace0.elf $(BUILD)/whole-pace1.elf
+endif
+BUDGETS = $(TABLE_FLASH_BUDGET) $(PACE_FLASH_BUDGET) $(FLASH_BUDGET) $(RAM_BUDGET) $(CYCLE_BUDGET)
 
 .PHONY: all clean always
 .DELETE_ON_ERROR:
@@ -33,12 +47,19 @@ all: $(BUILD)/cc430.hex
 clean:
 	rm -f $(BUILD)/*.elf $(BUILD)/*.hex $(BUILD)/*.o $(BUILD)/*/*.o
 
-$(BUILD)/cc430.hex: $(BUILD)/cc430.elf $(BUILD)/decide.elf $(TABLE_BUILDS)
-	$(PYTHON) -B budgets/measure.py $(BUILD) $(FORMATS) $(TABLE_FLASH_BUDGET) $(FLASH_BUDGET) $(RAM_BUDGET) $(CYCLE_BUDGET)
+$(BUILD)/cc430.hex: $(BUILD)/cc430.elf $(MEASURED)
+	$(PYTHON) -B budgets/measure.py $(BUILD) $(FORMATS) $(PACE) $(BUDGETS)
 	llvm-objcopy -O ihex $< $@
 
 $(BUILD)/cc430.elf: $(START) $(CORE) $(PORT)
-$(BUILD)/decide.elf: $(START) $(TABLE) $(call objects,budgets/decide.c) always
+$(BUILD)/decide.elf: $(START) $(CORE) $(call objects,budgets/decide.c) always
+$(BUILD)/wake.elf: $(START) $(CORE) $(call objects,budgets/wake.c) always
+$(BUILD)/budgets/wake.o: COMPILE += -DEH_PACE=1
+
+# Pace costs the difference between these two. They keep what the CC430 does not call, so that all of it counts.
+$(BUILD)/whole-pace0.elf: $(START) $(call core,0) $(PORT)
+$(BUILD)/whole-pace1.elf: $(START) $(call core,1) $(PORT)
+$(BUILD)/whole-%.elf: LINK += -u eh_firmware_suspend -u eh_firmware_resume -u eh_table_open
 
 $(BUILD)/%.elf: msp430/image.ld
 	$(LINK) $(filter %.o,$^) -o $@
@@ -50,17 +71,16 @@ always:
 $(PORT): always
 $(PORT): COMPILE += $(if $(CONFIG),-include $(CONFIG))
 
-# This one tells the host which formats the node reads, and FORMATS may have changed too.
-$(BUILD)/core/eh_requests.o: always
-$(BUILD)/core/eh_requests.o: COMPILE += -DEH_TABLE_FORMATS=$(FORMATS)
-
 $(BUILD)/payload.o: $(PAYLOAD)
 	@mkdir -p $(@D)
 	$(COMPILE) -c $< -o $@
 
-$(BUILD)/formats/%.o: core/eh_table.c $(HEADERS) Makefile
-	@mkdir -p $(@D)
-	$(COMPILE) -DEH_TABLE_FORMATS=$* -c $< -o $@
+define core_rule
+$(call core_folder,$(1),$(2))/%.o: core/%.c $(HEADERS) Makefile
+	@mkdir -p $$(@D)
+	$$(COMPILE) -DEH_TABLE_FORMATS=$(1) -DEH_PACE=$(2) -c $$< -o $$@
+endef
+$(foreach formats,1 2 3,$(foreach pace,0 1,$(eval $(call core_rule,$(formats),$(pace)))))
 
 $(BUILD)/%.o: %.c $(HEADERS) Makefile
 	@mkdir -p $(@D)

@@ -1,6 +1,6 @@
 """Measure the built images, print the figures, and fail if one is over its budget. The Makefile runs this.
 
-Arguments: the build folder, EH_TABLE_FORMATS, then the budgets of one table format, flash, RAM and cycles.
+Arguments: the build folder, FORMATS, PACE, then the budgets of one table format, pace, flash, RAM and cycles.
 """
 
 import re
@@ -19,7 +19,9 @@ _INTERRUPT_ENTRY_BYTES = 4  # the program counter and the status register
 _ZONES = 4
 _RISES = range(0, 1000 * _ZONES, 1000)
 _INTERVALS, _ONE_GAP, _FALLS_BY_ZONE, _RADIO_BY_ZONE, _WIDE_NUMBERS, _WIDE_PACKETS = 2, 4, 8, 16, 32, 64
+_PACE = 128
 _PATIENCE_S = 120
+_TIME_ONE_DECISION = ("run", "simio config clock clear", "run", "simio info clock", "run", "md action 1")
 
 
 @dataclass
@@ -111,19 +113,22 @@ def _version_1_table() -> bytes:
     return _sealed(body)
 
 
-def _version_2_table(layout: int) -> bytes:
+def _version_2_table(
+    layout: int, rises: Sequence[int] = _RISES, time_ms: int = 1000, packets: int = 1, pace: bytes = b""
+) -> bytes:
     def column(form: str, values: Sequence[int]) -> bytes:
         return struct.pack(f"<{len(values)}{form}", *values)
 
     number = "H" if layout & _WIDE_NUMBERS else "B"
-    radios = _ZONES if layout & _RADIO_BY_ZONE else 1
-    body = struct.pack("<2sBBH", b"EH", 2, layout, _ZONES)
-    body += column("I", [1000] * (_ZONES if layout & _INTERVALS else 1)) + column("H", _RISES[1:])
-    body += column("H", _RISES[1:] if layout & _FALLS_BY_ZONE else [1] if layout & _ONE_GAP else [])
-    body += column("h", [0] * radios) + column(number, range(1, _ZONES + 1)) + column(number, [1] * radios)
+    zones = len(rises)
+    radios = zones if layout & _RADIO_BY_ZONE else 1
+    body = struct.pack("<2sBBH", b"EH", 2, layout, zones)
+    body += column("I", [time_ms] * (zones if layout & _INTERVALS else 1)) + column("H", rises[1:])
+    body += column("H", rises[1:] if layout & _FALLS_BY_ZONE else [1] if layout & _ONE_GAP else [])
+    body += column("h", [0] * radios) + column(number, range(1, zones + 1)) + column(number, [1] * radios)
     if not layout & _INTERVALS:
-        body += column("H" if layout & _WIDE_PACKETS else "B", [1] * _ZONES)
-    return _sealed(body)
+        body += column("H" if layout & _WIDE_PACKETS else "B", [packets] * zones)
+    return _sealed(body + pace)
 
 
 @cache
@@ -131,24 +136,28 @@ def _symbols(image: Path) -> dict[str, str]:
     return {name: address for address, _, name in map(str.split, _run("llvm-nm", image).splitlines())}
 
 
+def _simulated_cycles(image: Path, commands: Sequence[str], zones: Sequence[int]) -> list[int]:
+    """Of each decision that `commands` time. They must end in `zones`."""
+    output = _run("mspdebug", "-n", "-q", "sim", f"prog {image.name}", *commands, folder=image.parent)
+    actions = [int(digits, 16) for digits in re.findall(r"^ +\w+: (\w\w) +\|", output, re.MULTILINE)]
+    if actions != [zone + 1 for zone in zones]:
+        sys.exit("the lookup chose a wrong zone in the simulator; check core/eh_table.c and core/eh_pace.c")
+    return list(map(int, re.findall(r"^MCLK: +(\d+)", output, re.MULTILINE)))
+
+
+def _run_to_next(image: Path, last_label: str) -> list[str]:
+    breaks = [f"setbreak 0x{_symbols(image)[label]}" for label in ("next", "before", last_label)]
+    return ["simio add tracer clock", *breaks, "reset", "run"]
+
+
 def decision_cycles(image: Path, table: bytes, last_label: str) -> int:
     """The most that any move from one zone to another takes in mspdebug's simulator."""
     moves = list(product(range(_ZONES), repeat=2))
-    symbols = _symbols(image)
-    commands = [f"prog {image.name}", f"mw stored {table.hex(' ')}", "simio add tracer clock"]
-    commands += [
-        *(f"setbreak 0x{symbols[label]}" for label in ("next", "before", last_label)),
-        "reset",
-        "run",
-    ]
+    commands = [f"mw stored {table.hex(' ')}", *_run_to_next(image, last_label)]
     for start, end in moves:
         commands += [f"mw start_zone {start:02x} 00", f"mw reading {struct.pack('<H', _RISES[end]).hex(' ')}"]
-        commands += ["run", "simio config clock clear", "run", "simio info clock", "run", "md action 1"]
-    output = _run("mspdebug", "-n", "-q", "sim", *commands, folder=image.parent)
-    actions = [int(digits, 16) for digits in re.findall(r"^ +\w+: (\w\w) +\|", output, re.MULTILINE)]
-    if actions != [end + 1 for _, end in moves]:
-        sys.exit("the lookup chose a wrong zone in the simulator; check core/eh_table.c")
-    return max(map(int, re.findall(r"^MCLK: +(\d+)", output, re.MULTILINE)))
+        commands += _TIME_ONE_DECISION
+    return max(_simulated_cycles(image, commands, [end for _, end in moves]))
 
 
 def worst_cycles(image: Path, version: int) -> int:
@@ -166,17 +175,41 @@ def worst_cycles(image: Path, version: int) -> int:
     )
 
 
+def paced_cycles(image: Path) -> dict[str, int]:
+    """A solar node's wake at night, and one that takes each of the law's loops as far as it goes."""
+    solar_law = struct.pack("<10BH", 5 << 4 | 1, 7, 32, 16, 160, 30, 80, 60, 205, 20, 10)
+    solar = _version_2_table(_PACE, (0, 2461, 3000, 3200, 3400, 3700), 900_000, 10, solar_law)
+    slow_law = struct.pack("<10B16H", 12 << 4, 11, 0, 1, 0, 255, 255, 255, 255, 0, *[1] * 16)
+    layout = _PACE | _FALLS_BY_ZONE | _RADIO_BY_ZONE | _WIDE_NUMBERS
+    slow = _version_2_table(layout, range(16), 2**29 - 1, 255, slow_law)
+    wakes = {  # the table, the zone before, the reading, the pace's state, and the zone after
+        "typical": (solar, 3, 3500, (3 << 11, 34_000, 5 << 12 | 879), 3),
+        "slowest": (slow, 0, 15, (0xBFFF, 0, 15 << 12), 8),
+    }
+    commands = _run_to_next(image, "after")
+    for table, zone, reading, state, _ in wakes.values():
+        start = struct.pack("<5H", zone, reading, *state)
+        commands += [f"mw stored {table.hex(' ')}", f"mw start {start.hex(' ')}", *_TIME_ONE_DECISION]
+    return dict(
+        zip(wakes, _simulated_cycles(image, commands, [wake[-1] for wake in wakes.values()]), strict=True)
+    )
+
+
 def main() -> None:
     build = Path(sys.argv[1])
-    formats, table_budget, flash_budget, ram_budget, cycle_budget = map(int, sys.argv[2:])
+    formats, pace, table_budget, pace_budget, flash_budget, ram_budget, cycle_budget = map(int, sys.argv[2:])
     flash, static_ram = flash_and_ram_bytes(build / "cc430.elf")
     stack = stack_bytes(build / "cc430.elf")
     figures = []
     for mask, versions in enumerate(("version 1", "version 2", "both versions"), 1):
-        size = flash_and_ram_bytes(build / f"formats/{mask}.o")[0]
+        size = flash_and_ram_bytes(build / f"formats{mask}-pace0/eh_table.o")[0]
         figures.append(
             (f"table check and lookup, {versions}", size, mask.bit_count() * table_budget, "bytes")
         )
+    has_pace = pace and formats != 1
+    if has_pace:
+        plain, paced = (flash_and_ram_bytes(build / f"whole-pace{switch}.elf")[0] for switch in (0, 1))
+        figures.append(("pace, with its part of deep sleep", paced - plain, pace_budget, "bytes"))
     figures += [
         ("CC430 image, flash", flash, flash_budget, "bytes"),
         (f"CC430 image, RAM ({static_ram} static, {stack} stack)", static_ram + stack, ram_budget, "bytes"),
@@ -191,6 +224,9 @@ def main() -> None:
     for name, figure, budget, unit in figures:
         print(f"{name:45} {figure:5} of {budget:5} {unit}")
         broken += [name] * (figure > budget)
+    if has_pace:
+        for name, cycles in paced_cycles(build / "wake.elf").items():
+            print(f"{f'paced decision, {name}':45} {cycles:5} cycles")
     if broken:
         sys.exit(f"over budget: {'; '.join(broken)}. Shrink it, or raise the budget (see the Makefile)")
 

@@ -17,6 +17,15 @@ enum { HOUR_BEATS = 3516, HOUR_IS_OVER_BEATS = 3400, LEAST_HOURS = 3, LAST_HOUR 
 #define BEATS 0x0FFFu /* this and the next are of `clock` */
 #define ONE_HOUR 0x1000u
 
+/* Left alone, clang copies a loop into each caller, and for the MSP430 turns short branches into longer code. */
+#if defined(__MSP430__) && defined(__GNUC__)
+#define OUT_OF_LINE __attribute__((noinline))
+#define KEEP_BRANCH() __asm__ volatile("")
+#else
+#define OUT_OF_LINE
+#define KEEP_BRANCH() (void)0
+#endif
+
 static uint16_t word_at(const uint8_t *at)
 {
     return (uint16_t)(at[0] | (unsigned)at[1] << 8);
@@ -30,22 +39,36 @@ static const uint8_t *law_of(const eh_table *table)
 static uint16_t capped_sum(uint16_t left, uint16_t right)
 {
     uint16_t sum = (uint16_t)(left + right);
-    return sum < left ? UINT16_MAX : sum;
+    if (sum >= left)
+        return sum;
+    KEEP_BRANCH();
+    return UINT16_MAX;
+}
+
+static uint16_t capped_double(uint16_t value)
+{
+    if (value > UINT16_MAX / 2)
+        return UINT16_MAX;
+    KEEP_BRANCH();
+    return (uint16_t)(2 * value);
 }
 
 static uint16_t excess(uint16_t value, uint16_t base)
 {
-    return value > base ? (uint16_t)(value - base) : 0;
+    if (value <= base)
+        return 0;
+    KEEP_BRANCH();
+    return (uint16_t)(value - base);
 }
 
 /* By shifts and sums, as a small chip has no multiplier. It is quickest with a small `count`. */
-static uint16_t capped_product(uint16_t value, uint16_t count)
+static OUT_OF_LINE uint16_t capped_product(uint16_t value, uint16_t count)
 {
     uint16_t product = 0;
     for (; count != 0; count >>= 1) {
         if (count & 1)
             product = capped_sum(product, value);
-        value = capped_sum(value, value);
+        value = capped_double(value);
     }
     return product;
 }
@@ -54,7 +77,7 @@ static uint16_t charge_of(const eh_table *table, const uint8_t *law, uint16_t re
 {
     uint16_t charge = excess(reading, word_at((const uint8_t *)table->rises + table->step));
     for (unsigned scale = law[RESERVE_AND_SCALE] >> 4; scale != 0; scale--)
-        charge = capped_sum(charge, charge);
+        charge = capped_double(charge);
     return charge;
 }
 

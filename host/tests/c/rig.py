@@ -1,18 +1,23 @@
 """Building and running C for the tests."""
 
+import contextlib
 import os
 import re
 import subprocess
 from pathlib import Path
 
-from ehpolicy.device.protocol import Message, words
+from device.bench import need_target
+from ehpolicy.device.protocol import Message, Reader, words
 from ehpolicy.device.sim.c_build import SOURCE_DIR
+from ehpolicy.device.sim.emulated import start_device
+from ehpolicy.device.sim.target import Setup
 from support import ROOT, changed_copy, missing, need_tool
 
 PROGRAMS = Path(__file__).parent / "programs"
 MSP430MCU = Path(os.environ.get("MSP430MCU") or "/usr/msp430")
 GUIDE = (ROOT / "docs/c-firmware.md").read_text(encoding="utf-8")
 STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror"]
+WITH_PACE = "-DEH_PACE=1"
 SANITIZED = ["-O1", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 
 
@@ -33,7 +38,13 @@ def output(*command, **options):
 
 def build_program(name, folder, flags, sources=SOURCE_DIR):
     """One of programs/, linked with the core."""
-    files = [PROGRAMS / f"{name}.c", PROGRAMS / "test_board.c", *sources.glob("core/*.c")]
+    return compile_program(
+        name, folder, flags, [PROGRAMS / "test_board.c", *sources.glob("core/*.c")], sources
+    )
+
+
+def compile_program(name, folder, flags, other_files, sources=SOURCE_DIR):
+    files = [PROGRAMS / f"{name}.c", *other_files]
     done = run(need_tool("cc"), *STRICT, *flags, f"-I{sources}/core", *files, "-o", folder / name)
     if done.returncode and ("libasan" in done.stderr or "libclang_rt" in done.stderr):
         missing("the sanitizers are not installed: run `make tools`")
@@ -67,6 +78,11 @@ def make(folder, *settings):
 def changed_sources(folder, file, old, new):
     """A copy of the C firmware with one fault put in."""
     return changed_copy(SOURCE_DIR, folder, file, old, new)
+
+
+def printed_by(target, chunks):
+    with contextlib.closing(start_device(need_target(target), Setup(listen_ms=60_000))) as device:
+        return Reader().feed(b"".join(device.step(chunk)[0] for chunk in chunks))
 
 
 def update_requests(data):

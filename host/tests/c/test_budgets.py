@@ -13,6 +13,7 @@ BUDGETS = {  # in the order printed
     "version 1": 1024,
     "version 2": 1024,
     "both versions": 2048,
+    "pace": 1536,
     "flash": 12288,
     "RAM": 640,
     "version 1 cycles": 150,
@@ -45,11 +46,28 @@ def test_the_hex_file_is_the_measured_image_and_leaves_the_slots_alone(image):
 
 def test_a_broken_budget_is_named_and_leaves_no_image(image, folder):
     less = {name: figure - 1 for name, figure in figures(image[1]).items()}
-    budgets = {"TABLE_FLASH": "version 2", "FLASH": "flash", "RAM": "RAM", "CYCLE": "version 2 cycles"}
+    budgets = {
+        "TABLE_FLASH": "version 2",
+        "PACE_FLASH": "pace",
+        "FLASH": "flash",
+        "RAM": "RAM",
+        "CYCLE": "version 2 cycles",
+    }
     done = make(folder, *(f"{budget}_BUDGET={less[name]}" for budget, name in budgets.items()))
     assert done.returncode != 0
-    assert re.search("over budget: table check.*2; CC430 image, flash; .*RAM.*; decision.*2", done.stderr)
+    assert re.search(
+        "over budget: table check.*2; pace.*; CC430 image, flash; .*RAM.*; decision.*2", done.stderr
+    )
     assert not (folder / "cc430.hex").exists()
+
+
+def test_pace_can_be_left_out(image, folder):
+    assert "eh_pace_wake" in output("llvm-nm", folder / "cc430.elf")
+    done = make(folder, "PACE=0")
+    assert done.returncode == 0 and "pace" not in done.stdout
+    assert "pace" not in output("llvm-nm", folder / "cc430.elf")
+    saved = figures(image[1])["flash"] - len(IntelHex(str(folder / "cc430.hex")).addresses())
+    assert 0 < saved < figures(image[1])["pace"]  # which counts deep sleep too
 
 
 def test_a_payload_counts_towards_the_stack(folder, tmp_path):
@@ -77,6 +95,11 @@ def test_the_check_and_lookup_need_no_library(level, formats, tmp_path):
     assert output("llvm-nm", "--undefined-only", tmp_path / "o") == ""
 
 
+def test_pace_needs_only_the_table(image):
+    needed = output("llvm-nm", "--undefined-only", "-j", image[0] / "formats3-pace1/eh_pace.o").split()
+    assert needed and all(name.startswith("eh_table_") for name in needed)
+
+
 def test_a_port_that_keeps_its_ram_carries_no_code_for_losing_it(image):
-    assert "eh_firmware_resume" in output("llvm-nm", image[0] / "core/eh_sleep.o")
+    assert "eh_firmware_resume" in output("llvm-nm", image[0] / "formats3-pace1/eh_sleep.o")
     assert not re.search("resume|suspend", output("llvm-nm", image[0] / "cc430.elf"))

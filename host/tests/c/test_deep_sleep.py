@@ -7,13 +7,14 @@ from dataclasses import replace
 
 import pytest
 
-from c.rig import SANITIZED, build_program, lines, output, records, run, write_guides_examples
-from device.bench import COMPACT, FOUR_ZONES, INTERVALS, TWO_ZONES
+from c.rig import SANITIZED, WITH_PACE, build_program, lines, output, records, run, write_guides_examples
+from device.bench import COMPACT, FOUR_ZONES, INTERVALS, PACED, TWO_ZONES
 from ehpolicy.device.protocol import words
+from ehpolicy.table import Pace
 
 FRESH_BOOT = "!B0000015943\nresumed 0, listening 1, zone 0, count 0\n"
 WAIT = b""  # as talk: the node does what is due, and its wait passes
-SENDING = 2**31
+PACED_INTERVALS = replace(INTERVALS, pace=Pace(1, 6, 2, 40, 8, 150, 30, 80, 60, 240, 20, (30,) * 4))
 
 
 @pytest.fixture(scope="module")
@@ -21,7 +22,7 @@ def program(tmp_path_factory):
     folder = tmp_path_factory.mktemp("deep_sleep")
     (folder / "example").mkdir()
     write_guides_examples(folder / "example")
-    return build_program("deep_sleep", folder, [*SANITIZED, f"-I{folder}"])
+    return build_program("deep_sleep", folder, [*SANITIZED, WITH_PACE, f"-I{folder}"])
 
 
 def suspend(program, table, *talk):
@@ -49,8 +50,17 @@ def first_state(program, table):
         (COMPACT, 130, 500),
         (replace(FOUR_ZONES, frame_ms=20), 3, 500),
         (INTERVALS, 3_600_000, 2000),
+        (PACED, 900_000, 600),
+        (PACED_INTERVALS, 3_600_000, 2000),
     ],
-    ids=["between packets", "several sleeps a packet", "packets outlast the frame", "intervals"],
+    ids=[
+        "between packets",
+        "several sleeps a packet",
+        "packets outlast the frame",
+        "intervals",
+        "paced",
+        "paced intervals",
+    ],
 )
 def test_the_guides_node_does_just_what_one_that_keeps_its_ram_does(
     program, table, longest_sleep_ms, readings
@@ -64,7 +74,9 @@ def test_the_guides_node_does_just_what_one_that_keeps_its_ram_does(
     assert int(asleep.stderr) >= readings // 2
 
 
-@pytest.mark.parametrize("table", [FOUR_ZONES, INTERVALS], ids=["between packets", "in an interval"])
+@pytest.mark.parametrize(
+    "table", [FOUR_ZONES, INTERVALS, PACED_INTERVALS], ids=["between packets", "in an interval", "paced"]
+)
 def test_damaged_state_is_a_fresh_boot(program, table):
     state = first_state(program, table)
     assert resume(program, table.to_bytes(), state) == "resumed 1, listening 0, zone 3, count 1\n"
@@ -79,20 +91,36 @@ def test_another_tables_state_is_a_fresh_boot(program, other):
     assert resume(program, other, first_state(program, FOUR_ZONES)) == FRESH_BOOT
 
 
-def test_impossible_state_is_a_fresh_boot_even_if_its_check_matches(program):
-    def state(zone, rest):
-        body = struct.pack("<HHII", zone, 9, rest, 0)
-        return body + struct.pack("<I", ~zlib.crc32(body, ~TWO_ZONES.checksum & 0xFFFFFFFF) & 0xFFFFFFFF)
+def test_a_paced_table_shares_no_state_with_another(program):
+    tables = [PACED, replace(PACED, pace=None), replace(PACED, pace=replace(PACED.pace, gain=1))]
+    states = [first_state(program, table) for table in tables]
+    for table, own in zip(tables, states, strict=True):
+        assert (
+            resume(program, table.to_bytes(), *(state for state in states if state is not own))
+            == FRESH_BOOT * 2
+        )
 
-    table = TWO_ZONES.to_bytes()
-    assert resume(program, table, state(1, SENDING + 1)) == "resumed 1, listening 0, zone 1, count 9\n"
-    impossible = [state(2, 1), state(1, 0), state(1, SENDING), state(1, SENDING + 2), state(0, SENDING + 1)]
-    assert resume(program, table, *impossible) == FRESH_BOOT * 5
+
+@pytest.mark.parametrize(
+    ("table", "form"), [(TWO_ZONES, "<HIHH2x"), (PACED, "<HIBB6x")], ids=["plain", "paced"]
+)
+def test_impossible_state_is_a_fresh_boot_even_if_its_check_matches(program, table, form):
+    def checked(body):
+        check = ~zlib.crc32(body, ~table.checksum & 0xFFFFFFFF) & 0xFFFFFFFF
+        return (body + struct.pack("<I", check))[:16]
+
+    def state(zone, unsent):
+        return checked(struct.pack(form, 9, 0, zone + 1, unsent))
+
+    assert resume(program, table.to_bytes(), state(1, 1)) == "resumed 1, listening 0, zone 1, count 9\n"
+    blank = [checked(byte * struct.calcsize(form)) for byte in (b"\0", b"\xff")]
+    impossible = [state(len(table.zones), 0), state(1, 2), state(0, 1), *blank]
+    assert resume(program, table.to_bytes(), *impossible) == FRESH_BOOT * 5
 
 
-def test_nothing_is_handed_over_while_a_host_is_there_and_the_last_state_is_void(program):
+@pytest.mark.parametrize("table", [FOUR_ZONES.to_bytes(), PACED.to_bytes()], ids=["plain", "paced"])
+def test_nothing_is_handed_over_while_a_host_is_there_and_the_last_state_is_void(program, table):
     hello, test, begin, go = lines([("H", b""), ("T", words(0, 0)), ("B", words(62)), ("G", b"")])
-    table = FOUR_ZONES.to_bytes()
     results = suspend(program, table, WAIT, WAIT, hello, test, begin, go, WAIT)
     assert [handed_over for handed_over, _ in results] == [False, True, False, False, False, False, True]
     assert resume(program, table, results[2][1]) == FRESH_BOOT

@@ -5,11 +5,12 @@ from dataclasses import replace
 import pytest
 
 from c.rig import changed_sources, lines, update_requests
-from device.bench import FOUR_ZONES, INTERVALS, TWO_ZONES, need_target
+from device.bench import FOUR_ZONES, INTERVALS, PACED, TWO_ZONES, need_target
 from ehpolicy.device.protocol import Reader, parse_decision, words
 from ehpolicy.device.sim import target as sim_target
 from ehpolicy.device.sim.emulated import start_device
 from ehpolicy.device.sim.target import Setup
+from ehpolicy.table import Controller
 from ehpolicy.table.format import MAX_FRAME_MS
 
 WRAP_AT_MS = 3000  # an emulated node boots so long before its clock wraps
@@ -106,6 +107,31 @@ def test_the_trough_moves_the_zone_but_not_the_sleep_under_way(field):
     assert [(did.zone, did.interval_s) for _, did in field.decisions] == [(3, 90), (0, 86_400)]
 
 
+def check_a_paced_day(field):
+    """In half-hour frames, the store fills and then drains. Each trough is just under its reading."""
+    table = replace(PACED, frame_ms=1_800_000)
+    controller = Controller(table)
+    readings = [3450 - 25 * abs(frame - 24) for frame in range(48)]
+    sensor = iter([value for reading in readings for value in (reading, reading - 10)])
+    start_ms, expected, sends_ms = field.now_ms, [], []
+    for frame, reading in enumerate(readings):
+        expected.append(did := controller.wake(reading))
+        controller.observe(reading - 10)
+        sends_ms += [
+            start_ms + frame * table.frame_ms + n * (table.frame_ms // did.packets)
+            for n in range(did.packets)
+        ]
+    field.read, field.log, field.decisions = lambda: next(sensor), [], []
+    field.run(table, start_ms + 48 * table.frame_ms)
+    assert [(did, did.state) for _, did in field.decisions] == [(did, did.state) for did in expected]
+    assert field.times("send") == sends_ms
+    assert any(did.zone < table.track(0, did.reading) for did in expected)
+
+
+def test_a_paced_table_runs_as_on_the_host(field):
+    check_a_paced_day(field)
+
+
 def test_a_node_that_loses_its_ram_at_every_sleep_keeps_its_times(field, tmp_path, monkeypatch):
     """test_deep_sleep.py goes further, but not with 16-bit integers."""
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
@@ -121,6 +147,7 @@ def test_a_node_that_loses_its_ram_at_every_sleep_keeps_its_times(field, tmp_pat
     field.run(replace(FOUR_ZONES, frame_ms=300_000), 900_000)
     assert field.times("send") == list(range(0, 900_000, 100_000))
     assert [count for count, _ in field.decisions] == [0, 1, 2]
+    check_a_paced_day(field)
 
 
 def test_the_listening_window_stays_shut_when_the_clock_comes_round(field):

@@ -1,17 +1,14 @@
 """Seeded fuzzing under the sanitizers, with the host and the MicroPython firmware as references."""
 
 import binascii
-import contextlib
 import random
 import struct
 
 import pytest
 
-from c.rig import SANITIZED, build_program, lines, output, records, update_requests
-from device.bench import BAD_TABLES, COMPACT, FOUR_ZONES, INTERVALS, TWO_ZONES, need_target, sealed, staircase
+from c.rig import SANITIZED, WITH_PACE, build_program, lines, output, printed_by, records, update_requests
+from device.bench import BAD_TABLES, COMPACT, FOUR_ZONES, INTERVALS, PACED, TWO_ZONES, sealed, staircase
 from ehpolicy.device.protocol import Message, Reader, parse_decision, parse_hello, words
-from ehpolicy.device.sim.emulated import start_device
-from ehpolicy.device.sim.target import Setup
 from ehpolicy.table import Controller, Table
 from ehpolicy.table.format import MAX_FRAME_MS, MAX_READING, POWER_NOT_STATED, UNITS
 from table import random_tables
@@ -22,7 +19,7 @@ EDGES = (0, 1, 2, 3, 0xFF, 0x100, 0x1FFF, 0x2000, 0x7FFF, 0x8000, 0xFFFF, 2549, 
 
 @pytest.fixture(scope="module")
 def parsers(tmp_path_factory):
-    return build_program("parsers", tmp_path_factory.mktemp("parsers"), SANITIZED)
+    return build_program("parsers", tmp_path_factory.mktemp("parsers"), [*SANITIZED, WITH_PACE])
 
 
 def flipped(table):
@@ -55,16 +52,12 @@ def check_against_the_host(program, tables, versions=(1, 2)):
         table = host_table(data)
         readings = readings_for(table, rng)
         inputs += [data, struct.pack(f"<{len(readings)}H", *readings)]
-        expected.append(host_verdict(table if table and table.version in versions else None, readings))
+        is_read = table and table.version in versions and not table.pace  # eh_table_open never takes pace
+        expected.append(host_verdict(table if is_read else None, readings))
     said = output(program, stdin=records(inputs)).splitlines()
     wrong = [data.hex() for data, ours, theirs in zip(tables, said, expected, strict=True) if ours != theirs]
     assert wrong[:3] == []
     return sum(verdict[0] == "1" for verdict in expected)
-
-
-def printed_by(target, chunks):
-    with contextlib.closing(start_device(need_target(target), Setup(listen_ms=60_000))) as device:
-        return Reader().feed(b"".join(device.step(chunk)[0] for chunk in chunks))
 
 
 def test_c_and_the_host_judge_and_follow_tables_alike(parsers):
@@ -75,10 +68,25 @@ def test_c_and_the_host_judge_and_follow_tables_alike(parsers):
 @pytest.mark.parametrize("version", [1, 2])
 def test_a_build_for_one_version_refuses_the_other_and_says_so(tmp_path, version):
     program = build_program("parsers", tmp_path, ["-O0", *SANITIZED[1:], f"-DEH_TABLE_FORMATS={version}"])
-    tables = [*(data for data, _ in valid_tables(192)), *near_tables(800)]
+    tables = [*(data for data, _ in valid_tables(192)), *near_tables(800), PACED.to_bytes()]
     assert check_against_the_host(program, tables, [version]) > 48
     _, hello = Reader().feed(output(program, 2048, stdin=records(lines([("H", b"")]))).encode())
-    assert parse_hello(hello.payload).table_versions == (version,)
+    assert (parse_hello(hello.payload).table_versions, parse_hello(hello.payload).reads_pace) == (
+        (version,),
+        False,
+    )
+
+
+def test_a_build_without_pace_refuses_it_and_keeps_its_table(tmp_path):
+    program = build_program("parsers", tmp_path, ["-O0"])
+    requests = [("H", b""), *update_requests(COMPACT.to_bytes()), *update_requests(PACED.to_bytes())]
+    requests += [("T", words(0, 0, 1, 2, 3)), ("H", b"")]
+    *_, commit, test, hello = Reader().feed(output(program, 2048, stdin=records(lines(requests))).encode())
+    assert [(reply.letter, reply.payload) for reply in (commit, test)] == [
+        ("E", words(7, 0)),
+        ("E", words(2, 0)),
+    ]
+    assert hello.payload[-6:] == COMPACT.checksum.to_bytes(4) + words(3)
 
 
 @pytest.mark.parametrize(
@@ -135,10 +143,10 @@ def random_requests(rng):
     if rng.random() < 0.08:
         zones = rng.choice([FOUR_ZONES, TWO_ZONES, INTERVALS]).zones
         table = Table(MAX_FRAME_MS, "mV", zones, compact=rng.random() < 0.5)  # time plays no part
-        data = rng.choice([table.to_bytes()] * 3 + [rng.choice(list(BAD_TABLES.values()))])
+        data = rng.choice([table.to_bytes()] * 3 + [PACED.to_bytes(), rng.choice(list(BAD_TABLES.values()))])
         return [request for request in update_requests(data) if rng.random() < 0.95]
     letter = rng.choice("HBWCRRTTFFFFFFQGEZ" + "X" * (rng.random() < 0.2))
-    count = {"B": 1, "R": 1, "W": rng.randint(2, 17), "T": 2, "F": 2}.get(letter, 0)
+    count = {"B": 1, "R": 1, "W": rng.randint(2, 17), "T": rng.choice([2, 5]), "F": 2}.get(letter, 0)
     payload = words(*rng.choices(EDGES[:4] if letter == "T" else (*EDGES, 32, 37, 38, 61), k=count))
     return [(letter, payload if rng.random() < 0.95 else rng.randbytes(rng.randrange(37)))]
 

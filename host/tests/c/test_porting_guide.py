@@ -6,17 +6,16 @@ from dataclasses import replace
 
 import pytest
 
-from c.rig import GUIDE, STRICT, need_msp430_tools, output, run, write_guides_examples
-from device.bench import COMPACT, FOUR_ZONES, INTERVALS, TWO_ZONES, staircase
+from c.rig import GUIDE, STRICT, WITH_PACE, need_msp430_tools, output, run, write_guides_examples
+from device.bench import COMPACT, FOUR_ZONES, INTERVALS, PACED, TWO_ZONES, staircase
 from ehpolicy.device.sim.c_build import SOURCE_DIR
-from ehpolicy.table import write_table
+from ehpolicy.table import Controller, write_table
 from support import need_tool
 
 [CHECK_COMMAND] = re.findall(r"^cc .*check.*$", GUIDE, re.MULTILINE)
 
 BOARD = r"""
 #include <stdio.h>
-#include "node.c"
 uint16_t read_charge(void) { unsigned mv; return scanf("%u", &mv) == 1 ? (uint16_t)mv : 0; }
 void send_packet(int16_t power_cdbm) { printf("send %d, ", power_cdbm); }
 void sleep_until(uint32_t frame_time_ms) { printf("%lu ", (unsigned long)frame_time_ms); }
@@ -65,10 +64,44 @@ def test_a_wrong_interval_fails_the_vectors(project):
     assert re.fullmatch(r"\d+ rows, [1-9]\d* wrong\n", run("sh", "-c", CHECK_COMMAND, cwd=project).stdout)
 
 
+def build_node(project, example, *more):
+    (project / "board.c").write_text(f'#include "{example}"{BOARD}')
+    output("cc", *STRICT, "board.c", "eh_table.c", *more, "-o", "node", cwd=project)
+    return project / "node"
+
+
 def frames_of_the_guides_node(project, readings):
-    (project / "board.c").write_text(BOARD)
-    output("cc", *STRICT, "board.c", "eh_table.c", "-o", "node", cwd=project)
-    return output(project / "node", stdin=readings).splitlines()
+    return output(build_node(project, "node.c"), stdin=readings).splitlines()
+
+
+@pytest.fixture
+def paced_project(project):
+    for name in ("eh_pace.c", "eh_pace.h"):
+        shutil.copy(SOURCE_DIR / "core" / name, project)
+    return project
+
+
+@pytest.mark.parametrize("table", [PACED, FOUR_ZONES], ids=["paced", "plain"])
+def test_the_guides_paced_node_sends_what_the_host_does(paced_project, table):
+    write_table(table, paced_project / "policy.h")
+    node, readings = (
+        build_node(paced_project, "paced_node.c", "eh_pace.c", WITH_PACE),
+        [3750, 2000, 3500, 4200],
+    )
+    frames = output(node, stdin="".join(f"{mv} {mv} " for mv in readings).encode()).splitlines()
+    assert [frame.count("send") for frame in frames] == [
+        did.packets for did in map(Controller(table).wake, readings)
+    ]
+
+
+@pytest.mark.parametrize("flags", [[], [WITH_PACE]], ids=["without pace", "with pace"])
+def test_a_node_that_only_tracks_refuses_a_paced_table(project, flags):
+    write_table(PACED, project / "policy.h")
+    assert run(build_node(project, "node.c", *flags)).returncode == 1
+
+
+def test_a_paced_node_built_without_the_switch_is_told_of_it(paced_project):
+    assert "define EH_PACE=1" in run("cc", "-c", "paced_node.c", cwd=paced_project).stderr
 
 
 def test_the_guides_node_sleeps_for_the_interval_that_it_decided_on(project):

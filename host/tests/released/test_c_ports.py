@@ -57,6 +57,14 @@ def firmware(tmp_path_factory):
     return program
 
 
+def test_a_port_builds_from_just_the_files_that_the_release_had(tmp_path):
+    shutil.copy(CORE / "eh_board.h", tmp_path)
+    for name in ("firmware", "frames", "lines", "requests", "slots", "table"):
+        for suffix in "ch":
+            shutil.copy(CORE / f"eh_{name}.{suffix}", tmp_path)
+    output(need_tool("cc"), *STRICT, "-I.", RELEASE / "c/port.c", *tmp_path.glob("*.c"), cwd=tmp_path)
+
+
 @pytest.fixture
 def port(firmware, tmp_path):
     """The serial port of a running port.c, whose packets go to the file `radio`."""
