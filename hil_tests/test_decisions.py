@@ -4,7 +4,7 @@ import pytest
 
 from device.bench import expected, run_frames
 from ehpolicy.table import Decision
-from ehpolicy.table.exports import edge_readings
+from ehpolicy.table.probes import edge_readings
 
 EDGES = {
     "one zone": [],

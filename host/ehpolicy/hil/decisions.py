@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 from ehpolicy.device import Link
 from ehpolicy.device.protocol import wrong_interval
+from ehpolicy.hil.pace_faults import PaceFaults
 from ehpolicy.table import Controller, Decision, Table
-from ehpolicy.table.exports import edge_readings
+from ehpolicy.table.probes import Probe, edge_readings, probes
 
 
 class Mismatch(NamedTuple):
@@ -23,24 +24,31 @@ class Referee:
         self.mismatches = 0
         self._examples: dict[tuple[int, int], Mismatch] = {}
         self._interval_fault: str | None = None
+        self._pace_faults = PaceFaults(table) if table.pace else None
+        self._origin: str | None = None  # of the state, until a test's first decision
 
     def probe_edges(self) -> int:
-        """Cross every threshold from both sides, as a reading and as a trough. Returns the count."""
-        self._link.begin_test(radio=False)
+        """Cross every threshold from both sides, as a reading and as a trough. Returns the count.
+
+        With pace, also try every branch of its law, each from a state of its own.
+        """
+        self._begin(radio=False)
         readings = edge_readings(self._table)
         pairs = [(reading, reading) for reading in readings]
         pairs += [(z.fall, dip) for z in self._table.zones[1:] if z.fall for dip in (z.rise, z.fall - 1)]
         for reading, trough in pairs:
             self.decide(reading, trough)
-        return len(pairs)
+        hello = self._link.hello
+        takes_states = self._table.pace and hello.reads_pace and hello.table_checksum == self._table.checksum
+        return len(pairs) + (self._probe_the_pace() if takes_states else 0)
 
     def boot(self) -> None:
-        self._link.begin_test(self._radio)
-        self._controller = Controller(self._table)
+        self._begin(self._radio)
 
     def decide(self, reading: int, trough: int) -> int:
         """The node's own action, right or wrong."""
         self._controller.observe(trough)
+        probe = Probe(self._controller.zone, self._controller.state, reading)
         expected, found = self._controller.wake(reading), self._link.frame(reading, trough)
         if found != expected:
             self.mismatches += 1
@@ -48,6 +56,11 @@ class Referee:
         elif fault := wrong_interval(self._table, found):  # decisions are equal whatever their intervals
             self.mismatches += 1
             self._interval_fault = self._interval_fault or f"{fault}; check how the firmware reads the times"
+        elif expected.state and found.state != expected.state:
+            self.mismatches += 1
+        if self._pace_faults:
+            self._pace_faults.note(probe, expected, found, self._origin)
+            self._controller.state, self._origin = found.state or expected.state, None
         self._readings_used.add(found.reading)
         self._zones_found.add(found.zone)
         self._controller.zone = min(found.zone, len(self._table.zones) - 1)  # so that a mistake counts once
@@ -59,8 +72,9 @@ class Referee:
         if checksum != table.checksum:
             held = "no table" if checksum is None else f"table {checksum:08X}"
             return f"wrong table: the node holds {held}, not {table.checksum:08X}; load it with --flash"
+        pace_fault = self._pace_faults.cause() if self._pace_faults else None
         if not examples:
-            return self._interval_fault
+            return self._interval_fault or pace_fault
         if len(self._readings_used) == 1:
             stuck = self._readings_used.copy().pop()
             return f"stuck reading: the node used {stuck} whatever it was sent; check how it reads its charge"
@@ -68,7 +82,22 @@ class Referee:
             if found.reading != expected.reading:
                 cause = f"the node used {found.reading} when it was sent {expected.reading}"
                 return f"wrong reading: {cause}; check how it reads its charge"
-        return self._cause_in_the_lookup(examples)
+        return pace_fault or self._cause_in_the_lookup(examples)
+
+    def _probe_the_pace(self) -> int:
+        from_states = probes(self._table)
+        for probe in from_states:
+            self._begin(radio=False, probe=probe)
+            self.decide(probe.reading, trough=self._table.zones[probe.zone].rise)  # which keeps the zone
+        self._begin(radio=False)  # now that there is a state to clear
+        self.decide(0, trough=0)
+        return len(from_states) + 1
+
+    def _begin(self, radio: bool, probe: Probe | None = None) -> None:
+        self._controller, self._origin = Controller(self._table), "given" if probe else "boot"
+        if probe:
+            self._controller.zone, self._controller.state = probe.zone, probe.state
+        self._link.begin_test(radio, zone=self._controller.zone, state=probe.state if probe else None)
 
     def _cause_in_the_lookup(self, examples: list[Mismatch]) -> str:
         expected, found, _ = examples[0]

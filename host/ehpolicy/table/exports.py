@@ -9,7 +9,10 @@ from pathlib import Path
 from ehpolicy.errors import InputError
 from ehpolicy.files import write_whole
 from ehpolicy.table.controller import Controller
-from ehpolicy.table.format import MAX_READING, Table
+from ehpolicy.table.format import Table
+from ehpolicy.table.pace import PaceState
+from ehpolicy.table.pace_readings import describe_pace
+from ehpolicy.table.probes import probes
 from ehpolicy.table.slots import MARK_SIZE, SLOT_ADDRESSES, SLOT_SIZE, generation_mark
 from ehpolicy.table.zones import stored_power
 
@@ -42,7 +45,7 @@ def render_table(table: Table, suffix: str, title: str = "") -> bytes:
 
 
 def describe(table: Table) -> list[str]:
-    """The table for people: a summary, then a row a zone."""
+    """The table for people: a summary, a row a zone, then any pace."""
     count = len(table.zones)
     timing = "an interval a zone" if table.has_intervals else f"frame {table.frame_ms} ms"
     lines = [
@@ -58,21 +61,13 @@ def describe(table: Table) -> list[str]:
             f"{power:>10} {zone.packets:8}"
             + (f" {show_interval(zone.interval_ms):>9}" if zone.interval_ms else "")
         )
-    return lines
+    return lines + (describe_pace(table, table.pace) if table.pace else [])
 
 
 def show_interval(interval_ms: int) -> str:
     """Exactly, in the largest unit that divides it: "5 min", "90 s"."""
     unit = next(unit for unit, unit_ms in _TIME_UNITS_MS.items() if max(interval_ms, 1) % unit_ms == 0)
     return f"{interval_ms // _TIME_UNITS_MS[unit]} {unit}"
-
-
-def edge_readings(table: Table) -> list[int]:
-    """Readings that cross every edge from both sides: up, down, then jumps from either end."""
-    edges = {edge + step for zone in table.zones for edge in (zone.rise, zone.fall) for step in (-1, 0, 1)}
-    upward = sorted({0, MAX_READING} | {edge for edge in edges if 0 <= edge <= MAX_READING})
-    jumps = [value for reading in upward for value in (0, reading, MAX_READING, reading)]
-    return upward + upward[::-1] + jumps
 
 
 def _comment(table: Table, title: str) -> list[str]:
@@ -146,11 +141,14 @@ def _json(table: Table, title: str) -> str:
 
 def _test_vectors(table: Table, title: str) -> str:
     lines = ["zone_before,reading,zone,action,setting,power_cdbm,packets" + ",interval_ms" * table.compact]
+    if table.pace:
+        lines[0] += "".join(f",{word}{when}" for when in ("_before", "") for word in PaceState._fields)
     node = Controller(table)
-    for reading in edge_readings(table):
-        before, did = node.zone, node.wake(reading)
-        row = [before, reading, did.zone, did.action, did.setting, stored_power(did.power_cdbm), did.packets]
-        lines.append(",".join(map(str, row + [table.interval_ms(did.zone)] * table.compact)))
+    for probe in probes(table):
+        did = probe.decision(node)
+        row = [probe.zone, did.reading, did.zone, did.action, did.setting, stored_power(did.power_cdbm)]
+        row += [did.packets, *[table.interval_ms(did.zone)] * table.compact]
+        lines.append(",".join(map(str, [*row, *(probe.state or ()), *(did.state or ())])))
     return "\n".join(lines) + "\n"
 
 

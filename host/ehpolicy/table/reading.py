@@ -6,12 +6,14 @@ import io
 import json
 import re
 from collections.abc import Callable
+from dataclasses import fields
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from ehpolicy.errors import InputError
 from ehpolicy.table.format import VERSIONS, Table, stated_size
+from ehpolicy.table.pace import Pace
 from ehpolicy.table.slots import MARK_SIZE, SLOT_ADDRESSES, SLOT_SIZE
 from ehpolicy.table.zones import Zone
 
@@ -74,6 +76,21 @@ def _zone(interval_ms: int | None = None, **values: Any) -> Zone:
     return Zone(**values).with_interval(interval_ms)
 
 
+def _pace(values: Any) -> Pace | None:
+    """The numbers are left to `Table`."""
+    if values is None:
+        return None
+    keys = [field.name for field in fields(Pace)]
+    cure = f"give it exactly the keys {', '.join(keys)}"
+    if not isinstance(values, dict):
+        raise InputError(f"pace is {values!r}, not an object; {cure}")
+    faults = [f"has the unknown key {key!r}" for key in values if key not in keys]
+    faults += [f"lacks the key {key!r}" for key in keys if key not in values]
+    if faults:
+        raise InputError(f"pace {faults[0]}; {cure}")
+    return Pace(**values)
+
+
 def _from_json(text: str) -> Table:
     try:
         document = json.loads(text)
@@ -84,19 +101,21 @@ def _from_json(text: str) -> Table:
             cure = "upgrade ehpolicy" if isinstance(document["version"], int) else "write it without quotes"
             raise InputError(f"version is {document['version']!r}, not 1 or 2; {cure}")
         zones = tuple(_zone(**zone) for zone in document["zones"])
-        table = Table(document["frame_ms"], document["unit"], zones, compact=document["version"] == 2)
+        pace = _pace(document.get("pace"))
+        table = Table(document["frame_ms"], document["unit"], zones, document["version"] == 2, pace)
     except (KeyError, TypeError):
         raise InputError(
             "a table needs the keys version, frame_ms, unit and zones, and each zone exactly rise, fall, "
             "action, setting, power_cdbm and packets (and in version 2 perhaps interval_ms); export it again"
         ) from None
     if table.version != document["version"]:
-        raise InputError("version 1 has no intervals; set version to 2")
+        raise InputError(f"version 1 has no {'pace' if pace else 'intervals'}; set version to 2")
     with contextlib.suppress(KeyError, TypeError, ValueError):  # after an edit, the zones count
         stored = Table.from_bytes(bytes.fromhex(document["bytes"]))
         table = stored if stored == table else table
     if document.get("checksum", table.as_dict()["checksum"]) != table.as_dict()["checksum"]:
-        raise InputError("checksum does not match the zones; if you edited them, delete the key `checksum`")
+        content = "the zones and the pace" if pace else "the zones"
+        raise InputError(f"checksum does not match {content}; if you edited them, delete the key `checksum`")
     return table
 
 
