@@ -244,7 +244,7 @@ def _is_word(value: object) -> bool:
 def _lacks_pace(hello: Hello, outcome: str) -> InputError:
     cure = _FIRMWARE_CURES.get(hello.firmware, "install a firmware that reads paced tables")
     if hello.firmware == "C":
-        cure += ", and leave pace in"
+        cure += ", with EH_PACE=1"
     return InputError(
         f"this firmware is too old for a paced table, or was built without pace, so {outcome}; {cure}"
     )

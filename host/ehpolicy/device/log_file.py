@@ -1,6 +1,6 @@
 """A CSV of numbers that grows for days: never half a row, and never an old log lost for an empty one."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from ehpolicy.errors import InputError
@@ -9,10 +9,10 @@ from ehpolicy.errors import InputError
 class LogFile:
     """Rows go to NAME.part, which `close` renames to NAME unless it is empty or a write failed."""
 
-    def __init__(self, path: Path, header: Iterable[str]) -> None:
+    def __init__(self, path: Path) -> None:
         self._path = path.resolve()  # write through a link, not over it
         self._draft = self._path.with_name(f"{self._path.name}.part")
-        self._header = _line(header)
+        self._columns: list[str] = []  # those of the first row
         self._whole_bytes = 0
         self._failed = False
         if path.exists() and not path.is_file():
@@ -27,8 +27,10 @@ class LogFile:
                 ) from None
             raise InputError(f"cannot write {path}: {error.strerror}; choose another place") from None
 
-    def add(self, row: Iterable[float]) -> None:
-        text = unwritten = (b"" if self._whole_bytes else self._header) + _line(row)
+    def add(self, row: Mapping[str, float]) -> None:
+        self._columns = self._columns or list(row)
+        header = b"" if self._whole_bytes else _line(self._columns)
+        text = unwritten = header + _line(row.get(column, "") for column in self._columns)
         try:
             while unwritten:
                 unwritten = unwritten[self._file.write(unwritten) :]

@@ -6,18 +6,19 @@ import statistics
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import astuple, dataclass, fields
+from dataclasses import asdict, dataclass
 from os import PathLike
 from pathlib import Path
 
 from ehpolicy import units
 from ehpolicy.device.link import Link
 from ehpolicy.device.log_file import LogFile
-from ehpolicy.device.protocol import COUNT_AFTER_WRAP, wrong_interval
+from ehpolicy.device.protocol import COUNT_AFTER_WRAP
+from ehpolicy.device.reports import ReportChecker
 from ehpolicy.device.sim.emulated import emulate, is_emulated
 from ehpolicy.device.sim.target import Battery
 from ehpolicy.errors import CheckError, InputError
-from ehpolicy.table import Controller, Decision, Table, read_table
+from ehpolicy.table import Table, read_table
 
 # A serial port blurs shorter times, and a chip's own oscillator is off by some percent.
 _SHORTEST_TIMED_MS, _CLOCK_TOLERANCE = 1000, 0.1
@@ -32,6 +33,15 @@ class LogRow:
     action: int
     packets: int
     resets: int  # so far
+
+
+@dataclass(frozen=True, slots=True)
+class PacedLogRow(LogRow):
+    """With the three words of the pace's state."""
+
+    pace: int
+    expected: int
+    clock: int
 
 
 @dataclass(frozen=True)
@@ -88,10 +98,7 @@ def monitor(
     if not (table is None or isinstance(table, Table)):
         table = read_table(table)
     with contextlib.ExitStack() as stack:
-        header = [field.name for field in fields(LogRow)]
-        log_file = (
-            None if csv is None else stack.enter_context(contextlib.closing(LogFile(Path(csv), header)))
-        )
+        log_file = None if csv is None else stack.enter_context(contextlib.closing(LogFile(Path(csv))))
         emulated = is_emulated(port)
         if emulated:
             if table is None or battery is None:
@@ -108,7 +115,7 @@ def monitor(
             for row in _reports(link, table, seconds):
                 rows.append(row)
                 if log_file:
-                    log_file.add(astuple(row))
+                    log_file.add(asdict(row))
                 if on_row:
                     on_row(row)
                 if len(rows) == frames:
@@ -133,27 +140,23 @@ def _prepare(link: Link, table: Table | None) -> Table:
 
 
 def _reports(link: Link, table: Table | None, seconds: float | None) -> Iterator[LogRow]:
-    start, controller = time.monotonic(), table and Controller(table)
+    start, checker = time.monotonic(), ReportChecker(table) if table else None
     while seconds is None or time.monotonic() - start < seconds:
         if report := link.next_report():
             count, decision = report
-            if controller:
-                _check_against(controller, decision)
+            if checker:
+                checker.check(count, link.resets, decision)
             time_s = round(time.monotonic() - start, 3)
-            yield LogRow(
-                time_s, count, decision.reading, decision.zone, decision.action, decision.packets, link.resets
+            row = (
+                time_s,
+                count,
+                decision.reading,
+                decision.zone,
+                decision.action,
+                decision.packets,
+                link.resets,
             )
-
-
-def _check_against(controller: Controller, decision: Decision) -> None:
-    controller.zone = min(decision.zone, len(controller.table.zones) - 1)  # a report leaves out the trough
-    if decision != controller.wake(decision.reading):
-        raise CheckError(
-            f"the node reports zone {decision.zone}, action {decision.action} at reading {decision.reading}, "
-            "which does not follow from the table; name the table that it runs, or flash this one"
-        )
-    if cause := wrong_interval(controller.table, decision):
-        raise CheckError(f"{cause}; name the table that it runs, or flash this one")
+            yield PacedLogRow(*row, *decision.state) if decision.state else LogRow(*row)
 
 
 def _missed(rows: list[LogRow]) -> int:

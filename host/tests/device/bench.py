@@ -73,19 +73,19 @@ def expected(table, zone, reading, trough):
 
 
 def run_frames(link, table, frames, seed=0, between=lambda frame: None):
-    """Test the node on readings around the table's edges, where a lost zone state would show."""
+    """Test the node on readings around the table's edges, where a lost zone or state would show."""
     rng = random.Random(seed)
     edges = [edge for zone in table.zones for edge in (zone.rise, zone.fall)]
     link.begin_test()
-    zone = 0
+    node = Controller(table)
     for frame in range(frames):
         between(frame)
         reading = min(max(rng.choice(edges) + rng.randint(-2, 2), 0), 0xFFFF)
         trough = reading if rng.random() < 0.7 else rng.choice(edges)
         decision = link.frame(reading, trough)
-        assert decision == expected(table, zone, reading, trough), f"frame {frame}"
+        node.observe(trough)
+        assert (decision, decision.state) == (node.wake(reading), node.state), f"frame {frame}"
         assert decision.interval_s == (table.interval_ms(decision.zone) / 1000 if table.compact else None)
-        zone = decision.zone
 
 
 def sealed(body):

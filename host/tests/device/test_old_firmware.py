@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from c.rig import output
-from device.bench import COMPACT, INTERVALS
+from device.bench import COMPACT, INTERVALS, PACED
 from ehpolicy.device import connect, monitor
 from ehpolicy.errors import InputError
 from released.release import RELEASE, TABLE
@@ -37,7 +37,7 @@ def test_it_is_too_old_and_goes_on_with_its_table(request, monkeypatch, node, cu
         link.load(TABLE)
         with monkeypatch.context() as patch:
             patch.setattr(link.channel, "exchange", None)  # a B would already erase the spare slot
-            for table in (COMPACT, INTERVALS):
+            for table in (COMPACT, INTERVALS, PACED):
                 with pytest.raises(
                     InputError, match=rf"this firmware is too old.*keeps its table.*{cure}"
                 ) as error:
