@@ -284,6 +284,8 @@ static size_t find_zone(const eh_table *table, uint16_t reading)
     AS_IS(raised);
     if (raised >= reading && at != 0) {
         edge = table->falls + at;
+        if (EH_TABLE_FORMATS == 2)
+            AS_IS(step); /* a register is quicker to subtract than the constant */
         do {
             if (raised >= WORD(edge))
                 break;

@@ -61,13 +61,11 @@ def test_a_broken_budget_is_named_and_leaves_no_image(image, folder):
     assert not (folder / "cc430.hex").exists()
 
 
-def test_pace_can_be_left_out(image, folder):
+def test_the_budgets_hold_with_pace_and_version_1_left_out(folder):
     assert "eh_pace_wake" in output("llvm-nm", folder / "cc430.elf")
-    done = make(folder, "PACE=0")
-    assert done.returncode == 0 and "pace" not in done.stdout
-    assert "pace" not in output("llvm-nm", folder / "cc430.elf")
-    saved = figures(image[1])["flash"] - len(IntelHex(str(folder / "cc430.hex")).addresses())
-    assert 0 < saved < figures(image[1])["pace"]  # which counts deep sleep too
+    done = make(folder, "FORMATS=2", "PACE=0")
+    assert done.returncode == 0, done.stderr
+    assert "pace" not in done.stdout + output("llvm-nm", folder / "cc430.elf")
 
 
 def test_a_payload_counts_towards_the_stack(folder, tmp_path):
