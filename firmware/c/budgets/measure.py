@@ -176,15 +176,15 @@ def worst_cycles(image: Path, version: int) -> int:
 
 
 def paced_cycles(image: Path) -> dict[str, int]:
-    """A solar node's wake at night, and one that takes each of the law's loops as far as it goes."""
+    """A solar node's wake at night, and the slowest known: it climbs 15 zones, and ends 15 hours."""
     solar_law = struct.pack("<10BH", 5 << 4 | 1, 7, 32, 16, 160, 30, 80, 60, 205, 20, 10)
     solar = _version_2_table(_PACE, (0, 2461, 3000, 3200, 3400, 3700), 900_000, 10, solar_law)
-    slow_law = struct.pack("<10B16H", 12 << 4, 11, 0, 1, 0, 255, 255, 255, 255, 0, *[1] * 16)
+    slow_law = struct.pack("<10B16H", 12 << 4, 11, 0, 1, 142, 115, 255, 255, 255, 0, *[0xFFFF] * 16)
     layout = _PACE | _FALLS_BY_ZONE | _RADIO_BY_ZONE | _WIDE_NUMBERS
-    slow = _version_2_table(layout, range(16), 2**29 - 1, 255, slow_law)
+    slow = _version_2_table(layout, range(16), 49_151 << 10, 255, slow_law)
     wakes = {  # the table, the zone before, the reading, the pace's state, and the zone after
         "typical": (solar, 3, 3500, (3 << 11, 34_000, 5 << 12 | 879), 3),
-        "slowest": (slow, 0, 15, (0xBFFF, 0, 15 << 12), 8),
+        "slowest": (slow, 0, 15, (2995, 30_000, 0xFFFF), 2),
     }
     commands = _run_to_next(image, "after")
     for table, zone, reading, state, _ in wakes.values():

@@ -9,10 +9,10 @@ import pytest
 
 from c.cc430_model import RAM, Cc430
 from c.rig import lines, make, output, update_requests
-from device.bench import FOUR_ZONES, INTERVALS, TWO_ZONES
+from device.bench import FOUR_ZONES, INTERVALS, PACED, TWO_ZONES
 from ehpolicy.device.protocol import Reader, parse_decision, parse_hello, words
 from ehpolicy.scenario.presets import PRESETS
-from ehpolicy.table import Table, Zone, write_table
+from ehpolicy.table import Controller, Table, Zone, write_table
 
 
 @pytest.fixture
@@ -114,6 +114,15 @@ def test_an_image_for_one_version_says_so_and_refuses_the_other(image, tmp_path)
     assert parse_hello(ask(chip).payload).table_versions == (1,)
     assert ask(chip, *update_requests(INTERVALS.to_bytes())).payload == words(7, 0)
     assert ask(chip, *update_requests(TWO_ZONES.to_bytes())).letter == "C"
+
+
+def test_the_image_runs_a_paced_table(flashed):
+    table = replace(PACED, zones=tuple(replace(zone, power_cdbm=0) for zone in PACED.zones))
+    chip = flashed(table)
+    chip.run(1.5)
+    [found] = decisions(chip)
+    expected = Controller(table).wake(found.reading)
+    assert (found, found.state) == (expected, expected.state)
 
 
 def test_the_reading_is_the_supply_on_both_references(flashed):

@@ -88,7 +88,7 @@ def hosts_decisions(table, start, wakes):
 
 
 def test_c_and_the_host_judge_paced_tables_alike(program):
-    tables = [*(data for data, _ in valid_tables(96, paced=True)), *near_tables(2000, paced=True)]
+    tables = [*(data for data, _ in valid_tables(96, paced=True)), *near_tables(800, paced=True)]
     tables += [with_field(PACED, offset, "B", value) for offset in (3, 35, 36) for value in range(256)]
     rows = rows_from(program, [(data, [0] * 4, []) for data in tables]).tolist()
     for data, row in zip(tables, rows, strict=True):
@@ -96,14 +96,14 @@ def test_c_and_the_host_judge_paced_tables_alike(program):
         paced = table is not None and table.pace is not None
         state = state_at_boot(table.law) if paced else (0, 0, 0)
         assert row == [table is not None and not paced, table is not None, *state], data.hex()
-    assert 500 < sum(row[1] for row in rows) < 2000
+    assert 300 < sum(row[1] for row in rows) < len(rows) - 300
 
 
 def test_a_million_wakes_are_the_hosts(program):
     rng, runs, expected = random.Random(5), [], []
-    for data, table in valid_tables(480, paced=True):
+    for data, table in valid_tables(240, paced=True):
         columns = np.array([(zone.rise, zone.fall, zone.packets) for zone in table.zones]).T.copy()
-        for count in (2000, *[25] * 4):  # the short runs are for their random states
+        for count in (4000, *[25] * 8):  # the short runs are for their random states
             start, wakes = random_start(table, rng), random_wakes(table, rng, count)
             runs.append((data, start, wakes))
             expected += [

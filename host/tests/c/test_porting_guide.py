@@ -12,7 +12,7 @@ from ehpolicy.device.sim.c_build import SOURCE_DIR
 from ehpolicy.table import Controller, write_table
 from support import need_tool
 
-[CHECK_COMMAND] = re.findall(r"^cc .*check.*$", GUIDE, re.MULTILINE)
+CHECK_COMMAND, PACED_CHECK_COMMAND = re.findall(r"^cc .*check.*$", GUIDE, re.MULTILINE)
 
 BOARD = r"""
 #include <stdio.h>
@@ -92,6 +92,15 @@ def test_the_guides_paced_node_sends_what_the_host_does(paced_project, table):
     assert [frame.count("send") for frame in frames] == [
         did.packets for did in map(Controller(table).wake, readings)
     ]
+
+
+def test_a_paced_tables_vectors_pass_and_those_of_another_pace_fail(paced_project):
+    write_table(PACED, paced_project / "policy.h")
+    write_table(PACED, paced_project / "policy.csv")
+    rows = len((paced_project / "policy.csv").read_text().splitlines()) - 1
+    assert output("sh", "-c", PACED_CHECK_COMMAND, cwd=paced_project) == f"{rows} rows, 0 wrong\n"
+    write_table(replace(PACED, pace=replace(PACED.pace, gain=1)), paced_project / "policy.csv")
+    assert run(paced_project / "check", stdin=(paced_project / "policy.csv").read_bytes()).returncode == 1
 
 
 @pytest.mark.parametrize("flags", [[], [WITH_PACE]], ids=["without pace", "with pace"])
