@@ -2,6 +2,7 @@
 
 import math
 import random
+from dataclasses import replace
 
 from ehpolicy.table import Controller
 from ehpolicy.table.pace import PaceState
@@ -40,11 +41,18 @@ def wild(rng, node):
         yield (reading if rng.random() < 0.8 else rng.getrandbits(16)), reading
 
 
+def on_rare_edges(rng, table):
+    """With a frame that ends on half a beat, and a target far above any charge."""
+    pace = replace(table.pace, reserve_zone=0, gain=rng.randint(5, 40), dawn=255, climb=255)
+    return replace(table, frame_ms=1024 * rng.randrange(2000) + rng.choice([511, 512]), pace=pace)
+
+
 def runs(count, wakes, seed):
     """Each is a table, a first state (None: a boot's), and rows of trough, reading, zone and state."""
     rng = random.Random(seed)
     for number in range(count):
-        node, rows = Controller(random_paced_table(rng)), []
+        table = random_paced_table(rng)
+        node, rows = Controller(table if number % 7 else on_rare_edges(rng, table)), []
         state = random_state(rng) if number % 3 else None
         node.state = PaceState(*state) if state else node.state
         readings = (wild if number % 2 else day_like)(rng, node)
