@@ -1,15 +1,17 @@
 #!/usr/bin/env python3
-"""How good tables are in weather that they never saw: fit on half of each trace, and replay the other half.
+"""How good tables are in weather that they never saw: fit on a part of each trace, and replay another.
 
-Four of the five traces may not be shipped. docs/traces.md says where they come from.
+Only one of the traces may be shipped. docs/traces.md says where the others come from.
 """
 
 import argparse
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from benchmark_promise import PANELS_CM2, years_w_m2
 from markdown_tables import header, row
 
 import ehpolicy
@@ -35,7 +37,7 @@ SITES = (
 MEAN_MJ = 16
 COSTS_MJ = (1, 2, 3, 4, 6, 8, 11, 16, 22, 32, 45, 64, 90)
 STORE_DAYS = (0.5, 2)
-RIVALS = ("table", "iid", "fixed", "greedy", "energy_neutral")
+RIVALS = ("iid", "fixed", "greedy", "energy_neutral", "astar", "eno_max")
 SCENARIO = """
 frame = "{frame_s} s"
 storage.capacity = "{store_mj} mJ"
@@ -45,6 +47,7 @@ harvest = {{ trace = "{name}.csv" }}
 radio = {{ actions = [{actions}] }}
 sensor = {{ zones = 4, thresholds = "optimal" }}
 limits = {{ failure_rate = 0 }}
+policy = {{ pace = true }}
 """
 
 
@@ -69,27 +72,44 @@ def scenario_for(energy_mj: Floats, frame_s: int, store_days: float, path: Path)
     return ehpolicy.load(path)
 
 
+def parts_mj(folder: Path, of_years: bool) -> Iterator[tuple[str, int, list[Floats]]]:
+    """For each trace: its name, its frame in seconds, and its earlier and later part."""
+    if not of_years:
+        yield from ((site.name, site.frame_s, halves_mj(site, folder)) for site in SITES)
+        return
+    for station in PANELS_CM2:
+        years = years_w_m2(folder / "years", station)
+        years = years * MEAN_MJ / years.mean()
+        yield station, 3600, [years[0], years[-(len(years) // 2) :].ravel()]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder that holds the four measured traces")
+    parser.add_argument("data", type=Path, help="the folder that holds the measured traces")
     parser.add_argument(
-        "--backwards", action="store_true", help="fit on the second half and replay the first"
+        "--backwards", action="store_true", help="fit on the later part, and replay the earlier"
+    )
+    parser.add_argument(
+        "--years", action="store_true", help="take the stations' years, from its folder years"
     )
     arguments, shares = parser.parse_args(), []
-    header("trace", "store, days", *RIVALS, "table's failures")
+    header("trace", "store, days", "plain", "with pace", *RIVALS, "pace used", "failures")
     with tempfile.TemporaryDirectory() as folder:
-        for site in SITES:
-            seen, unseen = halves_mj(site, arguments.data)[:: -1 if arguments.backwards else 1]
+        for name, frame_s, parts in parts_mj(arguments.data, arguments.years):
+            seen, unseen = parts[:: -1 if arguments.backwards else 1]
             for days in STORE_DAYS:
-                table = ehpolicy.export(
-                    ehpolicy.solve(scenario_for(seen, site.frame_s, days, Path(folder, "seen.toml")))
-                )
-                runs = ehpolicy.replay(
-                    scenario_for(unseen, site.frame_s, days, Path(folder, "unseen.toml")), table
-                ).policies
-                shares.append([runs[name].reward / runs["clairvoyant"].reward for name in RIVALS])
-                row(site.name, days, *(f"{share:.3f}" for share in shares[-1]), runs["table"].failures)
-    row("mean", "", *(f"{mean:.3f}" for mean in np.mean(shares, axis=0)), "")
+                fitted = scenario_for(seen, frame_s, days, Path(folder, "seen.toml"))
+                solution = ehpolicy.solve(fitted)
+                plain = ehpolicy.solve(ehpolicy.load(fitted.path, {"policy.pace": False}))
+                later = scenario_for(unseen, frame_s, days, Path(folder, "unseen.toml"))
+                runs = ehpolicy.replay(later, ehpolicy.export(solution)).policies
+                plain_run = ehpolicy.evaluate(later, table=ehpolicy.export(plain)).replay
+                assert plain_run
+                ranked = plain_run, runs["table"], *(runs[rival] for rival in RIVALS)
+                shares.append([run.reward / runs["clairvoyant"].reward for run in ranked])
+                verdicts = "yes" if solution.paced else "no", plain_run.failures + runs["table"].failures
+                row(name, days, *(f"{share:.3f}" for share in shares[-1]), *verdicts)
+    row("mean", "", *(f"{mean:.3f}" for mean in np.mean(shares, axis=0)), "", "")
 
 
 if __name__ == "__main__":

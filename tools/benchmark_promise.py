@@ -74,6 +74,7 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="the folder that holds the four stations' files")
     parser.add_argument("--year", type=int, default=1, help="fit to this year, and test on all others")
     parser.add_argument("--no-tolerances", action="store_true", help="fit for nominal parts, with no margin")
+    parser.add_argument("--pace", action="store_true", help="fit paced tables")
     arguments, totals, rewards = parser.parse_args(), np.zeros(4, int), list[float]()
     tolerance = {"harvest": "0%"} if arguments.no_tolerances else TOLERANCE
     header("station", "margin", "unseen years", "broken", "broken, bad parts", "failed frames", "reward")
@@ -82,7 +83,9 @@ def main() -> None:
             light = years_w_m2(arguments.data, station)
             unseen = np.arange(len(light)) != arguments.year - 1
             seen = write_trace(light[arguments.year - 1], Path(folder, "seen.csv"))
-            solution = ehpolicy.solve(solar_node(seen, station, {"tolerance": tolerance}))
+            solution = ehpolicy.solve(
+                solar_node(seen, station, {"tolerance": tolerance, "policy.pace": arguments.pace})
+            )
             table, trace = ehpolicy.export(solution, force=True), write_trace(light, Path(folder, "all.csv"))
             good = run_through(solar_node(trace, station, {}), table, ReadingError())
             bad = run_through(solar_node(trace, station, BAD_PARTS), table, BAD_READING)

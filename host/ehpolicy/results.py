@@ -8,7 +8,8 @@ from dataclasses import dataclass, field, fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
-from ehpolicy.model import Model
+from ehpolicy.model import Model, Policy
+from ehpolicy.model.frame import Runs
 from ehpolicy.model.outcome import Outcome, Replayed, Trap
 
 
@@ -181,6 +182,8 @@ class Evaluation(SignOff):
     recovery: Recovery | None = field(default=None, kw_only=True)
     intervals_s: list[float] | None = field(default=None, kw_only=True)
     """Each zone's sleep."""
+    paced: bool | None = field(default=None, kw_only=True)
+    """If so, its thresholds only allow their zones. False where pace was asked for in vain."""
     traps: list[Trap]
     replay: Run | None
     """The whole trace, where the scenario has one in time order."""
@@ -199,6 +202,10 @@ class Solution(Evaluation):
     proven: bool
     held_out_frames: int | None
     solve_s: float
+    pace_gain: float | None = field(default=None, kw_only=True)
+    """What pace added on the held-out frames, as a share of a plain table's reward."""
+    plain: Policy | None = field(default=None, kw_only=True, repr=False, compare=False)
+    """Where the table is paced, the best one without pace."""
 
 
 @dataclass(frozen=True)
@@ -308,6 +315,8 @@ class Replay(SignOff):
     warnings: list[str]
     model: Model = field(repr=False, compare=False)
     replayed: Replayed = field(repr=False, compare=False)
+    wakes: dict[str, Runs] = field(default_factory=dict, kw_only=True, repr=False, compare=False)
+    """Of a paced table and each rival."""
 
 
 @dataclass(frozen=True)

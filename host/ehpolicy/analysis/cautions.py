@@ -81,6 +81,8 @@ def about_the_search(model: Model, found: Found, budget: SearchBudget) -> Iterat
             shortfall = 1 - found.reward / found.upper_bound
             yield f"not proven: {why}; the table is at most {shortfall:.3%} below the optimum"
         return
+    if found.pace and found.pace.refusal:
+        yield f"policy.pace is not used, so the table is plain: {found.pace.refusal}"
     recording, frame_s = model.harvest.recording, model.spec.frame_s
     assert recording
     frames = int(recording.by_frame(recording.known, frame_s).sum() / frame_s + 0.5)

@@ -34,6 +34,7 @@ def evaluation_of(scenario: Scenario, evaluator: Evaluator, policy: Policy) -> E
         from_flat_s=float(starts.from_flat_s) if grid.has_seconds else None,
         recovery=recovery.recovery_of(starts.comebacks) if starts.comebacks else None,
         intervals_s=None if intervals_ms is None else (intervals_ms[list(policy.actions)] / 1000).tolist(),
+        paced=True if policy.pacing else None,
         traps=outcome.traps,
         replay=run_of(model, outcome.replayed) if outcome.replayed else None,
         **signed.sign_off_fields(),

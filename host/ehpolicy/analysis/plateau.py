@@ -26,6 +26,8 @@ def cautions(model: Model, policy: Policy) -> Iterator[str]:
     is_stated = len(model.spec.tolerance.reading) > 1
     errors = model.spec.tolerance.reading if is_stated else _GOOD_READING
     readings = model.sensor.readings_of(policy)[0][np.diff(policy.actions) != 0]
+    if policy.pacing:  # above its reserve a threshold is only a cap, and the sign-off covers where that lies
+        readings = readings[: policy.pacing.pace.reserve_zone]
     lowest, highest = (levels / model.capacity for levels in bands(model.grid, readings, errors))
     volts = [f"{reading / 1000:.3f} V" for reading in readings]
     nodes = "nodes within tolerance.reading" if is_stated else "nodes whose readings are 20 mV off"
@@ -44,7 +46,12 @@ def cautions(model: Model, policy: Policy) -> Iterator[str]:
                 f"the reading cannot tell the thresholds at {' and '.join(close[0])} apart: they are closer "
                 "than the two ends of tolerance.reading; space them further apart"
             )
-    if is_stated and model.sensor.thresholds is None and not policy.readings and (flat := _plateau(model)):
+    if (
+        is_stated
+        and model.sensor.thresholds is None
+        and not (policy.readings or policy.pacing)
+        and (flat := _plateau(model))
+    ):
         yield flat
 
 

@@ -54,7 +54,8 @@ def design(
             time_limit_s=time_limit_s,
             progress=show,
         )
-    more = {
+    hint = {"Hint": words.pace_hint(result.likely_pace_gain)} if result.likely_pace_gain else {}
+    more = hint | {
         "Node check": words.node_check(result.hil),
         "Table": str(result.table),
         "Report": str(result.report),

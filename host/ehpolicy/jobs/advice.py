@@ -39,7 +39,8 @@ def _remedies(scenario: Scenario, solution: Solution) -> Iterator[tuple[str, flo
 
 def _costly_limits(evaluator: Evaluator, solution: Solution, budget: SearchBudget) -> list[str]:
     """Each is left out in turn, for a quick search. The bound often shows that none can cost much."""
-    model, policy, limits = evaluator.model, solution.outcome.policy, evaluator.model.spec.limits
+    model, policy = evaluator.model, solution.plain or solution.outcome.policy
+    limits = model.spec.limits
     enforced = {requirement.key for requirement in solution.requirements}
     if not enforced:
         return []

@@ -1,7 +1,7 @@
 """The main job: solve, export, check on a node, and write the report."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +28,7 @@ from ehpolicy.table import Table, render_table
 
 _SUFFIXES = (".ehp", ".h", ".py", ".json")
 _MOST_FRAMES_CHECKED = 10_000
+_MUCH_GAIN = 0.03
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class Design(Result):
     table: Path
     report: Path
     hil: NodeCheck
+    likely_pace_gain: float | None = None
+    """For a design without `policy.pace`, where a quick try with it earned much more: by what share."""
 
     def as_dict(self) -> dict[str, Any]:
         own = super().as_dict()
@@ -69,7 +72,9 @@ def design(
     page = render_page(review, gap)
     files = {folder / f"table{end}": render_table(table, end, scenario.path.name) for end in _SUFFIXES}
     write_together({**files, folder / "report.html": page})
-    return Design(solution, folder / "table.ehp", folder / "report.html", review.check)
+    return Design(
+        solution, folder / "table.ehp", folder / "report.html", review.check, review.likely_pace_gain
+    )
 
 
 def review_of(
@@ -78,12 +83,18 @@ def review_of(
     """All that the report shows. The rest is worked out while the node check waits for its port."""
     design, model, quick = solution.outcome, evaluator.model, SearchBudget(quick=True)
     found = Found(design.policy, solution.reward, solution.upper_bound, solution.proven)
+    # The neighbours are plain tables, so they stand beside the plain one.
+    plain = (
+        replace(solution, outcome=evaluator.outcome_in(model, solution.plain)) if solution.plain else solution
+    )
     with threads_for(quick) as threads:
-        replay = model.harvest.recording and threads.submit(replay_of, evaluator, solution)
+        wants_pace = model.spec.wants_pace
+        replay = model.harvest.recording and threads.submit(replay_of, evaluator, solution, wants_pace)
         comparison = None if design.replayed else threads.submit(comparison_of, scenario, model, quick, found)
-        zones = threads.submit(neighbours.with_other_zones, evaluator, solution, quick)
-        stores = threads.submit(neighbours.with_other_stores, Dimension.store(scenario), solution, quick)
+        zones = threads.submit(neighbours.with_other_zones, evaluator, plain, quick)
+        stores = threads.submit(neighbours.with_other_stores, Dimension.store(scenario), plain, quick)
         conditions = threads.submit(neighbours.in_worse_conditions, evaluator, design)
+        hint = None if wants_pace else threads.submit(_much_gain_of_pace, evaluator, solution)
         check = run_check(bench, evaluator, table, evaluator.battery(seed=0))
         if bench.progress:
             bench.progress("trying the rivals, and other zones and stores")
@@ -91,4 +102,12 @@ def review_of(
         variants = {"other_zones": zones, "other_stores": stores, "worse_conditions": conditions}
         others = {name: job.result() for name, job in variants.items()}
         balance, toml, traces = balance_line(model), scenario_toml(scenario), trace_files(scenario)
-        return Review(solution, table, check, is_emulated(check.port), *rivals, others, balance, toml, traces)
+        parts = solution, table, check, is_emulated(check.port), *rivals, others, balance, toml, traces
+        return Review(*parts, hint.result() if hint else None)
+
+
+def _much_gain_of_pace(evaluator: Evaluator, solution: Solution) -> float | None:
+    if solution.unmet_limits or solution.upper_bound < (1 + _MUCH_GAIN) * solution.reward:
+        return None
+    gain = evaluator.likely_gain_of_pace(solution.outcome.policy)
+    return gain if gain and gain >= _MUCH_GAIN else None

@@ -1,6 +1,7 @@
 """A table and its rivals on the whole trace, as physical nodes."""
 
 import os
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
@@ -15,15 +16,18 @@ from ehpolicy.jobs.solving import solve
 from ehpolicy.model.model import with_corners
 from ehpolicy.model.outcome import Replayed
 from ehpolicy.report.series import series_csv
-from ehpolicy.results import Evaluation, Replay, SignOff
+from ehpolicy.results import Evaluation, Replay, SignOff, Solution
 from ehpolicy.scenario import Scenario, blaming
 from ehpolicy.solver import Evaluator, evaluator_for
-from ehpolicy.solver.fit.rivals import tuned_rivals
+from ehpolicy.solver.fit.rivals import PUBLISHED, published_rival, tuned_rivals
 from ehpolicy.solver.on_trace import ReplayEvaluator
 from ehpolicy.solver.replay.clairvoyant import Clairvoyant
 from ehpolicy.solver.replay.controllers import Controllers
-from ehpolicy.solver.replay.replayer import Replayer
+from ehpolicy.solver.replay.own import OwnPolicy, own_pass
+from ehpolicy.solver.replay.replayer import NO_HISTORY, Replayer
 from ehpolicy.table import Table
+
+_OUR_NAMES = ("table", "plain", "iid", "fixed", "greedy", "energy_neutral", *PUBLISHED, "clairvoyant")
 
 
 def replay(
@@ -32,11 +36,15 @@ def replay(
     *,
     csv: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
+    policies: Mapping[str, OwnPolicy] | None = None,
 ) -> Replay:
     """Replay `table`, or else the scenario's best one. The rivals are tuned for the same cases and limits.
 
     `csv` gets the table's series: a row for each wake in the nominal case's first pass.
+    `policies` are your own, by name: functions from the seconds into the trace and the reading to an action's
+    number. Each is called once a wake, in time order, on that same pass, and is judged on it alone.
     """
+    _check_own(policies := {} if policies is None else policies)
     if scenario.nominal.harvest.recording is None:
         cure = "replay needs one, or use `ehpolicy compare`"
         raise InputError(f"{scenario.path}: harvest.trace: missing; {cure}")
@@ -49,6 +57,8 @@ def replay(
         progress("replaying the rivals")
     with blaming(scenario.path):
         replayed = replay_of(evaluator_for(scenario.cases), result)
+    for name, policy in policies.items():
+        replayed = _with_own(replayed, name, policy)
     if csv is not None:
         write_whole(Path(csv), series_csv(replayed.model, replayed.replayed.wakes))
     others = [sentence for sentence in result.unmet_limits if not sentence.startswith("limits.max_silence")]
@@ -56,7 +66,7 @@ def replay(
     return replace(replayed, warnings=applicable + others, remedies=result.remedies)
 
 
-def replay_of(evaluator: Evaluator, result: Evaluation) -> Replay:
+def replay_of(evaluator: Evaluator, result: Evaluation, with_published: bool = True) -> Replay:
     outcome, model, replayer = result.outcome, evaluator.model, Replayer(evaluator.model)
     signed: SignOff = result
     if not outcome.replayed:  # it was evaluated on the trace's histogram
@@ -66,15 +76,20 @@ def replay_of(evaluator: Evaluator, result: Evaluation) -> Replay:
     def misses_here(replayed: Replayed) -> bool:
         return bool(replayer.breach(replayed.passes).any())
 
-    with ThreadPoolExecutor(1) as thread:
-        clairvoyant = thread.submit(lambda: Clairvoyant(replayer).replay())
-        rivals = tuned_rivals(evaluator.models)
+    with ThreadPoolExecutor(2) as threads:
+        names = PUBLISHED if with_published else ()
+        published = {name: threads.submit(published_rival, name, evaluator.models) for name in names}
+        clairvoyant = threads.submit(lambda: Clairvoyant(replayer).replay())
+        plain = result.plain if isinstance(result, Solution) else None
+        rivals = {"plain": Controllers.of(model, [plain])} if plain else {}
+        rivals |= tuned_rivals(evaluator.models) | {name: job.result() for name, job in published.items()}
         replays = {name: replayer.replay(controller) for name, controller in rivals.items()}
         is_outside = {"table": bool(signed.unmet_limits)}
         for name, rival in rivals.items():
             is_outside[name] = misses_here(replays[name]) or _misses_in_another_case(evaluator, rival)
         bound, planned = clairvoyant.result()
-    runs = {name: run_of(model, one) for name, one in ({"table": outcome.replayed} | replays).items()}
+    replays = {"table": outcome.replayed} | replays
+    runs = {name: run_of(model, one) for name, one in replays.items()}
     is_outside["clairvoyant"] = misses_here(planned)
     return Replay(
         policies=runs | {"clairvoyant": replace(run_of(model, planned), reward=bound)},
@@ -84,8 +99,30 @@ def replay_of(evaluator: Evaluator, result: Evaluation) -> Replay:
         warnings=[],
         model=model,
         replayed=outcome.replayed,
+        wakes={name: one.wakes for name, one in replays.items()} if outcome.policy.pacing else {},
         **signed.sign_off_fields(),
     )
+
+
+def _check_own(policies: Mapping[str, OwnPolicy]) -> None:
+    example = 'give names and functions, such as {"mine": lambda time_s, reading: 1}'
+    if not isinstance(policies, Mapping):
+        raise InputError(f"policies: {policies!r} cannot be used; {example}")
+    for name, policy in policies.items():
+        if not (isinstance(name, str) and callable(policy)):
+            raise InputError(f"policies: {name!r}: {policy!r} cannot be used; {example}")
+        if name in _OUR_NAMES:
+            raise InputError(f"policies: {name!r} is the name of one of ehpolicy's own; choose another")
+
+
+def _with_own(result: Replay, name: str, policy: OwnPolicy) -> Replay:
+    model, replayer = result.model, Replayer(result.model)
+    totals, taken = own_pass(replayer, name, policy)
+    harvest_j = replayer.harvest_j(int(totals["tick"][0]))
+    run = run_of(model, Replayed(replayer.frames, harvest_j, totals, NO_HISTORY, NO_HISTORY, NO_HISTORY))
+    is_outside = replayer.breach(totals).any() or not model.actions.allowed[list(taken)].all()
+    outside = result.outside_limits + [name] * bool(is_outside)
+    return replace(result, policies=result.policies | {name: run}, outside_limits=outside)
 
 
 def _misses_in_another_case(evaluator: Evaluator, rival: Controllers) -> bool:

@@ -1,6 +1,7 @@
 """The best policy: proven on the chain, or fitted to a trace and tested on frames that were held out."""
 
 from dataclasses import replace
+from typing import Any
 
 from ehpolicy.analysis.cautions import about_the_search
 from ehpolicy.analysis.evaluation import evaluation_of
@@ -33,6 +34,10 @@ def solution_of(scenario: Scenario, evaluator: Evaluator, budget: SearchBudget) 
     result.warnings.extend(about_the_search(evaluator.model, found, budget))
     if found.trial:
         result = replace(result, reward=found.reward, failure_rate=found.trial.failure_rate)
+    if evaluator.model.spec.wants_pace:
+        result = replace(result, paced=bool(result.paced))
     held_out = found.trial and found.trial.held_out_frames
     evidence = {"upper_bound": found.upper_bound, "proven": found.proven, "held_out_frames": held_out}
-    return Solution(**dict(vars(result), **evidence), solve_s=solve_s)
+    gain, plain = (found.pace.gain, found.pace.plain) if found.pace else (None, None)
+    pace: dict[str, Any] = {"pace_gain": gain, "plain": plain if result.paced else None}
+    return Solution(**dict(vars(result), **evidence), **pace, solve_s=solve_s)

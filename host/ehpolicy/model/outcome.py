@@ -11,7 +11,7 @@ from ehpolicy.model.sensor import Policy
 from ehpolicy.model.spec import Floats
 
 # What a replay keeps of each wake: the level at its start and its range, in joules; the zone, -1 while dead.
-_ENERGIES = [(name, "f4") for name in ("level", "lowest", "highest", "arrived")]
+_ENERGIES = [(name, "f4") for name in ("level", "lowest", "highest", "arrived", "radio")]
 HISTORY = np.dtype([*_ENERGIES, *((name, "i4") for name in ("zone", "ticks", "packets", "failed"))])
 # A random harvest can fail for any length of time, so this share of the frames counts as never.
 NEVER = 1e-9

@@ -22,7 +22,7 @@ class Pacing(NamedTuple):
     law: tuple[int, ...]
     """As `Table.law`."""
     gauge: float = 1.0
-    """Turns this node's reading into the law's. A store without a voltage shows its share, whatever its size."""
+    """From this node's reading to the law's: a store without a voltage shows a share of its size."""
 
 
 class Policy(NamedTuple):

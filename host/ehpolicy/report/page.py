@@ -36,6 +36,7 @@ class Review:
     balance: str
     scenario_toml: str
     traces: list[dict[str, Any]]
+    likely_pace_gain: float | None = None
 
 
 def render_page(review: Review, gap: float = DEFAULT_GAP) -> str:
@@ -45,7 +46,8 @@ def render_page(review: Review, gap: float = DEFAULT_GAP) -> str:
     refusals = ([] if solution.outcome.reward else ["this table earns nothing"]) + solution.unmet_limits
     name = f"./{path.name}" if path.name.startswith("-") else path.name
     flags = [*(["--force"] if refusals else []), *([f"--gap={gap:g}"] if gap != DEFAULT_GAP else [])]
-    flags += ["--compact"] if review.table.version > 1 and not review.table.has_intervals else []
+    needs_format_2 = review.table.has_intervals or review.table.pace
+    flags += ["--compact"] if review.table.version > 1 and not needs_format_2 else []
     page = _TEMPLATES.get_template("report.html").render(
         **vars(review),
         name=path.name,
@@ -62,6 +64,7 @@ def render_page(review: Review, gap: float = DEFAULT_GAP) -> str:
         facts=_facts(review),
         policy_picture=pictures.policy_picture(solution),
         trace_pictures=review.replay and pictures.trace_pictures(solution, review.replay),
+        day_picture=review.replay and solution.paced and pictures.day_picture(review.replay),
         rivals=review.comparison and bars.rivals(review.comparison),
         rivals_on_the_trace=review.replay and bars.rivals_on_the_trace(review.replay),
         energy=bars.energy(solution),
@@ -81,4 +84,5 @@ def _facts(review: Review) -> dict[str, str]:
         run = review.replay.policies["table"]
         earned = words.reward(run.reward, solution.reward_unit)
         facts["In time order"] = f"replayed on the trace: reward {earned}; {bars.service(run)}"
-    return facts | {"Energy": review.balance}
+    hint = {"Hint": words.pace_hint(review.likely_pace_gain)} if review.likely_pace_gain else {}
+    return facts | {"Energy": review.balance} | hint

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from ehpolicy.report import words
 from ehpolicy.report.design_plots import TracePlot, plot_policy, plot_worst_case, worst_beside_nominal
 from ehpolicy.report.drawing import new_figure, saved
+from ehpolicy.report.typical_day import TypicalDay
 from ehpolicy.results import Evaluation, Replay
 
 _WIDE_IN, _NARROW_IN = 8.6, 3.6
@@ -26,6 +27,10 @@ class Picture(NamedTuple):
 
 def policy_picture(result: Evaluation) -> Picture:
     caption = "What the node does at each charge, and how much of its time it spends there."
+    if result.paced:
+        caption = (
+            "The most that the pace may choose at each charge, and how much of its time the node is there."
+        )
     if result.falling_thresholds:
         caption += " A zone begins at a dashed line, and lasts down to the dotted one."
     if result.replay and result.replay.dead_frames:
@@ -66,6 +71,13 @@ def trace_pictures(result: Evaluation, replay: Replay) -> list[Picture]:
         _trace_picture(TracePlot(result.outcome, replayed.history, range(replayed.frames)), whole, worst),
         _trace_picture(TracePlot(result.outcome, replayed.worst_history, worst), words.worst_stretch(replay)),
     ]
+
+
+def day_picture(replay: Replay) -> Picture:
+    day, recording = TypicalDay(replay), replay.model.harvest.recording
+    assert recording
+    caption = f"The day of median harvest, from {recording.moment(day.start_s)}, with nominal parts."
+    return _picture(3, lambda panels: day.plot(*panels), caption, _PANEL_IN * 1.2)
 
 
 def _trace_picture(plot: TracePlot, caption: str, shaded: range | None = None) -> Picture:

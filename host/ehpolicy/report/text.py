@@ -18,7 +18,9 @@ def columns(rows: Sequence[Sequence[str]]) -> str:
 
 
 def evaluation(result: Evaluation, more_facts: dict[str, str] | None = None) -> str:
-    zones = columns([("zone", "from", "does", "time"), *words.zone_rows(result)])
+    zones = columns(
+        [("zone", "allowed from" if result.paced else "from", "does", "time"), *words.zone_rows(result)]
+    )
     facts = words.facts(result) | {"Energy": words.energy(result)} | (more_facts or {})
     return "\n\n".join(filter(None, (sign_off(result), zones, _facts(facts))))
 

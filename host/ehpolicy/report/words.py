@@ -26,6 +26,9 @@ POLICY_NAMES = {
     "fixed": "best single action",
     "greedy": "greedy node",
     "energy_neutral": "energy-neutral, exact gauge",
+    "plain": "best table without pace",
+    "astar": "AsTAR++",
+    "eno_max": "ENO-MAX",
     "clairvoyant": "clairvoyant optimum",
 }
 ENERGY_NAMES = {
@@ -127,7 +130,7 @@ def facts(result: Evaluation) -> dict[str, str]:
         if (empty := result.outcome.level_shares[0]) >= 0.01:
             fails += f"; the store is empty in {percent(empty)} of frames"
         lines = {"Delivers": f"reward {reward(result.reward, unit)}; {rate}", "Fails": fails}
-    return lines | _starts(result) | _recovery(result) | {"Evidence": _evidence(result)}
+    return _pace(result) | lines | _starts(result) | _recovery(result) | {"Evidence": _evidence(result)}
 
 
 def energy_by_name(result: Evaluation) -> dict[str, float]:
@@ -163,6 +166,28 @@ def node_check(check: NodeCheck) -> str:
         f"{check.frames:,} {check.steps} and {check.probes:,} threshold probes; "
         f"reward {checked_reward(check)}"
     )
+
+
+def pace_hint(gain: float) -> str:
+    return (
+        f"policy.pace = true would earn about {gain:.0%} more, within the same limits, if the node reads its "
+        "voltage with an ADC; the table then follows the node's recent spending and the time of day too"
+    )
+
+
+def _pace(result: Evaluation) -> dict[str, str]:
+    if not (pacing := result.outcome.policy.pacing):
+        return {}
+    reserve, text = (
+        pacing.pace.reserve_zone,
+        "the node picks a zone by its recent spending and the time of day",
+    )
+    if reserve < len(result.thresholds):
+        text = f"from {threshold(result, reserve)} up, {text}; below that, by its charge alone"
+    if isinstance(result, Solution) and result.pace_gain is not None:
+        days = "held-out days" if result.held_out_frames else "the trace"
+        text += f". On {days} that earns {result.pace_gain:.1%} more than a plain table"
+    return {"Pace": text}
 
 
 def _starts(result: Evaluation) -> dict[str, str]:

@@ -12,6 +12,7 @@ from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError
 from ehpolicy.model import Case, Model
 from ehpolicy.model.feasibility import dearest_to_restart, least_charge_for
+from ehpolicy.model.pacing import why_pace_does_not_apply
 from ehpolicy.model.spec import Limits, NodeSpec, SensorSpec
 from ehpolicy.scenario import schema
 from ehpolicy.scenario.curves import below_the_curve
@@ -94,7 +95,9 @@ def _build(path: Path, document: Document, progress: Progress | None) -> Scenari
     tolerance = read_tolerance(file, measures, warnings)
     harvests = read_harvests(file, measures, warnings, progress)
     dead = read_drain(file.node.dead, "node.dead", measures, 1.0)  # no regulator runs then
-    spec = NodeSpec(measures.frame_s, *parts, measures.grid(), tolerance, dead=dead)
+    spec = NodeSpec(
+        measures.frame_s, *parts, measures.grid(), tolerance, dead=dead, wants_pace=file.policy.pace
+    )
     cases = tuple(Case(name, spec, harvest) for name, harvest in harvests.items())
     model = Model(cases[0])
     warnings += [mode.warning for mode in (() if model.harvest.recording else model.arrivals) if mode.warning]
@@ -112,6 +115,8 @@ def _build(path: Path, document: Document, progress: Progress | None) -> Scenari
             f"apart, so the table has {model.sensor.zones}; calibrate it, and narrow tolerance.reading"
         )
     _check_silence(model)
+    if spec.wants_pace and (reason := why_pace_does_not_apply(model)):
+        warnings.append(f"policy.pace does not apply, so the table is plain: {reason}")
     warnings += below_the_curve(file, measures.curve)
     if model.initial_j < model.min_charge_j and model.harvest.in_time_order:
         warnings.append(

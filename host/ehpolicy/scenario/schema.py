@@ -390,6 +390,11 @@ class Sensor(Section):
     """The lowest and highest threshold that the hardware allows."""
 
 
+class Policy(Section):
+    pace: bool = False
+    """The table may also follow the node's own recent spending, and the time of day."""
+
+
 class Limits(Section):
     failure_rate: Share | None = None
     max_silence: Quantity | None = None
@@ -432,6 +437,7 @@ class ScenarioFile(Section):
     radio: Radio | None = None
     reward: Reward | None = None
     sensor: Sensor = Sensor()
+    policy: Policy = Policy()
     tolerance: Tolerance = Tolerance()
     limits: Limits = Limits()
     grid: Grid = Grid()

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
-from ehpolicy.defaults import DEFAULT_GAP, Progress
+from ehpolicy.defaults import DEFAULT_GAP, DEFAULT_TIME_LIMIT_S, Progress
 from ehpolicy.errors import InputError
 from ehpolicy.model.compiled import solver_clock_s
 
@@ -54,6 +54,11 @@ class SearchBudget:
     @property
     def elapsed_s(self) -> float:
         return solver_clock_s() - self._started
+
+    def begin_a_further_search(self) -> None:
+        """The default time limit is for each search, so that asking for pace never cuts one short."""
+        if self.time_limit_s == DEFAULT_TIME_LIMIT_S:
+            self.time_limit_s += self.elapsed_s
 
     def exhausted(self) -> bool:
         self.timed_out = self.elapsed_s >= self.time_limit_s

@@ -31,6 +31,17 @@ class Trial(NamedTuple):
     """Of the final table, on the same frames."""
 
 
+class PaceTrial(NamedTuple):
+    """What came of asking for pace."""
+
+    plain: Policy
+    """The table without it."""
+    gain: float | None
+    """A paced trial table's extra reward on the held-out frames, as a share of a plain one's."""
+    refusal: str | None
+    """Why the plain table stands."""
+
+
 @dataclass(frozen=True)
 class Found:
     policy: Policy
@@ -39,6 +50,7 @@ class Found:
     proven: bool
     trial: Trial | None = None
     """For a fitted table. `reward` and `upper_bound` are then the trial's."""
+    pace: PaceTrial | None = None
 
 
 class Prediction(NamedTuple):
@@ -107,6 +119,10 @@ class Evaluator(ABC):
             if other is None:
                 return margin
             failing, top = other, percent - 1
+
+    def likely_gain_of_pace(self, plain: Policy) -> float | None:
+        """As a share of the reward, from a quick try. None where pace could not be used."""
+        return None
 
     @abstractmethod
     def _margin_stride(self, worst: Outcome) -> int:

@@ -1,6 +1,8 @@
 """The evaluator for a trace in time order: a physical node is replayed, and tables are fitted to it."""
 
 import math
+from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 
@@ -8,9 +10,11 @@ from ehpolicy.model import Model, Policy
 from ehpolicy.model.frame import SINKS
 from ehpolicy.model.model import harshest, with_corners
 from ehpolicy.model.outcome import Outcome, Starts, failure_rates
+from ehpolicy.model.pacing import why_pace_does_not_apply
 from ehpolicy.model.spec import Floats
 from ehpolicy.solver.budget import SearchBudget, threads_for
-from ehpolicy.solver.evaluator import Evaluator, Found, Prediction, Trial
+from ehpolicy.solver.evaluator import Evaluator, Found, PaceTrial, Prediction, Trial
+from ehpolicy.solver.fit.paced import LEAST_GAIN, fit_paced, why_pace_cannot_be_judged
 from ehpolicy.solver.fit.tables import fit_table
 from ehpolicy.solver.fit.weather import training_and_test
 from ehpolicy.solver.replay.battery import TraceBattery
@@ -18,6 +22,8 @@ from ehpolicy.solver.replay.clairvoyant import Clairvoyant
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.replayer import Replayer
 from ehpolicy.solver.replay.starts import comeback, wait_frames
+
+Fitted = TypeVar("Fitted")
 
 _MOST_CHECK_FRAMES = 50_000
 # Less light can let a node pass that more light fails. So the margin is walked up to, as finely as is cheap.
@@ -71,17 +77,53 @@ class ReplayEvaluator(Evaluator):
     def solve(self, budget: SearchBudget) -> Found:
         """A trial table is fitted without the held-out days and tested on them; the final one sees all."""
         parts = [training_and_test(model) for model in self.models]
-        test = parts[0][1] or self.model
-        with threads_for(budget) as threads:
-            training = [training for training, _ in parts]
-            fitting = None if test is self.model else threads.submit(fit_table, training, budget)
-            final = fit_table(self.models, budget)
-            trial = fitting.result() if fitting else final
-        replayer = Replayer(test)
-        runs, frames = replayer.first_pass(Controllers.of(test, [trial, final])), replayer.frames
-        rewards, held_out = (runs["reward"] / frames).tolist(), 0 if test is self.model else frames
-        evidence = Trial(held_out, float(failure_rates(test, runs, frames)[0]), rewards[1])
-        return Found(self._for_the_sensor(final), rewards[0], Clairvoyant(replayer).reward(), False, evidence)
+        test = Replayer(parts[0][1] or self.model)
+        seen = [self.models] if test.model is self.model else [self.models, [part for part, _ in parts]]
+        tables, pace = _side_by_side(budget, lambda number: fit_table(seen[number], budget), seen), None
+        if self.model.spec.wants_pace and not why_pace_does_not_apply(self.model):
+            tables, pace = self._with_pace(seen, tables, test, budget)
+        final, trial = (test.first_pass(Controllers.of(test.model, [tables[at]])) for at in (0, -1))
+        failure_rate = float(failure_rates(test.model, trial, test.frames)[0])
+        final_reward, reward = (float(runs["reward"][0] / test.frames) for runs in (final, trial))
+        evidence = Trial(test.frames * (len(seen) > 1), failure_rate, final_reward)
+        return Found(
+            self._for_the_sensor(tables[0]), reward, Clairvoyant(test).reward(), False, evidence, pace
+        )
+
+    def _with_pace(
+        self, seen: list[list[Model]], plain: list[Policy], test: Replayer, budget: SearchBudget
+    ) -> tuple[list[Policy], PaceTrial]:
+        """The final table and any trial one: both paced, or as they are."""
+
+        def refused(reason: str, gain: float | None = None) -> tuple[list[Policy], PaceTrial]:
+            return plain, PaceTrial(plain[0], gain, reason)
+
+        if reason := why_pace_cannot_be_judged(self.models):
+            return refused(reason)
+        if not all(any(table.actions) for table in plain) or not self.keeps_limits(plain[0]):
+            return refused("it builds on a plain table that sends and keeps the limits, and none was found")
+        budget.begin_a_further_search()
+        found = _side_by_side(budget, lambda number: fit_paced(seen[number], plain[number], budget), seen)
+        paced = [table for table in found if table]
+        if len(paced) < len(seen) or not self.keeps_limits(paced[0]):
+            if budget.exhausted():
+                return refused("the search was stopped before it had found a paced table")
+            return refused("no paced table was found that is as safe as the plain one")
+        gain = _gain(test, paced[-1], plain[-1])
+        days = "the held-out days" if len(seen) > 1 else "the trace"
+        if gain < LEAST_GAIN:
+            change = f"only {gain:.1%} more" if gain >= 0.0005 else "no more"
+            return refused(f"on {days} a paced table earns {change}, and it takes {LEAST_GAIN:.1%}", gain)
+        if _gain(Replayer(self.model), paced[0], plain[0]) <= 0:
+            return refused("on the whole trace a paced table that is as safe earns no more", gain)
+        return paced, PaceTrial(plain[0], gain, None)
+
+    def likely_gain_of_pace(self, plain: Policy) -> float | None:
+        model = self.model
+        if why_pace_does_not_apply(model) or why_pace_cannot_be_judged(self.models) or not any(plain.actions):
+            return None
+        paced = fit_paced(self.models, plain, SearchBudget(quick=True))
+        return _gain(Replayer(model), paced, plain) if paced else None
 
     def check_frames(self) -> int:
         return min(Replayer(self.model).most_wakes, _MOST_CHECK_FRAMES)
@@ -112,4 +154,24 @@ class ReplayEvaluator(Evaluator):
         return predictions
 
     def _for_the_sensor(self, policy: Policy) -> Policy:
-        return policy.by_level(self.model.capacity) if self.model.sensor.perfect else policy
+        return (
+            policy.by_level(self.model.capacity)
+            if self.model.sensor.perfect and not policy.pacing
+            else policy
+        )
+
+
+def _side_by_side(
+    budget: SearchBudget, fit: Callable[[int], Fitted], seen: list[list[Model]]
+) -> list[Fitted]:
+    with threads_for(budget) as threads:
+        trials = [threads.submit(fit, number) for number in range(1, len(seen))]
+        return [fit(0), *(trial.result() for trial in trials)]
+
+
+def _gain(replayer: Replayer, paced: Policy, plain: Policy) -> float:
+    with_pace, without = (
+        float(replayer.first_pass(Controllers.of(replayer.model, [one]))["reward"][0])
+        for one in (paced, plain)
+    )
+    return with_pace / without - 1 if without else 0.0

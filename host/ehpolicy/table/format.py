@@ -105,7 +105,7 @@ class Table:
 
     def as_dict(self) -> dict[str, Any]:
         """The table as the `.json` export and `inspect --json` give it."""
-        document = {
+        document: dict[str, Any] = {
             "version": self.version,
             "frame_ms": self.frame_ms,
             "unit": self.unit,

@@ -57,9 +57,12 @@ def checked_pace(pace: Pace, zones: Sequence[Zone]) -> Pace:
     if not isinstance(pace, Pace):
         raise InputError(f"the table's pace is {pace!r}; give a Pace, or None")
     if not 2 <= len(zones) <= MOST_ZONES:
-        raise InputError(f"a paced table has 2 to {MOST_ZONES} zones, not {len(zones)}")
+        raise InputError(
+            f"a paced table has 2 to {MOST_ZONES} zones, not {len(zones)}; change them, or drop the pace"
+        )
     if (most := max(zone.packets for zone in zones)) > MOST_PACKETS:
-        raise InputError(f"a paced table sends at most {MOST_PACKETS} packets a frame, not {most}")
+        cure = "shorten the frame, or drop the pace"
+        raise InputError(f"a paced table sends at most {MOST_PACKETS} packets a frame, not {most}; {cure}")
     if not isinstance(pace.packet_costs, Sequence) or len(pace.packet_costs) != len(zones):
         raise InputError(f"pace: packet_costs is {pace.packet_costs!r}; give a number for each zone")
     highest = {"reserve_zone": len(zones) - 1, "scale": 15, "memory": 11}
@@ -72,7 +75,7 @@ def checked_pace(pace: Pace, zones: Sequence[Zone]) -> Pace:
 
 
 def pace_of(numbers: Sequence[Any], packet_costs: Sequence[int]) -> Pace:
-    values = [*numbers, tuple(packet_costs)]
+    values: list[Any] = [*numbers, tuple(packet_costs)]
     return Pace(*values)
 
 

@@ -12,10 +12,12 @@ from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.chain.policy_chain import affordable_evaluations
 from ehpolicy.solver.chain.scoring import ChainScorer
 from ehpolicy.solver.climbing import Climber
+from ehpolicy.solver.fit.published import finalists
 from ehpolicy.solver.fit.scoring import Scorer
-from ehpolicy.solver.replay.controllers import Controllers
+from ehpolicy.solver.replay.controllers import ASTAR, ENO_MAX, Controllers
 from ehpolicy.solver.space import Point, Space, worthwhile_actions
 
+PUBLISHED = {"astar": ASTAR, "eno_max": ENO_MAX}
 _MOST_FIXED_ACTIONS, _MOST_NARROW_MISSES = 128, 3
 _MOST_CHAIN_EVALUATIONS, _MOST_ZONES = 400, 8
 # The grids on which the energy-neutral controller is tuned.
@@ -36,6 +38,12 @@ def tuned_rivals(models: Sequence[Model]) -> dict[str, Controllers]:
         ),
         "energy_neutral": _best_of(_energy_neutral(model, scorer.mean_arrival_j), scorer),
     }
+
+
+def published_rival(name: str, models: Sequence[Model]) -> Controllers:
+    """One of `PUBLISHED`. It takes longer to tune than all the others."""
+    scorer = Scorer(models, for_tables=False)
+    return _best_of(finalists(PUBLISHED[name], models[0], scorer), scorer)
 
 
 def _best_of(settings: Controllers, scorer: Scorer) -> Controllers:

@@ -35,6 +35,7 @@ _PRICE_OF_A_BREACH = 10.0
 _PRICE_OF_MARGIN, _PRICE_OF_MORE, _PRICE_IN_A_TIE = 1.5, 1.0, 0.02
 _PRICE_WITHOUT_A_LIMIT = 0.005
 _MORE_MARGIN = 0.1
+HIGHEST_MARGIN = WEATHER_MARGIN + _MORE_MARGIN  # that is worth a price
 _PRICE_OF_A_LOST_ZONE = 0.03
 _SAME_REWARD = 1e-4
 _MARGINS = np.r_[0:35, 35:91:2.5] / 100
@@ -72,16 +73,18 @@ class Scorer:
         self._highest_reading = models[0].sensor.readings[-1] * gain + 1000 * offset_v
         self.clear_floor()
 
-    def scores(self, controllers: Controllers, bar: float = -math.inf, exact: bool = False) -> Floats:
-        """Only the best is sure to get its score, and only above `bar`. Losers may get minus infinity.
+    def scores(
+        self, controllers: Controllers, bar: float = -math.inf, exact: bool = False, winners: int = 1
+    ) -> Floats:
+        """Only the `winners` are sure of their score, and only above `bar`. Others may get minus infinity.
 
         An `exact` score checks the limits as the sign-off does.
         """
-        rewards, scores = self._rewards(controllers), np.full(len(controllers.actions), -math.inf)
+        rewards, scores = self.rewards(controllers), np.full(len(controllers.actions), -math.inf)
         for row in np.argsort(-rewards, kind="stable").tolist():
             if rewards[row] >= 0 and rewards[row] * self._worths[-1] > bar:
                 scores[row] = self._score(controllers.rows([row]), rewards[row], bar, exact)
-                bar = max(bar, scores[row])
+                bar = max(bar, np.sort(scores)[-winners])
         return scores
 
     def set_floor(self, controller: Controllers, score: float, of_margin_too: bool) -> None:
@@ -98,15 +101,15 @@ class Scorer:
         if score <= 0 or not self._can_miss or self.suspects.are_all:
             return False
         margin = float(_MARGINS[self._step_of(controller, score)]) if self._depends_on_weather else 0.0
-        if found := self.suspects.add_one_that_fails(controller, min(margin, WEATHER_MARGIN + _MORE_MARGIN)):
+        if found := self.suspects.add_one_that_fails(controller, min(margin, HIGHEST_MARGIN)):
             self._least_step = 0
         return found
 
     def _step_of(self, controller: Controllers, score: float) -> int:
         """The place in `_MARGINS` that gave this score."""
-        return int(np.abs(self._worths * self._rewards(controller)[0] - score).argmin())
+        return int(np.abs(self._worths * self.rewards(controller)[0] - score).argmin())
 
-    def _rewards(self, controllers: Controllers) -> Floats:
+    def rewards(self, controllers: Controllers) -> Floats:
         """-1 for those that earn too little."""
         nominal, *others = (replayer.first_pass(controllers) for replayer in self._earning)
         total = nominal["reward"].copy()

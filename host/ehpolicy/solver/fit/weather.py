@@ -49,19 +49,25 @@ def training_and_test(model: Model) -> tuple[Model, Model | None]:
 
 def other_weather(case: Case) -> list[Case]:
     """The fewer days the trace has, the more of these there are, and the more they differ from it."""
-    recording, frame_s = _recording(case), case.spec.frame_s
-    frames, random = recording.frames(frame_s), np.random.default_rng(0)
-    cycle_s, cycles = _cycles(frames, frame_s)
+    frame_s, random = case.spec.frame_s, np.random.default_rng(0)
+    cycles = _cycles(_recording(case).frames(frame_s), frame_s)[1]
     spread = _SPREAD_BETWEEN_YEARS + _SPREAD_BETWEEN_DAYS / math.sqrt(cycles)
     count = 2 * min(max(round(_DAYS_WANTED / cycles), 1), _MOST_PAIRS)
     deviates = np.array([NormalDist().inv_cdf((index + 0.5) / count) for index in range(count)])
-    tail_s, cases = [cycles * cycle_s] if frames * frame_s > cycles * cycle_s else [], []
-    for factor in np.exp(spread * deviates / deviates.std()):
-        near = np.arange(cycles) + random.integers(-_DAYS_APART, _DAYS_APART + 1, cycles)
-        starts_s = np.r_[near % cycles * cycle_s, tail_s]
-        swapped = recording.joined(starts_s, np.minimum(starts_s + cycle_s, frames * frame_s))
-        cases.append(case.with_harvest(recording=swapped, repeats=False).with_harvest_times(factor))
-    return cases
+    return [
+        shuffled_days(case, random).with_harvest(repeats=False).with_harvest_times(factor)
+        for factor in np.exp(spread * deviates / deviates.std())
+    ]
+
+
+def shuffled_days(case: Case, random: np.random.Generator, days_apart: int = _DAYS_APART) -> Case:
+    """Each day is swapped for one nearby."""
+    recording, frame_s = _recording(case), case.spec.frame_s
+    duration_s = recording.frames(frame_s) * frame_s
+    cycle_s, cycles = _cycles(recording.frames(frame_s), frame_s)
+    near = np.arange(cycles) + random.integers(-days_apart, days_apart + 1, cycles)
+    starts_s = np.r_[near % cycles * cycle_s, [cycles * cycle_s] if duration_s > cycles * cycle_s else []]
+    return case.with_harvest(recording=recording.joined(starts_s, np.minimum(starts_s + cycle_s, duration_s)))
 
 
 def _cycles(frames: int, frame_s: float) -> tuple[float, int]:

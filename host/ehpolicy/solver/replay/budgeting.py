@@ -1,7 +1,7 @@
 """The rivals that set a budget for each wake, and the action that a budget buys.
 
-A budget is what a whole frame may take, in joules. Each law has its `tuning`, and keeps its own `memory` in the
-run. AsTAR++ and ENO-MAX see the reading alone, as a share of its range. docs/model.md has their sources.
+A budget is what a whole frame may take, in joules. Each law has its `tuning`, and keeps its own `memory` in
+the run. AsTAR++ and ENO-MAX see the reading alone, as a share of its range. docs/model.md has their sources.
 """
 
 import math
@@ -66,7 +66,7 @@ def astar_budget(tuning: Floats, memory: Floats, is_new: bool, charge: float, sl
 
 @step
 def eno_max_budget(tuning: Floats, memory: Floats, is_new: bool, charge: float, slept_s: float) -> float:
-    """It learns next charge = a * charge + b * duty - c * target, and takes the duty that gives the target."""
+    """It learns next charge = a * charge + b * duty - c * target, and solves that for the target."""
     a, b, c, last, duty, mean = memory[0], memory[1], memory[2], memory[3], memory[4], memory[5]
     target, waited_s = tuning[TARGET], memory[6] + slept_s
     if is_new:

@@ -16,8 +16,9 @@ from ehpolicy.solver.replay.controllers import (
     Controllers,
     decide,
     has_memory,
+    is_paced,
     observe,
-    repeat_decision,
+    repeated,
     steady_range,
 )
 
@@ -64,15 +65,15 @@ def next_decision(
         gain, frames = charge_roughly(store, level - cost + later_j / 2, power_w, frame_s), 1
         is_regular = action["gap_s"] <= node.silence_limit_s or not run["action"]
         if steady_s >= 2 * frame_s and is_regular:
-            low, high, repeats = steady_range(node, controllers, row, run, seen)
+            low, high = steady_range(node, controllers, row, run)
             low += cost if controllers.has_hysteresis else 0.0  # the reading after sending counts too
             room = high - level if gain > cost else level - max(low, least)
             room = min(room, _LONGEST_MOVE * store.capacity_j)
             stays_full = gain > cost and level + room > store.capacity_j
             moves = np.inf if stays_full else max(room, 0.0) / (abs(gain - cost) + 1e-300) + 1
-            frames = int(min(moves, repeats + 1, steady_s / frame_s, (node.ticks - run["tick"]) / ticks))
-            if frames > 1:
-                repeat_decision(controllers, row, run, frames - 1)
+            frames = int(min(moves, steady_s / frame_s, (node.ticks - run["tick"]) / ticks))
+            if frames > 1 and is_paced(controllers):
+                frames = 1 + repeated(node, controllers, row, run, frames - 1, gain - cost)
         level = min(level + (frames - 1) * (gain - cost), store.capacity_j)
         run["level"], run["arrived"] = min(level + gain - cost, store.capacity_j), power_w * frame_s
         run["tick"], run["ticks"], run["wakes"] = run["tick"] + frames * ticks, ticks, run["wakes"] + frames

@@ -8,6 +8,7 @@ import numpy as np
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.compiled import inlined
 from ehpolicy.model.frame import Hardware, Run, level_at
+from ehpolicy.model.frame import reading as reading_of
 from ehpolicy.model.grid import SLACK
 from ehpolicy.model.spec import Floats, Ints
 from ehpolicy.solver.replay import budgeting
@@ -21,7 +22,7 @@ for _function in (track, pace.state_at_boot, pace.choose, pace.account):
 
 _TABLE, _PACED, _ENERGY_NEUTRAL, ASTAR, ENO_MAX, _PLAN = range(6)
 _DEVIATIONS = 4  # of a noisy reading
-_NO_EDGE = 2**40
+_FEWEST_BLURRED = 6  # repeats that pay for a look at a noisy reading
 
 
 class Controllers(NamedTuple):
@@ -98,7 +99,7 @@ def decide(node: Hardware, controllers: Controllers, row: int, run: Run, reading
     """The frame's action."""
     if has_zones(controllers):
         observe(controllers, row, run, reading)
-        if controllers.kind == _PACED:
+        if is_paced(controllers):
             _pace(node, controllers, row, run, reading)
     elif controllers.kind != _PLAN:
         budget_j = _budget_j(node, controllers, controllers.tunings[row], run, reading)
@@ -123,39 +124,59 @@ def has_zones(controllers: Controllers) -> bool:
 
 
 @inlined
+def is_paced(controllers: Controllers) -> bool:
+    return controllers.kind == _PACED
+
+
+@inlined
 def has_memory(controllers: Controllers) -> bool:
     return controllers.kind != _TABLE
 
 
 @inlined
-def steady_range(
-    node: Hardware, controllers: Controllers, row: int, run: Run, reading: int
-) -> tuple[float, float, float]:
-    """The levels between which the last decision is all but sure to be made again, and at most how often."""
+def steady_range(node: Hardware, controllers: Controllers, row: int, run: Run) -> tuple[float, float]:
+    """The levels between which the last decision is all but sure to be made again. Pace adds `repeated`."""
     zone, zones = run["zone"], controllers.rises.shape[1]
-    if not has_zones(controllers):
-        return np.inf, -np.inf, 0.0
-    low, repeats = controllers.falls[row, zone], np.inf
-    high = controllers.rises[row, zone + 1] if zone + 1 < zones else _NO_EDGE
-    if controllers.kind == _PACED:  # within an hour, its choice holds for as long as the charge's step does
-        law, beats = controllers.laws[row], run["clock"] & 0xFFF
-        if not beats:
-            return np.inf, -np.inf, 0.0
-        repeats = (pace.HOUR_IS_OVER - 1 - beats) // max(law[pace.ZONES + 2 * zone + 1], 1) + 1.0
-        width, empty = 256 / (1 << law[pace.SCALE]) / controllers.gauge, law[pace.EMPTY] / controllers.gauge
-        at = min((reading - empty) // width, law[pace.FULL])
-        low, high = max(low, int(empty + at * width)), high if reading < high else _NO_EDGE
-        high = high if at == law[pace.FULL] else min(high, int(empty + (at + 1) * width + 0.999))
+    if is_paced(controllers):
+        return -np.inf, np.inf
+    if has_memory(controllers):
+        return np.inf, -np.inf
     noise_mv, noise_j = int(_DEVIATIONS * 1000 * node.noise_v + 0.5), _DEVIATIONS * node.noise_j
-    high_j = level_at(node, high - noise_mv) if high < _NO_EDGE else np.inf
-    return level_at(node, low + noise_mv) + noise_j, high_j - noise_j, repeats
+    high = level_at(node, controllers.rises[row, zone + 1] - noise_mv) if zone + 1 < zones else np.inf
+    return level_at(node, controllers.falls[row, zone] + noise_mv) + noise_j, high - noise_j
 
 
 @inlined
-def repeat_decision(controllers: Controllers, row: int, run: Run, times: int) -> None:
-    if controllers.kind == _PACED:
-        state = pace.account(controllers.laws[row], run["zone"], times, _state_of(run))
-        run["pace"], run["expected"], run["clock"] = state
+def repeated(node: Hardware, controllers: Controllers, row: int, run: Run, most: int, move_j: float) -> int:
+    """Repeat the last decision up to `most` times, while each moves the level so. Returns how often."""
+    law, zone, beats = controllers.laws[row], run["zone"], run["clock"] & 0xFFF
+    each = law[pace.ZONES + 2 * zone + 1]
+    if not beats or ((node.noise_v or node.noise_j or controllers.has_hysteresis) and most < _FEWEST_BLURRED):
+        return 0
+    if beats + (most - 1) * each >= pace.HOUR_IS_OVER:
+        most = (pace.HOUR_IS_OVER - 1 - beats) // each + 1
+    # Within an hour a higher reading never picks a lower zone, so only the ends need a look.
+    paid_j = node.actions[controllers.actions[row, zone]]["cost_j"] + node.wake_j
+    while most:
+        end_j = min(run["level"] + most * move_j, node.store.capacity_j)
+        if node.noise_v or node.noise_j or controllers.has_hysteresis:
+            low_j = min(run["level"], end_j) - (paid_j if controllers.has_hysteresis else 0.0)
+            holds = _picks(node, controllers, row, run, low_j, -_DEVIATIONS) == zone
+            holds &= _picks(node, controllers, row, run, max(run["level"], end_j), _DEVIATIONS) == zone
+        else:
+            holds = _picks(node, controllers, row, run, end_j, 0) == zone
+        if holds:
+            run["pace"], run["expected"], run["clock"] = pace.account(law, zone, most, _state_of(run))
+            break
+        most >>= 1
+    return most
+
+
+@inlined
+def _picks(node: Hardware, controllers: Controllers, row: int, run: Run, level: float, deviate: int) -> int:
+    seen = reading_of(node, level, deviate)
+    allowed = track(controllers.rises[row], controllers.falls[row], run["zone"], seen)
+    return pace.choose(controllers.laws[row], allowed, int(seen * controllers.gauge), _state_of(run))[0]
 
 
 @inlined
@@ -167,7 +188,7 @@ def _state_of(run: Run) -> tuple[int, int, int]:
 def _pace(node: Hardware, controllers: Controllers, row: int, run: Run, reading: int) -> None:
     law, has_begun = controllers.laws[row], run["has_begun"]
     if controllers.reset_at_s >= 0:
-        day = (run["tick"] * node.tick_s - controllers.reset_at_s) // DAY_S
+        day = int((run["tick"] * node.tick_s - controllers.reset_at_s) * (1 / DAY_S) + 1)
         has_begun, run["memory"][0] = has_begun and day == run["memory"][0], day
     state = _state_of(run) if has_begun else pace.state_at_boot(law)
     zone, state = pace.choose(law, run["zone"], int(reading * controllers.gauge), state)

@@ -25,6 +25,7 @@ _STEPS_TO_FILL, _STEPS_TO_FILL_WHEN_ROUGH = 32, 1
 _SETTLED_S = 100 * YEAR_S
 _LEAST_PASSES, _MOST_PASSES, _STEPS_OF_WORK = 10, 2000, 2e7
 _CARRIED_OVER = ["level", "zone", "alive", *PaceState._fields]
+_SUMMED = ("packets", "failed", "radio")
 _CLEARLY = 0.02  # of the store
 _SETTLED_WHEN_ROUGH, _MOST_PASSES_WHEN_ROUGH = 0.01, 12
 
@@ -124,7 +125,7 @@ class Replayer:
         frame_edges = np.arange(self.frames + 1) * self.frame_ticks
         firsts = np.searchsorted(edges, frame_edges[:-1])
         history = wakes[firsts]
-        merged = {"lowest": np.minimum, "highest": np.maximum, "packets": np.add, "failed": np.add}
+        merged = {"lowest": np.minimum, "highest": np.maximum} | dict.fromkeys(_SUMMED, np.add)
         for name, operation in merged.items():
             history[name] = operation.reduceat(wakes[name], firsts)
         arrived_j = np.interp(frame_edges, edges, np.r_[0, wakes["arrived"].cumsum(dtype=float)])
@@ -203,7 +204,7 @@ def _follow(
                 break
             if not next_decision(node, controllers, row, deviates, run, coast_below_j):
                 break
-            level, packets, failures = run["level"], run["packets"], run["failures"]
+            level, packets, failures, radio = run["level"], run["packets"], run["failures"], run["radio"]
             zone = run["zone"] if run["alive"] else -1
             live_frame(node, run)
             if controllers.has_hysteresis:
@@ -214,5 +215,6 @@ def _follow(
                 kept["level"], kept["lowest"], kept["highest"] = level, run["lowest"], run["highest"]
                 kept["arrived"], kept["zone"], kept["ticks"] = run["arrived"], zone, run["ticks"]
                 kept["packets"], kept["failed"] = run["packets"] - packets, run["failures"] - failures
+                kept["radio"] = run["radio"] - radio
         if run["tick"] >= node.ticks:
             close_silence(node, run)

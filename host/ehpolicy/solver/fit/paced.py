@@ -1,0 +1,138 @@
+"""The search for a paced table: the most reward, with the plain table's safety."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ehpolicy.model import Model, Policy
+from ehpolicy.model.frame import Runs
+from ehpolicy.model.spec import Floats
+from ehpolicy.solver.budget import SearchBudget
+from ehpolicy.solver.fit.evolution import PARENTS, Evolution, evaluations_for
+from ehpolicy.solver.fit.paced_space import KNOBS, USUAL, WARY, PacedSpace, ladder_of
+from ehpolicy.solver.fit.scoring import Scorer
+from ehpolicy.solver.fit.stresses import Stresses
+from ehpolicy.solver.replay.controllers import Controllers
+from ehpolicy.solver.replay.replayer import Replayer
+from ehpolicy.units import DAY_S
+
+# The share of the reward that pace must add on held-out days, and the days that it takes to tell.
+LEAST_GAIN, _FEWEST_DAYS = 0.005, 14
+# The share of the reward for which a table waits for a full store, and not an empty one, with each rung.
+_PRICE_OF_CAUTION = 0.04
+_ON_THE_WHOLE_LADDER = 0.25
+_GENERATIONS_BETWEEN_CHECKS = 8
+# The charges from which the first tables allow their lowest and their highest rung.
+_FIRST_RUNGS = ((0.0, 0.0), (0.15, 0.3), (0.3, 0.5), (0.45, 0.6), (0.6, 0.75), (0.75, 0.9), (0.9, 1.0))
+
+
+class _Tried(NamedTuple):
+    score: float
+    """The reward, or below 0 by how far it misses a limit."""
+    values: Floats
+    policy: Policy
+
+
+def why_pace_cannot_be_judged(models: Sequence[Model]) -> str | None:
+    model, recording = models[0], models[0].harvest.recording
+    assert recording
+    if (frames := recording.frames(model.spec.frame_s)) * model.spec.frame_s < _FEWEST_DAYS * DAY_S:
+        cause = f"a trace of {model.grid.show_time(frames)} has too few held-out days to show a gain"
+        return f"{cause}; log at least {_FEWEST_DAYS} days"
+    if len(ladder_of(model, model.spec.store.capacity_j)) < 3:
+        return "it chooses between actions, and this node can use only one; add to radio.packets or intervals"
+    return None
+
+
+def fit_paced(models: Sequence[Model], plain: Policy, budget: SearchBudget) -> Policy | None:
+    """None where no table survives what `plain` does. A quick search only tries the usual settings."""
+    model, scorer = models[0], Scorer(models)
+    ladder = ladder_of(model, scorer.mean_arrival_j)
+    fit = _Fit(scorer, Stresses(models, plain), budget)
+    space = PacedSpace(model, ladder, scorer.mean_arrival_j)
+    sends_from = (0, *plain.thresholds)[int(np.flatnonzero(plain.actions)[0])] / model.capacity
+    starts = [
+        first._replace(reserve=sends_from, lowest_rung=max(low, sends_from), highest_rung=high)
+        for first, (low, high) in itertools.product((USUAL, WARY), _FIRST_RUNGS)
+    ]
+    fit.evolve(space, np.array(starts), 0)
+    if budget.quick:
+        return best.policy if (best := fit.best()).score > 0 else None
+    wakes = _wakes(model, fit.best().policy)
+    evaluations = evaluations_for(len(wakes) * scorer.work / scorer.nominal.frames)
+    fit.evolve(space, fit.best().values[None], evaluations * _ON_THE_WHOLE_LADDER)
+    best = fit.best()
+    wakes = _wakes(model, best.policy)
+    shares = np.bincount(wakes["zone"] + 1, wakes["ticks"], len(ladder) + 1)[1:] / wakes["ticks"].sum()
+    if (pruned := space.pruned(best.values, shares)) is not space:
+        fit.tried.clear()
+    fit.evolve(pruned, np.array([best.values, *starts]), evaluations * (1 - _ON_THE_WHOLE_LADDER), 0.6)
+    best = fit.best(exact=True)
+    return best.policy if best.score > 0 else None
+
+
+def _wakes(model: Model, policy: Policy) -> Runs:
+    return Replayer(model).replay(Controllers.of(model, [policy])).wakes
+
+
+class _Fit:
+    def __init__(self, scorer: Scorer, stresses: Stresses, budget: SearchBudget) -> None:
+        self._scorer, self._stresses, self._budget, self.tried = scorer, stresses, budget, list[_Tried]()
+
+    def evolve(self, space: PacedSpace, starts: Floats, evaluations: float, spread: float = 1.0) -> None:
+        """From the best of the `starts`."""
+        self._model = space.model
+        self._scores(space, starts, len(starts))
+        if not evaluations:
+            return
+        evolution = Evolution([*KNOBS.values()], self.best().values, evaluations, spread)
+        for number, generation in enumerate(evolution, 1):
+            if self._budget.exhausted():
+                break
+            evolution.rank(self._scores(space, generation, PARENTS))
+            self._budget.report(lambda: f"{len(self.tried):,} paced tables tried")
+            if not number % _GENERATIONS_BETWEEN_CHECKS:
+                self._stresses.add_one_that_fails(self._tables([self._rescore().policy]))
+
+    def best(self, exact: bool = False) -> _Tried:
+        """Of all that were tried, the best to survive every stress. If none does, the nearest."""
+        while (best := self._rescore()).score > 0:
+            table = self._tables([best.policy])
+            if not any(
+                self._stresses.add_one_that_fails(table, kind) for kind in dict.fromkeys((False, exact))
+            ):
+                break
+        return best
+
+    def _rescore(self) -> _Tried:
+        """A stress may have joined since a table was scored."""
+        self.tried.sort(key=_score, reverse=True)
+        for place, one in enumerate(self.tried):
+            if one.score <= 0 or not (breach := self._stresses.breach(self._tables([one.policy]))):
+                break
+            self.tried[place] = one._replace(score=-breach)
+        return max(self.tried, key=_score)
+
+    def _scores(self, space: PacedSpace, generation: Floats, winners: int) -> Floats:
+        policies = [space.policy(values) for values in generation]
+        tables = self._tables(policies)
+        rewards, scores = self._scorer.rewards(tables), np.full(len(policies), -math.inf)
+        rewards *= (
+            1
+            + _PRICE_OF_CAUTION * np.mean([one.thresholds[1:] for one in policies], 1) / self._model.capacity
+        )
+        for row in np.argsort(-rewards, kind="stable").tolist():
+            if (scores > 0).sum() < winners:
+                scores[row] = -self._stresses.breach(tables.rows([row])) or rewards[row]
+                self.tried.append(_Tried(float(scores[row]), generation[row], policies[row]))
+        return scores
+
+    def _tables(self, policies: list[Policy]) -> Controllers:
+        return Controllers.of(self._model, policies)
+
+
+def _score(tried: _Tried) -> float:
+    return tried.score

@@ -1,0 +1,29 @@
+"""A user's own function as a controller, a wake at a time."""
+
+import numbers
+from collections.abc import Callable
+
+from ehpolicy.errors import InputError
+from ehpolicy.model.frame import Runs
+from ehpolicy.solver.replay.battery import TraceBattery
+from ehpolicy.solver.replay.replayer import Replayer
+
+OwnPolicy = Callable[[float, int], int]
+"""From the seconds into the trace and the reading to an action's number."""
+
+
+def own_pass(replayer: Replayer, name: str, policy: OwnPolicy) -> tuple[Runs, set[int]]:
+    """The totals and the actions taken. The function may have a memory, so there is one pass only."""
+    battery, highest, taken = TraceBattery(replayer, False), len(replayer.node.actions) - 1, set[int]()
+    while True:
+        time_s, action = float(battery.runs["tick"][0] * replayer.node.tick_s), 0
+        if battery.awake:
+            action = policy(time_s, battery.read())
+            if not isinstance(action, numbers.Integral) or not 0 <= action <= highest:
+                cure = f"return an action's number, from 0 (idle) to {highest}"
+                raise InputError(f"policies: {name!r} returned {action!r} at {time_s:,.10g} s; {cure}")
+        taken.add(int(action))
+        battery.spend(int(action))
+        if battery.runs["tick"][0] >= replayer.node.ticks:
+            return battery.runs, taken
+        battery.charge()
