@@ -21,6 +21,7 @@ from benchmark_commands import (
     real_parts_and_ten_years,
     solar_design_beside_the_release,
     ten_times_the_usual_size,
+    with_and_without_pace,
 )
 from markdown_tables import header, megabytes, row
 from peers import ModelArrays, PeerError, measure, peer_versions, run_mdpsolver, run_paynt, run_quantecon
@@ -151,6 +152,7 @@ PARTS = {
     "release": solar_design_beside_the_release,
     "tolerances": real_parts_and_ten_years,
     "intervals": cells_and_intervals,
+    "pace": with_and_without_pace,
     "tenfold": ten_times_the_usual_size,
 }
 

@@ -16,8 +16,10 @@ import ehpolicy
 from ehpolicy.resources import EXAMPLES_DIR
 
 USUAL = ("--help", "solve paper.toml", "design paper.toml", "design solar-lora.toml")
+_PLAIN = f"{USUAL[-1]} --set policy.pace=false"
 # The release that the solar design is timed against, and the most of its time that each kind of run may take.
 RELEASE, SHARES = "cc07c8c", {"first run": 2 / 3, "later runs": 1.2}
+_WITH_INTERVALS = ("design mesh-18650.toml", "design soil-lorawan.toml")
 _EXAMPLE = "policy_tables/solar-lora.toml"
 _ROUNDS, _LATER_RUNS = 3, 2
 _MODES = ",".join(f'{{distribution="geometric",mean={mean},max=50}}' for mean in range(11, 31))
@@ -108,11 +110,11 @@ def real_parts_and_ten_years(folder: Path) -> None:
         "ten years in one file, three tolerances": ("--set harvest.trace=decade.csv", 1, 12),
         "ten years in ten files, three tolerances": (f"--set 'harvest.trace={ten_files}'", 1, 12),
     }
-    run(USUAL[-1], folder)  # compiles
-    header(f"`{USUAL[-1]}`", "cases", "time", "memory", "times as long", "at most")
+    run(_PLAIN, folder)  # compiles
+    header(f"`{_PLAIN}`", "cases", "time", "memory", "times as long", "at most")
     times_s = list[float]()
     for name, (settings, beside, most) in designs.items():
-        seconds, peak_bytes, text = run(f"{USUAL[-1]} {settings} --time-limit 600 --json", folder)
+        seconds, peak_bytes, text = run(f"{_PLAIN} {settings} --time-limit 600 --json", folder)
         times_s.append(seconds)
         cases, share = len(json.loads(text.splitlines()[-1])["cases"]), f"{seconds / times_s[beside]:.1f}"
         row(name, cases, f"{seconds:.0f} s", megabytes(peak_bytes), share if most else "", most or "")
@@ -120,7 +122,7 @@ def real_parts_and_ten_years(folder: Path) -> None:
 
 def cells_and_intervals(folder: Path) -> None:
     """The designs take turns, so that a busy machine slows them alike."""
-    designs = (f"{USUAL[-1]} --set tolerance={{}}", "design mesh-18650.toml", "design soil-lorawan.toml")
+    designs = (f"{_PLAIN} --set tolerance={{}}", *_WITH_INTERVALS)
     run(designs[0], folder)  # compiles
     rounds = [[run(words, folder) for words in designs] for _ in range(_ROUNDS)]
     times_s = np.median([[seconds for seconds, _, _ in one] for one in rounds], axis=0)
@@ -128,6 +130,16 @@ def cells_and_intervals(folder: Path) -> None:
     for words, seconds, (_, peak_bytes, _) in zip(designs, times_s, rounds[-1], strict=True):
         beside = ("", "") if words == designs[0] else (f"{seconds / times_s[0]:.1f}", 4)
         row(f"`{words}`", f"{seconds:.0f} s", megabytes(peak_bytes), *beside)
+
+
+def with_and_without_pace(folder: Path) -> None:
+    """The two take turns, so that a busy machine slows both alike."""
+    run(_PLAIN, folder)  # compiles
+    header("command", "plain", "with pace", "times as long", "at most")
+    for words in (USUAL[-1], f"{USUAL[-1]} --set tolerance={{}}", *_WITH_INTERVALS):
+        both = [f"{words} --set policy.pace={pace}" for pace in ("false", "true")]
+        plain_s, paced_s = np.median([[run(one, folder)[0] for one in both] for _ in range(_ROUNDS)], axis=0)
+        row(f"`{words}`", f"{plain_s:.0f} s", f"{paced_s:.0f} s", f"{paced_s / plain_s:.1f}", 3)
 
 
 def ten_times_the_usual_size(folder: Path) -> None:

@@ -170,8 +170,8 @@ def node_check(check: NodeCheck) -> str:
 
 def pace_hint(gain: float) -> str:
     return (
-        f"policy.pace = true would earn about {gain:.0%} more, within the same limits, if the node reads its "
-        "voltage with an ADC; the table then follows the node's recent spending and the time of day too"
+        f"in a quick try, policy.pace = true earned {gain:.0%} more within the same limits, and a full fit often "
+        "finds more; it needs a node that reads its voltage with an ADC"
     )
 
 

@@ -1,8 +1,8 @@
 """What a paced table must survive wherever the plain table does.
 
 A node with a memory can learn its trace by heart, and more light can hurt it where less did not. So besides
-every case at the plain table's harvest margin, it meets smaller margins, a noisy reading, a reset each day and
-other weather. A search replays only those that have caught one of its best tables.
+every case at the plain table's harvest margin, it meets smaller margins, a noisy reading, a reset each day
+and other weather. A search replays only those that have caught one of its best tables.
 """
 
 from collections.abc import Iterator, Sequence
