@@ -15,7 +15,7 @@ import typer
 
 import ehpolicy
 from ehpolicy.cli.common import app
-from ehpolicy.report.text import sign_off
+from ehpolicy.report.text import evaluation, sign_off
 from ehpolicy.scenario.chemistries import CHEMISTRIES
 from support import EXAMPLES, ROOT
 
@@ -65,10 +65,11 @@ def test_the_examples_of_commands_run(tmp_path):
     assert "proven optimal" in run_shell("commands.md", tmp_path)
 
 
-def test_the_sign_off_in_the_manual_is_the_examples():
+def test_the_sign_off_and_the_paced_zones_in_the_manual_are_the_examples():
     scenario = ehpolicy.load(EXAMPLES / "solar-lora.toml")
-    shown = sign_off(ehpolicy.evaluate(scenario, table=EXAMPLES / "solar-lora.ehp"))
-    assert blocks("signoff.md", "text")[0] == shown + "\n"
+    result = ehpolicy.evaluate(scenario, table=EXAMPLES / "solar-lora.ehp")
+    assert blocks("signoff.md", "text")[0] == sign_off(result) + "\n"
+    assert blocks("pace.md", "text")[0] in evaluation(result)
 
 
 def test_the_python_example_runs(tmp_path, monkeypatch, capsys):

@@ -13,10 +13,11 @@ from ehpolicy.errors import InputError
 from ehpolicy.files import check_folder, refuse_overwriting, write_whole
 from ehpolicy.jobs.evaluating import TableSource, evaluate
 from ehpolicy.jobs.solving import solve
+from ehpolicy.model import Model
 from ehpolicy.model.model import with_corners
 from ehpolicy.model.outcome import Replayed
 from ehpolicy.report.series import series_csv
-from ehpolicy.results import Evaluation, Replay, SignOff, Solution
+from ehpolicy.results import Evaluation, Replay, Run, SignOff, Solution
 from ehpolicy.scenario import Scenario, blaming
 from ehpolicy.solver import Evaluator, evaluator_for
 from ehpolicy.solver.fit.rivals import PUBLISHED, published_rival, tuned_rivals
@@ -52,13 +53,21 @@ def replay(
         table_file = None if table is None or isinstance(table, Table) else Path(table)
         refuse_overwriting([Path(csv)], [*scenario.files, table_file])
         check_folder(Path(csv).parent)
+    replayer = Replayer(Model(scenario.nominal))
+    own = {
+        name: _own_run(replayer, name, policy) for name, policy in policies.items()
+    }  # first, as it may fail
     result = solve(scenario, progress=progress) if table is None else evaluate(scenario, table=table)
     if progress:
         progress("replaying the rivals")
     with blaming(scenario.path):
         replayed = replay_of(evaluator_for(scenario.cases), result)
-    for name, policy in policies.items():
-        replayed = _with_own(replayed, name, policy)
+    replayed = replace(
+        replayed,
+        policies=replayed.policies | {name: run for name, (run, _) in own.items()},
+        outside_limits=replayed.outside_limits
+        + [name for name, (_, is_outside) in own.items() if is_outside],
+    )
     if csv is not None:
         write_whole(Path(csv), series_csv(replayed.model, replayed.replayed.wakes))
     others = [sentence for sentence in result.unmet_limits if not sentence.startswith("limits.max_silence")]
@@ -115,14 +124,12 @@ def _check_own(policies: Mapping[str, OwnPolicy]) -> None:
             raise InputError(f"policies: {name!r} is the name of one of ehpolicy's own; choose another")
 
 
-def _with_own(result: Replay, name: str, policy: OwnPolicy) -> Replay:
-    model, replayer = result.model, Replayer(result.model)
-    totals, taken = own_pass(replayer, name, policy)
+def _own_run(replayer: Replayer, name: str, policy: OwnPolicy) -> tuple[Run, bool]:
+    """And whether it is outside the limits."""
+    model, (totals, taken) = replayer.model, own_pass(replayer, name, policy)
     harvest_j = replayer.harvest_j(int(totals["tick"][0]))
     run = run_of(model, Replayed(replayer.frames, harvest_j, totals, NO_HISTORY, NO_HISTORY, NO_HISTORY))
-    is_outside = replayer.breach(totals).any() or not model.actions.allowed[list(taken)].all()
-    outside = result.outside_limits + [name] * bool(is_outside)
-    return replace(result, policies=result.policies | {name: run}, outside_limits=outside)
+    return run, bool(replayer.breach(totals).any() or not model.actions.allowed[list(taken)].all())
 
 
 def _misses_in_another_case(evaluator: Evaluator, rival: Controllers) -> bool:

@@ -170,8 +170,8 @@ def node_check(check: NodeCheck) -> str:
 
 def pace_hint(gain: float) -> str:
     return (
-        f"in a quick try, policy.pace = true earned {gain:.0%} more within the same limits, and a full fit often "
-        "finds more; it needs a node that reads its voltage with an ADC"
+        f"in a quick try, policy.pace = true earned {gain:.0%} more within the same limits, and a full fit "
+        "often finds more; it needs a node that reads its voltage with an ADC"
     )
 
 

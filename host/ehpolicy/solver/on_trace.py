@@ -112,8 +112,8 @@ class ReplayEvaluator(Evaluator):
         gain = _gain(test, paced[-1], plain[-1])
         days = "the held-out days" if len(seen) > 1 else "the trace"
         if gain < LEAST_GAIN:
-            change = f"only {gain:.1%} more" if gain >= 0.0005 else "no more"
-            return refused(f"on {days} a paced table earns {change}, and it takes {LEAST_GAIN:.1%}", gain)
+            change = f"only {math.floor(gain * 1000) / 1000:.1%} more" if gain >= 0.001 else "no more"
+            return refused(f"on {days} a paced table earns {change}, and it must add {LEAST_GAIN:.1%}", gain)
         if _gain(Replayer(self.model), paced[0], plain[0]) <= 0:
             return refused("on the whole trace a paced table that is as safe earns no more", gain)
         return paced, PaceTrial(plain[0], gain, None)

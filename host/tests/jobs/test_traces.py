@@ -71,7 +71,16 @@ def test_every_kind_of_sensor_is_fitted(tmp_path, sensor):
 def test_the_table_beats_the_simple_rivals_and_nothing_beats_the_clairvoyant(tmp_path):
     result = ehpolicy.replay(sunny(tmp_path, power_uw=sunlight_uw(45, dark_days=range(20, 24))))
     rewards = {name: run.reward for name, run in result.policies.items()}
-    assert list(rewards) == ["table", "iid", "fixed", "greedy", "energy_neutral", "clairvoyant"]
+    assert list(rewards) == [
+        "table",
+        "iid",
+        "fixed",
+        "greedy",
+        "energy_neutral",
+        "astar",
+        "eno_max",
+        "clairvoyant",
+    ]
     assert rewards["table"] > max(rewards["fixed"], rewards["greedy"])
     assert rewards.pop("clairvoyant") > max(rewards.values())
     assert result.policies["greedy"].failures == result.policies["energy_neutral"].failures == 0

@@ -1,0 +1,83 @@
+"""AsTAR++, ENO-MAX and a user's own policy."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import ehpolicy
+from ehpolicy.solver.replay.budgeting import astar_budget, eno_max_budget
+from weather import CELL_NODE, outdoors, sunlight_uw, sunny
+
+# empty, span; target 0.8; budgets from 0.01 to 100; then each law's own.
+ASTAR = np.array([0, 1, 0.8, 0.01, 100, 0.2, 0.97, 5, 1.1, 1.0, 50, 0.02, 7000])
+ENO_MAX = np.array([0, 1, 0.6, 0.0, 1.0, 0.05, 0.01, 1.0, 1])
+
+
+def astar_budgets(charges, memory):
+    return [astar_budget(ASTAR, memory, not hour, charge, 3600.0) for hour, charge in enumerate(charges)]
+
+
+def test_astar_jumps_while_the_charge_moves_away_from_its_target_and_steps_back_otherwise():
+    budgets = astar_budgets([0.8, 0.85, 0.84, 0.7, 0.72, 0.99], np.zeros(7))
+    assert budgets == approx([1, 5, 5 / 1.1, 1 / 1.1, 1, 100])
+
+
+def test_astar_ramps_its_target_down_at_night_and_learns_the_nights_length():
+    memory, night = np.zeros(7), [0.8 - 0.01 * hour for hour in range(9)]
+    budgets = astar_budgets([*night, 0.9], memory)
+    # The second hour of falling is dusk. The target then falls by 0.05 an hour, staying under the charge.
+    assert budgets[1:9] == approx([0.2, *(1.1**hour for hour in range(1, 8))])
+    assert memory[3] == approx(0.7 * 12 * 3600 + 0.3 * 8 * 3600)
+
+
+def test_eno_max_learns_the_duty_that_holds_its_target():
+    memory, charge = np.zeros(7), 0.3
+    for step in range(3000):
+        duty = eno_max_budget(ENO_MAX, memory, not step, charge, 60.0)
+        charge = min(max(charge + 0.1 * (0.35 - duty), 0), 1)
+    assert (charge, duty) == approx((0.6, 0.35), abs=0.01)
+
+
+def test_a_users_policy_runs_beside_rivals_that_are_tuned_for_the_limits(tmp_path):
+    changes = {"storage.capacitance": "0.4 F", "limits.max_silence": "1 h", "tolerance.reading": "2%"}
+    scenario = sunny(tmp_path, changes, sunlight_uw(20))
+    table = ehpolicy.export(ehpolicy.solve(scenario))
+    node, calls = ehpolicy.Controller(table), []
+
+    def as_the_table(time_s, reading):
+        calls.append((time_s, reading))
+        return np.int64(node.wake(reading).action)
+
+    own = {"mine": as_the_table, "wild": lambda time_s, reading: 6, "mute": lambda time_s, reading: 0}
+    result = ehpolicy.replay(scenario, table, policies=own)
+    runs = result.policies
+    assert runs["mine"] == runs["table"] and calls[0] == (0, 3000)
+    assert [time_s for time_s, _ in calls] == list(range(0, 20 * 86_400, 3600))
+    assert runs["wild"].failures and runs["wild"].dead_frames and not runs["mute"].packets
+    assert set(result.outside_limits) & {"mine", "wild", "mute", "astar", "eno_max"} == {"wild", "mute"}
+    assert result.as_dict()["policies"]["mine"]["packets"] == runs["table"].packets
+    for rival in ("astar", "eno_max"):
+        assert (
+            max(runs["fixed"].reward, 0.9 * runs["table"].reward)
+            < runs[rival].reward
+            < runs["clairvoyant"].reward
+        )
+
+
+@pytest.mark.parametrize(
+    ("policies", "cause"),
+    [
+        ([len], "give names and functions"),
+        ({"mine": 3}, "'mine': 3 cannot be used"),
+        ({"astar": max}, "name of one of ehpolicy's own"),
+        ({"mine": lambda time_s, reading: 5 if time_s else 1}, "returned 5 at 300 s.*0 .idle. to 4"),
+        ({"mine": lambda time_s, reading: -1}, "returned -1"),
+        ({"mine": lambda time_s, reading: 1.5}, "returned 1.5"),
+        ({"mine": lambda time_s, reading: None}, "returned None"),
+    ],
+)
+def test_a_bad_policy_is_named(tmp_path, policies, cause):
+    scenario = outdoors(tmp_path, CELL_NODE, sun=sunlight_uw(2))
+    table = ehpolicy.export(ehpolicy.evaluate(scenario, [0, 3], thresholds=[20]))
+    with pytest.raises(ehpolicy.InputError, match=cause):
+        ehpolicy.replay(scenario, table, policies=policies)
