@@ -54,8 +54,7 @@ def design(
             time_limit_s=time_limit_s,
             progress=show,
         )
-    hint = {"Hint": words.pace_hint(result.likely_pace_gain)} if result.likely_pace_gain else {}
-    more = hint | {
+    more = words.pace_hint(result.solution, result.likely_pace_gain) | {
         "Node check": words.node_check(result.hil),
         "Table": str(result.table),
         "Report": str(result.report),

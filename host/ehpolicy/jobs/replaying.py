@@ -1,5 +1,7 @@
 """A table and its rivals on the whole trace, as physical nodes."""
 
+import contextlib
+import inspect
 import os
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -120,6 +122,11 @@ def _check_own(policies: Mapping[str, OwnPolicy]) -> None:
     for name, policy in policies.items():
         if not (isinstance(name, str) and callable(policy)):
             raise InputError(f"policies: {name!r}: {policy!r} cannot be used; {example}")
+        try:
+            with contextlib.suppress(ValueError):  # a built-in function may have no signature
+                inspect.signature(policy).bind(0.0, 0)
+        except TypeError:
+            raise InputError(f"policies: {name!r} must take the time and the reading; {example}") from None
         if name in _OUR_NAMES:
             raise InputError(f"policies: {name!r} is the name of one of ehpolicy's own; choose another")
 

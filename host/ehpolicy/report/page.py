@@ -84,5 +84,4 @@ def _facts(review: Review) -> dict[str, str]:
         run = review.replay.policies["table"]
         earned = words.reward(run.reward, solution.reward_unit)
         facts["In time order"] = f"replayed on the trace: reward {earned}; {bars.service(run)}"
-    hint = {"Hint": words.pace_hint(review.likely_pace_gain)} if review.likely_pace_gain else {}
-    return facts | {"Energy": review.balance} | hint
+    return facts | {"Energy": review.balance} | words.pace_hint(solution, review.likely_pace_gain)

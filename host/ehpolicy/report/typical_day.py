@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ehpolicy.model.frame import Runs
 from ehpolicy.model.spec import Floats
-from ehpolicy.report.drawing import BLUE, GREEN, GREY, ORANGE, RED, Scale, charge_label, charge_of
+from ehpolicy.report.drawing import BLUE, GREEN, GREY, ORANGE, PINK, RED, Scale, charge_label, charge_of
 from ehpolicy.results import Replay
 from ehpolicy.units import DAY_S
 
@@ -18,7 +18,7 @@ _LINES: dict[str, dict[str, Any]] = {
     "plain": {"label": "plain table", "color": GREY, "linewidth": 1.3},
     "energy_neutral": {"label": "energy-neutral", "color": GREEN, "linewidth": 1.2, "linestyle": "--"},
     "astar": {"label": "AsTAR++", "color": RED, "linewidth": 1.2, "linestyle": "-."},
-    "eno_max": {"label": "ENO-MAX", "color": "black", "linewidth": 1.2, "linestyle": ":"},
+    "eno_max": {"label": "ENO-MAX", "color": PINK, "linewidth": 1.6, "linestyle": ":"},
 }
 
 

@@ -9,7 +9,7 @@ from ehpolicy.model import Model
 from ehpolicy.model.spec import IdealRadio
 from ehpolicy.results import Evaluation, NodeCheck, Replay, Solution
 
-_CLEARLY_LESS = 0.9
+_CLEARLY_LESS, _ENOUGH_ZONES = 0.9, 4
 POLICY_NAMES = {
     "optimal": "optimal table",
     "perfect": "level known exactly",
@@ -26,7 +26,7 @@ POLICY_NAMES = {
     "fixed": "best single action",
     "greedy": "greedy node",
     "energy_neutral": "energy-neutral, exact gauge",
-    "plain": "best table without pace",
+    "plain": "the design without pace",
     "astar": "AsTAR++",
     "eno_max": "ENO-MAX",
     "clairvoyant": "clairvoyant optimum",
@@ -168,11 +168,21 @@ def node_check(check: NodeCheck) -> str:
     )
 
 
-def pace_hint(gain: float) -> str:
-    return (
-        f"in a quick try, policy.pace = true earned {gain:.0%} more within the same limits, and a full fit "
-        "often finds more; it needs a node that reads its voltage with an ADC"
-    )
+def pace_hint(solution: Solution, gain: float | None) -> dict[str, str]:
+    if not gain:
+        return {}
+    more = f"{gain:.0%} more than {_plain_table(solution.outcome.model)}, within the same limits"
+    needs = "It needs a node that reads its voltage with an ADC"
+    return {"Hint": f"in a quick try, policy.pace = true earned {more}. {needs}"}
+
+
+def _plain_table(model: Model) -> str:
+    """A paced table places as many zones as it likes, which may be much of its gain."""
+    sensor = model.sensor
+    if sensor.perfect or (sensor.thresholds is None and sensor.zones >= _ENOUGH_ZONES):
+        return "a plain table"
+    zones = counted(sensor.zones, "zone" if sensor.thresholds is None else "equal zone")
+    return f"a plain table of {zones} (more zones, with optimal thresholds, may gain as much)"
 
 
 def _pace(result: Evaluation) -> dict[str, str]:
@@ -186,7 +196,9 @@ def _pace(result: Evaluation) -> dict[str, str]:
         text = f"from {threshold(result, reserve)} up, {text}; below that, by its charge alone"
     if isinstance(result, Solution) and result.pace_gain is not None:
         days = "held-out days" if result.held_out_frames else "the trace"
-        text += f". On {days} that earns {result.pace_gain:.1%} more than a plain table"
+        text += (
+            f". On {days} that earns {result.pace_gain:.1%} more than {_plain_table(result.outcome.model)}"
+        )
     return {"Pace": text}
 
 

@@ -22,6 +22,7 @@ from ehpolicy.solver.replay.clairvoyant import Clairvoyant
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.replayer import Replayer
 from ehpolicy.solver.replay.starts import comeback, wait_frames
+from ehpolicy.table.pace import MOST_PACKETS
 
 Fitted = TypeVar("Fitted")
 
@@ -98,29 +99,35 @@ class ReplayEvaluator(Evaluator):
         def refused(reason: str, gain: float | None = None) -> tuple[list[Policy], PaceTrial]:
             return plain, PaceTrial(plain[0], gain, reason)
 
-        if reason := why_pace_cannot_be_judged(self.models):
+        if reason := why_pace_cannot_be_judged(self.model):
             return refused(reason)
         if not all(any(table.actions) for table in plain) or not self.keeps_limits(plain[0]):
             return refused("it builds on a plain table that sends and keeps the limits, and none was found")
         budget.begin_a_further_search()
         found = _side_by_side(budget, lambda number: fit_paced(seen[number], plain[number], budget), seen)
         paced = [table for table in found if table]
+        best = (
+            "the best paced table of a search that was cut short" if budget.exhausted() else "a paced table"
+        )
         if len(paced) < len(seen) or not self.keeps_limits(paced[0]):
-            if budget.exhausted():
-                return refused("the search was stopped before it had found a paced table")
-            return refused("no paced table was found that is as safe as the plain one")
+            stopped = " before the search was stopped" if budget.exhausted() else ""
+            return refused(f"no paced table that is as safe as the plain one was found{stopped}")
         gain = _gain(test, paced[-1], plain[-1])
         days = "the held-out days" if len(seen) > 1 else "the trace"
         if gain < LEAST_GAIN:
             change = f"only {math.floor(gain * 1000) / 1000:.1%} more" if gain >= 0.001 else "no more"
-            return refused(f"on {days} a paced table earns {change}, and it must add {LEAST_GAIN:.1%}", gain)
+            change = f"{-gain:.1%} less" if gain < -LEAST_GAIN else change
+            reason = f"on {days} {best} earns {change}, and pace must add {LEAST_GAIN:.1%}"
+            if self.model.actions.packets[list(plain[0].actions)].max() > MOST_PACKETS:
+                reason += f"; it can send only {MOST_PACKETS} packets a frame, so try a shorter frame"
+            return refused(reason, gain)
         if _gain(Replayer(self.model), paced[0], plain[0]) <= 0:
-            return refused("on the whole trace a paced table that is as safe earns no more", gain)
+            return refused(f"on the whole trace {best} earns no more", gain)
         return paced, PaceTrial(plain[0], gain, None)
 
     def likely_gain_of_pace(self, plain: Policy) -> float | None:
         model = self.model
-        if why_pace_does_not_apply(model) or why_pace_cannot_be_judged(self.models) or not any(plain.actions):
+        if why_pace_does_not_apply(model) or why_pace_cannot_be_judged(model) or not any(plain.actions):
             return None
         paced = fit_paced(self.models, plain, SearchBudget(quick=True))
         return _gain(Replayer(model), paced, plain) if paced else None

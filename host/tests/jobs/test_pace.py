@@ -55,7 +55,7 @@ def test_a_paced_design_earns_more_as_safely_and_its_report_shows_that(design, s
     assert "allowed from" in text.evaluation(solution)
 
     page = design.report.read_text("utf-8")
-    for words in ("A typical day", "best table without pace", "AsTAR++", "ENO-MAX", "plain tables"):
+    for words in ("A typical day", "the design without pace", "AsTAR++", "ENO-MAX", "plain tables"):
         assert words in page
     assert "--compact" not in page and design.likely_pace_gain is None
 
@@ -83,7 +83,9 @@ def test_a_cell_with_intervals_is_paced(tmp_path):
     [
         (sunlight_uw(7), {}, "7 days has too few held-out days"),
         (np.full(24 * 20, 800.0), {}, "on the held-out days a paced table earns no more"),
-        (sunlight_uw(20), {"radio.packets": [4]}, "can use only one"),
+        (sunlight_uw(20), {"radio.packets": [4]}, "needs two actions"),
+        (sunlight_uw(20), {"harvest.holdout": 0.01}, "raise harvest.holdout"),
+        (np.zeros(24 * 14), {"storage.leakage": None}, "no paced table"),
         (sunlight_uw(20, range(5, 15)), {"limits.max_silence": "1 h", "node.sleep": "20 uW"}, "builds on"),
         (sunlight_uw(20), {"sensor": {"thresholds": ["2.5 V", "3.3 V"]}}, "does not apply.*status pins"),
         (sunlight_uw(20), {"sensor.range": ["2.5 V", "3.3 V"]}, "does not apply.*status pins"),

@@ -15,18 +15,21 @@ from ehpolicy.solver.fit.evolution import PARENTS, Evolution, evaluations_for
 from ehpolicy.solver.fit.paced_space import KNOBS, USUAL, WARY, PacedSpace, ladder_of
 from ehpolicy.solver.fit.scoring import Scorer
 from ehpolicy.solver.fit.stresses import Stresses
+from ehpolicy.solver.fit.weather import held_out
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.replayer import Replayer
+from ehpolicy.table.pace import MOST_PACKETS
 from ehpolicy.units import DAY_S
 
 # The share of the reward that pace must add on held-out days, and the days that it takes to tell.
-LEAST_GAIN, _FEWEST_DAYS = 0.005, 14
+LEAST_GAIN, _FEWEST_DAYS, _FEWEST_HELD_OUT_DAYS = 0.005, 14, 3
 # The share of the reward for which a table waits for a full store, and not an empty one, with each rung.
 _PRICE_OF_CAUTION = 0.04
 _ON_THE_WHOLE_LADDER = 0.25
 _GENERATIONS_BETWEEN_CHECKS = 8
 # The charges from which the first tables allow their lowest and their highest rung.
 _FIRST_RUNGS = ((0.0, 0.0), (0.15, 0.3), (0.3, 0.5), (0.45, 0.6), (0.6, 0.75), (0.75, 0.9), (0.9, 1.0))
+_FIRST_RESERVES = (0.0, 0.15)
 
 
 class _Tried(NamedTuple):
@@ -36,27 +39,39 @@ class _Tried(NamedTuple):
     policy: Policy
 
 
-def why_pace_cannot_be_judged(models: Sequence[Model]) -> str | None:
-    model, recording = models[0], models[0].harvest.recording
+def why_pace_cannot_be_judged(model: Model) -> str | None:
+    recording, frame_s = model.harvest.recording, model.spec.frame_s
     assert recording
-    if (frames := recording.frames(model.spec.frame_s)) * model.spec.frame_s < _FEWEST_DAYS * DAY_S:
+    if (frames := recording.frames(frame_s)) * frame_s < _FEWEST_DAYS * DAY_S:
         cause = f"a trace of {model.grid.show_time(frames)} has too few held-out days to show a gain"
         return f"{cause}; log at least {_FEWEST_DAYS} days"
+    starts_s, ends_s = held_out(frames, frame_s, model.harvest.holdout)
+    if 0 < (ends_s - starts_s).sum() < _FEWEST_HELD_OUT_DAYS * DAY_S:
+        return (
+            f"under {_FEWEST_HELD_OUT_DAYS} days are held out, too few to show a gain; raise harvest.holdout"
+        )
     if len(ladder_of(model, model.spec.store.capacity_j)) < 3:
-        return "it chooses between actions, and this node can use only one; add to radio.packets or intervals"
+        needs = (
+            f"two actions that the store can pay, a fifth apart in cost, and of up to {MOST_PACKETS} packets"
+        )
+        return f"it needs {needs}; change the radio's actions"
     return None
 
 
 def fit_paced(models: Sequence[Model], plain: Policy, budget: SearchBudget) -> Policy | None:
     """None where no table survives what `plain` does. A quick search only tries the usual settings."""
     model, scorer = models[0], Scorer(models)
+    if not scorer.mean_arrival_j:
+        return None
     ladder = ladder_of(model, scorer.mean_arrival_j)
     fit = _Fit(scorer, Stresses(models, plain), budget)
     space = PacedSpace(model, ladder, scorer.mean_arrival_j)
     sends_from = (0, *plain.thresholds)[int(np.flatnonzero(plain.actions)[0])] / model.capacity
+    # Where the search did not place the plain table's thresholds, they say nothing of a good reserve.
+    reserves = (sends_from,) if model.sensor.thresholds is None else (sends_from, *_FIRST_RESERVES)
     starts = [
-        first._replace(reserve=sends_from, lowest_rung=max(low, sends_from), highest_rung=high)
-        for first, (low, high) in itertools.product((USUAL, WARY), _FIRST_RUNGS)
+        first._replace(reserve=reserve, lowest_rung=max(low, reserve), highest_rung=high)
+        for first, reserve, (low, high) in itertools.product((USUAL, WARY), reserves, _FIRST_RUNGS)
     ]
     fit.evolve(space, np.array(starts), 0)
     if budget.quick:
@@ -101,9 +116,8 @@ class _Fit:
         """Of all that were tried, the best to survive every stress. If none does, the nearest."""
         while (best := self._rescore()).score > 0:
             table = self._tables([best.policy])
-            if not any(
-                self._stresses.add_one_that_fails(table, kind) for kind in dict.fromkeys((False, exact))
-            ):
+            fails = self._stresses.add_one_that_fails
+            if not (fails(table) or (exact and fails(table, exact=True))):
                 break
         return best
 
@@ -120,10 +134,8 @@ class _Fit:
         policies = [space.policy(values) for values in generation]
         tables = self._tables(policies)
         rewards, scores = self._scorer.rewards(tables), np.full(len(policies), -math.inf)
-        rewards *= (
-            1
-            + _PRICE_OF_CAUTION * np.mean([one.thresholds[1:] for one in policies], 1) / self._model.capacity
-        )
+        caution = np.mean([one.thresholds[1:] for one in policies], axis=1) / self._model.capacity
+        rewards *= 1 + _PRICE_OF_CAUTION * caution
         for row in np.argsort(-rewards, kind="stable").tolist():
             if (scores > 0).sum() < winners:
                 scores[row] = -self._stresses.breach(tables.rows([row])) or rewards[row]

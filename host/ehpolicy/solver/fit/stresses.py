@@ -5,6 +5,7 @@ every case at the plain table's harvest margin, it meets smaller margins, a nois
 and other weather. A search replays only those that have caught one of its best tables.
 """
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -25,6 +26,7 @@ _NOISE_V, _NOISE = 0.01, 0.005  # the second is a share of a store without a vol
 _RESETS_AT_S = (4 * 3600.0, 16 * 3600.0)  # half a day apart, since a trace may begin at any hour
 # So many shuffled copies of a year, and fewer of more, in which a day may move by so many.
 _SHUFFLES, _DAYS_APART = 12, 15
+_WAKES_A_PERCENT = 50_000
 
 
 @dataclass(eq=False)
@@ -57,6 +59,10 @@ class Stresses:
         self._exact = [
             _Stress(one, less, exact=True) for less in {percent, 0} for one in with_corners(models)
         ]
+        # A table that passes only by the luck of its wakes fails at some of the margins in between.
+        stride = 1 + sum(Replayer(model).most_wakes for model in models) // _WAKES_A_PERCENT
+        between = itertools.product(range(1, percent, stride), harshest(models))
+        self._exact += [_Stress(model, less, exact=True) for less, model in between]
 
     def breach(self, table: Controllers) -> float:
         """In the first of the active stresses that it fails, or 0."""

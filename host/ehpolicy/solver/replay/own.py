@@ -3,6 +3,8 @@
 import numbers
 from collections.abc import Callable
 
+import numpy as np
+
 from ehpolicy.errors import InputError
 from ehpolicy.model.frame import Runs
 from ehpolicy.solver.replay.battery import TraceBattery
@@ -19,7 +21,7 @@ def own_pass(replayer: Replayer, name: str, policy: OwnPolicy) -> tuple[Runs, se
         time_s, action = float(battery.runs["tick"][0] * replayer.node.tick_s), 0
         if battery.awake:
             action = policy(time_s, battery.read())
-            if not isinstance(action, numbers.Integral) or not 0 <= action <= highest:
+            if not isinstance(action, numbers.Integral | np.bool_) or not 0 <= action <= highest:
                 cure = f"return an action's number, from 0 (idle) to {highest}"
                 raise InputError(f"policies: {name!r} returned {action!r} at {time_s:,.10g} s; {cure}")
         taken.add(int(action))
