@@ -4,8 +4,10 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import accumulate
+from random import Random
 from typing import NamedTuple
 
+from replay.plain_pace import Pace, after_boot, decide
 from replay.plain_stores import Capacitor, Cell
 
 PASSES = 10
@@ -61,6 +63,12 @@ class Setup:
     overhead: float = 0.0  # joules a packet
     reward: Callable[[float], float] = float  # of the packets in a frame
     look: int | None = None  # with intervals: a dead node may boot only this often, and not at once
+    pace: Pace | None = None
+    noise_mv: float = 0.0  # the standard deviation of each reading
+    noise_seed: int = 0
+    adc_step_mv: int = 1  # a reading is the nearest multiple
+    stretch: float = 1.0  # the real length of what the node takes for a second
+    reset_hour: float | None = None  # each day's first wake from then on finds its memory as after a boot
 
     @property
     def frames(self):
@@ -123,7 +131,8 @@ class Node:
         self.boots_at_once = setup.has_intervals and setup.look is None
         self.content = store.content_at(volts)
         self.alive = volts > setup.v_min
-        self.zone = 0
+        self.forget()
+        self.noise = Random(setup.noise_seed)
         self.earning = 0.0  # a second
         # Times count from the start of the current pass.
         self.now = self.last_wake = self.next_wake = now
@@ -133,6 +142,9 @@ class Node:
     @property
     def volts(self):
         return self.store.volts_at(self.content)
+
+    def forget(self):
+        self.zone, self.state = 0, after_boot(self.setup.pace)
 
     def drains(self, volts):
         setup = self.setup
@@ -160,7 +172,7 @@ class Node:
         setup, start = self.setup, self.content
         row = int(self.now // setup.step)
         end = min(self.now + setup.dt, (row + 1) * setup.step, time)
-        dt, harvest, cold = end - self.now, self.arrivals[row], start < self.warm
+        dt, harvest, cold = end - self.now, self.arrivals[row % len(self.arrivals)], start < self.warm
         slope = self.slope(start + dt / 2 * self.slope(start, harvest, cold), harvest, cold)
         if start < 0 and self.stays_flat(harvest):
             slope = 0.0
@@ -205,13 +217,33 @@ class Node:
             self.die()
         self.note_voltage()
 
-    def track(self):
+    def read_mv(self):
+        setup = self.setup
+        noise_mv = setup.noise_mv and self.noise.gauss(0, setup.noise_mv)
         # The nudge keeps a store that is full at a whole millivolt from reading one less.
-        zones, reading = self.setup.zones, math.floor(1000 * self.setup.misread(self.volts) + 1e-9)
+        mv = math.floor(1000 * setup.misread(self.volts) + noise_mv + 1e-9)
+        return (mv + setup.adc_step_mv // 2) // setup.adc_step_mv * setup.adc_step_mv
+
+    def track(self):
+        zones, reading = self.setup.zones, self.read_mv()
         while self.zone and reading < zones[self.zone].fall_mv:
             self.zone -= 1
         while self.zone + 1 < len(zones) and reading >= zones[self.zone + 1].rise_mv:
             self.zone += 1
+        return reading
+
+    def choose(self):
+        setup, reading = self.setup, self.track()
+        if setup.pace:
+            self.zone, self.state = decide(
+                setup.pace, self.state, setup.zones, self.zone, reading, setup.frame
+            )
+
+    def was_reset(self):
+        if self.setup.reset_hour is None:
+            return False
+        reset_s = 3600 * self.setup.reset_hour
+        return (self.now - reset_s) // DAY > (self.last_wake - reset_s) // DAY
 
     def try_to_boot(self):
         """Gives the joules by which a late look is above `v_on`. They come only after the first wake."""
@@ -223,7 +255,8 @@ class Node:
                     self.on,
                 )
             left = self.store.after(self.content, -self.setup.boot / self.setup.regulator)
-            self.content, self.alive, self.zone = max(left, self.cut_off), True, 0
+            self.content, self.alive = max(left, self.cut_off), True
+            self.forget()
             self.tally.boots += 1
         return late
 
@@ -250,18 +283,20 @@ class Node:
     def wake(self):
         """A decision and its packets. Gives whether there were some, and all went out."""
         setup, start, sent = self.setup, self.now, 0
+        if self.was_reset():
+            self.forget()
         self.last_wake, self.earning = start, 0.0
         late = 0.0 if self.alive else self.try_to_boot()
         if not self.alive:
             self.tally.dead_frames += 1
             self.next_wake = start + (setup.look or 0)
             return False
-        self.track()
+        self.choose()
         volts, number, zone = self.volts, self.zone, setup.zones[self.zone]
-        self.next_wake = start + (zone.interval or setup.frame)
+        self.next_wake = start + setup.stretch * (zone.interval or setup.frame)
         self.pay(setup.wake)
         for packet in range(zone.packets):
-            self.wait_until(start + packet * setup.frame / zone.packets)
+            self.wait_until(start + packet * setup.stretch * setup.frame / zone.packets)
             if not self.alive:
                 break
             sent += self.send(zone)
@@ -275,9 +310,12 @@ class Node:
         return 0 < sent == zone.packets
 
     def run_frame(self):
-        end = self.now + self.setup.frame
+        setup = self.setup
+        end = self.now + setup.stretch * setup.frame
         if self.wake():
-            self.tally.earned += self.setup.reward(self.setup.zones[self.tally.wakes[-1].zone].packets)
+            # By real time, or a fast clock would earn more just by counting more frames.
+            packets = setup.zones[self.tally.wakes[-1].zone].packets
+            self.tally.earned += setup.stretch * setup.reward(packets / setup.stretch)
         self.wait_until(end)
 
     def run_interval(self):
@@ -298,12 +336,10 @@ class Node:
         setup = self.setup
         if self.now >= setup.duration:
             if self.last_packet is not None:
-                self.last_packet -= self.now
-            self.now, self.last_wake, self.next_wake = (
-                0.0,
-                self.last_wake - self.now,
-                self.next_wake - self.now,
-            )
+                self.last_packet -= setup.duration
+            self.now -= setup.duration
+            self.last_wake -= setup.duration
+            self.next_wake -= setup.duration
         self.tally, self.least = Pass(), math.inf
         run = self.run_interval if setup.has_intervals else self.run_frame
         self.note_voltage()
@@ -320,7 +356,7 @@ def passes(setup, most=PASSES):
     node, states = Node(setup, setup.v_initial), []
     for _ in range(most):
         yield node.run_pass()
-        state = (node.content, node.alive, node.zone, node.last_packet, node.next_wake)
+        state = (node.content, node.alive, node.zone, node.state, node.last_packet, node.next_wake)
         if state in states:
             return
         states.append(state)
