@@ -64,9 +64,10 @@ def fit_paced(models: Sequence[Model], plain: Policy, budget: SearchBudget) -> P
     if not scorer.mean_arrival_j:
         return None
     ladder = ladder_of(model, scorer.mean_arrival_j)
-    fit = _Fit(scorer, Stresses(models, plain), budget)
     space = PacedSpace(model, ladder, scorer.mean_arrival_j)
-    sends_from = (0, *plain.thresholds)[int(np.flatnonzero(plain.actions)[0])] / model.capacity
+    level = (1, *plain.thresholds)[int(np.flatnonzero(plain.actions)[0])]
+    fit = _Fit(scorer, Stresses(models, plain, Policy((level,), (0, int(ladder[1])))), budget)
+    sends_from = level / model.capacity
     # Where the search did not place the plain table's thresholds, they say nothing of a good reserve.
     reserves = (sends_from,) if model.sensor.thresholds is None else (sends_from, *_FIRST_RESERVES)
     starts = [
