@@ -82,7 +82,7 @@ def test_a_cell_with_intervals_is_paced(tmp_path):
     ("power_uw", "changes", "reason"),
     [
         (sunlight_uw(7), {}, "7 days has too few held-out days"),
-        (np.full(24 * 20, 800.0), {}, "on the held-out days a paced table earns no more"),
+        (np.full(24 * 20, 800.0), {}, "on the held-out days .* (less|no more), and pace must add"),
         (sunlight_uw(20), {"radio.packets": [4]}, "needs two actions"),
         (sunlight_uw(20), {"harvest.holdout": 0.01}, "raise harvest.holdout"),
         (np.zeros(24 * 14), {"storage.leakage": None}, "no paced table"),
