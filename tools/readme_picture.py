@@ -19,7 +19,7 @@ def main() -> None:
         figure.set_layout_engine("constrained")
         columns = figure.add_gridspec(1, 2, width_ratios=(2, 3))
         left, right = figure.add_subfigure(columns[0]), figure.add_subfigure(columns[1])
-        left.suptitle("The table: the most that the pace may pick", fontweight="bold")
+        left.suptitle("The most that the pace may pick", fontweight="bold")
         right.suptitle("A year of real weather, replayed (daily means)", fontweight="bold")
         actions, times = left.subplots(2, sharex=True)
         plot_policy(actions, times, solution)
