@@ -55,10 +55,8 @@ def replay(
         table_file = None if table is None or isinstance(table, Table) else Path(table)
         refuse_overwriting([Path(csv)], [*scenario.files, table_file])
         check_folder(Path(csv).parent)
-    replayer = Replayer(Model(scenario.nominal))
-    own = {
-        name: _own_run(replayer, name, policy) for name, policy in policies.items()
-    }  # first, as it may fail
+    # These come first, since one may fail.
+    own = {name: _own_run(Model(scenario.nominal), name, policy) for name, policy in policies.items()}
     result = solve(scenario, progress=progress) if table is None else evaluate(scenario, table=table)
     if progress:
         progress("replaying the rivals")
@@ -131,9 +129,10 @@ def _check_own(policies: Mapping[str, OwnPolicy]) -> None:
             raise InputError(f"policies: {name!r} is the name of one of ehpolicy's own; choose another")
 
 
-def _own_run(replayer: Replayer, name: str, policy: OwnPolicy) -> tuple[Run, bool]:
+def _own_run(model: Model, name: str, policy: OwnPolicy) -> tuple[Run, bool]:
     """And whether it is outside the limits."""
-    model, (totals, taken) = replayer.model, own_pass(replayer, name, policy)
+    replayer = Replayer(model)
+    totals, taken = own_pass(replayer, name, policy)
     harvest_j = replayer.harvest_j(int(totals["tick"][0]))
     run = run_of(model, Replayed(replayer.frames, harvest_j, totals, NO_HISTORY, NO_HISTORY, NO_HISTORY))
     return run, bool(replayer.breach(totals).any() or not model.actions.allowed[list(taken)].all())

@@ -1,7 +1,8 @@
 """The evaluator for a trace in time order: a physical node is replayed, and tables are fitted to it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -80,7 +81,7 @@ class ReplayEvaluator(Evaluator):
         parts = [training_and_test(model) for model in self.models]
         test = Replayer(parts[0][1] or self.model)
         seen = [self.models] if test.model is self.model else [self.models, [part for part, _ in parts]]
-        tables, pace = _side_by_side(budget, lambda number: fit_table(seen[number], budget), seen), None
+        tables, pace = _side_by_side(budget, [partial(fit_table, models, budget) for models in seen]), None
         if self.model.spec.wants_pace and not why_pace_does_not_apply(self.model):
             tables, pace = self._with_pace(seen, tables, test, budget)
         final, trial = (test.first_pass(Controllers.of(test.model, [tables[at]])) for at in (0, -1))
@@ -104,8 +105,8 @@ class ReplayEvaluator(Evaluator):
         if not all(any(table.actions) for table in plain) or not self.keeps_limits(plain[0]):
             return refused("it builds on a plain table that sends and keeps the limits, and none was found")
         budget.begin_a_further_search()
-        found = _side_by_side(budget, lambda number: fit_paced(seen[number], plain[number], budget), seen)
-        paced = [table for table in found if table]
+        fits = [partial(fit_paced, models, table, budget) for models, table in zip(seen, plain, strict=True)]
+        paced = [table for table in _side_by_side(budget, fits) if table]
         best = (
             "the best paced table of a search that was cut short" if budget.exhausted() else "a paced table"
         )
@@ -168,12 +169,10 @@ class ReplayEvaluator(Evaluator):
         )
 
 
-def _side_by_side(
-    budget: SearchBudget, fit: Callable[[int], Fitted], seen: list[list[Model]]
-) -> list[Fitted]:
+def _side_by_side(budget: SearchBudget, fits: Sequence[Callable[[], Fitted]]) -> list[Fitted]:
     with threads_for(budget) as threads:
-        trials = [threads.submit(fit, number) for number in range(1, len(seen))]
-        return [fit(0), *(trial.result() for trial in trials)]
+        trials = [threads.submit(fit) for fit in fits[1:]]
+        return [fits[0](), *(trial.result() for trial in trials)]
 
 
 def _gain(replayer: Replayer, paced: Policy, plain: Policy) -> float:
