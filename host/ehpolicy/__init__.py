@@ -31,11 +31,13 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "device": ("connect", "emulate", "install_firmware", "list_ports", "monitor"),
+    "jobs.calibrating": ("calibrate",),
     "jobs.checking": ("check_node", "compare_log", "scenario_battery"),
     "jobs.comparing": ("compare",),
     "jobs.designing": ("Design", "design"),
     "jobs.evaluating": ("evaluate",),
     "jobs.exporting": ("export",),
+    "jobs.profiling": ("profile",),
     "jobs.replaying": ("replay",),
     "jobs.reproducing": ("Study", "reproduce"),
     "jobs.sizing": ("size",),

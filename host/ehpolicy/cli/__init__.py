@@ -10,7 +10,7 @@ from typing import NoReturn
 import typer
 
 # Importing a module adds its commands to the application, so this is the order of --help.
-from ehpolicy.cli import designing, studying, inspecting, nodes  # noqa: F401  # isort: skip
+from ehpolicy.cli import designing, studying, inspecting, profiling, nodes, calibrating  # noqa: F401  # isort: skip
 from ehpolicy.cli.common import app
 from ehpolicy.errors import Error, InputError
 

@@ -1,32 +1,13 @@
-"""What the jobs return, and the report renders. docs/commands.md explains each field.
+"""The results of designing, studying and checking a table."""
 
-A field without a repr is for the report and for `export`. It is not in the JSON, and no promise covers it.
-"""
-
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.frame import Runs
 from ehpolicy.model.outcome import Outcome, Replayed, Trap
-
-
-class Result:
-    def as_dict(self) -> dict[str, Any]:
-        """The result as `--json` prints it. A field that is None does not apply, and is left out."""
-        values: dict[str, Any] = _plain(self)
-        return values
-
-
-def _plain(value: Any) -> Any:
-    if is_dataclass(value):
-        shown = {part.name: getattr(value, part.name) for part in fields(value) if part.repr}
-        return {name: _plain(item) for name, item in shown.items() if item is not None}
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    return [_plain(item) for item in value] if isinstance(value, list) else value
+from ehpolicy.results.base import Result
 
 
 @dataclass(frozen=True)

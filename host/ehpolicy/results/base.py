@@ -1,0 +1,21 @@
+"""What every result shares: its form as JSON."""
+
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+
+class Result:
+    def as_dict(self) -> dict[str, Any]:
+        """The result as `--json` prints it. A field that is None does not apply, and is left out."""
+        values: dict[str, Any] = _plain(self)
+        return values
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value):
+        shown = {part.name: getattr(value, part.name) for part in fields(value) if part.repr}
+        return {name: _plain(item) for name, item in shown.items() if item is not None}
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    return [_plain(item) for item in value] if isinstance(value, list) else value
