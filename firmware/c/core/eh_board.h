@@ -12,7 +12,7 @@ extern "C" {
 
 typedef struct {
     const uint8_t *slots; /* two slots of memory-mapped flash, back to back, at an even address */
-    uint16_t slot_size;   /* even, and from 2,004 to 32,766 */
+    uint16_t slot_size;   /* even, and from 24 to 32,766: the largest table and 4 bytes more */
     uint16_t units;       /* what eh_board_read_charge gives: 1 << EH_UNIT_LEVEL, 1 << EH_UNIT_MV or both */
     uint32_t listen_ms;   /* how long to wait for a host after a boot */
 } eh_board;

@@ -101,9 +101,9 @@ uint32_t eh_frames_step(eh_frames *frames)
         begin_frame(frames, elapsed_ms(frames) - frames->due_ms);
     }
     if (frames->unsent > 0 && elapsed_ms(frames) >= frames->due_ms) {
-        eh_frames_send(frames);
         frames->unsent--;
         frames->due_ms += frames->spacing_ms;
+        eh_frames_send(frames); /* last, because a downlink may end the frame from within it */
     }
     if (frames->unsent == 0 && !frames->trough_read)
         read_trough(frames);

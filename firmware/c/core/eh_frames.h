@@ -7,6 +7,10 @@
 #include "eh_lines.h"
 #include "eh_table.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 typedef struct {
     const eh_board *board;
     eh_table *table;
@@ -33,5 +37,9 @@ void eh_frames_send(const eh_frames *frames);
 uint32_t eh_frames_step(eh_frames *frames);
 /* End the frame early. The next step begins a new one. */
 void eh_frames_pause(eh_frames *frames);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

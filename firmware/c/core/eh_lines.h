@@ -4,6 +4,10 @@
 
 #include "eh_board.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 enum { EH_PROTOCOL = 1, EH_CHUNK_SIZE = 32, EH_MAX_PAYLOAD = 2 + EH_CHUNK_SIZE };
 
 /* The codes of an error reply. */
@@ -44,5 +48,9 @@ void eh_message_add_word(eh_message *message, uint16_t word);
 uint16_t eh_message_word(const eh_message *message, uint8_t offset);
 /* Print it as a line that begins with `start`. */
 void eh_message_print(const eh_message *message, uint8_t start, const eh_board *board);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

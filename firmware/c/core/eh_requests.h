@@ -5,6 +5,10 @@
 #include "eh_frames.h"
 #include "eh_slots.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 typedef struct {
     eh_table table;
     eh_slots slots;
@@ -23,5 +27,9 @@ void eh_session_start(eh_session *session, const eh_board *board);
 void eh_session_answer(eh_session *session, const eh_reader *reader);
 /* End any test and any update, so that the node can run in the field. */
 void eh_session_release(eh_session *session);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

@@ -1,4 +1,5 @@
 /* Handing the node's state over a sleep that loses RAM. A port that never sleeps so can leave this file out. */
+#include "eh_crc.h"
 #include "eh_firmware.h"
 
 /* The state is little-endian fields, at these offsets. A paced table's zone and packets each fit a byte, and its
@@ -36,13 +37,7 @@ static void store_long(uint8_t *field, uint32_t value)
 /* A CRC-32 that starts from the table's checksum, so that no other table's state passes. */
 static uint32_t check_of(const uint8_t *state, unsigned length, const eh_table *table)
 {
-    uint32_t crc = load_long(table->bytes + table->size - 4);
-    for (unsigned index = 0; index < length; index++) {
-        crc ^= state[index];
-        for (unsigned bit = 0; bit < 8; bit++)
-            crc = crc & 1 ? crc >> 1 ^ 0xEDB88320ul : crc >> 1;
-    }
-    return crc;
+    return eh_crc32(load_long(table->bytes + table->size - 4), state, length);
 }
 
 static void pack(const eh_frames *frames, uint32_t late_ms, uint8_t *state)

@@ -23,11 +23,10 @@ static bool is_marked(const uint8_t *slot)
     return (slot[0] ^ slot[2]) == 0xFF && (slot[1] ^ slot[3]) == 0xFF;
 }
 
-/* Whether the slot's table is valid and suits the radio. */
-static eh_error judge(const eh_board *board, const uint8_t *slot, size_t size, uint16_t *unserved_zone)
+eh_error eh_slots_judge(const eh_board *board, const uint8_t *bytes, size_t size, uint16_t *unserved_zone)
 {
     eh_table table;
-    if (!open_table(&table, slot + EH_MARK_SIZE, size))
+    if (!open_table(&table, bytes, size))
         return EH_NOT_VALID;
     for (uint16_t zone = 0; eh_table_set_zone(&table, zone); zone++) {
         uint16_t setting = eh_table_setting(&table);
@@ -50,7 +49,7 @@ static bool use_if_valid(eh_slots *slots, const uint8_t *slot)
 {
     uint16_t unserved_zone;
     size_t size = eh_table_stated_size(slot + EH_MARK_SIZE, eh_slots_largest_table(slots));
-    if (!is_marked(slot) || judge(slots->board, slot, size, &unserved_zone) != EH_DONE)
+    if (!is_marked(slot) || eh_slots_judge(slots->board, slot + EH_MARK_SIZE, size, &unserved_zone) != EH_DONE)
         return false;
     use(slots, slot, size);
     return true;
@@ -144,7 +143,7 @@ eh_error eh_slots_commit(eh_slots *slots, uint16_t *zone)
     if (!slots->updating || slots->written != slots->size)
         return EH_OUT_OF_ORDER;
     slots->updating = false;
-    eh_error verdict = judge(slots->board, slots->spare, slots->size, zone);
+    eh_error verdict = eh_slots_judge(slots->board, slots->spare + EH_MARK_SIZE, slots->size, zone);
     if (verdict != EH_DONE)
         return verdict;
 

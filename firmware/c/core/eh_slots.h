@@ -6,6 +6,10 @@
 #include "eh_lines.h"
 #include "eh_table.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 enum { EH_MARK_SIZE = 4 };
 
 typedef struct {
@@ -21,6 +25,8 @@ typedef struct {
 
 void eh_slots_load(eh_slots *slots, const eh_board *board, eh_table *table);
 uint16_t eh_slots_largest_table(const eh_slots *slots);
+/* Whether `bytes` are a valid table that suits the radio: EH_DONE, EH_NOT_VALID or EH_RADIO_LACKS. */
+eh_error eh_slots_judge(const eh_board *board, const uint8_t *bytes, size_t size, uint16_t *unserved_zone);
 
 eh_error eh_slots_begin(eh_slots *slots, uint16_t size);
 eh_error eh_slots_write(eh_slots *slots, uint16_t offset, const uint8_t *data, uint8_t length);
@@ -28,5 +34,9 @@ eh_error eh_slots_write(eh_slots *slots, uint16_t offset, const uint8_t *data, u
 eh_error eh_slots_commit(eh_slots *slots, uint16_t *zone);
 void eh_slots_abandon(eh_slots *slots);
 eh_error eh_slots_forget(eh_slots *slots);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif
