@@ -1,5 +1,5 @@
 """The ehpolicy node for MicroPython.
 
-table, pace, slots, lines, node, requests, state and firmware are the core, which reaches hardware only
-through a Board. board, charge, deep_sleep and radios are the rp2 and esp32 ports.
+table, pace, slots, lines, node, requests, state, update and firmware are the core, which reaches hardware
+only through a Board. board, charge, deep_sleep and radios are the rp2 and esp32 ports.
 """

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from typing import Protocol
 
     from ehnode.deep_sleep import DeepSleep
+    from ehnode.requests import Session
 
     class Charge(Protocol):
         def read_mv(self) -> int: ...
@@ -58,6 +59,7 @@ class Board:
         self.listen_ms = listen_ms
         self.fallback_table = fallback_table
         self.directory = directory
+        self.session: Session | None = None  # until the node starts
         self._radio = radio
         self._charge = charge
         self._payload = payload

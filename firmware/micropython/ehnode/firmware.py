@@ -21,6 +21,7 @@ class Firmware:
         self._board = board
         self._node = Node(board, table)
         self._session = Session(self._node, table, Slots(board, table), board.units)
+        board.session = self._session  # how ehnode.update finds the running node
         self._state = None
         keeper = getattr(board, "state_keeper", None)  # a user's own board class need not have one
         if keeper:

@@ -79,8 +79,8 @@ class Node:
         elif self.sent < 0 and self.elapsed_ms() >= self._frame_ms():
             self._begin_frame(self.elapsed_ms() - self._frame_ms())
         if 0 <= self.sent < self.packets() and self.elapsed_ms() >= self.due_ms():
-            self.send()
             self.sent += 1
+            self.send()  # last, because a downlink may end the frame from within it
         if self.sent == self.packets():
             self._read_trough()
         return max(0, self.due_ms() - self.elapsed_ms())

@@ -32,15 +32,15 @@ class Session:
     """The node's side of a talk with the host. A handler adds to `reply` and returns _DONE or an error."""
 
     def __init__(self, node: Node, table: Table, slots: Slots, units: int) -> None:
-        self._node = node
+        self.node = node
         self._table = table
-        self._slots = slots
+        self.slots = slots
         self._units = units
         self.request = Request()
         self.reply = Line(0x3C)  # <
         self.released = False  # the last request was an accepted G
         self._greeted = False
-        self._testing = False
+        self.testing = False
         self._radio_on = False
         self._detail = 0
         self._last_request = -1
@@ -64,7 +64,7 @@ class Session:
 
     def release(self) -> None:
         """End any test and any update, so that the node can run in the field."""
-        self._slots.abandon()
+        self.slots.abandon()
         self._quit()
 
     def _dispatch(self) -> int:
@@ -82,8 +82,8 @@ class Session:
         try:
             return int(handler(self))
         except OSError:
-            self._slots.abandon()
-            self._node.zone = min(self._node.zone, max(self._table.zones - 1, 0))
+            self.slots.abandon()
+            self.node.zone = min(self.node.zone, max(self._table.zones - 1, 0))
             return _STORAGE_FAILED
 
     def _hello(self) -> int:
@@ -99,22 +99,22 @@ class Session:
     def _begin(self) -> int:
         if self.request.word(0) > len(self._table.data):
             return _TOO_LARGE
-        self._slots.begin(self.request.word(0))
+        self.slots.begin(self.request.word(0))
         return _DONE
 
     def _write(self) -> int:
         offset, data = self.request.word(0), self.request.data(2)
-        if offset != self._slots.written or offset + len(data) > self._slots.size:
+        if offset != self.slots.written or offset + len(data) > self.slots.size:
             return _OUT_OF_ORDER
-        self._slots.write(data)
+        self.slots.write(data)
         return _DONE
 
     def _commit(self) -> int:
-        if self._slots.written != self._slots.size:
+        if self.slots.written != self.slots.size:
             return _OUT_OF_ORDER
-        verdict = self._slots.commit()
+        verdict = self.slots.commit()
         if verdict == ACCEPTED:
-            self._node.reset(0)
+            self.node.reset(0)
             return _DONE
         if verdict == NOT_VALID:
             return _NOT_VALID
@@ -128,35 +128,35 @@ class Session:
         return _DONE
 
     def _forget(self) -> int:
-        self._node.reset(0)
-        self._slots.forget()
+        self.node.reset(0)
+        self.slots.forget()
         return _DONE
 
     def _test(self) -> int:
         radio, zone = self.request.word(0), self.request.word(2)
         if radio > 1 or zone >= max(self._table.zones, 1):
             return _OUT_OF_RANGE
-        self._testing = True
+        self.testing = True
         self._radio_on = bool(radio)
-        self._node.reset(zone)
+        self.node.reset(zone)
         for index in range((self.request.length - 4) >> 1):
-            self._node.pace_state[index] = self.request.word(4 + 2 * index)
+            self.node.pace_state[index] = self.request.word(4 + 2 * index)
         return _DONE
 
     def _frame(self) -> int:
-        if not self._testing:
+        if not self.testing:
             return _OUT_OF_ORDER
-        self._node.track(self.request.word(0))
-        self._node.decide(self.request.word(2), self.reply)
+        self.node.track(self.request.word(0))
+        self.node.decide(self.request.word(2), self.reply)
         if self._radio_on:
-            for _ in range(self._node.packets()):
-                self._node.send()
+            for _ in range(self.node.packets()):
+                self.node.send()
         return _DONE
 
     def _quit(self) -> int:
-        if self._testing:
-            self._testing = False
-            self._node.reset(0)
+        if self.testing:
+            self.testing = False
+            self.node.reset(0)
         return _DONE
 
     def _go(self) -> int:

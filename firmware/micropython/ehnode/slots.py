@@ -23,7 +23,7 @@ class Slots:
 
     def __init__(self, board: "Board", table: Table) -> None:
         self._board = board
-        self._table = table
+        self.table = table
         self._paths = (board.directory + "/slot0.bin", board.directory + "/slot1.bin")
         self._spare = 0
         self._next_generation = 0
@@ -37,15 +37,15 @@ class Slots:
         newest = int(0 < (generations[1] - generations[0]) & 0xFFFF < 0x8000)
         for slot in (newest, 1 - newest):
             try:
-                if generations[slot] >= 0 and self._judge(self._read(slot)) == ACCEPTED:
+                if generations[slot] >= 0 and self.judge(self.table, self._read(slot)) == ACCEPTED:
                     self._use(slot, generations[slot])
                     return
             except OSError:
                 pass  # an unreadable slot is an invalid one
         self._spare = self._next_generation = 0
-        fallback = self._board.fallback_table[: len(self._table.data)]
-        self._table.data[: len(fallback)] = fallback
-        self._judge(len(fallback))
+        fallback = self._board.fallback_table[: len(self.table.data)]
+        self.table.data[: len(fallback)] = fallback
+        self.judge(self.table, len(fallback))
 
     def begin(self, size: int) -> None:
         self.abandon()
@@ -53,7 +53,7 @@ class Slots:
         self.size, self.written = size, 0
         self._put(self._file, bytes(_MARK_SIZE))  # void until the table is whole and checked
 
-    def write(self, data: bytearray) -> None:
+    def write(self, data: "bytes | bytearray") -> None:
         assert self._file
         self._put(self._file, data)
         self.written += len(data)
@@ -62,7 +62,7 @@ class Slots:
         """Close the update. Returns ACCEPTED, NOT_VALID, or the zone that the radio cannot serve."""
         self._close()
         try:  # the new table is checked in the one buffer, so any other outcome reloads the old one
-            verdict = self._judge(self._read(self._spare), self.size)
+            verdict = self.judge(self.table, self._read(self._spare), self.size)
             if verdict == ACCEPTED:
                 self._mark_spare()
                 return verdict
@@ -85,6 +85,18 @@ class Slots:
             _remove(self._paths[1 - self._spare])
         finally:
             self.load()
+
+    def judge(self, table: Table, available: int, size: int = -1) -> int:
+        """Have `table` adopt its bytes if they are valid, number `size` (if given), and suit the radio."""
+        if not table.adopt(available) or size not in (-1, table.size):
+            table.drop()
+            return NOT_VALID
+        for zone in range(table.zones):
+            setting = table.field(zone, SETTING)
+            if setting and not self._board.can_send(setting, table.power_cdbm(zone)):
+                table.drop()
+                return zone
+        return ACCEPTED
 
     def _close(self) -> None:
         file, self._file, self.written = self._file, None, -1
@@ -119,20 +131,7 @@ class Slots:
     def _read(self, slot: int) -> int:
         with open(self._paths[slot], "rb") as file:
             file.read(_MARK_SIZE)
-            return int(file.readinto(self._table.data))
-
-    def _judge(self, available: int, size: int = -1) -> int:
-        """Adopt the buffer's table if it is valid, has `size` bytes (if given), and suits the radio."""
-        table = self._table
-        if not table.adopt(available) or size not in (-1, table.size):
-            table.drop()
-            return NOT_VALID
-        for zone in range(table.zones):
-            setting = table.field(zone, SETTING)
-            if setting and not self._board.can_send(setting, table.power_cdbm(zone)):
-                table.drop()
-                return zone
-        return ACCEPTED
+            return int(file.readinto(self.table.data))
 
 
 def _remove(path: str) -> None:
