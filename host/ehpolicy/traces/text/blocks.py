@@ -37,26 +37,35 @@ class Block:
     """Line breaks inside quotes."""
 
 
+@dataclass(frozen=True)
 class Request:
     """What to read. A column of numbers comes as floats, or as text if some cell is not plainly a number."""
 
-    def __init__(self, plan: Plan, values_mark: str | None, times_mark: str | None) -> None:
-        numbers, texts = [plan.values], [part.column for part in plan.times.parts]
-        texts += [column for column in (plan.entity, plan.units) if column is not None]
-        decimal = values_mark or times_mark or "."
-        if plan.times.numbers is not None:
-            (numbers if times_mark in (None, decimal) else texts).append(plan.times.numbers)
-        if decimal == plan.layout.separator:  # the numbers are in quotes, and pandas would refuse the pair
-            numbers, texts, decimal = [], texts + numbers, "."
-        self.plan, self.width, self.decimal, self.numbers = plan, len(plan.names), decimal, numbers
-        self.text_types = {column: f"S{_room(plan.layout, column)}" for column in texts}
+    layout: Layout
+    width: int
+    numbers: list[int]
+    text_types: dict[int, str]
+    decimal: str = "."
+    timed: bool = True
+
+
+def planned_request(plan: Plan, values_mark: str | None, times_mark: str | None) -> Request:
+    numbers, texts = [plan.values], [part.column for part in plan.times.parts]
+    texts += [column for column in (plan.entity, plan.units) if column is not None]
+    decimal = values_mark or times_mark or "."
+    if plan.times.numbers is not None:
+        (numbers if times_mark in (None, decimal) else texts).append(plan.times.numbers)
+    if decimal == plan.layout.separator:  # the numbers are in quotes, and pandas would refuse the pair
+        numbers, texts, decimal = [], texts + numbers, "."
+    text_types = {column: f"S{_room(plan.layout, column)}" for column in texts}
+    return Request(plan.layout, len(plan.names), numbers, text_types, decimal, bool(plan.times.columns))
 
 
 def read_blocks(text: Text, request: Request, progress: Callable[[str], None]) -> Iterator[Block]:
     """The blocks in order. pandas parses without the interpreter's lock, so a few are parsed at once."""
     pending: deque[Future[Block]] = deque()
     with ThreadPoolExecutor(_THREADS) as pool:
-        for data, first_line, lines in _cut(text, len(request.plan.layout.preamble), progress):
+        for data, first_line, lines in _cut(text, len(request.layout.preamble), progress):
             pending.append(pool.submit(_parse, data, lines, first_line, request))
             if len(pending) > _THREADS:
                 yield pending.popleft().result()
@@ -111,7 +120,7 @@ def _read_csv(data: bytes, request: Request, width: int, **options: Any) -> Any:
     """The rows under a header of our own, which lets pandas take short ones."""
     import pandas as pd
 
-    separator = request.plan.layout.separator
+    separator = request.layout.separator
     return pd.read_csv(
         _Bytes(separator.join(map(str, range(width))).encode() + b"\n", data),
         sep=r"\s+" if separator == SPACES else separator,
@@ -127,7 +136,7 @@ def _parse_plain(data: bytes, lines: int, first_line: int, request: Request) -> 
     """A block of nothing but times and values in numbers, in half the time; None for any other."""
     if request.text_types or not len(request.numbers) == request.width == 2:
         return None
-    if data[: data.index(b"\n")].count(request.plan.layout.separator.encode()) != 1 or b" " in data:
+    if data[: data.index(b"\n")].count(request.layout.separator.encode()) != 1 or b" " in data:
         return None  # pandas refuses a long row, unless it is the first
     try:
         frame = _read_csv(data, request, request.width)
@@ -163,7 +172,7 @@ def _parse(data: bytes, lines: int, first_line: int, request: Request) -> Block:
         raise InputError(f"row {row}: a quotation mark is never closed; remove it") from None
     columns = {column: frame[str(column)].to_numpy() for column in request.numbers}
     columns |= {column: np.asarray(frame[str(column)], dtype) for column, dtype in types.items()}
-    filled = None if request.plan.times.columns or len(frame) != lines else _filled_lines(data)
+    filled = None if request.timed or len(frame) != lines else _filled_lines(data)
     return Block(first_line, columns, filled, columns.pop(extra).view(np.uint8) != 0, lines - len(frame))
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ehpolicy import units
 from ehpolicy.errors import InputError
-from ehpolicy.traces.text.blocks import Block, Request, read_blocks, stamp_cells
+from ehpolicy.traces.text.blocks import Block, planned_request, read_blocks, stamp_cells
 from ehpolicy.traces.text.numbers import is_marker, read_number
 from ehpolicy.traces.text.plan import Plan
 from ehpolicy.traces.text.source import Text
@@ -76,7 +76,7 @@ class Body:
         self.plan, self.value_column, self.time_column = plan, values, times
         self.entities: dict[str, None] = {}  # a set in the file's order
         self.joined_lines = self.empty_lines = 0
-        blocks = read_blocks(text, Request(plan, values.decimal, times.decimal), remarks.progress)
+        blocks = read_blocks(text, planned_request(plan, values.decimal, times.decimal), remarks.progress)
         pieces = zip(*map(self._read_block, blocks), strict=True)
         self.lines, self.values, self.overlong, *parts = map(np.concatenate, pieces)
         self.times = Stamps(*parts) if plan.times.parts else next(iter(parts), None)

@@ -87,12 +87,12 @@ def _find_entity(layout: Layout, names: list[str]) -> int | None:
         named = bool(re.fullmatch(_SENSOR, name))
         if named and (kind == WORD or name.endswith("id")):
             ranks[column] = 0 if len(set(cells)) > 1 else 1 if name.endswith("id") else 3
-        elif (kind == WORD or (named and name != "sensor")) and _take_turns(name, cells):
+        elif (kind == WORD or (named and name != "sensor")) and take_turns(name, cells):
             ranks[column] = 2
     return min(ranks, key=ranks.__getitem__, default=None)
 
 
-def _take_turns(name: str, cells: list[str]) -> bool:
+def take_turns(name: str, cells: list[str]) -> bool:
     labels = set(cells)
     if not 1 < len(labels) <= min(_MOST_SENSORS, len(cells) / 3) or re.fullmatch(_STATE, name):
         return False

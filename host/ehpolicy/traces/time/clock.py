@@ -5,6 +5,7 @@ from datetime import datetime, timedelta, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ehpolicy.errors import InputError
 from ehpolicy.traces.options import option
@@ -58,14 +59,19 @@ def in_zone(timeline: Timeline, zone: tzinfo, remarks: Remarks) -> Timeline:
     return replace(timeline, times_s=timeline.times_s - offsets_s, zone=zone)
 
 
-def without_clock_changes(timeline: Timeline, remarks: Remarks) -> Timeline:
-    """Undo each jump of an hour that falls where clocks are changed, for times of no known zone."""
+def without_clock_changes(
+    timeline: Timeline, remarks: Remarks, suspects: NDArray[np.bool_] | bool = True
+) -> Timeline:
+    """Undo each jump of an hour that falls where clocks are changed, for times of no known zone.
+
+    `suspects` marks the intervals that have no other explanation.
+    """
     times_s = timeline.times_s
     step_s, intervals_s = usual_step_s(times_s), np.diff(times_s)
     back = (intervals_s > -_HOUR_S) & ((intervals_s <= 0) if step_s > _HOUR_S / 2 else (intervals_s < 0))
     forward = np.abs(intervals_s - (_HOUR_S + step_s)) <= min(step_s, _HOUR_S) / 2
     for jumps, jump_s, way in ((back, -_HOUR_S, "back"), (forward, _HOUR_S, "forward")):
-        rows = np.flatnonzero(jumps)
+        rows = np.flatnonzero(jumps & suspects)
         last_date = None
         for row in rows if len(rows) <= _MOST_JUMPS else ():
             before, after = (timeline.wall(time_s) for time_s in timeline.times_s[row : row + 2])

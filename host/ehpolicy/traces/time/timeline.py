@@ -110,10 +110,15 @@ def epoch_unit(number: float) -> str | None:
     return next((unit for unit in ("s", "ms", "us", "ns") if low < number * TIME_UNITS_S[unit] < high), None)
 
 
-def from_numbers(numbers: Floats, heading: str, options: TraceOptions, remarks: Remarks) -> Timeline:
-    """Unix time, a spreadsheet's day numbers, or elapsed time. A number too large for any becomes NaN."""
+def from_numbers(
+    numbers: Floats, heading: str, options: TraceOptions, remarks: Remarks, telling: Floats | None = None
+) -> Timeline:
+    """Unix time, a spreadsheet's day numbers, or elapsed time. A number too large for any becomes NaN.
+
+    The first rows tell which it is, unless `telling` holds better ones.
+    """
     numbers[(numbers > 1e20) | (numbers < -1e20)] = np.nan
-    early = numbers[np.argmax(~np.isnan(numbers)) :][:1000]
+    early = numbers[np.argmax(~np.isnan(numbers)) :][:1000] if telling is None else telling
     early = early[~np.isnan(early)]
     typical = float(np.median(early)) if len(early) else 0.0
     stated = options.time_unit or time_unit_in_name(heading)

@@ -1,0 +1,109 @@
+"""A node's uplinks: what a user can say about them, their rows as the file has them, and the result."""
+
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ehpolicy.traces.options import TraceOptions
+from ehpolicy.traces.time.dates import Ints
+from ehpolicy.traces.time.timeline import Timeline
+from ehpolicy.traces.trace import Floats, Remarks
+
+Mask = NDArray[np.bool_]
+NO_COUNTER = "none"
+
+
+@dataclass(frozen=True)
+class UplinkOptions:
+    """Each field is a flag of `ehpolicy calibrate`. None: take it from the file."""
+
+    entity: str | None = None
+    """The node: its name, id or DevEUI; "all" reads every row."""
+    column: str | int | None = None
+    """The store's voltage: a name, a number from 1, or a dotted path in JSON or its last part."""
+    unit: str | None = None
+    """Either "V" or "mV"."""
+    counter_column: str | int | None = None
+    """As `column`; "none" reads no counter."""
+    time_column: str | int | None = None
+    time_unit: str | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    timezone: str | None = None
+    sheet: str | int | None = None
+
+    @property
+    def for_times(self) -> TraceOptions:
+        return TraceOptions(
+            timezone=self.timezone,
+            date_order=self.date_order,
+            decimal=self.decimal,
+            time_column=self.time_column,
+            time_unit=self.time_unit,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Uplinks:
+    """One node's uplinks, each once and in order of time."""
+
+    times_s: Floats
+    """From `start`; neighbours may be equal. Elapsed time is as the file has it, and need not begin at 0."""
+    start: datetime | None
+    """The moment of time 0: naive for stamps of no known zone, and None for elapsed time."""
+    voltages_v: Floats
+    """NaN where an uplink has none."""
+    counters: Floats | None
+    """Packets sent, lost ones included, counted on through wraps. NaN where unknown."""
+    runs: Ints
+    """Rises by one where the counter restarts. Counters compare only within a run."""
+    packets: Floats | None
+    """Where a row stands for a whole wake: the packets that follow its reading."""
+    node: str | None
+    column: str
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    """One node's rows, on their way from the file's order to that of time."""
+
+    timeline: Timeline
+    voltages_v: Floats
+    counters: Floats
+    """All NaN in a log without a counter."""
+    packets: Floats | None
+    node: str | None
+    column: str
+    time_heading: str = ""
+    joins_s: Floats = field(default_factory=lambda: np.zeros(0))
+    """When the node began a new session with its network, on the rows' timeline."""
+
+    def __len__(self) -> int:
+        return len(self.voltages_v)
+
+    @property
+    def times_s(self) -> Floats:
+        return self.timeline.times_s
+
+    @property
+    def has_counter(self) -> bool:
+        return not np.isnan(self.counters).all()
+
+    def take(self, rows: Mask | Ints | slice) -> "Log":
+        return replace(
+            self,
+            timeline=replace(self.timeline, times_s=self.times_s[rows]),
+            voltages_v=self.voltages_v[rows],
+            counters=self.counters[rows],
+            packets=None if self.packets is None else self.packets[rows],
+        )
+
+    def without(self, rows: Mask, what: str, remarks: Remarks) -> "Log":
+        if not rows.any():
+            return self
+        remarks.notes.append(f"{what}: {rows.sum():,}, left out")
+        return self.take(~rows)

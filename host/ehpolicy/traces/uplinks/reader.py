@@ -1,0 +1,70 @@
+"""From a log's name to one node's uplinks."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from ehpolicy.errors import InputError
+from ehpolicy.traces.options import check_options
+from ehpolicy.traces.reader import reading
+from ehpolicy.traces.text.records import is_json, records_text
+from ehpolicy.traces.text.source import locate, open_text
+from ehpolicy.traces.text.workbook import is_zip, sheet_text
+from ehpolicy.traces.time.timeline import read_zone, zone_in_heading
+from ehpolicy.traces.trace import Remarks
+from ehpolicy.traces.uplinks.counters import count_packets
+from ehpolicy.traces.uplinks.log import Log, UplinkOptions, Uplinks
+from ehpolicy.traces.uplinks.ordering import in_order
+from ehpolicy.traces.uplinks.table import read_table
+
+_FROM_THE_FILE = UplinkOptions()
+_ONLY_FOR_TRACES = re.compile(r" \(harvest\.\w+ in a scenario\)|, or give --step|--step \(.*?\), or ")
+
+
+def read_uplinks(
+    path: str | Path, options: UplinkOptions = _FROM_THE_FILE, progress: Callable[[str], None] | None = None
+) -> Uplinks:
+    """Read one node's uplinks from a table or a network server's JSON. `progress` is given lines to show."""
+    with reading(path, progress) as remarks:
+        try:
+            check_options(options.for_times)
+            return _repaired(_read_log(locate(path), options, remarks), options, remarks)
+        except InputError as error:
+            raise InputError(_for_logs(str(error))) from None
+
+
+def _for_logs(message: str) -> str:
+    """A message of the traces' readers, without the cures that only a trace has."""
+    return re.sub(r"\b(a|the) trace\b", r"\1 log", _ONLY_FOR_TRACES.sub("", message))
+
+
+def _read_log(path: Path, options: UplinkOptions, remarks: Remarks) -> Log:
+    if is_zip(path):
+        return read_table(sheet_text(path, options.sheet, remarks), options, remarks)
+    if options.sheet is not None:
+        raise InputError("this is not a workbook; leave out --sheet")
+    text = open_text(path)
+    head = text.head()
+    return read_table(records_text(text) if is_json(head) else text, options, remarks)
+
+
+def _repaired(log: Log, options: UplinkOptions, remarks: Remarks) -> Uplinks:
+    remarks.progress("putting the rows in order")
+    zone = read_zone(options.timezone) if options.timezone else zone_in_heading(log.time_heading)
+    log = in_order(log, zone, remarks)
+    counters, runs = count_packets(log, remarks) if log.has_counter else (None, np.zeros(len(log), np.int64))
+    start = log.timeline.moment(log.times_s[0])
+    return Uplinks(
+        times_s=log.times_s if start is None else log.times_s - log.times_s[0],
+        start=start,
+        voltages_v=log.voltages_v,
+        counters=counters,
+        runs=runs,
+        packets=log.packets,
+        node=log.node,
+        column=log.column,
+        notes=tuple(map(_for_logs, remarks.notes)),
+        warnings=tuple(map(_for_logs, remarks.warnings)),
+    )

@@ -1,0 +1,189 @@
+"""A node's rows from delimited text."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ehpolicy.errors import InputError
+from ehpolicy.traces.text.blocks import Block, Request, read_blocks, stamp_cells
+from ehpolicy.traces.text.body import NumberColumn
+from ehpolicy.traces.text.columns import Times, find_times
+from ehpolicy.traces.text.header import check_commas, find_column, find_names, label
+from ehpolicy.traces.text.layout import BLANK, NUMBER, TIME, Layout, find_layout
+from ehpolicy.traces.text.numbers import find_decimal, read_number
+from ehpolicy.traces.text.plan import ALL_ROWS
+from ehpolicy.traces.text.source import Text
+from ehpolicy.traces.time.stamps import read_stamps
+from ehpolicy.traces.time.timeline import Timeline, epoch_unit, from_numbers, from_stamps
+from ehpolicy.traces.trace import Floats, Remarks
+from ehpolicy.traces.uplinks.columns import find_counter, find_voltage, in_volts, possible_in_any_unit, words
+from ehpolicy.traces.uplinks.log import NO_COUNTER, Log, Mask, UplinkOptions
+from ehpolicy.traces.uplinks.nodes import choose_node, find_node_columns, is_real
+
+_RECEPTION = r"receiv|\brx\b|gateway|\bgw\b|server"
+_DURATION = r"air ?time|time on air|\bdur(ation)?\b|interval|timeout"
+_SPARE_BYTES = 48  # a node that joins further down may have a longer name
+Cells = NDArray[np.bytes_]
+
+
+@dataclass(frozen=True)
+class _Roles:
+    times: Times
+    voltage: int
+    counter: int | None
+    packets: int | None
+    nodes: list[int]
+
+
+def read_table(text: Text, options: UplinkOptions, remarks: Remarks) -> Log:
+    layout = find_layout(text.head(), options.decimal)
+    names = find_names(layout)
+    check_commas(names, layout)
+    roles = _find_roles(layout, names, options)
+    body = _read_body(text, layout, len(names), roles, remarks)
+
+    def numbers(column: int | None) -> tuple[Floats, str | None]:
+        if column is None:
+            return np.full(len(body.overlong), np.nan), None
+        others = (cell for other in layout.columns_of(NUMBER) for cell in layout.cells(other)[:100])
+        mark = options.decimal or find_decimal(layout.cells(column), others, layout.separator, remarks)
+        reader = NumberColumn(mark)
+        return _read_numbers(body.columns[column], reader), reader.unit
+
+    (readings, unit), counters = numbers(roles.voltage), numbers(roles.counter)[0]
+    heading = " ".join(names[column] for column in roles.times.columns)
+    remarks.notes.append(f"times from '{heading.strip() or label(names, roles.times.columns[0])}'")
+    if roles.times.parts:
+        stamps = read_stamps(stamp_cells(body, roles.times), options.time_unit == "s")
+        timeline = from_stamps(stamps, heading, options.for_times, remarks)
+    else:
+        timeline = numbered_times(numbers(roles.times.numbers)[0], heading, options, remarks)
+    readable = ~np.isnan(timeline.times_s) & ~body.overlong
+    rows = readable | ~np.isnan(readings) | ~np.isnan(counters)  # not empty lines, footers or headers
+    if 2 * readable.sum() < rows.sum():
+        raise InputError(
+            "most times cannot be read; write them as 2026-03-13 08:00:00, or give --time-column"
+        )
+    sound = readable & (possible_in_any_unit(readings) | np.isnan(readings))
+    ids = [body.columns[column] for column in roles.nodes]
+    node, rows = _rows_of_node(ids, rows, sound, counters, options.entity, remarks)
+    packets = None if roles.packets is None else numbers(roles.packets)[0]
+    log = Log(timeline, readings, counters, packets, node, label(names, roles.voltage), heading)
+    log = log.take(rows).without(~readable[rows], "garbled rows", remarks)
+    if roles.counter is not None:
+        remarks.notes.append(f"the counter is '{label(names, roles.counter)}'")
+    return replace(log, voltages_v=in_volts(log.voltages_v, log.column, unit, options.unit, remarks))
+
+
+def numbered_times(numbers: Floats, heading: str, options: UplinkOptions, remarks: Remarks) -> Timeline:
+    """The larger numbers tell Unix time from elapsed time, since a clock that is not set counts from 0."""
+    known = numbers[np.isfinite(numbers)]
+    large = np.percentile(known, [80]) if len(known) else known
+    is_unix = len(large) and large[0] > 1e9 and epoch_unit(float(large[0]))
+    return from_numbers(numbers, heading, options.for_times, remarks, large if is_unix else None)
+
+
+def _find_roles(layout: Layout, names: list[str], options: UplinkOptions) -> _Roles:
+    voltage = None if options.column is None else find_column(names, options.column, "column")
+    counter = None
+    if options.counter_column not in (None, NO_COUNTER):
+        counter = find_column(names, options.counter_column or 0, "counter_column")
+    times = _find_times(layout, names, options, voltage)
+    free = [column for column in range(len(names)) if column not in (*times.columns, voltage, counter)]
+    if voltage in times.columns or counter in times.columns:
+        flag = "--column" if voltage in times.columns else "--counter-column"
+        raise InputError(f"'{label(names, times.columns[0])}' holds the times; give {flag} another column")
+    nodes = find_node_columns(layout, names, free)
+    kinds = layout.kinds.ljust(len(names), BLANK)
+    samples = {c: _sample(layout, c) for c in free if c not in nodes and kinds[c] in (NUMBER, BLANK)}
+    packets = next((column for column in samples if words(names[column]) == "packets"), None)
+    if packets is not None and _is_running_total(samples[packets]):
+        counter, packets = packets if options.counter_column is None else counter, None
+    if options.counter_column is None and counter is None and packets is None:
+        counter = find_counter(names, list(samples))
+    if voltage is None:
+        voltage = find_voltage(names, {c: samples[c] for c in samples if c not in (counter, packets)})
+    return _Roles(times, voltage, counter, packets, nodes)
+
+
+def _is_running_total(packets: Floats) -> bool:
+    return len(packets) > 4 and len(np.unique(packets)) > 0.6 * len(packets)
+
+
+def _find_times(layout: Layout, names: list[str], options: UplinkOptions, voltage: int | None) -> Times:
+    given = options.for_times
+    received = [column for column in layout.columns_of(TIME) if re.search(_RECEPTION, words(names[column]))]
+    if given.time_column is None and received:  # the receiver's clock is more often set than the node's
+        given = replace(given, time_column=received[0] + 1)
+    if given.time_column is None:
+        names = ["other" if re.search(_DURATION, words(name)) else name for name in names]
+    times = find_times(layout, names, given, voltage)
+    if not times.columns:
+        raise InputError("no column of times was found; name it with --time-column")
+    return times
+
+
+def _sample(layout: Layout, column: int) -> Floats:
+    cells = layout.cells(column)
+    numbers = (read_number(cell, ".") or read_number(cell, ",") for cell in cells[:: len(cells) // 200 + 1])
+    return np.array([number.value for number in numbers if number and number.unit in (None, "V", "mV")])
+
+
+def _read_body(text: Text, layout: Layout, width: int, roles: _Roles, remarks: Remarks) -> Block:
+    """All rows in one block, with the cells as text, since any of them may be garbled."""
+    wanted = [*roles.times.columns, roles.voltage, roles.counter, roles.packets, *roles.nodes]
+    types = {}
+    for column in (column for column in wanted if column is not None):
+        longest = max((len(cell.encode()) for cell in layout.cells(column)), default=8)
+        types[column] = f"S{min(longest, 200) + (_SPARE_BYTES if column in roles.nodes else 16)}"
+    blocks = list(read_blocks(text, Request(layout, width, [], types), remarks.progress))
+    if joined := sum(block.joined_lines for block in blocks):
+        remarks.warnings.append(f"line breaks inside quotes: {joined:,}; they start no new row")
+    columns = {column: np.concatenate([block.columns[column] for block in blocks]) for column in types}
+    return Block(blocks[0].first_line, columns, None, np.concatenate([b.overlong for b in blocks]), joined)
+
+
+def _read_numbers(cells: Cells, reader: NumberColumn) -> Floats:
+    numbers = reader.read(cells, np.arange(len(cells), dtype=np.int32))
+    return np.where(np.isfinite(numbers), numbers, np.nan)
+
+
+def _rows_of_node(
+    ids: list[Cells], rows: Mask, sound: Mask, counters: Floats, wanted: str | None, remarks: Remarks
+) -> tuple[str | None, Mask]:
+    if wanted == ALL_ROWS or not (ids or wanted):
+        return None, rows
+    if not ids:
+        raise InputError("no column names a node; leave out --entity, or call that column 'node'")
+    censuses = [_census(np.strings.strip(cells), rows, sound, counters) for cells in ids]
+    groups, real = max(censuses, key=lambda census: len(census[1]))
+    if not real:
+        if wanted is None:
+            return None, rows
+        real = {name: len(group) for name, group in groups.items()}
+    aliases = {
+        name: [cells[group[len(group) // 2]].decode(errors="replace") for cells in ids]
+        for name, group in groups.items()
+    }
+    node = choose_node(real, aliases, wanted)
+    if garbled := [name for name in groups if name not in real and name != node]:
+        count = sum(len(groups[name]) for name in garbled)
+        remarks.notes.append(f"rows with a garbled node, such as {garbled[0][:20]!r}: {count:,}, left out")
+    chosen = np.zeros(len(rows), bool)
+    chosen[groups[node]] = True
+    return node, chosen
+
+
+def _census(
+    cells: Cells, rows: Mask, sound: Mask, counters: Floats
+) -> tuple[dict[str, NDArray[np.intp]], dict[str, int]]:
+    """The rows of each name, and the count of them for each real node."""
+    places = np.flatnonzero(rows)
+    places = places[np.argsort(cells[places], kind="stable")]
+    starts = np.flatnonzero(cells[places][1:] != cells[places][:-1]) + 1
+    groups = {cells[group[0]].decode(errors="replace"): group for group in np.split(places, starts)}
+    counted = {name: counters[group[sound[group]]] for name, group in groups.items()}
+    busiest = max(map(len, counted.values()))
+    return groups, {name: len(groups[name]) for name in groups if is_real(name, counted[name], busiest)}
