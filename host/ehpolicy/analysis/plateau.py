@@ -24,7 +24,7 @@ def cautions(model: Model, policy: Policy) -> Iterator[str]:
             "may do worse on the cell's flat curve; check it with `ehpolicy evaluate --table`"
         )
     is_stated = len(model.spec.tolerance.reading) > 1
-    errors = model.spec.tolerance.reading if is_stated else _GOOD_READING
+    errors = model.spec.reading_ends if is_stated else tuple(map(model.spec.reading.plus, _GOOD_READING))
     readings = model.sensor.readings_of(policy)[0][np.diff(policy.actions) != 0]
     if policy.pacing:  # above its reserve a threshold is only a cap, and the sign-off covers where that lies
         readings = readings[: policy.pacing.pace.reserve_zone]
@@ -58,7 +58,7 @@ def cautions(model: Model, policy: Policy) -> Iterator[str]:
 def _plateau(model: Model) -> str | None:
     """Where the search placed the thresholds, it kept them out of there."""
     sensor, grid = model.sensor, model.grid
-    lowest, highest = bands(grid, sensor.readings, model.spec.tolerance.reading)
+    lowest, highest = bands(grid, sensor.readings, model.spec.reading_ends)
     flat = np.flatnonzero(highest - lowest > WIDEST_BAND * grid.capacity)
     if not flat.size:
         return None

@@ -42,7 +42,7 @@ class Corner(NamedTuple):
             sleep=spec.sleep.times(self.sleep),
             radio=replace(actions, **dearer),
             sensor=SensorSpec(1, noise=spec.sensor.noise),  # a table brings its own thresholds
-            reading=self.reading,
+            reading=spec.reading.plus(self.reading),
             tolerance=NO_TOLERANCE,
         )
 

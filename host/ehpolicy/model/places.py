@@ -71,5 +71,5 @@ def bands(grid: Grid, readings: Ints, errors: tuple[ReadingError, ...]) -> tuple
 
 
 def _true_volts(readings: Ints, errors: tuple[ReadingError, ...]) -> tuple[Floats, Floats]:
-    volts = np.array([(readings / 1000 - error.offset_v) / error.gain for error in errors])
+    volts = np.array([error.true_v(readings / 1000) for error in errors])
     return volts.min(axis=0), volts.max(axis=0)

@@ -11,7 +11,7 @@ from ehpolicy.errors import InputError
 from ehpolicy.model.curves import Cell
 from ehpolicy.model.grid import SLACK, Grid
 from ehpolicy.model.places import Places, begins_a_reading
-from ehpolicy.model.spec import TRUE_READING, Charge, Floats, Ints, NodeSpec, ReadingError
+from ehpolicy.model.spec import Charge, Floats, Ints, NodeSpec, ReadingError
 from ehpolicy.table.pace import Pace
 
 _SAFE_DEVIATIONS = 4.0
@@ -46,8 +46,8 @@ class Sensor:
         given, levels = spec.sensor, np.arange(grid.capacity + 1)
         self._grid, self._store, self.perfect = grid, spec.store, given.zones == "perfect"
         # What the node reads: millivolts, rounded down, or else the level.
-        self._error = gain, offset_v = spec.reading
-        seen = (grid.volts(levels) * gain + offset_v).clip(0) * 1000 if grid.curve else levels * gain
+        self._error = error = spec.reading
+        seen = error.read_v(grid.volts(levels)).clip(0) * 1000 if grid.curve else levels * error.gain
         self.readings: Ints = (seen + 1e-6).astype(np.int64)
         self.rise_readings = self.readings.copy()
         self.lowest_threshold, self.highest_threshold = self._range(given.range)
@@ -55,7 +55,7 @@ class Sensor:
         self.thresholds = self._thresholds(spec)
         self.zones = int(given.zones) if self.thresholds is None else len(self.thresholds) + 1
         if self.thresholds is None:
-            self.places, self.zones = self.places_for(self.zones, spec.tolerance.reading)
+            self.places, self.zones = self.places_for(self.zones, spec.reading_ends)
             self.thresholds = None if self.zones > 1 else ()
         else:
             self.places = Places.anywhere(grid.capacity)
@@ -76,14 +76,12 @@ class Sensor:
             volts = grid.volts(levels)
             self.noise = grid.level_at(volts + half_v) - grid.level_at(volts - half_v)
 
-    def places_for(
-        self, zones: int, errors: tuple[ReadingError, ...] = (TRUE_READING,)
-    ) -> tuple[Places, int]:
+    def places_for(self, zones: int, errors: tuple[ReadingError, ...] = ()) -> tuple[Places, int]:
         """Where a search may put the thresholds, and how many of the zones then fit."""
         if not isinstance(self._grid.curve, Cell):
             return Places.anywhere(self._grid.capacity), zones
         span = range(self.lowest_threshold, self.highest_threshold + 1)
-        places = Places.told_apart(self._grid, self.readings, errors, span)
+        places = Places.told_apart(self._grid, self.readings, errors or (self._error,), span)
         return places, 1 + sum(level in span for level in places.lowest(span.start, zones - 1))
 
     def readings_of(self, policy: Policy) -> tuple[Ints, Ints]:
@@ -119,7 +117,9 @@ class Sensor:
         return levels * grid.quantum_j
 
     def _level(self, charge: Charge) -> float:
-        return self._store.energy_j(charge) / self._grid.quantum_j
+        """A voltage is one that the node reads."""
+        true = charge._replace(volts=charge.volts and self._error.true_v(charge.volts))
+        return self._store.energy_j(true) / self._grid.quantum_j
 
     def _range(self, given: tuple[Charge, ...]) -> tuple[int, int]:
         low, high = map(self._level, given) if given else (1, self._grid.capacity)

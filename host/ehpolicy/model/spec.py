@@ -154,6 +154,15 @@ class ReadingError(NamedTuple):
     gain: float = 1.0
     offset_v: float = 0.0
 
+    def read_v(self, volts: Any) -> Any:
+        return volts * self.gain + self.offset_v
+
+    def true_v(self, read_v: Any) -> Any:
+        return (read_v - self.offset_v) / self.gain
+
+    def plus(self, further: "ReadingError") -> "ReadingError":
+        return ReadingError(self.gain * further.gain, further.read_v(self.offset_v))
+
 
 TRUE_READING = ReadingError()
 
@@ -232,3 +241,8 @@ class NodeSpec:
     dead: Drain = NO_DRAIN
     """What the node draws below cut-off."""
     wants_pace: bool = False
+
+    @property
+    def reading_ends(self) -> tuple[ReadingError, ...]:
+        """Of its tolerance, on top of its own error."""
+        return tuple(map(self.reading.plus, self.tolerance.reading))

@@ -21,7 +21,7 @@ from ehpolicy.scenario.harvest import read_harvests
 from ehpolicy.scenario.measures import Measures
 from ehpolicy.scenario.radio import read_radio
 from ehpolicy.scenario.storage import read_drain, read_store
-from ehpolicy.scenario.tolerance import read_tolerance
+from ehpolicy.scenario.tolerance import read_sensor_error, read_tolerance
 
 _DEFAULT_ZONES = 2
 
@@ -95,9 +95,8 @@ def _build(path: Path, document: Document, progress: Progress | None) -> Scenari
     tolerance = read_tolerance(file, measures, warnings)
     harvests = read_harvests(file, measures, warnings, progress)
     dead = read_drain(file.node.dead, "node.dead", measures, 1.0)  # no regulator runs then
-    spec = NodeSpec(
-        measures.frame_s, *parts, measures.grid(), tolerance, dead=dead, wants_pace=file.policy.pace
-    )
+    reading = read_sensor_error(file.sensor, measures)
+    spec = NodeSpec(measures.frame_s, *parts, measures.grid(), tolerance, reading, dead, file.policy.pace)
     cases = tuple(Case(name, spec, harvest) for name, harvest in harvests.items())
     model = Model(cases[0])
     warnings += [mode.warning for mode in (() if model.harvest.recording else model.arrivals) if mode.warning]
@@ -142,7 +141,7 @@ def _check_silence(model: Model) -> None:
 
 def _read_sensor(sensor: schema.Sensor, measures: Measures, warnings: list[str]) -> SensorSpec:
     if sensor.zones == "perfect":
-        for key in sorted(sensor.given() & {"noise", "hysteresis", "range"}):
+        for key in sorted(sensor.given() & {"noise", "hysteresis", "range", "error"}):
             cure = "give a count of zones"
             raise InputError(f'sensor.{key}: zones = "perfect" knows the level exactly; {cure}')
         return SensorSpec("perfect", "equal" if sensor.thresholds == "equal" else "optimal")

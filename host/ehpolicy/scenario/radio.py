@@ -34,7 +34,7 @@ def read_radio(file: schema.ScenarioFile, measures: Measures, warnings: list[str
     packets = np.ones(len(rates), np.int64) if radio.intervals else rates.astype(np.int64)
     chosen = [settings[number - 1] for number in numbers]
     overhead = measures.energy_j(radio.overhead, "radio.overhead")
-    costs = (np.array([setting.cost_j for setting in chosen]) + overhead) * packets / regulator
+    costs = (np.array([setting.cost_j for setting in chosen]) + overhead) * radio.scale * packets / regulator
     if not costs.all():
         free = numbers[costs.argmin()]
         raise InputError(f"radio.actions[{free}]: costs nothing; give it a cost above zero")

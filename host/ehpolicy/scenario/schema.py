@@ -356,6 +356,8 @@ class Radio(Section):
     """In place of frame and packets: the node sends one packet, and sleeps for one of these."""
     overhead: Quantity | None = None
     """Energy a packet."""
+    scale: Annotated[float, Field(ge=1e-6, le=1e6)] = 1.0
+    """Multiplies each packet's whole cost."""
     duty_cycle: Efficiency | None = None
     airtime_per_day: Quantity | None = None
     """Rules out every action that would exceed it if held all day."""
@@ -386,6 +388,8 @@ class Sensor(Section):
     ] = "equal"
     noise: Quantity | None = None
     hysteresis: Quantity | None = None
+    error: Quantity | None = None
+    """By how much this node's reading is known to be off: a signed share or voltage."""
     range: Pair | None = None
     """The lowest and highest threshold that the hardware allows."""
 

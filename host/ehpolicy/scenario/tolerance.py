@@ -1,17 +1,18 @@
-"""The `tolerance` section: how far each part, and the harvest, may be off."""
+"""How far each part, and the harvest, may be off: the `tolerance` section, and `sensor.error`."""
 
 import re
 from typing import Any, NamedTuple
 
 from ehpolicy import units
 from ehpolicy.errors import InputError
-from ehpolicy.model.spec import ReadingError, Tolerance
+from ehpolicy.model.spec import TRUE_READING, ReadingError, Tolerance
 from ehpolicy.scenario import schema
 from ehpolicy.scenario.measures import Measures
 
 _PLUS_OR_MINUS = re.compile(r"\s*(?:±|\+/?[-−])\s*")
 _SIGN = re.compile(r"\s*([-+−–])\s*")
 _LARGEST_SHARE = 1e4
+_ERROR_KEY = "sensor.error"
 _FORMS = 'give a share such as "20%", or a pair such as ["-40%", "+20%"]'
 
 
@@ -30,7 +31,7 @@ def read_tolerance(file: schema.ScenarioFile, measures: Measures, warnings: list
         if ends.low > 0 or ends.high < 0:
             warnings.append(f"{key} leaves out the nominal value; if that is not meant, check its signs")
         if name == "reading":
-            ranges[name] = _reading_errors(ends, measures)
+            ranges[name] = tuple(_reading_error(end, ends.in_volts, key, measures) for end in ends[:2])
             continue
         is_size = name in ("capacitance", "capacity")
         if is_size and ends.low <= -1:
@@ -53,15 +54,21 @@ def _check_that_each_has_a_meaning(file: schema.ScenarioFile) -> None:
             raise InputError(f"tolerance.{name}: has no meaning without {key}; give that, or remove this")
 
 
-def _reading_errors(ends: _Ends, measures: Measures) -> tuple[ReadingError, ...]:
-    key = "tolerance.reading"
-    if not ends.in_volts:
-        if ends.low <= -1:
-            raise InputError(f"{key}: at {ends.low:.0%} the node reads nothing; give a smaller share")
-        return ReadingError(gain=1 + ends.low), ReadingError(gain=1 + ends.high)
-    if max(-ends.low, ends.high) >= measures.need_volts(key).v_max:
+def read_sensor_error(sensor: schema.Sensor, measures: Measures) -> ReadingError:
+    if sensor.error is None:
+        return TRUE_READING
+    measures.need_volts(_ERROR_KEY)
+    return _reading_error(*_read_end(sensor.error, _ERROR_KEY), _ERROR_KEY, measures)
+
+
+def _reading_error(size: float, in_volts: bool, key: str, measures: Measures) -> ReadingError:
+    if not in_volts:
+        if size <= -1:
+            raise InputError(f"{key}: at {size:.0%} the node reads nothing; give a smaller share")
+        return ReadingError(gain=1 + size)
+    if abs(size) >= measures.need_volts(key).v_max:
         raise InputError(f"{key}: is more than storage.v_max; check its unit (mV is not V)")
-    return ReadingError(offset_v=ends.low), ReadingError(offset_v=ends.high)
+    return ReadingError(offset_v=size)
 
 
 def _read_ends(value: float | str | list[float | str], key: str) -> _Ends:
@@ -89,9 +96,10 @@ def _read_end(value: float | str, key: str) -> tuple[float, bool]:
         if abs(value) > 1:
             raise InputError(f'{key}: {value:g} could be a share or a percentage; write it like "{value:g}%"')
         return value, False
-    sign, takes_volts = _SIGN.match(value), key.endswith("reading")
+    sign, takes_volts = _SIGN.match(value), key in (_ERROR_KEY, "tolerance.reading")
     text, direction = value[sign.end() :] if sign else value, -1 if sign and sign[1] != "+" else 1
-    expected = _FORMS + (', or a voltage such as "30 mV"' if takes_volts else "")
+    forms = 'give a share with its sign, such as "+2%"' if key == _ERROR_KEY else _FORMS
+    expected = forms + (', or a voltage such as "30 mV"' if takes_volts else "")
     number, unit = units.split(text, key, expected)
     if unit == "%" and 0 <= number <= 100 * _LARGEST_SHARE:
         return direction * number / 100, False
