@@ -81,11 +81,13 @@ def inspect(
     table: Annotated[Path, typer.Argument(metavar="TABLE", help="A .ehp, .h, .py, .hex or .json file.")],
     as_json: options.Json = False,
 ) -> None:
-    """Decode and check a table."""
+    """Decode and check a table, and give its bytes to paste into a network server."""
+    from ehpolicy.table.downlink import describe_downlink, encodings
     from ehpolicy.table.exports import describe
 
     decoded = ehpolicy.read_table(table)
-    emit(decoded.as_dict(), "\n".join(describe(decoded)), as_json)
+    lines = [*describe(decoded), "", *describe_downlink(decoded)]
+    emit(decoded.as_dict() | encodings(decoded), "\n".join(lines), as_json)
 
 
 def _seconds(step: str) -> float:

@@ -1,9 +1,11 @@
 """Building and running C for the tests."""
 
+import atexit
 import contextlib
 import os
 import re
 import subprocess
+import tempfile
 from pathlib import Path
 
 from device.bench import need_target
@@ -16,9 +18,14 @@ from support import ROOT, changed_copy, missing, need_tool
 PROGRAMS = Path(__file__).parent / "programs"
 MSP430MCU = Path(os.environ.get("MSP430MCU") or "/usr/msp430")
 GUIDE = (ROOT / "docs/c-firmware.md").read_text(encoding="utf-8")
+UPDATES_PAGE = (ROOT / "docs/updates.md").read_text(encoding="utf-8")
 STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror"]
 WITH_PACE = "-DEH_PACE=1"
 SANITIZED = ["-O1", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+
+_OBJECTS = {}
+_OBJECT_FOLDER = tempfile.TemporaryDirectory(prefix="ehpolicy-objects-")
+atexit.register(_OBJECT_FOLDER.cleanup)
 
 
 def run(*command, cwd=None, stdin=b""):
@@ -37,23 +44,37 @@ def output(*command, **options):
 
 
 def build_program(name, folder, flags, sources=SOURCE_DIR):
-    """One of programs/, linked with the core."""
+    """One of programs/, linked with the core. It may include files from `folder`."""
     return compile_program(
         name, folder, flags, [PROGRAMS / "test_board.c", *sources.glob("core/*.c")], sources
     )
 
 
 def compile_program(name, folder, flags, other_files, sources=SOURCE_DIR):
-    files = [PROGRAMS / f"{name}.c", *other_files]
-    done = run(need_tool("cc"), *STRICT, *flags, f"-I{sources}/core", *files, "-o", folder / name)
-    if done.returncode and ("libasan" in done.stderr or "libclang_rt" in done.stderr):
-        missing("the sanitizers are not installed: run `make tools`")
-    assert done.returncode == 0, done.stderr
+    objects = [_object(file, flags, sources) for file in other_files]
+    _compile(flags, sources, f"-I{folder}", PROGRAMS / f"{name}.c", *objects, "-o", folder / name)
     return folder / name
 
 
-def write_guides_examples(folder):
-    for code, name in re.findall(r"```c\n(/\* (\w+\.c)\b.*?)```", GUIDE, re.DOTALL):
+def _object(file, flags, sources):
+    """Compiled only once for the same text and flags, whichever program or copy of the sources asks."""
+    key = (*flags, *(path.read_bytes() for path in [file, *sorted(sources.glob("core/*.h"))]))
+    if key not in _OBJECTS:
+        path = Path(_OBJECT_FOLDER.name, f"{len(_OBJECTS)}.o")
+        _compile(flags, sources, "-c", file, "-o", path)
+        _OBJECTS[key] = path
+    return _OBJECTS[key]
+
+
+def _compile(flags, sources, *arguments):
+    done = run(need_tool("cc"), *STRICT, *flags, f"-I{sources}/core", *arguments)
+    if done.returncode and ("libasan" in done.stderr or "libclang_rt" in done.stderr):
+        missing("the sanitizers are not installed: run `make tools`")
+    assert done.returncode == 0, done.stderr
+
+
+def write_guides_examples(folder, guide=GUIDE):
+    for code, name in re.findall(r"```c\n(/\* (\w+\.c)\b.*?)```", guide, re.DOTALL):
         (folder / name).write_text(code)
 
 

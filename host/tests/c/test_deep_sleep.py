@@ -22,7 +22,7 @@ def program(tmp_path_factory):
     folder = tmp_path_factory.mktemp("deep_sleep")
     (folder / "example").mkdir()
     write_guides_examples(folder / "example")
-    return build_program("deep_sleep", folder, [*SANITIZED, WITH_PACE, f"-I{folder}"])
+    return build_program("deep_sleep", folder, [*SANITIZED, WITH_PACE])
 
 
 def suspend(program, table, *talk):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from c.rig import GUIDE, SANITIZED, build_program, changed_sources, output, records, run
+from c.rig import GUIDE, SANITIZED, UPDATES_PAGE, build_program, changed_sources, output, records, run
 from device.bench import staircase
 
 ERASE_CUTS = 4 * (15 + 7)  # segments a slot; lengths erased, and degrees of fading
@@ -16,12 +16,12 @@ def tables(*zone_counts, versions="11111"):
     return [replace(staircase(zones, 1000 + n), compact=v == "2").to_bytes() for n, (zones, v) in shapes]
 
 
-def cuts_in_an_update(table):
-    return ERASE_CUTS + 2 * (4 + len(table) + len(table) % 2)  # each byte half written, and just written
+def cuts_in_an_update(table, erase_cuts=ERASE_CUTS):
+    return erase_cuts + 2 * (4 + len(table) + len(table) % 2)  # each byte half written, and just written
 
 
-def assert_in_the_manual(cuts):
-    assert f"{cuts:,} " in GUIDE
+def assert_in_the_manual(cuts, page=GUIDE):
+    assert f"{cuts:,} " in page
 
 
 def test_every_cut_and_then_every_cut_of_the_next_update(tmp_path):
@@ -42,6 +42,15 @@ def test_every_cut_with_tables_that_fill_a_slot(tmp_path):
     cuts = int(output(build_program("power_cuts", tmp_path, SANITIZED), 1, stdin=records(stored)))
     assert cuts == 6 * cuts_in_an_update(stored[3]) + 2 * 2 * ERASE_CUTS
     assert_in_the_manual(cuts)
+
+
+def test_every_cut_of_a_downlink_and_then_of_the_next_in_a_small_slot(tmp_path):
+    stored, erase_cuts = tables(2, 1, 2, 7, 1, versions="12121"), 11 + 7
+    slot_size = 4 + len(stored[3]) + 1  # just room for that odd table
+    cuts = int(output(build_program("power_cuts", tmp_path, SANITIZED), 2, slot_size, stdin=records(stored)))
+    first, second = (cuts_in_an_update(table, erase_cuts) for table in stored[3:])
+    assert cuts == 6 * first * (1 + second) + 2 * 2 * erase_cuts * (1 + first)
+    assert_in_the_manual(cuts, UPDATES_PAGE)
 
 
 @pytest.mark.parametrize(

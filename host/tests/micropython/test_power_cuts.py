@@ -15,9 +15,13 @@ UPDATES = [FOUR_ZONES.to_bytes(), INTERVALS.to_bytes(), staircase(45).to_bytes()
 FOLLOWING = dataclasses.replace(TWO_ZONES, frame_ms=5, compact=True).to_bytes()
 
 
+def write_tables(folder, updates):
+    (folder / "tables.txt").write_text("".join(f"{table.hex()}\n" for table in [*updates, FOLLOWING]))
+
+
 @pytest.fixture(autouse=True)
 def tables(tmp_path):
-    (tmp_path / "tables.txt").write_text("".join(f"{table.hex()}\n" for table in [*UPDATES, FOLLOWING]))
+    write_tables(tmp_path, UPDATES)
 
 
 @pytest.mark.parametrize("program_bytes", [32, 256], ids=["esp32", "rp2"])
@@ -25,6 +29,15 @@ def test_the_node_boots_the_old_table_or_the_new_one(tmp_path, program_bytes):
     counts = run_script("power_cuts.py", program_bytes, STRIDE, cwd=tmp_path)
     print(counts)
     assert counts["first_cuts"] > sum(map(len, UPDATES))
+    assert min(counts.values()) > 0
+
+
+def test_a_downlink_leaves_the_old_table_or_the_new_one(tmp_path):
+    updates = [*UPDATES[:2], staircase(19).to_bytes()]  # the last fills the largest downlink
+    write_tables(tmp_path, updates)
+    counts = run_script("power_cuts.py", 32, STRIDE, "downlink", cwd=tmp_path)
+    print(counts)
+    assert counts["first_cuts"] > sum(map(len, updates))
     assert min(counts.values()) > 0
 
 

@@ -129,7 +129,7 @@ def test_hex_is_read_whatever_ends_its_lines(tmp_path, line_end):
 
 def test_inspect():
     sample = SAMPLES / "tables" / "version-1.ehp"
-    assert cli_json("inspect", sample) == FOUR_ZONES.as_dict()
+    assert cli_json("inspect", sample).items() > FOUR_ZONES.as_dict().items()
     assert run_cli("inspect", sample).stdout.splitlines()[3].split()[:3] == ["1", "2600", "2550"]
 
 

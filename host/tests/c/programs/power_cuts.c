@@ -1,8 +1,9 @@
-/* power_cuts DEPTH: cut the power at every moment of an update, and from each such state at every moment of
- * the next, DEPTH updates deep. The five records are different tables. Prints the number of cuts. */
+/* power_cuts DEPTH [SLOT_SIZE]: cut the power at every moment of an update, and from each such state at every
+ * moment of the next, DEPTH updates deep. With SLOT_SIZE the updates come from downlinks, into slots of that size.
+ * The five records are different tables. Prints the number of cuts. */
 #include <string.h>
 
-#include "eh_slots.h"
+#include "eh_update.h"
 #include "records.h"
 #include "test_board.h"
 
@@ -12,6 +13,7 @@ static record tables[TABLES];
 static eh_slots slots;
 static eh_table table;
 static unsigned long cuts;
+static uint16_t downlink_slot_size;
 
 /* The number of the table that the node boots. */
 static int boot(void)
@@ -41,6 +43,11 @@ static void update(int number)
         return;
     }
     record next = tables[number];
+    if (downlink_slot_size != 0) {
+        if (eh_slots_update(&slots, next.bytes, next.size) != EH_UPDATE_DONE)
+            fail("the node refused a sound downlink");
+        return;
+    }
     expect_done(eh_slots_begin(&slots, (uint16_t)next.size));
     for (size_t at = 0; at < next.size; at += EH_CHUNK_SIZE) {
         size_t length = next.size - at < EH_CHUNK_SIZE ? next.size - at : EH_CHUNK_SIZE;
@@ -82,7 +89,7 @@ static void cut_everywhere(int new_table, int depth)
 /* A node that has had `stored` tables, the first with this generation. */
 static void start_from(int stored, uint16_t generation, int depth)
 {
-    blank_board(SLOT_SIZE);
+    blank_board(downlink_slot_size != 0 ? downlink_slot_size : SLOT_SIZE);
     boot();
     slots.next_generation = generation;
     for (int number = 0; number < stored; number++)
@@ -95,6 +102,7 @@ static void start_from(int stored, uint16_t generation, int depth)
 int main(int count, char **arguments)
 {
     int depth = count > 1 ? atoi(arguments[1]) : 1;
+    downlink_slot_size = count > 2 ? (uint16_t)atoi(arguments[2]) : 0;
     for (int number = 0; number < TABLES; number++)
         if (!read_record(&tables[number]))
             fail("too few tables");

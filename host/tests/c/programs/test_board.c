@@ -11,6 +11,8 @@ eh_board board;
 unsigned long moments_left;
 jmp_buf power_failure;
 uint32_t clock_ms;
+uint16_t lacking_setting;
+bool worn_out;
 uint16_t (*on_read)(void);
 void (*on_send)(uint16_t setting, int16_t power_cdbm);
 
@@ -87,7 +89,7 @@ void eh_board_program(const eh_board *self, const uint8_t *target, const uint8_t
         fail("a write that does not fit its slot");
     if (start % 2 != 0 || length % 2 != 0)
         fail("a write of half a word");
-    for (size_t index = 0; index < length; index++) {
+    for (size_t index = 0; index < length && !worn_out; index++) {
         if (!flash.erased[start + index])
             fail("a write to an unerased cell");
         flash.erased[start + index] = false;
@@ -114,8 +116,8 @@ uint16_t eh_board_read_charge(const eh_board *self)
 
 bool eh_board_can_send(const eh_board *self, uint16_t setting, int16_t power_cdbm)
 {
-    (void)self, (void)setting, (void)power_cdbm;
-    return true;
+    (void)self, (void)power_cdbm;
+    return setting != lacking_setting;
 }
 
 void eh_board_send(const eh_board *self, uint16_t setting, int16_t power_cdbm)

@@ -26,6 +26,10 @@ extern uint32_t clock_ms;
 extern uint16_t (*on_read)(void);
 extern void (*on_send)(uint16_t setting, int16_t power_cdbm);
 
+/* Faults: a setting that the radio lacks, or 0, and flash that takes no more writes. */
+extern uint16_t lacking_setting;
+extern bool worn_out;
+
 void blank_board(uint16_t slot_size);
 void fail(const char *why);
 

@@ -1,7 +1,8 @@
 """Under MicroPython: cut the power at every byte that an update writes to real littlefs, and in every erase.
 
-The arguments are the flash's program size and a stride. tables.txt has a table a line, in hex. They are
-stored in turn, but for the last: after every stride-th cut, an update to that one is cut at every byte too.
+The arguments are the flash's program size, a stride, and `downlink` for updates that come over the air.
+tables.txt has a table a line, in hex. They are stored in turn, but for the last: after every stride-th cut,
+an update to that one is cut at every byte too.
 """
 
 import json
@@ -10,45 +11,20 @@ import sys
 import vfs
 from ehnode.slots import ACCEPTED, Slots
 from ehnode.table import Table
+from ehnode.update import update
+from nor_flash import BLOCKS, ERASED, Flash
 
-BLOCK_BYTES, BLOCKS = 4096, 8
 ERASE_CUTS = (1, 16, 100, 1024, 4095, 4096)  # bytes already erased
-ERASED = b"\xff" * BLOCK_BYTES
 PROGRAM_BYTES, STRIDE = int(sys.argv[1]), int(sys.argv[2])
+BY_DOWNLINK = "downlink" in sys.argv
 with open("tables.txt") as lines:  # noqa: PTH123
     *UPDATES, FOLLOWING = [bytes.fromhex(line.strip()) for line in lines]
 counts = {"first_cuts": 0, "second_cuts": 0, "in_erases": 0, "booted_old": 0, "booted_new": 0}
 
 
-class Flash:
-    """NOR flash that notes each change as (address, new bytes), and refuses to write over data."""
-
-    def __init__(self, cells):
-        self.cells, self.changes = memoryview(cells), []
-
-    def readblocks(self, block, buffer, offset):
-        start = block * BLOCK_BYTES + offset
-        buffer[:] = self.cells[start : start + len(buffer)]
-
-    def writeblocks(self, block, data, offset):
-        start = block * BLOCK_BYTES + offset
-        assert bytes(self.cells[start : start + len(data)]) == ERASED[: len(data)], (
-            "a write to unerased cells"
-        )
-        self._change(start, bytes(data))
-
-    def ioctl(self, operation, block):
-        if operation == 6:
-            self._change(block * BLOCK_BYTES, ERASED)
-        return {4: BLOCKS, 5: BLOCK_BYTES}.get(operation, 0)
-
-    def _change(self, start, data):
-        self.changes.append((start, data))
-        self.cells[start : start + len(data)] = data
-
-
 class Board:
     directory, fallback_table = "/flash", b""
+    table_buffer, units = bytearray(2000), 0b11
 
     def can_send(self, setting, power_cdbm):
         return True
@@ -60,7 +36,9 @@ def boot(flash, new=None):
     table = Table(bytearray(2000))
     slots = Slots(Board(), table)
     booted = bytes(table.data[: table.size])
-    if new:
+    if new and BY_DOWNLINK:
+        assert update(Board(), new) == "done"
+    elif new:
         slots.begin(len(new))
         for offset in range(0, len(new), 32):
             slots.write(new[offset : offset + 32])
