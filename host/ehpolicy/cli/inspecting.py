@@ -78,7 +78,7 @@ def trace(
 
 @app.command()
 def inspect(
-    table: Annotated[Path, typer.Argument(metavar="TABLE", help="A .ehp, .h, .py, .hex or .json file.")],
+    table: Annotated[Path, typer.Argument(metavar="TABLE", help="A .ehp, .h, .py, .hex, .json or .zip.")],
     as_json: options.Json = False,
 ) -> None:
     """Decode and check a table, and give its bytes to paste into a network server."""
