@@ -47,6 +47,8 @@ class Request:
     text_types: dict[int, str]
     decimal: str = "."
     timed: bool = True
+    row_a_line: bool = False
+    """Whether a quotation mark that its line leaves open is noise."""
 
 
 def planned_request(plan: Plan, values_mark: str | None, times_mark: str | None) -> Request:
@@ -153,6 +155,8 @@ def _parse(data: bytes, lines: int, first_line: int, request: Request) -> Block:
 
     if block := _parse_plain(data, lines, first_line, request):
         return block
+    if request.row_a_line and b'"' in data:
+        data = b"\n".join(row.replace(b'"', b"") if row.count(b'"') % 2 else row for row in data.split(b"\n"))
     extra = request.width  # one cell more than the rows have shows up the long ones
     types = request.text_types | {extra: "S1"}
     try:

@@ -38,6 +38,21 @@ def at_epochs(log: Log) -> Mask:
     return unset
 
 
+def reruns(log: Log) -> Mask:
+    """Stretches after a boot that repeat earlier stamps and counts with other voltages.
+
+    The clock began at its build date again. Where the voltage is flat, these look like a second download.
+    """
+    order = np.lexsort((log.counters, log.times_s))
+    rivals = np.zeros(len(log), bool)
+    rivals[order[1:]] = (np.diff(log.times_s[order]) == 0) & (np.diff(log.counters[order]) == 0)
+    rivals[order[1:]] &= np.abs(np.diff(log.voltages_v[order])) > 0
+    steps_s = np.diff(log.times_s, prepend=log.times_s[0])
+    starts = np.append(0, np.flatnonzero((steps_s < 0) | (steps_s > far_s(log.times_s))))
+    booted = (steps_s[starts] < 0) & (log.counters[starts] <= RUNS_ON)
+    return np.repeat(booted & (np.add.reduceat(rivals, starts) > 2), np.diff(starts, append=len(log)))
+
+
 def spikes(log: Log) -> Mask:
     """Single rows far from two neighbours that agree, and from every other row too."""
     times_s, far = log.times_s, far_s(log.times_s)
@@ -120,11 +135,11 @@ def _fitting(log: Log, block: Ints, kept: Mask, line: Log, far: float) -> Mask |
         return len(block) > 1 or not wrong.all()
     sent = np.fmin(counters - lows, highs - counters)[distances_s.argmin()]
     paced = sent >= distances_s.min() / far  # the counter went on through the gap
-    return bool((wrong.mean() < 0.5 or not wrong[-1] and clear.all()) and (near or paced))
+    return bool((wrong.mean() < 0.5 or (not wrong[-1] and clear.all())) and (near or paced))
 
 
 def stranded(log: Log, unset_s: Floats) -> Mask:
-    """The first or last few rows in time, if months lie between them and the rest and nothing vouches for them.
+    """The first or last few rows in time, if months lie between them and the rest.
 
     `unset_s` are the stamps that are known to be wrong.
     """
@@ -138,6 +153,6 @@ def stranded(log: Log, unset_s: Floats) -> Mask:
         if sent >= apart_s / far_s(times_s) or 2 * len(era) >= len(log):
             continue
         repeated = before == era[-1] and np.any(np.abs(unset_s - times_s[0]) < DAY_S)  # as a build date is
-        set_later = before == era[-1] and apart_s > _YEAR_S and 0 < sent <= RUNS_ON
+        set_later = before == era[-1] and 0 < sent <= RUNS_ON
         found[era] = repeated or (len(era) < _FEW * len(log) and (len(era) == 1 or set_later))
     return found

@@ -20,12 +20,13 @@ _HIGH_CODES = (9999, 32767)
 _STORE = r"[vu]?(bat+(ery|erie|eria)?|(super|s)?cap(acitor)?|stor(e|age)?|cell|akku|lipo|lic)(m?v|volt\w*)?"
 _VOLTAGE = r"m?v|u|(milli)?volt\w*|\w*spannung|tension"
 _SUPPLY = r"vcc|vdd|vsys|supply|mcu|system"
-_ANY_READING = r"(reading|value|state|field|analog (in|input)|adc)( \d+)?|"
+_ANY_READING = r"(reading|value|state|field|analog in|adc)( \d+)?|"
 _OTHER_QUANTITY = (
     r"v?(solar|panel|pv|sol|harvest\w*|bus|usb|ref|oc|mpp)(m?v|volt\w*)?|vin|input|mains|grid|shunt"
-    r"|%|percent\w*|pct|perc|soc|temp\w*|°|c|hum\w*|rssi|snr|curr\w*|[mu]?[aw]h?|j|power|energy|capacity"
-    r"|status|flag|low|ok|alarm|threshold|soil|probe|time"
+    r"|%|percent\w*|pct|perc|soc|temp\w*|°|c|hum\w*|rssi|snr|curr\w*|[mu]?[aw]h?|j|capacity"
+    r"|flag|low|ok|alarm|threshold|soil|probe|time"
 )
+_VAGUE = r"power|energy|status"  # quantities, or groups of fields
 _COUNTERS = (  # the surest first
     r"(up(link)? )?(f ?cnt|f ?count|frame ?(counter|count|cnt))( ?up)?",
     r"seq(uence)? ?(no|nr|num|number|id)?"
@@ -63,6 +64,8 @@ def _rank(name: str, numbers: Floats) -> int:
         return 0
     store, fits = _has(name, _STORE), _unit_by_size(numbers) is not None
     voltage = _has(name, _VOLTAGE) or (store and _has(name, r"[vu](bat|cap|stor|cell)\w*|\w+(v|volt\w*)"))
+    if _has(name.split(".")[-1], _VAGUE) and not voltage:
+        return 0
     if not (numbers > 0).any():  # its numbers may begin further down
         return 1 if store and voltage else 0
     if store and voltage:

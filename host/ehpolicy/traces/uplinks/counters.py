@@ -29,7 +29,7 @@ def count_packets(log: Log, remarks: Remarks) -> tuple[Floats, Ints]:
         remarks.notes.append(f"garbled counters: {garbled:,}, taken as unknown")
     times_s, steps = log.times_s[known], np.diff(counters[known])
     joined = (np.diff(np.searchsorted(log.joins_s, times_s + _JOIN_SLACK_S)) > 0) & (steps != 1)
-    bits = next((bits for bits in _BITS if counters[known].max(initial=0) < 2**bits), _BITS[-1])
+    bits = int(np.log2(_moduli(counters[known]).max(initial=2 ** _BITS[0])))
     wraps, uncounted = _wraps(times_s, counters[known], 2**bits)
     restarts = joined | uncounted | ((steps <= 0) & ~wraps)
     wraps &= ~restarts
@@ -56,6 +56,12 @@ def _check_rising(counters: Floats, written: int) -> None:
         )
 
 
+def _moduli(counters: Floats) -> Floats:
+    """Where the narrowest counter that holds each value would wrap."""
+    moduli = 2.0 ** np.array(_BITS)
+    return moduli[np.searchsorted(moduli[:-1], counters, side="right")]
+
+
 def _strays(counters: Floats, width: int) -> Mask:
     """Groups of `width` counters that do not lie between their neighbours, while those run on."""
     strays = np.zeros(len(counters), bool)
@@ -63,7 +69,7 @@ def _strays(counters: Floats, width: int) -> Mask:
         return strays
     windows = np.lib.stride_tricks.sliding_window_view(counters, width + 2)
     before, inner, after = windows[:, :1], windows[:, 1:-1], windows[:, -1:]
-    modulus = np.where(before < 2**8, 2**8, 2**16)
+    modulus = _moduli(before)
     span = np.where(after > before, after - before, (after - before) % modulus)
     outside = np.where(
         after > before, (inner <= before) | (inner >= after), (inner <= before) & (inner >= after)
@@ -93,7 +99,7 @@ def _lone_leaps(times_s: Floats, counters: Floats) -> Mask:
     if len(counters) < 4:
         return np.zeros(len(counters), bool)
     steps, room = np.diff(counters), _FEW_LOST + 4 * _expected_steps(times_s, counters)
-    wrapped = np.where(steps < 0, steps % np.where(counters[:-1] < 2**8, 2**8, 2**16), steps)
+    wrapped = np.where(steps < 0, steps % _moduli(counters[:-1]), steps)
     linked = (wrapped > 0) & (wrapped <= room)
     rises = np.pad((steps[1:] > 0) & (steps[:-1] > 0), 1)
     return np.asarray(~np.append(False, linked) & ~np.append(linked, False) & ~rises & (counters > RUNS_ON))

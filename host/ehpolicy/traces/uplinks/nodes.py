@@ -44,7 +44,7 @@ def find_node_columns(layout: Layout, names: list[str], free: list[int]) -> list
 
 
 def is_real(name: str, counters: Floats, busiest: int) -> bool:
-    """Whether a name is a node's, by the counters of its sound rows. Garbled names are rare, and scattered."""
+    """Whether a name is a node's, by the counters of its sound rows. Garbled ones are few and scattered."""
     rows = len(counters)
     if not name or not name.isprintable() or "\ufffd" in name or not rows:
         return False
@@ -54,10 +54,10 @@ def is_real(name: str, counters: Floats, busiest: int) -> bool:
 
 
 def same_node(wanted: str, name: str) -> bool:
-    return _spelling(wanted) == _spelling(name)
+    return spelling(wanted) == spelling(name)
 
 
-def _spelling(name: str) -> str:
+def spelling(name: str) -> str:
     """One spelling for 7 and 007, and for a DevEUI in hexadecimal, with colons or in base64."""
     name = name.strip()
     if re.fullmatch(r"[A-Za-z0-9+/]{11}=", name):

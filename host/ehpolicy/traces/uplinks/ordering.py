@@ -21,9 +21,11 @@ def in_order(log: Log, zone: tzinfo | None, remarks: Remarks) -> Log:
     if np.sum(steps_s < 0) > np.sum(steps_s > 0):
         remarks.notes.append("the newest row comes first; the order is reversed")
         log = log.take(slice(None, None, -1))
-    rows = len(log)
-    log = log.take(~_copies(log))
-    copies, rows = rows - len(log), len(log)
+    reruns = clocks.reruns(log)
+    repeated = _copies(log) & ~reruns
+    copies, rows = int(repeated.sum()), int(np.sum(~repeated))
+    is_uptime = log.timeline.first_day is None or clocks.at_epochs(log).all()  # it restarts at each boot
+    log = log.take(~repeated & (~reruns | is_uptime))
     log = _with_set_clock(log, zone, remarks)
     if unset := rows - len(log):
         said = remarks.warnings if unset > _MANY * rows else remarks.notes
@@ -71,7 +73,7 @@ def _without_corrections(log: Log) -> Log:
     """Where the time steps back but the counter runs on, sorting would shuffle the packets."""
     times_s, steps = log.times_s.copy(), np.diff(log.counters)
     back, far_s = np.diff(times_s) < 0, clocks.far_s(times_s)
-    restarts = (log.counters[1:] <= 1) & (steps < -50)
+    restarts = (log.counters[1:] <= 1) & (np.append(log.counters[2:], 0) <= log.counters[:-1]) & (steps <= 0)
     rows = np.flatnonzero(back & ((steps > 0) & (steps <= RUNS_ON) | restarts))
     kept = np.ones(len(log), bool)
     for row in rows if back.mean() < 2 * _MANY else ():

@@ -15,8 +15,10 @@ from ehpolicy.traces.text.workbook import is_zip, sheet_text
 from ehpolicy.traces.time.timeline import read_zone, zone_in_heading
 from ehpolicy.traces.trace import Remarks
 from ehpolicy.traces.uplinks.counters import count_packets
+from ehpolicy.traces.uplinks.events import is_from_server, read_events
 from ehpolicy.traces.uplinks.log import Log, UplinkOptions, Uplinks
 from ehpolicy.traces.uplinks.ordering import in_order
+from ehpolicy.traces.uplinks.servers import read_node
 from ehpolicy.traces.uplinks.table import read_table
 
 _FROM_THE_FILE = UplinkOptions()
@@ -47,6 +49,17 @@ def _read_log(path: Path, options: UplinkOptions, remarks: Remarks) -> Log:
         raise InputError("this is not a workbook; leave out --sheet")
     text = open_text(path)
     head = text.head()
+    if is_from_server(head):
+        trial = Remarks(remarks.progress)
+        events = list(read_events(text, trial))
+        if any(event.counter is not None for event in events):
+            remarks.notes += trial.notes
+            return read_node(events, options, remarks)
+        if events or not any('"devEUI"' in line for line in head):  # else it may be a user's own records
+            raise InputError(
+                "the server's JSON holds no uplink messages; export the application's data, which are "
+                "'Live data' or the Storage Integration in The Things Stack, and 'Events' in ChirpStack"
+            )
     return read_table(records_text(text) if is_json(head) else text, options, remarks)
 
 

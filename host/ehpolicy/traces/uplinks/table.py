@@ -38,9 +38,7 @@ class _Roles:
 
 
 def read_table(text: Text, options: UplinkOptions, remarks: Remarks) -> Log:
-    layout = find_layout(text.head(), options.decimal)
-    names = find_names(layout)
-    check_commas(names, layout)
+    layout, names = _named_layout(find_layout(text.head(), options.decimal))
     roles = _find_roles(layout, names, options)
     body = _read_body(text, layout, len(names), roles, remarks)
 
@@ -75,6 +73,21 @@ def read_table(text: Text, options: UplinkOptions, remarks: Remarks) -> Log:
     if roles.counter is not None:
         remarks.notes.append(f"the counter is '{label(names, roles.counter)}'")
     return replace(log, voltages_v=in_volts(log.voltages_v, log.column, unit, options.unit, remarks))
+
+
+def _named_layout(layout: Layout) -> tuple[Layout, list[str]]:
+    """The columns and their names, without those that only a few garbled rows reach."""
+
+    def narrowed(width: int) -> Layout:
+        return replace(layout, sample=[row[:width] for row in layout.sample], kinds=layout.kinds[:width])
+
+    filled = [
+        column for column in range(len(layout.kinds)) if 5 * len(layout.cells(column)) > len(layout.sample)
+    ]
+    names = find_names(narrowed(max(filled, default=0) + 1))
+    layout = narrowed(len(names))
+    check_commas(names, layout)
+    return layout, names
 
 
 def numbered_times(numbers: Floats, heading: str, options: UplinkOptions, remarks: Remarks) -> Timeline:
@@ -138,11 +151,9 @@ def _read_body(text: Text, layout: Layout, width: int, roles: _Roles, remarks: R
     for column in (column for column in wanted if column is not None):
         longest = max((len(cell.encode()) for cell in layout.cells(column)), default=8)
         types[column] = f"S{min(longest, 200) + (_SPARE_BYTES if column in roles.nodes else 16)}"
-    blocks = list(read_blocks(text, Request(layout, width, [], types), remarks.progress))
-    if joined := sum(block.joined_lines for block in blocks):
-        remarks.warnings.append(f"line breaks inside quotes: {joined:,}; they start no new row")
+    blocks = list(read_blocks(text, Request(layout, width, [], types, row_a_line=True), remarks.progress))
     columns = {column: np.concatenate([block.columns[column] for block in blocks]) for column in types}
-    return Block(blocks[0].first_line, columns, None, np.concatenate([b.overlong for b in blocks]), joined)
+    return Block(blocks[0].first_line, columns, None, np.concatenate([b.overlong for b in blocks]), 0)
 
 
 def _read_numbers(cells: Cells, reader: NumberColumn) -> Floats:
