@@ -11,21 +11,25 @@ from ehpolicy.errors import CheckError, Error, InputError, LinkError
 
 if TYPE_CHECKING:
     from ehpolicy.device import connect, emulate, install_firmware, list_ports, monitor
+    from ehpolicy.jobs.calibrating import calibrate
     from ehpolicy.jobs.checking import check_node, compare_log, scenario_battery
     from ehpolicy.jobs.comparing import compare
     from ehpolicy.jobs.designing import Design, design
     from ehpolicy.jobs.evaluating import evaluate
     from ehpolicy.jobs.exporting import export
+    from ehpolicy.jobs.profiling import profile
     from ehpolicy.jobs.replaying import replay
     from ehpolicy.jobs.reproducing import Study, reproduce
     from ehpolicy.jobs.sizing import size
     from ehpolicy.jobs.solving import solve
     from ehpolicy.jobs.sweeping import sweep
     from ehpolicy.results import Comparison, Evaluation, NodeCheck, Replay, Sizing, Solution, Sweep
+    from ehpolicy.results.calibrations import Calibration
     from ehpolicy.scenario import Scenario, load
     from ehpolicy.scenario.examples import examples, init
     from ehpolicy.table import Controller, Table, read_table, write_table
     from ehpolicy.traces import TraceOptions, read_trace
+    from ehpolicy.traces.uplinks import UplinkOptions
 
 __version__ = "0.1.0"
 
@@ -44,18 +48,21 @@ _HOMES = {
     "jobs.solving": ("solve",),
     "jobs.sweeping": ("sweep",),
     "results": ("Comparison", "Evaluation", "NodeCheck", "Replay", "Sizing", "Solution", "Sweep"),
+    "results.calibrations": ("Calibration",),
     "scenario": ("Scenario", "load"),
     "scenario.examples": ("examples", "init"),
     "table": ("Controller", "Table", "read_table", "write_table"),
     "traces": ("TraceOptions", "read_trace"),
+    "traces.uplinks": ("UplinkOptions",),
 }
 
 __all__ = [
-    "CheckError", "Comparison", "Controller", "Design", "Error", "Evaluation", "InputError", "LinkError",
-    "NodeCheck", "Replay", "Scenario", "Sizing", "Solution", "Study", "Sweep", "Table", "TraceOptions",
-    "check_node", "compare", "compare_log", "connect", "design", "emulate", "evaluate", "examples", "export",
-    "init", "install_firmware", "list_ports", "load", "monitor", "read_table", "read_trace", "replay",
-    "reproduce", "scenario_battery", "size", "solve", "sweep", "write_table",
+    "Calibration", "CheckError", "Comparison", "Controller", "Design", "Error", "Evaluation", "InputError",
+    "LinkError", "NodeCheck", "Replay", "Scenario", "Sizing", "Solution", "Study", "Sweep", "Table",
+    "TraceOptions", "UplinkOptions", "calibrate", "check_node", "compare", "compare_log", "connect", "design",
+    "emulate", "evaluate", "examples", "export", "init", "install_firmware", "list_ports", "load", "monitor",
+    "profile", "read_table", "read_trace", "replay", "reproduce", "scenario_battery", "size", "solve",
+    "sweep", "write_table",
 ]  # fmt: skip
 
 

@@ -133,14 +133,14 @@ def dbm(power_w: float) -> float:
     return 10 * math.log10(power_w * 1e3)
 
 
-def show(size: float, unit: str) -> str:
+def show(size: float, unit: str, digits: int = 3) -> str:
     """An SI number as an engineer would write it: `show(3e-5, "W")` is "30 µW"."""
     if unit == "s" and size >= 120:
         unit, unit_s = next((name, unit_s) for name, unit_s, up_to_s in _PERIODS if size < up_to_s)
         return f"{float(f'{size / unit_s:.3g}'):,g} {unit}"
-    size = float(f"{size:.3g}")
+    size = float(f"{size:.{digits}g}")
     thousands = min(max(math.floor(math.log10(abs(size)) / 3), -4), 2) if size else 0
-    return f"{size / 1000**thousands:.3g} {'pnµm kM'[thousands + 4].strip()}{unit}"
+    return f"{size / 1000**thousands:.{max(digits, 3)}g} {'pnµm kM'[thousands + 4].strip()}{unit}"
 
 
 def split(text: str, key: str = "", expected: str = "") -> tuple[float, str]:

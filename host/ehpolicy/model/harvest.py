@@ -53,8 +53,11 @@ class Recording:
 
     def by_frame(self, rates: Floats | Bools, frame_s: float) -> Floats:
         """The integral, over each whole frame, of something that has a rate in each step."""
-        frame_edges_s = np.arange(self.frames(frame_s) + 1) * frame_s
-        return np.asarray(np.diff(np.interp(frame_edges_s, self.edges_s, self._integral(rates))).clip(0))
+        return self.between(rates, np.arange(self.frames(frame_s) + 1) * frame_s)
+
+    def between(self, rates: Floats | Bools, times_s: Floats) -> Floats:
+        """The same from each of these times to the next."""
+        return np.asarray(np.diff(np.interp(times_s, self.edges_s, self._integral(rates))).clip(0))
 
     def joined(self, starts_s: Floats, ends_s: Floats) -> "Recording":
         """These spans, end to end."""

@@ -22,7 +22,7 @@ def evaluation(result: Evaluation, more_facts: dict[str, str] | None = None) -> 
         [("zone", "allowed from" if result.paced else "from", "does", "time"), *words.zone_rows(result)]
     )
     facts = words.facts(result) | {"Energy": words.energy(result)} | (more_facts or {})
-    return "\n\n".join(filter(None, (sign_off(result), zones, _facts(facts))))
+    return "\n\n".join(filter(None, (sign_off(result), zones, facts_of(facts))))
 
 
 def sign_off(result: SignOff) -> str:
@@ -34,10 +34,10 @@ def sign_off(result: SignOff) -> str:
     )
     if rows := signoff.requirement_rows(result):
         lines.append(columns([("requirement", "worst", "margin", "", "where"), *rows]))
-    return "\n".join(filter(None, [*lines, _facts(signoff.facts(result))]))
+    return "\n".join(filter(None, [*lines, facts_of(signoff.facts(result))]))
 
 
-def _facts(facts: dict[str, str]) -> str:
+def facts_of(facts: dict[str, str]) -> str:
     return columns([(f"{name}:", fact) for name, fact in facts.items()])
 
 

@@ -83,3 +83,13 @@ class Dimension:
             grid = self.scenario.document["grid"] | quantum | {"rounding": spec.grid.rounding}
             overrides["grid"] = {key: value for key, value in grid.items() if key != "levels"}
         return overrides
+
+
+def drain_of(scenario: Scenario, key: str) -> tuple[float, str] | None:
+    """The size of `node.sleep` or `storage.leakage`, in the SI unit of its spelling. None for no drain."""
+    section, name = key.split(".")
+    value = scenario.document.get(section, {}).get(name, 0)
+    if isinstance(value, str):
+        kind, size = units.classify(value, key, "power", "current", "resistance", allow_zero=True)
+        return (size, units.KINDS[kind][0]) if size else None
+    return (value, "") if value else None

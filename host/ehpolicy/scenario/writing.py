@@ -20,9 +20,14 @@ def trace_files(scenario: Scenario) -> list[dict[str, Any]]:
     return files
 
 
-def scenario_toml(scenario: Scenario) -> str:
-    """With every override applied. A trace goes by its name alone, so the text holds on any machine."""
+def scenario_toml(scenario: Scenario, folder: Path | None = None) -> str:
+    """With every override applied. A trace goes by its name alone, so the text holds on any machine.
+
+    For a file in `folder`, it goes by a path that leads to it from there.
+    """
     comments, names = [], {source: name for name, source in scenario.traces.items()}
+    if folder is not None:
+        names = {source: _seen_from(folder, source) for source in names}
 
     def plain(value: Any, key: str) -> Any:
         function = value.get("function") if isinstance(value, dict) else value
@@ -42,3 +47,10 @@ def scenario_toml(scenario: Scenario) -> str:
 
     text = tomlkit.dumps(plain(scenario.document, ""))
     return "".join(comments) + text
+
+
+def _seen_from(folder: Path, source: str) -> str:
+    if not Path(source).is_absolute():  # a sample of pvlib's
+        return source
+    path, folder = Path(source).resolve(), folder.resolve()
+    return (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()

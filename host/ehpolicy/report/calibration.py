@@ -1,0 +1,117 @@
+"""A calibration in words: for the terminal, and at the top of the fitted scenario."""
+
+import textwrap
+
+from ehpolicy import units
+from ehpolicy.report import text
+from ehpolicy.results.calibrations import Calibration, Estimate
+
+_NAMES = {
+    "harvest.scale": "harvest's scale",
+    "storage.leakage": "leakage",
+    "node.sleep": "sleep",
+    "radio.scale": "packet's cost",
+    "storage.capacitance": "capacitance",
+    "storage.capacity": "capacity",
+    "storage.v_max": "full voltage",
+    "sensor.error": "reading's error",
+}
+_COUNTED = {
+    "counter": "by its counter",
+    "rows": "by its column of packets",
+    "gaps": "from the gaps between uplinks",
+    "table": "from the table, since the log has a row a frame and no counter",
+}
+_WIDTH = 108
+
+
+def summary(result: Calibration) -> str:
+    log, sign_off = result.log, result.sign_off
+    lost = "" if log.loss is None else f"; {log.loss:.0%} are not in the log"
+    of_node = f" of node {log.node}" if log.node else ""
+    sent = ", ".join(
+        f"{count:,} by the {name} node" for name, count in result.packets.items() if name != "log"
+    )
+    facts = {
+        "Log": f"{log.uplinks:,} uplinks{of_node} in {units.show(log.duration_s, 's')} from {log.start}",
+        "Packets": f"{result.packets['log']:,}, counted {_COUNTED[log.packets_from]}{lost}",
+        "Predicted": sent.replace("design node", "design"),
+        "Scatter": f"{units.show(log.noise_v, 'V')} in the readings, {log.weather_scatter:.0%} in the harvest",
+    }
+    if result.file:
+        facts["Wrote"] = f"{result.file} and {result.plot}"
+    parts = [
+        "\n".join([verdict(result), *(f"- {reason}" for reason in result.differences)]),
+        "\n".join([text.facts_of(facts), *(f"- {note}" for note in result.notes)]),
+        text.columns([("", "design", "fitted", "95% within", "change"), *_rows(result)]),
+        "\n".join(textwrap.fill(sentence, _WIDTH) for sentence in _what_cannot_be_told(result)),
+    ]
+    if sign_off:
+        parts.append(f"This table on the fitted node, over the scenario's trace:\n{text.sign_off(sign_off)}")
+    return "\n\n".join(parts)
+
+
+def verdict(result: Calibration) -> str:
+    return f"The node {'agrees with' if result.agrees else 'DIFFERS from'} its design."
+
+
+def file_heading(result: Calibration, log_name: str) -> str:
+    log = result.log
+    about = (
+        f"Fitted to {units.show(log.duration_s, 's')} of uplinks from {log.start}, in {log_name!r}. "
+        "It describes that one node as it was then. Its tolerances on leakage, sleep, radio and reading are the "
+        "fit's uncertainty: put your own back to design for other nodes, or for parts that age."
+    )
+    table = text.columns([("", "design", "fitted", "95% within"), *(row[:4] for row in _rows(result))])
+    return "".join(
+        f"# {line}".rstrip() + "\n" for line in [*textwrap.wrap(about, _WIDTH), *table.split("\n")]
+    )
+
+
+def _rows(result: Calibration) -> list[tuple[str, str, str, str, str]]:
+    """The two drains stand under their sum, and a packet's cost is in joules."""
+    rows, drains = [], [key for key in result.fitted if key in ("storage.leakage", "node.sleep")]
+    for key, estimate in result.fitted.items():
+        if len(drains) > 1 and key == drains[0]:
+            rows.append(("drains", *_figures(result.drain)))
+        name = "  " * (len(drains) > 1 and key in drains) + _NAMES[key]
+        rows.append(
+            (name, *_figures(result.packet if key == "radio.scale" else estimate, key == "sensor.error"))
+        )
+    return rows
+
+
+def _figures(estimate: Estimate, is_an_error: bool = False) -> tuple[str, str, str, str]:
+    def shown(value: float, digits: int = 3) -> str:
+        if estimate.unit:
+            return units.show(value, estimate.unit, digits=digits)
+        return (
+            f"{value * 100:.2g}%"
+            if is_an_error
+            else f"{float(f'{value:.{digits}g}'):,f}".rstrip("0").rstrip(".")
+        )
+
+    if estimate.uncertainty is None:
+        return shown(estimate.design), "held", "", ""
+    change = f"{estimate.value / estimate.design - 1:+.0%}" if estimate.design and not is_an_error else ""
+    return (
+        shown(estimate.design),
+        shown(estimate.value),
+        f"± {shown(estimate.uncertainty, 2)}",
+        change.replace("-0%", "+0%"),
+    )
+
+
+def _what_cannot_be_told(result: Calibration) -> list[str]:
+    held = next((_NAMES[key] for key, one in result.fitted.items() if one.uncertainty is None), None)
+    anchor = f"the {held} is held" if held else "the design's tolerances set their scale"
+    sentences = [
+        f"No log tells these figures from all of them doubled, so {anchor}. The predictions do not depend on that. "
+        "If you have measured one, name it with --measured."
+    ]
+    for keys in result.inseparable[1:]:
+        names = [_NAMES[key] for key in keys]
+        if len(names) > 2:
+            names = [names[0], "drains"]
+        sentences.append(f"This log cannot tell the {names[0]} from the {names[1]}.")
+    return sentences

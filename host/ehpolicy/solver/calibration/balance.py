@@ -1,0 +1,155 @@
+"""A log's readings on the energy balance of a node whose numbers are changed by a few factors."""
+
+import functools
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ehpolicy.model import Model, Policy
+from ehpolicy.model.spec import Drain, Floats, Ints, NodeSpec, ReadingError
+from ehpolicy.model.store import StoreConstants
+from ehpolicy.solver.calibration.counting import Counts
+from ehpolicy.solver.calibration.kalman import Noise, Steps, follow_readings
+
+# More readings than this tell no more, since the model's own errors are then the larger ones.
+_MOST_READINGS = 3000
+_LONGEST_STEP_S = 3600
+_STEPS_TO_FILL = 32
+# A scenario without drains gets a sleep to fit, in units of this share of what its packets take.
+_UNIT_OF_A_MISSING_DRAIN = 0.1
+
+
+class Factors(NamedTuple):
+    """From the scenario's node to another one."""
+
+    size: float = 1.0
+    harvest: float = 1.0
+    leakage: float = 1.0
+    sleep: float = 1.0
+    packet: float = 1.0
+    reading: float = 0.0
+    """A further error, as a share of a full store's voltage."""
+    v_max: float = 1.0
+
+
+class NodeLog(NamedTuple):
+    times_s: Floats
+    """From the trace's start."""
+    readings_v: Floats
+    counts: Counts
+
+
+class Balance:
+    """`policy` tells what each packet cost, where the table has several radio settings."""
+
+    def __init__(self, model: Model, policy: Policy, log: NodeLog, shift_s: float = 0.0) -> None:
+        spec, recording = model.spec, model.harvest.recording
+        assert recording
+        assert spec.store.curve
+        self.model, self.curve, self._recording, self.shift_s = model, spec.store.curve, recording, shift_s
+        times_s, chosen = (
+            log.times_s + shift_s,
+            _chosen_rows(log, 0.0 if model.has_intervals else spec.frame_s),
+        )
+        self.times_s, self.readings_v = times_s[chosen], log.readings_v[chosen]
+        self._edges_s = edges_s = self._cut(recording.edges_s)
+        self._seconds = seconds = np.diff(edges_s)
+
+        def over_steps(by_gap: Floats) -> Floats:
+            is_last = np.diff(times_s, append=np.inf) > 0  # rows may share a time
+            first = np.r_[True, is_last[:-1]]
+            return np.diff(np.interp(edges_s, times_s[first], np.r_[0.0, by_gap.cumsum()][first])).clip(0)
+
+        self.packet_j = costs_j = _packet_costs_j(model, policy, log.readings_v[:-1])
+        packets = np.nan_to_num(log.counts.packets)
+        self._radio_w = over_steps(packets * costs_j) / seconds
+        wakes = over_steps(packets) if model.has_intervals else seconds / spec.frame_s
+        self._wake_w = wakes * spec.wake_j / seconds
+        is_unknown = (over_steps(np.isnan(log.counts.packets)) > 0) | (self._mean(~recording.known) > 0.5)
+        self._variances = np.where(is_unknown, np.inf, over_steps(log.counts.variances * costs_j**2))
+        self._variances[0] = np.inf
+        self._readings = np.full(len(seconds), -1)
+        self._readings[np.searchsorted(edges_s, self.times_s) - 1] = np.arange(len(chosen))
+        self._delivered_w = functools.lru_cache(4)(self._deliver)
+        self.has_drains = any((*spec.sleep, *spec.store.leakage))
+        unit_w = _UNIT_OF_A_MISSING_DRAIN * float(np.average(self._radio_w, weights=seconds)) + 1e-12
+        self.sleep = spec.sleep if self.has_drains else Drain(unit_w)
+        self.design = Factors(sleep=float(self.has_drains))
+        self.typical_v = float(np.median(self.readings_v))
+        self._design_load_w = self._radio_w + self.sleep.plus(spec.store.leakage).at(self.typical_v)
+        self._design_harvest_w = self._deliver(1.0)
+        # An offset where the scenario speaks of one, and else a gain.
+        self.has_offset = any(error.offset_v for error in (spec.reading, *spec.tolerance.reading))
+
+    def spec_with(self, factors: Factors) -> NodeSpec:
+        """But for the harvest and the radio."""
+        spec, curve = self.model.spec, self.curve
+        store = replace(spec.store, curve=replace(curve, v_max=curve.v_max * factors.v_max))
+        store = replace(
+            store.resized(store.size * factors.size), leakage=store.leakage.times(factors.leakage)
+        )
+        error = ReadingError(1.0, factors.reading * curve.v_max)
+        reading = spec.reading.plus(error if self.has_offset else ReadingError(1 + factors.reading))
+        return replace(spec, store=store, sleep=self.sleep.times(factors.sleep), reading=reading)
+
+    def errors(self, factors: Factors, noise: Noise) -> tuple[Floats, Floats]:
+        """Each reading's difference from its prediction, and that one's variance, which is 0 without one."""
+        spec, size = self.spec_with(factors), factors.size
+        converts = self.model.harvest.converter is not None
+        steps = Steps(
+            self._seconds,
+            self._delivered_w(factors.harvest) if converts else self._design_harvest_w * factors.harvest,
+            self._radio_w * factors.packet + self._wake_w,
+            # With these two in proportion, a node that is larger in every way is exactly as likely.
+            self._design_harvest_w * size,
+            self._design_load_w * size,
+            self._variances * factors.packet**2,
+            self._readings,
+        )
+        store, gain = StoreConstants.of(spec, spec.store.capacity_j, _STEPS_TO_FILL), spec.reading.gain
+        errors_v, variances = np.zeros((2, len(self.times_s)))
+        true_noise = noise._replace(reading_v=noise.reading_v / gain)
+        follow_readings(store, steps, spec.reading.true_v(self.readings_v), true_noise, errors_v, variances)
+        return errors_v * gain, variances * gain**2
+
+    def _cut(self, trace_edges_s: Floats) -> Floats:
+        """At each reading, and at the trace's own steps unless those are far more."""
+        first_s, last_s = self.times_s[[0, -1]]
+        inside_s = trace_edges_s[(trace_edges_s > first_s) & (trace_edges_s < last_s)]
+        if len(inside_s) > 4 * _MOST_READINGS:
+            inside_s = np.linspace(first_s, last_s, 4 * _MOST_READINGS)
+        hours_s = np.arange(first_s // _LONGEST_STEP_S + 1, last_s / _LONGEST_STEP_S) * _LONGEST_STEP_S
+        return np.unique(np.r_[first_s - 1, self.times_s, inside_s, hours_s])
+
+    def _mean(self, rates: Floats) -> Floats:
+        """Over each step, of something that has a rate in each of the trace's steps."""
+        return np.asarray(self._recording.between(rates, self._edges_s) / self._seconds)
+
+    def _deliver(self, factor: float) -> Floats:
+        harvest = self.model.case.with_harvest_times(factor).harvest
+        return self._mean(harvest.delivered_w(self._recording.power_w))
+
+
+def _chosen_rows(log: NodeLog, frame_s: float) -> Ints:
+    """The first of each frame, since a frame's later packets may only repeat the reading taken at its start."""
+    times_s, gaps_s = log.times_s, np.diff(log.times_s, prepend=-np.inf)
+    repeats = (np.diff(log.readings_v, prepend=np.nan) == 0) & (gaps_s < 0.75 * frame_s)
+    span_s, start_s = (times_s[-1] - times_s[0]) / _MOST_READINGS, 0.0
+    if frame_s:  # every zone sends at a frame's start, so most packets come then
+        start_s = (
+            (np.bincount((times_s / frame_s % 1 * 360 + 0.5).astype(int) % 360).argmax() - 1) * frame_s / 360
+        )
+        span_s = np.ceil(span_s / frame_s) * frame_s
+    spans = (times_s - start_s) // span_s
+    rows = np.flatnonzero((np.diff(spans, prepend=-np.inf) > 0) & (gaps_s > 0))
+    fresh = rows[~repeats[rows]]
+    return fresh if len(fresh) > len(rows) / 2 else rows
+
+
+def _packet_costs_j(model: Model, policy: Policy, readings_v: Floats) -> Floats:
+    actions = np.array(policy.actions)
+    sending = np.flatnonzero(actions)
+    zones = np.searchsorted(model.sensor.readings_of(policy)[0], readings_v * 1000, "right")
+    nearest = actions[sending[np.searchsorted(sending, zones).clip(max=len(sending) - 1)]]
+    return np.asarray(model.actions.costs_j[nearest] / model.actions.packets[nearest])

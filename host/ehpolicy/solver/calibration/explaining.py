@@ -1,0 +1,150 @@
+"""Which node explains a log, and whether the design, within its tolerances, is one."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ehpolicy.defaults import Progress
+from ehpolicy.model import Model, Policy
+from ehpolicy.model.spec import Floats
+from ehpolicy.solver.calibration.balance import Balance, NodeLog
+from ehpolicy.solver.calibration.clock import likeliest_shift_s
+from ehpolicy.solver.calibration.likelihood import Fit, Freedom
+
+# No scenario is exact, so each tolerance is widened by this much before a node is said to differ.
+SLACK, _READING_SLACK = 0.03, 0.003
+# Rises of the deviance that chance exceeds once in 10,000 logs: for one more factor, and for four.
+_ONE_MORE, _FOUR_MORE = 15.1, 23.5
+# What is assumed of a factor where the log is silent: right within a factor of e, or about as designed.
+_UNKNOWN, _LEAST_SPREAD = Freedom(0.0, 1e4, 1.0), 0.05
+_MOST_READING_ERROR = 0.1
+_TOLERANCES = {
+    "size": "size",
+    "harvest": "harvest",
+    "leakage": "leakage",
+    "sleep": "sleep",
+    "packet": "radio",
+}
+
+
+@dataclass(frozen=True)
+class Explanation:
+    fit: Fit
+    within_tolerances: bool
+    held: str | None
+    """The factor that sets the scale of all others. None where the design's tolerances do."""
+    names: list[str]
+    covariance: Floats
+    """Of these factors."""
+    extra: str | None
+    """"reading" or "v_max", where the log calls for it."""
+    reading_deviation: float
+    """How well the log fixes the reading's error."""
+
+
+def explain(model: Model, policy: Policy, log: NodeLog, held: str | None, progress: Progress) -> Explanation:
+    """A log fixes only the factors' ratios. `held` names one that is known; else the size may serve."""
+    progress("fitting the energy balance")
+    balance = Balance(model, policy, log)
+    names = _factors_of(balance)
+    free = {name: _UNKNOWN for name in names if name != (held or "size")}
+    fit, extra = _best_shape(balance, free)
+    if shift_s := likeliest_shift_s(model, log):
+        progress("trying another clock")
+        shifted, its_extra = _best_shape(Balance(model, policy, log, shift_s), free)
+        if fit.deviance - shifted.deviance > _FOUR_MORE * shifted.overconfidence(free):
+            fit, extra = shifted, its_extra
+    progress("comparing with the design")
+    overconfidence, box = fit.overconfidence(free), _tolerances(fit.balance, names)
+
+    def explains(freedoms: dict[str, Freedom]) -> bool:
+        starts = [fit, fit.starting_at(**{name: getattr(fit.balance.design, name) for name in names})]
+        best = min(start.with_best_factors(freedoms).deviance for start in starts)
+        return best - fit.deviance < _FOUR_MORE * overconfidence
+
+    within = explains(box)
+    any_size = {"size": _UNKNOWN._replace(low=1e-3)}
+    near = {name: _UNKNOWN._replace(spread=_spread(model, name)) for name in names}
+    near["size"] = near["size"]._replace(low=1e-3)
+    if held:
+        free = free | any_size
+    elif within:
+        free = near
+    elif explains(box | any_size):  # a store that has aged is a simpler cause than three that agree
+        free = near | any_size
+    else:
+        held = "size"
+    if extra:
+        free[extra] = _extras(fit.balance)[extra]
+    fit = fit.with_best_factors(free)
+    with_reading = {name: _UNKNOWN for name in names if name != "size"} | {"reading": Freedom(-1.0, 1.0)}
+    deviation = float(np.sqrt(fit.covariance(with_reading, overconfidence)[-1, -1]))
+    return Explanation(fit, within, held, list(free), fit.covariance(free, overconfidence), extra, deviation)
+
+
+def _factors_of(balance: Balance) -> list[str]:
+    drains = {"leakage": balance.model.spec.store.leakage, "sleep": balance.sleep}
+    return [name for name in _TOLERANCES if any(drains.get(name, (1,)))]
+
+
+def _best_shape(balance: Balance, free: dict[str, Freedom]) -> tuple[Fit, str | None]:
+    """A full store that reads otherwise than designed has a reading that is off, or a charger that is."""
+    free = {name: freedom._replace(low=1e-3) if name == "size" else freedom for name, freedom in free.items()}
+    first, extras = Fit(balance, balance.design), _extras(balance)
+    fits: list[tuple[Fit, str | None]] = [
+        (first.starting_at(**{name: start}).settled(free | {name: extras[name]}), name)
+        for name, start in _starts(balance)
+    ]
+    best, extra = min(fits, key=lambda pair: pair[0].deviance + _ONE_MORE * (pair[1] == "v_max"))
+    as_designed = replace(best.starting_at(reading=0.0, v_max=1.0)).settled(free)
+    is_needed = as_designed.deviance - best.deviance > _ONE_MORE * best.overconfidence(free)
+    return (best, extra) if is_needed else (as_designed, None)
+
+
+def _extras(balance: Balance) -> dict[str, Freedom]:
+    """Of two causes that look alike, the one that brings cut-off nearer, unless the tolerance has the other."""
+    is_capacitor = not hasattr(balance.curve, "ocv_v")
+    lowest = _reading_range(balance)[0] if is_capacitor else -_MOST_READING_ERROR
+    curve = balance.curve
+    return {
+        "reading": Freedom(lowest, _MOST_READING_ERROR),
+        "v_max": Freedom((curve.v_min + 0.05 * (curve.v_max - curve.v_min)) / curve.v_max, 1.0),
+    }
+
+
+def _starts(balance: Balance) -> Iterator[tuple[str, float]]:
+    """The log's highest readings may be those of a full store, or it may never have filled."""
+    highest = float(np.quantile(balance.model.spec.reading.true_v(balance.readings_v), 0.995))
+    share, reading = highest / balance.curve.v_max, _extras(balance)["reading"]
+    if reading.low < share - 1 < reading.high:
+        yield "reading", share - 1
+    if abs(share - 1) > _READING_SLACK:
+        yield "reading", 0.0
+    if share < 1 - _READING_SLACK:
+        yield "v_max", share
+
+
+def _reading_range(balance: Balance) -> tuple[float, float]:
+    """A reading that is taken after a packet, or under its load, is that much lower."""
+    model, curve = balance.model, balance.curve
+    ends = [error.read_v(curve.v_max) / curve.v_max - 1 for error in model.spec.tolerance.reading]
+    full_j = model.spec.store.capacity_j
+    after_v = curve.volts(max(full_j - float(balance.packet_j.max()) - model.spec.wake_j, 0.0))
+    return min(*ends, 0) - _READING_SLACK - (1 - after_v / curve.v_max), max(*ends, 0) + _READING_SLACK
+
+
+def _tolerances(balance: Balance, names: list[str]) -> dict[str, Freedom]:
+    tolerance, box = balance.model.spec.tolerance, {}
+    for name in names:
+        ends = (1.0, *getattr(tolerance, _TOLERANCES[name]))
+        box[name] = Freedom(min(ends) * (1 - SLACK), max(ends) * (1 + SLACK))
+    if not balance.has_drains:
+        box["sleep"] = Freedom(0.0, 10 * SLACK)
+    return box | {"reading": Freedom(*_reading_range(balance)), "v_max": Freedom(1 - _READING_SLACK, 1.0)}
+
+
+def _spread(model: Model, name: str) -> float:
+    """That of an even chance anywhere within the tolerance."""
+    widest = max(abs(end - 1) for end in getattr(model.spec.tolerance, _TOLERANCES[name]))
+    return float(np.hypot(widest / 3**0.5, _LEAST_SPREAD))
