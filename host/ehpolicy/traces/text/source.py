@@ -97,8 +97,8 @@ def check_size(size: int, limit: int, kind: str) -> None:
         )
 
 
-def open_text(path: Path) -> Text:
-    """A file as text, once it is known to be text and to be within the row limit."""
+def open_text(path: Path, *, as_stream: bool = False) -> Text:
+    """A file as text, once it is known to be text and, unless no row is kept, to be within the row limit."""
     with path.open("rb") as stream:
         head = stream.read(HEAD_BYTES)
     if head.startswith(_PACKED):
@@ -111,7 +111,7 @@ def open_text(path: Path) -> Text:
         raise InputError("this is not a text file; export it as CSV or .xlsx")
     if not without_padding(start).strip():
         raise InputError("the file is empty; a trace needs rows of numbers")
-    if text.size > MAX_ROWS:
+    if text.size > MAX_ROWS and not as_stream:
         _check_rows(path, ord("\n" if b"\n" in head else "\r"))
     return text
 
