@@ -2,7 +2,7 @@
 
 import pytest
 
-from device.bench import expected, run_frames
+from device.bench import expected, most_zones, run_frames
 from ehpolicy.table import Decision
 from ehpolicy.table.probes import edge_readings
 
@@ -36,10 +36,11 @@ def test_hysteresis_sees_the_trough(link, table_with):
 
 
 def test_one_zone_a_level(link, table_with):
-    table = table_with(*((level, level) for level in range(1, 101)))
+    top = min(100, most_zones(link) - 1)
+    table = table_with(*((level, level) for level in range(1, top + 1)))
     link.load(table)
     link.begin_test()
-    levels = [*range(101), 0, 100, 37]
+    levels = [*range(top + 1), 0, top, top * 37 // 100]
     assert [link.frame(level, 0).zone for level in levels] == levels
 
 

@@ -4,6 +4,7 @@ import time
 
 import pytest
 
+from ehpolicy.device import is_emulated
 from ehpolicy.device.ports import open_port
 from ehpolicy.device.protocol import Message, Reader, Refusal, parse_decision, words
 
@@ -44,9 +45,11 @@ def wire(port, baud, health_check):
         yield wire
 
 
-def test_the_greeting(link):
+def test_the_greeting(link, target):
     assert link.hello.protocol == 1
-    assert link.hello.max_table_bytes >= 2000
+    # A real board may be an AVR too. Any node takes LoRaWAN's longest downlink.
+    has_little_ram = target.lower() == "sim://avr" or (link.hello.firmware == "C" and not is_emulated(target))
+    assert link.hello.max_table_bytes >= (242 if has_little_ram else 2000)
     assert (link.hello.table_size, link.hello.table_checksum) == (0, None)
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from device.bench import BAD_TABLES
+from device.bench import BAD_TABLES, most_zones
 from ehpolicy.device.protocol import CHUNK_BYTES, Refusal, words
 from ehpolicy.errors import InputError
 
@@ -48,7 +48,7 @@ def test_an_update_without_its_commit_changes_nothing(link, table_with, written)
 
 
 def test_the_largest_table_fits(link, table_with):
-    zones = (link.hello.max_table_bytes - 14) // 12
+    zones = most_zones(link)
     edges = [(level, level) for level in range(1, zones + 1)]
     link.load(table_with(*edges[:-1]))
     link.begin_test()

@@ -125,7 +125,9 @@ def export(
     path: options.Scenario,
     output: Annotated[
         Path,
-        typer.Option("-o", "--output", metavar="FILE", help="Ends in .ehp, .h, .py, .hex, .json or .csv."),
+        typer.Option(
+            "-o", "--output", metavar="FILE", help="Ends in .ehp, .h, .py, .hex, .json, .csv or .zip."
+        ),
     ],
     actions: ActionsOption = None,
     port: Annotated[str | None, typer.Option(help="Also load the table into this node.")] = None,
@@ -140,6 +142,7 @@ def export(
     """Write the best table, or the one with the given actions."""
     from ehpolicy.report import text
     from ehpolicy.table.exports import check_suffix
+    from ehpolicy.table.library import size_warning
 
     check_suffix(output)
     check_folder(output.parent)
@@ -152,6 +155,8 @@ def export(
             result = ehpolicy.solve(scenario, gap=gap, time_limit_s=time_limit_s, progress=show)
     table = ehpolicy.export(result, output, force=force, compact=compact)
     warnings = result.warnings + result.unmet_limits
+    if output.suffix.lower() == ".zip":
+        warnings += filter(None, [size_warning(table)])
     more = {"Table": f"{output}, {len(table.to_bytes())} bytes, checksum {table.checksum:08X}"}
     if port:
         with ehpolicy.connect(port, baud) as link:

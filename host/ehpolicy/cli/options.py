@@ -15,7 +15,7 @@ Port = Annotated[
     Option(
         "--port",
         envvar="EHPOLICY_PORT",
-        help="A device, a pyserial URL, or sim://python, sim://micropython, sim://c or sim://msp430.",
+        help="A device, a pyserial URL, sim://python, sim://micropython, sim://c, sim://msp430 or sim://avr.",
     ),
 ]
 Gap = Annotated[float, Option(help="Call a table proven once the bound is within this share.")]

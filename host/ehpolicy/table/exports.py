@@ -10,6 +10,7 @@ from ehpolicy.errors import InputError
 from ehpolicy.files import write_whole
 from ehpolicy.table.controller import Controller
 from ehpolicy.table.format import Table
+from ehpolicy.table.library import library_zip
 from ehpolicy.table.pace import PaceState
 from ehpolicy.table.pace_readings import describe_pace
 from ehpolicy.table.probes import probes
@@ -41,6 +42,8 @@ def render_table(table: Table, suffix: str, title: str = "") -> bytes:
     """The content of the file that `suffix` names. `title` goes into a comment, where there are any."""
     if suffix.lower() == ".ehp":
         return table.to_bytes()
+    if suffix.lower() == ".zip":
+        return library_zip(table, _c_header(table, title))
     return _TEXT_FORMS[suffix.lower()](table, title).encode()
 
 
@@ -159,4 +162,4 @@ _TEXT_FORMS: dict[str, Callable[[Table, str], str]] = {
     ".json": _json,
     ".csv": _test_vectors,
 }
-SUFFIXES = (".ehp", *_TEXT_FORMS)
+SUFFIXES = (".ehp", *_TEXT_FORMS, ".zip")

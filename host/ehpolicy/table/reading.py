@@ -13,6 +13,7 @@ from typing import Any
 
 from ehpolicy.errors import InputError
 from ehpolicy.table.format import VERSIONS, Table, stated_size
+from ehpolicy.table.library import header_in
 from ehpolicy.table.pace import Pace
 from ehpolicy.table.slots import MARK_SIZE, SLOT_ADDRESSES, SLOT_SIZE
 from ehpolicy.table.zones import Zone
@@ -21,11 +22,13 @@ _MAX_FILE_BYTES = 32 << 20  # above the longest export of the largest table
 
 
 def read_table(path: str | PathLike[str]) -> Table:
-    """The table in a .ehp, .h, .py, .hex or .json file. Any other suffix is read as .ehp."""
+    """The table in a .ehp, .h, .py, .hex, .json or .zip file. Any other suffix is read as .ehp."""
     path = Path(path)
     try:
         with path.open("rb") as file:
             content = file.read(_MAX_FILE_BYTES)
+        if path.suffix.lower() == ".zip":
+            content = header_in(content, _MAX_FILE_BYTES)
         parse = _TEXT_FORMS.get(path.suffix.lower())
         return parse(content.decode("utf-8-sig", "replace")) if parse else Table.from_bytes(content)
     except OSError as error:
@@ -124,4 +127,5 @@ _TEXT_FORMS: dict[str, Callable[[str], Table]] = {
     ".py": _from_python_module,
     ".hex": _from_intel_hex,
     ".json": _from_json,
+    ".zip": _from_c_header,
 }

@@ -49,7 +49,12 @@ def need_micropython():
 def need_target(name):
     if name == "sim://micropython":
         need_micropython()
-    for program in {"sim://c": ["cc"], "sim://msp430": ["clang", "ld.lld", "mspdebug"]}.get(name, []):
+    programs = {
+        "sim://c": ["cc"],
+        "sim://msp430": ["clang", "ld.lld", "mspdebug"],
+        "sim://avr": ["cc", "arduino-builder", "avr-g++", "simavr"],
+    }
+    for program in programs.get(name, []):
         need_tool(program)
     return name
 
@@ -62,6 +67,11 @@ def target(request):
 def staircase(zones, frame_ms=1000):
     """One zone a level."""
     return Table(frame_ms, "level", tuple(Zone(n, n, n, min(n, 1), None, min(n, 1)) for n in range(zones)))
+
+
+def most_zones(link):
+    """In a table of version 1 that the node takes."""
+    return (link.hello.max_table_bytes - 14) // 12
 
 
 def expected(table, zone, reading, trough):

@@ -77,7 +77,7 @@ def test_flash_takes_its_port_from_the_environment_unless_the_flag_gives_one():
         (["flash", TABLE, "--port", "odd://x"], 2, "--port"),
         (["flash", TABLE, "--port", "sim://python", "--firmware"], 2, "drop --firmware"),
         (["flash", "--port", "sim://python"], 2, "name a TABLE"),
-        (["emulate", "--target", "avr"], 2, "choose from python, micropython, c, msp430"),
+        (["emulate", "--target", "z80"], 2, "choose from python, micropython, c, msp430, avr"),
         (["monitor", "--port", "sim://python"], 2, "--scenario"),
         (["monitor", "--port", "absent", "--set", "frame=1"], 2, "--scenario"),
         (["monitor", "--port", "absent", "--table", TABLE, "-o", TABLE], 2, "overwrite"),

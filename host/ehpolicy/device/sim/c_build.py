@@ -21,7 +21,6 @@ LIBRARY = "node.so"
 DECLARATIONS = "node.cdef"
 IMAGE = "node.elf"
 
-_PRODUCTS = {"c": (LIBRARY, DECLARATIONS), "msp430": (IMAGE,)}
 _COMPILED_FOLDERS = ("core", "sim", "msp430")
 _WITH_PACE = "-DEH_PACE=1"
 _STANDARD_HEADERS = ("stdbool.h", "stddef.h", "stdint.h")
@@ -34,13 +33,13 @@ def host_library(source_dir: Path | None = None) -> Path:
 
     def build(folder: Path) -> None:
         files = [*sorted(sources.glob("core/*.c")), sources / "sim/sim_board.c"]
-        _run([*compiler, "-std=c99", "-O2", "-shared", "-fPIC", *flags, *files, "-o", LIBRARY], folder)
+        run([*compiler, "-std=c99", "-O2", "-shared", "-fPIC", *flags, *files, "-o", LIBRARY], folder)
         for name in _STANDARD_HEADERS:  # cffi knows their types, and could not parse the real ones
             (folder / name).touch()
         header = sources / "sim/sim_board.h"
-        _run([*compiler, "-E", "-P", "-nostdinc", "-I.", *flags, header, "-o", DECLARATIONS], folder)
+        run([*compiler, "-E", "-P", "-nostdinc", "-I.", *flags, header, "-o", DECLARATIONS], folder)
 
-    return _cached("c", sources, compiler, build)
+    return cached("c", (LIBRARY, DECLARATIONS), _contents(sources), compiler, build)
 
 
 def msp430_image(source_dir: Path | None = None) -> Path:
@@ -53,11 +52,11 @@ def msp430_image(source_dir: Path | None = None) -> Path:
     def build(folder: Path) -> None:
         files = sorted(path for name in _COMPILED_FOLDERS for path in sources.glob(f"{name}/*.[cS]"))
         includes = [f"-I{sources / name}" for name in _COMPILED_FOLDERS]
-        _run([clang, f"@{sources / 'msp430/clang.flags'}", _WITH_PACE, *includes, "-c", *files], folder)
+        run([clang, f"@{sources / 'msp430/clang.flags'}", _WITH_PACE, *includes, "-c", *files], folder)
         layout = ["--gc-sections", "--nmagic", f"-L{scripts}", f"-T{sources / 'msp430/image.ld'}"]
-        _run([linker, *layout, *(f"{path.stem}.o" for path in files), "-o", IMAGE], folder)
+        run([linker, *layout, *(f"{path.stem}.o" for path in files), "-o", IMAGE], folder)
 
-    return _cached("msp430", sources, [clang, linker], build)
+    return cached("msp430", (IMAGE,), _contents(sources), [clang, linker], build)
 
 
 def msp430_tool(program: str) -> str:
@@ -95,7 +94,7 @@ def _checked(source_dir: Path | None) -> Path:
     return sources
 
 
-def _run(command: Sequence[str | Path], folder: Path) -> None:
+def run(command: Sequence[str | Path], folder: Path) -> None:
     name = Path(command[0]).name
     try:
         done = subprocess.run(
@@ -113,13 +112,20 @@ def _run(command: Sequence[str | Path], folder: Path) -> None:
         raise LinkError(f"{name} wrote no {command[-1]}; use gcc or clang, or sim://python")
 
 
-def _cached(target: str, sources: Path, tools: Sequence[str], build: Callable[[Path], None]) -> Path:
-    name = f"{target}-{_fingerprint(sources, tools)}"
+def cached(
+    target: str,
+    products: Sequence[str],
+    contents: Sequence[bytes],
+    tools: Sequence[str],
+    build: Callable[[Path], None],
+) -> Path:
+    """The folder with the `products` of `build`, which runs anew when `contents` or a tool change."""
+    name = f"{target}-{_fingerprint(contents, tools)}"
     with contextlib.suppress(OSError, RuntimeError):  # there may be no home, or none that can be written
         home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache").absolute()
-        return _built(home / "ehpolicy" / name, _PRODUCTS[target], build)
+        return _built(home / "ehpolicy" / name, products, build)
     try:
-        return _built(_private_cache() / name, _PRODUCTS[target], build)
+        return _built(_private_cache() / name, products, build)
     except OSError as error:
         raise LinkError(
             f"sim://{target} has nowhere to build ({error.strerror}); set XDG_CACHE_HOME to a free folder"
@@ -145,10 +151,14 @@ def _private_cache() -> Path:
     return Path(folder)
 
 
-def _fingerprint(sources: Path, tools: Sequence[str]) -> str:
+def _contents(sources: Path) -> list[bytes]:
+    files = sorted(path for name in _COMPILED_FOLDERS for path in sources.glob(f"{name}/*") if path.is_file())
+    return [path.name.encode() + path.read_bytes() for path in [Path(__file__), *files]]
+
+
+def _fingerprint(contents: Sequence[bytes], tools: Sequence[str]) -> str:
     versions = [Path(tool).stat().st_mtime_ns for tool in tools if Path(tool).is_file()]
     digest = hashlib.sha256(repr((platform.system(), platform.machine(), tools, versions)).encode())
-    files = sorted(path for name in _COMPILED_FOLDERS for path in sources.glob(f"{name}/*") if path.is_file())
-    for path in [Path(__file__), *files]:
-        digest.update(path.name.encode() + hashlib.sha256(path.read_bytes()).digest())
+    for content in contents:
+        digest.update(hashlib.sha256(content).digest())
     return digest.hexdigest()[:16]

@@ -1,6 +1,6 @@
-"""What sim://c and sim://msp430 share: the host's side of firmware/c/sim/sim_board.h.
+"""What the targets in C share: the host's side of firmware/c/sim/sim_board.h.
 
-The host plays clock, charge sensor, radio and flash controller. A subclass runs the C until it asks for one.
+The host plays clock, charge sensor and radio. A subclass runs the C until it asks for one.
 """
 
 import struct
@@ -30,17 +30,9 @@ class _Kind(IntEnum):
 
 
 class CDevice(Device):
-    def __init__(self, setup: Setup) -> None:
-        self._flash = bytearray(FLASH_BYTES)
-        self._store(0, b"\xff" * FLASH_BYTES)
-        super().__init__(setup)
-
     @abstractmethod
     def _run(self, answer: bytes, from_reset: bool) -> None:
         """Give the node `answer`, and `_serve` its questions until it waits."""
-
-    @abstractmethod
-    def _write_flash(self, offset: int, data: bytes) -> None: ...
 
     def _boot(self) -> None:
         self._run(self._answer(min(self._setup.listen_ms, 0xFFFF)), from_reset=True)
@@ -53,7 +45,7 @@ class CDevice(Device):
 
     def _serve(self, question: bytes) -> bytes | None:
         """The answer to `question`, or None when the node is waiting."""
-        kind, first, second, printed_length, printed, data = QUESTION.unpack(question)
+        kind, first, second, printed_length, printed, _ = QUESTION.unpack(question)
         self._on_print(printed[:printed_length])
         if kind in (_Kind.LISTEN, _Kind.SLEEP):
             self._on_wait(second << 16 | first, asleep=kind == _Kind.SLEEP)
@@ -63,13 +55,29 @@ class CDevice(Device):
         if kind == _Kind.SEND and self._setup.on_packet:
             power_cdbm = (second ^ 0x8000) - 0x8000
             self._setup.on_packet(first, None if power_cdbm == POWER_NOT_STATED else power_cdbm)
-        elif kind == _Kind.ERASE:
-            self._store(first, b"\xff" * second)
-        elif kind == _Kind.PROGRAM:
-            if self._flash[first : first + second].strip(b"\xff"):
-                raise LinkError("the emulated node wrote to flash that it had not erased; check its firmware")
-            self._store(first, data[:second])
         return self._answer(0)
+
+
+class HostedFlashDevice(CDevice):
+    """A chip whose simulator has no flash controller, so that the host plays that too."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._flash = bytearray(FLASH_BYTES)
+        self._store(0, b"\xff" * FLASH_BYTES)
+        super().__init__(setup)
+
+    @abstractmethod
+    def _write_flash(self, offset: int, data: bytes) -> None: ...
+
+    def _serve(self, question: bytes) -> bytes | None:
+        kind, offset, length, _, _, data = QUESTION.unpack(question)
+        if kind == _Kind.ERASE:
+            self._store(offset, b"\xff" * length)
+        elif kind == _Kind.PROGRAM:
+            if self._flash[offset : offset + length].strip(b"\xff"):
+                raise LinkError("the emulated node wrote to flash that it had not erased; check its firmware")
+            self._store(offset, data[:length])
+        return super()._serve(question)
 
     def _store(self, offset: int, data: bytes) -> None:
         if offset + len(data) > FLASH_BYTES:

@@ -7,7 +7,7 @@ from typing import Any
 import cffi
 
 from ehpolicy.device.sim.c_build import DECLARATIONS, LIBRARY, host_library
-from ehpolicy.device.sim.c_device import FLASH_BYTES, CDevice
+from ehpolicy.device.sim.c_device import FLASH_BYTES, HostedFlashDevice
 from ehpolicy.device.sim.target import Setup
 from ehpolicy.errors import LinkError
 
@@ -28,7 +28,7 @@ def _load(folder: Path) -> tuple[Any, Any]:
         ) from None
 
 
-class HostChip(CDevice):
+class HostChip(HostedFlashDevice):
     """All of a node's state is in its own structs, so any number can share the library."""
 
     def __init__(self, setup: Setup) -> None:

@@ -14,6 +14,7 @@ _STARTERS = {  # imported only when used: module, and what in it makes the Devic
     "micropython": ("interpreted", "start_micropython"),
     "c": ("c_host", "HostChip"),
     "msp430": ("msp430", "Simulator"),
+    "avr": ("avr", "Uno"),
 }
 TARGETS = tuple(_SCHEME + name for name in _STARTERS)
 

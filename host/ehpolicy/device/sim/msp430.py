@@ -8,7 +8,7 @@ import re
 import select
 
 from ehpolicy.device.sim.c_build import IMAGE, msp430_image, msp430_tool
-from ehpolicy.device.sim.c_device import QUESTION, CDevice
+from ehpolicy.device.sim.c_device import QUESTION, HostedFlashDevice
 from ehpolicy.device.sim.target import Program, Setup
 from ehpolicy.errors import LinkError
 from ehpolicy.table.slots import SLOT_ADDRESSES
@@ -18,7 +18,7 @@ _PATIENCE_S = 20.0
 _DUMP_ROW = re.compile(rb"^ +[0-9a-f]+:((?: [0-9a-f]{2})+) +\|.*\n", re.MULTILINE)
 
 
-class Simulator(CDevice):
+class Simulator(HostedFlashDevice):
     def __init__(self, setup: Setup) -> None:
         mspdebug, folder = msp430_tool("mspdebug"), msp430_image(setup.firmware_dir)
         # Read as a script, commands bypass the slow line editor, and the first that fails ends the program.

@@ -1,0 +1,58 @@
+// A node that runs the exported table, and answers `ehpolicy flash`, `hil` and `monitor` at 115200 baud.
+// Make the three functions fit your board. As it stands, it flashes the LED for each packet.
+#include <EhNode.h>
+
+#ifdef __AVR_ATmega328P__
+#include "power_down.h"
+#endif
+
+// The store feeds this pin through 1 MOhm, with 220 kOhm and 100 nF to ground. Count their current as leakage.
+const uint8_t CHARGE_PIN = A0;
+// The store's voltage at which analogRead would give 1024, here with a reference of 1.1 V. Trim it against a meter.
+const uint32_t FULL_SCALE_MV = 6100;
+
+uint16_t readChargeMv()
+{
+    analogRead(CHARGE_PIN); // the first conversion after a sleep is poor
+    return analogRead(CHARGE_PIN) * FULL_SCALE_MV / 1024;
+}
+
+// Set your radio's power and send. If it then receives a table, hand that to node.update(bytes, length).
+void sendPacket(uint16_t /* setting */, int16_t /* powerCdbm */)
+{
+    digitalWrite(LED_BUILTIN, HIGH);
+    delay(2);
+    digitalWrite(LED_BUILTIN, LOW);
+}
+
+// It may return early. The result is the time that millis() has missed.
+uint32_t waitFor(uint32_t waitMs, bool listening)
+{
+#ifdef __AVR_ATmega328P__
+    if (!listening && waitMs >= SHORTEST_POWER_DOWN_MS)
+        return powerDown(waitMs);
+#else
+    (void)listening;
+#endif
+    for (uint32_t startMs = millis(); millis() - startMs < waitMs && !Serial.available();)
+        yield();
+    return 0;
+}
+
+EhNode<> node(Serial, readChargeMv, sendPacket, waitFor);
+
+void setup()
+{
+#ifdef __AVR_ATmega328P__
+    analogReference(INTERNAL);
+    analogRead(CHARGE_PIN); // this switches the reference, which settles while the node listens
+#endif
+    pinMode(LED_BUILTIN, OUTPUT);
+    Serial.begin(115200);
+    node.begin();
+}
+
+void loop()
+{
+    node.run();
+}

@@ -1,0 +1,112 @@
+// The table for your own loop: a reading in, and packets, power and sleep out. It needs C++11, but not Arduino.
+#ifndef EH_POLICY_H
+#define EH_POLICY_H
+
+#include <string.h>
+
+#include "EhSlots.h"
+#include "eh_crc.h"
+#include "eh_pace.h"
+
+// What to do until the next wake.
+struct EhDecision {
+    uint16_t packets;    // packet i, from 0, is due i * (intervalMs / packets) after this wake
+    int16_t powerCdbm;   // in 0.01 dBm, or EH_POWER_NOT_STATED
+    uint16_t setting;    // the radio's setting, from 1; 0 when idle
+    uint32_t intervalMs; // from this wake to the next
+    uint16_t zone;       // this and the next are for your logs
+    uint16_t action;
+};
+
+// What to keep through a sleep that loses RAM.
+struct EhState {
+    uint8_t bytes[12];
+};
+
+// It takes tables of up to LargestTable bytes, and twice that much RAM. Call nothing from an interrupt.
+template <uint32_t LargestTable = eh_detail::DEFAULT_LARGEST_TABLE> class EhPolicy {
+public:
+    explicit EhPolicy(EhCanSend canSend = nullptr) : board(copy.bytes, copy.SLOT_SIZE, canSend)
+    {
+        board.units = static_cast<uint16_t>(1u << unit());
+        eh_pace_open(&table, nullptr, 0); // idle until begin
+    }
+    EhPolicy(const EhPolicy &) = delete; // it points into itself
+    EhPolicy &operator=(const EhPolicy &) = delete;
+
+    // Start with the newest stored table, or with the built-in one if that is new to the storage. False if there is
+    // none to run. Without an argument the storage is an AVR's EEPROM; other chips then take no updates.
+    bool begin() { return start(copy.chipsOwnStorage()); }
+    bool begin(EhStorage &storage) { return start(&storage); }
+
+    // Decide on a reading of the charge. Call it once an interval, since a paced table counts time by these calls.
+    EhDecision wake(uint16_t reading)
+    {
+        uint16_t packets = eh_pace_wake(&pace, &table, reading);
+        uint32_t intervalMs = table.size != 0 ? eh_table_interval_ms(&table) : IDLE_INTERVAL_MS;
+        return {packets,    eh_table_power_cdbm(&table), eh_table_setting(&table),
+                intervalMs, eh_table_zone(&table),       eh_table_action(&table)};
+    }
+
+    // Take the reading after the last packet, or at once when there are none, so that hysteresis sees the trough.
+    void observe(uint16_t reading) { eh_table_track(&table, reading); }
+
+    // Take a table from a downlink. After EH_UPDATE_DONE, send no more of the last decision's packets.
+    eh_update_result update(const uint8_t *payload, size_t length)
+    {
+        eh_update_result result = slots.board ? eh_slots_update(&slots, payload, length) : EH_UPDATE_BUSY;
+        if (result == EH_UPDATE_DONE)
+            eh_pace_reset(&pace, &table);
+        return result;
+    }
+
+    EhState save() const
+    {
+        const uint16_t words[] = {eh_table_zone(&table), pace.pace, pace.expected, pace.clock};
+        EhState state;
+        memcpy(state.bytes, words, sizeof words);
+        uint32_t check = checkOf(state);
+        memcpy(state.bytes + CHECKED_SIZE, &check, sizeof check);
+        return state;
+    }
+
+    // After begin. False, and no change, if the state is blank, damaged or another table's.
+    bool restore(const EhState &state)
+    {
+        uint16_t words[CHECKED_SIZE / 2];
+        uint32_t check = checkOf(state);
+        memcpy(words, state.bytes, sizeof words);
+        if (memcmp(state.bytes + CHECKED_SIZE, &check, sizeof check) != 0 || !eh_table_set_zone(&table, words[0]))
+            return false;
+        pace = {words[1], words[2], words[3]};
+        return true;
+    }
+
+    // Of every reading: EH_UNIT_MV or EH_UNIT_LEVEL. It is the built-in table's, and an update cannot change it.
+    uint8_t unit() const { return eh_detail::builtInUnit(); }
+
+    // Of the table in use, as `ehpolicy inspect` shows it; 0 without one.
+    uint32_t checksum() const { return eh_detail::checksumOf(table); }
+
+private:
+    static const uint8_t CHECKED_SIZE = 8;
+    static const uint32_t IDLE_INTERVAL_MS = 60000; // without a table; 0 would keep the caller awake
+
+    bool start(EhStorage *storage)
+    {
+        board.open(storage);
+        eh_slots_load(&slots, &board, &table);
+        eh_pace_reset(&pace, &table);
+        return table.size != 0;
+    }
+
+    uint32_t checkOf(const EhState &state) const { return ~eh_crc32(checksum(), state.bytes, CHECKED_SIZE); }
+
+    eh_detail::Copy<LargestTable> copy;
+    eh_detail::Slots board;
+    eh_slots slots = {};
+    eh_table table;
+    eh_pace pace = {};
+};
+
+#endif

@@ -1,0 +1,45 @@
+// Memory that keeps tables through a power cut.
+#ifndef EH_STORAGE_H
+#define EH_STORAGE_H
+
+#include <stdint.h>
+
+#ifdef __AVR__
+#include <avr/io.h>
+#endif
+
+// It has three areas, back to back from address 0: two slots, and 4 bytes that name the built-in table. No call
+// spans two areas. A call returns once its bytes are stored, and a power cut in it must leave the other areas alone.
+// None reports a failure, because every change is read back.
+class EhStorage {
+public:
+    virtual void read(uint16_t address, uint8_t *data, uint16_t length) = 0;
+    // Set a whole area to 0xFF: at once, or lowest address first.
+    virtual void erase(uint16_t address, uint16_t length) = 0;
+    // Store 2 to 32 bytes where it is erased. The address and the length are even.
+    virtual void write(uint16_t address, const uint8_t *data, uint8_t length) = 0;
+
+protected:
+    ~EhStorage() = default; // not virtual, which would link the heap
+};
+
+#if defined(__AVR__) && defined(E2END) && E2END > 0
+#define EH_EEPROM_SIZE (E2END + 1)
+
+// The chip's own EEPROM, from `firstAddress` on. It writes only the bytes that differ.
+class EhEeprom final : public EhStorage {
+public:
+    constexpr explicit EhEeprom(uint16_t firstAddress = 0) : firstAddress(firstAddress) {}
+    void read(uint16_t address, uint8_t *data, uint16_t length) override;
+    void erase(uint16_t address, uint16_t length) override;
+    void write(uint16_t address, const uint8_t *data, uint8_t length) override;
+
+private:
+    bool holds(uint16_t address, uint16_t length) const;
+    uint8_t *cell(uint16_t address) const;
+
+    uint16_t firstAddress;
+};
+#endif
+
+#endif
