@@ -3,6 +3,7 @@
 It takes a scenario's keys, with every energy in bare quanta.
 """
 
+import functools
 import itertools
 import math
 
@@ -36,7 +37,11 @@ class Oracle:
         self.costs = [cost if self.split else math.floor(cost + 0.5 + TINY) for cost in self.exact_costs]
         self.rewards = [reward for _, reward in actions]
         self.transitions = np.array(harvest.get("transitions", [[1.0]]))
-        self.charging = [self._charging(mode["pmf"]) for mode in harvest.get("modes", [harvest])]
+
+    @functools.cached_property
+    def charging(self):
+        harvest = self.document["harvest"]
+        return [self._charging(mode["pmf"]) for mode in harvest.get("modes", [harvest])]
 
     def efficiency(self, levels):
         given = self.document["storage"].get("efficiency", {"model": "ideal"})
@@ -54,7 +59,8 @@ class Oracle:
             return self.efficiency(y) * arrivals - self.drain
 
         y = levels + 0.0 * arrivals
-        steps = self.grid.get("euler_steps", INTEGRATION_STEPS)
+        varies = self.document["storage"].get("efficiency", {}).get("model") in ("quadratic", "curve")
+        steps = self.grid.get("euler_steps", INTEGRATION_STEPS if varies else 1)
         for _ in range(steps):
             k1 = slope(y)
             if "euler_steps" in self.grid:

@@ -1,5 +1,6 @@
 """Small random scenarios that mix every feature of the chain. EHPOLICY_SEEDS=N tries N times as many."""
 
+import functools
 import math
 import os
 from random import Random
@@ -19,6 +20,16 @@ def seeds(count):
 
 def random_node(seed, **sections):
     """A scenario that the package accepts, and its oracle. `sections` replace the drawn ones."""
+    return _drawn_node(seed, sections) if sections else _usual_node(seed)
+
+
+@functools.cache
+def _usual_node(seed):
+    """Several tests take the same seeds, and an oracle is slow to build."""
+    return _drawn_node(seed, {})
+
+
+def _drawn_node(seed, sections):
     random = Random(seed)
     while True:
         document = _document(random) | sections
