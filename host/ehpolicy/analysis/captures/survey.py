@@ -1,0 +1,155 @@
+"""All the steps from a capture to its sleep and its kinds of event, with what the user must know of them."""
+
+from collections.abc import Sequence
+from statistics import fmean, median_low
+from typing import NamedTuple
+
+import numpy as np
+
+from ehpolicy.analysis.captures.bursts import find_bursts
+from ehpolicy.analysis.captures.events import Event, group_bursts
+from ehpolicy.analysis.captures.floor import code_step_a, find_floor, powered_part, upright
+from ehpolicy.analysis.captures.kinds import Group, find_kinds
+from ehpolicy.analysis.captures.sleep import Sleep, measure_sleep
+from ehpolicy.errors import InputError
+from ehpolicy.traces.captures.capture import Capture
+from ehpolicy.traces.captures.findings import PACKET, UNKNOWN, Kind
+from ehpolicy.traces.trace import Floats, Remarks
+from ehpolicy.units import show
+
+_FEWEST_SAMPLES = 4
+_WINDOWS_DUE_S = 2.2
+
+
+class Survey(NamedTuple):
+    capture: Capture
+    """The right way up."""
+    sleep: Sleep
+    kinds: list[Kind]
+    partial_spans_s: list[tuple[float, float]]
+    has_costs: bool
+    """Whether the events' energies can be trusted."""
+
+
+def survey(capture: Capture, volts: Floats, names: Sequence[str] | None, remarks: Remarks) -> Survey:
+    """`volts` is the supply in each bin. `names` replace those that the kinds would get."""
+    as_read, capture = capture, upright(capture)
+    if capture is not as_read:
+        remarks.warnings.append("the current is negative, so the probe is taken as reversed")
+    part, step_a = powered_part(capture), code_step_a(capture)
+    floor = find_floor(capture, part)
+    bursts, spikes = find_bursts(capture, part, floor, step_a)
+    events = group_bursts(bursts, capture, part)
+    sleep = measure_sleep(capture, part, events, floor, step_a)
+    starts_off = part.start > 0 and bool(events) and (events[0].first - part.start) * capture.bin_s < 1
+    groups = find_kinds(events, capture, starts_off)
+    if names is not None:
+        _rename(groups, names)
+    above_j = np.r_[0.0, np.cumsum((capture.mean_a - sleep.current_a) * volts * capture.bin_s)]
+    kinds = [_measured(group, capture, above_j) for group in groups]
+    whole = {event for group in groups for event in group.events}
+    partial = [_span_s(event, capture) for event in events if event not in whole]
+    if (off_s := (len(capture.mean_a) - part.stop + part.start) * capture.bin_s) > 0:
+        remarks.notes.append(f"the node has no power for {show(off_s, 's')}, which does not count as sleep")
+    if spikes:
+        remarks.notes.append(f"brief spikes, such as a regulator makes: {spikes:,}; they count as sleep")
+    is_clipped = _is_clipped(capture, step_a, floor.noise_a)
+    remarks.warnings += _doubts(capture, sleep, len(partial), is_clipped) + _cautions(capture, groups, kinds)
+    if not events:
+        remarks.warnings.append("no event stands out from the noise; record while the node wakes and sends")
+    return Survey(capture, sleep, kinds, partial, has_costs=not sleep.is_awake and not is_clipped)
+
+
+def _rename(groups: list[Group], names: Sequence[str]) -> None:
+    if len(names) != len(groups):
+        found = ", ".join(group.name for group in groups) or "none"
+        raise InputError(
+            f"--kinds: give one name for each of the {len(groups)} kinds, which are now: {found}"
+        )
+    for group, name in zip(groups, names, strict=True):
+        group.name, group.caution = name, ""
+
+
+def _span_s(event: Event, capture: Capture) -> tuple[float, float]:
+    return event.first * capture.bin_s, event.stop * capture.bin_s
+
+
+def _measured(group: Group, capture: Capture, above_j: Floats) -> Kind:
+    events = sorted(group.events, key=lambda event: event.first)
+    energies_j = [
+        float(sum(above_j[each.stop] - above_j[each.first] for each in event.bursts)) for event in events
+    ]
+    return Kind(
+        name=group.name,
+        count=len(events),
+        energy_j=fmean(energies_j),
+        least_j=min(energies_j),
+        most_j=max(energies_j),
+        # A burst has a bin to spare at each end.
+        duration_s=fmean(max(event.stop - event.first - 2, 1) for event in events) * capture.bin_s,
+        peak_a=max(
+            float(capture.highest_a[each.first : each.stop].max())
+            for event in events
+            for each in event.bursts
+        ),
+        windows=median_low(len(event.windows) for event in events),
+        spans_s=[_span_s(event, capture) for event in events],
+    )
+
+
+def _is_clipped(capture: Capture, step_a: float, noise_a: float) -> bool:
+    """Whether an oscilloscope's noise, which shows elsewhere, stops dead at the highest reading."""
+    if not capture.instrument.has_offset or noise_a == 0:
+        return False
+    below_a = capture.highest_a.max() - capture.highest_a
+    at_top = np.count_nonzero(below_a == 0)
+    just_below = np.count_nonzero((below_a > 0) & (below_a < max(1.5 * step_a, 2 * noise_a)))
+    return bool(at_top >= 20 and at_top > 20 * just_below)
+
+
+def _doubts(capture: Capture, sleep: Sleep, partial: int, is_clipped: bool) -> list[str]:
+    """About the measurement."""
+    doubts = []
+    if sleep.doubt:
+        doubts.append(f"the capture cannot resolve the sleep current: {sleep.doubt}")
+    elif capture.instrument.has_offset:
+        doubts.append(
+            "any offset of the oscilloscope is in the sleep current; check that it reads 0 without power"
+        )
+    if is_clipped:
+        top = show(capture.highest_a.max(), "A")
+        doubts.append(
+            f"the readings are clipped at {top}, so the events take more; record with a wider range"
+        )
+    if capture.missing > 1e-4 * capture.samples:
+        gaps = show(capture.missing * capture.step_s, "s")
+        doubts.append(f"missing samples: {capture.missing:,}, or {gaps}; each gap is bridged by a line")
+    if partial:
+        doubts.append(f"events that an end of the capture or a gap cuts off: {partial:,}; they are left out")
+    return doubts
+
+
+def _cautions(capture: Capture, groups: list[Group], kinds: list[Kind]) -> list[str]:
+    """About the kinds."""
+    cautions = []
+    for group, kind in zip(groups, kinds, strict=True):
+        these = (
+            f"the {'event' if kind.count == 1 else f'{kind.count:,} events'} of {show(kind.energy_j, 'J')}"
+        )
+        if group.caution and kind.name != UNKNOWN:
+            cautions.append(f"taking {these} for a {kind.name}: {group.caution}; if not, give --kinds")
+        if (
+            fmean(event.active_bins - 2 for event in group.events) * capture.bin_s
+            < _FEWEST_SAMPLES * capture.step_s
+        ):
+            cautions.append(f"under {_FEWEST_SAMPLES} samples show {these}; record at a higher rate")
+        left_s = capture.duration_s - kind.spans_s[0][1]
+        is_lone_burst = kind.count == 1 and len(group.events[0].bursts) == 1
+        if kind.name == PACKET and is_lone_burst and left_s < _WINDOWS_DUE_S:
+            cautions.append("the capture ends too soon after the packet to show any receive windows")
+    if unknown := sum(kind.name == UNKNOWN for kind in kinds):
+        cautions.append(
+            f"cannot tell what {unknown} of the {len(kinds)} kinds of event are for, so they get no line; "
+            f"if you know, put boot, wake or packet into --kinds {','.join(kind.name for kind in kinds)}"
+        )
+    return cautions

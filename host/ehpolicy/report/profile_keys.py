@@ -1,0 +1,52 @@
+"""A profile as lines for a scenario. A figure that is in doubt gets no line."""
+
+import math
+
+from ehpolicy.traces.captures.findings import BOOT, JOIN, PACKET, WAKE, Kind
+from ehpolicy.units import show
+
+
+def scenario_lines(sleep_a: tuple[float, float, float] | None, supply_v: float, kinds: list[Kind]) -> str:
+    """`sleep_a` is the mean, the least and the most."""
+    node, radio, tolerance = list[str](), list[str](), list[str]()
+    boots, joins, wakes, packets = (
+        [kind for kind in kinds if kind.name == name] for name in (BOOT, JOIN, WAKE, PACKET)
+    )
+    if sleep_a:
+        # A power means the same behind a regulator, and on a store without a voltage. A current does not.
+        current = f"{_plain(sleep_a[0], 'A')} at {supply_v:.3g} V"
+        node.append(f"sleep = {_quantity(sleep_a[0] * supply_v, 'W')}  # {current}")
+        tolerance += _tolerance("sleep", [sleep_a], "over the parts of the sleep")
+    wake_j = wakes[0].energy_j if wakes else 0.0
+    if wakes:
+        node.append(f"wake = {_quantity(wake_j, 'J')}")
+    if boots:
+        boot_j = boots[0].energy_j + sum(join.energy_j * join.count for join in joins)
+        has_join = joins or boots[0].windows
+        comment = "  # with its join, so give any radio.lorawan joins = 0" if has_join else ""
+        node.append(f"boot = {_quantity(boot_j, 'J')}{comment}")
+    if packets:
+        # The model pays node.wake beside each packet.
+        costs_j = [(kind.energy_j - wake_j, kind.least_j - wake_j, kind.most_j - wake_j) for kind in packets]
+        actions = ", ".join(f"{{ cost = {_quantity(cost_j, 'J')} }}" for cost_j, _, _ in costs_j)
+        comment = "node.wake is paid besides" if wakes else "with the waking, so take any node.wake off it"
+        radio.append("# in place of any preset, power and overhead")
+        radio.append(f"actions = [{actions}]  # {comment}")
+        tolerance += _tolerance("radio", costs_j, f"over {sum(kind.count for kind in packets):,} packets")
+    sections = {"node": node, "radio": radio, "tolerance": tolerance}
+    return "\n".join("\n".join([f"[{name}]", *lines, ""]) for name, lines in sections.items() if lines)
+
+
+def _plain(size: float, unit: str) -> str:
+    return show(size, unit).replace("µ", "u")
+
+
+def _quantity(size: float, unit: str) -> str:
+    return f'"{_plain(size, unit)}"'
+
+
+def _tolerance(key: str, spreads: list[tuple[float, float, float]], comment: str) -> list[str]:
+    """The widest ends, rounded outwards to whole percents. No line where nothing is seen to vary."""
+    low = math.ceil(round(max(100 * (1 - least / mean) for mean, least, _ in spreads), 2))
+    high = math.ceil(round(max(100 * (most / mean - 1) for mean, _, most in spreads), 2))
+    return [f'{key} = ["-{min(low, 99)}%", "+{high}%"]  # {comment}'] if low > 0 or high > 0 else []

@@ -1,0 +1,217 @@
+"""Which columns of an instrument's export hold the times, the current and the supply, and in what units."""
+
+import re
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+from ehpolicy.errors import InputError
+from ehpolicy.traces.captures.capture import Instrument
+from ehpolicy.traces.captures.ppk2 import PPK2
+from ehpolicy.traces.options import TIME_UNITS_S
+from ehpolicy.traces.text.header import find_column, is_counter, label, listing, names_time, plain
+from ehpolicy.traces.text.layout import NUMBER, TIME, Layout, split
+from ehpolicy.traces.text.numbers import read_number
+from ehpolicy.traces.text.unit_names import read_unit, time_unit_in_name, unit_in_name
+from ehpolicy.traces.time.stamps import shape_of
+
+_PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "m": 1e-3, "": 1.0, "k": 1e3}
+_CURRENT = r"\bcurr(ent)?\b|\bstrom\b|(^| )i$"
+_VOLTAGE = r"\bvolt(s|age)?\b|\bspannung\b|(^| )v$"
+_SCOPE_CHANNEL = r"(ch|c|chan|channel) ?[\da-h] ?[va]?|\d|ampl"
+_SCOPE_HEADER = r"(?i)vertical (units?|scale)|x-axis|\bincrement\b|\btinc\b|^\W*second\W"
+_COUNTER = r"x|n|no|nr|index|sequence|samples?|points?|"
+_NO_SIGNAL = r"d\d( d\d)?|gpi\d?|power|energy|charge"
+
+
+class Given(NamedTuple):
+    """What the user says about a file. None: take it from the file."""
+
+    shunt_ohm: float | None = None
+    column: str | int | None = None
+    unit: str | None = None
+    step_s: float | None = None
+    needs_supply: bool = False
+    """No voltage is given, so the file must hold it."""
+
+    def check_supply(self, is_in_file: bool) -> None:
+        """Before the long read."""
+        if self.needs_supply and not is_in_file:
+            raise InputError("it does not hold the node's voltage; give that, such as --supply 3.3")
+
+
+@dataclass(frozen=True)
+class Channel:
+    column: int
+    to_si: float
+
+
+@dataclass(frozen=True)
+class Channels:
+    instrument: Instrument
+    current: Channel
+    times: Channel | None
+    """None where the rows are `step_s` apart."""
+    step_s: float | None
+    supply: Channel | None
+
+
+def find_channels(layout: Layout, names: list[str], file_name: str, given: Given) -> Channels:
+    # Tektronix writes its settings beside the first rows, in columns that are empty further down.
+    fullest = max(len(layout.cells(column)) for column in range(len(layout.kinds)))
+    beside = not any(names) and any("record length" in row[0].lower() for row in layout.sample[:3])
+    numeric = [
+        column
+        for column in layout.columns_of(NUMBER)
+        if not beside or (column > 2 and len(layout.cells(column)) > fullest / 2)
+    ]
+    settings = [*layout.preamble, *(",".join(row[:2]) for row in layout.sample[:30] if beside)]
+    chosen = None if given.column is None else find_column(names, given.column, "column")
+    clock = _clock_column(layout, names, [column for column in numeric if column != chosen])
+    signals = [
+        column for column in numeric if column != clock and not re.fullmatch(_NO_SIGNAL, plain(names[column]))
+    ]
+    own_units = {column: _unit_of(column, layout, names, settings, file_name) for column in signals}
+    column = _signal_column(names, own_units) if chosen is None else chosen
+    if column not in numeric or column == clock:
+        raise InputError(f"'{label(names, column)}' holds no readings; choose another with --column")
+    unit = given.unit or _unit_of(column, layout, names, settings, file_name)
+    to_a, is_volts = _to_amperes(unit, label(names, column), given.shunt_ohm)
+    step_s = given.step_s or _stated_step_s(layout, settings, clock)
+    times = None if step_s else _times(layout, names, clock)
+    if is_volts or beside or any(re.search(_SCOPE_HEADER, line) for line in settings):
+        instrument = Instrument("oscilloscope", has_offset=True)
+    else:
+        instrument = _meter(names, column)
+    supply = None if instrument.has_offset else _supply(names, own_units, column)
+    return Channels(instrument, Channel(column, to_a), times, step_s, supply)
+
+
+def _clock_column(layout: Layout, names: list[str], numeric: list[int]) -> int | None:
+    """The column of times, or the one that numbers the rows."""
+    named = [column for column in numeric if names_time(names[column]) or plain(names[column]) == "x axis"]
+    stamped = [
+        column
+        for column in layout.columns_of(TIME)
+        if (shape := shape_of(layout.cells(column)[0])) and shape.has_clock
+    ]
+    leading = [
+        column
+        for column in numeric[:1]
+        if re.fullmatch(_COUNTER, plain(names[column])) and len(layout.columns_of(NUMBER)) > 1
+    ]
+    return next(iter(named + stamped + leading), None)
+
+
+def _times(layout: Layout, names: list[str], clock: int | None) -> Channel:
+    if clock is not None and layout.kinds[clock] == TIME:
+        return Channel(clock, 1.0)
+    unit = None if clock is None else time_unit_in_name(names[clock])
+    # Whole numbers that rise by one may count samples, seconds or milliseconds.
+    if clock is None or (unit is None and is_counter(layout.cells(clock))):
+        raise InputError("no column has times with a known unit; give the time between samples: --step 10us")
+    return Channel(clock, TIME_UNITS_S[unit or "s"])
+
+
+def _stated_step_s(layout: Layout, settings: list[str], clock: int | None) -> float | None:
+    """The step in a header, for rows that have only their numbers."""
+    if clock is not None and not is_counter(layout.cells(clock)):
+        return None
+    rows = [split(line, layout.separator) for line in layout.preamble if line.strip()]
+    stated = [
+        cell
+        for above, below in pairwise(rows)
+        for name, cell in zip(above, below, strict=False)
+        if name.lower() == "increment"
+    ]
+    pattern = r"(?i)(?:tinc *=|sample interval\W+(?:ch\d:)?) *(\d[\d.]*(?:e[-+]?\d+)?) ?s?(?![\w.]| [mnuµ]s)"
+    stated += re.findall(pattern, "\n".join(settings))
+    numbers = (read_number(cell, ".") or read_number(cell, ",") for cell in stated)
+    return next((number.value for number in numbers if number and 0 < number.value < 1e6), None)
+
+
+def _unit_of(
+    column: int, layout: Layout, names: list[str], settings: list[str], file_name: str
+) -> str | None:
+    name = plain(names[column])
+    in_cells = next(
+        (number.unit for cell in layout.cells(column)[:1] if (number := read_number(cell, "."))), None
+    )
+    if unit := in_cells or unit_in_name(names[column]) or read_unit(names[column]):
+        return unit
+    if bracketed := re.search(r"[(\[]([^)\]]+)[)\]]", names[column]):
+        return bracketed[1]
+    stated = re.findall(r"(?im)^\W*vertical units?\W+(?:ch\d:)?(\w+)", "\n".join(settings))
+    if stated and (unit := read_unit(stated[0])):
+        return unit
+    if [plain(each) for each in names] == ["timestamp", "value"]:
+        # Otii names the channel only in the file's name: "Main current - Arc.csv".
+        other = re.search(r"(?i)^(?:main|adc|sense\W?) (voltage|power|energy)", file_name)
+        return {"voltage": "V", "power": "W", "energy": "J"}[other[1].lower()] if other else "A"
+    if re.search(_CURRENT, name) or re.fullmatch(r"ch\d ?a", name):
+        return "A"
+    return "V" if re.search(_VOLTAGE, name) or re.fullmatch(_SCOPE_CHANNEL, name) else None
+
+
+def _signal_column(names: list[str], own_units: dict[int, str | None]) -> int:
+    currents = [column for column, unit in own_units.items() if _scale(unit, "A")]
+    currents = [
+        column for column in currents if not re.search(r"\b(adc|min|max)\b", plain(names[column]))
+    ] or currents
+    found = currents or list(own_units)
+    if not found:
+        raise InputError("no column holds a current, or volts across a shunt; export that channel too")
+    if len(found) > 1:
+        raise InputError(f"the node's current may be in {listing(names, found)}; choose one with --column")
+    return found[0]
+
+
+def _scale(unit: str | None, base: str) -> float | None:
+    """From `unit` to `base`, if it is that with a prefix."""
+    return _PREFIXES.get(unit[:-1]) if unit and unit.endswith(base) else None
+
+
+def _to_amperes(unit: str | None, name: str, shunt_ohm: float | None) -> tuple[float, bool]:
+    """The factor, and whether the readings are volts."""
+    if to_a := _scale(unit, "A"):
+        if shunt_ohm:
+            raise InputError(
+                f"'{name}' is a current already; leave out --shunt, or give --unit V if it is not"
+            )
+        return to_a, False
+    if to_v := _scale(unit or ("V" if shunt_ohm else None), "V"):
+        if not shunt_ohm:
+            raise InputError(
+                f"'{name}' holds volts; give the resistor that they lie across, such as --shunt 2.2, "
+                "or --unit A if they are a current"
+            )
+        return to_v / shunt_ohm, True
+    if unit:
+        raise InputError(f"'{name}' is in {unit}, not a current or volts; export the current, or give --unit")
+    raise InputError(
+        f"'{name}' has no unit; give one such as --unit uA, or --shunt for volts across a resistor"
+    )
+
+
+def _meter(names: list[str], column: int) -> Instrument:
+    header = " ".join(map(plain, names))
+    if names[column] == "Current(uA)":
+        return PPK2
+    if header == "timestamp value" or re.search(r"\b(arc|ace) main\b", header):
+        return Instrument("Otii")
+    if header.startswith("time current voltage") or re.search(r"\bjs\d{3}\b", header):
+        return Instrument("Joulescope")
+    return Instrument("current meter")
+
+
+def _supply(names: list[str], own_units: dict[int, str | None], current: int) -> Channel | None:
+    """The node's voltage, where a meter writes exactly one."""
+    found = [
+        Channel(column, to_v)
+        for column, unit in own_units.items()
+        if column != current
+        and (to_v := _scale(unit, "V"))
+        and re.search(_VOLTAGE, plain(names[column]))
+        and not re.search(r"\b(adc|shunt|sense|min|max)\b", plain(names[column]))
+    ]
+    return found[0] if len(found) == 1 else None

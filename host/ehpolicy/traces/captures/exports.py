@@ -1,0 +1,135 @@
+"""An instrument's CSV export, read a stretch at a time."""
+
+import csv
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, BinaryIO, cast
+
+import numpy as np
+
+from ehpolicy.errors import InputError
+from ehpolicy.traces.captures.capture import Capture, Samples, gather
+from ehpolicy.traces.captures.channels import Channel, Channels, Given, find_channels
+from ehpolicy.traces.text.body import NumberColumn
+from ehpolicy.traces.text.header import check_commas, find_names, label
+from ehpolicy.traces.text.layout import NUMBER, SPACES, TIME, Layout, find_layout
+from ehpolicy.traces.text.numbers import read_number
+from ehpolicy.traces.text.source import Text
+from ehpolicy.traces.time.stamps import read_stamps
+from ehpolicy.traces.trace import Floats, Remarks
+from ehpolicy.units import DAY_S
+
+ROWS_A_READ = 1 << 18
+_OVERLOAD = 9e37  # instruments write 9.9e37 for a reading out of range
+_DAMAGED_SHARE = 0.05
+
+
+def read_export(text: Text, path: Path, given: Given, remarks: Remarks) -> Capture:
+    layout = find_layout(text.head(), None)
+    names = find_names(layout)
+    check_commas(names, layout)
+    channels = find_channels(layout, names, path.name, given)
+    given.check_supply(channels.supply is not None)
+    rows = _Rows(layout, channels)
+    capture = gather(rows.stream(text, remarks), channels.instrument, channels.step_s)
+    if rows.overloads:
+        remarks.warnings.append(
+            f"readings out of the instrument's range: {rows.overloads:,}; any event with one reads too low"
+        )
+    if odd := rows.numbers[channels.current.column].odd:
+        count, (row, cell) = rows.numbers[channels.current.column].odd_count, next(iter(odd.items()))
+        first = f"the first is '{cell[:40]}' in row {row}"
+        if count > max(5, _DAMAGED_SHARE * capture.samples):
+            name = label(names, channels.current.column)
+            raise InputError(
+                f"{count:,} cells of '{name}' are not numbers, {first}; export the capture again"
+            )
+        remarks.warnings.append(f"cells that are not numbers: {count:,}, taken as missing; {first}")
+    return capture
+
+
+class _Rows:
+    """The chosen columns as samples. pandas reads the file itself, which is twice as quick as by blocks."""
+
+    def __init__(self, layout: Layout, channels: Channels) -> None:
+        self.layout, self.channels = layout, channels
+        self.decimal = _decimal_mark(layout)
+        used = (channels.times, channels.current, channels.supply)
+        self.numbers = {each.column: NumberColumn(self.decimal) for each in used if each}
+        self.done = self.overloads = 0
+        self.last_s = -np.inf
+
+    def stream(self, text: Text, remarks: Remarks) -> Iterator[Samples]:
+        import pandas as pd
+
+        separator, skipped = self.layout.separator, len(self.layout.preamble)
+        with text.open() as stream:
+            for _ in range(skipped):
+                stream.readline()
+            try:
+                for frame in pd.read_csv(
+                    stream,
+                    sep=r"\s+" if separator == SPACES else separator,
+                    decimal="." if self.decimal == separator else self.decimal,
+                    header=None,
+                    names=range(max(self.numbers) + 1),
+                    usecols=list(self.numbers),
+                    index_col=False,
+                    skipinitialspace=True,
+                    skip_blank_lines=False,
+                    low_memory=False,
+                    chunksize=ROWS_A_READ,
+                ):
+                    yield self._samples(frame, skipped + self.done + 1)
+                    self.done += len(frame)
+                    share = cast(BinaryIO, stream.buffer).tell() / text.size
+                    remarks.progress(f"{share:.0%}, {self.done:,} samples")
+            except (pd.errors.ParserError, csv.Error) as error:
+                row = skipped + self.done + 1
+                raise InputError(f"the rows from {row} on are damaged ({error}); export them again") from None
+
+    def _samples(self, frame: Any, first_row: int) -> Samples:
+        rows = np.arange(first_row, first_row + len(frame), dtype=np.int32)
+
+        def read(channel: Channel) -> Floats:
+            return self.numbers[channel.column].read(frame[channel.column].to_numpy(), rows)
+
+        channels, readings = self.channels, read(self.channels.current)
+        if channels.times is None:
+            times_s = (self.done + np.arange(len(frame))) * (channels.step_s or 0.0)
+        elif self.layout.kinds[channels.times.column] == TIME:
+            times_s = self._clock_s(frame[channels.times.column])
+        else:
+            times_s = read(channels.times) * channels.times.to_si
+        voltage_v = read(channels.supply) * channels.supply.to_si if channels.supply else None
+        kept = (np.abs(readings) < _OVERLOAD) & np.isfinite(times_s)
+        if voltage_v is not None:
+            kept &= np.isfinite(voltage_v)
+        if not kept.all():
+            self.overloads += int(np.count_nonzero(np.abs(readings) >= _OVERLOAD))
+            rows, times_s, readings = rows[kept], times_s[kept], readings[kept]
+            voltage_v = None if voltage_v is None else voltage_v[kept]
+        if len(times_s):
+            if (back := np.diff(times_s, prepend=self.last_s) < 0).any():
+                raise InputError(
+                    f"row {rows[back.argmax()]}: the time runs backwards; split joined captures there, "
+                    "or give --step to take the rows as they come"
+                )
+            self.last_s = times_s[-1]
+        return Samples(times_s, readings * channels.current.to_si, voltage_v)
+
+    def _clock_s(self, cells: Any) -> Floats:
+        """Times of day, which run on past midnight."""
+        stamps = np.strings.encode(cells.fillna("").to_numpy().astype(str), "utf-8")
+        times_s = read_stamps(stamps, minutes_first=False).clock_s
+        known = ~np.isnan(times_s)
+        before_s = [self.last_s] if np.isfinite(self.last_s) else []
+        times_s[known] = np.unwrap(np.r_[before_s, times_s[known]], period=DAY_S)[len(before_s) :]
+        return times_s
+
+
+def _decimal_mark(layout: Layout) -> str:
+    """Instruments never group thousands, so a comma in a number is its decimal mark, unless a dot follows."""
+    cells = [cell for column in layout.columns_of(NUMBER) for cell in layout.cells(column)]
+    commas = sum("," in cell and read_number(cell, ",") is not None for cell in cells)
+    return "," if commas > sum("." in cell and "," not in cell for cell in cells) else "."

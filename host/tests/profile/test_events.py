@@ -1,0 +1,129 @@
+"""Events and their kinds, in captures whose truth is known."""
+
+import numpy as np
+import pytest
+
+import ehpolicy
+from ehpolicy.traces.captures import capture, ppk2
+
+from .synthetic import boot, counts, current, each, energy_j, packet, profiled, uplink, wake, warns
+
+
+@pytest.mark.parametrize("delay_s", [1, 5])
+@pytest.mark.parametrize(("send_s", "starts_s"), [(0.06, [2]), (0.06, [2, 12, 22]), (1.5, [2, 12, 22])])
+def test_an_uplink_keeps_its_windows(tmp_path, delay_s, send_s, starts_s):
+    found = profiled(tmp_path, current(each(uplink, starts_s, delay_s=delay_s, send_s=send_s), 32))
+    assert counts(found) == [("packet", len(starts_s))]
+    assert found.kinds[0].windows == 2
+    assert found.event_j == pytest.approx(energy_j(uplink(0, send_s=send_s)), rel=1e-3)
+    assert found.warnings == []
+
+
+@pytest.mark.parametrize("period_s", [0.025, 0.1, 1, 2, 5, 10])
+def test_beacons_stay_apart(tmp_path, period_s):
+    def beacon(start_s):
+        return [(start_s + channel * 1.5e-3, 1e-3, 12e-3) for channel in range(3)]
+
+    pulses = each(beacon, (np.arange(8) + 0.5) * period_s)
+    found = profiled(tmp_path, current(pulses, 8 * period_s, 2000), 2000)
+    assert counts(found) == [("packet", 8)]
+    assert found.event_j == pytest.approx(energy_j(beacon(0)), rel=1e-3)
+
+
+@pytest.mark.parametrize("event", [uplink, packet])
+@pytest.mark.parametrize("every_s", [1, 2, 5])
+def test_wakes_on_the_packets_own_timer_are_no_windows(tmp_path, event, every_s):
+    wakes_s = [start_s + 0.3 * (event is uplink) for start_s in range(4, 42, every_s) if start_s % 10 != 4]
+    found = profiled(tmp_path, current(each(event, [4, 14, 24, 34]) + each(wake, wakes_s), 42))
+    assert counts(found) == [("wake", len(wakes_s)), ("packet", 4)]
+    assert [kind.energy_j for kind in found.kinds] == pytest.approx(
+        [energy_j(wake(0)), energy_j(event(0))], rel=2e-3
+    )
+
+
+def test_a_reading_before_each_packet_is_part_of_it(tmp_path):
+    def measured(start_s):
+        return wake(start_s) + packet(start_s + 0.75)
+
+    found = profiled(tmp_path, current(each(measured, [5, 15, 25]), 30))
+    assert counts(found) == [("packet", 3)]
+    assert found.event_j == pytest.approx(energy_j(measured(0)), rel=1e-3)
+
+
+@pytest.mark.parametrize(("start_s", "is_off"), [(0, False), (0.5, False), (4, True)])
+@pytest.mark.parametrize("sleep_a", [3e-6, 200e-6])
+def test_a_boot_is_told_apart(tmp_path, start_s, is_off, sleep_a):
+    pulses = boot(start_s) + each(uplink, [6, 16, 26]) + each(wake, [10, 20, 30])
+    current_a = current(pulses, 32, sleep_a=sleep_a)
+    current_a[: round(start_s * 1000)] -= sleep_a * is_off
+    found = profiled(tmp_path, current_a)
+    assert counts(found) == [("boot", 1), ("wake", 3), ("packet", 3)]
+    assert found.kinds[0].energy_j == pytest.approx(energy_j(boot(0)), rel=1e-3)
+    assert found.sleep_a == pytest.approx(sleep_a, rel=0.01)
+    assert warns(found, "for a boot") != is_off
+
+
+def test_a_join_is_paid_with_the_boot(tmp_path):
+    start = boot(0.5) + uplink(3, delay_s=5)
+    found = profiled(tmp_path, current(start + each(uplink, [15, 25]), 30))
+    assert counts(found) == [("boot", 1), ("join", 1), ("packet", 2)]
+    assert f'boot = "{energy_j(start) * 1e3:.3g} mJ"' in found.toml
+
+
+def test_an_early_packet_among_wakes_is_no_boot(tmp_path):
+    found = profiled(tmp_path, current(packet(1) + each(wake, [6, 11, 16]), 20))
+    assert counts(found) == [("wake", 3), ("packet", 1)]
+
+
+@pytest.mark.parametrize(("early_s", "late_s"), [(0.03, 0.03), (0.5, 0.5), (1.5, 1.5), (2.1, 2.1)])
+def test_events_that_an_end_cuts_off_are_left_out(tmp_path, early_s, late_s):
+    found = profiled(tmp_path, current(each(uplink, [-early_s, 10, 20, 30 - late_s]), 30))
+    assert counts(found) == [("packet", 2)]
+    assert found.event_j == pytest.approx(energy_j(uplink(0)), rel=1e-3)
+    assert warns(found, "cuts off")
+
+
+def test_dropped_samples_are_bridged_but_a_long_gap_spoils_its_event(tmp_path):
+    current_a = current(each(uplink, [2, 12, 22]), 26, 10_000)
+    current_a[np.random.default_rng(1).random(len(current_a)) < 0.05] = np.nan
+    current_a[120_400:125_000] = np.nan
+    found = profiled(tmp_path, current_a, 10_000)
+    assert (found.missing, found.partial_events) == (pytest.approx(np.isnan(current_a).sum(), abs=2), 1)
+    assert counts(found) == [("packet", 2)]
+    assert found.event_j == pytest.approx(energy_j(uplink(0)), rel=5e-3)
+
+
+def test_kinds_that_cannot_be_told_get_no_line_until_they_are_named(tmp_path):
+    long_ones = [(start_s, 0.4, 40e-3) for start_s in (10, 30)]
+    current_a = current(each(packet, [20, 40]) + long_ones, 45)
+    found = profiled(tmp_path, current_a)
+    assert counts(found) == [("unknown", 2), ("unknown", 2)]
+    assert "radio" not in found.toml and "wake" not in found.toml
+    assert warns(found, "--kinds unknown,unknown")
+    assert profiled(tmp_path, current_a, kinds=["packet", "packet"]).toml.count("cost") == 2
+    for kinds, cause in {
+        ("packet",): "each of the 2",
+        ("packet", "wake"): "order",
+        ("pakcet",): "'packet'",
+    }.items():
+        with pytest.raises(ehpolicy.InputError, match=cause):
+            profiled(tmp_path, current_a, kinds=kinds)
+
+
+def test_weak_events_alone_are_not_called_packets(tmp_path):
+    assert counts(profiled(tmp_path, current(each(wake, [5, 10, 15]), 20))) == [("unknown", 3)]
+
+
+def test_wider_bins_and_short_reads_change_nothing(tmp_path, monkeypatch):
+    current_a = current(each(uplink, [2, 12]) + each(wake, [6, 16]), 20, 5000)
+    current_a[10_100] = 0.2
+    whole = profiled(tmp_path, current_a, 5000)
+    monkeypatch.setattr(capture, "MOST_BINS", 1 << 13)
+    monkeypatch.setattr(ppk2, "_SAMPLES_A_READ", 3001)
+    shown = []
+    binned = profiled(tmp_path, current_a, 5000, progress=shown.append)
+    assert len(binned.capture.mean_a) <= 1 << 13
+    assert counts(binned) == counts(whole) == [("wake", 2), ("packet", 2)]
+    assert (binned.peak_a, binned.event_j) == pytest.approx((0.2, whole.event_j), rel=1e-4)
+    assert binned.charge_c == pytest.approx(current_a.sum() / 5000, rel=1e-3)
+    assert any("51%" in line for line in shown)
