@@ -5,10 +5,10 @@ from datetime import UTC, datetime
 import numpy as np
 import openpyxl
 import pytest
-from support import measured_file
 
 from ehpolicy.errors import InputError
 from ehpolicy.traces.uplinks import UplinkOptions, read_uplinks
+from support import measured_file
 
 
 @pytest.mark.parametrize(
@@ -130,3 +130,10 @@ def test_a_gateways_measured_log():
     log = read_uplinks(path, UplinkOptions(entity="5"))
     assert np.mean(log.voltages_v) == pytest.approx(2.753, abs=0.001)
     assert (log.start, log.runs[-1]) == (datetime(2023, 10, 28, 11, 29, 17, tzinfo=UTC), 0)
+
+
+def test_a_garbled_first_row_is_no_header(read_rows, sent):
+    rows = [["07" if row[1] % 2 else "7", *row] for row in sent(9)]
+    rows[0][1] = "2025-0#"
+    log = read_rows(rows, "node,time,seq,vbat")
+    assert (log.column, list(log.counters)) == ("vbat", list(range(101, 109)))

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from ehpolicy.errors import InputError
+
 NAN = np.nan
 
 
@@ -75,3 +77,8 @@ def test_packets_that_share_a_stamp_go_by_their_counter(read_rows, sent):
     ]
     log = read_rows(rows)
     assert (list(log.counters), log.runs[-1]) == (list(range(242, 266)), 0)
+
+
+def test_a_column_that_never_changes_is_no_counter(count):
+    with pytest.raises(InputError, match="always 7; give --counter-column"):
+        count([7] * 20)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ehpolicy.errors import InputError
 from ehpolicy.traces.text.header import listing
+from ehpolicy.traces.text.numbers import read_number
 from ehpolicy.traces.text.unit_names import FULL_WIDTH, read_unit
 from ehpolicy.traces.trace import Floats, Remarks
 from ehpolicy.traces.uplinks.log import NO_COUNTER, Mask
@@ -46,6 +47,12 @@ def _has(name: str, pattern: str) -> bool:
     return any(re.fullmatch(pattern, word) for word in words(name).split())
 
 
+def sample_of(cells: list[str]) -> Floats:
+    """Some of a column's numbers, under either decimal mark, without those in units of other things."""
+    numbers = (read_number(cell, ".") or read_number(cell, ",") for cell in cells[:: len(cells) // 200 + 1])
+    return np.array([number.value for number in numbers if number and number.unit in (None, *UNITS_V)])
+
+
 def find_voltage(names: list[str], samples: Mapping[int, Floats]) -> int:
     """`samples` holds some numbers of each column that may be it."""
     ranks = {column: _rank(names[column], numbers) for column, numbers in samples.items()}
@@ -67,14 +74,14 @@ def _rank(name: str, numbers: Floats) -> int:
     if _has(name.split(".")[-1], _VAGUE) and not voltage:
         return 0
     if not (numbers > 0).any():  # its numbers may begin further down
-        return 1 if store and voltage else 0
+        return 1 if voltage else 0
     if store and voltage:
         return 5
     if _has(name, _SUPPLY):
         return 3 if voltage or fits else 0
     if voltage or (store and fits):
         return 4
-    return 2 if fits and re.fullmatch(_ANY_READING, words(name)) else 0
+    return 2 if re.fullmatch(_ANY_READING, words(name.split(".")[-1])) else 0
 
 
 def _unit_by_size(numbers: Floats) -> str | None:

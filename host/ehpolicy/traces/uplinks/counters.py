@@ -22,8 +22,9 @@ def count_packets(log: Log, remarks: Remarks) -> tuple[Floats, Ints]:
     for width in range(1, _LONGEST_GARBLE + 1):
         known = np.flatnonzero(~np.isnan(counters))
         counters[known[_strays(counters[known], width)]] = np.nan
-    known = np.flatnonzero(~np.isnan(counters))
-    counters[known[_lone_leaps(log.times_s[known], counters[known])]] = np.nan
+    for _ in range(_LONGEST_GARBLE):
+        known = np.flatnonzero(~np.isnan(counters))
+        counters[known[_lone_leaps(log.times_s[known], counters[known])]] = np.nan
     known = np.flatnonzero(~np.isnan(counters))
     if garbled := np.sum(~np.isnan(log.counters)) - len(known):
         remarks.notes.append(f"garbled counters: {garbled:,}, taken as unknown")
@@ -46,6 +47,15 @@ def count_packets(log: Log, remarks: Remarks) -> tuple[Floats, Ints]:
     return counters, np.cumsum(begins)
 
 
+def check_moving(counters: Floats) -> None:
+    """Refuse a column that never changes, whose rows would all pass for copies of one uplink."""
+    known = counters[~np.isnan(counters)]
+    if len(known) > _FEW_LOST and known.min() == known.max() > 1:
+        raise InputError(
+            f"the counter is always {known[0]:g}; give --counter-column another column, or '{NO_COUNTER}'"
+        )
+
+
 def _check_rising(counters: Floats, written: int) -> None:
     """Refuse a column that counts something else, or the packets of several nodes in turn."""
     odd = np.sum((np.diff(counters) <= 0) & (counters[1:] > RUNS_ON)) + written - len(counters)
@@ -59,7 +69,7 @@ def _check_rising(counters: Floats, written: int) -> None:
 def _moduli(counters: Floats) -> Floats:
     """Where the narrowest counter that holds each value would wrap."""
     moduli = 2.0 ** np.array(_BITS)
-    return moduli[np.searchsorted(moduli[:-1], counters, side="right")]
+    return np.asarray(moduli[np.searchsorted(moduli[:-1], counters, side="right")])
 
 
 def _strays(counters: Floats, width: int) -> Mask:
@@ -76,9 +86,7 @@ def _strays(counters: Floats, width: int) -> Mask:
     )
     outside |= (after <= before) & (inner >= modulus)
     may_restart = (before <= RUNS_ON) & (inner <= RUNS_ON + width)
-    starts = np.flatnonzero(
-        (outside & ~may_restart & (span >= width) & (span <= width + _FEW_LOST)).all(axis=1)
-    )
+    starts = np.flatnonzero((outside & ~may_restart & (span > 0) & (span <= width + _FEW_LOST)).all(axis=1))
     strays[(starts[:, None] + np.arange(1, width + 1)).ravel()] = True
     return strays
 
@@ -111,8 +119,8 @@ def _wraps(times_s: Floats, counters: Floats, modulus: int) -> tuple[Mask, Mask]
         return np.zeros(0, bool), np.zeros(0, bool)
     steps, expected = np.diff(counters), _expected_steps(times_s, counters)
     sent = steps % modulus
-    # After a long silence, a count near 0 is a boot unless the pace leads just there.
-    lands = (counters[1:] > RUNS_ON) | (np.abs(sent - expected) < 0.1 * expected)
-    near_top = (sent <= _FEW_LOST) | (lands & (counters.max() > 0.9 * modulus))
-    wraps = (steps < 0) & near_top & (sent <= RUNS_ON + 2 * expected)
+    # After a silence, a lower count is a boot unless the node's pace leads just there.
+    slack = np.where(counters[1:] > RUNS_ON, 0.5, 0.1) * expected + RUNS_ON
+    paced = (np.abs(sent - expected) <= slack) & (counters.max() >= 0.8 * modulus)
+    wraps = (steps < 0) & ((sent <= RUNS_ON) | paced)
     return wraps, wraps.any() & (sent > RUNS_ON) & (expected > sent + modulus / 2) & (wraps | (steps > 0))

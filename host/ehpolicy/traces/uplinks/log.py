@@ -11,6 +11,7 @@ from ehpolicy.traces.time.dates import Ints
 from ehpolicy.traces.time.timeline import Timeline
 from ehpolicy.traces.trace import Floats, Remarks
 
+Cells = NDArray[np.bytes_]
 Mask = NDArray[np.bool_]
 NO_COUNTER = "none"
 

@@ -5,16 +5,19 @@ import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ehpolicy.errors import InputError
-from ehpolicy.traces.text.layout import TIME, WORD, Layout
-from ehpolicy.traces.text.plan import take_turns
-from ehpolicy.traces.trace import Floats
+from ehpolicy.traces.text.layout import NUMBER, TIME, WORD, Layout, kind_of
+from ehpolicy.traces.text.plan import ALL_ROWS, take_turns
+from ehpolicy.traces.trace import Floats, Remarks
 from ehpolicy.traces.uplinks.columns import words
+from ehpolicy.traces.uplinks.log import Cells, Mask
 
 _NAMES = (  # the most readable first
-    r"(end )?(node|device|dev|mote|entity|sensor|station|sender|knoten|gerät) ?(name|id|no|nr|number)?",
-    r"((end )?(dev|device|node) ?)?(eui|mac|imei|serial)( (no|number|address))?",
+    r"(end )?(node|device|dev|mote|entity|sensor|station|sender|knoten|gerät) ?(name|id|no|nr|number)?"
+    r"|.* (node|device) (name|id)",
+    r"((.* )?(dev|device|node) ?)?(eui|mac|imei|serial)( (no|number|address))?",
 )
 _WEAK_NAMES = (
     r"(dev|device|node|src|source) ?addr(ess)?|addr(ess)?|from|src|source|name|topic|site|id|unit id"
@@ -29,11 +32,7 @@ def find_node_columns(layout: Layout, names: list[str], free: list[int]) -> list
     """The columns that name each row's node. A name and a DevEUI may stand side by side."""
     last = {column: words(names[column].split(".")[-1]) for column in free}
     named = [column for pattern in _NAMES for column in free if re.fullmatch(pattern, last[column])]
-    named = [
-        column
-        for column in named
-        if not any(re.fullmatch(r"\d+[.,]\d+", c) for c in layout.cells(column)[:1])
-    ]
+    named = [column for column in named if not _is_measured(last[column], layout.cells(column))]
     for column in [] if named else free:
         cells, kind = layout.cells(column), layout.kinds[column : column + 1]
         repeats = kind != TIME and len(set(cells)) <= len(cells) / 2  # a row's own id does not
@@ -43,7 +42,14 @@ def find_node_columns(layout: Layout, names: list[str], free: list[int]) -> list
     return named
 
 
-def is_real(name: str, counters: Floats, busiest: int) -> bool:
+def _is_measured(name: str, cells: list[str]) -> bool:
+    """Whether a column called "sensor" holds what the sensor read."""
+    return (
+        name == "sensor" and all(kind_of(cell) == NUMBER for cell in cells) and len(set(cells)) > _MOST_LISTED
+    )
+
+
+def _is_real(name: str, counters: Floats, busiest: int) -> bool:
     """Whether a name is a node's, by the counters of its sound rows. Garbled ones are few and scattered."""
     rows = len(counters)
     if not name or not name.isprintable() or "\ufffd" in name or not rows:
@@ -53,7 +59,7 @@ def is_real(name: str, counters: Floats, busiest: int) -> bool:
     return rows > 2 if np.isnan(counters).all() else 2 * np.sum(np.abs(np.diff(counters)) == 1) >= rows
 
 
-def same_node(wanted: str, name: str) -> bool:
+def _same_node(wanted: str, name: str) -> bool:
     return spelling(wanted) == spelling(name)
 
 
@@ -78,9 +84,57 @@ def choose_node(rows: Mapping[str, int], aliases: Mapping[str, Sequence[str]], w
         return busiest_first[0]
     found = [name for name in aliases if name == wanted]
     found = found or [
-        name for name in aliases if any(same_node(wanted, one) for one in (name, *aliases[name]))
+        name for name in aliases if any(_same_node(wanted, one) for one in (name, *aliases[name]))
     ]
     if len(found := [name for name in found if name in rows] or found) == 1:
         return found[0]
     cause = f"{len(found)} nodes are called" if found else "no node is called"
     raise InputError(f"{cause} '{wanted}'; give --entity one of {listed}")
+
+
+def rows_of_node(
+    ids: list[Cells], rows: Mask, sound: Mask, counters: Floats, wanted: str | None, remarks: Remarks
+) -> tuple[str | None, Mask]:
+    if wanted == ALL_ROWS or not (ids or wanted):
+        return None, rows
+    if not ids:
+        raise InputError("no column names a node; leave out --entity, or call that column 'node'")
+    censuses = [_census(np.strings.strip(cells), rows, sound, counters) for cells in ids]
+    groups, real = max(censuses, key=lambda census: len(census[1]))
+    if not real:
+        if wanted is None:
+            return None, rows
+        real = {name: len(group) for name, group in groups.items()}
+    aliases = {
+        name: [cells[group[len(group) // 2]].decode(errors="replace") for cells in ids]
+        for name, group in groups.items()
+    }
+    node = choose_node(real, aliases, wanted)
+    if garbled := [name for name in groups if name not in real and name != node]:
+        count = sum(len(groups[name]) for name in garbled)
+        said = remarks.warnings if count > _SURE_SHARE * rows.sum() else remarks.notes
+        said.append(f"rows with a garbled node, such as {garbled[0][:20]!r}: {count:,}, left out")
+    chosen = np.zeros(len(rows), bool)
+    chosen[groups[node]] = True
+    return node, chosen
+
+
+def _census(
+    cells: Cells, rows: Mask, sound: Mask, counters: Floats
+) -> tuple[dict[str, NDArray[np.intp]], dict[str, int]]:
+    """The rows of each name, and the count of them for each real node."""
+    places = np.flatnonzero(rows)
+    places = places[np.argsort(cells[places], kind="stable")]
+    starts = np.flatnonzero(cells[places][1:] != cells[places][:-1]) + 1
+    groups: dict[str, NDArray[np.intp]] = {}
+    usual: dict[str, str] = {}
+    for group in sorted(np.split(places, starts), key=len, reverse=True):
+        written = cells[group[0]].decode(errors="replace")
+        name = usual.setdefault(spelling(written), written)
+        groups[name] = np.union1d(groups[name], group) if name in groups else group
+    counted = {name: counters[group[sound[group]]] for name, group in groups.items()}
+    busiest = max(map(len, counted.values()))
+    # A name that fills much of the log is a node's, even if its readings are no voltages.
+    real = [name for name in groups if name and len(groups[name]) >= max(_SURE_ROWS / 2, busiest / 4)]
+    real += [name for name in groups if _is_real(name, counted[name], busiest)]
+    return groups, {name: len(groups[name]) for name in real}

@@ -76,7 +76,7 @@ def _without_corrections(log: Log) -> Log:
     restarts = (log.counters[1:] <= 1) & (np.append(log.counters[2:], 0) <= log.counters[:-1]) & (steps <= 0)
     rows = np.flatnonzero(back & ((steps > 0) & (steps <= RUNS_ON) | restarts))
     kept = np.ones(len(log), bool)
-    for row in rows if back.mean() < 2 * _MANY else ():
+    for row in rows if back.sum() < 2 * _MANY * len(log) else ():
         if (behind_s := times_s[row] - times_s[row + 1]) <= far_s:
             later = row + 1
             while later < len(log) and times_s[later] < times_s[row]:

@@ -14,7 +14,7 @@ from ehpolicy.traces.text.source import locate, open_text
 from ehpolicy.traces.text.workbook import is_zip, sheet_text
 from ehpolicy.traces.time.timeline import read_zone, zone_in_heading
 from ehpolicy.traces.trace import Remarks
-from ehpolicy.traces.uplinks.counters import count_packets
+from ehpolicy.traces.uplinks.counters import check_moving, count_packets
 from ehpolicy.traces.uplinks.events import is_from_server, read_events
 from ehpolicy.traces.uplinks.log import Log, UplinkOptions, Uplinks
 from ehpolicy.traces.uplinks.ordering import in_order
@@ -66,6 +66,7 @@ def _read_log(path: Path, options: UplinkOptions, remarks: Remarks) -> Log:
 def _repaired(log: Log, options: UplinkOptions, remarks: Remarks) -> Uplinks:
     remarks.progress("putting the rows in order")
     zone = read_zone(options.timezone) if options.timezone else zone_in_heading(log.time_heading)
+    check_moving(log.counters)
     log = in_order(log, zone, remarks)
     counters, runs = count_packets(log, remarks) if log.has_counter else (None, np.zeros(len(log), np.int64))
     start = log.timeline.moment(log.times_s[0])

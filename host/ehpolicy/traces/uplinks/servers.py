@@ -16,7 +16,7 @@ from ehpolicy.traces.text.plan import ALL_ROWS
 from ehpolicy.traces.time.stamps import read_stamps
 from ehpolicy.traces.time.timeline import Timeline, from_stamps
 from ehpolicy.traces.trace import Floats, Remarks
-from ehpolicy.traces.uplinks.columns import find_voltage, in_volts
+from ehpolicy.traces.uplinks.columns import find_voltage, in_volts, sample_of
 from ehpolicy.traces.uplinks.events import Event
 from ehpolicy.traces.uplinks.log import NO_COUNTER, Log, UplinkOptions
 from ehpolicy.traces.uplinks.nodes import choose_node, spelling
@@ -39,7 +39,7 @@ def read_node(events: list[Event], options: UplinkOptions, remarks: Remarks) -> 
             f"no uplink of '{node}' has a decoded payload, so none shows a voltage; give the device a "
             "payload formatter (a codec, in ChirpStack) on the server, and export the uplinks that follow"
         )
-    column = _voltage_path(fields, len(uplinks), options.column)
+    column = _voltage_path(fields, options.column)
     readings, unit = _numbers(fields[column], len(uplinks))
     is_ttn = uplinks[0].server == "The Things Stack"
     time, counter = ("received_at", "f_cnt") if is_ttn else ("time", "fCnt")
@@ -106,15 +106,19 @@ def _gather(value: Any, path: str, row: int, fields: Fields) -> None:
 def _numbers(values: dict[int, Any], rows: int) -> tuple[Floats, str | None]:
     """A field's numbers, which a formatter may have written as text such as "3.3 V", and their unit."""
     numbers, reader, places = np.full(rows, np.nan), NumberColumn("."), np.array(list(values), np.int32)
-    numbers[places] = reader.read(np.fromiter(values.values(), object), places)
+    numbers[places] = reader.read(np.fromiter(map(_cell, values.values()), object), places)
     return np.where(np.isfinite(numbers), numbers, np.nan), reader.unit
 
 
-def _voltage_path(fields: Fields, rows: int, wanted: str | int | None) -> str:
+def _cell(value: Any) -> float | str:
+    return value if isinstance(value, int | float) and abs(value) < 1e30 else str(value)
+
+
+def _voltage_path(fields: Fields, wanted: str | int | None) -> str:
     samples = {}
     for path, values in fields.items():
-        numbers = _numbers(dict(list(values.items())[:: len(values) // 200 + 1]), rows)[0]
-        if len(numbers := numbers[~np.isnan(numbers)]):
+        cells = list(values.values())[:: len(values) // 200 + 1]
+        if len(numbers := sample_of(list(map(str, cells)))):
             samples[path] = numbers
     if not (paths := list(samples)):
         raise InputError("the decoded payloads hold no numbers; let the payload formatter give the voltage")

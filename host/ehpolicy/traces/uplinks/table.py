@@ -4,28 +4,32 @@ import re
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ehpolicy.errors import InputError
 from ehpolicy.traces.text.blocks import Block, Request, read_blocks, stamp_cells
 from ehpolicy.traces.text.body import NumberColumn
 from ehpolicy.traces.text.columns import Times, find_times
 from ehpolicy.traces.text.header import check_commas, find_column, find_names, label
-from ehpolicy.traces.text.layout import BLANK, NUMBER, TIME, Layout, find_layout
-from ehpolicy.traces.text.numbers import find_decimal, read_number
-from ehpolicy.traces.text.plan import ALL_ROWS
+from ehpolicy.traces.text.layout import BLANK, NUMBER, TIME, Layout, find_layout, kind_of, split
+from ehpolicy.traces.text.numbers import find_decimal
 from ehpolicy.traces.text.source import Text
 from ehpolicy.traces.time.stamps import read_stamps
 from ehpolicy.traces.time.timeline import Timeline, epoch_unit, from_numbers, from_stamps
 from ehpolicy.traces.trace import Floats, Remarks
-from ehpolicy.traces.uplinks.columns import find_counter, find_voltage, in_volts, possible_in_any_unit, words
-from ehpolicy.traces.uplinks.log import NO_COUNTER, Log, Mask, UplinkOptions
-from ehpolicy.traces.uplinks.nodes import choose_node, find_node_columns, is_real
+from ehpolicy.traces.uplinks.columns import (
+    find_counter,
+    find_voltage,
+    in_volts,
+    possible_in_any_unit,
+    sample_of,
+    words,
+)
+from ehpolicy.traces.uplinks.log import NO_COUNTER, Cells, Log, UplinkOptions
+from ehpolicy.traces.uplinks.nodes import find_node_columns, rows_of_node
 
 _RECEPTION = r"receiv|\brx\b|gateway|\bgw\b|server"
 _DURATION = r"air ?time|time on air|\bdur(ation)?\b|interval|timeout"
 _SPARE_BYTES = 48  # a node that joins further down may have a longer name
-Cells = NDArray[np.bytes_]
 
 
 @dataclass(frozen=True)
@@ -66,12 +70,14 @@ def read_table(text: Text, options: UplinkOptions, remarks: Remarks) -> Log:
         )
     sound = readable & (possible_in_any_unit(readings) | np.isnan(readings))
     ids = [body.columns[column] for column in roles.nodes]
-    node, rows = _rows_of_node(ids, rows, sound, counters, options.entity, remarks)
+    node, rows = rows_of_node(ids, rows, sound, counters, options.entity, remarks)
     packets = None if roles.packets is None else numbers(roles.packets)[0]
     log = Log(timeline, readings, counters, packets, node, label(names, roles.voltage), heading)
     log = log.take(rows).without(~readable[rows], "garbled rows", remarks)
     if roles.counter is not None:
         remarks.notes.append(f"the counter is '{label(names, roles.counter)}'")
+    elif packets is None and options.counter_column is None:
+        remarks.notes.append("no packet counter was found; if there is one, name it with --counter-column")
     return replace(log, voltages_v=in_volts(log.voltages_v, log.column, unit, options.unit, remarks))
 
 
@@ -84,10 +90,17 @@ def _named_layout(layout: Layout) -> tuple[Layout, list[str]]:
     filled = [
         column for column in range(len(layout.kinds)) if 5 * len(layout.cells(column)) > len(layout.sample)
     ]
-    names = find_names(narrowed(max(filled, default=0) + 1))
+    above = list(layout.preamble)
+    while above and _has_figures(split(above[-1], layout.separator)):  # a garbled first row is no header
+        above.pop()
+    names = find_names(replace(narrowed(max(filled, default=0) + 1), preamble=above))
     layout = narrowed(len(names))
     check_commas(names, layout)
     return layout, names
+
+
+def _has_figures(cells: list[str]) -> bool:
+    return 3 * sum(kind_of(cell) in (NUMBER, TIME) for cell in cells) >= len(cells)
 
 
 def numbered_times(numbers: Floats, heading: str, options: UplinkOptions, remarks: Remarks) -> Timeline:
@@ -110,9 +123,9 @@ def _find_roles(layout: Layout, names: list[str], options: UplinkOptions) -> _Ro
         raise InputError(f"'{label(names, times.columns[0])}' holds the times; give {flag} another column")
     nodes = find_node_columns(layout, names, free)
     kinds = layout.kinds.ljust(len(names), BLANK)
-    samples = {c: _sample(layout, c) for c in free if c not in nodes and kinds[c] in (NUMBER, BLANK)}
+    samples = {c: sample_of(layout.cells(c)) for c in free if c not in nodes and kinds[c] in (NUMBER, BLANK)}
     packets = next((column for column in samples if words(names[column]) == "packets"), None)
-    if packets is not None and _is_running_total(samples[packets]):
+    if packets is not None and "zone" not in names and _is_running_total(samples[packets]):
         counter, packets = packets if options.counter_column is None else counter, None
     if options.counter_column is None and counter is None and packets is None:
         counter = find_counter(names, list(samples))
@@ -122,7 +135,8 @@ def _find_roles(layout: Layout, names: list[str], options: UplinkOptions) -> _Ro
 
 
 def _is_running_total(packets: Floats) -> bool:
-    return len(packets) > 4 and len(np.unique(packets)) > 0.6 * len(packets)
+    steps = np.sign(np.diff(packets))
+    return len(packets) > 4 and len(np.unique(packets)) > len(packets) / 4 and abs(steps.mean()) > 0.6
 
 
 def _find_times(layout: Layout, names: list[str], options: UplinkOptions, voltage: int | None) -> Times:
@@ -136,12 +150,6 @@ def _find_times(layout: Layout, names: list[str], options: UplinkOptions, voltag
     if not times.columns:
         raise InputError("no column of times was found; name it with --time-column")
     return times
-
-
-def _sample(layout: Layout, column: int) -> Floats:
-    cells = layout.cells(column)
-    numbers = (read_number(cell, ".") or read_number(cell, ",") for cell in cells[:: len(cells) // 200 + 1])
-    return np.array([number.value for number in numbers if number and number.unit in (None, "V", "mV")])
 
 
 def _read_body(text: Text, layout: Layout, width: int, roles: _Roles, remarks: Remarks) -> Block:
@@ -159,42 +167,3 @@ def _read_body(text: Text, layout: Layout, width: int, roles: _Roles, remarks: R
 def _read_numbers(cells: Cells, reader: NumberColumn) -> Floats:
     numbers = reader.read(cells, np.arange(len(cells), dtype=np.int32))
     return np.where(np.isfinite(numbers), numbers, np.nan)
-
-
-def _rows_of_node(
-    ids: list[Cells], rows: Mask, sound: Mask, counters: Floats, wanted: str | None, remarks: Remarks
-) -> tuple[str | None, Mask]:
-    if wanted == ALL_ROWS or not (ids or wanted):
-        return None, rows
-    if not ids:
-        raise InputError("no column names a node; leave out --entity, or call that column 'node'")
-    censuses = [_census(np.strings.strip(cells), rows, sound, counters) for cells in ids]
-    groups, real = max(censuses, key=lambda census: len(census[1]))
-    if not real:
-        if wanted is None:
-            return None, rows
-        real = {name: len(group) for name, group in groups.items()}
-    aliases = {
-        name: [cells[group[len(group) // 2]].decode(errors="replace") for cells in ids]
-        for name, group in groups.items()
-    }
-    node = choose_node(real, aliases, wanted)
-    if garbled := [name for name in groups if name not in real and name != node]:
-        count = sum(len(groups[name]) for name in garbled)
-        remarks.notes.append(f"rows with a garbled node, such as {garbled[0][:20]!r}: {count:,}, left out")
-    chosen = np.zeros(len(rows), bool)
-    chosen[groups[node]] = True
-    return node, chosen
-
-
-def _census(
-    cells: Cells, rows: Mask, sound: Mask, counters: Floats
-) -> tuple[dict[str, NDArray[np.intp]], dict[str, int]]:
-    """The rows of each name, and the count of them for each real node."""
-    places = np.flatnonzero(rows)
-    places = places[np.argsort(cells[places], kind="stable")]
-    starts = np.flatnonzero(cells[places][1:] != cells[places][:-1]) + 1
-    groups = {cells[group[0]].decode(errors="replace"): group for group in np.split(places, starts)}
-    counted = {name: counters[group[sound[group]]] for name, group in groups.items()}
-    busiest = max(map(len, counted.values()))
-    return groups, {name: len(groups[name]) for name in groups if is_real(name, counted[name], busiest)}
