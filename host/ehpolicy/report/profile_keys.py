@@ -1,6 +1,8 @@
 """A profile as lines for a scenario. A figure that is in doubt gets no line."""
 
 import math
+from itertools import pairwise
+from statistics import median
 
 from ehpolicy.traces.captures.findings import BOOT, JOIN, PACKET, WAKE, Kind
 from ehpolicy.units import show
@@ -19,7 +21,7 @@ def scenario_lines(sleep_a: tuple[float, float, float] | None, supply_v: float, 
         tolerance += _tolerance("sleep", [sleep_a], "over the parts of the sleep")
     wake_j = wakes[0].energy_j if wakes else 0.0
     if wakes:
-        node.append(f"wake = {_quantity(wake_j, 'J')}")
+        node.append(f"wake = {_quantity(wake_j, 'J')}  # paid once a frame{_pace(wakes + packets)}")
     if boots:
         boot_j = boots[0].energy_j + sum(join.energy_j * join.count for join in joins)
         has_join = joins or boots[0].windows
@@ -35,6 +37,12 @@ def scenario_lines(sleep_a: tuple[float, float, float] | None, supply_v: float, 
         tolerance += _tolerance("radio", costs_j, f"over {sum(kind.count for kind in packets):,} packets")
     sections = {"node": node, "radio": radio, "tolerance": tolerance}
     return "\n".join("\n".join([f"[{name}]", *lines, ""]) for name, lines in sections.items() if lines)
+
+
+def _pace(kinds: list[Kind]) -> str:
+    starts_s = sorted(start_s for kind in kinds for start_s, _ in kind.spans_s)
+    gaps_s = [after - before for before, after in pairwise(starts_s)]
+    return f"; here the node wakes every {_plain(median(gaps_s), 's')}" if len(gaps_s) > 1 else ""
 
 
 def _plain(size: float, unit: str) -> str:

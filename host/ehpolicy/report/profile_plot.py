@@ -47,7 +47,9 @@ def _thinned(capture: Capture, first: int, stop: int) -> tuple[Floats, Floats, F
 
 def _overview(axes: Axes, found: Profile, title: str) -> None:
     edges_s, means_a, highest_a = _thinned(found.capture, 0, len(found.capture.mean_a))
-    axes.stairs(highest_a, edges_s, baseline=None, color=GREY, linewidth=0.5, alpha=0.6, label="highest")
+    axes.stairs(
+        highest_a, edges_s, baseline=means_a, fill=True, color=GREY, alpha=0.35, label="up to the peak"
+    )
     axes.stairs(means_a, edges_s, baseline=None, color=INK, linewidth=0.8, label="mean")
     if found.sleep_resolved:
         axes.axhline(

@@ -70,9 +70,29 @@ def test_a_join_is_paid_with_the_boot(tmp_path):
     assert f'boot = "{energy_j(start) * 1e3:.3g} mJ"' in found.toml
 
 
-def test_an_early_packet_among_wakes_is_no_boot(tmp_path):
-    found = profiled(tmp_path, current(packet(1) + each(wake, [6, 11, 16]), 20))
-    assert counts(found) == [("wake", 3), ("packet", 1)]
+@pytest.mark.parametrize(("start_s", "name"), [(1, "unknown"), (13.5, "packet")])
+def test_one_dear_event_among_wakes_is_a_packet_unless_it_could_be_the_boot(tmp_path, start_s, name):
+    found = profiled(tmp_path, current(packet(start_s) + each(wake, [6, 11, 16]), 20))
+    assert counts(found) == [("wake", 3), (name, 1)]
+
+
+def test_a_slight_boot_is_not_taken_for_the_wake(tmp_path):
+    found = profiled(tmp_path, current([(0.5, 0.05, 6e-3), *each(uplink, [5, 15])], 20))
+    assert counts(found) == [("unknown", 1), ("packet", 2)]
+
+
+def test_slow_sampling_keeps_the_windows_with_their_uplink(tmp_path):
+    found = profiled(tmp_path, current(each(uplink, [2, 12]), 20).reshape(-1, 100).mean(axis=1), 10)
+    assert counts(found) == [("packet", 2)]
+    assert found.event_j == pytest.approx(energy_j(uplink(0)), rel=1e-3)
+
+
+def test_a_beacons_brief_channels_are_no_spikes(tmp_path):
+    channels = [
+        (0.05 + 0.1 * beacon + 1e-3 * channel, 3e-4, 8e-3) for beacon in range(9) for channel in range(3)
+    ]
+    found = profiled(tmp_path, current(channels, 1, 10_000), 10_000)
+    assert (found.events, found.sleep_a) == (9, pytest.approx(3e-6, rel=0.02))
 
 
 @pytest.mark.parametrize(("early_s", "late_s"), [(0.03, 0.03), (0.5, 0.5), (1.5, 1.5), (2.1, 2.1)])

@@ -140,6 +140,16 @@ def test_another_of_otiis_channels_is_not_taken_for_the_current(tmp_path):
         ehpolicy.profile(written(tmp_path, "otii", "Main power - Arc.csv"), 3.3)
 
 
+@pytest.mark.parametrize("overload", ["9.9E+37", "∞"])
+def test_readings_out_of_range_leave_no_cost(tmp_path, overload):
+    path = written(tmp_path, "keysight")
+    lines = path.read_text().splitlines()
+    lines[68] = f"{lines[68].split(',')[0]},{overload}"
+    path.write_text("\n".join(lines), "utf-8")
+    found = ehpolicy.profile(path, 3.3, **SHUNT)
+    assert found.peak_a < 0.05 and "cost" not in found.toml
+
+
 def test_joined_captures_are_refused(tmp_path):
     path = written(tmp_path, "otii")
     path.write_text(path.read_text() * 2)

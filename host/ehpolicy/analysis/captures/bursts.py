@@ -18,8 +18,9 @@ _LONGEST_MEAN_S = 0.25
 _FEWEST_MEANS = 24
 _PAUSE_S = 0.01  # as between a beacon's channels; Bluetooth advertises at most every 20 ms
 _LONGEST_PAUSE_S = 0.25
+_CHANNEL_GAP_S, _LONGEST_ROW = 2e-3, 12
 # A regulator's refresh: any tiny charge, a brief pulse, or a small one that comes many times a second.
-_TINY_C, _BRIEF_S, _BRIEF_C, _SMALL_C, _OFTEN_HZ = 0.3e-6, 0.4e-3, 5e-6, 2e-6, 4.0
+_TINY_C, _BRIEF_S, _BRIEF_C, _SMALL_C, _OFTEN_HZ = 0.8e-6, 0.4e-3, 5e-6, 4e-6, 4.0
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class Burst:
 class Activity(NamedTuple):
     bursts: list[Burst]
     spikes: int
+    spikes_a: float
+    """What the spikes add to the mean current."""
 
 
 def runs(marked: Bools) -> tuple[Places, Places]:
@@ -51,20 +54,24 @@ def sums_over(values: NDArray[Any], firsts: Places, stops: Places) -> Floats:
 
 def find_bursts(capture: Capture, part: slice, floor: Floor, step_a: float) -> Activity:
     above_a = capture.mean_a[part] - floor.level_a
-    # One bin more at each end holds what lies below the threshold of an edge.
-    firsts, stops = runs(_widened(_stands_out(above_a, floor, step_a, capture), 1))
-    charges_c = sums_over(above_a, firsts, stops) * capture.bin_s
+    firsts, stops = runs(_stands_out(above_a, floor, step_a, capture))
     if not len(firsts):
-        return Activity([], 0)
+        return Activity([], 0, 0.0)
+    firsts, stops = _close_ones_joined(firsts, stops, capture)
+    charges_c = sums_over(above_a, firsts, stops) * capture.bin_s
     peaks_a = np.maximum.reduceat(capture.highest_a[part], firsts) - floor.level_a
-    is_spike = _are_spikes(charges_c, peaks_a, len(above_a) * capture.bin_s)
+    duration_s = len(above_a) * capture.bin_s
+    is_spike = _are_spikes(charges_c, peaks_a, duration_s)
     firsts, stops = _without_pauses(firsts[~is_spike], stops[~is_spike], capture)
+    # One bin more at each end holds what lies below the threshold of an edge.
+    firsts, stops = np.maximum(firsts - 1, 0), np.minimum(stops + 1, len(above_a))
     totals = sums_over(above_a, firsts, stops)
     squares = sums_over(above_a**2, firsts, stops) - floor.noise_a**2 * (stops - firsts)
-    levels_a = np.maximum(squares / totals, totals / (stops - firsts))
+    levels_a = np.maximum(squares / np.maximum(totals, _LEAST_A), totals / (stops - firsts))
     columns = (firsts + part.start, stops + part.start, totals * capture.bin_s, levels_a)
     bursts = [Burst(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
-    return Activity([burst for burst in bursts if burst.charge_c > 0], int(is_spike.sum()))
+    spikes_a = float(charges_c[is_spike].sum() / duration_s)
+    return Activity([burst for burst in bursts if burst.charge_c > 0], int(is_spike.sum()), spikes_a)
 
 
 def _stands_out(above_a: Floats, floor: Floor, step_a: float, capture: Capture) -> Bools:
@@ -81,7 +88,8 @@ def _stands_out(above_a: Floats, floor: Floor, step_a: float, capture: Capture) 
         rest = robust_floor(quiet)  # measured anew, since hum and drift do not average out as noise does
         margin_a = max(_DEVIATIONS * max(rest.noise_a, noise_a / np.sqrt(length)), least_a)
         found = np.repeat(means > rest.level_a + margin_a, length)
-        marked[: len(found)] |= _widened(found, length // 2)
+        if found.any():
+            marked[: len(found)] |= _widened(found, length // 2)
         length *= 2
     return marked
 
@@ -92,6 +100,14 @@ def _widened(marked: Bools, bins: int) -> Bools:
     np.add.at(changes, np.maximum(firsts - bins, 0), 1)
     np.add.at(changes, np.minimum(stops + bins, len(marked)), -1)
     return np.cumsum(changes[:-1]) > 0
+
+
+def _close_ones_joined(firsts: Places, stops: Places, capture: Capture) -> tuple[Places, Places]:
+    """A beacon's channels could each pass for a spike. They come in a short row; spikes go on and on."""
+    apart = firsts[1:] - stops[:-1] > max(capture.bins(_CHANNEL_GAP_S), 1)
+    rows = np.r_[0, np.cumsum(apart)]
+    apart |= (np.bincount(rows)[rows] > _LONGEST_ROW)[1:]
+    return firsts[np.r_[True, apart]], stops[np.r_[apart, True]]
 
 
 def _are_spikes(charges_c: Floats, peaks_a: Floats, duration_s: float) -> Bools:
@@ -107,5 +123,5 @@ def _without_pauses(firsts: Places, stops: Places, capture: Capture) -> tuple[Pl
         return firsts, stops
     lengths_s = (stops - firsts) * capture.bin_s
     longest_s = np.clip(np.maximum(lengths_s[:-1], lengths_s[1:]) / 4, _PAUSE_S, _LONGEST_PAUSE_S)
-    apart = (firsts[1:] - stops[:-1] + 2) * capture.bin_s > longest_s * (1 + 1e-9)
+    apart = firsts[1:] - stops[:-1] > np.maximum(np.round(longest_s / capture.bin_s), 1)
     return firsts[np.r_[True, apart]], stops[np.r_[apart, True]]

@@ -6,7 +6,8 @@ A current shows how much an event takes, and not what it is for. So a kind gets 
 from dataclasses import dataclass
 from statistics import fmean
 
-from ehpolicy.analysis.captures.events import JOIN_DELAY_S, Event, alike
+from ehpolicy.analysis.captures.events import Event, alike
+from ehpolicy.analysis.captures.windows import JOIN_DELAY_S
 from ehpolicy.traces.captures.capture import Capture
 from ehpolicy.traces.captures.findings import BOOT, JOIN, PACKET, UNKNOWN, WAKE
 
@@ -14,6 +15,7 @@ _CHARGE_JUMP, _LEVEL_JUMP = 2.0, 1.5
 _WIDEST = 4.0  # from the cheapest to the dearest event of one kind
 _RADIO_A = 6e-3  # below this, a lone kind may as well be a processor at work
 _PROCESSOR_A = 15e-3
+_STRONGER = 1.3
 _EARLY_S, _EARLY_SHARE = 3.0, 0.1
 
 
@@ -55,7 +57,13 @@ def find_kinds(events: list[Event], capture: Capture, was_off: bool) -> list[Gro
     if joins := _joins(later):
         start.append(Group(joins, JOIN))
         later = [event for event in later if event not in joins]
-    return start + _named(later)
+    groups = _named(later)
+    for group in groups:
+        if len(group.events) == 1 and len(groups) > 1 and not group.has_windows:
+            group.caution = "it is seen only once"
+            if group.events == [first] and (group.name == WAKE or _is_early(first, capture)):
+                group.name = UNKNOWN  # it may as well be a boot
+    return start + groups
 
 
 def _boot(first: Event, later: list[Event], capture: Capture, was_off: bool) -> Group | None:
@@ -63,8 +71,7 @@ def _boot(first: Event, later: list[Event], capture: Capture, was_off: bool) -> 
     if was_off:
         alone = "nothing follows it, so it may hold a first packet" if not later else ""
         return None if first.is_cut else Group([first], BOOT, alone)
-    is_early = first.first * capture.bin_s <= max(_EARLY_S, _EARLY_SHARE * capture.duration_s)
-    if not is_early or [first] not in alike([first, *later], 1.5, _LEVEL_JUMP):
+    if not _is_early(first, capture) or [first] not in alike([first, *later], 1.5, _LEVEL_JUMP):
         return None
     kinds = _named(later)
     packets = [group for group in kinds if group.name == PACKET]
@@ -81,6 +88,10 @@ def _boot(first: Event, later: list[Event], capture: Capture, was_off: bool) -> 
     if first.is_cut or (first.charge_c < packets[0].charge_c / 4 and len(kinds) == len(packets)):
         return None
     return Group([first], BOOT, "it comes first and never again, but the power is not seen to come on")
+
+
+def _is_early(event: Event, capture: Capture) -> bool:
+    return event.first * capture.bin_s <= max(_EARLY_S, _EARLY_SHARE * capture.duration_s)
 
 
 def _joins(events: list[Event]) -> list[Event]:
@@ -111,15 +122,17 @@ def _likely_packet(groups: list[Group]) -> list[Group]:
         return []
     *others, dearest = groups
     if not others:
-        dearest.caution = "it is the only kind, and draws as much as a radio"
+        dearest.caution = "it draws as much as a radio, though no receive windows show"
         return [dearest] if dearest.level_a >= _RADIO_A else []
-    rivals = [group for group in others if not _is_wake(group, dearest)]
-    is_strongest = all(dearest.level_a >= 1.3 * group.level_a for group in others)
-    is_stray = len(dearest.events) == 1 and any(len(group.events) > 1 for group in rivals)
-    return [dearest] if is_strongest and not is_stray and dearest.level_a >= _RADIO_A / 2 else []
+    if len(dearest.events) == 1 and any(
+        len(group.events) > 1 and not _is_wake(group, dearest) for group in others
+    ):
+        return _likely_packet(others)  # a stray, beside a kind that repeats
+    is_strongest = all(dearest.level_a >= _STRONGER * group.level_a for group in others)
+    return [dearest] if is_strongest and dearest.level_a >= _RADIO_A / 2 else []
 
 
 def _is_wake(group: Group, packet: Group) -> bool:
     """A weaker packet could look like the wake of a hungry processor, but would cost more."""
     share = 1 / 3 if group.level_a < _PROCESSOR_A else 1 / 10
-    return group.charge_c < share * packet.charge_c and 1.3 * group.level_a <= packet.level_a
+    return group.charge_c < share * packet.charge_c and _STRONGER * group.level_a <= packet.level_a

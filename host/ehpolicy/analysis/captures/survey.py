@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ehpolicy.analysis.captures.bursts import find_bursts
-from ehpolicy.analysis.captures.events import Event, group_bursts
+from ehpolicy.analysis.captures.events import Event
 from ehpolicy.analysis.captures.floor import code_step_a, find_floor, powered_part, upright
+from ehpolicy.analysis.captures.grouping import group_bursts
 from ehpolicy.analysis.captures.kinds import Group, find_kinds
 from ehpolicy.analysis.captures.sleep import Sleep, measure_sleep
 from ehpolicy.errors import InputError
@@ -38,7 +39,7 @@ def survey(capture: Capture, volts: Floats, names: Sequence[str] | None, remarks
         remarks.warnings.append("the current is negative, so the probe is taken as reversed")
     part, step_a = powered_part(capture), code_step_a(capture)
     floor = find_floor(capture, part)
-    bursts, spikes = find_bursts(capture, part, floor, step_a)
+    bursts, spikes, spikes_a = find_bursts(capture, part, floor, step_a)
     events = group_bursts(bursts, capture, part)
     sleep = measure_sleep(capture, part, events, floor, step_a)
     starts_off = part.start > 0 and bool(events) and (events[0].first - part.start) * capture.bin_s < 1
@@ -52,9 +53,15 @@ def survey(capture: Capture, volts: Floats, names: Sequence[str] | None, remarks
     if (off_s := (len(capture.mean_a) - part.stop + part.start) * capture.bin_s) > 0:
         remarks.notes.append(f"the node has no power for {show(off_s, 's')}, which does not count as sleep")
     if spikes:
-        remarks.notes.append(f"brief spikes, such as a regulator makes: {spikes:,}; they count as sleep")
-    is_clipped = _is_clipped(capture, step_a, floor.noise_a)
+        remarks.notes.append(
+            f"brief spikes, as of a regulator: {spikes:,}; their {show(spikes_a, 'A')} count as sleep"
+        )
+    if others := sum(len(event.others) for event in whole):
+        remarks.notes.append(f"weak bursts that count with the dearer event beside them: {others:,}")
+    is_clipped = capture.overloads > 0 or _is_clipped(capture, step_a, floor.noise_a)
     remarks.warnings += _doubts(capture, sleep, len(partial), is_clipped) + _cautions(capture, groups, kinds)
+    if kinds and sleep.is_awake:
+        remarks.warnings.append("the events get no line: from a real sleep, each would take more")
     if not events:
         remarks.warnings.append("no event stands out from the noise; record while the node wakes and sends")
     return Survey(capture, sleep, kinds, partial, has_costs=not sleep.is_awake and not is_clipped)

@@ -50,6 +50,8 @@ class Capture:
     lowest_a: Floats
     voltage_v: Floats | None
     duration_s: float
+    overloads: int = 0
+    """Readings beyond the instrument's range. They count as missing."""
 
     @property
     def samples(self) -> int:

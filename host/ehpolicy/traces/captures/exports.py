@@ -2,6 +2,7 @@
 
 import csv
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
@@ -32,10 +33,6 @@ def read_export(text: Text, path: Path, given: Given, remarks: Remarks) -> Captu
     given.check_supply(channels.supply is not None)
     rows = _Rows(layout, channels)
     capture = gather(rows.stream(text, remarks), channels.instrument, channels.step_s)
-    if rows.overloads:
-        remarks.warnings.append(
-            f"readings out of the instrument's range: {rows.overloads:,}; any event with one reads too low"
-        )
     if odd := rows.numbers[channels.current.column].odd:
         count, (row, cell) = rows.numbers[channels.current.column].odd_count, next(iter(odd.items()))
         first = f"the first is '{cell[:40]}' in row {row}"
@@ -45,7 +42,8 @@ def read_export(text: Text, path: Path, given: Given, remarks: Remarks) -> Captu
                 f"{count:,} cells of '{name}' are not numbers, {first}; export the capture again"
             )
         remarks.warnings.append(f"cells that are not numbers: {count:,}, taken as missing; {first}")
-    return capture
+    overloads = rows.overloads + sum("∞" in cell for cell in odd.values())  # as PicoScope writes them
+    return replace(capture, overloads=overloads)
 
 
 class _Rows:

@@ -1,0 +1,91 @@
+"""LoRaWAN's receive windows, which follow an uplink after 1 s and 2 s, or after 5 s and 6 s."""
+
+import math
+from bisect import bisect_left
+from itertools import takewhile
+
+from ehpolicy.analysis.captures.events import Event, alike
+from ehpolicy.traces.captures.capture import Capture
+
+JOIN_DELAY_S = 5
+_DELAYS_S = (1, JOIN_DELAY_S)
+_SLACK_S = 0.15
+_UPLINK_A, _UPLINK_S = 10e-3, 5e-3  # the least that a LoRa transmitter takes
+_RECEIVER_A = 3.5e-3  # the thriftiest LoRa receivers take over 4 mA
+_WINDOW_C = 30e-6  # such a receiver, for six symbols at SF7
+_WEAKER = 0.75
+_DOWNLINK_S = 0.03  # the shortest downlink, after which no second window opens
+
+Slots = tuple[list[Event], list[Event]]
+
+
+def with_windows(events: list[Event], capture: Capture, starts_off: bool) -> list[Event]:
+    """A weaker burst at a window's time is that window, unless its like also comes at other times."""
+    firsts = [event.first for event in events]
+    due = {
+        (event, delay_s): slots
+        for place, event in enumerate(events)
+        if event.level_a >= _UPLINK_A and event.charge_c >= _UPLINK_S * event.level_a
+        for delay_s, slots in _slots(events, firsts, place, capture).items()
+    }
+    timed = {each for slots in due.values() for slot in slots for each in slot}
+    if not timed:
+        return events
+    # Before this, a window's uplink may lie before the capture.
+    blind = min(capture.bins(JOIN_DELAY_S + 1 + _SLACK_S), *(each.first for each in timed))
+    looks = [
+        group
+        for group in alike(events, 1.3, 1.2)
+        if sum(each in timed for each in group)
+        > 2 * sum(each not in timed and each.first > blind for each in group)
+    ]
+    free, taken = {each for group in looks for each in group}, set[Event]()
+    for (uplink, delay_s), (early, late) in due.items():
+        if uplink not in taken and not uplink.windows:
+            slots = [each for each in early if each in free], [each for each in late if each in free]
+            windows = _choose(slots, delay_s, capture)
+            uplink.windows, uplink.delay_s = [each.main for each in windows], delay_s * bool(windows)
+            free.difference_update(windows)
+            taken.update(windows)
+    for group in looks:
+        if taken.intersection(group):
+            for orphan in free.intersection(group):
+                orphan.is_cut = not (starts_off and orphan is events[0])
+    return [event for event in events if event not in taken]
+
+
+def _slots(events: list[Event], firsts: list[int], place: int, capture: Capture) -> dict[int, Slots]:
+    """For each delay, the bursts that could be the first window and the second."""
+    uplink = events[place].main
+    last = bisect_left(firsts, uplink.stop + capture.bins(JOIN_DELAY_S + 2))
+    # A node does not send again while it waits for its windows.
+    later = list(takewhile(lambda event: event.level_a < _WEAKER * uplink.level_a, events[place + 1 : last]))
+
+    def at(delay_s: int) -> list[Event]:
+        # The delay counts from the end of the transmission, which lies somewhere in the burst.
+        earliest = uplink.first + capture.bins(delay_s - _SLACK_S)
+        latest = uplink.stop + capture.bins(delay_s + _SLACK_S)
+        return [each for each in later if earliest <= each.main.first <= latest and _may_listen(each)]
+
+    return {delay_s: (at(delay_s), at(delay_s + 1)) for delay_s in _DELAYS_S}
+
+
+def _may_listen(event: Event) -> bool:
+    """A large capacitor or slow sampling lowers a window's current, but keeps its charge."""
+    return event.level_a >= _RECEIVER_A or event.charge_c >= _WINDOW_C
+
+
+def _choose(slots: Slots, delay_s: int, capture: Capture) -> list[Event]:
+    """One receiver opens both windows, a second apart and at the same current."""
+
+    def misfit(pair: list[Event]) -> float:
+        apart_s = (pair[1].first - pair[0].first) * capture.bin_s
+        return abs(apart_s - 1) + abs(math.log(pair[1].level_a / pair[0].level_a))
+
+    if pairs := [[early, late] for early in slots[0] for late in slots[1] if late.first > early.first]:
+        return min(pairs, key=misfit)
+    # Five seconds after the uplink, one short burst alone is more likely a wake.
+    least_s = _DOWNLINK_S if delay_s == JOIN_DELAY_S else 0.0
+    return [
+        each for each in slots[0] if each.level_a >= _RECEIVER_A and each.charge_c >= least_s * each.level_a
+    ][:1]
