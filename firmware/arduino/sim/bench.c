@@ -15,7 +15,7 @@
 
 #include "sim_board.h"
 
-enum { CLOCK_HZ = 16000000, PATIENCE_CYCLES = 5 * CLOCK_HZ, CYCLES_A_RUN = 200 };
+enum { CLOCK_HZ = 16000000, PATIENCE_CYCLES = CLOCK_HZ, CYCLES_A_RUN = 200 };
 enum { TCCR0B = 0x45, UCSR0B = 0xC1, UDRIE = 0x20, RAM_START = 0x100 }; /* of an ATmega328P */
 enum { BOARD_UNITS = 4, BOARD_LISTEN_MS = 6 };                          /* offsets in its eh_board */
 enum { CYCLES_A_BYTE = 20 }; /* with fewer, a byte would leave before Serial has cleared the flag that says so */

@@ -27,7 +27,7 @@ def test_files_of_version_1_stay_readable(suffix):
     assert read_table(SAMPLES / "tables" / f"version-1{suffix}") == FOUR_ZONES
 
 
-@pytest.mark.parametrize("suffix", [*READABLE, ".EHP"])
+@pytest.mark.parametrize("suffix", [*READABLE, ".EHP", ".zip"])
 @pytest.mark.parametrize("table", [staircase(1), FOUR_ZONES, staircase(169)], ids=["1", "4", "169"])
 def test_an_export_reads_back(tmp_path, table, suffix):
     write_table(table, tmp_path / f"t{suffix}", "eh_policy_table[1] = {0x01}")
@@ -103,12 +103,12 @@ def test_a_python_file_is_not_run(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:invalid")
-@pytest.mark.parametrize("suffix", READABLE)
+@pytest.mark.parametrize("suffix", [*READABLE, ".zip"])
 def test_a_damaged_file_gives_the_same_table_or_an_input_error(tmp_path, suffix):
     rng = random.Random(0)
-    path, refused = tmp_path / f"t{suffix}", 0
+    path, refused, sound = tmp_path / f"t{suffix}", 0, render_table(FOUR_ZONES, suffix)
     for _ in range(300):
-        content = bytearray(render_table(FOUR_ZONES, suffix))
+        content = bytearray(sound)
         place = rng.randrange(len(content))
         content[place : place + rng.choice([0, 1, 1, 9, 9999])] = rng.randbytes(rng.randrange(3))
         path.write_bytes(content)

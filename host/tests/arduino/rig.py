@@ -1,0 +1,42 @@
+"""The exported library unpacked, and programs that are driven line by line."""
+
+import subprocess
+import zipfile
+from pathlib import Path
+
+from ehpolicy.table import write_table
+
+PROGRAMS = Path(__file__).parent / "programs"
+DONE, REPEATED, DAMAGED, FOREIGN, TOO_LARGE, BUSY, STORAGE_FAILED = range(7)  # eh_update_result
+
+
+def unpacked(table, folder):
+    """The library's folder, in `folder`/libraries."""
+    write_table(table, folder / "node.zip")
+    with zipfile.ZipFile(folder / "node.zip") as archive:
+        archive.extractall(folder / "libraries")
+    return folder / "libraries/EhPolicy"
+
+
+def run(*command, cwd=None):
+    done = subprocess.run(command, cwd=cwd, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+    assert done.returncode == 0, done.stdout
+    return done.stdout
+
+
+class Driven:
+    def __init__(self, *command):
+        self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+
+    def __call__(self, command, *arguments):
+        """The answer, as a number if that is what the command gives."""
+        words = [word.hex() if isinstance(word, bytes) else str(word) for word in arguments]
+        print(command, " ".join(words), file=self._process.stdin, flush=True)
+        answer = self._process.stdout.readline()
+        assert answer, f"the program died in `{command}`"
+        if command in ("save", "dump"):
+            return bytes.fromhex(answer)
+        return int(answer) if answer.strip().isdigit() else answer.strip()
+
+    def close(self):
+        self._process.communicate()

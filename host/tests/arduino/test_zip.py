@@ -1,0 +1,83 @@
+"""The exported library as a file, and as a CMake target."""
+
+import io
+import json
+import re
+import shutil
+import time
+import zipfile
+
+import pytest
+
+import ehpolicy
+from arduino import rig
+from device.bench import PACED, staircase
+from ehpolicy.errors import InputError
+from ehpolicy.table import read_table, render_table, write_table
+from support import EXAMPLES, ROOT, cli_json, need_tool
+
+C_PROGRAM = """
+#include "eh_pace.h"
+#include "eh_policy_table.h"
+int main(void) { eh_table table; return !eh_pace_open(&table, eh_policy_table, EH_POLICY_TABLE_SIZE); }
+"""
+
+
+def test_it_has_one_folder_whose_manifests_agree(tmp_path):
+    library = rig.unpacked(PACED, tmp_path)
+    assert list(library.parent.iterdir()) == [library]
+    properties = dict(
+        line.split("=", 1) for line in (library / "library.properties").read_text().splitlines()
+    )
+    for manifest in (properties, json.loads((library / "library.json").read_text())):
+        assert (manifest["name"], manifest["version"]) == (library.name, ehpolicy.__version__)
+    assert (library / "LICENSE").read_text() == (ROOT / "LICENSE").read_text()
+
+
+def test_its_bytes_do_not_depend_on_the_time(monkeypatch):
+    first = render_table(PACED, ".zip")
+    monkeypatch.setattr(time, "time", lambda: 1e9)
+    assert render_table(PACED, ".zip") == first
+    entries = zipfile.ZipFile(io.BytesIO(first)).infolist()
+    assert {entry.date_time[0] for entry in entries} == {1980}
+    assert [entry.filename for entry in entries] == sorted(entry.filename for entry in entries)
+
+
+def test_it_reads_back_when_zipped_again_and_other_zips_are_named(tmp_path):
+    library = rig.unpacked(PACED, tmp_path)
+    assert read_table(shutil.make_archive(tmp_path / "again", "zip", library)) == PACED
+    with pytest.raises(InputError, match=r"other\.zip: it holds no src/eh_policy_table\.h"):
+        read_table(shutil.make_archive(tmp_path / "other", "zip", library / "examples"))
+    (tmp_path / "cut.zip").write_bytes((tmp_path / "node.zip").read_bytes()[:-100])
+    with pytest.raises(InputError, match=r"cut\.zip: it is not a sound zip"):
+        read_table(tmp_path / "cut.zip")
+
+
+def test_a_table_beyond_any_slot_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"node\.zip: the table has 32762 bytes"):
+        write_table(staircase(2729), tmp_path / "node.zip")
+
+
+def test_export_warns_of_a_table_too_large_for_an_uno(tmp_path):
+    actions = ",".join(["0", *map(str, range(1, 42))])
+    arguments = ["--set", "sensor.zones=42", "--actions", actions, "--force", "-o", tmp_path / "node.zip"]
+    result = cli_json("export", EXAMPLES / "paper.toml", *arguments)
+    assert "518 bytes, but an ATmega328P (Arduino Uno) takes 506" in result["warnings"][-1]
+    assert f"{read_table(tmp_path / 'node.zip').checksum:08X}" == result["checksum"]
+
+
+@pytest.mark.parametrize(("language", "file"), [("C", "main.c"), ("CXX", "main.cpp")])
+def test_cmake_builds_it_into_a_program(tmp_path, language, file):
+    cmake, _ = need_tool("cmake"), need_tool("c++")
+    rig.unpacked(PACED, tmp_path)
+    manual = "".join(re.findall(r"^```cpp\n(.*?)^```", (ROOT / "docs/arduino.md").read_text(), re.S | re.M))
+    (tmp_path / "main.c").write_text(C_PROGRAM)
+    (tmp_path / "main.cpp").write_text(manual + (rig.PROGRAMS / "manual.cpp").read_text())
+    (tmp_path / "CMakeLists.txt").write_text(
+        f"cmake_minimum_required(VERSION 3.13)\nproject(node {language})\n"
+        "add_compile_options(-Wall -Wextra -pedantic -Werror)\nadd_subdirectory(libraries/EhPolicy)\n"
+        f"add_executable(node {file})\ntarget_link_libraries(node PRIVATE ehpolicy)\n"
+    )
+    rig.run(cmake, "-S", tmp_path, "-B", tmp_path / "build")
+    rig.run(cmake, "--build", tmp_path / "build")
+    rig.run(tmp_path / "build/node")
