@@ -93,7 +93,7 @@ def test_the_lorawan_sketch_spaces_its_uplinks_and_takes_a_paced_table(images):
         assert gaps_ms(sent[1:]) == pytest.approx([100] * 5, abs=3)  # the first waits behind the greeting
 
         uno("pin_mv", round(2700 / DIVIDER))
-        uno("type", "0A", paced.to_bytes())
+        uno("type", "2A", paced.to_bytes())
         uno("run", 30)
         sent = uplinks(uno, 450)
         assert [text for _, text in sent] == [uplink(paced, 14)] * 3
@@ -101,8 +101,8 @@ def test_the_lorawan_sketch_spaces_its_uplinks_and_takes_a_paced_table(images):
 
         writes = uno("writes")
         for port, payload in [
-            ("0A", paced.to_bytes()),
-            ("0A", PACED.to_bytes()[:-1]),
+            ("2A", paced.to_bytes()),
+            ("2A", PACED.to_bytes()[:-1]),
             ("0B", PACED.to_bytes()),
         ]:
             uno("type", port, payload)
@@ -115,7 +115,7 @@ def test_a_power_cut_before_any_write_to_the_eeprom_leaves_the_old_table(images)
     old = replace(PACED, frame_ms=100)
     with uno_with(images, "LoRaWANNode", 2700) as uno:
         uno("run", 40)
-        uno("type", "0A", old.to_bytes())  # so that the next update has the built-in table to erase
+        uno("type", "2A", old.to_bytes())  # so that the next update has the built-in table to erase
         uno("run", 30)
         uno("keep_eeprom")
         outcomes = []
@@ -124,7 +124,7 @@ def test_a_power_cut_before_any_write_to_the_eeprom_leaves_the_old_table(images)
             uno("reset")
             uno("run", 18)
             uno("cut", len(outcomes))
-            uno("type", "0A", PACED.to_bytes())
+            uno("type", "2A", PACED.to_bytes())
             uno("run", 25)
             uno("cut", -1)
             uno("reset")

@@ -14,7 +14,7 @@ void onDownlink(uint8_t port, const uint8_t *payload, size_t length);
 #endif
 
 const uint8_t UPLINK_PORT = 1;
-const uint8_t TABLE_PORT = 10; // a downlink here holds the bytes of a .ehp file
+const uint8_t TABLE_PORT = 42; // a downlink here holds the bytes of a .ehp file
 
 // The store feeds this pin through 1 MOhm, with 220 kOhm and 100 nF to ground. Count their current as leakage.
 const uint8_t CHARGE_PIN = A0;
