@@ -10,8 +10,11 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: help demo test lint benchmark tables install tools micropython
+.PHONY: help demo test lint benchmark tables install tools micropython system ready compiled-chain compiled-replay
+# Goals run in turn. Only the steps before the tests run side by side.
+ifneq ($(MAKECMDGOALS),ready)
 .NOTPARALLEL:
+endif
 
 help: ## list the targets
 	@awk -F ':.*## ' 'NF == 2 && /^[a-z]/ { printf "make %-12s %s\n", $$1, $$2 }' Makefile
@@ -20,8 +23,21 @@ demo: micropython ## design a table for a solar LoRa node and check it on an emu
 	$(BIN)/ehpolicy design policy_tables/solar-lora.toml -o build/demo \
 		--port sim://$$(command -v micropython >/dev/null && echo micropython || echo python)
 
-test: tools lint ## lint, then run every test
-	$(BIN)/pytest -n auto --maxprocesses 4 -rfEs $(ARGS)
+# With worksteal, neighbouring tests mostly stay on one worker, and so share their fixtures.
+test: ## lint, then run every test
+	@$(MAKE) --no-print-directory --jobs 4 ready
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -rfEs $(ARGS)
+
+ready: system compiled-chain lint compiled-replay micropython
+
+# Or each worker would compile the solver for itself.
+compiled-chain: install
+	$(BIN)/ehpolicy design policy_tables/paper.toml -o build/first-run >/dev/null
+
+# The bytecode is for the many commands that tests start, where Python is told to write none.
+compiled-replay: install
+	$(BIN)/python -m compileall -q host/ehpolicy
+	$(BIN)/ehpolicy evaluate policy_tables/solar-lora.toml --table policy_tables/solar-lora.ehp >/dev/null
 
 lint: install ## check style, types and the direction of imports
 	$(BIN)/ruff check .
@@ -38,14 +54,18 @@ tables: install ## export the examples' tables anew
 
 install: $(INSTALLED) ## install ehpolicy into .venv
 
-tools: micropython ## install the compilers and simulators that the tests use
+tools: micropython system ## install the compilers and simulators that the tests use
+
+system: | $(BIN)/pip
 	@$(BIN)/python tools/install_tools.py system
 
 micropython: install
 	@$(BIN)/python tools/install_tools.py micropython
 
+# pip would byte-compile on one core, and the packages' own tests too.
 $(INSTALLED): pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[dev]'
+	-@$(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib
 	@touch $@
 
 $(BIN)/pip:
