@@ -12,7 +12,10 @@ import zipfile
 from pathlib import Path
 
 import pytest
+from numba.core.caching import UserProvidedCacheLocator
 
+import ehpolicy
+from ehpolicy.solver.proof import tree
 from support import EXAMPLES, ROOT, need_tool
 
 LEFTOVERS = [
@@ -30,10 +33,10 @@ LEFTOVERS = [
 IN_WHEEL = {"host/ehpolicy": "", "firmware": "_firmware", "policy_tables": "_examples"}
 
 
-def run(*command, cwd):
+def run(*command, cwd, **variables):
     # These would point Python or git back at the checkout.
     env = {name: value for name, value in os.environ.items() if not name.startswith(("PYTHONPATH", "GIT_"))}
-    done = subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True)
+    done = subprocess.run(command, cwd=cwd, env=env | variables, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
@@ -82,6 +85,16 @@ def install(requirement, environment):
     run(environment / "bin" / "python", "-m", "pip", "install", *offline, requirement, cwd=environment)
 
 
+def lend_compiled_solver(package, cache):
+    """Spares the installed `package` 20 s of compiling the same sources. It still compiles its model."""
+    ehpolicy.solve(ehpolicy.load(EXAMPLES / "paper.toml"))
+    ours = Path(tree.explore.stats.cache_path).parent
+    name_for = UserProvidedCacheLocator.get_suitable_cache_subpath
+    for part in ("solver/chain/any.py", "solver/proof/any.py"):
+        compiled = ours / name_for(Path(ehpolicy.__file__).parent / part)
+        shutil.copytree(compiled, cache / "ehpolicy" / ours.name / name_for(package / part))
+
+
 def packaged_files(wheel):
     with zipfile.ZipFile(wheel) as archive:
         return {name for name in archive.namelist() if ".dist-info/" not in name}
@@ -121,9 +134,11 @@ def test_the_package_runs_outside_the_checkout(source, request, tmp_path):
 
     run(environment / "bin" / "ehpolicy", "init", "paper", cwd=tmp_path)
     assert (tmp_path / "paper.toml").is_file()
-    if source == "wheel":  # both install the same files, and each place compiles the solver anew
-        run(environment / "bin" / "ehpolicy", "design", "paper.toml", "-o", "out", cwd=tmp_path)
-        assert list((tmp_path / "out").glob("*.ehp"))
+    if source == "wheel":  # both install the same files
+        lend_compiled_solver(Path(places[0]).parent, cache := tmp_path / "cache")
+        design = environment / "bin" / "ehpolicy", "design", "paper.toml", "-o", "out"
+        run(*design, cwd=tmp_path, NUMBA_CACHE_DIR=cache)
+        assert list((tmp_path / "out").glob("*.ehp")) and list(cache.glob("*/*/model_*/*.nbc"))
 
 
 def test_the_export_script_is_the_export_command(tmp_path):
