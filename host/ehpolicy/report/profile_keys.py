@@ -35,6 +35,8 @@ def scenario_lines(sleep_a: tuple[float, float, float] | None, supply_v: float, 
         radio.append("# in place of any preset, power and overhead")
         radio.append(f"actions = [{actions}]  # {comment}")
         tolerance += _tolerance("radio", costs_j, f"over {sum(kind.count for kind in packets):,} packets")
+    if tolerance:
+        tolerance.insert(0, "# of one board at one temperature, so keep any wider ones")
     sections = {"node": node, "radio": radio, "tolerance": tolerance}
     return "\n".join("\n".join([f"[{name}]", *lines, ""]) for name, lines in sections.items() if lines)
 

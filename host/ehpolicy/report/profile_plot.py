@@ -39,18 +39,19 @@ def profile_picture(found: Profile, title: str, file_kind: str) -> bytes:
 
 
 def _thinned(capture: Capture, first: int, stop: int) -> tuple[Floats, Floats, Floats]:
-    """The edges of at most `_COLUMNS` columns, and the mean and highest current in each."""
+    """The corners of at most `_COLUMNS` steps: their times, and the mean and highest current of each."""
     edges = np.r_[np.arange(first, stop, -((first - stop) // _COLUMNS)), stop]
     means_a = np.add.reduceat(capture.mean_a[:stop], edges[:-1]) / np.diff(edges)
-    return edges * capture.bin_s, means_a, np.maximum.reduceat(capture.highest_a[:stop], edges[:-1])
+    highest_a = np.maximum.reduceat(capture.highest_a[:stop], edges[:-1])
+    return np.repeat(edges * capture.bin_s, 2)[1:-1], np.repeat(means_a, 2), np.repeat(highest_a, 2)
 
 
 def _overview(axes: Axes, found: Profile, title: str) -> None:
     edges_s, means_a, highest_a = _thinned(found.capture, 0, len(found.capture.mean_a))
-    axes.stairs(
-        highest_a, edges_s, baseline=means_a, fill=True, color=GREY, alpha=0.35, label="up to the peak"
+    axes.fill_between(
+        edges_s, means_a, highest_a, color=GREY, alpha=0.35, linewidth=0.5, label="up to the peak"
     )
-    axes.stairs(means_a, edges_s, baseline=None, color=INK, linewidth=0.8, label="mean")
+    axes.plot(edges_s, means_a, color=INK, linewidth=0.8, label="mean")
     if found.sleep_resolved:
         axes.axhline(
             found.sleep_a, color=RED, linestyle="--", linewidth=1, label=f"sleep, {show(found.sleep_a, 'A')}"
@@ -79,7 +80,9 @@ def _example(axes: Axes, capture: Capture, kind: Kind, colour: str) -> None:
     edges_s, means_a, _ = _thinned(capture, first, min(stop, len(capture.mean_a)))
     time = Scale(1e3, "ms") if stop_s - start_s < 1 else Scale(1, "s")
     current = Scale.fitting(abs(float(means_a.max())), "A")
-    axes.stairs(means_a * current.factor, (edges_s - start_s) * time.factor, color=colour, fill=True)
+    axes.fill_between(
+        (edges_s - start_s) * time.factor, means_a * current.factor, color=colour, linewidth=0.5
+    )
     axes.set(
         title=f"{kind.name}, {show(kind.energy_j, 'J')}",
         xlabel=f"Time ({time.unit}) from {start_s:.4g} s",

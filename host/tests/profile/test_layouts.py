@@ -150,6 +150,14 @@ def test_readings_out_of_range_leave_no_cost(tmp_path, overload):
     assert found.peak_a < 0.05 and "cost" not in found.toml
 
 
+@pytest.mark.parametrize("end", ["\n", "18", "\0" * 9])
+def test_a_last_stretch_may_hold_no_sample(tmp_path, monkeypatch, end):
+    monkeypatch.setattr(exports, "ROWS_A_READ", 180)
+    path = written(tmp_path, "ppk2")
+    path.write_text(path.read_text() + end)
+    assert ehpolicy.profile(path, 3.3).samples == 360
+
+
 def test_joined_captures_are_refused(tmp_path):
     path = written(tmp_path, "otii")
     path.write_text(path.read_text() * 2)

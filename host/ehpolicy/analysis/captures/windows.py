@@ -23,12 +23,11 @@ def with_windows(events: list[Event], capture: Capture, starts_off: bool) -> lis
     """A weaker burst at a window's time is that window, unless its like also comes at other times."""
     firsts = [event.first for event in events]
     due = {
-        (event, delay_s): slots
+        event: _slots(events, firsts, place, capture)
         for place, event in enumerate(events)
         if event.level_a >= _UPLINK_A and event.charge_c >= _UPLINK_S * event.level_a
-        for delay_s, slots in _slots(events, firsts, place, capture).items()
     }
-    timed = {each for slots in due.values() for slot in slots for each in slot}
+    timed = {each for delays in due.values() for early, late in delays.values() for each in early + late}
     if not timed:
         return events
     # Before this, a window's uplink may lie before the capture.
@@ -40,11 +39,11 @@ def with_windows(events: list[Event], capture: Capture, starts_off: bool) -> lis
         > 2 * sum(each not in timed and each.first > blind for each in group)
     ]
     free, taken = {each for group in looks for each in group}, set[Event]()
-    for (uplink, delay_s), (early, late) in due.items():
-        if uplink not in taken and not uplink.windows:
-            slots = [each for each in early if each in free], [each for each in late if each in free]
-            windows = _choose(slots, delay_s, capture)
-            uplink.windows, uplink.delay_s = [each.main for each in windows], delay_s * bool(windows)
+    for uplink, delays in due.items():
+        choices = [(_choose(slots, free, delay_s, capture), delay_s) for delay_s, slots in delays.items()]
+        windows, delay_s = max(choices, key=lambda choice: len(choice[0]))
+        if windows and uplink not in taken:
+            uplink.windows, uplink.delay_s = [each.main for each in windows], delay_s
             free.difference_update(windows)
             taken.update(windows)
     for group in looks:
@@ -75,17 +74,18 @@ def _may_listen(event: Event) -> bool:
     return event.level_a >= _RECEIVER_A or event.charge_c >= _WINDOW_C
 
 
-def _choose(slots: Slots, delay_s: int, capture: Capture) -> list[Event]:
+def _choose(slots: Slots, free: set[Event], delay_s: int, capture: Capture) -> list[Event]:
     """One receiver opens both windows, a second apart and at the same current."""
 
     def misfit(pair: list[Event]) -> float:
         apart_s = (pair[1].first - pair[0].first) * capture.bin_s
         return abs(apart_s - 1) + abs(math.log(pair[1].level_a / pair[0].level_a))
 
-    if pairs := [[early, late] for early in slots[0] for late in slots[1] if late.first > early.first]:
+    earlies, lates = ([each for each in slot if each in free] for slot in slots)
+    if pairs := [[early, late] for early in earlies for late in lates if late.first > early.first]:
         return min(pairs, key=misfit)
     # Five seconds after the uplink, one short burst alone is more likely a wake.
     least_s = _DOWNLINK_S if delay_s == JOIN_DELAY_S else 0.0
     return [
-        each for each in slots[0] if each.level_a >= _RECEIVER_A and each.charge_c >= least_s * each.level_a
+        each for each in earlies if each.level_a >= _RECEIVER_A and each.charge_c >= least_s * each.level_a
     ][:1]

@@ -1,6 +1,7 @@
 """A capture as bins of equal length, into which samples stream. However long it is, the bins stay few."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -65,10 +66,10 @@ class Capture:
         return round(duration_s / self.bin_s)
 
 
-def gather(stream: Iterable[Samples], instrument: Instrument, step_s: float | None) -> Capture:
+def gather(stream: Iterator[Samples], instrument: Instrument, step_s: float | None) -> Capture:
     """Without `step_s`, the first stretch of samples gives it."""
     bins = None
-    for samples in stream:
+    for samples in _read_ahead(stream):
         if bins is None and len(samples.times_s) > 1:
             bins = _Bins(samples.times_s[0], step_s or _step_of(samples.times_s))
         if bins is not None and len(samples.times_s):
@@ -84,6 +85,15 @@ def gather(stream: Iterable[Samples], instrument: Instrument, step_s: float | No
     return capture
 
 
+def _read_ahead(stream: Iterator[Samples]) -> Iterator[Samples]:
+    """pandas and zlib work without the interpreter's lock, so the next stretch is read meanwhile."""
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(next, stream, None)
+        while (samples := coming.result()) is not None:
+            coming = reader.submit(next, stream, None)
+            yield samples
+
+
 def _step_of(times_s: Floats) -> float:
     """The mean interval without the gaps. A median would keep the rounding of the times."""
     steps_s = np.diff(times_s)
@@ -96,17 +106,19 @@ class _Bins:
     def __init__(self, first_s: float, step_s: float) -> None:
         self.start_s, self.end_s = first_s - step_s / 2, first_s
         self.step_s = self.bin_s = step_s
-        self.sums = {name: np.full(MOST_BINS, empty) for name, (_, empty) in _FOLDS.items()}
+        self.sums = {name: np.full(1, empty) for name, (_, empty) in _FOLDS.items()}
         self.has_voltage = False
 
     def add(self, samples: Samples) -> None:
         self.end_s = samples.times_s[-1] + self.step_s / 2
-        while self.end_s - self.start_s >= MOST_BINS * self.bin_s:
-            self._widen()
-        places = ((samples.times_s - self.start_s) / self.bin_s).astype(np.int32)
-        firsts = np.flatnonzero(np.diff(places, prepend=-1))
-        places = places[firsts]
-        self.sums["count"][places] += np.diff(firsts, append=len(samples.times_s))
+        while self.end_s - self.start_s >= len(self.sums["count"]) * self.bin_s:
+            self._make_room()
+        first, last = ((samples.times_s[[0, -1]] - self.start_s) / self.bin_s).astype(int)
+        places = np.arange(first, last + 1)
+        firsts = np.r_[0, np.searchsorted(samples.times_s, self.start_s + places[1:] * self.bin_s)]
+        counts = np.diff(firsts, append=len(samples.times_s))
+        self.sums["count"][places] += counts
+        places, firsts = places[counts > 0], firsts[counts > 0]
         values = dict.fromkeys(("current", "highest", "lowest"), samples.current_a)
         if samples.voltage_v is not None:
             values["voltage"], self.has_voltage = samples.voltage_v, True
@@ -114,13 +126,14 @@ class _Bins:
             fold, sums = _FOLDS[name][0], self.sums[name]
             sums[places] = fold(sums[places], fold.reduceat(each, firsts))
 
-    def _widen(self) -> None:
-        """Join the bins in pairs. No charge and no peak is lost by it."""
-        self.bin_s *= 2
+    def _make_room(self) -> None:
+        """Double the bins, or at their limit join them in pairs. No charge and no peak is lost by that."""
+        is_full = len(self.sums["count"]) >= MOST_BINS
+        self.bin_s *= 2 if is_full else 1
         for name, (fold, empty) in _FOLDS.items():
             sums = self.sums[name]
-            sums[: MOST_BINS // 2] = fold(sums[::2], sums[1::2])
-            sums[MOST_BINS // 2 :] = empty
+            sums = fold(sums[::2], sums[1::2]) if is_full else sums
+            self.sums[name] = np.r_[sums, np.full(len(sums), empty)]
 
     def finish(self, instrument: Instrument) -> Capture:
         filled = np.flatnonzero(self.sums["count"])

@@ -8,17 +8,14 @@ from typing import NamedTuple
 from ehpolicy.errors import InputError
 from ehpolicy.traces.captures.capture import Instrument
 from ehpolicy.traces.captures.ppk2 import PPK2
+from ehpolicy.traces.captures.scales import VOLTAGE, scale, to_amperes, unit_of
 from ehpolicy.traces.options import TIME_UNITS_S
 from ehpolicy.traces.text.header import find_column, is_counter, label, listing, names_time, plain
 from ehpolicy.traces.text.layout import NUMBER, TIME, Layout, split
 from ehpolicy.traces.text.numbers import read_number
-from ehpolicy.traces.text.unit_names import read_unit, time_unit_in_name, unit_in_name
+from ehpolicy.traces.text.unit_names import time_unit_in_name
 from ehpolicy.traces.time.stamps import shape_of
 
-_PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "m": 1e-3, "": 1.0, "k": 1e3}
-_CURRENT = r"\bcurr(ent)?\b|\bstrom\b|(^| )i$"
-_VOLTAGE = r"\bvolt(s|age)?\b|\bspannung\b|(^| )v$"
-_SCOPE_CHANNEL = r"(ch|c|chan|channel) ?[\da-h] ?[va]?|\d|ampl"
 _SCOPE_HEADER = r"(?i)vertical (units?|scale)|x-axis|\bincrement\b|\btinc\b|^\W*second\W"
 _COUNTER = r"x|n|no|nr|index|sequence|samples?|points?|"
 _NO_SIGNAL = r"d\d( d\d)?|gpi\d?|power|energy|charge"
@@ -71,12 +68,12 @@ def find_channels(layout: Layout, names: list[str], file_name: str, given: Given
     signals = [
         column for column in numeric if column != clock and not re.fullmatch(_NO_SIGNAL, plain(names[column]))
     ]
-    own_units = {column: _unit_of(column, layout, names, settings, file_name) for column in signals}
+    own_units = {column: unit_of(column, layout, names, settings, file_name) for column in signals}
     column = _signal_column(names, own_units) if chosen is None else chosen
     if column not in numeric or column == clock:
         raise InputError(f"'{label(names, column)}' holds no readings; choose another with --column")
-    unit = given.unit or _unit_of(column, layout, names, settings, file_name)
-    to_a, is_volts = _to_amperes(unit, label(names, column), given.shunt_ohm)
+    unit = given.unit or unit_of(column, layout, names, settings, file_name)
+    to_a, is_volts = to_amperes(unit, label(names, column), given.shunt_ohm)
     step_s = given.step_s or _stated_step_s(layout, settings, clock)
     times = None if step_s else _times(layout, names, clock)
     if is_volts or beside or any(re.search(_SCOPE_HEADER, line) for line in settings):
@@ -130,31 +127,8 @@ def _stated_step_s(layout: Layout, settings: list[str], clock: int | None) -> fl
     return next((number.value for number in numbers if number and 0 < number.value < 1e6), None)
 
 
-def _unit_of(
-    column: int, layout: Layout, names: list[str], settings: list[str], file_name: str
-) -> str | None:
-    name = plain(names[column])
-    in_cells = next(
-        (number.unit for cell in layout.cells(column)[:1] if (number := read_number(cell, "."))), None
-    )
-    if unit := in_cells or unit_in_name(names[column]) or read_unit(names[column]):
-        return unit
-    if bracketed := re.search(r"[(\[]([^)\]]+)[)\]]", names[column]):
-        return bracketed[1]
-    stated = re.findall(r"(?im)^\W*vertical units?\W+(?:ch\d:)?(\w+)", "\n".join(settings))
-    if stated and (unit := read_unit(stated[0])):
-        return unit
-    if [plain(each) for each in names] == ["timestamp", "value"]:
-        # Otii names the channel only in the file's name: "Main current - Arc.csv".
-        other = re.search(r"(?i)^(?:main|adc|sense\W?) (voltage|power|energy)", file_name)
-        return {"voltage": "V", "power": "W", "energy": "J"}[other[1].lower()] if other else "A"
-    if re.search(_CURRENT, name) or re.fullmatch(r"ch\d ?a", name):
-        return "A"
-    return "V" if re.search(_VOLTAGE, name) or re.fullmatch(_SCOPE_CHANNEL, name) else None
-
-
 def _signal_column(names: list[str], own_units: dict[int, str | None]) -> int:
-    currents = [column for column, unit in own_units.items() if _scale(unit, "A")]
+    currents = [column for column, unit in own_units.items() if scale(unit, "A")]
     currents = [
         column for column in currents if not re.search(r"\b(adc|min|max)\b", plain(names[column]))
     ] or currents
@@ -164,33 +138,6 @@ def _signal_column(names: list[str], own_units: dict[int, str | None]) -> int:
     if len(found) > 1:
         raise InputError(f"the node's current may be in {listing(names, found)}; choose one with --column")
     return found[0]
-
-
-def _scale(unit: str | None, base: str) -> float | None:
-    """From `unit` to `base`, if it is that with a prefix."""
-    return _PREFIXES.get(unit[:-1]) if unit and unit.endswith(base) else None
-
-
-def _to_amperes(unit: str | None, name: str, shunt_ohm: float | None) -> tuple[float, bool]:
-    """The factor, and whether the readings are volts."""
-    if to_a := _scale(unit, "A"):
-        if shunt_ohm:
-            raise InputError(
-                f"'{name}' is a current already; leave out --shunt, or give --unit V if it is not"
-            )
-        return to_a, False
-    if to_v := _scale(unit or ("V" if shunt_ohm else None), "V"):
-        if not shunt_ohm:
-            raise InputError(
-                f"'{name}' holds volts; give the resistor that they lie across, such as --shunt 2.2, "
-                "or --unit A if they are a current"
-            )
-        return to_v / shunt_ohm, True
-    if unit:
-        raise InputError(f"'{name}' is in {unit}, not a current or volts; export the current, or give --unit")
-    raise InputError(
-        f"'{name}' has no unit; give one such as --unit uA, or --shunt for volts across a resistor"
-    )
 
 
 def _meter(names: list[str], column: int) -> Instrument:
@@ -210,8 +157,8 @@ def _supply(names: list[str], own_units: dict[int, str | None], current: int) ->
         Channel(column, to_v)
         for column, unit in own_units.items()
         if column != current
-        and (to_v := _scale(unit, "V"))
-        and re.search(_VOLTAGE, plain(names[column]))
+        and (to_v := scale(unit, "V"))
+        and re.search(VOLTAGE, plain(names[column]))
         and not re.search(r"\b(adc|shunt|sense|min|max)\b", plain(names[column]))
     ]
     return found[0] if len(found) == 1 else None
