@@ -38,6 +38,7 @@ def test_eno_max_learns_the_duty_that_holds_its_target():
     assert (charge, duty) == approx((0.6, 0.35), abs=0.01)
 
 
+@pytest.mark.usefixtures("tuned_rivals")
 def test_a_users_policy_runs_beside_rivals_that_are_tuned_for_the_limits(tmp_path):
     changes = {"storage.capacitance": "0.4 F", "limits.max_silence": "1 h", "tolerance.reading": "2%"}
     scenario = sunny(tmp_path, changes, sunlight_uw(20))

@@ -46,7 +46,9 @@ def test_it_knows_that_a_long_frame_has_a_night(tmp_path):
 
 @pytest.mark.parametrize("seed", seeds(5))
 @pytest.mark.parametrize("kind", TIMINGS)
-def test_no_rival_passes_it(kind, seed, tmp_path):
+def test_no_rival_passes_it(kind, seed, tmp_path, request):
+    if seed == 1:
+        request.getfixturevalue("tuned_rivals")
     case = random_case(kind, seed)
     case = replace(case, document=case.document | {"reward": {"model": ("packets", "log-packets")[seed % 2]}})
     runs = ehpolicy.replay(scenario_for(case, tmp_path), case.table).policies
@@ -54,7 +56,9 @@ def test_no_rival_passes_it(kind, seed, tmp_path):
 
 
 @pytest.mark.parametrize("seed", seeds(3))
-def test_no_rival_with_intervals_passes_it(seed, tmp_path):
+def test_no_rival_with_intervals_passes_it(seed, tmp_path, request):
+    if seed == 1:
+        request.getfixturevalue("tuned_rivals")
     node = random_node(seed, intervals=True)
     runs = ehpolicy.replay(node.scenario(tmp_path), node.table).policies
     assert runs.pop("clairvoyant").reward >= max(run.reward for run in runs.values())
@@ -64,6 +68,7 @@ def test_no_rival_with_intervals_passes_it(seed, tmp_path):
 @pytest.mark.parametrize(
     "efficiency", [0.9, {"model": "quadratic", "beta": 1.5}], ids=["steady", "quadratic"]
 )
+@pytest.mark.usefixtures("short_fits")
 def test_in_steady_light_a_table_comes_close_and_stays_below(tmp_path, efficiency, reward):
     overrides = {"storage.efficiency": efficiency, "storage.capacitance": "0.1 F", "reward.model": reward}
     best = ehpolicy.solve(sunny(tmp_path, overrides | {"limits": None}, np.full(1000, 60.0)))

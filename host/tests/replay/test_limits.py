@@ -120,6 +120,7 @@ def test_a_huge_store_with_little_left_in_it_is_followed_to_its_end(tmp_path):
 
 def test_no_store_is_large_enough_for_a_node_that_only_runs_down(tmp_path):
     overrides = {"storage.capacitance": "1000 F", "storage.initial": "4 V", "harvest.holdout": 0}
-    scenario = sunny(tmp_path, overrides | {"sensor": {"zones": 1}, "limits": None}, sunlight_uw(3) / 10)
+    overrides |= {"sensor": {"zones": 1}, "radio.packets": [1], "limits": None}
+    scenario = sunny(tmp_path, overrides, sunlight_uw(3) / 10)
     with pytest.raises(ehpolicy.CheckError, match="lives off its initial charge"):
         ehpolicy.size(scenario, max_silence="1 h")

@@ -1,0 +1,42 @@
+"""Most of the suite's time goes into searches. Where their quality is not the point, they stop early.
+
+With EHPOLICY_SEEDS set, even to 1, every search runs in full.
+"""
+
+import os
+
+import pytest
+
+# The workers fill the cores, so further threads of numpy's would only spin. It reads this as it loads.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+_IS_QUICK = "EHPOLICY_SEEDS" not in os.environ
+
+
+@pytest.fixture
+def short_fits(monkeypatch):
+    """A short trace gets as few tries as a long one does: 500 tables, and not up to 2,000."""
+    if _IS_QUICK:
+        monkeypatch.setattr("ehpolicy.solver.fit.tables._FRAMES_OF_WORK", 0)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _hasty_rivals():
+    """Every replay tunes its rivals for seconds, though few tests ask how well they do."""
+    with pytest.MonkeyPatch.context() as patch:
+        _shorten_the_tuning(patch)
+        yield patch
+
+
+@pytest.fixture
+def tuned_rivals(_hasty_rivals):
+    """For a test that needs the rivals as good as a user gets them."""
+    _hasty_rivals.undo()
+    yield
+    _shorten_the_tuning(_hasty_rivals)
+
+
+def _shorten_the_tuning(patch):
+    if _IS_QUICK:
+        patch.setattr("ehpolicy.solver.fit.published.evaluations_for", lambda wakes: 24)
+        patch.setattr("ehpolicy.solver.fit.rivals._MOST_CHAIN_EVALUATIONS", 24)
