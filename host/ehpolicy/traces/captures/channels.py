@@ -112,7 +112,8 @@ def _times(layout: Layout, names: list[str], clock: int | None) -> Channel:
 
 def _stated_step_s(layout: Layout, settings: list[str], clock: int | None) -> float | None:
     """The step in a header, for rows that have only their numbers."""
-    if clock is not None and not is_counter(layout.cells(clock)):
+    is_numbered = any(re.search(r"(?i)\bstart\W+increment\b", line) for line in settings)
+    if clock is not None and not is_numbered and not is_counter(layout.cells(clock)):
         return None
     rows = [split(line, layout.separator) for line in layout.preamble if line.strip()]
     stated = [
@@ -124,7 +125,12 @@ def _stated_step_s(layout: Layout, settings: list[str], clock: int | None) -> fl
     pattern = r"(?i)(?:tinc *=|sample interval\W+(?:ch\d:)?) *(\d[\d.]*(?:e[-+]?\d+)?) ?s?(?![\w.]| [mnuµ]s)"
     stated += re.findall(pattern, "\n".join(settings))
     numbers = (read_number(cell, ".") or read_number(cell, ",") for cell in stated)
-    return next((number.value for number in numbers if number and 0 < number.value < 1e6), None)
+    step_s = next((number.value for number in numbers if number and 0 < number.value < 1e6), None)
+    if is_numbered and step_s is None:
+        raise InputError(
+            "its header has no number under 'Increment'; give the time between samples with --step"
+        )
+    return step_s
 
 
 def _signal_column(names: list[str], own_units: dict[int, str | None]) -> int:

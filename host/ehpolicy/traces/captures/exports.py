@@ -51,9 +51,13 @@ class _Rows:
 
     def __init__(self, layout: Layout, channels: Channels) -> None:
         self.layout, self.channels = layout, channels
-        self.decimal = _decimal_mark(layout)
+        self.decimal = _decimal_mark(layout, layout.columns_of(NUMBER)) or "."
         used = (channels.times, channels.current, channels.supply)
-        self.numbers = {each.column: NumberColumn(self.decimal) for each in used if each}
+        self.numbers = {
+            each.column: NumberColumn(_decimal_mark(layout, [each.column]) or self.decimal)
+            for each in used
+            if each
+        }
         self.done = self.overloads = 0
         self.last_s = -np.inf
 
@@ -126,8 +130,9 @@ class _Rows:
         return times_s
 
 
-def _decimal_mark(layout: Layout) -> str:
+def _decimal_mark(layout: Layout, columns: list[int]) -> str | None:
     """Instruments never group thousands, so a comma in a number is its decimal mark, unless a dot follows."""
-    cells = [cell for column in layout.columns_of(NUMBER) for cell in layout.cells(column)]
+    cells = [cell for column in columns for cell in layout.cells(column)]
     commas = sum("," in cell and read_number(cell, ",") is not None for cell in cells)
-    return "," if commas > sum("." in cell and "," not in cell for cell in cells) else "."
+    dots = sum("." in cell and cell.rfind(".") > cell.rfind(",") for cell in cells)
+    return "," if commas > dots else "." if dots else None
