@@ -15,6 +15,7 @@ from ehpolicy.solver.calibration.explaining import Explanation
 
 # No log is trusted further than this share, as a standard deviation: the model itself is no better.
 _LEAST_DEVIATION = 0.005
+_LEAST_READING_DOUBT = 5e-4
 # Two figures are inseparable if they are this correlated, and either is uncertain by this share.
 _CORRELATED, _UNCERTAIN = 0.9, 0.1
 _NOTABLE_TOLERANCE, _WIDEST_TOLERANCE = 0.015, 0.9
@@ -48,7 +49,10 @@ class Estimates:
             estimate = self._sum({"v_max": 1.0}, self._found.covariance, floor=0.0)
             estimates["storage.v_max"] = _times(estimate, curve.v_max, "V")
         if self._found.extra == "reading":
-            design, spread = self._balance.model.spec.reading, 2 * self._found.reading_deviation
+            design, spread = (
+                self._balance.model.spec.reading,
+                max(2 * self._found.reading_deviation, _LEAST_READING_DOUBT),
+            )
             estimates["sensor.error"] = (
                 Estimate(design.offset_v, fitted.offset_v, spread * curve.v_max, "V")
                 if self._balance.has_offset

@@ -45,7 +45,10 @@ def _voltages(axes: Axes, courses: Courses, span_s: tuple[float, float], title: 
 
     for name, course, colour in _predictions(courses):
         axes.plot(*points(course), color=colour, linewidth=2.2, alpha=0.75, label=name)
-    axes.plot(*points(courses.log), ".", color=INK, markersize=1.6, markeredgewidth=0, label="log")
+    days, volts = points(courses.log)
+    axes.plot(
+        days, volts, ".", color=INK, markersize=2.5 if len(days) > 600 else 5, markeredgewidth=0, label="log"
+    )
     low_v, high_v = axes.get_ylim()
     if courses.cut_off_v > low_v - (high_v - low_v) / 2:
         axes.axhline(courses.cut_off_v, color=RED, linewidth=1, label="cut-off")

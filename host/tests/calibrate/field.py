@@ -91,7 +91,7 @@ def random_design(seed, *, cell=None, intervals=None, light=None):
     intervals = seed % 2 == 1 if intervals is None else intervals
     panel_m2 = math.exp(random.uniform(math.log(2e-6), math.log(1e-4)))
     income_w = 0.8 * panel_m2 * sum(light) / len(light)
-    capacity_j, v_min, v_max = income_w * DAY * random.uniform(1.5, 5) * (2 if cell else 1), 2.3, 4.19
+    capacity_j, v_min, v_max = income_w * DAY * random.uniform(0.8, 3) * (2 if cell else 1), 2.3, 4.19
     if cell:
         v_min, ocv = 3.3, [mv / 1000 for mv in MILLIVOLTS["li-ion"]]
         coulombs = capacity_j / (0.9 * 3.8)
@@ -100,7 +100,7 @@ def random_design(seed, *, cell=None, intervals=None, light=None):
     else:
         farads = 2 * capacity_j / (v_max**2 - v_min**2)
         store, fields, storage = Capacitor(farads), {"capacitance": farads}, {"capacitance": f"{farads} F"}
-    leak_a, sleep_w = income_w * random.uniform(0.03, 0.12) / 3.7, income_w * random.uniform(0.01, 0.06)
+    leak_a, sleep_w = income_w * random.uniform(0.05, 0.2) / 3.7, income_w * random.uniform(0.01, 0.06)
     frame, rates = random.choice([HOUR, 2 * HOUR]), [1, random.choice([2, 3]), 6, random.choice([12, 20])]
     cost_j = income_w * frame / rates[-1] * random.uniform(0.7, 1.6)
     shares = [0.04, random.uniform(0.3, 0.45), random.uniform(0.55, 0.7), random.uniform(0.78, 0.92)]

@@ -1,12 +1,13 @@
 """Which node explains a log, and whether the design, within its tolerances, is one."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ehpolicy.defaults import Progress
 from ehpolicy.model import Model, Policy
+from ehpolicy.model.curves import Capacitor
 from ehpolicy.model.spec import Floats
 from ehpolicy.solver.calibration.balance import Balance, NodeLog
 from ehpolicy.solver.calibration.clock import likeliest_shift_s
@@ -58,21 +59,20 @@ def explain(model: Model, policy: Policy, log: NodeLog, held: str | None, progre
     progress("comparing with the design")
     overconfidence, box = fit.overconfidence(free), _tolerances(fit.balance, names)
 
-    def explains(freedoms: dict[str, Freedom]) -> bool:
-        starts = [fit, fit.starting_at(**{name: getattr(fit.balance.design, name) for name in names})]
-        best = min(start.with_best_factors(freedoms).deviance for start in starts)
-        return best - fit.deviance < _FOUR_MORE * overconfidence
+    def within(freedoms: dict[str, Freedom]) -> Fit | None:
+        nearest, rise = fit.nearest_within(freedoms)
+        return nearest if rise < _FOUR_MORE * overconfidence else None
 
-    within = explains(box)
+    as_designed = within(box)
     any_size = {"size": _UNKNOWN._replace(low=1e-3)}
     near = {name: _UNKNOWN._replace(spread=_spread(model, name)) for name in names}
     near["size"] = near["size"]._replace(low=1e-3)
     if held:
         free = free | any_size
-    elif within:
-        free = near
-    elif explains(box | any_size):  # a store that has aged is a simpler cause than three that agree
-        free = near | any_size
+    elif as_designed:
+        fit, free = fit.resized(as_designed.factors.size), near
+    elif aged := within(box | any_size):  # one store that has aged is likelier than three causes that agree
+        fit, free = fit.resized(aged.factors.size), near | any_size
     else:
         held = "size"
     if extra:
@@ -80,7 +80,8 @@ def explain(model: Model, policy: Policy, log: NodeLog, held: str | None, progre
     fit = fit.with_best_factors(free)
     with_reading = {name: _UNKNOWN for name in names if name != "size"} | {"reading": Freedom(-1.0, 1.0)}
     deviation = float(np.sqrt(fit.covariance(with_reading, overconfidence)[-1, -1]))
-    return Explanation(fit, within, held, list(free), fit.covariance(free, overconfidence), extra, deviation)
+    covariance = fit.covariance(free, overconfidence)
+    return Explanation(fit, as_designed is not None, held, list(free), covariance, extra, deviation)
 
 
 def _factors_of(balance: Balance) -> list[str]:
@@ -97,16 +98,15 @@ def _best_shape(balance: Balance, free: dict[str, Freedom]) -> tuple[Fit, str | 
         for name, start in _starts(balance)
     ]
     best, extra = min(fits, key=lambda pair: pair[0].deviance + _ONE_MORE * (pair[1] == "v_max"))
-    as_designed = replace(best.starting_at(reading=0.0, v_max=1.0)).settled(free)
+    as_designed = best.starting_at(reading=0.0, v_max=1.0).settled(free)
     is_needed = as_designed.deviance - best.deviance > _ONE_MORE * best.overconfidence(free)
     return (best, extra) if is_needed else (as_designed, None)
 
 
 def _extras(balance: Balance) -> dict[str, Freedom]:
     """Of two causes that look alike, the one that brings cut-off nearer, unless the tolerance has the other."""
-    is_capacitor = not hasattr(balance.curve, "ocv_v")
-    lowest = _reading_range(balance)[0] if is_capacitor else -_MOST_READING_ERROR
     curve = balance.curve
+    lowest = _reading_range(balance)[0] if isinstance(curve, Capacitor) else -_MOST_READING_ERROR
     return {
         "reading": Freedom(lowest, _MOST_READING_ERROR),
         "v_max": Freedom((curve.v_min + 0.05 * (curve.v_max - curve.v_min)) / curve.v_max, 1.0),
@@ -117,9 +117,9 @@ def _starts(balance: Balance) -> Iterator[tuple[str, float]]:
     """The log's highest readings may be those of a full store, or it may never have filled."""
     highest = float(np.quantile(balance.model.spec.reading.true_v(balance.readings_v), 0.995))
     share, reading = highest / balance.curve.v_max, _extras(balance)["reading"]
-    if reading.low < share - 1 < reading.high:
+    if may_be_full := reading.low < share - 1 < reading.high:
         yield "reading", share - 1
-    if abs(share - 1) > _READING_SLACK:
+    if not may_be_full or share - 1 < _reading_range(balance)[0]:
         yield "reading", 0.0
     if share < 1 - _READING_SLACK:
         yield "v_max", share

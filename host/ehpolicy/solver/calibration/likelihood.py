@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +45,12 @@ class Fit:
     def starting_at(self, **factors: float) -> "Fit":
         return replace(self, factors=self.factors._replace(**factors))
 
-    @property
+    def resized(self, size: float) -> "Fit":
+        """A node that is larger or smaller in every way, and so reports the same."""
+        names, factor = ("size", "harvest", "leakage", "sleep", "packet"), size / self.factors.size
+        return self.starting_at(**{name: getattr(self.factors, name) * factor for name in names})
+
+    @cached_property
     def deviance(self) -> float:
         """Minus twice the logarithm of the likelihood, but for a constant."""
         return float(np.square(self._residuals({})).sum())
@@ -93,6 +99,24 @@ class Fit:
             if before - deviance < _SETTLED:
                 break
         return fit
+
+    def nearest_within(self, box: Freedoms) -> tuple["Fit", float]:
+        """The likeliest node in `box`, and by how much its deviance is higher.
+
+        The energy balance is linear in the factors, so this is a bounded linear problem at the right size.
+        """
+        fit, count, (lows, highs, _) = self, len(self.balance.times_s), np.array(list(box.values())).T
+        for _ in range(3):
+            slopes, residuals = fit._jacobian(box)[:count], fit._residuals({})[:count]
+            here, scales = (
+                np.array([getattr(fit.factors, name) for name in box]),
+                np.linalg.norm(slopes, axis=0) + 1,
+            )
+            bounds = (lows - here) * scales, (highs - here) * scales
+            found = optimize.lsq_linear(slopes / scales, -residuals, bounds, method="bvls")
+            nearest = self._at(box, here + found.x / scales)
+            fit = self.resized(nearest.factors.size)
+        return nearest, float(2 * found.cost - residuals @ residuals)
 
     def overconfidence(self, free: Freedoms) -> float:
         """By what factor whole days scatter more than their readings would if they were independent."""
