@@ -8,7 +8,7 @@ from ehpolicy import units
 from ehpolicy.model import Case, Model
 from ehpolicy.model.spec import NO_TOLERANCE, Charge
 from ehpolicy.model.tables import policy_of
-from ehpolicy.results.calibrations import Course
+from ehpolicy.results.calibrations import Course, Courses, LogSummary
 from ehpolicy.solver.calibration.balance import NodeLog
 from ehpolicy.solver.calibration.counting import share_against_the_table
 from ehpolicy.solver.calibration.explaining import Explanation
@@ -16,45 +16,58 @@ from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.replayer import Replayer
 from ehpolicy.table import Table
 
-# Beyond these no node of the model explains the log: shares of the store's voltages, and of the harvest.
-_MOST_NOISE, _MOST_SCATTER = 0.05, 0.6
 _NOTABLE_SCATTER = 0.3
 _MOST_AGAINST_THE_TABLE = 0.1
 
 
-def weather_scatter(found: Explanation) -> float:
-    noise, factors = found.fit.noise, found.fit.factors
-    return float(np.hypot(noise.weather, noise.flicker) * factors.size / max(factors.harvest, 0.1))
-
-
 def differences(found: Explanation, table: Table, log: NodeLog, warnings: list[str]) -> list[str]:
     """Each reason why the design does not explain the log."""
-    curve, noise_v, reasons = found.fit.balance.curve, found.fit.noise.reading_v, []
+    fit, reasons = found.fit, []
     if not found.within_tolerances:
         reasons.append("no node within the scenario's tolerances would have reported these voltages")
     share = share_against_the_table(table, log.times_s, log.readings_v * 1000, log.counts)
     if share > _MOST_AGAINST_THE_TABLE:
         cause = f"in {share:.0%} of the log the node sends more or less often than its readings call for"
         reasons.append(f"{cause}; check that it runs this table, and its clock")
-    if noise_v > max(_MOST_NOISE * (curve.v_max - curve.v_min), 0.02, 3 * _stated_noise_v(found)):
-        cause = f"the readings scatter by {units.show(noise_v, 'V')} about any energy balance"
-        reasons.append(f"{cause}, so the fit means little; check the voltage's column and the node's ADC")
-    if (scatter := weather_scatter(found)) > _NOTABLE_SCATTER:
-        cause = f"the charging differs from the trace by {scatter:.0%} from hour to hour"
+    if not fit.follows_the_readings:
+        cause = f"the readings scatter by {units.show(fit.noise.reading_v, 'V')} about any energy balance"
+        reasons.append(f"{cause}; check the voltage's column and the node's ADC")
+    if fit.weather_scatter > _NOTABLE_SCATTER:
+        by = f"{fit.weather_scatter:.0%}" if fit.weather_scatter < 1 else "more than all of it"
+        cause = f"the charging differs from the trace by {by} from hour to hour"
         cure = "check that it is the weather of these days at this site, and the panel's tilt and shade"
-        (reasons if scatter > _MOST_SCATTER else warnings).append(f"{cause}; {cure}")
+        (warnings if fit.follows_the_trace else reasons).append(f"{cause}; {cure}")
     return reasons
 
 
-def _stated_noise_v(found: Explanation) -> float:
-    return found.fit.balance.model.spec.sensor.noise.volts or 0.0
+def summary(found: Explanation, node: str | None, log: NodeLog) -> LogSummary:
+    fit, recording = found.fit, found.fit.balance.model.harvest.recording
+    assert recording
+    return LogSummary(
+        node=node,
+        uplinks=len(log.times_s),
+        start=recording.moment(float(log.times_s[0] + fit.balance.shift_s)),
+        duration_s=float(np.ptp(log.times_s)),
+        packets_from=log.counts.source,
+        loss=log.counts.loss,
+        noise_v=fit.noise.reading_v,
+        weather_scatter=fit.weather_scatter,
+        clock_shift_s=fit.balance.shift_s,
+    )
 
 
-def logged_course(log: NodeLog, shift_s: float) -> Course:
-    return Course(log.times_s + shift_s, log.readings_v, np.r_[0.0, np.nancumsum(log.counts.packets)])
+def courses(found: Explanation, table: Table, log: NodeLog, fitted: Case | None) -> Courses:
+    """The fitted node gets the weather of the log's days, whatever its own trace is."""
+    balance, sent = found.fit.balance, np.r_[0.0, np.nancumsum(log.counts.packets)]
+    design, logged = balance.model.case, Course(log.times_s + balance.shift_s, log.readings_v, sent)
+    assert design.harvest.recording
+    if fitted:
+        fitted = replace(fitted, harvest=replace(design.harvest, scale=fitted.harvest.scale))
+    predicted = _predicted(design, table, logged), _predicted(fitted, table, logged) if fitted else None
+    return Courses(design.harvest.recording.start, balance.curve.v_min, logged, *predicted)
 
 
-def predicted_course(case: Case, table: Table, log: Course) -> Course:
+def _predicted(case: Case, table: Table, log: Course) -> Course:
     """The node runs free, from the log's first reading on."""
     recording, spec = case.harvest.recording, case.spec
     assert recording

@@ -69,13 +69,13 @@ class Estimates:
 
     def inseparable(self) -> list[list[str]]:
         """The first group is in every log: with all of its figures doubled, a node would report the same."""
-        weights = {self._keys[name][0]: {name: 1.0} for name in ("harvest", "packet") if name in self._keys}
         drains = {name: watts for name, watts in self._drains_w(self._balance.typical_v).items() if watts}
         drain_keys = [_DRAINS[name] for name in drains]
         groups = [[key for key, *_ in self._keys.values()]]
         if len(drains) == 2 and self._are_inseparable(*({name: 1.0} for name in drains)):
             groups.append(drain_keys)
-        named = [*(([key], one) for key, one in weights.items()), (drain_keys, drains)]
+        named = [([self._keys[name][0]], {name: 1.0}) for name in ("harvest", "packet")]
+        named.append((drain_keys, drains))
         pairs = combinations(named, 2)
         return groups + [a + b for (a, one), (b, other) in pairs if self._are_inseparable(one, other)]
 

@@ -29,7 +29,7 @@ def calibrate(
         list[str] | None,
         typer.Option(
             metavar="FILE|KEY=VALUE",
-            help="The trace of the log's days, if the scenario's lacks them; and any harvest keys that it needs.",
+            help="The trace of the log's days, if the scenario's lacks them, or a harvest key for it.",
         ),
     ] = None,
     measured: Annotated[

@@ -71,7 +71,7 @@ def flash(
 @app.command()
 def emulate(
     table: TableArgument = None,
-    target: Annotated[str, typer.Option(help="python, micropython, c or msp430.")] = "python",
+    target: Annotated[str, typer.Option(help="python, micropython, c, msp430 or avr.")] = "python",
     scenario: Annotated[Path | None, typer.Option(help="Give the node this scenario's battery.")] = None,
     overrides: options.Set = None,
     seed: SeedOption = 0,
@@ -188,9 +188,11 @@ def _report_log(
         "Time in zones: " + ", ".join(f"{zone}: {share:.1%}" for zone, share in shares.items()),
     ]
     if scenario is not None and log.table:
-        check = ehpolicy.compare_log(scenario, log.table, log.zones)
+        check = ehpolicy.compare_log(scenario, log.table, log.zones, log.rows)
         result |= {"passed": check.passed, "comparison": check.as_dict()}
         lines.append(check.summary())
     emit(result, "\n".join(lines), as_json)
     if not result.get("passed", True):
-        raise CheckError("the node differs from the prediction; check the scenario's harvest and storage")
+        raise CheckError(
+            "the node differs from the prediction; check the scenario's harvest, storage and drains"
+        )

@@ -2,7 +2,7 @@
 
 from ehpolicy.device.install import install_firmware
 from ehpolicy.device.link import Link, connect
-from ehpolicy.device.monitoring import Log, monitor
+from ehpolicy.device.monitoring import Log, LogRow, monitor
 from ehpolicy.device.ports import list_ports
 from ehpolicy.device.sim.emulated import TARGETS, EmulatedNode, emulate, is_emulated
 from ehpolicy.device.sim.target import Battery
@@ -13,6 +13,7 @@ __all__ = [
     "EmulatedNode",
     "Link",
     "Log",
+    "LogRow",
     "connect",
     "emulate",
     "install_firmware",

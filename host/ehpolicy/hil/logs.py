@@ -1,19 +1,23 @@
-"""Compares a free-running node's time in each zone, and its packet rate, with a scenario's prediction."""
+"""Compares a free-running node's zones, packets and readings with a scenario's prediction."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from ehpolicy.device import LogRow
+from ehpolicy.hil.falls import steepest_fall
 from ehpolicy.model import Policy
 from ehpolicy.model.spec import Floats
 from ehpolicy.results import Result
 from ehpolicy.solver import Evaluator
+from ehpolicy.solver.evaluator import Prediction
 from ehpolicy.table import Table
 
 # A table with more zones is compared in this many groups of them.
 _MOST_GROUPS = 8
 _ROUNDING = 1e-9
+_NEAR_A_THRESHOLD = 0.02
 
 
 @dataclass(frozen=True)
@@ -40,15 +44,49 @@ class LogCheck(Result):
         return "\n".join([*lines, f"The log {verdict} the prediction, judged by these ranges."])
 
 
-def check_log(evaluator: Evaluator, table: Table, policy: Policy, zones: Sequence[int]) -> LogCheck:
+def check_log(
+    evaluator: Evaluator, table: Table, policy: Policy, zones: Sequence[int], rows: Sequence[LogRow]
+) -> LogCheck:
     by_zone = _values_by_zone(table)
     predictions = evaluator.predict_log(policy, list(by_zone.values()), len(zones))
-    figures = []
-    for (name, values), (predicted, low, high) in zip(by_zone.items(), predictions, strict=True):
-        measured = float(values[list(zones)].mean())
-        passed = low - _ROUNDING <= measured <= high + _ROUNDING
-        figures.append(Figure(name, predicted, measured, [low, high], passed))
+    figures = [
+        _figure(name, float(values[list(zones)].mean()), prediction)
+        for (name, values), prediction in zip(by_zone.items(), predictions, strict=True)
+    ]
+    if rows and not _reads_status_pins(table, rows):
+        figures += _of_the_readings(evaluator, table, policy, rows)
     return LogCheck(all(figure.passed for figure in figures), figures)
+
+
+def _figure(name: str, measured: float, prediction: Prediction) -> Figure:
+    predicted, low, high = prediction
+    return Figure(name, predicted, measured, [low, high], low - _ROUNDING <= measured <= high + _ROUNDING)
+
+
+def _reads_status_pins(table: Table, rows: Sequence[LogRow]) -> bool:
+    """Such a node reports only the threshold of its highest pin, so its zones say all."""
+    seen = {(row.zone, row.reading) for row in rows}
+    return len(seen) == len(dict(seen)) and all(
+        abs(reading - table.zones[zone].rise) <= _NEAR_A_THRESHOLD * reading for zone, reading in seen
+    )
+
+
+def _of_the_readings(
+    evaluator: Evaluator, table: Table, policy: Policy, rows: Sequence[LogRow]
+) -> list[Figure]:
+    name, unit = ("voltage", 1000) if table.unit == "mV" else ("level", 1)
+    readings, model = np.array([row.reading for row in rows]) / unit, evaluator.model
+    measured = {f"mean {name}": readings.mean(), f"standard deviation of the {name}": readings.std()}
+    predictions = evaluator.predict_readings(policy, len(rows))
+    figures = [
+        _figure(title, float(value), Prediction(*(one / unit for one in prediction)))
+        for (title, value), prediction in zip(measured.items(), predictions, strict=False)
+    ]
+    # The chain rounds each frame to its grid, so only a replay's node keeps to the physical bound.
+    if model.grid.curve and model.harvest.in_time_order and (fall := steepest_fall(model, policy, rows)):
+        dark = Prediction(fall.in_the_dark_v, min(fall.measured_v, 0.0), fall.most_v)
+        figures.append(_figure("steepest fall of the voltage, beside the dark's", fall.measured_v, dark))
+    return figures
 
 
 def _values_by_zone(table: Table) -> dict[str, Floats]:

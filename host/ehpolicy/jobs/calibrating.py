@@ -19,7 +19,7 @@ from ehpolicy.model.spec import Actions
 from ehpolicy.report import calibration as report
 from ehpolicy.report.calibration_plot import calibration_png
 from ehpolicy.results import Evaluation
-from ehpolicy.results.calibrations import Calibration, Courses, LogSummary
+from ehpolicy.results.calibrations import Calibration, LogSummary
 from ehpolicy.scenario import Scenario, blaming, changed
 from ehpolicy.scenario.document import with_overrides
 from ehpolicy.scenario.writing import scenario_toml
@@ -48,7 +48,7 @@ def calibrate(
     `output` is where the fitted scenario is written, with a plot of the same name beside it.
     `weather` is the trace of the log's days, where the scenario's own does not hold them: a file that is read
     by the scenario's `harvest` keys, or a mapping of such keys that includes `trace`.
-    `measured` is the one figure of the scenario that is known to be right: "capacitance", "harvest" or "packet".
+    `measured` is the scenario's one figure that is known to be right: "capacitance", "harvest" or "packet".
     `options` says what the log's layout leaves open, such as which node to read.
     `progress` is given a line of text at each stage.
     """
@@ -57,72 +57,53 @@ def calibrate(
         raise InputError(f"--measured: {measured!r} is unknown; {nearest_spelling(str(measured), _MEASURED)}")
     with blaming(scenario.path):
         _check_that_it_can_be_fitted(scenario)
-    those_days = _with_weather(scenario, weather)
-    file = None if output is None else Path(output)
+    those_days, file = _with_weather(scenario, weather), None if output is None else Path(output)
     if file:
-        _check_output(
-            file,
-            [
-                *scenario.files,
-                *those_days.files,
-                Path(log),
-                None if isinstance(table, Table) else Path(table),
-            ],
-        )
+        table_file = None if isinstance(table, Table) else Path(table)
+        _check_output(file, [*scenario.files, *those_days.files, Path(log), table_file])
     table, policy, _ = opened(Model(scenario.nominal), table)
     if not any(policy.actions):
         raise InputError("the table sends no packet in any zone, so it is not the one of a node with uplinks")
-    uplinks = read_uplinks(log, options or UplinkOptions(), progress)
+    uplinks = read_uplinks(Path(log), options or UplinkOptions(), progress)
     warnings += [*uplinks.warnings, *(text for text in those_days.warnings if text not in scenario.warnings)]
     with blaming(os.fspath(log)):
         case, readings = on_the_trace(uplinks, those_days.cases, table, warnings)
     found = explain(Model(case), policy, readings, measured and _MEASURED[measured], show)
-    estimates, shift_s = Estimates(scenario, found), found.fit.balance.shift_s
-    differences = agreement.differences(found, table, readings, warnings)
+    estimates, differences = (
+        Estimates(scenario, found),
+        agreement.differences(found, table, readings, warnings),
+    )
 
     show("signing off the fitted node")
-    overrides = estimates.overrides()
+    overrides, sign_off = estimates.overrides(), None
     fitted = _fitted_scenario(scenario, overrides, warnings)
-    sign_off = fitted and evaluate(replace(fitted, path=file or scenario.path), table=table)
-    logged, recording = agreement.logged_course(readings, shift_s), case.harvest.recording
-    assert recording
-    fitted_case = fitted and replace(
-        fitted.nominal, harvest=replace(case.harvest, scale=fitted.nominal.harvest.scale)
-    )
-    predicted = {"design": case, "fitted": fitted_case}
-    courses = {
-        name: one and agreement.predicted_course(one, table, logged) for name, one in predicted.items()
-    }
-    summary = LogSummary(
-        node=uplinks.node,
-        uplinks=len(logged.times_s),
-        start=recording.moment(float(logged.times_s[0])),
-        duration_s=float(logged.times_s[-1] - logged.times_s[0]),
-        packets_from=readings.counts.source,
-        loss=readings.counts.loss,
-        noise_v=found.fit.noise.reading_v,
-        weather_scatter=agreement.weather_scatter(found),
-        clock_shift_s=shift_s,
-    )
+    if fitted and found.fit.explains:
+        sign_off = evaluate(replace(fitted, path=file or scenario.path), table=table)
+    courses = agreement.courses(found, table, readings, fitted.nominal if fitted else None)
+    summary = agreement.summary(found, uplinks.node, readings)
+    by_whom = {"log": courses.log, "design": courses.design, "fitted": courses.fitted}
     result = Calibration(
         agrees=not differences,
         differences=differences,
+        explained=found.fit.explains,
         fitted=estimates.by_key(),
         drain=estimates.drain(),
         packet=estimates.packet(),
         inseparable=estimates.inseparable(),
         log=summary,
-        packets={name: round(one.packets[-1]) for name, one in {"log": logged, **courses}.items() if one},
+        packets={name: round(one.packets[-1]) for name, one in by_whom.items() if one},
         sign_off=sign_off,
         scenario_toml="",
         file=file,
-        plot=file and file.with_suffix(".png"),
+        plot=file.with_suffix(".png") if file else None,
         notes=list(uplinks.notes),
         warnings=warnings + _cautions(scenario, summary, sign_off, estimates),
-        courses=Courses(recording.start, found.fit.balance.curve.v_min, logged, **courses),  # type: ignore[arg-type]
+        courses=courses,
     )
     as_a_file = replace(scenario, document=with_overrides(scenario.document, overrides))
-    text = report.file_heading(result, Path(log).name) + scenario_toml(as_a_file, (file or Path("x")).parent)
+    text = report.file_heading(result, Path(log).name) + scenario_toml(
+        as_a_file, file.parent if file else Path()
+    )
     if file and result.plot:
         write_together({file: text, result.plot: calibration_png(result)})
     return replace(result, scenario_toml=text)
@@ -185,13 +166,14 @@ def _cautions(
     if log.packets_from == "gaps" and log.loss is None:
         cautions.append("the log has no counter and no steady pace, so lost uplinks make packets seem dearer")
     recordings = [case.harvest.recording for case in scenario.cases]
-    if (covered_s := sum(one.edges_s[-1] for one in recordings if one)) < _NEARLY_A_YEAR_S:
+    covered_s = sum(one.edges_s[-1] for one in recordings if one)
+    if sign_off and covered_s < _NEARLY_A_YEAR_S:
         cause = f"the sign-off covers only the {units.show(covered_s, 's')} of the scenario's trace"
         cautions.append(
             f"{cause}; for other seasons put a year there, and give the log's days with --weather"
         )
-    if sign_off and sign_off.margins and sign_off.requirements and not sign_off.unmet_limits:
-        if sign_off.margins.harvest < (doubt := estimates.harvest_doubt()) and sign_off.margins.harvest_case:
-            cause = f"the harvest is uncertain by {min(doubt, 1):.0%}, which is more than its margin"
-            cautions.append(f"{cause}, so the pass is not sure; log for longer")
+    margins = sign_off.margins if sign_off and not sign_off.unmet_limits else None
+    if margins and margins.harvest_case and margins.harvest < (doubt := estimates.harvest_doubt()):
+        cause = f"the harvest is uncertain by {min(doubt, 1):.0%}, which is more than its margin"
+        cautions.append(f"{cause}, so the pass is not sure; log for longer")
     return cautions + (sign_off.warnings + sign_off.unmet_limits if sign_off else [])

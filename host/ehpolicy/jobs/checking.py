@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ehpolicy import limits
 from ehpolicy.defaults import DEFAULT_PORT, Progress
-from ehpolicy.device import Battery, connect, is_emulated
+from ehpolicy.device import Battery, LogRow, connect, is_emulated
 from ehpolicy.errors import InputError
 from ehpolicy.hil.checking import Bench, run_check
 from ehpolicy.hil.logs import LogCheck, check_log
@@ -54,7 +54,12 @@ def scenario_battery(scenario: Scenario, seed: int) -> Battery:
     return evaluator_for(scenario.cases).battery(seed, skip_dead_frames=True)
 
 
-def compare_log(scenario: Scenario, table: Table, zones: Sequence[int]) -> LogCheck:
-    """`zones` are those of a log's frames. Its start is unknown, so the intervals hold for every start."""
+def compare_log(
+    scenario: Scenario, table: Table, zones: Sequence[int], rows: Sequence[LogRow] = ()
+) -> LogCheck:
+    """`zones` are those of a log's frames. With its `rows`, the readings are compared too.
+
+    The log's start is unknown, so the intervals hold for every start.
+    """
     evaluator = evaluator_for(scenario.cases)
-    return check_log(evaluator, *opened(evaluator.model, table)[:2], zones)
+    return check_log(evaluator, *opened(evaluator.model, table)[:2], zones, rows)

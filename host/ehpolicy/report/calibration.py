@@ -22,6 +22,7 @@ _COUNTED = {
     "gaps": "from the gaps between uplinks",
     "table": "from the table, since the log has a row a frame and no counter",
 }
+_UNEXPLAINED = "No node of the model would have sent this log in this weather, and the fit means little."
 _WIDTH = 108
 
 
@@ -32,11 +33,12 @@ def summary(result: Calibration) -> str:
     sent = ", ".join(
         f"{count:,} by the {name} node" for name, count in result.packets.items() if name != "log"
     )
+    scatter = f"{log.weather_scatter:.0%}" if log.weather_scatter < 1 else "over 100%"
     facts = {
         "Log": f"{log.uplinks:,} uplinks{of_node} in {units.show(log.duration_s, 's')} from {log.start}",
         "Packets": f"{result.packets['log']:,}, counted {_COUNTED[log.packets_from]}{lost}",
         "Predicted": sent.replace("design node", "design"),
-        "Scatter": f"{units.show(log.noise_v, 'V')} in the readings, {log.weather_scatter:.0%} in the harvest",
+        "Scatter": f"{units.show(log.noise_v, 'V')} in the readings, {scatter} in the harvest",
     }
     if result.file:
         facts["Wrote"] = f"{result.file} and {result.plot}"
@@ -48,6 +50,8 @@ def summary(result: Calibration) -> str:
     ]
     if sign_off:
         parts.append(f"This table on the fitted node, over the scenario's trace:\n{text.sign_off(sign_off)}")
+    elif not result.explained:
+        parts.append(textwrap.fill(f"{_UNEXPLAINED} So there is no sign-off.", _WIDTH))
     return "\n\n".join(parts)
 
 
@@ -59,9 +63,10 @@ def file_heading(result: Calibration, log_name: str) -> str:
     log = result.log
     about = (
         f"Fitted to {units.show(log.duration_s, 's')} of uplinks from {log.start}, in {log_name!r}. "
-        "It describes that one node as it was then. Its tolerances on leakage, sleep, radio and reading are the "
-        "fit's uncertainty: put your own back to design for other nodes, or for parts that age."
+        "It describes that one node as it was then. Its tolerances on leakage, sleep, radio and reading are "
+        "the fit's uncertainty: put your own back to design for other nodes, or for parts that age."
     )
+    about = about if result.explained else f"{_UNEXPLAINED} {about}"
     table = text.columns([("", "design", "fitted", "95% within"), *(row[:4] for row in _rows(result))])
     return "".join(
         f"# {line}".rstrip() + "\n" for line in [*textwrap.wrap(about, _WIDTH), *table.split("\n")]
@@ -104,10 +109,10 @@ def _figures(estimate: Estimate, is_an_error: bool = False) -> tuple[str, str, s
 
 def _what_cannot_be_told(result: Calibration) -> list[str]:
     held = next((_NAMES[key] for key, one in result.fitted.items() if one.uncertainty is None), None)
-    anchor = f"the {held} is held" if held else "the design's tolerances set their scale"
+    anchor = f"The {held} is held" if held else "They are kept as near to the design as the log allows"
     sentences = [
-        f"No log tells these figures from all of them doubled, so {anchor}. The predictions do not depend on that. "
-        "If you have measured one, name it with --measured."
+        f"A node with all of these figures doubled would send the same log. {anchor}, which changes no "
+        "prediction. If you have measured one of them, name it with --measured."
     ]
     for keys in result.inseparable[1:]:
         names = [_NAMES[key] for key in keys]

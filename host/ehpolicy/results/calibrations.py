@@ -56,6 +56,8 @@ class Calibration(Result):
     agrees: bool
     differences: list[str]
     """Why it does not."""
+    explained: bool
+    """False where no node of the model would have sent this log, so that the fit means little."""
     fitted: dict[str, Estimate]
     """By the scenario's keys."""
     drain: Estimate
@@ -66,7 +68,7 @@ class Calibration(Result):
     packets: dict[str, int]
     """Over the log's days: by the log, and as each of the two scenarios predicts."""
     sign_off: Evaluation | None
-    """None where the fitted node cannot work at all."""
+    """None where the log is not explained, or the fitted node cannot work at all."""
     scenario_toml: str = field(repr=False)
     file: Path | None
     plot: Path | None

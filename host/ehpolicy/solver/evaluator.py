@@ -20,6 +20,8 @@ from ehpolicy.solver.space import Space
 SimulatedBattery = RandomBattery | TraceBattery
 # A sound node falls outside a prediction's range with at most this chance.
 FALSE_ALARMS = 1e-3
+# Other weather will not repeat the design's exactly, so a log's range is widened by this share of its scale.
+OTHER_WEATHER = 0.02
 
 
 class Trial(NamedTuple):
@@ -120,6 +122,19 @@ class Evaluator(ABC):
                 return margin
             failing, top = other, percent - 1
 
+    def predict_readings(self, policy: Policy, frames: int) -> list[Prediction]:
+        """Their mean over so many frames, and on a trace their standard deviation, with any parts."""
+        ends = [one for one in with_corners(self.models) if one.case.is_harsh or one.case.is_slow]
+        mildest = [one for model in self.models for one in model.corners[-2:]]
+        by_case = [
+            self._predict_readings(model, model.carried(self.model, policy), frames)
+            for model in dict.fromkeys([*self.models, *ends, *mildest])
+        ]
+        return [
+            Prediction(each[0].mean, min(one.low for one in each), max(one.high for one in each))
+            for each in zip(*by_case, strict=True)
+        ]
+
     def likely_gain_of_pace(self, plain: Policy) -> float | None:
         """As a share of the reward, from a quick try. None where pace could not be used."""
         return None
@@ -133,6 +148,9 @@ class Evaluator(ABC):
 
     @abstractmethod
     def _outcome(self, model: Model, policy: Policy) -> Outcome: ...
+
+    @abstractmethod
+    def _predict_readings(self, model: Model, policy: Policy, frames: int) -> list[Prediction]: ...
 
     @abstractmethod
     def starts(self, policy: Policy) -> Starts: ...

@@ -13,7 +13,7 @@ from ehpolicy.solver.chain.battery import RandomBattery
 from ehpolicy.solver.chain.deviations import ANY_START, interval
 from ehpolicy.solver.chain.policy_chain import PolicyChain
 from ehpolicy.solver.chain.scoring import ChainScorer
-from ehpolicy.solver.evaluator import FALSE_ALARMS, Evaluator, Found, Prediction
+from ehpolicy.solver.evaluator import FALSE_ALARMS, OTHER_WEATHER, Evaluator, Found, Prediction
 from ehpolicy.solver.proof.exact_level import best_for_exact_level
 from ehpolicy.solver.proof.optimum import best_for_zones
 from ehpolicy.solver.replay.starts import LONGEST_WAIT_S, drawn_wait_frames
@@ -84,6 +84,15 @@ class ChainEvaluator(Evaluator):
         return [
             Prediction(float(chain.choice_shares @ v), *r) for v, r in zip(by_choice, ranges, strict=True)
         ]
+
+    def _predict_readings(self, model: Model, policy: Policy, frames: int) -> list[Prediction]:
+        chain, readings = PolicyChain(model, policy), model.sensor.readings.astype(float)
+        values = readings[chain.choice_levels]
+        low, high = interval(chain, values, frames, FALSE_ALARMS, ANY_START)
+        # A real store lies between the levels, and noise averages out slowly or, at the ends, not at all.
+        steps = 1 + model.sensor.noise.max() * (0.5 + 4 / math.sqrt(frames))
+        margin = float(OTHER_WEATHER * np.ptp(readings) + steps * np.ptp(readings) / model.capacity)
+        return [Prediction(float(chain.choice_shares @ values), max(low - margin, 0.0), high + margin)]
 
 
 def reward_on_a_finer_grid(model: Model, policy: Policy) -> float:

@@ -8,13 +8,13 @@ from typing import TypeVar
 import numpy as np
 
 from ehpolicy.model import Model, Policy
-from ehpolicy.model.frame import SINKS
+from ehpolicy.model.frame import SINKS, Runs
 from ehpolicy.model.model import harshest, with_corners
 from ehpolicy.model.outcome import Outcome, Starts, failure_rates
 from ehpolicy.model.pacing import why_pace_does_not_apply
 from ehpolicy.model.spec import Floats
 from ehpolicy.solver.budget import SearchBudget, threads_for
-from ehpolicy.solver.evaluator import Evaluator, Found, PaceTrial, Prediction, Trial
+from ehpolicy.solver.evaluator import OTHER_WEATHER, Evaluator, Found, PaceTrial, Prediction, Trial
 from ehpolicy.solver.fit.paced import LEAST_GAIN, fit_paced, why_pace_cannot_be_judged
 from ehpolicy.solver.fit.tables import fit_table
 from ehpolicy.solver.fit.weather import training_and_test
@@ -30,8 +30,8 @@ Fitted = TypeVar("Fitted")
 _MOST_CHECK_FRAMES = 50_000
 # Less light can let a node pass that more light fails. So the margin is walked up to, as finely as is cheap.
 _WORK_A_PERCENT, _WORK_A_PASS = 40_000, 1000
-# Other weather will not repeat the trace exactly, so a log's range is widened by this share of its scale.
-_OTHER_WEATHER = 0.02
+# And the standard deviation of its readings may be off by this factor.
+_OTHER_SWING = 1.5
 
 
 class ReplayEvaluator(Evaluator):
@@ -148,18 +148,30 @@ class ReplayEvaluator(Evaluator):
 
     def predict_log(self, policy: Policy, figures: list[Floats], frames: int) -> list[Prediction]:
         """The range over all stretches of the log's length, in a replay of the trace repeated."""
-        replayer = Replayer(self.model)
-        zones = replayer.first_wakes(Controllers.of(self.model, [policy]), replayer.most_wakes + frames)[
-            "zone"
-        ]
-        zones = zones[zones >= 0] if zones.max() >= 0 else np.zeros(1, int)
-        frames, predictions = min(frames, len(zones)), []
+        zones, predictions = _wakes_of_any_log(self.model, policy, frames)["zone"], []
         for values in figures:
-            sums, margin = np.r_[0.0, values[zones].cumsum()], _OTHER_WEATHER * float(values.max())
-            means = (sums[frames:] - sums[:-frames]) / frames
+            means, margin = _running_means(values[zones], frames), OTHER_WEATHER * float(values.max())
             low, high = max(means.min() - margin, 0.0), min(means.max() + margin, values.max())
-            predictions.append(Prediction(float(sums[-1] / len(zones)), float(low), float(high)))
+            predictions.append(Prediction(float(values[zones].mean()), float(low), float(high)))
         return predictions
+
+    def _predict_readings(self, model: Model, policy: Policy, frames: int) -> list[Prediction]:
+        scale, sensor = np.arange(model.capacity + 1), model.sensor
+        levels = _wakes_of_any_log(model, policy, frames)["level"] / model.grid.quantum_j
+        readings = np.interp(levels, scale, sensor.readings)
+        means, margin = _running_means(readings, frames), OTHER_WEATHER * float(np.ptp(sensor.readings)) + 1
+        noise = float(np.interp(levels, scale, sensor.noise * np.gradient(sensor.readings)).mean())
+        swings = np.sqrt((_running_means(readings**2, frames) - means**2).clip(0))
+        off = margin + 4 * noise / math.sqrt(frames)
+        ranges = (
+            (readings.mean(), max(means.min() - off, 0), means.max() + off),
+            (
+                np.hypot(np.median(swings), noise),
+                max(swings.min() / _OTHER_SWING - 1, 0),
+                np.hypot(swings.max(), noise) * _OTHER_SWING + off,
+            ),
+        )
+        return [Prediction(*map(float, one)) for one in ranges]
 
     def _for_the_sensor(self, policy: Policy) -> Policy:
         return (
@@ -167,6 +179,18 @@ class ReplayEvaluator(Evaluator):
             if self.model.sensor.perfect and not policy.pacing
             else policy
         )
+
+
+def _wakes_of_any_log(model: Model, policy: Policy, frames: int) -> Runs:
+    """The trace, and its start again. A dead node reports nothing."""
+    replayer = Replayer(model)
+    wakes = replayer.first_wakes(Controllers.of(model, [policy]), replayer.most_wakes + frames)
+    return wakes[wakes["zone"] >= 0] if wakes["zone"].max() >= 0 else np.zeros(1, wakes.dtype)
+
+
+def _running_means(values: Floats, count: int) -> Floats:
+    sums, count = np.r_[0.0, values.cumsum()], min(count, len(values))
+    return np.asarray((sums[count:] - sums[:-count]) / count)
 
 
 def _side_by_side(budget: SearchBudget, fits: Sequence[Callable[[], Fitted]]) -> list[Fitted]:

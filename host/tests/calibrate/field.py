@@ -1,4 +1,4 @@
-"""Nodes in the field, on the plain simulator: random designs, the nodes as they turn out, and their uplinks."""
+"""Nodes in the field, on the plain simulator: random designs, the nodes as built, and their uplinks."""
 
 import math
 from dataclasses import dataclass, replace
@@ -158,7 +158,7 @@ def ailing(random):
 
 
 def under_local_clouds(setup, random, scatter):
-    """The site's light differs from the station's, by `scatter` from day to day and as much from hour to hour."""
+    """The site's light differs from the station's by `scatter`, both by the day and by the hour."""
     days = [random.lognormvariate(-(scatter**2) / 2, scatter) for _ in range(len(setup.powers) // 24 + 1)]
     hours = (random.lognormvariate(-(scatter**2) / 2, scatter) for _ in setup.powers)
     return replace(

@@ -167,7 +167,7 @@ def test_monitor_compares_an_emulated_node_with_its_scenario():
         (("export", PAPER, "-o", "table.bin"), "suffix"),
         (("design", PAPER, "-o", PAPER / "out"), "no writable folder"),
         (("hil", PAPER, "--frames", 0), "--frames"),
-        (("hil", PAPER, "--port", "sim://avr"), "no emulated node"),
+        (("hil", PAPER, "--port", "sim://pic"), "no emulated node"),
         (("init", "solar"), "did you mean 'solar-lora'"),
         (("replay", PAPER), "harvest.trace"),
         (("size", PAPER, "--for", "rewrad=1"), "did you mean 'reward'"),

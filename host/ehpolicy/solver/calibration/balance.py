@@ -59,7 +59,8 @@ class Balance:
         def over_steps(by_gap: Floats) -> Floats:
             is_last = np.diff(times_s, append=np.inf) > 0  # rows may share a time
             first = np.r_[True, is_last[:-1]]
-            return np.diff(np.interp(edges_s, times_s[first], np.r_[0.0, by_gap.cumsum()][first])).clip(0)
+            totals = np.interp(edges_s, times_s[first], np.r_[0.0, by_gap.cumsum()][first])
+            return np.asarray(np.diff(totals).clip(0))
 
         self.packet_j = costs_j = _packet_costs_j(model, policy, log.readings_v[:-1])
         packets = np.nan_to_num(log.counts.packets)
@@ -132,7 +133,7 @@ class Balance:
 
 
 def _chosen_rows(log: NodeLog, frame_s: float) -> Ints:
-    """The first of each frame, since a frame's later packets may only repeat the reading taken at its start."""
+    """The first of each frame, since its later packets may only repeat the reading taken at its start."""
     times_s, gaps_s = log.times_s, np.diff(log.times_s, prepend=-np.inf)
     repeats = (np.diff(log.readings_v, prepend=np.nan) == 0) & (gaps_s < 0.75 * frame_s)
     span_s, start_s = (times_s[-1] - times_s[0]) / _MOST_READINGS, 0.0

@@ -11,7 +11,7 @@ _NEARLY_FULL = 0.02  # of the span of the readings
 
 
 def likeliest_shift_s(model: Model, log: NodeLog) -> float:
-    """What to add to the log's times, so that the trace best explains how the store rose from hour to hour."""
+    """What to add to the log's times, so that the trace best explains the store's rise in each hour."""
     recording, curve = model.harvest.recording, model.spec.store.curve
     assert recording
     assert curve

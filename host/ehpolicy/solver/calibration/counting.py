@@ -1,4 +1,4 @@
-"""How many packets a node sent between its uplinks, of which some were lost, and whether its table sends so."""
+"""How many packets a node sent between the uplinks that arrived, and whether its table sends so."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from ehpolicy.table.format import MAX_READING
 # Gaps between uplinks that differ by less than this share are the same. It also allows for a node's clock.
 _SAME = 0.1
 _NEIGHBOURS = 3
-# Without a counter, more uplinks than this in a row are not lost by chance: the gateway was down, or the node.
+# Without a counter, more uplinks than this in a row are not lost by chance: gateway or node was down.
 _MOST_LOST = 6
 _CLEAR_MV = 10
 _LEAST_STEADY_GAPS = 30

@@ -20,6 +20,8 @@ _ONE_MORE, _FOUR_MORE = 15.1, 23.5
 # What is assumed of a factor where the log is silent: right within a factor of e, or about as designed.
 _UNKNOWN, _LEAST_SPREAD = Freedom(0.0, 1e4, 1.0), 0.05
 _MOST_READING_ERROR = 0.1
+# A store that alone explains a log is believed only within these factors of the design's.
+_OTHER_STORE = Freedom(0.05, 20.0, 1.0)
 _TOLERANCES = {
     "size": "size",
     "harvest": "harvest",
@@ -69,9 +71,10 @@ def explain(model: Model, policy: Policy, log: NodeLog, held: str | None, progre
     near["size"] = near["size"]._replace(low=1e-3)
     if held:
         free = free | any_size
-    elif as_designed:
+    elif fit.explains and as_designed:
         fit, free = fit.resized(as_designed.factors.size), near
-    elif aged := within(box | any_size):  # one store that has aged is likelier than three causes that agree
+    elif fit.explains and (aged := within(box | {"size": _OTHER_STORE})):
+        # One store that has aged is likelier than three causes that agree.
         fit, free = fit.resized(aged.factors.size), near | any_size
     else:
         held = "size"
@@ -104,7 +107,7 @@ def _best_shape(balance: Balance, free: dict[str, Freedom]) -> tuple[Fit, str | 
 
 
 def _extras(balance: Balance) -> dict[str, Freedom]:
-    """Of two causes that look alike, the one that brings cut-off nearer, unless the tolerance has the other."""
+    """Of two causes that look alike, the one that brings cut-off nearer, unless the other is tolerated."""
     curve = balance.curve
     lowest = _reading_range(balance)[0] if isinstance(curve, Capacitor) else -_MOST_READING_ERROR
     return {

@@ -1,7 +1,7 @@
 """An extended Kalman filter along the store's energy balance.
 
-Its state is the level, and the share by which the harvest now differs from the trace. Each reading is predicted
-from those before it, so a cloud that the trace missed costs a few readings and not the rest of the log.
+Its state is the level, and the share by which the harvest now differs from the trace. Each reading is
+predicted from those before it, so a cloud that the trace missed costs a few readings and not the whole log.
 """
 
 import math
@@ -70,7 +70,7 @@ def follow_readings(
 ) -> None:
     """Fills in by how much each reading differs from its prediction, and that difference's variance.
 
-    After a span whose balance is unknown, the filter starts again from the reading, and both stay as they are.
+    After a span whose balance is unknown, the filter starts again from the reading, and fills in neither.
     """
     capacity, reading_variance, last_error = store.capacity_j, noise.reading_v**2, 0.0
     level = weather = level_variance = covariance = 0.0

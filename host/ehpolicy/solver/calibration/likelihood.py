@@ -22,6 +22,9 @@ _ROUNDS, _SETTLED = 6, 2.0
 _LEAST_BLOCKS = 12
 # A prior is normal in the logarithm of the factor plus this, so that a factor can reach 0.
 _PRIOR_OFFSET = 0.1
+# Beyond these no node of the model explains a log: shares of the store's voltages, and of the harvest.
+_MOST_NOISE_SHARE, _MOST_SCATTER = 0.05, 0.6
+_USUAL_NOISE_V = 0.02
 
 
 class Freedom(NamedTuple):
@@ -54,6 +57,26 @@ class Fit:
     def deviance(self) -> float:
         """Minus twice the logarithm of the likelihood, but for a constant."""
         return float(np.square(self._residuals({})).sum())
+
+    @property
+    def weather_scatter(self) -> float:
+        """The share by which the harvest differs from the trace, from hour to hour."""
+        share = np.hypot(self.noise.weather, self.noise.flicker)
+        return float(share / max(self.factors.harvest / self.factors.size, 0.1))
+
+    @property
+    def follows_the_trace(self) -> bool:
+        return self.weather_scatter <= _MOST_SCATTER
+
+    @property
+    def follows_the_readings(self) -> bool:
+        curve, stated_v = self.balance.curve, self.balance.model.spec.sensor.noise.volts or 0.0
+        most_v = max(_MOST_NOISE_SHARE * (curve.v_max - curve.v_min), _USUAL_NOISE_V, 3 * stated_v)
+        return self.noise.reading_v <= most_v
+
+    @property
+    def explains(self) -> bool:
+        return self.follows_the_trace and self.follows_the_readings
 
     def with_best_factors(self, free: Freedoms) -> "Fit":
         lows, highs, _ = np.array(list(free.values())).T
@@ -144,7 +167,7 @@ class Fit:
         return self.starting_at(**dict(zip(free, values.tolist(), strict=True)))
 
     def _residuals(self, free: Freedoms) -> Floats:
-        """Their squares add up to the deviance: one for each reading, one for the variances, and the priors."""
+        """Their squares add up to the deviance: one a reading, one for the variances, and the priors."""
         errors_v, variances = self.balance.errors(self.factors, self.noise)
         variances = np.where(variances > 0, variances, _LEAST_NOISE.reading_v**2)
         squares = (_DEGREES + 1) * np.log1p(errors_v**2 / variances / _DEGREES)

@@ -1,0 +1,66 @@
+"""The steepest fall of a log's voltage. No weather can make it steeper than the design's in the dark."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ehpolicy.device import LogRow
+from ehpolicy.model import Model, Policy
+from ehpolicy.model.model import harshest
+from ehpolicy.model.spec import Floats, Ints
+
+# For a node's clock, and for figures that are only about right.
+_SLACK = 0.1
+_DEVIATIONS, _ROUNDING_V = 3.0, 0.001
+# The median size of a second difference, in standard deviations of one reading.
+_SECOND_DIFFERENCE = 0.6745 * 6**0.5
+
+
+class Fall(NamedTuple):
+    measured_v: float
+    in_the_dark_v: float
+    """Of the nominal node, over the same wakes."""
+    most_v: float
+    """With the harshest parts and the noise."""
+
+
+def steepest_fall(model: Model, policy: Policy, rows: Sequence[LogRow]) -> Fall | None:
+    """Over 1, 2, 4... wakes in a row: the fall that is largest beside what the design allows."""
+    volts = np.array([row.reading for row in rows]) / 1000
+    breaks = np.cumsum([0, *((b.frame, b.resets) != (a.frame + 1, a.resets) for a, b in pairwise(rows))])
+    spans = (2**power for power in range(len(rows).bit_length()))
+    runs = [(np.flatnonzero(breaks[span:] == breaks[:-span]), span) for span in spans]
+    firsts, lasts = (np.concatenate([first + end * span for first, span in runs]) for end in (0, 1))
+    if len(firsts) < 3:
+        return None
+    shown_v = float(np.median(np.abs(np.diff(volts, 2)))) / _SECOND_DIFFERENCE
+    doubt_v = _DEVIATIONS * max(model.spec.sensor.noise.volts or 0.0, shown_v) + _ROUNDING_V
+    for run in np.split(volts, np.flatnonzero(np.diff(breaks)) + 1):  # one wild reading is no fall
+        run[:] = ndimage.median_filter(run, 3, mode="mirror")
+    actions = np.array(policy.actions)[[row.zone for row in rows]]
+
+    def ends_v(case: Model, above_v: float, factor: float) -> Floats:
+        spent_j = np.r_[0.0, _spent_j(case, actions, volts).cumsum()]
+        return _after_v(case, volts[firsts] - above_v, factor * (spent_j[lasts] - spent_j[firsts]))
+
+    lowest_v = np.min([ends_v(case, doubt_v, 1 + _SLACK) for case in harshest([model])], axis=0) - doubt_v
+    ends = volts[lasts], ends_v(model, 0.0, 1.0), lowest_v
+    falls_v = volts[firsts] - np.array(ends)
+    return Fall(*falls_v[:, (falls_v[0] / falls_v[2].clip(_ROUNDING_V)).argmax()].tolist())
+
+
+def _spent_j(model: Model, actions: Ints, readings_v: Floats) -> Floats:
+    drain_w = model.spec.sleep.plus(model.spec.store.leakage).at(model.spec.reading.true_v(readings_v))
+    paid_j = model.actions.costs_j[actions] + model.spec.wake_j
+    return np.asarray(paid_j + drain_w * model.ticks[actions] * model.tick_s)
+
+
+def _after_v(model: Model, readings_v: Floats, spent_j: Floats) -> Floats:
+    """A node that runs out may read anything."""
+    curve, error = model.spec.store.curve, model.spec.reading
+    assert curve
+    left_j = curve.energy_j(error.true_v(readings_v)) - spent_j
+    return np.where(left_j > model.reserves_j.max(), error.read_v(curve.volts(left_j.clip(0))), 0.0)
