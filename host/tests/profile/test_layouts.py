@@ -135,9 +135,18 @@ def test_what_is_open_is_refused_with_its_cure(tmp_path, layout, options, cure):
         ehpolicy.profile(written(tmp_path, layout), **{"supply": 3.3} | options)
 
 
-def test_another_of_otiis_channels_is_not_taken_for_the_current(tmp_path):
+@pytest.mark.parametrize("name", ["Main power - Arc.csv", "run 2 - Main power.csv", "node_main_power.csv"])
+def test_another_of_otiis_channels_is_not_taken_for_the_current(tmp_path, name):
     with pytest.raises(ehpolicy.InputError, match="is in W"):
-        ehpolicy.profile(written(tmp_path, "otii", "Main power - Arc.csv"), 3.3)
+        ehpolicy.profile(written(tmp_path, "otii", name), 3.3)
+
+
+@pytest.mark.parametrize(("first", "step"), [(0, 2), (1.7e12, 0.5)])
+def test_times_that_may_be_milliseconds_are_not_taken_for_seconds(tmp_path, first, step):
+    rows = "".join(f"{first + step * row},0.003\n" for row in range(50))
+    (tmp_path / "log.csv").write_text("timestamp,current_mA\n" + rows)
+    with pytest.raises(ehpolicy.InputError, match="--step"):
+        ehpolicy.profile(tmp_path / "log.csv", 3.3)
 
 
 @pytest.mark.parametrize("overload", ["9.9E+37", "∞"])

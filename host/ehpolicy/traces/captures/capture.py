@@ -140,7 +140,7 @@ class _Bins:
         every, counts = np.arange(filled[-1] + 1), self.sums["count"][filled]
 
         def bridged(name: str, divisor: NDArray[Any] | int = 1) -> Floats:
-            return np.interp(every, filled, self.sums[name][filled] / divisor)
+            return np.asarray(np.interp(every, filled, self.sums[name][filled] / divisor))
 
         return Capture(
             instrument,

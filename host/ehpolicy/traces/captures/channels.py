@@ -18,6 +18,7 @@ from ehpolicy.traces.time.stamps import shape_of
 
 _SCOPE_HEADER = r"(?i)vertical (units?|scale)|x-axis|\bincrement\b|\btinc\b|^\W*second\W"
 _COUNTER = r"x|n|no|nr|index|sequence|samples?|points?|"
+_LATEST_S = 1e11
 _NO_SIGNAL = r"d\d( d\d)?|gpi\d?|power|energy|charge"
 
 
@@ -104,10 +105,16 @@ def _times(layout: Layout, names: list[str], clock: int | None) -> Channel:
     if clock is not None and layout.kinds[clock] == TIME:
         return Channel(clock, 1.0)
     unit = None if clock is None else time_unit_in_name(names[clock])
-    # Whole numbers that rise by one may count samples, seconds or milliseconds.
-    if clock is None or (unit is None and is_counter(layout.cells(clock))):
+    if clock is None or (unit is None and not _are_seconds(layout.cells(clock))):
         raise InputError("no column has times with a known unit; give the time between samples: --step 10us")
     return Channel(clock, TIME_UNITS_S[unit or "s"])
+
+
+def _are_seconds(cells: list[str]) -> bool:
+    """Whole numbers may count samples or milliseconds. So may a Unix time that is too large for seconds."""
+    numbers = (read_number(cell, ".") or read_number(cell, ",") for cell in cells)
+    values = [number.value for number in numbers if number]
+    return any(value % 1 for value in values) and values[0] < _LATEST_S
 
 
 def _stated_step_s(layout: Layout, settings: list[str], clock: int | None) -> float | None:

@@ -98,7 +98,7 @@ class _Rows:
 
         channels, readings = self.channels, read(self.channels.current)
         if channels.times is None:
-            times_s = (self.done + np.arange(len(frame))) * (channels.step_s or 0.0)
+            times_s = (self.done + np.arange(len(frame), dtype=np.float64)) * (channels.step_s or 0.0)
         elif self.layout.kinds[channels.times.column] == TIME:
             times_s = self._clock_s(frame[channels.times.column])
         else:

@@ -59,6 +59,7 @@ def _samples(
         while content := stream.read(_SAMPLES_A_READ * _SAMPLE.itemsize):
             current_ua = np.frombuffer(content, _SAMPLE, len(content) // _SAMPLE.itemsize)["current_ua"]
             kept = np.flatnonzero(np.isfinite(current_ua))  # a sample that USB dropped is NaN
-            yield Samples((done + kept) * step_s, current_ua[kept].astype(np.float64) * 1e-6)
+            times_s = (done + kept).astype(np.float64) * step_s
+            yield Samples(times_s, current_ua[kept].astype(np.float64) * 1e-6)
             done += len(current_ua)
             remarks.progress(f"{done / max(total, 1):.0%}, {done:,} samples")

@@ -11,6 +11,7 @@ from ehpolicy.traces.text.unit_names import read_unit, unit_in_name
 _PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "m": 1e-3, "": 1.0, "k": 1e3}
 _CURRENT = r"\bcurr(ent)?\b|\bstrom\b|(^| )i$"
 VOLTAGE = r"\bvolt(s|age)?\b|\bspannung\b|(^| )v$"
+_OTII_UNITS = {"current": "A", "voltage": "V", "power": "W", "energy": "J"}
 _SCOPE_CHANNEL = r"(ch|c|chan|channel) ?[\da-h] ?[va]?|\d|ampl"
 
 
@@ -28,8 +29,8 @@ def unit_of(column: int, layout: Layout, names: list[str], settings: list[str], 
         return unit
     if [plain(each) for each in names] == ["timestamp", "value"]:
         # Otii names the channel only in the file's name: "Main current - Arc.csv".
-        other = re.search(r"(?i)^(?:main|adc|sense\W?) (voltage|power|energy)", file_name)
-        return {"voltage": "V", "power": "W", "energy": "J"}[other[1].lower()] if other else "A"
+        channels = re.findall(rf"(?:main|adc|sense)[\W_]*({'|'.join(_OTII_UNITS)})", file_name.lower())
+        return _OTII_UNITS[channels[-1]] if channels else "A"
     if re.search(_CURRENT, name) or re.fullmatch(r"ch\d ?a", name):
         return "A"
     return "V" if re.search(VOLTAGE, name) or re.fullmatch(_SCOPE_CHANNEL, name) else None
