@@ -145,7 +145,7 @@ def _profile(found: Survey, volts: Floats, remarks: Remarks) -> Profile:
         event_j=sum(kind.energy_j * kind.count for kind in kinds) / max(events, 1),
         partial_events=len(found.partial_spans_s),
         kinds=kinds,
-        toml=scenario_lines(sleep_a, supply_v, kinds if found.has_costs else []),
+        toml=scenario_lines(sleep_a, supply_v, kinds if found.has_costs else [], found.wakes_apart),
         plot=None,
         notes=remarks.notes,
         warnings=remarks.warnings,

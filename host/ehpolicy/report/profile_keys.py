@@ -8,8 +8,10 @@ from ehpolicy.traces.captures.findings import BOOT, JOIN, PACKET, WAKE, Kind
 from ehpolicy.units import show
 
 
-def scenario_lines(sleep_a: tuple[float, float, float] | None, supply_v: float, kinds: list[Kind]) -> str:
-    """`sleep_a` is the mean, the least and the most."""
+def scenario_lines(
+    sleep_a: tuple[float, float, float] | None, supply_v: float, kinds: list[Kind], wakes_apart: bool
+) -> str:
+    """`sleep_a` is the mean, the least and the most. With `wakes_apart`, a packet's event holds no wake."""
     node, radio, tolerance = list[str](), list[str](), list[str]()
     boots, joins, wakes, packets = (
         [kind for kind in kinds if kind.name == name] for name in (BOOT, JOIN, WAKE, PACKET)
@@ -19,9 +21,9 @@ def scenario_lines(sleep_a: tuple[float, float, float] | None, supply_v: float, 
         current = f"{_plain(sleep_a[0], 'A')} at {supply_v:.3g} V"
         node.append(f"sleep = {_quantity(sleep_a[0] * supply_v, 'W')}  # {current}")
         tolerance += _tolerance("sleep", [sleep_a], "over the parts of the sleep")
-    wake_j = wakes[0].energy_j if wakes else 0.0
     if wakes:
-        node.append(f"wake = {_quantity(wake_j, 'J')}  # paid once a frame{_pace(wakes + packets)}")
+        pace = _pace(wakes if wakes_apart else wakes + packets)
+        node.append(f"wake = {_quantity(wakes[0].energy_j, 'J')}  # paid once a frame{pace}")
     if boots:
         boot_j = boots[0].energy_j + sum(join.energy_j * join.count for join in joins)
         has_join = joins or boots[0].windows
@@ -29,6 +31,7 @@ def scenario_lines(sleep_a: tuple[float, float, float] | None, supply_v: float, 
         node.append(f"boot = {_quantity(boot_j, 'J')}{comment}")
     if packets:
         # The model pays node.wake beside each packet.
+        wake_j = wakes[0].energy_j if wakes and not wakes_apart else 0.0
         costs_j = [(kind.energy_j - wake_j, kind.least_j - wake_j, kind.most_j - wake_j) for kind in packets]
         actions = ", ".join(f"{{ cost = {_quantity(cost_j, 'J')} }}" for cost_j, _, _ in costs_j)
         comment = "node.wake is paid besides" if wakes else "with the waking, so take any node.wake off it"

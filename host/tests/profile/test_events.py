@@ -9,10 +9,10 @@ from ehpolicy.traces.captures import capture, ppk2
 from .synthetic import boot, counts, current, each, energy_j, packet, profiled, uplink, wake, warns
 
 
-@pytest.mark.parametrize("delay_s", [1, 5])
-@pytest.mark.parametrize(("send_s", "starts_s"), [(0.06, [2]), (0.06, [2, 12, 22]), (1.5, [2, 12, 22])])
+@pytest.mark.parametrize("delay_s", [1, 2, 4, 5, 6, 15])
+@pytest.mark.parametrize(("send_s", "starts_s"), [(0.06, [2]), (0.06, [2, 22, 42]), (1.5, [2, 22, 42])])
 def test_an_uplink_keeps_its_windows(tmp_path, delay_s, send_s, starts_s):
-    found = profiled(tmp_path, current(each(uplink, starts_s, delay_s=delay_s, send_s=send_s), 32))
+    found = profiled(tmp_path, current(each(uplink, starts_s, delay_s=delay_s, send_s=send_s), 62))
     assert counts(found) == [("packet", len(starts_s))]
     assert found.kinds[0].windows == 2
     assert found.event_j == pytest.approx(energy_j(uplink(0, send_s=send_s)), rel=1e-3)
@@ -39,6 +39,20 @@ def test_wakes_on_the_packets_own_timer_are_no_windows(tmp_path, event, every_s)
     assert [kind.energy_j for kind in found.kinds] == pytest.approx(
         [energy_j(wake(0)), energy_j(event(0))], rel=2e-3
     )
+
+
+@pytest.mark.parametrize(("wakes_s", "is_apart"), [(np.arange(0.6, 60, 4), True), ([15, 35, 55], False)])
+def test_wakes_on_a_beat_of_their_own_are_not_taken_off_the_packet(tmp_path, wakes_s, is_apart):
+    found = profiled(tmp_path, current(each(packet, [5, 25, 45]) + each(wake, wakes_s), 60))
+    cost_j = energy_j(packet(0)) - energy_j(wake(0)) * (not is_apart)
+    assert f'cost = "{cost_j * 1e3:.3g} mJ"' in found.toml
+    assert warns(found, "add 33 µW to node.sleep") == is_apart
+
+
+def test_a_boot_that_runs_into_a_packet_says_so(tmp_path):
+    current_a = current(boot(1) + each(packet, [1.7, 10, 20], send_a=0.1), 25)
+    current_a[:1000] -= 3e-6
+    assert warns(profiled(tmp_path, current_a), "may hold a first one")
 
 
 def test_a_reading_before_each_packet_is_part_of_it(tmp_path):

@@ -57,6 +57,12 @@ def test_a_sleep_in_doubt_gets_no_line(tmp_path, sleep_a, noise_a, cause):
     assert ("cost" in found.toml) == (sleep_a < 1e-3)
 
 
+@pytest.mark.parametrize("left_on_a", [200e-6, 1.6e-3])
+def test_a_node_that_never_returns_to_its_sleep_gets_no_line(tmp_path, left_on_a):
+    found = profiled(tmp_path, current([*each(uplink, [5, 15]), (5, 20, left_on_a)], 25))
+    assert warns(found, "left on") and not found.sleep_resolved and found.toml == ""
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize(
     ("offset_v", "noise_v"), [(0, 0), (0, 4e-4), (3e-3, 2e-3), (-5e-3, 2e-3), (1e-3, 8e-3)]

@@ -69,8 +69,7 @@ def find_kinds(events: list[Event], capture: Capture, was_off: bool) -> list[Gro
 def _boot(first: Event, later: list[Event], capture: Capture, was_off: bool) -> Group | None:
     """The first event, if the power comes on with it, or if it comes early and nothing later is like it."""
     if was_off:
-        alone = "nothing follows it, so it may hold a first packet" if not later else ""
-        return None if first.is_cut else Group([first], BOOT, alone)
+        return None if first.is_cut else Group([first], BOOT, _may_hold_packet(first, later, capture))
     if not _is_early(first, capture) or [first] not in alike([first, *later], 1.5, _LEVEL_JUMP):
         return None
     kinds = _named(later)
@@ -88,6 +87,16 @@ def _boot(first: Event, later: list[Event], capture: Capture, was_off: bool) -> 
     if first.is_cut or (first.charge_c < packets[0].charge_c / 4 and len(kinds) == len(packets)):
         return None
     return Group([first], BOOT, "it comes first and never again, but the power is not seen to come on")
+
+
+def _may_hold_packet(boot: Event, later: list[Event], capture: Capture) -> str:
+    if not later:
+        return "nothing follows it, so it may hold a first packet"
+    current_a = capture.mean_a[boot.first : boot.stop]
+    for packet in (group for group in _named(later) if group.name == PACKET and not boot.windows):
+        if current_a[_STRONGER * current_a > packet.level_a].sum() * capture.bin_s > packet.charge_c / 2:
+            return "it draws as much as a packet, so it may hold a first one"
+    return ""
 
 
 def _is_early(event: Event, capture: Capture) -> bool:

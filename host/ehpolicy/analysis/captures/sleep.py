@@ -14,6 +14,7 @@ _FEWEST_BINS = 24
 _STANDARD_ERRORS = 5
 _OFFSET_SHARE = 0.02  # of the range: about what an oscilloscope's offset may be
 _CODES = 2
+_STUCK_S = 5.0
 
 
 class Sleep(NamedTuple):
@@ -36,21 +37,37 @@ def measure_sleep(capture: Capture, part: slice, events: list[Event], floor: Flo
     current_a, counts = capture.mean_a[asleep], capture.counts[asleep]
     if len(current_a) < _FEWEST_BINS:
         level_a = float(np.average(current_a, weights=counts)) if len(current_a) else floor.level_a
-        doubt = "the node hardly rests in it; record for longer"
-        return Sleep(level_a, level_a, level_a, doubt, is_awake=True)
+        restless = "the node hardly rests in it; record for longer"
+        return Sleep(level_a, level_a, level_a, restless, is_awake=True)
     mean_a = float(np.average(current_a, weights=counts))
     parts_a = np.array([each.mean() for each in np.array_split(current_a, _PARTS)])
-    error_a = max(parts_a.std(ddof=1) / np.sqrt(_PARTS), floor.noise_a / np.sqrt(len(current_a)))
+    error_a = float(max(parts_a.std(ddof=1) / np.sqrt(_PARTS), floor.noise_a / np.sqrt(len(current_a))))
     peak_a = float(capture.highest_a.max())
     is_awake = mean_a >= AWAKE_A and (not capture.instrument.has_offset or mean_a > peak_a / 4)
-    doubt = _doubt(capture, mean_a, float(error_a), step_a, floor.noise_a)
+    doubt = _stuck(capture, part, events, mean_a) or _doubt(capture, mean_a, error_a, step_a, floor.noise_a)
     return Sleep(mean_a, float(parts_a.min()), float(parts_a.max()), doubt, is_awake)
+
+
+def _stuck(capture: Capture, part: slice, events: list[Event], mean_a: float) -> str | None:
+    """A part that is left on after a packet looks like an event without an end."""
+    bursts = [burst for event in events for burst in event.bursts]
+    last = max(bursts, key=lambda burst: burst.stop, default=None)
+    if last is None or last.stop < part.stop:
+        return None
+    others = [2 * (burst.stop - burst.first) for burst in bursts if burst is not last]
+    if last.stop - last.first <= max([capture.bins(_STUCK_S), *others]):
+        return None
+    level_a = float(np.median(capture.mean_a[last.first : last.stop]))
+    return (
+        f"it rests at {show(mean_a, 'A')}, but from {show(last.first * capture.bin_s, 's')} to the end at "
+        f"{show(level_a, 'A')}; look for a part that is left on, or record for longer"
+    )
 
 
 def _doubt(capture: Capture, mean_a: float, error_a: float, step_a: float, noise_a: float) -> str | None:
     reads, instrument = f"between events it reads {show(mean_a, 'A')}", capture.instrument
     cure = "measure the sleep alone, across a larger shunt or with a current meter"
-    if mean_a < _CODES * step_a and (instrument.has_offset or noise_a < step_a / 2):
+    if abs(mean_a) < _CODES * step_a and (instrument.has_offset or noise_a < step_a / 2):
         return f"{reads}, and one step of the instrument is {show(step_a, 'A')}; {cure}"
     if instrument.has_offset and mean_a < max(_OFFSET_SHARE * capture.highest_a.max(), noise_a):
         return f"{reads}, which an oscilloscope's offset could be at this range; {cure}"

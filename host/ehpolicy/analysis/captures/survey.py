@@ -14,12 +14,13 @@ from ehpolicy.analysis.captures.kinds import Group, find_kinds
 from ehpolicy.analysis.captures.sleep import Sleep, measure_sleep
 from ehpolicy.errors import InputError
 from ehpolicy.traces.captures.capture import Capture
-from ehpolicy.traces.captures.findings import PACKET, UNKNOWN, Kind
+from ehpolicy.traces.captures.findings import PACKET, UNKNOWN, WAKE, Kind
 from ehpolicy.traces.trace import Floats, Remarks
 from ehpolicy.units import show
 
 _FEWEST_SAMPLES = 4
 _WINDOWS_DUE_S = 2.2
+_UNEVEN = 1.25
 
 
 class Survey(NamedTuple):
@@ -30,6 +31,8 @@ class Survey(NamedTuple):
     partial_spans_s: list[tuple[float, float]]
     has_costs: bool
     """Whether the events' energies can be trusted."""
+    wakes_apart: bool
+    """The wakes keep a beat of their own, so a packet does not stand in for one."""
 
 
 def survey(capture: Capture, volts: Floats, names: Sequence[str] | None, remarks: Remarks) -> Survey:
@@ -64,7 +67,30 @@ def survey(capture: Capture, volts: Floats, names: Sequence[str] | None, remarks
         remarks.warnings.append("the events get no line: from a real sleep, each would take more")
     if not events:
         remarks.warnings.append("no event stands out from the noise; record while the node wakes and sends")
-    return Survey(capture, sleep, kinds, partial, has_costs=not sleep.is_awake and not is_clipped)
+    if beat_s := _own_beat_s(kinds):
+        power = show(next(kind.energy_j for kind in kinds if kind.name == WAKE) / beat_s, "W")
+        remarks.warnings.append(
+            f"the wakes come every {show(beat_s, 's')}, apart from the packets; "
+            f"unless that is the frame, leave out node.wake and add {power} to node.sleep"
+        )
+    return Survey(capture, sleep, kinds, partial, not sleep.is_awake and not is_clipped, beat_s is not None)
+
+
+def _own_beat_s(kinds: list[Kind]) -> float | None:
+    """The wakes' period, if they go on as ever around packets that fall off their beat, as a tick does."""
+    wakes_s, packets_s = (
+        np.sort([start_s for kind in kinds if kind.name == name for start_s, _ in kind.spans_s])
+        for name in (WAKE, PACKET)
+    )
+    if len(wakes_s) < 3:
+        return None
+    among_s = packets_s[(wakes_s[0] < packets_s) & (packets_s < wakes_s[-1])]
+    gaps_s, every_s = np.diff(wakes_s), np.sort(np.r_[wakes_s, packets_s])
+    places = np.searchsorted(every_s, among_s)
+    ratios = (every_s[places + 1] - among_s) / (among_s - every_s[places - 1])
+    is_uneven = np.maximum(ratios, 1 / ratios) > _UNEVEN
+    skips_none = gaps_s[np.searchsorted(wakes_s, among_s) - 1] < _UNEVEN * gaps_s.min()
+    return float(np.median(gaps_s)) if 2 * np.sum(is_uneven & skips_none) > len(among_s) else None
 
 
 def _rename(groups: list[Group], names: Sequence[str]) -> None:
