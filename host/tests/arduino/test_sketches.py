@@ -52,7 +52,8 @@ def events(uno, duration_ms):
 
 
 def uplinks(uno, duration_ms):
-    return [(ms, text) for ms, text in events(uno, duration_ms) if text.startswith("uplink")]
+    """Without their last two bytes, the voltage."""
+    return [(ms, text[:-4]) for ms, text in events(uno, duration_ms) if text.startswith("uplink")]
 
 
 def uplink(table, power_dbm):
@@ -91,6 +92,7 @@ def test_the_lorawan_sketch_spaces_its_uplinks_and_takes_a_paced_table(images):
         sent = uplinks(uno, 700)
         assert [text for _, text in sent] == [uplink(BUILT_IN, 10)] * 7
         assert gaps_ms(sent[1:]) == pytest.approx([100] * 5, abs=3)  # the first waits behind the greeting
+        assert int(events(uno, 300)[0][1][-4:], 16) == pytest.approx(3500, abs=15)
 
         uno("pin_mv", round(2700 / DIVIDER))
         uno("type", "2A", paced.to_bytes())

@@ -33,13 +33,16 @@ uint16_t readChargeMv()
     return analogRead(CHARGE_PIN) * FULL_SCALE_MV / 1024;
 }
 
-// Put your measurement here. The checksum tells the server which table the node runs.
+// Add your measurement here. The checksum tells which table the node runs; `ehpolicy calibrate` needs the voltage.
 void sendUplink()
 {
     uint32_t checksum = policy.checksum();
-    uint8_t payload[4];
-    for (uint8_t index = 0; index < sizeof payload; index++)
+    uint16_t chargeMv = readChargeMv();
+    uint8_t payload[6];
+    for (uint8_t index = 0; index < 4; index++)
         payload[index] = checksum >> (24 - 8 * index);
+    payload[4] = highByte(chargeMv);
+    payload[5] = lowByte(chargeMv);
     stackSend(UPLINK_PORT, payload, sizeof payload, decision.powerCdbm);
 }
 

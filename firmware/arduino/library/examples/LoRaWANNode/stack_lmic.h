@@ -14,6 +14,8 @@ static const uint8_t APPLICATION_KEY[16] = {};
 static const dr_t DATA_RATE = 3;
 static const int8_t POWER_IF_NOT_STATED_DBM = 14;
 
+static int8_t powerDbm;
+
 // Your wiring: chip select, antenna switch, reset, and DIO0 to DIO2.
 const lmic_pinmap lmic_pins = {10, LMIC_UNUSED_PIN, 9, {2, 6, 7}};
 
@@ -38,6 +40,7 @@ void onEvent(ev_t event)
     if (event == EV_JOINED) {
         LMIC_setAdrMode(0);
         LMIC_setLinkCheckMode(0);
+        LMIC_setDrTxpow(DATA_RATE, powerDbm); // the join has changed both, and the first uplink still waits
     } else if (event == EV_TXCOMPLETE && LMIC.dataLen != 0 && LMIC.txrxFlags & TXRX_PORT) {
         onDownlink(LMIC.frame[LMIC.dataBeg - 1], LMIC.frame + LMIC.dataBeg, LMIC.dataLen);
     }
@@ -63,6 +66,7 @@ static bool stackIsBusy()
 
 static void stackSend(uint8_t port, uint8_t *payload, uint8_t length, int16_t powerCdbm)
 {
-    LMIC_setDrTxpow(DATA_RATE, powerCdbm == EH_POWER_NOT_STATED ? POWER_IF_NOT_STATED_DBM : powerCdbm / 100);
+    powerDbm = powerCdbm == EH_POWER_NOT_STATED ? POWER_IF_NOT_STATED_DBM : powerCdbm / 100;
+    LMIC_setDrTxpow(DATA_RATE, powerDbm);
     LMIC_setTxData2(port, payload, length, 0);
 }
