@@ -12,6 +12,7 @@ from ehpolicy.results.calibrations import Course, Courses, LogSummary
 from ehpolicy.solver.calibration.balance import NodeLog
 from ehpolicy.solver.calibration.counting import share_against_the_table
 from ehpolicy.solver.calibration.explaining import Explanation
+from ehpolicy.solver.calibration.likelihood import FURTHEST
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.replayer import Replayer
 from ehpolicy.table import Table
@@ -32,6 +33,9 @@ def differences(found: Explanation, table: Table, log: NodeLog, warnings: list[s
     if not fit.follows_the_readings:
         cause = f"the readings scatter by {units.show(fit.noise.reading_v, 'V')} about any energy balance"
         reasons.append(f"{cause}; check the voltage's column and the node's ADC")
+    if not fit.moves_as_a_store_does:
+        cause = f"the voltage falls over {FURTHEST:g} times slower or faster than the design's"
+        reasons.append(f"{cause}; check that it is the store's and not a supply's, and the store's size")
     if fit.weather_scatter > _NOTABLE_SCATTER:
         by = f"{fit.weather_scatter:.0%}" if fit.weather_scatter < 1 else "more than all of it"
         cause = f"the charging differs from the trace by {by} from hour to hour"

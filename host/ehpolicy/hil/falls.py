@@ -14,9 +14,9 @@ from ehpolicy.model.spec import Floats, Ints
 
 # For a node's clock, and for figures that are only about right.
 _SLACK = 0.1
-_DEVIATIONS, _ROUNDING_V = 3.0, 0.001
-# The median size of a second difference, in standard deviations of one reading.
-_SECOND_DIFFERENCE = 0.6745 * 6**0.5
+_DEVIATIONS = 2.5
+# A quarter of pure noise's second differences are smaller than so many standard deviations of a reading.
+_FIRST_QUARTILE = 0.3186 * 6**0.5
 
 
 class Fall(NamedTuple):
@@ -34,22 +34,26 @@ def steepest_fall(model: Model, policy: Policy, rows: Sequence[LogRow]) -> Fall 
     spans = (2**power for power in range(len(rows).bit_length()))
     runs = [(np.flatnonzero(breaks[span:] == breaks[:-span]), span) for span in spans]
     firsts, lasts = (np.concatenate([first + end * span for first, span in runs]) for end in (0, 1))
-    if len(firsts) < 3:
+    if len(bends_v := np.abs(np.diff(volts, 2))[breaks[2:] == breaks[:-2]]) < 3:
         return None
-    shown_v = float(np.median(np.abs(np.diff(volts, 2)))) / _SECOND_DIFFERENCE
-    doubt_v = _DEVIATIONS * max(model.spec.sensor.noise.volts or 0.0, shown_v) + _ROUNDING_V
-    for run in np.split(volts, np.flatnonzero(np.diff(breaks)) + 1):  # one wild reading is no fall
-        run[:] = ndimage.median_filter(run, 3, mode="mirror")
+    step_v = min(np.diff(np.unique(volts)).tolist(), default=0.001)
+    noise_v = max(model.spec.sensor.noise.volts or 0.0, float(np.quantile(bends_v, 0.25)) / _FIRST_QUARTILE)
+    doubt_v = _DEVIATIONS * noise_v + step_v
+    unbroken = np.split(volts, np.flatnonzero(np.diff(breaks)) + 1)
+    calm = np.concatenate([ndimage.median_filter(run, 3, mode="mirror") for run in unbroken])
+    from_v, to_v = (
+        np.minimum(volts, calm)[firsts],
+        np.maximum(volts, calm)[lasts],
+    )  # one wild reading is no fall
     actions = np.array(policy.actions)[[row.zone for row in rows]]
 
     def ends_v(case: Model, above_v: float, factor: float) -> Floats:
         spent_j = np.r_[0.0, _spent_j(case, actions, volts).cumsum()]
-        return _after_v(case, volts[firsts] - above_v, factor * (spent_j[lasts] - spent_j[firsts]))
+        return _after_v(case, from_v - above_v, factor * (spent_j[lasts] - spent_j[firsts]))
 
     lowest_v = np.min([ends_v(case, doubt_v, 1 + _SLACK) for case in harshest([model])], axis=0) - doubt_v
-    ends = volts[lasts], ends_v(model, 0.0, 1.0), lowest_v
-    falls_v = volts[firsts] - np.array(ends)
-    return Fall(*falls_v[:, (falls_v[0] / falls_v[2].clip(_ROUNDING_V)).argmax()].tolist())
+    falls_v = from_v - np.array([to_v, ends_v(model, 0.0, 1.0), lowest_v])
+    return Fall(*falls_v[:, (falls_v[0] / falls_v[2].clip(step_v)).argmax()].tolist())
 
 
 def _spent_j(model: Model, actions: Ints, readings_v: Floats) -> Floats:

@@ -16,6 +16,7 @@ from ehpolicy.solver.calibration.kalman import Noise, Steps, follow_readings
 _MOST_READINGS = 3000
 _LONGEST_STEP_S = 3600
 _STEPS_TO_FILL = 32
+_PHASES = 360
 # A scenario without drains gets a sleep to fit, in units of this share of what its packets take.
 _UNIT_OF_A_MISSING_DRAIN = 0.1
 
@@ -94,6 +95,12 @@ class Balance:
         reading = spec.reading.plus(error if self.has_offset else ReadingError(1 + factors.reading))
         return replace(spec, store=store, sleep=self.sleep.times(factors.sleep), reading=reading)
 
+    def load_factor(self, factors: Factors) -> float:
+        """By which all that the node spends differs from the design."""
+        spec = self.spec_with(factors)
+        load_w = self._radio_w * factors.packet + spec.sleep.plus(spec.store.leakage).at(self.typical_v)
+        return float(load_w @ self._seconds / (self._design_load_w @ self._seconds))
+
     def errors(self, factors: Factors, noise: Noise) -> tuple[Floats, Floats]:
         """Each reading's difference from its prediction, and that one's variance, which is 0 without one."""
         spec, size = self.spec_with(factors), factors.size
@@ -135,17 +142,29 @@ class Balance:
 def _chosen_rows(log: NodeLog, frame_s: float) -> Ints:
     """The first of each frame, since its later packets may only repeat the reading taken at its start."""
     times_s, gaps_s = log.times_s, np.diff(log.times_s, prepend=-np.inf)
-    repeats = (np.diff(log.readings_v, prepend=np.nan) == 0) & (gaps_s < 0.75 * frame_s)
-    span_s, start_s = (times_s[-1] - times_s[0]) / _MOST_READINGS, 0.0
-    if frame_s:  # every zone sends at a frame's start, so most packets come then
-        start_s = (
-            (np.bincount((times_s / frame_s % 1 * 360 + 0.5).astype(int) % 360).argmax() - 1) * frame_s / 360
+    span_s, start_s, usable = np.ptp(times_s) / _MOST_READINGS, 0.0, gaps_s > 0
+    if frame_s:
+        start_s, span_s = (
+            _frame_start_s(log, frame_s) - frame_s / _PHASES,
+            np.ceil(span_s / frame_s) * frame_s,
         )
-        span_s = np.ceil(span_s / frame_s) * frame_s
-    spans = (times_s - start_s) // span_s
-    rows = np.flatnonzero((np.diff(spans, prepend=-np.inf) > 0) & (gaps_s > 0))
-    fresh = rows[~repeats[rows]]
-    return fresh if len(fresh) > len(rows) / 2 else rows
+        frames = len(np.unique((times_s - start_s) // frame_s))
+        is_first = (times_s - start_s) % frame_s < 3 * frame_s / _PHASES
+        is_new = (np.diff(log.readings_v, prepend=np.nan) != 0) & np.r_[True, log.counts.packets < 1.5]
+        if (usable & is_first).sum() > frames / 2:
+            usable &= is_first
+        elif frames / 4 < is_new.sum() < 1.1 * frames < len(times_s) / 1.5:
+            usable &= is_new  # the node's clock drifts, but each frame shows by its new reading
+    rows = np.flatnonzero(usable)
+    return rows[np.diff((times_s[rows] - start_s) // span_s, prepend=-np.inf) > 0]
+
+
+def _frame_start_s(log: NodeLog, frame_s: float) -> float:
+    """Every zone sends then. Of several such moments, it is the one at which the reading changes most."""
+    phases = (log.times_s / frame_s % 1 * _PHASES + 0.5).astype(int) % _PHASES
+    counts = np.bincount(phases)
+    changes = np.bincount(phases, np.abs(np.diff(log.readings_v, prepend=log.readings_v[0])) + 1e-9)
+    return float((changes * (counts > 0.8 * counts.max())).argmax() * frame_s / _PHASES)
 
 
 def _packet_costs_j(model: Model, policy: Policy, readings_v: Floats) -> Floats:

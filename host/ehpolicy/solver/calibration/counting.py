@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ehpolicy.errors import InputError
 from ehpolicy.model.spec import Bools, Floats, Ints
 from ehpolicy.table import Controller, Table
 from ehpolicy.table.format import MAX_READING
@@ -14,6 +15,7 @@ _SAME = 0.1
 _NEIGHBOURS = 3
 # Without a counter, more uplinks than this in a row are not lost by chance: gateway or node was down.
 _MOST_LOST = 6
+_MUCH_SLOWER = 3.5
 _CLEAR_MV = 10
 _LEAST_STEADY_GAPS = 30
 _BLOCK_FRAMES = 4
@@ -53,14 +55,35 @@ def without_a_counter(table: Table, times_s: Floats, readings_mv: Floats) -> Cou
     gaps_s, (slowest, fastest) = np.diff(times_s), rate_bounds(table, readings_mv, readings_mv)
     within_a_frame = (gaps_s > 0) & (gaps_s < table.frame_ms / 1000 * (1 - _SAME))
     if table.has_intervals or within_a_frame.mean() > _SAME or fastest.max() * table.frame_ms <= 1001:
-        return _by_gaps(gaps_s, (slowest == fastest)[:-1] & (fastest[:-1] == fastest[1:]))
-    node, is_new = Controller(table), np.r_[True, gaps_s > 0]
-    packets = np.zeros(len(times_s))
-    packets[is_new] = [node.wake(int(min(mv, MAX_READING))).packets for mv in readings_mv[is_new]]
-    packets = packets[is_new][is_new.cumsum() - 1]
-    counts = by_wakes(table, times_s, packets)
-    doubt = np.minimum((fastest - slowest) * table.frame_ms / 1000, packets)[:-1] / 2
-    return Counts(counts.packets * (gaps_s > 0), (counts.variances + doubt**2) * (gaps_s > 0), "table", None)
+        counts = _by_gaps(gaps_s, (slowest == fastest)[:-1] & (fastest[:-1] == fastest[1:]))
+        return _with_long_sleeps(counts, gaps_s, slowest[:-1], np.maximum(fastest[:-1], fastest[1:]))
+    return _by_the_table(table, times_s, readings_mv, (fastest - slowest) * table.frame_ms / 1000)
+
+
+def _by_the_table(table: Table, times_s: Floats, readings_mv: Floats, ranges: Floats) -> Counts:
+    """A row is a frame. The table decides each one anew, a lost one on an interpolated reading."""
+    if table.pace:  # it remembers weeks from before the log
+        cause = "the log has a row a frame and no counter, so the packets of a paced table cannot be told"
+        raise InputError(f"{cause}; give every uplink, or a column that counts them")
+    wakes = np.minimum(np.round(np.diff(times_s) * 1000 / table.frame_ms), _MOST_LOST + 1).astype(int)
+    places, node = np.r_[0, wakes.cumsum()], Controller(table)
+    filled_mv = np.interp(np.arange(places[-1]), places, readings_mv).clip(0, MAX_READING)
+    totals = np.cumsum([0, *(node.wake(round(mv)).packets for mv in filled_mv.tolist())])
+    packets = np.diff(totals[places]).astype(float)
+    doubts = np.minimum(np.maximum(ranges[:-1], ranges[1:]), packets / wakes.clip(1)) / 2
+    return Counts(np.where(wakes > _MOST_LOST, np.nan, packets), wakes * doubts**2, "table", None)
+
+
+def _with_long_sleeps(counts: Counts, gaps_s: Floats, slowest: Floats, fastest: Floats) -> Counts:
+    """At the edge of a much slower zone, a long gap is one of its sleeps and not a run of lost uplinks."""
+    sleeps = np.floor(gaps_s * slowest + _SAME)
+    is_asleep = (sleeps >= 1) & (fastest > _MUCH_SLOWER * slowest)
+    lost = np.round((gaps_s - sleeps / slowest.clip(1e-12)) * fastest).clip(0)
+    packets = np.where(sleeps + lost > _MOST_LOST, np.nan, sleeps + lost)
+    return counts._replace(
+        packets=np.where(is_asleep, packets, counts.packets),
+        variances=np.where(is_asleep, lost / 4, counts.variances),
+    )
 
 
 def _by_gaps(gaps_s: Floats, is_in_one_zone: Bools) -> Counts:

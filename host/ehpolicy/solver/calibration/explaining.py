@@ -11,7 +11,7 @@ from ehpolicy.model.curves import Capacitor
 from ehpolicy.model.spec import Floats
 from ehpolicy.solver.calibration.balance import Balance, NodeLog
 from ehpolicy.solver.calibration.clock import likeliest_shift_s
-from ehpolicy.solver.calibration.likelihood import Fit, Freedom
+from ehpolicy.solver.calibration.likelihood import FURTHEST, Fit, Freedom
 
 # No scenario is exact, so each tolerance is widened by this much before a node is said to differ.
 SLACK, _READING_SLACK = 0.03, 0.003
@@ -20,8 +20,6 @@ _ONE_MORE, _FOUR_MORE = 15.1, 23.5
 # What is assumed of a factor where the log is silent: right within a factor of e, or about as designed.
 _UNKNOWN, _LEAST_SPREAD = Freedom(0.0, 1e4, 1.0), 0.05
 _MOST_READING_ERROR = 0.1
-# A store that alone explains a log is believed only within these factors of the design's.
-_OTHER_STORE = Freedom(0.05, 20.0, 1.0)
 _TOLERANCES = {
     "size": "size",
     "harvest": "harvest",
@@ -73,7 +71,7 @@ def explain(model: Model, policy: Policy, log: NodeLog, held: str | None, progre
         free = free | any_size
     elif fit.explains and as_designed:
         fit, free = fit.resized(as_designed.factors.size), near
-    elif fit.explains and (aged := within(box | {"size": _OTHER_STORE})):
+    elif fit.explains and (aged := within(box | {"size": Freedom(1 / FURTHEST, FURTHEST, 1.0)})):
         # One store that has aged is likelier than three causes that agree.
         fit, free = fit.resized(aged.factors.size), near | any_size
     else:

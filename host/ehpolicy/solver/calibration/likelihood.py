@@ -23,8 +23,10 @@ _LEAST_BLOCKS = 12
 # A prior is normal in the logarithm of the factor plus this, so that a factor can reach 0.
 _PRIOR_OFFSET = 0.1
 # Beyond these no node of the model explains a log: shares of the store's voltages, and of the harvest.
-_MOST_NOISE_SHARE, _MOST_SCATTER = 0.05, 0.6
+_MOST_NOISE_SHARE, _MOST_SCATTER = 0.05, 0.4
 _USUAL_NOISE_V = 0.02
+# No fit is believed that lies further from the design than this factor.
+FURTHEST = 20.0
 
 
 class Freedom(NamedTuple):
@@ -75,8 +77,13 @@ class Fit:
         return self.noise.reading_v <= most_v
 
     @property
+    def moves_as_a_store_does(self) -> bool:
+        """A stuck reading, or a regulated supply, fits a node that spends nothing."""
+        return 1 / FURTHEST < self.balance.load_factor(self.factors) / self.factors.size < FURTHEST
+
+    @property
     def explains(self) -> bool:
-        return self.follows_the_trace and self.follows_the_readings
+        return self.follows_the_trace and self.follows_the_readings and self.moves_as_a_store_does
 
     def with_best_factors(self, free: Freedoms) -> "Fit":
         lows, highs, _ = np.array(list(free.values())).T

@@ -1,0 +1,104 @@
+"""The files that go in and come out."""
+
+import json
+import shutil
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+import pytest
+from pytest import approx
+
+import ehpolicy
+from calibrate import field
+from support import EXAMPLES, SAMPLES, cli_json, run_cli
+
+
+def test_the_fitted_file_stands_alone_and_gives_the_same_sign_off(roof, tmp_path):
+    log, table = roof.log(roof.uplinks(light=0.25, leakage=3.0)), roof.folder / "table.ehp"
+    arguments = "node.toml", log, "--table", table, "--set", "limits.min_voltage=3.3V"
+    found = cli_json("calibrate", *arguments, "-o", tmp_path / "fitted.toml", cwd=roof.folder)
+    again = ehpolicy.evaluate(ehpolicy.load(tmp_path / "fitted.toml"), table=table).as_dict()
+    assert found["agrees"] is False and found["unmet_limits"] == again["unmet_limits"] != []
+    assert found["replay"] == again["replay"]
+    assert [one["limit"] for one in again["requirements"] if "voltage" in one["key"]] == [3.3]
+    assert (tmp_path / "fitted.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_words_end_with_the_sign_off(roof, tmp_path):
+    arguments = roof.folder / "node.toml", roof.log(roof.uplinks()), "--table", roof.folder / "table.ehp"
+    done = run_cli("calibrate", *arguments, cwd=tmp_path)
+    assert done.returncode == 0 and done.stdout.startswith("The node agrees with its design.")
+    assert "Sign-off: PASS" in done.stdout.partition("This table on the fitted node")[2]
+    assert (tmp_path / "node-fitted.toml").exists()
+
+
+def message_of(server, device, one):
+    time, payload = f"{field.NEW_YEAR + timedelta(seconds=one.time):%FT%T.%f}Z", {"BatV": one.volts}
+    if server == "chirpstack":
+        return {"time": time, "deviceInfo": {"deviceName": device}, "fCnt": one.counter, "object": payload}
+    uplink = {"f_cnt": one.counter, "decoded_payload": payload}
+    return {
+        "result": {"end_device_ids": {"device_id": device}, "received_at": time, "uplink_message": uplink}
+    }
+
+
+@pytest.mark.parametrize("server", ["things stack", "chirpstack"])
+def test_a_servers_export_with_two_nodes(roof, tmp_path, server):
+    nodes = {"roof": roof.uplinks(light=0.7), "shed": roof.uplinks()}
+    rows = sorted((one.time, name, one) for name, uplinks in nodes.items() for one in uplinks)
+    log = tmp_path / "export.json"
+    log.write_text("\n".join(json.dumps(message_of(server, name, one)) for _, name, one in rows))
+    with pytest.raises(ehpolicy.InputError, match="--entity"):
+        ehpolicy.calibrate(roof.scenario, log, roof.table)
+    found = ehpolicy.calibrate(roof.scenario, log, roof.table, options=ehpolicy.UplinkOptions(entity="roof"))
+    assert found.log.node == "roof" and found.fitted["harvest.scale"].value == approx(0.7, rel=0.02)
+
+
+def test_a_log_of_other_days_needs_their_weather(roof, tmp_path):
+    log = roof.log(roof.uplinks(light=0.7), start=datetime(2031, 1, 1))
+    with pytest.raises(ehpolicy.InputError, match=r"does not overlap the trace.*2031-01-06.*2025.*--weather"):
+        ehpolicy.calibrate(roof.scenario, log, roof.table, tmp_path / "fitted.toml")
+    assert list(tmp_path.iterdir()) == []
+    weather = tmp_path / "later.csv"
+    weather.write_text((roof.folder / "sun.csv").read_text().replace("\n2025-", "\n2031-"))
+    found = ehpolicy.calibrate(roof.scenario, log, roof.table, weather=weather)
+    assert found.fitted["harvest.scale"].value == approx(0.7, rel=0.02)
+    assert "sun.csv" in found.scenario_toml and "later.csv" not in found.scenario_toml
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda uplinks: uplinks[:10], "log for longer"),
+        (lambda uplinks: [one._replace(volts=3 * one.volts) for one in uplinks], "but the store runs from"),
+    ],
+)
+def test_a_log_that_cannot_be_used_is_refused(roof, change, cause):
+    with pytest.raises(ehpolicy.InputError, match=cause):
+        roof.calibrate(change(roof.uplinks()))
+
+
+def test_other_bad_input_is_refused_and_overwrites_nothing(roof, tmp_path):
+    log, before = roof.log(roof.uplinks()), (roof.folder / "node.toml").read_text()
+    idle = replace(roof.table, zones=roof.table.zones[:1])
+    calls = {
+        "has a voltage": (ehpolicy.load(EXAMPLES / "paper.toml"), log, roof.table),
+        "give harvest.trace": (ehpolicy.load(SAMPLES / "scenarios" / "v1-capacitor.toml"), log, roof.table),
+        "sends no packet": (roof.scenario, log, idle),
+        "ends in .toml": (roof.scenario, log, roof.table, tmp_path / "fitted.csv"),
+        "node.toml": (roof.scenario, log, roof.table, roof.folder / "node.toml"),
+        "log.png": (roof.scenario, shutil.copy(log, tmp_path / "log.png"), roof.table, tmp_path / "log.toml"),
+    }
+    for cause, arguments in calls.items():
+        with pytest.raises(ehpolicy.InputError, match=cause):
+            ehpolicy.calibrate(*arguments)
+    with pytest.raises(ehpolicy.InputError, match="capacitance"):
+        ehpolicy.calibrate(roof.scenario, log, roof.table, measured="capacitence")
+    assert (roof.folder / "node.toml").read_text() == before
+
+
+def test_the_keys_that_it_writes_mean_what_the_plain_simulator_does(roof):
+    scenario = roof.design.scenario(roof.folder, {"radio.scale": 1.5, "sensor.error": "+4%"})
+    packets = ehpolicy.evaluate(scenario, table=roof.table).replay.packets
+    assert packets == approx(roof.life(packet=1.5, reading=1.04).packets, rel=0.003)
+    assert packets != approx(roof.life(packet=1.5).packets, rel=0.01)

@@ -1,0 +1,118 @@
+"""Nodes whose truth is known, on the plain simulator. tools/benchmark_calibration.py runs many more."""
+
+from dataclasses import replace
+from random import Random
+
+import pytest
+from pytest import approx
+
+import ehpolicy
+from calibrate import field
+
+AILING = {"light": 0.7, "leakage": 2.0, "packet": 1.3}
+
+
+def holds(estimate, truth):
+    return abs(estimate.value - truth) <= estimate.uncertainty < 0.1 * truth
+
+
+@pytest.mark.parametrize(
+    ("seed", "kind", "counter"),
+    [(4, field.healthy, True), (5, field.healthy, False), (3, field.ailing, True), (2, field.ailing, False)],
+)
+def test_one_month_predicts_the_year(tmp_path, seed, kind, counter):
+    random, design = Random(seed), field.random_design(seed)
+    life = field.life_of(field.as_built(design.setup, kind(random)), design.silence_s)
+    log = field.write_log(tmp_path / "log.csv", field.received(life.uplinks, random, 273), counter=counter)
+    found = ehpolicy.calibrate(design.scenario(tmp_path), log, design.table)
+    assert found.agrees == (kind is field.healthy)
+    assert found.sign_off.replay.packets == approx(life.packets, rel=0.02)
+    assert (not found.sign_off.unmet_limits) == life.keeps_limits
+    assert (found.log.loss, found.log.noise_v) == approx((0.1, 0.003), rel=0.3)
+
+
+def test_each_figure_lies_within_its_uncertainty(roof):
+    found = roof.calibrate(roof.uplinks(**AILING))
+    fitted, leakage = found.fitted, found.fitted["storage.leakage"]
+    assert holds(fitted["harvest.scale"], 0.7) and holds(fitted["radio.scale"], 1.3)
+    assert abs(leakage.value - 2 * leakage.design) <= leakage.uncertainty
+    assert fitted["storage.capacitance"].uncertainty is None and set(found.inseparable[0]) == set(fitted)
+    assert ["storage.leakage", "node.sleep"] in found.inseparable
+    assert found.packets["fitted"] == approx(found.packets["log"], rel=0.02)
+    assert found.packets["design"] > 1.3 * found.packets["log"]
+
+
+def test_a_store_that_has_aged_is_named(roof):
+    found = roof.calibrate(roof.uplinks(size=0.6))
+    size = found.fitted["storage.capacitance"]
+    assert not found.agrees and size.value / size.design == approx(0.6, rel=0.05)
+
+
+def test_a_measured_figure_sets_the_scale_of_the_rest(roof):
+    fitted = roof.calibrate(roof.uplinks(light=0.7, size=0.6), measured="packet").fitted
+    size = fitted["storage.capacitance"]
+    assert fitted["radio.scale"].uncertainty is None
+    assert holds(size, 0.6 * size.design) and holds(fitted["harvest.scale"], 0.7)
+
+
+def test_a_reading_that_is_high_is_named(roof):
+    found = roof.calibrate(roof.uplinks(reading=1.03))
+    assert not found.agrees and found.fitted["sensor.error"].value == approx(0.03, abs=0.002)
+    assert found.sign_off.replay.packets == approx(roof.life(reading=1.03).packets, rel=0.01)
+
+
+def test_a_charger_that_stops_early_is_named(roof):
+    life = field.life_of(replace(roof.design.setup, v_max=4.0), roof.design.silence_s)
+    found = roof.calibrate(field.received(life.uplinks, Random(1), 5, 20))
+    assert not found.agrees and found.fitted["storage.v_max"].value == approx(4.0, abs=0.005)
+    assert found.sign_off.replay.packets == approx(life.packets, rel=0.01)
+
+
+def test_restarts_an_outage_and_wild_readings_change_nothing(roof):
+    uplinks = [one for one in roof.uplinks() if not 10 < one.time / field.DAY < 12]
+    uplinks = [one._replace(counter=one.counter % 700) for one in uplinks]
+    uplinks = [one._replace(volts=2.5) if n % 97 == 50 else one for n, one in enumerate(uplinks)]
+    found = roof.calibrate(uplinks)
+    assert found.agrees and found.sign_off.replay.packets == approx(roof.life().packets, rel=0.01)
+
+
+@pytest.mark.parametrize("drift", [0, 1e-4])
+def test_packets_may_repeat_the_reading_of_their_frame(roof, drift):
+    frame_s, random, firsts = roof.design.setup.frame, Random(1), {}
+    uplinks = [
+        one._replace(
+            time=one.time * (1 + drift),
+            volts=firsts.setdefault(one.time // frame_s, one.volts + random.gauss(0, 0.003)),
+        )
+        for one in roof.life().uplinks
+    ]
+    found = roof.calibrate(field.received(uplinks, random, 5, 20, noise_v=0))
+    assert found.agrees and found.sign_off.replay.packets == approx(roof.life().packets, rel=0.01)
+
+
+def test_a_log_in_another_zone_is_moved(roof):
+    found = roof.calibrate([one._replace(time=one.time + 5 * field.HOUR) for one in roof.uplinks()])
+    assert found.agrees and found.log.clock_shift_s == -5 * field.HOUR
+    assert "5 h ahead of the trace's" in " ".join(found.warnings)
+
+
+def test_another_table_is_noticed(roof):
+    zones = [replace(zone, packets=min(zone.packets, 1)) for zone in roof.table.zones]
+    slow = replace(roof.table, zones=tuple(replace(one, action=min(one.action, 1)) for one in zones))
+    found = ehpolicy.calibrate(roof.scenario, roof.log(roof.uplinks()), slow)
+    assert not found.agrees and "check that it runs this table" in " ".join(found.differences)
+
+
+@pytest.mark.parametrize(
+    "volts", [lambda random: random.uniform(3.3, 4.1), lambda random: 3.7], ids=["wild", "stuck"]
+)
+def test_a_log_that_nothing_explains_gets_no_sign_off(roof, volts):
+    random = Random(1)
+    found = roof.calibrate([one._replace(volts=round(volts(random), 3)) for one in roof.uplinks()])
+    assert not found.agrees and not found.explained and found.sign_off is None
+    assert "the fit means little" in found.scenario_toml
+
+
+def test_the_weather_of_other_days_gets_no_sign_off(roof):
+    found = roof.calibrate([one._replace(time=one.time + 9 * field.DAY) for one in roof.uplinks()])
+    assert found.sign_off is None and "check that it is the weather" in " ".join(found.differences)
