@@ -56,9 +56,12 @@ def test_the_walkthrough_runs(tmp_path):
     output = run_shell("walkthrough.md", tmp_path)
     stated_f = float(re.search(r"about ([\d.]+) F", (DOCS / "walkthrough.md").read_text())[1])
     assert float(re.search(r'capacitance = "([\d.]+) F"', output)[1]) == pytest.approx(stated_f, rel=0.1)
-    from_the_design_on = output[output.index("Mean harvest") :]
-    assert re.findall(r"warning: (.{21})", from_the_design_on) == ["the final table earns"]
-    assert "Sign-off: PASS in all 9 cases" in from_the_design_on
+    assert 'cost = "7.08 mJ"' in output
+    design, _, field = output[output.index("Mean harvest") :].partition("warning: the sign-off covers only")
+    assert set(re.findall(r"warning: (.{21})", design)) == {"the final table earns"}
+    assert "Sign-off: PASS in all 9 cases" in design and (tmp_path / "node.zip").exists()
+    assert re.search(r"harvest's scale .* -20%", field) and "with 11% less harvest" in field
+    assert f"hex     {(tmp_path / 'update.ehp').read_bytes().hex().upper()}" in field
 
 
 def test_the_examples_of_commands_run(tmp_path):

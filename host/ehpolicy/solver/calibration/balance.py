@@ -156,7 +156,8 @@ def _chosen_rows(log: NodeLog, frame_s: float) -> Ints:
         elif frames / 4 < is_new.sum() < 1.1 * frames < len(times_s) / 1.5:
             usable &= is_new  # the node's clock drifts, but each frame shows by its new reading
     rows = np.flatnonzero(usable)
-    return rows[np.diff((times_s[rows] - start_s) // span_s, prepend=-np.inf) > 0]
+    spans = (times_s[rows] - start_s) // span_s
+    return np.asarray(rows[np.diff(spans, prepend=-np.inf) > 0])
 
 
 def _frame_start_s(log: NodeLog, frame_s: float) -> float:
