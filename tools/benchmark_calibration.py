@@ -54,10 +54,10 @@ _KINDS = {
 
 class Trial(NamedTuple):
     agrees: bool
-    error: float
+    error: float | None
     keeps_limits: bool
-    passes: bool
-    """By the sign-off, with the fit's uncertainty."""
+    passes: bool | None
+    """By the sign-off, with the fit's uncertainty. This and the error are None where there is none."""
     covered: list[bool]
     seconds: float
 
@@ -66,8 +66,8 @@ def trial(scenario: ehpolicy.Scenario, table: ehpolicy.Table, life: Any, log: Pa
     started = time.perf_counter()
     found = ehpolicy.calibrate(scenario, log, table)
     seconds = time.perf_counter() - started
-    assert found.sign_off
-    assert found.sign_off.replay
+    if not (found.sign_off and found.sign_off.replay):
+        return Trial(found.agrees, None, life.keeps_limits, None, [], seconds)
     size = next(one for key, one in found.fitted.items() if "capac" in key)
     scale = 1 / change.size if size.uncertainty is None else 1.0  # a log fixes only ratios
     truths = {"harvest.scale": change.light * scale, "radio.scale": change.packet * scale}
@@ -93,6 +93,7 @@ def random_nodes(names: list[str], seeds: range) -> None:
     header(
         "nodes",
         "said to differ",
+        "no sign-off",
         "year's packets: median error",
         "worst",
         "within 5%",
@@ -104,16 +105,18 @@ def random_nodes(names: list[str], seeds: range) -> None:
     with ProcessPoolExecutor(2) as pool:
         for name in names:
             trials = list(pool.map(random_trial, [name] * len(seeds), seeds))
-            errors, covered = [abs(one.error) for one in trials], [c for one in trials for c in one.covered]
+            errors = [abs(one.error) for one in trials if one.error is not None]
+            covered = [holds for one in trials for holds in one.covered]
             row(
                 name,
                 f"{sum(not one.agrees for one in trials)} of {len(trials)}",
+                len(trials) - len(errors),
                 f"{statistics.median(errors):.2%}",
                 f"{max(errors):.1%}",
                 sum(error <= 0.05 for error in errors),
                 sum(not one.keeps_limits for one in trials),
-                sum(one.passes and not one.keeps_limits for one in trials),
-                sum(one.keeps_limits and not one.passes for one in trials),
+                sum(one.passes is True and not one.keeps_limits for one in trials),
+                sum(one.keeps_limits and one.passes is False for one in trials),
                 f"{statistics.mean(covered):.0%}",
             )
 
@@ -141,7 +144,15 @@ def solar_example() -> None:
                     log = field.write_log(Path(folder, "log.csv"), uplinks, start=None)
                     one = trial(scenario, table, life, log, change)
                     verdicts = one.keeps_limits, "pass" if one.passes else "FAIL"
-                    row(kind, name, day, one.agrees, f"{one.error:+.2%}", *verdicts, f"{one.seconds:.1f} s")
+                    row(
+                        kind,
+                        name,
+                        day,
+                        one.agrees,
+                        "none" if one.error is None else f"{one.error:+.2%}",
+                        *verdicts,
+                        f"{one.seconds:.1f} s",
+                    )
 
 
 def main() -> None:

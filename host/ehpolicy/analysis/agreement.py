@@ -10,6 +10,7 @@ from ehpolicy.model.spec import NO_TOLERANCE, Charge
 from ehpolicy.model.tables import policy_of
 from ehpolicy.results.calibrations import Course, Courses, LogSummary
 from ehpolicy.solver.calibration.balance import NodeLog
+from ehpolicy.solver.calibration.change import Change
 from ehpolicy.solver.calibration.counting import share_against_the_table
 from ehpolicy.solver.calibration.explaining import Explanation
 from ehpolicy.solver.calibration.likelihood import FURTHEST
@@ -19,11 +20,14 @@ from ehpolicy.table import Table
 
 _NOTABLE_SCATTER = 0.3
 _MOST_AGAINST_THE_TABLE = 0.1
+_FIRST_DAYS_S, _PACE_STARTS = 4 * units.DAY_S, 33
 
 
-def differences(found: Explanation, table: Table, log: NodeLog, warnings: list[str]) -> list[str]:
+def differences(found: Explanation, table: Table, warnings: list[str]) -> list[str]:
     """Each reason why the design does not explain the log."""
-    fit, reasons = found.fit, []
+    fit, log, reasons = found.fit, found.fit.balance.log, []
+    if found.change:
+        reasons.append(_in_words(found.change, fit.balance.model.case))
     if not found.within_tolerances:
         reasons.append("no node within the scenario's tolerances would have reported these voltages")
     share = share_against_the_table(table, log.times_s, log.readings_v * 1000, log.counts)
@@ -44,8 +48,18 @@ def differences(found: Explanation, table: Table, log: NodeLog, warnings: list[s
     return reasons
 
 
-def summary(found: Explanation, node: str | None, log: NodeLog) -> LogSummary:
-    fit, recording = found.fit, found.fit.balance.model.harvest.recording
+def _in_words(change: Change, case: Case) -> str:
+    assert case.harvest.recording
+    factors, when = (
+        {"harvest": change.harvest, "load": change.load},
+        case.harvest.recording.moment(change.time_s),
+    )
+    how = " and ".join(f"its {name} by {one - 1:+.0%}" for name, one in factors.items() if abs(one - 1) > 0.1)
+    return f"the node changed at about {when}, {how}; only the log since then is fitted"
+
+
+def summary(found: Explanation, node: str | None) -> LogSummary:
+    fit, log, recording = found.fit, found.fit.balance.log, found.fit.balance.model.harvest.recording
     assert recording
     return LogSummary(
         node=node,
@@ -60,15 +74,35 @@ def summary(found: Explanation, node: str | None, log: NodeLog) -> LogSummary:
     )
 
 
-def courses(found: Explanation, table: Table, log: NodeLog, fitted: Case | None) -> Courses:
+def courses(found: Explanation, table: Table, whole_log: NodeLog, fitted: Case | None) -> Courses:
     """The fitted node gets the weather of the log's days, whatever its own trace is."""
-    balance, sent = found.fit.balance, np.r_[0.0, np.nancumsum(log.counts.packets)]
-    design, logged = balance.model.case, Course(log.times_s + balance.shift_s, log.readings_v, sent)
+    balance, design = found.fit.balance, found.fit.balance.model.case
+    logged, whole = (
+        Course(log.times_s + balance.shift_s, log.readings_v, np.r_[0.0, np.nancumsum(log.counts.packets)])
+        for log in (balance.log, whole_log)
+    )
     assert design.harvest.recording
     if fitted:
         fitted = replace(fitted, harvest=replace(design.harvest, scale=fitted.harvest.scale))
+    table = _at_the_logs_pace(fitted or design, table, logged)
     predicted = _predicted(design, table, logged), _predicted(fitted, table, logged) if fitted else None
-    return Courses(design.harvest.recording.start, balance.curve.v_min, logged, *predicted)
+    return Courses(design.harvest.recording.start, balance.curve.v_min, whole, logged, *predicted)
+
+
+def _at_the_logs_pace(case: Case, table: Table, log: Course) -> Table:
+    """A paced node has a past. It gets the start with which it best follows the log's first days."""
+    if not table.pace:
+        return table
+    first_days = Course(*(column[log.times_s <= log.times_s[0] + _FIRST_DAYS_S] for column in log))
+    if len(first_days.times_s) < 2:
+        return table
+
+    def misfit(one: Table) -> float:
+        course = _predicted(case, one, first_days)
+        return float(np.abs(np.interp(first_days.times_s, *course[:2]) - first_days.readings_v).sum())
+
+    starts = np.linspace(0, 16 * (len(table.zones) - 1), _PACE_STARTS).astype(int).tolist()
+    return min((replace(table, pace=replace(table.pace, start=start)) for start in starts), key=misfit)
 
 
 def _predicted(case: Case, table: Table, log: Course) -> Course:

@@ -19,6 +19,7 @@ _LEAST_READING_DOUBT = 5e-4
 # Two figures are inseparable if they are this correlated, and either is uncertain by this share.
 _CORRELATED, _UNCERTAIN = 0.9, 0.1
 _NOTABLE_TOLERANCE, _WIDEST_TOLERANCE = 0.015, 0.9
+_UNKNOWN_HARVEST = 0.25
 _DRAINS = {"leakage": "storage.leakage", "sleep": "node.sleep"}
 
 
@@ -79,6 +80,12 @@ class Estimates:
         pairs = combinations(named, 2)
         return groups + [a + b for (a, one), (b, other) in pairs if self._are_inseparable(one, other)]
 
+    @property
+    def knows_the_harvest(self) -> bool:
+        return self._found.harvest_deviation < _UNKNOWN_HARVEST * max(
+            self._factors.harvest / self._factors.size, 1
+        )
+
     def harvest_doubt(self) -> float:
         return self._share({"harvest": 1.0})
 
@@ -105,7 +112,7 @@ class Estimates:
             "radio": self._share({"packet": 1})
         }
         for name, share in shares.items():
-            if share > _NOTABLE_TOLERANCE:
+            if share > _NOTABLE_TOLERANCE or name == "radio":  # so that there is always a case to be doubted
                 tolerances[name] = f"{min(share, _WIDEST_TOLERANCE) * 100:.2g}%"
         ends_v = [end.read_v(curve.v_max) - curve.v_max for end in self._balance.model.spec.tolerance.reading]
         doubt_v = 2 * self._found.reading_deviation * curve.v_max

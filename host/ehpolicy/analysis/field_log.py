@@ -10,12 +10,10 @@ from ehpolicy.model import Case
 from ehpolicy.model.harvest import Recording
 from ehpolicy.model.spec import Bools, Floats
 from ehpolicy.solver.calibration import counting
-from ehpolicy.solver.calibration.balance import NodeLog
+from ehpolicy.solver.calibration.balance import LEAST_READINGS, NodeLog
 from ehpolicy.table import Table
 from ehpolicy.traces.uplinks import Uplinks
 
-# Fewer than this cannot even show the noise.
-LEAST_READINGS = 24
 _NOTABLE_SHARE = 0.02
 _OTHER_WEATHER = "give the weather of the log's days with --weather FILE"
 

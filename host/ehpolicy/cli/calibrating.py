@@ -67,9 +67,9 @@ def calibrate(
         sheet=sheet,
     )
     files = [item for item in weather or () if "=" not in item or Path(item).exists()]
-    keys = parse_overrides(item for item in weather or () if item not in files) | (
-        {"trace": files} if files else {}
-    )
+    given = parse_overrides(item for item in weather or () if item not in files)
+    keys = {key: None if value == "" else value for key, value in given.items()}
+    keys |= {"trace": files} if files else {}
     scenario, output = load_scenario(path, overrides), output or Path(f"{path.stem}-fitted.toml")
     with progress_line() as show:
         result = ehpolicy.calibrate(

@@ -15,6 +15,8 @@ from ehpolicy.model.spec import Floats, Ints
 # For a node's clock, and for figures that are only about right.
 _SLACK = 0.1
 _DEVIATIONS = 2.5
+# An ADC's steps can hide this much noise from the estimate, in steps.
+_HIDDEN_NOISE = 0.7
 # A quarter of pure noise's second differences are smaller than so many standard deviations of a reading.
 _FIRST_QUARTILE = 0.3186 * 6**0.5
 
@@ -38,7 +40,7 @@ def steepest_fall(model: Model, policy: Policy, rows: Sequence[LogRow]) -> Fall 
         return None
     step_v = min(np.diff(np.unique(volts)).tolist(), default=0.001)
     noise_v = max(model.spec.sensor.noise.volts or 0.0, float(np.quantile(bends_v, 0.25)) / _FIRST_QUARTILE)
-    doubt_v = _DEVIATIONS * noise_v + step_v
+    doubt_v = _DEVIATIONS * max(noise_v, _HIDDEN_NOISE * step_v) + step_v
     unbroken = np.split(volts, np.flatnonzero(np.diff(breaks)) + 1)
     calm = np.concatenate([ndimage.median_filter(run, 3, mode="mirror") for run in unbroken])
     from_v, to_v = (

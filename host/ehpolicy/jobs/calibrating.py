@@ -1,6 +1,7 @@
 """From a running node's uplinks to a fitted scenario, and the sign-off of its table on that."""
 
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -71,7 +72,7 @@ def calibrate(
     found = explain(Model(case), policy, readings, measured and _MEASURED[measured], show)
     estimates, differences = (
         Estimates(scenario, found),
-        agreement.differences(found, table, readings, warnings),
+        agreement.differences(found, table, warnings),
     )
 
     show("signing off the fitted node")
@@ -80,7 +81,7 @@ def calibrate(
     if fitted and found.fit.explains:
         sign_off = evaluate(replace(fitted, path=file or scenario.path), table=table)
     courses = agreement.courses(found, table, readings, fitted.nominal if fitted else None)
-    summary = agreement.summary(found, uplinks.node, readings)
+    summary = agreement.summary(found, uplinks.node)
     by_whom = {"log": courses.log, "design": courses.design, "fitted": courses.fitted}
     result = Calibration(
         agrees=not differences,
@@ -126,10 +127,14 @@ def _with_weather(scenario: Scenario, weather: _Path | Mapping[str, Any] | None)
     if weather is None:
         return scenario
     keys = weather if isinstance(weather, Mapping) else {"trace": weather}
-    with blaming("--weather"):
+    try:
         return changed(
             scenario, {f"harvest.{key.removeprefix('harvest.')}": one for key, one in keys.items()}
         )
+    except InputError as error:  # the flags that a trace's error names are the log's here
+        cause, keys_named = re.subn(r"--[\w-]+ \((harvest\.\w+) in a scenario\)", r"\1", str(error))
+        cure = "; --weather KEY=VALUE sets such a key for this file, and KEY= drops it" if keys_named else ""
+        raise InputError(f"--weather: {cause.removeprefix(f'{scenario.path}: ')}{cure}") from None
 
 
 def _check_output(file: Path, inputs: list[Path | None]) -> None:
@@ -163,6 +168,10 @@ def _cautions(
         cautions.append(f"{cause}; give --timezone for the log, or harvest.timezone for the trace")
     if log.duration_s < units.WEEK_S:
         cautions.append(f"the log covers only {units.show(log.duration_s, 's')}; some weeks would tell more")
+    if not estimates.knows_the_harvest:
+        cautions.append(
+            "the log tells little of the harvest, so that is about the design's; log on brighter days"
+        )
     if log.packets_from == "gaps" and log.loss is None:
         cautions.append("the log has no counter and no steady pace, so lost uplinks make packets seem dearer")
     recordings = [case.harvest.recording for case in scenario.cases]

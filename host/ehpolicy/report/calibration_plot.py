@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
+from scipy import ndimage
 
 from ehpolicy.model.spec import Floats
 from ehpolicy.report.calibration import verdict
@@ -15,10 +16,10 @@ _CLOSE_UP_S = 3 * DAY_S
 
 
 def calibration_png(result: Calibration) -> bytes:
-    courses, times_s = result.courses, result.courses.log.times_s
+    courses, times_s = result.courses, result.courses.whole_log.times_s
     whole = float(times_s[0]), float(times_s[-1])
     # The close-up is where the log is lowest, but for stray readings.
-    lowest_s = times_s[np.argsort(courses.log.readings_v)[len(times_s) // 200]]
+    lowest_s = times_s[ndimage.median_filter(courses.whole_log.readings_v, 5).argmin()]
     first_s = max(min(lowest_s - _CLOSE_UP_S / 2, whole[1] - _CLOSE_UP_S), whole[0])
     with new_figure(9.5, 8.2) as figure:
         top, middle, bottom = figure.subplots(3, height_ratios=(4, 3, 3))
@@ -40,12 +41,13 @@ def _predictions(courses: Courses) -> list[tuple[str, Course, str]]:
 def _voltages(axes: Axes, courses: Courses, span_s: tuple[float, float], title: str) -> None:
     def points(course: Course) -> tuple[Floats, Floats]:
         rows = np.flatnonzero((course.times_s >= span_s[0]) & (course.times_s <= span_s[1]))
-        rows = rows[:: len(rows) // _MOST_POINTS + 1]
+        slots = (course.times_s[rows] - span_s[0]) * _MOST_POINTS // (span_s[1] - span_s[0])
+        rows = rows[np.diff(slots, prepend=-1) > 0]
         return _days(courses, course.times_s[rows]), course.readings_v[rows]
 
     for name, course, colour in _predictions(courses):
         axes.plot(*points(course), color=colour, linewidth=2.2, alpha=0.75, label=name)
-    days, volts = points(courses.log)
+    days, volts = points(courses.whole_log)
     axes.plot(
         days, volts, ".", color=INK, markersize=2.5 if len(days) > 600 else 5, markeredgewidth=0, label="log"
     )
@@ -63,8 +65,9 @@ def _packets(axes: Axes, courses: Courses, span_s: tuple[float, float]) -> None:
     days = _days(courses, edges_s)
     for _, course, colour in _predictions(courses):
         sent = np.diff(np.interp(edges_s, course.times_s, course.packets))
+        sent[edges_s[:-1] < course.times_s[0] - 1] = np.nan
         axes.stairs(sent, days, baseline=None, color=colour, linewidth=2.2, alpha=0.75)
-    sent = np.diff(np.interp(edges_s, courses.log.times_s, courses.log.packets))
+    sent = np.diff(np.interp(edges_s, courses.whole_log.times_s, courses.whole_log.packets))
     axes.plot((days[1:] + days[:-1]) / 2, sent, ".", color=INK, markersize=5)
     axes.set_ylim(0, axes.get_ylim()[1] * 1.05)
     _label(axes, courses, span_s, f"Packets {period}")

@@ -46,7 +46,9 @@ class Courses(NamedTuple):
     start: datetime | None
     """Of the trace."""
     cut_off_v: float
+    whole_log: Course
     log: Course
+    """The part that was fitted. The two predictions cover only this."""
     design: Course
     fitted: Course | None
 

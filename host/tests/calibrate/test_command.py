@@ -62,6 +62,9 @@ def test_a_log_of_other_days_needs_their_weather(roof, tmp_path):
     weather = tmp_path / "later.csv"
     weather.write_text((roof.folder / "sun.csv").read_text().replace("\n2025-", "\n2031-"))
     found = ehpolicy.calibrate(roof.scenario, log, roof.table, weather=weather)
+    weather.write_text(weather.read_text().replace("\n", ",1\n").replace("),1", "),other (W/m^2)"))
+    with pytest.raises(ehpolicy.InputError, match=r"choose one with harvest\.column; --weather KEY="):
+        ehpolicy.calibrate(roof.scenario, log, roof.table, weather=weather)
     assert found.fitted["harvest.scale"].value == approx(0.7, rel=0.02)
     assert "sun.csv" in found.scenario_toml and "later.csv" not in found.scenario_toml
 

@@ -1,5 +1,6 @@
 """Nodes whose truth is known, on the plain simulator. tools/benchmark_calibration.py runs many more."""
 
+import re
 from dataclasses import replace
 from random import Random
 
@@ -8,6 +9,7 @@ from pytest import approx
 
 import ehpolicy
 from calibrate import field
+from replay.plain_conditions import greensboro_w_m2
 
 AILING = {"light": 0.7, "leakage": 2.0, "packet": 1.3}
 
@@ -88,6 +90,48 @@ def test_packets_may_repeat_the_reading_of_their_frame(roof, drift):
     ]
     found = roof.calibrate(field.received(uplinks, random, 5, 20, noise_v=0))
     assert found.agrees and found.sign_off.replay.packets == approx(roof.life().packets, rel=0.01)
+
+
+@pytest.mark.parametrize("light", [0.5, 0])
+def test_a_fault_in_the_last_days_is_found_and_signed_off(roof, light):
+    powers = [one * (light if hour >= 20 * 24 else 1) for hour, one in enumerate(roof.design.setup.powers)]
+    life = field.life_of(replace(roof.design.setup, powers=powers), roof.design.silence_s)
+    found = roof.calibrate(field.received(life.uplinks, Random(1), 5, 20))
+    assert not found.agrees and re.match(
+        r"the node changed at about 2025-01-(19|20|21)", found.differences[0]
+    )
+    assert found.fitted["harvest.scale"].value == approx(light, abs=0.02)
+    assert bool(found.sign_off.unmet_limits) == (not roof.life(light=light).keeps_limits)
+
+
+def test_a_small_store_that_fills_at_once_and_dies_each_night(roof):
+    small = {
+        "storage.capacitance": f"{roof.design.setup.capacitance / 15} F",
+        "tolerance": None,
+        "limits": None,
+    }
+    log = roof.log(roof.uplinks(size=1 / 15, light=0.5))
+    found = ehpolicy.calibrate(roof.design.scenario(roof.folder, small), log, roof.table)
+    assert found.fitted["harvest.scale"].value == approx(0.5, rel=0.05)
+
+
+def test_dark_days_agree_but_say_nothing_of_the_harvest(tmp_path):
+    design = field.random_design(2, light=[*[0] * 72, *[400] * 48])
+    uplinks = field.received(field.life_of(design.setup, design.silence_s).uplinks, Random(1), 0, days=2.9)
+    found = ehpolicy.calibrate(
+        design.scenario(tmp_path), field.write_log(tmp_path / "log.csv", uplinks), design.table
+    )
+    assert found.agrees and "tells little of the harvest" in " ".join(found.warnings)
+
+
+def test_a_coarse_adc_is_not_taken_for_weather(tmp_path):
+    design = field.random_design(2, light=greensboro_w_m2()[24 * 150 : 24 * 175])
+    uplinks = field.received(field.life_of(design.setup, design.silence_s).uplinks, Random(1), 0, days=25)
+    log = field.write_log(
+        tmp_path / "log.csv", [one._replace(volts=round(one.volts / 0.04) * 0.04) for one in uplinks]
+    )
+    found = ehpolicy.calibrate(design.scenario(tmp_path), log, design.table)
+    assert found.agrees and found.log.weather_scatter < 0.15
 
 
 def test_a_log_in_another_zone_is_moved(roof):

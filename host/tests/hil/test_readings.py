@@ -42,6 +42,8 @@ def test_parts_within_their_tolerances_pass_and_a_worn_store_does_not(tmp_path, 
     random, design = Random(seed), field.random_design(seed, light=greensboro_w_m2()[24 * 70 : 24 * 100])
     scenario, sound = design.scenario(tmp_path), rows_of(design, field.healthy(random), random)
     assert [name for name in failed(scenario, design.table, sound) if "voltage" in name] == []
+    coarse = [replace(row, reading=round(row.reading / 12) * 12) for row in sound]
+    assert FALL not in failed(scenario, design.table, coarse)
     assert FALL in failed(scenario, design.table, rows_of(design, field.Change(size=0.35), random))
     stuck = [replace(row, reading=3950) for row in sound]
     assert "standard deviation of the voltage" in failed(scenario, design.table, stuck)

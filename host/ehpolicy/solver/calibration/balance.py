@@ -1,5 +1,6 @@
 """A log's readings on the energy balance of a node whose numbers are changed by a few factors."""
 
+import copy
 import functools
 from dataclasses import replace
 from typing import NamedTuple
@@ -14,6 +15,8 @@ from ehpolicy.solver.calibration.kalman import Noise, Steps, follow_readings
 
 # More readings than this tell no more, since the model's own errors are then the larger ones.
 _MOST_READINGS = 3000
+# Fewer than this cannot even show the noise.
+LEAST_READINGS = 24
 _LONGEST_STEP_S = 3600
 _STEPS_TO_FILL = 32
 _PHASES = 360
@@ -32,6 +35,10 @@ class Factors(NamedTuple):
     reading: float = 0.0
     """A further error, as a share of a full store's voltage."""
     v_max: float = 1.0
+    later_harvest: float = 1.0
+    later_packet: float = 1.0
+    later_drain: float = 1.0
+    """These three apply on top, from the balance's `change_s` on."""
 
 
 class NodeLog(NamedTuple):
@@ -39,6 +46,11 @@ class NodeLog(NamedTuple):
     """From the trace's start."""
     readings_v: Floats
     counts: Counts
+
+    def since(self, time_s: float) -> "NodeLog":
+        first, counts = int(np.searchsorted(self.times_s, time_s)), self.counts
+        counts = counts._replace(packets=counts.packets[first:], variances=counts.variances[first:])
+        return NodeLog(self.times_s[first:], self.readings_v[first:], counts)
 
 
 class Balance:
@@ -49,10 +61,11 @@ class Balance:
         assert recording
         assert spec.store.curve
         self.model, self.curve, self._recording, self.shift_s = model, spec.store.curve, recording, shift_s
-        times_s, chosen = (
-            log.times_s + shift_s,
-            _chosen_rows(log, 0.0 if model.has_intervals else spec.frame_s),
-        )
+        self.log = log
+        self.packet_j = costs_j = _packet_costs_j(model, policy, log.readings_v[:-1])
+        packets, times_s, self.change_s = np.nan_to_num(log.counts.packets), log.times_s + shift_s, np.inf
+        step_s = _seconds_for_a_step(spec, log, float(packets @ costs_j))
+        chosen = _chosen_rows(log, 0.0 if model.has_intervals else spec.frame_s, step_s)
         self.times_s, self.readings_v = times_s[chosen], log.readings_v[chosen]
         self._edges_s = edges_s = self._cut(recording.edges_s)
         self._seconds = seconds = np.diff(edges_s)
@@ -63,8 +76,6 @@ class Balance:
             totals = np.interp(edges_s, times_s[first], np.r_[0.0, by_gap.cumsum()][first])
             return np.asarray(np.diff(totals).clip(0))
 
-        self.packet_j = costs_j = _packet_costs_j(model, policy, log.readings_v[:-1])
-        packets = np.nan_to_num(log.counts.packets)
         self._radio_w = over_steps(packets * costs_j) / seconds
         wakes = over_steps(packets) if model.has_intervals else seconds / spec.frame_s
         self._wake_w = wakes * spec.wake_j / seconds
@@ -83,6 +94,11 @@ class Balance:
         self._design_harvest_w = self._deliver(1.0)
         # An offset where the scenario speaks of one, and else a gain.
         self.has_offset = any(error.offset_v for error in (spec.reading, *spec.tolerance.reading))
+
+    def changing_at(self, time_s: float) -> "Balance":
+        changed = copy.copy(self)
+        changed.change_s = time_s
+        return changed
 
     def spec_with(self, factors: Factors) -> NodeSpec:
         """But for the harvest and the radio."""
@@ -105,10 +121,21 @@ class Balance:
         """Each reading's difference from its prediction, and that one's variance, which is 0 without one."""
         spec, size = self.spec_with(factors), factors.size
         converts = self.model.harvest.converter is not None
+        harvest_w = (
+            self._delivered_w(factors.harvest) if converts else self._design_harvest_w * factors.harvest
+        )
+        load_w, later = (
+            self._radio_w * factors.packet,
+            slice(np.searchsorted(self._edges_s, self.change_s), None),
+        )
+        if self.change_s < np.inf:
+            harvest_w, drain_w = harvest_w.copy(), spec.sleep.plus(spec.store.leakage).at(self.typical_v)
+            harvest_w[later] *= factors.later_harvest
+            load_w[later] = load_w[later] * factors.later_packet + drain_w * (factors.later_drain - 1)
         steps = Steps(
             self._seconds,
-            self._delivered_w(factors.harvest) if converts else self._design_harvest_w * factors.harvest,
-            self._radio_w * factors.packet + self._wake_w,
+            harvest_w,
+            load_w + self._wake_w,
             # With these two in proportion, a node that is larger in every way is exactly as likely.
             self._design_harvest_w * size,
             self._design_load_w * size,
@@ -139,10 +166,20 @@ class Balance:
         return self._mean(harvest.delivered_w(self._recording.power_w))
 
 
-def _chosen_rows(log: NodeLog, frame_s: float) -> Ints:
+def _seconds_for_a_step(spec: NodeSpec, log: NodeLog, radio_j: float) -> float:
+    """For the load to move the reading by one step of its ADC. Closer readings share their rounding error."""
+    curve, usual_v, seconds = spec.store.curve, float(np.median(log.readings_v)), float(np.ptp(log.times_s))
+    assert curve
+    step_v = float(np.median(steps_v)) if len(steps_v := np.diff(np.unique(log.readings_v))) else 0.0
+    step_j = curve.energy_j(usual_v) - curve.energy_j(usual_v - step_v)
+    load_w = radio_j / seconds + spec.sleep.plus(spec.store.leakage).at(usual_v)
+    return float(min(step_j / max(load_w, 1e-15), seconds / (4 * LEAST_READINGS)))
+
+
+def _chosen_rows(log: NodeLog, frame_s: float, least_span_s: float) -> Ints:
     """The first of each frame, since its later packets may only repeat the reading taken at its start."""
     times_s, gaps_s = log.times_s, np.diff(log.times_s, prepend=-np.inf)
-    span_s, start_s, usable = np.ptp(times_s) / _MOST_READINGS, 0.0, gaps_s > 0
+    span_s, start_s, usable = max(np.ptp(times_s) / _MOST_READINGS, least_span_s), 0.0, gaps_s > 0
     if frame_s:
         start_s, span_s = (
             _frame_start_s(log, frame_s) - frame_s / _PHASES,

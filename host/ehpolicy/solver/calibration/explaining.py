@@ -1,7 +1,7 @@
 """Which node explains a log, and whether the design, within its tolerances, is one."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ehpolicy.model import Model, Policy
 from ehpolicy.model.curves import Capacitor
 from ehpolicy.model.spec import Floats
 from ehpolicy.solver.calibration.balance import Balance, NodeLog
+from ehpolicy.solver.calibration.change import Change, likeliest_change
 from ehpolicy.solver.calibration.clock import likeliest_shift_s
 from ehpolicy.solver.calibration.likelihood import FURTHEST, Fit, Freedom
 
@@ -20,6 +21,9 @@ _ONE_MORE, _FOUR_MORE = 15.1, 23.5
 # What is assumed of a factor where the log is silent: right within a factor of e, or about as designed.
 _UNKNOWN, _LEAST_SPREAD = Freedom(0.0, 1e4, 1.0), 0.05
 _MOST_READING_ERROR = 0.1
+# A fit with more scatter than this may have missed a better one.
+_POOR_SCATTER = 0.05
+_NEARBY_CLOCKS_S = np.arange(-6, 7) * 1800.0
 _TOLERANCES = {
     "size": "size",
     "harvest": "harvest",
@@ -42,9 +46,15 @@ class Explanation:
     """"reading" or "v_max", where the log calls for it."""
     reading_deviation: float
     """How well the log fixes the reading's error."""
+    harvest_deviation: float
+    """And the harvest's factor for a store as designed, without the design's help."""
+    change: Change | None = None
+    """With one, all the rest is of the log since then."""
 
 
-def explain(model: Model, policy: Policy, log: NodeLog, held: str | None, progress: Progress) -> Explanation:
+def explain(
+    model: Model, policy: Policy, log: NodeLog, held: str | None, progress: Progress, may_change: bool = True
+) -> Explanation:
     """A log fixes only the factors' ratios. `held` names one that is known; else the size may serve."""
     progress("fitting the energy balance")
     balance = Balance(model, policy, log)
@@ -53,9 +63,13 @@ def explain(model: Model, policy: Policy, log: NodeLog, held: str | None, progre
     fit, extra = _best_shape(balance, free)
     if shift_s := likeliest_shift_s(model, log):
         progress("trying another clock")
-        shifted, its_extra = _best_shape(Balance(model, policy, log, shift_s), free)
+        shifted, its_extra = _best_clock(model, policy, log, shift_s, free)
         if fit.deviance - shifted.deviance > _FOUR_MORE * shifted.overconfidence(free):
             fit, extra = shifted, its_extra
+    change = likeliest_change(fit, free) if may_change else None
+    if change:
+        later = explain(model, policy, log.since(change.time_s - fit.balance.shift_s), held, progress, False)
+        return replace(later, change=change)
     progress("comparing with the design")
     overconfidence, box = fit.overconfidence(free), _tolerances(fit.balance, names)
 
@@ -80,9 +94,24 @@ def explain(model: Model, policy: Policy, log: NodeLog, held: str | None, progre
         free[extra] = _extras(fit.balance)[extra]
     fit = fit.with_best_factors(free)
     with_reading = {name: _UNKNOWN for name in names if name != "size"} | {"reading": Freedom(-1.0, 1.0)}
-    deviation = float(np.sqrt(fit.covariance(with_reading, overconfidence)[-1, -1]))
+    alone = np.sqrt(np.diag(fit.covariance(with_reading, overconfidence)))
+    deviations = float(alone[-1]), float(alone[list(with_reading).index("harvest")] / fit.factors.size)
     covariance = fit.covariance(free, overconfidence)
-    return Explanation(fit, as_designed is not None, held, list(free), covariance, extra, deviation)
+    return Explanation(fit, as_designed is not None, held, list(free), covariance, extra, *deviations)
+
+
+def _best_clock(
+    model: Model, policy: Policy, log: NodeLog, guess_s: float, free: dict[str, Freedom]
+) -> tuple[Fit, str | None]:
+    """The guess leaves a full store out, so it can be an hour or two off."""
+    fit, extra = _best_shape(Balance(model, policy, log, guess_s), free)
+    for _ in range(3):
+        shifts_s = (fit.balance.shift_s + _NEARBY_CLOCKS_S).tolist()
+        nearby = (replace(fit, balance=Balance(model, policy, log, shift_s)) for shift_s in shifts_s)
+        if (best := min(nearby, key=lambda one: one.deviance)).deviance > fit.deviance - 1:
+            break
+        fit, extra = _best_shape(best.balance, free)
+    return fit, extra
 
 
 def _factors_of(balance: Balance) -> list[str]:
@@ -93,13 +122,25 @@ def _factors_of(balance: Balance) -> list[str]:
 def _best_shape(balance: Balance, free: dict[str, Freedom]) -> tuple[Fit, str | None]:
     """A full store that reads otherwise than designed has a reading that is off, or a charger that is."""
     free = {name: freedom._replace(low=1e-3) if name == "size" else freedom for name, freedom in free.items()}
-    first, extras = Fit(balance, balance.design), _extras(balance)
-    fits: list[tuple[Fit, str | None]] = [
-        (first.starting_at(**{name: start}).settled(free | {name: extras[name]}), name)
-        for name, start in _starts(balance)
-    ]
-    best, extra = min(fits, key=lambda pair: pair[0].deviance + _ONE_MORE * (pair[1] == "v_max"))
-    as_designed = best.starting_at(reading=0.0, v_max=1.0).settled(free)
+    extras, fits = _extras(balance), list[tuple[Fit, str | None]]()
+    for name, start in _starts(balance):
+        first, freedoms = Fit(balance, balance.design._replace(**{name: start})), free | {name: extras[name]}
+        fits.append((first.settled(freedoms), name))
+        if fits[-1][0].weather_scatter > _POOR_SCATTER:
+            fits.append((first.in_calm_weather().settled(freedoms), name))
+    low, high = _reading_range(balance)
+
+    def unlikelihood(fit: Fit, name: str | None) -> float:
+        return fit.deviance + _ONE_MORE * (
+            1 if name == "v_max" else 0 if low < fit.factors.reading < high else 0.5
+        )
+
+    best, extra = min(fits, key=lambda pair: unlikelihood(*pair))
+    nearest = min((fit for fit, _ in fits), key=lambda fit: abs(fit.factors.reading) + 1 - fit.factors.v_max)
+    starts = (
+        fit.starting_at(reading=0.0, v_max=1.0) for fit in ([best] if best is nearest else [best, nearest])
+    )
+    as_designed = min((fit.settled(free) for fit in starts), key=lambda fit: fit.deviance)
     is_needed = as_designed.deviance - best.deviance > _ONE_MORE * best.overconfidence(free)
     return (best, extra) if is_needed else (as_designed, None)
 

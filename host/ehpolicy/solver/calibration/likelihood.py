@@ -18,7 +18,8 @@ _DEGREES = 8
 # So wide that the filter first follows the readings, however wrong the factors are.
 _FIRST_NOISE = Noise(0.01, 0.3, 0.3, 0.5)
 _LEAST_NOISE, _MOST_NOISE = Noise(5e-4, 2e-3, 2e-3, 2e-3), Noise(10.0, 30.0, 30.0, 100.0)
-_ROUNDS, _SETTLED = 6, 2.0
+_CALM_NOISE = Noise(0.005, 0.02, 0.02, 0.05)
+_ROUNDS, _SETTLED, _UNNOTICED = 6, 2.0, 4.0
 _LEAST_BLOCKS = 12
 # A prior is normal in the logarithm of the factor plus this, so that a factor can reach 0.
 _PRIOR_OFFSET = 0.1
@@ -50,6 +51,12 @@ class Fit:
     def starting_at(self, **factors: float) -> "Fit":
         return replace(self, factors=self.factors._replace(**factors))
 
+    def in_calm_weather(self) -> "Fit":
+        """A start at the best of many harvests. Wide noise overrates one that fills the store at once."""
+        calm = replace(self, noise=_CALM_NOISE)
+        starts = (calm.starting_at(harvest=one) for one in np.geomspace(0.05, 5, 21).tolist())
+        return min(starts, key=lambda fit: fit.deviance)
+
     def resized(self, size: float) -> "Fit":
         """A node that is larger or smaller in every way, and so reports the same."""
         names, factor = ("size", "harvest", "leakage", "sleep", "packet"), size / self.factors.size
@@ -60,11 +67,15 @@ class Fit:
         """Minus twice the logarithm of the likelihood, but for a constant."""
         return float(np.square(self._residuals({})).sum())
 
-    @property
+    @cached_property
     def weather_scatter(self) -> float:
-        """The share by which the harvest differs from the trace, from hour to hour."""
-        share = np.hypot(self.noise.weather, self.noise.flicker)
-        return float(share / max(self.factors.harvest / self.factors.size, 0.1))
+        """The least share by which the harvest must differ from the trace, from hour to hour."""
+        noise, shares = self.noise, (0.0, 0.25, 0.5, 0.7, 0.85, 0.93, 1.0)
+        calmer = (noise._replace(weather=noise.weather * one, flicker=noise.flicker * one) for one in shares)
+        least = next(one for one in calmer if replace(self, noise=one).deviance < self.deviance + _UNNOTICED)
+        return float(
+            np.hypot(least.weather, least.flicker) / max(self.factors.harvest / self.factors.size, 0.1)
+        )
 
     @property
     def follows_the_trace(self) -> bool:
