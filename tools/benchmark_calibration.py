@@ -157,8 +157,8 @@ def solar_example() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--nodes", type=int, default=60, help="of each kind")
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--nodes", type=int, default=40, help="of each kind")
+    parser.add_argument("--first-seed", type=int, default=3000)
     parser.add_argument("--only", action="append", choices=[*_KINDS, "solar"])
     given = parser.parse_args()
     if names := [name for name in given.only or _KINDS if name != "solar"]:

@@ -13,6 +13,7 @@ from ehpolicy.solver.calibration.balance import Balance, NodeLog
 from ehpolicy.solver.calibration.change import Change, likeliest_change
 from ehpolicy.solver.calibration.clock import likeliest_shift_s
 from ehpolicy.solver.calibration.likelihood import FURTHEST, Fit, Freedom
+from ehpolicy.units import DAY_S
 
 # No scenario is exact, so each tolerance is widened by this much before a node is said to differ.
 SLACK, _READING_SLACK = 0.03, 0.003
@@ -21,6 +22,8 @@ _ONE_MORE, _FOUR_MORE = 15.1, 23.5
 # What is assumed of a factor where the log is silent: right within a factor of e, or about as designed.
 _UNKNOWN, _LEAST_SPREAD = Freedom(0.0, 1e4, 1.0), 0.05
 _MOST_READING_ERROR = 0.1
+# A store has filled if it came this near to its highest reading on so many days.
+_AT_THE_TOP_V, _DAYS_OF_A_CEILING = 0.015, 4
 # A fit with more scatter than this may have missed a better one.
 _POOR_SCATTER = 0.05
 _NEARBY_CLOCKS_S = np.arange(-6, 7) * 1800.0
@@ -157,14 +160,24 @@ def _extras(balance: Balance) -> dict[str, Freedom]:
 
 def _starts(balance: Balance) -> Iterator[tuple[str, float]]:
     """The log's highest readings may be those of a full store, or it may never have filled."""
-    highest = float(np.quantile(balance.model.spec.reading.true_v(balance.readings_v), 0.995))
-    share, reading = highest / balance.curve.v_max, _extras(balance)["reading"]
-    if may_be_full := reading.low < share - 1 < reading.high:
+    volts = balance.model.spec.reading.true_v(balance.readings_v)
+    highest_v, reading = float(np.quantile(volts, 0.995)), _extras(balance)["reading"]
+    share = highest_v / balance.curve.v_max
+    is_too_low = share - 1 < _reading_range(balance)[0]
+    days_at_the_top = len(np.unique(balance.times_s[volts > highest_v - _AT_THE_TOP_V] // DAY_S))
+    has_a_ceiling = days_at_the_top >= min(_DAYS_OF_A_CEILING, 1 + np.ptp(balance.times_s) // (2 * DAY_S))
+    if may_be_full := reading.low < share - 1 < reading.high and (has_a_ceiling or not is_too_low):
         yield "reading", share - 1
-    if not may_be_full or share - 1 < _reading_range(balance)[0]:
+    if not may_be_full or is_too_low:
         yield "reading", 0.0
-    if share < 1 - _READING_SLACK:
+    if share < 1 - _READING_SLACK and has_a_ceiling:
         yield "v_max", share
+    if not isinstance(balance.curve, Capacitor):  # the bends of a cell's curve show an error too
+        errors = np.linspace(reading.low, reading.high, 41).tolist()
+        calm = Fit(balance, balance.design).in_calm_weather()
+        likeliest = min(errors, key=lambda error: calm.starting_at(reading=error).deviance)
+        if min(abs(likeliest), abs(likeliest - share + 1)) > 2 * _READING_SLACK:
+            yield "reading", likeliest
 
 
 def _reading_range(balance: Balance) -> tuple[float, float]:
