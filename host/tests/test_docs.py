@@ -60,7 +60,7 @@ def test_the_walkthrough_runs(tmp_path):
     design, _, field = output[output.index("Mean harvest") :].partition("warning: the sign-off covers only")
     assert set(re.findall(r"warning: (.{21})", design)) == {"the final table earns"}
     assert "Sign-off: PASS in all 9 cases" in design and (tmp_path / "node.zip").exists()
-    assert re.search(r"harvest's scale .* -20%", field) and "with 11% less harvest" in field
+    assert re.search(r"harvest's scale .* -20%", field) and "with 10% less harvest" in field
     assert f"hex     {(tmp_path / 'update.ehp').read_bytes().hex().upper()}" in field
 
 

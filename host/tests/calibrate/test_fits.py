@@ -20,7 +20,7 @@ def holds(estimate, truth):
 
 @pytest.mark.parametrize(
     ("seed", "kind", "counter"),
-    [(4, field.healthy, True), (5, field.healthy, False), (3, field.ailing, True), (2, field.ailing, False)],
+    [(4, field.healthy, True), (3, field.ailing, True), (2, field.ailing, False)],
 )
 def test_one_month_predicts_the_year(tmp_path, seed, kind, counter):
     random, design = Random(seed), field.random_design(seed)

@@ -152,7 +152,7 @@ def test_export_never_overwrites_the_trace(run, tmp_path):
 def test_monitor_compares_an_emulated_node_with_its_scenario():
     arguments = ("--scenario", PAPER, "--table", EXAMPLES / "paper.ehp", "--frames", 1000)
     result = cli_json("monitor", "--port", "sim://python", *arguments)
-    assert result["passed"] and len(result["comparison"]["figures"]) == 3
+    assert result["passed"] and len(result["comparison"]["figures"]) == 4
 
 
 @pytest.mark.parametrize(
