@@ -5,7 +5,6 @@ import zipfile
 import pytest
 
 import ehpolicy
-from ehpolicy.traces.captures import exports
 
 from .synthetic import current, each, energy_j, packet, write_ppk2
 
@@ -93,7 +92,7 @@ def written(folder, layout, name="capture.csv"):
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_each_layout_gives_the_same_figures(tmp_path, layout, monkeypatch):
-    monkeypatch.setattr(exports, "ROWS_A_READ", 150)
+    monkeypatch.setattr("ehpolicy.traces.text.blocks._BLOCK_CHARS", 3000)
     found = ehpolicy.profile(written(tmp_path, layout), **{"supply": 3.3} | LAYOUTS[layout][2])
     assert (found.samples, found.missing, found.events) == (360, 0, 2)
     expected = (0.005, 20e-6, 40.02e-3, energy_j(packet(0)))
@@ -161,8 +160,9 @@ def test_readings_out_of_range_leave_no_cost(tmp_path, overload):
 
 @pytest.mark.parametrize("end", ["\n", "18", "\0" * 9])
 def test_a_last_stretch_may_hold_no_sample(tmp_path, monkeypatch, end):
-    monkeypatch.setattr(exports, "ROWS_A_READ", 180)
     path = written(tmp_path, "ppk2")
+    rows = path.read_text().partition("\n")[2]
+    monkeypatch.setattr("ehpolicy.traces.text.blocks._BLOCK_CHARS", len(rows) - 1)
     path.write_text(path.read_text() + end)
     assert ehpolicy.profile(path, 3.3).samples == 360
 

@@ -1,12 +1,11 @@
 """Builds sim://avr: the exported library's plain sketch with Debian's Arduino tools, and simavr's bench."""
 
 import io
-import shutil
 import zipfile
 from pathlib import Path
 
 from ehpolicy.device.sim import c_build
-from ehpolicy.errors import InputError, LinkError
+from ehpolicy.errors import InputError
 from ehpolicy.table import Table, Zone, library, render_table
 
 IMAGE = "PlainNode.ino.elf"
@@ -15,6 +14,7 @@ BUILT_IN = Table(1000, "mV", (Zone(0, 0, 0, 0, None, 0),))
 
 _HARDWARE_DIR = Path("/usr/share/arduino/hardware")
 _PACKAGES = "gcc, gcc-avr, avr-libc, arduino-core-avr, arduino-builder, libsimavr-dev and libelf-dev"
+_AVR = c_build.Toolchain("sim://avr", _PACKAGES)
 _SIMAVR_HEADERS = Path("/usr/include/simavr")
 
 
@@ -23,10 +23,10 @@ def avr_bench(source_dir: Path | None = None) -> Path:
     sources = (source_dir or library.SOURCE_DIR).absolute()
     if not (sources / "sim/bench.c").is_file():
         raise InputError(f"{sources} does not hold the Arduino library; name a copy of firmware/arduino")
-    tools = [_tool("arduino-builder"), _tool("avr-g++"), _tool("cc")]
+    tools = [_AVR.tool("arduino-builder"), _AVR.tool("avr-g++"), _AVR.tool("cc")]
     for needed in (_HARDWARE_DIR / "arduino/avr/platform.txt", _SIMAVR_HEADERS / "sim_avr.h"):
         if not needed.is_file():
-            raise _lacking(str(needed))
+            raise _AVR.lacking(str(needed))
         tools.append(str(needed))
     exported = library.library_zip(BUILT_IN, render_table(BUILT_IN, ".h").decode(), sources)
     bench = [sources / "sim/bench.c", c_build.SOURCE_DIR / "sim/sim_board.h"]
@@ -37,7 +37,7 @@ def avr_bench(source_dir: Path | None = None) -> Path:
         c_build.run(sketch_command(unpacked / "examples/PlainNode", unpacked.parent, folder / "uno"), folder)
         (folder / "uno" / IMAGE).replace(folder / IMAGE)
         includes = [f"-I{unpacked / 'src'}", f"-I{bench[1].parent}"]
-        c_build.run([_tool("cc"), "-O2", *includes, bench[0], "-lsimavr", "-o", BENCH], folder)
+        c_build.run([_AVR.tool("cc"), "-O2", *includes, bench[0], "-lsimavr", "-o", BENCH], folder)
 
     contents = [exported, *(path.read_bytes() for path in [*bench, Path(__file__)])]
     return c_build.cached("avr", (IMAGE, BENCH), contents, tools, build)
@@ -47,7 +47,7 @@ def sketch_command(sketch_dir: Path, libraries_dir: Path, build_dir: Path) -> li
     """What compiles a sketch for an Uno. It makes `build_dir`, which arduino-builder will not."""
     build_dir.mkdir(exist_ok=True)
     return [
-        _tool("arduino-builder"),
+        _AVR.tool("arduino-builder"),
         *(f"-hardware={folder}" for folder in (_HARDWARE_DIR, "/usr/share/arduino-builder")),
         "-tools=/usr/bin",
         f"-libraries={libraries_dir}",
@@ -56,16 +56,3 @@ def sketch_command(sketch_dir: Path, libraries_dir: Path, build_dir: Path) -> li
         f"-build-path={build_dir}",
         str(sketch_dir / f"{sketch_dir.name}.ino"),
     ]
-
-
-def _tool(program: str) -> str:
-    path = shutil.which(program)
-    if path is None:
-        raise _lacking(f"the program `{program}` on PATH")
-    return path
-
-
-def _lacking(what: str) -> LinkError:
-    return LinkError(
-        f"sim://avr needs {what}; install Debian's {_PACKAGES} (`make tools` in a checkout), or use sim://python"
-    )

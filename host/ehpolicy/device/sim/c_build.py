@@ -12,6 +12,7 @@ import subprocess
 import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from ehpolicy.errors import InputError, LinkError
 from ehpolicy.resources import FIRMWARE_DIR
@@ -24,6 +25,24 @@ IMAGE = "node.elf"
 _COMPILED_FOLDERS = ("core", "sim", "msp430")
 _WITH_PACE = "-DEH_PACE=1"
 _STANDARD_HEADERS = ("stdbool.h", "stddef.h", "stdint.h")
+
+
+class Toolchain(NamedTuple):
+    port: str
+    packages: str
+
+    def tool(self, program: str) -> str:
+        path = shutil.which(program)
+        if path is None:
+            raise self.lacking(f"the program `{program}` on PATH")
+        return path
+
+    def lacking(self, what: str) -> LinkError:
+        cure = f"install Debian's {self.packages} (`make tools` in a checkout), or use sim://python"
+        return LinkError(f"{self.port} needs {what}; {cure}")
+
+
+MSP430 = Toolchain("sim://msp430", "clang, lld, msp430mcu and mspdebug")
 
 
 def host_library(source_dir: Path | None = None) -> Path:
@@ -44,10 +63,10 @@ def host_library(source_dir: Path | None = None) -> Path:
 
 def msp430_image(source_dir: Path | None = None) -> Path:
     """The folder that holds IMAGE, for mspdebug's simulator."""
-    sources, clang, linker = _checked(source_dir), msp430_tool("clang"), msp430_tool("ld.lld")
+    sources, clang, linker = _checked(source_dir), MSP430.tool("clang"), MSP430.tool("ld.lld")
     scripts = Path(os.environ.get("MSP430MCU") or "/usr/msp430").absolute() / "lib/ldscripts/cc430f5137"
     if not scripts.is_dir():
-        raise _lacking(f"{scripts} (or MSP430MCU set to where msp430mcu is)")
+        raise MSP430.lacking(f"{scripts} (or MSP430MCU set to where msp430mcu is)")
 
     def build(folder: Path) -> None:
         files = sorted(path for name in _COMPILED_FOLDERS for path in sources.glob(f"{name}/*.[cS]"))
@@ -57,20 +76,6 @@ def msp430_image(source_dir: Path | None = None) -> Path:
         run([linker, *layout, *(f"{path.stem}.o" for path in files), "-o", IMAGE], folder)
 
     return cached("msp430", (IMAGE,), _contents(sources), [clang, linker], build)
-
-
-def msp430_tool(program: str) -> str:
-    path = shutil.which(program)
-    if path is None:
-        raise _lacking(f"the program `{program}` on PATH")
-    return path
-
-
-def _lacking(what: str) -> LinkError:
-    return LinkError(
-        f"sim://msp430 needs {what}; install Debian's clang, lld, msp430mcu and mspdebug "
-        "(`make tools` in a checkout), or use sim://python"
-    )
 
 
 def _host_compiler() -> list[str]:

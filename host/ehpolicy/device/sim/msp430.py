@@ -7,7 +7,7 @@ import os
 import re
 import select
 
-from ehpolicy.device.sim.c_build import IMAGE, msp430_image, msp430_tool
+from ehpolicy.device.sim.c_build import IMAGE, MSP430, msp430_image
 from ehpolicy.device.sim.c_device import QUESTION, HostedFlashDevice
 from ehpolicy.device.sim.target import Program, Setup
 from ehpolicy.errors import LinkError
@@ -20,7 +20,7 @@ _DUMP_ROW = re.compile(rb"^ +[0-9a-f]+:((?: [0-9a-f]{2})+) +\|.*\n", re.MULTILIN
 
 class Simulator(HostedFlashDevice):
     def __init__(self, setup: Setup) -> None:
-        mspdebug, folder = msp430_tool("mspdebug"), msp430_image(setup.firmware_dir)
+        mspdebug, folder = MSP430.tool("mspdebug"), msp430_image(setup.firmware_dir)
         # Read as a script, commands bypass the slow line editor, and the first that fails ends the program.
         commands = [f"prog {IMAGE}", "setbreak sim_halt", "read /dev/stdin"]
         try:

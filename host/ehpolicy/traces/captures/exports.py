@@ -1,26 +1,26 @@
 """An instrument's CSV export, read a stretch at a time."""
 
-import csv
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, BinaryIO, cast
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ehpolicy.errors import InputError
 from ehpolicy.traces.captures.capture import Capture, Samples, gather
 from ehpolicy.traces.captures.channels import Channel, Channels, Given, find_channels
+from ehpolicy.traces.text.blocks import Block, Request, read_blocks
 from ehpolicy.traces.text.body import NumberColumn
 from ehpolicy.traces.text.header import check_commas, find_names, label
-from ehpolicy.traces.text.layout import NUMBER, SPACES, TIME, Layout, find_layout
+from ehpolicy.traces.text.layout import NUMBER, TIME, Layout, find_layout
 from ehpolicy.traces.text.numbers import read_number
 from ehpolicy.traces.text.source import Text
 from ehpolicy.traces.time.stamps import read_stamps
 from ehpolicy.traces.trace import Floats, Remarks
 from ehpolicy.units import DAY_S
 
-ROWS_A_READ = 1 << 18
 _OVERLOAD = 9e37  # instruments write 9.9e37 for a reading out of range
 _DAMAGED_SHARE = 0.05
 
@@ -47,7 +47,7 @@ def read_export(text: Text, path: Path, given: Given, remarks: Remarks) -> Captu
 
 
 class _Rows:
-    """The chosen columns as samples. pandas reads the file itself, which is twice as quick as by blocks."""
+    """The chosen columns as samples."""
 
     def __init__(self, layout: Layout, channels: Channels) -> None:
         self.layout, self.channels = layout, channels
@@ -58,49 +58,26 @@ class _Rows:
             for each in used
             if each
         }
-        self.done = self.overloads = 0
+        self.overloads = 0
         self.last_s = -np.inf
 
     def stream(self, text: Text, remarks: Remarks) -> Iterator[Samples]:
-        import pandas as pd
+        decimal = "." if self.decimal == self.layout.separator else self.decimal
+        request = Request(self.layout, max(self.numbers) + 1, list(self.numbers), {}, decimal, is_bare=True)
+        return map(self._samples, read_blocks(text, request, remarks.progress))
 
-        separator, skipped = self.layout.separator, len(self.layout.preamble)
-        with text.open() as stream:
-            for _ in range(skipped):
-                stream.readline()
-            try:
-                for frame in pd.read_csv(
-                    stream,
-                    sep=r"\s+" if separator == SPACES else separator,
-                    decimal="." if self.decimal == separator else self.decimal,
-                    header=None,
-                    names=range(max(self.numbers) + 1),
-                    usecols=list(self.numbers),
-                    index_col=False,
-                    skipinitialspace=True,
-                    skip_blank_lines=False,
-                    low_memory=False,
-                    chunksize=ROWS_A_READ,
-                ):
-                    yield self._samples(frame, skipped + self.done + 1)
-                    self.done += len(frame)
-                    share = cast(BinaryIO, stream.buffer).tell() / text.size
-                    remarks.progress(f"{share:.0%}, {self.done:,} samples")
-            except (pd.errors.ParserError, csv.Error) as error:
-                row = skipped + self.done + 1
-                raise InputError(f"the rows from {row} on are damaged ({error}); export them again") from None
-
-    def _samples(self, frame: Any, first_row: int) -> Samples:
-        rows = np.arange(first_row, first_row + len(frame), dtype=np.int32)
+    def _samples(self, block: Block) -> Samples:
+        count, done = len(block.overlong), block.first_line - len(self.layout.preamble) - 1
+        rows = np.arange(block.first_line, block.first_line + count, dtype=np.int32)
 
         def read(channel: Channel) -> Floats:
-            return self.numbers[channel.column].read(frame[channel.column].to_numpy(), rows)
+            return self.numbers[channel.column].read(block.columns[channel.column], rows)
 
         channels, readings = self.channels, read(self.channels.current)
         if channels.times is None:
-            times_s = (self.done + np.arange(len(frame), dtype=np.float64)) * (channels.step_s or 0.0)
+            times_s = (done + np.arange(count, dtype=np.float64)) * (channels.step_s or 0.0)
         elif self.layout.kinds[channels.times.column] == TIME:
-            times_s = self._clock_s(frame[channels.times.column])
+            times_s = self._clock_s(block.columns[channels.times.column])
         else:
             times_s = read(channels.times) * channels.times.to_si
         voltage_v = read(channels.supply) * channels.supply.to_si if channels.supply else None
@@ -120,9 +97,9 @@ class _Rows:
             self.last_s = times_s[-1]
         return Samples(times_s, readings * channels.current.to_si, voltage_v)
 
-    def _clock_s(self, cells: Any) -> Floats:
+    def _clock_s(self, cells: NDArray[Any]) -> Floats:
         """Times of day, which run on past midnight."""
-        stamps = np.strings.encode(cells.fillna("").to_numpy().astype(str), "utf-8")
+        stamps = np.strings.encode(cells.astype(str), "utf-8")
         times_s = read_stamps(stamps, minutes_first=False).clock_s
         known = ~np.isnan(times_s)
         before_s = [self.last_s] if np.isfinite(self.last_s) else []

@@ -49,6 +49,8 @@ class Request:
     timed: bool = True
     row_a_line: bool = False
     """Whether a quotation mark that its line leaves open is noise."""
+    is_bare: bool = False
+    """For an instrument's export: twice as quick, but long rows and markers of missing values go unseen."""
 
 
 def planned_request(plan: Plan, values_mark: str | None, times_mark: str | None) -> Request:
@@ -68,7 +70,9 @@ def read_blocks(text: Text, request: Request, progress: Callable[[str], None]) -
     pending: deque[Future[Block]] = deque()
     with ThreadPoolExecutor(_THREADS) as pool:
         for data, first_line, lines in _cut(text, len(request.layout.preamble), progress):
-            pending.append(pool.submit(_parse, data, lines, first_line, request))
+            pending.append(
+                pool.submit(_parse_bare if request.is_bare else _parse, data, lines, first_line, request)
+            )
             if len(pending) > _THREADS:
                 yield pending.popleft().result()
         while pending:
@@ -148,6 +152,17 @@ def _parse_plain(data: bytes, lines: int, first_line: int, request: Request) -> 
         return None
     columns = {column: frame[str(column)].to_numpy() for column in request.numbers}
     return Block(first_line, columns, None, np.zeros(lines, bool), 0)
+
+
+def _parse_bare(data: bytes, lines: int, first_line: int, request: Request) -> Block:
+    import pandas as pd
+
+    try:
+        frame = _read_csv(data, request, request.width, usecols=request.numbers, skipinitialspace=True)
+    except pd.errors.ParserError as error:
+        raise InputError(f"the rows from {first_line} on are damaged ({error}); export them again") from None
+    columns = {column: frame[str(column)].to_numpy() for column in request.numbers}
+    return Block(first_line, columns, None, np.zeros(len(frame), bool), lines - len(frame))
 
 
 def _parse(data: bytes, lines: int, first_line: int, request: Request) -> Block:
