@@ -50,10 +50,8 @@ def differences(found: Explanation, table: Table, warnings: list[str]) -> list[s
 
 def _in_words(change: Change, case: Case) -> str:
     assert case.harvest.recording
-    factors, when = (
-        {"harvest": change.harvest, "load": change.load},
-        case.harvest.recording.moment(change.time_s),
-    )
+    factors = {"harvest": change.harvest, "load": change.load}
+    when = case.harvest.recording.moment(change.time_s)
     how = " and ".join(f"its {name} by {one - 1:+.0%}" for name, one in factors.items() if abs(one - 1) > 0.1)
     return f"the node changed at about {when}, {how}; only the log since then is fitted"
 

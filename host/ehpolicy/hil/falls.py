@@ -43,10 +43,8 @@ def steepest_fall(model: Model, policy: Policy, rows: Sequence[LogRow]) -> Fall 
     doubt_v = _DEVIATIONS * max(noise_v, _HIDDEN_NOISE * step_v) + step_v
     unbroken = np.split(volts, np.flatnonzero(np.diff(breaks)) + 1)
     calm = np.concatenate([ndimage.median_filter(run, 3, mode="mirror") for run in unbroken])
-    from_v, to_v = (
-        np.minimum(volts, calm)[firsts],
-        np.maximum(volts, calm)[lasts],
-    )  # one wild reading is no fall
+    # One wild reading is no fall.
+    from_v, to_v = np.minimum(volts, calm)[firsts], np.maximum(volts, calm)[lasts]
     actions = np.array(policy.actions)[[row.zone for row in rows]]
 
     def ends_v(case: Model, above_v: float, factor: float) -> Floats:
@@ -59,7 +57,7 @@ def steepest_fall(model: Model, policy: Policy, rows: Sequence[LogRow]) -> Fall 
 
 
 def _spent_j(model: Model, actions: Ints, readings_v: Floats) -> Floats:
-    drain_w = model.spec.sleep.plus(model.spec.store.leakage).at(model.spec.reading.true_v(readings_v))
+    drain_w = model.spec.drain.at(model.spec.reading.true_v(readings_v))
     paid_j = model.actions.costs_j[actions] + model.spec.wake_j
     return np.asarray(paid_j + drain_w * model.ticks[actions] * model.tick_s)
 

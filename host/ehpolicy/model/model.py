@@ -149,7 +149,7 @@ class Model:
     def drain_w(self, energy_j: Floats | float) -> Floats:
         """What sleep and leakage take."""
         volts = self.grid.volts(np.clip(energy_j / self.grid.quantum_j, 0, self.capacity))
-        return np.asarray(self.spec.sleep.plus(self.spec.store.leakage).at(volts))
+        return np.asarray(self.spec.drain.at(volts))
 
     @cached_property
     def least_thresholds(self) -> Ints:

@@ -243,6 +243,11 @@ class NodeSpec:
     wants_pace: bool = False
 
     @property
+    def drain(self) -> Drain:
+        """Sleep and leakage together."""
+        return self.sleep.plus(self.store.leakage)
+
+    @property
     def reading_ends(self) -> tuple[ReadingError, ...]:
         """Of its tolerance, on top of its own error."""
         return tuple(map(self.reading.plus, self.tolerance.reading))

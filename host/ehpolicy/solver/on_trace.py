@@ -30,7 +30,7 @@ Fitted = TypeVar("Fitted")
 _MOST_CHECK_FRAMES = 50_000
 # Less light can let a node pass that more light fails. So the margin is walked up to, as finely as is cheap.
 _WORK_A_PERCENT, _WORK_A_PASS = 40_000, 1000
-# And the standard deviation of its readings may be off by this factor.
+# In other weather, the standard deviation of a log's readings may be off by this factor.
 _OTHER_SWING = 1.5
 
 

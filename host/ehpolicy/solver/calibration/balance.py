@@ -114,7 +114,7 @@ class Balance:
     def load_factor(self, factors: Factors) -> float:
         """By which all that the node spends differs from the design."""
         spec = self.spec_with(factors)
-        load_w = self._radio_w * factors.packet + spec.sleep.plus(spec.store.leakage).at(self.typical_v)
+        load_w = self._radio_w * factors.packet + spec.drain.at(self.typical_v)
         return float(load_w @ self._seconds / (self._design_load_w @ self._seconds))
 
     def errors(self, factors: Factors, noise: Noise) -> tuple[Floats, Floats]:
@@ -124,12 +124,10 @@ class Balance:
         harvest_w = (
             self._delivered_w(factors.harvest) if converts else self._design_harvest_w * factors.harvest
         )
-        load_w, later = (
-            self._radio_w * factors.packet,
-            slice(np.searchsorted(self._edges_s, self.change_s), None),
-        )
+        load_w = self._radio_w * factors.packet
         if self.change_s < np.inf:
-            harvest_w, drain_w = harvest_w.copy(), spec.sleep.plus(spec.store.leakage).at(self.typical_v)
+            later = slice(np.searchsorted(self._edges_s, self.change_s), None)
+            harvest_w, drain_w = harvest_w.copy(), spec.drain.at(self.typical_v)
             harvest_w[later] *= factors.later_harvest
             load_w[later] = load_w[later] * factors.later_packet + drain_w * (factors.later_drain - 1)
         steps = Steps(
@@ -172,7 +170,7 @@ def _seconds_for_a_step(spec: NodeSpec, log: NodeLog, radio_j: float) -> float:
     assert curve
     step_v = float(np.median(steps_v)) if len(steps_v := np.diff(np.unique(log.readings_v))) else 0.0
     step_j = curve.energy_j(usual_v) - curve.energy_j(usual_v - step_v)
-    load_w = radio_j / seconds + spec.sleep.plus(spec.store.leakage).at(usual_v)
+    load_w = radio_j / seconds + spec.drain.at(usual_v)
     return float(min(step_j / max(load_w, 1e-15), seconds / (4 * LEAST_READINGS)))
 
 
@@ -181,10 +179,8 @@ def _chosen_rows(log: NodeLog, frame_s: float, least_span_s: float) -> Ints:
     times_s, gaps_s = log.times_s, np.diff(log.times_s, prepend=-np.inf)
     span_s, start_s, usable = max(np.ptp(times_s) / _MOST_READINGS, least_span_s), 0.0, gaps_s > 0
     if frame_s:
-        start_s, span_s = (
-            _frame_start_s(log, frame_s) - frame_s / _PHASES,
-            np.ceil(span_s / frame_s) * frame_s,
-        )
+        start_s = _frame_start_s(log, frame_s) - frame_s / _PHASES
+        span_s = np.ceil(span_s / frame_s) * frame_s
         frames = len(np.unique((times_s - start_s) // frame_s))
         is_first = (times_s - start_s) % frame_s < 3 * frame_s / _PHASES
         is_new = (np.diff(log.readings_v, prepend=np.nan) != 0) & np.r_[True, log.counts.packets < 1.5]

@@ -134,9 +134,9 @@ def _best_shape(balance: Balance, free: dict[str, Freedom]) -> tuple[Fit, str | 
     low, high = _reading_range(balance)
 
     def unlikelihood(fit: Fit, name: str | None) -> float:
-        return fit.deviance + _ONE_MORE * (
-            1 if name == "v_max" else 0 if low < fit.factors.reading < high else 0.5
-        )
+        if name == "v_max":
+            return fit.deviance + _ONE_MORE
+        return fit.deviance + (0 if low < fit.factors.reading < high else _ONE_MORE / 2)
 
     best, extra = min(fits, key=lambda pair: unlikelihood(*pair))
     nearest = min((fit for fit, _ in fits), key=lambda fit: abs(fit.factors.reading) + 1 - fit.factors.v_max)
