@@ -8,6 +8,8 @@ ARGS ?=
 
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+CORE := host/ehpolicy/core/built/__init__.py
+CORE_C := $(wildcard host/core/*.[ch] host/core/*/*.[ch])
 # With worksteal, neighbouring tests mostly stay on one worker, and so share their fixtures.
 PYTEST = pytest -n auto --maxprocesses 4 --dist worksteal -rfEs $(ARGS)
 export PATH := $(CURDIR)/$(BIN):$(PATH)
@@ -49,6 +51,7 @@ compiled-replay: install
 lint: install ## check style, types and the direction of imports
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/clang-format --dry-run -Werror $(CORE_C)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/python tools/check_firmware_types.py
@@ -59,7 +62,7 @@ benchmark: install ## time the solver beside its peers (installs about 1 GB)
 tables: install ## export the examples' tables anew
 	for scenario in policy_tables/*.toml; do $(BIN)/ehpolicy export $$scenario -o $${scenario%.toml}.ehp || exit; done
 
-install: $(INSTALLED) ## install ehpolicy into .venv
+install: $(CORE) ## install ehpolicy into .venv, and build its compiled core
 
 tools: micropython system ## install the compilers and simulators that the tests use
 
@@ -68,6 +71,10 @@ system: | $(BIN)/pip
 
 micropython: install
 	@$(BIN)/python tools/install_tools.py micropython
+
+# The install builds it too. A folder changes when a file leaves it.
+$(CORE): $(CORE_C) $(sort $(dir $(CORE_C))) $(wildcard firmware/c/core/eh_table.* firmware/c/core/eh_pace.* tools/core/*.py) | $(INSTALLED)
+	$(BIN)/python tools/core/build.py
 
 # pip would byte-compile on one core, and the packages' own tests too.
 $(INSTALLED): pyproject.toml | $(BIN)/pip

@@ -42,7 +42,7 @@ def measured(model: Model, comparison: Comparison, by_zones: Mapping[int, Found]
     largest_j = max(float(mode.quanta.max()) for mode in model.arrivals) * grid.quantum_j
     ideal_table = comparison.policies["ideal_on_real"]
     return {
-        "stored_from_empty": charge_in_chain(model.store, 0.0, largest_j, grid.frame_s) / grid.quantum_j,
+        "stored_from_empty": charge_in_chain(model.circuit, 0.0, largest_j, grid.frame_s) / grid.quantum_j,
         **{f"zones_{count}": found.reward for count, found in by_zones.items()},
         "perfect": comparison.policies["perfect"].reward,
         "ideal_lowest_cost": float(model.costs[ideal_table.actions[0]]),

@@ -5,13 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ehpolicy import limits, units
+from ehpolicy import core, limits, units
 from ehpolicy.errors import InputError
 from ehpolicy.model.arrivals import Arrivals
-from ehpolicy.model.compiled import in_place, inlined
 from ehpolicy.model.grid import SLACK, Grid
 from ehpolicy.model.spec import Floats, Ints
-from ehpolicy.model.store import StoreConstants, charge, drain, euler_side_by_side, full_efficiency
 
 _DISTINCT_ARRIVALS = 2048
 _FINE_BIN_QUANTA = 0.25
@@ -42,93 +40,78 @@ class Charging:
 
 
 def build_charging(
-    store: StoreConstants, grid: Grid, split: bool, arrivals: tuple[Arrivals, ...], transitions: Floats
+    circuit: core.Circuit,
+    grid: Grid,
+    arrivals: tuple[Arrivals, ...],
+    transitions: Floats,
+    *,
+    split: bool,
+    frame_s: float,
 ) -> Charging:
-    modes, levels = [_binned(mode) for mode in arrivals], grid.capacity + 1
-    widest_drain = drain(store, store.awake_drain, store.capacity_j) * grid.frame_s / grid.quantum_j
-    cells = levels * sum(int(min(mode.quanta.max() + widest_drain + 4, levels)) for mode in modes)
+    """Integrate every arrival from every level, over a frame that truly lasts `frame_s`."""
+    modes, levels, drain = [_binned(mode) for mode in arrivals], grid.capacity + 1, circuit.awake_drain
+    top_v = grid.volts(grid.capacity)
+    widest_drain = (drain.power_w + (drain.current_a + drain.conductance_s * top_v) * top_v) * frame_s
+    widths = [mode.quanta.max() + widest_drain / grid.quantum_j + 4 for mode in modes]
+    cell_count = levels * sum(int(min(width, levels)) for width in widths)
     steps, what = levels * sum(len(mode.quanta) for mode in modes), "grid: levels times arrivals is"
     limits.check(steps, limits.CHARGING_STEPS, what, "choose a larger grid.quantum or fewer grid.levels")
-    check_chain_cells(cells * len(modes))
-    slopes = levels * sum(_most_slopes(store, mode.quanta * grid.quantum_j) for mode in modes)
+    check_chain_cells(cell_count * len(modes))
+    slopes = levels * sum(_most_slopes(circuit, mode.quanta * grid.quantum_j) for mode in modes)
     cure = "choose fewer grid.levels or grid.euler_steps"
     limits.check(slopes, limits.INTEGRATION_SLOPES, "grid: the slopes to integrate are", cure)
-    first, count, start = (np.zeros((len(modes), levels), np.int64) for _ in range(3))
-    kernel = Kernel(first, count, start, np.zeros(cells), transitions)
-    flows, highest = np.zeros((3, len(modes), levels)), np.zeros(levels)
-    used, storable, rounding = 0, [], (grid.quantum_j, grid.frame_s, split)
+    first, count = np.zeros((2, len(modes), levels), np.int64)
+    drained_j, spilled_j, lost_j = np.zeros((3, len(modes), levels))
+    cells, highest, storable = np.zeros(cell_count), np.zeros(levels), []
     for index, mode in enumerate(modes):
-        rises, scratch = np.zeros(len(mode.quanta)), (np.zeros(levels + 1), np.zeros(len(mode.quanta)))
-        harvest = mode.quanta * grid.quantum_j, mode.probabilities
-        used = _fill_mode(store, rounding, harvest, kernel, index, used, flows, rises, highest, scratch)
+        energies_j, rises = mode.quanta * grid.quantum_j, np.zeros(len(mode.quanta))
+        core.chain_fill_charging(
+            circuit=circuit,
+            arrivals=core.ModeArrivals(
+                quantum_j=grid.quantum_j,
+                frame_s=frame_s,
+                splits=split,
+                energies_j=energies_j,
+                probabilities=np.ascontiguousarray(mode.probabilities, float),
+            ),
+            out=core.ModeCharging(
+                first=first[index],
+                count=count[index],
+                cells=cells[count.sum() :],
+                drained_j=drained_j[index],
+                spilled_j=spilled_j[index],
+                lost_j=lost_j[index],
+                highest=highest,
+                rises=rises,
+            ),
+            row=np.empty(levels + 1),
+            ends_j=np.empty(len(energies_j)),
+        )
         storable.append(rises @ mode.probabilities)
     if not split:
         _check_no_level_is_stuck(highest, (first + count - 1).max(axis=0))
-    means = np.array([mode.mean_quanta for mode in modes])
-    flows /= grid.quantum_j
-    kernel = kernel._replace(cells=kernel.cells[:used])
-    return Charging(kernel, flows[0], flows[1], flows[2], means, np.array(storable))
+    start = count.cumsum().reshape(count.shape) - count
+    return Charging(
+        kernel=Kernel(first, count, start, cells[: count.sum()], transitions),
+        drained=drained_j / grid.quantum_j,
+        spilled=spilled_j / grid.quantum_j,
+        lost=lost_j / grid.quantum_j,
+        mean_arrival=np.array([mode.mean_quanta for mode in modes]),
+        mean_storable=np.array(storable),
+    )
 
 
-@inlined
 def on_the_grid(quanta: float, split: bool) -> tuple[int, float]:
-    """The whole quanta that `quanta` becomes, and the chance of one more."""
+    """Return the whole quanta that `quanta` becomes, and the chance of one more."""
     whole = int(quanta + SLACK + (0.0 if split else 0.5))
     return whole, quanta - whole if split and quanta - whole > SLACK else 0.0
 
 
-@inlined
-def charge_in_chain(store: StoreConstants, left_j: float, energy_j: float, frame_s: float) -> float:
-    """The level after a whole frame's charging. In the chain it never falls below zero."""
-    end, _ = charge(store, store.awake_drain, left_j, energy_j / frame_s, frame_s)
-    return min(max(end, 0.0), store.capacity_j)
-
-
-@in_place
-def _fill_mode(
-    store: StoreConstants,
-    rounding: tuple[float, float, bool],
-    harvest: tuple[Floats, Floats],
-    kernel: Kernel,
-    mode: int,
-    used: int,
-    flows: Floats,
-    rises: Floats,
-    highest: Floats,
-    scratch: tuple[Floats, Floats],
-) -> int:
-    (quantum_j, frame_s, split), (energies_j, probabilities), (row, ends) = rounding, harvest, scratch
-    terms = store.awake_drain
-    is_the_papers = store.euler_steps > 0 and store.beta > 0 and not (terms[0] or terms[1] or terms[2])
-    is_the_papers = is_the_papers and store.cold_below_j <= 0
-    for left in range(len(highest)):
-        first, last, left_j = len(highest), 0, left * quantum_j
-        if is_the_papers:
-            for index in range(len(ends)):
-                ends[index] = left_j
-            euler_side_by_side(store, energies_j, ends)
-        for index in range(len(ends)):
-            energy_j, probability, end, drained = energies_j[index], probabilities[index], ends[index], 0.0
-            if not is_the_papers:
-                end, drained = charge(store, terms, left_j, energy_j * (1 / frame_s), frame_s)
-            excess = (end - store.capacity_j) / full_efficiency(store) if end > store.capacity_j else 0.0
-            drained, end = drained + min(end, 0.0), min(max(end, 0.0), store.capacity_j)
-            level = min(end * (1 / quantum_j), len(highest) - 1.0)
-            whole, chance_of_more = on_the_grid(level, split)
-            row[whole] += probability * (1 - chance_of_more)
-            row[whole + 1] += probability * chance_of_more
-            first, last = min(first, whole), max(last, whole + (chance_of_more > 0))
-            flows[0, mode, left] += probability * drained
-            flows[1, mode, left] += probability * excess
-            flows[2, mode, left] += probability * (energy_j - (end - left_j) - drained - excess)
-            rises[index] = max(rises[index], whole + chance_of_more - left)
-            highest[left] = max(highest[left], level)
-        kernel.first[mode, left], kernel.count[mode, left] = first, last - first + 1
-        kernel.start[mode, left] = used
-        for target in range(first, last + 1):
-            kernel.cells[used], row[target] = row[target], 0.0
-            used += 1
-    return used
+def charge_in_chain(circuit: core.Circuit, left_j: float, energy_j: float, frame_s: float) -> float:
+    """Return the level after a whole frame's charging. In the chain it never falls below zero."""
+    levels_j = np.array([left_j], float)
+    core.chain_charge(circuit=circuit, energy_j=energy_j, frame_s=frame_s, levels_j=levels_j)
+    return float(levels_j[0])
 
 
 def _binned(mode: Arrivals) -> Arrivals:
@@ -143,14 +126,15 @@ def _binned(mode: Arrivals) -> Arrivals:
     return Arrivals(np.bincount(bins, mode.quanta * mode.probabilities) / probabilities, probabilities)
 
 
-def _most_slopes(store: StoreConstants, energies_j: Floats) -> float:
-    """About how often `charge` works out a slope, to take one level through each of `energies_j`."""
-    power_w, current_a, conductance_s = store.awake_drain
-    if store.euler_steps:
-        return store.euler_steps * len(energies_j)
-    if not (current_a or conductance_s or len(store.curve) > 1 or (store.beta and power_w)):
+def _most_slopes(circuit: core.Circuit, energies_j: Floats) -> float:
+    """Estimate how often the core works out a slope, to take one level through each of `energies_j`."""
+    drain, charger, store = circuit.awake_drain, circuit.charger, circuit.store
+    if circuit.euler_steps:
+        return circuit.euler_steps * len(energies_j)
+    follows_the_voltage = drain.current_a or drain.conductance_s or store.esr_ohm
+    if not (follows_the_voltage or len(charger.curve) > 1 or (charger.beta and drain.power_w)):
         return len(energies_j)
-    return float((4 * np.ceil(np.minimum(energies_j, store.capacity_j) * store.steps_a_joule)).sum())
+    return float((4 * np.ceil(np.minimum(energies_j, store.capacity_j) * circuit.steps_a_joule)).sum())
 
 
 def check_chain_cells(cells: int) -> None:

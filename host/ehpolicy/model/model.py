@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from ehpolicy import limits
+from ehpolicy import core, limits
 from ehpolicy.errors import InputError
 from ehpolicy.model import feasibility
 from ehpolicy.model.arrivals import Arrivals, arrivals_of
 from ehpolicy.model.caching import cached_property
 from ehpolicy.model.charging import Charging, build_charging
+from ehpolicy.model.circuit import circuit_of
 from ehpolicy.model.corners import corners_of
 from ehpolicy.model.grid import SLACK, Grid, nearest
 from ehpolicy.model.harvest import Harvest
 from ehpolicy.model.sensor import Policy, Sensor
 from ehpolicy.model.spec import Actions, Charge, Floats, IdealRadio, Ints, NodeSpec
-from ehpolicy.model.store import StoreConstants
 
 NOMINAL = "nominal"
 # Integration steps across the whole store. With these, errors stay far below a quantum's rounding.
@@ -110,17 +110,19 @@ class Model:
         return arrivals_of(self.harvest, self.grid, self.spec.grid)
 
     @cached_property
-    def store(self) -> StoreConstants:
-        """As the chain integrates it."""
+    def circuit(self) -> core.Circuit:
+        """The store and its charger, as the chain integrates them."""
         steps = _STEPS_TO_FILL_ON_A_TRACE if self.harvest.recording else _STEPS_TO_FILL
-        return StoreConstants.of(self.spec, self.capacity * self.grid.quantum_j, steps)
+        return circuit_of(self.spec, capacity_j=self.capacity * self.grid.quantum_j, steps_to_fill=steps)
 
     @cached_property
     def charging(self) -> Charging:
         if self._charges_as and self._charges_as.grid == self.grid:
             return self._charges_as.charging
         split, transitions = self.spec.grid.rounding == "split", np.array(self.harvest.transitions)
-        return build_charging(self.store, self.grid, split, self.arrivals, transitions)
+        return build_charging(
+            self.circuit, self.grid, self.arrivals, transitions, split=split, frame_s=self.spec.frame_s
+        )
 
     @cached_property
     def corners(self) -> tuple["Model", ...]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ehpolicy.model import Model, Policy
-from ehpolicy.model.store import efficiency
+from ehpolicy.model.circuit import efficiencies_at
 from ehpolicy.report import words
 from ehpolicy.report.charts import Chart, Series, Style, reward_label, reward_series
 from ehpolicy.report.drawing import BLUE, GREEN, ORANGE, PINK, Scale, charge_label, charge_of
@@ -37,10 +37,12 @@ class BandCase(NamedTuple):
 
 
 def storage_efficiency(model: Model) -> Chart:
-    shares = np.linspace(0, 1, 101).tolist()
-    values = [efficiency(model.store, share * model.store.capacity_j) for share in shares]
+    shares = np.linspace(0, 1, 101)
+    values = efficiencies_at(model.circuit, shares * model.circuit.store.capacity_j).tolist()
     series = Series("efficiency", "efficiency", values, {"color": BLUE, "linewidth": 2})
-    return Chart("How well the store charges", "Charge (share of capacity)", "Efficiency", shares, [series])
+    return Chart(
+        "How well the store charges", "Charge (share of capacity)", "Efficiency", shares.tolist(), [series]
+    )
 
 
 def four_policies(model: Model, comparison: Comparison) -> Chart:

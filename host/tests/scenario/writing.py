@@ -41,7 +41,7 @@ def charged(model, level, arrival):
     """The chain's charging step, in quanta."""
     quantum_j = model.grid.quantum_j
     return (
-        charge_in_chain(model.store, level * quantum_j, arrival * quantum_j, model.spec.frame_s) / quantum_j
+        charge_in_chain(model.circuit, level * quantum_j, arrival * quantum_j, model.spec.frame_s) / quantum_j
     )
 
 

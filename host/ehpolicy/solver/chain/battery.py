@@ -7,9 +7,7 @@ from random import Random
 
 from ehpolicy.model import Model
 from ehpolicy.model.charging import charge_in_chain, on_the_grid
-from ehpolicy.model.compiled import compiled
 from ehpolicy.model.grid import nearest
-from ehpolicy.model.store import StoreConstants
 from ehpolicy.table.format import MAX_READING
 
 _REMEMBERED_STEPS = 1 << 18
@@ -29,8 +27,7 @@ class RandomBattery:
             (one.quanta.tolist(), one.probabilities.cumsum().tolist()) for one in model.arrivals
         ]
         self._transitions = [list(accumulate(row)) for row in model.harvest.transitions]
-        step = functools.partial(_charged, model.store, model.grid.quantum_j, model.spec.frame_s)
-        self._charged = functools.lru_cache(_REMEMBERED_STEPS)(step)
+        self._charged = functools.lru_cache(_REMEMBERED_STEPS)(self._integrated)
 
     def read(self) -> int:
         sensor = self._model.sensor
@@ -53,10 +50,10 @@ class RandomBattery:
         self._level = whole + (self._random.random() < chance_of_more)
         self._mode, self.frames = self._draw(self._transitions[self._mode]), self.frames + 1
 
+    def _integrated(self, left: float, arrival: float) -> float:
+        model, quantum_j = self._model, self._model.grid.quantum_j
+        end_j = charge_in_chain(model.circuit, left * quantum_j, arrival * quantum_j, model.spec.frame_s)
+        return end_j / quantum_j
+
     def _draw(self, cumulative: list[float]) -> int:
         return bisect_right(cumulative, self._random.random() * cumulative[-1], hi=len(cumulative) - 1)
-
-
-@compiled
-def _charged(store: StoreConstants, quantum_j: float, frame_s: float, left: float, arrival: float) -> float:
-    return charge_in_chain(store, left * quantum_j, arrival * quantum_j, frame_s) / quantum_j

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ehpolicy.model import Model, Policy
+from ehpolicy.model.circuit import efficiencies_at
 from ehpolicy.model.intervals import in_frames
-from ehpolicy.model.store import efficiency
 from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.chain.policy_chain import affordable_evaluations
 from ehpolicy.solver.chain.scoring import ChainScorer
@@ -93,7 +93,8 @@ def _single_actions(model: Model) -> Controllers:
 def _energy_neutral(model: Model, arrival_j: float) -> Controllers:
     spec, capacity_j = model.spec, model.spec.store.capacity_j
     overhead_j = model.drain_w(capacity_j / 2) * spec.frame_s + spec.wake_j
-    income_j, fills = efficiency(model.store, capacity_j / 2) * arrival_j - overhead_j, arrival_j / capacity_j
+    efficiency = efficiencies_at(model.circuit, np.array([capacity_j / 2]))[0]
+    income_j, fills = efficiency * arrival_j - overhead_j, arrival_j / capacity_j
     memories, gains, targets = np.array(list(itertools.product(_MEMORIES, _GAINS, _TARGETS))).T
     weights, incomes_j = np.minimum(fills / memories, 1), np.full(len(gains), income_j)
     tunings = np.column_stack((weights, gains * fills, targets * capacity_j, incomes_j))

@@ -1,0 +1,28 @@
+/* The charger: how much of the harvest's power ends up in the store. */
+#pragma once
+
+#include "node/store.h"
+
+typedef struct {
+    double constant_efficiency; /* or -1 where it varies with the level */
+    double beta;                /* above 0 for the paper's quadratic efficiency */
+    DoubleRows curve;           /* otherwise, a row of level and efficiency for each point */
+    double cold_below_j;        /* where the cold start ends; minus infinity without one */
+    double cold_efficiency;
+} Charger;
+
+Problem charger_check(const Charger *charger);
+
+double charger_efficiency(const Charger *charger, const Store *store, bool is_cold, double level_j);
+
+/* The efficiency of a full store. It converts energy above the capacity into harvest that was spilled. */
+double charger_full_efficiency(const Charger *charger, const Store *store);
+
+/* The power that is stored: the efficiency's share of the harvest, less the heat in the series resistance. */
+double charger_inflow_w(const Charger *charger, const Store *store, bool is_cold, double level_j, double harvest_w);
+
+/* For the quadratic efficiency alone. */
+double quadratic_efficiency(const Charger *charger, const Store *store, double level_j);
+
+/* The level after `energy_j` arrives at a store that has the quadratic efficiency and no other loss. */
+double quadratic_charged_j(const Charger *charger, const Store *store, double level_j, double energy_j);

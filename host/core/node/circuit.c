@@ -1,0 +1,143 @@
+#include "node/circuit.h"
+
+#include "numbers_inline.h"
+
+enum { MOST_INTEGRATION_STEPS = 4096 };
+/* Below this share of one step a midpoint step is as good as Runge-Kutta, and below its square an Euler step. */
+#define MIDPOINT_SHARE 0.1
+/* At a constant efficiency the inflow bends the path only through the voltage, so it needs fewer steps. */
+#define STEADY_INFLOW_SHARE 0.125
+/* A level that would move by less than this share of the store has found the balance of inflow and drain. */
+#define AT_REST 1e-12
+
+/* What stays the same throughout one integration. */
+typedef struct {
+    const Circuit *circuit;
+    Drain drain;
+    double harvest_w;
+    bool is_cold;
+} Flows;
+
+Problem circuit_check(const Circuit *circuit)
+{
+    CHECK(store_check(&circuit->store));
+    return charger_check(&circuit->charger);
+}
+
+static inline double inflow_at(const Flows *flows, double level_j)
+{
+    const Circuit *circuit = flows->circuit;
+    return charger_inflow_w(&circuit->charger, &circuit->store, flows->is_cold, level_j, flows->harvest_w);
+}
+
+static inline double outflow_at(const Flows *flows, double level_j)
+{
+    return drain_power_w(&flows->circuit->store, flows->drain, level_j);
+}
+
+static Advanced by_euler(const Flows *flows, double level_j, double seconds)
+{
+    int64_t steps = flows->circuit->euler_steps;
+    double stride_s = seconds / (double)steps, drained_j = 0;
+    for (int64_t step = 0; step < steps; step++) {
+        double outflow_w = outflow_at(flows, level_j);
+        level_j += (inflow_at(flows, level_j) - outflow_w) * stride_s;
+        drained_j += outflow_w * stride_s;
+    }
+    return (Advanced){.level_j = level_j, .drained_j = drained_j};
+}
+
+static Advanced by_runge_kutta(const Flows *flows, double level_j, double seconds, int steps)
+{
+    static const double reaches[] = {0.0, 0.5, 0.5, 1.0}, weights[] = {1.0 / 6, 1.0 / 3, 1.0 / 3, 1.0 / 6};
+    const Store *store = &flows->circuit->store;
+    double stride_s = seconds / steps, drained_j = 0;
+    for (int taken = 1; taken <= steps; taken++) {
+        double slope_w = 0, mean_slope_w = 0;
+        for (int stage = 0; stage < 4; stage++) {
+            double probe_j = level_j + reaches[stage] * stride_s * slope_w, outflow_w = outflow_at(flows, probe_j);
+            slope_w = inflow_at(flows, probe_j) - outflow_w;
+            mean_slope_w += weights[stage] * slope_w;
+            drained_j += weights[stage] * outflow_w * stride_s;
+        }
+        level_j += mean_slope_w * stride_s;
+        /* Nothing varies above the capacity, below 0 V or at rest. */
+        bool is_flat = level_j < 0 && level_j <= store->floor_j;
+        if (level_j > store->capacity_j || is_flat || fabs(mean_slope_w) * seconds < AT_REST * store->capacity_j) {
+            double rest_s = (steps - taken) * stride_s, outflow_w = outflow_at(flows, level_j);
+            level_j += (inflow_at(flows, level_j) - outflow_w) * rest_s;
+            drained_j += outflow_w * rest_s;
+            break;
+        }
+    }
+    return (Advanced){.level_j = level_j, .drained_j = drained_j};
+}
+
+/* On one side of the cold start's end, by the cheapest method that is accurate enough. */
+static inline Advanced advance_smoothly(const Flows *flows, double level_j, double seconds)
+{
+    const Circuit *circuit = flows->circuit;
+    const Store *store = &circuit->store;
+    if (circuit->euler_steps > 0)
+        return by_euler(flows, level_j, seconds);
+    bool efficiency_varies = !flows->is_cold && circuit->charger.constant_efficiency < 0;
+    bool voltage_matters = flows->drain.current_a || flows->drain.conductance_s || store->esr_ohm;
+    bool is_inside = 0 <= level_j && level_j <= store->capacity_j;
+    if (efficiency_varies && circuit->charger.beta > 0 && !voltage_matters && !flows->drain.power_w && is_inside)
+        return (Advanced){quadratic_charged_j(&circuit->charger, store, level_j, flows->harvest_w * seconds), 0};
+
+    double inflow_w = inflow_at(flows, level_j), outflow_w = outflow_at(flows, level_j), steps = 0;
+    if (efficiency_varies || voltage_matters) {
+        double moving_w = flows->harvest_w * (efficiency_varies ? 1 : STEADY_INFLOW_SHARE) + outflow_w;
+        steps = moving_w * seconds * circuit->steps_a_joule;
+    }
+    if (steps > MIDPOINT_SHARE)
+        return by_runge_kutta(flows, level_j, seconds, (int)ceil(at_most(steps, MOST_INTEGRATION_STEPS)));
+    if (steps > MIDPOINT_SHARE * MIDPOINT_SHARE) {
+        double middle_j = level_j + (inflow_w - outflow_w) * seconds / 2;
+        inflow_w = inflow_at(flows, middle_j);
+        outflow_w = outflow_at(flows, middle_j);
+    }
+    return (Advanced){.level_j = level_j + (inflow_w - outflow_w) * seconds, .drained_j = outflow_w * seconds};
+}
+
+Advanced circuit_advance(const Circuit *circuit, Drain drain, double level_j, double harvest_w, double seconds)
+{
+    double edge_j = circuit->charger.cold_below_j, drained_j = 0;
+    Flows flows = {.circuit = circuit, .drain = drain, .harvest_w = harvest_w, .is_cold = level_j < edge_j};
+    /* The efficiency jumps where the cold start ends, so each side is integrated by itself. */
+    for (bool has_crossed = false;; has_crossed = true) {
+        Advanced end = advance_smoothly(&flows, level_j, seconds);
+        if (has_crossed || (end.level_j < edge_j) == flows.is_cold)
+            return (Advanced){.level_j = end.level_j, .drained_j = drained_j + end.drained_j};
+        double share = (edge_j - level_j) / (end.level_j - level_j);
+        level_j = edge_j;
+        seconds *= 1 - share;
+        drained_j = end.drained_j * share;
+        flows.is_cold = !flows.is_cold;
+    }
+}
+
+double circuit_settle_flat_cell(const Circuit *circuit, double level_j, double harvest_w)
+{
+    const Store *store = &circuit->store;
+    const Charger *charger = &circuit->charger;
+    double cold_w = charger_inflow_w(charger, store, true, level_j, harvest_w);
+    double warm_w = charger_inflow_w(charger, store, false, level_j, harvest_w);
+    double cold_j = drain_balance_j(store, circuit->dead_drain, cold_w);
+    double warm_j = drain_balance_j(store, circuit->dead_drain, warm_w), edge_j = charger->cold_below_j;
+    bool is_cold = cold_j < edge_j && (level_j < edge_j || warm_j < edge_j);
+    return at_most(is_cold ? cold_j : at_least(warm_j, edge_j), store->empty_j);
+}
+
+Problem circuit_efficiencies(const Circuit *circuit, Doubles levels_j, Doubles efficiencies)
+{
+    CHECK(circuit_check(circuit));
+    REQUIRE(efficiencies.count == levels_j.count);
+    for (int64_t index = 0; index < levels_j.count; index++) {
+        double level_j = levels_j.items[index];
+        bool is_cold = level_j < circuit->charger.cold_below_j;
+        efficiencies.items[index] = charger_efficiency(&circuit->charger, &circuit->store, is_cold, level_j);
+    }
+    return NULL;
+}

@@ -1,0 +1,93 @@
+"""Passes Python's values to the core. Each array goes with its true size, and only if its type is right."""
+
+import functools
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ehpolicy.core.built import layout
+
+_ffi: Any = layout.ffi
+_Convert = Callable[[Any, list[Any]], Any]
+"""From a value to what cffi takes for it. The list collects whatever must outlive the result."""
+
+
+def _load() -> Any:
+    def library(variant: str) -> Any:
+        suffix = ".dll" if sys.platform == "win32" else ".so"
+        return _ffi.dlopen(str(Path(layout.__file__).with_name(variant + suffix)))
+
+    plain = library("plain")
+    return library("avx2") if plain.processor_has_avx2() else plain
+
+
+_library = _load()
+
+
+class Struct:
+    """The base of the core's structs. C's copy is made on first use, and shares the arrays' memory."""
+
+    def _pointer(self) -> Any:
+        if (known := vars(self).get("_in_c")) is None:
+            ctype, kept = _ffi.typeof(type(self).__name__), list[Any]()
+            fields = {name: _converter(field.type)(getattr(self, name), kept) for name, field in ctype.fields}
+            # Two threads may get here at once, and then both use the first one's copy.
+            known = vars(self).setdefault("_in_c", (_ffi.new(f"{ctype.cname} *", fields), kept))
+        return known[0]
+
+
+def call(name: str, *arguments: Any) -> None:
+    """Call an entry point, while other threads run. Raises ValueError where it refuses the arguments."""
+    function, converters = _entry_point(name)
+    kept: list[Any] = []
+    problem = function(*[convert(value, kept) for convert, value in zip(converters, arguments, strict=True)])
+    if problem:
+        raise ValueError(f"{name} requires that {_ffi.string(problem).decode()}")
+
+
+def dtype_of(struct: type[Struct]) -> np.dtype[np.void]:
+    """Return the numpy record that has the struct's fields and layout, to make arrays of it."""
+    return _dtype(_ffi.typeof(struct.__name__))
+
+
+@functools.cache
+def _entry_point(name: str) -> tuple[Any, list[_Convert]]:
+    function = getattr(_library, name)
+    return function, [_converter(ctype) for ctype in _ffi.typeof(function).args]
+
+
+@functools.cache
+def _dtype(ctype: Any) -> np.dtype[Any]:
+    if ctype.kind == "array":
+        return np.dtype((_dtype(ctype.item), (ctype.length,)))
+    if ctype.kind == "struct":
+        names, fields = zip(*ctype.fields, strict=True)
+        formats, offsets = [_dtype(field.type) for field in fields], [field.offset for field in fields]
+        return np.dtype(
+            {"names": names, "formats": formats, "offsets": offsets, "itemsize": _ffi.sizeof(ctype)}
+        )
+    spelt = {"float": "float32", "_Bool": "bool"}.get(ctype.cname, ctype.cname)
+    return np.dtype(spelt.removesuffix("_t"))
+
+
+@functools.cache
+def _converter(ctype: Any) -> _Convert:
+    if ctype.kind == "pointer":
+        return lambda struct, _: struct._pointer()
+    if ctype.kind != "struct":
+        return lambda number, _: number.item() if isinstance(number, np.generic) else number
+    if ctype.fields[0][0] != "items":
+        return lambda struct, _: struct._pointer()[0]
+    items, dimensions = ctype.fields[0][1].type, len(ctype.fields) - 1
+    dtype = _dtype(items.item)
+
+    def array_with_its_sizes(array: Any, kept: list[Any]) -> list[Any]:
+        if array.dtype != dtype or array.ndim != dimensions or not array.flags.c_contiguous:
+            raise TypeError(f"{ctype.cname} needs a contiguous {dimensions}-dimensional array of {dtype}")
+        kept.append(buffer := _ffi.from_buffer(items, array))
+        return [buffer, *array.shape]
+
+    return array_with_its_sizes

@@ -1,0 +1,95 @@
+"""Builds the compiled core. An install runs this file as its build hook, and `make` runs it as a script.
+
+The compiler comes from the ziglang package, so a user needs none of their own.
+"""
+
+import platform
+import runpy
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+from hatchling.builders.hooks.plugin.interface import BuildHookInterface
+
+ROOT = Path(__file__).resolve().parents[2]
+SOURCES, FIRMWARE = ROOT / "host" / "core", ROOT / "firmware" / "c" / "core"
+IN_PACKAGE = Path("ehpolicy", "core", "built")
+# Without fused multiply-adds, every processor rounds alike and so finds the same table.
+FLAGS = (
+    *("-std=c11", "-ffp-contract=off", "-fno-math-errno", "-fPIC", "-shared", "-DEH_PACE=1"),
+    *("-Wall", "-Wextra", "-Wshadow", "-Wno-psabi", f"-I{SOURCES}", f"-I{FIRMWARE}"),
+)
+ZIG = (sys.executable, "-m", "ziglang", "cc")
+_PROCESSORS = {"amd64": "x86_64", "arm64": "aarch64"}
+
+
+def native_target() -> tuple[str, str]:
+    """Return zig's name for this kind of machine, and the platform tag of a wheel that runs on it."""
+    machine = platform.machine().lower()
+    processor = _PROCESSORS.get(machine, machine)
+    if sys.platform == "win32":
+        return f"{processor}-windows-gnu", f"win_{machine}"
+    if sys.platform == "darwin":
+        return f"{processor}-macos.11.0", f"macosx_11_0_{machine}"
+    if processor not in ("x86_64", "aarch64") or platform.libc_ver()[0] != "glibc":
+        return "native", f"{sys.platform}_{machine}"
+    return f"{processor}-linux-gnu.2.17", f"manylinux_2_17_{machine}"
+
+
+def compile_library(compiler: Sequence[str], library: Path) -> None:
+    """Compile the core's sources as one, so that each part can be inlined, and link the firmware's."""
+    sources, firmware = sorted(SOURCES.rglob("*.c")), [FIRMWARE / "eh_table.c", FIRMWARE / "eh_pace.c"]
+    with tempfile.TemporaryDirectory() as scratch:
+        whole, draft = Path(scratch, "core.c"), Path(scratch, library.name)
+        whole.write_text("".join(f'#include "{path.as_posix()}"\n' for path in sources), encoding="utf-8")
+        subprocess.run([*compiler, *FLAGS, whole, *firmware, "-o", draft, "-lm"], check=True)
+        library.unlink(missing_ok=True)  # a running program keeps the file that it has loaded
+        shutil.move(draft, library)
+
+
+def build(folder: Path, target: str, more_flags: Sequence[str] = ()) -> None:
+    """Write the libraries for zig's `target` into `folder`, and the binding beside them."""
+    folder.mkdir(parents=True, exist_ok=True)
+    compiler = [*ZIG, "-target", target, "-O3", "-s", *more_flags]
+    suffix = ".dll" if "windows" in target else ".so"
+    variants = {"plain": "-mcpu=baseline"}
+    if target.startswith("x86_64"):
+        variants["avx2"] = "-mcpu=baseline+avx2"
+    with ThreadPoolExecutor() as threads:
+        jobs = [
+            threads.submit(compile_library, [*compiler, processor], folder / f"{name}{suffix}")
+            for name, processor in variants.items()
+        ]
+        for job in jobs:
+            job.result()
+    runpy.run_path(str(Path(__file__).with_name("binding.py")))["write_binding"](SOURCES, folder)
+    (folder / "__init__.py").write_text('"""What the build makes from host/core."""\n', encoding="utf-8")
+
+
+class CoreHook(BuildHookInterface[Any]):
+    """An editable install builds the core in the checkout, and a wheel gets one of its own."""
+
+    _scratch: tempfile.TemporaryDirectory[str] | None = None
+
+    def initialize(self, version: str, build_data: dict[str, Any]) -> None:
+        target, platform_tag = native_target()
+        folder = ROOT / "host" / IN_PACKAGE
+        if version != "editable":
+            self._scratch = tempfile.TemporaryDirectory()
+            folder = Path(self._scratch.name)
+            build_data["force_include"][str(folder)] = IN_PACKAGE.as_posix()
+            build_data.update(pure_python=False, tag=f"py3-none-{platform_tag}")
+        build(folder, target)
+
+    def finalize(self, version: str, build_data: dict[str, Any], artifact_path: str) -> None:
+        if self._scratch:
+            self._scratch.cleanup()
+
+
+if __name__ == "__main__":
+    build(ROOT / "host" / IN_PACKAGE, native_target()[0], ["-Werror"])
