@@ -30,4 +30,4 @@ def _harvest_w(model: Model) -> float:
 
 
 def _fixed_w(model: Model, charge: float) -> float:
-    return float(model.drain_w(charge * model.spec.store.capacity_j) + model.spec.wake_j / model.spec.frame_s)
+    return float(model.drain_w(charge * model.spec.store.capacity_j) + model.wake_j / model.spec.frame_s)

@@ -129,7 +129,7 @@ def why_nothing_is_earned(outcome: Outcome) -> str:
         return " (it is caught in a trap)"
     if model.min_level:
         return " (limits.min_voltage lets a zone send only what leaves the store above it)"
-    if model.reserves_j[cheapest] > model.actions.costs_j[cheapest]:
+    if model.reserves_j[cheapest] > model.costs_j[cheapest]:
         needed = model.grid.show_level(model.needs[cheapest])
         cause = "radio.v_min" if model.actions.v_min else "the sag in storage.esr"
         return f" (with {cause}, a packet needs {needed})"

@@ -12,6 +12,7 @@ from ehpolicy.model.feasibility import dearest_to_restart, least_charge_for
 from ehpolicy.model.grid import SLACK
 from ehpolicy.model.model import NOMINAL, harshest
 from ehpolicy.model.outcome import Comeback, Outcome, Starts
+from ehpolicy.model.restart import kills_after_boot, level_after_boot_j, level_to_boot_j
 from ehpolicy.results import Recovery
 
 # One or two false starts at dusk are no loop. Nor are boots that each bring so many packets.
@@ -44,7 +45,7 @@ def cautions(outcome: Outcome, starts: Starts) -> Iterator[str]:
 def _needs_a_v_on(model: Model, policy: Policy) -> Iterator[str]:
     """Where the boot costs something, the scenario has said so already."""
     store = model.spec.store
-    if model.has_intervals and not (store.restart or model.boot_j) and _first_action(model, policy):
+    if model.has_intervals and not (store.restart or not model.boot_is_free) and _first_action(model, policy):
         dearest = dearest_to_restart(model)
         v_on = least_charge_for(dearest, dearest.restart_j)
         yield (
@@ -55,19 +56,17 @@ def _needs_a_v_on(model: Model, policy: Policy) -> Iterator[str]:
 
 def _first_action(model: Model, policy: Policy) -> int:
     """After a boot."""
-    level = (model.restart_j - model.boot_j) / model.grid.quantum_j
+    level = level_after_boot_j(model) / model.grid.quantum_j
     return policy.actions[int(np.searchsorted(policy.thresholds, level + SLACK, "right"))]
 
 
 def _dies_at_its_first_wake(model: Model, policy: Policy) -> str | None:
     """What a boot leaves cannot pay for what the table asks for at that charge."""
-    left_j, quantum_j = model.restart_j - model.boot_j, model.grid.quantum_j
     action = _first_action(model, policy)
-    packet_j = model.actions.costs_j[action] / max(model.actions.packets[action], 1)
-    need_j = model.spec.wake_j + packet_j + model.brownouts_j[action]
-    if not model.restart_j or left_j >= need_j - SLACK * quantum_j:
+    if not kills_after_boot(model)[action]:
         return None
-    enough_j, show = model.boot_j + need_j, model.grid.show
+    left_j, need_j = level_after_boot_j(model), model.first_packet_needs_j[action]
+    enough_j, show = level_to_boot_j(model, left_j=need_j), model.grid.show
     cure = f"set storage.v_on to {least_charge_for(model, enough_j)} or more"
     return (
         f"the node boots only to die again{_case(model)}: a boot at storage.v_on leaves "
@@ -80,7 +79,9 @@ def _boots_in_vain(comeback: Comeback) -> str | None:
     model, boots = comeback.model, comeback.boots
     is_loop = boots >= _BOOTS_OF_A_LOOP and comeback.packets < _PACKETS_A_BOOT * boots
     # A boot that costs nothing and ends in no failure does no harm.
-    if not (model.boot_j or comeback.failures) or not (is_loop or comeback.first_boots >= _BOOTS_OF_A_LOOP):
+    if not (not model.boot_is_free or comeback.failures) or not (
+        is_loop or comeback.first_boots >= _BOOTS_OF_A_LOOP
+    ):
         return None
     boots_how = f"{comeback.first_boots:,} times before its first packet"
     if is_loop or math.isinf(comeback.wait_s):

@@ -58,7 +58,7 @@ def steepest_fall(model: Model, policy: Policy, rows: Sequence[LogRow]) -> Fall 
 
 def _spent_j(model: Model, actions: Ints, readings_v: Floats) -> Floats:
     drain_w = model.spec.drain.at(model.spec.reading.true_v(readings_v))
-    paid_j = model.actions.costs_j[actions] + model.spec.wake_j
+    paid_j = model.costs_j[actions] + model.wake_j
     return np.asarray(paid_j + drain_w * model.ticks[actions] * model.tick_s)
 
 

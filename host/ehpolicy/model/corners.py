@@ -17,7 +17,7 @@ from ehpolicy.model.spec import (
     Tolerance,
 )
 
-# Which end of a tolerance leaves the node less energy. A reading that is off does harm either way.
+# Which end of a tolerance leaves the node less energy. A clock or reading that is off does harm either way.
 _HARSH_END = {"size": min, "leakage": max, "sleep": max, "radio": max, "esr": max, "harvest": min}
 
 
@@ -30,17 +30,20 @@ class Corner(NamedTuple):
     radio: float = 1.0
     esr: float = 1.0
     harvest: float = 1.0
+    clock: float = 1.0
     reading: ReadingError = TRUE_READING
 
     def applied(self, spec: NodeSpec, actions: Actions) -> NodeSpec:
         """`actions` are the nominal node's, so that their numbers mean the same in every corner."""
         store = spec.store.resized(spec.store.size * self.size)
-        dearer = {name: getattr(actions, name) * self.radio for name in ("costs_j", "currents_a", "join_j")}
         return replace(
             spec,
             store=replace(store, leakage=store.leakage.times(self.leakage), esr_ohm=store.esr_ohm * self.esr),
             sleep=spec.sleep.times(self.sleep),
-            radio=replace(actions, **dearer),
+            radio=replace(
+                actions, packet=actions.packet.stronger(self.radio), join=actions.join.stronger(self.radio)
+            ),
+            clock=spec.clock * self.clock,
             sensor=SensorSpec(1, noise=spec.sensor.noise),  # a table brings its own thresholds
             reading=spec.reading.plus(self.reading),
             tolerance=NO_TOLERANCE,

@@ -32,9 +32,7 @@ def dearest_to_restart(model: "Model") -> "Model":
 
 def _check_costs(model: "Model") -> None:
     actions, grid, rounds = model.actions, model.grid, model.spec.grid.rounding == "nearest"
-    # A replay spaces a frame's packets, so the store need hold only one.
-    at_once_j = actions.costs_j / (actions.packets.clip(1) if model.harvest.in_time_order else 1)
-    need_j = (at_once_j + model.reserves_j + model.spec.wake_j)[1:][actions.allowed[1:]].min()
+    need_j = model.least_needs_j[1:][actions.allowed[1:]].min()
     held = f"and the store holds {grid.show(model.capacity * grid.quantum_j)}; enlarge the store"
     if (nearest(need_j / grid.quantum_j) if rounds else need_j / grid.quantum_j - SLACK) > model.capacity:
         causes = {"storage.esr": model.spec.store.esr_ohm, "radio.v_min": actions.v_min}
@@ -42,11 +40,11 @@ def _check_costs(model: "Model") -> None:
         cause = f"the cheapest action needs {grid.show(need_j)}"
         raise InputError(f"radio: can never be paid for: {cause} {held}{cure}")
     if model.boot_need_j > model.spec.store.capacity_j:
-        key = "node.boot" if model.spec.boot_j else "radio.lorawan"
+        key = "node.boot" if any(model.spec.boot) else "radio.lorawan"
         raise InputError(f"{key}: can never be paid for: {_booting_needs(model)} {held}")
-    if rounds and nearest(actions.costs_j[1:].min() / grid.quantum_j) == 0:
+    if rounds and nearest(model.costs_j[1:].min() / grid.quantum_j) == 0:
         cure = 'choose a smaller grid.quantum, or grid.rounding = "split"'
-        cheapest = actions.costs_j[1:].argmin() + 1
+        cheapest = model.costs_j[1:].argmin() + 1
         raise InputError(f"radio: action {cheapest} rounds to no cost at all; {cure}")
 
 
@@ -63,11 +61,7 @@ def _check_start(model: "Model") -> None:
 
 
 def _booting_needs(model: "Model") -> str:
-    show, join_j, left_j = model.grid.show, model.actions.join_j, model.boot_need_j - model.boot_j
-    kept = f", and {show(left_j)} to keep up the radio's voltage" if left_j else ""
-    return f"booting needs {show(model.boot_need_j)}" + (
-        f" ({show(join_j)} for the join{kept})" if join_j else ""
-    )
+    return f"booting needs {model.grid.show(model.boot_need_j)}"
 
 
 def _check_overlap(model: "Model") -> None:

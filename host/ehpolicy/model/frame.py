@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from ehpolicy.model.compiled import inlined
 from ehpolicy.model.grid import SLACK
 from ehpolicy.model.model import Model
+from ehpolicy.model.restart import level_after_boot_j
 from ehpolicy.model.spec import Floats
 from ehpolicy.model.store import StoreConstants, charge, full_efficiency, level_with, settled_when_flat, volts
 from ehpolicy.table.pace import PaceState
@@ -99,7 +100,13 @@ class Hardware(NamedTuple):
         harvest = np.append(recording.edges_s[:-1], math.inf), model.harvest.delivered_w(recording.power_w)
         ticks = frames * frame_ticks, (frames + model.harvest.repeats) * frame_ticks, actions["ticks"].min()
         numbers = (
-            *(model.tick_s, spec.frame_s, spec.wake_j, model.boot_j, model.restart_j),
+            *(
+                model.tick_s,
+                spec.frame_s,
+                model.wake_j,
+                model.restart_j - level_after_boot_j(model),
+                model.restart_j,
+            ),
             *(model.drain_w(store.capacity_j), model.grid.quantum_j),
             *(spec.sensor.noise.joules, spec.sensor.noise.volts or 0, *spec.reading),
             *(spec.limits.max_silence_s or math.inf, model.min_charge_j),
@@ -124,11 +131,11 @@ def _action_rows(model: Model) -> Runs:
     rows["ticks"] = model.ticks
     rows["packets"], rows["cost_j"], rows["reward"] = (
         actions.packets,
-        actions.costs_j,
+        model.costs_j,
         actions.rewards / wakes,
     )
-    rows["packet_j"], rows["gap_s"] = actions.costs_j / packets, model.spec.frame_s / (packets * wakes)
-    rows["spending_j"] = actions.costs_j * wakes + model.spec.wake_j * (wakes - 1)
+    rows["packet_j"], rows["gap_s"] = model.costs_j / packets, model.spec.frame_s / (packets * wakes)
+    rows["spending_j"] = model.costs_j * wakes + model.wake_j * (wakes - 1)
     rows["reserve_j"], rows["brownout_j"] = model.reserves_j, model.brownouts_j
     return rows
 

@@ -88,7 +88,9 @@ def _automatic(spec: NodeSpec) -> int:
     """Levels that are fine enough for the cheapest action, and no finer than the node can read."""
     capacity_j, curve = spec.store.capacity_j, spec.store.curve
     # An ideal radio's cheapest action is a quantum, which says nothing about the grid.
-    cheapest_j = spec.radio.costs_j[1:].min() if isinstance(spec.radio, Actions) else capacity_j
+    cheapest_j = capacity_j
+    if isinstance(radio := spec.radio, Actions):
+        cheapest_j = (radio.packet.dearest_j(curve, spec.store.esr_ohm) * radio.packets)[1:].min()
     wanted = _QUANTA_IN_CHEAPEST_ACTION * capacity_j / cheapest_j
     levels = min(max(wanted, _AUTOMATIC_LEVELS[0]), _AUTOMATIC_LEVELS[1])
     if isinstance(curve, Capacitor):  # a cell needs levels inside a millivolt, where its curve is flat

@@ -12,11 +12,15 @@ def in_frames(model: Model, parts: int = 1) -> Model:
     spec, actions = model.spec, model.actions
     if not model.has_intervals:
         return model
+    packets = actions.packets * np.rint(model.wakes / parts).astype(np.int64).clip(1)
+    # One wake a frame is the node's own. The others count as part of the packets.
+    in_a_frame = actions.packet.repeated(model.wakes).plus(spec.wake.repeated(model.wakes - 1))
     framed = replace(
         actions,
-        costs_j=(model.spending_j - spec.wake_j) / parts,
+        packet=in_a_frame.repeated(1 / (parts * packets.clip(1))),
         rewards=actions.rewards / parts,
-        packets=actions.packets * np.rint(model.wakes / parts).astype(np.int64).clip(1),
+        packets=packets,
         intervals_ms=None,
     )
-    return Model(model.case.with_spec(frame_s=spec.frame_s / parts, wake_j=spec.wake_j / parts, radio=framed))
+    wake = spec.wake.repeated(1 / parts)
+    return Model(model.case.with_spec(frame_s=spec.frame_s / parts, wake=wake, radio=framed))

@@ -17,6 +17,8 @@ from ehpolicy.model.circuit import circuit_of
 from ehpolicy.model.corners import corners_of
 from ehpolicy.model.grid import SLACK, Grid, nearest
 from ehpolicy.model.harvest import Harvest
+from ehpolicy.model.loads import Load
+from ehpolicy.model.restart import level_to_boot_j, restart_level_j
 from ehpolicy.model.sensor import Policy, Sensor
 from ehpolicy.model.spec import Actions, Charge, Floats, IdealRadio, Ints, NodeSpec
 
@@ -74,6 +76,11 @@ class Model:
         self.actions = spec.radio if isinstance(spec.radio, Actions) else self._ideal_actions(spec.radio)
         self.rewards, self.sensor = self.actions.rewards, Sensor(spec, grid)
         self.initial_j = min(store.energy_j(store.initial), store.capacity_j)
+        # The most that a wake can cost, and by action all the packets that follow it. The chain pays these.
+        self.wake_j = float(spec.wake.dearest_j(store.curve, store.esr_ohm))
+        self.costs_j: Floats = (
+            self.actions.packet.dearest_j(store.curve, store.esr_ohm) * self.actions.packets
+        )
         # By action: the ticks to the next reading, the readings in a frame, and all that a frame takes.
         intervals_ms, self.has_intervals = self.actions.intervals_ms, self.actions.intervals_ms is not None
         self.ticks: Ints = np.ones(len(self.rewards), np.int64)
@@ -81,20 +88,17 @@ class Model:
             self.ticks = intervals_ms // np.gcd.reduce(intervals_ms)
         self.tick_s = spec.frame_s / int(self.ticks[0])
         self.wakes: Floats = self.ticks[0] / self.ticks
-        self.spending_j: Floats = (self.actions.costs_j + spec.wake_j) * self.wakes
+        self.spending_j: Floats = (self.costs_j + self.wake_j) * self.wakes
         self.initial_level = min(int(nearest(max(self.initial_j / grid.quantum_j, 0.0))), self.capacity)
         # The charge at `limits.min_voltage`, which may lie below cut-off.
         volts = spec.limits.min_voltage_v
         self.min_charge_j: float = store.energy_j(Charge(volts=volts)) if volts else -math.inf
         # What must be left after paying: for the node to live through the sag, and for the packet to go out.
         self.brownouts_j, self.reserves_j = self._reserves_for(0.0), self._reserves_for(self.actions.v_min)
-        self.boot_j = spec.boot_j + self.actions.join_j
-        self.boot_need_j = self.boot_j + (float(self.reserves_j.max()) if self.actions.join_j else 0.0)
-        self.restart_j = min(
-            store.energy_j(store.restart or Charge(self._least_restart_j())), store.capacity_j
-        )
+        self.boot_is_free = spec.boot.is_free and self.actions.join.is_free
+        self.boot_need_j, self.restart_j = level_to_boot_j(self), restart_level_j(self)
         # Paying takes `whole_costs` quanta, and one more with the chance `extra_chances`.
-        exact = np.minimum((self.actions.costs_j + spec.wake_j) / grid.quantum_j, self.capacity + 2)
+        exact = np.minimum((self.costs_j + self.wake_j) / grid.quantum_j, self.capacity + 2)
         self.costs: Floats = nearest(exact) if spec.grid.rounding == "nearest" else exact
         self.whole_costs: Ints = np.floor(self.costs + SLACK).astype(np.int64)
         self.extra_chances: Floats = np.where(self.costs - self.whole_costs > SLACK, self.costs % 1, 0.0)
@@ -102,6 +106,18 @@ class Model:
         needs = np.minimum(self.costs + self.reserves_j / grid.quantum_j, self.capacity + 2)
         self.needs: Ints = np.ceil(needs - SLACK).astype(np.int64)
         feasibility.check(self)
+
+    @cached_property
+    def first_packet_needs_j(self) -> Floats:
+        """By action: the level at which the node lives through a wake and one packet."""
+        return self._needed_to_wake_j(self.actions.packet, left_j=self.brownouts_j)
+
+    @cached_property
+    def least_needs_j(self) -> Floats:
+        """By action: the lowest level at which it can succeed. A replay spaces packets, so it holds one."""
+        if self.harvest.in_time_order:
+            return self._needed_to_wake_j(self.actions.packet, left_j=self.reserves_j)
+        return np.asarray(self.costs_j + self.reserves_j + self.wake_j)
 
     @cached_property
     def arrivals(self) -> tuple[Arrivals, ...]:
@@ -121,7 +137,12 @@ class Model:
             return self._charges_as.charging
         split, transitions = self.spec.grid.rounding == "split", np.array(self.harvest.transitions)
         return build_charging(
-            self.circuit, self.grid, self.arrivals, transitions, split=split, frame_s=self.spec.frame_s
+            self.circuit,
+            self.grid,
+            self.arrivals,
+            transitions,
+            split=split,
+            frame_s=self.spec.frame_s * self.spec.clock,
         )
 
     @cached_property
@@ -136,9 +157,11 @@ class Model:
             name = ", ".join([self.case.name] * (self.case.name != NOMINAL) + [corner.name(spec)])
             kinds = not corner.mild_ends(spec.tolerance), corner.is_slow(spec.tolerance)
             case = Case(name, corner.applied(spec, self.actions), self.harvest, *kinds)
-            charging = corner.size, corner.leakage, corner.sleep, corner.harvest
+            charging = corner.size, corner.leakage, corner.sleep, corner.esr, corner.harvest, corner.clock
+            # The chain counts a frame's arrivals, and a longer frame has more of them.
+            more_harvest = corner.harvest * (1.0 if self.harvest.in_time_order else corner.clock)
             try:
-                models.append(Model(case.with_harvest_times(corner.harvest), by_charging.get(charging)))
+                models.append(Model(case.with_harvest_times(more_harvest), by_charging.get(charging)))
             except InputError as error:
                 raise InputError(f"tolerance: with {corner.name(spec)}: {error}") from None
             by_charging.setdefault(charging, models[-1])
@@ -241,45 +264,45 @@ class Model:
             levels = np.searchsorted(corner.sensor.readings, falls)
             yield corner._after_a_dark_frame(falls, levels), corner._promised_costs
 
-    @property
+    @cached_property
     def _promised_costs(self) -> Floats:
-        exact = (self.actions.costs_j + self.spec.wake_j) / self.grid.quantum_j
-        kept: Floats = np.maximum(self.reserves_j / self.grid.quantum_j, self.min_level)
-        return np.asarray(np.maximum(self.costs, exact) + kept)
+        """The chain pays its own prices. A replay pays those of the low voltage at which a promise binds."""
+        quantum_j = self.grid.quantum_j
+        exact = (self.costs_j + self.wake_j) / quantum_j
+        kept: Floats = np.maximum(self.reserves_j / quantum_j, self.min_level)
+        if not self.harvest.in_time_order:
+            return np.asarray(np.maximum(self.costs, exact) + kept)
+        sent = self.actions.packet.repeated(self.actions.packets)
+        needed = self._needed_to_wake_j(sent, left_j=kept * quantum_j) / quantum_j
+        return np.asarray(needed + np.maximum(self.costs - exact, 0.0))
 
     def _after_a_dark_frame(self, fall_readings: Ints, fall_levels: Ints) -> Floats:
         """The quanta that are left to spend, at worst, from each of these rising edges up."""
         lowest_j = self.sensor.assured_j(fall_readings, fall_levels)
-        until_paid_s = 0.0 if self.has_intervals else self.spec.frame_s  # an interval's packet goes at once
+        # An interval's packet goes at once.
+        until_paid_s = 0.0 if self.has_intervals else self.spec.frame_s * self.spec.clock
         left = (lowest_j - self.drain_w(lowest_j) * until_paid_s) / self.grid.quantum_j
         return np.minimum.accumulate(left[::-1])[::-1]
 
-    def _least_restart_j(self) -> float:
-        """Without `v_on`. A node with intervals sends as soon as it has booted, so that is paid for too."""
-        if not self.has_intervals:
-            return self.boot_need_j
-        kept_j = self.reserves_j if self.actions.join_j else self.brownouts_j
-        return (
-            self.boot_j
-            + self.spec.wake_j
-            + float((self.actions.costs_j + kept_j)[self.actions.allowed].max())
-        )
-
     def _reserves_for(self, supply_v: float) -> Floats:
         """By action: the charge that keeps the store above `supply_v` and cut-off while sending."""
-        store, reserves_j = self.spec.store, np.zeros(len(self.rewards))
-        if store.curve and (store.esr_ohm or supply_v):
-            sag_v = self.actions.currents_a[1:] * store.esr_ohm if store.esr_ohm else 0.0
-            reserves_j[1:] = store.curve.energy_j(max(store.curve.v_min, supply_v) + sag_v)
-        return reserves_j
+        reserves_j = self.spec.store.reserve_j(peak_a=self.actions.packet.peak_a, supply_v=supply_v)
+        return np.asarray(np.r_[0.0, reserves_j[1:]])
+
+    def _needed_to_wake_j(self, sent: Load, *, left_j: Floats) -> Floats:
+        """By action: the level from which a wake, and then what is `sent`, surely leave `left_j`."""
+        curve, esr_ohm = self.spec.store.curve, self.spec.store.esr_ohm
+        before_sending_j = sent.needed_j(curve, esr_ohm, left_j=left_j)
+        return np.asarray(self.spec.wake.needed_j(curve, esr_ohm, left_j=before_sending_j))
 
     def _ideal_actions(self, radio: IdealRadio) -> Actions:
         parts = self.spec.grid.subdivision
         numbers = np.arange(self.capacity // parts + 1)
         radiated_j, unknown = numbers * (self.grid.quantum_j * parts), numbers * math.nan
         return Actions(
-            costs_j=radiated_j / radio.regulator,
-            currents_a=unknown,
+            packet=Load._make(np.zeros((len(Load._fields), len(numbers))))._replace(
+                energy_j=radiated_j / radio.regulator
+            ),
             powers_w=np.r_[math.nan, radiated_j[1:] / self.spec.frame_s] if self.grid.has_joules else unknown,
             rewards=np.r_[0.0, radio.reward_of(radiated_j[1:])],
             settings=numbers,

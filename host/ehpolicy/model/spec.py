@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ehpolicy.model.curves import Curve
+from ehpolicy.model.loads import NO_LOAD, Load
 
 Floats = NDArray[Any]
 Ints = NDArray[np.int64]
@@ -94,16 +95,21 @@ class Store:
             return float(self.curve.energy_j(charge.volts))
         return charge.joules
 
+    def reserve_j(self, *, peak_a: Any, supply_v: float = 0.0) -> Any:
+        """Return the level at which `peak_a` sags the voltage to cut-off, or to a higher `supply_v`."""
+        if not (self.curve and (self.esr_ohm or supply_v)):
+            return 0.0 * peak_a
+        return self.curve.energy_j(max(self.curve.v_min, supply_v) + peak_a * self.esr_ohm)
+
 
 @dataclass(frozen=True, eq=False)
 class Actions:
     """One entry an action. Action 0 is idle."""
 
-    costs_j: Floats
-    """Of all of the packets that follow one reading, without waking."""
-    currents_a: Floats
-    """From the store while sending. This and `powers_w` are NaN where the scenario does not say."""
+    packet: Load
+    """One packet. Each field is an array."""
     powers_w: Floats
+    """Radiated. NaN where the scenario does not say."""
     rewards: Floats
     """For a whole frame."""
     settings: Ints
@@ -117,7 +123,7 @@ class Actions:
     """From one reading to the next, where that is the action's choice. The longest is the frame."""
     v_min: float = 0.0
     """Below it a packet fails, though the node lives on."""
-    join_j: float = 0.0
+    join: Load = NO_LOAD
     """What joining a network adds to each boot."""
     airtime_limit: tuple[str, float] | None = None
     """Fair use or a LoRaWAN region's rule: its key, and the least seconds from one packet to the next."""
@@ -176,6 +182,7 @@ class Tolerance(NamedTuple):
     radio: tuple[float, ...] = (1.0,)
     esr: tuple[float, ...] = (1.0,)
     harvest: tuple[float, ...] = (1.0,)
+    clock: tuple[float, ...] = (1.0,)
     reading: tuple[ReadingError, ...] = (TRUE_READING,)
 
     @property
@@ -230,8 +237,8 @@ class NodeSpec:
     frame_s: float
     store: Store
     sleep: Drain
-    wake_j: float
-    boot_j: float
+    wake: Load
+    boot: Load
     radio: Actions | IdealRadio
     sensor: SensorSpec
     limits: Limits
@@ -241,6 +248,8 @@ class NodeSpec:
     dead: Drain = NO_DRAIN
     """What the node draws below cut-off."""
     wants_pace: bool = False
+    clock: float = 1.0
+    """The factor by which every sleep is longer than the node means it to be."""
 
     @property
     def drain(self) -> Drain:

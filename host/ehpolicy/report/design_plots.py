@@ -63,7 +63,7 @@ def _spending(model: Model, numbers: list[int]) -> tuple[str, Floats]:
         return "Packets a day", model.packets_per_frame[numbers] * DAY_S / model.spec.frame_s
     if actions.settings.max() == 1 and actions.packets.max() > 1:
         return "Packets a frame", actions.packets[numbers].astype(float)
-    quanta = actions.costs_j[numbers] / model.grid.quantum_j
+    quanta = model.costs_j[numbers] / model.grid.quantum_j
     scale = Scale.of_energy(model.grid, quanta.max())
     return f"Spent a frame ({scale.unit})", quanta * scale.factor
 

@@ -68,7 +68,7 @@ def action(model: Model, number: int) -> str:
     sleep = f", sleep {model.grid.show_time(1 / model.wakes[number])}" if model.has_intervals else ""
     if not number:
         return f"idle{sleep}"
-    actions, cost = model.actions, model.grid.show(model.actions.costs_j[number])
+    actions, cost = model.actions, model.grid.show(model.costs_j[number])
     if isinstance(model.spec.radio, IdealRadio):
         return f"spend {cost} [action {number}]"
     power_w = actions.powers_w[number]

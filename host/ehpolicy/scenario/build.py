@@ -13,6 +13,7 @@ from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError
 from ehpolicy.model import Case, Model
 from ehpolicy.model.feasibility import dearest_to_restart, least_charge_for
+from ehpolicy.model.loads import Load
 from ehpolicy.model.pacing import why_pace_does_not_apply
 from ehpolicy.model.spec import Limits, NodeSpec, SensorSpec
 from ehpolicy.scenario import schema
@@ -95,8 +96,8 @@ def _build(path: Path, document: Document, progress: Progress | None) -> Scenari
     parts = (
         read_store(file.storage, measures),
         read_drain(file.node.sleep, "node.sleep", measures, regulator),
-        measures.energy_j(file.node.wake, "node.wake") / regulator,
-        measures.energy_j(file.node.boot, "node.boot") / regulator,
+        Load(energy_j=measures.energy_j(file.node.wake, "node.wake") / regulator),
+        Load(energy_j=measures.energy_j(file.node.boot, "node.boot") / regulator),
         read_radio(file, measures, warnings),
         _read_sensor(file.sensor, measures, warnings),
         _read_limits(file, measures, warnings),
@@ -110,8 +111,12 @@ def _build(path: Path, document: Document, progress: Progress | None) -> Scenari
     model = Model(cases[0])
     warnings += [mode.warning for mode in (() if model.harvest.recording else model.arrivals) if mode.warning]
     dearest = dearest_to_restart(model)  # which also refuses a corner that cannot work
-    if model.boot_j and file.storage.v_on is None:
-        costs = {"node.boot": spec.boot_j, "the join": model.actions.join_j, "a packet": model.has_intervals}
+    if not model.boot_is_free and file.storage.v_on is None:
+        costs = {
+            "node.boot": not spec.boot.is_free,
+            "the join": not model.actions.join.is_free,
+            "a packet": model.has_intervals,
+        }
         warnings.append(
             f"storage.v_on is taken as {least_charge_for(dearest, dearest.restart_j)}, "
             f"the lowest that pays for {' and '.join(name for name, cost_j in costs.items() if cost_j)}; "

@@ -7,6 +7,7 @@ import numpy as np
 from ehpolicy import limits, units
 from ehpolicy.errors import InputError
 from ehpolicy.model.grid import SLACK
+from ehpolicy.model.loads import Load
 from ehpolicy.model.spec import Actions, Bools, Floats, IdealRadio
 from ehpolicy.scenario import schema
 from ehpolicy.scenario.lorawan import LorawanLink
@@ -55,8 +56,10 @@ def read_radio(file: schema.ScenarioFile, measures: Measures, warnings: list[str
     if driver_range_dbm and not link and "overhead" not in radio.given():
         warnings.append(_NO_OVERHEAD)
     return Actions(
-        costs_j=np.r_[0.0, costs],
-        currents_a=np.r_[0.0, [_current_a(setting, file, measures) for setting in chosen]],
+        packet=Load._make(np.zeros((5, len(costs) + 1)))._replace(
+            energy_j=np.r_[0.0, costs / packets],
+            peak_a=np.nan_to_num(np.r_[0.0, [_current_a(setting, file, measures) for setting in chosen]]),
+        ),
         rewards=np.r_[0.0, rewards],
         settings=np.r_[0, numbers],
         packets=np.r_[0, packets],
@@ -68,7 +71,7 @@ def read_radio(file: schema.ScenarioFile, measures: Measures, warnings: list[str
         if radio.intervals
         else None,
         v_min=_read_v_min(radio, measures, warnings),
-        join_j=max(setting.join_j for setting in settings) / regulator,
+        join=Load(energy_j=max(setting.join_j for setting in settings) / regulator),
         airtime_limit=max(limits_s.items(), key=lambda pair: pair[1], default=None),
     )
 

@@ -35,7 +35,8 @@ def bounds(model: Model) -> dict[str, float]:
 def lossless_bound(model: Model, mean_j: float) -> float:
     """For a physical node that has this much a frame, and spends all of it on packets."""
     model = in_frames(model)
-    return _hull_at(model, model.actions.costs_j / model.grid.quantum_j, mean_j / model.grid.quantum_j)
+    costs_j = model.actions.packet.cheapest_j(model.grid.curve) * model.actions.packets
+    return _hull_at(model, costs_j / model.grid.quantum_j, mean_j / model.grid.quantum_j)
 
 
 def balanced(model: Model, thresholds: tuple[int, ...]) -> Policy:
@@ -66,7 +67,7 @@ def _action_costing(model: Model, cost: float) -> int:
 
 
 def _most_reward(model: Model, mean_cost: float) -> float:
-    costs = (model.actions.costs_j + model.spec.wake_j) / model.grid.quantum_j
+    costs = (model.costs_j + model.wake_j) / model.grid.quantum_j
     return _hull_at(model, nearest(costs) if model.spec.grid.rounding == "nearest" else costs, mean_cost)
 
 

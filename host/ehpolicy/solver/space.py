@@ -61,9 +61,7 @@ class Space:
             places, self.zones = sensor.places_for(min(_ZONES_FOR_EXACT_LEVEL, sensor.zones))
             thresholds = None
         self.zones, self.places_thresholds = zones or self.zones, thresholds is None
-        self._log_costs: list[float] = np.log(
-            (model.actions.costs_j * model.wakes)[self.actions[1:]]
-        ).tolist()
+        self._log_costs: list[float] = np.log((model.costs_j * model.wakes)[self.actions[1:]]).tolist()
         self.least_thresholds: list[int] = model.least_thresholds[self.actions].tolist()
         self._places = places
         if thresholds is None:

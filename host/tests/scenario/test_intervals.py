@@ -24,7 +24,7 @@ def test_an_interval_earns_what_its_packets_would_in_a_frame_of_the_longest(tmp_
 def test_an_uplink_costs_its_airtime_and_both_windows_and_a_boot_its_join(tmp_path):
     overrides = {"radio": LORAWAN | {"overhead": "5 mJ"}, "node": {"regulator": 0.8, "boot": "40 mJ"}}
     model = model_of(outdoors(tmp_path, CELL_NODE, overrides))
-    assert model.actions.costs_j[1:] == approx((SEND_W * UPLINK_S + LISTEN_W * WINDOWS_S + 5e-3) / 0.8)
+    assert model.costs_j[1:] == approx((SEND_W * UPLINK_S + LISTEN_W * WINDOWS_S + 5e-3) / 0.8)
     join_j = SEND_W * UPLINK_S + LISTEN_W * (0.113424 + 1.810432)
     assert model.boot_j == approx((0.04 + join_j) / 0.8)
     for joins in (0, 3):

@@ -78,7 +78,7 @@ class Balance:
 
         self._radio_w = over_steps(packets * costs_j) / seconds
         wakes = over_steps(packets) if model.has_intervals else seconds / spec.frame_s
-        self._wake_w = wakes * spec.wake_j / seconds
+        self._wake_w = wakes * model.wake_j / seconds
         is_unknown = (over_steps(np.isnan(log.counts.packets)) > 0) | (self._mean(~recording.known) > 0.5)
         self._variances = np.where(is_unknown, np.inf, over_steps(log.counts.variances * costs_j**2))
         self._variances[0] = np.inf
@@ -206,4 +206,4 @@ def _packet_costs_j(model: Model, policy: Policy, readings_v: Floats) -> Floats:
     sending = np.flatnonzero(actions)
     zones = np.searchsorted(model.sensor.readings_of(policy)[0], readings_v * 1000, "right")
     nearest = actions[sending[np.searchsorted(sending, zones).clip(max=len(sending) - 1)]]
-    return np.asarray(model.actions.costs_j[nearest] / model.actions.packets[nearest])
+    return np.asarray(model.costs_j[nearest] / model.actions.packets[nearest])

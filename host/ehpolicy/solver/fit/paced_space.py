@@ -99,7 +99,7 @@ class PacedSpace:
         self._logs = np.log(model.spending_j[ladder[1:]] / mean_arrival_j)
         self._packets = model.actions.packets[ladder].tolist()
         self._intervals_ms = np.rint(1000 * model.spec.frame_s / model.wakes[ladder]).astype(int).tolist()
-        self._packets_j = model.actions.costs_j[ladder] / np.maximum(self._packets, 1)
+        self._packets_j = model.costs_j[ladder] / np.maximum(self._packets, 1)
         readings = model.sensor.readings  # the last few are kept free, so that each rung finds one
         self._highest = readings.searchsorted(np.unique(readings)[-len(ladder)])
         sending_j = model.spending_j[ladder[2:]]

@@ -92,7 +92,7 @@ def _single_actions(model: Model) -> Controllers:
 
 def _energy_neutral(model: Model, arrival_j: float) -> Controllers:
     spec, capacity_j = model.spec, model.spec.store.capacity_j
-    overhead_j = model.drain_w(capacity_j / 2) * spec.frame_s + spec.wake_j
+    overhead_j = model.drain_w(capacity_j / 2) * spec.frame_s + model.wake_j
     efficiency = efficiencies_at(model.circuit, np.array([capacity_j / 2]))[0]
     income_j, fills = efficiency * arrival_j - overhead_j, arrival_j / capacity_j
     memories, gains, targets = np.array(list(itertools.product(_MEMORIES, _GAINS, _TARGETS))).T
