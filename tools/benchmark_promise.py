@@ -56,7 +56,7 @@ def run_through(scenario: ehpolicy.Scenario, table: ehpolicy.Table, reading: Rea
     """In one run, without a break between the years. A silence breaks each year that it touches."""
     model = Model(scenario.nominal.with_spec(reading=reading))
     policy, replayer, frame_s = policy_of(model, table)[0], Replayer(model), model.spec.frame_s
-    history = replayer.first_wakes(Controllers.of(model, [policy]), replayer.frames)
+    history = replayer.first_wakes(Controllers.of(model, [policy]), replayer.frames)[0]
     count, sending = round(replayer.duration_s / 3600 / HOURS), np.flatnonzero(history["packets"])
     planned = model.actions.packets[list(policy.actions)][history["zone"][sending]]
     lasts_s = (sending + (history["packets"][sending] - 1) / planned) * frame_s

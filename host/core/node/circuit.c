@@ -2,7 +2,9 @@
 
 #include "numbers_inline.h"
 
-enum { MOST_INTEGRATION_STEPS = 4096 };
+enum { MOST_INTEGRATION_STEPS = 4096, MOST_ROOT_ROUNDS = 60 };
+/* A crossing is found once it is off by less than this share of the way to it. */
+#define CROSSING_IS_FOUND 1e-7
 /* Below this share of one step a midpoint step is as good as Runge-Kutta, and below its square an Euler step. */
 #define MIDPOINT_SHARE 0.1
 /* At a constant efficiency the inflow bends the path only through the voltage, so it needs fewer steps. */
@@ -116,6 +118,28 @@ Advanced circuit_advance(const Circuit *circuit, Drain drain, double level_j, do
         drained_j = end.drained_j * share;
         flows.is_cold = !flows.is_cold;
     }
+}
+
+/* By the Illinois method: the false position, with the end that stays put given less weight each time. */
+double circuit_time_to_reach(const Circuit *circuit, Drain drain, double level_j, double harvest_w, double seconds,
+                             double target_j, Advanced *end)
+{
+    double other_s = 0, other_off_j = level_j - target_j, off_j = end->level_j - target_j;
+    double close_j = CROSSING_IS_FOUND * fabs(other_off_j);
+    for (int round = 0; round < MOST_ROOT_ROUNDS && fabs(off_j) > close_j; round++) {
+        double tried_s = (other_s * off_j - seconds * other_off_j) / (off_j - other_off_j);
+        *end = circuit_advance(circuit, drain, level_j, harvest_w, tried_s);
+        if ((end->level_j < target_j) != (off_j < 0)) {
+            other_s = seconds;
+            other_off_j = off_j;
+        } else {
+            other_off_j /= 2;
+        }
+        seconds = tried_s;
+        off_j = end->level_j - target_j;
+    }
+    end->level_j = target_j;
+    return seconds;
 }
 
 double circuit_settle_flat_cell(const Circuit *circuit, double level_j, double harvest_w)

@@ -23,6 +23,11 @@ Problem circuit_check(const Circuit *circuit);
 /* Let `seconds` pass, with a steady harvest and this drain. */
 Advanced circuit_advance(const Circuit *circuit, Drain drain, double level_j, double harvest_w, double seconds);
 
+/* `end` is what `circuit_advance` returned for these arguments, and lies beyond `target_j`. Return the seconds after
+ * which the level is at the target, and change `end` to that moment. */
+double circuit_time_to_reach(const Circuit *circuit, Drain drain, double level_j, double harvest_w, double seconds,
+                             double target_j, Advanced *end);
+
 /* A flat cell holds next to no charge, so it goes at once to where a dead node's drain takes all that comes in.
  * Returns that level, or the store's `empty_j` if the cell climbs out. */
 double circuit_settle_flat_cell(const Circuit *circuit, double level_j, double harvest_w);

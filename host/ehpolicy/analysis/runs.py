@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ehpolicy.model import Model
-from ehpolicy.model.frame import SINKS, Runs
+from ehpolicy.model.node import SINKS, Runs
 from ehpolicy.model.outcome import Replayed, failure_rates
 from ehpolicy.model.spec import Ints
 from ehpolicy.results import Run, Stretch

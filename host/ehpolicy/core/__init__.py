@@ -5,3 +5,4 @@ The build writes them from the headers in host/core, which are their documentati
 
 from ehpolicy.core.built.api import *  # noqa: F403
 from ehpolicy.core.calling import dtype_of as dtype_of
+from ehpolicy.core.calling import records as records

@@ -53,6 +53,17 @@ def dtype_of(struct: type[Struct]) -> np.dtype[np.void]:
     return _dtype(_ffi.typeof(struct.__name__))
 
 
+def records(struct: type[Struct], **fields: Any) -> np.ndarray[Any, np.dtype[np.void]]:
+    """Return an array of the struct. Every field must be given, as an array or as one value for all."""
+    dtype = dtype_of(struct)
+    if unmatched := {*fields} ^ {*(dtype.names or ())}:
+        raise TypeError(f"{struct.__name__} needs just its own fields, not so for {sorted(unmatched)}")
+    filled = np.zeros(np.broadcast_shapes(1, *map(np.shape, fields.values())), dtype)
+    for name, values in fields.items():
+        filled[name] = values
+    return filled
+
+
 @functools.cache
 def _entry_point(name: str) -> tuple[Any, list[_Convert]]:
     function = getattr(_library, name)

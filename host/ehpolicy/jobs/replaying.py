@@ -30,7 +30,7 @@ from ehpolicy.solver.on_trace import ReplayEvaluator
 from ehpolicy.solver.replay.clairvoyant import Clairvoyant
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.own import OwnPolicy, own_pass
-from ehpolicy.solver.replay.replayer import NO_HISTORY, Replayer
+from ehpolicy.solver.replay.replayer import Replayer
 from ehpolicy.table import Table
 
 _OUR_NAMES = ("table", "plain", *RIVALS, "clairvoyant")
@@ -147,8 +147,7 @@ def _own_run(model: Model, name: str, policy: OwnPolicy) -> tuple[Run, bool]:
     """And whether it is outside the limits."""
     replayer = Replayer(model)
     totals, taken = own_pass(replayer, name, policy)
-    harvest_j = replayer.harvest_j(int(totals["tick"][0]))
-    run = run_of(model, Replayed(replayer.frames, harvest_j, totals, NO_HISTORY, NO_HISTORY, NO_HISTORY))
+    run = run_of(model, Replayed(frames=replayer.frames, passes=totals))
     return run, bool(replayer.breach(totals).any() or not model.actions.allowed[list(taken)].all())
 
 

@@ -233,26 +233,30 @@ class Model:
         trickles = max(mode.mean_quanta for mode in self.arrivals) < _TRICKLE_QUANTA
         return can_be_finer and bool((costs < (_FEW_QUANTA if trickles else 1 - SLACK)).any())
 
-    def adopted(self, other: "Model", rises: Ints, falls: Ints, actions: Ints) -> tuple[Ints, Ints, Ints]:
-        """Another case's table on this node. Without volts, an edge keeps its share of the store."""
-        if not self.grid.curve:
-            rises, falls = (-(-edges * self.capacity // other.capacity) for edges in (rises, falls))
-        if isinstance(self.spec.radio, IdealRadio):
-            quanta = nearest(actions * (other.grid.quantum_j / self.grid.quantum_j))
-            actions = np.minimum(quanta, len(self.costs) - 1).astype(np.int64)
-        return rises, falls, actions
+    def edges_for(self, other: "Model", edges: Ints) -> Ints:
+        """Convert another case's readings. Without volts, an edge keeps its share of the store."""
+        return edges if self.grid.curve else -(-edges * self.capacity // other.capacity)
+
+    def actions_for(self, other: "Model", actions: Ints) -> Ints:
+        """Convert another case's actions. Those of the paper's radio count quanta, which may differ."""
+        if not isinstance(self.spec.radio, IdealRadio):
+            return actions
+        quanta = nearest(actions * (other.grid.quantum_j / self.grid.quantum_j))
+        return np.asarray(np.minimum(quanta, len(self.costs) - 1), np.int64)
+
+    def reading_scale_for(self, other: "Model") -> float:
+        """Return the factor from this node's readings to another case's."""
+        return 1.0 if self.grid.curve else other.capacity / self.capacity
 
     def carried(self, other: "Model", policy: Policy) -> Policy:
-        """What this node does with the table of another case's policy."""
+        """Return what this node does with the table of another case's policy."""
         if other is self:
             return policy
-        table = self.adopted(other, *other.sensor.readings_of(policy), np.array(policy.actions))
-        pacing = policy.pacing and policy.pacing._replace(gauge=policy.pacing.gauge * self.gauge_for(other))
-        return self.sensor.policy_at(*table)._replace(pacing=pacing)
-
-    def gauge_for(self, other: "Model") -> float:
-        """The factor from this node's readings to another case's."""
-        return 1.0 if self.grid.curve else other.capacity / self.capacity
+        rises, falls = (self.edges_for(other, edges) for edges in other.sensor.readings_of(policy))
+        if pacing := policy.pacing:
+            pacing = pacing._replace(reading_scale=pacing.reading_scale * self.reading_scale_for(other))
+        actions = self.actions_for(other, np.array(policy.actions))
+        return self.sensor.policy_at(rises, falls, actions)._replace(pacing=pacing)
 
     def _promises(self, fall_readings: Ints, fall_levels: Ints) -> Iterator[tuple[Floats, Floats]]:
         """For this node and each corner: the quanta to spare above each edge, and what each action needs."""
@@ -260,7 +264,7 @@ class Model:
             return
         yield self._after_a_dark_frame(fall_readings, fall_levels), self._promised_costs
         for corner in self.corners:
-            falls = corner.adopted(self, fall_readings, fall_readings, np.zeros(0, np.int64))[1]
+            falls = corner.edges_for(self, fall_readings)
             levels = np.searchsorted(corner.sensor.readings, falls)
             yield corner._after_a_dark_frame(falls, levels), corner._promised_costs
 

@@ -5,14 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ehpolicy.model.frame import Runs
+from ehpolicy import core
 from ehpolicy.model.model import Model
+from ehpolicy.model.node import Runs
 from ehpolicy.model.sensor import Policy
 from ehpolicy.model.spec import Floats
 
-# What a replay keeps of each wake: the level at its start and its range, in joules; the zone, -1 while dead.
-_ENERGIES = [(name, "f4") for name in ("level", "lowest", "highest", "arrived", "radio")]
-HISTORY = np.dtype([*_ENERGIES, *((name, "i4") for name in ("zone", "ticks", "packets", "failed"))])
+HISTORY = core.dtype_of(core.StepRecord)
 # A random harvest can fail for any length of time, so this share of the frames counts as never.
 NEVER = 1e-9
 
@@ -58,18 +57,22 @@ class Replayed:
     """A physical node's way through a trace."""
 
     frames: int
-    harvest_j: float
     passes: Runs
     """The totals of the first pass, and of those on which the limits are checked again."""
-    wakes: Runs
+    wakes: Runs = field(default_factory=lambda: np.zeros(0, HISTORY))
     """Of the first pass, as `HISTORY`."""
-    history: Runs
-    """The same with a row for each frame. Only intervals make the two differ."""
-    worst_history: Runs
+    history: Runs = field(default_factory=lambda: np.zeros(0, HISTORY))
+    """The same with a row for each frame. They differ with intervals, boots or a clock that is off."""
+    worst_history: Runs = field(default_factory=lambda: np.zeros(0, HISTORY))
     worst_pass: int = 0
     """The one that comes nearest to breaking a limit."""
     still_falling: bool = False
     """Whether the store was still running down when the passes ended."""
+
+    @property
+    def harvest_j(self) -> float:
+        """What reached the charger on the first pass."""
+        return float(self.passes[0]["harvested"])
 
     @property
     def dead_share(self) -> float:
@@ -78,8 +81,8 @@ class Replayed:
 
 
 def failure_rates(model: Model, runs: Runs, frames: int) -> Floats:
-    """As a share of the frames, or with intervals of the wakes."""
-    return np.asarray(runs["failures"] / (runs["wakes"].clip(1) if model.has_intervals else frames))
+    """Return them as a share of the wakes, but without intervals of no fewer than there are frames."""
+    return np.asarray(runs["failures"] / np.maximum(runs["wakes"], 1 if model.has_intervals else frames))
 
 
 @dataclass(frozen=True, eq=False)

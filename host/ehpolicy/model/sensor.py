@@ -19,10 +19,10 @@ _SAFE_DEVIATIONS = 4.0
 
 class Pacing(NamedTuple):
     pace: Pace
-    law: tuple[int, ...]
-    """As `Table.law`."""
-    gauge: float = 1.0
-    """From this node's reading to the law's: a store without a voltage shows a share of its size."""
+    readings: tuple[tuple[int, ...], tuple[int, ...]]
+    """The table's own rising and falling edges."""
+    reading_scale: float = 1.0
+    """From this node's reading to the table's: a store without a voltage shows a share of its size."""
 
 
 class Policy(NamedTuple):

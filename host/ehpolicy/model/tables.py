@@ -47,7 +47,7 @@ def policy_of(model: Model, table: Table) -> tuple[Policy, list[str]]:
         if not model.harvest.in_time_order:
             cause = "it is paced, and pace follows the days, which a random harvest does not have"
             raise InputError(f"{cause}; give harvest.trace, in time order")
-        policy = policy._replace(pacing=Pacing(table.pace, table.law))
+        policy = policy._replace(pacing=Pacing(table.pace, (tuple(rises), tuple(falls))))
     warnings = []
     if beyond := [zone for zone, level in enumerate(policy.thresholds, 1) if level > model.capacity]:
         warnings.append(f"zone {beyond[0]} of the table begins above this store's full charge")

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ehpolicy.model import Model
-from ehpolicy.model.frame import Runs
+from ehpolicy.model.node import Runs
 from ehpolicy.model.outcome import Outcome
 from ehpolicy.model.spec import Floats, Ints
 from ehpolicy.report.drawing import BLUE, GREEN, GREY, ORANGE, RED, Scale, charge_label, charge_of

@@ -5,13 +5,13 @@ import io
 import numpy as np
 
 from ehpolicy.model import Model
-from ehpolicy.model.frame import Runs
+from ehpolicy.model.node import Runs
 
 
 def series_csv(model: Model, history: Runs) -> str:
     """The voltage is that at the wake. A store without one leaves it empty, and has `energy_j`."""
     curve, levels_j, ticks = model.spec.store.curve, history["level"].astype(float), history["ticks"]
-    times_s = (ticks.cumsum(dtype=np.int64) - ticks) * model.tick_s
+    times_s = (ticks.cumsum() - ticks) * model.tick_s
     harvest_w = history["arrived"] / (ticks * model.tick_s)
     header, text = "time_s,harvest_w,voltage_v,zone,packets", io.StringIO()
     if curve:

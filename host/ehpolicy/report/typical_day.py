@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ehpolicy.model.frame import Runs
+from ehpolicy.model.node import Runs
 from ehpolicy.model.spec import Floats
 from ehpolicy.report.drawing import BLUE, GREEN, GREY, ORANGE, PINK, RED, Scale, charge_label, charge_of
 from ehpolicy.results import Replay
@@ -73,7 +73,7 @@ class TypicalDay:
 
     def _starts_s(self, wakes: Runs) -> Floats:
         """And the last one's end."""
-        return np.asarray(np.r_[0, wakes["ticks"].cumsum(dtype=np.int64)] * self._model.tick_s)
+        return np.asarray(np.r_[0, wakes["ticks"].cumsum()] * self._model.tick_s)
 
     def _hourly(self, wakes: Runs, times_s: Floats, counts_packets: bool) -> Floats:
         amounts = wakes["packets"] if counts_packets else wakes["radio"]

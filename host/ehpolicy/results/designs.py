@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ehpolicy.model import Model, Policy
-from ehpolicy.model.frame import Runs
+from ehpolicy.model.node import Runs
 from ehpolicy.model.outcome import Outcome, Replayed, Trap
 from ehpolicy.results.base import Result
 

@@ -8,8 +8,8 @@ from typing import TypeVar
 import numpy as np
 
 from ehpolicy.model import Model, Policy
-from ehpolicy.model.frame import SINKS, Runs
 from ehpolicy.model.model import harshest, with_corners
+from ehpolicy.model.node import SINKS, Runs
 from ehpolicy.model.outcome import Outcome, Replayed, Starts, failure_rates
 from ehpolicy.model.pacing import why_pace_does_not_apply
 from ehpolicy.model.spec import Floats
@@ -78,7 +78,9 @@ class ReplayEvaluator(Evaluator):
     def starts(self, policy: Policy) -> Starts:
         replayer, table = Replayer(self.model), Controllers.of(self.model, [policy])
         half_charge = wait_frames(replayer, table, 0.0, above_j=self.model.spec.store.capacity_j / 2)
-        from_flat_s = wait_frames(replayer, table, replayer.node.store.floor_j) * self.model.spec.frame_s
+        from_flat_s = (
+            wait_frames(replayer, table, replayer.node.circuit.store.floor_j) * self.model.spec.frame_s
+        )
         slowest = [one for one in with_corners(self.models) if one.case.is_slow]
         cases = dict.fromkeys([self.model, *harshest(self.models), *slowest])
         comebacks = tuple(comeback(Replayer(one), table.carried(self.model, one)) for one in cases)
@@ -159,10 +161,8 @@ class ReplayEvaluator(Evaluator):
         return TraceBattery(Replayer(self.model), skip_dead_frames)
 
     def predict_reward(self, policy: Policy, frames: int) -> Prediction:
-        wakes = Replayer(self.model).first_wakes(Controllers.of(self.model, [policy]), frames)
-        earning = wakes[(wakes["zone"] >= 0) & (wakes["failed"] == 0)]
-        rewards = self.model.rewards[list(policy.actions)][earning["zone"]]
-        reward = math.fsum(rewards * earning["ticks"]) / int(wakes["ticks"].sum(dtype=np.int64))
+        wakes, earned = Replayer(self.model).first_wakes(Controllers.of(self.model, [policy]), frames)
+        reward = earned / float(wakes["ticks"].sum() / self.model.ticks[0])
         return Prediction(reward, reward, reward)
 
     def predict_log(self, policy: Policy, figures: list[Floats], frames: int) -> list[Prediction]:
@@ -203,7 +203,7 @@ class ReplayEvaluator(Evaluator):
 def _wakes_of_any_log(model: Model, policy: Policy, frames: int) -> Runs:
     """The trace, and its start again. A dead node reports nothing."""
     replayer = Replayer(model)
-    wakes = replayer.first_wakes(Controllers.of(model, [policy]), replayer.most_wakes + frames)
+    wakes = replayer.first_wakes(Controllers.of(model, [policy]), replayer.most_wakes + frames)[0]
     return wakes[wakes["zone"] >= 0] if wakes["zone"].max() >= 0 else np.zeros(1, wakes.dtype)
 
 

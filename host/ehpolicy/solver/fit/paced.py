@@ -1,17 +1,16 @@
 """The search for a paced table: the most reward, with the plain table's safety."""
 
 import itertools
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ehpolicy.model import Model, Policy
-from ehpolicy.model.frame import Runs
+from ehpolicy.model.node import Runs
 from ehpolicy.model.spec import Floats
 from ehpolicy.solver.budget import SearchBudget
-from ehpolicy.solver.fit.evolution import PARENTS, Evolution, evaluations_for
+from ehpolicy.solver.fit.evolution import Evolution, evaluations_for
 from ehpolicy.solver.fit.paced_space import KNOBS, USUAL, WARY, PacedSpace, ladder_of
 from ehpolicy.solver.fit.scoring import Scorer
 from ehpolicy.solver.fit.stresses import Stresses
@@ -78,7 +77,7 @@ def fit_paced(models: Sequence[Model], plain: Policy, budget: SearchBudget) -> P
     if budget.quick:
         return best.policy if (best := fit.best()).score > 0 else None
     wakes = _wakes(model, fit.best().policy)
-    evaluations = evaluations_for(len(wakes) * scorer.work / scorer.nominal.frames)
+    evaluations = evaluations_for(len(wakes) * scorer.work / scorer.frames)
     fit.evolve(space, fit.best().values[None], evaluations * _ON_THE_WHOLE_LADDER)
     best = fit.best()
     wakes = _wakes(model, best.policy)
@@ -101,14 +100,14 @@ class _Fit:
     def evolve(self, space: PacedSpace, starts: Floats, evaluations: float, spread: float = 1.0) -> None:
         """From the best of the `starts`."""
         self._model = space.model
-        self._scores(space, starts, len(starts))
+        self._scores(space, starts)
         if not evaluations:
             return
         evolution = Evolution([*KNOBS.values()], self.best().values, evaluations, spread)
         for number, generation in enumerate(evolution, 1):
             if self._budget.exhausted():
                 break
-            evolution.rank(self._scores(space, generation, PARENTS))
+            evolution.rank(self._scores(space, generation))
             self._budget.report(lambda: f"{len(self.tried):,} paced tables tried")
             if not number % _GENERATIONS_BETWEEN_CHECKS:
                 self._stresses.add_one_that_fails(self._tables([self._rescore().policy]))
@@ -126,21 +125,20 @@ class _Fit:
         """A stress may have joined since a table was scored."""
         self.tried.sort(key=_score, reverse=True)
         for place, one in enumerate(self.tried):
-            if one.score <= 0 or not (breach := self._stresses.breach(self._tables([one.policy]))):
+            if one.score <= 0 or not (breach := self._stresses.breaches(self._tables([one.policy]))[0]):
                 break
             self.tried[place] = one._replace(score=-breach)
         return max(self.tried, key=_score)
 
-    def _scores(self, space: PacedSpace, generation: Floats, winners: int) -> Floats:
+    def _scores(self, space: PacedSpace, generation: Floats) -> Floats:
         policies = [space.policy(values) for values in generation]
         tables = self._tables(policies)
-        rewards, scores = self._scorer.rewards(tables), np.full(len(policies), -math.inf)
+        rewards = self._scorer.rewards(tables)
         caution = np.mean([one.thresholds[1:] for one in policies], axis=1) / self._model.capacity
         rewards *= 1 + _PRICE_OF_CAUTION * caution
-        for row in np.argsort(-rewards, kind="stable").tolist():
-            if (scores > 0).sum() < winners:
-                scores[row] = -self._stresses.breach(tables.rows([row])) or rewards[row]
-                self.tried.append(_Tried(float(scores[row]), generation[row], policies[row]))
+        breaches = self._stresses.breaches(tables)
+        scores = np.where(breaches > 0, -breaches, rewards)
+        self.tried += map(_Tried, scores.tolist(), generation, policies)
         return scores
 
     def _tables(self, policies: list[Policy]) -> Controllers:

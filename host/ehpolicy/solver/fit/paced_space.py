@@ -15,7 +15,7 @@ from ehpolicy.model.spec import Floats, Ints
 from ehpolicy.model.tables import table_of
 from ehpolicy.solver.fit.evolution import Knob
 from ehpolicy.solver.space import worthwhile_actions
-from ehpolicy.table.pace import LAST_HOUR, MOST_PACKETS, MOST_ZONES, Pace, flat_law
+from ehpolicy.table.pace import LAST_HOUR, MOST_PACKETS, MOST_ZONES, Pace
 
 _DOWNLINK_BYTES = 51
 # Shares of the reward that dropping rungs may cost: for one that is hardly used, and to fit a downlink.
@@ -97,20 +97,19 @@ class PacedSpace:
     def __init__(self, model: Model, ladder: Ints, mean_arrival_j: float) -> None:
         self.model, self.ladder, self._mean_arrival_j = model, ladder, mean_arrival_j
         self._logs = np.log(model.spending_j[ladder[1:]] / mean_arrival_j)
-        self._packets = model.actions.packets[ladder].tolist()
-        self._intervals_ms = np.rint(1000 * model.spec.frame_s / model.wakes[ladder]).astype(int).tolist()
-        self._packets_j = model.costs_j[ladder] / np.maximum(self._packets, 1)
+        store = model.spec.store
+        half_full_v = store.curve.volts(store.capacity_j / 2) if store.curve else 0.0
+        self._packets_j = model.actions.packet.cost_j(half_full_v, store.esr_ohm)[ladder]
         readings = model.sensor.readings  # the last few are kept free, so that each rung finds one
         self._highest = readings.searchsorted(np.unique(readings)[-len(ladder)])
         sending_j = model.spending_j[ladder[2:]]
         self._rung_places = (sending_j - sending_j[0]) / (np.ptp(sending_j) or 1)
 
     def policy(self, values: Floats) -> Policy:
-        settings, readings = Settings._make(values.tolist()), self.model.sensor.rise_readings
-        thresholds = self._thresholds(settings)
-        pace = self._pace(settings, empty := int(readings[thresholds[0]]))
-        law = flat_law(pace, empty, self._packets, self._intervals_ms)
-        return Policy(thresholds, tuple(self.ladder.tolist()), pacing=Pacing(pace, law))
+        settings = Settings._make(values.tolist())
+        plain = Policy(self._thresholds(settings), tuple(self.ladder.tolist()))
+        rises, falls = (tuple(edges.tolist()) for edges in self.model.sensor.readings_of(plain))
+        return plain._replace(pacing=Pacing(self._pace(settings, empty=rises[0]), (rises, falls)))
 
     def pruned(self, values: Floats, zone_shares: Floats) -> "PacedSpace":
         """Without the rungs that earn little more than taking their neighbours in turn would."""

@@ -2,24 +2,25 @@
 
 import numpy as np
 
+from ehpolicy import core
 from ehpolicy.model import Model
 from ehpolicy.model.spec import Floats
 from ehpolicy.solver.fit.evolution import PARENTS, Evolution, Knob, evaluations_for
 from ehpolicy.solver.fit.scoring import Scorer
-from ehpolicy.solver.replay.controllers import ASTAR, ENO_MAX, Controllers
+from ehpolicy.solver.replay.controllers import Controllers, tunings_of
 from ehpolicy.solver.space import worthwhile_actions
 
 _FINALISTS, _REPLAYS_A_SCORE = 24, 6
 _FIRST_TARGETS = (0.5, 0.7, 0.85, 0.95)
 
-# In the order of a tuning, from the target on. Those that end in _j are in mean harvests a frame.
+# Named as in a tuning. Those that end in _j are in mean harvests a frame.
 _OF_BOTH = {
     "target": Knob(0.8, 0.1, 0.05, 1.0),
     "least_j": Knob(0.02, 1.0, 0.001, 2, by_factors=True),
     "most_j": Knob(3, 0.7, 0.05, 100, by_factors=True),
 }
 _KNOBS = {
-    ASTAR: _OF_BOTH
+    core.ASTAR: _OF_BOTH
     | {
         "at_dawn": Knob(0.5, 0.2, 0.0, 1.0),
         "full": Knob(0.97, 0.05, 0.3, 1.1),
@@ -30,7 +31,7 @@ _KNOBS = {
         "dawn_rise": Knob(0.02, 0.7, 0.001, 0.3, by_factors=True),
         "dusk_s": Knob(600, 1.0, 60, 20_000, by_factors=True),
     },
-    ENO_MAX: _OF_BOTH
+    core.ENO_MAX: _OF_BOTH
     | {
         "learning": Knob(0.01, 1.5, 1e-5, 1, by_factors=True),
         "smoothing": Knob(0.01, 1.5, 1e-4, 1, by_factors=True),
@@ -46,8 +47,10 @@ def finalists(kind: int, model: Model, scorer: Scorer) -> Controllers:
     units = np.array([scorer.mean_arrival_j if name.endswith("_j") else 1.0 for name in knobs])
 
     def controllers(settings: Floats) -> Controllers:
-        gauge = np.tile((readings[0], max(readings[-1] - readings[0], 1)), (len(settings), 1))
-        return Controllers.published(kind, actions, np.column_stack((gauge, settings * units)))
+        own, span = dict(zip(knobs, (settings * units).T, strict=True)), max(readings[-1] - readings[0], 1)
+        return Controllers.rivals(
+            kind, actions, tunings_of(empty_reading=readings[0], reading_span=span, **own)
+        )
 
     starts = np.tile([knob.first for knob in knobs.values()], (len(_FIRST_TARGETS), 1))
     starts[:, 0] = _FIRST_TARGETS
@@ -60,7 +63,7 @@ def finalists(kind: int, model: Model, scorer: Scorer) -> Controllers:
     for generation in evolution:
         evolution.rank(scores := scorer.scores(tried := controllers(generation), winners=PARENTS))
         if scores.max() > best:
-            if scorer.finds_a_suspect(tried.rows([int(scores.argmax())]), scores.max()):
+            if scorer.finds_another_case(tried.rows([int(scores.argmax())]), scores.max()):
                 best = scorer.scores(controllers(np.array(records[-2:]))).max()
             else:
                 best = scores.max()

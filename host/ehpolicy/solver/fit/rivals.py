@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ehpolicy import core
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.circuit import efficiencies_at
 from ehpolicy.model.intervals import in_frames
@@ -15,11 +16,11 @@ from ehpolicy.solver.climbing import Climber
 from ehpolicy.solver.clock import checkpoint
 from ehpolicy.solver.fit.published import finalists
 from ehpolicy.solver.fit.scoring import Scorer
-from ehpolicy.solver.replay.controllers import ASTAR, ENO_MAX, Controllers
+from ehpolicy.solver.replay.controllers import Controllers, tunings_of
 from ehpolicy.solver.replay.replayer import Replayer
 from ehpolicy.solver.space import Point, Space, worthwhile_actions
 
-PUBLISHED = {"astar": ASTAR, "eno_max": ENO_MAX}
+PUBLISHED = {"astar": core.ASTAR, "eno_max": core.ENO_MAX}
 RIVALS = ("iid", "fixed", "greedy", "energy_neutral", *PUBLISHED)
 _MOST_FIXED_ACTIONS, _MOST_NARROW_MISSES = 128, 3
 _NEARLY = 0.97
@@ -34,8 +35,9 @@ def tuned_rival(name: str, models: Sequence[Model]) -> Controllers:
     """One of `RIVALS`. `models` has one for each trace."""
     model = models[0]
     if name == "greedy":  # always the best action that the store can pay for
-        tuning = np.array([[0, model.wakes.max(), 0, 0]])
-        return Controllers.energy_neutral(worthwhile_actions(model), tuning)
+        return Controllers.rivals(
+            core.ENERGY_NEUTRAL, worthwhile_actions(model), tunings_of(gain=model.wakes.max())
+        )
     scorer = Scorer(models, for_tables=False)
     if name == "iid":
         table = _best_for_the_histogram(in_frames(model), scorer.mean_arrival_j)
@@ -49,25 +51,28 @@ def tuned_rival(name: str, models: Sequence[Model]) -> Controllers:
 
 def _best_of(settings: Controllers, scorer: Scorer, model: Model) -> Controllers:
     """If none keeps the limits, the one that comes nearest."""
-    rows, misses, exact = [*range(len(settings.actions))], 0, Replayer(model)
+    rows, misses, exact = [*range(len(settings))], 0, Replayer(model)
     while True:
         scores = scorer.scores(settings.rows(rows))
         best = settings.rows([rows[scores.argmax()]])
-        if scorer.finds_a_suspect(best, scores.max()):
+        if scorer.finds_another_case(best, scores.max()):
             continue
         if scores.max() <= 0 or len(rows) == 1:
             return best
-        # The rough replay may hide a narrow miss, or a tuning on a knife's edge that falls in the exact one.
+        # The quick replay may hide a narrow miss, or a tuning on a knife's edge that falls in the exact one.
         earned, promised = (one.first_pass(best)["reward"][0] for one in (exact, scorer.nominal))
         if earned >= _NEARLY * promised:
-            if misses == _MOST_NARROW_MISSES or not scorer.suspects.worst_breach(best, 0.0, exact=True):
+            if (
+                misses == _MOST_NARROW_MISSES
+                or not scorer.cases.worst_breaches(best, np.zeros(1, np.int64), enough=0.0, exact=True)[0]
+            ):
                 return best
             misses += 1
         del rows[scores.argmax()]
 
 
 def _best_for_the_histogram(model: Model, mean_arrival_j: float) -> Policy:
-    """By local search on the exact chain. A proof would add nothing here, and takes long to compile."""
+    """By local search on the exact chain. A proof would add nothing here."""
     space, scorer = Space(model, for_local_search=True), ChainScorer([model])
     if model.sensor.perfect:
         space = Space(model, for_local_search=True, zones=min(space.zones, _MOST_ZONES))
@@ -96,6 +101,10 @@ def _energy_neutral(model: Model, arrival_j: float) -> Controllers:
     efficiency = efficiencies_at(model.circuit, np.array([capacity_j / 2]))[0]
     income_j, fills = efficiency * arrival_j - overhead_j, arrival_j / capacity_j
     memories, gains, targets = np.array(list(itertools.product(_MEMORIES, _GAINS, _TARGETS))).T
-    weights, incomes_j = np.minimum(fills / memories, 1), np.full(len(gains), income_j)
-    tunings = np.column_stack((weights, gains * fills, targets * capacity_j, incomes_j))
-    return Controllers.energy_neutral(worthwhile_actions(model), tunings)
+    tunings = tunings_of(
+        frame_weight=np.minimum(fills / memories, 1),
+        gain=gains * fills,
+        target_j=targets * capacity_j,
+        first_income_j=income_j,
+    )
+    return Controllers.rivals(core.ENERGY_NEUTRAL, worthwhile_actions(model), tunings)

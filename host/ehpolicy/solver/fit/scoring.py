@@ -9,17 +9,18 @@ below 0, by how far it misses.
 
 import math
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
+from ehpolicy import core
 from ehpolicy.model import Model
-from ehpolicy.model.spec import Floats, NodeSpec
-from ehpolicy.solver.bisection import highest_passing
-from ehpolicy.solver.fit.suspects import Suspects
+from ehpolicy.model.spec import Floats, Ints, NodeSpec
+from ehpolicy.solver.fit.active_set import ActiveSet
+from ehpolicy.solver.fit.boot_loops import BootLoops
+from ehpolicy.solver.fit.margins import Bracket, settle
 from ehpolicy.solver.fit.weather import WEATHER_MARGIN, has_weather_margin, other_weather
 from ehpolicy.solver.replay.controllers import Controllers
-from ehpolicy.solver.replay.replayer import Replayer
+from ehpolicy.solver.replay.estimator import LANES, Estimator
 from ehpolicy.units import YEAR_S
 
 # The search merges a frame's steps while the energy so far stays right to this share of the store.
@@ -37,6 +38,8 @@ _PRICE_WITHOUT_A_LIMIT = 0.005
 _MORE_MARGIN = 0.1
 HIGHEST_MARGIN = WEATHER_MARGIN + _MORE_MARGIN  # that is worth a price
 _PRICE_OF_A_LOST_ZONE = 0.03
+# A table that would never come back from a death wins only if the others earn next to nothing.
+_PRICE_OF_A_BOOT_LOOP = 0.9
 _SAME_REWARD = 1e-4
 _MARGINS = np.r_[0:35, 35:91:2.5] / 100
 
@@ -58,85 +61,110 @@ class Scorer:
         """`models` has one for each trace. Tables keep the promise of no failures by construction."""
         simplified, spec = [Model(model.case.simplified(ROUGHNESS)) for model in models], models[0].spec
         self._depends_on_weather = spec.limits.depend_on_the_weather
-        self.suspects, self.nominal = Suspects(models, simplified), Replayer(simplified[0], rough=True)
+        self.cases, self.nominal = ActiveSet(models, simplified), Estimator(simplified[0])
+        self.frames, steps = self.nominal.replayer.frames, self.nominal.replayer.steps
         # A year with a margin of its own needs no more against overfitting.
-        is_enough = self._depends_on_weather and self.nominal.duration_s >= _NEARLY_A_YEAR_S
+        is_enough = self._depends_on_weather and self.nominal.replayer.duration_s >= _NEARLY_A_YEAR_S
         others = other_weather(simplified[0].case) if for_tables and not is_enough else []
-        self._earning = [self.nominal, *(Replayer(Model(case), rough=True) for case in others)]
-        a_replay = self.nominal.frames + _WORK_A_STEP * max(self.nominal.steps - self.nominal.frames, 0)
+        self._earning = [self.nominal, *(Estimator(Model(case)) for case in others)]
+        a_replay = self.frames + _WORK_A_STEP * max(steps - self.frames, 0)
         self.work = a_replay * max(len(self._earning), _LEAST_REPLAYS)
-        self.mean_arrival_j = self.nominal.harvest_j() / self.nominal.frames
+        self.mean_arrival_j = self.nominal.replayer.harvest_j() / self.frames
         can_fail = spec.limits.failure_rate == 0 and (any(spec.sensor.noise) or not for_tables)
         self._can_miss = self._depends_on_weather or can_fail
         self._has_aim, self._worths = has_weather_margin(spec), _worths_of_margins(spec, for_tables)
         self._for_tables, gain, offset_v = for_tables, *min(spec.tolerance.reading)
         self._highest_reading = models[0].sensor.readings[-1] * gain + 1000 * offset_v
+        self._boot_loops = BootLoops(models[0])
         self.clear_floor()
 
     def scores(
         self, controllers: Controllers, bar: float = -math.inf, exact: bool = False, winners: int = 1
     ) -> Floats:
-        """Only the `winners` are sure of their score, and only above `bar`. Others may get minus infinity.
+        """Only the `winners` are sure of their score, and only above `bar`. Others may get a lower one.
 
         An `exact` score checks the limits as the sign-off does.
         """
-        rewards, scores = self.rewards(controllers), np.full(len(controllers.actions), -math.inf)
-        for row in np.argsort(-rewards, kind="stable").tolist():
-            if rewards[row] >= 0 and rewards[row] * self._worths[-1] > bar:
-                scores[row] = self._score(controllers.rows([row]), rewards[row], bar, exact)
+        rewards, scores = self.rewards(controllers), np.full(len(controllers), -math.inf)
+        best_first = np.argsort(-rewards, kind="stable")
+        is_side_by_side = controllers.kind == core.TABLE and not exact
+        for rows in best_first[None] if is_side_by_side else best_first[:, None]:
+            rows = rows[(rewards[rows] >= 0) & (rewards[rows] * self._worths[-1] > bar)]
+            if len(rows):
+                scores[rows] = self._scores(controllers, rows, rewards[rows], bar, exact, winners)
                 bar = max(bar, np.sort(scores)[-winners])
         return scores
 
     def set_floor(self, controller: Controllers, score: float, of_margin_too: bool) -> None:
         """From now on, a controller that earns less than this one in the nominal case loses."""
-        self._least_reward = float(self.nominal.first_pass(controller)["reward"][0]) * (1 - _SAME_REWARD)
+        is_sound = not self._boot_loops.has_one(controller)[0]  # a table without a loop may well earn less
+        self._least_reward = (
+            float(self.nominal.first_pass(controller)["reward"][0]) * (1 - _SAME_REWARD) * is_sound
+        )
         if of_margin_too and self._has_aim:
             self._least_step = min(self._step_of(controller, score), round(100 * WEATHER_MARGIN))
 
     def clear_floor(self) -> None:
         self._least_reward, self._least_step = 0.0, 0
 
-    def finds_a_suspect(self, controller: Controllers, score: float) -> bool:
-        """Whether another case would lower this score. If so, later scores include that case."""
-        if score <= 0 or not self._can_miss or self.suspects.are_all:
+    def finds_another_case(self, controller: Controllers, score: float) -> bool:
+        """Return whether a case that is not active would lower this score. If so, later scores include it."""
+        if score <= 0 or not self._can_miss or self.cases.has_all_cases:
             return False
         margin = float(_MARGINS[self._step_of(controller, score)]) if self._depends_on_weather else 0.0
-        if found := self.suspects.add_one_that_fails(controller, min(margin, HIGHEST_MARGIN)):
+        if found := self.cases.add_one_that_fails(controller, min(margin, HIGHEST_MARGIN)):
             self._least_step = 0
         return found
 
     def _step_of(self, controller: Controllers, score: float) -> int:
-        """The place in `_MARGINS` that gave this score."""
+        """Return the place in `_MARGINS` that gave this score."""
         return int(np.abs(self._worths * self.rewards(controller)[0] - score).argmin())
 
     def rewards(self, controllers: Controllers) -> Floats:
-        """-1 for those that earn too little."""
-        nominal, *others = (replayer.first_pass(controllers) for replayer in self._earning)
+        """Return each one's mean reward a frame, or -1 if it earns too little."""
+        nominal, *others = (estimator.first_pass(controllers) for estimator in self._earning)
         total = nominal["reward"].copy()
-        for replayer, runs in zip(self._earning[1:], others, strict=True):
-            breach = replayer.breach(runs) if self._depends_on_weather else 0
+        for estimator, runs in zip(self._earning[1:], others, strict=True):
+            breach = estimator.replayer.breach(runs) if self._depends_on_weather else 0
             total += runs["reward"] / (1 + _PRICE_OF_A_BREACH * breach)
         if self._for_tables:  # a zone that some nodes can never read is seldom worth its gain
             changes = np.diff(controllers.actions, axis=1) != 0
             is_out_of_reach = (changes & (controllers.rises[:, 1:] > self._highest_reading)).any(axis=1)
             total[is_out_of_reach] *= 1 - _PRICE_OF_A_LOST_ZONE
-        mean = total / self.nominal.frames / len(self._earning)
+            total[self._boot_loops.has_one(controllers)] *= 1 - _PRICE_OF_A_BOOT_LOOP
+        mean = total / self.frames / len(self._earning)
         return np.where(nominal["reward"] >= self._least_reward, mean, -1)
 
-    def _score(self, controller: Controllers, reward: float, bar: float, exact: bool) -> float:
+    def _scores(
+        self, controllers: Controllers, rows: Ints, rewards: Floats, bar: float, exact: bool, winners: int
+    ) -> Floats:
         """Most controllers lose, and one replay at the margin that they would need shows that."""
-        suspects = self.suspects
-        needed = max(int(np.searchsorted(reward * self._worths, bar, "right")), self._least_step)
-        if needed and not suspects.all_survive(controller, _MARGINS[needed]):
-            return -math.inf
-        if (self._can_miss or exact) and (breach := suspects.worst_breach(controller, max(-bar, 0), exact)):
-            return -breach if -breach > bar else -math.inf
-
-        def survives(case: int, step: int) -> bool:
-            return suspects.survives(case, controller, _MARGINS[step])
-
-        reached = len(self._worths) - 1
-        for number, case in enumerate(suspects):
-            if reached > needed and not (number and survives(case, reached)):
-                reached = highest_passing(partial(survives, case), needed, reached)
-        return float(reward * self._worths[reached])
+        brackets = [
+            Bracket(
+                row=row, scores=reward * self._worths, least=self._least_step, survived=-1, is_sound=False
+            )
+            for row, reward in zip(rows.tolist(), rewards, strict=True)
+        ]
+        # For some, it matters by how far they miss a limit, or their margin is judged by other limits.
+        is_direct = np.array([not (self._depends_on_weather and one.step_to_beat(bar)) for one in brackets])
+        breaches = np.zeros(len(rows))
+        if self._can_miss and not exact and is_direct.any():
+            breaches[is_direct] = self.cases.worst_breaches(controllers, rows[is_direct], enough=max(-bar, 0))
+        for one, is_known, breach in zip(brackets, is_direct, breaches, strict=True):
+            one.is_sound = exact
+            if is_known:
+                one.learn(0, has_survived=not breach)
+        settle(
+            brackets,
+            lambda tried, steps: self.cases.survive(controllers, tried, _MARGINS[steps]),
+            bar=bar,
+            winners=winners,
+            lanes=LANES if controllers.kind == core.TABLE else 1,
+        )
+        scores = np.array([one.score for one in brackets])
+        if exact and (wins := scores > bar).any():
+            breaches[wins] = self.cases.worst_breaches(
+                controllers, rows[wins], enough=max(-bar, 0), exact=True
+            )
+        scores = np.where(breaches > 0, -breaches, scores)
+        return np.where(scores > bar, scores, -math.inf)

@@ -6,7 +6,7 @@ reset each day and other weather. A search replays only those that have caught o
 """
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,11 +15,12 @@ import numpy as np
 from ehpolicy.errors import InputError
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.model import harshest, with_corners
-from ehpolicy.model.spec import Charge
+from ehpolicy.model.spec import Charge, Floats, Ints
 from ehpolicy.solver.bisection import highest_passing
 from ehpolicy.solver.fit.scoring import HIGHEST_MARGIN, ROUGHNESS
 from ehpolicy.solver.fit.weather import has_weather_margin, shuffled_days
 from ehpolicy.solver.replay.controllers import Controllers
+from ehpolicy.solver.replay.estimator import Estimator
 from ehpolicy.solver.replay.replayer import Replayer
 from ehpolicy.units import YEAR_S
 
@@ -43,19 +44,22 @@ class _Stress:
     exact: bool = False
 
     @cached_property
-    def _replayer(self) -> Replayer:
+    def _replay(self) -> tuple[Model, Callable[[Controllers, Ints, float], Floats]]:
         model, store = self.model, self.model.spec.store
         if self.of_the_store:
             model = Model(model.case.with_spec(store=store.resized(store.size * (1 - self.percent / 100))))
-        return Replayer(model, rough=not self.exact)
+        return model, Replayer(model).worst_breaches if self.exact else Estimator(model).breaches
+
+    def breaches(self, tables: Controllers, nominal: Model, rows: Ints) -> Floats:
+        try:
+            model, replay = self._replay
+        except InputError:  # so small a store cannot pay for the radio or the boot
+            return np.ones(len(rows))
+        carried = replace(tables.carried(nominal, model), daily_reset_s=self.reset_at_s)
+        return replay(carried, rows, 1.0 if self.of_the_store else 1 - self.percent / 100)
 
     def breach(self, table: Controllers, nominal: Model) -> float:
-        try:
-            replayer = self._replayer
-        except InputError:  # so small a store cannot pay for the radio or the boot
-            return 1.0
-        carried = table.carried(nominal, replayer.model)._replace(reset_at_s=self.reset_at_s)
-        return replayer.worst_breach(carried, 1.0 if self.of_the_store else 1 - self.percent / 100)
+        return float(self.breaches(table, nominal, np.zeros(1, np.int64))[0])
 
 
 class Stresses:
@@ -81,14 +85,13 @@ class Stresses:
         )
         self._exact = [_Stress(model, less, exact=True) for less, model in exact]
 
-    def breach(self, table: Controllers) -> float:
-        """In the first of the active stresses that it fails, or 0."""
+    def breaches(self, tables: Controllers) -> Floats:
+        """Return each table's, in the first of the active stresses that it fails, or 0."""
+        breaches = np.zeros(len(tables))
         for stress in self._active:
-            if breach := stress.breach(table, self._nominal):
-                # The next table is likely to fail in the same one.
-                self._active.insert(0, self._active.pop(self._active.index(stress)))
-                return breach
-        return 0.0
+            if len(left := np.flatnonzero(breaches == 0)):
+                breaches[left] = stress.breaches(tables, self._nominal, left)
+        return breaches
 
     def add_one_that_fails(self, table: Controllers, exact: bool = False) -> bool:
         waiting = self._exact if exact else self._waiting

@@ -8,6 +8,8 @@ import math
 from collections.abc import Sequence
 from functools import partial
 
+import numpy as np
+
 from ehpolicy.model import Model, Policy
 from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.climbing import Climber
@@ -77,14 +79,14 @@ class _Fit:
             else:
                 climber.explore(starts, self._scorer.mean_arrival_j)
             table, score = self._tables([space.policy(climber.best)]), climber.scores[climber.best]
-            if self._budget.exhausted() or not self._scorer.finds_a_suspect(table, score):
+            if self._budget.exhausted() or not self._scorer.finds_another_case(table, score):
                 break
             starts = [climber.best, *starts]
         return climber
 
     def checked(self, search: Climber) -> Policy:
-        """The rough replay may have hidden a breach, so the exact one has the last word."""
-        space, suspects, finalists = search.space, self._scorer.suspects, search.ranking()[:_FINALISTS]
+        """The quick replay may have hidden a breach, so the exact one has the last word."""
+        space, cases, finalists = search.space, self._scorer.cases, search.ranking()[:_FINALISTS]
         self._scorer.clear_floor()
         is_untried = self._budget.is_overdue() and search.scores[search.best] == -math.inf
         if is_untried or self._for_mending.is_overdue():  # any that is safe will do, without an exact score
@@ -102,14 +104,15 @@ class _Fit:
                     check.climb(check.best, 1 / 32)
             policy, finalists = space.policy(check.best), [check.best, *finalists]
             is_final = check.scores[check.best] < 0 or self._budget.quick or not self._model.spec.limits.keys
-            if is_final or not suspects.add_one_that_fails(self._tables([policy]), exact=True):
+            if is_final or not cases.add_one_that_fails(self._tables([policy]), exact=True):
                 return policy
 
     def _is_safe(self, policy: Policy) -> bool:
         if self._model.keeps_limits_in_any_weather(policy):
             return True
-        suspects, table = self._scorer.suspects, self._tables([policy])
-        return not (suspects.worst_breach(table, 0.0, True) or suspects.add_one_that_fails(table, exact=True))
+        cases, table = self._scorer.cases, self._tables([policy])
+        breach = cases.worst_breaches(table, np.zeros(1, np.int64), enough=0.0, exact=True)[0]
+        return not (breach or cases.add_one_that_fails(table, exact=True))
 
     def _climber(self, space: Space, evaluations: float, exact: bool = False) -> Climber:
         def scores(points: list[Point], bar: float) -> list[float]:

@@ -1,11 +1,12 @@
-"""The replay's physical node, a frame at a time, for a node under test that makes the decisions."""
+"""The replay's physical node, a wake at a time, for a node under test that makes the decisions."""
 
 import numpy as np
 
-from ehpolicy.model.frame import boot_if_able, fresh_runs, reading
-from ehpolicy.solver.replay.coasting import deviate_of
-from ehpolicy.solver.replay.controllers import Controllers
-from ehpolicy.solver.replay.replayer import Replayer
+from ehpolicy import core
+from ehpolicy.model.node import fresh_runs
+from ehpolicy.solver.clock import checkpoint
+from ehpolicy.solver.replay.controllers import GIVEN_ACTIONS
+from ehpolicy.solver.replay.replayer import NO_HISTORY, Replayer
 from ehpolicy.table.format import MAX_READING
 
 
@@ -14,40 +15,46 @@ class TraceBattery:
 
     def __init__(self, replayer: Replayer, skip_dead_frames: bool) -> None:
         self._replayer, self._skips = replayer, replayer.most_wakes if skip_dead_frames else 0
-        self.runs, self.reward, self._ticks = fresh_runs(1, replayer.model.initial_j), 0.0, 0
-        self._one_zone = Controllers.fixed(np.zeros(1, np.int64))
+        self.runs, self.frames = fresh_runs(1, replayer.model.initial_j), 0.0
+        self._earlier_reward, self._reading = 0.0, np.zeros(1, np.int64)
+        self._given = GIVEN_ACTIONS.for_the_replay(replayer.model)
+        self._one_step = core.Stops(most_steps=1, until_tick=np.inf, above_j=np.inf, at_first_packet=False)
         self.charge()
 
     @property
-    def frames(self) -> float:
-        """The time so far."""
-        return self._ticks / self._replayer.frame_ticks
+    def reward(self) -> float:
+        return self._earlier_reward + float(self.runs["reward"][0])
 
     @property
     def awake(self) -> bool:
         return bool(self.runs["alive"][0])
 
+    @property
+    def is_at_the_end(self) -> bool:
+        """Whether the last step finished a pass over the trace."""
+        return bool(self.runs["tick"][0] >= self._replayer.node.pass_ticks)
+
     def read(self) -> int:
-        run, node = self.runs[0], self._replayer.node
-        deviate = deviate_of(node, self._replayer.deviates, run, self._paid)
-        return min(reading(node, run["trough" if self._paid else "level"], deviate), MAX_READING)
+        if self._has_sent:
+            core.replay_read(node=self._replayer.node, runs=self.runs, has_sent=True, readings=self._reading)
+        return min(int(self._reading[0]), MAX_READING)
 
     def spend(self, action: int) -> None:
-        replayer, run = self._replayer, self.runs[0]
-        action = self._one_zone.actions[0, 0] = action if action < len(replayer.node.actions) else 0
-        packets, failures = run["packets"], run["failures"]
-        replayer.follow(self._one_zone, self.runs, wakes=1)
-        self._paid, self._ticks = 1, self._ticks + int(run["ticks"])
-        if run["packets"] > packets and run["failures"] == failures:
-            self.reward += float(replayer.model.rewards[action] * run["ticks"] / replayer.frame_ticks)
+        node = self._replayer.node
+        self.runs["action"] = action if 0 <= action < len(node.actions) else 0
+        checkpoint()
+        core.replay_follow(
+            node=node, controllers=self._given, stops=self._one_step, runs=self.runs, history=NO_HISTORY
+        )
+        self._has_sent = True
+        self.frames += float(self.runs["ticks"][0]) / self._replayer.frame_ticks
 
     def charge(self) -> None:
         for skipped in range(self._skips + 1):
-            if self.runs["tick"][0] >= self._replayer.node.ticks:
-                self.runs = self._replayer.restarted(self.runs)
-            was_awake, self._paid = self.awake, 0
-            boot_if_able(self._replayer.node, self.runs[0])
-            self.just_booted = self.awake and not was_awake
+            if self.is_at_the_end:
+                self._earlier_reward, self.runs = self.reward, self._replayer.restarted(self.runs)
+            core.replay_read(node=self._replayer.node, runs=self.runs, has_sent=False, readings=self._reading)
+            self.just_booted, self._has_sent = bool(self.runs["just_booted"][0]), False
             if self.awake or skipped == self._skips:
                 return
             self.spend(0)

@@ -1,207 +1,147 @@
-"""The controllers that the replay runs. Each is a branch of `decide`, so one loop serves them all."""
+"""The controllers that a replay runs: tables, their rivals, and the clairvoyant plan."""
 
+import functools
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ehpolicy import core
 from ehpolicy.model import Model, Policy
-from ehpolicy.model.compiled import inlined
-from ehpolicy.model.frame import Hardware, Run, level_at
-from ehpolicy.model.frame import reading as reading_of
-from ehpolicy.model.grid import SLACK
-from ehpolicy.model.spec import Floats, Ints
-from ehpolicy.solver.replay import budgeting
-from ehpolicy.table import pace
-from ehpolicy.table.format import track
-from ehpolicy.units import DAY_S
+from ehpolicy.model.spec import Ints
+from ehpolicy.table import Table, Zone
+from ehpolicy.table.format import MAX_FRAME_MS, MAX_READING
+from ehpolicy.table.pace import Pace
 
-# `ehpolicy.Controller` runs these very functions as plain Python.
-for _function in (track, pace.state_at_boot, pace.choose, pace.account):
-    inlined(_function)
-
-_TABLE, _PACED, _ENERGY_NEUTRAL, ASTAR, ENO_MAX, _PLAN = range(6)
-_DEVIATIONS = 4  # of a noisy reading
-_FEWEST_BLURRED = 6  # repeats that pay for a look at a noisy reading
+_NO_ROWS: Ints = np.zeros((0, 0), np.int64)
+_TUNING = core.dtype_of(core.Tuning)
+# A grid with more levels than a node can count is read more coarsely, so that its tables can still be run.
+_HIGHEST_EDGE = MAX_READING - 1
 
 
-class Controllers(NamedTuple):
-    """Of one kind, with a row for each."""
+def tunings_of(**settings: Any) -> NDArray[np.void]:
+    """Return a rival's tunings, from a number or an array for each setting that it uses."""
+    return core.records(core.Tuning, **dict.fromkeys(_TUNING.names or (), 0.0) | settings)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Controllers:
+    """Controllers of one kind, with a row for each. host/core/node/controllers.h explains the fields."""
 
     kind: int
-    actions: Ints
-    """For tables, this and the next two have a column for each zone. Edges are readings."""
-    rises: Ints = np.zeros((0, 0), np.int64)
-    falls: Ints = np.zeros((0, 0), np.int64)
-    has_hysteresis: bool = False
-    tunings: Floats = np.zeros((0, 0))
-    laws: Ints = np.zeros((0, 0), np.int64)
-    """Of paced tables, as `Pacing.law`."""
-    gauge: float = 1.0
-    """As `Pacing.gauge`."""
-    reset_at_s: float = -1.0
-    """Unless below 0, the time of day at which a paced node loses its state."""
+    actions: Ints = field(default_factory=lambda: _NO_ROWS)
+    rises: Ints = field(default_factory=lambda: _NO_ROWS)
+    falls: Ints = field(default_factory=lambda: _NO_ROWS)
+    """The edges of a table's zones, as readings."""
+    paces: tuple[Pace, ...] = ()
+    tunings: NDArray[np.void] = field(default_factory=lambda: np.zeros(0, _TUNING))
+    reading_scale: float = 1.0
+    daily_reset_s: float = -1.0
+    plan_start_s: float = 0.0
+    plan_row_s: float = 1.0
+    plan_spacing_j: float = 1.0
 
     @classmethod
     def of(cls, model: Model, policies: Sequence[Policy]) -> "Controllers":
-        edges = np.zeros((2, len(policies), len(policies[0].actions)), np.int64)
+        """Return these tables, which are all paced or all plain, and have as many zones."""
+        rises, falls = np.zeros((2, len(policies), len(policies[0].actions)), np.int64)
         for row, policy in enumerate(policies):
-            edges[0, row, 1:], edges[1, row, 1:] = model.sensor.readings_of(policy)
-        actions = np.array([policy.actions for policy in policies])
-        tables = cls(_TABLE, actions, edges[0], edges[1], bool((edges[1] < edges[0]).any()))
-        if pacings := [policy.pacing for policy in policies if policy.pacing]:
-            assert len(pacings) == len(policies)
-            laws = np.array([pacing.law for pacing in pacings], np.int64)
-            return tables._replace(kind=_PACED, laws=laws, gauge=float(pacings[0].gauge))
-        return tables
-
-    @classmethod
-    def energy_neutral(cls, actions_by_cost: Ints, tunings: Floats) -> "Controllers":
-        """Each spends up to its mean income plus gain * (level - target), and never risks a failure.
-
-        A tuning is (the weight of a frame in the mean, gain, target in joules, the mean at first).
-        """
-        return cls(_ENERGY_NEUTRAL, np.tile(actions_by_cost, (len(tunings), 1)), tunings=tunings.copy())
-
-    @classmethod
-    def published(cls, kind: int, actions_by_cost: Ints, tunings: Floats) -> "Controllers":
-        """ASTAR or ENO_MAX. `budgeting` names the places in a tuning."""
-        return cls.energy_neutral(actions_by_cost, tunings)._replace(kind=kind)
-
-    @classmethod
-    def plan(cls, actions: Ints, first_row: int, row_s: float, spacing_j: float) -> "Controllers":
-        """One controller, with a row for each `row_s` of time and a column for each `spacing_j` of charge."""
-        return cls(_PLAN, actions, tunings=np.array([[first_row, row_s, spacing_j]]))
+            edges = policy.pacing.readings if policy.pacing else model.sensor.readings_of(policy)
+            rises[row, 1:], falls[row, 1:] = edges
+        pacings = [policy.pacing for policy in policies if policy.pacing]
+        return cls(
+            kind=core.TABLE,
+            actions=np.array([policy.actions for policy in policies], np.int64),
+            rises=rises,
+            falls=falls,
+            paces=tuple(pacing.pace for pacing in pacings),
+            reading_scale=pacings[0].reading_scale if pacings else 1.0,
+        )
 
     @classmethod
     def fixed(cls, actions: Ints) -> "Controllers":
-        """Tables of one zone."""
-        column = np.array(actions, np.int64)[:, None].copy()
-        return cls(_TABLE, column, column * 0, column * 0)
+        """Return tables of one zone."""
+        column = np.array(actions, np.int64).reshape(-1, 1)
+        return cls(kind=core.TABLE, actions=column, rises=column * 0, falls=column * 0)
+
+    @classmethod
+    def rivals(cls, kind: int, actions_by_cost: Ints, tunings: NDArray[np.void]) -> "Controllers":
+        """Return controllers that spend up to a budget, and never risk a failure."""
+        return cls(kind=kind, actions=np.tile(actions_by_cost, (len(tunings), 1)), tunings=tunings)
+
+    def __len__(self) -> int:
+        return len(self.actions)
 
     def carried(self, source: Model, model: Model) -> "Controllers":
-        """From one case to another."""
-        rises, falls, actions = model.adopted(source, self.rises, self.falls, self.actions)
+        """Move the controllers from one case to another."""
         tunings = self.tunings
-        if self.kind == _ENERGY_NEUTRAL:  # its gauge shows shares of the store
-            factor = model.spec.store.capacity_j / source.spec.store.capacity_j
-            tunings = tunings * (1, 1 / factor, factor, 1)
-        gauge = self.gauge * model.gauge_for(source)
-        return self._replace(rises=rises, falls=falls, actions=actions, tunings=tunings, gauge=gauge)
+        if self.kind == core.ENERGY_NEUTRAL:  # it is told the level as a share of the store
+            factor, tunings = model.spec.store.capacity_j / source.spec.store.capacity_j, tunings.copy()
+            tunings["gain"] /= factor
+            tunings["target_j"] *= factor
+        return replace(
+            self,
+            actions=model.actions_for(source, self.actions),
+            tunings=tunings,
+            reading_scale=self.reading_scale * model.reading_scale_for(source),
+        )
 
     def rows(self, chosen: Sequence[int]) -> "Controllers":
-        parts = {name: getattr(self, name) for name in ("actions", "rises", "falls", "tunings", "laws")}
-        return self._replace(**{name: part[list(chosen)] for name, part in parts.items() if len(part)})
+        arrays = {name: getattr(self, name) for name in ("actions", "rises", "falls", "tunings")}
+        parts = {name: array[list(chosen)] for name, array in arrays.items() if len(array)}
+        return replace(self, paces=tuple(self.paces[row] for row in chosen) if self.paces else (), **parts)
 
-
-@inlined
-def decide(node: Hardware, controllers: Controllers, row: int, run: Run, reading: int) -> int:
-    """The frame's action."""
-    if has_zones(controllers):
-        observe(controllers, row, run, reading)
-        if is_paced(controllers):
-            _pace(node, controllers, row, run, reading)
-    elif controllers.kind != _PLAN:
-        budget_j = _budget_j(node, controllers, controllers.tunings[row], run, reading)
-        run["zone"] = budgeting.affordable_rank(node, controllers.actions[row], budget_j, run)
-    else:
-        plan = controllers.tunings[0]
-        row = min(
-            max(int(run["tick"] * node.tick_s / plan[1] - plan[0] + 1e-6), 0), len(controllers.actions) - 1
+    def for_the_replay(self, model: Model) -> core.Controllers:
+        """Return them as the exact replay takes them, with each table in the bytes that a node stores."""
+        coarser = min(_HIGHEST_EDGE / self.rises.max(initial=1), 1.0) if not self.paces else 1.0
+        stored = [self._stored(model, row, coarser) for row in range(len(self.rises))]
+        tables = np.zeros((len(stored), max((len(data) for data, _ in stored), default=0)), np.uint8)
+        zone_numbers = np.zeros(self.rises.shape, np.int64)
+        for row, (data, numbers) in enumerate(stored):
+            tables[row, : len(data)] = np.frombuffer(data, np.uint8)
+            zone_numbers[row, : len(numbers)] = numbers
+        return core.Controllers(
+            kind=self.kind,
+            actions=self.actions,
+            reading_scale=self.reading_scale * coarser,
+            tables=tables,
+            zone_numbers=zone_numbers,
+            has_hysteresis=bool((self.falls < self.rises).any()),
+            daily_reset_s=self.daily_reset_s,
+            tunings=self.tunings,
+            plan_start_s=self.plan_start_s,
+            plan_row_s=self.plan_row_s,
+            plan_spacing_j=self.plan_spacing_j,
         )
-        run["zone"] = int(max(run["level"], 0.0) / plan[2] + SLACK)
-    return int(controllers.actions[row, np.uint64(run["zone"])])
+
+    def _stored(self, model: Model, row: int, coarser: float) -> tuple[bytes, Ints]:
+        """Return a table's bytes, and which zones it keeps. As in an export: each reading's lowest."""
+        rises, falls = (np.ceil(edges[row] * coarser).astype(np.int64) for edges in (self.rises, self.falls))
+        kept = np.flatnonzero(np.r_[True, np.diff(rises) > 0])
+        actions = self.actions[row, kept]
+        intervals_ms = np.rint(1000 * model.spec.frame_s / model.wakes[actions]).clip(1, MAX_FRAME_MS)
+        zones = np.column_stack((rises[kept], falls[kept], model.actions.packets[actions], intervals_ms))
+        return _packed(zones.astype(np.int64).tobytes(), self.paces[row] if self.paces else None), kept
 
 
-@inlined
-def observe(controllers: Controllers, row: int, run: Run, reading: int) -> None:
-    run["zone"] = track(controllers.rises[row], controllers.falls[row], run["zone"], reading)
+GIVEN_ACTIONS = Controllers(kind=core.GIVEN)
+"""Each run takes the action that is set in it."""
 
 
-@inlined
-def has_zones(controllers: Controllers) -> bool:
-    return controllers.kind <= _PACED
-
-
-@inlined
-def is_paced(controllers: Controllers) -> bool:
-    return controllers.kind == _PACED
-
-
-@inlined
-def has_memory(controllers: Controllers) -> bool:
-    return controllers.kind != _TABLE
-
-
-@inlined
-def steady_range(node: Hardware, controllers: Controllers, row: int, run: Run) -> tuple[float, float]:
-    """The levels between which the last decision is all but sure to be made again. Pace adds `repeated`."""
-    zone, zones = run["zone"], controllers.rises.shape[1]
-    if is_paced(controllers):
-        return -np.inf, np.inf
-    if has_memory(controllers):
-        return np.inf, -np.inf
-    noise_mv, noise_j = int(_DEVIATIONS * 1000 * node.noise_v + 0.5), _DEVIATIONS * node.noise_j
-    high = level_at(node, controllers.rises[row, zone + 1] - noise_mv) if zone + 1 < zones else np.inf
-    return level_at(node, controllers.falls[row, zone] + noise_mv) + noise_j, high - noise_j
-
-
-@inlined
-def repeated(node: Hardware, controllers: Controllers, row: int, run: Run, most: int, move_j: float) -> int:
-    """Repeat the last decision up to `most` times, while each moves the level so. Returns how often."""
-    law, zone, beats = controllers.laws[row], run["zone"], run["clock"] & 0xFFF
-    each = law[pace.ZONES + 2 * zone + 1]
-    if not beats or ((node.noise_v or node.noise_j or controllers.has_hysteresis) and most < _FEWEST_BLURRED):
-        return 0
-    if beats + (most - 1) * each >= pace.HOUR_IS_OVER:
-        most = (pace.HOUR_IS_OVER - 1 - beats) // each + 1
-    # Within an hour a higher reading never picks a lower zone, so only the ends need a look.
-    paid_j = node.actions[controllers.actions[row, zone]]["cost_j"] + node.wake_j
-    while most:
-        end_j = min(run["level"] + most * move_j, node.store.capacity_j)
-        if node.noise_v or node.noise_j or controllers.has_hysteresis:
-            low_j = min(run["level"], end_j) - (paid_j if controllers.has_hysteresis else 0.0)
-            holds = _picks(node, controllers, row, run, low_j, -_DEVIATIONS) == zone
-            holds &= _picks(node, controllers, row, run, max(run["level"], end_j), _DEVIATIONS) == zone
-        else:
-            holds = _picks(node, controllers, row, run, end_j, 0) == zone
-        if holds:
-            run["pace"], run["expected"], run["clock"] = pace.account(law, zone, most, _state_of(run))
-            break
-        most >>= 1
-    return most
-
-
-@inlined
-def _picks(node: Hardware, controllers: Controllers, row: int, run: Run, level: float, deviate: int) -> int:
-    seen = reading_of(node, level, deviate)
-    allowed = track(controllers.rises[row], controllers.falls[row], run["zone"], seen)
-    return pace.choose(controllers.laws[row], allowed, int(seen * controllers.gauge), _state_of(run))[0]
-
-
-@inlined
-def _state_of(run: Run) -> tuple[int, int, int]:
-    return run["pace"], run["expected"], run["clock"]
-
-
-@inlined
-def _pace(node: Hardware, controllers: Controllers, row: int, run: Run, reading: int) -> None:
-    law, has_begun = controllers.laws[row], run["has_begun"]
-    if controllers.reset_at_s >= 0:
-        day = int((run["tick"] * node.tick_s - controllers.reset_at_s) * (1 / DAY_S) + 1)
-        has_begun, run["memory"][0] = has_begun and day == run["memory"][0], day
-    state = _state_of(run) if has_begun else pace.state_at_boot(law)
-    zone, state = pace.choose(law, run["zone"], int(reading * controllers.gauge), state)
-    run["pace"], run["expected"], run["clock"] = pace.account(law, zone, 1, state)
-    run["zone"], run["has_begun"] = zone, 1
-
-
-@inlined
-def _budget_j(node: Hardware, controllers: Controllers, tuning: Floats, run: Run, reading: int) -> float:
-    if controllers.kind == _ENERGY_NEUTRAL:
-        return budgeting.energy_neutral_budget(node, tuning, run)
-    charge = (reading * controllers.gauge - tuning[budgeting.EMPTY]) / tuning[budgeting.SPAN]
-    is_new, slept_s, run["has_begun"] = not run["has_begun"], run["ticks"] * node.tick_s, 1
-    if controllers.kind == ASTAR:
-        return budgeting.astar_budget(tuning, run["memory"], is_new, charge, slept_s)
-    return budgeting.eno_max_budget(tuning, run["memory"], is_new, charge, slept_s)
+@functools.lru_cache(maxsize=32)  # a sign-off runs one table in many cases
+def _packed(zone_rows: bytes, pace: Pace | None) -> bytes:
+    rows = np.frombuffer(zone_rows, np.int64).reshape(-1, 4).tolist()
+    zones = tuple(
+        Zone(
+            rise=rise,
+            fall=fall,
+            action=min(packets, 1),
+            setting=min(packets, 1),
+            power_cdbm=None,
+            packets=min(packets, 0xFFFF),
+        ).with_interval(interval_ms)
+        for rise, fall, packets, interval_ms in rows
+    )
+    return Table(frame_ms=1, unit="level", zones=zones, compact=True, pace=pace).to_bytes()

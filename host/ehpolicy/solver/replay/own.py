@@ -7,7 +7,7 @@ import numpy as np
 
 from ehpolicy import units
 from ehpolicy.errors import InputError
-from ehpolicy.model.frame import Runs
+from ehpolicy.model.node import Runs
 from ehpolicy.solver.replay.battery import TraceBattery
 from ehpolicy.solver.replay.replayer import Replayer
 
@@ -29,6 +29,6 @@ def own_pass(replayer: Replayer, name: str, policy: OwnPolicy) -> tuple[Runs, se
                 )
         taken.add(int(action))
         battery.spend(int(action))
-        if battery.runs["tick"][0] >= replayer.node.ticks:
+        if battery.is_at_the_end:
             return battery.runs, taken
         battery.charge()

@@ -1,0 +1,62 @@
+/* A physical node, made of its parts, and the loop that takes it from event to event.
+ *
+ * The events are a wake, a load, a step of the trace, a fall to the cut-off and a rise to the restart level. Between
+ * two of them the circuit is integrated. */
+#pragma once
+
+#include "node/circuit.h"
+#include "node/environment.h"
+#include "node/load.h"
+#include "node/run.h"
+#include "node/sensor.h"
+
+/* What a node does after a reading: it sends evenly spaced packets, and sleeps. Action 0 is idle. */
+typedef struct {
+    Load packet;
+    double dearest_packet_j;
+    int64_t packets;
+    double ticks, gap_s;  /* to the next reading and the next packet, by the true time */
+    double wakes_a_frame; /* by the node's own clock */
+    double reward;        /* of one wake */
+} Action;
+
+typedef struct {
+    Action *items;
+    int64_t count;
+} Actions;
+
+typedef struct {
+    double max_silence_s;     /* or infinity */
+    double min_level_j;       /* or minus infinity */
+    bool starts_within_limit; /* otherwise the lowest level counts from the first packet, as silence does */
+} Limits;
+
+typedef struct {
+    Environment environment;
+    Circuit circuit;
+    Sensor sensor;
+    Actions actions;
+    Load wake;
+    Loads boot;
+    /* A dead node boots the moment that it reaches this level. At 0 it has nothing to wait for, and starts again when
+     * its next wake is due. */
+    double restart_j;
+    Limits limits;
+    double tick_s, frame_s;
+    double pass_ticks;
+    double end_tick;     /* the end of a mission; infinite where a sleep may go on into the trace's repeat */
+    double least_ticks;  /* the shortest interval */
+    double most_drain_w; /* of a living node */
+} Node;
+
+Problem node_check(const Node *node);
+
+/* Boot a dead node that has reached its restart level. */
+void node_boot_if_able(const Node *node, Run *run);
+
+/* The reading that begins the next wake, or with `has_sent` the one that followed the last wake's packets. */
+int64_t node_reading(const Node *node, const Run *run, bool has_sent);
+
+/* Advance the node by one step with the run's action, which must be valid. The step ends at the next wake, which a
+ * boot may bring forward. If a packet fails the wake earns nothing, but its other packets count as sent. */
+void node_take_step(const Node *node, Run *run, Moment *moment);

@@ -1,0 +1,12 @@
+/* Keeps a run's longest silence and its lowest level, on which the limits are judged. */
+#pragma once
+
+#include "node/node.h"
+
+/* A packet goes out at `now_s`. Silence counts from the first packet on. */
+void record_silence(const Node *node, Run *run, double now_s);
+
+void record_level(const Node *node, Run *run, double level_j, double now_s);
+
+/* Count the time since the last packet, which for a node that never sent one is all of it. */
+void record_end_of_pass(const Node *node, Run *run);

@@ -1,0 +1,49 @@
+/* One node's way through the trace: its state, and what it has added up on this pass.
+ *
+ * Levels are joules above cut-off. Time counts in ticks, which are frames or what divides all intervals. So it stays
+ * exact for as long as the node neither boots between two ticks nor has a clock that is off. */
+#pragma once
+
+#include "arrays.h"
+
+/* What a rival remembers. Each uses a few of these. */
+typedef struct {
+    double income_change_j, last_level_j;                  /* the energy-neutral controller */
+    double last_charge;                                    /* both of the following */
+    double budget_j, falling_s, night_s, lowest_charge;    /* AsTAR++ */
+    double of_charge, of_duty, of_target, duty, mean_duty; /* ENO-MAX: its model's three weights, and its output */
+    double waited_s;
+} RivalMemory;
+
+typedef struct {
+    double level, tick;
+    double light;       /* a factor on the harvest, with which a search tries dimmer weather */
+    double last_packet; /* in seconds; infinite before the first */
+    bool alive, stopped;
+    bool just_booted;
+    double last_boot_j; /* what that boot cost */
+
+    /* The controller's state. */
+    bool has_begun; /* false from a boot until the controller has set itself up */
+    int64_t zone, action;
+    uint16_t table_zone, pace, expected, clock; /* the firmware's */
+    double day_of_last_reset;
+    RivalMemory memory;
+
+    /* The last step: a wake and the sleep after it, or a stretch of being dead. */
+    double ticks, lowest, highest, arrived;
+    double trough; /* the level just after its last packet */
+
+    /* The totals. Energies are joules, and waking includes booting. */
+    int64_t steps, packets, failures, wakes, boots;
+    double reward, dead_ticks;
+    double harvested, radio, waking, failed, drained, spilled;
+    double longest_silence, longest_silence_end, excess_silence; /* in seconds; the excess is over the limit */
+    double deepest, deepest_time;           /* how far below full it fell, while that counts for the limit */
+    double deepest_ever, deepest_ever_time; /* and at any time */
+} Run;
+
+typedef struct {
+    Run *items;
+    int64_t count;
+} Runs;

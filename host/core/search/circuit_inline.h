@@ -1,0 +1,108 @@
+/* The store and the charger, for all lanes at once. A cell's voltage and an efficiency that varies are sampled from the
+ * exact replay's own parts, so a new kind of either needs nothing here. */
+#pragma once
+
+#include "node/circuit.h"
+#include "search/lanes_inline.h"
+
+enum { CURVE_SPANS = 512 };
+
+/* A function of the level, from empty to full. */
+typedef struct {
+    float values[CURVE_SPANS + 2], spans_a_joule;
+} Sampled;
+
+typedef struct {
+    float power_w, current_a, conductance_s;
+} QuickDrain;
+
+typedef struct {
+    float capacity_j, floor_j, esr_ohm;
+    float cutoff_square_volts, square_volts_a_joule;
+    float efficiency, cold_below_j, cold_efficiency;
+    bool is_cell, efficiency_varies, has_cold_start;
+    QuickDrain awake_drain, dead_drain;
+    Sampled cell_volts, efficiencies;
+} QuickCircuit;
+
+static inline QuickDrain quick_drain(Drain drain)
+{
+    return (QuickDrain){(float)drain.power_w, (float)drain.current_a, (float)drain.conductance_s};
+}
+
+static inline void quick_circuit_set_up(QuickCircuit *quick, const Circuit *circuit)
+{
+    const Store *store = &circuit->store;
+    const Charger *charger = &circuit->charger;
+    *quick = (QuickCircuit){
+        .capacity_j = (float)store->capacity_j,
+        .floor_j = (float)(store->cell.rows ? store->empty_j : store->floor_j),
+        .esr_ohm = (float)store->esr_ohm,
+        .cutoff_square_volts = (float)store->cutoff_square_volts,
+        .square_volts_a_joule = (float)store->square_volts_a_joule,
+        .efficiency = (float)charger->constant_efficiency,
+        .cold_below_j = (float)charger->cold_below_j,
+        .cold_efficiency = (float)charger->cold_efficiency,
+        .is_cell = store->cell.rows > 0,
+        .efficiency_varies = charger->constant_efficiency<0, .has_cold_start = charger->cold_below_j> store->floor_j,
+        .awake_drain = quick_drain(circuit->awake_drain),
+        .dead_drain = quick_drain(circuit->dead_drain),
+    };
+    quick->cell_volts.spans_a_joule = quick->efficiencies.spans_a_joule = CURVE_SPANS / quick->capacity_j;
+    for (int point = 0; point < CURVE_SPANS + 2 && (quick->is_cell || quick->efficiency_varies); point++) {
+        double level_j = store->capacity_j * point / CURVE_SPANS;
+        quick->cell_volts.values[point] = (float)store_volts(store, level_j);
+        quick->efficiencies.values[point] = (float)charger_efficiency(charger, store, false, level_j);
+    }
+}
+
+/* A function's value, and its rise for each joule. */
+typedef struct {
+    Floats value, slope;
+} Tangent;
+
+LANEWISE Tangent sampled_at(const Sampled *sampled, Floats level_j)
+{
+    Floats place = lower(higher(level_j * sampled->spans_a_joule, each(0)), each(CURVE_SPANS)), below, above;
+    Wholes span = to_wholes(place);
+    for (int lane = 0; lane < LANES; lane++) {
+        below[lane] = sampled->values[span[lane]];
+        above[lane] = sampled->values[span[lane] + 1];
+    }
+    return (Tangent){.value = below + (place - to_floats(span)) * (above - below),
+                     .slope = (above - below) * sampled->spans_a_joule};
+}
+
+/* A store without a voltage has next to none. */
+LANEWISE Tangent quick_volts(const QuickCircuit *circuit, Floats level_j)
+{
+    if (circuit->is_cell)
+        return sampled_at(&circuit->cell_volts, level_j);
+    Floats volts =
+        square_root(higher(circuit->cutoff_square_volts + circuit->square_volts_a_joule * level_j, each(1e-6f)));
+    return (Tangent){.value = volts, .slope = circuit->square_volts_a_joule / 2 / volts};
+}
+
+LANEWISE Floats quick_inflow_w(const QuickCircuit *circuit, Floats level_j, Floats volts, Floats harvest_w)
+{
+    Floats efficiency =
+        circuit->efficiency_varies ? sampled_at(&circuit->efficiencies, level_j).value : each(circuit->efficiency);
+    if (circuit->has_cold_start)
+        efficiency = choose(level_j < circuit->cold_below_j, each(circuit->cold_efficiency), efficiency);
+    Floats power_w = efficiency * harvest_w;
+    if (!circuit->esr_ohm)
+        return power_w;
+    volts = higher(volts, each(0.05f));
+    return 2 * power_w * volts / (volts + square_root(volts * volts + 4 * circuit->esr_ohm * power_w));
+}
+
+LANEWISE Floats quick_drain_w(const QuickDrain *drain, Floats volts)
+{
+    return drain->power_w + (drain->current_a + drain->conductance_s * volts) * volts;
+}
+
+/* What a constant power costs the store, for each joule that it uses. */
+LANEWISE Floats quick_heat_factor(const QuickCircuit *circuit, Floats draw_w, Floats volts)
+{
+    return 2 / (1 + square_root(higher(1 - 4 * circuit->esr_ohm * draw_w / (volts * volts), each(0))));
+}

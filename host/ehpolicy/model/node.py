@@ -1,0 +1,101 @@
+"""A case on a trace as the core's physical node, and the runs that follow it through the trace.
+
+host/core/node/ has the parts, and documents each field.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ehpolicy import core
+from ehpolicy.model.circuit import circuit_of
+from ehpolicy.model.loads import Load
+from ehpolicy.model.model import Model
+from ehpolicy.model.spec import Floats
+
+Runs = NDArray[np.void]
+RUN = core.dtype_of(core.Run)
+# Where the energy goes, and all else that a run adds up over one pass of the trace.
+SINKS = ("radio", "waking", "failed", "drained", "spilled")
+TOTALS = RUN.names[RUN.names.index("steps") :] if RUN.names else ()
+
+
+def fresh_runs(count: int, level: float) -> Runs:
+    """A node that starts with any charge above cut-off is running. An empty one must boot first."""
+    runs = np.zeros(count, RUN)
+    runs["level"], runs["alive"], runs["last_packet"], runs["light"] = level, level > 0, math.inf, 1
+    return runs
+
+
+def node_of(model: Model, *, steps_to_fill: float) -> core.Node:
+    """Put the node together, for an integration that takes `steps_to_fill` steps across the whole store."""
+    spec, recording = model.spec, model.harvest.recording
+    assert recording
+    frames, capacity_j = recording.frames(spec.frame_s), spec.store.capacity_j
+    actions, pass_ticks = _actions_of(model), frames * int(model.ticks[0])
+    least_ticks, boot_reserve_j = actions["ticks"].min(), spec.store.reserve_j(peak_a=spec.boot.peak_a)
+    boot = [_load_of(spec.boot, reserve_j=boot_reserve_j, brownout_j=boot_reserve_j)]
+    if not model.actions.join.is_free:
+        sag = {"reserve_j": model.reserves_j.max(), "brownout_j": model.brownouts_j.max()}
+        boot.append(_load_of(model.actions.join, **sag))
+    return core.Node(
+        environment=core.Environment(
+            edges_s=np.ascontiguousarray(recording.edges_s, float),
+            power_w=np.ascontiguousarray(model.harvest.delivered_w(recording.power_w), float),
+            duration_s=pass_ticks * model.tick_s,
+        ),
+        circuit=circuit_of(spec, capacity_j=capacity_j, steps_to_fill=steps_to_fill),
+        sensor=_sensor_of(model, readings=math.ceil((pass_ticks + actions["ticks"].max()) / least_ticks) + 1),
+        actions=actions,
+        wake=core.Load(**_fields_of(spec.wake), reserve_j=0.0, brownout_j=0.0),
+        boot=np.concatenate(boot),
+        restart_j=model.restart_j,
+        limits=core.Limits(
+            max_silence_s=spec.limits.max_silence_s or math.inf,
+            min_level_j=model.min_charge_j,
+            starts_within_limit=-math.inf < model.min_charge_j <= model.initial_j,
+        ),
+        tick_s=model.tick_s,
+        frame_s=spec.frame_s,
+        pass_ticks=pass_ticks,
+        end_tick=math.inf if model.harvest.repeats else pass_ticks,
+        least_ticks=least_ticks,
+        most_drain_w=float(model.drain_w(capacity_j)),
+    )
+
+
+def _sensor_of(model: Model, *, readings: int) -> core.Sensor:
+    spec, noise = model.spec, model.spec.sensor.noise
+    return core.Sensor(
+        gain=spec.reading.gain,
+        offset_v=spec.reading.offset_v,
+        quantum_j=model.grid.quantum_j,
+        noise_j=noise.joules,
+        noise_v=noise.volts or 0.0,
+        deviates=np.random.default_rng(0).standard_normal((readings, 2)) if any(noise) else np.zeros((0, 2)),
+    )
+
+
+def _actions_of(model: Model) -> NDArray[np.void]:
+    spec, actions = model.spec, model.actions
+    return core.records(
+        core.Action,
+        packet=_load_of(actions.packet, reserve_j=model.reserves_j, brownout_j=model.brownouts_j),
+        dearest_packet_j=actions.packet.dearest_j(spec.store.curve, spec.store.esr_ohm),
+        packets=actions.packets,
+        ticks=model.ticks * spec.clock,
+        gap_s=spec.frame_s * spec.clock / (actions.packets.clip(1) * model.wakes),
+        wakes_a_frame=model.wakes,
+        reward=actions.rewards / model.wakes,
+    )
+
+
+def _load_of(load: Load, *, reserve_j: Floats | float, brownout_j: Floats | float) -> NDArray[np.void]:
+    return core.records(core.Load, **_fields_of(load), reserve_j=reserve_j, brownout_j=brownout_j)
+
+
+def _fields_of(load: Load) -> dict[str, Any]:
+    """The core needs no peak, as it is told the levels that the sag takes."""
+    return {name: value for name, value in load._asdict().items() if name != "peak_a"}
