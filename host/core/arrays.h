@@ -5,7 +5,9 @@
  * the binding fills in the sizes, so that they are always true. Each function that Python calls first checks that
  * the sizes agree with each other, and that every index which it is given lies inside them.
  *
- * Headers named *_inline.h hold code, and the binding leaves them out. */
+ * A last parameter named `result` points to a number or a struct, which the Python function returns.
+ *
+ * The binding leaves out headers named *_inline.h, which hold code, and *_private.h, which only C uses. */
 #pragma once
 
 #include <stdbool.h>
@@ -19,6 +21,13 @@ typedef const char *Problem;
     do {                                                                                                               \
         if (!(condition))                                                                                              \
             return #condition;                                                                                         \
+    } while (0)
+
+/* For an allocation. Python raises this problem as a MemoryError. */
+#define REQUIRE_MEMORY(condition)                                                                                      \
+    do {                                                                                                               \
+        if (!(condition))                                                                                              \
+            return "memory";                                                                                           \
     } while (0)
 
 /* Pass on any problem that another check finds. */

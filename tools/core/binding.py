@@ -18,6 +18,7 @@ _NUMBERS = {"double": "float", "float": "float", "_Bool": "bool"}
 _PREAMBLE = '''"""Written by the build, from the headers in host/core."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,7 +31,7 @@ def write_binding(sources: Path, folder: Path) -> None:
     """Write `layout.py`, which cffi loads without parsing any C, and the typed `api.py`."""
     texts: dict[Path, str] = {}
     for header in sorted(sources.rglob("*.h")):
-        if not header.stem.endswith("_inline"):
+        if not header.stem.endswith(("_inline", "_private")):
             _read_in_order(header, sources, texts)
     declarations, ffi = "\n".join(texts.values()), cffi.FFI()
     ffi.cdef(declarations)
@@ -76,6 +77,9 @@ def _declaration(ctype: Any) -> str:
 def _functions(ffi: cffi.FFI, declarations: str) -> Iterator[str]:
     for function, text in _ENTRY_POINT.findall(declarations):
         parameters = re.findall(r"\s*([^,]+?)\b(\w+)\s*(?:,|$)", text)
+        returned = _annotation(ffi.typeof(parameters.pop()[0])) if parameters[-1][1] == "result" else None
         typed = ", ".join(f"{name}: {_annotation(ffi.typeof(ctype))}" for ctype, name in parameters)
         names = ", ".join(name for _, name in parameters)
-        yield f'def {function}(*, {typed}) -> None:\n    call("{function}", {names})\n'
+        called = f'call("{function}", {names})'
+        body = f'return cast("{returned}", {called})' if returned else called
+        yield f"def {function}(*, {typed}) -> {returned}:\n    {body}\n"

@@ -32,20 +32,27 @@ class Struct:
 
     def _pointer(self) -> Any:
         if (known := vars(self).get("_in_c")) is None:
-            ctype, kept = _ffi.typeof(type(self).__name__), list[Any]()
-            fields = {name: _converter(field.type)(getattr(self, name), kept) for name, field in ctype.fields}
+            (pointer_type, converters), own, kept = _fields(type(self).__name__), vars(self), list[Any]()
+            fields = [convert(own[name], kept) for name, convert in converters]
             # Two threads may get here at once, and then both use the first one's copy.
-            known = vars(self).setdefault("_in_c", (_ffi.new(f"{ctype.cname} *", fields), kept))
+            known = own.setdefault("_in_c", (_ffi.new(pointer_type, fields), kept))
         return known[0]
 
 
-def call(name: str, *arguments: Any) -> None:
-    """Call an entry point, while other threads run. Raises ValueError where it refuses the arguments."""
-    function, converters = _entry_point(name)
+def call(name: str, *arguments: Any) -> Any:
+    """Call an entry point, while other threads run. Raises ValueError where it refuses the arguments.
+
+    Returns its `result`, if it has one. A struct comes as C's own, which has the fields of its class.
+    """
+    function, converters, last_type = _entry_point(name)
     kept: list[Any] = []
-    problem = function(*[convert(value, kept) for convert, value in zip(converters, arguments, strict=True)])
-    if problem:
-        raise ValueError(f"{name} requires that {_ffi.string(problem).decode()}")
+    values = [convert(value, kept) for convert, value in zip(converters, arguments, strict=False)]
+    results = [_ffi.new(last_type)] if len(values) < len(converters) else []
+    if problem := function(*values, *results):
+        if (condition := _ffi.string(problem).decode()) == "memory":
+            raise MemoryError
+        raise ValueError(f"{name} requires that {condition}")
+    return results[0][0] if results else None
 
 
 def dtype_of(struct: type[Struct]) -> np.dtype[np.void]:
@@ -65,9 +72,18 @@ def records(struct: type[Struct], **fields: Any) -> np.ndarray[Any, np.dtype[np.
 
 
 @functools.cache
-def _entry_point(name: str) -> tuple[Any, list[_Convert]]:
+def _entry_point(name: str) -> tuple[Any, list[_Convert], Any]:
+    """Return the function, a converter for each of its parameters, and the type of the last."""
     function = getattr(_library, name)
-    return function, [_converter(ctype) for ctype in _ffi.typeof(function).args]
+    ctypes = _ffi.typeof(function).args
+    return function, [_converter(ctype) for ctype in ctypes], ctypes[-1]
+
+
+@functools.cache
+def _fields(struct: str) -> tuple[Any, list[tuple[str, _Convert]]]:
+    """Return the type of a pointer to the struct, and each field's name and converter in C's order."""
+    fields = _ffi.typeof(struct).fields
+    return _ffi.typeof(f"{struct} *"), [(name, _converter(field.type)) for name, field in fields]
 
 
 @functools.cache

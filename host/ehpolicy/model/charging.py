@@ -1,7 +1,6 @@
 """The charging step on the grid: one banded matrix a harvest mode, from the level left to the next level."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,19 +15,9 @@ _FINE_BIN_QUANTA = 0.25
 _COARSE_BIN_RATIO = 1.004
 
 
-class Kernel(NamedTuple):
-    """Row (mode, left) holds the chances of levels first .. first + count - 1, from cells[start] on."""
-
-    first: Ints
-    count: Ints  # type: ignore[assignment]  # hides tuple.count, which nothing calls
-    start: Ints
-    cells: Floats
-    transitions: Floats
-
-
 @dataclass(frozen=True, eq=False)
 class Charging:
-    kernel: Kernel
+    kernel: core.ChargingKernel
     drained: Floats
     """This and the next two: expected quanta, by (mode, level left)."""
     spilled: Floats
@@ -92,7 +81,13 @@ def build_charging(
         _check_no_level_is_stuck(highest, (first + count - 1).max(axis=0))
     start = count.cumsum().reshape(count.shape) - count
     return Charging(
-        kernel=Kernel(first, count, start, cells[: count.sum()], transitions),
+        kernel=core.ChargingKernel(
+            first=first,
+            count=count,
+            start=start,
+            cells=cells[: count.sum()],
+            transitions=transitions.astype(float),
+        ),
         drained=drained_j / grid.quantum_j,
         spilled=spilled_j / grid.quantum_j,
         lost=lost_j / grid.quantum_j,

@@ -2,21 +2,26 @@
 
 import numpy as np
 
+from ehpolicy import core
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.grid import SLACK, nearest
 from ehpolicy.model.intervals import in_frames
 from ehpolicy.model.spec import Floats, IdealRadio
-from ehpolicy.solver.chain.banded import Banded, closed_classes, eliminate
+from ehpolicy.solver.chain.banded import Factored
 
 
 def mode_shares(model: Model) -> Floats:
     """The long-run share of frames in each harvest mode."""
     if (count := model.modes) == 1:
         return np.ones(1)
-    cells = np.ravel(model.harvest.transitions)
-    matrix = Banded(np.zeros(count, np.int64), np.full(count, count - 1), np.arange(count) * count, cells)
+    matrix = core.Banded(
+        first=np.zeros(count, np.int64),
+        last=np.full(count, count - 1),
+        base=np.arange(count) * count,
+        cells=np.array(model.harvest.transitions, float).ravel(),
+    )
     shares = np.zeros(count)
-    for chance, modes, stationary in closed_classes(matrix, eliminate(matrix, 0.0), 0):
+    for chance, modes, stationary in Factored(matrix).closed_classes(start=0):
         shares[modes] = chance * stationary
     return shares
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ehpolicy import core
 from ehpolicy.model import Model, Policy
+from ehpolicy.model.circuit import circuit_of
 from ehpolicy.model.spec import Drain, Floats, Ints, NodeSpec, ReadingError
-from ehpolicy.model.store import StoreConstants
 from ehpolicy.solver.calibration.counting import Counts
-from ehpolicy.solver.calibration.kalman import Noise, Steps, follow_readings
 
 # More readings than this tell no more, since the model's own errors are then the larger ones.
 _MOST_READINGS = 3000
@@ -39,6 +39,15 @@ class Factors(NamedTuple):
     later_packet: float = 1.0
     later_drain: float = 1.0
     """These three apply on top, from the balance's `change_s` on."""
+
+
+class Noise(NamedTuple):
+    """The standard deviations that the Kalman filter assumes. host/core/filter/kalman.h describes them."""
+
+    reading_v: float
+    weather: float
+    flicker: float
+    load: float
 
 
 class NodeLog(NamedTuple):
@@ -130,20 +139,31 @@ class Balance:
             harvest_w, drain_w = harvest_w.copy(), spec.drain.at(self.typical_v)
             harvest_w[later] *= factors.later_harvest
             load_w[later] = load_w[later] * factors.later_packet + drain_w * (factors.later_drain - 1)
-        steps = Steps(
-            self._seconds,
-            harvest_w,
-            load_w + self._wake_w,
+        spans = core.FilterSpans(
+            seconds=self._seconds,
+            harvest_w=harvest_w,
+            load_w=load_w + self._wake_w,
             # With these two in proportion, a node that is larger in every way is exactly as likely.
-            self._design_harvest_w * size,
-            self._design_load_w * size,
-            self._variances * factors.packet**2,
-            self._readings,
+            design_harvest_w=self._design_harvest_w * size,
+            design_load_w=self._design_load_w * size,
+            count_variances=self._variances * factors.packet**2,
+            readings=self._readings,
         )
-        store, gain = StoreConstants.of(spec, spec.store.capacity_j, _STEPS_TO_FILL), spec.reading.gain
         errors_v, variances = np.zeros((2, len(self.times_s)))
-        true_noise = noise._replace(reading_v=noise.reading_v / gain)
-        follow_readings(store, steps, spec.reading.true_v(self.readings_v), true_noise, errors_v, variances)
+        gain = spec.reading.gain
+        core.filter_follow_readings(
+            circuit=circuit_of(spec, capacity_j=spec.store.capacity_j, steps_to_fill=_STEPS_TO_FILL),
+            spans=spans,
+            noise=core.FilterNoise(
+                reading_v=noise.reading_v / gain,
+                weather=noise.weather,
+                flicker=noise.flicker,
+                load=noise.load,
+            ),
+            readings_v=spec.reading.true_v(self.readings_v),
+            errors_v=errors_v,
+            variances=variances,
+        )
         return errors_v * gain, variances * gain**2
 
     def _cut(self, trace_edges_s: Floats) -> Floats:

@@ -9,8 +9,7 @@ import numpy as np
 from scipy import optimize
 
 from ehpolicy.model.spec import Floats
-from ehpolicy.solver.calibration.balance import Balance, Factors
-from ehpolicy.solver.calibration.kalman import Noise
+from ehpolicy.solver.calibration.balance import Balance, Factors, Noise
 from ehpolicy.units import DAY_S
 
 # Errors follow Student's t with this many degrees of freedom, so that a wild reading counts for little.

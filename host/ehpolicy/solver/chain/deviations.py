@@ -9,16 +9,12 @@ import math
 
 import numpy as np
 
-from ehpolicy.model.compiled import compiled
-from ehpolicy.model.spec import Bools, Floats
-from ehpolicy.solver.chain.banded import Banded, dot
+from ehpolicy import core
+from ehpolicy.model.spec import Floats, Ints
 from ehpolicy.solver.chain.policy_chain import PolicyChain
 
 ANY_START = -1
-_CELLS_OF_WORK = 1e9
-# The powers of M stop once their growth is known this well, in the logarithm of the final product.
-_SETTLED = 0.05
-_LEAST_ENTRY = 1e-250
+_CELLS_OF_WORK, _CELLS_A_CALL = 1_000_000_000, 200_000_000
 _TILTS = (1e-5, 50.0)  # for values from 0 to 1
 _NARROWINGS = 8
 
@@ -37,13 +33,12 @@ def interval(
 
 
 def _highest_mean(
-    chain: PolicyChain, values: Floats, frames: int, chance: float, start: int, states: Bools
+    chain: PolicyChain, values: Floats, frames: int, chance: float, start: int, states: Ints
 ) -> float:
     def bound(log_tilt: float) -> float:
         tilt = math.exp(log_tilt)
         matrix = chain.matrix(np.exp(tilt * values))
-        steps = int(min(frames, _CELLS_OF_WORK / len(matrix.cells) + 1))
-        return (_log_growth(matrix, states, start, frames, steps) - math.log(chance)) / (tilt * frames)
+        return (_log_growth(matrix, states, start, frames) - math.log(chance)) / (tilt * frames)
 
     # Every tilt gives a valid bound. A golden-section search finds a good one.
     golden, (low, high) = (math.sqrt(5) - 1) / 2, map(math.log, _TILTS)
@@ -59,39 +54,29 @@ def _highest_mean(
     return min(at_left, at_right, 1.0)
 
 
-@compiled
-def _reachable(matrix: Banded, start: int) -> Bools:
-    seen = np.full(len(matrix.first), start == ANY_START)
-    waiting, count = np.full(len(seen), start), int(start != ANY_START)
-    seen[start] = True
-    while count:
-        count -= 1
-        state = waiting[count]
-        for target in range(matrix.first[state], matrix.last[state] + 1):
-            if matrix.cells[matrix.base[state] + target] > 0 and not seen[target]:
-                seen[target], waiting[count] = True, target
-                count += 1
-    return seen
+def _reachable(matrix: core.Banded, start: int) -> Ints:
+    states = np.arange(len(matrix.first))
+    if start == ANY_START:
+        return states
+    count = core.banded_reachable(matrix=matrix, start=start, states=states, is_seen=np.empty_like(states))
+    return np.sort(states[:count])
 
 
-@compiled
-def _log_growth(matrix: Banded, states: Bools, start: int, frames: int, steps: int) -> float:
+def _log_growth(matrix: core.Banded, states: Ints, start: int, frames: int) -> float:
     """At least log (M^frames 1)[start]. No entry ever grows faster than the fastest did in the last step."""
-    now, after, log_scale = np.ones(len(states)), np.zeros(len(states)), 0.0
-    for taken in range(1, steps + 1):
-        slowest, fastest, largest = math.inf, 0.0, 0.0
-        for state in range(len(states)):
-            if states[state]:
-                first = matrix.first[state]
-                entry = dot(
-                    matrix.cells, matrix.base[state] + first, now, first, matrix.last[state] + 1 - first
-                )
-                slowest, fastest = min(slowest, entry / now[state]), max(fastest, entry / now[state])
-                after[state], largest = entry, max(largest, entry)
-        for state in range(len(states)):
-            now[state] = max(after[state] / largest, _LEAST_ENTRY)
-        log_scale += math.log(largest)
-        if taken == steps or (frames - taken) * math.log(fastest / slowest) < _SETTLED:
-            at_start = 0.0 if start == ANY_START else math.log(now[start])
-            return log_scale + at_start + (frames - taken) * math.log(fastest)
-    return math.inf
+    steps, log_scale = min(frames, _CELLS_OF_WORK // len(matrix.cells) + 1), 0.0
+    vector, scratch = np.zeros((2, len(matrix.first)))
+    vector[states] = 1.0
+    while True:
+        growth = core.banded_multiply_repeatedly(
+            matrix=matrix,
+            states=states,
+            frames=frames,
+            most_steps=min(steps, _CELLS_A_CALL // len(matrix.cells) + 1),
+            vector=vector,
+            scratch=scratch,
+        )
+        steps, frames, log_scale = steps - growth.steps, frames - growth.steps, log_scale + growth.log_scale
+        if growth.is_settled or not steps:
+            at_start = 0.0 if start == ANY_START else math.log(vector[start])
+            return log_scale + at_start + frames * growth.log_fastest

@@ -1,14 +1,16 @@
 """The exact long-run behaviour of one policy."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from ehpolicy import core
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.caching import cached_property
 from ehpolicy.model.charging import check_chain_cells
 from ehpolicy.model.outcome import NEVER, Trap
 from ehpolicy.model.spec import Floats, Ints
-from ehpolicy.solver.chain.assembly import Layout, Moves, assemble, band_of
-from ehpolicy.solver.chain.banded import Banded, closed_classes, eliminate, steps_until
+from ehpolicy.solver.chain.banded import ClosedClass, Factored, steps_until
 from ehpolicy.solver.chain.zones import possible_zones, read_zones
 
 _WORK_WHEN_QUICK, _FEWEST_EVALUATIONS = 1e10, 30
@@ -25,16 +27,20 @@ class PolicyChain:
 
     def __init__(self, model: Model, policy: Policy) -> None:
         self.model, self.policy = model, policy
-        self._edges = model.sensor.levels_of(policy)
-        self._has_hysteresis = bool((self._edges[1] < self._edges[0]).any())
+        self.work = 0
+        """The multiplications that solving it has taken so far."""
+        rises, falls = model.sensor.levels_of(policy)
+        self._comparators = core.Comparators(noise=model.sensor.noise, rises=rises, falls=falls)
+        self._has_hysteresis = bool((falls < rises).any())
         levels = np.arange(model.capacity + 1)
         if self._has_hysteresis or model.sensor.noise[-1]:
-            lowest, highest = possible_zones(levels, model.sensor.noise, *self._edges)
+            lowest, highest = possible_zones(self._comparators, levels)
             check_chain_cells(int(((highest - lowest + 1.0) ** (3 if self._has_hysteresis else 1)).sum()) * 8)
         if not self._has_hysteresis:
             lowest = highest = np.zeros_like(levels)
-        self._layout = Layout(np.concatenate(([0], np.cumsum(highest - lowest + 1))), lowest)
-        self.slot_levels: Ints = np.repeat(levels, highest - lowest + 1)
+        slots = highest - lowest + 1
+        self._layout = core.SlotLayout(offsets=np.concatenate(([0], slots.cumsum())), lowest_zones=lowest)
+        self.slot_levels: Ints = levels.repeat(slots)
         held = np.arange(len(self.slot_levels)) + (lowest - self._layout.offsets[:-1])[self.slot_levels]
         self.choice_slots, self.choice_zones, self.choice_chances = self._read(self.slot_levels, held)
         self.choice_levels: Ints = self.slot_levels[self.choice_slots]
@@ -49,17 +55,22 @@ class PolicyChain:
         """Every comparator starts from off, and the harvest in its first mode."""
         return int(self._layout.offsets[level]) * self.model.modes
 
-    def matrix(self, choice_weights: Floats | None = None) -> Banded:
+    def matrix(self, choice_weights: Floats | None = None) -> core.Banded:
         """The chances of each step, times any weight on the choice that it comes from."""
         kernel, moves = self.model.charging.kernel, self.moves
         if choice_weights is not None:
-            moves = moves._replace(chances=moves.chances * choice_weights[self._move_choices])
-        first, last, cells = band_of(kernel, self._layout, moves, len(self.slot_levels) * self.model.modes)
+            moves = replace(moves, chances=moves.chances * choice_weights[self._move_choices])
+        first, last, base = np.empty((3, len(self.slot_levels) * self.model.modes), np.int64)
+        cells = core.chain_find_band(
+            kernel=kernel, layout=self._layout, moves=moves, first=first, last=last, base=base
+        )
         check_chain_cells(cells)
-        return assemble(kernel, self._layout, moves, first, last)
+        matrix = core.Banded(first=first, last=last, base=base, cells=np.zeros(cells))
+        core.chain_assemble(kernel=kernel, layout=self._layout, moves=moves, matrix=matrix)
+        return matrix
 
     @cached_property
-    def classes(self) -> list[tuple[float, Ints, Floats]]:
+    def classes(self) -> list[ClosedClass]:
         return self._classes_from(self.model.initial_level)
 
     @cached_property
@@ -142,17 +153,18 @@ class PolicyChain:
         sends = self.choice_paid & (self.choice_actions > 0)
         return self._frames_from_empty(self.by_state(sends.astype(float)) >= 0.5)
 
-    def _classes_from(self, level: int) -> list[tuple[float, Ints, Floats]]:
-        matrix = self.matrix()
-        return closed_classes(matrix, eliminate(matrix, 0.0), self.start_state(level))
+    def _classes_from(self, level: int) -> list[ClosedClass]:
+        factored = Factored(self.matrix())
+        self.work += factored.work
+        return factored.closed_classes(self.start_state(level))
 
     def _frames_from_empty(self, is_target: np.typing.NDArray[np.bool_]) -> float:
         return steps_until(self.matrix(), self.start_state(0), np.flatnonzero(is_target))
 
     def _read(self, levels: Ints, held: Ints) -> tuple[Ints, Ints, Floats]:
-        return read_zones(levels, held, self.model.sensor.noise, *self._edges)
+        return read_zones(self._comparators, levels, held)
 
-    def _moves(self) -> tuple[Moves, Ints]:
+    def _moves(self) -> tuple[core.ChainMoves, Ints]:
         """Also the choice that each move comes from."""
         model, actions, paid = self.model, self.choice_actions, self.choice_paid
         choices, zones, chances = np.arange(len(actions)), self.choice_zones, self.choice_chances
@@ -165,9 +177,9 @@ class PolicyChain:
         if self._has_hysteresis:  # the comparators follow the level after paying too
             rows, zones, zone_chances = self._read(lefts, zones)
             choices, lefts, chances = choices[rows], lefts[rows], chances[rows] * zone_chances
-        slots, modes = self.choice_slots[choices], model.modes
-        if modes == 1:
-            return Moves(slots, lefts, zones, chances), choices
-        states = (slots[:, None] * modes + np.arange(modes)).ravel()
-        moves = Moves(states, lefts.repeat(modes), zones.repeat(modes), chances.repeat(modes))
-        return moves, choices.repeat(modes)
+        states, modes = self.choice_slots[choices], model.modes
+        if modes > 1:
+            states = (states[:, None] * modes + np.arange(modes)).ravel()
+            choices, lefts, zones = choices.repeat(modes), lefts.repeat(modes), zones.repeat(modes)
+            chances = chances.repeat(modes)
+        return core.ChainMoves(states=states, lefts=lefts, held_zones=zones, chances=chances), choices

@@ -9,22 +9,24 @@ from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.chain.scoring import ChainScorer
 from ehpolicy.solver.evaluator import Found
 from ehpolicy.solver.proof.optimum import best_for_zones, highest_worth_pruning
-from ehpolicy.solver.proof.relaxation import Problem
+from ehpolicy.solver.proof.relaxation import proof_model_of
 from ehpolicy.solver.proof.root import Root
+from ehpolicy.solver.proof.threads import ProofThreads
 
 
 def relaxed_optimum(model: Model, budget: SearchBudget) -> tuple[float, Policy]:
     """The best reward for a node that sees the harvest mode too, and what it does in the first mode."""
     actions, levels = model.actions_by_cost(), model.capacity + 1
     # From a full store every level counts, so each gets its best action and not just any.
-    problem = Problem.of(model, actions)._replace(initial_level=model.capacity)
+    proof_model = proof_model_of(model, actions, initial_level=model.capacity)
     thresholds = tuple(range(1, levels))
     # The promise of no failures ties actions to thresholds. Without it one zone will do, and is faster.
-    zones = levels if problem.least_thresholds.any() else 1
+    zones = levels if proof_model.actions.least_thresholds.any() else 1
     box = np.array([[rank] * zones + list(thresholds[: zones - 1]) for rank in (0, len(actions) - 1)])
-    root = Root(problem, box)
-    root.converge(budget)
-    return root.bound, Policy(thresholds, tuple(actions[root.choice.actions[:levels]].tolist()))
+    with ProofThreads(budget, states=levels * model.modes) as threads:
+        root = Root(proof_model, box, threads)
+        root.converge(budget)
+    return root.bound, Policy(thresholds, tuple(actions[root.greedy_ranks].tolist()))
 
 
 def best_for_exact_level(scorer: ChainScorer, budget: SearchBudget) -> Found:

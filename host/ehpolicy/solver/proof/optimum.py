@@ -1,7 +1,6 @@
 """The best policy for zones: drives the tree, scores what it hands back, and keeps the bound honest."""
 
 import itertools
-from concurrent.futures import ThreadPoolExecutor
 from random import Random
 
 import numpy as np
@@ -13,8 +12,9 @@ from ehpolicy.solver.chain.policy_chain import PolicyChain, affordable_evaluatio
 from ehpolicy.solver.chain.scoring import ChainScorer
 from ehpolicy.solver.climbing import Climber
 from ehpolicy.solver.evaluator import Found
-from ehpolicy.solver.proof.relaxation import Problem
+from ehpolicy.solver.proof.relaxation import proof_model_of
 from ehpolicy.solver.proof.root import Root
+from ehpolicy.solver.proof.threads import ProofThreads
 from ehpolicy.solver.proof.workers import Workers
 from ehpolicy.solver.space import Space
 
@@ -33,11 +33,12 @@ def highest_worth_pruning(model: Model, reward: float, gap: float) -> float:
 
 def best_for_zones(scorer: ChainScorer, budget: SearchBudget, start: Policy | None = None) -> Found:
     """The bound leaves out the limits that only a score shows, so it holds with them too."""
-    return _Search(scorer, budget).run(start)
+    with ProofThreads(budget, states=(scorer.model.capacity + 1) * scorer.model.modes) as threads:
+        return _Search(scorer, budget, threads).run(start)
 
 
 class _Search:
-    def __init__(self, scorer: ChainScorer, budget: SearchBudget) -> None:
+    def __init__(self, scorer: ChainScorer, budget: SearchBudget, threads: ProofThreads) -> None:
         self.model = model = scorer.model
         self.scorer, self.budget = scorer, budget
         self.space = space = Space(model)
@@ -50,8 +51,9 @@ class _Search:
         # Idling earns nothing and never fails, so it needs no evaluation.
         self.climber.best = space.nearest_allowed(space.lowest)
         self.climber.scores[self.climber.best] = 0.0
-        self.root = Root(Problem.of(model, space.actions), space.box())
-        self.workers = Workers(self.root)
+        proof_model = proof_model_of(model, space.actions, initial_level=model.initial_level)
+        self.root = Root(proof_model, space.box(), threads)
+        self.workers = Workers(self.root, threads)
 
     @property
     def reward(self) -> float:
@@ -65,8 +67,7 @@ class _Search:
         if start:
             self.climber.best_of([self.space.point_near(start)])
         self.root.converge(self.budget)
-        with ThreadPoolExecutor(1) as thread:
-            self._search_the_tree(thread)
+        self._search_the_tree()
         if not self.workers.done and self.budget.quick and self.space.zones <= _MANY_ZONES:
             self.climber.climb(self.climber.best, 1 / 8)
             for kick in range(_KICKS_WHEN_QUICK):
@@ -76,7 +77,7 @@ class _Search:
         proven = bound <= highest_worth_pruning(self.model, reward, self.budget.gap)
         return Found(policy, reward, max(bound, reward), proven)
 
-    def _search_the_tree(self, thread: ThreadPoolExecutor) -> None:
+    def _search_the_tree(self) -> None:
         """Where that takes long, local search looks for better policies in between."""
         climber, workers, budget, random = self.climber, self.workers, self.budget, Random(0)
         rounded = self.space.nearest_allowed(self.root.rounded())
@@ -86,7 +87,7 @@ class _Search:
         for _ in range(_SPELLS_WHEN_QUICK) if budget.quick else itertools.count():
             if workers.done or budget.exhausted():
                 return
-            spent, scored = workers.spell(thread, self.reward, self._cutoff_for, self._score)
+            spent, scored = workers.spell(self.reward, self._cutoff_for, self._score)
             sweeps += spent
             # The first dive can be long, and a user may stop at any time.
             fallback = [] if workers.done else [rounded]
