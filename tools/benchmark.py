@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Time the solver beside PAYNT, QuantEcon and mdpsolver, and print the tables of docs/performance.md.
 
-Each case of ehpolicy's runs in a fresh process, after a small one has loaded the compiled code.
+Each case of ehpolicy's runs in a fresh process, after a small one has loaded the solver.
 """
 
 import argparse
@@ -54,7 +54,7 @@ class Timed(NamedTuple):
 
 
 def search(scenario: ehpolicy.Scenario) -> tuple[float, bool]:
-    found = evaluator_for(scenario.cases).solve(SearchBudget(time_limit_s=120))
+    found = evaluator_for(scenario.cases).solve(SearchBudget())
     return found.reward, found.proven
 
 

@@ -124,10 +124,5 @@ def ten_times_the_usual_size(folder: Path) -> None:
     for name, words in TEN_TIMES.items():
         seconds, peak_bytes, text = run(f"{words} --json", folder)
         result = json.loads(text.splitlines()[-1])
-        outcome = "proven" if result.get("proven") else "finished"
-        row(
-            name,
-            f"{seconds:.2g} s",
-            megabytes(peak_bytes),
-            "time limit" if "--time-limit" in text else outcome,
-        )
+        outcome = "proven" if result.get("proven") else "not proven" if "not proven" in text else "finished"
+        row(name, f"{seconds:.2g} s", megabytes(peak_bytes), outcome)

@@ -88,7 +88,9 @@ def about_the_search(model: Model, found: Found, budget: SearchBudget) -> Iterat
         if not found.proven:
             why = f"{stopper} stopped the search" if stopper else "the search ended"
             shortfall = 1 - found.reward / found.upper_bound
-            yield f"not proven: {why}; the table is at most {units.percent(shortfall, 3)} below the optimum"
+            doubt = f"the table is at most {units.percent(shortfall, 3)} below the optimum"
+            cure = "; give a long --time-limit to search further" if budget.ran_out_of_work else ""
+            yield f"not proven: {why}; {doubt}{cure}"
         return
     if found.pace and found.pace.refusal:
         yield f"policy.pace is not used, so the table is plain: {found.pace.refusal}"

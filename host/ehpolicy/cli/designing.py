@@ -10,7 +10,7 @@ import ehpolicy
 from ehpolicy.cli import options
 from ehpolicy.cli.common import app, emit, load_scenario, progress_line
 from ehpolicy.cli.timing import CommandClock
-from ehpolicy.defaults import DEFAULT_GAP, DEFAULT_PORT, DEFAULT_TIME_LIMIT_S
+from ehpolicy.defaults import DEFAULT_GAP, DEFAULT_PORT
 from ehpolicy.errors import CheckError, InputError
 from ehpolicy.files import check_folder, refuse_overwriting
 
@@ -35,7 +35,7 @@ def design(
     force: ForceOption = False,
     compact: CompactOption = False,
     gap: options.Gap = DEFAULT_GAP,
-    time_limit_s: options.TimeLimit = DEFAULT_TIME_LIMIT_S,
+    time_limit_s: options.TimeLimit = None,
     overrides: options.Set = None,
     as_json: options.Json = False,
 ) -> None:
@@ -89,7 +89,7 @@ def init(
 def solve(
     path: options.Scenario,
     gap: options.Gap = DEFAULT_GAP,
-    time_limit_s: options.TimeLimit = DEFAULT_TIME_LIMIT_S,
+    time_limit_s: options.TimeLimit = None,
     overrides: options.Set = None,
     as_json: options.Json = False,
 ) -> None:
@@ -140,7 +140,7 @@ def export(
     force: ForceOption = False,
     compact: CompactOption = False,
     gap: options.Gap = DEFAULT_GAP,
-    time_limit_s: options.TimeLimit = DEFAULT_TIME_LIMIT_S,
+    time_limit_s: options.TimeLimit = None,
     overrides: options.Set = None,
     as_json: options.Json = False,
 ) -> None:

@@ -3,15 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Context, Option
-
-from ehpolicy.defaults import ForEachSearch
-
-
-def _marked_if_default(context: Context, limit_s: float) -> float:
-    source = context.get_parameter_source("time_limit_s")
-    return ForEachSearch(limit_s) if source and source.name == "DEFAULT" else limit_s
-
+from typer import Argument, Option
 
 Scenario = Annotated[Path, Argument(metavar="SCENARIO", help="The scenario's TOML file.")]
 Set = Annotated[
@@ -28,13 +20,12 @@ Port = Annotated[
 ]
 Gap = Annotated[float, Option(help="Call a table proven once the bound is within this share.")]
 TimeLimit = Annotated[
-    float,
+    float | None,
     Option(
         "--time-limit",
         metavar="SECONDS",
         help="Finish the whole command in about this time, with the best table so far. "
-        "The default is for each search, and cuts nothing else.",
-        callback=_marked_if_default,
+        "Without it, each search does a fixed amount of work.",
     ),
 ]
 Table = Annotated[Path | None, Option("--table", help="An exported table.")]

@@ -7,7 +7,6 @@ The command unwinds, so that each `with` tidies up. Where it cannot, the process
 import _thread
 import atexit
 import os
-import select
 import signal
 import sys
 import threading
@@ -19,8 +18,8 @@ from typing import Any, NoReturn
 
 _TERMINATING = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 _UNWINDING_S, _TIDYING_S = 1.0, 5
-# An exception inside these is printed by C code, is lost, or comes out as another.
-_FRAGILE_PACKAGES = ("importlib", "_frozen_importlib", "numba", "llvmlite")
+# An exception inside an import is printed by C code, is lost, or comes out as another.
+_FRAGILE_PACKAGES = ("importlib", "_frozen_importlib")
 
 _received: list[int] = []
 _ending = threading.RLock()
@@ -112,8 +111,6 @@ def _is_anywhere_fragile() -> bool:
 def _watch(woken: int) -> None:
     """Python runs no handler while the main thread is in compiled code, and unwinding waits for workers."""
     if (number := os.read(woken, 1)[0]) == signal.SIGINT:  # a search takes the first as its cue to finish
-        if not select.select([woken], [], [], _UNWINDING_S)[0] and _is_anywhere_fragile():
-            print("The solver must first finish compiling. Ctrl-C again quits at once.", file=sys.stderr)
         number = os.read(woken, 1)[0]
     time.sleep(_UNWINDING_S)
     _end_now(number)

@@ -9,7 +9,7 @@ import ehpolicy
 from ehpolicy.cli import options
 from ehpolicy.cli.common import app, emit, load_scenario, progress_line
 from ehpolicy.cli.timing import CommandClock
-from ehpolicy.defaults import DEFAULT_GAP, DEFAULT_TIME_LIMIT_S
+from ehpolicy.defaults import DEFAULT_GAP
 from ehpolicy.errors import CheckError, InputError, nearest_spelling
 from ehpolicy.files import check_folder, refuse_overwriting, write_together
 
@@ -21,7 +21,7 @@ _TARGET_ALIASES = {"packets": "packet_rate", "rate": "packet_rate", "silence": "
 def compare(
     path: options.Scenario,
     gap: options.Gap = DEFAULT_GAP,
-    time_limit_s: options.TimeLimit = DEFAULT_TIME_LIMIT_S,
+    time_limit_s: options.TimeLimit = None,
     overrides: options.Set = None,
     as_json: options.Json = False,
 ) -> None:
@@ -44,7 +44,7 @@ def sweep(
         Path | None, typer.Option("-o", "--output", help="A folder, or a .csv file. [default: NAME-sweep]")
     ] = None,
     gap: options.Gap = DEFAULT_GAP,
-    time_limit_s: options.TimeLimit = DEFAULT_TIME_LIMIT_S,
+    time_limit_s: options.TimeLimit = None,
     overrides: options.Set = None,
     as_json: options.Json = False,
 ) -> None:

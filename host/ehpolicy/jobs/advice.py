@@ -22,7 +22,7 @@ def advised(scenario: Scenario, evaluator: Evaluator, solution: Solution, budget
     if solution.unmet_limits:
         remedies = budget.optional(lambda: dict(_remedies(scenario, solution)), "remedies")
         return replace(solution, remedies=remedies)
-    if budget.timed_out or budget.interrupted:
+    if budget.timed_out or budget.ran_out_of_work or budget.interrupted:
         return solution  # a search that was cut short says nothing of what a limit costs
     return replace(solution, warnings=[*solution.warnings, *_costly_limits(evaluator, solution, budget)])
 

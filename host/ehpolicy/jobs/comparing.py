@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ehpolicy.arguments import checked
-from ehpolicy.defaults import DEFAULT_GAP, DEFAULT_TIME_LIMIT_S, Progress
+from ehpolicy.defaults import DEFAULT_GAP, Progress
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.intervals import in_frames
 from ehpolicy.model.spec import Drain, Efficiency, SensorSpec
@@ -24,7 +24,7 @@ def compare(
     scenario: Scenario,
     *,
     gap: float = DEFAULT_GAP,
-    time_limit_s: float | None = DEFAULT_TIME_LIMIT_S,
+    time_limit_s: float | None = None,
     progress: Progress | None = None,
 ) -> Comparison:
     """Set the best policy beside the paper's other policies and its bounds.
@@ -34,8 +34,8 @@ def compare(
     Args:
         scenario: the node and its harvest, from `load`.
         gap: a table counts as proven once no other can earn more than this share above it.
-        time_limit_s: the seconds that the whole call may take, compiling aside. Without one, each search gets
-            30.
+        time_limit_s: the seconds that the whole call may take. Without one, each search does a fixed
+            amount of work, and finds the same table however busy the machine is.
         progress: a function that is given a line of text to show now and then.
     """
     budget = SearchBudget.of_a_command(gap, time_limit_s, progress)
@@ -84,7 +84,7 @@ def comparison_of(
             "perfect and ideal_perfect see the harvest mode too, so they are bounds and not tables"
         )
     if unproven := [name for name, policy in policies.items() if policy.proven is False]:
-        warnings.append(f"not proven: {', '.join(unproven)}; raise --time-limit or --gap")
+        warnings.append(f"not proven: {', '.join(unproven)}; give a longer --time-limit or a wider --gap")
     return Comparison(policies, heuristics.bounds(real), real.actions.reward_unit, warnings)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from ehpolicy.analysis.balance import balance_line
 from ehpolicy.analysis.cautions import about_what_was_left_out
 from ehpolicy.arguments import checked
-from ehpolicy.defaults import DEFAULT_GAP, DEFAULT_PORT, DEFAULT_TIME_LIMIT_S, Progress
+from ehpolicy.defaults import DEFAULT_GAP, DEFAULT_PORT, Progress
 from ehpolicy.device import is_emulated
 from ehpolicy.errors import Error
 from ehpolicy.files import check_folder, write_together
@@ -64,7 +64,7 @@ def design(
     force: bool = False,
     compact: bool = False,
     gap: float = DEFAULT_GAP,
-    time_limit_s: float | None = DEFAULT_TIME_LIMIT_S,
+    time_limit_s: float | None = None,
     progress: Progress | None = None,
 ) -> Design:
     """Find the best table, check it on a node, and write it and its report: all of the files, or none.
@@ -80,8 +80,8 @@ def design(
         compact: write table format 2, which is smaller, even where format 1 would do. Older firmware reads
             only 1.
         gap: a table counts as proven once no other can earn more than this share above it.
-        time_limit_s: the seconds that the whole call may take, compiling aside. Without one, each search gets
-            30.
+        time_limit_s: the seconds that the whole call may take. Without one, each search does a fixed
+            amount of work, and finds the same table however busy the machine is.
         progress: a function that is given a line of text to show now and then.
     """
     folder = Path(folder or f"{scenario.path.stem}-design")

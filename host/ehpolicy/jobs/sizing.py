@@ -18,11 +18,11 @@ from ehpolicy.results import Evaluation, MarginSize, Sizing, Solution
 from ehpolicy.scenario import Scenario, changed
 from ehpolicy.scenario.dimensions import Dimension
 from ehpolicy.solver import Evaluator, evaluator_for
-from ehpolicy.solver.budget import SearchBudget
+from ehpolicy.solver.budget import PROOF_WORK, SearchBudget
 from ehpolicy.solver.fit.weather import WEATHER_MARGIN
 
 _GAP = 1e-6
-_SOLVE_S = 10.0
+_PROOF_WORK = PROOF_WORK / 3
 _MOST_FOR_THE_MARGIN = 64
 
 
@@ -142,8 +142,7 @@ class _Trials:
         self.solutions: dict[float, Solution] = {}
 
     def solved(self, size: float, evaluator: Evaluator) -> str | None:
-        # A fit is bounded by its work, and must find the table that `solve` will. A proof may never end.
-        budget = SearchBudget(_GAP, math.inf if evaluator.model.harvest.in_time_order else _SOLVE_S)
+        budget = SearchBudget(_GAP, proof_work=_PROOF_WORK)
         solution = solution_of(self._scenario, evaluator, budget)
         if not (shortfall := self._target.shortfall(solution)):
             self.solutions[size] = solution

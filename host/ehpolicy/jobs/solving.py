@@ -6,7 +6,7 @@ from typing import Any
 from ehpolicy.analysis.cautions import about_the_search, about_what_was_left_out
 from ehpolicy.analysis.evaluation import evaluation_of
 from ehpolicy.arguments import checked
-from ehpolicy.defaults import DEFAULT_GAP, DEFAULT_TIME_LIMIT_S, Progress
+from ehpolicy.defaults import DEFAULT_GAP, Progress
 from ehpolicy.jobs.advice import advised
 from ehpolicy.results import Solution
 from ehpolicy.scenario import Scenario, blaming
@@ -19,7 +19,7 @@ def solve(
     scenario: Scenario,
     *,
     gap: float = DEFAULT_GAP,
-    time_limit_s: float | None = DEFAULT_TIME_LIMIT_S,
+    time_limit_s: float | None = None,
     progress: Progress | None = None,
 ) -> Solution:
     """Find the best policy, and sign it off in every case.
@@ -29,8 +29,8 @@ def solve(
     Args:
         scenario: the node and its harvest, from `load`.
         gap: a table counts as proven once no other can earn more than this share above it.
-        time_limit_s: the seconds that the whole call may take, compiling aside. Without one, each search gets
-            30.
+        time_limit_s: the seconds that the whole call may take. Without one, each search does a fixed
+            amount of work, and finds the same table however busy the machine is.
         progress: a function that is given a line of text to show now and then.
     """
     budget = SearchBudget.of_a_command(gap, time_limit_s, progress)

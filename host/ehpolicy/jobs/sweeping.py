@@ -8,7 +8,7 @@ from typing import Any
 
 from ehpolicy.analysis.cautions import about_what_was_left_out
 from ehpolicy.arguments import checked
-from ehpolicy.defaults import DEFAULT_GAP, DEFAULT_TIME_LIMIT_S, Progress
+from ehpolicy.defaults import DEFAULT_GAP, Progress
 from ehpolicy.errors import InputError
 from ehpolicy.jobs.comparing import FOR_THE_HISTOGRAM, comparison_of
 from ehpolicy.jobs.solving import solution_of
@@ -27,7 +27,7 @@ def sweep(
     values: Sequence[Any],
     *,
     gap: float = DEFAULT_GAP,
-    time_limit_s: float | None = DEFAULT_TIME_LIMIT_S,
+    time_limit_s: float | None = None,
     progress: Progress | None = None,
 ) -> Sweep:
     """`compare` at each value of one key. Every value is checked before the first is solved.
@@ -37,8 +37,8 @@ def sweep(
         key: a dotted key of the scenario, such as "storage.capacitance".
         values: the values to try, as a scenario spells them, such as ["1 F", "2 F"].
         gap: a table counts as proven once no other can earn more than this share above it.
-        time_limit_s: the seconds that the whole call may take, compiling aside. Without one, each search gets
-            30.
+        time_limit_s: the seconds that the whole call may take. Without one, each search does a fixed
+            amount of work, and finds the same table however busy the machine is.
         progress: a function that is given a line of text to show now and then.
     """
     if not len(values):

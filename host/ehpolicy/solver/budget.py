@@ -1,4 +1,4 @@
-"""How long a search or a whole command may go on, and who is told how it is doing."""
+"""How much work a search may do, how long a whole command may take, and who is told of progress."""
 
 import copy
 import logging
@@ -9,36 +9,48 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from time import perf_counter as now_s
 from typing import TypeVar
 
 from ehpolicy import units
-from ehpolicy.defaults import DEFAULT_GAP, DEFAULT_TIME_LIMIT_S, ForEachSearch, Progress
+from ehpolicy.defaults import DEFAULT_GAP, Progress
 from ehpolicy.errors import InputError
-from ehpolicy.solver.clock import Overdue, checkpoint, giving_up_when, now_s
+from ehpolicy.solver.clock import Overdue, checkpoint, giving_up_when
 
 Done = TypeVar("Done")
 
 THREADS = os.cpu_count() or 1
+# In multiplications, or what takes as long. That is roughly half a minute on two cores.
+PROOF_WORK = 1.2e11
 _SECONDS_BETWEEN_REPORTS = 0.2
 _ON_CTRL_C = "Finishing with the best table so far. Ctrl-C again gives it up."
 
 
 class SearchBudget:
-    """Each search may have a limit of its own. A user's limit is a deadline, which all the work shares."""
+    """A search counts its work, so its result does not depend on the machine's speed or load.
+
+    Only a user's time limit brings in the clock. It is a deadline, which all the work shares.
+    """
 
     def __init__(
         self,
         gap: float = DEFAULT_GAP,
-        time_limit_s: float = math.inf,
+        *,
         progress: Progress | None = None,
         quick: bool = False,
+        proof_work: float = PROOF_WORK,
     ) -> None:
-        """A `quick` search does a fixed, small amount of work: enough for a rival or a point on a plot."""
+        """A `quick` search does a fixed, small amount of work: enough for a rival or a point on a plot.
+
+        A fit ends by itself. A proof may never end, so it stops after `proof_work`.
+        """
         if not 0 <= gap < 1:
             cure = "give a share from 0 to below 1, such as 1e-4"
             raise InputError(f"--gap: {units.exact(gap)} cannot be used; {cure}")
-        self.gap, self._limit_s, self._progress, self.quick = gap, time_limit_s, progress, quick
-        self.timed_out, self.left_out = False, set[str]()
+        self.gap, self._progress, self.quick = gap, progress, quick
+        self.timed_out, self.ran_out_of_work, self.left_out = False, False, set[str]()
+        self._proof_work = proof_work
+        self._work_done: Callable[[], int] = lambda: 0
         self._deadline_s, self._interruption = math.inf, threading.Event()
         self._whole: SearchBudget | None = None
         self._started_s = self._reported_s = now_s()
@@ -47,20 +59,21 @@ class SearchBudget:
     def of_a_command(
         cls, gap: float, time_limit_s: float | None, progress: Progress | None = None
     ) -> "SearchBudget":
-        """Without a limit from the user, each search gets the default one and nothing else is cut."""
-        if time_limit_s is None or isinstance(time_limit_s, ForEachSearch):
-            return cls(gap, DEFAULT_TIME_LIMIT_S, progress)
+        """A time limit takes the place of the limit on a proof's work, so a long one gives it more."""
+        if time_limit_s is None:
+            return cls(gap, progress=progress, proof_work=PROOF_WORK)
         if not time_limit_s >= 0:
             cure = "give a number of seconds"
             raise InputError(f"--time-limit: {units.exact(time_limit_s)} cannot be used; {cure}")
-        budget = cls(gap, math.inf, progress)
+        budget = cls(gap, progress=progress, proof_work=math.inf)
         budget._deadline_s = budget._started_s + time_limit_s
         return budget
 
     def anew(self, quick: bool = False) -> "SearchBudget":
-        """For one of several searches. It has its own clock, and ends on the same deadline and Ctrl-C."""
+        """For one of several searches. It ends on the same deadline and Ctrl-C."""
         other = copy.copy(self)
-        other.timed_out, other.quick, other._whole = False, quick or self.quick, None
+        other.timed_out = other.ran_out_of_work = False
+        other.quick, other._whole = quick or self.quick, None
         other._started_s = other._reported_s = now_s()
         return other
 
@@ -73,10 +86,18 @@ class SearchBudget:
         other._deadline_s -= max(left_s - share * max(left_s - sparing_s, left_s / 2), 0.0)
         return other
 
+    def for_a_proof(self, work_done: Callable[[], int]) -> "SearchBudget":
+        """It is also exhausted once the proof has done its work. A quick search has tighter limits anyway."""
+        if self.quick:
+            return self
+        other = copy.copy(self)
+        other._whole, other._work_done = self, work_done
+        return other
+
     def for_the_report(self) -> "SearchBudget":
-        """Quick and quiet searches, whose results depend on no gap and no limit of their own."""
+        """Quick and quiet searches, whose results do not depend on the gap."""
         other = self.anew(quick=True)
-        other.gap, other._limit_s, other._progress = DEFAULT_GAP, math.inf, None
+        other.gap, other._progress = DEFAULT_GAP, None
         return other
 
     @property
@@ -92,18 +113,17 @@ class SearchBudget:
 
     @property
     def is_half_spent(self) -> bool:
-        return 2 * self.elapsed_s > min(self._limit_s, self._deadline_s - self._started_s)
-
-    def begin_a_further_search(self) -> None:
-        """So that asking for pace never cuts the plain search short, nor the other way round."""
-        self._limit_s += self.elapsed_s
+        is_half_late = 2 * self.elapsed_s > self._deadline_s - self._started_s
+        return is_half_late or 2 * self._work_done() > self._proof_work
 
     def exhausted(self) -> bool:
-        if is_late := self.elapsed_s >= self._limit_s or self._is_past_the_deadline():
-            budget: SearchBudget | None = self
-            while budget:
-                budget.timed_out, budget = True, budget._whole
-        return self.interrupted or is_late
+        is_late, is_out_of_work = self._is_past_the_deadline(), self._work_done() >= self._proof_work
+        budget: SearchBudget | None = self
+        while budget and (is_late or is_out_of_work):
+            budget.timed_out |= is_late
+            budget.ran_out_of_work |= is_out_of_work
+            budget = budget._whole
+        return self.interrupted or is_late or is_out_of_work
 
     def is_overdue(self) -> bool:
         return self.interrupted or self._is_past_the_deadline()

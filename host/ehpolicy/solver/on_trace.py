@@ -120,7 +120,6 @@ class ReplayEvaluator(Evaluator):
             return refused(reason)
         if not all(any(table.actions) for table in plain) or not self.keeps_limits(plain[0]):
             return refused("it builds on a plain table that sends and keeps the limits, and none was found")
-        budget.begin_a_further_search()
 
         def fit(models: list[Model], table: Policy) -> Policy | None:
             """It ends with many checks, which a search that Ctrl-C stops still gets."""

@@ -43,13 +43,13 @@ def in_a_finalizer():
     while True:
         time.sleep(0.01)
 
-def while_a_worker_compiles():
+def while_a_worker_imports():
     with ThreadPoolExecutor() as threads:
-        threads.submit(exec, "wait()", dict(__name__="numba.core.compiler", wait=wait)).result()
+        threads.submit(exec, "wait()", dict(__name__="importlib._bootstrap", wait=wait)).result()
 
-def while_a_search_compiles():
-    signal.signal(signal.SIGINT, lambda *_: None)
-    while_a_worker_compiles()
+def in_a_search_that_cannot_finish():
+    signal.signal(signal.SIGINT, lambda *_: print("noted", flush=True))
+    in_a_worker()
 
 @app.command()
 def busy(work: str):
@@ -124,7 +124,7 @@ def assert_nothing_is_left(folder):
         ("in_native_code", signal.SIGTERM),
         ("in_a_worker", signal.SIGTERM),
         ("in_a_finalizer", signal.SIGINT),
-        ("while_a_worker_compiles", signal.SIGINT),
+        ("while_a_worker_imports", signal.SIGINT),
     ],
 )
 def test_a_signal_ends_a_command_wherever_it_is(start, tmp_path, work, stop):
@@ -136,11 +136,11 @@ def test_a_signal_ends_a_command_wherever_it_is(start, tmp_path, work, stop):
     assert_nothing_is_left(tmp_path)
 
 
-def test_a_search_that_must_compile_on_after_ctrl_c_says_so_and_quits_on_the_second(start, tmp_path):
-    process = start(sys.executable, "-c", BUSY, "busy", "while_a_search_compiles")
+def test_a_search_that_goes_on_after_ctrl_c_quits_on_the_second(start, tmp_path):
+    process = start(sys.executable, "-c", BUSY, "busy", "in_a_search_that_cannot_finish")
     process.stdout.readline()
     process.send_signal(signal.SIGINT)
-    assert "Ctrl-C again" in process.stderr.readline()
+    assert process.stdout.readline() == "noted\n"
     process.send_signal(signal.SIGINT)
     assert ending(process) == (130, "")
     assert_nothing_is_left(tmp_path)

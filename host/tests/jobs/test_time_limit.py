@@ -104,12 +104,12 @@ def test_a_node_check_that_ends_early_is_judged_on_the_frames_that_it_ran(tmp_pa
     assert any("ran 100 of 10,000 frames" in warning for warning in result["warnings"])
 
 
-def test_without_a_limit_of_the_users_only_searches_end(clock):
+def test_only_a_limit_of_the_users_brings_in_the_clock(clock):
     budget = SearchBudget.of_a_command(1e-9, None)
-    clock[0] = 31
-    assert budget.exhausted() and not budget.anew().exhausted() and budget.optional(lambda: 1) == 1
+    clock[0] = 1e6
+    assert not budget.exhausted() and not budget.is_half_spent and budget.optional(lambda: 1) == 1
     limited = SearchBudget.of_a_command(1e-9, 30)
-    clock[0] = 62
+    clock[0] += 31
     assert (
         limited.anew().exhausted()
         and limited.optional(lambda: 1, "it") is None
@@ -118,7 +118,7 @@ def test_without_a_limit_of_the_users_only_searches_end(clock):
 
 
 @pytest.mark.parametrize(("flags", "is_a_deadline"), [([], False), (["--time-limit", "30"], True)])
-def test_the_default_number_is_a_deadline_only_where_the_user_gives_it(monkeypatch, flags, is_a_deadline):
+def test_a_command_has_a_deadline_only_where_the_user_gives_one(monkeypatch, flags, is_a_deadline):
     def solution_of(scenario, evaluator, budget):
         raise SystemExit(budget.part(0).is_overdue())
 

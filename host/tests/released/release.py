@@ -21,3 +21,8 @@ TABLE = Table(
 
 def recorded(name):
     return json.loads((RELEASE / name).read_text())
+
+
+def as_promised_today(name, facts):
+    """One default has changed on purpose: a search's 30 s gave way to a fixed amount of work."""
+    return facts | {"default": None} if name in ("--time-limit", "time_limit_s") else facts

@@ -6,7 +6,7 @@ import pytest
 import typer
 
 import ehpolicy.cli
-from released.release import recorded
+from released.release import as_promised_today, recorded
 
 COMMANDS = recorded("commands.json")
 
@@ -35,8 +35,9 @@ def parameters(name):
 @pytest.mark.parametrize("name", COMMANDS)
 def test_a_command_keeps_its_arguments_flags_and_defaults(name):
     today = parameters(name)
-    for spelling, released in COMMANDS[name].items():
+    for spelling, facts in COMMANDS[name].items():
         assert spelling in today
+        released = as_promised_today(spelling, facts)
         # What had to be given may get a default.
         kept = released.keys() - ({"required", "default"} if released.get("required") else set())
         assert {fact: today[spelling].get(fact) for fact in kept} == {fact: released[fact] for fact in kept}

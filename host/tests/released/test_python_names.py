@@ -9,7 +9,7 @@ import pytest
 import ehpolicy
 import ehpolicy.resources
 import ehpolicy.table
-from released.release import recorded
+from released.release import as_promised_today, recorded
 
 RELEASED = recorded("python.json")
 
@@ -39,7 +39,7 @@ def test_every_name_is_still_public():
 def test_every_released_call_still_binds(name):
     released, today = RELEASED["parameters"][name], parameters(getattr(ehpolicy, name))
     for parameter, facts in released.items():
-        assert facts.items() <= today.get(parameter, {}).items(), parameter
+        assert as_promised_today(parameter, facts).items() <= today.get(parameter, {}).items(), parameter
     assert [new for new in today if new not in released and "default" not in today[new]] == []
 
 

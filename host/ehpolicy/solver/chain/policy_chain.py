@@ -14,6 +14,7 @@ from ehpolicy.solver.chain.banded import ClosedClass, Factored, steps_until
 from ehpolicy.solver.chain.zones import possible_zones, read_zones
 
 _WORK_WHEN_QUICK, _FEWEST_EVALUATIONS = 1e10, 30
+_WORK_A_CHAIN, _WORK_A_MOVE, _WORK_A_CELL = 1_500_000, 1000, 10
 
 
 def affordable_evaluations(model: Model) -> int:
@@ -27,8 +28,6 @@ class PolicyChain:
 
     def __init__(self, model: Model, policy: Policy) -> None:
         self.model, self.policy = model, policy
-        self.work = 0
-        """The multiplications that solving it has taken so far."""
         rises, falls = model.sensor.levels_of(policy)
         self._comparators = core.Comparators(noise=model.sensor.noise, rises=rises, falls=falls)
         self._has_hysteresis = bool((falls < rises).any())
@@ -50,6 +49,8 @@ class PolicyChain:
         # A row spans at least what is paid, so a dear policy is refused before the charging step is built.
         paid = self.slot_levels[self.moves.states // model.modes] - self.moves.lefts
         check_chain_cells(int(paid @ self.moves.chances) * model.modes)
+        self.work = _WORK_A_CHAIN + _WORK_A_MOVE * len(paid)
+        """What it has taken so far, in multiplications or what takes as long."""
 
     def start_state(self, level: int) -> int:
         """Every comparator starts from off, and the harvest in its first mode."""
@@ -154,8 +155,8 @@ class PolicyChain:
         return self._frames_from_empty(self.by_state(sends.astype(float)) >= 0.5)
 
     def _classes_from(self, level: int) -> list[ClosedClass]:
-        factored = Factored(self.matrix())
-        self.work += factored.work
+        factored = Factored(matrix := self.matrix())
+        self.work += factored.work + _WORK_A_CELL * len(matrix.cells)
         return factored.closed_classes(self.start_state(level))
 
     def _frames_from_empty(self, is_target: np.typing.NDArray[np.bool_]) -> float:

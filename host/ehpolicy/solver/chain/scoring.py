@@ -1,5 +1,6 @@
 """One number for a policy on a random harvest: its nominal reward, if it keeps the limits in every case."""
 
+import threading
 from collections.abc import Sequence
 
 from ehpolicy.model import Model, Policy
@@ -21,16 +22,25 @@ class ChainScorer:
         # Where even an idle node falls below `limits.min_voltage`, there is nothing to choose by it.
         idle, cases = Policy((), (0,)), [model, *self._first] if model.min_level else []
         self._counts_voltage = not any(PolicyChain(one, idle).excess_time_too_low for one in cases)
+        self.work = 0
+        """That of the policies scored so far. Each counts once, even if two threads score it at once."""
+        self._counted, self._lock = set[Policy](), threading.Lock()
 
     def score(self, policy: Policy, best: float = 0.0) -> float:
         """Below 0 by how far a limit is missed. What cannot beat `best` meets only the harshest cases."""
         chain = PolicyChain(self.model, policy)
-        if excess := self._excess(chain):
-            return -excess
-        for model in self._first + (self._rest if chain.reward >= best * (1 - _A_TIE) else []):
-            if excess := self._excess(PolicyChain(model, model.carried(self.model, policy))):
-                return -excess
-        return chain.reward
+        excess, reward = self._excess(chain), chain.reward
+        work = chain.work
+        for model in self._first + (self._rest if reward >= best * (1 - _A_TIE) else []):
+            if excess:
+                break
+            chain = PolicyChain(model, model.carried(self.model, policy))
+            excess = self._excess(chain)
+            work += chain.work
+        with self._lock:
+            self.work += 0 if policy in self._counted else work
+            self._counted.add(policy)
+        return -excess if excess else reward
 
     def _excess(self, chain: PolicyChain) -> float:
         limit = self.model.spec.limits.failure_rate

@@ -25,7 +25,7 @@ def relaxed_optimum(model: Model, budget: SearchBudget) -> tuple[float, Policy]:
     box = np.array([[rank] * zones + list(thresholds[: zones - 1]) for rank in (0, len(actions) - 1)])
     with ProofThreads(budget, states=levels * model.modes) as threads:
         root = Root(proof_model, box, threads)
-        root.converge(budget)
+        root.converge(budget.for_a_proof(lambda: root.tree.work))
     return root.bound, Policy(thresholds, tuple(actions[root.greedy_ranks].tolist()))
 
 

@@ -40,7 +40,8 @@ def best_for_zones(scorer: ChainScorer, budget: SearchBudget, start: Policy | No
 class _Search:
     def __init__(self, scorer: ChainScorer, budget: SearchBudget, threads: ProofThreads) -> None:
         self.model = model = scorer.model
-        self.scorer, self.budget = scorer, budget
+        self.scorer = scorer
+        self.budget = budget = budget.for_a_proof(lambda: self.workers.work + scorer.work)
         self.space = space = Space(model)
         self.climber = Climber(
             space,
