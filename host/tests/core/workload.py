@@ -1,0 +1,107 @@
+"""Short, real jobs that between them reach every entry point of the core, and a record of their calls."""
+
+import dataclasses
+from random import Random
+from typing import NamedTuple
+from unittest import mock
+
+import numpy as np
+
+import ehpolicy
+from calibrate import field
+from ehpolicy.core import calling
+from ehpolicy.core.built import api
+from ehpolicy.model import Policy
+from ehpolicy.solver import evaluator_for
+from replay.plain_conditions import greensboro_w_m2
+from scenario.writing import example
+from weather import CELL_NODE, outdoors, sunlight_uw, sunny
+
+
+class Call(NamedTuple):
+    job: str
+    entry_point: str
+    arguments: list
+    """As they were before the call."""
+
+
+def copied(value):
+    """Each array gets an allocation of its own size, so that the sanitizer sees where it ends."""
+    if isinstance(value, calling.Struct):
+        return type(value)(
+            **{one.name: copied(getattr(value, one.name)) for one in dataclasses.fields(value)}
+        )
+    if isinstance(value, list):
+        return [copied(item) for item in value]
+    return value.copy() if isinstance(value, np.ndarray) else value
+
+
+def leaves(value, path=()):
+    """Each number and array inside a value, with the path to it."""
+    if isinstance(value, calling.Struct):
+        for one in dataclasses.fields(value):
+            yield from leaves(getattr(value, one.name), (*path, one.name))
+    elif isinstance(value, list):
+        for index, item in enumerate(value):
+            yield from leaves(item, (*path, index))
+    else:
+        yield path, value
+
+
+def columns(array, names=()):
+    """A plain array itself, or else a view of each field of its records, with that field's names."""
+    if not array.dtype.names:
+        yield names, array
+    for name in array.dtype.names or ():
+        yield from columns(array[name], (*names, name))
+
+
+def recorded_calls(folder):
+    """Run every job. Returns each job's first call of each entry point."""
+    calls = {}
+    for job in (_a_proof, _a_noisy_chain, _a_calibration, _a_paced_fit, _an_interval_fit):
+
+        def noted(entry_point, *arguments, name=job.__name__):
+            if (name, entry_point) not in calls:
+                calls[name, entry_point] = Call(name, entry_point, copied(list(arguments)))
+            return calling.call(entry_point, *arguments)
+
+        (own_folder := folder / job.__name__).mkdir()
+        with mock.patch.object(api, "call", noted):
+            job(own_folder)
+    return list(calls.values())
+
+
+def _a_proof(_):
+    small = {"storage.capacity": 40, "harvest.mean": 8, "harvest.max": 20}
+    assert ehpolicy.solve(example("paper", small | {"sensor": {"zones": 3, "thresholds": "optimal"}})).proven
+
+
+def _a_noisy_chain(_):
+    """It has harvest modes and hysteresis too."""
+    scenario = example("indoor-beacon", {"grid.levels": 40, "sensor.noise": "30 mV"})
+    evaluator, policy = evaluator_for(scenario.cases), Policy((15,), (0, 1))
+    assert ehpolicy.solve(scenario).proven and evaluator.predict_reward(policy, frames=200).high > 0
+    battery = evaluator.battery(seed=1)
+    battery.charge()
+    assert battery.read() > 0
+
+
+def _a_calibration(folder):
+    design = field.random_design(2, light=greensboro_w_m2()[24 * 70 : 24 * 78])
+    uplinks = field.received(field.life_of(design.setup, design.silence_s).uplinks, Random(1), 1, days=4)
+    log = field.write_log(folder / "log.csv", uplinks)
+    assert ehpolicy.calibrate(design.scenario(folder), log, design.table).fitted
+
+
+def _a_paced_fit(folder):
+    """The solution's upper bound is the clairvoyant one."""
+    scenario = sunny(folder, {"storage.capacitance": "0.4 F", "policy.pace": True}, sunlight_uw(60))
+    solution = ehpolicy.solve(scenario)
+    assert solution.pace_gain is not None and solution.upper_bound >= solution.reward > 0
+
+
+def _an_interval_fit(folder):
+    scenario = outdoors(folder, CELL_NODE, {"sensor.noise": "5 mV"})
+    solution = ehpolicy.solve(scenario)
+    assert solution.reward > 0 and evaluator_for(scenario.cases).battery(seed=1).read() > 0
