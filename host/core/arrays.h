@@ -2,8 +2,9 @@
  *
  * The build makes the Python binding from the headers: a class for each struct, and a function for each prototype
  * that returns a Problem. A struct whose first member is `items` is an array. Python passes a numpy array for it, and
- * the binding fills in the sizes, so that they are always true. Each function that Python calls first checks that
- * the sizes agree with each other, and that every index which it is given lies inside them.
+ * the binding fills in the sizes, so that they are always true. Where that member is `structs`, it passes a list. Each
+ * function that Python calls first checks that the sizes agree with each other, and that every index which it is given
+ * lies inside them.
  *
  * A last parameter named `result` points to a number or a struct, which the Python function returns.
  *

@@ -53,11 +53,13 @@ def _read_in_order(header: Path, sources: Path, texts: dict[Path, str]) -> None:
 
 
 def _is_array(ctype: Any) -> bool:
-    return bool(ctype.kind == "struct" and ctype.fields[0][0] == "items")
+    return bool(ctype.kind == "struct" and ctype.fields[0][0] in ("items", "structs"))
 
 
 def _annotation(ctype: Any) -> str:
     ctype = ctype.item if ctype.kind == "pointer" else ctype
+    if _is_array(ctype) and ctype.fields[0][0] == "structs":
+        return f"list[{ctype.fields[0][1].type.item.cname}]"
     if _is_array(ctype):
         return f"NDArray[{_ITEMS.get(ctype.fields[0][1].type.item.cname, 'np.void')}]"
     if ctype.kind == "array":

@@ -93,7 +93,8 @@ static inline Advanced advance_smoothly(const Flows *flows, double level_j, doub
         double moving_w = flows->harvest_w * (efficiency_varies ? 1 : STEADY_INFLOW_SHARE) + outflow_w;
         steps = moving_w * seconds * circuit->steps_a_joule;
     }
-    if (steps > MIDPOINT_SHARE)
+    /* Above cut-off, the voltage alone bends the path so little that a midpoint step does for a whole one. */
+    if (steps > (efficiency_varies || level_j < 0 ? MIDPOINT_SHARE : 1))
         return by_runge_kutta(flows, level_j, seconds, (int)ceil(at_most(steps, MOST_INTEGRATION_STEPS)));
     if (steps > MIDPOINT_SHARE * MIDPOINT_SHARE) {
         double middle_j = level_j + (inflow_w - outflow_w) * seconds / 2;

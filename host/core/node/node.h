@@ -26,9 +26,10 @@ typedef struct {
 } Actions;
 
 typedef struct {
-    double max_silence_s;     /* or infinity */
-    double min_level_j;       /* or minus infinity */
-    bool starts_within_limit; /* otherwise the lowest level counts from the first packet, as silence does */
+    double max_silence_s;         /* or infinity */
+    double min_level_j;           /* or minus infinity */
+    bool starts_within_limit;     /* otherwise the lowest level counts from the first packet, as silence does */
+    bool counts_failures_by_wake; /* and not by frame, unless there are more wakes */
 } Limits;
 
 typedef struct {

@@ -43,3 +43,23 @@ void record_end_of_pass(const Node *node, Run *run)
     }
     record_silence_since(node, run, has_sent ? run->last_packet : 0.0, run->tick * node->tick_s);
 }
+
+double breach_of(const Node *node, const Run *run, double allowed_failure_rate)
+{
+    const Limits *limits = &node->limits;
+    double duration_s = node->environment.duration_s;
+    double chances =
+        at_least((double)run->wakes, limits->counts_failures_by_wake ? 1 : round(duration_s / node->frame_s));
+    double failing = at_least((double)run->failures / chances - allowed_failure_rate, 0.0);
+    double too_low = at_least((run->deepest + limits->min_level_j) / node->circuit.store.capacity_j - 1 - SLACK, 0.0);
+    double worst_s = at_least(run->longest_silence - limits->max_silence_s, 0.0);
+    return failing + too_low + (run->excess_silence > 0 ? (worst_s + run->excess_silence) / duration_s : 0.0);
+}
+
+Problem breaches_of(const Node *node, Runs runs, double allowed_failure_rate, Doubles breaches)
+{
+    REQUIRE(breaches.count == runs.count);
+    for (int64_t index = 0; index < runs.count; index++)
+        breaches.items[index] = breach_of(node, &runs.items[index], allowed_failure_rate);
+    return NULL;
+}

@@ -10,3 +10,8 @@ void record_level(const Node *node, Run *run, double level_j, double now_s);
 
 /* Count the time since the last packet, which for a node that never sent one is all of it. */
 void record_end_of_pass(const Node *node, Run *run);
+
+/* By how far a run misses the limits, in shares of the trace and of the store; 0 if it keeps them. */
+double breach_of(const Node *node, const Run *run, double allowed_failure_rate);
+
+Problem breaches_of(const Node *node, Runs runs, double allowed_failure_rate, Doubles breaches);

@@ -7,52 +7,59 @@
 
 enum { CURVE_SPANS = 512 };
 
-/* A function of the level, from empty to full. */
+/* A function of the share of the store, from empty to full. */
 typedef struct {
-    float values[CURVE_SPANS + 2], spans_a_joule;
+    float values[CURVE_SPANS + 2];
 } Sampled;
 
 typedef struct {
-    float power_w, current_a, conductance_s;
+    Floats power_w, current_a, conductance_s;
 } QuickDrain;
 
 typedef struct {
-    float capacity_j, floor_j, esr_ohm;
-    float cutoff_square_volts, square_volts_a_joule;
-    float efficiency, cold_below_j, cold_efficiency;
-    bool is_cell, efficiency_varies, has_cold_start;
+    Floats capacity_j, floor_j, esr_ohm, spans_a_joule;
+    Floats cutoff_square_volts, square_volts_a_joule;
+    Floats efficiency, cold_below_j, cold_efficiency;
     QuickDrain awake_drain, dead_drain;
+    bool is_cell, efficiency_varies, has_cold_start, has_esr; /* in any lane */
     Sampled cell_volts, efficiencies;
 } QuickCircuit;
 
-static inline QuickDrain quick_drain(Drain drain)
+static inline void quick_drain_set(QuickDrain *quick, int lane, Drain drain)
 {
-    return (QuickDrain){(float)drain.power_w, (float)drain.current_a, (float)drain.conductance_s};
+    quick->power_w[lane] = (float)drain.power_w;
+    quick->current_a[lane] = (float)drain.current_a;
+    quick->conductance_s[lane] = (float)drain.conductance_s;
 }
 
-static inline void quick_circuit_set_up(QuickCircuit *quick, const Circuit *circuit)
+static inline void quick_circuit_set(QuickCircuit *quick, int lane, const Circuit *circuit)
 {
     const Store *store = &circuit->store;
     const Charger *charger = &circuit->charger;
-    *quick = (QuickCircuit){
-        .capacity_j = (float)store->capacity_j,
-        .floor_j = (float)(store->cell.rows ? store->empty_j : store->floor_j),
-        .esr_ohm = (float)store->esr_ohm,
-        .cutoff_square_volts = (float)store->cutoff_square_volts,
-        .square_volts_a_joule = (float)store->square_volts_a_joule,
-        .efficiency = (float)charger->constant_efficiency,
-        .cold_below_j = (float)charger->cold_below_j,
-        .cold_efficiency = (float)charger->cold_efficiency,
-        .is_cell = store->cell.rows > 0,
-        .efficiency_varies = charger->constant_efficiency<0, .has_cold_start = charger->cold_below_j> store->floor_j,
-        .awake_drain = quick_drain(circuit->awake_drain),
-        .dead_drain = quick_drain(circuit->dead_drain),
-    };
-    quick->cell_volts.spans_a_joule = quick->efficiencies.spans_a_joule = CURVE_SPANS / quick->capacity_j;
+    quick->capacity_j[lane] = (float)store->capacity_j;
+    quick->floor_j[lane] = (float)(store->cell.rows ? store->empty_j : store->floor_j);
+    quick->esr_ohm[lane] = (float)store->esr_ohm;
+    quick->spans_a_joule[lane] = (float)(CURVE_SPANS / store->capacity_j);
+    quick->cutoff_square_volts[lane] = (float)store->cutoff_square_volts;
+    quick->square_volts_a_joule[lane] = (float)store->square_volts_a_joule;
+    quick->efficiency[lane] = (float)charger->constant_efficiency;
+    quick->cold_below_j[lane] = (float)charger->cold_below_j;
+    quick->cold_efficiency[lane] = (float)charger->cold_efficiency;
+    quick_drain_set(&quick->awake_drain, lane, circuit->awake_drain);
+    quick_drain_set(&quick->dead_drain, lane, circuit->dead_drain);
+    quick->has_cold_start |= charger->cold_below_j > store->floor_j;
+    quick->has_esr |= store->esr_ohm > 0;
+}
+
+static inline void quick_circuit_sample(QuickCircuit *quick, const Circuit *circuit)
+{
+    quick->is_cell = circuit->store.cell.rows > 0;
+    quick->efficiency_varies = circuit->charger.constant_efficiency < 0;
     for (int point = 0; point < CURVE_SPANS + 2 && (quick->is_cell || quick->efficiency_varies); point++) {
-        double level_j = store->capacity_j * point / CURVE_SPANS;
-        quick->cell_volts.values[point] = (float)store_volts(store, level_j);
-        quick->efficiencies.values[point] = (float)charger_efficiency(charger, store, false, level_j);
+        double level_j = circuit->store.capacity_j * point / CURVE_SPANS;
+        quick->cell_volts.values[point] = (float)store_volts(&circuit->store, level_j);
+        quick->efficiencies.values[point] =
+            (float)charger_efficiency(&circuit->charger, &circuit->store, false, level_j);
     }
 }
 
@@ -61,23 +68,23 @@ typedef struct {
     Floats value, slope;
 } Tangent;
 
-LANEWISE Tangent sampled_at(const Sampled *sampled, Floats level_j)
+LANEWISE Tangent sampled_at(const QuickCircuit *circuit, const Sampled *sampled, Floats level_j)
 {
-    Floats place = lower(higher(level_j * sampled->spans_a_joule, each(0)), each(CURVE_SPANS)), below, above;
+    Floats place = lower(higher(level_j * circuit->spans_a_joule, each(0)), each(CURVE_SPANS)), below, above;
     Wholes span = to_wholes(place);
     for (int lane = 0; lane < LANES; lane++) {
         below[lane] = sampled->values[span[lane]];
         above[lane] = sampled->values[span[lane] + 1];
     }
     return (Tangent){.value = below + (place - to_floats(span)) * (above - below),
-                     .slope = (above - below) * sampled->spans_a_joule};
+                     .slope = (above - below) * circuit->spans_a_joule};
 }
 
 /* A store without a voltage has next to none. */
 LANEWISE Tangent quick_volts(const QuickCircuit *circuit, Floats level_j)
 {
     if (circuit->is_cell)
-        return sampled_at(&circuit->cell_volts, level_j);
+        return sampled_at(circuit, &circuit->cell_volts, level_j);
     Floats volts =
         square_root(higher(circuit->cutoff_square_volts + circuit->square_volts_a_joule * level_j, each(1e-6f)));
     return (Tangent){.value = volts, .slope = circuit->square_volts_a_joule / 2 / volts};
@@ -86,11 +93,11 @@ LANEWISE Tangent quick_volts(const QuickCircuit *circuit, Floats level_j)
 LANEWISE Floats quick_inflow_w(const QuickCircuit *circuit, Floats level_j, Floats volts, Floats harvest_w)
 {
     Floats efficiency =
-        circuit->efficiency_varies ? sampled_at(&circuit->efficiencies, level_j).value : each(circuit->efficiency);
+        circuit->efficiency_varies ? sampled_at(circuit, &circuit->efficiencies, level_j).value : circuit->efficiency;
     if (circuit->has_cold_start)
-        efficiency = choose(level_j < circuit->cold_below_j, each(circuit->cold_efficiency), efficiency);
+        efficiency = choose(level_j < circuit->cold_below_j, circuit->cold_efficiency, efficiency);
     Floats power_w = efficiency * harvest_w;
-    if (!circuit->esr_ohm)
+    if (!circuit->has_esr)
         return power_w;
     volts = higher(volts, each(0.05f));
     return 2 * power_w * volts / (volts + square_root(volts * volts + 4 * circuit->esr_ohm * power_w));

@@ -1,4 +1,4 @@
-/* Sixteen nodes that differ only in their table and their light, and how they get from one wake to the next. */
+/* Sixteen nodes in one environment, and how they get from one wake to the next. */
 #pragma once
 
 #include "search/circuit_inline.h"
@@ -15,13 +15,13 @@
 /* Floats add up times to about this share. */
 #define TIME_ROUNDING 1e-4f
 
-/* What is the same in every lane. */
+/* What the nodes are made of, apart from their tables. */
 typedef struct {
     QuickCircuit circuit;
-    float wake_energy_j, wake_charge_c, restart_j, after_boot_j, least_interval_s, max_silence_s, level_slack_j;
-    float noise_j, noise_v, reading_gain, reading_offset;
-    bool has_volts, has_noise, has_daily_reset;
-} Shared;
+    Floats wake_energy_j, wake_charge_c, restart_j, after_boot_j, least_interval_s, max_silence_s, level_slack_j;
+    Floats noise_j, noise_v, reading_gain, reading_offset;
+    bool has_volts, has_noise, has_daily_reset; /* in any lane */
+} Parts;
 
 typedef struct {
     Floats level_j;
@@ -40,12 +40,12 @@ typedef struct {
 } Nodes;
 
 /* A packet goes out in the lanes of `mask`. */
-LANEWISE void end_silence(Nodes *nodes, const Shared *shared, Mask mask)
+LANEWISE void end_silence(Nodes *nodes, const Parts *parts, Mask mask)
 {
     Floats silence_s = only(mask, nodes->silent_s);
     nodes->longest_silence_s = higher(nodes->longest_silence_s, silence_s);
-    Mask is_too_long = silence_s > shared->max_silence_s * (1 + TIME_ROUNDING);
-    nodes->excess_silence_s += only(is_too_long, silence_s - shared->max_silence_s);
+    Mask is_too_long = silence_s > parts->max_silence_s * (1 + TIME_ROUNDING);
+    nodes->excess_silence_s += only(is_too_long, silence_s - parts->max_silence_s);
 }
 
 LANEWISE void stop_sending(Nodes *nodes, Mask mask)
@@ -55,28 +55,27 @@ LANEWISE void stop_sending(Nodes *nodes, Mask mask)
     nodes->fails_below_j = choose(mask, each(-ENDLESS), nodes->fails_below_j);
 }
 
-LANEWISE void die(Nodes *nodes, const Shared *shared, Mask mask, Floats left_j)
+LANEWISE void die(Nodes *nodes, const Parts *parts, Mask mask, Floats left_j)
 {
     stop_sending(nodes, mask);
     nodes->alive &= ~mask;
-    nodes->level_j = choose(mask, higher(lower(left_j, each(shared->restart_j)), each(0)), nodes->level_j);
-    nodes->asleep_s = choose(mask, lower(nodes->asleep_s, each(shared->least_interval_s)), nodes->asleep_s);
+    nodes->level_j = choose(mask, higher(lower(left_j, parts->restart_j), each(0)), nodes->level_j);
+    nodes->asleep_s = choose(mask, lower(nodes->asleep_s, parts->least_interval_s), nodes->asleep_s);
     nodes->silent_s =
         choose(mask & (nodes->silent_s > -ENDLESS / 2), higher(nodes->silent_s, each(0)), nodes->silent_s);
 }
 
 /* Boot the dead nodes that can. The others are looked at again once they may be able to. */
-LANEWISE void look_at_the_dead(Nodes *nodes, const Shared *shared, const LaneLaws *laws, Mask dead, Floats harvest_w,
+LANEWISE void look_at_the_dead(Nodes *nodes, const Parts *parts, const LaneLaws *laws, Mask dead, Floats harvest_w,
                                Floats left_s)
 {
-    Floats missing_j = shared->restart_j - nodes->level_j;
-    Mask boots = dead & (missing_j <= shared->level_slack_j);
-    if (shared->restart_j > 0)
-        nodes->level_j = choose(boots, each(shared->after_boot_j), nodes->level_j);
+    Floats missing_j = parts->restart_j - nodes->level_j;
+    Mask boots = dead & (missing_j <= parts->level_slack_j);
+    nodes->level_j = choose(boots & (parts->restart_j > 0), parts->after_boot_j, nodes->level_j);
     nodes->alive |= boots;
     nodes->zone &= ~boots;
     pace_reset(&nodes->pace, laws, boots);
-    Floats wait_s = higher(lower(missing_j / harvest_w, left_s), each(shared->least_interval_s));
+    Floats wait_s = higher(lower(missing_j / harvest_w, left_s), parts->least_interval_s);
     nodes->asleep_s = choose(dead & ~boots, wait_s, nodes->asleep_s);
     nodes->reward_a_second = only(~dead, nodes->reward_a_second);
 }
@@ -87,12 +86,12 @@ typedef struct {
     Floats low_j, high_j;
 } Decision;
 
-LANEWISE Decision decide_zone(Nodes *nodes, const Shared *shared, const LaneTables *tables, const LaneLaws *laws,
+LANEWISE Decision decide_zone(Nodes *nodes, const Parts *parts, const LaneTables *tables, const LaneLaws *laws,
                               bool is_paced, Mask waking, Tangent volts, float deviate)
 {
     Floats seen_j = nodes->level_j, noise_j = {0};
-    if (shared->has_noise) {
-        noise_j = shared->noise_j + shared->noise_v / higher(volts.slope, each(1e-20f));
+    if (parts->has_noise) {
+        noise_j = parts->noise_j + parts->noise_v / higher(volts.slope, each(1e-20f));
         seen_j += deviate * noise_j;
     }
     Decision decision = {.zone = tracked_zone(tables, nodes->zone, seen_j)};
@@ -100,16 +99,16 @@ LANEWISE Decision decide_zone(Nodes *nodes, const Shared *shared, const LaneTabl
     decision.low_j = edges.fall_j;
     decision.high_j = edges.next_rise_j;
     if (is_paced) {
-        if (shared->has_daily_reset) {
+        if (parts->has_daily_reset) {
             Mask resets = waking & (nodes->until_reset_s <= 0);
             pace_reset(&nodes->pace, laws, resets);
             nodes->until_reset_s += only(resets, (floored(-nodes->until_reset_s / 86400, 1e6f) + 1) * 86400);
         }
-        Tangent seen = shared->has_volts ? volts : (Tangent){.value = nodes->level_j, .slope = each(1)};
+        Tangent seen = parts->has_volts ? volts : (Tangent){.value = nodes->level_j, .slope = each(1)};
         seen.value += (seen_j - nodes->level_j) * seen.slope;
-        Floats reading = floored(seen.value * shared->reading_gain + shared->reading_offset, 0xFFFF);
+        Floats reading = floored(seen.value * parts->reading_gain + parts->reading_offset, 0xFFFF);
         PacedChoice choice = pace_choose(&nodes->pace, laws, waking, decision.zone, reading);
-        Floats joules_a_reading = 1 / higher(seen.slope * shared->reading_gain, each(1e-20f));
+        Floats joules_a_reading = 1 / higher(seen.slope * parts->reading_gain, each(1e-20f));
         decision.zone = choice.zone;
         decision.low_j = higher(decision.low_j, seen_j - choice.room_below * joules_a_reading);
         decision.high_j = lower(decision.high_j, seen_j + choice.room_above * joules_a_reading);
@@ -121,37 +120,37 @@ LANEWISE Decision decide_zone(Nodes *nodes, const Shared *shared, const LaneTabl
 
 /* How many wakes, each of which moves the level by `move_j`, find it within the decision's levels and `safe_j` or more.
  */
-LANEWISE Floats wakes_in_the_zone(const Nodes *nodes, const Shared *shared, const LaneTables *tables, Decision decision,
+LANEWISE Floats wakes_in_the_zone(const Nodes *nodes, const Parts *parts, const LaneTables *tables, Decision decision,
                                   Floats move_j, Floats safe_j)
 {
-    float capacity_j = shared->circuit.capacity_j;
-    Floats level_j = nodes->level_j, blur_j = lower(each(EDGE_BLUR * capacity_j), (level_j - tables->sends_from_j) / 2);
+    Floats capacity_j = parts->circuit.capacity_j;
+    Floats level_j = nodes->level_j, blur_j = lower(EDGE_BLUR * capacity_j, (level_j - tables->sends_from_j) / 2);
     Mask rises = move_j > 0;
     Floats room_j = higher(choose(rises, decision.high_j - level_j, level_j - decision.low_j), blur_j);
     room_j = lower(room_j, choose(rises & (level_j >= safe_j), each(ENDLESS), level_j - safe_j));
-    room_j = lower(room_j, each(LONGEST_MOVE * capacity_j));
+    room_j = lower(room_j, LONGEST_MOVE * capacity_j);
     Mask stays_full = rises & (level_j + room_j >= capacity_j);
     return choose(stays_full, each(ENDLESS), room_j / higher(magnitude(move_j), each(1e-30f)) + 1);
 }
 
 /* The lanes of `waking` decide, pay for the wake and its first packet, and plan what follows as a steady load. */
-LANEWISE void wake(Nodes *nodes, const Shared *shared, const LaneTables *tables, const LaneLaws *laws, bool is_paced,
+LANEWISE void wake(Nodes *nodes, const Parts *parts, const LaneTables *tables, const LaneLaws *laws, bool is_paced,
                    Mask waking, Floats net_w, Tangent volts, Floats left_s, float deviate)
 {
-    const QuickCircuit *circuit = &shared->circuit;
-    Decision decision = decide_zone(nodes, shared, tables, laws, is_paced, waking, volts, deviate);
+    const QuickCircuit *circuit = &parts->circuit;
+    Decision decision = decide_zone(nodes, parts, tables, laws, is_paced, waking, volts, deviate);
     Schedule schedule = schedule_of(tables, decision.zone, is_paced);
     Packet packet = packet_of(tables, decision.zone);
     Mask sends = waking & (schedule.packets > 0);
-    Floats heat = circuit->esr_ohm ? quick_heat_factor(circuit, packet.draw_w, volts.value) : each(1);
+    Floats heat = circuit->has_esr ? quick_heat_factor(circuit, packet.draw_w, volts.value) : each(1);
     Floats energy_j = packet.energy_j + packet.drawn_j * heat, packet_j = energy_j + packet.charge_c * volts.value;
-    Floats wake_j = shared->wake_energy_j + shared->wake_charge_c * volts.value;
+    Floats wake_j = parts->wake_energy_j + parts->wake_charge_c * volts.value;
     Floats spent_j = wake_j + schedule.packets * packet_j, gained_j = net_w * schedule.interval_s;
 
     if (tables->has_hysteresis) /* the reading after sending counts too */
         decision.low_j += spent_j;
     Floats safe_j = only(sends, packet.reserve_j) + spent_j - lower(gained_j, each(0));
-    Floats most = wakes_in_the_zone(nodes, shared, tables, decision, gained_j - spent_j, safe_j);
+    Floats most = wakes_in_the_zone(nodes, parts, tables, decision, gained_j - spent_j, safe_j);
     most = lower(most, left_s * schedule.wakes_a_second + TIME_ROUNDING);
     if (is_paced)
         most = lower(most, wakes_in_the_hour(&nodes->pace, schedule.pace_ticks));
@@ -166,33 +165,33 @@ LANEWISE void wake(Nodes *nodes, const Shared *shared, const LaneTables *tables,
     }
 
     Floats later_packets = only(sends, wakes * schedule.packets - 1), a_second = 1 / seconds;
-    Floats load_w = (later_packets * energy_j + (wakes - 1) * shared->wake_energy_j) * a_second;
-    Floats load_a = (later_packets * packet.charge_c + (wakes - 1) * shared->wake_charge_c) * a_second;
+    Floats load_w = (later_packets * energy_j + (wakes - 1) * parts->wake_energy_j) * a_second;
+    Floats load_a = (later_packets * packet.charge_c + (wakes - 1) * parts->wake_charge_c) * a_second;
     Floats last_gain_j = lower(net_w * schedule.gap_s, packet_j); /* from the last packet to the next wake */
     Floats fails_below_j = choose(sends & (schedule.packets > 1), packet.reserve_j + last_gain_j, each(-ENDLESS));
     nodes->zone = choose_wholes(waking, decision.zone, nodes->zone);
     nodes->asleep_s = choose(waking, nodes->asleep_s + seconds, nodes->asleep_s);
     nodes->load_w = choose(waking, load_w, nodes->load_w);
     nodes->load_a = choose(waking, load_a, nodes->load_a);
-    nodes->fails_below_j = choose(waking, fails_below_j - shared->level_slack_j, nodes->fails_below_j);
+    nodes->fails_below_j = choose(waking, fails_below_j - parts->level_slack_j, nodes->fails_below_j);
     nodes->dies_below_j = choose(waking, packet.brownout_j + last_gain_j, nodes->dies_below_j);
     nodes->reward_a_second = choose(waking, schedule.reward_a_second, nodes->reward_a_second);
     nodes->reward_at_stake = choose(waking, schedule.reward_a_second * schedule.interval_s, nodes->reward_at_stake);
     nodes->wakes += only(waking, wakes);
     nodes->level_j -= only(waking, wake_j) + only(sends, packet_j);
 
-    Mask fails = waking & (nodes->level_j < only(sends, packet.reserve_j) - shared->level_slack_j);
+    Mask fails = waking & (nodes->level_j < only(sends, packet.reserve_j) - parts->level_slack_j);
     if (any(fails)) {
         nodes->failures += only(fails & sends, each(1));
         nodes->reward_a_second = only(~fails, nodes->reward_a_second);
         nodes->fails_below_j = choose(fails, each(-ENDLESS), nodes->fails_below_j);
-        Mask dies = fails & (nodes->level_j < only(sends, packet.brownout_j) - shared->level_slack_j);
-        die(nodes, shared, dies, lower(nodes->level_j, shared->restart_j - packet_j));
+        Mask dies = fails & (nodes->level_j < only(sends, packet.brownout_j) - parts->level_slack_j);
+        die(nodes, parts, dies, lower(nodes->level_j, parts->restart_j - packet_j));
         sends &= ~fails;
     }
-    end_silence(nodes, shared, sends);
-    Mask is_irregular = sends & (schedule.gap_s > shared->max_silence_s * (1 + TIME_ROUNDING));
-    nodes->excess_silence_s += only(is_irregular, later_packets * (schedule.gap_s - shared->max_silence_s));
+    end_silence(nodes, parts, sends);
+    Mask is_irregular = sends & (schedule.gap_s > parts->max_silence_s * (1 + TIME_ROUNDING));
+    nodes->excess_silence_s += only(is_irregular, later_packets * (schedule.gap_s - parts->max_silence_s));
     nodes->silent_s = choose(sends, schedule.gap_s - nodes->asleep_s, nodes->silent_s);
     nodes->lowest_counts |= sends;
 }
@@ -204,32 +203,32 @@ LANEWISE Floats sleep_drain_w(const Nodes *nodes, const QuickCircuit *circuit, F
 }
 
 /* A steady load has taken more than the store had, or the sleep has. */
-LANEWISE void run_out(Nodes *nodes, const Shared *shared, Mask fails, Mask dies)
+LANEWISE void run_out(Nodes *nodes, const Parts *parts, Mask fails, Mask dies)
 {
     nodes->failures += only(fails, each(1));
     nodes->reward -= only(fails, higher(nodes->reward_at_stake - nodes->reward_a_second * nodes->asleep_s, each(0)));
     nodes->reward_a_second = only(~fails, nodes->reward_a_second);
     nodes->fails_below_j = choose(fails, each(-ENDLESS), nodes->fails_below_j);
-    die(nodes, shared, dies, nodes->level_j);
+    die(nodes, parts, dies, nodes->level_j);
 }
 
 /* Take each lane to its next wake, to the end of the trace's step in `left_s`, or as far as one midpoint step is
  * accurate. Returns the seconds that are then left. */
-LANEWISE Floats advance_lanes(Nodes *nodes, const Shared *shared, const LaneTables *tables, const LaneLaws *laws,
+LANEWISE Floats advance_lanes(Nodes *nodes, const Parts *parts, const LaneTables *tables, const LaneLaws *laws,
                               bool is_paced, Floats harvest_w, Floats left_s, float deviate)
 {
-    const QuickCircuit *circuit = &shared->circuit;
-    Mask is_due = (left_s > 0) & (nodes->asleep_s <= TIME_ROUNDING * shared->least_interval_s);
+    const QuickCircuit *circuit = &parts->circuit;
+    Mask is_due = (left_s > 0) & (nodes->asleep_s <= TIME_ROUNDING * parts->least_interval_s);
     bool some_are_dead = any(~nodes->alive);
     if (some_are_dead)
-        look_at_the_dead(nodes, shared, laws, is_due & ~nodes->alive, harvest_w, left_s);
+        look_at_the_dead(nodes, parts, laws, is_due & ~nodes->alive, harvest_w, left_s);
     Floats before_j = nodes->level_j;
     Tangent volts = quick_volts(circuit, before_j);
     Floats inflow_w = quick_inflow_w(circuit, before_j, volts.value, harvest_w);
     Floats outflow_w = sleep_drain_w(nodes, circuit, volts.value, some_are_dead);
     Mask waking = is_due & nodes->alive;
     if (any(waking))
-        wake(nodes, shared, tables, laws, is_paced, waking, inflow_w - outflow_w, volts, left_s, deviate);
+        wake(nodes, parts, tables, laws, is_paced, waking, inflow_w - outflow_w, volts, left_s, deviate);
     Floats level_j = nodes->level_j;
     nodes->lowest_j = lower(nodes->lowest_j, choose(nodes->lowest_counts, level_j, nodes->lowest_j));
 
@@ -241,23 +240,23 @@ LANEWISE Floats advance_lanes(Nodes *nodes, const Shared *shared, const LaneTabl
     Floats longest_s = 1.5f * LONGEST_MOVE * circuit->capacity_j / bending_w;
     seconds = choose(is_held, seconds, lower(higher(longest_s, seconds / 64), seconds));
 
-    Floats middle_j = lower(higher(level_j + net_w * seconds / 2, each(circuit->floor_j)), each(circuit->capacity_j));
+    Floats middle_j = lower(higher(level_j + net_w * seconds / 2, circuit->floor_j), circuit->capacity_j);
     Floats middle_v = higher(volts.value + volts.slope * (middle_j - before_j), each(0));
     if (some_are_dead) /* near 0 V the tangent is far too steep */
         middle_v = choose(nodes->alive, middle_v, quick_volts(circuit, middle_j).value);
     net_w = quick_inflow_w(circuit, middle_j, middle_v, harvest_w) -
             sleep_drain_w(nodes, circuit, middle_v, some_are_dead) - (nodes->load_w + nodes->load_a * middle_v);
-    level_j = lower(level_j + net_w * seconds, each(circuit->capacity_j));
-    nodes->level_j = higher(level_j, each(circuit->floor_j));
+    level_j = lower(level_j + net_w * seconds, circuit->capacity_j);
+    nodes->level_j = higher(level_j, circuit->floor_j);
     nodes->asleep_s -= seconds;
     nodes->silent_s += seconds;
     nodes->until_reset_s -= seconds;
     nodes->reward += nodes->reward_a_second * seconds;
 
     Mask is_moving = nodes->alive & (seconds > 0), fails = is_moving & (level_j < nodes->fails_below_j);
-    Mask is_empty = is_moving & (level_j < -shared->level_slack_j);
+    Mask is_empty = is_moving & (level_j < -parts->level_slack_j);
     if (any(fails | is_empty))
-        run_out(nodes, shared, fails, is_empty | (fails & (level_j < nodes->dies_below_j)));
+        run_out(nodes, parts, fails, is_empty | (fails & (level_j < nodes->dies_below_j)));
     left_s -= seconds;
-    return only(left_s > TIME_ROUNDING * shared->least_interval_s, left_s);
+    return only(left_s > TIME_ROUNDING * parts->least_interval_s, left_s);
 }

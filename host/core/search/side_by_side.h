@@ -17,35 +17,36 @@ typedef struct {
     int64_t count;
 } PaceLaws;
 
-/* Tables, with a row for each and a column for each zone. Edges are readings. */
+/* A table for each lane, with a column for each zone. Edges are readings. */
 typedef struct {
     IntRows actions, rises, falls;
     PaceLaws laws;        /* none for plain tables */
     IntRows packet_costs; /* of paced tables */
-    double reading_scale; /* from the node's reading to the tables' */
-    double daily_reset_s; /* unless below 0, the time of day at which a paced node loses its state */
 } Candidates;
 
+/* Variants of one node, such as its corners. All meet the first one's environment, and have its curves of voltage and
+ * efficiency over the share of the store. */
 typedef struct {
-    double initial_j;
-    /* The trace is repeated while a node keeps its limits but is still running down, up to this many passes. */
-    int64_t most_passes;
-    double allowed_failure_rate;
-    bool counts_failures_by_wake; /* and not by frame, unless there are more wakes */
-    bool stops_at_a_miss;         /* where it only matters whether a limit is missed, and not by how much */
-} Trial;
-
-/* The caller sets the first two. The totals are of the last pass that the table ran, and are named as in a Run. */
-typedef struct {
-    int64_t row;
-    double light;
-    double reward; /* of the first pass */
-    double failures, wakes, longest_silence, excess_silence, deepest;
-} Estimate;
-
-typedef struct {
-    Estimate *items;
+    Node *structs;
     int64_t count;
-} Estimates;
+} Variants;
 
-Problem replay_side_by_side(const Node *node, const Candidates *candidates, const Trial *trial, Estimates estimates);
+typedef struct {
+    /* The caller sets these. */
+    int64_t variant;
+    double light; /* a factor on the harvest */
+    double initial_j, allowed_failure_rate;
+    double reading_scale, daily_reset_s; /* as in Controllers */
+    /* The estimates. The first two are of the first pass, and the others of the last that the lane ran. */
+    double reward, wakes, longest_silence, breach;
+} Lane;
+
+typedef struct {
+    Lane *items;
+    int64_t count;
+} Lanes;
+
+/* Up to sixteen lanes. The trace is repeated, up to `most_passes` in all, while a node keeps its limits but is still
+ * running down. With `stops_at_a_miss` a lane ends early, and its breach only tells whether it missed a limit. */
+Problem replay_side_by_side(Variants variants, const Candidates *candidates, Lanes lanes, int64_t most_passes,
+                            bool stops_at_a_miss);

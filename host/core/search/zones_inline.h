@@ -38,10 +38,10 @@ typedef struct {
 /* A float holds a level to about this share of the store, and a level that is meant to lie on an edge must pass it. */
 #define LEVEL_ROUNDING 1e-6
 
-static inline float edge_level_j(const Node *node, const Candidates *candidates, int64_t reading)
+static inline float edge_level_j(const Node *node, double reading_scale, int64_t reading)
 {
     const Store *store = &node->circuit.store;
-    double level_j = sensor_level_j(&node->sensor, store, ceil((double)reading / candidates->reading_scale - SLACK));
+    double level_j = sensor_level_j(&node->sensor, store, ceil((double)reading / reading_scale - SLACK));
     return level_j <= 0 ? -ENDLESS : (float)(level_j - LEVEL_ROUNDING * store->capacity_j);
 }
 
@@ -66,7 +66,7 @@ static inline void set_zone(Zone *zone, int lane, const Node *node, const Action
 
 /* Put a row of the candidates, whose actions have been checked, into a lane. */
 static inline void lane_tables_set(LaneTables *tables, int lane, const Node *node, const Candidates *candidates,
-                                   int64_t row)
+                                   int64_t row, double reading_scale)
 {
     const int64_t *numbers = ROW(candidates->actions, row), *rises = ROW(candidates->rises, row);
     const Action *actions = node->actions.items;
@@ -81,9 +81,9 @@ static inline void lane_tables_set(LaneTables *tables, int lane, const Node *nod
         const Load *packet = action->packets ? &action->packet : usual;
         set_zone(zone, lane, node, action, packet,
                  candidates->laws.count ? (double)ROW(candidates->packet_costs, row)[number] : 0);
-        zone->edges.rise_j[lane] = number ? edge_level_j(node, candidates, rises[number]) : -ENDLESS;
+        zone->edges.rise_j[lane] = number ? edge_level_j(node, reading_scale, rises[number]) : -ENDLESS;
         zone->edges.fall_j[lane] =
-            number ? edge_level_j(node, candidates, ROW(candidates->falls, row)[number]) : -ENDLESS;
+            number ? edge_level_j(node, reading_scale, ROW(candidates->falls, row)[number]) : -ENDLESS;
         zone->edges.next_rise_j[lane] = ENDLESS;
         if (number)
             zone[-1].edges.next_rise_j[lane] = zone->edges.rise_j[lane];

@@ -94,10 +94,16 @@ def _dtype(ctype: Any) -> np.dtype[Any]:
         names, fields = zip(*ctype.fields, strict=True)
         formats, offsets = [_dtype(field.type) for field in fields], [field.offset for field in fields]
         return np.dtype(
-            {"names": names, "formats": formats, "offsets": offsets, "itemsize": _ffi.sizeof(ctype)}
+            {"names": names, "formats": formats, "offsets": offsets, "itemsize": _ffi.sizeof(ctype)},
+            align=True,
         )
     spelt = {"float": "float32", "_Bool": "bool"}.get(ctype.cname, ctype.cname)
     return np.dtype(spelt.removesuffix("_t"))
+
+
+def _list_with_its_size(array_type: str, structs: list[Struct], kept: list[Any]) -> list[Any]:
+    kept.append(copies := _ffi.new(array_type, [struct._pointer()[0] for struct in structs]))
+    return [copies, len(structs)]
 
 
 @functools.cache
@@ -106,6 +112,8 @@ def _converter(ctype: Any) -> _Convert:
         return lambda struct, _: struct._pointer()
     if ctype.kind != "struct":
         return lambda number, _: number.item() if isinstance(number, np.generic) else number
+    if ctype.fields[0][0] == "structs":
+        return functools.partial(_list_with_its_size, f"{ctype.fields[0][1].type.item.cname}[]")
     if ctype.fields[0][0] != "items":
         return lambda struct, _: struct._pointer()[0]
     items, dimensions = ctype.fields[0][1].type, len(ctype.fields) - 1

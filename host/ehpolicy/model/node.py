@@ -3,6 +3,7 @@
 host/core/node/ has the parts, and documents each field.
 """
 
+import functools
 import math
 from typing import Any
 
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from ehpolicy import core
 from ehpolicy.model.circuit import circuit_of
+from ehpolicy.model.harvest import Harvest
 from ehpolicy.model.loads import Load
 from ehpolicy.model.model import Model
 from ehpolicy.model.spec import Floats
@@ -29,9 +31,10 @@ def fresh_runs(count: int, level: float) -> Runs:
     return runs
 
 
-def node_of(model: Model, *, steps_to_fill: float) -> core.Node:
+def node_of(model: Model, *, steps_to_fill: float, harvest: Harvest | None = None) -> core.Node:
     """Put the node together, for an integration that takes `steps_to_fill` steps across the whole store."""
-    spec, recording = model.spec, model.harvest.recording
+    spec, harvest = model.spec, harvest or model.harvest
+    recording = harvest.recording
     assert recording
     frames, capacity_j = recording.frames(spec.frame_s), spec.store.capacity_j
     actions, pass_ticks = _actions_of(model), frames * int(model.ticks[0])
@@ -43,7 +46,7 @@ def node_of(model: Model, *, steps_to_fill: float) -> core.Node:
     return core.Node(
         environment=core.Environment(
             edges_s=np.ascontiguousarray(recording.edges_s, float),
-            power_w=np.ascontiguousarray(model.harvest.delivered_w(recording.power_w), float),
+            power_w=np.ascontiguousarray(harvest.delivered_w(recording.power_w), float),
             duration_s=pass_ticks * model.tick_s,
         ),
         circuit=circuit_of(spec, capacity_j=capacity_j, steps_to_fill=steps_to_fill),
@@ -56,11 +59,12 @@ def node_of(model: Model, *, steps_to_fill: float) -> core.Node:
             max_silence_s=spec.limits.max_silence_s or math.inf,
             min_level_j=model.min_charge_j,
             starts_within_limit=-math.inf < model.min_charge_j <= model.initial_j,
+            counts_failures_by_wake=model.has_intervals,
         ),
         tick_s=model.tick_s,
         frame_s=spec.frame_s,
         pass_ticks=pass_ticks,
-        end_tick=math.inf if model.harvest.repeats else pass_ticks,
+        end_tick=math.inf if harvest.repeats else pass_ticks,
         least_ticks=least_ticks,
         most_drain_w=float(model.drain_w(capacity_j)),
     )
@@ -74,8 +78,13 @@ def _sensor_of(model: Model, *, readings: int) -> core.Sensor:
         quantum_j=model.grid.quantum_j,
         noise_j=noise.joules,
         noise_v=noise.volts or 0.0,
-        deviates=np.random.default_rng(0).standard_normal((readings, 2)) if any(noise) else np.zeros((0, 2)),
+        deviates=_deviates(readings if any(noise) else 0),
     )
+
+
+@functools.lru_cache(maxsize=4)  # all the cases of a search share them
+def _deviates(readings: int) -> Floats:
+    return np.random.default_rng(0).standard_normal((readings, 2))
 
 
 def _actions_of(model: Model) -> NDArray[np.void]:

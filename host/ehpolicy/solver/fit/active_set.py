@@ -4,83 +4,63 @@ They start as the corners with the least energy. Any other case in which a finis
 """
 
 from collections.abc import Sequence
-
-import numpy as np
+from dataclasses import replace
 
 from ehpolicy.model import Model
 from ehpolicy.model.model import harshest, with_corners
 from ehpolicy.model.spec import Bools, Floats, Ints, Limits
 from ehpolicy.solver.replay.controllers import Controllers
-from ehpolicy.solver.replay.estimator import Estimator
-from ehpolicy.solver.replay.replayer import Replayer
+from ehpolicy.solver.replay.estimator import Conditions, failed_in, worst_breaches
 
 
 class ActiveSet:
-    """A case is its number among all of them."""
+    """Each case comes in three forms: exact, on a simplified trace, and with the limits that set a margin."""
 
     def __init__(self, models: Sequence[Model], simplified: Sequence[Model]) -> None:
         self._nominal, spec = models[0], models[0].spec
-        self._exact, self._simplified = with_corners(models), with_corners(simplified)
-        self._for_margins = self._simplified
+        self._exact = [Conditions(model, exact=True) for model in with_corners(models)]
+        self._quick = self._for_margins = [Conditions(model) for model in with_corners(simplified)]
         if not spec.limits.depend_on_the_weather:  # then to survive dim weather is never to stop
             never_stopping = Limits(failure_rate=0.0, max_silence_s=spec.frame_s * max(spec.tolerance.clock))
-            self._for_margins = with_corners(
-                [Model(one.case.with_spec(limits=never_stopping)) for one in simplified]
-            )
-        likeliest = harshest(models)
-        self._cases = [number for number, model in enumerate(self._exact) if model in likeliest]
-        self._estimators: dict[Model, Estimator] = {}
+            strict = [Model(one.case.with_spec(limits=never_stopping)) for one in simplified]
+            self._for_margins = [Conditions(model) for model in with_corners(strict)]
+        self._active_exact, self._active_quick, self._active_for_margins = (
+            list[Conditions]() for _ in range(3)
+        )
+        self._waiting, likeliest = [*range(len(self._exact))], harshest(models)
+        for case in reversed(self._waiting.copy()):
+            if self._exact[case].model in likeliest:
+                self._activate(case)
 
     @property
     def has_all_cases(self) -> bool:
-        return len(self._cases) == len(self._exact)
+        return not self._waiting
 
     def survive(self, controllers: Controllers, rows: Ints, margins: Floats) -> Bools:
         """Return whether each of the `rows` keeps the limits in every active case, at its margin."""
-        survived = np.ones(len(rows), bool)
-        for case in self._cases.copy():
-            model, left = self._for_margins[case], np.flatnonzero(survived)
-            carried = controllers.carried(self._nominal, model)
-            breaches = self._estimator(model).breaches(
-                carried, rows[left], 1 - margins[left], only_whether=True
-            )
-            survived[left] = breaches == 0
-            if not survived.any():
-                self._try_first(case)
-                break
-        return survived
+        active = self._active_for_margins
+        return ~(
+            worst_breaches(controllers, self._nominal, active, rows, lights=1 - margins, only_whether=True)
+            > 0
+        )
 
     def worst_breaches(
         self, controllers: Controllers, rows: Ints, *, enough: float, exact: bool = False
     ) -> Floats:
         """Return each row's, in the weather as it is. One above `enough` need not be the worst."""
-        worst = np.zeros(len(rows))
-        for case in self._cases.copy():
-            left, model = np.flatnonzero(worst <= enough), (self._exact if exact else self._simplified)[case]
-            replay = Replayer(model).worst_breaches if exact else self._estimator(model).breaches
-            worst[left] = np.maximum(
-                worst[left], replay(controllers.carried(self._nominal, model), rows[left])
-            )
-            if (worst > enough).all():
-                self._try_first(case)
-                break
-        return worst
+        active = self._active_exact if exact else self._active_quick
+        return worst_breaches(controllers, self._nominal, active, rows, enough=enough)
 
     def add_one_that_fails(self, controller: Controllers, margin: float = 0.0, exact: bool = False) -> bool:
         """Make a case active in which the controller misses a limit, and return whether there was one."""
-        for case in sorted({*range(len(self._exact))} - {*self._cases}):
-            model = (self._exact if exact else self._simplified)[case]
-            replay = Replayer(model).worst_breaches if exact else Estimator(model).breaches
-            if replay(controller.carried(self._nominal, model), np.zeros(1, np.int64), 1 - margin)[0]:
-                self._cases.insert(0, case)
-                return True
-        return False
+        forms = self._exact if exact else self._quick
+        cases = {replace(forms[case], light=1 - margin): case for case in self._waiting}
+        if failed := next(failed_in(controller, self._nominal, [*cases]), None):
+            self._activate(cases[failed])
+        return failed is not None
 
-    def _estimator(self, model: Model) -> Estimator:
-        if model not in self._estimators:
-            self._estimators[model] = Estimator(model)
-        return self._estimators[model]
-
-    def _try_first(self, case: int) -> None:
-        """The next controllers are likely to fail in the same case."""
-        self._cases.insert(0, self._cases.pop(self._cases.index(case)))
+    def _activate(self, case: int) -> None:
+        self._waiting.remove(case)
+        self._active_exact.insert(0, self._exact[case])
+        self._active_quick.insert(0, self._quick[case])
+        self._active_for_margins.insert(0, self._for_margins[case])

@@ -8,6 +8,7 @@ from ehpolicy.model.spec import Floats
 from ehpolicy.solver.fit.evolution import PARENTS, Evolution, Knob, evaluations_for
 from ehpolicy.solver.fit.scoring import Scorer
 from ehpolicy.solver.replay.controllers import Controllers, tunings_of
+from ehpolicy.solver.replay.estimator import first_pass
 from ehpolicy.solver.space import worthwhile_actions
 
 _FINALISTS, _REPLAYS_A_SCORE = 24, 6
@@ -56,7 +57,7 @@ def finalists(kind: int, model: Model, scorer: Scorer) -> Controllers:
     starts[:, 0] = _FIRST_TARGETS
     scores = scorer.scores(controllers(starts))
     records, best = [*starts], scores.max()
-    wakes = scorer.nominal.first_pass(controllers(starts[[scores.argmax()]]))["wakes"][0]
+    wakes = first_pass(controllers(starts[[scores.argmax()]]), scorer.nominal)["wakes"][0]
     evolution = Evolution(
         [*knobs.values()], starts[scores.argmax()], evaluations_for(wakes * _REPLAYS_A_SCORE)
     )

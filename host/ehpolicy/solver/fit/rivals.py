@@ -17,6 +17,7 @@ from ehpolicy.solver.clock import checkpoint
 from ehpolicy.solver.fit.published import finalists
 from ehpolicy.solver.fit.scoring import Scorer
 from ehpolicy.solver.replay.controllers import Controllers, tunings_of
+from ehpolicy.solver.replay.estimator import first_pass
 from ehpolicy.solver.replay.replayer import Replayer
 from ehpolicy.solver.space import Point, Space, worthwhile_actions
 
@@ -60,7 +61,7 @@ def _best_of(settings: Controllers, scorer: Scorer, model: Model) -> Controllers
         if scores.max() <= 0 or len(rows) == 1:
             return best
         # The quick replay may hide a narrow miss, or a tuning on a knife's edge that falls in the exact one.
-        earned, promised = (one.first_pass(best)["reward"][0] for one in (exact, scorer.nominal))
+        earned, promised = exact.first_pass(best)["reward"][0], first_pass(best, scorer.nominal)["reward"][0]
         if earned >= _NEARLY * promised:
             if (
                 misses == _MOST_NARROW_MISSES

@@ -20,7 +20,7 @@ from ehpolicy.solver.fit.boot_loops import BootLoops
 from ehpolicy.solver.fit.margins import Bracket, settle
 from ehpolicy.solver.fit.weather import WEATHER_MARGIN, has_weather_margin, other_weather
 from ehpolicy.solver.replay.controllers import Controllers
-from ehpolicy.solver.replay.estimator import LANES, Estimator
+from ehpolicy.solver.replay.estimator import LANES, Conditions, first_pass
 from ehpolicy.units import YEAR_S
 
 # The search merges a frame's steps while the energy so far stays right to this share of the store.
@@ -61,15 +61,15 @@ class Scorer:
         """`models` has one for each trace. Tables keep the promise of no failures by construction."""
         simplified, spec = [Model(model.case.simplified(ROUGHNESS)) for model in models], models[0].spec
         self._depends_on_weather = spec.limits.depend_on_the_weather
-        self.cases, self.nominal = ActiveSet(models, simplified), Estimator(simplified[0])
-        self.frames, steps = self.nominal.replayer.frames, self.nominal.replayer.steps
+        self.cases, self.nominal = ActiveSet(models, simplified), Conditions(simplified[0])
+        self.frames, steps = self.nominal.coarse_replayer.frames, self.nominal.coarse_replayer.steps
         # A year with a margin of its own needs no more against overfitting.
-        is_enough = self._depends_on_weather and self.nominal.replayer.duration_s >= _NEARLY_A_YEAR_S
+        is_enough = self._depends_on_weather and self.nominal.coarse_replayer.duration_s >= _NEARLY_A_YEAR_S
         others = other_weather(simplified[0].case) if for_tables and not is_enough else []
-        self._earning = [self.nominal, *(Estimator(Model(case)) for case in others)]
+        self._earning = [self.nominal, *(Conditions(Model(case)) for case in others)]
         a_replay = self.frames + _WORK_A_STEP * max(steps - self.frames, 0)
         self.work = a_replay * max(len(self._earning), _LEAST_REPLAYS)
-        self.mean_arrival_j = self.nominal.replayer.harvest_j() / self.frames
+        self.mean_arrival_j = self.nominal.coarse_replayer.harvest_j() / self.frames
         can_fail = spec.limits.failure_rate == 0 and (any(spec.sensor.noise) or not for_tables)
         self._can_miss = self._depends_on_weather or can_fail
         self._has_aim, self._worths = has_weather_margin(spec), _worths_of_margins(spec, for_tables)
@@ -99,7 +99,7 @@ class Scorer:
         """From now on, a controller that earns less than this one in the nominal case loses."""
         is_sound = not self._boot_loops.has_one(controller)[0]  # a table without a loop may well earn less
         self._least_reward = (
-            float(self.nominal.first_pass(controller)["reward"][0]) * (1 - _SAME_REWARD) * is_sound
+            float(first_pass(controller, self.nominal)["reward"][0]) * (1 - _SAME_REWARD) * is_sound
         )
         if of_margin_too and self._has_aim:
             self._least_step = min(self._step_of(controller, score), round(100 * WEATHER_MARGIN))
@@ -122,11 +122,10 @@ class Scorer:
 
     def rewards(self, controllers: Controllers) -> Floats:
         """Return each one's mean reward a frame, or -1 if it earns too little."""
-        nominal, *others = (estimator.first_pass(controllers) for estimator in self._earning)
+        nominal, *others = (first_pass(controllers, weather) for weather in self._earning)
         total = nominal["reward"].copy()
-        for estimator, runs in zip(self._earning[1:], others, strict=True):
-            breach = estimator.replayer.breach(runs) if self._depends_on_weather else 0
-            total += runs["reward"] / (1 + _PRICE_OF_A_BREACH * breach)
+        for runs in others:
+            total += runs["reward"] / (1 + _PRICE_OF_A_BREACH * runs["breach"] * self._depends_on_weather)
         if self._for_tables:  # a zone that some nodes can never read is seldom worth its gain
             changes = np.diff(controllers.actions, axis=1) != 0
             is_out_of_reach = (changes & (controllers.rises[:, 1:] > self._highest_reading)).any(axis=1)

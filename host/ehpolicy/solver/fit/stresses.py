@@ -6,21 +6,21 @@ reset each day and other weather. A search replays only those that have caught o
 """
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from ehpolicy.errors import InputError
 from ehpolicy.model import Model, Policy
+from ehpolicy.model.caching import cached_property
 from ehpolicy.model.model import harshest, with_corners
-from ehpolicy.model.spec import Charge, Floats, Ints
+from ehpolicy.model.spec import Charge, Floats
 from ehpolicy.solver.bisection import highest_passing
 from ehpolicy.solver.fit.scoring import HIGHEST_MARGIN, ROUGHNESS
 from ehpolicy.solver.fit.weather import has_weather_margin, shuffled_days
 from ehpolicy.solver.replay.controllers import Controllers
-from ehpolicy.solver.replay.estimator import Estimator
+from ehpolicy.solver.replay.estimator import Conditions, failed_in, worst_breaches
 from ehpolicy.solver.replay.replayer import Replayer
 from ehpolicy.units import YEAR_S
 
@@ -44,22 +44,23 @@ class _Stress:
     exact: bool = False
 
     @cached_property
-    def _replay(self) -> tuple[Model, Callable[[Controllers, Ints, float], Floats]]:
-        model, store = self.model, self.model.spec.store
-        if self.of_the_store:
-            model = Model(model.case.with_spec(store=store.resized(store.size * (1 - self.percent / 100))))
-        return model, Replayer(model).worst_breaches if self.exact else Estimator(model).breaches
-
-    def breaches(self, tables: Controllers, nominal: Model, rows: Ints) -> Floats:
+    def conditions(self) -> Conditions | None:
+        """None where so small a store cannot pay for the radio or the boot."""
+        left, store = 1 - self.percent / 100, self.model.spec.store
         try:
-            model, replay = self._replay
-        except InputError:  # so small a store cannot pay for the radio or the boot
-            return np.ones(len(rows))
-        carried = replace(tables.carried(nominal, model), daily_reset_s=self.reset_at_s)
-        return replay(carried, rows, 1.0 if self.of_the_store else 1 - self.percent / 100)
+            model = (
+                Model(self.model.case.with_spec(store=store.resized(store.size * left)))
+                if self.of_the_store
+                else self.model
+            )
+        except InputError:
+            return None
+        return Conditions(
+            model, light=1.0 if self.of_the_store else left, daily_reset_s=self.reset_at_s, exact=self.exact
+        )
 
-    def breach(self, table: Controllers, nominal: Model) -> float:
-        return float(self.breaches(table, nominal, np.zeros(1, np.int64))[0])
+    def is_passed_by(self, table: Controllers, nominal: Model) -> bool:
+        return bool(self.conditions and not any(failed_in(table, nominal, [self.conditions])))
 
 
 class Stresses:
@@ -67,7 +68,7 @@ class Stresses:
         """`models` has one for each trace."""
         self._nominal, spec = models[0], models[0].spec
         self._plain, self._thriftiest = (Controllers.of(models[0], [one]) for one in (plain, thriftiest))
-        self._active, self._waiting, self._exact = list[_Stress](), list[_Stress](), list[_Stress]()
+        self._active, self._waiting, self._exact = list[Conditions](), list[_Stress](), list[_Stress]()
         if not (spec.limits.depend_on_the_weather or (spec.limits.keys and any(spec.sensor.noise))):
             return
         rough = [Model(model.case.simplified(ROUGHNESS)) for model in models]
@@ -86,32 +87,32 @@ class Stresses:
         self._exact = [_Stress(model, less, exact=True) for less, model in exact]
 
     def breaches(self, tables: Controllers) -> Floats:
-        """Return each table's, in the first of the active stresses that it fails, or 0."""
-        breaches = np.zeros(len(tables))
-        for stress in self._active:
-            if len(left := np.flatnonzero(breaches == 0)):
-                breaches[left] = stress.breaches(tables, self._nominal, left)
-        return breaches
+        """Return each table's, in one of the active stresses that it fails, or 0."""
+        return worst_breaches(tables, self._nominal, self._active, np.arange(len(tables)))
 
     def add_one_that_fails(self, table: Controllers, exact: bool = False) -> bool:
-        waiting = self._exact if exact else self._waiting
-        for stress in waiting.copy():
-            # On a copy, so that its replayer goes: there may be thousands.
-            if not replace(stress).breach(table, self._nominal):
-                continue
+        """Make a stress active that catches this table, and return whether there was one."""
+        waiting, before = self._exact if exact else self._waiting, len(self._active)
+        possible = {stress.conditions: stress for stress in waiting if stress.conditions}
+        impossible = [stress for stress in waiting if not stress.conditions]
+        for stress in itertools.chain(
+            impossible, map(possible.__getitem__, failed_in(table, self._nominal, [*possible]))
+        ):
             fair = self._fair(stress)
             waiting.remove(stress)
-            if fair.percent >= 0 and fair.breach(table, self._nominal):
-                self._active.insert(0, fair)
-                return True
-            waiting += [replace(fair)] if fair.percent >= 0 else []
-        return False
+            if fair.percent < 0 or not fair.conditions:
+                continue
+            if fair is stress or not fair.is_passed_by(table, self._nominal):
+                self._active.insert(0, fair.conditions)
+                break
+            waiting.append(fair)
+        return len(self._active) > before
 
     def _fair(self, stress: _Stress) -> _Stress:
         """Eased to what the plain table survives, and any cushion. Below 0 where that survives none of it."""
 
         def passes(percent: int, table: Controllers = self._plain) -> bool:
-            return not replace(stress, percent=percent).breach(table, self._nominal)
+            return replace(stress, percent=percent).is_passed_by(table, self._nominal)
 
         if passes(stress.percent):
             return stress

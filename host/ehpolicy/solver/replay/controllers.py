@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 
 from ehpolicy import core
 from ehpolicy.model import Model, Policy
+from ehpolicy.model.caching import cached_property
 from ehpolicy.model.spec import Ints
 from ehpolicy.table import Table, Zone
 from ehpolicy.table.format import MAX_FRAME_MS, MAX_READING
 from ehpolicy.table.pace import Pace
 
 _NO_ROWS: Ints = np.zeros((0, 0), np.int64)
-_TUNING = core.dtype_of(core.Tuning)
+_TUNING, _PACE_LAW = core.dtype_of(core.Tuning), core.dtype_of(core.PaceLaw)
 # A grid with more levels than a node can count is read more coarsely, so that its tables can still be run.
 _HIGHEST_EDGE = MAX_READING - 1
 
@@ -92,6 +93,13 @@ class Controllers:
         arrays = {name: getattr(self, name) for name in ("actions", "rises", "falls", "tunings")}
         parts = {name: array[list(chosen)] for name, array in arrays.items() if len(array)}
         return replace(self, paces=tuple(self.paces[row] for row in chosen) if self.paces else (), **parts)
+
+    @cached_property
+    def pace_laws(self) -> tuple[NDArray[np.void], Ints]:
+        """The numbers of each paced table, and its packets' costs, as the side-by-side replay takes them."""
+        laws = [tuple(getattr(pace, name) for name in _PACE_LAW.names or ()) for pace in self.paces]
+        costs = np.array([pace.packet_costs for pace in self.paces], np.int64) if self.paces else _NO_ROWS
+        return np.array(laws, _PACE_LAW), costs
 
     def for_the_replay(self, model: Model) -> core.Controllers:
         """Return them as the exact replay takes them, with each table in the bytes that a node stores."""

@@ -1,13 +1,19 @@
-"""What a search learns of its candidates in one case. It only proposes: no figure comes from here.
+"""What a search learns of its candidates. It only proposes: no figure that a user sees comes from here.
 
-Tables go through the core's side-by-side replay. Each rival gets a coarse run of the exact one.
+Tables go through the core's side-by-side replay, in which each lane may have a table, a case and a light of
+its own. Each rival gets a coarse run of the exact replay.
 """
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ehpolicy import core
 from ehpolicy.model import Model
-from ehpolicy.model.node import Runs
+from ehpolicy.model.caching import cached_property
+from ehpolicy.model.node import Runs, fresh_runs, node_of
 from ehpolicy.model.spec import Floats, Ints
 from ehpolicy.solver.clock import checkpoint
 from ehpolicy.solver.replay.controllers import Controllers
@@ -15,78 +21,174 @@ from ehpolicy.solver.replay.replayer import MOST_PASSES_IN_A_SEARCH, Replayer
 
 LANES = 16
 """So many tables take no longer than one."""
-_ESTIMATE, _PACE_LAW = core.dtype_of(core.Estimate), core.dtype_of(core.PaceLaw)
-_NO_LAWS, _NO_COSTS = np.zeros(0, _PACE_LAW), np.zeros((0, 0), np.int64)
+_LANE = core.dtype_of(core.Lane)
+_ONLY_ROW = np.zeros(1, np.int64)
 
 
-class Estimator:
-    def __init__(self, model: Model) -> None:
-        self.model, self.replayer = model, Replayer(model, for_a_search=True)
-        passes = MOST_PASSES_IN_A_SEARCH if model.harvest.repeats and model.spec.limits.keys else 1
-        self._once = self._trial(most_passes=1, stops_at_a_miss=False)
-        self._repeated = {
-            stops: self._trial(most_passes=passes, stops_at_a_miss=stops) for stops in (False, True)
-        }
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """A case as a search tries it. With `exact`, it is replayed as the sign-off does."""
 
-    def first_pass(self, controllers: Controllers) -> Runs:
-        """Return each one's reward, wakes and what the limits are judged on, under the names of a run."""
-        if controllers.kind != core.TABLE:
-            return self.replayer.first_pass(controllers)
-        return self._side_by_side(controllers, np.arange(len(controllers)), 1.0, self._once)
+    model: Model
+    light: float = 1.0
+    """A factor on the delivered harvest."""
+    daily_reset_s: float = -1.0
+    exact: bool = False
 
-    def breaches(
-        self,
-        controllers: Controllers,
-        rows: Ints,
-        lights: Floats | float = 1.0,
-        *,
-        only_whether: bool = False,
-    ) -> Floats:
-        """Return by how far each of the `rows` misses the limits, on its factor of the delivered harvest.
+    @cached_property
+    def weather(self) -> object:
+        """Conditions that have the same can share a side-by-side replay."""
+        return self.model if self.model.harvest.converter else self.model.harvest.recording
 
-        It is quicker to learn `only_whether` it does, and then any number above 0 says so.
-        """
-        if controllers.kind != core.TABLE:
-            return self.replayer.worst_breaches(controllers, rows, lights)
-        return self.replayer.breach(
-            self._side_by_side(controllers, rows, lights, self._repeated[only_whether])
+    @cached_property
+    def node(self) -> core.Node:
+        """Without a converter, the harvest's scale is left to the lane's light."""
+        harvest = self.model.harvest
+        return node_of(
+            self.model, steps_to_fill=1, harvest=harvest if harvest.converter else replace(harvest, scale=1.0)
         )
 
-    def _trial(self, *, most_passes: int, stops_at_a_miss: bool) -> core.Trial:
-        return core.Trial(
-            initial_j=self.model.initial_j,
-            most_passes=most_passes,
-            allowed_failure_rate=self.model.allowed_failure_rate(),
-            counts_failures_by_wake=self.model.has_intervals,
-            stops_at_a_miss=stops_at_a_miss,
-        )
+    @cached_property
+    def lane(self) -> Runs:
+        lane, model = np.zeros(1, _LANE), self.model
+        lane["light"] = self.light * (1.0 if model.harvest.converter else model.harvest.scale)
+        lane["initial_j"], lane["allowed_failure_rate"] = model.initial_j, model.allowed_failure_rate()
+        lane["daily_reset_s"] = self.daily_reset_s
+        return lane
 
-    def _side_by_side(
-        self, tables: Controllers, rows: Ints, lights: Floats | float, trial: core.Trial
-    ) -> Runs:
-        estimates, laws, costs = np.zeros(len(rows), _ESTIMATE), _NO_LAWS, _NO_COSTS
-        estimates["row"], estimates["light"] = rows, lights
-        if tables.paces:
-            names = _PACE_LAW.names or ()
-            laws = np.array(
-                [tuple(getattr(pace, name) for name in names) for pace in tables.paces], _PACE_LAW
-            )
-            costs = np.array([pace.packet_costs for pace in tables.paces], np.int64)
+    @cached_property
+    def coarse_replayer(self) -> Replayer:
+        return Replayer(self.model, for_a_search=True)
+
+
+def first_pass(controllers: Controllers, conditions: Conditions) -> Runs:
+    """Return each controller's `reward`, `wakes`, `longest_silence` and `breach`, over one pass."""
+    rows = np.arange(len(controllers))
+    if controllers.kind == core.TABLE:
+        return _side_by_side(
+            controllers, conditions.model, [conditions], rows, 1.0, passes=1, stops=False
+        ).ravel()
+    replayer, estimates = conditions.coarse_replayer, np.zeros(len(rows), _LANE)
+    runs = replayer.follow(controllers, fresh_runs(len(rows), conditions.model.initial_j))
+    for name in ("reward", "wakes", "longest_silence"):
+        estimates[name] = runs[name]
+    estimates["breach"] = replayer.breach(runs)
+    return estimates
+
+
+def worst_breaches(
+    controllers: Controllers,
+    source: Model,
+    conditions: list[Conditions],
+    rows: Ints = _ONLY_ROW,
+    *,
+    lights: Floats | float = 1.0,
+    enough: float = 0.0,
+    only_whether: bool = False,
+) -> Floats:
+    """Return by how far each of the `rows` misses the limits in the worst of the `conditions`.
+
+    The controllers are stated for `source`. A row is dropped once its breach is more than `enough`. The
+    conditions that drop the last row move to the front of the list, as the next rows may well fail there too.
+    It is quicker to learn `only_whether` a limit is missed, and then any number above 0 says so.
+    """
+    worst, lights, untried = np.zeros(len(rows)), np.broadcast_to(lights, len(rows)), conditions.copy()
+    while untried and len(left := np.flatnonzero(worst <= enough)):
+        together = _taken_together(untried, controllers, most=max(LANES // len(left), 1))
+        breaches = _breaches(controllers, source, together, rows[left], lights[left], only_whether)
+        worst[left] = np.maximum(worst[left], breaches.max(axis=0))
+        if (worst > enough).all():
+            conditions.insert(0, conditions.pop(conditions.index(together[breaches.sum(axis=1).argmax()])))
+    return worst
+
+
+def failed_in(
+    controller: Controllers, source: Model, conditions: Sequence[Conditions]
+) -> Iterator[Conditions]:
+    """Yield the conditions in which a single controller misses a limit, as they are found."""
+    untried = list(conditions)
+    while untried:
+        together = _taken_together(untried, controller, most=LANES)
+        breaches = _breaches(controller, source, together, _ONLY_ROW, np.ones(1), only_whether=True)
+        yield from itertools.compress(together, breaches[:, 0] > 0)
+
+
+def _taken_together(untried: list[Conditions], controllers: Controllers, *, most: int) -> list[Conditions]:
+    """Remove the first from the list, with any others that can run beside it."""
+    first = untried[0]
+    if first.exact or controllers.kind != core.TABLE:
+        return [untried.pop(0)]
+    together = [
+        *itertools.islice((one for one in untried if one.weather is first.weather and not one.exact), most)
+    ]
+    for one in together:
+        untried.remove(one)
+    return together
+
+
+def _breaches(
+    controllers: Controllers,
+    source: Model,
+    together: list[Conditions],
+    rows: Ints,
+    lights: Floats,
+    only_whether: bool,
+) -> Floats:
+    """Return them by conditions and row."""
+    first = together[0]
+    if controllers.kind == core.TABLE and not first.exact:
+        passes = (
+            MOST_PASSES_IN_A_SEARCH if first.model.harvest.repeats and first.model.spec.limits.keys else 1
+        )
+        return _side_by_side(controllers, source, together, rows, lights, passes=passes, stops=only_whether)[
+            "breach"
+        ]
+    replayer = Replayer(first.model) if first.exact else first.coarse_replayer
+    carried = replace(controllers.carried(source, first.model), daily_reset_s=first.daily_reset_s)
+    pairs = zip(rows.tolist(), (lights * first.light).tolist(), strict=True)
+    return np.array([[replayer.worst_breach(carried.rows([row]), light) for row, light in pairs]])
+
+
+def _side_by_side(
+    tables: Controllers,
+    source: Model,
+    together: list[Conditions],
+    rows: Ints,
+    lights: Floats | float,
+    *,
+    passes: int,
+    stops: bool,
+) -> Runs:
+    """Return the core's lanes, by conditions and row."""
+    lanes = np.empty((len(together), len(rows)), _LANE)
+    for number, one in enumerate(together):
+        lanes[number] = one.lane
+    lanes["variant"] = np.arange(len(together))[:, None]
+    lanes["reading_scale"] = [
+        [tables.reading_scale * one.model.reading_scale_for(source)] for one in together
+    ]
+    lanes["light"] *= lights
+    actions = np.concatenate([one.model.actions_for(source, tables.actions[rows]) for one in together])
+    variants, all_rows, (laws, costs) = (
+        [one.node for one in together],
+        np.tile(rows, len(together)),
+        tables.pace_laws,
+    )
+    for first in range(0, lanes.size, LANES):
+        checkpoint()
+        some = all_rows[first : first + LANES]
         candidates = core.Candidates(
-            actions=tables.actions,
-            rises=tables.rises,
-            falls=tables.falls,
-            laws=laws,
-            packet_costs=costs,
-            reading_scale=tables.reading_scale,
-            daily_reset_s=tables.daily_reset_s,
+            actions=actions[first : first + LANES],
+            rises=tables.rises[some],
+            falls=tables.falls[some],
+            laws=laws[some] if tables.paces else laws,
+            packet_costs=costs[some] if tables.paces else costs,
         )
-        for first in range(0, len(rows), LANES):
-            checkpoint()
-            core.replay_side_by_side(
-                node=self.replayer.node,
-                candidates=candidates,
-                trial=trial,
-                estimates=estimates[first : first + LANES],
-            )
-        return estimates
+        core.replay_side_by_side(
+            variants=variants,
+            candidates=candidates,
+            lanes=lanes.ravel()[first : first + LANES],
+            most_passes=passes,
+            stops_at_a_miss=stops,
+        )
+    return lanes

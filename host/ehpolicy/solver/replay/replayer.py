@@ -10,8 +10,8 @@ from ehpolicy import core
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.grid import SLACK
 from ehpolicy.model.node import TOTALS, Runs, fresh_runs, node_of
-from ehpolicy.model.outcome import HISTORY, Replayed, failure_rates
-from ehpolicy.model.spec import Floats, Ints
+from ehpolicy.model.outcome import HISTORY, Replayed
+from ehpolicy.model.spec import Floats
 from ehpolicy.solver.clock import checkpoint
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.history import by_frame
@@ -178,16 +178,10 @@ class Replayer:
         return int((deeper > deeper.max() - _CLEARLY).argmax())
 
     def breach(self, runs: Runs, policy: Policy | None = None) -> Floats:
-        """By how far each run misses the limits, in shares of the trace and the store; else 0."""
-        node, excess_s, capacity_j = self.node, runs["excess_silence"], self.node.circuit.store.capacity_j
-        failing = np.maximum(
-            failure_rates(self.model, runs, self.frames) - self.model.allowed_failure_rate(policy), 0.0
-        )
-        worst_s = np.maximum(runs["longest_silence"] - node.limits.max_silence_s, 0.0)
-        too_low = np.maximum((runs["deepest"] + node.limits.min_level_j) / capacity_j - 1 - SLACK, 0.0)
-        return np.asarray(
-            failing + too_low + np.where(excess_s > 0, (worst_s + excess_s) / self.duration_s, 0.0)
-        )
+        """Return by how far each run misses the limits, in shares of the trace and the store; else 0."""
+        breaches, allowed = np.zeros(len(runs)), self.model.allowed_failure_rate(policy)
+        core.breaches_of(node=self.node, runs=runs, allowed_failure_rate=allowed, breaches=breaches)
+        return breaches
 
     def worst_breach(self, controller: Controllers, light: float = 1.0) -> float:
         """On the first pass that has one. `light` multiplies the delivered harvest."""
@@ -195,11 +189,6 @@ class Replayer:
         first["light"] = light
         passes = itertools.chain([self.follow(controller, first)], self.later_passes(controller, first))
         return next(filter(None, (float(self.breach(runs)[0]) for runs in passes)), 0.0)
-
-    def worst_breaches(self, controllers: Controllers, rows: Ints, lights: Floats | float = 1.0) -> Floats:
-        """Return `worst_breach` for each of the `rows`."""
-        pairs = zip(rows.tolist(), np.broadcast_to(lights, len(rows)).tolist(), strict=True)
-        return np.array([self.worst_breach(controllers.rows([row]), light) for row, light in pairs])
 
     def first_wakes(self, controller: Controllers, count: int) -> tuple[Runs, float]:
         """Return so many steps, and what they earn. The trace repeats, and a dead node's frames count too."""
