@@ -55,19 +55,22 @@ def solar_node(trace: Path, station: str, more: dict[str, Any]) -> ehpolicy.Scen
 def run_through(scenario: ehpolicy.Scenario, table: ehpolicy.Table, reading: ReadingError) -> Years:
     """In one run, without a break between the years. A silence breaks each year that it touches."""
     model = Model(scenario.nominal.with_spec(reading=reading))
-    policy, replayer, frame_s = policy_of(model, table)[0], Replayer(model), model.spec.frame_s
-    history = replayer.first_wakes(Controllers.of(model, [policy]), replayer.frames)[0]
-    count, sending = round(replayer.duration_s / 3600 / HOURS), np.flatnonzero(history["packets"])
-    planned = model.actions.packets[list(policy.actions)][history["zone"][sending]]
-    lasts_s = (sending + (history["packets"][sending] - 1) / planned) * frame_s
-    nexts_s, broken = np.r_[sending[1:] * frame_s, replayer.duration_s], np.zeros(count)
-    for start_s, end_s in np.column_stack((lasts_s, nexts_s))[nexts_s - lasts_s > PROMISE_S + 1e-6]:
-        broken[int(start_s / 3600 / HOURS) : int(end_s / 3600 / HOURS) + 1] = 1
-    earns = (history["zone"] >= 0) & (history["failed"] == 0)
-    rewards = model.rewards[list(policy.actions)][history["zone"]] * earns
-    return Years(
-        broken, history["failed"].reshape(count, -1).sum(axis=1), rewards.reshape(count, -1).mean(axis=1)
+    policy, replayer = policy_of(model, table)[0], Replayer(model)
+    wakes, year_s = replayer.replay(Controllers.of(model, [policy])).wakes, 3600 * HOURS
+    seconds = wakes["ticks"] * model.tick_s
+    starts_s, count, sends = (
+        seconds.cumsum() - seconds,
+        round(replayer.duration_s / year_s),
+        wakes["packets"] > 0,
     )
+    planned = model.actions.packets[list(policy.actions)][wakes["zone"][sends]]
+    lasts_s = starts_s[sends] + (wakes["packets"][sends] - 1) / planned * model.spec.frame_s
+    nexts_s, broken = np.r_[starts_s[sends][1:], replayer.duration_s], np.zeros(count)
+    for start_s, end_s in np.column_stack((lasts_s, nexts_s))[nexts_s - lasts_s > PROMISE_S + 1e-6]:
+        broken[int(start_s / year_s) : int(end_s / year_s) + 1] = 1
+    earns, years = (wakes["zone"] >= 0) & (wakes["failed"] == 0), (starts_s / year_s).astype(int)
+    rewards = model.rewards[list(policy.actions)][wakes["zone"]] * earns * seconds / year_s
+    return Years(broken, failures=np.bincount(years, wakes["failed"]), rewards=np.bincount(years, rewards))
 
 
 def main() -> None:

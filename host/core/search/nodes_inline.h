@@ -10,6 +10,8 @@
 /* Wakes that are taken together may pass an edge by this share of the store, if the table sends on both sides. Or a
  * node that stays at an edge for months would have to be followed wake by wake. */
 #define EDGE_BLUR 0.002f
+/* Where a pace chooses the zone, a little delay matters less, as it steers back to its target. */
+#define PACE_BLUR 0.015f
 /* They keep so many standard deviations of the noise away from an edge. */
 #define NOISE_DISTANCE 3.0f
 /* Floats add up times to about this share. */
@@ -109,9 +111,14 @@ LANEWISE Decision decide_zone(Nodes *nodes, const Parts *parts, const LaneTables
         Floats reading = floored(seen.value * parts->reading_gain + parts->reading_offset, 0xFFFF);
         PacedChoice choice = pace_choose(&nodes->pace, laws, waking, decision.zone, reading);
         Floats joules_a_reading = 1 / higher(seen.slope * parts->reading_gain, each(1e-20f));
+        Wholes allowed = decision.zone;
         decision.zone = choice.zone;
-        decision.low_j = higher(decision.low_j, seen_j - choice.room_below * joules_a_reading);
-        decision.high_j = lower(decision.high_j, seen_j + choice.room_above * joules_a_reading);
+        /* The edges of a zone that is allowed but not chosen change nothing. */
+        Floats blur_j = PACE_BLUR * parts->circuit.capacity_j;
+        decision.low_j =
+            higher(edges_of(tables, choice.zone).fall_j, seen_j - choice.room_below * joules_a_reading - blur_j);
+        decision.high_j = lower(choose(choice.zone < allowed, each(ENDLESS), decision.high_j),
+                                seen_j + choice.room_above * joules_a_reading + blur_j);
     }
     decision.low_j += NOISE_DISTANCE * noise_j;
     decision.high_j -= NOISE_DISTANCE * noise_j;

@@ -16,6 +16,7 @@ from ehpolicy.solver.fit.scoring import Scorer
 from ehpolicy.solver.fit.stresses import Stresses
 from ehpolicy.solver.fit.weather import held_out
 from ehpolicy.solver.replay.controllers import Controllers
+from ehpolicy.solver.replay.estimator import LANES
 from ehpolicy.solver.replay.replayer import Replayer
 from ehpolicy.table.pace import MOST_PACKETS
 from ehpolicy.units import DAY_S
@@ -103,7 +104,9 @@ class _Fit:
         self._scores(space, starts)
         if not evaluations:
             return
-        evolution = Evolution([*KNOBS.values()], self.best().values, evaluations, spread)
+        evolution = Evolution(
+            [*KNOBS.values()], self.best().values, evaluations, population=LANES, spread=spread
+        )
         for number, generation in enumerate(evolution, 1):
             if self._budget.exhausted():
                 break

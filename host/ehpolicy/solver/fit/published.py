@@ -5,13 +5,13 @@ import numpy as np
 from ehpolicy import core
 from ehpolicy.model import Model
 from ehpolicy.model.spec import Floats
-from ehpolicy.solver.fit.evolution import PARENTS, Evolution, Knob, evaluations_for
+from ehpolicy.solver.fit.evolution import Evolution, Knob, evaluations_for
 from ehpolicy.solver.fit.scoring import Scorer
 from ehpolicy.solver.replay.controllers import Controllers, tunings_of
 from ehpolicy.solver.replay.estimator import first_pass
 from ehpolicy.solver.space import worthwhile_actions
 
-_FINALISTS, _REPLAYS_A_SCORE = 24, 6
+_POPULATION, _FINALISTS, _REPLAYS_A_SCORE = 12, 24, 6
 _FIRST_TARGETS = (0.5, 0.7, 0.85, 0.95)
 
 # Named as in a tuning. Those that end in _j are in mean harvests a frame.
@@ -59,10 +59,13 @@ def finalists(kind: int, model: Model, scorer: Scorer) -> Controllers:
     records, best = [*starts], scores.max()
     wakes = first_pass(controllers(starts[[scores.argmax()]]), scorer.nominal)["wakes"][0]
     evolution = Evolution(
-        [*knobs.values()], starts[scores.argmax()], evaluations_for(wakes * _REPLAYS_A_SCORE)
+        [*knobs.values()],
+        starts[scores.argmax()],
+        evaluations_for(wakes * _REPLAYS_A_SCORE),
+        population=_POPULATION,
     )
     for generation in evolution:
-        evolution.rank(scores := scorer.scores(tried := controllers(generation), winners=PARENTS))
+        evolution.rank(scores := scorer.scores(tried := controllers(generation), winners=evolution.parents))
         if scores.max() > best:
             if scorer.finds_another_case(tried.rows([int(scores.argmax())]), scores.max()):
                 best = scorer.scores(controllers(np.array(records[-2:]))).max()
