@@ -1,4 +1,4 @@
-"""What a node does with its table: the reference for the replay, the node check and every firmware."""
+"""What a node does with its table: the independent check on every firmware, and so on the replay."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -47,7 +47,7 @@ class Controller:
         self.observe(reading)
         if self.state:
             self.zone, state = choose(self.table.law, self.zone, int(reading), self.state)
-            self.state = PaceState(*account(self.table.law, self.zone, 1, state))
+            self.state = PaceState(*account(self.table.law, self.zone, state))
         row, interval_s = self.table.zones[self.zone], self.table.interval_ms(self.zone) / 1000
         return Decision(
             int(reading),

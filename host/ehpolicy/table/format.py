@@ -130,7 +130,7 @@ class Table:
 
 
 def track(rises: Any, falls: Any, zone: int, reading: int) -> int:
-    """The host's only rule from a reading to a zone. The replay compiles it, so it stays this plain."""
+    """Return the zone that a node in `zone` is in after `reading`."""
     while zone > 0 and reading < falls[zone]:
         zone -= 1
     while zone + 1 < len(rises) and reading >= rises[zone + 1]:

@@ -1,7 +1,6 @@
 """Pace: the numbers that a table stores for it, and the law that they set. docs/table-format.md has both.
 
-The law is the host's only copy. `Controller` runs it as plain Python and the replay compiles it, so its three
-functions take nothing but integers and a flat list of them.
+`Controller` runs this law, as the check on the firmware's, with which it shares no code.
 """
 
 from collections.abc import Sequence
@@ -113,11 +112,11 @@ def choose(law: Any, allowed: int, reading: int, state: Any) -> tuple[int, tuple
     return min(max(wanted, law[RESERVE_ZONE]), allowed), (pace, expected, clock)
 
 
-def account(law: Any, zone: int, wakes: int, state: Any) -> tuple[int, int, int]:
-    """The state after so many wakes in that zone. Only the last of them may end the hour."""
+def account(law: Any, zone: int, state: Any) -> tuple[int, int, int]:
+    """Return the state after a wake in that zone."""
     pace, expected, clock = state
-    expected = max(expected - wakes * law[ZONES + 2 * zone], 0)
-    hours, beats = clock >> 12, (clock & 0xFFF) + wakes * law[ZONES + 2 * zone + 1]
+    expected = max(expected - law[ZONES + 2 * zone], 0)
+    hours, beats = clock >> 12, (clock & 0xFFF) + law[ZONES + 2 * zone + 1]
     if beats >= HOUR_IS_OVER:
         while beats >= HOUR_BEATS // 2:
             pace += (zone << 11 - law[MEMORY]) - ((pace & ~LIGHT) >> law[MEMORY])

@@ -4,7 +4,6 @@ import random
 import subprocess
 from dataclasses import replace
 
-import numba
 import numpy as np
 import pytest
 
@@ -19,7 +18,6 @@ from table.random_tables import host_table, near_tables, random_paced_table, ran
 
 DAY_MS = 86_400_000
 both = pytest.mark.parametrize("target", ["sim://c", "sim://msp430"])
-compiled_track, compiled_choose, compiled_account = map(numba.njit, (track, choose, account))
 
 
 @pytest.fixture(scope="module")
@@ -65,17 +63,14 @@ def random_start(table, rng):
     return rng.randrange(len(table.zones)), *random_state(rng)
 
 
-@numba.njit
 def hosts_rows(rises, falls, packets, law, start, wakes):
-    """The steps of `Controller`, which is too slow for a million wakes."""
-    rows, zone, state = np.empty((len(wakes), 5), np.int64), start[0], start[1:]
-    for index in range(len(wakes)):
-        zone = compiled_track(rises, falls, zone, wakes[index, 0])
-        zone = compiled_track(rises, falls, zone, wakes[index, 1])
-        zone, state = compiled_choose(law, zone, wakes[index, 1], state)
-        state = compiled_account(law, zone, 1, state)
-        rows[index, 0], rows[index, 1] = zone, packets[zone]
-        rows[index, 2], rows[index, 3], rows[index, 4] = state
+    """The steps of `Controller`, whose checks are too slow for a million wakes."""
+    rows, zone, state = [], start[0], start[1:]
+    for trough, reading in wakes.tolist():
+        zone = track(rises, falls, track(rises, falls, zone, trough), reading)
+        zone, state = choose(law, zone, reading, state)
+        state = account(law, zone, state)
+        rows.append((zone, packets[zone], *state))
     return rows
 
 
@@ -102,13 +97,13 @@ def test_c_and_the_host_judge_paced_tables_alike(program):
 def test_a_million_wakes_are_the_hosts(program):
     rng, runs, expected = random.Random(5), [], []
     for data, table in valid_tables(240, paced=True):
-        columns = np.array([(zone.rise, zone.fall, zone.packets) for zone in table.zones]).T.copy()
+        columns = [*zip(*((zone.rise, zone.fall, zone.packets) for zone in table.zones), strict=True)]
         for count in (4000, *[25] * 8):  # the short runs are for their random states
             start, wakes = random_start(table, rng), random_wakes(table, rng, count)
             runs.append((data, start, wakes))
             expected += [
                 [(0, 1, *state_at_boot(table.law))],
-                hosts_rows(*columns, np.array(table.law), start, wakes),
+                hosts_rows(*columns, table.law, start, wakes),
             ]
     rows = rows_from(program, runs)
     assert len(rows) > 1_000_000

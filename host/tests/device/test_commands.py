@@ -44,7 +44,7 @@ def test_the_light_commands_load_no_numerics(arguments):
     done = run_cli(*arguments, env={"PYTHONPROFILEIMPORTTIME": "1"})
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert done.returncode == 0 and "typer" in loaded
-    assert not loaded & {"numpy", "numba", "scipy", "pandas", "ehpolicy.scenario", "ehpolicy.solver"}
+    assert not loaded & {"numpy", "ehpolicy.core", "scipy", "pandas", "ehpolicy.scenario", "ehpolicy.solver"}
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])

@@ -1,43 +1,61 @@
 """AsTAR++, ENO-MAX and a user's own policy."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from pytest import approx
 
 import ehpolicy
+from ehpolicy.core.calling import _ffi, _library
 from ehpolicy.model import Model
 from ehpolicy.solver.fit import rivals
 from ehpolicy.solver.fit.scoring import Scorer
-from ehpolicy.solver.replay.budgeting import astar_budget, eno_max_budget
-from ehpolicy.solver.replay.controllers import Controllers
+from ehpolicy.solver.replay.controllers import Controllers, tunings_of
 from weather import CELL_NODE, outdoors, sunlight_uw, sunny
 
-# empty, span; target 0.8; budgets from 0.01 to 100; then each law's own.
-ASTAR = np.array([0, 1, 0.8, 0.01, 100, 0.2, 0.97, 5, 1.1, 1.0, 50, 0.02, 7000])
-ENO_MAX = np.array([0, 1, 0.6, 0.0, 1.0, 0.05, 0.01, 1.0, 1])
+ASTAR = tunings_of(
+    target=0.8,
+    least_j=0.01,
+    most_j=100,
+    at_dawn=0.2,
+    full=0.97,
+    jump=5,
+    step=1.1,
+    at_dusk_j=1,
+    at_night_j=50,
+    dawn_rise=0.02,
+    dusk_s=7000,
+)
+ENO_MAX = tunings_of(target=0.6, most_j=1, learning=0.05, smoothing=0.01, directness=1, period_s=1)
 
 
-def astar_budgets(charges, memory):
-    return [astar_budget(ASTAR, memory, not hour, charge, 3600.0) for hour, charge in enumerate(charges)]
+def law(name, tuning):
+    """One of the core's laws, which only the replay calls there, and a fresh memory for it."""
+    memory = _ffi.new("RivalMemory *")
+    return partial(getattr(_library, name), _ffi.from_buffer("Tuning *", tuning), memory), memory
 
 
 def test_astar_jumps_while_the_charge_moves_away_from_its_target_and_steps_back_otherwise():
-    budgets = astar_budgets([0.8, 0.85, 0.84, 0.7, 0.72, 0.99], np.zeros(7))
+    budget_j, _ = law("astar_budget_j", ASTAR)
+    budgets = [
+        budget_j(not hour, charge, 3600) for hour, charge in enumerate([0.8, 0.85, 0.84, 0.7, 0.72, 0.99])
+    ]
     assert budgets == approx([1, 5, 5 / 1.1, 1 / 1.1, 1, 100])
 
 
 def test_astar_ramps_its_target_down_at_night_and_learns_the_nights_length():
-    memory, night = np.zeros(7), [0.8 - 0.01 * hour for hour in range(9)]
-    budgets = astar_budgets([*night, 0.9], memory)
+    (budget_j, memory), night = law("astar_budget_j", ASTAR), [0.8 - 0.01 * hour for hour in range(9)]
+    budgets = [budget_j(not hour, charge, 3600) for hour, charge in enumerate([*night, 0.9])]
     # The second hour of falling is dusk. The target then falls by 0.05 an hour, staying under the charge.
     assert budgets[1:9] == approx([0.2, *(1.1**hour for hour in range(1, 8))])
-    assert memory[3] == approx(0.7 * 12 * 3600 + 0.3 * 8 * 3600)
+    assert memory.night_s == approx(0.7 * 12 * 3600 + 0.3 * 8 * 3600)
 
 
 def test_eno_max_learns_the_duty_that_holds_its_target():
-    memory, charge = np.zeros(7), 0.3
+    (budget_j, _), charge = law("eno_max_budget_j", ENO_MAX), 0.3
     for step in range(3000):
-        duty = eno_max_budget(ENO_MAX, memory, not step, charge, 60.0)
+        duty = budget_j(not step, charge, 60)
         charge = min(max(charge + 0.1 * (0.35 - duty), 0), 1)
     assert (charge, duty) == approx((0.6, 0.35), abs=0.01)
 

@@ -72,5 +72,5 @@ def test_tracking_counts_the_comparators_that_are_on():
 
 
 def test_tables_and_nodes_load_no_numerics():
-    code = "import sys, ehpolicy.device, ehpolicy.table; print({'numpy', 'numba'} & set(sys.modules))"
+    code = "import sys, ehpolicy.device, ehpolicy.table; print({'numpy', 'ehpolicy.core'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
