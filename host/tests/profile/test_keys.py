@@ -47,5 +47,6 @@ def test_the_command_prints_the_lines_and_draws_the_plot(tmp_path, monkeypatch, 
 
 def test_reading_and_finding_load_no_compiler(tmp_path):
     path = write_ppk2(tmp_path / "bench.ppk2", CURRENT_A)
-    code = "import sys, ehpolicy; print(ehpolicy.profile(sys.argv[1], 3.3).events, 'ehpolicy.solver' in sys.modules)"
+    loads = "'ehpolicy.solver' in sys.modules"
+    code = f"import sys, ehpolicy; print(ehpolicy.profile(sys.argv[1], 3.3).events, {loads})"
     assert subprocess.check_output([sys.executable, "-c", code, path], text=True) == "6 False\n"
