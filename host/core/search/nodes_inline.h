@@ -12,6 +12,8 @@
 #define EDGE_BLUR 0.002f
 /* Where a pace chooses the zone, a little delay matters less, as it steers back to its target. */
 #define PACE_BLUR 0.015f
+/* Where the efficiency varies, their harvest and their spending add up to no more than this share. */
+#define SHORT_MOVE 0.05f
 /* They keep so many standard deviations of the noise away from an edge. */
 #define NOISE_DISTANCE 3.0f
 /* Floats add up times to about this share. */
@@ -142,7 +144,7 @@ LANEWISE Floats wakes_in_the_zone(const Nodes *nodes, const Parts *parts, const 
 
 /* The lanes of `waking` decide, pay for the wake and its first packet, and plan what follows as a steady load. */
 LANEWISE void wake(Nodes *nodes, const Parts *parts, const LaneTables *tables, const LaneLaws *laws, bool is_paced,
-                   Mask waking, Floats net_w, Tangent volts, Floats left_s, float deviate)
+                   Mask waking, Floats harvest_w, Floats net_w, Tangent volts, Floats left_s, float deviate)
 {
     const QuickCircuit *circuit = &parts->circuit;
     Decision decision = decide_zone(nodes, parts, tables, laws, is_paced, waking, volts, deviate);
@@ -159,6 +161,10 @@ LANEWISE void wake(Nodes *nodes, const Parts *parts, const LaneTables *tables, c
     Floats safe_j = only(sends, packet.reserve_j) + spent_j - lower(gained_j, each(0));
     Floats most = wakes_in_the_zone(nodes, parts, tables, decision, gained_j - spent_j, safe_j);
     most = lower(most, left_s * schedule.wakes_a_second + TIME_ROUNDING);
+    if (circuit->efficiency_varies) { /* then the gain of one wake says little about that of a later one */
+        Floats turnover_j = harvest_w * schedule.interval_s + spent_j;
+        most = choose(harvest_w > 0, lower(most, SHORT_MOVE * circuit->capacity_j / turnover_j), most);
+    }
     if (is_paced)
         most = lower(most, wakes_in_the_hour(&nodes->pace, schedule.pace_ticks));
     Floats wakes = higher(floored(most, 1e6f), each(1)), seconds = wakes * schedule.interval_s;
@@ -235,16 +241,20 @@ LANEWISE Floats advance_lanes(Nodes *nodes, const Parts *parts, const LaneTables
     Floats outflow_w = sleep_drain_w(nodes, circuit, volts.value, some_are_dead);
     Mask waking = is_due & nodes->alive;
     if (any(waking))
-        wake(nodes, parts, tables, laws, is_paced, waking, inflow_w - outflow_w, volts, left_s, deviate);
+        wake(nodes, parts, tables, laws, is_paced, waking, harvest_w, inflow_w - outflow_w, volts, left_s, deviate);
     Floats level_j = nodes->level_j;
+    if (circuit->efficiency_varies)
+        inflow_w = quick_inflow_w(circuit, level_j, volts.value, harvest_w);
     nodes->lowest_j = lower(nodes->lowest_j, choose(nodes->lowest_counts, level_j, nodes->lowest_j));
 
     Floats net_w = inflow_w - outflow_w - (nodes->load_w + nodes->load_a * volts.value);
     Floats seconds = lower(left_s, nodes->asleep_s);
-    /* At a constant efficiency only the drain bends the path. A level that is held at an end does not move at all. */
-    Floats bending_w = circuit->efficiency_varies || circuit->has_cold_start ? higher(inflow_w, outflow_w) : outflow_w;
+    /* At a constant efficiency only the drain bends the path, and gently. A level that is held at an end does not move.
+     */
+    bool is_curved = circuit->efficiency_varies || circuit->has_cold_start;
+    Floats bending_w = is_curved ? higher(harvest_w, outflow_w) : outflow_w / 2;
     Mask is_held = ((level_j >= circuit->capacity_j) & (net_w > 0)) | ((level_j <= circuit->floor_j) & (net_w <= 0));
-    Floats longest_s = 1.5f * LONGEST_MOVE * circuit->capacity_j / bending_w;
+    Floats longest_s = LONGEST_MOVE * circuit->capacity_j / bending_w;
     seconds = choose(is_held, seconds, lower(higher(longest_s, seconds / 64), seconds));
 
     Floats middle_j = lower(higher(level_j + net_w * seconds / 2, circuit->floor_j), circuit->capacity_j);
