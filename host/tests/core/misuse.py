@@ -16,7 +16,7 @@ from core.workload import columns, copied, leaves, recorded_calls
 from ehpolicy.core import calling
 
 # A call that never ends is a fault too. This is far beyond what any takes.
-_HANGS_AFTER_S = 120
+_HANGS_AFTER_S = 40
 _INT64 = np.iinfo(np.int64)
 
 

@@ -16,7 +16,7 @@ from support import ROOT, missing, need_tool
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="preloads the sanitizer's library")
 
-SANITIZED = ["-O1", "-g1", "-Werror", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+SANITIZED = ["-Og", "-g1", "-Werror", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 
 
 def library_of(compiler, name):

@@ -13,8 +13,9 @@ from ehpolicy.core import calling
 from ehpolicy.core.built import api
 from ehpolicy.model import Policy
 from ehpolicy.solver import evaluator_for
+from ehpolicy.solver.budget import SearchBudget
 from replay.plain_conditions import greensboro_w_m2
-from scenario.writing import example
+from scenario.writing import example, scenario_of
 from weather import CELL_NODE, outdoors, sunlight_uw, sunny
 
 
@@ -78,13 +79,24 @@ def _a_proof(_):
 
 
 def _a_noisy_chain(_):
-    """It has harvest modes and hysteresis too."""
-    scenario = example("indoor-beacon", {"grid.levels": 40, "sensor.noise": "30 mV"})
-    evaluator, policy = evaluator_for(scenario.cases), Policy((15,), (0, 1))
+    modes = [{"pmf": [0.8, 0.2]}, {"pmf": [0.1, 0.2, 0.3, 0.4]}]
+    scenario = scenario_of(
+        {
+            "storage": {
+                "capacity": 16,
+                "efficiency": {"model": "curve", "charge": [0, 1], "value": [0.6, 0.9]},
+            },
+            "harvest": {"modes": modes, "transitions": [[0.9, 0.1], [0.2, 0.8]]},
+            "radio": {"actions": [{"cost": 1.5, "reward": 1}, {"cost": 4, "reward": 1.8}]},
+            "sensor": {"zones": 3, "thresholds": "optimal", "noise": 0.5, "hysteresis": 2},
+            "grid": {"rounding": "split"},
+        }
+    )
+    evaluator, policy = evaluator_for(scenario.cases), Policy((5, 11), (0, 1, 2))
     assert ehpolicy.solve(scenario).proven and evaluator.predict_reward(policy, frames=200).high > 0
     battery = evaluator.battery(seed=1)
     battery.charge()
-    assert battery.read() > 0
+    assert battery.frames == 1
 
 
 def _a_calibration(folder):
@@ -95,13 +107,13 @@ def _a_calibration(folder):
 
 
 def _a_paced_fit(folder):
-    """The solution's upper bound is the clairvoyant one."""
+    """Its upper bound is the clairvoyant one."""
     scenario = sunny(folder, {"storage.capacitance": "0.4 F", "policy.pace": True}, sunlight_uw(60))
-    solution = ehpolicy.solve(scenario)
-    assert solution.pace_gain is not None and solution.upper_bound >= solution.reward > 0
+    found = evaluator_for(scenario.cases).solve(SearchBudget(quick=True))
+    assert found.pace.gain is not None and found.upper_bound >= found.reward > 0
 
 
 def _an_interval_fit(folder):
-    scenario = outdoors(folder, CELL_NODE, {"sensor.noise": "5 mV"})
-    solution = ehpolicy.solve(scenario)
-    assert solution.reward > 0 and evaluator_for(scenario.cases).battery(seed=1).read() > 0
+    noisy = {"sensor.noise": "5 mV", "radio.intervals": ["20 min", "1 h", "6 h"]}
+    evaluator = evaluator_for(outdoors(folder, CELL_NODE, noisy, sun=2 * sunlight_uw(4)).cases)
+    assert evaluator.solve(SearchBudget(quick=True)).reward > 0 and evaluator.battery(seed=1).read() > 0
