@@ -5,6 +5,7 @@
 enum { MOST_INTEGRATION_STEPS = 4096, MOST_ROOT_ROUNDS = 60 };
 /* A crossing is found once it is off by less than this share of the way to it. */
 #define CROSSING_IS_FOUND 1e-7
+#define MOST_EULER_STEPS 10000 /* as in limits.py */
 /* Below this share of one step a midpoint step is as good as Runge-Kutta, and below its square an Euler step. */
 #define MIDPOINT_SHARE 0.1
 /* At a constant efficiency the inflow bends the path only through the voltage, so it needs fewer steps. */
@@ -23,6 +24,7 @@ typedef struct {
 Problem circuit_check(const Circuit *circuit)
 {
     CHECK(store_check(&circuit->store));
+    REQUIRE(circuit->euler_steps <= MOST_EULER_STEPS);
     return charger_check(&circuit->charger);
 }
 

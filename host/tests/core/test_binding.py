@@ -63,15 +63,15 @@ def outputs_of(calls, variant, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(calling, "_library", layout.ffi.dlopen(str(library)))
         patch.setattr(calling, "_entry_point", calling._entry_point.__wrapped__)
-        for job, entry_point, recorded in calls:
+        for index, (_, entry_point, recorded) in enumerate(calls):
             result = calling.call(entry_point, *(arguments := copied(recorded)))
             is_struct = isinstance(result, layout.ffi.CData)
-            outputs[job, entry_point] = repr(
+            outputs[index, entry_point] = repr(
                 [getattr(result, name) for name in dir(result)] if is_struct else result
             )
             for path, value in leaves(arguments):
                 for names, column in columns(value) if isinstance(value, np.ndarray) else ():
-                    outputs[job, entry_point, *path, *names] = column.tobytes()
+                    outputs[index, entry_point, *path, *names] = column.tobytes()
     return outputs
 
 

@@ -58,13 +58,17 @@ def columns(array, names=()):
 
 
 def recorded_calls(folder):
-    """Run every job. Returns each job's first call of each entry point."""
+    """Run every job. Returns each job's first call of each entry point, and of each kind.
+
+    An empty array stands for a part that is not used, so calls of one kind have the same arrays empty.
+    """
     calls = {}
     for job in (_a_proof, _a_noisy_chain, _a_calibration, _a_paced_fit, _an_interval_fit):
 
         def noted(entry_point, *arguments, name=job.__name__):
-            if (name, entry_point) not in calls:
-                calls[name, entry_point] = Call(name, entry_point, copied(list(arguments)))
+            arrays = (value for _, value in leaves(list(arguments)) if isinstance(value, np.ndarray))
+            if (kind := (name, entry_point, *(not array.size for array in arrays))) not in calls:
+                calls[kind] = Call(name, entry_point, copied(list(arguments)))
             return calling.call(entry_point, *arguments)
 
         (own_folder := folder / job.__name__).mkdir()
