@@ -112,6 +112,7 @@ static Problem follow_one(const Node *node, const Controllers *controllers, int6
 Problem replay_follow(const Node *node, const Controllers *controllers, const Stops *stops, Runs runs, History history)
 {
     CHECK(node_check(node));
+    REQUIRE(stops->most_steps <= 10000000); /* so that Python soon gets to see a deadline or Ctrl-C */
     REQUIRE(history.count == 0 || (runs.count == 1 && stops->most_steps <= history.count));
     bool is_shared = controllers->actions.rows == 1 || controllers->kind == PLAN;
     for (int64_t index = 0; index < runs.count; index++)
