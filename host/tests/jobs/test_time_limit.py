@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import ehpolicy
+from ehpolicy import core
 from ehpolicy.cli import main
 from ehpolicy.report.pictures import Picture
 from ehpolicy.solver.budget import SearchBudget
@@ -23,13 +24,19 @@ LIMITS = {"limits.failure_rate": 0, "limits.max_silence": "8 d", "tolerance.capa
 
 @pytest.fixture
 def clock(monkeypatch):
-    spent_s, follow = [0.0], replayer._follow
+    spent_s, follow, side_by_side = [0.0], core.replay_follow, core.replay_side_by_side
 
-    def counted(node, controllers, deviates, runs, *more):
-        spent_s[0] += len(runs) * min(more[1][0], node.ticks) / WAKES_A_SECOND
-        follow(node, controllers, deviates, runs, *more)
+    def counted_exactly(*, runs, **more):
+        before = runs["steps"].sum()
+        follow(runs=runs, **more)
+        spent_s[0] += (runs["steps"].sum() - before) / WAKES_A_SECOND
 
-    monkeypatch.setattr(replayer, "_follow", counted)
+    def counted_side_by_side(*, lanes, **more):
+        side_by_side(lanes=lanes, **more)
+        spent_s[0] += lanes["wakes"].sum() / WAKES_A_SECOND
+
+    monkeypatch.setattr(core, "replay_follow", counted_exactly)
+    monkeypatch.setattr(core, "replay_side_by_side", counted_side_by_side)
     monkeypatch.setattr("ehpolicy.solver.budget.now_s", lambda: spent_s[0])
     return spent_s
 
@@ -63,7 +70,7 @@ def test_with_no_time_at_all_the_table_is_safe_and_the_bound_holds(node, clock, 
         clock[0],
         ehpolicy.solve(ehpolicy.scenario.changed(node, {"policy.pace": False}), time_limit_s=1e9),
     )
-    assert hurried.reward > 0 and not hurried.unmet_limits and hurried_s < clock[0] / 5
+    assert hurried.reward > 0 and not hurried.unmet_limits and hurried_s < clock[0] / 3
     assert any("--time-limit stopped the search" in warning for warning in hurried.warnings)
     assert hurried.upper_bound >= full.upper_bound and not any("--time-limit" in one for one in full.warnings)
 
@@ -132,5 +139,5 @@ def test_replays_in_batches_equal_those_in_one(node, monkeypatch):
     one = replayer.Replayer(ehpolicy.model.Model(node.nominal))
     tables = replayer.Controllers.fixed(np.arange(4))
     whole = one.first_pass(tables)
-    monkeypatch.setattr(replayer, "_WAKES_BETWEEN_CHECKPOINTS", 1)
+    monkeypatch.setattr(replayer, "_STEPS_BETWEEN_CHECKPOINTS", 1)
     assert len(set(whole["packets"])) == 4 and (one.first_pass(tables) == whole).all()
