@@ -40,6 +40,8 @@ KINDS = {
 _NUMBER_AND_UNIT = re.compile(r"([-+]?(?:\d[\d.,' ]*|[.,]\d+)(?:[eE][-+]?\d+)?)\s*(.*)")
 # As datasheets rate a panel: "60 uW at 200 lx".
 _RATED_AT = re.compile(r"(\w+) *(?:/|@| at ) *([1-9]\d{0,8}) *(lx|lux)", re.IGNORECASE)
+# Only where a charge is asked for: elsewhere a C may be Celsius, and "DC" no unit at all.
+_COULOMBS = re.compile(r"([pnuµmk]?)(?:c|a[ ·]?s)", re.IGNORECASE)
 _UNIT_CHARACTERS = re.compile(r"[A-Za-zµ/^*()\d -]{1,40}")
 _TYPOGRAPHY = str.maketrans(
     {"μ": "µ", "\u2126": "Ω", "−": "-", "–": "-", "²": "^2", "\u00a0": " ", "\u202f": " ", "\u2009": " "}
@@ -70,6 +72,8 @@ def classify(value: float | str, key: str, *kinds: str, allow_zero: bool = False
         number, unit = decibels(number), ("mW" if unit[2] in "mM" else "W") + unit[3:]
     if rated := _RATED_AT.fullmatch(unit):
         number, unit = number / float(rated[2]), f"{rated[1]}/{rated[3]}"
+    if "charge" in kinds and (coulombs := _COULOMBS.fullmatch(unit)):
+        unit = f"{coulombs[1]}A*s"
     found = unit_kind(unit, *kinds) if unit else (kinds[0], 1.0)
     if found is None:
         raise InputError(f"{key}: the unit of {value!r} is unknown or of the wrong kind; {expected}")

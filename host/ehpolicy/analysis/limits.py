@@ -41,8 +41,9 @@ def _airtime(outcome: Outcome, key: str, least_s: float) -> Iterator[Finding]:
     """Only where it is missed, which no search's table does."""
     model = outcome.model
     most = model.packets_per_frame[list(outcome.policy.actions)].max()
-    if most * least_s > model.spec.frame_s * (1 + SLACK):
-        gap_s = float(model.spec.frame_s / most)
+    frame_s = model.spec.frame_s * model.spec.clock
+    if most * least_s > frame_s * (1 + SLACK):
+        gap_s = float(frame_s / most)
         allowed, sent = units.show(least_s, "s"), units.show(gap_s, "s")
         cause = f"it allows a packet every {allowed}, and a zone sends one every {sent}"
         yield Finding(key, least_s, "s", gap_s, gap_s - least_s, None, f"{key} is not met: {cause}")
@@ -77,7 +78,7 @@ def _silence(outcome: Outcome, replayed: Replayed, limit_s: float) -> Finding:
             lasts, worst_s = "the node stops for good", math.inf
         limit = f"limits.max_silence of {units.show(limit_s, 's')}"
         unmet = f"{limit} is not met: {lasts}, from {start}{_on_pass(missed[0])}"
-    date = start if unmet or worst_s > model.spec.frame_s else None
+    date = start if unmet or worst_s > round(model.spec.frame_s * model.spec.clock, 6) else None
     return Finding("limits.max_silence", limit_s, "s", worst_s, limit_s - worst_s, date, unmet)
 
 

@@ -21,8 +21,10 @@ from ehpolicy.scenario.curves import below_the_curve
 from ehpolicy.scenario.document import Document, read_document, trace_sources, validate, with_overrides
 from ehpolicy.scenario.harvest import read_harvests
 from ehpolicy.scenario.measures import Measures
+from ehpolicy.scenario.packets import read_supply_v
 from ehpolicy.scenario.radio import read_radio
 from ehpolicy.scenario.storage import read_drain, read_store
+from ehpolicy.scenario.supply import Supply
 from ehpolicy.scenario.tolerance import read_sensor_error, read_tolerance
 
 _DEFAULT_ZONES = 2
@@ -92,21 +94,30 @@ def blaming(path: str | Path) -> Iterator[None]:
 
 def _build(path: Path, document: Document, progress: Progress | None) -> Scenario:
     file, warnings = validate(document), list[str]()
-    measures, regulator = Measures(file), file.node.regulator or 1.0
-    parts = (
-        read_store(file.storage, measures),
-        read_drain(file.node.sleep, "node.sleep", measures, regulator),
-        Load(energy_j=measures.energy_j(file.node.wake, "node.wake") / regulator),
-        Load(energy_j=measures.energy_j(file.node.boot, "node.boot") / regulator),
-        read_radio(file, measures, warnings),
-        _read_sensor(file.sensor, measures, warnings),
-        _read_limits(file, measures, warnings),
-    )
+    measures = Measures(file)
+    store = read_store(file.storage, measures)
+    supply = Supply(file, measures, warnings, radio_v=read_supply_v(file.radio))
     tolerance = read_tolerance(file, measures, warnings)
+    sleep = read_drain(file.node.sleep, "node.sleep", measures, supply.efficiency)
+    wake, boot = supply.read_load(file.node.wake, "node.wake"), _read_boot(file.node, supply)
+    radio = read_radio(file, measures, supply, warnings, fastest_clock=min(1.0, *tolerance.clock))
+    sensor, limits = _read_sensor(file.sensor, measures, warnings), _read_limits(file, measures, warnings)
     harvests = read_harvests(file, measures, warnings, progress)
-    dead = read_drain(file.node.dead, "node.dead", measures, 1.0)  # no regulator runs then
-    reading = read_sensor_error(file.sensor, measures)
-    spec = NodeSpec(measures.frame_s, *parts, measures.grid(), tolerance, reading, dead, file.policy.pace)
+    spec = NodeSpec(
+        frame_s=measures.frame_s,
+        store=store,
+        sleep=sleep,
+        wake=wake,
+        boot=boot,
+        radio=radio,
+        sensor=sensor,
+        limits=limits,
+        tolerance=tolerance,
+        dead=read_drain(file.node.dead, "node.dead", measures, 1.0),  # no regulator runs then
+        reading=read_sensor_error(file.sensor, measures),
+        wants_pace=file.policy.pace,
+        grid=measures.grid(),  # last, since it depends on whether any value counts quanta
+    )
     cases = tuple(Case(name, spec, harvest) for name, harvest in harvests.items())
     model = Model(cases[0])
     warnings += [mode.warning for mode in (() if model.harvest.recording else model.arrivals) if mode.warning]
@@ -139,15 +150,25 @@ def _build(path: Path, document: Document, progress: Progress | None) -> Scenari
     return Scenario(path, document, cases, tuple(warnings))
 
 
+def _read_boot(node: schema.Node, supply: Supply) -> Load:
+    boot = supply.read_load(node.boot, "node.boot")
+    if node.boot_peak is None:
+        return boot
+    return supply.with_peak(boot, supply.read_peak_a(node.boot_peak, "node.boot_peak"))
+
+
 def _check_silence(model: Model) -> None:
     """No store or panel helps a node that may not wake often enough."""
     limit_s, shortest_s = (
         model.spec.limits.max_silence_s,
         model.spec.frame_s / model.wakes[model.actions.allowed].max(),
     )
-    if model.has_intervals and limit_s and shortest_s > limit_s * (1 + 1e-9):
+    slowest_s = shortest_s * max(1.0, *model.spec.tolerance.clock)
+    if model.has_intervals and limit_s and slowest_s > limit_s * (1 + 1e-9):
         allowed = " that the limits on airtime allow" * (not model.actions.allowed.all())
         cause = f"the shortest interval{allowed} is {units.show(shortest_s, 's')}"
+        if slowest_s > shortest_s:
+            cause += f", which tolerance.clock makes {units.percent(slowest_s / shortest_s - 1)} longer"
         raise InputError(
             f"limits.max_silence: can never be met: {cause}; allow a shorter one, or a longer silence"
         )

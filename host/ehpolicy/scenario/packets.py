@@ -1,4 +1,4 @@
-"""What one packet takes at each of the radio's settings: its airtime, its energy, and any network join."""
+"""What one packet takes at each of the radio's settings: its airtime, its load, and any network join."""
 
 import math
 from collections.abc import Sequence
@@ -7,26 +7,41 @@ from dataclasses import dataclass, replace
 from ehpolicy import units
 from ehpolicy.errors import InputError, nearest_spelling
 from ehpolicy.model.grid import SLACK
+from ehpolicy.model.loads import NO_LOAD, Load
 from ehpolicy.scenario import schema
 from ehpolicy.scenario.airtime import ble_advertising_airtime_s, lora_airtime_s
 from ehpolicy.scenario.lorawan import LorawanLink, lorawan_link
-from ehpolicy.scenario.measures import Measures
-from ehpolicy.scenario.presets import PRESETS, TYPICAL_RECEIVE_W, RadioPreset, RadioSetting
+from ehpolicy.scenario.presets import PRESETS, TYPICAL_LORA, RadioPreset, RadioSetting
+from ehpolicy.scenario.supply import Rating, Supply
 
 _SAME_POWER = 0.025  # a tenth of a decibel
+_SAME_CURRENT = 0.01  # a cost, an airtime and a peak are each rounded to three digits
 
 
 @dataclass(frozen=True)
 class Packet:
     """One packet at one radio setting. NaN stands for what the scenario does not say."""
 
-    cost_j: float
+    load: Load
     radiated_j: float
+    draw: Rating
+    """The power while it is on the air."""
     power_w: float = math.nan
-    draw_w: float = math.nan
-    supply_v: float = math.nan
     reward: float = math.nan
-    join_j: float = 0.0
+    join: Load = NO_LOAD
+
+
+def read_supply_v(radio: schema.Radio | None) -> float | None:
+    """Return `radio.supply`, or the preset's own."""
+    if radio is None:
+        return None
+    if (radio.preset is None) == (radio.actions is None):
+        raise InputError("radio: give either preset or actions")
+    if radio.preset is None:
+        return None if radio.supply is None else units.si(radio.supply, "radio.supply", "voltage")
+    if radio.supply is not None:
+        raise InputError("radio.supply: a preset has its own; remove it, or list radio.actions")
+    return read_preset(radio).supply_v
 
 
 def read_link(radio: schema.Radio) -> LorawanLink | None:
@@ -67,53 +82,61 @@ def read_airtime(radio: schema.Radio, link: LorawanLink | None) -> float | None:
 
 
 def read_packets(
-    radio: schema.Radio, measures: Measures, airtime_s: float | None, link: LorawanLink | None
+    radio: schema.Radio, supply: Supply, airtime_s: float | None, link: LorawanLink | None
 ) -> list[Packet]:
     """One for each setting."""
-    packets = _read_settings(radio, measures, airtime_s)
+    packets = _read_settings(radio, supply, airtime_s, link)
     if not (link and radio.lorawan):
         return packets
     measured = [action.cost is not None for action in radio.actions or ()] or [False] * len(packets)
     pairs = zip(packets, measured, strict=True)
-    return [_on_lorawan(packet, is_whole, radio, link, measures) for packet, is_whole in pairs]
+    return [_on_lorawan(packet, is_whole, radio, link, supply) for packet, is_whole in pairs]
 
 
 def _on_lorawan(
-    packet: Packet, is_whole: bool, radio: schema.Radio, link: LorawanLink, measures: Measures
+    packet: Packet, is_whole: bool, radio: schema.Radio, link: LorawanLink, supply: Supply
 ) -> Packet:
     """A cost that `is_whole` has the receive windows in it already."""
     assert radio.lorawan
-    receive_w = read_preset(radio).receive_w if radio.preset else TYPICAL_RECEIVE_W
-    if receive_w is None:
+    chip = read_preset(radio) if radio.preset else PRESETS[TYPICAL_LORA]
+    if chip.receive_w is None:
         with_lora = ", ".join(name for name, preset in PRESETS.items() if preset.receive_w)
         raise InputError(f"radio.lorawan: the preset {radio.preset} has no LoRa; choose from {with_lora}")
+    receive = Rating(chip.receive_w, chip.supply_v)
     if radio.lorawan.receive is not None:
-        key = "radio.lorawan.receive"
-        kind, receive_w = units.classify(radio.lorawan.receive, key, "power", "current", allow_zero=True)
-        if kind == "current":
-            receive_w *= measures.need_volts(key).v_max if math.isnan(packet.supply_v) else packet.supply_v
-    join_j = packet.draw_w * link.join_uplink_s + receive_w * link.join_listen_s
-    cost_j = packet.cost_j + (0.0 if is_whole else receive_w * link.listen_s)
-    return replace(packet, cost_j=cost_j, join_j=radio.lorawan.joins * join_j)
+        receive = supply.read_draw(radio.lorawan.receive, "radio.lorawan.receive", allow_zero=True)
+        receive = receive._replace(volts=receive.volts or supply.radio_v)
+
+    def drawing(draw: Rating, seconds: float) -> Load:
+        return supply.load(draw.times(seconds), lasting_s=seconds)
+
+    join = drawing(packet.draw, link.join_uplink_s).plus(drawing(receive, link.join_listen_s))
+    join = join.repeated(radio.lorawan.joins)._replace(peak_a=packet.load.peak_a)
+    return replace(
+        packet,
+        load=packet.load if is_whole else packet.load.plus(drawing(receive, link.listen_s)),
+        join=join if radio.lorawan.joins else NO_LOAD,
+    )
 
 
-def _read_settings(radio: schema.Radio, measures: Measures, airtime_s: float | None) -> list[Packet]:
-    if (radio.preset is None) == (radio.actions is None):
-        raise InputError("radio: give either preset or actions")
+def _read_settings(
+    radio: schema.Radio, supply: Supply, airtime_s: float | None, link: LorawanLink | None
+) -> list[Packet]:
     if radio.actions is not None:
         if radio.power is not None:
             raise InputError("radio.power: picks one of a preset's powers; give it in each of radio.actions")
         return [
-            _read_setting(a, f"radio.actions[{n}]", radio, measures, airtime_s)
-            for n, a in enumerate(radio.actions, 1)
+            _read_setting(action, f"radio.actions[{number}]", supply, airtime_s, link)
+            for number, action in enumerate(radio.actions, 1)
         ]
-    if radio.supply is not None:
-        raise InputError("radio.supply: a preset has its own; remove it, or list radio.actions")
     assert airtime_s
-    return [
-        Packet(s.draw_w * airtime_s, s.power_w * airtime_s, s.power_w, s.draw_w, s.supply_v)
-        for s in _at_power(read_preset(radio), radio.power)
-    ]
+    packets = []
+    for setting in _at_power(read_preset(radio), radio.power):
+        draw = Rating(setting.draw_w, setting.supply_v)
+        load = supply.load(draw.times(airtime_s), lasting_s=airtime_s)
+        load = supply.with_mean_as_peak(load, lasting_s=airtime_s)
+        packets.append(Packet(load, setting.power_w * airtime_s, draw, power_w=setting.power_w))
+    return packets
 
 
 def _at_power(preset: RadioPreset, power: float | str | None) -> Sequence[RadioSetting]:
@@ -136,26 +159,42 @@ def read_preset(radio: schema.Radio) -> RadioPreset:
 
 
 def _read_setting(
-    action: schema.RadioAction, key: str, radio: schema.Radio, measures: Measures, airtime_s: float | None
+    action: schema.RadioAction, key: str, supply: Supply, airtime_s: float | None, link: LorawanLink | None
 ) -> Packet:
     if (action.cost is None) == (action.draw is None):
-        raise InputError(f"{key}: give either cost (an energy) or draw (a power or current)")
+        raise InputError(f"{key}: give either cost (an energy or charge) or draw (a power or current)")
     power_w = math.nan if action.power is None else units.si(action.power, f"{key}.power", "power")
-    supply_v = math.nan if radio.supply is None else units.si(radio.supply, "radio.supply", "voltage")
     on_air_s = airtime_s or math.nan
     if action.draw is None:
-        cost = measures.energy_j(action.cost, f"{key}.cost")
-        draw_w = cost / on_air_s
-        radiated = cost if action.power is None else power_w * on_air_s
+        cost = supply.read_cost(action.cost, f"{key}.cost")
     else:
-        kind, draw_w = units.classify(action.draw, f"{key}.draw", "power", "current")
-        if kind == "current":
-            # Without a supply voltage, the dearest case: straight from a full store.
-            if not radio.supply:
-                supply_v = measures.need_volts(f"{key}.draw without radio.supply").v_max
-            draw_w *= supply_v
-        cost, radiated = draw_w * on_air_s, power_w * on_air_s
-    if power_w > draw_w * (1 + SLACK):
+        cost = supply.read_draw(action.draw, f"{key}.draw").times(on_air_s)
+    if not isinstance(action.cost, float):  # quanta were measured at no voltage
+        cost = cost._replace(volts=cost.volts or supply.radio_v)
+    draw = cost.times(1 / on_air_s)
+    if power_w > draw.size * (1 + SLACK):
         raise InputError(f"{key}.power: is more than the action draws; check both units (mW is not MW)")
-    reward = math.nan if action.reward is None else action.reward
-    return Packet(cost, radiated, power_w, draw_w, supply_v, reward)
+    load = supply.load(cost, lasting_s=airtime_s)
+    if action.peak is None:
+        load = supply.with_mean_as_peak(load, lasting_s=airtime_s)
+    else:
+        peak_a = supply.read_peak_a(action.peak, f"{key}.peak")
+        listening_s = link.listen_s if link and action.draw is None else 0.0
+        _check_peak(peak_a, supply.least_current_a(cost.times(1 / (on_air_s + listening_s))), key)
+        load = supply.with_peak(load, peak_a)
+        if (on_air_a := supply.least_current_a(draw)) > peak_a:  # the rest flows in the receive windows
+            draw = draw.times(peak_a / on_air_a)
+    return Packet(
+        load=load,
+        radiated_j=cost.size if action.power is None and action.draw is None else power_w * on_air_s,
+        draw=draw,
+        power_w=power_w,
+        reward=math.nan if action.reward is None else action.reward,
+    )
+
+
+def _check_peak(peak_a: float, mean_a: float, key: str) -> None:
+    if peak_a * (1 + _SAME_CURRENT) < mean_a:
+        cause = f"{units.show(peak_a, 'A')} is below the mean over the airtime, {units.show(mean_a, 'A')}"
+        cure = "give the highest current, or move what is spent off the air to radio.overhead"
+        raise InputError(f"{key}.peak: {cause}; {cure}")

@@ -24,6 +24,10 @@ class RadioPreset:
     on_lorawan: str | None = None
     """The preset that stands in with `radio.lorawan`, whose stacks set the chip up otherwise."""
 
+    @property
+    def supply_v(self) -> float:
+        return self.settings[0].supply_v
+
 
 def _cc430(*draws_mw: float) -> RadioPreset:
     powers_mw = (0.25, 1, 10, 14)
@@ -49,8 +53,8 @@ _SX1276_SOURCE = "Semtech SX1276 datasheet, Table 6 (IDDT)"
 _SX1276_RECEIVE_W = 11.5e-3 * 3.3  # the same table: IDDR in band 1, with LnaBoost on
 _SX1262_SOURCE = "Semtech's driver ral_sx126x.c, currents of the high-power amplifier"
 
-TYPICAL_RECEIVE_W = _SX1276_RECEIVE_W
-"""For a LoRa chip that is not named: the higher of the presets' draws, so as to err on the safe side."""
+TYPICAL_LORA = "sx1276"
+"""A LoRa chip that is not named listens as this preset does. It draws most, which is the safe side."""
 
 _NRF52840_RADIO_MA = {-20: 2.7, -12: 3.0, -4: 3.1, 0: 4.8, 4: 9.6, 8: 14.8}
 # The whole chip, with its crystal running, draws 6.4 mA at 0 dBm and 16.4 mA at 8 dBm.

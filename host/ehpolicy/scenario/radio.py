@@ -7,29 +7,40 @@ import numpy as np
 from ehpolicy import limits, units
 from ehpolicy.errors import InputError
 from ehpolicy.model.grid import SLACK
-from ehpolicy.model.loads import Load
+from ehpolicy.model.loads import NO_LOAD, Load
 from ehpolicy.model.spec import Actions, Bools, Floats, IdealRadio
 from ehpolicy.scenario import schema
 from ehpolicy.scenario.lorawan import LorawanLink
 from ehpolicy.scenario.measures import Measures
 from ehpolicy.scenario.packets import Packet, read_airtime, read_link, read_packets, read_preset
 from ehpolicy.scenario.rewards import read_reward
+from ehpolicy.scenario.supply import Supply
 
 _RULES = {"radio.lorawan": "radio.lorawan, by its duty cycle and receive windows,"}
 _NO_OVERHEAD = (
     "a preset counts only the radio on the air, not its set-up before each packet (up to about 30 ms in "
-    "MicroPython) nor the processor meanwhile; give their energy as radio.overhead"
+    "MicroPython) nor the processor meanwhile; give their charge or energy as radio.overhead"
 )
 
 
-def read_radio(file: schema.ScenarioFile, measures: Measures, warnings: list[str]) -> Actions | IdealRadio:
-    """An action is a setting with a count of packets, or with an interval."""
+def read_radio(
+    file: schema.ScenarioFile,
+    measures: Measures,
+    supply: Supply,
+    warnings: list[str],
+    *,
+    fastest_clock: float,
+) -> Actions | IdealRadio:
+    """An action is a setting with a count of packets, or with an interval.
+
+    The limits on airtime hold even where every sleep is only `fastest_clock` times as long as it is meant.
+    """
     if file.radio is None:
         return _ideal_radio(file, measures)
-    radio, link, regulator = file.radio, read_link(file.radio), file.node.regulator or 1
+    radio, link = file.radio, read_link(file.radio)
     if airtime_s := read_airtime(radio, link):
         measures.need_joules("radio.preset" if radio.preset else "radio.airtime")
-    settings, intervals_ms = read_packets(radio, measures, airtime_s, link), np.array(measures.intervals_ms)
+    settings, intervals_ms = read_packets(radio, supply, airtime_s, link), np.array(measures.intervals_ms)
     # Packets a frame. With intervals they need not be whole.
     rates = intervals_ms.max() / intervals_ms if radio.intervals else np.array(radio.packets, float)
     if len(settings) * len(rates) > limits.RADIO_ACTIONS:
@@ -38,15 +49,13 @@ def read_radio(file: schema.ScenarioFile, measures: Measures, warnings: list[str
     numbers, rates = np.repeat(np.arange(1, len(settings) + 1), len(rates)), np.tile(rates, len(settings))
     packets = np.ones(len(rates), np.int64) if radio.intervals else rates.astype(np.int64)
     chosen = [settings[number - 1] for number in numbers]
-    overhead = measures.energy_j(radio.overhead, "radio.overhead")
-    costs = (np.array([setting.cost_j for setting in chosen]) + overhead) * radio.scale * packets / regulator
-    if not costs.all():
-        free = numbers[costs.argmin()]
-        raise InputError(f"radio.actions[{free}]: costs nothing; give it a cost above zero")
+    loads = _with_overhead(settings, radio, supply)
     air_share = airtime_s / measures.frame_s if airtime_s else 1.0
     rewards, reward_unit = _rewards(file, measures, chosen, rates, air_share, warnings)
     limits_s = _airtime_limits(radio, link, airtime_s)
-    allowed = _allowed(radio, limits_s, airtime_s, rates, measures, warnings) if airtime_s else rates > 0
+    allowed = rates > 0
+    if airtime_s:
+        allowed = _allowed(radio, limits_s, airtime_s, rates, measures, warnings, clock=fastest_clock)
     dbm = max((units.dbm(setting.power_w) for setting in settings if setting.power_w > 0), default=0)
     if link and round(dbm, 1) > link.max_power_dbm:
         most, sent = units.exact(link.max_power_dbm), units.figure(dbm)
@@ -56,10 +65,7 @@ def read_radio(file: schema.ScenarioFile, measures: Measures, warnings: list[str
     if driver_range_dbm and not link and "overhead" not in radio.given():
         warnings.append(_NO_OVERHEAD)
     return Actions(
-        packet=Load._make(np.zeros((5, len(costs) + 1)))._replace(
-            energy_j=np.r_[0.0, costs / packets],
-            peak_a=np.nan_to_num(np.r_[0.0, [_current_a(setting, file, measures) for setting in chosen]]),
-        ),
+        packet=Load._make(np.array([NO_LOAD, *loads], float).T).of_action(np.r_[0, numbers]),
         rewards=np.r_[0.0, rewards],
         settings=np.r_[0, numbers],
         packets=np.r_[0, packets],
@@ -71,9 +77,19 @@ def read_radio(file: schema.ScenarioFile, measures: Measures, warnings: list[str
         if radio.intervals
         else None,
         v_min=_read_v_min(radio, measures, warnings),
-        join=Load(energy_j=max(setting.join_j for setting in settings) / regulator),
+        join=max((one.join for one in settings), key=lambda join: join.dearest_j(measures.curve, 0.0)),
         airtime_limit=max(limits_s.items(), key=lambda pair: pair[1], default=None),
     )
+
+
+def _with_overhead(settings: list[Packet], radio: schema.Radio, supply: Supply) -> list[Load]:
+    """Return the whole load of a packet at each setting."""
+    overhead = supply.read_load(radio.overhead, "radio.overhead")
+    loads = [setting.load.plus(overhead).repeated(radio.scale) for setting in settings]
+    for number, load in enumerate(loads, 1):
+        if load.is_free:
+            raise InputError(f"radio.actions[{number}]: costs nothing; give it a cost above zero")
+    return loads
 
 
 def _airtime_limits(
@@ -97,6 +113,8 @@ def _allowed(
     rates: Floats,
     measures: Measures,
     warnings: list[str],
+    *,
+    clock: float,
 ) -> Bools:
     """The strictest rule counts."""
     gaps_s = {
@@ -104,6 +122,8 @@ def _allowed(
     }
     gaps_s |= {_RULES.get(key, key): gap_s for key, gap_s in limits_s.items()}
     rule, gap_s = max(gaps_s.items(), key=lambda pair: pair[1])
+    if clock < 1 and (rates * gap_s / clock > measures.frame_s * (1 + SLACK)).any():
+        rule, gap_s = f"{rule.rstrip(',')}, with tolerance.clock,", gap_s / clock
     allowed: Bools = rates * gap_s <= measures.frame_s * (1 + SLACK)
     if not allowed.any():
         if radio.intervals:
@@ -167,17 +187,3 @@ def _rewards(
             "give the one that your link needs as radio.power"
         )
     return model.of(radiated, packets), model.unit
-
-
-def _current_a(setting: Packet, file: schema.ScenarioFile, measures: Measures) -> float:
-    """A radio on the store draws its rated current. A regulator draws constant power: most at cut-off."""
-    on_the_store = file.node.regulator is None and not math.isnan(setting.supply_v)
-    v_min = measures.curve.v_min if measures.curve else 0.0
-    volts = setting.supply_v if on_the_store else v_min * (file.node.regulator or 1)
-    current_a = setting.draw_w / volts if volts else math.nan
-    if units.si(file.storage.esr or 0, "storage.esr", "resistance", allow_zero=True):
-        measures.need_volts("storage.esr")
-        if math.isnan(current_a):
-            cure = "give radio.airtime, and storage.v_min above 0"
-            raise InputError(f"storage.esr: needs the radio's current; {cure}")
-    return current_a

@@ -242,11 +242,15 @@ class Node(Section):
     sleep: Quantity | None = None
     """A power or current."""
     wake: Quantity | None = None
-    """Energy for each reading: once a frame, or an interval."""
+    """The energy or charge for each reading: once a frame, or an interval."""
     boot: Quantity | None = None
+    """An energy or a charge."""
+    boot_peak: Quantity | None = None
+    """The highest current in a boot, which sets its sag in storage.esr."""
     dead: Quantity | None = None
     """The power or current drawn below cut-off."""
     regulator: Efficiency | None = None
+    """A switching regulator's efficiency. Leave it out for a linear one."""
 
 
 class Arrivals(Section):
@@ -328,9 +332,13 @@ class RadioAction(Section):
     """Give cost, or draw. Power is what is radiated."""
 
     cost: Quantity | None = None
+    """The energy or charge of one packet."""
     reward: Annotated[float, Field(ge=0, le=1e100)] | None = None
     power: Quantity | None = None
     draw: Quantity | None = None
+    """The power or current while sending."""
+    peak: Quantity | None = None
+    """The highest current, which sets the sag in storage.esr. By default the mean over the airtime."""
 
 
 class Lora(Section):
@@ -377,7 +385,7 @@ class Radio(Section):
     intervals: Annotated[list[Quantity], Field(min_length=1, max_length=limits.RADIO_ACTIONS)] | None = None
     """In place of frame and packets: the node sends one packet, and sleeps for one of these."""
     overhead: Quantity | None = None
-    """Energy a packet."""
+    """A further energy or charge for each packet."""
     scale: Annotated[float, Field(ge=1e-6, le=1e6)] = 1.0
     """Multiplies each packet's whole cost."""
     duty_cycle: Efficiency | None = None
@@ -386,7 +394,7 @@ class Radio(Section):
     v_min: Quantity | None = None
     """The store's voltage that the radio needs, where that is above the node's cut-off."""
     supply: Quantity | None = None
-    """The voltage at which a draw given as a current flows."""
+    """The voltage at which the actions were measured. With node.regulator, that regulator's output."""
 
 
 class Reward(Section):
@@ -440,6 +448,8 @@ class Tolerance(Section):
     esr: Spread | None = None
     harvest: Spread | None = None
     """Replaces the default weather margin."""
+    clock: Spread | None = None
+    """By how much every sleep is longer or shorter."""
     reading: Spread | None = None
     """A share for an error of gain, or a voltage for an offset."""
 

@@ -12,6 +12,8 @@ from ehpolicy.scenario.measures import Measures
 _PLUS_OR_MINUS = re.compile(r"\s*(?:±|\+/?[-−])\s*")
 _SIGN = re.compile(r"\s*([-+−–])\s*")
 _LARGEST_SHARE = 1e4
+_PARTS_OF_A_WHOLE = {"%": 100, "ppm": 1e6}
+_CLOCK_SHARES = -0.9, 9.0
 _ERROR_KEY = "sensor.error"
 _FORMS = 'give a share such as "20%", or a pair such as ["-40%", "+20%"]'
 
@@ -36,6 +38,9 @@ def read_tolerance(file: schema.ScenarioFile, measures: Measures, warnings: list
         is_size = name in ("capacitance", "capacity")
         if is_size and ends.low <= -1:
             raise InputError(f"{key}: {ends.low:.0%} leaves no store; keep its lower end above -100%")
+        if name == "clock" and not _CLOCK_SHARES[0] <= ends.low <= ends.high <= _CLOCK_SHARES[1]:
+            cure = 'give a share between -90% and +900%, such as "5%" or "50 ppm"'
+            raise InputError(f"{key}: no clock is that far off; {cure}")
         if name == "radio" and ends.low <= -1:  # a free packet is no harder case, and fits no grid
             ends = ends._replace(low=0.0)
         factors = max(1 + ends.low, 0.0), max(1 + ends.high, 0.0)
@@ -102,8 +107,8 @@ def _read_end(value: float | str, key: str) -> tuple[float, bool]:
     forms = 'give a share with its sign, such as "+2%"' if key == _ERROR_KEY else _FORMS
     expected = forms + (', or a voltage such as "30 mV"' if takes_volts else "")
     number, unit = units.split(text, key, expected)
-    if unit == "%" and 0 <= number <= 100 * _LARGEST_SHARE:
-        return direction * number / 100, False
+    if (parts := _PARTS_OF_A_WHOLE.get(unit.lower())) and 0 <= number <= parts * _LARGEST_SHARE:
+        return direction * number / parts, False
     if not unit:
         return _read_end(direction * number, key)
     if takes_volts and units.unit_kind(unit, "voltage"):

@@ -26,18 +26,18 @@ def test_an_uplink_costs_its_airtime_and_both_windows_and_a_boot_its_join(tmp_pa
     model = model_of(outdoors(tmp_path, CELL_NODE, overrides))
     assert model.costs_j[1:] == approx((SEND_W * UPLINK_S + LISTEN_W * WINDOWS_S + 5e-3) / 0.8)
     join_j = SEND_W * UPLINK_S + LISTEN_W * (0.113424 + 1.810432)
-    assert model.boot_j == approx((0.04 + join_j) / 0.8)
+    assert model.boot_need_j == approx((0.04 + join_j) / 0.8)
     for joins in (0, 3):
         other = model_of(outdoors(tmp_path, CELL_NODE, overrides | {"radio.lorawan.joins": joins}))
-        assert other.boot_j == approx((0.04 + joins * join_j) / 0.8)
+        assert other.boot_need_j == approx((0.04 + joins * join_j) / 0.8)
 
 
 def test_a_measured_cost_has_its_windows_in_it_and_a_draw_has_not(tmp_path):
     actions = [{"cost": "90 mJ"}, {"draw": "100 mA"}]
     radio = {"actions": actions, "supply": "3 V", "intervals": ["1 h"]}
     radio["lorawan"] = LORAWAN["lorawan"] | {"data_rate": "DR3", "receive": "10 mA"}
-    costs_j = model_of(outdoors(tmp_path, CELL_NODE, {"radio": radio})).actions.costs_j
-    assert costs_j[1:] == approx([0.09, 0.3 * UPLINK_S + 0.03 * WINDOWS_S])
+    packet = model_of(outdoors(tmp_path, CELL_NODE, {"radio": radio})).actions.packet
+    assert packet.charge_c[1:] == approx([0.03, 0.1 * UPLINK_S + 0.01 * WINDOWS_S])
 
 
 @pytest.mark.parametrize(

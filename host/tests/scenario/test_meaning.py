@@ -65,9 +65,9 @@ def test_actions_are_numbered_by_setting_and_then_by_packets():
         "packets": [1, 4],
         "overhead": 1,
     }
-    actions = model_of(example("paper", {"radio": radio, "reward": None, "node.regulator": 0.5})).actions
-    assert actions.costs_j.tolist() == [0, 12, 48, 8, 32]
-    assert actions.rewards.tolist() == [0, 2, 8, 1, 4]
+    model = model_of(example("paper", {"radio": radio, "reward": None, "node.regulator": 0.5}))
+    assert model.costs_j.tolist() == [0, 12, 48, 8, 32]
+    assert model.rewards.tolist() == [0, 2, 8, 1, 4]
 
 
 def test_the_duty_cycle_keeps_the_search_from_long_actions():

@@ -8,7 +8,7 @@ import ehpolicy
 from ehpolicy.errors import InputError
 from ehpolicy.scenario.airtime import ble_advertising_airtime_s, lora_airtime_s
 from ehpolicy.scenario.chemistries import CHEMISTRIES
-from ehpolicy.scenario.presets import PRESETS, TYPICAL_RECEIVE_W
+from ehpolicy.scenario.presets import PRESETS, TYPICAL_LORA
 from scenario.writing import model_of
 from support import EXAMPLES, ROOT, SAMPLES
 
@@ -55,8 +55,8 @@ def with_radio(preset, power, **keys):
     [("sx1262", LORA, 72.5, 0), ("sx1262-dcdc", LORA, 70.5, 0), ("SX1262", LORAWAN, 70.5, 4.6)],
 )
 def test_an_sx1262_is_on_the_regulator_that_its_driver_chooses(preset, link, sending_ma, listening_ma):
-    [_, cost_j] = model_of(with_radio(preset, "10 dBm", **link)).actions.costs_j
-    assert cost_j == pytest.approx(3.3e-3 * (sending_ma * 0.205824 + listening_ma * 0.786976))
+    [_, charge_c] = model_of(with_radio(preset, "10 dBm", **link)).actions.packet.charge_c
+    assert charge_c == pytest.approx(1e-3 * (sending_ma * 0.205824 + listening_ma * 0.786976))
 
 
 @pytest.mark.parametrize("preset", ["sx1262", "sx1276"])
@@ -71,7 +71,7 @@ def test_a_set_up_that_nobody_pays_for_is_named(preset, keys, warned):
 def test_only_lora_chips_listen_and_an_unnamed_one_is_taken_for_the_hungriest():
     draws_w = {name: preset.receive_w for name, preset in PRESETS.items() if preset.receive_w}
     assert set(draws_w) == {"sx1276", "sx1276-rfo", "sx1262", "sx1262-dcdc"}
-    assert max(draws_w.values()) == TYPICAL_RECEIVE_W
+    assert max(draws_w.values()) == draws_w[TYPICAL_LORA]
 
 
 @pytest.mark.parametrize(

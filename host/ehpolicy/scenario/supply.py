@@ -1,0 +1,118 @@
+"""How the node is fed from its store: directly, or through `node.regulator`.
+
+That decides what the store pays for a current. Fed directly, or through a linear regulator, the node takes
+the same charge at any voltage. A switching regulator takes the same energy.
+"""
+
+import math
+from typing import NamedTuple
+
+from ehpolicy import units
+from ehpolicy.errors import InputError
+from ehpolicy.model.loads import Load
+from ehpolicy.scenario import schema
+from ehpolicy.scenario.measures import Measures
+
+
+class Rating(NamedTuple):
+    """What a part takes at its own pins."""
+
+    size: float
+    """Joules, or watts."""
+    volts: float | None = None
+    """The voltage at which a charge or current makes that size. None where it is the same at any voltage."""
+
+    def times(self, factor: float) -> "Rating":
+        return self._replace(size=self.size * factor)
+
+
+class Supply:
+    def __init__(
+        self, file: schema.ScenarioFile, measures: Measures, warnings: list[str], *, radio_v: float | None
+    ) -> None:
+        """`radio_v` is `radio.supply`, or the preset's own."""
+        self._measures, self._warnings, self.radio_v = measures, warnings, radio_v
+        self.efficiency = file.node.regulator or 1.0
+        self.is_direct = file.node.regulator is None and measures.curve is not None
+        self.esr_ohm = units.si(file.storage.esr or 0, "storage.esr", "resistance", allow_zero=True)
+        self._cut_off_v = measures.curve.v_min if measures.curve else 0.0
+
+    def read_cost(self, value: float | str | None, key: str) -> Rating:
+        """Read an energy or a charge, as joules. An absent one is 0."""
+        if not isinstance(value, str):
+            return Rating(self._measures.energy_j(value, key))
+        return self._read(value, key, fixed="energy", flowing="charge", allow_zero=True)
+
+    def read_draw(self, value: float | str, key: str, *, allow_zero: bool = False) -> Rating:
+        """Read a power or a current, as watts."""
+        return self._read(value, key, fixed="power", flowing="current", allow_zero=allow_zero)
+
+    def read_load(self, value: float | str | None, key: str) -> Load:
+        return self.load(self.read_cost(value, key))
+
+    def read_peak_a(self, value: float | str, key: str) -> float:
+        """Return the current at the part's own pins."""
+        peak_a = units.si(value, key, "current")
+        name = "radio.actions.peak" if key.startswith("radio.") else key
+        warning = f"{name} has no effect without storage.esr; give that, so that the sag counts"
+        if not self.esr_ohm and warning not in self._warnings:
+            self._warnings.append(warning)
+        return peak_a
+
+    def load(self, cost: Rating, *, lasting_s: float | None = None) -> Load:
+        """Return what the store pays for `cost`."""
+        if cost.volts and self.is_direct:
+            return Load(charge_c=cost.size / cost.volts)
+        if cost.size and lasting_s and self._measures.curve:
+            return Load(draw_w=cost.size / lasting_s / self.efficiency, draw_s=lasting_s)
+        return Load(energy_j=cost.size / self.efficiency)
+
+    def least_current_a(self, draw: Rating) -> float:
+        """Return the current at the part's own pins, at the highest voltage that they can have."""
+        if not self._measures.curve:
+            return 0.0
+        return draw.size / (draw.volts or self._volts("storage.esr"))
+
+    def with_peak(self, load: Load, peak_a: float) -> Load:
+        """Add the peak at the part's own pins.
+
+        An energy of unknown duration is then taken to flow at the peak throughout, which heats most.
+        """
+        if not self._cut_off_v:
+            return self._with_store_peak(load, peak_a if self.is_direct else math.nan)
+        if not self.is_direct:
+            peak_a *= self._volts("storage.esr") / self.efficiency / self._cut_off_v
+        if load.energy_j:
+            draw_w = peak_a * self._cut_off_v
+            load = Load(draw_w=draw_w, draw_s=load.energy_j / draw_w)
+        return self._with_store_peak(load, peak_a)
+
+    def with_mean_as_peak(self, load: Load, *, lasting_s: float | None) -> Load:
+        """A constant power draws most at cut-off."""
+        if load.charge_c and lasting_s:
+            return self._with_store_peak(load, load.charge_c / lasting_s)
+        is_known = load.draw_w and self._cut_off_v
+        return self._with_store_peak(load, load.draw_w / self._cut_off_v if is_known else math.nan)
+
+    def _with_store_peak(self, load: Load, peak_a: float) -> Load:
+        """NaN stands for a current that is not known."""
+        if not math.isnan(peak_a):
+            return load._replace(peak_a=peak_a)
+        if self.esr_ohm and not load.is_free:
+            self._measures.need_volts("storage.esr")
+            cure = "give each of radio.actions a peak, or give radio.airtime"
+            cure = cure if self._cut_off_v else "give radio.airtime, and storage.v_min above 0"
+            raise InputError(f"storage.esr: needs the radio's current; {cure}")
+        return load
+
+    def _read(self, value: float | str, key: str, *, fixed: str, flowing: str, allow_zero: bool) -> Rating:
+        kind, size = units.classify(value, key, fixed, flowing, allow_zero=allow_zero)
+        self._measures.need_joules(key)
+        if kind == fixed:
+            return Rating(size)
+        volts = self._volts(f"{key} without radio.supply")
+        return Rating(size * volts, volts)
+
+    def _volts(self, key: str) -> float:
+        """Without `radio.supply`, a regulator's output is taken as the highest that the store can give."""
+        return self.radio_v or self._measures.need_volts(key).v_max
