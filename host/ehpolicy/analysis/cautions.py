@@ -22,7 +22,6 @@ _SHARE_FROM_THE_INITIAL_CHARGE = 0.1
 _SHARE_BELOW_THE_TRIAL = 0.05
 _SHARE_DEAD = 0.01
 _CHARGED = 0.2  # of the store
-_LONG_FRAME_S = 3600
 _TRUSTED_DAYS = 28
 _TRUSTED_FRAMES = 1000
 
@@ -181,17 +180,7 @@ def _troubles_in_a_replay(model: Model, replayed: Replayed) -> dict[str, str]:
 
 
 def _about_the_replay(outcome: Outcome, replayed: Replayed) -> Iterator[str]:
-    spec, show_time, totals = outcome.model.spec, outcome.model.grid.show_time, replayed.passes[0]
-    wait = first_sending_frame(replayed.history)
     yield from _troubles_in_a_replay(outcome.model, replayed).values()
-    look = 1 / outcome.model.wakes.max()
-    browns_out = totals["failures"] or (replayed.history["lowest"][wait:] < 0).any()
-    if look * spec.frame_s > _LONG_FRAME_S and browns_out:
-        when = "once in the shortest interval" if outcome.model.has_intervals else "when a frame begins"
-        yield (
-            f"the node browns out, and the replay starts it again only {when}; a real one starts "
-            f"at storage.v_on, so each outage may be up to {show_time(look)} longer or shorter"
-        )
     if (gift := -outcome.flows["stored"]) > _SHARE_FROM_THE_INITIAL_CHARGE * replayed.harvest_j > 0:
         share = gift / replayed.harvest_j
         added = units.times(share) if share >= units.MANY_TIMES else f"{share:.0%} to"
@@ -205,7 +194,8 @@ def _about_the_chain(outcome: Outcome, starts: Starts) -> Iterator[str]:
     model, grid, wait = outcome.model, outcome.model.grid, starts.first_packet_frames
     if min(_SLOW_START_FRAMES, _SLOW_START_S / grid.frame_s) < wait < math.inf:
         yield f"from empty, the first packet takes {grid.show_time(wait)} on average; the reward hides that"
-    if model.restart_j and outcome.failure_rate > _SHARE_DEAD:
+    has_a_v_on = model.spec.store.restart is not None and model.restart_j > 0
+    if (has_a_v_on or model.boot_need_j) and outcome.failure_rate > _SHARE_DEAD:
         yield (
             "on a random harvest these figures leave out that a failed node waits for storage.v_on and pays "
             "node.boot, so it will earn less; set limits.failure_rate = 0, or use a trace"

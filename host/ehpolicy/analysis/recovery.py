@@ -8,7 +8,7 @@ import numpy as np
 from ehpolicy import units
 from ehpolicy.analysis.runs import moment
 from ehpolicy.model import Model, Policy
-from ehpolicy.model.feasibility import dearest_to_restart, least_charge_for
+from ehpolicy.model.feasibility import default_v_on, least_charge_for, sag_of
 from ehpolicy.model.grid import SLACK
 from ehpolicy.model.model import NOMINAL, harshest
 from ehpolicy.model.outcome import Comeback, Outcome, Starts
@@ -44,13 +44,12 @@ def cautions(outcome: Outcome, starts: Starts) -> Iterator[str]:
 
 def _needs_a_v_on(model: Model, policy: Policy) -> Iterator[str]:
     """Where the boot costs something, the scenario has said so already."""
-    store = model.spec.store
-    if model.has_intervals and not (store.restart or not model.boot_is_free) and _first_action(model, policy):
-        dearest = dearest_to_restart(model)
-        v_on = least_charge_for(dearest, dearest.restart_j)
+    is_unsaid = model.spec.store.restart is None and not model.boot_need_j
+    if model.has_intervals and is_unsaid and _first_action(model, policy):
+        v_on = default_v_on(model)
         yield (
-            f"storage.v_on is taken as {v_on}, which pays for a packet. This table sends even when the "
-            "store is empty, so a node that switches on below that boots only to die again, for good"
+            f"storage.v_on is taken as {v_on.taken}, which pays for a packet. This table sends as soon as "
+            f"it has booted, so a node that switches on below {v_on.least} boots only to die again, for good"
         )
 
 
@@ -68,9 +67,14 @@ def _dies_at_its_first_wake(model: Model, policy: Policy) -> str | None:
     left_j, need_j = level_after_boot_j(model), model.first_packet_needs_j[action]
     enough_j, show = level_to_boot_j(model, left_j=need_j), model.grid.show
     cure = f"set storage.v_on to {least_charge_for(model, enough_j)} or more"
+    sag = (
+        f", since {sag_of(model, model.actions.packet.peak_a[action])}"
+        if model.brownouts_j[action] > 0
+        else ""
+    )
     return (
         f"the node boots only to die again{_case(model)}: a boot at storage.v_on leaves "
-        f"{show(max(left_j, 0.0))}, and its first wake needs {show(need_j)}; "
+        f"{show(max(left_j, 0.0))}, and its first wake needs {show(need_j)}{sag}; "
         + (cure if enough_j < model.spec.store.capacity_j else "enlarge the store")
     )
 
@@ -79,9 +83,8 @@ def _boots_in_vain(comeback: Comeback) -> str | None:
     model, boots = comeback.model, comeback.boots
     is_loop = boots >= _BOOTS_OF_A_LOOP and comeback.packets < _PACKETS_A_BOOT * boots
     # A boot that costs nothing and ends in no failure does no harm.
-    if not (not model.boot_is_free or comeback.failures) or not (
-        is_loop or comeback.first_boots >= _BOOTS_OF_A_LOOP
-    ):
+    is_harmless = model.boot_is_free and not comeback.failures
+    if is_harmless or not (is_loop or comeback.first_boots >= _BOOTS_OF_A_LOOP):
         return None
     boots_how = f"{comeback.first_boots:,} times before its first packet"
     if is_loop or math.isinf(comeback.wait_s):

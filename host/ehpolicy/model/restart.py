@@ -25,6 +25,12 @@ def level_to_boot_j(model: "Model", *, left_j: float = 0.0) -> float:
     return float(model.spec.boot.needed_j(store.curve, store.esr_ohm, left_j=left_j))
 
 
+def level_to_start_j(model: "Model") -> float:
+    """Return the lowest level that pays for a boot, and with intervals for the packet that follows."""
+    wake_j = model.first_packet_needs_j[model.actions.allowed].max() if model.has_intervals else 0.0
+    return level_to_boot_j(model, left_j=wake_j)
+
+
 def restart_level_j(model: "Model") -> float:
     """Return the level at `storage.v_on`, or at its default.
 
@@ -33,9 +39,8 @@ def restart_level_j(model: "Model") -> float:
     store = model.spec.store
     if store.restart:
         level_j, hysteresis_v = store.energy_j(store.restart), _LEAST_HYSTERESIS_V
-    else:  # a node with intervals sends as soon as it has booted, so that is paid for too
-        wake_j = model.first_packet_needs_j[model.actions.allowed].max() if model.has_intervals else 0.0
-        level_j, hysteresis_v = level_to_boot_j(model, left_j=wake_j), DEFAULT_HYSTERESIS_V
+    else:
+        level_j, hysteresis_v = level_to_start_j(model), DEFAULT_HYSTERESIS_V
     if store.curve:
         level_j = max(level_j, store.energy_j(Charge(volts=store.curve.v_min + hysteresis_v)))
     return min(level_j, store.capacity_j)

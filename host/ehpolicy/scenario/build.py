@@ -12,7 +12,7 @@ from ehpolicy.arguments import checked
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError
 from ehpolicy.model import Case, Model
-from ehpolicy.model.feasibility import dearest_to_restart, least_charge_for
+from ehpolicy.model.feasibility import default_v_on
 from ehpolicy.model.loads import Load
 from ehpolicy.model.pacing import why_pace_does_not_apply
 from ehpolicy.model.spec import Limits, NodeSpec, SensorSpec
@@ -98,7 +98,7 @@ def _build(path: Path, document: Document, progress: Progress | None) -> Scenari
     store = read_store(file.storage, measures)
     supply = Supply(file, measures, warnings, radio_v=read_supply_v(file.radio))
     tolerance = read_tolerance(file, measures, warnings)
-    sleep = read_drain(file.node.sleep, "node.sleep", measures, supply.efficiency)
+    sleep = supply.read_sleep(file.node.sleep, "node.sleep")
     wake, boot = supply.read_load(file.node.wake, "node.wake"), _read_boot(file.node, supply)
     radio = read_radio(file, measures, supply, warnings, fastest_clock=min(1.0, *tolerance.clock))
     sensor, limits = _read_sensor(file.sensor, measures, warnings), _read_limits(file, measures, warnings)
@@ -121,17 +121,17 @@ def _build(path: Path, document: Document, progress: Progress | None) -> Scenari
     cases = tuple(Case(name, spec, harvest) for name, harvest in harvests.items())
     model = Model(cases[0])
     warnings += [mode.warning for mode in (() if model.harvest.recording else model.arrivals) if mode.warning]
-    dearest = dearest_to_restart(model)  # which also refuses a corner that cannot work
-    if not model.boot_is_free and file.storage.v_on is None:
+    v_on = default_v_on(model)  # which also refuses a corner that cannot work
+    if model.boot_need_j and file.storage.v_on is None:
         costs = {
-            "node.boot": not spec.boot.is_free,
+            "node.boot": not spec.boot.is_free or spec.boot.peak_a,
             "the join": not model.actions.join.is_free,
             "a packet": model.has_intervals,
         }
+        paid = " and ".join(name for name, is_paid in costs.items() if is_paid)
         warnings.append(
-            f"storage.v_on is taken as {least_charge_for(dearest, dearest.restart_j)}, "
-            f"the lowest that pays for {' and '.join(name for name, cost_j in costs.items() if cost_j)}; "
-            "a node that switches on below that never starts"
+            f"storage.v_on is taken as {v_on.taken}; a node that switches on below {v_on.least}, "
+            f"the lowest that pays for {paid}, never starts"
         )
     if isinstance(spec.sensor.zones, int) and model.sensor.zones < spec.sensor.zones:
         warnings.append(

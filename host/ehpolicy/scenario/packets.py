@@ -85,7 +85,7 @@ def read_packets(
     radio: schema.Radio, supply: Supply, airtime_s: float | None, link: LorawanLink | None
 ) -> list[Packet]:
     """One for each setting."""
-    packets = _read_settings(radio, supply, airtime_s, link)
+    packets = _read_settings(radio, supply, airtime_s)
     if not (link and radio.lorawan):
         return packets
     measured = [action.cost is not None for action in radio.actions or ()] or [False] * len(packets)
@@ -119,14 +119,12 @@ def _on_lorawan(
     )
 
 
-def _read_settings(
-    radio: schema.Radio, supply: Supply, airtime_s: float | None, link: LorawanLink | None
-) -> list[Packet]:
+def _read_settings(radio: schema.Radio, supply: Supply, airtime_s: float | None) -> list[Packet]:
     if radio.actions is not None:
         if radio.power is not None:
             raise InputError("radio.power: picks one of a preset's powers; give it in each of radio.actions")
         return [
-            _read_setting(action, f"radio.actions[{number}]", supply, airtime_s, link)
+            _read_setting(action, f"radio.actions[{number}]", radio, supply, airtime_s)
             for number, action in enumerate(radio.actions, 1)
         ]
     assert airtime_s
@@ -159,7 +157,7 @@ def read_preset(radio: schema.Radio) -> RadioPreset:
 
 
 def _read_setting(
-    action: schema.RadioAction, key: str, supply: Supply, airtime_s: float | None, link: LorawanLink | None
+    action: schema.RadioAction, key: str, radio: schema.Radio, supply: Supply, airtime_s: float | None
 ) -> Packet:
     if (action.cost is None) == (action.draw is None):
         raise InputError(f"{key}: give either cost (an energy or charge) or draw (a power or current)")
@@ -174,16 +172,16 @@ def _read_setting(
     draw = cost.times(1 / on_air_s)
     if power_w > draw.size * (1 + SLACK):
         raise InputError(f"{key}.power: is more than the action draws; check both units (mW is not MW)")
-    load = supply.load(cost, lasting_s=airtime_s)
     if action.peak is None:
-        load = supply.with_mean_as_peak(load, lasting_s=airtime_s)
+        load = supply.with_mean_as_peak(supply.load(cost, lasting_s=airtime_s), lasting_s=airtime_s)
     else:
-        peak_a = supply.read_peak_a(action.peak, f"{key}.peak")
-        listening_s = link.listen_s if link and action.draw is None else 0.0
-        _check_peak(peak_a, supply.least_current_a(cost.times(1 / (on_air_s + listening_s))), key)
-        load = supply.with_peak(load, peak_a)
-        if (on_air_a := supply.least_current_a(draw)) > peak_a:  # the rest flows in the receive windows
-            draw = draw.times(peak_a / on_air_a)
+        peak_a, lasting_s = supply.read_peak_a(action.peak, f"{key}.peak"), airtime_s
+        if (mean_a := supply.least_current_a(draw)) > peak_a:
+            # A measured cost outlasts an airtime that follows from the modulation, by its set-up and windows.
+            if action.draw is not None or radio.airtime is not None:
+                _check_peak(peak_a, mean_a, key)
+            draw, lasting_s = draw.times(peak_a / mean_a), on_air_s * mean_a / peak_a
+        load = supply.with_peak(supply.load(cost, lasting_s=lasting_s), peak_a)
     return Packet(
         load=load,
         radiated_j=cost.size if action.power is None and action.draw is None else power_w * on_air_s,

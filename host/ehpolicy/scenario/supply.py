@@ -10,8 +10,10 @@ from typing import NamedTuple
 from ehpolicy import units
 from ehpolicy.errors import InputError
 from ehpolicy.model.loads import Load
+from ehpolicy.model.spec import Drain
 from ehpolicy.scenario import schema
 from ehpolicy.scenario.measures import Measures
+from ehpolicy.scenario.storage import read_drain
 
 
 class Rating(NamedTuple):
@@ -49,6 +51,12 @@ class Supply:
 
     def read_load(self, value: float | str | None, key: str) -> Load:
         return self.load(self.read_cost(value, key))
+
+    def read_sleep(self, value: float | str | None, key: str) -> Drain:
+        """A current flows at the store's voltage, even behind a regulator, unless the store has none."""
+        if isinstance(value, str) and self._measures.curve is None and self.radio_v:
+            return Drain(self.read_draw(value, key, allow_zero=True).size / self.efficiency)
+        return read_drain(value, key, self._measures, self.efficiency)
 
     def read_peak_a(self, value: float | str, key: str) -> float:
         """Return the current at the part's own pins."""
