@@ -128,8 +128,8 @@ def _volts(capture: Capture, supply_v: float | None, remarks: Remarks) -> Floats
 def _profile(found: Survey, volts: Floats, remarks: Remarks) -> Profile:
     capture, sleep, kinds = found.capture, found.sleep, found.kinds
     supply_v, events = float(np.median(volts)), sum(kind.count for kind in kinds)
-    wake_j = max((kind.energy_j for kind in kinds if kind.name == WAKE), default=0.0)
-    if any(kind.name == PACKET and kind.energy_j <= wake_j for kind in kinds):
+    wake_c = max((kind.charge_c for kind in kinds if kind.name == WAKE), default=0.0)
+    if any(kind.name == PACKET and kind.charge_c <= wake_c for kind in kinds):
         raise InputError("--kinds: a packet includes its wake, so it cannot take less; check their order")
     sleep_a = None if sleep.doubt else (sleep.current_a, sleep.least_a, sleep.most_a)
     # The last bin may be short.

@@ -17,26 +17,30 @@ def scenario_lines(
         [kind for kind in kinds if kind.name == name] for name in (BOOT, JOIN, WAKE, PACKET)
     )
     if sleep_a:
-        # A power means the same behind a regulator, and on a store without a voltage. A current does not.
-        current = f"{_plain(sleep_a[0], 'A')} at {figure(supply_v)} V"
-        node.append(f"sleep = {_quantity(sleep_a[0] * supply_v, 'W')}  # {current}")
+        power = _quantity(sleep_a[0] * supply_v, "W")
+        node.append(f"sleep = {_quantity(sleep_a[0], 'A')}  # behind a switching regulator, {power} is exact")
         tolerance += _tolerance("sleep", [sleep_a], "over the parts of the sleep")
     if wakes:
         pace = _pace(wakes if wakes_apart else wakes + packets)
-        node.append(f"wake = {_quantity(wakes[0].energy_j, 'J')}  # paid once a frame{pace}")
+        node.append(f"wake = {_quantity(wakes[0].charge_c, 'C')}  # paid once a frame{pace}")
     if boots:
-        boot_j = boots[0].energy_j + sum(join.energy_j * join.count for join in joins)
+        boot_c = boots[0].charge_c + sum(join.charge_c * join.count for join in joins)
         has_join = joins or boots[0].windows
         comment = "  # with its join, so give any radio.lorawan joins = 0" if has_join else ""
-        node.append(f"boot = {_quantity(boot_j, 'J')}{comment}")
+        node.append(f"boot = {_quantity(boot_c, 'C')}{comment}")
+        node.append(f"boot_peak = {_quantity(max(kind.peak_a for kind in boots + joins), 'A')}")
     if packets:
         # The model pays node.wake beside each packet.
-        wake_j = wakes[0].energy_j if wakes and not wakes_apart else 0.0
+        wake_j, wake_c = (wakes[0].energy_j, wakes[0].charge_c) if wakes and not wakes_apart else (0.0, 0.0)
         costs_j = [(kind.energy_j - wake_j, kind.least_j - wake_j, kind.most_j - wake_j) for kind in packets]
-        actions = ", ".join(f"{{ cost = {_quantity(cost_j, 'J')} }}" for cost_j, _, _ in costs_j)
+        actions = ", ".join(
+            f"{{ cost = {_quantity(kind.charge_c - wake_c, 'C')}, peak = {_quantity(kind.peak_a, 'A')} }}"
+            for kind in packets
+        )
         comment = "node.wake is paid besides" if wakes else "with the waking, so take any node.wake off it"
         radio.append("# in place of any preset, power and overhead")
         radio.append(f"actions = [{actions}]  # {comment}")
+        radio.append(f'supply = "{figure(supply_v)} V"  # at which the charges flow behind a node.regulator')
         tolerance += _tolerance("radio", costs_j, f"over {sum(kind.count for kind in packets):,} packets")
     if tolerance:
         tolerance.insert(0, "# of one board at one temperature, so keep any wider ones")

@@ -19,12 +19,17 @@ def describe_profile(found: Profile) -> str:
         facts["plot"] = str(found.plot)
     lines = [f"{name:<8} {text}" for name, text in facts.items()] + [f"- {note}" for note in found.notes]
     if found.kinds:
-        rows = [["kind", "count", "energy", "spread", "lasts", "peak", "windows"], *map(_row, found.kinds)]
+        rows = [
+            ["kind", "count", "charge", "energy", "spread", "lasts", "peak", "windows"],
+            *map(_row, found.kinds),
+        ]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines += ["", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
     if not found.toml:
         return "\n".join([*lines, "", "Nothing in this capture is sure enough for a scenario."])
-    heading = "# For the scenario. Leave out node.regulator if the capture includes the regulator."
+    heading = (
+        "# For the scenario. For a switching regulator add node.regulator: 1 if the capture includes it."
+    )
     return "\n".join([*lines, "", heading, found.toml.rstrip()])
 
 
@@ -32,6 +37,7 @@ def _row(kind: Kind) -> list[str]:
     return [
         kind.name,
         f"{kind.count:,}",
+        show(kind.charge_c, "C"),
         show(kind.energy_j, "J"),
         f"{show(kind.least_j, 'J')} to {show(kind.most_j, 'J')}" if kind.count > 1 else "-",
         show(kind.duration_s, "s"),

@@ -6,7 +6,7 @@ import pytest
 import ehpolicy
 from ehpolicy.traces.captures import capture, ppk2
 
-from .synthetic import boot, counts, current, each, energy_j, packet, profiled, uplink, wake, warns
+from .synthetic import SUPPLY_V, boot, counts, current, each, energy_j, packet, profiled, uplink, wake, warns
 
 
 @pytest.mark.parametrize("delay_s", [1, 2, 4, 5, 6, 15])
@@ -45,8 +45,8 @@ def test_wakes_on_the_packets_own_timer_are_no_windows(tmp_path, event, every_s)
 def test_wakes_on_a_beat_of_their_own_are_not_taken_off_the_packet(tmp_path, wakes_s, is_apart):
     found = profiled(tmp_path, current(each(packet, [5, 25, 45]) + each(wake, wakes_s), 60))
     cost_j = energy_j(packet(0)) - energy_j(wake(0)) * (not is_apart)
-    assert f'cost = "{cost_j * 1e3:.3g} mJ"' in found.toml
-    assert warns(found, "add 33 µW to node.sleep") == is_apart
+    assert f'cost = "{cost_j / SUPPLY_V * 1e3:.3g} mC"' in found.toml
+    assert warns(found, "add 10 µA to node.sleep") == is_apart
 
 
 def test_a_boot_that_runs_into_a_packet_says_so(tmp_path):
@@ -81,7 +81,8 @@ def test_a_join_is_paid_with_the_boot(tmp_path):
     start = boot(0.5) + uplink(3, delay_s=5)
     found = profiled(tmp_path, current(start + each(uplink, [15, 25]), 30))
     assert counts(found) == [("boot", 1), ("join", 1), ("packet", 2)]
-    assert f'boot = "{energy_j(start) * 1e3:.3g} mJ"' in found.toml
+    assert f'boot = "{energy_j(start) / SUPPLY_V * 1e3:.3g} mC"' in found.toml
+    assert 'boot_peak = "45 mA"' in found.toml
 
 
 @pytest.mark.parametrize(("start_s", "name"), [(1, "unknown"), (13.5, "packet")])

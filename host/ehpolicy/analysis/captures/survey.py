@@ -50,7 +50,8 @@ def survey(capture: Capture, volts: Floats, names: Sequence[str] | None, remarks
     if names is not None:
         _rename(groups, names)
     above_j = np.r_[0.0, np.cumsum((capture.mean_a - sleep.current_a) * volts * capture.bin_s)]
-    kinds = [_measured(group, capture, above_j) for group in groups]
+    above_c = np.r_[0.0, np.cumsum((capture.mean_a - sleep.current_a) * capture.bin_s)]
+    kinds = [_measured(group, capture, above_j=above_j, above_c=above_c) for group in groups]
     whole = {event for group in groups for event in group.events}
     partial = [_span_s(event, capture) for event in events if event not in whole]
     if (off_s := (len(capture.mean_a) - part.stop + part.start) * capture.bin_s) > 0:
@@ -68,10 +69,10 @@ def survey(capture: Capture, volts: Floats, names: Sequence[str] | None, remarks
     if not events:
         remarks.warnings.append("no event stands out from the noise; record while the node wakes and sends")
     if beat_s := _own_beat_s(kinds):
-        power = show(next(kind.energy_j for kind in kinds if kind.name == WAKE) / beat_s, "W")
+        current = show(next(kind.charge_c for kind in kinds if kind.name == WAKE) / beat_s, "A")
         remarks.warnings.append(
             f"the wakes come every {show(beat_s, 's')}, apart from the packets; "
-            f"unless that is the frame, leave out node.wake and add {power} to node.sleep"
+            f"unless that is the frame, leave out node.wake and add {current} to node.sleep"
         )
     return Survey(capture, sleep, kinds, partial, not sleep.is_awake and not is_clipped, beat_s is not None)
 
@@ -107,17 +108,20 @@ def _span_s(event: Event, capture: Capture) -> tuple[float, float]:
     return event.first * capture.bin_s, event.stop * capture.bin_s
 
 
-def _measured(group: Group, capture: Capture, above_j: Floats) -> Kind:
+def _measured(group: Group, capture: Capture, *, above_j: Floats, above_c: Floats) -> Kind:
+    """`above_j` and `above_c` are the running totals above sleep."""
     events = sorted(group.events, key=lambda event: event.first)
-    energies_j = [
-        float(sum(above_j[each.stop] - above_j[each.first] for each in event.bursts)) for event in events
-    ]
+    energies_j, charges_c = (
+        [float(sum(total[each.stop] - total[each.first] for each in event.bursts)) for event in events]
+        for total in (above_j, above_c)
+    )
     return Kind(
         name=group.name,
         count=len(events),
         energy_j=fmean(energies_j),
         least_j=min(energies_j),
         most_j=max(energies_j),
+        charge_c=fmean(charges_c),
         # A burst has a bin to spare at each end.
         duration_s=fmean(max(event.stop - event.first - 2, 1) for event in events) * capture.bin_s,
         peak_a=max(

@@ -24,13 +24,14 @@ class _Found:
 
 @dataclass(frozen=True)
 class Kind(_Found):
-    """Events that are alike. Energies are above sleep."""
+    """Events that are alike. Energies and charges are above sleep."""
 
     name: str
     count: int
     energy_j: float
     least_j: float
     most_j: float
+    charge_c: float
     duration_s: float
     """From the first rise to the last fall, with the waits for any receive windows."""
     peak_a: float
