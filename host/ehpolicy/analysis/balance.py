@@ -30,4 +30,6 @@ def _harvest_w(model: Model) -> float:
 
 
 def _fixed_w(model: Model, charge: float) -> float:
-    return float(model.drain_w(charge * model.spec.store.capacity_j) + model.wake_j / model.spec.frame_s)
+    spec, level_j = model.spec, charge * model.spec.store.capacity_j
+    wake_j = spec.wake.cost_j(model.grid.volts(level_j / model.grid.quantum_j), spec.store.esr_ohm)
+    return float(model.drain_w(level_j) + wake_j / spec.frame_s)

@@ -57,9 +57,10 @@ def steepest_fall(model: Model, policy: Policy, rows: Sequence[LogRow]) -> Fall 
 
 
 def _spent_j(model: Model, actions: Ints, readings_v: Floats) -> Floats:
-    drain_w = model.spec.drain.at(model.spec.reading.true_v(readings_v))
-    paid_j = model.costs_j[actions] + model.wake_j
-    return np.asarray(paid_j + drain_w * model.ticks[actions] * model.tick_s)
+    spec, volts = model.spec, model.spec.reading.true_v(readings_v)
+    sent = model.actions.packet.repeated(model.actions.packets).of_action(actions)
+    paid_j = sent.cost_j(volts, spec.store.esr_ohm) + spec.wake.cost_j(volts, spec.store.esr_ohm)
+    return np.asarray(paid_j + spec.drain.at(volts) * model.ticks[actions] * model.tick_s * spec.clock)
 
 
 def _after_v(model: Model, readings_v: Floats, spent_j: Floats) -> Floats:

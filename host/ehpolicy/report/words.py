@@ -68,12 +68,19 @@ def action(model: Model, number: int) -> str:
     sleep = f", sleep {model.grid.show_time(1 / model.wakes[number])}" if model.has_intervals else ""
     if not number:
         return f"idle{sleep}"
-    actions, cost = model.actions, model.grid.show(model.costs_j[number])
+    actions, cost = model.actions, _cost(model, number)
     if isinstance(model.spec.radio, IdealRadio):
         return f"spend {cost} [action {number}]"
     power_w = actions.powers_w[number]
     at = f"{units.figure(units.dbm(power_w))} dBm" if power_w > 0 else f"setting {actions.settings[number]}"
     return f"send {counted(actions.packets[number], 'packet')} at {at} ({cost}){sleep} [action {number}]"
+
+
+def _cost(model: Model, number: int) -> str:
+    """A charge, or a power with its heat, takes an energy that depends on the store's voltage."""
+    actions, most = model.actions, model.grid.show(model.costs_j[number])
+    least_j = actions.packet.of_action(number).cheapest_j(model.grid.curve) * actions.packets[number]
+    return most if model.grid.show(least_j) == most else f"up to {most}"
 
 
 def threshold(result: Evaluation, index: int) -> str:

@@ -77,6 +77,7 @@ def as_built(setup, change):
         leakage=lambda volts: change.leakage * setup.leakage(volts),
         sleep=lambda volts: change.sleep * setup.sleep(volts),
         overhead=change.packet * setup.overhead,
+        overhead_c=change.packet * setup.overhead_c,
         highest_draw=change.packet * setup.highest_draw,
         zones=[zone._replace(draw=change.packet * zone.draw) for zone in setup.zones],
         misread=lambda volts: change.reading * volts,
@@ -146,6 +147,17 @@ def random_design(seed, *, cell=None, intervals=None, light=None):
     )
     table = Table(1000 * frame, "mV", tuple(zones))
     return Design(document, with_table(setup, table, intervals=intervals), table, 2 * frame, light)
+
+
+def with_charges(design):
+    """Its packets and wakes take charges, so they cost less on a lower store."""
+    packet_c = design.setup.overhead / 4
+    document = design.document | {
+        "radio": design.document["radio"] | {"actions": [{"cost": f"{packet_c} C"}]},
+        "node": design.document["node"] | {"wake": f"{packet_c / 2} C"},
+    }
+    setup = replace(design.setup, overhead=0.0, overhead_c=packet_c, wake_c=packet_c / 2)
+    return replace(design, document=document, setup=setup)
 
 
 def healthy(random):

@@ -33,6 +33,17 @@ def test_one_month_predicts_the_year(tmp_path, seed, kind, counter):
     assert (found.log.loss, found.log.noise_v) == approx((0.1, 0.003), rel=0.3)
 
 
+@pytest.mark.parametrize("packet", [1.0, 1.3])
+def test_a_charge_is_priced_at_the_voltage_that_was_read(tmp_path, packet):
+    design = field.with_charges(field.random_design(4, light=greensboro_w_m2()[: 24 * 40]))
+    life = field.life_of(field.as_built(design.setup, field.Change(packet=packet)), design.silence_s)
+    log = field.write_log(tmp_path / "log.csv", field.received(life.uplinks, Random(1), 5))
+    found = ehpolicy.calibrate(design.scenario(tmp_path), log, design.table)
+    assert found.agrees == (packet == 1)
+    assert found.fitted["radio.scale"].value == approx(packet, rel=0.02)
+    assert found.fitted["harvest.scale"].value == approx(1, rel=0.02)
+
+
 def test_each_figure_lies_within_its_uncertainty(roof):
     found = roof.calibrate(roof.uplinks(**AILING))
     fitted, leakage = found.fitted, found.fitted["storage.leakage"]

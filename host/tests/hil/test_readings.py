@@ -8,6 +8,7 @@ import pytest
 import ehpolicy
 from calibrate import field
 from ehpolicy.device import LogRow
+from ehpolicy.hil.falls import steepest_fall
 from replay.plain_conditions import greensboro_w_m2
 from support import EXAMPLES, run_cli
 from weather import sunny, sunny_file
@@ -47,6 +48,20 @@ def test_parts_within_their_tolerances_pass_and_a_worn_store_does_not(tmp_path, 
     assert FALL in failed(scenario, design.table, rows_of(design, field.Change(size=0.35), random))
     stuck = [replace(row, reading=3950) for row in sound]
     assert "standard deviation of the voltage" in failed(scenario, design.table, stuck)
+
+
+def test_the_fall_in_the_dark_prices_a_charge_at_the_voltage_that_was_read(tmp_path):
+    design = field.with_charges(field.random_design(4, light=greensboro_w_m2()[:48]))
+    in_the_dark = field.as_built(design.setup, field.Change(light=0))
+    scenario, controller = design.scenario(tmp_path), ehpolicy.Controller(design.table)
+    readings = [int(1000 * wake.volts) for wake in field.Reporter(in_the_dark, 3.2).run_pass().wakes[:12]]
+    rows = [
+        LogRow(n * design.setup.frame, n, mv, controller.wake(mv).zone, 0, 0, 0)
+        for n, mv in enumerate(readings)
+    ]
+    outcome = ehpolicy.evaluate(scenario, table=design.table).outcome
+    fall = steepest_fall(outcome.model, outcome.policy, rows)
+    assert fall.measured_v == pytest.approx(fall.in_the_dark_v, rel=0.02)
 
 
 def test_the_command_fails_a_leaky_node_whose_zones_are_as_designed(tmp_path):

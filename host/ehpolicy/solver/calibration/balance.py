@@ -10,6 +10,7 @@ import numpy as np
 from ehpolicy import core
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.circuit import circuit_of
+from ehpolicy.model.loads import Load
 from ehpolicy.model.spec import Drain, Floats, Ints, NodeSpec, ReadingError
 from ehpolicy.solver.calibration.counting import Counts
 
@@ -71,7 +72,10 @@ class Balance:
         assert spec.store.curve
         self.model, self.curve, self._recording, self.shift_s = model, spec.store.curve, recording, shift_s
         self.log = log
-        self.packet_j = costs_j = _packet_costs_j(model, policy, log.readings_v[:-1])
+        self.packets = _packets_at(model, policy, log.readings_v[:-1])
+        # From one reading to the next, a charge is priced at the mean of their voltages.
+        volts = spec.reading.true_v((log.readings_v[:-1] + log.readings_v[1:]) / 2)
+        self.packet_j = costs_j = np.asarray(self.packets.cost_j(volts, spec.store.esr_ohm))
         packets, times_s, self.change_s = np.nan_to_num(log.counts.packets), log.times_s + shift_s, np.inf
         step_s = _seconds_for_a_step(spec, log, float(packets @ costs_j))
         chosen = _chosen_rows(log, 0.0 if model.has_intervals else spec.frame_s, step_s)
@@ -86,8 +90,8 @@ class Balance:
             return np.asarray(np.diff(totals).clip(0))
 
         self._radio_w = over_steps(packets * costs_j) / seconds
-        wakes = over_steps(packets) if model.has_intervals else seconds / spec.frame_s
-        self._wake_w = wakes * model.wake_j / seconds
+        wakes = packets if model.has_intervals else np.diff(times_s) / spec.frame_s
+        self._wake_w = over_steps(wakes * spec.wake.cost_j(volts, spec.store.esr_ohm)) / seconds
         is_unknown = (over_steps(np.isnan(log.counts.packets)) > 0) | (self._mean(~recording.known) > 0.5)
         self._variances = np.where(is_unknown, np.inf, over_steps(log.counts.variances * costs_j**2))
         self._variances[0] = np.inf
@@ -221,9 +225,10 @@ def _frame_start_s(log: NodeLog, frame_s: float) -> float:
     return float((changes * (counts > 0.8 * counts.max())).argmax() * frame_s / _PHASES)
 
 
-def _packet_costs_j(model: Model, policy: Policy, readings_v: Floats) -> Floats:
+def _packets_at(model: Model, policy: Policy, readings_v: Floats) -> Load:
+    """Return the packet that the table sends at each reading, or else in the next zone that sends."""
     actions = np.array(policy.actions)
     sending = np.flatnonzero(actions)
     zones = np.searchsorted(model.sensor.readings_of(policy)[0], readings_v * 1000, "right")
     nearest = actions[sending[np.searchsorted(sending, zones).clip(max=len(sending) - 1)]]
-    return np.asarray(model.costs_j[nearest] / model.actions.packets[nearest])
+    return model.actions.packet.of_action(nearest)

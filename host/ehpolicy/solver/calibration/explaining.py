@@ -185,7 +185,8 @@ def _reading_range(balance: Balance) -> tuple[float, float]:
     model, curve = balance.model, balance.curve
     ends = [error.read_v(curve.v_max) / curve.v_max - 1 for error in model.spec.tolerance.reading]
     full_j = model.spec.store.capacity_j
-    after_v = curve.volts(max(full_j - float(balance.packet_j.max()) - model.wake_j, 0.0))
+    paid = balance.packets.plus(model.spec.wake)
+    after_v = curve.volts(max(full_j - float(paid.cost_j(curve.v_max, model.spec.store.esr_ohm).max()), 0.0))
     return min(*ends, 0) - _READING_SLACK - (1 - after_v / curve.v_max), max(*ends, 0) + _READING_SLACK
 
 
