@@ -54,7 +54,9 @@ class Outcome:
 
 def outcome(setup, max_silence_s):
     """Of one pass, against that silence and a failure rate of 0."""
-    run = next(plain.passes(setup))
+    # By real time, or a fast clock would earn more just by counting more frames.
+    stretch, reward = setup.stretch, setup.reward
+    run = next(plain.passes(replace(setup, reward=lambda packets: stretch * reward(packets / stretch))))
     broken = {"max_silence": run.silence > max_silence_s, "failure_rate": run.failures > 0}
     missed = frozenset(name for name in broken if broken[name])
     return Outcome(missed, run.silence, run.failures, run.earned / setup.frames, run.lowest)

@@ -1,5 +1,6 @@
 """Random nodes with cells, intervals, frost and brown-outs, for the plain simulator and as scenarios."""
 
+import copy
 import math
 from dataclasses import dataclass, replace
 from random import Random
@@ -183,6 +184,53 @@ def random_node(seed, *, intervals=None, days=None):
     return FieldNode(kind, replace(setup, reward=REWARDS[reward]), document, table)
 
 
-def shortest_interval(node):
-    intervals = node.document["radio"].get("intervals")
-    return intervals and min(int(interval.split()[0]) for interval in intervals)
+def random_board(seed):
+    """A random node whose parts draw currents with peaks, and whose clock is off."""
+    node, random = random_node(seed), Random(f"board {seed}")
+    setup, document = node.setup, copy.deepcopy(node.document)
+    radio, parts, storage = document["radio"], document["node"], document["storage"]
+    supply = round(random.uniform(setup.v_min, setup.v_max), 2)
+    setup = replace(setup, supply=supply, stretch=random.choice([1, 0.9, 1.07]))
+    radio["supply"] = f"{supply} V"
+
+    # A power that was measured at the supply voltage stands for a current too.
+    draws = [float(action["draw"].split()[0]) / supply for action in radio["actions"]]
+    as_current = [{"draw": f"{draw} A"} for draw in draws]
+    as_charge = [{"cost": f"{draw * AIRTIME} C"} for draw in draws]
+    radio["actions"] = random.choice([radio["actions"], as_current, as_charge])
+    zones = [zone._replace(draw=zone.draw / supply) for zone in setup.zones]
+    setup = replace(setup, draws_amperes=True, zones=zones, highest_draw=draws[1])
+
+    if random.random() < 0.7:
+        setup = replace(setup, wake=0.0, wake_c=setup.wake / supply, overhead_c=0.2 * draws[0] * AIRTIME)
+        parts["wake"], radio["overhead"] = f"{setup.wake_c} C", f"{setup.overhead_c / 3.6} mAh"
+    if random.random() < 0.6:
+        setup = replace(setup, boot=0.0, boot_c=setup.boot / supply)
+        parts["boot"] = f"{setup.boot_c} C"
+    if random.random() < 0.7:
+        setup = replace(setup, peak=draws[1] * random.uniform(1, 2))
+        radio["actions"] = [action | {"peak": f"{setup.peak} A"} for action in radio["actions"]]
+
+    # The sag takes up to a third of the store, so a table that sends from lower down browns out.
+    store = setup.store()
+    low, full = store.content_at(max(setup.v_min, setup.radio_v_min)), store.content_at(setup.v_max)
+    sag = store.volts_at(low + (full - low) * random.uniform(0.03, 0.3)) - store.volts_at(low)
+    setup = replace(setup, esr=sag / setup.packet(draws[1]).peak)
+    storage["esr"] = f"{setup.esr} ohm"
+    if random.random() < 0.6:
+        setup = replace(setup, boot_peak=draws[1] * random.uniform(0.2, 1))
+        parts["boot_peak"] = f"{setup.boot_peak} A"
+    if seed % 4 == 1:  # it sends from its lowest zone, and boots as soon as it can
+        first = next(number for number, zone in enumerate(setup.zones) if zone.packets)
+        plain_zones = [setup.zones[first]._replace(rise_mv=0, fall_mv=0), *setup.zones[first + 1 :]]
+        zones = (replace(node.table.zones[first], rise=0, fall=0), *node.table.zones[first + 1 :])
+        setup, node = (
+            replace(setup, v_on=None, zones=plain_zones),
+            replace(node, table=replace(node.table, zones=zones)),
+        )
+        storage.pop("v_on", None)
+    if setup.v_on:
+        least = plain.Node(replace(setup, v_on=None, zones=[plain.Zone(0, 0, 0, 0.0)]), 0.0).on
+        setup = replace(setup, v_on=max(setup.v_on, store.volts_at(min(least + 0.02 * (full - low), full))))
+        storage["v_on"] = f"{setup.v_on} V"
+    return replace(node, setup=setup, document=document)

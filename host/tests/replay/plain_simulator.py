@@ -7,19 +7,20 @@ from itertools import accumulate
 from random import Random
 from typing import NamedTuple
 
+from replay.plain_loads import Use, charging_w, content_after, content_before
 from replay.plain_pace import Pace, after_boot, decide
 from replay.plain_stores import Capacitor, Cell
 
 PASSES = 10
 DAY = 86400
-RESET = 10  # seconds that a node stays down, or one with `v_on` at cut-off would boot and die in no time
+HYSTERESIS_V = 0.05  # without a `v_on`
 
 
 class Zone(NamedTuple):
     rise_mv: int
     fall_mv: int
     packets: int
-    draw: float  # watts while sending
+    draw: float  # watts while sending, or amperes where the setup says so
     interval: int | None = None  # the sleep after a wake, for a node without frames
 
 
@@ -47,9 +48,9 @@ class Setup:
     efficiency: Callable[[float], float]  # of the charge, from 0 to 1
     leakage: Callable[[float], float]  # watts, of the voltage
     sleep: Callable[[float], float]  # likewise
-    wake: float
+    wake: float  # joules
     boot: float
-    regulator: float
+    regulator: float  # 1 for none
     misread: Callable[[float], float] = float  # what the node takes a voltage for
     ocv: list[float] | None = None  # a cell's curve, which comes with `coulombs` in place of a capacitance
     coulombs: float | None = None
@@ -62,7 +63,14 @@ class Setup:
     highest_draw: float = 0.0  # of any action, in the table or not
     overhead: float = 0.0  # joules a packet
     reward: Callable[[float], float] = float  # of the packets in a frame
-    look: int | None = None  # with intervals: a dead node may boot only this often, and not at once
+    draws_amperes: bool = False
+    peak: float | None = None  # amperes at the radio's pins, at any draw
+    boot_peak: float = 0.0
+    overhead_c: float = 0.0  # these three are charges, beside the energies
+    wake_c: float = 0.0
+    boot_c: float = 0.0
+    join_s: float = 0.0  # after a boot, at the highest draw
+    supply: float = 3.3  # the regulator's output
     pace: Pace | None = None
     noise_mv: float = 0.0  # the standard deviation of each reading
     noise_seed: int = 0
@@ -82,9 +90,34 @@ class Setup:
     def has_intervals(self):
         return self.zones[0].interval is not None
 
-    def sag(self, draw):
-        """By the current that the radio takes when the terminals have sagged to cut-off."""
-        return draw / self.regulator / self.v_min * self.esr
+    def use(self, joules=0.0, coulombs=0.0, watts=0.0, seconds=0.0, peak=0.0):
+        """From the node's pins to the store's terminals. A regulator takes most current at cut-off."""
+        if self.regulator == 1:
+            return Use(joules, coulombs, watts, seconds, peak)
+        to_store = 1 / self.regulator
+        joules, peak = joules + coulombs * self.supply, peak * self.supply / self.v_min
+        return Use(joules * to_store, 0.0, watts * to_store, seconds, peak * to_store)
+
+    def sending(self, draw, seconds, joules=0.0, coulombs=0.0):
+        if self.draws_amperes and self.regulator == 1:
+            return self.use(joules, coulombs + draw * seconds, peak=self.peak or draw)
+        watts = draw * self.supply if self.draws_amperes else draw
+        use = self.use(joules, coulombs, watts, seconds, self.peak or 0.0)
+        return use if self.peak else use._replace(peak=use.watts / self.v_min)
+
+    def packet(self, draw):
+        return self.sending(draw, self.airtime, self.overhead, self.overhead_c)
+
+    def waking(self):
+        return self.use(self.wake, self.wake_c)
+
+    def booting(self):
+        """The boot, and then any join. An energy with a peak flows at that peak from a store at cut-off."""
+        boot = self.use(self.boot, self.boot_c, peak=self.boot_peak)
+        if boot.peak and boot.joules:
+            watts = boot.peak * self.v_min
+            boot = boot._replace(joules=0.0, watts=watts, seconds=boot.joules / watts)
+        return [boot, self.sending(self.highest_draw, self.join_s)] if self.join_s else [boot]
 
     def store(self):
         return Cell(self.ocv, self.coulombs) if self.ocv else Capacitor(self.capacitance)
@@ -103,7 +136,6 @@ class Pass:
     packets: int = 0
     failures: int = 0
     lost: int = 0  # packets that were paid for, but too weak to go out
-    dead_frames: int = 0
     deaths: int = 0
     boots: int = 0
     spills: bool = False
@@ -120,24 +152,33 @@ class Node:
         self.cut_off, self.full = store.content_at(setup.v_min), store.content_at(setup.v_max)
         self.cut_off_j, self.full_j = store.joules_at(self.cut_off), store.joules_at(self.full)
         self.warm = store.content_at(setup.cold_below)
-        self.on = store.after(self.cut_off, setup.boot / setup.regulator)
-        if setup.has_intervals:  # it must get through its first wake too
-            first_wake = setup.wake + setup.highest_draw * setup.airtime + setup.overhead
-            lowest = store.content_at(setup.v_min + setup.sag(setup.highest_draw))
-            # With a little over, for the error of a cell's slices.
-            self.on = store.after(lowest, (setup.boot + first_wake) / setup.regulator * 1.001)
-        if setup.v_on is not None:
-            self.on = store.content_at(setup.v_on)
-        self.boots_at_once = setup.has_intervals and setup.look is None
+        self.on = min(store.content_at(setup.v_on) if setup.v_on else self.default_on(), self.full)
         self.content = store.content_at(volts)
         self.alive = volts > setup.v_min
         self.forget()
         self.noise = Random(setup.noise_seed)
-        self.earning = 0.0  # a second
         # Times count from the start of the current pass.
         self.now = self.last_wake = self.next_wake = now
+        self.unsent = 0  # the packets of the last wake that are still to come
+        self.has_failed = False  # that wake
+        self.earning = self.earned = 0.0  # what it earns a second, and has earned in this pass
         self.first_packet = self.last_packet = None
         self.tally, self.least = Pass(), math.inf
+
+    def lowest_for(self, use, volts=0.0):
+        """The content at which the peak leaves the terminals at cut-off, or at `volts` if that is more."""
+        return self.store.content_at(max(self.setup.v_min, volts) + use.peak * self.setup.esr)
+
+    def default_on(self):
+        setup, content = self.setup, self.cut_off
+        uses = setup.booting()
+        if setup.has_intervals:  # it must get through its first wake too
+            uses += [setup.waking(), setup.packet(setup.highest_draw)]
+        for number, use in reversed(list(enumerate(uses))):
+            is_join = number == 1 and setup.join_s
+            left = max(content, self.lowest_for(use, setup.radio_v_min if is_join else 0.0))
+            content = content_before(self.store, left, use, setup.esr)
+        return max(content, self.store.content_at(setup.v_min + HYSTERESIS_V))
 
     @property
     def volts(self):
@@ -160,7 +201,7 @@ class Node:
         elif harvest:
             charge = (store.joules_at(content) - self.cut_off_j) / (self.full_j - self.cut_off_j)
             harvest *= setup.efficiency(min(max(charge, 0.0), 1.0))
-        return store.flow(harvest - self.drains(volts), volts)
+        return store.flow(charging_w(harvest, volts, setup.esr) - self.drains(volts), volts)
 
     def stays_flat(self, harvest):
         """Whether a cell at 0 V cannot get through a cold start that ends under its curve."""
@@ -182,39 +223,44 @@ class Node:
         dies = self.alive and content < self.cut_off
         if dies:
             content = self.cut_off
-        elif self.boots_at_once and not self.alive and start < self.on < content:
+        elif not self.alive and start < self.on < content:
             content = self.on
         if content != start + dt * slope:
             end = min(self.now + (content - start) / slope, end)
         self.tally.spills |= content > self.full
-        self.tally.earned += self.earning * (end - self.now)
+        earned = self.earning * max(min(end, self.next_wake) - self.now, 0.0)
+        self.tally.earned, self.earned = self.tally.earned + earned, self.earned + earned
         self.now, self.content = end, min(max(content, self.store.floor), self.full)
         if dies:
             self.die()
         self.note_voltage()
 
-    def wait_until(self, time):
-        while self.now < time:
-            self.advance(time)
-
     def note_voltage(self):
         if self.content < self.least:
             self.least, self.tally.lowest = self.content, self.volts
 
-    def die(self):
-        self.content, self.alive, self.earning = self.cut_off, False, 0.0
-        self.tally.deaths += 1
-        if look := self.setup.look:
-            self.next_wake = self.last_wake + look * ((self.now - self.last_wake) // look + 1)
-        else:
-            self.next_wake = self.now + RESET
+    def fail(self):
+        """The last wake earns nothing after all."""
+        if not self.has_failed:
+            self.tally.failures += 1
+            self.tally.earned -= self.earned
+            self.has_failed, self.earning = True, 0.0
 
-    def pay(self, cost, sag=0.0):
-        left = self.store.after(self.content, -cost / self.setup.regulator)
-        if left >= self.store.content_at(self.setup.v_min + sag):
-            self.content = left
-        else:
+    def die(self):
+        if self.unsent:
+            self.fail()
+        self.alive, self.unsent = False, 0
+        self.tally.deaths += 1
+
+    def pay(self, use):
+        """Above `v_on`, a node that browns out resets and tries again until it is down there."""
+        if use.is_free:
+            return
+        left = content_after(self.store, self.content, use, self.setup.esr)
+        if left < self.lowest_for(use):
+            left = content_after(self.store, min(self.content, self.on), use, self.setup.esr)
             self.die()
+        self.content = max(left, self.cut_off)
         self.note_voltage()
 
     def read_mv(self):
@@ -245,32 +291,24 @@ class Node:
         reset_s = 3600 * self.setup.reset_hour
         return (self.now - reset_s) // DAY > (self.last_wake - reset_s) // DAY
 
-    def try_to_boot(self):
-        """Gives the joules by which a late look is above `v_on`. They come only after the first wake."""
-        late = 0.0
-        if self.content >= self.on:
-            if self.setup.look:
-                late, self.content = (
-                    self.store.joules_at(self.content) - self.store.joules_at(self.on),
-                    self.on,
-                )
-            left = self.store.after(self.content, -self.setup.boot / self.setup.regulator)
-            self.content, self.alive = max(left, self.cut_off), True
-            self.forget()
-            self.tally.boots += 1
-        return late
+    def boot(self):
+        self.alive, self.next_wake = True, self.now
+        self.forget()
+        self.tally.boots += 1
+        for use in self.setup.booting():
+            if self.alive:
+                self.pay(use)
 
     def end_silence(self):
         if self.last_packet is not None:
             self.tally.silence = max(self.tally.silence, self.now - self.last_packet)
 
     def send(self, zone):
-        setup = self.setup
-        sag = setup.sag(zone.draw)
-        self.pay(zone.draw * setup.airtime + setup.overhead, sag)
+        packet = self.setup.packet(zone.draw)
+        self.pay(packet)
         if not self.alive:
             return False
-        if setup.radio_v_min and self.volts < setup.radio_v_min + sag:
+        if self.content < self.lowest_for(packet, self.setup.radio_v_min):
             self.tally.lost += 1
             return False
         self.tally.packets += 1
@@ -281,56 +319,44 @@ class Node:
         return True
 
     def wake(self):
-        """A decision and its packets. Gives whether there were some, and all went out."""
-        setup, start, sent = self.setup, self.now, 0
+        setup = self.setup
         if self.was_reset():
             self.forget()
-        self.last_wake, self.earning = start, 0.0
-        late = 0.0 if self.alive else self.try_to_boot()
-        if not self.alive:
-            self.tally.dead_frames += 1
-            self.next_wake = start + (setup.look or 0)
-            return False
         self.choose()
-        volts, number, zone = self.volts, self.zone, setup.zones[self.zone]
-        self.next_wake = start + setup.stretch * (zone.interval or setup.frame)
-        self.pay(setup.wake)
-        for packet in range(zone.packets):
-            self.wait_until(start + packet * setup.stretch * setup.frame / zone.packets)
-            if not self.alive:
-                break
-            sent += self.send(zone)
-            if not self.alive:
-                break
-        self.track()
-        if late and self.alive:
-            self.content = self.store.after(self.content, late)
-        self.tally.failures += sent < zone.packets
-        self.tally.wakes.append(Wake(start, volts, number, sent))
-        return 0 < sent == zone.packets
+        self.action = zone = setup.zones[self.zone]
+        self.last_wake, self.next_wake = self.now, self.now + setup.stretch * (zone.interval or setup.frame)
+        self.unsent, self.has_failed, self.earned = zone.packets, False, 0.0
+        packets_a_frame = zone.packets * setup.frame / (zone.interval or setup.frame)
+        self.earning = setup.reward(packets_a_frame) / (setup.frame * setup.stretch)
+        self.tally.wakes.append(Wake(self.now, self.volts, self.zone, 0))
+        self.pay(setup.waking())
+        if self.alive and not self.unsent:
+            self.track()
 
-    def run_frame(self):
-        setup = self.setup
-        end = self.now + setup.stretch * setup.frame
-        if self.wake():
-            # By real time, or a fast clock would earn more just by counting more frames.
-            packets = setup.zones[self.tally.wakes[-1].zone].packets
-            self.tally.earned += setup.stretch * setup.reward(packets / setup.stretch)
-        self.wait_until(end)
+    def next_event(self):
+        """A wake's packets are evenly spaced up to the next wake."""
+        if not self.unsent:
+            return self.next_wake
+        return self.last_wake + (self.next_wake - self.last_wake) * (1 - self.unsent / self.action.packets)
 
-    def run_interval(self):
-        setup, end = self.setup, self.setup.duration
-        if self.wake_is_due() and self.wake():
-            self.earning = setup.reward(setup.frame / (self.next_wake - self.now)) / setup.frame
-        while True:
-            self.advance(min(self.next_wake, end) if self.next_wake > self.now else end)
-            if self.now >= end or self.wake_is_due():
-                return
+    def send_the_next(self):
+        if not self.send(self.action):
+            self.fail()
+        elif wakes := self.tally.wakes:
+            wakes[-1] = wakes[-1]._replace(packets=wakes[-1].packets + 1)
+        if self.alive:
+            self.unsent -= 1
+            if not self.unsent:
+                self.track()
 
-    def wake_is_due(self):
-        if self.boots_at_once and not self.alive and self.content < self.on:
-            return False
-        return self.now >= self.next_wake
+    def step(self):
+        """What is due now, or else one step in time."""
+        if not self.alive:
+            self.boot() if self.content >= self.on else self.advance(self.setup.duration)
+        elif self.now < self.next_event():
+            self.advance(min(self.next_event(), self.setup.duration))
+        else:
+            self.send_the_next() if self.unsent else self.wake()
 
     def run_pass(self, *, until_a_packet=False):
         setup = self.setup
@@ -341,10 +367,10 @@ class Node:
             self.last_wake -= setup.duration
             self.next_wake -= setup.duration
         self.tally, self.least = Pass(), math.inf
-        run = self.run_interval if setup.has_intervals else self.run_frame
+        self.earning = self.earned = 0.0
         self.note_voltage()
         while self.now < setup.duration and not (until_a_packet and self.tally.packets):
-            run()
+            self.step()
         self.end_silence()
         if self.last_packet is None:
             self.tally.silence = self.now
@@ -360,6 +386,10 @@ def passes(setup, most=PASSES):
         if state in states:
             return
         states.append(state)
+
+
+def failure_rate(setup, run):
+    return run.failures / max(len(run.wakes), 1 if setup.has_intervals else setup.frames)
 
 
 def first_packet(setup, volts, start=0.0):

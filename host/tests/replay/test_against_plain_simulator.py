@@ -56,7 +56,7 @@ class Case:
 
 def worst_figures(setup, passes):
     return {
-        "failure_rate": max(run.failures for run in passes) / setup.frames,
+        "failure_rate": max(plain.failure_rate(setup, run) for run in passes),
         "max_silence": max(run.silence for run in passes),
     }
 
@@ -286,7 +286,7 @@ def test_the_cases_hold_both_verdicts_and_stores_that_spill_and_die(kind):
         verdicts = Counter(name in case.missed(repeat=case.repeat) for case in cases)
         assert min(verdicts[True], verdicts[False]) >= 3, name
     assert sum(case.passes[0].spills for case in cases) >= 3
-    assert sum(case.passes[0].dead_frames > 0 for case in cases) >= 3
+    assert sum(case.passes[0].deaths > 0 for case in cases) >= 3
 
 
 @pytest.mark.parametrize("repeat", [True, False])

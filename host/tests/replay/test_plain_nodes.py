@@ -1,7 +1,6 @@
 """Cells, intervals, frost and brown-outs against the plain simulator. EHPOLICY_SEEDS=N tries more seeds."""
 
 import csv
-from dataclasses import replace
 from functools import cache
 from random import Random
 
@@ -10,32 +9,18 @@ from pytest import approx
 
 import ehpolicy
 from replay import plain_simulator as plain
-from replay.plain_nodes import STORES, random_node, shortest_interval
-from replay.test_against_plain_simulator import LIMITS, random_limit
+from replay.plain_nodes import STORES, random_node
+from replay.test_against_plain_simulator import LIMITS, random_limit, worst_figures
 from solver.random_nodes import seeds
 
 SEEDS = 21
 ONCE = {"harvest.repeat": False}
 
 
-def as_replayed(node):
-    """The replay looks at a dead node only once in each shortest interval."""
-    return replace(node.setup, look=shortest_interval(node))
-
-
 @cache
 def simulated(seed):
     node = random_node(seed)
-    return node, list(plain.passes(as_replayed(node)))
-
-
-def worst_figures(setup, passes):
-    return {
-        "failure_rate": max(
-            run.failures / (max(len(run.wakes), 1) if setup.has_intervals else setup.frames) for run in passes
-        ),
-        "max_silence": max(run.silence for run in passes),
-    }
+    return node, list(plain.passes(node.setup))
 
 
 def limits_and_misses(seed):
@@ -76,15 +61,11 @@ def test_the_verdicts_and_the_recovery_agree_with_the_simulator(seed, tmp_path):
 
 
 def assert_same_recovery(found, node):
-    expected = plain.recovery(as_replayed(node))
+    expected = plain.recovery(node.setup)
     if expected is None:
         assert found.wait_s >= (plain.PASSES - 1) * node.setup.duration
         return
-    waits_s = [expected[0]]
-    if node.setup.has_intervals and node.setup.v_on:
-        # Where `v_on` comes within seconds of a look, the replay may boot with the real node instead.
-        waits_s.append((plain.recovery(node.setup) or expected)[0])
-    assert found.wait_s in [approx(s, abs=shortest_interval(node) or node.setup.frame) for s in waits_s]
+    assert found.wait_s == approx(expected[0], rel=0.01, abs=node.setup.dt)
     assert found.boots == approx(expected[1], rel=0.1)
 
 
@@ -100,16 +81,6 @@ def revived():
     runs = {seed: simulated(seed) for seed in range(SEEDS)}
     timed = (seed for seed, (node, _) in runs.items() if node.setup.has_intervals and node.setup.v_on)
     return [seed for seed in timed if runs[seed][1][0].deaths and runs[seed][1][0].boots]
-
-
-def test_a_node_that_boots_at_once_sends_about_as_much(tmp_path):
-    assert len(revived()) >= 2
-    for seed in revived():
-        node, _ = simulated(seed)
-        found = ehpolicy.evaluate(node.scenario(tmp_path), table=node.table).replay
-        real = next(plain.passes(node.setup))
-        # Each boot may be a shortest interval off, which is a packet.
-        assert found.packets == approx(real.packets, rel=0.03, abs=real.boots), seed
 
 
 def test_the_series_has_a_row_for_each_wake(tmp_path):

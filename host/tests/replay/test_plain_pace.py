@@ -14,7 +14,8 @@ from pytest import approx
 
 import ehpolicy
 from replay import plain_simulator as plain
-from replay.plain_nodes import random_node, shortest_interval
+from replay.plain_loads import content_after
+from replay.plain_nodes import random_node
 from replay.plain_pace import Pace, State, after_boot, decide
 from solver.random_nodes import seeds
 
@@ -28,9 +29,8 @@ def random_pace(random, setup):
     scale = min(int(65535 / max(span_mv, 1)).bit_length() - 1, 15)
     top, store = span_mv * 2**scale / 256, setup.store()
     full = store.content_at(setup.v_max)
-    drops_v = (
-        setup.v_max - store.volts_at(store.after(full, -zone.draw * setup.airtime)) for zone in setup.zones
-    )
+    lefts = (content_after(store, full, setup.sending(zone.draw, setup.airtime), 0.0) for zone in setup.zones)
+    drops_v = (max(setup.v_max - store.volts_at(left), 0.0) for left in lefts)
     return Pace(
         reserve_zone=random.choice([0, 0, min(len(setup.zones) - 2, 1)]),
         scale=scale,
@@ -62,7 +62,7 @@ def paced(table, pace):
 def simulated(seed):
     node = random_node(seed)
     pace = random_pace(Random(f"pace {seed}"), node.setup)
-    setup = replace(node.setup, pace=pace, look=shortest_interval(node))
+    setup = replace(node.setup, pace=pace)
     return replace(node, setup=setup, table=paced(node.table, pace)), list(plain.passes(setup))
 
 

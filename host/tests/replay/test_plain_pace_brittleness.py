@@ -75,8 +75,8 @@ def test_a_slow_clock_lengthens_each_sleep():
 def test_a_reset_comes_once_a_day_at_its_hour():
     node, resets_h = plain.Node(replace(late_november(), reset_hour=6), 3.6), []
     while node.now < 72 * HOUR:
-        start_h, node.state = node.now / HOUR, node.state._replace(mean=0)
-        node.run_frame()
-        if node.state.mean == after_boot(node.setup.pace).mean:
-            resets_h.append(start_h)
+        wakes, node.state = len(node.tally.wakes), node.state._replace(mean=0)
+        node.step()
+        if len(node.tally.wakes) > wakes and node.state.mean == after_boot(node.setup.pace).mean:
+            resets_h.append(node.now / HOUR)
     assert resets_h == [6, 30, 54]

@@ -1,0 +1,56 @@
+"""How the plain simulator pays for a packet, a wake or a boot, and for heat in the series resistance."""
+
+import math
+from typing import NamedTuple
+
+SLICE = 0.01  # of the voltage: the most by which it falls in one step of a payment
+
+
+class Use(NamedTuple):
+    """At the store's terminals. The energy, the charge and the constant power add up."""
+
+    joules: float = 0.0
+    coulombs: float = 0.0
+    watts: float = 0.0
+    seconds: float = 0.0
+    peak: float = 0.0  # amperes
+
+    @property
+    def is_free(self):
+        return not (self.joules or self.coulombs or self.watts * self.seconds or self.peak)
+
+    def joules_at(self, volts, ohms):
+        """What a store would lose if it stayed at `volts`."""
+        lost_w = self.watts
+        if ohms and self.watts:
+            # The lower root of I (V - I R) = P. Past the most that the store can give, half goes to heat.
+            room = volts**2 - 4 * self.watts * ohms
+            lost_w = volts * (volts - math.sqrt(room)) / (2 * ohms) if room > 0 else 2 * self.watts
+        return self.joules + self.coulombs * volts + lost_w * self.seconds
+
+
+def charging_w(watts, volts, ohms):
+    """What the store gains of `watts`, where I (V + I R) = P."""
+    if not (ohms and watts):
+        return watts
+    volts = max(volts, 0.01)  # at 0 V a current brings no energy, and the steps would never leave it
+    return volts * (math.sqrt(volts**2 + 4 * watts * ohms) - volts) / (2 * ohms)
+
+
+def content_after(store, content, use, ohms, direction=-1):
+    """By the midpoint rule."""
+
+    def change(content):
+        volts = store.volts_at(max(content, 0.0))
+        return direction * store.flow(use.joules_at(volts, ohms), volts)
+
+    before_v, after_v = (store.volts_at(max(one, 0.0)) for one in (content, content + change(content)))
+    slices = 1 + int(abs(after_v / before_v - 1) / SLICE)
+    for _ in range(slices):
+        content += change(content + change(content) / slices / 2) / slices
+    return content
+
+
+def content_before(store, left, use, ohms):
+    """From which `use` leaves `left`, with a little over for the error of the slices."""
+    return left + (content_after(store, left, use, ohms, direction=1) - left) * 1.0001
