@@ -109,7 +109,8 @@ class Replayer:
     def replay(self, controller: Controllers) -> Replayed:
         """Return the totals of every pass, and the history of the first and the worst."""
         first, wakes = self._recorded(controller, fresh_runs(1, self.model.initial_j))
-        passes = np.concatenate([first, *self.later_passes(controller, first)])
+        # Without the type, numpy would drop the padding of the core's struct.
+        passes = np.concatenate([first, *self.later_passes(controller, first)], dtype=first.dtype)
         size = {"frames": self.frames, "frame_ticks": self.frame_ticks}
         worst_history = history = by_frame(wakes, first_tick=0, **size)
         if worst := self._worst_pass(passes):
