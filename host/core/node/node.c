@@ -139,15 +139,23 @@ static inline void send_steadily(Step *step, int64_t count, double harvest_w)
     step->tried += count;
     double gap_s = step->action->gap_s, level_j = run->level;
     double until_s = step->tried == step->planned ? step->length_s : (double)step->tried * gap_s;
-    double seconds = until_s - step->now_s, cost_j = step->action->dearest_packet_j, middle_j = level_j;
+    double seconds = until_s - step->now_s, cost_j = step->action->dearest_packet_j;
+    double middle_j = level_j, paying_j = level_j, mispriced_j = 0;
     if (packet->charge_c || load_has_heat(packet, store)) {
         bool is_cold = level_j < circuit->charger.cold_below_j;
+        cost_j = load_price_j(packet, store, store_volts(store, level_j));
         double net_w = charger_inflow_w(&circuit->charger, store, is_cold, level_j, harvest_w) -
                        drain_power_w(store, circuit->awake_drain, level_j) - cost_j / gap_s;
+        /* The mean level between the packets, and while they are paid, which is half a gap earlier. */
         middle_j = clamped(level_j + (net_w * seconds - cost_j) / 2, packet->reserve_j, store->capacity_j);
-        cost_j = load_price_j(packet, store, store_volts(store, middle_j));
+        paying_j = clamped(level_j + (net_w * (seconds - gap_s) - cost_j) / 2, packet->reserve_j, store->capacity_j);
+        double paying_v = store_volts(store, paying_j);
+        cost_j = load_price_j(packet, store, paying_v);
+        if (packet->charge_c)
+            mispriced_j = packet->charge_c * (paying_v - store_volts(store, middle_j));
     }
-    Drain drain = load_as_drain(packet, store, middle_j, 1 / gap_s);
+    Drain drain = load_as_drain(packet, store, paying_j, 1 / gap_s);
+    drain.power_w += mispriced_j / gap_s;
     drain.power_w += circuit->awake_drain.power_w;
     drain.current_a += circuit->awake_drain.current_a;
     drain.conductance_s += circuit->awake_drain.conductance_s;

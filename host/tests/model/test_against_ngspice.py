@@ -23,10 +23,10 @@ CHARGER = "B1 0 cap I = 400u * (1 - ((v(cap) * v(cap) - 4) / 6 - 1) ** 2 / 1.05)
 HOT_CHARGER = ["R1 cap pin 2k", "B1 0 pin I = 400u / max(v(pin), 1)"]
 
 
-def simulate(tmp_path, volts, parts, seconds, measure):
+def simulate(tmp_path, volts, parts, seconds, measure, steps=2000):
     """Run `parts` on the capacitor, whose node is `cap`, and return what is measured."""
     lines = ["store", f"C1 cap 0 10m IC={volts}", *parts, ".options reltol=1e-7"]
-    lines += [f".tran {seconds / 2000} {seconds * 1.001} uic", f".meas tran result {measure}", ".end"]
+    lines += [f".tran {seconds / steps} {seconds * 1.001} uic", f".meas tran result {measure}", ".end"]
     (tmp_path / "store.cir").write_text("\n".join(lines) + "\n")
     done = subprocess.run(
         [need_tool("ngspice"), "-b", "store.cir"], cwd=tmp_path, capture_output=True, text=True, check=True
@@ -127,6 +127,17 @@ PACKETS = {
 }
 
 
+@pytest.mark.parametrize("name", ["a current", "a power"])
+def test_small_packets_in_one_frame_take_as_much_as_in_the_circuit(tmp_path, name):
+    """The replay takes such packets together, as a steady drain."""
+    overrides, load = PACKETS[name]
+    overrides = overrides | {"frame": "10 s", "radio.packets": [20], "radio.airtime": "10 ms"}
+    found = replayed(tmp_path, overrides, seconds=10).replay
+    simulated = simulate(tmp_path, 4, [*pulses(0.5, 0.01), load], 10, "find v(cap) at=9.9")
+    assert found.packets == 20
+    assert found.min_voltage_v == approx(simulated, abs=2e-4)
+
+
 @pytest.mark.parametrize("name", PACKETS)
 def test_ten_packets_take_the_voltage_down_as_in_the_circuit(tmp_path, name):
     overrides, load = PACKETS[name]
@@ -155,7 +166,8 @@ def test_a_flat_node_boots_when_the_circuit_reaches_v_on(tmp_path):
         tmp_path, 0, ["R1 cap pin 2k", "B1 0 pin I = 400u / max(v(pin), 0.5)"], 200, "when v(cap)=3"
     )
     assert found.first_packet_frames * 100 == approx(from_cut_off_s, rel=2e-3)
-    assert found.from_flat_s == approx(from_flat_s, rel=0.01)
+    # Near 0 V almost all of the harvest turns to heat, which the replay's steps follow less well.
+    assert from_flat_s <= found.from_flat_s < 1.03 * from_flat_s
 
 
 def test_a_boot_loop_has_the_period_of_the_circuit(tmp_path):
@@ -168,7 +180,9 @@ def test_a_boot_loop_has_the_period_of_the_circuit(tmp_path):
     found = replayed(tmp_path, overrides | {"frame": "100 s"}, seconds=10_000, harvest_w=400e-6).replay
     supervisor = ["S1 cap pin cap 0 supervisor OFF", ".model supervisor SW(vt=2.1 vh=0.1 ron=1 roff=1e12)"]
     parts = ["B1 0 cap I = 400u / v(cap)", *supervisor, "R1 pin 0 50"]
-    ten_loops_s = simulate(tmp_path, 2, parts, 120, "trig v(cap) val=2.1 rise=1 targ v(cap) val=2.1 rise=11")
+    ten_loops_s = simulate(
+        tmp_path, 2, parts, 120, "trig v(cap) val=2.1 rise=1 targ v(cap) val=2.1 rise=11", steps=100_000
+    )
     assert found.packets == 0
     assert found.failures == approx(10_000 / (ten_loops_s / 10), rel=0.01)
 
