@@ -5,6 +5,7 @@ import re
 import pytest
 from pytest import approx
 
+import ehpolicy
 from support import SAMPLES, cli_json, run_cli
 
 FOLDER = SAMPLES / "physics"
@@ -27,7 +28,9 @@ def silence_of(result):
 def test_a_preset_on_a_store_above_its_supply_takes_a_charge():
     result = evaluated("supply")
     assert not silence_of(result)["passed"] and silence_of(result)["worst"] > 4 * HOUR
-    assert max(case["failures"] for case in result["cases"]) == approx(170, rel=0.15)
+    # The output has no count of brown-outs.
+    worst = ehpolicy.evaluate(ehpolicy.load(FOLDER / "supply.toml"), table=FOLDER / "supply.ehp").worst
+    assert worst.replayed.passes["boots"][0] == approx(170, rel=0.15)
 
 
 def test_the_same_board_passes_behind_a_lossless_switching_regulator():
@@ -40,8 +43,9 @@ def test_a_capacitor_holds_as_many_packets_as_its_charge_allows():
 
 
 def test_the_heat_in_the_series_resistance_silences_a_node():
-    silence = silence_of(evaluated("esr-heat"))
-    assert not silence["passed"] and silence["worst"] == approx(4.4 * HOUR, rel=0.05)
+    result = evaluated("esr-heat")
+    assert not silence_of(result)["passed"]
+    assert result["replay"]["longest_silence_s"] == approx(4.4 * HOUR, rel=0.05)
 
 
 @pytest.mark.parametrize("keys", [{}, {"storage.v_on": "2.2 V"}], ids=["2.05 V by default", "2.2 V"])

@@ -44,8 +44,10 @@ def content_after(store, content, use, ohms, direction=-1):
         volts = store.volts_at(max(content, 0.0))
         return direction * store.flow(use.joules_at(volts, ohms), volts)
 
-    before_v, after_v = (store.volts_at(max(one, 0.0)) for one in (content, content + change(content)))
-    slices = 1 + int(abs(after_v / before_v - 1) / SLICE)
+    whole = change(content)
+    slices = 1 + int(abs(store.volts_at(max(content + whole, 0.0)) / store.volts_at(content) - 1) / SLICE)
+    if slices == 1:
+        return content + change(content + whole / 2)
     for _ in range(slices):
         content += change(content + change(content) / slices / 2) / slices
     return content

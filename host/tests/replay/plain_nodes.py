@@ -162,7 +162,7 @@ def random_node(seed, *, intervals=None, days=None):
         node["regulator"] = regulator
     if setup.v_initial > v_min:
         storage["initial"] = f"{setup.v_initial} V"
-    if random.random() < 0.3:
+    if random.random() < 0.3 and (intervals or not zones[0].packets):  # `random_board` has the boot loops
         setup = replace(setup, v_on=None)
     else:
         storage["v_on"] = f"{setup.v_on} V"

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache
 from itertools import accumulate
 from random import Random
 from typing import NamedTuple
@@ -149,6 +150,11 @@ class Node:
     def __init__(self, setup, volts, now=0.0):
         self.setup, self.arrivals = setup, setup.arrivals()
         self.store = store = setup.store()
+        self.packet, self.waking, self.lowest_for = (
+            cache(setup.packet),
+            setup.waking(),
+            cache(self.lowest_for),
+        )
         self.cut_off, self.full = store.content_at(setup.v_min), store.content_at(setup.v_max)
         self.cut_off_j, self.full_j = store.joules_at(self.cut_off), store.joules_at(self.full)
         self.warm = store.content_at(setup.cold_below)
@@ -304,7 +310,7 @@ class Node:
             self.tally.silence = max(self.tally.silence, self.now - self.last_packet)
 
     def send(self, zone):
-        packet = self.setup.packet(zone.draw)
+        packet = self.packet(zone.draw)
         self.pay(packet)
         if not self.alive:
             return False
@@ -329,7 +335,7 @@ class Node:
         packets_a_frame = zone.packets * setup.frame / (zone.interval or setup.frame)
         self.earning = setup.reward(packets_a_frame) / (setup.frame * setup.stretch)
         self.tally.wakes.append(Wake(self.now, self.volts, self.zone, 0))
-        self.pay(setup.waking())
+        self.pay(self.waking)
         if self.alive and not self.unsent:
             self.track()
 
@@ -377,12 +383,18 @@ class Node:
         return self.tally
 
 
+def is_same_wake(row, wake):
+    """For a row of a replay's series. The times of boots, and so of later wakes, come from an integration."""
+    return abs(row[0] - wake.time) < 30 and abs(row[1] - wake.volts) < 0.003 and tuple(row[2:]) == wake[2:]
+
+
 def passes(setup, most=PASSES):
     """The trace again and again, each time from where it ended, until nothing new can happen."""
     node, states = Node(setup, setup.v_initial), []
     for _ in range(most):
         yield node.run_pass()
-        state = (node.content, node.alive, node.zone, node.state, node.last_packet, node.next_wake)
+        times = (round(time or 0) for time in (node.last_packet, node.next_wake))
+        state = (f"{node.content:.6g}", node.alive, node.zone, node.state, *times)
         if state in states:
             return
         states.append(state)

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
 from random import Random
@@ -178,6 +178,12 @@ def random_node(random, frame, step, days):
         boot=boot,
         regulator=regulator,
     )
+    if plain_zones[0].packets:
+        # It must live through its first packet, or months of a boot loop would take the simulator minutes.
+        sag_v = setup.esr * setup.packet(draws[1]).peak
+        needed = (boot + setup.wake + 1.5 * cost) / regulator / capacity + 0.02
+        least_v = math.sqrt((v_min + sag_v) ** 2 + needed * (v_max**2 - v_min**2))
+        setup = replace(setup, v_on=min(max(setup.v_on or 0, least_v), v_max))
     storage = {
         "capacitance": f"{capacitance} F",
         "v_min": f"{v_min} V",
@@ -226,11 +232,13 @@ def random_case(kind, seed):
     random = Random(f"{kind} {seed}")
     frame, step, days = TIMINGS[kind][seed % len(TIMINGS[kind])]
     # Few nodes fail more often on a repeat, so some seeds insist on one that lives off a full store.
-    spendthrift = seed % 7 == 0 and frame <= HOUR
+    spendthrift = seed % 7 == 0 and frame <= 10 * MINUTE
     while True:
-        setup, document, table = random_node(random, frame, step, days)
+        setup, document, table = random_node(random, frame, step, 2 if spendthrift else days)
         if spendthrift and (setup.v_initial < setup.v_max or not setup.zones[0].packets):
             continue
+        if spendthrift:
+            setup = replace(setup, powers=[0.3 * power for power in setup.powers])
         run = plain.passes(setup)
         first = next(run)
         # One decision that falls the other way must stay within the 2%.

@@ -88,7 +88,8 @@ def test_the_series_has_a_row_for_each_wake(tmp_path):
     ehpolicy.replay(node.scenario(tmp_path), node.table, csv=tmp_path / "series.csv")
     rows = csv.DictReader((tmp_path / "series.csv").read_text().splitlines())
     found = [[float(row[key]) for key in ("time_s", "voltage_v", "zone", "packets")] for row in rows]
-    assert [row for row in found if row[2] >= 0] == [approx(wake, abs=0.003) for wake in expected.wakes]
+    pairs = zip((row for row in found if row[2] >= 0), expected.wakes, strict=True)
+    assert [(row, wake) for row, wake in pairs if not plain.is_same_wake(row, wake)] == []
 
 
 def has_hysteresis(setup):
@@ -102,7 +103,7 @@ SITUATIONS = {
     "a capacitor with intervals": lambda node, run: node.setup.capacitance and node.setup.has_intervals,
     "frost in daylight": lambda node, run: sum(node.setup.arrivals()) < 0.9 * sum(node.setup.powers),
     "a cold start": lambda node, run: run.lowest < node.setup.cold_below,
-    "a draw while dead": lambda node, run: run.deaths and node.setup.dead(1.0),
+    "a draw while dead": lambda node, run: run.boots and node.setup.dead(1.0),
     "a flat cell": lambda node, run: node.setup.ocv and run.lowest == 0,
     "packets too weak to go out": lambda node, run: run.lost,
     "a failure with sag": lambda node, run: run.failures and node.setup.esr,

@@ -8,7 +8,6 @@ from functools import cache
 from pathlib import Path
 from random import Random
 
-import numpy as np
 import pytest
 from pytest import approx
 
@@ -92,8 +91,8 @@ def test_nearly_every_node_agrees_in_every_wake(tmp_path):
         ehpolicy.replay(node.scenario(tmp_path, ONCE), node.table, csv=tmp_path / "series.csv")
         rows = csv.DictReader((tmp_path / "series.csv").read_text().splitlines())
         found = [[float(row[key]) for key in ("time_s", "voltage_v", "zone", "packets")] for row in rows]
-        found = np.array([row for row in found if row[2] >= 0])
-        if len(found) != len(expected.wakes) or not np.allclose(found, expected.wakes, rtol=0, atol=0.003):
+        found = [row for row in found if row[2] >= 0]
+        if len(found) != len(expected.wakes) or not all(map(plain.is_same_wake, found, expected.wakes)):
             parted.append(seed)
     assert len(parted) <= 1, parted
 
