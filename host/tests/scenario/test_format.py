@@ -30,7 +30,7 @@ def keys_in(value):
 
 @pytest.mark.parametrize("path", sorted(FOLDER.glob("*.toml")), ids=lambda path: path.stem)
 def test_a_sample_gives_its_stored_result(path):
-    """The results are this package's own, from the release that introduced the format."""
+    """The results are this package's own. They change only where the physics does."""
     stored = STORED[path.stem]
     result = ehpolicy.evaluate(ehpolicy.load(path), stored["actions"], thresholds=stored["thresholds"])
     figures = result.as_dict() | {"radio_share": result.energy.radio}
