@@ -33,7 +33,7 @@ def charging_w(watts, volts, ohms):
     """What the store gains of `watts`, where I (V + I R) = P."""
     if not (ohms and watts):
         return watts
-    volts = max(volts, 0.01)  # at 0 V a current brings no energy, and the steps would never leave it
+    volts = max(volts, 0.05)  # at 0 V a current brings no energy, and the steps would never leave it
     return volts * (math.sqrt(volts**2 + 4 * watts * ohms) - volts) / (2 * ohms)
 
 

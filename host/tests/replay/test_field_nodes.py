@@ -92,7 +92,7 @@ def test_a_node_that_starts_flat_is_told_why_it_earns_nothing(tmp_path):
 def test_a_join_that_costs_more_than_the_margin(tmp_path):
     def node(v_on):
         storage = CAPACITOR | {"capacitance": "0.1 F", "v_on": v_on, "initial": "4 V"}
-        overrides = {"storage": storage, "radio": LORAWAN, "node": None, "limits": None}
+        overrides = {"storage": storage, "radio": LORAWAN, "node": {"regulator": 1}, "limits": None}
         return ehpolicy.evaluate(outdoors(tmp_path, CELL_NODE, overrides), [3], thresholds=[])
 
     # The join takes 89.9 mJ and a packet 72.6 mJ. Above 2 V, 2.3 V holds 64.5 mJ.

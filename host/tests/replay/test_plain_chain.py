@@ -82,4 +82,6 @@ def test_the_chain_gives_the_figures_of_the_simulator(name):
 
     assert chain.failure_rate == run.failures == run.deaths == 0
     assert chain.zone_shares == approx(shares, abs=0.01)
-    assert chain.reward == approx(shares[1] * COSTS_J[0] + shares[2] * COSTS_J[1], rel=0.015)
+    # With a cold start, another order of the arrivals moves the simulator's reward by 2%.
+    earned = shares[1] * COSTS_J[0] + shares[2] * COSTS_J[1]
+    assert chain.reward == approx(earned, rel=0.03 if CASES[name][-1] else 0.015)

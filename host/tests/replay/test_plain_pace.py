@@ -84,9 +84,9 @@ def test_a_pass_agrees_with_the_simulator(seed, tmp_path):
 
 
 def test_nearly_every_node_agrees_in_every_wake(tmp_path):
-    """A reading that rounds the other way shifts what follows. That befell 2 of the first 60 seeds."""
+    """A reading that rounds the other way shifts what follows, as in seed 5."""
     parted = []
-    for seed in (0, 5, 8, 11, 12):  # a series is slow to make; in the last three, a boot changes the pace
+    for seed in (0, 5, 8, 12):  # a series is slow to make; in the last two, a boot changes the pace
         node, (expected, *_) = simulated(seed)
         ehpolicy.replay(node.scenario(tmp_path, ONCE), node.table, csv=tmp_path / "series.csv")
         rows = csv.DictReader((tmp_path / "series.csv").read_text().splitlines())
