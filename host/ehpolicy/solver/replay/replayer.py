@@ -109,8 +109,7 @@ class Replayer:
     def replay(self, controller: Controllers) -> Replayed:
         """Return the totals of every pass, and the history of the first and the worst."""
         first, wakes = self._recorded(controller, fresh_runs(1, self.model.initial_j))
-        # Without the type, numpy would drop the padding of the core's struct.
-        passes = np.concatenate([first, *self.later_passes(controller, first)], dtype=first.dtype)
+        passes = np.concatenate([first, *self.later_passes(controller, first)])
         size = {"frames": self.frames, "frame_ticks": self.frame_ticks}
         worst_history = history = by_frame(wakes, first_tick=0, **size)
         if worst := self._worst_pass(passes):
