@@ -28,6 +28,14 @@ def short_fits(monkeypatch):
         monkeypatch.setattr("ehpolicy.solver.fit.tables._FRAMES_OF_WORK", 0)
 
 
+@pytest.fixture
+def without_pictures(monkeypatch):
+    """For a test that does not look at a design's pictures, which take a second to draw."""
+    from ehpolicy.report import pictures
+
+    monkeypatch.setattr(pictures, "_picture", lambda *_: pictures.Picture("", "", ""))
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _hasty_rivals():
     """Every replay tunes its rivals for seconds, though few tests ask how well they do."""

@@ -43,9 +43,7 @@ def compare(
         return comparison_of(scenario, Model(scenario.nominal), budget)
 
 
-def comparison_of(
-    scenario: Scenario, real: Model, budget: SearchBudget, optimal: Found | None = None
-) -> Comparison:
+def comparison_of(scenario: Scenario, real: Model, budget: SearchBudget) -> Comparison:
     """`real` is the scenario's node, or a variant of it. A trace counts as its histogram."""
     has_intervals, real = real.has_intervals, in_frames(real)
     # No charging loss, leakage or series resistance. The node's own drains stay.
@@ -55,7 +53,7 @@ def comparison_of(
     # Before a deadline, each of the four searches leaves time for the rest.
     with blaming(scenario.path):
         ideal = Model(real.case.with_spec(store=ideal_store))
-        optimal = optimal or ChainEvaluator([real]).solve(budget.anew().part(0.5))
+        optimal = ChainEvaluator([real]).solve(budget.anew().part(0.5))
         ideal_optimal = ChainEvaluator([ideal]).solve(budget.anew().part(0.5))
         thresholds = optimal.policy.thresholds
         perfect, exact_level = _knowing_the_level(real, budget.anew().part(0.4))

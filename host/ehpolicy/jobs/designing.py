@@ -8,28 +8,26 @@ from typing import Any
 
 from ehpolicy.analysis.balance import balance_line
 from ehpolicy.analysis.cautions import about_what_was_left_out
+from ehpolicy.analysis.runs import run_of, worst_stretch
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import DEFAULT_GAP, DEFAULT_PORT, Progress
 from ehpolicy.device import is_emulated
 from ehpolicy.errors import Error
 from ehpolicy.files import check_folder, write_together
 from ehpolicy.hil.checking import Bench, run_check
-from ehpolicy.jobs import neighbours
 from ehpolicy.jobs.advice import advised
-from ehpolicy.jobs.comparing import comparison_of
 from ehpolicy.jobs.exporting import export
-from ehpolicy.jobs.replaying import replay_of
+from ehpolicy.jobs.further_studies import further_studies
 from ehpolicy.jobs.solving import solution_of
+from ehpolicy.jobs.worse_conditions import in_worse_conditions
+from ehpolicy.model.outcome import Outcome
 from ehpolicy.report.page import Review, render_page
-from ehpolicy.results import Comparison, NodeCheck, Result, Solution
-from ehpolicy.results.designs import RIVALS_PART
+from ehpolicy.results import NodeCheck, OnTrace, Result, Solution
 from ehpolicy.scenario import Scenario
-from ehpolicy.scenario.dimensions import Dimension
 from ehpolicy.scenario.writing import scenario_toml, trace_files
 from ehpolicy.solver import Evaluator, evaluator_for
 from ehpolicy.solver.budget import SearchBudget, threads_for
-from ehpolicy.solver.clock import checkpoint
-from ehpolicy.solver.evaluator import Found
+from ehpolicy.solver.on_trace import ReplayEvaluator
 from ehpolicy.table import Table, render_table
 
 _SUFFIXES = (".ehp", ".h", ".py", ".json")
@@ -94,7 +92,7 @@ def design(
         table = export(solution, force=force, compact=compact)
         frames = min(evaluator.check_frames(), _MOST_FRAMES_CHECKED)
         bench = Bench(port, frames, flash=flash, progress=progress, is_overdue=budget.is_overdue)
-        review = review_of(scenario, evaluator, solution, table, bench, budget.for_the_report())
+        review = review_of(scenario, evaluator, solution, table, bench, budget)
         files = {folder / f"table{end}": render_table(table, end, scenario.path.name) for end in _SUFFIXES}
         write_together({**files, folder / "report.html": render_page(review, gap)})
     table_file, report_file = folder / "table.ehp", folder / "report.html"
@@ -107,40 +105,43 @@ def review_of(
     solution: Solution,
     table: Table,
     bench: Bench,
-    quick: SearchBudget,
+    budget: SearchBudget,
 ) -> Review:
-    """All that the report shows. The rest is worked out while the node check waits for its port."""
-    design, model, wants_pace = solution.outcome, evaluator.model, evaluator.model.spec.wants_pace
-    # The neighbours are plain tables, so they stand beside the plain one.
-    plain = (
-        replace(solution, outcome=evaluator.totals_in(model, solution.plain)) if solution.plain else solution
+    """Gather all that the report shows. The try with pace runs while the node check waits for its port."""
+    design, model = solution.outcome, evaluator.model
+    with threads_for(budget) as threads:
+        could_pace = design.replayed and not model.spec.wants_pace
+        trying_pace = partial(_much_gain_of_pace, evaluator, solution)
+        hint = threads.submit(budget.optional, trying_pace, "the try with pace") if could_pace else None
+        conditions = in_worse_conditions(evaluator, design, budget)
+        check = _checked(bench, evaluator, table, budget)
+        likely_pace_gain = hint.result() if hint else None
+    return Review(
+        solution=replace(solution, warnings=[*solution.warnings, *about_what_was_left_out(budget)]),
+        table=table,
+        check=check,
+        emulated=is_emulated(check.port),
+        on_trace=_on_trace(design) if model.harvest.recording else None,
+        conditions=conditions,
+        further_studies=further_studies(scenario, zones=model.sensor.zones),
+        balance=balance_line(model),
+        scenario_toml=scenario_toml(scenario),
+        traces=trace_files(scenario),
+        likely_pace_gain=likely_pace_gain,
+        left_out=frozenset(budget.left_out),
     )
 
-    def compared() -> Comparison:
-        found = Found(design.policy, solution.reward, solution.upper_bound, solution.proven)
-        comparison = comparison_of(scenario, model, quick, found)
-        checkpoint()  # rivals whose searches were cut short would flatter the table
-        return comparison
 
-    with threads_for(quick) as threads:
-        replay = model.harvest.recording and threads.submit(replay_of, evaluator, solution, quick, wants_pace)
-        comparison = None if design.replayed else threads.submit(quick.optional, compared, RIVALS_PART)
-        conditions = threads.submit(neighbours.in_worse_conditions, evaluator, design, quick)
-        zones = threads.submit(neighbours.with_other_zones, evaluator, plain, quick)
-        stores = threads.submit(neighbours.with_other_stores, Dimension.store(scenario), plain, quick)
-        trying_pace = partial(_much_gain_of_pace, evaluator, solution)
-        could_pace = design.replayed and not wants_pace
-        hint = threads.submit(quick.optional, trying_pace, "the try with pace") if could_pace else None
-        check = _checked(bench, evaluator, table, quick)
-        if bench.progress:
-            bench.progress("trying the rivals, and other zones and stores")
-        rivals = comparison.result() if comparison else None, replay.result() if replay else None
-        variants = {"other_zones": zones, "other_stores": stores, "worse_conditions": conditions}
-        others, gain = {name: job.result() for name, job in variants.items()}, hint.result() if hint else None
-    solution = replace(solution, warnings=[*solution.warnings, *about_what_was_left_out(quick)])
-    balance, toml, traces = balance_line(model), scenario_toml(scenario), trace_files(scenario)
-    parts = solution, table, check, is_emulated(check.port), *rivals, others, balance, toml, traces
-    return Review(*parts, gain, frozenset(quick.left_out))
+def _on_trace(design: Outcome) -> OnTrace:
+    model = design.model
+    if not design.replayed:  # it was solved for the trace's histogram
+        design = ReplayEvaluator([model]).outcome_in(model, design.policy)
+    assert design.replayed
+    return OnTrace(
+        outcome=design,
+        run=run_of(model, design.replayed),
+        worst_stretch=worst_stretch(model, design.replayed),
+    )
 
 
 def _checked(bench: Bench, evaluator: Evaluator, table: Table, budget: SearchBudget) -> NodeCheck:

@@ -21,11 +21,10 @@ from ehpolicy.model.model import with_corners
 from ehpolicy.model.outcome import Replayed
 from ehpolicy.report.series import series_csv
 from ehpolicy.results import Evaluation, Replay, Run, SignOff, Solution
-from ehpolicy.results.designs import RIVALS_PART
 from ehpolicy.scenario import Scenario, blaming
 from ehpolicy.solver import Evaluator, evaluator_for
 from ehpolicy.solver.budget import SearchBudget, threads_for
-from ehpolicy.solver.fit.rivals import PUBLISHED, RIVALS, tuned_rival
+from ehpolicy.solver.fit.rivals import RIVALS, tuned_rival
 from ehpolicy.solver.on_trace import ReplayEvaluator
 from ehpolicy.solver.replay.clairvoyant import Clairvoyant
 from ehpolicy.solver.replay.controllers import Controllers
@@ -34,7 +33,6 @@ from ehpolicy.solver.replay.replayer import Replayer
 from ehpolicy.table import Table
 
 _OUR_NAMES = ("table", "plain", *RIVALS, "clairvoyant")
-_CHEAPEST_FIRST = ("plain", "greedy", "fixed", "iid", "clairvoyant", "energy_neutral", *PUBLISHED)
 
 
 @checked
@@ -70,7 +68,7 @@ def replay(
     if progress:
         progress("replaying the rivals")
     with blaming(scenario.path):
-        replayed = replay_of(evaluator_for(scenario.cases), result, SearchBudget())
+        replayed = _beside_its_rivals(evaluator_for(scenario.cases), result)
     replayed = replace(
         replayed,
         policies=replayed.policies | {name: run for name, (run, _) in own.items()},
@@ -84,49 +82,43 @@ def replay(
     return replace(replayed, warnings=applicable + others, remedies=result.remedies)
 
 
-def replay_of(
-    evaluator: Evaluator, result: Evaluation, budget: SearchBudget, with_published: bool = True
-) -> Replay:
-    """A rival is tuned in full or left out, since a hurried one would flatter the table."""
+def _beside_its_rivals(evaluator: Evaluator, result: Evaluation) -> Replay:
     outcome, model, replayer = result.outcome, evaluator.model, Replayer(evaluator.model)
     signed: SignOff = result
     if not outcome.replayed:  # it was evaluated on the trace's histogram
         outcome, signed, _ = sign_off(ReplayEvaluator(evaluator.models), outcome.policy)
     assert outcome.replayed
-    plain, is_paced = result.plain if isinstance(result, Solution) else None, bool(outcome.policy.pacing)
+    plain = result.plain if isinstance(result, Solution) else None
 
-    def rival(name: str) -> tuple[Run, bool, Replayed]:
-        """Its run, whether it is outside the limits, and any history that a plot needs."""
+    def rival(name: str) -> tuple[Run, bool]:
+        """Return its run, and whether it is outside the limits."""
         if name == "clairvoyant":
             bound, replayed = Clairvoyant(replayer).replay()
             run = replace(run_of(model, replayed), reward=bound)
-            return run, bool(replayer.breach(replayed.passes).any()), replayed
+            return run, bool(replayer.breach(replayed.passes).any())
         tuned = (
             Controllers.of(model, [plain])
             if plain and name == "plain"
             else tuned_rival(name, evaluator.models)
         )
-        replayed = replayer.replay(tuned) if is_paced else replayer.totals(tuned)
+        replayed = replayer.totals(tuned)
         is_outside = replayer.breach(replayed.passes).any() or _misses_in_another_case(evaluator, tuned)
-        return run_of(model, replayed), bool(is_outside), replayed
+        return run_of(model, replayed), bool(is_outside)
 
-    unwanted = [*([] if plain else ["plain"]), *([] if with_published else PUBLISHED)]
-    with threads_for(budget) as threads:
-        names = [name for name in _CHEAPEST_FIRST if name not in unwanted]
-        jobs = {name: threads.submit(budget.optional, partial(rival, name), RIVALS_PART) for name in names}
-        own = run_of(model, outcome.replayed), bool(signed.unmet_limits), outcome.replayed
-        done = {"table": own} | {
-            name: one for name in _OUR_NAMES if name in jobs and (one := jobs[name].result())
-        }
+    names = [*(["plain"] if plain else []), *RIVALS, "clairvoyant"]
+    done = {"table": (run_of(model, outcome.replayed), bool(signed.unmet_limits))}
+    with threads_for(budget := SearchBudget()) as threads:
+        # As optional work, a rival's tuning ends soon after an error or Ctrl-C.
+        jobs = {name: threads.submit(budget.optional, partial(rival, name)) for name in names}
+        done |= {name: one for name, job in jobs.items() if (one := job.result())}
     return Replay(
-        policies={name: run for name, (run, _, _) in done.items()},
-        outside_limits=[name for name, (_, is_outside, _) in done.items() if is_outside],
+        policies={name: run for name, (run, _) in done.items()},
+        outside_limits=[name for name, (_, is_outside) in done.items() if is_outside],
         worst_stretch=worst_stretch(model, outcome.replayed),
         reward_unit=model.actions.reward_unit,
         warnings=[],
         model=model,
         replayed=outcome.replayed,
-        wakes={name: one.wakes for name, (_, _, one) in done.items() if is_paced and len(one.wakes)},
         **signed.sign_off_fields(),
     )
 

@@ -5,9 +5,8 @@ from typing import Literal, NamedTuple
 
 from ehpolicy import units
 from ehpolicy.report import words
-from ehpolicy.results import Comparison, Evaluation, Replay, Run, Variant
+from ehpolicy.results import Condition, Evaluation, Run
 
-_OUT_OF_REACH = ("perfect", "ideal_optimal", "ideal_perfect", "energy_neutral", "clairvoyant")
 _LEAST_ENERGY_SHOWN = 0.0005
 
 
@@ -16,26 +15,8 @@ class Bar(NamedTuple):
     size: float
     value: str
     note: str = ""
-    kind: Literal["own", "other", "bound"] = "other"
+    kind: Literal["own", "other"] = "other"
     breaks_a_limit: bool = False
-
-
-def rivals(comparison: Comparison) -> list[Bar]:
-    own, bars = comparison.policies["optimal"].reward, []
-    for name, policy in comparison.policies.items():
-        note = "" if policy.failure_rate is None else _failing(policy.failure_rate)
-        bars.append(_rival(name, policy.reward, own, note)._replace(breaks_a_limit=not policy.meets_limits))
-    bars += [_rival(name, bound, own)._replace(kind="bound") for name, bound in comparison.bounds.items()]
-    return sorted(bars, key=lambda bar: -bar.size)
-
-
-def rivals_on_the_trace(replay: Replay) -> list[Bar]:
-    """A rival may earn more only because it breaks a limit, so those are marked."""
-    own, bars = replay.policies["table"].reward, []
-    for name, run in replay.policies.items():
-        bar = _rival(name, run.reward, own, service(run))
-        bars.append(bar._replace(breaks_a_limit=name in replay.outside_limits))
-    return sorted(bars, key=lambda bar: -bar.size)
 
 
 def energy(result: Evaluation) -> list[Bar]:
@@ -47,23 +28,17 @@ def energy(result: Evaluation) -> list[Bar]:
     return sorted(bars, key=lambda bar: -bar.size)
 
 
-def variants(cases: Sequence[Variant]) -> list[Bar]:
-    own, bars = next(case.outcome for case in cases if case.is_the_design), []
+def conditions(cases: Sequence[Condition]) -> list[Bar]:
+    """The first is the design itself."""
+    own, bars = cases[0].outcome, []
     for case in cases:
         result = case.outcome
         rate = result.model.grid.show_rate(result.packets_per_frame, own.packets_per_frame)
         note = f"{rate}; {service(case.run) if case.run else _failing(result.failure_rate)}"
-        value = _reward(result.reward, None if case.is_the_design else own.reward)
-        kind: Literal["own", "other"] = "own" if case.is_the_design else "other"
+        value = _reward(result.reward, None if result is own else own.reward)
+        kind: Literal["own", "other"] = "own" if result is own else "other"
         bars.append(Bar(case.label, result.reward, value, note, kind, case.breaks_a_limit))
     return bars
-
-
-def _rival(name: str, reward: float, own: float, note: str = "") -> Bar:
-    if name in ("optimal", "table"):
-        return Bar(words.POLICY_NAMES["table"], reward, _reward(reward, None), note, "own")
-    kind: Literal["bound", "other"] = "bound" if name in _OUT_OF_REACH else "other"
-    return Bar(words.POLICY_NAMES[name], reward, _reward(reward, own), note, kind)
 
 
 def _reward(reward: float, own: float | None) -> str:

@@ -11,8 +11,8 @@ from ehpolicy import units
 from ehpolicy.defaults import DEFAULT_GAP
 from ehpolicy.model.curves import Capacitor
 from ehpolicy.report import bars, pictures, signoff, words
-from ehpolicy.results import Comparison, NodeCheck, Replay, Solution, Variant
-from ehpolicy.results.designs import CONDITIONS_PART, NEIGHBOURS_PART, RIVALS_PART
+from ehpolicy.results import Condition, FurtherStudy, NodeCheck, OnTrace, Solution
+from ehpolicy.results.designs import CONDITIONS_PART
 from ehpolicy.table import Table
 
 _TEMPLATES = jinja2.Environment(
@@ -24,17 +24,16 @@ _TEMPLATES = jinja2.Environment(
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Review:
     solution: Solution
     table: Table
     check: NodeCheck
     emulated: bool
-    comparison: Comparison | None
-    """None for a trace in time order."""
-    replay: Replay | None
+    on_trace: OnTrace | None
     """None without a trace."""
-    variants: dict[str, list[Variant]]
+    conditions: list[Condition]
+    further_studies: list[FurtherStudy]
     balance: str
     scenario_toml: str
     traces: list[dict[str, Any]]
@@ -57,8 +56,6 @@ def render_page(review: Review, gap: float = DEFAULT_GAP) -> str:
     flags += ["--compact"] if review.table.version > 1 and not needs_format_2 else []
     page = _TEMPLATES.get_template("report.html").render(
         **vars(review),
-        lacks_rivals=RIVALS_PART in review.left_out,
-        lacks_neighbours=NEIGHBOURS_PART in review.left_out,
         lacks_conditions=CONDITIONS_PART in review.left_out,
         name=path.name,
         title=path.stem,
@@ -73,25 +70,27 @@ def render_page(review: Review, gap: float = DEFAULT_GAP) -> str:
         zones=words.zone_rows(solution),
         facts=_facts(review),
         policy_picture=pictures.policy_picture(solution),
-        trace_pictures=review.replay and pictures.trace_pictures(solution, review.replay),
-        day_picture=review.replay and solution.paced and pictures.day_picture(review.replay),
-        rivals=review.comparison and bars.rivals(review.comparison),
-        rivals_on_the_trace=review.replay and bars.rivals_on_the_trace(review.replay),
+        trace_pictures=review.on_trace and pictures.trace_pictures(review.on_trace),
+        day_picture=solution.paced and pictures.day_picture(solution.outcome),
         energy=bars.energy(solution),
-        **{name: bars.variants(variants) for name, variants in review.variants.items()},
+        worse_conditions=bars.conditions(review.conditions),
         has_capacitor=isinstance(grid.curve, Capacitor),
         checked_reward=words.checked_reward(check),
         version=ehpolicy.__version__,
         checksum=f"{review.table.checksum:08X}",
         command=shlex.join(["ehpolicy", "design", name, *flags]),
+        further_commands={
+            study.topic: shlex.join(["ehpolicy", study.command, name, *study.flags])
+            for study in review.further_studies
+        },
     )
     return page.encode(errors="replace").decode()  # a file's name may hold bytes that are not text
 
 
 def _facts(review: Review) -> dict[str, str]:
     solution, facts = review.solution, words.facts(review.solution)
-    if review.replay and not solution.replay:  # solved for the histogram, which can promise too much
-        run = review.replay.policies["table"]
+    if review.on_trace and not solution.replay:  # solved for the histogram, which can promise too much
+        run = review.on_trace.run
         earned = words.reward(run.reward, solution.reward_unit)
         facts["In time order"] = f"replayed on the trace: reward {earned}; {bars.service(run)}"
     return facts | {"Energy": review.balance} | words.pace_hint(solution, review.likely_pace_gain)

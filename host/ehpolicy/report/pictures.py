@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 from matplotlib.axes import Axes
 
+from ehpolicy.model.outcome import Outcome
 from ehpolicy.report import words
 from ehpolicy.report.design_plots import TracePlot, plot_policy, plot_worst_case, worst_beside_nominal
 from ehpolicy.report.drawing import new_figure, saved
 from ehpolicy.report.typical_day import TypicalDay
-from ehpolicy.results import Evaluation, Replay
+from ehpolicy.results import Evaluation, OnTrace
 
 _WIDE_IN, _NARROW_IN = 8.6, 3.6
 _PANEL_IN = 1.35
@@ -59,25 +60,29 @@ def worst_case_picture(result: Evaluation) -> Picture:
     return _picture(1, draw, caption, _PANEL_IN * 1.5)
 
 
-def trace_pictures(result: Evaluation, replay: Replay) -> list[Picture]:
+def trace_pictures(on_trace: OnTrace) -> list[Picture]:
     """The whole trace and its worst stretch."""
-    grid, replayed, stretch = replay.model.grid, replay.replayed, replay.worst_stretch
+    outcome, stretch = on_trace.outcome, on_trace.worst_stretch
+    grid, replayed = outcome.model.grid, outcome.replayed
+    assert replayed
     worst = range(stretch.first_frame, stretch.first_frame + stretch.frames)
     whole = (
         f"All {grid.show_time(replayed.frames)}, with the worst stretch shaded. "
         "The red line is the empty store, and dashed lines are thresholds."
     )
     return [
-        _trace_picture(TracePlot(result.outcome, replayed.history, range(replayed.frames)), whole, worst),
-        _trace_picture(TracePlot(result.outcome, replayed.worst_history, worst), words.worst_stretch(replay)),
+        _trace_picture(TracePlot(outcome, replayed.history, range(replayed.frames)), whole, worst),
+        _trace_picture(
+            TracePlot(outcome, replayed.worst_history, worst), words.worst_stretch(outcome.model, stretch)
+        ),
     ]
 
 
-def day_picture(replay: Replay) -> Picture:
-    day, recording = TypicalDay(replay), replay.model.harvest.recording
+def day_picture(outcome: Outcome) -> Picture:
+    day, recording = TypicalDay(outcome), outcome.model.harvest.recording
     assert recording
     caption = f"The day of median harvest, from {recording.moment(day.start_s)}, with nominal parts."
-    return _picture(3, lambda panels: day.plot(*panels), caption, _PANEL_IN * 1.2)
+    return _picture(3, lambda panels: day.plot(*panels), caption)
 
 
 def _trace_picture(plot: TracePlot, caption: str, shaded: range | None = None) -> Picture:

@@ -64,7 +64,9 @@ def replay(result: Replay) -> str:
         energies = (units.show(run.spilled_j, "J"), units.show(run.lost_j, "J"))
         note = "(outside the limits)" if name in result.outside_limits else ""
         rows.append((words.POLICY_NAMES[name], *rewards, *counts, *energies, note))
-    return "\n\n".join((sign_off(result), columns(rows), words.worst_stretch(result)))
+    return "\n\n".join(
+        (sign_off(result), columns(rows), words.worst_stretch(result.model, result.worst_stretch))
+    )
 
 
 def sizing(result: Sizing) -> str:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ehpolicy import units
 from ehpolicy.model import Model
 from ehpolicy.model.spec import IdealRadio
-from ehpolicy.results import Evaluation, NodeCheck, Replay, Solution
+from ehpolicy.results import Evaluation, NodeCheck, Solution, Stretch
 
 _CLEARLY_LESS, _ENOUGH_ZONES = 0.9, 4
 POLICY_NAMES = {
@@ -145,8 +145,8 @@ def energy(result: Evaluation) -> str:
     return ", ".join(parts) or "nothing is harvested"
 
 
-def worst_stretch(replay: Replay) -> str:
-    grid, stretch = replay.model.grid, replay.worst_stretch
+def worst_stretch(model: Model, stretch: Stretch) -> str:
+    grid = model.grid
     again = f" on pass {stretch.pass_number} over the trace" if stretch.pass_number > 1 else ""
     holds = {"silence": "longest silence", "failures": "most failures"}.get(stretch.reason, "lowest charge")
     return (

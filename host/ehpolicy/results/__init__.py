@@ -9,11 +9,14 @@ from ehpolicy.results.designs import (
     CaseRun,
     Compared,
     Comparison,
+    Condition,
     Energy,
     Evaluation,
+    FurtherStudy,
     Margins,
     MarginSize,
     NodeCheck,
+    OnTrace,
     Recovery,
     Replay,
     Requirement,
@@ -25,7 +28,6 @@ from ehpolicy.results.designs import (
     Stretch,
     Sweep,
     SweepRow,
-    Variant,
 )
 
 __all__ = [
@@ -33,11 +35,14 @@ __all__ = [
     "CaseRun",
     "Compared",
     "Comparison",
+    "Condition",
     "Energy",
     "Evaluation",
+    "FurtherStudy",
     "MarginSize",
     "Margins",
     "NodeCheck",
+    "OnTrace",
     "Recovery",
     "Replay",
     "Requirement",
@@ -50,5 +55,4 @@ __all__ = [
     "Stretch",
     "Sweep",
     "SweepRow",
-    "Variant",
 ]

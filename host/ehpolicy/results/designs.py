@@ -5,12 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from ehpolicy.model import Model, Policy
-from ehpolicy.model.node import Runs
 from ehpolicy.model.outcome import Outcome, Replayed, Trap
 from ehpolicy.results.base import Result
 
-# Parts of a report that a time limit or Ctrl-C may leave out, as its warning names them.
-RIVALS_PART, NEIGHBOURS_PART, CONDITIONS_PART = "rivals", "other zones and stores", "worse conditions"
+# A part of a report that a time limit or Ctrl-C may leave out, as its warning names it.
+CONDITIONS_PART = "worse conditions"
 
 
 @dataclass(frozen=True)
@@ -299,16 +298,31 @@ class Replay(SignOff):
     warnings: list[str]
     model: Model = field(repr=False, compare=False)
     replayed: Replayed = field(repr=False, compare=False)
-    wakes: dict[str, Runs] = field(default_factory=dict, kw_only=True, repr=False, compare=False)
-    """Of a paced table and each rival."""
 
 
-@dataclass(frozen=True)
-class Variant:
-    """A neighbour of a design, in its report."""
+@dataclass(frozen=True, kw_only=True)
+class OnTrace:
+    """A design's table with nominal parts on its trace, in time order, for the report's pictures."""
+
+    outcome: Outcome
+    run: Run
+    worst_stretch: Stretch
+
+
+@dataclass(frozen=True, kw_only=True)
+class Condition:
+    """A design's table as designed, or in a worse condition."""
 
     label: str
     outcome: Outcome
     run: Run | None
     breaks_a_limit: bool
-    is_the_design: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class FurtherStudy:
+    """A command that a design's report suggests. The scenario's file goes between it and its flags."""
+
+    topic: str
+    command: str
+    flags: list[str]

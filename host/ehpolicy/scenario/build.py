@@ -13,6 +13,7 @@ from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError
 from ehpolicy.model import Case, Model
 from ehpolicy.model.feasibility import default_v_on
+from ehpolicy.model.harvest import Harvest
 from ehpolicy.model.loads import Load
 from ehpolicy.model.pacing import why_pace_does_not_apply
 from ehpolicy.model.spec import Limits, NodeSpec, SensorSpec
@@ -83,6 +84,16 @@ def changed(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
         return _build(scenario.path, with_overrides(scenario.document, overrides), None)
 
 
+def node_accepts(scenario: Scenario, overrides: Mapping[str, Any]) -> bool:
+    """Return whether `changed` would take these keys of the node, without reading any trace again."""
+    harvests = {case.name: case.harvest for case in scenario.cases}
+    try:
+        _build(scenario.path, with_overrides(scenario.document, overrides), None, harvests)
+    except InputError:
+        return False
+    return True
+
+
 @contextmanager
 def blaming(path: str | Path) -> Iterator[None]:
     """Put the file's name before the message of any bad input."""
@@ -92,7 +103,9 @@ def blaming(path: str | Path) -> Iterator[None]:
         raise InputError(f"{path}: {error}") from None
 
 
-def _build(path: Path, document: Document, progress: Progress | None) -> Scenario:
+def _build(
+    path: Path, document: Document, progress: Progress | None, harvests: dict[str, Harvest] | None = None
+) -> Scenario:
     file, warnings = validate(document), list[str]()
     measures = Measures(file)
     store = read_store(file.storage, measures)
@@ -102,7 +115,7 @@ def _build(path: Path, document: Document, progress: Progress | None) -> Scenari
     wake, boot = supply.read_load(file.node.wake, "node.wake"), _read_boot(file.node, supply)
     radio = read_radio(file, measures, supply, warnings, fastest_clock=min(1.0, *tolerance.clock))
     sensor, limits = _read_sensor(file.sensor, measures, warnings), _read_limits(file, measures, warnings)
-    harvests = read_harvests(file, measures, warnings, progress)
+    harvests = harvests or read_harvests(file, measures, warnings, progress)
     spec = NodeSpec(
         frame_s=measures.frame_s,
         store=store,

@@ -40,7 +40,7 @@ class SearchBudget:
         quick: bool = False,
         proof_work: float = PROOF_WORK,
     ) -> None:
-        """A `quick` search does a fixed, small amount of work: enough for a rival or a point on a plot.
+        """A `quick` search does a fixed, small amount of work: enough for a hint or a point on a plot.
 
         A fit ends by itself. A proof may never end, so it stops after `proof_work`.
         """
@@ -92,12 +92,6 @@ class SearchBudget:
             return self
         other = copy.copy(self)
         other._whole, other._work_done = self, work_done
-        return other
-
-    def for_the_report(self) -> "SearchBudget":
-        """Quick and quiet searches, whose results do not depend on the gap."""
-        other = self.anew(quick=True)
-        other.gap, other._progress = DEFAULT_GAP, None
         return other
 
     @property

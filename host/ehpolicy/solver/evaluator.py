@@ -93,9 +93,8 @@ class Evaluator(ABC):
         """The same for a figure beside the design. On a trace it has no history, nor shares of the time."""
         return self.outcome_in(model, policy)
 
-    def keeps_limits(self, policy: Policy, only_the_harshest: bool = False) -> bool:
-        first = list(dict.fromkeys([*harshest(self.models), *self.models]))
-        cases = first if only_the_harshest else dict.fromkeys(first + with_corners(self.models))
+    def keeps_limits(self, policy: Policy) -> bool:
+        cases = dict.fromkeys([*harshest(self.models), *self.models, *with_corners(self.models)])
         return all(self._keeps_limits(model, model.carried(self.model, policy)) for model in cases)
 
     def has_a_thrifty_table(self) -> bool:

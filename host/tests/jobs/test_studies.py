@@ -1,10 +1,9 @@
-"""Sizing, sweeping, and a design's neighbours."""
+"""Sizing, sweeping, and a design in worse conditions."""
 
 import pytest
 
 import ehpolicy
-from ehpolicy.jobs import neighbours
-from ehpolicy.scenario.dimensions import Dimension
+from ehpolicy.jobs.worse_conditions import in_worse_conditions
 from ehpolicy.solver import evaluator_for
 from ehpolicy.solver.budget import SearchBudget
 from support import EXAMPLES
@@ -82,19 +81,6 @@ def test_a_sweep_is_compare_at_each_value_in_order():
         assert (row.value, row.policies, row.bounds) == (capacity, alone.policies, alone.bounds)
 
 
-def test_a_designs_neighbours_are_the_optima_of_their_scenarios():
-    scenario, quick = ehpolicy.load(PAPER), SearchBudget(quick=True)
-    design = ehpolicy.solve(scenario)
-    zones = neighbours.with_other_zones(evaluator_for(scenario.cases), design, quick)
-    stores = neighbours.with_other_stores(Dimension.store(scenario), design, quick)
-    assert [one.outcome.reward for one in zones] == [
-        reward_with(PAPER, {"sensor.zones": n}) for n in (1, 2, 3, 4)
-    ]
-    assert [one.outcome.reward for one in stores] == pytest.approx(
-        [reward_with(PAPER, {"storage.capacity": capacity}) for capacity in (50, 100, 200, 400)], rel=1e-4
-    )
-
-
 def test_worse_conditions_keep_the_table(tmp_path):
     scenario = sunny(tmp_path)
     design = ehpolicy.solve(scenario)
@@ -102,5 +88,5 @@ def test_worse_conditions_keep_the_table(tmp_path):
     dimmer = sunny(tmp_path, power_uw=0.7 * sunlight_uw(45))
     aged = sunny(tmp_path, {"storage.capacitance": "0.8 F", "storage.leakage": "4 uA"})
     expected = [design.replay.reward, *(ehpolicy.evaluate(one, table=table).reward for one in (dimmer, aged))]
-    worse = neighbours.in_worse_conditions(evaluator_for(scenario.cases), design.outcome, SearchBudget())
+    worse = in_worse_conditions(evaluator_for(scenario.cases), design.outcome, SearchBudget())
     assert [one.outcome.reward for one in worse] == pytest.approx(expected)

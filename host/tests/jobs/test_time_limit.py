@@ -10,7 +10,6 @@ import pytest
 import ehpolicy
 from ehpolicy import core
 from ehpolicy.cli import main
-from ehpolicy.report.pictures import Picture
 from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.replay import replayer
 from report.reviews import logged_node
@@ -46,20 +45,20 @@ def node(tmp_path):
     return ehpolicy.scenario.changed(logged_node(tmp_path), LIMITS)
 
 
-@pytest.fixture
-def without_pictures(monkeypatch):
-    monkeypatch.setattr("ehpolicy.report.pictures._picture", lambda *_: Picture("", "", ""))
-
-
 @pytest.mark.usefixtures("without_pictures")
 def test_the_limit_bounds_a_whole_design_and_the_report_says_what_is_missing(node, clock, tmp_path):
     design = ehpolicy.design(node, tmp_path / "out", time_limit_s=250)
-    assert clock[0] < 275  # without a limit it takes twice as long
+    assert clock[0] < 275
     page, solution = design.report.read_text("utf-8"), design.solution
     assert "--time-limit left out" in page and "--time-limit left out" in solution.warnings[-1]
-    assert "came before all the rivals" in page and "cannot pay for the radio" not in page
     assert design.hil.passed and len(solution.cases) == 3 and not solution.unmet_limits
     assert ehpolicy.evaluate(node, table=design.table).replay == solution.replay
+
+
+@pytest.mark.usefixtures("without_pictures")
+def test_worse_conditions_that_get_no_time_are_not_blamed_on_the_store(node, tmp_path):
+    page = ehpolicy.design(node, tmp_path / "out", time_limit_s=0).report.read_text("utf-8")
+    assert "came before all of these" in page and "cannot pay for the radio" not in page
 
 
 @pytest.mark.parametrize("pace", [False, True])

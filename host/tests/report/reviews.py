@@ -39,6 +39,4 @@ def logged_node(folder, *, dated=True, log="log.csv", column="power", name="node
 def review(scenario):
     solution = ehpolicy.solve(scenario)
     table, bench = ehpolicy.export(solution, force=True), Bench("sim://python", frames=200)
-    return review_of(
-        scenario, evaluator_for(scenario.cases), solution, table, bench, SearchBudget(quick=True)
-    )
+    return review_of(scenario, evaluator_for(scenario.cases), solution, table, bench, SearchBudget())

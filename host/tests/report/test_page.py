@@ -82,12 +82,11 @@ def test_the_papers_page_gives_its_figures(reviews, show, tab):
     show(reviews("paper"))
     for fact in ("level 51", "spend 26 quanta", "0.165499", "proven optimal", "Mean harvest 20", "emulated"):
         assert fact in tab.text("#summary")
-    rivals = bars(tab, "rivals")
-    assert "0.1536 (−7.2%)" in rivals["balanced"][1]
-    assert rivals["balanced"][0] / rivals["this table"][0] == pytest.approx(0.928, abs=0.005)
-    assert rivals["ideal store's table on the real one"][0] == 0
-    assert "0.1670" in bars(tab, "neighbours")["3 zones"][1]
-    assert list(bars(tab, "worse")) == ["as designed", "30% less harvest", "aged store"]
+    worse = bars(tab, "worse")
+    assert list(worse) == ["as designed", "30% less harvest", "aged store"]
+    designed, dim = (one.outcome.reward for one in reviews("paper").conditions[:2])
+    assert f"{dim:.4g} (−{1 - dim / designed:.1%})" in worse["30% less harvest"][1]
+    assert worse["30% less harvest"][0] / worse["as designed"][0] == pytest.approx(dim / designed, abs=0.005)
     assert "Do not deploy" not in tab.text("main")
 
 
@@ -96,9 +95,9 @@ def test_the_worst_week_is_named(reviews, show, tab):
     assert "worst 7 days, from 2024-03-18" in tab.text("#trace")
 
 
-def test_a_histograms_promise_stands_beside_its_replay(reviews, show, tab):
+def test_a_histograms_promise_stands_beside_its_replay(reviews, show, tab, tmp_path):
     show(reviews("histogram"))
-    replayed = reviews("histogram").replay.policies["table"].reward
+    replayed = ehpolicy.evaluate(logged_node(tmp_path), table=reviews("histogram").table).reward
     assert f"replayed on the trace: reward {replayed:.6g}" in tab.text("#summary")
 
 
@@ -109,11 +108,11 @@ def test_a_forced_table_is_flagged(reviews, show, tab):
     assert tab.text("#command").endswith("--force")
 
 
-def test_an_unmet_limit_is_flagged_for_the_table_and_its_rivals(tmp_path, show, tab):
+def test_an_unmet_limit_is_flagged_in_every_condition(tmp_path, show, tab):
     scenario = ehpolicy.scenario.changed(logged_node(tmp_path), {"limits.max_silence": "1 h"})
     show(review(scenario))
     assert "limits.max_silence of 60 min is not met" in tab.text(".problems")
-    assert "outside the limits" in bars(tab, "rivals")["greedy node"][1]
+    assert "outside the limits" in bars(tab, "worse")["aged store"][1]
 
 
 def test_the_page_opens_with_the_sign_off(tmp_path, show, tab):
