@@ -19,9 +19,14 @@ _SOFT_RESET = b"\x03\x04"  # at MicroPython's prompt: drop the line, and run mai
 _SOFT_RESETS_A_REQUEST = 2
 _REOPEN_PAUSE_S = 0.1
 _PSEUDO_TERMINALS = ("/dev/pts/", "/dev/ttys")  # on Linux and macOS
+_LINES_A_WRITE = 7  # of frames, what an emulated node takes in one step
 _BACKLOG_S = 0.2  # MicroPython sends it 16 ms after DTR rises
 # The end of a MicroPython traceback, unless it is the prompt's complaint about one of our requests.
 _FAULT = re.compile(rb'(?<!"<stdin>", line 1)\n(\w*Error: [ -~]*)\n')
+
+
+class OutOfStep(Exception):
+    """A request that was sent ahead has had no reply, or not the one that the host had counted on."""
 
 
 @dataclass
@@ -39,6 +44,8 @@ class Channel:
         self._reader = Reader()
         self._inbox: deque[Message] = deque()
         self._sequence = 0
+        self._unsent: list[bytes] = []
+        self._unanswered: deque[Message] = deque()
         self.retries = 0
 
     def close(self) -> None:
@@ -71,6 +78,25 @@ class Channel:
                 soft_resets += 1
                 self._reader.forget_noise()
                 self._write(_SOFT_RESET)
+
+    def send_ahead(self, letter: str, payload: bytes) -> None:
+        """Send a request once, without waiting for its reply, to a node that can take that."""
+        self._sequence = (self._sequence + 1) % 256
+        self._unanswered.append(request := Message(">", letter, self._sequence, payload))
+        self._unsent.append(request.encode())
+        if len(self._unsent) == _LINES_A_WRITE:
+            self._flush()
+
+    def oldest_reply(self) -> Message:
+        """Wait for the reply to the oldest request of `send_ahead`. Raises OutOfStep if it is not next."""
+        if len(self._unsent) == len(self._unanswered):
+            self._flush()
+        request, give_up = self._unanswered.popleft(), time.monotonic() + self.patience_s
+        while not (reply := self.receive()) and time.monotonic() < give_up:
+            pass
+        if not reply or (reply.letter, reply.sequence) != (request.letter, request.sequence):
+            raise OutOfStep
+        return reply
 
     def stop_at_prompt(self) -> None:
         """Interrupt whatever a MicroPython board runs."""
@@ -110,6 +136,10 @@ class Channel:
             if reply and reply.sequence == self._sequence and reply.letter in (letter, "E"):
                 return reply
         return None
+
+    def _flush(self) -> None:
+        self._write(b"".join(self._unsent))
+        self._unsent.clear()
 
     def _write(self, data: bytes) -> None:
         try:

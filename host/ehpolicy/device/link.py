@@ -174,9 +174,14 @@ class Link:
             raise InputError(f"readings {reading} and {trough} must both be from 0 to {MAX_READING}")
         extra_s = _RADIO_FRAME_S if self._radio else 0.0
         payload = self._despite_resets(lambda: self._request("F", words(trough, reading), extra_s))
-        _, decision = self._parsed(protocol.parse_decision, payload)
-        self._zone, self._state = decision.zone, decision.state
-        return decision
+        return self._decision(payload)
+
+    def send_frame_ahead(self, reading: int, trough: int) -> None:
+        """As `frame`, but `oldest_decision` fetches the answer. Only where `takes_requests_ahead`."""
+        self.channel.send_ahead("F", words(trough, reading))
+
+    def oldest_decision(self) -> Decision:
+        return self._decision(self.channel.oldest_reply().payload)
 
     def release(self) -> None:
         """Send the node back to the field at once, and not after 30 s."""
@@ -188,6 +193,11 @@ class Link:
         """Wait a moment for a free-running node's next frame count and decision."""
         self.channel.receive()
         return self._reports.pop() if self._reports else None
+
+    def _decision(self, payload: bytes) -> Decision:
+        _, decision = self._parsed(protocol.parse_decision, payload)
+        self._zone, self._state = decision.zone, decision.state
+        return decision
 
     def _store(self, data: bytes) -> None:
         self._request("B", words(len(data)))

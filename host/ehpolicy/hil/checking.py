@@ -1,11 +1,15 @@
 """One run of a node against a simulated battery."""
 
+import contextlib
 from collections.abc import Callable
 from typing import NamedTuple
 
 from ehpolicy import units
 from ehpolicy.defaults import Progress
 from ehpolicy.device import connect, is_emulated
+from ehpolicy.device.channel import OutOfStep
+from ehpolicy.device.sim.emulated import takes_requests_ahead
+from ehpolicy.hil.ahead import RunningAhead
 from ehpolicy.hil.decisions import Referee
 from ehpolicy.model.tables import policy_of
 from ehpolicy.results import NodeCheck
@@ -30,7 +34,19 @@ class Bench(NamedTuple):
     """Once it is, the run ends early."""
 
 
-def run_check(bench: Bench, evaluator: Evaluator, table: Table, battery: SimulatedBattery) -> NodeCheck:
+def run_check(
+    bench: Bench, evaluator: Evaluator, table: Table, new_battery: Callable[[], SimulatedBattery]
+) -> NodeCheck:
+    """Where running ahead meets a fault, the run starts again, so that the battery pays for each mistake."""
+    if takes_requests_ahead(bench.port) and not bench.radio:
+        with contextlib.suppress(OutOfStep):
+            return _run(bench, evaluator, table, new_battery(), runs_ahead=True)
+    return _run(bench, evaluator, table, new_battery(), runs_ahead=False)
+
+
+def _run(
+    bench: Bench, evaluator: Evaluator, table: Table, battery: SimulatedBattery, *, runs_ahead: bool
+) -> NodeCheck:
     port, (policy, warnings) = bench.port, policy_of(evaluator.model, table)
     with connect(port, bench.baud) as link:
         if bench.flash or is_emulated(port):
@@ -40,7 +56,10 @@ def run_check(bench: Bench, evaluator: Evaluator, table: Table, battery: Simulat
             warnings += filter(None, [link.hello.warning_for(table)])
         referee = Referee(link, table, bench.radio)
         probes = referee.probe_edges()
-        frames, measured = _drive(referee, battery, bench), battery.reward / battery.frames
+        ahead = RunningAhead(referee, link, table) if runs_ahead else None
+        frames, measured = _drive(ahead or referee, battery, bench), battery.reward / battery.frames
+        if ahead:
+            ahead.catch_up()
         predicted, low, high = evaluator.predict_reward(policy, frames)
         low, high = low * (1 - _ROUNDING), high * (1 + _ROUNDING)
         if high - low > _TOO_WIDE * predicted > 0:
@@ -64,7 +83,7 @@ def run_check(bench: Bench, evaluator: Evaluator, table: Table, battery: Simulat
         )
 
 
-def _drive(referee: Referee, battery: SimulatedBattery, bench: Bench) -> int:
+def _drive(referee: Referee | RunningAhead, battery: SimulatedBattery, bench: Bench) -> int:
     """The frames that were run. The node's answer, right or wrong, is what the battery pays for."""
     referee.boot()
     trough, frames, progress = 0, bench.frames, bench.progress

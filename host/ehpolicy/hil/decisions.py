@@ -47,9 +47,15 @@ class Referee:
 
     def decide(self, reading: int, trough: int) -> int:
         """The node's own action, right or wrong."""
+        found = self._link.frame(reading, trough)
+        self.judge(reading, trough, found)
+        return found.action
+
+    def judge(self, reading: int, trough: int, found: Decision) -> None:
+        """Compare the node's next decision with the table's."""
         self._controller.observe(trough)
         probe = Probe(self._controller.zone, self._controller.state, reading)
-        expected, found = self._controller.wake(reading), self._link.frame(reading, trough)
+        expected = self._controller.wake(reading)
         if found != expected:
             self.mismatches += 1
             self._examples.setdefault((reading, found.zone), Mismatch(expected, found, trough))
@@ -64,7 +70,6 @@ class Referee:
         self._readings_used.add(found.reading)
         self._zones_found.add(found.zone)
         self._controller.zone = min(found.zone, len(self._table.zones) - 1)  # so that a mistake counts once
-        return found.action
 
     def cause(self) -> str | None:
         table, examples = self._table, list(self._examples.values())

@@ -56,7 +56,7 @@ def check_node(
     table, _, _ = opened(evaluator.model, table)
     played = evaluator_for(battery.cases) if battery else evaluator
     bench = Bench(port, frames or evaluator.check_frames(), baud, flash, radio, progress)
-    return run_check(bench, evaluator, table, played.battery(seed))
+    return run_check(bench, evaluator, table, lambda: played.battery(seed))
 
 
 @checked

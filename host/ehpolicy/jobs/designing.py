@@ -145,14 +145,14 @@ def _on_trace(design: Outcome) -> OnTrace:
 
 
 def _checked(bench: Bench, evaluator: Evaluator, table: Table, budget: SearchBudget) -> NodeCheck:
-    was_interrupted = budget.interrupted
+    was_interrupted, new_battery = budget.interrupted, partial(evaluator.battery, seed=0)
     try:
-        check = run_check(bench, evaluator, table, evaluator.battery(seed=0))
+        check = run_check(bench, evaluator, table, new_battery)
     except Error:
         if was_interrupted or not budget.interrupted:
             raise
         # Ctrl-C also reaches a compiler that is building the emulated node.
-        check = run_check(bench, evaluator, table, evaluator.battery(seed=0))
+        check = run_check(bench, evaluator, table, new_battery)
     if check.frames < bench.frames:
         budget.left_out.add(f"the node check, which ran {check.frames:,} of {bench.frames:,} {check.steps}")
     return check

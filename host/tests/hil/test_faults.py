@@ -1,6 +1,7 @@
 """The check passes a sound node, and names the cause for each kind of faulty one."""
 
 import shutil
+from dataclasses import replace
 
 import pytest
 
@@ -21,6 +22,19 @@ def check_of_changed_firmware(folder, file, old, new, overrides=None):
     source.write_text(source.read_text().replace(old, new))
     with ehpolicy.emulate("python", firmware_dir=folder / "firmware") as node:
         return ehpolicy.check_node(ehpolicy.load(PAPER, overrides), node.port, frames=300, flash=True)
+
+
+@pytest.mark.parametrize(
+    ("fault", "has_a_fault"),
+    [("", False), ("reading = 0 if reading == 70 else reading\n        ", True)],
+    ids=["sound", "wrong at a reading that no probe tries"],
+)
+def test_running_ahead_gives_the_check_of_one_request_at_a_time(tmp_path, monkeypatch, fault, has_a_fault):
+    tracking = "self.track(reading)\n"
+    in_step = check_of_changed_firmware(tmp_path, "node.py", tracking, fault + tracking)
+    monkeypatch.setattr("ehpolicy.device.sim.interpreted.SOURCE_DIR", tmp_path / "firmware")
+    ahead = ehpolicy.check_node(ehpolicy.load(PAPER), "sim://python", frames=300)
+    assert replace(ahead, port=in_step.port) == in_step and bool(ahead.mismatches) == has_a_fault
 
 
 def test_a_real_port_keeps_its_table_unless_asked_and_a_wrong_one_is_named():
