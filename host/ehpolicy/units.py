@@ -56,6 +56,24 @@ _PLAIN_POWERS = range(-9, 15)  # of ten; beyond them nobody counts the zeros
 MANY_TIMES = 10  # a ratio from which "12 times" reads better than "+1100%"
 _WORDS = {"h": "hour", "hr": "hour", "min": "minute", "d": "day", "sec": "second", "cm": "cm", "mm": "mm"}
 
+# pint takes 0.4 s to start, so the commonest units are known here too, each with its kinds and its factor.
+_PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "m": 1e-3, "": 1.0, "k": 1e3, "M": 1e6}
+_COMMON_UNITS = {
+    letter + symbol: ([kind for kind in KINDS if KINDS[kind][0] in same_as], size)
+    for symbol, same_as in {
+        **{symbol: (symbol,) for symbol in ("W", "s", "V", "A", "ohm", "F", "lx", "W/m^2")},
+        "J": ("J", "W/Hz"),
+        "Hz": ("Hz", "1/s"),
+    }.items()
+    for letter, size in _PREFIXES.items()
+} | {
+    "minute": (["duration"], 60.0),
+    "hour": (["duration"], 3600.0),
+    "day": (["duration"], 86_400.0),
+    "cm^2": (["area"], 1e-4),
+    "mAh": (["charge"], 3.6),
+}
+
 
 def si(value: float | str, key: str, kind: str, *, allow_zero: bool = False) -> float:
     """A positive quantity of one kind, in SI units."""
@@ -86,7 +104,11 @@ def classify(value: float | str, key: str, *kinds: str, allow_zero: bool = False
 
 def unit_kind(unit: str, *kinds: str) -> tuple[str, float] | None:
     """The first of `kinds` that `unit` measures, with the factor to SI."""
-    parsed = _parse_unit(unit)
+    spelling = _spelt_for_pint(unit)
+    if spelling in _COMMON_UNITS:
+        measured, size = _COMMON_UNITS[spelling]
+        return next(((kind, size) for kind in kinds if kind in measured), None)
+    parsed = None if spelling is None else _pint_unit(spelling)
     for kind in kinds:
         if parsed is not None and parsed.is_compatible_with(KINDS[kind][0]):
             return kind, float((1.0 * parsed).to(KINDS[kind][0]).magnitude)
@@ -104,6 +126,8 @@ def factor(unit: str, target: str) -> float | None:
 
 def is_unit(text: str) -> bool:
     """Of any kind, spelt as pint knows it."""
+    if text in _COMMON_UNITS:
+        return True
     name = r"(?:[^\W\d]{1,20}|%)(?:(?:\^|\*\*)-?\d)?"
     return bool(re.fullmatch(rf"{name}(?:[ /*]{{1,3}}{name}){{0,4}}", text)) and _pint_unit(text) is not None
 
@@ -227,15 +251,16 @@ def split(text: str, key: str = "", expected: str = "") -> tuple[float, str]:
 
 
 @functools.cache
-def _parse_unit(unit: str) -> "pint.Unit | None":
+def _spelt_for_pint(unit: str) -> str | None:
     unit = unit.translate(_TYPOGRAPHY).strip().replace("Ω", "ohm")
     # "mhz" could be milli or mega.
     if not _UNIT_CHARACTERS.fullmatch(unit) or re.search(r"\d\W*[\d^]|\d\W*\*\*|mhz", unit):
         return None
     unit = re.sub(r"(?<=[A-Za-z])(?=\d)", "^", re.sub(r"[A-Za-zµ]+", _standard_spelling, unit))
-    return _pint_unit("1" + unit if unit.startswith("/") else unit)
+    return "1" + unit if unit.startswith("/") else unit
 
 
+@functools.cache
 def _pint_unit(unit: str) -> "pint.Unit | None":
     """pint evaluates what it is given, so callers let only names and one-digit powers through."""
     try:

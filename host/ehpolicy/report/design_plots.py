@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
+from matplotlib.patches import StepPatch
 from matplotlib.ticker import MaxNLocator
 
 from ehpolicy.model import Model
@@ -103,7 +104,7 @@ class TracePlot:
         names = "level", "lowest", "highest"
         charges, lows, highs = (charge_of(grid, self._history[name] / grid.quantum_j) for name in names)
         lows, highs = self._reduced(np.minimum, lows), self._reduced(np.maximum, highs)
-        axes.stairs(highs, times, baseline=lows, fill=True, color=BLUE, alpha=0.3, linewidth=0)
+        _steps(axes, highs, times, baseline=lows, color=BLUE, alpha=0.3, linewidth=0)
         axes.plot(times[:-1], self._means(charges), color=BLUE, linewidth=1.1)
         if len(self._thresholds) < _MOST_MARKED_ZONES:
             for level in self._thresholds:
@@ -119,7 +120,7 @@ class TracePlot:
         grid, own = beside._grid, self._grid
         lows = self._reduced(np.minimum, self._history["lowest"]) / own.quantum_j
         charges = own.volts(lows) if own.curve else charge_of(grid, lows * own.quantum_j / grid.quantum_j)
-        axes.stairs(charges, beside._times(self._edges), baseline=None, **style)
+        _steps(axes, charges, beside._times(self._edges), baseline=None, fill=False, **style)
 
     def packets(self, axes: Axes) -> None:
         period, frames = ("day", DAY_S / self._frame_s) if self.model.has_intervals else ("frame", 1)
@@ -139,7 +140,7 @@ class TracePlot:
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, UTC))  # type: ignore[no-untyped-call]
 
     def _fill(self, axes: Axes, values: Floats, colour: str) -> None:
-        axes.stairs(values, self._times(self._edges), fill=True, color=colour)
+        _steps(axes, values, self._times(self._edges), color=colour, linewidth=0)
         axes.set_ylim(0, 1.05 * values.max() or 1)
 
     def _finish(self, axes: Axes, title: str, whole_numbers: bool = False) -> None:
@@ -192,6 +193,13 @@ def plot_worst_case(axes: Axes, plots: dict[str, TracePlot]) -> None:
             "borderaxespad": 0.3,
         }
         axes.legend(ncols=2, handlelength=0.8, handletextpad=0.4, columnspacing=0.8, **place)
+
+
+def _steps(axes: Axes, values: Floats, edges: Floats, **style: Any) -> None:
+    """As `Axes.stairs`, which is slow for many steps: it finds their extent by solving each as a curve."""
+    axes.add_artist(StepPatch(values, edges, **style))
+    axes.update_datalim([(edges[0], values.min()), (edges[-1], values.max())])
+    axes.autoscale_view()
 
 
 def _frames_a_point(frames: int, frame_s: float) -> int:

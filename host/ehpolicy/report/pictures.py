@@ -108,6 +108,9 @@ def _picture(
     with new_figure(_WIDE_IN, height_in) as figure:
         draw(list(figure.subplots(panels, sharex=True, squeeze=False)[:, 0]))
         figure.subplots_adjust(bottom=_BOTTOM_IN / height_in, top=1 - _TOP_IN / height_in, hspace=0.36)
+        for axis in (one for axes in figure.axes for one in (axes.xaxis, axes.yaxis)):
+            if not axis.get_label_text():
+                axis.set_label_coords(0, 0)  # to place even an empty label, matplotlib measures every tick
         for width_in in (_WIDE_IN, _NARROW_IN):
             figure.set_figwidth(width_in)
             figure.subplots_adjust(left=_LEFT_IN / width_in, right=1 - _RIGHT_IN / width_in)

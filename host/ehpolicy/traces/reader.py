@@ -90,7 +90,7 @@ def _read_rows(path: Path, options: TraceOptions, remarks: Remarks) -> Rows:
 
 
 def open_table(path: Path, options: TraceOptions, remarks: Remarks) -> tuple[Weather | Text, bool]:
-    """The file as pvlib parses it or else as delimited text, and whether it is a weather file."""
+    """The file as parsed weather or else as delimited text, and whether it is a weather file."""
     if is_zip(path):
         text = sheet_text(path, options.sheet, remarks)
     elif options.sheet is not None:
@@ -125,8 +125,8 @@ def _open_weather(name: str, text: Text, options: TraceOptions, remarks: Remarks
         weather = parse_weather(name, content)
         if not len(weather.table) or np.isnat(np.asarray(weather.starts)).any():
             raise ValueError("rows are missing")
-    except Exception as error:  # pvlib checks nothing, so a changed file may fail in any way
-        cause = f"pvlib cannot read this {name} file ({str(error).strip().partition(chr(10))[0][:80]})"
+    except Exception as error:  # the parsers check nothing, so a changed file may fail in any way
+        cause = f"this {name} file cannot be parsed ({str(error).strip().partition(chr(10))[0][:80]})"
         if name in ("TMY2", "EPW", "SURFRAD") or options.tilt_deg is not None or is_json(text.head()):
             raise InputError(f"{cause}; use the file as it was downloaded") from None
         # A copy of the other formats that was cut, or saved from a spreadsheet, is still a table.

@@ -174,5 +174,5 @@ def test_each_format_has_its_own_mark_for_missing_data(read):
 
 
 def test_a_damaged_weather_file_is_refused(read):
-    with pytest.raises(InputError, match="pvlib cannot read this EPW file"):
+    with pytest.raises(InputError, match="this EPW file cannot be parsed"):
         read(epw().replace("2019,1,2,", "2019,x,2,"))

@@ -1,4 +1,7 @@
-"""Weather files, recognised by their first lines and parsed by pvlib."""
+"""Weather files, recognised by their first lines and parsed by pvlib.
+
+TMY3 is a plain table, and pandas alone reads it: pvlib takes a second to load.
+"""
 
 import csv
 import io
@@ -25,6 +28,21 @@ _SIGNATURES = {
     "SRML": r"\d{5}\t(19|20)\d\d(\t\d{4}\t0)+\s*\n\d{1,3}\t\d{1,4}\t",
     "USCRN": r"\s*\d{5}( \d{8} \d{4}){2}( +\S+){18} *\n",
 }
+_TMY3_NAMES = {
+    "GHI (W/m^2)": "ghi",
+    "ETR (W/m^2)": "ghi_extra",
+    "DNI (W/m^2)": "dni",
+    "ETRN (W/m^2)": "dni_extra",
+    "DHI (W/m^2)": "dhi",
+    "Pressure (mbar)": "pressure",
+    "Wdir (degrees)": "wind_direction",
+    "Wspd (m/s)": "wind_speed",
+    "Dry-bulb (C)": "temp_air",
+    "Dew-point (C)": "temp_dew",
+    "RHum (%)": "relative_humidity",
+    "Alb (unitless)": "albedo",
+    "Pwat (cm)": "precipitable_water",
+}
 _TMY2_NAMES = {"GHI": "ghi", "DNI": "dni", "DHI": "dhi", "DryBulb": "temp_air"}
 
 
@@ -48,11 +66,13 @@ def weather_format(head: list[str]) -> str | None:
 
 
 def parse_weather(name: str, content: str) -> Weather:
-    """Raises whatever pvlib raises for a file that it cannot parse."""
-    from pvlib import iotools
-
+    """Raises whatever the parser raises for a file that it cannot read."""
     # A spreadsheet pads every line with commas to the width of the widest.
     lines = [line.rstrip(", ") for line in content.rstrip().split("\n")]
+    if name == "TMY3":
+        return _tmy3(lines)
+    from pvlib import iotools
+
     return _PARSERS[name](iotools, lines)
 
 
@@ -72,15 +92,16 @@ def _from_file(read: Callable[[Path], tuple[Any, Any]], lines: list[str]) -> tup
         return read(path)
 
 
-def _tmy3(iotools: Any, lines: list[str]) -> Weather:
+def _tmy3(lines: list[str]) -> Weather:
     import pandas as pd
 
-    site = next(csv.reader(lines))
-    site[1] = "station"  # pvlib splits at a comma inside the name
-    table, meta = iotools.read_tmy3(_stream([",".join(site), *lines[1:]]), map_variables=False)
-    # Rows are stamped at their end. pvlib's own index moves 28 February, 24:00, by a day in a leap year.
+    utc_offset_h, latitude, longitude = map(float, next(csv.reader(lines))[3:6])
+    if not abs(utc_offset_h) < 24:
+        raise ValueError("its time zone is not within a day of UTC")
+    table = pd.read_csv(_stream(lines[1:]))
     days = pd.to_datetime(table.iloc[:, 0], format="%m/%d/%Y").to_numpy()
-    starts = days + (table.iloc[:, 1].str.split(":").str[0].astype(int).to_numpy() - 1) * _HOUR
+    ends = np.array([time.split(":")[:2] for time in table.iloc[:, 1].tolist()], int)
+    starts = days + (ends[:, 0] - 1) * _HOUR  # rows are stamped at their end
     # The months up to 1990 give light in hundreds of lux, under a heading that says lx.
     bright = table["GHI (W/m^2)"] > 50
     if "GH illum (lx)" in table:
@@ -89,8 +110,7 @@ def _tmy3(iotools: Any, lines: list[str]) -> Weather:
         for name in table.filter(regex=r"illum \(lx\)"):
             table[name] = table[name].mask(in_hundreds & (table[name] > 0), table[name] * 100)
     table = table.mask(table == -9900)
-    aliases = iotools.tmy.VARIABLE_MAP
-    return Weather(table, starts, meta["TZ"], _site(meta), None, aliases)
+    return Weather(table, starts, utc_offset_h, Site(latitude, longitude), None, _TMY3_NAMES)
 
 
 def _tmy2(iotools: Any, lines: list[str]) -> Weather:
@@ -186,5 +206,5 @@ def _uscrn(iotools: Any, lines: list[str]) -> Weather:
     return Weather(table, starts, 0, site, None, iotools.crn.VARIABLE_MAP)
 
 
-_PARSERS = {"TMY3": _tmy3, "TMY2": _tmy2, "EPW": _epw, "PVGIS": _pvgis, "NSRDB": _nsrdb, "SURFRAD": _surfrad}
+_PARSERS = {"TMY2": _tmy2, "EPW": _epw, "PVGIS": _pvgis, "NSRDB": _nsrdb, "SURFRAD": _surfrad}
 _PARSERS |= {"CAMS": _cams, "SRML": _srml, "USCRN": _uscrn}
