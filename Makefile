@@ -14,7 +14,7 @@ CORE_C := $(wildcard host/core/*.[ch] host/core/*/*.[ch])
 PYTEST = pytest -n auto --maxprocesses 4 --dist worksteal -rfEs $(ARGS)
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: help demo test test-oldest lint benchmark tables install tools micropython system ready compiled-chain compiled-replay
+.PHONY: help demo test test-oldest lint benchmark tables install tools micropython system ready bytecode
 # Goals run in turn. Only the steps before the tests run side by side.
 ifneq ($(MAKECMDGOALS),ready)
 .NOTPARALLEL:
@@ -35,18 +35,13 @@ OLDEST := .tools/oldest
 test-oldest: tools ## run the tests with each dependency at its lowest allowed version
 	$(PYTHON) -m venv $(OLDEST)
 	$(OLDEST)/bin/pip install --quiet --editable '.[test]' $$(sed -n 's/^    "\(.*\)>=\(.*\)",$$/\1==\2/p' pyproject.toml)
-	PATH=$(CURDIR)/$(OLDEST)/bin:$$PATH NUMBA_CACHE_DIR=$(CURDIR)/$(OLDEST) $(PYTEST)
+	PATH=$(CURDIR)/$(OLDEST)/bin:$$PATH $(PYTEST)
 
-ready: system compiled-chain lint compiled-replay micropython
+ready: system lint bytecode micropython
 
-# Or each worker would compile the solver for itself.
-compiled-chain: install
-	$(BIN)/ehpolicy design policy_tables/paper.toml -o build/first-run >/dev/null
-
-# The bytecode is for the many commands that tests start, where Python is told to write none.
-compiled-replay: install
+# For the many commands that tests start, where Python is told to write none.
+bytecode: install
 	$(BIN)/python -m compileall -q host/ehpolicy
-	$(BIN)/ehpolicy evaluate policy_tables/solar-lora.toml --table policy_tables/solar-lora.ehp >/dev/null
 
 lint: install ## check style, types and the direction of imports
 	$(BIN)/ruff check .

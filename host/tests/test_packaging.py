@@ -1,6 +1,7 @@
 """The package as users get it: built, installed outside the checkout, and run there."""
 
 import os
+import platform
 import shutil
 import site
 import subprocess
@@ -9,12 +10,11 @@ import sysconfig
 import tarfile
 import venv
 import zipfile
+from functools import partial
 from pathlib import Path
 
 import pytest
 
-import ehpolicy
-from ehpolicy.model.code_cache import cache_folder
 from support import EXAMPLES, ROOT, need_tool
 
 LEFTOVERS = [
@@ -24,28 +24,38 @@ LEFTOVERS = [
     "firmware/c/build/leftover.hex",
     "firmware/c/leftover.o",
     "firmware/micropython/__pycache__/leftover.pyc",
-    "host/ehpolicy/__pycache__/leftover.nbi",
+    "host/ehpolicy/__pycache__/leftover.pyc",
+    "host/ehpolicy/core/built/leftover.so",
     "host/tests/.hypothesis/leftover",
     "policy_tables/paper-design/leftover.ehp",
     "tools/.mypy_cache/leftover",
 ]
 IN_WHEEL = {"host/ehpolicy": "", "firmware": "_firmware", "policy_tables": "_examples"}
+OFFLINE = ("--no-index", "--no-deps", "--no-build-isolation", "--ignore-installed", "--no-compile")
+PIP_INSTALL = ("python", "-m", "pip", "install", *OFFLINE)
+
+
+def attempt(*command, cwd, **variables):
+    # These would point Python or git back at the checkout.
+    env = {name: value for name, value in os.environ.items() if not name.startswith(("PYTHONPATH", "GIT_"))}
+    return subprocess.run(command, cwd=cwd, env=env | variables, capture_output=True, text=True)
 
 
 def run(*command, cwd, **variables):
-    # These would point Python or git back at the checkout.
-    env = {name: value for name, value in os.environ.items() if not name.startswith(("PYTHONPATH", "GIT_"))}
-    done = subprocess.run(command, cwd=cwd, env=env | variables, capture_output=True, text=True)
+    done = attempt(*command, cwd=cwd, **variables)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
+
+
+def copy_of_the_sources(folder):
+    ignored = [line.rstrip("/") for line in (ROOT / ".gitignore").read_text().split()]
+    return shutil.copytree(ROOT, folder / "ehpolicy", ignore=shutil.ignore_patterns(".git", *ignored))
 
 
 @pytest.fixture(scope="module")
 def checkout(tmp_path_factory):
     """A copy of the working tree, with what building and testing leave behind."""
-    copy = tmp_path_factory.mktemp("checkout") / "ehpolicy"
-    ignored = [line.rstrip("/") for line in (ROOT / ".gitignore").read_text().split()]
-    shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".git", *ignored))
+    copy = copy_of_the_sources(tmp_path_factory.mktemp("checkout"))
     for name in LEFTOVERS:
         (copy / name).parent.mkdir(parents=True, exist_ok=True)
         (copy / name).touch()
@@ -53,16 +63,28 @@ def checkout(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def dist(checkout, tmp_path_factory):
-    """An sdist, and the wheel that is built from it."""
-    folder = tmp_path_factory.mktemp("dist")
-    run(sys.executable, "-m", "build", "--no-isolation", "--outdir", folder, cwd=checkout)
-    return folder
+def installed_checkout(tmp_path_factory):
+    """A copy that make takes for installed and built."""
+    copy = copy_of_the_sources(tmp_path_factory.mktemp("installed"))
+    for name in (".venv/bin/pip", ".venv/.installed", "host/ehpolicy/core/built/__init__.py"):
+        (copy / name).parent.mkdir(parents=True, exist_ok=True)
+        (copy / name).touch()
+    return copy
 
 
-@pytest.fixture
-def wheel(dist):
-    return next(dist.glob("*.whl"))
+def built(kind, checkout, folder):
+    run(sys.executable, "-m", "build", "--no-isolation", f"--{kind}", "--outdir", folder, cwd=checkout)
+    return next(folder.iterdir())
+
+
+@pytest.fixture(scope="module")
+def wheel(checkout, tmp_path_factory):
+    return built("wheel", checkout, tmp_path_factory.mktemp("wheel"))
+
+
+@pytest.fixture(scope="module")
+def sdist(checkout, tmp_path_factory):
+    return built("sdist", checkout, tmp_path_factory.mktemp("sdist"))
 
 
 @pytest.fixture
@@ -74,21 +96,16 @@ def git_url(checkout):
     return f"git+{checkout.as_uri()}"
 
 
-def install(requirement, environment):
-    """A new environment with ehpolicy in it, which borrows only the dependencies from this one."""
+@pytest.fixture
+def in_a_new_environment(tmp_path):
+    """Runs a command in an environment that borrows only our dependencies, with no compiler on its PATH."""
+    environment = tmp_path / "environment"
     venv.create(environment, symlinks=True)
     site_packages = Path(sysconfig.get_path("purelib", "venv", {"base": environment}))
     # Python does not follow the .pth files of a folder added this way, so the checkout stays unseen.
     (site_packages / "dependencies.pth").write_text("\n".join(site.getsitepackages()))
-    offline = ["--no-index", "--no-deps", "--no-build-isolation", "--ignore-installed"]
-    run(environment / "bin" / "python", "-m", "pip", "install", *offline, requirement, cwd=environment)
-
-
-def lend_compiled_solver(cache):
-    """Spares the installed package 20 s of compiling the same sources. It still compiles its model."""
-    ehpolicy.solve(ehpolicy.load(EXAMPLES / "paper.toml"))
-    unlent = shutil.ignore_patterns("ehpolicy.model.*", ".*")
-    shutil.copytree(cache_folder(), cache / "ehpolicy" / "solver", ignore=unlent)
+    (environment / "bin" / "git").symlink_to(need_tool("git"))
+    return partial(run, cwd=tmp_path, PATH=str(environment / "bin"))
 
 
 def packaged_files(wheel):
@@ -96,45 +113,64 @@ def packaged_files(wheel):
         return {name for name in archive.namelist() if ".dist-info/" not in name}
 
 
-def test_the_wheel_holds_the_package_the_firmware_and_the_examples_and_no_more(checkout, wheel):
+def test_the_wheel_holds_the_package_its_own_core_the_firmware_and_the_examples_and_no_more(checkout, wheel):
     expected = {
         Path("ehpolicy", target, path.relative_to(checkout / source)).as_posix()
         for source, target in IN_WHEEL.items()
         for path in (checkout / source).rglob("*")
         if path.is_file() and path.stem != "leftover"
     }
+    libraries = ["plain.so", *["avx2.so"] * (platform.machine() == "x86_64")]
+    expected |= {f"ehpolicy/core/built/{name}" for name in ("__init__.py", "api.py", "layout.py", *libraries)}
     assert packaged_files(wheel) == expected
+    assert "-py3-none-" in wheel.name and wheel.stem.endswith(platform.machine())
 
 
-def test_the_sdist_holds_the_tests_and_no_build_output(dist):
-    with tarfile.open(next(dist.glob("*.tar.gz"))) as archive:
+def test_the_sdist_holds_the_tests_and_no_build_output(sdist):
+    with tarfile.open(sdist) as archive:
         names = {name.split("/", 1)[1] for name in archive.getnames()}
     assert {"LICENSE", "Makefile", "host/tests/support.py"} <= names
     assert not names & set(LEFTOVERS)
 
 
-def test_an_editable_install_holds_no_copy_that_could_go_stale(checkout, tmp_path):
-    build = "import sys, hatchling.build; hatchling.build.build_editable(sys.argv[1])"
-    run(sys.executable, "-c", build, tmp_path, cwd=checkout)
-    assert [Path(name).suffix for name in packaged_files(next(tmp_path.glob("*.whl")))] == [".pth"]
-
-
-@pytest.mark.parametrize("source", ["wheel", "git_url"])
-def test_the_package_runs_outside_the_checkout(source, request, tmp_path):
-    environment = tmp_path / "environment"
-    install(request.getfixturevalue(source), environment)
-
+@pytest.mark.parametrize("source", ["wheel", "sdist", "git_url"])
+def test_an_install_designs_without_a_compiler(source, request, in_a_new_environment, tmp_path):
+    in_a_new_environment(*PIP_INSTALL, request.getfixturevalue(source))
     show = "import ehpolicy.resources as r; print(r.__file__, r.FIRMWARE_DIR, r.EXAMPLES_DIR, sep='\\n')"
-    places = run(environment / "bin" / "python", "-c", show, cwd=tmp_path).splitlines()
-    assert [Path(place).is_relative_to(environment) for place in places] == [True] * 3
+    places = in_a_new_environment("python", "-c", show).splitlines()
+    assert [Path(place).is_relative_to(tmp_path / "environment") for place in places] == [True] * 3
 
-    run(environment / "bin" / "ehpolicy", "init", "paper", cwd=tmp_path)
-    assert (tmp_path / "paper.toml").is_file()
-    if source == "wheel":  # both install the same files
-        lend_compiled_solver(cache := tmp_path / "cache")
-        design = environment / "bin" / "ehpolicy", "design", "paper.toml", "-o", "out"
-        run(*design, cwd=tmp_path, NUMBA_CACHE_DIR=cache)
-        assert list((tmp_path / "out").glob("*.ehp")) and list(cache.glob("*/*/ehpolicy.model.*"))
+    in_a_new_environment("ehpolicy", "init", "paper")
+    in_a_new_environment("ehpolicy", "design", "paper.toml", "-o", "out")
+    assert (tmp_path / "out" / "table.ehp").read_bytes() == (EXAMPLES / "paper.ehp").read_bytes()
+
+
+def test_a_checkout_names_the_cure_until_an_editable_install_builds_it(in_a_new_environment, tmp_path):
+    sources, solve = copy_of_the_sources(tmp_path), ("-m", "ehpolicy", "solve", EXAMPLES / "paper.toml")
+    unbuilt = attempt(sys.executable, *solve, cwd=sources / "host")
+    assert unbuilt.returncode == 2 and "core has not been built; run `make install`" in unbuilt.stderr
+
+    in_a_new_environment(*PIP_INSTALL, "--editable", sources)
+    assert "proven optimal" in in_a_new_environment("python", *solve)
+    assert not list((tmp_path / "environment").rglob("ehpolicy/*"))  # a copy there could go stale
+
+
+@pytest.mark.parametrize(
+    ("changed", "rebuilds"),
+    [
+        ("host/core/chain/charging.c", True),
+        ("host/core/arrays.h", True),
+        ("firmware/c/core/eh_pace.c", True),
+        ("firmware/c/core/eh_table.h", True),
+        ("tools/core/binding.py", True),
+        ("firmware/c/core/eh_frames.c", False),
+        ("host/ehpolicy/units.py", False),
+    ],
+)
+def test_make_rebuilds_the_core_only_after_a_change_to_its_sources(changed, rebuilds, installed_checkout):
+    # make only says what it would do if that file were new.
+    plan = run(need_tool("make"), "--dry-run", f"--what-if={changed}", "install", cwd=installed_checkout)
+    assert (installed_checkout / changed).is_file() and ("tools/core/build.py" in plan) == rebuilds
 
 
 def test_the_export_script_is_the_export_command(tmp_path):

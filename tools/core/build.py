@@ -4,10 +4,12 @@ The compiler comes from the ziglang package, so a user needs none of their own.
 """
 
 import platform
+import re
 import runpy
 import shutil
 import subprocess
 import sys
+import sysconfig
 import tempfile
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -30,14 +32,20 @@ _PROCESSORS = {"amd64": "x86_64", "arm64": "aarch64"}
 
 def native_target() -> tuple[str, str]:
     """Return zig's name for this kind of machine, and the platform tag of a wheel that runs on it."""
-    machine = platform.machine().lower()
+    if sys.maxsize < 2**32:
+        sys.exit("ehpolicy's core needs a 64-bit Python; install one")
+    # On Windows the machine's name is the processor's, even where Python is built for another.
+    machine = sysconfig.get_platform().removeprefix("win-") if sys.platform == "win32" else platform.machine()
     processor = _PROCESSORS.get(machine, machine)
     if sys.platform == "win32":
         return f"{processor}-windows-gnu", f"win_{machine}"
     if sys.platform == "darwin":
         return f"{processor}-macos.11.0", f"macosx_11_0_{machine}"
-    if processor not in ("x86_64", "aarch64") or platform.libc_ver()[0] != "glibc":
-        return "native", f"{sys.platform}_{machine}"
+    own_tag = re.sub(r"[-.]", "_", sysconfig.get_platform())
+    if processor not in ("x86_64", "aarch64"):
+        return "native", own_tag
+    if platform.libc_ver()[0] != "glibc":
+        return f"{processor}-native", own_tag
     return f"{processor}-linux-gnu.2.17", f"manylinux_2_17_{machine}"
 
 
@@ -56,6 +64,9 @@ def build(folder: Path, target: str, more_flags: Sequence[str] = ()) -> None:
     """Write the libraries for zig's `target` into `folder`, and the binding beside them."""
     folder.mkdir(parents=True, exist_ok=True)
     compiler = [*ZIG, "-target", target, "-O3", "-s", *more_flags]
+    if "linux-gnu" in target:
+        # zig would spend 6 s on its run-time library, which is unused here. The linker checks that.
+        compiler += ["-rtlib=none", "-Wl,-z,defs"]
     suffix = ".dll" if "windows" in target else ".so"
     variants = {"plain": "-mcpu=baseline"}
     if target.startswith("x86_64"):
