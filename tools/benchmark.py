@@ -16,10 +16,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from benchmark_commands import (
-    first_and_later_runs,
     real_parts_and_ten_years,
     ten_times_the_usual_size,
     under_a_time_limit,
+    usual_commands,
 )
 from markdown_tables import header, megabytes, row
 from peers import ModelArrays, PeerError, measure, peer_versions, run_mdpsolver, run_paynt, run_quantecon
@@ -131,7 +131,7 @@ PARTS = {
     "zones": zones_beside_paynt,
     "levels": exact_level_beside_peers,
     "large": large_evaluations,
-    "commands": first_and_later_runs,
+    "commands": usual_commands,
     "limits": under_a_time_limit,
     "tolerances": real_parts_and_ten_years,
     "tenfold": ten_times_the_usual_size,

@@ -1,14 +1,21 @@
-"""The parts of the benchmark that time whole commands, as a user waits for them."""
+#!/usr/bin/env python3
+"""Time whole commands, as a user waits for them.
 
-import itertools
+As a script, this sets `design` and `solve` beside those of an installed release. benchmark.py runs the rest.
+"""
+
+import argparse
 import json
 import os
 import shlex
+import shutil
 import statistics
 import subprocess
 import sys
 import tempfile
+from collections import defaultdict
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from markdown_tables import header, megabytes, row
@@ -27,6 +34,9 @@ USUAL = (
     "design mesh-18650.toml",
     "design soil-lorawan.toml",
 )
+# For a command and its run: the most that it may take, as a share of the time of release 1d7f2c3.
+_TARGETS = {(_SOLAR, "first"): 0.2, (_SOLAR, "later"): 0.3, ("solve paper.toml", "first"): 0.1}
+_OURS = [sys.executable, "-m", "ehpolicy"]
 _ROUNDS = 3
 _LIMITS_S = (2, 5, 20)
 _MODES = ",".join(f'{{distribution="geometric",mean={mean},max=50}}' for mean in range(11, 31))
@@ -53,43 +63,121 @@ _LAUNCHER = """
 import resource, subprocess, sys, time
 started_s = time.perf_counter()
 code = subprocess.call(sys.argv[1:], stdout=sys.stderr)
-print(time.perf_counter() - started_s, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+wall_s, usage = time.perf_counter() - started_s, resource.getrusage(resource.RUSAGE_CHILDREN)
+print(wall_s, usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
 sys.exit(code)
 """
 
 
-def run(words: str, folder: Path, cache: str | None = None) -> tuple[float, int, str]:
-    """Seconds, peak resident bytes, and the output."""
-    arguments = [str(EXAMPLES_DIR / word) if word.endswith(".toml") else word for word in shlex.split(words)]
-    environment = os.environ | ({"NUMBA_CACHE_DIR": cache} if cache else {})
-    command = [sys.executable, "-c", _LAUNCHER, sys.executable, "-m", "ehpolicy", *arguments]
-    done = subprocess.run(command, capture_output=True, text=True, cwd=folder, env=environment)
+class Measured(NamedTuple):
+    wall_s: float
+    cpu_s: float
+    peak_bytes: int
+    """The resident memory of the largest process."""
+    output: str
+
+    @property
+    def result(self) -> Any:
+        """What a command with --json printed."""
+        return json.loads(self.output.splitlines()[-1])
+
+
+def measured(command: list[str], folder: Path, environment: dict[str, str] | None = None) -> Measured:
+    launcher = [sys.executable, "-c", _LAUNCHER, *command]
+    done = subprocess.run(launcher, capture_output=True, text=True, cwd=folder, env=environment)
     if done.returncode:
-        sys.exit(f"ehpolicy {words} failed:\n{done.stderr}")
-    seconds, peak = done.stdout.split()
-    return float(seconds), int(peak) * (1 if sys.platform == "darwin" else 1024), done.stderr
+        sys.exit(f"{shlex.join(command)} failed:\n{done.stderr}")
+    wall_s, cpu_s, peak = done.stdout.split()
+    peak_bytes = int(peak) * (1 if sys.platform == "darwin" else 1024)
+    return Measured(wall_s=float(wall_s), cpu_s=float(cpu_s), peak_bytes=peak_bytes, output=done.stderr)
 
 
-def first_and_later_runs(folder: Path) -> None:
-    """The later runs take turns, so that a busy machine slows them alike."""
-    firsts_s = [run(words, folder, tempfile.mkdtemp(dir=folder))[0] for words in USUAL[:4]]
-    for words in USUAL[2:4]:
-        run(words, folder)  # compiles
+def run(words: str, folder: Path) -> Measured:
+    """Run a command of ours. A scenario that it names is one of the examples."""
+    arguments = [str(EXAMPLES_DIR / word) if word.endswith(".toml") else word for word in shlex.split(words)]
+    return measured([*_OURS, *arguments], folder)
+
+
+class Install:
+    """An ehpolicy to time. All that it caches goes into a folder of its own."""
+
+    def __init__(self, program: list[str], caches: Path, environment: dict[str, str]) -> None:
+        self._program, self._caches = program, caches
+        places = {"NUMBA_CACHE_DIR": "numba", "MPLCONFIGDIR": "matplotlib", "PYTHONPYCACHEPREFIX": "bytecode"}
+        self._environment = environment | {name: str(caches / place) for name, place in places.items()}
+        self._environment.pop("PYTHONDONTWRITEBYTECODE", None)
+
+    def run(self, words: str, folder: Path) -> Measured:
+        return measured([*self._program, *shlex.split(words), "--json"], folder, self._environment)
+
+    def empty_the_caches(self) -> None:
+        """Leave only what an install leaves: the bytecode of Python and of the libraries."""
+        (package,) = [cli.parent for cli in (self._caches / "bytecode").rglob("ehpolicy/cli")]
+        for folder in (package, self._caches / "numba", self._caches / "matplotlib"):
+            if folder.exists():
+                shutil.rmtree(folder)
+
+
+def beside_a_release(program: Path, folder: Path, rounds: int) -> None:
+    """Both get the release's own examples. They take turns, so that a busy machine slows them alike."""
+    without_our_path = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    installs = {
+        "release": Install([str(program)], folder / "release", without_our_path),
+        "ours": Install(_OURS, folder / "ours", dict(os.environ)),
+    }
+    for example in ("solar-lora", "paper"):
+        installs["release"].run(f"init {example}", folder)
+    header("command", "run", "version", "time", "CPU time", "memory", "reward", "target for the time")
+    for words in dict.fromkeys(words for words, _ in _TARGETS):
+        runs = defaultdict[tuple[str, str], list[Measured]](list)
+        for install in installs.values():
+            install.run(words, folder)  # writes the libraries' bytecode
+        for _ in range(rounds):
+            for name, install in installs.items():
+                install.empty_the_caches()
+                for kind in ("first", "later"):
+                    runs[kind, name].append(install.run(words, folder))
+        for kind in ("first", "later"):
+            _print_with_ratios(
+                words, kind, release=_median(runs[kind, "release"]), ours=_median(runs[kind, "ours"])
+            )
+
+
+def _median(runs: list[Measured]) -> Measured:
+    return Measured(
+        wall_s=statistics.median(one.wall_s for one in runs),
+        cpu_s=statistics.median(one.cpu_s for one in runs),
+        peak_bytes=statistics.median_high(one.peak_bytes for one in runs),
+        output=runs[-1].output,
+    )
+
+
+def _print_with_ratios(words: str, kind: str, *, release: Measured, ours: Measured) -> None:
+    for name, one in {"release": release, "ours": ours}.items():
+        reward = one.result.get("replay", one.result)["reward"]
+        times = f"{one.wall_s:.3g} s", f"{one.cpu_s:.3g} s"
+        row(f"`{words}`", kind, name, *times, megabytes(one.peak_bytes), f"{reward:.6g}", "")
+    ratios = ours.wall_s / release.wall_s, ours.cpu_s / release.cpu_s, ours.peak_bytes / release.peak_bytes
+    target = _TARGETS.get((words, kind))
+    verdict = f"{target}: {'met' if ratios[0] <= target else 'MISSED'}" if target else ""
+    row(f"`{words}`", kind, "ratio", *(f"{ratio:.3f}" for ratio in ratios), "", verdict)
+
+
+def usual_commands(folder: Path) -> None:
+    """The commands take turns, so that a busy machine slows them alike."""
     rounds = [[run(words, folder) for words in USUAL] for _ in range(_ROUNDS)]
-    header("command", "time", "memory", "first run")
-    for words, runs, first_s in itertools.zip_longest(USUAL, zip(*rounds, strict=True), firsts_s):
-        later_s = statistics.median(seconds for seconds, _, _ in runs)
-        row(f"`{words}`", f"{later_s:.2g} s", megabytes(runs[-1][1]), f"{first_s:.2g} s" if first_s else "")
+    header("command", "time", "memory")
+    for words, runs in zip(USUAL, zip(*rounds, strict=True), strict=True):
+        usual = _median(list(runs))
+        row(f"`{words}`", f"{usual.wall_s:.2g} s", megabytes(usual.peak_bytes))
 
 
 def under_a_time_limit(folder: Path) -> None:
-    run(f"{_SOLAR} --time-limit 60", folder)  # compiles
     header("command", *(f"limit {limit_s} s" for limit_s in _LIMITS_S), "memory")
     for name, words in _LIMITED.items():
         runs = [run(f"{words} --time-limit {limit_s} --json", folder) for limit_s in _LIMITS_S]
-        rewards = [json.loads(text.splitlines()[-1])["replay"]["reward"] for _, _, text in runs]
-        cells = (f"{one[0]:.1f} s, {reward:.2f}" for one, reward in zip(runs, rewards, strict=True))
-        row(name, *cells, megabytes(max(peak_bytes for _, peak_bytes, _ in runs)))
+        cells = (f"{one.wall_s:.1f} s, {one.result['replay']['reward']:.2f}" for one in runs)
+        row(name, *cells, megabytes(max(one.peak_bytes for one in runs)))
 
 
 def real_parts_and_ten_years(folder: Path) -> None:
@@ -110,19 +198,39 @@ def real_parts_and_ten_years(folder: Path) -> None:
         "ten years in one file, three tolerances": "--set harvest.trace=decade.csv",
         "ten years in ten files, three tolerances": f"--set 'harvest.trace={ten_files}'",
     }
-    run(_PLAIN, folder)  # compiles
     header(f"`{_PLAIN}`", "cases", "time", "memory")
     for name, settings in designs.items():
-        seconds, peak_bytes, text = run(f"{_PLAIN} {settings} --time-limit inf --json", folder)
-        row(name, len(json.loads(text.splitlines()[-1])["cases"]), f"{seconds:.0f} s", megabytes(peak_bytes))
+        one = run(f"{_PLAIN} {settings} --time-limit inf --json", folder)
+        row(name, len(one.result["cases"]), f"{one.wall_s:.2g} s", megabytes(one.peak_bytes))
 
 
 def ten_times_the_usual_size(folder: Path) -> None:
-    for words in (USUAL[2], _PLAIN):
-        run(words, folder)  # compiles
     header("case", "time", "memory", "outcome")
     for name, words in TEN_TIMES.items():
-        seconds, peak_bytes, text = run(f"{words} --json", folder)
-        result = json.loads(text.splitlines()[-1])
-        outcome = "proven" if result.get("proven") else "not proven" if "not proven" in text else "finished"
-        row(name, f"{seconds:.2g} s", megabytes(peak_bytes), outcome)
+        one = run(f"{words} --json", folder)
+        unproven = "not proven" if "not proven" in one.output else "finished"
+        outcome = "proven" if one.result.get("proven") else unproven
+        row(name, f"{one.wall_s:.2g} s", megabytes(one.peak_bytes), outcome)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "release", type=Path, help="its checkout, after `make install`, or its `ehpolicy` program"
+    )
+    parser.add_argument(
+        "--rounds", type=int, default=_ROUNDS, help="each figure is the median of so many runs"
+    )
+    arguments = parser.parse_args()
+    given = arguments.release.absolute()
+    program = given / ".venv" / "bin" / "ehpolicy" if given.is_dir() else given
+    if not shutil.which(program):
+        parser.error(f"{program} cannot be run; run `make install` in the release's checkout")
+    if arguments.rounds < 1:
+        parser.error("--rounds: give 1 or more")
+    with tempfile.TemporaryDirectory() as folder:
+        beside_a_release(program, Path(folder), arguments.rounds)
+
+
+if __name__ == "__main__":
+    main()
