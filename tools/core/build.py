@@ -63,18 +63,19 @@ def compile_library(compiler: Sequence[str], library: Path) -> None:
 def build(folder: Path, target: str, more_flags: Sequence[str] = ()) -> None:
     """Write the libraries for zig's `target` into `folder`, and the binding beside them."""
     folder.mkdir(parents=True, exist_ok=True)
-    compiler = [*ZIG, "-target", target, "-O3", "-s", *more_flags]
+    compiler = [*ZIG, "-target", target, "-mcpu=baseline", "-O3", "-s", *more_flags]
     if "linux-gnu" in target:
         # zig would spend 6 s on its run-time library, which is unused here. The linker checks that.
         compiler += ["-rtlib=none", "-Wl,-z,defs"]
     suffix = ".dll" if "windows" in target else ".so"
-    variants = {"plain": "-mcpu=baseline"}
+    variants: dict[str, list[str]] = {"plain": []}
     if target.startswith("x86_64"):
-        variants["avx2"] = "-mcpu=baseline+avx2"
+        # Told only to clang, or zig would build its C library again: for Windows, a minute's work.
+        variants["avx2"] = ["-Xclang", "-target-feature", "-Xclang", "+avx2"]
     with ThreadPoolExecutor() as threads:
         jobs = [
-            threads.submit(compile_library, [*compiler, processor], folder / f"{name}{suffix}")
-            for name, processor in variants.items()
+            threads.submit(compile_library, [*compiler, *flags], folder / f"{name}{suffix}")
+            for name, flags in variants.items()
         ]
         for job in jobs:
             job.result()
