@@ -12,7 +12,7 @@ from ehpolicy.traces.text.source import locate
 from ehpolicy.traces.weather.formats import parse_weather
 from support import EXAMPLES
 
-SLOW_TO_LOAD = {"matplotlib", "pandas", "pint", "pvlib"}
+SLOW_TO_LOAD = {"matplotlib", "pandas", "pint", "pvlib", "scipy"}
 LISTING_MODULES = """
 import atexit, sys
 atexit.register(lambda: print(*sys.modules))

@@ -1,6 +1,8 @@
 """The main job: solve, export, check on a node, and write the report."""
 
+import importlib
 import os
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -85,7 +87,9 @@ def design(
     folder = Path(folder or f"{scenario.path.stem}-design")
     check_folder(folder)
     budget = SearchBudget.of_a_command(gap, time_limit_s, progress).part(sparing_s=_DRAWING_S)
-    with budget.ending_on_ctrl_c():
+    with budget.ending_on_ctrl_c(), ThreadPoolExecutor(1) as loader:
+        # The search spends its time in the core, which lets this thread run.
+        loader.submit(importlib.import_module, "ehpolicy.report.pictures")
         evaluator = evaluator_for(scenario.cases)
         solution = solution_of(scenario, evaluator, budget.part(_SHARE_FOR_THE_TABLE))
         solution = advised(scenario, evaluator, solution, budget)

@@ -10,7 +10,7 @@ import ehpolicy
 from ehpolicy import units
 from ehpolicy.defaults import DEFAULT_GAP
 from ehpolicy.model.curves import Capacitor
-from ehpolicy.report import bars, pictures, signoff, words
+from ehpolicy.report import bars, signoff, words
 from ehpolicy.results import Condition, FurtherStudy, NodeCheck, OnTrace, Solution
 from ehpolicy.results.designs import CONDITIONS_PART
 from ehpolicy.table import Table
@@ -44,6 +44,8 @@ class Review:
 
 def render_page(review: Review, gap: float = DEFAULT_GAP) -> str:
     """The same review gives the same bytes: nothing here tells the time or the machine."""
+    from ehpolicy.report import pictures  # matplotlib is slow to load, so a design loads it beside its search
+
     solution, check = review.solution, review.check
     grid, path = solution.outcome.model.grid, solution.path
     refusals = ([] if solution.outcome.reward else ["this table earns nothing"]) + solution.unmet_limits
