@@ -36,14 +36,15 @@ def test_a_command_loads_only_what_it_needs(arguments, needed):
 
 
 def test_the_common_units_are_pints(monkeypatch):
-    def readings():
-        kinds = {(unit, kind): units.unit_kind(unit, kind) for unit in common for kind in units.KINDS}
-        return kinds, [units.is_unit(unit) for unit in common]
+    def factors():
+        found = {(unit, kind): units.unit_kind(unit, kind) for unit in common for kind in units.KINDS}
+        return {pair: one[1] for pair, one in found.items() if one}
 
     common = list(units._COMMON_UNITS)
-    ours = readings()
+    ours = factors()
     monkeypatch.setattr(units, "_COMMON_UNITS", {})
-    assert ours == readings()
+    assert ours == pytest.approx(factors(), rel=1e-15, abs=0)  # older versions of pint round the last bit
+    assert all(map(units.is_unit, common))
 
 
 @pytest.mark.parametrize("name", ["723170TYA.CSV", "703165TY.csv"])
