@@ -23,6 +23,7 @@
 typedef struct {
     QuickCircuit circuit;
     Floats wake_energy_j, wake_charge_c, restart_j, after_boot_j, least_interval_s, max_silence_s, level_slack_j;
+    Floats least_dead_s; /* a dead node is looked at no more often */
     Floats noise_j, noise_v, reading_gain, reading_offset;
     bool has_volts, has_noise, has_daily_reset; /* in any lane */
 } Parts;
@@ -64,7 +65,7 @@ LANEWISE void die(Nodes *nodes, const Parts *parts, Mask mask, Floats left_j)
     stop_sending(nodes, mask);
     nodes->alive &= ~mask;
     nodes->level_j = choose(mask, higher(lower(left_j, parts->restart_j), each(0)), nodes->level_j);
-    nodes->asleep_s = choose(mask, lower(nodes->asleep_s, parts->least_interval_s), nodes->asleep_s);
+    nodes->asleep_s = choose(mask, lower(nodes->asleep_s, parts->least_dead_s), nodes->asleep_s);
     nodes->silent_s =
         choose(mask & (nodes->silent_s > -ENDLESS / 2), higher(nodes->silent_s, each(0)), nodes->silent_s);
 }
@@ -79,7 +80,7 @@ LANEWISE void look_at_the_dead(Nodes *nodes, const Parts *parts, const LaneLaws 
     nodes->alive |= boots;
     nodes->zone &= ~boots;
     pace_reset(&nodes->pace, laws, boots);
-    Floats wait_s = higher(lower(missing_j / harvest_w, left_s), parts->least_interval_s);
+    Floats wait_s = higher(lower(missing_j / harvest_w, left_s), parts->least_dead_s);
     nodes->asleep_s = choose(dead & ~boots, wait_s, nodes->asleep_s);
     nodes->reward_a_second = only(~dead, nodes->reward_a_second);
 }

@@ -9,7 +9,9 @@
  * settled. */
 #define SETTLED_SHARE 0.01f
 /* After so many steps of the trace the reward moves to a double, and lanes that have missed a limit may stop. */
-enum { STEPS_BETWEEN_LOOKS = 32 };
+enum { STEPS_BETWEEN_CHECKS = 32 };
+/* In a mean step of the trace, a dead node is looked at so often, or in each shortest interval if that is more. */
+enum { LOOKS_A_STEP = 4 };
 
 typedef struct {
     _Alignas(64) Nodes nodes;
@@ -61,6 +63,9 @@ static void set_parts(Parts *parts, int lane, const Node *node, const Lane *give
     parts->restart_j[lane] = (float)node->restart_j;
     parts->after_boot_j[lane] = (float)booting.level;
     parts->least_interval_s[lane] = (float)(node->least_ticks * node->tick_s);
+    double mean_step_s = node->environment.duration_s / (double)node->environment.power_w.count;
+    double look_s = node->restart_j > 0 ? mean_step_s / LOOKS_A_STEP : INFINITY;
+    parts->least_dead_s[lane] = (float)at_most(look_s, parts->least_interval_s[lane]);
     parts->max_silence_s[lane] = (float)at_most(node->limits.max_silence_s, ENDLESS);
     parts->level_slack_j[lane] = (float)(LEVEL_ROUNDING * store->capacity_j);
     parts->noise_j[lane] = (float)sensor->noise_j;
@@ -127,7 +132,7 @@ LANEWISE void run_a_pass(Batch *batch, bool is_paced, bool is_first)
         } while (any(left_s > 0));
         is_open &= nodes.level_j < full_j;
         start_s = moment.end_s;
-        if (moment.step % STEPS_BETWEEN_LOOKS == 0 || start_s >= environment->duration_s) {
+        if (moment.step % STEPS_BETWEEN_CHECKS == 0 || start_s >= environment->duration_s) {
             for (int lane = 0; lane < LANES && is_first; lane++)
                 batch->rewards[lane] += nodes.reward[lane];
             nodes.reward = each(0);

@@ -2,7 +2,7 @@
  *
  * It only proposes tables: no figure that a user sees comes from here. It differs from the exact replay in these ways.
  * Numbers are floats. Wakes that stay in one zone are taken together, and all their packets but the first act as a
- * steady drain. A dead node boots at most once in each shortest interval. Nothing counts where the energy goes. */
+ * steady drain. A dead node boots only a few times in each step of the trace. Nothing counts where the energy goes. */
 #pragma once
 
 #include "node/node.h"

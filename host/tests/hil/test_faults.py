@@ -105,7 +105,9 @@ def test_on_a_trace_the_node_repeats_the_replay(tmp_path, overrides):
     best = ehpolicy.solve(scenario)
     check = ehpolicy.check_node(scenario, table=ehpolicy.export(best))
     assert check.passed and best.replay.dead_frames > 0
-    assert check.measured == pytest.approx(best.replay.reward, rel=1e-12)
+    assert check.measured == pytest.approx(check.predicted, rel=1e-12)
+    # A boot brings a wake forward, so the check's count of wakes ends just before the trace does.
+    assert check.measured == pytest.approx(best.replay.reward, rel=2e-3)
     leaky = sunny(
         tmp_path, overrides | {"storage.leakage": "2.2 uA"}, sunlight_uw(45, dark_days=range(10, 25))
     )

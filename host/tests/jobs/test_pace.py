@@ -1,6 +1,7 @@
 """Asking for pace: what comes of it, and when the plain table stands."""
 
 import re
+from dataclasses import replace
 from random import Random
 
 import numpy as np
@@ -16,6 +17,7 @@ from ehpolicy.solver import evaluator_for
 from ehpolicy.solver.fit.evolution import Evolution, Knob
 from ehpolicy.solver.fit.paced_space import KNOBS, PacedSpace, ladder_of
 from ehpolicy.solver.replay.controllers import Controllers
+from ehpolicy.solver.replay.estimator import Conditions, first_pass
 from ehpolicy.solver.replay.own import own_pass
 from ehpolicy.solver.replay.replayer import Replayer
 from ehpolicy.table.pace import PaceState
@@ -122,7 +124,7 @@ NODES = {
 @pytest.mark.parametrize("name", NODES)
 def test_any_settings_keep_the_promise_and_are_scored_as_the_node_will_run_them(tmp_path, name):
     model, random = Model(sunny(tmp_path, NODES[name], sunlight_uw(10, dark_days=(5, 6))).nominal), Random(0)
-    exact, rough = Replayer(model), Replayer(model, rough=True)
+    exact, quick = Replayer(model), Conditions(model)
     mean_j = exact.harvest_j() / exact.frames
     space, errors = PacedSpace(model, ladder_of(model, mean_j), mean_j), []
     for _ in range(12):
@@ -132,7 +134,9 @@ def test_any_settings_keep_the_promise_and_are_scored_as_the_node_will_run_them(
         assert policy_of(model, table)[0].pacing == policy.pacing
         for corner in (model, *model.corners):
             assert not Replayer(corner).first_pass(controller.carried(model, corner))["failures"].any()
-        rewards = [one.first_pass(controller)["reward"][0] for one in (exact, rough)]
+        rewards = [
+            runs["reward"][0] for runs in (exact.first_pass(controller), first_pass(controller, quick))
+        ]
         errors.append(abs(rewards[1] - rewards[0]) / (rewards[0] or 1))
     # A wild table can turn a hair of charge into another hour's sleep, so not all agree.
     assert np.median(errors) < 0.003 and np.sort(errors)[-2] < 0.03
@@ -141,7 +145,7 @@ def test_any_settings_keep_the_promise_and_are_scored_as_the_node_will_run_them(
 def test_a_reset_each_day_is_a_new_controller_each_day():
     scenario = ehpolicy.load(EXAMPLES / "solar-lora.toml", {"harvest.repeat": False, "tolerance": None})
     table, model = ehpolicy.read_table(EXAMPLES / "solar-lora.ehp"), Model(scenario.nominal)
-    controller = Controllers.of(model, [policy_of(model, table)[0]])._replace(reset_at_s=4 * 3600.0)
+    controller = replace(Controllers.of(model, [policy_of(model, table)[0]]), daily_reset_s=4 * 3600.0)
     replayer, node = Replayer(model), ehpolicy.Controller(table)
 
     def resetting(time_s, reading):
@@ -149,7 +153,7 @@ def test_a_reset_each_day_is_a_new_controller_each_day():
         node = ehpolicy.Controller(table) if time_s % 86_400 == 4 * 3600 else node
         return node.wake(reading).action
 
-    replayer.node = replayer.node._replace(ticks=96 * 20)
+    replayer.node = replace(replayer.node, pass_ticks=96 * 20)
     expected, found = own_pass(replayer, "mine", resetting)[0], replayer.first_pass(controller)
     assert found["packets"] == expected["packets"]
     assert PaceState(*found[list(PaceState._fields)][0].tolist()) == node.state
@@ -157,7 +161,7 @@ def test_a_reset_each_day_is_a_new_controller_each_day():
 
 def test_the_evolution_finds_a_peak_within_its_bounds():
     knobs = [Knob(0, 1, -5, 5), Knob(1, 1, 1e-3, 1e3, by_factors=True), Knob(0, 1, -1, 1)]
-    evolution = Evolution(knobs, np.array([0.0, 1.0, 0.0]), 600)
+    evolution = Evolution(knobs, np.array([0.0, 1.0, 0.0]), 600, population=12)
     for generation in evolution:
         x, y, z = generation.T
         evolution.rank(10 - (x - 2) ** 2 - np.log(y / 50) ** 2 + z)

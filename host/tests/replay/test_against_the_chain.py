@@ -12,7 +12,8 @@ FRAMES = 200_000
 LOSSY = {"efficiency": {"model": "quadratic", "beta": 2.5}}
 DRAINS = {"storage": LOSSY | {"leakage": "3 uA"}, "node": {"sleep": "10 uW", "wake": "10 uJ"}}
 # No drains, which would kill only the replay's node. A failure turns on a few quanta, so the grid is finer.
-FAILING = {"storage": LOSSY, "grid": {"levels": 1000}}
+# The chain has no dead node, so this one boots as soon as it can.
+FAILING = {"storage": LOSSY | {"v_on": "2 V"}, "grid": {"levels": 1000}}
 NOISE = {"noise": "80 mV"}
 # Each zone as its rising and falling millivolts, and its radio setting.
 CAREFUL = [(0, 0, 0), (2900, 2900, 1), (3600, 3600, 2)]

@@ -28,11 +28,12 @@ def test_a_dead_node_leaks_on_and_waits_for_v_on(tmp_path):
 
 
 def test_a_failure_drains_the_store_and_the_boot_is_paid(tmp_path):
-    overrides = {"storage.initial": "5 mJ", "node.boot": "30 mJ"}
-    result = ehpolicy.evaluate(sunny(tmp_path, NO_LOSSES | overrides, np.full(4, 20 / 3.6)), [1])
-    # It fails, is dead with 20 mJ, boots with 40 mJ and sends, and sends again.
-    assert (result.replay.failures, result.replay.dead_frames, result.replay.packets) == (1, 1, 2)
-    assert (result.energy.failed, result.energy.waking) == pytest.approx((5 / 80, 30 / 80))
+    overrides = {"storage.initial": "5 mJ", "node.boot": "30 mJ", "storage.v_on": "2.1 V"}
+    result = ehpolicy.evaluate(sunny(tmp_path, NO_LOSSES | overrides, np.full(12, 20 / 3.6)), [1])
+    # It fails, and gathers 20 mJ an hour. It boots at 205 mJ, after 10.25 h, and sends twice.
+    assert (result.replay.failures, result.replay.dead_frames, result.replay.packets) == (1, 11, 2)
+    assert result.outcome.replayed.dead_share == pytest.approx(10.25 / 12.25)
+    assert (result.energy.failed, result.energy.waking) == pytest.approx((5 / 245, 30 / 245))
 
 
 def test_a_constant_efficiency_loses_its_share_of_what_is_not_spilled(tmp_path):

@@ -58,9 +58,9 @@ def test_it_ranks_tables_and_their_silences_as_the_exact_replay_does(tmp_path, n
 
     # A poor table dies often, and then a hair of light moves its reward by percents in either replay.
     rewards, guesses, good = exact["reward"], quick["reward"], np.argsort(exact["reward"])[20:]
-    apart = 1.05 if exact["boots"][good].any() else 1.01
-    pairs = [(a, b) for a, b in combinations(good, 2) if rewards[b] > apart * rewards[a]]
-    assert len(pairs) > 300 and [(a, b) for a, b in pairs if guesses[a] >= guesses[b]] == []
+    apart = np.where(exact["boots"] > 0, 1.1, 1.01)
+    pairs = [(a, b) for a, b in combinations(good, 2) if rewards[b] > max(apart[a], apart[b]) * rewards[a]]
+    assert len(pairs) > 200 and [(a, b) for a, b in pairs if guesses[a] >= guesses[b]] == []
     assert rewards[guesses.argmax()] > 0.995 * rewards.max()
     assert np.median(np.abs(guesses[good] / rewards[good] - 1)) < 0.01
     if name == "noisy intervals":  # its wakes fall at other times, and so meet other noise

@@ -56,7 +56,7 @@ def test_a_flat_cell_at_dawn(tmp_path, changes, charging_s):
     overrides = {"storage": storage, "radio.intervals": ["1 min", "1 h"], **changes}
     result = ehpolicy.evaluate(outdoors(tmp_path, CELL_NODE, overrides, sun=daylight(3)), [2], thresholds=[])
     assert result.from_flat_s == approx(6 * HOUR_S + charging_s, abs=150)
-    assert (result.recovery.wait_s, result.recovery.boots) == (result.from_flat_s, 1)
+    assert (result.recovery.wait_s, result.recovery.boots) == (approx(result.from_flat_s), 1)
 
 
 def test_recovery_is_timed_in_the_darkest_month_and_in_the_worst_case(tmp_path):

@@ -27,7 +27,7 @@ def test_a_long_wait_for_the_first_packet_is_no_silence_but_is_warned_of():
     scenario = hard_case("solar-year", DIM_YEAR | {"storage.capacitance": "236 F", "storage.initial": None})
     result = ehpolicy.evaluate(scenario, [0, 1], thresholds=[63])
     assert result.unmet_limits == []
-    assert any("sends nothing for its first 56" in warning for warning in result.warnings)
+    assert any("sends nothing for its first 55.5 days" in warning for warning in result.warnings)
 
 
 def test_darkness_at_both_ends_is_one_spell_for_the_fit_and_for_sizing(tmp_path):

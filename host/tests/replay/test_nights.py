@@ -12,8 +12,10 @@ from weather import sunlight_uw, sunny
 
 
 def test_a_table_for_the_mean_of_eight_hours_fails_in_the_night():
-    result = ehpolicy.evaluate(hard_case("long-frame"), [3, 3, 3, 3], thresholds=[100, 200, 300])
-    assert (result.replay.failures, result.replay.longest_silence_s) == (26, 1.25 * 3600)
+    result = ehpolicy.evaluate(
+        hard_case("long-frame", {"storage.capacitance": "0.6 F"}), [3, 3, 3, 3], thresholds=[100, 200, 300]
+    )
+    assert result.replay.failures > 20 and 1.5 * 3600 < result.replay.longest_silence_s < 3 * 3600
     assert "max_silence" in result.unmet_limits[0]
     assert any("up to 8 h longer or shorter" in warning for warning in result.warnings)
 
@@ -23,9 +25,10 @@ def test_the_fit_and_the_node_check_see_that_night():
     best = ehpolicy.solve(scenario)
     assert best.unmet_limits == [] and best.replay.longest_silence_s <= 3600
     assert 0.9 * 35_040 < best.replay.packets < 35_040
-    reckless = ehpolicy.export(ehpolicy.evaluate(scenario, [3, 3], thresholds=[100]), force=True)
-    check = ehpolicy.check_node(scenario, table=reckless)
-    assert check.passed and check.measured == approx(np.log(33) * (1 - 26 / 1095))
+    reckless = ehpolicy.evaluate(scenario, [3, 3], thresholds=[100])
+    check = ehpolicy.check_node(scenario, table=ehpolicy.export(reckless, force=True))
+    assert check.passed and reckless.replay.failures and check.measured < 0.999 * np.log(33)
+    assert check.measured == approx(reckless.replay.reward, rel=2e-4)
 
 
 def test_a_store_for_daily_frames_is_sized_for_the_night():

@@ -43,14 +43,18 @@ def test_sizing_stops_where_the_store_can_no_longer_boot():
 
 def test_both_times_from_empty_are_given_and_named():
     result = ehpolicy.evaluate(hard_case("cold-start"), [1, 1])
-    assert (result.first_packet_frames * 900, result.from_flat_s) == (6.25 * 3600, 9.5 * 3600)
+    # It boots, and sends, the moment that it has the 15.006 J of 2.45 V, of which 14.4 J lie below cut-off.
+    trace = result.outcome.model.harvest.recording
+    so_far_j = np.r_[0, (np.diff(trace.edges_s) * trace.power_w).cumsum()]
+    assert result.first_packet_frames * 900 == approx(np.interp(0.60625, so_far_j, trace.edges_s))
+    assert result.from_flat_s == approx(np.interp(15.00625, so_far_j, trace.edges_s))
     facts = words.facts(result)
-    assert "after 6.25 h" in facts["From cut-off"] and "after 9.5 h" in facts["From 0 V"]
+    assert "after 6.43 h" in facts["From cut-off"] and "after 9.34 h" in facts["From 0 V"]
 
 
-@pytest.mark.parametrize(("repeat", "hours"), [(True, 200 / 3.6e-3), (False, math.inf)])
+@pytest.mark.parametrize(("repeat", "hours"), [(True, 210.1 / 3.6e-3), (False, math.inf)])
 def test_a_wait_may_outlast_the_trace_many_times(tmp_path, repeat, hours):
-    # 1 uW must bring 200 J.
+    # 1 uW must bring the 210.1 J of 2.05 V.
     store = {"capacitance": "100 F", "v_min": "2 V", "v_max": "4 V"}
     scenario = sunny(tmp_path, {"storage": store, "harvest.repeat": repeat}, np.ones(10))
     assert ehpolicy.evaluate(scenario, [1], thresholds=[]).from_flat_s / 3600 == approx(hours, rel=0.03)
@@ -62,8 +66,8 @@ def test_a_grid_far_coarser_than_a_packet_does_not_delay_the_first():
     arrivals = result.outcome.model.arrivals[0]
     assert result.first_packet_frames == approx(1 / arrivals.probabilities[4:].sum(), rel=0.05)
     assert result.cold_start_frames == math.inf
-    # 781 J at 50 uW, less a leak of 5 uA at a voltage that rises to 2.5 V.
-    volts = np.linspace(0, 2.5, 1001)
+    # 813 J at 50 uW, less a leak of 5 uA at a voltage that rises to 2.55 V.
+    volts = np.linspace(0, 2.55, 1001)
     assert result.from_flat_s == approx(np.trapezoid(250 * volts / (50e-6 - 5e-6 * volts), volts), rel=0.03)
 
 
