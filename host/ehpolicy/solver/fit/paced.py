@@ -74,18 +74,20 @@ def fit_paced(models: Sequence[Model], plain: Policy, budget: SearchBudget) -> P
         first._replace(reserve=reserve, lowest_rung=max(low, reserve), highest_rung=high)
         for first, reserve, (low, high) in itertools.product((USUAL, WARY), reserves, _FIRST_RUNGS)
     ]
-    fit.evolve(space, np.array(starts), 0)
+    fit.score(space, np.array(starts))
     if budget.quick:
         return best.policy if (best := fit.best()).score > 0 else None
     wakes = _wakes(model, fit.best().policy)
     evaluations = evaluations_for(len(wakes) * scorer.work / scorer.frames)
-    fit.evolve(space, fit.best().values[None], evaluations * _ON_THE_WHOLE_LADDER)
+    fit.evolve(space, fit.best().values, evaluations * _ON_THE_WHOLE_LADDER)
     best = fit.best()
     wakes = _wakes(model, best.policy)
     shares = np.bincount(wakes["zone"] + 1, wakes["ticks"], len(ladder) + 1)[1:] / wakes["ticks"].sum()
     if (pruned := space.pruned(best.values, shares)) is not space:
         fit.tried.clear()
-    fit.evolve(pruned, np.array([best.values, *starts]), evaluations * (1 - _ON_THE_WHOLE_LADDER), 0.6)
+        fit.score(pruned, np.array([best.values, *starts]))
+    # With fewer zones the best settings may just miss a limit, but good ones still lie near them.
+    fit.evolve(pruned, best.values, evaluations * (1 - _ON_THE_WHOLE_LADDER), spread=0.6)
     best = fit.best(exact=True)
     return best.policy if best.score > 0 else None
 
@@ -98,19 +100,12 @@ class _Fit:
     def __init__(self, scorer: Scorer, stresses: Stresses, budget: SearchBudget) -> None:
         self._scorer, self._stresses, self._budget, self.tried = scorer, stresses, budget, list[_Tried]()
 
-    def evolve(self, space: PacedSpace, starts: Floats, evaluations: float, spread: float = 1.0) -> None:
-        """From the best of the `starts`."""
-        self._model = space.model
-        self._scores(space, starts)
-        if not evaluations:
-            return
-        evolution = Evolution(
-            [*KNOBS.values()], self.best().values, evaluations, population=LANES, spread=spread
-        )
+    def evolve(self, space: PacedSpace, start: Floats, evaluations: float, spread: float = 1.0) -> None:
+        evolution = Evolution([*KNOBS.values()], start, evaluations, population=LANES, spread=spread)
         for number, generation in enumerate(evolution, 1):
             if self._budget.exhausted():
                 break
-            evolution.rank(self._scores(space, generation))
+            evolution.rank(self.score(space, generation))
             self._budget.report(lambda: f"{len(self.tried):,} paced tables tried")
             if not number % _GENERATIONS_BETWEEN_CHECKS:
                 self._stresses.add_one_that_fails(self._tables([self._rescore().policy]))
@@ -133,7 +128,9 @@ class _Fit:
             self.tried[place] = one._replace(score=-breach)
         return max(self.tried, key=_score)
 
-    def _scores(self, space: PacedSpace, generation: Floats) -> Floats:
+    def score(self, space: PacedSpace, generation: Floats) -> Floats:
+        """Try a table for each row of settings, and return their scores."""
+        self._model = space.model
         policies = [space.policy(values) for values in generation]
         tables = self._tables(policies)
         rewards = self._scorer.rewards(tables)
