@@ -24,7 +24,7 @@ from ehpolicy.units import DAY_S
 # The share of the reward that pace must add on held-out days, and the days that it takes to tell.
 LEAST_GAIN, _FEWEST_DAYS, _FEWEST_HELD_OUT_DAYS = 0.005, 14, 3
 # The share of the reward for which a table waits for a full store, and not an empty one, with each rung.
-_PRICE_OF_CAUTION = 0.04
+_PRICE_OF_CAUTION = 0.08
 _ON_THE_WHOLE_LADDER = 0.25
 _GENERATIONS_BETWEEN_CHECKS = 8
 # The charges from which the first tables allow their lowest and their highest rung.

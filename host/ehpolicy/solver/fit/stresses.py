@@ -24,7 +24,8 @@ from ehpolicy.solver.replay.estimator import Conditions, failed_in, worst_breach
 from ehpolicy.solver.replay.replayer import Replayer
 from ehpolicy.units import YEAR_S
 
-# A paced table must do with this percent less store than the plain one, if the thriftiest has room to spare.
+# A paced table fits its trace more closely than a plain one. So it must do with this percent less store, and
+# less light too where the plain one has all the margin that is aimed for, if the thriftiest has room to spare.
 _CUSHION = 3
 _MOST_STORE_PERCENT = 10
 _NOISES_V, _SPAN_V = (0.01, 0.02, 0.05), 2.0  # a store without a voltage counts as that span
@@ -69,12 +70,15 @@ class Stresses:
         self._nominal, spec = models[0], models[0].spec
         self._plain, self._thriftiest = (Controllers.of(models[0], [one]) for one in (plain, thriftiest))
         self._active, self._waiting, self._exact = list[Conditions](), list[_Stress](), list[_Stress]()
+        self._has_light_to_spare = False
         if not (spec.limits.depend_on_the_weather or (spec.limits.keys and any(spec.sensor.noise))):
             return
         rough = [Model(model.case.simplified(ROUGHNESS)) for model in models]
         percent = round(100 * HIGHEST_MARGIN) if has_weather_margin(spec) else 0
         for model in harshest(rough):
             percent = max(self._fair(_Stress(model, percent)).percent, 0)
+        self._has_light_to_spare = percent == round(100 * HIGHEST_MARGIN)
+        percent += _CUSHION * self._has_light_to_spare
         margins = dict.fromkeys((percent, percent // 2, 0))
         self._waiting = [_Stress(model, less) for less in margins for model in with_corners(rough)]
         self._waiting += _beyond_the_scenario(rough, percent)
@@ -117,7 +121,8 @@ class Stresses:
         if passes(stress.percent):
             return stress
         percent = highest_passing(passes, -1, stress.percent)
-        if stress.of_the_store and percent >= 0 and passes(percent + 2 * _CUSHION, self._thriftiest):
+        needs_a_cushion = stress.of_the_store or self._has_light_to_spare
+        if needs_a_cushion and percent >= 0 and passes(percent + 2 * _CUSHION, self._thriftiest):
             percent = min(percent + _CUSHION, stress.percent)
         return replace(stress, percent=percent)
 
