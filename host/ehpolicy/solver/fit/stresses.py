@@ -25,7 +25,7 @@ from ehpolicy.solver.replay.replayer import Replayer
 from ehpolicy.units import YEAR_S
 
 # A paced table fits its trace more closely than a plain one. So it must do with this percent less store, and
-# less light too where the plain one has all the margin that is aimed for, if the thriftiest has room to spare.
+# less light too where the plain one has all the margin that is aimed for, if the thriftiest has room.
 _CUSHION = 3
 _MOST_STORE_PERCENT = 10
 _NOISES_V, _SPAN_V = (0.01, 0.02, 0.05), 2.0  # a store without a voltage counts as that span
