@@ -83,7 +83,7 @@ static Problem follow_one(const Node *node, const Controllers *controllers, int6
         if (is_awake)
             decide(controllers, row, &table, node, run);
         REQUIRE(0 <= run->action && run->action < node->actions.count);
-        double level_j = run->level, radio_j = run->radio;
+        double level_j = run->level, radio_j = run->radio, dead_ticks = run->dead_ticks;
         int64_t zone = is_awake ? run->zone : -1, packets = run->packets, failures = run->failures;
 
         node_take_step(node, run, &moment);
@@ -97,6 +97,7 @@ static Problem follow_one(const Node *node, const Controllers *controllers, int6
         }
         if (history.count)
             history.items[step] = (StepRecord){.ticks = run->ticks,
+                                               .dead_share = (float)((run->dead_ticks - dead_ticks) / run->ticks),
                                                .level = (float)level_j,
                                                .lowest = (float)run->lowest,
                                                .highest = (float)run->highest,

@@ -14,6 +14,7 @@ typedef struct {
 /* What is kept of each step, for pictures and checks. Energies are joules. */
 typedef struct {
     double ticks;
+    float dead_share;             /* of that time */
     float level, lowest, highest; /* at its start, and its range */
     float arrived, radio;
     int32_t zone; /* -1 while dead */

@@ -50,11 +50,12 @@ class ReplayEvaluator(Evaluator):
     def _outcome_of(self, model: Model, policy: Policy, replayed: Replayed) -> Outcome:
         totals, frames, wakes = replayed.passes[0], replayed.frames, replayed.wakes
         levels = np.clip(wakes["level"] / model.grid.quantum_j, 0, model.capacity).astype(int)
+        alive_ticks = wakes["ticks"] * (1 - wakes["dead_share"])
         flows = {"harvest": replayed.harvest_j, "stored": totals["level"] - model.initial_j}
         reward, packets = (float(totals[name] / frames) for name in ("reward", "packets"))
         return Outcome(
             *(model, policy, reward, float(failure_rates(model, replayed.passes, frames)[0]), packets),
-            zone_shares=np.bincount(wakes["zone"] + 1, wakes["ticks"], len(policy.actions) + 1)[1:]
+            zone_shares=np.bincount(wakes["zone"] + 1, alive_ticks, len(policy.actions) + 1)[1:]
             / totals["tick"],
             level_shares=np.bincount(levels, wakes["ticks"], model.capacity + 1) / totals["tick"],
             flows=flows | {name: totals[name] for name in SINKS},

@@ -25,7 +25,7 @@ from ehpolicy.cli.common import app
 from ehpolicy.files import write_whole
 
 def wait():
-    print("ready", flush=True)
+    os.write(1, b"ready\\n")  # a signal in the middle of a print would break the next one
     time.sleep(600)
 
 def in_native_code():
@@ -48,7 +48,7 @@ def while_a_worker_imports():
         threads.submit(exec, "wait()", dict(__name__="importlib._bootstrap", wait=wait)).result()
 
 def in_a_search_that_cannot_finish():
-    signal.signal(signal.SIGINT, lambda *_: print("noted", flush=True))
+    signal.signal(signal.SIGINT, lambda *_: os.write(1, b"noted\\n"))
     in_a_worker()
 
 @app.command()

@@ -48,7 +48,7 @@ def test_a_case_that_does_not_look_harsh_joins_the_search(tmp_path, quick):
         SearchBudget(quick=quick),
     )
     assert not evaluator.keeps_limits(evaluator_for([case]).search(budget))
-    with mock.patch("ehpolicy.solver.fit.suspects.harshest", list):  # only the nominal case is suspected
+    with mock.patch("ehpolicy.solver.fit.active_set.harshest", list):  # only the nominal case starts active
         assert evaluator.keeps_limits(evaluator.search(budget))
 
 

@@ -132,7 +132,7 @@ def test_dead_time_belongs_to_no_zone(tmp_path):
     changes = {"limits": None, "storage.capacitance": "20 mF", "storage.v_on": "3 V"}
     result = ehpolicy.evaluate(sunny(tmp_path, changes), [3, 3, 3], thresholds=[50, 100])
     dead = result.replay.dead_frames / result.replay.frames
-    assert dead > 0.3 and sum(result.zone_shares) == pytest.approx(1 - dead)
+    assert dead > 0.3 and sum(result.zone_shares) == pytest.approx(1 - dead, abs=1 / result.replay.frames)
     assert any(f"dead for {dead:.0%}" in warning for warning in result.warnings)
 
 

@@ -12,8 +12,7 @@ FRAMES = 200_000
 LOSSY = {"efficiency": {"model": "quadratic", "beta": 2.5}}
 DRAINS = {"storage": LOSSY | {"leakage": "3 uA"}, "node": {"sleep": "10 uW", "wake": "10 uJ"}}
 # No drains, which would kill only the replay's node. A failure turns on a few quanta, so the grid is finer.
-# The chain has no dead node, so this one boots as soon as it can.
-FAILING = {"storage": LOSSY | {"v_on": "2 V"}, "grid": {"levels": 1000}}
+FAILING = {"storage": LOSSY, "grid": {"levels": 1000}}
 NOISE = {"noise": "80 mV"}
 # Each zone as its rising and falling millivolts, and its radio setting.
 CAREFUL = [(0, 0, 0), (2900, 2900, 1), (3600, 3600, 2)]
@@ -59,7 +58,9 @@ def evaluated(name, trace, order):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_the_replay_gives_the_figures_of_the_chain(name, trace):
+def test_the_replay_gives_the_figures_of_the_chain(name, trace, monkeypatch):
+    # The chain has no dead node, so this one waits for no v_on, and starts again with its next frame.
+    monkeypatch.setattr("ehpolicy.model.model.restart_level_j", lambda model: 0.0)
     replay, chain = evaluated(name, trace, "time"), evaluated(name, trace, "iid")
     assert "replay" in replay and "replay" not in chain
     fails = name.startswith("failures")

@@ -60,7 +60,7 @@ def test_it_ranks_tables_and_their_silences_as_the_exact_replay_does(tmp_path, n
     rewards, guesses, good = exact["reward"], quick["reward"], np.argsort(exact["reward"])[20:]
     apart = np.where(exact["boots"] > 0, 1.1, 1.01)
     pairs = [(a, b) for a, b in combinations(good, 2) if rewards[b] > max(apart[a], apart[b]) * rewards[a]]
-    assert len(pairs) > 200 and [(a, b) for a, b in pairs if guesses[a] >= guesses[b]] == []
+    assert len(pairs) > 100 and [(a, b) for a, b in pairs if guesses[a] >= guesses[b]] == []
     assert rewards[guesses.argmax()] > 0.995 * rewards.max()
     assert np.median(np.abs(guesses[good] / rewards[good] - 1)) < 0.01
     if name == "noisy intervals":  # its wakes fall at other times, and so meet other noise

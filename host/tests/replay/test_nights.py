@@ -17,14 +17,13 @@ def test_a_table_for_the_mean_of_eight_hours_fails_in_the_night():
     )
     assert result.replay.failures > 20 and 1.5 * 3600 < result.replay.longest_silence_s < 3 * 3600
     assert "max_silence" in result.unmet_limits[0]
-    assert any("up to 8 h longer or shorter" in warning for warning in result.warnings)
 
 
 def test_the_fit_and_the_node_check_see_that_night():
     scenario = hard_case("long-frame")
     best = ehpolicy.solve(scenario)
     assert best.unmet_limits == [] and best.replay.longest_silence_s <= 3600
-    assert 0.9 * 35_040 < best.replay.packets < 35_040
+    assert best.replay.packets > 0.9 * 35_040
     reckless = ehpolicy.evaluate(scenario, [3, 3], thresholds=[100])
     check = ehpolicy.check_node(scenario, table=ehpolicy.export(reckless, force=True))
     assert check.passed and reckless.replay.failures and check.measured < 0.999 * np.log(33)

@@ -90,7 +90,7 @@ STEADY = {
 def test_a_limit_on_voltage_holds_on_a_random_harvest():
     best = ehpolicy.solve(example("indoor-beacon", STEADY | {"tolerance.reading": "50 mV"}))
     assert best.proven and best.unmet_limits == [] and best.thresholds_v[0] > 3.05
-    assert 3 <= best.requirements[0].worst < best.thresholds_v[0]
+    assert 3 <= best.requirements[0].worst < 3.4
     lower = ehpolicy.evaluate(example("indoor-beacon", STEADY), [0, 6], thresholds=[20])
     assert "limits.min_voltage of 3.000 V is not met" in lower.unmet_limits[0]
 

@@ -128,7 +128,7 @@ class Replayer:
         )
 
     def totals(self, controller: Controllers) -> Replayed:
-        """As `replay`, but without the history, which takes 40 bytes a wake."""
+        """As `replay`, but without the history, which takes 48 bytes a wake."""
         first = self.first_pass(controller)
         return Replayed(
             frames=self.frames, passes=np.concatenate([first, *self.later_passes(controller, first)])
