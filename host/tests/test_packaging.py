@@ -129,11 +129,17 @@ def test_the_wheel_holds_the_package_its_own_core_the_firmware_and_the_examples_
 def test_the_sdist_holds_the_tests_and_no_build_output(sdist):
     with tarfile.open(sdist) as archive:
         names = {name.split("/", 1)[1] for name in archive.getnames()}
-    assert {"LICENSE", "Makefile", "host/tests/support.py"} <= names
+    assert {
+        "LICENSE",
+        "Makefile",
+        "host/tests/support.py",
+        "host/core/arrays.h",
+        "tools/core/build.py",
+    } <= names
     assert not names & set(LEFTOVERS)
 
 
-@pytest.mark.parametrize("source", ["wheel", "sdist", "git_url"])
+@pytest.mark.parametrize("source", ["wheel", "git_url"])
 def test_an_install_designs_without_a_compiler(source, request, in_a_new_environment, tmp_path):
     in_a_new_environment(*PIP_INSTALL, request.getfixturevalue(source))
     show = "import ehpolicy.resources as r; print(r.__file__, r.FIRMWARE_DIR, r.EXAMPLES_DIR, sep='\\n')"

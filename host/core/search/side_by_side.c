@@ -12,6 +12,8 @@
 enum { STEPS_BETWEEN_CHECKS = 32 };
 /* In a mean step of the trace, a dead node is looked at so often, or in each shortest interval if that is more. */
 enum { LOOKS_A_STEP = 4 };
+/* A float could not count a long step of the trace down by short sleeps, so such a step is split into spans. */
+enum { SHORTEST_TIMES_A_SPAN = 16384 };
 
 typedef struct {
     _Alignas(64) Nodes nodes;
@@ -23,6 +25,7 @@ typedef struct {
     Mask is_open; /* whether the lane still runs */
     double rewards[LANES];
     const Environment *environment;
+    double longest_span_s;
     const Node *noisy; /* one whose noise serves all lanes */
     bool stops_at_a_miss;
 } Batch;
@@ -91,6 +94,9 @@ static void fill_lanes(Batch *batch, Variants variants, const Candidates *candid
         if (candidates->laws.count)
             lane_laws_set(&batch->laws, lane, &candidates->laws.items[row], ROW(candidates->rises, row)[1]);
         batch->noisy = node->sensor.deviates.rows ? node : batch->noisy;
+        double span_s =
+            at_least(SHORTEST_TIMES_A_SPAN * batch->parts.least_dead_s[lane], 1e-9 * batch->environment->duration_s);
+        batch->longest_span_s = lane ? at_most(batch->longest_span_s, span_s) : span_s;
         batch->light[lane] = (float)given->light;
         batch->min_level_j[lane] = (float)node->limits.min_level_j;
         batch->forbids_failures[lane] = -(given->allowed_failure_rate == 0);
@@ -121,8 +127,9 @@ LANEWISE void run_a_pass(Batch *batch, bool is_paced, bool is_first)
     Mask is_open = batch->is_open;
     Floats full_j = is_first ? each(ENDLESS) : batch->parts.circuit.capacity_j * (1 - SETTLED_SHARE);
     Moment moment = environment_at(environment, 0);
-    for (double start_s = 0; start_s < environment->duration_s; environment_next(environment, &moment)) {
-        Floats left_s = only(is_open, each((float)(moment.end_s - start_s)));
+    for (double start_s = 0; start_s < environment->duration_s;) {
+        double end_s = at_most(moment.end_s, start_s + batch->longest_span_s);
+        Floats left_s = only(is_open, each((float)(end_s - start_s)));
         Floats harvest_w = (float)moment.power_w * batch->light;
         double intervals = noisy ? start_s / (noisy->least_ticks * noisy->tick_s) : 0;
         do {
@@ -131,8 +138,9 @@ LANEWISE void run_a_pass(Batch *batch, bool is_paced, bool is_first)
                                    deviate);
         } while (any(left_s > 0));
         is_open &= nodes.level_j < full_j;
-        start_s = moment.end_s;
-        if (moment.step % STEPS_BETWEEN_CHECKS == 0 || start_s >= environment->duration_s) {
+        start_s = end_s;
+        bool is_split = end_s < moment.end_s;
+        if (is_split || moment.step % STEPS_BETWEEN_CHECKS == 0 || start_s >= environment->duration_s) {
             for (int lane = 0; lane < LANES && is_first; lane++)
                 batch->rewards[lane] += nodes.reward[lane];
             nodes.reward = each(0);
@@ -141,6 +149,8 @@ LANEWISE void run_a_pass(Batch *batch, bool is_paced, bool is_first)
             if (!any(is_open))
                 break;
         }
+        if (!is_split)
+            environment_next(environment, &moment);
     }
     batch->nodes = nodes;
     batch->is_open = is_open;

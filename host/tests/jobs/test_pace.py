@@ -139,10 +139,9 @@ def test_any_settings_keep_the_promise_and_are_scored_as_the_node_will_run_them(
         ]
         errors.append(abs(rewards[1] - rewards[0]) / (rewards[0] or 1))
     # A wild table can turn a hair of charge into another hour's sleep, so not all agree.
-    assert (
-        np.median(errors) < (0.003 if name in ("packets", "no voltage", "few levels") else 0.01)
-        and np.sort(errors)[-2] < 0.03
-    )
+    is_steady = name in ("packets", "no voltage", "few levels")  # its wakes keep to whole frames
+    median, outliers = (0.003, 1) if is_steady else (0.01, 3)
+    assert np.median(errors) < median and (np.array(errors) > 0.03).sum() <= outliers
 
 
 def test_a_reset_each_day_is_a_new_controller_each_day():

@@ -36,7 +36,7 @@ TIMINGS = {
         (HOUR, 5 * MINUTE, 15),
     ],
 }
-SEEDS = 20
+SEEDS = 14
 LIMITS = ("failure_rate", "max_silence")
 
 

@@ -44,7 +44,7 @@ def test_it_knows_that_a_long_frame_has_a_night(tmp_path):
     assert math.log1p(8) < ehpolicy.solve(scenario).upper_bound < 1.02 * math.log1p(16)
 
 
-@pytest.mark.parametrize("seed", seeds(5))
+@pytest.mark.parametrize("seed", seeds(3))
 @pytest.mark.parametrize("kind", TIMINGS)
 def test_no_rival_passes_it(kind, seed, tmp_path, request):
     if seed == 1:

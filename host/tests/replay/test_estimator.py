@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from ehpolicy.model import Model
+from ehpolicy.model import Model, Policy
 from ehpolicy.model.harvest import Recording
 from ehpolicy.model.spec import Charge
 from ehpolicy.solver.fit.margins import Bracket, settle
@@ -75,6 +75,20 @@ def test_a_table_is_estimated_alike_in_any_lane_and_any_company(tmp_path):
     tables, conditions = random_tables(model, 21), Conditions(model)
     alone = [first_pass(tables.rows([row]), conditions)["reward"][0] for row in range(21)]
     assert len(set(alone)) > 15 and first_pass(tables, conditions)["reward"].tolist() == alone
+
+
+def test_short_frames_keep_their_time_in_a_long_step_of_the_trace(tmp_path):
+    changes = {
+        "frame": "0.3 s",
+        "radio.actions": [{"cost": "1 mJ"}],
+        "radio.packets": [1],
+        "storage.leakage": None,
+    }
+    model = Model(sunny(tmp_path, changes, np.full(24 * 30, 100.0)).nominal)
+    steady = Model(model.case.with_harvest(recording=model.harvest.recording.merged()))
+    table = Controllers.of(steady, [Policy((steady.initial_level,), (0, 1))])
+    packets = first_pass(table, Conditions(steady))["reward"][0] / steady.rewards[1]
+    assert packets == approx(0.9 * 100e-6 * 30 * 86_400 / 1e-3, rel=1e-3)
 
 
 def test_cases_side_by_side_miss_the_limits_where_the_exact_replay_does(tmp_path):

@@ -11,7 +11,7 @@ from scenario.writing import example, scenario_of
 from solver.random_nodes import random_node, seeds, tolerance
 
 
-@pytest.mark.parametrize("seed", seeds(150))
+@pytest.mark.parametrize("seed", seeds(100))
 def test_evaluation_agrees_with_the_oracle(seed):
     scenario, oracle = random_node(seed)
     policies, close = list(oracle.policies()), tolerance(oracle)

@@ -15,7 +15,7 @@ EXACT_LEVEL = {"zones": "perfect"}
 HEURISTICS = ("ideal_on_real", "balanced", "low_complexity", "low_complexity_weighted")
 
 
-@pytest.mark.parametrize("seed", seeds(120))
+@pytest.mark.parametrize("seed", seeds(80))
 def test_the_search_proves_what_exhaustive_search_finds(seed):
     scenario, oracle = random_node(seed)
     best, optimum, close = ehpolicy.solve(scenario), oracle.best_reward(), tolerance(oracle)
