@@ -24,6 +24,7 @@ LANEWISE Floats each(float value)
 
 LANEWISE Wholes choose_wholes(Mask mask, Wholes if_true, Wholes if_false)
 {
+    mask >>= 31; /* this changes nothing, but shows the compiler that one blend will do */
     return (mask & if_true) | (~mask & if_false);
 }
 

@@ -35,6 +35,8 @@ def main(arguments: list[str] | None = None) -> None:
     guard_streams()  # first, so that nothing is opened in a closed stream's place
     # The libraries' objects last. To scan them for garbage, as they load and again at exit, takes a second.
     gc.set_threshold(20_000)
+    # A search calls the core for a millisecond at a time, and must not then wait five for another thread.
+    sys.setswitchinterval(0.0005)
     with ending_cleanly():
         try:
             return _run(None)

@@ -2,9 +2,9 @@
 
 import functools
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 from ehpolicy.errors import InputError
 from ehpolicy.model import Model, Policy
@@ -18,6 +18,7 @@ from ehpolicy.solver.clock import Overdue
 from ehpolicy.solver.replay.battery import TraceBattery
 from ehpolicy.solver.space import Space
 
+Finding = TypeVar("Finding")
 SimulatedBattery = RandomBattery | TraceBattery
 # A sound node falls outside a prediction's range with at most this chance.
 FALSE_ALARMS = 1e-3
@@ -83,7 +84,7 @@ class Evaluator(ABC):
 
     def outcomes(self, policy: Policy) -> Iterator[Outcome]:
         """The same table in each case. There may be hundreds, each with its history, so they come in turn."""
-        return (self.outcome_in(model, policy) for model in with_corners(self.models))
+        return self._in_each(lambda model: self.outcome_in(model, policy), with_corners(self.models))
 
     def outcome_in(self, model: Model, policy: Policy) -> Outcome:
         """Of the policy's table, on any node and harvest."""
@@ -95,7 +96,7 @@ class Evaluator(ABC):
 
     def keeps_limits(self, policy: Policy) -> bool:
         cases = dict.fromkeys([*harshest(self.models), *self.models, *with_corners(self.models)])
-        return all(self._keeps_limits(model, model.carried(self.model, policy)) for model in cases)
+        return all(self._in_each(lambda one: self._keeps_limits(one, one.carried(self.model, policy)), cases))
 
     def has_a_thrifty_table(self) -> bool:
         """Whether the cheapest action keeps the limits. That takes no search, and seldom can another."""
@@ -123,7 +124,8 @@ class Evaluator(ABC):
             percent = highest_passing(functools.partial(passes, failing), 0, top, stride)
             if percent < 100:
                 margin = Margin(percent / 100, failing.case.name)
-            other = next((one for one in cases if not passes(one, percent)), None) if percent else None
+            verdicts = self._in_each(functools.partial(passes, percent=percent), cases if percent else [])
+            other = next((one for one, passed in zip(cases, verdicts, strict=False) if not passed), None)
             if other is None:
                 return margin
             failing, top = other, percent - 1
@@ -151,6 +153,9 @@ class Evaluator(ABC):
     def likely_gain_of_pace(self, plain: Policy) -> float | None:
         """As a share of the reward, from a quick try. None where pace could not be used."""
         return None
+
+    def _in_each(self, find: Callable[[Model], Finding], cases: Iterable[Model]) -> Iterator[Finding]:
+        return map(find, cases)
 
     @abstractmethod
     def _margin_stride(self, worst: Outcome) -> int:

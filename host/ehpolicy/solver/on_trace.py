@@ -1,7 +1,7 @@
 """The evaluator for a trace in time order: a physical node is replayed, and tables are fitted to it."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import TypeVar
 
@@ -14,11 +14,12 @@ from ehpolicy.model.outcome import Outcome, Replayed, Starts, failure_rates
 from ehpolicy.model.pacing import why_pace_does_not_apply
 from ehpolicy.model.spec import Floats
 from ehpolicy.solver.budget import SearchBudget, threads_for
-from ehpolicy.solver.evaluator import OTHER_WEATHER, Evaluator, Found, PaceTrial, Prediction, Trial
+from ehpolicy.solver.evaluator import OTHER_WEATHER, Evaluator, Finding, Found, PaceTrial, Prediction, Trial
 from ehpolicy.solver.fit.paced import LEAST_GAIN, fit_paced, why_pace_cannot_be_judged
 from ehpolicy.solver.fit.tables import fit_table
 from ehpolicy.solver.fit.weather import training_and_test
 from ehpolicy.solver.heuristics import lossless_bound
+from ehpolicy.solver.parallel import mapped
 from ehpolicy.solver.replay.battery import TraceBattery
 from ehpolicy.solver.replay.clairvoyant import Clairvoyant
 from ehpolicy.solver.replay.controllers import Controllers
@@ -65,6 +66,9 @@ class ReplayEvaluator(Evaluator):
     def _keeps_limits(self, model: Model, policy: Policy) -> bool:
         return not model.spec.limits.keys or Replayer(model).lasts(policy)
 
+    def _in_each(self, find: Callable[[Model], Finding], cases: Iterable[Model]) -> Iterator[Finding]:
+        return mapped(find, cases)
+
     def _margin_stride(self, worst: Outcome) -> int:
         recording, replayed = worst.model.harvest.recording, worst.replayed
         assert recording
@@ -98,11 +102,15 @@ class ReplayEvaluator(Evaluator):
         wants_pace = self.model.spec.wants_pace and not why_pace_does_not_apply(self.model)
         for_plain = budget.part(_SHARE_BEFORE_PACE if wants_pace else _SHARE_BEFORE_THE_BOUND)
         tables, pace = _side_by_side(budget, [partial(fit_table, models, for_plain) for models in seen]), None
-        bound = budget.optional(lambda: Clairvoyant(test).reward(), "the close upper bound")
+        with threads_for(budget) as threads:
+            bounding = threads.submit(
+                budget.optional, lambda: Clairvoyant(test).reward(), "the close upper bound"
+            )
+            if wants_pace:
+                tables, pace = self._with_pace(seen, tables, test, budget)
+            bound = bounding.result()
         if bound is None:
             bound = lossless_bound(test.model, (test.harvest_j() + test.model.initial_j) / test.frames)
-        if wants_pace:
-            tables, pace = self._with_pace(seen, tables, test, budget)
         final, trial = (test.first_pass(Controllers.of(test.model, [tables[at]])) for at in (0, -1))
         failure_rate = float(failure_rates(test.model, trial, test.frames)[0])
         final_reward, reward = (float(runs["reward"][0] / test.frames) for runs in (final, trial))
@@ -124,7 +132,9 @@ class ReplayEvaluator(Evaluator):
 
         def fit(models: list[Model], table: Policy) -> Policy | None:
             """It ends with many checks, which a search that Ctrl-C stops still gets."""
-            work = partial(fit_paced, models, table, budget.part(_SHARE_BEFORE_CHECKS))
+            work = partial(
+                fit_paced, models, table, budget.part(_SHARE_BEFORE_CHECKS), is_final=models is seen[0]
+            )
             return None if budget.interrupted else budget.optional(work, ends_on_ctrl_c=False)
 
         fits = [partial(fit, models, table) for models, table in zip(seen, plain, strict=True)]

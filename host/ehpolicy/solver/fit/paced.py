@@ -58,8 +58,13 @@ def why_pace_cannot_be_judged(model: Model) -> str | None:
     return None
 
 
-def fit_paced(models: Sequence[Model], plain: Policy, budget: SearchBudget) -> Policy | None:
-    """None where no table survives what `plain` does. A quick search only tries the usual settings."""
+def fit_paced(
+    models: Sequence[Model], plain: Policy, budget: SearchBudget, *, is_final: bool = True
+) -> Policy | None:
+    """Return None where no table survives what `plain` does. A quick search only tries the usual settings.
+
+    Only a table that `is_final` is also stressed in the exact replay. A trial table never reaches a node.
+    """
     model, scorer = models[0], Scorer(models)
     if not scorer.mean_arrival_j:
         return None
@@ -88,7 +93,7 @@ def fit_paced(models: Sequence[Model], plain: Policy, budget: SearchBudget) -> P
         fit.score(pruned, np.array([best.values, *starts]))
     # With fewer zones the best settings may just miss a limit, but good ones still lie near them.
     fit.evolve(pruned, best.values, evaluations * (1 - _ON_THE_WHOLE_LADDER), spread=0.6)
-    best = fit.best(exact=True)
+    best = fit.best(exact=is_final)
     return best.policy if best.score > 0 else None
 
 
@@ -99,6 +104,7 @@ def _wakes(model: Model, policy: Policy) -> Runs:
 class _Fit:
     def __init__(self, scorer: Scorer, stresses: Stresses, budget: SearchBudget) -> None:
         self._scorer, self._stresses, self._budget, self.tried = scorer, stresses, budget, list[_Tried]()
+        self._cleared: set[tuple[Policy, bool]] = set()
 
     def evolve(self, space: PacedSpace, start: Floats, evaluations: float, spread: float = 1.0) -> None:
         evolution = Evolution([*KNOBS.values()], start, evaluations, population=LANES, spread=spread)
@@ -108,16 +114,22 @@ class _Fit:
             evolution.rank(self.score(space, generation))
             self._budget.report(lambda: f"{len(self.tried):,} paced tables tried")
             if not number % _GENERATIONS_BETWEEN_CHECKS:
-                self._stresses.add_one_that_fails(self._tables([self._rescore().policy]))
+                self._is_caught(self._rescore().policy)
 
     def best(self, exact: bool = False) -> _Tried:
         """Of all that were tried, the best to survive every stress. If none does, the nearest."""
         while (best := self._rescore()).score > 0:
-            table = self._tables([best.policy])
-            fails = self._stresses.add_one_that_fails
-            if not (fails(table) or (exact and fails(table, exact=True))):
+            if not (self._is_caught(best.policy) or (exact and self._is_caught(best.policy, exact=True))):
                 break
         return best
+
+    def _is_caught(self, policy: Policy, exact: bool = False) -> bool:
+        """Return whether a further stress catches the table. That stress is then active."""
+        if (policy, exact) in self._cleared:
+            return False
+        if not (is_caught := self._stresses.add_one_that_fails(self._tables([policy]), exact)):
+            self._cleared.add((policy, exact))
+        return is_caught
 
     def _rescore(self) -> _Tried:
         """A stress may have joined since a table was scored."""

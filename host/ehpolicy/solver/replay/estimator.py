@@ -16,6 +16,7 @@ from ehpolicy.model.caching import cached_property
 from ehpolicy.model.node import Runs, fresh_runs, node_of
 from ehpolicy.model.spec import Floats, Ints
 from ehpolicy.solver.clock import checkpoint
+from ehpolicy.solver.parallel import mapped
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.replayer import MOST_PASSES_IN_A_SEARCH, Replayer
 
@@ -105,12 +106,17 @@ def worst_breaches(
 def failed_in(
     controller: Controllers, source: Model, conditions: Sequence[Conditions]
 ) -> Iterator[Conditions]:
-    """Yield the conditions in which a single controller misses a limit, as they are found."""
-    untried = list(conditions)
+    """Return the conditions in which a single controller misses a limit, which are tried on demand."""
+    untried, groups = list(conditions), []
     while untried:
-        together = _taken_together(untried, controller, most=LANES)
+        groups.append(_taken_together(untried, controller, most=LANES))
+
+    def failed(together: list[Conditions]) -> list[Conditions]:
         breaches = _breaches(controller, source, together, _ONLY_ROW, np.ones(1), only_whether=True)
-        yield from itertools.compress(together, breaches[:, 0] > 0)
+        return list(itertools.compress(together, breaches[:, 0] > 0))
+
+    is_slow = len(groups) > 1 and groups[0][0].exact
+    return itertools.chain.from_iterable(mapped(failed, groups) if is_slow else map(failed, groups))
 
 
 def _taken_together(untried: list[Conditions], controllers: Controllers, *, most: int) -> list[Conditions]:
