@@ -194,7 +194,7 @@ def real_parts_and_ten_years(folder: Path) -> None:
     more = " ".join(f"--set tolerance.{name}=10%" for name in ("sleep", "radio", "esr", "harvest"))
     designs = {
         "one year, no tolerances": f"{one_year} --set tolerance={{}}",
-        "one year, all seven": f"{one_year} --set storage.esr=0.5ohm {more}",
+        "one year, all but the clock's": f"{one_year} --set storage.esr=0.5ohm {more}",
         "ten years in one file, three tolerances": "--set harvest.trace=decade.csv",
         "ten years in ten files, three tolerances": f"--set 'harvest.trace={ten_files}'",
     }

@@ -136,20 +136,25 @@ class Replayer:
 
     def _recorded(self, controller: Controllers, runs: Runs, most: float = math.inf) -> tuple[Runs, Runs]:
         """Follow one run for a pass, or for `most` steps. Return it, and its steps."""
-        in_c, parts = controller.for_the_replay(self.model), list[Runs]()
-        while most > 0 and runs["tick"][0] < self.node.pass_ticks:
+        in_c, steps, count = (
+            controller.for_the_replay(self.model),
+            np.zeros(int(min(self.most_wakes, most)), HISTORY),
+            0,
+        )
+        while count < most and runs["tick"][0] < self.node.pass_ticks and not runs["stopped"][0]:
             checkpoint()
-            room = np.zeros(int(min(self.most_wakes, most, _STEPS_BETWEEN_CHECKPOINTS)), HISTORY)
+            if count == len(steps):  # boots have added to the wakes
+                steps = np.concatenate([steps, np.zeros(count // 4 + 1, HISTORY)])
+            room = steps[count : int(min(count + _STEPS_BETWEEN_CHECKPOINTS, most))]
             stops = core.Stops(
                 most_steps=len(room), until_tick=self.node.pass_ticks, above_j=math.inf, at_first_packet=False
             )
             before = runs["steps"][0]
             core.replay_follow(node=self.node, controllers=in_c, stops=stops, runs=runs, history=room)
-            parts.append(room[: runs["steps"][0] - before])
-            most -= len(room)
-            if len(parts[-1]) < len(room):
+            if runs["steps"][0] == before:  # it began within rounding of the end
                 break
-        return runs, parts[0] if len(parts) == 1 else np.concatenate([NO_HISTORY, *parts])
+            count += int(runs["steps"][0] - before)
+        return runs, steps[:count]
 
     def lasts(self, policy: Policy) -> bool:
         """Whether it keeps the limits, and not only for as long as its initial charge holds out."""
