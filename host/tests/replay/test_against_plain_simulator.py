@@ -36,7 +36,7 @@ TIMINGS = {
         (HOUR, 5 * MINUTE, 15),
     ],
 }
-SEEDS = 14
+SEEDS = 16
 LIMITS = ("failure_rate", "max_silence")
 
 
