@@ -81,7 +81,7 @@ class Replayed:
 
 
 def failure_rates(model: Model, runs: Runs, frames: int) -> Floats:
-    """Return them as a share of the wakes, but without intervals of no fewer than there are frames."""
+    """Return failures over wakes. Without intervals, they count over the frames if those are more."""
     return np.asarray(runs["failures"] / np.maximum(runs["wakes"], 1 if model.has_intervals else frames))
 
 

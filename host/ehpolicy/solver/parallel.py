@@ -1,17 +1,18 @@
 """Runs long calls of the core on several cores, with the results of running them in turn."""
 
 import contextvars
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
+from ehpolicy.solver.budget import THREADS
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 # Each result may hold a long history, and a caller that stops early has wasted those that are under way.
-_AT_ONCE = min(os.cpu_count() or 1, 4)
+_AT_ONCE = min(THREADS, 4)
 
 
 def mapped(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:

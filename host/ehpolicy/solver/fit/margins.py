@@ -62,7 +62,10 @@ class Bracket:
 
 
 def settle(brackets: list[Bracket], survives: Survives, *, bar: float, winners: int, lanes: int) -> None:
-    """Narrow the brackets until the `winners` above `bar` have their true scores. `lanes` tries cost one."""
+    """Narrow the brackets until the best `winners` have their true scores, where those are above `bar`.
+
+    One replay takes up to `lanes` tries, so the spare ones go to the leading bracket.
+    """
     while True:
         best_first = sorted(brackets, key=lambda one: (-one.score, -one.survived))
         if len(brackets) >= winners:

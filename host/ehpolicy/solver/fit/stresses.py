@@ -47,18 +47,14 @@ class _Stress:
     @cached_property
     def conditions(self) -> Conditions | None:
         """None where so small a store cannot pay for the radio or the boot."""
-        left, store = 1 - self.percent / 100, self.model.spec.store
-        try:
-            model = (
-                Model(self.model.case.with_spec(store=store.resized(store.size * left)))
-                if self.of_the_store
-                else self.model
-            )
-        except InputError:
-            return None
-        return Conditions(
-            model, light=1.0 if self.of_the_store else left, daily_reset_s=self.reset_at_s, exact=self.exact
-        )
+        model, left, store = self.model, 1 - self.percent / 100, self.model.spec.store
+        if self.of_the_store:
+            try:
+                model = Model(model.case.with_spec(store=store.resized(store.size * left)))
+            except InputError:
+                return None
+        light = 1.0 if self.of_the_store else left
+        return Conditions(model, light=light, daily_reset_s=self.reset_at_s, exact=self.exact)
 
     def is_passed_by(self, table: Controllers, nominal: Model) -> bool:
         return bool(self.conditions and not any(failed_in(table, nominal, [self.conditions])))

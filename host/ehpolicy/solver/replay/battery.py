@@ -6,7 +6,7 @@ from ehpolicy import core
 from ehpolicy.model.node import fresh_runs
 from ehpolicy.solver.clock import checkpoint
 from ehpolicy.solver.replay.controllers import GIVEN_ACTIONS
-from ehpolicy.solver.replay.replayer import NO_HISTORY, Replayer
+from ehpolicy.solver.replay.replayer import NO_HISTORY, ONE_STEP, Replayer
 from ehpolicy.table.format import MAX_READING
 
 
@@ -18,7 +18,6 @@ class TraceBattery:
         self.runs, self.frames = fresh_runs(1, replayer.model.initial_j), 0.0
         self._earlier_reward, self._reading = 0.0, np.zeros(1, np.int64)
         self._given = GIVEN_ACTIONS.for_the_replay(replayer.model)
-        self._one_step = core.Stops(most_steps=1, until_tick=np.inf, above_j=np.inf, at_first_packet=False)
         self.charge()
 
     @property
@@ -44,7 +43,7 @@ class TraceBattery:
         self.runs["action"] = action if 0 <= action < len(node.actions) else 0
         checkpoint()
         core.replay_follow(
-            node=node, controllers=self._given, stops=self._one_step, runs=self.runs, history=NO_HISTORY
+            node=node, controllers=self._given, stops=ONE_STEP, runs=self.runs, history=NO_HISTORY
         )
         self._has_sent = True
         self.frames += float(self.runs["ticks"][0]) / self._replayer.frame_ticks

@@ -20,7 +20,7 @@ from ehpolicy.model.outcome import Replayed
 from ehpolicy.model.spec import Floats, Ints
 from ehpolicy.solver.clock import checkpoint
 from ehpolicy.solver.replay.controllers import GIVEN_ACTIONS, Controllers
-from ehpolicy.solver.replay.replayer import NO_HISTORY, Replayer
+from ehpolicy.solver.replay.replayer import NO_HISTORY, ONE_STEP, Replayer
 from ehpolicy.solver.space import worthwhile_actions
 
 _CELLS_OF_WORK = 3e8
@@ -118,7 +118,6 @@ class Clairvoyant:
         is_new = np.r_[True, edges_s[steps[:-1] + 1] < (frames[1:] + 1) * node.frame_s]
         starts = np.zeros((is_new.sum(), len(self._actions), 1), np.int64)
         never_booting, given = replace(node, restart_j=math.inf), GIVEN_ACTIONS.for_the_replay(model)
-        one_step = core.Stops(most_steps=1, until_tick=math.inf, above_j=math.inf, at_first_packet=False)
 
         def tried(points: Floats | Ints) -> Runs:
             checkpoint()
@@ -126,7 +125,7 @@ class Clairvoyant:
             runs["tick"], runs["action"] = frames[is_new, None, None], self._actions[:, None]
             runs["level"], runs["alive"][:, 1] = points * self._spacing_j, False
             core.replay_follow(
-                node=never_booting, controllers=given, stops=one_step, runs=runs.ravel(), history=NO_HISTORY
+                node=never_booting, controllers=given, stops=ONE_STEP, runs=runs.ravel(), history=NO_HISTORY
             )
             return runs
 

@@ -13,7 +13,7 @@ import numpy as np
 from ehpolicy import core
 from ehpolicy.model import Model
 from ehpolicy.model.caching import cached_property
-from ehpolicy.model.node import Runs, fresh_runs, node_of
+from ehpolicy.model.node import Runs, node_of
 from ehpolicy.model.spec import Floats, Ints
 from ehpolicy.solver.clock import checkpoint
 from ehpolicy.solver.parallel import mapped
@@ -70,7 +70,7 @@ def first_pass(controllers: Controllers, conditions: Conditions) -> Runs:
             controllers, conditions.model, [conditions], rows, 1.0, passes=1, stops=False
         ).ravel()
     replayer, estimates = conditions.coarse_replayer, np.zeros(len(rows), _LANE)
-    runs = replayer.follow(controllers, fresh_runs(len(rows), conditions.model.initial_j))
+    runs = replayer.first_pass(controllers)
     for name in ("reward", "wakes", "longest_silence"):
         estimates[name] = runs[name]
     estimates["breach"] = replayer.breach(runs)
@@ -140,15 +140,14 @@ def _breaches(
     lights: Floats,
     only_whether: bool,
 ) -> Floats:
-    """Return them by conditions and row."""
+    """Return by how far the limits are missed, with a row for each of the conditions."""
     first = together[0]
     if controllers.kind == core.TABLE and not first.exact:
         passes = (
             MOST_PASSES_IN_A_SEARCH if first.model.harvest.repeats and first.model.spec.limits.keys else 1
         )
-        return _side_by_side(controllers, source, together, rows, lights, passes=passes, stops=only_whether)[
-            "breach"
-        ]
+        lanes = _side_by_side(controllers, source, together, rows, lights, passes=passes, stops=only_whether)
+        return lanes["breach"]
     replayer = Replayer(first.model) if first.exact else first.coarse_replayer
     carried = replace(controllers.carried(source, first.model), daily_reset_s=first.daily_reset_s)
     pairs = zip(rows.tolist(), (lights * first.light).tolist(), strict=True)
@@ -175,11 +174,8 @@ def _side_by_side(
     ]
     lanes["light"] *= lights
     actions = np.concatenate([one.model.actions_for(source, tables.actions[rows]) for one in together])
-    variants, all_rows, (laws, costs) = (
-        [one.node for one in together],
-        np.tile(rows, len(together)),
-        tables.pace_laws,
-    )
+    variants, all_rows = [one.node for one in together], np.tile(rows, len(together))
+    laws, costs = tables.pace_laws
     for first in range(0, lanes.size, LANES):
         checkpoint()
         some = all_rows[first : first + LANES]

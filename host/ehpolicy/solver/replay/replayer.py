@@ -19,6 +19,7 @@ from ehpolicy.table.pace import PaceState
 from ehpolicy.units import YEAR_S
 
 NO_HISTORY = np.zeros(0, HISTORY)
+ONE_STEP = core.Stops(most_steps=1, until_tick=math.inf, above_j=math.inf, at_first_packet=False)
 MOST_PASSES_IN_A_SEARCH = 12
 # Integration steps across the whole store.
 _STEPS_TO_FILL, _STEPS_TO_FILL_IN_A_SEARCH = 32, 1
@@ -136,11 +137,8 @@ class Replayer:
 
     def _recorded(self, controller: Controllers, runs: Runs, most: float = math.inf) -> tuple[Runs, Runs]:
         """Follow one run for a pass, or for `most` steps. Return it, and its steps."""
-        in_c, steps, count = (
-            controller.for_the_replay(self.model),
-            np.zeros(int(min(self.most_wakes, most)), HISTORY),
-            0,
-        )
+        in_c = controller.for_the_replay(self.model)
+        steps, count = np.zeros(int(min(self.most_wakes, most)), HISTORY), 0
         while count < most and runs["tick"][0] < self.node.pass_ticks and not runs["stopped"][0]:
             checkpoint()
             if count == len(steps):  # boots have added to the wakes
