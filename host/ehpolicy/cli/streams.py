@@ -3,35 +3,42 @@
 import io
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, TextIO
 
 from ehpolicy.errors import InputError
 
+_STDOUT, _STDERR = 1, 2
 _NO_READER = 141  # as a shell shows the end by SIGPIPE
 
 
-class _Outlet(io.RawIOBase):
-    """After a failure it discards everything, so that no later flush can fail again."""
+class _Outlet(io.BufferedWriter):
+    """A buffer that discards everything after a failure, so that no later flush can fail again.
 
-    def __init__(self, raw: Any, carries_the_result: bool) -> None:
-        self._raw, self._carries_the_result, self._failed = raw, carries_the_result, False
+    The guard must sit above the buffer. A signal can raise an exception in any Python code, and below the
+    buffer that would make a finished write look failed, so that its bytes were sent a second time.
+    """
 
-    def writable(self) -> bool:
-        return True
+    def write(self, data: Any) -> int:
+        with self._guarding():
+            return super().write(data)
+        return len(data)
 
-    def fileno(self) -> int:
-        return int(self._raw.fileno())
+    def flush(self) -> None:
+        with self._guarding():
+            super().flush()
 
-    def isatty(self) -> bool:
-        return bool(self._raw.isatty())
-
-    def write(self, data: Any) -> Any:
+    @contextmanager
+    def _guarding(self) -> Iterator[None]:
         try:
-            return len(data) if self._failed else self._raw.write(data)
+            yield
         except OSError as error:
-            self._failed = True
-            if not self._carries_the_result:
-                return len(data)
+            with Path(os.devnull).open("wb") as nowhere:
+                os.dup2(nowhere.fileno(), self.fileno())
+            if self.fileno() != _STDOUT:
+                return
             if isinstance(error, BrokenPipeError):
                 sys.exit(_NO_READER)
             raise InputError(
@@ -42,23 +49,22 @@ class _Outlet(io.RawIOBase):
 def guard_streams() -> None:
     """A lost result ends the command. Lost remarks do not, and neither does a stream closed on purpose."""
     # Fill the place of each closed stream, or the next file to be opened would get what is meant for it.
-    while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
+    while (descriptor := os.open(os.devnull, os.O_RDWR)) <= _STDERR:
         os.set_inheritable(descriptor, True)
     if sys.stdout is sys.__stdout__:
-        sys.stdout = _guarded(sys.stdout, 1)
+        sys.stdout = _guarded(sys.stdout, _STDOUT)
     if sys.stderr is sys.__stderr__:
-        sys.stderr = _guarded(sys.stderr, 2)
+        sys.stderr = _guarded(sys.stderr, _STDERR)
     os.close(descriptor)
 
 
 def _guarded(stream: TextIO | None, descriptor: int) -> TextIO:
-    raw: object
+    raw: Any
     if stream is None:
         raw, encoding = io.FileIO(descriptor, "w", closefd=False), "utf-8"
     else:
         stream.flush()
         raw, encoding = getattr(stream.buffer, "raw", stream.buffer), stream.encoding
-    outlet = io.BufferedWriter(_Outlet(raw, carries_the_result=descriptor == 1))
     # Where Python would refuse a sign that the encoding lacks, such as µ, it is spelt out.
     errors = stream.errors if stream and stream.errors != "strict" else "backslashreplace"
-    return io.TextIOWrapper(outlet, encoding, errors, line_buffering=True)
+    return io.TextIOWrapper(_Outlet(raw), encoding, errors, line_buffering=True)

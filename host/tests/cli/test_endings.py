@@ -196,3 +196,27 @@ def test_a_pipe_that_nobody_reads():
     done = subprocess.run([*COMMAND, "inspect", TABLE], stdout=pipe, stderr=subprocess.PIPE)
     os.close(pipe)
     assert (done.returncode, done.stderr) == (141, b"")
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_in_the_middle_of_a_print_does_not_repeat_the_line(stop):
+    import fcntl
+
+    reading, writing = os.pipe()
+
+    def be_signalled_by_each_write():
+        fcntl.fcntl(reading, fcntl.F_SETOWN, os.getpid())
+        fcntl.fcntl(reading, fcntl.F_SETSIG, stop)
+        fcntl.fcntl(reading, fcntl.F_SETFL, os.O_ASYNC)
+
+    done = subprocess.run(
+        [*COMMAND, "emulate"],
+        stdout=writing,
+        stderr=subprocess.PIPE,
+        preexec_fn=be_signalled_by_each_write,
+        timeout=120,
+    )
+    os.close(writing)
+    lines = os.read(reading, 4096).splitlines()
+    os.close(reading)
+    assert (len(lines), done.returncode, done.stderr) == (1, 0, b"")
