@@ -6,7 +6,7 @@ from ehpolicy.errors import InputError
 from ehpolicy.traces import TraceOptions, read_temperature, read_trace
 from support import measured_file
 
-from .test_weather import DATA, epw, nsrdb, pvgis_tmy, surfrad, tmy3_with_semicolons
+from .test_weather import DATA, epw, nsrdb, pvgis_tmy, surfrad, tmy3
 
 HOUR_S = 3600
 
@@ -52,7 +52,7 @@ def test_tmy3_gives_its_dry_bulb_hour_by_hour_whatever_the_panel():
         (lambda: nsrdb().replace("GHI,,", "GHI,Temperature,").replace(",,\n", ",-4,\n"), -4),
         (lambda: surfrad().replace(" -9999.9 1", " -3.5 0"), -3.5),
         (lambda: "\n".join((DATA / "12839.tm2").read_text().splitlines()[:30]), 20),
-        (tmy3_with_semicolons, 10),
+        (lambda: tmy3().replace(",", ";").partition("\n")[2], 10),
     ],
     ids=["EPW", "PVGIS", "NSRDB", "SURFRAD", "TMY2", "TMY3 from a spreadsheet"],
 )

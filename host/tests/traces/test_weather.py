@@ -83,8 +83,8 @@ def pvgis_hourly():
     return head + "".join(lines) + "\nPVGIS (c) European Union\n"
 
 
-def tmy3_with_semicolons():
-    return "\n".join((DATA / "723170TYA.CSV").read_text().splitlines()[: HOURS + 2]).replace(",", ";")
+def tmy3():
+    return "\n".join((DATA / "723170TYA.CSV").read_text().splitlines()[: HOURS + 2])
 
 
 WITH_A_SITE = {
@@ -99,7 +99,7 @@ OTHERS = {
     "PVGIS hourly": pvgis_hourly,
     "PVGIS cut short": lambda: pvgis_tmy(HOURS),
     "NSRDB without minutes": lambda: nsrdb(minute=""),
-    "TMY3 from a spreadsheet": tmy3_with_semicolons,
+    "TMY3 without its site": lambda: tmy3().partition("\n")[2],
 }
 
 
@@ -144,6 +144,25 @@ def test_every_format_puts_the_sun_in_the_same_place(read, name):
     assert read(WITH_A_SITE[name](), **east).values[:HOURS] == pytest.approx(
         year(**east).values[:HOURS], abs=1
     )
+
+
+SAVED_AGAIN = {
+    "semicolons and decimal commas": lambda text: text.replace(",", ";").replace(".", ","),
+    "tabs": lambda text: text.replace(",", "\t"),
+    "a title": lambda text: "Weather at the orchard\n\n" + text,
+}
+
+
+@pytest.mark.parametrize("change", SAVED_AGAIN)
+@pytest.mark.parametrize("content", [tmy3, epw, nsrdb, pvgis_tmy, pvgis_hourly])
+def test_a_copy_from_a_spreadsheet_is_the_same_weather(read, content, change):
+    ours, downloaded = read(SAVED_AGAIN[change](content())), read(content())
+    assert (ours.start, ours.unit, ours.notes) == (downloaded.start, downloaded.unit, downloaded.notes)
+    assert np.array_equal(ours.values, downloaded.values)
+
+
+def test_a_tmy3_table_without_its_site_is_still_stamped_at_the_end_of_each_hour(read):
+    assert f"{read(OTHERS['TMY3 without its site']()).start:%m-%d %H:%M}" == "01-01 00:00"
 
 
 def test_tilt_in_december():

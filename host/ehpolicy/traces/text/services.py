@@ -26,6 +26,8 @@ _SERVICES = {
     "KNMI": Service("stn", "q", "t|tg", "J/cm^2", in_utc=True, stamps_end=True),
     "DWD": Service("mess datum", "fg lberg|gs 10|fg strahl", "", "J/cm^2", in_utc=True, stamps_end=True),
     "Open-Meteo": Service("time", "shortwave radiation( sum)?", "temperature 2m( mean)?", stamps_end=True),
+    # For a copy whose header or dates were changed, which is no longer read as a weather file.
+    "TMY3": Service("ghi source", "ghi", "dry bulb", "W/m^2", stamps_end=True),
     "NASA POWER": Service("year", "allsky sfc sw dwn", "t2m"),
 }
 

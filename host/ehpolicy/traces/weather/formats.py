@@ -14,13 +14,15 @@ from typing import Any
 
 import numpy as np
 
+from ehpolicy.traces.text.layout import find_layout, split
+from ehpolicy.traces.text.records import is_json
 from ehpolicy.traces.trace import Site
 
 _HOUR = np.timedelta64(3600, "s")
 _SIGNATURES = {
     "TMY3": r".*\n\"?Date \(MM/DD/YYYY\)\W+Time \(HH:MM\)",
     "TMY2": r" ?\d{5} .* [NS] +\d+ +\d+ [EW] +\d+ +\d+ +-?\d+\s*\n ?\d{20}",
-    "EPW": r"LOCATION,.*\n(?s:.*)DATA PERIODS",
+    "EPW": r"LOCATION[,;\t].*\n(?s:.*)DATA PERIODS",
     "PVGIS": r"\"?Latitude \(decimal degrees\):|\s*\{\s*\"inputs\"\s*:\s*\{\s*\"location\"",
     "NSRDB": r"Source\W+(Location ID|USAF).*Latitude.*\n.*\n\"?Year",
     "SURFRAD": r".*\n\s*-?\d+\.\d+\s+-?\d+\.\d+\s+-?\d+ m\s+version",
@@ -28,6 +30,8 @@ _SIGNATURES = {
     "SRML": r"\d{5}\t(19|20)\d\d(\t\d{4}\t0)+\s*\n\d{1,3}\t\d{1,4}\t",
     "USCRN": r"\s*\d{5}( \d{8} \d{4}){2}( +\S+){18} *\n",
 }
+_WITH_COMMAS = ("TMY3", "EPW", "PVGIS", "NSRDB")
+_MOST_TITLE_LINES = 10
 _TMY3_NAMES = {
     "GHI (W/m^2)": "ghi",
     "ETR (W/m^2)": "ghi_extra",
@@ -61,14 +65,31 @@ class Weather:
 
 
 def weather_format(head: list[str]) -> str | None:
-    start = "\n".join(line[:2000] for line in head[: 100 if head[0].startswith("#") else 10])
-    return next((name for name, pattern in _SIGNATURES.items() if re.match(pattern, start)), None)
+    return next((name for name in _SIGNATURES if _first_line(name, head) is not None), None)
+
+
+def _first_line(name: str, lines: list[str]) -> int | None:
+    """Where the format begins. In a table, that may be below a title that someone typed."""
+    for first, line in enumerate(lines[: _MOST_TITLE_LINES + 1 if name in _WITH_COMMAS else 1]):
+        start = lines[first : first + (100 if line.startswith("#") else 10)]
+        if re.match(_SIGNATURES[name], "\n".join(each[:2000] for each in start)):
+            return first
+    return None
+
+
+def _as_downloaded(name: str, lines: list[str]) -> list[str]:
+    """Undo what a spreadsheet does: another separator, decimal commas, and lines padded to one width."""
+    lines = lines[_first_line(name, lines) :]
+    if name in _WITH_COMMAS and not is_json(lines):
+        separator = find_layout(lines[:100], None).separator
+        if separator in (";", "\t"):
+            lines = [",".join(cell.replace(",", ".") for cell in split(line, separator)) for line in lines]
+    return [line.rstrip(", ") for line in lines]
 
 
 def parse_weather(name: str, content: str) -> Weather:
     """Raises whatever the parser raises for a file that it cannot read."""
-    # A spreadsheet pads every line with commas to the width of the widest.
-    lines = [line.rstrip(", ") for line in content.rstrip().split("\n")]
+    lines = _as_downloaded(name, content.rstrip().split("\n"))
     if name == "TMY3":
         return _tmy3(lines)
     from pvlib import iotools
