@@ -1,5 +1,6 @@
 """Helpers that tests in every folder use."""
 
+import functools
 import json
 import os
 import shutil
@@ -24,6 +25,24 @@ def cli_json(*arguments, cwd=None):
     done = run_cli(*arguments, "--json", cwd=cwd)
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)
+
+
+def warnings_of(result, code):
+    """The sentences with this code, from a result, its JSON or a list of notices.
+
+    A code that the product does not have is an error, so that a misspelt one cannot pass for an absent one.
+    """
+    assert f'"{code}"' in _source_text(), f"no notice has the code {code}"
+    if isinstance(result, dict):
+        pairs = zip(result["warnings"], result["warning_codes"], strict=True)
+    else:
+        pairs = ((notice, notice.code) for notice in getattr(result, "warnings", result))
+    return [sentence for sentence, its_code in pairs if its_code == code]
+
+
+@functools.cache
+def _source_text():
+    return "".join(path.read_text() for path in (ROOT / "host" / "ehpolicy").rglob("*.py"))
 
 
 def changed_copy(sources, folder, file, old, new):

@@ -12,6 +12,7 @@ from typing import Annotated, Any
 import typer
 
 import ehpolicy
+from ehpolicy.notices import with_codes
 
 app = typer.Typer(
     help="Design, export and check transmit tables for sensor nodes that run on harvested energy.",
@@ -49,7 +50,7 @@ def emit(result: Mapping[str, Any], text: str, as_json: bool) -> None:
     """Print a command's result as JSON or as text. Its `warnings` go to stderr either way."""
     for warning in result.get("warnings", ()):
         print(f"warning: {warning}", file=sys.stderr)
-    print(json.dumps(_plain(result), allow_nan=False) if as_json else text, flush=True)
+    print(json.dumps(_plain(with_codes(result)), allow_nan=False) if as_json else text, flush=True)
 
 
 @contextmanager

@@ -8,6 +8,7 @@ import numpy as np
 
 from ehpolicy import units
 from ehpolicy.model.spec import Bools, Floats
+from ehpolicy.notices import Notice
 
 Curve = tuple[tuple[float, ...], tuple[float, ...]]
 
@@ -35,6 +36,11 @@ class Recording:
     known: Bools
     """False where the file has no data and the step was filled in."""
     start: datetime | None = None
+    is_sunlight: bool = False
+    """Whether the file holds irradiance, and so follows the seasons."""
+    latitude_deg: float | None = None
+    doubts: tuple[Notice, ...] = ()
+    """Why it can show no pass, whatever its length. Each says what to bring instead."""
 
     def frames(self, frame_s: float) -> int:
         return int(self.edges_s[-1] / frame_s + 1e-6)  # a frame that only rounding cuts short is whole

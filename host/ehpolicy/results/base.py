@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 from typing import Any
 
+from ehpolicy.notices import with_codes
+
 
 class Result:
     def as_dict(self) -> dict[str, Any]:
@@ -15,7 +17,7 @@ class Result:
 def _plain(value: Any) -> Any:
     if is_dataclass(value):
         shown = {part.name: getattr(value, part.name) for part in fields(value) if part.repr}
-        return {name: _plain(item) for name, item in shown.items() if item is not None}
+        return with_codes({name: _plain(item) for name, item in shown.items() if item is not None})
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     return [_plain(item) for item in value] if isinstance(value, list) else value

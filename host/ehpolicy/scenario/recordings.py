@@ -91,7 +91,10 @@ def _recording_of(
         trace = replace(trace, values=values, unit=unit)
     is_light = bool(units.unit_kind(trace.unit or "", "irradiance", "illuminance"))
     by_day = with_nights(trace, _power_w(trace, given), is_light, daylight_s, warnings)
-    return Recording(*filled(*by_day, warnings), trace.start).merged()
+    is_sunlight = bool(units.unit_kind(trace.unit or "", "irradiance"))
+    return Recording(
+        *filled(*by_day, warnings), trace.start, is_sunlight=is_sunlight, latitude_deg=given.latitude
+    ).merged()
 
 
 def _check_frames(duration_s: float, measures: Measures) -> list[str]:
