@@ -10,7 +10,7 @@
 
 /* What a step adds to the run's totals. A boot loop adds it many times over. */
 typedef struct {
-    int64_t packets;
+    int64_t packets, brownouts;
     double arrived_j, radio_j, waking_j, failed_j, drained_j, spilled_j, dead_s;
 } Tally;
 
@@ -21,6 +21,7 @@ typedef struct {
     Run *run;
     double start_s, now_s, length_s;
     int64_t planned, tried; /* packets */
+    bool is_up;             /* the node has woken, and its brown-out has not been noticed */
     bool ends_in_a_boot;
     Tally tally;
 } Step;
@@ -72,7 +73,7 @@ static inline void count_as_sent(Step *step, int64_t count)
 {
     double gap_s = step->action->gap_s;
     if (!step->tally.packets || step->tally.packets < step->tried)
-        record_silence(step->node, step->run, step->start_s + (double)step->tried * gap_s);
+        record_packet(step->node, step->run, step->start_s + (double)step->tried * gap_s);
     step->run->last_packet = step->start_s + (double)(step->tried + count - 1) * gap_s;
     step->tally.packets += count;
 }
@@ -205,6 +206,23 @@ static void lie_dead_until(Step *step, double until_s, double harvest_w)
     arrive_at(step, until_s, end, harvest_w);
 }
 
+/* Note whether the node's work has become steady, and whether it has just browned out. */
+static inline void take_stock(Step *step, double harvest_w)
+{
+    Run *run = step->run;
+    double now_s = step->start_s + step->now_s;
+    if (!step->is_up)
+        return;
+    if (run->steady_since == INFINITY)
+        record_work(step->node, run, now_s, harvest_w);
+    if (run->alive)
+        return;
+    step->is_up = false;
+    run->working_since = INFINITY;
+    step->tally.brownouts = run->last_packet < INFINITY;
+    run->first_brownout = run->brownouts ? run->first_brownout : now_s;
+}
+
 static inline void live_through(Step *step, Moment *moment)
 {
     Run *run = step->run;
@@ -215,15 +233,18 @@ static inline void live_through(Step *step, Moment *moment)
                harvest_w = moment->power_w * run->light;
         double next_packet_s = step->tried < step->planned ? (double)step->tried * step->action->gap_s : INFINITY;
         int64_t together;
-        if (!run->alive)
+        if (!run->alive) {
+            take_stock(step, harvest_w);
             lie_dead_until(step, until_s, harvest_w);
-        else if (step->now_s < next_packet_s)
+        } else if (step->now_s < next_packet_s) {
             sleep_until(step, at_most(until_s, next_packet_s), harvest_w);
-        else if ((together = steady_packets(step, until_s - step->now_s)))
+        } else if ((together = steady_packets(step, until_s - step->now_s))) {
             send_steadily(step, together, harvest_w);
-        else
+        } else {
             send_one_packet(step);
+        }
     }
+    take_stock(step, moment->power_w * run->light);
 }
 
 /* A step from one boot to the next is a boot loop. It is the same each time for as long as the harvest is, so this
@@ -248,8 +269,12 @@ static inline void add_to_totals(const Step *step, bool has_woken, int64_t times
         run->failures += times;
     else if (step->planned)
         run->reward += step->action->reward * (at_most(run->ticks, node->pass_ticks - run->tick) / step->action->ticks);
-    if (node->restart_j > 0 || !has_woken)
-        run->dead_ticks += has_woken ? factor * tally->dead_s / node->tick_s : run->ticks;
+    if (node->restart_j > 0 || !has_woken) {
+        double dead_ticks = has_woken ? factor * tally->dead_s / node->tick_s : run->ticks;
+        run->dead_ticks += dead_ticks;
+        run->outage += run->last_packet < INFINITY ? dead_ticks * node->tick_s : 0.0;
+    }
+    run->brownouts += times * tally->brownouts;
     run->wakes += has_woken ? times : 0;
     run->packets += times * tally->packets;
     run->arrived = factor * tally->arrived_j;
@@ -269,6 +294,7 @@ void node_take_step(const Node *node, Run *run, Moment *moment)
     double ticks = at_most(has_woken ? action->ticks : node->least_ticks, node->end_tick - run->tick);
     Step step = {.node = node, .action = action, .run = run, .start_s = run->tick * node->tick_s};
     step.length_s = ticks * node->tick_s;
+    step.is_up = has_woken;
     if (has_woken) {
         double before_j = run->level;
         pay_for(node, run, &node->wake);

@@ -28,7 +28,9 @@ typedef struct {
 typedef struct {
     double max_silence_s;         /* or infinity */
     double min_level_j;           /* or minus infinity */
-    bool starts_within_limit;     /* otherwise the lowest level counts from the first packet, as silence does */
+    double steady_s;              /* work is steady once it has lasted so long, or until dusk if the node may die */
+    bool must_live;               /* a node that runs may never brown out */
+    bool starts_within_limit;     /* otherwise the lowest level counts from the first packet */
     bool counts_failures_by_wake; /* and not by frame, unless there are more wakes */
 } Limits;
 

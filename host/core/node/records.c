@@ -14,9 +14,21 @@ static inline void record_silence_since(const Node *node, Run *run, double since
         run->excess_silence += silence_s - node->limits.max_silence_s;
 }
 
-void record_silence(const Node *node, Run *run, double now_s)
+void record_packet(const Node *node, Run *run, double now_s)
 {
     record_silence_since(node, run, run->last_packet, now_s);
+    run->has_sent = true;
+    run->working_since = at_most(run->working_since, now_s);
+}
+
+void record_work(const Node *node, Run *run, double now_s, double harvest_w)
+{
+    const Circuit *circuit = &node->circuit;
+    bool is_cold = run->level < circuit->charger.cold_below_j;
+    double inflow_w = charger_inflow_w(&circuit->charger, &circuit->store, is_cold, run->level, harvest_w);
+    bool is_dusk = inflow_w <= drain_power_w(&circuit->store, circuit->awake_drain, run->level);
+    if (now_s - run->working_since >= node->limits.steady_s || (is_dusk && !node->limits.must_live))
+        run->steady_since = run->working_since;
 }
 
 void record_level(const Node *node, Run *run, double level_j, double now_s)
@@ -28,7 +40,7 @@ void record_level(const Node *node, Run *run, double level_j, double now_s)
         run->deepest_ever = depth_j;
         run->deepest_ever_time = now_s;
     }
-    if (node->limits.starts_within_limit || run->last_packet < INFINITY) {
+    if (node->limits.starts_within_limit || run->has_sent) {
         run->deepest = depth_j;
         run->deepest_time = now_s;
     }
@@ -36,12 +48,11 @@ void record_level(const Node *node, Run *run, double level_j, double now_s)
 
 void record_end_of_pass(const Node *node, Run *run)
 {
-    bool has_sent = run->last_packet < INFINITY;
-    if (!has_sent) { /* and then its lowest level counts too */
+    if (!run->has_sent) { /* and then its lowest level counts too */
         run->deepest = run->deepest_ever;
         run->deepest_time = run->deepest_ever_time;
     }
-    record_silence_since(node, run, has_sent ? run->last_packet : 0.0, run->tick * node->tick_s);
+    record_silence_since(node, run, run->last_packet < INFINITY ? run->last_packet : 0.0, run->tick * node->tick_s);
 }
 
 double breach_of(const Node *node, const Run *run, double allowed_failure_rate)
@@ -53,7 +64,8 @@ double breach_of(const Node *node, const Run *run, double allowed_failure_rate)
     double failing = at_least((double)run->failures / chances - allowed_failure_rate, 0.0);
     double too_low = at_least((run->deepest + limits->min_level_j) / node->circuit.store.capacity_j - 1 - SLACK, 0.0);
     double worst_s = at_least(run->longest_silence - limits->max_silence_s, 0.0);
-    return failing + too_low + (run->excess_silence > 0 ? (worst_s + run->excess_silence) / duration_s : 0.0);
+    double dead = limits->must_live ? (run->outage + (double)run->brownouts * node->frame_s) / duration_s : 0.0;
+    return failing + too_low + dead + (run->excess_silence > 0 ? (worst_s + run->excess_silence) / duration_s : 0.0);
 }
 
 Problem breaches_of(const Node *node, Runs runs, double allowed_failure_rate, Doubles breaches)

@@ -1,10 +1,13 @@
-/* Keeps a run's longest silence and its lowest level, on which the limits are judged. */
+/* Keeps a run's longest silence, its lowest level and the start of its steady work, on which the limits are judged. */
 #pragma once
 
 #include "node/node.h"
 
-/* A packet goes out at `now_s`. Silence counts from the first packet on. */
-void record_silence(const Node *node, Run *run, double now_s);
+/* A packet goes out at `now_s`, which ends a silence. */
+void record_packet(const Node *node, Run *run, double now_s);
+
+/* The node has lived until `now_s`. Dusk is when the harvest no longer covers its sleep. */
+void record_work(const Node *node, Run *run, double now_s, double harvest_w);
 
 void record_level(const Node *node, Run *run, double level_j, double now_s);
 

@@ -90,7 +90,8 @@ static Problem follow_one(const Node *node, const Controllers *controllers, int6
 
         if (is_awake && controllers->kind == TABLE && controllers->has_hysteresis)
             table_track(&table, controllers, node, run);
-        run->stopped = run->highest > stops->above_j || (stops->at_first_packet && run->packets > 0);
+        run->stopped = run->highest > stops->above_j || (stops->at_first_packet && run->packets > 0) ||
+                       (stops->at_steady_work && run->steady_since < INFINITY);
         if (run->tick >= node->pass_ticks - TICK_SLACK) {
             run->tick = at_least(run->tick, node->pass_ticks);
             record_end_of_pass(node, run);

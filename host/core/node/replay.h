@@ -3,12 +3,12 @@
 
 #include "node/controllers.h"
 
-/* A run goes on until the first of these. The last two also mark it as `stopped`. */
+/* A run goes on until the first of these. The last three also mark it as `stopped`. */
 typedef struct {
     int64_t most_steps;
     double until_tick;
     double above_j;
-    bool at_first_packet;
+    bool at_first_packet, at_steady_work;
 } Stops;
 
 /* What is kept of each step, for pictures and checks. Energies are joules. */

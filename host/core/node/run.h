@@ -17,9 +17,13 @@ typedef struct {
 
 typedef struct {
     double level, tick;
-    double light;       /* a factor on the harvest, with which a search tries dimmer weather */
-    double last_packet; /* in seconds; infinite before the first */
-    bool alive, stopped;
+    double light; /* a factor on the harvest, with which a search tries dimmer weather */
+    /* In seconds. A node runs from its start if it has charge then, and else from its first packet. Before that this is
+     * infinite, and neither silences nor brown-outs count. */
+    double last_packet;
+    /* The first packet since the last boot, and the first that began steady work. Each is infinite until it comes. */
+    double working_since, steady_since;
+    bool alive, stopped, has_sent;
     bool just_booted;
     double last_boot_j; /* what that boot cost */
 
@@ -37,6 +41,8 @@ typedef struct {
     /* The totals. Energies are joules, and waking includes booting. */
     int64_t steps, packets, failures, wakes, boots;
     double reward, dead_ticks;
+    int64_t brownouts; /* of a node that runs, as are the next two, which are seconds */
+    double first_brownout, outage;
     double harvested, radio, waking, failed, drained, spilled;
     double longest_silence, longest_silence_end, excess_silence; /* in seconds; the excess is over the limit */
     double deepest, deepest_time;           /* how far below full it fell, while that counts for the limit */

@@ -40,7 +40,7 @@ typedef struct {
     Floats load_w, load_a, reward_a_second;
     Floats fails_below_j, dies_below_j, reward_at_stake;
     /* The totals. */
-    Floats reward, failures, wakes, longest_silence_s, excess_silence_s, lowest_j;
+    Floats reward, failures, wakes, longest_silence_s, excess_silence_s, lowest_j, brownouts, outage_s;
     Mask lowest_counts;
 } Nodes;
 
@@ -51,6 +51,12 @@ LANEWISE void end_silence(Nodes *nodes, const Parts *parts, Mask mask)
     nodes->longest_silence_s = higher(nodes->longest_silence_s, silence_s);
     Mask is_too_long = silence_s > parts->max_silence_s * (1 + TIME_ROUNDING);
     nodes->excess_silence_s += only(is_too_long, silence_s - parts->max_silence_s);
+}
+
+/* The lanes whose silences and brown-outs count: they started with charge, or have sent. */
+LANEWISE Mask is_running(const Nodes *nodes)
+{
+    return nodes->silent_s > -ENDLESS / 2;
 }
 
 LANEWISE void stop_sending(Nodes *nodes, Mask mask)
@@ -64,10 +70,10 @@ LANEWISE void die(Nodes *nodes, const Parts *parts, Mask mask, Floats left_j)
 {
     stop_sending(nodes, mask);
     nodes->alive &= ~mask;
+    nodes->brownouts += only(mask & is_running(nodes), each(1));
     nodes->level_j = choose(mask, higher(lower(left_j, parts->restart_j), each(0)), nodes->level_j);
     nodes->asleep_s = choose(mask, lower(nodes->asleep_s, parts->least_dead_s), nodes->asleep_s);
-    nodes->silent_s =
-        choose(mask & (nodes->silent_s > -ENDLESS / 2), higher(nodes->silent_s, each(0)), nodes->silent_s);
+    nodes->silent_s = choose(mask & is_running(nodes), higher(nodes->silent_s, each(0)), nodes->silent_s);
 }
 
 /* Boot the dead nodes that can. The others are looked at again once they may be able to. */
@@ -268,6 +274,8 @@ LANEWISE Floats advance_lanes(Nodes *nodes, const Parts *parts, const LaneTables
     nodes->level_j = higher(level_j, circuit->floor_j);
     nodes->asleep_s -= seconds;
     nodes->silent_s += seconds;
+    if (some_are_dead)
+        nodes->outage_s += only(~nodes->alive & is_running(nodes), seconds);
     nodes->until_reset_s -= seconds;
     nodes->reward += nodes->reward_a_second * seconds;
 

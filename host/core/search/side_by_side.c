@@ -21,7 +21,7 @@ typedef struct {
     LaneLaws laws;
     LaneTables tables;
     Floats light, min_level_j;
-    Mask forbids_failures;
+    Mask forbids_failures, must_live;
     Mask is_open; /* whether the lane still runs */
     double rewards[LANES];
     const Environment *environment;
@@ -100,13 +100,15 @@ static void fill_lanes(Batch *batch, Variants variants, const Candidates *candid
         batch->light[lane] = (float)given->light;
         batch->min_level_j[lane] = (float)node->limits.min_level_j;
         batch->forbids_failures[lane] = -(given->allowed_failure_rate == 0);
+        batch->must_live[lane] = -node->limits.must_live;
         batch->is_open[lane] = -(lane < lanes.count);
         nodes->level_j[lane] = (float)given->initial_j;
         nodes->until_reset_s[lane] = given->daily_reset_s >= 0 ? (float)given->daily_reset_s : ENDLESS;
         nodes->lowest_counts[lane] = -node->limits.starts_within_limit;
     }
     nodes->alive = nodes->level_j > 0;
-    nodes->silent_s = nodes->fails_below_j = each(-ENDLESS);
+    nodes->fails_below_j = each(-ENDLESS);
+    nodes->silent_s = only(~nodes->alive, each(-ENDLESS));
     pace_reset(&nodes->pace, &batch->laws, ~(Mask){0});
 }
 
@@ -115,7 +117,7 @@ LANEWISE Mask surely_missed(Nodes *nodes, const Batch *batch, Mask is_open)
 {
     end_silence(nodes, &batch->parts, is_open & (nodes->silent_s > batch->parts.max_silence_s * (1 + TIME_ROUNDING)));
     return (nodes->excess_silence_s > 0) | (nodes->lowest_j < batch->min_level_j - batch->parts.level_slack_j) |
-           (batch->forbids_failures & (nodes->failures > 0));
+           (batch->forbids_failures & (nodes->failures > 0)) | (batch->must_live & (nodes->brownouts > 0));
 }
 
 /* Only the lanes that reach the trace's end stay open. */
@@ -173,11 +175,12 @@ static void end_the_pass(Batch *batch, const Floats *start_j, bool is_first)
     const Parts *parts = &batch->parts;
     float duration_s = (float)batch->environment->duration_s;
     Floats since_last_s = nodes->silent_s, change_j = nodes->level_j - *start_j;
-    Mask has_never_sent = since_last_s < -ENDLESS / 2, is_silent = has_never_sent | (since_last_s >= duration_s);
-    nodes->silent_s = choose(has_never_sent, each(duration_s), since_last_s);
+    Mask is_waiting = ~is_running(nodes), is_silent = is_waiting | (since_last_s >= duration_s * (1 - TIME_ROUNDING));
+    nodes->silent_s = choose(is_waiting, each(duration_s), since_last_s);
     end_silence(nodes, parts, batch->is_open);
     nodes->silent_s = since_last_s;
-    nodes->lowest_j = choose(has_never_sent, lower(nodes->lowest_j, lower(nodes->level_j, *start_j)), nodes->lowest_j);
+    nodes->lowest_j =
+        choose(~nodes->lowest_counts, lower(nodes->lowest_j, lower(nodes->level_j, *start_j)), nodes->lowest_j);
     if (!is_first) {
         Mask is_silent_for_good = batch->is_open & is_silent & (change_j <= 0);
         nodes->excess_silence_s += only(is_silent_for_good & (parts->max_silence_s < ENDLESS), each(duration_s));
@@ -196,6 +199,8 @@ static void report(Batch *batch, int lane, const Node *node, bool is_first, Lane
     /* A later pass may end early, so its failures count against all the wakes of the first. */
     Run totals = {.wakes = whole_up_to(out->wakes, INT32_MAX),
                   .failures = whole_up_to(nodes->failures[lane], INT32_MAX),
+                  .brownouts = whole_up_to(nodes->brownouts[lane], INT32_MAX),
+                  .outage = nodes->outage_s[lane],
                   .longest_silence = nodes->longest_silence_s[lane],
                   .excess_silence = nodes->excess_silence_s[lane],
                   .deepest = node->circuit.store.capacity_j - nodes->lowest_j[lane]};
@@ -219,6 +224,7 @@ Problem replay_side_by_side(Variants variants, const Candidates *candidates, Lan
         Floats start_j = nodes->level_j;
         Mask has_run = batch.is_open;
         nodes->failures = nodes->wakes = nodes->longest_silence_s = nodes->excess_silence_s = each(0);
+        nodes->brownouts = nodes->outage_s = each(0);
         nodes->lowest_j = batch.parts.circuit.capacity_j;
         (candidates->laws.count ? run_paced_pass : run_plain_pass)(&batch, pass == 0);
         end_the_pass(&batch, &start_j, pass == 0);

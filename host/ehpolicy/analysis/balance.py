@@ -1,6 +1,7 @@
 """The mean harvest beside the fixed drains: whether the node can live at all."""
 
 from ehpolicy.model import Model
+from ehpolicy.notices import Notice
 from ehpolicy.solver.heuristics import mode_shares
 
 
@@ -11,17 +12,18 @@ def balance_line(model: Model) -> str:
     return f"Mean harvest {model.grid.show_flow(_harvest_w(model))}; {fixed}."
 
 
-def cannot_live(model: Model) -> list[str]:
+def cannot_live(model: Model) -> list[Notice]:
     """A warning, if even the store's best efficiency does not cover the drains of an empty store."""
     show, harvest_w = model.grid.show_flow, _harvest_w(model)
     if not harvest_w:
-        return ["the node cannot live: it harvests nothing; check the harvest and its unit"]
+        return [
+            Notice("cannot-live", "the node cannot live: it harvests nothing; check the harvest and its unit")
+        ]
     if (storable_w := harvest_w * max(model.spec.store.efficiency.values)) > _fixed_w(model, 0):
         return []
-    return [
-        f"the node cannot live on this harvest: it can store {show(storable_w)} on average, "
-        f"but sleep, leakage and waking take {show(_fixed_w(model, 0))}; harvest more"
-    ]
+    drains = f"sleep, leakage and waking take {show(_fixed_w(model, 0))}"
+    cause = f"it can store {show(storable_w)} on average, but {drains}"
+    return [Notice("cannot-live", f"the node cannot live on this harvest: {cause}; harvest more")]
 
 
 def _harvest_w(model: Model) -> float:

@@ -1,30 +1,31 @@
 """One policy's outcomes as the result that a user gets."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from ehpolicy.analysis import cautions, plateau, recovery
 from ehpolicy.analysis.runs import run_of
 from ehpolicy.analysis.signoff import sign_off
 from ehpolicy.model import Model, Policy
+from ehpolicy.notices import Notice
 from ehpolicy.results import Energy, Evaluation
 from ehpolicy.scenario import Scenario
 from ehpolicy.solver import Evaluator
 
 
-def evaluation_of(scenario: Scenario, evaluator: Evaluator, policy: Policy) -> Evaluation:
-    outcome, signed, about_other_cases = sign_off(evaluator, policy)
+def evaluation_of(
+    scenario: Scenario, evaluator: Evaluator, policy: Policy, doubts: Sequence[Notice] = ()
+) -> Evaluation:
+    """`doubts` are the caller's own reasons why there can be no pass."""
+    outcome, signed, about_other_cases = sign_off(evaluator, policy, doubts)
     starts, model, grid = evaluator.starts(policy), evaluator.model, evaluator.model.grid
-    intervals_ms = model.actions.intervals_ms
-    own = (
-        *cautions.about(outcome, starts),
-        *recovery.cautions(outcome, starts),
-        *plateau.cautions(model, policy),
-    )
+    intervals_ms, physical = model.actions.intervals_ms, evaluator.with_its_deaths(outcome) or outcome
+    own = (*cautions.about(outcome, starts), *recovery.cautions(outcome), *plateau.cautions(model, policy))
     return Evaluation(
-        reward=outcome.reward,
+        reward=physical.reward,
         reward_unit=model.actions.reward_unit,
         failure_rate=outcome.failure_rate,
-        packets_per_frame=outcome.packets_per_frame,
+        packets_per_frame=physical.packets_per_frame,
         actions=list(policy.actions),
         **_edges(model, policy),
         zone_shares=outcome.zone_shares.tolist(),
@@ -32,7 +33,7 @@ def evaluation_of(scenario: Scenario, evaluator: Evaluator, policy: Policy) -> E
         cold_start_frames=float(starts.half_charge_frames),
         first_packet_frames=float(starts.first_packet_frames),
         from_flat_s=float(starts.from_flat_s) if grid.has_seconds else None,
-        recovery=recovery.recovery_of(starts.comebacks) if starts.comebacks else None,
+        dead_share=physical.dead_share,
         intervals_s=None if intervals_ms is None else (intervals_ms[list(policy.actions)] / 1000).tolist(),
         paced=True if policy.pacing else None,
         traps=outcome.traps,

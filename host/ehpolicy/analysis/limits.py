@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ehpolicy import units
+from ehpolicy.analysis.recovery import why_it_never_recovers
 from ehpolicy.analysis.runs import moment, volts_at_depth
 from ehpolicy.model.grid import SLACK
-from ehpolicy.model.outcome import NEVER, Outcome, Replayed, failure_rates
+from ehpolicy.model.outcome import LONGEST_WAIT_S, NEVER, Outcome, Replayed, failure_rates
+from ehpolicy.notices import Notice
 
 
 class Finding(NamedTuple):
@@ -21,8 +23,12 @@ class Finding(NamedTuple):
     """How much worse it could get. Below 0 where the limit is missed."""
     date: str | None
     """None where nothing happens that would have a date."""
-    unmet: str | None
+    cause: str | None
     """A sentence, if the limit is missed."""
+
+    @property
+    def unmet(self) -> Notice | None:
+        return Notice(self.key, self.cause) if self.cause else None
 
 
 def findings(outcome: Outcome) -> Iterator[Finding]:
@@ -33,20 +39,57 @@ def findings(outcome: Outcome) -> Iterator[Finding]:
         yield _silence(outcome, replayed, limits.max_silence_s)
     if limits.min_voltage_v:
         yield _voltage(outcome, limits.min_voltage_v)
-    if outcome.model.actions.airtime_limit:
-        yield from _airtime(outcome, *outcome.model.actions.airtime_limit)
+    for key, least_s in outcome.model.actions.airtime_limits:
+        yield from _airtime(outcome, key, least_s)
+    if limits.must_live and replayed:
+        yield _brownouts(outcome, replayed)
+    if limits.recovery_s is not None:
+        yield from _recovery(outcome, limits.recovery_s)
+    elif not (replayed.passes["packets"].any() if replayed else outcome.packets_per_frame):
+        yield Finding("packets", 1, "", 0, -1, None, "the node never sends a packet")
 
 
 def _airtime(outcome: Outcome, key: str, least_s: float) -> Iterator[Finding]:
-    """Only where it is missed, which no search's table does."""
+    """That packets must not overlap is no stated limit, so `radio.airtime` counts only where it is missed."""
     model = outcome.model
     most = model.packets_per_frame[list(outcome.policy.actions)].max()
     frame_s = model.spec.frame_s * model.spec.clock
+    if not most:
+        return
+    gap_s = float(frame_s / most)
     if most * least_s > frame_s * (1 + SLACK):
-        gap_s = float(frame_s / most)
         allowed, sent = units.show(least_s, "s"), units.show(gap_s, "s")
         cause = f"it allows a packet every {allowed}, and a zone sends one every {sent}"
         yield Finding(key, least_s, "s", gap_s, gap_s - least_s, None, f"{key} is not met: {cause}")
+    elif key != "radio.airtime":
+        yield Finding(key, least_s, "s", gap_s, max(gap_s - least_s, 0.0), None, None)
+
+
+def _brownouts(outcome: Outcome, replayed: Replayed) -> Finding:
+    key, passes = "limits.may_die", replayed.passes
+    if not (missed := np.flatnonzero(passes["brownouts"])).size:
+        return Finding(key, 0.0, "", 0.0, 0.0, None, None)
+    totals = passes[missed[0]]
+    count, date = int(totals["brownouts"]), moment(outcome.model, totals["first_brownout"])
+    when = f"once, at {date}" if count == 1 else f"{count:,} times, first at {date}"
+    dead = f", and is dead for {units.show(totals['outage'], 's')}" if totals["outage"] else ""
+    return Finding(
+        key, 0.0, "", count, -count, date, f"the node browns out {when}{dead}{_on_pass(missed[0])}"
+    )
+
+
+def _recovery(outcome: Outcome, limit_s: float) -> Iterator[Finding]:
+    """A random harvest has no darkest month to time it from, so there it counts only where it is missed."""
+    key, model, comeback = "limits.recovery", outcome.model, outcome.comeback
+    limit_s, cause = min(limit_s, LONGEST_WAIT_S), why_it_never_recovers(outcome)
+    date = moment(model, comeback.start_s) if comeback and outcome.replayed else None
+    if cause:
+        yield Finding(key, limit_s, "s", math.inf, -math.inf, date, cause)
+    elif comeback and date:
+        if comeback.wait_s > limit_s:
+            limit, wait = units.show(limit_s, "s"), units.show(comeback.wait_s, "s")
+            cause = f"{key} of {limit} is not met: flat at {date}, the node works steadily only after {wait}"
+        yield Finding(key, limit_s, "s", comeback.wait_s, limit_s - comeback.wait_s, date, cause)
 
 
 def _failures(outcome: Outcome, limit: float) -> Finding:

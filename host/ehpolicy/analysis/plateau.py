@@ -9,19 +9,23 @@ from ehpolicy.model import Model, Policy
 from ehpolicy.model.curves import Cell
 from ehpolicy.model.places import WIDEST_BAND, bands
 from ehpolicy.model.spec import ReadingError
+from ehpolicy.notices import Notice
 
 # Without a stated tolerance, the warning supposes an ADC that has been calibrated well.
 _GOOD_READING = (ReadingError(offset_v=-0.02), ReadingError(offset_v=0.02))
 _MOST_THRESHOLDS = 64
 
 
-def cautions(model: Model, policy: Policy) -> Iterator[str]:
+def cautions(model: Model, policy: Policy) -> Iterator[Notice]:
     if not isinstance(model.grid.curve, Cell):
         return
     if model.sensor.perfect and not (model.harvest.in_time_order or policy.readings):
         yield (
-            'sensor.zones = "perfect" knows the charge exactly, but a table reads whole millivolts and '
-            "may do worse on the cell's flat curve; check it with `ehpolicy evaluate --table`"
+            Notice(
+                "perfect-sensor-on-a-cell",
+                'sensor.zones = "perfect" knows the charge exactly, but a table reads whole millivolts and '
+                "may do worse on the cell's flat curve; check it with `ehpolicy evaluate --table`",
+            )
         )
     is_stated = len(model.spec.tolerance.reading) > 1
     errors = model.spec.reading_ends if is_stated else tuple(map(model.spec.reading.plus, _GOOD_READING))
@@ -36,15 +40,21 @@ def cautions(model: Model, policy: Policy) -> Iterator[str]:
         span = f"from {lowest[widest]:.0%} to {highest[widest]:.0%} of the charge"
         cure = "move it to where the curve is steeper" if is_stated else "give tolerance.reading"
         yield (
-            f"the threshold at {volts[widest]} lies on the plateau of the cell's curve: "
-            f"{nodes} switch anywhere {span}; {cure}"
+            Notice(
+                "threshold-on-plateau",
+                f"the threshold at {volts[widest]} lies on the plateau of the cell's curve: "
+                f"{nodes} switch anywhere {span}; {cure}",
+            )
         )
     if is_stated and len(readings) <= _MOST_THRESHOLDS:
         close = [pair for n, pair in enumerate(pairwise(volts)) if highest[n] > lowest[n + 1] + 1e-6]
         if close:
             yield (
-                f"the reading cannot tell the thresholds at {' and '.join(close[0])} apart: they are closer "
-                "than the two ends of tolerance.reading; space them further apart"
+                Notice(
+                    "thresholds-too-close",
+                    f"the reading cannot tell the thresholds at {' and '.join(close[0])} apart: they are closer "
+                    "than the two ends of tolerance.reading; space them further apart",
+                )
             )
     if (
         is_stated
@@ -52,7 +62,7 @@ def cautions(model: Model, policy: Policy) -> Iterator[str]:
         and not (policy.readings or policy.pacing)
         and (flat := _plateau(model))
     ):
-        yield flat
+        yield Notice("plateau-avoided", flat)
 
 
 def _plateau(model: Model) -> str | None:

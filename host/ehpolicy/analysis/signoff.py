@@ -2,15 +2,19 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ehpolicy.analysis.cautions import troubles
+from ehpolicy.analysis.evidence import days_covered, doubts_about_a_case, doubts_about_the_traces
 from ehpolicy.analysis.limits import Finding, findings, lowest_point
+from ehpolicy.analysis.recovery import recovery_of
 from ehpolicy.analysis.runs import first_sending_frame, moment, run_of, running_sums
 from ehpolicy.model import Model, Policy
-from ehpolicy.model.outcome import Outcome, Replayed
+from ehpolicy.model.outcome import Comeback, Outcome, Replayed
+from ehpolicy.notices import Notice
 from ehpolicy.results import CaseOnChain, CaseRun, Margins, Requirement, Service, SignOff
 from ehpolicy.solver import Evaluator
 from ehpolicy.solver.fit.weather import WEATHER_MARGIN, has_weather_margin
@@ -39,35 +43,93 @@ class _Summary(NamedTuple):
         return min(missed, default=math.inf), self.reserve
 
 
-def sign_off(evaluator: Evaluator, policy: Policy) -> tuple[Outcome, SignOff, list[str]]:
-    """The nominal outcome, the sign-off, and warnings about the other cases."""
-    outcomes = evaluator.outcomes(policy)
-    worst = nominal = next(outcomes)
-    summaries, cautions, shared = [_summary_of(nominal)], dict[str, str](), troubles(nominal)
-    worst_rank = summaries[0].rank
+def sign_off(
+    evaluator: Evaluator, policy: Policy, doubts: Sequence[Notice] = ()
+) -> tuple[Outcome, SignOff, list[Notice]]:
+    """Return the nominal outcome, the sign-off, and warnings about the other cases.
+
+    `doubts` are the caller's own reasons why there can be no pass.
+    """
+    cases = _Cases(nominal := next(outcomes := evaluator.outcomes(policy)))
     for outcome in outcomes:
-        summaries.append(_summary_of(outcome))
-        if (rank := summaries[-1].rank) < worst_rank:
-            worst, worst_rank = outcome, rank
-        name = outcome.model.case.name
-        own = {kind: f"{text} ({name})" for kind, text in troubles(outcome).items() if kind not in shared}
-        cautions = own | cautions
-    requirements, unmet = _requirements(summaries)
-    margins = None
+        cases.add(outcome)
+    further_cases = 0 if cases.has_a_miss else _add_the_worst_further_cases(evaluator, policy, cases)
+    requirements, misses = _requirements(cases.summaries, listed=cases.listed)
+    doubts = [*doubts_about_the_traces(evaluator.models), *cases.doubts.values(), *doubts]
+    margins, worst = None, cases.worst
     if nominal.replayed or requirements:
-        share, case = (0.0, worst.model.case.name) if unmet else evaluator.harvest_margin(policy, worst)
+        share, case = (0.0, worst.model.case.name) if misses else evaluator.harvest_margin(policy, worst)
         aimed = WEATHER_MARGIN if nominal.replayed and has_weather_margin(nominal.model.spec) else None
         margins = Margins(share, case, aimed)
     result = SignOff(
-        cases=[summary.case for summary in summaries],
+        verdict="fail" if misses else "inconclusive" if doubts else "pass",
         requirements=requirements,
         margins=margins,
-        service=_service(nominal.model, nominal.replayed, summaries) if nominal.replayed else None,
-        unmet_limits=unmet,
+        service=_service(nominal.model, nominal.replayed, cases.summaries) if nominal.replayed else None,
+        cases=[summary.case for summary in cases.listed],
+        further_cases=further_cases,
+        unmet_limits=misses or doubts,
+        covers=days_covered(evaluator.models),
+        taken_as_ideal=list(nominal.model.spec.taken_as_ideal),
+        recovery=recovery_of(nominal.model, cases.comebacks) if nominal.replayed else None,
         worst=worst,
+        longest_sleep_s=nominal.model.spec.frame_s * max(1.0, *nominal.model.spec.tolerance.clock),
         keeps_promises=evaluator.model.permits(policy),
     )
-    return nominal, result, list(cautions.values())
+    return nominal, result, [*cases.cautions.values(), *(doubts if misses else [])]
+
+
+class _Cases:
+    """Gathers what the sign-off needs of each case in turn, and holds on to the worst one's history alone."""
+
+    def __init__(self, nominal: Outcome) -> None:
+        self.summaries, self.listed, self.comebacks = (
+            list[_Summary](),
+            list[_Summary](),
+            dict[str, Comeback](),
+        )
+        self.cautions, self.doubts = dict[str, Notice](), dict[str, Notice]()
+        self.worst, self._worst_rank, self._nominal = nominal, (math.inf, math.inf), nominal
+        self._nominal_troubles = {one.code for one in troubles(nominal)}
+        self.add(nominal)
+
+    @property
+    def has_a_miss(self) -> bool:
+        return not all(one.case.passed for one in self.listed)
+
+    def add(self, outcome: Outcome, *, only_if_it_fails: bool = False) -> None:
+        """Its figures always count. It is listed as a case, unless it passes and that is `only_if_it_fails`."""
+        self.summaries.append(summary := _summary_of(outcome))
+        if only_if_it_fails and summary.case.passed:
+            return
+        self.listed.append(summary)
+        if summary.rank < self._worst_rank:
+            self.worst, self._worst_rank = outcome, summary.rank
+        name = outcome.model.case.name
+        if outcome.comeback:
+            self.comebacks[name] = outcome.comeback
+        where = "" if outcome is self._nominal else f" ({name})"
+        for doubt in doubts_about_a_case(outcome):
+            self.doubts.setdefault(doubt.code, doubt.reworded(doubt + where))
+        for trouble in troubles(outcome):
+            if trouble.code not in self._nominal_troubles:
+                self.cautions.setdefault(trouble.code, trouble.reworded(trouble + where))
+
+
+def _add_the_worst_further_cases(evaluator: Evaluator, policy: Policy, cases: _Cases) -> int:
+    """Add any that comes nearer to a limit than all corners do, and return how many were tried."""
+    margins, nearest, count = dict[str, float](), dict[str, Model](), 0
+    for finding in (one for summary in cases.summaries for one in summary.findings):
+        margins[finding.key] = min(finding.margin, margins.get(finding.key, math.inf))
+    for outcome in evaluator.further_outcomes(policy):
+        count += 1
+        for finding in findings(outcome):
+            is_first_miss = finding.unmet and finding.key not in nearest
+            if is_first_miss or finding.margin < margins.get(finding.key, math.inf):
+                margins[finding.key], nearest[finding.key] = finding.margin, outcome.model
+    for model in dict.fromkeys(nearest.values()):
+        cases.add(evaluator.outcome_in(model, policy), only_if_it_fails=True)
+    return count
 
 
 def _summary_of(outcome: Outcome) -> _Summary:
@@ -82,23 +144,33 @@ def _summary_of(outcome: Outcome) -> _Summary:
     return _Summary(run, found, float(reserve), lowest_point(outcome), _worst_week(model, replayed))
 
 
-def _requirements(summaries: list[_Summary]) -> tuple[list[Requirement], list[str]]:
+def _requirements(
+    summaries: list[_Summary], *, listed: list[_Summary]
+) -> tuple[list[Requirement], list[Notice]]:
     """Also a sentence for each one missed. Of cases that tie, the one with least in reserve counts."""
-    by_key, requirements, unmet = defaultdict[str, list[tuple[Finding, _Summary]]](list), [], []
+    by_key, requirements, misses = defaultdict[str, list[tuple[Finding, _Summary]]](list), [], []
     for summary in summaries:
         for finding in summary.findings:
             by_key[finding.key].append((finding, summary))
     for key, found in by_key.items():
         worst, summary = min(found, key=lambda pair: (not pair[0].unmet, pair[0].margin, pair[1].reserve))
-        figures, name = (worst.limit, worst.unit, worst.worst, worst.margin), summary.case.name
         requirements.append(
-            Requirement(key, *figures, name, worst.date or summary.lowest[1], not worst.unmet)
+            Requirement(
+                key=key,
+                limit=worst.limit,
+                unit=worst.unit,
+                worst=worst.worst,
+                margin=worst.margin,
+                case=summary.case.name,
+                date=worst.date or summary.lowest[1],
+                passed=not worst.unmet,
+            )
         )
         if worst.unmet:
             count = sum(bool(finding.unmet) for finding, _ in found)
-            where = f" (in {count} of {len(found)} cases; the worst is {name})" if len(found) > 1 else ""
-            unmet.append(worst.unmet + where)
-    return requirements, unmet
+            where = f" (in {count} of {len(listed)} cases; the worst is {summary.case.name})"
+            misses.append(Notice(key, worst.unmet + where * (len(listed) > 1)))
+    return requirements, misses
 
 
 def _service(model: Model, replayed: Replayed, summaries: list[_Summary]) -> Service:

@@ -4,7 +4,7 @@ import atexit
 import json
 import math
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,6 +12,7 @@ from typing import Annotated, Any
 import typer
 
 import ehpolicy
+from ehpolicy.errors import CheckError
 from ehpolicy.notices import with_codes
 
 app = typer.Typer(
@@ -51,6 +52,12 @@ def emit(result: Mapping[str, Any], text: str, as_json: bool) -> None:
     for warning in result.get("warnings", ()):
         print(f"warning: {warning}", file=sys.stderr)
     print(json.dumps(_plain(with_codes(result)), allow_nan=False) if as_json else text, flush=True)
+
+
+def require_a_pass(path: Path, unmet_limits: Sequence[str]) -> None:
+    """End a command that has `--check`. Every verdict but a pass has a sentence that says why."""
+    if unmet_limits:
+        raise CheckError(f"{path}: {unmet_limits[0]}")
 
 
 @contextmanager

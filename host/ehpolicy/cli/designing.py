@@ -8,7 +8,7 @@ import typer
 
 import ehpolicy
 from ehpolicy.cli import options
-from ehpolicy.cli.common import app, emit, load_scenario, progress_line
+from ehpolicy.cli.common import app, emit, load_scenario, progress_line, require_a_pass
 from ehpolicy.cli.timing import CommandClock
 from ehpolicy.defaults import DEFAULT_GAP, DEFAULT_PORT
 from ehpolicy.errors import CheckError, InputError
@@ -34,6 +34,7 @@ def design(
     flash: FlashOption = False,
     force: ForceOption = False,
     compact: CompactOption = False,
+    check: options.Check = False,
     gap: options.Gap = DEFAULT_GAP,
     time_limit_s: options.TimeLimit = None,
     overrides: options.Set = None,
@@ -64,6 +65,8 @@ def design(
     clock.explain_any_delay()
     emit(result.as_dict(), text.evaluation(result.solution, more), as_json)
     _require_passed(result.hil)
+    if check:
+        require_a_pass(path, result.solution.unmet_limits)
 
 
 @app.command()
@@ -88,6 +91,7 @@ def init(
 @app.command()
 def solve(
     path: options.Scenario,
+    check: options.Check = False,
     gap: options.Gap = DEFAULT_GAP,
     time_limit_s: options.TimeLimit = None,
     overrides: options.Set = None,
@@ -104,6 +108,8 @@ def solve(
     clock.explain_any_delay()
     emit(result.as_dict(), text.evaluation(result), as_json)
     check_limits(result)
+    if check:
+        require_a_pass(path, result.unmet_limits)
 
 
 @app.command()
@@ -121,8 +127,8 @@ def evaluate(
     result = ehpolicy.evaluate(load_scenario(path, overrides), _parse_actions(actions), table=table)
     warnings = result.warnings + result.unmet_limits
     emit(result.as_dict() | {"warnings": warnings}, text.evaluation(result), as_json)
-    if check and result.unmet_limits:
-        raise CheckError(f"{path}: {result.unmet_limits[0]}")
+    if check:
+        require_a_pass(path, result.unmet_limits)
 
 
 @app.command()
@@ -139,6 +145,7 @@ def export(
     baud: options.Baud = 115200,
     force: ForceOption = False,
     compact: CompactOption = False,
+    check: options.Check = False,
     gap: options.Gap = DEFAULT_GAP,
     time_limit_s: options.TimeLimit = None,
     overrides: options.Set = None,
@@ -165,6 +172,8 @@ def export(
         warnings += filter(None, [size_warning(table)])
     more = {"Table": f"{output}, {len(table.to_bytes())} bytes, checksum {table.checksum:08X}"}
     if port:
+        if check:  # a table that the check refuses must not reach a node
+            require_a_pass(path, result.unmet_limits)
         with ehpolicy.connect(port, baud) as link:
             link.load(table)
             warnings += filter(None, [link.hello.warning_for(table)])
@@ -172,6 +181,8 @@ def export(
     own = {"table": output, "checksum": f"{table.checksum:08X}", "port": port, "warnings": warnings}
     clock.explain_any_delay()
     emit(result.as_dict() | own, text.evaluation(result, more), as_json)
+    if check:
+        require_a_pass(path, result.unmet_limits)
 
 
 @app.command()

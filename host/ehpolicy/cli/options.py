@@ -29,5 +29,5 @@ TimeLimit = Annotated[
     ),
 ]
 Table = Annotated[Path | None, Option("--table", help="An exported table.")]
-Check = Annotated[bool, Option("--check", help="Exit with 1 if a limit is missed in any case.")]
+Check = Annotated[bool, Option("--check", help="Exit with 1 unless the verdict is a pass.")]
 Baud = Annotated[int, Option("--baud", min=1, help="The serial port's speed.")]

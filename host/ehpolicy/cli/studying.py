@@ -7,7 +7,7 @@ import typer
 
 import ehpolicy
 from ehpolicy.cli import options
-from ehpolicy.cli.common import app, emit, load_scenario, progress_line
+from ehpolicy.cli.common import app, emit, load_scenario, progress_line, require_a_pass
 from ehpolicy.cli.timing import CommandClock
 from ehpolicy.defaults import DEFAULT_GAP
 from ehpolicy.errors import CheckError, InputError, nearest_spelling
@@ -75,6 +75,7 @@ def size(
         typer.Option("--for", metavar="TARGET", help="reward=X, packet_rate=4/h or max_silence=1h."),
     ],
     vary: Annotated[str, typer.Option(metavar="store|panel", help="What to size.")] = "store",
+    check: options.Check = False,
     overrides: options.Set = None,
     as_json: options.Json = False,
 ) -> None:
@@ -86,6 +87,8 @@ def size(
     with progress_line() as show:
         result = ehpolicy.size(scenario, **arguments, progress=show)
     emit(result.as_dict(), text.sizing(result), as_json)
+    if check:
+        require_a_pass(path, result.unmet_limits)
 
 
 @app.command()
@@ -106,20 +109,16 @@ def replay(
     with progress_line() as show:
         result = ehpolicy.replay(scenario, table, csv=output, progress=show)
     # Without --check only the nominal node's silence is an error, and any other miss a warning.
-    is_silent = any(sentence.startswith("limits.max_silence") for sentence in result.cases[0].unmet_limits)
-    errors = [
-        one for one in result.unmet_limits if check or (is_silent and one.startswith("limits.max_silence"))
-    ]
-    own = {
-        "warnings": [
-            one for one in dict.fromkeys(result.warnings + result.unmet_limits) if one not in errors[:1]
-        ]
-    }
+    is_silent = any(miss.code == "limits.max_silence" for miss in result.cases[0].unmet_limits)
+    errors = [one for one in result.misses if check or (is_silent and one.code == "limits.max_silence")]
+    own = {"warnings": [one for one in result.warnings if one not in errors[:1]]}
     wrote = f"\n\nWrote {output}." if output else ""
     emit(result.as_dict() | own | ({"csv": output} if output else {}), text.replay(result) + wrote, as_json)
     if errors:
         cure = signoff.remedies(result) or "see what would meet it with `ehpolicy size`"
         raise CheckError(f"{path}: {errors[0]}; {cure}")
+    if check:
+        require_a_pass(path, result.unmet_limits)
 
 
 @app.command()

@@ -47,7 +47,7 @@ def run_check(
 def _run(
     bench: Bench, evaluator: Evaluator, table: Table, battery: SimulatedBattery, *, runs_ahead: bool
 ) -> NodeCheck:
-    port, (policy, warnings) = bench.port, policy_of(evaluator.model, table)
+    port, policy, warnings = bench.port, policy_of(evaluator.model, table), []
     with connect(port, bench.baud) as link:
         if bench.flash or is_emulated(port):
             link.load(table)

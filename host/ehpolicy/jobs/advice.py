@@ -7,6 +7,7 @@ from functools import partial
 from ehpolicy.analysis.balance import cannot_live
 from ehpolicy.analysis.cautions import about_a_costly_limit
 from ehpolicy.jobs.smallest import SizeSearch, by_the_thriftiest_table
+from ehpolicy.notices import Notice
 from ehpolicy.results import Solution
 from ehpolicy.scenario import Scenario
 from ehpolicy.scenario.dimensions import Dimension
@@ -19,7 +20,7 @@ _MOST_PANELS, _MOST_STORES = 1024, 64
 
 
 def advised(scenario: Scenario, evaluator: Evaluator, solution: Solution, budget: SearchBudget) -> Solution:
-    if solution.unmet_limits:
+    if solution.misses:
         remedies = budget.optional(lambda: dict(_remedies(scenario, solution)), "remedies")
         return replace(solution, remedies=remedies)
     if budget.timed_out or budget.ran_out_of_work or budget.interrupted:
@@ -37,11 +38,11 @@ def _remedies(scenario: Scenario, solution: Solution) -> Iterator[tuple[str, flo
             yield dimension.key, dimension.value(size)
 
 
-def _costly_limits(evaluator: Evaluator, solution: Solution, budget: SearchBudget) -> list[str]:
+def _costly_limits(evaluator: Evaluator, solution: Solution, budget: SearchBudget) -> list[Notice]:
     """Each is left out in turn, for a quick search. The bound often shows that none can cost much."""
     model, policy = evaluator.model, solution.plain or solution.outcome.policy
     limits = model.spec.limits
-    enforced = {requirement.key for requirement in solution.requirements}
+    enforced = {requirement.key for requirement in solution.requirements} & {*limits.keys.values()}
     if not enforced:
         return []
     bound = solution.upper_bound if solution.replay else heuristics.bounds(model)["storable"]
@@ -49,7 +50,7 @@ def _costly_limits(evaluator: Evaluator, solution: Solution, budget: SearchBudge
         return []
     quick = budget.anew(quick=True)
 
-    def cost_of(field: str) -> str | None:
+    def cost_of(field: str) -> Notice | None:
         free = evaluator.with_spec(limits=replace(limits, **{field: None}))
         outcome = free.totals_in(
             free.model, free.search_in_full(quick, None if model.sensor.perfect else policy)

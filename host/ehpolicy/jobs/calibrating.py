@@ -15,7 +15,8 @@ from ehpolicy.arguments import checked
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError, nearest_spelling
 from ehpolicy.files import check_folder, refuse_overwriting, write_together
-from ehpolicy.jobs.evaluating import TableSource, evaluate, opened
+from ehpolicy.jobs.evaluating import evaluate
+from ehpolicy.jobs.given_tables import TableSource, opened
 from ehpolicy.model import Model
 from ehpolicy.model.spec import Actions
 from ehpolicy.report import calibration as report
@@ -68,7 +69,8 @@ def calibrate(
     if file:
         table_file = None if isinstance(table, Table) else Path(table)
         _check_output(file, [*scenario.files, *those_days.files, Path(log), table_file])
-    table, policy, _ = opened(Model(scenario.nominal), table)
+    given = opened(scenario, table)
+    table, policy = given.table, given.policy
     if not any(policy.actions):
         raise InputError("the table sends no packet in any zone, so it is not the one of a node with uplinks")
     uplinks = read_uplinks(Path(log), options or UplinkOptions(), progress)

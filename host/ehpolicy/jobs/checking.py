@@ -1,6 +1,7 @@
 """A node beside its prediction: under test on a simulated battery, or running free."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ehpolicy import limits
 from ehpolicy.arguments import checked
@@ -9,8 +10,8 @@ from ehpolicy.device import Battery, LogRow, connect, is_emulated
 from ehpolicy.errors import InputError
 from ehpolicy.hil.checking import Bench, run_check
 from ehpolicy.hil.logs import LogCheck, check_log
-from ehpolicy.jobs.evaluating import TableSource, opened
 from ehpolicy.jobs.exporting import export
+from ehpolicy.jobs.given_tables import TableSource, opened
 from ehpolicy.jobs.solving import solve
 from ehpolicy.results import NodeCheck
 from ehpolicy.scenario import Scenario
@@ -52,11 +53,11 @@ def check_node(
             with connect(port, baud):  # an absent node should not wait for the solver
                 pass
         table = export(solve(scenario, progress=progress), force=True)
-    evaluator = evaluator_for(scenario.cases)
-    table, _, _ = opened(evaluator.model, table)
-    played = evaluator_for(battery.cases) if battery else evaluator
-    bench = Bench(port, frames or evaluator.check_frames(), baud, flash, radio, progress)
-    return run_check(bench, evaluator, table, lambda: played.battery(seed))
+    given = opened(scenario, table)
+    played = opened(battery, table).evaluator if battery else given.evaluator
+    bench = Bench(port, frames or given.evaluator.check_frames(), baud, flash, radio, progress)
+    check = run_check(bench, given.evaluator, given.table, lambda: played.battery(seed))
+    return replace(check, warnings=[*given.warnings, *given.doubts, *check.warnings])
 
 
 @checked
@@ -82,5 +83,5 @@ def compare_log(
         zones: the zone of each frame: the `zones` of what `monitor` returned.
         rows: the same log's `rows`. With them the readings are compared too.
     """
-    evaluator = evaluator_for(scenario.cases)
-    return check_log(evaluator, *opened(evaluator.model, table)[:2], zones, rows or ())
+    given = opened(scenario, table)
+    return check_log(given.evaluator, given.table, given.policy, zones, rows or ())

@@ -7,6 +7,7 @@ from ehpolicy.defaults import DEFAULT_GAP, Progress
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.intervals import in_frames
 from ehpolicy.model.spec import Drain, Efficiency, SensorSpec
+from ehpolicy.notices import Notice
 from ehpolicy.results import Compared, Comparison
 from ehpolicy.scenario import Scenario, blaming
 from ehpolicy.solver import heuristics
@@ -16,7 +17,7 @@ from ehpolicy.solver.evaluator import Found
 from ehpolicy.solver.on_chain import ChainEvaluator
 from ehpolicy.solver.proof.exact_level import relaxed_optimum
 
-FOR_THE_HISTOGRAM = "these figures are for the trace's histogram; `ehpolicy replay` keeps its time order"
+_FOR_THE_HISTOGRAM = "these figures are for the trace's histogram; `ehpolicy replay` keeps its time order"
 
 
 @checked
@@ -72,17 +73,35 @@ def comparison_of(scenario: Scenario, real: Model, budget: SearchBudget) -> Comp
         }
     warnings = list(scenario.warnings)
     if real.harvest.in_time_order:
-        warnings.append(FOR_THE_HISTOGRAM)
+        warnings.append(Notice("histogram", _FOR_THE_HISTOGRAM))
     if has_intervals:
-        warnings.append("on the histogram, the node reads its charge only once in its longest interval")
+        warnings.append(
+            Notice(
+                "intervals-as-frames",
+                "on the histogram, the node reads its charge only once in its longest interval",
+            )
+        )
     if len(scenario.cases) > 1:
-        warnings.append(f"the paper's policies and bounds are for the first trace alone, {real.case.name}")
+        warnings.append(
+            Notice(
+                "first-trace-only",
+                f"the paper's policies and bounds are for the first trace alone, {real.case.name}",
+            )
+        )
     if real.modes > 1:
         warnings.append(
-            "perfect and ideal_perfect see the harvest mode too, so they are bounds and not tables"
+            Notice(
+                "bounds-see-the-mode",
+                "perfect and ideal_perfect see the harvest mode too, so they are bounds and not tables",
+            )
         )
     if unproven := [name for name, policy in policies.items() if policy.proven is False]:
-        warnings.append(f"not proven: {', '.join(unproven)}; give a longer --time-limit or a wider --gap")
+        warnings.append(
+            Notice(
+                "not-proven",
+                f"not proven: {', '.join(unproven)}; give a longer --time-limit or a wider --gap",
+            )
+        )
     return Comparison(policies, heuristics.bounds(real), real.actions.reward_unit, warnings)
 
 

@@ -23,6 +23,7 @@ from ehpolicy.jobs.further_studies import further_studies
 from ehpolicy.jobs.solving import solution_of
 from ehpolicy.jobs.worse_conditions import in_worse_conditions
 from ehpolicy.model.outcome import Outcome
+from ehpolicy.notices import with_codes
 from ehpolicy.report.page import Review, render_page
 from ehpolicy.results import NodeCheck, OnTrace, Result, Solution
 from ehpolicy.scenario import Scenario
@@ -51,7 +52,7 @@ class Design(Result):
     def as_dict(self) -> dict[str, Any]:
         own = super().as_dict()
         warnings = list(dict.fromkeys(self.solution.warnings + self.hil.warnings))
-        return {**own.pop("solution"), **own, "warnings": warnings}
+        return with_codes({**own.pop("solution"), **own, "warnings": warnings})
 
 
 @checked
@@ -163,7 +164,7 @@ def _checked(bench: Bench, evaluator: Evaluator, table: Table, budget: SearchBud
 
 
 def _much_gain_of_pace(evaluator: Evaluator, solution: Solution) -> float | None:
-    if solution.unmet_limits or solution.upper_bound < (1 + _MUCH_GAIN) * solution.reward:
+    if solution.misses or solution.upper_bound < (1 + _MUCH_GAIN) * solution.reward:
         return None
     gain = evaluator.likely_gain_of_pace(solution.outcome.policy)
     return gain if gain and gain >= _MUCH_GAIN else None

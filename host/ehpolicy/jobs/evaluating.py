@@ -1,6 +1,5 @@
 """What a given policy does."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -8,14 +7,12 @@ from itertools import pairwise
 from ehpolicy.analysis.evaluation import evaluation_of
 from ehpolicy.arguments import checked
 from ehpolicy.errors import InputError
+from ehpolicy.jobs.given_tables import TableSource, opened
 from ehpolicy.model import Model, Policy
-from ehpolicy.model.tables import policy_of
+from ehpolicy.notices import Notice
 from ehpolicy.results import Evaluation
 from ehpolicy.scenario import Scenario, blaming
 from ehpolicy.solver import evaluator_for
-from ehpolicy.table import Table, read_table
-
-TableSource = Table | str | os.PathLike[str]
 
 
 @checked
@@ -33,27 +30,25 @@ def evaluate(
         actions: one action's number for each zone, from the lowest charge up. 0 is idle.
         thresholds: with `actions`: the level at which each zone after the first begins, in place of the
             scenario's.
-        table: a `Table`, or the path of an exported one. It brings its own thresholds.
+        table: a `Table`, or the path of an exported one. It brings its own thresholds and frame.
     """
     if (actions is None) == (table is None):
         raise InputError("name the policy once: give either --actions or --table")
     if table is not None and thresholds is not None:
         raise InputError("a table has its own thresholds; give thresholds only with actions")
-    evaluator, warnings = evaluator_for(scenario.cases), list[str]()
     if table is None:
-        policy = _checked_policy(evaluator.model, [] if actions is None else actions, thresholds)
+        evaluator, doubts = evaluator_for(scenario.cases), list[Notice]()
+        policy, warnings = (
+            _checked_policy(evaluator.model, [] if actions is None else actions, thresholds),
+            [],
+        )
     else:
-        _, policy, warnings = opened(evaluator.model, table)
+        given = opened(scenario, table)
+        scenario, evaluator, policy = given.scenario, given.evaluator, given.policy
+        doubts, warnings = given.doubts, given.warnings
     with blaming(scenario.path):
-        result = evaluation_of(scenario, evaluator, policy)
+        result = evaluation_of(scenario, evaluator, policy, doubts)
     return replace(result, warnings=result.warnings + warnings)
-
-
-def opened(model: Model, source: TableSource) -> tuple[Table, Policy, list[str]]:
-    """A user's table, what this node does with it, and any warnings."""
-    table = source if isinstance(source, Table) else read_table(source)
-    with blaming("the table" if isinstance(source, Table) else os.fspath(source)):
-        return table, *policy_of(model, table)
 
 
 def _checked_policy(model: Model, actions: Sequence[int], given: Sequence[int] | None) -> Policy:

@@ -6,7 +6,7 @@ from ehpolicy.analysis.cautions import why_nothing_is_earned
 from ehpolicy.arguments import checked
 from ehpolicy.errors import CheckError
 from ehpolicy.model.tables import table_of
-from ehpolicy.report.signoff import remedies
+from ehpolicy.report.signoff import cure_for
 from ehpolicy.results import Evaluation
 from ehpolicy.scenario import blaming
 from ehpolicy.table import Table, write_table
@@ -43,8 +43,6 @@ def export(
 
 
 def check_limits(result: Evaluation, last_cure: str = "relax the limit") -> None:
-    if result.unmet_limits:
-        cure = f"{remedies(result) or 'enlarge the store or the panel (`ehpolicy size`)'}, or {last_cure}"
-        if result.unmet_limits[0].startswith("radio."):
-            cure = f"choose actions that send less often, or {last_cure}"
-        raise CheckError(f"{result.path}: {result.unmet_limits[0]}; {cure}")
+    """Raise CheckError for a fail. An inconclusive verdict is no reason to hold a table back."""
+    if result.misses:
+        raise CheckError(f"{result.path}: {result.misses[0]}; {cure_for(result)}, or {last_cure}")

@@ -14,11 +14,13 @@ from ehpolicy.arguments import checked
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError
 from ehpolicy.files import check_folder, refuse_overwriting, write_whole
-from ehpolicy.jobs.evaluating import TableSource, evaluate
+from ehpolicy.jobs.evaluating import evaluate
+from ehpolicy.jobs.given_tables import TableSource, opened
 from ehpolicy.jobs.solving import solve
 from ehpolicy.model import Model
 from ehpolicy.model.model import with_corners
 from ehpolicy.model.outcome import Replayed
+from ehpolicy.notices import Notice
 from ehpolicy.report.series import series_csv
 from ehpolicy.results import Evaluation, Replay, Run, SignOff, Solution
 from ehpolicy.scenario import Scenario, blaming
@@ -62,13 +64,15 @@ def replay(
         table_file = None if table is None or isinstance(table, Table) else Path(table)
         refuse_overwriting([Path(csv)], [*scenario.files, table_file])
         check_folder(Path(csv).parent)
+    given = None if table is None else opened(scenario, table)
+    scenario = given.scenario if given else scenario
     # These come first, since one may fail.
     own = {name: _own_run(Model(scenario.nominal), name, policy) for name, policy in policies.items()}
     result = solve(scenario, progress=progress) if table is None else evaluate(scenario, table=table)
     if progress:
         progress("replaying the rivals")
     with blaming(scenario.path):
-        replayed = _beside_its_rivals(evaluator_for(scenario.cases), result)
+        replayed = _beside_its_rivals(evaluator_for(scenario.cases), result, given.doubts if given else [])
     replayed = replace(
         replayed,
         policies=replayed.policies | {name: run for name, (run, _) in own.items()},
@@ -77,16 +81,15 @@ def replay(
     )
     if csv is not None:
         write_whole(Path(csv), series_csv(replayed.model, replayed.replayed.wakes))
-    others = [sentence for sentence in result.unmet_limits if not sentence.startswith("limits.max_silence")]
-    applicable = [one for one in result.warnings if not one.startswith("limits.max_silence is not enforced")]
-    return replace(replayed, warnings=applicable + others, remedies=result.remedies)
+    warnings = [*result.warnings, *(given.warnings if given else []), *replayed.unmet_limits]
+    return replace(replayed, warnings=list(dict.fromkeys(warnings)), remedies=result.remedies)
 
 
-def _beside_its_rivals(evaluator: Evaluator, result: Evaluation) -> Replay:
+def _beside_its_rivals(evaluator: Evaluator, result: Evaluation, doubts: list[Notice]) -> Replay:
     outcome, model, replayer = result.outcome, evaluator.model, Replayer(evaluator.model)
     signed: SignOff = result
     if not outcome.replayed:  # it was evaluated on the trace's histogram
-        outcome, signed, _ = sign_off(ReplayEvaluator(evaluator.models), outcome.policy)
+        outcome, signed, _ = sign_off(ReplayEvaluator(evaluator.models), outcome.policy, doubts)
     assert outcome.replayed
     plain = result.plain if isinstance(result, Solution) else None
 
@@ -106,7 +109,7 @@ def _beside_its_rivals(evaluator: Evaluator, result: Evaluation) -> Replay:
         return run_of(model, replayed), bool(is_outside)
 
     names = [*(["plain"] if plain else []), *RIVALS, "clairvoyant"]
-    done = {"table": (run_of(model, outcome.replayed), bool(signed.unmet_limits))}
+    done = {"table": (run_of(model, outcome.replayed), signed.verdict == "fail")}
     with threads_for(budget := SearchBudget()) as threads:
         # As optional work, a rival's tuning ends soon after an error or Ctrl-C.
         jobs = {name: threads.submit(budget.optional, partial(rival, name)) for name in names}
@@ -145,5 +148,5 @@ def _own_run(model: Model, name: str, policy: OwnPolicy) -> tuple[Run, bool]:
 
 def _misses_in_another_case(evaluator: Evaluator, rival: Controllers) -> bool:
     model = evaluator.model
-    others = with_corners(evaluator.models)[1:] if model.spec.limits.keys else []
+    others = with_corners(evaluator.models)[1:] if model.spec.limits.bind_a_running_node else []
     return any(Replayer(other).worst_breach(rival.carried(model, other)) for other in others)

@@ -14,6 +14,7 @@ from ehpolicy.jobs.solving import solution_of
 from ehpolicy.model import Model
 from ehpolicy.model.grid import SLACK
 from ehpolicy.model.spec import Actions
+from ehpolicy.notices import Notice
 from ehpolicy.results import Evaluation, MarginSize, Sizing, Solution
 from ehpolicy.scenario import Scenario, changed
 from ehpolicy.scenario.dimensions import Dimension
@@ -32,9 +33,9 @@ class _Target(NamedTuple):
 
     def shortfall(self, solution: Evaluation) -> str | None:
         grid = solution.outcome.model.grid
-        if solution.unmet_limits:
-            return solution.unmet_limits[0]
-        if any(one.replayed and one.replayed.still_falling for one in (solution.outcome, solution.worst)):
+        if solution.misses:
+            return solution.misses[0]
+        if any(doubt.code == "still-running-down" for doubt in solution.unmet_limits):
             return "the node only lives off its initial charge"
         if solution.reward < self.reward or not solution.outcome.reward:
             return f"the reward is {units.figure(solution.reward, 5)}"
@@ -95,13 +96,21 @@ def size(
         else:
             most = dimension.value(smallest * _MOST_FOR_THE_MARGIN)
             warnings.append(
-                f"no {dimension.key} up to {most} reaches the target with {WEATHER_MARGIN:.0%} less harvest"
+                Notice(
+                    "no-size-with-margin",
+                    f"no {dimension.key} up to {most} reaches the target with {WEATHER_MARGIN:.0%} less harvest",
+                )
             )
     if vary == "store" and any(model.spec.store.leakage):
-        warnings.append("storage.leakage was the same at every size; check it for the part that you choose")
+        warnings.append(
+            Notice(
+                "leakage-not-scaled",
+                "storage.leakage was the same at every size; check it for the part that you choose",
+            )
+        )
     overrides |= dimension.overrides(smallest)
     found = dimension.key, dimension.value(smallest), smallest, dimension.unit, too_small
-    return Sizing(*found, overrides, solution, warnings, with_margin)
+    return Sizing(*found, overrides, solution, solution.verdict, solution.unmet_limits, warnings, with_margin)
 
 
 def _check_the_radio_can_reach(model: Model, target: _Target) -> None:

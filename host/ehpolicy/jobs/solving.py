@@ -50,7 +50,8 @@ def solution_of(scenario: Scenario, evaluator: Evaluator, budget: SearchBudget) 
     if evaluator.model.spec.wants_pace:
         result = replace(result, paced=bool(result.paced))
     held_out = found.trial and found.trial.held_out_frames
-    evidence = {"upper_bound": found.upper_bound, "proven": found.proven, "held_out_frames": held_out}
+    is_proven = found.proven and result.dead_share is None  # the proof leaves out deaths too
+    evidence = {"upper_bound": found.upper_bound, "proven": is_proven, "held_out_frames": held_out}
     gain, plain = (found.pace.gain, found.pace.plain) if found.pace else (None, None)
     pace: dict[str, Any] = {"pace_gain": gain, "plain": plain if result.paced else None}
     return Solution(**dict(vars(result), **evidence), **pace, solve_s=solve_s)

@@ -10,8 +10,9 @@ from ehpolicy.analysis.cautions import about_what_was_left_out
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import DEFAULT_GAP, Progress
 from ehpolicy.errors import InputError
-from ehpolicy.jobs.comparing import FOR_THE_HISTOGRAM, comparison_of
+from ehpolicy.jobs.comparing import comparison_of
 from ehpolicy.jobs.solving import solution_of
+from ehpolicy.notices import Notice, without
 from ehpolicy.results import Comparison, Solution, Sweep, SweepRow
 from ehpolicy.scenario import Scenario, changed
 from ehpolicy.solver import evaluator_for
@@ -54,12 +55,12 @@ def sweep(
             if progress:
                 progress(f"{done} of {len(jobs)} values compared")
     results = [job.result() for job in jobs]
-    rows, warnings = [], dict[str, None]()
+    rows, warnings = [], dict[Notice, None]()
     for value, (result, solution) in zip(values, results, strict=True):
         rows.append(SweepRow(value, result.policies, result.bounds, solution))
         for warning in result.warnings:
             everywhere = all(warning in other.warnings for other, _ in results)
-            warnings[warning if everywhere else f"at {key} = {value}: {warning}"] = None
+            warnings[warning if everywhere else warning.reworded(f"at {key} = {value}: {warning}")] = None
     return Sweep(key, rows, results[0][0].reward_unit, [*warnings, *about_what_was_left_out(budget)])
 
 
@@ -69,8 +70,8 @@ def _row(scenario: Scenario, whole: SearchBudget, share: float) -> tuple[Compari
         return comparison_of(scenario, evaluator.model, budget), None
     comparison = comparison_of(scenario, evaluator.model, budget.part(_SHARE_FOR_THE_HISTOGRAM))
     solution = solution_of(scenario, evaluator, budget.anew())
-    own = [
+    parts = (
         "`policies` and `bounds` are for the trace's histogram; `solution`, the design, keeps its time order"
-    ]
-    own += [warning for warning in comparison.warnings if warning != FOR_THE_HISTOGRAM]
+    )
+    own = [Notice("histogram", parts), *without(comparison.warnings, "histogram")]
     return replace(comparison, warnings=own + solution.warnings + solution.unmet_limits), solution

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from random import Random
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,16 @@ from ehpolicy.model.arrivals import Arrivals, arrivals_of
 from ehpolicy.model.caching import cached_property
 from ehpolicy.model.charging import Charging, build_charging
 from ehpolicy.model.circuit import circuit_of
-from ehpolicy.model.corners import corners_of
+from ehpolicy.model.corners import Corner, corners_of, drawn_corner
 from ehpolicy.model.grid import SLACK, Grid, nearest
 from ehpolicy.model.harvest import Harvest
 from ehpolicy.model.loads import Load
-from ehpolicy.model.restart import level_to_boot_j, restart_level_j
+from ehpolicy.model.restart import (
+    level_to_boot_j,
+    restart_level_j,
+    states_its_restart,
+    thresholds_against_boot_loops,
+)
 from ehpolicy.model.sensor import Policy, Sensor
 from ehpolicy.model.spec import Actions, Charge, Floats, IdealRadio, Ints, NodeSpec
 
@@ -29,6 +35,7 @@ _STEPS_TO_FILL = 256
 _STEPS_TO_FILL_ON_A_TRACE = 32
 # A grid is too coarse for an action under a quantum, or under so many where so few arrive in a frame.
 _FEW_QUANTA, _TRICKLE_QUANTA = 4, 0.25
+_DRAWN_ANYWHERE = 6
 
 
 @dataclass(frozen=True)
@@ -148,24 +155,46 @@ class Model:
     @cached_property
     def corners(self) -> tuple["Model", ...]:
         """This node at every combination of its tolerances' ends, the harshest first."""
-        spec, models, by_charging = self.spec, list[Model](), dict[tuple[float, ...], Model]()
-        corners, cure = list(corners_of(spec.tolerance)), "choose fewer grid.levels or tolerances"
+        models, by_charging = list[Model](), dict[tuple[float, ...], Model]()
+        corners, cure = list(corners_of(self.spec.tolerance)), "choose fewer grid.levels or tolerances"
         limits.check(
             len(corners) * self.capacity, limits.CORNER_LEVELS, "tolerance: corners times levels is", cure
         )
         for corner in corners:
-            name = ", ".join([self.case.name] * (self.case.name != NOMINAL) + [corner.name(spec)])
-            kinds = not corner.mild_ends(spec.tolerance), corner.is_slow(spec.tolerance)
-            case = Case(name, corner.applied(spec, self.actions), self.harvest, *kinds)
             charging = corner.size, corner.leakage, corner.sleep, corner.esr, corner.harvest, corner.clock
-            # The chain counts a frame's arrivals, and a longer frame has more of them.
-            more_harvest = corner.harvest * (1.0 if self.harvest.in_time_order else corner.clock)
-            try:
-                models.append(Model(case.with_harvest_times(more_harvest), by_charging.get(charging)))
-            except InputError as error:
-                raise InputError(f"tolerance: with {corner.name(spec)}: {error}") from None
+            models.append(self.at(corner, charges_as=by_charging.get(charging)))
             by_charging.setdefault(charging, models[-1])
         return tuple(models)
+
+    def at(self, corner: Corner, *, noise_seed: int = 0, charges_as: "Model | None" = None) -> "Model":
+        """Return this node with those parts, and with that draw of its noise."""
+        spec, own_name = self.spec, "" if self.case.name == NOMINAL else self.case.name
+        names = own_name, corner.name(spec), f"noise draw {noise_seed}" if noise_seed else ""
+        case = Case(
+            name=", ".join(filter(None, names)) or NOMINAL,
+            spec=corner.applied(spec, self.actions, noise_seed),
+            harvest=self.harvest,
+            is_harsh=not corner.mild_ends(spec.tolerance),
+            is_slow=corner.is_slow(spec.tolerance),
+        )
+        # The chain counts a frame's arrivals, and a longer frame has more of them.
+        more_harvest = corner.harvest * (1.0 if self.harvest.in_time_order else corner.clock)
+        try:
+            return Model(case.with_harvest_times(more_harvest), charges_as)
+        except InputError as error:
+            raise InputError(f"tolerance: with {corner.name(spec)}: {error}") from None
+
+    def drawn(self, number: int, near: Corner | None = None) -> "Model":
+        """Return this node with parts between their ends, and other noise. A number always gives the same."""
+        corner = drawn_corner(self.spec.tolerance, Random(number), near)
+        has_draws = self.harvest.in_time_order and any(self.spec.sensor.noise)
+        return self.at(corner, noise_seed=1 + number if has_draws else 0)
+
+    @cached_property
+    def between_the_corners(self) -> tuple["Model", ...]:
+        """A few nodes from anywhere within the tolerances."""
+        has_a_range = any(len(set(ends)) > 1 for ends in self.spec.tolerance)
+        return tuple(map(self.drawn, range(_DRAWN_ANYWHERE if has_a_range else 0)))
 
     def with_spec(self, **changes: Any) -> "Model":
         """For a change that leaves the store and its drains alone, such as of the sensor or the limits."""
@@ -182,6 +211,8 @@ class Model:
         least = np.zeros(len(self.costs), np.int64)
         for spare, needed in self._promises(self.sensor.fall_readings, self.sensor.fall_levels):
             least[1:] = np.maximum(least[1:], np.searchsorted(spare, needed[1:] - SLACK).clip(1))
+        if self.spec.limits.recovery_s and not self.harvest.in_time_order and states_its_restart(self):
+            least = np.maximum(least, thresholds_against_boot_loops(self))
         return np.where(self.actions.allowed, least, self.capacity + 1)
 
     def permits(self, policy: Policy) -> bool:

@@ -16,18 +16,23 @@ from ehpolicy.model.harvest import Harvest
 from ehpolicy.model.loads import Load
 from ehpolicy.model.model import Model
 from ehpolicy.model.spec import Floats
+from ehpolicy.units import DAY_S
 
 Runs = NDArray[np.void]
 RUN = core.dtype_of(core.Run)
 # Where the energy goes, and all else that a run adds up over one pass of the trace.
 SINKS = ("radio", "waking", "failed", "drained", "spilled")
 TOTALS = RUN.names[RUN.names.index("steps") :] if RUN.names else ()
+# Work is steady after a day. A trace of seconds has shown all that it has long before that.
+_MOST_PASSES_TO_BE_STEADY = 24
 
 
 def fresh_runs(count: int, level: float) -> Runs:
     """A node that starts with any charge above cut-off is running. An empty one must boot first."""
     runs = np.zeros(count, RUN)
-    runs["level"], runs["alive"], runs["last_packet"], runs["light"] = level, level > 0, math.inf, 1
+    runs["level"], runs["alive"], runs["light"] = level, level > 0, 1
+    runs["last_packet"] = 0.0 if level > 0 else math.inf
+    runs["working_since"] = runs["steady_since"] = math.inf
     return runs
 
 
@@ -58,6 +63,8 @@ def node_of(model: Model, *, steps_to_fill: float, harvest: Harvest | None = Non
         limits=core.Limits(
             max_silence_s=spec.limits.max_silence_s or math.inf,
             min_level_j=model.min_charge_j,
+            steady_s=_steady_s(model, duration_s=pass_ticks * model.tick_s),
+            must_live=spec.limits.must_live,
             starts_within_limit=-math.inf < model.min_charge_j <= model.initial_j,
             counts_failures_by_wake=model.has_intervals,
         ),
@@ -70,6 +77,15 @@ def node_of(model: Model, *, steps_to_fill: float, harvest: Harvest | None = Non
     )
 
 
+def _steady_s(model: Model, *, duration_s: float) -> float:
+    """Return how long a node must work to have come back. Without a dusk, one that may die need only send."""
+    spec, recording = model.spec, model.harvest.recording
+    assert recording
+    if not spec.limits.must_live and model.harvest.delivered_w(recording.power_w.min()) > model.drain_w(0.0):
+        return 0.0
+    return min(DAY_S, _MOST_PASSES_TO_BE_STEADY * duration_s)
+
+
 def _sensor_of(model: Model, *, readings: int) -> core.Sensor:
     spec, noise = model.spec, model.spec.sensor.noise
     return core.Sensor(
@@ -78,13 +94,13 @@ def _sensor_of(model: Model, *, readings: int) -> core.Sensor:
         quantum_j=model.grid.quantum_j,
         noise_j=noise.joules,
         noise_v=noise.volts or 0.0,
-        deviates=_deviates(readings if any(noise) else 0),
+        deviates=_deviates(readings if any(noise) else 0, spec.sensor.noise_seed),
     )
 
 
 @functools.lru_cache(maxsize=4)  # all the cases of a search share them
-def _deviates(readings: int) -> Floats:
-    return np.random.default_rng(0).standard_normal((readings, 2))
+def _deviates(readings: int, seed: int) -> Floats:
+    return np.random.default_rng(seed).standard_normal((readings, 2))
 
 
 def _actions_of(model: Model) -> NDArray[np.void]:

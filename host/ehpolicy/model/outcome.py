@@ -10,10 +10,14 @@ from ehpolicy.model.model import Model
 from ehpolicy.model.node import Runs
 from ehpolicy.model.sensor import Policy
 from ehpolicy.model.spec import Floats
+from ehpolicy.units import YEAR_S
 
 HISTORY = core.dtype_of(core.StepRecord)
 # A random harvest can fail for any length of time, so this share of the frames counts as never.
 NEVER = 1e-9
+# A longer wait counts as one that never ends.
+LONGEST_WAIT_S = 100 * YEAR_S
+_OFTEN = 0.002
 
 
 @dataclass(frozen=True)
@@ -29,16 +33,12 @@ class Trap:
 class Comeback(NamedTuple):
     """A flat node's way back, from the start of the trace's darkest month."""
 
-    model: Model
     start_s: float
     wait_s: float
-    """To the first packet. Infinite where none comes."""
+    """To the first packet of its steady work. Infinite where that never comes."""
     boots: int
-    """This and the next two count the month, or a trace shorter than two."""
-    packets: int
-    failures: int
-    first_boots: int
-    """Up to the first packet."""
+    """Up to that packet."""
+    has_sent: bool
 
 
 class Starts(NamedTuple):
@@ -48,8 +48,6 @@ class Starts(NamedTuple):
     half_charge_frames: float
     """These two count from cut-off, and the next from 0 V."""
     from_flat_s: float
-    comebacks: tuple[Comeback, ...] = ()
-    """On a trace: of the nominal node, and then of the harshest and the slowest cases."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +96,15 @@ class Outcome:
     """The `harvest`, what was `stored` of it, and what went to each of the frame's `SINKS`, in one unit."""
     traps: list[Trap] = field(default_factory=list)
     replayed: Replayed | None = None
+    comeback: Comeback | None = None
     time_too_low: float = 0.0
     """On the chain: the share of frames in which the store is below `limits.min_voltage`."""
     lowest_level: int = 0
     """On the chain: the store is lower than this so rarely that it counts as never."""
+    dead_share: float | None = None
+    """On a random harvest, of the time: only where a simulation of the node's deaths has corrected the chain."""
+
+    @property
+    def runs_empty(self) -> bool:
+        """Whether it fails or is empty in enough frames for its way back to matter."""
+        return bool(self.failure_rate + self.level_shares[0] > _OFTEN)

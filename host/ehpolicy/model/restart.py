@@ -1,11 +1,12 @@
 """Where a dead node boots, and what the boot leaves it."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ehpolicy.model.grid import SLACK
-from ehpolicy.model.spec import Bools, Charge
+from ehpolicy.model.spec import Bools, Charge, Ints
 
 if TYPE_CHECKING:
     from ehpolicy.model.model import Model
@@ -58,8 +59,38 @@ def level_after_boot_j(model: "Model") -> float:
     return level_j
 
 
+def states_its_restart(model: "Model") -> bool:
+    """Return whether the scenario says anything of a dead node's way back, which the chain leaves out."""
+    spec, store = model.spec, model.spec.store
+    has_a_v_on = store.restart is not None and model.restart_j > 0
+    return bool(has_a_v_on or model.boot_need_j or any(spec.dead) or store.cold_start)
+
+
 def kills_after_boot(model: "Model") -> Bools:
     """By action: whether a node that takes it at the first wake after a boot dies before it has sent."""
     if not model.restart_j:
         return np.zeros(len(model.rewards), bool)
     return np.asarray(model.first_packet_needs_j > level_after_boot_j(model) + SLACK * model.grid.quantum_j)
+
+
+def _first_reading(model: "Model", case: "Model") -> float:
+    """Return what one of the model's cases reads after a boot, in the readings of the model's tables."""
+    level_j, curve, error = level_after_boot_j(case), case.grid.curve, case.spec.reading
+    seen = 1000 * error.read_v(curve.volts(level_j)) if curve else error.gain * level_j / case.grid.quantum_j
+    return int(seen + 1e-6) * case.reading_scale_for(model)
+
+
+def fatal_first_wakes(model: "Model") -> Iterator[tuple[float, Bools]]:
+    """For each case that can loop: its first reading, and by the model's action whether that kills it."""
+    for case in (model, *model.corners):
+        if (kills := kills_after_boot(case)).any():
+            yield _first_reading(model, case), kills[case.actions_for(model, np.arange(len(model.rewards)))]
+
+
+def thresholds_against_boot_loops(model: "Model") -> Ints:
+    """By action: the lowest threshold that keeps it from killing a node that has just booted."""
+    least = np.zeros(len(model.rewards), np.int64)
+    for reading, kills in fatal_first_wakes(model):
+        above = int(np.searchsorted(model.sensor.rise_readings, reading, "right"))
+        least[1:] = np.maximum(least, np.where(kills, above, 0))[1:]
+    return least

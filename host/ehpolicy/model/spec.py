@@ -3,6 +3,7 @@
 Where a scenario has no units, its quantum counts as a joule and its frame as a second.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
@@ -125,8 +126,8 @@ class Actions:
     """Below it a packet fails, though the node lives on."""
     join: Load = NO_LOAD
     """What joining a network adds to each boot."""
-    airtime_limit: tuple[str, float] | None = None
-    """Fair use or a LoRaWAN region's rule: its key, and the least seconds from one packet to the next."""
+    airtime_limits: tuple[tuple[str, float], ...] = ()
+    """For each rule on airtime: its key, and the least seconds from one packet to the next."""
 
 
 @dataclass(frozen=True)
@@ -148,6 +149,8 @@ class SensorSpec:
     range: tuple[Charge, ...] = ()
     noise: Charge = NO_CHARGE
     hysteresis: Charge = NO_CHARGE
+    noise_seed: int = 0
+    """Picks the draw of the noise that a replay meets."""
 
     def with_zones(self, count: int) -> "SensorSpec":
         """Equal zones stay equal. Listed thresholds suit no other count, so the search places them."""
@@ -201,10 +204,14 @@ class Limits:
     failure_rate: float | None = None
     max_silence_s: float | None = None
     min_voltage_v: float | None = None
+    must_live: bool = False
+    """Whether a node that runs may never brown out. Only a replay can check it."""
+    recovery_s: float | None = None
+    """The longest that a flat node may take to come back to steady work. Infinite where any time will do."""
 
     @property
     def keys(self) -> dict[str, str]:
-        """For each field that is set, its key in a scenario."""
+        """For each limit on failures, silence or voltage that is set, its field and its key in a scenario."""
         names = {
             "failure_rate": "failure_rate",
             "max_silence_s": "max_silence",
@@ -213,9 +220,19 @@ class Limits:
         return {field: f"limits.{name}" for field, name in names.items() if getattr(self, field) is not None}
 
     @property
+    def bind_a_running_node(self) -> bool:
+        """Whether there is any limit besides that on recovery."""
+        return bool(self.keys or self.must_live)
+
+    @property
+    def times_the_recovery(self) -> bool:
+        return self.recovery_s is not None and self.recovery_s < math.inf
+
+    @property
     def depend_on_the_weather(self) -> bool:
         """The promise of no failures does not: it holds in the dark."""
-        return bool(self.failure_rate or self.max_silence_s or self.min_voltage_v)
+        figures = self.failure_rate, self.max_silence_s, self.min_voltage_v
+        return any(figures) or self.must_live or self.times_the_recovery
 
 
 @dataclass(frozen=True)
@@ -250,6 +267,8 @@ class NodeSpec:
     wants_pace: bool = False
     clock: float = 1.0
     """The factor by which every sleep is longer than the node means it to be."""
+    taken_as_ideal: tuple[str, ...] = ()
+    """The keys that the scenario leaves out, and whose defaults flatter a real board."""
 
     @property
     def drain(self) -> Drain:

@@ -33,8 +33,8 @@ def table_of(model: Model, policy: Policy, compact: bool = False) -> Table:
     return Table(frame_ms, _unit(model), tuple(zones), compact, policy.pacing and policy.pacing.pace)
 
 
-def policy_of(model: Model, table: Table) -> tuple[Policy, list[str]]:
-    """What this node does with a table, and any warnings. The table's edges replace the scenario's."""
+def policy_of(model: Model, table: Table) -> Policy:
+    """Return what this node does with a table. The table's edges replace the scenario's."""
     if table.unit != _unit(model):
         cause = f"its readings are in {table.unit}, but the scenario reads {_unit(model)}"
         raise InputError(f"{cause}; export it from a scenario with the same kind of store")
@@ -48,18 +48,16 @@ def policy_of(model: Model, table: Table) -> tuple[Policy, list[str]]:
             cause = "it is paced, and pace follows the days, which a random harvest does not have"
             raise InputError(f"{cause}; give harvest.trace, in time order")
         policy = policy._replace(pacing=Pacing(table.pace, (tuple(rises), tuple(falls))))
-    warnings = []
-    if beyond := [zone for zone, level in enumerate(policy.thresholds, 1) if level > model.capacity]:
-        warnings.append(f"zone {beyond[0]} of the table begins above this store's full charge")
-    frame = model.grid.show_time(1)
-    if model.has_intervals:
-        idle_ms = [table.interval_ms(zone) for zone, action in enumerate(actions) if not action]
-        if other_ms := next((ms for ms in idle_ms if not _has_frame(model, ms)), None):
-            cause = f"an idle zone of the table sleeps for {units.show(other_ms / 1000, 's')}"
-            warnings.append(f"{cause}, but these figures are for the scenario's longest interval, {frame}")
-    elif model.grid.has_seconds and not _has_frame(model, table.frame_ms):
-        warnings.append(f"the table's frame is {table.frame_ms} ms, but these figures are for one of {frame}")
-    return policy, warnings
+    return policy
+
+
+def other_sleep_ms(model: Model, table: Table) -> int | None:
+    """Return the table's frame, or the sleep of one of its idle zones, where that is not the model's."""
+    if not model.has_intervals:
+        sleeps_ms = [table.frame_ms] if model.grid.has_seconds else []
+    else:
+        sleeps_ms = [table.interval_ms(number) for number, zone in enumerate(table.zones) if not zone.packets]
+    return max((one for one in sleeps_ms if not _has_frame(model, one)), default=None)
 
 
 def _unit(model: Model) -> Unit:

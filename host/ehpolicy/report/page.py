@@ -48,7 +48,9 @@ def render_page(review: Review, gap: float = DEFAULT_GAP) -> str:
 
     solution, check = review.solution, review.check
     grid, path = solution.outcome.model.grid, solution.path
-    refusals = ([] if solution.outcome.reward else ["this table earns nothing"]) + solution.unmet_limits
+    refusals = ([] if solution.outcome.reward else ["this table earns nothing"]) + [
+        *map(str, solution.misses)
+    ]
     name = f"./{path.name}" if path.name.startswith("-") else path.name
     flags = [
         *(["--force"] if refusals else []),
@@ -64,7 +66,7 @@ def render_page(review: Review, gap: float = DEFAULT_GAP) -> str:
         frame=grid.has_seconds and grid.show_time(1),
         problems=refusals + ([] if check.passed else [f"the node check failed: {check.cause}"]),
         warnings=list(dict.fromkeys(solution.warnings + check.warnings)),
-        headline=signoff.headline(solution),
+        headline=signoff.has_something_to_say(solution) and signoff.headline(solution),
         requirements=signoff.requirement_rows(solution),
         service=signoff.facts(solution),
         cases=signoff.case_table(solution),

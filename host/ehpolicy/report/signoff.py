@@ -5,9 +5,21 @@ import math
 from typing import NamedTuple
 
 from ehpolicy import units
+from ehpolicy.model.outcome import LONGEST_WAIT_S
 from ehpolicy.results import CaseOnChain, CaseRun, Margins, Requirement, Service, SignOff
 
 _MOST_CASES_SHOWN = 17
+_IDEALS = {
+    "tolerance": "no tolerances",
+    "storage.leakage": "no leakage",
+    "storage.efficiency": "no charging loss",
+    "node.sleep": "no sleep current",
+    "tolerance.clock": "a perfect clock",
+}
+_WAIVERS = {
+    "limits.may_die": "set limits.may_die = true for a node that is meant to be intermittent",
+    "limits.recovery": "set limits.recovery = false if someone will recharge a flat node",
+}
 
 
 class RequirementRow(NamedTuple):
@@ -24,19 +36,25 @@ class CaseRow(NamedTuple):
     verdict: str
 
 
+def has_something_to_say(result: SignOff) -> bool:
+    """Return False for a random harvest that has neither limits nor tolerances."""
+    return bool(result.requirements or result.service or result.unmet_limits or len(result.cases) > 1)
+
+
 def headline(result: SignOff) -> str:
     count, failed = len(result.cases), sum(not case.passed for case in result.cases)
-    unchecked = result.worst.model.spec.limits.max_silence_s and not result.service
-    but = "; limits.max_silence is NOT CHECKED, as that needs a trace in time order" if unchecked else ""
+    if result.verdict == "inconclusive":
+        return f"INCONCLUSIVE: {'. Also, '.join(result.unmet_limits)}"
     if not result.requirements:
-        return but[2:] or "no limits are set, so there is nothing to pass or fail"
-    if count == 1:
-        return (
-            f"{'FAIL' if failed else 'PASS'}, with nominal parts only{but or '; [tolerance] adds real ones'}"
-        )
+        return "no limits are set, so there is nothing to pass or fail"
     if failed:
-        return f"FAIL in {failed} of {count} cases{but}"
-    return f"PASS in {'both' if count == 2 else f'all {count}'} cases{but}"
+        return "FAIL, with nominal parts only" if count == 1 else f"FAIL in {failed} of {count} cases"
+    cases = (
+        ", with nominal parts only" if count == 1 else f" in {'both' if count == 2 else f'all {count}'} cases"
+    )
+    if more := result.further_cases:
+        cases += f", on {more + 1} draws of the noise" if count == 1 else f", and in {more} between them"
+    return f"PASS{cases}" + (f"; this covers only {result.covers}" if result.covers else "")
 
 
 def requirement_rows(result: SignOff) -> list[RequirementRow]:
@@ -46,9 +64,11 @@ def requirement_rows(result: SignOff) -> list[RequirementRow]:
         where = _where(result, one.case, one.date)
         if one.key.startswith("radio."):
             where = one.key
-        elif not one.worst:
+        elif one.key == "limits.recovery":
+            where = _where(result, one.case, one.date and f"flat at {one.date}")
+        elif not one.worst and one.passed:
             where = "none in any case" if len(result.cases) > 1 else "none at any time"
-        elif one.unit == "s" and one.passed and one.worst <= result.worst.model.spec.frame_s:
+        elif one.unit == "s" and one.passed and one.worst <= result.longest_sleep_s + 1e-6:
             usual = (
                 "none beyond the longest interval"
                 if result.worst.model.has_intervals
@@ -66,14 +86,26 @@ def facts(result: SignOff) -> dict[str, str]:
         assert isinstance(least, CaseOnChain)
         rate = result.worst.model.grid.show_rate(least.packets_per_frame)
         lines["Delivers least"] = f"{rate}, reward {units.figure(least.reward, 6)} ({least.name})"
-    if result.margins and result.requirements and not result.unmet_limits:
+    if result.margins and result.requirements and not result.misses:
         lines["Harvest margin"] = _margin(result, result.margins)
+    if result.taken_as_ideal and (result.requirements or result.service):
+        ideals = ", ".join(_IDEALS[key] for key in result.taken_as_ideal)
+        lines["Taken as ideal"] = f"{ideals}, as the scenario does not say"
     return lines | ({"To pass": cure} if (cure := remedies(result)) else {})
 
 
 def remedies(result: SignOff) -> str | None:
     keys = [f"{key} = {json.dumps(value)}" for key, value in (result.remedies or {}).items()]
     return f"set at least {' or '.join(keys)}" if keys else None
+
+
+def cure_for(result: SignOff) -> str:
+    """Return what would mend the first limit that is missed."""
+    key = result.misses[0].code
+    if key.startswith("radio."):
+        return "choose actions that send less often"
+    cure = remedies(result) or "enlarge the store or the panel (`ehpolicy size`)"
+    return f"{cure}, {_WAIVERS[key]}" if key in _WAIVERS else cure
 
 
 def case_table(result: SignOff) -> tuple[list[str], list[CaseRow]]:
@@ -107,6 +139,12 @@ def _failing(result: SignOff) -> str:
 def _figures(one: Requirement, failing: str, is_promised: bool) -> tuple[str, str, str]:
     """What is required, the worst value, and the margin."""
     sign = "-" * (one.margin < 0)
+    if one.key == "limits.may_die":
+        return "no brown-outs", f"{one.worst:,.0f}", ""
+    if one.key == "packets":
+        return "some packets", "0", ""
+    if one.key == "limits.recovery":
+        return _recovery_figures(one, sign)
     if one.unit == "V":
         return (
             f"voltage at least {one.limit:.3f} V",
@@ -123,6 +161,14 @@ def _figures(one: Requirement, failing: str, is_promised: bool) -> tuple[str, st
     if one.limit:
         return f"{failing} at most {_share(one.limit)}", _share(one.worst), sign + _share(abs(one.margin))
     return f"no {failing}", _share(one.worst), "any weather" if is_promised and one.passed else "none"
+
+
+def _recovery_figures(one: Requirement, sign: str) -> tuple[str, str, str]:
+    worst = units.show(one.worst, "s") if one.worst < math.inf else "never"
+    if one.limit >= LONGEST_WAIT_S:
+        return "comes back from flat", worst, ""
+    margin = sign + units.show(abs(one.margin), "s") if one.worst < math.inf else "none"
+    return f"back from flat in {units.show(one.limit, 's')}", worst, margin
 
 
 def _service(result: SignOff, service: Service) -> dict[str, str]:
@@ -142,7 +188,7 @@ def _service(result: SignOff, service: Service) -> dict[str, str]:
 
 def _margin(result: SignOff, margins: Margins) -> str:
     if margins.harvest_case is None:
-        return "the limits above hold however little is harvested"
+        return "the limits on a running node hold however little is harvested"
     cases = " in every case" * (len(result.cases) > 1)
     line = f"the limits hold{cases} with {margins.harvest:.0%} less harvest"
     if not margins.harvest:

@@ -36,7 +36,7 @@ def sweep_chart(result: Sweep) -> Chart:
 def _designs(rows: Sequence[SweepRow]) -> list[Series]:
     def of(figure: Callable[[Service], float], only_missed: bool = False) -> list[float]:
         solutions = [row.solution for row in rows]
-        shown = [one.service if one and (one.unmet_limits or not only_missed) else None for one in solutions]
+        shown = [one.service if one and (one.misses or not only_missed) else None for one in solutions]
         return [figure(service) if service else math.nan for service in shown]
 
     missed = of(lambda service: service.packets_per_day, only_missed=True)

@@ -10,6 +10,7 @@ from ehpolicy.report import signoff, words
 from ehpolicy.results import Comparison, Evaluation, Replay, SignOff, Sizing, Sweep
 
 _MOST_ACTIONS_SHOWN = 12
+_PASSED = {"pass": "yes", "fail": "no", "inconclusive": "inconclusive"}
 
 
 def columns(rows: Sequence[Sequence[str]]) -> str:
@@ -27,11 +28,7 @@ def evaluation(result: Evaluation, more_facts: dict[str, str] | None = None) -> 
 
 def sign_off(result: SignOff) -> str:
     """Empty for a random harvest with neither limits nor tolerances."""
-    lines = (
-        [f"Sign-off: {signoff.headline(result)}"]
-        if result.requirements or result.service or len(result.cases) > 1
-        else []
-    )
+    lines = [f"Sign-off: {signoff.headline(result)}"] if signoff.has_something_to_say(result) else []
     if rows := signoff.requirement_rows(result):
         lines.append(columns([("requirement", "worst", "margin", "", "where"), *rows]))
     return "\n".join(filter(None, [*lines, facts_of(signoff.facts(result))]))
@@ -130,9 +127,7 @@ def _design_cells(result: Sweep) -> list[list[str | float]]:
     for one in (row.solution for row in result.rows):
         if one and one.replay and one.service and one.margins:
             packets = one.service.packets_per_day, one.service.worst_week_packets_per_day
-            cells.append(
-                [one.replay.reward, "no" if one.unmet_limits else "yes", *packets, one.margins.harvest]
-            )
+            cells.append([one.replay.reward, _PASSED[one.verdict], *packets, one.margins.harvest])
         else:
             cells.append([""] * len(names))
     return cells

@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 from ehpolicy import units
 from ehpolicy.model import Model
+from ehpolicy.model.restart import states_its_restart
 from ehpolicy.model.spec import IdealRadio
 from ehpolicy.results import Evaluation, NodeCheck, Solution, Stretch
 
 _CLEARLY_LESS, _ENOUGH_ZONES = 0.9, 4
+_NO_DEATHS = "for a node that goes on at once when it has run empty"
 POLICY_NAMES = {
     "optimal": "optimal table",
     "perfect": "level known exactly",
@@ -129,7 +131,9 @@ def facts(result: Evaluation) -> dict[str, str]:
         }
     else:
         fails = f"in {units.percent(result.failure_rate)} of frames" if result.failure_rate else "never"
-        if (empty := result.outcome.level_shares[0]) >= 0.01:
+        if result.dead_share is not None:
+            fails += f"; the node is dead for about {units.percent(result.dead_share, 0)} of the time"
+        elif (empty := result.outcome.level_shares[0]) >= 0.01:
             fails += f"; the store is empty in {units.percent(empty)} of frames"
         lines = {"Delivers": f"reward {reward(result.reward, unit)}; {rate}", "Fails": fails}
     return _pace(result) | lines | _starts(result) | _recovery(result) | {"Evidence": _evidence(result)}
@@ -238,7 +242,7 @@ def _recovery(result: Evaluation) -> dict[str, str]:
         return f"after {units.show(wait_s, 's')}" if wait_s < math.inf else "never"
 
     nominal, worst = after(recovery.wait_s), after(recovery.worst_wait_s)
-    sends = "never sends again" if math.isinf(recovery.wait_s) else f"sends again {nominal}"
+    sends = "never comes back" if math.isinf(recovery.wait_s) else f"is back at steady work {nominal}"
     if recovery.boots > 1 and recovery.wait_s < math.inf:
         sends += f", having booted and died {counted(recovery.boots - 1, 'time')} on the way"
     at_worst = f"; at worst {worst} ({recovery.worst_case})" if worst != nominal else ""
@@ -249,6 +253,12 @@ def _recovery(result: Evaluation) -> dict[str, str]:
 
 
 def _evidence(result: Evaluation) -> str:
+    if result.dead_share is not None:
+        return "estimated: the chain leaves out deaths and boots, so a simulation has corrected it"
+    is_unsaid = not states_its_restart(result.outcome.model) and result.outcome.model.grid.curve
+    if not result.replay and is_unsaid and result.outcome.runs_empty:
+        cure = "give storage.v_on to have its deaths and boots simulated"
+        return f"{_proof(result) if isinstance(result, Solution) else 'computed'}, {_NO_DEATHS}; {cure}"
     if not isinstance(result, Solution):
         return "replayed on the whole trace" if result.replay else "exact for the model"
     bound = reward(result.upper_bound, result.reward_unit)
@@ -266,13 +276,18 @@ def _evidence(result: Evaluation) -> str:
             f"replayed, not proven optimal. {tested} {units.figure(result.reward, 6)}, {share:.1%} of the "
             f"clairvoyant bound {bound}, with {units.percent(result.failure_rate)} failing{less}"
         )
+    return _proof(result)
+
+
+def _proof(result: Solution) -> str:
+    bound = reward(result.upper_bound, result.reward_unit)
     if not result.proven:
         return f"not proven optimal; no table earns more than {bound}"
     gap = result.upper_bound / result.reward - 1 if result.reward else 0.0
     proof = "proven optimal for the model" + (
         f", to within {units.figure(gap * 100, 2)}%" if gap > 1e-8 else ""
     )
-    if result.unmet_limits:
+    if result.misses:
         return f"{proof}, if the limit that it misses is left aside"
     if len(result.cases) == 1 or not result.requirements:
         return proof + " with nominal parts" * (len(result.cases) > 1)

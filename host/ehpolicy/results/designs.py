@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.outcome import Outcome, Replayed, Trap
+from ehpolicy.notices import Notice
 from ehpolicy.results.base import Result
 
+Verdict = Literal["pass", "fail", "inconclusive"]
 # A part of a report that a time limit or Ctrl-C may leave out, as its warning names it.
 CONDITIONS_PART = "worse conditions"
 
@@ -54,14 +56,14 @@ class CaseRun(Run):
 
     name: str
     passed: bool
-    unmet_limits: list[str]
+    unmet_limits: list[Notice]
 
 
 @dataclass(frozen=True)
 class CaseOnChain(Result):
     name: str
     passed: bool
-    unmet_limits: list[str]
+    unmet_limits: list[Notice]
     reward: float
     failure_rate: float
     packets_per_frame: float
@@ -72,6 +74,7 @@ class Requirement(Result):
     """A limit, and its worst value in any case and on any pass."""
 
     key: str
+    """The scenario's key, which is also the code of its sentence in `unmet_limits`."""
     limit: float
     unit: str
     worst: float
@@ -111,11 +114,11 @@ class Service(Result):
 
 @dataclass(frozen=True)
 class Recovery(Result):
-    """How long a flat node takes to its first packet, from the start of the trace's darkest month."""
+    """How long a flat node takes to come back to steady work, from the start of the trace's darkest month."""
 
     start: str
     wait_s: float
-    """Of the nominal node. Infinite where the packet never comes."""
+    """Of the nominal node. It ends with the first packet of that work, and is infinite if none comes."""
     boots: int
     """Up to that packet."""
     worst_wait_s: float
@@ -126,17 +129,33 @@ class Recovery(Result):
 class SignOff(Result):
     """One table in every case."""
 
+    verdict: Verdict
     requirements: list[Requirement]
     margins: Margins | None
     service: Service | None
     cases: list[CaseRun | CaseOnChain]
-    """The first is the nominal one."""
-    unmet_limits: list[str]
+    """The first is the nominal one. After the corners come the worst of the further cases that fail."""
+    further_cases: int
+    """How many were tried between the corners, or on other draws of the noise."""
+    unmet_limits: list[Notice]
+    """What keeps the verdict from a pass: the limits that are missed, or else what the evidence lacks."""
+    covers: str | None
+    """The days of the traces that are under a year long."""
+    taken_as_ideal: list[str]
+    """The keys that the scenario leaves out, and whose defaults flatter a real board."""
+    recovery: Recovery | None
     remedies: dict[str, float | str] | None = None
     """Where a search misses a limit: keys, any one of which would meet it with this value."""
     worst: Outcome = field(repr=False, compare=False)
+    longest_sleep_s: float = field(repr=False, compare=False)
+    """The frame, by the slowest clock."""
     keeps_promises: bool = field(repr=False, compare=False)
     """In every corner, which the worst case alone does not show."""
+
+    @property
+    def misses(self) -> list[Notice]:
+        """The sentences of a fail. An inconclusive verdict has none."""
+        return self.unmet_limits if self.verdict == "fail" else []
 
     def sign_off_fields(self) -> dict[str, Any]:
         return {part.name: getattr(self, part.name) for part in fields(SignOff)}
@@ -162,7 +181,8 @@ class Evaluation(SignOff):
     first_packet_frames: float
     from_flat_s: float | None
     """From 0 V to the first packet."""
-    recovery: Recovery | None = field(default=None, kw_only=True)
+    dead_share: float | None = field(default=None, kw_only=True)
+    """On a random harvest, where deaths matter. The reward and the packets are then estimates."""
     intervals_s: list[float] | None = field(default=None, kw_only=True)
     """Each zone's sleep."""
     paced: bool | None = field(default=None, kw_only=True)
@@ -172,7 +192,7 @@ class Evaluation(SignOff):
     """The whole trace, where the scenario has one in time order."""
     levels: int
     quantum_j: float | None
-    warnings: list[str]
+    warnings: list[Notice]
     path: Path = field(repr=False, compare=False)
     outcome: Outcome = field(repr=False, compare=False)
 
@@ -209,7 +229,7 @@ class Comparison(Result):
     policies: dict[str, Compared]
     bounds: dict[str, float]
     reward_unit: str
-    warnings: list[str]
+    warnings: list[Notice]
 
 
 @dataclass(frozen=True)
@@ -226,7 +246,7 @@ class Sweep(Result):
     key: str
     rows: list[SweepRow]
     reward_unit: str
-    warnings: list[str]
+    warnings: list[Notice]
 
 
 @dataclass(frozen=True)
@@ -241,7 +261,10 @@ class Sizing(Result):
     overrides: dict[str, Any]
     """All that turns the scenario into the one solved."""
     solution: Solution
-    warnings: list[str]
+    verdict: Verdict
+    unmet_limits: list[Notice]
+    """These two are the solution's."""
+    warnings: list[Notice]
     with_weather_margin: "MarginSize | None" = None
 
 
@@ -269,7 +292,7 @@ class NodeCheck(Result):
     firmware: str
     checksum: str
     resets: int
-    warnings: list[str]
+    warnings: list[Notice]
     steps: str = field(default="frames", repr=False, compare=False)
     """What `frames` counts, in words."""
 
@@ -295,7 +318,7 @@ class Replay(SignOff):
     outside_limits: list[str]
     worst_stretch: Stretch
     reward_unit: str
-    warnings: list[str]
+    warnings: list[Notice]
     model: Model = field(repr=False, compare=False)
     replayed: Replayed = field(repr=False, compare=False)
 

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ehpolicy import units
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError
@@ -16,11 +15,13 @@ from ehpolicy.model.feasibility import default_v_on
 from ehpolicy.model.harvest import Harvest
 from ehpolicy.model.loads import Load
 from ehpolicy.model.pacing import why_pace_does_not_apply
-from ehpolicy.model.spec import Limits, NodeSpec, SensorSpec
+from ehpolicy.model.spec import NodeSpec, SensorSpec
+from ehpolicy.notices import Notice
 from ehpolicy.scenario import schema
 from ehpolicy.scenario.curves import below_the_curve
 from ehpolicy.scenario.document import Document, read_document, trace_sources, validate, with_overrides
 from ehpolicy.scenario.harvest import read_harvests
+from ehpolicy.scenario.limits import check_silence, read_limits
 from ehpolicy.scenario.measures import Measures
 from ehpolicy.scenario.packets import read_supply_v
 from ehpolicy.scenario.radio import read_radio
@@ -39,7 +40,7 @@ class Scenario:
     document: Document
     cases: tuple[Case, ...]
     """One for each trace, with nominal parts."""
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
 
     @property
     def nominal(self) -> Case:
@@ -106,7 +107,7 @@ def blaming(path: str | Path) -> Iterator[None]:
 def _build(
     path: Path, document: Document, progress: Progress | None, harvests: dict[str, Harvest] | None = None
 ) -> Scenario:
-    file, warnings = validate(document), list[str]()
+    file, warnings = validate(document), list[Notice]()
     measures = Measures(file)
     store = read_store(file.storage, measures)
     supply = Supply(file, measures, warnings, radio_v=read_supply_v(file.radio))
@@ -114,7 +115,7 @@ def _build(
     sleep = supply.read_sleep(file.node.sleep, "node.sleep")
     wake, boot = supply.read_load(file.node.wake, "node.wake"), _read_boot(file.node, supply)
     radio = read_radio(file, measures, supply, warnings, fastest_clock=min(1.0, *tolerance.clock))
-    sensor, limits = _read_sensor(file.sensor, measures, warnings), _read_limits(file, measures, warnings)
+    sensor, limits = _read_sensor(file.sensor, measures, warnings), read_limits(file, measures)
     harvests = harvests or read_harvests(file, measures, warnings, progress)
     spec = NodeSpec(
         frame_s=measures.frame_s,
@@ -129,11 +130,16 @@ def _build(
         dead=read_drain(file.node.dead, "node.dead", measures, 1.0),  # no regulator runs then
         reading=read_sensor_error(file.sensor, measures),
         wants_pace=file.policy.pace,
+        taken_as_ideal=_taken_as_ideal(file),
         grid=measures.grid(),  # last, since it depends on whether any value counts quanta
     )
     cases = tuple(Case(name, spec, harvest) for name, harvest in harvests.items())
     model = Model(cases[0])
-    warnings += [mode.warning for mode in (() if model.harvest.recording else model.arrivals) if mode.warning]
+    warnings += [
+        Notice("coarse-grid", mode.warning)
+        for mode in (() if model.harvest.recording else model.arrivals)
+        if mode.warning
+    ]
     v_on = default_v_on(model)  # which also refuses a corner that cannot work
     if model.boot_need_j and file.storage.v_on is None:
         costs = {
@@ -143,22 +149,33 @@ def _build(
         }
         paid = " and ".join(name for name, is_paid in costs.items() if is_paid)
         warnings.append(
-            f"storage.v_on is taken as {v_on.taken}; a node that switches on below {v_on.least}, "
-            f"the lowest that pays for {paid}, never starts"
+            Notice(
+                "default-v-on",
+                f"storage.v_on is taken as {v_on.taken}; a node that switches on below {v_on.least}, "
+                f"the lowest that pays for {paid}, never starts",
+            )
         )
     if isinstance(spec.sensor.zones, int) and model.sensor.zones < spec.sensor.zones:
         warnings.append(
-            f"sensor.zones: the cell's curve is too flat for the reading to tell {spec.sensor.zones} zones "
-            f"apart, so the table has {model.sensor.zones}; calibrate it, and narrow tolerance.reading"
+            Notice(
+                "fewer-zones",
+                f"sensor.zones: the cell's curve is too flat for the reading to tell {spec.sensor.zones} zones "
+                f"apart, so the table has {model.sensor.zones}; calibrate it, and narrow tolerance.reading",
+            )
         )
-    _check_silence(model)
+    check_silence(model)
     if spec.wants_pace and (reason := why_pace_does_not_apply(model)):
-        warnings.append(f"policy.pace does not apply, so the table is plain: {reason}")
+        warnings.append(
+            Notice("pace-not-used", f"policy.pace does not apply, so the table is plain: {reason}")
+        )
     warnings += below_the_curve(file, measures.curve)
     if model.initial_j < model.min_charge_j and model.harvest.in_time_order:
         warnings.append(
-            "the store starts below limits.min_voltage, so that limit counts from the first packet; "
-            "to have it hold throughout, raise storage.initial"
+            Notice(
+                "starts-below-min-voltage",
+                "the store starts below limits.min_voltage, so that limit counts from the first packet; "
+                "to have it hold throughout, raise storage.initial",
+            )
         )
     return Scenario(path, document, cases, tuple(warnings))
 
@@ -170,24 +187,7 @@ def _read_boot(node: schema.Node, supply: Supply) -> Load:
     return supply.with_peak(boot, supply.read_peak_a(node.boot_peak, "node.boot_peak"))
 
 
-def _check_silence(model: Model) -> None:
-    """No store or panel helps a node that may not wake often enough."""
-    limit_s, shortest_s = (
-        model.spec.limits.max_silence_s,
-        model.spec.frame_s / model.wakes[model.actions.allowed].max(),
-    )
-    slowest_s = shortest_s * max(1.0, *model.spec.tolerance.clock)
-    if model.has_intervals and limit_s and slowest_s > limit_s * (1 + 1e-9):
-        allowed = " that the limits on airtime allow" * (not model.actions.allowed.all())
-        cause = f"the shortest interval{allowed} is {units.show(shortest_s, 's')}"
-        if slowest_s > shortest_s:
-            cause += f", which tolerance.clock makes {units.percent(slowest_s / shortest_s - 1)} longer"
-        raise InputError(
-            f"limits.max_silence: can never be met: {cause}; allow a shorter one, or a longer silence"
-        )
-
-
-def _read_sensor(sensor: schema.Sensor, measures: Measures, warnings: list[str]) -> SensorSpec:
+def _read_sensor(sensor: schema.Sensor, measures: Measures, warnings: list[Notice]) -> SensorSpec:
     if sensor.zones == "perfect":
         for key in sorted(sensor.given() & {"noise", "hysteresis", "range", "error"}):
             cure = "give a count of zones"
@@ -197,7 +197,9 @@ def _read_sensor(sensor: schema.Sensor, measures: Measures, warnings: list[str])
     given = thresholds if isinstance(thresholds, list) else []
     listed = [measures.charge(value, "sensor.thresholds") for value in given]
     if isinstance(thresholds, list) and sensor.zones not in (None, len(listed) + 1):
-        warnings.append(f"sensor.zones is not used: sensor.thresholds makes {len(listed) + 1} zones")
+        warnings.append(
+            Notice("unused-key", f"sensor.zones is not used: sensor.thresholds makes {len(listed) + 1} zones")
+        )
     as_read = tuple(edge._replace(volts=edge.volts and round(edge.volts * 1000) / 1000) for edge in listed)
     return SensorSpec(
         zones=len(listed) + 1 if isinstance(thresholds, list) else zones,
@@ -208,17 +210,12 @@ def _read_sensor(sensor: schema.Sensor, measures: Measures, warnings: list[str])
     )
 
 
-def _read_limits(file: schema.ScenarioFile, measures: Measures, warnings: list[str]) -> Limits:
-    given, silence_s, min_voltage_v = file.limits, None, None
-    if given.max_silence is not None:
-        key = "limits.max_silence"
-        if file.harvest.trace is None or file.harvest.order == "iid":
-            warnings.append(f"{key} is not enforced: it applies to a trace in time order")
-        measures.need_seconds(key)
-        silence_s = units.si(given.max_silence, key, "duration")
-    if given.min_voltage is not None:
-        key = "limits.min_voltage"
-        min_voltage_v = units.si(given.min_voltage, key, "voltage")
-        if min_voltage_v >= measures.need_volts(key).v_max:
-            raise InputError(f"{key}: not even a full store is above it; give less than storage.v_max")
-    return Limits(given.failure_rate, silence_s, min_voltage_v)
+def _taken_as_ideal(file: schema.ScenarioFile) -> tuple[str, ...]:
+    is_given = {
+        "tolerance": bool(file.tolerance.given() - {"clock"}),
+        "storage.leakage": file.storage.leakage is not None,
+        "storage.efficiency": "efficiency" in file.storage.given() or file.harvest.converter is not None,
+        "node.sleep": file.node.sleep is not None,
+        "tolerance.clock": file.tolerance.clock is not None,
+    }
+    return tuple(key for key, given in is_given.items() if not given)

@@ -5,6 +5,7 @@ import numpy as np
 from ehpolicy import units
 from ehpolicy.errors import InputError, nearest_spelling
 from ehpolicy.model.curves import Capacitor, Cell, Curve
+from ehpolicy.notices import Notice
 from ehpolicy.scenario import schema
 from ehpolicy.scenario.chemistries import CHEMISTRIES, Chemistry
 from ehpolicy.scenario.document import require
@@ -60,7 +61,7 @@ def at_rest(curve: Curve | None, volts: float) -> float:
     return volts
 
 
-def below_the_curve(file: schema.ScenarioFile, curve: Curve | None) -> list[str]:
+def below_the_curve(file: schema.ScenarioFile, curve: Curve | None) -> list[Notice]:
     """A warning of voltages that look like one cell's, in a pack."""
     storage, keys = file.storage, list[str]()
     if not isinstance(curve, Cell) or not (cells := storage.cells or 1) > 1:
@@ -72,7 +73,8 @@ def below_the_curve(file: schema.ScenarioFile, curve: Curve | None) -> list[str]
             kind, size = units.classify(value, key, "energy", "voltage", allow_zero=True)
             keys += [key] if kind == "voltage" and 0 < size <= one_cells_v else []
     flat = f"{cells} cells in series are flat below {curve.ocv_v[0]:.3f} V"
-    return [f"{', '.join(keys)}: {flat}; give the whole pack's voltage, not one cell's"] if keys else []
+    cure = "give the whole pack's voltage, not one cell's"
+    return [Notice("voltage-of-one-cell", f"{', '.join(keys)}: {flat}; {cure}")] if keys else []
 
 
 def _read_cell(storage: schema.Storage) -> Cell:

@@ -9,6 +9,7 @@ from ehpolicy.errors import InputError
 from ehpolicy.model.grid import SLACK
 from ehpolicy.model.loads import NO_LOAD, Load
 from ehpolicy.model.spec import Actions, Bools, Floats, IdealRadio
+from ehpolicy.notices import Notice
 from ehpolicy.scenario import schema
 from ehpolicy.scenario.lorawan import LorawanLink
 from ehpolicy.scenario.measures import Measures
@@ -27,7 +28,7 @@ def read_radio(
     file: schema.ScenarioFile,
     measures: Measures,
     supply: Supply,
-    warnings: list[str],
+    warnings: list[Notice],
     *,
     fastest_clock: float,
 ) -> Actions | IdealRadio:
@@ -55,15 +56,19 @@ def read_radio(
     limits_s = _airtime_limits(radio, link, airtime_s)
     allowed = rates > 0
     if airtime_s:
-        allowed = _allowed(radio, limits_s, airtime_s, rates, measures, warnings, clock=fastest_clock)
+        allowed = _allowed(radio, limits_s, rates, measures, warnings, clock=fastest_clock)
     dbm = max((units.dbm(setting.power_w) for setting in settings if setting.power_w > 0), default=0)
     if link and round(dbm, 1) > link.max_power_dbm:
         most, sent = units.exact(link.max_power_dbm), units.figure(dbm)
         cause = f"{link.region} allows {most} dBm, and an action sends {sent}"
-        warnings.append(f"{cause}; set radio.power, unless your band and antenna allow more")
+        warnings.append(
+            Notice(
+                "power-above-the-region", f"{cause}; set radio.power, unless your band and antenna allow more"
+            )
+        )
     driver_range_dbm = None if radio.preset is None else read_preset(radio).power_range_dbm
     if driver_range_dbm and not link and "overhead" not in radio.given():
-        warnings.append(_NO_OVERHEAD)
+        warnings.append(Notice("no-overhead", _NO_OVERHEAD))
     return Actions(
         packet=Load._make(np.array([NO_LOAD, *loads], float).T).of_action(np.r_[0, numbers]),
         rewards=np.r_[0.0, rewards],
@@ -78,7 +83,7 @@ def read_radio(
         else None,
         v_min=_read_v_min(radio, measures, warnings),
         join=max((one.join for one in settings), key=lambda join: join.dearest_j(measures.curve, 0.0)),
-        airtime_limit=max(limits_s.items(), key=lambda pair: pair[1], default=None),
+        airtime_limits=tuple(limits_s.items()),
     )
 
 
@@ -97,6 +102,10 @@ def _airtime_limits(
 ) -> dict[str, float]:
     """By key: the least time from one packet to the next. The sign-off fails a table that sends sooner."""
     gaps_s = {}
+    if airtime_s:
+        gaps_s["radio.duty_cycle" if radio.duty_cycle else "radio.airtime"] = airtime_s / (
+            radio.duty_cycle or 1
+        )
     if link:
         by_duty_s = link.uplink_s / (radio.duty_cycle or link.duty_cycle or 1)
         gaps_s["radio.lorawan"] = max(link.shortest_interval_s, by_duty_s)
@@ -109,18 +118,14 @@ def _airtime_limits(
 def _allowed(
     radio: schema.Radio,
     limits_s: dict[str, float],
-    airtime_s: float,
     rates: Floats,
     measures: Measures,
-    warnings: list[str],
+    warnings: list[Notice],
     *,
     clock: float,
 ) -> Bools:
     """The strictest rule counts."""
-    gaps_s = {
-        "radio.duty_cycle" if radio.duty_cycle else "radio.airtime": airtime_s / (radio.duty_cycle or 1)
-    }
-    gaps_s |= {_RULES.get(key, key): gap_s for key, gap_s in limits_s.items()}
+    gaps_s = {_RULES.get(key, key): gap_s for key, gap_s in limits_s.items()}
     rule, gap_s = max(gaps_s.items(), key=lambda pair: pair[1])
     if clock < 1 and (rates * gap_s / clock > measures.frame_s * (1 + SLACK)).any():
         rule, gap_s = f"{rule.rstrip(',')}, with tolerance.clock,", gap_s / clock
@@ -136,12 +141,15 @@ def _allowed(
         rate = rates[~allowed].min()
         intervals = f"intervals of {units.show(measures.frame_s / rate, 's')} or less"
         warnings.append(
-            f"{rule} rules out {intervals if radio.intervals else f'{rate:.0f} or more packets a frame'}"
+            Notice(
+                "actions-ruled-out",
+                f"{rule} rules out {intervals if radio.intervals else f'{rate:.0f} or more packets a frame'}",
+            )
         )
     return allowed
 
 
-def _read_v_min(radio: schema.Radio, measures: Measures, warnings: list[str]) -> float:
+def _read_v_min(radio: schema.Radio, measures: Measures, warnings: list[Notice]) -> float:
     if radio.v_min is None:
         return 0.0
     key = "radio.v_min"
@@ -149,7 +157,11 @@ def _read_v_min(radio: schema.Radio, measures: Measures, warnings: list[str]) ->
     if v_min >= curve.v_max:
         raise InputError(f"{key}: not even a full store is above it; give less than storage.v_max")
     if v_min <= curve.v_min:
-        warnings.append(f"{key} has no effect: it is not above the node's cut-off, {curve.v_min:.3f} V")
+        warnings.append(
+            Notice(
+                "unused-key", f"{key} has no effect: it is not above the node's cut-off, {curve.v_min:.3f} V"
+            )
+        )
     return v_min if v_min > curve.v_min else 0.0
 
 
@@ -166,14 +178,14 @@ def _rewards(
     chosen: list[Packet],
     packets: Floats,
     air_share: float,
-    warnings: list[str],
+    warnings: list[Notice],
 ) -> tuple[Floats, str]:
     own = np.array([setting.reward for setting in chosen])
     if not np.isnan(own).all():
         if np.isnan(own).any():
             raise InputError("radio.actions: only some have a reward; give each one, or none")
         if file.reward is not None:
-            warnings.append("reward is not used, because radio.actions give their own")
+            warnings.append(Notice("unused-key", "reward is not used, because radio.actions give their own"))
         return own * packets, ""
     model = read_reward(file.reward, measures, air_share)
     radiated = np.array([setting.radiated_j for setting in chosen])
@@ -183,7 +195,10 @@ def _rewards(
         )
     if not model.needs_power and file.radio and file.radio.preset and len(set(radiated)) > 1:
         warnings.append(
-            "this reward counts packets at any power, so the preset's cheapest wins; "
-            "give the one that your link needs as radio.power"
+            Notice(
+                "cheapest-power-wins",
+                "this reward counts packets at any power, so the preset's cheapest wins; "
+                "give the one that your link needs as radio.power",
+            )
         )
     return model.of(radiated, packets), model.unit

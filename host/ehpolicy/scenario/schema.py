@@ -40,6 +40,10 @@ def _quantity(value: object) -> float | str:
     return float(value)
 
 
+def _quantity_or_switch(value: object) -> bool | float | str:
+    return value if isinstance(value, bool) else _quantity(value)
+
+
 def from_percent(value: object) -> object:
     """A share for text like "85 %". Anything else stays as it is."""
     match = re.fullmatch(r"\s*(\d*[.,]?\d+)\s*%\s*", value) if isinstance(value, str) else None
@@ -117,6 +121,8 @@ def _name_or_number(value: object) -> str | int:
 
 
 Quantity = Annotated[float | str, PlainValidator(_quantity, json_schema_input_type=float | str)]
+_OrSwitch = bool | float | str
+QuantityOrSwitch = Annotated[_OrSwitch, PlainValidator(_quantity_or_switch, json_schema_input_type=_OrSwitch)]
 Files = Annotated[str | list[str], PlainValidator(_files, json_schema_input_type=str | list[str])]
 _OneOrTwo = float | str | list[float | str]
 Spread = Annotated[_OneOrTwo, PlainValidator(_spread, json_schema_input_type=_OneOrTwo)]
@@ -434,6 +440,10 @@ class Limits(Section):
     max_silence: Quantity | None = None
     min_voltage: Quantity | None = None
     """The store never falls below it."""
+    may_die: bool | None = None
+    """True for an intermittent node. By default a brown-out on a trace fails the sign-off."""
+    recovery: QuantityOrSwitch | None = None
+    """The longest time from flat to steady work. By default any time will do, and false waives it."""
 
 
 class Tolerance(Section):

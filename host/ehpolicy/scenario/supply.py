@@ -11,6 +11,7 @@ from ehpolicy import units
 from ehpolicy.errors import InputError
 from ehpolicy.model.loads import Load
 from ehpolicy.model.spec import Drain
+from ehpolicy.notices import Notice
 from ehpolicy.scenario import schema
 from ehpolicy.scenario.measures import Measures
 from ehpolicy.scenario.storage import read_drain
@@ -30,7 +31,7 @@ class Rating(NamedTuple):
 
 class Supply:
     def __init__(
-        self, file: schema.ScenarioFile, measures: Measures, warnings: list[str], *, radio_v: float | None
+        self, file: schema.ScenarioFile, measures: Measures, warnings: list[Notice], *, radio_v: float | None
     ) -> None:
         """`radio_v` is `radio.supply`, or the preset's own."""
         self._measures, self._warnings, self.radio_v = measures, warnings, radio_v
@@ -64,7 +65,7 @@ class Supply:
         name = "radio.actions.peak" if key.startswith("radio.") else key
         warning = f"{name} has no effect without storage.esr; give that, so that the sag counts"
         if not self.esr_ohm and warning not in self._warnings:
-            self._warnings.append(warning)
+            self._warnings.append(Notice("unused-key", warning))
         return peak_a
 
     def load(self, cost: Rating, *, lasting_s: float | None = None) -> Load:

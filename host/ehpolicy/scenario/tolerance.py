@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from ehpolicy import units
 from ehpolicy.errors import InputError
 from ehpolicy.model.spec import TRUE_READING, ReadingError, Tolerance
+from ehpolicy.notices import Notice
 from ehpolicy.scenario import schema
 from ehpolicy.scenario.measures import Measures
 
@@ -24,14 +25,19 @@ class _Ends(NamedTuple):
     in_volts: bool
 
 
-def read_tolerance(file: schema.ScenarioFile, measures: Measures, warnings: list[str]) -> Tolerance:
+def read_tolerance(file: schema.ScenarioFile, measures: Measures, warnings: list[Notice]) -> Tolerance:
     given, ranges = file.tolerance, dict[str, Any]()
     _check_that_each_has_a_meaning(file)
     for name in sorted(given.given()):
         key = f"tolerance.{name}"
         ends = _read_ends(getattr(given, name), key)
         if ends.low > 0 or ends.high < 0:
-            warnings.append(f"{key} leaves out the nominal value; if that is not meant, check its signs")
+            warnings.append(
+                Notice(
+                    "tolerance-without-nominal",
+                    f"{key} leaves out the nominal value; if that is not meant, check its signs",
+                )
+            )
         if name == "reading":
             ranges[name] = tuple(_reading_error(end, ends.in_volts, key, measures) for end in ends[:2])
             continue

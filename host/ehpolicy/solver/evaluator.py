@@ -94,9 +94,17 @@ class Evaluator(ABC):
         """The same for a figure beside the design. On a trace it has no history, nor shares of the time."""
         return self.outcome_in(model, policy)
 
+    def further_outcomes(self, policy: Policy) -> Iterator[Outcome]:
+        """Return its totals with parts between their ends, and on other draws of any noise."""
+        return self._in_each(lambda model: self.totals_in(model, policy), self._further_cases(policy))
+
     def keeps_limits(self, policy: Policy) -> bool:
-        cases = dict.fromkeys([*harshest(self.models), *self.models, *with_corners(self.models)])
-        return all(self._in_each(lambda one: self._keeps_limits(one, one.carried(self.model, policy)), cases))
+        """Return whether the sign-off would find no miss."""
+        corners = dict.fromkeys([*harshest(self.models), *self.models, *with_corners(self.models)])
+        return all(
+            all(self._in_each(lambda one: self._keeps_limits(one, one.carried(self.model, policy)), cases))
+            for cases in (corners, self._further_cases(policy))
+        )
 
     def has_a_thrifty_table(self) -> bool:
         """Whether the cheapest action keeps the limits. That takes no search, and seldom can another."""
@@ -150,12 +158,19 @@ class Evaluator(ABC):
             raise Overdue
         return policy
 
+    def with_its_deaths(self, outcome: Outcome) -> Outcome | None:
+        """Return the outcome of a physical node, where this one leaves out deaths and boots that matter."""
+        return None
+
     def likely_gain_of_pace(self, plain: Policy) -> float | None:
         """As a share of the reward, from a quick try. None where pace could not be used."""
         return None
 
     def _in_each(self, find: Callable[[Model], Finding], cases: Iterable[Model]) -> Iterator[Finding]:
         return map(find, cases)
+
+    @abstractmethod
+    def _further_cases(self, policy: Policy) -> Iterator[Model]: ...
 
     @abstractmethod
     def _margin_stride(self, worst: Outcome) -> int:

@@ -1,12 +1,15 @@
 """The evaluator for a random harvest: exact for the model on its grid, and with a proof."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from ehpolicy.model import Model, Policy
-from ehpolicy.model.outcome import NEVER, Outcome, Starts
+from ehpolicy.model.model import NOMINAL
+from ehpolicy.model.outcome import LONGEST_WAIT_S, NEVER, Comeback, Outcome, Starts
+from ehpolicy.model.restart import states_its_restart
 from ehpolicy.model.spec import Floats
 from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.chain.battery import RandomBattery
@@ -16,11 +19,12 @@ from ehpolicy.solver.chain.scoring import ChainScorer
 from ehpolicy.solver.evaluator import FALSE_ALARMS, OTHER_WEATHER, Evaluator, Found, Prediction
 from ehpolicy.solver.proof.exact_level import best_for_exact_level
 from ehpolicy.solver.proof.optimum import best_for_zones
-from ehpolicy.solver.replay.starts import LONGEST_WAIT_S, drawn_wait_frames
+from ehpolicy.solver.replay.drawn import drawn_comeback, drawn_totals, drawn_wait_frames
 
 _CHECK_FRAMES = 20_000
 # The chain's figures are smooth in the harvest, so long strides miss nothing.
 _MARGIN_STRIDE = 32
+_SHARE_THAT_MATTERS = 0.02
 
 
 class ChainEvaluator(Evaluator):
@@ -29,7 +33,7 @@ class ChainEvaluator(Evaluator):
     def _outcome(self, model: Model, policy: Policy) -> Outcome:
         chain = PolicyChain(model, policy)
         shares, packets = chain.choice_shares, model.actions.packets[chain.choice_actions] * chain.choice_paid
-        return Outcome(
+        outcome = Outcome(
             *(model, policy, chain.reward, chain.failure_rate, float(shares @ packets)),
             zone_shares=np.bincount(chain.choice_zones, shares, len(policy.actions)).astype(float),
             level_shares=np.bincount(chain.choice_levels, shares, model.capacity + 1).astype(float),
@@ -38,12 +42,39 @@ class ChainEvaluator(Evaluator):
             time_too_low=chain.time_too_low,
             lowest_level=int((chain.time_at_or_below > NEVER).argmax()),
         )
+        return replace(outcome, comeback=_comeback(model, policy))
 
     def _keeps_limits(self, model: Model, policy: Policy) -> bool:
-        if model.spec.limits.failure_rate is None and not model.min_level:
+        limits = model.spec.limits
+        if limits.recovery_s and (comeback := _comeback(model, policy)) and math.isinf(comeback.wait_s):
+            return False
+        if limits.failure_rate is None and not model.min_level:
             return True
         chain = PolicyChain(model, policy)
         return chain.failure_rate <= model.allowed_failure_rate(policy) and not chain.excess_time_too_low
+
+    def _further_cases(self, policy: Policy) -> Iterator[Model]:
+        """A promise holds between the corners by itself, and the chain counts all draws of the noise."""
+        if self.model.limits_a_long_run_share:
+            yield from (one for model in self.models for one in model.between_the_corners)
+
+    def with_its_deaths(self, outcome: Outcome) -> Outcome | None:
+        """Both nodes meet the same draws, so their ratio is far surer than either's own figure."""
+        model = outcome.model
+        if not outcome.runs_empty or not (states_its_restart(model) or model.actions.v_min):
+            return None
+        physical, as_in_the_chain = drawn_totals(model, outcome.policy)
+        if not as_in_the_chain["reward"]:
+            return None
+        reward, packets = (float(physical[name] / as_in_the_chain[name]) for name in ("reward", "packets"))
+        if max(abs(reward - 1), abs(packets - 1)) <= _SHARE_THAT_MATTERS:
+            return None
+        return replace(
+            outcome,
+            reward=outcome.reward * reward,
+            packets_per_frame=outcome.packets_per_frame * packets,
+            dead_share=float(physical["dead_ticks"] / physical["tick"]),
+        )
 
     def _margin_stride(self, worst: Outcome) -> int:
         return _MARGIN_STRIDE
@@ -95,6 +126,14 @@ class ChainEvaluator(Evaluator):
         steps = 1 + model.sensor.noise.max() * (0.5 + 4 / math.sqrt(frames))
         margin = float(OTHER_WEATHER * np.ptp(readings) + steps * np.ptp(readings) / model.capacity)
         return [Prediction(float(chain.choice_shares @ values), max(low - margin, 0.0), high + margin)]
+
+
+def _comeback(model: Model, policy: Policy) -> Comeback | None:
+    """Return it for the cases that take longest, where the scenario says more of it than the chain holds."""
+    case = model.case
+    is_slowest = case.is_slow or case.is_harsh or case.name == NOMINAL
+    needs_one = is_slowest and model.grid.has_seconds and states_its_restart(model)
+    return drawn_comeback(model, policy) if needs_one else None
 
 
 def reward_on_a_finer_grid(model: Model, policy: Policy) -> float:

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
 from ehpolicy.model import Model, Policy
-from ehpolicy.model.model import harshest, with_corners
 from ehpolicy.model.node import SINKS, Runs
 from ehpolicy.model.outcome import Outcome, Replayed, Starts, failure_rates
 from ehpolicy.model.pacing import why_pace_does_not_apply
@@ -21,10 +21,11 @@ from ehpolicy.solver.fit.weather import training_and_test
 from ehpolicy.solver.heuristics import lossless_bound
 from ehpolicy.solver.parallel import mapped
 from ehpolicy.solver.replay.battery import TraceBattery
+from ehpolicy.solver.replay.between import further_cases
 from ehpolicy.solver.replay.clairvoyant import Clairvoyant
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.replayer import Replayer
-from ehpolicy.solver.replay.starts import comeback, wait_frames
+from ehpolicy.solver.replay.starts import comebacks, recovery_breaches, wait_frames
 from ehpolicy.table.pace import MOST_PACKETS
 
 Fitted = TypeVar("Fitted")
@@ -46,7 +47,9 @@ class ReplayEvaluator(Evaluator):
         return self._outcome_of(model, policy, Replayer(model).totals(Controllers.of(model, [policy])))
 
     def _outcome(self, model: Model, policy: Policy) -> Outcome:
-        return self._outcome_of(model, policy, Replayer(model).replay(Controllers.of(model, [policy])))
+        replayer, table = Replayer(model), Controllers.of(model, [policy])
+        outcome = self._outcome_of(model, policy, replayer.replay(table))
+        return replace(outcome, comeback=comebacks(replayer, table)[0])
 
     def _outcome_of(self, model: Model, policy: Policy, replayed: Replayed) -> Outcome:
         totals, frames, wakes = replayed.passes[0], replayed.frames, replayed.wakes
@@ -64,7 +67,12 @@ class ReplayEvaluator(Evaluator):
         )
 
     def _keeps_limits(self, model: Model, policy: Policy) -> bool:
-        return not model.spec.limits.keys or Replayer(model).lasts(policy)
+        replayer, table = Replayer(model), Controllers.of(model, [policy])
+        lasts = not model.spec.limits.bind_a_running_node or replayer.lasts(policy)
+        return lasts and not recovery_breaches(replayer, table)[0]
+
+    def _further_cases(self, policy: Policy) -> Iterator[Model]:
+        return further_cases(self.models, policy)
 
     def _in_each(self, find: Callable[[Model], Finding], cases: Iterable[Model]) -> Iterator[Finding]:
         return mapped(find, cases)
@@ -86,10 +94,7 @@ class ReplayEvaluator(Evaluator):
         from_flat_s = (
             wait_frames(replayer, table, replayer.node.circuit.store.floor_j) * self.model.spec.frame_s
         )
-        slowest = [one for one in with_corners(self.models) if one.case.is_slow]
-        cases = dict.fromkeys([self.model, *harshest(self.models), *slowest])
-        comebacks = tuple(comeback(Replayer(one), table.carried(self.model, one)) for one in cases)
-        return Starts(wait_frames(replayer, table, 0.0), half_charge, from_flat_s, comebacks)
+        return Starts(wait_frames(replayer, table, 0.0), half_charge, from_flat_s)
 
     def search(self, budget: SearchBudget, start: Policy | None = None) -> Policy:
         return self._for_the_sensor(fit_table(self.models, budget, start))

@@ -19,6 +19,7 @@ class ChainScorer:
         has_limits = model.limits_a_long_run_share
         self._first = [one for one in harshest(models) if one is not model] if has_limits else []
         self._rest = [one for one in with_corners(models)[1:] if one not in self._first] if has_limits else []
+        self._rest += [one for each in models for one in each.between_the_corners] if has_limits else []
         # Where even an idle node falls below `limits.min_voltage`, there is nothing to choose by it.
         idle, cases = Policy((), (0,)), [model, *self._first] if model.min_level else []
         self._counts_voltage = not any(PolicyChain(one, idle).excess_time_too_low for one in cases)

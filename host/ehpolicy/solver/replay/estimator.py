@@ -143,9 +143,8 @@ def _breaches(
     """Return by how far the limits are missed, with a row for each of the conditions."""
     first = together[0]
     if controllers.kind == core.TABLE and not first.exact:
-        passes = (
-            MOST_PASSES_IN_A_SEARCH if first.model.harvest.repeats and first.model.spec.limits.keys else 1
-        )
+        repeats = first.model.harvest.repeats and first.model.spec.limits.bind_a_running_node
+        passes = MOST_PASSES_IN_A_SEARCH if repeats else 1
         lanes = _side_by_side(controllers, source, together, rows, lights, passes=passes, stops=only_whether)
         return lanes["breach"]
     replayer = Replayer(first.model) if first.exact else first.coarse_replayer

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,7 +20,9 @@ from ehpolicy.table.pace import PaceState
 from ehpolicy.units import YEAR_S
 
 NO_HISTORY = np.zeros(0, HISTORY)
-ONE_STEP = core.Stops(most_steps=1, until_tick=math.inf, above_j=math.inf, at_first_packet=False)
+ONE_STEP = core.Stops(
+    most_steps=1, until_tick=math.inf, above_j=math.inf, at_first_packet=False, at_steady_work=False
+)
 MOST_PASSES_IN_A_SEARCH = 12
 # Integration steps across the whole store.
 _STEPS_TO_FILL, _STEPS_TO_FILL_IN_A_SEARCH = 32, 1
@@ -53,13 +56,15 @@ class Replayer:
         until_tick: float = 0,
         above_j: float = math.inf,
         to_a_packet: bool = False,
+        to_steady_work: bool = False,
     ) -> Runs:
-        """Advance the runs to the trace's end or an earlier one, unless they pass `above_j` or send."""
+        """Advance the runs to the trace's end, unless they first reach one of the other goals."""
         stops = core.Stops(
             most_steps=max(_STEPS_BETWEEN_CHECKPOINTS // len(runs), 1),
             until_tick=until_tick or self.node.pass_ticks,
             above_j=above_j,
             at_first_packet=to_a_packet,
+            at_steady_work=to_steady_work,
         )
         in_c, steps = controllers.for_the_replay(self.model), stops.most_steps
         while steps == stops.most_steps:
@@ -78,13 +83,14 @@ class Replayer:
         for name in TOTALS:
             runs[name] = 0
         runs["tick"] = np.maximum(runs["tick"] - self.node.pass_ticks, 0)
-        runs["last_packet"] -= self.duration_s
+        for name in ("last_packet", "working_since", "steady_since"):
+            runs[name] -= self.duration_s
         return runs
 
     def later_passes(self, controllers: Controllers, first: Runs) -> Iterator[Runs]:
         """Those on which the limits must hold too. A run that has settled is `stopped`, with no totals."""
         limits, capacity_j, runs = self.model.spec.limits, self.node.circuit.store.capacity_j, first
-        if not self.model.harvest.repeats or not limits.keys:
+        if not self.model.harvest.repeats or not limits.bind_a_running_node:
             return
         least = _LEAST_PASSES
         most = int(np.clip(_STEPS_OF_WORK / (self.most_wakes + self.steps), _LEAST_PASSES, _MOST_PASSES))
@@ -131,9 +137,8 @@ class Replayer:
     def totals(self, controller: Controllers) -> Replayed:
         """As `replay`, but without the history, which takes 48 bytes a wake."""
         first = self.first_pass(controller)
-        return Replayed(
-            frames=self.frames, passes=np.concatenate([first, *self.later_passes(controller, first)])
-        )
+        passes = np.concatenate([first, *self.later_passes(controller, first)])
+        return Replayed(frames=self.frames, passes=passes)
 
     def _recorded(self, controller: Controllers, runs: Runs, most: float = math.inf) -> tuple[Runs, Runs]:
         """Follow one run for a pass, or for `most` steps. Return it, and its steps."""
@@ -144,9 +149,7 @@ class Replayer:
             if count == len(steps):  # boots have added to the wakes
                 steps = np.concatenate([steps, np.zeros(count // 4 + 1, HISTORY)])
             room = steps[count : int(min(count + _STEPS_BETWEEN_CHECKPOINTS, most))]
-            stops = core.Stops(
-                most_steps=len(room), until_tick=self.node.pass_ticks, above_j=math.inf, at_first_packet=False
-            )
+            stops = replace(ONE_STEP, most_steps=len(room), until_tick=self.node.pass_ticks)
             before = runs["steps"][0]
             core.replay_follow(node=self.node, controllers=in_c, stops=stops, runs=runs, history=room)
             if runs["steps"][0] == before:  # it began within rounding of the end

@@ -1,0 +1,68 @@
+"""A user's table on a scenario's node, as the firmware would run it: with the table's own frame."""
+
+import os
+from dataclasses import dataclass
+
+from ehpolicy import units
+from ehpolicy.model import Model, Policy
+from ehpolicy.model.tables import other_sleep_ms, policy_of
+from ehpolicy.notices import Notice
+from ehpolicy.scenario import Scenario, blaming, changed
+from ehpolicy.solver import Evaluator, evaluator_for
+from ehpolicy.table import Table, read_table
+
+TableSource = Table | str | os.PathLike[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class GivenTable:
+    table: Table
+    scenario: Scenario
+    """The user's, with the table's frame where that differs."""
+    evaluator: Evaluator
+    policy: Policy
+    warnings: list[Notice]
+    doubts: list[Notice]
+    """Why no sign-off can pass it: it sleeps in a way that the scenario cannot follow."""
+
+
+def opened(scenario: Scenario, source: TableSource) -> GivenTable:
+    table = source if isinstance(source, Table) else read_table(source)
+    evaluator, warnings, doubts = evaluator_for(scenario.cases), [], []
+    with blaming("the table" if isinstance(source, Table) else os.fspath(source)):
+        policy, sleep_ms = policy_of(evaluator.model, table), other_sleep_ms(evaluator.model, table)
+        if sleep_ms and (keys := _keys_for(evaluator.model, table, sleep_ms)):
+            cause = _other_sleep(evaluator.model, sleep_ms)
+            warnings.append(
+                Notice("own-frame", f"{cause}; the node keeps the table's, and so do these figures")
+            )
+            scenario = changed(scenario, keys)
+            evaluator = evaluator_for(scenario.cases)
+            policy, sleep_ms = policy_of(evaluator.model, table), other_sleep_ms(evaluator.model, table)
+    if sleep_ms:
+        cure = "state the harvest for the table's frame, or give harvest.trace"
+        if evaluator.model.has_intervals:
+            cure = "give it one idle sleep that is also its longest, as an exported table has"
+        doubts.append(Notice("unchecked-frame", f"{_other_sleep(evaluator.model, sleep_ms)}; {cure}"))
+    return GivenTable(
+        table=table, scenario=scenario, evaluator=evaluator, policy=policy, warnings=warnings, doubts=doubts
+    )
+
+
+def _keys_for(model: Model, table: Table, sleep_ms: int) -> dict[str, object]:
+    """Return the keys that give the node this sleep. A random harvest is stated for one frame, and has none."""
+    if model.harvest.recording is None:
+        return {}
+    if model.actions.intervals_ms is None:
+        return {"frame": f"{sleep_ms} ms"}
+    if sleep_ms < max(map(table.interval_ms, range(len(table.zones)))):
+        return {}
+    shorter_ms = dict.fromkeys(one for one in model.actions.intervals_ms[1:].tolist() if one < sleep_ms)
+    return {"radio.intervals": [f"{one} ms" for one in (*shorter_ms, sleep_ms)]}
+
+
+def _other_sleep(model: Model, sleep_ms: int) -> str:
+    own, stated = units.show(sleep_ms / 1000, "s"), model.grid.show_time(1)
+    if model.has_intervals:
+        return f"an idle zone of the table sleeps for {own}, and the scenario's longest interval is {stated}"
+    return f"the table's frame is {own}, and the scenario's is {stated}"

@@ -1,0 +1,89 @@
+"""A physical node on frames that are drawn from a random harvest, for what the chain leaves out."""
+
+from bisect import bisect_right
+from dataclasses import replace
+from itertools import accumulate
+
+import numpy as np
+
+from ehpolicy import core
+from ehpolicy.model import Model, Policy
+from ehpolicy.model.harvest import Harvest, Recording
+from ehpolicy.model.node import Runs
+from ehpolicy.model.outcome import Comeback
+from ehpolicy.model.spec import Floats, Ints
+from ehpolicy.solver.replay.controllers import Controllers
+from ehpolicy.solver.replay.replayer import Replayer
+from ehpolicy.solver.replay.starts import comebacks, wait_frames
+
+_DRAWN_FRAMES = (2**15, 2**21)
+# So many stays in the longest-lasting mode are drawn.
+_SPELLS_FOR_A_WAIT, _SPELLS_FOR_A_MEAN = 200, 2000
+_MOST_RUNS, _FRAMES_OF_WORK = 4096, 5e5
+
+
+def drawn_wait_frames(model: Model, policy: Policy, as_in_the_chain: bool = False) -> float:
+    """The mean wait for the first packet on a random harvest, from 0 V, estimated on seeded draws.
+
+    `as_in_the_chain`, the node starts at cut-off, never dies, and pays for a frame's packets at once.
+    """
+    modes, replayer = _on_drawn_frames(model, spells=_SPELLS_FOR_A_WAIT)
+    table = Controllers.of(model, [policy])
+    if as_in_the_chain:
+        replayer.node = _as_in_the_chain(replayer.node)
+    wait = wait_frames(replayer, table, replayer.node.circuit.store.floor_j)
+    if (count := int(min(_FRAMES_OF_WORK / (wait + 1), _MOST_RUNS))) < 2:
+        return wait
+    in_first_mode = np.flatnonzero(modes == 0)
+    at = in_first_mode[np.arange(count) * len(in_first_mode) // count]
+    return wait_frames(replayer, table, replayer.node.circuit.store.floor_j, at=at)
+
+
+def drawn_comeback(model: Model, policy: Policy) -> Comeback:
+    """Return a flat node's way back to its first packet, on seeded draws."""
+    replayer = _on_drawn_frames(model, spells=_SPELLS_FOR_A_WAIT)[1]
+    replayer.node = replace(replayer.node, limits=replace(replayer.node.limits, steady_s=0.0))
+    return comebacks(replayer, Controllers.of(model, [policy]))[0]
+
+
+def drawn_totals(model: Model, policy: Policy) -> tuple[Runs, Runs]:
+    """Return the totals of a physical node, and of one that lives as in the chain, on the same draws."""
+    replayer, table = _on_drawn_frames(model, spells=_SPELLS_FOR_A_MEAN)[1], Controllers.of(model, [policy])
+    physical = replayer.first_pass(table)
+    replayer.node = _as_in_the_chain(replayer.node)
+    return physical[0], replayer.first_pass(table)[0]
+
+
+def _on_drawn_frames(model: Model, *, spells: int) -> tuple[Ints, Replayer]:
+    """Return each frame's mode, and a replayer that has the frames as its trace."""
+    modes, power_w = _drawn(model, spells=spells)
+    recording = Recording(np.arange(len(power_w) + 1) * model.spec.frame_s, power_w, power_w >= 0)
+    harvest = Harvest(recording=recording, in_time_order=True)
+    return modes, Replayer(Model(replace(model.case, harvest=harvest)))
+
+
+def _as_in_the_chain(node: core.Node) -> core.Node:
+    circuit, actions = node.circuit, node.actions.copy()
+    circuit = replace(circuit, dead_drain=circuit.awake_drain, store=replace(circuit.store, floor_j=0.0))
+    actions["dearest_packet_j"] *= actions["packets"]
+    actions["packets"], at_once = actions["packets"].clip(max=1), actions["packet"]
+    at_once["energy_j"], at_once["charge_c"], at_once["draw_w"] = actions["dearest_packet_j"], 0.0, 0.0
+    return replace(node, circuit=circuit, actions=actions, boot=node.boot[:0], restart_j=0.0)
+
+
+def _drawn(model: Model, *, spells: int) -> tuple[Ints, Floats]:
+    """Each frame's mode and power. Each mode's draws are its quantiles, shuffled, so their mean is right."""
+    random, transitions = np.random.default_rng(0), np.array(model.harvest.transitions)
+    leaving = 1 - transitions.diagonal()
+    frames = int(np.clip(spells / leaving[leaving > 0].min(initial=1), *_DRAWN_FRAMES))
+    cumulative, modes = transitions.cumsum(axis=1)[:, :-1].tolist(), np.zeros(frames, np.int64)
+    if model.modes > 1:
+        draws = random.random(frames - 1).tolist()
+        modes[:] = list(accumulate(draws, lambda mode, draw: bisect_right(cumulative[mode], draw), initial=0))
+    quanta = np.zeros(frames)
+    for mode, arrivals in enumerate(model.arrivals):
+        count = int((modes == mode).sum())
+        quantiles = (random.permutation(count) + 0.5) / max(count, 1)
+        picks = np.searchsorted(arrivals.probabilities.cumsum()[:-1], quantiles)
+        quanta[modes == mode] = arrivals.quanta[picks]
+    return modes, quanta * model.grid.quantum_j / model.spec.frame_s
