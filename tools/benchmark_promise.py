@@ -55,7 +55,7 @@ def solar_node(trace: Path, station: str, more: dict[str, Any]) -> ehpolicy.Scen
 def run_through(scenario: ehpolicy.Scenario, table: ehpolicy.Table, reading: ReadingError) -> Years:
     """In one run, without a break between the years. A silence breaks each year that it touches."""
     model = Model(scenario.nominal.with_spec(reading=reading))
-    policy, replayer = policy_of(model, table)[0], Replayer(model)
+    policy, replayer = policy_of(model, table), Replayer(model)
     wakes, year_s = replayer.replay(Controllers.of(model, [policy])).wakes, 3600 * HOURS
     seconds = wakes["ticks"] * model.tick_s
     starts_s, count, sends = (

@@ -118,7 +118,7 @@ def _predicted(case: Case, table: Table, log: Course) -> Course:
         store=replace(spec.store, initial=Charge(volts=float(start_v))), tolerance=NO_TOLERANCE
     )
     model = Model(case.with_harvest(recording=days, in_time_order=True, repeats=False))
-    wakes = Replayer(model).replay(Controllers.of(model, [policy_of(model, table)[0]])).wakes
+    wakes = Replayer(model).replay(Controllers.of(model, [policy_of(model, table)])).wakes
     times_s = first_s + (wakes["ticks"].cumsum() - wakes["ticks"]) * model.tick_s
     readings_v = spec.reading.read_v(spec.store.curve.volts(wakes["level"].astype(float)))
     return Course(times_s, readings_v, wakes["packets"].cumsum(dtype=float) - wakes["packets"])

@@ -202,7 +202,8 @@ def _about_the_chain(outcome: Outcome, starts: Starts) -> Iterator[Notice]:
         yield (
             Notice(
                 "coarse-grid",
-                f"the grid is coarse: a level is {grid.show(grid.quantum_j)}, too much to follow a node that "
-                f"runs empty, so its reward and failures may be far off; {cure}, or set limits.failure_rate = 0",
+                f"the grid is coarse: a level is {grid.show(grid.quantum_j)}, too much to follow a node "
+                f"that runs empty, so its reward and failures may be far off; "
+                f"{cure}, or set limits.failure_rate = 0",
             )
         )

@@ -52,8 +52,8 @@ def cautions(model: Model, policy: Policy) -> Iterator[Notice]:
             yield (
                 Notice(
                     "thresholds-too-close",
-                    f"the reading cannot tell the thresholds at {' and '.join(close[0])} apart: they are closer "
-                    "than the two ends of tolerance.reading; space them further apart",
+                    f"the reading cannot tell the thresholds at {' and '.join(close[0])} apart: they are "
+                    "closer than the two ends of tolerance.reading; space them further apart",
                 )
             )
     if (

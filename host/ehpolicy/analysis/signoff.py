@@ -98,7 +98,7 @@ class _Cases:
         return not all(one.case.passed for one in self.listed)
 
     def add(self, outcome: Outcome, *, only_if_it_fails: bool = False) -> None:
-        """Its figures always count. It is listed as a case, unless it passes and that is `only_if_it_fails`."""
+        """Count its figures, and list it as a case: always, or `only_if_it_fails`."""
         self.summaries.append(summary := _summary_of(outcome))
         if only_if_it_fails and summary.case.passed:
             return

@@ -12,6 +12,7 @@ from ehpolicy.device.sim.emulated import takes_requests_ahead
 from ehpolicy.hil.ahead import RunningAhead
 from ehpolicy.hil.decisions import Referee
 from ehpolicy.model.tables import policy_of
+from ehpolicy.notices import Notice
 from ehpolicy.results import NodeCheck
 from ehpolicy.solver.evaluator import Evaluator, SimulatedBattery
 from ehpolicy.table import Table
@@ -47,7 +48,7 @@ def run_check(
 def _run(
     bench: Bench, evaluator: Evaluator, table: Table, battery: SimulatedBattery, *, runs_ahead: bool
 ) -> NodeCheck:
-    port, policy, warnings = bench.port, policy_of(evaluator.model, table), []
+    port, policy, warnings = bench.port, policy_of(evaluator.model, table), list[Notice]()
     with connect(port, bench.baud) as link:
         if bench.flash or is_emulated(port):
             link.load(table)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from ehpolicy.analysis.balance import cannot_live
 from ehpolicy.analysis.cautions import about_a_costly_limit
@@ -51,7 +52,8 @@ def _costly_limits(evaluator: Evaluator, solution: Solution, budget: SearchBudge
     quick = budget.anew(quick=True)
 
     def cost_of(field: str) -> Notice | None:
-        free = evaluator.with_spec(limits=replace(limits, **{field: None}))
+        left_out: dict[str, Any] = {field: None}
+        free = evaluator.with_spec(limits=replace(limits, **left_out))
         outcome = free.totals_in(
             free.model, free.search_in_full(quick, None if model.sensor.perfect else policy)
         )

@@ -34,7 +34,7 @@ def export(
         cure = "change the actions or the scenario, or add --force"
         raise CheckError(f"{result.path}: this table earns nothing{why_nothing_is_earned(outcome)}; {cure}")
     if not force:
-        check_limits(result, "add --force")
+        check_limits(result, takes_force=True)
     with blaming(result.path):
         table = table_of(outcome.model, outcome.policy, compact)
     if path is not None:
@@ -42,7 +42,7 @@ def export(
     return table
 
 
-def check_limits(result: Evaluation, last_cure: str = "relax the limit") -> None:
+def check_limits(result: Evaluation, *, takes_force: bool = False) -> None:
     """Raise CheckError for a fail. An inconclusive verdict is no reason to hold a table back."""
     if result.misses:
-        raise CheckError(f"{result.path}: {result.misses[0]}; {cure_for(result)}, or {last_cure}")
+        raise CheckError(f"{result.path}: {result.misses[0]}; {cure_for(result, takes_force=takes_force)}")

@@ -50,7 +50,7 @@ def opened(scenario: Scenario, source: TableSource) -> GivenTable:
 
 
 def _keys_for(model: Model, table: Table, sleep_ms: int) -> dict[str, object]:
-    """Return the keys that give the node this sleep. A random harvest is stated for one frame, and has none."""
+    """Return the keys that give the node this sleep. There are none for a harvest that is stated a frame."""
     if model.harvest.recording is None:
         return {}
     if model.actions.intervals_ms is None:

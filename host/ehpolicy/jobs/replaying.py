@@ -20,7 +20,7 @@ from ehpolicy.jobs.solving import solve
 from ehpolicy.model import Model
 from ehpolicy.model.model import with_corners
 from ehpolicy.model.outcome import Replayed
-from ehpolicy.notices import Notice
+from ehpolicy.notices import Notice, without
 from ehpolicy.report.series import series_csv
 from ehpolicy.results import Evaluation, Replay, Run, SignOff, Solution
 from ehpolicy.scenario import Scenario, blaming
@@ -81,7 +81,9 @@ def replay(
     )
     if csv is not None:
         write_whole(Path(csv), series_csv(replayed.model, replayed.replayed.wakes))
-    warnings = [*result.warnings, *(given.warnings if given else []), *replayed.unmet_limits]
+    # A replay checks in time order what a histogram could not.
+    warnings = without([*result.warnings, *result.misses], "unchecked-limit")
+    warnings += [*(given.warnings if given else []), *replayed.unmet_limits]
     return replace(replayed, warnings=list(dict.fromkeys(warnings)), remedies=result.remedies)
 
 

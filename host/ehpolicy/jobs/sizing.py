@@ -98,7 +98,8 @@ def size(
             warnings.append(
                 Notice(
                     "no-size-with-margin",
-                    f"no {dimension.key} up to {most} reaches the target with {WEATHER_MARGIN:.0%} less harvest",
+                    f"no {dimension.key} up to {most} reaches the target "
+                    f"with {WEATHER_MARGIN:.0%} less harvest",
                 )
             )
     if vary == "store" and any(model.spec.store.leakage):

@@ -26,7 +26,7 @@ _SKEW, _SKEW_FROM_A_HARSH_END = 2, 8
 
 
 class Corner(NamedTuple):
-    """One value of each tolerance, which is an end unless the corner was drawn. All but the reading are factors."""
+    """One end of each tolerance, or a value drawn between them. All but the reading are factors."""
 
     size: float = 1.0
     leakage: float = 1.0

@@ -102,7 +102,7 @@ class Outcome:
     lowest_level: int = 0
     """On the chain: the store is lower than this so rarely that it counts as never."""
     dead_share: float | None = None
-    """On a random harvest, of the time: only where a simulation of the node's deaths has corrected the chain."""
+    """The share of the time, where a simulation of the node's deaths has corrected the chain."""
 
     @property
     def runs_empty(self) -> bool:

@@ -9,6 +9,7 @@ from ehpolicy.model.outcome import LONGEST_WAIT_S
 from ehpolicy.results import CaseOnChain, CaseRun, Margins, Requirement, Service, SignOff
 
 _MOST_CASES_SHOWN = 17
+_OFTEN_EMPTY = 0.01
 _IDEALS = {
     "tolerance": "no tolerances",
     "storage.leakage": "no leakage",
@@ -54,6 +55,8 @@ def headline(result: SignOff) -> str:
     )
     if more := result.further_cases:
         cases += f", on {more + 1} draws of the noise" if count == 1 else f", and in {more} between them"
+    if result.worst.level_shares[0] >= _OFTEN_EMPTY and not result.service and result.worst.model.grid.curve:
+        cases += "; but the node runs empty, which a random harvest's sign-off allows"
     return f"PASS{cases}" + (f"; this covers only {result.covers}" if result.covers else "")
 
 
@@ -90,7 +93,7 @@ def facts(result: SignOff) -> dict[str, str]:
         lines["Harvest margin"] = _margin(result, result.margins)
     if result.taken_as_ideal and (result.requirements or result.service):
         ideals = ", ".join(_IDEALS[key] for key in result.taken_as_ideal)
-        lines["Taken as ideal"] = f"{ideals}, as the scenario does not say"
+        lines["Taken as ideal"] = f"{ideals} (the scenario does not say)"
     return lines | ({"To pass": cure} if (cure := remedies(result)) else {})
 
 
@@ -99,13 +102,15 @@ def remedies(result: SignOff) -> str | None:
     return f"set at least {' or '.join(keys)}" if keys else None
 
 
-def cure_for(result: SignOff) -> str:
+def cure_for(result: SignOff, *, takes_force: bool = False) -> str:
     """Return what would mend the first limit that is missed."""
-    key = result.misses[0].code
+    key, cure = result.misses[0].code, remedies(result) or "enlarge the store or the panel (`ehpolicy size`)"
     if key.startswith("radio."):
-        return "choose actions that send less often"
-    cure = remedies(result) or "enlarge the store or the panel (`ehpolicy size`)"
-    return f"{cure}, {_WAIVERS[key]}" if key in _WAIVERS else cure
+        cure = "choose actions that send less often"
+    last_cure = "add --force" if takes_force else "relax the limit"
+    if key not in _WAIVERS:
+        return f"{cure}, or {last_cure}"
+    return f"{cure}, or {_WAIVERS[key]}" + f", or {last_cure}" * takes_force
 
 
 def case_table(result: SignOff) -> tuple[list[str], list[CaseRow]]:

@@ -159,8 +159,8 @@ def _build(
         warnings.append(
             Notice(
                 "fewer-zones",
-                f"sensor.zones: the cell's curve is too flat for the reading to tell {spec.sensor.zones} zones "
-                f"apart, so the table has {model.sensor.zones}; calibrate it, and narrow tolerance.reading",
+                f"sensor.zones: the cell's curve is too flat for the reading to tell {spec.sensor.zones} "
+                f"zones apart, so the table has {model.sensor.zones}; calibrate it, and narrow tolerance.reading",
             )
         )
     check_silence(model)

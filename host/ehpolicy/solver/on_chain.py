@@ -63,10 +63,10 @@ class ChainEvaluator(Evaluator):
         model = outcome.model
         if not outcome.runs_empty or not (states_its_restart(model) or model.actions.v_min):
             return None
-        physical, as_in_the_chain = drawn_totals(model, outcome.policy)
-        if not as_in_the_chain["reward"]:
+        physical, deathless = drawn_totals(model, outcome.policy)
+        if not deathless["reward"]:
             return None
-        reward, packets = (float(physical[name] / as_in_the_chain[name]) for name in ("reward", "packets"))
+        reward, packets = (float(physical[name] / deathless[name]) for name in ("reward", "packets"))
         if max(abs(reward - 1), abs(packets - 1)) <= _SHARE_THAT_MATTERS:
             return None
         return replace(

@@ -15,6 +15,7 @@ from ehpolicy.model.pacing import why_pace_does_not_apply
 from ehpolicy.model.spec import Floats
 from ehpolicy.solver.budget import SearchBudget, threads_for
 from ehpolicy.solver.evaluator import OTHER_WEATHER, Evaluator, Finding, Found, PaceTrial, Prediction, Trial
+from ehpolicy.solver.fit.fixed_rates import better_fixed_rate
 from ehpolicy.solver.fit.paced import LEAST_GAIN, fit_paced, why_pace_cannot_be_judged
 from ehpolicy.solver.fit.tables import fit_table
 from ehpolicy.solver.fit.weather import training_and_test
@@ -97,7 +98,11 @@ class ReplayEvaluator(Evaluator):
         return Starts(wait_frames(replayer, table, 0.0), half_charge, from_flat_s)
 
     def search(self, budget: SearchBudget, start: Policy | None = None) -> Policy:
-        return self._for_the_sensor(fit_table(self.models, budget, start))
+        return self._for_the_sensor(self._fit(budget, start))
+
+    def _fit(self, budget: SearchBudget, start: Policy | None = None) -> Policy:
+        policy = fit_table(self.models, budget, start)
+        return policy if budget.quick else budget.optional(partial(better_fixed_rate, self, policy)) or policy
 
     def solve(self, budget: SearchBudget) -> Found:
         """A trial table is fitted without the held-out days and tested on them; the final one sees all."""
@@ -106,7 +111,11 @@ class ReplayEvaluator(Evaluator):
         seen = [self.models] if test.model is self.model else [self.models, [part for part, _ in parts]]
         wants_pace = self.model.spec.wants_pace and not why_pace_does_not_apply(self.model)
         for_plain = budget.part(_SHARE_BEFORE_PACE if wants_pace else _SHARE_BEFORE_THE_BOUND)
-        tables, pace = _side_by_side(budget, [partial(fit_table, models, for_plain) for models in seen]), None
+        fits = [
+            partial(self._fit, for_plain),
+            *(partial(fit_table, one, for_plain, is_final=False) for one in seen[1:]),
+        ]
+        tables, pace = _side_by_side(budget, fits), None
         with threads_for(budget) as threads:
             bounding = threads.submit(
                 budget.optional, lambda: Clairvoyant(test).reward(), "the close upper bound"
@@ -160,6 +169,8 @@ class ReplayEvaluator(Evaluator):
             return refused(reason, gain)
         if _gain(Replayer(self.model), paced[0], plain[0]) <= 0:
             return refused(f"on the whole trace {best} earns no more", gain)
+        if budget.optional(partial(better_fixed_rate, self, paced[0])):
+            return refused("a fixed rate earns as much, with a shorter silence", gain)
         return paced, PaceTrial(plain[0], gain, None)
 
     def likely_gain_of_pace(self, plain: Policy) -> float | None:

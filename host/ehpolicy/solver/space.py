@@ -16,7 +16,8 @@ Point = tuple[int, ...]
 
 # With one zone a level there is too much for local search, so it places up to this many.
 _ZONES_FOR_EXACT_LEVEL = 32
-# Thresholds to try above `limits.min_voltage`, in shares of the store above it.
+_MOST_FIXED_RATES = 64
+# Thresholds to try above `limits.min_voltage` or cut-off, in shares of the store above it.
 _ABOVE_THE_LIMIT = (0.02, 0.05, 0.1, 0.2, 0.35, 0.6)
 # How far below and above a threshold a new zone may reach, in shares of the store.
 _NEW_ZONES = ((0.0, 0.02), (0.0, 0.2), (0.02, 0.02), (0.06, 0.02), (0.15, 0.08))
@@ -132,11 +133,23 @@ class Space:
         model, zones = self.model, self.zones
         lowest, highest = self.lowest[zones:], self.highest[zones:]
         ways = [(zones, lowest), (0, lowest), (1, lowest), (zones - 1, highest)]
-        if model.spec.limits.min_voltage_v:
+        if model.spec.limits.min_voltage_v or model.spec.limits.must_live:
             floor = max(model.min_charge_j / model.grid.quantum_j, 0)
             levels = (math.ceil(floor + share * (model.capacity - floor)) for share in _ABOVE_THE_LIMIT)
             ways += [(1, (level,) * (zones - 1)) for level in levels]
         return [self.nearest_allowed([*[0] * idle, *[1] * (zones - idle), *edges]) for idle, edges in ways]
+
+    def fixed_rate_points(self) -> list[Point]:
+        """Each action from as low a charge as the limits allow, with and without an idle zone below it."""
+        zones, edges = self.zones, self.lowest[self.zones :]
+        ranks = np.arange(1, len(self.actions))
+        if len(ranks) > _MOST_FIXED_RATES:
+            ranks = np.geomspace(1, ranks[-1], _MOST_FIXED_RATES).round().astype(int)
+        ways = product(ranks.tolist(), (0, 1))
+        points = [
+            self.nearest_allowed([*[0] * idle, *[rank] * (zones - idle), *edges]) for rank, idle in ways
+        ]
+        return list(dict.fromkeys(points))
 
     def random_point(self, random: Random, mean_arrival_j: float) -> Point:
         """Actions are drawn around the mean harvest, and the lowest threshold often near empty."""

@@ -1,35 +1,50 @@
 """The few cases that a search replays, out of all in which the limits must hold.
 
-They start as the corners with the least energy. Any other case in which a finished table fails joins them.
+They start as the corners with the least energy. Any other case in which a finished table fails joins them,
+and so does a flat start from which it does not come back.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from ehpolicy.model import Model
 from ehpolicy.model.model import harshest, with_corners
 from ehpolicy.model.spec import Bools, Floats, Ints, Limits
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.estimator import Conditions, failed_in, worst_breaches
+from ehpolicy.solver.replay.starts import comebacks
+from ehpolicy.solver.space import Space
+
+
+class _Forms(NamedTuple):
+    """One case: exact, on a simplified trace, and with the limits that set a margin."""
+
+    exact: Conditions
+    quick: Conditions
+    for_margins: Conditions
 
 
 class ActiveSet:
-    """Each case comes in three forms: exact, on a simplified trace, and with the limits that set a margin."""
-
     def __init__(self, models: Sequence[Model], simplified: Sequence[Model]) -> None:
         self._nominal, spec = models[0], models[0].spec
-        self._exact = [Conditions(model, exact=True) for model in with_corners(models)]
-        self._quick = self._for_margins = [Conditions(model) for model in with_corners(simplified)]
+        exact = [Conditions(model, exact=True) for model in with_corners(models)]
+        quick = for_margins = [Conditions(model) for model in with_corners(simplified)]
         if not spec.limits.depend_on_the_weather:  # then to survive dim weather is never to stop
             never_stopping = Limits(failure_rate=0.0, max_silence_s=spec.frame_s * max(spec.tolerance.clock))
             strict = [Model(one.case.with_spec(limits=never_stopping)) for one in simplified]
-            self._for_margins = [Conditions(model) for model in with_corners(strict)]
-        self._active_exact, self._active_quick, self._active_for_margins = (
-            list[Conditions]() for _ in range(3)
-        )
-        self._waiting, likeliest = [*range(len(self._exact))], harshest(models)
-        for case in reversed(self._waiting.copy()):
-            if self._exact[case].model in likeliest:
+            for_margins = [Conditions(model) for model in with_corners(strict)]
+        running, likeliest = list(map(_Forms, exact, quick, for_margins)), harshest(models)
+        flat = [
+            _Forms(*(replace(form, from_flat=True) for form in (one.exact, one.quick, one.quick)))
+            for one in (running if spec.limits.recovery_s else [])
+        ]
+        self.harshest = [one.quick for one in running if one.exact.model in likeliest]
+        self._waiting = running + flat
+        self._exact, self._quick, self._for_margins = (list[Conditions]() for _ in range(3))
+        for case in reversed(running):
+            if case.exact.model in likeliest:
                 self._activate(case)
 
     @property
@@ -38,7 +53,7 @@ class ActiveSet:
 
     def survive(self, controllers: Controllers, rows: Ints, margins: Floats) -> Bools:
         """Return whether each of the `rows` keeps the limits in every active case, at its margin."""
-        active = self._active_for_margins
+        active = self._for_margins
         return ~(
             worst_breaches(controllers, self._nominal, active, rows, lights=1 - margins, only_whether=True)
             > 0
@@ -48,19 +63,44 @@ class ActiveSet:
         self, controllers: Controllers, rows: Ints, *, enough: float, exact: bool = False
     ) -> Floats:
         """Return each row's, in the weather as it is. One above `enough` need not be the worst."""
-        active = self._active_exact if exact else self._active_quick
+        active = self._exact if exact else self._quick
         return worst_breaches(controllers, self._nominal, active, rows, enough=enough)
 
     def add_one_that_fails(self, controller: Controllers, margin: float = 0.0, exact: bool = False) -> bool:
         """Make a case active in which the controller misses a limit, and return whether there was one."""
-        forms = self._exact if exact else self._quick
-        cases = {replace(forms[case], light=1 - margin): case for case in self._waiting}
-        if failed := next(failed_in(controller, self._nominal, [*cases]), None):
-            self._activate(cases[failed])
-        return failed is not None
+        cases = {one.exact if exact else one.quick: one for one in self._waiting}
+        if margin:
+            cases = {replace(form, light=1 - margin): one for form, one in cases.items()}
+        for failed in failed_in(controller, self._nominal, [*cases]):
+            if not failed.from_flat or self._can_come_back(cases[failed].quick):
+                self._activate(cases[failed])
+                return True
+            # No table mends that, so it must not decide between them.
+            self._waiting = [one for one in self._waiting if not one.exact.from_flat]
+            return self.add_one_that_fails(controller, margin, exact)
+        return False
 
-    def _activate(self, case: int) -> None:
+    def add_exact(self, case: Model) -> None:
+        """Add a case that is no corner. Its luck is its own, so the quick replay could not stand in for it."""
+        self._exact.insert(0, Conditions(case, exact=True))
+
+    def add_quick(self, cases: Sequence[Conditions]) -> None:
+        """Add cases that only steer the search."""
+        self._quick[:0] = self._for_margins[:0] = cases
+
+    def remove_quick(self, cases: Sequence[Conditions]) -> None:
+        for case in cases:
+            self._quick.remove(case)
+            self._for_margins.remove(case)
+
+    def _can_come_back(self, case: Conditions) -> bool:
+        space = Space(self._nominal, for_local_search=True)
+        tables = Controllers.of(self._nominal, [*map(space.policy, dict.fromkeys(space.thrifty_points()))])
+        found = comebacks(case.coarse_replayer, tables.carried(self._nominal, case.model))
+        return any(one.wait_s < math.inf for one in found)
+
+    def _activate(self, case: _Forms) -> None:
         self._waiting.remove(case)
-        self._active_exact.insert(0, self._exact[case])
-        self._active_quick.insert(0, self._quick[case])
-        self._active_for_margins.insert(0, self._for_margins[case])
+        self._exact.insert(0, case.exact)
+        self._quick.insert(0, case.quick)
+        self._for_margins.insert(0, case.for_margins)

@@ -127,7 +127,8 @@ class _Fit:
         """Return whether a further stress catches the table. That stress is then active."""
         if (policy, exact) in self._cleared:
             return False
-        if not (is_caught := self._stresses.add_one_that_fails(self._tables([policy]), exact)):
+        is_caught = self._stresses.add_one_that_fails(self._tables([policy]), exact)
+        if not (is_caught := is_caught or (exact and self._stresses.add_one_between_the_corners(policy))):
             self._cleared.add((policy, exact))
         return is_caught
 

@@ -3,8 +3,8 @@
     score = reward * exp(price * margin)
 
 The margin is the share by which the harvest can shrink with every limit still kept. Up to the margin that is
-aimed for, its price is high. Beyond that it only settles near ties. A controller that misses a limit scores
-below 0, by how far it misses.
+aimed for, its price is high. Beyond that, service in the worst case counts for more, and the margin only
+settles ties. A controller that misses a limit scores below 0, by how far it misses.
 """
 
 import math
@@ -20,7 +20,7 @@ from ehpolicy.solver.fit.boot_loops import BootLoops
 from ehpolicy.solver.fit.margins import Bracket, settle
 from ehpolicy.solver.fit.weather import WEATHER_MARGIN, has_weather_margin, other_weather
 from ehpolicy.solver.replay.controllers import Controllers
-from ehpolicy.solver.replay.estimator import LANES, Conditions, first_pass
+from ehpolicy.solver.replay.estimator import LANES, Conditions, first_pass, worst_service
 from ehpolicy.units import YEAR_S
 
 # The search merges a frame's steps while the energy so far stays right to this share of the store.
@@ -33,13 +33,17 @@ _NEARLY_A_YEAR_S = 0.65 * YEAR_S  # as much as a trial table sees of one
 # In other weather, missing a limit for 1% of the time costs as much as 10% of the reward.
 _PRICE_OF_A_BREACH = 10.0
 # The percent of reward that 1% more margin is worth: up to the aim, a little further, and at any margin.
-_PRICE_OF_MARGIN, _PRICE_OF_MORE, _PRICE_IN_A_TIE = 1.5, 1.0, 0.02
+_PRICE_OF_MARGIN, _PRICE_OF_MORE, _PRICE_IN_A_TIE = 1.5, 1.0, 0.001
 _PRICE_WITHOUT_A_LIMIT = 0.005
 _MORE_MARGIN = 0.1
 HIGHEST_MARGIN = WEATHER_MARGIN + _MORE_MARGIN  # that is worth a price
 _PRICE_OF_A_LOST_ZONE = 0.03
 # A table that would never come back from a death wins only if the others earn next to nothing.
 _PRICE_OF_A_BOOT_LOOP = 0.9
+# The percent of reward that is worth 1% more reward in the worst case, and a worst silence 1% shorter.
+_PRICE_OF_WORST_REWARD, _PRICE_OF_SILENCE = 0.05, 0.003
+# A table that never sends is no answer, however well it keeps the limits.
+_SCORE_OF_NOTHING = -100.0
 _SAME_REWARD = 1e-4
 _MARGINS = np.r_[0:35, 35:91:2.5] / 100
 
@@ -76,6 +80,7 @@ class Scorer:
         self._for_tables, gain, offset_v = for_tables, *min(spec.tolerance.reading)
         self._highest_reading = models[0].sensor.readings[-1] * gain + 1000 * offset_v
         self._boot_loops = BootLoops(models[0])
+        self.simplified, self.values_service = simplified, False
         self.clear_floor()
 
     def scores(
@@ -86,6 +91,8 @@ class Scorer:
         An `exact` score checks the limits as the sign-off does.
         """
         rewards, scores = self.rewards(controllers), np.full(len(controllers), -math.inf)
+        if self._depends_on_weather:
+            scores[rewards == 0], rewards[rewards == 0] = _SCORE_OF_NOTHING, -1
         best_first = np.argsort(-rewards, kind="stable")
         is_side_by_side = controllers.kind == core.TABLE and not exact
         for rows in best_first[None] if is_side_by_side else best_first[:, None]:
@@ -116,6 +123,12 @@ class Scorer:
             self._least_step = 0
         return found
 
+    def has_safety_to_spare(self, controller: Controllers, score: float) -> bool:
+        """Return whether this score includes all the margin that is aimed for."""
+        return score > 0 and (
+            not self._has_aim or _MARGINS[self._step_of(controller, score)] >= WEATHER_MARGIN
+        )
+
     def _step_of(self, controller: Controllers, score: float) -> int:
         """Return the place in `_MARGINS` that gave this score."""
         return int(np.abs(self._worths * self.rewards(controller)[0] - score).argmin())
@@ -131,8 +144,18 @@ class Scorer:
             is_out_of_reach = (changes & (controllers.rises[:, 1:] > self._highest_reading)).any(axis=1)
             total[is_out_of_reach] *= 1 - _PRICE_OF_A_LOST_ZONE
             total[self._boot_loops.has_one(controllers)] *= 1 - _PRICE_OF_A_BOOT_LOOP
+        if self.values_service:
+            total *= self._worth_of_service(controllers, nominal["reward"])
         mean = total / self.frames / len(self._earning)
         return np.where(nominal["reward"] >= self._least_reward, mean, -1)
+
+    def _worth_of_service(self, tables: Controllers, nominal_rewards: Floats) -> Floats:
+        """Return a factor of about 1 for each table, which is lower the worse it serves in the worst case."""
+        model = self.nominal.model
+        rewards, silences_s = worst_service(tables, model, self.cases.harshest)
+        shares = (rewards / nominal_rewards.clip(1e-300)).clip(1e-3, 1.0)
+        silences = silences_s.clip(1e-9) / model.spec.frame_s
+        return np.asarray(shares**_PRICE_OF_WORST_REWARD / silences**_PRICE_OF_SILENCE)
 
     def _scores(
         self, controllers: Controllers, rows: Ints, rewards: Floats, bar: float, exact: bool, winners: int

@@ -19,6 +19,7 @@ from ehpolicy.model.spec import Charge, Floats
 from ehpolicy.solver.bisection import highest_passing
 from ehpolicy.solver.fit.scoring import HIGHEST_MARGIN, ROUGHNESS
 from ehpolicy.solver.fit.weather import has_weather_margin, shuffled_days
+from ehpolicy.solver.replay.between import first_missed
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.estimator import Conditions, failed_in, worst_breaches
 from ehpolicy.solver.replay.replayer import Replayer
@@ -43,6 +44,7 @@ class _Stress:
     """What is less by that percent: the store, which is how a longer darkness feels, or the harvest."""
     reset_at_s: float = -1.0
     exact: bool = False
+    from_flat: bool = False
 
     @cached_property
     def conditions(self) -> Conditions | None:
@@ -54,7 +56,9 @@ class _Stress:
             except InputError:
                 return None
         light = 1.0 if self.of_the_store else left
-        return Conditions(model, light=light, daily_reset_s=self.reset_at_s, exact=self.exact)
+        return Conditions(
+            model, light=light, daily_reset_s=self.reset_at_s, exact=self.exact, from_flat=self.from_flat
+        )
 
     def is_passed_by(self, table: Controllers, nominal: Model) -> bool:
         return bool(self.conditions and not any(failed_in(table, nominal, [self.conditions])))
@@ -66,7 +70,9 @@ class Stresses:
         self._nominal, spec = models[0], models[0].spec
         self._plain, self._thriftiest = (Controllers.of(models[0], [one]) for one in (plain, thriftiest))
         self._active, self._waiting, self._exact = list[Conditions](), list[_Stress](), list[_Stress]()
-        self._has_light_to_spare = False
+        self._models, self._has_light_to_spare = models, False
+        if spec.limits.recovery_s:
+            self._exact = [_Stress(model, 0, exact=True, from_flat=True) for model in with_corners(models)]
         if not (spec.limits.depend_on_the_weather or (spec.limits.keys and any(spec.sensor.noise))):
             return
         rough = [Model(model.case.simplified(ROUGHNESS)) for model in models]
@@ -84,7 +90,7 @@ class Stresses:
             itertools.product(dict.fromkeys((percent, 0)), with_corners(models)),
             itertools.product(range(1, percent, stride), harshest(models)),
         )
-        self._exact = [_Stress(model, less, exact=True) for less, model in exact]
+        self._exact += [_Stress(model, less, exact=True) for less, model in exact]
 
     def breaches(self, tables: Controllers) -> Floats:
         """Return each table's, in one of the active stresses that it fails, or 0."""
@@ -107,6 +113,12 @@ class Stresses:
                 break
             waiting.append(fair)
         return len(self._active) > before
+
+    def add_one_between_the_corners(self, policy: Policy) -> bool:
+        """Do the same with the further cases of a sign-off, which the plain table has passed in its way."""
+        if missed := first_missed(self._models, policy):
+            self._active.append(Conditions(missed, exact=True))
+        return missed is not None
 
     def _fair(self, stress: _Stress) -> _Stress:
         """Eased to what the plain table survives, and any cushion. Below 0 where that survives none of it."""

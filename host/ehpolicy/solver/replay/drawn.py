@@ -47,10 +47,10 @@ def drawn_comeback(model: Model, policy: Policy) -> Comeback:
 
 
 def drawn_totals(model: Model, policy: Policy) -> tuple[Runs, Runs]:
-    """Return the totals of a physical node, and of one that lives as in the chain, on the same draws."""
+    """Return the totals of a physical node, and of one that never dies, on the same draws."""
     replayer, table = _on_drawn_frames(model, spells=_SPELLS_FOR_A_MEAN)[1], Controllers.of(model, [policy])
     physical = replayer.first_pass(table)
-    replayer.node = _as_in_the_chain(replayer.node)
+    replayer.node = _without_deaths(replayer.node)
     return physical[0], replayer.first_pass(table)[0]
 
 
@@ -62,13 +62,20 @@ def _on_drawn_frames(model: Model, *, spells: int) -> tuple[Ints, Replayer]:
     return modes, Replayer(Model(replace(model.case, harvest=harvest)))
 
 
-def _as_in_the_chain(node: core.Node) -> core.Node:
+def _without_deaths(node: core.Node) -> core.Node:
+    """As in the chain, any failure empties the store, and the node goes on from there."""
     circuit, actions = node.circuit, node.actions.copy()
     circuit = replace(circuit, dead_drain=circuit.awake_drain, store=replace(circuit.store, floor_j=0.0))
+    actions["packet"]["brownout_j"] = actions["packet"]["reserve_j"]
+    return replace(node, circuit=circuit, actions=actions, boot=node.boot[:0], restart_j=0.0)
+
+
+def _as_in_the_chain(node: core.Node) -> core.Node:
+    actions = (node := _without_deaths(node)).actions
     actions["dearest_packet_j"] *= actions["packets"]
     actions["packets"], at_once = actions["packets"].clip(max=1), actions["packet"]
     at_once["energy_j"], at_once["charge_c"], at_once["draw_w"] = actions["dearest_packet_j"], 0.0, 0.0
-    return replace(node, circuit=circuit, actions=actions, boot=node.boot[:0], restart_j=0.0)
+    return node
 
 
 def _drawn(model: Model, *, spells: int) -> tuple[Ints, Floats]:

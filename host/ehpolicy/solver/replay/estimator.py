@@ -19,6 +19,7 @@ from ehpolicy.solver.clock import checkpoint
 from ehpolicy.solver.parallel import mapped
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.replayer import MOST_PASSES_IN_A_SEARCH, Replayer
+from ehpolicy.solver.replay.starts import recovery_breaches
 
 LANES = 16
 """So many tables take no longer than one."""
@@ -35,6 +36,12 @@ class Conditions:
     """A factor on the delivered harvest."""
     daily_reset_s: float = -1.0
     exact: bool = False
+    from_flat: bool = False
+    """Whether it is the node's recovery that is tried, and not the limits on a running one."""
+
+    @property
+    def runs_side_by_side(self) -> bool:
+        return not (self.exact or self.from_flat)
 
     @cached_property
     def weather(self) -> object:
@@ -75,6 +82,17 @@ def first_pass(controllers: Controllers, conditions: Conditions) -> Runs:
         estimates[name] = runs[name]
     estimates["breach"] = replayer.breach(runs)
     return estimates
+
+
+def worst_service(
+    tables: Controllers, source: Model, conditions: Sequence[Conditions]
+) -> tuple[Floats, Floats]:
+    """Return each table's lowest reward and longest silence in the conditions, over one pass."""
+    rows, untried, lanes = np.arange(len(tables)), list(conditions), []
+    while untried:
+        together = _taken_together(untried, tables, most=len(untried))
+        lanes.append(_side_by_side(tables, source, together, rows, 1.0, passes=1, stops=False))
+    return np.concatenate(lanes)["reward"].min(axis=0), np.concatenate(lanes)["longest_silence"].max(axis=0)
 
 
 def worst_breaches(
@@ -122,10 +140,12 @@ def failed_in(
 def _taken_together(untried: list[Conditions], controllers: Controllers, *, most: int) -> list[Conditions]:
     """Remove the first from the list, with any others that can run beside it."""
     first = untried[0]
-    if first.exact or controllers.kind != core.TABLE:
+    if not first.runs_side_by_side or controllers.kind != core.TABLE:
         return [untried.pop(0)]
     together = [
-        *itertools.islice((one for one in untried if one.weather is first.weather and not one.exact), most)
+        *itertools.islice(
+            (one for one in untried if one.weather is first.weather and one.runs_side_by_side), most
+        )
     ]
     for one in together:
         untried.remove(one)
@@ -142,13 +162,15 @@ def _breaches(
 ) -> Floats:
     """Return by how far the limits are missed, with a row for each of the conditions."""
     first = together[0]
-    if controllers.kind == core.TABLE and not first.exact:
+    if controllers.kind == core.TABLE and first.runs_side_by_side:
         repeats = first.model.harvest.repeats and first.model.spec.limits.bind_a_running_node
         passes = MOST_PASSES_IN_A_SEARCH if repeats else 1
         lanes = _side_by_side(controllers, source, together, rows, lights, passes=passes, stops=only_whether)
         return lanes["breach"]
     replayer = Replayer(first.model) if first.exact else first.coarse_replayer
     carried = replace(controllers.carried(source, first.model), daily_reset_s=first.daily_reset_s)
+    if first.from_flat:
+        return recovery_breaches(replayer, carried.rows(rows.tolist()), lights * first.light)[None]
     pairs = zip(rows.tolist(), (lights * first.light).tolist(), strict=True)
     return np.array([[replayer.worst_breach(carried.rows([row]), light) for row, light in pairs]])
 

@@ -58,7 +58,7 @@ def recovery_breaches(replayer: Replayer, tables: Controllers, lights: Floats | 
     if limit_s is None:
         return np.zeros(len(tables))
     waits_s = np.array([one.wait_s for one in comebacks(replayer, tables, lights)])
-    return np.clip((waits_s - min(limit_s, 2 * LONGEST_WAIT_S)) / YEAR_S, 0.0, 1.0)
+    return np.asarray(np.clip((waits_s - min(limit_s, LONGEST_WAIT_S)) / YEAR_S, 0.0, 1.0))
 
 
 def _darkest_month(replayer: Replayer) -> int:
