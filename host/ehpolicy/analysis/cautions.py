@@ -21,7 +21,6 @@ _GRID_TOLERANCE = 0.01
 _MOST_LEVELS_TO_HALVE = 20_000
 _SLOW_START_FRAMES, _SLOW_START_S = 100_000, 7 * units.DAY_S
 _SHARE_FROM_THE_INITIAL_CHARGE = 0.1
-_SHARE_BELOW_THE_TRIAL = 0.05
 _SHARE_DEAD = 0.01
 
 
@@ -100,16 +99,6 @@ def about_the_search(model: Model, found: Found, budget: SearchBudget) -> Iterat
         return
     if found.pace and found.pace.refusal:
         yield Notice("pace-not-used", f"policy.pace is not used, so the table is plain: {found.pace.refusal}")
-    # The held-out days may hold the worst spell, for which the final table has to save.
-    if found.trial.final_reward < (1 - _SHARE_BELOW_THE_TRIAL) * found.reward:
-        yield (
-            Notice(
-                "final-below-trial",
-                f"the final table earns {units.figure(found.trial.final_reward, 4)} on the held-out frames, "
-                f"and the trial table that never saw them {units.figure(found.reward, 4)}; "
-                "expect the lower figure",
-            )
-        )
     if not found.trial.held_out_frames:
         yield Notice(
             "nothing-held-out",

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from ehpolicy.analysis.evidence import doubts_among
 from ehpolicy.analysis import cautions, plateau, recovery
 from ehpolicy.analysis.runs import run_of
 from ehpolicy.analysis.signoff import sign_off
@@ -13,14 +14,13 @@ from ehpolicy.scenario import Scenario
 from ehpolicy.solver import Evaluator
 
 
-def evaluation_of(
-    scenario: Scenario, evaluator: Evaluator, policy: Policy, doubts: Sequence[Notice] = ()
-) -> Evaluation:
-    """`doubts` are the caller's own reasons why there can be no pass."""
-    outcome, signed, about_other_cases = sign_off(evaluator, policy, doubts)
+def evaluation_of(scenario: Scenario, evaluator: Evaluator, policy: Policy) -> Evaluation:
+    outcome, signed, about_other_cases = sign_off(evaluator, policy)
     starts, model, grid = evaluator.starts(policy), evaluator.model, evaluator.model.grid
     intervals_ms, physical = model.actions.intervals_ms, evaluator.with_its_deaths(outcome) or outcome
     own = (*cautions.about(outcome, starts), *recovery.cautions(outcome), *plateau.cautions(model, policy))
+    warnings = [*scenario.warnings, *own, *about_other_cases]
+    signed = signed.doubted(doubts_among(warnings, outcome))
     return Evaluation(
         reward=physical.reward,
         reward_unit=model.actions.reward_unit,
@@ -41,7 +41,7 @@ def evaluation_of(
         **signed.sign_off_fields(),
         levels=grid.capacity,
         quantum_j=grid.quantum_j if grid.has_joules else None,
-        warnings=[*scenario.warnings, *own, *about_other_cases],
+        warnings=warnings,
         path=scenario.path,
         outcome=outcome,
     )

@@ -47,18 +47,34 @@ def doubts_about_a_case(outcome: Outcome) -> Iterator[Notice]:
                 "so the limits may not hold beyond them; lower storage.initial, or give a longer trace",
             )
         return
-    needs_time_order = {
-        "limits.max_silence": limits.max_silence_s,
-        "limits.may_die = false": limits.must_live,
-        "the time in limits.recovery": limits.times_the_recovery,
-    }
-    if names := " and ".join(name for name, is_set in needs_time_order.items() if is_set):
-        cure = "give harvest.trace in time order, or remove that"
-        yield Notice("unchecked-limit", f"{names} cannot be checked on a random harvest; {cure}")
+    yield from unchecked_limits(model)
     is_a_guess = limits.recovery_s is not None and not states_its_restart(model)
     if is_a_guess and (loop := boot_loop(model, outcome.policy)):
         cure = "give your board's storage.v_on, and a search avoids that"
         yield Notice("unknown-v-on", f"with the default storage.v_on, {loop.rpartition('; ')[0]}; {cure}")
+
+
+def unchecked_limits(model: Model) -> list[Notice]:
+    """Return a sentence on the limits that need a trace in time order, if there are any."""
+    limits = model.spec.limits
+    are_set = {
+        "limits.max_silence": limits.max_silence_s,
+        "limits.may_die = false": limits.must_live,
+        "the time in limits.recovery": limits.times_the_recovery,
+    }
+    names = " and ".join(name for name, is_set in are_set.items() if is_set)
+    cure = "give harvest.trace in time order, or remove that"
+    return (
+        [Notice("unchecked-limit", f"{names} cannot be checked on a random harvest; {cure}")] if names else []
+    )
+
+
+def doubts_among(warnings: Sequence[Notice], nominal: Outcome) -> list[Notice]:
+    """Return the warnings that say that a figure on which the verdict rests may be wrong."""
+    codes = {"voltage-of-one-cell"}
+    if not nominal.replayed and nominal.model.limits_a_long_run_share:
+        codes.add("coarse-grid")
+    return [warning for warning in warnings if warning.code in codes]
 
 
 def days_covered(models: Sequence[Model]) -> str | None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ehpolicy.analysis.balance import cannot_live
 from ehpolicy import units
 from ehpolicy.analysis.recovery import why_it_never_recovers
 from ehpolicy.analysis.runs import moment, volts_at_depth
@@ -67,6 +68,8 @@ def _airtime(outcome: Outcome, key: str, least_s: float) -> Iterator[Finding]:
 
 def _brownouts(outcome: Outcome, replayed: Replayed) -> Finding:
     key, passes = "limits.may_die", replayed.passes
+    if replayed.still_falling and (causes := cannot_live(outcome.model)):
+        return Finding(key, 0.0, "", 1, -1, None, f"the store runs down for good, since {causes[0]}")
     if not (missed := np.flatnonzero(passes["brownouts"])).size:
         return Finding(key, 0.0, "", 0.0, 0.0, None, None)
     totals = passes[missed[0]]

@@ -43,19 +43,14 @@ class _Summary(NamedTuple):
         return min(missed, default=math.inf), self.reserve
 
 
-def sign_off(
-    evaluator: Evaluator, policy: Policy, doubts: Sequence[Notice] = ()
-) -> tuple[Outcome, SignOff, list[Notice]]:
-    """Return the nominal outcome, the sign-off, and warnings about the other cases.
-
-    `doubts` are the caller's own reasons why there can be no pass.
-    """
+def sign_off(evaluator: Evaluator, policy: Policy) -> tuple[Outcome, SignOff, list[Notice]]:
+    """Return the nominal outcome, the sign-off, and warnings about the other cases."""
     cases = _Cases(nominal := next(outcomes := evaluator.outcomes(policy)))
     for outcome in outcomes:
         cases.add(outcome)
     further_cases = 0 if cases.has_a_miss else _add_the_worst_further_cases(evaluator, policy, cases)
     requirements, misses = _requirements(cases.summaries, listed=cases.listed)
-    doubts = [*doubts_about_the_traces(evaluator.models), *cases.doubts.values(), *doubts]
+    doubts = [*doubts_about_the_traces(evaluator.models), *cases.doubts.values()]
     margins, worst = None, cases.worst
     if nominal.replayed or requirements:
         share, case = (0.0, worst.model.case.name) if misses else evaluator.harvest_margin(policy, worst)
@@ -117,16 +112,17 @@ class _Cases:
 
 
 def _add_the_worst_further_cases(evaluator: Evaluator, policy: Policy, cases: _Cases) -> int:
-    """Add any that comes nearer to a limit than all corners do, and return how many were tried."""
+    """Add any that comes nearer to a limit than all corners do, up to the first miss. Return how many were tried."""
     margins, nearest, count = dict[str, float](), dict[str, Model](), 0
     for finding in (one for summary in cases.summaries for one in summary.findings):
         margins[finding.key] = min(finding.margin, margins.get(finding.key, math.inf))
     for outcome in evaluator.further_outcomes(policy):
-        count += 1
-        for finding in findings(outcome):
-            is_first_miss = finding.unmet and finding.key not in nearest
-            if is_first_miss or finding.margin < margins.get(finding.key, math.inf):
+        count, found = count + 1, list(findings(outcome))
+        for finding in found:
+            if finding.unmet or finding.margin < margins.get(finding.key, math.inf):
                 margins[finding.key], nearest[finding.key] = finding.margin, outcome.model
+        if any(finding.unmet for finding in found):
+            break
     for model in dict.fromkeys(nearest.values()):
         cases.add(evaluator.outcome_in(model, policy), only_if_it_fails=True)
     return count

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from ehpolicy.solver.on_trace import ReplayEvaluator
+from ehpolicy.analysis.evidence import unchecked_limits
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import DEFAULT_GAP, Progress
 from ehpolicy.model import Model, Policy
@@ -74,6 +76,8 @@ def comparison_of(scenario: Scenario, real: Model, budget: SearchBudget) -> Comp
     warnings = list(scenario.warnings)
     if real.harvest.in_time_order:
         warnings.append(Notice("histogram", _FOR_THE_HISTOGRAM))
+    else:
+        warnings += unchecked_limits(real)
     if has_intervals:
         warnings.append(
             Notice(
@@ -125,5 +129,7 @@ def _given(model: Model, policy: Policy) -> Compared:
     chain, meets_limits = PolicyChain(model, policy), model.permits(policy)
     if meets_limits and model.limits_a_long_run_share:
         meets_limits = ChainEvaluator([model]).keeps_limits(policy)
+    if meets_limits and model.harvest.in_time_order:  # a histogram shows neither silences nor brown-outs
+        meets_limits = ReplayEvaluator([model]).keeps_limits(policy)
     thresholds, actions = list(policy.thresholds), list(policy.actions)
     return Compared(chain.reward, chain.failure_rate, actions, thresholds, meets_limits)

@@ -37,18 +37,16 @@ def evaluate(
     if table is not None and thresholds is not None:
         raise InputError("a table has its own thresholds; give thresholds only with actions")
     if table is None:
-        evaluator, doubts = evaluator_for(scenario.cases), list[Notice]()
-        policy, warnings = (
-            _checked_policy(evaluator.model, [] if actions is None else actions, thresholds),
-            [],
-        )
-    else:
-        given = opened(scenario, table)
-        scenario, evaluator, policy = given.scenario, given.evaluator, given.policy
-        doubts, warnings = given.doubts, given.warnings
+        evaluator = evaluator_for(scenario.cases)
+        policy = _checked_policy(evaluator.model, [] if actions is None else actions, thresholds)
+        with blaming(scenario.path):
+            return evaluation_of(scenario, evaluator, policy)
+    given = opened(scenario, table)
     with blaming(scenario.path):
-        result = evaluation_of(scenario, evaluator, policy, doubts)
-    return replace(result, warnings=result.warnings + warnings)
+        result = evaluation_of(given.scenario, given.evaluator, given.policy).doubted(given.doubts)
+    return replace(
+        result, warnings=[*result.warnings, *given.warnings, *(given.doubts if result.misses else [])]
+    )
 
 
 def _checked_policy(model: Model, actions: Sequence[int], given: Sequence[int] | None) -> Policy:

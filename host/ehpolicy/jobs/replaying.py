@@ -72,13 +72,15 @@ def replay(
     if progress:
         progress("replaying the rivals")
     with blaming(scenario.path):
-        replayed = _beside_its_rivals(evaluator_for(scenario.cases), result, given.doubts if given else [])
+        replayed = _beside_its_rivals(evaluator_for(scenario.cases), result)
     replayed = replace(
         replayed,
         policies=replayed.policies | {name: run for name, (run, _) in own.items()},
         outside_limits=replayed.outside_limits
         + [name for name, (_, is_outside) in own.items() if is_outside],
     )
+    if given and not result.replay:
+        replayed = replayed.doubted(given.doubts)
     if csv is not None:
         write_whole(Path(csv), series_csv(replayed.model, replayed.replayed.wakes))
     # A replay checks in time order what a histogram could not.
@@ -87,11 +89,11 @@ def replay(
     return replace(replayed, warnings=list(dict.fromkeys(warnings)), remedies=result.remedies)
 
 
-def _beside_its_rivals(evaluator: Evaluator, result: Evaluation, doubts: list[Notice]) -> Replay:
+def _beside_its_rivals(evaluator: Evaluator, result: Evaluation) -> Replay:
     outcome, model, replayer = result.outcome, evaluator.model, Replayer(evaluator.model)
     signed: SignOff = result
     if not outcome.replayed:  # it was evaluated on the trace's histogram
-        outcome, signed, _ = sign_off(ReplayEvaluator(evaluator.models), outcome.policy, doubts)
+        outcome, signed, _ = sign_off(ReplayEvaluator(evaluator.models), outcome.policy)
     assert outcome.replayed
     plain = result.plain if isinstance(result, Solution) else None
 

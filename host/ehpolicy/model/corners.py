@@ -18,9 +18,16 @@ from ehpolicy.model.spec import (
     Tolerance,
 )
 
-# Which end of a tolerance leaves the node less energy. A clock or reading that is off does harm either way.
-_HARSH_END = {"size": min, "leakage": max, "sleep": max, "radio": max, "esr": max, "harvest": min}
-
+# Which end of a tolerance leaves the node less energy. A reading that is off does harm either way.
+_HARSH_END = {
+    "size": min,
+    "leakage": max,
+    "sleep": max,
+    "radio": max,
+    "esr": max,
+    "harvest": min,
+    "clock": min,
+}
 # A draw near a corner moves by a uniform share to this power: hardly at all where that leaves more energy.
 _SKEW, _SKEW_FROM_A_HARSH_END = 2, 8
 

@@ -48,6 +48,8 @@ class Case:
     name: str
     spec: NodeSpec
     harvest: Harvest
+    has_other_parts: bool = False
+    """True for a corner, or a node between the corners."""
     is_harsh: bool = False
     """True for the corners that leave the node the least energy. A search looks at those first."""
     is_slow: bool = False
@@ -174,6 +176,7 @@ class Model:
             name=", ".join(filter(None, names)) or NOMINAL,
             spec=corner.applied(spec, self.actions, noise_seed),
             harvest=self.harvest,
+            has_other_parts=True,
             is_harsh=not corner.mild_ends(spec.tolerance),
             is_slow=corner.is_slow(spec.tolerance),
         )

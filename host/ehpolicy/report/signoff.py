@@ -15,6 +15,7 @@ _IDEALS = {
     "storage.leakage": "no leakage",
     "storage.efficiency": "no charging loss",
     "node.sleep": "no sleep current",
+    "node.boot": "a free boot",
     "tolerance.clock": "a perfect clock",
 }
 _WAIVERS = {

@@ -1,8 +1,9 @@
 """The results of designing, studying and checking a table."""
 
-from dataclasses import dataclass, field, fields
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.outcome import Outcome, Replayed, Trap
@@ -156,6 +157,12 @@ class SignOff(Result):
     def misses(self) -> list[Notice]:
         """The sentences of a fail. An inconclusive verdict has none."""
         return self.unmet_limits if self.verdict == "fail" else []
+
+    def doubted(self, doubts: Sequence[Notice]) -> Self:
+        """Return it with further reasons why there can be no pass. A fail stays as it is."""
+        if self.verdict == "fail" or not doubts:
+            return self
+        return replace(self, verdict="inconclusive", unmet_limits=[*self.unmet_limits, *doubts])
 
     def sign_off_fields(self) -> dict[str, Any]:
         return {part.name: getattr(self, part.name) for part in fields(SignOff)}

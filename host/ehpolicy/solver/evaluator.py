@@ -31,8 +31,6 @@ class Trial(NamedTuple):
 
     held_out_frames: int
     failure_rate: float
-    final_reward: float
-    """Of the final table, on the same frames."""
 
 
 class PaceTrial(NamedTuple):
@@ -53,7 +51,7 @@ class Found:
     upper_bound: float
     proven: bool
     trial: Trial | None = None
-    """For a fitted table. `reward` and `upper_bound` are then the trial's."""
+    """For a fitted table. `reward` is then the lower of its own and the trial table's on those frames."""
     pace: PaceTrial | None = None
 
 

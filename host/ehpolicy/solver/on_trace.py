@@ -102,7 +102,8 @@ class ReplayEvaluator(Evaluator):
 
     def _fit(self, budget: SearchBudget, start: Policy | None = None) -> Policy:
         policy = fit_table(self.models, budget, start)
-        return policy if budget.quick else budget.optional(partial(better_fixed_rate, self, policy)) or policy
+        fixed_rate = None if budget.quick else budget.optional(partial(better_fixed_rate, self, policy))
+        return fixed_rate or policy
 
     def solve(self, budget: SearchBudget) -> Found:
         """A trial table is fitted without the held-out days and tested on them; the final one sees all."""
@@ -127,8 +128,9 @@ class ReplayEvaluator(Evaluator):
             bound = lossless_bound(test.model, (test.harvest_j() + test.model.initial_j) / test.frames)
         final, trial = (test.first_pass(Controllers.of(test.model, [tables[at]])) for at in (0, -1))
         failure_rate = float(failure_rates(test.model, trial, test.frames)[0])
-        final_reward, reward = (float(runs["reward"][0] / test.frames) for runs in (final, trial))
-        evidence = Trial(test.frames * (len(seen) > 1), failure_rate, final_reward)
+        # The held-out days may hold the worst spell, for which only the final table has to save.
+        reward = min(float(runs["reward"][0] / test.frames) for runs in (final, trial))
+        evidence = Trial(held_out_frames=test.frames * (len(seen) > 1), failure_rate=failure_rate)
         return Found(self._for_the_sensor(tables[0]), reward, bound, False, evidence, pace)
 
     def _with_pace(

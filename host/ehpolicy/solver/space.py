@@ -30,7 +30,8 @@ def worthwhile_actions(model: Model) -> Ints:
     """
     usable, reserves_j, kept = model.actions_by_cost(), model.reserves_j, [0]
     if model.has_intervals and (silence_s := model.spec.limits.max_silence_s):
-        in_time = usable[model.spec.frame_s / model.wakes[usable] <= silence_s * (1 + SLACK)]
+        frame_s = model.spec.frame_s * max(model.spec.tolerance.clock)
+        in_time = usable[frame_s / model.wakes[usable] <= silence_s * (1 + SLACK)]
         usable = in_time if in_time.any() else usable
     for action in usable[np.lexsort((model.rewards[usable], model.spending_j[usable]))].tolist():
         rivals = kept[1:] if reserves_j.any() else kept[1:][-1:]

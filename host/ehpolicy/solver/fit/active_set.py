@@ -81,7 +81,7 @@ class ActiveSet:
         return False
 
     def add_exact(self, case: Model) -> None:
-        """Add a case that is no corner. Its luck is its own, so the quick replay could not stand in for it."""
+        """Add a case that is no corner. Its luck is its own, so the quick replay cannot stand in for it."""
         self._exact.insert(0, Conditions(case, exact=True))
 
     def add_quick(self, cases: Sequence[Conditions]) -> None:

@@ -95,7 +95,11 @@ class Replayer:
         least = _LEAST_PASSES
         most = int(np.clip(_STEPS_OF_WORK / (self.most_wakes + self.steps), _LEAST_PASSES, _MOST_PASSES))
         full_j = math.inf
-        if self._for_a_search:  # a store that has filled has forgotten how the pass began
+        # A store that has filled has forgotten how the pass began, and what follows only tries its luck again.
+        # With other parts, the cases between the corners do that. A share of failures needs whole passes.
+        if self.model.case.has_other_parts and not limits.failure_rate:
+            least, full_j = 2, capacity_j * (1 - SLACK)
+        if self._for_a_search:
             least, most, full_j = 2, MOST_PASSES_IN_A_SEARCH, capacity_j * (1 - _SETTLED_IN_A_SEARCH)
         for number in range(2, most + 1):
             before, runs = runs, self.follow(controllers, self.restarted(runs), above_j=full_j)
