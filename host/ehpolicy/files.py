@@ -1,10 +1,10 @@
-"""Output files, written whole or not at all."""
+"""Output files, written whole or not at all. `outputs.py` says which files may be replaced."""
 
 import atexit
 import contextlib
 import errno
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
 from ehpolicy.errors import InputError
@@ -15,20 +15,10 @@ def write_whole(path: Path, content: bytes | str) -> None:
     write_together({path: content})
 
 
-def refuse_overwriting(outputs: Iterable[Path], inputs: Iterable[Path | None]) -> None:
-    taken = {path.resolve() for path in inputs if path}
-    for output in outputs:
-        if output.resolve() in taken:
-            raise InputError(f"-o {output} would overwrite an input; choose another name")
-
-
-def check_folder(folder: Path) -> None:
-    """Before long work: whether files could be written into `folder`, which need not exist yet."""
-    existing = next(place for place in (folder, *folder.absolute().parents) if os.path.lexists(place))
-    if not existing.is_dir() or not os.access(existing, os.W_OK):
-        raise InputError(
-            f"cannot write into {folder}: {existing} is no writable folder; choose another place"
-        )
+def check_regular(path: Path) -> None:
+    """Refuse a folder, a device or a pipe in the place of an output file."""
+    if os.path.exists(path) and not path.is_file():  # noqa: PTH110  Path's raises for too long a name
+        raise InputError(f"cannot write {path}: it is not a regular file; choose another name")
 
 
 def write_together(contents: Mapping[Path, bytes | str]) -> None:
@@ -44,8 +34,7 @@ def write_together(contents: Mapping[Path, bytes | str]) -> None:
     atexit.register(remove_drafts)  # a signal may end the process before `finally`
     try:
         for path, content in contents.items():
-            if path.exists() and not path.is_file():
-                raise InputError(f"cannot write {path}: it is not a regular file; choose another name")
+            check_regular(path)
             target = path.resolve()  # write through a link, not over it
             target.parent.mkdir(parents=True, exist_ok=True)
             drafts[target] = target.with_name(f".{target.name}.{os.getpid()}.part")

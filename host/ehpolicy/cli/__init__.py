@@ -19,6 +19,7 @@ with while_starting():
     # Importing a module adds its commands to the application, so this is the order of --help.
     from ehpolicy.cli import designing, studying, inspecting, profiling, nodes, calibrating  # noqa: F401  # isort: skip
     from ehpolicy.cli.common import app
+    from ehpolicy.cli.repeats import CommandRefusingRepeats
     from ehpolicy.cli.streams import guard_streams
     from ehpolicy.errors import Error, InputError
 
@@ -48,6 +49,8 @@ def _run(arguments: list[str] | None) -> None:
     logger = logging.getLogger("ehpolicy")
     logger.setLevel(logging.INFO)
     logger.handlers = [_Notices()]
+    for command in app.registered_commands:
+        command.cls = CommandRefusingRepeats
     try:
         typer.main.get_command(app)(args=arguments, prog_name="ehpolicy")
     except Error as error:

@@ -12,7 +12,6 @@ from ehpolicy.cli.common import app, emit, load_scenario, progress_line, require
 from ehpolicy.cli.timing import CommandClock
 from ehpolicy.defaults import DEFAULT_GAP, DEFAULT_PORT
 from ehpolicy.errors import CheckError, InputError
-from ehpolicy.files import check_folder, refuse_overwriting
 
 ActionsOption = Annotated[str | None, typer.Option(metavar="A,B,...", help="One action number a zone.")]
 ForceOption = Annotated[
@@ -154,13 +153,12 @@ def export(
     """Write the best table, or the one with the given actions."""
     clock = CommandClock(time_limit_s)
     from ehpolicy.report import text
-    from ehpolicy.table.exports import check_suffix
+    from ehpolicy.table.exports import check_table_output
     from ehpolicy.table.library import size_warning
 
-    check_suffix(output)
-    check_folder(output.parent)
+    check_table_output(output)
     scenario = load_scenario(path, overrides)
-    refuse_overwriting([output], scenario.files)
+    check_table_output(output, scenario.files)
     with progress_line() as show:
         if actions is not None:
             result = ehpolicy.evaluate(scenario, _parse_actions(actions))

@@ -13,7 +13,7 @@ from ehpolicy.cli import options
 from ehpolicy.cli.common import app, emit, load_scenario, progress_line
 from ehpolicy.cli.signals import stopping_as_on_ctrl_c
 from ehpolicy.errors import CheckError, InputError
-from ehpolicy.files import refuse_overwriting
+from ehpolicy.outputs import NODE_LOG, check_outputs
 from ehpolicy.units import DAY_S, figure
 
 if TYPE_CHECKING:
@@ -113,7 +113,7 @@ def monitor(
 
     loaded = ehpolicy.read_table(table) if table else None
     described = _load_scenario(scenario, overrides)
-    refuse_overwriting([output] if output else [], [table, *(described.files if described else [])])
+    check_outputs({output: NODE_LOG} if output else {}, [table, *(described.files if described else [])])
     battery = None
     if described is not None and is_emulated(port):
         battery = ehpolicy.scenario_battery(described, seed)

@@ -8,10 +8,12 @@ import typer
 import ehpolicy
 from ehpolicy.cli import options
 from ehpolicy.cli.common import app, emit, load_scenario, progress_line, require_a_pass
+from ehpolicy.cli.repeats import refuse_different
 from ehpolicy.cli.timing import CommandClock
 from ehpolicy.defaults import DEFAULT_GAP
 from ehpolicy.errors import CheckError, InputError, nearest_spelling
-from ehpolicy.files import check_folder, refuse_overwriting, write_together
+from ehpolicy.files import write_together
+from ehpolicy.outputs import CHART, SWEEP, check_outputs
 
 _TARGETS = ("reward", "packet_rate", "max_silence")
 _TARGET_ALIASES = {"packets": "packet_rate", "rate": "packet_rate", "silence": "max_silence"}
@@ -54,11 +56,11 @@ def sweep(
     from ehpolicy.report.sweep_plot import sweep_png
 
     key, values = _parse_sweep(over)
+    _refuse_setting(key, overrides)
     scenario, output = load_scenario(path, overrides), output or Path(f"{path.stem}-sweep")
     csv = output if output.suffix.lower() == ".csv" else output / "sweep.csv"
     plot = csv.with_suffix(".png")
-    refuse_overwriting([csv], scenario.files)
-    check_folder(csv.parent)
+    check_outputs({csv: SWEEP, plot: CHART}, scenario.files)
     with progress_line() as show:
         result = ehpolicy.sweep(scenario, key, values, gap=gap, time_limit_s=clock.left_s(), progress=show)
     write_together({csv: text.sweep_csv(result), plot: sweep_png(result)})
@@ -82,7 +84,7 @@ def size(
     """Find the smallest store, or panel, that reaches every target."""
     from ehpolicy.report import text
 
-    arguments: dict[str, Any] = dict(map(_parse_target, targets)) | {"vary": vary.lower()}
+    arguments: dict[str, Any] = _parse_targets(targets) | {"vary": vary.lower()}
     scenario = load_scenario(path, overrides)
     with progress_line() as show:
         result = ehpolicy.size(scenario, **arguments, progress=show)
@@ -147,6 +149,25 @@ def _parse_sweep(text: str) -> tuple[str, list[Any]]:
     if isinstance(values := parse_value(listed), list):
         return key, values
     return key, [parse_value(item) for item in listed.strip("[]").split(",") if item.strip()]
+
+
+def _refuse_setting(swept_key: str, overrides: list[str] | None) -> None:
+    """The sweep would replace what --set gives to its key, or to a key inside that."""
+    from ehpolicy.scenario import parse_overrides
+    from ehpolicy.scenario.document import key_names
+
+    swept = key_names(swept_key)
+    for key in parse_overrides(overrides):
+        if key_names(key)[: len(swept)] == swept:
+            cure = "leave this --set out, or list its value in --over"
+            raise InputError(f"--set {key}: --over varies {swept_key}; {cure}")
+
+
+def _parse_targets(texts: list[str]) -> dict[str, Any]:
+    targets = [_parse_target(text) for text in texts]
+    for name in _TARGETS:
+        refuse_different(f"--for {name}", (value for its_name, value in targets if its_name == name))
+    return dict(targets)
 
 
 def _parse_target(text: str) -> tuple[str, Any]:

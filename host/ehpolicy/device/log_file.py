@@ -4,19 +4,19 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from ehpolicy.errors import InputError
+from ehpolicy.outputs import NODE_LOG, check_outputs
 
 
 class LogFile:
     """Rows go to NAME.part, which `close` renames to NAME unless it is empty or a write failed."""
 
     def __init__(self, path: Path) -> None:
+        check_outputs({path: NODE_LOG})
         self._path = path.resolve()  # write through a link, not over it
         self._draft = self._path.with_name(f"{self._path.name}.part")
         self._columns: list[str] = []  # those of the first row
         self._whole_bytes = 0
         self._failed = False
-        if path.exists() and not path.is_file():
-            raise InputError(f"cannot write {path}: it is not a regular file; choose another name")
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
             self._file = self._draft.open("xb", buffering=0)

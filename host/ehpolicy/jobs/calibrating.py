@@ -14,11 +14,12 @@ from ehpolicy.analysis.field_log import on_the_trace
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError, nearest_spelling
-from ehpolicy.files import check_folder, refuse_overwriting, write_together
 from ehpolicy.jobs.evaluating import evaluate
 from ehpolicy.jobs.given_tables import TableSource, opened
+from ehpolicy.files import write_together
 from ehpolicy.model import Model
 from ehpolicy.model.spec import Actions
+from ehpolicy.outputs import CALIBRATION_PLOT, FITTED_SCENARIO, check_outputs
 from ehpolicy.report import calibration as report
 from ehpolicy.report.calibration_plot import calibration_png
 from ehpolicy.results import Evaluation
@@ -159,8 +160,7 @@ def _with_weather(scenario: Scenario, weather: _Path | Mapping[str, Any] | None)
 def _check_output(file: Path, inputs: list[Path | None]) -> None:
     if file.suffix.lower() != ".toml":
         raise InputError(f"-o {file}: the fitted scenario is a TOML file; give a name that ends in .toml")
-    check_folder(file.parent)
-    refuse_overwriting([file, file.with_suffix(".png")], inputs)
+    check_outputs({file: FITTED_SCENARIO, file.with_suffix(".png"): CALIBRATION_PLOT}, inputs)
 
 
 def _fitted_scenario(scenario: Scenario, overrides: dict[str, Any], warnings: list[str]) -> Scenario | None:

@@ -15,7 +15,7 @@ from ehpolicy.arguments import checked
 from ehpolicy.defaults import DEFAULT_GAP, DEFAULT_PORT, Progress
 from ehpolicy.device import is_emulated
 from ehpolicy.errors import Error
-from ehpolicy.files import check_folder, write_together
+from ehpolicy.files import write_together
 from ehpolicy.hil.checking import Bench, run_check
 from ehpolicy.jobs.advice import advised
 from ehpolicy.jobs.exporting import export
@@ -24,6 +24,7 @@ from ehpolicy.jobs.solving import solution_of
 from ehpolicy.jobs.worse_conditions import in_worse_conditions
 from ehpolicy.model.outcome import Outcome
 from ehpolicy.notices import with_codes
+from ehpolicy.outputs import REPORT, check_outputs
 from ehpolicy.report.page import Review, render_page
 from ehpolicy.results import NodeCheck, OnTrace, Result, Solution
 from ehpolicy.scenario import Scenario
@@ -32,6 +33,7 @@ from ehpolicy.solver import Evaluator, evaluator_for
 from ehpolicy.solver.budget import SearchBudget, threads_for
 from ehpolicy.solver.on_trace import ReplayEvaluator
 from ehpolicy.table import Table, render_table
+from ehpolicy.table.recognising import kind_of_table
 
 _SUFFIXES = (".ehp", ".h", ".py", ".json")
 _MOST_FRAMES_CHECKED = 10_000
@@ -86,7 +88,8 @@ def design(
         progress: a function that is given a line of text to show now and then.
     """
     folder = Path(folder or f"{scenario.path.stem}-design")
-    check_folder(folder)
+    tables = [folder / f"table{suffix}" for suffix in _SUFFIXES]
+    check_outputs({path: kind_of_table(path) for path in tables} | {folder / "report.html": REPORT})
     budget = SearchBudget.of_a_command(gap, time_limit_s, progress).part(sparing_s=_DRAWING_S)
     with budget.ending_on_ctrl_c(), ThreadPoolExecutor(1) as loader:
         # The search spends its time in the core, which lets this thread run.
@@ -98,7 +101,7 @@ def design(
         frames = min(evaluator.check_frames(), _MOST_FRAMES_CHECKED)
         bench = Bench(port, frames, flash=flash, progress=progress, is_overdue=budget.is_overdue)
         review = review_of(scenario, evaluator, solution, table, bench, budget)
-        files = {folder / f"table{end}": render_table(table, end, scenario.path.name) for end in _SUFFIXES}
+        files = {path: render_table(table, path.suffix, scenario.path.name) for path in tables}
         write_together({**files, folder / "report.html": render_page(review, gap)})
     table_file, report_file = folder / "table.ehp", folder / "report.html"
     return Design(review.solution, table_file, report_file, review.check, review.likely_pace_gain)

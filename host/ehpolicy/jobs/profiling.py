@@ -12,6 +12,7 @@ from ehpolicy.analysis.captures.survey import Survey, survey
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError, nearest_spelling
+from ehpolicy.outputs import PROFILE_PLOT, check_outputs
 from ehpolicy.report.profile_keys import scenario_lines
 from ehpolicy.traces.captures.capture import Capture
 from ehpolicy.traces.captures.channels import Given
@@ -104,10 +105,9 @@ def _names(kinds: Sequence[str]) -> list[str]:
 
 
 def _check_picture(picture: Path, source: Path) -> None:
-    files.refuse_overwriting([picture], [source])
     if picture.suffix.lower() not in (".png", ".svg"):
         raise InputError(f"-o {picture}: the plot is a picture; end its name in .png or .svg")
-    files.check_folder(picture.parent)
+    check_outputs({picture: PROFILE_PLOT}, [source])
 
 
 def _volts(capture: Capture, supply_v: float | None, remarks: Remarks) -> Floats:

@@ -13,14 +13,15 @@ from ehpolicy.analysis.signoff import sign_off
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError
-from ehpolicy.files import check_folder, refuse_overwriting, write_whole
 from ehpolicy.jobs.evaluating import evaluate
 from ehpolicy.jobs.given_tables import TableSource, opened
+from ehpolicy.files import write_whole
 from ehpolicy.jobs.solving import solve
 from ehpolicy.model import Model
 from ehpolicy.model.model import with_corners
 from ehpolicy.model.outcome import Replayed
 from ehpolicy.notices import Notice, without
+from ehpolicy.outputs import SERIES, check_outputs
 from ehpolicy.report.series import series_csv
 from ehpolicy.results import Evaluation, Replay, Run, SignOff, Solution
 from ehpolicy.scenario import Scenario, blaming
@@ -62,8 +63,7 @@ def replay(
         raise InputError(f"{scenario.path}: harvest.trace: missing; {cure}")
     if csv is not None:
         table_file = None if table is None or isinstance(table, Table) else Path(table)
-        refuse_overwriting([Path(csv)], [*scenario.files, table_file])
-        check_folder(Path(csv).parent)
+        check_outputs({Path(csv): SERIES}, [*scenario.files, table_file])
     given = None if table is None else opened(scenario, table)
     scenario = given.scenario if given else scenario
     # These come first, since one may fail.

@@ -8,9 +8,10 @@ from ehpolicy import units
 from ehpolicy.analysis import paper
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import Progress
-from ehpolicy.files import check_folder, refuse_overwriting, write_together
+from ehpolicy.files import write_together
 from ehpolicy.jobs.study_runs import StudyRuns
 from ehpolicy.model import Model
+from ehpolicy.outputs import CHART, STUDY_DATA, check_outputs
 from ehpolicy.report import study_charts, text
 from ehpolicy.resources import EXAMPLES_DIR
 from ehpolicy.results import Result
@@ -56,10 +57,14 @@ def reproduce(
         folder: where the figures go.
         progress: a function that is given a line of text to show now and then.
     """
-    check_folder(Path(folder))
     scenario = scenario or load(PAPER)
-    model, store, runs = Model(scenario.nominal), Dimension.store(scenario), StudyRuns(scenario, progress)
+    model, store = Model(scenario.nominal), Dimension.store(scenario)
     is_the_papers, unit = paper.same_node(model, Model(load(PAPER).nominal)), model.actions.reward_unit
+    has_bands = is_the_papers or "cc430" in str(scenario.document.get("radio", {}).get("preset")).lower()
+    for name in ["efficiency", "policies", "zones", "capacity"] + ["bands"] * has_bands:
+        outputs = {Path(folder, f"{name}.png"): CHART, Path(folder, f"{name}.csv"): STUDY_DATA}
+        check_outputs(outputs, scenario.files)
+    runs = StudyRuns(scenario, progress)
     comparison, by_zones = runs.comparison(model), runs.by_zones(model.case)
     tables = {count: (found.policy, found.reward) for count, found in by_zones.items()}
     charts = {
@@ -68,7 +73,7 @@ def reproduce(
         "zones": study_charts.zones(model, tables),
         "capacity": study_charts.capacity(store.size, store.unit, unit, runs.by_capacity(store)),
     }
-    if is_the_papers or "cc430" in str(scenario.document.get("radio", {}).get("preset")).lower():
+    if has_bands:
         store = Dimension.store(load(_PAPERS_RADIO)) if is_the_papers else store
         rewards = {case: found.reward for case, found in runs.by_band(store).items()}
         unit = store.scenario.nominal.spec.radio.reward_unit
@@ -84,7 +89,6 @@ def reproduce(
         progress("drawing the figures")
     pictures = {Path(folder, f"{name}.png"): chart.png() for name, chart in charts.items()}
     data = {Path(folder, f"{name}.csv"): chart.csv() for name, chart in charts.items()}
-    refuse_overwriting(data, scenario.files)
     write_together({**pictures, **data})
     warnings = list(scenario.warnings)
     if model.harvest.in_time_order:

@@ -30,7 +30,7 @@ def calibration_png(result: Calibration) -> bytes:
         close_up = first_s, min(first_s + _CLOSE_UP_S, whole[1])
         _voltages(bottom, courses, close_up, "The days of the lowest voltage (V)")
         figure.legend(*top.get_legend_handles_labels(), loc="upper right", ncols=4, markerscale=3)
-        return saved(figure, "png", dpi=120)
+        return saved(figure, "png", dpi=120, subject="calibration")
 
 
 def _predictions(courses: Courses) -> list[tuple[str, Course, str]]:

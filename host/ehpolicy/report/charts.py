@@ -65,7 +65,7 @@ class Chart:
             axes.update_datalim([(0, 0)], updatex=False)
             if len(self.series) > 1:
                 axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), handlelength=3)
-            return saved(figure, "png")
+            return saved(figure, "png", subject="chart")
 
     def csv(self) -> str:
         text = io.StringIO()

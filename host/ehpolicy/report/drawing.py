@@ -13,6 +13,7 @@ from matplotlib.ticker import ScalarFormatter
 
 from ehpolicy import units
 from ehpolicy.model.grid import Grid
+from ehpolicy.outputs import picture_mark
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, PINK, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
@@ -78,13 +79,14 @@ def new_figure(width_in: float, height_in: float) -> Iterator[Figure]:
         yield Figure((width_in, height_in))
 
 
-def saved(figure: Figure, kind: str, dpi: int = 150) -> bytes:
-    """`kind` is "png" or "svg"."""
+def saved(figure: Figure, kind: str, dpi: int = 150, *, subject: str | None = None) -> bytes:
+    """`kind` is "png" or "svg". A picture that gets a file names its `subject`, as `outputs.py` knows it."""
     for axes in figure.axes:
         _spell_out_ticks(axes.xaxis)
         _spell_out_ticks(axes.yaxis)
     file = io.BytesIO()
-    figure.savefig(file, format=kind, dpi=dpi, metadata={"Date": None})
+    mark = {"Description": picture_mark(subject)} if subject else {}
+    figure.savefig(file, format=kind, dpi=dpi, metadata={"Date": None, **mark})
     return file.getvalue()
 
 

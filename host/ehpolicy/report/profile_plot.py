@@ -35,7 +35,7 @@ def profile_picture(found: Profile, title: str, file_kind: str) -> bytes:
         whole.legend(loc="upper left", bbox_to_anchor=(1, 1))
         for place, (kind, colour) in enumerate(shown):
             _example(figure.add_subplot(grid[1, place]), found.capture, kind, colour)
-        return saved(figure, file_kind)
+        return saved(figure, file_kind, subject="profile")
 
 
 def _thinned(capture: Capture, first: int, stop: int) -> tuple[Floats, Floats, Floats]:

@@ -41,7 +41,7 @@ def read_document(path: Path) -> Document:
 def with_overrides(document: Document, overrides: Mapping[str, Any]) -> Document:
     """A copy in which each dotted key has its new value. None removes a key."""
     for dotted_key, value in overrides.items():
-        keys = [_key_name(key) for key in str(dotted_key).split(".")]
+        keys = key_names(dotted_key)
         document = _replaced(document, keys, _normalised(value, tuple(keys)), dotted_key)
     return _anchor_trace(document, Path.cwd())
 
@@ -119,6 +119,11 @@ def _parse_toml(text: str) -> Document:
     except (ValueError, RecursionError) as error:
         cure = "put a value with a unit in quotes, and a Windows path in 'single quotes'"
         raise InputError(f"not valid TOML: {error}; {cure}") from None
+
+
+def key_names(dotted_key: str) -> list[str]:
+    """Split a dotted key into its names, each in the one spelling that a document uses."""
+    return [_key_name(key) for key in str(dotted_key).split(".")]
 
 
 def _key_name(key: object) -> str:

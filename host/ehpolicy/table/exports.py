@@ -2,19 +2,21 @@
 
 import io
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from os import PathLike
 from pathlib import Path
 
 from ehpolicy.arguments import checked
 from ehpolicy.errors import InputError
 from ehpolicy.files import write_whole
+from ehpolicy.outputs import check_outputs
 from ehpolicy.table.controller import Controller
 from ehpolicy.table.format import Table
 from ehpolicy.table.library import library_zip
 from ehpolicy.table.pace import PaceState
 from ehpolicy.table.pace_readings import describe_pace
 from ehpolicy.table.probes import probes
+from ehpolicy.table.recognising import kind_of_table
 from ehpolicy.table.slots import MARK_SIZE, SLOT_ADDRESSES, SLOT_SIZE, generation_mark
 from ehpolicy.table.zones import stored_power
 
@@ -24,7 +26,7 @@ _TIME_UNITS_MS = {"d": 86_400_000, "h": 3_600_000, "min": 60_000, "s": 1000, "ms
 
 @checked
 def write_table(table: Table, path: str | PathLike[str], title: str = "") -> None:
-    """Write a table to a file, whole or not at all.
+    """Write a table to a file, whole or not at all. It replaces only an earlier table or an empty file.
 
     Args:
         table: what `export` or `read_table` returned.
@@ -32,7 +34,7 @@ def write_table(table: Table, path: str | PathLike[str], title: str = "") -> Non
         title: a name for the forms that have comments, such as the scenario's.
     """
     path = Path(path)
-    check_suffix(path)
+    check_table_output(path)
     try:
         content = render_table(table, path.suffix, title)
     except InputError as error:
@@ -40,10 +42,12 @@ def write_table(table: Table, path: str | PathLike[str], title: str = "") -> Non
     write_whole(path, content)
 
 
-def check_suffix(path: Path) -> None:
+def check_table_output(path: Path, inputs: Iterable[Path | None] = ()) -> None:
+    """Raise InputError unless a table may be written to `path`."""
     if path.suffix.lower() not in SUFFIXES:
         cure = f"choose from {', '.join(SUFFIXES)}"
         raise InputError(f"{path}: '{path.suffix}' is not the suffix of a table; {cure}")
+    check_outputs({path: kind_of_table(path)}, inputs)
 
 
 def render_table(table: Table, suffix: str, title: str = "") -> bytes:

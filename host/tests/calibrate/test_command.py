@@ -10,6 +10,7 @@ from pytest import approx
 
 import ehpolicy
 from calibrate import field
+from ehpolicy.outputs import CALIBRATION_PLOT, FITTED_SCENARIO, check_outputs
 from support import EXAMPLES, SAMPLES, cli_json, run_cli
 
 
@@ -22,6 +23,7 @@ def test_the_fitted_file_stands_alone_and_gives_the_same_sign_off(roof, tmp_path
     assert found["replay"] == again["replay"]
     assert [one["limit"] for one in again["requirements"] if "voltage" in one["key"]] == [3.3]
     assert (tmp_path / "fitted.png").read_bytes().startswith(b"\x89PNG")
+    check_outputs({tmp_path / "fitted.toml": FITTED_SCENARIO, tmp_path / "fitted.png": CALIBRATION_PLOT})
 
 
 def test_the_words_end_with_the_sign_off(roof, tmp_path):

@@ -13,6 +13,7 @@ import sys
 import pytest
 
 import ehpolicy
+from ehpolicy.outputs import REPORT
 from support import EXAMPLES, ROOT, cli_json, run_cli
 from weather import sunlight_uw, sunny_file
 
@@ -35,7 +36,7 @@ def test_design_writes_a_table_that_evaluates_as_it_says(run, tmp_path):
     code, result, _ = run("design", CC430, "--json")
     assert code == 0 and result.keys() >= SOLVE_KEYS | {"thresholds_j"} and "thresholds_v" not in result
     assert result["hil"].keys() >= HIL_KEYS and result["hil"]["passed"] and result["proven"]
-    assert (tmp_path / result["report"]).stat().st_size > 0
+    assert REPORT.recognises((tmp_path / result["report"]).read_bytes())
     assert run("evaluate", CC430, "--table", result["table"], "--json")[1]["reward"] == result["reward"]
 
 

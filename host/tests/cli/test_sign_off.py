@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 import ehpolicy
+from ehpolicy.outputs import SERIES
 from weather import sunlight_uw, sunny_file
 
 HOURLY, LEAKY = ("--set", "limits.max_silence=1h"), ("--set", "tolerance.leakage=400%")
@@ -46,6 +47,7 @@ def test_replay_writes_the_series(run, node, tmp_path):
     with (tmp_path / result["csv"]).open() as file:
         rows = list(csv.DictReader(file))
     assert code == 0 and list(rows[0]) == ["time_s", "harvest_w", "voltage_v", "zone", "packets"]
+    assert SERIES.recognises((tmp_path / result["csv"]).read_bytes())
     series = {name: [float(row[name]) for row in rows] for name in rows[0]}
     assert series["time_s"] == list(range(0, 30 * 86_400, 3600))
     assert series["harvest_w"] == approx(POWER_UW * 1e-6, abs=1e-10)

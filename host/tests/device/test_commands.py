@@ -106,12 +106,13 @@ def test_a_full_disk_leaves_the_old_log_and_only_whole_rows(running_node, tmp_pa
     def small_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
 
-    (tmp_path / "log.csv").write_text("old")
+    old = "time_s,frame,reading,zone,action,packets,resets\n0,1,2,0,0,0,0\n"
+    (tmp_path / "log.csv").write_text(old)
     arguments = ["monitor", "--port", running_node.port, "-o", tmp_path / "log.csv"]
     with started(*arguments, preexec_fn=small_disk) as process:
         assert "log.csv.part" in process.communicate()[1]
     kept = (tmp_path / "log.csv.part").read_text()
-    assert (process.returncode, (tmp_path / "log.csv").read_text(), kept[-1]) == (2, "old", "\n")
+    assert (process.returncode, (tmp_path / "log.csv").read_text(), kept[-1]) == (2, old, "\n")
     assert {line.count(",") for line in kept.splitlines()} == {6}
     assert "move it" in run_cli(*arguments).stderr
 

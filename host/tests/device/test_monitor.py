@@ -108,10 +108,11 @@ def test_a_log_that_cannot_be_written_is_bad_input(tmp_path):
 
 
 def test_a_run_without_a_row_keeps_the_old_log(tmp_path):
-    (tmp_path / "log.csv").write_text("old")
+    old = "time_s,frame,reading,zone,action,packets,resets\n0,1,2,0,0,0,0\n"
+    (tmp_path / "log.csv").write_text(old)
     with emulate() as node:
         monitor(node.port, seconds=0, csv=tmp_path / "log.csv")
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+    assert [path.read_text() for path in tmp_path.iterdir()] == [old]
 
 
 def test_a_lost_port_keeps_the_log(tmp_path):

@@ -8,6 +8,7 @@ import pytest
 
 import ehpolicy
 from ehpolicy.cli import main
+from ehpolicy.outputs import PROFILE_PLOT
 
 from .synthetic import SUPPLY_V, boot, current, each, energy_j, profiled, uplink, wake, write_ppk2
 
@@ -75,6 +76,7 @@ def test_the_command_prints_the_lines_and_draws_the_plot(tmp_path, monkeypatch, 
     node = tomllib.loads(printed[printed.index("# For") :])["node"]
     assert node == {"sleep": "3.01 uA", "wake": "40 uC", "boot": "6.3 mC", "boot_peak": "9.01 mA"}
     assert (tmp_path / "bench-profile.png").read_bytes().startswith(b"\x89PNG")
+    assert PROFILE_PLOT.recognises((tmp_path / "bench-profile.png").read_bytes())
 
 
 def test_reading_and_finding_load_no_compiler(tmp_path):

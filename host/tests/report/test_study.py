@@ -6,6 +6,7 @@ from PIL import Image
 import ehpolicy
 from ehpolicy.analysis.paper import beside_the_papers, same_node
 from ehpolicy.jobs.reproducing import PAPER
+from ehpolicy.outputs import CHART, STUDY_DATA, check_outputs
 from scenario.writing import model_of
 from support import EXAMPLES, ROOT
 
@@ -28,6 +29,11 @@ def test_every_number_of_the_paper_is_matched(study):
     exact = [number.closed_form for number in study.numbers.values()]
     assert exact == pytest.approx([6.870, 0.058269, 0.165523, 0.166802, 0.171336, 11, 0], rel=1e-4)
     assert study.warnings == []
+
+
+def test_a_later_study_may_replace_its_files(study):
+    check_outputs(dict.fromkeys(study.figures, CHART))
+    assert all(STUDY_DATA.recognises(figure.with_suffix(".csv").read_bytes()) for figure in study.figures)
 
 
 def test_a_number_that_differs_is_not_called_a_match(study):

@@ -1,0 +1,109 @@
+"""What a command checks before it works towards a file: that writing it is possible, and destroys nothing.
+
+A file is replaced only if it is empty, or an earlier output of the same kind. Its content tells which.
+"""
+
+import os
+import re
+import struct
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from ehpolicy.errors import InputError
+from ehpolicy.files import check_regular
+
+_MOST_BYTES_READ = 32 << 20  # above the longest export of the largest table
+_START_BYTES = 4096
+
+
+class OutputKind(NamedTuple):
+    name: str
+    """What such a file is, to follow "is not" in an error."""
+    recognises: Callable[[bytes], object]
+    """Return something true for the content of such a file, from this release or an earlier one."""
+
+
+def check_outputs(outputs: Mapping[Path, OutputKind], inputs: Iterable[Path | None] = ()) -> None:
+    """Raise InputError unless each path may be written as its kind of output. Call this before long work."""
+    taken = {path.resolve() for path in inputs if path}
+    for path, kind in outputs.items():
+        _check_folder(path.parent)
+        if path.resolve() in taken:
+            raise InputError(f"-o {path} would overwrite an input; choose another name")
+        check_regular(path)
+        content = _content(path)
+        if content.strip() and not kind.recognises(content):
+            raise InputError(
+                f"{path} exists, and is not {kind.name}; choose another name, or delete it first"
+            )
+
+
+def as_text(content: bytes) -> str:
+    """Decode a text file, undoing what an editor or a checkout on Windows may have done to it."""
+    return content.decode("utf-8-sig", "replace").replace("\r\n", "\n")
+
+
+def starting_with(name: str, pattern: str) -> OutputKind:
+    """Return the kind of text file whose start matches a regular expression."""
+    return OutputKind(name, lambda content: re.match(pattern, as_text(content[:_START_BYTES])))
+
+
+def picture_mark(subject: str) -> str:
+    """Return the description that a picture's file carries, by which it is recognised."""
+    return f"ehpolicy {subject}"
+
+
+def _check_folder(folder: Path) -> None:
+    """The folder need not exist yet."""
+    existing = next(place for place in (folder, *folder.absolute().parents) if os.path.lexists(place))
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise InputError(
+            f"cannot write into {folder}: {existing} is no writable folder; choose another place"
+        )
+
+
+def _content(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(_MOST_BYTES_READ)
+    except FileNotFoundError:
+        return b""
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}; choose another name") from None
+
+
+def _picture(name: str, subject: str, unmarked_sizes_px: set[tuple[int, int]]) -> OutputKind:
+    """Earlier releases left no mark, so their pictures are known as Matplotlib's of exactly these sizes."""
+
+    def recognises(content: bytes) -> bool:
+        start = content[:_START_BYTES]
+        is_unmarked_one = b"Matplotlib" in start and _size_px(start) in unmarked_sizes_px
+        return picture_mark(subject).encode() in start or is_unmarked_one
+
+    return OutputKind(name, recognises)
+
+
+def _size_px(start: bytes) -> tuple[int, ...] | None:
+    """Return a PNG's width and height, or an SVG's at 150 dots an inch."""
+    if png := re.match(rb"\x89PNG.{8}IHDR(.{8})", start, re.DOTALL):
+        return struct.unpack(">II", png[1])
+    svg = re.search(rb'<svg [^>]*width="(\d+\.?\d*)pt" height="(\d+\.?\d*)pt"', start)
+    return tuple(round(float(points) * 150 / 72) for points in svg.groups()) if svg else None
+
+
+# The kinds of a table's files are in table/recognising.py.
+REPORT = starting_with("a report from `ehpolicy design`", r"(?s)\s*<!doctype html>.*: design report</title>")
+SERIES = starting_with("a series from `ehpolicy replay`", r"time_s,harvest_w,voltage_v,zone,packets\b")
+NODE_LOG = starting_with("a log from `ehpolicy monitor`", r"time_s,frame,reading,zone,action,packets\b")
+SWEEP = starting_with("a table from `ehpolicy sweep`", r"[^,\n]+,optimal,perfect,ideal_optimal,")
+STUDY_DATA = starting_with(
+    "a figure's data from `ehpolicy reproduce`",
+    r"(Charge|Capacity|Capacitance) \([^,\n]+\),(efficiency\n|optimal,|zones_1,|lossless,|cc430-)",
+)
+FITTED_SCENARIO = starting_with(
+    "a fitted scenario from `ehpolicy calibrate`", r"(#.*\n)*#.*(Fitted to .* uplinks|design +fitted +95%)"
+)
+CHART = _picture("a plot from `ehpolicy sweep` or `reproduce`", "chart", {(1290, 660), (960, 660)})
+CALIBRATION_PLOT = _picture("a plot from `ehpolicy calibrate`", "calibration", {(1140, 984)})
+PROFILE_PLOT = _picture("a plot from `ehpolicy profile`", "profile", {(1500, 930), (1500, 540)})
