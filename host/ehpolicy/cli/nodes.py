@@ -13,6 +13,7 @@ from ehpolicy.cli import options
 from ehpolicy.cli.common import app, emit, load_scenario, progress_line
 from ehpolicy.cli.signals import stopping_as_on_ctrl_c
 from ehpolicy.errors import CheckError, InputError
+from ehpolicy.notices import Notice
 from ehpolicy.outputs import NODE_LOG, check_outputs
 from ehpolicy.units import DAY_S, figure
 
@@ -58,7 +59,12 @@ def flash(
             lines.append(f"Loaded {table} into {port} and read it back: checksum {loaded.checksum:08X}.")
             warnings.append(link.hello.warning_for(loaded))
     if is_emulated(port):
-        warnings.append(f"{port} ends with this command; use `ehpolicy emulate` for a node that stays")
+        warnings.append(
+            Notice(
+                "emulated-node-ends",
+                f"{port} ends with this command; use `ehpolicy emulate` for a node that stays",
+            )
+        )
     result = {
         "port": port,
         "table": loaded.as_dict() if loaded else None,

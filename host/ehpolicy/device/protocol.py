@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
+from ehpolicy.notices import Notice
 from ehpolicy.table import Decision
 from ehpolicy.table.exports import show_interval
 from ehpolicy.table.format import UNITS, VERSIONS, Table, Unit
@@ -67,13 +68,14 @@ class Hello:
     table_versions: tuple[int, ...] = (1,)  # the formats that it reads
     reads_pace: bool = False
 
-    def warning_for(self, table: Table) -> str | None:
+    def warning_for(self, table: Table) -> Notice | None:
         """Why the node would not run `table` in the field, if so."""
         if table.unit in self.units:
             return None
-        return (
+        return Notice(
+            "unit-not-measured",
             f"the board does not measure in the table's unit ({table.unit}), so it stays idle in the field; "
-            "give the scenario a capacitor or a cell, and the board a charge sensor"
+            "give the scenario a capacitor or a cell, and the board a charge sensor",
         )
 
 

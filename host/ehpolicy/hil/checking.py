@@ -64,7 +64,12 @@ def _run(
         predicted, low, high = evaluator.predict_reward(policy, frames)
         low, high = low * (1 - _ROUNDING), high * (1 + _ROUNDING)
         if high - low > _TOO_WIDE * predicted > 0:
-            warnings.append("the run is too short to say much about the reward; use `ehpolicy hil --frames`")
+            warnings.append(
+                Notice(
+                    "run-too-short",
+                    "the run is too short to say much about the reward; use `ehpolicy hil --frames`",
+                )
+            )
         cause = referee.cause() or _cause_in_the_battery(measured, low, high)
         return NodeCheck(
             passed=cause is None,

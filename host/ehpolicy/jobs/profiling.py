@@ -12,6 +12,7 @@ from ehpolicy.analysis.captures.survey import Survey, survey
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError, nearest_spelling
+from ehpolicy.notices import Notice
 from ehpolicy.outputs import PROFILE_PLOT, check_outputs
 from ehpolicy.report.profile_keys import scenario_lines
 from ehpolicy.traces.captures.capture import Capture
@@ -120,7 +121,10 @@ def _volts(capture: Capture, supply_v: float | None, remarks: Remarks) -> Floats
         return capture.voltage_v
     if own_v is not None and abs(own_v - supply_v) > _SAME_VOLTAGE * supply_v:
         remarks.warnings.append(
-            f"--supply replaces the file's own {units.figure(own_v)} V; leave it out to use that"
+            Notice(
+                "supply-replaced",
+                f"--supply replaces the file's own {units.figure(own_v)} V; leave it out to use that",
+            )
         )
     return np.broadcast_to(supply_v, len(capture.mean_a))
 
@@ -131,7 +135,8 @@ def _profile(found: Survey, volts: Floats, remarks: Remarks) -> Profile:
     wake_c = max((kind.charge_c for kind in kinds if kind.name == WAKE), default=0.0)
     if any(kind.name == PACKET and kind.charge_c <= wake_c for kind in kinds):
         raise InputError("--kinds: a packet includes its wake, so it cannot take less; check their order")
-    sleep_a = None if sleep.doubt else (sleep.current_a, sleep.least_a, sleep.most_a)
+    ticking_a = found.ticking_a
+    sleep_a = sleep.current_a + ticking_a, sleep.least_a + ticking_a, sleep.most_a + ticking_a
     # The last bin may be short.
     bin_s = capture.duration_s / len(capture.mean_a)
     return Profile(
@@ -150,7 +155,7 @@ def _profile(found: Survey, volts: Floats, remarks: Remarks) -> Profile:
         event_j=sum(kind.energy_j * kind.count for kind in kinds) / max(events, 1),
         partial_events=len(found.partial_spans_s),
         kinds=kinds,
-        toml=scenario_lines(sleep_a, supply_v, kinds if found.has_costs else [], found.wakes_apart),
+        toml=scenario_lines(None if sleep.doubt else sleep_a, supply_v, found.priced),
         plot=None,
         notes=remarks.notes,
         warnings=remarks.warnings,

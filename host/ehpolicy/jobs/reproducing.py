@@ -11,6 +11,7 @@ from ehpolicy.defaults import Progress
 from ehpolicy.files import write_together
 from ehpolicy.jobs.study_runs import StudyRuns
 from ehpolicy.model import Model
+from ehpolicy.notices import Notice
 from ehpolicy.outputs import CHART, STUDY_DATA, check_outputs
 from ehpolicy.report import study_charts, text
 from ehpolicy.resources import EXAMPLES_DIR
@@ -27,7 +28,7 @@ class Study(Result):
     numbers: dict[str, paper.Number]
     figures: list[Path]
     """PNG files. Each has its data beside it, as CSV."""
-    warnings: list[str]
+    warnings: list[Notice]
 
     def summary(self) -> str:
         has_the_papers = any(number.paper is not None for number in self.numbers.values())
@@ -92,8 +93,22 @@ def reproduce(
     write_together({**pictures, **data})
     warnings = list(scenario.warnings)
     if model.harvest.in_time_order:
-        warnings.append("the study is of the trace's histogram; `ehpolicy replay` keeps its time order")
+        warnings.append(
+            Notice(
+                "for-the-histogram",
+                "the study is of the trace's histogram; `ehpolicy replay` keeps its time order",
+            )
+        )
     if model.modes > 1:
-        warnings.append("the exact-level policies see the harvest mode too, so their rewards are bounds")
-        warnings.append("policies.png shows the exact-level policies in the first harvest mode")
+        warnings.append(
+            Notice(
+                "exact-level-sees-mode",
+                "the exact-level policies see the harvest mode too, so their rewards are bounds",
+            )
+        )
+        warnings.append(
+            Notice(
+                "first-mode-shown", "policies.png shows the exact-level policies in the first harvest mode"
+            )
+        )
     return Study(numbers, list(pictures), warnings + runs.warnings)

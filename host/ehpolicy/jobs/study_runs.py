@@ -9,6 +9,7 @@ from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError
 from ehpolicy.jobs.comparing import comparison_of
 from ehpolicy.model import Case, Model
+from ehpolicy.notices import Notice
 from ehpolicy.report.study_charts import BANDS_MHZ, BandCase
 from ehpolicy.results import Comparison
 from ehpolicy.scenario import Scenario, changed
@@ -31,7 +32,7 @@ class StudyRuns:
     def __init__(self, scenario: Scenario, progress: Progress | None) -> None:
         self._scenario, self._show = scenario, progress or (lambda _: None)
         self._budget = SearchBudget(quick=True)
-        self.warnings: list[str] = []
+        self.warnings: list[Notice] = []
 
     def comparison(self, model: Model) -> Comparison:
         self._show("comparing the policies")
@@ -78,7 +79,7 @@ class StudyRuns:
                     refusals.append(error)
         if refusals:
             left_out = f"{len(refusals)} of {len(cases)} cases are left out"
-            self.warnings.append(f"{figure}: {left_out}: {refusals[0]}")
+            self.warnings.append(Notice("cases-left-out", f"{figure}: {left_out}: {refusals[0]}"))
         self._note_unproven(figure, outcomes.values())
         return outcomes
 
@@ -87,7 +88,7 @@ class StudyRuns:
         gaps = [1 - s.reward / s.upper_bound for s in searches if s.proven is False and s.upper_bound]
         if gaps:
             worst = f"each is at most {units.percent(max(gaps), 2)} below its optimum"
-            self.warnings.append(f"{figure}: not every table is proven; {worst}")
+            self.warnings.append(Notice("not-proven", f"{figure}: not every table is proven; {worst}"))
 
 
 def _sizes(store: Dimension, factors: Iterable[float]) -> list[float]:

@@ -8,10 +8,8 @@ from ehpolicy.traces.captures.findings import BOOT, JOIN, PACKET, WAKE, Kind
 from ehpolicy.units import figure, show
 
 
-def scenario_lines(
-    sleep_a: tuple[float, float, float] | None, supply_v: float, kinds: list[Kind], wakes_apart: bool
-) -> str:
-    """`sleep_a` is the mean, the least and the most. With `wakes_apart`, a packet's event holds no wake."""
+def scenario_lines(sleep_a: tuple[float, float, float] | None, supply_v: float, kinds: list[Kind]) -> str:
+    """`sleep_a` is the mean, the least and the most. A kind's peak of 0 is left out."""
     node, radio, tolerance = list[str](), list[str](), list[str]()
     boots, joins, wakes, packets = (
         [kind for kind in kinds if kind.name == name] for name in (BOOT, JOIN, WAKE, PACKET)
@@ -21,22 +19,20 @@ def scenario_lines(
         node.append(f"sleep = {_quantity(sleep_a[0], 'A')}  # behind a switching regulator, {power} is exact")
         tolerance += _tolerance("sleep", [sleep_a], "over the parts of the sleep")
     if wakes:
-        pace = _pace(wakes if wakes_apart else wakes + packets)
+        pace = _pace(wakes + packets)
         node.append(f"wake = {_quantity(wakes[0].charge_c, 'C')}  # paid once a frame{pace}")
     if boots:
         boot_c = boots[0].charge_c + sum(join.charge_c * join.count for join in joins)
         has_join = joins or boots[0].windows
         comment = "  # with its join, so give any radio.lorawan joins = 0" if has_join else ""
         node.append(f"boot = {_quantity(boot_c, 'C')}{comment}")
-        node.append(f"boot_peak = {_quantity(max(kind.peak_a for kind in boots + joins), 'A')}")
+        if peak_a := max(kind.peak_a for kind in boots + joins):
+            node.append(f"boot_peak = {_quantity(peak_a, 'A')}")
     if packets:
         # The model pays node.wake beside each packet.
-        wake_j, wake_c = (wakes[0].energy_j, wakes[0].charge_c) if wakes and not wakes_apart else (0.0, 0.0)
+        wake_j, wake_c = (wakes[0].energy_j, wakes[0].charge_c) if wakes else (0.0, 0.0)
         costs_j = [(kind.energy_j - wake_j, kind.least_j - wake_j, kind.most_j - wake_j) for kind in packets]
-        actions = ", ".join(
-            f"{{ cost = {_quantity(kind.charge_c - wake_c, 'C')}, peak = {_quantity(kind.peak_a, 'A')} }}"
-            for kind in packets
-        )
+        actions = ", ".join(_action(kind.charge_c - wake_c, kind.peak_a) for kind in packets)
         comment = "node.wake is paid besides" if wakes else "with the waking, so take any node.wake off it"
         radio.append("# in place of any preset, power and overhead")
         radio.append(f"actions = [{actions}]  # {comment}")
@@ -46,6 +42,11 @@ def scenario_lines(
         tolerance.insert(0, "# of one board at one temperature, so keep any wider ones")
     sections = {"node": node, "radio": radio, "tolerance": tolerance}
     return "\n".join("\n".join([f"[{name}]", *lines, ""]) for name, lines in sections.items() if lines)
+
+
+def _action(cost_c: float, peak_a: float) -> str:
+    peak = f", peak = {_quantity(peak_a, 'A')}" if peak_a else ""
+    return f"{{ cost = {_quantity(cost_c, 'C')}{peak} }}"
 
 
 def _pace(kinds: list[Kind]) -> str:

@@ -6,6 +6,7 @@ import zlib
 from pathlib import Path
 
 from ehpolicy.errors import InputError
+from ehpolicy.notices import Notice
 from ehpolicy.resources import FIRMWARE_DIR
 from ehpolicy.table.format import Table
 
@@ -48,13 +49,14 @@ def header_in(content: bytes, limit_bytes: int) -> bytes:
     raise InputError(f"it holds {len(names) or 'no'} {HEADER}; name a library from `ehpolicy export`")
 
 
-def size_warning(table: Table) -> str | None:
+def size_warning(table: Table) -> Notice | None:
     """Why the library would not build for an Arduino Uno, if so."""
     if (size := len(table.to_bytes())) <= LARGEST_ON_ATMEGA328P_BYTES:
         return None
-    return (
+    return Notice(
+        "too-large-for-uno",
         f"the table has {size} bytes, but an ATmega328P (Arduino Uno) takes {LARGEST_ON_ATMEGA328P_BYTES}; "
-        f"for that chip, use fewer zones{'' if table.compact else ' or --compact'}"
+        f"for that chip, use fewer zones{'' if table.compact else ' or --compact'}",
     )
 
 

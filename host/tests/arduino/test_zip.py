@@ -14,7 +14,7 @@ from arduino import rig
 from device.bench import PACED, staircase
 from ehpolicy.errors import InputError
 from ehpolicy.table import read_table, render_table, write_table
-from support import EXAMPLES, ROOT, cli_json, need_tool
+from support import EXAMPLES, ROOT, cli_json, need_tool, warnings_of
 
 C_PROGRAM = """
 #include "eh_pace.h"
@@ -62,7 +62,7 @@ def test_export_warns_of_a_table_too_large_for_an_uno(tmp_path):
     actions = ",".join(["0", *map(str, range(1, 42))])
     arguments = ["--set", "sensor.zones=42", "--actions", actions, "--force", "-o", tmp_path / "node.zip"]
     result = cli_json("export", EXAMPLES / "paper.toml", *arguments)
-    assert "518 bytes, but an ATmega328P (Arduino Uno) takes 506" in result["warnings"][-1]
+    assert all(size in warnings_of(result, "too-large-for-uno")[0] for size in ("518", "506"))
     assert f"{read_table(tmp_path / 'node.zip').checksum:08X}" == result["checksum"]
 
 

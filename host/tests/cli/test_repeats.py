@@ -4,7 +4,7 @@ import pytest
 import typer
 
 from ehpolicy.cli.common import app
-from support import EXAMPLES, SAMPLES
+from support import EXAMPLES, SAMPLES, warnings_of
 
 PAPER, TABLE = EXAMPLES / "paper.toml", SAMPLES / "tables" / "version-1.ehp"
 
@@ -46,3 +46,4 @@ def test_a_port_on_the_command_line_wins_over_the_environment(run, monkeypatch, 
     monkeypatch.setenv("EHPOLICY_PORT", str(tmp_path / "absent"))
     code, result, _ = run("flash", TABLE, "--port", "sim://python", "--json")
     assert (code, result["port"]) == (0, "sim://python")
+    assert warnings_of(result, "emulated-node-ends")

@@ -65,7 +65,3 @@ def on_a_scope(folder, volts, shunt_ohm, rate_hz=1000):
 
 def counts(found):
     return [(kind.name, kind.count) for kind in found.kinds]
-
-
-def warns(found, words):
-    return any(words in warning for warning in found.warnings)

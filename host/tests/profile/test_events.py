@@ -1,12 +1,15 @@
 """Events and their kinds, in captures whose truth is known."""
 
+import tomllib
+
 import numpy as np
 import pytest
 
 import ehpolicy
 from ehpolicy.traces.captures import capture, ppk2
+from support import warnings_of
 
-from .synthetic import SUPPLY_V, boot, counts, current, each, energy_j, packet, profiled, uplink, wake, warns
+from .synthetic import SUPPLY_V, boot, counts, current, each, energy_j, packet, profiled, uplink, wake
 
 
 @pytest.mark.parametrize("delay_s", [1, 2, 4, 5, 6, 15])
@@ -42,17 +45,27 @@ def test_wakes_on_the_packets_own_timer_are_no_windows(tmp_path, event, every_s)
 
 
 @pytest.mark.parametrize(("wakes_s", "is_apart"), [(np.arange(0.6, 60, 4), True), ([15, 35, 55], False)])
-def test_wakes_on_a_beat_of_their_own_are_not_taken_off_the_packet(tmp_path, wakes_s, is_apart):
+def test_wakes_on_a_beat_of_their_own_count_as_sleep_and_are_not_taken_off_the_packet(
+    tmp_path, wakes_s, is_apart
+):
     found = profiled(tmp_path, current(each(packet, [5, 25, 45]) + each(wake, wakes_s), 60))
     cost_j = energy_j(packet(0)) - energy_j(wake(0)) * (not is_apart)
     assert f'cost = "{cost_j / SUPPLY_V * 1e3:.3g} mC"' in found.toml
-    assert warns(found, "add 10 µA to node.sleep") == is_apart
+    node = tomllib.loads(found.toml)["node"]
+    assert node == ({"sleep": "13 uA"} if is_apart else {"sleep": "3 uA", "wake": "40 uC"})
+    assert found.sleep_a == pytest.approx(3e-6, rel=0.01)
+
+
+def test_wakes_on_a_beat_of_their_own_are_named_where_the_sleep_gets_no_line(tmp_path):
+    pulses = each(packet, [5, 25, 45]) + each(wake, np.arange(0.6, 60, 4))
+    found = profiled(tmp_path, current(pulses, 60, sleep_a=-4e-6))
+    assert "[node]" not in found.toml and "10 µA" in warnings_of(found, "wakes-apart")[0]
 
 
 def test_a_boot_that_runs_into_a_packet_says_so(tmp_path):
     current_a = current(boot(1) + each(packet, [1.7, 10, 20], send_a=0.1), 25)
     current_a[:1000] -= 3e-6
-    assert warns(profiled(tmp_path, current_a), "may hold a first one")
+    assert warnings_of(profiled(tmp_path, current_a), "kind-guessed")
 
 
 def test_a_reading_before_each_packet_is_part_of_it(tmp_path):
@@ -74,7 +87,7 @@ def test_a_boot_is_told_apart(tmp_path, start_s, is_off, sleep_a):
     assert counts(found) == [("boot", 1), ("wake", 3), ("packet", 3)]
     assert found.kinds[0].energy_j == pytest.approx(energy_j(boot(0)), rel=1e-3)
     assert found.sleep_a == pytest.approx(sleep_a, rel=0.01)
-    assert warns(found, "for a boot") != is_off
+    assert bool(warnings_of(found, "kind-guessed")) != is_off
 
 
 def test_a_join_is_paid_with_the_boot(tmp_path):
@@ -115,7 +128,7 @@ def test_events_that_an_end_cuts_off_are_left_out(tmp_path, early_s, late_s):
     found = profiled(tmp_path, current(each(uplink, [-early_s, 10, 20, 30 - late_s]), 30))
     assert counts(found) == [("packet", 2)]
     assert found.event_j == pytest.approx(energy_j(uplink(0)), rel=1e-3)
-    assert warns(found, "cuts off")
+    assert warnings_of(found, "partial-events")
 
 
 def test_dropped_samples_are_bridged_but_a_long_gap_spoils_its_event(tmp_path):
@@ -134,7 +147,7 @@ def test_kinds_that_cannot_be_told_get_no_line_until_they_are_named(tmp_path):
     found = profiled(tmp_path, current_a)
     assert counts(found) == [("unknown", 2), ("unknown", 2)]
     assert "radio" not in found.toml and "wake" not in found.toml
-    assert warns(found, "--kinds unknown,unknown")
+    assert "--kinds unknown,unknown" in warnings_of(found, "unknown-kinds")[0]
     assert profiled(tmp_path, current_a, kinds=["packet", "packet"]).toml.count("cost") == 2
     for kinds, cause in {
         ("packet",): "each of the 2",

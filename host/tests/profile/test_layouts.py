@@ -5,6 +5,7 @@ import zipfile
 import pytest
 
 import ehpolicy
+from support import warnings_of
 
 from .synthetic import current, each, energy_j, packet, write_ppk2
 
@@ -107,7 +108,7 @@ def test_rows_that_are_absent_or_garbled_are_missing_time(tmp_path):
     found = ehpolicy.profile(path, 3.3)
     assert (found.missing, found.events) == (8, 2)
     assert found.event_j == pytest.approx(energy_j(packet(0)), rel=2e-3)
-    assert "'oops' in row 23" in found.warnings[0]
+    assert all(part in warnings_of(found, "unreadable-samples")[0] for part in ("oops", "23"))
 
 
 @pytest.mark.parametrize(

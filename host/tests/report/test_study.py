@@ -8,7 +8,7 @@ from ehpolicy.analysis.paper import beside_the_papers, same_node
 from ehpolicy.jobs.reproducing import PAPER
 from ehpolicy.outputs import CHART, STUDY_DATA, check_outputs
 from scenario.writing import model_of
-from support import EXAMPLES, ROOT
+from support import EXAMPLES, ROOT, warnings_of
 
 
 @pytest.fixture(scope="module")
@@ -89,4 +89,4 @@ def test_stores_too_small_for_the_radio_are_left_out_with_a_warning(tmp_path):
     other = ehpolicy.reproduce(ehpolicy.load(EXAMPLES / "cc430.toml"), tmp_path)
     assert min(data(other, "capacity")) == 0.35
     assert data(other, "bands")[1]["cc430-315"] == pytest.approx(4.11048853)
-    assert any("2 of 10 cases are left out" in warning for warning in other.warnings)
+    assert any("2 of 10" in warning for warning in warnings_of(other, "cases-left-out"))

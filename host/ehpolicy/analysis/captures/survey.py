@@ -1,6 +1,7 @@
 """All the steps from a capture to its sleep and its kinds of event, with what the user must know of them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from statistics import fmean, median_low
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from ehpolicy.analysis.captures.grouping import group_bursts
 from ehpolicy.analysis.captures.kinds import Group, find_kinds
 from ehpolicy.analysis.captures.sleep import Sleep, measure_sleep
 from ehpolicy.errors import InputError
+from ehpolicy.notices import Notice
 from ehpolicy.traces.captures.capture import Capture
 from ehpolicy.traces.captures.findings import PACKET, UNKNOWN, WAKE, Kind
 from ehpolicy.traces.trace import Floats, Remarks
@@ -29,17 +31,19 @@ class Survey(NamedTuple):
     sleep: Sleep
     kinds: list[Kind]
     partial_spans_s: list[tuple[float, float]]
-    has_costs: bool
-    """Whether the events' energies can be trusted."""
-    wakes_apart: bool
-    """The wakes keep a beat of their own, so a packet does not stand in for one."""
+    priced: list[Kind]
+    """The kinds that get a line in a scenario. A peak that is in doubt is 0."""
+    ticking_a: float
+    """The mean current of wakes that keep a beat of their own, apart from the packets."""
 
 
 def survey(capture: Capture, volts: Floats, names: Sequence[str] | None, remarks: Remarks) -> Survey:
     """`volts` is the supply in each bin. `names` replace those that the kinds would get."""
     as_read, capture = capture, upright(capture)
     if capture is not as_read:
-        remarks.warnings.append("the current is negative, so the probe is taken as reversed")
+        remarks.warnings.append(
+            Notice("reversed-probe", "the current is negative, so the probe is taken as reversed")
+        )
     part, step_a = powered_part(capture), code_step_a(capture)
     floor = find_floor(capture, part)
     bursts, spikes, spikes_a = find_bursts(capture, part, floor, step_a)
@@ -65,16 +69,44 @@ def survey(capture: Capture, volts: Floats, names: Sequence[str] | None, remarks
     is_clipped = capture.overloads > 0 or _is_clipped(capture, step_a, floor.noise_a)
     remarks.warnings += _doubts(capture, sleep, len(partial), is_clipped) + _cautions(capture, groups, kinds)
     if kinds and sleep.is_awake:
-        remarks.warnings.append("the events get no line: from a real sleep, each would take more")
-    if not events:
-        remarks.warnings.append("no event stands out from the noise; record while the node wakes and sends")
-    if beat_s := _own_beat_s(kinds):
-        current = show(next(kind.charge_c for kind in kinds if kind.name == WAKE) / beat_s, "A")
         remarks.warnings.append(
-            f"the wakes come every {show(beat_s, 's')}, apart from the packets; "
-            f"unless that is the frame, leave out node.wake and add {current} to node.sleep"
+            Notice("never-asleep", "the events get no line: from a real sleep, each would take more")
         )
-    return Survey(capture, sleep, kinds, partial, not sleep.is_awake and not is_clipped, beat_s is not None)
+    if not events:
+        remarks.warnings.append(
+            Notice("no-events", "no event stands out from the noise; record while the node wakes and sends")
+        )
+    priced = [] if sleep.is_awake or is_clipped else _as_far_as_sampled(capture, groups, kinds)
+    ticking_a = 0.0
+    if beat_s := _own_beat_s(kinds):
+        # The model pays node.wake once a frame. A mean current is right whatever the frame is.
+        ticking_a = next(kind.charge_c for kind in kinds if kind.name == WAKE) / beat_s
+        priced = [kind for kind in priced if kind.name != WAKE]
+        beat, current = (
+            f"the wakes come every {show(beat_s, 's')}, apart from the packets",
+            show(ticking_a, "A"),
+        )
+        if sleep.doubt:
+            remarks.warnings.append(Notice("wakes-apart", f"{beat}; add their {current} to node.sleep"))
+        else:
+            remarks.notes.append(f"{beat}, so node.sleep includes their {current}")
+    return Survey(capture, sleep, kinds, partial, priced, ticking_a)
+
+
+def _is_undersampled(capture: Capture, group: Group) -> bool:
+    active_s = fmean(event.active_bins - 2 for event in group.events) * capture.bin_s
+    return active_s < _FEWEST_SAMPLES * capture.step_s
+
+
+def _as_far_as_sampled(capture: Capture, groups: list[Group], kinds: list[Kind]) -> list[Kind]:
+    """Of a brief event, a current meter's means keep the charge but not the peak. A scope keeps neither."""
+    priced = []
+    for group, kind in zip(groups, kinds, strict=True):
+        if not _is_undersampled(capture, group):
+            priced.append(kind)
+        elif not capture.instrument.has_offset:
+            priced.append(replace(kind, peak_a=0.0))
+    return priced
 
 
 def _own_beat_s(kinds: list[Kind]) -> float | None:
@@ -144,29 +176,47 @@ def _is_clipped(capture: Capture, step_a: float, noise_a: float) -> bool:
     return bool(at_top >= 20 and at_top > 20 * just_below)
 
 
-def _doubts(capture: Capture, sleep: Sleep, partial: int, is_clipped: bool) -> list[str]:
+def _doubts(capture: Capture, sleep: Sleep, partial: int, is_clipped: bool) -> list[Notice]:
     """About the measurement."""
     doubts = []
     if sleep.doubt:
-        doubts.append(f"the capture cannot resolve the sleep current: {sleep.doubt}")
+        doubts.append(
+            Notice("sleep-unresolved", f"the capture cannot resolve the sleep current: {sleep.doubt}")
+        )
     elif capture.instrument.has_offset:
         doubts.append(
-            "any offset of the oscilloscope is in the sleep current; check that it reads 0 without power"
+            Notice(
+                "scope-offset",
+                "any offset of the oscilloscope is in the sleep current; check that it reads 0 without power",
+            )
         )
     if is_clipped:
         top = show(capture.highest_a.max(), "A")
         doubts.append(
-            f"the readings are clipped at {top}, so the events take more; record with a wider range"
+            Notice(
+                "clipped",
+                f"the readings are clipped at {top}, so the events take more; record with a wider range",
+            )
         )
     if capture.missing > 1e-4 * capture.samples:
         gaps = show(capture.missing * capture.step_s, "s")
-        doubts.append(f"missing samples: {capture.missing:,}, or {gaps}; each gap is bridged by a line")
+        doubts.append(
+            Notice(
+                "missing-samples",
+                f"missing samples: {capture.missing:,}, or {gaps}; each gap is bridged by a line",
+            )
+        )
     if partial:
-        doubts.append(f"events that an end of the capture or a gap cuts off: {partial:,}; they are left out")
+        doubts.append(
+            Notice(
+                "partial-events",
+                f"events that an end of the capture or a gap cuts off: {partial:,}; they are left out",
+            )
+        )
     return doubts
 
 
-def _cautions(capture: Capture, groups: list[Group], kinds: list[Kind]) -> list[str]:
+def _cautions(capture: Capture, groups: list[Group], kinds: list[Kind]) -> list[Notice]:
     """About the kinds."""
     cautions = []
     for group, kind in zip(groups, kinds, strict=True):
@@ -174,19 +224,26 @@ def _cautions(capture: Capture, groups: list[Group], kinds: list[Kind]) -> list[
             f"the {'event' if kind.count == 1 else f'{kind.count:,} events'} of {show(kind.energy_j, 'J')}"
         )
         if group.caution and kind.name != UNKNOWN:
-            cautions.append(f"taking {these} for a {kind.name}: {group.caution}; if not, give --kinds")
-        if (
-            fmean(event.active_bins - 2 for event in group.events) * capture.bin_s
-            < _FEWEST_SAMPLES * capture.step_s
-        ):
-            cautions.append(f"under {_FEWEST_SAMPLES} samples show {these}; record at a higher rate")
+            cautions.append(
+                Notice(
+                    "kind-guessed", f"taking {these} for a {kind.name}: {group.caution}; if not, give --kinds"
+                )
+            )
+        if _is_undersampled(capture, group):
+            lacks = "line" if capture.instrument.has_offset else "peak"
+            cause = f"under {_FEWEST_SAMPLES} samples show {these}, so the scenario gets no {lacks} for that"
+            cautions.append(Notice("few-samples", f"{cause}; record at a higher rate"))
         left_s = capture.duration_s - kind.spans_s[0][1]
         is_lone_burst = kind.count == 1 and len(group.events[0].bursts) == 1
         if kind.name == PACKET and is_lone_burst and left_s < _WINDOWS_DUE_S:
-            cautions.append("the capture ends too soon after the packet to show any receive windows")
+            cautions.append(
+                Notice(
+                    "ends-before-windows",
+                    "the capture ends too soon after the packet to show any receive windows",
+                )
+            )
     if unknown := sum(kind.name == UNKNOWN for kind in kinds):
-        cautions.append(
-            f"cannot tell what {unknown} of the {len(kinds)} kinds of event are for, so they get no line; "
-            f"if you know, put boot, wake or packet into --kinds {','.join(kind.name for kind in kinds)}"
-        )
+        cause = f"cannot tell what {unknown} of the {len(kinds)} kinds of event are for, so they get no line"
+        cure = f"if you know, put boot, wake or packet into --kinds {','.join(kind.name for kind in kinds)}"
+        cautions.append(Notice("unknown-kinds", f"{cause}; {cure}"))
     return cautions

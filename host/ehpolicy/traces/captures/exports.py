@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ehpolicy.errors import InputError
+from ehpolicy.notices import Notice
 from ehpolicy.traces.captures.capture import Capture, Samples, gather
 from ehpolicy.traces.captures.channels import Channel, Channels, Given, find_channels
 from ehpolicy.traces.text.blocks import Block, Request, read_blocks
@@ -41,7 +42,9 @@ def read_export(text: Text, path: Path, given: Given, remarks: Remarks) -> Captu
             raise InputError(
                 f"{count:,} cells of '{name}' are not numbers, {first}; export the capture again"
             )
-        remarks.warnings.append(f"cells that are not numbers: {count:,}, taken as missing; {first}")
+        remarks.warnings.append(
+            Notice("unreadable-samples", f"cells that are not numbers: {count:,}, taken as missing; {first}")
+        )
     overloads = rows.overloads + sum("∞" in cell for cell in odd.values())  # as PicoScope writes them
     return replace(capture, overloads=overloads)
 

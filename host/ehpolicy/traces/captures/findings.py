@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+from ehpolicy.notices import Notice
 from ehpolicy.traces.captures.capture import Capture
 
 BOOT, JOIN, WAKE, PACKET, UNKNOWN, PARTIAL = "boot", "join", "wake", "packet", "unknown", "partial"
@@ -62,6 +63,6 @@ class Profile(_Found):
     toml: str
     plot: Path | None
     notes: list[str]
-    warnings: list[str]
+    warnings: list[Notice]
     capture: Capture = field(repr=False)
     partial_spans_s: list[tuple[float, float]] = field(repr=False)

@@ -10,6 +10,7 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 
 from ehpolicy.errors import InputError
+from ehpolicy.notices import Notice
 from ehpolicy.traces.captures.capture import Capture, Instrument, Samples, gather
 from ehpolicy.traces.trace import Remarks
 
@@ -54,7 +55,9 @@ def _samples(
     if total > _MOST_SAMPLES:
         raise InputError(f"it holds {total:,} samples, and the limit is {_MOST_SAMPLES:,}; save a part of it")
     if member.file_size % _SAMPLE.itemsize:
-        remarks.warnings.append("session.raw ends within a sample, so it may be cut short or damaged")
+        remarks.warnings.append(
+            Notice("capture-cut-short", "session.raw ends within a sample, so it may be cut short or damaged")
+        )
     with archive.open(member) as stream:
         while content := stream.read(_SAMPLES_A_READ * _SAMPLE.itemsize):
             current_ua = np.frombuffer(content, _SAMPLE, len(content) // _SAMPLE.itemsize)["current_ua"]
