@@ -1,14 +1,12 @@
 """One policy's outcomes as the result that a user gets."""
 
-from collections.abc import Sequence
 from typing import Any
 
-from ehpolicy.analysis.evidence import doubts_among
 from ehpolicy.analysis import cautions, plateau, recovery
+from ehpolicy.analysis.evidence import doubts_among
 from ehpolicy.analysis.runs import run_of
 from ehpolicy.analysis.signoff import sign_off
 from ehpolicy.model import Model, Policy
-from ehpolicy.notices import Notice
 from ehpolicy.results import Energy, Evaluation
 from ehpolicy.scenario import Scenario
 from ehpolicy.solver import Evaluator

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ehpolicy.analysis.balance import cannot_live
 from ehpolicy import units
+from ehpolicy.analysis.balance import cannot_live
 from ehpolicy.analysis.recovery import why_it_never_recovers
 from ehpolicy.analysis.runs import moment, volts_at_depth
 from ehpolicy.model.grid import SLACK

@@ -14,9 +14,9 @@ from ehpolicy.analysis.field_log import on_the_trace
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError, nearest_spelling
+from ehpolicy.files import write_together
 from ehpolicy.jobs.evaluating import evaluate
 from ehpolicy.jobs.given_tables import TableSource, opened
-from ehpolicy.files import write_together
 from ehpolicy.model import Model
 from ehpolicy.model.spec import Actions
 from ehpolicy.outputs import CALIBRATION_PLOT, FITTED_SCENARIO, check_outputs

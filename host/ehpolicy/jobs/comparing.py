@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from ehpolicy.solver.on_trace import ReplayEvaluator
 from ehpolicy.analysis.evidence import unchecked_limits
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import DEFAULT_GAP, Progress
@@ -17,6 +16,7 @@ from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.chain.policy_chain import PolicyChain
 from ehpolicy.solver.evaluator import Found
 from ehpolicy.solver.on_chain import ChainEvaluator
+from ehpolicy.solver.on_trace import ReplayEvaluator
 from ehpolicy.solver.proof.exact_level import relaxed_optimum
 
 _FOR_THE_HISTOGRAM = "these figures are for the trace's histogram; `ehpolicy replay` keeps its time order"

@@ -9,7 +9,6 @@ from ehpolicy.arguments import checked
 from ehpolicy.errors import InputError
 from ehpolicy.jobs.given_tables import TableSource, opened
 from ehpolicy.model import Model, Policy
-from ehpolicy.notices import Notice
 from ehpolicy.results import Evaluation
 from ehpolicy.scenario import Scenario, blaming
 from ehpolicy.solver import evaluator_for

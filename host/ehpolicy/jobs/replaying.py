@@ -13,14 +13,14 @@ from ehpolicy.analysis.signoff import sign_off
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError
+from ehpolicy.files import write_whole
 from ehpolicy.jobs.evaluating import evaluate
 from ehpolicy.jobs.given_tables import TableSource, opened
-from ehpolicy.files import write_whole
 from ehpolicy.jobs.solving import solve
 from ehpolicy.model import Model
 from ehpolicy.model.model import with_corners
 from ehpolicy.model.outcome import Replayed
-from ehpolicy.notices import Notice, without
+from ehpolicy.notices import without
 from ehpolicy.outputs import SERIES, check_outputs
 from ehpolicy.report.series import series_csv
 from ehpolicy.results import Evaluation, Replay, Run, SignOff, Solution
