@@ -55,7 +55,7 @@ policy = {{ pace = true }}
 def halves_mj(site: Site, folder: Path) -> list[Floats]:
     source = site.file if site.file.startswith("pvlib:") else str(folder / site.file)
     trace = ehpolicy.read_trace(source, ehpolicy.TraceOptions(column=site.column))
-    recording = Recording(*filled(trace.edges_s, trace.values, []))
+    recording = Recording(*filled(trace.edges_s, trace.values))
     energy = recording.by_frame(recording.power_w, site.frame_s)
     return np.split(energy * MEAN_MJ / energy.mean(), [len(energy) // 2])
 

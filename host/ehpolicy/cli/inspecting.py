@@ -11,7 +11,7 @@ from ehpolicy.cli import options
 from ehpolicy.cli.common import app, emit, progress_line
 
 _JSON_KEYS = (
-    *("samples", "missing", "missing_s", "step_s", "duration_s", "mean"),
+    *("samples", "missing", "missing_s", "dark_s", "step_s", "duration_s", "mean"),
     *("column", "unit", "notes", "warnings"),
 )
 
@@ -31,8 +31,8 @@ def trace(
     timezone: Annotated[str | None, typer.Option(help="The log's zone: Europe/Berlin, UTC, +01:00.")] = None,
     tilt: Annotated[float | None, typer.Option(help="A panel's degrees from level.")] = None,
     azimuth: Annotated[float | None, typer.Option(help="Where the panel faces; 180 is south.")] = None,
-    latitude: Annotated[float | None, typer.Option(help="The site's degrees north, for a tilt.")] = None,
-    longitude: Annotated[float | None, typer.Option(help="The site's degrees east, for a tilt.")] = None,
+    latitude: Annotated[float | None, typer.Option(help="Degrees north, if the file has no site.")] = None,
+    longitude: Annotated[float | None, typer.Option(help="Degrees east, likewise, for a tilt.")] = None,
     date_order: Annotated[str | None, typer.Option(help="dmy, mdy or ymd.")] = None,
     decimal: Annotated[str | None, typer.Option(help="The decimal mark: '.' or ','.")] = None,
     time_column: Annotated[

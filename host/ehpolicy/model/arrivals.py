@@ -30,8 +30,7 @@ class Arrivals(NamedTuple):
 def arrivals_of(harvest: Harvest, grid: Grid, given: GridSpec) -> tuple[Arrivals, ...]:
     if recording := harvest.recording:
         quanta = recording.by_frame(harvest.delivered_w(recording.power_w), grid.frame_s) / grid.quantum_j
-        known = recording.by_frame(~recording.known, grid.frame_s) <= grid.frame_s * (0.5 + 1e-9)
-        values, counts = np.unique(quanta[known] if known.any() else quanta, return_counts=True)
+        values, counts = np.unique(quanta, return_counts=True)
         return (Arrivals(values, counts / counts.sum()),)
     step_j, modes = grid.quantum_j * given.subdivision if given.quantum_j or given.levels else 0.0, []
     for number, mode in enumerate(harvest.modes, 1):

@@ -89,7 +89,7 @@ class Recording:
             kept_s, still_open = np.union1d(kept_s, open_s[cuts]), too_far & ~cuts
             open_s, open_j = open_s[still_open], open_j[still_open]
         power_w = np.maximum(np.diff(np.interp(kept_s, self.edges_s, integral)), 0.0) / np.diff(kept_s)
-        return Recording(kept_s, power_w, np.ones(len(power_w), bool), self.start)
+        return replace(self, edges_s=kept_s, power_w=power_w, known=np.ones(len(power_w), bool))
 
     def _integral(self, rates: Floats | Bools) -> Floats:
         return np.concatenate(([0.0], np.cumsum(rates * np.diff(self.edges_s))))

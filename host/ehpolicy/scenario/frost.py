@@ -8,6 +8,8 @@ import numpy as np
 from ehpolicy import units
 from ehpolicy.errors import InputError
 from ehpolicy.model.harvest import Recording
+from ehpolicy.model.spec import Bools, Floats
+from ehpolicy.notices import Notice
 from ehpolicy.scenario import schema
 
 if TYPE_CHECKING:
@@ -15,7 +17,7 @@ if TYPE_CHECKING:
 
 KEY = "storage.charge_temperature"
 Range = tuple[float, float]
-# Without the key, a warning comes from this share of the harvest in frost or heat.
+# From this share of the harvest on, its coming in frost, in heat or in unknown air is worth a word.
 _NOTABLE = 0.01
 
 
@@ -34,7 +36,7 @@ def read_range_c(file: schema.ScenarioFile) -> Range | None:
 
 
 def charging_only_within(
-    recording: Recording, air: "Temperature", range_c: Range, warnings: list[str]
+    recording: Recording, air: "Temperature", range_c: Range, warnings: list[Notice]
 ) -> Recording:
     warnings += air.warnings
     gated, share = _gated(recording, air, range_c)
@@ -42,32 +44,46 @@ def charging_only_within(
         start_s, lasts_s = _longest_without_charge(gated)
         longest = f"{units.show(lasts_s, 's')}, from {recording.moment(start_s)}"
         warnings.append(
-            f"{KEY} keeps {share:.1%} of the harvest out of the store; "
-            f"the longest time without charging is {longest}"
+            Notice(
+                "charging-blocked",
+                f"{KEY} keeps {share:.1%} of the harvest out of the store; "
+                f"the longest time without charging is {longest}",
+            )
         )
+    if (unsure := _only_when(gated, air.edges_s, ~air.guessed)[1]) >= _NOTABLE:
+        text = (
+            f"{unsure:.0%} of the harvest comes when no nearby day gives the temperature, so {KEY} cannot "
+            "be checked; bring a file with the temperature of that time"
+        )
+        return replace(gated, doubts=(*gated.doubts, Notice("temperature-unknown", text)))
     return gated
 
 
-def caution_without_the_key(recording: Recording, air: "Temperature", usual_c: Range) -> list[str]:
+def caution_without_the_key(recording: Recording, air: "Temperature", usual_c: Range) -> list[Notice]:
     if (share := _gated(recording, air, usual_c)[1]) < _NOTABLE:
         return []
     pair = f'["{units.exact(usual_c[0])} degC", "{units.exact(usual_c[1])} degC"]'
-    return [
+    text = (
         f"{share:.0%} of the harvest comes in air that is too cold or too hot for charging such a cell, "
         f"and is counted all the same; if the charger stops then, give {KEY} = {pair}"
-    ]
+    )
+    return [Notice("charging-in-frost", text)]
 
 
 def _gated(recording: Recording, air: "Temperature", range_c: Range) -> tuple[Recording, float]:
     """Also the share of the harvest that is lost."""
-    is_within = (range_c[0] <= air.celsius) & (air.celsius <= range_c[1])
-    changes_s = air.edges_s[1:-1][np.diff(is_within)]
+    return _only_when(recording, air.edges_s, (range_c[0] <= air.celsius) & (air.celsius <= range_c[1]))
+
+
+def _only_when(recording: Recording, spans_s: Floats, charges: Bools) -> tuple[Recording, float]:
+    """Keep the harvest of the spans that `charges` marks. Also return the share that is lost."""
+    changes_s = spans_s[1:-1][np.diff(charges)]
     edges_s = np.union1d(recording.edges_s, changes_s[changes_s < recording.edges_s[-1]])
-    steps, airs = (
-        np.searchsorted(own[:-1], edges_s[:-1], "right") - 1 for own in (recording.edges_s, air.edges_s)
+    steps, spans = (
+        np.searchsorted(own[:-1], edges_s[:-1], "right") - 1 for own in (recording.edges_s, spans_s)
     )
     offered_w, held_s = recording.power_w[steps], np.diff(edges_s)
-    taken_w = np.where(is_within[airs], offered_w, 0.0)
+    taken_w = np.where(charges[spans], offered_w, 0.0)
     share = float((offered_w - taken_w) @ held_s / (offered_w @ held_s or 1.0))
     return replace(recording, edges_s=edges_s, power_w=taken_w, known=recording.known[steps]).merged(), share
 

@@ -11,6 +11,7 @@ from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError
 from ehpolicy.model.harvest import Curve, Distribution, Harvest, Histogram
 from ehpolicy.model.model import NOMINAL
+from ehpolicy.notices import Notice
 from ehpolicy.scenario import frost, schema
 from ehpolicy.scenario.document import require
 from ehpolicy.scenario.measures import Measures
@@ -23,7 +24,7 @@ _ANY_SOURCE_KEYS = ("converter", "scale")
 
 
 def read_harvests(
-    file: schema.ScenarioFile, measures: Measures, warnings: list[str], progress: Progress | None
+    file: schema.ScenarioFile, measures: Measures, warnings: list[Notice], progress: Progress | None
 ) -> dict[str, Harvest]:
     """One for each trace, by its file's name. A single harvest is the nominal one."""
     given, range_c = file.harvest, frost.read_range_c(file)

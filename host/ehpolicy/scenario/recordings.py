@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, cast
@@ -13,6 +13,7 @@ from ehpolicy.errors import InputError
 from ehpolicy.model.harvest import Recording
 from ehpolicy.model.model import NOMINAL
 from ehpolicy.model.spec import Floats
+from ehpolicy.notices import Notice
 from ehpolicy.scenario import frost, schema
 from ehpolicy.scenario.curves import chemistry_of
 from ehpolicy.scenario.document import require, trace_sources
@@ -20,6 +21,7 @@ from ehpolicy.scenario.measures import Measures
 
 if TYPE_CHECKING:
     from ehpolicy.traces import Temperature, Trace, TraceOptions
+    from ehpolicy.traces.daylight import Source
 
 _Read = TypeVar("_Read")
 _MOST_FRAMES = 20_000_000
@@ -42,13 +44,18 @@ _CONVERSIONS = {
     "current": ("voltage", '"3 V"', "voltage"),
     "voltage": ("load", '"10 kohm"', "current"),
 }
+# The reader's warnings under which a trace may show far more light than there was, and what settles each.
+_DOUBTS = {
+    "clock-restarts": "a logger that stops in the dark hides its nights, so bring a log with dates",
+    "mega-unit": "if it is mega, give it likewise",
+}
 
 
 def read_recordings(
     file: schema.ScenarioFile,
     range_c: frost.Range | None,
     measures: Measures,
-    warnings: list[str],
+    warnings: list[Notice],
     progress: Progress | None,
 ) -> dict[str, Recording]:
     """`range_c` is that of `storage.charge_temperature`."""
@@ -56,7 +63,7 @@ def read_recordings(
     given, sources, recordings = file.harvest, trace_sources(file.harvest.trace), {}
     files, chemistry = _Files(given, [*sources.values()], progress), chemistry_of(file.storage)
     for name, source in sources.items():
-        trace, own = files.trace(source), list[str]()
+        trace, own = files.trace(source), list[Notice]()
         try:
             recording = _recording_of(trace, given, measures, own)
             if range_c:
@@ -70,34 +77,63 @@ def read_recordings(
             if len(sources) == 1 or name in str(error):
                 raise
             raise InputError(f"{name}: {error}") from None
+        if len(sources) > 1:
+            own, recording = _named(name, own), replace(recording, doubts=(*_named(name, recording.doubts),))
         recordings[name if len(sources) > 1 else NOMINAL] = recording
-        warnings += [text if name in text or len(sources) == 1 else f"{name}: {text}" for text in own]
+        warnings += own
     return recordings
 
 
+def _named(name: str, notices: Iterable[Notice]) -> list[Notice]:
+    return [each if name in each else each.reworded(f"{name}: {each}") for each in notices]
+
+
 def _recording_of(
-    trace: "Trace", given: schema.Harvest, measures: Measures, warnings: list[str]
+    trace: "Trace", given: schema.Harvest, measures: Measures, warnings: list[Notice]
 ) -> Recording:
-    from ehpolicy.traces.daylight import with_nights
+    from ehpolicy.traces.daylight import with_last_night, with_nights
     from ehpolicy.traces.energy import as_power
     from ehpolicy.traces.filling import filled
+    from ehpolicy.traces.sun import sunless_days
 
-    daylight_s = None if given.daylight is None else units.si(given.daylight, "harvest.daylight", "duration")
-    if daylight_s and not 3600 <= daylight_s <= units.DAY_S:
-        raise InputError(f"harvest.daylight: {given.daylight!r} cannot be used; give 1 h to 24 h")
+    source = _source_of(trace, given)
     warnings += [*trace.warnings, *_check_frames(trace.duration_s, measures)]
+    doubts = [
+        each.reworded(f"{each}; {_DOUBTS[each.code]}") for each in trace.warnings if each.code in _DOUBTS
+    ]
+    if source.is_sunlight and not trace.unit:  # only the gain tells that these are W/m²
+        warnings += sunless_days(trace, trace.values)
     if given.gain is None:  # a gain is for each of the file's own numbers
         values, unit = as_power(trace)
         trace = replace(trace, values=values, unit=unit)
-    is_light = bool(units.unit_kind(trace.unit or "", "irradiance", "illuminance"))
-    by_day = with_nights(trace, _power_w(trace, given), is_light, daylight_s, warnings)
-    is_sunlight = bool(units.unit_kind(trace.unit or "", "irradiance"))
+    edges_s, power_w = with_nights(trace, _power_w(trace, given), source, warnings, doubts)
+    if given.repeat is not False:
+        edges_s, power_w = with_last_night(edges_s, power_w, source, warnings)
     return Recording(
-        *filled(*by_day, warnings), trace.start, is_sunlight=is_sunlight, latitude_deg=given.latitude
+        *filled(edges_s, power_w),
+        start=trace.start,
+        is_sunlight=source.is_sunlight,
+        latitude_deg=trace.latitude_deg,
+        doubts=tuple(doubts),
     ).merged()
 
 
-def _check_frames(duration_s: float, measures: Measures) -> list[str]:
+def _source_of(trace: "Trace", given: schema.Harvest) -> "Source":
+    from ehpolicy.traces.daylight import SHORTEST_DAYLIGHT_S, Source
+    from ehpolicy.traces.sun import holds_sunlight
+
+    daylight_s = None if given.daylight is None else units.si(given.daylight, "harvest.daylight", "duration")
+    if daylight_s and not SHORTEST_DAYLIGHT_S <= daylight_s <= units.DAY_S:
+        raise InputError(f"harvest.daylight: {given.daylight!r} cannot be used; give 1 h to 24 h")
+    gain_kind = None
+    with contextlib.suppress(InputError):  # where the column has no unit, the gain's says what it holds
+        gain_kind = given.gain and units.classify(given.gain, "harvest.gain", "power per lux", "area")[0]
+    is_sunlight = holds_sunlight(trace.unit) or gain_kind == "area"
+    is_light = is_sunlight or bool(gain_kind or units.unit_kind(trace.unit or "", "illuminance"))
+    return Source(is_sunlight=is_sunlight, is_light=is_light, daylight_s=daylight_s)
+
+
+def _check_frames(duration_s: float, measures: Measures) -> list[Notice]:
     frame_s, shortest_s = measures.frame_s, min(measures.intervals_ms, default=0) / 1000
     key, span = ("radio.intervals", "interval") if shortest_s else ("frame", "frame")
     count, most = duration_s / frame_s + 1e-6, duration_s / (shortest_s or frame_s) + 1e-6
@@ -112,7 +148,8 @@ def _check_frames(duration_s: float, measures: Measures) -> list[str]:
     if count % 1 <= _NOTABLE_TAIL * count:
         return []
     tail = f"{units.show(count % 1 * frame_s, 's')} of the trace ({count % 1 / count:.1%})"
-    return [f"the last {tail} is under {'the longest interval' if shortest_s else 'a frame'}, and left out"]
+    under = "the longest interval" if shortest_s else "a frame"
+    return [Notice("tail-left-out", f"the last {tail} is under {under}, and left out")]
 
 
 class _Files:

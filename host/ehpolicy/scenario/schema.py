@@ -313,9 +313,9 @@ class Harvest(Arrivals):
     tilt: Degrees | None = None
     azimuth: Degrees | None = None
     latitude: float | None = None
-    """Degrees north, for a tilt where the file gives no site."""
+    """Degrees north, for files that give no site. It tells the hemisphere and the length of the days."""
     longitude: float | None = None
-    """Degrees east."""
+    """Degrees east, for a tilt where the file gives no site."""
     column: NameOrNumber | None = None
     temperature: NameOrNumber | None = None
     """The column of air temperatures, for storage.charge_temperature. A weather file needs none."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from ehpolicy import units
 from ehpolicy.errors import InputError
+from ehpolicy.notices import Notice
 from ehpolicy.traces.options import option
 from ehpolicy.traces.time.clock import steadiness
 from ehpolicy.traces.trace import Floats, Trace
@@ -31,7 +32,7 @@ def as_power(trace: Trace) -> tuple[Floats, str | None]:
     rises, falls = np.count_nonzero(changes > 0), np.count_nonzero(changes < 0)
     if rises > 5 * falls and (rises >= _FEWEST_RISES or rises == len(changes) > 3):
         raise InputError(f"{cause} keeps rising like a meter's total; {cure}")
-    if steadiness(held_s) < _STEADY_PACE:
+    if steadiness(held_s[~np.isnan(trace.values)]) < _STEADY_PACE:
         raise InputError(f"{cause} its rows are too uneven to tell the time that each covers; {cure}")
     # A row before missing ones still holds only one step's energy.
     covered_s = np.where(np.abs(held_s / trace.step_s - 1) < 0.2, held_s, trace.step_s)
@@ -45,10 +46,10 @@ def with_power_noted(trace: Trace) -> Trace:
     try:
         values, unit = as_power(trace)
     except InputError as error:
-        return replace(trace, warnings=(*trace.warnings, str(error)))
+        return replace(trace, warnings=(*trace.warnings, Notice("energy-unusable", str(error))))
     mean = f"{units.figure(trace.mean, 6)} {trace.unit} in {units.show(trace.step_s, 's')}"
     power = f"{units.figure(replace(trace, values=values).mean, 5)} {unit}"
     note = f"{trace.unit} is an energy, taken as each row's own: the mean of {mean} is {power}"
     if unit == "W":  # a weather service sums each row, but a meter may do anything
-        return replace(trace, warnings=(*trace.warnings, note))
+        return replace(trace, warnings=(*trace.warnings, Notice("energy-per-row", note)))
     return replace(trace, notes=(*trace.notes, note))

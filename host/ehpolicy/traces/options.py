@@ -32,8 +32,8 @@ class TraceOptions:
         sheet: a workbook's sheet: a name, or a number from 1.
         time_format: how the times are written, in the codes of `strptime`, such as "%Y %m %d %H".
             Several columns are first joined by spaces.
-        latitude_deg: the site's degrees north, for a tilt. South is negative.
-        longitude_deg: the site's degrees east, for a tilt. West is negative.
+        latitude_deg: the site's degrees north, where the file gives no site. South is negative.
+        longitude_deg: the site's degrees east, for a tilt where the file gives no site. West is negative.
     """
 
     column: str | int | None = None
@@ -79,7 +79,7 @@ def check_options(options: TraceOptions) -> None:
     for name, (holds, expected) in rules.items():
         if not holds:
             raise InputError(f"{option(name)} must be {expected}")
-    if (latitude is None) != (longitude is None):
-        raise InputError(f"a site needs both {option('latitude')} and {option('longitude')}")
+    if latitude is None and longitude is not None:
+        raise InputError(f"{option('longitude')} alone is no site; give {option('latitude')} too")
     if azimuth is not None and tilt is None:
         raise InputError(f"a level panel has no azimuth; give {option('tilt')} too")

@@ -1,7 +1,7 @@
 """From a file's name to its trace."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,8 +9,11 @@ import numpy as np
 
 from ehpolicy.arguments import checked
 from ehpolicy.errors import InputError
-from ehpolicy.traces.energy import with_power_noted
+from ehpolicy.notices import Notice
+from ehpolicy.traces.energy import as_power, with_power_noted
+from ehpolicy.traces.holding import hold_values
 from ehpolicy.traces.options import TraceOptions, check_options, option
+from ehpolicy.traces.sun import holds_sunlight, sunless_days
 from ehpolicy.traces.text.delimited import read_delimited
 from ehpolicy.traces.text.layout import NUMBER, find_layout
 from ehpolicy.traces.text.numbers import without_codes
@@ -22,12 +25,14 @@ from ehpolicy.traces.text.unit_names import given_unit
 from ehpolicy.traces.text.workbook import is_zip, sheet_text
 from ehpolicy.traces.time.formats import shape_pattern
 from ehpolicy.traces.time.timeline import read_zone
-from ehpolicy.traces.trace import Remarks, Rows, Trace, hold_values
+from ehpolicy.traces.trace import Remarks, Rows, Site, Trace
 from ehpolicy.traces.weather.formats import Weather, parse_weather, weather_format
 from ehpolicy.traces.weather.irradiance import weather_rows
 from ehpolicy.traces.weather.tilting import IRRADIANCE, ON_PANEL, site_for, tilted
+from ehpolicy.units import DAY_S, factor
 
 _FROM_THE_FILE = TraceOptions()
+_SAME_SITE_DEG = 0.5
 
 
 @checked
@@ -57,10 +62,33 @@ def read_trace(
         rows = _in_unit(_read_rows(locate(source), options, remarks), unit, remarks)
         if options.on_change is not None:
             rows = replace(rows, on_change=options.on_change)
-        trace = hold_values(rows, options.step_s, remarks)
+        latitude_deg = _latitude_deg(rows.site, options, remarks)
+        trace = replace(hold_values(rows, options.step_s, remarks), latitude_deg=latitude_deg)
+        trace = replace(trace, warnings=(*trace.warnings, *_sunless_days(trace)))
         if options.tilt_deg is not None and trace.column != ON_PANEL:
             return tilted(trace, site_for(rows.site, options), options)
         return with_power_noted(trace)
+
+
+def _latitude_deg(stated: Site | None, options: TraceOptions, remarks: Remarks) -> float | None:
+    """The file's own site wins, so that one scenario can list files with a site and files without."""
+    if stated is None:
+        return options.latitude_deg
+    pairs = zip(stated, (options.latitude_deg, options.longitude_deg), strict=True)
+    if any(
+        given is not None and abs((own - given + 180) % 360 - 180) > _SAME_SITE_DEG for own, given in pairs
+    ):
+        text = f"the file's own site is used, {stated}; {option('latitude')} is for files that give none"
+        remarks.warnings.append(Notice("own-site-used", text))
+    return float(stated.latitude_deg)
+
+
+def _sunless_days(trace: Trace) -> list[Notice]:
+    if trace.duration_s > DAY_S and not trace.values.all() and holds_sunlight(trace.unit):
+        with suppress(InputError):  # energies that make no power get a warning of their own
+            values, unit = as_power(trace)
+            return sunless_days(trace, values * (factor(unit or "", IRRADIANCE) or 0))
+    return []
 
 
 @contextmanager
@@ -139,9 +167,15 @@ def _open_weather(name: str, text: Text, options: TraceOptions, remarks: Remarks
 def _in_unit(rows: Rows, given: str | None, remarks: Remarks) -> Rows:
     """Settle the unit, and with it which numbers are readings."""
     if given and rows.unit and given != rows.unit:
-        remarks.warnings.append(f"the file says {rows.unit}, but its numbers are taken as {given}, as given")
+        remarks.warnings.append(
+            Notice(
+                "unit-replaced", f"the file says {rows.unit}, but its numbers are taken as {given}, as given"
+            )
+        )
     if not given and rows.unit and rows.unit.startswith("M") and not rows.unit.startswith("MJ/"):
-        remarks.warnings.append(f"the M in {rows.unit} is read as mega; for milli, give {option('unit')}")
+        remarks.warnings.append(
+            Notice("mega-unit", f"the M in {rows.unit} is read as mega; for milli, give {option('unit')}")
+        )
     unit = given or rows.unit
     values = without_codes(rows.values, unit, remarks)
     if unit == "dBm":  # a level below 0 dBm is not a negative power, and levels cannot be averaged

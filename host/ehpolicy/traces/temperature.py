@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from ehpolicy.errors import InputError
-from ehpolicy.traces.filling import filled
+from ehpolicy.notices import Notice
+from ehpolicy.traces.filling import Bools, from_nearby_days
 from ehpolicy.traces.options import TraceOptions, option
 from ehpolicy.traces.reader import open_table, read_trace, reading
 from ehpolicy.traces.text.delimited import read_planned
@@ -46,7 +47,9 @@ class Temperature:
     """From 0 to the trace's duration, though not always by the trace's own steps."""
     celsius: Floats
     """Never NaN."""
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
+    guessed: Bools
+    """True where neither the file nor a nearby day gives a temperature, so that the mean stands in."""
 
 
 def read_temperature(
@@ -77,8 +80,9 @@ def read_temperature(
             captions.append("°C")
         celsius = _in_celsius(rows, captions, own)
         on_change = rows.on_change if options.on_change is None else options.on_change
-        edges_s, celsius = _over(trace, rows.times_s, celsius, bool(on_change), own)
-    return Temperature(edges_s, celsius, tuple(f"temperature '{rows.column}': {warning}" for warning in own))
+        edges_s, celsius, guessed = _over(trace, rows.times_s, celsius, bool(on_change), own)
+    named = tuple(warning.reworded(f"temperature '{rows.column}': {warning}") for warning in own)
+    return Temperature(edges_s=edges_s, celsius=celsius, warnings=named, guessed=guessed)
 
 
 def _from_weather(
@@ -149,7 +153,7 @@ def _scale_in(caption: str) -> str | None:
     return None
 
 
-def _in_celsius(rows: Rows, captions: list[str], warnings: list[str]) -> Floats:
+def _in_celsius(rows: Rows, captions: list[str], warnings: list[Notice]) -> Floats:
     """With NaN for codes and for stray numbers that no air reaches."""
     if rows.unit and not _scale_in(rows.unit):
         raise InputError(f"'{rows.column}' is in {rows.unit}, so no temperature; choose another with {_KEY}")
@@ -177,16 +181,24 @@ def _in_celsius(rows: Rows, captions: list[str], warnings: list[str]) -> Floats:
         )
     if len(outliers):
         warnings.append(
-            f"values that no air reaches: {len(outliers):,}, such as {exact(outliers[0], 6)}; left out"
+            Notice(
+                "temperature-outliers",
+                f"values that no air reaches: {len(outliers):,}, such as {exact(outliers[0], 6)}; left out",
+            )
         )
     if scale is None:
-        warnings.append("it has no unit and is read in °C; to settle it, add (degC) or (degF) to its header")
+        warnings.append(
+            Notice(
+                "temperature-unit-guessed",
+                "it has no unit and is read in °C; to settle it, add (degC) or (degF) to its header",
+            )
+        )
     return np.where(coded | outside, np.nan, celsius)
 
 
 def _over(
-    trace: Trace, times_s: Floats, celsius: Floats, on_change: bool, warnings: list[str]
-) -> tuple[Floats, Floats]:
+    trace: Trace, times_s: Floats, celsius: Floats, on_change: bool, warnings: list[Notice]
+) -> tuple[Floats, Floats, Bools]:
     """A value for all of the trace's time: a line across a short gap, and other days' for a long one."""
     duration_s, known = trace.duration_s, ~np.isnan(celsius)
     known_s = times_s[known]
@@ -202,11 +214,15 @@ def _over(
     if lost.all():
         raise InputError(f"no temperature was logged during the harvest; choose another with {_KEY}")
     if not lost.any():
-        return edges_s, steps
+        return edges_s, steps, lost
     warnings.append(
-        f"{share_text(np.diff(edges_s)[lost].sum(), duration_s)} has none, in gaps of up to "
-        f"{show(gap_s[lost].max(), 's')}; it is filled from the nearest days, which may hide a frost"
+        Notice(
+            "temperature-missing",
+            f"{share_text(np.diff(edges_s)[lost].sum(), duration_s)} has none, in gaps of up to "
+            f"{show(gap_s[lost].max(), 's')}; it is filled from nearby days",
+        )
     )
     # In kelvin, since a fill is never negative.
-    edges_s, kelvin, _ = filled(edges_s, np.where(lost, np.nan, steps + ZERO_C_IN_K), [])
-    return edges_s, np.round(kelvin - ZERO_C_IN_K, 6)
+    edges_s, kelvin, _ = from_nearby_days(edges_s, np.where(lost, np.nan, steps + ZERO_C_IN_K))
+    guessed = np.isnan(kelvin)
+    return edges_s, np.where(guessed, np.nanmean(celsius), np.round(kelvin - ZERO_C_IN_K, 6)), guessed

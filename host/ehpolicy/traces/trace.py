@@ -1,4 +1,4 @@
-"""A trace, and the rule that makes one from rows: a value holds until the next row."""
+"""A trace, and the rows from which it is made."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -8,15 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ehpolicy.errors import InputError
-from ehpolicy.traces.options import option
-from ehpolicy.units import figure, show, significant
+from ehpolicy.notices import Notice
+from ehpolicy.units import figure, show
 
 Floats = NDArray[np.float64]
 GAP_STEPS = 10  # an interval of more median steps than this is missing time
-_ROUNDING = 1e-6
-_MUCH_MISSING = 0.25
-_STEADY_PACE = 0.6  # a logger on a timer has more of its intervals than this near the median
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +29,17 @@ class Trace:
     step_s: float
     """The median time between rows."""
     notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
     below_zero: Floats | None = None
     """How far each reading lies below 0; None if none does."""
+    added_steps: int = 0
+    """How many of the values are no rows of the file, but stand for gaps."""
+    dark_s: float = 0.0
+    """The missing time that no nearby day covers. It counts as dark."""
+    on_change: bool = False
+    """Whether the file or the user says that rows are written only on change."""
+    latitude_deg: float | None = None
+    """The file's own, or else the one in the options."""
 
     @property
     def magnitudes(self) -> Floats:
@@ -44,7 +48,7 @@ class Trace:
 
     @property
     def samples(self) -> int:
-        return len(self.values)
+        return len(self.values) - self.added_steps
 
     @property
     def missing(self) -> int:
@@ -61,10 +65,11 @@ class Trace:
 
     @property
     def mean(self) -> float:
-        """The mean over known time."""
+        """The mean over time. Missing time counts as dark where no nearby day covers it, else as average."""
         known, held_s = ~np.isnan(self.values), np.diff(self.edges_s)
         known_s = held_s.sum(where=known)
-        return float(np.multiply(held_s, self.values, out=held_s).sum(where=known) / known_s)
+        of_known = float(np.multiply(held_s, self.values, out=held_s).sum(where=known) / known_s)
+        return of_known * (1 - self.dark_s / self.duration_s)
 
 
 @dataclass
@@ -73,7 +78,7 @@ class Remarks:
 
     progress: Callable[[str], None]
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
 
 
 class Site(NamedTuple):
@@ -81,6 +86,10 @@ class Site(NamedTuple):
 
     latitude_deg: float
     longitude_deg: float
+
+    def __str__(self) -> str:
+        north, east = self
+        return f"{abs(north):.2f}° {'S' if north < 0 else 'N'}, {abs(east):.2f}° {'W' if east < 0 else 'E'}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,70 +104,6 @@ class Rows:
     on_change: bool | None = None
     """Whether rows are written only on change; None if the file does not say."""
     site: Site | None = None
-
-
-def hold_values(rows: Rows, step_s: float | None, remarks: Remarks) -> Trace:
-    """Let each value hold until the next row, the last for one step, and none across a gap."""
-    intervals_s = np.diff(rows.times_s)
-    if len(intervals_s):
-        step_s = significant(np.median(intervals_s), 8)  # without the noise of subtracting floats
-    if step_s is None:
-        raise InputError(f"one row says nothing of how long its value holds; give {option('step')}")
-    values = _without_negatives(rows.values, remarks)
-    if blank := int(np.isnan(values).sum()):
-        remarks.notes.append(f"rows without a value: {blank:,}, taken as missing time")
-    if rows.on_change:
-        remarks.notes.append("rows are written on change, so a value holds however long the next one takes")
-    else:
-        _blank_gaps(values, intervals_s, step_s, rows.on_change is None, remarks)
-    if np.isnan(values).all():
-        raise InputError(
-            f"column '{rows.column}' has no usable value; choose another with {option('column')}"
-        )
-    edges_s = np.append(rows.times_s, rows.times_s[-1] + step_s)
-    unknown = np.flatnonzero(np.isnan(values))
-    if missing_s := float(np.sum(edges_s[unknown + 1] - edges_s[unknown])):
-        remarks.warnings.append(f"{share_text(missing_s, edges_s[-1])} is missing, and left out of the mean")
-    notes, warnings = tuple(remarks.notes), tuple(remarks.warnings)
-    below_zero = np.maximum(-rows.values, 0.0) if np.any(rows.values < 0) else None
-    return Trace(edges_s, values, rows.unit, rows.column, rows.start, step_s, notes, warnings, below_zero)
-
-
-def _without_negatives(values: Floats, remarks: Remarks) -> Floats:
-    if negative := int((values < 0).sum()):
-        remarks.notes.append(f"negative values: {negative:,}, taken as 0")
-        if -values[values < 0].sum() > values[values > 0].sum():
-            remarks.warnings.append(
-                "the negative values outweigh the others and count as 0; if the probe was reversed, "
-                "change the column's sign"
-            )
-    return np.maximum(values, 0.0)
-
-
-def _blank_gaps(values: Floats, intervals_s: Floats, step_s: float, in_doubt: bool, remarks: Remarks) -> None:
-    gaps = np.flatnonzero(intervals_s > GAP_STEPS * step_s * (1 + _ROUNDING))
-    if not len(gaps):
-        return
-    # The last row may repeat a value just to mark the end.
-    no_repeats = not np.any(values[1:-1] == values[:-2])
-    if in_doubt and no_repeats:
-        paced = np.mean((intervals_s > step_s / 2) & (intervals_s < step_s * 2))
-        if paced < _STEADY_PACE or not values[gaps].any():
-            remarks.warnings.append(
-                "the rows seem to be written only on change, so long intervals are not taken as gaps; "
-                "if they are gaps, give --no-on-change (harvest.on_change = false in a scenario)"
-            )
-            return
-    if in_doubt and (no_repeats or intervals_s[gaps].sum() > _MUCH_MISSING * intervals_s.sum()):
-        remarks.warnings.append(
-            "if the logger writes only on change, rests at night or changes its pace, there are no gaps: "
-            f"give {option('on_change')}"
-        )
-    remarks.notes.append(
-        f"gaps of more than {GAP_STEPS} steps: {len(gaps):,}, taken as missing time; "
-        f"the longest is {figure(intervals_s[gaps].max(), 10)} s"
-    )
-    values[gaps] = np.nan
 
 
 def share_text(part_s: float, whole_s: float) -> str:

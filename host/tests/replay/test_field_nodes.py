@@ -8,6 +8,7 @@ from pytest import approx
 
 import ehpolicy
 from ehpolicy.report import words
+from support import warnings_of
 from weather import CELL_NODE, LORAWAN, outdoors, sunlight_uw
 
 HOUR_S, DAY_S = 3600, 86_400
@@ -29,8 +30,8 @@ def test_a_week_of_frost_is_a_week_without_charge(tmp_path):
     limited, sun = FROST | {"limits.max_silence": "6 h", "tolerance.harvest": "0%"}, daylight(21, 500)
     mild = outdoors(tmp_path, CELL_NODE, limited, sun=sun)
     frost = outdoors(tmp_path, CELL_NODE, limited, sun=sun, celsius=np.repeat([5, -5, 5], 7 * 24))
-    assert warned(frost, "keeps 33.3% of the harvest out of the store")
-    assert warned(frost, "without charging is 7.5 days, from 2024-01-07 18:00")
+    (blocked,) = warnings_of(frost, "charging-blocked")
+    assert all(figure in blocked for figure in ("33.3%", "7.5 days", "2024-01-07 18:00"))
     bold = ehpolicy.export(ehpolicy.evaluate(mild, [0, 1], thresholds=[5]))
     (silence,) = ehpolicy.evaluate(frost, table=bold).unmet_limits
     assert "limits.max_silence" in silence and "from 2024-01-1" in silence

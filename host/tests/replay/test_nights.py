@@ -8,6 +8,7 @@ from pytest import approx
 
 import ehpolicy
 from scenario.writing import hard_case
+from support import warnings_of
 from weather import sunlight_uw, sunny
 
 
@@ -47,7 +48,6 @@ def test_daily_sums_give_what_their_hours_give():
     hourly = ehpolicy.solve(hard_case("daily-sums", hours))
     assert daily.replay.packets == approx(535, rel=0.02) == hourly.replay.packets
     assert "max_silence" in daily.unmet_limits[0]
-    assert "too far to show the night" in daily.warnings[0] and "12 h of daylight" in daily.warnings[0]
 
 
 def coarse(folder, hours, unit, first_hour=0, **harvest):
@@ -58,6 +58,10 @@ def coarse(folder, hours, unit, first_hour=0, **harvest):
     (folder / "coarse.csv").write_text("\n".join((f"time,sun ({unit})", *rows)))
     gain = {"W/m^2": {"gain": "1 mm^2"}, "lx": {"gain": "1 uW/lx"}, "uW": {}}[unit]
     return sunny(folder, {"harvest": {"trace": folder / "coarse.csv"} | gain | harvest})
+
+
+def doubts_of(scenario):
+    return [doubt.code for doubt in scenario.nominal.harvest.recording.doubts]
 
 
 def by_hour_uw(scenario):
@@ -74,21 +78,42 @@ def test_coarse_rows_keep_their_energy_and_get_their_nights(tmp_path, hours, uni
     power_uw = by_hour_uw(scenario)
     assert power_uw.sum() == approx(sunlight_uw(10).sum(), rel=1e-4)
     assert not power_uw[:, [22, 23, 0, 1, 2, 3]].any() and power_uw[:, 12].all()
-    assert "night" in scenario.warnings[0]
-    assert ("dark days" in scenario.warnings[-1]) == (hours > 24)
+    assert doubts_of(scenario) == ["rows-hide-dark-days"] * (hours > 24) + ["rows-hide-nights"]
 
 
 @pytest.mark.parametrize(("daylight", "lit_hours"), [("8 h", 8), ("24 h", 24)])
 def test_a_stated_daylight_is_used_without_a_warning(tmp_path, daylight, lit_hours):
     scenario = coarse(tmp_path, 24, "uW", daylight=daylight)
     assert (by_hour_uw(scenario)[0] > 0).sum() == lit_hours and scenario.warnings == ()
+    assert doubts_of(scenario) == []
 
 
-@pytest.mark.parametrize(("hours", "unit"), [(12, "uW"), (6, "uW"), (3, "lx"), (2, "uW")])
-def test_rows_that_only_blur_the_night_are_kept_with_a_warning(tmp_path, hours, unit):
+@pytest.mark.parametrize("hours", [12, 6])
+def test_coarse_rows_of_an_unknown_source_are_kept_but_show_no_pass(tmp_path, hours):
+    scenario = coarse(tmp_path, hours, "uW")
+    assert by_hour_uw(scenario).all() and doubts_of(scenario) == ["rows-hide-nights"]
+    assert not by_hour_uw(coarse(tmp_path, hours, "uW", daylight="12 h"))[:, 1].max() > 0.01
+
+
+@pytest.mark.parametrize(("hours", "unit"), [(3, "lx"), (2, "uW")])
+def test_rows_that_blur_dawn_and_dusk_never_shorten_the_night(tmp_path, hours, unit):
     scenario = coarse(tmp_path, hours, unit)
-    assert by_hour_uw(scenario).all() and f"night may be up to {2 * hours} h longer" in scenario.warnings[0]
-    assert not by_hour_uw(coarse(tmp_path, hours, unit, daylight="12 h"))[:, 1].max() > 0.01
+    power_uw = by_hour_uw(scenario)
+    assert power_uw.sum() == approx(sunlight_uw(10).sum(), rel=1e-4)
+    assert (power_uw[sunlight_uw(10).reshape(10, 24) < 1e-9] < 0.01).all()
+    assert warnings_of(scenario, "coarse-rows") and doubts_of(scenario) == []
+
+
+@pytest.mark.parametrize(("latitude", "day_h"), [(60, 5.5), (-60, 18.5), (0, 12), (75, 1)])
+def test_daily_sums_are_spread_over_the_sites_own_day(tmp_path, latitude, day_h):
+    rows = "".join(f"2030-12-{day},3.6\n" for day in range(16, 26))
+    (tmp_path / "sums.csv").write_text("date,sun (MJ/m^2/day)\n" + rows)
+    harvest = {"trace": tmp_path / "sums.csv", "panel": {"power": "1 mW"}, "latitude": latitude}
+    scenario = sunny(tmp_path, {"harvest": harvest})
+    recording = scenario.nominal.harvest.recording
+    assert recording.by_frame(recording.power_w > 0, 86400) / 3600 == approx([day_h] * 10, abs=0.3)
+    assert recording.by_frame(recording.power_w, 86400) == approx([3.6] * 10)
+    assert doubts_of(scenario) == []
 
 
 def test_daily_sums_with_days_left_out_still_get_their_nights(tmp_path):

@@ -6,6 +6,7 @@ from pytest import approx
 
 from ehpolicy import InputError
 from scenario.writing import example, model_of
+from support import warnings_of
 from weather import CELL_NODE, outdoors
 
 CAPACITOR = {"capacitance": "1 F", "v_min": "2 V", "v_max": "4 V"}
@@ -65,8 +66,8 @@ def test_temperatures_in_any_scale(tmp_path, pair):
 
 
 def test_a_cell_that_would_be_charged_in_a_weather_files_frost_gets_a_warning():
-    (warning,) = example("mesh-18650", {"storage.charge_temperature": None}).warnings
-    assert "9% of the harvest" in warning and 'storage.charge_temperature = ["0 degC", "45 degC"]' in warning
+    (warning,) = warnings_of(example("mesh-18650", {"storage.charge_temperature": None}), "charging-in-frost")
+    assert "9%" in warning and 'storage.charge_temperature = ["0 degC", "45 degC"]' in warning
 
 
 @pytest.mark.parametrize(

@@ -8,16 +8,14 @@ import pytest
 from ehpolicy.errors import InputError
 from ehpolicy.model.harvest import Recording
 from ehpolicy.traces.filling import filled
+from support import warnings_of
 from weather import sunny
 
 
 def frames_of(edges_s, power_w, frame_s):
-    warnings = []
-    recording = Recording(*filled(np.array(edges_s, float), np.array(power_w, float), warnings))
+    recording = Recording(*filled(np.array(edges_s, float), np.array(power_w, float)))
     known = recording.by_frame(recording.known, frame_s) >= frame_s / 2
-    return SimpleNamespace(
-        energy_j=recording.by_frame(recording.power_w, frame_s), known=known, warnings=warnings
-    )
+    return SimpleNamespace(energy_j=recording.by_frame(recording.power_w, frame_s), known=known)
 
 
 @pytest.mark.parametrize("frame_s", [0.3, 7.0, 100.0])
@@ -36,14 +34,13 @@ def test_rounding_loses_no_frame():
 
 
 def test_a_notable_tail_is_reported(tmp_path):
-    assert "left out" in sunny(tmp_path, {"frame": "2 h"}, [1, 1, 1]).warnings[0]
+    assert warnings_of(sunny(tmp_path, {"frame": "2 h"}, [1, 1, 1]), "tail-left-out")
 
 
-def test_missing_time_in_a_short_trace_gets_the_mean():
+def test_a_dropout_gets_the_mean_of_its_quarter_of_an_hour():
     frames = frames_of([0, 12, 24, 30], [1, np.nan, 4], 10)
     assert frames.energy_j == pytest.approx([10, 2 + 8 * 2, 4 * 2 + 24])
     assert frames.known.tolist() == [True, False, True]
-    assert "12 s of the trace (40%) is missing" in frames.warnings[0]
 
 
 @pytest.mark.parametrize("frame_s", [600, 3600, 86400])
@@ -55,13 +52,16 @@ def test_missing_time_gets_the_same_time_of_day_in_the_same_season(frame_s):
     edges_s = np.arange(len(whole) + 1) * 3600
     frames = frames_of(edges_s, holed, frame_s)
     assert frames.energy_j == pytest.approx(frames_of(edges_s, whole, frame_s).energy_j, abs=1e-6)
-    assert "same time of day" in frames.warnings[0]
 
 
-def test_a_time_of_day_that_no_day_covers_gets_the_mean():
+def test_a_time_of_day_that_no_day_covers_is_dark():
     frames = frames_of(np.arange(5) * 43200, [2, np.nan, 4, np.nan], 43200)
-    assert frames.energy_j / 43200 == pytest.approx([2, 3, 4, 3])
-    assert "or else the mean" in frames.warnings[0]
+    assert frames.energy_j / 43200 == pytest.approx([2, 0, 4, 0])
+
+
+def test_within_one_day_a_lost_hour_gets_its_darker_neighbour_and_a_longer_hole_is_dark():
+    frames = frames_of(np.arange(8) * 3600, [5, np.nan, 3, np.nan, np.nan, 4, np.nan], 3600)
+    assert frames.energy_j / 3600 == pytest.approx([5, 3, 3, 0, 0, 4, 4])
 
 
 @pytest.mark.parametrize(("frame", "message"), [("1 us", "limit is 20,000,000"), ("4 h", "shorter frame")])

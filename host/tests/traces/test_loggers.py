@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 import pytest
 
 from ehpolicy.errors import InputError
+from support import warnings_of
 
 START = datetime(2026, 5, 14, 8)
 VALUES = [100 + index * 37 % 50 for index in range(30)]
@@ -105,7 +106,7 @@ def test_an_oscilloscope_names_its_time_by_the_unit(read):
 
 def test_hours_or_minutes(read):
     content = "time,lux\n" + rows("00:{n:02},{v}")
-    assert "--time-unit s" in read(content).warnings[0]
+    assert "--time-unit s" in warnings_of(read(content), "hours-or-minutes")[0]
     assert_the_readings(read(content, time_unit="s"), 1)
     assert read(content, time_unit="min").warnings == ()
     assert_the_readings(read(content, time_unit="min"))
@@ -113,7 +114,7 @@ def test_hours_or_minutes(read):
 
 def test_milliseconds_that_look_like_unix_time(read):
     content = "time,lux\n" + rows("7000{n:02}000,{v}")
-    assert "--time-unit" in read(content).warnings[0]
+    assert "--time-unit" in warnings_of(read(content), "time-unit-guessed")[0]
     assert_the_readings(read(content, time_unit="ms"), 1)
 
 
@@ -127,7 +128,7 @@ def test_intervals_are_not_taken_for_times(read):
 def test_a_logger_that_rests_at_night(read):
     days = (START + timedelta(days=day) for day in range(3))
     content = "time,lux\n" + "".join(rows("{t},{v}", day).replace(",100\n", ",137\n") for day in days)
-    assert "--on-change" in read(content).warnings[0]
+    assert "--on-change" in warnings_of(read(content), "maybe-on-change")[0]
     assert read(content, on_change=True).missing == 0
 
 
@@ -139,7 +140,7 @@ def test_json_with_objects_inside(read):
 
 
 def test_an_energy_is_not_passed_off_as_a_power(read):
-    assert "Wh is an energy" in read("time,yield (Wh)\n" + rows("{t},{v}")).warnings[0]
+    assert warnings_of(read("time,yield (Wh)\n" + rows("{t},{v}")), "energy-per-row")
 
 
 def test_lines_without_numbers_are_refused_with_an_example(read):
@@ -154,9 +155,9 @@ def test_a_long_row_is_found_among_plain_numbers(read, monkeypatch, block_chars)
     lines[70], lines[80] = "70,571,5", "80"
     trace = read("t (s),lux\n" + "\n".join(lines))
     assert (trace.samples, trace.missing, trace.mean) == (100, 2, 5)
-    assert "row 72" in trace.warnings[0]
+    assert "row 72" in warnings_of(trace, "overlong-rows")[0]
 
 
 def test_a_header_in_capitals(read):
     assert read("time,power (µW)\n".upper() + rows("{t},{v}")).unit == "uW"
-    assert "read as mega" in read("time,power (mW)\n".upper() + rows("{t},{v}")).warnings[0]
+    assert warnings_of(read("time,power (mW)\n".upper() + rows("{t},{v}")), "mega-unit")

@@ -8,7 +8,7 @@ import pytest
 from ehpolicy.errors import InputError
 from ehpolicy.traces import TraceOptions, read_trace
 from ehpolicy.traces.text import blocks, layout
-from support import SAMPLES
+from support import SAMPLES, warnings_of
 
 UNIX_S = 1_930_000_000
 
@@ -71,7 +71,7 @@ def test_nodes_that_never_log_side_by_side_get_a_warning(read, name, rows_in_a_r
     nodes = [1 + n // rows_in_a_row % 2 for n in range(300)]
     lines = (f"{UNIX_S + 60 * n},{node},{100 * node}\n" for n, node in enumerate(nodes))
     content = f"time,{name},lux\n" + "".join(lines)
-    assert f"in '{name}', which holds '1', '2'" in read(content, column="lux").warnings[0]
+    assert f"'{name}'" in warnings_of(read(content, column="lux"), "maybe-several-sensors")[0]
     assert read(content, column="lux", entity="2").mean == 200
 
 
@@ -112,7 +112,7 @@ def test_nodes_without_a_pace_or_a_header_get_a_warning(read):
     chance = random.Random(2)
     nodes = {second: chance.randint(1, 3) for second in sorted(chance.sample(range(9000), 200))}
     content = "".join(f"{UNIX_S + second},{node},{100 * node}\n" for second, node in nodes.items())
-    assert "--entity" in read(content, column=3).warnings[0]
+    assert "--entity" in warnings_of(read(content, column=3), "maybe-several-sensors")[0]
     assert read(content, column=3, entity="2").mean == pytest.approx(200)
 
 
@@ -143,7 +143,8 @@ def test_other_labels_of_one_logger_are_no_nodes(read, label, lost, header):
     chance = random.Random(0)
     light = {n: max(0, 600 - 100 * abs(n % 24 - 12)) for n in range(240) if chance.random() >= lost}
     content = "".join(f"{UNIX_S + 3600 * n},{label(n, v)},{v}\n" for n, v in light.items())
-    assert read(header + content, column=3).values.tolist() == list(light.values())
+    values = read(header + content, column=3).values
+    assert values[values >= 0].tolist() == list(light.values())
 
 
 @pytest.mark.parametrize("block_chars", [1, 50, 10**6])

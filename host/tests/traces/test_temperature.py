@@ -4,7 +4,7 @@ import pytest
 
 from ehpolicy.errors import InputError
 from ehpolicy.traces import TraceOptions, read_temperature, read_trace
-from support import measured_file
+from support import measured_file, warnings_of
 
 from .test_weather import DATA, epw, nsrdb, pvgis_tmy, surfrad, tmy3
 
@@ -85,7 +85,7 @@ def test_units(air, name, cells):
 def test_without_a_unit_it_is_celsius_with_a_warning(air, name):
     found = air(log([-3, 40], name))
     assert found.celsius.tolist() == [-3, 40]
-    assert "no unit" in found.warnings[0]
+    assert warnings_of(found, "temperature-unit-guessed")
 
 
 def test_a_legend_gives_tenths_in_which_minus_99_is_a_frost(air):
@@ -102,19 +102,19 @@ def test_a_short_gap_is_a_straight_line(air, code):
 def test_a_stray_value_is_left_out(air):
     found = air(log([-2] * 100 + [300] + [-4] * 100))
     assert at(found, 100) == [-3]
-    assert "such as 300" in found.warnings[0]
+    assert "300" in warnings_of(found, "temperature-outliers")[0]
 
 
 def test_a_column_that_starts_days_late_gets_the_frosty_nights_of_the_next_days(air):
     found = air(log([""] * 48 + ([-8] * 12 + [4] * 12) * 3))
     assert at(found, 3, 15, 27, 39, 51) == [-8, 4, -8, 4, -8]
-    assert "(40%) has none" in found.warnings[0]
+    assert "40%" in warnings_of(found, "temperature-missing")[0]
 
 
 def test_a_day_without_rows_is_a_gap_too(air):
     found = air(log(([-8] * 12 + [4] * 12) * 2, hours=[*range(24), *range(48, 72)]))
     assert at(found, 27, 39) == [-8, 4]
-    assert "has none" in found.warnings[0]
+    assert warnings_of(found, "temperature-missing")
 
 
 def test_a_sensor_that_is_read_twice_a_day_has_no_gaps(air):

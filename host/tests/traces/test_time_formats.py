@@ -10,7 +10,7 @@ import pytest
 import ehpolicy
 from ehpolicy.errors import InputError
 from ehpolicy.traces.uplinks import UplinkOptions, read_uplinks
-from support import SAMPLES, cli_json, run_cli
+from support import SAMPLES, cli_json, run_cli, warnings_of
 
 START = datetime(2031, 3, 30, 21)
 VALUES = [100 + n * n * 37 % 53 for n in range(60)]
@@ -107,7 +107,7 @@ def test_an_open_order_is_pointed_out(read):
 def test_an_unnamed_hour_beside_a_date(read):
     trace = read(rows("3047,%Y%m%d,%H%M"), column=4)
     assert_the_readings(trace)
-    assert '--time-format "%Y%m%d %H%M"' in trace.warnings[0]
+    assert '--time-format "%Y%m%d %H%M"' in warnings_of(trace, "time-format-guessed")[0]
 
 
 @pytest.mark.parametrize(

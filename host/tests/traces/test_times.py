@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from ehpolicy.errors import InputError
+from support import warnings_of
 
 START = datetime(2026, 3, 9, 22, 30)
 MOMENTS = [START + timedelta(minutes=30 * index) for index in range(40)]
@@ -105,7 +106,7 @@ def test_elapsed_time_takes_its_unit_from_the_header(read, heading, step_s):
 
 
 def test_elapsed_time_without_a_unit_is_not_guessed_silently(read):
-    assert "--time-unit" in read(log([0, 5, 10])).warnings[0]
+    assert "--time-unit" in warnings_of(read(log([0, 5, 10])), "time-unit-guessed")[0]
     assert read(log([0, 5, 10]), time_unit="ms").step_s == 0.005
 
 
@@ -114,11 +115,14 @@ def test_times_of_day_run_through_midnight(read, times):
     assert read(log(times)).edges_s.tolist() == [0, 60, 120, 180]
 
 
-@pytest.mark.parametrize("times", [[5, 15, 25, 5, 15], [2**32 - 26, 2**32 - 16, 2**32 - 6, 4, 14]])
-def test_a_counter_that_starts_again_is_joined(read, times):
+@pytest.mark.parametrize(
+    ("times", "code"),
+    [([5, 15, 25, 5, 15], "clock-restarts"), ([2**32 - 26, 2**32 - 16, 2**32 - 6, 4, 14], "clock-overflows")],
+)
+def test_a_counter_that_starts_again_is_joined(read, times, code):
     trace = read(log(times, header="millis,lux"))
     assert (trace.values.tolist(), trace.duration_s) == ([1, 2, 3, 4, 5], pytest.approx(0.05))
-    assert "restart" in trace.warnings[0]
+    assert warnings_of(trace, code)
 
 
 def test_day_or_month(read):
@@ -128,7 +132,10 @@ def test_day_or_month(read):
     assert read(log(days), date_order="dmy").duration_s == 3 * 86400
     assert read(log(days), date_order="mdy").edges_s[1] == 31 * 86400
     assert read(log(days, header="day (DD/MM/YYYY),lux")).duration_s == 3 * 86400
-    assert "--date-order" in read(log(["01/02/2026 10:00", "01/02/2026 11:00"])).warnings[0]
+    assert (
+        "--date-order"
+        in warnings_of(read(log(["01/02/2026 10:00", "01/02/2026 11:00"])), "date-order-guessed")[0]
+    )
 
 
 @pytest.mark.parametrize("step_min", [1, 30, 60])
@@ -150,7 +157,7 @@ def test_clock_changes(read, zone, day, newest_first, named, step_min):
     trace = read(log(times[::way], range(count)[::way]), timezone=zone if named else None)
     assert np.array_equal(trace.edges_s, np.arange(count + 1) * step_min * 60)
     assert np.array_equal(trace.values, np.arange(count))
-    assert any("clock change" in line for line in trace.notes + trace.warnings)
+    assert warnings_of(trace, "clock-change") or any("clock change" in note for note in trace.notes)
 
 
 def test_a_lost_hour_on_an_ordinary_night_is_no_clock_change(read):
@@ -197,7 +204,7 @@ def test_rows_written_on_change_have_no_gaps(read):
     times, values = [0, 3, 20, 21, 900, 960], [1, 2, 3, 4, 5, 6]
     inferred = read(log(times, values, "t (s),lux"))
     assert inferred.missing == 0
-    assert "--no-on-change" in inferred.warnings[0]
+    assert "--no-on-change" in warnings_of(inferred, "on-change-guessed")[0]
     assert read(log(times, values, "t (s),lux"), on_change=False).missing_s == 879
     assert read(log(times, [1] * 6, "t (s),lux")).missing_s == 879
     assert read(log(times, [1] * 6, "t (s),lux"), on_change=True).missing == 0
@@ -207,4 +214,4 @@ def test_a_step_that_agrees_with_the_file_keeps_its_gaps(read):
     content = log([0, 1, 2, 50, 51], [5] * 5, "t (s),lux")
     assert read(content, step_s=1).missing_s == 48
     replaced = read(content, step_s=60)
-    assert (replaced.duration_s, len(replaced.warnings)) == (300, 1)
+    assert (replaced.duration_s, len(warnings_of(replaced, "step-replaced"))) == (300, 1)

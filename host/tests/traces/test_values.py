@@ -6,6 +6,7 @@ import pytest
 
 from ehpolicy.errors import InputError
 from ehpolicy.traces.text.unit_names import unit_in_name
+from support import warnings_of
 
 
 def log(cells, separator=";", name="power"):
@@ -74,7 +75,7 @@ def test_9999_among_like_readings_is_a_reading(read):
 def test_an_unknown_word_is_missing_and_named(read):
     trace = read(log([10, "timeout", 30]))
     assert (trace.missing, trace.mean) == (1, 20)
-    assert "'timeout' in row 3" in trace.warnings[0]
+    assert all(part in warnings_of(trace, "unreadable-numbers")[0] for part in ("'timeout'", "row 3"))
 
 
 def test_a_garbled_row_in_a_long_log_is_reported(read):
@@ -82,7 +83,10 @@ def test_a_garbled_row_in_a_long_log_is_reported(read):
     lines[1700], lines[1800] = "1699,5,7", "x1799,5"
     trace = read("\n".join(lines))
     assert (trace.samples, trace.missing, trace.mean) == (1999, 1, pytest.approx(5))
-    assert all(any(f"row {row}" in warning for warning in trace.warnings) for row in (1701, 1801))
+    assert (
+        "1701" in warnings_of(trace, "overlong-rows")[0]
+        and "1801" in warnings_of(trace, "unreadable-times")[0]
+    )
 
 
 def test_dbm_is_converted_before_it_is_averaged(read):
@@ -93,7 +97,7 @@ def test_dbm_is_converted_before_it_is_averaged(read):
 
 def test_a_given_unit_wins_with_a_warning(read):
     trace = read(log([1, 2], name="P (mW)"), unit="µW")
-    assert (trace.unit, trace.mean, len(trace.warnings)) == ("uW", 1.5, 1)
+    assert (trace.unit, trace.mean, len(warnings_of(trace, "unit-replaced"))) == ("uW", 1.5, 1)
 
 
 UNITS = {

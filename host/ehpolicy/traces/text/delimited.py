@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ehpolicy import units
 from ehpolicy.errors import InputError
+from ehpolicy.notices import Notice, without
 from ehpolicy.traces.options import TraceOptions, option
 from ehpolicy.traces.text.body import Body, NumberColumn
 from ehpolicy.traces.text.header import label, plain
@@ -57,7 +58,9 @@ def read_planned(text: Text, plan: Plan, options: TraceOptions, remarks: Remarks
         unit = unit or plan.service.unit
     if unit and not options.unit and re.search(r"[(\[].* or ", name):
         remarks.warnings.append(
-            f"'{name}' names two units, and is read in {unit}; if not, give {option('unit')}"
+            Notice(
+                "two-units", f"'{name}' names two units, and is read in {unit}; if not, give {option('unit')}"
+            )
         )
     return replace(rows, column=name, unit=unit, on_change=on_change or None, site=stated_site(plan.layout))
 
@@ -79,9 +82,12 @@ def _read(text: Text, plan: Plan, options: TraceOptions, remarks: Remarks) -> Bo
     if values.decimal == ",":
         remarks.notes.append("numbers have a decimal comma")
     if body.joined_lines:
-        remarks.warnings.append(f"line breaks inside quotes: {body.joined_lines:,}; they start no new row")
-    if body.empty_lines:
-        remarks.warnings.append(f"empty lines: {body.empty_lines:,}, skipped; write NaN for a missing value")
+        remarks.warnings.append(
+            Notice(
+                "quoted-line-breaks",
+                f"line breaks inside quotes: {body.joined_lines:,}; they start no new row",
+            )
+        )
     return body
 
 
@@ -111,18 +117,37 @@ def _rows(body: Body, options: TraceOptions, remarks: Remarks) -> Rows:
             remarks.notes.append("the file's own times are not used")
     if ordered is None:
         everything = np.ones(len(body.values), bool)
-        ordered = Rows(np.zeros(0), _sound_values(body, everything, remarks), None)
+        values = _with_empty_lines(body, _sound_values(body, everything, remarks), remarks)
+        ordered = Rows(np.zeros(0), values, None)
     else:
         own_step_s = float(np.median(np.diff(ordered.times_s))) if len(ordered.times_s) > 1 else step_s
         remarks.notes += trial.notes
-        remarks.warnings += [warning for warning in trial.warnings if "--time-unit" not in warning]
+        remarks.warnings += without(trial.warnings, "time-unit-guessed")
         if abs(own_step_s - step_s) <= _SAME_STEP * step_s:
             return ordered
         remarks.warnings.append(
-            f"the given step of {units.exact(step_s, 6)} s "
-            f"replaces the file's own, of {units.exact(own_step_s, 6)} s"
+            Notice(
+                "step-replaced",
+                f"the given step of {units.exact(step_s, 6)} s "
+                f"replaces the file's own, of {units.exact(own_step_s, 6)} s",
+            )
         )
     return replace(ordered, times_s=np.arange(len(ordered.values), dtype=np.float64) * step_s)
+
+
+def _with_empty_lines(body: Body, values: Floats, remarks: Remarks) -> Floats:
+    """In a file without times, a run of empty lines is missing time, such as a blank night."""
+    if not body.empty_lines:
+        return values
+    between = np.diff(body.lines, append=body.lines[-1] + 1) - 1
+    is_spaced_out = body.plan.entity is not None or np.median(between) > 0
+    runs = np.where((between > 1) & (not is_spaced_out), between, 0)
+    if runs.any():
+        remarks.notes.append(f"empty lines in runs: {runs.sum():,}, taken as rows without a value")
+    if (skipped := body.empty_lines - runs.sum()) > 0:
+        text = f"empty lines: {skipped:,}, skipped; write NaN for a missing value"
+        remarks.warnings.append(Notice("empty-lines", text))
+    return np.insert(values, np.repeat(np.arange(1, len(values) + 1), runs), np.nan)
 
 
 def _by_own_times(body: Body, options: TraceOptions, remarks: Remarks) -> Rows:
@@ -174,7 +199,10 @@ def _timed_rows(timeline: Timeline, body: Body, remarks: Remarks) -> NDArray[np.
         )
     if len(lost):
         remarks.warnings.append(
-            f"rows without a readable time: {len(lost):,}, skipped; the first is row {lost[0]}"
+            Notice(
+                "unreadable-times",
+                f"rows without a readable time: {len(lost):,}, skipped; the first is row {lost[0]}",
+            )
         )
     return timed
 
@@ -193,13 +221,19 @@ def _sound_values(body: Body, rows: NDArray[np.bool_], remarks: Remarks) -> Floa
                 f"mend it, or give {option('decimal')} or {option('column')}"
             )
         remarks.warnings.append(
-            f"cells that are not numbers: {count:,}, taken as missing; "
-            f"the first is '{odd[int(odd_lines[0])][:40]}' in row {odd_lines[0]}"
+            Notice(
+                "unreadable-numbers",
+                f"cells that are not numbers: {count:,}, taken as missing; "
+                f"the first is '{odd[int(odd_lines[0])][:40]}' in row {odd_lines[0]}",
+            )
         )
     if (overlong := body.overlong[rows]).any():
         remarks.warnings.append(
-            f"rows with too many cells: {overlong.sum():,}, taken as missing; "
-            f"the first is row {lines[overlong][0]}"
+            Notice(
+                "overlong-rows",
+                f"rows with too many cells: {overlong.sum():,}, taken as missing; "
+                f"the first is row {lines[overlong][0]}",
+            )
         )
         return np.where(overlong, np.nan, numbers)
     return numbers

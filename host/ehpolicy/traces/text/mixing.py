@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ehpolicy.errors import InputError
+from ehpolicy.notices import Notice
 from ehpolicy.traces.options import TraceOptions, option
 from ehpolicy.traces.text.body import Body
 from ehpolicy.traces.text.header import label
@@ -34,7 +35,7 @@ def better_entity(body: Body, options: TraceOptions) -> int | None:
     return mixed[0] if mixed else None if is_found else holders[0]
 
 
-def check_one_sensor(body: Body, options: TraceOptions, warnings: list[str]) -> None:
+def check_one_sensor(body: Body, options: TraceOptions, warnings: list[Notice]) -> None:
     plan, wanted, mixed = body.plan, body.plan.wanted_entity, None
     if wanted is None and plan.entity is not None and len({*map(spelling, body.entities)}) > 1:
         mixed = plan.entity, list(body.entities)
@@ -59,7 +60,7 @@ def _listed(names: Iterable[str]) -> str:
 
 
 def _mixed(
-    body: Body, columns: Iterable[int], options: TraceOptions, doubts: list[str]
+    body: Body, columns: Iterable[int], options: TraceOptions, doubts: list[Notice]
 ) -> tuple[int, list[str]] | None:
     """The first of the columns that tells sensors apart, and their names."""
     varied = [column for column in columns if len(body.labels[column].names) > 1]
@@ -81,8 +82,11 @@ def _mixed(
         if verdict is None or names_hardware(heading):
             sign = "the values jump with" if verdict is None else "the rows differ in"
             doubts.append(
-                f"{sign} '{label(body.plan.names, column)}', which holds {_listed(names)}; "
-                f"if these are sensors, give {option('entity')} one of them"
+                Notice(
+                    "maybe-several-sensors",
+                    f"{sign} '{label(body.plan.names, column)}', which holds {_listed(names)}; "
+                    f"if these are sensors, give {option('entity')} one of them",
+                )
             )
     return None
 

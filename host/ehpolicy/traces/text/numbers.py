@@ -8,6 +8,7 @@ import numpy as np
 
 from ehpolicy import units
 from ehpolicy.errors import InputError
+from ehpolicy.notices import Notice
 from ehpolicy.traces.options import option
 from ehpolicy.traces.text.unit_names import FULL_WIDTH, read_unit
 from ehpolicy.traces.trace import Floats, Remarks
@@ -113,7 +114,10 @@ def _by_custom(example: str, cells: list[str], separator: str, remarks: Remarks)
         )
     if number := read_number(example, mark):
         remarks.warnings.append(
-            f"'{example}' is read as {units.exact(number.value)}; if not, give {option('decimal')}"
+            Notice(
+                "decimal-guessed",
+                f"'{example}' is read as {units.exact(number.value)}; if not, give {option('decimal')}",
+            )
         )
     return mark
 

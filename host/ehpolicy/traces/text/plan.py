@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from ehpolicy import units
 from ehpolicy.errors import InputError
+from ehpolicy.notices import Notice
 from ehpolicy.traces.options import TraceOptions, option
 from ehpolicy.traces.text.columns import find_times
 from ehpolicy.traces.text.guessing import guess_packed, guess_times, readable
@@ -156,7 +157,10 @@ def describe_plan(plan: Plan, encoding: str, options: TraceOptions, remarks: Rem
         remarks.notes.append(f"times from {' and '.join(labels)}")
     if plan.guessed:
         remarks.warnings.append(
-            f"the header explains only a part of the times, so they are read as by {plan.guessed}"
+            Notice(
+                "time-format-guessed",
+                f"the header explains only a part of the times, so they are read as by {plan.guessed}",
+            )
         )
     if plan.step_s != options.step_s:
         remarks.notes.append(f"the header gives a step of {units.exact(plan.step_s or 0)} s")
@@ -167,6 +171,9 @@ def describe_plan(plan: Plan, encoding: str, options: TraceOptions, remarks: Rem
     cells = plan.layout.cells(plan.times.parts[0].column)
     if all(re.fullmatch(r"\d{1,6}:\d\d", cell) for cell in cells):
         remarks.warnings.append(
-            f"times such as {cells[-1]} are read as hours and minutes; "
-            f"for minutes and seconds, give {option('time_unit', 's')}"
+            Notice(
+                "hours-or-minutes",
+                f"times such as {cells[-1]} are read as hours and minutes; "
+                f"for minutes and seconds, give {option('time_unit', 's')}",
+            )
         )

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ehpolicy.errors import InputError
+from ehpolicy.notices import Notice
 from ehpolicy.traces.options import option
 from ehpolicy.traces.time.timeline import Timeline
 from ehpolicy.traces.trace import GAP_STEPS, Floats, Remarks
@@ -15,6 +16,7 @@ from ehpolicy.units import DAY_S, figure
 
 _HOUR_S = 3600
 _MOST_JUMPS = 2000  # with more, the log is irregular, and a jump of an hour proves nothing
+_OVERFLOWS_S = (2**32 / 1e3, 2**32 / 1e6)  # of millis() and micros()
 _SHORTEST_RUN = 8  # rows between restarts, on average
 # One zone for each widespread rule of summer time.
 _RULES = (
@@ -85,8 +87,11 @@ def without_clock_changes(
                 last_date = before.date()
                 times_s = np.concatenate((times_s[: row + 1], times_s[row + 1 :] - jump_s))
                 remarks.warnings.append(
-                    f"clock change: the time goes {way} an hour after {before:%Y-%m-%d %H:%M}, and the "
-                    f"rows are read as consecutive; {option('timezone')} settles it"
+                    Notice(
+                        "clock-change",
+                        f"clock change: the time goes {way} an hour after {before:%Y-%m-%d %H:%M}, and the "
+                        f"rows are read as consecutive; {option('timezone')} settles it",
+                    )
                 )
     return replace(timeline, times_s=times_s)
 
@@ -116,11 +121,14 @@ def without_restarts(timeline: Timeline, remarks: Remarks) -> Timeline:
             f"the times fall back {len(restarts):,} times, so they are no elapsed time; "
             f"give {option('step')}, or {option('time_column')}"
         )
-    remarks.warnings.append(
+    text = (
         f"restarts of the elapsed time: {len(restarts):,}, "
-        f"the first after {figure(times_s[restarts[0]], 10)} s; "
-        "the runs are joined, since the time between them is not known"
+        f"the first after {figure(times_s[restarts[0]], 10)} s; the runs are joined"
     )
+    if any(np.all(np.abs(intervals_s[restarts] + top_s) <= GAP_STEPS * step_s) for top_s in _OVERFLOWS_S):
+        remarks.warnings.append(Notice("clock-overflows", f"{text}, as after a counter's overflow"))
+    else:
+        remarks.warnings.append(Notice("clock-restarts", f"{text}, since the time between them is not known"))
     shifts_s = np.zeros(len(times_s))
     shifts_s[restarts + 1] = step_s - intervals_s[restarts]
     return replace(timeline, times_s=times_s + np.cumsum(shifts_s))

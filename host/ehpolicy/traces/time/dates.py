@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ehpolicy.errors import InputError
+from ehpolicy.notices import Notice
 from ehpolicy.traces.options import DATE_ORDERS, option
 from ehpolicy.traces.time.stamps import DOTTED, NO_YEAR, OPEN, YEAR_DAY, Stamps, unpack_dates
 from ehpolicy.traces.trace import GAP_STEPS, Floats, Remarks
@@ -76,7 +77,12 @@ def _find_order(dates: Ints, starts: Ints, clock_s: Floats, heading: str, remark
         return orders[0]
     cure = option("date_order", " or ".join(orders))
     if len(np.unique(dates)) == 1:
-        remarks.warnings.append(f"day and month cannot be told apart, which moves only the date; give {cure}")
+        remarks.warnings.append(
+            Notice(
+                "date-order-guessed",
+                f"day and month cannot be told apart, which moves only the date; give {cure}",
+            )
+        )
         return orders[0]
     _, last, first, second = (int(part[-1]) for part in unpack_dates(dates[unpack_dates(dates)[0] >= OPEN]))
     raise InputError(

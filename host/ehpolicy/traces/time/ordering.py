@@ -6,6 +6,7 @@ from datetime import tzinfo
 import numpy as np
 
 from ehpolicy.errors import InputError
+from ehpolicy.notices import Notice
 from ehpolicy.traces.options import option
 from ehpolicy.traces.time.clock import in_zone, usual_step_s, without_clock_changes, without_restarts
 from ehpolicy.traces.time.dates import in_one_year
@@ -81,7 +82,9 @@ def _sorted(timeline: Timeline, values: Floats, remarks: Remarks) -> tuple[Float
             f"{option('timezone')}, or to take the rows as they stand give {option('step')}"
         )
     remarks.warnings.append(
-        f"steps back in time: {len(steps_back):,}, the first {place}; the rows are sorted"
+        Notice(
+            "rows-sorted", f"steps back in time: {len(steps_back):,}, the first {place}; the rows are sorted"
+        )
     )
     if not same_time.any():
         return times_s, values
@@ -101,11 +104,17 @@ def _without_repeats(times_s: Floats, values: Floats, remarks: Remarks) -> tuple
         ticks_s = np.minimum(np.diff(times_s[firsts], append=np.inf), usual_step_s(times_s[firsts]))
         places = np.arange(len(times_s)) - np.repeat(firsts, counts)
         remarks.warnings.append(
-            f"up to {counts.max():,} rows share a time, and are spread evenly up to the next; "
-            "if they come from several sensors, split the file"
+            Notice(
+                "shared-times",
+                f"up to {counts.max():,} rows share a time, and are spread evenly up to the next; "
+                "if they come from several sensors, split the file",
+            )
         )
         return times_s + places * np.repeat(ticks_s / counts, counts), values
-    said = remarks.warnings if differing else remarks.notes
-    said.append(f"rows that repeat a time: {len(times_s) - len(firsts):,}; the last value at each time holds")
+    text = f"rows that repeat a time: {len(times_s) - len(firsts):,}; the last value at each time holds"
+    if differing:
+        remarks.warnings.append(Notice("repeated-times", text))
+    else:
+        remarks.notes.append(text)
     last_known = np.maximum.reduceat(np.where(np.isnan(values), -1, np.arange(len(values))), firsts)
     return times_s[firsts], np.where(last_known < 0, np.nan, values[last_known])

@@ -8,6 +8,7 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 import numpy as np
 
 from ehpolicy.errors import InputError
+from ehpolicy.notices import Notice
 from ehpolicy.traces.options import TIME_UNITS_S, TraceOptions, option
 from ehpolicy.traces.text.unit_names import time_unit_in_name
 from ehpolicy.traces.time.dates import days_since_1970
@@ -138,23 +139,32 @@ def from_numbers(
             remarks.notes.append(f"times are Unix time in {unit}")
         else:
             remarks.warnings.append(
-                f"times are read as Unix time in {unit}, which dates them before 2002; "
-                f"if they count from power-on, give {option('time_unit')}"
+                Notice(
+                    "time-unit-guessed",
+                    f"times are read as Unix time in {unit}, which dates them before 2002; "
+                    f"if they count from power-on, give {option('time_unit')}",
+                )
             )
         first_day = int(typical * TIME_UNITS_S[unit] // DAY_S)
         times_s = (numbers - first_day * DAY_S / TIME_UNITS_S[unit]) * TIME_UNITS_S[unit]
         times_s[np.abs(times_s) > _EPOCH_S[1]] = np.nan
         return Timeline(np.round(times_s, 6), first_day, UTC)
     if _SPREADSHEET_DAYS[0] < typical < _SPREADSHEET_DAYS[1] and _are_days(early, stated, heading):
-        said = remarks.notes if stated or "dat" in heading.lower() else remarks.warnings
-        said.append(f"times are read as a spreadsheet's day numbers; if not, give {option('time_unit')}")
+        text = f"times are read as a spreadsheet's day numbers; if not, give {option('time_unit')}"
+        if stated or "dat" in heading.lower():
+            remarks.notes.append(text)
+        else:
+            remarks.warnings.append(Notice("time-unit-guessed", text))
         days = np.where(np.abs(numbers - typical) < _SPREADSHEET_DAYS[0], numbers - int(typical), np.nan)
         return Timeline(_snapped(days * DAY_S), int(typical) - _SPREADSHEET_1970)
     if stated:
         remarks.notes.append(f"times are elapsed time in {stated}")
     else:
         remarks.warnings.append(
-            f"the times have no unit and are read as seconds; if not, give {option('time_unit')}"
+            Notice(
+                "time-unit-guessed",
+                f"the times have no unit and are read as seconds; if not, give {option('time_unit')}",
+            )
         )
     return Timeline(numbers * TIME_UNITS_S[stated or "s"])
 

@@ -6,6 +6,7 @@ from datetime import timedelta, timezone
 import numpy as np
 
 from ehpolicy.errors import InputError
+from ehpolicy.notices import Notice
 from ehpolicy.traces.options import TraceOptions, option
 from ehpolicy.traces.text.header import find_column
 from ehpolicy.traces.text.unit_names import unit_in_name
@@ -37,8 +38,10 @@ def weather_rows(weather: Weather, options: TraceOptions, remarks: Remarks) -> R
     if start and options.timezone:
         start = start.astimezone(read_zone(options.timezone))
     if options.step_s is not None:
-        remarks.warnings.append(f"a weather file has its own times, so {option('step')} is not used")
-    return Rows(rows.times_s, rows.values, start, name, unit, on_change=False)
+        remarks.warnings.append(
+            Notice("step-not-used", f"a weather file has its own times, so {option('step')} is not used")
+        )
+    return Rows(rows.times_s, rows.values, start, name, unit, on_change=False, site=weather.site)
 
 
 def _seconds(weather: Weather) -> Floats:

@@ -1,13 +1,14 @@
 """From the light on level ground to the light on a tilted panel."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta, timezone
 
 import numpy as np
 
 from ehpolicy import units
 from ehpolicy.errors import InputError
+from ehpolicy.notices import Notice
 from ehpolicy.traces.energy import as_power
 from ehpolicy.traces.options import TraceOptions, option
 from ehpolicy.traces.trace import Floats, Remarks, Site, Trace
@@ -31,14 +32,15 @@ class Sky:
 
 
 def site_for(stated: Site | None, options: TraceOptions) -> Site:
-    if options.latitude_deg is not None and options.longitude_deg is not None:
-        return Site(options.latitude_deg, options.longitude_deg)
-    if stated is None:
+    """Return the file's own site, or else the one in the options."""
+    if stated:
+        return stated
+    if options.latitude_deg is None or options.longitude_deg is None:
         raise InputError(
             f"{option('tilt')} needs a weather file that gives its site, "
             f"or else {option('latitude')} and {option('longitude')}, in degrees north and east"
         )
-    return stated
+    return Site(options.latitude_deg, options.longitude_deg)
 
 
 def tilted(trace: Trace, site: Site, options: TraceOptions) -> Trace:
@@ -60,13 +62,24 @@ def tilted(trace: Trace, site: Site, options: TraceOptions) -> Trace:
             tzinfo=timezone(timedelta(hours=round((site.longitude_deg + 180) % 360 / 15) - 12))
         )
         remarks.warnings.append(
-            f"to place the sun, the times are taken as local ones, {start.tzname()}; "
-            f"if they are not, give {option('timezone')}"
+            Notice(
+                "timezone-guessed",
+                f"to place the sun, the times are taken as local ones, {start.tzname()}; "
+                f"if they are not, give {option('timezone')}",
+            )
         )
     middles_s = start.timestamp() + trace.edges_s[:-1] + trace.step_s / 2
     values = on_panel(Sky(middles_s, values * to_si), site, options, remarks)
     notes, warnings = tuple(remarks.notes), tuple(remarks.warnings)
-    return Trace(trace.edges_s, values, IRRADIANCE, ON_PANEL, trace.start, trace.step_s, notes, warnings)
+    return replace(
+        trace,
+        values=values,
+        unit=IRRADIANCE,
+        column=ON_PANEL,
+        notes=notes,
+        warnings=warnings,
+        below_zero=None,
+    )
 
 
 def on_panel(sky: Sky, site: Site, options: TraceOptions, remarks: Remarks) -> Floats:
@@ -92,8 +105,7 @@ def on_panel(sky: Sky, site: Site, options: TraceOptions, remarks: Remarks) -> F
     azimuth = to_equator if options.azimuth_deg is None else options.azimuth_deg
     remarks.notes.append(
         f"the panel is tilted {exact(options.tilt_deg or 0)}° and faces {exact(azimuth)}° from north, "
-        f"at {abs(latitude):.2f}° {'NS'[latitude < 0]}, {abs(longitude):.2f}° {'EW'[longitude < 0]}, "
-        f"over ground that reflects {_ALBEDO:.0%}"
+        f"at {site}, over ground that reflects {_ALBEDO:.0%}"
     )
     dni, dhi = np.where(estimated, split["dni"], dni), np.where(estimated, split["dhi"], dhi)
     on_panel = irradiance.get_total_irradiance(
