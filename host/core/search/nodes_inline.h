@@ -23,6 +23,7 @@
 typedef struct {
     QuickCircuit circuit;
     Floats wake_energy_j, wake_charge_c, restart_j, after_boot_j, least_interval_s, max_silence_s, level_slack_j;
+    Floats spending;     /* as in Lane */
     Floats least_dead_s; /* a dead node is looked at no more often */
     Floats noise_j, noise_v, reading_gain, reading_offset;
     bool has_volts, has_noise, has_daily_reset; /* in any lane */
@@ -161,7 +162,7 @@ LANEWISE void wake(Nodes *nodes, const Parts *parts, const LaneTables *tables, c
     Floats heat = circuit->has_esr ? quick_heat_factor(circuit, packet.draw_w, volts.value) : each(1);
     Floats energy_j = packet.energy_j + packet.drawn_j * heat, packet_j = energy_j + packet.charge_c * volts.value;
     Floats wake_j = parts->wake_energy_j + parts->wake_charge_c * volts.value;
-    Floats spent_j = wake_j + schedule.packets * packet_j, gained_j = net_w * schedule.interval_s;
+    Floats spent_j = (wake_j + schedule.packets * packet_j) * parts->spending, gained_j = net_w * schedule.interval_s;
 
     if (tables->has_hysteresis) /* the reading after sending counts too */
         decision.low_j += spent_j;
@@ -185,8 +186,10 @@ LANEWISE void wake(Nodes *nodes, const Parts *parts, const LaneTables *tables, c
     }
 
     Floats later_packets = only(sends, wakes * schedule.packets - 1), a_second = 1 / seconds;
-    Floats load_w = (later_packets * energy_j + (wakes - 1) * parts->wake_energy_j) * a_second;
-    Floats load_a = (later_packets * packet.charge_c + (wakes - 1) * parts->wake_charge_c) * a_second;
+    Floats steady_wakes = wakes * parts->spending - 1;
+    Floats steady_packets = only(sends, wakes * parts->spending * schedule.packets - 1);
+    Floats load_w = (steady_packets * energy_j + steady_wakes * parts->wake_energy_j) * a_second;
+    Floats load_a = (steady_packets * packet.charge_c + steady_wakes * parts->wake_charge_c) * a_second;
     Floats last_gain_j = lower(net_w * schedule.gap_s, packet_j); /* from the last packet to the next wake */
     Floats fails_below_j = choose(sends & (schedule.packets > 1), packet.reserve_j + last_gain_j, each(-ENDLESS));
     nodes->zone = choose_wholes(waking, decision.zone, nodes->zone);

@@ -63,6 +63,7 @@ static void set_parts(Parts *parts, int lane, const Node *node, const Lane *give
     quick_circuit_set(&parts->circuit, lane, &node->circuit);
     parts->wake_energy_j[lane] = (float)load_price_j(&node->wake, store, 0.0);
     parts->wake_charge_c[lane] = (float)node->wake.charge_c;
+    parts->spending[lane] = (float)given->spending;
     parts->restart_j[lane] = (float)node->restart_j;
     parts->after_boot_j[lane] = (float)booting.level;
     parts->least_interval_s[lane] = (float)(node->least_ticks * node->tick_s);

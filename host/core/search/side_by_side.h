@@ -35,6 +35,9 @@ typedef struct {
     /* The caller sets these. */
     int64_t variant;
     double light; /* a factor on the harvest */
+    /* A clock that is a little off is quicker to follow as one that is right, with this factor on what the wakes take.
+     * The wakes of all lanes then stay in step with the trace. */
+    double spending;
     double initial_j, allowed_failure_rate;
     double reading_scale, daily_reset_s; /* as in Controllers */
     /* The estimates. The first two are of the first pass, and the others of the last that the lane ran. */

@@ -111,7 +111,7 @@ class _Cases:
 
 
 def _add_the_worst_further_cases(evaluator: Evaluator, policy: Policy, cases: _Cases) -> int:
-    """Add any that comes nearer to a limit than all corners do, up to the first miss. Return how many were tried."""
+    """Add any that comes nearer to a limit than the corners, up to the first miss. Return the count tried."""
     margins, nearest, count = dict[str, float](), dict[str, Model](), 0
     for finding in (one for summary in cases.summaries for one in summary.findings):
         margins[finding.key] = min(finding.margin, margins.get(finding.key, math.inf))

@@ -14,6 +14,7 @@ _IDEALS = {
     "tolerance": "no tolerances",
     "storage.leakage": "no leakage",
     "storage.efficiency": "no charging loss",
+    "storage.charge_temperature": "charging in frost",
     "node.sleep": "no sleep current",
     "node.boot": "a free boot",
     "tolerance.clock": "a perfect clock",

@@ -130,7 +130,7 @@ def _build(
         dead=read_drain(file.node.dead, "node.dead", measures, 1.0),  # no regulator runs then
         reading=read_sensor_error(file.sensor, measures),
         wants_pace=file.policy.pace,
-        taken_as_ideal=_taken_as_ideal(file, measures),
+        taken_as_ideal=_taken_as_ideal(file, measures, warnings),
         grid=measures.grid(),  # last, since it depends on whether any value counts quanta
     )
     cases = tuple(Case(name, spec, harvest) for name, harvest in harvests.items())
@@ -211,11 +211,12 @@ def _read_sensor(sensor: schema.Sensor, measures: Measures, warnings: list[Notic
     )
 
 
-def _taken_as_ideal(file: schema.ScenarioFile, measures: Measures) -> tuple[str, ...]:
+def _taken_as_ideal(file: schema.ScenarioFile, measures: Measures, warnings: list[Notice]) -> tuple[str, ...]:
     is_given = {
         "tolerance": bool(file.tolerance.given() - {"clock"}),
         "storage.leakage": file.storage.leakage is not None,
         "storage.efficiency": "efficiency" in file.storage.given() or file.harvest.converter is not None,
+        "storage.charge_temperature": all(warning.code != "charging-in-frost" for warning in warnings),
         "node.sleep": file.node.sleep is not None,
         "node.boot": file.node.boot is not None or not measures.curve,
         "tolerance.clock": file.tolerance.clock is not None,

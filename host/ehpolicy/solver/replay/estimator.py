@@ -23,6 +23,7 @@ from ehpolicy.solver.replay.starts import recovery_breaches
 
 LANES = 16
 """So many tables take no longer than one."""
+_A_LITTLE_OFF = 0.06
 _LANE = core.dtype_of(core.Lane)
 _ONLY_ROW = np.zeros(1, np.int64)
 
@@ -51,17 +52,27 @@ class Conditions:
     @cached_property
     def node(self) -> core.Node:
         """Without a converter, the harvest's scale is left to the lane's light."""
-        harvest = self.model.harvest
-        return node_of(
+        harvest, clock = self.model.harvest, self._clock_as_spending
+        node = node_of(
             self.model, steps_to_fill=1, harvest=harvest if harvest.converter else replace(harvest, scale=1.0)
         )
+        for name in ("ticks", "gap_s"):
+            node.actions[name] /= clock
+        limits = replace(node.limits, max_silence_s=node.limits.max_silence_s / clock)
+        return replace(node, limits=limits, least_ticks=node.least_ticks / clock)
+
+    @property
+    def _clock_as_spending(self) -> float:
+        """The part of the clock's error that is left to the lane's spending."""
+        clock = self.model.spec.clock
+        return clock if abs(clock - 1) <= _A_LITTLE_OFF else 1.0
 
     @cached_property
     def lane(self) -> Runs:
         lane, model = np.zeros(1, _LANE), self.model
         lane["light"] = self.light * (1.0 if model.harvest.converter else model.harvest.scale)
         lane["initial_j"], lane["allowed_failure_rate"] = model.initial_j, model.allowed_failure_rate()
-        lane["daily_reset_s"] = self.daily_reset_s
+        lane["daily_reset_s"], lane["spending"] = self.daily_reset_s, 1 / self._clock_as_spending
         return lane
 
     @cached_property

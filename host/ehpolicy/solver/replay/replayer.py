@@ -95,7 +95,7 @@ class Replayer:
         least = _LEAST_PASSES
         most = int(np.clip(_STEPS_OF_WORK / (self.most_wakes + self.steps), _LEAST_PASSES, _MOST_PASSES))
         full_j = math.inf
-        # A store that has filled has forgotten how the pass began, and what follows only tries its luck again.
+        # A store that has filled forgets how the pass began, and what follows only tries its luck anew.
         # With other parts, the cases between the corners do that. A share of failures needs whole passes.
         if self.model.case.has_other_parts and not limits.failure_rate:
             least, full_j = 2, capacity_j * (1 - SLACK)
