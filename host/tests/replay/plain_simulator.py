@@ -138,6 +138,7 @@ class Pass:
     failures: int = 0
     lost: int = 0  # packets that were paid for, but too weak to go out
     deaths: int = 0
+    brownouts: int = 0  # the deaths of a node that started with charge, or has sent
     boots: int = 0
     spills: bool = False
     earned: float = 0.0
@@ -168,7 +169,8 @@ class Node:
         self.unsent = 0  # the packets of the last wake that are still to come
         self.has_failed = False  # that wake
         self.earning = self.earned = 0.0  # what it earns a second, and has earned in this pass
-        self.first_packet = self.last_packet = None
+        self.first_packet = self.working_since = None
+        self.last_packet = now if self.alive else None  # a node that starts with charge must report in time
         self.tally, self.least = Pass(), math.inf
 
     def lowest_for(self, use, volts=0.0):
@@ -257,6 +259,8 @@ class Node:
             self.fail()
         self.alive, self.unsent = False, 0
         self.tally.deaths += 1
+        self.tally.brownouts += self.last_packet is not None
+        self.working_since = None
 
     def pay(self, use):
         """Above `v_on`, a node that browns out resets and tries again until it is down there."""
@@ -322,6 +326,8 @@ class Node:
         self.last_packet = self.now
         if self.first_packet is None:
             self.first_packet = self.now
+        if self.working_since is None:
+            self.working_since = self.now
         return True
 
     def wake(self):
@@ -364,18 +370,20 @@ class Node:
         else:
             self.send_the_next() if self.unsent else self.wake()
 
-    def run_pass(self, *, until_a_packet=False):
+    def run_pass(self, *, until=lambda node: False):
         setup = self.setup
         if self.now >= setup.duration:
             if self.last_packet is not None:
                 self.last_packet -= setup.duration
+            if self.working_since is not None:
+                self.working_since -= setup.duration
             self.now -= setup.duration
             self.last_wake -= setup.duration
             self.next_wake -= setup.duration
         self.tally, self.least = Pass(), math.inf
         self.earning = self.earned = 0.0
         self.note_voltage()
-        while self.now < setup.duration and not (until_a_packet and self.tally.packets):
+        while self.now < setup.duration and not until(self):
             self.step()
         self.end_silence()
         if self.last_packet is None:
@@ -408,7 +416,7 @@ def first_packet(setup, volts, start=0.0):
     """The wait for it and the boots until then, or None."""
     node, boots = Node(setup, volts, start), 0
     for done in range(PASSES):
-        run = node.run_pass(until_a_packet=True)
+        run = node.run_pass(until=lambda node: node.tally.packets)
         boots += run.boots
         if run.packets:
             return done * setup.duration + node.first_packet - start, boots
@@ -429,6 +437,20 @@ def darkest_month(setup):
     return DAY * min(range(days), key=lambda day: totals[(day + 30) * rows] - totals[day * rows])
 
 
-def recovery(setup):
+def recovery(setup, *, may_die=False):
+    """From flat to the first packet after which it works for a day, and the boots until then; or None."""
+
+    def is_steady(node):
+        if node.working_since is None:
+            return False
+        harvest = node.arrivals[int(node.now // setup.step) % len(node.arrivals)]
+        is_dusk = node.slope(node.content, harvest, node.content < node.warm) <= 0
+        return node.now - node.working_since >= DAY or (may_die and is_dusk)
+
     start = darkest_month(setup)
-    return first_packet(setup, 0.0, start if setup.has_intervals else start - start % setup.frame)
+    node, boots = Node(setup, 0.0, start), 0
+    for done in range(PASSES):
+        boots += node.run_pass(until=is_steady).boots
+        if is_steady(node):
+            return done * setup.duration + node.working_since - start, boots
+    return None

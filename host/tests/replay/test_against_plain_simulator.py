@@ -264,7 +264,7 @@ def scenario_for(case, folder):
     trace.write_text("\n".join(("time (s),power (W)", *rows)))
     # Repeating is the default, so it goes unstated.
     harvest = {"trace": str(trace)} | ({} if case.repeat else {"repeat": False})
-    limits = case.limits | {"max_silence": f"{case.limits['max_silence']} s"}
+    limits = case.limits | {"max_silence": f"{case.limits['max_silence']} s", "may_die": False}
     return scenario_of(case.document | {"harvest": harvest, "limits": limits})
 
 
@@ -278,8 +278,14 @@ def test_the_replay_agrees_with_the_simulator(kind, seed, tmp_path):
     assert result.replay.frames == setup.frames
     assert result.replay.packets == pytest.approx(case.passes[0].packets, rel=0.02)
 
-    missed = sorted(f"limits.{name}" for name in case.missed(repeat=case.repeat))
-    assert sorted(sentence.split()[0] for sentence in result.unmet_limits) == missed
+    missed = {f"limits.{name}" for name in case.missed(repeat=case.repeat)}
+    if any(run.brownouts for run in (case.passes if case.repeat else case.passes[:1])):
+        missed.add("limits.may_die")
+    if case.repeat:
+        found = plain.recovery(setup)
+        assert result.recovery.wait_s == pytest.approx(found[0] if found else math.inf, abs=setup.frame)
+        missed |= set() if found else {"limits.recovery"}
+    assert {miss.code for miss in result.misses} == missed
 
     for volts, found_s in ((setup.v_min, result.first_packet_frames * setup.frame), (0, result.from_flat_s)):
         wait_s = plain.time_to_first_packet(setup, volts)
