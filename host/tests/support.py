@@ -40,6 +40,28 @@ def warnings_of(result, code):
     return [sentence for sentence, its_code in pairs if its_code == code]
 
 
+def miss_of(result, code):
+    """The one sentence on a missed limit, from a result or its JSON."""
+    is_json = isinstance(result, dict)
+    assert (result["verdict"] if is_json else result.verdict) == "fail"
+    (sentence,) = [one for one, its in zip(_unmet(result), unmet_codes(result), strict=True) if its == code]
+    return sentence
+
+
+def unmet_codes(result):
+    """The codes of what keeps a verdict from a pass."""
+    return result["unmet_codes"] if isinstance(result, dict) else [one.code for one in result.unmet_limits]
+
+
+def requirement(result, key):
+    (found,) = [one for one in result.requirements if one.key == key]
+    return found
+
+
+def _unmet(result):
+    return result["unmet_limits"] if isinstance(result, dict) else result.unmet_limits
+
+
 @functools.cache
 def _source_text():
     return "".join(path.read_text() for path in (ROOT / "host" / "ehpolicy").rglob("*.py"))

@@ -13,6 +13,7 @@ from ehpolicy.scenario import changed
 from replay import plain_simulator as plain
 from replay.test_against_plain_simulator import random_case, scenario_for
 from solver.random_nodes import seeds
+from support import miss_of, requirement, warnings_of
 from weather import sunlight_uw, sunny
 
 PERCENTS = {"capacitance": 20, "leakage": 80, "sleep": 50, "radio": 15, "esr": 60, "harvest": 25}
@@ -122,15 +123,16 @@ def test_the_margin_is_where_the_simulator_first_misses_a_limit(fitted):
 def test_a_store_that_starts_below_the_limit_is_held_to_it_from_its_first_packet(tmp_path):
     scenario = sunny(tmp_path, {"storage.initial": None, "limits.min_voltage": "2.5 V"})
     early, late = (ehpolicy.evaluate(scenario, [0, 1], thresholds=[level]) for level in (20, 500))
-    assert "limits.min_voltage of 2.500 V is not met" in early.unmet_limits[0] and late.unmet_limits == []
-    assert late.replay.min_voltage_v < 2 and "counts from the first packet" in late.warnings[0]
+    assert miss_of(early, "limits.min_voltage") and late.verdict == "pass"
+    assert late.replay.min_voltage_v < 2 and warnings_of(late, "starts-below-min-voltage")
 
 
 def test_a_store_that_starts_above_the_limit_may_not_fall_below_it_before_its_first_packet(tmp_path):
     scenario = sunny(tmp_path, {"limits.min_voltage": "2.9 V"}, sunlight_uw(30, dark_days=(0, 1)))
     result = ehpolicy.evaluate(scenario, [0, 1], thresholds=[900])
     # 2 uA take 7.2 mV an hour from 1 F, until the sun is up on the third day.
-    assert result.requirements[-1].worst == approx(3 - 0.0072 * 55, abs=0.002) and result.unmet_limits
+    lowest = requirement(result, "limits.min_voltage")
+    assert lowest.worst == approx(3 - 0.0072 * 55, abs=0.002) and not lowest.passed
 
 
 def test_a_zone_that_a_low_reading_never_reaches_is_warned_of(tmp_path):

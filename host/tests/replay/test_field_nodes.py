@@ -8,7 +8,7 @@ from pytest import approx
 
 import ehpolicy
 from ehpolicy.report import words
-from support import warnings_of
+from support import miss_of, unmet_codes, warnings_of
 from weather import CELL_NODE, LORAWAN, outdoors, sunlight_uw
 
 HOUR_S, DAY_S = 3600, 86_400
@@ -21,10 +21,6 @@ def daylight(days, watts_a_square_metre=100.0):
     return np.tile(np.repeat([0, watts_a_square_metre, 0], [6, 12, 6]), days)
 
 
-def warned(result, words):
-    return [warning for warning in result.warnings if words in warning]
-
-
 @pytest.mark.usefixtures("short_fits")
 def test_a_week_of_frost_is_a_week_without_charge(tmp_path):
     limited, sun = FROST | {"limits.max_silence": "6 h", "tolerance.harvest": "0%"}, daylight(21, 500)
@@ -33,11 +29,10 @@ def test_a_week_of_frost_is_a_week_without_charge(tmp_path):
     (blocked,) = warnings_of(frost, "charging-blocked")
     assert all(figure in blocked for figure in ("33.3%", "7.5 days", "2024-01-07 18:00"))
     bold = ehpolicy.export(ehpolicy.evaluate(mild, [0, 1], thresholds=[5]))
-    (silence,) = ehpolicy.evaluate(frost, table=bold).unmet_limits
-    assert "limits.max_silence" in silence and "from 2024-01-1" in silence
+    assert "2024-01-1" in miss_of(ehpolicy.evaluate(frost, table=bold), "limits.max_silence")
 
     best = ehpolicy.solve(frost)
-    assert not best.unmet_limits and best.replay.packets > 2000
+    assert not best.misses and best.replay.packets > 2000
     ehpolicy.replay(frost, ehpolicy.export(best), csv=tmp_path / "series.csv")
     times_s, _, volts, *_ = np.loadtxt(tmp_path / "series.csv", delimiter=",", skiprows=1).T
     assert (np.diff(volts[(times_s > 7 * DAY_S) & (times_s < 14 * DAY_S)]) < 0).all()
@@ -71,7 +66,7 @@ def test_recovery_is_timed_in_the_darkest_month_and_in_the_worst_case(tmp_path):
     assert recovery.wait_s == approx(2 * DAY_S + 6 * HOUR_S + (4.5 - 2 * 1.728) / 40e-6, abs=60)
     assert recovery.worst_wait_s == approx(3 * DAY_S + 6 * HOUR_S + (6.75 - 3 * 1.728) / 40e-6, abs=60)
     assert recovery.worst_case == "capacitance +50%"
-    assert "(2024-02-10 00:00), it sends again after 61.2 h; at worst" in words.facts(result)["Recovery"]
+    assert all(figure in words.facts(result)["Recovery"] for figure in ("2024-02-10", "61.2 h", "3.7 days"))
 
 
 def test_a_node_that_cold_start_cannot_lift_never_recovers(tmp_path):
@@ -79,29 +74,33 @@ def test_a_node_that_cold_start_cannot_lift_never_recovers(tmp_path):
     scenario = outdoors(tmp_path, CELL_NODE, {"storage": storage, "node.dead": "200 uW"}, sun=daylight(3))
     result = ehpolicy.evaluate(scenario, [0, 4], thresholds=[100])
     assert result.replay.packets and not result.replay.dead_frames and result.recovery.wait_s == math.inf
-    (warning,) = warned(result, "a flat node never recovers")
-    assert "storage.cold_start" in warning and "200 µW of node.dead" in warning
+    cause = miss_of(result, "limits.recovery")
+    assert "storage.cold_start" in cause and "200 µW of node.dead" in cause
 
 
 @pytest.mark.usefixtures("short_fits")
 def test_a_node_that_starts_flat_is_told_why_it_earns_nothing(tmp_path):
     overrides = {"storage": CAPACITOR | {"v_on": "3 V"}, "node.dead": "2 mW"}
     best = ehpolicy.solve(outdoors(tmp_path, CELL_NODE, overrides, sun=daylight(3)))
-    assert not best.reward and warned(best, "never recovers: the harvest does not lift it to 3.000 V")
+    assert not best.reward and "3.000 V" in miss_of(best, "limits.recovery")
 
 
 def test_a_join_that_costs_more_than_the_margin(tmp_path):
     def node(v_on):
         storage = CAPACITOR | {"capacitance": "0.1 F", "v_on": v_on, "initial": "4 V"}
-        overrides = {"storage": storage, "radio": LORAWAN, "node": {"regulator": 1}, "limits": None}
+        overrides = {
+            "storage": storage,
+            "radio": LORAWAN,
+            "node": {"regulator": 1},
+            "limits": {"may_die": True},
+        }
         return ehpolicy.evaluate(outdoors(tmp_path, CELL_NODE, overrides), [3], thresholds=[])
 
     # The join takes 89.9 mJ and a packet 72.6 mJ. Above 2 V, 2.3 V holds 64.5 mJ.
     with pytest.raises(ehpolicy.InputError, match=r"89.9 mJ for the join.* give at least 2.408 V"):
         node("2.3 V")
-    (warning,) = warned(node("2.408 V"), "boots only to die again")
-    assert "set storage.v_on to 2.693 V or more" in warning
-    assert not warned(node("2.693 V"), "boots only to die again")
+    assert "2.693 V" in miss_of(node("2.408 V"), "limits.recovery")
+    assert "limits.recovery" not in unmet_codes(node("2.693 V"))
 
 
 @pytest.mark.parametrize("intervals", [["1 h"], ["1 h", "1 min"]])
@@ -116,17 +115,17 @@ def test_a_boot_loop_does_not_depend_on_when_the_replay_looks(tmp_path, interval
 
     looping, unstated = result({"v_on": "2.2 V"}), result({})
     assert looping.replay.failures > 30 and not looping.replay.packets
-    assert warned(looping, "boots only to die again") and warned(looping, "never recovers")
-    assert unstated.replay.packets > 30 and warned(unstated, "storage.v_on is taken as 2.450 V")
+    assert "storage.v_on" in miss_of(looping, "limits.recovery")
+    assert unstated.replay.packets > 30 and "2.450 V" in warnings_of(unstated, "default-v-on")[0]
 
 
 def test_a_node_whose_sleep_takes_more_than_dawn_brings_boots_in_vain(tmp_path):
     sun = np.r_[daylight(2, 4.0), daylight(2)]
-    overrides = {"storage": CAPACITOR | {"v_on": "2.05 V"}, "node.boot": "50 mJ"}
+    overrides = {"storage": CAPACITOR | {"v_on": "2.05 V"}, "node.boot": "50 mJ", "limits.may_die": True}
     result = ehpolicy.evaluate(outdoors(tmp_path, CELL_NODE, overrides, sun=sun), [0, 3], thresholds=[100])
     # At 80 µW against 100 µW of sleep, the 51 mJ that a boot leaves last 43 min, and the next boot takes 21.
     assert result.recovery.boots == approx(16, abs=1)
-    assert warned(result, "boots only to die again: flat at 2024-01-01 00:00, it boots")
+    assert result.recovery.wait_s > 2 * DAY_S
 
 
 def test_under_the_radios_voltage_packets_are_lost_but_the_node_lives(tmp_path):
@@ -151,13 +150,13 @@ def test_a_threshold_on_the_plateau_of_lifepo4_gets_a_warning(tmp_path):
     def warnings(thresholds, tolerance):
         overrides = LIFEPO4 | {"sensor": {"thresholds": thresholds}, "tolerance": tolerance}
         result = ehpolicy.evaluate(outdoors(tmp_path, CELL_NODE, overrides), [0, 3, 2])
-        return "\n".join(warned(result, "threshold"))
+        return {one.code: one for one in result.warnings if one.code.startswith("threshold")}
 
     off = {"reading": "30 mV"}
-    assert "3.260 V lies on the plateau" in warnings(["3.1 V", "3.26 V"], off)
-    assert "anywhere from 29% to 69% of the charge" in warnings(["3.1 V", "3.26 V"], off)
-    assert "cannot tell the thresholds at 3.100 V and 3.150 V apart" in warnings(["3.1 V", "3.15 V"], off)
-    assert "give tolerance.reading" in warnings(["3.1 V", "3.26 V"], {})
+    on_it = warnings(["3.1 V", "3.26 V"], off)["threshold-on-plateau"]
+    assert all(figure in on_it for figure in ("3.260 V", "29%", "69%"))
+    assert "3.100 V and 3.150 V" in warnings(["3.1 V", "3.15 V"], off)["thresholds-too-close"]
+    assert "20 mV" in warnings(["3.1 V", "3.26 V"], {})["threshold-on-plateau"]
     assert not warnings(["3.1 V", "3.16 V"], off) and not warnings(["3.1 V", "3.26 V"], {"reading": "2 mV"})
 
 
@@ -167,7 +166,7 @@ def test_a_fit_keeps_its_thresholds_off_the_plateau_and_apart(tmp_path, zones):
     best = ehpolicy.solve(outdoors(tmp_path, CELL_NODE, overrides, sun=2 * sunlight_uw(8)))
     assert np.diff(best.thresholds_v).min() > 0.0595 and len(set(best.actions)) > 2
     assert not [volts for volts in best.thresholds_v if 3.225 < volts < 3.299]
-    assert warned(best, "too flat for tolerance.reading") and not warned(best, "lies on the plateau")
+    assert warnings_of(best, "plateau-avoided") and not warnings_of(best, "threshold-on-plateau")
 
 
 @pytest.mark.usefixtures("short_fits")

@@ -6,6 +6,7 @@ from pytest import approx
 
 import ehpolicy
 from scenario.writing import hard_case
+from support import miss_of, requirement, unmet_codes, warnings_of
 from weather import sunlight_uw, sunny
 
 HOURLY = {"limits.max_silence": "1 h", "harvest.holdout": 0}
@@ -20,14 +21,14 @@ def test_a_store_that_lasts_only_its_first_year_misses_the_limit():
         for more in ({}, ONCE)
     )
     assert once.unmet_limits == [] and once.replay == again.replay
-    assert "on pass 2" in again.unmet_limits[0] and "harvest.repeat = false" in again.unmet_limits[0]
+    assert again.outcome.replayed.worst_pass == 1 and "harvest.repeat" in miss_of(again, "limits.max_silence")
 
 
-def test_a_long_wait_for_the_first_packet_is_no_silence_but_is_warned_of():
+def test_an_empty_nodes_wait_for_its_first_packet_is_no_silence_but_is_warned_of():
     scenario = hard_case("solar-year", DIM_YEAR | {"storage.capacitance": "236 F", "storage.initial": None})
     result = ehpolicy.evaluate(scenario, [0, 1], thresholds=[63])
     assert result.unmet_limits == []
-    assert any("sends nothing for its first 55.5 days" in warning for warning in result.warnings)
+    assert "55.5 days" in warnings_of(result, "slow-start")[0]
 
 
 def test_darkness_at_both_ends_is_one_spell_for_the_fit_and_for_sizing(tmp_path):
@@ -43,12 +44,16 @@ def test_darkness_at_both_ends_is_one_spell_for_the_fit_and_for_sizing(tmp_path)
     assert [again.size, once.size] == approx([hours * 0.032 / 6 for hours in (157, 79)], rel=0.12)
 
 
-@pytest.mark.parametrize(("farads", "found"), [(20, "not met"), (2000, "still running down")])
-def test_a_store_that_runs_down_over_many_passes_is_followed(tmp_path, farads, found):
+@pytest.mark.parametrize(
+    ("farads", "light", "code"),
+    [(20, 0.1, "limits.max_silence"), (2000, 0.1, "limits.may_die"), (4000, 0.2, "still-running-down")],
+)
+def test_a_store_that_runs_down_over_many_passes_is_followed(tmp_path, farads, light, code):
+    """The second cannot even sleep on its harvest. The third can, and might settle in a lower zone."""
     overrides = HOURLY | {"storage.capacitance": f"{farads} F", "storage.initial": "4 V"}
-    result = ehpolicy.evaluate(sunny(tmp_path, overrides, sunlight_uw(2) / 10), [0, 1], thresholds=[1])
-    assert result.replay.longest_silence_s == 3600
-    assert found in " ".join(result.unmet_limits or result.warnings)
+    scenario = sunny(tmp_path, overrides | {"limits.recovery": False}, sunlight_uw(2) * light)
+    result = ehpolicy.evaluate(scenario, [0, 1], thresholds=[1])
+    assert result.replay.longest_silence_s == 3600 and code in unmet_codes(result)
 
 
 def test_the_fit_does_not_live_off_a_large_initial_charge(tmp_path):
@@ -61,7 +66,8 @@ def test_the_fit_does_not_live_off_a_large_initial_charge(tmp_path):
 
 def test_a_node_that_falls_silent_for_good_misses_any_limit(tmp_path):
     scenario = sunny(tmp_path, {"limits.max_silence": "1000 days"}, np.zeros(200))
-    assert "stops for good" in ehpolicy.evaluate(scenario, [0, 1], thresholds=[1]).unmet_limits[0]
+    silence = requirement(ehpolicy.evaluate(scenario, [0, 1], thresholds=[1]), "limits.max_silence")
+    assert not silence.passed and silence.worst == np.inf
 
 
 def stretch_of(scenario, actions, thresholds):
@@ -115,12 +121,12 @@ def test_the_worst_stretch_lies_on_a_later_pass_that_goes_clearly_lower(tmp_path
 def test_a_huge_store_with_little_left_in_it_is_followed_to_its_end(tmp_path):
     overrides = HOURLY | {"storage.capacitance": "50000 F", "storage.initial": "2.001 V"}
     result = ehpolicy.evaluate(sunny(tmp_path, overrides, sunlight_uw(40) / 10), [1], thresholds=[])
-    assert any("max_silence" in sentence for sentence in result.unmet_limits)
+    assert miss_of(result, "limits.max_silence")
 
 
 def test_no_store_is_large_enough_for_a_node_that_only_runs_down(tmp_path):
     overrides = {"storage.capacitance": "1000 F", "storage.initial": "4 V", "harvest.holdout": 0}
     overrides |= {"sensor": {"zones": 1}, "radio.packets": [1], "limits": None}
     scenario = sunny(tmp_path, overrides, sunlight_uw(3) / 10)
-    with pytest.raises(ehpolicy.CheckError, match="lives off its initial charge"):
+    with pytest.raises(ehpolicy.CheckError, match="1020000 F"):
         ehpolicy.size(scenario, max_silence="1 h")

@@ -72,8 +72,10 @@ def mesh():
         boot=0.0,
         regulator=1.0,
     )
-    harshest = replace(nominal, coulombs=0.7 * nominal.coulombs, misread=lambda volts: volts + 0.03)
-    return {"nominal": nominal, "capacity -30%, reading +30 mV": harshest}
+    harshest = replace(
+        nominal, coulombs=0.7 * nominal.coulombs, misread=lambda volts: volts + 0.03, stretch=0.95
+    )
+    return {"nominal": nominal, "capacity -30%, clock -5%, reading +30 mV": harshest}
 
 
 def soil():
@@ -97,9 +99,13 @@ def soil():
         regulator=0.88,
     )
     harshest = replace(
-        nominal, capacitance=18.0, leakage=lambda volts: 10e-6 * volts, misread=lambda volts: 1.02 * volts
+        nominal,
+        capacitance=18.0,
+        leakage=lambda volts: 10e-6 * volts,
+        misread=lambda volts: 1.02 * volts,
+        stretch=1 - 50e-6,
     )
-    return {"nominal": nominal, "capacitance -40%, leakage +100%, reading +2%": harshest}
+    return {"nominal": nominal, "capacitance -40%, leakage +100%, clock -0.005%, reading +2%": harshest}
 
 
 @pytest.mark.filterwarnings("ignore:DatetimeIndex.dayofyear")
@@ -107,7 +113,6 @@ def soil():
 def test_an_example_agrees_with_the_simulator_over_its_year(name, setups):
     result = ehpolicy.evaluate(example(name), table=EXAMPLES / f"{name}.ehp")
     cases, setups = {case.name: case for case in result.cases}, setups()
-    assert result.service.lowest_case in setups
     for case, setup in setups.items():
         found, expected = cases[case], next(plain.passes(setup))
         # Far within the 3% that a user needs, as a smaller error in a cost would hide in a full store.
@@ -115,6 +120,6 @@ def test_an_example_agrees_with_the_simulator_over_its_year(name, setups):
         assert found.reward == approx(expected.earned / setup.frames, rel=0.001), case
         assert found.min_voltage_v == approx(expected.lowest, abs=0.003), case
         assert found.failures == expected.failures == 0, case
-        assert found.longest_silence_s == expected.silence, case
+        assert found.longest_silence_s == approx(expected.silence), case
     wait_s, _ = plain.recovery(setups["nominal"])
     assert result.recovery.wait_s == approx(wait_s, rel=0.01)

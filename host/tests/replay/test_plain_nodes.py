@@ -56,12 +56,15 @@ def test_the_verdicts_and_the_recovery_agree_with_the_simulator(seed, tmp_path):
     overrides = {"limits": limits | {"max_silence": f"{limits['max_silence']} s"}}
     result = ehpolicy.evaluate(node.scenario(tmp_path, overrides), table=node.table)
 
-    assert sorted(sentence.split()[0] for sentence in result.unmet_limits) == missed
-    assert_same_recovery(result.recovery, node)
+    may_die = limits["failure_rate"] > 0
+    if not may_die and any(run.brownouts for run in simulated(seed)[1]):
+        missed = sorted([*missed, "limits.may_die"])
+    assert sorted(miss.code for miss in result.misses if miss.code != "limits.recovery") == missed
+    assert_same_recovery(result.recovery, node, may_die=may_die)
 
 
-def assert_same_recovery(found, node):
-    expected = plain.recovery(node.setup)
+def assert_same_recovery(found, node, *, may_die=False):
+    expected = plain.recovery(node.setup, may_die=may_die)
     if expected is None:
         assert found.wait_s >= (plain.PASSES - 1) * node.setup.duration
         return

@@ -17,6 +17,7 @@ from replay.plain_loads import content_after
 from replay.plain_nodes import random_node
 from replay.plain_pace import Pace, State, after_boot, decide
 from solver.random_nodes import seeds
+from support import unmet_codes
 
 SEEDS = 14
 ONCE = {"harvest.repeat": False}
@@ -107,7 +108,7 @@ def test_a_silence_that_only_a_repeat_meets_is_as_long(tmp_path):
         for share in (0.97, 1.03):
             limits = {"max_silence": f"{share * max(run.silence for run in passes)} s"}
             result = ehpolicy.evaluate(node.scenario(tmp_path, {"limits": limits}), table=node.table)
-            assert bool(result.unmet_limits) == (share < 1), seed
+            assert ("limits.max_silence" in unmet_codes(result)) == (share < 1), seed
 
 
 @cache

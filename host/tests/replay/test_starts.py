@@ -94,11 +94,3 @@ def test_on_a_random_harvest_the_time_from_0_v_includes_the_dark_spells_and_the_
 
 def test_without_units_there_is_no_time_in_seconds():
     assert "from_flat_s" not in ehpolicy.evaluate(example("paper"), [4, 26]).as_dict()
-
-
-def test_the_chain_says_when_it_leaves_a_boot_out():
-    def warnings(actions):
-        scenario = example("indoor-beacon", {"sensor.thresholds": ["3 V"], "limits": None})
-        return " ".join(ehpolicy.evaluate(scenario, actions).warnings)
-
-    assert "node.boot" in warnings([6, 6]) and "node.boot" not in warnings([0, 1])

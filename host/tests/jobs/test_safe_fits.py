@@ -1,0 +1,124 @@
+"""Searches, sizes and remedies follow the rules of the sign-off."""
+
+from random import Random
+
+import numpy as np
+import pytest
+
+import ehpolicy
+from scenario.writing import example
+from support import miss_of, requirement, unmet_codes
+from weather import CELL_NODE, outdoors, sunlight_uw, sunny
+
+pytestmark = pytest.mark.usefixtures("short_fits")
+WHOLE = {"harvest.holdout": 0}
+SLEEPY = WHOLE | {"limits": None, "node.sleep": "5 uA", "reward.model": "packets"}
+
+
+def test_a_fit_keeps_the_node_alive_unless_it_may_die(tmp_path):
+    light = sunlight_uw(14, dark_days=(6,))
+    living, dying = (
+        ehpolicy.solve(sunny(tmp_path, SLEEPY | {"storage.capacitance": "0.7 F"} | more, light))
+        for more in ({}, {"limits.may_die": True})
+    )
+    assert living.verdict == dying.verdict == "pass"
+    assert not living.replay.dead_frames and dying.replay.dead_frames
+    assert dying.replay.packets > living.replay.packets > 0
+
+
+def test_a_node_that_must_die_gets_a_remedy_that_works(tmp_path):
+    overrides, light = SLEEPY | {"storage.capacitance": "0.2 F"}, sunlight_uw(14, dark_days=(6,))
+    best = ehpolicy.solve(sunny(tmp_path, overrides, light))
+    assert miss_of(best, "limits.may_die") and best.replay.packets
+    with pytest.raises(ehpolicy.CheckError, match=r"limits\.may_die"):
+        ehpolicy.export(best)
+    larger = {"storage.capacitance": best.remedies["storage.capacitance"]}
+    assert ehpolicy.solve(sunny(tmp_path, overrides | larger, light)).verdict == "pass"
+
+
+def test_a_fit_meets_a_time_for_the_recovery(tmp_path):
+    overrides = SLEEPY | {"storage.capacitance": "3 F", "storage.initial": "4 V", "tolerance.harvest": "0%"}
+    overrides |= {"storage.efficiency": {"model": "quadratic", "beta": 2}}
+    free = ehpolicy.solve(sunny(tmp_path, overrides, sunlight_uw(14)))
+    limit = {"limits.recovery": f"{0.75 * free.recovery.wait_s} s"}
+    hasty = ehpolicy.solve(sunny(tmp_path, overrides | limit, sunlight_uw(14)))
+    assert hasty.verdict == "pass" and hasty.recovery.wait_s <= 0.75 * free.recovery.wait_s
+
+
+def test_a_size_lets_a_flat_node_come_back(tmp_path):
+    overrides = WHOLE | {"sensor.zones": 2, "node.dead": "1 mW", "storage.initial": "4 V"}
+    needed, waived = (
+        ehpolicy.size(sunny(tmp_path, overrides | more, sunlight_uw(8)), max_silence="6 h", vary="panel")
+        for more in ({}, {"limits.recovery": False})
+    )
+    assert needed.verdict == waived.verdict == "pass" and needed.size > 5 * waived.size
+
+
+@pytest.mark.parametrize("noise", [None, "20 mV"])
+def test_a_fitted_table_holds_with_parts_and_noise_that_it_never_met(tmp_path, noise):
+    """Its bursts are a fifth of the store, so the luck of the last one before the night decides much."""
+    stated = WHOLE | {"storage.capacitance": "0.3 F", "storage.initial": "4 V", "limits.max_silence": "1 h"}
+    stated |= {"harvest.scale": 6, "sensor.noise": noise}
+    tolerance = {"tolerance": {"capacitance": "20%", "reading": "2%", "harvest": "0%"}}
+    best = ehpolicy.solve(sunny(tmp_path, stated | tolerance, sunlight_uw(20)))
+    assert best.verdict == "pass" and best.further_cases >= 10
+    table, random = ehpolicy.export(best), Random(1)
+    for _ in range(12):
+        parts = {
+            "storage.capacitance": f"{0.3 * random.uniform(0.8, 0.82)} F",
+            "sensor.error": f"{random.uniform(-2, 2):+}%",
+        }
+        assert not ehpolicy.evaluate(sunny(tmp_path, stated | parts, sunlight_uw(20)), table=table).misses
+
+
+@pytest.mark.parametrize("panel_mw", [150, 400])
+def test_spare_safety_goes_into_service(tmp_path, panel_mw):
+    """The shortest interval has margin enough, so slowing down in the worst case gains nothing."""
+    overrides = WHOLE | {"harvest.panel.power": f"{panel_mw} mW", "limits.max_silence": "6 h"}
+    overrides |= {"tolerance.capacity": "-40%", "storage.initial": "4.1 V", "harvest.repeat": False}
+    scenario = outdoors(tmp_path, CELL_NODE, overrides, sun=2 * sunlight_uw(14, dark_days=(7,)))
+    fixed, best = ehpolicy.evaluate(scenario, [0, 1], thresholds=[20]), ehpolicy.solve(scenario)
+    assert fixed.margins.harvest >= 0.25 and best.margins.harvest >= 0.25
+    assert (
+        requirement(best, "limits.max_silence").worst == requirement(fixed, "limits.max_silence").worst == 300
+    )
+
+
+def test_on_a_random_harvest_a_search_avoids_a_boot_loop():
+    eager = {"limits": None, "tolerance": None, "sensor": {"zones": 2, "thresholds": ["3 V"]}}
+    eager |= {"storage.v_on": "2.004 V", "radio.packets": [1], "radio.overhead": "2 mJ"}
+    scenario = example("indoor-beacon", eager)
+    assert miss_of(ehpolicy.evaluate(scenario, [1, 1]), "limits.recovery")
+    best = ehpolicy.solve(scenario)
+    assert best.verdict == "pass" and best.actions == [0, 1]
+    assert ehpolicy.solve(example("indoor-beacon", eager | {"limits.recovery": False})).actions == [1, 1]
+
+
+def test_a_boot_loop_at_a_v_on_that_is_only_a_default_is_no_pass():
+    unsaid = {
+        "limits": None,
+        "tolerance": None,
+        "storage.v_on": None,
+        "node.boot": None,
+        "radio.overhead": "30 mJ",
+    }
+    scenario = example("indoor-beacon", unsaid | {"radio.packets": [1], "harvest.scale": 4})
+    result = ehpolicy.evaluate(scenario, [1], thresholds=[])
+    assert result.verdict == "inconclusive" and unmet_codes(result) == ["unknown-v-on"]
+
+
+def test_a_table_that_never_sends_is_no_pass(tmp_path):
+    mission = sunny(tmp_path, {"harvest.repeat": False}, np.full(200, 50.0))
+    assert unmet_codes(ehpolicy.evaluate(mission, [0], thresholds=[])) == ["packets"]
+    assert miss_of(ehpolicy.evaluate(example("paper"), [11, 28]), "limits.recovery")
+
+
+def test_a_comparison_replays_a_policy_before_it_says_that_it_meets_the_limits(tmp_path):
+    overrides = {"sensor": {"thresholds": ["2.2 V"]}, "grid.levels": 100}
+    hourly, patient = (
+        ehpolicy.compare(
+            sunny(tmp_path, overrides | {"limits": limits}, sunlight_uw(10, dark_days=(4, 5, 6)))
+        )
+        for limits in ({"failure_rate": 0, "max_silence": "1 h"}, {"failure_rate": 0, "may_die": True})
+    )
+    assert patient.policies["optimal"].meets_limits and not hourly.policies["optimal"].meets_limits
