@@ -213,7 +213,7 @@ def _read_sensor(sensor: schema.Sensor, measures: Measures, warnings: list[Notic
 
 def _taken_as_ideal(file: schema.ScenarioFile, measures: Measures, warnings: list[Notice]) -> tuple[str, ...]:
     is_given = {
-        "tolerance": bool(file.tolerance.given() - {"clock"}),
+        "tolerance": bool(file.tolerance.given() - {"clock", "harvest"}),
         "storage.leakage": file.storage.leakage is not None,
         "storage.efficiency": "efficiency" in file.storage.given() or file.harvest.converter is not None,
         "storage.charge_temperature": all(warning.code != "charging-in-frost" for warning in warnings),

@@ -8,7 +8,7 @@ from weather import sunlight_uw, sunny_file
 
 FOLDER = SAMPLES / "verdict"
 HOUR, DAY = 3600, 86_400
-NOMINAL_PARTS = ("--set", "tolerance=")
+NOMINAL_PARTS = ("--set", "tolerance={}")
 
 
 @pytest.fixture
@@ -27,10 +27,10 @@ def worst(result, key):
 
 
 def test_a_node_that_dies_fails_unless_it_may(checked):
-    result = checked("latch-up", "--actions", "1,1", "--set", "limits.max_silence=")
+    result = checked("latch-up", "--actions", "1,1", "--set", "limits={}")
     assert unmet_codes(result) == ["limits.may_die"] and result["replay"]["dead_frames"] > 0
     for waiver in ("limits.may_die=true", "limits.failure_rate=0.5"):
-        waived = checked("latch-up", "--actions", "1,1", "--set", "limits.max_silence=", "--set", waiver)
+        waived = checked("latch-up", "--actions", "1,1", "--set", "limits={}", "--set", waiver)
         assert waived["verdict"] == "pass" and waived["replay"] == result["replay"]
 
 
@@ -55,7 +55,7 @@ def test_a_time_for_the_recovery_is_a_limit(checked):
 def test_a_charged_nodes_wait_for_its_first_packet_is_silence(checked):
     result = checked("first-wait", *NOMINAL_PARTS)
     assert worst(result, "limits.max_silence") == approx(61.8 * DAY, rel=0.01)
-    assert checked("first-wait", *NOMINAL_PARTS, "--set", "storage.initial=")["verdict"] == "pass"
+    assert checked("first-wait", *NOMINAL_PARTS, "--set", "storage.initial=3.3 V")["verdict"] == "pass"
 
 
 @pytest.mark.parametrize(("table", "silence_h"), [("frame-2h", 2), ("frame-1min", 11.2)])
@@ -122,11 +122,8 @@ def test_an_inconclusive_verdict_still_answers_but_fails_a_check(run, tmp_path, 
 
 def test_one_line_names_what_is_taken_as_ideal(checked, run):
     assert checked("solar", "--set", "tolerance.clock=1%", "--set", "node.boot=0 J")["taken_as_ideal"] == []
-    unsaid = [
-        word
-        for key in ("tolerance", "storage.leakage", "storage.efficiency")
-        for word in ("--set", f"{key}=")
-    ]
+    store = 'storage={capacitance="10 F", v_min="2.4 V", v_max="4.2 V", initial="3.6 V"}'
+    unsaid = (*NOMINAL_PARTS, "--set", store)
     keys = {"tolerance", "storage.leakage", "storage.efficiency", "node.boot", "tolerance.clock"}
     assert set(checked("solar", *unsaid)["taken_as_ideal"]) == keys
     _, text, _ = run("evaluate", FOLDER / "solar.toml", "--table", FOLDER / "solar.ehp", *unsaid)

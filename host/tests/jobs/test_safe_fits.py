@@ -86,7 +86,7 @@ def test_spare_safety_goes_into_service(tmp_path, panel_mw):
 
 def test_on_a_random_harvest_a_search_avoids_a_boot_loop():
     eager = {"limits": None, "tolerance": None, "sensor": {"zones": 2, "thresholds": ["3 V"]}}
-    eager |= {"storage.v_on": "2.004 V", "radio.packets": [1], "radio.overhead": "2 mJ"}
+    eager |= {"storage.v_on": "2.004 V", "radio.packets": [1], "radio.overhead": "2 mJ", "harvest.scale": 4}
     scenario = example("indoor-beacon", eager)
     assert miss_of(ehpolicy.evaluate(scenario, [1, 1]), "limits.recovery")
     best = ehpolicy.solve(scenario)

@@ -14,6 +14,7 @@ from ehpolicy.model.model import harshest, with_corners
 from ehpolicy.model.spec import Bools, Floats, Ints, Limits
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.estimator import Conditions, failed_in, worst_breaches
+from ehpolicy.solver.replay.replayer import Replayer
 from ehpolicy.solver.replay.starts import comebacks
 from ehpolicy.solver.space import Space
 
@@ -46,6 +47,8 @@ class ActiveSet:
         for case in reversed(running):
             if case.exact.model in likeliest:
                 self._activate(case)
+        if spec.limits.times_the_recovery and self._can_come_back(flat[0].quick):
+            self._activate(flat[0])
 
     @property
     def has_all_cases(self) -> bool:
@@ -96,7 +99,7 @@ class ActiveSet:
     def _can_come_back(self, case: Conditions) -> bool:
         space = Space(self._nominal, for_local_search=True)
         tables = Controllers.of(self._nominal, [*map(space.policy, dict.fromkeys(space.thrifty_points()))])
-        found = comebacks(case.coarse_replayer, tables.carried(self._nominal, case.model))
+        found = comebacks(Replayer(case.model), tables.carried(self._nominal, case.model))
         return any(one.wait_s < math.inf for one in found)
 
     def _activate(self, case: _Forms) -> None:

@@ -178,7 +178,8 @@ def _breaches(
         passes = MOST_PASSES_IN_A_SEARCH if repeats else 1
         lanes = _side_by_side(controllers, source, together, rows, lights, passes=passes, stops=only_whether)
         return lanes["breach"]
-    replayer = Replayer(first.model) if first.exact else first.coarse_replayer
+    # A recovery takes only days, and a dawn that is missed by a little costs a whole one.
+    replayer = Replayer(first.model) if first.exact or first.from_flat else first.coarse_replayer
     carried = replace(controllers.carried(source, first.model), daily_reset_s=first.daily_reset_s)
     if first.from_flat:
         return recovery_breaches(replayer, carried.rows(rows.tolist()), lights * first.light)[None]
