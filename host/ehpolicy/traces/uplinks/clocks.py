@@ -15,6 +15,8 @@ _MONTH_S = 30 * DAY_S
 _SET_CLOCK_S = (15 * _YEAR_S, 110 * _YEAR_S)  # 1985 to 2080, in Unix time
 _RESETS_S = np.array(["2000-01-01", "2036-02-07", "2038-01-19"], "M8[s]").astype(float)  # RTC, NTP, time_t
 _FEW = 0.05
+_SOON_AFTER_A_BOOT = 16  # packets
+_SAME_MOMENT_S = 2.0
 _SHUFFLED = 0.2  # with this share of the steps going far back, the file's order tells nothing
 
 
@@ -51,6 +53,25 @@ def reruns(log: Log) -> Mask:
     starts = np.append(0, np.flatnonzero((steps_s < 0) | (steps_s > far_s(log.times_s))))
     booted = (steps_s[starts] < 0) & (log.counters[starts] <= RUNS_ON)
     return np.repeat(booted & (np.add.reduceat(rivals, starts) > 2), np.diff(starts, append=len(log)))
+
+
+def resets(written: Log, kept: Log) -> Mask:
+    """Return the rows of `kept` after which the node's clock started again, as it does when the power fails.
+
+    Either an elapsed time was joined on there, or the rows of an unset clock follow in the file.
+    """
+    assert kept.places is not None
+    is_left_out = np.ones(len(written) + 2, bool)
+    is_left_out[kept.places] = is_left_out[-2:] = False
+    found = is_left_out[kept.places + 1]
+    if written.has_counter:
+        following = np.append(written.counters, np.nan)[kept.places + 1]
+        found &= following <= np.minimum(kept.counters, _SOON_AFTER_A_BOOT)
+    else:  # one such row may be garbled
+        found &= is_left_out[kept.places + 2] & np.append(at_epochs(written), False)[kept.places + 1]
+    if kept.timeline.first_day is None:
+        found[:-1] |= np.diff(written.times_s[kept.places]) < -_SAME_MOMENT_S
+    return np.asarray(found)
 
 
 def spikes(log: Log) -> Mask:

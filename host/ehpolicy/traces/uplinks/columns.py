@@ -7,6 +7,7 @@ import numpy as np
 
 from ehpolicy import units
 from ehpolicy.errors import InputError
+from ehpolicy.notices import Notice
 from ehpolicy.traces.text.header import listing
 from ehpolicy.traces.text.numbers import read_number
 from ehpolicy.traces.text.unit_names import FULL_WIDTH, read_unit
@@ -125,7 +126,8 @@ def in_volts(numbers: Floats, name: str, in_cells: str | None, given: str | None
     elif by_size:
         unit, reason = by_size, "by the size of its numbers"
         if stated:
-            remarks.warnings.append(f"'{name}' says {stated}, but is read as {unit}; if not, give --unit")
+            text = f"'{name}' says {stated}, but is read as {unit}; if not, give --unit"
+            remarks.warnings.append(Notice("voltage-unit", text))
     elif _has(name, _VOLTAGE) and np.nanmedian(numbers) <= _HIGHEST_V:
         unit, reason = "V", "by the size of its numbers"
     else:

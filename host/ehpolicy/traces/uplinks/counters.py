@@ -16,8 +16,8 @@ _NEARBY = 10  # rows on each side that show the node's pace
 _JOIN_SLACK_S = 1.0  # ChirpStack reports a join only with the uplink that follows it
 
 
-def count_packets(log: Log, remarks: Remarks) -> tuple[Floats, Ints]:
-    """Each row's counter and run."""
+def count_packets(log: Log, remarks: Remarks) -> tuple[Floats, Ints, Mask]:
+    """Return each row's counter and run, and the rows with which the counter starts again."""
     counters = np.where((log.counters >= 0) & (log.counters % 1 == 0), log.counters, np.nan)
     _check_rising(counters[~np.isnan(counters)], int(np.sum(~np.isnan(log.counters))))
     for width in range(1, _LONGEST_GARBLE + 1):
@@ -43,9 +43,9 @@ def count_packets(log: Log, remarks: Remarks) -> tuple[Floats, Ints]:
         remarks.notes.append(f"restarts of the counter: {np.sum(restarts & ~uncounted):,}")
     passed = np.cumsum(wraps)
     counters[known[1:]] += 2.0**bits * (passed - np.maximum.accumulate(np.where(restarts, passed, 0)))
-    begins = np.zeros(len(log), np.int64)
-    begins[known[1:]] = restarts
-    return counters, np.cumsum(begins)
+    begins, starts_again = np.zeros((2, len(log)), bool)
+    begins[known[1:]], starts_again[known[1:]] = restarts, joined | (restarts & ~uncounted)
+    return counters, np.cumsum(begins), starts_again
 
 
 def check_moving(counters: Floats) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ehpolicy.arguments import check_fields
+from ehpolicy.notices import Notice
 from ehpolicy.traces.options import TraceOptions
 from ehpolicy.traces.time.dates import Ints
 from ehpolicy.traces.time.timeline import Timeline
@@ -77,13 +78,21 @@ class Uplinks:
     counters: Floats | None
     """Packets sent, lost ones included, counted on through wraps. NaN where unknown."""
     runs: Ints
-    """Rises by one where the counter restarts. Counters compare only within a run."""
+    """Rises by one where the counter restarts, or may hide a wrap. Counters compare only within a run."""
+    restarts: Mask
+    """The rows with which the counter starts again."""
+    clock_resets: Mask
+    """The rows after which the node's clock started again, so that the time to the next is not known."""
     packets: Floats | None
     """Where a row stands for a whole wake: the packets that follow its reading."""
+    wake_columns: dict[str, Floats]
+    """Such a log's `zone`, `frame` and `resets`, as far as it has them."""
+    unheard_s: float
+    """How long the file's other nodes go on after this one's last row."""
     node: str | None
     column: str
     notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +109,10 @@ class Log:
     time_heading: str = ""
     joins_s: Floats = field(default_factory=lambda: np.zeros(0))
     """When the node began a new session with its network, on the rows' timeline."""
+    wake_columns: dict[str, Floats] = field(default_factory=dict)
+    unheard_s: float = 0.0
+    places: Ints | None = None
+    """Each row's number before the rows were put in order."""
 
     def __len__(self) -> int:
         return len(self.voltages_v)
@@ -119,6 +132,8 @@ class Log:
             voltages_v=self.voltages_v[rows],
             counters=self.counters[rows],
             packets=None if self.packets is None else self.packets[rows],
+            wake_columns={name: column[rows] for name, column in self.wake_columns.items()},
+            places=None if self.places is None else self.places[rows],
         )
 
     def without(self, rows: Mask, what: str, remarks: Remarks) -> "Log":

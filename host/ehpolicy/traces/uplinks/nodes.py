@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ehpolicy.errors import InputError
+from ehpolicy.notices import Notice
 from ehpolicy.traces.text.layout import NUMBER, TIME, WORD, Layout, kind_of
 from ehpolicy.traces.text.plan import ALL_ROWS
 from ehpolicy.traces.text.sensors import take_turns
+from ehpolicy.traces.time.timeline import Timeline
 from ehpolicy.traces.trace import Floats, Remarks
 from ehpolicy.traces.uplinks.columns import words
 from ehpolicy.traces.uplinks.log import Cells, Mask
@@ -26,6 +28,7 @@ _WEAK_NAMES = (
 _RADIO = r"gateway|gw|receiver|chan|rate|dr\b|sf\b|freq|mod|payload|data|type|note|status"
 _MOST_LISTED = 20
 _SURE_ROWS = 50
+_GARBLED_STAMPS = 3
 _SURE_SHARE = 0.05  # of the busiest node's rows
 
 
@@ -113,11 +116,24 @@ def rows_of_node(
     node = choose_node(real, aliases, wanted)
     if garbled := [name for name in groups if name not in real and name != node]:
         count = sum(len(groups[name]) for name in garbled)
-        said = remarks.warnings if count > _SURE_SHARE * rows.sum() else remarks.notes
-        said.append(f"rows with a garbled node, such as {garbled[0][:20]!r}: {count:,}, left out")
+        text = f"rows with a garbled node, such as {garbled[0][:20]!r}: {count:,}, left out"
+        if count > _SURE_SHARE * rows.sum():
+            remarks.warnings.append(Notice("garbled-node", text))
+        else:
+            remarks.notes.append(text)
     chosen = np.zeros(len(rows), bool)
     chosen[groups[node]] = True
     return node, chosen
+
+
+def unheard_s(timeline: Timeline, is_own: Mask) -> float:
+    """Return how long the other nodes' rows go on after this node's last. Their last few may be garbled."""
+    times_s, is_dated = timeline.times_s, np.isfinite(timeline.times_s)
+    if timeline.first_day is None or not (is_own & is_dated).any():  # each node has its own elapsed time
+        return 0.0
+    later_s = np.sort(times_s[is_dated] - times_s[is_own & is_dated].max())
+    later_s = later_s[later_s > 0][:-_GARBLED_STAMPS]
+    return float(later_s[-1]) if len(later_s) else 0.0
 
 
 def _census(

@@ -5,6 +5,7 @@ from datetime import tzinfo
 
 import numpy as np
 
+from ehpolicy.notices import Notice
 from ehpolicy.traces.time.clock import in_zone, usual_step_s, without_clock_changes, without_restarts
 from ehpolicy.traces.trace import Remarks
 from ehpolicy.traces.uplinks import clocks
@@ -16,7 +17,8 @@ _RETRY_S = 30.0
 _MANY = 0.1
 
 
-def in_order(log: Log, zone: tzinfo | None, remarks: Remarks) -> Log:
+def in_order(log: Log, zone: tzinfo | None, remarks: Remarks) -> tuple[Log, Mask]:
+    """Return the rows that are kept, and those of them after which the node's clock started again."""
     steps_s = np.diff(log.times_s)
     if np.sum(steps_s < 0) > np.sum(steps_s > 0):
         remarks.notes.append("the newest row comes first; the order is reversed")
@@ -25,20 +27,25 @@ def in_order(log: Log, zone: tzinfo | None, remarks: Remarks) -> Log:
     repeated = _copies(log) & ~reruns
     copies, rows = int(repeated.sum()), int(np.sum(~repeated))
     is_uptime = log.timeline.first_day is None or clocks.at_epochs(log).all()  # it restarts at each boot
-    log = log.take(~repeated & (~reruns | is_uptime))
-    log = _with_set_clock(log, zone, remarks)
+    written = replace(log.take(~repeated), places=np.arange(rows))
+    log = _with_set_clock(written.take(~reruns[~repeated] | is_uptime), zone, remarks)
+    resets = clocks.resets(written, log)
     if unset := rows - len(log):
-        said = remarks.warnings if unset > _MANY * rows else remarks.notes
-        said.append(f"rows stamped by a clock that was unset or wrong: {unset:,}, left out")
+        text = f"rows stamped by a clock that was unset or wrong: {unset:,}, left out"
+        if unset > _MANY * rows:
+            remarks.warnings.append(Notice("wrong-clock", text))
+        else:
+            remarks.notes.append(text)
     echoes = _echoes(log)
     if copies := copies + int(echoes.sum()):
         remarks.notes.append(f"duplicates of an uplink: {copies:,}, left out")
-    return log.take(~echoes)
+    return log.take(~echoes), np.logical_or.reduceat(resets, np.flatnonzero(~echoes))
 
 
 def _with_set_clock(log: Log, zone: tzinfo | None, remarks: Remarks) -> Log:
     if (unset := clocks.at_epochs(log)).all():
-        remarks.warnings.append("the clock was never set, so the times count as elapsed time")
+        text = "the clock was never set, so the times count as elapsed time"
+        remarks.warnings.append(Notice("clock-never-set", text))
         log = replace(log, timeline=replace(log.timeline, first_day=None, zone=None))
     else:
         log = log.take(~unset)

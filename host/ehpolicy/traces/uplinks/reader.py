@@ -67,8 +67,10 @@ def _repaired(log: Log, options: UplinkOptions, remarks: Remarks) -> Uplinks:
     remarks.progress("putting the rows in order")
     zone = read_zone(options.timezone) if options.timezone else zone_in_heading(log.time_heading)
     check_moving(log.counters)
-    log = in_order(log, zone, remarks)
-    counters, runs = count_packets(log, remarks) if log.has_counter else (None, np.zeros(len(log), np.int64))
+    log, clock_resets = in_order(log, zone, remarks)
+    counters, runs, restarts = None, np.zeros(len(log), np.int64), np.zeros(len(log), bool)
+    if log.has_counter:
+        counters, runs, restarts = count_packets(log, remarks)
     start = log.timeline.moment(log.times_s[0])
     return Uplinks(
         times_s=log.times_s if start is None else log.times_s - log.times_s[0],
@@ -76,9 +78,13 @@ def _repaired(log: Log, options: UplinkOptions, remarks: Remarks) -> Uplinks:
         voltages_v=log.voltages_v,
         counters=counters,
         runs=runs,
+        restarts=restarts,
+        clock_resets=clock_resets,
         packets=log.packets,
+        wake_columns=log.wake_columns,
+        unheard_s=log.unheard_s,
         node=log.node,
         column=log.column,
         notes=tuple(map(_for_logs, remarks.notes)),
-        warnings=tuple(map(_for_logs, remarks.warnings)),
+        warnings=tuple(one.reworded(_for_logs(one)) for one in remarks.warnings),
     )

@@ -19,7 +19,7 @@ from ehpolicy.traces.trace import Floats, Remarks
 from ehpolicy.traces.uplinks.columns import find_voltage, in_volts, sample_of
 from ehpolicy.traces.uplinks.events import Event
 from ehpolicy.traces.uplinks.log import NO_COUNTER, Log, UplinkOptions
-from ehpolicy.traces.uplinks.nodes import choose_node, spelling
+from ehpolicy.traces.uplinks.nodes import choose_node, spelling, unheard_s
 from ehpolicy.traces.uplinks.table import numbered_times
 
 _MOST_FIELDS = 500
@@ -27,8 +27,8 @@ _DEEPEST = 8
 Fields = dict[str, dict[int, Any]]  # for each path, the value in each uplink that has it
 
 
-def read_node(events: list[Event], options: UplinkOptions, remarks: Remarks) -> Log:
-    node, events = _events_of_node(events, options.entity)
+def read_node(all_events: list[Event], options: UplinkOptions, remarks: Remarks) -> Log:
+    node, events = _events_of_node(all_events, options.entity)
     uplinks = [event for event in events if event.counter is not None]
     remarks.notes.append(f"uplinks from {uplinks[0].server}")
     fields: Fields = defaultdict(dict)
@@ -63,7 +63,15 @@ def read_node(events: list[Event], options: UplinkOptions, remarks: Remarks) -> 
         raise InputError(
             "the uplinks carry no time; export them with it, or name a time in the payload with --time-column"
         )
+    if time_path == time and len(events) < len(all_events):
+        log = replace(log, unheard_s=_unheard_s(uplinks, all_events, options))
     return log.without(np.isnan(times_s), "uplinks without a time", remarks)
+
+
+def _unheard_s(uplinks: list[Event], all_events: list[Event], options: UplinkOptions) -> float:
+    times = [event.time for event in (*uplinks, *all_events)]
+    timeline = _timeline(times, "time", options, Remarks(lambda text: None))
+    return unheard_s(timeline, np.arange(len(times)) < len(uplinks))
 
 
 def _events_of_node(events: list[Event], wanted: str | None) -> tuple[str | None, list[Event]]:

@@ -26,10 +26,11 @@ from ehpolicy.traces.uplinks.columns import (
     words,
 )
 from ehpolicy.traces.uplinks.log import NO_COUNTER, Cells, Log, UplinkOptions
-from ehpolicy.traces.uplinks.nodes import find_node_columns, rows_of_node
+from ehpolicy.traces.uplinks.nodes import find_node_columns, rows_of_node, unheard_s
 
 _RECEPTION = r"receiv|\brx\b|gateway|\bgw\b|server"
 _DURATION = r"air ?time|time on air|\bdur(ation)?\b|interval|timeout"
+_OF_WAKES = ("zone", "frame", "resets")  # as `monitor` writes them beside `packets`
 _SPARE_BYTES = 48  # a node that joins further down may have a longer name
 
 
@@ -40,6 +41,7 @@ class _Roles:
     counter: int | None
     packets: int | None
     nodes: list[int]
+    of_wakes: dict[str, int]
 
 
 def read_table(text: Text, options: UplinkOptions, remarks: Remarks) -> Log:
@@ -76,6 +78,8 @@ def read_table(text: Text, options: UplinkOptions, remarks: Remarks) -> Log:
     node, rows = rows_of_node(ids, rows, sound, counters, options.entity, remarks)
     packets = None if roles.packets is None else numbers(roles.packets)[0]
     log = Log(timeline, readings, counters, packets, node, label(names, roles.voltage), heading)
+    of_wakes = {name: numbers(column)[0] for name, column in roles.of_wakes.items()}
+    log = replace(log, wake_columns=of_wakes, unheard_s=unheard_s(timeline, rows))
     log = log.take(rows).without(~readable[rows], "garbled rows", remarks)
     if roles.counter is not None:
         remarks.notes.append(f"the counter is '{label(names, roles.counter)}'")
@@ -134,7 +138,8 @@ def _find_roles(layout: Layout, names: list[str], options: UplinkOptions) -> _Ro
         counter = find_counter(names, list(samples))
     if voltage is None:
         voltage = find_voltage(names, {c: samples[c] for c in samples if c not in (counter, packets)})
-    return _Roles(times, voltage, counter, packets, nodes)
+    of_wakes = {names[c]: c for c in samples if packets is not None and names[c] in _OF_WAKES}
+    return _Roles(times, voltage, counter, packets, nodes, of_wakes)
 
 
 def _is_running_total(packets: Floats) -> bool:
@@ -160,6 +165,7 @@ def _find_times(layout: Layout, names: list[str], options: UplinkOptions, voltag
 def _read_body(text: Text, layout: Layout, width: int, roles: _Roles, remarks: Remarks) -> Block:
     """All rows in one block, with the cells as text, since any of them may be garbled."""
     wanted = [*roles.times.columns, roles.voltage, roles.counter, roles.packets, *roles.nodes]
+    wanted += roles.of_wakes.values()
     types = {}
     for column in (column for column in wanted if column is not None):
         longest = max((len(cell.encode()) for cell in layout.cells(column)), default=8)
