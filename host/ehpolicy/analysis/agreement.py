@@ -8,6 +8,7 @@ from ehpolicy import units
 from ehpolicy.model import Case, Model
 from ehpolicy.model.spec import NO_TOLERANCE, Charge
 from ehpolicy.model.tables import policy_of
+from ehpolicy.notices import Notice
 from ehpolicy.results.calibrations import Course, Courses, LogSummary
 from ehpolicy.solver.calibration.balance import NodeLog
 from ehpolicy.solver.calibration.change import Change
@@ -23,28 +24,32 @@ _MOST_AGAINST_THE_TABLE = 0.1
 _FIRST_DAYS_S, _PACE_STARTS = 4 * units.DAY_S, 33
 
 
-def differences(found: Explanation, table: Table, warnings: list[str]) -> list[str]:
+def differences(found: Explanation, table: Table, warnings: list[Notice]) -> list[Notice]:
     """Each reason why the design does not explain the log."""
     fit, log, reasons = found.fit, found.fit.balance.log, []
     if found.change:
-        reasons.append(_in_words(found.change, fit.balance.model.case))
+        reasons.append(Notice("changed", _in_words(found.change, fit.balance.model.case)))
     if not found.within_tolerances:
-        reasons.append("no node within the scenario's tolerances would have reported these voltages")
+        text = "no node within the scenario's tolerances would have reported these voltages"
+        reasons.append(Notice("outside-tolerances", text))
     share = share_against_the_table(table, log.times_s, log.readings_v * 1000, log.counts)
     if share > _MOST_AGAINST_THE_TABLE:
         cause = f"in {share:.0%} of the log the node sends more or less often than its readings call for"
-        reasons.append(f"{cause}; check that it runs this table, and its clock")
+        reasons.append(Notice("other-table", f"{cause}; check that it runs this table, and its clock"))
     if not fit.follows_the_readings:
         cause = f"the readings scatter by {units.show(fit.noise.reading_v, 'V')} about any energy balance"
-        reasons.append(f"{cause}; check the voltage's column and the node's ADC")
+        reasons.append(
+            Notice("scattered-readings", f"{cause}; check the voltage's column and the node's ADC")
+        )
     if not fit.moves_as_a_store_does:
         cause = f"the voltage falls over {units.exact(FURTHEST)} times slower or faster than the design's"
-        reasons.append(f"{cause}; check that it is the store's and not a supply's, and the store's size")
+        cure = "check that it is the store's and not a supply's, and the store's size"
+        reasons.append(Notice("not-a-store", f"{cause}; {cure}"))
     if fit.weather_scatter > _NOTABLE_SCATTER:
         by = f"{fit.weather_scatter:.0%}" if fit.weather_scatter < 1 else "more than all of it"
         cause = f"the charging differs from the trace by {by} from hour to hour"
         cure = "check that it is the weather of these days at this site, and the panel's tilt and shade"
-        (warnings if fit.follows_the_trace else reasons).append(f"{cause}; {cure}")
+        (warnings if fit.follows_the_trace else reasons).append(Notice("other-weather", f"{cause}; {cure}"))
     return reasons
 
 

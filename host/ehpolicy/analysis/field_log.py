@@ -9,6 +9,7 @@ from ehpolicy.errors import InputError
 from ehpolicy.model import Case
 from ehpolicy.model.harvest import Recording
 from ehpolicy.model.spec import Bools, Floats
+from ehpolicy.notices import Notice
 from ehpolicy.solver.calibration import counting
 from ehpolicy.solver.calibration.balance import LEAST_READINGS, NodeLog
 from ehpolicy.table import Table
@@ -19,7 +20,7 @@ _OTHER_WEATHER = "give the weather of the log's days with --weather FILE"
 
 
 def on_the_trace(
-    uplinks: Uplinks, cases: tuple[Case, ...], table: Table, warnings: list[str]
+    uplinks: Uplinks, cases: tuple[Case, ...], table: Table, warnings: list[Notice]
 ) -> tuple[Case, NodeLog]:
     """The case whose trace holds most of the log, and that part of the log."""
     placed = [(case, *_placed(uplinks, case)) for case in cases]
@@ -27,7 +28,8 @@ def on_the_trace(
     if not inside.any():
         raise InputError(_no_overlap(uplinks, cases))
     if (outside := int((~inside).sum())) > _NOTABLE_SHARE * len(inside):
-        warnings.append(f"{outside:,} of {len(inside):,} uplinks lie outside the trace, and are left out")
+        text = f"{outside:,} of {len(inside):,} uplinks lie outside the trace, and are left out of the fit"
+        warnings.append(Notice("outside-the-trace", text))
     usable = inside & np.isfinite(uplinks.voltages_v)
     counters = uplinks.counters
     if counters is not None and np.isfinite(counters[usable]).mean() > 0.5:

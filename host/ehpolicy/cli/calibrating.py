@@ -7,7 +7,7 @@ import typer
 
 import ehpolicy
 from ehpolicy.cli import options
-from ehpolicy.cli.common import app, emit, load_scenario, progress_line
+from ehpolicy.cli.common import app, emit, load_scenario, progress_line, require_a_pass
 
 _Text = str | None
 
@@ -48,6 +48,7 @@ def calibrate(
     date_order: Annotated[_Text, typer.Option(help="dmy, mdy or ymd.")] = None,
     decimal: Annotated[_Text, typer.Option(help="The decimal mark: '.' or ','.")] = None,
     sheet: Annotated[_Text, typer.Option(help="A workbook's sheet: a name or a number.")] = None,
+    check: options.Check = False,
     overrides: options.Set = None,
     as_json: options.Json = False,
 ) -> None:
@@ -85,3 +86,5 @@ def calibrate(
             progress=show,
         )
     emit(result.as_dict(), summary(result), as_json)
+    if check:
+        require_a_pass(log, result.unmet_limits)

@@ -10,7 +10,7 @@ import typer
 
 import ehpolicy
 from ehpolicy.cli import options
-from ehpolicy.cli.common import app, emit, load_scenario, progress_line
+from ehpolicy.cli.common import app, emit, load_scenario, progress_line, require_a_pass
 from ehpolicy.cli.signals import stopping_as_on_ctrl_c
 from ehpolicy.errors import CheckError, InputError
 from ehpolicy.notices import Notice
@@ -109,20 +109,25 @@ def monitor(
     ] = None,
     seconds: Annotated[float | None, typer.Option(min=0, help="Stop after so long.")] = None,
     output: Annotated[Path | None, typer.Option("-o", "--output", help="The CSV file for the log.")] = None,
+    check: options.Check = False,
     overrides: options.Set = None,
     seed: SeedOption = 0,
     baud: options.Baud = 115200,
     as_json: options.Json = False,
 ) -> None:
-    """Log a running node until Ctrl-C; compare it with a scenario."""
+    """Log a running node until Ctrl-C; hold it to a scenario's prediction and limits."""
     from ehpolicy.device import is_emulated
 
+    if check and not scenario:
+        raise InputError("--check needs a verdict, which comes from a scenario; add --scenario")
     loaded = ehpolicy.read_table(table) if table else None
     described = _load_scenario(scenario, overrides)
     check_outputs({output: NODE_LOG} if output else {}, [table, *(described.files if described else [])])
     battery = None
     if described is not None and is_emulated(port):
-        battery = ehpolicy.scenario_battery(described, seed)
+        from ehpolicy.jobs.given_tables import opened
+
+        battery = ehpolicy.scenario_battery(opened(described, table).scenario if table else described, seed)
         frames = _EMULATED_FRAMES if frames is None and seconds is None else frames
     with progress_line() as show, stopping_as_on_ctrl_c():
         show(f"waiting for a frame on {port}")
@@ -137,7 +142,9 @@ def monitor(
             battery=battery,
             on_row=lambda row: show(f"frame {row.frame}: reading {row.reading}, zone {row.zone}"),
         )
-    _report_log(log, described, output, as_json, is_emulated(port))
+    result = _report_log(log, described, output, as_json, is_emulated(port))
+    if scenario and (check or result["verdict"] == "fail"):
+        require_a_pass(scenario, result["unmet_limits"])
 
 
 @app.command()
@@ -164,7 +171,7 @@ def _report_log(
     output: Path | None,
     as_json: bool,
     is_emulated_node: bool,
-) -> None:
+) -> dict[str, Any]:
     if not log.rows:
         raise CheckError("no frame was reported; check that the node has a table, or wait a whole frame")
     count, table, frames_in = len(log.rows), log.table, Counter(log.zones)
@@ -190,11 +197,9 @@ def _report_log(
         "Time in zones: " + ", ".join(f"{zone}: {share:.1%}" for zone, share in shares.items()),
     ]
     if scenario is not None and log.table:
-        check = ehpolicy.compare_log(scenario, log.table, log.zones, log.rows)
-        result |= {"passed": check.passed, "comparison": check.as_dict()}
-        lines.append(check.summary())
+        check = ehpolicy.compare_log(scenario, log.table, log.zones, log.rows, duration_s=log.duration_s)
+        result |= {"passed": check.passed, "verdict": check.verdict, "unmet_limits": check.unmet_limits}
+        result |= {"comparison": check.as_dict(), "warnings": result.get("warnings", []) + check.warnings}
+        lines = [check.summary(), "", *lines]
     emit(result, "\n".join(lines), as_json)
-    if not result.get("passed", True):
-        raise CheckError(
-            "the node differs from the prediction; check the scenario's harvest, storage and drains"
-        )
+    return result

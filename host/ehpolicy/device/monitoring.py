@@ -19,6 +19,7 @@ from ehpolicy.device.reports import ReportChecker
 from ehpolicy.device.sim.emulated import emulate, is_emulated
 from ehpolicy.device.sim.target import Battery
 from ehpolicy.errors import CheckError, InputError
+from ehpolicy.notices import Notice
 from ehpolicy.table import Table, read_table
 
 # A serial port blurs shorter times, and a chip's own oscillator is off by some percent.
@@ -52,6 +53,7 @@ class Log:
     resets: int
     missed: int  # frames that the node counted, but whose reports did not arrive
     interrupted: bool  # by Ctrl-C
+    duration_s: float  # of the listening, which may go on long after the last row
 
     @property
     def zones(self) -> list[int]:
@@ -61,7 +63,7 @@ class Log:
     def packets(self) -> list[int]:
         return [row.packets for row in self.rows]
 
-    def warnings_about_sleeps(self) -> list[str]:
+    def warnings_about_sleeps(self) -> list[Notice]:
         """A node states its interval, but only the host's clock shows how long a real one sleeps."""
         ratios = defaultdict[int, list[float]](list)
         for before, row in itertools.pairwise(self.rows):
@@ -70,8 +72,11 @@ class Log:
                 ratios[interval_ms].append((row.time_s - before.time_s) * 1000 / interval_ms)
         medians = {ms: statistics.median(found) for ms, found in ratios.items() if ms >= _SHORTEST_TIMED_MS}
         return [
-            f"the node sleeps for {units.show(ratio * ms / 1000, 's')} where its table says "
-            f"{units.show(ms / 1000, 's')}; check the board's clock and its longest sleep"
+            Notice(
+                "wrong-sleep",
+                f"the node sleeps for {units.show(ratio * ms / 1000, 's')} where its table says "
+                f"{units.show(ms / 1000, 's')}; check the board's clock and its longest sleep",
+            )
             for ms, ratio in sorted(medians.items())
             if abs(ratio - 1) > _CLOCK_TOLERANCE
         ]
@@ -122,9 +127,9 @@ def monitor(
         else:
             link.channel.drop_backlog()
         rows: list[LogRow] = []
-        interrupted = False
+        interrupted, start = False, time.monotonic()
         try:
-            for row in _reports(link, table, seconds):
+            for row in _reports(link, table, start, seconds):
                 rows.append(row)
                 if log_file:
                     log_file.add(asdict(row))
@@ -134,7 +139,7 @@ def monitor(
                     break
         except KeyboardInterrupt:
             interrupted = True
-        return Log(tuple(rows), table, link.resets, _missed(rows), interrupted)
+        return Log(tuple(rows), table, link.resets, _missed(rows), interrupted, time.monotonic() - start)
 
 
 def _prepare(link: Link, table: Table | None) -> Table:
@@ -151,8 +156,8 @@ def _prepare(link: Link, table: Table | None) -> Table:
     return table
 
 
-def _reports(link: Link, table: Table | None, seconds: float | None) -> Iterator[LogRow]:
-    start, checker = time.monotonic(), ReportChecker(table) if table else None
+def _reports(link: Link, table: Table | None, start: float, seconds: float | None) -> Iterator[LogRow]:
+    checker = ReportChecker(table) if table else None
     while seconds is None or time.monotonic() - start < seconds:
         if report := link.next_report():
             count, decision = report

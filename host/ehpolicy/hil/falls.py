@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from ehpolicy.analysis.logs.readings import noise_in
 from ehpolicy.device import LogRow
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.model import harshest
@@ -17,8 +18,6 @@ _SLACK = 0.1
 _DEVIATIONS = 2.5
 # An ADC's steps can hide this much noise from the estimate, in steps.
 _HIDDEN_NOISE = 0.7
-# A quarter of pure noise's second differences are smaller than so many standard deviations of a reading.
-_FIRST_QUARTILE = 0.3186 * 6**0.5
 
 
 class Fall(NamedTuple):
@@ -39,7 +38,7 @@ def steepest_fall(model: Model, policy: Policy, rows: Sequence[LogRow]) -> Fall 
     if len(bends_v := np.abs(np.diff(volts, 2))[breaks[2:] == breaks[:-2]]) < 3:
         return None
     step_v = min(np.diff(np.unique(volts)).tolist(), default=0.001)
-    noise_v = max(model.spec.sensor.noise.volts or 0.0, float(np.quantile(bends_v, 0.25)) / _FIRST_QUARTILE)
+    noise_v = max(model.spec.sensor.noise.volts or 0.0, noise_in(bends_v))
     doubt_v = _DEVIATIONS * max(noise_v, _HIDDEN_NOISE * step_v) + step_v
     unbroken = np.split(volts, np.flatnonzero(np.diff(breaks)) + 1)
     calm = np.concatenate([ndimage.median_filter(run, 3, mode="mirror") for run in unbroken])

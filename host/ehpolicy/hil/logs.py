@@ -1,4 +1,4 @@
-"""Compares a free-running node's zones, packets and readings with a scenario's prediction."""
+"""Compares a free-running node's zones, packets and readings with a scenario's prediction and limits."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,12 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ehpolicy import units
+from ehpolicy.analysis.logs.judging import judge
+from ehpolicy.analysis.logs.wakes import Wakes, record_of_wakes
 from ehpolicy.device import LogRow
 from ehpolicy.errors import InputError
 from ehpolicy.hil.falls import steepest_fall
 from ehpolicy.model import Policy
 from ehpolicy.model.spec import Floats
+from ehpolicy.notices import Notice
 from ehpolicy.results import Result
+from ehpolicy.results.designs import Verdict
 from ehpolicy.solver import Evaluator
 from ehpolicy.solver.evaluator import Prediction
 from ehpolicy.table import Table
@@ -34,7 +38,19 @@ class Figure(Result):
 @dataclass(frozen=True)
 class LogCheck(Result):
     passed: bool
+    """Whether the verdict is a pass."""
+    verdict: Verdict
+    unmet_limits: list[Notice]
+    """Why it is not: a limit that the log misses or leaves in doubt, or figures outside their ranges."""
     figures: list[Figure]
+    warnings: list[Notice]
+
+    def headline(self) -> str:
+        if self.passed:
+            return (
+                "PASS: the log agrees with the prediction, judged by the ranges below, and misses no limit."
+            )
+        return "\n".join([f"{self.verdict.upper()}:", *(f"- {one}" for one in self.unmet_limits)])
 
     def summary(self) -> str:
         lines = [
@@ -44,15 +60,21 @@ class LogCheck(Result):
             f"{'' if figure.passed else '  <- differs'}"
             for figure in self.figures
         ]
-        verdict = "agrees with" if self.passed else "differs from"
-        return "\n".join([*lines, f"The log {verdict} the prediction, judged by these ranges."])
+        return "\n".join([self.headline(), *lines])
 
 
 def check_log(
-    evaluator: Evaluator, table: Table, policy: Policy, zones: Sequence[int], rows: Sequence[LogRow]
+    evaluator: Evaluator,
+    table: Table,
+    policy: Policy,
+    zones: Sequence[int],
+    rows: Sequence[LogRow],
+    duration_s: float | None,
 ) -> LogCheck:
     by_zone = _values_by_zone(table)
-    if strange := [zone for zone in set(zones) if not 0 <= zone < len(table.zones)]:
+    if strange := [
+        zone for zone in {*zones, *(row.zone for row in rows)} if not 0 <= zone < len(table.zones)
+    ]:
         raise InputError(f"zones: the table has no zone {strange[0]}; give the table that the node ran")
     predictions = evaluator.predict_log(policy, list(by_zone.values()), len(zones))
     figures = [
@@ -61,7 +83,35 @@ def check_log(
     ]
     if rows and not _reads_status_pins(table, rows):
         figures += _of_the_readings(evaluator, table, policy, rows)
-    return LogCheck(all(figure.passed for figure in figures), figures)
+    wakes, model = _as_wakes(table, zones, rows, duration_s), evaluator.model
+    found = judge(record_of_wakes(wakes, model, table, policy), model, policy)
+    if names := ", ".join(figure.name for figure in figures if not figure.passed):
+        cure = "check the scenario's harvest, storage and drains"
+        text = f"the node differs from the prediction ({names}); {cure}"
+        found.misses.append(Notice("differs-from-prediction", text))
+    return LogCheck(found.verdict == "pass", found.verdict, found.unmet_limits, figures, found.warnings)
+
+
+def _as_wakes(table: Table, zones: Sequence[int], rows: Sequence[LogRow], duration_s: float | None) -> Wakes:
+    """Zones without their rows are taken to follow each other."""
+    packets = np.array([float(zone.packets) for zone in table.zones])
+    if not rows:
+        unknown = np.full(len(zones), np.nan)
+        return Wakes(unknown, unknown, np.array(zones), packets[list(zones)], unknown, unknown, end_s=0.0)
+    columns = [(row.time_s, row.reading, row.zone, row.frame, row.resets) for row in rows]
+    times_s, readings, own_zones, frames, resets = np.array(columns, float).T
+    if _reads_status_pins(table, rows):  # its voltage is anywhere up to the next pin's
+        tops = [*(zone.rise for zone in table.zones[1:]), np.nan]
+        readings = np.array(tops)[own_zones.astype(int)]
+    return Wakes(
+        times_s=times_s,
+        readings=readings / (1000 if table.unit == "mV" else 1),
+        zones=own_zones,
+        packets=packets[own_zones.astype(int)],
+        frames=frames,
+        resets=resets,
+        end_s=duration_s or 0.0,
+    )
 
 
 def _figure(name: str, measured: float, prediction: Prediction) -> Figure:

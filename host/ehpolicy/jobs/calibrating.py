@@ -11,6 +11,8 @@ from ehpolicy import units
 from ehpolicy.analysis import agreement
 from ehpolicy.analysis.estimates import Estimates
 from ehpolicy.analysis.field_log import on_the_trace
+from ehpolicy.analysis.logs.judging import Findings, judge
+from ehpolicy.analysis.logs.uplinks import record_of
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError, nearest_spelling
@@ -19,6 +21,7 @@ from ehpolicy.jobs.evaluating import evaluate
 from ehpolicy.jobs.given_tables import TableSource, opened
 from ehpolicy.model import Model
 from ehpolicy.model.spec import Actions
+from ehpolicy.notices import Notice, without
 from ehpolicy.outputs import CALIBRATION_PLOT, FITTED_SCENARIO, check_outputs
 from ehpolicy.report import calibration as report
 from ehpolicy.report.calibration_plot import calibration_png
@@ -32,8 +35,8 @@ from ehpolicy.table import Table
 from ehpolicy.traces.uplinks import UplinkOptions, read_uplinks
 
 _Path = str | os.PathLike[str]
+_UNEXPLAINED = "no node of the model would have sent this log, so there is no sign-off"
 _MEASURED = {"capacitance": "size", "capacity": "size", "harvest": "harvest", "packet": "packet"}
-_NEARLY_A_YEAR_S = 0.9 * units.YEAR_S
 
 
 @checked
@@ -50,6 +53,8 @@ def calibrate(
 ) -> Calibration:
     """Fit a scenario to the uplinks of a running node, and sign its table off for the fitted node.
 
+    A node whose log shows it missing a limit or browning out fails, whatever the fit says.
+
     Args:
         scenario: the node and its harvest, from `load`.
         log: the file of uplinks: a CSV, a workbook, or a network server's JSON.
@@ -61,17 +66,18 @@ def calibrate(
         options: what the log's layout leaves open, such as which node to read.
         progress: a function that is given a line of text to show now and then.
     """
-    show, warnings = progress or (lambda text: None), list[str]()
+    show = progress or (lambda text: None)
     if measured is not None and measured not in _MEASURED:
         raise InputError(f"--measured: {measured!r} is unknown; {nearest_spelling(str(measured), _MEASURED)}")
     with blaming(scenario.path):
         _check_that_it_can_be_fitted(scenario)
+    given = opened(scenario, table)
+    scenario, policy, warnings = given.scenario, given.policy, list(given.warnings)
     those_days, file = _with_weather(scenario, weather), None if output is None else Path(output)
     if file:
         table_file = None if isinstance(table, Table) else Path(table)
         _check_output(file, [*scenario.files, *those_days.files, Path(log), table_file])
-    given = opened(scenario, table)
-    table, policy = given.table, given.policy
+    table = given.table
     if not any(policy.actions):
         raise InputError("the table sends no packet in any zone, so it is not the one of a node with uplinks")
     uplinks = read_uplinks(Path(log), options or UplinkOptions(), progress)
@@ -79,20 +85,31 @@ def calibrate(
     with blaming(os.fspath(log)):
         case, readings = on_the_trace(uplinks, those_days.cases, table, warnings)
     found = explain(Model(case), policy, readings, measured and _MEASURED[measured], show)
-    estimates, differences = (
-        Estimates(scenario, found),
-        agreement.differences(found, table, warnings),
-    )
+    estimates, design = Estimates(scenario, found), given.evaluator.model
+    findings = judge(record_of(uplinks, design, table, policy), design, policy)
+    differences = findings.misses + agreement.differences(found, table, warnings)
 
     show("signing off the fitted node")
     overrides, sign_off = estimates.overrides(), None
-    fitted = _fitted_scenario(scenario, overrides, warnings)
-    if fitted and found.fit.explains:
+    fitted, troubles = _fitted_scenario(scenario, overrides)
+    findings.doubts += [one for one in differences if one.code == "other-table"]
+    if not found.fit.explains:
+        findings.doubts.append(Notice("unexplained", f"{_UNEXPLAINED}: {differences[-1]}"))
+    elif not fitted:
+        findings.misses += troubles
+    else:
         sign_off = evaluate(replace(fitted, path=file or scenario.path), table=table)
+        findings.doubts += troubles + _doubt_of_the_harvest(sign_off, estimates)
+        sign_off = _overruled(sign_off, findings)
+        warnings += sign_off.warnings
+    outcome = sign_off or findings
     courses = agreement.courses(found, table, readings, fitted.nominal if fitted else None)
     summary = agreement.summary(found, uplinks.node)
     by_whom = {"log": courses.log, "design": courses.design, "fitted": courses.fitted}
     result = Calibration(
+        verdict=outcome.verdict,
+        unmet_limits=outcome.unmet_limits,
+        missed_in_log=[one.key for one in findings.requirements],
         agrees=not differences,
         differences=differences,
         explained=found.fit.explains,
@@ -107,7 +124,7 @@ def calibrate(
         file=file,
         plot=file.with_suffix(".png") if file else None,
         notes=list(uplinks.notes),
-        warnings=warnings + _cautions(scenario, summary, sign_off, estimates),
+        warnings=warnings + findings.warnings + _cautions(summary, estimates),
         courses=courses,
     )
     as_a_file = replace(scenario, document=with_overrides(scenario.document, overrides))
@@ -163,46 +180,59 @@ def _check_output(file: Path, inputs: list[Path | None]) -> None:
     check_outputs({file: FITTED_SCENARIO, file.with_suffix(".png"): CALIBRATION_PLOT}, inputs)
 
 
-def _fitted_scenario(scenario: Scenario, overrides: dict[str, Any], warnings: list[str]) -> Scenario | None:
-    """Takes the tolerances out of `overrides` where one of their corners could not work at all."""
+def _fitted_scenario(scenario: Scenario, overrides: dict[str, Any]) -> tuple[Scenario | None, list[Notice]]:
+    """Takes the tolerances out of `overrides` where one of their corners could not work, and says so."""
     try:
-        return changed(scenario, overrides)
+        return changed(scenario, overrides), []
     except InputError as error:
         cause = str(error).removeprefix(f"{scenario.path}: ")
     if overrides["tolerance"] and cause.startswith("tolerance"):
-        warnings.append(f"the sign-off leaves out the fit's uncertainty: {cause}")
         overrides["tolerance"] = None
-        return _fitted_scenario(scenario, overrides, warnings)
-    warnings.append(f"the fitted node cannot work, so it has no sign-off: {cause}")
-    return None
+        fitted, troubles = _fitted_scenario(scenario, overrides)
+        text = f"the fit is too uncertain for a sign-off, so bring a longer log: {cause}"
+        return fitted, troubles or [Notice("uncertain-fit", text)]
+    return None, [Notice("cannot-work", f"the fitted node cannot work, so it has no sign-off: {cause}")]
 
 
-def _cautions(
-    scenario: Scenario, log: LogSummary, sign_off: Evaluation | None, estimates: Estimates
-) -> list[str]:
+def _doubt_of_the_harvest(sign_off: Evaluation, estimates: Estimates) -> list[Notice]:
+    margins, doubt = sign_off.margins, estimates.harvest_doubt()
+    if sign_off.misses or not (margins and margins.harvest_case) or margins.harvest >= doubt:
+        return []
+    cause = f"the harvest is uncertain by {min(doubt, 1):.0%}, and its margin is only {margins.harvest:.0%}"
+    return [Notice("uncertain-harvest", f"{cause}; bring a longer log, with days on which the store charges")]
+
+
+def _overruled(sign_off: Evaluation, findings: Findings) -> Evaluation:
+    """Return the sign-off with the log's misses in place of what the model says of those limits."""
+    shown = {one.key: one for one in findings.requirements}
+    together = Findings(
+        misses=findings.misses + without(sign_off.misses, *shown),
+        doubts=findings.doubts + sign_off.unmet_limits,
+    )
+    return replace(
+        sign_off,
+        verdict=together.verdict,
+        unmet_limits=together.unmet_limits,
+        requirements=[*({one.key: one for one in sign_off.requirements} | shown).values()],
+        margins=None if shown else sign_off.margins,
+    )
+
+
+def _cautions(log: LogSummary, estimates: Estimates) -> list[Notice]:
     cautions = []
     if log.clock_shift_s:
         way = "behind" if log.clock_shift_s > 0 else "ahead of"
         hours = units.figure(abs(log.clock_shift_s) / 3600, 6)
         cause = f"the log's clock seems {hours} h {way} the trace's, and was moved"
-        cautions.append(f"{cause}; give --timezone for the log, or harvest.timezone for the trace")
+        cure = "give --timezone for the log, or harvest.timezone for the trace"
+        cautions.append(Notice("clock-moved", f"{cause}; {cure}"))
     if log.duration_s < units.WEEK_S:
-        cautions.append(f"the log covers only {units.show(log.duration_s, 's')}; some weeks would tell more")
+        text = f"the log covers only {units.show(log.duration_s, 's')}; some weeks would tell more"
+        cautions.append(Notice("short-log", text))
     if not estimates.knows_the_harvest:
-        cautions.append(
-            "the log tells little of the harvest, so that is about the design's; log on brighter days"
-        )
+        text = "the log tells little of the harvest, so that is about the design's; log on brighter days"
+        cautions.append(Notice("harvest-unseen", text))
     if log.packets_from == "gaps" and log.loss is None:
-        cautions.append("the log has no counter and no steady pace, so lost uplinks make packets seem dearer")
-    recordings = [case.harvest.recording for case in scenario.cases]
-    covered_s = sum(one.edges_s[-1] for one in recordings if one)
-    if sign_off and covered_s < _NEARLY_A_YEAR_S:
-        cause = f"the sign-off covers only the {units.show(covered_s, 's')} of the scenario's trace"
-        cautions.append(
-            f"{cause}; for other seasons put a year there, and give the log's days with --weather"
-        )
-    margins = sign_off.margins if sign_off and not sign_off.unmet_limits else None
-    if margins and margins.harvest_case and margins.harvest < (doubt := estimates.harvest_doubt()):
-        cause = f"the harvest is uncertain by {min(doubt, 1):.0%}, which is more than its margin"
-        cautions.append(f"{cause}, so the pass is not sure; log for longer")
-    return cautions + (sign_off.warnings + sign_off.unmet_limits if sign_off else [])
+        text = "the log has no counter and no steady pace, so lost uplinks make packets seem dearer"
+        cautions.append(Notice("uncounted-packets", text))
+    return cautions

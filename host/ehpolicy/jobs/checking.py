@@ -73,15 +73,23 @@ def scenario_battery(scenario: Scenario, seed: int | None) -> Battery:
 
 @checked
 def compare_log(
-    scenario: Scenario, table: TableSource, zones: Sequence[int], rows: Sequence[LogRow] | None = ()
+    scenario: Scenario,
+    table: TableSource,
+    zones: Sequence[int],
+    rows: Sequence[LogRow] | None = (),
+    *,
+    duration_s: float | None = None,
 ) -> LogCheck:
-    """Whether the log of a node that ran free agrees with the prediction, from any start.
+    """Whether the log of a node that ran free keeps the limits, and agrees with the prediction.
 
     Args:
         scenario: the node and its harvest, from `load`.
         table: what the node ran: a `Table`, or the path of an exported one.
         zones: the zone of each frame: the `zones` of what `monitor` returned.
-        rows: the same log's `rows`. With them the readings are compared too.
+        rows: the same log's `rows`. With them its readings, restarts and gaps count too.
+        duration_s: the same log's `duration_s`, which shows whether the reports stopped before its end.
     """
+    if not len(zones):
+        raise InputError("zones: the log has no frame; let the node run for longer")
     given = opened(scenario, table)
-    return check_log(given.evaluator, given.table, given.policy, zones, rows or ())
+    return check_log(given.evaluator, given.table, given.policy, zones, rows or (), duration_s)

@@ -206,6 +206,8 @@ class Limits:
     min_voltage_v: float | None = None
     must_live: bool = False
     """Whether a node that runs may never brown out. Only a replay can check it."""
+    may_die: bool = False
+    """Whether the scenario allows brown-outs. Where neither holds, only a node's own log can show one."""
     recovery_s: float | None = None
     """The longest that a flat node may take to come back to steady work. Infinite where any time will do."""
 

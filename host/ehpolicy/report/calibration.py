@@ -23,6 +23,10 @@ _COUNTED = {
     "table": "from the table, since the log has a row a frame and no counter",
 }
 _UNEXPLAINED = "No node of the model would have sent this log in this weather, and the fit means little."
+_CONTRADICTED = (
+    "The fitted node does not show what the log does, so its sign-off is void. The scenario lacks something, "
+    "such as the real cut-off (storage.v_min), the sag under a packet (storage.esr) or a darker spell."
+)
 _WIDTH = 108
 
 
@@ -42,21 +46,32 @@ def summary(result: Calibration) -> str:
     }
     if result.file:
         facts["Wrote"] = f"{result.file} and {result.plot}"
+    is_said_below = sign_off and result.verdict == "inconclusive"
+    reasons = dict.fromkeys([*([] if is_said_below else result.unmet_limits), *result.differences])
     parts = [
-        "\n".join([verdict(result), *(f"- {reason}" for reason in result.differences)]),
+        "\n".join([verdict(result), *(f"- {reason}" for reason in reasons)]),
         "\n".join([text.facts_of(facts), *(f"- {note}" for note in result.notes)]),
         text.columns([("", "design", "fitted", "95% within", "change"), *_rows(result)]),
         "\n".join(textwrap.fill(sentence, _WIDTH) for sentence in _what_cannot_be_told(result)),
     ]
-    if sign_off:
+    if sign_off and result.missed_in_log and all(case.passed for case in sign_off.cases):
+        parts.append(textwrap.fill(_CONTRADICTED, _WIDTH))
+    elif sign_off:
         parts.append(f"This table on the fitted node, over the scenario's trace:\n{text.sign_off(sign_off)}")
     elif not result.explained:
-        parts.append(textwrap.fill(f"{_UNEXPLAINED} So there is no sign-off.", _WIDTH))
+        parts.append(textwrap.fill(_UNEXPLAINED, _WIDTH))
     return "\n\n".join(parts)
 
 
 def verdict(result: Calibration) -> str:
-    return f"The node {'agrees with' if result.agrees else 'DIFFERS from'} its design."
+    """Return the first line. Only a node that passes is said to agree."""
+    if result.missed_in_log:
+        return f"FAIL: the node's own log shows that it misses {', '.join(result.missed_in_log)}."
+    if result.verdict == "pass":
+        return f"The node {'agrees with' if result.agrees else 'DIFFERS from'} its design. It passes."
+    design = "follows its design, but" if result.agrees else "DIFFERS from its design, and"
+    end = "it will miss a limit" if result.verdict == "fail" else "the evidence is too weak for a verdict"
+    return f"{result.verdict.upper()}: the node {design} {end}."
 
 
 def file_heading(result: Calibration, log_name: str) -> str:
@@ -66,6 +81,8 @@ def file_heading(result: Calibration, log_name: str) -> str:
         "It describes that one node as it was then. Its tolerances on leakage, sleep, radio and reading are "
         "the fit's uncertainty: put your own back to design for other nodes, or for parts that age."
     )
+    if result.missed_in_log:
+        about = f"{verdict(result)} This scenario may not show that. {about}"
     about = about if result.explained else f"{_UNEXPLAINED} {about}"
     table = text.columns([("", "design", "fitted", "95% within"), *(row[:4] for row in _rows(result))])
     return "".join(

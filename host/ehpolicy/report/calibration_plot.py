@@ -24,12 +24,13 @@ def calibration_png(result: Calibration) -> bytes:
     with new_figure(9.5, 8.2) as figure:
         top, middle, bottom = figure.subplots(3, height_ratios=(4, 3, 3))
         figure.subplots_adjust(left=0.07, right=0.98, top=0.9, bottom=0.07, hspace=0.42)
-        figure.suptitle(verdict(result), x=0.07, ha="left", fontweight="bold")
+        figure.suptitle(verdict(result), x=0.07, y=0.99, ha="left", fontweight="bold")
         _voltages(top, courses, whole, "Voltage as the node reads it (V)")
         _packets(middle, courses, whole)
         close_up = first_s, min(first_s + _CLOSE_UP_S, whole[1])
         _voltages(bottom, courses, close_up, "The days of the lowest voltage (V)")
-        figure.legend(*top.get_legend_handles_labels(), loc="upper right", ncols=4, markerscale=3)
+        handles, labels = top.get_legend_handles_labels()
+        figure.legend(handles, labels, loc="upper right", bbox_to_anchor=(0.99, 0.96), ncols=4, markerscale=3)
         return saved(figure, "png", dpi=120, subject="calibration")
 
 

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ehpolicy.model.spec import Floats
+from ehpolicy.notices import Notice
 from ehpolicy.results.base import Result
-from ehpolicy.results.designs import Evaluation
+from ehpolicy.results.designs import Evaluation, Verdict
 
 
 @dataclass(frozen=True)
@@ -55,8 +56,14 @@ class Courses(NamedTuple):
 
 @dataclass(frozen=True)
 class Calibration(Result):
+    verdict: Verdict
+    """Of the log and the fitted node's sign-off together."""
+    unmet_limits: list[Notice]
+    """Why it is not a pass."""
+    missed_in_log: list[str]
+    """The keys of the limits that the log itself shows missed."""
     agrees: bool
-    differences: list[str]
+    differences: list[Notice]
     """Why it does not."""
     explained: bool
     """False where no node of the model would have sent this log, so that the fit means little."""
@@ -70,12 +77,12 @@ class Calibration(Result):
     packets: dict[str, int]
     """Over the log's days: by the log, and as each of the two scenarios predicts."""
     sign_off: Evaluation | None
-    """None where the log is not explained, or the fitted node cannot work at all."""
+    """None where the log is not explained, or the fitted node cannot work at all. It has the same verdict."""
     scenario_toml: str = field(repr=False)
     file: Path | None
     plot: Path | None
     notes: list[str]
-    warnings: list[str]
+    warnings: list[Notice]
     courses: Courses = field(repr=False, compare=False)
 
     def as_dict(self) -> dict[str, Any]:

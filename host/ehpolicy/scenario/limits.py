@@ -26,6 +26,7 @@ def read_limits(file: schema.ScenarioFile, measures: Measures) -> Limits:
         max_silence_s=silence_s,
         min_voltage_v=min_voltage_v,
         must_live=_must_live(file, measures),
+        may_die=bool(given.failure_rate) if given.may_die is None else given.may_die,
         recovery_s=_read_recovery_s(file, measures),
     )
 

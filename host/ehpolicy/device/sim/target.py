@@ -31,7 +31,10 @@ class Battery(Protocol):
         """Pay for the frame's action. `read` then gives the trough."""
 
     def charge(self) -> None:
-        """Let the rest of the frame pass. In a table of intervals, that is the action's interval."""
+        """Let the rest of the frame pass. In a table of intervals, that is the action's interval.
+
+        A battery whose `just_booted` is then true has browned the node out, and the node restarts.
+        """
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,8 @@ class Device(ABC):
         self._setup = setup
         self._reader = Reader()
         self._paid = False  # for a frame whose harvest is still to come
+        self._has_died = False  # so that what it does until the restart counts for nothing
+        self._is_reviving = False  # from that restart to its first frame, which it need not wait for
         try:
             self.restart()
         except BaseException:
@@ -83,6 +88,10 @@ class Device(ABC):
             data, self._input = self._input[:BYTES_A_STEP], self._input[BYTES_A_STEP:]
             self._told_ms = now_ms - self._origin_ms
             self._resume(data)
+        if self._has_died:
+            last_words, self._has_died, self._is_reviving = self._printed, False, True
+            self.restart()
+            self._printed = last_words + self._printed
         printed, self._printed = self._printed, b""
         return printed, 0.0 if self._input or self._may_skip else self._left_ms() / 1000
 
@@ -107,10 +116,12 @@ class Device(ABC):
 
     def _on_wait(self, duration_ms: int, asleep: bool) -> None:
         self._due_ms = self._told_ms + duration_ms
-        self._may_skip = asleep and self._setup.battery is not None
+        self._may_skip = (asleep or self._is_reviving) and self._setup.battery is not None
 
     def _on_print(self, data: bytes) -> None:
         """In each frame a firmware reads, reports and reads again. The report names the action to pay for."""
+        if self._has_died:
+            return
         self._printed += data
         if self._setup.battery is None:
             return
@@ -124,8 +135,8 @@ class Device(ABC):
             return 0
         if self._paid and self._trough_read:
             self._setup.battery.charge()
-            self._paid = False
-        self._trough_read = True
+            self._paid, self._has_died = False, getattr(self._setup.battery, "just_booted", False)
+        self._trough_read, self._is_reviving = True, False
         return min(max(int(self._setup.battery.read()), 0), MAX_READING)  # a sensor saturates
 
 

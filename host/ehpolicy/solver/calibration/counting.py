@@ -14,7 +14,7 @@ from ehpolicy.table.format import MAX_READING
 _SAME = 0.1
 _NEIGHBOURS = 3
 # Without a counter, more uplinks than this in a row are not lost by chance: gateway or node was down.
-_MOST_LOST = 6
+MOST_LOST = 6
 _MUCH_SLOWER = 3.5
 _CLEAR_MV = 10
 _LEAST_STEADY_GAPS = 30
@@ -47,7 +47,7 @@ def by_wakes(table: Table, times_s: Floats, packets: Floats) -> Counts:
         wakes = np.maximum(np.round(np.diff(times_s) * 1000 / table.frame_ms), 1)
     # An idle node sends no row, so the wakes of a long gap may have had no packets at all.
     sent = packets[:-1] + (wakes - 1) * (packets[:-1] + packets[1:]) / 2
-    sent[wakes > _MOST_LOST] = np.nan
+    sent[wakes > MOST_LOST] = np.nan
     return Counts(sent, (wakes - 1) * (np.diff(packets) / 2) ** 2, "rows", None)
 
 
@@ -65,13 +65,13 @@ def _by_the_table(table: Table, times_s: Floats, readings_mv: Floats, ranges: Fl
     if table.pace:  # it remembers weeks from before the log
         cause = "the log has a row a frame and no counter, so the packets of a paced table cannot be told"
         raise InputError(f"{cause}; give every uplink, or a column that counts them")
-    wakes = np.minimum(np.round(np.diff(times_s) * 1000 / table.frame_ms), _MOST_LOST + 1).astype(int)
+    wakes = np.minimum(np.round(np.diff(times_s) * 1000 / table.frame_ms), MOST_LOST + 1).astype(int)
     places, node = np.r_[0, wakes.cumsum()], Controller(table)
     filled_mv = np.interp(np.arange(places[-1]), places, readings_mv).clip(0, MAX_READING)
     totals = np.cumsum([0, *(node.wake(round(mv)).packets for mv in filled_mv.tolist())])
     packets = np.diff(totals[places]).astype(float)
     doubts = np.minimum(np.maximum(ranges[:-1], ranges[1:]), packets / wakes.clip(1)) / 2
-    return Counts(np.where(wakes > _MOST_LOST, np.nan, packets), wakes * doubts**2, "table", None)
+    return Counts(np.where(wakes > MOST_LOST, np.nan, packets), wakes * doubts**2, "table", None)
 
 
 def _with_long_sleeps(counts: Counts, gaps_s: Floats, slowest: Floats, fastest: Floats) -> Counts:
@@ -79,7 +79,7 @@ def _with_long_sleeps(counts: Counts, gaps_s: Floats, slowest: Floats, fastest: 
     sleeps = np.floor(gaps_s * slowest + _SAME)
     is_asleep = (sleeps >= 1) & (fastest > _MUCH_SLOWER * slowest)
     lost = np.round((gaps_s - sleeps / slowest.clip(1e-12)) * fastest).clip(0)
-    packets = np.where(sleeps + lost > _MOST_LOST, np.nan, sleeps + lost)
+    packets = np.where(sleeps + lost > MOST_LOST, np.nan, sleeps + lost)
     return counts._replace(
         packets=np.where(is_asleep, packets, counts.packets),
         variances=np.where(is_asleep, lost / 4, counts.variances),
@@ -96,10 +96,10 @@ def _by_gaps(gaps_s: Floats, is_in_one_zone: Bools) -> Counts:
     is_whole = (steps >= 1) & (np.abs(gaps_s / step_s - steps) < 2 * _SAME)
     is_steady = is_whole & (np.maximum(before, after).max(axis=1) < step_s * (1 + _SAME))
     is_sure = is_steady | (is_whole & is_in_one_zone & (np.maximum(*sides) < step_s * (1 + _SAME)))
-    by_chance = steps[is_sure & (steps <= _MOST_LOST)]
+    by_chance = steps[is_sure & (steps <= MOST_LOST)]
     mean = float(by_chance.mean()) if len(by_chance) >= _LEAST_STEADY_GAPS else None
     packets = np.where(is_sure, steps, mean or 1.0)
-    packets[gaps_s > _MOST_LOST * np.where(is_sure, step_s, np.maximum(*sides))] = np.nan
+    packets[gaps_s > MOST_LOST * np.where(is_sure, step_s, np.maximum(*sides))] = np.nan
     variance = mean * (mean - 1) if mean else 1.0
     return Counts(packets, np.where(is_sure, 0.0, variance), "gaps", mean and 1 - 1 / mean)
 

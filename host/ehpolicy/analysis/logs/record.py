@@ -1,0 +1,67 @@
+"""A node's log in the one form that is judged, be it of uplinks or of wakes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ehpolicy import units
+from ehpolicy.model import Model
+from ehpolicy.model.spec import Bools, Floats
+
+# How much longer than its table says a node's sleep may be: a chip's own oscillator is off by some percent.
+SLOW_CLOCK = 1.1
+
+
+class Gaps(NamedTuple):
+    """Stretches in which the log has no packet."""
+
+    starts_s: Floats
+    lengths_s: Floats
+    """Infinite where the log does not show the length."""
+    silences_s: Floats
+    """The longest silence in each: less than its length where packets were lost."""
+
+
+@dataclass(frozen=True)
+class Record:
+    """Each array has an entry for each row, about that row or the time from it to the next."""
+
+    times_s: Floats
+    readings: Floats
+    """In volts, or in levels for a store without a voltage. NaN where a row has none."""
+    sent: Floats
+    """The packets that the node has surely sent so far."""
+    restarts: Bools
+    pauses_s: Floats
+    """Before a restart, the time without a sign of life that no lost row explains. NaN where unknown."""
+    blind_s: Floats
+    """The length of a long gap in which a restart would not show; otherwise 0."""
+    proven: Gaps
+    """With the least silence that the log allows."""
+    possible: Gaps
+    """With the most."""
+    actions: Floats | None
+    """Where a row is a wake, whether it sends or not: the action that the node sets out to take."""
+    moment: Callable[[float], str]
+    """Puts a time into words."""
+
+
+def into_the_log(time_s: float) -> str:
+    """Return the words for a moment in a log that has no dates."""
+    return f"{units.show(time_s, 's')} into the log"
+
+
+def levels_j(model: Model, readings: Floats) -> Floats:
+    """Return the energy above cut-off at each reading."""
+    curve, error = model.spec.store.curve, model.spec.reading
+    if curve:
+        return np.asarray(curve.energy_j(error.true_v(readings).clip(0)))
+    return np.asarray(readings / error.gain * model.grid.quantum_j)
+
+
+def most_spent_j(model: Model, times_s: Floats) -> Floats:
+    """Return what the design spends in each time, on its dearest action and with a full store's drain."""
+    drain_w = model.drain_w(model.spec.store.capacity_j)
+    return np.asarray((model.spending_j.max() / model.spec.frame_s + drain_w) * times_s)
