@@ -55,9 +55,9 @@ _KINDS = {
 class Trial(NamedTuple):
     agrees: bool
     error: float | None
+    """None where there is no sign-off."""
     keeps_limits: bool
-    passes: bool | None
-    """By the sign-off, with the fit's uncertainty. This and the error are None where there is none."""
+    verdict: str
     covered: list[bool]
     seconds: float
 
@@ -67,7 +67,7 @@ def trial(scenario: ehpolicy.Scenario, table: ehpolicy.Table, life: Any, log: Pa
     found = ehpolicy.calibrate(scenario, log, table)
     seconds = time.perf_counter() - started
     if not (found.sign_off and found.sign_off.replay):
-        return Trial(found.agrees, None, life.keeps_limits, None, [], seconds)
+        return Trial(found.agrees, None, life.keeps_limits, found.verdict, [], seconds)
     size = next(one for key, one in found.fitted.items() if "capac" in key)
     scale = 1 / change.size if size.uncertainty is None else 1.0  # a log fixes only ratios
     truths = {"harvest.scale": change.light * scale, "radio.scale": change.packet * scale}
@@ -75,7 +75,7 @@ def trial(scenario: ehpolicy.Scenario, table: ehpolicy.Table, life: Any, log: Pa
         abs(found.fitted[k].value - true) <= (found.fitted[k].uncertainty or 0) for k, true in truths.items()
     ]
     error = found.sign_off.replay.packets / life.packets - 1
-    return Trial(found.agrees, error, life.keeps_limits, not found.sign_off.unmet_limits, covered, seconds)
+    return Trial(found.agrees, error, life.keeps_limits, found.verdict, covered, seconds)
 
 
 def random_trial(name: str, seed: int) -> Trial:
@@ -100,6 +100,7 @@ def random_nodes(names: list[str], seeds: range) -> None:
         "miss a limit",
         "wrong pass",
         "wrong fail",
+        "inconclusive",
         "95% ranges that hold",
     )
     with ProcessPoolExecutor(2) as pool:
@@ -115,8 +116,9 @@ def random_nodes(names: list[str], seeds: range) -> None:
                 f"{max(errors):.1%}",
                 sum(error <= 0.05 for error in errors),
                 sum(not one.keeps_limits for one in trials),
-                sum(one.passes is True and not one.keeps_limits for one in trials),
-                sum(one.keeps_limits and one.passes is False for one in trials),
+                sum(one.verdict == "pass" and not one.keeps_limits for one in trials),
+                sum(one.keeps_limits and one.verdict == "fail" for one in trials),
+                sum(one.verdict == "inconclusive" for one in trials),
                 f"{statistics.mean(covered):.0%}",
             )
 
@@ -143,7 +145,7 @@ def solar_example() -> None:
                     uplinks = field.received(life.uplinks, Random(day), day)
                     log = field.write_log(Path(folder, "log.csv"), uplinks, start=None)
                     one = trial(scenario, table, life, log, change)
-                    verdicts = one.keeps_limits, "pass" if one.passes else "FAIL"
+                    verdicts = one.keeps_limits, one.verdict
                     row(
                         kind,
                         name,

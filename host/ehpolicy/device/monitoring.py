@@ -53,7 +53,7 @@ class Log:
     resets: int
     missed: int  # frames that the node counted, but whose reports did not arrive
     interrupted: bool  # by Ctrl-C
-    duration_s: float  # of the listening, which may go on long after the last row
+    duration_s: float = 0.0  # of the listening, which may go on long after the last row
 
     @property
     def zones(self) -> list[int]:

@@ -66,7 +66,8 @@ def summary(result: Calibration) -> str:
 def verdict(result: Calibration) -> str:
     """Return the first line. Only a node that passes is said to agree."""
     if result.missed_in_log:
-        return f"FAIL: the node's own log shows that it misses {', '.join(result.missed_in_log)}."
+        what = "browning out" if "limits.may_die" in result.missed_in_log else "missing a limit"
+        return f"FAIL: the node's own log shows it {what}."
     if result.verdict == "pass":
         return f"The node {'agrees with' if result.agrees else 'DIFFERS from'} its design. It passes."
     design = "follows its design, but" if result.agrees else "DIFFERS from its design, and"

@@ -29,8 +29,8 @@ def test_the_fitted_file_stands_alone_and_gives_the_same_sign_off(roof, tmp_path
 def test_the_words_end_with_the_sign_off(roof, tmp_path):
     arguments = roof.folder / "node.toml", roof.log(roof.uplinks()), "--table", roof.folder / "table.ehp"
     done = run_cli("calibrate", *arguments, cwd=tmp_path)
-    assert done.returncode == 0 and done.stdout.startswith("The node agrees with its design.")
-    assert "Sign-off: PASS" in done.stdout.partition("This table on the fitted node")[2]
+    assert done.returncode == 0 and done.stdout.startswith("INCONCLUSIVE")  # 40 days are no winter
+    assert "Sign-off: INCONCLUSIVE" in done.stdout.partition("This table on the fitted node")[2]
     assert (tmp_path / "node-fitted.toml").exists()
 
 

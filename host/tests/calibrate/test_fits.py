@@ -10,6 +10,7 @@ from pytest import approx
 import ehpolicy
 from calibrate import field
 from replay.plain_conditions import greensboro_w_m2
+from support import warnings_of
 
 AILING = {"light": 0.7, "leakage": 2.0, "packet": 1.3}
 
@@ -29,7 +30,7 @@ def test_one_month_predicts_the_year(tmp_path, seed, kind, counter):
     found = ehpolicy.calibrate(design.scenario(tmp_path), log, design.table)
     assert found.agrees == (kind is field.healthy)
     assert found.sign_off.replay.packets == approx(life.packets, rel=0.02)
-    assert (not found.sign_off.unmet_limits) == life.keeps_limits
+    assert found.verdict == ("pass" if life.keeps_limits else "fail")
     assert (found.log.loss, found.log.noise_v) == approx((0.1, 0.003), rel=0.3)
 
 
@@ -108,11 +109,9 @@ def test_a_fault_in_the_last_days_is_found_and_signed_off(roof, light):
     powers = [one * (light if hour >= 20 * 24 else 1) for hour, one in enumerate(roof.design.setup.powers)]
     life = field.life_of(replace(roof.design.setup, powers=powers), roof.design.silence_s)
     found = roof.calibrate(field.received(life.uplinks, Random(1), 5, 20))
-    assert not found.agrees and re.match(
-        r"the node changed at about 2025-01-(19|20|21)", found.differences[0]
-    )
+    assert not found.agrees and re.search("2025-01-(19|20|21)", warnings_of(found.differences, "changed")[0])
     assert found.fitted["harvest.scale"].value == approx(light, abs=0.02)
-    assert bool(found.sign_off.unmet_limits) == (not roof.life(light=light).keeps_limits)
+    assert (found.verdict == "fail") == (not roof.life(light=light).keeps_limits)
 
 
 def test_a_small_store_that_fills_at_once_and_dies_each_night(roof):
@@ -132,7 +131,7 @@ def test_dark_days_agree_but_say_nothing_of_the_harvest(tmp_path):
     found = ehpolicy.calibrate(
         design.scenario(tmp_path), field.write_log(tmp_path / "log.csv", uplinks), design.table
     )
-    assert found.agrees and "tells little of the harvest" in " ".join(found.warnings)
+    assert found.agrees and warnings_of(found, "harvest-unseen") and warnings_of(found, "short-log")
 
 
 def test_a_coarse_adc_is_not_taken_for_weather(tmp_path):
@@ -148,14 +147,15 @@ def test_a_coarse_adc_is_not_taken_for_weather(tmp_path):
 def test_a_log_in_another_zone_is_moved(roof):
     found = roof.calibrate([one._replace(time=one.time + 5 * field.HOUR) for one in roof.uplinks()])
     assert found.agrees and found.log.clock_shift_s == -5 * field.HOUR
-    assert "5 h ahead of the trace's" in " ".join(found.warnings)
+    assert "5 h" in warnings_of(found, "clock-moved")[0]
 
 
 def test_another_table_is_noticed(roof):
     zones = [replace(zone, packets=min(zone.packets, 1)) for zone in roof.table.zones]
     slow = replace(roof.table, zones=tuple(replace(one, action=min(one.action, 1)) for one in zones))
     found = ehpolicy.calibrate(roof.scenario, roof.log(roof.uplinks()), slow)
-    assert not found.agrees and "check that it runs this table" in " ".join(found.differences)
+    assert not found.agrees and warnings_of(found.differences, "other-table")
+    assert found.verdict == "fail" or warnings_of(found.unmet_limits, "other-table")
 
 
 @pytest.mark.parametrize(
@@ -166,8 +166,9 @@ def test_a_log_that_nothing_explains_gets_no_sign_off(roof, volts):
     found = roof.calibrate([one._replace(volts=round(volts(random), 3)) for one in roof.uplinks()])
     assert not found.agrees and not found.explained and found.sign_off is None
     assert "the fit means little" in found.scenario_toml
+    assert found.verdict == "inconclusive" and warnings_of(found.unmet_limits, "unexplained")
 
 
 def test_the_weather_of_other_days_gets_no_sign_off(roof):
     found = roof.calibrate([one._replace(time=one.time + 9 * field.DAY) for one in roof.uplinks()])
-    assert found.sign_off is None and "check that it is the weather" in " ".join(found.differences)
+    assert found.sign_off is None and warnings_of(found.differences, "other-weather")

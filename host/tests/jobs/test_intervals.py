@@ -11,7 +11,7 @@ import ehpolicy
 from ehpolicy.device.monitoring import Log, LogRow
 from ehpolicy.report.text import sign_off
 from scenario.writing import example
-from support import EXAMPLES
+from support import EXAMPLES, warnings_of
 from weather import CELL_NODE, LORAWAN, outdoors
 
 LIMITED = {"limits.max_silence": "1 h", "tolerance": {"reading": "20 mV", "harvest": "0%"}}
@@ -172,7 +172,8 @@ def test_a_board_that_cuts_its_sleep_short_is_noticed():
     log = Log(tuple(rows), table, 0, 0, False)
     assert not log.warnings_about_sleeps()
     hasty = replace(log, rows=tuple(replace(row, time_s=4295.0 * row.frame) for row in rows))
-    assert "sleeps for 71.6 min where its table says 6 h" in hasty.warnings_about_sleeps()[0]
+    (warning,) = warnings_of(hasty.warnings_about_sleeps(), "wrong-sleep")
+    assert "71.6 min" in warning and "6 h" in warning
 
 
 @pytest.mark.parametrize("name", ["mesh-18650", "soil-lorawan"])

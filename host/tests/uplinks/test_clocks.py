@@ -6,6 +6,8 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pytest
 
+from support import warnings_of
+
 
 @pytest.fixture(params=["with a counter", "without"])
 def times_of(request, read_rows):
@@ -69,7 +71,7 @@ def test_gaps_of_years_and_old_dates_are_kept(times_of, sent):
 def test_unix_time_that_begins_unset(read_rows):
     log = read_rows([[600 * n + (1_750_000_000 if n >= 30 else 0), n, 3.3] for n in range(50)])
     assert (log.start, len(log.times_s)) == (datetime.fromtimestamp(1_750_018_000, UTC), 20)
-    assert any("unset or wrong: 30," in warning for warning in log.warnings)
+    assert "30" in warnings_of(log, "wrong-clock")[0]
 
 
 def test_uptime_that_restarts_is_joined(read_rows):

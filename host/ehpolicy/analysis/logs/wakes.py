@@ -97,7 +97,8 @@ def _breaks(wakes: Wakes, sleeps_s: Floats) -> tuple[Bools, Floats]:
     restarts = (np.diff(wakes.resets) > 0) | ((nexts < frames) & (nexts < COUNT_AFTER_WRAP))
     by_count = np.where(restarts, nexts, (nexts - frames - 1) % COUNT_AFTER_WRAP * (nexts != frames))
     by_time = np.where(restarts, 0, np.round(np.diff(wakes.times_s) / sleeps_s[:-1]) - 1).clip(0)
-    return np.append(restarts, False), np.append(np.where(np.isnan(by_count), by_time, by_count), 0)
+    missed = np.where(np.isnan(by_count), np.nan_to_num(by_time), by_count)
+    return np.append(restarts, False), np.append(missed, 0)
 
 
 def _times_s(wakes: Wakes, sleeps_s: Floats, missed: Floats) -> tuple[Floats, bool]:
