@@ -66,7 +66,7 @@ class Corner(NamedTuple):
         words = ("capacitance" if isinstance(spec.store.curve, Capacitor) else "capacity", *self._fields[1:])
         factors = zip(words, (*self[:-1], self.reading.gain), strict=True)
         parts = [
-            f"{word} {'+' * (factor > 1)}{units.figure((factor - 1) * 100, 6)}%"
+            f"{word} {'+' if factor > 1 else ''}{units.figure((factor - 1) * 100, 6)}%"
             for word, factor in factors
             if factor != 1
         ]
