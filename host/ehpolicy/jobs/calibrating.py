@@ -21,7 +21,7 @@ from ehpolicy.jobs.evaluating import evaluate
 from ehpolicy.jobs.given_tables import TableSource, opened
 from ehpolicy.model import Model
 from ehpolicy.model.spec import Actions
-from ehpolicy.notices import Notice, without
+from ehpolicy.notices import Notice
 from ehpolicy.outputs import CALIBRATION_PLOT, FITTED_SCENARIO, check_outputs
 from ehpolicy.report import calibration as report
 from ehpolicy.report.calibration_plot import calibration_png
@@ -203,18 +203,19 @@ def _doubt_of_the_harvest(sign_off: Evaluation, estimates: Estimates) -> list[No
 
 
 def _overruled(sign_off: Evaluation, findings: Findings) -> Evaluation:
-    """Return the sign-off with the log's misses in place of what the model says of those limits."""
-    shown = {one.key: one for one in findings.requirements}
+    """Return the sign-off with the log as one more case, whose sentences come first."""
     together = Findings(
-        misses=findings.misses + without(sign_off.misses, *shown),
-        doubts=findings.doubts + sign_off.unmet_limits,
+        misses=findings.misses + sign_off.misses, doubts=findings.doubts + sign_off.unmet_limits
     )
+    by_key = {one.key: one for one in sign_off.requirements}
+    for shown in findings.requirements:
+        by_key[shown.key] = min(shown, by_key.get(shown.key, shown), key=lambda one: (one.passed, one.margin))
     return replace(
         sign_off,
         verdict=together.verdict,
         unmet_limits=together.unmet_limits,
-        requirements=[*({one.key: one for one in sign_off.requirements} | shown).values()],
-        margins=None if shown else sign_off.margins,
+        requirements=list(by_key.values()),
+        margins=None if findings.misses else sign_off.margins,
     )
 
 

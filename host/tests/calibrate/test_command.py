@@ -19,7 +19,8 @@ def test_the_fitted_file_stands_alone_and_gives_the_same_sign_off(roof, tmp_path
     arguments = "node.toml", log, "--table", table, "--set", "limits.min_voltage=3.3V"
     found = cli_json("calibrate", *arguments, "-o", tmp_path / "fitted.toml", cwd=roof.folder)
     again = ehpolicy.evaluate(ehpolicy.load(tmp_path / "fitted.toml"), table=table).as_dict()
-    assert found["agrees"] is False and found["unmet_limits"] == again["unmet_limits"] != []
+    assert found["agrees"] is False and found["verdict"] == again["verdict"] == "fail"
+    assert found["unmet_limits"][len(found["missed_in_log"]) :] == again["unmet_limits"]
     assert found["replay"] == again["replay"]
     assert [one["limit"] for one in again["requirements"] if "voltage" in one["key"]] == [3.3]
     assert (tmp_path / "fitted.png").read_bytes().startswith(b"\x89PNG")
@@ -28,8 +29,8 @@ def test_the_fitted_file_stands_alone_and_gives_the_same_sign_off(roof, tmp_path
 
 def test_the_words_end_with_the_sign_off(roof, tmp_path):
     arguments = roof.folder / "node.toml", roof.log(roof.uplinks()), "--table", roof.folder / "table.ehp"
-    done = run_cli("calibrate", *arguments, cwd=tmp_path)
-    assert done.returncode == 0 and done.stdout.startswith("INCONCLUSIVE")  # 40 days are no winter
+    done = run_cli("calibrate", *arguments, "--check", cwd=tmp_path)
+    assert done.returncode == 1 and done.stdout.startswith("INCONCLUSIVE")  # 40 days are no winter
     assert "Sign-off: INCONCLUSIVE" in done.stdout.partition("This table on the fitted node")[2]
     assert (tmp_path / "node-fitted.toml").exists()
 

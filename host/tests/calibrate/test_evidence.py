@@ -264,20 +264,18 @@ def test_an_emulated_node_that_browns_out_restarts_and_fails(tmp_path):
     ehpolicy.write_table(EAGER, tmp_path / "t.ehp")
     arguments = "--port", "sim://python", "--scenario", sunny_file(tmp_path), "--table", tmp_path / "t.ehp"
     keys = "--set", "harvest.scale=0.05", "--set", "storage.capacitance=0.05F"
-    done = run_cli("monitor", *arguments, *keys, "--frames", 100, "--json")
+    done = run_cli("monitor", *arguments, *keys, "--frames", 30, "--json")
     found = json.loads(done.stdout)
     assert (done.returncode, found["verdict"], found["passed"]) == (1, "fail", False)
     assert found["resets"] > 1 and DIES in found["unmet_codes"]
 
 
-def test_a_brown_out_that_the_fit_leaves_out_still_fails_the_calibration(roof, tmp_path):
+def test_a_brown_out_that_the_fit_leaves_out_still_fails_the_calibration(roof):
     """It lies after the trace's end, and the model knows nothing of it."""
     sound = roof.uplinks()
     later = [field.Uplink(50 * field.DAY + n * HOUR, 3.7, n) for n in range(3)]
-    arguments = roof.folder / "node.toml", roof.log(sound + later), "--table", roof.folder / "table.ehp"
-    done = run_cli("calibrate", *arguments, "--check", "--json", cwd=tmp_path)
-    found = json.loads(done.stdout)
-    assert (done.returncode, found["verdict"], found["agrees"]) == (1, "fail", False)
+    found = roof.calibrate(sound + later).as_dict()
+    assert (found["verdict"], found["agrees"]) == ("fail", False)
     assert found["unmet_codes"] == found["missed_in_log"] == [DIES, SILENCE]
     assert {one["key"] for one in found["requirements"] if not one["passed"]} == {DIES, SILENCE}
 

@@ -68,9 +68,13 @@ def judge(record: Record, model: Model, policy: Policy) -> Findings:
         _failures(findings, record, model, _failed(record, readings, model, policy, brown_outs & is_low))
     for key, least_s in model.actions.airtime_limits:
         _airtime(findings, record, key, least_s)
-    if count := int(readings.is_wild.sum()):
-        first = record.moment(record.times_s[readings.is_wild][0])
-        text = f"single readings far below both neighbours: {count:,}, the first at {first}, taken as garbled"
+    curve = model.spec.store.curve
+    is_excused = readings.is_wild & (
+        record.readings <= max(limits.min_voltage_v or 0, curve.v_min if curve else 0)
+    )
+    if is_excused.any():
+        when = f"{_times(int(is_excused.sum()))} {record.moment(record.times_s[is_excused][0])}"
+        text = f"a single reading is too low {when}; no store falls so fast, so it is taken as garbled"
         findings.warnings.append(Notice("wild-readings", text))
     return findings
 

@@ -41,8 +41,9 @@ def record_of(uplinks: Uplinks, model: Model, table: Table, policy: Policy) -> R
 
     is_counted = np.isfinite(counts) & ~restarts
     least_s = np.where(is_counted, gaps_s / counts, np.where(pauses_s > 0, pauses_s, 0.0))
-    # Each lost packet covers at most the table's slowest pace. In the rest of the gap the node was idle.
-    most_s = np.where(is_counted, np.maximum(least_s, gaps_s - (counts - 1) * slowest_s), gaps_s)
+    # A lost packet covers the table's slowest pace, or the log's own. In the rest of the gap the node idled.
+    covered_s = (counts - 1) * np.maximum(slowest_s, SLOW_CLOCK * usual_s / usual_counts)
+    most_s = np.where(is_counted, np.maximum(least_s, gaps_s - covered_s), gaps_s)
     lengths_s = np.where(uplinks.clock_resets, np.inf, gaps_s)
     is_blind = ~is_counted & ~restarts & (gaps_s > (MOST_LOST + 1) * np.maximum(usual_s, slowest_s))
     return Record(
