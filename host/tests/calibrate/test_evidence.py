@@ -130,6 +130,13 @@ def test_a_charged_node_may_be_reset_twice_but_not_again_and_again(uplinks):
     assert outcome(uplinks(thrice)) == ("inconclusive", DIES)
 
 
+@pytest.mark.parametrize(("volts", "expected"), [(3.9, ("inconclusive", DIES)), (2.21, PASS)])
+def test_a_counter_that_outlives_a_brown_out_leaves_a_silence_that_only_idling_explains(
+    uplinks, volts, expected
+):
+    assert outcome(uplinks(with_gap(12, 130, volts), **{SILENCE: "1 day"})) == expected
+
+
 def test_a_node_that_may_die_must_still_keep_its_silence(uplinks):
     assert outcome(uplinks(with_gap(12, 0), **{DIES: True})) == ("fail", SILENCE)
 

@@ -141,7 +141,7 @@ def _cure_for_a_gap(record: Record, start_s: float) -> str:
         return "see whether the node still runs, and bring a log with its later rows"
     if record.actions is not None:
         return "bring a log in which no reports are missed"
-    return "bring a log with a packet counter that runs on through its gaps, or one without such a gap"
+    return "bring a log without such a gap, or one whose packet counter shows that the node went on sending"
 
 
 def _silence(findings: Findings, record: Record, limit_s: float) -> None:

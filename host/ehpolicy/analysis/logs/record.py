@@ -9,9 +9,12 @@ import numpy as np
 from ehpolicy import units
 from ehpolicy.model import Model
 from ehpolicy.model.spec import Bools, Floats
+from ehpolicy.table import Table
 
 # How much longer than its table says a node's sleep may be: a chip's own oscillator is off by some percent.
 SLOW_CLOCK = 1.1
+# A real node may spend this much more than its design, or have that much less in store.
+_WORSE_PARTS = 2.0
 
 
 class Gaps(NamedTuple):
@@ -65,3 +68,18 @@ def most_spent_j(model: Model, times_s: Floats) -> Floats:
     """Return what the design spends in each time, on its dearest action and with a full store's drain."""
     drain_w = model.drain_w(model.spec.store.capacity_j)
     return np.asarray((model.spending_j.max() / model.spec.frame_s + drain_w) * times_s)
+
+
+def keeps_sending(model: Model, table: Table, readings: Floats, times_s: Floats) -> Bools:
+    """Return whether a node at each reading stays that long above all zones that idle or are too slow."""
+    limit_ms, zones = 1000 * (model.spec.limits.max_silence_s or np.inf), table.zones
+    quiet = [
+        n
+        for n, zone in enumerate(zones)
+        if not zone.packets or table.interval_ms(n) / zone.packets > limit_ms
+    ]
+    if not quiet or quiet[-1] == len(zones) - 1 or (table.pace and quiet[-1] >= table.pace.reserve_zone):
+        return np.full(len(readings), not quiet)
+    edge = zones[quiet[-1] + 1].rise / (1000 if table.unit == "mV" else 1)
+    spare_j = levels_j(model, readings) - levels_j(model, np.array([edge]))
+    return np.asarray(spare_j > _WORSE_PARTS * most_spent_j(model, times_s))

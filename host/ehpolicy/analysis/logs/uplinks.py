@@ -6,7 +6,7 @@ from datetime import timedelta
 import numpy as np
 from scipy import ndimage
 
-from ehpolicy.analysis.logs.record import SLOW_CLOCK, Gaps, Record, into_the_log
+from ehpolicy.analysis.logs.record import SLOW_CLOCK, Gaps, Record, into_the_log, keeps_sending
 from ehpolicy.analysis.logs.wakes import Wakes, record_of_wakes
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.spec import Bools, Floats
@@ -45,7 +45,9 @@ def record_of(uplinks: Uplinks, model: Model, table: Table, policy: Policy) -> R
     covered_s = (counts - 1) * np.maximum(slowest_s, SLOW_CLOCK * usual_s / usual_counts)
     most_s = np.where(is_counted, np.maximum(least_s, gaps_s - covered_s), gaps_s)
     lengths_s = np.where(uplinks.clock_resets, np.inf, gaps_s)
-    is_blind = ~is_counted & ~restarts & (gaps_s > (MOST_LOST + 1) * np.maximum(usual_s, slowest_s))
+    # Some nodes keep their counter through a brown-out, which then shows only as a silence without a reason.
+    has_no_reason = ~is_counted | keeps_sending(model, table, uplinks.voltages_v, counts * slowest_s)
+    is_blind = has_no_reason & ~restarts & (most_s > (MOST_LOST + 1) * np.maximum(usual_s, slowest_s))
     return Record(
         times_s=times_s,
         readings=uplinks.voltages_v,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ehpolicy.analysis.logs.record import SLOW_CLOCK, Gaps, Record, into_the_log, levels_j, most_spent_j
+from ehpolicy.analysis.logs.record import SLOW_CLOCK, Gaps, Record, into_the_log, keeps_sending, levels_j
 from ehpolicy.device.protocol import COUNT_AFTER_WRAP
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.spec import Bools, Floats
@@ -14,8 +14,6 @@ from ehpolicy.table import Table
 # A boot, with its wait for the host, takes no longer than this.
 _BOOT_S = 30.0
 _MOST_MISSED = 3
-# A real node may spend this much more than its design, or have that much less in store.
-_WORSE_PARTS = 2.0
 
 
 class Wakes(NamedTuple):
@@ -112,18 +110,8 @@ def _times_s(wakes: Wakes, sleeps_s: Floats, missed: Floats) -> tuple[Floats, bo
 
 def _sends_throughout(wakes: Wakes, model: Model, table: Table, gaps_s: Floats, missed: Floats) -> Bools:
     """Return the gaps whose count of wakes fills them, and in which no idle zone was within reach."""
-    numbers = range(len(table.zones))
-    limit_s = model.spec.limits.max_silence_s or np.inf
-    quiet = [n for n in numbers if table.interval_ms(n) > 1000 * limit_s * table.zones[n].packets]
-    quiet += [n for n in numbers if not table.zones[n].packets]
     is_filled = gaps_s <= (missed + 1) * SLOW_CLOCK * table.frame_ms / 1000
-    if not quiet:
-        return np.asarray(is_filled)
-    if max(quiet) == numbers[-1] or (table.pace and max(quiet) >= table.pace.reserve_zone):
-        return np.zeros(len(gaps_s), bool)
-    edge = table.zones[max(quiet) + 1].rise / (1000 if table.unit == "mV" else 1)
-    spare_j = levels_j(model, wakes.readings) - levels_j(model, np.array([edge]))
-    return np.asarray(is_filled & (spare_j > _WORSE_PARTS * most_spent_j(model, gaps_s)))
+    return np.asarray(is_filled & keeps_sending(model, table, wakes.readings, gaps_s))
 
 
 def _between(starts_s: Floats, ends_s: Floats) -> Gaps:
