@@ -38,7 +38,10 @@ def test_a_node_that_must_die_gets_a_remedy_that_works(tmp_path):
 
 def test_a_fit_meets_a_time_for_the_recovery(tmp_path):
     overrides = SLEEPY | {"storage.capacitance": "3 F", "storage.initial": "4 V", "tolerance.harvest": "0%"}
-    overrides |= {"storage.efficiency": {"model": "quadratic", "beta": 2}}
+    overrides |= {
+        "storage.efficiency": {"model": "quadratic", "beta": 2},
+        "limits": {"failure_rate": 0, "min_voltage": "2.1 V"},
+    }
     free = ehpolicy.solve(sunny(tmp_path, overrides, sunlight_uw(14)))
     limit = {"limits.recovery": f"{0.75 * free.recovery.wait_s} s"}
     hasty = ehpolicy.solve(sunny(tmp_path, overrides | limit, sunlight_uw(14)))
