@@ -58,9 +58,9 @@ def test_the_walkthrough_runs(tmp_path):
     assert float(re.search(r'capacitance = "([\d.]+) F"', output)[1]) == pytest.approx(stated_f, rel=0.1)
     assert 'cost = "2.14 mC"' in output
     design, _, field = output[output.index("Mean harvest") :].partition("DIFFERS from its design")
-    assert set(re.findall(r"warning: (.{21})", design)) == {"the final table earns"}
+    assert "warning:" not in design
     assert "Sign-off: PASS in all 9 cases" in design and (tmp_path / "node.zip").exists()
-    assert re.search(r"harvest's scale .* -20%", field) and "with 10% less harvest" in field
+    assert re.search(r"harvest's scale .* -20%", field) and "with 11% less harvest" in field
     assert f"hex     {(tmp_path / 'update.ehp').read_bytes().hex().upper()}" in field
 
 

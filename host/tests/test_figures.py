@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import ehpolicy
 from ehpolicy import units
 from ehpolicy.report.drawing import new_figure, saved
-from support import ROOT
+from support import ROOT, warnings_of
 from weather import sunny
 
 PACKAGE = ROOT / "host" / "ehpolicy"
@@ -120,7 +120,7 @@ def test_an_axis_spells_its_numbers_out(top, label):
 def test_a_dead_panel_gives_no_absurd_percentage(tmp_path):
     scenario = sunny(tmp_path, {"sensor.thresholds": "equal"}, power_uw=[1e-2] * 48)
     warnings = ehpolicy.evaluate(scenario, actions=[1, 1, 1]).warnings
-    assert re.search(r"adds [\d,]+ times the harvest", "".join(warnings))
+    assert re.search(r"[\d,]+ times", warnings_of(warnings, "lives-on-initial-charge")[0])
 
 
 def formats_with_an_exponent(source):

@@ -72,7 +72,8 @@ def unchecked_limits(model: Model) -> list[Notice]:
 def doubts_among(warnings: Sequence[Notice], nominal: Outcome) -> list[Notice]:
     """Return the warnings that say that a figure on which the verdict rests may be wrong."""
     codes = {"voltage-of-one-cell"}
-    if not nominal.replayed and nominal.model.limits_a_long_run_share:
+    grid = nominal.model.spec.grid  # one that the user has chosen is part of the model that is asked about
+    if not (nominal.replayed or grid.quantum_j or grid.levels) and nominal.model.limits_a_long_run_share:
         codes.add("coarse-grid")
     return [warning for warning in warnings if warning.code in codes]
 

@@ -13,6 +13,7 @@ from ehpolicy.analysis.runs import moment, volts_at_depth
 from ehpolicy.model.grid import SLACK
 from ehpolicy.model.outcome import LONGEST_WAIT_S, NEVER, Outcome, Replayed, failure_rates
 from ehpolicy.notices import Notice
+from ehpolicy.results.designs import NO_PACKETS
 
 
 class Finding(NamedTuple):
@@ -44,10 +45,12 @@ def findings(outcome: Outcome) -> Iterator[Finding]:
         yield from _airtime(outcome, key, least_s)
     if limits.must_live and replayed:
         yield _brownouts(outcome, replayed)
-    if limits.recovery_s is not None:
+    # On a trace, a recovery tells more: a node that starts empty may just need longer than the passes.
+    is_mute = not (replayed.passes["packets"].any() if replayed else outcome.packets_per_frame)
+    if is_mute and not (replayed and limits.recovery_s):
+        yield Finding(NO_PACKETS, 1, "", 0, -1, None, "the node never sends a packet")
+    elif limits.recovery_s:
         yield from _recovery(outcome, limits.recovery_s)
-    elif not (replayed.passes["packets"].any() if replayed else outcome.packets_per_frame):
-        yield Finding("packets", 1, "", 0, -1, None, "the node never sends a packet")
 
 
 def _airtime(outcome: Outcome, key: str, least_s: float) -> Iterator[Finding]:

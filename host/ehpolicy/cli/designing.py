@@ -12,6 +12,7 @@ from ehpolicy.cli.common import app, emit, load_scenario, progress_line, require
 from ehpolicy.cli.timing import CommandClock
 from ehpolicy.defaults import DEFAULT_GAP, DEFAULT_PORT
 from ehpolicy.errors import CheckError, InputError
+from ehpolicy.notices import without
 
 ActionsOption = Annotated[str | None, typer.Option(metavar="A,B,...", help="One action number a zone.")]
 ForceOption = Annotated[
@@ -100,13 +101,15 @@ def solve(
     clock = CommandClock(time_limit_s)
     from ehpolicy.jobs.exporting import check_limits
     from ehpolicy.report import text
+    from ehpolicy.results.designs import NO_PACKETS
 
     scenario = _load_for_solving(path, overrides)
     with progress_line() as show:
         result = ehpolicy.solve(scenario, gap=gap, time_limit_s=clock.left_s(), progress=show)
     clock.explain_any_delay()
     emit(result.as_dict(), text.evaluation(result), as_json)
-    check_limits(result)
+    if without(result.misses, NO_PACKETS):  # that nothing can be earned is an answer, and misses no limit
+        check_limits(result)
     if check:
         require_a_pass(path, result.unmet_limits)
 

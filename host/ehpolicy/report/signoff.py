@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ehpolicy import units
 from ehpolicy.model.outcome import LONGEST_WAIT_S
 from ehpolicy.results import CaseOnChain, CaseRun, Margins, Requirement, Service, SignOff
+from ehpolicy.results.designs import NO_PACKETS
 
 _MOST_CASES_SHOWN = 17
 _OFTEN_EMPTY = 0.01
@@ -148,7 +149,7 @@ def _figures(one: Requirement, failing: str, is_promised: bool) -> tuple[str, st
     sign = "-" * (one.margin < 0)
     if one.key == "limits.may_die":
         return "no brown-outs", f"{one.worst:,.0f}", ""
-    if one.key == "packets":
+    if one.key == NO_PACKETS:
         return "some packets", "0", ""
     if one.key == "limits.recovery":
         return _recovery_figures(one, sign)

@@ -11,6 +11,8 @@ from ehpolicy.notices import Notice
 from ehpolicy.results.base import Result
 
 Verdict = Literal["pass", "fail", "inconclusive"]
+# The key of the one requirement that a scenario cannot waive.
+NO_PACKETS = "packets"
 # A part of a report that a time limit or Ctrl-C may leave out, as its warning names it.
 CONDITIONS_PART = "worse conditions"
 

@@ -28,6 +28,7 @@ from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.replayer import Replayer
 from ehpolicy.solver.replay.starts import comebacks, recovery_breaches, wait_frames
 from ehpolicy.table.pace import MOST_PACKETS
+from ehpolicy.units import YEAR_S
 
 Fitted = TypeVar("Fitted")
 
@@ -82,12 +83,9 @@ class ReplayEvaluator(Evaluator):
         recording, replayed = worst.model.harvest.recording, worst.replayed
         assert recording
         assert replayed
-        return (
-            1
-            + (len(replayed.wakes) + len(recording.power_w) + _WORK_A_PASS)
-            * len(replayed.passes)
-            // _WORK_A_PERCENT
-        )
+        # On less light, a short trace may have to repeat for a year before the store settles.
+        passes = max(len(replayed.passes), int(YEAR_S / recording.edges_s[-1]) * worst.model.harvest.repeats)
+        return 1 + (len(replayed.wakes) + len(recording.power_w) + _WORK_A_PASS) * passes // _WORK_A_PERCENT
 
     def starts(self, policy: Policy) -> Starts:
         replayer, table = Replayer(self.model), Controllers.of(self.model, [policy])

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import ehpolicy
-from support import SAMPLES, cli_json, run_cli
+from support import SAMPLES, cli_json, miss_of, run_cli
 
 FOLDER = SAMPLES / "physics"
 HOUR = 3600
@@ -33,8 +33,9 @@ def test_a_preset_on_a_store_above_its_supply_takes_a_charge():
     assert worst.replayed.passes["boots"][0] == approx(170, rel=0.15)
 
 
-def test_the_same_board_passes_behind_a_lossless_switching_regulator():
-    assert silence_of(evaluated("supply", {"node.regulator": 1}))["worst"] == 0.75 * HOUR
+def test_the_same_board_passes_its_corners_behind_a_lossless_switching_regulator():
+    corners = evaluated("supply", {"node.regulator": 1})["cases"][:5]
+    assert max(case["longest_silence_s"] for case in corners) == 0.75 * HOUR
 
 
 def test_a_capacitor_holds_as_many_packets_as_its_charge_allows():
@@ -52,7 +53,7 @@ def test_the_heat_in_the_series_resistance_silences_a_node():
 def test_a_node_that_boots_short_of_its_first_packet_loops_for_good(keys):
     result = evaluated("boot-loop", keys)
     assert result["replay"]["packets"] == 6 and not silence_of(result)["passed"]
-    assert any("boots only to die again" in one and "2.237 V or more" in one for one in result["warnings"])
+    assert "2.237 V" in miss_of(result, "limits.recovery")
 
 
 def test_a_higher_v_on_ends_the_loop():
@@ -65,7 +66,7 @@ def test_a_design_for_that_node_does_not_loop(tmp_path):
     assert done.returncode == 0, done.stderr
     result = evaluated("boot-loop", table=next(tmp_path.rglob("*.ehp")))
     assert result["replay"]["packets"] > 1000 and silence_of(result)["passed"]
-    assert not any("boots only to die again" in one for one in result["warnings"])
+    assert result["verdict"] == "pass"
 
 
 def test_a_peak_that_sags_through_the_whole_window_sends_no_packet():

@@ -7,6 +7,7 @@ from pytest import approx
 
 import ehpolicy
 from ehpolicy.outputs import SERIES
+from support import unmet_codes
 from weather import sunlight_uw, sunny_file
 
 HOURLY, LEAKY = ("--set", "limits.max_silence=1h"), ("--set", "tolerance.leakage=400%")
@@ -72,4 +73,5 @@ def test_the_series_never_overwrites_an_input(run, node, tmp_path, name):
 
 def test_a_limit_that_is_not_checked_is_no_silent_pass(run, node):
     histogram = (*node, *HOURLY, "--set", "harvest.order=iid", "--set", "grid.levels=50")
-    assert "limits.max_silence is NOT CHECKED" in run("evaluate", *histogram)[1].splitlines()[0]
+    assert "INCONCLUSIVE" in run("evaluate", *histogram)[1].splitlines()[0]
+    assert unmet_codes(run("replay", *histogram, "--json")[1]) != ["unchecked-limit"]

@@ -11,7 +11,7 @@ import ehpolicy
 from ehpolicy.device.monitoring import Log, LogRow
 from ehpolicy.report.text import sign_off
 from scenario.writing import example
-from support import EXAMPLES, warnings_of
+from support import EXAMPLES, requirement, warnings_of
 from weather import CELL_NODE, LORAWAN, outdoors
 
 LIMITED = {"limits.max_silence": "1 h", "tolerance": {"reading": "20 mV", "harvest": "0%"}}
@@ -38,7 +38,7 @@ def test_a_steady_node_by_hand(tmp_path):
     result = ehpolicy.evaluate(outdoors(tmp_path, CELL_NODE, overrides), [1], thresholds=[])
     assert (result.replay.frames, result.replay.wakes, result.replay.packets) == (28, 48, 48)
     assert (result.reward, result.intervals_s) == (approx(math.log(1 + 12 / 7)), [7 * 3600])
-    assert result.replay.longest_silence_s == 7 * 3600 and not result.unmet_limits
+    assert result.replay.longest_silence_s == 7 * 3600 and not result.misses
     assert result.energy.waking == approx(result.energy.radio / 2) and result.energy.lost == approx(
         0, abs=1e-6
     )
@@ -54,7 +54,7 @@ def test_an_idle_zone_sleeps_for_the_longest_interval(node):
 
 
 def test_the_fit_keeps_to_intervals_within_the_silence_that_is_allowed(best):
-    assert not best.unmet_limits
+    assert not best.misses
     assert {seconds for seconds, action in zip(best.intervals_s, best.actions, strict=True) if action} <= {
         300,
         1200,
@@ -88,8 +88,8 @@ def test_a_table_from_another_list_of_intervals(folder, best):
     table = ehpolicy.export(best)
     longer = outdoors(folder, CELL_NODE, LIMITED | {"radio.intervals": ["12 h", "1 h", "20 min", "5 min"]})
     result = ehpolicy.evaluate(longer, table=table)
-    assert result.replay.packets == best.replay.packets
-    assert any("idle zone of the table sleeps for 6 h" in warning for warning in result.warnings)
+    assert result.replay == best.replay and max(result.intervals_s) == 6 * 3600
+    assert warnings_of(result, "own-frame")
     with pytest.raises(ehpolicy.InputError, match=r"sends 1 every .* matches no action"):
         ehpolicy.evaluate(outdoors(folder, CELL_NODE, {"radio.intervals": ["7 min", "6 h"]}), table=table)
     with pytest.raises(ehpolicy.InputError, match="the scenario has frames"):
@@ -105,18 +105,18 @@ def test_sizes_come_as_parts_are_sold(node, folder, vary, key, unit):
     assert (found.key, found.value.split()[1]) == (key, unit)
     table = ehpolicy.export(found.solution)
     sized = outdoors(folder, CELL_NODE, LIMITED | found.overrides)
-    assert not ehpolicy.evaluate(sized, table=table).unmet_limits
+    assert not ehpolicy.evaluate(sized, table=table).misses
     smaller = {key: f"{float(found.value.split()[0]) * 0.85} {unit}"}
     assert ehpolicy.evaluate(
         outdoors(folder, CELL_NODE, LIMITED | found.overrides | smaller), table=table
-    ).unmet_limits
+    ).misses
 
 
 def test_a_table_that_breaks_fair_use_fails_the_sign_off(folder):
     scenario = outdoors(folder, CELL_NODE, {"radio": LORAWAN | {"airtime_per_day": "30 s"}, "limits": None})
     hasty, fair = (ehpolicy.evaluate(scenario, [0, action], thresholds=[100]) for action in (1, 2))
-    assert not fair.unmet_limits and not fair.requirements
-    assert "packets at least 9.88 min apart  5 min  -4.88 min  FAIL" in sign_off(hasty)
+    assert not fair.misses and requirement(fair, "radio.airtime_per_day").worst == 600
+    assert "9.88 min apart 5 min -4.88 min FAIL" in " ".join(sign_off(hasty).split())
     with pytest.raises(ehpolicy.CheckError, match=r"airtime_per_day is not met: .* send less often"):
         ehpolicy.export(hasty)
 
@@ -131,7 +131,7 @@ def test_the_histograms_policies_count_packets_in_the_longest_interval(folder):
     radio = {"actions": [{"cost": "1 J"}], "packets": [72, 18, 6, 1]}
     framed = ehpolicy.compare(outdoors(folder, CELL_NODE, overrides | {"frame": "6 h", "radio": radio}))
     result = ehpolicy.compare(outdoors(folder, CELL_NODE, overrides))
-    assert result.policies == framed.policies and "only once in its longest interval" in result.warnings[-1]
+    assert result.policies == framed.policies and warnings_of(result, "intervals-as-frames")
 
 
 def test_the_node_check_passes_through_deaths_and_notices_another_battery(folder):
@@ -139,7 +139,7 @@ def test_the_node_check_passes_through_deaths_and_notices_another_battery(folder
         "storage.capacity": "5 mAh",
         "storage.v_on": "3.6 V",
         "sensor.hysteresis": "30 mV",
-        "limits": None,
+        "limits": {"may_die": True},
     }
     scenario = outdoors(folder, CELL_NODE, dying | {"sensor.noise": "5 mV"})
     result = ehpolicy.evaluate(scenario, [2, 1], thresholds=[500])
@@ -180,4 +180,4 @@ def test_a_board_that_cuts_its_sleep_short_is_noticed():
 def test_a_shipped_table_keeps_its_limits_and_fits_the_smallest_downlink(name):
     table = ehpolicy.read_table(EXAMPLES / f"{name}.ehp")
     assert len(table.zones) == 4 and len(table.to_bytes()) <= 51
-    assert not ehpolicy.evaluate(example(name), table=table).unmet_limits
+    assert ehpolicy.evaluate(example(name), table=table).verdict == "pass"

@@ -86,7 +86,7 @@ def test_a_cell_with_intervals_is_paced(tmp_path):
         (np.full(24 * 20, 800.0), {}, "on the held-out days .* (less|no more), and pace must add"),
         (sunlight_uw(20), {"radio.packets": [4]}, "needs two actions"),
         (sunlight_uw(20), {"harvest.holdout": 0.01}, "raise harvest.holdout"),
-        (np.zeros(24 * 14), {"storage.leakage": None}, "no paced table"),
+        (np.zeros(24 * 14), {"storage.leakage": None, "limits.recovery": False}, "no paced table"),
         (sunlight_uw(20, range(5, 15)), {"limits.max_silence": "1 h", "node.sleep": "20 uW"}, "builds on"),
         (sunlight_uw(20), {"sensor": {"thresholds": ["2.5 V", "3.3 V"]}}, "does not apply.*status pins"),
         (sunlight_uw(20), {"sensor.range": ["2.5 V", "3.3 V"]}, "does not apply.*status pins"),
@@ -100,7 +100,7 @@ def test_the_plain_table_stands_and_says_why(tmp_path, power_uw, changes, reason
     assert asked.paced is False
     assert ehpolicy.export(asked, force=True) == ehpolicy.export(plain, force=True)
     (warning,) = set(asked.warnings) - set(plain.warnings)
-    assert re.match(f"policy.pace .*{reason}", warning)
+    assert warning.code == "pace-not-used" and re.search(reason, warning)
 
 
 def test_a_paced_table_is_refused_on_a_random_harvest():
@@ -131,7 +131,7 @@ def test_any_settings_keep_the_promise_and_are_scored_as_the_node_will_run_them(
         policy = space.policy(np.array([random.uniform(one.lowest, one.highest) for one in KNOBS.values()]))
         table, controller = table_of(model, policy), Controllers.of(model, [policy])
         assert model.permits(policy)
-        assert policy_of(model, table)[0].pacing == policy.pacing
+        assert policy_of(model, table).pacing == policy.pacing
         for corner in (model, *model.corners):
             assert not Replayer(corner).first_pass(controller.carried(model, corner))["failures"].any()
         rewards = [
@@ -147,7 +147,7 @@ def test_any_settings_keep_the_promise_and_are_scored_as_the_node_will_run_them(
 def test_a_reset_each_day_is_a_new_controller_each_day():
     scenario = ehpolicy.load(EXAMPLES / "solar-lora.toml", {"harvest.repeat": False, "tolerance": None})
     table, model = ehpolicy.read_table(EXAMPLES / "solar-lora.ehp"), Model(scenario.nominal)
-    controller = replace(Controllers.of(model, [policy_of(model, table)[0]]), daily_reset_s=4 * 3600.0)
+    controller = replace(Controllers.of(model, [policy_of(model, table)]), daily_reset_s=4 * 3600.0)
     replayer, node = Replayer(model), ehpolicy.Controller(table)
 
     def resetting(time_s, reading):

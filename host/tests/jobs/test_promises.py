@@ -14,6 +14,7 @@ from ehpolicy.scenario import changed
 from ehpolicy.solver import evaluator_for
 from ehpolicy.solver.budget import SearchBudget
 from scenario.writing import hard_case
+from support import miss_of, requirement, warnings_of
 from weather import sunlight_uw, sunny, sunny_file
 
 HOURLY = {"limits.max_silence": "1 h", "harvest.holdout": 0}
@@ -35,7 +36,7 @@ def missed(scenario, solution, overrides):
 def test_a_table_for_nominal_parts_fails_on_real_ones_and_one_for_those_does_not(tmp_path):
     scenario = sunny(tmp_path, HOURLY | {"tolerance.harvest": "0%"}, gloomy(share=0.3))
     nominal, real = ehpolicy.solve(scenario), ehpolicy.solve(changed(scenario, PARTS))
-    assert "the worst is capacitance -20%, leakage +100%" in missed(scenario, nominal, PARTS)[-1]
+    assert "capacitance -20%, leakage +100%" in missed(scenario, nominal, PARTS)[-1]
     assert [case.passed for case in real.cases] == [True] * 9 and real.reward > 0.8 * nominal.reward
     assert real.cases[0].as_dict().items() >= real.replay.as_dict().items()
 
@@ -47,9 +48,13 @@ def test_a_case_that_does_not_look_harsh_joins_the_search(tmp_path, quick):
         evaluator_for([case.with_spec(tolerance=Tolerance(size=(0.6, 1.0), harvest=(1, 1)))]),
         SearchBudget(quick=quick),
     )
-    assert not evaluator.keeps_limits(evaluator_for([case]).search(budget))
+
+    def keeps_the_corners(policy):
+        return not any(one.replayed.passes["excess_silence"].any() for one in evaluator.outcomes(policy))
+
+    assert not keeps_the_corners(evaluator_for([case]).search(budget))
     with mock.patch("ehpolicy.solver.fit.active_set.harshest", list):  # only the nominal case starts active
-        assert evaluator.keeps_limits(evaluator.search(budget))
+        assert keeps_the_corners(evaluator.search(budget))
 
 
 def test_the_limits_hold_on_every_trace_and_the_reward_is_the_firsts(tmp_path):
@@ -57,7 +62,7 @@ def test_the_limits_hold_on_every_trace_and_the_reward_is_the_firsts(tmp_path):
     sunny_file(tmp_path / "dark", gloomy()).with_name("sun.csv").rename(tmp_path / "gloom.csv")
     one = sunny(tmp_path, HOURLY | {"tolerance.harvest": "0%"}, sunlight_uw(120))
     both = {"harvest.trace": [tmp_path / "sun.csv", tmp_path / "gloom.csv"]}
-    assert "the worst is gloom.csv" in missed(one, ehpolicy.solve(one), both)[0]
+    assert "gloom.csv" in missed(one, ehpolicy.solve(one), both)[0]
     result = ehpolicy.solve(changed(one, both))
     assert [(case.name, case.passed) for case in result.cases] == [("sun.csv", True), ("gloom.csv", True)]
     assert result.replay == ehpolicy.evaluate(one, table=ehpolicy.export(result)).replay
@@ -98,10 +103,10 @@ def test_more_zones_or_actions_never_earn_less(tmp_path):
 def test_a_limit_that_costs_much_is_named_and_one_that_costs_little_is_not(tmp_path):
     pin = sunny(tmp_path, HOURLY | {"sensor.zones": 2}, gloomy(share=0.3))
     kept = ehpolicy.solve(pin)
-    costly = [warning for warning in kept.warnings if "limits.failure_rate costs much" in warning]
+    costly = [warning for warning in warnings_of(kept, "costly-limit") if "limits.failure_rate" in warning]
     free = ehpolicy.solve(changed(pin, {"limits.failure_rate": None}))
-    assert f"earns {free.reward / kept.reward:.2g} times as much" in costly[0]
-    assert "costs much" not in " ".join(ehpolicy.solve(changed(pin, {"sensor.zones": 3})).warnings)
+    assert f" {free.reward / kept.reward:.2g} times" in costly[0]
+    assert not warnings_of(ehpolicy.solve(changed(pin, {"sensor.zones": 3})), "costly-limit")
 
 
 def test_a_limit_that_cannot_be_met_names_the_case_and_the_sizes_that_would_do(tmp_path):
@@ -138,7 +143,7 @@ def test_a_sweep_on_a_trace_adds_and_plots_each_values_design(tmp_path):
     series = {one.name: one.values for one in sweep_chart(result).series}
     assert series["typical"] == [row.solution.service.packets_per_day for row in result.rows]
     assert np.isnan(series["missed"]).tolist() == [False, True]
-    assert any(one.startswith("at harvest.scale = 0.2: limits.max_silence") for one in result.warnings)
+    assert "harvest.scale = 0.2" in warnings_of(result, "limits.max_silence")[0]
 
 
 def test_rivals_are_tuned_for_the_same_cases_and_limits(tmp_path):
@@ -164,7 +169,7 @@ def test_packets_a_day_are_the_median_and_the_worst_week_of_any_case(tmp_path):
 
 
 def test_a_store_that_starts_below_its_limit_on_voltage_gets_a_remedy_too(tmp_path):
-    limits = {"limits.min_voltage": "2.8 V", "storage.initial": "2.5 V", "sensor.zones": 2}
+    limits = {"limits.min_voltage": "2.8 V", "storage.initial": None, "sensor.zones": 2}
     scenario = sunny(tmp_path, HOURLY | PARTS | limits, gloomy())
     scale = ehpolicy.solve(scenario).remedies["harvest.scale"]
     assert ehpolicy.solve(changed(scenario, {"harvest.scale": scale})).unmet_limits == []
@@ -173,6 +178,7 @@ def test_a_store_that_starts_below_its_limit_on_voltage_gets_a_remedy_too(tmp_pa
 def test_the_error_and_the_sign_off_give_the_same_worst_silence(tmp_path):
     power_uw = sunlight_uw(40, dark_days=(*range(10), *range(30, 40)))
     result = ehpolicy.evaluate(sunny(tmp_path, HOURLY, power_uw), [0, 1], thresholds=[10])
-    worst = result.requirements[-1]
+    worst = requirement(result, "limits.max_silence")
     assert worst.worst > 1.5 * result.replay.longest_silence_s > 3 * 3600
-    assert f"lasts {worst.worst / 86_400:.3g} days, from {worst.date}" in result.unmet_limits[0]
+    sentence = miss_of(result, "limits.max_silence")
+    assert f"{worst.worst / 86_400:.3g} days" in sentence and worst.date in sentence

@@ -113,7 +113,9 @@ def test_a_boot_loop_at_a_v_on_that_is_only_a_default_is_no_pass():
 def test_a_table_that_never_sends_is_no_pass(tmp_path):
     mission = sunny(tmp_path, {"harvest.repeat": False}, np.full(200, 50.0))
     assert unmet_codes(ehpolicy.evaluate(mission, [0], thresholds=[])) == ["packets"]
-    assert miss_of(ehpolicy.evaluate(example("paper"), [11, 28]), "limits.recovery")
+    assert miss_of(ehpolicy.evaluate(example("paper"), [11, 28]), "packets")
+    from_full = ehpolicy.evaluate(example("paper", {"storage.initial": 100}), [11, 28])
+    assert from_full.verdict == "fail"
 
 
 def test_a_comparison_replays_a_policy_before_it_says_that_it_meets_the_limits(tmp_path):

@@ -5,7 +5,7 @@ import math
 import pytest
 
 import ehpolicy
-from support import EXAMPLES
+from support import EXAMPLES, miss_of, warnings_of
 from weather import sunny
 
 PAPER, CC430 = EXAMPLES / "paper.toml", EXAMPLES / "cc430.toml"
@@ -68,7 +68,7 @@ def test_a_trap_is_named_and_not_exported():
 def test_a_trap_that_only_an_empty_start_falls_into_is_named_too():
     scenario = ehpolicy.load(PAPER, {"harvest": {"pmf": [0] * 30 + [1]}, "storage.initial": 60})
     result = ehpolicy.evaluate(scenario, [11, 20])
-    assert result.reward > 0 and "once it runs empty" in result.warnings[0]
+    assert result.reward > 0 and warnings_of(result, "trap") and miss_of(result, "limits.recovery")
 
 
 def test_a_coarse_grid_is_reported_and_a_fine_one_is_not():
@@ -77,7 +77,7 @@ def test_a_coarse_grid_is_reported_and_a_fine_one_is_not():
         overrides |= {"harvest.scale": 200 / float(quantum.split()[0])}
         return ehpolicy.evaluate(ehpolicy.load(CC430, overrides), [0, 2]).warnings
 
-    assert "halving the quantum" in warnings("200 uJ")[0]
+    assert warnings_of(warnings("200 uJ"), "coarse-grid")
     assert warnings("2 uJ") == []
 
 

@@ -13,12 +13,13 @@ from ehpolicy.cli import main
 from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.replay import replayer
 from report.reviews import logged_node
-from support import EXAMPLES
+from support import EXAMPLES, warnings_of
 
 pytestmark = pytest.mark.usefixtures("short_fits")
 
 WAKES_A_SECOND = 5000
 LIMITS = {"limits.failure_rate": 0, "limits.max_silence": "8 d", "tolerance.capacitance": "20%"}
+LIMITS |= {"storage.capacitance": "1.2 F"}
 
 
 @pytest.fixture
@@ -50,7 +51,7 @@ def test_the_limit_bounds_a_whole_design_and_the_report_says_what_is_missing(nod
     design = ehpolicy.design(node, tmp_path / "out", time_limit_s=250)
     assert clock[0] < 275
     page, solution = design.report.read_text("utf-8"), design.solution
-    assert "--time-limit left out" in page and "--time-limit left out" in solution.warnings[-1]
+    assert "--time-limit" in page and "--time-limit" in warnings_of(solution, "left-out")[0]
     assert design.hil.passed and len(solution.cases) == 3 and not solution.unmet_limits
     assert ehpolicy.evaluate(node, table=design.table).replay == solution.replay
 
@@ -70,8 +71,8 @@ def test_with_no_time_at_all_the_table_is_safe_and_the_bound_holds(node, clock, 
         ehpolicy.solve(ehpolicy.scenario.changed(node, {"policy.pace": False}), time_limit_s=1e9),
     )
     assert hurried.reward > 0 and not hurried.unmet_limits and hurried_s < clock[0] / 3
-    assert any("--time-limit stopped the search" in warning for warning in hurried.warnings)
-    assert hurried.upper_bound >= full.upper_bound and not any("--time-limit" in one for one in full.warnings)
+    assert warnings_of(hurried, "search-stopped")
+    assert hurried.upper_bound >= full.upper_bound and not warnings_of(full, "search-stopped")
 
 
 @pytest.mark.usefixtures("without_pictures")
@@ -88,10 +89,10 @@ def test_ctrl_c_at_any_stage_keeps_the_table(node, tmp_path, monkeypatch, stage)
     module, name = f"ehpolicy.{stage}".rsplit(".", 1)
     usual, pressed = getattr(__import__(module, fromlist=[name]), name), []
 
-    def interrupted(*arguments):
+    def interrupted(*arguments, **named):
         if not pressed and threading.current_thread().name == "MainThread":
             pressed.append(signal.raise_signal(signal.SIGINT))
-        return usual(*arguments)
+        return usual(*arguments, **named)
 
     monkeypatch.setattr(f"{module}.{name}", interrupted)
     monkeypatch.setattr("ehpolicy.jobs.designing._MOST_FRAMES_CHECKED", 300)
@@ -99,7 +100,7 @@ def test_ctrl_c_at_any_stage_keeps_the_table(node, tmp_path, monkeypatch, stage)
     design = ehpolicy.design(node, tmp_path / "out", time_limit_s=0 if name == "render_page" else None)
     assert pressed and design.hil.passed and ehpolicy.evaluate(node, table=design.table).reward > 0
     if name != "render_page":
-        assert "Ctrl-C left out" in design.solution.warnings[-1] and design.hil.frames == 100
+        assert "Ctrl-C" in warnings_of(design.solution, "left-out")[0] and design.hil.frames == 100
 
 
 def test_a_node_check_that_ends_early_is_judged_on_the_frames_that_it_ran(tmp_path, without_pictures, capsys):
@@ -107,7 +108,7 @@ def test_a_node_check_that_ends_early_is_judged_on_the_frames_that_it_ran(tmp_pa
         main(["design", str(EXAMPLES / "paper.toml"), "-o", str(tmp_path), "--time-limit", "0", "--json"])
     result = json.loads(capsys.readouterr().out)
     assert stop.value.code == 0 and result["hil"]["passed"] and result["hil"]["frames"] == 100
-    assert any("ran 100 of 10,000 frames" in warning for warning in result["warnings"])
+    assert "100 of 10,000" in warnings_of(result, "left-out")[0]
 
 
 def test_only_a_limit_of_the_users_brings_in_the_clock(clock):

@@ -6,6 +6,7 @@ import pytest
 import ehpolicy
 from ehpolicy.solver.fit.weather import held_out
 from scenario.writing import model_of
+from support import unmet_codes, warnings_of
 from weather import sunlight_uw, sunny
 
 
@@ -56,10 +57,10 @@ def test_a_limit_that_cannot_be_met_names_the_worst_date_and_stops_the_export(tm
 
 @pytest.mark.parametrize("hours", [1, 2, 30, 100])
 @pytest.mark.usefixtures("short_fits")
-def test_a_short_trace_is_solved_with_a_warning(tmp_path, hours):
+def test_a_short_trace_is_solved_but_shows_no_pass(tmp_path, hours):
     result = ehpolicy.solve(sunny(tmp_path, {"harvest.step": "1 h"}, sunlight_uw(9)[8 : 8 + hours]))
     assert result.reward > 0
-    assert any("too short to trust" in warning for warning in result.warnings)
+    assert result.verdict == "inconclusive" and "short-trace" in unmet_codes(result)
 
 
 @pytest.mark.parametrize("sensor", [{"zones": 1}, {"zones": "perfect"}, {"thresholds": ["2.5 V", "3.3 V"]}])
@@ -95,7 +96,7 @@ def test_the_table_beats_the_simple_rivals_and_nothing_beats_the_clairvoyant(tmp
 @pytest.mark.usefixtures("short_fits")
 def test_a_node_that_cannot_live_is_told_so(tmp_path):
     result = ehpolicy.solve(sunny(tmp_path, {"node.sleep": "100 uW"}))
-    assert any("cannot live" in warning for warning in result.warnings)
+    assert warnings_of(result, "cannot-live")
 
 
 def test_an_alternating_voltage_heats_its_load_in_both_half_waves(tmp_path):
@@ -125,15 +126,18 @@ def test_a_final_table_that_must_save_for_a_held_out_spell_is_not_flattered(tmp_
     limits = {"limits.max_silence": "1 h", "storage.capacitance": "0.65 F"}
     result = ehpolicy.solve(sunny(tmp_path, limits, power_uw))
     assert result.unmet_limits == []
-    assert any("expect the lower figure" in warning for warning in result.warnings)
+    held_out_only = sunny(tmp_path, limits, power_uw[held_out_hours(len(power_uw))])
+    assert result.reward == pytest.approx(
+        ehpolicy.evaluate(held_out_only, table=ehpolicy.export(result)).reward
+    )
 
 
 def test_dead_time_belongs_to_no_zone(tmp_path):
-    changes = {"limits": None, "storage.capacitance": "20 mF", "storage.v_on": "3 V"}
+    changes = {"limits": {"may_die": True}, "storage.capacitance": "20 mF", "storage.v_on": "3 V"}
     result = ehpolicy.evaluate(sunny(tmp_path, changes), [3, 3, 3], thresholds=[50, 100])
     dead = result.replay.dead_frames / result.replay.frames
     assert dead > 0.3 and sum(result.zone_shares) == pytest.approx(1 - dead, abs=1 / result.replay.frames)
-    assert any(f"dead for {dead:.0%}" in warning for warning in result.warnings)
+    assert f"{dead:.0%}" in warnings_of(result, "often-dead")[0]
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from scipy.integrate import solve_ivp
 import ehpolicy
 from ehpolicy.model import Policy
 from scenario.writing import charged, example, model_of, scenario_of
+from support import warnings_of
 
 BEACON = {
     "frame": "1 s",
@@ -103,5 +104,5 @@ def test_noise_in_volts_is_worth_more_energy_in_a_fuller_store():
 
 def test_a_coarse_grid_is_warned_of():
     coarse, fine = (ehpolicy.solve(example("cc430", {"grid": {"levels": n}})) for n in (5, 800))
-    assert any(warning.startswith("the grid is coarse") for warning in coarse.warnings)
+    assert warnings_of(coarse, "coarse-grid")
     assert fine.warnings == []

@@ -9,6 +9,7 @@ from pytest import approx
 import ehpolicy
 from ehpolicy.report import words
 from scenario.writing import example, hard_case, scenario_of
+from support import warnings_of
 from weather import sunny
 
 
@@ -33,7 +34,7 @@ def test_that_holds_for_any_harvest_and_store(name, overrides, lowest):
 
 
 def test_without_a_v_on_the_one_that_is_assumed_is_named():
-    assert "v_on is taken as 2.639 V" in hard_case("boot-loop", {"storage.v_on": None}).warnings[0]
+    assert "2.639 V" in warnings_of(hard_case("boot-loop", {"storage.v_on": None}), "default-v-on")[0]
 
 
 def test_sizing_stops_where_the_store_can_no_longer_boot():
@@ -73,9 +74,9 @@ def test_a_grid_far_coarser_than_a_packet_does_not_delay_the_first():
 
 def test_such_a_grid_is_not_trusted_with_a_node_that_runs_empty():
     def warnings(actions):
-        return " ".join(ehpolicy.evaluate(hard_case("large-store"), actions).warnings)
+        return warnings_of(ehpolicy.evaluate(hard_case("large-store"), actions), "coarse-grid")
 
-    assert "the grid is coarse" in warnings([4, 4, 4]) and not warnings([3, 4, 4])
+    assert warnings([4, 4, 4]) and not warnings([3, 4, 4])
 
 
 def test_on_a_random_harvest_the_time_from_0_v_includes_the_dark_spells_and_the_boot():

@@ -10,7 +10,7 @@ import pytest
 import ehpolicy
 from ehpolicy.report.page import render_page
 from report.reviews import logged_node, review
-from support import EXAMPLES
+from support import EXAMPLES, requirement, warnings_of
 
 PHONE_PX, DESK_PX = 360, 1200
 HOSTILE = "<img src=x onerror=alert(1)>{{7*7}}$_{$&amp;'" + "w" * 60
@@ -104,7 +104,7 @@ def test_a_histograms_promise_stands_beside_its_replay(reviews, show, tab, tmp_p
 def test_a_forced_table_is_flagged(reviews, show, tab):
     show(reviews("no harvest"))
     assert "this table earns nothing" in tab.text(".problems")
-    assert "the node cannot live" in tab.text(".warnings")
+    assert warnings_of(reviews("no harvest").solution, "cannot-live")[0] in tab.text(".warnings")
     assert tab.text("#command").endswith("--force")
 
 
@@ -120,7 +120,7 @@ def test_the_page_opens_with_the_sign_off(tmp_path, show, tab):
     reviewed = review(ehpolicy.scenario.changed(logged_node(tmp_path), real))
     page = show(reviewed)
     assert tab.value("document.querySelector('section').id") == "signoff"
-    voltage, text = reviewed.solution.requirements[-1], tab.text("#signoff")
+    voltage, text = requirement(reviewed.solution, "limits.min_voltage"), tab.text("#signoff")
     for fact in (
         "FAIL in",
         "voltage at least 1.900 V",

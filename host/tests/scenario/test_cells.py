@@ -110,9 +110,8 @@ def test_one_cells_voltages_in_a_pack_get_a_warning(tmp_path):
     def warnings(changes):
         return outdoors(tmp_path, CELL_NODE, {"storage.cells": 2} | changes).warnings
 
-    assert warnings({})[0].startswith(
-        "storage.v_min, storage.initial: 2 cells in series are flat below 6.200 V"
-    )
+    (warning,) = warnings_of(warnings({}), "voltage-of-one-cell")
+    assert "storage.v_min, storage.initial" in warning and "6.200 V" in warning
     assert not warnings({"storage.v_min": "6 V", "storage.initial": "500 J"})
 
 

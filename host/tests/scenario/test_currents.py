@@ -7,7 +7,7 @@ import ehpolicy
 from ehpolicy.errors import InputError
 from ehpolicy.model.loads import Load
 from scenario.writing import model_of, scenario_of
-from support import SAMPLES
+from support import SAMPLES, warnings_of
 
 NODE = {
     "frame": "100 s",
@@ -136,7 +136,7 @@ def test_refusals(overrides, message):
 def test_a_peak_without_a_resistance_is_named(esr):
     peaks = {"radio.actions": [{"draw": "0.1 A", "peak": "0.2 A"}] * 2, "node.boot_peak": "0.1 A"}
     warnings = scenario_of(NODE, peaks | {"storage.esr": esr}).warnings
-    named = [warning.split()[0] for warning in warnings if "has no effect without storage.esr" in warning]
+    named = [warning.split()[0] for warning in warnings_of(warnings, "unused-key")]
     assert named == ([] if esr else ["node.boot_peak", "radio.actions.peak"])
 
 
@@ -157,7 +157,7 @@ def test_a_limit_on_airtime_holds_with_the_fastest_clock(rule, clock, is_allowed
         NODE, rule | {"radio.packets": [1, 2], "tolerance": {"clock": clock} if clock else {}}
     )
     assert model_of(scenario).actions.allowed.tolist() == [True, True, is_allowed]
-    assert any("with tolerance.clock, rules out 2" in warning for warning in scenario.warnings) != is_allowed
+    assert any("tolerance.clock" in one for one in warnings_of(scenario, "actions-ruled-out")) != is_allowed
 
 
 def test_a_table_that_a_fast_clock_takes_past_fair_use_fails():

@@ -9,7 +9,7 @@ from pytest import approx
 import ehpolicy
 from ehpolicy.scenario import parse_overrides
 from scenario.writing import example, model_of
-from support import EXAMPLES, SAMPLES
+from support import EXAMPLES, SAMPLES, warnings_of
 
 
 @pytest.mark.parametrize("distribution", ["geometric", "poisson"])
@@ -24,7 +24,7 @@ def test_a_distribution_has_its_mean_after_truncation(distribution, least, mean)
 
 def test_a_mean_that_rounding_moves_is_warned_of():
     scenario = example("cc430", {"harvest": {"distribution": "uniform", "max": "24 uJ"}})
-    assert scenario.warnings[0].startswith("harvest: rounding min and max moves the mean from 12 µJ to 10 µJ")
+    assert "12 µJ to 10 µJ" in warnings_of(scenario, "coarse-grid")[0]
 
 
 def test_the_distributions_have_their_shapes():

@@ -7,7 +7,7 @@ from pytest import approx
 
 import ehpolicy
 from ehpolicy import units
-from support import EXAMPLES, SAMPLES
+from support import EXAMPLES, SAMPLES, warnings_of
 
 CLEAN = (EXAMPLES / "cc430.toml").read_text("utf-8")
 WITH_MU = CLEAN.replace(" uJ", " µJ")
@@ -90,4 +90,4 @@ def test_short_forms_mean_the_long_ones():
     long = ehpolicy.evaluate(ehpolicy.load(path, spelt_out | {"grid.levels": short.levels}), [9, 10])
     assert short.reward == approx(long.reward)  # 14 dBm is the preset's fifth power
     assert vars(short.energy) == approx(vars(long.energy))
-    assert ["radio.power" in " ".join(result.warnings) for result in (short, long)] == [False, True]
+    assert [bool(warnings_of(result, "cheapest-power-wins")) for result in (short, long)] == [False, True]

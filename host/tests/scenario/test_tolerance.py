@@ -10,6 +10,7 @@ import ehpolicy
 from ehpolicy import InputError
 from ehpolicy.scenario.writing import scenario_toml
 from scenario.writing import example, model_of
+from support import warnings_of
 from weather import sunlight_uw, sunny, sunny_file
 
 
@@ -69,7 +70,7 @@ def test_every_combination_is_a_case_and_the_harshest_come_first():
         (
             "indoor-beacon",
             {"tolerance.capacitance": "99.9%"},
-            "tolerance: with capacitance -99.9%: node.boot",
+            "tolerance: with capacitance -99.9%, clock -0.05%: node.boot",
         ),
         ("indoor-beacon", {"limits.min_voltage": "3.6 V"}, "limits.min_voltage: not even a full store"),
         ("paper", {"limits.min_voltage": "3 V"}, "limits.min_voltage: needs the store's voltage"),
@@ -84,14 +85,14 @@ def test_what_has_no_meaning_is_refused(name, overrides, message):
 
 def test_a_pair_whose_minus_sign_may_be_missing_is_warned_of():
     scenario = example("indoor-beacon", {"tolerance.capacitance": ["10%", "30%"]})
-    assert "check its signs" in scenario.warnings[0]
+    assert warnings_of(scenario, "tolerance-without-nominal")
 
 
 def test_the_assumed_restart_voltage_pays_for_the_boot_of_the_smallest_store():
     scenario = example(
         "indoor-beacon", {"tolerance.capacitance": "50%", "storage.v_on": None, "node.boot": "0.1 J"}
     )
-    assert f"taken as {(4 + 2 * 0.1 / 0.11) ** 0.5 + 0.0005:.3f} V" in scenario.warnings[0]
+    assert f"{(4 + 2 * 0.1 / 0.11) ** 0.5 + 0.0005:.3f} V" in warnings_of(scenario, "default-v-on")[0]
 
 
 def test_traces_of_one_name_go_by_their_folders(tmp_path):

@@ -10,6 +10,7 @@ import ehpolicy
 from ehpolicy.model import Policy
 from ehpolicy.solver.chain.policy_chain import PolicyChain
 from scenario.writing import model_of, scenario_of
+from support import warnings_of
 
 LIFEPO4_MV = (3000, 3120, 3200, 3230, 3250, 3260, 3270, 3290, 3320, 3350, 3400)
 NODE = {
@@ -56,7 +57,7 @@ def test_a_threshold_is_a_level_that_the_node_can_read():
 def test_zones_that_the_reading_cannot_tell_apart_are_left_out():
     best = ehpolicy.solve(scenario_of(NODE, {"sensor.zones": 8, "tolerance.reading": "2%"}))
     assert 1 < len(best.actions) < 8 and np.diff(best.thresholds_v).min(initial=1) > 0.12
-    assert any(f"to tell 8 zones apart, so the table has {len(best.actions)}" in w for w in best.warnings)
+    assert f" {len(best.actions)};" in warnings_of(best, "fewer-zones")[0]
 
 
 def test_a_cell_passes_the_node_check_on_a_random_harvest():

@@ -19,7 +19,7 @@ from ehpolicy.solver.proof.relaxation import proof_model_of
 from ehpolicy.solver.proof.threads import ProofThreads
 from ehpolicy.solver.proof.tree import Tree
 from ehpolicy.solver.space import Space
-from support import EXAMPLES
+from support import EXAMPLES, warnings_of
 
 PAPER = EXAMPLES / "paper.toml"
 HARD = {"sensor.zones": 8, "sensor.thresholds": "optimal"}
@@ -55,7 +55,7 @@ def test_a_search_that_runs_out_of_work_says_how_to_get_more_and_that_helps(monk
 
     monkeypatch.setattr("ehpolicy.solver.budget.PROOF_WORK", 1)
     short, long = solved(), solved("--time-limit", "1e6")
-    assert not short["proven"] and "give a long --time-limit" in short["warnings"][0]
+    assert not short["proven"] and "--time-limit" in warnings_of(short, "not-proven")[0]
     assert long["proven"] and short["reward"] <= long["reward"] <= short["upper_bound"]
 
 

@@ -9,6 +9,7 @@ import ehpolicy
 from ehpolicy.solver.chain.policy_chain import PolicyChain
 from scenario.writing import example, scenario_of
 from solver.random_nodes import random_node, seeds, tolerance
+from support import warnings_of
 
 
 @pytest.mark.parametrize("seed", seeds(100))
@@ -92,7 +93,7 @@ def test_the_trap_near_empty_is_named():
     result = ehpolicy.evaluate(example("paper"), [11, 28])
     assert (result.reward, result.failure_rate, result.cold_start_frames) == (0, approx(1), float("inf"))
     assert [(trap.lowest_level, trap.highest_level) for trap in result.traps] == [(0, 6)]
-    assert any(warning.startswith("trap: between level 0 and level 6") for warning in result.warnings)
+    assert "level 0 and level 6" in warnings_of(result, "trap")[0]
 
 
 def test_a_chain_of_many_levels_is_solved_like_a_short_one():

@@ -10,6 +10,7 @@ from ehpolicy.scenario import changed
 from scenario.writing import example, model_of
 from solver.oracle import Oracle
 from solver.random_nodes import random_node, seeds, tolerance
+from support import unmet_codes, warnings_of
 
 EXACT_LEVEL = {"zones": "perfect"}
 HEURISTICS = ("ideal_on_real", "balanced", "low_complexity", "low_complexity_weighted")
@@ -26,7 +27,7 @@ def test_the_search_proves_what_exhaustive_search_finds(seed):
     assert best.upper_bound == approx(best.reward, rel=1e-9, abs=1e-11)
     assert tuple(best.thresholds) in oracle.threshold_choices()
     assert oracle.meets_limit(best.thresholds, best.actions, failure_rate)
-    assert not best.unmet_limits
+    assert unmet_codes(best) == ([] if best.packets_per_frame else ["packets"])
     assert best.reward == ehpolicy.evaluate(scenario, best.actions, thresholds=best.thresholds).reward
 
 
@@ -37,11 +38,11 @@ def test_a_search_that_stops_early_keeps_an_honest_bound(seed):
     for gap, time_limit_s in ((1e-9, 0), (0.2, 30)):
         early = ehpolicy.solve(scenario, gap=gap, time_limit_s=time_limit_s)
         assert early.reward - 1e-9 <= optimum <= early.upper_bound + 1e-12
-        assert not early.unmet_limits
+        assert unmet_codes(early) == ([] if early.packets_per_frame else ["packets"])
         if early.proven:
             assert early.upper_bound <= early.reward * (1 + gap) + 1e-11
         else:
-            assert any(warning.startswith("not proven") for warning in early.warnings)
+            assert warnings_of(early, "not-proven")
 
 
 def test_no_time_proves_nothing_about_a_large_tree():

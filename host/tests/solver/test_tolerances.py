@@ -11,6 +11,7 @@ import ehpolicy
 from scenario.writing import example, scenario_of
 from solver.oracle import Oracle
 from solver.random_nodes import seeds
+from support import miss_of
 
 
 def small_node(seed, failure_rate):
@@ -67,16 +68,16 @@ def test_the_promise_of_no_failures_holds_for_a_reading_that_is_too_high():
     exact, off = (example("indoor-beacon", free | {"tolerance.reading": error}) for error in ("0%", "2%"))
     for_exact, for_off = ehpolicy.solve(exact), ehpolicy.solve(off)
     assert for_off.thresholds_v[0] == approx(1.02 * for_exact.thresholds_v[0], abs=0.003)
-    assert [case.failure_rate for case in for_off.cases] == [0, 0, 0]
-    assert (
-        "the worst is reading +2%" in ehpolicy.evaluate(off, table=ehpolicy.export(for_exact)).unmet_limits[0]
+    assert {case.failure_rate for case in for_off.cases} == {0}
+    assert "reading +2%" in miss_of(
+        ehpolicy.evaluate(off, table=ehpolicy.export(for_exact)), "limits.failure_rate"
     )
 
 
 def test_a_smaller_store_does_not_make_an_ideal_radios_action_cheaper():
     result = ehpolicy.evaluate(example("paper", {"tolerance.capacity": "-20%"}), [0, 90], thresholds=[95])
     assert [case.reward > 0 for case in result.cases] == [True, False]
-    assert "the node earns nothing (capacity -20%)" in result.warnings
+    assert "capacity -20%" in miss_of(result, "packets")
 
 
 STEADY = {
@@ -92,7 +93,7 @@ def test_a_limit_on_voltage_holds_on_a_random_harvest():
     assert best.proven and best.unmet_limits == [] and best.thresholds_v[0] > 3.05
     assert 3 <= best.requirements[0].worst < 3.4
     lower = ehpolicy.evaluate(example("indoor-beacon", STEADY), [0, 6], thresholds=[20])
-    assert "limits.min_voltage of 3.000 V is not met" in lower.unmet_limits[0]
+    assert miss_of(lower, "limits.min_voltage")
 
 
 def test_a_voltage_that_long_nights_break_is_reported_and_still_gives_a_table():
@@ -100,4 +101,4 @@ def test_a_voltage_that_long_nights_break_is_reported_and_still_gives_a_table():
         example("indoor-beacon", {"limits.min_voltage": "3.3 V", "sensor.thresholds": ["3.45 V"]}),
         time_limit_s=1,
     )
-    assert best.reward > 0 and "the store is lower in" in best.unmet_limits[0]
+    assert best.reward > 0 and miss_of(best, "limits.min_voltage")

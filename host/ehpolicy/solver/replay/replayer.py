@@ -1,5 +1,6 @@
 """Controllers, replayed on one case's trace: once, and again for as long as that can change a verdict."""
 
+import functools
 import itertools
 import math
 from collections.abc import Iterator
@@ -47,6 +48,10 @@ class Replayer:
         self.duration_s = self.frames * model.spec.frame_s
         # Unless the node dies: a boot brings a wake forward.
         self.most_wakes = math.ceil(self.node.pass_ticks / self.node.least_ticks)
+        # A short trace is followed thousands of times with the same controllers.
+        self._in_c = functools.lru_cache(maxsize=1)(
+            functools.partial(Controllers.for_the_replay, model=model)
+        )
 
     def follow(
         self,
@@ -66,7 +71,7 @@ class Replayer:
             at_first_packet=to_a_packet,
             at_steady_work=to_steady_work,
         )
-        in_c, steps = controllers.for_the_replay(self.model), stops.most_steps
+        in_c, steps = self._in_c(controllers), stops.most_steps
         while steps == stops.most_steps:
             checkpoint()
             before = runs["steps"].copy()
@@ -146,7 +151,7 @@ class Replayer:
 
     def _recorded(self, controller: Controllers, runs: Runs, most: float = math.inf) -> tuple[Runs, Runs]:
         """Follow one run for a pass, or for `most` steps. Return it, and its steps."""
-        in_c = controller.for_the_replay(self.model)
+        in_c = self._in_c(controller)
         steps, count = np.zeros(int(min(self.most_wakes, most)), HISTORY), 0
         while count < most and runs["tick"][0] < self.node.pass_ticks and not runs["stopped"][0]:
             checkpoint()
