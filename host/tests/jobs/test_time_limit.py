@@ -48,8 +48,8 @@ def node(tmp_path):
 
 @pytest.mark.usefixtures("without_pictures")
 def test_the_limit_bounds_a_whole_design_and_the_report_says_what_is_missing(node, clock, tmp_path):
-    design = ehpolicy.design(node, tmp_path / "out", time_limit_s=250)
-    assert clock[0] < 275
+    design = ehpolicy.design(node, tmp_path / "out", time_limit_s=150)
+    assert clock[0] < 165
     page, solution = design.report.read_text("utf-8"), design.solution
     assert "--time-limit" in page and "--time-limit" in warnings_of(solution, "left-out")[0]
     assert design.hil.passed and len(solution.cases) == 3 and not solution.unmet_limits

@@ -46,7 +46,7 @@ def test_darkness_at_both_ends_is_one_spell_for_the_fit_and_for_sizing(tmp_path)
 
 @pytest.mark.parametrize(
     ("farads", "light", "code"),
-    [(20, 0.1, "limits.max_silence"), (2000, 0.1, "limits.may_die"), (4000, 0.2, "still-running-down")],
+    [(20, 0.1, "limits.max_silence"), (4000, 0.05, "limits.may_die"), (4000, 0.2, "still-running-down")],
 )
 def test_a_store_that_runs_down_over_many_passes_is_followed(tmp_path, farads, light, code):
     """The second cannot even sleep on its harvest. The third can, and might settle in a lower zone."""

@@ -46,7 +46,7 @@ def test_those_days_silence_a_table_without_a_reserve():
     assert "max_silence" in conditions.outcome(lavish, conditions.SOLAR_SILENCE_S).missed
 
 
-@pytest.mark.parametrize(("place", "days"), [("polar", 28), ("office", 84)])
+@pytest.mark.parametrize(("place", "days"), [("polar", 35), ("office", 84)])
 def test_in_unseen_weather_pace_keeps_what_the_plain_table_keeps(place, days, tmp_path):
     weather, panel_m2 = conditions.PLACES[place]
     seen = weather(0, days)
