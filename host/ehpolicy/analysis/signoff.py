@@ -10,6 +10,7 @@ from ehpolicy.analysis.cautions import troubles
 from ehpolicy.analysis.evidence import days_covered, doubts_about_a_case, doubts_about_the_traces
 from ehpolicy.analysis.limits import Finding, findings, lowest_point
 from ehpolicy.analysis.recovery import recovery_of
+from ehpolicy.analysis.risk import autonomies_s, bad_years_requirement, doubts_about_bad_years, risk_of
 from ehpolicy.analysis.runs import first_sending_frame, moment, run_of, running_sums
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.outcome import Comeback, Outcome, Replayed
@@ -49,16 +50,26 @@ def sign_off(evaluator: Evaluator, policy: Policy) -> tuple[Outcome, SignOff, li
         cases.add(outcome)
     further_cases = 0 if cases.has_a_miss else _add_the_worst_further_cases(evaluator, policy, cases)
     requirements, misses = _requirements(cases.summaries, listed=cases.listed)
-    doubts = [*doubts_about_the_traces(evaluator.models), *cases.doubts.values()]
-    margins, worst = None, cases.worst
+    about_the_traces = list(doubts_about_the_traces(evaluator.models))
+    doubts = [*about_the_traces, *cases.doubts.values(), *doubts_about_bad_years(evaluator.models)]
+    margin, margins, worst = None, None, cases.worst
     if nominal.replayed or requirements:
-        share, case = (0.0, worst.model.case.name) if misses else evaluator.harvest_margin(policy, worst)
+        margin = None if misses else evaluator.harvest_margin(policy, worst)
+        share, case = margin or (0.0, worst.model.case.name)
         aimed = WEATHER_MARGIN if nominal.replayed and has_weather_margin(nominal.model.spec) else None
         margins = Margins(share, case, aimed)
+    can_tell = not (about_the_traces or (doubts and not misses))
+    risk = risk_of(evaluator, policy, margin=margin, misses=misses) if can_tell else None
+    more_requirements, more_misses = bad_years_requirement(nominal.model, risk)
+    requirements, misses = requirements + more_requirements, misses + more_misses
+    autonomy_s, nominal_autonomy_s = autonomies_s(evaluator.model, policy)
     result = SignOff(
         verdict="fail" if misses else "inconclusive" if doubts else "pass",
         requirements=requirements,
         margins=margins,
+        risk=risk,
+        autonomy_s=autonomy_s,
+        nominal_autonomy_s=nominal_autonomy_s,
         service=_service(nominal.model, nominal.replayed, cases.summaries) if nominal.replayed else None,
         cases=[summary.case for summary in cases.listed],
         further_cases=further_cases,

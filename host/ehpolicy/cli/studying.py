@@ -73,9 +73,13 @@ def sweep(
 def size(
     path: options.Scenario,
     targets: Annotated[
-        list[str],
-        typer.Option("--for", metavar="TARGET", help="reward=X, packet_rate=4/h or max_silence=1h."),
-    ],
+        list[str] | None,
+        typer.Option(
+            "--for",
+            metavar="TARGET",
+            help="reward=X, packet_rate=4/h or max_silence=1h. The scenario's limits always count.",
+        ),
+    ] = None,
     vary: Annotated[str, typer.Option(metavar="store|panel", help="What to size.")] = "store",
     check: options.Check = False,
     overrides: options.Set = None,
@@ -84,7 +88,7 @@ def size(
     """Find the smallest store, or panel, that reaches every target."""
     from ehpolicy.report import text
 
-    arguments: dict[str, Any] = _parse_targets(targets) | {"vary": vary.lower()}
+    arguments: dict[str, Any] = _parse_targets(targets or []) | {"vary": vary.lower()}
     scenario = load_scenario(path, overrides)
     with progress_line() as show:
         result = ehpolicy.size(scenario, **arguments, progress=show)

@@ -67,8 +67,11 @@ def size(
     """
     if vary not in ("store", "panel"):
         raise InputError(f"--vary: {vary!r} is unknown; give store or panel")
-    if reward is None and packet_rate is None and max_silence is None:
-        raise InputError("--for: missing; give reward=X, packet_rate=4/h or max_silence=1h")
+    limits = scenario.nominal.spec.limits
+    has_a_target = reward is not None or packet_rate is not None or max_silence is not None
+    if not (has_a_target or limits.depend_on_the_weather or limits.bad_years):
+        cure = "give reward=X, packet_rate=4/h or max_silence=1h"
+        raise InputError(f"--for: missing, and the scenario has no limit that depends on the weather; {cure}")
     model, overrides = Model(scenario.nominal), dict[str, Any]()
     if max_silence is not None:
         if not model.harvest.in_time_order:

@@ -210,6 +210,8 @@ class Limits:
     """Whether the scenario allows brown-outs. Where neither holds, only a node's own log can show one."""
     recovery_s: float | None = None
     """The longest that a flat node may take to come back to steady work. Infinite where any time will do."""
+    bad_years: float | None = None
+    """The largest chance that a year of other weather breaks one of the other limits."""
 
     @property
     def keys(self) -> dict[str, str]:

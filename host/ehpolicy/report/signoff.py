@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ehpolicy import units
 from ehpolicy.model.outcome import LONGEST_WAIT_S
+from ehpolicy.report import risk
 from ehpolicy.results import CaseOnChain, CaseRun, Margins, Requirement, Service, SignOff
 from ehpolicy.results.designs import NO_PACKETS
 
@@ -51,6 +52,8 @@ def headline(result: SignOff) -> str:
         return f"INCONCLUSIVE: {'. Also, '.join(result.unmet_limits)}"
     if not result.requirements:
         return "no limits are set, so there is nothing to pass or fail"
+    if result.misses and not failed:
+        return f"FAIL: {result.misses[0]}"
     if failed:
         return "FAIL, with nominal parts only" if count == 1 else f"FAIL in {failed} of {count} cases"
     cases = (
@@ -70,6 +73,8 @@ def requirement_rows(result: SignOff) -> list[RequirementRow]:
         where = _where(result, one.case, one.date)
         if one.key.startswith("radio."):
             where = one.key
+        elif one.key == "limits.bad_years":
+            where = _where(result, one.case, None)
         elif one.key == "limits.recovery":
             where = _where(result, one.case, one.date and f"flat at {one.date}")
         elif not one.worst and one.passed:
@@ -92,8 +97,9 @@ def facts(result: SignOff) -> dict[str, str]:
         assert isinstance(least, CaseOnChain)
         rate = result.worst.model.grid.show_rate(least.packets_per_frame)
         lines["Delivers least"] = f"{rate}, reward {units.figure(least.reward, 6)} ({least.name})"
-    if result.margins and result.requirements and not result.misses:
+    if result.margins and result.requirements and all(case.passed for case in result.cases):
         lines["Harvest margin"] = _margin(result, result.margins)
+    lines |= risk.facts(result)
     if result.taken_as_ideal and (result.requirements or result.service):
         ideals = ", ".join(_IDEALS[key] for key in result.taken_as_ideal)
         lines["Taken as ideal"] = f"{ideals} (the scenario does not say)"
@@ -149,6 +155,8 @@ def _figures(one: Requirement, failing: str, is_promised: bool) -> tuple[str, st
     sign = "-" * (one.margin < 0)
     if one.key == "limits.may_die":
         return "no brown-outs", f"{one.worst:,.0f}", ""
+    if one.key == "limits.bad_years":
+        return risk.requirement_figures(one)
     if one.key == NO_PACKETS:
         return "some packets", "0", ""
     if one.key == "limits.recovery":

@@ -100,6 +100,18 @@ class Margins(Result):
 
 
 @dataclass(frozen=True)
+class Risk(Result):
+    """What other years' sunlight would do, by a law from weather stations in the United States."""
+
+    bad_year: float
+    """The chance that a year of other weather breaks a limit, on the worst parts and at the worst site."""
+    years: int
+    """How many measured years of that site it rests on."""
+    case: str
+    """The one with the least harvest margin."""
+
+
+@dataclass(frozen=True)
 class Service(Result):
     """What the node delivers on a trace."""
 
@@ -135,6 +147,11 @@ class SignOff(Result):
     verdict: Verdict
     requirements: list[Requirement]
     margins: Margins | None
+    risk: Risk | None
+    """For sunlight, where the evidence suffices."""
+    autonomy_s: float | None
+    """How long a full node lives in the dark, with the worst parts. Infinite where it never runs down."""
+    nominal_autonomy_s: float | None
     service: Service | None
     cases: list[CaseRun | CaseOnChain]
     """The first is the nominal one. After the corners come the worst of the further cases that fail."""

@@ -21,6 +21,8 @@ def read_limits(file: schema.ScenarioFile, measures: Measures) -> Limits:
         min_voltage_v = units.si(given.min_voltage, key, "voltage")
         if min_voltage_v >= measures.need_volts(key).v_max:
             raise InputError(f"{key}: not even a full store is above it; give less than storage.v_max")
+    if given.bad_years == 0:
+        raise InputError('limits.bad_years: no weather is certain; give a share above 0, such as "1%"')
     return Limits(
         failure_rate=given.failure_rate,
         max_silence_s=silence_s,
@@ -28,6 +30,7 @@ def read_limits(file: schema.ScenarioFile, measures: Measures) -> Limits:
         must_live=_must_live(file, measures),
         may_die=bool(given.failure_rate) if given.may_die is None else given.may_die,
         recovery_s=_read_recovery_s(file, measures),
+        bad_years=given.bad_years,
     )
 
 

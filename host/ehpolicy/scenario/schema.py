@@ -444,6 +444,8 @@ class Limits(Section):
     """True for an intermittent node. By default a brown-out on a trace fails the sign-off."""
     recovery: QuantityOrSwitch | None = None
     """The longest time from flat to steady work. By default any time will do, and false waives it."""
+    bad_years: Share | None = None
+    """For sunlight: the largest chance that a year of other weather breaks a limit, such as "10%"."""
 
 
 class Tolerance(Section):

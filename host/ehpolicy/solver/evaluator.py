@@ -104,12 +104,23 @@ class Evaluator(ABC):
             for cases in (corners, self._further_cases(policy))
         )
 
+    def keeps_limits_in(self, model: Model, policy: Policy, *, light: float) -> bool:
+        """Return whether one case keeps its limits with its harvest multiplied by `light`."""
+        try:
+            scaled = Model(model.case.with_harvest_times(light))
+            return self._keeps_limits(scaled, scaled.carried(self.model, policy))
+        except InputError:  # too little arrives for the grid's rounding
+            return False
+
     def has_a_thrifty_table(self) -> bool:
         """Whether the cheapest action keeps the limits. That takes no search, and seldom can another."""
+        return self.thrifty_table() is not None
+
+    def thrifty_table(self) -> Policy | None:
         space = Space(self.model, for_local_search=True)
         policies = map(space.policy, dict.fromkeys(space.thrifty_points()))
-        sending = (policy for policy in policies if any(policy.actions))
-        return any(self.keeps_limits(one) and self._outcome(self.model, one).reward for one in sending)
+        keeping = (policy for policy in policies if any(policy.actions) and self.keeps_limits(policy))
+        return next((one for one in keeping if self._outcome(self.model, one).reward), None)
 
     def harvest_margin(self, policy: Policy, worst: Outcome) -> Margin:
         """In whole percent, for a table that keeps the limits. The `worst` case is tried first."""
@@ -118,11 +129,7 @@ class Evaluator(ABC):
 
         @functools.cache
         def passes(model: Model, percent: int) -> bool:
-            try:
-                dimmed = Model(model.case.with_harvest_times(1 - percent / 100))
-                return self._keeps_limits(dimmed, dimmed.carried(self.model, policy))
-            except InputError:  # too little arrives for the grid's rounding
-                return False
+            return self.keeps_limits_in(model, policy, light=1 - percent / 100)
 
         cases = list(dict.fromkeys([worst.model, *harshest(self.models), *with_corners(self.models)]))
         margin, failing, top, stride = Margin(1.0, None), worst.model, 100, self._margin_stride(worst)

@@ -99,19 +99,26 @@ class ReplayEvaluator(Evaluator):
         return self._for_the_sensor(self._fit(budget, start))
 
     def _fit(self, budget: SearchBudget, start: Policy | None = None) -> Policy:
-        policy = fit_table(self.models, budget, start)
+        return self._or_a_better_fixed_rate(fit_table(self.models, budget, start), budget)
+
+    def _or_a_better_fixed_rate(self, policy: Policy, budget: SearchBudget) -> Policy:
         fixed_rate = None if budget.quick else budget.optional(partial(better_fixed_rate, self, policy))
         return fixed_rate or policy
 
     def solve(self, budget: SearchBudget) -> Found:
+        return self._solved(self.models, self._fit, budget)
+
+    def _solved(
+        self, models: list[Model], fit_final: Callable[[SearchBudget], Policy], budget: SearchBudget
+    ) -> Found:
         """A trial table is fitted without the held-out days and tested on them; the final one sees all."""
-        parts = [training_and_test(model) for model in self.models]
+        parts = [training_and_test(model) for model in models]
         test = Replayer(parts[0][1] or self.model)
-        seen = [self.models] if test.model is self.model else [self.models, [part for part, _ in parts]]
+        seen = [models] if test.model is self.model else [models, [part for part, _ in parts]]
         wants_pace = self.model.spec.wants_pace and not why_pace_does_not_apply(self.model)
         for_plain = budget.part(_SHARE_BEFORE_PACE if wants_pace else _SHARE_BEFORE_THE_BOUND)
         fits = [
-            partial(self._fit, for_plain),
+            partial(fit_final, for_plain),
             *(partial(fit_table, one, for_plain, is_final=False) for one in seen[1:]),
         ]
         tables, pace = _side_by_side(budget, fits), None

@@ -37,7 +37,7 @@ def wait_frames(
 
 def comebacks(replayer: Replayer, tables: Controllers, lights: Floats | float = 1.0) -> list[Comeback]:
     """Return one for each table. `lights` multiplies the delivered harvest."""
-    node, first_tick = replayer.node, _darkest_month(replayer)
+    node, first_tick = replayer.node, darkest_month(replayer)
     runs = _flat_at(node.circuit.store.floor_j, np.full(len(tables), first_tick))
     runs["light"], start_s = lights, first_tick * node.tick_s
     most_in_vain = _PASSES_IN_VAIN + math.ceil(node.limits.steady_s / replayer.duration_s)
@@ -61,7 +61,7 @@ def recovery_breaches(replayer: Replayer, tables: Controllers, lights: Floats | 
     return np.asarray(np.clip((waits_s - min(limit_s, LONGEST_WAIT_S)) / YEAR_S, 0.0, 1.0))
 
 
-def _darkest_month(replayer: Replayer) -> int:
+def darkest_month(replayer: Replayer) -> int:
     """Return its first tick. It begins with one of the trace's days, and may run into its repeat."""
     node, duration_s = replayer.node, replayer.duration_s
     if duration_s < 2 * MONTH_S:

@@ -1,0 +1,96 @@
+"""How long a node lasts without any harvest."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ehpolicy.model import Model, Policy
+from ehpolicy.model.grid import SLACK
+from ehpolicy.model.harvest import Harvest, Recording
+from ehpolicy.model.node import Runs, fresh_runs
+from ehpolicy.model.outcome import LONGEST_WAIT_S
+from ehpolicy.solver.replay.controllers import Controllers
+from ehpolicy.solver.replay.replayer import Replayer
+
+_WAKES_A_PASS = 4096
+# A slow fall skips passes, wherever the pass after them takes the same energy to within this share.
+_SAME_DROP = 0.01
+
+HasEnded = Callable[[Runs], bool]
+
+
+class Darkness:
+    """The exact replay of one table on one node, through a night that does not end.
+
+    A time is infinite where the node never runs down.
+    """
+
+    def __init__(self, model: Model, policy: Policy) -> None:
+        frames = math.ceil(_WAKES_A_PASS / model.wakes[list(policy.actions)].max())
+        night = Recording(np.array([0.0, frames * model.spec.frame_s]), np.zeros(1), np.ones(1, bool))
+        harvest = Harvest(recording=night, in_time_order=True)
+        self._replayer = Replayer(Model(replace(model.case, harvest=harvest)))
+        self._node, self._policy, self._table = self._replayer.node, policy, Controllers.of(model, [policy])
+
+    def autonomy_s(self) -> float:
+        """Return the time until a full node browns out."""
+        before_s, start = self._last_pass(self._node.circuit.store.capacity_j, _has_browned_out)
+        return before_s + float(self._followed(start)["first_brownout"][0]) * (before_s < math.inf)
+
+    def reserve_s(self, level_j: float) -> float:
+        """Return the time until a node with this charge misses a limit, to within one wake."""
+        before_s, run = self._last_pass(level_j, self._misses_a_limit)
+        end_tick = float(self._node.pass_ticks)
+        while end_tick - run["tick"][0] > self._node.least_ticks:
+            middle = (run["tick"][0] + end_tick) / 2
+            later = self._followed(run, until_tick=middle)
+            run, end_tick = (run, middle) if self._misses_a_limit(later) else (later, end_tick)
+        return before_s + float(end_tick * self._node.tick_s)
+
+    def _misses_a_limit(self, run: Runs) -> bool:
+        """A node that may die and has no limit on its silence counts until it browns out."""
+        node, limit_s = self._node, self._node.limits.max_silence_s
+        is_silent = run["tick"][0] * node.tick_s - run["last_packet"][0] > limit_s + SLACK * node.frame_s
+        is_gone = math.isinf(limit_s) and _has_browned_out(run)
+        return bool(is_silent or is_gone or self._replayer.breach(run, self._policy)[0])
+
+    def _last_pass(self, level_j: float, has_ended: HasEnded) -> tuple[float, Runs]:
+        """Return the time before the pass in which the run ends, and the run at that pass's start."""
+        start, elapsed_s, skipped = fresh_runs(1, level_j), 0.0, 0
+        end, pass_s = self._followed(start), self._replayer.duration_s
+        while not has_ended(end):
+            drop_j = _drop_j(start, end)
+            if drop_j <= 0 or elapsed_s > LONGEST_WAIT_S:
+                return math.inf, start
+            skipped, start, end = self._next_pass(end, drop_j, most_skipped=2 * skipped, has_ended=has_ended)
+            elapsed_s += pass_s * (1 + skipped * drop_j / ((drop_j + _drop_j(start, end)) / 2))
+            skipped = max(skipped, 1)
+        return elapsed_s, start
+
+    def _next_pass(
+        self, last: Runs, drop_j: float, *, most_skipped: int, has_ended: HasEnded
+    ) -> tuple[int, Runs, Runs]:
+        """Skip passes that would each take `drop_j`. Return how many, and the start and end of the next."""
+        skipped = min(most_skipped, max(int(last["level"][0] / drop_j) - 1, 0))
+        while True:
+            start = self._replayer.restarted(last)
+            start["level"] -= skipped * drop_j
+            start["last_packet"] -= 0.0 if last["packets"][0] else skipped * self._replayer.duration_s
+            end = self._followed(start)
+            is_alike = abs(_drop_j(start, end) - drop_j) < _SAME_DROP * drop_j
+            if not skipped or (is_alike and not has_ended(end)):
+                return skipped, start, end
+            skipped //= 2
+
+    def _followed(self, run: Runs, until_tick: float = 0) -> Runs:
+        return self._replayer.follow(self._table, run.copy(), until_tick=until_tick)
+
+
+def _has_browned_out(run: Runs) -> bool:
+    return bool(run["brownouts"][0])
+
+
+def _drop_j(start: Runs, end: Runs) -> float:
+    return float(start["level"][0] - end["level"][0])

@@ -1,0 +1,146 @@
+"""One table's chance of a bad year: each measured year's harvest margin, and the node's reserve in winter."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ehpolicy.model import Case, Model, Policy
+from ehpolicy.model.model import harshest, with_corners
+from ehpolicy.solver.bisection import highest_passing
+from ehpolicy.solver.evaluator import Evaluator, Margin
+from ehpolicy.solver.parallel import mapped
+from ehpolicy.solver.replay.controllers import Controllers
+from ehpolicy.solver.replay.darkness import Darkness
+from ehpolicy.solver.replay.replayer import Replayer
+from ehpolicy.solver.replay.starts import darkest_month
+from ehpolicy.solver.risk.law import chance_of_a_bad_year
+from ehpolicy.solver.risk.years import years_by_site
+from ehpolicy.units import DAY_S, MONTH_S
+
+# Each step takes 1% of the light. They reach from four times the light to a twentieth of it.
+_LIGHT_A_STEP, _BRIGHTEST, _DIMMEST = 0.99, -138, 298
+
+
+@dataclass(frozen=True)
+class BadYears:
+    """What the law needs to know of one table on its worst parts."""
+
+    margins: list[list[float]]
+    """For each site, the harvest margin of each of its years."""
+    reserve_s: float
+    """How long the node keeps its limits in the dark, from its usual charge in the darkest month."""
+    case: str
+    """The one with the least margin."""
+
+    @property
+    def chance(self) -> float:
+        """At the worst site."""
+        return max(map(self._chance_at, self.margins))
+
+    @property
+    def years(self) -> int:
+        """How many the worst site has."""
+        return len(max(self.margins, key=self._chance_at))
+
+    @property
+    def least_margin(self) -> float:
+        return min(map(min, self.margins))
+
+    def margin_for(self, chance: float) -> float:
+        """Return the least margin, in whole percent, that would give a table like this one that chance."""
+
+        if math.isinf(self.least_margin):
+            return 1.0
+
+        def is_too_little(percent: int) -> bool:
+            light = (1 - percent / 100) / (1 - self.least_margin)
+            sites = [[1 - (1 - margin) * light for margin in site] for site in self.margins]
+            return max(map(self._chance_at, sites)) > chance
+
+        return (highest_passing(is_too_little, -1, 98) + 1) / 100
+
+    def _chance_at(self, margins: list[float]) -> float:
+        return chance_of_a_bad_year(margins, reserve_s=self.reserve_s)
+
+
+def has_years_of_sunlight(cases: Sequence[Case]) -> bool:
+    """Return whether the harvest is of the kind to which the law applies."""
+    return all(
+        one.recording and one.recording.is_sunlight and one.in_time_order and one.repeats
+        for one in (case.harvest for case in cases)
+    )
+
+
+def assess(evaluator: Evaluator, policy: Policy, known: Margin | None = None) -> BadYears:
+    """Replay the table on the worst parts. `known` is its harvest margin, if it keeps the limits.
+
+    The ends of `tolerance.harvest` stand for other weather. So they are left out, or it would count twice.
+    """
+    tolerance = evaluator.model.spec.tolerance
+    if set(tolerance.harvest) != {1.0}:
+        evaluator, known = evaluator.with_spec(tolerance=tolerance._replace(harvest=(1.0,))), None
+    least, worst = _least_margin(evaluator, policy, known)
+    sites = years_by_site([model.case for model in evaluator.models])
+    margins = [[least]]
+    if least < 1 and sum(map(len, sites)) > 1:
+        of_a_year = partial(_margin_of_a_year, evaluator, policy, least=least)
+        margins = [list(mapped(of_a_year, years)) for years in sites]
+        # Only the whole traces were tried in every corner, and across the turn of each year.
+        hardest = min(margins, key=min)
+        hardest[hardest.index(min(hardest))] = least
+    light = float(np.clip(1 - least, 1.0, _LIGHT_A_STEP**_BRIGHTEST))
+    reserve_s = _reserve_s(Model(worst.case.with_harvest_times(light)), evaluator.model, policy)
+    return BadYears(margins=margins, reserve_s=reserve_s, case=worst.case.name)
+
+
+def _least_margin(evaluator: Evaluator, policy: Policy, known: Margin | None) -> tuple[float, Model]:
+    """Return the margin over all cases, which is below 0 for a table that fails, and its case."""
+    cases = list(dict.fromkeys([*harshest(evaluator.models), *with_corners(evaluator.models)]))
+    if known is None:
+        margin, worst = _walked(evaluator, policy, cases, low=_BRIGHTEST, top=0)
+        if margin < 0:
+            return margin, worst
+        known = evaluator.harvest_margin(policy, evaluator.outcome_in(cases[0], policy))
+    return known.share, next((one for one in cases if one.case.name == known.case), cases[0])
+
+
+def _margin_of_a_year(evaluator: Evaluator, policy: Policy, year: Case, *, least: float) -> float:
+    model = Model(year)
+    slow = [one for one in model.corners if one.case.is_slow and year.spec.limits.times_the_recovery]
+    low = max(math.log(1 - least, _LIGHT_A_STEP), _BRIGHTEST)
+    margin = _walked(evaluator, policy, [*harshest([model]), *slow], low=math.floor(low), top=_DIMMEST)[0]
+    return max(margin, least)
+
+
+def _walked(
+    evaluator: Evaluator, policy: Policy, cases: list[Model], *, low: int, top: int
+) -> tuple[float, Model]:
+    """Return the least margin of these cases between two steps, and its case."""
+
+    def passes(model: Model, step: int) -> bool:
+        return evaluator.keeps_limits_in(model, policy, light=_LIGHT_A_STEP**step)
+
+    worst = cases[0]
+    for model in cases:
+        if passes(model, top):
+            continue
+        if not passes(model, low):
+            return -math.inf, model
+        worst, top = model, highest_passing(partial(passes, model), low, top - 1)
+    return 1 - _LIGHT_A_STEP**top, worst
+
+
+def _reserve_s(model: Model, nominal: Model, policy: Policy) -> float:
+    """A table that spends freely near the top meets a dark spell with far less than a full store."""
+    policy, replayer = model.carried(nominal, policy), Replayer(model)
+    levels_j = replayer.replay(Controllers.of(model, [policy])).worst_history["highest"]
+    first, frame_s = darkest_month(replayer) // replayer.frame_ticks, model.spec.frame_s
+    month_j = np.roll(levels_j, -first)[: math.ceil(MONTH_S / frame_s)]
+    days_j = np.array_split(month_j, math.ceil(len(month_j) * min(frame_s / DAY_S, 1)))
+    usual_j = float(np.median([day_j.max() for day_j in days_j]))
+    return (
+        Darkness(model, policy).reserve_s(min(usual_j, model.spec.store.capacity_j)) if usual_j > 0 else 0.0
+    )
