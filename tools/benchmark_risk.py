@@ -14,7 +14,7 @@ from random import Random
 from typing import Any, NamedTuple
 
 import numpy as np
-from benchmark_promise import PANELS_CM2, solar_node, write_trace, years_w_m2
+from benchmark_promise import PANELS_CM2, TOLERANCE, solar_node, write_trace, years_w_m2
 from markdown_tables import header, row
 
 import ehpolicy
@@ -52,12 +52,14 @@ class Trial(NamedTuple):
 
 def capacitor(days: float) -> Overrides:
     """Return a store that lasts so long in the dark, at the lowest rate and with the example's worst parts."""
-    return {"storage.capacitance": f"{5.65 * days} F", "storage.initial": "4.2 V", "policy.pace": False}
+    store = {"storage.capacitance": f"{5.65 * days} F", "storage.initial": "4.2 V"}
+    return store | {"tolerance": TOLERANCE, "policy.pace": False}
 
 
 def hourly_capacitor(days: float) -> Overrides:
-    """Return the same in longer frames, which replay faster."""
-    return capacitor(days) | {"frame": "1 h", "radio.packets": [4]}
+    """Return the same with long frames and one corner, which is all that a fixed rate needs."""
+    parts = {"storage.leakage": "80 uA", "tolerance": {"capacitance": "-20%"}}
+    return capacitor(days) | parts | {"frame": "1 h", "radio.packets": [4]}
 
 
 def cell(days: float) -> Overrides:
@@ -67,7 +69,7 @@ def cell(days: float) -> Overrides:
         "storage": storage | {"efficiency": "85%"},
         "frame": None,
         "radio": {"actions": [{"cost": "0.3 J"}], "intervals": ["10 min", "20 min", "30 min", "1 h"]},
-        "tolerance": {"capacity": ["-30%", "0%"], "reading": "30 mV"},
+        "tolerance": {"capacity": "-30%", "reading": "+30 mV"},
         "limits": {"max_silence": "2 h", "min_voltage": "3.45 V"},
         "policy.pace": False,
     }
@@ -138,22 +140,23 @@ def several_years(stations: list[Station]) -> None:
         by_draw = [
             with_each_margin(years, random.sample(range(len(years)), count), margins)
             for years in (station.years(hourly_capacitor(days)) for station in stations)
-            for _ in range(2 * len(years) * (len(years) > count))
+            for _ in range(len(years) * (len(years) > count))
         ]
         row(count, days, *map(pooled, zip(*by_draw, strict=True)))
 
 
 def fitted_tables(stations: list[Station]) -> None:
     header("fitted table", "days", "margin asked", "mean margin", "stated / real")
-    for store, days, asked, has_pace in FITS:
+    for number, (store, days, asked, has_pace) in enumerate(FITS):
         overrides = store(days) | {"policy.pace": has_pace, "tolerance.harvest": asked and f"-{asked}"}
-        trials = [one for station in stations for one in _fitted(station.years(overrides))]
+        trials = [one for station in stations for one in _fitted(station.years(overrides), number % 2)]
         margin = f"{np.mean([one.margin for one in trials]):.0%}"
         row(store.__name__ + ", with pace" * has_pace, days, asked or "default", margin, pooled(trials))
 
 
-def _fitted(years: Sequence[Case]) -> Iterator[Trial]:
-    for seen, year in enumerate(years):
+def _fitted(years: Sequence[Case], first: int) -> Iterator[Trial]:
+    """Fits are slow, so only every other year gets one."""
+    for seen, year in list(enumerate(years))[first::2]:
         light = least_light([year]) / (1 - ROOM_FOR_A_FIT)
         yield trial(years, [seen], fit(year.with_harvest_times(light)), light)
 

@@ -98,13 +98,15 @@ def assess(evaluator: Evaluator, policy: Policy, known: Margin | None = None) ->
 
 def _least_margin(evaluator: Evaluator, policy: Policy, known: Margin | None) -> tuple[float, Model]:
     """Return the margin over all cases, which is below 0 for a table that fails, and its case."""
-    cases = list(dict.fromkeys([*harshest(evaluator.models), *with_corners(evaluator.models)]))
-    if known is None:
-        margin, worst = _walked(evaluator, policy, cases, low=_BRIGHTEST, top=0)
-        if margin < 0:
-            return margin, worst
-        known = evaluator.harvest_margin(policy, evaluator.outcome_in(cases[0], policy))
-    return known.share, next((one for one in cases if one.case.name == known.case), cases[0])
+    harsh = harshest(evaluator.models)
+    cases = list(dict.fromkeys([*harsh, *with_corners(evaluator.models)]))
+    if known is None and all(evaluator.keeps_limits_in(case, policy, light=1.0) for case in harsh):
+        known = evaluator.harvest_margin(policy, evaluator.outcome_in(harsh[0], policy))
+    if known:
+        cases.sort(key=lambda one: one.case.name != known.case)
+    if known and known.share:
+        return known.share, cases[0]
+    return _walked(evaluator, policy, cases, low=_BRIGHTEST, top=0)
 
 
 def _margin_of_a_year(evaluator: Evaluator, policy: Policy, year: Case, *, least: float) -> float:
