@@ -33,10 +33,10 @@ def _bad_years(risk: Risk, *, has_corners: bool) -> str:
     parts = ", on the worst parts" * has_corners
     years = "one year" if risk.years == 1 else f"{risk.years} years"
     basis = f"from {years} of this light, and how years differ in the United States"
-    return f"{_how_often(risk.bad_year)} will miss a limit{parts} ({basis})"
+    return f"{how_often(risk.bad_year)} will miss a limit{parts} ({basis})"
 
 
-def _how_often(chance: float) -> str:
+def how_often(chance: float) -> str:
     if chance < _RAREST:
         return f"fewer than one year in {1 / _RAREST:.0f}"
     if chance >= _NEARLY_ALWAYS:
