@@ -17,9 +17,7 @@ _SHARE_OF_A_FIT, _SHARE_BEFORE_THE_TRIAL = 0.4, 0.6
 class SunlightEvaluator(ReplayEvaluator):
     def __init__(self, models: list[Model]) -> None:
         super().__init__(models)
-        limit = self.model.spec.limits.bad_years
-        assert limit is not None
-        self._limit, self._assessed = limit, dict[Policy, BadYears]()
+        self._limit, self._assessed = self.model.spec.limits.bad_years or 1.0, dict[Policy, BadYears]()
 
     def keeps_limits(self, policy: Policy) -> bool:
         return super().keeps_limits(policy) and self._bad_years(policy).chance <= self._limit
