@@ -24,7 +24,7 @@ from ehpolicy.solver import evaluator_for
 from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.risk.assessment import assess
 
-MARGINS, STORES_DAYS = (-0.25, 0.05, 0.15, 0.25, 0.35, 0.5), (2, 4, 8, 15)
+MARGINS = (-0.25, 0.05, 0.15, 0.25, 0.35, 0.5)
 # The target: the stated chance is off by no more than these points, or this share of the real one.
 POINTS, SHARE = 0.05, 0.4
 # A fit gets the panel with which the lowest fixed rate would have this harvest margin.
@@ -75,12 +75,13 @@ def cell(days: float) -> Overrides:
     }
 
 
+FIXED_RATES = [*(("capacitor", hourly_capacitor, days) for days in (2, 4, 8, 15)), ("cell", cell, 6)]
 # The store, its days, the margin that `tolerance.harvest` asks for, and whether the table has pace.
 FITS = [
-    *((capacitor, days, asked, False) for days in (2, 5, 15) for asked in ("10%", None)),
+    *((capacitor, days, asked, False) for days in (2, 15) for asked in ("10%", None)),
     (cell, 5, "10%", False),
-    (cell, 5, None, False),
     (capacitor, 4, None, True),
+    (capacitor, 5, "10%", False),
 ]
 
 
@@ -123,8 +124,7 @@ def pooled(trials: Sequence[Trial]) -> str:
 
 def fixed_rates(stations: list[Station]) -> None:
     header("fixed rate", "days", *(f"margin {margin:.0%}" for margin in MARGINS))
-    stores = {"capacitor": hourly_capacitor, "cell": cell}
-    for (name, store), days in itertools.product(stores.items(), STORES_DAYS):
+    for name, store, days in FIXED_RATES:
         by_year = [
             with_each_margin(years, [seen], MARGINS)
             for years in (station.years(store(days)) for station in stations)
@@ -136,7 +136,7 @@ def fixed_rates(stations: list[Station]) -> None:
 def several_years(stations: list[Station]) -> None:
     margins, random = MARGINS[:4], Random(0)
     header("years seen", "days", *(f"margin {margin:.0%}" for margin in margins))
-    for count, days in itertools.product((2, 4, 7), STORES_DAYS[::2]):
+    for count, days in itertools.product((3, 7), (2, 8)):
         by_draw = [
             with_each_margin(years, random.sample(range(len(years)), count), margins)
             for years in (station.years(hourly_capacitor(days)) for station in stations)

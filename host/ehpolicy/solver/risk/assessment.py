@@ -106,33 +106,38 @@ def _least_margin(evaluator: Evaluator, policy: Policy, known: Margin | None) ->
         cases.sort(key=lambda one: one.case.name != known.case)
     if known and known.share:
         return known.share, cases[0]
-    return _walked(evaluator, policy, cases, low=_BRIGHTEST, top=0)
+    return _brightened(evaluator, policy, cases, step=0)
 
 
 def _margin_of_a_year(evaluator: Evaluator, policy: Policy, year: Case, *, least: float) -> float:
+    """It is no lower than the `least` margin, which is that of all years together."""
     model = Model(year)
     slow = [one for one in model.corners if one.case.is_slow and year.spec.limits.times_the_recovery]
-    low = max(math.log(1 - least, _LIGHT_A_STEP), _BRIGHTEST)
-    margin = _walked(evaluator, policy, [*harshest([model]), *slow], low=math.floor(low), top=_DIMMEST)[0]
-    return max(margin, least)
+    cases = [*harshest([model]), *slow]
+    step = math.floor(max(math.log(1 - least, _LIGHT_A_STEP), _BRIGHTEST))
+    step = highest_passing(partial(_passes, evaluator, policy, cases[0]), step, _DIMMEST)
+    return max(_brightened(evaluator, policy, cases, step=step)[0], least)
 
 
-def _walked(
-    evaluator: Evaluator, policy: Policy, cases: list[Model], *, low: int, top: int
+def _brightened(
+    evaluator: Evaluator, policy: Policy, cases: list[Model], *, step: int
 ) -> tuple[float, Model]:
-    """Return the least margin of these cases between two steps, and its case."""
+    """Add light from this step on until every case passes. Return that as a margin, and the last to pass."""
 
-    def passes(model: Model, step: int) -> bool:
-        return evaluator.keeps_limits_in(model, policy, light=_LIGHT_A_STEP**step)
+    def fails(model: Model, brighter: int) -> bool:
+        return not _passes(evaluator, policy, model, step - brighter)
 
     worst = cases[0]
     for model in cases:
-        if passes(model, top):
-            continue
-        if not passes(model, low):
-            return -math.inf, model
-        worst, top = model, highest_passing(partial(passes, model), low, top - 1)
-    return 1 - _LIGHT_A_STEP**top, worst
+        if fails(model, 0):
+            worst, step = model, step - 1 - highest_passing(partial(fails, model), 0, step - _BRIGHTEST)
+        if step < _BRIGHTEST:
+            return -math.inf, worst
+    return 1 - _LIGHT_A_STEP**step, worst
+
+
+def _passes(evaluator: Evaluator, policy: Policy, model: Model, step: int) -> bool:
+    return evaluator.keeps_limits_in(model, policy, light=_LIGHT_A_STEP**step)
 
 
 def _reserve_s(model: Model, nominal: Model, policy: Policy) -> float:
