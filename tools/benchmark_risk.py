@@ -140,7 +140,7 @@ def several_years(stations: list[Station]) -> None:
         by_draw = [
             with_each_margin(years, random.sample(range(len(years)), count), margins)
             for years in (station.years(hourly_capacitor(days)) for station in stations)
-            for _ in range(len(years) * (len(years) > count))
+            for _ in range(2 * len(years) * (len(years) > count))
         ]
         row(count, days, *map(pooled, zip(*by_draw, strict=True)))
 

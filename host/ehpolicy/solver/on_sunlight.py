@@ -11,7 +11,7 @@ _MOST_FITS = 4
 # Of the harvest margin.
 _LEAST_STEP, _CLOSE_ENOUGH = 0.01, 0.02
 # Of the time left before a deadline.
-_SHARE_OF_A_FIT, _SHARE_BEFORE_THE_TRIAL = 0.4, 0.6
+_SHARE_OF_A_FIT, _SHARE_BEFORE_THE_TRIAL = 0.6, 0.7
 
 
 class SunlightEvaluator(ReplayEvaluator):

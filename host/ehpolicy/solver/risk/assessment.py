@@ -22,6 +22,8 @@ from ehpolicy.units import DAY_S, MONTH_S
 
 # Each step takes 1% of the light. They reach from four times the light to a twentieth of it.
 _LIGHT_A_STEP, _BRIGHTEST, _DIMMEST = 0.99, -138, 298
+# Margins are rounded down to a percent, which on average takes this much.
+_ROUNDED_OFF = 0.005
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ class BadYears:
         return (highest_passing(is_too_little, -1, 98) + 1) / 100
 
     def _chance_at(self, margins: list[float]) -> float:
-        return chance_of_a_bad_year(margins, reserve_s=self.reserve_s)
+        return chance_of_a_bad_year([one + _ROUNDED_OFF for one in margins], reserve_s=self.reserve_s)
 
 
 def has_years_of_sunlight(cases: Sequence[Case]) -> bool:

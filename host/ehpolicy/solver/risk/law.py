@@ -13,8 +13,6 @@ from ehpolicy.units import DAY_S
 _SCALE_OF_A_DAY = 0.37
 # Beyond this a whole winter counts, and those differ however large the store is.
 _MOST_DAYS = 15
-# With more years their own differences show the spread, so the law's is shrunk by this power of their count.
-_SHRINKAGE = 0.4
 
 
 def chance_of_a_bad_year(margins: Sequence[float], *, reserve_s: float) -> float:
@@ -26,7 +24,8 @@ def chance_of_a_bad_year(margins: Sequence[float], *, reserve_s: float) -> float
         reserve_s: how long the node keeps its limits in the dark, from its usual charge in winter.
     """
     days = min(max(reserve_s / DAY_S, 1e-3), _MOST_DAYS)
-    scale = _SCALE_OF_A_DAY / math.sqrt(days) / len(margins) ** _SHRINKAGE
+    # With more years their own differences show the spread, so less of the law's is added to each.
+    scale = _SCALE_OF_A_DAY / math.sqrt(days * len(margins))
     tails = [_tail_of_t4(-math.log(1 - margin) / scale) if margin < 1 else 0.0 for margin in margins]
     return sum(tails) / len(tails)
 
