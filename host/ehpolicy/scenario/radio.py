@@ -127,9 +127,9 @@ def _allowed(
     """The strictest rule counts."""
     gaps_s = {_RULES.get(key, key): gap_s for key, gap_s in limits_s.items()}
     rule, gap_s = max(gaps_s.items(), key=lambda pair: pair[1])
-    if clock < 1 and (rates * gap_s / clock > measures.frame_s * (1 + SLACK)).any():
+    allowed: Bools = rates * gap_s / clock <= measures.frame_s * (1 + SLACK)
+    if (rates[~allowed] * gap_s <= measures.frame_s * (1 + SLACK)).any():
         rule, gap_s = f"{rule.rstrip(',')}, with tolerance.clock,", gap_s / clock
-    allowed: Bools = rates * gap_s <= measures.frame_s * (1 + SLACK)
     if not allowed.any():
         if radio.intervals:
             cure = "list a longer interval, or shorten the airtime"
