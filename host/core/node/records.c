@@ -48,6 +48,10 @@ void record_level(const Node *node, Run *run, double level_j, double now_s)
 
 void record_end_of_pass(const Node *node, Run *run)
 {
+    if (run->last_packet == INFINITY && node->end_tick == INFINITY) { /* it may yet start on a later pass */
+        run->longest_silence = run->longest_silence_end = run->tick * node->tick_s;
+        return;
+    }
     if (!run->has_sent) { /* and then its lowest level counts too */
         run->deepest = run->deepest_ever;
         run->deepest_time = run->deepest_ever_time;

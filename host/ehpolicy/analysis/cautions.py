@@ -114,6 +114,8 @@ def why_nothing_is_earned(outcome: Outcome) -> str:
     cheapest = 1 + int(np.where(model.actions.allowed, model.needs, np.inf)[1:].argmin())
     if cannot_live(model):
         return " (the harvest does not cover sleep, leakage and waking)"
+    if outcome.replayed and not model.initial_j and outcome.replayed.passes["packets"][1:].any():
+        return " (it starts empty, and first sends after the trace has ended; give storage.initial)"
     if outcome.traps and any(outcome.policy.actions):
         return " (it is caught in a trap)"
     if model.min_level:

@@ -1,5 +1,6 @@
 """One policy's outcomes as the result that a user gets."""
 
+from dataclasses import replace
 from typing import Any
 
 from ehpolicy.analysis import cautions, plateau, recovery
@@ -7,7 +8,8 @@ from ehpolicy.analysis.evidence import doubts_among
 from ehpolicy.analysis.runs import run_of
 from ehpolicy.analysis.signoff import sign_off
 from ehpolicy.model import Model, Policy
-from ehpolicy.results import Energy, Evaluation
+from ehpolicy.model.outcome import Outcome
+from ehpolicy.results import CaseOnChain, CaseRun, Energy, Evaluation
 from ehpolicy.scenario import Scenario
 from ehpolicy.solver import Evaluator
 
@@ -19,6 +21,8 @@ def evaluation_of(scenario: Scenario, evaluator: Evaluator, policy: Policy) -> E
     own = (*cautions.about(outcome, starts), *recovery.cautions(outcome), *plateau.cautions(model, policy))
     warnings = [*scenario.warnings, *own, *about_other_cases]
     signed = signed.doubted(doubts_among(warnings, outcome))
+    if physical is not outcome:
+        signed = replace(signed, cases=[_with_deaths(case, outcome, physical) for case in signed.cases])
     return Evaluation(
         reward=physical.reward,
         reward_unit=model.actions.reward_unit,
@@ -42,6 +46,18 @@ def evaluation_of(scenario: Scenario, evaluator: Evaluator, policy: Policy) -> E
         warnings=warnings,
         path=scenario.path,
         outcome=outcome,
+    )
+
+
+def _with_deaths(case: CaseRun | CaseOnChain, outcome: Outcome, physical: Outcome) -> CaseOnChain:
+    """Take the same share off a case's figures as deaths take off the nominal node's."""
+    assert isinstance(case, CaseOnChain)
+    return replace(
+        case,
+        reward=case.reward * physical.reward / (outcome.reward or 1),
+        packets_per_frame=case.packets_per_frame
+        * physical.packets_per_frame
+        / (outcome.packets_per_frame or 1),
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ehpolicy import units
 from ehpolicy.analysis.recovery import boot_loop
 from ehpolicy.model import Model
-from ehpolicy.model.harvest import Recording
+from ehpolicy.model.harvest import Harvest, Recording
 from ehpolicy.model.model import NOMINAL
 from ehpolicy.model.outcome import Outcome
 from ehpolicy.model.restart import states_its_restart
@@ -21,8 +21,8 @@ _YEAR_DAYS, _MONTH_DAYS = 365, 30
 _IN_DECEMBER, _IN_JUNE = 354, 171
 # A day is covered if so much of it was measured, and a month if all but so many of its days are.
 _MEASURED_S, _DAYS_TO_SPARE = 4 * 3600, 3
-# Only in the south does a December day have this much light. Light all night is a sensor's offset.
-_SUMMER_DAYLIGHT_S = (13.5 * 3600, 22 * 3600)
+# A December day with this much light is no northern winter's. Light all night is a sensor's offset.
+_SUMMER_DAYLIGHT_S = (12.5 * 3600, 22 * 3600)
 # A trace of whole days may lack its last row.
 _SLACK_S = 3600
 
@@ -32,7 +32,7 @@ def doubts_about_the_traces(models: Sequence[Model]) -> Iterator[Notice]:
     for model in models:
         name = "" if model.case.name == NOMINAL else f"{model.case.name}: "
         if recording := model.harvest.recording:
-            doubts = _about_a_trace(recording, is_a_mission=not model.harvest.repeats)
+            doubts = _about_a_trace(recording, model.harvest)
             yield from (doubt.reworded(name + doubt) for doubt in doubts)
 
 
@@ -88,13 +88,14 @@ def days_covered(models: Sequence[Model]) -> str | None:
     return " and ".join(spans) or None
 
 
-def _about_a_trace(recording: Recording, *, is_a_mission: bool) -> Iterator[Notice]:
-    duration_s, mission = recording.edges_s[-1], "or set harvest.repeat = false if the mission ends with it"
+def _about_a_trace(recording: Recording, harvest: Harvest) -> Iterator[Notice]:
+    duration_s, is_a_mission = recording.edges_s[-1], harvest.in_time_order and not harvest.repeats
+    mission = ", or set harvest.repeat = false if the mission ends with it" * harvest.in_time_order
     if recording.is_sunlight and not is_a_mission and (lack := _what_it_lacks_of_winter(recording)):
-        yield Notice("no-winter", f"the sunlight covers {_span(recording)}, {lack}, {mission}")
+        yield Notice("no-winter", f"the sunlight covers {_span(recording)}, {lack}{mission}")
     elif duration_s < WEEK_S - _SLACK_S and not is_a_mission:
         cause = f"the trace covers only {_span(recording)}, which is too short to show the worst spell"
-        yield Notice("short-trace", f"{cause}; give at least a week, {mission}")
+        yield Notice("short-trace", f"{cause}; give at least a week{mission}")
     if (missing := np.diff(recording.edges_s) @ ~recording.known / duration_s) > 0.5 + 1e-9:
         cure = "give one with fewer gaps, and write darkness as 0"
         yield Notice("mostly-missing", f"{missing:.0%} of the trace is missing; {cure}")
@@ -115,7 +116,8 @@ def _what_it_lacks_of_winter(recording: Recording) -> str | None:
     if _covers_the_months_around(_IN_JUNE if is_south else _IN_DECEMBER, days_of_year, is_covered):
         return None
     months = "22 May to 21 July" if is_south else "21 November to 20 January"
-    hemisphere = " (for a southern site, give harvest.latitude)" * (latitude is None and not is_south)
+    hemisphere = f" (for a {'northern' if is_south else 'southern'} site, give harvest.latitude)"
+    hemisphere *= latitude is None
     return f"but not the month on each side of the winter solstice; add {months}{hemisphere}"
 
 

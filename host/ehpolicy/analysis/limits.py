@@ -117,11 +117,11 @@ def _failures(outcome: Outcome, limit: float) -> Finding:
 
 
 def _silence(outcome: Outcome, replayed: Replayed, limit_s: float) -> Finding:
-    model, passes, unmet = outcome.model, replayed.passes, None
+    model, passes, unmet = outcome.model, replayed.running_passes, None
     longest = int(passes["longest_silence"].argmax())
     worst_s = round(float(passes["longest_silence"][longest]), 6)
     start = moment(model, passes["longest_silence_end"][longest] - worst_s)
-    if (missed := np.flatnonzero(passes["excess_silence"])).size:
+    if (missed := np.flatnonzero(replayed.passes["excess_silence"])).size:
         lasts = f"the worst silence lasts {units.show(worst_s, 's')}"
         if worst_s <= limit_s:
             lasts, worst_s = "the node stops for good", math.inf
@@ -134,8 +134,9 @@ def _silence(outcome: Outcome, replayed: Replayed, limit_s: float) -> Finding:
 def _voltage(outcome: Outcome, limit_v: float) -> Finding:
     model, replayed = outcome.model, outcome.replayed
     if replayed:
-        depths_j, capacity_j = replayed.passes["deepest"], model.spec.store.capacity_j
+        depths_j, capacity_j = replayed.running_passes["deepest"], model.spec.store.capacity_j
         missed = np.flatnonzero(depths_j > capacity_j * (1 + SLACK) - model.min_charge_j)
+        missed += len(replayed.passes) - len(depths_j)
         worst_v, date = lowest_point(outcome)
         is_missed, cause = bool(missed.size), f"the store falls to {worst_v:.3f} V at {date}"
         cause += _on_pass(missed[0]) if is_missed else ""
@@ -155,7 +156,8 @@ def _voltage(outcome: Outcome, limit_v: float) -> Finding:
 def lowest_point(outcome: Outcome) -> tuple[float | None, str]:
     """The lowest voltage on any pass, and its date. A start below the limit does not count."""
     assert outcome.replayed
-    totals = outcome.replayed.passes[outcome.replayed.passes["deepest"].argmax()]
+    passes = outcome.replayed.running_passes
+    totals = passes[passes["deepest"].argmax()]
     return volts_at_depth(outcome.model, totals["deepest"]), moment(outcome.model, totals["deepest_time"])
 
 

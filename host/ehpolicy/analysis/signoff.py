@@ -146,7 +146,7 @@ def _summary_of(outcome: Outcome) -> _Summary:
         case = CaseOnChain(model.case.name, not unmet, unmet, *figures)
         return _Summary(case, found, outcome.reward, (None, None), None)
     run = CaseRun(**vars(run_of(model, replayed)), name=model.case.name, passed=not unmet, unmet_limits=unmet)
-    reserve = 1 - replayed.passes["deepest"].max() / model.spec.store.capacity_j
+    reserve = 1 - replayed.running_passes["deepest"].max() / model.spec.store.capacity_j
     return _Summary(run, found, float(reserve), lowest_point(outcome), _worst_week(model, replayed))
 
 

@@ -66,8 +66,11 @@ class SizeSearch:
         dimension = self.dimension
         sizes = self._doublings(dimension.size, _WIDEST_FACTOR)
         # A store that is too large can fail too, by taking too long to start.
-        smaller = [dimension.rounded(dimension.size / factor) for factor in (4, 16, 64)]
-        high = next((tried for tried in sizes + smaller if self._reaches(tried)), None)
+        tries = sizes + [dimension.rounded(dimension.size / factor) for factor in (4, 16, 64)]
+        if dimension.is_store and dimension.scenario.nominal.spec.limits.times_the_recovery:
+            halvings = [dimension.rounded(dimension.size / 2 ** (1 + power)) for power in range(len(sizes))]
+            tries = [size for pair in zip(sizes, halvings, strict=True) for size in pair]
+        high = next((tried for tried in tries if self._reaches(tried)), None)
         if high is None:
             other = "a larger panel (--vary panel)" if dimension.is_store else "a larger store"
             cause = f"no {dimension.key} up to {dimension.value(sizes[-1])} reaches the target"

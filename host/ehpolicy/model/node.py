@@ -65,7 +65,8 @@ def node_of(model: Model, *, steps_to_fill: float, harvest: Harvest | None = Non
             min_level_j=model.min_charge_j,
             steady_s=_steady_s(model, duration_s=pass_ticks * model.tick_s),
             must_live=spec.limits.must_live,
-            starts_within_limit=-math.inf < model.min_charge_j <= model.initial_j,
+            starts_within_limit=model.min_charge_j <= model.initial_j
+            and (model.initial_j > 0 or spec.limits.min_voltage_v is not None),
             counts_failures_by_wake=model.has_intervals,
         ),
         tick_s=model.tick_s,

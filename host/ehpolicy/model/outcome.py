@@ -68,6 +68,15 @@ class Replayed:
     """Whether the store was still running down when the passes ended."""
 
     @property
+    def running_passes(self) -> Runs:
+        """Those from the one in which the node began to run. If it never did, all of them count in full."""
+        if (is_running := np.isfinite(self.passes["last_packet"])).any():
+            return np.asarray(self.passes[is_running])
+        passes = self.passes.copy()
+        passes["deepest"], passes["deepest_time"] = passes["deepest_ever"], passes["deepest_ever_time"]
+        return passes
+
+    @property
     def harvest_j(self) -> float:
         """What reached the charger on the first pass."""
         return float(self.passes[0]["harvested"])

@@ -116,6 +116,11 @@ def cure_for(result: SignOff, *, takes_force: bool = False) -> str:
     key, cure = result.misses[0].code, remedies(result) or "enlarge the store or the panel (`ehpolicy size`)"
     if key.startswith("radio."):
         cure = "choose actions that send less often"
+    if key == "limits.recovery":  # a larger store would only take longer to fill
+        cure = remedies(result) or "enlarge the panel"
+        cure += (
+            ", or try a smaller store (`ehpolicy size`)" * result.worst.model.spec.limits.times_the_recovery
+        )
     last_cure = "add --force" if takes_force else "relax the limit"
     if key not in _WAIVERS:
         return f"{cure}, or {last_cure}"

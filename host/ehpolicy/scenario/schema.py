@@ -46,7 +46,7 @@ def _quantity_or_switch(value: object) -> bool | float | str:
 
 def from_percent(value: object) -> object:
     """A share for text like "85 %". Anything else stays as it is."""
-    match = re.fullmatch(r"\s*(\d*[.,]?\d+)\s*%\s*", value) if isinstance(value, str) else None
+    match = re.fullmatch(r"\s*(-?\d*[.,]?\d+)\s*%\s*", value) if isinstance(value, str) else None
     return float(match[1].replace(",", ".")) / 100 if match else value
 
 

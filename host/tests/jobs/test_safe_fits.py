@@ -48,6 +48,13 @@ def test_a_fit_meets_a_time_for_the_recovery(tmp_path):
     assert hasty.verdict == "pass" and hasty.recovery.wait_s <= 0.75 * free.recovery.wait_s
 
 
+def test_a_tight_recovery_costs_a_running_node_no_margin(tmp_path):
+    scenario = sunny(tmp_path, WHOLE | {"limits.max_silence": "1 h", "sensor.zones": 2}, sunlight_uw(14))
+    tight = {"limits.recovery": f"{1.01 * ehpolicy.solve(scenario).recovery.wait_s} s"}
+    table = ehpolicy.export(ehpolicy.solve(ehpolicy.scenario.changed(scenario, tight)))
+    assert ehpolicy.evaluate(scenario, table=table).margins.harvest >= 0.25
+
+
 def test_a_size_lets_a_flat_node_come_back(tmp_path):
     overrides = WHOLE | {"sensor.zones": 2, "node.dead": "1 mW", "storage.initial": "4 V"}
     needed, waived = (

@@ -31,6 +31,16 @@ def test_an_empty_nodes_wait_for_its_first_packet_is_no_silence_but_is_warned_of
     assert "55.5 days" in warnings_of(result, "slow-start")[0]
 
 
+@pytest.mark.parametrize("tolerance", [{}, {"capacitance": "5%"}])
+@pytest.mark.parametrize(("action", "codes"), [(1, []), (6, ["limits.max_silence", "limits.may_die"])])
+def test_a_node_that_starts_on_a_late_pass_is_judged_from_there(tmp_path, action, codes, tolerance):
+    """It boots after some twenty passes. With 32 packets an hour it then runs down, over dozens more."""
+    overrides = {"storage.capacitance": "100 F", "storage.initial": None, "storage.v_on": "3.5 V"}
+    overrides |= {"limits": {"max_silence": "1 h", "min_voltage": "1 V"}, "tolerance": tolerance}
+    result = ehpolicy.evaluate(sunny(tmp_path, overrides, sunlight_uw(8)), [action], thresholds=[])
+    assert not result.replay.packets and unmet_codes(result) == codes
+
+
 def test_darkness_at_both_ends_is_one_spell_for_the_fit_and_for_sizing(tmp_path):
     power_uw = sunlight_uw(30, dark_days=(0, 1, 2, 27, 28, 29))
     again, once = (

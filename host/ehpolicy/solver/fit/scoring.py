@@ -92,7 +92,9 @@ class Scorer:
         """
         rewards, scores = self.rewards(controllers), np.full(len(controllers), -math.inf)
         if self._depends_on_weather:
-            scores[rewards == 0], rewards[rewards == 0] = _SCORE_OF_NOTHING, -1
+            # One that would send, given the charge, still beats one that is always idle.
+            scores[rewards == 0] = _SCORE_OF_NOTHING + controllers.actions[rewards == 0].any(axis=1)
+            rewards[rewards == 0] = -1
         best_first = np.argsort(-rewards, kind="stable")
         is_side_by_side = controllers.kind == core.TABLE and not exact
         for rows in best_first[None] if is_side_by_side else best_first[:, None]:

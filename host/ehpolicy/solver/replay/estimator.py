@@ -182,7 +182,8 @@ def _breaches(
     replayer = Replayer(first.model) if first.exact or first.from_flat else first.coarse_replayer
     carried = replace(controllers.carried(source, first.model), daily_reset_s=first.daily_reset_s)
     if first.from_flat:
-        return recovery_breaches(replayer, carried.rows(rows.tolist()), lights * first.light)[None]
+        # It takes no part in the margin. If it allowed none, a fit would give up that of a running node too.
+        return recovery_breaches(replayer, carried.rows(rows.tolist()))[None]
     pairs = zip(rows.tolist(), (lights * first.light).tolist(), strict=True)
     return np.array([[replayer.worst_breach(carried.rows([row]), light) for row, light in pairs]])
 

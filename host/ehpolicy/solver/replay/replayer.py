@@ -106,8 +106,12 @@ class Replayer:
             least, full_j = 2, capacity_j * (1 - SLACK)
         if self._for_a_search:
             least, most, full_j = 2, MOST_PASSES_IN_A_SEARCH, capacity_j * (1 - _SETTLED_IN_A_SEARCH)
-        for number in range(2, most + 1):
-            before, runs = runs, self.follow(controllers, self.restarted(runs), above_j=full_j)
+        # A node that starts empty may run only from some later pass on. These are its whole ones since.
+        whole_passes = np.full(len(first), int(self.model.initial_j > 0))
+        for _ in range(1, most):
+            above_j = full_j if self._for_a_search or whole_passes.all() else math.inf
+            before, runs = runs, self.follow(controllers, self.restarted(runs), above_j=above_j)
+            whole_passes += np.isfinite(before["last_packet"])
             change_j, is_silent = runs["level"] - before["level"], (runs["packets"] == 0) & ~runs["stopped"]
             for_good = is_silent & (change_j <= 0) & (before["packets"] == 0)
             if limits.max_silence_s:
@@ -117,7 +121,12 @@ class Replayer:
             runs = runs.copy()
             settled_j = np.abs(runs["level"]) * self.duration_s / _SETTLED_S + SLACK * capacity_j
             tolerance_j = capacity_j * _SETTLED_IN_A_SEARCH if self._for_a_search else settled_j
-            goes_on = (change_j < -tolerance_j) | is_silent | (differs & (number < least))
+            goes_on = (
+                (change_j < -tolerance_j)
+                | is_silent
+                | (whole_passes == 0)
+                | (differs & (whole_passes < least))
+            )
             runs["stopped"] |= for_good | ~goes_on
             if runs["stopped"].all():
                 return
@@ -140,7 +149,7 @@ class Replayer:
             history=history,
             worst_history=worst_history,
             worst_pass=worst,
-            still_falling=self._is_still_falling(passes["level"]),
+            still_falling=self._is_still_falling(passes["level"][passes["has_sent"]]),
         )
 
     def totals(self, controller: Controllers) -> Replayed:
@@ -173,7 +182,7 @@ class Replayer:
         for runs in itertools.chain([first], self.later_passes(table, first)):
             if self.breach(runs, policy)[0]:
                 return False
-            levels_j.append(runs["level"][0])
+            levels_j += runs["level"][runs["has_sent"]].tolist()
         return not self._is_still_falling(np.array(levels_j))
 
     def _is_still_falling(self, levels_j: Floats) -> bool:

@@ -35,11 +35,11 @@ def wait_frames(
     return float(ticks.mean() / replayer.frame_ticks)
 
 
-def comebacks(replayer: Replayer, tables: Controllers, lights: Floats | float = 1.0) -> list[Comeback]:
-    """Return one for each table. `lights` multiplies the delivered harvest."""
+def comebacks(replayer: Replayer, tables: Controllers) -> list[Comeback]:
+    """Return one for each table."""
     node, first_tick = replayer.node, darkest_month(replayer)
     runs = _flat_at(node.circuit.store.floor_j, np.full(len(tables), first_tick))
-    runs["light"], start_s = lights, first_tick * node.tick_s
+    start_s = first_tick * node.tick_s
     most_in_vain = _PASSES_IN_VAIN + math.ceil(node.limits.steady_s / replayer.duration_s)
     follow = partial(replayer.follow, tables, to_steady_work=True)
     passes, runs = _follow_until_stopped(replayer, follow, runs, most_in_vain=most_in_vain)
@@ -52,12 +52,12 @@ def comebacks(replayer: Replayer, tables: Controllers, lights: Floats | float = 
     ]
 
 
-def recovery_breaches(replayer: Replayer, tables: Controllers, lights: Floats | float = 1.0) -> Floats:
+def recovery_breaches(replayer: Replayer, tables: Controllers) -> Floats:
     """Return by how far each table misses `limits.recovery`: in years, and at most 1."""
     limit_s = replayer.model.spec.limits.recovery_s
     if limit_s is None:
         return np.zeros(len(tables))
-    waits_s = np.array([one.wait_s for one in comebacks(replayer, tables, lights)])
+    waits_s = np.array([one.wait_s for one in comebacks(replayer, tables)])
     return np.asarray(np.clip((waits_s - min(limit_s, LONGEST_WAIT_S)) / YEAR_S, 0.0, 1.0))
 
 
