@@ -2,6 +2,8 @@
 
 #include "numbers_inline.h"
 
+#define NEARLY_A_YEAR_S (360 * 86400.0)
+
 static inline void record_silence_since(const Node *node, Run *run, double since_s, double now_s)
 {
     /* Late in a long trace, the rounding of the time itself outweighs that of a short frame. */
@@ -48,7 +50,8 @@ void record_level(const Node *node, Run *run, double level_j, double now_s)
 
 void record_end_of_pass(const Node *node, Run *run)
 {
-    if (run->last_packet == INFINITY && node->end_tick == INFINITY) { /* it may yet start on a later pass */
+    bool may_start_later = node->end_tick == INFINITY && node->environment.duration_s < NEARLY_A_YEAR_S;
+    if (run->last_packet == INFINITY && may_start_later) {
         run->longest_silence = run->longest_silence_end = run->tick * node->tick_s;
         return;
     }

@@ -12,7 +12,7 @@ void record_work(const Node *node, Run *run, double now_s, double harvest_w);
 void record_level(const Node *node, Run *run, double level_j, double now_s);
 
 /* Count the time since the last packet, which for a node that never sent one is all of it. That misses no limit while
- * a node that started empty can still begin when the trace repeats. */
+ * a node that started empty can still begin when a trace of under a year repeats. */
 void record_end_of_pass(const Node *node, Run *run);
 
 /* By how far a run misses the limits, in shares of the trace and of the store; 0 if it keeps them. */

@@ -70,8 +70,8 @@ def unchecked_limits(model: Model) -> list[Notice]:
 
 
 def doubts_among(warnings: Sequence[Notice], nominal: Outcome) -> list[Notice]:
-    """Return the warnings that say that a figure on which the verdict rests may be wrong."""
-    codes = {"voltage-of-one-cell"}
+    """Return the warnings that say that a figure on which the verdict rests may be wrong, or missing."""
+    codes = {"voltage-of-one-cell", "earns-nothing"}
     grid = nominal.model.spec.grid  # one that the user has chosen is part of the model that is asked about
     if not (nominal.replayed or grid.quantum_j or grid.levels) and nominal.model.limits_a_long_run_share:
         codes.add("coarse-grid")

@@ -71,13 +71,14 @@ def calibrate(
         raise InputError(f"--measured: {measured!r} is unknown; {nearest_spelling(str(measured), _MEASURED)}")
     with blaming(scenario.path):
         _check_that_it_can_be_fitted(scenario)
-    given = opened(scenario, table)
-    scenario, policy, warnings = given.scenario, given.policy, list(given.warnings)
     those_days, file = _with_weather(scenario, weather), None if output is None else Path(output)
     if file:
         table_file = None if isinstance(table, Table) else Path(table)
         _check_output(file, [*scenario.files, *those_days.files, Path(log), table_file])
-    table = given.table
+    given = opened(scenario, table)
+    if given.scenario is not scenario:
+        those_days = _with_weather(given.scenario, weather)
+    scenario, table, policy, warnings = given.scenario, given.table, given.policy, list(given.warnings)
     if not any(policy.actions):
         raise InputError("the table sends no packet in any zone, so it is not the one of a node with uplinks")
     uplinks = read_uplinks(Path(log), options or UplinkOptions(), progress)

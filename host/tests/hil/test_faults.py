@@ -101,7 +101,7 @@ def test_a_battery_that_differs(change):
 )
 @pytest.mark.usefixtures("short_fits")
 def test_on_a_trace_the_node_repeats_the_replay(tmp_path, overrides):
-    scenario = sunny(tmp_path, overrides, sunlight_uw(45, dark_days=range(10, 25)))
+    scenario = sunny(tmp_path, overrides | {"limits.may_die": True}, sunlight_uw(45, dark_days=range(10, 25)))
     best = ehpolicy.solve(scenario)
     check = ehpolicy.check_node(scenario, table=ehpolicy.export(best))
     assert check.passed and best.replay.dead_frames > 0
