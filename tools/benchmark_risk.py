@@ -6,7 +6,6 @@ The stations' files may not be shipped. docs/traces.md says where they come from
 
 import argparse
 import itertools
-import math
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
@@ -51,7 +50,7 @@ class Trial(NamedTuple):
 
 
 def capacitor(days: float) -> Overrides:
-    """Return a store that lasts so long in the dark, at the lowest rate and with the example's worst parts."""
+    """Return a store that lasts so long in the dark, at the lowest rate and with the worst parts."""
     store = {"storage.capacitance": f"{5.65 * days} F", "storage.initial": "4.2 V"}
     return store | {"tolerance": TOLERANCE, "policy.pace": False}
 
@@ -82,6 +81,7 @@ FITS = [
     (cell, 5, "10%", False),
     (capacitor, 4, None, True),
     (capacitor, 5, "10%", False),
+    (capacitor, 10, "20%", False),
 ]
 
 
@@ -110,7 +110,9 @@ def least_light(years: Sequence[Case]) -> float:
 
 def with_each_margin(years: Sequence[Case], seen: Sequence[int], margins: Iterable[float]) -> list[Trial]:
     """Return a trial of the lowest fixed rate for each margin, with the panel sized on the years seen."""
-    least = least_light([years[index] for index in seen])
+    least = 1.0
+    for _ in range(2):  # a wide margin in whole percent is too coarse
+        least *= least_light([years[index].with_harvest_times(least) for index in seen])
     return [trial(years, seen, lowest_rate(years[0]), light=least / (1 - margin)) for margin in margins]
 
 

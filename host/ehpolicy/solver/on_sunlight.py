@@ -1,15 +1,20 @@
 """The evaluator for sunlight with `limits.bad_years`, which it meets by fitting to dimmer light."""
 
+from collections.abc import Iterator
+
 from ehpolicy.model import Model, Policy
 from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.evaluator import Found
 from ehpolicy.solver.fit.tables import fit_table
 from ehpolicy.solver.on_trace import ReplayEvaluator
 from ehpolicy.solver.risk.assessment import BadYears, assess
+from ehpolicy.solver.space import Space
 
 _MOST_FITS = 4
 # Of the harvest margin.
-_LEAST_STEP, _CLOSE_ENOUGH = 0.01, 0.02
+_PERCENT, _CLOSE_ENOUGH = 0.01, 0.02
+# Where every fit falls short, the best one's thresholds move these shares of the way to a full store.
+_TOWARDS_FULL = (0.15, 0.3, 0.5, 0.75)
 # Of the time left before a deadline.
 _SHARE_OF_A_FIT, _SHARE_BEFORE_THE_TRIAL = 0.6, 0.7
 
@@ -33,41 +38,61 @@ class SunlightEvaluator(ReplayEvaluator):
     def _fit_within_the_limit(
         self, budget: SearchBudget, start: Policy | None = None
     ) -> tuple[Policy, list[Model]]:
-        """Return a table, and the models with the margin that was demanded of it, if any was."""
-        table = super()._fit(budget.part(_SHARE_OF_A_FIT), start)
-        found = self._bad_years(table)
-        if found.chance <= self._limit or not (thrifty := self.thrifty_table()):
-            return table, self.models
-        # A table with more margin also has more reserve, so the margin that is needed is found by trying.
-        too_little, enough = max(found.least_margin, 0.0), self._bad_years(thrifty).least_margin
-        best, margin = (thrifty, enough), (self._needed_by(table) + self._needed_by(thrifty)) / 2
+        """Return a table, and the models with any margin that it had to be given."""
+        usual = super()._fit(budget.part(_SHARE_OF_A_FIT), start)
+        if self._bad_years(usual).chance <= self._limit or not (thrifty := self.thrifty_table()):
+            return usual, self.models
+        tables = [usual, *self._fits_with_more_margin(usual, thrifty, budget)]
+        keeping = [table for table in tables if self.keeps_limits(table)]
+        if not keeping:
+            nearest = min(tables, key=lambda table: self._bad_years(table).chance)
+            keeping = [next(filter(self.keeps_limits, self._with_higher_thresholds(nearest)), thrifty)]
+        best = max(keeping, key=lambda table: self.totals_in(self.model, table).reward)
+        best = self._or_a_better_fixed_rate(best, budget)
+        return best, self._demanding(self._bad_years(best).least_margin)
+
+    def _fits_with_more_margin(
+        self, usual: Policy, thrifty: Policy, budget: SearchBudget
+    ) -> Iterator[Policy]:
+        """A table with more margin also has more reserve, so the margin that is needed is found by trying."""
+        too_little, enough = (
+            max(self._bad_years(usual).least_margin, 0),
+            self._bad_years(thrifty).least_margin,
+        )
+        margin = (self._needed_by(usual) + self._needed_by(thrifty)) / 2
         for _ in range(_MOST_FITS):
-            margin = round(min(max(margin, too_little + _LEAST_STEP), enough), 2)
             if budget.exhausted():
-                break
+                return
+            margin = round(min(max(margin, too_little + _PERCENT), enough), 2)
             table = fit_table(self._demanding(margin), budget.part(_SHARE_OF_A_FIT), is_final=False)
-            if self.keeps_limits(table):
-                best, enough = max(best, (table, margin), key=lambda pair: self._reward(pair[0])), margin
-                margin = (margin + self._needed_by(table)) / 2
+            yield table
+            if self._bad_years(table).chance <= self._limit:
+                enough, margin = margin, (margin + self._needed_by(table)) / 2
                 if enough - max(margin, too_little) < _CLOSE_ENOUGH:
-                    break
+                    return
             elif margin < enough:
                 too_little, margin = margin, max(self._needed_by(table), margin + _CLOSE_ENOUGH)
             else:
-                break
-        return self._or_a_better_fixed_rate(best[0], budget), self._demanding(best[1])
+                return
+
+    def _with_higher_thresholds(self, policy: Policy) -> Iterator[Policy]:
+        """Return ever thriftier copies. The threshold at which the node starts to send stays."""
+        space, full = Space(self.model, for_local_search=True), self.model.capacity
+        for share in _TOWARDS_FULL:
+            thresholds = tuple(
+                round(level + share * (full - level)) if action_below else level
+                for level, action_below in zip(policy.thresholds, policy.actions, strict=False)
+            )
+            yield space.filled(space.policy(space.point_near(Policy(thresholds, policy.actions))))
 
     def _needed_by(self, policy: Policy) -> float:
         """Return the harvest margin at which a table with this one's reserve would meet the limit."""
         return self._bad_years(policy).margin_for(self._limit)
 
-    def _reward(self, policy: Policy) -> float:
-        return self.totals_in(self.model, policy).reward
-
     def _demanding(self, margin: float) -> list[Model]:
         """Return the models with a `tolerance.harvest` of at least this margin."""
         tolerance = self.model.spec.tolerance
-        ends = min(1 - margin, *tolerance.harvest), max(tolerance.harvest)
+        ends = min(max(1 - margin, _PERCENT), *tolerance.harvest), max(tolerance.harvest)
         return [model.with_spec(tolerance=tolerance._replace(harvest=ends)) for model in self.models]
 
     def _bad_years(self, policy: Policy) -> BadYears:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from pytest import approx
-from scipy.stats import t as student
+from scipy.special import stdtr
 
 import ehpolicy
 from ehpolicy.report import risk, text
@@ -20,10 +20,11 @@ NODE = {
     "storage": {"capacitance": "1 F", "v_min": "2 V", "v_max": "4 V", "initial": "4 V"},
     "harvest": {"panel": {"area": "0.05 cm^2", "efficiency": 0.05}, "daylight": "24 h"},
     "node": {"sleep": "12.5 uW"},
-    "radio": {"actions": [{"cost": "20 mJ"}], "packets": [1, 4, 16, 64]},
+    "radio": {"actions": [{"cost": "20 mJ"}], "packets": [1, 4, 16]},
     "reward": {"model": "log-packets"},
     "sensor": {"zones": 2, "thresholds": "optimal"},
     "limits": {"max_silence": "8 h"},
+    "grid": {"levels": 300},
 }
 ONE_ZONE = {"sensor": {"zones": 1}}
 
@@ -75,9 +76,7 @@ def test_one_year_follows_the_law_whether_it_passes_or_fails(spell, tmp_path):
     result, margin = fixed_rate(tmp_path, year(spell)), margin_of(spell)
     assert result.verdict == ("pass" if margin > 0 else "fail")
     assert result.autonomy_s == approx(5 * DAY_S, rel=0.02)
-    # The node's usual charge in that month lies between half and all of its store.
-    ends = [student.sf(-math.log(1 - margin) * math.sqrt(days) / 0.37, 4) for days in (2.5, 5)]
-    assert min(ends) - 0.02 < result.risk.bad_year < max(ends) + 0.02
+    assert result.risk.bad_year == approx(stdtr(4, math.log(1 - margin) * math.sqrt(5) / 0.37), abs=0.02)
 
 
 def test_a_table_that_no_light_saves_fails_every_year(tmp_path):
@@ -152,7 +151,7 @@ def test_a_fit_takes_the_margin_that_the_limit_needs(tmp_path):
 @pytest.mark.usefixtures("short_fits")
 def test_size_and_the_remedies_meet_the_limit(tmp_path):
     document = document_on(tmp_path, year(0.25)) | ONE_ZONE | {"limits": {"bad_years": "5%"}}
-    document["harvest"]["holdout"] = 0
+    document |= {"harvest": document["harvest"] | {"holdout": 0}, "radio": {"actions": [{"cost": "20 mJ"}]}}
     remedies = ehpolicy.solve(scenario_of(document)).remedies
     assert len(remedies) == 2
     for key, value in remedies.items():

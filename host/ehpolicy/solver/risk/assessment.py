@@ -24,6 +24,8 @@ from ehpolicy.units import DAY_S, MONTH_S
 _LIGHT_A_STEP, _BRIGHTEST, _DIMMEST = 0.99, -138, 298
 # Margins are rounded down to a percent, which on average takes this much.
 _ROUNDED_OFF = 0.005
+# The usual charge is that from which a dark spell starts. So it is read in light that leaves this margin.
+_MARGIN_OF_AN_EASY_WINTER = 0.35
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class BadYears:
     margins: list[list[float]]
     """For each site, the harvest margin of each of its years."""
     reserve_s: float
-    """How long the node keeps its limits in the dark, from its usual charge in the darkest month."""
+    """How long the node keeps its limits in the dark, from its usual charge in an easy winter."""
     case: str
     """The one with the least margin."""
 
@@ -93,7 +95,7 @@ def assess(evaluator: Evaluator, policy: Policy, known: Margin | None = None) ->
         # Only the whole traces were tried in every corner, and across the turn of each year.
         hardest = min(margins, key=min)
         hardest[hardest.index(min(hardest))] = least
-    light = float(np.clip(1 - least, 1.0, _LIGHT_A_STEP**_BRIGHTEST))
+    light = float(np.clip((1 - least) / (1 - _MARGIN_OF_AN_EASY_WINTER), 1.0, _LIGHT_A_STEP**_BRIGHTEST))
     reserve_s = _reserve_s(Model(worst.case.with_harvest_times(light)), evaluator.model, policy)
     return BadYears(margins=margins, reserve_s=reserve_s, case=worst.case.name)
 
