@@ -1,6 +1,7 @@
 """The evaluator for sunlight with `limits.bad_years`, which it meets by fitting to dimmer light."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 from ehpolicy.model import Model, Policy
 from ehpolicy.solver.budget import SearchBudget
@@ -13,7 +14,7 @@ from ehpolicy.solver.space import Space
 _MOST_FITS = 4
 # Of the harvest margin.
 _PERCENT, _CLOSE_ENOUGH = 0.01, 0.02
-# Where every fit falls short, the best one's thresholds move these shares of the way to a full store.
+# The thresholds of a table that falls short move these shares of the way to a full store.
 _TOWARDS_FULL = (0.15, 0.3, 0.5, 0.75)
 # Of the time left before a deadline.
 _SHARE_OF_A_FIT, _SHARE_BEFORE_THE_TRIAL = 0.6, 0.7
@@ -43,10 +44,12 @@ class SunlightEvaluator(ReplayEvaluator):
         if self._bad_years(usual).chance <= self._limit or not (thrifty := self.thrifty_table()):
             return usual, self.models
         tables = [usual, *self._fits_with_more_margin(usual, thrifty, budget)]
-        keeping = [table for table in tables if self.keeps_limits(table)]
-        if not keeping:
-            nearest = min(tables, key=lambda table: self._bad_years(table).chance)
-            keeping = [next(filter(self.keeps_limits, self._with_higher_thresholds(nearest)), thrifty)]
+        keeping = [thrifty, *filter(self.keeps_limits, tables)]
+        nearest = min(
+            (table for table in tables if table not in keeping), key=lambda one: self._bad_years(one).chance
+        )
+        if not budget.exhausted():
+            keeping += islice(filter(self.keeps_limits, self._with_higher_thresholds(nearest)), 1)
         best = max(keeping, key=lambda table: self.totals_in(self.model, table).reward)
         best = self._or_a_better_fixed_rate(best, budget)
         return best, self._demanding(self._bad_years(best).least_margin)

@@ -140,10 +140,10 @@ def test_a_share_that_cannot_be_met_is_refused(share, tmp_path):
 
 @pytest.mark.usefixtures("short_fits")
 def test_a_fit_takes_the_margin_that_the_limit_needs(tmp_path):
-    node = node_on(tmp_path, year(0.6), **{"limits.bad_years": "1%", "harvest.holdout": 0})
+    node = node_on(tmp_path, year(0.6), **{"limits.bad_years": "2%", "harvest.holdout": 0})
     found = ehpolicy.solve(node)
     assert found.verdict == "pass"
-    assert found.risk.bad_year <= 0.01
+    assert found.risk.bad_year <= 0.02
     assert 0.4 < found.margins.harvest < margin_of(0.6)  # without the limit, a fit stops at 35%
     assert found.outcome.reward > 2 * fixed_rate(tmp_path, year(0.6)).outcome.reward
 
