@@ -32,7 +32,9 @@ def test_an_empty_nodes_wait_for_its_first_packet_is_no_silence_but_is_warned_of
 
 
 @pytest.mark.parametrize("tolerance", [{}, {"capacitance": "5%"}])
-@pytest.mark.parametrize(("action", "codes"), [(1, ["earns-nothing"]), (6, ["limits.max_silence", "limits.may_die"])])
+@pytest.mark.parametrize(
+    ("action", "codes"), [(1, ["earns-nothing"]), (6, ["limits.max_silence", "limits.may_die"])]
+)
 def test_a_node_that_starts_on_a_late_pass_is_judged_from_there(tmp_path, action, codes, tolerance):
     """It boots after some twenty passes. With 32 packets an hour it then runs down, over dozens more."""
     overrides = {"storage.capacitance": "100 F", "storage.initial": None, "storage.v_on": "3.5 V"}
