@@ -21,11 +21,26 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 _IS_QUICK = "EHPOLICY_SEEDS" not in os.environ
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _short_fits():
+    with pytest.MonkeyPatch.context() as patch:
+        _shorten_the_fits(patch)
+        yield patch
+
+
 @pytest.fixture
-def short_fits(monkeypatch):
-    """A short trace gets as few tries as a long one does: 500 tables, and not up to 2,000."""
+def full_fits(_short_fits):
+    """For a test that needs a table as good, and as well checked, as a user gets it."""
+    _short_fits.undo()
+    yield
+    _shorten_the_fits(_short_fits)
+
+
+def _shorten_the_fits(patch):
+    """A short trace gets as few tries as a long one does: 500 tables, and 32 cases between the corners."""
     if _IS_QUICK:
-        monkeypatch.setattr("ehpolicy.solver.fit.tables._FRAMES_OF_WORK", 0)
+        patch.setattr("ehpolicy.solver.fit.tables._FRAMES_OF_WORK", 0)
+        patch.setattr("ehpolicy.solver.replay.between._MOST", 32)
 
 
 @pytest.fixture

@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from ehpolicy.model import Model, Policy
+from ehpolicy.model.model import harshest
 from ehpolicy.model.node import SINKS, Runs
 from ehpolicy.model.outcome import Outcome, Replayed, Starts, failure_rates
 from ehpolicy.model.pacing import why_pace_does_not_apply
@@ -148,7 +149,11 @@ class ReplayEvaluator(Evaluator):
 
         if reason := why_pace_cannot_be_judged(self.model):
             return refused(reason)
-        if not all(any(table.actions) for table in plain) or not self.keeps_limits(plain[0]):
+        # A first look is enough here, as the paced table is tried in every case at the end.
+        keeps = self._in_each(
+            partial(self.keeps_limits_in, policy=plain[0], light=1.0), harshest(self.models)
+        )
+        if not all(any(table.actions) for table in plain) or not all(keeps):
             return refused("it builds on a plain table that sends and keeps the limits, and none was found")
 
         def fit(models: list[Model], table: Policy) -> Policy | None:

@@ -76,6 +76,7 @@ def test_the_duty_cycle_is_a_limit(checked):
 
 
 @pytest.mark.parametrize("name", ["interior", "noise"])
+@pytest.mark.usefixtures("full_fits")
 def test_a_table_that_passes_its_corners_by_luck_fails(checked, name):
     result = checked(name)
     *corners, between = result["cases"]
@@ -97,7 +98,7 @@ def test_a_limit_that_the_chain_cannot_check_is_no_pass(checked, limit):
     assert result["verdict"] == "inconclusive" and unmet_codes(result) == ["unchecked-limit"]
 
 
-@pytest.mark.usefixtures("short_fits", "without_pictures")
+@pytest.mark.usefixtures("without_pictures")
 @pytest.mark.parametrize(
     "command",
     [

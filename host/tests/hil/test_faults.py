@@ -99,7 +99,6 @@ def test_a_battery_that_differs(change):
         },
     ],
 )
-@pytest.mark.usefixtures("short_fits")
 def test_on_a_trace_the_node_repeats_the_replay(tmp_path, overrides):
     scenario = sunny(tmp_path, overrides | {"limits.may_die": True}, sunlight_uw(45, dark_days=range(10, 25)))
     best = ehpolicy.solve(scenario)
@@ -135,7 +134,6 @@ def test_a_free_running_node_is_compared_with_the_chain(harvest_scale, passed):
 
 
 @pytest.mark.parametrize(("harvest_scale", "passed"), [(1, True), (0.5, False)])
-@pytest.mark.usefixtures("short_fits")
 def test_a_free_running_node_is_compared_with_the_trace(tmp_path, harvest_scale, passed):
     scenario, actual = sunny(tmp_path), sunny(tmp_path, {"harvest.scale": harvest_scale})
     table = ehpolicy.export(ehpolicy.solve(scenario))

@@ -138,7 +138,6 @@ def test_a_share_that_cannot_be_met_is_refused(share, tmp_path):
         node_on(tmp_path, year(), **{"limits.bad_years": share})
 
 
-@pytest.mark.usefixtures("short_fits")
 def test_a_fit_takes_the_margin_that_the_limit_needs(tmp_path):
     node = node_on(tmp_path, year(0.6), **{"limits.bad_years": "2%", "harvest.holdout": 0})
     found = ehpolicy.solve(node)
@@ -148,7 +147,6 @@ def test_a_fit_takes_the_margin_that_the_limit_needs(tmp_path):
     assert found.outcome.reward > 2 * fixed_rate(tmp_path, year(0.6)).outcome.reward
 
 
-@pytest.mark.usefixtures("short_fits")
 def test_size_and_the_remedies_meet_the_limit(tmp_path):
     document = document_on(tmp_path, year(0.25)) | ONE_ZONE | {"limits": {"bad_years": "5%"}}
     document |= {"harvest": document["harvest"] | {"holdout": 0}, "radio": {"actions": [{"cost": "20 mJ"}]}}

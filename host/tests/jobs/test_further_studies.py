@@ -13,7 +13,7 @@ from ehpolicy.report.page import render_page
 from report.reviews import logged_node, review
 from support import EXAMPLES
 
-pytestmark = pytest.mark.usefixtures("short_fits", "without_pictures")
+pytestmark = pytest.mark.usefixtures("without_pictures")
 
 SMALL = {"storage.capacity": 30}
 

@@ -99,7 +99,6 @@ def test_a_table_from_another_list_of_intervals(folder, best):
 @pytest.mark.parametrize(
     ("vary", "key", "unit"), [("store", "storage.capacity", "mAh"), ("panel", "harvest.panel.power", "mW")]
 )
-@pytest.mark.usefixtures("short_fits")
 def test_sizes_come_as_parts_are_sold(node, folder, vary, key, unit):
     found = ehpolicy.size(node, max_silence="1 h", vary=vary)
     assert (found.key, found.value.split()[1]) == (key, unit)

@@ -93,7 +93,6 @@ def test_a_cell_with_intervals_is_paced(tmp_path):
         (sunlight_uw(20), {"harvest.order": "iid", "grid.levels": 30}, "does not apply.*random harvest"),
     ],
 )
-@pytest.mark.usefixtures("short_fits")
 def test_the_plain_table_stands_and_says_why(tmp_path, power_uw, changes, reason):
     changes = {"sensor.zones": 2} | changes
     asked, plain = (ehpolicy.solve(sunny(tmp_path, changes | pace, power_uw)) for pace in (PACE, {}))

@@ -42,6 +42,7 @@ def test_a_table_for_nominal_parts_fails_on_real_ones_and_one_for_those_does_not
 
 
 @pytest.mark.parametrize("quick", [False, True])
+@pytest.mark.usefixtures("full_fits")
 def test_a_case_that_does_not_look_harsh_joins_the_search(tmp_path, quick):
     case = sunny(tmp_path, HOURLY | {"tolerance.harvest": "0%"}, gloomy(share=0.3)).nominal
     evaluator, budget = (

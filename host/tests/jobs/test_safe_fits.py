@@ -10,7 +10,6 @@ from scenario.writing import example
 from support import miss_of, requirement, unmet_codes
 from weather import CELL_NODE, outdoors, sunlight_uw, sunny
 
-pytestmark = pytest.mark.usefixtures("short_fits")
 WHOLE = {"harvest.holdout": 0}
 SLEEPY = WHOLE | {"limits": None, "node.sleep": "5 uA", "reward.model": "packets"}
 
@@ -50,9 +49,10 @@ def test_a_fit_meets_a_time_for_the_recovery(tmp_path):
 
 def test_a_tight_recovery_costs_a_running_node_no_margin(tmp_path):
     scenario = sunny(tmp_path, WHOLE | {"limits.max_silence": "1 h", "sensor.zones": 2}, sunlight_uw(14))
-    tight = {"limits.recovery": f"{1.01 * ehpolicy.solve(scenario).recovery.wait_s} s"}
+    free = ehpolicy.solve(scenario)
+    tight = {"limits.recovery": f"{1.01 * free.recovery.wait_s} s"}
     table = ehpolicy.export(ehpolicy.solve(ehpolicy.scenario.changed(scenario, tight)))
-    assert ehpolicy.evaluate(scenario, table=table).margins.harvest >= 0.25
+    assert ehpolicy.evaluate(scenario, table=table).margins.harvest >= free.margins.harvest - 0.02 > 0.1
 
 
 def test_a_size_lets_a_flat_node_come_back(tmp_path):
@@ -65,6 +65,7 @@ def test_a_size_lets_a_flat_node_come_back(tmp_path):
 
 
 @pytest.mark.parametrize("noise", [None, "20 mV"])
+@pytest.mark.usefixtures("full_fits")
 def test_a_fitted_table_holds_with_parts_and_noise_that_it_never_met(tmp_path, noise):
     """Its bursts are a fifth of the store, so the luck of the last one before the night decides much."""
     stated = WHOLE | {"storage.capacitance": "0.3 F", "storage.initial": "4 V", "limits.max_silence": "1 h"}

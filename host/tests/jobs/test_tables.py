@@ -103,6 +103,7 @@ def test_actions_need_thresholds(tmp_path):
 
 
 @pytest.mark.parametrize("name", ehpolicy.examples())
+@pytest.mark.usefixtures("full_fits")
 def test_the_shipped_tables_are_current(name):
     """`make tables` writes them anew."""
     best = ehpolicy.solve(ehpolicy.load(EXAMPLES / f"{name}.toml"), time_limit_s=math.inf)

@@ -15,8 +15,6 @@ from ehpolicy.solver.replay import replayer
 from report.reviews import logged_node
 from support import EXAMPLES, warnings_of
 
-pytestmark = pytest.mark.usefixtures("short_fits")
-
 WAKES_A_SECOND = 5000
 LIMITS = {"limits.failure_rate": 0, "limits.max_silence": "8 d", "tolerance.capacitance": "20%"}
 LIMITS |= {"storage.capacitance": "1.2 F"}

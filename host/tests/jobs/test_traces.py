@@ -37,7 +37,6 @@ def test_the_same_input_gives_the_same_table(tmp_path):
     assert first == second
 
 
-@pytest.mark.usefixtures("short_fits")
 def test_a_limit_on_silence_is_bought_with_reward(tmp_path):
     power_uw = sunlight_uw(45, dark_days=range(20, 25))
     free = ehpolicy.solve(sunny(tmp_path, {"harvest.holdout": 0}, power_uw))
@@ -46,7 +45,6 @@ def test_a_limit_on_silence_is_bought_with_reward(tmp_path):
     assert bound.reward < free.reward and bound.unmet_limits == []
 
 
-@pytest.mark.usefixtures("short_fits")
 def test_a_limit_that_cannot_be_met_names_the_worst_date_and_stops_the_export(tmp_path):
     power_uw = sunlight_uw(45, dark_days=range(10, 35))
     result = ehpolicy.solve(sunny(tmp_path, {"limits.max_silence": "1 h"}, power_uw))
@@ -56,15 +54,15 @@ def test_a_limit_that_cannot_be_met_names_the_worst_date_and_stops_the_export(tm
 
 
 @pytest.mark.parametrize("hours", [1, 2, 30, 100])
-@pytest.mark.usefixtures("short_fits")
 def test_a_short_trace_is_solved_but_shows_no_pass(tmp_path, hours):
-    result = ehpolicy.solve(sunny(tmp_path, {"harvest.step": "1 h"}, sunlight_uw(9)[8 : 8 + hours]))
+    result = ehpolicy.solve(
+        sunny(tmp_path, {"harvest.step": "1 h", "limits.may_die": hours < 3}, sunlight_uw(9)[8 : 8 + hours])
+    )
     assert result.reward > 0
     assert result.verdict == "inconclusive" and "short-trace" in unmet_codes(result)
 
 
 @pytest.mark.parametrize("sensor", [{"zones": 1}, {"zones": "perfect"}, {"thresholds": ["2.5 V", "3.3 V"]}])
-@pytest.mark.usefixtures("short_fits")
 def test_every_kind_of_sensor_is_fitted(tmp_path, sensor):
     scenario = sunny(tmp_path, {"sensor": sensor, "limits": None})
     result = ehpolicy.solve(scenario)
@@ -93,7 +91,6 @@ def test_the_table_beats_the_simple_rivals_and_nothing_beats_the_clairvoyant(tmp
     assert "2024-03-17" < result.worst_stretch.start < "2024-03-23"
 
 
-@pytest.mark.usefixtures("short_fits")
 def test_a_node_that_cannot_live_is_told_so(tmp_path):
     result = ehpolicy.solve(sunny(tmp_path, {"node.sleep": "100 uW"}))
     assert warnings_of(result, "cannot-live")
@@ -110,7 +107,6 @@ def test_an_alternating_voltage_heats_its_load_in_both_half_waves(tmp_path):
     assert recording.by_frame(recording.power_w, 3600) == pytest.approx([0.36] * 4)
 
 
-@pytest.mark.usefixtures("short_fits")
 def test_the_energy_neutral_rival_can_save_up_for_the_action_that_pays_best(tmp_path):
     actions = [{"cost": "200 mJ", "reward": 1}, {"cost": "400 mJ", "reward": 10}]
     changes = {"radio": {"actions": actions}, "reward": None, "storage.capacitance": "0.2 F"}
@@ -118,7 +114,6 @@ def test_the_energy_neutral_rival_can_save_up_for_the_action_that_pays_best(tmp_
     assert runs["energy_neutral"].reward > 0.95 * runs["clairvoyant"].reward
 
 
-@pytest.mark.usefixtures("short_fits")
 def test_a_final_table_that_must_save_for_a_held_out_spell_is_not_flattered(tmp_path):
     power_uw = sunlight_uw(160)
     spell = np.flatnonzero(held_out_hours(len(power_uw)))[:96]
@@ -150,7 +145,6 @@ def test_dead_time_belongs_to_no_zone(tmp_path):
         ),
     ],
 )
-@pytest.mark.usefixtures("short_fits")
 def test_a_table_that_earns_nothing_is_refused_with_the_cause(tmp_path, changes, cause):
     with pytest.raises(ehpolicy.CheckError, match=f"earns nothing .*{cause}"):
         ehpolicy.export(ehpolicy.solve(sunny(tmp_path, changes)))

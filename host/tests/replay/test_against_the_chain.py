@@ -51,6 +51,7 @@ def evaluated(name, trace, order):
         "storage": store | sections.get("storage", {}),
         "harvest": {"trace": str(trace), "step": "1 s", "order": order},
         "radio": {"actions": [{"cost": "0.24 mJ", "reward": 1}, {"cost": "0.9 mJ", "reward": 2}]},
+        "limits": {"may_die": True, "recovery": False},
         "grid": {"levels": 400, "rounding": "split"} | sections.get("grid", {}),
     }
     rows = (Zone(rise, fall, setting, setting, None, min(setting, 1)) for rise, fall, setting in zones)

@@ -60,7 +60,7 @@ def test_no_rival_with_intervals_passes_it(seed, tmp_path, request):
     if seed == 1:
         request.getfixturevalue("tuned_rivals")
     node = random_node(seed, intervals=True)
-    runs = ehpolicy.replay(node.scenario(tmp_path), node.table).policies
+    runs = ehpolicy.replay(node.scenario(tmp_path, {"limits.may_die": True}), node.table).policies
     assert runs.pop("clairvoyant").reward >= max(run.reward for run in runs.values())
 
 
@@ -68,8 +68,7 @@ def test_no_rival_with_intervals_passes_it(seed, tmp_path, request):
 @pytest.mark.parametrize(
     "efficiency", [0.9, {"model": "quadratic", "beta": 1.5}], ids=["steady", "quadratic"]
 )
-@pytest.mark.usefixtures("short_fits")
 def test_in_steady_light_a_table_comes_close_and_stays_below(tmp_path, efficiency, reward):
     overrides = {"storage.efficiency": efficiency, "storage.capacitance": "0.1 F", "reward.model": reward}
-    best = ehpolicy.solve(sunny(tmp_path, overrides | {"limits": None}, np.full(1000, 60.0)))
+    best = ehpolicy.solve(sunny(tmp_path, overrides | {"limits": {"may_die": True}}, np.full(1000, 60.0)))
     assert 0.95 * best.upper_bound < best.reward < best.upper_bound

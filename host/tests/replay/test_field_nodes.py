@@ -21,7 +21,6 @@ def daylight(days, watts_a_square_metre=100.0):
     return np.tile(np.repeat([0, watts_a_square_metre, 0], [6, 12, 6]), days)
 
 
-@pytest.mark.usefixtures("short_fits")
 def test_a_week_of_frost_is_a_week_without_charge(tmp_path):
     limited, sun = FROST | {"limits.max_silence": "6 h", "tolerance.harvest": "0%"}, daylight(21, 500)
     mild = outdoors(tmp_path, CELL_NODE, limited, sun=sun)
@@ -78,7 +77,6 @@ def test_a_node_that_cold_start_cannot_lift_never_recovers(tmp_path):
     assert "storage.cold_start" in cause and "200 µW of node.dead" in cause
 
 
-@pytest.mark.usefixtures("short_fits")
 def test_a_node_that_starts_flat_is_told_why_it_earns_nothing(tmp_path):
     overrides = {"storage": CAPACITOR | {"v_on": "3 V"}, "node.dead": "2 mW"}
     best = ehpolicy.solve(outdoors(tmp_path, CELL_NODE, overrides, sun=daylight(3)))
@@ -169,7 +167,6 @@ def test_a_fit_keeps_its_thresholds_off_the_plateau_and_apart(tmp_path, zones):
     assert warnings_of(best, "plateau-avoided") and not warnings_of(best, "threshold-on-plateau")
 
 
-@pytest.mark.usefixtures("short_fits")
 def test_a_fit_with_a_zone_a_level_reports_what_its_table_does(tmp_path):
     """On the plateau ten levels share a millivolt."""
     overrides = LIFEPO4 | {"sensor": {"zones": "perfect"}, "storage.capacity": "20 mAh"}

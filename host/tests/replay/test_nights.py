@@ -20,6 +20,7 @@ def test_a_table_for_the_mean_of_eight_hours_fails_in_the_night():
     assert "max_silence" in result.unmet_limits[0]
 
 
+@pytest.mark.usefixtures("full_fits")
 def test_the_fit_and_the_node_check_see_that_night():
     scenario = hard_case("long-frame")
     best = ehpolicy.solve(scenario)

@@ -188,9 +188,8 @@ class Replayer:
     def _is_still_falling(self, levels_j: Floats) -> bool:
         """From the level after each pass. A fall that has hardly slowed is not about to end."""
         model, drops_j = self.model, -np.diff(levels_j)
-        # Where the wakes drift from pass to pass, that moves the level by up to a frame's worth.
-        drifts = model.has_intervals or model.spec.clock != 1
-        drift_j = model.spending_j.max() + self.node.most_drain_w * self.node.frame_s if drifts else 0
+        # A node that cycles about a threshold, or whose wakes drift, moves by up to a frame's worth.
+        drift_j = model.spending_j.max() + self.node.most_drain_w * self.node.frame_s
         is_steady = len(levels_j) >= _LEAST_PASSES and drops_j.min() > abs(drops_j[0]) / 2
         return bool(is_steady and drops_j.sum() > drift_j)
 
