@@ -35,5 +35,5 @@ def with_codes(result: Mapping[str, Any]) -> dict[str, Any]:
     lists = {codes: result[name] for name, codes in _CODE_KEYS.items() if name in result}
     return {
         **result,
-        **{key: [getattr(one, "code", "") for one in notices] for key, notices in lists.items()},
+        **{key: [one.code for one in notices] for key, notices in lists.items()},
     }
