@@ -126,7 +126,9 @@ class Scorer:
         return found
 
     def has_safety_to_spare(self, controller: Controllers, score: float) -> bool:
-        """Return whether this score includes all the margin that is aimed for."""
+        """Return whether this score has all the margin that is aimed for, on limits that need one."""
+        if not self._depends_on_weather:
+            return False
         return score > 0 and (
             not self._has_aim or _MARGINS[self._step_of(controller, score)] >= WEATHER_MARGIN
         )

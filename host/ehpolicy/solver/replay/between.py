@@ -38,8 +38,11 @@ def further_cases(models: Sequence[Model], policy: Policy) -> Iterator[Model]:
         has_room = mapped(lambda one: _has_room(nominal, policy, one), cushioned(model, policy))
         tight = [corner for corner, room in zip(corners, has_room, strict=True) if not room]
         count = min(_MOST if tight else _WITH_NOISE if has_noise else _FEWEST, affordable)
-        numbers = range(first := len(model.between_the_corners), first + count)
-        yield from map(model.drawn, numbers, itertools.cycle(tight or corners))
+        for place, corner in zip(range(count), itertools.cycle(near := tight or corners), strict=False):
+            number = len(model.between_the_corners) + place
+            # Noise does most harm in the corner itself, so two rounds in three change nothing else.
+            is_noise_alone = has_noise and place // len(near) % 3 < 2
+            yield model.at(corner, noise_seed=1 + number) if is_noise_alone else model.drawn(number, corner)
 
 
 def first_missed(models: Sequence[Model], policy: Policy) -> Model | None:
