@@ -47,7 +47,7 @@ storage.efficiency = {{ model = "quadratic", beta = 1.05 }}
 harvest = {{ trace = "{name}.csv" }}
 radio = {{ actions = [{actions}] }}
 sensor = {{ zones = 4, thresholds = "optimal" }}
-limits = {{ failure_rate = 0 }}
+limits = {{ failure_rate = 0, recovery = false }}
 policy = {{ pace = true }}
 """
 

@@ -33,6 +33,7 @@ from ehpolicy.solver.replay.clairvoyant import Clairvoyant
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.own import OwnPolicy, own_pass
 from ehpolicy.solver.replay.replayer import Replayer
+from ehpolicy.solver.replay.starts import recovery_breaches
 from ehpolicy.table import Table
 
 _OUR_NAMES = ("table", "plain", *RIVALS, "clairvoyant")
@@ -110,7 +111,7 @@ def _beside_its_rivals(evaluator: Evaluator, result: Evaluation) -> Replay:
         )
         replayed = replayer.totals(tuned)
         is_outside = replayer.breach(replayed.passes).any() or _misses_in_another_case(evaluator, tuned)
-        return run_of(model, replayed), bool(is_outside)
+        return run_of(model, replayed), bool(is_outside or recovery_breaches(replayer, tuned)[0])
 
     names = [*(["plain"] if plain else []), *RIVALS, "clairvoyant"]
     done = {"table": (run_of(model, outcome.replayed), signed.verdict == "fail")}
