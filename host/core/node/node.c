@@ -207,7 +207,7 @@ static void lie_dead_until(Step *step, double until_s, double harvest_w)
 }
 
 /* Note whether the node's work has become steady, and whether it has just browned out. */
-static inline void take_stock(Step *step, double harvest_w)
+static inline void record_work_and_brownout(Step *step, double harvest_w)
 {
     Run *run = step->run;
     double now_s = step->start_s + step->now_s;
@@ -234,7 +234,7 @@ static inline void live_through(Step *step, Moment *moment)
         double next_packet_s = step->tried < step->planned ? (double)step->tried * step->action->gap_s : INFINITY;
         int64_t together;
         if (!run->alive) {
-            take_stock(step, harvest_w);
+            record_work_and_brownout(step, harvest_w);
             lie_dead_until(step, until_s, harvest_w);
         } else if (step->now_s < next_packet_s) {
             sleep_until(step, at_most(until_s, next_packet_s), harvest_w);
@@ -244,7 +244,7 @@ static inline void live_through(Step *step, Moment *moment)
             send_one_packet(step);
         }
     }
-    take_stock(step, moment->power_w * run->light);
+    record_work_and_brownout(step, moment->power_w * run->light);
 }
 
 /* A step from one boot to the next is a boot loop. It is the same each time for as long as the harvest is, so this

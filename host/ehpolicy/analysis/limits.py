@@ -9,7 +9,7 @@ import numpy as np
 from ehpolicy import units
 from ehpolicy.analysis.balance import cannot_live
 from ehpolicy.analysis.recovery import why_it_never_recovers
-from ehpolicy.analysis.runs import moment, volts_at_depth
+from ehpolicy.analysis.runs import moment, times_first_at, volts_at_depth
 from ehpolicy.model.grid import SLACK
 from ehpolicy.model.outcome import LONGEST_WAIT_S, NEVER, Outcome, Replayed, failure_rates
 from ehpolicy.notices import Notice
@@ -77,7 +77,7 @@ def _brownouts(outcome: Outcome, replayed: Replayed) -> Finding:
         return Finding(key, 0.0, "", 0.0, 0.0, None, None)
     totals = passes[missed[0]]
     count, date = int(totals["brownouts"]), moment(outcome.model, totals["first_brownout"])
-    when = f"once, at {date}" if count == 1 else f"{count:,} times, first at {date}"
+    when = f"{times_first_at(count)} {date}"
     dead = f", and is dead for {units.show(totals['outage'], 's')}" if totals["outage"] else ""
     return Finding(
         key, 0.0, "", count, -count, date, f"the node browns out {when}{dead}{_on_pass(missed[0])}"

@@ -21,6 +21,11 @@ def moment(model: Model, seconds: float) -> str:
     return recording.moment(round(float(seconds), 6) % (recording.frames(frame_s) * frame_s))
 
 
+def times_first_at(count: int) -> str:
+    """Return the words that go before the date of the first of so many events."""
+    return "once, at" if count == 1 else f"{count:,} times, first at"
+
+
 def first_sending_frame(history: Runs) -> int:
     """0 for a node that never sends."""
     return int((history["packets"] > 0).argmax())

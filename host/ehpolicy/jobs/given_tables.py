@@ -27,6 +27,7 @@ class GivenTable:
 
 
 def opened(scenario: Scenario, source: TableSource) -> GivenTable:
+    """Read the table, and return it with the scenario and the evaluator by which it must be judged."""
     table = source if isinstance(source, Table) else read_table(source)
     evaluator, warnings, doubts = evaluator_for(scenario.cases), [], []
     with blaming("the table" if isinstance(source, Table) else os.fspath(source)):
@@ -50,7 +51,7 @@ def opened(scenario: Scenario, source: TableSource) -> GivenTable:
 
 
 def _keys_for(model: Model, table: Table, sleep_ms: int) -> dict[str, object]:
-    """Return the keys that give the node this sleep. There are none for a harvest that is stated a frame."""
+    """Return the keys that give the node this sleep. A random harvest, given per frame, has none."""
     if model.harvest.recording is None:
         return {}
     if model.actions.intervals_ms is None:

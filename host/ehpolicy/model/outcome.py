@@ -17,7 +17,8 @@ HISTORY = core.dtype_of(core.StepRecord)
 NEVER = 1e-9
 # A longer wait counts as one that never ends.
 LONGEST_WAIT_S = 100 * YEAR_S
-_OFTEN = 0.002
+# Deaths and boots may matter to a node that fails or is empty in more than this share of its frames.
+_NOTABLE_EMPTY_SHARE = 0.002
 
 
 @dataclass(frozen=True)
@@ -116,4 +117,4 @@ class Outcome:
     @property
     def runs_empty(self) -> bool:
         """Whether it fails or is empty in enough frames for its way back to matter."""
-        return bool(self.failure_rate + self.level_shares[0] > _OFTEN)
+        return bool(self.failure_rate + self.level_shares[0] > _NOTABLE_EMPTY_SHARE)

@@ -230,6 +230,7 @@ class Limits:
 
     @property
     def times_the_recovery(self) -> bool:
+        """Whether `limits.recovery` states a time, and not just that the node must come back."""
         return self.recovery_s is not None and self.recovery_s < math.inf
 
     @property

@@ -16,7 +16,7 @@ from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.chain.battery import RandomBattery
 from ehpolicy.solver.clock import Overdue
 from ehpolicy.solver.replay.battery import TraceBattery
-from ehpolicy.solver.space import Space
+from ehpolicy.solver.space import thrifty_tables
 
 Finding = TypeVar("Finding")
 SimulatedBattery = RandomBattery | TraceBattery
@@ -117,8 +117,8 @@ class Evaluator(ABC):
         return self.thrifty_table() is not None
 
     def thrifty_table(self) -> Policy | None:
-        space = Space(self.model, for_local_search=True)
-        policies = map(space.policy, dict.fromkeys(space.thrifty_points()))
+        """Return the first of the thrifty tables that sends and keeps the limits."""
+        policies = thrifty_tables(self.model)
         keeping = (policy for policy in policies if any(policy.actions) and self.keeps_limits(policy))
         return next((one for one in keeping if self._outcome(self.model, one).reward), None)
 

@@ -257,8 +257,5 @@ def _side_by_side(budget: SearchBudget, fits: Sequence[Callable[[], Fitted]]) ->
 
 
 def _gain(replayer: Replayer, paced: Policy, plain: Policy) -> float:
-    with_pace, without = (
-        float(replayer.first_pass(Controllers.of(replayer.model, [one]))["reward"][0])
-        for one in (paced, plain)
-    )
+    with_pace, without = replayer.total_reward(paced), replayer.total_reward(plain)
     return with_pace / without - 1 if without else 0.0

@@ -50,6 +50,12 @@ def decisions_of(policy: Policy) -> Policy:
     return Policy(tuple(thresholds[zone - 1] for zone in changes), tuple(actions[z] for z in (0, *changes)))
 
 
+def thrifty_tables(model: Model) -> list[Policy]:
+    """Return the tables that only idle or take the cheapest action, which are likeliest to meet a limit."""
+    space = Space(model, for_local_search=True)
+    return [space.policy(point) for point in dict.fromkeys(space.thrifty_points())]
+
+
 class Space:
     def __init__(self, model: Model, for_local_search: bool = False, zones: int = 0) -> None:
         """Actions are ranked cheapest first. For local search, a fuller store never takes a cheaper one.

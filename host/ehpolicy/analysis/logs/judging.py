@@ -8,6 +8,7 @@ from scipy import special
 from ehpolicy import units
 from ehpolicy.analysis.logs.readings import Readings, readings_of
 from ehpolicy.analysis.logs.record import Record
+from ehpolicy.analysis.runs import times_first_at
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.spec import Bools
 from ehpolicy.notices import Notice
@@ -73,7 +74,7 @@ def judge(record: Record, model: Model, policy: Policy) -> Findings:
         record.readings <= max(limits.min_voltage_v or 0, curve.v_min if curve else 0)
     )
     if is_excused.any():
-        when = f"{_times(int(is_excused.sum()))} {record.moment(record.times_s[is_excused][0])}"
+        when = f"{times_first_at(int(is_excused.sum()))} {record.moment(record.times_s[is_excused][0])}"
         text = f"a single reading is too low {when}; no store falls so fast, so it is taken as garbled"
         findings.warnings.append(Notice("wild-readings", text))
     return findings
@@ -81,10 +82,6 @@ def judge(record: Record, model: Model, policy: Policy) -> Findings:
 
 def _shown(value: float, unit: str) -> str:
     return {"s": units.show(value, "s"), "V": f"{value:.3f} V"}.get(unit, units.exact(value))
-
-
-def _times(count: int) -> str:
-    return "once, at" if count == 1 else f"{count:,} times, first at"
 
 
 def _restarts(record: Record, readings: Readings, model: Model) -> tuple[Bools, Bools, Bools]:
@@ -113,15 +110,16 @@ def _deaths(
             how += f" from {readings.values[row]:.3f} V"
         if record.pauses_s[row] > 0 and row + 1 < len(times_s):
             how += f", after {units.show(times_s[row + 1] - times_s[row], 's')} without a sign of life"
-        cause = f"the log shows the node browning out {_times(len(rows))} {date}, where {how}"
+        cause = f"the log shows the node browning out {times_first_at(len(rows))} {date}, where {how}"
         findings.miss(key, cause, limit=0, worst=len(rows), unit="", date=date)
     elif (rows := np.flatnonzero(is_flat & ~np.append(False, is_flat[:-1]))).size:
         date, lowest_v = record.moment(times_s[rows[0]]), np.nanmin(readings.values)
-        cause = f"the log shows the store at its cut-off {_times(len(rows))} {date}, down to {lowest_v:.3f} V"
+        when = f"{times_first_at(len(rows))} {date}"
+        cause = f"the log shows the store at its cut-off {when}, down to {lowest_v:.3f} V"
         findings.miss(key, cause, limit=0, worst=len(rows), unit="", date=date)
     elif unclear.any() or record.restarts.sum() > _MOST_VISITS:
         first_s = times_s[unclear if unclear.any() else record.restarts][0]
-        cause = f"the node restarts {_times(int(record.restarts.sum()))} "
+        cause = f"the node restarts {times_first_at(int(record.restarts.sum()))} "
         cause += f"{record.moment(times_s[record.restarts][0])}, and may have browned out"
         cause += f" at {record.moment(first_s)}" * bool(first_s > times_s[record.restarts][0])
         cure = "find the cause, such as a supply that sags under a packet, and bring a log without restarts"
@@ -131,7 +129,7 @@ def _deaths(
         cause = f"it has no row for {units.show(record.blind_s[row], 's')} from {record.moment(times_s[row])}"
         findings.doubt(key, cause, _cure_for_a_gap(record, times_s[row]))
     elif record.restarts.any():
-        when = f"{_times(int(record.restarts.sum()))} {record.moment(times_s[record.restarts][0])}"
+        when = f"{times_first_at(int(record.restarts.sum()))} {record.moment(times_s[record.restarts][0])}"
         text = f"the node restarts {when}, well charged and without a pause: a reset or a rejoin, it seems"
         findings.warnings.append(Notice("restart", text))
 

@@ -14,6 +14,8 @@ from ehpolicy.table import Table
 # A boot, with its wait for the host, takes no longer than this.
 _BOOT_S = 30.0
 _MOST_MISSED = 3
+# A first reading of up to this many times the level at `storage.v_on` is that of a node that started flat.
+_NEAR_THE_RESTART_LEVEL = 1.1
 
 
 class Wakes(NamedTuple):
@@ -84,7 +86,7 @@ def _once_it_runs(wakes: Wakes, model: Model) -> Wakes:
     """Starting empty is no death, and the wait for the first packet is then no silence."""
     from_its_boot = wakes.frames[0] == 0 or (np.isnan(wakes.frames[0]) and wakes.times_s[0] == 0)
     first = int((wakes.packets > 0).argmax())
-    if from_its_boot and levels_j(model, wakes.readings[:1])[0] <= SLOW_CLOCK * model.restart_j:
+    if from_its_boot and levels_j(model, wakes.readings[:1])[0] <= _NEAR_THE_RESTART_LEVEL * model.restart_j:
         return Wakes._make([*(column[first:] for column in wakes[:-1]), wakes.end_s])
     return wakes
 

@@ -9,6 +9,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from ehpolicy.model import Model
 from ehpolicy.model.model import harshest, with_corners
 from ehpolicy.model.spec import Bools, Floats, Ints, Limits
@@ -16,7 +18,7 @@ from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.estimator import Conditions, failed_in, worst_breaches
 from ehpolicy.solver.replay.replayer import Replayer
 from ehpolicy.solver.replay.starts import comebacks
-from ehpolicy.solver.space import Space
+from ehpolicy.solver.space import thrifty_tables
 
 
 class _Forms(NamedTuple):
@@ -74,14 +76,20 @@ class ActiveSet:
         cases = {one.exact if exact else one.quick: one for one in self._waiting}
         if margin:
             cases = {replace(form, light=1 - margin): one for form, one in cases.items()}
-        for failed in failed_in(controller, self._nominal, [*cases]):
-            if not failed.from_flat or self._can_come_back(cases[failed].quick):
-                self._activate(cases[failed])
-                return True
-            # No table mends that, so it must not decide between them.
+        failed = next(failed_in(controller, self._nominal, [*cases]), None)
+        if failed is None:
+            return False
+        if failed.from_flat and not self._can_come_back(cases[failed].quick):
+            # No table recovers there, so recovery must not decide between them.
             self._waiting = [one for one in self._waiting if not one.exact.from_flat]
             return self.add_one_that_fails(controller, margin, exact)
-        return False
+        self._activate(cases[failed])
+        return True
+
+    def passes_all_exactly(self, controller: Controllers) -> bool:
+        """Return whether the exact replay finds no miss in any case. A case that it fails becomes active."""
+        breach = self.worst_breaches(controller, np.zeros(1, np.int64), enough=0.0, exact=True)[0]
+        return not (breach or self.add_one_that_fails(controller, exact=True))
 
     def add_exact(self, case: Model) -> None:
         """Add a case that is no corner. Its luck is its own, so the quick replay cannot stand in for it."""
@@ -97,8 +105,7 @@ class ActiveSet:
             self._for_margins.remove(case)
 
     def _can_come_back(self, case: Conditions) -> bool:
-        space = Space(self._nominal, for_local_search=True)
-        tables = Controllers.of(self._nominal, [*map(space.policy, dict.fromkeys(space.thrifty_points()))])
+        tables = Controllers.of(self._nominal, thrifty_tables(self._nominal))
         found = comebacks(Replayer(case.model), tables.carried(self._nominal, case.model))
         return any(one.wait_s < math.inf for one in found)
 

@@ -1,4 +1,4 @@
-"""A table must earn its keep: no fixed rate with the margin may earn as much and be silent for less long."""
+"""Finds a fixed rate that has the weather margin, earns as much as a table, and has shorter silences."""
 
 from collections.abc import Callable, Sequence
 
@@ -26,7 +26,8 @@ def better_fixed_rate(evaluator: Evaluator, policy: Policy) -> Policy | None:
     ]
     if not rates or not any(policy.actions):
         return None
-    reward = _reward(model, policy)
+    replayer = Replayer(model)
+    reward = replayer.total_reward(policy)
     estimates = first_pass(Controllers.of(model, rates), Conditions(model))["reward"]
     rates = [
         rate
@@ -35,7 +36,7 @@ def better_fixed_rate(evaluator: Evaluator, policy: Policy) -> Policy | None:
     ]
     best, shortest_s = None, None
     for rate in rates:
-        if _reward(model, rate) < (1 - _SAME) * reward:
+        if replayer.total_reward(rate) < (1 - _SAME) * reward:
             continue
         shortest_s = shortest_s or _worst_silence_s(evaluator.models, policy)
         silence_s = _worst_silence_s(evaluator.models, rate)
@@ -47,10 +48,6 @@ def better_fixed_rate(evaluator: Evaluator, policy: Policy) -> Policy | None:
         ):
             best, shortest_s = space.filled(rate), silence_s
     return best
-
-
-def _reward(model: Model, policy: Policy) -> float:
-    return float(Replayer(model).first_pass(Controllers.of(model, [policy]))["reward"][0])
 
 
 def _worst_silence_s(models: Sequence[Model], policy: Policy) -> float:

@@ -63,10 +63,7 @@ def _best_of(settings: Controllers, scorer: Scorer, model: Model) -> Controllers
         # The quick replay may hide a narrow miss, or a tuning on a knife's edge that falls in the exact one.
         earned, promised = exact.first_pass(best)["reward"][0], first_pass(best, scorer.nominal)["reward"][0]
         if earned >= _NEARLY * promised:
-            breach = scorer.cases.worst_breaches(best, np.zeros(1, np.int64), enough=0.0, exact=True)[0]
-            if misses == _MOST_NARROW_MISSES or not (
-                breach or scorer.cases.add_one_that_fails(best, exact=True)
-            ):
+            if misses == _MOST_NARROW_MISSES or scorer.cases.passes_all_exactly(best):
                 return best
             misses += 1
         del rows[scores.argmax()]

@@ -115,7 +115,7 @@ class Stresses:
         return len(self._active) > before
 
     def add_one_between_the_corners(self, policy: Policy) -> bool:
-        """Do the same with the further cases of a sign-off, which the plain table has passed in its way."""
+        """Activate the first case between the corners that the table fails, and return whether one did."""
         if missed := first_missed(self._models, policy):
             self._active.append(Conditions(missed, exact=True))
         return missed is not None

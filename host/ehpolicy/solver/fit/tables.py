@@ -8,8 +8,6 @@ import math
 from collections.abc import Sequence
 from functools import partial
 
-import numpy as np
-
 from ehpolicy.model import Model, Policy
 from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.climbing import Climber
@@ -168,9 +166,7 @@ class _Fit:
     def _is_safe(self, policy: Policy) -> bool:
         if self._model.keeps_limits_in_any_weather(policy):
             return True
-        cases, table = self._scorer.cases, self._tables([policy])
-        breach = cases.worst_breaches(table, np.zeros(1, np.int64), enough=0.0, exact=True)[0]
-        return not (breach or cases.add_one_that_fails(table, exact=True))
+        return self._scorer.cases.passes_all_exactly(self._tables([policy]))
 
     def _climber(self, space: Space, evaluations: float, exact: bool = False) -> Climber:
         def scores(points: list[Point], bar: float) -> list[float]:

@@ -23,7 +23,8 @@ from ehpolicy.solver.replay.starts import recovery_breaches
 
 LANES = 16
 """So many tables take no longer than one."""
-_A_LITTLE_OFF = 0.06
+# The quick replay follows a clock that is off by up to this share as more or less spending.
+_SMALL_CLOCK_ERROR = 0.06
 _LANE = core.dtype_of(core.Lane)
 _ONLY_ROW = np.zeros(1, np.int64)
 
@@ -65,7 +66,7 @@ class Conditions:
     def _clock_as_spending(self) -> float:
         """The part of the clock's error that is left to the lane's spending."""
         clock = self.model.spec.clock
-        return clock if abs(clock - 1) <= _A_LITTLE_OFF else 1.0
+        return clock if abs(clock - 1) <= _SMALL_CLOCK_ERROR else 1.0
 
     @cached_property
     def lane(self) -> Runs:

@@ -82,6 +82,10 @@ class Replayer:
     def first_pass(self, controllers: Controllers) -> Runs:
         return self.follow(controllers, fresh_runs(len(controllers), self.model.initial_j))
 
+    def total_reward(self, policy: Policy) -> float:
+        """Return all that a table earns on the first pass."""
+        return float(self.first_pass(Controllers.of(self.model, [policy]))["reward"][0])
+
     def restarted(self, runs: Runs) -> Runs:
         """Return the same nodes at the trace's start again, with fresh totals."""
         runs = runs.copy()

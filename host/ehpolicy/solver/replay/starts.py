@@ -36,7 +36,7 @@ def wait_frames(
 
 
 def comebacks(replayer: Replayer, tables: Controllers) -> list[Comeback]:
-    """Return one for each table."""
+    """Return each table's way back to steady work, from 0 V at the start of the darkest month."""
     node, first_tick = replayer.node, darkest_month(replayer)
     runs = _flat_at(node.circuit.store.floor_j, np.full(len(tables), first_tick))
     start_s = first_tick * node.tick_s
