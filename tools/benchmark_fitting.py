@@ -16,9 +16,9 @@ from benchmark_promise import PANELS_CM2, years_w_m2
 from markdown_tables import header, row
 
 import ehpolicy
+from ehpolicy.harvest.filling import filled
 from ehpolicy.model.harvest import Recording
 from ehpolicy.model.spec import Floats
-from ehpolicy.traces.filling import filled
 
 
 class Site(NamedTuple):

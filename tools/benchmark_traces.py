@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ehpolicy.traces import read_trace
+from ehpolicy.harvest import read_trace
 
 # For each layout: what pandas must be told to write it, and the format of its stamps.
 LAYOUTS: dict[str, tuple[dict[str, str], str | None]] = {

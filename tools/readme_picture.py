@@ -3,9 +3,9 @@
 from pathlib import Path
 
 import ehpolicy
+from ehpolicy.display.drawing import new_figure, saved
 from ehpolicy.files import write_whole
 from ehpolicy.report.design_plots import TracePlot, plot_policy
-from ehpolicy.report.drawing import new_figure, saved
 
 ROOT = Path(__file__).resolve().parents[1]
 

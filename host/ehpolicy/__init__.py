@@ -10,50 +10,52 @@ from typing import TYPE_CHECKING, Any
 from ehpolicy.errors import CheckError, Error, InputError, LinkError
 
 if TYPE_CHECKING:
+    from ehpolicy.bench.profiling import profile
     from ehpolicy.device import connect, emulate, install_firmware, list_ports, monitor
-    from ehpolicy.jobs.calibrating import calibrate
-    from ehpolicy.jobs.checking import check_node, compare_log, scenario_battery
-    from ehpolicy.jobs.comparing import compare
+    from ehpolicy.field.calibrating import calibrate
+    from ehpolicy.field.monitored import compare_log
+    from ehpolicy.field.results import Calibration
+    from ehpolicy.field.uplinks import UplinkOptions
+    from ehpolicy.harvest import TraceOptions, read_trace
+    from ehpolicy.jobs.checking import check_node, scenario_battery
     from ehpolicy.jobs.designing import Design, design
-    from ehpolicy.jobs.evaluating import evaluate
     from ehpolicy.jobs.exporting import export
-    from ehpolicy.jobs.profiling import profile
-    from ehpolicy.jobs.replaying import replay
-    from ehpolicy.jobs.reproducing import Study, reproduce
     from ehpolicy.jobs.sizing import size
     from ehpolicy.jobs.solving import solve
-    from ehpolicy.jobs.sweeping import sweep
     from ehpolicy.results import Comparison, Evaluation, NodeCheck, Replay, Sizing, Solution, Sweep
-    from ehpolicy.results.calibrations import Calibration
     from ehpolicy.scenario import Scenario, load
     from ehpolicy.scenario.examples import examples, init
+    from ehpolicy.signoff.evaluating import evaluate
+    from ehpolicy.study.comparing import compare
+    from ehpolicy.study.replaying import replay
+    from ehpolicy.study.reproducing import Study, reproduce
+    from ehpolicy.study.sweeping import sweep
     from ehpolicy.table import Controller, Table, read_table, write_table
-    from ehpolicy.traces import TraceOptions, read_trace
-    from ehpolicy.traces.uplinks import UplinkOptions
 
 __version__ = "0.1.0"
 
 _HOMES = {
     "device": ("connect", "emulate", "install_firmware", "list_ports", "monitor"),
-    "jobs.calibrating": ("calibrate",),
-    "jobs.checking": ("check_node", "compare_log", "scenario_battery"),
-    "jobs.comparing": ("compare",),
+    "field.calibrating": ("calibrate",),
+    "field.monitored": ("compare_log",),
+    "jobs.checking": ("check_node", "scenario_battery"),
+    "study.comparing": ("compare",),
     "jobs.designing": ("Design", "design"),
-    "jobs.evaluating": ("evaluate",),
+    "signoff.evaluating": ("evaluate",),
     "jobs.exporting": ("export",),
-    "jobs.profiling": ("profile",),
-    "jobs.replaying": ("replay",),
-    "jobs.reproducing": ("Study", "reproduce"),
+    "bench.profiling": ("profile",),
+    "study.replaying": ("replay",),
+    "study.reproducing": ("Study", "reproduce"),
     "jobs.sizing": ("size",),
     "jobs.solving": ("solve",),
-    "jobs.sweeping": ("sweep",),
+    "study.sweeping": ("sweep",),
     "results": ("Comparison", "Evaluation", "NodeCheck", "Replay", "Sizing", "Solution", "Sweep"),
-    "results.calibrations": ("Calibration",),
+    "field.results": ("Calibration",),
     "scenario": ("Scenario", "load"),
     "scenario.examples": ("examples", "init"),
     "table": ("Controller", "Table", "read_table", "write_table"),
-    "traces": ("TraceOptions", "read_trace"),
-    "traces.uplinks": ("UplinkOptions",),
+    "harvest": ("TraceOptions", "read_trace"),
+    "field.uplinks": ("UplinkOptions",),
 }
 
 __all__ = [

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import ehpolicy
 from ehpolicy import units
-from ehpolicy.report.drawing import new_figure, saved
+from ehpolicy.display.drawing import new_figure, saved
 from support import ROOT, warnings_of
 from weather import sunny
 

@@ -8,8 +8,8 @@ import pvlib
 import pytest
 
 from ehpolicy import units
-from ehpolicy.traces.text.source import locate
-from ehpolicy.traces.weather.formats import parse_weather
+from ehpolicy.harvest.weather.formats import parse_weather
+from ehpolicy.tabular.text.source import locate
 from support import EXAMPLES
 
 SLOW_TO_LOAD = {"matplotlib", "pandas", "pint", "pvlib", "scipy"}

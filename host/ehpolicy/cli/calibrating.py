@@ -53,7 +53,7 @@ def calibrate(
     as_json: options.Json = False,
 ) -> None:
     """Fit a scenario to a running node's uplinks, and sign its table off anew."""
-    from ehpolicy.report.calibration import summary
+    from ehpolicy.field.text import summary
     from ehpolicy.scenario import parse_overrides
 
     layout = ehpolicy.UplinkOptions(

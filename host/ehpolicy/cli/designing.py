@@ -42,7 +42,8 @@ def design(
 ) -> None:
     """The main job: solve, export, check on a node, and report."""
     clock = CommandClock(time_limit_s)
-    from ehpolicy.report import text, words
+    from ehpolicy.display import words
+    from ehpolicy.signoff import terminal
 
     scenario = _load_for_solving(path, overrides)
     with progress_line() as show:
@@ -63,7 +64,7 @@ def design(
         "Report": str(result.report),
     }
     clock.explain_any_delay()
-    emit(result.as_dict(), text.evaluation(result.solution, more), as_json)
+    emit(result.as_dict(), terminal.evaluation(result.solution, more), as_json)
     _require_passed(result.hil)
     if check:
         require_a_pass(path, result.solution.unmet_limits)
@@ -100,14 +101,14 @@ def solve(
     """Find the best policy. Ctrl-C keeps the best so far."""
     clock = CommandClock(time_limit_s)
     from ehpolicy.jobs.exporting import check_limits
-    from ehpolicy.report import text
     from ehpolicy.results.designs import NO_PACKETS
+    from ehpolicy.signoff import terminal
 
     scenario = _load_for_solving(path, overrides)
     with progress_line() as show:
         result = ehpolicy.solve(scenario, gap=gap, time_limit_s=clock.left_s(), progress=show)
     clock.explain_any_delay()
-    emit(result.as_dict(), text.evaluation(result), as_json)
+    emit(result.as_dict(), terminal.evaluation(result), as_json)
     if without(result.misses, NO_PACKETS):  # that nothing can be earned is an answer, and misses no limit
         check_limits(result)
     if check:
@@ -124,11 +125,11 @@ def evaluate(
     as_json: options.Json = False,
 ) -> None:
     """Say what a given policy does, and sign it off in every case."""
-    from ehpolicy.report import text
+    from ehpolicy.signoff import terminal
 
     result = ehpolicy.evaluate(load_scenario(path, overrides), _parse_actions(actions), table=table)
     warnings = result.warnings + result.unmet_limits
-    emit(result.as_dict() | {"warnings": warnings}, text.evaluation(result), as_json)
+    emit(result.as_dict() | {"warnings": warnings}, terminal.evaluation(result), as_json)
     if check:
         require_a_pass(path, result.unmet_limits)
 
@@ -155,7 +156,7 @@ def export(
 ) -> None:
     """Write the best table, or the one with the given actions."""
     clock = CommandClock(time_limit_s)
-    from ehpolicy.report import text
+    from ehpolicy.signoff import terminal
     from ehpolicy.table.exports import check_table_output
     from ehpolicy.table.library import size_warning
 
@@ -179,7 +180,7 @@ def export(
         more["Loaded"] = f"into {port}, and read back"
     own = {"table": output, "checksum": f"{table.checksum:08X}", "port": port, "warnings": warnings}
     clock.explain_any_delay()
-    emit(result.as_dict() | own, text.evaluation(result, more), as_json)
+    emit(result.as_dict() | own, terminal.evaluation(result, more), as_json)
     if check:
         require_a_pass(path, result.unmet_limits)
 
@@ -202,7 +203,7 @@ def hil(
     as_json: options.Json = False,
 ) -> None:
     """Play battery to a node, and compare it with the prediction."""
-    from ehpolicy.report import words
+    from ehpolicy.display import words
     from ehpolicy.scenario import changed, parse_overrides
 
     scenario = load_scenario(path, overrides)
@@ -225,8 +226,8 @@ def hil(
 
 
 def _load_for_solving(path: Path, overrides: list[str] | None) -> "ehpolicy.Scenario":
-    from ehpolicy.analysis.balance import balance_line
     from ehpolicy.model import Model
+    from ehpolicy.signoff.balance import balance_line
 
     scenario = load_scenario(path, overrides)
     print(balance_line(Model(scenario.nominal)), file=sys.stderr)

@@ -125,7 +125,7 @@ def monitor(
     check_outputs({output: NODE_LOG} if output else {}, [table, *(described.files if described else [])])
     battery = None
     if described is not None and is_emulated(port):
-        from ehpolicy.jobs.given_tables import opened
+        from ehpolicy.signoff.given_tables import opened
 
         battery = ehpolicy.scenario_battery(opened(described, table).scenario if table else described, seed)
         frames = _EMULATED_FRAMES if frames is None and seconds is None else frames

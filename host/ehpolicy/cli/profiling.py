@@ -39,8 +39,8 @@ def profile(
     as_json: options.Json = False,
 ) -> None:
     """Turn a current capture into scenario keys."""
-    from ehpolicy.jobs import profiling
-    from ehpolicy.report.profile_text import describe_profile
+    from ehpolicy.bench import profiling
+    from ehpolicy.bench.text import describe_profile
 
     with progress_line() as progress:
         found = profiling.profile(

@@ -29,7 +29,7 @@ def compare(
 ) -> None:
     """Set the best table beside the paper's policies and bounds."""
     clock = CommandClock(time_limit_s)
-    from ehpolicy.report import text
+    from ehpolicy.study import text
 
     scenario = load_scenario(path, overrides)
     with progress_line() as show:
@@ -52,8 +52,8 @@ def sweep(
 ) -> None:
     """Compare over the values of one key, to CSV and a plot."""
     clock = CommandClock(time_limit_s)
-    from ehpolicy.report import text
-    from ehpolicy.report.sweep_plot import sweep_png
+    from ehpolicy.study import text
+    from ehpolicy.study.sweep_plot import sweep_png
 
     key, values = _parse_sweep(over)
     _refuse_setting(key, overrides)
@@ -86,13 +86,13 @@ def size(
     as_json: options.Json = False,
 ) -> None:
     """Find the smallest store, or panel, that reaches every target."""
-    from ehpolicy.report import text
+    from ehpolicy.jobs import sizing_text
 
     arguments: dict[str, Any] = _parse_targets(targets or []) | {"vary": vary.lower()}
     scenario = load_scenario(path, overrides)
     with progress_line() as show:
         result = ehpolicy.size(scenario, **arguments, progress=show)
-    emit(result.as_dict(), text.sizing(result), as_json)
+    emit(result.as_dict(), sizing_text.sizing(result), as_json)
     if check:
         require_a_pass(path, result.unmet_limits)
 
@@ -109,7 +109,8 @@ def replay(
     as_json: options.Json = False,
 ) -> None:
     """Sign the table off in every case, and run its rivals on the trace."""
-    from ehpolicy.report import signoff, text
+    from ehpolicy.signoff import text as signoff
+    from ehpolicy.study import text
 
     scenario = load_scenario(path, overrides)
     with progress_line() as show:
@@ -135,7 +136,7 @@ def reproduce(
     as_json: options.Json = False,
 ) -> None:
     """Repeat the paper's study, on its scenario or on yours."""
-    from ehpolicy.jobs.reproducing import PAPER
+    from ehpolicy.study.reproducing import PAPER
 
     scenario = load_scenario(path or PAPER, overrides) if path or overrides else None
     with progress_line() as show:

@@ -1,20 +1,18 @@
-"""A node beside its prediction: under test on a simulated battery, or running free."""
+"""A node under test on a simulated battery, beside its prediction."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 from ehpolicy import limits
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import DEFAULT_PORT, Progress
-from ehpolicy.device import Battery, LogRow, connect, is_emulated
+from ehpolicy.device import Battery, connect, is_emulated
 from ehpolicy.errors import InputError
 from ehpolicy.hil.checking import Bench, run_check
-from ehpolicy.hil.logs import LogCheck, check_log
 from ehpolicy.jobs.exporting import export
-from ehpolicy.jobs.given_tables import TableSource, opened
 from ehpolicy.jobs.solving import solve
 from ehpolicy.results import NodeCheck
 from ehpolicy.scenario import Scenario
+from ehpolicy.signoff.given_tables import TableSource, opened
 from ehpolicy.solver import evaluator_for
 
 
@@ -69,27 +67,3 @@ def scenario_battery(scenario: Scenario, seed: int | None) -> Battery:
         seed: seeds a random harvest. With None, each run differs.
     """
     return evaluator_for(scenario.cases).battery(seed, skip_dead_frames=True)
-
-
-@checked
-def compare_log(
-    scenario: Scenario,
-    table: TableSource,
-    zones: Sequence[int],
-    rows: Sequence[LogRow] | None = (),
-    *,
-    duration_s: float | None = None,
-) -> LogCheck:
-    """Whether the log of a node that ran free keeps the limits, and agrees with the prediction.
-
-    Args:
-        scenario: the node and its harvest, from `load`.
-        table: what the node ran: a `Table`, or the path of an exported one.
-        zones: the zone of each frame: the `zones` of what `monitor` returned.
-        rows: the same log's `rows`. With them its readings, restarts and gaps count too.
-        duration_s: the same log's `duration_s`, which shows whether the reports stopped before its end.
-    """
-    if not len(zones):
-        raise InputError("zones: the log has no frame; let the node run for longer")
-    given = opened(scenario, table)
-    return check_log(given.evaluator, given.table, given.policy, zones, rows or (), duration_s)

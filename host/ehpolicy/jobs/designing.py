@@ -8,9 +8,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ehpolicy.analysis.balance import balance_line
-from ehpolicy.analysis.cautions import about_what_was_left_out
-from ehpolicy.analysis.runs import run_of, worst_stretch
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import DEFAULT_GAP, DEFAULT_PORT, Progress
 from ehpolicy.device import is_emulated
@@ -21,7 +18,6 @@ from ehpolicy.jobs.advice import advised
 from ehpolicy.jobs.exporting import export
 from ehpolicy.jobs.further_studies import further_studies
 from ehpolicy.jobs.solving import solution_of
-from ehpolicy.jobs.worse_conditions import in_worse_conditions
 from ehpolicy.model.outcome import Outcome
 from ehpolicy.notices import with_codes
 from ehpolicy.outputs import REPORT, check_outputs
@@ -29,6 +25,10 @@ from ehpolicy.report.page import Review, render_page
 from ehpolicy.results import NodeCheck, OnTrace, Result, Solution
 from ehpolicy.scenario import Scenario
 from ehpolicy.scenario.writing import scenario_toml, trace_files
+from ehpolicy.signoff.balance import balance_line
+from ehpolicy.signoff.cautions import about_what_was_left_out
+from ehpolicy.signoff.runs import run_of, worst_stretch
+from ehpolicy.signoff.worse_conditions import in_worse_conditions
 from ehpolicy.solver import Evaluator, evaluator_for
 from ehpolicy.solver.budget import SearchBudget, threads_for
 from ehpolicy.solver.on_trace import ReplayEvaluator

@@ -2,13 +2,13 @@
 
 import os
 
-from ehpolicy.analysis.cautions import why_nothing_is_earned
 from ehpolicy.arguments import checked
 from ehpolicy.errors import CheckError
 from ehpolicy.model.tables import table_of
-from ehpolicy.report.signoff import cure_for
 from ehpolicy.results import Evaluation
 from ehpolicy.scenario import blaming
+from ehpolicy.signoff.cautions import why_nothing_is_earned
+from ehpolicy.signoff.text import cure_for
 from ehpolicy.table import Table, write_table
 
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
 from ehpolicy import units
-from ehpolicy.analysis.evaluation import evaluation_of
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import CheckError, InputError
@@ -18,6 +17,7 @@ from ehpolicy.notices import Notice
 from ehpolicy.results import Evaluation, MarginSize, Sizing, Solution
 from ehpolicy.scenario import Scenario, changed
 from ehpolicy.scenario.dimensions import Dimension
+from ehpolicy.signoff.evaluation import evaluation_of
 from ehpolicy.solver import Evaluator, evaluator_for
 from ehpolicy.solver.budget import PROOF_WORK, SearchBudget
 from ehpolicy.solver.fit.weather import WEATHER_MARGIN
@@ -164,7 +164,7 @@ class _Trials:
     def quickly(self, size: float, evaluator: Evaluator) -> str | None:
         """Where only the limits are asked for, few sizes need a full search."""
         if not any(self._target):
-            if evaluator.has_a_thrifty_table():
+            if evaluator.cheapest_table_passes():
                 return None
             found = evaluation_of(self._scenario, evaluator, evaluator.search(SearchBudget(quick=True)))
             if shortfall := self._target.shortfall(found):

@@ -96,4 +96,4 @@ class SizeSearch:
 
 def by_the_thriftiest_table(_: float, evaluator: Evaluator) -> str | None:
     """A check that needs no search."""
-    return None if evaluator.has_a_thrifty_table() else "even the cheapest action misses a limit"
+    return None if evaluator.cheapest_table_passes() else "even the cheapest action misses a limit"

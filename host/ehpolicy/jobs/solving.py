@@ -3,13 +3,13 @@
 from dataclasses import replace
 from typing import Any
 
-from ehpolicy.analysis.cautions import about_the_search, about_what_was_left_out
-from ehpolicy.analysis.evaluation import evaluation_of
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import DEFAULT_GAP, Progress
 from ehpolicy.jobs.advice import advised
 from ehpolicy.results import Solution
 from ehpolicy.scenario import Scenario, blaming
+from ehpolicy.signoff.cautions import about_the_search, about_what_was_left_out
+from ehpolicy.signoff.evaluation import evaluation_of
 from ehpolicy.solver import Evaluator, evaluator_for
 from ehpolicy.solver.budget import SearchBudget
 

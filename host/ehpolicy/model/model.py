@@ -50,7 +50,7 @@ class Case:
     harvest: Harvest
     has_other_parts: bool = False
     """True for a corner, or a node between the corners."""
-    is_harsh: bool = False
+    has_least_energy: bool = False
     """True for the corners that leave the node the least energy. A search looks at those first."""
     is_slow: bool = False
     """True for those that are harsh but for a large store, which takes longest to fill."""
@@ -177,7 +177,7 @@ class Model:
             spec=corner.applied(spec, self.actions, noise_seed),
             harvest=self.harvest,
             has_other_parts=True,
-            is_harsh=not corner.mild_ends(spec.tolerance),
+            has_least_energy=not corner.mild_ends(spec.tolerance),
             is_slow=corner.is_slow(spec.tolerance),
         )
         # The chain counts a frame's arrivals, and a longer frame has more of them.
@@ -282,7 +282,7 @@ class Model:
         """Return the factor from this node's readings to another case's."""
         return 1.0 if self.grid.curve else other.capacity / self.capacity
 
-    def carried(self, other: "Model", policy: Policy) -> Policy:
+    def rescale_table(self, other: "Model", policy: Policy) -> Policy:
         """Return what this node does with the table of another case's policy."""
         if other is self:
             return policy
@@ -355,6 +355,8 @@ def with_corners(models: Sequence[Model]) -> list[Model]:
     return [case for model in models for case in (model, *model.corners)]
 
 
-def harshest(models: Sequence[Model]) -> list[Model]:
+def worst_corners(models: Sequence[Model]) -> list[Model]:
     """For each of them, the cases in which a limit is likeliest to be missed."""
-    return [case for model in models for case in [c for c in model.corners if c.case.is_harsh] or [model]]
+    return [
+        case for model in models for case in [c for c in model.corners if c.case.has_least_energy] or [model]
+    ]

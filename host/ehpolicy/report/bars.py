@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from ehpolicy import units
-from ehpolicy.report import words
+from ehpolicy.display import words
 from ehpolicy.results import Condition, Evaluation, Run
 
 _LEAST_ENERGY_SHOWN = 0.0005

@@ -11,11 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.patches import StepPatch
 from matplotlib.ticker import MaxNLocator
 
+from ehpolicy.display.drawing import BLUE, GREEN, GREY, ORANGE, RED, Scale, charge_label, charge_of
 from ehpolicy.model import Model
 from ehpolicy.model.node import Runs
 from ehpolicy.model.outcome import Outcome
 from ehpolicy.model.spec import Floats, Ints
-from ehpolicy.report.drawing import BLUE, GREEN, GREY, ORANGE, RED, Scale, charge_label, charge_of
 from ehpolicy.results import Evaluation
 from ehpolicy.units import DAY_S, figure
 

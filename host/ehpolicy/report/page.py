@@ -9,10 +9,12 @@ import jinja2
 import ehpolicy
 from ehpolicy import units
 from ehpolicy.defaults import DEFAULT_GAP
+from ehpolicy.display import words
 from ehpolicy.model.curves import Capacitor
-from ehpolicy.report import bars, signoff, words
+from ehpolicy.report import bars
 from ehpolicy.results import Condition, FurtherStudy, NodeCheck, OnTrace, Solution
 from ehpolicy.results.designs import CONDITIONS_PART
+from ehpolicy.signoff import text as signoff
 from ehpolicy.table import Table
 
 _TEMPLATES = jinja2.Environment(

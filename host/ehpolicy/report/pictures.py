@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from matplotlib.axes import Axes
 
+from ehpolicy.display import words
+from ehpolicy.display.drawing import new_figure, saved
 from ehpolicy.model.outcome import Outcome
-from ehpolicy.report import words
 from ehpolicy.report.design_plots import TracePlot, plot_policy, plot_worst_case, worst_beside_nominal
-from ehpolicy.report.drawing import new_figure, saved
 from ehpolicy.report.typical_day import TypicalDay
 from ehpolicy.results import Evaluation, OnTrace
 

@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from ehpolicy.display.drawing import BLUE, GREEN, ORANGE, Scale, charge_label, charge_of
 from ehpolicy.model.outcome import Outcome
 from ehpolicy.model.spec import Floats
-from ehpolicy.report.drawing import BLUE, GREEN, ORANGE, Scale, charge_label, charge_of
 from ehpolicy.units import DAY_S
 
 _HOUR_S = 3600

@@ -13,7 +13,7 @@ from ehpolicy.notices import Notice
 from ehpolicy.scenario import schema
 
 if TYPE_CHECKING:
-    from ehpolicy.traces import Temperature
+    from ehpolicy.harvest import Temperature
 
 KEY = "storage.charge_temperature"
 Range = tuple[float, float]

@@ -20,8 +20,8 @@ from ehpolicy.scenario.document import require, trace_sources
 from ehpolicy.scenario.measures import Measures
 
 if TYPE_CHECKING:
-    from ehpolicy.traces import Temperature, Trace, TraceOptions
-    from ehpolicy.traces.daylight import Source
+    from ehpolicy.harvest import Temperature, Trace, TraceOptions
+    from ehpolicy.harvest.daylight import Source
 
 _Read = TypeVar("_Read")
 _MOST_FRAMES = 20_000_000
@@ -91,10 +91,10 @@ def _named(name: str, notices: Iterable[Notice]) -> list[Notice]:
 def _recording_of(
     trace: "Trace", given: schema.Harvest, measures: Measures, warnings: list[Notice]
 ) -> Recording:
-    from ehpolicy.traces.daylight import with_last_night, with_nights
-    from ehpolicy.traces.energy import as_power
-    from ehpolicy.traces.filling import filled
-    from ehpolicy.traces.sun import sunless_days
+    from ehpolicy.harvest.daylight import with_last_night, with_nights
+    from ehpolicy.harvest.energy import as_power
+    from ehpolicy.harvest.filling import filled
+    from ehpolicy.harvest.sun import sunless_days
 
     source = _source_of(trace, given)
     warnings += [*trace.warnings, *_check_frames(trace.duration_s, measures)]
@@ -119,8 +119,8 @@ def _recording_of(
 
 
 def _source_of(trace: "Trace", given: schema.Harvest) -> "Source":
-    from ehpolicy.traces.daylight import SHORTEST_DAYLIGHT_S, Source
-    from ehpolicy.traces.sun import holds_sunlight
+    from ehpolicy.harvest.daylight import SHORTEST_DAYLIGHT_S, Source
+    from ehpolicy.harvest.sun import holds_sunlight
 
     daylight_s = None if given.daylight is None else units.si(given.daylight, "harvest.daylight", "duration")
     if daylight_s and not SHORTEST_DAYLIGHT_S <= daylight_s <= units.DAY_S:
@@ -156,7 +156,7 @@ class _Files:
     """Each is read once, however many variants of the scenario are built."""
 
     def __init__(self, given: schema.Harvest, sources: list[str], progress: Progress | None) -> None:
-        from ehpolicy.traces import TraceOptions
+        from ehpolicy.harvest import TraceOptions
 
         panel, self._column, self._progress = given.panel, given.temperature, progress
         for key in sorted({"tilt", "azimuth"} & given.given() & (panel.given() if panel else set())):
@@ -174,12 +174,12 @@ class _Files:
         self._read = _slot_for(tuple(sources), self._options, tuple(map(_file_version, sources)))
 
     def trace(self, source: str) -> "Trace":
-        from ehpolicy.traces import read_trace
+        from ehpolicy.harvest import read_trace
 
         return self._once(source, lambda: read_trace(source, self._options, self._progress))
 
     def air(self, source: str) -> "Temperature":
-        from ehpolicy.traces import read_temperature
+        from ehpolicy.harvest import read_temperature
 
         arguments = source, self._options, self._column, self.trace(source), self._progress
         return self._once((source, self._column), lambda: read_temperature(*arguments))

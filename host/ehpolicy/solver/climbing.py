@@ -37,7 +37,7 @@ class Climber:
     def explore(self, starts: list[Point], mean_arrival_j: float) -> None:
         """Climb from the best of many starts, and then kick the best, for as long as that helps."""
         random, evaluations = Random(0), self._evaluations or 0
-        starts = starts + self.space.thrifty_points()
+        starts = starts + self.space.cheapest_points()
         starts += [self.space.random_point(random, mean_arrival_j) for _ in range(evaluations // 8)]
         for first in range(0, len(starts), 16):
             if not first or not self._budget.exhausted():

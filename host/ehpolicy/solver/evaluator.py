@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 from ehpolicy.errors import InputError
 from ehpolicy.model import Model, Policy
-from ehpolicy.model.model import harshest, with_corners
+from ehpolicy.model.model import with_corners, worst_corners
 from ehpolicy.model.outcome import Outcome, Starts
 from ehpolicy.model.spec import Floats
 from ehpolicy.solver.bisection import highest_passing
@@ -16,7 +16,7 @@ from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.chain.battery import RandomBattery
 from ehpolicy.solver.clock import Overdue
 from ehpolicy.solver.replay.battery import TraceBattery
-from ehpolicy.solver.space import thrifty_tables
+from ehpolicy.solver.space import cheapest_tables
 
 Finding = TypeVar("Finding")
 SimulatedBattery = RandomBattery | TraceBattery
@@ -86,7 +86,7 @@ class Evaluator(ABC):
 
     def outcome_in(self, model: Model, policy: Policy) -> Outcome:
         """Of the policy's table, on any node and harvest."""
-        return self._outcome(model, model.carried(self.model, policy))
+        return self._outcome(model, model.rescale_table(self.model, policy))
 
     def totals_in(self, model: Model, policy: Policy) -> Outcome:
         """The same for a figure beside the design. On a trace it has no history, nor shares of the time."""
@@ -98,9 +98,13 @@ class Evaluator(ABC):
 
     def keeps_limits(self, policy: Policy) -> bool:
         """Return whether the sign-off would find no miss."""
-        corners = dict.fromkeys([*harshest(self.models), *self.models, *with_corners(self.models)])
+        corners = dict.fromkeys([*worst_corners(self.models), *self.models, *with_corners(self.models)])
         return all(
-            all(self._in_each(lambda one: self._keeps_limits(one, one.carried(self.model, policy)), cases))
+            all(
+                self._in_each(
+                    lambda one: self._keeps_limits(one, one.rescale_table(self.model, policy)), cases
+                )
+            )
             for cases in (corners, self._further_cases(policy))
         )
 
@@ -108,17 +112,17 @@ class Evaluator(ABC):
         """Return whether one case keeps its limits with its harvest multiplied by `light`."""
         try:
             scaled = Model(model.case.with_harvest_times(light))
-            return self._keeps_limits(scaled, scaled.carried(self.model, policy))
+            return self._keeps_limits(scaled, scaled.rescale_table(self.model, policy))
         except InputError:  # too little arrives for the grid's rounding
             return False
 
-    def has_a_thrifty_table(self) -> bool:
+    def cheapest_table_passes(self) -> bool:
         """Whether the cheapest action keeps the limits. That takes no search, and seldom can another."""
-        return self.thrifty_table() is not None
+        return self.cheapest_passing_table() is not None
 
-    def thrifty_table(self) -> Policy | None:
+    def cheapest_passing_table(self) -> Policy | None:
         """Return the first of the thrifty tables that sends and keeps the limits."""
-        policies = thrifty_tables(self.model)
+        policies = cheapest_tables(self.model)
         keeping = (policy for policy in policies if any(policy.actions) and self.keeps_limits(policy))
         return next((one for one in keeping if self._outcome(self.model, one).reward), None)
 
@@ -131,7 +135,7 @@ class Evaluator(ABC):
         def passes(model: Model, percent: int) -> bool:
             return self.keeps_limits_in(model, policy, light=1 - percent / 100)
 
-        cases = list(dict.fromkeys([worst.model, *harshest(self.models), *with_corners(self.models)]))
+        cases = list(dict.fromkeys([worst.model, *worst_corners(self.models), *with_corners(self.models)]))
         margin, failing, top, stride = Margin(1.0, None), worst.model, 100, self._margin_stride(worst)
         while True:
             percent = highest_passing(functools.partial(passes, failing), 0, top, stride)
@@ -145,10 +149,10 @@ class Evaluator(ABC):
 
     def predict_readings(self, policy: Policy, frames: int) -> list[Prediction]:
         """Their mean over so many frames, and on a trace their standard deviation, with any parts."""
-        ends = [one for one in with_corners(self.models) if one.case.is_harsh or one.case.is_slow]
+        ends = [one for one in with_corners(self.models) if one.case.has_least_energy or one.case.is_slow]
         mildest = [one for model in self.models for one in model.corners[-2:]]
         by_case = [
-            self._predict_readings(model, model.carried(self.model, policy), frames)
+            self._predict_readings(model, model.rescale_table(self.model, policy), frames)
             for model in dict.fromkeys([*self.models, *ends, *mildest])
         ]
         return [

@@ -131,7 +131,7 @@ class ChainEvaluator(Evaluator):
 def _comeback(model: Model, policy: Policy) -> Comeback | None:
     """Return it for the cases that take longest, where the scenario says more of it than the chain holds."""
     case = model.case
-    is_slowest = case.is_slow or case.is_harsh or case.name == NOMINAL
+    is_slowest = case.is_slow or case.has_least_energy or case.name == NOMINAL
     needs_one = is_slowest and model.grid.has_seconds and states_its_restart(model)
     return drawn_comeback(model, policy) if needs_one else None
 

@@ -41,7 +41,7 @@ class SunlightEvaluator(ReplayEvaluator):
     ) -> tuple[Policy, list[Model]]:
         """Return a table, and the models with any margin that it had to be given."""
         usual = super()._fit(budget.part(_SHARE_OF_A_FIT), start)
-        if self._bad_years(usual).chance <= self._limit or not (thrifty := self.thrifty_table()):
+        if self._bad_years(usual).chance <= self._limit or not (thrifty := self.cheapest_passing_table()):
             return usual, self.models
         tables = [usual, *self._fits_with_more_margin(usual, thrifty, budget)]
         keeping = [thrifty, *filter(self.keeps_limits, tables)]

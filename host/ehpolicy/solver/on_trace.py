@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from ehpolicy.model import Model, Policy
-from ehpolicy.model.model import harshest
+from ehpolicy.model.model import worst_corners
 from ehpolicy.model.node import SINKS, Runs
 from ehpolicy.model.outcome import Outcome, Replayed, Starts, failure_rates
 from ehpolicy.model.pacing import why_pace_does_not_apply
@@ -46,7 +46,7 @@ class ReplayEvaluator(Evaluator):
     search_share = 0.75
 
     def totals_in(self, model: Model, policy: Policy) -> Outcome:
-        policy = model.carried(self.model, policy)
+        policy = model.rescale_table(self.model, policy)
         return self._outcome_of(model, policy, Replayer(model).totals(Controllers.of(model, [policy])))
 
     def _outcome(self, model: Model, policy: Policy) -> Outcome:
@@ -151,7 +151,7 @@ class ReplayEvaluator(Evaluator):
             return refused(reason)
         # A first look is enough here, as the paced table is tried in every case at the end.
         keeps = self._in_each(
-            partial(self.keeps_limits_in, policy=plain[0], light=1.0), harshest(self.models)
+            partial(self.keeps_limits_in, policy=plain[0], light=1.0), worst_corners(self.models)
         )
         if not all(any(table.actions) for table in plain) or not all(keeps):
             return refused("it builds on a plain table that sends and keeps the limits, and none was found")

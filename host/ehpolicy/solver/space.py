@@ -50,10 +50,10 @@ def decisions_of(policy: Policy) -> Policy:
     return Policy(tuple(thresholds[zone - 1] for zone in changes), tuple(actions[z] for z in (0, *changes)))
 
 
-def thrifty_tables(model: Model) -> list[Policy]:
+def cheapest_tables(model: Model) -> list[Policy]:
     """Return the tables that only idle or take the cheapest action, which are likeliest to meet a limit."""
     space = Space(model, for_local_search=True)
-    return [space.policy(point) for point in dict.fromkeys(space.thrifty_points())]
+    return [space.policy(point) for point in dict.fromkeys(space.cheapest_points())]
 
 
 class Space:
@@ -135,7 +135,7 @@ class Space:
                 points.append(self.nearest_allowed([*ranks[:zone], rank, *ranks[zone:], *moved], zone))
         return points
 
-    def thrifty_points(self) -> list[Point]:
+    def cheapest_points(self) -> list[Point]:
         """Idling, and the cheapest action from some threshold up: the likeliest tables to meet a limit."""
         model, zones = self.model, self.zones
         lowest, highest = self.lowest[zones:], self.highest[zones:]

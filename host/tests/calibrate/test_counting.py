@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ehpolicy
-from ehpolicy.solver.calibration.counting import without_a_counter
+from ehpolicy.field.fit.counting import without_a_counter
 from support import EXAMPLES
 
 

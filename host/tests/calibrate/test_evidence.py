@@ -10,13 +10,13 @@ import pytest
 
 import ehpolicy
 from calibrate import field
-from ehpolicy.analysis.logs.judging import judge
-from ehpolicy.analysis.logs.uplinks import record_of
 from ehpolicy.device import LogRow
-from ehpolicy.jobs.given_tables import opened
-from ehpolicy.report.calibration import summary
+from ehpolicy.field.text import summary
+from ehpolicy.field.uplinks import UplinkOptions, read_uplinks
+from ehpolicy.field.verdict.judging import judge
+from ehpolicy.field.verdict.uplinks import record_of
+from ehpolicy.signoff.given_tables import opened
 from ehpolicy.table import Table, Zone
-from ehpolicy.traces.uplinks import UplinkOptions, read_uplinks
 from support import EXAMPLES, measured_file, run_cli, warnings_of
 from weather import sunny, sunny_file
 

@@ -8,7 +8,7 @@ import pytest
 import ehpolicy
 from calibrate import field
 from ehpolicy.device import LogRow
-from ehpolicy.hil.falls import steepest_fall
+from ehpolicy.field.verdict.falls import steepest_fall
 from replay.plain_conditions import greensboro_w_m2
 from support import EXAMPLES, run_cli
 from weather import sunny, sunny_file

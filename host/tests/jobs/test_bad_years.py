@@ -8,7 +8,8 @@ from pytest import approx
 from scipy.special import stdtr
 
 import ehpolicy
-from ehpolicy.report import risk, text
+from ehpolicy.signoff import risk_text as risk
+from ehpolicy.signoff import terminal
 from ehpolicy.solver.risk.law import chance_of_a_bad_year
 from ehpolicy.units import DAY_S
 from scenario.writing import scenario_of
@@ -129,7 +130,7 @@ def test_a_missed_limit_fails_and_leaves_the_harvest_margin(tmp_path):
         assert (result.verdict, row.passed, row.worst) == (verdict, verdict == "pass", free.risk.bad_year)
         assert [one.code for one in result.unmet_limits] == ["limits.bad_years"] * (verdict == "fail")
         assert result.margins.harvest == free.margins.harvest > 0
-        assert text.sign_off(result).startswith(f"Sign-off: {verdict.upper()}")
+        assert terminal.sign_off(result).startswith(f"Sign-off: {verdict.upper()}")
 
 
 @pytest.mark.parametrize("share", [0, "120%", "often"])

@@ -12,7 +12,7 @@ import ehpolicy
 from ehpolicy.jobs.designing import _much_gain_of_pace
 from ehpolicy.model import Model
 from ehpolicy.model.tables import policy_of, table_of
-from ehpolicy.report import text
+from ehpolicy.signoff import terminal
 from ehpolicy.solver import evaluator_for
 from ehpolicy.solver.fit.evolution import Evolution, Knob
 from ehpolicy.solver.fit.paced_space import KNOBS, PacedSpace, ladder_of
@@ -54,7 +54,7 @@ def test_a_paced_design_earns_more_as_safely_and_its_report_shows_that(design, s
     assert solution.margins.harvest >= min(plain.margins.harvest, 0.35) > 0.1
     assert ehpolicy.evaluate(scenario, table=table).replay == solution.replay
     assert len(table.to_bytes()) <= 51
-    assert "allowed from" in text.evaluation(solution)
+    assert "allowed from" in terminal.evaluation(solution)
 
     page = design.report.read_text("utf-8")
     assert "A typical day" in page and "--set policy.pace=false" in page
@@ -132,7 +132,7 @@ def test_any_settings_keep_the_promise_and_are_scored_as_the_node_will_run_them(
         assert model.permits(policy)
         assert policy_of(model, table).pacing == policy.pacing
         for corner in (model, *model.corners):
-            assert not Replayer(corner).first_pass(controller.carried(model, corner))["failures"].any()
+            assert not Replayer(corner).first_pass(controller.rescale_table(model, corner))["failures"].any()
         rewards = [
             runs["reward"][0] for runs in (exact.first_pass(controller), first_pass(controller, quick))
         ]

@@ -9,10 +9,10 @@ from pytest import approx
 
 import ehpolicy
 from ehpolicy.model.spec import Tolerance
-from ehpolicy.report.sweep_plot import sweep_chart
 from ehpolicy.scenario import changed
 from ehpolicy.solver import evaluator_for
 from ehpolicy.solver.budget import SearchBudget
+from ehpolicy.study.sweep_plot import sweep_chart
 from scenario.writing import hard_case
 from support import miss_of, requirement, warnings_of
 from weather import sunlight_uw, sunny, sunny_file
@@ -54,7 +54,9 @@ def test_a_case_that_does_not_look_harsh_joins_the_search(tmp_path, quick):
         return not any(one.replayed.passes["excess_silence"].any() for one in evaluator.outcomes(policy))
 
     assert not keeps_the_corners(evaluator_for([case]).search(budget))
-    with mock.patch("ehpolicy.solver.fit.active_set.harshest", list):  # only the nominal case starts active
+    with mock.patch(
+        "ehpolicy.solver.fit.active_set.worst_corners", list
+    ):  # only the nominal case starts active
         assert keeps_the_corners(evaluator.search(budget))
 
 

@@ -9,9 +9,9 @@ from pytest import approx
 import ehpolicy
 from ehpolicy.core.calling import _ffi, _library
 from ehpolicy.model import Model
-from ehpolicy.solver.fit import rivals
 from ehpolicy.solver.fit.scoring import Scorer
 from ehpolicy.solver.replay.controllers import Controllers, tunings_of
+from ehpolicy.study import rivals
 from weather import CELL_NODE, outdoors, sunlight_uw, sunny
 
 ASTAR = tunings_of(

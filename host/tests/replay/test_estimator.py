@@ -106,7 +106,7 @@ def test_cases_side_by_side_miss_the_limits_where_the_exact_replay_does(tmp_path
         missed = set(failed_in(table, model, cases))
         assert bool(missed) == bool(worst_breaches(table, model, cases.copy())[0])
         verdicts += [
-            (one in missed, Replayer(one.model).worst_breach(table.carried(model, one.model)) > 0)
+            (one in missed, Replayer(one.model).worst_breach(table.rescale_table(model, one.model)) > 0)
             for one in cases
         ]
     quick, exact = np.transpose(verdicts)

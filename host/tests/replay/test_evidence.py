@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import ehpolicy
-from ehpolicy.report import signoff
+from ehpolicy.signoff import text as signoff
 from scenario.writing import scenario_of
 from support import unmet_codes
 

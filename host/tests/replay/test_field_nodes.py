@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import ehpolicy
-from ehpolicy.report import words
+from ehpolicy.display import words
 from support import miss_of, unmet_codes, warnings_of
 from weather import CELL_NODE, LORAWAN, outdoors, sunlight_uw
 

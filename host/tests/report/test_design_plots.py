@@ -8,8 +8,8 @@ from matplotlib import dates
 from matplotlib.figure import Figure
 
 import ehpolicy
+from ehpolicy.display.drawing import Scale
 from ehpolicy.report.design_plots import TracePlot, plot_policy
-from ehpolicy.report.drawing import Scale
 from report.reviews import logged_node
 from support import EXAMPLES
 

@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 
 import ehpolicy
-from ehpolicy.report.sweep_plot import sweep_chart, sweep_png
+from ehpolicy.study.sweep_plot import sweep_chart, sweep_png
 from support import EXAMPLES
 
 

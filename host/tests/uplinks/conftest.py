@@ -2,7 +2,7 @@ from datetime import datetime, timedelta
 
 import pytest
 
-from ehpolicy.traces.uplinks import UplinkOptions, read_uplinks
+from ehpolicy.field.uplinks import UplinkOptions, read_uplinks
 
 
 @pytest.fixture

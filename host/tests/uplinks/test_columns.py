@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 from ehpolicy.errors import InputError
-from ehpolicy.traces.uplinks import UplinkOptions, read_uplinks
+from ehpolicy.field.uplinks import UplinkOptions, read_uplinks
 from support import measured_file
 
 

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Sequence
 
 from ehpolicy.model import Model, Policy
-from ehpolicy.model.model import harshest, with_corners
+from ehpolicy.model.model import with_corners, worst_corners
 from ehpolicy.solver.chain.policy_chain import PolicyChain
 
 _A_TIE = 1e-9
@@ -17,7 +17,7 @@ class ChainScorer:
         """`models` has one for each trace."""
         self.model = model = models[0]
         has_limits = model.limits_a_long_run_share
-        self._first = [one for one in harshest(models) if one is not model] if has_limits else []
+        self._first = [one for one in worst_corners(models) if one is not model] if has_limits else []
         self._rest = [one for one in with_corners(models)[1:] if one not in self._first] if has_limits else []
         self._rest += [one for each in models for one in each.between_the_corners] if has_limits else []
         # Where even an idle node falls below `limits.min_voltage`, there is nothing to choose by it.
@@ -35,7 +35,7 @@ class ChainScorer:
         for model in self._first + (self._rest if reward >= best * (1 - _A_TIE) else []):
             if excess:
                 break
-            chain = PolicyChain(model, model.carried(self.model, policy))
+            chain = PolicyChain(model, model.rescale_table(self.model, policy))
             excess = self._excess(chain)
             work += chain.work
         with self._lock:

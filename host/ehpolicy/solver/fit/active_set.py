@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ehpolicy.model import Model
-from ehpolicy.model.model import harshest, with_corners
+from ehpolicy.model.model import with_corners, worst_corners
 from ehpolicy.model.spec import Bools, Floats, Ints, Limits
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.estimator import Conditions, failed_in, worst_breaches
 from ehpolicy.solver.replay.replayer import Replayer
 from ehpolicy.solver.replay.starts import comebacks
-from ehpolicy.solver.space import thrifty_tables
+from ehpolicy.solver.space import cheapest_tables
 
 
 class _Forms(NamedTuple):
@@ -38,7 +38,7 @@ class ActiveSet:
             never_stopping = Limits(failure_rate=0.0, max_silence_s=spec.frame_s * max(spec.tolerance.clock))
             strict = [Model(one.case.with_spec(limits=never_stopping)) for one in simplified]
             for_margins = [Conditions(model) for model in with_corners(strict)]
-        running, likeliest = list(map(_Forms, exact, quick, for_margins)), harshest(models)
+        running, likeliest = list(map(_Forms, exact, quick, for_margins)), worst_corners(models)
         flat = [
             _Forms(*(replace(form, from_flat=True) for form in (one.exact, one.quick, one.quick)))
             for one in (running if spec.limits.recovery_s else [])
@@ -105,8 +105,8 @@ class ActiveSet:
             self._for_margins.remove(case)
 
     def _can_come_back(self, case: Conditions) -> bool:
-        tables = Controllers.of(self._nominal, thrifty_tables(self._nominal))
-        found = comebacks(Replayer(case.model), tables.carried(self._nominal, case.model))
+        tables = Controllers.of(self._nominal, cheapest_tables(self._nominal))
+        found = comebacks(Replayer(case.model), tables.rescale_table(self._nominal, case.model))
         return any(one.wait_s < math.inf for one in found)
 
     def _activate(self, case: _Forms) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from ehpolicy.model import Model, Policy
-from ehpolicy.model.model import harshest, with_corners
+from ehpolicy.model.model import with_corners, worst_corners
 from ehpolicy.solver.evaluator import Evaluator
 from ehpolicy.solver.fit.weather import WEATHER_MARGIN, has_weather_margin
 from ehpolicy.solver.parallel import mapped
@@ -32,7 +32,7 @@ def better_fixed_rate(evaluator: Evaluator, policy: Policy) -> Policy | None:
     rates = [
         rate
         for rate, estimate in zip(rates, estimates, strict=True)
-        if estimate >= (1 - _QUICK_ERROR) * reward and _has_the_margin(evaluator.models, rate, harshest)
+        if estimate >= (1 - _QUICK_ERROR) * reward and _has_the_margin(evaluator.models, rate, worst_corners)
     ]
     best, shortest_s = None, None
     for rate in rates:
@@ -54,7 +54,9 @@ def _worst_silence_s(models: Sequence[Model], policy: Policy) -> float:
     table = Controllers.of(models[0], [policy])
 
     def silence_s(case: Model) -> float:
-        return float(Replayer(case).totals(table.carried(models[0], case)).passes["longest_silence"].max())
+        return float(
+            Replayer(case).totals(table.rescale_table(models[0], case)).passes["longest_silence"].max()
+        )
 
     return max(mapped(silence_s, with_corners(models)))
 
@@ -67,5 +69,5 @@ def _has_the_margin(
         1 - WEATHER_MARGIN * has_weather_margin(models[0].spec),
     )
     return not any(
-        Replayer(case).worst_breach(table.carried(models[0], case), light) for case in cases_of(models)
+        Replayer(case).worst_breach(table.rescale_table(models[0], case), light) for case in cases_of(models)
     )

@@ -14,7 +14,7 @@ import numpy as np
 from ehpolicy.errors import InputError
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.caching import cached_property
-from ehpolicy.model.model import harshest, with_corners
+from ehpolicy.model.model import with_corners, worst_corners
 from ehpolicy.model.spec import Charge, Floats
 from ehpolicy.solver.bisection import highest_passing
 from ehpolicy.solver.fit.scoring import HIGHEST_MARGIN, ROUGHNESS
@@ -77,7 +77,7 @@ class Stresses:
             return
         rough = [Model(model.case.simplified(ROUGHNESS)) for model in models]
         percent = round(100 * HIGHEST_MARGIN) if has_weather_margin(spec) else 0
-        for model in harshest(rough):
+        for model in worst_corners(rough):
             percent = max(self._fair(_Stress(model, percent)).percent, 0)
         self._has_light_to_spare = percent == round(100 * HIGHEST_MARGIN)
         percent += _CUSHION * self._has_light_to_spare
@@ -88,7 +88,7 @@ class Stresses:
         stride = 1 + sum(Replayer(model).most_wakes for model in models) // _WAKES_A_PERCENT
         exact = itertools.chain(
             itertools.product(dict.fromkeys((percent, 0)), with_corners(models)),
-            itertools.product(range(1, percent, stride), harshest(models)),
+            itertools.product(range(1, percent, stride), worst_corners(models)),
         )
         self._exact += [_Stress(model, less, exact=True) for less, model in exact]
 
@@ -146,8 +146,8 @@ def _beyond_the_scenario(models: Sequence[Model], percent: int) -> Iterator[_Str
         shuffles = range(max(round(_SHUFFLES / max(years, 1)), 1))
         shuffled = [Model(shuffled_days(model.case, random, _DAYS_APART)) for _ in shuffles]
         noisy = [Model(model.case.with_spec(sensor=replace(spec.sensor, noise=noise))) for noise in noises]
-        yield from (_Stress(one, percent) for one in harshest([*noisy[:-1], *shuffled]))
-        yield from (_Stress(one, percent // 2) for one in harshest(noisy[-1:]))
-        yield from (_Stress(one, _MOST_STORE_PERCENT, True) for one in harshest([model, *noisy]))
-        for one, at_s in itertools.product(harshest([model]), _RESETS_AT_S):
+        yield from (_Stress(one, percent) for one in worst_corners([*noisy[:-1], *shuffled]))
+        yield from (_Stress(one, percent // 2) for one in worst_corners(noisy[-1:]))
+        yield from (_Stress(one, _MOST_STORE_PERCENT, True) for one in worst_corners([model, *noisy]))
+        for one, at_s in itertools.product(worst_corners([model]), _RESETS_AT_S):
             yield from (_Stress(one, percent, False, at_s), _Stress(one, _MOST_STORE_PERCENT, True, at_s))

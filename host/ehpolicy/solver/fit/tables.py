@@ -113,7 +113,7 @@ class _Fit:
         self._scorer.clear_floor()
         is_untried = self._budget.is_overdue() and search.scores[search.best] == -math.inf
         if is_untried or self._for_mending.is_overdue():  # any that is safe will do, without an exact score
-            for policy in map(space.policy, [search.best, *(space.thrifty_points() if is_untried else [])]):
+            for policy in map(space.policy, [search.best, *(space.cheapest_points() if is_untried else [])]):
                 if any(policy.actions) and self._is_safe(policy):
                     return policy, True
         while True:
@@ -122,7 +122,7 @@ class _Fit:
                 for stride in (1 / 256, 1 / 16):  # a breach may not change until a step spans a whole frame
                     if check.scores[check.best] < 0 <= search.scores[search.best]:
                         check.climb(check.best, stride)
-                check.best_of([check.best, *finalists, *space.thrifty_points()])
+                check.best_of([check.best, *finalists, *space.cheapest_points()])
                 if check.scores[check.best] >= 0:
                     check.climb(check.best, 1 / 32)
             policy, finalists = space.policy(check.best), [check.best, *finalists]

@@ -32,7 +32,7 @@ def further_cases(models: Sequence[Model], policy: Policy) -> Iterator[Model]:
     if is_promised or not (nominal.between_the_corners or has_noise):
         return
     for model in models:
-        corners, replayer = _harsh_corners(model), Replayer(model)
+        corners, replayer = _worst_corners(model), Replayer(model)
         affordable = max(int(_WORK / len(models) / (replayer.most_wakes + replayer.steps)), _FEWEST)
         yield from model.between_the_corners[:affordable]
         has_room = mapped(lambda one: _has_room(nominal, policy, one), cushioned(model, policy))
@@ -49,12 +49,12 @@ def first_missed(models: Sequence[Model], policy: Policy) -> Model | None:
     """Return the first of the further cases in which the table misses a limit."""
 
     def missed(case: Model) -> Model | None:
-        return None if Replayer(case).lasts(case.carried(models[0], policy)) else case
+        return None if Replayer(case).lasts(case.rescale_table(models[0], policy)) else case
 
     return next(filter(None, mapped(missed, further_cases(models, policy))), None)
 
 
-def _harsh_corners(model: Model) -> list[Corner]:
+def _worst_corners(model: Model) -> list[Corner]:
     tolerance = model.spec.tolerance
     return [corner for corner in corners_of(tolerance) if not corner.mild_ends(tolerance)] or [Corner()]
 
@@ -63,7 +63,7 @@ def cushioned(model: Model, policy: Policy, part: float = 1.0) -> Iterator[Model
     """Return each harsh corner with less store, by this part of the cushion. None where that cannot work."""
     wake_j = (model.costs_j + model.wake_j)[list(policy.actions)].max()
     noise = model.sensor.noise[list(policy.thresholds)].max(initial=0) / model.capacity
-    for corner in _harsh_corners(model):
+    for corner in _worst_corners(model):
         luck = wake_j / (model.spec.store.capacity_j * corner.size)
         cushion = min(max(float(2 * luck + _DEVIATIONS * noise), _CUSHIONS[0]), _CUSHIONS[1])
         try:
@@ -75,4 +75,4 @@ def cushioned(model: Model, policy: Policy, part: float = 1.0) -> Iterator[Model
 def _has_room(nominal: Model, policy: Policy, case: Model | None) -> bool:
     if case is None:
         return False
-    return not Replayer(case).worst_breach(Controllers.of(nominal, [policy]).carried(nominal, case))
+    return not Replayer(case).worst_breach(Controllers.of(nominal, [policy]).rescale_table(nominal, case))

@@ -75,7 +75,7 @@ class Controllers:
     def __len__(self) -> int:
         return len(self.actions)
 
-    def carried(self, source: Model, model: Model) -> "Controllers":
+    def rescale_table(self, source: Model, model: Model) -> "Controllers":
         """Move the controllers from one case to another."""
         tunings = self.tunings
         if self.kind == core.ENERGY_NEUTRAL:  # it is told the level as a share of the store

@@ -181,7 +181,7 @@ def _breaches(
         return lanes["breach"]
     # A recovery takes only days, and a dawn that is missed by a little costs a whole one.
     replayer = Replayer(first.model) if first.exact or first.from_flat else first.coarse_replayer
-    carried = replace(controllers.carried(source, first.model), daily_reset_s=first.daily_reset_s)
+    carried = replace(controllers.rescale_table(source, first.model), daily_reset_s=first.daily_reset_s)
     if first.from_flat:
         # It takes no part in the margin. If it allowed none, a fit would give up that of a running node too.
         return recovery_breaches(replayer, carried.rows(rows.tolist()))[None]

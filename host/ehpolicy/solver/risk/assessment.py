@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from ehpolicy.model import Case, Model, Policy
-from ehpolicy.model.model import harshest, with_corners
+from ehpolicy.model.model import with_corners, worst_corners
 from ehpolicy.solver.bisection import highest_passing
 from ehpolicy.solver.evaluator import Evaluator, Margin
 from ehpolicy.solver.parallel import mapped
@@ -102,7 +102,7 @@ def assess(evaluator: Evaluator, policy: Policy, known: Margin | None = None) ->
 
 def _least_margin(evaluator: Evaluator, policy: Policy, known: Margin | None) -> tuple[float, Model]:
     """Return the margin over all cases, which is below 0 for a table that fails, and its case."""
-    harsh = harshest(evaluator.models)
+    harsh = worst_corners(evaluator.models)
     cases = list(dict.fromkeys([*harsh, *with_corners(evaluator.models)]))
     if known is None and all(evaluator.keeps_limits_in(case, policy, light=1.0) for case in harsh):
         known = evaluator.harvest_margin(policy, evaluator.outcome_in(harsh[0], policy))
@@ -117,7 +117,7 @@ def _margin_of_a_year(evaluator: Evaluator, policy: Policy, year: Case, *, least
     """It is no lower than the `least` margin, which is that of all years together."""
     model = Model(year)
     slow = [one for one in model.corners if one.case.is_slow and year.spec.limits.times_the_recovery]
-    cases = [*harshest([model]), *slow]
+    cases = [*worst_corners([model]), *slow]
     step = math.floor(max(math.log(1 - least, _LIGHT_A_STEP), _BRIGHTEST))
     step = highest_passing(partial(_passes, evaluator, policy, cases[0]), step, _DIMMEST)
     return max(_brightened(evaluator, policy, cases, step=step)[0], least)
@@ -146,7 +146,7 @@ def _passes(evaluator: Evaluator, policy: Policy, model: Model, step: int) -> bo
 
 def _reserve_s(model: Model, nominal: Model, policy: Policy) -> float:
     """A table that spends freely near the top meets a dark spell with far less than a full store."""
-    policy, replayer = model.carried(nominal, policy), Replayer(model)
+    policy, replayer = model.rescale_table(nominal, policy), Replayer(model)
     levels_j = replayer.replay(Controllers.of(model, [policy])).worst_history["highest"]
     first, frame_s = darkest_month(replayer) // replayer.frame_ticks, model.spec.frame_s
     month_j = np.roll(levels_j, -first)[: math.ceil(MONTH_S / frame_s)]

@@ -1,0 +1,157 @@
+"""A capture as bins of equal length, into which samples stream. However long it is, the bins stay few."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ehpolicy import units
+from ehpolicy.errors import InputError
+from ehpolicy.tabular.rows import Floats
+
+MOST_BINS = 1 << 20
+_FEWEST_SAMPLES = 8
+_LEAST_COVERED = 0.1
+# How each sum of a bin takes in a further sample, and its value in an empty bin.
+_FOLDS = {
+    "count": (np.add, 0.0),
+    "current": (np.add, 0.0),
+    "highest": (np.maximum, -np.inf),
+    "lowest": (np.minimum, np.inf),
+    "voltage": (np.add, 0.0),
+}
+
+
+class Samples(NamedTuple):
+    """A stretch of samples in time order. All are finite: one that is missing is left out."""
+
+    times_s: Floats
+    current_a: Floats
+    voltage_v: Floats | None = None
+
+
+class Instrument(NamedTuple):
+    name: str
+    has_offset: bool = False
+    """An oscilloscope does not read zero at zero, as a current meter nearly does."""
+    resolution_a: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Capture:
+    instrument: Instrument
+    step_s: float
+    bin_s: float
+    counts: Floats
+    """The samples in each bin. An empty one has the current of a line between its neighbours."""
+    mean_a: Floats
+    highest_a: Floats
+    lowest_a: Floats
+    voltage_v: Floats | None
+    duration_s: float
+    overloads: int = 0
+    """Readings beyond the instrument's range. They count as missing."""
+
+    @property
+    def samples(self) -> int:
+        return int(self.counts.sum())
+
+    @property
+    def missing(self) -> int:
+        return max(round(self.duration_s / self.step_s) - self.samples, 0)
+
+    def bins(self, duration_s: float) -> int:
+        return round(duration_s / self.bin_s)
+
+
+def gather(stream: Iterator[Samples], instrument: Instrument, step_s: float | None) -> Capture:
+    """Without `step_s`, the first stretch of samples gives it."""
+    bins = None
+    for samples in _read_ahead(stream):
+        if bins is None and len(samples.times_s) > 1:
+            bins = _Bins(samples.times_s[0], step_s or _step_of(samples.times_s))
+        if bins is not None and len(samples.times_s):
+            bins.add(samples)
+    if bins is None or bins.sums["count"].sum() < _FEWEST_SAMPLES:
+        raise InputError(f"it holds fewer than {_FEWEST_SAMPLES} samples with a value; export a longer part")
+    capture = bins.finish(instrument)
+    if capture.samples < _LEAST_COVERED * (capture.samples + capture.missing):
+        raise InputError(
+            f"its samples, {units.figure(capture.step_s, 6)} s apart, "
+            f"cover under a tenth of its {units.figure(capture.duration_s, 6)} s; "
+            "export one unbroken recording, or give --step if its times are wrong"
+        )
+    return capture
+
+
+def _read_ahead(stream: Iterator[Samples]) -> Iterator[Samples]:
+    """pandas and zlib work without the interpreter's lock, so the next stretch is read meanwhile."""
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(next, stream, None)
+        while (samples := coming.result()) is not None:
+            coming = reader.submit(next, stream, None)
+            yield samples
+
+
+def _step_of(times_s: Floats) -> float:
+    """The mean interval without the gaps. A median would keep the rounding of the times."""
+    steps_s = np.diff(times_s)
+    if not steps_s.any():
+        raise InputError("its times stand still; give the time between samples with --step")
+    return float(steps_s[steps_s <= 1.75 * np.median(steps_s[steps_s > 0])].mean())
+
+
+class _Bins:
+    def __init__(self, first_s: float, step_s: float) -> None:
+        self.start_s, self.end_s = first_s - step_s / 2, first_s
+        self.step_s = self.bin_s = step_s
+        self.sums = {name: np.full(1, empty) for name, (_, empty) in _FOLDS.items()}
+        self.has_voltage = False
+
+    def add(self, samples: Samples) -> None:
+        self.end_s = samples.times_s[-1] + self.step_s / 2
+        while self.end_s - self.start_s >= len(self.sums["count"]) * self.bin_s:
+            self._make_room()
+        first, last = ((samples.times_s[[0, -1]] - self.start_s) / self.bin_s).astype(int)
+        places = np.arange(first, last + 1)
+        firsts = np.r_[0, np.searchsorted(samples.times_s, self.start_s + places[1:] * self.bin_s)]
+        counts = np.diff(firsts, append=len(samples.times_s))
+        self.sums["count"][places] += counts
+        places, firsts = places[counts > 0], firsts[counts > 0]
+        values = dict.fromkeys(("current", "highest", "lowest"), samples.current_a)
+        if samples.voltage_v is not None:
+            values["voltage"], self.has_voltage = samples.voltage_v, True
+        for name, each in values.items():
+            fold, sums = _FOLDS[name][0], self.sums[name]
+            sums[places] = fold(sums[places], fold.reduceat(each, firsts))
+
+    def _make_room(self) -> None:
+        """Double the bins, or at their limit join them in pairs. No charge and no peak is lost by that."""
+        is_full = len(self.sums["count"]) >= MOST_BINS
+        self.bin_s *= 2 if is_full else 1
+        for name, (fold, empty) in _FOLDS.items():
+            sums = self.sums[name]
+            sums = fold(sums[::2], sums[1::2]) if is_full else sums
+            self.sums[name] = np.r_[sums, np.full(len(sums), empty)]
+
+    def finish(self, instrument: Instrument) -> Capture:
+        filled = np.flatnonzero(self.sums["count"])
+        every, counts = np.arange(filled[-1] + 1), self.sums["count"][filled]
+
+        def bridged(name: str, divisor: NDArray[Any] | int = 1) -> Floats:
+            return np.asarray(np.interp(every, filled, self.sums[name][filled] / divisor))
+
+        return Capture(
+            instrument,
+            self.step_s,
+            self.bin_s,
+            counts=self.sums["count"][: len(every)],
+            mean_a=bridged("current", counts),
+            highest_a=bridged("highest"),
+            lowest_a=bridged("lowest"),
+            voltage_v=bridged("voltage", counts) if self.has_voltage else None,
+            duration_s=float(self.end_s - self.start_s),
+        )

@@ -1,0 +1,164 @@
+"""From a current capture to scenario keys."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ehpolicy import files, units
+from ehpolicy.arguments import checked
+from ehpolicy.bench.capture import Capture
+from ehpolicy.bench.events.survey import Survey, survey
+from ehpolicy.bench.findings import BOOT, JOIN, PACKET, UNKNOWN, WAKE, Profile
+from ehpolicy.bench.keys import scenario_lines
+from ehpolicy.bench.reading.channels import Given
+from ehpolicy.bench.reading.reader import read_capture
+from ehpolicy.defaults import Progress
+from ehpolicy.errors import InputError, nearest_spelling
+from ehpolicy.harvest.reader import reading
+from ehpolicy.notices import Notice
+from ehpolicy.outputs import PROFILE_PLOT, check_outputs
+from ehpolicy.tabular.rows import Floats, Remarks
+from ehpolicy.tabular.text.unit_names import read_unit
+
+_NAMES = (BOOT, JOIN, WAKE, PACKET, UNKNOWN)
+_SUPPLY_V = (0.3, 65.0)
+_SAME_VOLTAGE = 0.05
+
+
+@checked
+def profile(
+    path: str | os.PathLike[str],
+    supply: float | str | None = None,
+    shunt: float | str | None = None,
+    *,
+    column: str | int | None = None,
+    unit: str | None = None,
+    step: float | str | None = None,
+    kinds: Sequence[str] | None = None,
+    plot: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+) -> Profile:
+    """Find the sleep current and the events in a capture. The result's `toml` holds the lines to paste.
+
+    Args:
+        path: a .ppk2, or the CSV of a PPK2, a Joulescope, an Otii or an oscilloscope.
+        supply: the node's voltage, as 3.3 or "3.3 V". A file that holds the voltage needs none.
+        shunt: for a file of volts, the resistor that they lie across, as 2.2 or "100 mohm".
+        column: the readings' column where there are several, by name or by number from 1.
+        unit: the readings' unit, such as "uA" or "mV", in place of the file's.
+        step: the time between samples, as 1e-5 or "10 us", in place of the file's times.
+        kinds: a name for each kind in the result's order, in place of those that are found: "boot", "join",
+            "wake", "packet" or "unknown".
+        plot: a .png or .svg file to draw the capture in. Without it none is written.
+        progress: a function that is given a line of text to show now and then.
+    """
+    source, picture = Path(path).expanduser(), None if plot is None else Path(plot)
+    supply_v = _quantity(supply, "--supply", "voltage")
+    if supply_v and not _SUPPLY_V[0] <= supply_v <= _SUPPLY_V[1]:
+        raise InputError(f"--supply: no node runs on {units.exact(supply_v)} V; give volts, such as 3.3")
+    if unit is not None and read_unit(unit) is None:
+        raise InputError(f"--unit: '{unit}' is unknown; give a current or a voltage, such as uA or mV")
+    given = Given(
+        _quantity(shunt, "--shunt", "resistance"),
+        column,
+        unit and read_unit(unit),
+        _quantity(step, "--step", "duration"),
+    )
+    names = None if kinds is None else _names(kinds)
+    if picture:
+        _check_picture(picture, source)
+    with reading(source, progress) as remarks:
+        capture = read_capture(source, given._replace(needs_supply=supply_v is None), remarks)
+        volts = _volts(capture, supply_v, remarks)
+    remarks.progress("finding the events")
+    found = _profile(survey(capture, volts, names, remarks), volts, remarks)
+    if given.shunt_ohm and (drop_v := found.peak_a * given.shunt_ohm) > _SAME_VOLTAGE * found.supply_v:
+        found.notes.append(f"the shunt takes up to {units.show(drop_v, 'V')}; the energies include its heat")
+    if picture is None:
+        return found
+    from ehpolicy.bench.plot import profile_picture  # matplotlib takes long to load
+
+    files.write_whole(picture, profile_picture(found, source.name, picture.suffix[1:].lower()))
+    return replace(found, plot=picture)
+
+
+def _quantity(value: float | str | None, flag: str, kind: str) -> float | None:
+    """A bare number is in SI units."""
+    if value is None:
+        return None
+    number, unit = units.split(str(value), flag, f'give a {kind}, such as "{units.KINDS[kind][1]}"')
+    if not unit and 1e-15 < number < 1e15:  # the usual case need not wait for the units to load
+        return number
+    return units.si(str(value) if unit else f"{value} {units.KINDS[kind][0]}", flag, kind)
+
+
+def _names(kinds: Sequence[str]) -> list[str]:
+    names = [name.strip().lower() for name in (kinds.split(",") if isinstance(kinds, str) else kinds)]
+    for name in names:
+        if name not in _NAMES:
+            raise InputError(f"--kinds: '{name}' is no kind; {nearest_spelling(name, _NAMES)}")
+        if name in (BOOT, WAKE) and names.count(name) > 1:
+            raise InputError(f"--kinds: a scenario has one node.{name}; call the others {UNKNOWN}")
+    return names
+
+
+def _check_picture(picture: Path, source: Path) -> None:
+    if picture.suffix.lower() not in (".png", ".svg"):
+        raise InputError(f"-o {picture}: the plot is a picture; end its name in .png or .svg")
+    check_outputs({picture: PROFILE_PLOT}, [source])
+
+
+def _volts(capture: Capture, supply_v: float | None, remarks: Remarks) -> Floats:
+    """The supply in each bin."""
+    own_v = None if capture.voltage_v is None else float(np.median(capture.voltage_v))
+    if supply_v is None:
+        assert own_v is not None and capture.voltage_v is not None
+        if not _SUPPLY_V[0] <= own_v <= _SUPPLY_V[1]:
+            raise InputError(f"its voltage reads {units.show(own_v, 'V')}; give the node's with --supply")
+        return capture.voltage_v
+    if own_v is not None and abs(own_v - supply_v) > _SAME_VOLTAGE * supply_v:
+        remarks.warnings.append(
+            Notice(
+                "supply-replaced",
+                f"--supply replaces the file's own {units.figure(own_v)} V; leave it out to use that",
+            )
+        )
+    return np.broadcast_to(supply_v, len(capture.mean_a))
+
+
+def _profile(found: Survey, volts: Floats, remarks: Remarks) -> Profile:
+    capture, sleep, kinds = found.capture, found.sleep, found.kinds
+    supply_v, events = float(np.median(volts)), sum(kind.count for kind in kinds)
+    wake_c = max((kind.charge_c for kind in kinds if kind.name == WAKE), default=0.0)
+    if any(kind.name == PACKET and kind.charge_c <= wake_c for kind in kinds):
+        raise InputError("--kinds: a packet includes its wake, so it cannot take less; check their order")
+    ticking_a = found.ticking_a
+    sleep_a = sleep.current_a + ticking_a, sleep.least_a + ticking_a, sleep.most_a + ticking_a
+    # The last bin may be short.
+    bin_s = capture.duration_s / len(capture.mean_a)
+    return Profile(
+        instrument=capture.instrument.name,
+        samples=capture.samples,
+        missing=capture.missing,
+        step_s=capture.step_s,
+        duration_s=capture.duration_s,
+        supply_v=supply_v,
+        charge_c=float(capture.mean_a.sum() * bin_s),
+        energy_j=float((capture.mean_a * volts).sum() * bin_s),
+        peak_a=float(capture.highest_a.max()),
+        sleep_a=sleep.current_a,
+        sleep_resolved=sleep.doubt is None,
+        events=events,
+        event_j=sum(kind.energy_j * kind.count for kind in kinds) / max(events, 1),
+        partial_events=len(found.partial_spans_s),
+        kinds=kinds,
+        toml=scenario_lines(None if sleep.doubt else sleep_a, supply_v, found.priced),
+        plot=None,
+        notes=remarks.notes,
+        warnings=remarks.warnings,
+        capture=capture,
+        partial_spans_s=found.partial_spans_s,
+    )

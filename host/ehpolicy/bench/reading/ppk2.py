@@ -1,0 +1,68 @@
+"""Nordic's .ppk2: a zip of metadata.json and session.raw."""
+
+import json
+import math
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
+
+import numpy as np
+
+from ehpolicy.bench.capture import Capture, Instrument, Samples, gather
+from ehpolicy.errors import InputError
+from ehpolicy.notices import Notice
+from ehpolicy.tabular.rows import Remarks
+
+PPK2 = Instrument("Nordic PPK2", resolution_a=0.2e-6)
+_SAMPLE = np.dtype([("current_ua", "<f4"), ("digital", ">u2")])
+_SAMPLES_A_READ = 1 << 18
+_MOST_SAMPLES = 10**10  # over a day at the full rate
+_MOST_METADATA_BYTES = 1 << 20
+_SAVE_AGAIN = "save it again in the Power Profiler, or export it as CSV"
+
+
+def read_ppk2(path: Path, step_s: float | None, remarks: Remarks) -> Capture:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            members = {PurePosixPath(member.filename).name: member for member in archive.infolist()}
+            for name in ("session.raw", "metadata.json"):
+                if name not in members:
+                    raise InputError(f"this zip has no {name}, so it is no .ppk2; export the capture as CSV")
+            step_s = step_s or 1 / _rate_hz(archive, members["metadata.json"])
+            return gather(_samples(archive, members["session.raw"], step_s, remarks), PPK2, step_s)
+    except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError) as error:
+        raise InputError(f"the zip is damaged or locked ({error}); {_SAVE_AGAIN}") from None
+
+
+def _rate_hz(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> float:
+    with archive.open(member) as stream:
+        content = stream.read(_MOST_METADATA_BYTES)
+    try:
+        document = json.loads(content)
+        rate_hz = float(document.get("metadata", document)["samplesPerSecond"])
+    except (ValueError, LookupError, TypeError, AttributeError):
+        rate_hz = math.nan
+    if not 1e-6 < rate_hz < 1e12:
+        raise InputError(f"metadata.json has no usable samplesPerSecond; give --step, or {_SAVE_AGAIN}")
+    return rate_hz
+
+
+def _samples(
+    archive: zipfile.ZipFile, member: zipfile.ZipInfo, step_s: float, remarks: Remarks
+) -> Iterator[Samples]:
+    total, done = member.file_size // _SAMPLE.itemsize, 0
+    if total > _MOST_SAMPLES:
+        raise InputError(f"it holds {total:,} samples, and the limit is {_MOST_SAMPLES:,}; save a part of it")
+    if member.file_size % _SAMPLE.itemsize:
+        remarks.warnings.append(
+            Notice("capture-cut-short", "session.raw ends within a sample, so it may be cut short or damaged")
+        )
+    with archive.open(member) as stream:
+        while content := stream.read(_SAMPLES_A_READ * _SAMPLE.itemsize):
+            current_ua = np.frombuffer(content, _SAMPLE, len(content) // _SAMPLE.itemsize)["current_ua"]
+            kept = np.flatnonzero(np.isfinite(current_ua))  # a sample that USB dropped is NaN
+            times_s = (done + kept).astype(np.float64) * step_s
+            yield Samples(times_s, current_ua[kept].astype(np.float64) * 1e-6)
+            done += len(current_ua)
+            remarks.progress(f"{done / max(total, 1):.0%}, {done:,} samples")

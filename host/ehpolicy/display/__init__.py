@@ -1,0 +1,1 @@
+"""Figures in words, and the look that all pictures share."""

@@ -1,0 +1,12 @@
+"""Text in aligned columns, for the terminal."""
+
+from collections.abc import Sequence
+
+
+def columns(rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def facts_of(facts: dict[str, str]) -> str:
+    return columns([(f"{name}:", fact) for name, fact in facts.items()])

@@ -1,0 +1,1 @@
+"""The field: from the log of a running node to a fitted scenario, a verdict and a picture."""

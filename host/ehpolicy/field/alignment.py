@@ -1,0 +1,95 @@
+"""Puts a node's uplinks on a trace's time, and counts the packets between them."""
+
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from ehpolicy import units
+from ehpolicy.errors import InputError
+from ehpolicy.field.fit import counting
+from ehpolicy.field.fit.balance import LEAST_READINGS, NodeLog
+from ehpolicy.field.uplinks import Uplinks
+from ehpolicy.model import Case
+from ehpolicy.model.harvest import Recording
+from ehpolicy.model.spec import Bools, Floats
+from ehpolicy.notices import Notice
+from ehpolicy.table import Table
+
+_NOTABLE_SHARE = 0.02
+_OTHER_WEATHER = "give the weather of the log's days with --weather FILE"
+
+
+def on_the_trace(
+    uplinks: Uplinks, cases: tuple[Case, ...], table: Table, warnings: list[Notice]
+) -> tuple[Case, NodeLog]:
+    """The case whose trace holds most of the log, and that part of the log."""
+    placed = [(case, *_placed(uplinks, case)) for case in cases]
+    case, times_s, inside = max(placed, key=lambda one: one[2].sum())
+    if not inside.any():
+        raise InputError(_no_overlap(uplinks, cases))
+    if (outside := int((~inside).sum())) > _NOTABLE_SHARE * len(inside):
+        text = f"{outside:,} of {len(inside):,} uplinks lie outside the trace, and are left out of the fit"
+        warnings.append(Notice("outside-the-trace", text))
+    usable = inside & np.isfinite(uplinks.voltages_v)
+    counters = uplinks.counters
+    if counters is not None and np.isfinite(counters[usable]).mean() > 0.5:
+        usable &= np.isfinite(counters)
+    else:
+        counters = None
+    times_s, volts = times_s[usable], uplinks.voltages_v[usable]
+    _check_readings(case, times_s, volts, uplinks.column)
+    if counters is not None:
+        counts = counting.by_counter(counters[usable], uplinks.runs[usable])
+    elif uplinks.packets is not None:
+        counts = counting.by_wakes(table, times_s, np.nan_to_num(uplinks.packets[usable]))
+    else:
+        counts = counting.without_a_counter(table, times_s, np.round(volts * 1000))
+    if np.isfinite(counts.packets).sum() < LEAST_READINGS - 1 or not np.nansum(counts.packets):
+        cure = "check --counter-column, and that the node runs this table"
+        raise InputError(f"the packets between the uplinks cannot be counted; {cure}")
+    return case, NodeLog(times_s, volts, counts)
+
+
+def _placed(uplinks: Uplinks, case: Case) -> tuple[Floats, Bools]:
+    recording = case.harvest.recording
+    assert recording
+    times_s = uplinks.times_s + _offset_s(uplinks.start, recording)
+    return times_s, (times_s >= 0) & (times_s <= recording.edges_s[-1])
+
+
+def _offset_s(start: datetime | None, recording: Recording) -> float:
+    """Where only one of the two names its zone, the other is taken to be in the same."""
+    if start is None:
+        return 0.0
+    if recording.start is None:
+        cure = f"{_OTHER_WEATHER}, or the log's times as seconds from the trace's start"
+        raise InputError(f"the log has dates, but the trace has none; {cure}")
+    if start.tzinfo and recording.start.tzinfo:
+        return start.timestamp() - recording.start.timestamp()
+    return (start.replace(tzinfo=None) - recording.start.replace(tzinfo=None)).total_seconds()
+
+
+def _no_overlap(uplinks: Uplinks, cases: tuple[Case, ...]) -> str:
+    ends_s, recordings = uplinks.times_s[[0, -1]].tolist(), [case.harvest.recording for case in cases]
+    if start := uplinks.start:
+        first, last = (f"{start + timedelta(seconds=end_s):%Y-%m-%d %H:%M}" for end_s in ends_s)
+        spans = [f"runs from {one.moment(0)} to {one.moment(one.edges_s[-1])}" for one in recordings if one]
+    else:
+        first, last = (units.show(end_s, "s") for end_s in ends_s)
+        spans = [f"lasts {units.show(one.edges_s[-1], 's')}" for one in recordings if one]
+    cause = f"the log runs from {first} to {last}, but the trace {', and the next '.join(spans)}"
+    return f"the log does not overlap the trace: {cause}; {_OTHER_WEATHER}"
+
+
+def _check_readings(case: Case, times_s: Floats, volts: Floats, column: str) -> None:
+    curve, frame_s = case.spec.store.curve, case.spec.frame_s
+    assert curve
+    has_intervals = getattr(case.spec.radio, "intervals_ms", None) is not None
+    count = len(np.unique(times_s if has_intervals else times_s // frame_s))
+    if count < LEAST_READINGS:
+        cause = f"only {count} of the node's wakes with a voltage lie within the trace"
+        raise InputError(f"{cause}, and a fit needs {LEAST_READINGS}; log for longer, at best for some weeks")
+    if not 0.9 * curve.v_min < (usual_v := float(np.median(volts))) < 1.1 * curve.v_max:
+        usual, low, high = map(units.figure, (usual_v, curve.v_min, curve.v_max))
+        cause = f"'{column}' is usually {usual} V, but the store runs from {low} V to {high} V"
+        raise InputError(f"{cause}; check --column, --unit, --entity and the scenario")

@@ -1,0 +1,134 @@
+"""A calibration in words: for the terminal, and at the top of the fitted scenario."""
+
+import textwrap
+
+from ehpolicy import units
+from ehpolicy.display.columns import columns, facts_of
+from ehpolicy.field.results import Calibration, Estimate
+from ehpolicy.signoff import terminal
+
+_NAMES = {
+    "harvest.scale": "harvest's scale",
+    "storage.leakage": "leakage",
+    "node.sleep": "sleep",
+    "radio.scale": "packet's cost",
+    "storage.capacitance": "capacitance",
+    "storage.capacity": "capacity",
+    "storage.v_max": "full voltage",
+    "sensor.error": "reading's error",
+}
+_COUNTED = {
+    "counter": "by its counter",
+    "rows": "by its column of packets",
+    "gaps": "from the gaps between uplinks",
+    "table": "from the table, since the log has a row a frame and no counter",
+}
+_UNEXPLAINED = "No node of the model would have sent this log in this weather, and the fit means little."
+_CONTRADICTED = (
+    "The fitted node does not show what the log does, so its sign-off is void. The scenario lacks something, "
+    "such as the real cut-off (storage.v_min), the sag under a packet (storage.esr) or a darker spell."
+)
+_WIDTH = 108
+
+
+def summary(result: Calibration) -> str:
+    log, sign_off = result.log, result.sign_off
+    lost = "" if log.loss is None else f"; {log.loss:.0%} are not in the log"
+    of_node = f" of node {log.node}" if log.node else ""
+    sent = ", ".join(
+        f"{count:,} by the {name} node" for name, count in result.packets.items() if name != "log"
+    )
+    scatter = f"{log.weather_scatter:.0%}" if log.weather_scatter < 1 else "over 100%"
+    facts = {
+        "Log": f"{log.uplinks:,} uplinks{of_node} in {units.show(log.duration_s, 's')} from {log.start}",
+        "Packets": f"{result.packets['log']:,}, counted {_COUNTED[log.packets_from]}{lost}",
+        "Predicted": sent.replace("design node", "design"),
+        "Scatter": f"{units.show(log.noise_v, 'V')} in the readings, {scatter} in the harvest",
+    }
+    if result.file:
+        facts["Wrote"] = f"{result.file} and {result.plot}"
+    is_said_below = sign_off and result.verdict == "inconclusive"
+    reasons = dict.fromkeys([*([] if is_said_below else result.unmet_limits), *result.differences])
+    parts = [
+        "\n".join([verdict(result), *(f"- {reason}" for reason in reasons)]),
+        "\n".join([facts_of(facts), *(f"- {note}" for note in result.notes)]),
+        columns([("", "design", "fitted", "95% within", "change"), *_rows(result)]),
+        "\n".join(textwrap.fill(sentence, _WIDTH) for sentence in _what_cannot_be_told(result)),
+    ]
+    if sign_off and result.missed_in_log and all(case.passed for case in sign_off.cases):
+        parts.append(textwrap.fill(_CONTRADICTED, _WIDTH))
+    elif sign_off:
+        parts.append(
+            f"This table on the fitted node, over the scenario's trace:\n{terminal.sign_off(sign_off)}"
+        )
+    elif not result.explained:
+        parts.append(textwrap.fill(_UNEXPLAINED, _WIDTH))
+    return "\n\n".join(parts)
+
+
+def verdict(result: Calibration) -> str:
+    """Return the first line. Only a node that passes is said to agree."""
+    if result.missed_in_log:
+        what = "browning out" if "limits.may_die" in result.missed_in_log else "missing a limit"
+        return f"FAIL: the node's own log shows it {what}."
+    if result.verdict == "pass":
+        return f"The node {'agrees with' if result.agrees else 'DIFFERS from'} its design. It passes."
+    design = "follows its design, but" if result.agrees else "DIFFERS from its design, and"
+    end = "it will miss a limit" if result.verdict == "fail" else "the evidence is too weak for a verdict"
+    return f"{result.verdict.upper()}: the node {design} {end}."
+
+
+def file_heading(result: Calibration, log_name: str) -> str:
+    log = result.log
+    about = (
+        f"Fitted to {units.show(log.duration_s, 's')} of uplinks from {log.start}, in {log_name!r}. "
+        "It describes that one node as it was then. Its tolerances on leakage, sleep, radio and reading are "
+        "the fit's uncertainty: put your own back to design for other nodes, or for parts that age."
+    )
+    if result.missed_in_log:
+        about = f"{verdict(result)} This scenario may not show that. {about}"
+    about = about if result.explained else f"{_UNEXPLAINED} {about}"
+    table = columns([("", "design", "fitted", "95% within"), *(row[:4] for row in _rows(result))])
+    return "".join(
+        f"# {line}".rstrip() + "\n" for line in [*textwrap.wrap(about, _WIDTH), *table.split("\n")]
+    )
+
+
+def _rows(result: Calibration) -> list[tuple[str, str, str, str, str]]:
+    """The two drains stand under their sum, and a packet's cost is in joules."""
+    rows, drains = [], [key for key in result.fitted if key in ("storage.leakage", "node.sleep")]
+    for key, estimate in result.fitted.items():
+        if len(drains) > 1 and key == drains[0]:
+            rows.append(("drains", *_figures(result.drain)))
+        name = "  " * (len(drains) > 1 and key in drains) + _NAMES[key]
+        rows.append(
+            (name, *_figures(result.packet if key == "radio.scale" else estimate, key == "sensor.error"))
+        )
+    return rows
+
+
+def _figures(estimate: Estimate, is_an_error: bool = False) -> tuple[str, str, str, str]:
+    def shown(value: float, digits: int = 3) -> str:
+        if estimate.unit:
+            return units.show(value, estimate.unit, digits=digits)
+        return f"{units.figure(value * 100, 2)}%" if is_an_error else units.figure(value, digits)
+
+    if estimate.uncertainty is None:
+        return shown(estimate.design), "held", "", ""
+    change = units.change(estimate.value / estimate.design) if estimate.design and not is_an_error else ""
+    return shown(estimate.design), shown(estimate.value), f"± {shown(estimate.uncertainty, 2)}", change
+
+
+def _what_cannot_be_told(result: Calibration) -> list[str]:
+    held = next((_NAMES[key] for key, one in result.fitted.items() if one.uncertainty is None), None)
+    anchor = f"The {held} is held" if held else "They are kept as near to the design as the log allows"
+    sentences = [
+        f"A node with all of these figures doubled would send the same log. {anchor}, which changes no "
+        "prediction. If you have measured one of them, name it with --measured."
+    ]
+    for keys in result.inseparable[1:]:
+        names = [_NAMES[key] for key in keys]
+        if len(names) > 2:
+            names = [names[0], "drains"]
+        sentences.append(f"This log cannot tell the {names[0]} from the {names[1]}.")
+    return sentences

@@ -1,0 +1,140 @@
+"""Nights that a trace does not show: its rows are too far apart, or it ends before the day does."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ehpolicy.errors import InputError
+from ehpolicy.harvest.filling import SLOT_S, uncovered_s
+from ehpolicy.harvest.sun import day_length_s, first_noon_s
+from ehpolicy.harvest.trace import Trace
+from ehpolicy.notices import Notice
+from ehpolicy.tabular.rows import Floats
+from ehpolicy.tabular.time.clock import steadiness
+from ehpolicy.units import DAY_S, YEAR_S, show
+
+SHORTEST_DAYLIGHT_S = 3600
+_USUAL_DAYLIGHT_S = DAY_S / 2
+# From these steps on, rows blur dawn and dusk; rows of light need spreading; and any rows hide the night.
+_BLURRED_STEP_S, _COARSE_STEP_S, _DAILY_STEP_S = 1.5 * 3600, 3.5 * 3600, 20 * 3600
+_STEP_THAT_SHOWS_NIGHT_S = 6 * 3600
+_LONGEST_TRACE_S = 200 * YEAR_S
+_STEADY_PACE = 0.6
+_NIGHT_SHARE = 0.02  # of the day's light
+_LAST_ROW_S = 3600  # by which a log of whole days may run over
+_PART_OF_A_DAY_S = 3 * 3600  # a shorter log is a sample of one condition, as is a steady one
+
+
+@dataclass(frozen=True)
+class Source:
+    """What is known of where the harvest comes from."""
+
+    is_sunlight: bool
+    is_light: bool
+    """False for a column that may come from any source."""
+    daylight_s: float | None
+    """As the user states it."""
+
+
+def with_nights(
+    trace: Trace, power_w: Floats, source: Source, warnings: list[Notice], doubts: list[Notice]
+) -> tuple[Floats, Floats]:
+    """Return edges and powers that show the nights. `doubts` gets what the rows cannot tell."""
+    step_s, rows = trace.step_s, f"the trace's rows are {show(trace.step_s, 's')} apart"
+    if step_s < _BLURRED_STEP_S or trace.duration_s > _LONGEST_TRACE_S:
+        if source.daylight_s:
+            raise InputError(f"harvest.daylight: {rows}, so it shows its own nights; remove the key")
+        return trace.edges_s, power_w
+    if step_s > 1.5 * DAY_S and not trace.on_change:
+        cure = "bring a row for each day, or better for each hour"
+        doubts.append(Notice("rows-hide-dark-days", f"{rows}, which hides spells of dark days; {cure}"))
+    if source.daylight_s:
+        never_stops = source.daylight_s >= DAY_S
+        return (trace.edges_s, power_w) if never_stops else _spread(trace, power_w, source.daylight_s)
+    if trace.on_change and step_s < _DAILY_STEP_S:  # each row gives the very time of a change
+        return trace.edges_s, power_w
+    if source.is_sunlight and trace.start and trace.latitude_deg is not None:
+        spread = "each row's energy is spread from sunrise to sunset at the site"
+        warnings.append(Notice("coarse-rows", f"{rows}, so {spread}"))
+        return _spread(trace, power_w, None)
+    if step_s < _COARSE_STEP_S:
+        return _with_short_twilight(trace, power_w, warnings)
+    if step_s <= _STEP_THAT_SHOWS_NIGHT_S and np.nanmin(power_w) > np.nanmax(power_w) / 2:  # it has no nights
+        return trace.edges_s, power_w
+    is_regular = steadiness(np.diff(trace.edges_s)[~np.isnan(power_w)]) > _STEADY_PACE
+    is_spread = (source.is_light and is_regular) or step_s >= _DAILY_STEP_S
+    guess = f", so {show(_USUAL_DAYLIGHT_S, 's')} of daylight a day is a guess" if is_spread else ""
+    site = "harvest.latitude, or " if source.is_sunlight and trace.start else ""
+    cure = (
+        f"bring hourly data, or give {site}harvest.daylight: "
+        'the shortest day at the site, or "24 h" for a source that never stops'
+    )
+    doubts.append(Notice("rows-hide-nights", f"{rows}, too far to show how long the night is{guess}; {cure}"))
+    return _spread(trace, power_w, _USUAL_DAYLIGHT_S) if is_spread else (trace.edges_s, power_w)
+
+
+def _spread(trace: Trace, power_w: Floats, daylight_s: float | None) -> tuple[Floats, Floats]:
+    """As a half sine about noon, over `daylight_s` or else the site's own days. Each row keeps its energy."""
+    edges_s = np.union1d(trace.edges_s, np.arange(0, trace.duration_s, SLOT_S))
+    rows, held_s = np.searchsorted(trace.edges_s, edges_s[:-1], "right") - 1, np.diff(edges_s)
+    middles_s = edges_s[:-1] + held_s / 2
+    days_s = daylight_s or np.maximum(day_length_s(trace, middles_s), SHORTEST_DAYLIGHT_S)
+    from_noon_s = np.abs((middles_s - first_noon_s(trace, power_w) + DAY_S / 2) % DAY_S - DAY_S / 2)
+    sun = np.cos(np.minimum(from_noon_s / days_s, 0.5) * math.pi) * (from_noon_s < days_s / 2)
+    # A row with light outside those hours gets it at its end that is nearest to them.
+    weights = np.where(np.bincount(rows, sun)[rows] > 0, sun, np.exp(-from_noon_s / (2 * SLOT_S)))
+    means = np.bincount(rows, weights * held_s) / np.bincount(rows, held_s)
+    return edges_s, power_w[rows] * weights / means[rows]
+
+
+def _with_short_twilight(trace: Trace, power_w: Floats, warnings: list[Notice]) -> tuple[Floats, Floats]:
+    """Move the energy of each row beside a night towards the day, so that no night comes out too short."""
+    before_w, after_w = (
+        np.nan_to_num(each) for each in (np.r_[power_w[0], power_w[:-1]], np.r_[power_w[1:], power_w[-1]])
+    )
+    at_dusk = after_w < _NIGHT_SHARE * power_w
+    rows = np.flatnonzero(at_dusk | (before_w < _NIGHT_SHARE * power_w))
+    if not len(rows):
+        return trace.edges_s, power_w
+    text = (
+        f"the trace's rows are {show(trace.step_s, 's')} apart, so each night is taken to be as long as they "
+        "allow; hourly data or harvest.daylight may give a better result"
+    )
+    warnings.append(Notice("coarse-rows", text))
+    # Twilight is no brighter than the row next to it, and a reading may stand for only half of its row.
+    lit_w = np.maximum(np.maximum(before_w, after_w), 2 * power_w)[rows]
+    lit_s, at_dusk = np.diff(trace.edges_s)[rows] * power_w[rows] / lit_w, at_dusk[rows]
+    cuts_s = np.where(at_dusk, trace.edges_s[rows] + lit_s, trace.edges_s[rows + 1] - lit_s)
+    firsts_w = power_w.copy()
+    firsts_w[rows] = lit_w * at_dusk
+    edges_s, power_w = (
+        np.insert(trace.edges_s, rows + 1, cuts_s),
+        np.insert(firsts_w, rows + 1, lit_w * ~at_dusk),
+    )
+    lasts = np.diff(edges_s) > 0
+    return edges_s[np.r_[True, lasts]], power_w[lasts]
+
+
+def with_last_night(
+    edges_s: Floats, power_w: Floats, source: Source, warnings: list[Notice]
+) -> tuple[Floats, Floats]:
+    """Add the rest of the last day as missing time, where a trace that starts again would skip a night."""
+    duration_s = float(edges_s[-1])
+    rest_s = -duration_s % DAY_S
+    if duration_s < DAY_S:
+        is_steady = np.nanmin(power_w) >= (1 - _NIGHT_SHARE) * np.nanmax(power_w)
+        may_skip = source.is_light and duration_s >= _PART_OF_A_DAY_S and not is_steady
+    else:
+        may_skip = bool(np.isnan(power_w).any()) and duration_s % DAY_S > _LAST_ROW_S
+    if not may_skip or rest_s <= SLOT_S:
+        return edges_s, power_w
+    whole_days = np.append(edges_s, duration_s + rest_s), np.append(power_w, np.nan)
+    if uncovered_s(*whole_days)[-1] <= SLOT_S:
+        return edges_s, power_w
+    text = (
+        f"the trace starts again only after the rest of its last day, {show(rest_s, 's')}, which is dark "
+        "where no nearby day covers it; for a mission that ends with the trace, give harvest.repeat = false"
+    )
+    warnings.append(Notice("last-night-added", text))
+    return whole_days

@@ -1,0 +1,168 @@
+"""The rule that makes a trace from rows: a value holds until the next row, but not across a gap."""
+
+import numpy as np
+
+from ehpolicy.errors import InputError
+from ehpolicy.harvest.filling import SLOT_S, Bools, uncovered_s
+from ehpolicy.harvest.trace import Trace, share_text
+from ehpolicy.notices import Notice
+from ehpolicy.tabular.options import option
+from ehpolicy.tabular.rows import GAP_STEPS, Floats, Remarks, Rows
+from ehpolicy.tabular.time.clock import steadiness
+from ehpolicy.tabular.time.dates import Ints
+from ehpolicy.units import DAY_S, figure, show, significant
+
+_ROUNDING = 1e-6
+_MUCH_MISSING = 0.25
+_STEADY_PACE = 0.6  # a logger on a timer has more of its intervals than this near the median
+_SKIPPED_ROW_STEPS = 1.75  # a late row comes sooner than this
+_SLOWEST_PACE_S = 3600  # to which a logger may slow down without leaving gaps
+
+
+def hold_values(rows: Rows, step_s: float | None, remarks: Remarks) -> Trace:
+    """Let each value hold until the next row, the last for one step, and none across a gap."""
+    intervals_s = np.diff(rows.times_s)
+    if len(intervals_s):
+        step_s = significant(np.median(intervals_s), 8)  # without the noise of subtracting floats
+    if step_s is None:
+        raise InputError(f"one row says nothing of how long its value holds; give {option('step')}")
+    values, edges_s = (
+        _without_negatives(rows.values, remarks),
+        np.append(rows.times_s, rows.times_s[-1] + step_s),
+    )
+    below_zero = np.maximum(-rows.values, 0.0) if np.any(rows.values < 0) else None
+    if blank := int(np.isnan(values).sum()):
+        remarks.notes.append(f"rows without a value: {blank:,}, taken as missing time")
+    if rows.on_change:
+        remarks.notes.append("rows are written on change, so a value holds however long the next one takes")
+    elif len(gaps := _find_gaps(values, intervals_s, step_s, rows.on_change is None, remarks)):
+        remarks.notes.append(
+            f"gaps between rows: {len(gaps):,}, taken as missing time; "
+            f"the longest is {figure(intervals_s[gaps].max(), 10)} s"
+        )
+        kept = _blank_gaps(edges_s, values, gaps, step_s)
+        edges_s = np.insert(edges_s, kept + 1, edges_s[kept] + step_s)
+        values = np.insert(values, kept + 1, np.nan)
+        below_zero = None if below_zero is None else np.insert(below_zero, kept + 1, 0.0)
+    if np.isnan(values).all():
+        raise InputError(
+            f"column '{rows.column}' has no usable value; choose another with {option('column')}"
+        )
+    dark_s = _report_missing(edges_s, values, remarks)
+    return Trace(
+        edges_s=edges_s,
+        values=values,
+        unit=rows.unit,
+        column=rows.column,
+        start=rows.start,
+        step_s=step_s,
+        notes=tuple(remarks.notes),
+        warnings=tuple(remarks.warnings),
+        below_zero=below_zero,
+        added_steps=len(values) - len(rows.values),
+        dark_s=dark_s,
+        on_change=bool(rows.on_change),
+    )
+
+
+def _without_negatives(values: Floats, remarks: Remarks) -> Floats:
+    if negative := int((values < 0).sum()):
+        remarks.notes.append(f"negative values: {negative:,}, taken as 0")
+        if -values[values < 0].sum() > values[values > 0].sum():
+            cause = "the negative values outweigh the others and count as 0"
+            cure = "if the probe was reversed, change the column's sign"
+            remarks.warnings.append(Notice("mostly-negative", f"{cause}; {cure}"))
+    return np.maximum(values, 0.0)
+
+
+def _find_gaps(values: Floats, intervals_s: Floats, step_s: float, in_doubt: bool, remarks: Remarks) -> Ints:
+    """Return the rows that open a gap. `in_doubt` is whether the rows may be written only on change."""
+    many_steps = _is_many_steps(intervals_s, step_s)
+    gaps = np.flatnonzero(many_steps | _skips_rows(intervals_s, step_s))
+    if not len(gaps) or not in_doubt:
+        return gaps
+    # The last row may repeat a value just to mark the end.
+    no_repeats = not np.any(values[1:-1] == values[:-2])
+    is_uneven = np.mean((intervals_s > step_s / 2) & (intervals_s < step_s * 2)) < _STEADY_PACE
+    if no_repeats and (is_uneven or (many_steps.any() and not values[gaps].any())):
+        return _gaps_if_on_change(values, intervals_s, step_s, remarks)
+    is_much = intervals_s[gaps].sum() > _MUCH_MISSING * intervals_s.sum()
+    if (many_steps.any() or is_uneven) and (no_repeats or is_much):
+        cure = f"if the logger writes only on change, there are no gaps: give {option('on_change')}"
+        remarks.warnings.append(Notice("maybe-on-change", cure))
+    return gaps
+
+
+def _gaps_if_on_change(values: Floats, intervals_s: Floats, step_s: float, remarks: Remarks) -> Ints:
+    """A guess may prolong the dark, but it holds no light through a night."""
+    longest_s = _longest_hold_s(max(step_s, _SLOWEST_PACE_S))
+    gaps = np.flatnonzero((intervals_s > longest_s) & (values[:-1] != 0))
+    text = (
+        "the rows seem to be written only on change, so long intervals are not taken as gaps; "
+        "if they are gaps, give --no-on-change (harvest.on_change = false in a scenario)"
+    )
+    if len(gaps):
+        text = (
+            "the rows seem to be written only on change, so a 0 holds until the next row; "
+            f"for other values to hold over {show(longest_s, 's')}, give {option('on_change')}"
+        )
+    remarks.warnings.append(Notice("on-change-guessed", text))
+    return gaps
+
+
+def _is_many_steps(intervals_s: Floats, step_s: float) -> Bools:
+    return intervals_s > GAP_STEPS * step_s * (1 + _ROUNDING)
+
+
+def _longest_hold_s(pace_s: float) -> float:
+    return max(_SKIPPED_ROW_STEPS * pace_s, pace_s + SLOT_S) * (1 + _ROUNDING)
+
+
+def _skips_rows(intervals_s: Floats, step_s: float) -> Bools:
+    """Mark the intervals that leave out rows, and more than a slot of the day with them."""
+    skips = intervals_s > _longest_hold_s(step_s)
+    if not skips.any():
+        return skips
+    may_be_a_pace = intervals_s <= _longest_hold_s(max(step_s, _SLOWEST_PACE_S))
+    if steadiness(intervals_s) < _STEADY_PACE:
+        return ~may_be_a_pace
+    # Long intervals in a row are a slower pace.
+    has_its_like = np.r_[False, skips[:-1]] | np.r_[skips[1:], False]
+    return np.asarray(skips & ~(may_be_a_pace & has_its_like))
+
+
+def _blank_gaps(edges_s: Floats, values: Floats, gaps: Ints, step_s: float) -> Ints:
+    """Blank the rows that are lost with their gaps. Return the others, whose values hold for one step.
+
+    The last row before an outage may be cut short, so other days stand in for it where they can.
+    """
+    gaps = gaps[~np.isnan(values[gaps])]
+    readings, lost = values[gaps], _is_many_steps(edges_s[gaps + 1] - edges_s[gaps], step_s)
+    values[gaps] = np.nan
+    if lost.any() and (edges_s[-1] > DAY_S or step_s >= SLOT_S):
+        lost &= uncovered_s(edges_s, values)[gaps] == 0
+    values[gaps[~lost]] = readings[~lost]
+    return gaps[~lost]
+
+
+def _report_missing(edges_s: Floats, values: Floats, remarks: Remarks) -> float:
+    """Say what becomes of the missing time, and return how much of it is dark."""
+    unknown = np.flatnonzero(np.isnan(values))
+    if not len(unknown):
+        return 0.0
+    missing_s, by_step_s = (
+        float(np.sum(edges_s[unknown + 1] - edges_s[unknown])),
+        uncovered_s(edges_s, values),
+    )
+    dark_s, missing = float(by_step_s.sum()), f"{share_text(missing_s, edges_s[-1])} is missing"
+    fill = "a scenario fills it from the same time of day"
+    if not dark_s:
+        remarks.warnings.append(Notice("missing-time", f"{missing}, and left out of the mean; {fill}"))
+        return 0.0
+    is_all = dark_s >= missing_s * (1 - _ROUNDING)
+    part, rest = (
+        ("it", "") if is_all else (f"{show(dark_s, 's')} of it", "; a scenario fills the rest from those")
+    )
+    text = f"{missing}; {part} counts as dark, since no nearby days cover that time of day{rest}"
+    remarks.warnings.append(Notice("missing-time-dark", text))
+    return dark_s

@@ -1,0 +1,71 @@
+"""A trace, and the rows from which it is made."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from ehpolicy.notices import Notice
+from ehpolicy.tabular.rows import Floats
+from ehpolicy.units import figure, show
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """A step function of time: `values[i]` holds from `edges_s[i]` to `edges_s[i + 1]`."""
+
+    edges_s: Floats
+    values: Floats
+    """In `unit`, with negative readings as 0. NaN is missing time."""
+    unit: str | None
+    column: str
+    start: datetime | None
+    """The date and time of `edges_s[0]`, where the file has dates."""
+    step_s: float
+    """The median time between rows."""
+    notes: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
+    below_zero: Floats | None = None
+    """How far each reading lies below 0; None if none does."""
+    added_steps: int = 0
+    """How many of the values are no rows of the file, but stand for gaps."""
+    dark_s: float = 0.0
+    """The missing time that no nearby day covers. It counts as dark."""
+    on_change: bool = False
+    """Whether the file or the user says that rows are written only on change."""
+    latitude_deg: float | None = None
+    """The file's own, or else the one in the options."""
+
+    @property
+    def magnitudes(self) -> Floats:
+        """The readings without their signs: an alternating voltage heats its load in both half-waves."""
+        return self.values if self.below_zero is None else self.values + self.below_zero
+
+    @property
+    def samples(self) -> int:
+        return len(self.values) - self.added_steps
+
+    @property
+    def missing(self) -> int:
+        """The samples that stand for missing time: those without a value, and each that opens a gap."""
+        return int(np.isnan(self.values).sum())
+
+    @property
+    def missing_s(self) -> float:
+        return float(np.diff(self.edges_s)[np.isnan(self.values)].sum())
+
+    @property
+    def duration_s(self) -> float:
+        return float(self.edges_s[-1])
+
+    @property
+    def mean(self) -> float:
+        """The mean over time. Missing time counts as dark where no nearby day covers it, else as average."""
+        known, held_s = ~np.isnan(self.values), np.diff(self.edges_s)
+        known_s = held_s.sum(where=known)
+        of_known = float(np.multiply(held_s, self.values, out=held_s).sum(where=known) / known_s)
+        return of_known * (1 - self.dark_s / self.duration_s)
+
+
+def share_text(part_s: float, whole_s: float) -> str:
+    return f"{show(part_s, 's')} of the trace ({figure(100 * part_s / whole_s)}%)"

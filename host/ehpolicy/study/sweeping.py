@@ -1,0 +1,77 @@
+"""`compare` over the values of one key, and on a trace each value's design in time order."""
+
+import math
+from collections.abc import Sequence
+from concurrent.futures import as_completed
+from dataclasses import replace
+from typing import Any
+
+from ehpolicy.arguments import checked
+from ehpolicy.defaults import DEFAULT_GAP, Progress
+from ehpolicy.errors import InputError
+from ehpolicy.jobs.solving import solution_of
+from ehpolicy.notices import Notice, without
+from ehpolicy.results import Comparison, Solution, Sweep, SweepRow
+from ehpolicy.scenario import Scenario, changed
+from ehpolicy.signoff.cautions import about_what_was_left_out
+from ehpolicy.solver import evaluator_for
+from ehpolicy.solver.budget import THREADS, SearchBudget, threads_for
+from ehpolicy.study.comparing import comparison_of
+
+_SHARE_FOR_THE_HISTOGRAM = 0.3
+
+
+@checked
+def sweep(
+    scenario: Scenario,
+    key: str,
+    values: Sequence[Any],
+    *,
+    gap: float = DEFAULT_GAP,
+    time_limit_s: float | None = None,
+    progress: Progress | None = None,
+) -> Sweep:
+    """`compare` at each value of one key. Every value is checked before the first is solved.
+
+    Args:
+        scenario: the node and its harvest, from `load`.
+        key: a dotted key of the scenario, such as "storage.capacitance".
+        values: the values to try, as a scenario spells them, such as ["1 F", "2 F"].
+        gap: a table counts as proven once no other can earn more than this share above it.
+        time_limit_s: the seconds that the whole call may take. Without one, each search does a fixed
+            amount of work, and finds the same table however busy the machine is.
+        progress: a function that is given a line of text to show now and then.
+    """
+    if not len(values):
+        raise InputError(f"--over {key}: the list is empty; give values, such as {key}=[1,2,3]")
+    variants = [changed(scenario, {key: value}) for value in values]
+    budget = SearchBudget.of_a_command(gap, time_limit_s)
+    with threads_for(budget) as threads:
+        # Before a deadline, a row shares what is left with the rounds of rows that wait behind it.
+        rounds = [math.ceil(waiting / THREADS) for waiting in range(len(variants), 0, -1)]
+        jobs = [threads.submit(_row, one, budget, 1 / n) for one, n in zip(variants, rounds, strict=True)]
+        for done, job in enumerate(as_completed(jobs), 1):
+            job.result()
+            if progress:
+                progress(f"{done} of {len(jobs)} values compared")
+    results = [job.result() for job in jobs]
+    rows, warnings = [], dict[Notice, None]()
+    for value, (result, solution) in zip(values, results, strict=True):
+        rows.append(SweepRow(value, result.policies, result.bounds, solution))
+        for warning in result.warnings:
+            everywhere = all(warning in other.warnings for other, _ in results)
+            warnings[warning if everywhere else warning.reworded(f"at {key} = {value}: {warning}")] = None
+    return Sweep(key, rows, results[0][0].reward_unit, [*warnings, *about_what_was_left_out(budget)])
+
+
+def _row(scenario: Scenario, whole: SearchBudget, share: float) -> tuple[Comparison, Solution | None]:
+    budget, evaluator = whole.part(share), evaluator_for(scenario.cases)
+    if not evaluator.model.harvest.in_time_order:
+        return comparison_of(scenario, evaluator.model, budget), None
+    comparison = comparison_of(scenario, evaluator.model, budget.part(_SHARE_FOR_THE_HISTOGRAM))
+    solution = solution_of(scenario, evaluator, budget.anew())
+    parts = (
+        "`policies` and `bounds` are for the trace's histogram; `solution`, the design, keeps its time order"
+    )
+    own = [Notice("histogram", parts), *without(comparison.warnings, "histogram")]
+    return replace(comparison, warnings=own + solution.warnings + solution.unmet_limits), solution

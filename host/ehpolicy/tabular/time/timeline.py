@@ -1,0 +1,189 @@
+"""The rows' times as seconds, from stamps in text or from plain numbers."""
+
+import re
+import zoneinfo
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+
+import numpy as np
+
+from ehpolicy.errors import InputError
+from ehpolicy.notices import Notice
+from ehpolicy.tabular.options import TIME_UNITS_S, TraceOptions, option
+from ehpolicy.tabular.rows import Floats, Remarks
+from ehpolicy.tabular.text.unit_names import time_unit_in_name
+from ehpolicy.tabular.time.dates import days_since_1970
+from ehpolicy.tabular.time.stamps import NO_YEAR, ZONE_HOURS, Stamps, unpack_dates
+from ehpolicy.units import DAY_S
+
+_EPOCH_S = (6e8, 4.2e9)  # 1989 to 2103
+_RECENT_EPOCH_S = 1e9  # below this, a count of milliseconds in its second week is as likely
+_SPREADSHEET_DAYS = (32_000, 60_000)  # 1987 to 2064
+_SPREADSHEET_1970 = 25_569
+_OFFSET = r"(?:UTC|GMT)? ?([-+])(\d\d?)(?::?([0-5]\d))?"
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    times_s: Floats
+    """From the midnight of `first_day`; NaN for a row without a readable time."""
+    first_day: int | None = None
+    """In days since 1970. None for elapsed time."""
+    zone: tzinfo | None = None
+    """With a zone, the times are UTC and this is how to show them. Without, they are a wall clock's."""
+
+    def wall(self, time_s: float) -> datetime:
+        return datetime(1970, 1, 1) + timedelta(days=self.first_day or 0, seconds=float(time_s))
+
+    def moment(self, time_s: float) -> datetime | None:
+        if self.first_day is None:
+            return None
+        return self.wall(time_s).replace(tzinfo=UTC).astimezone(self.zone) if self.zone else self.wall(time_s)
+
+
+def read_zone(name: str) -> tzinfo:
+    """A zone from its name in the tz database or from its offset."""
+    if offset := re.fullmatch(_OFFSET, name.strip(), re.I):
+        ahead = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+        if ahead <= timedelta(hours=14):
+            return timezone(-ahead if offset[1] == "-" else ahead)
+    known = {key.lower(): key for key in zoneinfo.available_timezones()}
+    if name.lower() in known:
+        return zoneinfo.ZoneInfo(known[name.lower()])
+    if name.lower() in ZONE_HOURS:
+        return timezone(timedelta(hours=ZONE_HOURS[name.lower()]))
+    raise InputError(
+        f"'{name}' is not a time zone; give {option('timezone')} one such as Europe/Berlin, UTC or +01:00"
+    )
+
+
+def zone_in_heading(heading: str) -> tzinfo | None:
+    """The fixed zone in a heading such as "time(UTC)", "Date Time, GMT-05:00" or "MST"."""
+    if found := re.search(r"(?:UTC|GMT) ?[-+](?:0?\d|1[0-3])(?::?[0-5]\d)?(?!\d)", heading):
+        return read_zone(found[0])
+    # People write CET or EST for a clock that follows summer time, too. NREL's stations mean MST.
+    names = re.findall(r"(?<![a-z])(utc|gmt|mst)(?![a-z])", heading.lower())
+    return timezone(timedelta(hours=ZONE_HOURS[names[0]])) if names else None
+
+
+def from_stamps(stamps: Stamps, heading: str, options: TraceOptions, remarks: Remarks) -> Timeline:
+    readable = ~np.isnan(stamps.clock_s)
+    if not stamps.dates.any():
+        return Timeline(_over_midnight(stamps.clock_s, remarks))
+    days = days_since_1970(stamps, options.date_order, heading, remarks)
+    first_day = int(np.nan_to_num(days[np.argmax(~np.isnan(days))]))
+    times_s = (days - first_day) * DAY_S + stamps.clock_s
+    if unpack_dates(stamps.dates[np.argmax(stamps.dates != 0)])[0] == NO_YEAR:
+        remarks.notes.append("the dates have no year, so they count as elapsed time")
+        return Timeline(times_s)
+    if _zones_end_intervals(stamps):
+        remarks.notes.append("times such as 08:00-08:15 are intervals, which count from their start")
+        return Timeline(times_s, first_day)
+    zoned = ~np.isnan(stamps.zone_s)
+    if 2 * zoned.sum() <= readable.sum():
+        times_s[zoned] = np.nan
+        return Timeline(times_s, first_day)
+    first_offset_s = float(stamps.zone_s[np.argmax(zoned)])
+    if np.any(zoned & (stamps.zone_s != first_offset_s)):
+        remarks.notes.append("the offset from UTC changes, as at a clock change; times are compared in UTC")
+    zone = timezone(timedelta(seconds=first_offset_s)) if abs(first_offset_s) < DAY_S else UTC
+    return Timeline(times_s - stamps.zone_s, first_day, zone)
+
+
+def _zones_end_intervals(stamps: Stamps) -> bool:
+    """An offset from UTC stays put, but the end of an interval moves with its start."""
+    starts_s, ends_s = stamps.clock_s[:1000], -stamps.zone_s[:1000]
+    moved_s = np.diff(ends_s) % DAY_S
+    moves_along = (moved_s > 0) & (moved_s == np.diff(starts_s) % DAY_S)
+    return 2 * int(moves_along.sum()) > max(int(np.count_nonzero(np.diff(starts_s))), 1)
+
+
+def _over_midnight(clock_s: Floats, remarks: Remarks) -> Floats:
+    """Times of day without dates, counted on through each midnight."""
+    readable = ~np.isnan(clock_s)
+    times_s = clock_s[readable]
+    if len(times_s) < 2 or times_s.max() > DAY_S:
+        return clock_s
+    intervals_s = np.diff(times_s)
+    forward = 1 if np.sum(intervals_s > 0) >= np.sum(intervals_s < 0) else -1
+    # A small step back is disorder; a large one is the next day, also after a night without rows.
+    midnights = np.cumsum(forward * intervals_s < -DAY_S / 6)
+    if midnights[-1]:
+        remarks.notes.append(f"the times have no dates; midnights passed: {midnights[-1]:,}")
+    times_s[1:] += forward * DAY_S * midnights
+    result = clock_s.copy()
+    result[readable] = times_s
+    return result
+
+
+def epoch_unit(number: float) -> str | None:
+    """The unit in which `number` is a Unix time of our era."""
+    low, high = _EPOCH_S
+    return next((unit for unit in ("s", "ms", "us", "ns") if low < number * TIME_UNITS_S[unit] < high), None)
+
+
+def from_numbers(
+    numbers: Floats, heading: str, options: TraceOptions, remarks: Remarks, telling: Floats | None = None
+) -> Timeline:
+    """Unix time, a spreadsheet's day numbers, or elapsed time. A number too large for any becomes NaN.
+
+    The first rows tell which it is, unless `telling` holds better ones.
+    """
+    numbers[(numbers > 1e20) | (numbers < -1e20)] = np.nan
+    early = numbers[np.argmax(~np.isnan(numbers)) :][:1000] if telling is None else telling
+    early = early[~np.isnan(early)]
+    typical = float(np.median(early)) if len(early) else 0.0
+    stated = options.time_unit or time_unit_in_name(heading)
+    if (unit := epoch_unit(typical)) and stated in (None, unit):
+        if stated or typical * TIME_UNITS_S[unit] > _RECENT_EPOCH_S:
+            remarks.notes.append(f"times are Unix time in {unit}")
+        else:
+            remarks.warnings.append(
+                Notice(
+                    "time-unit-guessed",
+                    f"times are read as Unix time in {unit}, which dates them before 2002; "
+                    f"if they count from power-on, give {option('time_unit')}",
+                )
+            )
+        first_day = int(typical * TIME_UNITS_S[unit] // DAY_S)
+        times_s = (numbers - first_day * DAY_S / TIME_UNITS_S[unit]) * TIME_UNITS_S[unit]
+        times_s[np.abs(times_s) > _EPOCH_S[1]] = np.nan
+        return Timeline(np.round(times_s, 6), first_day, UTC)
+    if _SPREADSHEET_DAYS[0] < typical < _SPREADSHEET_DAYS[1] and _are_days(early, stated, heading):
+        text = f"times are read as a spreadsheet's day numbers; if not, give {option('time_unit')}"
+        if stated or "dat" in heading.lower():
+            remarks.notes.append(text)
+        else:
+            remarks.warnings.append(Notice("time-unit-guessed", text))
+        days = np.where(np.abs(numbers - typical) < _SPREADSHEET_DAYS[0], numbers - int(typical), np.nan)
+        return Timeline(_snapped(days * DAY_S), int(typical) - _SPREADSHEET_1970)
+    if stated:
+        remarks.notes.append(f"times are elapsed time in {stated}")
+    else:
+        remarks.warnings.append(
+            Notice(
+                "time-unit-guessed",
+                f"the times have no unit and are read as seconds; if not, give {option('time_unit')}",
+            )
+        )
+    return Timeline(numbers * TIME_UNITS_S[stated or "s"])
+
+
+def _are_days(numbers: Floats, stated: str | None, heading: str) -> bool:
+    if stated:
+        return stated == "d"
+    steps = np.abs(np.diff(numbers))
+    # Seconds come in round steps; minutes and hours, as parts of a day, do not.
+    unround = len(steps) > 0 and np.median(steps) < 1 and not np.allclose(steps, steps.round(3), atol=1e-8)
+    in_hours = len(steps) > 0 and np.median(steps) in (1 / 8, 1 / 4, 1 / 2)  # but for 3, 6 and 12 h
+    return bool("dat" in heading.lower() or unround or in_hours)
+
+
+def _snapped(times_s: Floats) -> Floats:
+    """Undo the rounding of day numbers, which are often saved with five or six decimals."""
+    for tick_s in (60.0, 1.0):
+        ticks_s = np.round(times_s / tick_s) * tick_s
+        are_near = np.nanmax(np.abs(ticks_s - times_s)) < min(0.44, tick_s / 20)
+        if are_near and np.nanmax(ticks_s) > np.nanmin(ticks_s):
+            return ticks_s
+    return np.round(times_s, 3)
