@@ -105,6 +105,8 @@ def _times(layout: Layout, names: list[str], clock: int | None) -> Channel:
     if clock is not None and layout.kinds[clock] == TIME:
         return Channel(clock, 1.0)
     unit = None if clock is None else time_unit_in_name(names[clock])
+    if " ".join(map(plain, names)) == "time current voltage power charge energy":
+        unit = unit or "s"  # Joulescope's statistics have whole seconds at 1 Hz and below
     if clock is None or (unit is None and not _are_seconds(layout.cells(clock))):
         raise InputError("no column has times with a known unit; give the time between samples: --step 10us")
     return Channel(clock, TIME_UNITS_S[unit or "s"])

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ehpolicy.bench.capture import Capture, Samples, gather
 from ehpolicy.bench.reading.channels import Channel, Channels, Given, find_channels
+from ehpolicy.bench.reading.jitter import Spacing
 from ehpolicy.errors import InputError
 from ehpolicy.notices import Notice
 from ehpolicy.tabular.rows import Floats, Remarks
@@ -45,6 +46,11 @@ def read_export(text: Text, path: Path, given: Given, remarks: Remarks) -> Captu
         remarks.warnings.append(
             Notice("unreadable-samples", f"cells that are not numbers: {count:,}, taken as missing; {first}")
         )
+    if rows.untimed:
+        text = f"samples without a readable time: {rows.untimed:,}, taken as missing"
+        remarks.warnings.append(Notice("unreadable-times", text))
+    if rows.spacing.step_s:
+        remarks.notes.append("the times jitter, as a computer's stamps do, so the samples are spaced evenly")
     overloads = rows.overloads + sum("∞" in cell for cell in odd.values())  # as PicoScope writes them
     return replace(capture, overloads=overloads)
 
@@ -61,7 +67,14 @@ class _Rows:
             for each in used
             if each
         }
-        self.overloads = 0
+        self.overloads = self.untimed = 0
+        self.spacing = Spacing()
+        if channels.supply:
+            cells = np.array(layout.cells(channels.supply.column), object)
+            voltages = NumberColumn(self.numbers[channels.supply.column].decimal).read(
+                cells, np.arange(len(cells))
+            )
+            self.last_voltage = voltages[np.isfinite(voltages)][0]
         self.last_s = -np.inf
 
     def stream(self, text: Text, remarks: Remarks) -> Iterator[Samples]:
@@ -83,22 +96,31 @@ class _Rows:
             times_s = self._clock_s(block.columns[channels.times.column])
         else:
             times_s = read(channels.times) * channels.times.to_si
-        voltage_v = read(channels.supply) * channels.supply.to_si if channels.supply else None
-        kept = (np.abs(readings) < _OVERLOAD) & np.isfinite(times_s)
-        if voltage_v is not None:
-            kept &= np.isfinite(voltage_v)
+        voltage_v = self._held(read(channels.supply)) * channels.supply.to_si if channels.supply else None
+        timed = np.isfinite(times_s)
+        if (back := np.diff(times_s[timed], prepend=self.last_s) < 0).any():
+            raise InputError(
+                f"row {rows[timed][back.argmax()]}: the time runs backwards; split joined captures there, "
+                "or give --step to take the rows as they come"
+            )
+        if timed.any():
+            self.last_s = times_s[timed][-1]
+            times_s[timed] = self.spacing.evened(times_s[timed])
+        kept = (np.abs(readings) < _OVERLOAD) & timed
         if not kept.all():
+            self.untimed += int(np.count_nonzero(~timed & ~np.isnan(readings)))
             self.overloads += int(np.count_nonzero(np.abs(readings) >= _OVERLOAD))
             rows, times_s, readings = rows[kept], times_s[kept], readings[kept]
             voltage_v = None if voltage_v is None else voltage_v[kept]
-        if len(times_s):
-            if (back := np.diff(times_s, prepend=self.last_s) < 0).any():
-                raise InputError(
-                    f"row {rows[back.argmax()]}: the time runs backwards; split joined captures there, "
-                    "or give --step to take the rows as they come"
-                )
-            self.last_s = times_s[-1]
         return Samples(times_s, readings * channels.current.to_si, voltage_v)
+
+    def _held(self, voltages: Floats) -> Floats:
+        """Fill each empty cell with the voltage before it, which a meter may read less often."""
+        known = np.abs(voltages) < _OVERLOAD
+        if not known.all():
+            voltages = np.append(self.last_voltage, voltages[known])[np.cumsum(known)]
+        self.last_voltage = voltages[-1]
+        return voltages
 
     def _clock_s(self, cells: NDArray[Any]) -> Floats:
         """Times of day, which run on past midnight."""
