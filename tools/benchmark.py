@@ -25,7 +25,7 @@ from markdown_tables import header, megabytes, row
 from peers import ModelArrays, PeerError, measure, peer_versions, run_mdpsolver, run_paynt, run_quantecon
 
 import ehpolicy
-from ehpolicy.model import Model, Policy
+from ehpolicy.model import Policy, build_model
 from ehpolicy.resources import EXAMPLES_DIR
 from ehpolicy.solver import evaluator_for
 from ehpolicy.solver.budget import SearchBudget
@@ -59,7 +59,7 @@ def search(scenario: ehpolicy.Scenario) -> tuple[float, bool]:
 
 
 def evaluation(scenario: ehpolicy.Scenario) -> tuple[float, bool]:
-    model = Model(scenario.nominal)
+    model = build_model(scenario.nominal)
     return PolicyChain(model, Policy(model.sensor.thresholds or (), (4, 26))).reward, True
 
 
@@ -78,7 +78,7 @@ def in_a_fresh_process(job: Callable[[ehpolicy.Scenario], tuple[float, bool]], o
 
 
 def saved_for_peers(overrides: Overrides, path: Path) -> Path:
-    model = Model(ehpolicy.load(PAPER, overrides).nominal)
+    model = build_model(ehpolicy.load(PAPER, overrides).nominal)
     banded, dense = model.charging.kernel, np.zeros((model.capacity + 1,) * 2)
     for left, (first, count, start) in enumerate(
         zip(banded.first[0], banded.count[0], banded.start[0], strict=True)

@@ -14,7 +14,7 @@ import numpy as np
 from markdown_tables import header, row
 
 import ehpolicy
-from ehpolicy.model import Model
+from ehpolicy.model import build_model
 from ehpolicy.model.spec import Floats, ReadingError
 from ehpolicy.model.tables import policy_of
 from ehpolicy.resources import EXAMPLES_DIR
@@ -54,7 +54,7 @@ def solar_node(trace: Path, station: str, more: dict[str, Any]) -> ehpolicy.Scen
 
 def run_through(scenario: ehpolicy.Scenario, table: ehpolicy.Table, reading: ReadingError) -> Years:
     """In one run, without a break between the years. A silence breaks each year that it touches."""
-    model = Model(scenario.nominal.with_spec(reading=reading))
+    model = build_model(scenario.nominal.with_spec(reading=reading))
     policy, replayer = policy_of(model, table), Replayer(model)
     wakes, year_s = replayer.replay(Controllers.of(model, [policy])).wakes, 3600 * HOURS
     seconds = wakes["ticks"] * model.tick_s

@@ -17,7 +17,7 @@ from benchmark_promise import PANELS_CM2, TOLERANCE, solar_node, write_trace, ye
 from markdown_tables import header, row
 
 import ehpolicy
-from ehpolicy.model import Case, Model, Policy
+from ehpolicy.model import Case, Policy, build_model
 from ehpolicy.model.model import with_corners
 from ehpolicy.solver import evaluator_for
 from ehpolicy.solver.budget import SearchBudget
@@ -91,7 +91,9 @@ def trial(years: Sequence[Case], seen: Sequence[int], policy: Policy, light: flo
     evaluator = evaluator_for([years[index] for index in seen])
     found = assess(evaluator, policy)
     parts = years[0].spec.tolerance._replace(harvest=(1.0,))
-    others = [Model(year.with_spec(tolerance=parts)) for index, year in enumerate(years) if index not in seen]
+    others = [
+        build_model(year.with_spec(tolerance=parts)) for index, year in enumerate(years) if index not in seen
+    ]
     broken = [
         not all(evaluator.keeps_limits_in(case, policy, light=1.0) for case in with_corners([other]))
         for other in others
@@ -100,7 +102,7 @@ def trial(years: Sequence[Case], seen: Sequence[int], policy: Policy, light: flo
 
 
 def lowest_rate(case: Case) -> Policy:
-    return Policy(thresholds=(), actions=(int(Model(case).actions_by_cost()[1]),))
+    return Policy(thresholds=(), actions=(int(build_model(case).actions_by_cost()[1]),))
 
 
 def least_light(years: Sequence[Case]) -> float:

@@ -12,10 +12,10 @@ from pathlib import Path
 
 import pytest
 import typer
+from ehpolicy.report.text import evaluation, sign_off
 
 import ehpolicy
 from ehpolicy.cli.common import app
-from ehpolicy.report.text import evaluation, sign_off
 from ehpolicy.scenario.chemistries import CHEMISTRIES
 from support import EXAMPLES, ROOT
 

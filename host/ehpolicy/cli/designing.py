@@ -226,11 +226,11 @@ def hil(
 
 
 def _load_for_solving(path: Path, overrides: list[str] | None) -> "ehpolicy.Scenario":
-    from ehpolicy.model import Model
+    from ehpolicy.model import build_model
     from ehpolicy.signoff.balance import balance_line
 
     scenario = load_scenario(path, overrides)
-    print(balance_line(Model(scenario.nominal)), file=sys.stderr)
+    print(balance_line(build_model(scenario.nominal)), file=sys.stderr)
     return scenario
 
 

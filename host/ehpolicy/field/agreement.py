@@ -11,7 +11,7 @@ from ehpolicy.field.fit.counting import share_against_the_table
 from ehpolicy.field.fit.explaining import Explanation
 from ehpolicy.field.fit.likelihood import FURTHEST
 from ehpolicy.field.results import Course, Courses, LogSummary
-from ehpolicy.model import Case, Model
+from ehpolicy.model import Case, build_model
 from ehpolicy.model.spec import NO_TOLERANCE, Charge
 from ehpolicy.model.tables import policy_of
 from ehpolicy.notices import Notice
@@ -122,7 +122,7 @@ def _predicted(case: Case, table: Table, log: Course) -> Course:
     case = case.with_spec(
         store=replace(spec.store, initial=Charge(volts=float(start_v))), tolerance=NO_TOLERANCE
     )
-    model = Model(case.with_harvest(recording=days, in_time_order=True, repeats=False))
+    model = build_model(case.with_harvest(recording=days, in_time_order=True, repeats=False))
     wakes = Replayer(model).replay(Controllers.of(model, [policy_of(model, table)])).wakes
     times_s = first_s + (wakes["ticks"].cumsum() - wakes["ticks"]) * model.tick_s
     readings_v = spec.reading.read_v(spec.store.curve.volts(wakes["level"].astype(float)))

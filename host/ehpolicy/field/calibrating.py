@@ -22,7 +22,7 @@ from ehpolicy.field.uplinks import UplinkOptions, read_uplinks
 from ehpolicy.field.verdict.judging import Findings, judge
 from ehpolicy.field.verdict.uplinks import record_of
 from ehpolicy.files import write_together
-from ehpolicy.model import Model
+from ehpolicy.model import build_model
 from ehpolicy.model.spec import Actions
 from ehpolicy.notices import Notice
 from ehpolicy.outputs import CALIBRATION_PLOT, FITTED_SCENARIO, check_outputs
@@ -85,7 +85,7 @@ def calibrate(
     warnings += [*uplinks.warnings, *(text for text in those_days.warnings if text not in scenario.warnings)]
     with blaming(os.fspath(log)):
         case, readings = on_the_trace(uplinks, those_days.cases, table, warnings)
-    found = explain(Model(case), policy, readings, measured and _MEASURED[measured], show)
+    found = explain(build_model(case), policy, readings, measured and _MEASURED[measured], show)
     estimates, design = Estimates(scenario, found), given.evaluator.model
     findings = judge(record_of(uplinks, design, table, policy), design, policy)
     differences = findings.misses + agreement.differences(found, table, warnings)

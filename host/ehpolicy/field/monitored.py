@@ -166,7 +166,7 @@ def _of_the_readings(
         for (title, value), prediction in zip(measured.items(), predictions, strict=False)
     ]
     # The chain rounds each frame to its grid, so only a replay's node keeps to the physical bound.
-    if model.grid.curve and model.harvest.in_time_order and (fall := steepest_fall(model, policy, rows)):
+    if model.grid.curve and not model.rounds_to_grid and (fall := steepest_fall(model, policy, rows)):
         dark = Prediction(fall.in_the_dark_v, min(fall.measured_v, 0.0), fall.most_v)
         figures.append(_figure("steepest fall of the voltage, beside the dark's", fall.measured_v, dark))
     return figures

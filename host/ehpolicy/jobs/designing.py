@@ -131,7 +131,7 @@ def review_of(
         emulated=is_emulated(check.port),
         on_trace=_on_trace(design) if model.harvest.recording else None,
         conditions=conditions,
-        further_studies=further_studies(scenario, zones=model.sensor.zones),
+        further_studies=further_studies(scenario, design),
         balance=balance_line(model),
         scenario_toml=scenario_toml(scenario),
         traces=trace_files(scenario),

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ehpolicy.model.outcome import Outcome
 from ehpolicy.results import FurtherStudy
 from ehpolicy.scenario import Scenario
 from ehpolicy.scenario.build import node_accepts
@@ -11,14 +12,17 @@ _STORE_FACTORS = (0.5, 1.0, 2.0, 4.0)
 _MOST_ZONES = 16
 
 
-def further_studies(scenario: Scenario, zones: int) -> list[FurtherStudy]:
-    """Return those that suit the scenario, whose plain table has so many `zones`."""
+def further_studies(scenario: Scenario, design: Outcome) -> list[FurtherStudy]:
+    """Return the studies that suit a scenario and its design."""
     harvest, studies = scenario.nominal.harvest, []
     if harvest.recording:
         studies.append(FurtherStudy(topic="Rivals on the trace", command="replay", flags=[]))
-    if not harvest.in_time_order:
+    if not design.replayed:
         studies.append(FurtherStudy(topic="Rivals and bounds", command="compare", flags=[]))
-    return [*studies, *filter(None, (_other_zones(scenario, zones), _other_stores(scenario)))]
+    return [
+        *studies,
+        *filter(None, (_other_zones(scenario, design.model.sensor.zones), _other_stores(scenario))),
+    ]
 
 
 def _other_zones(scenario: Scenario, zones: int) -> FurtherStudy | None:

@@ -10,7 +10,7 @@ from ehpolicy.defaults import Progress
 from ehpolicy.errors import CheckError, InputError
 from ehpolicy.jobs.smallest import SizeSearch, by_the_thriftiest_table
 from ehpolicy.jobs.solving import solution_of
-from ehpolicy.model import Model
+from ehpolicy.model import Model, build_model
 from ehpolicy.model.grid import SLACK
 from ehpolicy.model.spec import Actions
 from ehpolicy.notices import Notice
@@ -72,10 +72,9 @@ def size(
     if not (has_a_target or limits.depend_on_the_weather or limits.bad_years):
         cure = "give reward=X, packet_rate=4/h or max_silence=1h"
         raise InputError(f"--for: missing, and the scenario has no limit that depends on the weather; {cure}")
-    model, overrides = Model(scenario.nominal), dict[str, Any]()
+    model, overrides = build_model(scenario.nominal), dict[str, Any]()
     if max_silence is not None:
-        if not model.harvest.in_time_order:
-            raise InputError("--for max_silence: needs a trace in time order; give harvest.trace")
+        model.require_time_order("--for max_silence: needs a trace in time order")
         overrides["limits.max_silence"] = max_silence
     target = _Target(_positive("reward", reward), _packets_per_frame(model, packet_rate))
     _check_the_radio_can_reach(model, target)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import CheckError, InputError
+from ehpolicy.model import build_model
 from ehpolicy.scenario.dimensions import Dimension
 from ehpolicy.solver import Evaluator, evaluator_for
 from ehpolicy.solver.clock import checkpoint
@@ -25,7 +26,7 @@ class SizeSearch:
     def __init__(self, dimension: Dimension, check: Check, progress: Progress | None = None) -> None:
         self.dimension, self._check, self._progress = dimension, check, progress
         self.shortfalls: dict[float, str | None] = {}
-        self._on_a_trace = dimension.scenario.nominal.harvest.in_time_order
+        self._rounds_to_grid = build_model(dimension.scenario.nominal).rounds_to_grid
 
     def smallest(self) -> float:
         """Raises CheckError where no size will do."""
@@ -33,7 +34,7 @@ class SizeSearch:
         low, high = self._bisected(*self._bracket())
         while (
             dimension.step
-            and not self._on_a_trace
+            and self._rounds_to_grid
             and misses < _MISSES_IN_A_ROW
             and low > 1.5 * dimension.step
         ):
@@ -49,7 +50,7 @@ class SizeSearch:
 
     def _bisected(self, low: float, high: float) -> tuple[float, float]:
         dimension = self.dimension
-        tolerance = 0.0 if dimension.step else _TOLERANCE_ON_A_TRACE if self._on_a_trace else _TOLERANCE
+        tolerance = 0.0 if dimension.step else _TOLERANCE if self._rounds_to_grid else _TOLERANCE_ON_A_TRACE
         while (
             high > low * (1 + tolerance) and low < (middle := dimension.rounded(math.sqrt(low * high))) < high
         ):

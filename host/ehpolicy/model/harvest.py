@@ -104,7 +104,8 @@ class Harvest:
     scale: float = 1.0
     converter: Curve | None = None
     """Input powers, and the efficiency at each."""
-    in_time_order: bool = False
+    in_time_order: bool = True
+    """False for a random harvest, and for a recording of which only the histogram counts."""
     repeats: bool = True
     holdout: float = 0.0
 

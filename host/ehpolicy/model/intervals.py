@@ -23,4 +23,4 @@ def in_frames(model: Model, parts: int = 1) -> Model:
         intervals_ms=None,
     )
     wake = spec.wake.repeated(1 / parts)
-    return Model(model.case.with_spec(frame_s=spec.frame_s / parts, wake=wake, radio=framed))
+    return type(model)(model.case.with_spec(frame_s=spec.frame_s / parts, wake=wake, radio=framed))

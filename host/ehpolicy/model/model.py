@@ -1,6 +1,7 @@
 """One case on its grid: all that follows from a node's numbers, checked once."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from random import Random
@@ -22,8 +23,6 @@ from ehpolicy.model.loads import Load
 from ehpolicy.model.restart import (
     level_to_boot_j,
     restart_level_j,
-    states_its_restart,
-    thresholds_against_boot_loops,
 )
 from ehpolicy.model.sensor import Policy, Sensor
 from ehpolicy.model.spec import Actions, Charge, Floats, IdealRadio, Ints, NodeSpec
@@ -73,8 +72,12 @@ class Case:
         return self.with_harvest(recording=simplified, scale=1.0, converter=None)
 
 
-class Model:
-    """Raises InputError for a node that cannot work, whether it comes from a file or is a variant."""
+class Model(ABC):
+    """A case on its grid. `build_model` makes one, and raises InputError for a node that cannot work."""
+
+    rounds_to_grid: bool
+    """Whether the level moves in whole quanta, a frame at a time."""
+    other_cure_for_a_short_trace = ""
 
     def __init__(self, case: Case, charges_as: "Model | None" = None) -> None:
         """`charges_as` has the same store, drains and harvest, so its charging step serves this one too."""
@@ -121,12 +124,10 @@ class Model:
         """By action: the level at which the node lives through a wake and one packet."""
         return self._needed_to_wake_j(self.actions.packet, left_j=self.brownouts_j)
 
-    @cached_property
+    @property
+    @abstractmethod
     def least_needs_j(self) -> Floats:
-        """By action: the lowest level at which it can succeed. A replay spaces packets, so it holds one."""
-        if self.harvest.in_time_order:
-            return self._needed_to_wake_j(self.actions.packet, left_j=self.reserves_j)
-        return np.asarray(self.costs_j + self.reserves_j + self.wake_j)
+        """The lowest level at which each action can succeed."""
 
     @cached_property
     def arrivals(self) -> tuple[Arrivals, ...]:
@@ -180,18 +181,16 @@ class Model:
             has_least_energy=not corner.mild_ends(spec.tolerance),
             is_slow=corner.is_slow(spec.tolerance),
         )
-        # The chain counts a frame's arrivals, and a longer frame has more of them.
-        more_harvest = corner.harvest * (1.0 if self.harvest.in_time_order else corner.clock)
+        more_harvest = corner.harvest * self._harvest_factor_of(corner.clock)
         try:
-            return Model(case.with_harvest_times(more_harvest), charges_as)
+            return type(self)(case.with_harvest_times(more_harvest), charges_as)
         except InputError as error:
             raise InputError(f"tolerance: with {corner.name(spec)}: {error}") from None
 
     def drawn(self, number: int, near: Corner | None = None) -> "Model":
         """Return this node with parts between their ends, and other noise. A number always gives the same."""
         corner = drawn_corner(self.spec.tolerance, Random(number), near)
-        has_draws = self.harvest.in_time_order and any(self.spec.sensor.noise)
-        return self.at(corner, noise_seed=1 + number if has_draws else 0)
+        return self.at(corner, noise_seed=self._noise_seed_of(number))
 
     @cached_property
     def between_the_corners(self) -> tuple["Model", ...]:
@@ -201,7 +200,7 @@ class Model:
 
     def with_spec(self, **changes: Any) -> "Model":
         """For a change that leaves the store and its drains alone, such as of the sensor or the limits."""
-        return Model(self.case.with_spec(**changes), charges_as=self)
+        return type(self)(self.case.with_spec(**changes), charges_as=self)
 
     def drain_w(self, energy_j: Floats | float) -> Floats:
         """What sleep and leakage take."""
@@ -214,8 +213,7 @@ class Model:
         least = np.zeros(len(self.costs), np.int64)
         for spare, needed in self._promises(self.sensor.fall_readings, self.sensor.fall_levels):
             least[1:] = np.maximum(least[1:], np.searchsorted(spare, needed[1:] - SLACK).clip(1))
-        if self.spec.limits.recovery_s and not self.harvest.in_time_order and states_its_restart(self):
-            least = np.maximum(least, thresholds_against_boot_loops(self))
+        least = np.maximum(least, self._thresholds_against_boot_loops())
         return np.where(self.actions.allowed, least, self.capacity + 1)
 
     def permits(self, policy: Policy) -> bool:
@@ -240,10 +238,31 @@ class Model:
 
     @property
     def min_level(self) -> int:
-        """The lowest level that keeps `limits.min_voltage` on a random harvest, where empty may mean dead."""
-        if self.harvest.in_time_order or not self.spec.limits.min_voltage_v:
-            return 0
-        return max(math.ceil(self.min_charge_j / self.grid.quantum_j - SLACK), 1)
+        """The lowest level that keeps `limits.min_voltage`, or 0 where the voltage itself is followed."""
+        return 0
+
+    @property
+    def starts_below_min_voltage(self) -> bool:
+        """Whether `limits.min_voltage` can count only from the first packet."""
+        return False
+
+    @property
+    def is_a_mission(self) -> bool:
+        """Whether the node need live only to the end of its trace."""
+        return False
+
+    @property
+    def repeats_sunlight(self) -> bool:
+        """Whether the node lives through sunlight year after year, so that a bad year can be estimated."""
+        return False
+
+    def require_time_order(self, need: str) -> None:
+        """Raise an InputError that starts with `need`, if the method does not know when things happen."""
+        return
+
+    @abstractmethod
+    def why_pace_does_not_apply(self) -> str | None:
+        """Return the reason why this node cannot be paced, with its cure, or None if it can."""
 
     @property
     def limits_a_long_run_share(self) -> bool:
@@ -304,15 +323,28 @@ class Model:
 
     @cached_property
     def _promised_costs(self) -> Floats:
-        """The chain pays its own prices. A replay pays those of the low voltage at which a promise binds."""
+        """The quanta that each action needs if it is never to fail."""
         quantum_j = self.grid.quantum_j
-        exact = (self.costs_j + self.wake_j) / quantum_j
-        kept: Floats = np.maximum(self.reserves_j / quantum_j, self.min_level)
-        if not self.harvest.in_time_order:
-            return np.asarray(np.maximum(self.costs, exact) + kept)
-        sent = self.actions.packet.repeated(self.actions.packets)
-        needed = self._needed_to_wake_j(sent, left_j=kept * quantum_j) / quantum_j
-        return np.asarray(needed + np.maximum(self.costs - exact, 0.0))
+        return self._quanta_needed(
+            exact_costs=(self.costs_j + self.wake_j) / quantum_j,
+            kept=np.maximum(self.reserves_j / quantum_j, self.min_level),
+        )
+
+    @abstractmethod
+    def _quanta_needed(self, *, exact_costs: Floats, kept: Floats) -> Floats:
+        """Return the quanta from which each action is paid for a whole frame, and leaves `kept` quanta."""
+
+    def _harvest_factor_of(self, clock: float) -> float:
+        """Return the factor on the harvest that goes with sleeps which are `clock` times as long."""
+        return 1.0
+
+    def _noise_seed_of(self, draw: int) -> int:
+        """Return the seed of the sensor's noise in a drawn case. 0 leaves the noise as it is."""
+        return 0
+
+    def _thresholds_against_boot_loops(self) -> Ints | int:
+        """Return the lowest threshold of each action, where the method cannot see a boot loop by itself."""
+        return 0
 
     def _after_a_dark_frame(self, fall_readings: Ints, fall_levels: Ints) -> Floats:
         """The quanta that are left to spend, at worst, from each of these rising edges up."""

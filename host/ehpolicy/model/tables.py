@@ -44,9 +44,9 @@ def policy_of(model: Model, table: Table) -> Policy:
     actions = [_action(model, zone, table.interval_ms(number)) for number, zone in enumerate(table.zones)]
     policy = model.sensor.policy_at(rises, falls, actions)
     if table.pace:
-        if not model.harvest.in_time_order:
-            cause = "it is paced, and pace follows the days, which a random harvest does not have"
-            raise InputError(f"{cause}; give harvest.trace, in time order")
+        model.require_time_order(
+            "it is paced, and pace follows the days, which a random harvest does not have"
+        )
         policy = policy._replace(pacing=Pacing(table.pace, (tuple(rises), tuple(falls))))
     return policy
 

@@ -10,11 +10,10 @@ from typing import Any
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError
-from ehpolicy.model import Case, Model
+from ehpolicy.model import Case, build_model
 from ehpolicy.model.feasibility import default_v_on
 from ehpolicy.model.harvest import Harvest
 from ehpolicy.model.loads import Load
-from ehpolicy.model.pacing import why_pace_does_not_apply
 from ehpolicy.model.spec import NodeSpec, SensorSpec
 from ehpolicy.notices import Notice
 from ehpolicy.scenario import schema
@@ -134,7 +133,7 @@ def _build(
         grid=measures.grid(),  # last, since it depends on whether any value counts quanta
     )
     cases = tuple(Case(name, spec, harvest) for name, harvest in harvests.items())
-    model = Model(cases[0])
+    model = build_model(cases[0])
     warnings += [
         Notice("coarse-grid", mode.warning)
         for mode in (() if model.harvest.recording else model.arrivals)
@@ -165,12 +164,12 @@ def _build(
             )
         )
     check_silence(model)
-    if spec.wants_pace and (reason := why_pace_does_not_apply(model)):
+    if spec.wants_pace and (reason := model.why_pace_does_not_apply()):
         warnings.append(
             Notice("pace-not-used", f"policy.pace does not apply, so the table is plain: {reason}")
         )
     warnings += below_the_curve(file, measures.curve)
-    if model.initial_j < model.min_charge_j and model.harvest.in_time_order:
+    if model.starts_below_min_voltage:
         warnings.append(
             Notice(
                 "starts-below-min-voltage",

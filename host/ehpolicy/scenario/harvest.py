@@ -32,7 +32,7 @@ def read_harvests(
     if len(sources) != 1:
         found = f"has both {sources[0]} and {sources[1]}" if sources else "has no source"
         raise InputError(f"harvest: {found}; give one of {', '.join(_SOURCES)}")
-    harvest = Harvest(scale=given.scale)
+    harvest = Harvest(scale=given.scale, in_time_order=given.is_ordered_trace)
     if given.converter:
         harvest = replace(harvest, converter=_read_converter(given.converter, measures))
     if given.trace is not None:
@@ -42,7 +42,6 @@ def read_harvests(
             raise InputError(f"harvest.holdout: a histogram uses the whole trace; {cure}")
         harvest = replace(
             harvest,
-            in_time_order=given.order != "iid",
             repeats=given.repeat is not False,
             holdout=_DEFAULT_HOLDOUT if given.holdout is None else given.holdout,
         )

@@ -20,7 +20,7 @@ def read_intervals_ms(file: schema.ScenarioFile) -> list[int]:
     ):
         if is_given:
             raise InputError(f"{key}: with {_KEY} the node sends one packet at each wake; remove one of them")
-    if file.harvest.trace is None or file.harvest.order == "iid":
+    if not file.harvest.is_ordered_trace:
         cure = "give harvest.trace, or describe the node by frame and radio.packets"
         raise InputError(f"{_KEY}: needs a trace in time order; {cure}")
     intervals_ms = list[int]()

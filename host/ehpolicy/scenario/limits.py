@@ -37,8 +37,7 @@ def read_limits(file: schema.ScenarioFile, measures: Measures) -> Limits:
 def _must_live(file: schema.ScenarioFile, measures: Measures) -> bool:
     if file.limits.may_die is not None:
         return not file.limits.may_die
-    is_in_time_order = file.harvest.trace is not None and file.harvest.order != "iid"
-    return is_in_time_order and measures.curve is not None and not file.limits.failure_rate
+    return file.harvest.is_ordered_trace and measures.curve is not None and not file.limits.failure_rate
 
 
 def _read_recovery_s(file: schema.ScenarioFile, measures: Measures) -> float | None:

@@ -333,6 +333,10 @@ class Harvest(Arrivals):
     entity: str | None = None
     sheet: NameOrNumber | None = None
 
+    @property
+    def is_ordered_trace(self) -> bool:
+        return self.trace is not None and self.order != "iid"
+
 
 class RadioAction(Section):
     """Give cost, or draw. Power is what is radiated."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from ehpolicy import units
 from ehpolicy.model import Model
-from ehpolicy.model.harvest import Harvest, Recording
+from ehpolicy.model.harvest import Recording
 from ehpolicy.model.model import NOMINAL
 from ehpolicy.model.outcome import Outcome
 from ehpolicy.model.restart import states_its_restart
@@ -32,7 +32,7 @@ def doubts_about_the_traces(models: Sequence[Model]) -> Iterator[Notice]:
     for model in models:
         name = "" if model.case.name == NOMINAL else f"{model.case.name}: "
         if recording := model.harvest.recording:
-            doubts = _about_a_trace(recording, model.harvest)
+            doubts = _about_a_trace(recording, model)
             yield from (doubt.reworded(name + doubt) for doubt in doubts)
 
 
@@ -88,9 +88,9 @@ def days_covered(models: Sequence[Model]) -> str | None:
     return " and ".join(spans) or None
 
 
-def _about_a_trace(recording: Recording, harvest: Harvest) -> Iterator[Notice]:
-    duration_s, is_a_mission = recording.edges_s[-1], harvest.in_time_order and not harvest.repeats
-    mission = ", or set harvest.repeat = false if the mission ends with it" * harvest.in_time_order
+def _about_a_trace(recording: Recording, model: Model) -> Iterator[Notice]:
+    duration_s, is_a_mission = recording.edges_s[-1], model.is_a_mission
+    mission = model.other_cure_for_a_short_trace
     if recording.is_sunlight and not is_a_mission and (lack := _what_it_lacks_of_winter(recording)):
         yield Notice("no-winter", f"the sunlight covers {_span(recording)}, {lack}{mission}")
     elif duration_s < WEEK_S - _SLACK_S and not is_a_mission:

@@ -19,7 +19,7 @@ _MOST_THRESHOLDS = 64
 def cautions(model: Model, policy: Policy) -> Iterator[Notice]:
     if not isinstance(model.grid.curve, Cell):
         return
-    if model.sensor.perfect and not (model.harvest.in_time_order or policy.readings):
+    if model.sensor.perfect and model.rounds_to_grid and not policy.readings:
         yield (
             Notice(
                 "perfect-sensor-on-a-cell",

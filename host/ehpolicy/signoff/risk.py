@@ -10,7 +10,7 @@ from ehpolicy.results import Requirement, Risk
 from ehpolicy.solver import Evaluator
 from ehpolicy.solver.evaluator import Margin
 from ehpolicy.solver.replay.darkness import Darkness
-from ehpolicy.solver.risk.assessment import assess, has_years_of_sunlight
+from ehpolicy.solver.risk.assessment import assess
 
 _KEY = "limits.bad_years"
 
@@ -28,7 +28,7 @@ def risk_of(
     evaluator: Evaluator, policy: Policy, *, margin: Margin | None, misses: Sequence[Notice]
 ) -> Risk | None:
     """Return None for a harvest that is not sunlight. `margin` is that of a table without `misses`."""
-    if not has_years_of_sunlight([model.case for model in evaluator.models]):
+    if not all(model.repeats_sunlight for model in evaluator.models):
         return None
     # Against a limit, the figure must be the very one that the fit and `size` have found.
     is_limited = evaluator.model.spec.limits.bad_years is not None
@@ -59,9 +59,7 @@ def bad_years_requirement(model: Model, risk: Risk | None) -> tuple[list[Require
 
 
 def doubts_about_bad_years(models: Sequence[Model]) -> Iterator[Notice]:
-    if models[0].spec.limits.bad_years is not None and not has_years_of_sunlight(
-        [one.case for one in models]
-    ):
+    if models[0].spec.limits.bad_years is not None and not all(one.repeats_sunlight for one in models):
         need = "sunlight in time order, as irradiance, and harvest.repeat = true"
         cure = "give a year of that as harvest.trace, or remove the limit"
         yield Notice("unchecked-limit", f"{_KEY} cannot be checked without {need}; {cure}")

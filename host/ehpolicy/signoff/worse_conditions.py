@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from ehpolicy.errors import InputError
-from ehpolicy.model import Case, Model
+from ehpolicy.model import Case, build_model
 from ehpolicy.model.outcome import Outcome
 from ehpolicy.model.spec import SensorSpec
 from ehpolicy.results import Condition
@@ -30,7 +30,7 @@ def in_worse_conditions(evaluator: Evaluator, design: Outcome, budget: SearchBud
     aged = case.with_spec(store=store, sensor=SensorSpec(1, noise=spec.sensor.noise))
 
     def rescaled_to(label: str, worse: Case) -> Condition:
-        return _condition(label, evaluator.totals_in(Model(worse), design.policy))
+        return _condition(label, evaluator.totals_in(build_model(worse), design.policy))
 
     conditions: list[Condition | None] = [_condition("as designed", design)]
     for label, worse in ((f"{1 - _HARVEST_LEFT:.0%} less harvest", dim), ("aged store", aged)):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Self, TypeVar
 
 from ehpolicy.errors import InputError
-from ehpolicy.model import Model, Policy
+from ehpolicy.model import Model, Policy, build_model
 from ehpolicy.model.model import with_corners, worst_corners
 from ehpolicy.model.outcome import Outcome, Starts
 from ehpolicy.model.spec import Floats
@@ -111,7 +111,7 @@ class Evaluator(ABC):
     def keeps_limits_in(self, model: Model, policy: Policy, *, light: float) -> bool:
         """Return whether one case keeps its limits with its harvest multiplied by `light`."""
         try:
-            scaled = Model(model.case.with_harvest_times(light))
+            scaled = build_model(model.case.with_harvest_times(light))
             return self._keeps_limits(scaled, scaled.rescale_table(self.model, policy))
         except InputError:  # too little arrives for the grid's rounding
             return False

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ehpolicy.model import Model, Policy
+from ehpolicy.model import Model, Policy, build_model
 from ehpolicy.model.model import NOMINAL
 from ehpolicy.model.outcome import LONGEST_WAIT_S, NEVER, Comeback, Outcome, Starts
 from ehpolicy.model.restart import states_its_restart
@@ -138,7 +138,7 @@ def _comeback(model: Model, policy: Policy) -> Comeback | None:
 
 def reward_on_a_finer_grid(model: Model, policy: Policy) -> float:
     """With half the quantum."""
-    finer = Model(model.case.with_spec(grid=replace(model.spec.grid, subdivision=2)))
+    finer = build_model(model.case.with_spec(grid=replace(model.spec.grid, subdivision=2)))
     if policy.readings:
         rises, falls = (np.array(edges) * (1 if model.grid.curve else 2) for edges in policy.readings)
         return PolicyChain(finer, finer.sensor.policy_at(rises, falls, policy.actions)).reward

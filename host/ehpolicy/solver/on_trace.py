@@ -12,7 +12,6 @@ from ehpolicy.model import Model, Policy
 from ehpolicy.model.model import worst_corners
 from ehpolicy.model.node import SINKS, Runs
 from ehpolicy.model.outcome import Outcome, Replayed, Starts, failure_rates
-from ehpolicy.model.pacing import why_pace_does_not_apply
 from ehpolicy.model.spec import Floats
 from ehpolicy.solver.budget import SearchBudget, threads_for
 from ehpolicy.solver.evaluator import OTHER_WEATHER, Evaluator, Finding, Found, PaceTrial, Prediction, Trial
@@ -116,7 +115,7 @@ class ReplayEvaluator(Evaluator):
         parts = [training_and_test(model) for model in models]
         test = Replayer(parts[0][1] or self.model)
         seen = [models] if test.model is self.model else [models, [part for part, _ in parts]]
-        wants_pace = self.model.spec.wants_pace and not why_pace_does_not_apply(self.model)
+        wants_pace = self.model.spec.wants_pace and not self.model.why_pace_does_not_apply()
         for_plain = budget.part(_SHARE_BEFORE_PACE if wants_pace else _SHARE_BEFORE_THE_BOUND)
         fits = [
             partial(fit_final, for_plain),
@@ -187,7 +186,7 @@ class ReplayEvaluator(Evaluator):
 
     def likely_gain_of_pace(self, plain: Policy) -> float | None:
         model = self.model
-        if why_pace_does_not_apply(model) or why_pace_cannot_be_judged(model) or not any(plain.actions):
+        if model.why_pace_does_not_apply() or why_pace_cannot_be_judged(model) or not any(plain.actions):
             return None
         paced = fit_paced(self.models, plain, SearchBudget(quick=True))
         return _gain(Replayer(model), paced, plain) if paced else None

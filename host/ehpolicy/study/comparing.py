@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import DEFAULT_GAP, Progress
-from ehpolicy.model import Model, Policy
+from ehpolicy.model import Model, Policy, build_model
 from ehpolicy.model.intervals import in_frames
 from ehpolicy.model.spec import Drain, Efficiency, SensorSpec
 from ehpolicy.notices import Notice
@@ -18,6 +18,7 @@ from ehpolicy.solver.evaluator import Found
 from ehpolicy.solver.on_chain import ChainEvaluator
 from ehpolicy.solver.on_trace import ReplayEvaluator
 from ehpolicy.solver.proof.exact_level import relaxed_optimum
+from ehpolicy.study.histogram import loses_time_order
 
 _FOR_THE_HISTOGRAM = "these figures are for the trace's histogram; `ehpolicy replay` keeps its time order"
 
@@ -43,7 +44,7 @@ def compare(
     """
     budget = SearchBudget.of_a_command(gap, time_limit_s, progress)
     with budget.ending_on_ctrl_c():
-        return comparison_of(scenario, Model(scenario.nominal), budget)
+        return comparison_of(scenario, build_model(scenario.nominal), budget)
 
 
 def comparison_of(scenario: Scenario, real: Model, budget: SearchBudget) -> Comparison:
@@ -55,7 +56,7 @@ def comparison_of(scenario: Scenario, real: Model, budget: SearchBudget) -> Comp
     )
     # Before a deadline, each of the four searches leaves time for the rest.
     with blaming(scenario.path):
-        ideal = Model(real.case.with_spec(store=ideal_store))
+        ideal = build_model(real.case.with_spec(store=ideal_store))
         optimal = ChainEvaluator([real]).solve(budget.anew().part(0.5))
         ideal_optimal = ChainEvaluator([ideal]).solve(budget.anew().part(0.5))
         thresholds = optimal.policy.thresholds
@@ -74,7 +75,7 @@ def comparison_of(scenario: Scenario, real: Model, budget: SearchBudget) -> Comp
             ),
         }
     warnings = list(scenario.warnings)
-    if real.harvest.in_time_order:
+    if loses_time_order(real):
         warnings.append(Notice("histogram", _FOR_THE_HISTOGRAM))
     else:
         warnings += unchecked_limits(real)
@@ -129,7 +130,7 @@ def _given(model: Model, policy: Policy) -> Compared:
     chain, meets_limits = PolicyChain(model, policy), model.permits(policy)
     if meets_limits and model.limits_a_long_run_share:
         meets_limits = ChainEvaluator([model]).keeps_limits(policy)
-    if meets_limits and model.harvest.in_time_order:  # a histogram shows neither silences nor brown-outs
+    if meets_limits and loses_time_order(model):  # a histogram shows neither silences nor brown-outs
         meets_limits = ReplayEvaluator([model]).keeps_limits(policy)
     thresholds, actions = list(policy.thresholds), list(policy.actions)
     return Compared(chain.reward, chain.failure_rate, actions, thresholds, meets_limits)

@@ -13,7 +13,7 @@ from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError
 from ehpolicy.files import write_whole
 from ehpolicy.jobs.solving import solve
-from ehpolicy.model import Model
+from ehpolicy.model import Model, build_model
 from ehpolicy.model.model import with_corners
 from ehpolicy.model.outcome import Replayed
 from ehpolicy.notices import without
@@ -68,7 +68,7 @@ def replay(
     given = None if table is None else opened(scenario, table)
     scenario = given.scenario if given else scenario
     # These come first, since one may fail.
-    own = {name: _own_run(Model(scenario.nominal), name, policy) for name, policy in policies.items()}
+    own = {name: _own_run(build_model(scenario.nominal), name, policy) for name, policy in policies.items()}
     result = solve(scenario, progress=progress) if table is None else evaluate(scenario, table=table)
     if progress:
         progress("replaying the rivals")

@@ -9,7 +9,7 @@ from ehpolicy.arguments import checked
 from ehpolicy.defaults import Progress
 from ehpolicy.display.columns import columns
 from ehpolicy.files import write_together
-from ehpolicy.model import Model
+from ehpolicy.model import build_model
 from ehpolicy.notices import Notice
 from ehpolicy.outputs import CHART, STUDY_DATA, check_outputs
 from ehpolicy.resources import EXAMPLES_DIR
@@ -18,6 +18,7 @@ from ehpolicy.scenario import Scenario, load
 from ehpolicy.scenario.dimensions import Dimension
 from ehpolicy.study import figures as study_charts
 from ehpolicy.study import paper
+from ehpolicy.study.histogram import loses_time_order
 from ehpolicy.study.searches import StudyRuns
 
 PAPER = EXAMPLES_DIR / "paper.toml"
@@ -60,8 +61,8 @@ def reproduce(
         progress: a function that is given a line of text to show now and then.
     """
     scenario = scenario or load(PAPER)
-    model, store = Model(scenario.nominal), Dimension.store(scenario)
-    is_the_papers, unit = paper.same_node(model, Model(load(PAPER).nominal)), model.actions.reward_unit
+    model, store = build_model(scenario.nominal), Dimension.store(scenario)
+    is_the_papers, unit = paper.same_node(model, build_model(load(PAPER).nominal)), model.actions.reward_unit
     has_bands = is_the_papers or "cc430" in str(scenario.document.get("radio", {}).get("preset")).lower()
     for name in ["efficiency", "policies", "zones", "capacity"] + ["bands"] * has_bands:
         outputs = {Path(folder, f"{name}.png"): CHART, Path(folder, f"{name}.csv"): STUDY_DATA}
@@ -82,7 +83,7 @@ def reproduce(
         charts["bands"] = study_charts.bands(store.size, store.unit, unit, rewards)
     ours = paper.measured(model, comparison, by_zones)
     if is_the_papers:
-        exact = Model(model.case.with_spec(grid=replace(model.spec.grid, euler_steps=0)))
+        exact = build_model(model.case.with_spec(grid=replace(model.spec.grid, euler_steps=0)))
         closed_form = paper.measured(exact, runs.comparison(exact), runs.by_zones(exact.case))
         numbers = paper.beside_the_papers(ours, closed_form)
     else:
@@ -93,7 +94,7 @@ def reproduce(
     data = {Path(folder, f"{name}.csv"): chart.csv() for name, chart in charts.items()}
     write_together({**pictures, **data})
     warnings = list(scenario.warnings)
-    if model.harvest.in_time_order:
+    if loses_time_order(model):
         warnings.append(
             Notice(
                 "for-the-histogram",

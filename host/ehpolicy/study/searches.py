@@ -7,7 +7,7 @@ from typing import TypeVar
 from ehpolicy import units
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError
-from ehpolicy.model import Case, Model
+from ehpolicy.model import Case, Model, build_model
 from ehpolicy.notices import Notice
 from ehpolicy.results import Comparison
 from ehpolicy.scenario import Scenario, changed
@@ -70,7 +70,9 @@ class StudyRuns:
     ) -> dict[Key, Outcome]:
         outcomes, refusals = {}, []
         with threads_for(self._budget) as threads:
-            jobs = {key: threads.submit(lambda one: search(Model(one)), case) for key, case in cases.items()}
+            jobs = {
+                key: threads.submit(lambda one: search(build_model(one)), case) for key, case in cases.items()
+            }
             for done, (key, job) in enumerate(jobs.items()):
                 self._show(f"{figure}: {done} of {len(jobs)} cases")
                 try:

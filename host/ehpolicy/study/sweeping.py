@@ -17,6 +17,7 @@ from ehpolicy.signoff.cautions import about_what_was_left_out
 from ehpolicy.solver import evaluator_for
 from ehpolicy.solver.budget import THREADS, SearchBudget, threads_for
 from ehpolicy.study.comparing import comparison_of
+from ehpolicy.study.histogram import loses_time_order
 
 _SHARE_FOR_THE_HISTOGRAM = 0.3
 
@@ -66,7 +67,7 @@ def sweep(
 
 def _row(scenario: Scenario, whole: SearchBudget, share: float) -> tuple[Comparison, Solution | None]:
     budget, evaluator = whole.part(share), evaluator_for(scenario.cases)
-    if not evaluator.model.harvest.in_time_order:
+    if not loses_time_order(evaluator.model):
         return comparison_of(scenario, evaluator.model, budget), None
     comparison = comparison_of(scenario, evaluator.model, budget.part(_SHARE_FOR_THE_HISTOGRAM))
     solution = solution_of(scenario, evaluator, budget.anew())

@@ -10,7 +10,7 @@ from pytest import approx
 
 import ehpolicy
 from ehpolicy.jobs.designing import _much_gain_of_pace
-from ehpolicy.model import Model
+from ehpolicy.model import build_model
 from ehpolicy.model.tables import policy_of, table_of
 from ehpolicy.signoff import terminal
 from ehpolicy.solver import evaluator_for
@@ -122,7 +122,10 @@ NODES = {
 
 @pytest.mark.parametrize("name", NODES)
 def test_any_settings_keep_the_promise_and_are_scored_as_the_node_will_run_them(tmp_path, name):
-    model, random = Model(sunny(tmp_path, NODES[name], sunlight_uw(10, dark_days=(5, 6))).nominal), Random(0)
+    model, random = (
+        build_model(sunny(tmp_path, NODES[name], sunlight_uw(10, dark_days=(5, 6))).nominal),
+        Random(0),
+    )
     exact, quick = Replayer(model), Conditions(model)
     mean_j = exact.harvest_j() / exact.frames
     space, errors = PacedSpace(model, ladder_of(model, mean_j), mean_j), []
@@ -145,7 +148,7 @@ def test_any_settings_keep_the_promise_and_are_scored_as_the_node_will_run_them(
 
 def test_a_reset_each_day_is_a_new_controller_each_day():
     scenario = ehpolicy.load(EXAMPLES / "solar-lora.toml", {"harvest.repeat": False, "tolerance": None})
-    table, model = ehpolicy.read_table(EXAMPLES / "solar-lora.ehp"), Model(scenario.nominal)
+    table, model = ehpolicy.read_table(EXAMPLES / "solar-lora.ehp"), build_model(scenario.nominal)
     controller = replace(Controllers.of(model, [policy_of(model, table)]), daily_reset_s=4 * 3600.0)
     replayer, node = Replayer(model), ehpolicy.Controller(table)
 

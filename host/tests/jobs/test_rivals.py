@@ -8,7 +8,7 @@ from pytest import approx
 
 import ehpolicy
 from ehpolicy.core.calling import _ffi, _library
-from ehpolicy.model import Model
+from ehpolicy.model import build_model
 from ehpolicy.solver.fit.scoring import Scorer
 from ehpolicy.solver.replay.controllers import Controllers, tunings_of
 from ehpolicy.study import rivals
@@ -109,6 +109,6 @@ def test_a_bad_policy_is_named(tmp_path, policies, cause):
 
 def test_a_tuning_that_falls_in_the_exact_replay_gives_way_to_the_next(tmp_path):
     case = sunny(tmp_path, {"limits": None}, sunlight_uw(4)).nominal
-    model, flattering = Model(case), Model(case.with_harvest_times(1000))
+    model, flattering = build_model(case), build_model(case.with_harvest_times(1000))
     settings, scorer = Controllers.fixed(np.array([0, len(model.costs) - 1])), Scorer([flattering], False)
     assert [rivals._best_of(settings, scorer, one).actions[0, 0] > 0 for one in (flattering, model)] == [1, 0]

@@ -134,7 +134,7 @@ def test_a_command_has_a_deadline_only_where_the_user_gives_one(monkeypatch, fla
 
 
 def test_replays_in_batches_equal_those_in_one(node, monkeypatch):
-    one = replayer.Replayer(ehpolicy.model.Model(node.nominal))
+    one = replayer.Replayer(ehpolicy.model.build_model(node.nominal))
     tables = replayer.Controllers.fixed(np.arange(4))
     whole = one.first_pass(tables)
     monkeypatch.setattr(replayer, "_STEPS_BETWEEN_CHECKPOINTS", 1)

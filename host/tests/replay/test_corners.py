@@ -5,10 +5,10 @@ from itertools import product
 from random import Random
 
 import pytest
+from ehpolicy.report.text import sign_off
 from pytest import approx
 
 import ehpolicy
-from ehpolicy.report.text import sign_off
 from ehpolicy.scenario import changed
 from replay import plain_simulator as plain
 from replay.test_against_plain_simulator import random_case, scenario_for

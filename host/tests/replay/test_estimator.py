@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from ehpolicy.model import Model, Policy
+from ehpolicy.model import Policy, build_model
 from ehpolicy.model.harvest import Recording
 from ehpolicy.model.spec import Charge
 from ehpolicy.solver.fit.margins import Bracket, settle
@@ -51,10 +51,10 @@ def random_tables(model, count):
 
 @pytest.mark.parametrize("name", NODES)
 def test_it_ranks_tables_and_their_silences_as_the_exact_replay_does(tmp_path, name):
-    model = Model(sunny(tmp_path, NODES[name], sunlight_uw(120, dark_days=(50, 51, 52))).nominal)
+    model = build_model(sunny(tmp_path, NODES[name], sunlight_uw(120, dark_days=(50, 51, 52))).nominal)
     tables = random_tables(model, 60)
     exact = Replayer(model).first_pass(tables)
-    quick = first_pass(tables, Conditions(Model(model.case.simplified(ROUGHNESS))))
+    quick = first_pass(tables, Conditions(build_model(model.case.simplified(ROUGHNESS))))
 
     # A poor table dies often, and then a hair of light moves its reward by percents in either replay.
     rewards, guesses, good = exact["reward"], quick["reward"], np.argsort(exact["reward"])[20:]
@@ -71,7 +71,7 @@ def test_it_ranks_tables_and_their_silences_as_the_exact_replay_does(tmp_path, n
 
 
 def test_a_table_is_estimated_alike_in_any_lane_and_any_company(tmp_path):
-    model = Model(sunny(tmp_path, INTERVALS, sunlight_uw(20, dark_days=(5, 6))).nominal)
+    model = build_model(sunny(tmp_path, INTERVALS, sunlight_uw(20, dark_days=(5, 6))).nominal)
     tables, conditions = random_tables(model, 21), Conditions(model)
     alone = [first_pass(tables.rows([row]), conditions)["reward"][0] for row in range(21)]
     assert len(set(alone)) > 15 and first_pass(tables, conditions)["reward"].tolist() == alone
@@ -84,8 +84,8 @@ def test_short_frames_keep_their_time_in_a_long_step_of_the_trace(tmp_path):
         "radio.packets": [1],
         "storage.leakage": None,
     }
-    model = Model(sunny(tmp_path, changes, np.full(24 * 30, 100.0)).nominal)
-    steady = Model(model.case.with_harvest(recording=model.harvest.recording.merged()))
+    model = build_model(sunny(tmp_path, changes, np.full(24 * 30, 100.0)).nominal)
+    steady = build_model(model.case.with_harvest(recording=model.harvest.recording.merged()))
     table = Controllers.of(steady, [Policy((steady.initial_level,), (0, 1))])
     packets = first_pass(table, Conditions(steady))["reward"][0] / steady.rewards[1]
     assert packets == approx(0.9 * 100e-6 * 30 * 86_400 / 1e-3, rel=1e-3)
@@ -94,8 +94,8 @@ def test_short_frames_keep_their_time_in_a_long_step_of_the_trace(tmp_path):
 def test_cases_side_by_side_miss_the_limits_where_the_exact_replay_does(tmp_path):
     tolerance = {"capacitance": "30%", "leakage": "50%", "harvest": "30%", "reading": "3%", "clock": "5%"}
     changes = {"tolerance": tolerance, "limits.max_silence": "5 h", "limits.min_voltage": "2.05 V"}
-    model = Model(sunny(tmp_path, changes, sunlight_uw(30, dark_days=(11, 12))).nominal)
-    noisy = Model(model.case.with_spec(sensor=replace(model.spec.sensor, noise=Charge(volts=0.005))))
+    model = build_model(sunny(tmp_path, changes, sunlight_uw(30, dark_days=(11, 12))).nominal)
+    noisy = build_model(model.case.with_spec(sensor=replace(model.spec.sensor, noise=Charge(volts=0.005))))
     cases, tables, verdicts = (
         [Conditions(one) for one in (noisy, *model.corners)],
         random_tables(model, 30),

@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 import ehpolicy
-from ehpolicy.model import Model
+from ehpolicy.model import build_model
 from ehpolicy.model.charging import charge_in_chain
 from support import EXAMPLES, SAMPLES
 
@@ -34,7 +34,7 @@ def example(name, overrides=None):
 
 
 def model_of(scenario):
-    return Model(scenario.nominal)
+    return build_model(scenario.nominal)
 
 
 def charged(model, level, arrival):

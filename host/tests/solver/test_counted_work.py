@@ -11,7 +11,7 @@ import pytest
 import ehpolicy
 from ehpolicy import core
 from ehpolicy.cli import main
-from ehpolicy.model import Model, Policy
+from ehpolicy.model import Policy, build_model
 from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.chain.banded import Factored
 from ehpolicy.solver.chain.policy_chain import PolicyChain
@@ -61,7 +61,7 @@ def test_a_search_that_runs_out_of_work_says_how_to_get_more_and_that_helps(monk
 
 def test_ctrl_c_reaches_into_a_call_of_the_core_and_leaves_a_valid_bound():
     model, budget = (
-        Model(ehpolicy.load(PAPER, {"sensor.zones": 24, "sensor.thresholds": "optimal"}).nominal),
+        build_model(ehpolicy.load(PAPER, {"sensor.zones": 24, "sensor.thresholds": "optimal"}).nominal),
         SearchBudget(),
     )
     space = Space(model)
@@ -82,7 +82,7 @@ def test_ctrl_c_reaches_into_a_call_of_the_core_and_leaves_a_valid_bound():
 
 def test_a_large_chain_is_eliminated_in_several_calls(monkeypatch):
     large = {"storage.capacity": 3000, "harvest.mean": 400, "harvest.max": 1500, "grid.euler_steps": None}
-    model, eliminate, rows = Model(ehpolicy.load(PAPER, large).nominal), core.banded_eliminate, []
+    model, eliminate, rows = build_model(ehpolicy.load(PAPER, large).nominal), core.banded_eliminate, []
 
     def noted(**arguments):
         rows.append(arguments["rows_done"])

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ehpolicy.model import Model
+from ehpolicy.model import Model, build_model
 from ehpolicy.model.model import with_corners, worst_corners
 from ehpolicy.model.spec import Bools, Floats, Ints, Limits
 from ehpolicy.solver.replay.controllers import Controllers
@@ -36,7 +36,7 @@ class ActiveSet:
         quick = for_margins = [Conditions(model) for model in with_corners(simplified)]
         if not spec.limits.depend_on_the_weather:  # then to survive dim weather is never to stop
             never_stopping = Limits(failure_rate=0.0, max_silence_s=spec.frame_s * max(spec.tolerance.clock))
-            strict = [Model(one.case.with_spec(limits=never_stopping)) for one in simplified]
+            strict = [build_model(one.case.with_spec(limits=never_stopping)) for one in simplified]
             for_margins = [Conditions(model) for model in with_corners(strict)]
         running, likeliest = list(map(_Forms, exact, quick, for_margins)), worst_corners(models)
         flat = [

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ehpolicy import core
-from ehpolicy.model import Model
+from ehpolicy.model import Model, build_model
 from ehpolicy.model.spec import Floats, Ints, NodeSpec
 from ehpolicy.solver.fit.active_set import ActiveSet
 from ehpolicy.solver.fit.boot_loops import BootLoops
@@ -63,14 +63,14 @@ class Scorer:
 
     def __init__(self, models: Sequence[Model], for_tables: bool = True) -> None:
         """`models` has one for each trace. Tables keep the promise of no failures by construction."""
-        simplified, spec = [Model(model.case.simplified(ROUGHNESS)) for model in models], models[0].spec
+        simplified, spec = [build_model(model.case.simplified(ROUGHNESS)) for model in models], models[0].spec
         self._depends_on_weather = spec.limits.depend_on_the_weather
         self.cases, self.nominal = ActiveSet(models, simplified), Conditions(simplified[0])
         self.frames, steps = self.nominal.coarse_replayer.frames, self.nominal.coarse_replayer.steps
         # A year with a margin of its own needs no more against overfitting.
         is_enough = self._depends_on_weather and self.nominal.coarse_replayer.duration_s >= _NEARLY_A_YEAR_S
         others = other_weather(simplified[0].case) if for_tables and not is_enough else []
-        self._earning = [self.nominal, *(Conditions(Model(case)) for case in others)]
+        self._earning = [self.nominal, *(Conditions(build_model(case)) for case in others)]
         a_replay = self.frames + _WORK_A_STEP * max(steps - self.frames, 0)
         self.work = a_replay * max(len(self._earning), _LEAST_REPLAYS)
         self.mean_arrival_j = self.nominal.coarse_replayer.harvest_j() / self.frames

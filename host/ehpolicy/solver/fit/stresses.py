@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ehpolicy.errors import InputError
-from ehpolicy.model import Model, Policy
+from ehpolicy.model import Model, Policy, build_model
 from ehpolicy.model.caching import cached_property
 from ehpolicy.model.model import with_corners, worst_corners
 from ehpolicy.model.spec import Charge, Floats
@@ -52,7 +52,7 @@ class _Stress:
         model, left, store = self.model, 1 - self.percent / 100, self.model.spec.store
         if self.of_the_store:
             try:
-                model = Model(model.case.with_spec(store=store.resized(store.size * left)))
+                model = build_model(model.case.with_spec(store=store.resized(store.size * left)))
             except InputError:
                 return None
         light = 1.0 if self.of_the_store else left
@@ -75,7 +75,7 @@ class Stresses:
             self._exact = [_Stress(model, 0, exact=True, from_flat=True) for model in with_corners(models)]
         if not (spec.limits.depend_on_the_weather or (spec.limits.keys and any(spec.sensor.noise))):
             return
-        rough = [Model(model.case.simplified(ROUGHNESS)) for model in models]
+        rough = [build_model(model.case.simplified(ROUGHNESS)) for model in models]
         percent = round(100 * HIGHEST_MARGIN) if has_weather_margin(spec) else 0
         for model in worst_corners(rough):
             percent = max(self._fair(_Stress(model, percent)).percent, 0)
@@ -144,8 +144,10 @@ def _beyond_the_scenario(models: Sequence[Model], percent: int) -> Iterator[_Str
     ]
     for model in models:
         shuffles = range(max(round(_SHUFFLES / max(years, 1)), 1))
-        shuffled = [Model(shuffled_days(model.case, random, _DAYS_APART)) for _ in shuffles]
-        noisy = [Model(model.case.with_spec(sensor=replace(spec.sensor, noise=noise))) for noise in noises]
+        shuffled = [build_model(shuffled_days(model.case, random, _DAYS_APART)) for _ in shuffles]
+        noisy = [
+            build_model(model.case.with_spec(sensor=replace(spec.sensor, noise=noise))) for noise in noises
+        ]
         yield from (_Stress(one, percent) for one in worst_corners([*noisy[:-1], *shuffled]))
         yield from (_Stress(one, percent // 2) for one in worst_corners(noisy[-1:]))
         yield from (_Stress(one, _MOST_STORE_PERCENT, True) for one in worst_corners([model, *noisy]))

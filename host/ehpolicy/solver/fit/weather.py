@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from ehpolicy.model import Case, Model
+from ehpolicy.model import Case, Model, build_model
 from ehpolicy.model.harvest import Recording
 from ehpolicy.model.spec import Floats, NodeSpec
 from ehpolicy.units import DAY_S
@@ -43,7 +43,7 @@ def training_and_test(model: Model) -> tuple[Model, Model | None]:
         return model, None
     seen_s = np.array([np.r_[0, ends_s], np.r_[starts_s, recording.frames(frame_s) * frame_s]])
     parts = recording.joined(*seen_s[:, seen_s[1] > seen_s[0]]), recording.joined(starts_s, ends_s)
-    training, test = (Model(model.case.with_harvest(recording=part)) for part in parts)
+    training, test = (build_model(model.case.with_harvest(recording=part)) for part in parts)
     return training, test
 
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from ehpolicy import core
-from ehpolicy.model import Model
+from ehpolicy.model import build_model
 from ehpolicy.model.circuit import efficiencies_at
 from ehpolicy.model.grid import SLACK
 from ehpolicy.model.intervals import in_frames
@@ -39,7 +39,7 @@ _ROUNDING = 1e-9
 class Clairvoyant:
     def __init__(self, replayer: Replayer) -> None:
         if replayer.steps > _MOST_STEPS:
-            replayer = Replayer(Model(replayer.model.case.simplified(_ROUGHNESS)))
+            replayer = Replayer(build_model(replayer.model.case.simplified(_ROUGHNESS)))
         self._follower = replayer
         if replayer.model.has_intervals:
             parts = max(min(replayer.most_wakes, _FRAMES_FOR_INTERVALS) // replayer.frames, 1)
@@ -47,7 +47,7 @@ class Clairvoyant:
             assert recording
             whole_frames = recording.joined(np.zeros(1), np.array([replayer.duration_s]))
             replayer = Replayer(
-                in_frames(Model(replayer.model.case.with_harvest(recording=whole_frames)), parts)
+                in_frames(build_model(replayer.model.case.with_harvest(recording=whole_frames)), parts)
             )
         self._replayer, node, capacity = replayer, replayer.node, replayer.model.capacity
         actions, frames = worthwhile_actions(replayer.model), replayer.frames

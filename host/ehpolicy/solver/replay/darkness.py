@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ehpolicy.model import Model, Policy
+from ehpolicy.model import Model, Policy, build_model
 from ehpolicy.model.grid import SLACK
 from ehpolicy.model.harvest import Harvest, Recording
 from ehpolicy.model.node import Runs, fresh_runs
@@ -30,8 +30,8 @@ class Darkness:
     def __init__(self, model: Model, policy: Policy) -> None:
         frames = math.ceil(_WAKES_A_PASS / model.wakes[list(policy.actions)].max())
         night = Recording(np.array([0.0, frames * model.spec.frame_s]), np.zeros(1), np.ones(1, bool))
-        harvest = Harvest(recording=night, in_time_order=True)
-        self._replayer = Replayer(Model(replace(model.case, harvest=harvest)))
+        harvest = Harvest(recording=night)
+        self._replayer = Replayer(build_model(replace(model.case, harvest=harvest)))
         self._node, self._policy, self._table = self._replayer.node, policy, Controllers.of(model, [policy])
 
     def autonomy_s(self) -> float:

@@ -7,7 +7,7 @@ from itertools import accumulate
 import numpy as np
 
 from ehpolicy import core
-from ehpolicy.model import Model, Policy
+from ehpolicy.model import Model, Policy, build_model
 from ehpolicy.model.harvest import Harvest, Recording
 from ehpolicy.model.node import Runs
 from ehpolicy.model.outcome import Comeback
@@ -58,8 +58,8 @@ def _on_drawn_frames(model: Model, *, spells: int) -> tuple[Ints, Replayer]:
     """Return each frame's mode, and a replayer that has the frames as its trace."""
     modes, power_w = _drawn(model, spells=spells)
     recording = Recording(np.arange(len(power_w) + 1) * model.spec.frame_s, power_w, power_w >= 0)
-    harvest = Harvest(recording=recording, in_time_order=True)
-    return modes, Replayer(Model(replace(model.case, harvest=harvest)))
+    harvest = Harvest(recording=recording)
+    return modes, Replayer(build_model(replace(model.case, harvest=harvest)))
 
 
 def _without_deaths(node: core.Node) -> core.Node:

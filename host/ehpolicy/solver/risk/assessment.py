@@ -1,13 +1,12 @@
 """One table's chance of a bad year: each measured year's harvest margin, and the node's reserve in winter."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from ehpolicy.model import Case, Model, Policy
+from ehpolicy.model import Case, Model, Policy, build_model
 from ehpolicy.model.model import with_corners, worst_corners
 from ehpolicy.solver.bisection import highest_passing
 from ehpolicy.solver.evaluator import Evaluator, Margin
@@ -70,14 +69,6 @@ class BadYears:
         return chance_of_a_bad_year([one + _ROUNDED_OFF for one in margins], reserve_s=self.reserve_s)
 
 
-def has_years_of_sunlight(cases: Sequence[Case]) -> bool:
-    """Return whether the harvest is of the kind to which the law applies."""
-    return all(
-        one.recording and one.recording.is_sunlight and one.in_time_order and one.repeats
-        for one in (case.harvest for case in cases)
-    )
-
-
 def assess(evaluator: Evaluator, policy: Policy, known: Margin | None = None) -> BadYears:
     """Replay the table on the worst parts. `known` is its harvest margin, if it keeps the limits.
 
@@ -96,7 +87,7 @@ def assess(evaluator: Evaluator, policy: Policy, known: Margin | None = None) ->
         hardest = min(margins, key=min)
         hardest[hardest.index(min(hardest))] = least
     light = float(np.clip((1 - least) / (1 - _MARGIN_OF_AN_EASY_WINTER), 1.0, _LIGHT_A_STEP**_BRIGHTEST))
-    reserve_s = _reserve_s(Model(worst.case.with_harvest_times(light)), evaluator.model, policy)
+    reserve_s = _reserve_s(build_model(worst.case.with_harvest_times(light)), evaluator.model, policy)
     return BadYears(margins=margins, reserve_s=reserve_s, case=worst.case.name)
 
 
@@ -115,7 +106,7 @@ def _least_margin(evaluator: Evaluator, policy: Policy, known: Margin | None) ->
 
 def _margin_of_a_year(evaluator: Evaluator, policy: Policy, year: Case, *, least: float) -> float:
     """It is no lower than the `least` margin, which is that of all years together."""
-    model = Model(year)
+    model = build_model(year)
     slow = [one for one in model.corners if one.case.is_slow and year.spec.limits.times_the_recovery]
     cases = [*worst_corners([model]), *slow]
     step = math.floor(max(math.log(1 - least, _LIGHT_A_STEP), _BRIGHTEST))

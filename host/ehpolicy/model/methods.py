@@ -1,0 +1,103 @@
+"""The two methods that evaluate a node, and the one place that chooses between them.
+
+The Markov chain holds a node's level on a grid, frame by frame, under a random harvest. The replay follows a
+physical node through a trace, event by event. Whatever depends on the method is a member of these two
+models, or of the two evaluators in `solver/`.
+"""
+
+import math
+
+import numpy as np
+
+from ehpolicy.errors import InputError
+from ehpolicy.model.caching import cached_property
+from ehpolicy.model.grid import SLACK
+from ehpolicy.model.model import Case, Model
+from ehpolicy.model.restart import states_its_restart, thresholds_against_boot_loops
+from ehpolicy.model.spec import Floats, Ints
+
+_SHORTEST_PACED_SLEEP_S, _LONGEST_PACED_SLEEP_S = 1.0, 6 * 3600.0
+
+
+def build_model(case: Case) -> Model:
+    """Return the case's model: a trace in time order is replayed, and any other harvest goes to the chain."""
+    return ReplayModel(case) if case.harvest.in_time_order else ChainModel(case)
+
+
+class ChainModel(Model):
+    """A node as the chain sees it. It pays for a whole frame at once, and it never dies."""
+
+    rounds_to_grid = True
+
+    @cached_property
+    def least_needs_j(self) -> Floats:
+        return np.asarray(self.costs_j + self.reserves_j + self.wake_j)
+
+    @property
+    def min_level(self) -> int:
+        if not self.spec.limits.min_voltage_v:
+            return 0
+        # Level 0 never keeps the limit, because an empty store may stand for a dead node.
+        return max(math.ceil(self.min_charge_j / self.grid.quantum_j - SLACK), 1)
+
+    def require_time_order(self, need: str) -> None:
+        raise InputError(f"{need}; give harvest.trace, in time order")
+
+    def why_pace_does_not_apply(self) -> str:
+        return "a random harvest has no days to follow; give harvest.trace, in time order"
+
+    def _harvest_factor_of(self, clock: float) -> float:
+        return clock  # a longer frame has more arrivals
+
+    def _thresholds_against_boot_loops(self) -> Ints | int:
+        must_recover = self.spec.limits.recovery_s and states_its_restart(self)
+        return thresholds_against_boot_loops(self) if must_recover else 0
+
+    def _quanta_needed(self, *, exact_costs: Floats, kept: Floats) -> Floats:
+        return np.asarray(np.maximum(self.costs, exact_costs) + kept)
+
+
+class ReplayModel(Model):
+    """A physical node. It pays for each packet when it sends it, at the voltage of that moment."""
+
+    rounds_to_grid = False
+    other_cure_for_a_short_trace = ", or set harvest.repeat = false if the mission ends with it"
+
+    @cached_property
+    def least_needs_j(self) -> Floats:
+        return self._needed_to_wake_j(self.actions.packet, left_j=self.reserves_j)
+
+    @property
+    def starts_below_min_voltage(self) -> bool:
+        return self.initial_j < self.min_charge_j
+
+    @property
+    def is_a_mission(self) -> bool:
+        return not self.harvest.repeats
+
+    @property
+    def repeats_sunlight(self) -> bool:
+        recording = self.harvest.recording
+        return bool(recording and recording.is_sunlight and self.harvest.repeats)
+
+    def why_pace_does_not_apply(self) -> str | None:
+        sensor = self.spec.sensor
+        if isinstance(sensor.thresholds, tuple) or sensor.range or sensor.zones == 1:
+            key = "zones = 1" if sensor.zones == 1 else "range" if sensor.range else "thresholds, as a list,"
+            cause = f"sensor.{key} describes a node with status pins at most, and pace needs the voltage"
+            return f'{cause}; if it has an ADC, give just sensor.zones and sensor.thresholds = "optimal"'
+        shortest_s = (self.spec.frame_s / self.wakes[self.actions.allowed]).min()
+        if shortest_s < _SHORTEST_PACED_SLEEP_S:
+            return "a paced node counts whole seconds; let it wake at most once a second"
+        if shortest_s > _LONGEST_PACED_SLEEP_S:
+            return "this node wakes too seldom to tell day from night; let it wake at least every 6 h"
+        return None
+
+    def _noise_seed_of(self, draw: int) -> int:
+        return 1 + draw if any(self.spec.sensor.noise) else 0
+
+    def _quanta_needed(self, *, exact_costs: Floats, kept: Floats) -> Floats:
+        # The promise binds at a low voltage, so the packets are priced there.
+        quantum_j, sent = self.grid.quantum_j, self.actions.packet.repeated(self.actions.packets)
+        needed = self._needed_to_wake_j(sent, left_j=kept * quantum_j) / quantum_j
+        return np.asarray(needed + np.maximum(self.costs - exact_costs, 0.0))
