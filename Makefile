@@ -51,8 +51,9 @@ lint: install ## check style, types and the direction of imports
 	$(BIN)/lint-imports
 	$(BIN)/python tools/check_firmware_types.py
 
-benchmark: install ## time the solver beside its peers (installs about 1 GB)
-	$(BIN)/python tools/benchmark.py $(ARGS)
+NAME = solver
+benchmark: install ## run tools/benchmarks/NAME.py; by default the solver beside its peers (installs about 1 GB)
+	PYTHONPATH=tools:host/tests $(BIN)/python -m benchmarks.$(NAME) $(ARGS)
 
 tables: install ## export the examples' tables anew
 	for scenario in policy_tables/*.toml; do $(BIN)/ehpolicy export $$scenario -o $${scenario%.toml}.ehp || exit; done

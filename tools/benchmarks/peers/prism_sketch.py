@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from peers.arrays import ModelArrays
-from peers.environment import PeerError, run_module
+from benchmarks.peers.arrays import ModelArrays
+from benchmarks.peers.environment import PeerError, run_module
 
 _PROPERTY = 'R{"r"}max=? [LRA]\n'
 # PAYNT looks at the clock only between the nodes of its search, so it can overrun its limit.

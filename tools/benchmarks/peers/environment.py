@@ -5,7 +5,7 @@ import sys
 from functools import cache
 from pathlib import Path
 
-_TOOLS = Path(__file__).resolve().parents[1]
+_TOOLS = Path(__file__).resolve().parents[2]
 _ENVIRONMENT = _TOOLS.parent / ".tools" / "peers"
 # Pinned, because PAYNT's output is parsed and the manual's figures name these releases.
 _VERSIONS = {"paynt": "0.5.0", "quantecon": "0.11.4", "mdpsolver": "0.10.2"}

@@ -14,8 +14,8 @@ from typing import Literal
 
 import numpy as np
 
-from peers.arrays import ModelArrays
-from peers.environment import run_module
+from benchmarks.peers.arrays import ModelArrays
+from benchmarks.peers.environment import run_module
 
 Form = Literal["one-step", "two-step"]
 _TIMEOUT_S = 900
@@ -42,7 +42,9 @@ def run_mdpsolver(model_file: Path, form: Form = "two-step") -> ExactLevelResult
 
 
 def _run(peer: str, model_file: Path, form: Form) -> ExactLevelResult:
-    output = run_module("peers.exact_level_worker", peer, model_file.resolve(), form, timeout_s=_TIMEOUT_S)
+    output = run_module(
+        "benchmarks.peers.exact_level_worker", peer, model_file.resolve(), form, timeout_s=_TIMEOUT_S
+    )
     solve_s, peak_bytes, actions = json.loads(output.splitlines()[-1])
     reward = ModelArrays.load(model_file).average_reward(np.array(actions))
     return ExactLevelResult(solve_s, peak_bytes, reward, tuple(actions))

@@ -1,4 +1,3 @@
-#!/usr/bin/env python3
 """Whether the solar example keeps its promise of a packet every hour, in years that its fit never saw.
 
 The stations' files may not be shipped. docs/traces.md says where they come from.
@@ -11,9 +10,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from markdown_tables import header, row
 
 import ehpolicy
+from benchmarks.markdown_tables import header, row
 from ehpolicy.model import build_model
 from ehpolicy.model.spec import Floats, ReadingError
 from ehpolicy.model.tables import policy_of

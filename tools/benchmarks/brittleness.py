@@ -15,15 +15,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from markdown_tables import header, row
-
 import ehpolicy
+from benchmarks.markdown_tables import header, row
+from ehpolicy.resources import EXAMPLES_DIR
+from replay import plain_conditions as conditions  # type: ignore[import-not-found]
 
-_ROOT = Path(__file__).resolve().parents[1]
-sys.path.insert(0, str(_ROOT / "host" / "tests"))
-from replay import plain_conditions as conditions  # type: ignore[import-not-found]  # noqa: E402
-
-_SOLAR = _ROOT / "policy_tables" / "solar-lora.toml"
+_SOLAR = EXAMPLES_DIR / "solar-lora.toml"
 _SPARES = (1.1, 1.5)  # times the least store
 _UNSEEN_STRETCHES = {"polar": 5, "office": 20}
 _FIGURES = [

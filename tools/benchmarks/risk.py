@@ -1,4 +1,3 @@
-#!/usr/bin/env python3
 """Whether the stated chance of a bad year is the share of a station's other years that break a limit.
 
 The stations' files may not be shipped. docs/traces.md says where they come from.
@@ -13,10 +12,10 @@ from random import Random
 from typing import Any, NamedTuple
 
 import numpy as np
-from benchmark_promise import PANELS_CM2, TOLERANCE, solar_node, write_trace, years_w_m2
-from markdown_tables import header, row
 
 import ehpolicy
+from benchmarks.markdown_tables import header, row
+from benchmarks.promise import PANELS_CM2, TOLERANCE, solar_node, write_trace, years_w_m2
 from ehpolicy.model import Case, Policy, build_model
 from ehpolicy.model.model import with_corners
 from ehpolicy.solver import evaluator_for

@@ -7,16 +7,12 @@ import argparse
 import random
 import sys
 import time
-from pathlib import Path
 
-from markdown_tables import header, row
-
+from benchmarks.markdown_tables import header, row
 from ehpolicy.device import TARGETS, Link, connect
 from ehpolicy.table import Controller, Table
 from ehpolicy.table.format import MAX_READING
 from ehpolicy.table.pace import PaceState
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "host" / "tests"))
 from table.random_tables import random_paced_table, random_state  # type: ignore[import-not-found]
 
 _WAKES_A_TABLE, _WAKES_A_STATE = 200, 20

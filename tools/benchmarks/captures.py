@@ -16,8 +16,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from markdown_tables import header, megabytes, row
 from numpy.typing import NDArray
+
+from benchmarks.markdown_tables import header, megabytes, row
 
 RATE_HZ, PERIOD_S, SUPPLY_V = 100_000, 10, 3.3
 SLEEP_UA, NOISE_UA = 3.0, 2.0

@@ -5,7 +5,6 @@ The tests' plain simulator, which shares no code with the product, runs the node
 
 import argparse
 import statistics
-import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -14,16 +13,13 @@ from pathlib import Path
 from random import Random
 from typing import Any, NamedTuple
 
-from markdown_tables import header, row
-
 import ehpolicy
+from benchmarks.markdown_tables import header, row
+from calibrate import field  # type: ignore[import-not-found]
+from ehpolicy.resources import EXAMPLES_DIR
+from replay import plain_conditions as conditions  # type: ignore[import-not-found]
 
-_ROOT = Path(__file__).resolve().parents[1]
-sys.path.insert(0, str(_ROOT / "host" / "tests"))
-from calibrate import field  # type: ignore[import-not-found]  # noqa: E402
-from replay import plain_conditions as conditions  # type: ignore[import-not-found]  # noqa: E402
-
-_SOLAR = _ROOT / "policy_tables" / "solar-lora.toml"
+_SOLAR = EXAMPLES_DIR / "solar-lora.toml"
 _LAST_FIRST_DAY = 335
 
 

@@ -1,4 +1,3 @@
-#!/usr/bin/env python3
 """How good tables are in weather that they never saw: fit on a part of each trace, and replay another.
 
 Only one of the traces may be shipped. docs/traces.md says where the others come from.
@@ -12,10 +11,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from benchmark_promise import PANELS_CM2, years_w_m2
-from markdown_tables import header, row
 
 import ehpolicy
+from benchmarks.markdown_tables import header, row
+from benchmarks.promise import PANELS_CM2, years_w_m2
 from ehpolicy.harvest.filling import filled
 from ehpolicy.model.harvest import Recording
 from ehpolicy.model.spec import Floats

@@ -1,7 +1,6 @@
-#!/usr/bin/env python3
 """Time whole commands, as a user waits for them.
 
-As a script, this sets `design` and `solve` beside those of an installed release. benchmark.py runs the rest.
+As a script, this sets `design` and `solve` beside those of an installed release. solver.py runs the rest.
 """
 
 import argparse
@@ -18,9 +17,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from markdown_tables import header, megabytes, row
 
 import ehpolicy
+from benchmarks.markdown_tables import header, megabytes, row
 from ehpolicy.resources import EXAMPLES_DIR
 
 _SOLAR = "design solar-lora.toml"

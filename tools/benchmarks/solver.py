@@ -1,4 +1,3 @@
-#!/usr/bin/env python3
 """Time the solver beside PAYNT, QuantEcon and mdpsolver, and print the tables of docs/performance.md.
 
 Each case of ehpolicy's runs in a fresh process, after a small one has loaded the solver.
@@ -15,16 +14,24 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from benchmark_commands import (
+
+import ehpolicy
+from benchmarks.commands import (
     real_parts_and_ten_years,
     ten_times_the_usual_size,
     under_a_time_limit,
     usual_commands,
 )
-from markdown_tables import header, megabytes, row
-from peers import ModelArrays, PeerError, measure, peer_versions, run_mdpsolver, run_paynt, run_quantecon
-
-import ehpolicy
+from benchmarks.markdown_tables import header, megabytes, row
+from benchmarks.peers import (
+    ModelArrays,
+    PeerError,
+    measure,
+    peer_versions,
+    run_mdpsolver,
+    run_paynt,
+    run_quantecon,
+)
 from ehpolicy.model import Policy, build_model
 from ehpolicy.resources import EXAMPLES_DIR
 from ehpolicy.solver import evaluator_for

@@ -12,8 +12,8 @@ import numpy as np
 from quantecon.markov import DiscreteDP
 from scipy import sparse
 
-from peers.arrays import Integers, ModelArrays
-from peers.measuring import measure
+from benchmarks.peers.arrays import Integers, ModelArrays
+from benchmarks.peers.measuring import measure
 
 # QuantEcon has no average reward. A horizon of a million steps gives the same policy on the benchmark.
 _DISCOUNT = 1 - 1e-6
