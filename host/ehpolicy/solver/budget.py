@@ -9,6 +9,7 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from time import perf_counter as now_s
 from typing import TypeVar
 
@@ -24,6 +25,20 @@ THREADS = os.cpu_count() or 1
 PROOF_WORK = 1.2e11
 _SECONDS_BETWEEN_REPORTS = 0.2
 _ON_CTRL_C = "Finishing with the best table so far. Ctrl-C again gives it up."
+
+
+@dataclass
+class FitEffort:
+    """How much work a fit does. Counting work, and not time, makes it find the same table everywhere."""
+
+    replayed_frames: float = 1.2e8
+    """The frames that one local search may replay, which decides how many tables it tries."""
+    cases_between_corners: int = 256
+    """The most cases near the corners in which a finished table is checked."""
+
+
+FIT_EFFORT = FitEffort()
+"""The effort of every fit. A test may lower it where the table's quality is not the point."""
 
 
 class SearchBudget:
