@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from ehpolicy.bench.profiling import profile
     from ehpolicy.device import connect, emulate, install_firmware, list_ports, monitor
     from ehpolicy.field.calibrating import calibrate
-    from ehpolicy.field.monitored import compare_log
+    from ehpolicy.field.comparing import compare_log
     from ehpolicy.field.results import Calibration
     from ehpolicy.field.uplinks import UplinkOptions
     from ehpolicy.harvest import TraceOptions, read_trace
@@ -37,7 +37,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "device": ("connect", "emulate", "install_firmware", "list_ports", "monitor"),
     "field.calibrating": ("calibrate",),
-    "field.monitored": ("compare_log",),
+    "field.comparing": ("compare_log",),
     "jobs.checking": ("check_node", "scenario_battery"),
     "study.comparing": ("compare",),
     "jobs.designing": ("Design", "design"),

@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 
 import ehpolicy
 from benchmarks.markdown_tables import header, row
-from calibrate import field  # type: ignore[import-not-found]
 from ehpolicy.resources import EXAMPLES_DIR
+from field import simulated  # type: ignore[import-not-found]
 from replay import plain_conditions as conditions  # type: ignore[import-not-found]
 
 _SOLAR = EXAMPLES_DIR / "solar-lora.toml"
@@ -30,16 +30,16 @@ class Kind(NamedTuple):
 
 
 def _only(**change: float) -> Kind:
-    return Kind(lambda random: field.Change(**change))
+    return Kind(lambda random: simulated.Change(**change))
 
 
 _KINDS = {
-    "healthy": Kind(field.healthy),
-    "ailing": Kind(field.ailing),
-    "healthy, no counter": Kind(field.healthy, counter=False),
-    "ailing, no counter": Kind(field.ailing, counter=False),
-    "healthy, local clouds": Kind(field.healthy, clouds=0.2),
-    "ailing, local clouds": Kind(field.ailing, clouds=0.2),
+    "healthy": Kind(simulated.healthy),
+    "ailing": Kind(simulated.ailing),
+    "healthy, no counter": Kind(simulated.healthy, counter=False),
+    "ailing, no counter": Kind(simulated.ailing, counter=False),
+    "healthy, local clouds": Kind(simulated.healthy, clouds=0.2),
+    "ailing, local clouds": Kind(simulated.ailing, clouds=0.2),
     "15% less light": _only(light=0.85),
     "twice the leakage": _only(leakage=2.0),
     "packets 20% dearer": _only(packet=1.2),
@@ -75,13 +75,13 @@ def trial(scenario: ehpolicy.Scenario, table: ehpolicy.Table, life: Any, log: Pa
 
 
 def random_trial(name: str, seed: int) -> Trial:
-    kind, random, design = _KINDS[name], Random(f"{name} {seed}"), field.random_design(seed)
+    kind, random, design = _KINDS[name], Random(f"{name} {seed}"), simulated.random_design(seed)
     change = kind.change(random)
-    setup = field.as_built(design.setup, change)
-    life = field.life_of(field.under_local_clouds(setup, random, kind.clouds), design.silence_s)
-    uplinks = field.received(life.uplinks, random, random.randrange(_LAST_FIRST_DAY))
+    setup = simulated.as_built(design.setup, change)
+    life = simulated.life_of(simulated.under_local_clouds(setup, random, kind.clouds), design.silence_s)
+    uplinks = simulated.received(life.uplinks, random, random.randrange(_LAST_FIRST_DAY))
     with tempfile.TemporaryDirectory() as folder:
-        log = field.write_log(Path(folder, "log.csv"), uplinks, counter=kind.counter)
+        log = simulated.write_log(Path(folder, "log.csv"), uplinks, counter=kind.counter)
         return trial(design.scenario(Path(folder)), design.table, life, log, change)
 
 
@@ -130,16 +130,16 @@ def solar_example() -> None:
             "table", "node", "from day", "agrees", "year's packets", "keeps its limits", "sign-off", "time"
         )
         changes = {
-            "healthy": field.Change(size=0.9, leakage=1.2, reading=0.99),
-            "ailing": field.Change(0.7, 2, 1.3),
+            "healthy": simulated.Change(size=0.9, leakage=1.2, reading=0.99),
+            "ailing": simulated.Change(0.7, 2, 1.3),
         }
         for kind, table in {"plain": plain, "paced": ehpolicy.read_table(_SOLAR.with_suffix(".ehp"))}.items():
             setup = conditions.with_table(conditions.solar_node(conditions.greensboro_w_m2()), table)
             for name, change in changes.items():
-                life = field.life_of(field.as_built(setup, change), conditions.SOLAR_SILENCE_S)
+                life = simulated.life_of(simulated.as_built(setup, change), conditions.SOLAR_SILENCE_S)
                 for day in (0, 90, 181, 273):
-                    uplinks = field.received(life.uplinks, Random(day), day)
-                    log = field.write_log(Path(folder, "log.csv"), uplinks, start=None)
+                    uplinks = simulated.received(life.uplinks, Random(day), day)
+                    log = simulated.write_log(Path(folder, "log.csv"), uplinks, start=None)
                     one = trial(scenario, table, life, log, change)
                     verdicts = one.keeps_limits, one.verdict
                     row(

@@ -6,10 +6,10 @@ import numpy as np
 
 from ehpolicy import units
 from ehpolicy.field.fit.balance import NodeLog
-from ehpolicy.field.fit.change import Change
+from ehpolicy.field.fit.change_point import Change
 from ehpolicy.field.fit.counting import share_against_the_table
-from ehpolicy.field.fit.explaining import Explanation
 from ehpolicy.field.fit.likelihood import FURTHEST
+from ehpolicy.field.fit.selection import Explanation
 from ehpolicy.field.results import Course, Courses, LogSummary
 from ehpolicy.model import Case, build_model
 from ehpolicy.model.spec import NO_TOLERANCE, Charge

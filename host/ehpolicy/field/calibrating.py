@@ -13,14 +13,14 @@ from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError, nearest_spelling
 from ehpolicy.field import agreement
 from ehpolicy.field import text as report
-from ehpolicy.field.alignment import on_the_trace
 from ehpolicy.field.estimates import Estimates
-from ehpolicy.field.fit.explaining import explain
+from ehpolicy.field.evidence.from_uplinks import record_of
+from ehpolicy.field.evidence.judging import Findings, judge
+from ehpolicy.field.fit.alignment import on_the_trace
+from ehpolicy.field.fit.selection import explain
 from ehpolicy.field.plot import calibration_png
 from ehpolicy.field.results import Calibration, LogSummary
 from ehpolicy.field.uplinks import UplinkOptions, read_uplinks
-from ehpolicy.field.verdict.judging import Findings, judge
-from ehpolicy.field.verdict.uplinks import record_of
 from ehpolicy.files import write_together
 from ehpolicy.model import build_model
 from ehpolicy.model.spec import Actions

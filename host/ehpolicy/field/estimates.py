@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ehpolicy import units
-from ehpolicy.field.fit.explaining import Explanation
+from ehpolicy.field.fit.selection import Explanation
 from ehpolicy.field.results import Estimate
 from ehpolicy.model.spec import Floats
 from ehpolicy.scenario import Scenario

@@ -16,10 +16,10 @@ from ehpolicy.resources import EXAMPLES_DIR
 from ehpolicy.results import Result
 from ehpolicy.scenario import Scenario, load
 from ehpolicy.scenario.dimensions import Dimension
-from ehpolicy.study import figures as study_charts
-from ehpolicy.study import paper
+from ehpolicy.study import paper_figures as study_charts
+from ehpolicy.study import paper_numbers as paper
 from ehpolicy.study.histogram import loses_time_order
-from ehpolicy.study.searches import StudyRuns
+from ehpolicy.study.paper_searches import StudyRuns
 
 PAPER = EXAMPLES_DIR / "paper.toml"
 _PAPERS_RADIO = EXAMPLES_DIR / "cc430.toml"

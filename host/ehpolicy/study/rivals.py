@@ -19,7 +19,7 @@ from ehpolicy.solver.replay.controllers import Controllers, tunings_of
 from ehpolicy.solver.replay.estimator import first_pass
 from ehpolicy.solver.replay.replayer import Replayer
 from ehpolicy.solver.space import Point, Space, worthwhile_actions
-from ehpolicy.study.published import finalists
+from ehpolicy.study.published_rivals import finalists
 
 PUBLISHED = {"astar": core.ASTAR, "eno_max": core.ENO_MAX}
 RIVALS = ("iid", "fixed", "greedy", "energy_neutral", *PUBLISHED)

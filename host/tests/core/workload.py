@@ -8,12 +8,12 @@ from unittest import mock
 import numpy as np
 
 import ehpolicy
-from calibrate import field
 from ehpolicy.core import calling
 from ehpolicy.core.built import api
 from ehpolicy.model import Policy
 from ehpolicy.solver import evaluator_for
 from ehpolicy.solver.budget import SearchBudget
+from field import simulated
 from replay.plain_conditions import greensboro_w_m2
 from scenario.writing import example, scenario_of
 from weather import CELL_NODE, outdoors, sunlight_uw, sunny
@@ -104,9 +104,11 @@ def _a_noisy_chain(_):
 
 
 def _a_calibration(folder):
-    design = field.random_design(2, light=greensboro_w_m2()[24 * 70 : 24 * 78])
-    uplinks = field.received(field.life_of(design.setup, design.silence_s).uplinks, Random(1), 1, days=4)
-    log = field.write_log(folder / "log.csv", uplinks)
+    design = simulated.random_design(2, light=greensboro_w_m2()[24 * 70 : 24 * 78])
+    uplinks = simulated.received(
+        simulated.life_of(design.setup, design.silence_s).uplinks, Random(1), 1, days=4
+    )
+    log = simulated.write_log(folder / "log.csv", uplinks)
     assert ehpolicy.calibrate(design.scenario(folder), log, design.table).fitted
 
 

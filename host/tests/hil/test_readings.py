@@ -6,9 +6,9 @@ from random import Random
 import pytest
 
 import ehpolicy
-from calibrate import field
 from ehpolicy.device import LogRow
-from ehpolicy.field.verdict.falls import steepest_fall
+from ehpolicy.field.voltage_drop import steepest_fall
+from field import simulated
 from replay.plain_conditions import greensboro_w_m2
 from support import EXAMPLES, run_cli
 from weather import sunny, sunny_file
@@ -18,12 +18,12 @@ FALL = "steepest fall of the voltage, beside the dark's"
 
 def rows_of(design, change, random, days=3):
     """From the plain simulator, with 5 mV of noise, a wild reading and a tenth of the reports lost."""
-    node, rows = field.Reporter(field.as_built(design.setup, change), 3.9), []
+    node, rows = simulated.Reporter(simulated.as_built(design.setup, change), 3.9), []
     node.run_pass()
     wakes = [one for one in node.uplinks if design.table.has_intervals or one.time % design.setup.frame == 0]
-    first_s = random.uniform(5, 25) * field.DAY
+    first_s = random.uniform(5, 25) * simulated.DAY
     for count, one in enumerate(wakes):
-        if 0 <= one.time - first_s < days * field.DAY and random.random() > 0.1:
+        if 0 <= one.time - first_s < days * simulated.DAY and random.random() > 0.1:
             zone = ehpolicy.Controller(design.table).wake(int(1000 * one.volts)).zone
             frame = count if design.table.has_intervals else round(one.time / design.setup.frame)
             wild = 100 * (len(rows) == 20)
@@ -40,21 +40,21 @@ def failed(scenario, table, rows):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_parts_within_their_tolerances_pass_and_a_worn_store_does_not(tmp_path, seed):
-    random, design = Random(seed), field.random_design(seed, light=greensboro_w_m2()[24 * 70 : 24 * 100])
-    scenario, sound = design.scenario(tmp_path), rows_of(design, field.healthy(random), random)
+    random, design = Random(seed), simulated.random_design(seed, light=greensboro_w_m2()[24 * 70 : 24 * 100])
+    scenario, sound = design.scenario(tmp_path), rows_of(design, simulated.healthy(random), random)
     assert [name for name in failed(scenario, design.table, sound) if "voltage" in name] == []
     coarse = [replace(row, reading=round(row.reading / 12) * 12) for row in sound]
     assert FALL not in failed(scenario, design.table, coarse)
-    assert FALL in failed(scenario, design.table, rows_of(design, field.Change(size=0.35), random))
+    assert FALL in failed(scenario, design.table, rows_of(design, simulated.Change(size=0.35), random))
     stuck = [replace(row, reading=3950) for row in sound]
     assert "standard deviation of the voltage" in failed(scenario, design.table, stuck)
 
 
 def test_the_fall_in_the_dark_prices_a_charge_at_the_voltage_that_was_read(tmp_path):
-    design = field.with_charges(field.random_design(4, light=greensboro_w_m2()[:48]))
-    in_the_dark = field.as_built(design.setup, field.Change(light=0))
+    design = simulated.with_charges(simulated.random_design(4, light=greensboro_w_m2()[:48]))
+    in_the_dark = simulated.as_built(design.setup, simulated.Change(light=0))
     scenario, controller = design.scenario(tmp_path), ehpolicy.Controller(design.table)
-    readings = [int(1000 * wake.volts) for wake in field.Reporter(in_the_dark, 3.2).run_pass().wakes[:12]]
+    readings = [int(1000 * wake.volts) for wake in simulated.Reporter(in_the_dark, 3.2).run_pass().wakes[:12]]
     rows = [
         LogRow(n * design.setup.frame, n, mv, controller.wake(mv).zone, 0, 0, 0)
         for n, mv in enumerate(readings)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ehpolicy.device.protocol import COUNT_AFTER_WRAP
-from ehpolicy.field.verdict.record import SLOW_CLOCK, Gaps, Record, into_the_log, keeps_sending, levels_j
+from ehpolicy.field.evidence.record import SLOW_CLOCK, Gaps, Record, into_the_log, keeps_sending, levels_j
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.spec import Bools, Floats
 from ehpolicy.table import Table

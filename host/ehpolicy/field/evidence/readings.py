@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ehpolicy.field.verdict.record import Record, levels_j, most_spent_j
+from ehpolicy.field.evidence.record import Record, levels_j, most_spent_j
 from ehpolicy.model import Model
 from ehpolicy.model.spec import Bools, Floats
 

@@ -6,10 +6,10 @@ from datetime import timedelta
 import numpy as np
 from scipy import ndimage
 
+from ehpolicy.field.evidence.from_wakes import Wakes, record_of_wakes
+from ehpolicy.field.evidence.record import SLOW_CLOCK, Gaps, Record, into_the_log, keeps_sending
 from ehpolicy.field.fit.counting import MOST_LOST, rate_bounds
 from ehpolicy.field.uplinks import Uplinks
-from ehpolicy.field.verdict.record import SLOW_CLOCK, Gaps, Record, into_the_log, keeps_sending
-from ehpolicy.field.verdict.wakes import Wakes, record_of_wakes
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.spec import Bools, Floats
 from ehpolicy.table import Table

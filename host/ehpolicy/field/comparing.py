@@ -9,9 +9,9 @@ from ehpolicy import units
 from ehpolicy.arguments import checked
 from ehpolicy.device import LogRow
 from ehpolicy.errors import InputError
-from ehpolicy.field.verdict.falls import steepest_fall
-from ehpolicy.field.verdict.judging import judge
-from ehpolicy.field.verdict.wakes import Wakes, record_of_wakes
+from ehpolicy.field.evidence.from_wakes import Wakes, record_of_wakes
+from ehpolicy.field.evidence.judging import judge
+from ehpolicy.field.voltage_drop import steepest_fall
 from ehpolicy.model import Policy
 from ehpolicy.model.spec import Floats
 from ehpolicy.notices import Notice

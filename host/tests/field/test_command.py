@@ -9,8 +9,8 @@ import pytest
 from pytest import approx
 
 import ehpolicy
-from calibrate import field
 from ehpolicy.outputs import CALIBRATION_PLOT, FITTED_SCENARIO, check_outputs
+from field import simulated
 from support import EXAMPLES, SAMPLES, cli_json, run_cli
 
 
@@ -36,7 +36,7 @@ def test_the_words_end_with_the_sign_off(roof, tmp_path):
 
 
 def message_of(server, device, one):
-    time, payload = f"{field.NEW_YEAR + timedelta(seconds=one.time):%FT%T.%f}Z", {"BatV": one.volts}
+    time, payload = f"{simulated.NEW_YEAR + timedelta(seconds=one.time):%FT%T.%f}Z", {"BatV": one.volts}
     if server == "chirpstack":
         return {"time": time, "deviceInfo": {"deviceName": device}, "fCnt": one.counter, "object": payload}
     uplink = {"f_cnt": one.counter, "decoded_payload": payload}

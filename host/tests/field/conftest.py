@@ -4,7 +4,7 @@ from random import Random
 import pytest
 
 import ehpolicy
-from calibrate import field
+from field import simulated
 from replay.plain_conditions import greensboro_w_m2
 
 
@@ -13,19 +13,21 @@ class Roof:
 
     def __init__(self, folder):
         light = greensboro_w_m2()[24 * 70 : 24 * 110]
-        self.folder, self.design = folder, field.random_design(0, light=light)
+        self.folder, self.design = folder, simulated.random_design(0, light=light)
         self.scenario, self.table = self.design.scenario(folder), self.design.table
         ehpolicy.write_table(self.table, folder / "table.ehp")
         self.life = cache(self._life)
 
     def _life(self, **change):
-        return field.life_of(field.as_built(self.design.setup, field.Change(**change)), self.design.silence_s)
+        return simulated.life_of(
+            simulated.as_built(self.design.setup, simulated.Change(**change)), self.design.silence_s
+        )
 
     def uplinks(self, **change):
-        return field.received(self.life(**change).uplinks, Random(1), first_day=5, days=20)
+        return simulated.received(self.life(**change).uplinks, Random(1), first_day=5, days=20)
 
     def log(self, uplinks, **layout):
-        return field.write_log(self.folder / "log.csv", uplinks, **layout)
+        return simulated.write_log(self.folder / "log.csv", uplinks, **layout)
 
     def calibrate(self, uplinks, *arguments, **keywords):
         return ehpolicy.calibrate(self.scenario, self.log(uplinks), self.table, *arguments, **keywords)

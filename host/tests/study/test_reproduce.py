@@ -5,7 +5,7 @@ from PIL import Image
 
 import ehpolicy
 from ehpolicy.outputs import CHART, STUDY_DATA, check_outputs
-from ehpolicy.study.paper import beside_the_papers, same_node
+from ehpolicy.study.paper_numbers import beside_the_papers, same_node
 from ehpolicy.study.reproducing import PAPER
 from scenario.writing import model_of
 from support import EXAMPLES, ROOT, warnings_of

@@ -9,14 +9,14 @@ from random import Random
 import pytest
 
 import ehpolicy
-from calibrate import field
 from ehpolicy.device import LogRow
+from ehpolicy.field.evidence.from_uplinks import record_of
+from ehpolicy.field.evidence.judging import judge
 from ehpolicy.field.text import summary
 from ehpolicy.field.uplinks import UplinkOptions, read_uplinks
-from ehpolicy.field.verdict.judging import judge
-from ehpolicy.field.verdict.uplinks import record_of
 from ehpolicy.signoff.given_tables import opened
 from ehpolicy.table import Table, Zone
+from field import simulated
 from support import EXAMPLES, measured_file, run_cli, warnings_of
 from weather import sunny, sunny_file
 
@@ -280,7 +280,7 @@ def test_an_emulated_node_that_browns_out_restarts_and_fails(tmp_path):
 def test_a_brown_out_that_the_fit_leaves_out_still_fails_the_calibration(roof):
     """It lies after the trace's end, and the model knows nothing of it."""
     sound = roof.uplinks()
-    later = [field.Uplink(50 * field.DAY + n * HOUR, 3.7, n) for n in range(3)]
+    later = [simulated.Uplink(50 * simulated.DAY + n * HOUR, 3.7, n) for n in range(3)]
     found = roof.calibrate(sound + later).as_dict()
     assert (found["verdict"], found["agrees"]) == ("fail", False)
     assert found["unmet_codes"] == found["missed_in_log"] == [DIES, SILENCE]
@@ -292,7 +292,9 @@ def test_a_node_whose_real_cut_off_is_higher_never_reads_as_a_pass(roof):
     sound = ehpolicy.calibrate(mission, roof.log(roof.uplinks()), roof.table)
     assert sound.verdict == "pass" and "agrees" in summary(sound).splitlines()[0]
     cut_off_v = min(one.volts for one in roof.uplinks()) + 0.1
-    life = field.life_of(replace(roof.design.setup, v_min=cut_off_v), roof.design.silence_s)
-    found = ehpolicy.calibrate(mission, roof.log(field.received(life.uplinks, Random(1), 5, 20)), roof.table)
+    life = simulated.life_of(replace(roof.design.setup, v_min=cut_off_v), roof.design.silence_s)
+    found = ehpolicy.calibrate(
+        mission, roof.log(simulated.received(life.uplinks, Random(1), 5, 20)), roof.table
+    )
     assert found.verdict == found.sign_off.verdict == "fail" and DIES in found.missed_in_log
     assert "PASS" not in summary(found) and "agrees" not in summary(found)

@@ -7,8 +7,8 @@ import numpy as np
 
 from ehpolicy.defaults import Progress
 from ehpolicy.field.fit.balance import Balance, NodeLog
-from ehpolicy.field.fit.change import Change, likeliest_change
-from ehpolicy.field.fit.clock import likeliest_shift_s
+from ehpolicy.field.fit.change_point import Change, likeliest_change
+from ehpolicy.field.fit.clock_shift import likeliest_shift_s
 from ehpolicy.field.fit.likelihood import FURTHEST, Fit, Freedom
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.curves import Capacitor

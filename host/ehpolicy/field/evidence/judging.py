@@ -6,8 +6,8 @@ import numpy as np
 from scipy import special
 
 from ehpolicy import units
-from ehpolicy.field.verdict.readings import Readings, readings_of
-from ehpolicy.field.verdict.record import Record
+from ehpolicy.field.evidence.readings import Readings, readings_of
+from ehpolicy.field.evidence.record import Record
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.spec import Bools
 from ehpolicy.notices import Notice

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from ehpolicy.device import LogRow
-from ehpolicy.field.verdict.readings import noise_in
+from ehpolicy.field.evidence.readings import noise_in
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.model import worst_corners
 from ehpolicy.model.spec import Floats, Ints

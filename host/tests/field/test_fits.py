@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import ehpolicy
-from calibrate import field
+from field import simulated
 from replay.plain_conditions import greensboro_w_m2
 from support import warnings_of
 
@@ -21,14 +21,16 @@ def holds(estimate, truth):
 
 @pytest.mark.parametrize(
     ("seed", "kind", "counter"),
-    [(4, field.healthy, True), (3, field.ailing, True), (2, field.ailing, False)],
+    [(4, simulated.healthy, True), (3, simulated.ailing, True), (2, simulated.ailing, False)],
 )
 def test_one_month_predicts_the_year(tmp_path, seed, kind, counter):
-    random, design = Random(seed), field.random_design(seed)
-    life = field.life_of(field.as_built(design.setup, kind(random)), design.silence_s)
-    log = field.write_log(tmp_path / "log.csv", field.received(life.uplinks, random, 273), counter=counter)
+    random, design = Random(seed), simulated.random_design(seed)
+    life = simulated.life_of(simulated.as_built(design.setup, kind(random)), design.silence_s)
+    log = simulated.write_log(
+        tmp_path / "log.csv", simulated.received(life.uplinks, random, 273), counter=counter
+    )
     found = ehpolicy.calibrate(design.scenario(tmp_path), log, design.table)
-    assert found.agrees == (kind is field.healthy)
+    assert found.agrees == (kind is simulated.healthy)
     assert found.sign_off.replay.packets == approx(life.packets, rel=0.02)
     assert found.verdict == ("pass" if life.keeps_limits else "fail")
     assert (found.log.loss, found.log.noise_v) == approx((0.1, 0.003), rel=0.3)
@@ -36,9 +38,11 @@ def test_one_month_predicts_the_year(tmp_path, seed, kind, counter):
 
 @pytest.mark.parametrize("packet", [1.0, 1.3])
 def test_a_charge_is_priced_at_the_voltage_that_was_read(tmp_path, packet):
-    design = field.with_charges(field.random_design(4, light=greensboro_w_m2()[: 24 * 40]))
-    life = field.life_of(field.as_built(design.setup, field.Change(packet=packet)), design.silence_s)
-    log = field.write_log(tmp_path / "log.csv", field.received(life.uplinks, Random(1), 5))
+    design = simulated.with_charges(simulated.random_design(4, light=greensboro_w_m2()[: 24 * 40]))
+    life = simulated.life_of(
+        simulated.as_built(design.setup, simulated.Change(packet=packet)), design.silence_s
+    )
+    log = simulated.write_log(tmp_path / "log.csv", simulated.received(life.uplinks, Random(1), 5))
     found = ehpolicy.calibrate(design.scenario(tmp_path), log, design.table)
     assert found.agrees == (packet == 1)
     assert found.fitted["radio.scale"].value == approx(packet, rel=0.02)
@@ -76,14 +80,14 @@ def test_a_reading_that_is_high_is_named(roof):
 
 
 def test_a_charger_that_stops_early_is_named(roof):
-    life = field.life_of(replace(roof.design.setup, v_max=4.0), roof.design.silence_s)
-    found = roof.calibrate(field.received(life.uplinks, Random(1), 5, 20))
+    life = simulated.life_of(replace(roof.design.setup, v_max=4.0), roof.design.silence_s)
+    found = roof.calibrate(simulated.received(life.uplinks, Random(1), 5, 20))
     assert not found.agrees and found.fitted["storage.v_max"].value == approx(4.0, abs=0.005)
     assert found.sign_off.replay.packets == approx(life.packets, rel=0.01)
 
 
 def test_restarts_an_outage_and_wild_readings_change_nothing(roof):
-    uplinks = [one for one in roof.uplinks() if not 10 < one.time / field.DAY < 12]
+    uplinks = [one for one in roof.uplinks() if not 10 < one.time / simulated.DAY < 12]
     uplinks = [one._replace(counter=one.counter % 700) for one in uplinks]
     uplinks = [one._replace(volts=2.5) if n % 97 == 50 else one for n, one in enumerate(uplinks)]
     found = roof.calibrate(uplinks)
@@ -100,15 +104,15 @@ def test_packets_may_repeat_the_reading_of_their_frame(roof, drift):
         )
         for one in roof.life().uplinks
     ]
-    found = roof.calibrate(field.received(uplinks, random, 5, 20, noise_v=0))
+    found = roof.calibrate(simulated.received(uplinks, random, 5, 20, noise_v=0))
     assert found.agrees and found.sign_off.replay.packets == approx(roof.life().packets, rel=0.01)
 
 
 @pytest.mark.parametrize("light", [0.5, 0])
 def test_a_fault_in_the_last_days_is_found_and_signed_off(roof, light):
     powers = [one * (light if hour >= 20 * 24 else 1) for hour, one in enumerate(roof.design.setup.powers)]
-    life = field.life_of(replace(roof.design.setup, powers=powers), roof.design.silence_s)
-    found = roof.calibrate(field.received(life.uplinks, Random(1), 5, 20))
+    life = simulated.life_of(replace(roof.design.setup, powers=powers), roof.design.silence_s)
+    found = roof.calibrate(simulated.received(life.uplinks, Random(1), 5, 20))
     assert not found.agrees and re.search("2025-01-(19|20|21)", warnings_of(found.differences, "changed")[0])
     assert found.fitted["harvest.scale"].value == approx(light, abs=0.02)
     assert (found.verdict == "fail") == (not roof.life(light=light).keeps_limits)
@@ -126,18 +130,22 @@ def test_a_small_store_that_fills_at_once_and_dies_each_night(roof):
 
 
 def test_dark_days_agree_but_say_nothing_of_the_harvest(tmp_path):
-    design = field.random_design(2, light=[*[0] * 72, *[400] * 48])
-    uplinks = field.received(field.life_of(design.setup, design.silence_s).uplinks, Random(1), 0, days=2.9)
+    design = simulated.random_design(2, light=[*[0] * 72, *[400] * 48])
+    uplinks = simulated.received(
+        simulated.life_of(design.setup, design.silence_s).uplinks, Random(1), 0, days=2.9
+    )
     found = ehpolicy.calibrate(
-        design.scenario(tmp_path), field.write_log(tmp_path / "log.csv", uplinks), design.table
+        design.scenario(tmp_path), simulated.write_log(tmp_path / "log.csv", uplinks), design.table
     )
     assert found.agrees and warnings_of(found, "harvest-unseen") and warnings_of(found, "short-log")
 
 
 def test_a_coarse_adc_is_not_taken_for_weather(tmp_path):
-    design = field.random_design(2, light=greensboro_w_m2()[24 * 150 : 24 * 175])
-    uplinks = field.received(field.life_of(design.setup, design.silence_s).uplinks, Random(1), 0, days=25)
-    log = field.write_log(
+    design = simulated.random_design(2, light=greensboro_w_m2()[24 * 150 : 24 * 175])
+    uplinks = simulated.received(
+        simulated.life_of(design.setup, design.silence_s).uplinks, Random(1), 0, days=25
+    )
+    log = simulated.write_log(
         tmp_path / "log.csv", [one._replace(volts=round(one.volts / 0.04) * 0.04) for one in uplinks]
     )
     found = ehpolicy.calibrate(design.scenario(tmp_path), log, design.table)
@@ -145,8 +153,8 @@ def test_a_coarse_adc_is_not_taken_for_weather(tmp_path):
 
 
 def test_a_log_in_another_zone_is_moved(roof):
-    found = roof.calibrate([one._replace(time=one.time + 5 * field.HOUR) for one in roof.uplinks()])
-    assert found.agrees and found.log.clock_shift_s == -5 * field.HOUR
+    found = roof.calibrate([one._replace(time=one.time + 5 * simulated.HOUR) for one in roof.uplinks()])
+    assert found.agrees and found.log.clock_shift_s == -5 * simulated.HOUR
     assert "5 h" in warnings_of(found, "clock-moved")[0]
 
 
@@ -170,5 +178,5 @@ def test_a_log_that_nothing_explains_gets_no_sign_off(roof, volts):
 
 
 def test_the_weather_of_other_days_gets_no_sign_off(roof):
-    found = roof.calibrate([one._replace(time=one.time + 9 * field.DAY) for one in roof.uplinks()])
+    found = roof.calibrate([one._replace(time=one.time + 9 * simulated.DAY) for one in roof.uplinks()])
     assert found.sign_off is None and warnings_of(found.differences, "other-weather")
