@@ -1,31 +1,19 @@
-"""What `profile` finds in a capture. It is not in `results`, whose import loads the compiler."""
+"""The result of `profile`. It is not in `results`, whose import loads the solver."""
 
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any
 
 from ehpolicy.bench.capture import Capture
 from ehpolicy.notices import Notice
 
-BOOT, JOIN, WAKE, PACKET, UNKNOWN, PARTIAL = "boot", "join", "wake", "packet", "unknown", "partial"
-
-
-class _Found:
-    def as_dict(self: Any) -> dict[str, Any]:
-        """As `--json` prints it."""
-        shown = {part.name: getattr(self, part.name) for part in fields(self) if part.repr}
-        return {
-            name: [each.as_dict() if isinstance(each, _Found) else each for each in value]
-            if isinstance(value, list)
-            else value
-            for name, value in shown.items()
-            if value is not None
-        }
+BOOT, JOIN, WAKE, PACKET, UNKNOWN = "boot", "join", "wake", "packet", "unknown"
+# Only the user gives these two names.
+WITH_PACKET, BACKGROUND = "with-packet", "background"
 
 
 @dataclass(frozen=True)
-class Kind(_Found):
-    """Events that are alike. Energies and charges are above sleep."""
+class Kind:
+    """A set of similar events. Its energies and charges are those of one event, above the sleep current."""
 
     name: str
     count: int
@@ -34,16 +22,25 @@ class Kind(_Found):
     most_j: float
     charge_c: float
     duration_s: float
-    """From the first rise to the last fall, with the waits for any receive windows."""
+    """The time from the first rise to the last fall, with any pauses."""
     peak_a: float
     windows: int
-    """The receive windows of most of them."""
+    """The number of receive windows that most of the events have."""
     spans_s: list[tuple[float, float]] = field(repr=False)
+    """The start and the end of each event."""
+
+    @property
+    def total_c(self) -> float:
+        return self.count * self.charge_c
+
+    def as_dict(self) -> dict[str, object]:
+        """Return the kind as `--json` prints it."""
+        return _public_fields(self)
 
 
 @dataclass(frozen=True)
-class Profile(_Found):
-    """docs/profile.md explains each field."""
+class Profile:
+    """The sleep current and the events of a capture. docs/profile.md explains each field."""
 
     instrument: str
     samples: int
@@ -59,6 +56,7 @@ class Profile(_Found):
     events: int
     event_j: float
     partial_events: int
+    left_out_c: float
     kinds: list[Kind]
     toml: str
     plot: Path | None
@@ -66,3 +64,22 @@ class Profile(_Found):
     warnings: list[Notice]
     capture: Capture = field(repr=False)
     partial_spans_s: list[tuple[float, float]] = field(repr=False)
+
+    def as_dict(self) -> dict[str, object]:
+        """Return the profile as `--json` prints it."""
+        return _public_fields(self) | {"kinds": [kind.as_dict() for kind in self.kinds]}
+
+
+def _public_fields(record: Kind | Profile) -> dict[str, object]:
+    values = {each.name: getattr(record, each.name) for each in fields(record) if each.repr}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def named(kinds: list[Kind], *names: str) -> list[Kind]:
+    """Return the kinds that have one of these names."""
+    return [kind for kind in kinds if kind.name in names]
+
+
+def starts_s(kinds: list[Kind]) -> list[float]:
+    """Return the times at which the events of these kinds start, in order."""
+    return sorted(start_s for kind in kinds for start_s, _ in kind.spans_s)

@@ -1,5 +1,6 @@
-"""A capture with its events marked, above one event of each kind."""
+"""Draw a capture with its events marked, above an example of each kind."""
 
+import math
 from itertools import cycle
 
 import numpy as np
@@ -8,7 +9,7 @@ from matplotlib.ticker import EngFormatter
 
 from ehpolicy import units
 from ehpolicy.bench.capture import Capture
-from ehpolicy.bench.findings import BOOT, JOIN, PACKET, PARTIAL, WAKE, Kind, Profile
+from ehpolicy.bench.findings import BOOT, JOIN, PACKET, WAKE, Kind, Profile
 from ehpolicy.display.drawing import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, Scale, new_figure, saved
 from ehpolicy.tabular.rows import Floats
 
@@ -18,6 +19,7 @@ _MOST_PANELS = 4
 
 
 def profile_picture(found: Profile, title: str, file_kind: str) -> bytes:
+    """Return the picture as the bytes of a "png" or "svg" file."""
     spare = cycle((RED, SKY))
     coloured = [(kind, _COLOURS.get(kind.name) or next(spare)) for kind in found.kinds]
     shown = sorted(coloured, key=lambda pair: (pair[0].name not in _COLOURS, -pair[0].count))[:_MOST_PANELS]
@@ -26,28 +28,28 @@ def profile_picture(found: Profile, title: str, file_kind: str) -> bytes:
         figure.set_layout_engine("constrained")
         grid = figure.add_gridspec(2 if shown else 1, max(len(shown), 1))
         whole = figure.add_subplot(grid[0, :])
-        _overview(whole, found, title)
+        _draw_overview(whole, found, title)
         for kind, colour in coloured:
             label = f"{kind.name} × {kind.count:,}" if (kind, colour) in shown else None
             _mark(whole, kind.spans_s, colour, label)
         if found.partial_spans_s:
-            _mark(whole, found.partial_spans_s, GREY, f"{PARTIAL} × {len(found.partial_spans_s):,}")
+            _mark(whole, found.partial_spans_s, GREY, f"partial × {len(found.partial_spans_s):,}")
         whole.legend(loc="upper left", bbox_to_anchor=(1, 1))
         for place, (kind, colour) in enumerate(shown):
-            _example(figure.add_subplot(grid[1, place]), found.capture, kind, colour)
+            _draw_example(figure.add_subplot(grid[1, place]), found.capture, kind, colour)
         return saved(figure, file_kind, subject="profile")
 
 
-def _thinned(capture: Capture, first: int, stop: int) -> tuple[Floats, Floats, Floats]:
-    """The corners of at most `_COLUMNS` steps: their times, and the mean and highest current of each."""
-    edges = np.r_[np.arange(first, stop, -((first - stop) // _COLUMNS)), stop]
+def _downsample(capture: Capture, first: int, stop: int) -> tuple[Floats, Floats, Floats]:
+    """Return the corners of at most `_COLUMNS` steps: their times, mean currents and highest currents."""
+    edges = np.r_[np.arange(first, stop, math.ceil((stop - first) / _COLUMNS)), stop]
     means_a = np.add.reduceat(capture.mean_a[:stop], edges[:-1]) / np.diff(edges)
     highest_a = np.maximum.reduceat(capture.highest_a[:stop], edges[:-1])
     return np.repeat(edges * capture.bin_s, 2)[1:-1], np.repeat(means_a, 2), np.repeat(highest_a, 2)
 
 
-def _overview(axes: Axes, found: Profile, title: str) -> None:
-    edges_s, means_a, highest_a = _thinned(found.capture, 0, len(found.capture.mean_a))
+def _draw_overview(axes: Axes, found: Profile, title: str) -> None:
+    edges_s, means_a, highest_a = _downsample(found.capture, 0, len(found.capture.mean_a))
     axes.fill_between(
         edges_s, means_a, highest_a, color=GREY, alpha=0.35, linewidth=0.5, label="up to the peak"
     )
@@ -70,18 +72,18 @@ def _overview(axes: Axes, found: Profile, title: str) -> None:
 
 
 def _mark(axes: Axes, spans_s: list[tuple[float, float]], colour: str, label: str | None) -> None:
-    """A bar over each event. Its edge keeps the shortest in sight."""
+    """Draw a bar over each event, with an edge that keeps the shortest in sight."""
     bars = [(start_s, stop_s - start_s) for start_s, stop_s in spans_s]
     axes.broken_barh(
         bars, (0.955, 0.035), transform=axes.get_xaxis_transform(), color=colour, linewidth=1, label=label
     )
 
 
-def _example(axes: Axes, capture: Capture, kind: Kind, colour: str) -> None:
+def _draw_example(axes: Axes, capture: Capture, kind: Kind, colour: str) -> None:
     start_s, stop_s = kind.spans_s[len(kind.spans_s) // 2]
     margin_s = 0.08 * (stop_s - start_s) + capture.bin_s
     first, stop = max(capture.bins(start_s - margin_s), 0), capture.bins(stop_s + margin_s)
-    edges_s, means_a, _ = _thinned(capture, first, min(stop, len(capture.mean_a)))
+    edges_s, means_a, _ = _downsample(capture, first, min(stop, len(capture.mean_a)))
     time = Scale(1e3, "ms") if stop_s - start_s < 1 else Scale(1, "s")
     current = Scale.fitting(abs(float(means_a.max())), "A")
     axes.fill_between(

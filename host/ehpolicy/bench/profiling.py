@@ -9,12 +9,15 @@ import numpy as np
 
 from ehpolicy import files, units
 from ehpolicy.arguments import checked
+from ehpolicy.bench.accounting import account_for
 from ehpolicy.bench.capture import Capture
-from ehpolicy.bench.events.survey import Survey, survey
-from ehpolicy.bench.findings import BOOT, JOIN, PACKET, UNKNOWN, WAKE, Profile
+from ehpolicy.bench.events.analysis import Analysis, analyse
+from ehpolicy.bench.events.floor import is_reversed
+from ehpolicy.bench.findings import BACKGROUND, BOOT, JOIN, PACKET, UNKNOWN, WAKE, WITH_PACKET, Profile
 from ehpolicy.bench.keys import scenario_lines
 from ehpolicy.bench.reading.channels import Given
 from ehpolicy.bench.reading.reader import read_capture
+from ehpolicy.bench.remarks import notes, warnings
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError, nearest_spelling
 from ehpolicy.harvest.reader import reading
@@ -23,9 +26,9 @@ from ehpolicy.outputs import PROFILE_PLOT, check_outputs
 from ehpolicy.tabular.rows import Floats, Remarks
 from ehpolicy.tabular.text.unit_names import read_unit
 
-_NAMES = (BOOT, JOIN, WAKE, PACKET, UNKNOWN)
+_NAMES = (BOOT, JOIN, WAKE, PACKET, WITH_PACKET, BACKGROUND, UNKNOWN)
 _SUPPLY_V = (0.3, 65.0)
-_SAME_VOLTAGE = 0.05
+_SAME_VOLTAGE = 0.05  # two voltages within this share count as one
 
 
 @checked
@@ -37,7 +40,7 @@ def profile(
     column: str | int | None = None,
     unit: str | None = None,
     step: float | str | None = None,
-    kinds: Sequence[str] | None = None,
+    kinds: str | Sequence[str] | None = None,
     plot: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
 ) -> Profile:
@@ -50,8 +53,8 @@ def profile(
         column: the readings' column where there are several, by name or by number from 1.
         unit: the readings' unit, such as "uA" or "mV", in place of the file's.
         step: the time between samples, as 1e-5 or "10 us", in place of the file's times.
-        kinds: a name for each kind in the result's order, in place of those that are found: "boot", "join",
-            "wake", "packet" or "unknown".
+        kinds: a name for each kind in the result's order, as a list or with commas between: "boot", "join",
+            "wake", "packet", "with-packet", "background" or "unknown".
         plot: a .png or .svg file to draw the capture in. Without it none is written.
         progress: a function that is given a line of text to show now and then.
     """
@@ -62,19 +65,20 @@ def profile(
     if unit is not None and read_unit(unit) is None:
         raise InputError(f"--unit: '{unit}' is unknown; give a current or a voltage, such as uA or mV")
     given = Given(
-        _quantity(shunt, "--shunt", "resistance"),
-        column,
-        unit and read_unit(unit),
-        _quantity(step, "--step", "duration"),
+        shunt_ohm=_quantity(shunt, "--shunt", "resistance"),
+        column=column,
+        unit=unit and read_unit(unit),
+        step_s=_quantity(step, "--step", "duration"),
+        needs_supply=supply_v is None,
     )
     names = None if kinds is None else _names(kinds)
     if picture:
         _check_picture(picture, source)
     with reading(source, progress) as remarks:
-        capture = read_capture(source, given._replace(needs_supply=supply_v is None), remarks)
-        volts = _volts(capture, supply_v, remarks)
+        capture = read_capture(source, given, remarks)
+        volts = _supply_in_each_bin(capture, supply_v, remarks)
     remarks.progress("finding the events")
-    found = _profile(survey(capture, volts, names, remarks), volts, remarks)
+    found = _profile(analyse(_right_way_up(capture, remarks), volts, names), volts, remarks)
     if given.shunt_ohm and (drop_v := found.peak_a * given.shunt_ohm) > _SAME_VOLTAGE * found.supply_v:
         found.notes.append(f"the shunt takes up to {units.show(drop_v, 'V')}; the energies include its heat")
     if picture is None:
@@ -86,7 +90,7 @@ def profile(
 
 
 def _quantity(value: float | str | None, flag: str, kind: str) -> float | None:
-    """A bare number is in SI units."""
+    """Convert an option to SI units, which a bare number is taken to have."""
     if value is None:
         return None
     number, unit = units.split(str(value), flag, f'give a {kind}, such as "{units.KINDS[kind][1]}"')
@@ -95,13 +99,15 @@ def _quantity(value: float | str | None, flag: str, kind: str) -> float | None:
     return units.si(str(value) if unit else f"{value} {units.KINDS[kind][0]}", flag, kind)
 
 
-def _names(kinds: Sequence[str]) -> list[str]:
+def _names(kinds: str | Sequence[str]) -> list[str]:
     names = [name.strip().lower() for name in (kinds.split(",") if isinstance(kinds, str) else kinds)]
     for name in names:
         if name not in _NAMES:
             raise InputError(f"--kinds: '{name}' is no kind; {nearest_spelling(name, _NAMES)}")
         if name in (BOOT, WAKE) and names.count(name) > 1:
             raise InputError(f"--kinds: a scenario has one node.{name}; call the others {UNKNOWN}")
+    if WITH_PACKET in names and PACKET not in names:
+        raise InputError(f"--kinds: {WITH_PACKET} is added to a packet's cost, so name a {PACKET} too")
     return names
 
 
@@ -111,8 +117,7 @@ def _check_picture(picture: Path, source: Path) -> None:
     check_outputs({picture: PROFILE_PLOT}, [source])
 
 
-def _volts(capture: Capture, supply_v: float | None, remarks: Remarks) -> Floats:
-    """The supply in each bin."""
+def _supply_in_each_bin(capture: Capture, supply_v: float | None, remarks: Remarks) -> Floats:
     own_v = None if capture.voltage_v is None else float(np.median(capture.voltage_v))
     if supply_v is None:
         assert own_v is not None and capture.voltage_v is not None
@@ -120,25 +125,24 @@ def _volts(capture: Capture, supply_v: float | None, remarks: Remarks) -> Floats
             raise InputError(f"its voltage reads {units.show(own_v, 'V')}; give the node's with --supply")
         return capture.voltage_v
     if own_v is not None and abs(own_v - supply_v) > _SAME_VOLTAGE * supply_v:
-        remarks.warnings.append(
-            Notice(
-                "supply-replaced",
-                f"--supply replaces the file's own {units.figure(own_v)} V; leave it out to use that",
-            )
-        )
+        cause = f"--supply replaces the file's own {units.figure(own_v)} V"
+        remarks.warnings.append(Notice("supply-replaced", f"{cause}; leave it out to use that"))
     return np.broadcast_to(supply_v, len(capture.mean_a))
 
 
-def _profile(found: Survey, volts: Floats, remarks: Remarks) -> Profile:
-    capture, sleep, kinds = found.capture, found.sleep, found.kinds
+def _right_way_up(capture: Capture, remarks: Remarks) -> Capture:
+    if not is_reversed(capture):
+        return capture
+    cause = "the current is negative, so the probe is taken as reversed"
+    remarks.warnings.append(Notice("reversed-probe", cause))
+    return replace(capture, mean_a=-capture.mean_a, highest_a=-capture.lowest_a, lowest_a=-capture.highest_a)
+
+
+def _profile(analysis: Analysis, volts: Floats, remarks: Remarks) -> Profile:
+    capture, sleep, kinds = analysis.capture, analysis.sleep, analysis.kinds
     supply_v, events = float(np.median(volts)), sum(kind.count for kind in kinds)
-    wake_c = max((kind.charge_c for kind in kinds if kind.name == WAKE), default=0.0)
-    if any(kind.name == PACKET and kind.charge_c <= wake_c for kind in kinds):
-        raise InputError("--kinds: a packet includes its wake, so it cannot take less; check their order")
-    ticking_a = found.ticking_a
-    sleep_a = sleep.current_a + ticking_a, sleep.least_a + ticking_a, sleep.most_a + ticking_a
-    # The last bin may be short.
-    bin_s = capture.duration_s / len(capture.mean_a)
+    account = account_for(analysis)
+    bin_s = capture.duration_s / len(capture.mean_a)  # the last bin may be short
     return Profile(
         instrument=capture.instrument.name,
         samples=capture.samples,
@@ -153,12 +157,13 @@ def _profile(found: Survey, volts: Floats, remarks: Remarks) -> Profile:
         sleep_resolved=sleep.doubt is None,
         events=events,
         event_j=sum(kind.energy_j * kind.count for kind in kinds) / max(events, 1),
-        partial_events=len(found.partial_spans_s),
+        partial_events=len(analysis.partial_spans_s),
+        left_out_c=account.left_out_c,
         kinds=kinds,
-        toml=scenario_lines(None if sleep.doubt else sleep_a, supply_v, found.priced),
+        toml=scenario_lines(account.sleep_a, supply_v, account.kinds),
         plot=None,
-        notes=remarks.notes,
-        warnings=remarks.warnings,
+        notes=[*remarks.notes, *notes(analysis, account)],
+        warnings=[*remarks.warnings, *warnings(analysis, account)],
         capture=capture,
-        partial_spans_s=found.partial_spans_s,
+        partial_spans_s=analysis.partial_spans_s,
     )

@@ -1,7 +1,9 @@
-"""A profile in words."""
+"""Write a profile as the text that the command prints."""
 
 from ehpolicy.bench.findings import Kind, Profile
 from ehpolicy.units import figure, show
+
+_NEGLIGIBLE = 0.001
 
 
 def describe_profile(found: Profile) -> str:
@@ -12,9 +14,10 @@ def describe_profile(found: Profile) -> str:
         f"or {show(found.energy_j, 'J')} at {figure(found.supply_v)} V",
         "peak": show(found.peak_a, "A"),
         "sleep": sleep if found.sleep_resolved else f"not resolved; it reads {sleep}",
-        "events": f"{found.events:,}"
-        + (f", with a mean of {show(found.event_j, 'J')} above sleep" * bool(found.events)),
+        "events": f"{found.events:,}",
     }
+    if found.events:
+        facts["events"] += f", with a mean of {show(found.event_j, 'J')} above sleep"
     if found.plot:
         facts["plot"] = str(found.plot)
     lines = [f"{name:<8} {text}" for name, text in facts.items()] + [f"- {note}" for note in found.notes]
@@ -30,7 +33,12 @@ def describe_profile(found: Profile) -> str:
     heading = (
         "# For the scenario. For a switching regulator add node.regulator: 1 if the capture includes it."
     )
-    return "\n".join([*lines, "", heading, found.toml.rstrip()])
+    lines += ["", heading]
+    if found.charge_c > 0 and (share := found.left_out_c / found.charge_c) > _NEGLIGIBLE:
+        lines.append(
+            f"# These lines leave out {show(found.left_out_c, 'C')}, or {share:.1%} of the capture's charge."
+        )
+    return "\n".join([*lines, found.toml.rstrip()])
 
 
 def _row(kind: Kind) -> list[str]:

@@ -34,7 +34,11 @@ def profile(
     unit: Annotated[str | None, typer.Option(help="The readings' unit, such as uA or mV.")] = None,
     step: Annotated[str | None, typer.Option(help="The time between samples, such as 10us.")] = None,
     kinds: Annotated[
-        str | None, typer.Option(help="Name the kinds yourself, in the order listed: boot,wake,packet.")
+        str | None,
+        typer.Option(
+            help="Name the kinds in the order listed, with commas between: "
+            "boot, join, wake, packet, with-packet, background or unknown."
+        ),
     ] = None,
     as_json: options.Json = False,
 ) -> None:

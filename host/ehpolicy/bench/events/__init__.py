@@ -1,1 +1,1 @@
-"""From a capture's bins to its sleep current, its events and their kinds. docs/profile.md has the rules."""
+"""Find a capture's sleep current, events and kinds of event. `analysis.py` has the steps in order."""

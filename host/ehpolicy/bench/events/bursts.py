@@ -1,7 +1,7 @@
-"""Bursts: unbroken stretches of current above the floor, without the spikes that belong to sleep."""
+"""Find the bursts: unbroken stretches of current above the floor. Tiny spikes count as sleep."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +18,7 @@ _LONGEST_MEAN_S = 0.25
 _FEWEST_MEANS = 24
 _PAUSE_S = 0.01  # as between a beacon's channels; Bluetooth advertises at most every 20 ms
 _LONGEST_PAUSE_S = 0.25
-_CHANNEL_GAP_S, _LONGEST_ROW = 2e-3, 12
+_CHANNEL_GAP_S, _MOST_CHANNELS = 2e-3, 12
 # A regulator's refresh: any tiny charge, a brief pulse, or a small one that comes many times a second.
 _TINY_C, _BRIEF_S, _BRIEF_C, _SMALL_C, _OFTEN_HZ = 0.8e-6, 0.4e-3, 5e-6, 4e-6, 4.0
 
@@ -27,9 +27,9 @@ _TINY_C, _BRIEF_S, _BRIEF_C, _SMALL_C, _OFTEN_HZ = 0.8e-6, 0.4e-3, 5e-6, 4e-6, 4
 class Burst:
     first: int
     stop: int
-    """In bins."""
+    """The burst covers the bins from `first` up to, but without, `stop`."""
     charge_c: float
-    """Above the floor."""
+    """The charge above the floor."""
     level_a: float
     """The current at which most of the charge flows. An inrush hardly moves it."""
 
@@ -38,44 +38,50 @@ class Activity(NamedTuple):
     bursts: list[Burst]
     spikes: int
     spikes_a: float
-    """What the spikes add to the mean current."""
+    """The mean current of the spikes."""
 
 
 def runs(marked: Bools) -> tuple[Places, Places]:
-    """Where each run of True starts and stops."""
+    """Return the indices at which each run of True starts and stops."""
     edges = np.flatnonzero(np.diff(marked, prepend=False, append=False))
     return edges[::2], edges[1::2]
 
 
-def sums_over(values: NDArray[Any], firsts: Places, stops: Places) -> Floats:
+def _sums_over(values: Floats, firsts: Places, stops: Places) -> Floats:
     totals = np.r_[0.0, np.cumsum(values)]
     return np.asarray(totals[stops] - totals[firsts])
 
 
 def find_bursts(capture: Capture, part: slice, floor: Floor, step_a: float) -> Activity:
+    """Find the bursts and the spikes in a part of a capture. `step_a` is the step of the ADC."""
     above_a = capture.mean_a[part] - floor.level_a
-    firsts, stops = runs(_stands_out(above_a, floor, step_a, capture))
+    firsts, stops = runs(_above_noise(above_a, floor, step_a, capture))
     if not len(firsts):
         return Activity([], 0, 0.0)
-    firsts, stops = _close_ones_joined(firsts, stops, capture)
-    charges_c = sums_over(above_a, firsts, stops) * capture.bin_s
+    firsts, stops = _join_channels(firsts, stops, capture)
+    charges_c = _sums_over(above_a, firsts, stops) * capture.bin_s
     peaks_a = np.maximum.reduceat(capture.highest_a[part], firsts) - floor.level_a
     duration_s = len(above_a) * capture.bin_s
     is_spike = _are_spikes(charges_c, peaks_a, duration_s)
-    firsts, stops = _without_pauses(firsts[~is_spike], stops[~is_spike], capture)
+    firsts, stops = _join_across_pauses(firsts[~is_spike], stops[~is_spike], capture)
     # One bin more at each end holds what lies below the threshold of an edge.
     firsts, stops = np.maximum(firsts - 1, 0), np.minimum(stops + 1, len(above_a))
-    totals = sums_over(above_a, firsts, stops)
-    squares = sums_over(above_a**2, firsts, stops) - floor.noise_a**2 * (stops - firsts)
+    totals = _sums_over(above_a, firsts, stops)
+    squares = _sums_over(above_a**2, firsts, stops) - floor.noise_a**2 * (stops - firsts)
     levels_a = np.maximum(squares / np.maximum(totals, _LEAST_A), totals / (stops - firsts))
-    columns = (firsts + part.start, stops + part.start, totals * capture.bin_s, levels_a)
-    bursts = [Burst(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
+    bursts = [
+        Burst(first=part.start + int(first), stop=part.start + int(stop), charge_c=charge_c, level_a=level_a)
+        for first, stop, charge_c, level_a in zip(
+            firsts, stops, (totals * capture.bin_s).tolist(), levels_a.tolist(), strict=True
+        )
+        if charge_c > 0
+    ]
     spikes_a = float(charges_c[is_spike].sum() / duration_s)
-    return Activity([burst for burst in bursts if burst.charge_c > 0], int(is_spike.sum()), spikes_a)
+    return Activity(bursts, int(is_spike.sum()), spikes_a)
 
 
-def _stands_out(above_a: Floats, floor: Floor, step_a: float, capture: Capture) -> Bools:
-    """Single bins first, then means of ever more of the rest: these show what is long but under the noise."""
+def _above_noise(above_a: Floats, floor: Floor, step_a: float, capture: Capture) -> Bools:
+    """Mark the bins that stand above the noise, alone or in ever longer means, which show weak bursts."""
     least_a = max(_LEAST_A, _LEAST_SHARE * abs(floor.level_a))
     noise_a = max(floor.noise_a, 0.3 * step_a)
     marked: Bools = above_a > max(_DEVIATIONS * noise_a, least_a)
@@ -102,11 +108,11 @@ def _widened(marked: Bools, bins: int) -> Bools:
     return np.cumsum(changes[:-1]) > 0
 
 
-def _close_ones_joined(firsts: Places, stops: Places, capture: Capture) -> tuple[Places, Places]:
-    """A beacon's channels could each pass for a spike. They come in a short row; spikes go on and on."""
+def _join_channels(firsts: Places, stops: Places, capture: Capture) -> tuple[Places, Places]:
+    """Join a few close runs, such as a beacon's channels, of which each alone could pass for a spike."""
     apart = firsts[1:] - stops[:-1] > max(capture.bins(_CHANNEL_GAP_S), 1)
     rows = np.r_[0, np.cumsum(apart)]
-    apart |= (np.bincount(rows)[rows] > _LONGEST_ROW)[1:]
+    apart |= (np.bincount(rows)[rows] > _MOST_CHANNELS)[1:]
     return firsts[np.r_[True, apart]], stops[np.r_[apart, True]]
 
 
@@ -117,8 +123,8 @@ def _are_spikes(charges_c: Floats, peaks_a: Floats, duration_s: float) -> Bools:
     return is_spike | is_small if is_small.sum() > max(_OFTEN_HZ * duration_s, 3) else is_spike
 
 
-def _without_pauses(firsts: Places, stops: Places, capture: Capture) -> tuple[Places, Places]:
-    """Join runs across a pause that is short in itself, or beside the longer of the two."""
+def _join_across_pauses(firsts: Places, stops: Places, capture: Capture) -> tuple[Places, Places]:
+    """Join two runs if the pause between them is short, in itself or compared with the longer run."""
     if not len(firsts):
         return firsts, stops
     lengths_s = (stops - firsts) * capture.bin_s

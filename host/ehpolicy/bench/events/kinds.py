@@ -1,30 +1,35 @@
-"""Which events are alike, and which of them are boots, wakes and packets.
+"""Sort events into kinds, and name the boot, the join, the wakes and the packets.
 
 A current shows how much an event takes, and not what it is for. So a kind gets a name only on evidence.
 """
 
 from dataclasses import dataclass
-from statistics import fmean
+from statistics import fmean, median_low
+
+import numpy as np
 
 from ehpolicy.bench.capture import Capture
-from ehpolicy.bench.events.events import Event, alike
+from ehpolicy.bench.events.companions import join_to_packets
+from ehpolicy.bench.events.events import Event, cluster
+from ehpolicy.bench.events.partial import mark_missing_companions
 from ehpolicy.bench.events.windows import JOIN_DELAY_S
 from ehpolicy.bench.findings import BOOT, JOIN, PACKET, UNKNOWN, WAKE
 
-_CHARGE_JUMP, _LEVEL_JUMP = 2.0, 1.5
-_WIDEST = 4.0  # from the cheapest to the dearest event of one kind
+_WIDEST = 4.0  # the ratio of the costliest event of a named kind to its cheapest
 _RADIO_A = 6e-3  # below this, a lone kind may as well be a processor at work
 _PROCESSOR_A = 15e-3
-_STRONGER = 1.3
+_STRONGER = 1.3  # the ratio by which one current is clearly above another
 _EARLY_S, _EARLY_SHARE = 3.0, 0.1
 
 
 @dataclass(eq=False)
 class Group:
+    """The events of one kind, before they are measured."""
+
     events: list[Event]
     name: str = UNKNOWN
     caution: str = ""
-    """What the name rests on, where that is not certain."""
+    """The evidence for the name, where that is not certain."""
 
     @property
     def charge_c(self) -> float:
@@ -33,6 +38,10 @@ class Group:
     @property
     def level_a(self) -> float:
         return fmean(event.level_a for event in self.events)
+
+    @property
+    def windows(self) -> int:
+        return median_low(len(event.windows) for event in self.events)
 
     @property
     def has_windows(self) -> bool:
@@ -44,57 +53,67 @@ class Group:
         return max(charges_c) <= _WIDEST * min(charges_c)
 
 
-def find_kinds(events: list[Event], capture: Capture, was_off: bool) -> list[Group]:
-    """The whole events in groups: any boot and join, and then the others from the cheapest."""
-    if not events:
-        return []
-    first, later = events[0], [event for event in events[1:] if not event.is_cut]
-    start = []
-    if boot := _boot(first, later, capture, was_off):
-        start.append(boot)
-    elif not first.is_cut:
-        later.insert(0, first)
-    if joins := _joins(later):
-        start.append(Group(joins, JOIN))
-        later = [event for event in later if event not in joins]
-    groups = _named(later)
+def find_kinds(events: list[Event], capture: Capture, powered: slice) -> list[Group]:
+    """Return the whole events in named groups: any boot and join, and then the others from the cheapest.
+
+    Work that goes with each packet is moved into the packets.
+    """
+    boot = _boot(events, capture, powered) if events else None
+    others = events[1:] if boot else events
+    uplinks = [event for event in others if event.windows and not event.is_partial]
+    # The first uplinks are a join if they alone wait for their windows as long as a join does.
+    joins = uplinks[: next((n for n, event in enumerate(uplinks) if event.delay_s != JOIN_DELAY_S), 0)]
+    groups = _grouped([event for event in others if event not in joins])
+    groups = _without_companions(groups, partial=[event for event in others if event.is_partial])
+    for group in groups:
+        if group.name == PACKET:
+            mark_missing_companions(group.events, powered)
+            group.events = [event for event in group.events if not event.is_partial]
+    groups.sort(key=lambda group: group.charge_c)
+    _name_wake(groups)
     for group in groups:
         if len(group.events) == 1 and len(groups) > 1 and not group.has_windows:
             group.caution = "it is seen only once"
-            if group.events == [first] and (group.name == WAKE or _is_early(first, capture)):
+            if group.events == events[:1] and (group.name == WAKE or _is_early(events[0], capture)):
                 group.name = UNKNOWN  # it may as well be a boot
-    return start + groups
+    startup = [group for group in (boot, Group(joins, JOIN)) if group and group.events]
+    return startup + groups
 
 
-def _boot(first: Event, later: list[Event], capture: Capture, was_off: bool) -> Group | None:
-    """The first event, if the power comes on with it, or if it comes early and nothing later is like it."""
-    if was_off:
-        return None if first.is_cut else Group([first], BOOT, _may_hold_packet(first, later, capture))
-    if not _is_early(first, capture) or [first] not in alike([first, *later], 1.5, _LEVEL_JUMP):
-        return None
-    kinds = _named(later)
-    packets = [group for group in kinds if group.name == PACKET]
-    if not packets or first.windows:
+def _boot(events: list[Event], capture: Capture, powered: slice) -> Group | None:
+    """Return the first event as a boot, if the power comes on with it or it is early and unlike any other."""
+    first, later = events[0], [event for event in events[1:] if not event.is_partial]
+    groups = _grouped(later)
+    packets = [group for group in groups if group.name == PACKET]
+    if powered.start > 0 and (first.first - powered.start) * capture.bin_s < 1:
+        caution = (
+            _packet_in_boot(first, packets, capture)
+            if later
+            else "nothing follows it, so it may hold a first packet"
+        )
+        return None if first.is_partial else Group([first], BOOT, caution)
+    is_unique = [first] in cluster([first, *later], charge_ratio=1.5)
+    if not (packets and is_unique and _is_early(first, capture)) or first.windows:
         return None
     # Beside weaker events, the first may be the only packet, and they the wakes.
-    if not packets[0].has_windows and len(kinds) == 1 and _is_wake(packets[0], Group([first])):
+    if len(groups) == 1 and not packets[0].has_windows and _could_be_wake(packets[0], Group([first])):
         return None
-    # A wake that is seen once must not pass for a boot, nor the rest of an event for a whole one.
-    if first.first == 0:
-        if first.active_bins <= 1.2 * max(event.active_bins for event in later):
-            return None
-        return Group([first], BOOT, "the capture starts within it, so it may take more")
-    if first.is_cut or (first.charge_c < packets[0].charge_c / 4 and len(kinds) == len(packets)):
-        return None
+    if first.first == 0:  # it must outlast every later event, or it may be the rest of one like them
+        is_longest = first.active_bins > 1.2 * max(event.active_bins for event in later)
+        return (
+            Group([first], BOOT, "the capture starts within it, so it may take more") if is_longest else None
+        )
+    if first.is_partial or (first.charge_c < packets[0].charge_c / 4 and groups == packets):
+        return None  # it may be a wake that is seen once
     return Group([first], BOOT, "it comes first and never again, but the power is not seen to come on")
 
 
-def _may_hold_packet(boot: Event, later: list[Event], capture: Capture) -> str:
-    if not later:
-        return "nothing follows it, so it may hold a first packet"
+def _packet_in_boot(boot: Event, packets: list[Group], capture: Capture) -> str:
+    """Return a caution if half a packet's charge flows during the boot at a packet's current."""
     current_a = capture.mean_a[boot.first : boot.stop]
-    for packet in (group for group in _named(later) if group.name == PACKET and not boot.windows):
-        if current_a[_STRONGER * current_a > packet.level_a].sum() * capture.bin_s > packet.charge_c / 2:
+    for packet in packets:
+        strong_c = current_a[_STRONGER * current_a > packet.level_a].sum() * capture.bin_s
+        if strong_c > packet.charge_c / 2 and not boot.windows:
             return "it draws as much as a packet, so it may hold a first one"
     return ""
 
@@ -103,45 +122,78 @@ def _is_early(event: Event, capture: Capture) -> bool:
     return event.first * capture.bin_s <= max(_EARLY_S, _EARLY_SHARE * capture.duration_s)
 
 
-def _joins(events: list[Event]) -> list[Event]:
-    """The first uplinks, if only they wait as long for their windows as a join does."""
-    uplinks = [event for event in events if event.windows]
-    count = next((place for place, event in enumerate(uplinks) if event.delay_s != JOIN_DELAY_S), 0)
-    return uplinks[:count]
-
-
-def _named(events: list[Event]) -> list[Group]:
-    groups = [Group(each) for each in alike(events, _CHARGE_JUMP, _LEVEL_JUMP)]
+def _grouped(events: list[Event]) -> list[Group]:
+    """Return the whole events in groups, cheapest first, of which only the packets have a name."""
+    groups = [Group(each) for each in cluster([event for event in events if not event.is_partial])]
     groups.sort(key=lambda group: group.charge_c)
-    packets = [group for group in groups if group.has_windows] or _likely_packet(groups)
-    for group in packets:
-        group.name = PACKET
-    wakes = [group for group in groups if packets and group not in packets and _is_wake(group, packets[0])]
-    if len(wakes) == 1:  # of several, no current says which is paid in every frame
-        wakes[0].name = WAKE
-    for group in groups:
-        if not group.is_one_kind:
-            group.name = UNKNOWN
+    # One window alone may be chance, so it does not outweigh a clearly higher current elsewhere.
+    highest_a = max((group.level_a for group in groups if not group.has_windows), default=0.0)
+    uplinks = [group for group in groups if group.has_windows]
+    if not any(group.windows == 2 or _STRONGER * group.level_a > highest_a for group in uplinks):
+        uplinks = []
+    for group in uplinks or _packet_by_current(groups):
+        if group.is_one_kind:
+            group.name = PACKET
     return groups
 
 
-def _likely_packet(groups: list[Group]) -> list[Group]:
-    """Without receive windows: the dearest kind, if it is the only one or draws clearly the most."""
+def _packet_by_current(groups: list[Group]) -> list[Group]:
+    """Return the group that draws clearly the highest current, as a transmitter does, if there is one."""
     if not groups:
         return []
-    *others, dearest = groups
+    *others, strongest = sorted(groups, key=lambda group: group.level_a)
     if not others:
-        dearest.caution = "it draws as much as a radio, though no receive windows show"
-        return [dearest] if dearest.level_a >= _RADIO_A else []
-    if len(dearest.events) == 1 and any(
-        len(group.events) > 1 and not _is_wake(group, dearest) for group in others
-    ):
-        return _likely_packet(others)  # a stray, beside a kind that repeats
-    is_strongest = all(dearest.level_a >= _STRONGER * group.level_a for group in others)
-    return [dearest] if is_strongest and dearest.level_a >= _RADIO_A / 2 else []
+        strongest.caution = "it draws as much as a radio, though no receive windows show"
+        return [strongest] if strongest.level_a >= _RADIO_A else []
+    if strongest.level_a < _STRONGER * others[-1].level_a:
+        repeating = [group for group in groups if len(group.events) > 1]
+        return _packet_by_current(repeating) if len(repeating) < len(groups) else []
+    costliest_c = max(group.charge_c for group in others)
+    if costliest_c > strongest.charge_c:
+        strongest.caution = "it draws the highest current, though other events take more charge"
+    # Beside work of ten times its charge, it may be the inrush of that work.
+    return [strongest] if strongest.level_a >= _RADIO_A / 2 and costliest_c < 10 * strongest.charge_c else []
 
 
-def _is_wake(group: Group, packet: Group) -> bool:
-    """A weaker packet could look like the wake of a hungry processor, but would cost more."""
+def _without_companions(groups: list[Group], partial: list[Event]) -> list[Group]:
+    """Return the groups that remain once those that go with each packet have been moved into the packets."""
+    packets = [group for group in groups if group.name == PACKET]
+    if not packets:
+        return groups
+    weakest_a = min(group.level_a for group in packets)
+    hosts = [event for group in packets for event in group.events]
+    hosts += [event for event in partial if _STRONGER * event.level_a > weakest_a]
+    wakes, rest = list[Group](), list[Group]()
+    for group in (group for group in groups if group not in packets):
+        if _could_be_wake(group, packets[0]) and _is_evenly_spaced(group.events + hosts):
+            wakes.append(group)
+        elif not join_to_packets(group.events, hosts):
+            rest.append(group)
+    # Work of varying length, such as a satellite fix, falls into several groups.
+    costly = [group for group in rest if not _could_be_wake(group, packets[0])]
+    if join_to_packets([event for group in costly for event in group.events], hosts):
+        rest = [group for group in rest if group not in costly]
+    return packets + wakes + rest
+
+
+def _is_evenly_spaced(events: list[Event]) -> bool:
+    """Return whether no interval between the events is twice as long as another."""
+    gaps = np.diff(sorted(event.first for event in events))
+    return bool(gaps.max() < 2 * gaps.min())
+
+
+def _name_wake(groups: list[Group]) -> None:
+    """Name the one group that could be the wakes. Of several, nothing says which is paid in every frame."""
+    packets = [group for group in groups if group.name == PACKET]
+    wakes = [
+        group for group in groups if packets and group not in packets and _could_be_wake(group, packets[0])
+    ]
+    if len(wakes) == 1 and wakes[0].is_one_kind:
+        wakes[0].name = WAKE
+
+
+def _could_be_wake(group: Group, packet: Group) -> bool:
+    """Return whether the group takes far less charge than the packet, at a clearly lower current."""
+    # Above a processor's current it could be a weaker packet, so it must be cheaper still.
     share = 1 / 3 if group.level_a < _PROCESSOR_A else 1 / 10
     return group.charge_c < share * packet.charge_c and _STRONGER * group.level_a <= packet.level_a

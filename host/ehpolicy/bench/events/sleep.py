@@ -1,4 +1,4 @@
-"""The sleep current, and whether the capture resolves it."""
+"""Measure the sleep current, and judge whether the capture resolves it."""
 
 from typing import NamedTuple
 
@@ -13,23 +13,23 @@ _PARTS = 8
 _FEWEST_BINS = 24
 _STANDARD_ERRORS = 5
 _OFFSET_SHARE = 0.02  # of the range: about what an oscilloscope's offset may be
-_CODES = 2
-_STUCK_S = 5.0
+_FEWEST_ADC_STEPS = 2
+_LEFT_ON_S = 5.0
 
 
 class Sleep(NamedTuple):
     current_a: float
     least_a: float
     most_a: float
-    """The means of its parts lie between these."""
+    """The least and the most among the means of eight equal parts of the sleep."""
     doubt: str | None = None
-    """Why it is not resolved."""
+    """The reason why the sleep current is not resolved, if it is not."""
     is_awake: bool = False
-    """The level is so high that the events may be more than what stands above it."""
+    """Whether the node never sleeps, so that an event would take more than what stands above this level."""
 
 
 def measure_sleep(capture: Capture, part: slice, events: list[Event], floor: Floor, step_a: float) -> Sleep:
-    """The mean between events. A regulator's spikes are in it, since the store pays for them too."""
+    """Measure the mean current between events, with a regulator's spikes, for which the store pays too."""
     asleep = np.zeros(len(capture.mean_a), bool)
     asleep[part] = capture.counts[part] > 0
     for event in events:
@@ -37,25 +37,27 @@ def measure_sleep(capture: Capture, part: slice, events: list[Event], floor: Flo
     current_a, counts = capture.mean_a[asleep], capture.counts[asleep]
     if len(current_a) < _FEWEST_BINS:
         level_a = float(np.average(current_a, weights=counts)) if len(current_a) else floor.level_a
-        restless = "the node hardly rests in it; record for longer"
-        return Sleep(level_a, level_a, level_a, restless, is_awake=True)
+        doubt = "the node hardly rests in it; record for longer"
+        return Sleep(current_a=level_a, least_a=level_a, most_a=level_a, doubt=doubt, is_awake=True)
     mean_a = float(np.average(current_a, weights=counts))
-    parts_a = np.array([each.mean() for each in np.array_split(current_a, _PARTS)])
-    error_a = float(max(parts_a.std(ddof=1) / np.sqrt(_PARTS), floor.noise_a / np.sqrt(len(current_a))))
+    parts_a = [float(each.mean()) for each in np.array_split(current_a, _PARTS)]
+    error_a = float(max(np.std(parts_a, ddof=1) / np.sqrt(_PARTS), floor.noise_a / np.sqrt(len(current_a))))
     peak_a = float(capture.highest_a.max())
     is_awake = mean_a >= AWAKE_A and (not capture.instrument.has_offset or mean_a > peak_a / 4)
-    doubt = _stuck(capture, part, events, mean_a) or _doubt(capture, mean_a, error_a, step_a, floor.noise_a)
-    return Sleep(mean_a, float(parts_a.min()), float(parts_a.max()), doubt, is_awake)
+    reason = _left_on(capture, part, events, mean_a) or _doubt(
+        capture, mean_a, error_a, step_a, floor.noise_a
+    )
+    return Sleep(current_a=mean_a, least_a=min(parts_a), most_a=max(parts_a), doubt=reason, is_awake=is_awake)
 
 
-def _stuck(capture: Capture, part: slice, events: list[Event], mean_a: float) -> str | None:
-    """A part that is left on after a packet looks like an event without an end."""
+def _left_on(capture: Capture, part: slice, events: list[Event], mean_a: float) -> str | None:
+    """Return a doubt if the capture ends in a long burst, as it does when a part is left switched on."""
     bursts = [burst for event in events for burst in event.bursts]
     last = max(bursts, key=lambda burst: burst.stop, default=None)
     if last is None or last.stop < part.stop:
         return None
     others = [2 * (burst.stop - burst.first) for burst in bursts if burst is not last]
-    if last.stop - last.first <= max([capture.bins(_STUCK_S), *others]):
+    if last.stop - last.first <= max([capture.bins(_LEFT_ON_S), *others]):
         return None
     level_a = float(np.median(capture.mean_a[last.first : last.stop]))
     return (
@@ -65,9 +67,10 @@ def _stuck(capture: Capture, part: slice, events: list[Event], mean_a: float) ->
 
 
 def _doubt(capture: Capture, mean_a: float, error_a: float, step_a: float, noise_a: float) -> str | None:
+    """Return the reason why the mean between events is not the sleep current, if there is one."""
     reads, instrument = f"between events it reads {show(mean_a, 'A')}", capture.instrument
     cure = "measure the sleep alone, across a larger shunt or with a current meter"
-    if abs(mean_a) < _CODES * step_a and (instrument.has_offset or noise_a < step_a / 2):
+    if abs(mean_a) < _FEWEST_ADC_STEPS * step_a and (instrument.has_offset or noise_a < step_a / 2):
         return f"{reads}, and one step of the instrument is {show(step_a, 'A')}; {cure}"
     if instrument.has_offset and mean_a < max(_OFFSET_SHARE * capture.highest_a.max(), noise_a):
         return f"{reads}, which an oscilloscope's offset could be at this range; {cure}"

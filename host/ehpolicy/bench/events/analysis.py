@@ -1,0 +1,110 @@
+"""The steps from a capture to its sleep current and its kinds of event.
+
+1. Find the floor: the lowest current at which the capture rests (`floor.py`).
+2. Find the bursts above it (`bursts.py`).
+3. Join the bursts that belong together into events (`windows.py`, `companions.py`).
+4. Set aside the events that are cut off (`partial.py`).
+5. Measure the sleep current between the events (`sleep.py`).
+6. Sort the events into kinds and name them (`kinds.py`), and measure each kind above the sleep current.
+"""
+
+from collections.abc import Sequence
+from statistics import fmean
+from typing import NamedTuple
+
+import numpy as np
+
+from ehpolicy.bench.capture import Capture
+from ehpolicy.bench.events.bursts import Activity, find_bursts
+from ehpolicy.bench.events.companions import join_neighbours
+from ehpolicy.bench.events.events import Event
+from ehpolicy.bench.events.floor import adc_step_a, find_floor, is_clipped, powered_part
+from ehpolicy.bench.events.kinds import Group, find_kinds
+from ehpolicy.bench.events.partial import mark_partial
+from ehpolicy.bench.events.sleep import Sleep, measure_sleep
+from ehpolicy.bench.events.windows import join_windows
+from ehpolicy.bench.findings import Kind
+from ehpolicy.errors import InputError
+from ehpolicy.tabular.rows import Floats
+
+
+class Analysis(NamedTuple):
+    capture: Capture
+    powered_s: float
+    """The time for which the node has power."""
+    activity: Activity
+    is_clipped: bool
+    sleep: Sleep
+    groups: list[Group]
+    kinds: list[Kind]
+    """The measurements of each of the groups."""
+    partial_spans_s: list[tuple[float, float]]
+    partial_c: float
+    """The charge of the events that are cut off."""
+
+
+def analyse(capture: Capture, supply_v: Floats, names: Sequence[str] | None) -> Analysis:
+    """Analyse a capture. `supply_v` has a value for each bin, and any `names` replace those of the kinds."""
+    powered, step_a = powered_part(capture), adc_step_a(capture)
+    floor = find_floor(capture, powered)
+    activity = find_bursts(capture, powered, floor, step_a)
+    events = join_windows([Event(burst) for burst in activity.bursts], capture, starts_off=powered.start > 0)
+    events = sorted(join_neighbours(events, capture), key=lambda event: event.first)
+    mark_partial(events, capture, powered)
+    sleep = measure_sleep(capture, powered, events, floor, step_a)
+    groups = find_kinds(events, capture, powered)
+    if names is not None:
+        _rename(groups, names)
+    above_c = (capture.mean_a - sleep.current_a) * capture.bin_s
+    running_c, running_j = np.r_[0.0, np.cumsum(above_c)], np.r_[0.0, np.cumsum(above_c * supply_v)]
+    whole = {event for group in groups for event in group.events}
+    partial = [event for event in events if event.is_partial and event not in whole]
+    return Analysis(
+        capture=capture,
+        powered_s=(powered.stop - powered.start) * capture.bin_s,
+        activity=activity,
+        is_clipped=is_clipped(capture, step_a, floor.noise_a),
+        sleep=sleep,
+        groups=groups,
+        kinds=[_measure(group, capture, running_c=running_c, running_j=running_j) for group in groups],
+        partial_spans_s=[_span_s(event, capture) for event in partial],
+        partial_c=sum(_total(event, running_c) for event in partial),
+    )
+
+
+def _rename(groups: list[Group], names: Sequence[str]) -> None:
+    if len(names) != len(groups):
+        found = ",".join(group.name for group in groups) or "none"
+        raise InputError(
+            f"--kinds: give one name for each of the {len(groups)} kinds, which are now: {found}"
+        )
+    for group, name in zip(groups, names, strict=True):
+        group.name, group.caution = name, ""
+
+
+def _span_s(event: Event, capture: Capture) -> tuple[float, float]:
+    return event.first * capture.bin_s, event.stop * capture.bin_s
+
+
+def _total(event: Event, running: Floats) -> float:
+    return float(sum(running[burst.stop] - running[burst.first] for burst in event.bursts))
+
+
+def _measure(group: Group, capture: Capture, *, running_c: Floats, running_j: Floats) -> Kind:
+    """Measure a group's events, given the running totals of the charge and the energy above sleep."""
+    events = sorted(group.events, key=lambda event: event.first)
+    bursts = [burst for event in events for burst in event.bursts]
+    energies_j = [_total(event, running_j) for event in events]
+    return Kind(
+        name=group.name,
+        count=len(events),
+        energy_j=fmean(energies_j),
+        least_j=min(energies_j),
+        most_j=max(energies_j),
+        charge_c=fmean(_total(event, running_c) for event in events),
+        # A burst has a spare bin at each end.
+        duration_s=fmean(max(event.stop - event.first - 2, 1) for event in events) * capture.bin_s,
+        peak_a=max(float(capture.highest_a[burst.first : burst.stop].max()) for burst in bursts),
+        windows=group.windows,
+        spans_s=[_span_s(event, capture) for event in events],
+    )
