@@ -1,7 +1,7 @@
 """From a file's name to its trace."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,7 +18,7 @@ from ehpolicy.harvest.weather.irradiance import weather_rows
 from ehpolicy.harvest.weather.tilting import IRRADIANCE, ON_PANEL, site_for, tilted
 from ehpolicy.notices import Notice
 from ehpolicy.tabular.options import TraceOptions, check_options, option
-from ehpolicy.tabular.rows import Remarks, Rows, Site
+from ehpolicy.tabular.rows import Remarks, Rows, Site, reading
 from ehpolicy.tabular.text.delimited import read_delimited
 from ehpolicy.tabular.text.layout import NUMBER, find_layout
 from ehpolicy.tabular.text.numbers import without_codes
@@ -90,22 +90,6 @@ def _sunless_days(trace: Trace) -> list[Notice]:
             values, unit = as_power(trace)
             return sunless_days(trace, values * (factor(unit or "", IRRADIANCE) or 0))
     return []
-
-
-@contextmanager
-def reading(source: str | Path, progress: Callable[[str], None] | None) -> Iterator[Remarks]:
-    """Name the file in each line of progress and in each error."""
-
-    def show(line: str) -> None:
-        if progress:
-            progress(f"reading {Path(source).name}: {line}")
-
-    try:
-        yield Remarks(show)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
-    except OSError as error:
-        raise InputError(f"{source}: cannot be read: {error.strerror or error}") from None
 
 
 def _read_rows(path: Path, options: TraceOptions, remarks: Remarks) -> Rows:

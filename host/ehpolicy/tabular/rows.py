@@ -1,13 +1,16 @@
 """The rows that a file holds, and what the reader says about them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ehpolicy.errors import InputError
 from ehpolicy.notices import Notice
 
 Floats = NDArray[np.float64]
@@ -21,6 +24,22 @@ class Remarks:
     progress: Callable[[str], None]
     notes: list[str] = field(default_factory=list)
     warnings: list[Notice] = field(default_factory=list)
+
+
+@contextmanager
+def reading(source: str | Path, progress: Callable[[str], None] | None) -> Iterator[Remarks]:
+    """Name the file in each line of progress and in each error."""
+
+    def show(line: str) -> None:
+        if progress:
+            progress(f"reading {Path(source).name}: {line}")
+
+    try:
+        yield Remarks(show)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    except OSError as error:
+        raise InputError(f"{source}: cannot be read: {error.strerror or error}") from None
 
 
 class Site(NamedTuple):

@@ -97,7 +97,7 @@ class _Rows:
         else:
             times_s = read(channels.times) * channels.times.to_si
         voltage_v = self._held(read(channels.supply)) * channels.supply.to_si if channels.supply else None
-        timed = np.isfinite(times_s)
+        timed = np.isfinite(times_s) & ~np.isnan(readings)
         if (back := np.diff(times_s[timed], prepend=self.last_s) < 0).any():
             raise InputError(
                 f"row {rows[timed][back.argmax()]}: the time runs backwards; split joined captures there, "

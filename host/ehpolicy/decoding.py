@@ -1,0 +1,25 @@
+"""Turns the bytes of a user's file into text."""
+
+from ehpolicy.errors import InputError
+
+# Without this list, a German header may pass for Chinese. Latin-1 has the five bytes that cp1252 lacks.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
+# Tables of figures and logs with line noise look messier to the library than the prose that it expects.
+_MOST_MESS = 1.0
+
+
+def find_encoding(data: bytes) -> str:
+    """Return the name of the codec in which `data` is text. Raise InputError if there is none."""
+    import charset_normalizer
+
+    match = charset_normalizer.from_bytes(
+        data, cp_isolation=_ENCODINGS, threshold=_MOST_MESS, preemptive_behaviour=False
+    ).best()
+    if match is None:
+        raise InputError("this is not a text file; save it as text in UTF-8")
+    return match.encoding
+
+
+def decode(data: bytes) -> str:
+    """Return `data` as text, without a byte order mark. Raise InputError if it is not text."""
+    return data.decode(find_encoding(data), errors="replace").removeprefix("\ufeff")
