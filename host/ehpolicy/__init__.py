@@ -17,18 +17,20 @@ if TYPE_CHECKING:
     from ehpolicy.field.results import Calibration
     from ehpolicy.field.uplinks import UplinkOptions
     from ehpolicy.harvest import TraceOptions, read_trace
+    from ehpolicy.hil.results import NodeCheck
     from ehpolicy.jobs.checking import check_node, scenario_battery
     from ehpolicy.jobs.designing import Design, design
     from ehpolicy.jobs.exporting import export
-    from ehpolicy.jobs.sizing import size
+    from ehpolicy.jobs.sizing import Sizing, size
     from ehpolicy.jobs.solving import solve
-    from ehpolicy.results import Comparison, Evaluation, NodeCheck, Replay, Sizing, Solution, Sweep
     from ehpolicy.scenario import Scenario, load
     from ehpolicy.scenario.examples import examples, init
     from ehpolicy.signoff.evaluating import evaluate
+    from ehpolicy.signoff.results import Evaluation, Solution
     from ehpolicy.study.comparing import compare
     from ehpolicy.study.replaying import replay
     from ehpolicy.study.reproducing import Study, reproduce
+    from ehpolicy.study.results import Comparison, Replay, Sweep
     from ehpolicy.study.sweeping import sweep
     from ehpolicy.table import Controller, Table, read_table, write_table
 

@@ -12,11 +12,11 @@ from pathlib import Path
 
 import pytest
 import typer
-from ehpolicy.report.text import evaluation, sign_off
 
 import ehpolicy
 from ehpolicy.cli.common import app
 from ehpolicy.scenario.chemistries import CHEMISTRIES
+from ehpolicy.signoff.text.terminal import evaluation, sign_off
 from support import EXAMPLES, ROOT
 
 DOCS = ROOT / "docs"

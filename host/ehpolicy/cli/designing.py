@@ -42,8 +42,8 @@ def design(
 ) -> None:
     """The main job: solve, export, check on a node, and report."""
     clock = CommandClock(time_limit_s)
-    from ehpolicy.display import words
-    from ehpolicy.signoff import terminal
+    from ehpolicy.jobs import text as words
+    from ehpolicy.signoff.text import terminal
 
     scenario = _load_for_solving(path, overrides)
     with progress_line() as show:
@@ -101,8 +101,8 @@ def solve(
     """Find the best policy. Ctrl-C keeps the best so far."""
     clock = CommandClock(time_limit_s)
     from ehpolicy.jobs.exporting import check_limits
-    from ehpolicy.results.designs import NO_PACKETS
-    from ehpolicy.signoff import terminal
+    from ehpolicy.signoff.results import NO_PACKETS
+    from ehpolicy.signoff.text import terminal
 
     scenario = _load_for_solving(path, overrides)
     with progress_line() as show:
@@ -125,7 +125,7 @@ def evaluate(
     as_json: options.Json = False,
 ) -> None:
     """Say what a given policy does, and sign it off in every case."""
-    from ehpolicy.signoff import terminal
+    from ehpolicy.signoff.text import terminal
 
     result = ehpolicy.evaluate(load_scenario(path, overrides), _parse_actions(actions), table=table)
     warnings = result.warnings + result.unmet_limits
@@ -156,7 +156,7 @@ def export(
 ) -> None:
     """Write the best table, or the one with the given actions."""
     clock = CommandClock(time_limit_s)
-    from ehpolicy.signoff import terminal
+    from ehpolicy.signoff.text import terminal
     from ehpolicy.table.exports import check_table_output
     from ehpolicy.table.library import size_warning
 
@@ -203,7 +203,7 @@ def hil(
     as_json: options.Json = False,
 ) -> None:
     """Play battery to a node, and compare it with the prediction."""
-    from ehpolicy.display import words
+    from ehpolicy.jobs import text as words
     from ehpolicy.scenario import changed, parse_overrides
 
     scenario = load_scenario(path, overrides)

@@ -86,7 +86,7 @@ def size(
     as_json: options.Json = False,
 ) -> None:
     """Find the smallest store, or panel, that reaches every target."""
-    from ehpolicy.jobs import sizing_text
+    from ehpolicy.jobs import text as sizing_text
 
     arguments: dict[str, Any] = _parse_targets(targets or []) | {"vary": vary.lower()}
     scenario = load_scenario(path, overrides)
@@ -109,7 +109,7 @@ def replay(
     as_json: options.Json = False,
 ) -> None:
     """Sign the table off in every case, and run its rivals on the trace."""
-    from ehpolicy.signoff import text as signoff
+    from ehpolicy.signoff.text import verdict as signoff
     from ehpolicy.study import text
 
     scenario = load_scenario(path, overrides)

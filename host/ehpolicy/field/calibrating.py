@@ -26,12 +26,12 @@ from ehpolicy.model import build_model
 from ehpolicy.model.spec import Actions
 from ehpolicy.notices import Notice
 from ehpolicy.outputs import CALIBRATION_PLOT, FITTED_SCENARIO, check_outputs
-from ehpolicy.results import Evaluation
 from ehpolicy.scenario import Scenario, blaming, changed
 from ehpolicy.scenario.document import with_overrides
 from ehpolicy.scenario.writing import scenario_toml
 from ehpolicy.signoff.evaluating import evaluate
 from ehpolicy.signoff.given_tables import TableSource, opened
+from ehpolicy.signoff.results import Evaluation
 from ehpolicy.table import Table
 
 _Path = str | os.PathLike[str]

@@ -16,9 +16,9 @@ from ehpolicy.model import Policy
 from ehpolicy.model.spec import Floats
 from ehpolicy.notices import Notice
 from ehpolicy.results import Result
-from ehpolicy.results.designs import Verdict
 from ehpolicy.scenario import Scenario
 from ehpolicy.signoff.given_tables import TableSource, opened
+from ehpolicy.signoff.results import Verdict
 from ehpolicy.solver import Evaluator
 from ehpolicy.solver.evaluator import Prediction
 from ehpolicy.table import Table

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from ehpolicy.model.spec import Floats
 from ehpolicy.notices import Notice
-from ehpolicy.results.base import Result
-from ehpolicy.results.designs import Evaluation, Verdict
+from ehpolicy.results import Result
+from ehpolicy.signoff.results import Evaluation, Verdict
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import textwrap
 from ehpolicy import units
 from ehpolicy.display.columns import columns, facts_of
 from ehpolicy.field.results import Calibration, Estimate
-from ehpolicy.signoff import terminal
+from ehpolicy.signoff.text import terminal
 
 _NAMES = {
     "harvest.scale": "harvest's scale",

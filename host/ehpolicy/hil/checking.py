@@ -11,9 +11,9 @@ from ehpolicy.device.channel import OutOfStep
 from ehpolicy.device.sim.emulated import takes_requests_ahead
 from ehpolicy.hil.ahead import RunningAhead
 from ehpolicy.hil.decisions import Referee
+from ehpolicy.hil.results import NodeCheck
 from ehpolicy.model.tables import policy_of
 from ehpolicy.notices import Notice
-from ehpolicy.results import NodeCheck
 from ehpolicy.solver.evaluator import Evaluator, SimulatedBattery
 from ehpolicy.table import Table
 

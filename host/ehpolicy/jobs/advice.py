@@ -7,11 +7,11 @@ from typing import Any
 
 from ehpolicy.jobs.smallest import SizeSearch, by_the_thriftiest_table
 from ehpolicy.notices import Notice
-from ehpolicy.results import Solution
 from ehpolicy.scenario import Scenario
 from ehpolicy.scenario.dimensions import Dimension
 from ehpolicy.signoff.balance import cannot_live
 from ehpolicy.signoff.cautions import about_a_costly_limit
+from ehpolicy.signoff.results import Solution
 from ehpolicy.solver import Evaluator, heuristics
 from ehpolicy.solver.budget import SearchBudget, threads_for
 

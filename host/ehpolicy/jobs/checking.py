@@ -8,9 +8,9 @@ from ehpolicy.defaults import DEFAULT_PORT, Progress
 from ehpolicy.device import Battery, connect, is_emulated
 from ehpolicy.errors import InputError
 from ehpolicy.hil.checking import Bench, run_check
+from ehpolicy.hil.results import NodeCheck
 from ehpolicy.jobs.exporting import export
 from ehpolicy.jobs.solving import solve
-from ehpolicy.results import NodeCheck
 from ehpolicy.scenario import Scenario
 from ehpolicy.signoff.given_tables import TableSource, opened
 from ehpolicy.solver import evaluator_for

@@ -14,21 +14,23 @@ from ehpolicy.device import is_emulated
 from ehpolicy.errors import Error
 from ehpolicy.files import write_together
 from ehpolicy.hil.checking import Bench, run_check
+from ehpolicy.hil.results import NodeCheck
 from ehpolicy.jobs.advice import advised
 from ehpolicy.jobs.exporting import export
 from ehpolicy.jobs.further_studies import further_studies
-from ehpolicy.jobs.solving import solution_of
+from ehpolicy.jobs.solving import about_what_was_left_out, solution_of
+from ehpolicy.jobs.worse_conditions import in_worse_conditions
 from ehpolicy.model.outcome import Outcome
 from ehpolicy.notices import with_codes
 from ehpolicy.outputs import REPORT, check_outputs
 from ehpolicy.report.page import Review, render_page
-from ehpolicy.results import NodeCheck, OnTrace, Result, Solution
+from ehpolicy.report.review import OnTrace
+from ehpolicy.results import Result
 from ehpolicy.scenario import Scenario
 from ehpolicy.scenario.writing import scenario_toml, trace_files
 from ehpolicy.signoff.balance import balance_line
-from ehpolicy.signoff.cautions import about_what_was_left_out
+from ehpolicy.signoff.results import Solution
 from ehpolicy.signoff.runs import run_of, worst_stretch
-from ehpolicy.signoff.worse_conditions import in_worse_conditions
 from ehpolicy.solver import Evaluator, evaluator_for
 from ehpolicy.solver.budget import SearchBudget, threads_for
 from ehpolicy.solver.on_trace import ReplayEvaluator

@@ -5,10 +5,10 @@ import os
 from ehpolicy.arguments import checked
 from ehpolicy.errors import CheckError
 from ehpolicy.model.tables import table_of
-from ehpolicy.results import Evaluation
 from ehpolicy.scenario import blaming
 from ehpolicy.signoff.cautions import why_nothing_is_earned
-from ehpolicy.signoff.text import cure_for
+from ehpolicy.signoff.results import Evaluation
+from ehpolicy.signoff.text.verdict import cure_for
 from ehpolicy.table import Table, write_table
 
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ehpolicy.model.outcome import Outcome
-from ehpolicy.results import FurtherStudy
+from ehpolicy.report.review import FurtherStudy
 from ehpolicy.scenario import Scenario
 from ehpolicy.scenario.build import node_accepts
 from ehpolicy.scenario.dimensions import Dimension

@@ -1,7 +1,7 @@
 """The smallest store or panel that reaches a target."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 from ehpolicy import units
@@ -14,10 +14,11 @@ from ehpolicy.model import Model, build_model
 from ehpolicy.model.grid import SLACK
 from ehpolicy.model.spec import Actions
 from ehpolicy.notices import Notice
-from ehpolicy.results import Evaluation, MarginSize, Sizing, Solution
+from ehpolicy.results import Result
 from ehpolicy.scenario import Scenario, changed
 from ehpolicy.scenario.dimensions import Dimension
 from ehpolicy.signoff.evaluation import evaluation_of
+from ehpolicy.signoff.results import Evaluation, Solution, Verdict
 from ehpolicy.solver import Evaluator, evaluator_for
 from ehpolicy.solver.budget import PROOF_WORK, SearchBudget
 from ehpolicy.solver.fit.weather import WEATHER_MARGIN
@@ -25,6 +26,34 @@ from ehpolicy.solver.fit.weather import WEATHER_MARGIN
 _GAP = 1e-6
 _PROOF_WORK = PROOF_WORK / 3
 _MOST_FOR_THE_MARGIN = 64
+
+
+@dataclass(frozen=True)
+class MarginSize(Result):
+    """The size that reaches the target with `harvest` less, a share."""
+
+    harvest: float
+    value: float | str
+    size: float
+
+
+@dataclass(frozen=True)
+class Sizing(Result):
+    key: str
+    value: float | str
+    """As a scenario spells it."""
+    size: float
+    unit: str
+    too_small: float | None
+    """The largest size below it that was tried and fell short."""
+    overrides: dict[str, Any]
+    """All that turns the scenario into the one solved."""
+    solution: Solution
+    verdict: Verdict
+    unmet_limits: list[Notice]
+    """These two are the solution's."""
+    warnings: list[Notice]
+    with_weather_margin: MarginSize | None = None
 
 
 class _Target(NamedTuple):

@@ -1,17 +1,21 @@
 """The best policy: proven on the chain, or fitted to a trace and tested on frames that were held out."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+from ehpolicy import units
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import DEFAULT_GAP, Progress
 from ehpolicy.jobs.advice import advised
-from ehpolicy.results import Solution
+from ehpolicy.model import Model
+from ehpolicy.notices import Notice
 from ehpolicy.scenario import Scenario, blaming
-from ehpolicy.signoff.cautions import about_the_search, about_what_was_left_out
 from ehpolicy.signoff.evaluation import evaluation_of
+from ehpolicy.signoff.results import Solution
 from ehpolicy.solver import Evaluator, evaluator_for
 from ehpolicy.solver.budget import SearchBudget
+from ehpolicy.solver.evaluator import Found
 
 
 @checked
@@ -55,3 +59,35 @@ def solution_of(scenario: Scenario, evaluator: Evaluator, budget: SearchBudget) 
     gain, plain = (found.pace.gain, found.pace.plain) if found.pace else (None, None)
     pace: dict[str, Any] = {"pace_gain": gain, "plain": plain if result.paced else None}
     return Solution(**dict(vars(result), **evidence), **pace, solve_s=solve_s)
+
+
+def about_what_was_left_out(budget: SearchBudget) -> Iterator[Notice]:
+    if budget.left_out:
+        yield Notice(
+            "left-out", f"{_stopper(budget)} left out all or part of: {'; '.join(sorted(budget.left_out))}"
+        )
+
+
+def _stopper(budget: SearchBudget) -> str:
+    return "Ctrl-C" if budget.interrupted else "--time-limit"
+
+
+def about_the_search(model: Model, found: Found, budget: SearchBudget) -> Iterator[Notice]:
+    stopper = _stopper(budget) if budget.interrupted or budget.timed_out else None
+    if found.trial is None:
+        if not found.proven:
+            why = f"{stopper} stopped the search" if stopper else "the search ended"
+            shortfall = 1 - found.reward / found.upper_bound
+            doubt = f"the table is at most {units.percent(shortfall, 3)} below the optimum"
+            cure = "; give a long --time-limit to search further" if budget.ran_out_of_work else ""
+            yield Notice("not-proven", f"not proven: {why}; {doubt}{cure}")
+        return
+    if found.pace and found.pace.refusal:
+        yield Notice("pace-not-used", f"policy.pace is not used, so the table is plain: {found.pace.refusal}")
+    if not found.trial.held_out_frames:
+        yield Notice(
+            "nothing-held-out",
+            "no frames were held out, so the reward is that of the frames the table was fitted to",
+        )
+    if stopper:
+        yield Notice("search-stopped", f"{stopper} stopped the search, so another run may find another table")

@@ -5,7 +5,9 @@ from typing import Literal, NamedTuple
 
 from ehpolicy import units
 from ehpolicy.display import words
-from ehpolicy.results import Condition, Evaluation, Run
+from ehpolicy.report.review import Condition
+from ehpolicy.signoff.results import Evaluation, Run
+from ehpolicy.signoff.text import policy
 
 _LEAST_ENERGY_SHOWN = 0.0005
 
@@ -22,7 +24,7 @@ class Bar(NamedTuple):
 def energy(result: Evaluation) -> list[Bar]:
     bars = [
         Bar(name, share, f"{share:.1%}", kind="own" if name == "radio" else "other")
-        for name, share in words.energy_by_name(result).items()
+        for name, share in policy.energy_by_name(result).items()
         if share >= _LEAST_ENERGY_SHOWN
     ]
     return sorted(bars, key=lambda bar: -bar.size)

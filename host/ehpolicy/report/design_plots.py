@@ -16,7 +16,7 @@ from ehpolicy.model import Model
 from ehpolicy.model.node import Runs
 from ehpolicy.model.outcome import Outcome
 from ehpolicy.model.spec import Floats, Ints
-from ehpolicy.results import Evaluation
+from ehpolicy.signoff.results import Evaluation
 from ehpolicy.units import DAY_S, figure
 
 _MOST_MARKED_ZONES = 8

@@ -10,11 +10,13 @@ import ehpolicy
 from ehpolicy import units
 from ehpolicy.defaults import DEFAULT_GAP
 from ehpolicy.display import words
+from ehpolicy.hil.results import NodeCheck
 from ehpolicy.model.curves import Capacitor
 from ehpolicy.report import bars
-from ehpolicy.results import Condition, FurtherStudy, NodeCheck, OnTrace, Solution
-from ehpolicy.results.designs import CONDITIONS_PART
-from ehpolicy.signoff import text as signoff
+from ehpolicy.report.review import CONDITIONS_PART, Condition, FurtherStudy, OnTrace
+from ehpolicy.signoff.results import Solution
+from ehpolicy.signoff.text import policy
+from ehpolicy.signoff.text import verdict as signoff
 from ehpolicy.table import Table
 
 _TEMPLATES = jinja2.Environment(
@@ -73,7 +75,7 @@ def render_page(review: Review, gap: float = DEFAULT_GAP) -> str:
         service=signoff.facts(solution),
         cases=signoff.case_table(solution),
         worst_picture=solution.replay and pictures.worst_case_picture(solution),
-        zones=words.zone_rows(solution),
+        zones=policy.zone_rows(solution),
         facts=_facts(review),
         policy_picture=pictures.policy_picture(solution),
         trace_pictures=review.on_trace and pictures.trace_pictures(review.on_trace),
@@ -81,7 +83,7 @@ def render_page(review: Review, gap: float = DEFAULT_GAP) -> str:
         energy=bars.energy(solution),
         worse_conditions=bars.conditions(review.conditions),
         has_capacitor=isinstance(grid.curve, Capacitor),
-        checked_reward=words.checked_reward(check),
+        checked_reward=check.describe_reward(),
         version=ehpolicy.__version__,
         checksum=f"{review.table.checksum:08X}",
         command=shlex.join(["ehpolicy", "design", name, *flags]),
@@ -94,9 +96,9 @@ def render_page(review: Review, gap: float = DEFAULT_GAP) -> str:
 
 
 def _facts(review: Review) -> dict[str, str]:
-    solution, facts = review.solution, words.facts(review.solution)
+    solution, facts = review.solution, policy.facts(review.solution)
     if review.on_trace and not solution.replay:  # solved for the histogram, which can promise too much
         run = review.on_trace.run
         earned = words.reward(run.reward, solution.reward_unit)
         facts["In time order"] = f"replayed on the trace: reward {earned}; {bars.service(run)}"
-    return facts | {"Energy": review.balance} | words.pace_hint(solution, review.likely_pace_gain)
+    return facts | {"Energy": review.balance} | policy.pace_hint(solution, review.likely_pace_gain)

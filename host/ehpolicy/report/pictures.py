@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 from matplotlib.axes import Axes
 
-from ehpolicy.display import words
 from ehpolicy.display.drawing import new_figure, saved
 from ehpolicy.model.outcome import Outcome
 from ehpolicy.report.design_plots import TracePlot, plot_policy, plot_worst_case, worst_beside_nominal
+from ehpolicy.report.review import OnTrace
 from ehpolicy.report.typical_day import TypicalDay
-from ehpolicy.results import Evaluation, OnTrace
+from ehpolicy.signoff.results import Evaluation
+from ehpolicy.signoff.text import policy as words
 
 _WIDE_IN, _NARROW_IN = 8.6, 3.6
 _PANEL_IN = 1.35

@@ -13,8 +13,6 @@ from ehpolicy.notices import Notice
 from ehpolicy.signoff.balance import cannot_live
 from ehpolicy.signoff.recovery import why_it_never_recovers
 from ehpolicy.signoff.runs import first_sending_frame
-from ehpolicy.solver.budget import SearchBudget
-from ehpolicy.solver.evaluator import Found
 from ehpolicy.solver.on_chain import reward_on_a_finer_grid
 
 _GRID_TOLERANCE = 0.01
@@ -74,38 +72,6 @@ def about_a_costly_limit(key: str, kept: Outcome, left_out: Outcome) -> Notice:
         )
     but = f"; but {' and '.join(prices)}" if prices else ""
     return Notice("costly-limit", f"{key} costs much: without that limit the node {sends}{but}")
-
-
-def about_what_was_left_out(budget: SearchBudget) -> Iterator[Notice]:
-    if budget.left_out:
-        yield Notice(
-            "left-out", f"{_stopper(budget)} left out all or part of: {'; '.join(sorted(budget.left_out))}"
-        )
-
-
-def _stopper(budget: SearchBudget) -> str:
-    return "Ctrl-C" if budget.interrupted else "--time-limit"
-
-
-def about_the_search(model: Model, found: Found, budget: SearchBudget) -> Iterator[Notice]:
-    stopper = _stopper(budget) if budget.interrupted or budget.timed_out else None
-    if found.trial is None:
-        if not found.proven:
-            why = f"{stopper} stopped the search" if stopper else "the search ended"
-            shortfall = 1 - found.reward / found.upper_bound
-            doubt = f"the table is at most {units.percent(shortfall, 3)} below the optimum"
-            cure = "; give a long --time-limit to search further" if budget.ran_out_of_work else ""
-            yield Notice("not-proven", f"not proven: {why}; {doubt}{cure}")
-        return
-    if found.pace and found.pace.refusal:
-        yield Notice("pace-not-used", f"policy.pace is not used, so the table is plain: {found.pace.refusal}")
-    if not found.trial.held_out_frames:
-        yield Notice(
-            "nothing-held-out",
-            "no frames were held out, so the reward is that of the frames the table was fitted to",
-        )
-    if stopper:
-        yield Notice("search-stopped", f"{stopper} stopped the search, so another run may find another table")
 
 
 def why_nothing_is_earned(outcome: Outcome) -> str:

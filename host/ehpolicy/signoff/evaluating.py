@@ -7,10 +7,10 @@ from itertools import pairwise
 from ehpolicy.arguments import checked
 from ehpolicy.errors import InputError
 from ehpolicy.model import Model, Policy
-from ehpolicy.results import Evaluation
 from ehpolicy.scenario import Scenario, blaming
 from ehpolicy.signoff.evaluation import evaluation_of
 from ehpolicy.signoff.given_tables import TableSource, opened
+from ehpolicy.signoff.results import Evaluation
 from ehpolicy.solver import evaluator_for
 
 

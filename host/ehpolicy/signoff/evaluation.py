@@ -5,10 +5,10 @@ from typing import Any
 
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.outcome import Outcome
-from ehpolicy.results import CaseOnChain, CaseRun, Energy, Evaluation
 from ehpolicy.scenario import Scenario
 from ehpolicy.signoff import cautions, plateau, recovery
 from ehpolicy.signoff.evidence import doubts_among
+from ehpolicy.signoff.results import CaseOnChain, CaseRun, Energy, Evaluation
 from ehpolicy.signoff.runs import run_of
 from ehpolicy.signoff.verdict import sign_off
 from ehpolicy.solver import Evaluator

@@ -12,7 +12,7 @@ from ehpolicy.model.grid import SLACK
 from ehpolicy.model.outcome import Comeback, Outcome
 from ehpolicy.model.restart import kills_after_boot, level_after_boot_j, level_to_boot_j, states_its_restart
 from ehpolicy.notices import Notice
-from ehpolicy.results import Recovery
+from ehpolicy.signoff.results import Recovery
 from ehpolicy.signoff.runs import moment
 
 

@@ -10,9 +10,9 @@ from ehpolicy import units
 from ehpolicy.model.grid import SLACK
 from ehpolicy.model.outcome import LONGEST_WAIT_S, NEVER, Outcome, Replayed, failure_rates
 from ehpolicy.notices import Notice
-from ehpolicy.results.designs import NO_PACKETS
 from ehpolicy.signoff.balance import cannot_live
 from ehpolicy.signoff.recovery import why_it_never_recovers
+from ehpolicy.signoff.results import NO_PACKETS
 from ehpolicy.signoff.runs import moment, times_first_at, volts_at_depth
 
 

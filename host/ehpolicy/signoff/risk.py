@@ -6,7 +6,7 @@ from ehpolicy import units
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.model import worst_corners
 from ehpolicy.notices import Notice
-from ehpolicy.results import Requirement, Risk
+from ehpolicy.signoff.results import Requirement, Risk
 from ehpolicy.solver import Evaluator
 from ehpolicy.solver.evaluator import Margin
 from ehpolicy.solver.replay.darkness import Darkness

@@ -8,7 +8,7 @@ from ehpolicy.model import Model
 from ehpolicy.model.node import SINKS, Runs
 from ehpolicy.model.outcome import Replayed, failure_rates
 from ehpolicy.model.spec import Ints
-from ehpolicy.results import Run, Stretch
+from ehpolicy.signoff.results import Run, Stretch
 from ehpolicy.units import WEEK_S
 
 _STRETCHES_IN_A_SHORT_TRACE = 4

@@ -9,11 +9,11 @@ import numpy as np
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.outcome import Comeback, Outcome, Replayed
 from ehpolicy.notices import Notice
-from ehpolicy.results import CaseOnChain, CaseRun, Margins, Requirement, Service, SignOff
 from ehpolicy.signoff.cautions import troubles
 from ehpolicy.signoff.evidence import days_covered, doubts_about_a_case, doubts_about_the_traces
 from ehpolicy.signoff.recovery import recovery_of
 from ehpolicy.signoff.requirements import Finding, findings, lowest_point
+from ehpolicy.signoff.results import CaseOnChain, CaseRun, Margins, Requirement, Service, SignOff
 from ehpolicy.signoff.risk import autonomies_s, bad_years_requirement, doubts_about_bad_years, risk_of
 from ehpolicy.signoff.runs import first_sending_frame, moment, run_of, running_sums
 from ehpolicy.solver import Evaluator

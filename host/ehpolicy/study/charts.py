@@ -13,8 +13,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from ehpolicy import units
 from ehpolicy.display.drawing import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, new_figure, saved
-from ehpolicy.display.words import POLICY_NAMES
-from ehpolicy.results import Comparison, SweepRow
+from ehpolicy.study.results import POLICY_NAMES, Comparison, SweepRow
 
 Style = Mapping[str, Any]
 

@@ -8,7 +8,6 @@ from ehpolicy.model import Model, Policy, build_model
 from ehpolicy.model.intervals import in_frames
 from ehpolicy.model.spec import Drain, Efficiency, SensorSpec
 from ehpolicy.notices import Notice
-from ehpolicy.results import Compared, Comparison
 from ehpolicy.scenario import Scenario, blaming
 from ehpolicy.signoff.evidence import unchecked_limits
 from ehpolicy.solver import heuristics
@@ -19,6 +18,7 @@ from ehpolicy.solver.on_chain import ChainEvaluator
 from ehpolicy.solver.on_trace import ReplayEvaluator
 from ehpolicy.solver.proof.exact_level import relaxed_optimum
 from ehpolicy.study.histogram import loses_time_order
+from ehpolicy.study.results import Compared, Comparison
 
 _FOR_THE_HISTOGRAM = "these figures are for the trace's histogram; `ehpolicy replay` keeps its time order"
 

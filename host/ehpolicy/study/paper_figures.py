@@ -10,8 +10,8 @@ from ehpolicy.display import words
 from ehpolicy.display.drawing import BLUE, GREEN, ORANGE, PINK, Scale, charge_label, charge_of
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.circuit import efficiencies_at
-from ehpolicy.results import Comparison
 from ehpolicy.study.charts import Chart, Series, Style, reward_label, reward_series
+from ehpolicy.study.results import Comparison
 
 BANDS_MHZ = (315, 433, 868, 915)
 _FOUR_POLICIES: dict[str, tuple[str, Style]] = {

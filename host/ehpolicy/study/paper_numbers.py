@@ -9,8 +9,9 @@ from ehpolicy.model import Model
 from ehpolicy.model.charging import charge_in_chain
 from ehpolicy.model.grid import Grid
 from ehpolicy.model.spec import Floats
-from ehpolicy.results import Comparison, Result
+from ehpolicy.results import Result
 from ehpolicy.solver.evaluator import Found
+from ehpolicy.study.results import Comparison
 
 # Each number's label, and the paper's value with the digits that it prints.
 _NUMBERS = {

@@ -9,7 +9,6 @@ from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError
 from ehpolicy.model import Case, Model, build_model
 from ehpolicy.notices import Notice
-from ehpolicy.results import Comparison
 from ehpolicy.scenario import Scenario, changed
 from ehpolicy.scenario.dimensions import Dimension
 from ehpolicy.solver.budget import SearchBudget, threads_for
@@ -17,6 +16,7 @@ from ehpolicy.solver.evaluator import Found
 from ehpolicy.solver.on_chain import ChainEvaluator
 from ehpolicy.study.comparing import comparison_of
 from ehpolicy.study.paper_figures import BANDS_MHZ, BandCase
+from ehpolicy.study.results import Comparison
 
 _STORE_FACTORS = (0.1, 0.2, 0.35, 0.5, 0.75, 1, 1.5, 2, 2.5, 3)
 # Closer on small stores, where the reward rises steeply.

@@ -18,10 +18,10 @@ from ehpolicy.model.model import with_corners
 from ehpolicy.model.outcome import Replayed
 from ehpolicy.notices import without
 from ehpolicy.outputs import SERIES, check_outputs
-from ehpolicy.results import Evaluation, Replay, Run, SignOff, Solution
 from ehpolicy.scenario import Scenario, blaming
 from ehpolicy.signoff.evaluating import evaluate
 from ehpolicy.signoff.given_tables import TableSource, opened
+from ehpolicy.signoff.results import Evaluation, Run, SignOff, Solution
 from ehpolicy.signoff.runs import run_of, worst_stretch
 from ehpolicy.signoff.verdict import sign_off
 from ehpolicy.solver import Evaluator, evaluator_for
@@ -32,6 +32,7 @@ from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.own import OwnPolicy, own_pass
 from ehpolicy.solver.replay.replayer import Replayer
 from ehpolicy.solver.replay.starts import recovery_breaches
+from ehpolicy.study.results import Replay
 from ehpolicy.study.rivals import RIVALS, tuned_rival
 from ehpolicy.study.series import series_csv
 from ehpolicy.table import Table

@@ -7,8 +7,9 @@ from typing import Any
 from ehpolicy import units
 from ehpolicy.display.drawing import BLUE, ORANGE, RED
 from ehpolicy.errors import InputError
-from ehpolicy.results import Service, Sweep, SweepRow
+from ehpolicy.signoff.results import Service
 from ehpolicy.study.charts import POLICY_STYLES, Chart, Series, Style, reward_label, reward_series
+from ehpolicy.study.results import Sweep, SweepRow
 from ehpolicy.study.text import value_label
 
 _MISSED: Style = {"color": RED, "linestyle": "", "marker": "X", "markersize": 11}

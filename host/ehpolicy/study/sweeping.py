@@ -9,15 +9,15 @@ from typing import Any
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import DEFAULT_GAP, Progress
 from ehpolicy.errors import InputError
-from ehpolicy.jobs.solving import solution_of
+from ehpolicy.jobs.solving import about_what_was_left_out, solution_of
 from ehpolicy.notices import Notice, without
-from ehpolicy.results import Comparison, Solution, Sweep, SweepRow
 from ehpolicy.scenario import Scenario, changed
-from ehpolicy.signoff.cautions import about_what_was_left_out
+from ehpolicy.signoff.results import Solution
 from ehpolicy.solver import evaluator_for
 from ehpolicy.solver.budget import THREADS, SearchBudget, threads_for
 from ehpolicy.study.comparing import comparison_of
 from ehpolicy.study.histogram import loses_time_order
+from ehpolicy.study.results import Comparison, Sweep, SweepRow
 
 _SHARE_FOR_THE_HISTOGRAM = 0.3
 

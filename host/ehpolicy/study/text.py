@@ -7,8 +7,8 @@ import json
 from ehpolicy import units
 from ehpolicy.display import words
 from ehpolicy.display.columns import columns
-from ehpolicy.results import Comparison, Replay, Sweep
-from ehpolicy.signoff.terminal import sign_off
+from ehpolicy.signoff.text.terminal import sign_off
+from ehpolicy.study.results import Comparison, Replay, Sweep
 
 _MOST_ACTIONS_SHOWN = 12
 _PASSED = {"pass": "yes", "fail": "no", "inconclusive": "inconclusive"}

@@ -8,8 +8,7 @@ from pytest import approx
 from scipy.special import stdtr
 
 import ehpolicy
-from ehpolicy.signoff import risk_text as risk
-from ehpolicy.signoff import terminal
+from ehpolicy.signoff.text import risk, terminal
 from ehpolicy.solver.risk.law import chance_of_a_bad_year
 from ehpolicy.units import DAY_S
 from scenario.writing import scenario_of

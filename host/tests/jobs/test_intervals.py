@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from ehpolicy.report.text import sign_off
 from pytest import approx
 
 import ehpolicy
 from ehpolicy.device.monitoring import Log, LogRow
+from ehpolicy.signoff.text.terminal import sign_off
 from scenario.writing import example
 from support import EXAMPLES, requirement, warnings_of
 from weather import CELL_NODE, LORAWAN, outdoors

@@ -12,7 +12,7 @@ import ehpolicy
 from ehpolicy.jobs.designing import _much_gain_of_pace
 from ehpolicy.model import build_model
 from ehpolicy.model.tables import policy_of, table_of
-from ehpolicy.signoff import terminal
+from ehpolicy.signoff.text import terminal
 from ehpolicy.solver import evaluator_for
 from ehpolicy.solver.fit.evolution import Evolution, Knob
 from ehpolicy.solver.fit.paced_space import KNOBS, PacedSpace, ladder_of

@@ -3,7 +3,7 @@
 import pytest
 
 import ehpolicy
-from ehpolicy.signoff.worse_conditions import in_worse_conditions
+from ehpolicy.jobs.worse_conditions import in_worse_conditions
 from ehpolicy.solver import evaluator_for
 from ehpolicy.solver.budget import SearchBudget
 from support import EXAMPLES

@@ -5,11 +5,11 @@ from itertools import product
 from random import Random
 
 import pytest
-from ehpolicy.report.text import sign_off
 from pytest import approx
 
 import ehpolicy
 from ehpolicy.scenario import changed
+from ehpolicy.signoff.text.terminal import sign_off
 from replay import plain_simulator as plain
 from replay.test_against_plain_simulator import random_case, scenario_for
 from solver.random_nodes import seeds

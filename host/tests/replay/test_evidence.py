@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import ehpolicy
-from ehpolicy.signoff import text as signoff
+from ehpolicy.signoff.text import verdict as signoff
 from scenario.writing import scenario_of
 from support import unmet_codes
 

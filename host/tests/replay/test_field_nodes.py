@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import ehpolicy
-from ehpolicy.display import words
+from ehpolicy.signoff.text import policy as words
 from support import miss_of, unmet_codes, warnings_of
 from weather import CELL_NODE, LORAWAN, outdoors, sunlight_uw
 

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import ehpolicy
-from ehpolicy.display import words
+from ehpolicy.signoff.text import policy as words
 from scenario.writing import example, hard_case, scenario_of
 from support import warnings_of
 from weather import sunny

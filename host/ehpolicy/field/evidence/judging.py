@@ -11,7 +11,7 @@ from ehpolicy.field.evidence.record import Record
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.spec import Bools
 from ehpolicy.notices import Notice
-from ehpolicy.results.designs import Requirement, Verdict
+from ehpolicy.signoff.results import Requirement, Verdict
 from ehpolicy.signoff.runs import times_first_at
 
 # The name of the case in a requirement that the log breaks.

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 from ehpolicy import units
 from ehpolicy.model.outcome import LONGEST_WAIT_S
-from ehpolicy.results import CaseOnChain, CaseRun, Margins, Requirement, Service, SignOff
-from ehpolicy.results.designs import NO_PACKETS
-from ehpolicy.signoff import risk_text as risk
+from ehpolicy.signoff.results import NO_PACKETS, CaseOnChain, CaseRun, Margins, Requirement, Service, SignOff
+from ehpolicy.signoff.text import risk
 
 _MOST_CASES_SHOWN = 17
 _OFTEN_EMPTY = 0.01

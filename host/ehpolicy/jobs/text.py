@@ -3,8 +3,10 @@
 import json
 
 from ehpolicy import units
-from ehpolicy.results import Sizing
-from ehpolicy.signoff.terminal import evaluation
+from ehpolicy.hil.results import NodeCheck
+from ehpolicy.jobs.sizing import Sizing
+from ehpolicy.signoff.text.policy import pace_hint as pace_hint
+from ehpolicy.signoff.text.terminal import evaluation
 
 
 def sizing(result: Sizing) -> str:
@@ -18,3 +20,11 @@ def sizing(result: Sizing) -> str:
         demand = f'a fit takes all of it only with tolerance.harvest = "-{safer.harvest:.0%}"'
         smallest += f"\nThe default weather margin, {safer.harvest:.0%} less harvest, {needs}; {demand}"
     return f"{smallest}{also}\n\n{evaluation(result.solution)}"
+
+
+def node_check(check: NodeCheck) -> str:
+    return (
+        f"{'passed' if check.passed else 'FAILED'} on {check.port}: {check.mismatches:,} mismatches in "
+        f"{check.frames:,} {check.steps} and {check.probes:,} threshold probes; "
+        f"reward {check.describe_reward()}"
+    )

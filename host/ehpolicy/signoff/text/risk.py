@@ -3,7 +3,7 @@
 import math
 
 from ehpolicy import units
-from ehpolicy.results import Requirement, Risk, SignOff
+from ehpolicy.signoff.results import Requirement, Risk, SignOff
 
 # The law rests on a few dozen years, so it cannot tell rarer chances apart.
 _RAREST = 0.01

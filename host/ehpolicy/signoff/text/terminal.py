@@ -1,9 +1,9 @@
 """A table and its sign-off as the terminal shows them."""
 
-from ehpolicy.display import words
 from ehpolicy.display.columns import columns, facts_of
-from ehpolicy.results import Evaluation, SignOff
-from ehpolicy.signoff import text as signoff
+from ehpolicy.signoff.results import Evaluation, SignOff
+from ehpolicy.signoff.text import policy as words
+from ehpolicy.signoff.text import verdict as signoff
 
 
 def evaluation(result: Evaluation, more_facts: dict[str, str] | None = None) -> str:

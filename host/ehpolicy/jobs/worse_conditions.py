@@ -8,8 +8,7 @@ from ehpolicy.errors import InputError
 from ehpolicy.model import Case, build_model
 from ehpolicy.model.outcome import Outcome
 from ehpolicy.model.spec import SensorSpec
-from ehpolicy.results import Condition
-from ehpolicy.results.designs import CONDITIONS_PART
+from ehpolicy.report.review import CONDITIONS_PART, Condition
 from ehpolicy.signoff.requirements import findings
 from ehpolicy.signoff.runs import run_of
 from ehpolicy.solver import Evaluator

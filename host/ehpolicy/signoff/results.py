@@ -5,16 +5,14 @@ from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from ehpolicy.model import Model, Policy
-from ehpolicy.model.outcome import Outcome, Replayed, Trap
+from ehpolicy.model import Policy
+from ehpolicy.model.outcome import Outcome, Trap
 from ehpolicy.notices import Notice
-from ehpolicy.results.base import Result
+from ehpolicy.results import Result
 
 Verdict = Literal["pass", "fail", "inconclusive"]
 # The key of the one requirement that a scenario cannot waive.
 NO_PACKETS = "packets"
-# A part of a report that a time limit or Ctrl-C may leave out, as its warning names it.
-CONDITIONS_PART = "worse conditions"
 
 
 @dataclass(frozen=True)
@@ -238,92 +236,6 @@ class Solution(Evaluation):
 
 
 @dataclass(frozen=True)
-class Compared(Result):
-    reward: float
-    failure_rate: float | None
-    """None where the reward is a bound and not a table's."""
-    actions: list[int]
-    thresholds: list[int]
-    meets_limits: bool
-    proven: bool | None = None
-    """This and the next are None for a policy that no search found."""
-    upper_bound: float | None = None
-
-
-@dataclass(frozen=True)
-class Comparison(Result):
-    policies: dict[str, Compared]
-    bounds: dict[str, float]
-    reward_unit: str
-    warnings: list[Notice]
-
-
-@dataclass(frozen=True)
-class SweepRow(Result):
-    value: Any
-    policies: dict[str, Compared]
-    bounds: dict[str, float]
-    solution: Solution | None = None
-    """On a trace in time order: this value's design. The rest of the row is of the trace's histogram."""
-
-
-@dataclass(frozen=True)
-class Sweep(Result):
-    key: str
-    rows: list[SweepRow]
-    reward_unit: str
-    warnings: list[Notice]
-
-
-@dataclass(frozen=True)
-class Sizing(Result):
-    key: str
-    value: float | str
-    """As a scenario spells it."""
-    size: float
-    unit: str
-    too_small: float | None
-    """The largest size below it that was tried and fell short."""
-    overrides: dict[str, Any]
-    """All that turns the scenario into the one solved."""
-    solution: Solution
-    verdict: Verdict
-    unmet_limits: list[Notice]
-    """These two are the solution's."""
-    warnings: list[Notice]
-    with_weather_margin: "MarginSize | None" = None
-
-
-@dataclass(frozen=True)
-class MarginSize(Result):
-    """The size that reaches the target with `harvest` less, a share."""
-
-    harvest: float
-    value: float | str
-    size: float
-
-
-@dataclass(frozen=True)
-class NodeCheck(Result):
-    passed: bool
-    frames: int
-    probes: int
-    """Further decisions, on both sides of every threshold."""
-    mismatches: int
-    predicted: float
-    measured: float
-    interval: list[float]
-    cause: str | None
-    port: str
-    firmware: str
-    checksum: str
-    resets: int
-    warnings: list[Notice]
-    steps: str = field(default="frames", repr=False, compare=False)
-    """What `frames` counts, in words."""
-
-
-@dataclass(frozen=True)
 class Stretch(Result):
     """The week that comes nearest to breaking a limit."""
 
@@ -336,42 +248,3 @@ class Stretch(Result):
     """What is worst in it: "silence", "failures" or "charge"."""
     pass_number: int
     """Above 1 where the trace must start again for the worst to come."""
-
-
-@dataclass(frozen=True)
-class Replay(SignOff):
-    policies: dict[str, Run]
-    outside_limits: list[str]
-    worst_stretch: Stretch
-    reward_unit: str
-    warnings: list[Notice]
-    model: Model = field(repr=False, compare=False)
-    replayed: Replayed = field(repr=False, compare=False)
-
-
-@dataclass(frozen=True, kw_only=True)
-class OnTrace:
-    """A design's table with nominal parts on its trace, in time order, for the report's pictures."""
-
-    outcome: Outcome
-    run: Run
-    worst_stretch: Stretch
-
-
-@dataclass(frozen=True, kw_only=True)
-class Condition:
-    """A design's table as designed, or in a worse condition."""
-
-    label: str
-    outcome: Outcome
-    run: Run | None
-    breaks_a_limit: bool
-
-
-@dataclass(frozen=True, kw_only=True)
-class FurtherStudy:
-    """A command that a design's report suggests. The scenario's file goes between it and its flags."""
-
-    topic: str
-    command: str
-    flags: list[str]

@@ -1,0 +1,1 @@
+"""The sign-off in words, for the terminal and the report alike."""

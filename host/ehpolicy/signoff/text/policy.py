@@ -1,0 +1,241 @@
+"""Results in plain words and real units, for the terminal and the page alike."""
+
+import math
+from itertools import groupby
+from typing import NamedTuple
+
+from ehpolicy import units
+from ehpolicy.display.words import counted, reward
+from ehpolicy.model import Model
+from ehpolicy.model.restart import states_its_restart
+from ehpolicy.model.spec import IdealRadio
+from ehpolicy.signoff.results import Evaluation, Solution, Stretch
+
+_ENOUGH_ZONES = 4
+_NO_DEATHS = "for a node that goes on at once when it has run empty"
+ENERGY_NAMES = {
+    "radio": "radio",
+    "waking": "waking and booting",
+    "drained": "sleep and leakage",
+    "lost": "charging loss",
+    "spilled": "spilled when full",
+    "failed": "failed actions",
+    "stored": "left in the store",
+}
+
+
+class ZoneRow(NamedTuple):
+    zones: str
+    charge: str
+    action: str
+    time: str
+
+
+def action(model: Model, number: int) -> str:
+    sleep = f", sleep {model.grid.show_time(1 / model.wakes[number])}" if model.has_intervals else ""
+    if not number:
+        return f"idle{sleep}"
+    actions, cost = model.actions, _cost(model, number)
+    if isinstance(model.spec.radio, IdealRadio):
+        return f"spend {cost} [action {number}]"
+    power_w = actions.powers_w[number]
+    at = f"{units.figure(units.dbm(power_w))} dBm" if power_w > 0 else f"setting {actions.settings[number]}"
+    return f"send {counted(actions.packets[number], 'packet')} at {at} ({cost}){sleep} [action {number}]"
+
+
+def _cost(model: Model, number: int) -> str:
+    """A charge, or a power with its heat, takes an energy that depends on the store's voltage."""
+    actions, most = model.actions, model.grid.show(model.costs_j[number])
+    least_j = actions.packet.of_action(number).cheapest_j(model.grid.curve) * actions.packets[number]
+    return most if model.grid.show(least_j) == most else f"up to {most}"
+
+
+def threshold(result: Evaluation, index: int) -> str:
+    """Where zone `index + 1` begins, as the node measures it."""
+    grid = result.outcome.model.grid
+
+    def edge(levels: list[int], volts: list[float] | None) -> str:
+        return f"{volts[index]:.3f} V" if volts else grid.show_level(levels[index])
+
+    rise = edge(result.thresholds, result.thresholds_v)
+    if not result.falling_thresholds:
+        return rise
+    return f"{rise} (until below {edge(result.falling_thresholds, result.falling_thresholds_v)})"
+
+
+def zone_rows(result: Evaluation) -> list[ZoneRow]:
+    """With one zone a level, neighbours that do the same share a row."""
+    model, zones = result.outcome.model, range(len(result.actions))
+    is_by_level, rows = model.sensor.perfect and not result.outcome.policy.readings, []
+    for _, group in groupby(zones, lambda zone: result.actions[zone] if is_by_level else zone):
+        first, *_, last = [*group] * 2
+        number = result.actions[first]
+        name, share = (
+            f"{first}-{last}" if first < last else str(first),
+            sum(result.zone_shares[first : last + 1]),
+        )
+        charge = threshold(result, first - 1) if first else "empty"
+        rows.append(ZoneRow(name, charge, action(model, number), units.percent(share)))
+    if result.outcome.replayed and (dead := result.outcome.replayed.dead_share):
+        rows.append(ZoneRow("none", "cut-off", "is dead until it can boot", units.percent(dead)))
+    return rows
+
+
+def facts(result: Evaluation) -> dict[str, str]:
+    """What the node delivers, how often it fails, how it starts, and how far all that can be trusted."""
+    grid, run, unit = result.outcome.model.grid, result.replay, result.reward_unit
+    rate, show_time = grid.show_rate(result.packets_per_frame), grid.show_time
+    if run and (replayed := result.outcome.replayed):
+        dead = f"; dead for {show_time(replayed.dead_share * run.frames)}" if run.dead_frames else ""
+        chances = f"{run.frames:,} frames" if run.wakes is None else f"{run.wakes:,} wakes"
+        sent = f"{run.packets:,} in {show_time(run.frames)}"
+        lines = {
+            "Delivers": f"{rate}, {sent}; reward {reward(run.reward, unit)}",
+            "Fails": f"in {run.failures:,} of {chances}{dead}",
+            "Longest silence": f"{units.show(run.longest_silence_s, 's')}, from {run.longest_silence_start}",
+        }
+    else:
+        fails = f"in {units.percent(result.failure_rate)} of frames" if result.failure_rate else "never"
+        if result.dead_share is not None:
+            fails += f"; the node is dead for about {units.percent(result.dead_share, 0)} of the time"
+        elif (empty := result.outcome.level_shares[0]) >= 0.01:
+            fails += f"; the store is empty in {units.percent(empty)} of frames"
+        lines = {"Delivers": f"reward {reward(result.reward, unit)}; {rate}", "Fails": fails}
+    return _pace(result) | lines | _starts(result) | _recovery(result) | {"Evidence": _evidence(result)}
+
+
+def energy_by_name(result: Evaluation) -> dict[str, float]:
+    shares = {name: max(getattr(result.energy, key), 0.0) for key, name in ENERGY_NAMES.items()}
+    return shares | {"extra from the initial charge": max(-result.energy.stored, 0.0)}
+
+
+def energy(result: Evaluation) -> str:
+    parts = [f"{name} {share:.0%}" for name, share in energy_by_name(result).items() if share >= 0.005]
+    return ", ".join(parts) or "nothing is harvested"
+
+
+def worst_stretch(model: Model, stretch: Stretch) -> str:
+    grid = model.grid
+    again = f" on pass {stretch.pass_number} over the trace" if stretch.pass_number > 1 else ""
+    holds = {"silence": "longest silence", "failures": "most failures"}.get(stretch.reason, "lowest charge")
+    return (
+        f"The table's worst {grid.show_time(stretch.frames)}, from {stretch.start}{again}, with its {holds}: "
+        f"{stretch.packets:,} packets, and the store down to {grid.show_level(stretch.lowest_level)}."
+    )
+
+
+def pace_hint(solution: Solution, gain: float | None) -> dict[str, str]:
+    if not gain:
+        return {}
+    more = f"{units.gain(1 + gain, than=_plain_table(solution.outcome.model))}, within the same limits"
+    needs = "It needs a node that reads its voltage with an ADC"
+    return {"Hint": f"in a quick try, policy.pace = true earned {more}. {needs}"}
+
+
+def _plain_table(model: Model) -> str:
+    """A paced table places as many zones as it likes, which may be much of its gain."""
+    sensor = model.sensor
+    if sensor.perfect or (sensor.thresholds is None and sensor.zones >= _ENOUGH_ZONES):
+        return "a plain table"
+    zones = counted(sensor.zones, "zone" if sensor.thresholds is None else "equal zone")
+    return f"a plain table of {zones} (more zones, with optimal thresholds, may gain as much)"
+
+
+def _pace(result: Evaluation) -> dict[str, str]:
+    if not (pacing := result.outcome.policy.pacing):
+        return {}
+    reserve, text = (
+        pacing.pace.reserve_zone,
+        "the node picks a zone by its recent spending and the time of day",
+    )
+    if reserve < len(result.thresholds):
+        text = f"from {threshold(result, reserve)} up, {text}; below that, by its charge alone"
+    if isinstance(result, Solution) and result.pace_gain is not None:
+        days = "held-out days" if result.held_out_frames else "the trace"
+        more = units.gain(1 + result.pace_gain, 1, than=_plain_table(result.outcome.model))
+        text += f". On {days} that earns {more}"
+    return {"Pace": text}
+
+
+def _starts(result: Evaluation) -> dict[str, str]:
+    grid = result.outcome.model.grid
+
+    def after(frames: float) -> str:
+        if not 0 < frames < math.inf:
+            return "may never come" if frames else "at once"
+        is_aeons = grid.has_seconds and frames * grid.frame_s > 100 * units.YEAR_S
+        return "after more than 100 years" if is_aeons else f"after {grid.show_time(frames)}"
+
+    def when(*waits: float) -> str:
+        if not any(0 < frames < math.inf for frames in waits):
+            return ""
+        return " (from the trace's start)" if result.replay else " (on average)"
+
+    first, half = result.first_packet_frames, result.cold_start_frames
+    flat = first if result.from_flat_s is None else result.from_flat_s / grid.frame_s
+    from_cut_off = f"first packet {after(first)}, half charge {after(half)}{when(first, half)}"
+    if not grid.curve or not grid.curve.v_min:
+        with_boot = "" if math.isclose(flat, first) else f"; with its boot, first packet {after(flat)}"
+        return {"From empty": from_cut_off + with_boot}
+    return {"From cut-off": from_cut_off, "From 0 V": f"first packet {after(flat)}{when(flat)}"}
+
+
+def _recovery(result: Evaluation) -> dict[str, str]:
+    """On a short trace it starts as "From 0 V" does, so it is shown only if it has more to say."""
+    recovery, run = result.recovery, result.replay
+    if not (recovery and run):
+        return {}
+
+    def after(wait_s: float) -> str:
+        return f"after {units.show(wait_s, 's')}" if wait_s < math.inf else "never"
+
+    nominal, worst = after(recovery.wait_s), after(recovery.worst_wait_s)
+    sends = "never comes back" if math.isinf(recovery.wait_s) else f"is back at steady work {nominal}"
+    if recovery.boots > 1 and recovery.wait_s < math.inf:
+        sends += f", having booted and died {counted(recovery.boots - 1, 'time')} on the way"
+    at_worst = f"; at worst {worst} ({recovery.worst_case})" if worst != nominal else ""
+    if run.frames * result.outcome.model.grid.frame_s >= 2 * units.MONTH_S:
+        month = f"the darkest month ({recovery.start})"
+        return {"Recovery": f"flat at the start of {month}, it {sends}{at_worst}"}
+    return {"Recovery": f"flat at the trace's start, it {sends}{at_worst}"} if at_worst else {}
+
+
+def _evidence(result: Evaluation) -> str:
+    if result.dead_share is not None:
+        return "estimated: the chain leaves out deaths and boots, so a simulation has corrected it"
+    is_unsaid = not states_its_restart(result.outcome.model) and result.outcome.model.grid.curve
+    if not result.replay and is_unsaid and result.outcome.runs_empty:
+        cure = "give storage.v_on to have its deaths and boots simulated"
+        return f"{_proof(result) if isinstance(result, Solution) else 'computed'}, {_NO_DEATHS}; {cure}"
+    if not isinstance(result, Solution):
+        return "replayed on the whole trace" if result.replay else "exact for the model"
+    bound = reward(result.upper_bound, result.reward_unit)
+    if result.replay:
+        share = result.reward / result.upper_bound if result.upper_bound else 0.0
+        tested = "On the frames that it was fitted to, it earns"
+        if result.held_out_frames:
+            held_out = f"{result.held_out_frames:,} held-out frames"
+            if result.intervals_s:
+                held_out = f"{result.outcome.model.grid.show_time(result.held_out_frames)} held out"
+            tested = f"On {held_out}, this table and a trial one fitted without them earn at least"
+        return (
+            f"replayed, not proven optimal. {tested} {units.figure(result.reward, 6)}, {share:.1%} of the "
+            f"clairvoyant bound {bound}, with {units.percent(result.failure_rate)} failing"
+        )
+    return _proof(result)
+
+
+def _proof(result: Solution) -> str:
+    bound = reward(result.upper_bound, result.reward_unit)
+    if not result.proven:
+        return f"not proven optimal; no table earns more than {bound}"
+    gap = result.upper_bound / result.reward - 1 if result.reward else 0.0
+    proof = "proven optimal for the model" + (
+        f", to within {units.figure(gap * 100, 2)}%" if gap > 1e-8 else ""
+    )
+    if result.misses:
+        return f"{proof}, if the limit that it misses is left aside"
+    if len(result.cases) == 1 or not result.requirements:
+        return proof + " with nominal parts" * (len(result.cases) > 1)
+    rivals = f"of the tables that keep the limits in all {len(result.cases)} cases"
+    return f"{proof}: {rivals}, none earns more in the nominal one"

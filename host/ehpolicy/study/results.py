@@ -1,0 +1,81 @@
+"""The results of `compare`, `sweep` and `replay`."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from ehpolicy.model import Model
+from ehpolicy.model.outcome import Replayed
+from ehpolicy.notices import Notice
+from ehpolicy.results import Result
+from ehpolicy.signoff.results import Run, SignOff, Solution, Stretch
+
+POLICY_NAMES = {
+    "optimal": "optimal table",
+    "perfect": "level known exactly",
+    "ideal_optimal": "ideal store, optimal table",
+    "ideal_perfect": "ideal store, level known exactly",
+    "ideal_on_real": "ideal store's table on the real one",
+    "balanced": "balanced",
+    "low_complexity": "low-complexity",
+    "low_complexity_weighted": "low-complexity, weighted",
+    "storable": "bound: all that can be stored",
+    "lossless": "bound: all that arrives",
+    "table": "this table",
+    "iid": "table for the histogram",
+    "fixed": "best single action",
+    "greedy": "greedy node",
+    "energy_neutral": "energy-neutral, exact gauge",
+    "plain": "the design without pace",
+    "astar": "AsTAR++",
+    "eno_max": "ENO-MAX",
+    "clairvoyant": "clairvoyant optimum",
+}
+
+
+@dataclass(frozen=True)
+class Compared(Result):
+    reward: float
+    failure_rate: float | None
+    """None where the reward is a bound and not a table's."""
+    actions: list[int]
+    thresholds: list[int]
+    meets_limits: bool
+    proven: bool | None = None
+    """This and the next are None for a policy that no search found."""
+    upper_bound: float | None = None
+
+
+@dataclass(frozen=True)
+class Comparison(Result):
+    policies: dict[str, Compared]
+    bounds: dict[str, float]
+    reward_unit: str
+    warnings: list[Notice]
+
+
+@dataclass(frozen=True)
+class SweepRow(Result):
+    value: Any
+    policies: dict[str, Compared]
+    bounds: dict[str, float]
+    solution: Solution | None = None
+    """On a trace in time order: this value's design. The rest of the row is of the trace's histogram."""
+
+
+@dataclass(frozen=True)
+class Sweep(Result):
+    key: str
+    rows: list[SweepRow]
+    reward_unit: str
+    warnings: list[Notice]
+
+
+@dataclass(frozen=True)
+class Replay(SignOff):
+    policies: dict[str, Run]
+    outside_limits: list[str]
+    worst_stretch: Stretch
+    reward_unit: str
+    warnings: list[Notice]
+    model: Model = field(repr=False, compare=False)
+    replayed: Replayed = field(repr=False, compare=False)
