@@ -4,11 +4,11 @@ import functools
 import json
 import os
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
+
+from forked_command import run_forked
 
 ROOT = Path(__file__).resolve().parents[2]
 SAMPLES = Path(__file__).parent / "samples"
@@ -17,8 +17,7 @@ EXAMPLES = ROOT / "policy_tables"
 
 def run_cli(*arguments, cwd=None, env=None):
     """Run the real command in a process of its own."""
-    command = [sys.executable, "-m", "ehpolicy", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, cwd=cwd, env=os.environ | (env or {}))
+    return run_forked([str(one) for one in arguments], cwd=cwd, env=os.environ | (env or {}))
 
 
 def cli_json(*arguments, cwd=None):

@@ -35,6 +35,7 @@ def run_shell(page, folder):
     environment = {
         name: value for name, value in os.environ.items() if not name.startswith(("PYTEST", "EHPOLICY"))
     }
+    environment["PYTEST_ADDOPTS"] = "-k test_decisions"  # the suite itself runs all of hil_tests
     with (folder / "output").open("w") as output:
         shell = subprocess.Popen(
             ["bash", "-ec", "\n".join(blocks(page, "sh"))],

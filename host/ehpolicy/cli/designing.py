@@ -19,7 +19,10 @@ ForceOption = Annotated[
     bool, typer.Option("--force", help="Write a table that earns nothing or misses a limit.")
 ]
 CompactOption = Annotated[
-    bool, typer.Option("--compact", help="Write table format 2 even where format 1 would do.")
+    bool,
+    typer.Option(
+        "--compact", help="Refuse a table that does not fit 51 bytes, the smallest LoRaWAN downlink."
+    ),
 ]
 FlashOption = Annotated[bool, typer.Option("--flash", help="Load the table into a real node first.")]
 

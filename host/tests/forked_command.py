@@ -1,0 +1,51 @@
+"""Runs the real command in a process of its own, which is forked from one that has loaded the libraries.
+
+That saves a second of imports each time. test_docs.py and test_start_up.py start the command afresh.
+"""
+
+import atexit
+import multiprocessing
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+_FORKS = multiprocessing.get_context("forkserver")
+_FORKS.set_forkserver_preload(
+    [
+        "pytest",
+        "ehpolicy.cli",
+        "ehpolicy.jobs.solving",
+        "matplotlib.figure",
+        "pandas",
+        "pint",
+        "scipy.optimize",
+    ]
+)
+
+
+def run_forked(arguments, *, cwd, env):
+    """Return what `subprocess.run` would, with the output captured as text."""
+    with tempfile.TemporaryDirectory() as folder:
+        outputs = Path(folder, "stdout"), Path(folder, "stderr")
+        process = _FORKS.Process(target=_command, args=(arguments, cwd or Path.cwd(), env, outputs))
+        process.start()
+        process.join()
+        return subprocess.CompletedProcess(arguments, process.exitcode, *(one.read_text() for one in outputs))
+
+
+def _command(arguments, cwd, env, outputs):
+    from ehpolicy.cli import main
+
+    for descriptor, path in enumerate(outputs, start=1):
+        with path.open("w") as file:
+            os.dup2(file.fileno(), descriptor)
+    os.chdir(cwd)
+    os.environ.clear()
+    os.environ.update(env)
+    sys.argv = ["ehpolicy", *arguments]
+    try:
+        main()
+    finally:
+        atexit._run_exitfuncs()  # a forked process would skip them
