@@ -5,7 +5,7 @@ so that commands which need no solver start at once.
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ehpolicy.errors import CheckError, Error, InputError, LinkError
 
@@ -37,27 +37,29 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _HOMES = {
+    "bench.profiling": ("profile",),
     "device": ("connect", "emulate", "install_firmware", "list_ports", "monitor"),
     "field.calibrating": ("calibrate",),
     "field.comparing": ("compare_log",),
-    "jobs.checking": ("check_node", "scenario_battery"),
-    "study.comparing": ("compare",),
-    "jobs.designing": ("Design", "design"),
-    "signoff.evaluating": ("evaluate",),
-    "jobs.exporting": ("export",),
-    "bench.profiling": ("profile",),
-    "study.replaying": ("replay",),
-    "study.reproducing": ("Study", "reproduce"),
-    "jobs.sizing": ("size",),
-    "jobs.solving": ("solve",),
-    "study.sweeping": ("sweep",),
-    "results": ("Comparison", "Evaluation", "NodeCheck", "Replay", "Sizing", "Solution", "Sweep"),
     "field.results": ("Calibration",),
+    "field.uplinks": ("UplinkOptions",),
+    "harvest": ("TraceOptions", "read_trace"),
+    "hil.results": ("NodeCheck",),
+    "jobs.checking": ("check_node", "scenario_battery"),
+    "jobs.designing": ("Design", "design"),
+    "jobs.exporting": ("export",),
+    "jobs.sizing": ("Sizing", "size"),
+    "jobs.solving": ("solve",),
     "scenario": ("Scenario", "load"),
     "scenario.examples": ("examples", "init"),
+    "signoff.evaluating": ("evaluate",),
+    "signoff.results": ("Evaluation", "Solution"),
+    "study.comparing": ("compare",),
+    "study.replaying": ("replay",),
+    "study.reproducing": ("Study", "reproduce"),
+    "study.results": ("Comparison", "Replay", "Sweep"),
+    "study.sweeping": ("sweep",),
     "table": ("Controller", "Table", "read_table", "write_table"),
-    "harvest": ("TraceOptions", "read_trace"),
-    "field.uplinks": ("UplinkOptions",),
 }
 
 __all__ = [
@@ -70,7 +72,7 @@ __all__ = [
 ]  # fmt: skip
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     for module, names in _HOMES.items():
         if name in names:
             return getattr(importlib.import_module(f"{__name__}.{module}"), name)

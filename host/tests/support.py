@@ -4,6 +4,8 @@ import functools
 import json
 import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -17,7 +19,11 @@ EXAMPLES = ROOT / "policy_tables"
 
 def run_cli(*arguments, cwd=None, env=None):
     """Run the real command in a process of its own."""
-    return run_forked([str(one) for one in arguments], cwd=cwd, env=os.environ | (env or {}))
+    words = [str(one) for one in arguments]
+    if env is None:
+        return run_forked(words, cwd=cwd, env=dict(os.environ))
+    command = [sys.executable, "-m", "ehpolicy", *words]  # some variables are read only as Python starts
+    return subprocess.run(command, capture_output=True, text=True, cwd=cwd, env=os.environ | env)
 
 
 def cli_json(*arguments, cwd=None):

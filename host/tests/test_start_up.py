@@ -9,7 +9,7 @@ import pytest
 
 from ehpolicy import units
 from ehpolicy.harvest.weather.formats import parse_weather
-from ehpolicy.tabular.text.source import locate
+from ehpolicy.tabular import locate
 from support import EXAMPLES
 
 SLOW_TO_LOAD = {"matplotlib", "pandas", "pint", "pvlib", "scipy"}
