@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ehpolicy import units
 from ehpolicy.errors import InputError
-from ehpolicy.tabular.rows import Floats
+from ehpolicy.tabular import Floats
 
 MOST_BINS = 1 << 20
 _FEWEST_SAMPLES = 8

@@ -11,7 +11,7 @@ from ehpolicy import units
 from ehpolicy.bench.capture import Capture
 from ehpolicy.bench.findings import BOOT, JOIN, PACKET, WAKE, Kind, Profile
 from ehpolicy.display.drawing import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, Scale, new_figure, saved
-from ehpolicy.tabular.rows import Floats
+from ehpolicy.tabular import Floats
 
 _COLOURS = {BOOT: ORANGE, JOIN: PINK, WAKE: GREEN, PACKET: BLUE}
 _COLUMNS = 1500

@@ -20,11 +20,9 @@ from ehpolicy.bench.reading.reader import read_capture
 from ehpolicy.bench.remarks import notes, warnings
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError, nearest_spelling
-from ehpolicy.harvest.reader import reading
 from ehpolicy.notices import Notice
 from ehpolicy.outputs import PROFILE_PLOT, check_outputs
-from ehpolicy.tabular.rows import Floats, Remarks
-from ehpolicy.tabular.text.unit_names import read_unit
+from ehpolicy.tabular import Floats, Remarks, read_unit, reading
 
 _NAMES = (BOOT, JOIN, WAKE, PACKET, WITH_PACKET, BACKGROUND, UNKNOWN)
 _SUPPLY_V = (0.3, 65.0)

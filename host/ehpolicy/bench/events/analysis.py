@@ -25,7 +25,7 @@ from ehpolicy.bench.events.sleep import Sleep, measure_sleep
 from ehpolicy.bench.events.windows import join_windows
 from ehpolicy.bench.findings import Kind
 from ehpolicy.errors import InputError
-from ehpolicy.tabular.rows import Floats
+from ehpolicy.tabular import Floats
 
 
 class Analysis(NamedTuple):

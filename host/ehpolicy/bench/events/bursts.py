@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ehpolicy.bench.capture import Capture
 from ehpolicy.bench.events.floor import Floor, in_rows, robust_floor
-from ehpolicy.tabular.rows import Floats
+from ehpolicy.tabular import Floats
 
 Bools = NDArray[np.bool_]
 Places = NDArray[np.intp]

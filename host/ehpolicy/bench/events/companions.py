@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections import Counter
+from statistics import fmean
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from ehpolicy.bench.capture import Capture
 from ehpolicy.bench.events.events import Event, cluster
 
 _NEAR_S, _VERY_NEAR_S = 3.0, 0.3
-_STEADY = 0.1  # of the time between packets: how much a companion's distance from its packet may vary
+# How much a companion's distance from its packet may vary, as a share of the time between packets.
+_STEADY, _STEADY_IF_SEEN_TWICE = 0.25, 0.02
 
 
 def join_neighbours(events: list[Event], capture: Capture) -> list[Event]:
@@ -45,47 +47,44 @@ def _host(event: Event, hosts: list[Event], count: int, capture: Capture) -> Eve
     return host if count > 1 or gaps_s[host] < _VERY_NEAR_S or is_slight else None
 
 
-def join_to_packets(events: list[Event], packets: list[Event]) -> bool:
-    """Move the events into the packets if they go with them, however far apart. Return whether they do.
+def join_to_packets(events: list[Event], packets: list[Event]) -> list[Event]:
+    """Move the events into the packets if they go with them, however far apart, and return those that remain.
 
-    They do if equally many come between every two packets, each at a steady distance from one of the two.
-    An event whose packet lies outside the capture is marked as partial.
+    They go with them if equally many come between every two packets, each at a steady distance from one of
+    the two. An event whose packet lies outside the capture is marked as partial.
     """
     events, packets = (sorted(each, key=lambda event: event.main.first) for each in (events, packets))
-    packet_starts = np.array([packet.main.first for packet in packets])
-    starts = np.array([event.main.first for event in events])
-    leading, *between, trailing = np.bincount(
-        np.searchsorted(packet_starts, starts), minlength=len(packets) + 1
-    )
-    count = int(between[0]) if len(set(between)) == 1 else 0
-    if not count or max(leading, trailing) > count or len(events) < 2 * count:
-        return False
-    # Several that fill the time between packets evenly run on a timer. One of them may hide in a packet.
-    if count > 1 and np.diff(np.union1d(starts, packet_starts)).max() < 2.25 * np.diff(starts).min():
-        return False
+    starts, packet_starts = ([event.main.first for event in each] for each in (events, packets))
+    counts = np.bincount(np.searchsorted(packet_starts, starts), minlength=len(packets) + 1)
+    leading, *between, trailing = counts.tolist()
+    count = between[0] if len(set(between)) == 1 else 0
+    if not count or leading > count + 1 or trailing > count:
+        return events
+    period = float(np.median(np.diff(packet_starts)))
+    if count > 1 and count * np.quantile(np.diff(starts), 0.25, method="lower") > period / 2:
+        return events  # they spread over most of the period, so they run on a timer
+    spare = max(leading - count, 0)  # a boot may look like them
     host_of: dict[Event, int] = {}
-    for position in range(count):
-        series = events[position::count]
-        previous = (position - leading) // count  # the packet before the series' first event
-        tolerance = _STEADY * float(np.median(np.diff(packet_starts)))
-        first_host = _steady_host(series, packets, previous, tolerance)
+    for first in range(spare, spare + count):
+        series = events[first::count]
+        first_host = _steady_host(series, packets, previous=(first - leading) // count, period=period)
         if first_host is None:
-            return False
+            return events
         host_of |= {event: place for place, event in enumerate(series, first_host)}
     for event, place in host_of.items():
         if 0 <= place < len(packets):
             packets[place].companions += event.bursts
         else:
             event.is_partial = True
-    return True
+    return events[:spare]
 
 
-def _steady_host(series: list[Event], packets: list[Event], previous: int, tolerance: float) -> int | None:
+def _steady_host(series: list[Event], packets: list[Event], previous: int, period: float) -> int | None:
     """Return the index of the first event's packet: the nearer of `previous` and the next, if it is steady.
 
-    `series` has one event between every two packets. `tolerance` is in bins.
+    `series` has one event between every two packets, which are `period` bins apart.
     """
-    steady = {}
+    mean_gaps = {}
     for first_host in (previous, previous + 1):
         pairs = [
             (event.main, packets[place].main)
@@ -95,6 +94,7 @@ def _steady_host(series: list[Event], packets: list[Event], previous: int, toler
         gaps = [max(packet.first - burst.stop, burst.first - packet.stop) for burst, packet in pairs]
         # Work of varying length may instead start at a steady time.
         offsets = [burst.first - packet.first for burst, packet in pairs]
-        if min(np.ptp(gaps), np.ptp(offsets)) <= tolerance:
-            steady[first_host] = np.mean(gaps)
-    return min(steady, key=lambda each: steady[each], default=None)
+        tolerance = period * (_STEADY if len(pairs) > 2 else _STEADY_IF_SEEN_TWICE)
+        if len(pairs) > 1 and min(np.ptp(gaps), np.ptp(offsets)) <= tolerance:
+            mean_gaps[first_host] = fmean(gaps)
+    return min(mean_gaps, key=lambda each: mean_gaps[each], default=None)

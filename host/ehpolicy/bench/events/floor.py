@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ehpolicy.bench.capture import Capture
-from ehpolicy.tabular.rows import Floats
+from ehpolicy.tabular import Floats
 
 AWAKE_A = 1e-3  # no sleep draws as much, and few running processors less
 _STRETCH_S = 5e-3  # short enough to fit between two beacons

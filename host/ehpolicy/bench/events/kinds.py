@@ -124,14 +124,20 @@ def _is_early(event: Event, capture: Capture) -> bool:
 
 def _grouped(events: list[Event]) -> list[Group]:
     """Return the whole events in groups, cheapest first, of which only the packets have a name."""
-    groups = [Group(each) for each in cluster([event for event in events if not event.is_partial])]
+    groups = []
+    for similar in cluster([event for event in events if not event.is_partial]):
+        uplinks = [event for event in similar if event.windows]
+        others = [event for event in similar if not event.windows]
+        # A sensor may look like an uplink but for the windows, which a stray uplink may also lack.
+        is_mixed = uplinks and len(others) > len(similar) / 3
+        groups += [Group(uplinks), Group(others)] if is_mixed else [Group(similar)]
     groups.sort(key=lambda group: group.charge_c)
     # One window alone may be chance, so it does not outweigh a clearly higher current elsewhere.
     highest_a = max((group.level_a for group in groups if not group.has_windows), default=0.0)
-    uplinks = [group for group in groups if group.has_windows]
-    if not any(group.windows == 2 or _STRONGER * group.level_a > highest_a for group in uplinks):
-        uplinks = []
-    for group in uplinks or _packet_by_current(groups):
+    with_windows = [group for group in groups if group.has_windows]
+    if not any(group.windows == 2 or _STRONGER * group.level_a > highest_a for group in with_windows):
+        with_windows = []
+    for group in with_windows or _packet_by_current(groups):
         if group.is_one_kind:
             group.name = PACKET
     return groups
@@ -151,8 +157,9 @@ def _packet_by_current(groups: list[Group]) -> list[Group]:
     costliest_c = max(group.charge_c for group in others)
     if costliest_c > strongest.charge_c:
         strongest.caution = "it draws the highest current, though other events take more charge"
-    # Beside work of ten times its charge, it may be the inrush of that work.
-    return [strongest] if strongest.level_a >= _RADIO_A / 2 and costliest_c < 10 * strongest.charge_c else []
+    # At a current that a processor may draw, it must also stand for a fair part of the node's charge.
+    is_dwarfed = strongest.level_a < _PROCESSOR_A and costliest_c > 10 * strongest.charge_c
+    return [strongest] if strongest.level_a >= _RADIO_A / 2 and not is_dwarfed else []
 
 
 def _without_companions(groups: list[Group], partial: list[Event]) -> list[Group]:
@@ -163,17 +170,16 @@ def _without_companions(groups: list[Group], partial: list[Event]) -> list[Group
     weakest_a = min(group.level_a for group in packets)
     hosts = [event for group in packets for event in group.events]
     hosts += [event for event in partial if _STRONGER * event.level_a > weakest_a]
-    wakes, rest = list[Group](), list[Group]()
-    for group in (group for group in groups if group not in packets):
-        if _could_be_wake(group, packets[0]) and _is_evenly_spaced(group.events + hosts):
-            wakes.append(group)
-        elif not join_to_packets(group.events, hosts):
-            rest.append(group)
+    others = [group for group in groups if group not in packets]
+    for group in others:
+        if not (_could_be_wake(group, packets[0]) and _is_evenly_spaced(group.events + hosts)):
+            group.events = join_to_packets(group.events, hosts)
     # Work of varying length, such as a satellite fix, falls into several groups.
-    costly = [group for group in rest if not _could_be_wake(group, packets[0])]
-    if join_to_packets([event for group in costly for event in group.events], hosts):
-        rest = [group for group in rest if group not in costly]
-    return packets + wakes + rest
+    costly = [group for group in others if group.events and not _could_be_wake(group, packets[0])]
+    remaining = set(join_to_packets([event for group in costly for event in group.events], hosts))
+    for group in costly:
+        group.events = [event for event in group.events if event in remaining]
+    return [group for group in groups if group.events]
 
 
 def _is_evenly_spaced(events: list[Event]) -> bool:

@@ -38,5 +38,5 @@ def mark_missing_companions(events: list[Event], powered: slice) -> None:
     fullest = max(events, key=lambda event: len(event.companions))
     before, after = fullest.main.first - fullest.first, fullest.stop - fullest.main.stop
     for event in events:
-        is_outside = event.main.first - before <= 0 or event.main.stop + after >= powered.stop
+        is_outside = event.main.first - before <= powered.start or event.main.stop + after >= powered.stop
         event.is_partial |= is_outside and len(event.companions) < len(fullest.companions)

@@ -21,7 +21,7 @@ _WINDOW_C = 30e-6  # such a receiver's charge for six symbols at SF7
 _WEAKER = 0.75  # a window draws less than this share of its uplink's current
 _MOST_MISMATCH = 0.3
 _DOWNLINK_S = 0.03  # the shortest downlink, after which no second window opens
-_BUSY_HZ = 2.0  # with more bursts than this, some fall at a window's time by chance
+_FREQUENT_HZ = 1.0  # bursts that come more often than this fall at a window's time by chance
 
 Candidates = tuple[list[Event], list[Event]]
 """The bursts that could be an uplink's first window, and those that could be its second."""
@@ -29,25 +29,25 @@ Candidates = tuple[list[Event], list[Event]]
 
 def join_windows(events: list[Event], capture: Capture, starts_off: bool) -> list[Event]:
     """Return the events, in order, with each receive window moved into its uplink."""
-    if sum(map(_could_be_window, events)) > max(_BUSY_HZ * capture.duration_s, 6):
-        return events
-    firsts = [event.first for event in events]
+    most = max(_FREQUENT_HZ * capture.duration_s, 6)
+    rare = [event for group in cluster(events) if len(group) <= most for event in group]
+    rare.sort(key=lambda event: event.first)
     uplinks = {
-        event: _candidates_by_delay(events, firsts, place, capture)
-        for place, event in enumerate(events)
-        if event.level_a >= _UPLINK_A and event.charge_c >= _UPLINK_S * event.level_a
+        event: delays
+        for place, event in enumerate(rare)
+        if (delays := _candidates_by_delay(rare, place, capture))
     }
-    on_time = {
-        each for delays in uplinks.values() for early, late in delays.values() for each in early + late
-    }
-    clusters = _clusters_of_windows(events, on_time, capture)
+    clusters = _clusters_of_windows(rare, uplinks, capture)
     free, taken = {each for group in clusters for each in group}, set[Event]()
-    for uplink, delays in uplinks.items():
-        choices = [(_choose(each, free, delay_s, capture), delay_s) for delay_s, each in delays.items()]
+    # An uplink with two matching windows goes first, so that a stronger sensor cannot take it for a window.
+    for uplink in sorted(uplinks, key=lambda each: not _matching_pairs(uplinks[each], capture)):
+        choices = [
+            (_choose(each, free, delay_s, capture), delay_s) for delay_s, each in uplinks[uplink].items()
+        ]
         windows, delay_s = max(choices, key=lambda choice: len(choice[0]), default=([], 0))
         if windows and uplink not in taken:
             uplink.windows, uplink.delay_s = [each.main for each in windows], delay_s
-            free.difference_update(windows)
+            free.difference_update([uplink, *windows])
             taken.update(windows)
     wait = capture.bins(max((uplink.delay_s for uplink in uplinks), default=0) + 1 + _SLACK_S)
     for orphan in (
@@ -59,24 +59,32 @@ def join_windows(events: list[Event], capture: Capture, starts_off: bool) -> lis
     return [event for event in events if event not in taken]
 
 
-def _clusters_of_windows(events: list[Event], on_time: set[Event], capture: Capture) -> list[list[Event]]:
+def _clusters_of_windows(
+    events: list[Event], uplinks: dict[Event, dict[int, Candidates]], capture: Capture
+) -> list[list[Event]]:
     """Return the clusters of similar bursts of which over two in three come at the time of a window."""
+    on_time = {
+        each for delays in uplinks.values() for early, late in delays.values() for each in early + late
+    }
     # An earlier burst is no evidence, since its uplink may lie before the capture.
     start = min([capture.bins(JOIN_DELAY_S + 1 + _SLACK_S), *(each.first for each in on_time)])
     return [
         group
         for group in cluster(events, charge_ratio=1.3, level_ratio=1.2)
-        if len(on_time.intersection(group))
+        if len(group) <= 2 * len(uplinks) + 2
+        and len(on_time.intersection(group))
         > 2 * sum(each not in on_time and each.first > start for each in group)
     ]
 
 
-def _candidates_by_delay(
-    events: list[Event], firsts: list[int], place: int, capture: Capture
-) -> dict[int, Candidates]:
+def _candidates_by_delay(events: list[Event], place: int, capture: Capture) -> dict[int, Candidates]:
     """Return the candidates for the windows of `events[place]`, for each delay that it may have."""
     uplink = events[place].main
-    last = bisect_left(firsts, uplink.stop + capture.bins(_LONGEST_DELAY_S + 2))
+    if uplink.level_a < _UPLINK_A or uplink.charge_c < _UPLINK_S * uplink.level_a:
+        return {}
+    last = bisect_left(
+        events, uplink.stop + capture.bins(_LONGEST_DELAY_S + 2), key=lambda event: event.first
+    )
     # A node does not send again while it waits for its windows.
     later = list(takewhile(lambda event: event.level_a < _WEAKER * uplink.level_a, events[place + 1 : last]))
     if not later:
@@ -91,16 +99,21 @@ def _candidates_by_delay(
     every = {delay_s: (at(delay_s), at(delay_s + 1)) for delay_s in range(1, _LONGEST_DELAY_S + 1)}
     usual = {delay_s: every[delay_s] for delay_s in _USUAL_DELAYS_S}
     # Another delay needs more evidence: just one pair, which looks like one receiver.
-    pairs = {
+    pairs = _matching_pairs(every, capture)
+    if len(pairs) != 1 or any(all(candidates) for candidates in usual.values()):
+        return usual
+    return {delay_s: ([early], [late]) for (early, late), delay_s in pairs.items()}
+
+
+def _matching_pairs(delays: dict[int, Candidates], capture: Capture) -> dict[tuple[Event, Event], int]:
+    """Return the pairs of candidates that look like one receiver, each with its delay."""
+    return {
         (early, late): delay_s
-        for delay_s, (earlies, lates) in every.items()
+        for delay_s, (earlies, lates) in delays.items()
         for early in earlies
         for late in lates
         if _mismatch([early, late], capture) < _MOST_MISMATCH
     }
-    if len(pairs) != 1 or any(all(candidates) for candidates in usual.values()):
-        return usual
-    return {delay_s: ([early], [late]) for (early, late), delay_s in pairs.items()}
 
 
 def _mismatch(pair: list[Event], capture: Capture) -> float:
