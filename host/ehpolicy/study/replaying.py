@@ -29,9 +29,9 @@ from ehpolicy.solver.budget import SearchBudget, threads_for
 from ehpolicy.solver.on_trace import ReplayEvaluator
 from ehpolicy.solver.replay.clairvoyant import Clairvoyant
 from ehpolicy.solver.replay.controllers import Controllers
-from ehpolicy.solver.replay.own import OwnPolicy, own_pass
 from ehpolicy.solver.replay.replayer import Replayer
 from ehpolicy.solver.replay.starts import recovery_breaches
+from ehpolicy.study.own_policy import OwnPolicy, own_pass
 from ehpolicy.study.results import Replay
 from ehpolicy.study.rivals import RIVALS, tuned_rival
 from ehpolicy.study.series import series_csv

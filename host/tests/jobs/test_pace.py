@@ -18,8 +18,8 @@ from ehpolicy.solver.fit.evolution import Evolution, Knob
 from ehpolicy.solver.fit.paced_space import KNOBS, PacedSpace, ladder_of
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.estimator import Conditions, first_pass
-from ehpolicy.solver.replay.own import own_pass
 from ehpolicy.solver.replay.replayer import Replayer
+from ehpolicy.study.own_policy import own_pass
 from ehpolicy.table.pace import PaceState
 from support import EXAMPLES
 from weather import CELL_NODE, outdoors, sunlight_uw, sunny
