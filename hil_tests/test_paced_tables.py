@@ -1,4 +1,4 @@
-"""Paced tables. A node whose firmware is too old, or was built without pace, skips these."""
+"""Paced tables. A node whose firmware was built without pace skips these."""
 
 from dataclasses import replace
 
@@ -6,7 +6,7 @@ import pytest
 
 from device.bench import PACED, SteadyBattery, run_frames
 from ehpolicy.device import is_emulated, monitor
-from ehpolicy.hil.decisions import Referee
+from ehpolicy.hil.decisions import DecisionChecker
 
 
 @pytest.fixture
@@ -19,9 +19,9 @@ def paced(link, table_with):
 
 def test_every_branch_of_the_law(link, paced):
     link.load(paced)
-    referee = Referee(link, paced, radio=False)
-    referee.probe_edges()
-    assert (referee.cause(), referee.mismatches) == (None, 0)
+    checker = DecisionChecker(link, paced, radio=False)
+    checker.probe_edges()
+    assert (checker.cause(), checker.mismatches) == (None, 0)
 
 
 def test_a_new_table_starts_the_state_afresh_and_a_plain_one_ignores_it(link, paced):

@@ -1,5 +1,7 @@
 """A good table replaces the old one, and nothing else does."""
 
+from bisect import bisect_left
+
 import pytest
 
 from device.bench import BAD_TABLES, most_zones
@@ -38,9 +40,9 @@ def test_a_bad_table_is_refused_and_the_old_one_stays(link, table_with):
         assert link.read_table() == old, fault
 
 
-@pytest.mark.parametrize("written", [0, 32, 38])
+@pytest.mark.parametrize("written", [0, 32, None])
 def test_an_update_without_its_commit_changes_nothing(link, table_with, written):
-    old, new = table_with((10, 10)), table_with((20, 20)).to_bytes()
+    old, new = table_with((10, 10)), table_with((20, 20), (30, 30), (40, 39)).to_bytes()
     link.load(old)
     write(link, new[:written], len(new))
     link.release()
@@ -48,10 +50,17 @@ def test_an_update_without_its_commit_changes_nothing(link, table_with, written)
 
 
 def test_the_largest_table_fits(link, table_with):
-    zones = most_zones(link)
-    edges = [(level, level) for level in range(1, zones + 1)]
-    link.load(table_with(*edges[:-1]))
+    def is_too_large(zones):
+        return len(staircase(zones).to_bytes()) > link.hello.max_table_bytes
+
+    def staircase(zones):
+        return table_with(*((level, level) for level in range(1, zones)))
+
+    # No zone takes under 4 bytes or over 12.
+    fewest = most_zones(link)
+    zones = fewest + bisect_left(range(fewest + 1, 3 * fewest), True, key=is_too_large)
+    link.load(staircase(zones))
     link.begin_test()
     assert link.frame(0xFFFF, 0).zone == zones - 1
     with pytest.raises(InputError, match="fewer zones"):
-        link.load(table_with(*edges))
+        link.load(staircase(zones + 1))

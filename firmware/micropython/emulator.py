@@ -60,6 +60,7 @@ class EmulatedBoard:
 
 
 def _ask(question: str) -> int:
+    """Put a question to the host, and return its answer."""
     sys.stdout.buffer.write(question.encode() + b"\n")
     if sys.implementation.name != "micropython":
         sys.stdout.flush()

@@ -37,7 +37,7 @@ def _default_payload() -> bytes:
 
 
 class Board:
-    """What a board file builds. Without `charge` the node can be tested, but stays idle in the field."""
+    """The hardware that a board file describes. Without `charge` the node stays idle in the field."""
 
     def __init__(
         self,
@@ -109,7 +109,7 @@ class Board:
         self._has_byte(min(duration_ms, _LONGEST_WAIT_MS))
 
     def sleep(self, duration_ms: int) -> None:
-        """As `listen`, but maybe deaf. It may return early."""
+        """Wait for up to `duration_ms`. In light sleep the board does not hear the host."""
         if self._light_sleep and duration_ms >= _SHORTEST_LIGHT_SLEEP_MS:
             # An esp32's UART stops in light sleep, and would send the rest of a line after it.
             left_ms, self._drain_ms = self._left_to_drain_ms(), 0
@@ -120,7 +120,7 @@ class Board:
             self.listen(duration_ms)
 
     def read_byte(self) -> int:
-        """The next byte from the host, or -1 if there is none yet."""
+        """Return the next byte from the host, or -1 if there is none yet."""
         if self._has_byte(0) and sys.stdin.buffer.readinto(self._byte):
             return self._byte[0]
         return -1

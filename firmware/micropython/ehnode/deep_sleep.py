@@ -5,8 +5,9 @@ from machine import Pin
 
 
 class DeepSleep:
-    """`hold` is {GPIO: level} for outputs that must not float. Make this before anything that uses them.
+    """Powers the chip down during a long wait, and keeps the node's state meanwhile.
 
+    `hold` is {GPIO: level} for outputs that must not float. Make this before anything that uses them.
     The board wakes `restart_ms` early, and sleeps lightly for what its restart leaves of that.
     A wait under `shortest_ms` is not worth a restart.
     """
@@ -29,18 +30,18 @@ class DeepSleep:
         self._set_pins(False)
 
     def take_state(self) -> bytes:
-        """What `sleep` was given, if this boot is the wake from it."""
+        """Return the state that `sleep` was given, if this boot is the wake from it."""
         state = self._rtc.memory() if self.woke else b""
         self._rtc.memory(b"")  # it outlasts resets, and must serve one wake only
         return state
 
     def week_ms(self) -> int:
-        """The time of the week. Unlike the ticks, it runs on through deep sleep and the restart."""
+        """Return the time of the week. Unlike the ticks, it runs on through deep sleep and the restart."""
         _, _, _, weekday, hour, minute, second, microsecond = self._rtc.datetime()
         return int((((weekday * 24 + hour) * 60 + minute) * 60 + second) * 1000 + microsecond // 1000)
 
     def sleep(self, state: bytes, duration_ms: int) -> None:
-        """Does not return."""
+        """Store `state` and power down. The chip restarts afterwards, so this does not return."""
         self._rtc.memory(state)
         if self._levels:
             import esp32

@@ -31,7 +31,7 @@ class Request:
         self.check = 0
 
     def feed(self, byte: int) -> bool:
-        """Take one byte from the port. True when it ends a well-formed request."""
+        """Take one byte from the port. Return True when it ends a well-formed request."""
         digits, self._digits = self._digits, _OUTSIDE
         if byte == 0x3E:  # >
             self._digits = _BEFORE_LETTER
@@ -47,7 +47,7 @@ class Request:
         return False
 
     def word(self, offset: int) -> int:
-        """The word at `offset` bytes into the payload."""
+        """Return the word at `offset` bytes into the payload."""
         return self._bytes[offset + 1] << 8 | self._bytes[offset + 2]
 
     def data(self, offset: int) -> bytearray:

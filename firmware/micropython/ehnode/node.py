@@ -14,7 +14,7 @@ TICKS_MASK = const(0x3FFFFFFF)  # the millisecond clock wraps at 2^30; only ever
 
 
 class Node:
-    """Its public fields are all that it must keep through a deep sleep."""
+    """Runs the frames. Its public fields are all that it must keep through a deep sleep."""
 
     def __init__(self, board: "Board", table: Table) -> None:
         self._board = board
@@ -26,7 +26,7 @@ class Node:
         self.running = False  # a frame has begun since the last pause
         self.start_ms = 0
         self.frame_zone = 0  # as decided: the trough may move the zone, but not the frame's end
-        self.sent = -1  # this frame's packets so far; -1 once it has read its trough
+        self.sent = -1  # this frame's packets so far; -1 once it has taken the reading after the last
 
     def reset(self, zone: int) -> None:
         """Start afresh in `zone`, with the pace as after a boot."""
@@ -39,7 +39,7 @@ class Node:
         self._emit()
 
     def can_run(self) -> bool:
-        """Whether there is a table, in a unit that the board measures."""
+        """Return whether there is a table, in a unit that the board measures."""
         return bool(self._table.size and self._board.units >> (self._table.data[3] & 1) & 1)
 
     def track(self, reading: int) -> None:
@@ -73,7 +73,7 @@ class Node:
         self._board.send(self._table.field(self.zone, SETTING), self._table.power_cdbm(self.zone))
 
     def step(self) -> int:
-        """Do what is due in the field. Returns the milliseconds until more is."""
+        """Do what is due in the field, and return the milliseconds until more is."""
         if not self.running or (self.sent < 0 and self.elapsed_ms() >= self._frame_ms()):
             self._begin_frame()
         if 0 <= self.sent < self.packets() and self.elapsed_ms() >= self.due_ms():
@@ -106,7 +106,7 @@ class Node:
         self.track(self._board.read_charge())
 
     def due_ms(self) -> int:
-        """When in the frame the next packet is due, or else the next frame."""
+        """Return when in the frame the next packet is due, or else the next frame."""
         frame_ms = self._frame_ms()
         return frame_ms if self.sent < 0 else frame_ms // self.packets() * self.sent
 

@@ -25,7 +25,7 @@ _CHIPS = {
 
 
 class Led:
-    """One blink a packet, at any setting and power."""
+    """An LED that blinks once for each packet, at any setting and power."""
 
     def __init__(self, pin: "int | str", *, blink_ms: int = 5) -> None:
         self._pin = Pin(pin, Pin.OUT, value=0)
@@ -84,7 +84,7 @@ class LoRa:
             modem.sleep()
 
     def _configuration(self, setting: int, power_cdbm: "int | None") -> "dict[str, Any] | None":
-        """What to configure, or None where the radio would not do just what the table asks."""
+        """Return what to configure, or None where the radio would not do just what the table asks."""
         if self._settings is not None and setting not in self._settings:
             return None
         configuration = dict(self._settings[setting]) if self._settings else {}
@@ -102,8 +102,8 @@ class LoRa:
         return configuration
 
 
-def _transmit(modem: "Any", payload: bytes) -> None:
-    """Unlike the driver's own `send`, this gives up on a radio that browns out in mid-packet."""
+def _transmit(modem: "Any", payload: bytes) -> None:  # noqa: ANN401 - the driver has no types
+    """Send a packet. Unlike the driver's own `send`, give up on a radio that browns out meanwhile."""
     modem.prepare_send(payload)
     modem.start_send()
     time.sleep_ms(modem.get_time_on_air_us(len(payload)) // 1000)

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 PROTOCOL = const(1)
 _MICROPYTHON = const(1)
-_TABLE_FORMATS = const(0b111)  # version 1, version 2, and version 2 with pace
+_TABLE_FORMATS = const(0b111)  # format 1, format 2, and format 2 with pace
 _CHUNK = const(32)
 
 _DONE = const(0)
@@ -29,7 +29,7 @@ _STORAGE_FAILED = const(9)
 
 
 class Session:
-    """The node's side of a talk with the host. A handler adds to `reply` and returns _DONE or an error."""
+    """The node's side of a session with the host. A handler adds to `reply` and returns _DONE or an error."""
 
     def __init__(self, node: Node, table: Table, slots: Slots, units: int) -> None:
         self.node = node

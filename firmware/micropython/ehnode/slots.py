@@ -33,11 +33,12 @@ class Slots:
         self.load()
 
     def load(self) -> None:
+        """Open the table of the newest valid slot, or else the board's fallback table."""
         generations = (self._generation(0), self._generation(1))
         newest = int(0 < (generations[1] - generations[0]) & 0xFFFF < 0x8000)
         for slot in (newest, 1 - newest):
             try:
-                if generations[slot] >= 0 and self.judge(self.table, self._read(slot)) == ACCEPTED:
+                if generations[slot] >= 0 and self.check(self.table, self._read(slot)) == ACCEPTED:
                     self._use(slot, generations[slot])
                     return
             except OSError:
@@ -45,7 +46,7 @@ class Slots:
         self._spare = self._next_generation = 0
         fallback = self._board.fallback_table[: len(self.table.data)]
         self.table.data[: len(fallback)] = fallback
-        self.judge(self.table, len(fallback))
+        self.check(self.table, len(fallback))
 
     def begin(self, size: int) -> None:
         self.abandon()
@@ -59,10 +60,10 @@ class Slots:
         self.written += len(data)
 
     def commit(self) -> int:
-        """Close the update. Returns ACCEPTED, NOT_VALID, or the zone that the radio cannot serve."""
+        """Close the update. Return ACCEPTED, NOT_VALID, or the zone that the radio cannot serve."""
         self._close()
         try:  # the new table is checked in the one buffer, so any other outcome reloads the old one
-            verdict = self.judge(self.table, self._read(self._spare), self.size)
+            verdict = self.check(self.table, self._read(self._spare), self.size)
             if verdict == ACCEPTED:
                 self._mark_spare()
                 return verdict
@@ -86,15 +87,15 @@ class Slots:
         finally:
             self.load()
 
-    def judge(self, table: Table, available: int, size: int = -1) -> int:
-        """Have `table` adopt its bytes if they are valid, number `size` (if given), and suit the radio."""
-        if not table.adopt(available) or size not in (-1, table.size):
-            table.drop()
+    def check(self, table: Table, available: int, size: int = -1) -> int:
+        """Open `table` if it is valid, has any given `size` and suits the radio. Return as `commit` does."""
+        if not table.open(available) or size not in (-1, table.size):
+            table.close()
             return NOT_VALID
         for zone in range(table.zones):
             setting = table.field(zone, SETTING)
             if setting and not self._board.can_send(setting, table.power_cdbm(zone)):
-                table.drop()
+                table.close()
                 return zone
         return ACCEPTED
 
@@ -118,7 +119,7 @@ class Slots:
         self._next_generation = (generation + 1) & 0xFFFF
 
     def _generation(self, slot: int) -> int:
-        """The slot's generation, or -1 where its mark is void."""
+        """Return the slot's generation, or -1 where its mark is not valid."""
         try:
             with open(self._paths[slot], "rb") as file:
                 mark: bytes = file.read(_MARK_SIZE)

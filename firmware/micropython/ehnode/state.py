@@ -33,11 +33,11 @@ class State:
         self._keeper = keeper
 
     def resume(self) -> bool:
-        """Go on from before the deep sleep. False leaves the node as after any boot."""
+        """Go on from before the deep sleep. If that fails, return False and leave the node as booted."""
         node, table, state = self._node, self._table, self._keeper.take_state()
         if len(state) != _STATE_SIZE or not node.can_run():
             return False
-        if state != self._sealed(state[: -2 if table.pace_offset else -4]):
+        if state != self._with_checksum(state[: -2 if table.pace_offset else -4]):
             return False
         if table.pace_offset:
             start_ms, count, packet, zones, *words = struct.unpack_from(_PACED_FIELDS, state)
@@ -59,7 +59,7 @@ class State:
         return True
 
     def offer(self, wait_ms: int) -> None:
-        """Hand the state over and sleep deeply. Returns only if the wait is too short for that."""
+        """Hand the state over and sleep deeply. This returns only if the wait is too short for that."""
         if wait_ms >= self._keeper.shortest_ms:  # from here on it may allocate, since the RAM is about to go
             node = self._node
             start_ms, packet = (self._keeper.week_ms() - node.elapsed_ms()) % _WEEK_MS + 1, node.sent + 1
@@ -68,8 +68,8 @@ class State:
                 fields = struct.pack(_PACED_FIELDS, start_ms, node.count, packet, zones, *node.pace_state)
             else:
                 fields = struct.pack(_FIELDS, start_ms, node.count, packet, node.zone, node.frame_zone)
-            self._keeper.sleep(self._sealed(fields), wait_ms)
+            self._keeper.sleep(self._with_checksum(fields), wait_ms)
 
-    def _sealed(self, fields: bytes) -> bytes:
+    def _with_checksum(self, fields: bytes) -> bytes:
         covered = self._table.checksum() + fields
         return fields + crc32(covered, len(covered))[: _STATE_SIZE - len(fields)]

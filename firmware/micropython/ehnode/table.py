@@ -1,4 +1,4 @@
-"""The table in RAM, in either version: its check and its lookup. See docs/table-format.md.
+"""The table in RAM, in either format: its check and its lookup. See docs/table-format.md.
 
 No value here reaches 2^30, so a 32-bit board never allocates an integer.
 """
@@ -11,7 +11,7 @@ _PACE_SIZE = const(10)
 _MOST_PACED_ZONES = const(16)
 _LONGEST_MEMORY = const(11)
 
-# The columns, in version 2's order.
+# The columns, in format 2's order.
 _TIME = const(0)
 _RISE = const(1)
 _FALL = const(2)
@@ -21,7 +21,7 @@ SETTING = const(5)
 PACKETS = const(6)
 COST = const(7)  # of a packet, in a paced table
 
-# The bits of version 2's layout.
+# The bits of format 2's layout.
 _INTERVALS = const(0x02)
 _ONE_GAP = const(0x04)
 _FALL_BY_ZONE = const(0x08)
@@ -43,27 +43,27 @@ class Table:
         self._starts = [0] * 8
         self._strides = bytearray(8)
         self._widths = bytearray(8)
-        self.drop()
+        self.close()
 
-    def adopt(self, available: int) -> bool:
+    def open(self, available: int) -> bool:
         """Use the table in the first `available` bytes of `data`, if it is valid."""
         self.version, self.zones, self.pace_offset = self.data[2], self.word(4), 0
         end = self._find_columns() if self.data[:2] == b"EH" and self.zones else 0
         self.size = end + _CRC_SIZE
-        sound = end and self.size <= available and self._zones_are_sound()
-        if sound and self.checksum() == crc32(self.data, end):
+        is_valid = end and self.size <= available and self._zones_are_valid()
+        if is_valid and self.checksum() == crc32(self.data, end):
             return True
-        self.drop()
+        self.close()
         return False
 
     def checksum(self) -> bytes:
         return bytes(self.data[self.size - _CRC_SIZE : self.size])
 
-    def drop(self) -> None:
+    def close(self) -> None:
         self.size = self.zones = self.version = self.pace_offset = self.empty_reading = 0
 
     def track(self, zone: int, reading: int) -> int:
-        """The zone that a node in `zone` is in after `reading`."""
+        """Return the zone that a node in `zone` is in after `reading`."""
         while zone and reading < self.field(zone, _FALL):
             zone -= 1
         while zone + 1 < self.zones and reading >= self.field(zone + 1, _RISE):
@@ -71,7 +71,7 @@ class Table:
         return zone
 
     def field(self, zone: int, column: int) -> int:
-        """A zone's value in a column, stored or implied. Idle without a table."""
+        """Return a zone's value in a column, stored or implied. Without a table it is an idle zone's."""
         if self.version == 1:
             return self._stored(zone, column)
         if column <= _FALL:
@@ -87,7 +87,7 @@ class Table:
         return self._stored(zone, column)
 
     def interval_ms(self, zone: int) -> int:
-        """The length of a frame that is decided in `zone`. 0 where the stored time is too long."""
+        """Return the length of a frame that is decided in `zone`, or 0 if the stored time is too long."""
         offset = self._starts[_TIME] + self._strides[_TIME] * zone
         return self.word(offset + 2) << 16 | self.word(offset) if self.data[offset + 3] < 0x20 else 0
 
@@ -103,16 +103,15 @@ class Table:
         return self.word(offset) if self._widths[column] == 2 else self.data[offset]
 
     def _find_columns(self) -> int:
-        """Returns where the checksum lies, or 0 for a version, layout or pace that is not valid."""
+        """Locate the columns. Return where the checksum lies, or 0 for an invalid format, layout or pace."""
         layout = self.data[3]
         if self.version == 1 and layout <= 1:
             for column, start in enumerate((6, 10, 12, 18, 14, 16, 20)):
                 self._starts[column], self._widths[column] = start, 2
                 self._strides[column] = 0 if column == _TIME else 12
             return 10 + 12 * self.zones
-        if self.version != 2 or (layout & _ONE_GAP and layout & _FALL_BY_ZONE):
-            return 0
-        if layout & _WIDE_PACKETS and layout & (_INTERVALS | _PACE):
+        is_too_wide = layout & _WIDE_PACKETS and layout & (_INTERVALS | _PACE)
+        if self.version != 2 or is_too_wide or (layout & _ONE_GAP and layout & _FALL_BY_ZONE):
             return 0
         number_width = 2 if layout & _WIDE_NUMBERS else 1
         # Zone 0 has no rise or fall, so those columns start two bytes before their first value.
@@ -127,22 +126,24 @@ class Table:
         end = self._place(SETTING, end, number_width, layout & _RADIO_BY_ZONE)
         if not layout & _INTERVALS:
             end = self._place(PACKETS, end, 2 if layout & _WIDE_PACKETS else 1, 1)
-        if not layout & _PACE:
-            return end
+        return self._find_pace(end) if layout & _PACE else end
+
+    def _find_pace(self, start: int) -> int:
+        """Locate the pace and its costs. Return where they end, or 0 if the pace is not valid."""
         if not 2 <= self.zones <= _MOST_PACED_ZONES:  # first, so that the bytes below lie in any buffer
             return 0
-        if self.data[end] & 15 >= self.zones or self.data[end + 1] > _LONGEST_MEMORY:
+        if self.data[start] & 15 >= self.zones or self.data[start + 1] > _LONGEST_MEMORY:
             return 0
-        self.pace_offset, self.empty_reading = end, self._stored(1, _RISE)
-        return self._place(COST, end + _PACE_SIZE, 2, layout & _RADIO_BY_ZONE)
+        self.pace_offset, self.empty_reading = start, self._stored(1, _RISE)
+        return self._place(COST, start + _PACE_SIZE, 2, self.data[3] & _RADIO_BY_ZONE)
 
     def _place(self, column: int, start: int, width: int, by_zone: int) -> int:
-        """Returns where the column ends."""
+        """Note where a column lies, and return where it ends."""
         self._starts[column], self._widths[column] = start, width
         self._strides[column] = width if by_zone else 0
         return start + width * (self.zones if by_zone else 1)
 
-    def _zones_are_sound(self) -> bool:
+    def _zones_are_valid(self) -> bool:
         if self.field(0, _RISE):
             return False
         rise_below, fall_below = -1, 0
@@ -160,7 +161,7 @@ class Table:
 
 
 def crc32(data: "bytes | bytearray", end: int) -> bytes:
-    """The checksum of `data[:end]`, as it is stored."""
+    """Return the checksum of `data[:end]`, as it is stored."""
     try:
         import binascii
 

@@ -14,12 +14,13 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ehnode.board import Board
 
-_START = const(2)  # its place among a table's bytes for pace
+_START = const(2)  # its offset among a table's bytes for pace
 
 
 def update(board: "Board", payload: "bytes | bytearray | memoryview") -> str:
-    """Returns "done", "repeated", "damaged", "foreign", "too large", "busy" or "storage failed".
+    """Store the table in `payload` and switch to it.
 
+    Return "done", "repeated", "damaged", "foreign", "too large", "busy" or "storage failed".
     Call it from the radio's `send`, between two turns, or before the node starts; never from an interrupt.
     """
     session = getattr(board, "session", None)  # a user's own board class has none until the node starts
@@ -41,14 +42,14 @@ def update(board: "Board", payload: "bytes | bytearray | memoryview") -> str:
     finally:  # whatever has failed, the old zone must not outlive its table
         is_new = _is_in_use(table, payload)
         if session and (is_new or table.checksum() != old_checksum):
-            _wind_up_frame(session.node, table, board.now_ms())
+            _cut_frame_short(session.node, table, board.now_ms())
     return "done" if is_new else "storage failed"
 
 
 def _refusal(slots: Slots, units: int, payload: bytes) -> str:
-    """Why the payload must not be stored, or nothing. The node's own buffer is left alone."""
+    """Return why the payload must not be stored, or "". The node's own buffer is left alone."""
     try:
-        verdict = slots.judge(Table(payload), len(payload), len(payload))  # type: ignore[arg-type]
+        verdict = slots.check(Table(payload), len(payload), len(payload))  # type: ignore[arg-type]
     except IndexError:  # it ends inside its header, or before its pace
         verdict = NOT_VALID
     if verdict == NOT_VALID and _is_damaged(payload):
@@ -61,7 +62,7 @@ def _refusal(slots: Slots, units: int, payload: bytes) -> str:
 
 
 def _is_damaged(payload: bytes) -> bool:
-    """Whether it starts like a table, but for one flipped bit at most, and fails its checksum."""
+    """Return whether the payload starts like a table, give or take one bit, and fails its checksum."""
     wrong_bits = 0
     for index, byte in enumerate(payload[:2]):
         wrong_bits = wrong_bits << 8 | byte ^ b"EH"[index]
@@ -72,8 +73,8 @@ def _is_in_use(table: Table, payload: bytes) -> bool:
     return memoryview(table.data)[: table.size] == payload
 
 
-def _wind_up_frame(node: Node, table: Table, now_ms: int) -> None:
-    """Leave of the frame only a wait: the shortest that the table leaves between two packets.
+def _cut_frame_short(node: Node, table: Table, now_ms: int) -> None:
+    """Replace the rest of the frame by the shortest wait that the table leaves between two packets.
 
     A downlink follows a packet, so a frame at once would be a burst, and the old frame may have days to go.
     """

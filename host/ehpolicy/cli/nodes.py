@@ -4,7 +4,7 @@ import contextlib
 from collections import Counter
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -19,6 +19,7 @@ from ehpolicy.units import DAY_S, figure
 
 if TYPE_CHECKING:
     from ehpolicy.device import Log
+    from ehpolicy.device.install import Installed
 
 TableArgument = Annotated[Path | None, typer.Argument(metavar="[TABLE]", help="An exported table.")]
 SeedOption = Annotated[int, typer.Option(min=0, help="Seeds an emulated node's harvest.")]
@@ -44,30 +45,20 @@ def flash(
         raise InputError("there is nothing to flash; name a TABLE, or give --firmware")
     if board and not firmware:
         raise InputError("--board is installed with the firmware; add --firmware")
-    loaded = ehpolicy.read_table(table) if table else None
+    stored = ehpolicy.read_table(table) if table else None
     installed = ehpolicy.install_firmware(port, board) if firmware else None
-    lines, warnings = [], []
-    if installed:
-        form = "precompiled" if installed.precompiled else "as source"
-        which = f"board file {installed.board_file}" if installed.board_file else "the board file that it had"
-        lines.append(f"Installed the firmware {form}, with {which}.")
-        if installed.backup:
-            lines.append(f"The board's own main.py is now {installed.backup}.")
+    lines, warnings = _describe_install(installed) if installed else [], []
     with ehpolicy.connect(port, baud) as link:
-        if loaded:
-            link.load(loaded)
-            lines.append(f"Loaded {table} into {port} and read it back: checksum {loaded.checksum:08X}.")
-            warnings.append(link.hello.warning_for(loaded))
+        if stored:
+            link.load(stored)
+            lines.append(f"Loaded {table} into {port} and read it back: checksum {stored.checksum:08X}.")
+            warnings.append(link.hello.warning_for(stored))
     if is_emulated(port):
-        warnings.append(
-            Notice(
-                "emulated-node-ends",
-                f"{port} ends with this command; use `ehpolicy emulate` for a node that stays",
-            )
-        )
+        text = f"{port} ends with this command; use `ehpolicy emulate` for a node that stays"
+        warnings.append(Notice("emulated-node-ends", text))
     result = {
         "port": port,
-        "table": loaded.as_dict() if loaded else None,
+        "table": stored.as_dict() if stored else None,
         "firmware": asdict(installed) if installed else None,
         "warnings": [warning for warning in warnings if warning],
     }
@@ -84,17 +75,17 @@ def emulate(
     as_json: options.Json = False,
 ) -> None:
     """Run an emulated node until stopped. Its port is the first line printed."""
-    loaded = ehpolicy.read_table(table) if table else None
-    described = _load_scenario(scenario, overrides)
-    battery = ehpolicy.scenario_battery(described, seed) if described else None
+    stored = ehpolicy.read_table(table) if table else None
+    node = _load_scenario(scenario, overrides)
+    battery = ehpolicy.scenario_battery(node, seed) if node else None
     with (
         stopping_as_on_ctrl_c(),
         contextlib.suppress(KeyboardInterrupt),
         ehpolicy.emulate(target, battery=battery) as emulated,
     ):
-        if loaded:
+        if stored:
             with ehpolicy.connect(emulated.port) as link:
-                link.load(loaded)
+                link.load(stored)
         emit({"port": emulated.port}, emulated.port, as_json)
         emulated.wait()
 
@@ -120,14 +111,14 @@ def monitor(
 
     if check and not scenario:
         raise InputError("--check needs a verdict, which comes from a scenario; add --scenario")
-    loaded = ehpolicy.read_table(table) if table else None
-    described = _load_scenario(scenario, overrides)
-    check_outputs({output: NODE_LOG} if output else {}, [table, *(described.files if described else [])])
+    stored = ehpolicy.read_table(table) if table else None
+    node = _load_scenario(scenario, overrides)
+    check_outputs({output: NODE_LOG} if output else {}, [table, *(node.files if node else [])])
     battery = None
-    if described is not None and is_emulated(port):
+    if node is not None and is_emulated(port):
         from ehpolicy.signoff.given_tables import opened
 
-        battery = ehpolicy.scenario_battery(opened(described, table).scenario if table else described, seed)
+        battery = ehpolicy.scenario_battery(opened(node, table).scenario if table else node, seed)
         frames = _EMULATED_FRAMES if frames is None and seconds is None else frames
     with progress_line() as show, stopping_as_on_ctrl_c():
         show(f"waiting for a frame on {port}")
@@ -137,14 +128,25 @@ def monitor(
             frames=frames,
             seconds=seconds,
             csv=output,
-            table=loaded,
-            fetch_table=described is not None,
+            table=stored,
+            fetch_table=node is not None,
             battery=battery,
             on_row=lambda row: show(f"frame {row.frame}: reading {row.reading}, zone {row.zone}"),
         )
-    result = _report_log(log, described, output, as_json, is_emulated(port))
-    if scenario and (check or result["verdict"] == "fail"):
-        require_a_pass(scenario, result["unmet_limits"])
+    result, text = _summarise_log(log)
+    result["csv"] = output
+    warnings: list[Notice] = []
+    if log.table and log.table.has_intervals:
+        result["warnings"] = warnings = [] if is_emulated(port) else log.warnings_about_sleeps()
+    if not (scenario and node and log.table):
+        emit(result, text, as_json)
+        return
+    found = ehpolicy.compare_log(node, log.table, log.zones, log.rows, duration_s=log.duration_s)
+    result |= {"passed": found.passed, "verdict": found.verdict, "unmet_limits": found.unmet_limits}
+    result |= {"comparison": found.as_dict(), "warnings": warnings + found.warnings}
+    emit(result, f"{found.summary()}\n\n{text}", as_json)
+    if check or found.verdict == "fail":
+        require_a_pass(scenario, found.unmet_limits)
 
 
 @app.command()
@@ -165,41 +167,33 @@ def _load_scenario(path: Path | None, overrides: list[str] | None) -> "ehpolicy.
     return load_scenario(path, overrides) if path else None
 
 
-def _report_log(
-    log: "Log",
-    scenario: "ehpolicy.Scenario | None",
-    output: Path | None,
-    as_json: bool,
-    is_emulated_node: bool,
-) -> dict[str, Any]:
+def _describe_install(installed: "Installed") -> list[str]:
+    form = "precompiled" if installed.precompiled else "as source"
+    which = f"board file {installed.board_file}" if installed.board_file else "the board file that it had"
+    backup = [f"The board's own main.py is now {installed.backup}."] if installed.backup else []
+    return [f"Installed the firmware {form}, with {which}.", *backup]
+
+
+def _summarise_log(log: "Log") -> tuple[dict[str, object], str]:
+    """Return a log's counts, rates and shares of time, as JSON keys and as text."""
     if not log.rows:
         raise CheckError("no frame was reported; check that the node has a table, or wait a whole frame")
-    count, table, frames_in = len(log.rows), log.table, Counter(log.zones)
-    times_ms = {
-        zone: frames_in[zone] * (table.interval_ms(zone) if table else 1) for zone in sorted(frames_in)
-    }
-    shares = {zone: time_ms / sum(times_ms.values()) for zone, time_ms in times_ms.items()}
-    result: dict[str, Any] = {
+    count, packets, table = len(log.rows), sum(log.packets), log.table
+    frames_in = sorted(Counter(log.zones).items())
+    times_ms = {zone: frames * (table.interval_ms(zone) if table else 1) for zone, frames in frames_in}
+    total_ms = sum(times_ms.values())
+    shares = {zone: time_ms / total_ms for zone, time_ms in times_ms.items()}
+    result: dict[str, object] = {
         "frames": count,
         "resets": log.resets,
         "missed": log.missed,
         "zone_shares": shares,
-        "packets_per_frame": sum(log.packets) / count,
-        "csv": output,
+        "packets_per_frame": packets / count,
     }
-    reports, rate = "frames", f"{figure(result['packets_per_frame'], 4)} packets a frame"
+    reports, rate = "frames", f"{figure(packets / count, 4)} packets a frame"
     if table and table.has_intervals:
-        result["packets_per_day"] = sum(log.packets) * 1000 * DAY_S / sum(times_ms.values())
-        reports, rate = "wakes", f"{figure(result['packets_per_day'], 4)} packets a day"
-        result["warnings"] = [] if is_emulated_node else log.warnings_about_sleeps()
-    lines = [
-        f"{count} {reports}, {log.resets} resets, {log.missed} reports missed, {rate}",
-        "Time in zones: " + ", ".join(f"{zone}: {share:.1%}" for zone, share in shares.items()),
-    ]
-    if scenario is not None and log.table:
-        check = ehpolicy.compare_log(scenario, log.table, log.zones, log.rows, duration_s=log.duration_s)
-        result |= {"passed": check.passed, "verdict": check.verdict, "unmet_limits": check.unmet_limits}
-        result |= {"comparison": check.as_dict(), "warnings": result.get("warnings", []) + check.warnings}
-        lines = [check.summary(), "", *lines]
-    emit(result, "\n".join(lines), as_json)
-    return result
+        result["packets_per_day"] = per_day = packets * 1000 * DAY_S / total_ms
+        reports, rate = "wakes", f"{figure(per_day, 4)} packets a day"
+    zones = ", ".join(f"{zone}: {share:.1%}" for zone, share in shares.items())
+    counts = f"{count} {reports}, {log.resets} resets, {log.missed} reports missed"
+    return result, f"{counts}, {rate}\nTime in zones: {zones}"

@@ -1,4 +1,4 @@
-"""MicroPython sources to .mpy files, through mpy-cross."""
+"""Compiles MicroPython sources to .mpy files, through mpy-cross."""
 
 import subprocess
 import sys

@@ -1,4 +1,4 @@
-"""One request, one reply, over a port that may lose, garble or double bytes, or vanish for a while."""
+"""Exchanges requests and replies over a port that may lose, garble or double bytes, or vanish for a while."""
 
 import contextlib
 import re
@@ -19,8 +19,8 @@ _SOFT_RESET = b"\x03\x04"  # at MicroPython's prompt: drop the line, and run mai
 _SOFT_RESETS_A_REQUEST = 2
 _REOPEN_PAUSE_S = 0.1
 _PSEUDO_TERMINALS = ("/dev/pts/", "/dev/ttys")  # on Linux and macOS
-_LINES_A_WRITE = 7  # of frames, what an emulated node takes in one step
-_BACKLOG_S = 0.2  # MicroPython sends it 16 ms after DTR rises
+_LINES_A_WRITE = 7  # an emulated node takes so many frame requests in one step
+_BACKLOG_S = 0.2  # MicroPython sends its old output 16 ms after DTR rises
 # The end of a MicroPython traceback, unless it is the prompt's complaint about one of our requests.
 _FAULT = re.compile(rb'(?<!"<stdin>", line 1)\n(\w*Error: [ -~]*)\n')
 
@@ -52,13 +52,13 @@ class Channel:
         close_port(self._serial)
 
     def drop_backlog(self) -> None:
-        """A USB board keeps what nobody read, and sends it just after its port opens."""
+        """Discard the unread output that a USB board keeps, and sends just after its port opens."""
         time.sleep(_BACKLOG_S)
         with contextlib.suppress(*PORT_ERRORS):  # the next read finds the port gone
             self._serial.reset_input_buffer()
 
     def exchange(self, letter: str, payload: bytes = b"", extra_s: float = 0.0) -> Message:
-        """The node's reply, which may be an error. `extra_s` allows for a request that takes long."""
+        """Send a request and return the reply, which may be an error. `extra_s` allows for a slow one."""
         self._sequence = (self._sequence + 1) % 256
         line = Message(">", letter, self._sequence, payload).encode()
         self._reader.forget_noise()
@@ -88,7 +88,7 @@ class Channel:
             self._flush()
 
     def oldest_reply(self) -> Message:
-        """Wait for the reply to the oldest request of `send_ahead`. Raises OutOfStep if it is not next."""
+        """Wait for the reply to the oldest request of `send_ahead`. Raise OutOfStep if it is not next."""
         if len(self._unsent) == len(self._unanswered):
             self._flush()
         request, give_up = self._unanswered.popleft(), time.monotonic() + self.patience_s
@@ -148,7 +148,7 @@ class Channel:
             self._reopen()  # the next retry sends it
 
     def _reopen(self) -> None:
-        """A USB board's port vanishes during a reset, and comes back."""
+        """Wait for the port to come back, as a USB board's does after a reset."""
         self.close()
         give_up = time.monotonic() + self.patience_s
         # A pseudo-terminal never does: its name goes to the next program that asks for one.
@@ -163,6 +163,7 @@ class Channel:
         return line.strip() in self._reader.noise or b">>> " in self._reader.noise
 
     def _diagnosis(self, line: bytes, faults: list[bytes]) -> str:
+        """Return the likely cause and cure for a request that got no reply."""
         if faults:
             return f"its firmware stops with '{faults[-1].decode()}'; correct the board file and flash again"
         if self._at_prompt(line):

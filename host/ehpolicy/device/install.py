@@ -1,4 +1,4 @@
-"""Install the MicroPython firmware on a board, through mpremote."""
+"""Installs the MicroPython firmware on a board, through mpremote."""
 
 import ast
 import contextlib
@@ -20,7 +20,7 @@ _BAUD = 115200  # mpremote knows no other
 _PROBE_TIMEOUT_S = 30.0
 _COPY_TIMEOUT_S = 300.0
 _BOARD_FILE = "ehboard.py"
-_BARE_BOARDS = {"rp2": "pico_led.py", "esp32": "esp32_led.py"}
+_DEFAULT_BOARD_FILES = {"rp2": "pico_led.py", "esp32": "esp32_led.py"}
 
 _PROBE = """
 import os, sys
@@ -43,6 +43,8 @@ for name in os.listdir('lib/ehnode'):
 
 @dataclass(frozen=True)
 class Installed:
+    """What `install_firmware` put on a board."""
+
     platform: str
     precompiled: bool
     board_file: Path | None  # None where the board keeps the one that it had
@@ -69,32 +71,33 @@ def install_firmware(port: str, board_file: str | PathLike[str] | None = None) -
             channel.stop_at_prompt()  # mpremote tries only once, and misses a board that boots or sleeps
         platform, mpy_version, names, main_is_ours = _probe(port)
         if board is None and _BOARD_FILE not in names:
-            board = _bare_board(platform)
+            board = _default_board_file(platform)
             _stage_board_file(board, stage)
         modules = _stage_modules(stage, mpy_version)
-        backup = _free_name(names) if "main.py" in names and not main_is_ours else None
+        backup = _unused_backup_name(names) if "main.py" in names and not main_is_ours else None
         shutil.copyfile(SOURCE_DIR / "main.py", stage / "main.py")
         clear = _CLEAR + (f"os.rename('main.py', {backup!r})" if backup else "")
         top_files = [_BOARD_FILE, "main.py"] if board else ["main.py"]
         commands = ["exec", clear, "+", "cp", *modules, ":lib/ehnode/", "+", "cp", *top_files, ":."]
         _mpremote(port, commands, _COPY_TIMEOUT_S, stage)
-    return Installed(platform, modules[0].endswith(".mpy"), board, backup)
+    return Installed(platform, precompiled=modules[0].endswith(".mpy"), board_file=board, backup=backup)
 
 
 def _probe(port: str) -> tuple[str, int, list[str], bool]:
+    """Ask for the board's platform, its .mpy version, its files, and whether its main.py is ours."""
     for line in _mpremote(port, ["exec", _PROBE], _PROBE_TIMEOUT_S).splitlines():
         if line.startswith("ehpolicy "):
             platform, mpy_version, names, main_is_ours = ast.literal_eval(line.removeprefix("ehpolicy "))
             return platform, mpy_version, names, main_is_ours
-    raise LinkError(f"the board on {port} gave no sound answer; reset it and run this again")
+    raise LinkError(f"the board on {port} gave no usable answer; reset it and run this again")
 
 
-def _bare_board(platform: str) -> Path:
-    if platform not in _BARE_BOARDS:
+def _default_board_file(platform: str) -> Path:
+    if platform not in _DEFAULT_BOARD_FILES:
         raise InputError(
             f"no board file ships for '{platform}'; write one (docs/boards.md) and give it as --board"
         )
-    return SOURCE_DIR / "boards" / _BARE_BOARDS[platform]
+    return SOURCE_DIR / "boards" / _DEFAULT_BOARD_FILES[platform]
 
 
 def _stage_board_file(board: Path, stage: Path) -> None:
@@ -109,7 +112,7 @@ def _stage_board_file(board: Path, stage: Path) -> None:
 
 
 def _stage_modules(stage: Path, mpy_version: int) -> list[str]:
-    """The firmware's files in `stage`: bytecode where the board can load ours, and else the sources."""
+    """Put the firmware into `stage`, as bytecode if the board can load that. Return the files' names."""
     sources = sorted((SOURCE_DIR / "ehnode").glob("*.py"))
     outputs = [stage / f"{source.stem}.mpy" for source in sources]
     with contextlib.suppress(LinkError):  # there is no compiler
@@ -120,7 +123,7 @@ def _stage_modules(stage: Path, mpy_version: int) -> list[str]:
     return [Path(shutil.copy(source, stage)).name for source in sources]
 
 
-def _free_name(names: list[str]) -> str:
+def _unused_backup_name(names: list[str]) -> str:
     return next(name for number in range(1, len(names) + 2) if (name := f"main.py.{number}") not in names)
 
 

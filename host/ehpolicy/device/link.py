@@ -1,4 +1,4 @@
-"""A talk with one node: load and read its table, and test it frame by frame, across resets."""
+"""A session with one node: load and read its table, and test it frame by frame, across resets."""
 
 import contextlib
 import struct
@@ -16,16 +16,11 @@ from ehpolicy.device.sim.emulated import emulate, is_emulated
 from ehpolicy.errors import CheckError, InputError, LinkError
 from ehpolicy.table import Decision, Table
 from ehpolicy.table.format import MAX_READING
-from ehpolicy.table.pace import PaceState
 
-_MAX_RESTARTS = 32  # of one job
+_MOST_RESTARTS_OF_A_JOB = 32
 _RADIO_FRAME_S = 300.0  # many slow LoRa packets, back to back
 # MicroPython on an RP2040 has checked a table at 1.6 ms a zone, and a zone may take as few as 4 bytes.
 _CHECK_S_A_BYTE = 1e-3
-_FIRMWARE_CURES = {
-    "MicroPython": "update it with `ehpolicy flash --firmware`",
-    "C": "rebuild it with this release's core (docs/c-firmware.md)",
-}
 
 _Result = TypeVar("_Result")
 
@@ -59,7 +54,7 @@ def connect(
         link.greet()
         try:
             yield link
-        except (InputError, CheckError):  # the link itself is sound, so do not keep the node waiting
+        except (InputError, CheckError):  # the link itself works, so do not keep the node waiting
             with contextlib.suppress(LinkError):
                 link.release()
             raise
@@ -67,19 +62,20 @@ def connect(
 
 
 class Link:
-    """Made by `connect`."""
+    """An open connection to a node, as `connect` yields it."""
 
     hello: Hello
 
     def __init__(
         self, port: str, baud: int, retry_s: float = RETRY_S, patience_s: float = PATIENCE_S
     ) -> None:
-        self.channel = Channel(port, baud, self._on_event, retry_s, patience_s)
+        self.channel = Channel(port, baud, self._on_event, retry_s=retry_s, patience_s=patience_s)
         self.resets = 0  # seen since the port was opened
-        self._reset_counted = False  # by its boot event, so that its other signs must not count again
+        self._reset_counted = False  # a boot event has come, so the same reset's other signs do not count
         self._radio: bool | None = None  # None outside a test
-        self._zone = 0  # with the state: where a test goes on after a reset
-        self._state: Sequence[int] | None = None  # None is as after a boot
+        # The zone and the pace's state from which a test goes on after a reset. None is the state at boot.
+        self._zone = 0
+        self._state: Sequence[int] | None = None
         self._last_count = -1
         self._table_bytes = 0  # of the table in use, which the node checks again after any reset
         self._reports: deque[tuple[int, Decision]] = deque(maxlen=1)
@@ -94,6 +90,12 @@ class Link:
             raise LinkError(
                 f"the node on {self.channel.port} speaks protocol {version}, and this ehpolicy "
                 f"{protocol.VERSION}; upgrade ehpolicy, or install its firmware on the node"
+            )
+        if len(payload) == protocol.FIRST_FIRMWARES_HELLO_BYTES:
+            self._request("G")  # so that it goes on with its table at once
+            raise InputError(
+                f"the node on {self.channel.port} has the first firmware, which is too old; "
+                "install the present one with `ehpolicy flash --firmware`, or rebuild it if it is in C"
             )
         if not hasattr(self, "hello"):
             self.resets = 0  # opening the port resets some boards
@@ -110,9 +112,10 @@ class Link:
             table: what `export` or `read_table` returned.
         """
         if table.pace and not self.hello.reads_pace:
-            raise _lacks_pace(self.hello, "the node keeps its table")
+            raise _built_without("pace", "it keeps its table", "rebuild it with EH_PACE=1")
         if table.version not in self.hello.table_versions:
-            raise _too_old(self.hello, table)
+            cure = "export the table again" if table.version == 1 else "rebuild it with both formats"
+            raise _built_without(f"table format {table.version}", "it keeps its table", cure)
         data = table.to_bytes()
         if len(data) > self.hello.max_table_bytes:
             raise InputError(
@@ -127,7 +130,7 @@ class Link:
             raise CheckError("the table read back differs from the one written; check the node's storage")
 
     def read_table(self) -> Table | None:
-        """The table that the node uses, if any."""
+        """Return the table that the node uses, if any."""
         data = self._despite_resets(self._fetch)
         try:
             return Table.from_bytes(data) if data else None
@@ -148,16 +151,12 @@ class Link:
         if not _is_word(zone):
             raise InputError(f"the zone {zone!r} cannot be used; give the number of one of the table's zones")
         if state is not None:
-            if not isinstance(state, Sequence) or [*map(_is_word, state)] != [True] * len(PaceState._fields):
+            if not (isinstance(state, Sequence) and len(state) == 3 and all(map(_is_word, state))):
                 raise InputError(f"the state {state!r} cannot be used; give three numbers from 0 to 65535")
             if not self.hello.reads_pace:
-                raise _lacks_pace(self.hello, "it takes no state")
-        before, self._radio, self._zone, self._state = (
-            (self._radio, self._zone, self._state),
-            radio,
-            zone,
-            state,
-        )
+                raise _built_without("pace", "it takes no state", "rebuild it with EH_PACE=1")
+        before = self._radio, self._zone, self._state
+        self._radio, self._zone, self._state = radio, zone, state
         try:
             self._despite_resets(self._enter_test)
         except _Refused as refusal:
@@ -177,10 +176,11 @@ class Link:
         return self._decision(payload)
 
     def send_frame_ahead(self, reading: int, trough: int) -> None:
-        """As `frame`, but `oldest_decision` fetches the answer. Only where `takes_requests_ahead`."""
+        """Request a frame without waiting for it. Only a port that `takes_requests_ahead` allows this."""
         self.channel.send_ahead("F", words(trough, reading))
 
     def oldest_decision(self) -> Decision:
+        """Wait for the answer to the oldest request of `send_frame_ahead`."""
         return self._decision(self.channel.oldest_reply().payload)
 
     def release(self) -> None:
@@ -217,7 +217,7 @@ class Link:
 
     def _despite_resets(self, job: Callable[[], _Result]) -> _Result:
         """Do `job`, and start it again if the node resets or has stopped waiting for us."""
-        for attempt in range(_MAX_RESTARTS):
+        for attempt in range(_MOST_RESTARTS_OF_A_JOB):
             try:
                 if attempt:
                     self._restore()
@@ -227,11 +227,11 @@ class Link:
                     raise
                 if refusal.code == Refusal.NOT_GREETED and not self._reset_counted:
                     self.resets += 1
-        raise LinkError(
-            f"the node on {self.channel.port} restarted {_MAX_RESTARTS} times in a row; check its supply"
-        )
+        cause = f"restarted {_MOST_RESTARTS_OF_A_JOB} times in a row"
+        raise LinkError(f"the node on {self.channel.port} {cause}; check its supply")
 
     def _restore(self) -> None:
+        """Greet the node again, and resume any test where it stood."""
         checksum = self.hello.table_checksum
         if self.greet().table_checksum != checksum:
             self._zone, self._state = 0, None
@@ -268,25 +268,12 @@ def _is_word(value: object) -> bool:
     return isinstance(value, Integral) and 0 <= int(value) <= 0xFFFF
 
 
-def _lacks_pace(hello: Hello, outcome: str) -> InputError:
-    cure = _FIRMWARE_CURES.get(hello.firmware, "install a firmware that reads paced tables")
-    if hello.firmware == "C":
-        cure += ", with EH_PACE=1"
-    return InputError(
-        f"this firmware is too old for a paced table, or was built without pace, so {outcome}; {cure}"
-    )
-
-
-def _too_old(hello: Hello, table: Table) -> InputError:
-    cure = _FIRMWARE_CURES.get(hello.firmware, "install a firmware that reads it")
-    if not table.has_intervals:
-        cure += ", or export the table without --compact"
-    return InputError(
-        f"this firmware is too old for a table of format {table.version}, so the node keeps its table; {cure}"
-    )
+def _built_without(feature: str, outcome: str, cure: str) -> InputError:
+    return InputError(f"the node's firmware was built without {feature}, so {outcome}; {cure}")
 
 
 def _explained(refusal: _Refused, table: Table) -> Exception:
+    """Return the error that tells a user why the node refused to store `table`."""
     if refusal.code == Refusal.RADIO_LACKS and refusal.detail < len(table.zones):
         zone = table.zones[refusal.detail]
         power = "no stated power" if zone.power_cdbm is None else f"{units.exact(zone.power_cdbm / 100)} dBm"

@@ -1,4 +1,4 @@
-"""A CSV of numbers that grows for days: never half a row, and never an old log lost for an empty one."""
+"""Writes a CSV that grows for days. It never holds half a row, and an empty log never replaces an old one."""
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The log of a free-running node."""
+"""Logs the reports of a node that runs on its own."""
 
 import contextlib
 import itertools
@@ -22,12 +22,14 @@ from ehpolicy.errors import CheckError, InputError
 from ehpolicy.notices import Notice
 from ehpolicy.table import Table, read_table
 
-# A serial port blurs shorter times, and a chip's own oscillator is off by some percent.
-_SHORTEST_TIMED_MS, _CLOCK_TOLERANCE = 1000, 0.1
+_SHORTEST_TIMED_MS = 1000  # a serial port blurs shorter times
+_CLOCK_TOLERANCE = 0.1  # a chip's own oscillator is off by some percent
 
 
 @dataclass(frozen=True, slots=True)
 class LogRow:
+    """One frame, as the node reported it."""
+
     time_s: float  # by the host's clock, since the log began
     frame: int  # the node's own count since its boot
     reading: int
@@ -39,7 +41,7 @@ class LogRow:
 
 @dataclass(frozen=True, slots=True)
 class PacedLogRow(LogRow):
-    """With the three words of the pace's state."""
+    """A row that also has the three words of the pace's state."""
 
     pace: int
     expected: int
@@ -64,7 +66,7 @@ class Log:
         return [row.packets for row in self.rows]
 
     def warnings_about_sleeps(self) -> list[Notice]:
-        """A node states its interval, but only the host's clock shows how long a real one sleeps."""
+        """Warn of each interval that the node, timed by the host's clock, does not keep."""
         ratios = defaultdict[int, list[float]](list)
         for before, row in itertools.pairwise(self.rows):
             if self.table and (row.frame, row.resets) == (before.frame + 1, before.resets):
@@ -126,20 +128,38 @@ def monitor(
             table = _prepare(link, table)  # any backlog comes before the node's replies
         else:
             link.channel.drop_backlog()
-        rows: list[LogRow] = []
-        interrupted, start = False, time.monotonic()
-        try:
-            for row in _reports(link, table, start, seconds):
-                rows.append(row)
-                if log_file:
-                    log_file.add(asdict(row))
-                if on_row:
-                    on_row(row)
-                if len(rows) == frames:
-                    break
-        except KeyboardInterrupt:
-            interrupted = True
-        return Log(tuple(rows), table, link.resets, _missed(rows), interrupted, time.monotonic() - start)
+        start_s = time.monotonic()
+        rows, interrupted = _record(_reports(link, table, start_s, seconds), frames, log_file, on_row)
+        return Log(
+            rows=rows,
+            table=table,
+            resets=link.resets,
+            missed=_missed(rows),
+            interrupted=interrupted,
+            duration_s=time.monotonic() - start_s,
+        )
+
+
+def _record(
+    reports: Iterator[LogRow],
+    frames: int | None,
+    log_file: LogFile | None,
+    on_row: Callable[[LogRow], None] | None,
+) -> tuple[tuple[LogRow, ...], bool]:
+    """Collect up to `frames` rows. Return them, and whether Ctrl-C ended that."""
+    rows = []
+    try:
+        for row in reports:
+            rows.append(row)
+            if log_file:
+                log_file.add(asdict(row))
+            if on_row:
+                on_row(row)
+            if len(rows) == frames:
+                break
+    except KeyboardInterrupt:
+        return tuple(rows), True
+    return tuple(rows), False
 
 
 def _prepare(link: Link, table: Table | None) -> Table:
@@ -156,27 +176,28 @@ def _prepare(link: Link, table: Table | None) -> Table:
     return table
 
 
-def _reports(link: Link, table: Table | None, start: float, seconds: float | None) -> Iterator[LogRow]:
+def _reports(link: Link, table: Table | None, start_s: float, seconds: float | None) -> Iterator[LogRow]:
+    """Yield a row for each report until the time is up, after checking it against any table."""
     checker = ReportChecker(table) if table else None
-    while seconds is None or time.monotonic() - start < seconds:
+    while seconds is None or time.monotonic() - start_s < seconds:
         if report := link.next_report():
             count, decision = report
             if checker:
                 checker.check(count, link.resets, decision)
-            time_s = round(time.monotonic() - start, 3)
-            row = (
-                time_s,
-                count,
-                decision.reading,
-                decision.zone,
-                decision.action,
-                decision.packets,
-                link.resets,
+            row = LogRow(
+                time_s=round(time.monotonic() - start_s, 3),
+                frame=count,
+                reading=decision.reading,
+                zone=decision.zone,
+                action=decision.action,
+                packets=decision.packets,
+                resets=link.resets,
             )
-            yield PacedLogRow(*row, *decision.state) if decision.state else LogRow(*row)
+            yield PacedLogRow(**asdict(row), **decision.state._asdict()) if decision.state else row
 
 
-def _missed(rows: list[LogRow]) -> int:
+def _missed(rows: tuple[LogRow, ...]) -> int:
+    """Count the frames whose reports did not arrive."""
     missed = 0
     for before, row in itertools.pairwise(rows):
         if row.resets != before.resets:

@@ -15,7 +15,7 @@ if sys.platform == "win32":
 else:
     import termios
 
-    PORT_ERRORS = (OSError, termios.error)  # of an unplugged port; pyserial lets the second through
+    PORT_ERRORS = (OSError, termios.error)  # pyserial lets an unplugged port's termios.error through
 
 _READ_TIMEOUT_S = 0.02
 _WRITE_TIMEOUT_S = 2.0
@@ -36,7 +36,7 @@ class PortInfo:
 
 
 def list_ports() -> list[PortInfo]:
-    """This computer's serial ports, USB ones first. None is opened."""
+    """List this computer's serial ports, USB ones first, without opening any."""
     try:
         infos = comports()
     except TypeError:  # on Linux, from a port that is unplugged while pyserial reads about it
@@ -67,7 +67,7 @@ def open_port(port: str, baud: int) -> serial.SerialBase:
 
 
 def close_port(port: serial.SerialBase) -> None:
-    """Windows would lower DTR first, and RTS without DTR resets an ESP board."""
+    """Close the port, lowering RTS first. Windows would lower DTR first, which resets an ESP board."""
     with contextlib.suppress(*PORT_ERRORS):  # not every port has these lines
         port.rts = False
         port.dtr = False

@@ -1,4 +1,4 @@
-"""The lines of docs/protocol.md and what they carry. No input or output."""
+"""Encodes and decodes the lines of docs/protocol.md. It does no input or output."""
 
 import binascii
 import re
@@ -10,21 +10,22 @@ from typing import NamedTuple
 from ehpolicy.notices import Notice
 from ehpolicy.table import Decision
 from ehpolicy.table.exports import show_interval
-from ehpolicy.table.format import UNITS, VERSIONS, Table, Unit
+from ehpolicy.table.format import VERSIONS, Table
 from ehpolicy.table.pace import PaceState
-from ehpolicy.table.zones import stated_power
+from ehpolicy.table.zones import UNITS, Unit, stated_power
 
 VERSION = 1
 CHUNK_BYTES = 32
-COUNT_AFTER_WRAP = 0x8000
+COUNT_AFTER_WRAP = 0x8000  # a node's frame count goes on from here, so that only a boot makes it low
+FIRST_FIRMWARES_HELLO_BYTES = 14  # its reply lacks the word that lists the table formats
 
 _FROM_NODE = re.compile(rb"([<!])([A-Z])([0-9A-F]{2})((?:[0-9A-F]{2}){0,34})([0-9A-F]{4})\Z")
 _LINE_END = re.compile(rb"[\r\n]")
-_LONGEST_KEPT = 256  # of a line without an end
-_NOISE_KEPT = 16_384  # a slow boot's error, and then the prompt's complaint about every repeated request
-_HELLO = struct.Struct(">5HI")
+_UNFINISHED_BYTES_KEPT = 256
+_NOISE_BYTES_KEPT = 16_384  # enough for a slow boot's error and the prompt's complaints that follow it
+_HELLO = struct.Struct(">5HIH")
 _DECISION = struct.Struct(">5HhH")
-_INTERVAL_BYTES = 4
+_INTERVAL = struct.Struct(">I")
 _STATE = struct.Struct(">3H")
 _READS_PACE = 4  # among the bits of the formats
 _FIRMWARES = {1: "MicroPython", 2: "C"}
@@ -65,11 +66,11 @@ class Hello:
     units: tuple[Unit, ...]  # those that its board measures
     table_size: int  # 0 without a table
     table_checksum: int | None
-    table_versions: tuple[int, ...] = (1,)  # the formats that it reads
-    reads_pace: bool = False
+    table_versions: tuple[int, ...]  # the formats that it reads
+    reads_pace: bool
 
     def warning_for(self, table: Table) -> Notice | None:
-        """Why the node would not run `table` in the field, if so."""
+        """Return a warning if the node would not run `table` in the field."""
         if table.unit in self.units:
             return None
         return Notice(
@@ -88,15 +89,17 @@ class Reader:
 
     def feed(self, data: bytes) -> list[Message]:
         *lines, unfinished = _LINE_END.split(self._unfinished + data)
-        self._unfinished = unfinished[-_LONGEST_KEPT:]
+        self._unfinished = unfinished[-_UNFINISHED_BYTES_KEPT:]
         messages = []
         for line in filter(None, lines):
             found = _FROM_NODE.search(line)
             if found and binascii.crc_hqx(found[0][:-4], 0xFFFF) == int(found[5], 16):
                 start, letter, sequence, payload = (part.decode() for part in found.groups()[:4])
-                messages.append(Message(start, letter, int(sequence, 16), bytes.fromhex(payload)))
+                messages.append(
+                    Message(start, letter, sequence=int(sequence, 16), payload=bytes.fromhex(payload))
+                )
             else:
-                self._noise = (self._noise + line + b"\n")[-_NOISE_KEPT:]
+                self._noise = (self._noise + line + b"\n")[-_NOISE_BYTES_KEPT:]
         return messages
 
     @property
@@ -108,39 +111,50 @@ class Reader:
 
 
 def words(*values: int) -> bytes:
+    """Pack numbers as the 16-bit words of a payload."""
     return struct.pack(f">{len(values)}H", *values)
 
 
 def parse_hello(payload: bytes) -> Hello:
-    """Raises struct.error where the payload is too short, as does `parse_decision`."""
-    protocol, firmware, largest, unit_bits, size, checksum = _HELLO.unpack_from(payload)
-    units = tuple(unit for bit, unit in enumerate(UNITS) if unit_bits >> bit & 1)
-    version_bits = _later_field(payload, _HELLO.size, 2) or 1
-    versions = tuple(version for version in VERSIONS if version_bits >> (version - 1) & 1)
-    name = _FIRMWARES.get(firmware, "other")
-    reads_pace = bool(version_bits & _READS_PACE)
-    return Hello(protocol, name, largest, units, size, checksum if size else None, versions, reads_pace)
+    """Decode the reply to a hello. Raise struct.error if it is too short."""
+    protocol, firmware, largest, unit_bits, size, checksum, format_bits = _HELLO.unpack_from(payload)
+    return Hello(
+        protocol=protocol,
+        firmware=_FIRMWARES.get(firmware, "other"),
+        max_table_bytes=largest,
+        units=tuple(unit for bit, unit in enumerate(UNITS) if unit_bits >> bit & 1),
+        table_size=size,
+        table_checksum=checksum if size else None,
+        table_versions=tuple(version for version in VERSIONS if format_bits >> (version - 1) & 1),
+        reads_pace=bool(format_bits & _READS_PACE),
+    )
 
 
 def parse_decision(payload: bytes) -> tuple[int, Decision]:
-    """The node's frame count, and its decision."""
+    """Decode the node's frame count and its decision. Raise struct.error if the payload is too short."""
     count, reading, zone, action, setting, power, packets = _DECISION.unpack_from(payload)
-    interval_ms = _later_field(payload, _DECISION.size, _INTERVAL_BYTES)
-    interval_s = None if interval_ms is None else interval_ms / 1000
-    rest = payload[_DECISION.size + _INTERVAL_BYTES :]
-    state = PaceState(*_STATE.unpack_from(rest)) if len(rest) >= _STATE.size else None
-    return count, Decision(reading, zone, action, setting, stated_power(power), packets, interval_s, state)
+    interval_s, state, rest = None, None, payload[_DECISION.size :]
+    if len(rest) >= _INTERVAL.size:
+        interval_s = _INTERVAL.unpack_from(rest)[0] / 1000
+    if len(rest) >= _INTERVAL.size + _STATE.size:
+        pace, expected, clock = _STATE.unpack_from(rest, _INTERVAL.size)
+        state = PaceState(pace, expected, clock)
+    return count, Decision(
+        reading=reading,
+        zone=zone,
+        action=action,
+        setting=setting,
+        power_cdbm=stated_power(power),
+        packets=packets,
+        interval_s=interval_s,
+        state=state,
+    )
 
 
 def wrong_interval(table: Table, found: Decision) -> str | None:
-    """How the interval that a node reports differs from its zone's in `table`, if it does."""
+    """Describe how the interval that a node reports differs from its zone's in `table`, if it does."""
     expected_ms = table.interval_ms(found.zone)
     if found.interval_s == expected_ms / 1000 or (found.interval_s is None and not table.has_intervals):
         return None
     stated = "no interval" if found.interval_s is None else show_interval(round(found.interval_s * 1000))
     return f"wrong interval: in zone {found.zone} the node reports {stated}, not {show_interval(expected_ms)}"
-
-
-def _later_field(payload: bytes, offset: int, size: int) -> int | None:
-    """A number that not every node sends."""
-    return int.from_bytes(payload[offset : offset + size]) if len(payload) >= offset + size else None

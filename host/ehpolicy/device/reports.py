@@ -1,17 +1,18 @@
 """Checks a free-running node's reports against its table, as far as they allow.
 
-A report leaves out the trough, and the reports before it may be lost.
+A report leaves out the trough, the reading after a frame's packets, and the reports before it may be lost.
 """
+
+from operator import attrgetter
 
 from ehpolicy.device.protocol import COUNT_AFTER_WRAP, wrong_interval
 from ehpolicy.errors import CheckError
 from ehpolicy.table import Controller, Decision, Table
 from ehpolicy.table.pace import PaceState
-from ehpolicy.table.pace_readings import full_reading
 from ehpolicy.table.probes import Probe
 
 # A lower count may only seem to follow the last one, after a boot whose lines were all lost.
-_SURE_COUNT = 4
+_LOWEST_TRUSTED_COUNT = 4
 _CURE = "name the table that it runs, or flash this one"
 
 
@@ -23,8 +24,8 @@ class ReportChecker:
         self._state: PaceState | None = None
 
     def check(self, count: int, resets: int, found: Decision) -> None:
-        """Raises CheckError where no trough and no lost report can explain `found`."""
-        if found.zone not in self._possible_zones(found.reading) or not self._is_its_zones(found):
+        """Raise CheckError if no trough and no lost report can explain the decision `found`."""
+        if found.zone not in self._possible_zones(found.reading) or not self._sends_as_its_zone(found):
             raise CheckError(
                 f"the node reports zone {found.zone}, action {found.action} at reading {found.reading}, "
                 f"which does not follow from the table; {_CURE}"
@@ -34,27 +35,27 @@ class ReportChecker:
         if bool(found.state) != bool(self._table.pace):
             reported, held = ("a", "has no pace") if found.state else ("no", "is paced")
             raise CheckError(f"the node reports {reported} pace, but the table {held}; {_CURE}")
-        follows = (count, resets) == self._next and count >= _SURE_COUNT
-        if before := self._at_boot if count == 0 else self._state if follows else None:
-            self._check_the_law(count, before, found)
+        if count == 0 and self._at_boot:
+            self._check_the_law(count, self._at_boot, found)
+        elif (count, resets) == self._next and count >= _LOWEST_TRUSTED_COUNT and self._state:
+            self._check_the_law(count, self._state, found)
         self._next, self._state = (count + 1 if count < 0xFFFF else COUNT_AFTER_WRAP, resets), found.state
 
     def _allowed_zones(self, reading: int) -> range:
-        """Where `track` may lead, whatever the trough was."""
+        """Return the zones to which the reading may lead, whatever the trough was."""
         table = self._table
         return range(table.track(0, reading), table.track(len(table.zones) - 1, reading) + 1)
 
     def _possible_zones(self, reading: int) -> range:
-        allowed, pace = self._allowed_zones(reading), self._table.pace
-        if pace and reading < full_reading(self._table, pace):
-            return range(min(allowed.start, pace.reserve_zone), allowed.stop)
+        """Return the allowed zones, and the lower ones that a pace may choose."""
+        allowed, law = self._allowed_zones(reading), self._table.law
+        if law and reading < law.full_reading:
+            return range(min(allowed.start, law.pace.reserve_zone), allowed.stop)
         return allowed
 
-    def _is_its_zones(self, found: Decision) -> bool:
-        zone = self._table.zones[found.zone]
-        return found == Decision(
-            found.reading, found.zone, zone.action, zone.setting, zone.power_cdbm, zone.packets
-        )
+    def _sends_as_its_zone(self, found: Decision) -> bool:
+        zone, sends = self._table.zones[found.zone], attrgetter("action", "setting", "power_cdbm", "packets")
+        return sends(found) == sends(zone)
 
     def _check_the_law(self, count: int, before: PaceState, found: Decision) -> None:
         probes = (Probe(zone, before, found.reading) for zone in self._allowed_zones(found.reading))

@@ -1,4 +1,4 @@
-"""One run of a node against a simulated battery."""
+"""Runs a node on a simulated battery, and compares its decisions and its reward with the prediction."""
 
 import contextlib
 from collections.abc import Callable
@@ -10,7 +10,7 @@ from ehpolicy.device import connect, is_emulated
 from ehpolicy.device.channel import OutOfStep
 from ehpolicy.device.sim.emulated import takes_requests_ahead
 from ehpolicy.hil.ahead import RunningAhead
-from ehpolicy.hil.decisions import Referee
+from ehpolicy.hil.decisions import DecisionChecker
 from ehpolicy.hil.results import NodeCheck
 from ehpolicy.model.tables import policy_of
 from ehpolicy.notices import Notice
@@ -20,11 +20,13 @@ from ehpolicy.table import Table
 # A run on a trace repeats the replay, so it may differ only by the rounding of its sum.
 _ROUNDING = 1e-9
 _FRAMES_BETWEEN_REPORTS = 500
-_TOO_WIDE = 0.5
+_WIDEST_USEFUL_INTERVAL = 0.5  # as a share of the predicted reward
 _FEWEST_FRAMES = 100
 
 
 class Bench(NamedTuple):
+    """Which node to check, and how."""
+
     port: str
     frames: int
     baud: int = 115200
@@ -32,13 +34,13 @@ class Bench(NamedTuple):
     radio: bool = False
     progress: Progress | None = None
     is_overdue: Callable[[], bool] = lambda: False
-    """Once it is, the run ends early."""
+    """Once this returns True, the run ends early."""
 
 
 def run_check(
     bench: Bench, evaluator: Evaluator, table: Table, new_battery: Callable[[], SimulatedBattery]
 ) -> NodeCheck:
-    """Where running ahead meets a fault, the run starts again, so that the battery pays for each mistake."""
+    """Check a node. A run ahead of it that meets a fault is repeated in step, to pay for each mistake."""
     if takes_requests_ahead(bench.port) and not bench.radio:
         with contextlib.suppress(OutOfStep):
             return _run(bench, evaluator, table, new_battery(), runs_ahead=True)
@@ -53,29 +55,27 @@ def _run(
         if bench.flash or is_emulated(port):
             link.load(table)
         link.greet()
-        if not is_emulated(port):
-            warnings += filter(None, [link.hello.warning_for(table)])
-        referee = Referee(link, table, bench.radio)
-        probes = referee.probe_edges()
-        ahead = RunningAhead(referee, link, table) if runs_ahead else None
-        frames, measured = _drive(ahead or referee, battery, bench), battery.reward / battery.frames
+        if link.hello.table_checksum != table.checksum and (held := link.read_table()) == table:
+            table = held  # the same policy in other bytes, such as those of format 1
+        if not is_emulated(port) and (warning := link.hello.warning_for(table)):
+            warnings.append(warning)
+        checker = DecisionChecker(link, table, bench.radio)
+        probes = checker.probe_edges()
+        ahead = RunningAhead(checker, link, table) if runs_ahead else None
+        frames, measured = _drive(ahead or checker, battery, bench), battery.reward / battery.frames
         if ahead:
             ahead.catch_up()
         predicted, low, high = evaluator.predict_reward(policy, frames)
         low, high = low * (1 - _ROUNDING), high * (1 + _ROUNDING)
-        if high - low > _TOO_WIDE * predicted > 0:
-            warnings.append(
-                Notice(
-                    "run-too-short",
-                    "the run is too short to say much about the reward; use `ehpolicy hil --frames`",
-                )
-            )
-        cause = referee.cause() or _cause_in_the_battery(measured, low, high)
+        if high - low > _WIDEST_USEFUL_INTERVAL * predicted > 0:
+            text = "the run is too short to say much about the reward; use `ehpolicy hil --frames`"
+            warnings.append(Notice("run-too-short", text))
+        cause = checker.cause() or _cause_in_the_battery(measured, low, high)
         return NodeCheck(
             passed=cause is None,
             frames=frames,
             probes=probes,
-            mismatches=referee.mismatches,
+            mismatches=checker.mismatches,
             predicted=predicted,
             measured=measured,
             interval=[low, high],
@@ -89,21 +89,21 @@ def _run(
         )
 
 
-def _drive(referee: Referee | RunningAhead, battery: SimulatedBattery, bench: Bench) -> int:
-    """The frames that were run. The node's answer, right or wrong, is what the battery pays for."""
-    referee.boot()
+def _drive(checker: DecisionChecker | RunningAhead, battery: SimulatedBattery, bench: Bench) -> int:
+    """Run the frames and return their count. The battery pays for the node's answer, right or wrong."""
+    checker.boot()
     trough, frames, progress = 0, bench.frames, bench.progress
     for frame in range(frames):
         if frame >= _FEWEST_FRAMES and bench.is_overdue():
             return frame
         if battery.just_booted:
-            referee.boot()
+            checker.boot()
             trough = 0
-        battery.spend(referee.decide(battery.read(), trough) if battery.awake else 0)
+        battery.spend(checker.decide(battery.read(), trough) if battery.awake else 0)
         trough = battery.read()
         battery.charge()
         if progress and not frame % _FRAMES_BETWEEN_REPORTS:
-            progress(f"frame {frame:,} of {frames:,}, {referee.mismatches} mismatches")
+            progress(f"frame {frame:,} of {frames:,}, {checker.mismatches} mismatches")
     return frames
 
 

@@ -15,7 +15,9 @@ class Mismatch(NamedTuple):
     trough: int
 
 
-class Referee:
+class DecisionChecker:
+    """Asks a node for decisions, and keeps what it needs to explain any that differ from the table's."""
+
     def __init__(self, link: Link, table: Table, radio: bool) -> None:
         self._link, self._table, self._radio = link, table, radio
         self._controller = Controller(table)
@@ -25,10 +27,10 @@ class Referee:
         self._examples: dict[tuple[int, int], Mismatch] = {}
         self._interval_fault: str | None = None
         self._pace_faults = PaceFaults(table) if table.pace else None
-        self._origin: str | None = None  # of the state, until a test's first decision
+        self._origin: str | None = None  # "boot" or "given": where the state of a test's first wake is from
 
     def probe_edges(self) -> int:
-        """Cross every threshold from both sides, as a reading and as a trough. Returns the count.
+        """Cross every threshold from both sides, as a reading and as a trough. Return the count.
 
         With pace, also try every branch of its law, each from a state of its own.
         """
@@ -43,10 +45,11 @@ class Referee:
         return len(pairs) + (self._probe_the_pace() if takes_states else 0)
 
     def boot(self) -> None:
+        """Start the node's test afresh, as after a boot."""
         self._begin(self._radio)
 
     def decide(self, reading: int, trough: int) -> int:
-        """The node's own action, right or wrong."""
+        """Run one frame, and return the node's own action, right or wrong."""
         found = self._link.frame(reading, trough)
         self.judge(reading, trough, found)
         return found.action
@@ -72,6 +75,7 @@ class Referee:
         self._controller.zone = min(found.zone, len(self._table.zones) - 1)  # so that a mistake counts once
 
     def cause(self) -> str | None:
+        """Return the likely cause and cure of the mismatches, or None if all is right."""
         table, examples = self._table, list(self._examples.values())
         checksum = self._link.hello.table_checksum
         if checksum != table.checksum:
@@ -81,7 +85,7 @@ class Referee:
         if not examples:
             return self._interval_fault or pace_fault
         if len(self._readings_used) == 1:
-            stuck = self._readings_used.copy().pop()
+            stuck = min(self._readings_used)
             return f"stuck reading: the node used {stuck} whatever it was sent; check how it reads its charge"
         for expected, found, _ in examples:
             if found.reading != expected.reading:

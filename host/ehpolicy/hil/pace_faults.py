@@ -14,7 +14,7 @@ _CAUSES = {
     "choice": "wrong paced zone: {zone}; check the choice's target, gain, rounding and limits",
     "light": "wrong dawn or dusk: {state}; check the swing, full, and the 3 h that each lasts at least",
     "expected": "wrong expected charge: {state}; note it as an hour begins, less each wake's spending",
-    "clock": "wrong clock: {state}; check how the node counts beats, ends an hour, and stops at hour 12",
+    "clock": "wrong clock: {state}; check how the node counts time, ends an hour, and stops at hour 12",
     "mean": "wrong mean zone: {state}; check the mean's shifts, which round down, once for each hour",
 }
 _NO_STATE = (
@@ -24,7 +24,7 @@ _NO_STATE = (
 
 
 class PaceFaults:
-    """Each wake starts from the state that the node last reported, so its first wrong part is the fault."""
+    """A tally of wrong wakes. Each starts from the node's own state, so its first wrong part is the fault."""
 
     def __init__(self, table: Table) -> None:
         self._table, self._node = table, Controller(table)
@@ -34,7 +34,7 @@ class PaceFaults:
         self._lacks_state = self._has_held_back = False
 
     def note(self, probe: Probe, expected: Decision, found: Decision, origin: str | None) -> None:
-        """Take every wake, right or wrong. The first of a test has the `origin` "boot" or "given"."""
+        """Record a wake, right or wrong. The first of a test has the `origin` "boot" or "given"."""
         assert probe.state and expected.state
         allowed = self._table.track(probe.zone, probe.reading)
         self._has_held_back |= found.zone < allowed
@@ -53,7 +53,7 @@ class PaceFaults:
             self._examples.setdefault(kind, example)
 
     def cause(self) -> str | None:
-        """None where the pace is right, or the lookup of a zone is more to blame."""
+        """Describe the likely fault. Return None if the pace is right, or the zone's lookup is to blame."""
         if self._lacks_state:
             return _NO_STATE
         if not self._counts:
@@ -70,22 +70,17 @@ class PaceFaults:
         )
 
     def _wrong_part(self, allowed: int, expected: Decision, found: Decision) -> str:
-        """In the law's order, since each part feeds those after it."""
+        """Return the first part of the law that is wrong, since each part feeds those after it."""
         assert expected.state and found.state
-        pace, charge, clock = (
-            ours ^ theirs for ours, theirs in zip(expected.state, found.state, strict=True)
-        )
-        misses_a_rise = (
-            found.zone + 1 == expected.zone and found.reading == self._table.zones[expected.zone].rise
-        )
+        is_at_the_rise = found.reading == self._table.zones[expected.zone].rise
+        misses_a_rise = is_at_the_rise and found.zone + 1 == expected.zone
+        misreads_its_zone = found.zone == expected.zone and found != expected
         parts = {
-            "light": pace & LIGHT,
-            _LOOKUP: found.zone > allowed
-            or misses_a_rise
-            or (found.zone == expected.zone and found != expected),
+            "light": found.state.pace & LIGHT != expected.state.pace & LIGHT,
+            _LOOKUP: found.zone > allowed or misses_a_rise or misreads_its_zone,
             "choice": found.zone != expected.zone,
-            "expected": charge,
-            "clock": clock,
+            "expected": found.state.expected != expected.state.expected,
+            "clock": found.state.clock != expected.state.clock,
         }
         return next((part for part, is_wrong in parts.items() if is_wrong), "mean")
 

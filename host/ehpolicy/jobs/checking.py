@@ -1,4 +1,4 @@
-"""A node under test on a simulated battery, beside its prediction."""
+"""Checks a node on a simulated battery against its prediction."""
 
 from dataclasses import replace
 
@@ -53,14 +53,15 @@ def check_node(
         table = export(solve(scenario, progress=progress), force=True)
     given = opened(scenario, table)
     played = opened(battery, table).evaluator if battery else given.evaluator
-    bench = Bench(port, frames or given.evaluator.check_frames(), baud, flash, radio, progress)
+    frames = frames or given.evaluator.check_frames()
+    bench = Bench(port, frames, baud=baud, flash=flash, radio=radio, progress=progress)
     check = run_check(bench, given.evaluator, given.table, lambda: played.battery(seed))
     return replace(check, warnings=[*given.warnings, *given.doubts, *check.warnings])
 
 
 @checked
 def scenario_battery(scenario: Scenario, seed: int | None) -> Battery:
-    """A simulated store and harvest, for the `battery` of `emulate` or `monitor`.
+    """Return a simulated store and harvest, for the `battery` of `emulate` or `monitor`.
 
     Args:
         scenario: the node and its harvest, from `load`.

@@ -1,15 +1,17 @@
-"""A policy as a table, unless it is one that should not reach a node."""
+"""Exports a policy as a table, unless it is one that should not reach a node."""
 
 import os
 
 from ehpolicy.arguments import checked
-from ehpolicy.errors import CheckError
-from ehpolicy.model.tables import table_of
-from ehpolicy.scenario import blaming
+from ehpolicy.errors import CheckError, InputError
+from ehpolicy.model import Model
+from ehpolicy.model.tables import smallest_table, table_of
+from ehpolicy.scenario import Scenario, blaming
 from ehpolicy.signoff.cautions import why_nothing_is_earned
 from ehpolicy.signoff.results import Evaluation
 from ehpolicy.signoff.text.verdict import cure_for
 from ehpolicy.table import Table, write_table
+from ehpolicy.table.downlink import SMALLEST_DOWNLINK_BYTES
 
 
 @checked
@@ -20,14 +22,13 @@ def export(
     force: bool = False,
     compact: bool = False,
 ) -> Table:
-    """The table of a policy, as a node stores it.
+    """Return the table of a policy, as a node stores it.
 
     Args:
         result: what `solve` or `evaluate` returned.
         path: a file to write it to. The suffix picks the form: .ehp, .h, .py, .hex, .json, .csv or .zip.
         force: also take a table that earns nothing or misses a limit, which otherwise raises CheckError.
-        compact: write table format 2, which is smaller, even where format 1 would do. Older firmware reads
-            only 1.
+        compact: raise InputError unless the table fits 51 bytes, the smallest LoRaWAN downlink.
     """
     outcome = result.outcome
     if not force and not outcome.reward:
@@ -36,13 +37,36 @@ def export(
     if not force:
         check_limits(result, takes_force=True)
     with blaming(result.path):
-        table = table_of(outcome.model, outcome.policy, compact)
+        table = table_of(outcome.model, outcome.policy)
+        if compact:
+            _check_size(table, "the table has")
     if path is not None:
         write_table(table, path, title=result.path.name)
     return table
+
+
+def check_compact_can_fit(scenario: Scenario) -> None:
+    """Raise InputError before any search, if the scenario has too many zones for `compact`."""
+    with blaming(scenario.path):
+        if table := smallest_table(Model(scenario.nominal)):
+            _check_size(table, "any table has at least")
 
 
 def check_limits(result: Evaluation, *, takes_force: bool = False) -> None:
     """Raise CheckError for a fail. An inconclusive verdict is no reason to hold a table back."""
     if result.misses:
         raise CheckError(f"{result.path}: {result.misses[0]}; {cure_for(result, takes_force=takes_force)}")
+
+
+def _check_size(table: Table, subject: str) -> None:
+    if (size := len(table.to_bytes())) <= SMALLEST_DOWNLINK_BYTES:
+        return
+    cures = ["set policy.pace = false" if table.pace else "choose fewer zones in [sensor]"]
+    if any(zone.fall < zone.rise for zone in table.zones):
+        cures.append("remove sensor.hysteresis")
+    if len({zone.setting for zone in table.zones if zone.packets}) > 1:
+        cures.append("give the radio only one setting")
+    raise InputError(
+        f"--compact: with {len(table.zones)} zones {subject} {size} bytes, but the smallest LoRaWAN downlink "
+        f"carries {SMALLEST_DOWNLINK_BYTES}; {', '.join(cures)}, or drop --compact"
+    )

@@ -1,4 +1,4 @@
-"""From a policy to the table that a node stores, and back."""
+"""Converts a policy to the table that a node stores, and back."""
 
 import math
 
@@ -9,13 +9,14 @@ from ehpolicy.errors import InputError
 from ehpolicy.model.model import Model
 from ehpolicy.model.sensor import Pacing, Policy
 from ehpolicy.table import Table, Zone
-from ehpolicy.table.format import MAX_FRAME_MS, MAX_READING, Unit
+from ehpolicy.table.zones import MAX_FRAME_MS, MAX_READING, Unit
 
-# Every firmware stores this many zones.
-_ZONES_THAT_FIT = 160
+# Every firmware stores this many zones. In a larger table, neighbours with the same action are merged.
+_MOST_UNMERGED_ZONES = 160
 
 
-def table_of(model: Model, policy: Policy, compact: bool = False) -> Table:
+def table_of(model: Model, policy: Policy) -> Table:
+    """Convert a policy to a table, whose thresholds are readings."""
     rises, falls = ([0, *edges.tolist()] for edges in model.sensor.readings_of(policy))
     if rises[-1] > MAX_READING:
         cause = f"a table's readings end at {MAX_READING:,}, and a threshold lies at level {rises[-1]:,}"
@@ -25,12 +26,23 @@ def table_of(model: Model, policy: Policy, compact: bool = False) -> Table:
     for rise, fall, action in zip(rises, falls, policy.actions, strict=True):
         rows.setdefault(rise, _zone(model, rise, fall, action))
     zones = list(rows.values())
-    if len(zones) > _ZONES_THAT_FIT:
+    if len(zones) > _MOST_UNMERGED_ZONES:
         zones = [zone for n, zone in enumerate(zones) if not n or zone.action != zones[n - 1].action]
     frame_ms = round(model.spec.frame_s * 1000)
     if frame_ms > MAX_FRAME_MS or not _has_frame(model, frame_ms):
         raise InputError("frame: a node counts whole milliseconds; give such a frame, from 1 ms to 6 days")
-    return Table(frame_ms, _unit(model), tuple(zones), compact, policy.pacing and policy.pacing.pace)
+    pace = policy.pacing.pace if policy.pacing else None
+    return Table(frame_ms=frame_ms, unit=_unit(model), zones=tuple(zones), pace=pace)
+
+
+def smallest_table(model: Model) -> Table | None:
+    """Return a table as small as any that this node can get, or None if only a search can tell its zones."""
+    sensor = model.sensor
+    if model.spec.wants_pace or sensor.zones > _MOST_UNMERGED_ZONES:
+        return None
+    gap = 1 if (sensor.fall_readings < sensor.rise_readings)[1:].all() else 0
+    zones = tuple(_zone(model, rise, max(rise - gap, 0), action=0) for rise in range(sensor.zones))
+    return Table(frame_ms=1, unit=_unit(model), zones=zones)
 
 
 def policy_of(model: Model, table: Table) -> Policy:
@@ -68,22 +80,32 @@ def _has_frame(model: Model, frame_ms: int) -> bool:
     return math.isclose(frame_ms, model.spec.frame_s * 1000, rel_tol=1e-3)
 
 
+def _power_cdbm(model: Model, action: int) -> int | None:
+    power_w = model.actions.powers_w[action]
+    return round(100 * units.dbm(power_w)) if power_w > 0 else None
+
+
 def _zone(model: Model, rise: int, fall: int, action: int) -> Zone:
     actions = model.actions
-    power_cdbm = round(100 * units.dbm(actions.powers_w[action])) if actions.powers_w[action] > 0 else None
-    interval_ms = None if actions.intervals_ms is None else int(actions.intervals_ms[action])
-    sends = int(actions.settings[action]), power_cdbm, int(actions.packets[action])
-    return Zone(rise, fall, action, *sends).with_interval(interval_ms)
+    return Zone(
+        rise=rise,
+        fall=fall,
+        action=action,
+        setting=int(actions.settings[action]),
+        power_cdbm=_power_cdbm(model, action),
+        packets=int(actions.packets[action]),
+        interval_ms=None if actions.intervals_ms is None else int(actions.intervals_ms[action]),
+    )
 
 
 def _action(model: Model, zone: Zone, interval_ms: int) -> int:
-    """By what the node sends, which stays the same when the scenario's list of actions grows."""
+    """Find the action that sends what the zone does. Its number may have changed with the scenario."""
     actions = model.actions
     matches = (actions.settings == zone.setting) & (actions.packets == zone.packets)
     if actions.intervals_ms is not None and zone.packets:
         matches &= actions.intervals_ms == interval_ms
     for action in sorted(np.flatnonzero(matches).tolist(), key=lambda number: number != zone.action):
-        power_cdbm = _zone(model, 0, 0, action).power_cdbm
+        power_cdbm = _power_cdbm(model, action)
         if None in (power_cdbm, zone.power_cdbm) or power_cdbm == zone.power_cdbm:
             return int(action)
     power = "" if zone.power_cdbm is None else f" ({units.exact(zone.power_cdbm / 100)} dBm)"

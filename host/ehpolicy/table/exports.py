@@ -13,8 +13,7 @@ from ehpolicy.outputs import check_outputs
 from ehpolicy.table.controller import Controller
 from ehpolicy.table.format import Table
 from ehpolicy.table.library import library_zip
-from ehpolicy.table.pace import PaceState
-from ehpolicy.table.pace_readings import describe_pace
+from ehpolicy.table.pace_text import describe_pace
 from ehpolicy.table.probes import probes
 from ehpolicy.table.recognising import kind_of_table
 from ehpolicy.table.slots import MARK_SIZE, SLOT_ADDRESSES, SLOT_SIZE, generation_mark
@@ -51,7 +50,7 @@ def check_table_output(path: Path, inputs: Iterable[Path | None] = ()) -> None:
 
 
 def render_table(table: Table, suffix: str, title: str = "") -> bytes:
-    """The content of the file that `suffix` names. `title` goes into a comment, where there are any."""
+    """Return the content of the file that `suffix` names. `title` goes into a comment, if it has any."""
     if suffix.lower() == ".ehp":
         return table.to_bytes()
     if suffix.lower() == ".zip":
@@ -60,27 +59,28 @@ def render_table(table: Table, suffix: str, title: str = "") -> bytes:
 
 
 def describe(table: Table) -> list[str]:
-    """The table for people: a summary, a row a zone, then any pace."""
+    """Return the lines that show a table to people: a summary, a row for each zone, then any pace."""
     count = len(table.zones)
     timing = "an interval a zone" if table.has_intervals else f"frame {table.frame_ms} ms"
+    heading = "zone   rise   fall  action  setting  power_dbm  packets"
     lines = [
         f"{count} {'zones' if count > 1 else 'zone'}, {timing}, "
-        f"readings in {'mV' if table.unit == 'mV' else 'levels'}, {'format 2, ' * table.compact}"
+        f"readings in {'mV' if table.unit == 'mV' else 'levels'}, format {table.version}, "
         f"{len(table.to_bytes())} bytes, checksum {table.checksum:08X}",
-        "zone   rise   fall  action  setting  power_dbm  packets" + "  interval" * table.has_intervals,
+        f"{heading}  interval" if table.has_intervals else heading,
     ]
     for number, zone in enumerate(table.zones):
         power = "-" if zone.power_cdbm is None else f"{zone.power_cdbm / 100:.2f}"
+        interval = f" {show_interval(zone.interval_ms):>9}" if zone.interval_ms else ""
         lines.append(
             f"{number:4} {zone.rise:6} {zone.fall:6} {zone.action:7} {zone.setting:8} "
-            f"{power:>10} {zone.packets:8}"
-            + (f" {show_interval(zone.interval_ms):>9}" if zone.interval_ms else "")
+            f"{power:>10} {zone.packets:8}{interval}"
         )
-    return lines + (describe_pace(table, table.pace) if table.pace else [])
+    return lines + (describe_pace(table, table.law) if table.law else [])
 
 
 def show_interval(interval_ms: int) -> str:
-    """Exactly, in the largest unit that divides it: "5 min", "90 s"."""
+    """Format a time exactly, in the largest unit that divides it: "5 min", "90 s"."""
     unit = next(unit for unit, unit_ms in _TIME_UNITS_MS.items() if max(interval_ms, 1) % unit_ms == 0)
     return f"{interval_ms // _TIME_UNITS_MS[unit]} {unit}"
 
@@ -155,16 +155,26 @@ def _json(table: Table, title: str) -> str:
 
 
 def _test_vectors(table: Table, title: str) -> str:
-    lines = ["zone_before,reading,zone,action,setting,power_cdbm,packets" + ",interval_ms" * table.compact]
-    if table.pace:
-        lines[0] += "".join(f",{word}{when}" for when in ("_before", "") for word in PaceState._fields)
-    node = Controller(table)
+    node, rows = Controller(table), []
     for probe in probes(table):
-        did = probe.decision(node)
-        row = [probe.zone, did.reading, did.zone, did.action, did.setting, stored_power(did.power_cdbm)]
-        row += [did.packets, *[table.interval_ms(did.zone)] * table.compact]
-        lines.append(",".join(map(str, [*row, *(probe.state or ()), *(did.state or ())])))
-    return "\n".join(lines) + "\n"
+        decision = probe.decision(node)
+        row = {
+            "zone_before": probe.zone,
+            "reading": probe.reading,
+            "zone": decision.zone,
+            "action": decision.action,
+            "setting": decision.setting,
+            "power_cdbm": stored_power(decision.power_cdbm),
+            "packets": decision.packets,
+        }
+        if table.version == 2:
+            row["interval_ms"] = table.interval_ms(decision.zone)
+        if probe.state and decision.state:
+            row |= {f"{word}_before": value for word, value in probe.state._asdict().items()}
+            row |= decision.state._asdict()
+        rows.append(row)
+    lines = [rows[0].keys(), *(row.values() for row in rows)]
+    return "".join(",".join(map(str, cells)) + "\n" for cells in lines)
 
 
 _TEXT_FORMS: dict[str, Callable[[Table, str], str]] = {

@@ -22,7 +22,7 @@ _UNIX, _PLAIN_FILE = 3, 0o100644
 
 
 def library_zip(table: Table, header: str, source_dir: Path = SOURCE_DIR) -> bytes:
-    """`header` is the table in C. Nothing is dated or compressed, so the bytes are the same every time."""
+    """Zip the library with `header`, the table in C. Nothing is dated, so the bytes are always the same."""
     if (size := len(table.to_bytes())) > _LARGEST_BYTES:
         raise InputError(
             f"the table has {size} bytes, but the library takes {_LARGEST_BYTES}; use fewer zones"
@@ -37,7 +37,7 @@ def library_zip(table: Table, header: str, source_dir: Path = SOURCE_DIR) -> byt
 
 
 def header_in(content: bytes, limit_bytes: int) -> bytes:
-    """The table's header in a library, even one that was zipped again in another folder."""
+    """Extract the table's header from a library, even one that was zipped again in another folder."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             names = [name for name in archive.namelist() if f"/{name}".endswith(f"/{HEADER}")]
@@ -45,18 +45,18 @@ def header_in(content: bytes, limit_bytes: int) -> bytes:
                 with archive.open(names[0]) as header:
                     return header.read(limit_bytes)
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
-        raise InputError(f"it is not a sound zip ({error}); export the library again") from None
+        raise InputError(f"it is not a valid zip ({error}); export the library again") from None
     raise InputError(f"it holds {len(names) or 'no'} {HEADER}; name a library from `ehpolicy export`")
 
 
 def size_warning(table: Table) -> Notice | None:
-    """Why the library would not build for an Arduino Uno, if so."""
+    """Return a warning if the table is too large for the library to build for an Arduino Uno."""
     if (size := len(table.to_bytes())) <= LARGEST_ON_ATMEGA328P_BYTES:
         return None
     return Notice(
         "too-large-for-uno",
         f"the table has {size} bytes, but an ATmega328P (Arduino Uno) takes {LARGEST_ON_ATMEGA328P_BYTES}; "
-        f"for that chip, use fewer zones{'' if table.compact else ' or --compact'}",
+        "for that chip, use fewer zones",
     )
 
 

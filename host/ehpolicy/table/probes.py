@@ -7,20 +7,10 @@ from typing import NamedTuple
 
 from ehpolicy.table.controller import Controller, Decision
 from ehpolicy.table.format import MAX_READING, Table
-from ehpolicy.table.pace import (
-    HOUR_BEATS,
-    HOUR_IS_OVER,
-    LAST_HOUR,
-    LEAST_HOURS,
-    LIGHT,
-    ZONES,
-    Pace,
-    PaceState,
-    choose,
-)
-from ehpolicy.table.pace_readings import full_reading
+from ehpolicy.table.pace import HOUR, HOUR_IS_OVER, LAST_HOUR, LEAST_HOURS, LIGHT, PaceLaw, PaceState
 
-_TOP_MEAN, _TOP_HOURS, _TOP_BEATS, _TOP_CHARGE = 0x7FFF, 0xF, 0xFFF, 0xFFFF
+# The largest values that the fields of a pace's state hold.
+_TOP_MEAN, _TOP_HOURS, _TOP_ELAPSED, _TOP_CHARGE = 0x7FFF, 0xF, 0xFFF, 0xFFFF
 
 
 class Probe(NamedTuple):
@@ -31,12 +21,13 @@ class Probe(NamedTuple):
     reading: int
 
     def decision(self, node: Controller) -> Decision:
+        """Put `node` into this zone and state, and wake it with the reading."""
         node.zone, node.state = self.zone, self.state
         return node.wake(self.reading)
 
 
 def edge_readings(table: Table) -> list[int]:
-    """Readings that cross every edge from both sides: up, down, then jumps from either end."""
+    """Return readings that cross every edge from both sides: up, down, then in jumps from either end."""
     edges = {edge + step for zone in table.zones for edge in (zone.rise, zone.fall) for step in (-1, 0, 1)}
     upward = sorted({0, MAX_READING} | {edge for edge in edges if 0 <= edge <= MAX_READING})
     jumps = [value for reading in upward for value in (0, reading, MAX_READING, reading)]
@@ -44,52 +35,52 @@ def edge_readings(table: Table) -> list[int]:
 
 
 def probes(table: Table) -> list[Probe]:
-    """The first starts as after a boot. Without pace, each other starts where the one before it ended."""
-    if not (pace := table.pace):
-        return list(_edges(table, None))
-    eager = _state(0, _TOP_MEAN, hours=_TOP_HOURS)  # so that the pace hides as few edges as it can
-    first = Probe(0, Controller(table).state, table.zones[-1].rise)
-    choices = [*_edges(table, eager), *_choices(table, pace)]
-    found = [first, *choices, *_dawns_and_dusks(table, pace), *_wakes(table, choices), *_means(pace)]
-    return list(dict.fromkeys(found))
+    """Return the table's probes. The first starts as after a boot; without pace, each follows the last."""
+    if not (law := table.law):
+        return list(_across_the_edges(table, None))
+    # The highest mean and the lowest target let the pace hide as few edges as it can.
+    unrestrained = _state(0, _TOP_MEAN, hours=_TOP_HOURS)
+    first = Probe(0, law.state_at_boot, table.zones[-1].rise)
+    choices = [*_across_the_edges(table, unrestrained), *_where_the_choice_tips(table, law)]
+    others = [*_at_dawn_and_dusk(table, law), *_in_each_zone(table, law, choices), *_at_an_hours_end(law)]
+    return list(dict.fromkeys([first, *choices, *others]))
 
 
-def _state(light: int, mean: int, expected: int = _TOP_CHARGE, hours: int = 0, beats: int = 1) -> PaceState:
-    """In mid-hour unless `beats` is 0."""
-    return PaceState(light | mean, min(max(expected, 0), _TOP_CHARGE), hours << 12 | beats)
+def _state(light: int, mean: int, expected: int = _TOP_CHARGE, hours: int = 0, elapsed: int = 1) -> PaceState:
+    """Pack a state. It lies in the middle of an hour unless `elapsed` is 0."""
+    return PaceState(light | mean, min(max(expected, 0), _TOP_CHARGE), hours << 12 | elapsed)
 
 
-def _edges(table: Table, state: PaceState | None) -> Iterator[Probe]:
+def _across_the_edges(table: Table, state: PaceState | None) -> Iterator[Probe]:
     node, zone = Controller(table), 0
     for reading in edge_readings(table):
         yield (probe := Probe(zone, state, reading))
         zone = probe.decision(node).zone
 
 
-def _landmarks(table: Table, pace: Pace) -> list[int]:
-    """Readings either side of full, and those that are lowest and midway where the pace decides."""
-    full = min(full_reading(table, pace), MAX_READING)
-    lowest = table.zones[min(pace.reserve_zone + 1, len(table.zones) - 1)].fall
+def _key_readings(table: Table, law: PaceLaw) -> list[int]:
+    """Return the lowest reading at which the pace decides, one midway, and the two either side of full."""
+    full = min(law.full_reading, MAX_READING)
+    lowest = table.zones[min(law.pace.reserve_zone + 1, len(table.zones) - 1)].fall
     return [lowest, (lowest + full) // 2, max(full - 1, 0), full]
 
 
-def _choices(table: Table, pace: Pace) -> Iterator[Probe]:
-    """Only the zone shows the target and the gain, so the means lie just where the choice tips."""
+def _where_the_choice_tips(table: Table, law: PaceLaw) -> Iterator[Probe]:
+    """Try the target and the gain. Only the chosen zone shows them, so the means lie where that changes."""
     rises = [zone.rise for zone in table.zones]
     middles = [(low + high) // 2 for low, high in pairwise(rises)] + rises[-1:]
     some_hours = (0, 1, 2, 3, 7, LAST_HOUR, _TOP_HOURS)
-    cases = [*product((0, LIGHT), some_hours, _landmarks(table, pace)), *product([0], [LAST_HOUR], middles)]
+    cases = [*product((0, LIGHT), some_hours, _key_readings(table, law)), *product([0], [LAST_HOUR], middles)]
     for light, hours, reading in cases:
-        for mean in _tipping_means(table, light, hours, reading):
+        for mean in _tipping_means(law, table.track(len(rises) - 1, reading), light, hours, reading):
             yield Probe(len(rises) - 1, _state(light, mean, hours=hours), reading)
 
 
-def _tipping_means(table: Table, light: int, hours: int, reading: int) -> list[int]:
-    """Both ends, and both sides of the first and the last change of zone between them."""
-    allowed = table.track(len(table.zones) - 1, reading)
+def _tipping_means(law: PaceLaw, allowed: int, light: int, hours: int, reading: int) -> list[int]:
+    """Return the lowest and highest mean, and those either side of the first and the last change of zone."""
 
     def zone_at(mean: int) -> int:
-        return choose(table.law, allowed, reading, _state(light, mean, hours=hours))[0]
+        return law.choose(allowed, reading, _state(light, mean, hours=hours))[0]
 
     lowest, highest = zone_at(0), zone_at(_TOP_MEAN)
     zones = (lowest + 1, highest) if lowest < highest else ()
@@ -97,38 +88,36 @@ def _tipping_means(table: Table, light: int, hours: int, reading: int) -> list[i
     return [0, *(mean for tip in tips for mean in (tip - 1, tip)), _TOP_MEAN]
 
 
-def _dawns_and_dusks(table: Table, pace: Pace) -> Iterator[Probe]:
-    """A gain either side of the swing, either side of the lock-out, as an hour begins and just after."""
+def _at_dawn_and_dusk(table: Table, law: PaceLaw) -> Iterator[Probe]:
+    """Try gains either side of the swing and hours either side of the least, at and after an hour's start."""
     mean = len(table.zones) << 10
-    for reading in (0, *_landmarks(table, pace)[1:], MAX_READING):
-        _, (_, charge, _) = choose(table.law, 0, reading, (0, 0, 0))  # an hour begins by noting the charge
-        edge = charge - 16 * pace.swing
+    for reading in (0, *_key_readings(table, law)[1:], MAX_READING):
+        edge = law.charge(reading) - 16 * law.pace.swing
         cases = product((0, LIGHT), (edge - 1, edge, _TOP_CHARGE), (LEAST_HOURS - 1, LEAST_HOURS, LAST_HOUR))
         for light, expected, hours in cases:
-            yield Probe(0, _state(light, mean, expected, hours, beats=0), reading)
+            yield Probe(0, _state(light, mean, expected, hours, elapsed=0), reading)
             if hours == LEAST_HOURS:
                 yield Probe(0, _state(light, mean, expected, hours), reading)
 
 
-def _wakes(table: Table, choices: list[Probe]) -> Iterator[Probe]:
-    """In each zone: its spending against what is left, and its time against the end of the hour."""
+def _in_each_zone(table: Table, law: PaceLaw, choices: list[Probe]) -> Iterator[Probe]:
+    """Try each zone's spending against the expected charge, and its sleep against the end of the hour."""
     node = Controller(table)
     for zone, probe in {probe.decision(node).zone: probe for probe in choices}.items():
         assert probe.state
-        spent, beats = table.law[ZONES + 2 * zone : ZONES + 2 * zone + 2]
+        spent, sleep = law.spending[zone], law.sleeps[zone]
         for expected in (spent - 1, spent + 1, _TOP_CHARGE):
-            state = probe.state._replace(expected=min(max(expected, 0), _TOP_CHARGE))
-            yield probe._replace(state=state)
-        half = (HOUR_BEATS // 2 - beats) % HOUR_BEATS  # where a long sleep rounds to one more hour
-        for edge, side in product((HOUR_IS_OVER - beats, half, half + HOUR_BEATS, _TOP_BEATS), (-1, 0)):
-            if 0 <= edge + side <= _TOP_BEATS:
-                clock = probe.state.clock & ~_TOP_BEATS | edge + side
+            yield probe._replace(state=probe.state._replace(expected=min(max(expected, 0), _TOP_CHARGE)))
+        half = (HOUR // 2 - sleep) % HOUR  # where a long sleep rounds to one more hour
+        for edge, side in product((HOUR_IS_OVER - sleep, half, half + HOUR, _TOP_ELAPSED), (-1, 0)):
+            if 0 <= edge + side <= _TOP_ELAPSED:
+                clock = probe.state.clock & ~_TOP_ELAPSED | edge + side
                 yield probe._replace(state=probe.state._replace(clock=clock))
 
 
-def _means(pace: Pace) -> Iterator[Probe]:
-    """The end of an hour, in the lowest zone and the highest: the mean's rounding, and the last hour."""
-    means = (0, (1 << pace.memory) - 1, 1 << pace.memory, _TOP_MEAN)
+def _at_an_hours_end(law: PaceLaw) -> Iterator[Probe]:
+    """Try the rounding of the mean and the last hour, in the lowest zone and the highest."""
+    means = (0, (1 << law.pace.memory) - 1, 1 << law.pace.memory, _TOP_MEAN)
     some_hours = (0, LAST_HOUR - 1, LAST_HOUR, _TOP_HOURS)
     for light, mean, hours, reading in product((0, LIGHT), means, some_hours, (0, MAX_READING)):
-        yield Probe(0, _state(light, mean, hours=hours, beats=_TOP_BEATS), reading)
+        yield Probe(0, _state(light, mean, hours=hours, elapsed=_TOP_ELAPSED), reading)

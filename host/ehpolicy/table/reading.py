@@ -1,4 +1,4 @@
-"""Exported files back into tables. Source files are parsed, never run."""
+"""Reads exported files back into tables. Source files are parsed, never run."""
 
 import ast
 import contextlib
@@ -9,15 +9,19 @@ from collections.abc import Callable
 from dataclasses import fields
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ehpolicy.arguments import checked
 from ehpolicy.errors import InputError
-from ehpolicy.table.format import VERSIONS, Table, stated_size
+from ehpolicy.table import version1
+from ehpolicy.table.format import VERSIONS, Table, stated_size, with_checksum
 from ehpolicy.table.library import header_in
 from ehpolicy.table.pace import Pace
 from ehpolicy.table.slots import MARK_SIZE, SLOT_ADDRESSES, SLOT_SIZE
-from ehpolicy.table.zones import Zone
+from ehpolicy.table.zones import MAX_FRAME_MS, Unit, Zone, checked_zones, whole_number
+
+if TYPE_CHECKING:
+    from intelhex import IntelHex
 
 _MAX_FILE_BYTES = 32 << 20  # above the longest export of the largest table
 
@@ -45,9 +49,22 @@ def read_table(path: str | PathLike[str]) -> Table:
         raise InputError(f"{path}: {error}") from None
 
 
+def without_c_comments(text: str) -> str:
+    return re.sub(r"/\*.*?(\*/|\Z)|//[^\n]*", "", text, flags=re.DOTALL)
+
+
+def parse_intel_hex(text: str) -> "IntelHex":
+    """Return the memory image that the text describes, whatever ends its lines."""
+    from intelhex import IntelHex, IntelHexError
+
+    try:
+        return IntelHex(io.StringIO("\n".join(text.split())))
+    except (IntelHexError, ValueError) as error:
+        raise InputError(f"it is not valid Intel HEX ({error}); export the table again") from None
+
+
 def _from_c_header(text: str) -> Table:
-    code = re.sub(r"/\*.*?(\*/|\Z)|//[^\n]*", "", text, flags=re.DOTALL)
-    array = re.search(r"eh_policy_table\[\w*\]\s*=\s*\{([^}]*)\}", code)
+    array = re.search(r"eh_policy_table\[\w*\]\s*=\s*\{([^}]*)\}", without_c_comments(text))
     if array is None:
         raise InputError("it defines no array `eh_policy_table`; export the table again")
     return Table.from_bytes(
@@ -68,25 +85,15 @@ def _from_python_module(text: str) -> Table:
 
 
 def _from_intel_hex(text: str) -> Table:
-    from intelhex import IntelHex, IntelHexError
-
-    try:
-        image = IntelHex(io.StringIO("\n".join(text.split())))
-    except (IntelHexError, ValueError) as error:
-        raise InputError(f"it is not sound Intel HEX ({error}); export the table again") from None
-    start = SLOT_ADDRESSES[0] + MARK_SIZE
+    image, start = parse_intel_hex(text), SLOT_ADDRESSES[0] + MARK_SIZE
     if start not in image.addresses():
         raise InputError(f"it holds no table at 0x{start:04X}; name a file from `ehpolicy export`")
     data = image.tobinstr(start=start, size=SLOT_SIZE - MARK_SIZE)
     return Table.from_bytes(data[: stated_size(data)])
 
 
-def _zone(interval_ms: int | None = None, **values: Any) -> Zone:
-    return Zone(**values).with_interval(interval_ms)
-
-
-def _pace(values: Any) -> Pace | None:
-    """The numbers are left to `Table`."""
+def _pace(values: object) -> Pace | None:
+    """Check the keys of a JSON table's pace. `Table` checks their values."""
     if values is None:
         return None
     keys = [field.name for field in fields(Pace)]
@@ -100,6 +107,14 @@ def _pace(values: Any) -> Pace | None:
     return Pace(**values)
 
 
+def _stored_in_format_1(frame_ms: int, unit: Unit, zones: tuple[Zone, ...], pace: Pace | None) -> Table:
+    zones = checked_zones(zones)
+    if pace or zones[0].interval_ms:
+        raise InputError(f"version 1 has no {'pace' if pace else 'intervals'}; set version to 2")
+    body = version1.rebuild_body(whole_number("frame_ms", frame_ms, 1, MAX_FRAME_MS), unit, zones)
+    return Table.from_bytes(with_checksum(body))
+
+
 def _from_json(text: str) -> Table:
     try:
         document = json.loads(text)
@@ -109,20 +124,19 @@ def _from_json(text: str) -> Table:
         if document["version"] not in VERSIONS:
             cure = "upgrade ehpolicy" if isinstance(document["version"], int) else "write it without quotes"
             raise InputError(f"version is {document['version']!r}, not 1 or 2; {cure}")
-        zones = tuple(_zone(**zone) for zone in document["zones"])
+        zones = tuple(Zone(**zone) for zone in document["zones"])
         pace = _pace(document.get("pace"))
-        table = Table(document["frame_ms"], document["unit"], zones, document["version"] == 2, pace)
+        build = _stored_in_format_1 if document["version"] == 1 else Table
+        table = build(frame_ms=document["frame_ms"], unit=document["unit"], zones=zones, pace=pace)
     except (KeyError, TypeError):
         raise InputError(
             "a table needs the keys version, frame_ms, unit and zones, and each zone exactly rise, fall, "
             "action, setting, power_cdbm and packets (and in version 2 perhaps interval_ms); export it again"
         ) from None
-    if table.version != document["version"]:
-        raise InputError(f"version 1 has no {'pace' if pace else 'intervals'}; set version to 2")
-    with contextlib.suppress(KeyError, TypeError, ValueError):  # after an edit, the zones count
+    with contextlib.suppress(KeyError, TypeError, ValueError):  # "bytes" is absent, or stale after an edit
         stored = Table.from_bytes(bytes.fromhex(document["bytes"]))
-        table = stored if stored == table else table
-    if document.get("checksum", table.as_dict()["checksum"]) != table.as_dict()["checksum"]:
+        table = stored if (stored, stored.version) == (table, table.version) else table
+    if "checksum" in document and document["checksum"] != f"{table.checksum:08X}":
         content = "the zones and the pace" if pace else "the zones"
         raise InputError(f"checksum does not match {content}; if you edited them, delete the key `checksum`")
     return table

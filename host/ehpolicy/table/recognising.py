@@ -1,4 +1,4 @@
-"""Whether a file is an exported table and nothing more, so that a new export may replace it.
+"""Tells whether a file is an exported table and nothing more, so that a new export may replace it.
 
 `read_table` cannot tell: it also finds a table inside a user's program, firmware image or project. And it
 refuses one with a wrong checksum, for which the cure is to export it again.
@@ -11,9 +11,11 @@ import zipfile
 from collections.abc import Callable
 from pathlib import Path
 
+from ehpolicy.errors import InputError
 from ehpolicy.outputs import OutputKind, as_text
 from ehpolicy.table.format import MAGIC
 from ehpolicy.table.library import HEADER, NAME
+from ehpolicy.table.reading import parse_intel_hex, without_c_comments
 from ehpolicy.table.slots import MARK_SIZE, SLOT_ADDRESSES, SLOT_SIZE
 
 
@@ -28,9 +30,8 @@ def _is_binary(content: bytes) -> bool:
 
 
 def _is_c_header(content: bytes) -> bool:
-    code = re.sub(r"/\*.*?(\*/|\Z)|//[^\n]*", "", as_text(content), flags=re.DOTALL).strip()
     only_the_array = r"#ifndef EH_POLICY_TABLE_H\b[^;{]*\{[^}]*\};\s*#endif"
-    return bool(re.fullmatch(only_the_array, code))
+    return bool(re.fullmatch(only_the_array, without_c_comments(as_text(content)).strip()))
 
 
 def _is_python_module(content: bytes) -> bool:
@@ -39,11 +40,9 @@ def _is_python_module(content: bytes) -> bool:
 
 
 def _is_intel_hex(content: bytes) -> bool:
-    from intelhex import IntelHex, IntelHexError
-
     try:
-        image = IntelHex(io.StringIO("\n".join(as_text(content).split())))
-    except (IntelHexError, ValueError):
+        image = parse_intel_hex(as_text(content))
+    except InputError:
         return False
     slots = range(SLOT_ADDRESSES[0], SLOT_ADDRESSES[1] + SLOT_SIZE)
     has_a_table = _is_binary(image.tobinstr(start=slots.start + MARK_SIZE, size=3))

@@ -8,5 +8,5 @@ MARK_SIZE = 4
 
 
 def generation_mark(generation: int) -> bytes:
-    """A counter and its complement, which a half-done write or erase cannot leave matching."""
+    """Pack a counter with its complement. A half-done write or erase cannot leave the two matching."""
     return struct.pack("<HH", generation, generation ^ 0xFFFF)

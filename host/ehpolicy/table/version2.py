@@ -1,11 +1,14 @@
-"""The bytes of version 2, up to the checksum: a header, then columns that a layout byte sizes."""
+"""Format 2: a header, then a column for each field of the zones, then the checksum.
+
+The header's layout byte says which columns are present, how wide they are, and which hold one value for all.
+"""
 
 import struct
 from dataclasses import replace
 
 from ehpolicy.errors import InputError
-from ehpolicy.table.pace import Pace, pace_of
-from ehpolicy.table.zones import POWER_NOT_STATED, UNITS, Unit, Zone, stated_power, stored_power
+from ehpolicy.table.pace import NUMBER_NAMES, Pace
+from ehpolicy.table.zones import POWER_NOT_STATED, UNITS, Unit, Zone, stated_power, stored_power, unit_code
 
 _HEADER = struct.Struct("<2sBBH")
 
@@ -18,8 +21,11 @@ _WIDE_NUMBERS = 0x20
 _WIDE_PACKETS = 0x40
 _PACE = 0x80
 
+_WHOLE_BYTES_OF_PACE = NUMBER_NAMES[2:]  # the first two numbers share a byte
+
 
 def body_size(data: bytes) -> int:
+    """Return how many bytes come before the checksum, according to the header."""
     layout, count = int.from_bytes(data[3:4], "little"), int.from_bytes(data[4:6], "little")
     is_too_wide = layout & _WIDE_PACKETS and layout & (_INTERVALS | _PACE)
     if (layout & _ONE_GAP and layout & _FALL_BY_ZONE) or is_too_wide:
@@ -28,12 +34,12 @@ def body_size(data: bytes) -> int:
 
 
 def storable(zones: tuple[Zone, ...]) -> tuple[Zone, ...]:
-    """The zones as this version holds them, which is without the power of an idle one."""
+    """Return the zones without the power of an idle one, or raise InputError if they cannot be stored."""
     for number, zone in enumerate(zones):
         if (zone.action == 0) != (zone.packets == 0):
             raise InputError(
                 f"zone {number} has action {zone.action} and {zone.packets} packets, but in format 2 just "
-                "action 0 is idle; number the actions so, or use format 1"
+                "action 0 is idle; give action 0 to the idle zones, and to no others"
             )
         if zone.interval_ms is not None and zone.packets > 1:
             raise InputError(f"zone {number} has an interval and {zone.packets} packets; make that 1 packet")
@@ -41,8 +47,8 @@ def storable(zones: tuple[Zone, ...]) -> tuple[Zone, ...]:
 
 
 def pack(frame_ms: int, unit: Unit, zones: tuple[Zone, ...], pace: Pace | None) -> bytes:
-    """In the smallest layout."""
-    layout = UNITS.index(unit) | _smallest_layout(zones, pace)
+    """Encode a table in the smallest layout, without its checksum."""
+    layout = unit_code(unit) | _smallest_layout(zones, pace)
     radios = [(stored_power(zone.power_cdbm), zone.setting) for zone in zones]
     costs = pace.packet_costs if pace else ()
     if not layout & _RADIO_BY_ZONE:
@@ -57,7 +63,7 @@ def pack(frame_ms: int, unit: Unit, zones: tuple[Zone, ...], pace: Pace | None) 
         "actions": [zone.action for zone in zones],
         "settings": [setting for _, setting in radios],
         "packets": [] if layout & _INTERVALS else [zone.packets for zone in zones],
-        "pace": [pace.reserve_zone | pace.scale << 4, *pace.numbers[2:]] if pace else [],
+        "pace": _pace_bytes(pace) if pace else [],
         "costs": costs,
     }
     columns = (column.pack(*values[name]) for name, column in _columns(layout, len(zones)).items())
@@ -65,7 +71,7 @@ def pack(frame_ms: int, unit: Unit, zones: tuple[Zone, ...], pace: Pace | None) 
 
 
 def unpack(body: bytes) -> tuple[int, Unit, tuple[Zone, ...], Pace | None]:
-    """Faults that can be told from the zones are left to `Table`."""
+    """Decode the frame in milliseconds, the unit, the zones and the pace. `Table` checks their values."""
     _, _, layout, count = _HEADER.unpack_from(body)
     stored, offset = {}, _HEADER.size
     for name, column in _columns(layout, max(count, 1)).items():
@@ -73,33 +79,48 @@ def unpack(body: bytes) -> tuple[int, Unit, tuple[Zone, ...], Pace | None]:
         offset += column.size
     if not layout & _RADIO_BY_ZONE and stored["settings"] == (0,):
         raise InputError("the table's one radio setting is 0; export it again")
-    rises = (0, *stored["rises"])
-    gap = stored["falls"][0] if layout & _ONE_GAP else 0
-    falls = (0, *stored["falls"]) if layout & _FALL_BY_ZONE else tuple(max(rise - gap, 0) for rise in rises)
-    zones = []
-    for number in range(count):
-        action, radio = stored["actions"][number], number if layout & _RADIO_BY_ZONE else 0
-        setting = stored["settings"][radio] if action or layout & _RADIO_BY_ZONE else 0
-        packets = min(action, 1) if layout & _INTERVALS else stored["packets"][number]
-        interval_ms = stored["times_ms"][number] if layout & _INTERVALS else None
-        power_cdbm = stated_power(stored["powers"][radio])
-        zone = Zone(rises[number], falls[number], action, setting, power_cdbm, packets)
-        zones.append(zone.with_interval(interval_ms))
     pace = None
     if layout & _PACE:
-        (both, *numbers), costs = stored["pace"], stored["costs"] * (1 if layout & _RADIO_BY_ZONE else count)
-        pace = pace_of([both & 15, both >> 4, *numbers], costs)
-    return stored["times_ms"][0], UNITS[layout & 1], tuple(zones), pace
+        shared_byte, *whole_bytes = stored["pace"]
+        numbers = dict(zip(_WHOLE_BYTES_OF_PACE, whole_bytes, strict=True))
+        costs = stored["costs"] if layout & _RADIO_BY_ZONE else stored["costs"] * count
+        pace = Pace(reserve_zone=shared_byte & 15, scale=shared_byte >> 4, packet_costs=costs, **numbers)
+    zones = tuple(_zone(stored, layout, number) for number in range(count))
+    return stored["times_ms"][0], UNITS[layout & 1], zones, pace
+
+
+def _zone(stored: dict[str, tuple[int, ...]], layout: int, number: int) -> Zone:
+    """Gather one zone's fields from the columns, and fill in those that the layout implies."""
+    action, radio = stored["actions"][number], number if layout & _RADIO_BY_ZONE else 0
+    rise = fall = stored["rises"][number - 1] if number else 0
+    if number and layout & _FALL_BY_ZONE:
+        fall = stored["falls"][number - 1]
+    elif layout & _ONE_GAP:
+        fall = max(rise - stored["falls"][0], 0)
+    return Zone(
+        rise=rise,
+        fall=fall,
+        action=action,
+        setting=stored["settings"][radio] if action or layout & _RADIO_BY_ZONE else 0,
+        power_cdbm=stated_power(stored["powers"][radio]),
+        packets=min(action, 1) if layout & _INTERVALS else stored["packets"][number],
+        interval_ms=stored["times_ms"][number] if layout & _INTERVALS else None,
+    )
+
+
+def _pace_bytes(pace: Pace) -> list[int]:
+    return [pace.reserve_zone | pace.scale << 4, *(getattr(pace, name) for name in _WHOLE_BYTES_OF_PACE)]
 
 
 def _columns(layout: int, count: int) -> dict[str, struct.Struct]:
-    """In the order in which they are stored."""
+    """Return each column's shape for `count` zones, in the order in which the columns are stored."""
     radios = count if layout & _RADIO_BY_ZONE else 1
+    gaps = 1 if layout & _ONE_GAP else 0
     number = "H" if layout & _WIDE_NUMBERS else "B"
     shapes = {
         "times_ms": (count if layout & _INTERVALS else 1, "I"),
         "rises": (count - 1, "H"),
-        "falls": (count - 1 if layout & _FALL_BY_ZONE else 1 if layout & _ONE_GAP else 0, "H"),
+        "falls": (count - 1 if layout & _FALL_BY_ZONE else gaps, "H"),
         "powers": (radios, "h"),
         "actions": (count, number),
         "settings": (radios, number),

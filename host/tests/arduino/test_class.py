@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 
 from arduino import rig
-from device.bench import BAD_TABLES, COMPACT, FOUR_ZONES, INTERVALS, PACED, TWO_ZONES, staircase
+from device.bench import BAD_TABLES, FORMAT_1, FOUR_ZONES, INTERVALS, PACED, TWO_ZONES, staircase
 from ehpolicy.table import Controller
 from ehpolicy.table.zones import stored_power
 from support import need_tool
@@ -85,7 +85,7 @@ def follow(node, controller, wakes, between=lambda: None):
 
 def test_every_kind_of_table_arrives_and_decides_as_the_controller(node):
     follow(node, Controller(FOUR_ZONES), 300)
-    for table in (PACED, INTERVALS, replace(PACED, pace=replace(PACED.pace, start=70)), COMPACT):
+    for table in (PACED, INTERVALS, replace(PACED, pace=replace(PACED.pace, start=70)), FORMAT_1):
         assert node("update", table.to_bytes()) == rig.DONE
         follow(node, Controller(table), 600)
         assert boot(node) == table.checksum
@@ -127,7 +127,7 @@ def test_a_refused_or_repeated_payload_changes_and_writes_nothing(upload):
         b"switch the pump on": rig.FOREIGN,
         staircase(2).to_bytes(): rig.FOREIGN,  # in levels
         loud.to_bytes(): rig.FOREIGN,
-        replace(staircase(6), unit="mV").to_bytes(): rig.TOO_LARGE,
+        replace(staircase(17), unit="mV").to_bytes(): rig.TOO_LARGE,
     }
     writes = node("writes")
     for payload, result in results.items():
@@ -156,7 +156,7 @@ def test_a_power_cut_in_an_update_leaves_the_old_table_or_the_new(node):
         return node("update", new.to_bytes()) == rig.DONE
 
     count = 0
-    for old, new in itertools.pairwise([FOUR_ZONES, INTERVALS, PACED, FOUR_ZONES]):
+    for old, new in itertools.pairwise([FOUR_ZONES, INTERVALS, PACED, FORMAT_1]):
         for is_whole in cuts(node, node("dump"), update):
             count += 1
             assert boot(node) in ([new.checksum] if is_whole else [old.checksum, new.checksum])

@@ -9,7 +9,7 @@ from dataclasses import replace
 import pytest
 
 from arduino import rig
-from device.bench import FOUR_ZONES, PACED, need_target, run_frames, staircase
+from device.bench import FOUR_ZONES, PACED, in_format_1, need_target, run_frames, staircase
 from ehpolicy.device import connect, emulate
 from ehpolicy.device.protocol import Message, Reader, parse_decision
 from ehpolicy.device.sim.avr_build import sketch_command
@@ -137,13 +137,13 @@ def test_a_power_cut_before_any_write_to_the_eeprom_leaves_the_old_table(images)
 
 def test_the_compiler_says_when_a_table_is_too_large_for_the_chip(tmp_path):
     def complaints(zones, size):
-        sources = rig.unpacked(staircase(zones), tmp_path) / "src"
+        sources = rig.unpacked(in_format_1(staircase(zones)), tmp_path) / "src"
         program = f"#include <EhPolicy.h>\nEhPolicy<{size}> policy;\nbool ready = policy.begin();\n"
         command = ["avr-g++", "-mmcu=atmega328p", "-std=c++11", "-S", "-o-", f"-I{sources}", "-xc++", "-"]
         return subprocess.run(command, input=program, capture_output=True, text=True).stderr
 
     need_target("sim://avr")
-    assert len(staircase(41).to_bytes()) == LARGEST_ON_ATMEGA328P_BYTES
+    assert len(in_format_1(staircase(41)).to_bytes()) == LARGEST_ON_ATMEGA328P_BYTES
     assert complaints(41, "") == ""
     assert "too large for this chip" in complaints(42, "")
     assert "too large for this chip" in complaints(2, LARGEST_ON_ATMEGA328P_BYTES + 1)
@@ -154,7 +154,7 @@ def test_the_emulated_node_starts_empty_and_names_its_largest_table():
     with connect(need_target("sim://avr")) as link:
         assert link.read_table() is None
         with pytest.raises(InputError, match="takes 252; use fewer zones"):
-            link.load(staircase(20))
+            link.load(staircase(60))
 
 
 def test_missing_tools_and_sources_are_named(tmp_path, monkeypatch):

@@ -11,7 +11,7 @@ import pytest
 
 import ehpolicy
 from arduino import rig
-from device.bench import PACED, staircase
+from device.bench import PACED, in_format_1, staircase
 from ehpolicy.errors import InputError
 from ehpolicy.table import read_table, render_table, write_table
 from support import EXAMPLES, ROOT, cli_json, need_tool, warnings_of
@@ -55,14 +55,14 @@ def test_it_reads_back_when_zipped_again_and_other_zips_are_named(tmp_path):
 
 def test_a_table_beyond_any_slot_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"node\.zip: the table has 32762 bytes"):
-        write_table(staircase(2729), tmp_path / "node.zip")
+        write_table(in_format_1(staircase(2729)), tmp_path / "node.zip")
 
 
 def test_export_warns_of_a_table_too_large_for_an_uno(tmp_path):
-    actions = ",".join(["0", *map(str, range(1, 42))])
-    arguments = ["--set", "sensor.zones=42", "--actions", actions, "--force", "-o", tmp_path / "node.zip"]
+    actions = ",".join(["0", *map(str, range(1, 72))])
+    arguments = ["--set", "sensor.zones=72", "--actions", actions, "--force", "-o", tmp_path / "node.zip"]
     result = cli_json("export", EXAMPLES / "paper.toml", *arguments)
-    assert all(size in warnings_of(result, "too-large-for-uno")[0] for size in ("518", "506"))
+    assert all(size in warnings_of(result, "too-large-for-uno")[0] for size in ("516", "506"))
     assert f"{read_table(tmp_path / 'node.zip').checksum:08X}" == result["checksum"]
 
 

@@ -10,7 +10,7 @@ import pytest
 from c.cc430_model import RAM, Cc430
 from c.cc430_parts import TYPICAL_MV, factory_record
 from c.rig import lines, make, output, update_requests
-from device.bench import FOUR_ZONES, INTERVALS, PACED, TWO_ZONES
+from device.bench import FORMAT_1, FOUR_ZONES, INTERVALS, PACED, TWO_ZONES
 from ehpolicy.device.protocol import Reader, parse_decision, parse_hello, words
 from ehpolicy.scenario.presets import PRESETS
 from ehpolicy.table import Controller, Table, Zone, write_table
@@ -101,7 +101,7 @@ def test_an_interval_table_sleeps_for_its_zones_time_even_a_day_across_the_wrap(
 
 def test_wide_packets_and_a_checksum_may_lie_at_odd_addresses(flashed):
     """The chip reads a word only from an even one. This model knows that, and mspdebug's does not."""
-    table = Table(60_000, "mV", (Zone(0, 0, 0, 0, None, 0), Zone(2800, 2750, 3, 2, 1000, 300)), compact=True)
+    table = Table(60_000, "mV", (Zone(0, 0, 0, 0, None, 0), Zone(2800, 2750, 3, 2, 1000, 300)))
     assert len(table.to_bytes()) % 2 == 1
     chip = flashed(table)
     chip.run(1.5)
@@ -114,7 +114,7 @@ def test_an_image_for_one_version_says_so_and_refuses_the_other(image, tmp_path)
     chip = Cc430(folder / "cc430.hex")
     assert parse_hello(ask(chip).payload).table_versions == (1,)
     assert ask(chip, *update_requests(INTERVALS.to_bytes())).payload == words(7, 0)
-    assert ask(chip, *update_requests(TWO_ZONES.to_bytes())).letter == "C"
+    assert ask(chip, *update_requests(FORMAT_1.to_bytes())).letter == "C"
 
 
 def test_the_image_runs_a_paced_table(flashed):
@@ -184,12 +184,12 @@ def test_a_host_rouses_a_sleeping_node_and_its_table_survives_the_power(flashed,
     assert 0.7 * bound < RAM.stop - chip.lowest_stack <= bound
 
 
-@pytest.mark.parametrize(("changed_bytes", "table"), [(0, TWO_ZONES), (64, TWO_ZONES), (66, FOUR_ZONES)])
+@pytest.mark.parametrize(("changed_bytes", "table"), [(0, TWO_ZONES), (64, TWO_ZONES), (66, FORMAT_1)])
 def test_an_update_counts_once_its_mark_is_written(flashed, changed_bytes, table):
     chip = flashed(TWO_ZONES)
     order = [*range(0xE804, 0xE804 + 62), *range(0xE800, 0xE804)]
     chip.run(0.2)
-    for line in lines([("H", b""), *update_requests(FOUR_ZONES.to_bytes())]):
+    for line in lines([("H", b""), *update_requests(FORMAT_1.to_bytes())]):
         chip.send(line)
         chip.run(0.3, until=lambda: len(chip.flash_writes) == 4 + changed_bytes)
     assert chip.flash_writes == [*range(0xE800, 0xF000, 512), *order[:changed_bytes]]

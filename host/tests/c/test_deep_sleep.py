@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 
 from c.rig import SANITIZED, WITH_PACE, build_program, lines, output, records, run, write_guides_examples
-from device.bench import COMPACT, FOUR_ZONES, INTERVALS, PACED, TWO_ZONES
+from device.bench import FORMAT_1, FOUR_ZONES, INTERVALS, PACED, TWO_ZONES
 from ehpolicy.device.protocol import words
 from ehpolicy.table import Pace
 
@@ -47,7 +47,7 @@ def first_state(program, table):
     ("table", "longest_sleep_ms", "readings"),
     [
         (FOUR_ZONES, 1000, 2000),
-        (COMPACT, 130, 500),
+        (FORMAT_1, 130, 500),
         (replace(FOUR_ZONES, frame_ms=20), 3, 500),
         (INTERVALS, 3_600_000, 2000),
         (PACED, 900_000, 600),
@@ -85,7 +85,7 @@ def test_damaged_state_is_a_fresh_boot(program, table):
 
 
 @pytest.mark.parametrize(
-    "other", [COMPACT.to_bytes(), replace(FOUR_ZONES, frame_ms=1001).to_bytes(), b""], ids=len
+    "other", [FORMAT_1.to_bytes(), replace(FOUR_ZONES, frame_ms=1001).to_bytes(), b""], ids=len
 )
 def test_another_tables_state_is_a_fresh_boot(program, other):
     assert resume(program, other, first_state(program, FOUR_ZONES)) == FRESH_BOOT

@@ -12,8 +12,8 @@ from device.bench import FOUR_ZONES, PACED, with_field
 from ehpolicy.device.protocol import parse_decision, words
 from ehpolicy.device.sim.c_build import SOURCE_DIR
 from ehpolicy.table import Controller, Pace, Table, Zone
-from ehpolicy.table.format import MAX_FRAME_MS, MAX_READING, track
-from ehpolicy.table.pace import PaceState, account, choose, state_at_boot
+from ehpolicy.table.format import MAX_FRAME_MS, MAX_READING
+from ehpolicy.table.pace import PaceState
 from table.random_tables import host_table, near_tables, random_paced_table, random_state, valid_tables
 
 DAY_MS = 86_400_000
@@ -63,14 +63,12 @@ def random_start(table, rng):
     return rng.randrange(len(table.zones)), *random_state(rng)
 
 
-def hosts_rows(rises, falls, packets, law, start, wakes):
+def hosts_rows(table, start, wakes):
     """The steps of `Controller`, whose checks are too slow for a million wakes."""
     rows, zone, state = [], start[0], start[1:]
     for trough, reading in wakes.tolist():
-        zone = track(rises, falls, track(rises, falls, zone, trough), reading)
-        zone, state = choose(law, zone, reading, state)
-        state = account(law, zone, state)
-        rows.append((zone, packets[zone], *state))
+        zone, state = table.law.choose(table.track(table.track(zone, trough), reading), reading, state)
+        rows.append((zone, table.zones[zone].packets, *state))
     return rows
 
 
@@ -89,7 +87,7 @@ def test_c_and_the_host_judge_paced_tables_alike(program):
     for data, row in zip(tables, rows, strict=True):
         table = host_table(data)
         paced = table is not None and table.pace is not None
-        state = state_at_boot(table.law) if paced else (0, 0, 0)
+        state = table.law.state_at_boot if paced else (0, 0, 0)
         assert row == [table is not None and not paced, table is not None, *state], data.hex()
     assert 300 < sum(row[1] for row in rows) < len(rows) - 300
 
@@ -97,14 +95,10 @@ def test_c_and_the_host_judge_paced_tables_alike(program):
 def test_a_million_wakes_are_the_hosts(program):
     rng, runs, expected = random.Random(5), [], []
     for data, table in valid_tables(240, paced=True):
-        columns = [*zip(*((zone.rise, zone.fall, zone.packets) for zone in table.zones), strict=True)]
         for count in (4000, *[25] * 8):  # the short runs are for their random states
             start, wakes = random_start(table, rng), random_wakes(table, rng, count)
             runs.append((data, start, wakes))
-            expected += [
-                [(0, 1, *state_at_boot(table.law))],
-                hosts_rows(*columns, table.law, start, wakes),
-            ]
+            expected += [[(0, 1, *table.law.state_at_boot)], hosts_rows(table, start, wakes)]
     rows = rows_from(program, runs)
     assert len(rows) > 1_000_000
     np.testing.assert_array_equal(rows, np.concatenate(expected))
@@ -119,13 +113,13 @@ def test_a_plain_table_is_only_tracked(program):
 
 
 def extreme_table(rng):
-    """Its shift, gain × error, cost × packets and beats each come close to 16 bits, or pass them."""
+    """Its shift, gain × error, cost × packets and sleep each come close to 16 bits, or pass them."""
     zones = [Zone(rise, rise, 1, 1, 0, rng.choice([1, 2, 128, 255])) for rise in range(16)]
     numbers = [rng.choice([0, 1, 128, 254, 255, 255]) for _ in range(8)]
     costs = tuple(rng.choice([1, 257, 258, 511, 512, 0x8000, 0xFFFF]) for _ in zones)
     pace = Pace(0, rng.choice([0, 1, 8, 12, 15]), rng.choice([0, 1, 11]), *numbers, costs)
     frame_ms = rng.choice([511, 512, 0xFE00, 3_481_088, 49_151 << 10, 49_152 << 10, 2**26, MAX_FRAME_MS])
-    return Table(frame_ms, "mV", tuple(zones), compact=True, pace=pace)
+    return Table(frame_ms, "mV", tuple(zones), pace=pace)
 
 
 def check_in_a_test(target, tables, rng, starts, wakes_each):

@@ -7,10 +7,20 @@ import struct
 import pytest
 
 from c.rig import SANITIZED, WITH_PACE, build_program, lines, output, printed_by, records, update_requests
-from device.bench import BAD_TABLES, COMPACT, FOUR_ZONES, INTERVALS, PACED, TWO_ZONES, sealed, staircase
+from device.bench import (
+    BAD_TABLES,
+    FORMAT_1,
+    FOUR_ZONES,
+    INTERVALS,
+    PACED,
+    TWO_ZONES,
+    in_format_1,
+    sealed,
+    staircase,
+)
 from ehpolicy.device.protocol import Message, Reader, parse_decision, parse_hello, words
 from ehpolicy.table import Controller, Table
-from ehpolicy.table.format import MAX_FRAME_MS, MAX_READING, POWER_NOT_STATED, UNITS
+from ehpolicy.table.zones import MAX_FRAME_MS, MAX_READING, POWER_NOT_STATED, UNITS
 from table import random_tables
 from table.random_tables import host_table, near_tables, random_table, valid_tables
 
@@ -79,18 +89,20 @@ def test_a_build_for_one_version_refuses_the_other_and_says_so(tmp_path, version
 
 def test_a_build_without_pace_refuses_it_and_keeps_its_table(tmp_path):
     program = build_program("parsers", tmp_path, ["-O0"])
-    requests = [("H", b""), *update_requests(COMPACT.to_bytes()), *update_requests(PACED.to_bytes())]
+    requests = [("H", b""), *update_requests(FORMAT_1.to_bytes()), *update_requests(PACED.to_bytes())]
     requests += [("T", words(0, 0, 1, 2, 3)), ("H", b"")]
     *_, commit, test, hello = Reader().feed(output(program, 2048, stdin=records(lines(requests))).encode())
     assert [(reply.letter, reply.payload) for reply in (commit, test)] == [
         ("E", words(7, 0)),
         ("E", words(2, 0)),
     ]
-    assert hello.payload[-6:] == COMPACT.checksum.to_bytes(4) + words(3)
+    assert hello.payload[-6:] == FORMAT_1.checksum.to_bytes(4) + words(3)
 
 
 @pytest.mark.parametrize(
-    "table", [staircase(1), FOUR_ZONES, staircase(169), COMPACT, INTERVALS], ids=lambda t: len(t.to_bytes())
+    "table",
+    [staircase(1), FOUR_ZONES, in_format_1(staircase(169)), FORMAT_1, INTERVALS],
+    ids=lambda t: len(t.to_bytes()),
 )
 def test_every_flipped_bit_is_rejected(parsers, table):
     assert check_against_the_host(parsers, [table.to_bytes(), *flipped(table)]) == 1
@@ -102,7 +114,8 @@ def test_the_msp430_follows_every_layout():
         readings = readings_for(table, rng)
         requests += [*update_requests(data), ("T", words(0, 0)), *(("F", words(r, r)) for r in readings)]
         expected += [
-            (did, did.interval_s if table.compact else None) for did in map(Controller(table).wake, readings)
+            (did, did.interval_s if table.version == 2 else None)
+            for did in map(Controller(table).wake, readings)
         ]
     replies = printed_by("sim://msp430", lines(requests))
     decisions = [parse_decision(reply.payload)[1] for reply in replies if reply.letter == "F"]
@@ -142,7 +155,9 @@ def random_requests(rng):
     """A sound update, perhaps with a step lost, or one request with plausible words."""
     if rng.random() < 0.08:
         zones = rng.choice([FOUR_ZONES, TWO_ZONES, INTERVALS]).zones
-        table = Table(MAX_FRAME_MS, "mV", zones, compact=rng.random() < 0.5)  # time plays no part
+        table = Table(MAX_FRAME_MS, "mV", zones)  # time plays no part
+        if not table.has_intervals and rng.random() < 0.5:
+            table = in_format_1(table)
         data = rng.choice([table.to_bytes()] * 3 + [PACED.to_bytes(), rng.choice(list(BAD_TABLES.values()))])
         return [request for request in update_requests(data) if rng.random() < 0.95]
     letter = rng.choice("HBWCRRTTFFFFFFQGEZ" + "X" * (rng.random() < 0.2))

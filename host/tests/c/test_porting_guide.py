@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 from c.rig import GUIDE, STRICT, WITH_PACE, need_msp430_tools, output, run, write_guides_examples
-from device.bench import COMPACT, FOUR_ZONES, INTERVALS, PACED, TWO_ZONES, staircase
+from device.bench import FORMAT_1, FOUR_ZONES, INTERVALS, PACED, TWO_ZONES, staircase
 from ehpolicy.device.sim.c_build import SOURCE_DIR
 from ehpolicy.table import Controller, write_table
 from support import need_tool
@@ -41,7 +41,7 @@ def project(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "table", [staircase(1), FOUR_ZONES, staircase(101), COMPACT, INTERVALS], ids=lambda t: len(t.to_bytes())
+    "table", [staircase(1), FOUR_ZONES, staircase(101), FORMAT_1, INTERVALS], ids=lambda t: len(t.to_bytes())
 )
 def test_the_exported_vectors_pass(project, table):
     write_table(table, project / "policy.h")

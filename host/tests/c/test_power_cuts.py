@@ -1,19 +1,17 @@
 """Whenever the power fails, the node boots the old table or the new one. See programs/power_cuts.c."""
 
-from dataclasses import replace
-
 import pytest
 
 from c.rig import SANITIZED, TESTED_PAGE, build_program, changed_sources, output, records, run
-from device.bench import staircase
+from device.bench import in_format_1, staircase
 
 ERASE_CUTS = 4 * (15 + 7)  # segments a slot; lengths erased, and degrees of fading
 
 
 def tables(*zone_counts, versions="11111"):
     """Five different tables. A node gets up to three of them whole, and the last two with cuts."""
-    shapes = enumerate(zip(zone_counts, versions, strict=True))
-    return [replace(staircase(zones, 1000 + n), compact=v == "2").to_bytes() for n, (zones, v) in shapes]
+    pairs = zip([staircase(zones, 1000 + n) for n, zones in enumerate(zone_counts)], versions, strict=True)
+    return [(in_format_1(table) if version == "1" else table).to_bytes() for table, version in pairs]
 
 
 def cuts_in_an_update(table, erase_cuts=ERASE_CUTS):

@@ -24,7 +24,17 @@ from c.rig import (
     update_requests,
     write_guides_examples,
 )
-from device.bench import BAD_TABLES, COMPACT, FOUR_ZONES, INTERVALS, PACED, TWO_ZONES, sealed, staircase
+from device.bench import (
+    BAD_TABLES,
+    FORMAT_1,
+    FOUR_ZONES,
+    INTERVALS,
+    PACED,
+    TWO_ZONES,
+    in_format_1,
+    sealed,
+    staircase,
+)
 from ehpolicy.device.protocol import Reader, words
 from ehpolicy.device.sim.c_build import SOURCE_DIR
 from ehpolicy.table import Controller, Table, Zone
@@ -124,8 +134,8 @@ def with_decisions(printed):
     ("old", "new", "wait_ms"),
     [
         (FOUR_ZONES, STICKY, 350),
-        (INTERVALS, COMPACT, 333),
-        (COMPACT, POLLING, 90_000),
+        (INTERVALS, FORMAT_1, 333),
+        (FORMAT_1, POLLING, 90_000),
         (PACED, replace(PACED, pace=replace(PACED.pace, start=50)), 15_000),
         (PACED, SILENT, 5000),
     ],
@@ -143,7 +153,7 @@ def test_a_new_table_starts_afresh_after_its_shortest_spacing(node, old, new, wa
 
 
 def refusals():
-    for table in (FOUR_ZONES, PACED):
+    for table in (FORMAT_1, PACED):
         data = table.to_bytes()
         for bit in range(8 * len(data)):
             yield (int.from_bytes(data) ^ 1 << bit).to_bytes(len(data)), "damaged"
@@ -155,7 +165,7 @@ def refusals():
     yield from ((data, "foreign") for data in (b"\x01", b"reboot now", bytes(range(255)) * 2))
     yield staircase(4), "foreign"  # in levels
     yield replace(TWO_ZONES, zones=(TWO_ZONES.zones[0], replace(TWO_ZONES.zones[1], setting=99))), "foreign"
-    yield replace(staircase(60), unit="mV", compact=True), "too_large"  # 255 bytes, and so by one
+    yield replace(staircase(60), unit="mV"), "too_large"  # 255 bytes, and so by one
     yield PACED, "repeated"
 
 
@@ -169,7 +179,7 @@ def test_a_refused_payload_wears_nothing_and_changes_nothing(node):
 
 
 def test_only_the_table_in_use_is_a_repeat_and_after_a_reboot_too(node):
-    fills_a_slot = replace(staircase(20), unit="mV")
+    fills_a_slot = in_format_1(replace(staircase(20), unit="mV"))
     one, other = from_the_loop(FOUR_ZONES), from_the_loop(fills_a_slot)
     printed = node(BOOT, one, BOOT, one, other, BOOT, other, one)
     assert results(printed) == ["done worn", "repeated unworn"] * 2 + ["done worn"]
@@ -193,7 +203,7 @@ def test_an_update_over_the_serial_port_goes_on_undisturbed(node):
 @pytest.mark.parametrize("requests", [[("B", words(62))], [("T", words(1, 0)), ("F", words(0, 3400))]])
 def test_the_node_is_busy_until_a_host_that_has_left_is_given_up(node, requests):
     steps = [with_the_next_packet(TWO_ZONES), talk(*requests), from_the_loop(TWO_ZONES), run_until(30_001)]
-    *busy, last = results(node(BOOT, from_the_loop(FOUR_ZONES), *steps, from_the_loop(COMPACT)))[1:]
+    *busy, last = results(node(BOOT, from_the_loop(FOUR_ZONES), *steps, from_the_loop(FORMAT_1)))[1:]
     assert (busy[: len(requests)], last) == (["busy unworn"] * len(requests), "done worn")
 
 
@@ -206,7 +216,7 @@ def test_failed_storage_leaves_the_old_table_running(node):
 
 
 def test_a_paced_table_is_foreign_to_a_build_without_pace(tmp_path):
-    printed = c_node(tmp_path)(BOOT, from_the_loop(PACED), from_the_loop(COMPACT))
+    printed = c_node(tmp_path)(BOOT, from_the_loop(PACED), from_the_loop(FORMAT_1))
     assert results(printed) == ["foreign unworn", "done worn"]
 
 
@@ -217,7 +227,7 @@ def test_an_msp430_with_only_table_and_slots_takes_a_payload_at_an_odd_address(i
     scripts = ["-L", MSP430MCU / "lib/ldscripts/cc430f5137", "-T", SOURCE_DIR / "msp430/image.ld"]
     objects = [*image[0].glob("msp430/*.o"), *core, "port.o"]
     output("ld.lld", "--nmagic", *scripts, *objects, "-o", "port.elf", cwd=tmp_path)
-    data = FOUR_ZONES.to_bytes()
+    data = FORMAT_1.to_bytes()
     commands = ["prog port.elf", "setbreak main", "setbreak finished", "reset", "run"]
     commands += [f"mw received {len(data):02x} {data.hex(' ')}", "run", "md results 6"]
     printed = output("mspdebug", "-n", "-q", "sim", *commands, cwd=tmp_path)

@@ -1,6 +1,5 @@
 """Tables, batteries and faults that the node's tests share."""
 
-import dataclasses
 import random
 import struct
 import zlib
@@ -13,7 +12,22 @@ from ehpolicy.device.sim.interpreted import find_micropython
 from ehpolicy.table import Controller, Table, Zone
 from support import changed_copy, missing, need_tool
 
-FOUR_ZONES = Table(
+
+def sealed(body):
+    """Append a checksum that matches `body`, so that only its content can be at fault."""
+    return bytes(body) + struct.pack("<I", zlib.crc32(body))
+
+
+def in_format_1(table):
+    """Return the table as it would be read from a stored file of format 1, which the host does not write."""
+    body = struct.pack("<2sBBHI", b"EH", 1, table.unit == "mV", len(table.zones), table.frame_ms)
+    for zone in table.zones:
+        power = -0x8000 if zone.power_cdbm is None else zone.power_cdbm
+        body += struct.pack("<4HhH", zone.rise, zone.fall, zone.action, zone.setting, power, zone.packets)
+    return Table.from_bytes(sealed(body))
+
+
+FOUR_ZONES = Table(  # a fall and a power a zone
     1000,
     "mV",
     (
@@ -24,7 +38,7 @@ FOUR_ZONES = Table(
     ),
 )
 TWO_ZONES = Table(60_000, "mV", (Zone(0, 0, 0, 0, None, 0), Zone(2800, 2750, 3, 2, 1000, 1)))
-COMPACT = dataclasses.replace(FOUR_ZONES, compact=True)  # a fall and a power a zone
+FORMAT_1 = in_format_1(FOUR_ZONES)
 INTERVALS = Table(  # one gap, one power
     86_400_000,
     "mV",
@@ -65,17 +79,17 @@ def target(request):
 
 
 def staircase(zones, frame_ms=1000):
-    """One zone a level."""
+    """Return a table with one zone for each level."""
     return Table(frame_ms, "level", tuple(Zone(n, n, n, min(n, 1), None, min(n, 1)) for n in range(zones)))
 
 
 def most_zones(link):
-    """In a table of version 1 that the node takes."""
+    """Return the most zones in a table of format 1 that the node takes."""
     return (link.hello.max_table_bytes - 14) // 12
 
 
 def expected(table, zone, reading, trough):
-    """The decision that the host's reference makes from `zone`."""
+    """Return the decision that the host's reference makes from `zone`."""
     node = Controller(table)
     node.zone = zone
     node.observe(trough)
@@ -95,12 +109,9 @@ def run_frames(link, table, frames, seed=0, between=lambda frame: None):
         decision = link.frame(reading, trough)
         node.observe(trough)
         assert (decision, decision.state) == (node.wake(reading), node.state), f"frame {frame}"
-        assert decision.interval_s == (table.interval_ms(decision.zone) / 1000 if table.compact else None)
-
-
-def sealed(body):
-    """`body` with a checksum that matches, so that only its content can be at fault."""
-    return bytes(body) + struct.pack("<I", zlib.crc32(body))
+        assert decision.interval_s == (
+            table.interval_ms(decision.zone) / 1000 if table.version == 2 else None
+        )
 
 
 def with_field(table, offset, form, value):
@@ -110,8 +121,8 @@ def with_field(table, offset, form, value):
 
 
 def _with_pace(table):
-    """With a pace of zeros, whether or not the table may have one."""
-    body = bytearray(dataclasses.replace(table, compact=True).to_bytes()[:-4])
+    """Add a pace of zeros, whether or not the table may have one."""
+    body = bytearray(table.to_bytes()[:-4])
     body[3] |= 0x80
     return sealed(body + bytes(12))
 
@@ -120,47 +131,47 @@ BAD_TABLES = {
     "empty": b"",
     "erased": b"\xff" * 62,
     "zeros": bytes(62),
-    "cut short": FOUR_ZONES.to_bytes()[:-1],
-    "too long": FOUR_ZONES.to_bytes() + b"\0\0",
-    "wrong checksum": FOUR_ZONES.to_bytes()[:-4] + b"1234",
+    "cut short": FORMAT_1.to_bytes()[:-1],
+    "too long": FORMAT_1.to_bytes() + b"\0\0",
+    "wrong checksum": FORMAT_1.to_bytes()[:-4] + b"1234",
     "no zones": sealed(b"EH\x01\x01\0\0\xe8\x03\0\0"),
-    "magic": with_field(FOUR_ZONES, 1, "B", ord("h")),
-    "version": with_field(FOUR_ZONES, 2, "B", 3),
-    "version 1 called 2": with_field(FOUR_ZONES, 2, "B", 2),
-    "unit": with_field(FOUR_ZONES, 3, "B", 2),
-    "count": with_field(FOUR_ZONES, 4, "<H", 0xFFFF),
-    "no frame": with_field(FOUR_ZONES, 6, "<I", 0),
-    "long frame": with_field(FOUR_ZONES, 6, "<I", 2**29),
-    "first rise": with_field(FOUR_ZONES, 10, "<H", 1),
-    "first fall": with_field(FOUR_ZONES, 12, "<H", 1),
-    "idle with packets": with_field(FOUR_ZONES, 20, "<H", 1),
-    "no packets": with_field(FOUR_ZONES, 32, "<H", 0),
-    "equal rises": with_field(FOUR_ZONES, 22, "<H", 3000),
-    "fall above rise": with_field(FOUR_ZONES, 24, "<H", 2601),
-    "falls out of order": with_field(FOUR_ZONES, 36, "<H", 2549),
-    "2: called version 1": with_field(COMPACT, 2, "B", 1),
-    "2: cut short": COMPACT.to_bytes()[:-1],
-    "2: too long": sealed(COMPACT.to_bytes()[:-4] + b"\0"),
-    "2: wrong checksum": COMPACT.to_bytes()[:-4] + b"1234",
-    "2: header alone": sealed(COMPACT.to_bytes()[:6]),
+    "magic": with_field(FORMAT_1, 1, "B", ord("h")),
+    "version": with_field(FORMAT_1, 2, "B", 3),
+    "version 1 called 2": with_field(FORMAT_1, 2, "B", 2),
+    "unit": with_field(FORMAT_1, 3, "B", 2),
+    "count": with_field(FORMAT_1, 4, "<H", 0xFFFF),
+    "no frame": with_field(FORMAT_1, 6, "<I", 0),
+    "long frame": with_field(FORMAT_1, 6, "<I", 2**29),
+    "first rise": with_field(FORMAT_1, 10, "<H", 1),
+    "first fall": with_field(FORMAT_1, 12, "<H", 1),
+    "idle with packets": with_field(FORMAT_1, 20, "<H", 1),
+    "no packets": with_field(FORMAT_1, 32, "<H", 0),
+    "equal rises": with_field(FORMAT_1, 22, "<H", 3000),
+    "fall above rise": with_field(FORMAT_1, 24, "<H", 2601),
+    "falls out of order": with_field(FORMAT_1, 36, "<H", 2549),
+    "2: called version 1": with_field(FOUR_ZONES, 2, "B", 1),
+    "2: cut short": FOUR_ZONES.to_bytes()[:-1],
+    "2: too long": sealed(FOUR_ZONES.to_bytes()[:-4] + b"\0"),
+    "2: wrong checksum": FOUR_ZONES.to_bytes()[:-4] + b"1234",
+    "2: header alone": sealed(FOUR_ZONES.to_bytes()[:6]),
     "2: no zones": sealed(b"EH\x02\x01\0\0\xe8\x03\0\0\x01"),  # as long as n - 1 = -1 makes it
-    "2: count": with_field(COMPACT, 4, "<H", 0xFFFF),
-    "2: hysteresis 3": with_field(COMPACT, 3, "B", 0x1D),
+    "2: count": with_field(FOUR_ZONES, 4, "<H", 0xFFFF),
+    "2: hysteresis 3": with_field(FOUR_ZONES, 3, "B", 0x1D),
     "2: wide packets with intervals": with_field(INTERVALS, 3, "B", 0x47),
-    "2: no frame": with_field(COMPACT, 6, "<I", 0),
+    "2: no frame": with_field(FOUR_ZONES, 6, "<I", 0),
     "2: no interval": with_field(INTERVALS, 18, "<I", 0),
     "2: long interval": with_field(INTERVALS, 18, "<I", 2**29),
     "2: first rise": with_field(INTERVALS, 22, "<H", 0),
     "2: equal rises": with_field(INTERVALS, 26, "<H", 3000),
-    "2: fall above rise": with_field(COMPACT, 16, "<H", 2601),
-    "2: falls out of order": with_field(COMPACT, 18, "<H", 2549),
+    "2: fall above rise": with_field(FOUR_ZONES, 16, "<H", 2601),
+    "2: falls out of order": with_field(FOUR_ZONES, 18, "<H", 2549),
     "2: the one setting is 0": with_field(INTERVALS, 36, "B", 0),
-    "2: idle with a setting": with_field(COMPACT, 34, "B", 1),
-    "2: no setting": with_field(COMPACT, 37, "B", 0),
-    "2: idle with packets": with_field(COMPACT, 38, "B", 1),
-    "2: no packets": with_field(COMPACT, 41, "B", 0),
-    "2: action 0 sends": with_field(COMPACT, 33, "B", 0),
-    "pace: the bit alone": with_field(COMPACT, 3, "B", 0x99),
+    "2: idle with a setting": with_field(FOUR_ZONES, 34, "B", 1),
+    "2: no setting": with_field(FOUR_ZONES, 37, "B", 0),
+    "2: idle with packets": with_field(FOUR_ZONES, 38, "B", 1),
+    "2: no packets": with_field(FOUR_ZONES, 41, "B", 0),
+    "2: action 0 sends": with_field(FOUR_ZONES, 33, "B", 0),
+    "pace: the bit alone": with_field(FOUR_ZONES, 3, "B", 0x99),
     "pace: without the bit": with_field(PACED, 3, "B", 0x01),
     "pace: reserve zone": with_field(PACED, 35, "B", 0x56),
     "pace: memory": with_field(PACED, 36, "B", 12),
@@ -171,7 +182,7 @@ BAD_TABLES = {
 
 
 def changed_firmware(folder, file, old, new):
-    """A copy of the MicroPython firmware with one fault put in."""
+    """Return a copy of the MicroPython firmware with one fault put in."""
     return changed_copy(SOURCE_DIR, folder, file, old, new)
 
 

@@ -10,7 +10,7 @@ import time
 
 import pytest
 
-from device.bench import FOUR_ZONES, SteadyBattery
+from device.bench import FORMAT_1, FOUR_ZONES, SteadyBattery
 from ehpolicy.device import TARGETS, connect, emulate
 from support import SAMPLES, cli_json, run_cli
 
@@ -60,7 +60,7 @@ def test_flash_takes_its_port_from_the_environment_unless_the_flag_gives_one():
     with started("emulate", "--json") as process:
         port = json.loads(process.stdout.readline())["port"]
         done = run_cli("flash", TABLE, "--json", env={"EHPOLICY_PORT": port})
-        assert json.loads(done.stdout)["table"] == FOUR_ZONES.as_dict()
+        assert json.loads(done.stdout)["table"] == FORMAT_1.as_dict()
         with connect(port) as link:
             assert link.read_table() == FOUR_ZONES
         assert run_cli("flash", TABLE, "--port", port, env={"EHPOLICY_PORT": "absent"}).returncode == 0

@@ -8,7 +8,7 @@ import re
 
 import pytest
 
-from device.bench import FOUR_ZONES, INTERVALS
+from device.bench import FORMAT_1, FOUR_ZONES, INTERVALS
 from ehpolicy.device.protocol import Message, Reader, words
 from ehpolicy.device.sim.emulated import start_device
 from ehpolicy.device.sim.target import Setup
@@ -55,7 +55,7 @@ def test_node_and_host_accept_the_same_tables(node):
     assert 200 < sum(verdicts) < 500
 
 
-@pytest.mark.parametrize("table", [FOUR_ZONES, INTERVALS], ids=["version 1", "version 2"])
+@pytest.mark.parametrize("table", [FORMAT_1, INTERVALS], ids=["version 1", "version 2"])
 def test_every_flipped_bit_is_rejected_and_the_old_table_stays(node, table):
     data = table.to_bytes()
     assert node.accepts(data)

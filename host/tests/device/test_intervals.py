@@ -7,7 +7,7 @@ import pytest
 from device.bench import INTERVALS, SteadyBattery, changed_firmware
 from ehpolicy.device import connect, emulate, monitor
 from ehpolicy.errors import CheckError
-from ehpolicy.hil.decisions import Referee
+from ehpolicy.hil.decisions import DecisionChecker
 
 FAULTS = {
     "1 d, not 2 h": ("interval_ms(self.zone)", "interval_ms(0)"),
@@ -19,17 +19,17 @@ FAULTS = {
 def verdict(firmware_dir):
     with emulate(firmware_dir=firmware_dir) as node, connect(node.port) as link:
         link.load(INTERVALS)
-        referee = Referee(link, INTERVALS, radio=False)
-        referee.probe_edges()
-        return referee.mismatches, referee.cause()
+        checker = DecisionChecker(link, INTERVALS, radio=False)
+        checker.probe_edges()
+        return checker.mismatches, checker.cause()
 
 
-def test_the_referee_passes_a_sound_node():
+def test_the_checker_passes_a_sound_node():
     assert verdict(None) == (0, None)
 
 
 @pytest.mark.parametrize("fault", FAULTS)
-def test_the_referee_names_a_wrong_interval(tmp_path, fault):
+def test_the_checker_names_a_wrong_interval(tmp_path, fault):
     mismatches, cause = verdict(changed_firmware(tmp_path, "ehnode/node.py", *FAULTS[fault]))
     assert mismatches and cause.startswith("wrong interval") and fault in cause
 

@@ -1,17 +1,28 @@
 """The link against a bad line, resets, and ports that are absent or go away."""
 
 import random
+import re
 import threading
 
 import pytest
 
-from device.bench import FOUR_ZONES, TWO_ZONES, Tapped, changed_firmware, run_frames, staircase
+from device.bench import (
+    FORMAT_1,
+    FOUR_ZONES,
+    TWO_ZONES,
+    Tapped,
+    changed_firmware,
+    in_format_1,
+    run_frames,
+    staircase,
+)
 from ehpolicy.device import EmulatedNode, connect, emulate
 from ehpolicy.device.protocol import Reader, parse_decision, words
 from ehpolicy.device.sim.emulated import start_device
 from ehpolicy.device.sim.target import Setup
 from ehpolicy.device.sim.wires import SocketWire
 from ehpolicy.errors import CheckError, InputError, LinkError
+from support import SAMPLES, run_cli
 
 QUICK = {"retry_s": 0.02}
 IMPATIENT = {"retry_s": 0.02, "patience_s": 0.3}
@@ -215,10 +226,10 @@ def test_a_loopback_socket_serves_one_host_after_another():
 def test_the_largest_table_fits_and_one_zone_more_is_refused(target):
     with connect(target) as link:
         zones = (link.hello.max_table_bytes - 14) // 12
-        link.load(staircase(zones))
-        run_frames(link, staircase(zones), 50)
+        link.load(largest := in_format_1(staircase(zones)))
+        run_frames(link, largest, 50)
         with pytest.raises(InputError, match="fewer zones"):
-            link.load(staircase(zones + 1))
+            link.load(in_format_1(staircase(zones + 1)))
 
 
 @pytest.mark.parametrize(
@@ -239,6 +250,27 @@ def test_a_faulty_firmware_is_named(tmp_path, file, old, new, error, message):
         connect(node.port, patience_s=1) as link,
     ):
         link.load(FOUR_ZONES)
+
+
+def test_the_first_firmware_is_told_to_install_the_present_one_and_goes_on(tmp_path):
+    first = changed_firmware(tmp_path, "ehnode/requests.py", "self.reply.word(_TABLE_FORMATS)", "pass")
+    heard = []
+    with EmulatedNode(Tapped(device(firmware_dir=first), lambda data: heard.append(data) or data)) as node:
+        done = run_cli("flash", SAMPLES / "tables" / "version-2.ehp", "--port", node.port)
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+    assert "first firmware" in done.stderr and "`ehpolicy flash --firmware`" in done.stderr
+    assert set(re.findall(rb">([A-Z])", b"".join(heard))) == {b"H", b"G"}
+
+
+@pytest.mark.parametrize(
+    ("formats", "table", "cure"), [("0b01", FOUR_ZONES, "rebuild it"), ("0b10", FORMAT_1, "export the table")]
+)
+def test_a_format_that_the_build_left_out_is_refused_before_any_write(tmp_path, formats, table, cure):
+    narrow = changed_firmware(tmp_path, "ehnode/requests.py", "0b111", formats)
+    with emulate(firmware_dir=narrow) as node, connect(node.port) as link:
+        with pytest.raises(InputError, match=f"without table format {table.version}.*{cure}"):
+            link.load(table)
+        assert link.read_table() is None
 
 
 def test_the_host_accepts_no_line_with_a_flipped_bit():

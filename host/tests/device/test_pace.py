@@ -40,7 +40,7 @@ def test_what_a_node_cannot_start_from_is_named():
                 link.begin_test(**start)
         link.hello = replace(link.hello, reads_pace=False)
         for request in (lambda: link.begin_test(state=(0, 0, 0)), lambda: link.load(PACED)):
-            with pytest.raises(InputError, match="too old for a paced table, or was built without pace"):
+            with pytest.raises(InputError, match=r"built without pace.*EH_PACE=1"):
                 request()
 
 

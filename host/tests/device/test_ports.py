@@ -12,7 +12,7 @@ import pytest
 import serial
 from serial.urlhandler import protocol_loop
 
-from device.bench import Tapped, staircase
+from device.bench import Tapped, in_format_1, staircase
 from ehpolicy.device import EmulatedNode, connect, emulate, install, list_ports, monitor, ports
 from ehpolicy.device.link import Link
 from ehpolicy.device.protocol import Message, words
@@ -126,7 +126,7 @@ def test_the_host_waits_for_a_slow_board_to_check_a_large_table():
             return exchange(letter, *more)
 
         link.channel.exchange = impatient_at_the_commit
-        link.load(staircase(375))
+        link.load(in_format_1(staircase(375)))
     assert not checks_s
 
 

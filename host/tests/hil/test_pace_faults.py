@@ -1,10 +1,10 @@
-"""The referee passes a sound paced node, and names the part of the law that a faulty one gets wrong."""
+"""The checker passes a sound paced node, and names the part of the law that a faulty one gets wrong."""
 
 import pytest
 
 from device.bench import PACED, TWO_ZONES, changed_firmware
 from ehpolicy.device import connect, emulate
-from ehpolicy.hil.decisions import Referee
+from ehpolicy.hil.decisions import DecisionChecker
 from ehpolicy.table import Controller
 
 ROUNDED_MEAN = ("pace.py", "(mean >> memory)", "(mean + (1 << memory >> 1) >> memory)")
@@ -37,23 +37,23 @@ def faulty(folder, file, old, new):
 def test_a_fault_is_named(tmp_path, cause):
     with faulty(tmp_path, *FAULTS[cause]) as node, connect(node.port) as link:
         link.load(PACED)
-        referee = Referee(link, PACED, radio=False)
-        referee.probe_edges()
-    assert referee.mismatches and referee.cause().startswith(cause)
+        checker = DecisionChecker(link, PACED, radio=False)
+        checker.probe_edges()
+    assert checker.mismatches and checker.cause().startswith(cause)
 
 
 def test_a_fault_that_changes_no_action_is_caught_and_counts_once_an_hour_at_most(tmp_path):
     with faulty(tmp_path, *ROUNDED_MEAN) as node, connect(node.port) as link:
         link.load(PACED)
-        referee, sound = Referee(link, PACED, radio=False), Controller(PACED)
-        referee.boot()
-        assert all(referee.decide(3300, 3300) == sound.wake(3300).action for _ in range(4 * 24))
-    assert 0 < referee.mismatches <= 24 and referee.cause().startswith("wrong mean zone")
+        checker, sound = DecisionChecker(link, PACED, radio=False), Controller(PACED)
+        checker.boot()
+        assert all(checker.decide(3300, 3300) == sound.wake(3300).action for _ in range(4 * 24))
+    assert 0 < checker.mismatches <= 24 and checker.cause().startswith("wrong mean zone")
 
 
 def test_a_node_with_a_plain_table_is_named_for_that():
     with connect("sim://python") as link:
         link.load(TWO_ZONES)
-        referee = Referee(link, PACED, radio=False)
-        referee.probe_edges()
-    assert referee.cause().startswith("wrong table")
+        checker = DecisionChecker(link, PACED, radio=False)
+        checker.probe_edges()
+    assert checker.cause().startswith("wrong table")

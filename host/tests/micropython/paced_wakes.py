@@ -42,7 +42,7 @@ def wild(rng, node):
 
 
 def on_rare_edges(rng, table):
-    """With a frame that ends on half a beat, and a target far above any charge."""
+    """With a frame that ends on half a unit of 1,024 ms, and a target far above any charge."""
     pace = replace(table.pace, reserve_zone=0, gain=rng.randint(5, 40), dawn=255, climb=255)
     return replace(table, frame_ms=1024 * rng.randrange(2000) + rng.choice([511, 512]), pace=pace)
 

@@ -8,7 +8,7 @@ import zlib
 
 import pytest
 
-from device.bench import BAD_TABLES, COMPACT, FOUR_ZONES, INTERVALS, TWO_ZONES, changed_firmware
+from device.bench import BAD_TABLES, FORMAT_1, FOUR_ZONES, INTERVALS, TWO_ZONES, changed_firmware, in_format_1
 from ehpolicy.device.protocol import parse_decision, words
 from ehpolicy.table import Table, Zone
 from ehpolicy.table.slots import generation_mark
@@ -135,11 +135,11 @@ def test_the_newest_slot_wins_across_the_wrap(tmp_path, generations, winner):
 
 def test_an_update_after_the_last_generation_wins(tmp_path):
     bench = Bench(tmp_path, generation_mark(65535) + FOUR_ZONES.to_bytes())
-    data = TWO_ZONES.to_bytes()
+    data = in_format_1(TWO_ZONES).to_bytes()
     requests = [("H", b""), ("B", words(38)), ("W", words(0) + data[:32]), ("W", words(32) + data[32:])]
     assert [bench.ask(*request).letter for request in [*requests, ("C", b"")]] == list("HBWWC")
     assert (tmp_path / "slot1.bin").read_bytes() == struct.pack("<HH", 0, 65535) + data
-    assert Bench(tmp_path).checksum() == TWO_ZONES.checksum
+    assert Bench(tmp_path).checksum() == in_format_1(TWO_ZONES).checksum
 
 
 def test_a_stored_table_that_the_radio_cannot_send_is_passed_over(tmp_path):
@@ -147,7 +147,7 @@ def test_a_stored_table_that_the_radio_cannot_send_is_passed_over(tmp_path):
     assert Bench(tmp_path, TWO_ZONES, unsuitable).checksum() == TWO_ZONES.checksum
 
 
-@pytest.mark.parametrize("table", [FOUR_ZONES, INTERVALS], ids=["version 1", "version 2"])
+@pytest.mark.parametrize("table", [FORMAT_1, INTERVALS], ids=["version 1", "version 2"])
 def test_the_fallback_table_counts_only_without_a_stored_one(tmp_path, table):
     fallback = table.to_bytes()
     assert Bench(tmp_path, fallback_table=fallback).checksum() == table.checksum
@@ -164,10 +164,10 @@ def with_intervals(*intervals_ms):
     ("sensor", "table", "packets"),
     [
         *((sensor, dataclasses.replace(FOUR_ZONES, frame_ms=3), 150) for sensor in ("rp2", "esp32", "pins")),
-        ("rp2", dataclasses.replace(COMPACT, frame_ms=3), 150),
+        ("rp2", in_format_1(dataclasses.replace(FOUR_ZONES, frame_ms=3)), 150),
         ("rp2", with_intervals(4, 3, 2, 1), 75),
     ],
-    ids=["rp2", "esp32", "pins", "compact", "intervals"],
+    ids=["rp2", "esp32", "pins", "format 1", "intervals"],
 )
 def test_a_frame_allocates_nothing(tmp_path, sensor, table, packets):
     result = run_script("locked_heap.py", sensor, table.to_bytes().hex(), cwd=tmp_path)
@@ -191,7 +191,7 @@ def test_tables_of_both_versions_are_read_as_the_host_reads_them(paced, valid, n
     columns = (module._RISE, module._FALL, module.ACTION, module.SETTING)
     for data in [*(data for data, _ in valid_tables(valid, paced=paced)), *near_tables(near, paced=paced)]:
         node.data[: len(data)], table = data, host_table(data)
-        assert (node.adopt(len(data)) and node.size == len(data)) == (table is not None), data.hex()
+        assert (node.open(len(data)) and node.size == len(data)) == (table is not None), data.hex()
         for n, zone in enumerate(table.zones if table else ()):
             read = Zone(
                 *(node.field(n, c) for c in columns), node.power_cdbm(n), node.field(n, module.PACKETS)

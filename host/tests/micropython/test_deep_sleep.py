@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from device.bench import INTERVALS, TWO_ZONES
+from device.bench import INTERVALS, TWO_ZONES, in_format_1
 from ehpolicy.table import Pace, Table, Zone
 from micropython.harness import run_script
 
@@ -89,7 +89,7 @@ def test_only_sound_fresh_state_of_this_table_after_a_deep_sleep_is_resumed(tmp_
         {"start_ms": woke_ms + 3_600_000},
         {"start_ms": USUAL["start_ms"]},  # the clock was set back
         {"table": replace(PACKETS, frame_ms=600_001).to_bytes().hex()},
-        {"table": replace(PACKETS, compact=True).to_bytes().hex()},
+        {"table": in_format_1(PACKETS).to_bytes().hex()},
     ]
     wake = {"readings": [2560], "cause": DEEP_SLEEP, "memory": state, "start_ms": woke_ms}
     runs = [wake, wake | {"memory": "", "cause": POWER_ON}, wake | {"table": ""}]

@@ -4,7 +4,7 @@ import itertools
 import os
 import random
 
-from device.bench import PACED, changed_firmware, need_target, staircase
+from device.bench import PACED, changed_firmware, in_format_1, most_zones, need_target, staircase
 from ehpolicy import connect, emulate
 from table.random_tables import random_paced_table
 
@@ -53,7 +53,7 @@ def test_no_order_of_tables_tests_frames_and_restarts_runs_out_of_heap(tmp_path)
         emulate(need_target("sim://micropython"), battery=Battery(), firmware_dir=firmware) as node,
         connect(node.port) as link,
     ):
-        largest = staircase((link.hello.max_table_bytes - 14) // 12)
+        largest = in_format_1(staircase(most_zones(link)))
 
         def test():
             link.begin_test(state=(1, 2, 3))

@@ -8,7 +8,7 @@ import tomllib
 
 import pytest
 
-from device.bench import FOUR_ZONES, TWO_ZONES, Tapped, run_frames
+from device.bench import FORMAT_1, FOUR_ZONES, TWO_ZONES, Tapped, run_frames
 from ehpolicy.device import EmulatedNode, connect, emulate, install_firmware, monitor
 from ehpolicy.device.bytecode import SOURCE_DIR
 from ehpolicy.device.channel import Channel
@@ -41,7 +41,7 @@ def test_a_bare_board_gets_the_firmware_and_runs_its_table(flash):
         assert "while True" in (flash / "main.py.1").read_text()
         board.reset()
         with connect(board.port) as link:
-            run_frames(link, FOUR_ZONES, 50)
+            run_frames(link, FORMAT_1, 50)
         [row] = monitor(board.port, frames=1, seconds=30, table=FOUR_ZONES).rows
         assert (row.reading, row.zone, row.packets) == (3300, 2, 2)
 

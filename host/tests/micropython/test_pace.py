@@ -51,7 +51,7 @@ def test_the_law_stays_in_small_integers(modules):
     node = modules["ehnode.table"].Table(bytearray(2000))
     for table, first, rows in runs(100, 10, seed=1):
         node.data[:], state = table.to_bytes(), list(first or (-1, 0, 0))
-        assert node.adopt(len(node.data))
+        assert node.open(len(node.data))
         zone = 0
         for trough, reading, *expected in rows:
             allowed = node.track(node.track(zone, trough), reading)
@@ -65,7 +65,7 @@ def test_the_limits_of_a_pace_are_the_hosts(modules):
     verdicts = []
     for data in (with_field(PACED, offset, "B", value) for offset, value in changes):
         node.data[: len(data)] = data
-        verdicts.append(node.adopt(len(data)))
+        verdicts.append(node.open(len(data)))
         assert verdicts[-1] == (host_table(data) is not None)
     assert sum(verdicts) == len(PACED.zones) + 2
 
@@ -124,7 +124,7 @@ def test_a_plain_table_ignores_the_state(tmp_path, modules):
     bench = Bench(tmp_path, FOUR_ZONES, modules=modules)
     assert bench.ask("H").payload[14:] == words(0b111)
     assert bench.ask("T", words(0, 2, *STATE)).letter == "T"
-    assert bench.ask("F", words(2950, 2950)).payload == words(0, 2950, 2, 5, 2, 0, 2)
+    assert bench.ask("F", words(2950, 2950)).payload == words(0, 2950, 2, 5, 2, 0, 2, 0, 1000)
 
 
 def decisions(bench):
@@ -209,7 +209,7 @@ def test_state_that_is_out_of_range_is_not_resumed_even_with_its_checksum(tmp_pa
     def resumes(start_ms=1, packet=0, zone=last, frame_zone=last):
         plain = struct.pack("<I4H", start_ms, 7, packet, zone, frame_zone)
         paced = struct.pack("<IHBB3H", start_ms, 7, packet, frame_zone << 4 | zone, *STATE)
-        bench.memory = bench.firmware._state._sealed(paced if table.pace else plain)
+        bench.memory = bench.firmware._state._with_checksum(paced if table.pace else plain)
         return bench.restart()
 
     most = table.zones[last].packets

@@ -5,14 +5,14 @@ import os
 
 import pytest
 
-from device.bench import FOUR_ZONES, INTERVALS, TWO_ZONES, changed_firmware, staircase
+from device.bench import FORMAT_1, INTERVALS, TWO_ZONES, changed_firmware, in_format_1, staircase
 from micropython.harness import run_script
 
 STRIDE = 1 if os.environ.get("EHPOLICY_EVERY_CUT") else 199
 # Into an empty slot, into the other, over an old table with one too long to live in the directory; forget.
 # The versions go from 1 to 2 and back, and a second cut falls in an update to version 2.
-UPDATES = [FOUR_ZONES.to_bytes(), INTERVALS.to_bytes(), staircase(45).to_bytes(), b""]
-FOLLOWING = dataclasses.replace(TWO_ZONES, frame_ms=5, compact=True).to_bytes()
+UPDATES = [FORMAT_1.to_bytes(), INTERVALS.to_bytes(), in_format_1(staircase(45)).to_bytes(), b""]
+FOLLOWING = dataclasses.replace(TWO_ZONES, frame_ms=5).to_bytes()
 
 
 def write_tables(folder, updates):
@@ -33,7 +33,7 @@ def test_the_node_boots_the_old_table_or_the_new_one(tmp_path, program_bytes):
 
 
 def test_a_downlink_leaves_the_old_table_or_the_new_one(tmp_path):
-    updates = [*UPDATES[:2], staircase(19).to_bytes()]  # the last fills the largest downlink
+    updates = [*UPDATES[:2], in_format_1(staircase(19)).to_bytes()]  # the last fills the largest downlink
     write_tables(tmp_path, updates)
     counts = run_script("power_cuts.py", 32, STRIDE, "downlink", cwd=tmp_path)
     print(counts)

@@ -6,7 +6,7 @@ def wake(table, zone, reading, state):
     zones, pace = table.zones, table.pace
     light, mean = divmod(state[0], 0x8000)
     expected = state[1]
-    hours, beats = divmod(state[2], 0x1000)
+    hours, elapsed = divmod(state[2], 0x1000)
 
     while reading < zones[zone].fall:
         zone -= 1
@@ -16,7 +16,7 @@ def wake(table, zone, reading, state):
     charge = min(max(reading - zones[1].rise, 0) << pace.scale, 65535)
     is_full = charge >> 8 >= pace.full
 
-    if beats == 0:
+    if elapsed == 0:
         is_light = is_full or charge > expected + 16 * pace.swing
         if is_light != light and hours >= 3:
             light = is_light
@@ -30,11 +30,11 @@ def wake(table, zone, reading, state):
         zone = min(max(wanted, pace.reserve_zone), zone)
 
     expected = max(expected - zones[zone].packets * pace.packet_costs[zone], 0)
-    beats += min(((zones[zone].interval_ms or table.frame_ms) + 512) >> 10, 49152)
-    if beats >= 3400:
-        while beats >= 1758:
+    elapsed += min(((zones[zone].interval_ms or table.frame_ms) + 512) >> 10, 49152)
+    if elapsed >= 3400:
+        while elapsed >= 1758:
             mean += (zone << (11 - pace.memory)) - (mean >> pace.memory)
             hours = min(hours + 1, 12)
-            beats -= 3516
-        beats = 0
-    return zone, (light * 0x8000 + mean, expected, hours * 0x1000 + beats)
+            elapsed -= 3516
+        elapsed = 0
+    return zone, (light * 0x8000 + mean, expected, hours * 0x1000 + elapsed)

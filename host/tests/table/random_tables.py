@@ -4,9 +4,9 @@ import contextlib
 import itertools
 import random
 import struct
-from dataclasses import replace
+from types import SimpleNamespace
 
-from device.bench import BAD_TABLES, sealed
+from device.bench import BAD_TABLES, in_format_1, sealed
 from ehpolicy.errors import InputError
 from ehpolicy.table import Pace, Table, Zone
 
@@ -49,21 +49,28 @@ def _pace_numbers(rng, rises, is_realistic):
     return [rng.randrange(min(len(rises) - 1, 3)), scale, *(rng.randint(*ends) for ends in ranges)]
 
 
+def _edges(rng, bits, count, is_realistic):
+    """Return the rises, the falls and the one gap."""
+    highest = rng.choice([count + 2, 4000, 0x10000])
+    readings = rng.choice([range(2200, 3600), range(2, 100)]) if is_realistic else range(1, highest)
+    rises = [0, *sorted(rng.sample(readings, count - 1))]
+    gap = _between(rng, 0, rng.choice([100, 0xFFFF])) if bits & ONE_GAP else 0
+    if bits & FALL_BY_ZONE:
+        return rises, list(itertools.accumulate(rises, lambda below, rise: _between(rng, below, rise))), gap
+    return rises, [max(rise - gap, 0) for rise in rises], gap
+
+
 def random_table(rng, layout, zones=None, radios=None):
-    """Returns (bytes, the Table that they mean). `radios` lists the (setting, power) pairs to choose from."""
+    """Return bytes, and the Table that they mean. `radios` lists (setting, power) pairs to choose from."""
     bits = _ROOMIEST | rng.randrange(2) if layout is VERSION_1 else layout
     count = zones or (_between(rng, 2, 16) if bits & PACE else rng.choice([1, 2, 3, 4, 4, 5, 9]))
     is_realistic = bits & PACE and rng.random() < 0.6  # extreme numbers mostly sit on the law's clamps
     number, top = ("H", 0xFFFF) if bits & WIDE_NUMBERS else ("B", 0xFF)
-    times_ms = [_between(rng, 1, 2**29 - 1) for _ in range(count if bits & INTERVALS else 1)]
-    rises = [0, *sorted(rng.sample(range(1, rng.choice([count + 2, 4000, 0x10000])), count - 1))]
-    if is_realistic:
-        times_ms = [rng.choice(_USUAL_TIMES_MS) for _ in times_ms]
-        rises = [0, *sorted(rng.sample(rng.choice([range(2200, 3600), range(2, 100)]), count - 1))]
-    gap = _between(rng, 0, rng.choice([100, 0xFFFF])) if bits & ONE_GAP else 0
-    falls = [max(rise - gap, 0) for rise in rises]
-    if bits & FALL_BY_ZONE:
-        falls = list(itertools.accumulate(rises, lambda below, rise: _between(rng, below, rise)))
+    times_ms = [
+        rng.choice(_USUAL_TIMES_MS) if is_realistic else _between(rng, 1, 2**29 - 1)
+        for _ in range(count if bits & INTERVALS else 1)
+    ]
+    rises, falls, gap = _edges(rng, bits, count, is_realistic)
     actions = [_between(rng, 1, top) if rng.random() < 0.75 else 0 for _ in rises]
     most_packets = 1 if bits & INTERVALS else 0xFFFF if bits & WIDE_PACKETS else 0xFF
     packets = [action and _between(rng, 1, most_packets) for action in actions]
@@ -78,19 +85,14 @@ def random_table(rng, layout, zones=None, radios=None):
     meant = []
     for n, action in enumerate(actions):
         setting, power = settings[n % len(stored)], powers[n % len(stored)]
-        stated = power != -0x8000 and (action or layout is VERSION_1)
-        row = (rises[n], falls[n], action, action and setting, power if stated else None, packets[n])
-        meant.append(Zone(*row).with_interval(times_ms[n] if bits & INTERVALS else None))
-    table = Table(max(times_ms), "mV" if bits & 1 else "level", tuple(meant), layout is not VERSION_1)
-    if bits & PACE:
-        numbers = _pace_numbers(rng, rises, is_realistic)
-        costs = [rng.randint(1, 60) if is_realistic else _between(rng, 0, 0xFFFF) for _ in stored]
-        table = replace(table, pace=Pace(*numbers, tuple(costs[n % len(stored)] for n in range(count))))
+        power_cdbm, time_ms = None if power == -0x8000 else power, times_ms[n] if bits & INTERVALS else None
+        meant.append(Zone(rises[n], falls[n], action, action and setting, power_cdbm, packets[n], time_ms))
+    unit = "mV" if bits & 1 else "level"
+    if layout is VERSION_1:  # no new table can mean these bytes, since they keep an idle zone's power
+        table = in_format_1(SimpleNamespace(frame_ms=times_ms[0], unit=unit, zones=meant))
+        assert (table.frame_ms, table.unit, table.zones) == (times_ms[0], unit, tuple(meant))
+        return table.to_bytes(), table
 
-    if layout is VERSION_1:
-        rows = zip(rises, falls, actions, settings, powers, packets, strict=True)
-        body = struct.pack("<2sBBHI", b"EH", 1, bits & 1, count, times_ms[0])
-        return sealed(body + b"".join(struct.pack("<4HhH", *row) for row in rows)), table
     columns = [
         struct.pack("<2sBBH", b"EH", 2, layout, count),
         _column("I", times_ms),
@@ -101,9 +103,13 @@ def random_table(rng, layout, zones=None, radios=None):
         _column(number, settings),
         _column("H" if bits & WIDE_PACKETS else "B", [] if bits & INTERVALS else packets),
     ]
+    pace = None
     if bits & PACE:
+        numbers = _pace_numbers(rng, rises, is_realistic)
+        costs = [rng.randint(1, 60) if is_realistic else _between(rng, 0, 0xFFFF) for _ in stored]
+        pace = Pace(*numbers, tuple(costs[n % len(stored)] for n in range(count)))
         columns += [_column("B", [numbers[0] | numbers[1] << 4, *numbers[2:]]), _column("H", costs)]
-    return sealed(b"".join(columns)), table
+    return sealed(b"".join(columns)), Table(max(times_ms), unit, tuple(meant), pace)
 
 
 def random_paced_table(random: random.Random, **options) -> Table:

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from device.bench import BAD_TABLES, FOUR_ZONES, TWO_ZONES, staircase
+from device.bench import BAD_TABLES, FORMAT_1, FOUR_ZONES, TWO_ZONES, staircase
 from ehpolicy.errors import InputError
 from ehpolicy.table import Table, Zone
 from support import ROOT
@@ -13,15 +13,14 @@ from support import ROOT
 
 def test_the_bytes_are_those_of_the_manual():
     page = (ROOT / "docs" / "table-format.md").read_text()
-    dump = next(block for block in page.split("```\n") if block.startswith("45 48"))
+    dump = next(block for block in page.split("```\n") if block.startswith("45 48 01"))
     data = bytes.fromhex("".join(line[:38] for line in dump.splitlines()))
-    assert dataclasses.replace(TWO_ZONES, frame_ms=1000).to_bytes() == data
+    assert Table.from_bytes(data) == dataclasses.replace(TWO_ZONES, frame_ms=1000)
     assert f"{Table.from_bytes(data).checksum:08X}" in dump
 
 
 def test_sizes():
-    assert len(FOUR_ZONES.to_bytes()) == 62
-    assert len(staircase(101).to_bytes()) == 1226
+    assert [len(table.to_bytes()) for table in (FOUR_ZONES, staircase(101), FORMAT_1)] == [46, 419, 62]
 
 
 def test_extreme_values_survive():
@@ -56,7 +55,7 @@ def test_a_value_that_does_not_fit_is_named(field, value):
 
 def test_numpy_integers_become_plain_ones():
     table = Table(np.int64(1000), "level", [Zone(*np.array([0, 0, 1, 1, 5, 1]))])
-    assert {type(value) for value in (table.frame_ms, *dataclasses.astuple(table.zones[0])[:-1])} == {int}
+    assert {type(value) for value in (table.frame_ms, *dataclasses.astuple(table.zones[0])[:6])} == {int}
 
 
 def test_tracking_counts_the_comparators_that_are_on():

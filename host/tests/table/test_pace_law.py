@@ -37,7 +37,7 @@ def test_the_controller_follows_the_manual():
     assert held_back > 1000
 
 
-# A frame is 879 beats, a packet costs 10, and the charge is 32 for each mV above 2461.
+# A frame is 879 units of 1,024 ms, a packet costs 10, and the charge is 32 for each mV above 2461.
 @pytest.mark.parametrize(
     ("before", "reading", "zone", "after"),
     [
@@ -65,7 +65,7 @@ MISTAKES = [
     ("pace.scale, 65535)", "pace.scale, 65534)"),
     (">= pace.full", "> pace.full"),
     (">= pace.full", ">= pace.full - 1"),
-    ("beats == 0", "beats <= 1"),
+    ("elapsed == 0", "elapsed <= 1"),
     ("is_full or charge", "charge"),
     ("charge > expected", "charge >= expected"),
     ("16 * pace.swing", "16 * pace.swing + 1"),
@@ -92,7 +92,7 @@ MISTAKES = [
     ("hours + 1, 12", "hours + 1, 11"),
 ]
 IN_SHORT_SLEEPS = [(">= 3400", ">= 3399"), (">= 3400", ">= 3401"), ("+ 512) >> 10, 4", "+ 0) >> 10, 4")]
-IN_LONG_SLEEPS = [(">= 1758", ">= 1757"), (">= 1758", ">= 1759"), ("while beats", "if beats")]
+IN_LONG_SLEEPS = [(">= 1758", ">= 1757"), (">= 1758", ">= 1759"), ("while elapsed", "if elapsed")]
 
 
 def with_intervals(table, hours):

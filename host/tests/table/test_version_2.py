@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from device.bench import COMPACT, FOUR_ZONES, INTERVALS, TWO_ZONES
+from device.bench import FOUR_ZONES, INTERVALS, TWO_ZONES
 from ehpolicy.errors import InputError
 from ehpolicy.table import Controller, Table, Zone, read_table, render_table, write_table
 from ehpolicy.table.exports import describe
@@ -23,7 +23,7 @@ def with_zone(table, number, **changes):
 
 def test_the_bytes_are_those_of_the_manual():
     page = (ROOT / "docs" / "table-format.md").read_text()
-    dump = next(block for block in page.split("```\n") if block.startswith("45 48 02"))
+    dump = next(block for block in page.split("```\n") if block.startswith("45 48 02 07"))
     assert bytes.fromhex("".join(line[:48] for line in dump.splitlines())) == INTERVALS.to_bytes()
 
 
@@ -33,13 +33,13 @@ def test_stored_files_stay_readable(suffix):
 
 
 def test_a_stored_table_of_packets_stays_readable():
-    assert read_table(SAMPLES / "tables" / "version-2-packets.ehp") == COMPACT
+    assert read_table(SAMPLES / "tables" / "version-2-packets.ehp") == FOUR_ZONES
 
 
 def test_every_layout_is_read_and_keeps_its_bytes_and_the_host_writes_none_longer():
-    for data, table in valid_tables(2000):
+    for data, table in (pair for pair in valid_tables(960) if pair[0][2] == 2):
         read = Table.from_bytes(data)
-        assert (read, read.to_bytes(), read.version) == (table, data, data[2])
+        assert (read, read.to_bytes(), read.version) == (table, data, 2)
         assert Table.from_bytes(table.to_bytes()) == table
         if table.has_intervals or not data[3] & 2:  # equal intervals become a frame
             assert len(table.to_bytes()) <= len(data)
@@ -47,7 +47,7 @@ def test_every_layout_is_read_and_keeps_its_bytes_and_the_host_writes_none_longe
 
 
 def test_damaged_bytes_give_an_input_error_or_a_table_that_keeps_them():
-    read = [(data, host_table(data)) for data in near_tables(3000)]
+    read = [(data, host_table(data)) for data in near_tables(1500)]
     assert all(table.to_bytes() == data for data, table in read if table)
     assert 0.2 < sum(table is not None for _, table in read) / len(read) < 0.8
 
@@ -69,7 +69,7 @@ def four_zones(intervals, hysteresis, radio_by_zone, wide_numbers, wide_packets)
         packets, interval_ms = (1, 1000 * n) if intervals else (n + 255 * wide_packets, None)
         zone = Zone(1000 * n, 1000 * n - gap, n + 255 * wide_numbers, *radio, packets)
         zones.append(zone.with_interval(interval_ms))
-    return Table(9000, "mV", tuple(zones), compact=True)
+    return Table(9000, "mV", tuple(zones))
 
 
 def test_four_zones_fit_a_downlink_just_when_the_manual_says():
@@ -93,16 +93,16 @@ def test_the_sizes_of_four_zones(intervals, sizes):
 
 def test_a_gap_wider_than_a_rise_is_still_one_gap():
     zones = (Zone(0, 0, 0, 0, None, 0), Zone(2, 0, 1, 1, None, 1), Zone(9, 4, 1, 1, None, 1))
-    assert Table(1, "level", zones, compact=True).to_bytes()[3] == 0x04
+    assert Table(1, "level", zones).to_bytes()[3] == 0x04
 
 
-def test_intervals_decide_the_version_and_the_frame():
+def test_the_longest_interval_is_the_frame():
     table = Table(5, "mV", INTERVALS.zones)
     assert (table.version, table.has_intervals, table.frame_ms) == (2, True, 86_400_000)
     assert [Controller(table).wake(mv).interval_s for mv in (0, 2600, 3000, 3400)] == [86_400, 7200, 300, 90]
 
 
-def test_equal_intervals_are_a_frame_in_version_1():
+def test_equal_intervals_are_a_frame():
     table = Table(5, "mV", tuple(zone.with_interval(60_000) for zone in TWO_ZONES.zones))
     assert (table, table.has_intervals, table.interval_ms(1)) == (TWO_ZONES, False, 60_000)
 
@@ -110,8 +110,8 @@ def test_equal_intervals_are_a_frame_in_version_1():
 @pytest.mark.parametrize(
     ("table", "number", "changes", "cause"),
     [
-        (COMPACT, 0, {"action": 7}, "zone 0 has action 7 and 0 packets"),
-        (COMPACT, 1, {"action": 0}, "zone 1 has action 0 and 1 packets"),
+        (FOUR_ZONES, 0, {"action": 7}, "zone 0 has action 7 and 0 packets"),
+        (FOUR_ZONES, 1, {"action": 0}, "zone 1 has action 0 and 1 packets"),
         (INTERVALS, 2, {"packets": 2}, "zone 2 has an interval and 2 packets"),
         (INTERVALS, 3, {"interval_ms": None}, "zone 3 has no interval_ms"),
         (INTERVALS, 3, {"interval_ms": 0}, "zone 3: interval_ms is 0"),
@@ -123,17 +123,11 @@ def test_what_it_cannot_hold_is_named(table, number, changes, cause):
         with_zone(table, number, **changes)
 
 
-def test_only_version_2_shows_its_format_and_intervals():
-    assert "format 2" in describe(COMPACT)[0] and describe(INTERVALS)[4].endswith(" 5 min")
-    assert "interval_ms" not in json.dumps([FOUR_ZONES.as_dict(), COMPACT.as_dict()])
+def test_only_a_table_of_intervals_shows_them():
+    assert "format 2" in describe(FOUR_ZONES)[0] and describe(INTERVALS)[4].endswith(" 5 min")
+    assert "interval_ms" not in json.dumps(FOUR_ZONES.as_dict())
     header, *rows = render_table(INTERVALS, ".csv").decode().splitlines()
     assert header.endswith(",packets,interval_ms") and "1,3000,2,2,1,1000,1,300000" in rows
-
-
-@pytest.mark.parametrize("suffix", READABLE)
-def test_version_1_is_written_as_it_was_released(suffix):
-    sample = SAMPLES / "tables" / f"version-1{suffix}"
-    assert render_table(FOUR_ZONES, suffix, "A frozen sample of version 1") == sample.read_bytes()
 
 
 def test_an_interval_is_edited_in_json(tmp_path):

@@ -31,11 +31,9 @@ class Uno(CDevice):
             self._program.tell(b"\0" + reply)
 
     def _question(self) -> bytes:
-        """The bench ends a sketch that hangs, so this cannot wait for ever."""
+        """Read the sketch's next question. bench.c ends a sketch that hangs, so this cannot wait for ever."""
         question = self._program.output.read(QUESTION.size)
         if len(question) < QUESTION.size or question[1]:  # no kind has a high byte, so this is text
-            last_words = (question + self._program.output.read()).decode(errors="replace").strip()
-            raise LinkError(
-                f"simavr stopped with '{last_words}'; check the sketch and Debian's libsimavr-dev"
-            )
+            output = (question + self._program.output.read()).decode(errors="replace").strip()
+            raise LinkError(f"simavr stopped with '{output}'; check the sketch and Debian's libsimavr-dev")
         return question

@@ -10,7 +10,7 @@ from ehpolicy.table import Table, Zone, library, render_table
 
 IMAGE = "PlainNode.ino.elf"
 BENCH = "bench"
-BUILT_IN = Table(1000, "mV", (Zone(0, 0, 0, 0, None, 0),))
+BUILT_IN = Table(1000, "mV", (Zone(rise=0, fall=0, action=0, setting=0, power_cdbm=None, packets=0),))
 
 _HARDWARE_DIR = Path("/usr/share/arduino/hardware")
 _PACKAGES = "gcc, gcc-avr, avr-libc, arduino-core-avr, arduino-builder, libsimavr-dev and libelf-dev"
@@ -19,7 +19,7 @@ _SIMAVR_HEADERS = Path("/usr/include/simavr")
 
 
 def avr_bench(source_dir: Path | None = None) -> Path:
-    """The folder that holds IMAGE and BENCH."""
+    """Return the folder that holds IMAGE and BENCH, building them if need be."""
     sources = (source_dir or library.SOURCE_DIR).absolute()
     if not (sources / "sim/bench.c").is_file():
         raise InputError(f"{sources} does not hold the Arduino library; name a copy of firmware/arduino")
@@ -44,7 +44,7 @@ def avr_bench(source_dir: Path | None = None) -> Path:
 
 
 def sketch_command(sketch_dir: Path, libraries_dir: Path, build_dir: Path) -> list[str]:
-    """What compiles a sketch for an Uno. It makes `build_dir`, which arduino-builder will not."""
+    """Return the command that compiles a sketch for an Uno, and make `build_dir`, which it would not."""
     build_dir.mkdir(exist_ok=True)
     return [
         _AVR.tool("arduino-builder"),

@@ -23,13 +23,15 @@ LIBRARY = "node.so"
 DECLARATIONS = "node.cdef"
 IMAGE = "node.elf"
 
-_SEAL = "checksums"
+_CHECKSUMS = "checksums"
 _COMPILED_FOLDERS = ("core", "sim", "msp430")
 _WITH_PACE = "-DEH_PACE=1"
 _STANDARD_HEADERS = ("stdbool.h", "stddef.h", "stdint.h")
 
 
 class Toolchain(NamedTuple):
+    """An emulated port, and the Debian packages that bring its tools."""
+
     port: str
     packages: str
 
@@ -48,8 +50,8 @@ MSP430 = Toolchain("sim://msp430", "clang, lld, msp430mcu and mspdebug")
 
 
 def host_library(source_dir: Path | None = None) -> Path:
-    """The folder that holds LIBRARY for this computer, and its header's DECLARATIONS."""
-    sources, compiler = _checked(source_dir), _host_compiler()
+    """Return the folder that holds LIBRARY for this computer, and its header's DECLARATIONS."""
+    sources, compiler = _source_folder(source_dir), _host_compiler()
     flags = [f"-I{sources / 'core'}", _WITH_PACE]
 
     def build(folder: Path) -> None:
@@ -64,8 +66,8 @@ def host_library(source_dir: Path | None = None) -> Path:
 
 
 def msp430_image(source_dir: Path | None = None) -> Path:
-    """The folder that holds IMAGE, for mspdebug's simulator."""
-    sources, clang, linker = _checked(source_dir), MSP430.tool("clang"), MSP430.tool("ld.lld")
+    """Return the folder that holds IMAGE, for mspdebug's simulator."""
+    sources, clang, linker = _source_folder(source_dir), MSP430.tool("clang"), MSP430.tool("ld.lld")
     scripts = Path(os.environ.get("MSP430MCU") or "/usr/msp430").absolute() / "lib/ldscripts/cc430f5137"
     if not scripts.is_dir():
         raise MSP430.lacking(f"{scripts} (or MSP430MCU set to where msp430mcu is)")
@@ -94,7 +96,7 @@ def _host_compiler() -> list[str]:
     )
 
 
-def _checked(source_dir: Path | None) -> Path:
+def _source_folder(source_dir: Path | None) -> Path:
     sources = (source_dir or SOURCE_DIR).absolute()
     if not (sources / "sim/sim_board.h").is_file():
         raise InputError(f"{sources} does not hold the C firmware; name a copy of firmware/c")
@@ -102,9 +104,10 @@ def _checked(source_dir: Path | None) -> Path:
 
 
 def run(command: Sequence[str | Path], folder: Path) -> None:
+    """Run a build tool in `folder`, and raise LinkError with its first error if it fails."""
     name = Path(command[0]).name
     try:
-        done = _finished(command, folder)
+        done = _run_in_own_group(command, folder)
     except OSError as error:
         raise LinkError(f"{name} does not run here ({error.strerror}); reinstall it") from None
     if done.returncode:
@@ -117,8 +120,8 @@ def run(command: Sequence[str | Path], folder: Path) -> None:
         raise LinkError(f"{name} wrote no {command[-1]}; use gcc or clang, or sim://python")
 
 
-def _finished(command: Sequence[str | Path], folder: Path) -> "subprocess.CompletedProcess[str]":
-    """If it is interrupted, neither the programs that a compiler starts nor their files outlast `folder`."""
+def _run_in_own_group(command: Sequence[str | Path], folder: Path) -> "subprocess.CompletedProcess[str]":
+    """Run a tool so that, if it is interrupted, it leaves no child process and no file outside `folder`."""
     with subprocess.Popen(
         command,
         cwd=folder,
@@ -133,7 +136,9 @@ def _finished(command: Sequence[str | Path], folder: Path) -> "subprocess.Comple
             errors = process.communicate()[1]
         except BaseException:
             with contextlib.suppress(OSError):
-                os.killpg(process.pid, signal.SIGKILL) if os.name == "posix" else process.kill()
+                if os.name == "posix":
+                    os.killpg(process.pid, signal.SIGKILL)
+                process.kill()
             process.communicate()  # the pipe closes when the last of them has gone
             raise
     return subprocess.CompletedProcess(command, process.returncode, "", errors)
@@ -146,7 +151,7 @@ def cached(
     tools: Sequence[str],
     build: Callable[[Path], None],
 ) -> Path:
-    """The folder with the `products` of `build`, which runs anew when `contents` or a tool change."""
+    """Return the folder with the `products` of `build`, which runs anew when `contents` or a tool change."""
     name = f"{target}-{_fingerprint(contents, tools)}"
     # There may be no home, or none that can be written. In a full one it is the compiler that fails.
     with contextlib.suppress(OSError, RuntimeError, LinkError):
@@ -161,27 +166,27 @@ def cached(
 
 
 def _built(folder: Path, products: Sequence[str], build: Callable[[Path], None]) -> Path:
-    """Files are made aside and renamed into place, so that no process ever sees half of one."""
-    if not _is_sound(folder, products):
+    """Build unless `folder` is intact. Files are renamed into place, so no process sees half of one."""
+    if not _is_intact(folder, products):
         folder.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".part-", dir=folder.parent) as draft:
             build(Path(draft))
-            Path(draft, _SEAL).write_bytes(_seal(Path(draft), products))
+            Path(draft, _CHECKSUMS).write_bytes(_checksums(Path(draft), products))
             folder.mkdir(exist_ok=True)
-            for product in (*products, _SEAL):
+            for product in (*products, _CHECKSUMS):
                 Path(draft, product).replace(folder / product)
     return folder
 
 
-def _is_sound(folder: Path, products: Sequence[str]) -> bool:
+def _is_intact(folder: Path, products: Sequence[str]) -> bool:
     try:
-        return (folder / _SEAL).read_bytes() == _seal(folder, products)
+        return (folder / _CHECKSUMS).read_bytes() == _checksums(folder, products)
     except OSError:
         return False
 
 
-def _seal(folder: Path, products: Sequence[str]) -> bytes:
-    """A damaged library would crash the process that loads it."""
+def _checksums(folder: Path, products: Sequence[str]) -> bytes:
+    """Hash the products, because a damaged library would crash the process that loads it."""
     files = [folder / product for product in products]
     return b"".join(hashlib.sha256(b"%d" % os.access(f, os.X_OK) + f.read_bytes()).digest() for f in files)
 

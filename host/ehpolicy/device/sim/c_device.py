@@ -9,8 +9,8 @@ from enum import IntEnum
 
 from ehpolicy.device.sim.target import Device, Setup
 from ehpolicy.errors import LinkError
-from ehpolicy.table.format import POWER_NOT_STATED
 from ehpolicy.table.slots import SLOT_SIZE
+from ehpolicy.table.zones import stated_power
 
 QUESTION = struct.Struct("<4H80s32s")  # sim_question
 FLASH_BYTES = 2 * SLOT_SIZE
@@ -30,6 +30,8 @@ class _Kind(IntEnum):
 
 
 class CDevice(Device):
+    """A target that runs the C firmware."""
+
     @abstractmethod
     def _run(self, answer: bytes, from_reset: bool) -> None:
         """Give the node `answer`, and `_serve` its questions until it waits."""
@@ -41,10 +43,10 @@ class CDevice(Device):
         self._run(self._answer(0, received), from_reset=False)
 
     def _answer(self, value: int, received: bytes = b"") -> bytes:
-        return _ANSWER.pack(self._told_ms % _CLOCK_PERIOD_MS, value, len(received)) + received
+        return _ANSWER.pack(self._woke_ms % _CLOCK_PERIOD_MS, value, len(received)) + received
 
     def _serve(self, question: bytes) -> bytes | None:
-        """The answer to `question`, or None when the node is waiting."""
+        """Return the answer to `question`, or None when the node is waiting."""
         kind, first, second, printed_length, printed, _ = QUESTION.unpack(question)
         self._on_print(printed[:printed_length])
         if kind in (_Kind.LISTEN, _Kind.SLEEP):
@@ -53,8 +55,7 @@ class CDevice(Device):
         if kind == _Kind.READ:
             return self._answer(self._on_read())
         if kind == _Kind.SEND and self._setup.on_packet:
-            power_cdbm = (second ^ 0x8000) - 0x8000
-            self._setup.on_packet(first, None if power_cdbm == POWER_NOT_STATED else power_cdbm)
+            self._setup.on_packet(first, stated_power((second ^ 0x8000) - 0x8000))  # in two's complement
         return self._answer(0)
 
 

@@ -16,7 +16,7 @@ _JUNK = b"\xa5"  # what RAM holds at power-up: anything but a helpful zero
 
 @functools.cache
 def _load(folder: Path) -> tuple[Any, Any]:
-    """cffi's view of the header, and the library."""
+    """Return cffi's view of the header, and the loaded library. cffi has no types for either."""
     ffi = cffi.FFI()
     try:
         ffi.cdef((folder / DECLARATIONS).read_text(encoding="utf-8"))
@@ -29,7 +29,7 @@ def _load(folder: Path) -> tuple[Any, Any]:
 
 
 class HostChip(HostedFlashDevice):
-    """All of a node's state is in its own structs, so any number can share the library."""
+    """A node in this process. All its state is in its own structs, so any number can share the library."""
 
     def __init__(self, setup: Setup) -> None:
         self._ffi, self._library = _load(host_library(setup.firmware_dir))

@@ -10,7 +10,7 @@ from ehpolicy.device.sim.wires import Wire, open_wire
 from ehpolicy.errors import InputError, LinkError, nearest_spelling
 
 _SCHEME = "sim://"
-_STARTERS = {  # imported only when used: module, and what in it makes the Device
+_STARTERS = {  # each target's module, imported only when used, and the name in it that makes the Device
     "python": ("interpreted", "start_python"),
     "micropython": ("interpreted", "start_micropython"),
     "c": ("c_host", "HostChip"),
@@ -38,7 +38,7 @@ def takes_requests_ahead(port: str) -> bool:
 
 def start_device(target: str, setup: Setup) -> Device:
     """Boot `target` (with or without its sim://), not yet on a port."""
-    name = target.lower().removeprefix(_SCHEME)  # which would make every name look like every other
+    name = target.lower().removeprefix(_SCHEME)
     if name not in _STARTERS:
         raise InputError(f"there is no emulated node '{name}'; {nearest_spelling(name, _STARTERS)}")
     module, starter = _STARTERS[name]
@@ -111,6 +111,7 @@ class EmulatedNode:
             self._wire.close()
 
     def _pump(self) -> None:
+        """Pass bytes between the wire and the device until the node is stopped."""
         unsent, wait_s = b"", 0.0
         while not self._stopping:
             if not self._powered.is_set():

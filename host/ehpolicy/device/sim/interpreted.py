@@ -13,7 +13,7 @@ from ehpolicy.device.sim.target import BYTES_A_STEP, Device, Program, Setup
 from ehpolicy.errors import LinkError
 
 _HEAP = "32K"
-_MICROPYTHON_TABLE_BYTES = 14 + 12 * 256  # what that heap has room for on a 64-bit computer
+_MICROPYTHON_TABLE_BYTES = 14 + 12 * 256  # any 256 zones, for which that heap has room on a 64-bit computer
 _PYTHON_TABLE_BYTES = 0xFFFF  # the protocol's limit
 _CLOCK_PERIOD_MS = 2**30
 _BOARD_ONLY_MODULES = ("board", "charge", "deep_sleep", "radios")
@@ -33,7 +33,7 @@ def start_micropython(setup: Setup) -> "Interpreter":
             "install MicroPython's unix port (`make tools` in a checkout), or use sim://python"
         )
     folder = tempfile.TemporaryDirectory(prefix="ehpolicy-")
-    sources = setup.firmware_dir or SOURCE_DIR  # which may be an older firmware, with fewer modules
+    sources = setup.firmware_dir or SOURCE_DIR
     modules = [path.stem for path in sources.glob("ehnode/*.py") if path.stem not in _BOARD_ONLY_MODULES]
     # As on a board: compiling there would need a larger heap. Only a traceback's last line is ever shown.
     for name in ("emulator", *(f"ehnode/{module}" for module in modules)):
@@ -48,7 +48,7 @@ def find_micropython() -> str | None:
 
 
 class Interpreter(Device):
-    """`folder` is the node's flash."""
+    """A node in an interpreter's process, with `folder` as its flash."""
 
     def __init__(
         self, command: list[str], table_bytes: int, setup: Setup, folder: "tempfile.TemporaryDirectory[str]"
@@ -75,7 +75,7 @@ class Interpreter(Device):
         self._run_until_it_waits()
 
     def _clock_ms(self) -> int:
-        return self._told_ms % _CLOCK_PERIOD_MS
+        return self._woke_ms % _CLOCK_PERIOD_MS
 
     def _run_until_it_waits(self) -> None:
         while line := self._program.output.readline():
@@ -90,8 +90,8 @@ class Interpreter(Device):
                 self._setup.on_packet(int(values[0]), None if values[1] == "None" else int(values[1]))
             # @now asks for the clock, and @send takes any answer.
             self._program.tell(b"%d\n" % (self._on_read() if question == "@read" else self._clock_ms()))
-        last_words = self._printed.decode(errors="replace").strip().rpartition("\n")[2]
+        last_line = self._printed.decode(errors="replace").strip().rpartition("\n")[2]
         raise LinkError(
-            f"the emulated node stopped with '{last_words}'; "
+            f"the emulated node stopped with '{last_line}'; "
             f"check its firmware, and that {Path(self._command[0]).name} is up to date"
         )

@@ -54,8 +54,8 @@ class Simulator(HostedFlashDevice):
             if not select.select([self._program.output], [], [], _PATIENCE_S)[0]:
                 raise LinkError("the emulated MSP430 hangs; check its firmware for an endless loop")
             if not (more := os.read(self._program.output.fileno(), 1 << 16)):
-                last_words = " ".join(output.decode(errors="replace").splitlines()[-2:])
-                raise LinkError(f"mspdebug stopped with '{last_words}'; check the firmware and mspdebug")
+                last_lines = " ".join(output.decode(errors="replace").splitlines()[-2:])
+                raise LinkError(f"mspdebug stopped with '{last_lines}'; check the firmware and mspdebug")
             output += more
             question = bytes.fromhex(b"".join(_DUMP_ROW.findall(output)).decode())
         return question

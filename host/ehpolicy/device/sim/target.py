@@ -25,7 +25,7 @@ class Battery(Protocol):
     """A store and its harvester, for an emulated node that runs free."""
 
     def read(self) -> int:
-        """The present reading, in the table's unit."""
+        """Return the present reading, in the table's unit."""
 
     def spend(self, action: int) -> None:
         """Pay for the frame's action. `read` then gives the trough."""
@@ -39,7 +39,7 @@ class Battery(Protocol):
 
 @dataclass(frozen=True)
 class Setup:
-    """With a battery the node's sleeps take no time. Without one it reads 0 and runs in real time."""
+    """An emulated node's surroundings. With a battery its sleeps take no time; without one it reads 0."""
 
     battery: Battery | None = None
     firmware_dir: Path | None = None  # a changed copy of the target's own folder under firmware/
@@ -56,9 +56,9 @@ class Device(ABC):
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
         self._reader = Reader()
-        self._paid = False  # for a frame whose harvest is still to come
-        self._has_died = False  # so that what it does until the restart counts for nothing
-        self._is_reviving = False  # from that restart to its first frame, which it need not wait for
+        self._paid = False  # the battery has paid for a frame whose harvest is still to come
+        self._has_died = False  # the battery browned it out, so nothing counts until it restarts
+        self._is_reviving = False  # it has restarted after that, and skips the wait for its first frame
         try:
             self.restart()
         except BaseException:
@@ -70,7 +70,7 @@ class Device(ABC):
         self._input = b""  # not yet handed to the node
         self._printed = b""  # not yet returned by `step`
         self._origin_ms = _monotonic_ms() - _CLOCK_AT_BOOT_MS  # the host's time when the node's clock reads 0
-        self._told_ms = self._due_ms = _CLOCK_AT_BOOT_MS  # when the node last woke, and when its wait ends
+        self._woke_ms = self._due_ms = _CLOCK_AT_BOOT_MS  # when the node last woke, and when its wait ends
         self._may_skip = False  # that wait is a sleep, and the clock is virtual
         self._trough_read = True  # so that the next reading starts a frame
         self._boot()
@@ -78,7 +78,7 @@ class Device(ABC):
     def step(self, received: bytes) -> tuple[bytes, float]:
         """Hand the node `received` (maybe nothing), and run it until it next waits.
 
-        Returns what it printed, and the seconds after which it wants another step even without input.
+        Return what it printed, and the seconds after which it wants another step even without input.
         """
         self._input += received
         now_ms = _monotonic_ms()
@@ -86,19 +86,19 @@ class Device(ABC):
             self._origin_ms = now_ms - self._due_ms
         if self._input or now_ms - self._origin_ms >= self._due_ms:
             data, self._input = self._input[:BYTES_A_STEP], self._input[BYTES_A_STEP:]
-            self._told_ms = now_ms - self._origin_ms
+            self._woke_ms = now_ms - self._origin_ms
             self._resume(data)
         if self._has_died:
-            last_words, self._has_died, self._is_reviving = self._printed, False, True
+            before_death, self._has_died, self._is_reviving = self._printed, False, True
             self.restart()
-            self._printed = last_words + self._printed
+            self._printed = before_death + self._printed
         printed, self._printed = self._printed, b""
         return printed, 0.0 if self._input or self._may_skip else self._left_ms() / 1000
 
     @property
     def clock_ms(self) -> int:
-        """When the node last woke, by its own clock but without that clock's wrap."""
-        return self._told_ms
+        """The time at which the node last woke, by its own clock but without that clock's wrap."""
+        return self._woke_ms
 
     @abstractmethod
     def close(self) -> None: ...
@@ -115,11 +115,11 @@ class Device(ABC):
         return max(0, self._origin_ms + self._due_ms - _monotonic_ms())
 
     def _on_wait(self, duration_ms: int, asleep: bool) -> None:
-        self._due_ms = self._told_ms + duration_ms
+        self._due_ms = self._woke_ms + duration_ms
         self._may_skip = (asleep or self._is_reviving) and self._setup.battery is not None
 
     def _on_print(self, data: bytes) -> None:
-        """In each frame a firmware reads, reports and reads again. The report names the action to pay for."""
+        """Collect the node's output, and make the battery pay for the action that each report names."""
         if self._has_died:
             return
         self._printed += data
@@ -131,6 +131,7 @@ class Device(ABC):
                 self._paid, self._trough_read = True, False
 
     def _on_read(self) -> int:
+        """Return a reading. A frame takes two, so the battery charges before every second one."""
         if self._setup.battery is None:
             return 0
         if self._paid and self._trough_read:
@@ -158,7 +159,7 @@ class Program:
         self._input, self.output = self._process.stdin, self._process.stdout
 
     def tell(self, data: bytes) -> None:
-        with contextlib.suppress(OSError):  # it has died, and its last words say why
+        with contextlib.suppress(OSError):  # it has died, and its output says why
             self._input.write(data)
             self._input.flush()
 

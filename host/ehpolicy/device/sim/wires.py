@@ -10,6 +10,8 @@ _READ_BYTES = 4096
 
 
 class PtyWire:
+    """A pseudo-terminal, whose other end the host opens as a serial port."""
+
     def __init__(self) -> None:
         import tty
 
@@ -20,14 +22,14 @@ class PtyWire:
         self.port = os.ttyname(self._slave)
 
     def receive(self, timeout_s: float, sending: bool) -> bytes:
-        """What the host has sent. Waits for some, or with `sending` until there is room to send."""
+        """Return what the host has sent. Wait for some, or with `sending` until there is room to send."""
         if select.select([self._master], [self._master] if sending else [], [], timeout_s)[0]:
             with contextlib.suppress(BlockingIOError):
                 return os.read(self._master, _READ_BYTES)
         return b""
 
     def send(self, data: bytes) -> int:
-        """Send what fits without waiting, and say how much that was."""
+        """Send what fits without waiting, and return how many bytes that was."""
         try:
             return os.write(self._master, data)
         except BlockingIOError:
@@ -39,7 +41,7 @@ class PtyWire:
 
 
 class SocketWire:
-    """Does what a PtyWire does, for one host at a time."""
+    """A loopback socket with the methods of PtyWire, for one host at a time."""
 
     def __init__(self) -> None:
         self._server = socket.create_server(("127.0.0.1", 0))

@@ -16,7 +16,7 @@ def main(runs, wakes):
     for line in runs:
         data, state, count = json.loads(line)
         table.data[: len(data) // 2] = bytes.fromhex(data)
-        assert table.adopt(len(data) // 2), data
+        assert table.open(len(data) // 2), data
         zone, state = 0, state or [-1, 0, 0]
         for _ in range(count):
             wakes.readinto(row)

@@ -1,4 +1,4 @@
-"""Tables of format 2, and the time that a node sleeps. A node whose firmware is too old skips these."""
+"""Tables of every format and layout, and the time that a node sleeps."""
 
 import contextlib
 import itertools
@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pytest
 
-from device.bench import INTERVALS, SteadyBattery, run_frames
+from device.bench import INTERVALS, SteadyBattery, in_format_1, run_frames
 from ehpolicy.device import EmulatedNode, connect, is_emulated, monitor
 from ehpolicy.device.sim.emulated import start_device
 from ehpolicy.device.sim.target import Setup
@@ -14,12 +14,6 @@ from ehpolicy.table import Controller, Table
 from table.random_tables import valid_tables
 
 EDGES = [(2600, 2550), (3000, 2900), (3400, 3400)]
-
-
-@pytest.fixture(autouse=True)
-def new_enough(link):
-    if 2 not in link.hello.table_versions:
-        pytest.skip("this firmware is too old for format 2")
 
 
 def with_intervals(table, intervals_ms):
@@ -31,7 +25,9 @@ def with_intervals(table, intervals_ms):
 def test_the_versions_replace_each_other(link, table_with):
     plain = table_with(*EDGES)
     timed = with_intervals(plain, [2**29 - 1, 86_400_000, 0x10000, 1])
-    for table in (plain, timed, replace(plain, compact=True), plain):
+    if 1 not in link.hello.table_versions:
+        pytest.skip("this firmware was built without format 1")
+    for table in (in_format_1(plain), timed, plain, in_format_1(plain)):
         link.load(table)
         assert (link.read_table(), link.hello.table_checksum) == (table, table.checksum)
         run_frames(link, table, 60)
@@ -41,7 +37,7 @@ def test_every_layout(link, table_with):
     offered = table_with((1, 1)).zones[1]
     radio = (offered.setting, -0x8000 if offered.power_cdbm is None else offered.power_cdbm)
     for data, table in valid_tables(96, zones=4, radios=[radio]):
-        if table.unit == "level":  # which no board measures, so that it cannot send
+        if table.unit == "level" and data[2] in link.hello.table_versions:  # no board sends on levels
             link.load(Table.from_bytes(data))
             run_frames(link, table, 12)
 

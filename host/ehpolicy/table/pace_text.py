@@ -1,17 +1,14 @@
-"""A pace's numbers in the table's own unit, and in words."""
+"""A pace's numbers in words, with the table's own unit."""
 
 from ehpolicy import units
 from ehpolicy.table.format import Table
-from ehpolicy.table.pace import LAST_HOUR, Pace
+from ehpolicy.table.pace import LAST_HOUR, PaceLaw
 
 
-def full_reading(table: Table, pace: Pace) -> int:
-    """The lowest reading that is full. It may lie above all that a node can read."""
-    return table.zones[1].rise - (-(pace.full << 8) >> pace.scale) if pace.full else 0
-
-
-def describe_pace(table: Table, pace: Pace) -> list[str]:
-    unit, empty, step = "mV" if table.unit == "mV" else "levels", table.zones[1].rise, 256 / 2**pace.scale
+def describe_pace(table: Table, law: PaceLaw) -> list[str]:
+    """Return a heading, and a line for each part of the law."""
+    pace, empty = law.pace, law.empty_reading
+    unit, step = "mV" if table.unit == "mV" else "levels", 256 / 2**pace.scale
 
     def amount(steps: float, above: int = 0) -> str:
         return f"{units.exact(round(above + steps * step, 1 if step >= 2 else 3))} {unit}"
@@ -29,7 +26,7 @@ def describe_pace(table: Table, pace: Pace) -> list[str]:
         "dawn": f"the target is {amount(pace.dawn, empty)}, and climbs {amount(pace.climb / 4)} {lasting}",
         "light": f"when an hour gains more than {amount(pace.swing / 16)}, with spending added back",
         "reserve": f"up to zone {pace.reserve_zone} ({reserve}) the reading alone decides",
-        "full": f"from {full_reading(table, pace)} {unit} it is light, and the reading alone decides",
+        "full": f"from {law.full_reading} {unit} it is light, and the reading alone decides",
     }
     heading = "Paced: a zone's rise is the lowest reading at which it MAY be chosen. The pace may stay lower."
     return [heading, *(f"  {name:<8} {text}" for name, text in facts.items())]
