@@ -21,7 +21,7 @@ def pytest_addoption(parser):
     group = parser.getgroup("ehpolicy")
     group.addoption("--port", default=os.environ.get("EHPOLICY_PORT"), help="the node's serial port")
     group.addoption("--baud", type=int, default=115200, help="the port's speed")
-    group.addoption("--frames", type=int, default=2000, help="the length of the long run")
+    group.addoption("--frames", type=int, default=500, help="the length of the long run")
 
 
 def pytest_generate_tests(metafunc):

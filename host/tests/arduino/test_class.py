@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 
 from arduino import rig
-from device.bench import BAD_TABLES, FORMAT_1, FOUR_ZONES, INTERVALS, PACED, TWO_ZONES, staircase
+from device.bench import BAD_TABLES, FORMAT_1, FOUR_ZONES, INTERVALS, PACED, TWO_ZONES, staircase, stored_slot
 from ehpolicy.table import Controller
 from ehpolicy.table.zones import stored_power
 from support import need_tool
@@ -87,7 +87,7 @@ def test_every_kind_of_table_arrives_and_decides_as_the_controller(node):
     follow(node, Controller(FOUR_ZONES), 300)
     for table in (PACED, INTERVALS, replace(PACED, pace=replace(PACED.pace, start=70)), FORMAT_1):
         assert node("update", table.to_bytes()) == rig.DONE
-        follow(node, Controller(table), 600)
+        follow(node, Controller(table), 300)
         assert boot(node) == table.checksum
         follow(node, Controller(table), 50)
 
@@ -179,6 +179,14 @@ def test_a_new_upload_wins_over_an_older_downlink_whenever_the_power_fails(node,
         assert boot(newer) == PACED.checksum
         assert (newer("update", TWO_ZONES.to_bytes()), boot(newer)) == (rig.DONE, TWO_ZONES.checksum)
     assert boot(upload(FOUR_ZONES, newer("dump"))) == FOUR_ZONES.checksum  # and so does the first one again
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_slot_boots(node, version):
+    slot, table = stored_slot(version)
+    node("fill", slot.ljust(2 * SLOT_BYTES, b"\xff") + node("dump")[-4:])
+    assert boot(node) == table.checksum
+    follow(node, Controller(table), 50)
 
 
 def test_damaged_slots_bring_the_built_in_table_back_but_erased_ones_do_not(node):

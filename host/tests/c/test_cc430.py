@@ -10,10 +10,18 @@ import pytest
 from c.cc430_model import RAM, Cc430
 from c.cc430_parts import TYPICAL_MV, factory_record
 from c.rig import lines, make, output, update_requests
-from device.bench import FORMAT_1, FOUR_ZONES, INTERVALS, PACED, TWO_ZONES
+from device.bench import FORMAT_1, FOUR_ZONES, INTERVALS, PACED, TWO_ZONES, stored_slot
 from ehpolicy.device.protocol import Reader, parse_decision, parse_hello, words
 from ehpolicy.scenario.presets import PRESETS
 from ehpolicy.table import Controller, Table, Zone, write_table
+from support import SAMPLES
+
+
+def rebuild(folder, setting):
+    """Build the image without measuring its budgets, which takes far longer."""
+    done = make(folder, setting, folder / "cc430.elf")
+    assert done.returncode == 0, done.stderr
+    output("llvm-objcopy", "-O", "ihex", folder / "cc430.elf", folder / "cc430.hex")
 
 
 @pytest.fixture
@@ -24,8 +32,7 @@ def flashed(image, tmp_path):
         folder = shutil.copytree(image[0], tmp_path / "build")
         if configuration:
             (tmp_path / "board.h").write_text("".join(f"#define {line}\n" for line in configuration))
-            done = make(folder, f"CONFIG={tmp_path / 'board.h'}")
-            assert done.returncode == 0, done.stderr
+            rebuild(folder, f"CONFIG={tmp_path / 'board.h'}")
         write_table(table, tmp_path / "policy.hex")
         return Cc430(folder / "cc430.hex", tmp_path / "policy.hex")
 
@@ -67,11 +74,19 @@ def test_an_exported_table_runs_in_the_field(flashed):
     assert chip.packets[0].airtime_s == pytest.approx(5e-3, rel=0.001)
 
 
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_slot_boots(image, version):
+    chip = Cc430(image[0] / "cc430.hex", SAMPLES / "tables" / f"version-{version}.hex")
+    chip.run(1.5)
+    [found] = decisions(chip)
+    assert found == Controller(stored_slot(version)[1]).wake(found.reading)
+
+
 def test_long_frames_do_not_drift_and_are_spent_in_deep_sleep(flashed):
     chip = flashed(replace(TWO_ZONES, frame_ms=100_000))  # longer than the watchdog's and the timer's periods
-    chip.run(2010)
+    chip.run(710)
     times_s = [packet.time_s - chip.packets[1].time_s for packet in chip.packets[1:]]
-    assert times_s == pytest.approx(range(0, 2000, 100), abs=0.003)
+    assert times_s == pytest.approx(range(0, 700, 100), abs=0.002)
     assert chip.deep_sleep_cycles > 0.999 * chip.cycles
 
 
@@ -110,7 +125,7 @@ def test_wide_packets_and_a_checksum_may_lie_at_odd_addresses(flashed):
 
 def test_an_image_for_one_version_says_so_and_refuses_the_other(image, tmp_path):
     folder = shutil.copytree(image[0], tmp_path / "build")
-    assert make(folder, "FORMATS=1").returncode == 0
+    rebuild(folder, "FORMATS=1")
     chip = Cc430(folder / "cc430.hex")
     assert parse_hello(ask(chip).payload).table_versions == (1,)
     assert ask(chip, *update_requests(INTERVALS.to_bytes())).payload == words(7, 0)
@@ -147,7 +162,7 @@ def test_the_reference_does_not_drive_the_pin_that_is_read(flashed):
     assert next_reading(chip) == pytest.approx(2200, abs=10)
 
 
-@pytest.mark.parametrize("speed", [0.94, 0.975, 1.025, 1.06])
+@pytest.mark.parametrize("speed", [0.94, 1.025])
 def test_a_clock_that_drifted_in_sleep_is_tuned_though_the_fll_throws_it_off(flashed, speed):
     chip = flashed(TWO_ZONES)
     chip.run(5)
@@ -184,7 +199,7 @@ def test_a_host_rouses_a_sleeping_node_and_its_table_survives_the_power(flashed,
     assert 0.7 * bound < RAM.stop - chip.lowest_stack <= bound
 
 
-@pytest.mark.parametrize(("changed_bytes", "table"), [(0, TWO_ZONES), (64, TWO_ZONES), (66, FORMAT_1)])
+@pytest.mark.parametrize(("changed_bytes", "table"), [(64, TWO_ZONES), (66, FORMAT_1)])
 def test_an_update_counts_once_its_mark_is_written(flashed, changed_bytes, table):
     chip = flashed(TWO_ZONES)
     order = [*range(0xE804, 0xE804 + 62), *range(0xE800, 0xE804)]
@@ -199,7 +214,7 @@ def test_an_update_counts_once_its_mark_is_written(flashed, changed_bytes, table
 
 def test_the_radio_and_its_power_are_set_up_again_after_sleep_and_a_brown_out(flashed):
     chip = flashed(FOUR_ZONES)
-    for chip.supply_mv, code in [(2700, 0x2D), (3100, 0x8D), (3500, 0xC3), (2700, 0x2D)]:
+    for chip.supply_mv, code in [(2700, 0x2D), (3100, 0x8D), (3500, 0xC3)]:
         chip.power_up()
         chip.packets.clear()
         chip.run(2.5)

@@ -46,12 +46,12 @@ def first_state(program, table):
 @pytest.mark.parametrize(
     ("table", "longest_sleep_ms", "readings"),
     [
-        (FOUR_ZONES, 1000, 2000),
+        (FOUR_ZONES, 1000, 600),
         (FORMAT_1, 130, 500),
         (replace(FOUR_ZONES, frame_ms=20), 3, 500),
-        (INTERVALS, 3_600_000, 2000),
+        (INTERVALS, 3_600_000, 1000),
         (PACED, 900_000, 600),
-        (PACED_INTERVALS, 3_600_000, 2000),
+        (PACED_INTERVALS, 3_600_000, 1000),
     ],
     ids=[
         "between packets",

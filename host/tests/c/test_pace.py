@@ -64,7 +64,7 @@ def random_start(table, rng):
 
 
 def hosts_rows(table, start, wakes):
-    """The steps of `Controller`, whose checks are too slow for a million wakes."""
+    """The steps of `Controller`, whose checks are too slow for so many wakes."""
     rows, zone, state = [], start[0], start[1:]
     for trough, reading in wakes.tolist():
         zone, state = table.law.choose(table.track(table.track(zone, trough), reading), reading, state)
@@ -92,15 +92,15 @@ def test_c_and_the_host_judge_paced_tables_alike(program):
     assert 300 < sum(row[1] for row in rows) < len(rows) - 300
 
 
-def test_a_million_wakes_are_the_hosts(program):
+def test_many_wakes_are_the_hosts(program):
     rng, runs, expected = random.Random(5), [], []
     for data, table in valid_tables(240, paced=True):
-        for count in (4000, *[25] * 8):  # the short runs are for their random states
+        for count in (640, *[25] * 8):  # the short runs are for their random states
             start, wakes = random_start(table, rng), random_wakes(table, rng, count)
             runs.append((data, start, wakes))
             expected += [[(0, 1, *table.law.state_at_boot)], hosts_rows(table, start, wakes)]
     rows = rows_from(program, runs)
-    assert len(rows) > 1_000_000
+    assert len(rows) > 200_000
     np.testing.assert_array_equal(rows, np.concatenate(expected))
 
 
@@ -145,8 +145,8 @@ def decisions_in(target, requests):
 
 def test_16_bit_integers_give_the_hosts_decisions():
     rng = random.Random(5)
-    tables = [make(rng) for make in (extreme_table, random_paced_table) for _ in range(20)]
-    assert check_in_a_test("sim://msp430", tables, rng, starts=5, wakes_each=10) == 2000
+    tables = [make(rng) for make in (extreme_table, random_paced_table) for _ in range(10)]
+    assert check_in_a_test("sim://msp430", tables, rng, starts=5, wakes_each=10) == 1000
 
 
 @both

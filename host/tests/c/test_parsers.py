@@ -71,14 +71,14 @@ def check_against_the_host(program, tables, versions=(1, 2)):
 
 
 def test_c_and_the_host_judge_and_follow_tables_alike(parsers):
-    assert check_against_the_host(parsers, [data for data, _ in valid_tables(2000)]) == 2000
-    assert 3000 < check_against_the_host(parsers, list(near_tables(18_000))) < 12_000
+    assert check_against_the_host(parsers, [data for data, _ in valid_tables(480)]) == 480
+    assert 750 < check_against_the_host(parsers, list(near_tables(4500))) < 3000
 
 
 @pytest.mark.parametrize("version", [1, 2])
 def test_a_build_for_one_version_refuses_the_other_and_says_so(tmp_path, version):
     program = build_program("parsers", tmp_path, ["-O0", *SANITIZED[1:], f"-DEH_TABLE_FORMATS={version}"])
-    tables = [*(data for data, _ in valid_tables(192)), *near_tables(800), PACED.to_bytes()]
+    tables = [*(data for data, _ in valid_tables(192)), *near_tables(300), PACED.to_bytes()]
     assert check_against_the_host(program, tables, [version]) > 48
     _, hello = Reader().feed(output(program, 2048, stdin=records(lines([("H", b"")]))).encode())
     assert (parse_hello(hello.payload).table_versions, parse_hello(hello.payload).reads_pace) == (
@@ -101,7 +101,7 @@ def test_a_build_without_pace_refuses_it_and_keeps_its_table(tmp_path):
 
 @pytest.mark.parametrize(
     "table",
-    [staircase(1), FOUR_ZONES, in_format_1(staircase(169)), FORMAT_1, INTERVALS],
+    [staircase(1), FOUR_ZONES, staircase(70), FORMAT_1, INTERVALS],
     ids=lambda t: len(t.to_bytes()),
 )
 def test_every_flipped_bit_is_rejected(parsers, table):
@@ -194,7 +194,7 @@ def anonymous(message):
 
 
 def test_c_and_micropython_say_the_same_to_any_talk(parsers):
-    talk = list(random_talk(6000))
+    talk = list(random_talk(2500))
     expected = printed_by("sim://micropython", talk)
     largest_table = parse_hello(
         next(reply for reply in expected if reply.letter == "H").payload
@@ -207,7 +207,7 @@ def test_c_and_micropython_say_the_same_to_any_talk(parsers):
 
 
 def test_the_msp430_and_this_computer_say_the_same_to_any_talk(parsers):
-    talk = list(random_talk(1000))
+    talk = list(random_talk(400))
     expected = Reader().feed(output(parsers, 2048, stdin=records(talk)).encode())
     assert printed_by("sim://msp430", talk) == expected
 

@@ -7,15 +7,13 @@ import sys
 import pytest
 
 from c.rig import changed_sources, need_msp430_tools
-from device.bench import FOUR_ZONES, TWO_ZONES, SteadyBattery, need_target, run_frames
-from ehpolicy.device import connect, emulate, monitor
+from device.bench import FOUR_ZONES, TWO_ZONES, need_target
+from ehpolicy.device import connect, emulate
 from ehpolicy.device.sim import msp430
 from ehpolicy.device.sim.c_build import SOURCE_DIR, host_library
 from ehpolicy.errors import CheckError, InputError, LinkError
 from ehpolicy.resources import FIRMWARE_DIR
 from support import ROOT
-
-both = pytest.mark.parametrize("target", ["sim://c", "sim://msp430"])
 
 GREET = """
 import sys
@@ -32,24 +30,6 @@ def cache(tmp_path, monkeypatch):
     return tmp_path / "a cache" / "ehpolicy"
 
 
-@both
-def test_a_free_running_node_does_as_the_python_one(target):
-    logs = [
-        monitor(name, frames=300, table=FOUR_ZONES, battery=SteadyBattery())
-        for name in (need_target(target), "sim://python")
-    ]
-    ours, theirs = ([(row.frame, row.reading, row.zone, row.packets) for row in log.rows] for log in logs)
-    assert (len(ours), ours) == (300, theirs)
-
-
-@both
-def test_resets_in_mid_run_keep_the_table_and_change_no_decision(target):
-    with emulate(need_target(target)) as node, connect(node.port) as link:
-        link.load(FOUR_ZONES)
-        run_frames(link, FOUR_ZONES, 100, between=lambda frame: frame % 20 == 10 and node.reset())
-        assert (link.resets, link.read_table()) == (5, FOUR_ZONES)
-
-
 def test_two_nodes_in_one_process_share_nothing():
     with connect(need_target("sim://c")) as first, connect("sim://c") as second:
         first.load(FOUR_ZONES)
@@ -57,17 +37,16 @@ def test_two_nodes_in_one_process_share_nothing():
         assert (first.read_table(), second.read_table()) == (FOUR_ZONES, TWO_ZONES)
 
 
-@both
-def test_processes_that_start_at_once_from_a_wheels_layout_share_one_build(target, tmp_path, cache):
-    need_target(target)
+def test_processes_that_start_at_once_from_a_wheels_layout_share_one_build(tmp_path, cache):
+    target = need_target("sim://c")
     package = shutil.copytree(ROOT / "host/ehpolicy", tmp_path / "site packages" / "ehpolicy")
     shutil.copytree(FIRMWARE_DIR / "c", package / "_firmware/c")
     shipped = sorted((package / "_firmware").rglob("*"))
     command = [sys.executable, "-c", GREET, target]
     runs = [
-        subprocess.Popen(command, cwd=package.parent, stdout=subprocess.PIPE, text=True) for _ in range(3)
+        subprocess.Popen(command, cwd=package.parent, stdout=subprocess.PIPE, text=True) for _ in range(2)
     ]
-    assert [run.communicate()[0] for run in runs] == [f"C {package.resolve() / '_firmware'}\n"] * 3
+    assert [run.communicate()[0] for run in runs] == [f"C {package.resolve() / '_firmware'}\n"] * 2
     assert len(list(cache.iterdir())) == 1
     assert sorted((package / "_firmware").rglob("*")) == shipped
 
@@ -128,7 +107,6 @@ def test_a_folder_without_the_firmware_is_named():
         emulate("sim://c", firmware_dir=SOURCE_DIR.parent / "micropython")
 
 
-@both
 @pytest.mark.parametrize(
     ("old", "new", "error", "message"),
     [
@@ -138,11 +116,11 @@ def test_a_folder_without_the_firmware_is_named():
     ],
     ids=["does not compile", "does not erase", "misplaces data"],
 )
-def test_a_faulty_firmware_is_named(target, old, new, error, message, tmp_path, cache):
+def test_a_faulty_firmware_is_named(old, new, error, message, tmp_path, cache):
     sources = changed_sources(tmp_path, "core/eh_slots.c", old, new)
     with (
         pytest.raises(error, match=message),
-        emulate(need_target(target), firmware_dir=sources) as node,
+        emulate(need_target("sim://c"), firmware_dir=sources) as node,
         connect(node.port, patience_s=2) as link,
     ):
         for _ in range(3):

@@ -5,12 +5,13 @@ import struct
 import zlib
 
 import pytest
+from intelhex import IntelHex
 
 from ehpolicy.device import TARGETS
 from ehpolicy.device.bytecode import SOURCE_DIR
 from ehpolicy.device.sim.interpreted import find_micropython
-from ehpolicy.table import Controller, Table, Zone
-from support import changed_copy, missing, need_tool
+from ehpolicy.table import Controller, Table, Zone, read_table
+from support import SAMPLES, changed_copy, missing, need_tool
 
 
 def sealed(body):
@@ -54,6 +55,14 @@ PACED = Table.from_bytes(  # for policy_tables/solar-lora.toml
         "454802810600a0bb0d009d09b80b800c480d740e78050001050607080100010a0f1e3c51072010a01e503ccd140a000ff409ba"
     )
 )
+
+
+def stored_slot(version):
+    """Return the bytes of a slot as a node has stored them, and the table in them."""
+    sample = SAMPLES / "tables" / f"version-{version}"
+    image = IntelHex(str(sample.with_suffix(".hex")))
+    start, end = image.segments()[0]
+    return image.gets(start, end - start), read_table(sample.with_suffix(".ehp"))
 
 
 def need_micropython():

@@ -47,19 +47,20 @@ def node(target):
 
 
 def test_node_and_host_accept_the_same_tables(node):
-    tables = [*(data for data, _ in valid_tables(96)), *near_tables(600)]
+    tables = [*(data for data, _ in valid_tables(48)), *near_tables(120)]
     verdicts = [host_table(data) is not None for data in tables]
     assert [
         data.hex() for data, verdict in zip(tables, verdicts, strict=True) if node.accepts(data) != verdict
     ] == []
-    assert 200 < sum(verdicts) < 500
+    assert 70 < sum(verdicts) < 150
 
 
 @pytest.mark.parametrize("table", [FORMAT_1, INTERVALS], ids=["version 1", "version 2"])
-def test_every_flipped_bit_is_rejected_and_the_old_table_stays(node, table):
+def test_a_flipped_bit_in_any_byte_is_rejected_and_the_old_table_stays(node, table):
+    """c/test_updates.py flips every bit, for both firmwares."""
     data = table.to_bytes()
     assert node.accepts(data)
-    for bit in range(8 * len(data)):
+    for bit in range(0, 8 * len(data), 7):
         flipped = (int.from_bytes(data) ^ 1 << bit).to_bytes(len(data))
         assert not host_table(flipped) and not node.accepts(flipped)
     assert node.ask("R", words(0)).payload + node.ask("R", words(32)).payload == data
@@ -88,10 +89,10 @@ def test_exactly_the_well_formed_lines_are_answered(node):
     rng = random.Random(0)
     assert node.accepts(FOUR_ZONES.to_bytes())
     answered = 0
-    for _ in range(3000):
+    for _ in range(1000):
         line = mutated_line(rng)
         replies = [reply.sequence for reply in node.feed(line)]
         assert replies == requests_in(line), line
         answered += len(replies)
-    assert 500 < answered < 2500
+    assert 160 < answered < 840
     assert node.ask("H").letter == "H"

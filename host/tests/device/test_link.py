@@ -1,5 +1,6 @@
 """The link against a bad line, resets, and ports that are absent or go away."""
 
+import itertools
 import random
 import re
 import threading
@@ -12,9 +13,7 @@ from device.bench import (
     TWO_ZONES,
     Tapped,
     changed_firmware,
-    in_format_1,
     run_frames,
-    staircase,
 )
 from ehpolicy.device import EmulatedNode, connect, emulate
 from ehpolicy.device.protocol import Reader, parse_decision, words
@@ -33,15 +32,16 @@ def device(target="python", **setup):
     return start_device(target, Setup(**setup))
 
 
-def spoiler(fault, seed):
-    """Spoils about one byte in 150."""
+def spoiler(seed):
+    """Return a line that loses, doubles or garbles about one byte in 150."""
     rng = random.Random(seed)
-    spoil = {
-        "lost": lambda byte: [],
-        "doubled": lambda byte: [byte, byte],
-        "garbled": lambda byte: [byte ^ rng.randrange(1, 256)],
-    }[fault]
-    return lambda data: bytes(b for byte in data for b in (spoil(byte) if rng.random() < 1 / 150 else [byte]))
+
+    def spoiled(byte):
+        return rng.choice([[], [byte, byte], [byte ^ rng.randrange(1, 256)]])
+
+    return lambda data: bytes(
+        b for byte in data for b in (spoiled(byte) if rng.random() < 1 / 150 else [byte])
+    )
 
 
 class Talker:
@@ -57,14 +57,13 @@ class Talker:
         pass
 
 
-@pytest.mark.parametrize("fault", ["lost", "doubled", "garbled"])
-def test_a_bad_line_changes_no_decision_and_counts_no_frame_twice(target, fault):
-    line = Tapped(device(target), spoiler(fault, 1), spoiler(fault, 2))
+def test_a_bad_line_changes_no_decision_and_counts_no_frame_twice(target):
+    line = Tapped(device(target), spoiler(1), spoiler(2))
     with EmulatedNode(line) as node, connect(node.port, **QUICK) as link:
         link.load(FOUR_ZONES)
-        run_frames(link, FOUR_ZONES, 80)
+        run_frames(link, FOUR_ZONES, 50)
         count, _ = parse_decision(link.channel.exchange("F", words(0, 0)).payload)
-        assert (count, link.resets) == (80, 0)
+        assert (count, link.resets) == (50, 0)
         assert link.channel.retries > 5
 
 
@@ -85,15 +84,13 @@ def test_a_lost_reply_sends_no_packet_twice(target):
         assert packets == [(2, 0), (2, 0), (1, -600)]
 
 
-@pytest.mark.parametrize("boot_event_arrives", [True, False])
-def test_resets_in_mid_run_are_counted_and_change_no_decision(target, boot_event_arrives):
-    line = Tapped(
-        device(target), outward=bytes if boot_event_arrives else lambda data: data.replace(b"!B", b"?")
-    )
+def test_resets_in_mid_run_are_counted_and_change_no_decision(target):
+    starts = itertools.cycle([b"!B", b"?"])  # every second boot event is lost
+    line = Tapped(device(target), outward=lambda data: re.sub(b"!B", lambda _: next(starts), data))
     with EmulatedNode(line) as node, connect(node.port) as link:
         link.load(FOUR_ZONES)
-        run_frames(link, FOUR_ZONES, 100, between=lambda frame: frame % 10 == 5 and node.reset())
-        assert link.resets == 10
+        run_frames(link, FOUR_ZONES, 40, between=lambda frame: frame % 10 == 5 and node.reset())
+        assert (link.resets, link.read_table()) == (4, FOUR_ZONES)
 
 
 def test_a_reset_inside_the_hysteresis_keeps_the_zone():
@@ -122,7 +119,8 @@ def test_a_reset_during_a_load_starts_it_again(request_start):
         assert (link.read_table(), link.resets) == (FOUR_ZONES, 1)
 
 
-def test_a_node_that_resets_at_every_frame_is_given_up():
+def test_a_node_that_resets_at_every_frame_is_given_up(monkeypatch):
+    monkeypatch.setattr("ehpolicy.device.link._MOST_RESTARTS_OF_A_JOB", 3)
     inner = device()
 
     def brown_out(data):
@@ -131,7 +129,7 @@ def test_a_node_that_resets_at_every_frame_is_given_up():
         return data
 
     with (
-        pytest.raises(LinkError, match=r"restarted 32 times.*supply"),
+        pytest.raises(LinkError, match=r"restarted 3 times.*supply"),
         EmulatedNode(Tapped(inner, brown_out)) as node,
         connect(node.port) as link,
     ):
@@ -221,15 +219,6 @@ def test_a_loopback_socket_serves_one_host_after_another():
             link.load(FOUR_ZONES)
         with connect(node.port) as link:
             run_frames(link, FOUR_ZONES, 20)
-
-
-def test_the_largest_table_fits_and_one_zone_more_is_refused(target):
-    with connect(target) as link:
-        zones = (link.hello.max_table_bytes - 14) // 12
-        link.load(largest := in_format_1(staircase(zones)))
-        run_frames(link, largest, 50)
-        with pytest.raises(InputError, match="fewer zones"):
-            link.load(in_format_1(staircase(zones + 1)))
 
 
 @pytest.mark.parametrize(

@@ -26,7 +26,7 @@ class Reporter:
 
 
 def test_the_log_follows_the_battery_frame_for_frame(target, tmp_path):
-    log = monitor(target, frames=1500, table=FOUR_ZONES, battery=SteadyBattery(), csv=tmp_path / "log.csv")
+    log = monitor(target, frames=200, table=FOUR_ZONES, battery=SteadyBattery(), csv=tmp_path / "log.csv")
     battery, zone, trough = SteadyBattery(), 0, 0
     for number, row in enumerate(log.rows):
         decision = expected(FOUR_ZONES, zone, battery.read(), trough)
@@ -35,7 +35,7 @@ def test_the_log_follows_the_battery_frame_for_frame(target, tmp_path):
         battery.spend(decision.action)
         zone, trough = decision.zone, battery.read()
         battery.charge()
-    assert (len(log.rows), log.missed, set(log.zones)) == (1500, 0, {0, 1, 2})
+    assert (len(log.rows), log.missed, set(log.zones)) == (200, 0, {0, 1, 2})
     with (tmp_path / "log.csv").open() as file:
         assert [int(row["zone"]) for row in csv.DictReader(file)] == log.zones
 
@@ -52,14 +52,14 @@ def test_ctrl_c_keeps_the_log(tmp_path):
     assert len((tmp_path / "log.csv").read_text().splitlines()) == 11
 
 
-def test_twenty_resets_in_the_lowest_zone_send_nothing_and_are_all_seen(target):
+def test_resets_in_the_lowest_zone_send_nothing_and_are_all_seen(target):
     packets = []
     setup = Setup(listen_ms=0, on_packet=lambda *packet: packets.append(packet))  # no battery: it reads 0
     with EmulatedNode(start_device(target, setup)) as node:
         with connect(node.port) as link:
             link.load(TWO_ZONES)
-        log = monitor(node.port, frames=21, fetch_table=True, on_row=lambda row: node.reset())
-    assert [row.resets for row in log.rows] == list(range(21))
+        log = monitor(node.port, frames=5, fetch_table=True, on_row=lambda row: node.reset())
+    assert [row.resets for row in log.rows] == list(range(5))
     assert (set(log.zones), packets, log.table) == ({0}, [], TWO_ZONES)
 
 

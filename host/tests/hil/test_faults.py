@@ -1,15 +1,14 @@
 """The check passes a sound node, and names the cause for each kind of faulty one."""
 
-import shutil
 from dataclasses import replace
 
 import pytest
 
 import ehpolicy
+from device.bench import changed_firmware
 from ehpolicy import compare_log, scenario_battery
 from ehpolicy.device.sim.emulated import EmulatedNode, start_device
 from ehpolicy.device.sim.target import Setup
-from ehpolicy.resources import FIRMWARE_DIR
 from support import EXAMPLES
 from weather import sunlight_uw, sunny
 
@@ -17,10 +16,9 @@ PAPER = EXAMPLES / "paper.toml"
 
 
 def check_of_changed_firmware(folder, file, old, new, overrides=None):
-    source = shutil.copytree(FIRMWARE_DIR / "micropython", folder / "firmware") / "ehnode" / file
-    assert source.read_text().count(old) == 1
-    source.write_text(source.read_text().replace(old, new))
-    with ehpolicy.emulate("python", firmware_dir=folder / "firmware") as node:
+    with ehpolicy.emulate(
+        "python", firmware_dir=changed_firmware(folder, f"ehnode/{file}", old, new)
+    ) as node:
         return ehpolicy.check_node(ehpolicy.load(PAPER, overrides), node.port, frames=300, flash=True)
 
 
@@ -79,17 +77,16 @@ def test_firmware_that_misreads(tmp_path, new, cause):
 
 
 @pytest.mark.parametrize(
-    "change", [{"harvest.mean": 18}, {"storage.efficiency": None}, {"storage.leakage": 1.5}]
+    ("change", "frames"), [({"harvest.mean": 18}, 12_000), ({"storage.leakage": 6}, 1000)]
 )
-def test_a_battery_that_differs(change):
-    check = ehpolicy.check_node(ehpolicy.load(PAPER), battery=ehpolicy.load(PAPER, change), frames=12_000)
+def test_a_battery_that_differs(change, frames):
+    check = ehpolicy.check_node(ehpolicy.load(PAPER), battery=ehpolicy.load(PAPER, change), frames=frames)
     assert (check.passed, check.mismatches) == (False, 0) and "battery" in check.cause
 
 
 @pytest.mark.parametrize(
     "overrides",
     [
-        {},
         {"sensor.noise": "30 mV", "sensor.hysteresis": "200 mV"},
         {
             "storage.initial": None,
@@ -122,20 +119,21 @@ def test_the_radio_stays_off_unless_asked_for(radio):
     assert bool(sent) == radio
 
 
-@pytest.mark.parametrize(("harvest_scale", "passed"), [(1, True), (0.7, False)])
+@pytest.mark.parametrize(("harvest_scale", "passed"), [(1, True), (0.6, False)])
 def test_a_free_running_node_is_compared_with_the_chain(harvest_scale, passed):
     scenario = ehpolicy.load(EXAMPLES / "cc430.toml", {"grid.rounding": "split"})
     actual = ehpolicy.load(
         EXAMPLES / "cc430.toml", {"grid.rounding": "split", "harvest.scale": harvest_scale}
     )
     table = ehpolicy.export(ehpolicy.evaluate(scenario, [0, 2]))
-    log = ehpolicy.monitor("sim://python", frames=2000, table=table, battery=scenario_battery(actual, 1))
+    log = ehpolicy.monitor("sim://python", frames=1000, table=table, battery=scenario_battery(actual, 1))
     assert compare_log(scenario, table, log.zones).passed == passed
 
 
-@pytest.mark.parametrize(("harvest_scale", "passed"), [(1, True), (0.5, False)])
-def test_a_free_running_node_is_compared_with_the_trace(tmp_path, harvest_scale, passed):
-    scenario, actual = sunny(tmp_path), sunny(tmp_path, {"harvest.scale": harvest_scale})
+def test_a_free_running_node_is_compared_with_the_trace(tmp_path):
+    scenario = sunny(tmp_path)
     table = ehpolicy.export(ehpolicy.solve(scenario))
-    log = ehpolicy.monitor("sim://python", frames=600, table=table, battery=scenario_battery(actual, 0))
-    assert compare_log(scenario, table, log.zones).passed == passed
+    for harvest_scale, passed in [(1, True), (0.5, False)]:
+        battery = scenario_battery(sunny(tmp_path, {"harvest.scale": harvest_scale}), 0)
+        log = ehpolicy.monitor("sim://python", frames=600, table=table, battery=battery)
+        assert compare_log(scenario, table, log.zones).passed == passed

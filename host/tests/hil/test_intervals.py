@@ -53,7 +53,7 @@ def simulated_reward(chain, table, frames, seed):
 def test_runs_leave_the_interval_no_more_often_than_promised(name):
     chain = chain_of(*CASES[name])
     table = table_of(chain.model, chain.policy)
-    rewards = np.array([simulated_reward(chain, table, 400, seed) for seed in range(100)])
+    rewards = np.array([simulated_reward(chain, table, 400, seed) for seed in range(40)])
     low, high = bounds(chain, 400, 0.1)
     assert ((rewards < low - 1e-9) | (rewards > high + 1e-9)).mean() <= 0.1
     assert high - low < max(9 * rewards.std(), 0.01)

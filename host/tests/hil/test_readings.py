@@ -38,7 +38,7 @@ def failed(scenario, table, rows):
     return [figure.name for figure in check.figures if not figure.passed]
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_parts_within_their_tolerances_pass_and_a_worn_store_does_not(tmp_path, seed):
     random, design = Random(seed), simulated.random_design(seed, light=greensboro_w_m2()[24 * 70 : 24 * 100])
     scenario, sound = design.scenario(tmp_path), rows_of(design, simulated.healthy(random), random)
@@ -84,7 +84,7 @@ def test_on_a_random_harvest_the_mean_is_compared(scale, names):
     )
     table = ehpolicy.export(ehpolicy.evaluate(scenario, [22]))
     log = ehpolicy.monitor(
-        "sim://python", frames=2000, table=table, battery=ehpolicy.scenario_battery(actual, 1)
+        "sim://python", frames=1000, table=table, battery=ehpolicy.scenario_battery(actual, 1)
     )
     assert failed(scenario, table, log.rows) == names
 

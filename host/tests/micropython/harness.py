@@ -2,6 +2,7 @@
 
 import ast
 import builtins
+import functools
 import json
 import os
 import subprocess
@@ -46,6 +47,14 @@ class _CheckEveryResult(ast.NodeTransformer):
         return [self.generic_visit(node), result]
 
 
+@functools.cache
+def _compiled(path):
+    tree = ast.parse(path.read_text())
+    if path.is_relative_to(SOURCE_DIR):
+        tree = ast.fix_missing_locations(_CheckEveryResult().visit(tree))
+    return compile(tree, path, "exec")
+
+
 class Modules:
     """Imports the firmware and the stand-ins apart from sys.modules. Arithmetic past 2^30 raises."""
 
@@ -65,8 +74,5 @@ class Modules:
     def _load(self, path):
         module = types.ModuleType(path.stem)
         module.__builtins__ = vars(builtins) | {"_small": small, "__import__": lambda name, *_: self[name]}
-        tree = ast.parse(path.read_text())
-        if path.is_relative_to(SOURCE_DIR):
-            tree = ast.fix_missing_locations(_CheckEveryResult().visit(tree))
-        exec(compile(tree, path, "exec"), vars(module))
+        exec(_compiled(path), vars(module))
         return module

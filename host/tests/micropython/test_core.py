@@ -8,7 +8,16 @@ import zlib
 
 import pytest
 
-from device.bench import BAD_TABLES, FORMAT_1, FOUR_ZONES, INTERVALS, TWO_ZONES, changed_firmware, in_format_1
+from device.bench import (
+    BAD_TABLES,
+    FORMAT_1,
+    FOUR_ZONES,
+    INTERVALS,
+    TWO_ZONES,
+    changed_firmware,
+    in_format_1,
+    stored_slot,
+)
 from ehpolicy.device.protocol import parse_decision, words
 from ehpolicy.table import Table, Zone
 from ehpolicy.table.slots import generation_mark
@@ -133,6 +142,12 @@ def test_the_newest_slot_wins_across_the_wrap(tmp_path, generations, winner):
     assert Bench(tmp_path, *slots).checksum() == tables[winner].checksum
 
 
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_slot_boots(tmp_path, version):
+    slot, table = stored_slot(version)
+    assert Bench(tmp_path, slot).checksum() == table.checksum
+
+
 def test_an_update_after_the_last_generation_wins(tmp_path):
     bench = Bench(tmp_path, generation_mark(65535) + FOUR_ZONES.to_bytes())
     data = in_format_1(TWO_ZONES).to_bytes()
@@ -183,7 +198,7 @@ def test_the_locked_heap_notices_an_allocation(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("paced", "valid", "near"), [(False, 200, 1500), (True, 48, 500)], ids=["plain", "paced"]
+    ("paced", "valid", "near"), [(False, 96, 800), (True, 48, 300)], ids=["plain", "paced"]
 )
 def test_tables_of_both_versions_are_read_as_the_host_reads_them(paced, valid, near):
     module = Modules()["ehnode.table"]

@@ -1,6 +1,7 @@
 """`flash --firmware` and mip, through mpremote, against the real interpreter on a pty."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -19,7 +20,6 @@ from support import ROOT, SAMPLES, cli_json, run_cli
 
 TABLE = SAMPLES / "tables" / "version-1.ehp"
 MODULES = sorted(path.stem for path in (SOURCE_DIR / "ehnode").glob("*.py"))
-TWO_BOOTS_S = 5.0  # on a busy computer: the host tries two soft resets before it knows what is wrong
 
 
 @pytest.fixture
@@ -30,6 +30,16 @@ def flash(tmp_path):
 
 def installed_modules(flash):
     return sorted(path.name for path in (flash / "lib" / "ehnode").iterdir())
+
+
+def is_diagnosed_as(cause, port):
+    """The host tries two soft resets before it knows what is wrong, which takes longer on a busy computer."""
+    for patience_s in (0.8, 6):
+        with pytest.raises(LinkError) as error, connect(port, retry_s=0.1, patience_s=patience_s):
+            pass
+        if re.search(cause, str(error.value)):
+            return True
+    return False
 
 
 def test_a_bare_board_gets_the_firmware_and_runs_its_table(flash):
@@ -76,15 +86,11 @@ def test_a_board_that_is_deaf_at_first_is_called_again(flash):
         assert install_firmware(board.port).board_file.name == "esp32_led.py"
 
 
-def test_a_board_file_that_fails_at_boot_is_quoted(flash, tmp_path):
-    (tmp_path / "mine.py").write_text("import absent_driver\n")
+def test_a_board_file_that_fails_at_boot_is_quoted(flash):
+    shutil.copy(SOURCE_DIR / "main.py", flash)
+    (flash / "ehboard.py").write_text("import absent_driver\n")
     with EmulatedNode(PtyBoard(flash)) as board:
-        install_firmware(board.port, tmp_path / "mine.py")
-        with (
-            pytest.raises(LinkError, match=r"ImportError.*absent_driver"),
-            connect(board.port, retry_s=0.1, patience_s=TWO_BOOTS_S),
-        ):
-            pass
+        assert is_diagnosed_as(r"ImportError.*absent_driver", board.port)
 
 
 @pytest.mark.parametrize(
@@ -100,12 +106,8 @@ def test_a_refused_install_leaves_the_board_untouched(flash, tmp_path, board_fil
 
 
 def test_a_board_without_the_firmware_is_told_to_get_it(flash):
-    with (
-        EmulatedNode(PtyBoard(flash)) as board,
-        pytest.raises(LinkError, match="flash --firmware"),
-        connect(board.port, retry_s=0.1, patience_s=TWO_BOOTS_S),
-    ):
-        pass
+    with EmulatedNode(PtyBoard(flash)) as board:
+        assert is_diagnosed_as("flash --firmware", board.port)
 
 
 def test_a_port_without_micropython_is_named():

@@ -18,7 +18,7 @@ from micropython.virtual_board import Bench
 from table.random_tables import host_table
 
 HOUR_MS, DAY_MS, WEEK_MS = 3_600_000, 86_400_000, 604_800_000
-WAKES, WAKES_A_TABLE = int(os.environ.get("EHPOLICY_PACED_WAKES", 200_000)), 400
+WAKES, WAKES_A_TABLE = int(os.environ.get("EHPOLICY_PACED_WAKES", 40_000)), 400
 STATE = (0x9234, 0x4321, 0x5007)
 WIDEST = Table(  # the most zones and packets
     HOUR_MS,

@@ -12,7 +12,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from ehpolicy.device.protocol import Reader, parse_decision
 from ehpolicy.table.format import MAX_READING
@@ -21,6 +21,7 @@ BYTES_A_STEP = 128  # a board's smallest input buffer
 _CLOCK_AT_BOOT_MS = -3000  # so that every longer run crosses the wrap of a target's clock
 
 
+@runtime_checkable
 class Battery(Protocol):
     """A store and its harvester, for an emulated node that runs free."""
 
