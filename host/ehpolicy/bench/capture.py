@@ -1,12 +1,11 @@
-"""A capture as bins of equal length, into which samples stream. However long it is, the bins stay few."""
+"""Gather a stream of samples into a bounded number of equal bins, each of which keeps its charge and peak."""
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ehpolicy import units
 from ehpolicy.errors import InputError
@@ -15,8 +14,8 @@ from ehpolicy.tabular import Floats
 MOST_BINS = 1 << 20
 _FEWEST_SAMPLES = 8
 _LEAST_COVERED = 0.1
-# How each sum of a bin takes in a further sample, and its value in an empty bin.
-_FOLDS = {
+# For each of a bin's figures: the operation that takes in a further sample, and its value in an empty bin.
+_REDUCTIONS = {
     "count": (np.add, 0.0),
     "current": (np.add, 0.0),
     "highest": (np.maximum, -np.inf),
@@ -36,24 +35,26 @@ class Samples(NamedTuple):
 class Instrument(NamedTuple):
     name: str
     has_offset: bool = False
-    """An oscilloscope does not read zero at zero, as a current meter nearly does."""
+    """Whether it may read far from zero without a current, as an oscilloscope does."""
     resolution_a: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class Capture:
+    """A recording of a current, in bins of `bin_s` that hold samples `step_s` apart."""
+
     instrument: Instrument
     step_s: float
     bin_s: float
     counts: Floats
-    """The samples in each bin. An empty one has the current of a line between its neighbours."""
+    """The number of samples in each bin. An empty bin's values are interpolated from its neighbours."""
     mean_a: Floats
     highest_a: Floats
     lowest_a: Floats
     voltage_v: Floats | None
     duration_s: float
     overloads: int = 0
-    """Readings beyond the instrument's range. They count as missing."""
+    """The number of readings beyond the instrument's range. They count as missing."""
 
     @property
     def samples(self) -> int:
@@ -64,11 +65,12 @@ class Capture:
         return max(round(self.duration_s / self.step_s) - self.samples, 0)
 
     def bins(self, duration_s: float) -> int:
+        """Convert a duration to a number of bins."""
         return round(duration_s / self.bin_s)
 
 
 def gather(stream: Iterator[Samples], instrument: Instrument, step_s: float | None) -> Capture:
-    """Without `step_s`, the first stretch of samples gives it."""
+    """Gather the samples into a capture. Without `step_s`, the first stretch of samples gives the step."""
     bins = None
     for samples in _read_ahead(stream):
         if bins is None and len(samples.times_s) > 1:
@@ -88,7 +90,7 @@ def gather(stream: Iterator[Samples], instrument: Instrument, step_s: float | No
 
 
 def _read_ahead(stream: Iterator[Samples]) -> Iterator[Samples]:
-    """pandas and zlib work without the interpreter's lock, so the next stretch is read meanwhile."""
+    """Yield each stretch while a thread reads the next, as pandas and zlib release the interpreter's lock."""
     with ThreadPoolExecutor(1) as reader:
         coming = reader.submit(next, stream, None)
         while (samples := coming.result()) is not None:
@@ -97,7 +99,7 @@ def _read_ahead(stream: Iterator[Samples]) -> Iterator[Samples]:
 
 
 def _step_of(times_s: Floats) -> float:
-    """The mean interval without the gaps. A median would keep the rounding of the times."""
+    """Return the mean interval without the gaps. A median would keep the rounding of the times."""
     steps_s = np.diff(times_s)
     if not steps_s.any():
         raise InputError("its times stand still; give the time between samples with --step")
@@ -105,10 +107,12 @@ def _step_of(times_s: Floats) -> float:
 
 
 class _Bins:
+    """The running sums of each bin."""
+
     def __init__(self, first_s: float, step_s: float) -> None:
         self.start_s, self.end_s = first_s - step_s / 2, first_s
         self.step_s = self.bin_s = step_s
-        self.sums = {name: np.full(1, empty) for name, (_, empty) in _FOLDS.items()}
+        self.sums = {name: np.full(1, empty) for name, (_, empty) in _REDUCTIONS.items()}
         self.has_voltage = False
 
     def add(self, samples: Samples) -> None:
@@ -125,33 +129,34 @@ class _Bins:
         if samples.voltage_v is not None:
             values["voltage"], self.has_voltage = samples.voltage_v, True
         for name, each in values.items():
-            fold, sums = _FOLDS[name][0], self.sums[name]
-            sums[places] = fold(sums[places], fold.reduceat(each, firsts))
+            combine, sums = _REDUCTIONS[name][0], self.sums[name]
+            sums[places] = combine(sums[places], combine.reduceat(each, firsts))
 
     def _make_room(self) -> None:
         """Double the bins, or at their limit join them in pairs. No charge and no peak is lost by that."""
         is_full = len(self.sums["count"]) >= MOST_BINS
-        self.bin_s *= 2 if is_full else 1
-        for name, (fold, empty) in _FOLDS.items():
+        if is_full:
+            self.bin_s *= 2
+        for name, (combine, empty) in _REDUCTIONS.items():
             sums = self.sums[name]
-            sums = fold(sums[::2], sums[1::2]) if is_full else sums
+            sums = combine(sums[::2], sums[1::2]) if is_full else sums
             self.sums[name] = np.r_[sums, np.full(len(sums), empty)]
 
     def finish(self, instrument: Instrument) -> Capture:
         filled = np.flatnonzero(self.sums["count"])
         every, counts = np.arange(filled[-1] + 1), self.sums["count"][filled]
 
-        def bridged(name: str, divisor: NDArray[Any] | int = 1) -> Floats:
+        def interpolated(name: str, divisor: Floats | int = 1) -> Floats:
             return np.asarray(np.interp(every, filled, self.sums[name][filled] / divisor))
 
         return Capture(
-            instrument,
-            self.step_s,
-            self.bin_s,
+            instrument=instrument,
+            step_s=self.step_s,
+            bin_s=self.bin_s,
             counts=self.sums["count"][: len(every)],
-            mean_a=bridged("current", counts),
-            highest_a=bridged("highest"),
-            lowest_a=bridged("lowest"),
-            voltage_v=bridged("voltage", counts) if self.has_voltage else None,
+            mean_a=interpolated("current", counts),
+            highest_a=interpolated("highest"),
+            lowest_a=interpolated("lowest"),
+            voltage_v=interpolated("voltage", counts) if self.has_voltage else None,
             duration_s=float(self.end_s - self.start_s),
         )

@@ -9,7 +9,7 @@ from matplotlib.ticker import EngFormatter
 
 from ehpolicy import units
 from ehpolicy.bench.capture import Capture
-from ehpolicy.bench.findings import BOOT, JOIN, PACKET, WAKE, Kind, Profile
+from ehpolicy.bench.findings import BOOT, JOIN, PACKET, UNKNOWN, WAKE, Kind, Profile
 from ehpolicy.display.drawing import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, Scale, new_figure, saved
 from ehpolicy.tabular import Floats
 
@@ -20,23 +20,24 @@ _MOST_PANELS = 4
 
 def profile_picture(found: Profile, title: str, file_kind: str) -> bytes:
     """Return the picture as the bytes of a "png" or "svg" file."""
-    spare = cycle((RED, SKY))
-    coloured = [(kind, _COLOURS.get(kind.name) or next(spare)) for kind in found.kinds]
-    shown = sorted(coloured, key=lambda pair: (pair[0].name not in _COLOURS, -pair[0].count))[:_MOST_PANELS]
-    shown = [pair for pair in coloured if pair in shown]
+    own = {_COLOURS.get(kind.name) for kind in found.kinds}
+    spare = cycle(colour for colour in (RED, SKY, PINK, ORANGE, GREEN) if colour not in own)
+    # Named kinds come first for a panel, and then the most frequent.
+    shown = sorted(found.kinds, key=lambda kind: (kind.name == UNKNOWN, -kind.count))[:_MOST_PANELS]
     with new_figure(10, 6.2 if shown else 3.6) as figure:
         figure.set_layout_engine("constrained")
         grid = figure.add_gridspec(2 if shown else 1, max(len(shown), 1))
         whole = figure.add_subplot(grid[0, :])
         _draw_overview(whole, found, title)
-        for kind, colour in coloured:
-            label = f"{kind.name} × {kind.count:,}" if (kind, colour) in shown else None
-            _mark(whole, kind.spans_s, colour, label)
+        places = iter(range(len(shown)))
+        for kind in found.kinds:
+            colour = _COLOURS.get(kind.name) or next(spare)
+            _mark(whole, kind.spans_s, colour, f"{kind.name} × {kind.count:,}" if kind in shown else None)
+            if kind in shown:
+                _draw_example(figure.add_subplot(grid[1, next(places)]), found.capture, kind, colour)
         if found.partial_spans_s:
             _mark(whole, found.partial_spans_s, GREY, f"partial × {len(found.partial_spans_s):,}")
         whole.legend(loc="upper left", bbox_to_anchor=(1, 1))
-        for place, (kind, colour) in enumerate(shown):
-            _draw_example(figure.add_subplot(grid[1, place]), found.capture, kind, colour)
         return saved(figure, file_kind, subject="profile")
 
 

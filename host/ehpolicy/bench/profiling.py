@@ -1,4 +1,4 @@
-"""From a current capture to scenario keys."""
+"""The `profile` job: check its options, read the capture, analyse it, and draw it."""
 
 import os
 from collections.abc import Sequence

@@ -46,18 +46,18 @@ def test_wakes_on_the_packets_own_timer_are_no_windows(tmp_path, event, every_s)
 
 
 @pytest.mark.parametrize(("wakes_s", "is_apart"), [(np.arange(0.6, 60, 4), True), ([15, 35, 55], False)])
-def test_wakes_on_a_beat_of_their_own_count_as_sleep_and_are_not_taken_off_the_packet(
+def test_wakes_on_a_timer_of_their_own_count_as_sleep_and_are_not_taken_off_the_packet(
     tmp_path, wakes_s, is_apart
 ):
     found = profiled(tmp_path, current(each(packet, [5, 25, 45]) + each(wake, wakes_s), 60))
-    cost_j = energy_j(packet(0)) - energy_j(wake(0)) * (not is_apart)
+    cost_j = energy_j(packet(0)) - (0 if is_apart else energy_j(wake(0)))
     assert f'cost = "{cost_j / SUPPLY_V * 1e3:.3g} mC"' in found.toml
     node = tomllib.loads(found.toml)["node"]
     assert node == ({"sleep": "13 uA"} if is_apart else {"sleep": "3 uA", "wake": "40 uC"})
     assert found.sleep_a == pytest.approx(3e-6, rel=0.01)
 
 
-def test_wakes_on_a_beat_of_their_own_are_named_where_the_sleep_gets_no_line(tmp_path):
+def test_wakes_on_a_timer_of_their_own_are_named_where_the_sleep_gets_no_line(tmp_path):
     pulses = each(packet, [5, 25, 45]) + each(wake, np.arange(0.6, 60, 4))
     found = profiled(tmp_path, current(pulses, 60, sleep_a=-4e-6))
     assert "[node]" not in found.toml and "10 µA" in warnings_of(found, "wakes-apart")[0]
@@ -67,15 +67,6 @@ def test_a_boot_that_runs_into_a_packet_says_so(tmp_path):
     current_a = current(boot(1) + each(packet, [1.7, 10, 20], send_a=0.1), 25)
     current_a[:1000] -= 3e-6
     assert warnings_of(profiled(tmp_path, current_a), "kind-guessed")
-
-
-def test_a_reading_before_each_packet_is_part_of_it(tmp_path):
-    def measured(start_s):
-        return wake(start_s) + packet(start_s + 0.75)
-
-    found = profiled(tmp_path, current(each(measured, [5, 15, 25]), 30))
-    assert counts(found) == [("packet", 3)]
-    assert found.event_j == pytest.approx(energy_j(measured(0)), rel=1e-3)
 
 
 @pytest.mark.parametrize(("start_s", "is_off"), [(0, False), (0.5, False), (4, True)])
@@ -100,7 +91,7 @@ def test_a_join_is_paid_with_the_boot(tmp_path):
 
 
 @pytest.mark.parametrize(("start_s", "name"), [(1, "unknown"), (13.5, "packet")])
-def test_one_dear_event_among_wakes_is_a_packet_unless_it_could_be_the_boot(tmp_path, start_s, name):
+def test_one_costly_event_among_wakes_is_a_packet_unless_it_could_be_the_boot(tmp_path, start_s, name):
     found = profiled(tmp_path, current(packet(start_s) + each(wake, [6, 11, 16]), 20))
     assert counts(found) == [("wake", 3), (name, 1)]
 

@@ -7,8 +7,8 @@ import tomllib
 import pytest
 
 import ehpolicy
-from ehpolicy.cli import main
 from ehpolicy.outputs import PROFILE_PLOT
+from support import run_cli
 
 from .synthetic import SUPPLY_V, boot, current, each, energy_j, profiled, uplink, wake, write_ppk2
 
@@ -67,19 +67,17 @@ def test_a_charge_is_right_where_the_supply_sags(tmp_path):
     assert packets.energy_j < 0.92 * packets.charge_c * SUPPLY_V
 
 
-def test_the_command_prints_the_lines_and_draws_the_plot(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def test_the_command_prints_the_lines_and_draws_the_plot(tmp_path):
     write_ppk2(tmp_path / "bench.ppk2", CURRENT_A)
-    with pytest.raises(SystemExit, match="0"):
-        main(["profile", "bench.ppk2", "--supply", "3300mV"])
-    printed = capsys.readouterr().out
+    printed = run_cli("profile", "bench.ppk2", "--supply", "3300mV", cwd=tmp_path).stdout
+    assert "leave out" not in printed
     node = tomllib.loads(printed[printed.index("# For") :])["node"]
     assert node == {"sleep": "3.01 uA", "wake": "40 uC", "boot": "6.3 mC", "boot_peak": "9.01 mA"}
     assert (tmp_path / "bench-profile.png").read_bytes().startswith(b"\x89PNG")
     assert PROFILE_PLOT.recognises((tmp_path / "bench-profile.png").read_bytes())
 
 
-def test_reading_and_finding_load_no_compiler(tmp_path):
+def test_reading_and_finding_load_no_solver(tmp_path):
     path = write_ppk2(tmp_path / "bench.ppk2", CURRENT_A)
     loads = "'ehpolicy.solver' in sys.modules"
     code = f"import sys, ehpolicy; print(ehpolicy.profile(sys.argv[1], 3.3).events, {loads})"

@@ -48,8 +48,8 @@ def runs(marked: Bools) -> tuple[Places, Places]:
 
 
 def _sums_over(values: Floats, firsts: Places, stops: Places) -> Floats:
-    totals = np.r_[0.0, np.cumsum(values)]
-    return np.asarray(totals[stops] - totals[firsts])
+    totals: Floats = np.r_[0.0, np.cumsum(values)]
+    return totals[stops] - totals[firsts]
 
 
 def find_bursts(capture: Capture, part: slice, floor: Floor, step_a: float) -> Activity:
@@ -93,19 +93,11 @@ def _above_noise(above_a: Floats, floor: Floor, step_a: float, capture: Capture)
             break
         rest = robust_floor(quiet)  # measured anew, since hum and drift do not average out as noise does
         margin_a = max(_DEVIATIONS * max(rest.noise_a, noise_a / np.sqrt(length)), least_a)
-        found = np.repeat(means > rest.level_a + margin_a, length)
-        if found.any():
-            marked[: len(found)] |= _widened(found, length // 2)
+        # Half a row more at each end takes in the edges.
+        halves = np.convolve(np.repeat(means > rest.level_a + margin_a, 2), [1, 1, 1], "same") > 0
+        marked[: len(means) * length] |= np.repeat(halves, length // 2)
         length *= 2
     return marked
-
-
-def _widened(marked: Bools, bins: int) -> Bools:
-    firsts, stops = runs(marked)
-    changes = np.zeros(len(marked) + 1, np.int32)
-    np.add.at(changes, np.maximum(firsts - bins, 0), 1)
-    np.add.at(changes, np.minimum(stops + bins, len(marked)), -1)
-    return np.cumsum(changes[:-1]) > 0
 
 
 def _join_channels(firsts: Places, stops: Places, capture: Capture) -> tuple[Places, Places]:

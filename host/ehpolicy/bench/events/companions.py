@@ -61,8 +61,8 @@ def join_to_packets(events: list[Event], packets: list[Event]) -> list[Event]:
     if not count or leading > count + 1 or trailing > count:
         return events
     period = float(np.median(np.diff(packet_starts)))
-    if count > 1 and count * np.quantile(np.diff(starts), 0.25, method="lower") > period / 2:
-        return events  # they spread over most of the period, so they run on a timer
+    if count > 1 and count * np.quantile(np.diff(starts), 0.25, method="lower") > 0.45 * period:
+        return events  # they spread over half of the period, so they run on a timer
     spare = max(leading - count, 0)  # a boot may look like them
     host_of: dict[Event, int] = {}
     for first in range(spare, spare + count):

@@ -86,12 +86,7 @@ def _boot(events: list[Event], capture: Capture, powered: slice) -> Group | None
     groups = _grouped(later)
     packets = [group for group in groups if group.name == PACKET]
     if powered.start > 0 and (first.first - powered.start) * capture.bin_s < 1:
-        caution = (
-            _packet_in_boot(first, packets, capture)
-            if later
-            else "nothing follows it, so it may hold a first packet"
-        )
-        return None if first.is_partial else Group([first], BOOT, caution)
+        return None if first.is_partial else Group([first], BOOT, _packet_in_boot(first, groups, capture))
     is_unique = [first] in cluster([first, *later], charge_ratio=1.5)
     if not (packets and is_unique and _is_early(first, capture)) or first.windows:
         return None
@@ -108,10 +103,12 @@ def _boot(events: list[Event], capture: Capture, powered: slice) -> Group | None
     return Group([first], BOOT, "it comes first and never again, but the power is not seen to come on")
 
 
-def _packet_in_boot(boot: Event, packets: list[Group], capture: Capture) -> str:
-    """Return a caution if half a packet's charge flows during the boot at a packet's current."""
+def _packet_in_boot(boot: Event, later: list[Group], capture: Capture) -> str:
+    """Return a caution if the boot may run on into a first packet."""
+    if not later:
+        return "nothing follows it, so it may hold a first packet"
     current_a = capture.mean_a[boot.first : boot.stop]
-    for packet in packets:
+    for packet in (group for group in later if group.name == PACKET):
         strong_c = current_a[_STRONGER * current_a > packet.level_a].sum() * capture.bin_s
         if strong_c > packet.charge_c / 2 and not boot.windows:
             return "it draws as much as a packet, so it may hold a first one"
