@@ -1,1 +1,1 @@
-"""Figures in words, and the look that all pictures share."""
+"""What every room's output shares: aligned text, counts and rewards in words, and the pictures' look."""

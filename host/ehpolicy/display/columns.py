@@ -4,9 +4,11 @@ from collections.abc import Sequence
 
 
 def columns(rows: Sequence[Sequence[str]]) -> str:
+    """Return the rows as lines, with each column as wide as its widest cell."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
 def facts_of(facts: dict[str, str]) -> str:
+    """Return a line for each fact, with its title in a column of its own."""
     return columns([(f"{name}:", fact) for name, fact in facts.items()])

@@ -4,22 +4,25 @@ import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
-import matplotlib
+import matplotlib.style
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
 from ehpolicy import units
 from ehpolicy.model.grid import Grid
+from ehpolicy.model.spec import Floats
 from ehpolicy.outputs import picture_mark
+
+Levels = TypeVar("Levels", float, Floats)
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, PINK, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
 INK, GREY = "#1c2733", "#76818d"
 
-_STYLE: dict[Any, Any] = {
+_STYLE = {
     "axes.edgecolor": GREY,
     "axes.formatter.useoffset": False,
     "axes.grid": True,
@@ -51,17 +54,18 @@ class Scale(NamedTuple):
 
     @classmethod
     def fitting(cls, largest: float, unit: str, factor: float = 1.0) -> "Scale":
-        """With the prefix that suits `largest`. `factor` leads from the model's numbers to `unit`."""
+        """Return the scale whose prefix suits `largest`. `factor` converts the model's numbers to `unit`."""
         scale, letter = units.prefix(units.significant(largest * factor, 3))
         return cls(factor / scale, letter + unit)
 
     @classmethod
     def of_energy(cls, grid: Grid, largest: float) -> "Scale":
+        """Return a scale for up to `largest` quanta."""
         return cls.fitting(largest, "J", grid.quantum_j) if grid.has_joules else cls(1.0, "quanta")
 
 
-def charge_of(grid: Grid, levels: Any) -> Any:
-    """Levels as an engineer would measure them."""
+def charge_of(grid: Grid, levels: Levels) -> Levels:
+    """Convert levels to the unit that `charge_label` names: volts if the store has them, or else energy."""
     return grid.volts(levels) if grid.curve else levels * Scale.of_energy(grid, grid.capacity).factor
 
 
@@ -71,16 +75,16 @@ def charge_label(grid: Grid) -> str:
 
 @contextmanager
 def new_figure(width_in: float, height_in: float) -> Iterator[Figure]:
-    """Draw and save inside the block: there, nobody's matplotlibrc changes the picture."""
+    """Yield an empty figure. Draw and save it inside the block, where no matplotlibrc changes its look."""
     with matplotlib.rc_context(), warnings.catch_warnings():
         matplotlib.rcdefaults()
-        matplotlib.rcParams.update(_STYLE)
+        matplotlib.style.use(_STYLE)
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield Figure((width_in, height_in))
 
 
 def saved(figure: Figure, kind: str, dpi: int = 150, *, subject: str | None = None) -> bytes:
-    """`kind` is "png" or "svg". A picture that gets a file names its `subject`, as `outputs.py` knows it."""
+    """Return the figure as a "png" or "svg" file. `subject` marks it as ours, for `outputs.py` to know."""
     for axes in figure.axes:
         _spell_out_ticks(axes.xaxis)
         _spell_out_ticks(axes.yaxis)
@@ -91,7 +95,7 @@ def saved(figure: Figure, kind: str, dpi: int = 150, *, subject: str | None = No
 
 
 def _spell_out_ticks(axis: Axis) -> None:
-    """Of very large or small numbers, matplotlib would leave a "1e6" in the corner."""
+    """Write very large or small ticks in full, where matplotlib would leave a "1e6" in the corner."""
     largest = max(map(abs, axis.get_view_interval()))
     if isinstance(axis.get_major_formatter(), ScalarFormatter) and not 1e-4 < largest < 1e4:
-        axis.set_major_formatter(lambda tick, _: units.figure(tick * (abs(tick) > 1e-9 * largest), 9))
+        axis.set_major_formatter(lambda tick, _: units.figure(tick if abs(tick) > 1e-9 * largest else 0, 9))

@@ -14,7 +14,7 @@ def reward(value: float, unit: str) -> str:
 
 
 def rounded(value: float) -> str:
-    """To four digits, for a chart."""
+    """Return the value to four significant digits, for a chart."""
     if not 1e-6 <= value < 1e12:
         return units.figure(value, 4)
     return f"{value:,.{max(3 - math.floor(math.log10(units.significant(value, 4))), 0)}f}"

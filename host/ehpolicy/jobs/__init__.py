@@ -1,1 +1,1 @@
-"""What users ask for, each as one function with a typed result, for the commands and the Python API."""
+"""The jobs that lead from a scenario to a checked table: solve, size, export, check on a node, and design."""

@@ -1,26 +1,30 @@
-"""What to do about a solution: the size that would meet a missed limit, and the limits that cost much."""
+"""Advises on a solution: which size would meet a missed limit, and which limits cost much reward."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
-from ehpolicy.jobs.smallest import SizeSearch, by_the_thriftiest_table
+from ehpolicy import units
+from ehpolicy.jobs.size_search import SizeSearch, cheapest_table_shortfall
+from ehpolicy.model.outcome import Outcome
 from ehpolicy.notices import Notice
 from ehpolicy.scenario import Scenario
 from ehpolicy.scenario.dimensions import Dimension
 from ehpolicy.signoff.balance import cannot_live
-from ehpolicy.signoff.cautions import about_a_costly_limit
 from ehpolicy.signoff.results import Solution
 from ehpolicy.solver import Evaluator, heuristics
 from ehpolicy.solver.budget import SearchBudget, threads_for
 
 # A limit costs much if without it the node would earn a third more, or clearly more with twice the packets.
 _MUCH_MORE, _CLEARLY_MORE, _TIMES_THE_PACKETS = 4 / 3, 1.15, 2
+# A remedy is at most so many times the present size.
 _MOST_PANELS, _MOST_STORES = 1024, 64
 
 
-def advised(scenario: Scenario, evaluator: Evaluator, solution: Solution, budget: SearchBudget) -> Solution:
+def with_advice(
+    scenario: Scenario, evaluator: Evaluator, solution: Solution, budget: SearchBudget
+) -> Solution:
+    """Add remedies to a solution that misses a limit, and warnings on costly limits to any other."""
     if solution.misses:
         remedies = budget.optional(lambda: dict(_remedies(scenario, solution)), "remedies")
         return replace(solution, remedies=remedies)
@@ -34,13 +38,13 @@ def _remedies(scenario: Scenario, solution: Solution) -> Iterator[tuple[str, flo
     if not cannot_live(solution.worst.model):  # else a larger store only runs down for longer
         dimensions[Dimension.store(scenario)] = _MOST_STORES
     for dimension, most in dimensions.items():
-        size = SizeSearch(dimension, by_the_thriftiest_table).smallest_from(dimension.size, most)
+        size = SizeSearch(dimension, cheapest_table_shortfall).smallest_from(dimension.size, most)
         if size and size > dimension.size:
             yield dimension.key, dimension.value(size)
 
 
 def _costly_limits(evaluator: Evaluator, solution: Solution, budget: SearchBudget) -> list[Notice]:
-    """Each is left out in turn, for a quick search. The bound often shows that none can cost much."""
+    """Search quickly without each limit in turn, unless the upper bound shows that none can cost much."""
     model, policy = evaluator.model, solution.plain or solution.outcome.policy
     limits = model.spec.limits
     enforced = {requirement.key for requirement in solution.requirements} & {*limits.keys.values()}
@@ -52,14 +56,12 @@ def _costly_limits(evaluator: Evaluator, solution: Solution, budget: SearchBudge
     quick = budget.anew(quick=True)
 
     def cost_of(field: str) -> Notice | None:
-        left_out: dict[str, Any] = {field: None}
-        free = evaluator.with_spec(limits=replace(limits, **left_out))
-        outcome = free.totals_in(
-            free.model, free.search_in_full(quick, None if model.sensor.perfect else policy)
-        )
+        free = evaluator.with_spec(limits=replace(limits, **{field: None}))  # type: ignore[arg-type]
+        best = free.search_in_full(quick, None if model.sensor.perfect else policy)
+        outcome = free.totals_in(free.model, best)
         sends_more = outcome.packets_per_frame > _TIMES_THE_PACKETS * solution.packets_per_frame
         is_much = outcome.reward > (_CLEARLY_MORE if sends_more else _MUCH_MORE) * solution.outcome.reward
-        return about_a_costly_limit(limits.keys[field], solution.outcome, outcome) if is_much else None
+        return _cost_warning(limits.keys[field], solution.outcome, outcome) if is_much else None
 
     with threads_for(quick) as threads:
         fields = [field for field, key in limits.keys.items() if key in enforced]
@@ -67,3 +69,16 @@ def _costly_limits(evaluator: Evaluator, solution: Solution, budget: SearchBudge
             threads.submit(quick.optional, partial(cost_of, one), "what the limits cost") for one in fields
         ]
         return [warning for job in jobs if (warning := job.result())]
+
+
+def _cost_warning(key: str, with_limit: Outcome, without: Outcome) -> Notice:
+    gains = f"sends {with_limit.model.grid.show_rate(without.packets_per_frame)}"
+    if with_limit.reward:
+        gains += f", {units.times(without.packets_per_frame / with_limit.packets_per_frame)} as many"
+        gains += f", and earns {units.times(without.reward / with_limit.reward)} as much"
+    tries = "wakes" if with_limit.model.has_intervals else "frames"
+    harms = [f"{without.failure_rate:.2%} of its {tries} fail"] if without.failure_rate >= 5e-5 else []
+    if without.replayed and key == "limits.max_silence":
+        harms.append(f"it is silent for {units.show(without.replayed.passes['longest_silence'].max(), 's')}")
+    but = f"; but {' and '.join(harms)}" if harms else ""
+    return Notice("costly-limit", f"{key} costs much: without that limit the node {gains}{but}")

@@ -1,6 +1,6 @@
-"""The commands that a design's report suggests: its rivals, and other counts of zones and other stores."""
+"""The commands that a design's report suggests: to run its rivals, and to try other zones and stores."""
 
-from typing import Any
+from collections.abc import Sequence
 
 from ehpolicy.model.outcome import Outcome
 from ehpolicy.report.review import FurtherStudy
@@ -8,7 +8,7 @@ from ehpolicy.scenario import Scenario
 from ehpolicy.scenario.build import node_accepts
 from ehpolicy.scenario.dimensions import Dimension
 
-_STORE_FACTORS = (0.5, 1.0, 2.0, 4.0)
+_STORE_FACTORS = (0.5, 2, 4)
 _MOST_ZONES = 16
 
 
@@ -19,17 +19,14 @@ def further_studies(scenario: Scenario, design: Outcome) -> list[FurtherStudy]:
         studies.append(FurtherStudy(topic="Rivals on the trace", command="replay", flags=[]))
     if not design.replayed:
         studies.append(FurtherStudy(topic="Rivals and bounds", command="compare", flags=[]))
-    return [
-        *studies,
-        *filter(None, (_other_zones(scenario, design.model.sensor.zones), _other_stores(scenario))),
-    ]
+    sweeps = _other_zones(scenario, design.model.sensor.zones), _other_stores(scenario)
+    return studies + [sweep for sweep in sweeps if sweep]
 
 
 def _other_zones(scenario: Scenario, zones: int) -> FurtherStudy | None:
-    spec, settings = scenario.nominal.spec, dict[str, Any]()
-    counts = (
-        [2, 4, 8] if spec.sensor.zones == "perfect" else [max(zones // 2, 1), zones, zones + 1, 2 * zones]
-    )
+    spec, settings = scenario.nominal.spec, dict[str, object]()
+    is_perfect = spec.sensor.zones == "perfect"
+    counts = [2, 4, 8] if is_perfect else [max(zones // 2, 1), zones, zones + 1, 2 * zones]
     if isinstance(spec.sensor.thresholds, tuple):  # listed thresholds suit no other count
         settings["sensor.thresholds"] = "optimal"
     if spec.wants_pace:  # a paced table chooses its own count
@@ -40,16 +37,14 @@ def _other_zones(scenario: Scenario, zones: int) -> FurtherStudy | None:
 
 def _other_stores(scenario: Scenario) -> FurtherStudy | None:
     store = Dimension.store(scenario)
-    sizes = sorted(
-        {store.size if factor == 1 else store.rounded(store.size * factor) for factor in _STORE_FACTORS}
-    )
+    sizes = sorted({store.size, *(store.rounded(store.size * factor) for factor in _STORE_FACTORS)})
     return _sweep("Other stores", scenario, key=store.key, values=list(map(store.value, sizes)), settings={})
 
 
 def _sweep(
-    topic: str, scenario: Scenario, *, key: str, values: list[Any], settings: dict[str, Any]
+    topic: str, scenario: Scenario, *, key: str, values: Sequence[object], settings: dict[str, object]
 ) -> FurtherStudy | None:
-    """One value that the scenario refuses would stop the whole sweep, so those are dropped."""
+    """Return a sweep over the values that the scenario accepts, since any other would stop the sweep."""
     accepted = [str(value) for value in values if node_accepts(scenario, settings | {key: value})]
     if len(accepted) < 2 or (settings and not node_accepts(scenario, settings)):
         return None

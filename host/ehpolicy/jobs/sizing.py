@@ -1,14 +1,14 @@
-"""The smallest store or panel that reaches a target."""
+"""Finds the smallest store or panel that reaches a target."""
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 from ehpolicy import units
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import CheckError, InputError
-from ehpolicy.jobs.smallest import SizeSearch, by_the_thriftiest_table
+from ehpolicy.jobs.size_search import SizeSearch, cheapest_table_shortfall
 from ehpolicy.jobs.solving import solution_of
 from ehpolicy.model import Model, build_model
 from ehpolicy.model.grid import SLACK
@@ -17,7 +17,7 @@ from ehpolicy.notices import Notice
 from ehpolicy.results import Result
 from ehpolicy.scenario import Scenario, changed
 from ehpolicy.scenario.dimensions import Dimension
-from ehpolicy.signoff.evaluation import evaluation_of
+from ehpolicy.signoff.evaluating import evaluation_of
 from ehpolicy.signoff.results import Evaluation, Solution, Verdict
 from ehpolicy.solver import Evaluator, evaluator_for
 from ehpolicy.solver.budget import PROOF_WORK, SearchBudget
@@ -25,12 +25,12 @@ from ehpolicy.solver.fit.weather import WEATHER_MARGIN
 
 _GAP = 1e-6
 _PROOF_WORK = PROOF_WORK / 3
-_MOST_FOR_THE_MARGIN = 64
+_MOST_FOR_THE_MARGIN = 64  # times the smallest size
 
 
 @dataclass(frozen=True)
 class MarginSize(Result):
-    """The size that reaches the target with `harvest` less, a share."""
+    """The size that still reaches the target when the harvest shrinks by the share `harvest`."""
 
     harvest: float
     value: float | str
@@ -39,28 +39,32 @@ class MarginSize(Result):
 
 @dataclass(frozen=True)
 class Sizing(Result):
+    """The smallest size that reaches the target, and the solution at that size with its verdict."""
+
     key: str
     value: float | str
-    """As a scenario spells it."""
+    """The size as a scenario spells it."""
     size: float
     unit: str
     too_small: float | None
     """The largest size below it that was tried and fell short."""
-    overrides: dict[str, Any]
-    """All that turns the scenario into the one solved."""
+    overrides: dict[str, object]
+    """The keys that turn the scenario into the one that was solved."""
     solution: Solution
     verdict: Verdict
     unmet_limits: list[Notice]
-    """These two are the solution's."""
     warnings: list[Notice]
-    with_weather_margin: MarginSize | None = None
+    with_weather_margin: MarginSize | None
 
 
 class _Target(NamedTuple):
+    """The least that the node must deliver. A figure that is not asked for is 0."""
+
     reward: float
     packets_per_frame: float
 
     def shortfall(self, solution: Evaluation) -> str | None:
+        """Return what falls short of the target or the limits, if anything."""
         grid = solution.outcome.model.grid
         if solution.misses:
             return solution.misses[0]
@@ -84,7 +88,7 @@ def size(
     vary: Literal["store", "panel"] = "store",
     progress: Progress | None = None,
 ) -> Sizing:
-    """The smallest store or panel whose best table reaches every target given, within the limits.
+    """Find the smallest store or panel whose best table reaches every target given, within the limits.
 
     Args:
         scenario: the node and its harvest, from `load`.
@@ -101,52 +105,58 @@ def size(
     if not (has_a_target or limits.depend_on_the_weather or limits.bad_years):
         cure = "give reward=X, packet_rate=4/h or max_silence=1h"
         raise InputError(f"--for: missing, and the scenario has no limit that depends on the weather; {cure}")
-    model, overrides = build_model(scenario.nominal), dict[str, Any]()
+    model, overrides = build_model(scenario.nominal), dict[str, object]()
     if max_silence is not None:
         model.require_time_order("--for max_silence: needs a trace in time order")
         overrides["limits.max_silence"] = max_silence
     target = _Target(_positive("reward", reward), _packets_per_frame(model, packet_rate))
     _check_the_radio_can_reach(model, target)
     dimension = (Dimension.store if vary == "store" else Dimension.panel)(changed(scenario, overrides))
-    trials = _Trials(dimension.scenario, target)
-    for check in (trials.quickly, trials.solved):
-        search = SizeSearch(dimension, check, progress)
-        smallest = search.smallest()
-        if smallest in trials.solutions or not trials.solved(
-            smallest, evaluator_for(dimension.resized(smallest))
-        ):
-            break
-    solution, with_margin = trials.solutions[smallest], None
-    too_small = max(
-        (size for size, fails in search.shortfalls.items() if fails and size < smallest), default=None
-    )
-    warnings = list(solution.warnings)
+    smallest, too_small, solution = _smallest(dimension, target, progress)
+    warnings, with_margin = list(solution.warnings), None
     if solution.margins and solution.margins.harvest_aim:
-        if larger := _with_weather_margin(dimension, target, smallest, solution, progress):
-            with_margin = MarginSize(WEATHER_MARGIN, dimension.value(larger), larger)
+        has_it = solution.margins.harvest >= WEATHER_MARGIN
+        if larger := smallest if has_it else _size_with_weather_margin(dimension, target, smallest, progress):
+            with_margin = MarginSize(harvest=WEATHER_MARGIN, value=dimension.value(larger), size=larger)
         else:
-            most = dimension.value(smallest * _MOST_FOR_THE_MARGIN)
-            warnings.append(
-                Notice(
-                    "no-size-with-margin",
-                    f"no {dimension.key} up to {most} reaches the target "
-                    f"with {WEATHER_MARGIN:.0%} less harvest",
-                )
-            )
+            none = f"no {dimension.key} up to {dimension.value(smallest * _MOST_FOR_THE_MARGIN)}"
+            cause = f"{none} reaches the target with {WEATHER_MARGIN:.0%} less harvest"
+            warnings.append(Notice("no-size-with-margin", cause))
     if vary == "store" and any(model.spec.store.leakage):
-        warnings.append(
-            Notice(
-                "leakage-not-scaled",
-                "storage.leakage was the same at every size; check it for the part that you choose",
-            )
-        )
-    overrides |= dimension.overrides(smallest)
-    found = dimension.key, dimension.value(smallest), smallest, dimension.unit, too_small
-    return Sizing(*found, overrides, solution, solution.verdict, solution.unmet_limits, warnings, with_margin)
+        caution = "storage.leakage was the same at every size; check it for the part that you choose"
+        warnings.append(Notice("leakage-not-scaled", caution))
+    return Sizing(
+        key=dimension.key,
+        value=dimension.value(smallest),
+        size=smallest,
+        unit=dimension.unit,
+        too_small=too_small,
+        overrides=overrides | dimension.overrides(smallest),
+        solution=solution,
+        verdict=solution.verdict,
+        unmet_limits=solution.unmet_limits,
+        warnings=warnings,
+        with_weather_margin=with_margin,
+    )
+
+
+def _smallest(
+    dimension: Dimension, target: _Target, progress: Progress | None
+) -> tuple[float, float | None, Solution]:
+    """Return the smallest size, the largest below it that fell short, and the solution at the smallest."""
+    trials = _Trials(dimension.scenario, target)
+    search = SizeSearch(dimension, trials.quick_shortfall, progress)
+    size = search.smallest()
+    # If a full search does not confirm the size that the quick checks found, every size needs a full search.
+    if size not in trials.solutions and trials.shortfall(size, evaluator_for(dimension.resized(size))):
+        search = SizeSearch(dimension, trials.shortfall, progress)
+        size = search.smallest()
+    too_small = [tried for tried, shortfall in search.shortfalls.items() if shortfall and tried < size]
+    return size, max(too_small, default=None), trials.solutions[size]
 
 
 def _check_the_radio_can_reach(model: Model, target: _Target) -> None:
-    """Without a radio, a larger store has dearer actions too."""
+    """Raise CheckError for a target that no action reaches. Only the paper's radio grows with the store."""
     actions = model.actions
     packets, reward = model.packets_per_frame[actions.allowed].max(), actions.rewards[actions.allowed].max()
     if target.packets_per_frame > packets + SLACK:
@@ -182,33 +192,32 @@ class _Trials:
         self._scenario, self._target = scenario, target
         self.solutions: dict[float, Solution] = {}
 
-    def solved(self, size: float, evaluator: Evaluator) -> str | None:
+    def shortfall(self, size: float, evaluator: Evaluator) -> str | None:
+        """Check a size with a full search."""
         budget = SearchBudget(_GAP, proof_work=_PROOF_WORK)
         solution = solution_of(self._scenario, evaluator, budget)
         if not (shortfall := self._target.shortfall(solution)):
             self.solutions[size] = solution
         return shortfall
 
-    def quickly(self, size: float, evaluator: Evaluator) -> str | None:
-        """Where only the limits are asked for, few sizes need a full search."""
+    def quick_shortfall(self, size: float, evaluator: Evaluator) -> str | None:
+        """Check a size. If only the limits are asked for, a cheaper test than a full search often decides."""
         if not any(self._target):
             if evaluator.cheapest_table_passes():
                 return None
             found = evaluation_of(self._scenario, evaluator, evaluator.search(SearchBudget(quick=True)))
             if shortfall := self._target.shortfall(found):
                 return shortfall
-        return self.solved(size, evaluator)
+        return self.shortfall(size, evaluator)
 
 
-def _with_weather_margin(
-    dimension: Dimension, target: _Target, size: float, solution: Solution, progress: Progress | None
+def _size_with_weather_margin(
+    dimension: Dimension, target: _Target, size: float, progress: Progress | None
 ) -> float | None:
-    if solution.margins and solution.margins.harvest >= WEATHER_MARGIN:
-        return size
+    """Return the smallest size, from `size` up, that reaches the target with the weather margin."""
     scenario = dimension.scenario
     tolerance = scenario.nominal.spec.tolerance._replace(harvest=(1 - WEATHER_MARGIN,) * 2)
     dimmed = replace(scenario, cases=tuple(case.with_spec(tolerance=tolerance) for case in scenario.cases))
-    check = _Trials(dimmed, target).solved if any(target) else by_the_thriftiest_table
-    return SizeSearch(replace(dimension, scenario=dimmed), check, progress).smallest_from(
-        size, _MOST_FOR_THE_MARGIN
-    )
+    check = _Trials(dimmed, target).shortfall if any(target) else cheapest_table_shortfall
+    search = SizeSearch(replace(dimension, scenario=dimmed), check, progress)
+    return search.smallest_from(size, _MOST_FOR_THE_MARGIN)

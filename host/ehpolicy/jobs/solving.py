@@ -1,17 +1,15 @@
-"""The best policy: proven on the chain, or fitted to a trace and tested on frames that were held out."""
+"""Finds the best policy: proven on the chain, or fitted to a trace and tested on held-out frames."""
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 from ehpolicy import units
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import DEFAULT_GAP, Progress
-from ehpolicy.jobs.advice import advised
-from ehpolicy.model import Model
+from ehpolicy.jobs.advice import with_advice
 from ehpolicy.notices import Notice
 from ehpolicy.scenario import Scenario, blaming
-from ehpolicy.signoff.evaluation import evaluation_of
+from ehpolicy.signoff.evaluating import evaluation_of
 from ehpolicy.signoff.results import Solution
 from ehpolicy.solver import Evaluator, evaluator_for
 from ehpolicy.solver.budget import SearchBudget
@@ -40,40 +38,43 @@ def solve(
     budget = SearchBudget.of_a_command(gap, time_limit_s, progress)
     with budget.ending_on_ctrl_c():
         evaluator = evaluator_for(scenario.cases)
-        solution = advised(scenario, evaluator, solution_of(scenario, evaluator, budget), budget)
+        solution = with_advice(scenario, evaluator, solution_of(scenario, evaluator, budget), budget)
     return replace(solution, warnings=[*solution.warnings, *about_what_was_left_out(budget)])
 
 
 def solution_of(scenario: Scenario, evaluator: Evaluator, budget: SearchBudget) -> Solution:
+    """Search for the best policy, sign it off, and add the evidence of the search."""
     with blaming(scenario.path):
         found = evaluator.solve(budget.part(evaluator.search_share))
         solve_s, result = budget.elapsed_s, evaluation_of(scenario, evaluator, found.policy)
-    result.warnings.extend(about_the_search(evaluator.model, found, budget))
+    result.warnings.extend(_search_warnings(found, budget))
     if found.trial:
         result = replace(result, reward=found.reward, failure_rate=found.trial.failure_rate)
     if evaluator.model.spec.wants_pace:
         result = replace(result, paced=bool(result.paced))
-    held_out = found.trial and found.trial.held_out_frames
-    is_proven = found.proven and result.dead_share is None  # the proof leaves out deaths too
-    evidence = {"upper_bound": found.upper_bound, "proven": is_proven, "held_out_frames": held_out}
-    gain, plain = (found.pace.gain, found.pace.plain) if found.pace else (None, None)
-    pace: dict[str, Any] = {"pace_gain": gain, "plain": plain if result.paced else None}
-    return Solution(**dict(vars(result), **evidence), **pace, solve_s=solve_s)
+    return Solution(
+        **vars(result),
+        upper_bound=found.upper_bound,
+        proven=found.proven and result.dead_share is None,  # the proof leaves out deaths too
+        held_out_frames=found.trial.held_out_frames if found.trial else None,
+        solve_s=solve_s,
+        pace_gain=found.pace.gain if found.pace else None,
+        plain=found.pace.plain if found.pace and result.paced else None,
+    )
 
 
 def about_what_was_left_out(budget: SearchBudget) -> Iterator[Notice]:
-    if budget.left_out:
-        yield Notice(
-            "left-out", f"{_stopper(budget)} left out all or part of: {'; '.join(sorted(budget.left_out))}"
-        )
+    """Yield a warning that names the optional work which a time limit or Ctrl-C cut short, if any."""
+    if parts := "; ".join(sorted(budget.left_out)):
+        yield Notice("left-out", f"{_what_stopped(budget)} left out all or part of: {parts}")
 
 
-def _stopper(budget: SearchBudget) -> str:
+def _what_stopped(budget: SearchBudget) -> str:
     return "Ctrl-C" if budget.interrupted else "--time-limit"
 
 
-def about_the_search(model: Model, found: Found, budget: SearchBudget) -> Iterator[Notice]:
-    stopper = _stopper(budget) if budget.interrupted or budget.timed_out else None
+def _search_warnings(found: Found, budget: SearchBudget) -> Iterator[Notice]:
+    stopper = _what_stopped(budget) if budget.interrupted or budget.timed_out else None
     if found.trial is None:
         if not found.proven:
             why = f"{stopper} stopped the search" if stopper else "the search ended"
@@ -85,9 +86,7 @@ def about_the_search(model: Model, found: Found, budget: SearchBudget) -> Iterat
     if found.pace and found.pace.refusal:
         yield Notice("pace-not-used", f"policy.pace is not used, so the table is plain: {found.pace.refusal}")
     if not found.trial.held_out_frames:
-        yield Notice(
-            "nothing-held-out",
-            "no frames were held out, so the reward is that of the frames the table was fitted to",
-        )
+        effect = "the reward is that of the frames the table was fitted to"
+        yield Notice("nothing-held-out", f"no frames were held out, so {effect}")
     if stopper:
         yield Notice("search-stopped", f"{stopper} stopped the search, so another run may find another table")

@@ -1,12 +1,18 @@
-"""The result of `size` as the terminal shows it."""
+"""The results of `design`, `size` and `hil` as the terminal shows them."""
 
 import json
 
 from ehpolicy import units
 from ehpolicy.hil.results import NodeCheck
+from ehpolicy.jobs.designing import Design
 from ehpolicy.jobs.sizing import Sizing
 from ehpolicy.signoff.text.policy import pace_hint as pace_hint
 from ehpolicy.signoff.text.terminal import evaluation
+
+
+def design(result: Design) -> str:
+    files = {"Node check": node_check(result.hil), "Table": str(result.table), "Report": str(result.report)}
+    return evaluation(result.solution, pace_hint(result.solution, result.likely_pace_gain) | files)
 
 
 def sizing(result: Sizing) -> str:

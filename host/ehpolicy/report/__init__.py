@@ -1,1 +1,1 @@
-"""Results for people: words, figures and the design report."""
+"""Renders a design's report: one HTML page with its words, bar charts and pictures."""

@@ -1,7 +1,7 @@
 """The page's bar charts. They are tables, so they read well on a phone and to a screen reader."""
 
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from ehpolicy import units
 from ehpolicy.display import words
@@ -17,13 +17,15 @@ class Bar(NamedTuple):
     size: float
     value: str
     note: str = ""
-    kind: Literal["own", "other"] = "other"
+    is_own: bool = False
+    """Whether it is the bar that the others are compared with, which has its own colour."""
     breaks_a_limit: bool = False
 
 
 def energy(result: Evaluation) -> list[Bar]:
+    """Return a bar for each use of the harvest, the largest first."""
     bars = [
-        Bar(name, share, f"{share:.1%}", kind="own" if name == "radio" else "other")
+        Bar(name, share, f"{share:.1%}", is_own=name == "radio")
         for name, share in policy.energy_by_name(result).items()
         if share >= _LEAST_ENERGY_SHOWN
     ]
@@ -31,28 +33,32 @@ def energy(result: Evaluation) -> list[Bar]:
 
 
 def conditions(cases: Sequence[Condition]) -> list[Bar]:
-    """The first is the design itself."""
-    own, bars = cases[0].outcome, []
+    """Return a bar for the reward in each condition. The first is the design itself."""
+    design, bars = cases[0].outcome, []
     for case in cases:
-        result = case.outcome
-        rate = result.model.grid.show_rate(result.packets_per_frame, own.packets_per_frame)
-        note = f"{rate}; {service(case.run) if case.run else _failing(result.failure_rate)}"
-        value = _reward(result.reward, None if result is own else own.reward)
-        kind: Literal["own", "other"] = "own" if result is own else "other"
-        bars.append(Bar(case.label, result.reward, value, note, kind, case.breaks_a_limit))
+        outcome, value = case.outcome, words.rounded(case.outcome.reward)
+        if outcome is not design and design.reward:
+            value += f" ({units.change(outcome.reward / design.reward, 1)})".replace("(-", "(−")
+        rate = outcome.model.grid.show_rate(outcome.packets_per_frame, design.packets_per_frame)
+        fails = (
+            f"fails in {units.percent(outcome.failure_rate)} of frames"
+            if outcome.failure_rate
+            else "never fails"
+        )
+        bar = Bar(
+            label=case.label,
+            size=outcome.reward,
+            value=value,
+            note=f"{rate}; {service(case.run) if case.run else fails}",
+            is_own=outcome is design,
+            breaks_a_limit=case.breaks_a_limit,
+        )
+        bars.append(bar)
     return bars
 
 
-def _reward(reward: float, own: float | None) -> str:
-    number = words.rounded(reward)
-    return f"{number} ({units.change(reward / own, 1)})".replace("(-", "(−") if own else number
-
-
-def _failing(rate: float) -> str:
-    return f"fails in {units.percent(rate)} of frames" if rate else "never fails"
-
-
 def service(run: Run) -> str:
+    """Return a run's failures, dead time and longest silence in words."""
     failures = words.counted(run.failures, "failure") if run.failures else "no failures"
     dead = f", dead for {units.percent(run.dead_frames / run.frames)} of the time" if run.dead_frames else ""
     return f"{failures}{dead}, longest silence {units.show(run.longest_silence_s, 's')}"

@@ -1,9 +1,8 @@
-"""A design's plots: its policy over the charge, and its node's way through the trace."""
+"""Plots a design's policy against the charge, and its node's run through the trace."""
 
 import math
 from datetime import UTC
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from matplotlib import dates
@@ -26,10 +25,10 @@ _MOST_UNBINNED_LEVELS = 128
 _MOST_POINTS = 700
 _DAYS_FOR_DAILY_POINTS = 60
 _TIME_UNITS = {"days": DAY_S, "hours": 3600, "minutes": 60, "seconds": 1}
-_THRESHOLD_LINE: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "linestyle": "--"}
 
 
 def plot_policy(action_axes: Axes, time_axes: Axes, result: Evaluation) -> None:
+    """Draw what each zone spends, and below it the share of the time at each charge."""
     grid = result.outcome.model.grid
     edges = charge_of(grid, np.array([0, *result.thresholds, grid.capacity + 1]))
     title, heights = _spending(result.outcome.model, result.actions)
@@ -52,13 +51,13 @@ def plot_policy(action_axes: Axes, time_axes: Axes, result: Evaluation) -> None:
     for axes in (action_axes, time_axes):
         axes.grid(False, axis="x")
         for edge in edges[1:-1]:
-            axes.axvline(edge, **_THRESHOLD_LINE)
+            axes.axvline(edge, color=GREY, linewidth=0.8, linestyle="--")
         for level in result.falling_thresholds or ():
             axes.axvline(charge_of(grid, level), color=GREY, linewidth=0.8, linestyle=":")
 
 
 def _spending(model: Model, numbers: list[int]) -> tuple[str, Floats]:
-    """Packets, where they are all alike; otherwise energy."""
+    """Return a title, and what each action spends: packets if they are all alike, or else energy."""
     actions = model.actions
     if model.has_intervals:
         return "Packets a day", model.packets_per_frame[numbers] * DAY_S / model.spec.frame_s
@@ -71,7 +70,7 @@ def _spending(model: Model, numbers: list[int]) -> tuple[str, Floats]:
 
 
 def _time_by_charge(result: Evaluation) -> tuple[Floats, Floats]:
-    """Shares of the time, and the edges of their bins. Those are equally wide on the axis."""
+    """Return the shares of the time, and the edges of their bins, which are equally wide on the axis."""
     grid, shares = result.outcome.model.grid, result.outcome.level_shares
     edges = charge_of(grid, np.arange(grid.capacity + 2))
     if grid.capacity <= _MOST_UNBINNED_LEVELS and not grid.curve:
@@ -81,7 +80,7 @@ def _time_by_charge(result: Evaluation) -> tuple[Floats, Floats]:
 
 
 class TracePlot:
-    """Some frames of a replay. Where they are too many to draw, a point stands for a run of them."""
+    """Draws some frames of a replay. If they are too many, each point stands for several."""
 
     def __init__(self, outcome: Outcome, history: Runs, frames: range) -> None:
         self._thresholds, self._history, self._frames = outcome.policy.thresholds, history, frames
@@ -104,23 +103,24 @@ class TracePlot:
         names = "level", "lowest", "highest"
         charges, lows, highs = (charge_of(grid, self._history[name] / grid.quantum_j) for name in names)
         lows, highs = self._reduced(np.minimum, lows), self._reduced(np.maximum, highs)
-        _steps(axes, highs, times, baseline=lows, color=BLUE, alpha=0.3, linewidth=0)
+        _steps(axes, highs, times, baseline=lows).set(color=BLUE, alpha=0.3, linewidth=0)
         axes.plot(times[:-1], self._means(charges), color=BLUE, linewidth=1.1)
         if len(self._thresholds) < _MOST_MARKED_ZONES:
             for level in self._thresholds:
-                axes.axhline(charge_of(grid, level), **_THRESHOLD_LINE)
+                axes.axhline(charge_of(grid, level), color=GREY, linewidth=0.8, linestyle="--")
         axes.axhline(charge_of(grid, 0), color=RED, linewidth=1)
         lowest, full = min(lows.min(), charge_of(grid, 0)), charge_of(grid, grid.capacity)
         axes.set_ylim(lowest - 0.05 * (full - lowest), full + 0.05 * (full - lowest))
         axes.grid(False, axis="y")
         self._finish(axes, charge_label(grid))
 
-    def lowest(self, axes: Axes, beside: "TracePlot", **style: Any) -> None:
-        """On the axes of `beside`, which may be of another year: both then start together."""
+    def lowest(self, axes: Axes, beside: "TracePlot", *, label: str, colour: str) -> None:
+        """Draw the lowest charge on the scales of `beside`. Traces of different years start together."""
         grid, own = beside._grid, self._grid
         lows = self._reduced(np.minimum, self._history["lowest"]) / own.quantum_j
         charges = own.volts(lows) if own.curve else charge_of(grid, lows * own.quantum_j / grid.quantum_j)
-        _steps(axes, charges, beside._times(self._edges), baseline=None, fill=False, **style)
+        line = _steps(axes, charges, beside._times(self._edges), baseline=None)
+        line.set(fill=False, label=label, color=colour, linewidth=1.2)
 
     def packets(self, axes: Axes) -> None:
         period, frames = ("day", DAY_S / self._frame_s) if self.model.has_intervals else ("frame", 1)
@@ -128,8 +128,8 @@ class TracePlot:
         self._finish(axes, f"Packets a {period}", whole_numbers=True)
 
     def shade(self, axes: Axes, frames: range) -> None:
-        span = self._times(np.array([frames.start, frames.stop]))
-        axes.axvspan(*span, color=RED, alpha=0.2, linewidth=0, zorder=0)
+        start, stop = self._times(np.array([frames.start, frames.stop]))
+        axes.axvspan(start, stop, color=RED, alpha=0.2, linewidth=0, zorder=0)
 
     def label_time(self, axes: Axes) -> None:
         if self._start is None:
@@ -140,7 +140,7 @@ class TracePlot:
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, UTC))  # type: ignore[no-untyped-call]
 
     def _fill(self, axes: Axes, values: Floats, colour: str) -> None:
-        _steps(axes, values, self._times(self._edges), color=colour, linewidth=0)
+        _steps(axes, values, self._times(self._edges), baseline=0).set(color=colour, linewidth=0)
         axes.set_ylim(0, 1.05 * values.max() or 1)
 
     def _finish(self, axes: Axes, title: str, whole_numbers: bool = False) -> None:
@@ -151,11 +151,12 @@ class TracePlot:
         seconds = np.asarray(frames * self._frame_s, np.float64)
         if self._start is None:
             return seconds / _TIME_UNITS[self._time_unit]
-        # The trace's own clock, as in the report's words.
+        # Use the trace's own clock, as the report's words do.
         first_day: float = dates.date2num(self._start.replace(tzinfo=None))  # type: ignore[no-untyped-call]
         return first_day + seconds / DAY_S
 
     def _reduced(self, operation: np.ufunc, values: Floats) -> Floats:
+        """Reduce the frames of each point to one value."""
         return operation.reduceat(values[: self._frames.stop].astype(float), self._edges[:-1])
 
     def _means(self, values: Floats) -> Floats:
@@ -163,22 +164,12 @@ class TracePlot:
         return means
 
 
-def worst_beside_nominal(result: Evaluation) -> dict[str, TracePlot]:
-    """Only the nominal one, where no case or pass is worse."""
-    nominal, worst = result.outcome.replayed, result.worst.replayed
-    assert nominal
-    assert worst
-    plots = {"nominal": TracePlot(result.outcome, nominal.history, range(nominal.frames))}
-    if worst.worst_history is not nominal.history:
-        plots["worst case"] = TracePlot(result.worst, worst.worst_history, range(worst.frames))
-    return plots
-
-
 def plot_worst_case(axes: Axes, plots: dict[str, TracePlot]) -> None:
+    """Draw the lowest charge of each labelled case, with the cut-off and any limit on the voltage."""
     nominal = plots["nominal"]
     grid, limit_v = nominal.model.grid, nominal.model.spec.limits.min_voltage_v
     for (label, plot), colour in zip(plots.items(), (BLUE, ORANGE), strict=False):
-        plot.lowest(axes, nominal, label=label, color=colour, linewidth=1.2)
+        plot.lowest(axes, nominal, label=label, colour=colour)
     axes.axhline(charge_of(grid, 0), color=RED, linewidth=1)
     if limit_v:
         axes.axhline(limit_v, color=RED, linewidth=1, linestyle=":")
@@ -186,24 +177,22 @@ def plot_worst_case(axes: Axes, plots: dict[str, TracePlot]) -> None:
     axes.set_title(charge_label(grid))
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     if len(plots) > 1:
-        place: dict[str, Any] = {
-            "loc": "lower right",
-            "bbox_to_anchor": (1, 1),
-            "borderpad": 0,
-            "borderaxespad": 0.3,
-        }
-        axes.legend(ncols=2, handlelength=0.8, handletextpad=0.4, columnspacing=0.8, **place)
+        spacing = {"borderpad": 0, "borderaxespad": 0.3, "handlelength": 0.8, "handletextpad": 0.4}
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, columnspacing=0.8, **spacing)
+    nominal.label_time(axes)
 
 
-def _steps(axes: Axes, values: Floats, edges: Floats, **style: Any) -> None:
-    """As `Axes.stairs`, which is slow for many steps: it finds their extent by solving each as a curve."""
-    axes.add_artist(StepPatch(values, edges, **style))
+def _steps(axes: Axes, values: Floats, edges: Floats, *, baseline: Floats | float | None) -> StepPatch:
+    """Draw steps. `Axes.stairs` is slow for many, since it finds their extent by solving each as a curve."""
+    steps = StepPatch(values, edges, baseline=baseline)  # type: ignore[arg-type]
+    axes.add_artist(steps)
     axes.update_datalim([(edges[0], values.min()), (edges[-1], values.max())])
     axes.autoscale_view()
+    return steps
 
 
 def _frames_a_point(frames: int, frame_s: float) -> int:
-    """Whole days on a long trace, because any other run would beat against day and night."""
+    """Return how many frames a point stands for. On a long trace that is whole days, to avoid aliasing."""
     days = frames * frame_s / DAY_S
     if days >= _DAYS_FOR_DAILY_POINTS and frames > _MOST_POINTS:
         return max(round(math.ceil(days / _MOST_POINTS) * DAY_S / frame_s), 1)

@@ -1,8 +1,6 @@
 """The design report: one self-contained HTML page. templates/ holds its words and its look."""
 
 import shlex
-from dataclasses import dataclass
-from typing import Any
 
 import jinja2
 
@@ -10,14 +8,10 @@ import ehpolicy
 from ehpolicy import units
 from ehpolicy.defaults import DEFAULT_GAP
 from ehpolicy.display import words
-from ehpolicy.hil.results import NodeCheck
 from ehpolicy.model.curves import Capacitor
 from ehpolicy.report import bars
-from ehpolicy.report.review import CONDITIONS_PART, Condition, FurtherStudy, OnTrace
-from ehpolicy.signoff.results import Solution
-from ehpolicy.signoff.text import policy
-from ehpolicy.signoff.text import verdict as signoff
-from ehpolicy.table import Table
+from ehpolicy.report.review import Review
+from ehpolicy.signoff.text import policy, tables, verdict
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("ehpolicy.report"),
@@ -28,52 +22,32 @@ _TEMPLATES = jinja2.Environment(
 )
 
 
-@dataclass(frozen=True, kw_only=True)
-class Review:
-    solution: Solution
-    table: Table
-    check: NodeCheck
-    emulated: bool
-    on_trace: OnTrace | None
-    """None without a trace."""
-    conditions: list[Condition]
-    further_studies: list[FurtherStudy]
-    balance: str
-    scenario_toml: str
-    traces: list[dict[str, Any]]
-    likely_pace_gain: float | None = None
-    left_out: frozenset[str] = frozenset()
-    """The parts for which a time limit, or Ctrl-C, left no time."""
-
-
 def render_page(review: Review, gap: float = DEFAULT_GAP) -> str:
-    """The same review gives the same bytes: nothing here tells the time or the machine."""
+    """Return the page. It names no time or machine, so the same review always gives the same bytes."""
     from ehpolicy.report import pictures  # matplotlib is slow to load, so a design loads it beside its search
 
     solution, check = review.solution, review.check
     grid, path = solution.outcome.model.grid, solution.path
-    refusals = ([] if solution.outcome.reward else ["this table earns nothing"]) + [
-        *map(str, solution.misses)
-    ]
+    refusals = (
+        [*solution.misses] if solution.outcome.reward else ["this table earns nothing", *solution.misses]
+    )
     name = f"./{path.name}" if path.name.startswith("-") else path.name
-    flags = [
-        *(["--force"] if refusals else []),
-        *([f"--gap={units.exact(gap)}"] if gap != DEFAULT_GAP else []),
-    ]
+    flags = ["--force"] if refusals else []
+    if gap != DEFAULT_GAP:
+        flags.append(f"--gap={units.exact(gap)}")
     needs_format_2 = review.table.has_intervals or review.table.pace
     flags += ["--compact"] if review.table.version > 1 and not needs_format_2 else []
     page = _TEMPLATES.get_template("report.html").render(
         **vars(review),
-        lacks_conditions=CONDITIONS_PART in review.left_out,
         name=path.name,
         title=path.stem,
         frame=grid.has_seconds and grid.show_time(1),
-        problems=refusals + ([] if check.passed else [f"the node check failed: {check.cause}"]),
+        problems=refusals if check.passed else [*refusals, f"the node check failed: {check.cause}"],
         warnings=list(dict.fromkeys(solution.warnings + check.warnings)),
-        headline=signoff.has_something_to_say(solution) and signoff.headline(solution),
-        requirements=signoff.requirement_rows(solution),
-        service=signoff.facts(solution),
-        cases=signoff.case_table(solution),
+        headline=verdict.headline(solution),
+        requirements=tables.requirement_rows(solution),
+        service=verdict.facts(solution),
+        cases=tables.case_rows(solution),
         worst_picture=solution.replay and pictures.worst_case_picture(solution),
         zones=policy.zone_rows(solution),
         facts=_facts(review),
@@ -83,7 +57,6 @@ def render_page(review: Review, gap: float = DEFAULT_GAP) -> str:
         energy=bars.energy(solution),
         worse_conditions=bars.conditions(review.conditions),
         has_capacitor=isinstance(grid.curve, Capacitor),
-        checked_reward=check.describe_reward(),
         version=ehpolicy.__version__,
         checksum=f"{review.table.checksum:08X}",
         command=shlex.join(["ehpolicy", "design", name, *flags]),

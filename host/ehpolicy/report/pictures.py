@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 
 from ehpolicy.display.drawing import new_figure, saved
 from ehpolicy.model.outcome import Outcome
-from ehpolicy.report.design_plots import TracePlot, plot_policy, plot_worst_case, worst_beside_nominal
+from ehpolicy.report.design_plots import TracePlot, plot_policy, plot_worst_case
 from ehpolicy.report.review import OnTrace
 from ehpolicy.report.typical_day import TypicalDay
 from ehpolicy.signoff.results import Evaluation
-from ehpolicy.signoff.text import policy as words
+from ehpolicy.signoff.text import policy
 
 _WIDE_IN, _NARROW_IN = 8.6, 3.6
 _PANEL_IN = 1.35
@@ -21,13 +21,15 @@ _LEFT_IN, _RIGHT_IN, _TOP_IN, _BOTTOM_IN = 0.5, 0.26, 0.25, 0.48
 
 
 class Picture(NamedTuple):
+    """One picture at two widths, each as a data URL."""
+
     wide: str
-    """This and the next are data URLs."""
     narrow: str
     caption: str
 
 
 def policy_picture(result: Evaluation) -> Picture:
+    """Draw the action and the share of the time against the charge."""
     caption = "What the node does at each charge, and how much of its time it spends there."
     if result.paced:
         caption = (
@@ -41,28 +43,25 @@ def policy_picture(result: Evaluation) -> Picture:
 
 
 def worst_case_picture(result: Evaluation) -> Picture:
-    what = "voltage" if result.outcome.model.grid.curve else "charge"
-    plots = worst_beside_nominal(result)
-
-    def draw(panels: list[Axes]) -> None:
-        plot_worst_case(panels[0], plots)
-        plots["nominal"].label_time(panels[0])
-
-    assert result.worst.replayed
-    span = result.outcome.model.grid.show_time(plots["nominal"].frames_a_point)
-    caption = f"The lowest {what} in each {span}. The red line is the cut-off"
-    caption += (
-        ", and the dotted one limits.min_voltage." if result.outcome.model.spec.limits.min_voltage_v else "."
+    """Draw the lowest charge over the trace, for the nominal case and for the worst one if that differs."""
+    model, nominal, worst = result.outcome.model, result.outcome.replayed, result.worst.replayed
+    assert nominal and worst
+    plots = {"nominal": TracePlot(result.outcome, nominal.history, range(nominal.frames))}
+    what, span = (
+        "voltage" if model.grid.curve else "charge",
+        model.grid.show_time(plots["nominal"].frames_a_point),
     )
-    if len(plots) > 1:
-        again = result.worst.replayed.worst_pass
+    caption = f"The lowest {what} in each {span}. The red line is the cut-off"
+    caption += ", and the dotted one limits.min_voltage." if model.spec.limits.min_voltage_v else "."
+    if worst.worst_history is not nominal.history:
+        plots["worst case"] = TracePlot(result.worst, worst.worst_history, range(worst.frames))
         caption += f" The worst case is {result.worst.model.case.name}"
-        caption += f", on pass {again + 1} over the trace." if again else "."
-    return _picture(1, draw, caption, _PANEL_IN * 1.5)
+        caption += f", on pass {worst.worst_pass + 1} over the trace." if worst.worst_pass else "."
+    return _picture(1, lambda panels: plot_worst_case(panels[0], plots), caption, _PANEL_IN * 1.5)
 
 
 def trace_pictures(on_trace: OnTrace) -> list[Picture]:
-    """The whole trace and its worst stretch."""
+    """Draw the harvest, charge and packets over the whole trace, and over its worst stretch."""
     outcome, stretch = on_trace.outcome, on_trace.worst_stretch
     grid, replayed = outcome.model.grid, outcome.replayed
     assert replayed
@@ -74,16 +73,17 @@ def trace_pictures(on_trace: OnTrace) -> list[Picture]:
     return [
         _trace_picture(TracePlot(outcome, replayed.history, range(replayed.frames)), whole, worst),
         _trace_picture(
-            TracePlot(outcome, replayed.worst_history, worst), words.worst_stretch(outcome.model, stretch)
+            TracePlot(outcome, replayed.worst_history, worst), policy.worst_stretch(outcome.model, stretch)
         ),
     ]
 
 
 def day_picture(outcome: Outcome) -> Picture:
+    """Draw a paced node's harvest, charge and packets over a typical day."""
     day, recording = TypicalDay(outcome), outcome.model.harvest.recording
     assert recording
     caption = f"The day of median harvest, from {recording.moment(day.start_s)}, with nominal parts."
-    return _picture(3, lambda panels: day.plot(*panels), caption)
+    return _picture(3, lambda panels: day.plot(panels), caption)
 
 
 def _trace_picture(plot: TracePlot, caption: str, shaded: range | None = None) -> Picture:
@@ -105,6 +105,7 @@ def _trace_picture(plot: TracePlot, caption: str, shaded: range | None = None) -
 def _picture(
     panels: int, draw: Callable[[list[Axes]], None], caption: str, panel_in: float = _PANEL_IN
 ) -> Picture:
+    """Have `draw` fill a column of panels, and save the figure at both widths."""
     height_in, urls = panels * panel_in + _BOTTOM_IN, []
     with new_figure(_WIDE_IN, height_in) as figure:
         draw(list(figure.subplots(panels, sharex=True, squeeze=False)[:, 0]))

@@ -1,4 +1,4 @@
-"""A day of median harvest: the paced node's charge and spending."""
+"""Plots a paced node's charge and spending on the day of median harvest."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,7 +9,7 @@ from ehpolicy.model.outcome import Outcome
 from ehpolicy.model.spec import Floats
 from ehpolicy.units import DAY_S
 
-_HOUR_S = 3600
+_HOUR_S, _HOURS = 3600, np.arange(25)
 
 
 class TypicalDay:
@@ -20,9 +20,8 @@ class TypicalDay:
         assert replayed
         self._wakes = replayed.wakes
         self._edges_s = recording.edges_s
-        self._so_far_j = np.r_[
-            0, (np.diff(self._edges_s) * model.harvest.delivered_w(recording.power_w)).cumsum()
-        ]
+        steps_j = np.diff(self._edges_s) * model.harvest.delivered_w(recording.power_w)
+        self._so_far_j = np.r_[0, steps_j.cumsum()]
         days = int(replayed.frames * model.spec.frame_s / DAY_S)
         hours_j = self._harvest_j(np.arange(days * 24 + 1) * _HOUR_S)
         # A log may begin at any hour, so a day is cut around its brightest.
@@ -30,13 +29,14 @@ class TypicalDay:
         starts_s = first_hour * _HOUR_S + np.arange(days) * DAY_S
         days_j = self._harvest_j(starts_s)
         self.start_s = float(starts_s[np.argsort(days_j, kind="stable")[len(days_j) // 2]])
-        self._hours = np.arange(25)
 
-    def plot(self, harvest: Axes, charge: Axes, spending: Axes) -> None:
-        model, times_s = self._model, self.start_s + self._hours * _HOUR_S
+    def plot(self, panels: list[Axes]) -> None:
+        """Draw the harvest, the charge and the spending on three panels, hour by hour."""
+        harvest, charge, spending = panels
+        model, times_s = self._model, self.start_s + _HOURS * _HOUR_S
         power_w = self._harvest_j(times_s) / _HOUR_S
         scale = Scale.fitting(power_w.max(), "W")
-        harvest.stairs(power_w * scale.factor, self._hours, fill=True, color=ORANGE)
+        harvest.stairs(power_w * scale.factor, _HOURS, fill=True, color=ORANGE)
         harvest.set(title=f"Harvest ({scale.unit})", ylim=(0, 1.05 * power_w.max() * scale.factor or 1))
 
         wakes = self._wakes
@@ -46,16 +46,21 @@ class TypicalDay:
         charge.plot((edges_s[:-1][shown] - self.start_s) / _HOUR_S, charges, color=BLUE, linewidth=1.6)
         charge.set_title(charge_label(model.grid))
 
-        has_one_packet = model.actions.settings.max() == 1
-        amounts = wakes["packets"] if has_one_packet else wakes["radio"]
-        hourly = np.diff(np.interp(times_s, edges_s, np.r_[0, amounts.cumsum(dtype=float)]))
-        scale = Scale.fitting(hourly.max(), "J")
-        spending.stairs(hourly * (has_one_packet or scale.factor), self._hours, fill=True, color=GREEN)
-        title = "Packets an hour" if has_one_packet else f"Spent on packets in an hour ({scale.unit})"
+        packets_are_alike = model.actions.settings.max() == 1
+        amounts = wakes["packets"] if packets_are_alike else wakes["radio"]
+        hourly, title = (
+            np.diff(np.interp(times_s, edges_s, np.r_[0, amounts.cumsum(dtype=float)])),
+            "Packets an hour",
+        )
+        if not packets_are_alike:
+            scale = Scale.fitting(hourly.max(), "J")
+            hourly, title = hourly * scale.factor, f"Spent on packets in an hour ({scale.unit})"
+        spending.stairs(hourly, _HOURS, fill=True, color=GREEN)
         spending.set(title=title, xlabel="Hours into the day", xlim=(0, 24), xticks=range(0, 25, 6))
         spending.set_ylim(bottom=0)
-        for axes in (harvest, charge, spending):
+        for axes in panels:
             axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
 
     def _harvest_j(self, times_s: Floats) -> Floats:
+        """Return the energy harvested between each two of these times."""
         return np.diff(np.interp(times_s, self._edges_s, self._so_far_j))

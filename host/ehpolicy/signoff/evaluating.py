@@ -1,4 +1,4 @@
-"""What a given policy does."""
+"""Evaluates a given policy: the nominal node's figures, the sign-off, and the warnings."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,11 +7,15 @@ from itertools import pairwise
 from ehpolicy.arguments import checked
 from ehpolicy.errors import InputError
 from ehpolicy.model import Model, Policy
+from ehpolicy.model.outcome import Outcome
 from ehpolicy.scenario import Scenario, blaming
-from ehpolicy.signoff.evaluation import evaluation_of
+from ehpolicy.signoff.cautions import nominal_warnings
+from ehpolicy.signoff.evidence import doubts_among
 from ehpolicy.signoff.given_tables import TableSource, opened
-from ehpolicy.signoff.results import Evaluation
-from ehpolicy.solver import evaluator_for
+from ehpolicy.signoff.results import CaseOnChain, CaseRun, Energy, Evaluation
+from ehpolicy.signoff.runs import run_of
+from ehpolicy.signoff.verdict import sign_off
+from ehpolicy.solver import Evaluator, evaluator_for
 
 
 @checked
@@ -43,9 +47,68 @@ def evaluate(
     given = opened(scenario, table)
     with blaming(scenario.path):
         result = evaluation_of(given.scenario, given.evaluator, given.policy).doubted(given.doubts)
-    return replace(
-        result, warnings=[*result.warnings, *given.warnings, *(given.doubts if result.misses else [])]
+    doubts = given.doubts if result.misses else []  # beside a fail, they are only warnings
+    return replace(result, warnings=[*result.warnings, *given.warnings, *doubts])
+
+
+def evaluation_of(scenario: Scenario, evaluator: Evaluator, policy: Policy) -> Evaluation:
+    """Sign a policy off, and add the nominal node's figures and all warnings."""
+    outcome, signed, other_cases_warnings = sign_off(evaluator, policy)
+    starts, model, grid = evaluator.starts(policy), evaluator.model, evaluator.model.grid
+    warnings = [*scenario.warnings, *nominal_warnings(outcome, starts), *other_cases_warnings]
+    signed = signed.doubted(doubts_among(warnings, outcome))
+    physical = evaluator.with_its_deaths(outcome) or outcome
+    if physical is not outcome:
+        signed = replace(signed, cases=[_with_deaths(case, outcome, physical) for case in signed.cases])
+    (rises, falls), (rises_mv, falls_mv) = model.sensor.levels_of(policy), model.sensor.readings_of(policy)
+    has_hysteresis, intervals_ms = (falls_mv < rises_mv).any(), model.actions.intervals_ms
+    return Evaluation(
+        **vars(signed),
+        reward=physical.reward,
+        reward_unit=model.actions.reward_unit,
+        failure_rate=outcome.failure_rate,
+        packets_per_frame=physical.packets_per_frame,
+        actions=list(policy.actions),
+        thresholds=rises.tolist(),
+        thresholds_j=(rises * grid.quantum_j).tolist() if grid.has_joules else None,
+        thresholds_v=(rises_mv / 1000).tolist() if grid.curve else None,
+        falling_thresholds=falls.tolist() if has_hysteresis else None,
+        falling_thresholds_j=(falls * grid.quantum_j).tolist()
+        if has_hysteresis and grid.has_joules
+        else None,
+        falling_thresholds_v=(falls_mv / 1000).tolist() if has_hysteresis and grid.curve else None,
+        zone_shares=outcome.zone_shares.tolist(),
+        energy=_energy_shares(outcome.flows),
+        cold_start_frames=float(starts.half_charge_frames),
+        first_packet_frames=float(starts.first_packet_frames),
+        from_flat_s=float(starts.from_flat_s) if grid.has_seconds else None,
+        dead_share=physical.dead_share,
+        intervals_s=None if intervals_ms is None else (intervals_ms[list(policy.actions)] / 1000).tolist(),
+        paced=True if policy.pacing else None,
+        traps=outcome.traps,
+        replay=run_of(model, outcome.replayed) if outcome.replayed else None,
+        levels=grid.capacity,
+        quantum_j=grid.quantum_j if grid.has_joules else None,
+        warnings=warnings,
+        path=scenario.path,
+        outcome=outcome,
     )
+
+
+def _with_deaths(case: CaseRun | CaseOnChain, outcome: Outcome, physical: Outcome) -> CaseOnChain:
+    """Take the same share off a case's figures as deaths take off the nominal node's."""
+    assert isinstance(case, CaseOnChain)
+    reward = case.reward * physical.reward / (outcome.reward or 1)
+    packets = case.packets_per_frame * physical.packets_per_frame / (outcome.packets_per_frame or 1)
+    return replace(case, reward=reward, packets_per_frame=packets)
+
+
+def _energy_shares(flows: dict[str, float]) -> Energy:
+    """Convert flows to shares of the harvest. What no flow accounts for was lost in charging."""
+    harvest, parts = flows["harvest"], {name: flow for name, flow in flows.items() if name != "harvest"}
+    parts["lost"] = harvest - sum(parts.values())
+    shares = {name: float(part / harvest) if harvest else 0.0 for name, part in parts.items()}
+    return Energy(**{name: round(share, 10) + 0.0 for name, share in shares.items()})
 
 
 def _checked_policy(model: Model, actions: Sequence[int], given: Sequence[int] | None) -> Policy:

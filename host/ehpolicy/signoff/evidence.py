@@ -1,4 +1,4 @@
-"""Whether a scenario can show a pass at all. Each doubt says what to bring instead."""
+"""Finds the doubts that make a verdict inconclusive. Each one says what evidence to bring instead."""
 
 from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
@@ -11,14 +11,13 @@ from ehpolicy.model.harvest import Recording
 from ehpolicy.model.model import NOMINAL
 from ehpolicy.model.outcome import Outcome
 from ehpolicy.model.restart import states_its_restart
-from ehpolicy.model.spec import Bools, Floats
+from ehpolicy.model.spec import Floats
 from ehpolicy.notices import Notice
 from ehpolicy.signoff.recovery import boot_loop
 from ehpolicy.units import DAY_S, WEEK_S
 
 _YEAR_DAYS, _MONTH_DAYS = 365, 30
-# The solstices, in days from 1 January.
-_IN_DECEMBER, _IN_JUNE = 354, 171
+_DECEMBER_SOLSTICE, _JUNE_SOLSTICE = 354, 171  # in days from 1 January
 # A day is covered if so much of it was measured, and a month if all but so many of its days are.
 _MEASURED_S, _DAYS_TO_SPARE = 4 * 3600, 3
 # A December day with this much light is no northern winter's. Light all night is a sensor's offset.
@@ -28,30 +27,28 @@ _SLACK_S = 3600
 
 
 def doubts_about_the_traces(models: Sequence[Model]) -> Iterator[Notice]:
-    """`models` has one for each trace. Several may be different sites, so each must suffice."""
+    """Yield the doubts about each model's trace. They may be of different sites, so each must suffice."""
     for model in models:
         name = "" if model.case.name == NOMINAL else f"{model.case.name}: "
         if recording := model.harvest.recording:
-            doubts = _about_a_trace(recording, model)
+            doubts = _doubts_about_a_trace(recording, model)
             yield from (doubt.reworded(name + doubt) for doubt in doubts)
 
 
 def doubts_about_a_case(outcome: Outcome) -> Iterator[Notice]:
-    """Return the limits that this outcome leaves unchecked."""
+    """Yield a doubt for each limit that this outcome leaves unchecked."""
     model, limits, replayed = outcome.model, outcome.model.spec.limits, outcome.replayed
     if replayed:
         if replayed.still_falling:
-            yield Notice(
-                "still-running-down",
-                f"after {len(replayed.passes):,} passes over the trace the store is still running down, "
-                "so the limits may not hold beyond them; lower storage.initial, or give a longer trace",
-            )
+            cause = f"after {len(replayed.passes):,} passes over the trace the store is still running down"
+            cure = "lower storage.initial, or give a longer trace"
+            yield Notice("still-running-down", f"{cause}, so the limits may not hold beyond them; {cure}")
         return
     yield from unchecked_limits(model)
-    is_a_guess = limits.recovery_s is not None and not states_its_restart(model)
-    if is_a_guess and (loop := boot_loop(model, outcome.policy)):
+    v_on_is_a_guess = limits.recovery_s is not None and not states_its_restart(model)
+    if v_on_is_a_guess and (loop := boot_loop(model, outcome.policy)):
         cure = "give your board's storage.v_on, and a search avoids that"
-        yield Notice("unknown-v-on", f"with the default storage.v_on, {loop.rpartition('; ')[0]}; {cure}")
+        yield Notice("unknown-v-on", f"with the default storage.v_on, {loop.cause}; {cure}")
 
 
 def unchecked_limits(model: Model) -> list[Notice]:
@@ -64,15 +61,14 @@ def unchecked_limits(model: Model) -> list[Notice]:
     }
     names = " and ".join(name for name, is_set in are_set.items() if is_set)
     cure = "give harvest.trace in time order, or remove that"
-    return (
-        [Notice("unchecked-limit", f"{names} cannot be checked on a random harvest; {cure}")] if names else []
-    )
+    doubt = Notice("unchecked-limit", f"{names} cannot be checked on a random harvest; {cure}")
+    return [doubt] if names else []
 
 
 def doubts_among(warnings: Sequence[Notice], nominal: Outcome) -> list[Notice]:
     """Return the warnings that say that a figure on which the verdict rests may be wrong, or missing."""
     codes = {"voltage-of-one-cell", "earns-nothing"}
-    grid = nominal.model.spec.grid  # one that the user has chosen is part of the model that is asked about
+    grid = nominal.model.spec.grid  # a grid that the user chose is part of the model that is signed off
     if not (nominal.replayed or grid.quantum_j or grid.levels) and nominal.model.limits_a_long_run_share:
         codes.add("coarse-grid")
     return [warning for warning in warnings if warning.code in codes]
@@ -88,10 +84,10 @@ def days_covered(models: Sequence[Model]) -> str | None:
     return " and ".join(spans) or None
 
 
-def _about_a_trace(recording: Recording, model: Model) -> Iterator[Notice]:
+def _doubts_about_a_trace(recording: Recording, model: Model) -> Iterator[Notice]:
     duration_s, is_a_mission = recording.edges_s[-1], model.is_a_mission
     mission = model.other_cure_for_a_short_trace
-    if recording.is_sunlight and not is_a_mission and (lack := _what_it_lacks_of_winter(recording)):
+    if recording.is_sunlight and not is_a_mission and (lack := _missing_winter(recording)):
         yield Notice("no-winter", f"the sunlight covers {_span(recording)}, {lack}{mission}")
     elif duration_s < WEEK_S - _SLACK_S and not is_a_mission:
         cause = f"the trace covers only {_span(recording)}, which is too short to show the worst spell"
@@ -102,23 +98,27 @@ def _about_a_trace(recording: Recording, model: Model) -> Iterator[Notice]:
     yield from recording.doubts
 
 
-def _what_it_lacks_of_winter(recording: Recording) -> str | None:
+def _missing_winter(recording: Recording) -> str | None:
+    """Return the end of a sentence that says which part of the winter the sunlight lacks, if any."""
     if recording.start is None:
         cure = "give a whole year, or dates that include the winter"
         return None if _is_a_year(recording) else f"which without dates need not be the darkest time; {cure}"
     days_of_year, measured_s, light_s = _by_day(recording, recording.start)
     is_covered, latitude = measured_s >= _MEASURED_S, recording.latitude_deg
     # Without a site, short days may also be those of a shaded panel, so only long ones tell the hemisphere.
-    in_december = light_s[is_covered & (np.abs(days_of_year - _IN_DECEMBER) <= _MONTH_DAYS)]
+    in_december = light_s[is_covered & (np.abs(days_of_year - _DECEMBER_SOLSTICE) <= _MONTH_DAYS)]
     least_s, most_s = _SUMMER_DAYLIGHT_S
     has_long_days = len(in_december) > 0 and least_s < np.median(in_december) < most_s
     is_south = has_long_days if latitude is None else latitude < 0
-    if _covers_the_months_around(_IN_JUNE if is_south else _IN_DECEMBER, days_of_year, is_covered):
+    solstice = _JUNE_SOLSTICE if is_south else _DECEMBER_SOLSTICE
+    winter = np.arange(solstice - _MONTH_DAYS, solstice + _MONTH_DAYS).reshape(2, _MONTH_DAYS) % _YEAR_DAYS
+    missing_by_month = (~np.isin(winter, days_of_year[is_covered])).sum(axis=1)
+    if missing_by_month.max() <= _DAYS_TO_SPARE:
         return None
     months = "22 May to 21 July" if is_south else "21 November to 20 January"
-    hemisphere = f" (for a {'northern' if is_south else 'southern'} site, give harvest.latitude)"
-    hemisphere *= latitude is None
-    return f"but not the month on each side of the winter solstice; add {months}{hemisphere}"
+    lack = f"but not the month on each side of the winter solstice; add {months}"
+    other_hemisphere = "northern" if is_south else "southern"
+    return f"{lack} (for a {other_hemisphere} site, give harvest.latitude)" if latitude is None else lack
 
 
 def _by_day(recording: Recording, start: datetime) -> tuple[Floats, Floats, Floats]:
@@ -131,12 +131,6 @@ def _by_day(recording: Recording, start: datetime) -> tuple[Floats, Floats, Floa
         recording.between(recording.known, edges_s),
         recording.between(recording.known & (recording.power_w > 0), edges_s),
     )
-
-
-def _covers_the_months_around(solstice: int, days_of_year: Floats, is_covered: Bools) -> bool:
-    around = np.arange(solstice - _MONTH_DAYS, solstice + _MONTH_DAYS) % _YEAR_DAYS
-    is_lacking = ~np.isin(around, days_of_year[is_covered])
-    return bool(is_lacking.reshape(2, _MONTH_DAYS).sum(axis=1).max() <= _DAYS_TO_SPARE)
 
 
 def _is_a_year(recording: Recording) -> bool:

@@ -1,4 +1,4 @@
-"""A user's table on a scenario's node, as the firmware would run it: with the table's own frame."""
+"""Puts a user's table on a scenario's node as the firmware would run it, with the table's own frame."""
 
 import os
 from dataclasses import dataclass
@@ -18,12 +18,12 @@ TableSource = Table | str | os.PathLike[str]
 class GivenTable:
     table: Table
     scenario: Scenario
-    """The user's, with the table's frame where that differs."""
+    """The user's scenario, with the table's frame if that differs."""
     evaluator: Evaluator
     policy: Policy
     warnings: list[Notice]
     doubts: list[Notice]
-    """Why no sign-off can pass it: it sleeps in a way that the scenario cannot follow."""
+    """Why the table cannot pass: it sleeps in a way that the scenario cannot follow."""
 
 
 def opened(scenario: Scenario, source: TableSource) -> GivenTable:
@@ -32,25 +32,23 @@ def opened(scenario: Scenario, source: TableSource) -> GivenTable:
     evaluator, warnings, doubts = evaluator_for(scenario.cases), [], []
     with blaming("the table" if isinstance(source, Table) else os.fspath(source)):
         policy, sleep_ms = policy_of(evaluator.model, table), other_sleep_ms(evaluator.model, table)
-        if sleep_ms and (keys := _keys_for(evaluator.model, table, sleep_ms)):
-            cause = _other_sleep(evaluator.model, sleep_ms)
-            warnings.append(
-                Notice("own-frame", f"{cause}; the node keeps the table's, and so do these figures")
-            )
-            scenario = changed(scenario, keys)
+        if sleep_ms and (overrides := _overrides_for_sleep(evaluator.model, table, sleep_ms)):
+            cause = _sleep_mismatch(evaluator.model, sleep_ms)
+            warnings = [Notice("own-frame", f"{cause}; the node keeps the table's, and so do these figures")]
+            scenario = changed(scenario, overrides)
             evaluator = evaluator_for(scenario.cases)
             policy, sleep_ms = policy_of(evaluator.model, table), other_sleep_ms(evaluator.model, table)
     if sleep_ms:
         cure = "state the harvest for the table's frame, or give harvest.trace"
         if evaluator.model.has_intervals:
             cure = "give it one idle sleep that is also its longest, as an exported table has"
-        doubts.append(Notice("unchecked-frame", f"{_other_sleep(evaluator.model, sleep_ms)}; {cure}"))
+        doubts.append(Notice("unchecked-frame", f"{_sleep_mismatch(evaluator.model, sleep_ms)}; {cure}"))
     return GivenTable(
         table=table, scenario=scenario, evaluator=evaluator, policy=policy, warnings=warnings, doubts=doubts
     )
 
 
-def _keys_for(model: Model, table: Table, sleep_ms: int) -> dict[str, object]:
+def _overrides_for_sleep(model: Model, table: Table, sleep_ms: int) -> dict[str, object]:
     """Return the keys that give the node this sleep. A random harvest, given per frame, has none."""
     if model.harvest.recording is None:
         return {}
@@ -62,7 +60,7 @@ def _keys_for(model: Model, table: Table, sleep_ms: int) -> dict[str, object]:
     return {"radio.intervals": [f"{one} ms" for one in (*shorter_ms, sleep_ms)]}
 
 
-def _other_sleep(model: Model, sleep_ms: int) -> str:
+def _sleep_mismatch(model: Model, sleep_ms: int) -> str:
     own, stated = units.show(sleep_ms / 1000, "s"), model.grid.show_time(1)
     if model.has_intervals:
         return f"an idle zone of the table sleeps for {own}, and the scenario's longest interval is {stated}"

@@ -1,4 +1,4 @@
-"""How near one case comes to each limit, on any pass over the trace."""
+"""Holds one case against each limit, on every pass over the trace."""
 
 import math
 from collections.abc import Iterator
@@ -7,162 +7,169 @@ from typing import NamedTuple
 import numpy as np
 
 from ehpolicy import units
+from ehpolicy.model import Model
 from ehpolicy.model.grid import SLACK
 from ehpolicy.model.outcome import LONGEST_WAIT_S, NEVER, Outcome, Replayed, failure_rates
 from ehpolicy.notices import Notice
 from ehpolicy.signoff.balance import cannot_live
 from ehpolicy.signoff.recovery import why_it_never_recovers
-from ehpolicy.signoff.results import NO_PACKETS
-from ehpolicy.signoff.runs import moment, times_first_at, volts_at_depth
+from ehpolicy.signoff.results import NO_PACKETS, Requirement
+from ehpolicy.signoff.runs import lowest_point, moment, times_first_at
 
 
-class Finding(NamedTuple):
+class Limit(NamedTuple):
+    """A scenario's limit, as it applies to the named case."""
+
+    case: str
     key: str
-    limit: float
-    unit: str
-    worst: float
-    margin: float
-    """How much worse it could get. Below 0 where the limit is missed."""
-    date: str | None
-    """None where nothing happens that would have a date."""
-    cause: str | None
-    """A sentence, if the limit is missed."""
+    value: float
+    unit: str = ""
 
-    @property
-    def unmet(self) -> Notice | None:
-        return Notice(self.key, self.cause) if self.cause else None
-
-
-def findings(outcome: Outcome) -> Iterator[Finding]:
-    limits, replayed = outcome.model.spec.limits, outcome.replayed
-    if limits.failure_rate is not None:
-        yield _failures(outcome, limits.failure_rate)
-    if limits.max_silence_s and replayed:
-        yield _silence(outcome, replayed, limits.max_silence_s)
-    if limits.min_voltage_v:
-        yield _voltage(outcome, limits.min_voltage_v)
-    for key, least_s in outcome.model.actions.airtime_limits:
-        yield from _airtime(outcome, key, least_s)
-    if limits.must_live and replayed:
-        yield _brownouts(outcome, replayed)
-    # On a trace, a recovery tells more: a node that starts empty may just need longer than the passes.
-    is_mute = not (replayed.passes["packets"].any() if replayed else outcome.packets_per_frame)
-    if is_mute and not (replayed and limits.recovery_s):
-        yield Finding(NO_PACKETS, 1, "", 0, -1, None, "the node never sends a packet")
-    elif limits.recovery_s:
-        yield from _recovery(outcome, limits.recovery_s)
+    def judged(
+        self, *, worst: float, margin: float, date: str | None = None, miss: str | None
+    ) -> Requirement:
+        """Return the limit's row of the sign-off. `miss` is the sentence on how it is missed, if it is."""
+        return Requirement(
+            key=self.key,
+            limit=self.value,
+            unit=self.unit,
+            worst=worst,
+            margin=margin,
+            case=self.case,
+            date=date,
+            passed=not miss,
+            miss=Notice(self.key, miss) if miss else None,
+        )
 
 
-def _airtime(outcome: Outcome, key: str, least_s: float) -> Iterator[Finding]:
-    """That packets must not overlap is no stated limit, so `radio.airtime` counts only where it is missed."""
-    model = outcome.model
-    most = model.packets_per_frame[list(outcome.policy.actions)].max()
-    frame_s = model.spec.frame_s * model.spec.clock
-    if not most:
-        return
-    gap_s = float(frame_s / most)
-    if most * least_s > frame_s * (1 + SLACK):
-        allowed, sent = units.show(least_s, "s"), units.show(gap_s, "s")
-        cause = f"it allows a packet every {allowed}, and a zone sends one every {sent}"
-        yield Finding(key, least_s, "s", gap_s, gap_s - least_s, None, f"{key} is not met: {cause}")
-    elif key != "radio.airtime":
-        yield Finding(key, least_s, "s", gap_s, max(gap_s - least_s, 0.0), None, None)
-
-
-def _brownouts(outcome: Outcome, replayed: Replayed) -> Finding:
-    key, passes = "limits.may_die", replayed.passes
-    if replayed.still_falling and (causes := cannot_live(outcome.model)):
-        return Finding(key, 0.0, "", 1, -1, None, f"the store runs down for good, since {causes[0]}")
-    if not (missed := np.flatnonzero(passes["brownouts"])).size:
-        return Finding(key, 0.0, "", 0.0, 0.0, None, None)
-    totals = passes[missed[0]]
-    count, date = int(totals["brownouts"]), moment(outcome.model, totals["first_brownout"])
-    when = f"{times_first_at(count)} {date}"
-    dead = f", and is dead for {units.show(totals['outage'], 's')}" if totals["outage"] else ""
-    return Finding(
-        key, 0.0, "", count, -count, date, f"the node browns out {when}{dead}{_on_pass(missed[0])}"
-    )
-
-
-def _recovery(outcome: Outcome, limit_s: float) -> Iterator[Finding]:
-    """A random harvest has no darkest month to time it from, so there it counts only where it is missed."""
-    key, model, comeback = "limits.recovery", outcome.model, outcome.comeback
-    limit_s, cause = min(limit_s, LONGEST_WAIT_S), why_it_never_recovers(outcome)
-    date = moment(model, comeback.start_s) if comeback and outcome.replayed else None
-    if cause:
-        yield Finding(key, limit_s, "s", math.inf, -math.inf, date, cause)
-    elif comeback and date:
-        if comeback.wait_s > limit_s:
-            limit, wait = units.show(limit_s, "s"), units.show(comeback.wait_s, "s")
-            cause = f"{key} of {limit} is not met: flat at {date}, the node works steadily only after {wait}"
-        yield Finding(key, limit_s, "s", comeback.wait_s, limit_s - comeback.wait_s, date, cause)
-
-
-def _failures(outcome: Outcome, limit: float) -> Finding:
-    model, replayed, date = outcome.model, outcome.replayed, None
-    rates = (
-        failure_rates(model, replayed.passes, replayed.frames)
-        if replayed
-        else np.array([outcome.failure_rate])
-    )
-    if replayed and (failed := np.flatnonzero(replayed.worst_history["failed"])).size:
-        date = moment(model, failed[0] * model.spec.frame_s)
-    worst, unmet = float(rates.max()), None
-    if (missed := np.flatnonzero(rates > model.allowed_failure_rate(outcome.policy))).size:
-        chances = "wakes" if model.has_intervals else "frames"
-        cause = f"{units.chance(worst, 3)} of the {chances} fail{_on_pass(missed[0])}"
-        unmet = f"limits.failure_rate of {units.exact(limit)} is not met: {cause}"
-    margin = limit - worst if unmet else max(limit - worst, 0.0)
-    return Finding("limits.failure_rate", limit, "", worst, margin, date, unmet)
-
-
-def _silence(outcome: Outcome, replayed: Replayed, limit_s: float) -> Finding:
-    model, passes, unmet = outcome.model, replayed.running_passes, None
-    longest = int(passes["longest_silence"].argmax())
-    worst_s = round(float(passes["longest_silence"][longest]), 6)
-    start = moment(model, passes["longest_silence_end"][longest] - worst_s)
-    if (missed := np.flatnonzero(replayed.passes["excess_silence"])).size:
-        lasts = f"the worst silence lasts {units.show(worst_s, 's')}"
-        if worst_s <= limit_s:
-            lasts, worst_s = "the node stops for good", math.inf
-        limit = f"limits.max_silence of {units.show(limit_s, 's')}"
-        unmet = f"{limit} is not met: {lasts}, from {start}{_on_pass(missed[0])}"
-    date = start if unmet or worst_s > round(model.spec.frame_s * model.spec.clock, 6) else None
-    return Finding("limits.max_silence", limit_s, "s", worst_s, limit_s - worst_s, date, unmet)
-
-
-def _voltage(outcome: Outcome, limit_v: float) -> Finding:
+def requirements_of(outcome: Outcome) -> list[Requirement]:
+    """Return a row for each limit that can be checked on this outcome."""
     model, replayed = outcome.model, outcome.replayed
+    limits, case, rows = model.spec.limits, model.case.name, []
+    if limits.failure_rate is not None:
+        rows.append(_failures(outcome, Limit(case, "limits.failure_rate", limits.failure_rate)))
+    if limits.max_silence_s and replayed:
+        rows.append(_silence(model, replayed, Limit(case, "limits.max_silence", limits.max_silence_s, "s")))
+    if limits.min_voltage_v:
+        rows.append(_voltage(outcome, Limit(case, "limits.min_voltage", limits.min_voltage_v, "V")))
+    for key, least_s in model.actions.airtime_limits:
+        rows += _airtime(outcome, Limit(case, key, least_s, "s"))
+    if limits.must_live and replayed:
+        rows.append(_brownouts(model, replayed, Limit(case, "limits.may_die", 0.0)))
+    # On a trace, a recovery tells more: a node that starts empty may just need longer than the passes.
+    sends = replayed.passes["packets"].any() if replayed else outcome.packets_per_frame
+    if not sends and not (replayed and limits.recovery_s):
+        rows.append(
+            Limit(case, NO_PACKETS, 1).judged(worst=0, margin=-1, miss="the node never sends a packet")
+        )
+    elif limits.recovery_s:
+        rows += _recovery(
+            outcome, Limit(case, "limits.recovery", min(limits.recovery_s, LONGEST_WAIT_S), "s")
+        )
+    return rows
+
+
+def _failures(outcome: Outcome, limit: Limit) -> Requirement:
+    model, replayed, date = outcome.model, outcome.replayed, None
+    rates = np.array([outcome.failure_rate])
     if replayed:
-        depths_j, capacity_j = replayed.running_passes["deepest"], model.spec.store.capacity_j
-        missed = np.flatnonzero(depths_j > capacity_j * (1 + SLACK) - model.min_charge_j)
-        missed += len(replayed.passes) - len(depths_j)
-        worst_v, date = lowest_point(outcome)
-        is_missed, cause = bool(missed.size), f"the store falls to {worst_v:.3f} V at {date}"
-        cause += _on_pass(missed[0]) if is_missed else ""
+        rates = failure_rates(model, replayed.passes, replayed.frames)
+        if (failed := np.flatnonzero(replayed.worst_history["failed"])).size:
+            date = moment(model, failed[0] * model.spec.frame_s)
+    worst, miss = float(rates.max()), None
+    if (missed := np.flatnonzero(rates > model.allowed_failure_rate(outcome.policy))).size:
+        tries = "wakes" if model.has_intervals else "frames"
+        cause = f"{units.chance(worst, 3)} of the {tries} fail{_on_pass(missed[0])}"
+        miss = f"{limit.key} of {units.exact(limit.value)} is not met: {cause}"
+    margin = limit.value - worst if miss else max(limit.value - worst, 0.0)
+    return limit.judged(worst=worst, margin=margin, date=date, miss=miss)
+
+
+def _silence(model: Model, replayed: Replayed, limit: Limit) -> Requirement:
+    passes, miss = replayed.running_passes, None
+    longest = passes[passes["longest_silence"].argmax()]
+    worst_s = round(float(longest["longest_silence"]), 6)
+    start = moment(model, longest["longest_silence_end"] - worst_s)
+    if (missed := np.flatnonzero(replayed.passes["excess_silence"])).size:
+        cause = f"the worst silence lasts {units.show(worst_s, 's')}"
+        if worst_s <= limit.value:
+            cause, worst_s = "the node stops for good", math.inf
+        miss = f"{limit.key} of {units.show(limit.value, 's')} is not met: {cause}, from {start}"
+        miss += _on_pass(missed[0])
+    date = start if miss or worst_s > round(model.spec.frame_s * model.spec.clock, 6) else None
+    return limit.judged(worst=worst_s, margin=limit.value - worst_s, date=date, miss=miss)
+
+
+def _voltage(outcome: Outcome, limit: Limit) -> Requirement:
+    model, replayed, date, cause = outcome.model, outcome.replayed, None, None
+    if replayed:
+        worst_v, date = lowest_point(model, replayed)
+        depths_j = replayed.running_passes["deepest"]
+        allowed_depth_j = model.spec.store.capacity_j * (1 + SLACK) - model.min_charge_j
+        if (missed := np.flatnonzero(depths_j > allowed_depth_j)).size:
+            passes_before_running = len(replayed.passes) - len(depths_j)
+            cause = (
+                f"the store falls to {worst_v:.3f} V at {date}{_on_pass(passes_before_running + missed[0])}"
+            )
     else:
-        worst_v, date, is_missed = model.grid.volts(outcome.lowest_level), None, outcome.time_too_low > NEVER
-        share = units.chance(outcome.time_too_low, 2)
-        cause = f"the store is lower in {share} of the frames"
-        if model.min_charge_j <= 0:
+        worst_v, share = model.grid.volts(outcome.lowest_level), units.chance(outcome.time_too_low, 2)
+        if outcome.time_too_low > NEVER and model.min_charge_j > 0:
+            cause = f"the store is lower in {share} of the frames"
+        elif outcome.time_too_low > NEVER:
             unknown = "on a random harvest it is not followed below cut-off"
             cause = f"the store runs empty in {share} of the frames, and {unknown}"
     assert worst_v is not None
-    margin_v = min(worst_v - limit_v, 0.0) if is_missed else worst_v - limit_v
-    unmet = f"limits.min_voltage of {limit_v:.3f} V is not met: {cause}" if is_missed else None
-    return Finding("limits.min_voltage", limit_v, "V", float(worst_v), float(margin_v), date, unmet)
+    margin_v = min(worst_v - limit.value, 0.0) if cause else worst_v - limit.value
+    miss = f"{limit.key} of {limit.value:.3f} V is not met: {cause}" if cause else None
+    return limit.judged(worst=float(worst_v), margin=float(margin_v), date=date, miss=miss)
 
 
-def lowest_point(outcome: Outcome) -> tuple[float | None, str]:
-    """The lowest voltage on any pass, and its date. A start below the limit does not count."""
-    assert outcome.replayed
-    passes = outcome.replayed.running_passes
-    totals = passes[passes["deepest"].argmax()]
-    return volts_at_depth(outcome.model, totals["deepest"]), moment(outcome.model, totals["deepest_time"])
+def _airtime(outcome: Outcome, limit: Limit) -> Iterator[Requirement]:
+    """Yield the row of a least gap between packets, unless the table sends none."""
+    model = outcome.model
+    most_packets = model.packets_per_frame[list(outcome.policy.actions)].max()
+    frame_s = model.spec.frame_s * model.spec.clock
+    if not most_packets:
+        return
+    gap_s = float(frame_s / most_packets)
+    if most_packets * limit.value > frame_s * (1 + SLACK):
+        allowed, sent = units.show(limit.value, "s"), units.show(gap_s, "s")
+        miss = (
+            f"{limit.key} is not met: it allows a packet every {allowed}, and a zone sends one every {sent}"
+        )
+        yield limit.judged(worst=gap_s, margin=gap_s - limit.value, miss=miss)
+    elif limit.key != "radio.airtime":  # that packets must not overlap is not worth a row when it holds
+        yield limit.judged(worst=gap_s, margin=max(gap_s - limit.value, 0.0), miss=None)
 
 
-def _on_pass(number: int) -> str:
+def _brownouts(model: Model, replayed: Replayed, limit: Limit) -> Requirement:
+    if replayed.still_falling and (cause := cannot_live(model)):
+        return limit.judged(worst=1, margin=-1, miss=f"the store runs down for good, since {cause}")
+    if not (missed := np.flatnonzero(replayed.passes["brownouts"])).size:
+        return limit.judged(worst=0.0, margin=0.0, miss=None)
+    totals = replayed.passes[missed[0]]
+    count, date = int(totals["brownouts"]), moment(model, totals["first_brownout"])
+    dead = f", and is dead for {units.show(totals['outage'], 's')}" if totals["outage"] else ""
+    miss = f"the node browns out {times_first_at(count)} {date}{dead}{_on_pass(missed[0])}"
+    return limit.judged(worst=count, margin=-count, date=date, miss=miss)
+
+
+def _recovery(outcome: Outcome, limit: Limit) -> Iterator[Requirement]:
+    """Yield the recovery's row. A random harvest cannot time it, so there only a miss gets a row."""
+    comeback, miss = outcome.comeback, why_it_never_recovers(outcome)
+    date = moment(outcome.model, comeback.start_s) if comeback and outcome.replayed else None
+    if miss:
+        yield limit.judged(worst=math.inf, margin=-math.inf, date=date, miss=miss)
+    elif comeback and date:
+        if comeback.wait_s > limit.value:
+            cause = f"flat at {date}, the node works steadily only after {units.show(comeback.wait_s, 's')}"
+            miss = f"{limit.key} of {units.show(limit.value, 's')} is not met: {cause}"
+        yield limit.judged(worst=comeback.wait_s, margin=limit.value - comeback.wait_s, date=date, miss=miss)
+
+
+def _on_pass(index: int) -> str:
+    """Return the words that explain a miss which the first pass over the trace does not show."""
+    if not index:
+        return ""
     unless = "harvest.repeat = false is for a mission that ends with the trace"
-    return (
-        f"; it is first missed when the trace starts again, on pass {number + 1} ({unless})" if number else ""
-    )
+    return f"; it is first missed when the trace starts again, on pass {index + 1} ({unless})"

@@ -1,4 +1,4 @@
-"""The results of designing, studying and checking a table."""
+"""The records that a sign-off fills, and that `evaluate` and `solve` return."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -15,26 +15,26 @@ Verdict = Literal["pass", "fail", "inconclusive"]
 NO_PACKETS = "packets"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Energy(Result):
-    """Shares of the harvest. They add up to 1."""
+    """Where the harvest went, as shares that add up to 1."""
 
     radio: float
     waking: float
     failed: float
-    """Spent on actions that could not be finished."""
+    """What was spent on actions that could not be finished."""
     drained: float
-    """By sleep and leakage."""
+    """What sleep and leakage took."""
     spilled: float
     lost: float
-    """In charging, and to rounding."""
+    """What was lost in charging, and to rounding."""
     stored: float
-    """What the store gained over a trace. Below 0 where it ran down."""
+    """What the store gained over a trace. It is below 0 if the store ran down."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Run(Result):
-    """One physical node's way through a trace."""
+    """The totals of one physical node's first pass over a trace."""
 
     reward: float
     failure_rate: float
@@ -47,21 +47,23 @@ class Run(Result):
     spilled_j: float
     lost_j: float
     min_voltage_v: float | None
-    wakes: int | None = field(default=None, kw_only=True)
+    wakes: int | None
     """With intervals, `failure_rate` is a share of these, and a frame is the longest interval."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class CaseRun(Run):
-    """The figures are of the first pass over the trace, and the verdict of all."""
+    """One case on a trace. The figures are those of the first pass, but the verdict covers every pass."""
 
     name: str
     passed: bool
     unmet_limits: list[Notice]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class CaseOnChain(Result):
+    """One case on a random harvest, with its long-run figures."""
+
     name: str
     passed: bool
     unmet_limits: list[Notice]
@@ -72,7 +74,7 @@ class CaseOnChain(Result):
 
 @dataclass(frozen=True)
 class Requirement(Result):
-    """A limit, and its worst value in any case and on any pass."""
+    """A limit, and its worst value on any pass. In a sign-off, it is also the worst of all cases."""
 
     key: str
     """The scenario's key, which is also the code of its sentence in `unmet_limits`."""
@@ -80,24 +82,26 @@ class Requirement(Result):
     unit: str
     worst: float
     margin: float
-    """In `unit`. Below 0 where the limit is missed."""
+    """How much worse the value could get, in `unit`. It is below 0 if the limit is missed."""
     case: str
     date: str | None
-    """Where no frame fails or is skipped in any case, these two are of the lowest charge."""
+    """Where no frame fails or is skipped in any case, the case and date are those of the lowest charge."""
     passed: bool
+    miss: Notice | None = field(default=None, repr=False, compare=False)
+    """The sentence that says how the limit is missed, if it is."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Margins(Result):
     harvest: float
-    """The share by which it can shrink with every limit still met in every case. 0 if one is missed."""
+    """The share by which the harvest can shrink with every limit still met. It is 0 if one is missed."""
     harvest_case: str | None
-    """The case that sets it."""
+    """The case that misses a limit first as the harvest shrinks."""
     harvest_aim: float | None
     """The default weather margin, where that applies."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Risk(Result):
     """What other years' sunlight would do, by a law from weather stations in the United States."""
 
@@ -106,59 +110,59 @@ class Risk(Result):
     years: int
     """How many measured years of that site it rests on."""
     case: str
-    """The one with the least harvest margin."""
+    """The case with the least harvest margin."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Service(Result):
     """What the node delivers on a trace."""
 
     packets_per_day: float
-    """On the nominal node's median day. The rest is the worst of all cases."""
+    """The packets of the nominal node's median day. The other fields are the worst of all cases."""
     worst_week_packets_per_day: float
     worst_week_start: str
     worst_week_case: str
     lowest_voltage_v: float | None
     lowest_charge: float
-    """As a share of the store."""
+    """The lowest charge, as a share of the store."""
     lowest_date: str
     lowest_case: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Recovery(Result):
     """How long a flat node takes to come back to steady work, from the start of the trace's darkest month."""
 
     start: str
     wait_s: float
-    """Of the nominal node. It ends with the first packet of that work, and is infinite if none comes."""
+    """The nominal node's wait for the first packet of that work. It is infinite if none comes."""
     boots: int
-    """Up to that packet."""
+    """The nominal node's boots before that packet."""
     worst_wait_s: float
     worst_case: str
 
 
 @dataclass(frozen=True, kw_only=True)
 class SignOff(Result):
-    """One table in every case."""
+    """The verdict on one table in every case, and the figures behind it."""
 
     verdict: Verdict
     requirements: list[Requirement]
     margins: Margins | None
     risk: Risk | None
-    """For sunlight, where the evidence suffices."""
+    """The chance of a bad year. It is stated only for sunlight, where the evidence suffices."""
     autonomy_s: float | None
-    """How long a full node lives in the dark, with the worst parts. Infinite where it never runs down."""
+    """How long a full node lives in the dark, with the worst parts. It may be infinite."""
     nominal_autonomy_s: float | None
     service: Service | None
     cases: list[CaseRun | CaseOnChain]
-    """The first is the nominal one. After the corners come the worst of the further cases that fail."""
+    """The nominal case, then the corners, and then the worst of the further cases if that fails."""
     further_cases: int
-    """How many were tried between the corners, or on other draws of the noise."""
+    """How many cases were tried between the corners, or on other draws of the noise."""
     unmet_limits: list[Notice]
     """What keeps the verdict from a pass: the limits that are missed, or else what the evidence lacks."""
     covers: str | None
-    """The days of the traces that are under a year long."""
+    """The dates that the traces cover, for those that are under a year long."""
     taken_as_ideal: list[str]
     """The keys that the scenario leaves out, and whose defaults flatter a real board."""
     recovery: Recovery | None
@@ -166,27 +170,33 @@ class SignOff(Result):
     """Where a search misses a limit: keys, any one of which would meet it with this value."""
     worst: Outcome = field(repr=False, compare=False)
     longest_sleep_s: float = field(repr=False, compare=False)
-    """The frame, by the slowest clock."""
+    """The length of a frame with the slowest clock."""
     keeps_promises: bool = field(repr=False, compare=False)
-    """In every corner, which the worst case alone does not show."""
+    """Whether the thresholds alone rule out a failed frame in every corner, whatever the weather."""
 
     @property
     def misses(self) -> list[Notice]:
-        """The sentences of a fail. An inconclusive verdict has none."""
+        """The sentences on the missed limits. An inconclusive verdict has none."""
         return self.unmet_limits if self.verdict == "fail" else []
 
     def doubted(self, doubts: Sequence[Notice]) -> Self:
-        """Return it with further reasons why there can be no pass. A fail stays as it is."""
+        """Return a copy that these doubts make inconclusive. A fail stays a fail."""
         if self.verdict == "fail" or not doubts:
             return self
         return replace(self, verdict="inconclusive", unmet_limits=[*self.unmet_limits, *doubts])
+
+    def sign_off_only(self) -> "SignOff":
+        """Return a plain `SignOff`, without the fields that a subclass adds."""
+        return SignOff(**{part.name: getattr(self, part.name) for part in fields(SignOff)})
 
     def sign_off_fields(self) -> dict[str, Any]:
         return {part.name: getattr(self, part.name) for part in fields(SignOff)}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Evaluation(SignOff):
+    """A policy, what the nominal node does with it, and its sign-off."""
+
     reward: float
     reward_unit: str
     failure_rate: float
@@ -201,19 +211,19 @@ class Evaluation(SignOff):
     zone_shares: list[float]
     energy: Energy
     cold_start_frames: float
-    """From cut-off to more than half charge, on average. Infinite where that may never come."""
+    """The mean time from cut-off to more than half charge. It is infinite if that may never come."""
     first_packet_frames: float
     from_flat_s: float | None
-    """From 0 V to the first packet."""
-    dead_share: float | None = field(default=None, kw_only=True)
-    """On a random harvest, where deaths matter. The reward and the packets are then estimates."""
-    intervals_s: list[float] | None = field(default=None, kw_only=True)
-    """Each zone's sleep."""
-    paced: bool | None = field(default=None, kw_only=True)
-    """If so, its thresholds only allow their zones. False where pace was asked for in vain."""
+    """The time from 0 V to the first packet."""
+    dead_share: float | None
+    """The time spent dead, if that matters on a random harvest. Reward and packets are then estimates."""
+    intervals_s: list[float] | None
+    """The time that each zone sleeps for."""
+    paced: bool | None
+    """Whether the table is paced. It is None unless the table is, or the scenario asked for pace."""
     traps: list[Trap]
     replay: Run | None
-    """The whole trace, where the scenario has one in time order."""
+    """The run over the whole trace, if the scenario has one in time order."""
     levels: int
     quantum_j: float | None
     warnings: list[Notice]
@@ -221,21 +231,24 @@ class Evaluation(SignOff):
     outcome: Outcome = field(repr=False, compare=False)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Solution(Evaluation):
-    """On a trace in time order, `reward`, `failure_rate` and `upper_bound` are of the held-out frames."""
+    """The best policy that a search found, with the evidence that it is the best.
+
+    On a trace in time order, `reward`, `failure_rate` and `upper_bound` are those of the held-out frames.
+    """
 
     upper_bound: float
     proven: bool
     held_out_frames: int | None
     solve_s: float
-    pace_gain: float | None = field(default=None, kw_only=True)
+    pace_gain: float | None
     """What pace added on the held-out frames, as a share of a plain table's reward."""
-    plain: Policy | None = field(default=None, kw_only=True, repr=False, compare=False)
-    """Where the table is paced, the best one without pace."""
+    plain: Policy | None = field(repr=False, compare=False)
+    """The best policy without pace, if this one is paced."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Stretch(Result):
     """The week that comes nearest to breaking a limit."""
 
@@ -245,6 +258,6 @@ class Stretch(Result):
     packets: int
     lowest_level: float
     reason: str
-    """What is worst in it: "silence", "failures" or "charge"."""
+    """What makes it the worst: "silence", "failures" or "charge"."""
     pass_number: int
-    """Above 1 where the trace must start again for the worst to come."""
+    """The pass over the trace in which it lies, counted from 1."""

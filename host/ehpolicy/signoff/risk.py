@@ -6,6 +6,7 @@ from ehpolicy import units
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.model import worst_corners
 from ehpolicy.notices import Notice
+from ehpolicy.signoff.requirements import Limit
 from ehpolicy.signoff.results import Requirement, Risk
 from ehpolicy.solver import Evaluator
 from ehpolicy.solver.evaluator import Margin
@@ -27,38 +28,25 @@ def autonomies_s(model: Model, policy: Policy) -> tuple[float, float] | tuple[No
 def risk_of(
     evaluator: Evaluator, policy: Policy, *, margin: Margin | None, misses: Sequence[Notice]
 ) -> Risk | None:
-    """Return None for a harvest that is not sunlight. `margin` is that of a table without `misses`."""
+    """Return the chance of a bad year, or None if the harvest is not sunlight that repeats."""
     if not all(model.repeats_sunlight for model in evaluator.models):
         return None
     # Against a limit, the figure must be the very one that the fit and `size` have found.
     is_limited = evaluator.model.spec.limits.bad_years is not None
-    found = assess(evaluator, policy, None if is_limited or misses else margin)
+    assessed = assess(evaluator, policy, None if is_limited or misses else margin)
     in_any_weather = any(not miss.code.startswith("limits.") for miss in misses)  # such as a duty cycle
-    return Risk(bad_year=1.0 if in_any_weather else found.chance, years=found.years, case=found.case)
+    return Risk(bad_year=1.0 if in_any_weather else assessed.chance, years=assessed.years, case=assessed.case)
 
 
-def bad_years_requirement(model: Model, risk: Risk | None) -> tuple[list[Requirement], list[Notice]]:
-    """Return the row of `limits.bad_years`, if there is one to show, and its sentence if it is missed."""
-    limit = model.spec.limits.bad_years
-    if limit is None or risk is None:
-        return [], []
-    row = Requirement(
-        key=_KEY,
-        limit=limit,
-        unit="",
-        worst=risk.bad_year,
-        margin=limit - risk.bad_year,
-        case=risk.case,
-        date=None,
-        passed=risk.bad_year <= limit,
-    )
+def bad_years_requirement(limit: float, risk: Risk) -> Requirement:
+    """Return the sign-off's row for `limits.bad_years`."""
     cause = f"a year of other weather breaks a limit with a chance of {units.percent(risk.bad_year)}"
-    return [row], [] if row.passed else [
-        Notice(_KEY, f"{_KEY} of {units.exact(limit * 100)}% is not met: {cause}")
-    ]
+    miss = f"{_KEY} of {units.exact(limit * 100)}% is not met: {cause}" if risk.bad_year > limit else None
+    return Limit(risk.case, _KEY, limit).judged(worst=risk.bad_year, margin=limit - risk.bad_year, miss=miss)
 
 
 def doubts_about_bad_years(models: Sequence[Model]) -> Iterator[Notice]:
+    """Yield a doubt if `limits.bad_years` is set for a harvest on which it cannot be checked."""
     if models[0].spec.limits.bad_years is not None and not all(one.repeats_sunlight for one in models):
         need = "sunlight in time order, as irradiance, and harvest.repeat = true"
         cure = "give a year of that as harvest.trace, or remove the limit"

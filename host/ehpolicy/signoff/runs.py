@@ -15,7 +15,7 @@ _STRETCHES_IN_A_SHORT_TRACE = 4
 
 
 def moment(model: Model, seconds: float) -> str:
-    """A time in the trace: its date, or else the time since the start. Earlier passes count as the same."""
+    """Return the date of a time on any pass over the trace, or the time into a trace that has no dates."""
     recording, frame_s = model.harvest.recording, model.spec.frame_s
     assert recording
     return recording.moment(round(float(seconds), 6) % (recording.frames(frame_s) * frame_s))
@@ -27,25 +27,34 @@ def times_first_at(count: int) -> str:
 
 
 def first_sending_frame(history: Runs) -> int:
-    """0 for a node that never sends."""
+    """Return the frame of the first packet, or 0 for a node that never sends."""
     return int((history["packets"] > 0).argmax())
 
 
 def running_sums(counts: Ints, frames: int) -> Ints:
-    """Over each run of so many frames, by its first."""
+    """Return the sum over each window of `frames` frames, indexed by the window's first frame."""
     so_far: Ints = np.r_[0, counts.cumsum(dtype=np.int64)]
     return so_far[frames:] - so_far[:-frames]
 
 
-def volts_at_depth(model: Model, depth_j: float) -> float | None:
-    """So far below a full store. None where that has no voltage."""
+def _volts_at_depth(model: Model, depth_j: float) -> float | None:
+    """Return the voltage at `depth_j` below a full store, or None for a store without a voltage."""
     store = model.spec.store
     return round(float(store.curve.volts(store.capacity_j - depth_j)), 6) if store.curve else None
 
 
+def lowest_point(model: Model, replayed: Replayed) -> tuple[float | None, str]:
+    """Return the lowest voltage of a running node on any pass, and its date."""
+    passes = replayed.running_passes
+    totals = passes[passes["deepest"].argmax()]
+    return _volts_at_depth(model, totals["deepest"]), moment(model, totals["deepest_time"])
+
+
 def run_of(model: Model, replayed: Replayed) -> Run:
+    """Return the totals of a replay's first pass."""
     totals, frames = replayed.passes[0], replayed.frames
     accounted_j = totals["level"] - model.initial_j + sum(totals[name] for name in SINKS)
+    lost_share = round(float(1 - accounted_j / replayed.harvest_j), 9) if replayed.harvest_j else 0.0
     return Run(
         reward=float(totals["reward"] / frames),
         failure_rate=float(failure_rates(model, replayed.passes, frames)[0]),
@@ -56,31 +65,36 @@ def run_of(model: Model, replayed: Replayed) -> Run:
         wakes=int(totals["wakes"]) if model.has_intervals else None,
         longest_silence_s=round(float(totals["longest_silence"]), 6),
         longest_silence_start=moment(model, totals["longest_silence_end"] - totals["longest_silence"]),
-        min_voltage_v=volts_at_depth(model, totals["deepest_ever"]),
+        min_voltage_v=_volts_at_depth(model, totals["deepest_ever"]),
         spilled_j=float(totals["spilled"]),
-        lost_j=round(float(1 - accounted_j / replayed.harvest_j), 9) * replayed.harvest_j + 0.0
-        if replayed.harvest_j
-        else 0.0,
+        lost_j=lost_share * replayed.harvest_j + 0.0,  # adding 0.0 turns -0.0 into 0.0
     )
 
 
 def worst_stretch(model: Model, replayed: Replayed) -> Stretch:
-    """The week that comes nearest to breaking a limit; a quarter of a trace shorter than four weeks."""
+    """Return the week that comes nearest to breaking a limit, or the quarter of a shorter trace."""
     history, frame_s = replayed.worst_history, model.spec.frame_s
     frames = max(min(round(WEEK_S / frame_s), len(history) // _STRETCHES_IN_A_SHORT_TRACE), 1)
     packets, failures = (running_sums(history[name], frames) for name in ("packets", "failed"))
     worst, reason = _worst_frame(model, replayed, int(failures.argmax()))
-    # Of the weeks that hold that frame, the one with the fewest packets; of equals, the one around it.
+    # Of the weeks that hold that frame, take the one with the fewest packets, and then the best centred.
     firsts = np.arange(max(worst - frames + 1, 0), min(worst + 1, len(packets)))
     most_failures = -failures[firsts] if reason == "failures" else 0 * firsts
-    first = int(firsts[np.lexsort((np.abs(firsts + frames // 2 - worst), packets[firsts], most_failures))[0]])
-    lowest_level = float(history["lowest"][first : first + frames].min()) / model.grid.quantum_j
-    start = moment(model, first * frame_s)
-    return Stretch(start, first, frames, int(packets[first]), lowest_level, reason, replayed.worst_pass + 1)
+    off_centre = np.abs(firsts + frames // 2 - worst)
+    first = int(firsts[np.lexsort((off_centre, packets[firsts], most_failures))[0]])
+    return Stretch(
+        start=moment(model, first * frame_s),
+        first_frame=first,
+        frames=frames,
+        packets=int(packets[first]),
+        lowest_level=float(history["lowest"][first : first + frames].min()) / model.grid.quantum_j,
+        reason=reason,
+        pass_number=replayed.worst_pass + 1,
+    )
 
 
 def _worst_frame(model: Model, replayed: Replayed, most_failures_from: int) -> tuple[int, str]:
-    """A broken limit comes first, then one that is partly used up, and then the lowest charge."""
+    """Return the frame that uses up most of a limit, or else has the lowest charge, and which it is."""
     history, totals, limits = replayed.worst_history, replayed.passes[replayed.worst_pass], model.spec.limits
     used = {"charge": 0.0}
     silence_s, end_s = totals["longest_silence"], totals["longest_silence_end"]

@@ -8,7 +8,8 @@ from pytest import approx
 from scipy.special import stdtr
 
 import ehpolicy
-from ehpolicy.signoff.text import risk, terminal
+from ehpolicy.signoff.text import terminal
+from ehpolicy.signoff.text.verdict import how_often
 from ehpolicy.solver.risk.law import chance_of_a_bad_year
 from ehpolicy.units import DAY_S
 from scenario.writing import scenario_of
@@ -172,4 +173,4 @@ def test_size_and_the_remedies_meet_the_limit(tmp_path):
     ],
 )
 def test_the_words_have_no_more_digits_than_the_law(chance, words):
-    assert risk.how_often(chance) == words
+    assert how_often(chance) == words

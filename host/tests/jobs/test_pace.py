@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import ehpolicy
-from ehpolicy.jobs.designing import _much_gain_of_pace
+from ehpolicy.jobs.reviewing import likely_pace_gain
 from ehpolicy.model import build_model
 from ehpolicy.model.tables import policy_of, table_of
 from ehpolicy.signoff.text import terminal
@@ -65,7 +65,7 @@ def test_a_paced_design_earns_more_as_safely_and_its_report_shows_that(design, s
     assert rewards[0] > 1.02 * rewards[1]
 
     assert not {"paced", "pace_gain"} & set(plain.as_dict())
-    hinted = _much_gain_of_pace(evaluator_for(plain_scenario.cases), plain)
+    hinted = likely_pace_gain(evaluator_for(plain_scenario.cases), plain)
     assert 0.03 <= hinted <= solution.replay.reward / plain.replay.reward - 1
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 import ehpolicy
-from ehpolicy.jobs.worse_conditions import in_worse_conditions
+from ehpolicy.jobs.reviewing import worse_conditions
 from ehpolicy.solver import evaluator_for
 from ehpolicy.solver.budget import SearchBudget
 from support import EXAMPLES
@@ -88,5 +88,5 @@ def test_worse_conditions_keep_the_table(tmp_path):
     dimmer = sunny(tmp_path, power_uw=0.7 * sunlight_uw(45))
     aged = sunny(tmp_path, {"storage.capacitance": "0.8 F", "storage.leakage": "4 uA"})
     expected = [design.replay.reward, *(ehpolicy.evaluate(one, table=table).reward for one in (dimmer, aged))]
-    worse = in_worse_conditions(evaluator_for(scenario.cases), design.outcome, SearchBudget())
+    worse = worse_conditions(evaluator_for(scenario.cases), design.outcome, SearchBudget())
     assert [one.outcome.reward for one in worse] == pytest.approx(expected)

@@ -78,7 +78,7 @@ def test_with_no_time_at_all_the_table_is_safe_and_the_bound_holds(node, clock, 
     "stage",
     [
         "solver.on_trace.fit_table",
-        "analysis.evaluation.sign_off",
+        "signoff.evaluating.sign_off",
         "hil.checking._drive",
         "jobs.designing.render_page",
     ],

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 import ehpolicy
 from ehpolicy.hil.checking import Bench
-from ehpolicy.jobs.designing import review_of
+from ehpolicy.jobs.reviewing import review_of
 from ehpolicy.solver import evaluator_for
 from ehpolicy.solver.budget import SearchBudget
 
@@ -39,4 +39,6 @@ def logged_node(folder, *, dated=True, log="log.csv", column="power", name="node
 def review(scenario):
     solution = ehpolicy.solve(scenario)
     table, bench = ehpolicy.export(solution, force=True), Bench("sim://python", frames=200)
-    return review_of(scenario, evaluator_for(scenario.cases), solution, table, bench, SearchBudget())
+    return review_of(
+        scenario, evaluator_for(scenario.cases), solution, table=table, bench=bench, budget=SearchBudget()
+    )

@@ -1,4 +1,4 @@
-"""Results in plain words and real units, for the terminal and the page alike."""
+"""Describes a policy in real units: its zones, what the nominal node does, and how sure that is."""
 
 import math
 from itertools import groupby
@@ -12,8 +12,7 @@ from ehpolicy.model.spec import IdealRadio
 from ehpolicy.signoff.results import Evaluation, Solution, Stretch
 
 _ENOUGH_ZONES = 4
-_NO_DEATHS = "for a node that goes on at once when it has run empty"
-ENERGY_NAMES = {
+_ENERGY_NAMES = {
     "radio": "radio",
     "waking": "waking and booting",
     "drained": "sleep and leakage",
@@ -31,7 +30,7 @@ class ZoneRow(NamedTuple):
     time: str
 
 
-def action(model: Model, number: int) -> str:
+def _action(model: Model, number: int) -> str:
     sleep = f", sleep {model.grid.show_time(1 / model.wakes[number])}" if model.has_intervals else ""
     if not number:
         return f"idle{sleep}"
@@ -44,14 +43,14 @@ def action(model: Model, number: int) -> str:
 
 
 def _cost(model: Model, number: int) -> str:
-    """A charge, or a power with its heat, takes an energy that depends on the store's voltage."""
+    """Return an action's energy, as an upper bound if it depends on the store's voltage."""
     actions, most = model.actions, model.grid.show(model.costs_j[number])
     least_j = actions.packet.of_action(number).cheapest_j(model.grid.curve) * actions.packets[number]
     return most if model.grid.show(least_j) == most else f"up to {most}"
 
 
-def threshold(result: Evaluation, index: int) -> str:
-    """Where zone `index + 1` begins, as the node measures it."""
+def _threshold(result: Evaluation, index: int) -> str:
+    """Return the charge at which zone `index + 1` begins, as the node measures it."""
     grid = result.outcome.model.grid
 
     def edge(levels: list[int], volts: list[float] | None) -> str:
@@ -64,34 +63,37 @@ def threshold(result: Evaluation, index: int) -> str:
 
 
 def zone_rows(result: Evaluation) -> list[ZoneRow]:
-    """With one zone a level, neighbours that do the same share a row."""
-    model, zones = result.outcome.model, range(len(result.actions))
-    is_by_level, rows = model.sensor.perfect and not result.outcome.policy.readings, []
-    for _, group in groupby(zones, lambda zone: result.actions[zone] if is_by_level else zone):
-        first, *_, last = [*group] * 2
-        number = result.actions[first]
-        name, share = (
-            f"{first}-{last}" if first < last else str(first),
-            sum(result.zone_shares[first : last + 1]),
+    """Return a row for each zone. Where each level is a zone, neighbours with one action share a row."""
+    model, rows = result.outcome.model, []
+    is_by_level = model.sensor.perfect and not result.outcome.policy.readings
+    for _, group in groupby(
+        range(len(result.actions)), lambda zone: result.actions[zone] if is_by_level else zone
+    ):
+        zones = list(group)
+        first, last = zones[0], zones[-1]
+        row = ZoneRow(
+            zones=f"{first}-{last}" if first < last else str(first),
+            charge=_threshold(result, first - 1) if first else "empty",
+            action=_action(model, result.actions[first]),
+            time=units.percent(sum(result.zone_shares[first : last + 1])),
         )
-        charge = threshold(result, first - 1) if first else "empty"
-        rows.append(ZoneRow(name, charge, action(model, number), units.percent(share)))
+        rows.append(row)
     if result.outcome.replayed and (dead := result.outcome.replayed.dead_share):
-        rows.append(ZoneRow("none", "cut-off", "is dead until it can boot", units.percent(dead)))
+        rows.append(ZoneRow("none", "cut-off", action="is dead until it can boot", time=units.percent(dead)))
     return rows
 
 
 def facts(result: Evaluation) -> dict[str, str]:
-    """What the node delivers, how often it fails, how it starts, and how far all that can be trusted."""
+    """Return titled lines on what the node delivers, how it fails and starts, and how sure all that is."""
     grid, run, unit = result.outcome.model.grid, result.replay, result.reward_unit
     rate, show_time = grid.show_rate(result.packets_per_frame), grid.show_time
     if run and (replayed := result.outcome.replayed):
         dead = f"; dead for {show_time(replayed.dead_share * run.frames)}" if run.dead_frames else ""
-        chances = f"{run.frames:,} frames" if run.wakes is None else f"{run.wakes:,} wakes"
+        tries = f"{run.frames:,} frames" if run.wakes is None else f"{run.wakes:,} wakes"
         sent = f"{run.packets:,} in {show_time(run.frames)}"
         lines = {
             "Delivers": f"{rate}, {sent}; reward {reward(run.reward, unit)}",
-            "Fails": f"in {run.failures:,} of {chances}{dead}",
+            "Fails": f"in {run.failures:,} of {tries}{dead}",
             "Longest silence": f"{units.show(run.longest_silence_s, 's')}, from {run.longest_silence_start}",
         }
     else:
@@ -105,7 +107,8 @@ def facts(result: Evaluation) -> dict[str, str]:
 
 
 def energy_by_name(result: Evaluation) -> dict[str, float]:
-    shares = {name: max(getattr(result.energy, key), 0.0) for key, name in ENERGY_NAMES.items()}
+    """Return the shares of the harvest, none below 0, under the names that a user sees."""
+    shares = {name: max(getattr(result.energy, key), 0.0) for key, name in _ENERGY_NAMES.items()}
     return shares | {"extra from the initial charge": max(-result.energy.stored, 0.0)}
 
 
@@ -115,6 +118,7 @@ def energy(result: Evaluation) -> str:
 
 
 def worst_stretch(model: Model, stretch: Stretch) -> str:
+    """Return a sentence that says when the worst stretch is, and how the node fares in it."""
     grid = model.grid
     again = f" on pass {stretch.pass_number} over the trace" if stretch.pass_number > 1 else ""
     holds = {"silence": "longest silence", "failures": "most failures"}.get(stretch.reason, "lowest charge")
@@ -125,6 +129,7 @@ def worst_stretch(model: Model, stretch: Stretch) -> str:
 
 
 def pace_hint(solution: Solution, gain: float | None) -> dict[str, str]:
+    """Return a titled line that suggests `policy.pace`, if a quick try of it gained anything."""
     if not gain:
         return {}
     more = f"{units.gain(1 + gain, than=_plain_table(solution.outcome.model))}, within the same limits"
@@ -133,7 +138,7 @@ def pace_hint(solution: Solution, gain: float | None) -> dict[str, str]:
 
 
 def _plain_table(model: Model) -> str:
-    """A paced table places as many zones as it likes, which may be much of its gain."""
+    """Name the table that pace is compared with. If that has few zones, they may explain the gain."""
     sensor = model.sensor
     if sensor.perfect or (sensor.thresholds is None and sensor.zones >= _ENOUGH_ZONES):
         return "a plain table"
@@ -144,12 +149,9 @@ def _plain_table(model: Model) -> str:
 def _pace(result: Evaluation) -> dict[str, str]:
     if not (pacing := result.outcome.policy.pacing):
         return {}
-    reserve, text = (
-        pacing.pace.reserve_zone,
-        "the node picks a zone by its recent spending and the time of day",
-    )
-    if reserve < len(result.thresholds):
-        text = f"from {threshold(result, reserve)} up, {text}; below that, by its charge alone"
+    text = "the node picks a zone by its recent spending and the time of day"
+    if (reserve := pacing.pace.reserve_zone) < len(result.thresholds):
+        text = f"from {_threshold(result, reserve)} up, {text}; below that, by its charge alone"
     if isinstance(result, Solution) and result.pace_gain is not None:
         days = "held-out days" if result.held_out_frames else "the trace"
         more = units.gain(1 + result.pace_gain, 1, than=_plain_table(result.outcome.model))
@@ -163,8 +165,8 @@ def _starts(result: Evaluation) -> dict[str, str]:
     def after(frames: float) -> str:
         if not 0 < frames < math.inf:
             return "may never come" if frames else "at once"
-        is_aeons = grid.has_seconds and frames * grid.frame_s > 100 * units.YEAR_S
-        return "after more than 100 years" if is_aeons else f"after {grid.show_time(frames)}"
+        is_too_long = grid.has_seconds and frames * grid.frame_s > 100 * units.YEAR_S
+        return "after more than 100 years" if is_too_long else f"after {grid.show_time(frames)}"
 
     def when(*waits: float) -> str:
         if not any(0 < frames < math.inf for frames in waits):
@@ -181,7 +183,7 @@ def _starts(result: Evaluation) -> dict[str, str]:
 
 
 def _recovery(result: Evaluation) -> dict[str, str]:
-    """On a short trace it starts as "From 0 V" does, so it is shown only if it has more to say."""
+    """Return the recovery's line. On a short trace it would repeat "From 0 V", unless a case is slower."""
     recovery, run = result.recovery, result.replay
     if not (recovery and run):
         return {}
@@ -190,52 +192,57 @@ def _recovery(result: Evaluation) -> dict[str, str]:
         return f"after {units.show(wait_s, 's')}" if wait_s < math.inf else "never"
 
     nominal, worst = after(recovery.wait_s), after(recovery.worst_wait_s)
-    sends = "never comes back" if math.isinf(recovery.wait_s) else f"is back at steady work {nominal}"
+    fate = "never comes back" if math.isinf(recovery.wait_s) else f"is back at steady work {nominal}"
     if recovery.boots > 1 and recovery.wait_s < math.inf:
-        sends += f", having booted and died {counted(recovery.boots - 1, 'time')} on the way"
+        fate += f", having booted and died {counted(recovery.boots - 1, 'time')} on the way"
     at_worst = f"; at worst {worst} ({recovery.worst_case})" if worst != nominal else ""
     if run.frames * result.outcome.model.grid.frame_s >= 2 * units.MONTH_S:
         month = f"the darkest month ({recovery.start})"
-        return {"Recovery": f"flat at the start of {month}, it {sends}{at_worst}"}
-    return {"Recovery": f"flat at the trace's start, it {sends}{at_worst}"} if at_worst else {}
+        return {"Recovery": f"flat at the start of {month}, it {fate}{at_worst}"}
+    return {"Recovery": f"flat at the trace's start, it {fate}{at_worst}"} if at_worst else {}
 
 
 def _evidence(result: Evaluation) -> str:
     if result.dead_share is not None:
         return "estimated: the chain leaves out deaths and boots, so a simulation has corrected it"
-    is_unsaid = not states_its_restart(result.outcome.model) and result.outcome.model.grid.curve
-    if not result.replay and is_unsaid and result.outcome.runs_empty:
-        cure = "give storage.v_on to have its deaths and boots simulated"
-        return f"{_proof(result) if isinstance(result, Solution) else 'computed'}, {_NO_DEATHS}; {cure}"
-    if not isinstance(result, Solution):
-        return "replayed on the whole trace" if result.replay else "exact for the model"
-    bound = reward(result.upper_bound, result.reward_unit)
+    model = result.outcome.model
     if result.replay:
-        share = result.reward / result.upper_bound if result.upper_bound else 0.0
-        tested = "On the frames that it was fitted to, it earns"
-        if result.held_out_frames:
-            held_out = f"{result.held_out_frames:,} held-out frames"
-            if result.intervals_s:
-                held_out = f"{result.outcome.model.grid.show_time(result.held_out_frames)} held out"
-            tested = f"On {held_out}, this table and a trial one fitted without them earn at least"
-        return (
-            f"replayed, not proven optimal. {tested} {units.figure(result.reward, 6)}, {share:.1%} of the "
-            f"clairvoyant bound {bound}, with {units.percent(result.failure_rate)} failing"
-        )
-    return _proof(result)
+        return _evidence_of_a_fit(result) if isinstance(result, Solution) else "replayed on the whole trace"
+    proof = _proof(result) if isinstance(result, Solution) else None
+    if model.grid.curve and not states_its_restart(model) and result.outcome.runs_empty:
+        caveat = "for a node that goes on at once when it has run empty"
+        return f"{proof or 'computed'}, {caveat}; give storage.v_on to have its deaths and boots simulated"
+    return proof or "exact for the model"
+
+
+def _evidence_of_a_fit(result: Solution) -> str:
+    bound = reward(result.upper_bound, result.reward_unit)
+    share = result.reward / result.upper_bound if result.upper_bound else 0.0
+    tested = "On the frames that it was fitted to, it earns"
+    if result.held_out_frames:
+        held_out = f"{result.held_out_frames:,} held-out frames"
+        if result.intervals_s:
+            held_out = f"{result.outcome.model.grid.show_time(result.held_out_frames)} held out"
+        tested = f"On {held_out}, this table and a trial one fitted without them earn at least"
+    return (
+        f"replayed, not proven optimal. {tested} {units.figure(result.reward, 6)}, {share:.1%} of the "
+        f"clairvoyant bound {bound}, with {units.percent(result.failure_rate)} failing"
+    )
 
 
 def _proof(result: Solution) -> str:
-    bound = reward(result.upper_bound, result.reward_unit)
     if not result.proven:
-        return f"not proven optimal; no table earns more than {bound}"
-    gap = result.upper_bound / result.reward - 1 if result.reward else 0.0
-    proof = "proven optimal for the model" + (
-        f", to within {units.figure(gap * 100, 2)}%" if gap > 1e-8 else ""
-    )
+        return (
+            f"not proven optimal; no table earns more than {reward(result.upper_bound, result.reward_unit)}"
+        )
+    proof = "proven optimal for the model"
+    if result.reward and (gap := result.upper_bound / result.reward - 1) > 1e-8:
+        proof += f", to within {units.figure(gap * 100, 2)}%"
     if result.misses:
         return f"{proof}, if the limit that it misses is left aside"
-    if len(result.cases) == 1 or not result.requirements:
-        return proof + " with nominal parts" * (len(result.cases) > 1)
+    if len(result.cases) == 1:
+        return proof
+    if not result.requirements:
+        return f"{proof} with nominal parts"
     rivals = f"of the tables that keep the limits in all {len(result.cases)} cases"
     return f"{proof}: {rivals}, none earns more in the nominal one"

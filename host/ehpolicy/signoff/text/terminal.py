@@ -1,22 +1,21 @@
-"""A table and its sign-off as the terminal shows them."""
+"""Lays out a policy and its sign-off for the terminal."""
 
 from ehpolicy.display.columns import columns, facts_of
 from ehpolicy.signoff.results import Evaluation, SignOff
-from ehpolicy.signoff.text import policy as words
-from ehpolicy.signoff.text import verdict as signoff
+from ehpolicy.signoff.text import policy, tables, verdict
 
 
 def evaluation(result: Evaluation, more_facts: dict[str, str] | None = None) -> str:
-    zones = columns(
-        [("zone", "allowed from" if result.paced else "from", "does", "time"), *words.zone_rows(result)]
-    )
-    facts = words.facts(result) | {"Energy": words.energy(result)} | (more_facts or {})
+    """Return the sign-off, the zones and the nominal node's figures, followed by `more_facts`."""
+    header = ("zone", "allowed from" if result.paced else "from", "does", "time")
+    zones = columns([header, *policy.zone_rows(result)])
+    facts = policy.facts(result) | {"Energy": policy.energy(result)} | (more_facts or {})
     return "\n\n".join(filter(None, (sign_off(result), zones, facts_of(facts))))
 
 
 def sign_off(result: SignOff) -> str:
-    """Empty for a random harvest with neither limits nor tolerances."""
-    lines = [f"Sign-off: {signoff.headline(result)}"] if signoff.has_something_to_say(result) else []
-    if rows := signoff.requirement_rows(result):
+    """Return the sign-off's text. It is empty for a random harvest with neither limits nor tolerances."""
+    lines = [f"Sign-off: {headline}"] if (headline := verdict.headline(result)) else []
+    if rows := tables.requirement_rows(result):
         lines.append(columns([("requirement", "worst", "margin", "", "where"), *rows]))
-    return "\n".join(filter(None, [*lines, facts_of(signoff.facts(result))]))
+    return "\n".join(filter(None, [*lines, facts_of(verdict.facts(result))]))

@@ -1,4 +1,4 @@
-"""The smallest store or panel that passes a check: doubled or halved, and then bisected."""
+"""Finds the smallest store or panel that passes a check, by doubling or halving and then bisecting."""
 
 import math
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from ehpolicy.solver import Evaluator, evaluator_for
 from ehpolicy.solver.clock import checkpoint
 
 Check = Callable[[float, Evaluator], str | None]
-"""For a size and its node: what falls short there, if anything."""
+"""A function of a size and its node that says what falls short there, or returns None."""
 
 _WIDEST_FACTOR = 1024
 _MOST_LEVELS = 5000
@@ -23,38 +23,35 @@ _MISSES_IN_A_ROW = 8
 
 
 class SizeSearch:
+    """A search along one dimension. `shortfalls` has the check's answer for each size that was tried."""
+
     def __init__(self, dimension: Dimension, check: Check, progress: Progress | None = None) -> None:
         self.dimension, self._check, self._progress = dimension, check, progress
         self.shortfalls: dict[float, str | None] = {}
         self._rounds_to_grid = build_model(dimension.scenario.nominal).rounds_to_grid
 
     def smallest(self) -> float:
-        """Raises CheckError where no size will do."""
+        """Return the smallest size that passes, or raise CheckError if none does."""
         dimension, misses = self.dimension, 0
         low, high = self._bisected(*self._bracket())
-        while (
-            dimension.step
-            and self._rounds_to_grid
-            and misses < _MISSES_IN_A_ROW
-            and low > 1.5 * dimension.step
-        ):
+        can_dip = dimension.step and self._rounds_to_grid
+        while can_dip and misses < _MISSES_IN_A_ROW and low > 1.5 * dimension.step:
             low = dimension.rounded(low - dimension.step)
-            high, misses = (low, 0) if self._reaches(low) else (high, misses + 1)
+            high, misses = (low, 0) if self._passes(low) else (high, misses + 1)
         return high
 
     def smallest_from(self, size: float, widest_factor: int = _WIDEST_FACTOR) -> float | None:
-        """No smaller than `size`."""
+        """Return the smallest size that passes, from `size` to `widest_factor` times that, or None."""
         sizes = self._doublings(size, widest_factor)
-        first = next((number for number, tried in enumerate(sizes) if self._reaches(tried)), None)
+        first = next((number for number, tried in enumerate(sizes) if self._passes(tried)), None)
         return None if first is None else self._bisected(sizes[max(first - 1, 0)], sizes[first])[1]
 
     def _bisected(self, low: float, high: float) -> tuple[float, float]:
-        dimension = self.dimension
-        tolerance = 0.0 if dimension.step else _TOLERANCE if self._rounds_to_grid else _TOLERANCE_ON_A_TRACE
-        while (
-            high > low * (1 + tolerance) and low < (middle := dimension.rounded(math.sqrt(low * high))) < high
-        ):
-            low, high = (low, middle) if self._reaches(middle) else (middle, high)
+        """Narrow the range between a size that falls short and one that passes."""
+        tolerance = _TOLERANCE if self._rounds_to_grid else _TOLERANCE_ON_A_TRACE
+        closest = 1 if self.dimension.step else 1 + tolerance
+        while high > low * closest and low < (middle := self.dimension.rounded(math.sqrt(low * high))) < high:
+            low, high = (low, middle) if self._passes(middle) else (middle, high)
         return low, high
 
     def _doublings(self, size: float, widest_factor: int) -> list[float]:
@@ -63,7 +60,7 @@ class SizeSearch:
         return [one for one in sizes if not step or one <= max(step * _MOST_LEVELS, sizes[0])]
 
     def _bracket(self) -> tuple[float, float]:
-        """A size that falls short, and a larger one that works."""
+        """Return a size that falls short, and a larger one that passes."""
         dimension = self.dimension
         sizes = self._doublings(dimension.size, _WIDEST_FACTOR)
         # A store that is too large can fail too, by taking too long to start.
@@ -71,19 +68,19 @@ class SizeSearch:
         if dimension.is_store and dimension.scenario.nominal.spec.limits.times_the_recovery:
             halvings = [dimension.rounded(dimension.size / 2 ** (1 + power)) for power in range(len(sizes))]
             tries = [size for pair in zip(sizes, halvings, strict=True) for size in pair]
-        high = next((tried for tried in tries if self._reaches(tried)), None)
+        high = next((tried for tried in tries if self._passes(tried)), None)
         if high is None:
             other = "a larger panel (--vary panel)" if dimension.is_store else "a larger store"
             cause = f"no {dimension.key} up to {dimension.value(sizes[-1])} reaches the target"
             raise CheckError(f"{cause}: there, {self.shortfalls[sizes[-1]]}; try {other}, or a lower target")
         for _ in range(2 * _WIDEST_FACTOR.bit_length()):
             low = dimension.rounded(high / 2)
-            if low == high or not self._reaches(low):
+            if low == high or not self._passes(low):
                 break
             high = low
         return low, high
 
-    def _reaches(self, size: float) -> bool:
+    def _passes(self, size: float) -> bool:
         if size not in self.shortfalls:
             checkpoint()
             if self._progress:
@@ -95,6 +92,6 @@ class SizeSearch:
         return self.shortfalls[size] is None
 
 
-def by_the_thriftiest_table(_: float, evaluator: Evaluator) -> str | None:
-    """A check that needs no search."""
+def cheapest_table_shortfall(_: float, evaluator: Evaluator) -> str | None:
+    """Check a size without a search, by whether the table that sends least keeps the limits."""
     return None if evaluator.cheapest_table_passes() else "even the cheapest action misses a limit"

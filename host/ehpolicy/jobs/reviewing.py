@@ -1,0 +1,123 @@
+"""Gathers what a design's report shows beside its solution: the node check, worse conditions, and hints."""
+
+import contextlib
+from dataclasses import replace
+from functools import partial
+
+from ehpolicy.device import is_emulated
+from ehpolicy.errors import Error, InputError
+from ehpolicy.hil.checking import Bench, run_check
+from ehpolicy.hil.results import NodeCheck
+from ehpolicy.jobs.further_studies import further_studies
+from ehpolicy.jobs.solving import about_what_was_left_out
+from ehpolicy.model import Case, build_model
+from ehpolicy.model.outcome import Outcome
+from ehpolicy.model.spec import SensorSpec
+from ehpolicy.report.review import Condition, OnTrace, Review
+from ehpolicy.scenario import Scenario
+from ehpolicy.scenario.writing import scenario_toml, trace_files
+from ehpolicy.signoff.balance import balance_line
+from ehpolicy.signoff.requirements import requirements_of
+from ehpolicy.signoff.results import Solution
+from ehpolicy.signoff.runs import run_of, worst_stretch
+from ehpolicy.solver import Evaluator
+from ehpolicy.solver.budget import SearchBudget, threads_for
+from ehpolicy.solver.on_trace import ReplayEvaluator
+from ehpolicy.table import Table
+
+_LEAST_PACE_GAIN = 0.03
+_CONDITIONS_PART = "worse conditions"  # as the warning on what was left out names it
+# The worse conditions, as factors on the nominal node.
+_DIM_HARVEST, _AGED_SIZE, _AGED_LEAKAGE = 0.7, 0.8, 2
+
+
+def review_of(
+    scenario: Scenario,
+    evaluator: Evaluator,
+    solution: Solution,
+    *,
+    table: Table,
+    bench: Bench,
+    budget: SearchBudget,
+) -> Review:
+    """Gather all that the report shows. The try with pace runs while the node check waits for its port."""
+    design, model = solution.outcome, evaluator.model
+    with threads_for(budget) as threads:
+        could_pace = design.replayed and not model.spec.wants_pace
+        try_pace = partial(likely_pace_gain, evaluator, solution)
+        pace_gain = threads.submit(budget.optional, try_pace, "the try with pace") if could_pace else None
+        conditions = worse_conditions(evaluator, design, budget)
+        check = _check_on_a_node(bench, evaluator, table, budget)
+        gain = pace_gain.result() if pace_gain else None
+    return Review(
+        solution=replace(solution, warnings=[*solution.warnings, *about_what_was_left_out(budget)]),
+        table=table,
+        check=check,
+        emulated=is_emulated(check.port),
+        on_trace=_on_trace(design) if model.harvest.recording else None,
+        conditions=conditions,
+        further_studies=further_studies(scenario, design),
+        balance=balance_line(model),
+        scenario_toml=scenario_toml(scenario),
+        traces=trace_files(scenario),
+        likely_pace_gain=gain,
+        lacks_conditions=_CONDITIONS_PART in budget.left_out,
+    )
+
+
+def worse_conditions(evaluator: Evaluator, design: Outcome, budget: SearchBudget) -> list[Condition]:
+    """Return the design itself, and then its unchanged table with less harvest and with an aged store."""
+    case, spec = design.model.case, design.model.spec
+    dim = case.with_harvest_times(_DIM_HARVEST).with_spec(grid=replace(spec.grid, rounding="split"))
+    leakage = spec.store.leakage.times(_AGED_LEAKAGE)
+    store = replace(spec.store.resized(spec.store.size * _AGED_SIZE), leakage=leakage)
+    # The table brings its own thresholds, and the scenario's may no longer fit.
+    aged = case.with_spec(store=store, sensor=SensorSpec(1, noise=spec.sensor.noise))
+
+    def run_in(label: str, worse: Case) -> Condition:
+        return _condition(label, evaluator.totals_in(build_model(worse), design.policy))
+
+    conditions: list[Condition | None] = [_condition("as designed", design)]
+    for label, worse in ((f"{1 - _DIM_HARVEST:.0%} less harvest", dim), ("aged store", aged)):
+        with contextlib.suppress(InputError):  # the aged store cannot pay for the radio or the boot
+            conditions.append(budget.optional(partial(run_in, label, worse), _CONDITIONS_PART))
+    return [one for one in conditions if one]
+
+
+def likely_pace_gain(evaluator: Evaluator, solution: Solution) -> float | None:
+    """Return the share of reward that a quick try of pace adds, if it is enough to be worth a hint."""
+    if solution.misses or solution.upper_bound < (1 + _LEAST_PACE_GAIN) * solution.reward:
+        return None
+    gain = evaluator.likely_gain_of_pace(solution.outcome.policy)
+    return gain if gain and gain >= _LEAST_PACE_GAIN else None
+
+
+def _condition(label: str, outcome: Outcome) -> Condition:
+    return Condition(
+        label=label,
+        outcome=outcome,
+        run=run_of(outcome.model, outcome.replayed) if outcome.replayed else None,
+        breaks_a_limit=any(row.miss for row in requirements_of(outcome)),
+    )
+
+
+def _on_trace(design: Outcome) -> OnTrace:
+    model = design.model
+    if not design.replayed:  # it was solved for the trace's histogram
+        design = ReplayEvaluator([model]).outcome_in(model, design.policy)
+    assert design.replayed
+    return OnTrace(design, run_of(model, design.replayed), worst_stretch(model, design.replayed))
+
+
+def _check_on_a_node(bench: Bench, evaluator: Evaluator, table: Table, budget: SearchBudget) -> NodeCheck:
+    was_interrupted, new_battery = budget.interrupted, partial(evaluator.battery, seed=0)
+    try:
+        check = run_check(bench, evaluator, table, new_battery)
+    except Error:
+        if was_interrupted or not budget.interrupted:
+            raise
+        # Ctrl-C also reaches a compiler that is building the emulated node, so try once more.
+        check = run_check(bench, evaluator, table, new_battery)
+    if check.frames < bench.frames:
+        budget.left_out.add(f"the node check, which ran {check.frames:,} of {bench.frames:,} {check.steps}")
+    return check

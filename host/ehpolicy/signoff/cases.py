@@ -1,0 +1,107 @@
+"""Runs one table in every case, and keeps what the sign-off needs of each."""
+
+import math
+from typing import NamedTuple
+
+from ehpolicy.model import Model, Policy
+from ehpolicy.model.outcome import Comeback, Outcome
+from ehpolicy.notices import Notice
+from ehpolicy.signoff.cautions import case_warnings
+from ehpolicy.signoff.evidence import doubts_about_a_case
+from ehpolicy.signoff.requirements import requirements_of
+from ehpolicy.signoff.results import CaseOnChain, CaseRun, Requirement, Service
+from ehpolicy.signoff.runs import run_of
+from ehpolicy.signoff.service import service_of
+from ehpolicy.solver import Evaluator
+
+
+class CaseSummary(NamedTuple):
+    figures: CaseRun | CaseOnChain
+    requirements: list[Requirement]
+    service: Service | None
+
+    @property
+    def reserve(self) -> float:
+        """The lowest charge, which ranks cases that are otherwise equal. Without a trace it is the reward."""
+        return self.service.lowest_charge if self.service else self.figures.reward
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """A key that is lowest for the case that misses a limit by most, or else has the least reserve."""
+        missed = [one.margin / (one.limit or 1) for one in self.requirements if one.miss]
+        return min(missed, default=math.inf), self.reserve
+
+
+class Cases:
+    """One table's results in all cases. There may be hundreds, so only two keep their whole outcomes."""
+
+    def __init__(self, evaluator: Evaluator, policy: Policy) -> None:
+        outcomes = evaluator.outcomes(policy)
+        self.nominal = self.worst = next(outcomes)
+        self._worst_rank = math.inf, math.inf
+        self._nominal_codes = {warning.code for warning in case_warnings(self.nominal)}
+        # A further case counts towards the worst figures, but it is listed only if it fails.
+        self.summaries: list[CaseSummary] = []
+        self.listed: list[CaseRun | CaseOnChain] = []
+        self.comebacks: dict[str, Comeback] = {}
+        # The first notice of each code. The warnings are only those that the nominal case lacks.
+        self.doubts: dict[str, Notice] = {}
+        self.warnings: dict[str, Notice] = {}
+        self._add(self.nominal)
+        for outcome in outcomes:
+            self._add(outcome)
+        all_pass = all(case.passed for case in self.listed)
+        self.further_count = self._try_further_cases(evaluator, policy) if all_pass else 0
+
+    def _try_further_cases(self, evaluator: Evaluator, policy: Policy) -> int:
+        """Try cases between the corners up to the first miss, and return how many were tried.
+
+        Only their totals are computed. For each limit, the case that comes nearest is then run in full.
+        """
+        margins, nearest, count = dict[str, float](), dict[str, Model](), 0
+        for row in (one for summary in self.summaries for one in summary.requirements):
+            margins[row.key] = min(row.margin, margins.get(row.key, math.inf))
+        for outcome in evaluator.further_outcomes(policy):
+            count += 1
+            for row in (rows := requirements_of(outcome)):
+                if row.miss or row.margin < margins.get(row.key, math.inf):
+                    margins[row.key], nearest[row.key] = row.margin, outcome.model
+            if any(row.miss for row in rows):
+                break
+        for model in dict.fromkeys(nearest.values()):
+            self._add(evaluator.outcome_in(model, policy), is_further=True)
+        return count
+
+    def _add(self, outcome: Outcome, *, is_further: bool = False) -> None:
+        summary, name = _summary_of(outcome), outcome.model.case.name
+        self.summaries.append(summary)
+        if is_further and summary.figures.passed:
+            return
+        self.listed.append(summary.figures)
+        if summary.rank < self._worst_rank:
+            self.worst, self._worst_rank = outcome, summary.rank
+        if outcome.comeback:
+            self.comebacks[name] = outcome.comeback
+        where = "" if outcome is self.nominal else f" ({name})"
+        for doubt in doubts_about_a_case(outcome):
+            self.doubts.setdefault(doubt.code, doubt.reworded(doubt + where))
+        for warning in case_warnings(outcome):
+            if warning.code not in self._nominal_codes:
+                self.warnings.setdefault(warning.code, warning.reworded(warning + where))
+
+
+def _summary_of(outcome: Outcome) -> CaseSummary:
+    model, replayed, requirements = outcome.model, outcome.replayed, requirements_of(outcome)
+    name, misses = model.case.name, [row.miss for row in requirements if row.miss]
+    if replayed:
+        run = CaseRun(**vars(run_of(model, replayed)), name=name, passed=not misses, unmet_limits=misses)
+        return CaseSummary(run, requirements, service_of(model, replayed))
+    figures = CaseOnChain(
+        name=name,
+        passed=not misses,
+        unmet_limits=misses,
+        reward=outcome.reward,
+        failure_rate=outcome.failure_rate,
+        packets_per_frame=outcome.packets_per_frame,
+    )
+    return CaseSummary(figures, requirements, None)

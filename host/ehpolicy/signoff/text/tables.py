@@ -1,0 +1,138 @@
+"""The sign-off's two tables in packets, volts and hours: its requirements, and its cases."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+from ehpolicy import units
+from ehpolicy.model.outcome import LONGEST_WAIT_S
+from ehpolicy.signoff.results import NO_PACKETS, CaseOnChain, CaseRun, Requirement, SignOff
+
+_MOST_CASES_SHOWN = 17
+_time, _volts = partial(units.show, unit="s"), partial(units.show, unit="V")
+
+
+class RequirementRow(NamedTuple):
+    requirement: str
+    worst: str
+    margin: str
+    verdict: str
+    where: str
+
+
+class CaseRow(NamedTuple):
+    name: str
+    figures: dict[str, str]
+    verdict: str
+
+
+def requirement_rows(result: SignOff) -> list[RequirementRow]:
+    rows = []
+    for one in result.requirements:
+        required, worst, margin = _figures(result, one)
+        verdict, place = "pass" if one.passed else "FAIL", _place_of_the_worst(result, one)
+        rows.append(
+            RequirementRow(requirement=required, worst=worst, margin=margin, verdict=verdict, where=place)
+        )
+    return rows
+
+
+def case_rows(result: SignOff) -> list[CaseRow]:
+    """Return a row for the nominal case, and for those that fail or deliver least."""
+    nominal, *others = result.cases
+    others.sort(key=lambda case: (case.passed, case.reward))
+    shown = [nominal, *others][:_MOST_CASES_SHOWN]
+    return [
+        CaseRow(case.name, _case_figures(result, case), "pass" if case.passed else "FAIL") for case in shown
+    ]
+
+
+def where(result: SignOff, case: str, date: str | None) -> str:
+    """Join a case's name and a date. The name is left out if there is only one case."""
+    return "; ".join(filter(None, [case if len(result.cases) > 1 else None, date]))
+
+
+def packet_count(value: float) -> str:
+    return f"{value:,.0f}" if value >= 99.95 else units.figure(value)
+
+
+def _figures(result: SignOff, one: Requirement) -> tuple[str, str, str]:
+    """Return what is required, the worst value, and the margin."""
+    if one.key == NO_PACKETS:
+        return "some packets", "0", ""
+    if one.key == "limits.may_die":
+        return "no brown-outs", f"{one.worst:,.0f}", ""
+    if one.key == "limits.bad_years":
+        return f"bad years at most {units.exact(one.limit * 100)}%", _chance(one.worst), _margin(one, _chance)
+    if one.key == "limits.min_voltage":
+        return f"voltage at least {one.limit:.3f} V", f"{one.worst:.3f} V", _margin(one, _volts)
+    if one.unit == "s":
+        return _figures_of_a_time(one)
+    if one.limit:
+        return f"{_failures(result)} at most {_share(one.limit)}", _share(one.worst), _margin(one, _share)
+    is_certain = result.keeps_promises and one.passed
+    return f"no {_failures(result)}", _share(one.worst), "any weather" if is_certain else "none"
+
+
+def _figures_of_a_time(one: Requirement) -> tuple[str, str, str]:
+    if one.key == "limits.recovery":
+        worst = _time(one.worst) if one.worst < math.inf else "never"
+        if one.limit >= LONGEST_WAIT_S:
+            return "comes back from flat", worst, ""
+        return f"back from flat in {_time(one.limit)}", worst, _margin(one, _time)
+    required = "packets at least {} apart" if one.key.startswith("radio.") else "silence at most {}"
+    worst = _time(one.worst) if one.worst < math.inf else "for good"
+    return required.format(_time(one.limit)), worst, _margin(one, _time)
+
+
+def _margin(one: Requirement, show: Callable[[float], str]) -> str:
+    sign = "-" if one.margin < 0 else ""
+    return "none" if math.isinf(one.worst) else sign + show(abs(one.margin))
+
+
+def _place_of_the_worst(result: SignOff, one: Requirement) -> str:
+    place = where(result, one.case, one.date)
+    if one.key.startswith("radio."):
+        return one.key
+    if one.key == "limits.recovery":
+        return where(result, one.case, one.date and f"flat at {one.date}")
+    if one.key == "limits.bad_years" or not one.passed:
+        return place
+    if not one.worst:
+        return "none in any case" if len(result.cases) > 1 else "none at any time"
+    if one.unit == "s" and one.worst <= result.longest_sleep_s + 1e-6:
+        usual = (
+            "none beyond the longest interval" if result.worst.model.has_intervals else "no frame is skipped"
+        )
+        return f"{usual}; nearest to it: {place}"
+    return place
+
+
+def _case_figures(result: SignOff, case: CaseRun | CaseOnChain) -> dict[str, str]:
+    grid = result.worst.model.grid
+    if isinstance(case, CaseOnChain):
+        return {
+            "Delivers": grid.show_rate(case.packets_per_frame),
+            "Failed frames": _share(case.failure_rate),
+        }
+    figures = {
+        "Mean packets a day": packet_count(case.packets * units.DAY_S / (case.frames * grid.frame_s)),
+        _failures(result).capitalize(): f"{case.failures:,}",
+        "Longest silence": _time(case.longest_silence_s),
+    }
+    if case.min_voltage_v is not None:
+        figures["Lowest voltage"] = f"{case.min_voltage_v:.3f} V"
+    return figures
+
+
+def _failures(result: SignOff) -> str:
+    return "failed packets" if result.worst.model.has_intervals else "failed frames"
+
+
+def _share(rate: float) -> str:
+    return units.chance(rate) if rate else "0"
+
+
+def _chance(share: float) -> str:
+    return f"{share:.1%}" if share >= 0.001 else "under 0.1%"
