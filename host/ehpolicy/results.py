@@ -23,13 +23,3 @@ def _as_json(value: object) -> object:
     if isinstance(value, Mapping):
         return {key: _as_json(item) for key, item in value.items()}
     return [_as_json(item) for item in value] if isinstance(value, list) else value
-
-
-def __getattr__(name: str) -> object:  # until the package's own names point at these homes
-    import importlib
-
-    if not name.startswith("_"):
-        for home in ("signoff.results", "hil.results", "study.results", "jobs.sizing"):
-            if hasattr(module := importlib.import_module(f"ehpolicy.{home}"), name):
-                return getattr(module, name)
-    raise AttributeError(name)

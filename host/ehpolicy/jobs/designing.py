@@ -12,7 +12,7 @@ from ehpolicy.files import write_together
 from ehpolicy.hil.checking import Bench
 from ehpolicy.hil.results import NodeCheck
 from ehpolicy.jobs.advice import with_advice
-from ehpolicy.jobs.exporting import export
+from ehpolicy.jobs.exporting import check_compact_can_fit, export
 from ehpolicy.jobs.reviewing import review_of
 from ehpolicy.jobs.solving import solution_of
 from ehpolicy.notices import with_codes
@@ -73,8 +73,7 @@ def design(
         port: the node to check the table on: a serial device, a pyserial URL, or one such as "sim://python".
         flash: load the table into a real node first. An emulated one always gets it.
         force: also take a table that earns nothing or misses a limit, which otherwise raises CheckError.
-        compact: write table format 2, which is smaller, even where format 1 would do. Older firmware reads
-            only 1.
+        compact: raise InputError unless the table fits 51 bytes, the smallest LoRaWAN downlink.
         gap: a table counts as proven once no other can earn more than this share above it.
         time_limit_s: the seconds that the whole call may take. Without one, each search does a fixed
             amount of work, and finds the same table however busy the machine is.
@@ -83,6 +82,8 @@ def design(
     folder = Path(folder or f"{scenario.path.stem}-design")
     tables, report = [folder / f"table{suffix}" for suffix in _SUFFIXES], folder / "report.html"
     check_outputs({path: kind_of_table(path) for path in tables} | {report: REPORT})
+    if compact:
+        check_compact_can_fit(scenario)
     budget = SearchBudget.of_a_command(gap, time_limit_s, progress).part(sparing_s=_DRAWING_S)
     with budget.ending_on_ctrl_c(), ThreadPoolExecutor(1) as loader:
         # matplotlib is slow to load. The search spends its time in the core, which lets this thread run.

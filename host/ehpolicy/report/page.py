@@ -35,8 +35,6 @@ def render_page(review: Review, gap: float = DEFAULT_GAP) -> str:
     flags = ["--force"] if refusals else []
     if gap != DEFAULT_GAP:
         flags.append(f"--gap={units.exact(gap)}")
-    needs_format_2 = review.table.has_intervals or review.table.pace
-    flags += ["--compact"] if review.table.version > 1 and not needs_format_2 else []
     page = _TEMPLATES.get_template("report.html").render(
         **vars(review),
         name=path.name,

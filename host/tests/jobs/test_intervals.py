@@ -73,15 +73,11 @@ def test_the_table_beats_its_simple_rivals_and_the_series_has_a_row_a_wake(node,
     assert np.diff(times_s).tolist() == [table.interval_ms(int(zone)) / 1000 for zone in zones[:-1]]
 
 
-def test_format_2_is_written_only_where_it_is_needed_or_asked_for(node, best):
+def test_a_table_with_one_interval_has_it_as_its_frame(node, best):
     steady = ehpolicy.evaluate(node, [3], thresholds=[])
-    tables = ehpolicy.export(steady), ehpolicy.export(steady, compact=True), ehpolicy.export(best)
-    assert [(table.version, table.frame_ms) for table in tables] == [
-        (1, 3_600_000),
-        (2, 3_600_000),
-        (2, 21_600_000),
-    ]
-    assert {ehpolicy.evaluate(node, table=table).reward for table in tables[:2]} == {steady.reward}
+    table = ehpolicy.export(steady)
+    assert (table.frame_ms, ehpolicy.export(best).frame_ms) == (3_600_000, 21_600_000)
+    assert ehpolicy.evaluate(node, table=table).reward == steady.reward
 
 
 def test_a_table_from_another_list_of_intervals(folder, best):

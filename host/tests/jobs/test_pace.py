@@ -58,7 +58,7 @@ def test_a_paced_design_earns_more_as_safely_and_its_report_shows_that(design, s
 
     page = design.report.read_text("utf-8")
     assert "A typical day" in page and "--set policy.pace=false" in page
-    assert "--compact" not in page and design.likely_pace_gain is None
+    assert design.likely_pace_gain is None
 
     unseen = sunny(tmp_path, SMALL, sunlight_uw(60, seed=7) * np.repeat(np.geomspace(0.7, 3, 60), 24))
     rewards = [ehpolicy.evaluate(unseen, table=one).reward for one in (table, ehpolicy.export(plain))]

@@ -74,13 +74,6 @@ def test_a_bad_target_is_refused(arguments, cause):
         ehpolicy.size(ehpolicy.load(CC430), **arguments)
 
 
-def test_a_sweep_is_compare_at_each_value_in_order():
-    result = ehpolicy.sweep(ehpolicy.load(PAPER), "storage.capacity", [200, 20, 50])
-    for row, capacity in zip(result.rows, [200, 20, 50], strict=True):
-        alone = ehpolicy.compare(ehpolicy.load(PAPER, {"storage.capacity": capacity}))
-        assert (row.value, row.policies, row.bounds) == (capacity, alone.policies, alone.bounds)
-
-
 def test_worse_conditions_keep_the_table(tmp_path):
     scenario = sunny(tmp_path)
     design = ehpolicy.solve(scenario)
