@@ -71,5 +71,5 @@ def tuned_rivals(_hasty_rivals):
 
 def _shorten_the_tuning(patch):
     if _IS_QUICK:
-        patch.setattr("ehpolicy.study.published_rivals.evaluations_for", lambda wakes: 24)
+        patch.setattr("ehpolicy.study.rivals.evaluations_for", lambda wakes: 24)
         patch.setattr("ehpolicy.study.rivals._MOST_CHAIN_EVALUATIONS", 24)

@@ -1,7 +1,7 @@
 """Commands that set a table beside its alternatives."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -53,7 +53,7 @@ def sweep(
     """Compare over the values of one key, to CSV and a plot."""
     clock = CommandClock(time_limit_s)
     from ehpolicy.study import text
-    from ehpolicy.study.sweep_plot import sweep_png
+    from ehpolicy.study.sweep_plot import sweep_chart
 
     key, values = _parse_sweep(over)
     _refuse_setting(key, overrides)
@@ -63,7 +63,7 @@ def sweep(
     check_outputs({csv: SWEEP, plot: CHART}, scenario.files)
     with progress_line() as show:
         result = ehpolicy.sweep(scenario, key, values, gap=gap, time_limit_s=clock.left_s(), progress=show)
-    write_together({csv: text.sweep_csv(result), plot: sweep_png(result)})
+    write_together({csv: text.sweep_csv(result), plot: sweep_chart(result).png()})
     summary = f"{text.sweep(result)}\n\nWrote {csv} and {plot}."
     clock.explain_any_delay()
     emit(result.as_dict() | {"csv": csv, "plot": plot}, summary, as_json)
@@ -86,13 +86,13 @@ def size(
     as_json: options.Json = False,
 ) -> None:
     """Find the smallest store, or panel, that reaches every target."""
-    from ehpolicy.jobs import text as sizing_text
+    from ehpolicy.jobs import text
 
-    arguments: dict[str, Any] = _parse_targets(targets or []) | {"vary": vary.lower()}
+    arguments = _parse_targets(targets or []) | {"vary": vary.lower()}
     scenario = load_scenario(path, overrides)
     with progress_line() as show:
-        result = ehpolicy.size(scenario, **arguments, progress=show)
-    emit(result.as_dict(), sizing_text.sizing(result), as_json)
+        result = ehpolicy.size(scenario, **arguments, progress=show)  # type: ignore[arg-type]
+    emit(result.as_dict(), text.sizing(result), as_json)
     if check:
         require_a_pass(path, result.unmet_limits)
 
@@ -144,8 +144,8 @@ def reproduce(
     emit(result.as_dict(), result.summary(), as_json)
 
 
-def _parse_sweep(text: str) -> tuple[str, list[Any]]:
-    """Values need no quotes: a list that is not TOML is split at its commas."""
+def _parse_sweep(text: str) -> tuple[str, list[object]]:
+    """Return the key and the values of --over. A list that is not TOML is split at its commas."""
     from ehpolicy.scenario import parse_value
 
     key, equals, listed = (part.strip() for part in text.partition("="))
@@ -157,7 +157,7 @@ def _parse_sweep(text: str) -> tuple[str, list[Any]]:
 
 
 def _refuse_setting(swept_key: str, overrides: list[str] | None) -> None:
-    """The sweep would replace what --set gives to its key, or to a key inside that."""
+    """Refuse a --set that the sweep would override: one of its key, or of a key inside that."""
     from ehpolicy.scenario import parse_overrides
     from ehpolicy.scenario.document import key_names
 
@@ -168,14 +168,14 @@ def _refuse_setting(swept_key: str, overrides: list[str] | None) -> None:
             raise InputError(f"--set {key}: --over varies {swept_key}; {cure}")
 
 
-def _parse_targets(texts: list[str]) -> dict[str, Any]:
+def _parse_targets(texts: list[str]) -> dict[str, object]:
     targets = [_parse_target(text) for text in texts]
     for name in _TARGETS:
         refuse_different(f"--for {name}", (value for its_name, value in targets if its_name == name))
     return dict(targets)
 
 
-def _parse_target(text: str) -> tuple[str, Any]:
+def _parse_target(text: str) -> tuple[str, object]:
     from ehpolicy.scenario import parse_value
 
     name, equals, value = text.partition("=")

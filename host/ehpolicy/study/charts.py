@@ -4,7 +4,7 @@ import csv
 import io
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from ehpolicy.display.drawing import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, 
 from ehpolicy.study.results import POLICY_NAMES, Comparison, SweepRow
 
 Style = Mapping[str, Any]
+"""Keyword arguments for matplotlib's `plot`."""
 
 # Dashes mark what the node cannot have. Markers differ, so that lines which coincide can be told apart.
 POLICY_STYLES: dict[str, Style] = {
@@ -37,15 +38,15 @@ _CHARACTERS_ALONG_THE_AXIS = 60
 
 @dataclass(frozen=True)
 class Series:
+    """One line of a chart. `name` heads its column in the CSV, and a missing value is NaN."""
+
     name: str
-    """Its column in the CSV."""
     label: str
     values: Sequence[float]
-    """NaN where there is none."""
-    style: Style = field(default_factory=dict)
+    style: Style
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Chart:
     title: str
     x_label: str
@@ -58,7 +59,8 @@ class Chart:
         with new_figure(8.6 if len(self.series) > 1 else 6.4, 4.4) as figure:
             figure.set_layout_engine("constrained")
             axes = figure.subplots()
-            (self._plot_categories if isinstance(self.x[0], str) else self._plot_lines)(axes)
+            plot = self._plot_categories if isinstance(self.x[0], str) else self._plot_lines
+            plot(axes)
             axes.set(xlabel=self.x_label, ylabel=self.y_label)
             axes.set_title(self.title, fontweight="bold", pad=10)
             axes.update_datalim([(0, 0)], updatex=False)
@@ -70,10 +72,8 @@ class Chart:
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
         writer.writerow([self.x_label, *(series.name for series in self.series)])
-        for x, *values in zip(self.x, *(series.values for series in self.series), strict=True):
-            writer.writerow(
-                [units.exact(x, 9), *("" if math.isnan(value) else units.exact(value, 9) for value in values)]
-            )
+        for row in zip(self.x, *(series.values for series in self.series), strict=True):
+            writer.writerow("" if math.isnan(cell) else units.exact(cell, 9) for cell in row)
         return text.getvalue()
 
     def _plot_lines(self, axes: Axes) -> None:
@@ -89,13 +89,14 @@ class Chart:
             axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
 
     def _plot_categories(self, axes: Axes) -> None:
-        """No lines, because nothing lies between two categories. Series stand side by side."""
+        """Draw the series side by side, without lines, because nothing lies between two categories."""
         places = np.arange(len(self.x))
         for series, offset in zip(self.series, np.linspace(-0.3, 0.3, len(self.series)), strict=True):
             axes.plot(places + offset, series.values, label=series.label, **{**series.style, "linestyle": ""})
         names = [_shortened(str(name)) for name in self.x]
         is_crowded = max(map(len, names)) * len(names) > _CHARACTERS_ALONG_THE_AXIS
-        axes.set_xticks(places, names, rotation=30 * is_crowded, ha="right" if is_crowded else "center")
+        rotation, alignment = (30, "right") if is_crowded else (0, "center")
+        axes.set_xticks(places, names, rotation=rotation, ha=alignment)
         axes.set_xticks(places[1:] - 0.5, minor=True)
         axes.set_xlim(-0.5, len(places) - 0.5)
         axes.grid(False, axis="x")
@@ -107,12 +108,12 @@ def reward_label(unit: str) -> str:
 
 
 def reward_series(rows: Sequence[Comparison | SweepRow], names: Sequence[str]) -> list[Series]:
-    """For each of the named policies and bounds, its reward in each row."""
+    """Return a series for each of the named policies and bounds, with its reward in each row."""
     rewards = [{name: policy.reward for name, policy in row.policies.items()} | row.bounds for row in rows]
-    return [Series(n, POLICY_NAMES[n], [row[n] for row in rewards], POLICY_STYLES[n]) for n in names]
+    return [Series(n, POLICY_NAMES[n], [row[n] for row in rewards], style=POLICY_STYLES[n]) for n in names]
 
 
 def _shortened(name: str) -> str:
-    """The middle goes, because paths and tables differ at their ends."""
+    """Cut out the middle of a long name, because paths and tables differ at their ends."""
     name, half = " ".join(name.split()), _LONGEST_CATEGORY // 2
     return name if len(name) <= _LONGEST_CATEGORY else f"{name[: half - 1]}…{name[-half:]}"

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import DEFAULT_GAP, Progress
 from ehpolicy.model import Model, Policy, build_model
@@ -19,8 +21,7 @@ from ehpolicy.solver.on_trace import ReplayEvaluator
 from ehpolicy.solver.proof.exact_level import relaxed_optimum
 from ehpolicy.study.histogram import loses_time_order
 from ehpolicy.study.results import Compared, Comparison
-
-_FOR_THE_HISTOGRAM = "these figures are for the trace's histogram; `ehpolicy replay` keeps its time order"
+from ehpolicy.study.rules_of_thumb import balanced, low_complexity
 
 
 @checked
@@ -47,10 +48,10 @@ def compare(
         return comparison_of(scenario, build_model(scenario.nominal), budget)
 
 
-def comparison_of(scenario: Scenario, real: Model, budget: SearchBudget) -> Comparison:
-    """`real` is the scenario's node, or a variant of it. A trace counts as its histogram."""
-    has_intervals, real = real.has_intervals, in_frames(real)
-    # No charging loss, leakage or series resistance. The node's own drains stay.
+def comparison_of(scenario: Scenario, model: Model, budget: SearchBudget) -> Comparison:
+    """Compare the policies on `model`, which is the scenario's node or a variant of it."""
+    real = in_frames(model)
+    # The ideal store has no charging loss, leakage or series resistance. The node's own drains stay.
     ideal_store = replace(
         real.spec.store, efficiency=Efficiency(), leakage=Drain(), esr_ohm=0.0, cold_start=None
     )
@@ -60,77 +61,82 @@ def comparison_of(scenario: Scenario, real: Model, budget: SearchBudget) -> Comp
         optimal = ChainEvaluator([real]).solve(budget.anew().part(0.5))
         ideal_optimal = ChainEvaluator([ideal]).solve(budget.anew().part(0.5))
         thresholds = optimal.policy.thresholds
-        perfect, exact_level = _knowing_the_level(real, budget.anew().part(0.4))
-        level_shares = exact_level.state_shares.reshape(-1, real.modes).sum(axis=1)
+        perfect, chain = _exact_level_optimum(real, budget.anew().part(0.4))
+        shares = chain.state_shares.reshape(-1, real.modes).sum(axis=1)
+        unweighted = low_complexity(real, thresholds, chain.policy, np.ones_like(shares))
         policies = {
-            "optimal": _searched(real, optimal),
+            "optimal": _scored_optimum(real, optimal),
             "perfect": perfect,
-            "ideal_optimal": _searched(ideal, ideal_optimal),
-            "ideal_perfect": _knowing_the_level(ideal, budget.anew().part(0.7))[0],
-            "ideal_on_real": _given(real, ideal_optimal.policy),
-            "balanced": _given(real, heuristics.balanced(real, thresholds)),
-            "low_complexity": _given(real, heuristics.low_complexity(real, thresholds, exact_level.policy)),
-            "low_complexity_weighted": _given(
-                real, heuristics.low_complexity(real, thresholds, exact_level.policy, level_shares)
-            ),
+            "ideal_optimal": _scored_optimum(ideal, ideal_optimal),
+            "ideal_perfect": _exact_level_optimum(ideal, budget.anew().part(0.7))[0],
+            "ideal_on_real": _scored(real, ideal_optimal.policy),
+            "balanced": _scored(real, balanced(real, thresholds)),
+            "low_complexity": _scored(real, unweighted),
+            "low_complexity_weighted": _scored(real, low_complexity(real, thresholds, chain.policy, shares)),
         }
+    return Comparison(
+        policies=policies,
+        bounds=heuristics.bounds(real),
+        reward_unit=real.actions.reward_unit,
+        warnings=_warnings(scenario, model, policies),
+    )
+
+
+def _warnings(scenario: Scenario, model: Model, policies: dict[str, Compared]) -> list[Notice]:
     warnings = list(scenario.warnings)
-    if loses_time_order(real):
-        warnings.append(Notice("histogram", _FOR_THE_HISTOGRAM))
+    if loses_time_order(model):
+        text = "these figures are for the trace's histogram; `ehpolicy replay` keeps its time order"
+        warnings.append(Notice("histogram", text))
     else:
-        warnings += unchecked_limits(real)
-    if has_intervals:
-        warnings.append(
-            Notice(
-                "intervals-as-frames",
-                "on the histogram, the node reads its charge only once in its longest interval",
-            )
-        )
+        warnings += unchecked_limits(in_frames(model))
+    if model.has_intervals:
+        text = "on the histogram, the node reads its charge only once in its longest interval"
+        warnings.append(Notice("intervals-as-frames", text))
     if len(scenario.cases) > 1:
-        warnings.append(
-            Notice(
-                "first-trace-only",
-                f"the paper's policies and bounds are for the first trace alone, {real.case.name}",
-            )
-        )
-    if real.modes > 1:
-        warnings.append(
-            Notice(
-                "bounds-see-the-mode",
-                "perfect and ideal_perfect see the harvest mode too, so they are bounds and not tables",
-            )
-        )
+        text = f"the paper's policies and bounds are for the first trace alone, {model.case.name}"
+        warnings.append(Notice("first-trace-only", text))
+    if model.modes > 1:
+        text = "perfect and ideal_perfect see the harvest mode too, so they are bounds and not tables"
+        warnings.append(Notice("bounds-see-the-mode", text))
     if unproven := [name for name, policy in policies.items() if policy.proven is False]:
-        warnings.append(
-            Notice(
-                "not-proven",
-                f"not proven: {', '.join(unproven)}; give a longer --time-limit or a wider --gap",
-            )
-        )
-    return Comparison(policies, heuristics.bounds(real), real.actions.reward_unit, warnings)
+        text = f"not proven: {', '.join(unproven)}; give a longer --time-limit or a wider --gap"
+        warnings.append(Notice("not-proven", text))
+    return warnings
 
 
-def _knowing_the_level(zoned: Model, budget: SearchBudget) -> tuple[Compared, PolicyChain]:
-    levels = tuple(range(1, zoned.capacity + 1))
+def _exact_level_optimum(zoned: Model, budget: SearchBudget) -> tuple[Compared, PolicyChain]:
+    """Return the best policy for a node that knows its level exactly, and that policy's chain."""
     model = zoned.with_spec(sensor=SensorSpec("perfect"))
     if model.modes == 1:
-        found = ChainEvaluator([model]).solve(budget)
-        return _searched(model, found), PolicyChain(model, found.policy)
+        optimum = ChainEvaluator([model]).solve(budget)
+        return _scored_optimum(model, optimum), PolicyChain(model, optimum.policy)
     bound, policy = relaxed_optimum(model, budget)
-    # That is the best from any start, which may lie in modes that this node never reaches.
-    bound = min(bound, heuristics.bounds(model)["storable"])
-    return Compared(bound, None, list(policy.actions), list(levels), True), PolicyChain(model, policy)
+    compared = Compared(
+        # The relaxation is the best from any start, which may lie in modes that this node never reaches.
+        reward=min(bound, heuristics.bounds(model)["storable"]),
+        failure_rate=None,
+        actions=list(policy.actions),
+        thresholds=list(range(1, zoned.capacity + 1)),
+        meets_limits=True,
+    )
+    return compared, PolicyChain(model, policy)
 
 
-def _searched(model: Model, found: Found) -> Compared:
-    return replace(_given(model, found.policy), proven=found.proven, upper_bound=found.upper_bound)
+def _scored_optimum(model: Model, optimum: Found) -> Compared:
+    return replace(_scored(model, optimum.policy), proven=optimum.proven, upper_bound=optimum.upper_bound)
 
 
-def _given(model: Model, policy: Policy) -> Compared:
+def _scored(model: Model, policy: Policy) -> Compared:
+    """Evaluate a policy on the chain, and hold it to the scenario's limits."""
     chain, meets_limits = PolicyChain(model, policy), model.permits(policy)
     if meets_limits and model.limits_a_long_run_share:
         meets_limits = ChainEvaluator([model]).keeps_limits(policy)
     if meets_limits and loses_time_order(model):  # a histogram shows neither silences nor brown-outs
         meets_limits = ReplayEvaluator([model]).keeps_limits(policy)
-    thresholds, actions = list(policy.thresholds), list(policy.actions)
-    return Compared(chain.reward, chain.failure_rate, actions, thresholds, meets_limits)
+    return Compared(
+        reward=chain.reward,
+        failure_rate=chain.failure_rate,
+        actions=list(policy.actions),
+        thresholds=list(policy.thresholds),
+        meets_limits=meets_limits,
+    )

@@ -1,5 +1,7 @@
-"""A user's own function as a controller, a wake at a time."""
+"""Runs a user's own function as a controller, one wake at a time."""
 
+import contextlib
+import inspect
 import numbers
 from collections.abc import Callable
 
@@ -12,11 +14,21 @@ from ehpolicy.solver.replay.battery import TraceBattery
 from ehpolicy.solver.replay.replayer import Replayer
 
 OwnPolicy = Callable[[float, int], int]
-"""From the seconds into the trace and the reading to an action's number."""
+"""A function that takes the seconds into the trace and the reading, and returns an action's number."""
+
+
+def check_signature(name: str, policy: OwnPolicy) -> None:
+    """Refuse a function that cannot be called with the time and the reading."""
+    try:
+        with contextlib.suppress(ValueError):  # a built-in function may have no signature
+            inspect.signature(policy).bind(0.0, 0)
+    except TypeError:
+        example = 'give names and functions, such as {"mine": lambda time_s, reading: 1}'
+        raise InputError(f"policies: {name!r} must take the time and the reading; {example}") from None
 
 
 def own_pass(replayer: Replayer, name: str, policy: OwnPolicy) -> tuple[Runs, set[int]]:
-    """The totals and the actions taken. The function may have a memory, so there is one pass only."""
+    """Return the totals and the actions taken. The function may keep state, so it runs one pass only."""
     battery, highest, taken = TraceBattery(replayer, False), len(replayer.node.actions) - 1, set[int]()
     while True:
         time_s, action = float(battery.runs["tick"][0] * replayer.node.tick_s), 0

@@ -28,17 +28,18 @@ _ZERO = 1e-12
 
 @dataclass(frozen=True)
 class Number(Result):
+    """One number of the study. For a scenario that is not the paper's, only `label` and `ours` are set."""
+
     label: str
     ours: float
     paper: float | None = None
-    """This and the next two are None for another scenario than the paper's."""
     matches: bool | None = None
     """Whether `ours` rounds to the paper's digits."""
     closed_form: float | None = None
-    """With exact charging in place of the paper's Euler steps."""
+    """Our value with exact charging in place of the paper's Euler steps."""
 
 
-def measured(model: Model, comparison: Comparison, by_zones: Mapping[int, Found]) -> dict[str, float]:
+def compute_numbers(model: Model, comparison: Comparison, by_zones: Mapping[int, Found]) -> dict[str, float]:
     grid = model.grid
     largest_j = max(float(mode.quanta.max()) for mode in model.arrivals) * grid.quantum_j
     ideal_table = comparison.policies["ideal_on_real"]
@@ -51,17 +52,19 @@ def measured(model: Model, comparison: Comparison, by_zones: Mapping[int, Found]
     }
 
 
-def alone(ours: dict[str, float], grid: Grid) -> dict[str, Number]:
+def labelled(ours: dict[str, float], grid: Grid) -> dict[str, Number]:
+    """Label the numbers of a scenario that is not the paper's."""
     quanta = f"quanta of {grid.show(grid.quantum_j)}" if grid.has_joules else "quanta"
     return {name: Number(_NUMBERS[name][0].replace("quanta", quanta), value) for name, value in ours.items()}
 
 
 def beside_the_papers(ours: dict[str, float], closed_form: dict[str, float]) -> dict[str, Number]:
+    """Set our numbers beside the paper's, and check each to the digits that the paper prints."""
     numbers = {}
     for name, (label, printed) in _NUMBERS.items():
         paper, decimals = float(printed), len(printed.partition(".")[2])
         matches = abs(ours[name] - paper) <= (0.5 * 10**-decimals if paper else _ZERO)
-        numbers[name] = Number(label, ours[name], paper, matches, closed_form[name])
+        numbers[name] = Number(label, ours[name], paper=paper, matches=matches, closed_form=closed_form[name])
     return numbers
 
 
@@ -70,7 +73,7 @@ def as_printed(name: str) -> str:
 
 
 def same_node(one: Model, other: Model) -> bool:
-    """Whether two files say the same, however they spell it."""
+    """Return whether two scenarios describe the same node, however their files spell it."""
 
     def settings(model: Model) -> list[object]:
         spec, sensor = model.spec, model.sensor

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from ehpolicy import units
 from ehpolicy.defaults import Progress
@@ -15,18 +15,24 @@ from ehpolicy.solver.budget import SearchBudget, threads_for
 from ehpolicy.solver.evaluator import Found
 from ehpolicy.solver.on_chain import ChainEvaluator
 from ehpolicy.study.comparing import comparison_of
-from ehpolicy.study.paper_figures import BANDS_MHZ, BandCase
-from ehpolicy.study.results import Comparison
+from ehpolicy.study.results import Compared, Comparison
 
+BANDS_MHZ = (315, 433, 868, 915)
 _STORE_FACTORS = (0.1, 0.2, 0.35, 0.5, 0.75, 1, 1.5, 2, 2.5, 3)
-# Closer on small stores, where the reward rises steeply.
+# These lie closer together on small stores, where the reward rises steeply.
 _BAND_STORE_FACTORS = (0.6, 0.7, 0.8, 0.9, 1, 1.1, 1.2, 1.35, 1.5, 1.75, 2, 2.5, 3)
 
 Key = TypeVar("Key", bound=Hashable)
 Outcome = TypeVar("Outcome", Found, Comparison)
 
 
-class StudyRuns:
+class BandCase(NamedTuple):
+    size: float
+    band_mhz: int
+    has_optimal_thresholds: bool
+
+
+class PaperSearches:
     """Runs variants of a scenario in parallel, and notes those that it cannot run or prove."""
 
     def __init__(self, scenario: Scenario, progress: Progress | None) -> None:
@@ -68,6 +74,7 @@ class StudyRuns:
     def _each(
         self, figure: str, cases: Mapping[Key, Case], search: Callable[[Model], Outcome]
     ) -> dict[Key, Outcome]:
+        """Search each case of a figure. A case that cannot work is left out, with a warning."""
         outcomes, refusals = {}, []
         with threads_for(self._budget) as threads:
             jobs = {
@@ -86,8 +93,10 @@ class StudyRuns:
         return outcomes
 
     def _note_unproven(self, figure: str, outcomes: Iterable[Found | Comparison]) -> None:
-        searches = [s for o in outcomes for s in (o.policies.values() if isinstance(o, Comparison) else [o])]
-        gaps = [1 - s.reward / s.upper_bound for s in searches if s.proven is False and s.upper_bound]
+        searches: list[Found | Compared] = []
+        for outcome in outcomes:
+            searches += outcome.policies.values() if isinstance(outcome, Comparison) else [outcome]
+        gaps = [1 - one.reward / one.upper_bound for one in searches if not one.proven and one.upper_bound]
         if gaps:
             worst = f"each is at most {units.percent(max(gaps), 2)} below its optimum"
             self.warnings.append(Notice("not-proven", f"{figure}: not every table is proven; {worst}"))

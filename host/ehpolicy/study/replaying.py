@@ -1,12 +1,11 @@
-"""A table and its rivals on the whole trace, as physical nodes."""
+"""Replays a table and its rivals through the whole trace."""
 
-import contextlib
-import inspect
 import os
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import Progress
@@ -31,13 +30,18 @@ from ehpolicy.solver.replay.clairvoyant import Clairvoyant
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.replayer import Replayer
 from ehpolicy.solver.replay.starts import recovery_breaches
-from ehpolicy.study.own_policy import OwnPolicy, own_pass
+from ehpolicy.study.own_policy import OwnPolicy, check_signature, own_pass
 from ehpolicy.study.results import Replay
 from ehpolicy.study.rivals import RIVALS, tuned_rival
-from ehpolicy.study.series import series_csv
+from ehpolicy.study.text import series_csv
 from ehpolicy.table import Table
 
-_OUR_NAMES = ("table", "plain", *RIVALS, "clairvoyant")
+_BUILT_IN_NAMES = ("table", "plain", *RIVALS, "clairvoyant")
+
+
+class _Contestant(NamedTuple):
+    run: Run
+    is_outside_limits: bool
 
 
 @checked
@@ -59,7 +63,11 @@ def replay(
         policies: your own, by name: functions from the seconds into the trace and the reading to an action's
             number. Each is called once a wake, in time order, on that same pass, and is judged on it alone.
     """
-    _check_own(policies := {} if policies is None else policies)
+    policies = policies or {}
+    for name, policy in policies.items():
+        check_signature(name, policy)
+        if name in _BUILT_IN_NAMES:
+            raise InputError(f"policies: {name!r} is the name of one of ehpolicy's own; choose another")
     if scenario.nominal.harvest.recording is None:
         cure = "replay needs one, or use `ehpolicy compare`"
         raise InputError(f"{scenario.path}: harvest.trace: missing; {cure}")
@@ -68,19 +76,13 @@ def replay(
         check_outputs({Path(csv): SERIES}, [*scenario.files, table_file])
     given = None if table is None else opened(scenario, table)
     scenario = given.scenario if given else scenario
-    # These come first, since one may fail.
-    own = {name: _own_run(build_model(scenario.nominal), name, policy) for name, policy in policies.items()}
+    # The user's functions run before the slow searches, since one of them may raise an error.
+    own = {name: _run_own(build_model(scenario.nominal), name, policy) for name, policy in policies.items()}
     result = solve(scenario, progress=progress) if table is None else evaluate(scenario, table=table)
     if progress:
         progress("replaying the rivals")
     with blaming(scenario.path):
-        replayed = _beside_its_rivals(evaluator_for(scenario.cases), result)
-    replayed = replace(
-        replayed,
-        policies=replayed.policies | {name: run for name, (run, _) in own.items()},
-        outside_limits=replayed.outside_limits
-        + [name for name, (_, is_outside) in own.items() if is_outside],
-    )
+        replayed = _with_rivals(evaluator_for(scenario.cases), result, own)
     if given and not result.replay:
         replayed = replayed.doubted(given.doubts)
     if csv is not None:
@@ -91,38 +93,27 @@ def replay(
     return replace(replayed, warnings=list(dict.fromkeys(warnings)), remedies=result.remedies)
 
 
-def _beside_its_rivals(evaluator: Evaluator, result: Evaluation) -> Replay:
-    outcome, model, replayer = result.outcome, evaluator.model, Replayer(evaluator.model)
+def _with_rivals(evaluator: Evaluator, result: Evaluation, own: dict[str, _Contestant]) -> Replay:
+    """Return the table's sign-off in time order, with its run and those of all its rivals."""
+    outcome, model = result.outcome, evaluator.model
     signed: SignOff = result
     if not outcome.replayed:  # it was evaluated on the trace's histogram
         outcome, signed, _ = sign_off(ReplayEvaluator(evaluator.models), outcome.policy)
     assert outcome.replayed
-    plain = result.plain if isinstance(result, Solution) else None
-
-    def rival(name: str) -> tuple[Run, bool]:
-        """Return its run, and whether it is outside the limits."""
-        if name == "clairvoyant":
-            bound, replayed = Clairvoyant(replayer).replay()
-            run = replace(run_of(model, replayed), reward=bound)
-            return run, bool(replayer.breach(replayed.passes).any())
-        tuned = (
-            Controllers.of(model, [plain])
-            if plain and name == "plain"
-            else tuned_rival(name, evaluator.models)
-        )
-        replayed = replayer.totals(tuned)
-        is_outside = replayer.breach(replayed.passes).any() or _misses_in_another_case(evaluator, tuned)
-        return run_of(model, replayed), bool(is_outside or recovery_breaches(replayer, tuned)[0])
-
-    names = [*(["plain"] if plain else []), *RIVALS, "clairvoyant"]
-    done = {"table": (run_of(model, outcome.replayed), signed.verdict == "fail")}
+    replayer, models = Replayer(model), evaluator.models
+    work = {}
+    if isinstance(result, Solution) and result.plain:
+        work["plain"] = partial(_run_rival, replayer, models, Controllers.of(model, [result.plain]))
+    work |= {name: partial(_tune_and_run, replayer, models, name) for name in RIVALS}
+    work["clairvoyant"] = partial(_run_clairvoyant, replayer, model)
+    done = {"table": _Contestant(run_of(model, outcome.replayed), signed.verdict == "fail")}
     with threads_for(budget := SearchBudget()) as threads:
         # As optional work, a rival's tuning ends soon after an error or Ctrl-C.
-        jobs = {name: threads.submit(budget.optional, partial(rival, name)) for name in names}
-        done |= {name: one for name, job in jobs.items() if (one := job.result())}
+        jobs = {name: threads.submit(budget.optional, one) for name, one in work.items()}
+        done |= {name: one for name, job in jobs.items() if (one := job.result())} | own
     return Replay(
-        policies={name: run for name, (run, _) in done.items()},
-        outside_limits=[name for name, (_, is_outside) in done.items() if is_outside],
+        policies={name: one.run for name, one in done.items()},
+        outside_limits=[name for name, one in done.items() if one.is_outside_limits],
         worst_stretch=worst_stretch(model, outcome.replayed),
         reward_unit=model.actions.reward_unit,
         warnings=[],
@@ -132,27 +123,30 @@ def _beside_its_rivals(evaluator: Evaluator, result: Evaluation) -> Replay:
     )
 
 
-def _check_own(policies: Mapping[str, OwnPolicy]) -> None:
-    example = 'give names and functions, such as {"mine": lambda time_s, reading: 1}'
-    for name, policy in policies.items():
-        try:
-            with contextlib.suppress(ValueError):  # a built-in function may have no signature
-                inspect.signature(policy).bind(0.0, 0)
-        except TypeError:
-            raise InputError(f"policies: {name!r} must take the time and the reading; {example}") from None
-        if name in _OUR_NAMES:
-            raise InputError(f"policies: {name!r} is the name of one of ehpolicy's own; choose another")
+def _tune_and_run(replayer: Replayer, models: list[Model], name: str) -> _Contestant:
+    return _run_rival(replayer, models, tuned_rival(name, models))
 
 
-def _own_run(model: Model, name: str, policy: OwnPolicy) -> tuple[Run, bool]:
-    """And whether it is outside the limits."""
+def _run_rival(replayer: Replayer, models: list[Model], rival: Controllers) -> _Contestant:
+    """Run a rival on the nominal node, and hold it to the limits in every corner and from a flat start."""
+    model, replayed = models[0], replayer.totals(rival)
+    corners = with_corners(models)[1:] if model.spec.limits.bind_a_running_node else []
+    is_outside = (
+        replayer.breach(replayed.passes).any()
+        or any(Replayer(corner).worst_breach(rival.rescale_table(model, corner)) for corner in corners)
+        or recovery_breaches(replayer, rival)[0]
+    )
+    return _Contestant(run_of(model, replayed), bool(is_outside))
+
+
+def _run_clairvoyant(replayer: Replayer, model: Model) -> _Contestant:
+    bound, replayed = Clairvoyant(replayer).replay()
+    run = replace(run_of(model, replayed), reward=bound)
+    return _Contestant(run, bool(replayer.breach(replayed.passes).any()))
+
+
+def _run_own(model: Model, name: str, policy: OwnPolicy) -> _Contestant:
     replayer = Replayer(model)
     totals, taken = own_pass(replayer, name, policy)
-    run = run_of(model, Replayed(frames=replayer.frames, passes=totals))
-    return run, bool(replayer.breach(totals).any() or not model.actions.allowed[list(taken)].all())
-
-
-def _misses_in_another_case(evaluator: Evaluator, rival: Controllers) -> bool:
-    model = evaluator.model
-    others = with_corners(evaluator.models)[1:] if model.spec.limits.bind_a_running_node else []
-    return any(Replayer(other).worst_breach(rival.rescale_table(model, other)) for other in others)
+    is_outside = replayer.breach(totals).any() or not model.actions.allowed[list(taken)].all()
+    return _Contestant(run_of(model, Replayed(frames=replayer.frames, passes=totals)), bool(is_outside))

@@ -1,7 +1,6 @@
 """The results of `compare`, `sweep` and `replay`."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 from ehpolicy.model import Model
 from ehpolicy.model.outcome import Replayed
@@ -24,7 +23,7 @@ POLICY_NAMES = {
     "iid": "table for the histogram",
     "fixed": "best single action",
     "greedy": "greedy node",
-    "energy_neutral": "energy-neutral, exact gauge",
+    "energy_neutral": "energy-neutral, exact level",
     "plain": "the design without pace",
     "astar": "AsTAR++",
     "eno_max": "ENO-MAX",
@@ -34,6 +33,8 @@ POLICY_NAMES = {
 
 @dataclass(frozen=True)
 class Compared(Result):
+    """One policy's long-run figures on the Markov chain."""
+
     reward: float
     failure_rate: float | None
     """None where the reward is a bound and not a table's."""
@@ -41,12 +42,14 @@ class Compared(Result):
     thresholds: list[int]
     meets_limits: bool
     proven: bool | None = None
-    """This and the next are None for a policy that no search found."""
+    """Like `upper_bound`, it is None for a policy that no search found."""
     upper_bound: float | None = None
 
 
 @dataclass(frozen=True)
 class Comparison(Result):
+    """The paper's policies and bounds for one scenario, by the keys of `POLICY_NAMES`."""
+
     policies: dict[str, Compared]
     bounds: dict[str, float]
     reward_unit: str
@@ -55,11 +58,13 @@ class Comparison(Result):
 
 @dataclass(frozen=True)
 class SweepRow(Result):
-    value: Any
+    """The comparison at one value of a sweep's key."""
+
+    value: object
     policies: dict[str, Compared]
     bounds: dict[str, float]
     solution: Solution | None = None
-    """On a trace in time order: this value's design. The rest of the row is of the trace's histogram."""
+    """This value's design for a trace in time order. The rest of the row is for the trace's histogram."""
 
 
 @dataclass(frozen=True)
@@ -72,6 +77,8 @@ class Sweep(Result):
 
 @dataclass(frozen=True)
 class Replay(SignOff):
+    """A table's sign-off, with its run through the trace and those of its rivals."""
+
     policies: dict[str, Run]
     outside_limits: list[str]
     worst_stretch: Stretch

@@ -1,10 +1,8 @@
-"""`compare` over the values of one key, and on a trace each value's design in time order."""
+"""Runs `compare` at each value of one key. For a trace, each value also gets a design in time order."""
 
 import math
-from collections.abc import Sequence
 from concurrent.futures import as_completed
 from dataclasses import replace
-from typing import Any
 
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import DEFAULT_GAP, Progress
@@ -26,13 +24,13 @@ _SHARE_FOR_THE_HISTOGRAM = 0.3
 def sweep(
     scenario: Scenario,
     key: str,
-    values: Sequence[Any],
+    values: list[object],
     *,
     gap: float = DEFAULT_GAP,
     time_limit_s: float | None = None,
     progress: Progress | None = None,
 ) -> Sweep:
-    """`compare` at each value of one key. Every value is checked before the first is solved.
+    """Run `compare` at each value of one key. Every value is checked before the first is solved.
 
     Args:
         scenario: the node and its harvest, from `load`.
@@ -43,7 +41,7 @@ def sweep(
             amount of work, and finds the same table however busy the machine is.
         progress: a function that is given a line of text to show now and then.
     """
-    if not len(values):
+    if not values:
         raise InputError(f"--over {key}: the list is empty; give values, such as {key}=[1,2,3]")
     variants = [changed(scenario, {key: value}) for value in values]
     budget = SearchBudget.of_a_command(gap, time_limit_s)
@@ -58,21 +56,21 @@ def sweep(
     results = [job.result() for job in jobs]
     rows, warnings = [], dict[Notice, None]()
     for value, (result, solution) in zip(values, results, strict=True):
-        rows.append(SweepRow(value, result.policies, result.bounds, solution))
+        rows.append(SweepRow(value=value, policies=result.policies, bounds=result.bounds, solution=solution))
         for warning in result.warnings:
             everywhere = all(warning in other.warnings for other, _ in results)
             warnings[warning if everywhere else warning.reworded(f"at {key} = {value}: {warning}")] = None
-    return Sweep(key, rows, results[0][0].reward_unit, [*warnings, *about_what_was_left_out(budget)])
+    notices = [*warnings, *about_what_was_left_out(budget)]
+    return Sweep(key=key, rows=rows, reward_unit=results[0][0].reward_unit, warnings=notices)
 
 
 def _row(scenario: Scenario, whole: SearchBudget, share: float) -> tuple[Comparison, Solution | None]:
+    """Return one value's comparison, and its design where the comparison loses the time order."""
     budget, evaluator = whole.part(share), evaluator_for(scenario.cases)
     if not loses_time_order(evaluator.model):
         return comparison_of(scenario, evaluator.model, budget), None
     comparison = comparison_of(scenario, evaluator.model, budget.part(_SHARE_FOR_THE_HISTOGRAM))
     solution = solution_of(scenario, evaluator, budget.anew())
-    parts = (
-        "`policies` and `bounds` are for the trace's histogram; `solution`, the design, keeps its time order"
-    )
-    own = [Notice("histogram", parts), *without(comparison.warnings, "histogram")]
+    text = "`policies` and `bounds` are for the trace's histogram; `solution` keeps its time order"
+    own = [Notice("histogram", text), *without(comparison.warnings, "histogram")]
     return replace(comparison, warnings=own + solution.warnings + solution.unmet_limits), solution

@@ -8,13 +8,13 @@ from pytest import approx
 
 import ehpolicy
 from ehpolicy.core.calling import _ffi, _library
-from ehpolicy.model import build_model
+from ehpolicy.model import Policy, build_model
 from ehpolicy.solver.fit.scoring import Scorer
-from ehpolicy.solver.replay.controllers import Controllers, tunings_of
+from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.study import rivals
 from weather import CELL_NODE, outdoors, sunlight_uw, sunny
 
-ASTAR = tunings_of(
+ASTAR = rivals.tunings_of(
     target=0.8,
     least_j=0.01,
     most_j=100,
@@ -27,7 +27,7 @@ ASTAR = tunings_of(
     dawn_rise=0.02,
     dusk_s=7000,
 )
-ENO_MAX = tunings_of(target=0.6, most_j=1, learning=0.05, smoothing=0.01, directness=1, period_s=1)
+ENO_MAX = rivals.tunings_of(target=0.6, most_j=1, learning=0.05, smoothing=0.01, directness=1, period_s=1)
 
 
 def law(name, tuning):
@@ -63,7 +63,7 @@ def test_eno_max_learns_the_duty_that_holds_its_target():
 @pytest.mark.usefixtures("tuned_rivals")
 def test_a_users_policy_runs_beside_rivals_that_are_tuned_for_the_limits(tmp_path):
     changes = {"storage.capacitance": "0.4 F", "limits.max_silence": "1 h", "tolerance.reading": "2%"}
-    scenario = sunny(tmp_path, changes, sunlight_uw(20))
+    scenario = sunny(tmp_path, changes, sunlight_uw(8))
     table = ehpolicy.export(ehpolicy.solve(scenario))
     node, calls = ehpolicy.Controller(table), []
 
@@ -75,7 +75,7 @@ def test_a_users_policy_runs_beside_rivals_that_are_tuned_for_the_limits(tmp_pat
     result = ehpolicy.replay(scenario, table, policies=own)
     runs = result.policies
     assert runs["mine"] == runs["table"] and calls[0] == (0, 3000)
-    assert [time_s for time_s, _ in calls] == list(range(0, 20 * 86_400, 3600))
+    assert [time_s for time_s, _ in calls] == list(range(0, 8 * 86_400, 3600))
     assert runs["wild"].failures and runs["wild"].dead_frames and not runs["mute"].packets
     assert set(result.outside_limits) & {"mine", "wild", "mute", "astar", "eno_max"} == {"wild", "mute"}
     assert result.as_dict()["policies"]["mine"]["packets"] == runs["table"].packets
@@ -110,5 +110,6 @@ def test_a_bad_policy_is_named(tmp_path, policies, cause):
 def test_a_tuning_that_falls_in_the_exact_replay_gives_way_to_the_next(tmp_path):
     case = sunny(tmp_path, {"limits": None}, sunlight_uw(4)).nominal
     model, flattering = build_model(case), build_model(case.with_harvest_times(1000))
-    settings, scorer = Controllers.fixed(np.array([0, len(model.costs) - 1])), Scorer([flattering], False)
+    settings = Controllers.of(model, [Policy((), (action,)) for action in (0, len(model.costs) - 1)])
+    scorer = Scorer([flattering], for_tables=False)
     assert [rivals._best_of(settings, scorer, one).actions[0, 0] > 0 for one in (flattering, model)] == [1, 0]

@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 
 import ehpolicy
-from ehpolicy.study.sweep_plot import sweep_chart, sweep_png
+from ehpolicy.study.sweep_plot import sweep_chart
 from support import EXAMPLES
 
 
@@ -16,6 +16,12 @@ def swept():
 
 def over(swept, values):
     return replace(swept, rows=[replace(row, value=v) for row, v in zip(swept.rows, values, strict=False)])
+
+
+def test_a_sweep_is_compare_at_each_value_in_order(swept):
+    for row, capacity in zip(swept.rows, [50, 20], strict=True):
+        alone = ehpolicy.compare(ehpolicy.load(EXAMPLES / "paper.toml", {"storage.capacity": capacity}))
+        assert (row.value, row.policies, row.bounds) == (capacity, alone.policies, alone.bounds)
 
 
 def test_every_reward_is_drawn_at_its_value(swept):
@@ -58,6 +64,6 @@ def test_other_values_are_categories_in_the_order_given(swept, values, names):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("values", [[7], [1, 1e4], [r"$\broken{$", "屋上\n" + "x" * 500]])
 def test_awkward_values_are_drawn_without_complaint(swept, values):
-    picture = Image.open(io.BytesIO(sweep_png(over(swept, values))))
+    picture = Image.open(io.BytesIO(sweep_chart(over(swept, values)).png()))
     assert picture.format == "PNG"
     assert (0x00, 0x72, 0xB2) in {colour for _, colour in picture.convert("RGB").getcolors(1 << 20)}
