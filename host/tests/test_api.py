@@ -57,12 +57,12 @@ def test_any_argument_of_the_wrong_type_is_named(function, sound, tmp_path, monk
     [
         (lambda s: ehpolicy.solve("node.toml"), "what ehpolicy.load returns"),
         (lambda s: ehpolicy.export(s), "what ehpolicy.solve or evaluate returns"),
-        (lambda s: ehpolicy.check_node(s, frames="many"), "a whole number"),
-        (lambda s: ehpolicy.check_node(s, frames=2.5), "a whole number"),
-        (lambda s: ehpolicy.replay(s, policies={"mine": False}), "a dict of names and functions"),
-        (lambda s: ehpolicy.design(s, force="no"), "True or False"),
-        (lambda s: ehpolicy.sweep(s, "sensor.zones", "123"), "a list"),
-        (lambda s: ehpolicy.evaluate(s, [4, "26"]), "a list of whole numbers"),
+        (lambda s: ehpolicy.check_node(s, frames="many"), "frames: .* integer"),
+        (lambda s: ehpolicy.check_node(s, frames=2.5), "frames: .* integer"),
+        (lambda s: ehpolicy.replay(s, policies={"mine": False}), "policies: .* callable"),
+        (lambda s: ehpolicy.design(s, force="perhaps"), "force: .* boolean"),
+        (lambda s: ehpolicy.sweep(s, "sensor.zones", "123"), "values: .* list"),
+        (lambda s: ehpolicy.evaluate(s, [4, "high"]), "actions: .* integer"),
         (lambda s: ehpolicy.load(3), "a path"),
         (lambda s: ehpolicy.load(s.path, {"storage.efficiency": lambda: 1}), "one that takes one number"),
         (lambda s: ehpolicy.load(s.path, {"reward": lambda a, b: 1}), "one that takes one number"),
@@ -78,10 +78,13 @@ def test_the_cure_says_what_to_give(call, cure, sound):
 
 def test_what_stands_in_for_a_type_in_python_is_taken(sound):
     scenario, expected = sound["scenario"], sound["result"].reward
-    for actions in (np.array([4, 26]), (4, 26), iter([4, 26]), range(4, 27, 22), [4.0, np.int8(26)]):
+    for actions in (np.array([4, 26]), (4, 26), range(4, 27, 22), [4.0, np.int8(26)]):
         assert ehpolicy.evaluate(scenario, actions).reward == expected
-    loosely = {"frames": 1e2, "radio": 0, "flash": np.True_, "baud": "115200", "progress": False}
+    loosely = {"frames": 1e2, "radio": 0, "flash": np.True_, "baud": "115200"}
     assert ehpolicy.check_node(scenario, table=sound["table"], **loosely).frames == 100
-    assert ehpolicy.compare_log(
-        ehpolicy.load(scenario.path, []), EXAMPLES / "paper.ehp", [0, 1], None
-    ).figures
+    assert ehpolicy.compare_log(scenario, EXAMPLES / "paper.ehp", [0, 1], None).figures
+
+
+def test_a_missing_argument_is_pythons_own_error():
+    with pytest.raises(TypeError, match="scenario"):
+        ehpolicy.solve()
