@@ -2,7 +2,6 @@
 
 import json
 from pathlib import Path
-from typing import Any
 
 from ehpolicy.scenario.schema import ScenarioFile
 
@@ -14,8 +13,8 @@ def schema_text() -> str:
     return json.dumps(_for_toml(schema), indent=1, ensure_ascii=False) + "\n"
 
 
-def _for_toml(part: Any) -> Any:
-    """TOML has no null, so a key that may be absent has only its other types."""
+def _for_toml(part: object) -> object:
+    """Remove null from the types of a key that may be absent, since TOML has no null."""
     if isinstance(part, list):
         return [_for_toml(item) for item in part if item != {"type": "null"}]
     if not isinstance(part, dict):
@@ -25,7 +24,11 @@ def _for_toml(part: Any) -> Any:
         for key, item in part.items()
         if key != "title" and not (key == "default" and (item is None or isinstance(item, dict)))
     }
-    return kept.pop("anyOf")[0] | kept if len(kept.get("anyOf", ())) == 1 else kept
+    match kept.get("anyOf"):
+        case [dict(only_type)]:
+            del kept["anyOf"]
+            return only_type | kept
+    return kept
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ _Arguments = dict[str, object]
 # For these arguments, where a value comes from is a better cure than the name of its type.
 _CURES = {
     "scenario": "give what ehpolicy.load returns",
+    "battery": "give a scenario to check_node, and elsewhere what ehpolicy.scenario_battery returns",
     "result": "give what ehpolicy.solve or evaluate returns",
     "table": "give what ehpolicy.read_table or export returns",
     "options": "give an ehpolicy.TraceOptions for a trace, or an ehpolicy.UplinkOptions for a log",

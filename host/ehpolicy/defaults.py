@@ -1,4 +1,4 @@
-"""What the commands and the Python API share."""
+"""The defaults that the commands and the Python API share."""
 
 from collections.abc import Callable
 

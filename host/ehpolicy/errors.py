@@ -29,7 +29,7 @@ class LinkError(Error):
 
 
 def nearest_spelling(word: str, choices: Iterable[str]) -> str:
-    """The cure for an unknown name: the closest known one, or else all of them."""
+    """Return the cure for an unknown name: the closest known one, or else a list of them all."""
     names = list(choices)
     close = difflib.get_close_matches(word.lower(), names, n=1, cutoff=0.6)
     return f"did you mean '{close[0]}'?" if close else f"choose from {', '.join(names)}"

@@ -28,5 +28,6 @@ SEARCH_CHOICES = 500_000_000
 
 
 def check(size: float, limit: int, what: str, cure: str) -> None:
+    """Raise InputError if `size` is over `limit`. The message starts with `what` and ends with `cure`."""
     if size > limit:
         raise InputError(f"{what} {size:,.0f}, over the limit of {limit:,}; {cure}")

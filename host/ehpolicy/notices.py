@@ -1,7 +1,7 @@
 """Sentences for the user that programs can tell apart: warnings, and what keeps a verdict from a pass."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, Self
+from typing import Self
 
 # The lists of a result that hold notices, and the keys under which its JSON gives their codes.
 _CODE_KEYS = {"warnings": "warning_codes", "unmet_limits": "unmet_codes"}
@@ -30,10 +30,14 @@ def without(notices: Iterable[Notice], *codes: str) -> list[Notice]:
     return [notice for notice in notices if notice.code not in codes]
 
 
-def with_codes(result: Mapping[str, Any]) -> dict[str, Any]:
+def with_codes(result: Mapping[str, object]) -> dict[str, object]:
     """Return a result's JSON, with a list of codes beside each list of notices."""
-    lists = {codes: result[name] for name, codes in _CODE_KEYS.items() if name in result}
+    lists = {codes: result.get(name) for name, codes in _CODE_KEYS.items()}
     return {
         **result,
-        **{key: [one.code for one in notices] for key, notices in lists.items()},
+        **{
+            key: [one.code for one in found]
+            for key, found in lists.items()
+            if isinstance(found, list | tuple)
+        },
     }

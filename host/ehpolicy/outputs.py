@@ -1,11 +1,10 @@
-"""What a command checks before it works towards a file: that writing it is possible, and destroys nothing.
+"""Checks, before a command starts its work, that each output can be written and destroys nothing.
 
 A file is replaced only if it is empty, or an earlier output of the same kind. Its content tells which.
 """
 
 import os
 import re
-import struct
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
@@ -21,7 +20,7 @@ class OutputKind(NamedTuple):
     name: str
     """What such a file is, to follow "is not" in an error."""
     recognises: Callable[[bytes], object]
-    """Return something true for the content of such a file, from this release or an earlier one."""
+    """Return something true for the content of such a file."""
 
 
 def check_outputs(outputs: Mapping[Path, OutputKind], inputs: Iterable[Path | None] = ()) -> None:
@@ -55,7 +54,7 @@ def picture_mark(subject: str) -> str:
 
 
 def _check_folder(folder: Path) -> None:
-    """The folder need not exist yet."""
+    """Raise InputError unless the folder is writable, or could be created."""
     existing = next(place for place in (folder, *folder.absolute().parents) if os.path.lexists(place))
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise InputError(
@@ -73,23 +72,8 @@ def _content(path: Path) -> bytes:
         raise InputError(f"cannot write {path}: {error.strerror}; choose another name") from None
 
 
-def _picture(name: str, subject: str, unmarked_sizes_px: set[tuple[int, int]]) -> OutputKind:
-    """Earlier releases left no mark, so their pictures are known as Matplotlib's of exactly these sizes."""
-
-    def recognises(content: bytes) -> bool:
-        start = content[:_START_BYTES]
-        is_unmarked_one = b"Matplotlib" in start and _size_px(start) in unmarked_sizes_px
-        return picture_mark(subject).encode() in start or is_unmarked_one
-
-    return OutputKind(name, recognises)
-
-
-def _size_px(start: bytes) -> tuple[int, ...] | None:
-    """Return a PNG's width and height, or an SVG's at 150 dots an inch."""
-    if png := re.match(rb"\x89PNG.{8}IHDR(.{8})", start, re.DOTALL):
-        return struct.unpack(">II", png[1])
-    svg = re.search(rb'<svg [^>]*width="(\d+\.?\d*)pt" height="(\d+\.?\d*)pt"', start)
-    return tuple(round(float(points) * 150 / 72) for points in svg.groups()) if svg else None
+def _picture(name: str, subject: str) -> OutputKind:
+    return OutputKind(name, lambda content: picture_mark(subject).encode() in content[:_START_BYTES])
 
 
 # The kinds of a table's files are in table/recognising.py.
@@ -104,6 +88,6 @@ STUDY_DATA = starting_with(
 FITTED_SCENARIO = starting_with(
     "a fitted scenario from `ehpolicy calibrate`", r"(#.*\n)*#.*(Fitted to .* uplinks|design +fitted +95%)"
 )
-CHART = _picture("a plot from `ehpolicy sweep` or `reproduce`", "chart", {(1290, 660), (960, 660)})
-CALIBRATION_PLOT = _picture("a plot from `ehpolicy calibrate`", "calibration", {(1140, 984)})
-PROFILE_PLOT = _picture("a plot from `ehpolicy profile`", "profile", {(1500, 930), (1500, 540)})
+CHART = _picture("a plot from `ehpolicy sweep` or `reproduce`", "chart")
+CALIBRATION_PLOT = _picture("a plot from `ehpolicy calibrate`", "calibration")
+PROFILE_PLOT = _picture("a plot from `ehpolicy profile`", "profile")

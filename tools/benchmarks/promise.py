@@ -6,8 +6,9 @@ The stations' files may not be shipped. docs/traces.md says where they come from
 import argparse
 import math
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,7 +47,7 @@ def write_trace(light_w_m2: Floats, path: Path) -> Path:
     return path
 
 
-def solar_node(trace: Path, station: str, more: dict[str, Any]) -> ehpolicy.Scenario:
+def solar_node(trace: Path, station: str, more: Mapping[str, object]) -> ehpolicy.Scenario:
     own = {"harvest.trace": trace, "harvest.panel.area": f"{PANELS_CM2[station]} cm^2"}
     return ehpolicy.load(EXAMPLES_DIR / "solar-lora.toml", own | more)
 

@@ -9,7 +9,7 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from random import Random
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,7 +28,7 @@ POINTS, SHARE = 0.05, 0.4
 # A fit gets the panel with which the lowest fixed rate would have this harvest margin.
 ROOM_FOR_A_FIT = 0.45
 
-Overrides = dict[str, Any]
+Overrides = dict[str, object]
 
 
 class Station(NamedTuple):

@@ -11,7 +11,7 @@ import tempfile
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,7 +39,7 @@ from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.chain.policy_chain import PolicyChain
 
 PAPER = EXAMPLES_DIR / "paper.toml"
-Overrides = dict[str, Any]
+Overrides = dict[str, object]
 TENFOLD: Overrides = {"storage.capacity": 1000, "harvest.mean": 200, "harvest.max": 500, "reward.snr": 0.001}
 EXACT_LEVEL = TENFOLD | {"sensor.zones": "perfect"}
 SEARCHES: dict[str, Overrides] = {
@@ -71,12 +71,14 @@ def evaluation(scenario: ehpolicy.Scenario) -> tuple[float, bool]:
 
 
 def timed(job: Callable[[ehpolicy.Scenario], tuple[float, bool]], overrides: Overrides) -> Timed:
-    """The median time, with the building of the model, and the memory of the first run."""
+    """Return the median time, which includes building the model, and the first run's memory."""
     for zones in (2, "perfect")[: 1 + (job is search)]:
         job(ehpolicy.load(PAPER, {"storage.capacity": 60, "sensor.zones": zones}))
     scenario = ehpolicy.load(PAPER, overrides)
     runs = [measure(lambda: job(scenario)) for _ in range(REPEATS)]
-    return Timed(*runs[0][0], statistics.median(seconds for _, seconds, _ in runs), runs[0][2])
+    (reward, proven), _, peak_bytes = runs[0]
+    median_s = statistics.median(seconds for _, seconds, _ in runs)
+    return Timed(reward=reward, proven=proven, seconds=median_s, peak_bytes=peak_bytes)
 
 
 def in_a_fresh_process(job: Callable[[ehpolicy.Scenario], tuple[float, bool]], overrides: Overrides) -> Timed:

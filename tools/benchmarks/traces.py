@@ -13,7 +13,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,7 @@ LAYOUTS: dict[str, tuple[dict[str, str], str | None]] = {
     "ISO stamps": ({}, "%Y-%m-%d %H:%M:%S"),
     "German spreadsheet": ({"sep": ";", "decimal": ","}, "%d.%m.%Y %H:%M:%S"),
 }
+Returned = TypeVar("Returned")
 _ROWS_A_WRITE = 500_000
 
 
@@ -69,7 +70,7 @@ def _measure(reader: Callable[[Path, str], float], path: Path, layout: str) -> R
     return Run(taken_s, cpu_s, peak / (1e9 if sys.platform == "darwin" else 1e6), mean)
 
 
-def in_fresh_process(function: Callable[..., Any], *arguments: object) -> Any:
+def in_fresh_process(function: Callable[..., Returned], *arguments: object) -> Returned:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
 

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -41,15 +41,17 @@ def _before_any_command(
 
 
 def load_scenario(path: Path, assignments: list[str] | None) -> "ehpolicy.Scenario":
+    """Load a scenario with the `--set` assignments, and show progress while its traces are read."""
     from ehpolicy.scenario import load, parse_overrides
 
     with progress_line() as show:
         return load(path, parse_overrides(assignments), progress=show)
 
 
-def emit(result: Mapping[str, Any], text: str, as_json: bool) -> None:
+def emit(result: Mapping[str, object], text: str, as_json: bool) -> None:
     """Print a command's result as JSON or as text. Its `warnings` go to stderr either way."""
-    for warning in result.get("warnings", ()):
+    warnings = result.get("warnings")
+    for warning in warnings if isinstance(warnings, list | tuple) else ():
         print(f"warning: {warning}", file=sys.stderr)
     print(json.dumps(_plain(with_codes(result)), allow_nan=False) if as_json else text, flush=True)
 
@@ -74,8 +76,8 @@ def progress_line() -> Iterator[Callable[[str], None]]:
         yield lambda text: status.update(Text(text))
 
 
-def _plain(value: Any) -> Any:
-    """`value` in JSON's own types. JSON has no infinity, so "never" becomes null."""
+def _plain(value: object) -> object:
+    """Return `value` in JSON's own types. JSON has no infinity, so "never" becomes null."""
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if hasattr(value, "tolist"):

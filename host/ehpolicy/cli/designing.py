@@ -159,6 +159,7 @@ def export(
 ) -> None:
     """Write the best table, or the one with the given actions."""
     clock = CommandClock(time_limit_s)
+    from ehpolicy.jobs.exporting import check_compact_can_fit
     from ehpolicy.signoff.text import terminal
     from ehpolicy.table.exports import check_table_output
     from ehpolicy.table.library import size_warning
@@ -166,6 +167,8 @@ def export(
     check_table_output(output)
     scenario = load_scenario(path, overrides)
     check_table_output(output, scenario.files)
+    if compact:
+        check_compact_can_fit(scenario)
     with progress_line() as show:
         if actions is not None:
             result = ehpolicy.evaluate(scenario, _parse_actions(actions))

@@ -2,15 +2,15 @@
 
 import copy
 from collections.abc import Iterable
-from typing import Any
 
+from typer import Context
 from typer.core import TyperCommand, TyperOption
 
 from ehpolicy.errors import InputError
 
 
 class CommandRefusingRepeats(TyperCommand):
-    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+    def parse_args(self, ctx: Context, args: list[str]) -> list[str]:  # type: ignore[override]
         left_over = super().parse_args(ctx, list(args))
         # Parse once more, as if each option were repeatable, to see all of its values.
         lenient = copy.copy(self)

@@ -11,10 +11,10 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
-from typing import Any, NoReturn
+from typing import NoReturn
 
 _TERMINATING = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 _UNWINDING_S, _TIDYING_S = 1.0, 5
@@ -27,7 +27,7 @@ _ending = threading.RLock()
 
 @contextmanager
 def while_starting() -> Iterator[None]:
-    """For the imports before `main`, which leave nothing to tidy."""
+    """End at once on Ctrl-C. This is for the imports before `main`, which leave nothing to tidy."""
     is_ours = signal.getsignal(signal.SIGINT) is signal.default_int_handler and _is_main_thread()
     with _handling([signal.SIGINT] if is_ours else [], _end_now):
         yield
@@ -35,7 +35,7 @@ def while_starting() -> Iterator[None]:
 
 @contextmanager
 def ending_cleanly() -> Iterator[None]:
-    """For a command that has the process to itself."""
+    """Turn signals into exceptions that unwind the command, which must have the process to itself."""
     numbers = _heeded([signal.SIGINT, *_TERMINATING])
     for number in numbers:
         signal.signal(number, _stop)
@@ -56,7 +56,7 @@ def ending_cleanly() -> Iterator[None]:
 
 @contextmanager
 def stopping_as_on_ctrl_c() -> Iterator[None]:
-    """For work that runs until it is stopped: any of the signals is its proper end, and no fault.
+    """Treat any of the signals as the proper end of work that runs until it is stopped.
 
     That includes a Ctrl-C which a shell's `&` would have us ignore.
     """
@@ -75,12 +75,12 @@ def stopping_as_on_ctrl_c() -> Iterator[None]:
 
 
 def _heeded(numbers: list[signal.Signals]) -> list[signal.Signals]:
-    """What the caller has us ignore, as `nohup` does, stays ignored."""
+    """Return the signals that the caller does not have us ignore, as `nohup` does."""
     return [number for number in numbers if signal.getsignal(number) is not signal.SIG_IGN]
 
 
 @contextmanager
-def _handling(numbers: list[signal.Signals], handler: Any) -> Iterator[None]:
+def _handling(numbers: list[signal.Signals], handler: Callable[[int, object], None]) -> Iterator[None]:
     usual = {number: signal.signal(number, handler) for number in numbers}
     try:
         yield
@@ -109,7 +109,10 @@ def _is_anywhere_fragile() -> bool:
 
 
 def _watch(woken: int) -> None:
-    """Python runs no handler while the main thread is in compiled code, and unwinding waits for workers."""
+    """End the process a second after a signal, in case it cannot unwind.
+
+    Python runs no handler while the main thread is in compiled code, and unwinding waits for workers.
+    """
     if (number := os.read(woken, 1)[0]) == signal.SIGINT:  # a search takes the first as its cue to finish
         number = os.read(woken, 1)[0]
     time.sleep(_UNWINDING_S)
@@ -117,7 +120,7 @@ def _watch(woken: int) -> None:
 
 
 def _repeat_a_lost_signal(lost: "sys.UnraisableHookArgs") -> None:
-    """An exception cannot leave a finalizer or a callback from C."""
+    """Raise Ctrl-C again if it was lost in a finalizer or a callback from C, which no exception leaves."""
     if not _received:
         sys.__unraisablehook__(lost)
     elif lost.exc_type is KeyboardInterrupt:

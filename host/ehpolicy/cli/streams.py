@@ -6,9 +6,12 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, TextIO, cast
 
 from ehpolicy.errors import InputError
+
+if TYPE_CHECKING:
+    from typing_extensions import Buffer
 
 _STDOUT, _STDERR = 1, 2
 _NO_READER = 141  # as a shell shows the end by SIGPIPE
@@ -21,10 +24,10 @@ class _Outlet(io.BufferedWriter):
     buffer that would make a finished write look failed, so that its bytes were sent a second time.
     """
 
-    def write(self, data: Any) -> int:
+    def write(self, data: "Buffer") -> int:
         with self._guarding():
             return super().write(data)
-        return len(data)
+        return memoryview(data).nbytes
 
     def flush(self) -> None:
         with self._guarding():
@@ -47,7 +50,7 @@ class _Outlet(io.BufferedWriter):
 
 
 def guard_streams() -> None:
-    """A lost result ends the command. Lost remarks do not, and neither does a stream closed on purpose."""
+    """Make a result that cannot be written end the command. Lost remarks, or a closed stream, do not."""
     # Fill the place of each closed stream, or the next file to be opened would get what is meant for it.
     while (descriptor := os.open(os.devnull, os.O_RDWR)) <= _STDERR:
         os.set_inheritable(descriptor, True)
@@ -59,12 +62,12 @@ def guard_streams() -> None:
 
 
 def _guarded(stream: TextIO | None, descriptor: int) -> TextIO:
-    raw: Any
+    raw: io.RawIOBase
     if stream is None:
         raw, encoding = io.FileIO(descriptor, "w", closefd=False), "utf-8"
     else:
         stream.flush()
-        raw, encoding = getattr(stream.buffer, "raw", stream.buffer), stream.encoding
+        raw, encoding = cast(io.RawIOBase, getattr(stream.buffer, "raw", stream.buffer)), stream.encoding
     # Where Python would refuse a sign that the encoding lacks, such as µ, it is spelt out.
     errors = stream.errors if stream and stream.errors != "strict" else "backslashreplace"
     return io.TextIOWrapper(_Outlet(raw), encoding, errors, line_buffering=True)

@@ -16,7 +16,7 @@ class CommandClock:
         self._has_searched = False
 
     def left_s(self) -> float | None:
-        """For the job, once the scenario is loaded."""
+        """Return the time that is left for the job, once the scenario is loaded."""
         if self._limit_s is None or not self._limit_s >= 0:  # the job names a bad limit
             return self._limit_s
         self._has_searched = True

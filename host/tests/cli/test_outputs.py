@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 import ehpolicy
 from ehpolicy import outputs
+from ehpolicy.display.drawing import saved
 from ehpolicy.table import render_table
 from ehpolicy.table.exports import SUFFIXES
 from support import EXAMPLES, SAMPLES
@@ -130,15 +131,7 @@ def test_a_command_can_be_repeated(run, arguments):
     assert [run(*arguments)[0] for _ in range(2)] == [0, 0]
 
 
-@pytest.mark.parametrize(
-    ("kind", "size_in", "dpi", "form"),
-    [
-        (outputs.CHART, (8.6, 4.4), 150, "png"),
-        (outputs.CALIBRATION_PLOT, (9.5, 8.2), 120, "png"),
-        (outputs.PROFILE_PLOT, (10, 6.2), 150, "png"),
-        (outputs.PROFILE_PLOT, (10, 3.6), 150, "svg"),
-    ],
-)
-def test_an_earlier_releases_plot_is_told_from_a_users_own(kind, size_in, dpi, form):
-    assert kind.recognises(plot(size_in, dpi, form))
-    assert not kind.recognises(plot((6.4, 4.8), dpi, form))
+@pytest.mark.parametrize("form", ["png", "svg"])
+def test_a_plot_is_known_by_its_mark_and_not_by_its_size(form):
+    assert outputs.PROFILE_PLOT.recognises(saved(Figure((10, 6.2)), form, subject="profile"))
+    assert not outputs.PROFILE_PLOT.recognises(plot((10, 6.2), 150, form))
