@@ -24,7 +24,7 @@ def notes(analysis: Analysis, account: Account) -> Iterator[str]:
             charge = show(sum(burst.charge_c for burst in bursts) / len(group.events), "C")
             yield f"each {group.name} event includes {charge} of work that comes apart from its main burst"
     if account.background_a and account.sleep_a:
-        yield f"node.sleep includes {show(account.background_a, 'A')} for events on a timer of their own"
+        yield f"node.sleep includes {show(account.background_a, 'A')} for events apart from the packets"
 
 
 def warnings(analysis: Analysis, account: Account) -> Iterator[Notice]:
@@ -43,7 +43,7 @@ def warnings(analysis: Analysis, account: Account) -> Iterator[Notice]:
         )
     if account.background_a and not account.sleep_a:
         current = show(account.background_a, "A")
-        yield Notice("wakes-apart", f"events come on a timer of their own; add their {current} to node.sleep")
+        yield Notice("wakes-apart", f"events come apart from the packets; add their {current} to node.sleep")
     if kinds and analysis.sleep.is_awake:
         yield Notice("never-asleep", "the events get no line: from a real sleep, each would take more")
     if not analysis.activity.bursts:
