@@ -49,7 +49,7 @@ def write_trace(light_w_m2: Floats, path: Path) -> Path:
 
 def solar_node(trace: Path, station: str, more: Mapping[str, object]) -> ehpolicy.Scenario:
     own = {"harvest.trace": trace, "harvest.panel.area": f"{PANELS_CM2[station]} cm^2"}
-    return ehpolicy.load(EXAMPLES_DIR / "solar-lora.toml", own | more)
+    return ehpolicy.load(EXAMPLES_DIR / "solar-lora.toml", {**own, **more})
 
 
 def run_through(scenario: ehpolicy.Scenario, table: ehpolicy.Table, reading: ReadingError) -> Years:
