@@ -18,6 +18,8 @@ _MEAN_TOLERANCE = 0.01
 
 
 class Arrivals(NamedTuple):
+    """The quanta that can arrive in a frame of one mode, with the probability of each."""
+
     quanta: Floats
     probabilities: Floats
     warning: str | None = None
@@ -28,23 +30,28 @@ class Arrivals(NamedTuple):
 
 
 def arrivals_of(harvest: Harvest, grid: Grid, given: GridSpec) -> tuple[Arrivals, ...]:
+    """Return the arrivals of each mode. A recording has one mode, which is its histogram."""
     if recording := harvest.recording:
         quanta = recording.by_frame(harvest.delivered_w(recording.power_w), grid.frame_s) / grid.quantum_j
         values, counts = np.unique(quanta, return_counts=True)
         return (Arrivals(values, counts / counts.sum()),)
-    step_j, modes = grid.quantum_j * given.subdivision if given.quantum_j or given.levels else 0.0, []
+    step_j = grid.quantum_j * given.subdivision if given.quantum_j or given.levels else 0.0
+    modes = []
     for number, mode in enumerate(harvest.modes, 1):
         key = f"harvest.modes[{number}]" if len(harvest.modes) > 1 else "harvest"
-        counted, warning = (mode, None) if isinstance(mode, Histogram) else _counted(mode, step_j, key, grid)
-        quanta = harvest.delivered_w(counted.energies_j / grid.frame_s) * grid.frame_s / grid.quantum_j
+        histogram, warning = (
+            (mode, None) if isinstance(mode, Histogram) else _discretised(mode, step_j, key, grid)
+        )
+        quanta = harvest.delivered_w(histogram.energies_j / grid.frame_s) * grid.frame_s / grid.quantum_j
         quanta = np.where(np.abs(quanta - quanta.round()) < SLACK, quanta.round(), quanta)
-        possible = counted.probabilities > 0
-        modes.append(Arrivals(quanta[possible], counted.probabilities[possible], warning))
+        possible = histogram.probabilities > 0
+        modes.append(Arrivals(quanta[possible], histogram.probabilities[possible], warning))
     return tuple(modes)
 
 
 @functools.lru_cache(2 * limits.MODES)
-def _counted(given: Distribution, step_j: float, key: str, grid: Grid) -> tuple[Histogram, str | None]:
+def _discretised(given: Distribution, step_j: float, key: str, grid: Grid) -> tuple[Histogram, str | None]:
+    """Return the distribution in whole steps, and a warning if that moves its mean."""
     step_j = step_j or given.max_j / _AUTOMATIC_STEPS or grid.quantum_j
     first, last = int(nearest(given.min_j / step_j)), int(nearest(given.max_j / step_j))
     cure = "check its unit, or choose a larger grid.quantum"
@@ -67,7 +74,7 @@ def _counted(given: Distribution, step_j: float, key: str, grid: Grid) -> tuple[
 
 
 def _tilted_to_mean(counts: Floats, log_weights: Floats, mean: float) -> Floats:
-    """Both families are weights times ratio**count. Bisect for the ratio that has `mean` after truncation."""
+    """Return probabilities of the form weight * ratio**count, bisecting for the ratio that gives `mean`."""
     if min(mean - counts[0], counts[-1] - mean) <= SLACK:
         return np.where(counts == round(mean), 1.0, 0.0)
     low, high = -60.0, 60.0

@@ -10,6 +10,6 @@ class cached_property(Generic[Value]):
     def __init__(self, compute: Callable[[Any], Value]) -> None:
         self._compute = compute
 
-    def __get__(self, instance: Any, _: type | None = None) -> Value:
+    def __get__(self, instance: object, _: type | None = None) -> Value:
         value = vars(instance)[self._compute.__name__] = self._compute(instance)
         return value

@@ -8,7 +8,7 @@ from ehpolicy import core, limits, units
 from ehpolicy.errors import InputError
 from ehpolicy.model.arrivals import Arrivals
 from ehpolicy.model.grid import SLACK, Grid
-from ehpolicy.model.spec import Floats, Ints
+from ehpolicy.model.spec import Floats, Ints, NodeSpec
 
 _DISTINCT_ARRIVALS = 2048
 _FINE_BIN_QUANTA = 0.25
@@ -17,31 +17,33 @@ _COARSE_BIN_RATIO = 1.004
 
 @dataclass(frozen=True, eq=False)
 class Charging:
+    """The charging step of the chain. All energies are in quanta."""
+
     kernel: core.ChargingKernel
     drained: Floats
-    """This and the next two: expected quanta, by (mode, level left)."""
+    """The mean that sleep and leakage take, with a row for each mode and a column for each level."""
     spilled: Floats
+    """The mean that a full store turns away, in the same shape."""
     lost: Floats
+    """The mean that the charger loses, in the same shape."""
     mean_arrival: Floats
-    """By mode."""
+    """The mean harvest of a frame in each mode."""
     mean_storable: Floats
-    """By mode: the mean over arrivals of the largest rise that the arrival causes from any level."""
+    """For each mode, the mean of the largest rise that an arrival causes from any level."""
 
 
 def build_charging(
     circuit: core.Circuit,
     grid: Grid,
+    spec: NodeSpec,
     arrivals: tuple[Arrivals, ...],
-    transitions: Floats,
-    *,
-    split: bool,
-    frame_s: float,
+    transitions: tuple[tuple[float, ...], ...],
 ) -> Charging:
-    """Integrate every arrival from every level, over a frame that truly lasts `frame_s`."""
-    modes, levels, drain = [_binned(mode) for mode in arrivals], grid.capacity + 1, circuit.awake_drain
-    top_v = grid.volts(grid.capacity)
-    widest_drain = (drain.power_w + (drain.current_a + drain.conductance_s * top_v) * top_v) * frame_s
-    widths = [mode.quanta.max() + widest_drain / grid.quantum_j + 4 for mode in modes]
+    """Integrate every arrival from every level, over one frame."""
+    modes, levels = [_binned(mode) for mode in arrivals], grid.capacity + 1
+    frame_s, split = spec.frame_s * spec.clock, spec.grid.rounding == "split"
+    most_drained = spec.drain.at(grid.volts(grid.capacity)) * frame_s / grid.quantum_j
+    widths = [mode.quanta.max() + most_drained + 4 for mode in modes]
     cell_count = levels * sum(int(min(width, levels)) for width in widths)
     steps, what = levels * sum(len(mode.quanta) for mode in modes), "grid: levels times arrivals is"
     limits.check(steps, limits.CHARGING_STEPS, what, "choose a larger grid.quantum or fewer grid.levels")
@@ -86,7 +88,7 @@ def build_charging(
             count=count,
             start=start,
             cells=cells[: count.sum()],
-            transitions=transitions.astype(float),
+            transitions=np.array(transitions, float),
         ),
         drained=drained_j / grid.quantum_j,
         spilled=spilled_j / grid.quantum_j,
@@ -110,7 +112,7 @@ def charge_in_chain(circuit: core.Circuit, left_j: float, energy_j: float, frame
 
 
 def _binned(mode: Arrivals) -> Arrivals:
-    """A long trace has a value for every frame. Close ones are merged at their mean."""
+    """Merge close arrivals at their mean, where there are very many, as from a long trace."""
     if len(mode.quanta) <= _DISTINCT_ARRIVALS or (mode.quanta % 1 == 0).all():
         return mode
     knee = _FINE_BIN_QUANTA / (_COARSE_BIN_RATIO - 1)
@@ -133,11 +135,13 @@ def _most_slopes(circuit: core.Circuit, energies_j: Floats) -> float:
 
 
 def check_chain_cells(cells: int) -> None:
+    """Refuse a chain whose matrix would not fit in memory."""
     cure = "choose fewer grid.levels, zones or harvest modes"
     limits.check(cells, limits.MATRIX_CELLS, "grid: the cells of a policy's chain are", cure)
 
 
 def _check_no_level_is_stuck(highest: Floats, highest_rounded: Ints) -> None:
+    """Refuse a grid on which rounding takes away every gain at some level."""
     levels = np.arange(len(highest))
     stuck = np.flatnonzero((highest > levels + 1e-6) & (highest_rounded <= levels))
     if len(stuck):

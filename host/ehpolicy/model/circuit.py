@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ehpolicy import core
-from ehpolicy.model.curves import Capacitor, Cell
+from ehpolicy.model.curves import Capacitor, TabulatedCurve
 from ehpolicy.model.spec import Charge, Drain, Floats, NodeSpec, Store
 
 
@@ -33,12 +33,12 @@ def _store_of(store: Store, capacity_j: float) -> core.Store:
     return core.Store(
         capacity_j=capacity_j,
         floor_j=store.energy_j(Charge(volts=0.0)),
-        empty_j=curve.energy_j(curve.ocv_v[0]) if isinstance(curve, Cell) else -math.inf,
+        empty_j=curve.empty_j if curve else -math.inf,
         esr_ohm=store.esr_ohm if curve else 0.0,
         has_volts=curve is not None,
         cutoff_square_volts=curve.v_min**2 if curve else 0.0,
         square_volts_a_joule=2 / curve.capacitance_f if isinstance(curve, Capacitor) else 0.0,
-        cell=curve.points if isinstance(curve, Cell) else np.zeros((0, 2)),
+        cell=curve.points if isinstance(curve, TabulatedCurve) else np.zeros((0, 2)),
     )
 
 

@@ -1,23 +1,62 @@
-"""A store's voltage against its energy, which counts from cut-off. Both take numbers or arrays."""
+"""A store's voltage against its energy, which counts from cut-off.
 
+A capacitor has a closed form. Any other kind of store is a subclass of `TabulatedCurve`, which is all that
+the rest of the model and the core need to know of it.
+"""
+
+import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ehpolicy.model.caching import cached_property
 
+Array = NDArray[np.float64]
+Numbers = float | Array
+Number = TypeVar("Number", float, Array, Numbers)
+"""For a function that gives a number for a number, and an array for an array."""
+
 # Past its empty end a cell's voltage collapses: this share of its charge takes it to 0 V.
 _COLLAPSE = 1e-6
 _ABOVE_ANY_READING_V = 100.0
 
 
-@dataclass(frozen=True)
-class Capacitor:
-    capacitance_f: float
+@dataclass(frozen=True, kw_only=True)
+class Curve(ABC):
+    """A store with a voltage, which the node uses between its cut-off and its full charge."""
+
     v_min: float
     v_max: float
+    size_name: ClassVar[str]
+    """The key of `storage` and of `tolerance` that gives its size."""
+
+    @property
+    @abstractmethod
+    def size(self) -> float:
+        """The figure that the part is sold by, in SI units. The energy is proportional to it."""
+
+    @property
+    def empty_j(self) -> float:
+        """The level below which the voltage collapses, if it does."""
+        return -math.inf
+
+    @abstractmethod
+    def resized(self, size: float) -> "Curve": ...
+
+    @abstractmethod
+    def energy_j(self, volts: Number) -> Number: ...
+
+    @abstractmethod
+    def volts(self, energy_j: Number) -> Number: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class Capacitor(Curve):
+    capacitance_f: float
+    size_name = "capacitance"
 
     @property
     def size(self) -> float:
@@ -26,48 +65,56 @@ class Capacitor:
     def resized(self, size: float) -> "Capacitor":
         return replace(self, capacitance_f=size)
 
-    def energy_j(self, volts: Any) -> Any:
+    def energy_j(self, volts: Number) -> Number:
         return self.capacitance_f * (volts**2 - self.v_min**2) / 2
 
-    def volts(self, energy_j: Any) -> Any:
-        return abs(self.v_min**2 + 2 * energy_j / self.capacitance_f) ** 0.5
+    def volts(self, energy_j: Number) -> Number:
+        return abs(self.v_min**2 + 2 * energy_j / self.capacitance_f) ** 0.5  # type: ignore[operator, no-any-return]
 
 
-@dataclass(frozen=True)
-class Cell:
-    """Between two points the voltage is linear in the charge, so its square is linear in the energy."""
+class TabulatedCurve(Curve):
+    """A curve whose squared voltage is linear in the energy between points. It may have flat parts."""
+
+    @property
+    @abstractmethod
+    def points(self) -> Array:
+        """Rising rows of energy and squared voltage, from 0 V to above any reading."""
+
+    def energy_j(self, volts: Number) -> Number:
+        square: Number = np.maximum(volts, 0.0) ** 2
+        return np.interp(square, self.points[:, 1], self.points[:, 0])
+
+    def volts(self, energy_j: Number) -> Number:
+        return np.interp(energy_j, self.points[:, 0], self.points[:, 1]) ** 0.5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cell(TabulatedCurve):
+    """A rechargeable cell, whose voltage is linear in the charge between two points of its curve."""
 
     capacity_c: float
-    """Over the whole curve."""
+    """The charge over the whole curve."""
     ocv_v: tuple[float, ...]
-    """Rising from empty to full, evenly spaced in charge."""
-    v_min: float
-    v_max: float
+    """The open-circuit voltages from empty to full, evenly spaced in charge."""
+    size_name = "capacity"
 
     @property
     def size(self) -> float:
         return self.capacity_c
 
+    @property
+    def empty_j(self) -> float:
+        return self.energy_j(self.ocv_v[0])
+
     def resized(self, size: float) -> "Cell":
         return replace(self, capacity_c=size)
 
     @cached_property
-    def points(self) -> NDArray[np.float64]:
-        """Rows of energy and squared voltage. The last goes on past full, so that no reading lies outside."""
-        volts, step_c = (
-            np.array([0.0, *self.ocv_v, _ABOVE_ANY_READING_V]),
-            self.capacity_c / (len(self.ocv_v) - 1),
-        )
-        rises_v, steps_c = np.diff(volts), np.full(len(volts) - 1, step_c)
+    def points(self) -> Array:
+        volts = np.array([0.0, *self.ocv_v, _ABOVE_ANY_READING_V])
+        rises_v, step_c = np.diff(volts), self.capacity_c / (len(self.ocv_v) - 1)
+        steps_c = np.full(len(rises_v), step_c)
+        # Past full, the curve goes on at its steepest slope.
         steps_c[0], steps_c[-1] = _COLLAPSE * self.capacity_c, step_c * rises_v[-1] / rises_v[1:-1].max()
         energies_j = np.r_[0.0, (steps_c * (volts[:-1] + rises_v / 2)).cumsum()]
         return np.column_stack((energies_j - np.interp(self.v_min**2, volts**2, energies_j), volts**2))
-
-    def energy_j(self, volts: Any) -> Any:
-        return np.interp(np.maximum(volts, 0.0) ** 2, self.points[:, 1], self.points[:, 0])
-
-    def volts(self, energy_j: Any) -> Any:
-        return np.interp(energy_j, self.points[:, 0], self.points[:, 1]) ** 0.5
-
-
-Curve = Capacitor | Cell

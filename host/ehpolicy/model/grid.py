@@ -2,22 +2,25 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeVar
 
 from ehpolicy import limits, units
 from ehpolicy.errors import InputError
-from ehpolicy.model.curves import Capacitor, Curve
-from ehpolicy.model.spec import Actions, NodeSpec
+from ehpolicy.model.curves import Capacitor, Curve, Number
+from ehpolicy.model.spec import Actions, Floats, NodeSpec
 
 # Conversions leave this much error, in quanta, on a value that was meant to be whole.
 SLACK = 1e-9
 _QUANTA_IN_CHEAPEST_ACTION = 16
 _AUTOMATIC_LEVELS = (200, 1000)
 _FEWEST_AUTOMATIC_LEVELS = 20
+_Level = TypeVar("_Level", float, Floats)
 
 
 @dataclass(frozen=True)
 class Grid:
+    """The store's energy above cut-off in equal steps, or quanta, from level 0 to level `capacity`."""
+
     capacity: int
     quantum_j: float
     frame_s: float
@@ -34,14 +37,20 @@ class Grid:
             cause = f"{units.figure(levels, 12)} quanta is not within 1 to {limits.LEVELS:,}"
             raise InputError(f"storage.capacity: {cause}; change it or grid.quantum")
         quantum_j = (given.quantum_j or capacity_j / levels) / given.subdivision
-        capacity = int(levels) * given.subdivision
-        return cls(capacity, quantum_j, spec.frame_s, spec.store.curve, given.has_joules, given.has_seconds)
+        return cls(
+            capacity=int(levels) * given.subdivision,
+            quantum_j=quantum_j,
+            frame_s=spec.frame_s,
+            curve=spec.store.curve,
+            has_joules=given.has_joules,
+            has_seconds=given.has_seconds,
+        )
 
-    def volts(self, level: Any) -> Any:
-        """0 for a store without a voltage."""
+    def volts(self, level: _Level) -> _Level:
+        """Return the voltage at a level, or 0 for a store without a voltage."""
         return self.curve.volts(level * self.quantum_j) if self.curve else level * 0.0
 
-    def level_at(self, volts: Any) -> Any:
+    def level_at(self, volts: Number) -> Number:
         assert self.curve
         return self.curve.energy_j(volts) / self.quantum_j
 
@@ -49,11 +58,7 @@ class Grid:
         return units.show(energy_j, "J") if self.has_joules else f"{units.figure(energy_j, 4)} quanta"
 
     def show_flow(self, power_w: float) -> str:
-        return (
-            units.show(power_w, "W")
-            if self.has_joules
-            else f"{units.figure(power_w * self.frame_s, 4)} quanta a frame"
-        )
+        return units.show(power_w, "W") if self.has_joules else f"{self.show(power_w * self.frame_s)} a frame"
 
     def show_level(self, level: float) -> str:
         if self.curve:
@@ -66,26 +71,26 @@ class Grid:
         if self.has_seconds:
             return units.show(frames * self.frame_s, "s")
         count = f"{frames:,.0f}" if 999.5 <= frames < 1e9 else units.figure(frames)
-        return f"{count} frame{'s' * int(frames != 1)}"
+        return "1 frame" if frames == 1 else f"{count} frames"
 
     def show_rate(self, packets_per_frame: float, beside: float = 0.0) -> str:
-        """In the period that suits the rate, or any rate that it stands `beside`."""
+        """Format a rate in the period that suits it, or that suits the rate which it stands `beside`."""
         rate, period = packets_per_frame, "a frame"
         if self.has_seconds:
             periods = {1: "a second", 60: "a minute", 3600: "an hour", 86_400: "a day"}
             period_s = next((s for s in periods if (beside or rate) * s / self.frame_s >= 2), 86_400)
             rate, period = rate * period_s / self.frame_s, periods[period_s]
         rate = units.significant(rate, 3)
-        return f"{units.figure(rate, 12)} packet{'s' * (rate != 1)} {period}"
+        return f"1 packet {period}" if rate == 1 else f"{units.figure(rate, 12)} packets {period}"
 
 
-def nearest(quanta: Any) -> Any:
-    """Rounded to a whole number, halves up."""
+def nearest(quanta: _Level) -> _Level:
+    """Round to a whole number, halves up."""
     return (quanta + 0.5 + SLACK) // 1
 
 
 def _automatic(spec: NodeSpec) -> int:
-    """Levels that are fine enough for the cheapest action, and no finer than the node can read."""
+    """Return a count of levels that is fine enough for the cheapest action, and that the node can read."""
     capacity_j, curve = spec.store.capacity_j, spec.store.curve
     # An ideal radio's cheapest action is a quantum, which says nothing about the grid.
     cheapest_j = capacity_j

@@ -10,11 +10,16 @@ from ehpolicy import units
 from ehpolicy.model.spec import Bools, Floats
 from ehpolicy.notices import Notice
 
-Curve = tuple[tuple[float, ...], tuple[float, ...]]
+
+class Converter(NamedTuple):
+    """The efficiency of a harvester's converter, which is linear between these input powers."""
+
+    powers_w: tuple[float, ...]
+    efficiencies: tuple[float, ...]
 
 
 class Distribution(NamedTuple):
-    """Of a frame's energy. It counts whole steps, whose size the grid decides."""
+    """The distribution of a frame's energy. It counts whole steps, whose size the grid decides."""
 
     kind: Literal["geometric", "poisson", "uniform"]
     min_j: float
@@ -40,33 +45,34 @@ class Recording:
     """Whether the file holds irradiance, and so follows the seasons."""
     latitude_deg: float | None = None
     doubts: tuple[Notice, ...] = ()
-    """Why it can show no pass, whatever its length. Each says what to bring instead."""
+    """The reasons why no table can pass on this recording. Each says what to bring instead."""
 
     def frames(self, frame_s: float) -> int:
+        """Return the count of whole frames."""
         return int(self.edges_s[-1] / frame_s + 1e-6)  # a frame that only rounding cuts short is whole
 
     def moment(self, seconds: float) -> str:
-        """Its date, or else the time since the start."""
+        """Format a time as its date, or else as the time since the start."""
         if self.start:
             return (self.start + timedelta(seconds=seconds)).strftime("%Y-%m-%d %H:%M")
         return f"{units.show(seconds, 's')} into the trace"
 
     def merged(self) -> "Recording":
-        """Equal steps in a row become one, such as those of a night."""
+        """Return the recording with each run of equal steps, such as a night, as one step."""
         changes = np.r_[True, (np.diff(self.power_w) != 0) | (self.known[1:] != self.known[:-1])]
         edges_s = self.edges_s[np.r_[changes, True]]
         return replace(self, edges_s=edges_s, power_w=self.power_w[changes], known=self.known[changes])
 
     def by_frame(self, rates: Floats | Bools, frame_s: float) -> Floats:
-        """The integral, over each whole frame, of something that has a rate in each step."""
+        """Integrate over each whole frame something that has one of `rates` in each step."""
         return self.between(rates, np.arange(self.frames(frame_s) + 1) * frame_s)
 
     def between(self, rates: Floats | Bools, times_s: Floats) -> Floats:
-        """The same from each of these times to the next."""
+        """Integrate `rates`, which has an entry for each step, from each of these times to the next."""
         return np.asarray(np.diff(np.interp(times_s, self.edges_s, self._integral(rates))).clip(0))
 
     def joined(self, starts_s: Floats, ends_s: Floats) -> "Recording":
-        """These spans, end to end."""
+        """Return a recording made of these spans, laid end to end."""
         firsts = np.searchsorted(self.edges_s, starts_s, "right") - 1
         counts = np.minimum(np.searchsorted(self.edges_s, ends_s), len(self.power_w)) - firsts
         steps = np.arange(counts.sum()) + np.repeat(firsts - counts.cumsum() + counts, counts)
@@ -75,7 +81,7 @@ class Recording:
         return Recording(np.r_[0.0, edges_s], self.power_w[steps], self.known[steps])
 
     def simplified(self, frame_s: float, tolerance_j: float) -> "Recording":
-        """With fewer steps inside each frame. The energy so far is never off by more than `tolerance_j`."""
+        """Merge steps within each frame, keeping the energy up to any time right to `tolerance_j`."""
         if len(self.power_w) <= self.frames(frame_s):
             return self
         integral, kept_s = self._integral(self.power_w), np.arange(self.frames(frame_s) + 1) * frame_s
@@ -98,18 +104,19 @@ class Recording:
 @dataclass(frozen=True, eq=False)
 class Harvest:
     modes: tuple[Distribution | Histogram, ...] = ()
-    """Empty where there is a recording."""
+    """The distribution in each of a random harvest's modes. It is empty where there is a recording."""
     transitions: tuple[tuple[float, ...], ...] = ((1.0,),)
     recording: Recording | None = None
     scale: float = 1.0
-    converter: Curve | None = None
-    """Input powers, and the efficiency at each."""
+    converter: Converter | None = None
     in_time_order: bool = True
     """False for a random harvest, and for a recording of which only the histogram counts."""
     repeats: bool = True
     holdout: float = 0.0
 
     def delivered_w(self, power_w: Floats) -> Floats:
-        """What reaches the store, before its own losses."""
+        """Return the power that reaches the store's charger, after the scale and the converter."""
         scaled = power_w * self.scale if self.scale != 1 else power_w
-        return scaled * np.interp(scaled, *self.converter) if self.converter else scaled
+        if not self.converter:
+            return scaled
+        return scaled * np.interp(scaled, self.converter.powers_w, self.converter.efficiencies)

@@ -8,7 +8,7 @@ from ehpolicy.model.model import Model
 
 
 def in_frames(model: Model, parts: int = 1) -> Model:
-    """Each action spends and earns at the same rate, in frames that cut the longest interval into `parts`."""
+    """Return the node with `parts` frames in its longest interval, and the same rates of cost and reward."""
     spec, actions = model.spec, model.actions
     if not model.has_intervals:
         return model

@@ -10,10 +10,12 @@ import math
 import numpy as np
 
 from ehpolicy.errors import InputError
+from ehpolicy.model.boot_loops import thresholds_against_boot_loops
 from ehpolicy.model.caching import cached_property
+from ehpolicy.model.case import Case
 from ehpolicy.model.grid import SLACK
-from ehpolicy.model.model import Case, Model
-from ehpolicy.model.restart import states_its_restart, thresholds_against_boot_loops
+from ehpolicy.model.model import Model
+from ehpolicy.model.restart import states_its_restart
 from ehpolicy.model.spec import Floats, Ints
 
 _SHORTEST_PACED_SLEEP_S, _LONGEST_PACED_SLEEP_S = 1.0, 6 * 3600.0
@@ -27,18 +29,17 @@ def build_model(case: Case) -> Model:
 class ChainModel(Model):
     """A node as the chain sees it. It pays for a whole frame at once, and it never dies."""
 
-    rounds_to_grid = True
+    rounds_to_grid, simulates_noise = True, False
+
+    def __init__(self, case: Case, charges_as: Model | None = None) -> None:
+        super().__init__(case, charges_as)
+        if self.spec.limits.min_voltage_v:
+            # Level 0 never keeps the limit, because an empty store may stand for a dead node.
+            self.min_level = max(math.ceil(self.min_charge_j / self.grid.quantum_j - SLACK), 1)
 
     @cached_property
     def least_needs_j(self) -> Floats:
         return np.asarray(self.costs_j + self.reserves_j + self.wake_j)
-
-    @property
-    def min_level(self) -> int:
-        if not self.spec.limits.min_voltage_v:
-            return 0
-        # Level 0 never keeps the limit, because an empty store may stand for a dead node.
-        return max(math.ceil(self.min_charge_j / self.grid.quantum_j - SLACK), 1)
 
     def require_time_order(self, need: str) -> None:
         raise InputError(f"{need}; give harvest.trace, in time order")
@@ -60,32 +61,34 @@ class ChainModel(Model):
 class ReplayModel(Model):
     """A physical node. It pays for each packet when it sends it, at the voltage of that moment."""
 
-    rounds_to_grid = False
+    rounds_to_grid, simulates_noise = False, True
     other_cure_for_a_short_trace = ", or set harvest.repeat = false if the mission ends with it"
+
+    def __init__(self, case: Case, charges_as: Model | None = None) -> None:
+        super().__init__(case, charges_as)
+        recording = self.harvest.recording
+        self.starts_below_min_voltage = self.initial_j < self.min_charge_j
+        self.is_a_mission = not self.harvest.repeats
+        self.repeats_sunlight = bool(recording and recording.is_sunlight and self.harvest.repeats)
 
     @cached_property
     def least_needs_j(self) -> Floats:
-        return self._needed_to_wake_j(self.actions.packet, left_j=self.reserves_j)
+        return self.level_to_send_j(self.actions.packet, left_j=self.reserves_j)
 
-    @property
-    def starts_below_min_voltage(self) -> bool:
-        return self.initial_j < self.min_charge_j
-
-    @property
-    def is_a_mission(self) -> bool:
-        return not self.harvest.repeats
-
-    @property
-    def repeats_sunlight(self) -> bool:
-        recording = self.harvest.recording
-        return bool(recording and recording.is_sunlight and self.harvest.repeats)
+    def require_time_order(self, need: str) -> None:
+        pass
 
     def why_pace_does_not_apply(self) -> str | None:
         sensor = self.spec.sensor
-        if isinstance(sensor.thresholds, tuple) or sensor.range or sensor.zones == 1:
-            key = "zones = 1" if sensor.zones == 1 else "range" if sensor.range else "thresholds, as a list,"
-            cause = f"sensor.{key} describes a node with status pins at most, and pace needs the voltage"
-            return f'{cause}; if it has an ADC, give just sensor.zones and sensor.thresholds = "optimal"'
+        signs_of_pins = {
+            "zones = 1": sensor.zones == 1,
+            "range": bool(sensor.range),
+            "thresholds, as a list,": isinstance(sensor.thresholds, tuple),
+        }
+        for key, is_given in signs_of_pins.items():
+            if is_given:
+                cause = f"sensor.{key} describes a node with status pins at most, and pace needs the voltage"
+                return f'{cause}; if it has an ADC, give just sensor.zones and sensor.thresholds = "optimal"'
         shortest_s = (self.spec.frame_s / self.wakes[self.actions.allowed]).min()
         if shortest_s < _SHORTEST_PACED_SLEEP_S:
             return "a paced node counts whole seconds; let it wake at most once a second"
@@ -93,11 +96,8 @@ class ReplayModel(Model):
             return "this node wakes too seldom to tell day from night; let it wake at least every 6 h"
         return None
 
-    def _noise_seed_of(self, draw: int) -> int:
-        return 1 + draw if any(self.spec.sensor.noise) else 0
-
     def _quanta_needed(self, *, exact_costs: Floats, kept: Floats) -> Floats:
         # The promise binds at a low voltage, so the packets are priced there.
         quantum_j, sent = self.grid.quantum_j, self.actions.packet.repeated(self.actions.packets)
-        needed = self._needed_to_wake_j(sent, left_j=kept * quantum_j) / quantum_j
+        needed = self.level_to_send_j(sent, left_j=kept * quantum_j) / quantum_j
         return np.asarray(needed + np.maximum(self.costs - exact_costs, 0.0))

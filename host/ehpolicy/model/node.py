@@ -5,7 +5,6 @@ host/core/node/ has the parts, and documents each field.
 
 import functools
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +19,7 @@ from ehpolicy.units import DAY_S
 
 Runs = NDArray[np.void]
 RUN = core.dtype_of(core.Run)
-# Where the energy goes, and all else that a run adds up over one pass of the trace.
+# The fields of a run that say where the energy went, and all the fields that add up over one pass.
 SINKS = ("radio", "waking", "failed", "drained", "spilled")
 TOTALS = RUN.names[RUN.names.index("steps") :] if RUN.names else ()
 # Work is steady after a day. A trace of seconds has shown all that it has long before that.
@@ -28,7 +27,7 @@ _MOST_PASSES_TO_BE_STEADY = 24
 
 
 def fresh_runs(count: int, level: float) -> Runs:
-    """A node that starts with any charge above cut-off is running. An empty one must boot first."""
+    """Return runs that start at `level`. A node with any charge is running, and an empty one must boot."""
     runs = np.zeros(count, RUN)
     runs["level"], runs["alive"], runs["light"] = level, level > 0, 1
     runs["last_packet"] = 0.0 if level > 0 else math.inf
@@ -46,8 +45,8 @@ def node_of(model: Model, *, steps_to_fill: float, harvest: Harvest | None = Non
     least_ticks, boot_reserve_j = actions["ticks"].min(), spec.store.reserve_j(peak_a=spec.boot.peak_a)
     boot = [_load_of(spec.boot, reserve_j=boot_reserve_j, brownout_j=boot_reserve_j)]
     if not model.actions.join.is_free:
-        sag = {"reserve_j": model.reserves_j.max(), "brownout_j": model.brownouts_j.max()}
-        boot.append(_load_of(model.actions.join, **sag))
+        reserve_j, brownout_j = model.reserves_j.max(), model.brownouts_j.max()
+        boot.append(_load_of(model.actions.join, reserve_j=reserve_j, brownout_j=brownout_j))
     return core.Node(
         environment=core.Environment(
             edges_s=np.ascontiguousarray(recording.edges_s, float),
@@ -57,7 +56,14 @@ def node_of(model: Model, *, steps_to_fill: float, harvest: Harvest | None = Non
         circuit=circuit_of(spec, capacity_j=capacity_j, steps_to_fill=steps_to_fill),
         sensor=_sensor_of(model, readings=math.ceil((pass_ticks + actions["ticks"].max()) / least_ticks) + 1),
         actions=actions,
-        wake=core.Load(**_fields_of(spec.wake), reserve_j=0.0, brownout_j=0.0),
+        wake=core.Load(
+            energy_j=float(spec.wake.energy_j),
+            charge_c=float(spec.wake.charge_c),
+            draw_w=float(spec.wake.draw_w),
+            draw_s=float(spec.wake.draw_s),
+            reserve_j=0.0,
+            brownout_j=0.0,
+        ),
         boot=np.concatenate(boot),
         restart_j=model.restart_j,
         limits=core.Limits(
@@ -79,7 +85,7 @@ def node_of(model: Model, *, steps_to_fill: float, harvest: Harvest | None = Non
 
 
 def _steady_s(model: Model, *, duration_s: float) -> float:
-    """Return how long a node must work to have come back. Without a dusk, one that may die need only send."""
+    """Return how long a node must work to count as recovered: 0 if it may die and is never in the dark."""
     spec, recording = model.spec, model.harvest.recording
     assert recording
     if not spec.limits.must_live and model.harvest.delivered_w(recording.power_w.min()) > model.drain_w(0.0):
@@ -119,9 +125,6 @@ def _actions_of(model: Model) -> NDArray[np.void]:
 
 
 def _load_of(load: Load, *, reserve_j: Floats | float, brownout_j: Floats | float) -> NDArray[np.void]:
-    return core.records(core.Load, **_fields_of(load), reserve_j=reserve_j, brownout_j=brownout_j)
-
-
-def _fields_of(load: Load) -> dict[str, Any]:
-    """The core needs no peak, as it is told the levels that the sag takes."""
-    return {name: value for name, value in load._asdict().items() if name != "peak_a"}
+    """Convert a load to the core's records. They hold the levels that the sag takes, and not the peak."""
+    fields = {name: value for name, value in load._asdict().items() if name != "peak_a"}
+    return core.records(core.Load, **fields, reserve_j=reserve_j, brownout_j=brownout_j)

@@ -23,54 +23,53 @@ _NOTABLE_EMPTY_SHARE = 0.002
 
 @dataclass(frozen=True)
 class Trap:
-    """A closed class that earns nothing."""
+    """A closed class of the chain that earns nothing: a range of levels that the node never leaves."""
 
     lowest_level: int
     highest_level: int
     chance: float
-    """Of ending there."""
+    """The probability that the node ends there."""
 
 
 class Comeback(NamedTuple):
-    """A flat node's way back, from the start of the trace's darkest month."""
+    """The recovery of a flat node, from the start of the trace's darkest month."""
 
     start_s: float
     wait_s: float
-    """To the first packet of its steady work. Infinite where that never comes."""
+    """The time to the first packet of its steady work. It is infinite if that never comes."""
     boots: int
-    """Up to that packet."""
+    """The count of boots up to that packet."""
     has_sent: bool
 
 
 class Starts(NamedTuple):
-    """Infinite where it may never come."""
+    """The times that an empty node takes to start, from cut-off or from 0 V. Each may be infinite."""
 
     first_packet_frames: float
     half_charge_frames: float
-    """These two count from cut-off, and the next from 0 V."""
     from_flat_s: float
 
 
 @dataclass(frozen=True, eq=False)
 class Replayed:
-    """A physical node's way through a trace."""
+    """The result of replaying a node through a trace."""
 
     frames: int
     passes: Runs
     """The totals of the first pass, and of those on which the limits are checked again."""
     wakes: Runs = field(default_factory=lambda: np.zeros(0, HISTORY))
-    """Of the first pass, as `HISTORY`."""
+    """One `HISTORY` record for each wake of the first pass."""
     history: Runs = field(default_factory=lambda: np.zeros(0, HISTORY))
-    """The same with a row for each frame. They differ with intervals, boots or a clock that is off."""
+    """One record for each frame. Frames and wakes differ with intervals, boots or a clock that is off."""
     worst_history: Runs = field(default_factory=lambda: np.zeros(0, HISTORY))
     worst_pass: int = 0
-    """The one that comes nearest to breaking a limit."""
+    """The number of the pass that comes nearest to breaking a limit."""
     still_falling: bool = False
     """Whether the store was still running down when the passes ended."""
 
     @property
     def running_passes(self) -> Runs:
-        """Those from the one in which the node began to run. If it never did, all of them count in full."""
+        """The passes from the one in which the node began to run, or all of them in full if it never did."""
         if (is_running := np.isfinite(self.passes["last_packet"])).any():
             return np.asarray(self.passes[is_running])
         passes = self.passes.copy()
@@ -79,12 +78,12 @@ class Replayed:
 
     @property
     def harvest_j(self) -> float:
-        """What reached the charger on the first pass."""
+        """The energy that reached the charger on the first pass."""
         return float(self.passes[0]["harvested"])
 
     @property
     def dead_share(self) -> float:
-        """Of the first pass's time."""
+        """The share of the first pass for which the node was dead."""
         return float(self.passes[0]["dead_ticks"] / self.passes[0]["tick"])
 
 
@@ -95,6 +94,8 @@ def failure_rates(model: Model, runs: Runs, frames: int) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
+    """The long-run figures of one policy in one case."""
+
     model: Model
     policy: Policy
     reward: float
@@ -112,9 +113,9 @@ class Outcome:
     lowest_level: int = 0
     """On the chain: the store is lower than this so rarely that it counts as never."""
     dead_share: float | None = None
-    """The share of the time, where a simulation of the node's deaths has corrected the chain."""
+    """The share of the time that the node is dead, where a simulation has corrected the chain."""
 
     @property
     def runs_empty(self) -> bool:
-        """Whether it fails or is empty in enough frames for its way back to matter."""
+        """Whether the node fails or is empty in enough frames for its restart to matter."""
         return bool(self.failure_rate + self.level_shares[0] > _NOTABLE_EMPTY_SHARE)

@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ehpolicy.model.curves import Curve
+from ehpolicy.model.curves import Curve, Number
 from ehpolicy.model.loads import NO_LOAD, Load
 
 Floats = NDArray[Any]
@@ -30,25 +30,29 @@ NO_CHARGE = Charge()
 
 
 class Drain(NamedTuple):
+    """A steady draw on the store, such as sleep or leakage. Its three parts add up."""
+
     power_w: float = 0.0
     current_a: float = 0.0
     conductance_s: float = 0.0
 
-    def at(self, volts: Any) -> Any:
+    def at(self, volts: Number) -> Number:
+        """Return the power that it takes at that voltage."""
         return self.power_w + self.current_a * volts + self.conductance_s * volts**2
 
     def plus(self, other: "Drain") -> "Drain":
-        return Drain(*(float(one + another) for one, another in zip(self, other, strict=True)))
+        power_w, current_a, conductance_s = np.add(self, other, dtype=float).tolist()
+        return Drain(power_w=power_w, current_a=current_a, conductance_s=conductance_s)
 
     def times(self, factor: float) -> "Drain":
-        return Drain(*(factor * term for term in self))
+        return Drain(factor * self.power_w, factor * self.current_a, factor * self.conductance_s)
 
 
 NO_DRAIN = Drain()
 
 
 class Efficiency(NamedTuple):
-    """Quadratic in the charge where `beta` is above 0. Otherwise linear between the points."""
+    """The charger's efficiency: quadratic in the charge if `beta` is above 0, else linear between points."""
 
     values: tuple[float, ...] = (1.0,)
     charges: tuple[float, ...] = (0.0,)
@@ -65,11 +69,11 @@ class ColdStart(NamedTuple):
 @dataclass(frozen=True)
 class Store:
     curve: Curve | None
-    """Maps energy to voltage and back. Without one, the store has no voltage and holds `rated_j`."""
+    """The voltage against the energy. Without a curve, the store has no voltage and holds `rated_j`."""
     rated_j: float
     initial: Charge
     restart: Charge | None
-    """Where a dead node boots. None for as soon as it can pay for that."""
+    """The charge at which a dead node boots, or None if it boots as soon as it can pay for that."""
     efficiency: Efficiency
     leakage: Drain
     esr_ohm: float
@@ -84,8 +88,13 @@ class Store:
         """What the part is sold by: farads, coulombs, or else joules."""
         return self.curve.size if self.curve else self.rated_j
 
+    @property
+    def size_name(self) -> str:
+        """The key of `storage` and of `tolerance` that gives the size."""
+        return self.curve.size_name if self.curve else "capacity"
+
     def resized(self, size: float) -> "Store":
-        """An initial energy stays the same share of the store, as an initial voltage does by itself."""
+        """Return the store at another size. Its initial charge stays the same share of it."""
         store = replace(self, initial=self.initial._replace(joules=self.initial.joules * size / self.size))
         if self.curve:
             return replace(store, curve=self.curve.resized(size))
@@ -96,7 +105,7 @@ class Store:
             return float(self.curve.energy_j(charge.volts))
         return charge.joules
 
-    def reserve_j(self, *, peak_a: Any, supply_v: float = 0.0) -> Any:
+    def reserve_j(self, *, peak_a: Number, supply_v: float = 0.0) -> Number:
         """Return the level at which `peak_a` sags the voltage to cut-off, or to a higher `supply_v`."""
         if not (self.curve and (self.esr_ohm or supply_v)):
             return 0.0 * peak_a
@@ -105,14 +114,14 @@ class Store:
 
 @dataclass(frozen=True, eq=False)
 class Actions:
-    """One entry an action. Action 0 is idle."""
+    """What a node can do at a wake. Each array has an entry for each action, and action 0 is idle."""
 
     packet: Load
-    """One packet. Each field is an array."""
+    """The load of one packet."""
     powers_w: Floats
-    """Radiated. NaN where the scenario does not say."""
+    """The radiated power, or NaN where the scenario does not say."""
     rewards: Floats
-    """For a whole frame."""
+    """The reward for a whole frame."""
     settings: Ints
     packets: Ints
     allowed: Bools
@@ -121,9 +130,9 @@ class Actions:
     driver_range_dbm: tuple[float, float] | None = None
     """The powers that a MicroPython board can set on the preset's chip."""
     intervals_ms: Ints | None = None
-    """From one reading to the next, where that is the action's choice. The longest is the frame."""
+    """The time to the next wake, where the action chooses that. The longest is the frame."""
     v_min: float = 0.0
-    """Below it a packet fails, though the node lives on."""
+    """The voltage below which a packet fails, though the node lives on."""
     join: Load = NO_LOAD
     """What joining a network adds to each boot."""
     airtime_limits: tuple[tuple[str, float], ...] = ()
@@ -135,7 +144,7 @@ class IdealRadio:
     """The paper's radio: action i radiates i quanta, so its actions follow from the grid."""
 
     reward_of: Callable[[Floats], Floats]
-    """For joules radiated."""
+    """Converts radiated joules to rewards."""
     regulator: float
     reward_unit: str
     values_power: bool
@@ -144,16 +153,18 @@ class IdealRadio:
 
 @dataclass(frozen=True)
 class SensorSpec:
+    """How the node reads its own charge."""
+
     zones: int | Literal["perfect"]
     thresholds: Literal["equal", "optimal"] | tuple[Charge, ...] = "equal"
     range: tuple[Charge, ...] = ()
     noise: Charge = NO_CHARGE
     hysteresis: Charge = NO_CHARGE
     noise_seed: int = 0
-    """Picks the draw of the noise that a replay meets."""
+    """The seed of the noise that a replay meets."""
 
     def with_zones(self, count: int) -> "SensorSpec":
-        """Equal zones stay equal. Listed thresholds suit no other count, so the search places them."""
+        """Return the sensor with `count` zones. Unless they are equal, the search places the thresholds."""
         return replace(self, zones=count, thresholds="equal" if self.thresholds == "equal" else "optimal")
 
 
@@ -163,10 +174,10 @@ class ReadingError(NamedTuple):
     gain: float = 1.0
     offset_v: float = 0.0
 
-    def read_v(self, volts: Any) -> Any:
+    def read_v(self, volts: Number) -> Number:
         return volts * self.gain + self.offset_v
 
-    def true_v(self, read_v: Any) -> Any:
+    def true_v(self, read_v: Number) -> Number:
         return (read_v - self.offset_v) / self.gain
 
     def plus(self, further: "ReadingError") -> "ReadingError":
@@ -177,7 +188,7 @@ TRUE_READING = ReadingError()
 
 
 class Tolerance(NamedTuple):
-    """The two ends of each one's range, or one value where it has none. All but the reading are factors."""
+    """The two ends of each part's range, or one value if it has none. All but the reading are factors."""
 
     size: tuple[float, ...] = (1.0,)
     leakage: tuple[float, ...] = (1.0,)
@@ -190,7 +201,7 @@ class Tolerance(NamedTuple):
 
     @property
     def covers_the_weather(self) -> bool:
-        """Whether the user has said how far the harvest may be off, be that not at all."""
+        """Whether the scenario gives `tolerance.harvest`, even as 0%."""
         return len(self.harvest) > 1
 
 
@@ -199,7 +210,7 @@ NO_TOLERANCE = Tolerance()
 
 @dataclass(frozen=True)
 class Limits:
-    """Each is None where there is no such limit."""
+    """The requirements that a table must keep. None stands for no such limit."""
 
     failure_rate: float | None = None
     max_silence_s: float | None = None
@@ -235,14 +246,14 @@ class Limits:
 
     @property
     def depend_on_the_weather(self) -> bool:
-        """The promise of no failures does not: it holds in the dark."""
+        """Whether any limit needs some harvest. The promise of no failures needs none."""
         figures = self.failure_rate, self.max_silence_s, self.min_voltage_v
         return any(figures) or self.must_live or self.times_the_recovery
 
 
 @dataclass(frozen=True)
 class GridSpec:
-    """With neither a quantum nor levels, the grid is automatic."""
+    """The grid that a scenario asks for. With neither a quantum nor levels, it is chosen automatically."""
 
     quantum_j: float | None
     levels: int | None
@@ -251,7 +262,7 @@ class GridSpec:
     has_joules: bool
     has_seconds: bool
     subdivision: int = 1
-    """Splits each quantum, to check the grid. Actions and distributions keep their steps."""
+    """The parts into which a check of the grid splits each quantum. Actions and arrivals keep their steps."""
 
 
 @dataclass(frozen=True)
@@ -277,10 +288,10 @@ class NodeSpec:
 
     @property
     def drain(self) -> Drain:
-        """Sleep and leakage together."""
+        """The sum of sleep and leakage."""
         return self.sleep.plus(self.store.leakage)
 
     @property
     def reading_ends(self) -> tuple[ReadingError, ...]:
-        """Of its tolerance, on top of its own error."""
+        """The reading's error at each end of its tolerance, including the node's own known error."""
         return tuple(map(self.reading.plus, self.tolerance.reading))

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from ehpolicy.arguments import checked
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError
 from ehpolicy.model import Case, build_model
-from ehpolicy.model.feasibility import default_v_on
+from ehpolicy.model.boot_loops import default_v_on
 from ehpolicy.model.harvest import Harvest
 from ehpolicy.model.loads import Load
 from ehpolicy.model.spec import NodeSpec, SensorSpec
@@ -40,6 +41,11 @@ class Scenario:
     cases: tuple[Case, ...]
     """One for each trace, with nominal parts."""
     warnings: tuple[Notice, ...]
+
+    @cached_property
+    def sections(self) -> schema.ScenarioFile:
+        """The document's keys, checked and typed, with their values as they were written."""
+        return validate(self.document)
 
     @property
     def nominal(self) -> Case:

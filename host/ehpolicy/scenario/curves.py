@@ -1,5 +1,7 @@
 """The `storage` keys that give a store its voltage: a capacitor's, or a cell's."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ehpolicy import units
@@ -32,9 +34,9 @@ def read_curve(storage: schema.Storage) -> Curve | None:
     needed = ["capacitance", "v_min", "v_max"]
     require(storage, "storage", "a store given by its capacitance", needed, _ANY_STORES_KEYS)
     capacitor = Capacitor(
-        units.si(storage.capacitance, "storage.capacitance", "capacitance"),
-        units.si(storage.v_min or 0, "storage.v_min", "voltage", allow_zero=True),
-        units.si(storage.v_max or 0, "storage.v_max", "voltage"),
+        capacitance_f=units.si(storage.capacitance, "storage.capacitance", "capacitance"),
+        v_min=units.si(storage.v_min or 0, "storage.v_min", "voltage", allow_zero=True),
+        v_max=units.si(storage.v_max or 0, "storage.v_max", "voltage"),
     )
     if not capacitor.v_min + 1e-3 < capacitor.v_max <= _HIGHEST_READING_V:
         expected = f"give a voltage above storage.v_min and below {_HIGHEST_READING_V:.0f} V"
@@ -95,7 +97,10 @@ def _read_cell(storage: schema.Storage) -> Cell:
     kind, size = units.classify(storage.capacity, "storage.capacity", "charge", "energy")
     mean_v = float((ocv_v[1:] + ocv_v[:-1]).mean() / 2)
     whole = Cell(
-        size if kind == "charge" else size / mean_v, tuple(ocv_v.tolist()), ocv_v.item(0), ocv_v.item(-1)
+        capacity_c=size if kind == "charge" else size / mean_v,
+        ocv_v=tuple(ocv_v.tolist()),
+        v_min=ocv_v.item(0),
+        v_max=ocv_v.item(-1),
     )
     v_min, v_max = whole.v_min, whole.v_max
     if storage.v_min is not None:
@@ -112,7 +117,7 @@ def _read_cell(storage: schema.Storage) -> Cell:
     if v_min + 1e-3 >= v_max:
         cure = "give a voltage below its top, and below storage.v_max"
         raise InputError(f"storage.v_min: {storage.v_min!r} leaves no charge to use: {span}; {cure}")
-    return Cell(whole.capacity_c, whole.ocv_v, v_min, v_max)
+    return replace(whole, v_min=v_min, v_max=v_max)
 
 
 def _read_ocv(given: list[float | str]) -> list[float]:

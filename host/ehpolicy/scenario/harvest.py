@@ -9,8 +9,8 @@ import numpy as np
 from ehpolicy import units
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError
-from ehpolicy.model.harvest import Curve, Distribution, Harvest, Histogram
-from ehpolicy.model.model import NOMINAL
+from ehpolicy.model.case import NOMINAL
+from ehpolicy.model.harvest import Converter, Distribution, Harvest, Histogram
 from ehpolicy.notices import Notice
 from ehpolicy.scenario import frost, schema
 from ehpolicy.scenario.document import require
@@ -82,10 +82,10 @@ def _normalised(probabilities: list[float], key: str) -> tuple[float, ...]:
     return tuple(probability / total for probability in probabilities)
 
 
-def _read_converter(given: schema.Converter, measures: Measures) -> Curve:
+def _read_converter(given: schema.Converter, measures: Measures) -> Converter:
     measures.need_joules("harvest.converter")
     points_w = tuple(units.si(p, "harvest.converter.power", "power", allow_zero=True) for p in given.power)
     if len(given.value) != len(points_w) or any(low >= high for low, high in pairwise(points_w)):
         cure = "give powers in rising order, and one efficiency in value for each"
         raise InputError(f"harvest.converter: {cure}")
-    return points_w, tuple(given.value)
+    return Converter(points_w, tuple(given.value))

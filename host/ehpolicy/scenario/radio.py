@@ -70,7 +70,7 @@ def read_radio(
     if driver_range_dbm and not link and "overhead" not in radio.given():
         warnings.append(Notice("no-overhead", _NO_OVERHEAD))
     return Actions(
-        packet=Load._make(np.array([NO_LOAD, *loads], float).T).of_action(np.r_[0, numbers]),
+        packet=Load.stack([NO_LOAD, *loads]).of_action(np.r_[0, numbers]),
         rewards=np.r_[0.0, rewards],
         settings=np.r_[0, numbers],
         packets=np.r_[0, packets],

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 from ehpolicy import units
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError
+from ehpolicy.model.case import NOMINAL
 from ehpolicy.model.harvest import Recording
-from ehpolicy.model.model import NOMINAL
 from ehpolicy.model.spec import Floats
 from ehpolicy.notices import Notice
 from ehpolicy.scenario import frost, schema

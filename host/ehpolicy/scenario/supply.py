@@ -99,9 +99,9 @@ class Supply:
     def with_mean_as_peak(self, load: Load, *, lasting_s: float | None) -> Load:
         """A constant power draws most at cut-off."""
         if load.charge_c and lasting_s:
-            return self._with_store_peak(load, load.charge_c / lasting_s)
+            return self._with_store_peak(load, float(load.charge_c) / lasting_s)
         is_known = load.draw_w and self._cut_off_v
-        return self._with_store_peak(load, load.draw_w / self._cut_off_v if is_known else math.nan)
+        return self._with_store_peak(load, float(load.draw_w) / self._cut_off_v if is_known else math.nan)
 
     def _with_store_peak(self, load: Load, peak_a: float) -> Load:
         """NaN stands for a current that is not known."""

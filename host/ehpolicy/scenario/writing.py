@@ -7,7 +7,7 @@ from typing import Any
 import tomlkit
 
 from ehpolicy.scenario.build import Scenario
-from ehpolicy.tabular.text.source import locate
+from ehpolicy.tabular import locate
 
 
 def trace_files(scenario: Scenario) -> list[dict[str, Any]]:
