@@ -1,12 +1,13 @@
 """A good table replaces the old one, and nothing else does."""
 
-from bisect import bisect_left
+from dataclasses import replace
 
 import pytest
 
-from device.bench import BAD_TABLES, most_zones
+from device.bench import BAD_TABLES
 from ehpolicy.device.protocol import CHUNK_BYTES, Refusal, words
 from ehpolicy.errors import InputError
+from ehpolicy.table import Table
 
 
 def write(link, data, size):
@@ -50,15 +51,13 @@ def test_an_update_without_its_commit_changes_nothing(link, table_with, written)
 
 
 def test_the_largest_table_fits(link, table_with):
-    def is_too_large(zones):
-        return len(staircase(zones).to_bytes()) > link.hello.max_table_bytes
+    idle, sending = table_with((1, 1)).zones
 
     def staircase(zones):
-        return table_with(*((level, level) for level in range(1, zones)))
+        steps = (replace(sending, rise=level, fall=level) for level in range(1, zones))
+        return Table(1000, "level", (idle, *steps))
 
-    # No zone takes under 4 bytes or over 12.
-    fewest = most_zones(link)
-    zones = fewest + bisect_left(range(fewest + 1, 3 * fewest), True, key=is_too_large)
+    zones = (link.hello.max_table_bytes - 15) // 4  # in the smallest layout
     link.load(staircase(zones))
     link.begin_test()
     assert link.frame(0xFFFF, 0).zone == zones - 1

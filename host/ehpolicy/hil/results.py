@@ -10,10 +10,12 @@ from ehpolicy.results import Result
 
 @dataclass(frozen=True)
 class NodeCheck(Result):
+    """How a node's decisions and reward compared with the prediction. `cause` explains a failure."""
+
     passed: bool
     frames: int
     probes: int
-    """Further decisions, on both sides of every threshold."""
+    """The decisions that were checked besides the frames, on both sides of every threshold."""
     mismatches: int
     predicted: float
     measured: float
@@ -25,7 +27,7 @@ class NodeCheck(Result):
     resets: int
     warnings: list[Notice]
     steps: str = field(default="frames", repr=False, compare=False)
-    """What `frames` counts, in words."""
+    """The word for what `frames` counts: "frames" or "wakes"."""
 
     def describe_reward(self) -> str:
         """Return the measured reward beside its prediction, in words."""

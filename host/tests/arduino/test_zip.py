@@ -49,7 +49,7 @@ def test_it_reads_back_when_zipped_again_and_other_zips_are_named(tmp_path):
     with pytest.raises(InputError, match=r"other\.zip: it holds no src/eh_policy_table\.h"):
         read_table(shutil.make_archive(tmp_path / "other", "zip", library / "examples"))
     (tmp_path / "cut.zip").write_bytes((tmp_path / "node.zip").read_bytes()[:-100])
-    with pytest.raises(InputError, match=r"cut\.zip: it is not a sound zip"):
+    with pytest.raises(InputError, match=r"cut\.zip: it is not a valid zip"):
         read_table(tmp_path / "cut.zip")
 
 

@@ -7,7 +7,7 @@ from math import log10
 
 import pytest
 
-from c.cc430_model import RAM, Cc430
+from c.cc430_model import HZ, RAM, Cc430
 from c.cc430_parts import TYPICAL_MV, factory_record
 from c.rig import lines, make, output, update_requests
 from device.bench import FORMAT_1, FOUR_ZONES, INTERVALS, PACED, TWO_ZONES, stored_slot
@@ -87,7 +87,7 @@ def test_long_frames_do_not_drift_and_are_spent_in_deep_sleep(flashed):
     chip.run(710)
     times_s = [packet.time_s - chip.packets[1].time_s for packet in chip.packets[1:]]
     assert times_s == pytest.approx(range(0, 700, 100), abs=0.002)
-    assert chip.deep_sleep_cycles > 0.999 * chip.cycles
+    assert chip.deep_sleep_cycles > chip.cycles - 2 * HZ  # the listening window takes one of those seconds
 
 
 def test_an_interval_table_sleeps_for_its_zones_time_even_a_day_across_the_wrap(flashed, image):
@@ -234,7 +234,7 @@ def test_a_supply_too_low_for_the_radio_sends_nothing_until_it_recovers(flashed)
 def test_the_presets_powers_are_taken_and_others_refused(flashed):
     chip = flashed(TWO_ZONES)
     powers = [round(1000 * log10(1e3 * setting.power_w)) for setting in PRESETS["cc430-868"].settings]
-    zones = tuple(Zone(n, n, n, n + 1, power, 1) for n, power in enumerate(powers))
+    zones = tuple(Zone(n, n, n + 1, n + 1, power, 1) for n, power in enumerate(powers))
     assert ask(chip, *update_requests(Table(1000, "mV", zones).to_bytes())).letter == "C"
     for setting, power in [(1, 2000), (1, 51), (1, -32767), (5, None)]:
         table = Table(1000, "mV", (*zones, Zone(9, 9, 9, setting, power, 1)))

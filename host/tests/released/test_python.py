@@ -78,6 +78,7 @@ def test_a_replays_series_keeps_its_columns_and_calibrates():
     ehpolicy.replay(scenario, "trace.ehp", csv="series.csv")
     header, *rows = (line.split(",") for line in Path("series.csv").read_text().splitlines())
     assert header == ["time_s", "harvest_w", "voltage_v", "zone", "packets"]
+    rows = [row for row in rows if row[4] != "0"]
     counts = itertools.accumulate(int(row[4]) for row in rows)
     uplinks = (f"{row[0]},roof,{count},{row[2]}\n" for row, count in zip(rows, counts, strict=True))
     Path("uplinks.csv").write_text("time_s,device_id,f_cnt,battery_v\n" + "".join(uplinks))
