@@ -4,7 +4,7 @@ import os
 
 from ehpolicy.arguments import checked
 from ehpolicy.errors import CheckError, InputError
-from ehpolicy.model import Model
+from ehpolicy.model import build_model
 from ehpolicy.model.tables import smallest_table, table_of
 from ehpolicy.scenario import Scenario, blaming
 from ehpolicy.signoff.cautions import why_nothing_is_earned
@@ -48,7 +48,7 @@ def export(
 def check_compact_can_fit(scenario: Scenario) -> None:
     """Raise InputError before any search, if the scenario has too many zones for `compact`."""
     with blaming(scenario.path):
-        if table := smallest_table(Model(scenario.nominal)):
+        if table := smallest_table(build_model(scenario.nominal)):
             _check_size(table, "any table has at least")
 
 

@@ -7,7 +7,7 @@ they hold the same policy, even if their bytes differ.
 
 import struct
 import zlib
-from dataclasses import KW_ONLY, InitVar, dataclass, replace
+from dataclasses import InitVar, dataclass, replace
 from functools import cached_property
 
 from ehpolicy.errors import InputError
@@ -39,20 +39,19 @@ class Table:
     unit: Unit
     zones: tuple[Zone, ...]
     pace: Pace | None = None
-    _: KW_ONLY
-    _stored: InitVar[bytes] = b""  # the bytes from which `from_bytes` decoded the fields
     compact: InitVar[bool] = False
 
-    def __post_init__(self, _stored: bytes, compact: bool) -> None:
+    def __post_init__(self, compact: bool = False) -> None:
+        stored = vars(self).get("_data")  # only `from_bytes` has set it by now
         zones = checked_zones(self.zones)
         intervals_ms = {zone.interval_ms for zone in zones if zone.interval_ms is not None}
         if len(intervals_ms) == 1:  # equal intervals are a frame
             zones = tuple(zone.with_interval(None) for zone in zones)
         frame_ms = whole_number("frame_ms", max(intervals_ms, default=self.frame_ms), 1, MAX_FRAME_MS)
-        if not _stored or _stored[2] == 2:
+        if not stored or stored[2] == 2:
             zones = version2.storable(zones)
         pace = None if self.pace is None else checked_pace(self.pace, zones)
-        data = _stored or with_checksum(version2.pack(frame_ms, self.unit, zones, pace))
+        data = stored or with_checksum(version2.pack(frame_ms, self.unit, zones, pace))
         vars(self).update(frame_ms=frame_ms, zones=zones, pace=pace, _data=data)  # the class is frozen
 
     @classmethod
@@ -64,7 +63,10 @@ class Table:
             frame_ms, unit, zones = version1.unpack(body)
         else:
             frame_ms, unit, zones, pace = version2.unpack(body)
-        return cls(frame_ms=frame_ms, unit=unit, zones=zones, pace=pace, _stored=bytes(data))
+        table = cls.__new__(cls)
+        vars(table).update(frame_ms=frame_ms, unit=unit, zones=zones, pace=pace, _data=bytes(data))
+        table.__post_init__()
+        return table
 
     def to_bytes(self) -> bytes:
         return bytes(vars(self)["_data"])
