@@ -41,7 +41,7 @@ class Table:
     pace: Pace | None = None
     compact: InitVar[bool] = False
 
-    def __post_init__(self, compact: bool = False) -> None:
+    def __post_init__(self, compact: bool) -> None:
         stored = vars(self).get("_data")  # only `from_bytes` has set it by now
         zones = checked_zones(self.zones)
         intervals_ms = {zone.interval_ms for zone in zones if zone.interval_ms is not None}
@@ -65,7 +65,7 @@ class Table:
             frame_ms, unit, zones, pace = version2.unpack(body)
         table = cls.__new__(cls)
         vars(table).update(frame_ms=frame_ms, unit=unit, zones=zones, pace=pace, _data=bytes(data))
-        table.__post_init__()
+        table.__post_init__(compact=False)
         return table
 
     def to_bytes(self) -> bytes:
