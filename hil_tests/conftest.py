@@ -31,7 +31,7 @@ def pytest_generate_tests(metafunc):
 
 @pytest.fixture(scope="session")
 def target(request):
-    """The node's name: what --port says, or a sim:// one."""
+    """Return the node's name: what --port says, or a sim:// one."""
     if not request.config.getoption("port"):
         need_target(request.param)
     elif not is_emulated(request.param) and hasattr(request.config, "workerinput"):
@@ -46,7 +46,7 @@ def baud(request):
 
 @pytest.fixture(scope="session")
 def port(target, baud):
-    """The node's serial port. An emulated node keeps running behind it from test to test, as a board does."""
+    """Yield the node's serial port. An emulated node runs on from test to test, as a board does."""
     with contextlib.ExitStack() as stack:
         failure = None
         try:
@@ -65,7 +65,7 @@ def port(target, baud):
 
 @pytest.fixture(autouse=True)
 def health_check(port, baud):
-    """After each test the node still answers, holds a sound table or none, and can run a frame."""
+    """After each test the node still answers, holds a valid table or none, and can run a frame."""
     yield
     with connect(port, baud) as link:
         table = link.read_table()
@@ -78,7 +78,7 @@ def health_check(port, baud):
 
 @pytest.fixture
 def link(port, baud, health_check):
-    """A greeted node without a table."""
+    """Yield a link to a greeted node without a table."""
     with connect(port, baud) as link:
         link.forget_table()
         assert link.hello.table_size == 0, "the node has a built-in table: install a firmware without one"
@@ -89,7 +89,7 @@ def link(port, baud, health_check):
 
 @pytest.fixture(scope="session")
 def table_with(port, baud):
-    """Makes a table from (rise, fall) edges, with a setting that this node's radio has.
+    """Return a function that makes a table from (rise, fall) edges, with a setting that the radio has.
 
     Its unit is levels, which no real board measures, so that even a reset cannot make it send.
     """

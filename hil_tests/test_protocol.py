@@ -18,7 +18,7 @@ class Wire:
         self.serial = serial
 
     def replies(self, data):
-        """All replies to `data`. A greeting after it marks their end, so that silence needs no timeout."""
+        """Return all replies to `data`. A greeting marks their end, so that silence needs no timeout."""
         self.serial.write(data)
         reader, replies, give_up = Reader(), [], time.monotonic() + PATIENCE_S
         self.serial.write(line("H", 0xFF))

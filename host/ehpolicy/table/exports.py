@@ -173,8 +173,8 @@ def _test_vectors(table: Table, title: str) -> str:
             row |= {f"{word}_before": value for word, value in probe.state._asdict().items()}
             row |= decision.state._asdict()
         rows.append(row)
-    lines = [rows[0].keys(), *(row.values() for row in rows)]
-    return "".join(",".join(map(str, cells)) + "\n" for cells in lines)
+    lines = [",".join(rows[0]), *(",".join(map(str, row.values())) for row in rows)]
+    return "\n".join(lines) + "\n"
 
 
 _TEXT_FORMS: dict[str, Callable[[Table, str], str]] = {

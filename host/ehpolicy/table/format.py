@@ -125,7 +125,7 @@ def with_checksum(body: bytes) -> bytes:
 
 def stated_size(data: bytes) -> int:
     """Return the length in bytes that the header at the start of `data` gives its table."""
-    return (version2 if data[2:3] == b"\2" else version1).body_size(data) + _CRC.size
+    return (version2.body_size if data[2:3] == b"\2" else version1.body_size)(data) + _CRC.size
 
 
 def _check_envelope(data: bytes) -> None:

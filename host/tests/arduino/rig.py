@@ -11,7 +11,7 @@ DONE, REPEATED, DAMAGED, FOREIGN, TOO_LARGE, BUSY, STORAGE_FAILED = range(7)  # 
 
 
 def unpacked(table, folder):
-    """The library's folder, in `folder`/libraries."""
+    """Export and unpack the library, and return its folder in `folder`/libraries."""
     write_table(table, folder / "node.zip")
     with zipfile.ZipFile(folder / "node.zip") as archive:
         archive.extractall(folder / "libraries")
@@ -29,7 +29,7 @@ class Driven:
         self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
 
     def __call__(self, command, *arguments):
-        """The answer, as a number if that is what the command gives."""
+        """Return the answer, as a number if that is what the command gives."""
         words = [word.hex() if isinstance(word, bytes) else str(word) for word in arguments]
         print(command, " ".join(words), file=self._process.stdin, flush=True)
         answer = self._process.stdout.readline()

@@ -29,7 +29,7 @@ STRICT = [
 
 @pytest.fixture(scope="module")
 def programs(tmp_path_factory):
-    """By built-in table."""
+    """Build a program for each of two built-in tables, and return them by table."""
     c, cpp, built = need_tool("cc"), need_tool("c++"), {}
     objects = tmp_path_factory.mktemp("core")
     for table in (FOUR_ZONES, PACED):
@@ -45,7 +45,7 @@ def programs(tmp_path_factory):
 
 @pytest.fixture
 def upload(programs):
-    """Starts the firmware with that built-in table on `memory`, short of its boot."""
+    """Yield a function that starts the program with a built-in table on `memory`, but does not boot it."""
     with contextlib.ExitStack() as stack:
 
         def start(table, memory=BLANK):
@@ -64,7 +64,7 @@ def node(upload):
 
 
 def boot(node):
-    """The checksum of the table that it runs, with the power back on."""
+    """Restore the power, boot, and return the checksum of the table that runs."""
     node("cut", -1, -1)
     assert node("boot", WITH_STORAGE) == (node("checksum") != 0)
     return node("checksum")

@@ -24,7 +24,7 @@ MOST_STACK_BYTES = 320
 
 @pytest.fixture(scope="module")
 def images(tmp_path_factory):
-    """The bench, and every example by name."""
+    """Build the simulator and every example. Return the first, and the others by name."""
     need_target("sim://avr")
     folder = tmp_path_factory.mktemp("sketches")
     library, images = rig.unpacked(BUILT_IN, folder), {}
@@ -47,12 +47,12 @@ def uno_with(images, sketch, store_mv):
 
 
 def events(uno, duration_ms):
-    """When each line was printed or the LED lit, in ms, and the line."""
+    """Run, and return each printed line or flash of the LED with its time in ms."""
     return [(int(ms), text) for ms, text in re.findall(r"\|(\d+) ([^|]*)", uno("run", duration_ms))]
 
 
 def uplinks(uno, duration_ms):
-    """Without their last two bytes, the voltage."""
+    """Return the timed uplinks without their last two bytes, which are the voltage."""
     return [(ms, text[:-4]) for ms, text in events(uno, duration_ms) if text.startswith("uplink")]
 
 

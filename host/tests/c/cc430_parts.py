@@ -10,13 +10,13 @@ REFERENCE_CYCLES = 32  # of the CPU, in one of the FLL's reference
 
 
 def factory_record(references_mv):
-    """What stands at FACTORS_TAG."""
+    """Return the calibration record that stands at FACTORS_TAG."""
     factors = (round(2**15 * mv / nominal) for mv, nominal in zip(references_mv, NOMINAL_MV, strict=True))
     return b"\x12\x06" + b"".join(factor.to_bytes(2, "little") for factor in factors)
 
 
 def adc_steps(share, is_buffered, clock_divider):
-    """Erratum ADC27 bends the scale. By how much is this model's own choice."""
+    """Return the ADC's result. Erratum ADC27 bends the scale, by an amount that this model chooses."""
     flaws = (not is_buffered) + (ADC_OSCILLATOR_HZ / clock_divider > ADC_LINEAR_HZ)
     return min(4095, round(4096 * share + 10 * flaws * math.sin(math.pi * share)))
 

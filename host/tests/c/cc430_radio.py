@@ -29,7 +29,7 @@ class Radio:
             self.registers[address] = value
 
     def strobe(self, command, time_s):
-        """The packet that this sends, if any."""
+        """Carry out a command, and return the packet that it sends, if any."""
         if command == SRES:
             self.__init__()
         elif command == SPWD:  # stricter than the chip, which keeps PATABLE's first entry

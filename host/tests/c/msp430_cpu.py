@@ -57,7 +57,7 @@ class Cpu:
         return self._get(self.registers[SP] - 2)
 
     def _place(self, register, mode, size):
-        """An address, or a register or constant."""
+        """Return where an operand is: an address, a register or a constant."""
         base = self.registers[register]
         if register == CONSTANTS or (register == SR and mode >= 2):
             return "constant", (0, 1, 2, -1)[mode] if register == CONSTANTS else 4 * (mode - 1)

@@ -45,7 +45,7 @@ def output(*command, **options):
 
 
 def build_program(name, folder, flags, sources=SOURCE_DIR):
-    """One of programs/, linked with the core. It may include files from `folder`."""
+    """Build one of programs/ with the core. It may include files from `folder`."""
     return compile_program(
         name, folder, flags, [PROGRAMS / "test_board.c", *sources.glob("core/*.c")], sources
     )
@@ -58,7 +58,7 @@ def compile_program(name, folder, flags, other_files, sources=SOURCE_DIR):
 
 
 def _object(file, flags, sources):
-    """Compiled only once for the same text and flags, whichever program or copy of the sources asks."""
+    """Compile a file, but only once for the same text and flags, whichever copy of the sources asks."""
     key = (*flags, *(path.read_bytes() for path in [file, *sorted(sources.glob("core/*.h"))]))
     if key not in _OBJECTS:
         path = Path(_OBJECT_FOLDER.name, f"{len(_OBJECTS)}.o")
@@ -80,7 +80,7 @@ def write_guides_examples(folder, guide=GUIDE):
 
 
 def records(items):
-    """Input for programs/records.h."""
+    """Pack byte strings as input for programs/records.h."""
     return b"".join(len(item).to_bytes(2, "little") + item for item in items)
 
 
@@ -98,7 +98,7 @@ def make(folder, *settings):
 
 
 def changed_sources(folder, file, old, new):
-    """A copy of the C firmware with one fault put in."""
+    """Return a copy of the C firmware with one fault put in."""
     return changed_copy(SOURCE_DIR, folder, file, old, new)
 
 
@@ -108,7 +108,7 @@ def printed_by(target, chunks):
 
 
 def update_requests(data):
-    """The letters and payloads that store `data` as the table."""
+    """Return the letters and payloads that store `data` as the table."""
     writes = [("W", words(offset) + data[offset : offset + 32]) for offset in range(0, len(data), 32)]
     return [("B", words(len(data))), *writes, ("C", b"")]
 

@@ -26,7 +26,7 @@ def rebuild(folder, setting):
 
 @pytest.fixture
 def flashed(image, tmp_path):
-    """Makes a chip with the image and an exported table. Given lines of a board's header, it builds anew."""
+    """Return a function that flashes a chip with a table. Given a board's settings, it builds anew."""
 
     def make_chip(table, *configuration):
         folder = shutil.copytree(image[0], tmp_path / "build")
@@ -40,7 +40,7 @@ def flashed(image, tmp_path):
 
 
 def ask(chip, *requests):
-    """The reply to the last request. Like a host, it tries again after half a second."""
+    """Return the reply to the last request. Like a host, try again after half a second."""
     for line in lines([("H", b""), *requests]):
         for _ in range(3):
             chip.printed = b""
@@ -97,7 +97,7 @@ def test_an_interval_table_sleeps_for_its_zones_time_even_a_day_across_the_wrap(
     )
 
     def advance_clock(seconds):
-        """The model would take a minute over a day's wakes for the watchdog."""
+        """Skip time, because the model would take a minute over a day's wakes for the watchdog."""
         now_ms = int.from_bytes(chip.memory[clock : clock + 4], "little") + 1000 * seconds
         chip.memory[clock : clock + 4] = (now_ms % 2**32).to_bytes(4, "little")
 

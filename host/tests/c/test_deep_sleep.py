@@ -26,7 +26,7 @@ def program(tmp_path_factory):
 
 
 def suspend(program, table, *talk):
-    """After each piece of talk: whether the node handed its state over, and the bytes."""
+    """Return, after each piece of input, whether the node handed its state over, and the bytes."""
     printed = output(program, "suspend", stdin=records([table, *talk]))
     return [
         (said == "yes", bytes.fromhex(state)) for said, state in re.findall(r"state (\w+) (\w+)", printed)

@@ -27,7 +27,7 @@ def program(tmp_path_factory):
 
 
 def rows_from(program, runs):
-    """A run is a table's bytes, a zone and a state, and the troughs and readings."""
+    """Return the program's rows. A run is a table's bytes, a zone and a state, and the troughs and readings."""
     items = [
         item
         for data, start, wakes in runs
@@ -41,7 +41,7 @@ def rows_from(program, runs):
 
 
 def random_wakes(table, rng, count):
-    """A trough and a reading for each: days, readings at the law's edges, or any at all."""
+    """Return pairs of a trough and a reading: like days, at the law's edges, or from anywhere."""
     numbers = np.random.default_rng(rng.getrandbits(32))
     empty, span = table.zones[1].rise, 0x10000 >> table.pace.scale
     kind = rng.choice(["days", "days", "edges", "any"])
@@ -64,7 +64,7 @@ def random_start(table, rng):
 
 
 def hosts_rows(table, start, wakes):
-    """The steps of `Controller`, whose checks are too slow for so many wakes."""
+    """Take the steps of `Controller`, whose checks are too slow for so many wakes."""
     rows, zone, state = [], start[0], start[1:]
     for trough, reading in wakes.tolist():
         zone, state = table.law.choose(table.track(table.track(zone, trough), reading), reading, state)
@@ -113,7 +113,7 @@ def test_a_plain_table_is_only_tracked(program):
 
 
 def extreme_table(rng):
-    """Its shift, gain × error, cost × packets and sleep each come close to 16 bits, or pass them."""
+    """Return a table whose shift, gain × error, cost × packets and sleep come near 16 bits, or pass them."""
     zones = [Zone(rise, rise, 1, 1, 0, rng.choice([1, 2, 128, 255])) for rise in range(16)]
     numbers = [rng.choice([0, 1, 128, 254, 255, 255]) for _ in range(8)]
     costs = tuple(rng.choice([1, 257, 258, 511, 512, 0x8000, 0xFFFF]) for _ in zones)
@@ -123,7 +123,7 @@ def extreme_table(rng):
 
 
 def check_in_a_test(target, tables, rng, starts, wakes_each):
-    """Returns how many wakes it compared."""
+    """Compare a target's wakes with the host's, and return their count."""
     requests, expected = [("H", b"")], []
     for table in tables:
         requests += update_requests(table.to_bytes())

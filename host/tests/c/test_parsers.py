@@ -38,14 +38,14 @@ def flipped(table):
 
 
 def readings_for(table, rng):
-    """Around its edges, and so high that adding a gap overflows."""
+    """Return readings around the table's edges, and some so high that adding a gap overflows."""
     edges = [edge for zone in table.zones for edge in (zone.rise, zone.fall)] if table else [0]
     near = [max(edge - rng.getrandbits(1), 0) for edge in rng.choices(edges, k=6)]
     return [*near[:4], MAX_READING, MAX_READING - 1, *near[4:], 0]
 
 
 def host_verdict(table, readings):
-    """As programs/parsers.c prints it."""
+    """Return the line that programs/parsers.c must print for this table."""
     if table is None:
         return "0 0 0" + f" 0 0 0 {POWER_NOT_STATED} 0 0" * len(readings)
     verdict = [1, UNITS.index(table.unit), table.frame_ms]
@@ -56,7 +56,7 @@ def host_verdict(table, readings):
 
 
 def check_against_the_host(program, tables, versions=(1, 2)):
-    """Returns how many of the tables are valid."""
+    """Compare the program's verdicts with the host's, and return how many of the tables are valid."""
     rng, inputs, expected = random.Random(5), [], []
     for data in tables:
         table = host_table(data)
@@ -152,7 +152,7 @@ def test_writes_of_any_length_reach_the_flash_as_whole_words(parsers):
 
 
 def random_requests(rng):
-    """A sound update, perhaps with a step lost, or one request with plausible words."""
+    """Return a valid update, perhaps with a step lost, or one request with plausible words."""
     if rng.random() < 0.08:
         zones = rng.choice([FOUR_ZONES, TWO_ZONES, INTERVALS]).zones
         table = Table(MAX_FRAME_MS, "mV", zones)  # time plays no part
@@ -167,7 +167,7 @@ def random_requests(rng):
 
 
 def damaged(rng, line):
-    """Half of the time with a check that matches the damage."""
+    """Damage a line, and half of the time give it a check that matches the damage."""
     text = bytearray(line[:-5])
     at = rng.randrange(len(text))
     text[at : at + rng.randrange(3)] = rng.choice(
@@ -187,7 +187,7 @@ def random_talk(steps):
 
 
 def anonymous(message):
-    """Without the word of a greeting that names the firmware."""
+    """Remove the word of a greeting that names the firmware."""
     if message.letter != "H":
         return message
     return message._replace(payload=message.payload[:2] + message.payload[4:])

@@ -9,7 +9,7 @@ ERASE_CUTS = 4 * (15 + 7)  # segments a slot; lengths erased, and degrees of fad
 
 
 def tables(*zone_counts, versions="11111"):
-    """Five different tables. A node gets up to three of them whole, and the last two with cuts."""
+    """Return five different tables. A node gets up to three whole, and the last two with cuts."""
     pairs = zip([staircase(zones, 1000 + n) for n, zones in enumerate(zone_counts)], versions, strict=True)
     return [(in_format_1(table) if version == "1" else table).to_bytes() for table, version in pairs]
 

@@ -79,7 +79,7 @@ def c_node(folder, *flags):
 
 @pytest.fixture(scope="module", params=["C", "MicroPython"])
 def node(request, tmp_path_factory):
-    """Gives what a blank node prints as it takes some steps."""
+    """Return a function that takes a blank node through some steps, and returns what it prints."""
     folder = tmp_path_factory.mktemp("downlinks")
     if request.param == "C":
         return c_node(folder, WITH_PACE)
@@ -105,7 +105,7 @@ def reading_at(time_ms):
 
 
 def frames_of_the_host(table, start_ms, count):
-    """What a node does that starts afresh at `start_ms`, and when it has finished."""
+    """Return what a node does that starts afresh at `start_ms`, and when it has finished."""
     host, done = Controller(table), []
     for _ in range(count):
         decision = host.wake(reading_at(start_ms))

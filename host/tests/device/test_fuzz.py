@@ -8,7 +8,7 @@ import re
 
 import pytest
 
-from device.bench import FORMAT_1, FOUR_ZONES, INTERVALS
+from device.bench import BAD_TABLES, FORMAT_1, FOUR_ZONES, INTERVALS
 from ehpolicy.device.protocol import Message, Reader, words
 from ehpolicy.device.sim.emulated import start_device
 from ehpolicy.device.sim.target import Setup
@@ -47,7 +47,11 @@ def node(target):
 
 
 def test_node_and_host_accept_the_same_tables(node):
-    tables = [*(data for data, _ in valid_tables(48)), *near_tables(120)]
+    """hil_tests gives BAD_TABLES to every node."""
+    tables = [
+        *(data for data, _ in valid_tables(48)),
+        *itertools.islice(near_tables(120), len(BAD_TABLES), None),
+    ]
     verdicts = [host_table(data) is not None for data in tables]
     assert [
         data.hex() for data, verdict in zip(tables, verdicts, strict=True) if node.accepts(data) != verdict
@@ -80,7 +84,7 @@ def mutated_line(rng):
 
 
 def requests_in(data):
-    """The sequence numbers of the well-formed requests, straight from the manual's grammar."""
+    """Return the sequence numbers of the well-formed requests, by the manual's grammar."""
     found = re.findall(rb"(>[A-Z](?:[0-9A-F]{2}){1,35})([0-9A-F]{4})[\r\n]", data)
     return [int(text[2:4], 16) for text, check in found if binascii.crc_hqx(text, 0xFFFF) == int(check, 16)]
 

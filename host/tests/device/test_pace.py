@@ -53,7 +53,7 @@ def test_the_log_has_the_state_only_of_a_paced_node(tmp_path):
 
 
 def reports(table, rng, frames):
-    """Of a sound node whose troughs are anywhere, and which sometimes boots."""
+    """Yield the reports of a correct node whose troughs are anywhere, and which sometimes boots."""
     node, count, resets = Controller(table), 0, 0
     for _ in range(frames):
         yield count, resets, node.wake(min(rng.choice(table.zones).fall + rng.randrange(50), 0xFFFF))

@@ -17,7 +17,7 @@ FALL = "steepest fall of the voltage, beside the dark's"
 
 
 def rows_of(design, change, random, days=3):
-    """From the plain simulator, with 5 mV of noise, a wild reading and a tenth of the reports lost."""
+    """Simulate a log, with 5 mV of noise, a wild reading and a tenth of the reports lost."""
     node, rows = simulated.Reporter(simulated.as_built(design.setup, change), 3.9), []
     node.run_pass()
     wakes = [one for one in node.uplinks if design.table.has_intervals or one.time % design.setup.frame == 0]

@@ -12,7 +12,7 @@ DAY_S = 86_400
 
 
 def day_like(rng, node):
-    """Pairs of a trough and a reading, from a store that the sun fills and the node's own packets drain."""
+    """Yield pairs of a trough and a reading, from a store that the sun fills and the packets drain."""
     table = node.table
     pace, charge, time_s = table.pace, rng.uniform(0, 0xFFFF), rng.uniform(0, DAY_S)
     noon_gain_per_s = rng.uniform(0.2, 4)
@@ -30,7 +30,7 @@ def day_like(rng, node):
 
 
 def wild(rng, node):
-    """Pairs from anywhere, and often from where a comparison of the law or of a zone tips."""
+    """Yield pairs from anywhere, and often from where a comparison of the law or of a zone tips."""
     table = node.table
     pace, empty = table.pace, table.zones[1].rise
     edges = [0xFFFF, *(edge for zone in table.zones for edge in (zone.rise, zone.fall))]
@@ -42,13 +42,13 @@ def wild(rng, node):
 
 
 def on_rare_edges(rng, table):
-    """With a frame that ends on half a unit of 1,024 ms, and a target far above any charge."""
+    """Give the table a frame that ends on half a unit of 1,024 ms, and a target far above any charge."""
     pace = replace(table.pace, reserve_zone=0, gain=rng.randint(5, 40), dawn=255, climb=255)
     return replace(table, frame_ms=1024 * rng.randrange(2000) + rng.choice([511, 512]), pace=pace)
 
 
 def runs(count, wakes, seed):
-    """Each is a table, a first state (None: a boot's), and rows of trough, reading, zone and state."""
+    """Yield a table, a first state (None: a boot's), and rows of trough, reading, zone and state."""
     rng = random.Random(seed)
     for number in range(count):
         table = random_paced_table(rng)

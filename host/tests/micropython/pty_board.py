@@ -66,7 +66,7 @@ class PtyBoard:
                 os.close(descriptor)
 
     def _await_idle(self):
-        """Ctrl-C in the middle of an import can leave the unix port to hang or die at its next command."""
+        """Wait until the interpreter idles, since Ctrl-C during an import can make it hang or die later."""
         status, give_up = Path(f"/proc/{self._process.pid}/stat"), time.monotonic() + 10
         with contextlib.suppress(OSError):
             while status.read_text().rpartition(") ")[2][0] in "RD" and time.monotonic() < give_up:

@@ -33,7 +33,7 @@ def installed_modules(flash):
 
 
 def is_diagnosed_as(cause, port):
-    """The host tries two soft resets before it knows what is wrong, which takes longer on a busy computer."""
+    """Return whether the host names this cause. Its two soft resets take longer on a busy computer."""
     for patience_s in (0.8, 6):
         with pytest.raises(LinkError) as error, connect(port, retry_s=0.1, patience_s=patience_s):
             pass

@@ -181,7 +181,7 @@ class Sleeper(Outdoors):
         raise PoweredDown
 
     def restart(self):
-        """Returns whether the node went on from its memory."""
+        """Restart the firmware, and return whether the node went on from its memory."""
         said = len(self.messages)
         self.firmware = self.modules["ehnode.firmware"].Firmware(self)
         return len(self.messages) == said

@@ -27,7 +27,7 @@ sensor = { zones = 2 }
 
 @pytest.fixture(scope="session")
 def inputs(tmp_path_factory):
-    """A folder with two scenarios, each beside its table, and a capture of a node's current."""
+    """Return a folder with two scenarios, each beside its table, and a capture of a node's current."""
     folder = tmp_path_factory.mktemp("inputs")
     sunny_file(folder, sunlight_uw(20))
     for name, text in {"trace": ON_A_TRACE, "chain": ON_A_CHAIN}.items():

@@ -2,7 +2,7 @@
 
 
 def wake(table, zone, reading, state):
-    """The zone, and the three words after it."""
+    """Return the chosen zone, and the three words of the state after the wake."""
     zones, pace = table.zones, table.pace
     light, mean = divmod(state[0], 0x8000)
     expected = state[1]

@@ -21,7 +21,7 @@ _EDGE_BYTES = (0, 0, 1, 2, 0x1F, 0x20, 0x7F, 0x80, 0xFF)
 
 
 def _between(rng, lowest, highest):
-    """Often at either end, where mistakes are."""
+    """Return a number that is often at either end, where mistakes are."""
     small = min(lowest + rng.randrange(4), highest)
     return rng.choice([lowest, highest, small, rng.randint(lowest, highest), rng.randint(lowest, highest)])
 
@@ -31,7 +31,7 @@ def _column(kind, values):
 
 
 def _pace_numbers(rng, rises, is_realistic):
-    """In the order of `Pace`'s fields."""
+    """Return numbers in the order of `Pace`'s fields."""
     if not is_realistic:
         return [_between(rng, 0, highest) for highest in (len(rises) - 1, 15, 11, *[0xFF] * 8)]
     scale = max(15 - (rises[-1] - rises[1] + 8).bit_length() + rng.randrange(2), 0)
@@ -113,18 +113,18 @@ def random_table(rng, layout, zones=None, radios=None):
 
 
 def random_paced_table(random: random.Random, **options) -> Table:
-    """In any layout, which its `to_bytes` keeps. The options are `random_table`'s."""
+    """Return a paced table in any layout, which its `to_bytes` keeps. The options are `random_table`'s."""
     return Table.from_bytes(random_table(random, random.choice(PACED_LAYOUTS), **options)[0])
 
 
 def random_state(rng):
-    """Any three words are a state. Half of these are at the start of an hour, where most happens."""
+    """Return any three words. Half of these states are at the start of an hour, where most happens."""
     clock = rng.randrange(16) << 12 | rng.choice([0, _between(rng, 0, 0xFFF)])
     return rng.randrange(2) << 15 | _between(rng, 0, 0x7FFF), _between(rng, 0, 0xFFFF), clock
 
 
 def valid_tables(count, seed=0, paced=False, **options):
-    """(bytes, Table) pairs. Every 96 hold each plain layout of version 2 once, and 24 tables of version 1.
+    """Yield bytes with their Table. Every 96 hold each plain layout of format 2 once, and 24 of format 1.
 
     With `paced`, every 48 hold each paced layout once.
     """
@@ -136,7 +136,7 @@ def valid_tables(count, seed=0, paced=False, **options):
 
 
 def near_tables(count, seed=0, **options):
-    """BAD_TABLES, then bytes a little off valid. Most are resealed, so that the other rules decide."""
+    """Yield BAD_TABLES, then nearly valid bytes. Most get a new checksum, so that the other rules decide."""
     rng = random.Random(seed)
     yield from BAD_TABLES.values()
     for data, _ in valid_tables(count, seed, **options):
@@ -151,7 +151,7 @@ def near_tables(count, seed=0, **options):
 
 
 def host_table(data):
-    """The host's verdict: the table, or None."""
+    """Return the table that the host reads in these bytes, or None."""
     with contextlib.suppress(InputError):
         return Table.from_bytes(data)
     return None

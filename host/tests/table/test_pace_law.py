@@ -104,7 +104,7 @@ def with_intervals(table, hours):
 
 
 def vectors(table):
-    """Each row as what `plain_law.wake` takes, and what it gives."""
+    """Yield each row of the vectors as what `plain_law.wake` takes, and what it gives."""
     for row in csv.DictReader(render_table(table, ".csv").decode().splitlines()):
         before, after = (
             tuple(int(row[word + when]) for word in ("pace", "expected", "clock")) for when in ("_before", "")

@@ -31,7 +31,7 @@ class Board:
 
 
 def boot(flash, new=None):
-    """The table that the node boots with. It then stores `new`, or with b"" forgets its table."""
+    """Return the table that the node boots with. It then stores `new`, or with b"" forgets its table."""
     vfs.mount(vfs.VfsLfs2(flash, progsize=PROGRAM_BYTES, mtime=False), "/flash")
     table = Table(bytearray(2000))
     slots = Slots(Board(), table)
