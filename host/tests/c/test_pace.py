@@ -27,7 +27,7 @@ def program(tmp_path_factory):
 
 
 def rows_from(program, runs):
-    """Return the program's rows. A run is a table's bytes, a zone and a state, and the troughs and readings."""
+    """Return the program's rows. A run has a table's bytes, a zone and state, troughs and readings."""
     items = [
         item
         for data, start, wakes in runs
