@@ -1,4 +1,9 @@
-"""Scores policies and finds the best. `chain/` and `replay/` evaluate; `proof/` and `fit/` search."""
+"""Evaluates tables and searches for the best one.
+
+A random harvest is evaluated exactly by `chain/` and searched by `proof/`. A trace is evaluated by `replay/`
+and searched by `fit/`, and `risk/` estimates its chance of a bad year. The other packages reach all of these
+through an `Evaluator`.
+"""
 
 from collections.abc import Sequence
 
@@ -9,7 +14,7 @@ from ehpolicy.solver.on_chain import ChainEvaluator
 from ehpolicy.solver.on_sunlight import SunlightEvaluator
 from ehpolicy.solver.on_trace import ReplayEvaluator
 
-__all__ = ["Evaluator", "evaluator_for"]
+__all__ = ["Evaluator", "evaluator_for", "on_the_trace"]
 
 
 _EVALUATORS: dict[type[Model], type[Evaluator]] = {ChainModel: ChainEvaluator, ReplayModel: ReplayEvaluator}
@@ -21,3 +26,8 @@ def evaluator_for(cases: Sequence[Case]) -> Evaluator:
     if cases[0].spec.limits.bad_years is not None and all(model.repeats_sunlight for model in models):
         return SunlightEvaluator(models)
     return _EVALUATORS[type(models[0])](models)
+
+
+def on_the_trace(evaluator: Evaluator) -> Evaluator:
+    """Return an evaluator that replays the trace itself, even if this one uses only its histogram."""
+    return evaluator if isinstance(evaluator, ReplayEvaluator) else ReplayEvaluator(evaluator.models)

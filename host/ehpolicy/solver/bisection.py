@@ -1,10 +1,14 @@
-"""How far something can be turned up before a check fails."""
+"""Finds how far a whole number can be raised before a check fails."""
 
 from collections.abc import Callable
 
 
 def highest_passing(passes: Callable[[int], bool], low: int, top: int, longest_stride: int = 1000) -> int:
-    """From `low`, which passes, up to `top`. Short strides find a failure that has passes beyond it."""
+    """Return the highest number up to `top` that passes, given that `low` does.
+
+    Strides double until a number fails, and the last one is then bisected. Where passes may lie beyond a
+    failure, a small `longest_stride` keeps the search from stepping over it.
+    """
     stride = 1
     while low < top and passes(high := min(low + stride, top)):
         low, stride = high, min(2 * stride, longest_stride)

@@ -21,7 +21,7 @@ from ehpolicy.solver.clock import Overdue, checkpoint, giving_up_when
 Done = TypeVar("Done")
 
 THREADS = os.cpu_count() or 1
-# In multiplications, or what takes as long. That is roughly half a minute on two cores.
+# A proof's work counts in multiplications, or what takes as long. This is about half a minute on two cores.
 PROOF_WORK = 1.2e11
 _SECONDS_BETWEEN_REPORTS = 0.2
 _ON_CTRL_C = "Finishing with the best table so far. Ctrl-C again gives it up."
@@ -42,9 +42,10 @@ FIT_EFFORT = FitEffort()
 
 
 class SearchBudget:
-    """A search counts its work, so its result does not depend on the machine's speed or load.
+    """The limits on a search, and the record of which of them cut it short.
 
-    Only a user's time limit brings in the clock. It is a deadline, which all the work shares.
+    A search counts its work, so its result does not depend on the machine's speed or load. Only a user's
+    time limit brings in the clock. That is one deadline, which all the work of a command shares.
     """
 
     def __init__(
@@ -63,18 +64,20 @@ class SearchBudget:
             cure = "give a share from 0 to below 1, such as 1e-4"
             raise InputError(f"--gap: {units.exact(gap)} cannot be used; {cure}")
         self.gap, self._progress, self.quick = gap, progress, quick
-        self.timed_out, self.ran_out_of_work, self.left_out = False, False, set[str]()
+        self.timed_out = self.ran_out_of_work = False
+        self.left_out: set[str] = set()
+        """The names of the optional work that was given up."""
         self._proof_work = proof_work
         self._work_done: Callable[[], int] = lambda: 0
         self._deadline_s, self._interruption = math.inf, threading.Event()
-        self._whole: SearchBudget | None = None
+        self._parent: SearchBudget | None = None
         self._started_s = self._reported_s = now_s()
 
     @classmethod
     def of_a_command(
         cls, gap: float, time_limit_s: float | None, progress: Progress | None = None
     ) -> "SearchBudget":
-        """A time limit takes the place of the limit on a proof's work, so a long one gives it more."""
+        """Return the budget for a command's flags. A time limit replaces the limit on a proof's work."""
         if time_limit_s is None:
             return cls(gap, progress=progress, proof_work=PROOF_WORK)
         if not time_limit_s >= 0:
@@ -85,28 +88,31 @@ class SearchBudget:
         return budget
 
     def anew(self, quick: bool = False) -> "SearchBudget":
-        """For one of several searches. It ends on the same deadline and Ctrl-C."""
+        """Return a budget with the same deadline and Ctrl-C, but its own record of being cut short."""
         other = copy.copy(self)
         other.timed_out = other.ran_out_of_work = False
-        other.quick, other._whole = quick or self.quick, None
+        other.quick, other._parent = quick or self.quick, None
         other._started_s = other._reported_s = now_s()
         return other
 
     def part(self, share: float = 1.0, sparing_s: float = 0.0) -> "SearchBudget":
-        """For work that must leave time for more: its deadline comes after this share of what is left."""
+        """Return a budget whose deadline comes after this share of the time left, so that more can follow.
+
+        `sparing_s` are set aside first, up to half of that time. If the part times out, so has this budget.
+        """
         if math.isinf(self._deadline_s):
             return self
         other, left_s = copy.copy(self), self._deadline_s - now_s()
-        other._whole = self
+        other._parent = self
         other._deadline_s -= max(left_s - share * max(left_s - sparing_s, left_s / 2), 0.0)
         return other
 
     def for_a_proof(self, work_done: Callable[[], int]) -> "SearchBudget":
-        """It is also exhausted once the proof has done its work. A quick search has tighter limits anyway."""
-        if self.quick:
+        """Return a budget that is also exhausted once `work_done` reaches the limit on a proof's work."""
+        if self.quick:  # it has tighter limits anyway
             return self
         other = copy.copy(self)
-        other._whole, other._work_done = self, work_done
+        other._parent, other._work_done = self, work_done
         return other
 
     @property
@@ -126,15 +132,17 @@ class SearchBudget:
         return is_half_late or 2 * self._work_done() > self._proof_work
 
     def exhausted(self) -> bool:
+        """Return whether the search must stop, and record the reason here and in the parent budgets."""
         is_late, is_out_of_work = self._is_past_the_deadline(), self._work_done() >= self._proof_work
         budget: SearchBudget | None = self
         while budget and (is_late or is_out_of_work):
             budget.timed_out |= is_late
             budget.ran_out_of_work |= is_out_of_work
-            budget = budget._whole
+            budget = budget._parent
         return self.interrupted or is_late or is_out_of_work
 
     def is_overdue(self) -> bool:
+        """Return whether the deadline or Ctrl-C has come, without recording it."""
         return self.interrupted or self._is_past_the_deadline()
 
     def _is_past_the_deadline(self) -> bool:
@@ -143,22 +151,24 @@ class SearchBudget:
     def optional(
         self, work: Callable[[], Done], name: str | None = None, *, ends_on_ctrl_c: bool = True
     ) -> Done | None:
-        """None where the deadline or Ctrl-C comes first. Then any `name` joins `left_out`."""
+        """Do the work, but return None if the deadline or Ctrl-C comes first. Then `left_out` gets `name`."""
         is_overdue = self.is_overdue if ends_on_ctrl_c else self._is_past_the_deadline
         with suppress(Overdue), giving_up_when(is_overdue):
             checkpoint()
             return work()
-        self.left_out.update([name] if name else [])
+        if name:
+            self.left_out.add(name)
         return None
 
     def report(self, describe: Callable[[], str]) -> None:
+        """Show the user a line of progress, unless the last one was only just shown."""
         if self._progress and now_s() - self._reported_s >= _SECONDS_BETWEEN_REPORTS:
             self._reported_s = now_s()
             self._progress(f"{self.elapsed_s:.0f} s: {describe()}")
 
     @contextmanager
     def ending_on_ctrl_c(self) -> Iterator[None]:
-        """The first Ctrl-C ends the work with the best table so far. A second one interrupts as usual."""
+        """Let the first Ctrl-C end the work with the best table so far. A second one interrupts as usual."""
         usual = signal.getsignal(signal.SIGINT)
         if threading.current_thread() is not threading.main_thread() or not callable(usual):
             yield
@@ -179,7 +189,7 @@ class SearchBudget:
 
 @contextmanager
 def threads_for(budget: SearchBudget) -> Iterator[ThreadPoolExecutor]:
-    """For several searches at once. Threads do, because compiled code releases the interpreter's lock.
+    """Provide threads for several searches at once. The core releases the interpreter's lock as it works.
 
     An error, or Ctrl-C, ends the searches that share `budget` and does not wait for the rest.
     """

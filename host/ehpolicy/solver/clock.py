@@ -1,4 +1,4 @@
-"""The point at which overdue work is given up."""
+"""Checkpoints, at which optional work is given up once it is overdue."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,7 +14,7 @@ _IS_OVERDUE: ContextVar[Callable[[], bool]] = ContextVar("is_overdue", default=l
 
 @contextmanager
 def giving_up_when(is_overdue: Callable[[], bool]) -> Iterator[None]:
-    """For the checkpoints in this thread."""
+    """Make this thread's checkpoints raise `Overdue` once `is_overdue` returns true."""
     token = _IS_OVERDUE.set(is_overdue)
     try:
         yield
@@ -23,6 +23,6 @@ def giving_up_when(is_overdue: Callable[[], bool]) -> Iterator[None]:
 
 
 def checkpoint() -> None:
-    """Every replay passes one, so that work made of replays needs no clock of its own."""
+    """Raise `Overdue` if the work is. Every replay calls this, so its callers need no clock of their own."""
     if _IS_OVERDUE.get()():
         raise Overdue

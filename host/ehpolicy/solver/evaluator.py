@@ -1,10 +1,10 @@
-"""What jobs ask of a way to score policies, whether that is the chain or the replay."""
+"""The interface through which the other packages evaluate and search, on the chain or on the replay."""
 
 import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import NamedTuple, Self, TypeVar
 
 from ehpolicy.errors import InputError
 from ehpolicy.model import Model, Policy, build_model
@@ -18,44 +18,48 @@ from ehpolicy.solver.clock import Overdue
 from ehpolicy.solver.replay.battery import TraceBattery
 from ehpolicy.solver.space import cheapest_tables
 
-Finding = TypeVar("Finding")
+Result = TypeVar("Result")
 SimulatedBattery = RandomBattery | TraceBattery
 # A sound node falls outside a prediction's range with at most this chance.
 FALSE_ALARMS = 1e-3
 # Other weather will not repeat the design's exactly, so a log's range is widened by this share of its scale.
-OTHER_WEATHER = 0.02
+WEATHER_ALLOWANCE = 0.02
 
 
 class Trial(NamedTuple):
-    """How a table did on frames that its search never saw, if any were held out."""
+    """How the trial table did on the held-out frames, or the final one on all frames if there are none."""
 
     held_out_frames: int
     failure_rate: float
 
 
-class PaceTrial(NamedTuple):
-    """What came of asking for pace."""
+class PaceDecision(NamedTuple):
+    """Whether a paced table replaced the plain one."""
 
     plain: Policy
-    """The table without it."""
+    """The best table without pace."""
     gain: float | None
     """A paced trial table's extra reward on the held-out frames, as a share of a plain one's."""
     refusal: str | None
-    """Why the plain table stands."""
+    """The reason why the plain table stays, or None if the paced one won."""
 
 
 @dataclass(frozen=True)
 class Found:
+    """The best table of a search, with the evidence for its reward."""
+
     policy: Policy
     reward: float
     upper_bound: float
     proven: bool
     trial: Trial | None = None
-    """For a fitted table. `reward` is then the lower of its own and the trial table's on those frames."""
-    pace: PaceTrial | None = None
+    """A fit's test. `reward` is then the lower of the two tables' rewards on the held-out frames."""
+    pace: PaceDecision | None = None
 
 
 class Prediction(NamedTuple):
+    """A figure's expected value, and the range in which a sound node keeps it."""
+
     mean: float
     low: float
     high: float
@@ -69,44 +73,47 @@ class Margin(NamedTuple):
 
 
 class Evaluator(ABC):
-    """It has a model for each trace, and each brings its corners. Policies are stated on the first."""
+    """Evaluates tables in all of a scenario's cases, and searches for the best one.
+
+    It has a model for each trace, and each model has its corners. The first model is the nominal one, and
+    every policy is stated in its levels and actions.
+    """
 
     search_share: float
-    """Of the time left before a deadline. The rest is for the sign-off, which is never cut."""
+    """The search's share of the time before a deadline. The rest is for the sign-off, which is never cut."""
 
     def __init__(self, models: list[Model]) -> None:
         self.models, self.model = models, models[0]
 
-    def with_spec(self, **changes: Any) -> Self:
+    def with_spec(self, **changes: object) -> Self:
+        """Return an evaluator for the same node with other limits, tolerances or sensor."""
         return type(self)([model.with_spec(**changes) for model in self.models])
 
     def outcomes(self, policy: Policy) -> Iterator[Outcome]:
-        """The same table in each case. There may be hundreds, each with its history, so they come in turn."""
-        return self._in_each(lambda model: self.outcome_in(model, policy), with_corners(self.models))
+        """Yield the table's outcome in each case. There may be hundreds, and each holds a history."""
+        return self._map(lambda model: self.outcome_in(model, policy), with_corners(self.models))
 
     def outcome_in(self, model: Model, policy: Policy) -> Outcome:
-        """Of the policy's table, on any node and harvest."""
+        """Return the table's outcome on any model, such as a corner."""
         return self._outcome(model, model.rescale_table(self.model, policy))
 
     def totals_in(self, model: Model, policy: Policy) -> Outcome:
-        """The same for a figure beside the design. On a trace it has no history, nor shares of the time."""
+        """Return the table's outcome more cheaply: a replay leaves out its history and shares of the time."""
         return self.outcome_in(model, policy)
 
     def further_outcomes(self, policy: Policy) -> Iterator[Outcome]:
-        """Return its totals with parts between their ends, and on other draws of any noise."""
-        return self._in_each(lambda model: self.totals_in(model, policy), self._further_cases(policy))
+        """Yield the table's outcomes with parts between their ends, and on other draws of any noise."""
+        cases = self._cases_between_corners(policy)
+        return self._map(lambda model: self.totals_in(model, policy), cases)
 
     def keeps_limits(self, policy: Policy) -> bool:
         """Return whether the sign-off would find no miss."""
+
+        def passes(model: Model) -> bool:
+            return self._keeps_limits(model, model.rescale_table(self.model, policy))
+
         corners = dict.fromkeys([*worst_corners(self.models), *self.models, *with_corners(self.models)])
-        return all(
-            all(
-                self._in_each(
-                    lambda one: self._keeps_limits(one, one.rescale_table(self.model, policy)), cases
-                )
-            )
-            for cases in (corners, self._further_cases(policy))
-        )
+        return all(self._map(passes, corners)) and all(self._map(passes, self._cases_between_corners(policy)))
 
     def keeps_limits_in(self, model: Model, policy: Policy, *, light: float) -> bool:
         """Return whether one case keeps its limits with its harvest multiplied by `light`."""
@@ -117,17 +124,21 @@ class Evaluator(ABC):
             return False
 
     def cheapest_table_passes(self) -> bool:
-        """Whether the cheapest action keeps the limits. That takes no search, and seldom can another."""
+        """Return whether the cheapest action keeps the limits. If it does not, another table seldom can."""
         return self.cheapest_passing_table() is not None
 
     def cheapest_passing_table(self) -> Policy | None:
-        """Return the first of the thrifty tables that sends and keeps the limits."""
+        """Return the first of the cheapest tables that sends and keeps the limits."""
         policies = cheapest_tables(self.model)
         keeping = (policy for policy in policies if any(policy.actions) and self.keeps_limits(policy))
         return next((one for one in keeping if self._outcome(self.model, one).reward), None)
 
     def harvest_margin(self, policy: Policy, worst: Outcome) -> Margin:
-        """In whole percent, for a table that keeps the limits. The `worst` case is tried first."""
+        """Return the harvest margin of a table that keeps the limits, in whole percents.
+
+        The margin is found in one case, at first the `worst`, and then tried in all the others. A case that
+        fails there has a smaller margin, and takes its place.
+        """
         if self.model.keeps_limits_in_any_weather(policy):
             return Margin(1.0, None)
 
@@ -141,19 +152,19 @@ class Evaluator(ABC):
             percent = highest_passing(functools.partial(passes, failing), 0, top, stride)
             if percent < 100:
                 margin = Margin(percent / 100, failing.case.name)
-            verdicts = self._in_each(functools.partial(passes, percent=percent), cases if percent else [])
+            verdicts = self._map(functools.partial(passes, percent=percent), cases if percent else [])
             other = next((one for one, passed in zip(cases, verdicts, strict=False) if not passed), None)
             if other is None:
                 return margin
             failing, top = other, percent - 1
 
     def predict_readings(self, policy: Policy, frames: int) -> list[Prediction]:
-        """Their mean over so many frames, and on a trace their standard deviation, with any parts."""
+        """Predict the mean of so many readings, and on a trace their standard deviation, with any parts."""
         ends = [one for one in with_corners(self.models) if one.case.has_least_energy or one.case.is_slow]
-        mildest = [one for model in self.models for one in model.corners[-2:]]
+        most_energy = [one for model in self.models for one in model.corners[-2:]]
         by_case = [
             self._predict_readings(model, model.rescale_table(self.model, policy), frames)
-            for model in dict.fromkeys([*self.models, *ends, *mildest])
+            for model in dict.fromkeys([*self.models, *ends, *most_energy])
         ]
         return [
             Prediction(each[0].mean, min(one.low for one in each), max(one.high for one in each))
@@ -161,7 +172,7 @@ class Evaluator(ABC):
         ]
 
     def search_in_full(self, budget: SearchBudget, start: Policy | None = None) -> Policy:
-        """For optional work, which is given up if its search is cut short: that would flatter the design."""
+        """Search as part of optional work, and raise `Overdue` if a deadline or Ctrl-C cuts it short."""
         policy = self.search(own := budget.anew(), start)
         if own.timed_out or own.interrupted:
             raise Overdue
@@ -172,18 +183,19 @@ class Evaluator(ABC):
         return None
 
     def likely_gain_of_pace(self, plain: Policy) -> float | None:
-        """As a share of the reward, from a quick try. None where pace could not be used."""
+        """Return the share of reward that a quick try with pace adds, or None where pace cannot be used."""
         return None
 
-    def _in_each(self, find: Callable[[Model], Finding], cases: Iterable[Model]) -> Iterator[Finding]:
-        return map(find, cases)
+    def _map(self, function: Callable[[Model], Result], cases: Iterable[Model]) -> Iterator[Result]:
+        return map(function, cases)
 
     @abstractmethod
-    def _further_cases(self, policy: Policy) -> Iterator[Model]: ...
+    def _cases_between_corners(self, policy: Policy) -> Iterator[Model]:
+        """Yield the cases in which this table must keep the limits besides its corners."""
 
     @abstractmethod
     def _margin_stride(self, worst: Outcome) -> int:
-        """The most percent between two harvests that are tried."""
+        """Return the longest stride, in percent, with which the search for a margin dims the harvest."""
 
     @abstractmethod
     def _keeps_limits(self, model: Model, policy: Policy) -> bool: ...
@@ -195,27 +207,29 @@ class Evaluator(ABC):
     def _predict_readings(self, model: Model, policy: Policy, frames: int) -> list[Prediction]: ...
 
     @abstractmethod
-    def starts(self, policy: Policy) -> Starts: ...
+    def starts(self, policy: Policy) -> Starts:
+        """Return how long an empty node takes to send its first packet, and to reach half charge."""
 
     @abstractmethod
     def search(self, budget: SearchBudget, start: Policy | None = None) -> Policy:
-        """The best policy that the budget finds."""
+        """Return the best plain table that the budget finds. A `start` shortens the search."""
 
     @abstractmethod
     def solve(self, budget: SearchBudget) -> Found:
-        """`search`, with the evidence for its result."""
+        """Return the best table, paced if that is asked for and pays, with its reward and a bound."""
 
     @abstractmethod
     def check_frames(self) -> int:
-        """The usual length of a check on a node."""
+        """Return the usual count of frames for a check on a node."""
 
     @abstractmethod
-    def battery(self, seed: int | None, skip_dead_frames: bool = False) -> SimulatedBattery: ...
+    def battery(self, seed: int | None, skip_dead_frames: bool = False) -> SimulatedBattery:
+        """Return a simulated store and harvester for a node under test."""
 
     @abstractmethod
     def predict_reward(self, policy: Policy, frames: int) -> Prediction:
-        """The mean over so many frames from the initial charge, on this evaluator's battery."""
+        """Predict the mean reward over so many frames from the initial charge, on `battery`."""
 
     @abstractmethod
     def predict_log(self, policy: Policy, figures: list[Floats], frames: int) -> list[Prediction]:
-        """Each figure has a value for each zone. Predicts its mean over so many frames, from any start."""
+        """Predict each figure's mean over so many frames from any start. A figure has a value a zone."""

@@ -1,17 +1,17 @@
-"""The paper's two rules of thumb, and the bounds that no policy can pass."""
+"""Upper bounds on the reward that follow from the mean harvest alone."""
 
 import numpy as np
 
 from ehpolicy import core
-from ehpolicy.model import Model, Policy
-from ehpolicy.model.grid import SLACK, nearest
+from ehpolicy.model import Model
+from ehpolicy.model.grid import nearest
 from ehpolicy.model.intervals import in_frames
 from ehpolicy.model.spec import Floats, IdealRadio
 from ehpolicy.solver.chain.banded import Factored
 
 
 def mode_shares(model: Model) -> Floats:
-    """The long-run share of frames in each harvest mode."""
+    """Return the long-run share of frames in each harvest mode."""
     if (count := model.modes) == 1:
         return np.ones(1)
     matrix = core.Banded(
@@ -27,10 +27,12 @@ def mode_shares(model: Model) -> Floats:
 
 
 def mean_storable(model: Model) -> float:
+    """Return the mean quanta a frame, counting each arrival by the largest rise that it can cause."""
     return float(mode_shares(model) @ model.charging.mean_storable)
 
 
 def bounds(model: Model) -> dict[str, float]:
+    """Return the rewards of spending the mean storable and the mean whole harvest in every frame."""
     storable = mean_storable(model)
     # Rounding can store more than arrives, and the bound must hold for the model that is solved.
     arriving = max(float(mode_shares(model) @ model.charging.mean_arrival), storable)
@@ -38,37 +40,10 @@ def bounds(model: Model) -> dict[str, float]:
 
 
 def lossless_bound(model: Model, mean_j: float) -> float:
-    """For a physical node that has this much a frame, and spends all of it on packets."""
+    """Return the most that a physical node could earn if it spent this much a frame, all on packets."""
     model = in_frames(model)
     costs_j = model.actions.packet.cheapest_j(model.grid.curve) * model.actions.packets
     return _hull_at(model, costs_j / model.grid.quantum_j, mean_j / model.grid.quantum_j)
-
-
-def balanced(model: Model, thresholds: tuple[int, ...]) -> Policy:
-    """Idle up to half charge. Above it, spend what can be stored on average."""
-    action = _action_costing(model, mean_storable(model))
-    idle_zones = 1 if len(thresholds) == 1 else sum(edge - 1 <= model.capacity / 2 for edge in thresholds)
-    return Policy(thresholds, (0,) * idle_zones + (action,) * (len(thresholds) + 1 - idle_zones))
-
-
-def low_complexity(
-    model: Model, thresholds: tuple[int, ...], exact_level: Policy, level_shares: Floats | None = None
-) -> Policy:
-    """Each zone spends what the exact-level policy does there on average, weighted by any `level_shares`."""
-    costs = np.split(model.costs[list(exact_level.actions)], thresholds)
-    weights = np.split(np.ones(model.capacity + 1) if level_shares is None else level_shares, thresholds)
-    means = [
-        np.average(c, weights=w if w.sum() > 1e-100 else None) for c, w in zip(costs, weights, strict=True)
-    ]
-    return Policy(thresholds, tuple(_action_costing(model, float(mean)) for mean in means))
-
-
-def _action_costing(model: Model, cost: float) -> int:
-    """The nearest in cost; of two, the dearer."""
-    actions = np.flatnonzero(model.actions.allowed)
-    actions = actions[np.lexsort((model.rewards[actions], model.costs[actions]))]
-    distances = np.abs(model.costs[actions] - cost)
-    return int(actions[distances <= distances.min() + SLACK][-1])
 
 
 def _most_reward(model: Model, mean_cost: float) -> float:
@@ -77,7 +52,7 @@ def _most_reward(model: Model, mean_cost: float) -> float:
 
 
 def _hull_at(model: Model, costs: Floats, mean_cost: float) -> float:
-    """The upper concave hull of the actions' (cost, reward) points, at its highest up to `mean_cost`."""
+    """Return the best reward of any mix of actions that costs up to `mean_cost`: their concave hull."""
     actions, radio, quantum_j = model.actions, model.spec.radio, model.grid.quantum_j
     hull = [(0.0, 0.0)]
     for cost, reward in sorted(zip(costs[actions.allowed], actions.rewards[actions.allowed], strict=True)):

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ehpolicy.model import Model, Policy, build_model
-from ehpolicy.model.model import NOMINAL
+from ehpolicy.model.case import NOMINAL
 from ehpolicy.model.outcome import LONGEST_WAIT_S, NEVER, Comeback, Outcome, Starts
 from ehpolicy.model.restart import states_its_restart
 from ehpolicy.model.spec import Floats
@@ -16,10 +16,10 @@ from ehpolicy.solver.chain.battery import RandomBattery
 from ehpolicy.solver.chain.deviations import ANY_START, interval
 from ehpolicy.solver.chain.policy_chain import PolicyChain
 from ehpolicy.solver.chain.scoring import ChainScorer
-from ehpolicy.solver.evaluator import FALSE_ALARMS, OTHER_WEATHER, Evaluator, Found, Prediction
+from ehpolicy.solver.evaluator import FALSE_ALARMS, WEATHER_ALLOWANCE, Evaluator, Found, Prediction
 from ehpolicy.solver.proof.exact_level import best_for_exact_level
 from ehpolicy.solver.proof.optimum import best_for_zones
-from ehpolicy.solver.replay.drawn import drawn_comeback, drawn_totals, drawn_wait_frames
+from ehpolicy.solver.replay.drawn import drawn_recovery, drawn_runs, drawn_wait_frames
 
 _CHECK_FRAMES = 20_000
 # The chain's figures are smooth in the harvest, so long strides miss nothing.
@@ -33,37 +33,44 @@ class ChainEvaluator(Evaluator):
     def _outcome(self, model: Model, policy: Policy) -> Outcome:
         chain = PolicyChain(model, policy)
         shares, packets = chain.choice_shares, model.actions.packets[chain.choice_actions] * chain.choice_paid
-        outcome = Outcome(
-            *(model, policy, chain.reward, chain.failure_rate, float(shares @ packets)),
+        return Outcome(
+            model=model,
+            policy=policy,
+            reward=chain.reward,
+            failure_rate=chain.failure_rate,
+            packets_per_frame=float(shares @ packets),
             zone_shares=np.bincount(chain.choice_zones, shares, len(policy.actions)).astype(float),
             level_shares=np.bincount(chain.choice_levels, shares, model.capacity + 1).astype(float),
             flows=chain.flows(),
             traps=chain.traps(model.initial_level) or chain.traps(0),
             time_too_low=chain.time_too_low,
             lowest_level=int((chain.time_at_or_below > NEVER).argmax()),
+            comeback=_recovery(model, policy),
         )
-        return replace(outcome, comeback=_comeback(model, policy))
 
     def _keeps_limits(self, model: Model, policy: Policy) -> bool:
         limits = model.spec.limits
-        if limits.recovery_s and (comeback := _comeback(model, policy)) and math.isinf(comeback.wait_s):
+        if limits.recovery_s and (recovery := _recovery(model, policy)) and math.isinf(recovery.wait_s):
             return False
         if limits.failure_rate is None and not model.min_level:
             return True
         chain = PolicyChain(model, policy)
         return chain.failure_rate <= model.allowed_failure_rate(policy) and not chain.excess_time_too_low
 
-    def _further_cases(self, policy: Policy) -> Iterator[Model]:
-        """A promise holds between the corners by itself, and the chain counts all draws of the noise."""
+    def _cases_between_corners(self, policy: Policy) -> Iterator[Model]:
+        # A promise holds between the corners by itself, and the chain counts all draws of the noise.
         if self.model.limits_a_long_run_share:
             yield from (one for model in self.models for one in model.between_the_corners)
 
     def with_its_deaths(self, outcome: Outcome) -> Outcome | None:
-        """Both nodes meet the same draws, so their ratio is far surer than either's own figure."""
+        """Scale the chain's figures by the ratio between a node that can die and one that cannot.
+
+        Both are replayed on the same draws, so their ratio is far surer than either's own figure.
+        """
         model = outcome.model
         if not outcome.runs_empty or not (states_its_restart(model) or model.actions.v_min):
             return None
-        physical, deathless = drawn_totals(model, outcome.policy)
+        physical, deathless = drawn_runs(model, outcome.policy)
         if not deathless["reward"]:
             return None
         reward, packets = (float(physical[name] / deathless[name]) for name in ("reward", "packets"))
@@ -80,7 +87,7 @@ class ChainEvaluator(Evaluator):
         return _MARGIN_STRIDE
 
     def starts(self, policy: Policy) -> Starts:
-        """The chain has no dead node and nothing between its levels, so those come from drawn frames."""
+        # The chain has no dead node and nothing between its levels, so those waits come from drawn frames.
         model, chain, frame_s = self.model, PolicyChain(self.model, policy), self.model.spec.frame_s
         first_packet, half_charge = chain.frames_to_first_packet(), chain.frames_to_half_charge()
         if model.is_coarse_for(policy):
@@ -108,15 +115,16 @@ class ChainEvaluator(Evaluator):
     def predict_reward(self, policy: Policy, frames: int) -> Prediction:
         chain = PolicyChain(self.model, policy)
         start = chain.start_state(self.model.initial_level)
-        return Prediction(chain.reward, *interval(chain, chain.choice_rewards, frames, FALSE_ALARMS, start))
+        low, high = interval(chain, chain.choice_rewards, frames, FALSE_ALARMS, start)
+        return Prediction(mean=chain.reward, low=low, high=high)
 
     def predict_log(self, policy: Policy, figures: list[Floats], frames: int) -> list[Prediction]:
-        chain, false_alarms = PolicyChain(self.model, policy), FALSE_ALARMS / len(figures)
-        by_choice = [values[chain.choice_zones] for values in figures]
-        ranges = [interval(chain, values, frames, false_alarms, ANY_START) for values in by_choice]
-        return [
-            Prediction(float(chain.choice_shares @ v), *r) for v, r in zip(by_choice, ranges, strict=True)
-        ]
+        chain, false_alarms, predictions = PolicyChain(self.model, policy), FALSE_ALARMS / len(figures), []
+        for by_zone in figures:
+            values = by_zone[chain.choice_zones]
+            low, high = interval(chain, values, frames, false_alarms, ANY_START)
+            predictions.append(Prediction(mean=float(chain.choice_shares @ values), low=low, high=high))
+        return predictions
 
     def _predict_readings(self, model: Model, policy: Policy, frames: int) -> list[Prediction]:
         chain, readings = PolicyChain(model, policy), model.sensor.readings.astype(float)
@@ -124,20 +132,20 @@ class ChainEvaluator(Evaluator):
         low, high = interval(chain, values, frames, FALSE_ALARMS, ANY_START)
         # A real store lies between the levels, and noise averages out slowly or, at the ends, not at all.
         steps = 1 + model.sensor.noise.max() * (0.5 + 4 / math.sqrt(frames))
-        margin = float(OTHER_WEATHER * np.ptp(readings) + steps * np.ptp(readings) / model.capacity)
+        margin = float(WEATHER_ALLOWANCE * np.ptp(readings) + steps * np.ptp(readings) / model.capacity)
         return [Prediction(float(chain.choice_shares @ values), max(low - margin, 0.0), high + margin)]
 
 
-def _comeback(model: Model, policy: Policy) -> Comeback | None:
-    """Return it for the cases that take longest, where the scenario says more of it than the chain holds."""
+def _recovery(model: Model, policy: Policy) -> Comeback | None:
+    """Replay a flat node's recovery, in the slowest cases of a scenario that states how its node restarts."""
     case = model.case
     is_slowest = case.is_slow or case.has_least_energy or case.name == NOMINAL
     needs_one = is_slowest and model.grid.has_seconds and states_its_restart(model)
-    return drawn_comeback(model, policy) if needs_one else None
+    return drawn_recovery(model, policy) if needs_one else None
 
 
 def reward_on_a_finer_grid(model: Model, policy: Policy) -> float:
-    """With half the quantum."""
+    """Return the table's reward on a grid with half the quantum, which shows how much rounding matters."""
     finer = build_model(model.case.with_spec(grid=replace(model.spec.grid, subdivision=2)))
     if policy.readings:
         rises, falls = (np.array(edges) * (1 if model.grid.curve else 2) for edges in policy.readings)

@@ -1,4 +1,10 @@
-"""The evaluator for sunlight with `limits.bad_years`, which it meets by fitting to dimmer light."""
+"""The evaluator for sunlight with `limits.bad_years`, which it meets by fitting to a dimmer harvest.
+
+The chance of a bad year (see `risk`) is too slow to be part of a score, but it falls as a table's harvest
+margin rises. So if the usual fit's table has too high a chance, the fit is repeated up to four times, each
+with a margin that it must keep, between that table's and the cheapest table's. The nearest miss is also tried
+with higher thresholds. Of all the tables that keep every limit, the one that earns most wins.
+"""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -12,93 +18,96 @@ from ehpolicy.solver.risk.assessment import BadYears, assess
 from ehpolicy.solver.space import Space
 
 _MOST_FITS = 4
-# Of the harvest margin.
+# The margin is tried in whole percents, until it is known to within two.
 _PERCENT, _CLOSE_ENOUGH = 0.01, 0.02
-# The thresholds of a table that falls short move these shares of the way to a full store.
+# The thresholds of the nearest miss move these shares of the way to a full store.
 _TOWARDS_FULL = (0.15, 0.3, 0.5, 0.75)
-# Of the time left before a deadline.
+# Shares of the time left before a deadline.
 _SHARE_OF_A_FIT, _SHARE_BEFORE_THE_TRIAL = 0.6, 0.7
 
 
 class SunlightEvaluator(ReplayEvaluator):
     def __init__(self, models: list[Model]) -> None:
         super().__init__(models)
-        self._limit, self._assessed = self.model.spec.limits.bad_years or 1.0, dict[Policy, BadYears]()
+        self._allowed_chance = self.model.spec.limits.bad_years or 1.0
+        self._risks: dict[Policy, BadYears] = {}
 
     def keeps_limits(self, policy: Policy) -> bool:
-        return super().keeps_limits(policy) and self._bad_years(policy).chance <= self._limit
+        return super().keeps_limits(policy) and self._is_risk_allowed(policy)
 
     def solve(self, budget: SearchBudget) -> Found:
-        """The trial table and any paced one are fitted to the light that the final plain table needed."""
-        table, models = self._fit_within_the_limit(budget.part(_SHARE_BEFORE_THE_TRIAL))
-        return self._solved(models, lambda _: table, budget)
+        """Fit the final plain table first, and then the trial and any paced one with the same margin."""
+        table, models = self._fit_within_the_risk(budget.part(_SHARE_BEFORE_THE_TRIAL))
+        return self._solve(models, lambda _: table, budget)
 
-    def _fit(self, budget: SearchBudget, start: Policy | None = None) -> Policy:
-        return self._fit_within_the_limit(budget, start)[0]
+    def _fit_plain(self, budget: SearchBudget, start: Policy | None = None) -> Policy:
+        return self._fit_within_the_risk(budget, start)[0]
 
-    def _fit_within_the_limit(
+    def _fit_within_the_risk(
         self, budget: SearchBudget, start: Policy | None = None
     ) -> tuple[Policy, list[Model]]:
-        """Return a table, and the models with any margin that it had to be given."""
-        usual = super()._fit(budget.part(_SHARE_OF_A_FIT), start)
-        if self._bad_years(usual).chance <= self._limit or not (thrifty := self.cheapest_passing_table()):
+        """Return the best table, and the models with any margin that it had to be given."""
+        usual = super()._fit_plain(budget.part(_SHARE_OF_A_FIT), start)
+        if self._is_risk_allowed(usual) or not (cheapest := self.cheapest_passing_table()):
             return usual, self.models
-        tables = [usual, *self._fits_with_more_margin(usual, thrifty, budget)]
-        keeping = [thrifty, *filter(self.keeps_limits, tables)]
-        nearest = min(
-            (table for table in tables if table not in keeping), key=lambda one: self._bad_years(one).chance
-        )
+        fitted = [usual, *self._fits_with_more_margin(usual, cheapest, budget)]
+        passing = [cheapest, *filter(self.keeps_limits, fitted)]
+        misses = [table for table in fitted if table not in passing]
+        nearest_miss = min(misses, key=lambda table: self._risk(table).chance)
         if not budget.exhausted():
-            keeping += islice(filter(self.keeps_limits, self._with_higher_thresholds(nearest)), 1)
-        best = max(keeping, key=lambda table: self.totals_in(self.model, table).reward)
+            passing += islice(filter(self.keeps_limits, self._with_higher_thresholds(nearest_miss)), 1)
+        best = max(passing, key=lambda table: self.totals_in(self.model, table).reward)
         best = self._or_a_better_fixed_rate(best, budget)
-        return best, self._demanding(self._bad_years(best).least_margin)
+        return best, self._models_with_margin(self._risk(best).least_margin)
 
     def _fits_with_more_margin(
-        self, usual: Policy, thrifty: Policy, budget: SearchBudget
+        self, usual: Policy, cheapest: Policy, budget: SearchBudget
     ) -> Iterator[Policy]:
-        """A table with more margin also has more reserve, so the margin that is needed is found by trying."""
-        too_little, enough = (
-            max(self._bad_years(usual).least_margin, 0),
-            self._bad_years(thrifty).least_margin,
-        )
-        margin = (self._needed_by(usual) + self._needed_by(thrifty)) / 2
+        """Yield tables that close in on the least margin that meets the limit.
+
+        That margin cannot be computed at once, since a table with more margin also keeps more reserve.
+        """
+        too_little, enough = max(self._risk(usual).least_margin, 0), self._risk(cheapest).least_margin
+        margin = (self._margin_needed(usual) + self._margin_needed(cheapest)) / 2
         for _ in range(_MOST_FITS):
             if budget.exhausted():
                 return
             margin = round(min(max(margin, too_little + _PERCENT), enough), 2)
-            table = fit_table(self._demanding(margin), budget.part(_SHARE_OF_A_FIT), is_final=False)
+            table = fit_table(self._models_with_margin(margin), budget.part(_SHARE_OF_A_FIT), is_final=False)
             yield table
-            if self._bad_years(table).chance <= self._limit:
-                enough, margin = margin, (margin + self._needed_by(table)) / 2
+            if self._is_risk_allowed(table):
+                enough, margin = margin, (margin + self._margin_needed(table)) / 2
                 if enough - max(margin, too_little) < _CLOSE_ENOUGH:
                     return
             elif margin < enough:
-                too_little, margin = margin, max(self._needed_by(table), margin + _CLOSE_ENOUGH)
+                too_little, margin = margin, max(self._margin_needed(table), margin + _CLOSE_ENOUGH)
             else:
                 return
 
     def _with_higher_thresholds(self, policy: Policy) -> Iterator[Policy]:
-        """Return ever thriftier copies. The threshold at which the node starts to send stays."""
+        """Yield ever more cautious copies of a table. The threshold at which it starts to send stays."""
         space, full = Space(self.model, for_local_search=True), self.model.capacity
         for share in _TOWARDS_FULL:
             thresholds = tuple(
                 round(level + share * (full - level)) if action_below else level
                 for level, action_below in zip(policy.thresholds, policy.actions, strict=False)
             )
-            yield space.filled(space.policy(space.point_near(Policy(thresholds, policy.actions))))
+            yield space.with_all_zones(space.policy(space.point_near(Policy(thresholds, policy.actions))))
 
-    def _needed_by(self, policy: Policy) -> float:
+    def _margin_needed(self, policy: Policy) -> float:
         """Return the harvest margin at which a table with this one's reserve would meet the limit."""
-        return self._bad_years(policy).margin_for(self._limit)
+        return self._risk(policy).margin_for(self._allowed_chance)
 
-    def _demanding(self, margin: float) -> list[Model]:
-        """Return the models with a `tolerance.harvest` of at least this margin."""
+    def _models_with_margin(self, margin: float) -> list[Model]:
+        """Return the models with a `tolerance.harvest` of at least this margin, which a fit must keep."""
         tolerance = self.model.spec.tolerance
         ends = min(max(1 - margin, _PERCENT), *tolerance.harvest), max(tolerance.harvest)
         return [model.with_spec(tolerance=tolerance._replace(harvest=ends)) for model in self.models]
 
-    def _bad_years(self, policy: Policy) -> BadYears:
-        if policy not in self._assessed:
-            self._assessed[policy] = assess(self, policy)
-        return self._assessed[policy]
+    def _is_risk_allowed(self, policy: Policy) -> bool:
+        return self._risk(policy).chance <= self._allowed_chance
+
+    def _risk(self, policy: Policy) -> BadYears:
+        if policy not in self._risks:
+            self._risks[policy] = assess(self, policy)
+        return self._risks[policy]

@@ -15,7 +15,7 @@ Result = TypeVar("Result")
 _AT_ONCE = min(THREADS, 4)
 
 
-def mapped(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """Yield what `map` would, while the next few are worked out. They keep the caller's deadline."""
     with ThreadPoolExecutor(_AT_ONCE) as threads:
         under_way: deque[Future[Result]] = deque()

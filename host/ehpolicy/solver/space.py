@@ -1,4 +1,9 @@
-"""The policies that a search may choose. A point lists each zone's action, by rank, then each threshold."""
+"""The tables that a search may choose from.
+
+A search sees a table as a *point*: a tuple of each zone's action, followed by each threshold as a level. An
+action is given by its *rank* among the usable ones, the cheapest first, so rank 0 is idle. Every point in a
+space suits the sensor, and keeps the promise of no failures where the scenario asks for that.
+"""
 
 import math
 from bisect import bisect
@@ -24,9 +29,9 @@ _NEW_ZONES = ((0.0, 0.02), (0.0, 0.2), (0.02, 0.02), (0.06, 0.02), (0.15, 0.08))
 
 
 def worthwhile_actions(model: Model) -> Ints:
-    """By cost, without those that a cheaper one with no more voltage sag earns as much as.
+    """Return the actions by cost, without any that a cheaper one with no more voltage sag earns as much as.
 
-    An interval longer than the silence that is allowed is left out too.
+    An interval longer than the allowed silence is left out too.
     """
     usable, reserves_j, kept = model.actions_by_cost(), model.reserves_j, [0]
     if model.has_intervals and (silence_s := model.spec.limits.max_silence_s):
@@ -34,17 +39,15 @@ def worthwhile_actions(model: Model) -> Ints:
         in_time = usable[frame_s / model.wakes[usable] <= silence_s * (1 + SLACK)]
         usable = in_time if in_time.any() else usable
     for action in usable[np.lexsort((model.rewards[usable], model.spending_j[usable]))].tolist():
-        rivals = kept[1:] if reserves_j.any() else kept[1:][-1:]
-        no_better = (model.rewards[rivals] >= model.rewards[action]) & (
-            reserves_j[rivals] <= reserves_j[action]
-        )
-        if action and not no_better.any():
+        cheaper = kept[1:] if reserves_j.any() else kept[1:][-1:]  # without sag, the last one earns most
+        earns_as_much = model.rewards[cheaper] >= model.rewards[action]
+        if action and not (earns_as_much & (reserves_j[cheaper] <= reserves_j[action])).any():
             kept.append(action)
     return np.array(kept)
 
 
-def decisions_of(policy: Policy) -> Policy:
-    """Without the thresholds at which nothing changes."""
+def merge_equal_zones(policy: Policy) -> Policy:
+    """Return the table without the thresholds at which its action does not change."""
     thresholds, actions = policy.thresholds, policy.actions
     changes = [zone for zone in range(1, len(actions)) if actions[zone] != actions[zone - 1]]
     return Policy(tuple(thresholds[zone - 1] for zone in changes), tuple(actions[z] for z in (0, *changes)))
@@ -57,12 +60,14 @@ def cheapest_tables(model: Model) -> list[Policy]:
 
 
 class Space:
-    def __init__(self, model: Model, for_local_search: bool = False, zones: int = 0) -> None:
-        """Actions are ranked cheapest first. For local search, a fuller store never takes a cheaper one.
+    """The allowed points of one model. `lowest` and `highest` bound each of their variables."""
 
-        A search that places the thresholds may ask for fewer `zones` than the sensor has.
+    def __init__(self, model: Model, for_local_search: bool = False, zones: int = 0) -> None:
+        """A space for local search is monotone: a fuller store never takes a cheaper action.
+
+        Where the search places the thresholds, it may ask for fewer `zones` than the sensor has.
         """
-        self.model, self.rising, sensor = model, for_local_search, model.sensor
+        self.model, self.is_monotone, sensor = model, for_local_search, model.sensor
         self.actions = worthwhile_actions(model) if for_local_search else model.actions_by_cost()
         self.zones, thresholds, places = sensor.zones, sensor.thresholds, sensor.places
         if for_local_search and sensor.perfect:
@@ -81,32 +86,38 @@ class Space:
         self.highest: Point = (*[len(self.actions) - 1] * self.zones, *highest)
 
     def box(self) -> Ints:
+        """Return the whole space as a box for the proof."""
         return np.array([self.lowest, self.highest], np.int64)
 
     def policy(self, point: Point) -> Policy:
         return Policy(point[self.zones :], tuple(self.actions[list(point[: self.zones])].tolist()))
 
     def point_near(self, policy: Policy) -> Point:
+        """Return the allowed point that is nearest to a table, which may have fewer zones."""
         ranks = {action: rank for rank, action in enumerate(self.actions.tolist())}
-        policy = self.padded(policy) if len(policy.actions) < self.zones else policy
+        policy = self._padded(policy) if len(policy.actions) < self.zones else policy
         own_ranks = [ranks.get(action, 0) for action in policy.actions]
         return self.nearest_allowed([*own_ranks, *policy.thresholds])
 
     def moved(self, variable: int, value: int, step: int) -> int:
-        """For local search a step multiplies an action's cost, however the actions are spaced."""
+        """Return a variable's value after a step.
+
+        In local search, a long step multiplies an action's cost, however unevenly the actions are spaced.
+        """
         costs = self._log_costs
-        if not self.rising or variable >= self.zones or abs(step) <= 1 or not 0 < value <= len(costs):
+        if not self.is_monotone or variable >= self.zones or abs(step) <= 1 or not 0 < value <= len(costs):
             return value + step
         wanted = costs[value - 1] + (costs[-1] - costs[0]) * step / len(costs)
-        return (
-            max(bisect(costs, wanted), value + 1) if step > 0 else min(bisect(costs, wanted) + 1, value - 1)
-        )
+        if step > 0:
+            return max(bisect(costs, wanted), value + 1)
+        return min(bisect(costs, wanted) + 1, value - 1)
 
-    def padded(self, policy: Policy) -> Policy:
-        """The same decisions in this space's count of zones. Spare ones halve the widest, again and again."""
+    def _padded(self, policy: Policy) -> Policy:
+        """Return the same decisions in this space's count of zones, by halving the widest zone repeatedly."""
         if not self.places_thresholds:
             return policy
-        edges, actions = map(list, decisions_of(policy)[:2])
+        merged = merge_equal_zones(policy)
+        edges, actions = list(merged.thresholds), list(merged.actions)
         sensor, places = self.model.sensor, self._places
         while len(actions) < self.zones:
             ends = np.array([sensor.lowest_threshold - 1, *edges, sensor.highest_threshold + 1])
@@ -118,13 +129,16 @@ class Space:
             actions.insert(zone, actions[zone])
         return Policy(tuple(edges), tuple(actions))
 
-    def filled(self, policy: Policy) -> Policy:
-        """`padded`, unless a cell's curve has no room for the spare thresholds."""
-        padded = self.policy(self.point_near(self.padded(policy)))
-        return padded if decisions_of(padded) == decisions_of(policy) else decisions_of(policy)
+    def with_all_zones(self, policy: Policy) -> Policy:
+        """Return the same decisions in this space's count of zones, or in fewer if those have no room."""
+        padded, merged = self.policy(self.point_near(self._padded(policy))), merge_equal_zones(policy)
+        return padded if merge_equal_zones(padded) == merged else merged
 
     def splits(self, policy: Policy) -> list[Point]:
-        """From one zone fewer. The new zone lies across a threshold or the top, between their actions."""
+        """Return starts that add a zone to a table with one fewer.
+
+        The new zone lies across a threshold or the top of the store, with an action between its neighbours'.
+        """
         ranks, points = [self.actions.tolist().index(action) for action in policy.actions], []
         edges, capacity = [0, *policy.thresholds, self.model.capacity], self.model.capacity
         for zone, (below, above) in enumerate(pairwise([*ranks, len(self.actions)]), 1):
@@ -136,30 +150,34 @@ class Space:
         return points
 
     def cheapest_points(self) -> list[Point]:
-        """Idling, and the cheapest action from some threshold up: the likeliest tables to meet a limit."""
+        """Return the points that idle below some threshold, and take the cheapest action above it."""
         model, zones = self.model, self.zones
         lowest, highest = self.lowest[zones:], self.highest[zones:]
-        ways = [(zones, lowest), (0, lowest), (1, lowest), (zones - 1, highest)]
+        points = [
+            self._one_rate(1, idle_zones=zones, edges=lowest),
+            self._one_rate(1, idle_zones=0, edges=lowest),
+            self._one_rate(1, idle_zones=1, edges=lowest),
+            self._one_rate(1, idle_zones=zones - 1, edges=highest),
+        ]
         if model.spec.limits.min_voltage_v or model.spec.limits.must_live:
             floor = max(model.min_charge_j / model.grid.quantum_j, 0)
             levels = (math.ceil(floor + share * (model.capacity - floor)) for share in _ABOVE_THE_LIMIT)
-            ways += [(1, (level,) * (zones - 1)) for level in levels]
-        return [self.nearest_allowed([*[0] * idle, *[1] * (zones - idle), *edges]) for idle, edges in ways]
+            points += [self._one_rate(1, idle_zones=1, edges=(level,) * (zones - 1)) for level in levels]
+        return points
 
     def fixed_rate_points(self) -> list[Point]:
-        """Each action from as low a charge as the limits allow, with and without an idle zone below it."""
-        zones, edges = self.zones, self.lowest[self.zones :]
-        ranks = np.arange(1, len(self.actions))
+        """Return each action from as low a charge as is allowed, with and without an idle zone below it."""
+        ranks, edges = np.arange(1, len(self.actions)), self.lowest[self.zones :]
         if len(ranks) > _MOST_FIXED_RATES:
             ranks = np.geomspace(1, ranks[-1], _MOST_FIXED_RATES).round().astype(int)
-        ways = product(ranks.tolist(), (0, 1))
-        points = [
-            self.nearest_allowed([*[0] * idle, *[rank] * (zones - idle), *edges]) for rank, idle in ways
-        ]
+        points = (self._one_rate(rank, idle, edges) for rank, idle in product(ranks.tolist(), (0, 1)))
         return list(dict.fromkeys(points))
 
+    def _one_rate(self, rank: int, idle_zones: int, edges: Sequence[int]) -> Point:
+        return self.nearest_allowed([0] * idle_zones + [rank] * (self.zones - idle_zones) + list(edges))
+
     def random_point(self, random: Random, mean_arrival_j: float) -> Point:
-        """Actions are drawn around the mean harvest, and the lowest threshold often near empty."""
+        """Draw a point whose actions cost about the mean harvest. Half of them idle only near empty."""
         costs_j = self.model.spending_j[self.actions]
         wanted = sorted(mean_arrival_j * math.exp(random.gauss(-0.4, 1.1)) for _ in range(self.zones))
         ranks = [int(np.abs(costs_j - cost_j).argmin()) for cost_j in wanted]
@@ -169,16 +187,16 @@ class Space:
         return self.nearest_allowed([*ranks, *edges])
 
     def nearest_allowed(self, point: Sequence[int], zone: int = 0) -> Point:
-        """`point`, moved into the space. Where its order is broken, the neighbours of `zone` give way."""
+        """Move a point into the space. Where its order is broken, the neighbours of `zone` give way."""
         clipped = [
             min(max(x, low), high) for x, low, high in zip(point, self.lowest, self.highest, strict=True)
         ]
         ranks, edges, places = clipped[: self.zones], [0, *clipped[self.zones :]], self._places
         for below in reversed(range(zone)):
             edges[below] = min(edges[below], places.before.item(edges[below + 1]))
-            ranks[below] = min(ranks[below], ranks[below + 1]) if self.rising else ranks[below]
+            ranks[below] = min(ranks[below], ranks[below + 1]) if self.is_monotone else ranks[below]
         for here in range(self.zones):
-            if here and self.rising:
+            if here and self.is_monotone:
                 ranks[here] = max(ranks[here], ranks[here - 1])
             while self.least_thresholds[ranks[here]] > (self.highest[self.zones + here - 1] if here else 0):
                 ranks[here] -= 1

@@ -11,10 +11,15 @@ from pytest import approx
 from ehpolicy.model import Policy, build_model
 from ehpolicy.model.harvest import Recording
 from ehpolicy.model.spec import Charge
-from ehpolicy.solver.fit.margins import Bracket, settle
-from ehpolicy.solver.fit.scoring import ROUGHNESS
+from ehpolicy.solver.fit.margins import Bracket, narrow
 from ehpolicy.solver.replay.controllers import Controllers
-from ehpolicy.solver.replay.estimator import Conditions, failed_in, first_pass, worst_breaches
+from ehpolicy.solver.replay.estimator import (
+    Conditions,
+    failed_cases,
+    first_pass,
+    simplify_trace,
+    worst_breaches,
+)
 from ehpolicy.solver.replay.replayer import Replayer
 from ehpolicy.solver.space import Space
 from weather import sunlight_uw, sunny
@@ -54,7 +59,7 @@ def test_it_ranks_tables_and_their_silences_as_the_exact_replay_does(tmp_path, n
     model = build_model(sunny(tmp_path, NODES[name], sunlight_uw(120, dark_days=(50, 51, 52))).nominal)
     tables = random_tables(model, 60)
     exact = Replayer(model).first_pass(tables)
-    quick = first_pass(tables, Conditions(build_model(model.case.simplified(ROUGHNESS))))
+    quick = first_pass(tables, Conditions(simplify_trace(model)))
 
     # A poor table dies often, and then a hair of light moves its reward by percents in either replay.
     rewards, guesses, good = exact["reward"], quick["reward"], np.argsort(exact["reward"])[20:]
@@ -103,7 +108,7 @@ def test_cases_side_by_side_miss_the_limits_where_the_exact_replay_does(tmp_path
     )
     for row in range(len(tables)):
         table = tables.rows([row])
-        missed = set(failed_in(table, model, cases))
+        missed = set(failed_cases(table, model, cases))
         assert bool(missed) == bool(worst_breaches(table, model, cases.copy())[0])
         verdicts += [
             (one in missed, Replayer(one.model).worst_breach(table.rescale_table(model, one.model)) > 0)
@@ -115,26 +120,20 @@ def test_cases_side_by_side_miss_the_limits_where_the_exact_replay_does(tmp_path
 
 @pytest.mark.parametrize(("lanes", "winners"), [(1, 1), (16, 1), (16, 4)])
 def test_the_winners_get_their_true_margins(lanes, winners):
-    random, worths = np.random.default_rng(0), 1.015 ** np.arange(58)
+    random, bonuses = np.random.default_rng(0), 1.015 ** np.arange(58)
     for _ in range(100):
-        rewards, margins, bar = (
-            random.uniform(1, 1.3, 10),
-            random.integers(-1, 58, 10),
-            random.uniform(1, 2.5),
-        )
+        rewards, margins = random.uniform(1, 1.3, 10), random.integers(-1, 58, 10)
+        to_beat = random.uniform(1, 2.5)
         is_sound = random.random(10) < 0.8  # the others miss a limit on the whole harvest alone
-        brackets = [
-            Bracket(row=row, scores=reward * worths, least=0, survived=-1, is_sound=False)
-            for row, reward in enumerate(rewards)
-        ]
+        brackets = [Bracket(row=row, scores=one * bonuses, required=0) for row, one in enumerate(rewards)]
 
         def survives(rows, steps, margins=margins, is_sound=is_sound):
             return (steps <= margins[rows]) & (is_sound[rows] | (steps > 0))
 
-        settle(brackets, survives, bar=bar, winners=winners, lanes=lanes)
-        true = np.sort(np.where(is_sound & (margins >= 0), rewards * worths[margins], 0))[-winners:]
+        narrow(brackets, survives, to_beat=to_beat, winners=winners, lanes=lanes)
+        true = np.sort(np.where(is_sound & (margins >= 0), rewards * bonuses[margins], 0))[-winners:]
         found = np.sort([one.score for one in brackets])[-winners:]
-        assert found[found > bar].tolist() == true[true > bar].tolist()
+        assert found[found > to_beat].tolist() == true[true > to_beat].tolist()
 
 
 def test_a_simplified_trace_keeps_the_energy_so_far_within_its_tolerance():

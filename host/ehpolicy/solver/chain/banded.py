@@ -10,13 +10,13 @@ ClosedClass = tuple[float, Ints, Floats]
 
 
 class Factored:
-    """A chain whose states have been eliminated. That uses up its matrix."""
+    """A chain's matrix after elimination, which overwrites it."""
 
     def __init__(self, matrix: core.Banded) -> None:
         states = len(matrix.first)
         self._matrix, self.pivots = matrix, np.empty(states)
         self.work = 0
-        """The multiplications that it took."""
+        """The multiplications that the elimination took."""
         escapes, rows = np.empty(states), 0
         while rows < states:  # Ctrl-C gets through between the calls
             done = core.banded_eliminate(
@@ -52,7 +52,7 @@ class Factored:
 
 
 def steps_until(matrix: core.Banded, start: int, targets: Ints) -> float:
-    """The expected steps to any of `targets`; infinite where the chain may miss them. Uses up `matrix`."""
+    """Return the expected steps to any of `targets`, or infinity if it may miss them. Overwrites `matrix`."""
     if start in targets:
         return 0.0
     core.banded_make_absorbing(matrix=matrix, states=targets)

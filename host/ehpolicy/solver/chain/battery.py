@@ -30,11 +30,13 @@ class RandomBattery:
         self._charged = functools.lru_cache(_REMEMBERED_STEPS)(self._integrated)
 
     def read(self) -> int:
+        """Return a reading of the present level, with the sensor's noise."""
         sensor = self._model.sensor
         level = nearest(self._level + self._random.gauss() * sensor.noise[self._level])
         return min(int(sensor.readings[int(min(max(level, 0), self._model.capacity))]), MAX_READING)
 
     def spend(self, action: int) -> None:
+        """Pay for an action. One that the store cannot pay for empties it."""
         model = self._model
         action = action if action < len(model.costs) else 0
         if self._level < model.needs[action]:
@@ -44,6 +46,7 @@ class RandomBattery:
         self.reward += float(model.rewards[action])
 
     def charge(self) -> None:
+        """Draw one frame's harvest, and the next frame's mode."""
         quanta, cumulative = self._arrivals[self._mode]
         level = self._charged(float(self._level), float(quanta[self._draw(cumulative)]))
         whole, chance_of_more = on_the_grid(level, self._model.spec.grid.rounding == "split")

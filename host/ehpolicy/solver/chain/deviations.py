@@ -22,7 +22,7 @@ _NARROWINGS = 8
 def interval(
     chain: PolicyChain, choice_values: Floats, frames: int, false_alarms: float, start: int
 ) -> tuple[float, float]:
-    """The mean over `frames` frames from state `start` falls outside with a chance below `false_alarms`."""
+    """Return a range that the mean of `frames` frames from `start` leaves with a chance of `false_alarms`."""
     least, most = float(choice_values.min()), float(choice_values.max())
     if least == most:
         return least, most
@@ -35,6 +35,8 @@ def interval(
 def _highest_mean(
     chain: PolicyChain, values: Floats, frames: int, chance: float, start: int, states: Ints
 ) -> float:
+    """Return a mean of values from 0 to 1 that is exceeded with at most this chance."""
+
     def bound(log_tilt: float) -> float:
         tilt = math.exp(log_tilt)
         matrix = chain.matrix(np.exp(tilt * values))
@@ -63,7 +65,7 @@ def _reachable(matrix: core.Banded, start: int) -> Ints:
 
 
 def _log_growth(matrix: core.Banded, states: Ints, start: int, frames: int) -> float:
-    """At least log (M^frames 1)[start]. No entry ever grows faster than the fastest did in the last step."""
+    """Bound log (M^frames 1)[start] from above. No entry ever outgrows the fastest of the last step."""
     steps, log_scale = min(frames, _CELLS_OF_WORK // len(matrix.cells) + 1), 0.0
     vector, scratch = np.zeros((2, len(matrix.first)))
     vector[states] = 1.0

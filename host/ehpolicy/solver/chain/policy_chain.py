@@ -18,13 +18,17 @@ _WORK_A_CHAIN, _WORK_A_MOVE, _WORK_A_CELL = 1_500_000, 1000, 10
 
 
 def affordable_evaluations(model: Model) -> int:
-    """For a quick search. One costs about the states times the square of the band's width."""
+    """Return how many chains a quick search may solve. Each costs its states times its band squared."""
     count = model.charging.kernel.count
     return int(max(_WORK_WHEN_QUICK / (count.size * (count.mean() * model.modes) ** 2), _FEWEST_EVALUATIONS))
 
 
 class PolicyChain:
-    """A slot is a level and a held zone. Arrays named for choices have an entry for each zone read there."""
+    """The Markov chain of one table on one model.
+
+    A *slot* is a level together with the zone that hysteresis holds, and a *state* is a slot in a harvest
+    mode. A *choice* is a zone that the node may read in a slot, and a *move* is what paying for it leaves.
+    """
 
     def __init__(self, model: Model, policy: Policy) -> None:
         self.model, self.policy = model, policy
@@ -41,7 +45,9 @@ class PolicyChain:
         self._layout = core.SlotLayout(offsets=np.concatenate(([0], slots.cumsum())), lowest_zones=lowest)
         self.slot_levels: Ints = levels.repeat(slots)
         held = np.arange(len(self.slot_levels)) + (lowest - self._layout.offsets[:-1])[self.slot_levels]
-        self.choice_slots, self.choice_zones, self.choice_chances = self._read(self.slot_levels, held)
+        self.choice_slots, self.choice_zones, self.choice_chances = read_zones(
+            self._comparators, self.slot_levels, held
+        )
         self.choice_levels: Ints = self.slot_levels[self.choice_slots]
         self.choice_actions: Ints = np.array(policy.actions)[self.choice_zones]
         self.choice_paid = self.choice_levels >= model.needs[self.choice_actions]
@@ -50,14 +56,14 @@ class PolicyChain:
         paid = self.slot_levels[self.moves.states // model.modes] - self.moves.lefts
         check_chain_cells(int(paid @ self.moves.chances) * model.modes)
         self.work = _WORK_A_CHAIN + _WORK_A_MOVE * len(paid)
-        """What it has taken so far, in multiplications or what takes as long."""
+        """The work so far, in multiplications or what takes as long."""
 
     def start_state(self, level: int) -> int:
-        """Every comparator starts from off, and the harvest in its first mode."""
+        """Return the state at this level with every comparator off, and the harvest in its first mode."""
         return int(self._layout.offsets[level]) * self.model.modes
 
     def matrix(self, choice_weights: Floats | None = None) -> core.Banded:
-        """The chances of each step, times any weight on the choice that it comes from."""
+        """Return the transition matrix, with each entry times any weight on the choice that it comes from."""
         kernel, moves = self.model.charging.kernel, self.moves
         if choice_weights is not None:
             moves = replace(moves, chances=moves.chances * choice_weights[self._move_choices])
@@ -101,7 +107,7 @@ class PolicyChain:
 
     @cached_property
     def time_at_or_below(self) -> Floats:
-        """By level: the share of frames in which paying leaves no more than that."""
+        """For each level, the share of frames in which paying leaves no more than that level."""
         shares = self.state_shares[self.moves.states] * self.moves.chances
         return np.asarray(np.bincount(self.moves.lefts, shares, self.model.capacity + 1).cumsum())
 
@@ -116,7 +122,7 @@ class PolicyChain:
         return max(self.time_too_low - NEVER, 0.0)
 
     def flows(self) -> dict[str, float]:
-        """Quanta a frame, as `Outcome.flows` names them."""
+        """Return where the energy goes, in quanta a frame, by the names of `Outcome.flows`."""
         model, moves, charging, shares = self.model, self.moves, self.model.charging, self.choice_shares
         modes, move_shares = moves.states % model.modes, self.state_shares[moves.states] * moves.chances
         spent = np.where(self.choice_paid, model.costs[self.choice_actions], self.choice_levels)
@@ -132,15 +138,16 @@ class PolicyChain:
         }
 
     def by_state(self, choice_values: Floats) -> Floats:
-        """The expected value in each state."""
+        """Return each state's mean of a value that is given for each choice."""
         by_slot = np.bincount(self.choice_slots, self.choice_chances * choice_values, len(self.slot_levels))
         return np.repeat(by_slot, self.model.modes).astype(float)
 
     def traps(self, from_level: int) -> list[Trap]:
+        """Return the closed classes that earn nothing, and that the node can reach from this level."""
         classes = self.classes if from_level == self.model.initial_level else self._classes_from(from_level)
         rewards, levels = self.by_state(self.choice_rewards), np.repeat(self.slot_levels, self.model.modes)
         return [
-            Trap(int(levels[states[0]]), int(levels[states[-1]]), chance)
+            Trap(lowest_level=int(levels[states[0]]), highest_level=int(levels[states[-1]]), chance=chance)
             for chance, states, _ in classes
             if not rewards[states].any()
         ]
@@ -150,7 +157,7 @@ class PolicyChain:
         return self._frames_from_empty(levels > self.model.capacity / 2)
 
     def frames_to_first_packet(self) -> float:
-        """Until the first state in which a packet is more likely than not."""
+        """Return the mean frames from empty to a state in which a packet is more likely than not."""
         sends = self.choice_paid & (self.choice_actions > 0)
         return self._frames_from_empty(self.by_state(sends.astype(float)) >= 0.5)
 
@@ -162,11 +169,8 @@ class PolicyChain:
     def _frames_from_empty(self, is_target: np.typing.NDArray[np.bool_]) -> float:
         return steps_until(self.matrix(), self.start_state(0), np.flatnonzero(is_target))
 
-    def _read(self, levels: Ints, held: Ints) -> tuple[Ints, Ints, Floats]:
-        return read_zones(self._comparators, levels, held)
-
     def _moves(self) -> tuple[core.ChainMoves, Ints]:
-        """Also the choice that each move comes from."""
+        """Return every move, and the choice that each comes from."""
         model, actions, paid = self.model, self.choice_actions, self.choice_paid
         choices, zones, chances = np.arange(len(actions)), self.choice_zones, self.choice_chances
         lefts = (self.choice_levels - model.whole_costs[actions]) * paid
@@ -176,7 +180,7 @@ class PolicyChain:
             lefts = np.concatenate((lefts, lefts[dearer] - 1))
             chances = np.concatenate((chances * (1 - extra_chances), (chances * extra_chances)[dearer]))
         if self._has_hysteresis:  # the comparators follow the level after paying too
-            rows, zones, zone_chances = self._read(lefts, zones)
+            rows, zones, zone_chances = read_zones(self._comparators, lefts, zones)
             choices, lefts, chances = choices[rows], lefts[rows], chances[rows] * zone_chances
         states, modes = self.choice_slots[choices], model.modes
         if modes > 1:

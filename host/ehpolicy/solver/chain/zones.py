@@ -7,14 +7,14 @@ from ehpolicy.model.spec import Floats, Ints
 
 
 def possible_zones(comparators: core.Comparators, levels: Ints) -> tuple[Ints, Ints]:
-    """The lowest and the highest zone that a reading at each level can leave the node in."""
+    """Return the lowest and the highest zone that a reading at each level can leave the node in."""
     reach, middles = core.NOISE_REACH * comparators.noise[levels], levels + 0.5
     lowest = comparators.rises.searchsorted(middles - reach)
     return lowest, comparators.falls.searchsorted(middles + reach, "right")
 
 
 def read_zones(comparators: core.Comparators, levels: Ints, held: Ints) -> tuple[Ints, Ints, Floats]:
-    """Read once at each level, coming from zone `held`. Returns rows of (index into levels, zone, chance)."""
+    """Read once at each level from zone `held`. Return each outcome's index into levels, zone and chance."""
     lowest, highest = possible_zones(comparators, levels)
     room = int((highest - lowest).sum()) + len(levels)
     indices, zones, chances = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)

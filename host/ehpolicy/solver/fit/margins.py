@@ -1,4 +1,9 @@
-"""Finds the harvest margins of several controllers at once, as far as they decide which ones win."""
+"""The harvest margin's part in a score: the bonus that it earns, and how it is measured.
+
+A margin is one of the steps in `MARGINS`, and testing a step takes a replay on a dimmed harvest. Most
+candidates lose whatever their margin is. So each keeps a bracket around its step, which is narrowed only
+while the candidate could still win. For a typical loser, one replay at the step that it would need is enough.
+"""
 
 import math
 from collections.abc import Callable
@@ -6,81 +11,101 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ehpolicy.model.spec import Bools, Floats, Ints
+from ehpolicy.model.spec import Bools, Floats, Ints, NodeSpec
+from ehpolicy.solver.fit.weather import WEATHER_MARGIN, has_weather_margin
+
+MARGINS = np.r_[0:35, 35:91:2.5] / 100
+_EXTRA_MARGIN = 0.1
+HIGHEST_MARGIN = WEATHER_MARGIN + _EXTRA_MARGIN
+"""Above this, more margin only breaks ties."""
+# The percent of reward that 1% of margin is worth, up to the weather margin and then up to the highest.
+_PRICE_OF_MARGIN, _PRICE_OF_EXTRA_MARGIN = 1.5, 1.0
+# The price that breaks ties at any margin, with and without a limit that depends on the weather.
+_PRICE_IN_A_TIE, _PRICE_WITHOUT_A_LIMIT = 0.001, 0.005
 
 Survives = Callable[[Ints, Ints], Bools]
-"""From controllers' rows, and a step of margin for each, to whether each keeps the limits there."""
+"""Takes controllers' rows and a step of margin for each, and says whether each keeps the limits there."""
 
 
-@dataclass
+def margin_bonuses(spec: NodeSpec, *, breaks_ties: bool) -> Floats:
+    """Return the factor on the reward for each of `MARGINS`, up to the last step at which it rises."""
+    tie_price = _PRICE_IN_A_TIE if spec.limits.depend_on_the_weather else _PRICE_WITHOUT_A_LIMIT
+    exponents = MARGINS * (tie_price if breaks_ties else 0.0)
+    if has_weather_margin(spec):
+        exponents += _PRICE_OF_MARGIN * MARGINS.clip(max=WEATHER_MARGIN)
+        exponents += _PRICE_OF_EXTRA_MARGIN * (MARGINS - WEATHER_MARGIN).clip(0, _EXTRA_MARGIN)
+    return np.unique(np.exp(exponents).round(12))
+
+
+@dataclass(kw_only=True)
 class Bracket:
-    """What is known of one controller's margin, in steps."""
+    """What is known of one controller's margin, in steps of `MARGINS`."""
 
     row: int
     scores: Floats
-    """What it scores with each step."""
-    least: int
-    """A lower step than this is of no use."""
-    survived: int
-    """The highest step so far, or -1."""
-    is_sound: bool
-    """Whether it is known to keep the limits on the whole harvest. Less light can hide a miss."""
+    """The controller's score if its margin is each step in turn."""
+    required: int
+    """The step below which the controller is rejected."""
+    survived: int = -1
+    """The highest step that it has survived, or -1."""
     failed: float = math.inf
+    """The lowest step at which it has missed a limit."""
+    passes_undimmed: bool = False
+    """Whether it is known to pass step 0. A higher step does not prove it, as less light can hide a miss."""
 
     @property
     def score(self) -> float:
-        return (
-            float(self.scores[self.survived]) if self.is_sound and self.survived >= self.least else -math.inf
-        )
+        """The score that the controller is sure of so far."""
+        is_accepted = self.passes_undimmed and self.survived >= self.required
+        return float(self.scores[self.survived]) if is_accepted else -math.inf
 
-    def step_to_beat(self, bar: float) -> int:
-        return max(int(self.scores.searchsorted(bar, "right")), self.least)
+    def step_to_beat(self, to_beat: float) -> int:
+        """Return the lowest step with which the controller would score more than `to_beat`."""
+        return max(int(self.scores.searchsorted(to_beat, "right")), self.required)
 
-    def steps_to_try(self, bar: float, count: int) -> list[int]:
-        """Return up to `count` steps, the most telling first. It has none once it is settled or lost."""
-        needed, top = self.step_to_beat(bar), int(min(self.failed, len(self.scores))) - 1
+    def steps_to_try(self, to_beat: float, count: int) -> list[int]:
+        """Return about `count` steps, the most telling first, or none once it is settled or has lost."""
+        needed, top = self.step_to_beat(to_beat), int(min(self.failed, len(self.scores))) - 1
         if needed > top:
             return []
-        is_contender = self.survived >= needed - 1 >= self.least - 1 and self.survived >= 0
-        unsound = [] if self.is_sound else [0]
+        undimmed = [] if self.passes_undimmed else [0]
         first = max(needed, self.survived + 1)
         if first > top:
-            return unsound
-        if count == 1 and is_contender:
-            return unsound or [(first + top + 1) // 2]
+            return undimmed
+        if count == 1 and self.survived >= max(needed - 1, 0):  # it is at or near the lead, so bisect
+            return undimmed or [(first + top + 1) // 2]
         # A neighbour's margin is seldom much above the leader's, so the steps begin close together.
-        reaches = {round((top - first + 1) ** (n / max(count - 1, 1))) for n in range(count)}
-        steps = [first - 1 + reach for reach in sorted(reaches)]
-        return unsound + steps if self.survived >= needed else steps[:1] + unsound + steps[1:]
+        offsets = {round((top - first + 1) ** (n / max(count - 1, 1))) for n in range(count)}
+        steps = [first - 1 + offset for offset in sorted(offsets)]
+        return undimmed + steps if self.survived >= needed else steps[:1] + undimmed + steps[1:]
 
-    def learn(self, step: int, has_survived: bool) -> None:
-        """Steps must be given in rising order."""
+    def record(self, step: int, has_survived: bool) -> None:
+        """Narrow the bracket with the result of one replay. Steps must be recorded in rising order."""
         if not has_survived:
             self.failed = min(self.failed, step)
         elif step < self.failed:
-            self.survived, self.is_sound = max(self.survived, step), self.is_sound or not step
+            self.survived = max(self.survived, step)
+            self.passes_undimmed |= step == 0
 
 
-def settle(brackets: list[Bracket], survives: Survives, *, bar: float, winners: int, lanes: int) -> None:
-    """Narrow the brackets until the best `winners` have their true scores, where those are above `bar`.
+def narrow(brackets: list[Bracket], survives: Survives, *, to_beat: float, winners: int, lanes: int) -> None:
+    """Narrow the brackets until the best `winners` have their true scores, where those exceed `to_beat`.
 
-    One replay takes up to `lanes` tries, so the spare ones go to the leading bracket.
+    One replay tests up to `lanes` steps at once, so any spare lanes go to the leading bracket.
     """
+    count = 1 if lanes == 1 else 2
     while True:
-        best_first = sorted(brackets, key=lambda one: (-one.score, -one.survived))
+        best_first = sorted(brackets, key=lambda bracket: (-bracket.score, -bracket.survived))
         if len(brackets) >= winners:
-            bar = max(bar, best_first[winners - 1].score)
-        tries = [
-            (one, step) for one in best_first for step in one.steps_to_try(bar, 1 if lanes == 1 else 2)[:1]
-        ]
-        if not tries:
+            to_beat = max(to_beat, best_first[winners - 1].score)
+        tests = [(one, step) for one in best_first for step in one.steps_to_try(to_beat, count)[:1]]
+        if not tests:
             return
-        leader = tries[0][0]
-        spare = -len(tries) % lanes
+        leader, spare = tests[0][0], -len(tests) % lanes
         if leader.survived >= 0 and spare < lanes // 4:  # a leader that climbs step by step would cost more
             spare += lanes
-        tries += [(leader, step) for step in leader.steps_to_try(bar, spare + 1)[1 : spare + 1]]
-        tries.sort(key=lambda pair: pair[1])
-        survived = survives(np.array([one.row for one, _ in tries]), np.array([step for _, step in tries]))
-        for (one, step), has_survived in zip(tries, survived.tolist(), strict=True):
-            one.learn(step, has_survived)
+        tests += [(leader, step) for step in leader.steps_to_try(to_beat, spare + 1)[1 : spare + 1]]
+        tests.sort(key=lambda test: test[1])
+        survived = survives(np.array([one.row for one, _ in tests]), np.array([step for _, step in tests]))
+        for (bracket, step), has_survived in zip(tests, survived.tolist(), strict=True):
+            bracket.record(step, has_survived)

@@ -1,8 +1,10 @@
-"""What a paced table must survive wherever the plain table does.
+"""The stress tests that a paced table must pass wherever the plain table does.
 
 A node with a memory can learn its trace by heart, and more light can hurt it where less did not. So besides
 every case at the plain table's harvest margin, it meets smaller margins, a smaller store, a noisy reading, a
-reset each day and other weather. A search replays only those that have caught one of its best tables.
+reset each day and shuffled days. A test that the plain table fails is reduced until that table passes it.
+
+As with the active set of cases, a search replays only the tests that one of its leaders has failed.
 """
 
 import itertools
@@ -17,111 +19,112 @@ from ehpolicy.model.caching import cached_property
 from ehpolicy.model.model import with_corners, worst_corners
 from ehpolicy.model.spec import Charge, Floats
 from ehpolicy.solver.bisection import highest_passing
-from ehpolicy.solver.fit.scoring import HIGHEST_MARGIN, ROUGHNESS
+from ehpolicy.solver.fit.margins import HIGHEST_MARGIN
 from ehpolicy.solver.fit.weather import has_weather_margin, shuffled_days
-from ehpolicy.solver.replay.between import first_missed
+from ehpolicy.solver.replay.between import first_missed_case
 from ehpolicy.solver.replay.controllers import Controllers
-from ehpolicy.solver.replay.estimator import Conditions, failed_in, worst_breaches
-from ehpolicy.solver.replay.replayer import Replayer
+from ehpolicy.solver.replay.estimator import Conditions, failed_cases, simplify_trace, worst_breaches
+from ehpolicy.solver.replay.replayer import Replayer, recording_of
 from ehpolicy.units import YEAR_S
 
-# A paced table fits its trace more closely than a plain one. So it must do with this percent less store, and
-# less light too where the plain one has all the margin that is aimed for, if the thriftiest has room.
-_CUSHION = 3
-_MOST_STORE_PERCENT = 10
-_NOISES_V, _SPAN_V = (0.01, 0.02, 0.05), 2.0  # a store without a voltage counts as that span
+# A paced table fits its trace more closely than a plain one, so it must survive this percent more where the
+# cheapest table can: of the store, and of the light too if the plain table has the highest margin.
+_EXTRA_PERCENT = 3
+_SMALLER_STORE_PERCENT = 10
+_NOISES_V = (0.01, 0.02, 0.05)
+_SPAN_V = 2.0  # that a store without a voltage is taken to have
 _RESETS_AT_S = tuple(hour * 3600.0 for hour in (0, 6, 12, 18))
-# So many shuffled copies of a year, and fewer of more, in which a day may move by so many.
+# A year gets this many shuffled copies, and a longer trace fewer. A day moves by up to this many days.
 _SHUFFLES, _DAYS_APART = 12, 15
+# The exact replay tries every percent of dimming, but skips one more for each time this many wakes.
 _WAKES_A_PERCENT = 50_000
 
 
 @dataclass(frozen=True, eq=False)
 class _Stress:
+    """One test: a case whose harvest is reduced by `percent`."""
+
     model: Model
     percent: int
-    of_the_store: bool = False
-    """What is less by that percent: the store, which is how a longer darkness feels, or the harvest."""
-    reset_at_s: float = -1.0
+    shrinks_store: bool = False
+    """Whether the store is reduced in place of the harvest, which stands for a longer darkness."""
+    daily_reset_s: float = -1.0
     exact: bool = False
     from_flat: bool = False
 
     @cached_property
-    def conditions(self) -> Conditions | None:
-        """None where so small a store cannot pay for the radio or the boot."""
-        model, left, store = self.model, 1 - self.percent / 100, self.model.spec.store
-        if self.of_the_store:
+    def case(self) -> Conditions | None:
+        """The case to replay, or None where so small a store cannot pay for the radio or the boot."""
+        model, share_left, store = self.model, 1 - self.percent / 100, self.model.spec.store
+        if self.shrinks_store:
             try:
-                model = build_model(model.case.with_spec(store=store.resized(store.size * left)))
+                model = build_model(model.case.with_spec(store=store.resized(store.size * share_left)))
             except InputError:
                 return None
-        light = 1.0 if self.of_the_store else left
+        light = 1.0 if self.shrinks_store else share_left
         return Conditions(
-            model, light=light, daily_reset_s=self.reset_at_s, exact=self.exact, from_flat=self.from_flat
+            model, light=light, daily_reset_s=self.daily_reset_s, exact=self.exact, from_flat=self.from_flat
         )
 
     def is_passed_by(self, table: Controllers, nominal: Model) -> bool:
-        return bool(self.conditions and not any(failed_in(table, nominal, [self.conditions])))
+        return bool(self.case and not any(failed_cases(table, nominal, [self.case])))
 
 
-class Stresses:
-    def __init__(self, models: Sequence[Model], plain: Policy, thriftiest: Policy) -> None:
-        """`models` has one for each trace."""
-        self._nominal, spec = models[0], models[0].spec
-        self._plain, self._thriftiest = (Controllers.of(models[0], [one]) for one in (plain, thriftiest))
-        self._active, self._waiting, self._exact = list[Conditions](), list[_Stress](), list[_Stress]()
-        self._models, self._has_light_to_spare = models, False
+class StressTests:
+    """The tests that are active so far, and those that wait for the quick and for the exact replay."""
+
+    def __init__(self, models: Sequence[Model], *, plain: Policy, cheapest: Policy) -> None:
+        """`models` has one model for each trace. `cheapest` only idles or takes the cheapest action."""
+        self._models, self._nominal, spec = models, models[0], models[0].spec
+        self._plain, self._cheapest = (Controllers.of(models[0], [table]) for table in (plain, cheapest))
+        self._active: list[Conditions] = []
+        self._quick: list[_Stress] = []
+        self._exact: list[_Stress] = []
+        self._has_light_to_spare = False
         if spec.limits.recovery_s:
-            self._exact = [_Stress(model, 0, exact=True, from_flat=True) for model in with_corners(models)]
+            self._exact += [_Stress(model, 0, exact=True, from_flat=True) for model in with_corners(models)]
         if not (spec.limits.depend_on_the_weather or (spec.limits.keys and any(spec.sensor.noise))):
             return
-        rough = [build_model(model.case.simplified(ROUGHNESS)) for model in models]
-        percent = round(100 * HIGHEST_MARGIN) if has_weather_margin(spec) else 0
-        for model in worst_corners(rough):
-            percent = max(self._fair(_Stress(model, percent)).percent, 0)
-        self._has_light_to_spare = percent == round(100 * HIGHEST_MARGIN)
-        percent += _CUSHION * self._has_light_to_spare
-        margins = dict.fromkeys((percent, percent // 2, 0))
-        self._waiting = [_Stress(model, less) for less in margins for model in with_corners(rough)]
-        self._waiting += _beyond_the_scenario(rough, percent)
-        # A table that passes only by the luck of its wakes fails at some of the margins in between.
-        stride = 1 + sum(Replayer(model).most_wakes for model in models) // _WAKES_A_PERCENT
-        exact = itertools.chain(
-            itertools.product(dict.fromkeys((percent, 0)), with_corners(models)),
-            itertools.product(range(1, percent, stride), worst_corners(models)),
-        )
-        self._exact += [_Stress(model, less, exact=True) for less, model in exact]
+        simplified = [simplify_trace(model) for model in models]
+        # Find the plain table's harvest margin, as far as margin counts.
+        highest_percent = round(100 * HIGHEST_MARGIN)
+        percent = highest_percent if has_weather_margin(spec) else 0
+        for model in worst_corners(simplified):
+            percent = max(self._reduced(_Stress(model, percent)).percent, 0)
+        if percent == highest_percent:
+            self._has_light_to_spare, percent = True, percent + _EXTRA_PERCENT
+        self._quick += _quick_tests(simplified, percent)
+        self._exact += _exact_tests(models, percent)
 
     def breaches(self, tables: Controllers) -> Floats:
-        """Return each table's, in one of the active stresses that it fails, or 0."""
+        """Return each table's breach in an active test that it fails, or 0 if it passes them all."""
         return worst_breaches(tables, self._nominal, self._active, np.arange(len(tables)))
 
     def add_one_that_fails(self, table: Controllers, exact: bool = False) -> bool:
-        """Make a stress active that catches this table, and return whether there was one."""
-        waiting, before = self._exact if exact else self._waiting, len(self._active)
-        possible = {stress.conditions: stress for stress in waiting if stress.conditions}
-        impossible = [stress for stress in waiting if not stress.conditions]
-        for stress in itertools.chain(
-            impossible, map(possible.__getitem__, failed_in(table, self._nominal, [*possible]))
-        ):
-            fair = self._fair(stress)
-            waiting.remove(stress)
-            if fair.percent < 0 or not fair.conditions:
+        """Activate a test that this table fails, and return whether there was one."""
+        inactive = self._exact if exact else self._quick
+        by_case = {stress.case: stress for stress in inactive if stress.case}
+        impossible = [stress for stress in inactive if not stress.case]
+        failed = (by_case[case] for case in failed_cases(table, self._nominal, list(by_case)))
+        for stress in itertools.chain(impossible, failed):
+            reduced = self._reduced(stress)
+            inactive.remove(stress)
+            if reduced.percent < 0 or not reduced.case:
                 continue
-            if fair is stress or not fair.is_passed_by(table, self._nominal):
-                self._active.insert(0, fair.conditions)
-                break
-            waiting.append(fair)
-        return len(self._active) > before
+            if reduced is stress or not reduced.is_passed_by(table, self._nominal):
+                self._active.insert(0, reduced.case)
+                return True
+            inactive.append(reduced)
+        return False
 
     def add_one_between_the_corners(self, policy: Policy) -> bool:
-        """Activate the first case between the corners that the table fails, and return whether one did."""
-        if missed := first_missed(self._models, policy):
+        """Activate a case between the corners that the table fails, and return whether there was one."""
+        if missed := first_missed_case(self._models, policy):
             self._active.append(Conditions(missed, exact=True))
         return missed is not None
 
-    def _fair(self, stress: _Stress) -> _Stress:
-        """Eased to what the plain table survives, and any cushion. Below 0 where that survives none of it."""
+    def _reduced(self, stress: _Stress) -> _Stress:
+        """Reduce the stress until the plain table passes it. The percent is -1 if that never happens."""
 
         def passes(percent: int, table: Controllers = self._plain) -> bool:
             return replace(stress, percent=percent).is_passed_by(table, self._nominal)
@@ -129,27 +132,40 @@ class Stresses:
         if passes(stress.percent):
             return stress
         percent = highest_passing(passes, -1, stress.percent)
-        needs_a_cushion = stress.of_the_store or self._has_light_to_spare
-        if needs_a_cushion and percent >= 0 and passes(percent + 2 * _CUSHION, self._thriftiest):
-            percent = min(percent + _CUSHION, stress.percent)
+        asks_for_extra = stress.shrinks_store or self._has_light_to_spare
+        if asks_for_extra and percent >= 0 and passes(percent + 2 * _EXTRA_PERCENT, self._cheapest):
+            percent = min(percent + _EXTRA_PERCENT, stress.percent)
         return replace(stress, percent=percent)
 
 
-def _beyond_the_scenario(models: Sequence[Model], percent: int) -> Iterator[_Stress]:
+def _quick_tests(models: Sequence[Model], percent: int) -> Iterator[_Stress]:
+    """Yield the tests for the quick replay, given the plain table's harvest margin in percent."""
+    for dimming in dict.fromkeys((percent, percent // 2, 0)):
+        yield from (_Stress(case, dimming) for case in with_corners(models))
     random, spec = np.random.default_rng(1), models[0].spec
-    years = sum(one.harvest.recording.edges_s[-1] for one in models if one.harvest.recording) / YEAR_S
+    years = sum(recording_of(model.case).edges_s[-1] for model in models) / YEAR_S
+    shuffles = max(round(_SHUFFLES / max(years, 1)), 1)
     noises = [
-        Charge(volts=volts) if spec.store.curve else Charge(volts / _SPAN_V * spec.store.capacity_j)
+        Charge(volts=volts) if spec.store.curve else Charge(joules=volts / _SPAN_V * spec.store.capacity_j)
         for volts in _NOISES_V
     ]
     for model in models:
-        shuffles = range(max(round(_SHUFFLES / max(years, 1)), 1))
-        shuffled = [build_model(shuffled_days(model.case, random, _DAYS_APART)) for _ in shuffles]
-        noisy = [
-            build_model(model.case.with_spec(sensor=replace(spec.sensor, noise=noise))) for noise in noises
-        ]
-        yield from (_Stress(one, percent) for one in worst_corners([*noisy[:-1], *shuffled]))
-        yield from (_Stress(one, percent // 2) for one in worst_corners(noisy[-1:]))
-        yield from (_Stress(one, _MOST_STORE_PERCENT, True) for one in worst_corners([model, *noisy]))
-        for one, at_s in itertools.product(worst_corners([model]), _RESETS_AT_S):
-            yield from (_Stress(one, percent, False, at_s), _Stress(one, _MOST_STORE_PERCENT, True, at_s))
+        shuffled = [build_model(shuffled_days(model.case, random, _DAYS_APART)) for _ in range(shuffles)]
+        noisy = [build_model(model.case.with_spec(sensor=replace(spec.sensor, noise=one))) for one in noises]
+        yield from (_Stress(case, percent) for case in worst_corners([*noisy[:-1], *shuffled]))
+        yield from (_Stress(case, percent // 2) for case in worst_corners(noisy[-1:]))
+        for case in worst_corners([model, *noisy]):
+            yield _Stress(case, _SMALLER_STORE_PERCENT, shrinks_store=True)
+        for case, reset_s in itertools.product(worst_corners([model]), _RESETS_AT_S):
+            yield _Stress(case, percent, daily_reset_s=reset_s)
+            yield _Stress(case, _SMALLER_STORE_PERCENT, shrinks_store=True, daily_reset_s=reset_s)
+
+
+def _exact_tests(models: Sequence[Model], percent: int) -> Iterator[_Stress]:
+    """Yield the tests for the exact replay, given the plain table's harvest margin in percent."""
+    for dimming in dict.fromkeys((percent, 0)):
+        yield from (_Stress(case, dimming, exact=True) for case in with_corners(models))
+    # A table that passes only by lucky timing fails at some of the margins in between.
+    stride = 1 + sum(Replayer(model).most_wakes for model in models) // _WAKES_A_PERCENT
+    for dimming in range(1, percent, stride):
+        yield from (_Stress(case, dimming, exact=True) for case in worst_corners(models))

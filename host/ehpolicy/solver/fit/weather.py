@@ -1,4 +1,8 @@
-"""What a search on a trace sees: the days that are not held out, and weather that might have been."""
+"""The fit's guards against overfitting its trace: a weather margin, held-out days, and other weather.
+
+The last two cut the trace into whole days, so that every piece keeps its night. A trace of under two days is
+cut into runs of frames, which stand in for days.
+"""
 
 import math
 from statistics import NormalDist
@@ -6,53 +10,55 @@ from statistics import NormalDist
 import numpy as np
 
 from ehpolicy.model import Case, Model, build_model
-from ehpolicy.model.harvest import Recording
 from ehpolicy.model.spec import Floats, NodeSpec
+from ehpolicy.solver.replay.replayer import recording_of
 from ehpolicy.units import DAY_S
 
-# One year is a sample, so a fit aims to keep its limits on this much less harvest.
 WEATHER_MARGIN = 0.25
+"""One year is a sample, so a fit aims to keep its limits on this much less harvest."""
+# Days are held out in blocks, of which a trace has about this many.
 _BLOCKS = 40
 # Other weather is the trace's own days, each swapped for one nearby, and all scaled by a log-normal factor.
 _DAYS_APART = 3
-_SPREAD_BETWEEN_YEARS = 0.15
-_SPREAD_BETWEEN_DAYS = 0.8
-_DAYS_WANTED = 120
-_MOST_PAIRS = 12
+_SPREAD_BETWEEN_YEARS, _SPREAD_BETWEEN_DAYS = 0.15, 0.8
+# It comes in pairs of a brighter and a darker copy, with about this many days on each side.
+_DAYS_WANTED, _MOST_PAIRS = 120, 12
 
 
 def has_weather_margin(spec: NodeSpec) -> bool:
+    """Return whether a fit aims for the weather margin. A stated `tolerance.harvest` takes its place."""
     return spec.limits.depend_on_the_weather and not spec.tolerance.covers_the_weather
 
 
 def held_out(frames: int, frame_s: float, share: float) -> tuple[Floats, Floats]:
-    """When the blocks that are kept back start and end. They are spread evenly, so every season has some."""
-    cycle_s, cycles = _cycles(frames, frame_s)
-    block_s = cycle_s * max(cycles // _BLOCKS, 1)
-    blocks = cycles // max(cycles // _BLOCKS, 1)
-    count = min(max(round(blocks * share), share > 0), blocks - 1)
+    """Return when each held-out block starts and ends, in seconds. They are spread over all seasons."""
+    day_s, days = _cut_into_days(frames, frame_s)
+    days_a_block = max(days // _BLOCKS, 1)
+    block_s, blocks = day_s * days_a_block, days // days_a_block
+    count = min(max(round(blocks * share), 1 if share else 0), blocks - 1)
     starts_s = ((np.arange(count) + 0.5) * blocks / max(count, 1)).astype(int) * block_s
     return starts_s, starts_s + block_s
 
 
 def training_and_test(model: Model) -> tuple[Model, Model | None]:
-    """The same node on the days that the search may see, and on those held out, if there are any."""
-    recording, frame_s = _recording(model.case), model.spec.frame_s
+    """Return the node on the days that a trial fit may see, and on the held-out days if there are any."""
+    recording, frame_s = recording_of(model.case), model.spec.frame_s
     starts_s, ends_s = held_out(recording.frames(frame_s), frame_s, model.harvest.holdout)
     if not len(starts_s):
         return model, None
-    seen_s = np.array([np.r_[0, ends_s], np.r_[starts_s, recording.frames(frame_s) * frame_s]])
-    parts = recording.joined(*seen_s[:, seen_s[1] > seen_s[0]]), recording.joined(starts_s, ends_s)
-    training, test = (build_model(model.case.with_harvest(recording=part)) for part in parts)
-    return training, test
+    gap_starts_s, gap_ends_s = np.r_[0, ends_s], np.r_[starts_s, recording.frames(frame_s) * frame_s]
+    is_gap = gap_ends_s > gap_starts_s
+    training = model.case.with_harvest(recording=recording.joined(gap_starts_s[is_gap], gap_ends_s[is_gap]))
+    test = model.case.with_harvest(recording=recording.joined(starts_s, ends_s))
+    return build_model(training), build_model(test)
 
 
 def other_weather(case: Case) -> list[Case]:
-    """The fewer days the trace has, the more of these there are, and the more they differ from it."""
+    """Return shuffled and scaled copies of the trace. A shorter trace gets more of them, scaled further."""
     frame_s, random = case.spec.frame_s, np.random.default_rng(0)
-    cycles = _cycles(_recording(case).frames(frame_s), frame_s)[1]
-    spread = _SPREAD_BETWEEN_YEARS + _SPREAD_BETWEEN_DAYS / math.sqrt(cycles)
-    count = 2 * min(max(round(_DAYS_WANTED / cycles), 1), _MOST_PAIRS)
+    _, days = _cut_into_days(recording_of(case).frames(frame_s), frame_s)
+    spread = _SPREAD_BETWEEN_YEARS + _SPREAD_BETWEEN_DAYS / math.sqrt(days)
+    count = 2 * min(max(round(_DAYS_WANTED / days), 1), _MOST_PAIRS)
     deviates = np.array([NormalDist().inv_cdf((index + 0.5) / count) for index in range(count)])
     return [
         shuffled_days(case, random).with_harvest(repeats=False).with_harvest_times(factor)
@@ -61,22 +67,20 @@ def other_weather(case: Case) -> list[Case]:
 
 
 def shuffled_days(case: Case, random: np.random.Generator, days_apart: int = _DAYS_APART) -> Case:
-    """Each day is swapped for one nearby."""
-    recording, frame_s = _recording(case), case.spec.frame_s
+    """Return the case with each day of its trace replaced by one that is up to `days_apart` away."""
+    recording, frame_s = recording_of(case), case.spec.frame_s
     duration_s = recording.frames(frame_s) * frame_s
-    cycle_s, cycles = _cycles(recording.frames(frame_s), frame_s)
-    near = np.arange(cycles) + random.integers(-days_apart, days_apart + 1, cycles)
-    starts_s = np.r_[near % cycles * cycle_s, [cycles * cycle_s] if duration_s > cycles * cycle_s else []]
-    return case.with_harvest(recording=recording.joined(starts_s, np.minimum(starts_s + cycle_s, duration_s)))
+    day_s, days = _cut_into_days(recording.frames(frame_s), frame_s)
+    nearby = np.arange(days) + random.integers(-days_apart, days_apart + 1, days)
+    starts_s = nearby % days * day_s
+    if duration_s > days * day_s:  # the last part of a day stays where it is
+        starts_s = np.r_[starts_s, days * day_s]
+    return case.with_harvest(recording=recording.joined(starts_s, np.minimum(starts_s + day_s, duration_s)))
 
 
-def _cycles(frames: int, frame_s: float) -> tuple[float, int]:
-    """The length and count of the pieces that a trace is cut into: days if it has several, to keep nights."""
-    cycle_s = float(DAY_S * math.ceil(frame_s / DAY_S))
-    cycle_s = cycle_s if frames * frame_s >= 2 * cycle_s else max(frames // _BLOCKS, 1) * frame_s
-    return cycle_s, int(frames * frame_s / cycle_s + 1e-9)
-
-
-def _recording(case: Case) -> Recording:
-    assert case.harvest.recording
-    return case.harvest.recording
+def _cut_into_days(frames: int, frame_s: float) -> tuple[float, int]:
+    """Return the length in seconds and the count of the trace's days, or of what stands in for them."""
+    day_s = float(DAY_S * math.ceil(frame_s / DAY_S))
+    if frames * frame_s < 2 * day_s:
+        day_s = max(frames // _BLOCKS, 1) * frame_s
+    return day_s, int(frames * frame_s / day_s + 1e-9)

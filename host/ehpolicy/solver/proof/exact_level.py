@@ -15,7 +15,7 @@ from ehpolicy.solver.proof.threads import ProofThreads
 
 
 def relaxed_optimum(model: Model, budget: SearchBudget) -> tuple[float, Policy]:
-    """The best reward for a node that sees the harvest mode too, and what it does in the first mode."""
+    """Return the best reward of a node that also sees the harvest mode, and its policy in the first mode."""
     actions, levels = model.actions_by_cost(), model.capacity + 1
     # From a full store every level counts, so each gets its best action and not just any.
     proof_model = proof_model_of(model, actions, initial_level=model.capacity)
@@ -30,12 +30,12 @@ def relaxed_optimum(model: Model, budget: SearchBudget) -> tuple[float, Policy]:
 
 
 def best_for_exact_level(scorer: ChainScorer, budget: SearchBudget) -> Found:
-    """Its model has one zone a level."""
+    """Return the best policy for a model that has one zone a level."""
     model = scorer.model
     bound, policy = relaxed_optimum(model, budget)
     reward = scorer.score(policy)
     if reward >= 0 and bound <= highest_worth_pruning(model, reward, budget.gap):
-        return Found(policy, reward, max(bound, reward), proven=True)
+        return Found(policy, reward=reward, upper_bound=max(bound, reward), proven=True)
     # Harvest modes, a limit on failures or a second closed class: the tree handles them all.
     found = best_for_zones(scorer, budget, policy)
     return replace(found, upper_bound=max(min(found.upper_bound, bound), found.reward))

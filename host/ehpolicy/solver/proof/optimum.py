@@ -1,4 +1,4 @@
-"""The best policy for zones: drives the tree, scores what it hands back, and keeps the bound honest."""
+"""Branch and bound for the best table of zones. It drives the tree, and scores the tables that come up."""
 
 import itertools
 from random import Random
@@ -22,17 +22,18 @@ from ehpolicy.solver.space import Space
 _RESOLUTION = 1e-13
 # Most trees close sooner than local search would end.
 _SWEEPS_BEFORE_CLIMBING = 30_000
-_SPELLS_WHEN_QUICK, _KICKS_WHEN_QUICK = 2, 2
+_ROUNDS_WHEN_QUICK, _RESTARTS_WHEN_QUICK = 2, 2
 _RARELY_VISITED = 1e-4
 _MANY_ZONES = 128
 
 
 def highest_worth_pruning(model: Model, reward: float, gap: float) -> float:
+    """Return the highest bound that still proves this reward the best, to within the gap."""
     return reward + max(gap * reward, _RESOLUTION * float(model.rewards.max()))
 
 
 def best_for_zones(scorer: ChainScorer, budget: SearchBudget, start: Policy | None = None) -> Found:
-    """The bound leaves out the limits that only a score shows, so it holds with them too."""
+    """Return the best table. Its bound ignores the limits that only a score shows, so it holds with them."""
     with ProofThreads(budget, states=(scorer.model.capacity + 1) * scorer.model.modes) as threads:
         return _Search(scorer, budget, threads).run(start)
 
@@ -58,7 +59,7 @@ class _Search:
 
     @property
     def reward(self) -> float:
-        return self.climber.scores[self.climber.best]
+        return self.climber.best_score
 
     @property
     def bound(self) -> float:
@@ -71,32 +72,32 @@ class _Search:
         self._search_the_tree()
         if not self.workers.done and self.budget.quick and self.space.zones <= _MANY_ZONES:
             self.climber.climb(self.climber.best, 1 / 8)
-            for kick in range(_KICKS_WHEN_QUICK):
-                self.climber.climb(self.climber.kicked(self.climber.best, Random(kick)), 1 / 16)
+            for seed in range(_RESTARTS_WHEN_QUICK):
+                self.climber.climb(self.climber.perturbed(self.climber.best, Random(seed)), 1 / 16)
         bound = self.bound
-        policy, reward = self._with_rare_zones_settled()
+        policy, reward = self._with_safe_rare_zones()
         proven = bound <= highest_worth_pruning(self.model, reward, self.budget.gap)
-        return Found(policy, reward, max(bound, reward), proven)
+        return Found(policy, reward=reward, upper_bound=max(bound, reward), proven=proven)
 
     def _search_the_tree(self) -> None:
-        """Where that takes long, local search looks for better policies in between."""
+        """Explore the tree in rounds. If that takes long, local search looks for better tables in between."""
         climber, workers, budget, random = self.climber, self.workers, self.budget, Random(0)
         rounded = self.space.nearest_allowed(self.root.rounded())
         if budget.exhausted() or self.space.zones > _MANY_ZONES:
             climber.best_of([rounded])
-        sweeps, next_kick, climbed = 0, 2 * _SWEEPS_BEFORE_CLIMBING, None
-        for _ in range(_SPELLS_WHEN_QUICK) if budget.quick else itertools.count():
+        sweeps, next_restart, climbed = 0, 2 * _SWEEPS_BEFORE_CLIMBING, None
+        for _ in range(_ROUNDS_WHEN_QUICK) if budget.quick else itertools.count():
             if workers.done or budget.exhausted():
                 return
-            spent, scored = workers.spell(self.reward, self._cutoff_for, self._score)
+            spent, scored = workers.run_a_round(self.reward, self._cutoff_for, self._score)
             sweeps += spent
             # The first dive can be long, and a user may stop at any time.
             fallback = [] if workers.done else [rounded]
             climber.best_of([climber.best, *map(self.space.nearest_allowed, scored), *fallback])
             if not workers.done and (sweeps >= _SWEEPS_BEFORE_CLIMBING or budget.is_half_spent):
-                if sweeps >= next_kick:
-                    climber.climb(climber.kicked(climber.best, random), 1 / 16)
-                    next_kick += next_kick // 4
+                if sweeps >= next_restart:
+                    climber.climb(climber.perturbed(climber.best, random), 1 / 16)
+                    next_restart += next_restart // 4
                 if climbed != climber.best:
                     climbed = climber.climb(climber.best, 1 / 128 if climbed else 1 / 16)
             budget.report(
@@ -104,18 +105,21 @@ class _Search:
             )
 
     def _cutoff_for(self, reward: float) -> float:
-        """Half the gap, so that settling a tie afterwards cannot open it again."""
+        """Return the bound up to which a box is dropped. Half the gap is left for breaking ties later."""
         return (reward + highest_worth_pruning(self.model, reward, self.budget.gap)) / 2
 
     def _score(self, rounded: list[int]) -> float:
-        """For the workers. It only remembers the score, so their order does not matter."""
+        """Score a worker's table. This leaves the best point alone, so the workers' order does not matter."""
         point, scores = self.space.nearest_allowed(rounded), self.climber.scores
         if point not in scores:
             scores[point] = self.scorer.score(self.space.policy(point), self.reward)
         return scores[point]
 
-    def _with_rare_zones_settled(self) -> tuple[Policy, float]:
-        """The reward hardly depends on a zone that is seldom visited, but a real node may start there."""
+    def _with_safe_rare_zones(self) -> tuple[Policy, float]:
+        """Return the best table and its reward, with a safe action in each zone that is seldom visited.
+
+        The reward hardly depends on such a zone, but a real node may start there.
+        """
         climber, zones = self.climber, self.space.zones
         chain = PolicyChain(self.model, self.space.policy(climber.best))
         shares = np.bincount(chain.choice_zones, chain.choice_shares, zones)

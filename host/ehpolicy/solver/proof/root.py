@@ -19,18 +19,18 @@ class Root:
         self.tree, self._threads = Tree(model, box, threads.stop), threads
         self.patience = core.QUICK_PATIENCE
         self.greedy_ranks = np.zeros(len(model.noise), np.int64)
-        """By level: the relaxation's action in the first harvest mode."""
+        """For each level, the rank of the relaxation's action in the first harvest mode."""
 
     @property
     def bound(self) -> float:
         return float(self.tree.stack.bounds[0])
 
     def converge(self, budget: SearchBudget) -> None:
-        """Value iteration where that gets there quickly, and policy iteration where it does not."""
+        """Solve the relaxation: by value iteration where that is quick, and otherwise by policy iteration."""
         self._threads.run([lambda: self._converge(budget)])
 
     def rounded(self) -> list[int]:
-        """The policy nearest to the relaxation's choice."""
+        """Return the point that is nearest to the relaxation's choice."""
         tree = self.tree.with_the_first_box()
         self._threads.run([lambda: tree.explore(cutoff=0.0, patience=self.patience, sweeps=1)])
         return list(tree.rounded.tolist())
@@ -46,7 +46,7 @@ class Root:
                 return
 
     def _iterate(self, patience: int, sweeps: int) -> float:
-        """Returns the span of Th - h, which is 0 at the solution of a chain with one class."""
+        """Sweep, and return the span of Th - h, which is 0 at the solution of a chain with one class."""
         converged = core.proof_converge(
             model=self.tree.model,
             stack=self.tree.stack,

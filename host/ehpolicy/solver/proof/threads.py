@@ -17,13 +17,13 @@ _FEW_STATES = 500
 
 
 class ProofThreads:
-    """The thread that waits stays in Python, where it sees signals and the clock."""
+    """The proof's threads. The thread that waits for them stays in Python, and sees signals and the clock."""
 
     def __init__(self, budget: SearchBudget, *, states: int) -> None:
         self._budget, self._is_small = budget, states <= _FEW_STATES
         self._pool = ThreadPoolExecutor(WORKERS)
         self.stop = np.zeros(1, np.int64)
-        """The core reads this as it works."""
+        """A flag that the core reads as it works, and that ends its call."""
 
     def __enter__(self) -> "ProofThreads":
         return self

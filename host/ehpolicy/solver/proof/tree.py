@@ -29,7 +29,7 @@ class Tree:
 
     @property
     def bound(self) -> float:
-        """On every policy of the tree that has not been handed back."""
+        """The upper bound on every table of this tree that has not been handed back for scoring."""
         return float(np.max(self.stack.bounds[: self.depth], initial=self._pruned))
 
     def explore(self, *, cutoff: float, patience: int, sweeps: int) -> core.Explored:

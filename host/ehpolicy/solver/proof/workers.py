@@ -1,4 +1,4 @@
-"""Two workers share the tree. They meet after each spell of work, so its path does not depend on timing."""
+"""Two workers share the tree. They meet after each round of work, so its path does not depend on timing."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,14 +7,14 @@ from ehpolicy.solver.proof.root import Root
 from ehpolicy.solver.proof.threads import WORKERS, ProofThreads
 from ehpolicy.solver.proof.tree import Tree
 
-_CELLS_A_SPELL = 20_000_000
-_MOST_SWEEPS_A_SPELL = 4000
+_CELLS_A_ROUND = 20_000_000
+_MOST_SWEEPS_A_ROUND = 4000
 _SWEEPS_AN_EVALUATION = 30
 
 Scorer = Callable[[list[int]], float]
 Cutoff = Callable[[float], float]
-Spell = tuple[int, list[list[int]]]
-"""The sweeps that it took, and the policies that it scored."""
+Round = tuple[int, list[list[int]]]
+"""The sweeps that a round took, and the points that it scored."""
 
 
 class Workers:
@@ -27,21 +27,22 @@ class Workers:
 
     @property
     def bound(self) -> float:
-        """On every policy that has not been scored."""
+        """The upper bound on every table that has not been scored."""
         return max(tree.bound for tree in self._trees)
 
     @property
     def work(self) -> int:
         return sum(tree.work for tree in self._trees)
 
-    def spell(self, reward: float, cutoff_for: Cutoff, score: Scorer) -> Spell:
+    def run_a_round(self, reward: float, cutoff_for: Cutoff, score: Scorer) -> Round:
+        """Let each worker explore its own boxes for a fixed amount of work, given the best reward so far."""
         self._share_out()
         jobs = [partial(self._explore, tree, reward, cutoff_for, score) for tree in self._trees if tree.depth]
-        spells = self._threads.run(jobs)
-        return sum(sweeps for sweeps, _ in spells), [point for _, scored in spells for point in scored]
+        rounds = self._threads.run(jobs)
+        return sum(sweeps for sweeps, _ in rounds), [point for _, scored in rounds for point in scored]
 
-    def _explore(self, tree: Tree, reward: float, cutoff_for: Cutoff, score: Scorer) -> Spell:
-        allowed = min(_CELLS_A_SPELL // len(tree.model.kernel.cells) + 1, _MOST_SWEEPS_A_SPELL)
+    def _explore(self, tree: Tree, reward: float, cutoff_for: Cutoff, score: Scorer) -> Round:
+        allowed = min(_CELLS_A_ROUND // len(tree.model.kernel.cells) + 1, _MOST_SWEEPS_A_ROUND)
         sweeps, scored = 0, []
         while tree.depth and sweeps < allowed and not tree.stop[0]:
             cutoff, patience = cutoff_for(reward), self._root.patience
@@ -53,7 +54,7 @@ class Workers:
         return sweeps, scored
 
     def _share_out(self) -> None:
-        """The second worker joins only when the first spell has not closed the tree."""
+        """Give each idle worker a box. The second joins only if the first round has not closed the tree."""
         busy = max(self._trees, key=lambda tree: tree.depth)
         if busy.depth > 1 and len(self._trees) < WORKERS:
             self._trees.append(Tree(busy.model, busy.box, busy.stop))

@@ -1,1 +1,1 @@
-"""Physical nodes on a harvest in time order."""
+"""Simulates a physical node on a trace: exactly in `replayer`, and quickly for a search in `estimator`."""

@@ -1,4 +1,4 @@
-"""The replay's physical node, a wake at a time, for a node under test that makes the decisions."""
+"""The replay's store and harvester, advanced a wake at a time by a node under test."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from ehpolicy.table.format import MAX_READING
 
 
 class TraceBattery:
-    """The trace starts again at its end. A dead node reports nothing, so its frames may be skipped."""
+    """A store on a trace that repeats. A dead node reports nothing, so its frames may be skipped."""
 
     def __init__(self, replayer: Replayer, skip_dead_frames: bool) -> None:
         self._replayer, self._skips = replayer, replayer.most_wakes if skip_dead_frames else 0
@@ -34,11 +34,13 @@ class TraceBattery:
         return bool(self.runs["tick"][0] >= self._replayer.node.pass_ticks)
 
     def read(self) -> int:
+        """Return the reading at this wake, or the one after sending once `spend` has been called."""
         if self._has_sent:
             core.replay_read(node=self._replayer.node, runs=self.runs, has_sent=True, readings=self._reading)
         return min(int(self._reading[0]), MAX_READING)
 
     def spend(self, action: int) -> None:
+        """Take an action, and advance the replay to the next wake."""
         node = self._replayer.node
         self.runs["action"] = action if 0 <= action < len(node.actions) else 0
         checkpoint()
@@ -49,6 +51,7 @@ class TraceBattery:
         self.frames += float(self.runs["ticks"][0]) / self._replayer.frame_ticks
 
     def charge(self) -> None:
+        """Begin the next wake and take its reading."""
         for skipped in range(self._skips + 1):
             if self.is_at_the_end:
                 self._earlier_reward, self.runs = self.reward, self._replayer.restarted(self.runs)

@@ -1,8 +1,9 @@
-"""The most that a node could earn if it knew the whole trace: dynamic programming from the last frame back.
+"""The upper bound on a trace: what a node could earn if it knew the whole harvest in advance.
 
-Values are kept on a fine grid of points and interpolated. What a frame does to the level comes from the
-replay itself, tried from some levels. A dead node boots for nothing here, and stays at cut-off.
-A node with intervals is planned as one that may change its rate in short frames.
+It is found by dynamic programming, from the last frame back. Values are kept on a fine grid of charges and
+interpolated. A *move* is an action's effect on the charge in one frame, as the replay itself gives it from a
+few charges. A *payment* is an action of constant cost, which needs no replay. A dead node boots for nothing
+here, and stays at cut-off. A node with intervals is planned as one that may change its rate in short frames.
 """
 
 import math
@@ -20,7 +21,7 @@ from ehpolicy.model.outcome import Replayed
 from ehpolicy.model.spec import Floats, Ints
 from ehpolicy.solver.clock import checkpoint
 from ehpolicy.solver.replay.controllers import GIVEN_ACTIONS, Controllers
-from ehpolicy.solver.replay.replayer import NO_HISTORY, ONE_STEP, Replayer
+from ehpolicy.solver.replay.replayer import NO_HISTORY, ONE_STEP, Replayer, recording_of
 from ehpolicy.solver.space import worthwhile_actions
 
 _CELLS_OF_WORK = 3e8
@@ -31,24 +32,21 @@ _SPANS, _FEWEST_SPANS, _TRIALS_OF_WORK = 128, 6, 2e6
 _FEWEST_FRAMES_A_STRETCH = 256
 _FRAMES_FOR_INTERVALS = 35_040  # a year of quarter hours
 # Each frame is tried some hundred times, so a finer trace is simplified, to this share of the store.
-_MOST_STEPS, _ROUGHNESS = 50_000, 0.001
+_MOST_STEPS, _TRACE_TOLERANCE = 50_000, 0.001
 # So that a node that earns the most in every frame does not pass the bound by the rounding of a sum.
 _ROUNDING = 1e-9
+_DEAD = 1  # the move of a dead node
 
 
 class Clairvoyant:
+    """The best plan for one case. To save memory, it is worked out in stretches of frames."""
+
     def __init__(self, replayer: Replayer) -> None:
         if replayer.steps > _MOST_STEPS:
-            replayer = Replayer(build_model(replayer.model.case.simplified(_ROUGHNESS)))
+            replayer = Replayer(build_model(replayer.model.case.simplified(_TRACE_TOLERANCE)))
         self._follower = replayer
         if replayer.model.has_intervals:
-            parts = max(min(replayer.most_wakes, _FRAMES_FOR_INTERVALS) // replayer.frames, 1)
-            recording = replayer.model.harvest.recording
-            assert recording
-            whole_frames = recording.joined(np.zeros(1), np.array([replayer.duration_s]))
-            replayer = Replayer(
-                in_frames(build_model(replayer.model.case.with_harvest(recording=whole_frames)), parts)
-            )
+            replayer = _with_short_frames(replayer)
         self._replayer, node, capacity = replayer, replayer.node, replayer.model.capacity
         actions, frames = worthwhile_actions(replayer.model), replayer.frames
         points = int(np.clip(_CELLS_OF_WORK / (frames * (len(actions) + _WORK_A_POINT)), *_GRID_POINTS))
@@ -60,17 +58,20 @@ class Clairvoyant:
         # The moves are idling, being dead, and each action that is no plain payment.
         self._actions = np.r_[0, 0, actions[(rows["packets"] > 0) & ~is_payment]]
         self._payments = self._payments_for(actions[is_payment])
+        self._never_booting = replace(node, restart_j=math.inf)
+        self._given_actions = GIVEN_ACTIONS.for_the_replay(replayer.model)
         is_curved = node.circuit.charger.constant_efficiency < 0 or node.circuit.store.esr_ohm
         spans = _TRIALS_OF_WORK / (replayer.steps * len(self._actions)) if is_curved else 0
         self._spans = int(np.clip(spans, _FEWEST_SPANS, _SPANS))
-        self._firsts = range(0, frames, max(math.isqrt(frames) + 1, _FEWEST_FRAMES_A_STRETCH))
+        self._first_frames = range(0, frames, max(math.isqrt(frames) + 1, _FEWEST_FRAMES_A_STRETCH))
         # Values are kept only where a stretch begins, and after the last.
-        self._stretches = [self._try_moves(first) for first in self._firsts]
+        self._stretches = [self._try_moves(first) for first in self._first_frames]
         self._values = [np.zeros(self._top + 1)]
         for stretch in reversed(self._stretches):
             self._values.insert(0, self._step_back(stretch, self._values[0], plan_rows=1)[0])
 
     def reward(self) -> float:
+        """Return the plan's mean reward a frame, from the initial charge."""
         start = np.clip(math.ceil(self._replayer.model.initial_j / self._spacing_j - SLACK), 0, self._top)
         return float(self._values[0][start]) / self._follower.frames * (1 + _ROUNDING)
 
@@ -78,7 +79,7 @@ class Clairvoyant:
         """Return the reward, and a physical node that follows the plan."""
         follower, runs = self._follower, fresh_runs(1, self._follower.model.initial_j)
         frame_s = self._replayer.node.frame_s
-        for first, stretch, later in zip(self._firsts, self._stretches, self._values[1:], strict=True):
+        for first, stretch, later in zip(self._first_frames, self._stretches, self._values[1:], strict=True):
             plan = self._step_back(stretch, later, plan_rows=len(stretch.kinds))[1]
             controller = Controllers(
                 kind=core.PLAN,
@@ -112,36 +113,25 @@ class Clairvoyant:
     def _try_moves(self, first: int) -> core.Stretch:
         """Find where each move leads, in each kind of frame, by one step of the replay."""
         model, node = self._replayer.model, self._replayer.node
-        frames = np.arange(first, min(first + self._firsts.step, self._replayer.frames))
+        frames = np.arange(first, min(first + self._first_frames.step, self._replayer.frames))
         edges_s = np.r_[node.environment.edges_s[:-1], math.inf]
         steps = np.searchsorted(edges_s, frames * node.frame_s, "right") - 1
         is_new = np.r_[True, edges_s[steps[:-1] + 1] < (frames[1:] + 1) * node.frame_s]
         starts = np.zeros((is_new.sum(), len(self._actions), 1), np.int64)
-        never_booting, given = replace(node, restart_j=math.inf), GIVEN_ACTIONS.for_the_replay(model)
 
         def tried(points: Floats | Ints) -> Runs:
-            checkpoint()
-            runs = fresh_runs(points.size, 1.0).reshape(points.shape)
-            runs["tick"], runs["action"] = frames[is_new, None, None], self._actions[:, None]
-            runs["level"], runs["alive"][:, 1] = points * self._spacing_j, False
-            core.replay_follow(
-                node=never_booting, controllers=given, stops=ONE_STEP, runs=runs.ravel(), history=NO_HISTORY
-            )
-            return runs
+            return self._replay_moves(frames[is_new], points)
 
         # Bisect for the lowest start that pays for every packet. One that could in the dark surely does.
-        dark_j = (
-            (model.costs_j + model.reserves_j)[self._actions]
-            + model.wake_j
-            + node.most_drain_w * node.frame_s
-        )
+        needed_j = (model.costs_j + model.reserves_j)[self._actions] + model.wake_j
+        dark_j = needed_j + node.most_drain_w * node.frame_s
         surely = np.minimum(np.ceil(dark_j / self._spacing_j), self._top + 1).astype(np.int64)
         high = starts + np.where(self._actions > 0, surely, 0)[:, None]
         while (starts < high).any():
             middle = (starts + high) // 2
             fails = (tried(middle)["failures"] > 0) & (starts < high)
             starts, high = np.where(fails, middle + 1, starts), np.where(fails, high, middle)
-        high[:], high[:, 1] = self._top, min(int(node.restart_j / self._spacing_j), self._top)
+        high[:], high[:, _DEAD] = self._top, min(int(node.restart_j / self._spacing_j), self._top)
         points = np.minimum(starts + (high - starts) * np.linspace(0, 1, self._spans + 1), self._top)
         runs = tried(points)
         ends = runs["level"] / self._spacing_j
@@ -160,3 +150,26 @@ class Clairvoyant:
             gains=gains.reshape(-1, self._spans + 1),
             payments=self._payments,
         )
+
+    def _replay_moves(self, frames: Ints, points: Floats | Ints) -> Runs:
+        """Replay one step from each point of the grid. The arrays are indexed by frame, move and point."""
+        checkpoint()
+        runs = fresh_runs(points.size, 1.0).reshape(points.shape)
+        runs["tick"], runs["action"] = frames[:, None, None], self._actions[:, None]
+        runs["level"], runs["alive"][:, _DEAD] = points * self._spacing_j, False
+        core.replay_follow(
+            node=self._never_booting,
+            controllers=self._given_actions,
+            stops=ONE_STEP,
+            runs=runs.ravel(),
+            history=NO_HISTORY,
+        )
+        return runs
+
+
+def _with_short_frames(replayer: Replayer) -> Replayer:
+    """Return a node with intervals as one that may choose its rate in each of many short frames."""
+    parts = max(min(replayer.most_wakes, _FRAMES_FOR_INTERVALS) // replayer.frames, 1)
+    case = replayer.model.case
+    whole_frames = recording_of(case).joined(np.zeros(1), np.array([replayer.duration_s]))
+    return Replayer(in_frames(build_model(case.with_harvest(recording=whole_frames)), parts))

@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,11 +19,6 @@ _NO_ROWS: Ints = np.zeros((0, 0), np.int64)
 _TUNING, _PACE_LAW = core.dtype_of(core.Tuning), core.dtype_of(core.PaceLaw)
 # A grid with more levels than a node can count is read more coarsely, so that its tables can still be run.
 _HIGHEST_EDGE = MAX_READING - 1
-
-
-def tunings_of(**settings: Any) -> NDArray[np.void]:
-    """Return a rival's tunings, from a number or an array for each setting that it uses."""
-    return core.records(core.Tuning, **dict.fromkeys(_TUNING.names or (), 0.0) | settings)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -67,16 +61,11 @@ class Controllers:
         column = np.array(actions, np.int64).reshape(-1, 1)
         return cls(kind=core.TABLE, actions=column, rises=column * 0, falls=column * 0)
 
-    @classmethod
-    def rivals(cls, kind: int, actions_by_cost: Ints, tunings: NDArray[np.void]) -> "Controllers":
-        """Return controllers that spend up to a budget, and never risk a failure."""
-        return cls(kind=kind, actions=np.tile(actions_by_cost, (len(tunings), 1)), tunings=tunings)
-
     def __len__(self) -> int:
         return len(self.actions)
 
     def rescale_table(self, source: Model, model: Model) -> "Controllers":
-        """Move the controllers from one case to another."""
+        """Convert controllers that are stated for `source` to another case's actions and readings."""
         tunings = self.tunings
         if self.kind == core.ENERGY_NEUTRAL:  # it is told the level as a share of the store
             factor, tunings = model.spec.store.capacity_j / source.spec.store.capacity_j, tunings.copy()
@@ -90,13 +79,14 @@ class Controllers:
         )
 
     def rows(self, chosen: Sequence[int]) -> "Controllers":
+        """Return only the controllers in these rows."""
         arrays = {name: getattr(self, name) for name in ("actions", "rises", "falls", "tunings")}
         parts = {name: array[list(chosen)] for name, array in arrays.items() if len(array)}
         return replace(self, paces=tuple(self.paces[row] for row in chosen) if self.paces else (), **parts)
 
     @cached_property
     def pace_laws(self) -> tuple[NDArray[np.void], Ints]:
-        """The numbers of each paced table, and its packets' costs, as the side-by-side replay takes them."""
+        """The numbers of each paced table, and its packets' costs, as the quick replay takes them."""
         laws = [tuple(getattr(pace, name) for name in _PACE_LAW.names or ()) for pace in self.paces]
         costs = np.array([pace.packet_costs for pace in self.paces], np.int64) if self.paces else _NO_ROWS
         return np.array(laws, _PACE_LAW), costs
@@ -125,7 +115,7 @@ class Controllers:
         )
 
     def _stored(self, model: Model, row: int, coarser: float) -> tuple[bytes, Ints]:
-        """Return a table's bytes, and which zones it keeps. As in an export: each reading's lowest."""
+        """Return a table's bytes and the zones that it keeps: as in an export, each reading's lowest."""
         rises, falls = (np.ceil(edges[row] * coarser).astype(np.int64) for edges in (self.rises, self.falls))
         kept = np.flatnonzero(np.r_[True, np.diff(rises) > 0])
         actions = self.actions[row, kept]
@@ -149,7 +139,8 @@ def _packed(zone_rows: bytes, pace: Pace | None) -> bytes:
             setting=min(packets, 1),
             power_cdbm=None,
             packets=min(packets, 0xFFFF),
-        ).with_interval(interval_ms)
+            interval_ms=interval_ms,
+        )
         for rise, fall, packets, interval_ms in rows
     )
-    return Table(frame_ms=1, unit="level", zones=zones, compact=True, pace=pace).to_bytes()
+    return Table(frame_ms=1, unit="level", zones=zones, pace=pace).to_bytes()

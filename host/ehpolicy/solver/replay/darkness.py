@@ -1,4 +1,4 @@
-"""How long a node lasts without any harvest."""
+"""Finds how long a node lasts without any harvest."""
 
 import math
 from collections.abc import Callable
@@ -50,7 +50,7 @@ class Darkness:
         return before_s + float(end_tick * self._node.tick_s)
 
     def _misses_a_limit(self, run: Runs) -> bool:
-        """A node that may die and has no limit on its silence counts until it browns out."""
+        """Return whether the run has missed a limit, or has browned out if its silence has no limit."""
         node, limit_s = self._node, self._node.limits.max_silence_s
         is_silent = run["tick"][0] * node.tick_s - run["last_packet"][0] > limit_s + SLACK * node.frame_s
         is_gone = math.isinf(limit_s) and _has_browned_out(run)

@@ -1,4 +1,4 @@
-"""A physical node on frames that are drawn from a random harvest, for what the chain leaves out."""
+"""Replays a node on frames drawn from a random harvest, for the deaths and boots that the chain omits."""
 
 from bisect import bisect_right
 from dataclasses import replace
@@ -14,20 +14,20 @@ from ehpolicy.model.outcome import Comeback
 from ehpolicy.model.spec import Floats, Ints
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.replayer import Replayer
-from ehpolicy.solver.replay.starts import comebacks, wait_frames
+from ehpolicy.solver.replay.starts import recoveries, wait_frames
 
 _DRAWN_FRAMES = (2**15, 2**21)
-# So many stays in the longest-lasting mode are drawn.
-_SPELLS_FOR_A_WAIT, _SPELLS_FOR_A_MEAN = 200, 2000
+# Enough frames are drawn for this many stays in the longest-lasting mode.
+_STAYS_FOR_A_WAIT, _STAYS_FOR_A_MEAN = 200, 2000
 _MOST_RUNS, _FRAMES_OF_WORK = 4096, 5e5
 
 
 def drawn_wait_frames(model: Model, policy: Policy, as_in_the_chain: bool = False) -> float:
-    """The mean wait for the first packet on a random harvest, from 0 V, estimated on seeded draws.
+    """Estimate the mean frames from 0 V to the first packet on a random harvest, from seeded draws.
 
-    `as_in_the_chain`, the node starts at cut-off, never dies, and pays for a frame's packets at once.
+    With `as_in_the_chain`, the node starts at cut-off, never dies, and pays for a frame's packets at once.
     """
-    modes, replayer = _on_drawn_frames(model, spells=_SPELLS_FOR_A_WAIT)
+    modes, replayer = _on_drawn_frames(model, stays=_STAYS_FOR_A_WAIT)
     table = Controllers.of(model, [policy])
     if as_in_the_chain:
         replayer.node = _as_in_the_chain(replayer.node)
@@ -39,31 +39,31 @@ def drawn_wait_frames(model: Model, policy: Policy, as_in_the_chain: bool = Fals
     return wait_frames(replayer, table, replayer.node.circuit.store.floor_j, at=at)
 
 
-def drawn_comeback(model: Model, policy: Policy) -> Comeback:
+def drawn_recovery(model: Model, policy: Policy) -> Comeback:
     """Return a flat node's way back to its first packet, on seeded draws."""
-    replayer = _on_drawn_frames(model, spells=_SPELLS_FOR_A_WAIT)[1]
+    replayer = _on_drawn_frames(model, stays=_STAYS_FOR_A_WAIT)[1]
     replayer.node = replace(replayer.node, limits=replace(replayer.node.limits, steady_s=0.0))
-    return comebacks(replayer, Controllers.of(model, [policy]))[0]
+    return recoveries(replayer, Controllers.of(model, [policy]))[0]
 
 
-def drawn_totals(model: Model, policy: Policy) -> tuple[Runs, Runs]:
+def drawn_runs(model: Model, policy: Policy) -> tuple[Runs, Runs]:
     """Return the totals of a physical node, and of one that never dies, on the same draws."""
-    replayer, table = _on_drawn_frames(model, spells=_SPELLS_FOR_A_MEAN)[1], Controllers.of(model, [policy])
+    replayer, table = _on_drawn_frames(model, stays=_STAYS_FOR_A_MEAN)[1], Controllers.of(model, [policy])
     physical = replayer.first_pass(table)
     replayer.node = _without_deaths(replayer.node)
     return physical[0], replayer.first_pass(table)[0]
 
 
-def _on_drawn_frames(model: Model, *, spells: int) -> tuple[Ints, Replayer]:
+def _on_drawn_frames(model: Model, *, stays: int) -> tuple[Ints, Replayer]:
     """Return each frame's mode, and a replayer that has the frames as its trace."""
-    modes, power_w = _drawn(model, spells=spells)
+    modes, power_w = _drawn(model, stays=stays)
     recording = Recording(np.arange(len(power_w) + 1) * model.spec.frame_s, power_w, power_w >= 0)
     harvest = Harvest(recording=recording)
     return modes, Replayer(build_model(replace(model.case, harvest=harvest)))
 
 
 def _without_deaths(node: core.Node) -> core.Node:
-    """As in the chain, any failure empties the store, and the node goes on from there."""
+    """Return a node that lives on with an empty store after any failure, as the chain's does."""
     circuit, actions = node.circuit, node.actions.copy()
     circuit = replace(circuit, dead_drain=circuit.awake_drain, store=replace(circuit.store, floor_j=0.0))
     actions["packet"]["brownout_j"] = actions["packet"]["reserve_j"]
@@ -71,6 +71,7 @@ def _without_deaths(node: core.Node) -> core.Node:
 
 
 def _as_in_the_chain(node: core.Node) -> core.Node:
+    """Return a node without deaths that pays for all of a frame's packets at once."""
     actions = (node := _without_deaths(node)).actions
     actions["dearest_packet_j"] *= actions["packets"]
     actions["packets"], at_once = actions["packets"].clip(max=1), actions["packet"]
@@ -78,11 +79,11 @@ def _as_in_the_chain(node: core.Node) -> core.Node:
     return node
 
 
-def _drawn(model: Model, *, spells: int) -> tuple[Ints, Floats]:
-    """Each frame's mode and power. Each mode's draws are its quantiles, shuffled, so their mean is right."""
+def _drawn(model: Model, *, stays: int) -> tuple[Ints, Floats]:
+    """Return each frame's mode and power. A mode's draws are its quantiles, shuffled, to keep its mean."""
     random, transitions = np.random.default_rng(0), np.array(model.harvest.transitions)
     leaving = 1 - transitions.diagonal()
-    frames = int(np.clip(spells / leaving[leaving > 0].min(initial=1), *_DRAWN_FRAMES))
+    frames = int(np.clip(stays / leaving[leaving > 0].min(initial=1), *_DRAWN_FRAMES))
     cumulative, modes = transitions.cumsum(axis=1)[:, :-1].tolist(), np.zeros(frames, np.int64)
     if model.modes > 1:
         draws = random.random(frames - 1).tolist()

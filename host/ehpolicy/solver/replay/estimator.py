@@ -1,7 +1,11 @@
-"""What a search learns of its candidates. It only proposes: no figure that a user sees comes from here.
+"""The quick replay, which scores a search's candidates. No figure that a user sees comes from here.
 
-Tables go through the core's side-by-side replay, in which each lane may have a table, a case and a light of
-its own. Each rival gets a coarse run of the exact replay.
+The core replays sixteen *lanes* side by side in vector code, and each lane has its own table, corner and
+light. It approximates, as host/core/search/side_by_side.h says, and it runs on a trace whose steps have been
+merged. What cannot take a lane goes to the exact replay one at a time: a case that asks for it, a start from
+flat, and the study's rival controllers, for which it integrates coarsely.
+
+Controllers are stated for a `source` model, which is the nominal one, and are rescaled to each case.
 """
 
 import itertools
@@ -11,65 +15,68 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ehpolicy import core
-from ehpolicy.model import Model
+from ehpolicy.model import Model, build_model
 from ehpolicy.model.caching import cached_property
 from ehpolicy.model.node import Runs, node_of
 from ehpolicy.model.spec import Floats, Ints
 from ehpolicy.solver.clock import checkpoint
-from ehpolicy.solver.parallel import mapped
+from ehpolicy.solver.parallel import parallel_map
 from ehpolicy.solver.replay.controllers import Controllers
-from ehpolicy.solver.replay.replayer import MOST_PASSES_IN_A_SEARCH, Replayer
+from ehpolicy.solver.replay.replayer import MOST_COARSE_PASSES, Replayer
 from ehpolicy.solver.replay.starts import recovery_breaches
 
 LANES = 16
-"""So many tables take no longer than one."""
-# The quick replay follows a clock that is off by up to this share as more or less spending.
+"""This many tables take no longer than one."""
+# A frame's steps are merged for as long as the energy so far stays right to this share of the store.
+_TRACE_TOLERANCE = 0.005
+# A clock that is off by up to this share is followed as more or less spending.
 _SMALL_CLOCK_ERROR = 0.06
 _LANE = core.dtype_of(core.Lane)
 _ONLY_ROW = np.zeros(1, np.int64)
 
 
+def simplify_trace(model: Model) -> Model:
+    """Return the model with the fewer, longer steps of harvest that the quick replay uses."""
+    return build_model(model.case.simplified(_TRACE_TOLERANCE))
+
+
 @dataclass(frozen=True, eq=False)
 class Conditions:
-    """A case as a search tries it. With `exact`, it is replayed as the sign-off does."""
+    """A case, and the way in which a search replays it."""
 
     model: Model
     light: float = 1.0
     """A factor on the delivered harvest."""
     daily_reset_s: float = -1.0
+    """The time of day at which a paced node loses its memory, unless it is below 0."""
     exact: bool = False
+    """Whether it is replayed as the sign-off does."""
     from_flat: bool = False
-    """Whether it is the node's recovery that is tried, and not the limits on a running one."""
+    """Whether the node's recovery is tested, and not the limits on a running node."""
 
-    @property
-    def runs_side_by_side(self) -> bool:
-        return not (self.exact or self.from_flat)
+    def takes_a_lane(self, controllers: Controllers) -> bool:
+        """Return whether these controllers go through this case in the quick replay."""
+        return controllers.kind == core.TABLE and not (self.exact or self.from_flat)
 
     @cached_property
     def weather(self) -> object:
-        """Conditions that have the same can share a side-by-side replay."""
+        """Cases for which this is the same object can run side by side."""
         return self.model if self.model.harvest.converter else self.model.harvest.recording
 
     @cached_property
     def node(self) -> core.Node:
-        """Without a converter, the harvest's scale is left to the lane's light."""
+        """The node for a lane. That applies a small clock error, and the harvest's scale if it is linear."""
         harvest, clock = self.model.harvest, self._clock_as_spending
-        node = node_of(
-            self.model, steps_to_fill=1, harvest=harvest if harvest.converter else replace(harvest, scale=1.0)
-        )
+        harvest = harvest if harvest.converter else replace(harvest, scale=1.0)
+        node = node_of(self.model, steps_to_fill=1, harvest=harvest)
         for name in ("ticks", "gap_s"):
             node.actions[name] /= clock
         limits = replace(node.limits, max_silence_s=node.limits.max_silence_s / clock)
         return replace(node, limits=limits, least_ticks=node.least_ticks / clock)
 
-    @property
-    def _clock_as_spending(self) -> float:
-        """The part of the clock's error that is left to the lane's spending."""
-        clock = self.model.spec.clock
-        return clock if abs(clock - 1) <= _SMALL_CLOCK_ERROR else 1.0
-
     @cached_property
     def lane(self) -> Runs:
+        """The inputs of a lane that runs this case."""
         lane, model = np.zeros(1, _LANE), self.model
         lane["light"] = self.light * (1.0 if model.harvest.converter else model.harvest.scale)
         lane["initial_j"], lane["allowed_failure_rate"] = model.initial_j, model.allowed_failure_rate()
@@ -78,17 +85,19 @@ class Conditions:
 
     @cached_property
     def coarse_replayer(self) -> Replayer:
-        return Replayer(self.model, for_a_search=True)
+        return Replayer(self.model, coarse=True)
+
+    @property
+    def _clock_as_spending(self) -> float:
+        clock = self.model.spec.clock
+        return clock if abs(clock - 1) <= _SMALL_CLOCK_ERROR else 1.0
 
 
-def first_pass(controllers: Controllers, conditions: Conditions) -> Runs:
+def first_pass(controllers: Controllers, case: Conditions) -> Runs:
     """Return each controller's `reward`, `wakes`, `longest_silence` and `breach`, over one pass."""
-    rows = np.arange(len(controllers))
     if controllers.kind == core.TABLE:
-        return _side_by_side(
-            controllers, conditions.model, [conditions], rows, 1.0, passes=1, stops=False
-        ).ravel()
-    replayer, estimates = conditions.coarse_replayer, np.zeros(len(rows), _LANE)
+        return _run_lanes(controllers, case.model, [case], np.arange(len(controllers))).ravel()
+    replayer, estimates = case.coarse_replayer, np.zeros(len(controllers), _LANE)
     runs = replayer.first_pass(controllers)
     for name in ("reward", "wakes", "longest_silence"):
         estimates[name] = runs[name]
@@ -96,136 +105,140 @@ def first_pass(controllers: Controllers, conditions: Conditions) -> Runs:
     return estimates
 
 
-def worst_service(
-    tables: Controllers, source: Model, conditions: Sequence[Conditions]
-) -> tuple[Floats, Floats]:
-    """Return each table's lowest reward and longest silence in the conditions, over one pass."""
-    rows, untried, lanes = np.arange(len(tables)), list(conditions), []
-    while untried:
-        together = _taken_together(untried, tables, most=len(untried))
-        lanes.append(_side_by_side(tables, source, together, rows, 1.0, passes=1, stops=False))
-    return np.concatenate(lanes)["reward"].min(axis=0), np.concatenate(lanes)["longest_silence"].max(axis=0)
+def worst_service(tables: Controllers, source: Model, cases: Sequence[Conditions]) -> tuple[Floats, Floats]:
+    """Return each table's lowest reward and longest silence among the cases, over one pass."""
+    groups = _groups(cases, tables, most=len(cases))
+    lanes = np.concatenate([_run_lanes(tables, source, group, np.arange(len(tables))) for group in groups])
+    return lanes["reward"].min(axis=0), lanes["longest_silence"].max(axis=0)
 
 
 def worst_breaches(
     controllers: Controllers,
     source: Model,
-    conditions: list[Conditions],
+    cases: list[Conditions],
     rows: Ints = _ONLY_ROW,
     *,
     lights: Floats | float = 1.0,
     enough: float = 0.0,
-    only_whether: bool = False,
+    stop_at_a_miss: bool = False,
 ) -> Floats:
-    """Return by how far each of the `rows` misses the limits in the worst of the `conditions`.
+    """Return by how far each of the `rows` misses the limits in the worst of the cases.
 
-    The controllers are stated for `source`. A row is dropped once its breach is more than `enough`. The
-    conditions that drop the last row move to the front of the list, as the next rows may well fail there too.
-    It is quicker to learn `only_whether` a limit is missed, and then any number above 0 says so.
+    Args:
+        controllers: the candidates, which are stated for `source`.
+        source: the nominal model.
+        cases: those to try, in order. The one that rejects the last row is moved to the front of this list,
+            since the next candidates may well fail there too.
+        rows: the controllers to replay. One may occur several times, with different lights.
+        lights: a factor on the harvest for each row.
+        enough: a row meets no further cases once its breach exceeds this.
+        stop_at_a_miss: ends a replay at its first miss, so that a breach says only that there was one.
     """
-    worst, lights, untried = np.zeros(len(rows)), np.broadcast_to(lights, len(rows)), conditions.copy()
+    worst, lights, untried = np.zeros(len(rows)), np.full(len(rows), lights), cases.copy()
     while untried and len(left := np.flatnonzero(worst <= enough)):
-        together = _taken_together(untried, controllers, most=max(LANES // len(left), 1))
-        breaches = _breaches(controllers, source, together, rows[left], lights[left], only_whether)
+        group = _pop_group(untried, controllers, most=max(LANES // len(left), 1))
+        breaches = _breaches(controllers, source, group, rows[left], lights[left], stop_at_a_miss)
         worst[left] = np.maximum(worst[left], breaches.max(axis=0))
         if (worst > enough).all():
-            conditions.insert(0, conditions.pop(conditions.index(together[breaches.sum(axis=1).argmax()])))
+            cases.remove(decisive := group[breaches.sum(axis=1).argmax()])
+            cases.insert(0, decisive)
     return worst
 
 
-def failed_in(
-    controller: Controllers, source: Model, conditions: Sequence[Conditions]
-) -> Iterator[Conditions]:
-    """Return the conditions in which a single controller misses a limit, which are tried on demand."""
-    untried, groups = list(conditions), []
-    while untried:
-        groups.append(_taken_together(untried, controller, most=LANES))
+def failed_cases(controller: Controllers, source: Model, cases: Sequence[Conditions]) -> Iterator[Conditions]:
+    """Yield the cases in which a single controller misses a limit. They are replayed only on demand."""
 
-    def failed(together: list[Conditions]) -> list[Conditions]:
-        breaches = _breaches(controller, source, together, _ONLY_ROW, np.ones(1), only_whether=True)
-        return list(itertools.compress(together, breaches[:, 0] > 0))
+    def failed(group: list[Conditions]) -> list[Conditions]:
+        breaches = _breaches(controller, source, group, _ONLY_ROW, np.ones(1), stop_at_a_miss=True)
+        return list(itertools.compress(group, breaches[:, 0] > 0))
 
+    groups = list(_groups(cases, controller, most=LANES))
     is_slow = len(groups) > 1 and groups[0][0].exact
-    return itertools.chain.from_iterable(mapped(failed, groups) if is_slow else map(failed, groups))
+    return itertools.chain.from_iterable(parallel_map(failed, groups) if is_slow else map(failed, groups))
 
 
-def _taken_together(untried: list[Conditions], controllers: Controllers, *, most: int) -> list[Conditions]:
-    """Remove the first from the list, with any others that can run beside it."""
+def _groups(
+    cases: Sequence[Conditions], controllers: Controllers, *, most: int
+) -> Iterator[list[Conditions]]:
+    untried = list(cases)
+    while untried:
+        yield _pop_group(untried, controllers, most=most)
+
+
+def _pop_group(untried: list[Conditions], controllers: Controllers, *, most: int) -> list[Conditions]:
+    """Remove the first case from the list with those that can run beside it, and return up to `most`."""
     first = untried[0]
-    if not first.runs_side_by_side or controllers.kind != core.TABLE:
+    if not first.takes_a_lane(controllers):
         return [untried.pop(0)]
-    together = [
-        *itertools.islice(
-            (one for one in untried if one.weather is first.weather and one.runs_side_by_side), most
-        )
-    ]
-    for one in together:
-        untried.remove(one)
-    return together
+    alike = (case for case in untried if case.weather is first.weather and case.takes_a_lane(controllers))
+    group = list(itertools.islice(alike, most))
+    for case in group:
+        untried.remove(case)
+    return group
 
 
 def _breaches(
     controllers: Controllers,
     source: Model,
-    together: list[Conditions],
+    group: list[Conditions],
     rows: Ints,
     lights: Floats,
-    only_whether: bool,
+    stop_at_a_miss: bool,
 ) -> Floats:
-    """Return by how far the limits are missed, with a row for each of the conditions."""
-    first = together[0]
-    if controllers.kind == core.TABLE and first.runs_side_by_side:
-        repeats = first.model.harvest.repeats and first.model.spec.limits.bind_a_running_node
-        passes = MOST_PASSES_IN_A_SEARCH if repeats else 1
-        lanes = _side_by_side(controllers, source, together, rows, lights, passes=passes, stops=only_whether)
-        return lanes["breach"]
-    # A recovery takes only days, and a dawn that is missed by a little costs a whole one.
-    replayer = Replayer(first.model) if first.exact or first.from_flat else first.coarse_replayer
-    carried = replace(controllers.rescale_table(source, first.model), daily_reset_s=first.daily_reset_s)
-    if first.from_flat:
-        # It takes no part in the margin. If it allowed none, a fit would give up that of a running node too.
-        return recovery_breaches(replayer, carried.rows(rows.tolist()))[None]
-    pairs = zip(rows.tolist(), (lights * first.light).tolist(), strict=True)
-    return np.array([[replayer.worst_breach(carried.rows([row]), light) for row, light in pairs]])
+    """Return the breaches of the `rows` in a group of cases, indexed by case and then by row."""
+    case = group[0]
+    if case.takes_a_lane(controllers):
+        repeats = case.model.harvest.repeats and case.model.spec.limits.bind_a_running_node
+        passes = MOST_COARSE_PASSES if repeats else 1
+        return _run_lanes(
+            controllers, source, group, rows, lights=lights, most_passes=passes, stop_at_a_miss=stop_at_a_miss
+        )["breach"]
+    # A recovery is replayed exactly: it takes only days, and a dawn that is just missed costs a whole one.
+    replayer = Replayer(case.model) if case.exact or case.from_flat else case.coarse_replayer
+    rescaled = replace(controllers.rescale_table(source, case.model), daily_reset_s=case.daily_reset_s)
+    if case.from_flat:
+        # It ignores the light. If it allowed no margin, a fit would give up that of a running node too.
+        return recovery_breaches(replayer, rescaled.rows(rows.tolist()))[None]
+    pairs = zip(rows.tolist(), (lights * case.light).tolist(), strict=True)
+    return np.array([[replayer.worst_breach(rescaled.rows([row]), light) for row, light in pairs]])
 
 
-def _side_by_side(
+def _run_lanes(
     tables: Controllers,
     source: Model,
-    together: list[Conditions],
+    group: list[Conditions],
     rows: Ints,
-    lights: Floats | float,
     *,
-    passes: int,
-    stops: bool,
+    lights: Floats | float = 1.0,
+    most_passes: int = 1,
+    stop_at_a_miss: bool = False,
 ) -> Runs:
-    """Return the core's lanes, by conditions and row."""
-    lanes = np.empty((len(together), len(rows)), _LANE)
-    for number, one in enumerate(together):
-        lanes[number] = one.lane
-    lanes["variant"] = np.arange(len(together))[:, None]
-    lanes["reading_scale"] = [
-        [tables.reading_scale * one.model.reading_scale_for(source)] for one in together
-    ]
+    """Run each of the `rows` through each case of a group. Return the lanes, indexed by case and row."""
+    lanes = np.empty((len(group), len(rows)), _LANE)
+    for number, case in enumerate(group):
+        lanes[number] = case.lane
+    lanes["variant"] = np.arange(len(group))[:, None]
+    lanes["reading_scale"] = [[tables.reading_scale * case.model.reading_scale_for(source)] for case in group]
     lanes["light"] *= lights
-    actions = np.concatenate([one.model.actions_for(source, tables.actions[rows]) for one in together])
-    variants, all_rows = [one.node for one in together], np.tile(rows, len(together))
+    actions = np.concatenate([case.model.actions_for(source, tables.actions[rows]) for case in group])
+    nodes, row_by_lane = [case.node for case in group], np.concatenate([rows] * len(group))
     laws, costs = tables.pace_laws
     for first in range(0, lanes.size, LANES):
         checkpoint()
-        some = all_rows[first : first + LANES]
+        batch = slice(first, first + LANES)
+        batch_rows = row_by_lane[batch]
         candidates = core.Candidates(
-            actions=actions[first : first + LANES],
-            rises=tables.rises[some],
-            falls=tables.falls[some],
-            laws=laws[some] if tables.paces else laws,
-            packet_costs=costs[some] if tables.paces else costs,
+            actions=actions[batch],
+            rises=tables.rises[batch_rows],
+            falls=tables.falls[batch_rows],
+            laws=laws[batch_rows] if tables.paces else laws,
+            packet_costs=costs[batch_rows] if tables.paces else costs,
         )
         core.replay_side_by_side(
-            variants=variants,
+            variants=nodes,
             candidates=candidates,
-            lanes=lanes.ravel()[first : first + LANES],
-            most_passes=passes,
-            stops_at_a_miss=stops,
+            lanes=lanes.ravel()[batch],
+            most_passes=most_passes,
+            stops_at_a_miss=stop_at_a_miss,
         )
     return lanes

@@ -1,4 +1,4 @@
-"""A replay's steps, gathered into the scenario's frames."""
+"""Gathers a replay's steps into the scenario's frames."""
 
 import numpy as np
 

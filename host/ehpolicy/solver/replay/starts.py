@@ -17,32 +17,33 @@ from ehpolicy.units import DAY_S, MONTH_S, YEAR_S
 # A slow climb skips passes, but never more than this share of those so far. That bounds the error.
 _SKIPPED_SHARE = 0.03
 # A node is stuck after so many passes that leave it no fuller, besides those that steady work would take.
-_PASSES_IN_VAIN = 2
+_STALLED_PASSES = 2
 
 
 def wait_frames(
     replayer: Replayer, table: Controllers, level_j: float, above_j: float = math.inf, at: Ints | None = None
 ) -> float:
-    """The frames until a dead node first sends, or to the end of that in which it passes any `above_j`.
+    """Return the frames until a dead node at `level_j` first sends, or has charged to any `above_j`.
 
-    With `at`, it is the mean over starts at those ticks.
+    With `at`, the result is the mean over starts at those ticks.
     """
     at = np.zeros(1, np.int64) if at is None else at
     runs, to_a_packet = _flat_at(level_j, at), math.isinf(above_j)
     follow = partial(replayer.follow, table, above_j=above_j, to_a_packet=to_a_packet)
-    passes, runs = _follow_until_stopped(replayer, follow, runs, most_in_vain=_PASSES_IN_VAIN)
-    ticks = passes * float(replayer.node.pass_ticks) + runs["tick"] - runs["ticks"] * to_a_packet - at
+    passes, runs = _follow_until_stopped(replayer, follow, runs, most_stalled=_STALLED_PASSES)
+    last_step = runs["ticks"] if to_a_packet else 0  # a packet counts from the wake that sends it
+    ticks = passes * float(replayer.node.pass_ticks) + runs["tick"] - last_step - at
     return float(ticks.mean() / replayer.frame_ticks)
 
 
-def comebacks(replayer: Replayer, tables: Controllers) -> list[Comeback]:
+def recoveries(replayer: Replayer, tables: Controllers) -> list[Comeback]:
     """Return each table's way back to steady work, from 0 V at the start of the darkest month."""
     node, first_tick = replayer.node, darkest_month(replayer)
     runs = _flat_at(node.circuit.store.floor_j, np.full(len(tables), first_tick))
     start_s = first_tick * node.tick_s
-    most_in_vain = _PASSES_IN_VAIN + math.ceil(node.limits.steady_s / replayer.duration_s)
+    most_stalled = _STALLED_PASSES + math.ceil(node.limits.steady_s / replayer.duration_s)
     follow = partial(replayer.follow, tables, to_steady_work=True)
-    passes, runs = _follow_until_stopped(replayer, follow, runs, most_in_vain=most_in_vain)
+    passes, runs = _follow_until_stopped(replayer, follow, runs, most_stalled=most_stalled)
     waits_s = passes * replayer.duration_s + runs["steady_since"] - start_s
     if not replayer.model.harvest.repeats:  # work that lasts to the end of a mission is steady too
         waits_s = np.minimum(runs["steady_since"], runs["working_since"]) - start_s
@@ -57,12 +58,12 @@ def recovery_breaches(replayer: Replayer, tables: Controllers) -> Floats:
     limit_s = replayer.model.spec.limits.recovery_s
     if limit_s is None:
         return np.zeros(len(tables))
-    waits_s = np.array([one.wait_s for one in comebacks(replayer, tables)])
+    waits_s = np.array([one.wait_s for one in recoveries(replayer, tables)])
     return np.asarray(np.clip((waits_s - min(limit_s, LONGEST_WAIT_S)) / YEAR_S, 0.0, 1.0))
 
 
 def darkest_month(replayer: Replayer) -> int:
-    """Return its first tick. It begins with one of the trace's days, and may run into its repeat."""
+    """Return the first tick of the month with the least harvest, which may run into the trace's repeat."""
     node, duration_s = replayer.node, replayer.duration_s
     if duration_s < 2 * MONTH_S:
         return 0
@@ -84,22 +85,22 @@ def _flat_at(level_j: float, at: Ints) -> Runs:
 
 
 def _follow_until_stopped(
-    replayer: Replayer, follow: Callable[[Runs], Runs], runs: Runs, *, most_in_vain: int
+    replayer: Replayer, follow: Callable[[Runs], Runs], runs: Runs, *, most_stalled: int
 ) -> tuple[Floats, Runs]:
     """Repeat the trace until each run reaches its goal or is stuck.
 
     Return the whole passes that each took, which are infinite if it is stuck, and each run as it ended, with
     the boots of all its passes.
     """
-    taken, ended, in_vain = np.full(len(runs), math.inf), runs.copy(), np.zeros(len(runs))
+    taken, ended, stalled = np.full(len(runs), math.inf), runs.copy(), np.zeros(len(runs))
     passes, capacity_j = 0, replayer.node.circuit.store.capacity_j
     while True:
         is_open, before_j = ~runs["stopped"], runs["level"].copy()
         follow(runs)
         gain_j, runs["boots"] = runs["level"] - before_j, runs["boots"] + ended["boots"]
         ended[is_open], taken[is_open & runs["stopped"]] = runs[is_open], passes
-        in_vain += (gain_j <= 0) & (passes > 0)
-        runs["stopped"] |= in_vain >= most_in_vain
+        stalled += (gain_j <= 0) & (passes > 0)
+        runs["stopped"] |= stalled >= most_stalled
         is_over = not replayer.model.harvest.repeats or passes * replayer.duration_s > LONGEST_WAIT_S
         if is_over or runs["stopped"].all():
             return taken, ended

@@ -1,4 +1,8 @@
-"""One table's chance of a bad year: each measured year's harvest margin, and the node's reserve in winter."""
+"""Measures what the law needs to know of a table: each year's harvest margin, and the reserve in winter.
+
+A margin here can be negative, for a year that the table survives only with more light. So the light is
+searched in steps that each take 1% of it, where step 0 is the trace as it is and steps below 0 are brighter.
+"""
 
 import math
 from dataclasses import dataclass
@@ -10,7 +14,7 @@ from ehpolicy.model import Case, Model, Policy, build_model
 from ehpolicy.model.model import with_corners, worst_corners
 from ehpolicy.solver.bisection import highest_passing
 from ehpolicy.solver.evaluator import Evaluator, Margin
-from ehpolicy.solver.parallel import mapped
+from ehpolicy.solver.parallel import parallel_map
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.darkness import Darkness
 from ehpolicy.solver.replay.replayer import Replayer
@@ -19,7 +23,7 @@ from ehpolicy.solver.risk.law import chance_of_a_bad_year
 from ehpolicy.solver.risk.years import years_by_site
 from ehpolicy.units import DAY_S, MONTH_S
 
-# Each step takes 1% of the light. They reach from four times the light to a twentieth of it.
+# The steps reach from four times the light to a twentieth of it.
 _LIGHT_A_STEP, _BRIGHTEST, _DIMMEST = 0.99, -138, 298
 # Margins are rounded down to a percent, which on average takes this much.
 _ROUNDED_OFF = 0.005
@@ -29,23 +33,23 @@ _MARGIN_OF_AN_EASY_WINTER = 0.35
 
 @dataclass(frozen=True)
 class BadYears:
-    """What the law needs to know of one table on its worst parts."""
+    """One table's margins and reserve on its worst parts, and the chance of a bad year that follows."""
 
     margins: list[list[float]]
     """For each site, the harvest margin of each of its years."""
     reserve_s: float
     """How long the node keeps its limits in the dark, from its usual charge in an easy winter."""
     case: str
-    """The one with the least margin."""
+    """The name of the case with the least margin."""
 
     @property
     def chance(self) -> float:
-        """At the worst site."""
+        """The chance of a bad year at the worst site."""
         return max(map(self._chance_at, self.margins))
 
     @property
     def years(self) -> int:
-        """How many the worst site has."""
+        """The count of measured years at the worst site."""
         return len(max(self.margins, key=self._chance_at))
 
     @property
@@ -82,7 +86,7 @@ def assess(evaluator: Evaluator, policy: Policy, known: Margin | None = None) ->
     margins = [[least]]
     if least < 1 and sum(map(len, sites)) > 1:
         of_a_year = partial(_margin_of_a_year, evaluator, policy, least=least)
-        margins = [list(mapped(of_a_year, years)) for years in sites]
+        margins = [list(parallel_map(of_a_year, years)) for years in sites]
         # Only the whole traces were tried in every corner, and across the turn of each year.
         hardest = min(margins, key=min)
         hardest[hardest.index(min(hardest))] = least
@@ -93,31 +97,31 @@ def assess(evaluator: Evaluator, policy: Policy, known: Margin | None = None) ->
 
 def _least_margin(evaluator: Evaluator, policy: Policy, known: Margin | None) -> tuple[float, Model]:
     """Return the margin over all cases, which is below 0 for a table that fails, and its case."""
-    harsh = worst_corners(evaluator.models)
-    cases = list(dict.fromkeys([*harsh, *with_corners(evaluator.models)]))
-    if known is None and all(evaluator.keeps_limits_in(case, policy, light=1.0) for case in harsh):
-        known = evaluator.harvest_margin(policy, evaluator.outcome_in(harsh[0], policy))
+    likeliest = worst_corners(evaluator.models)
+    cases = list(dict.fromkeys([*likeliest, *with_corners(evaluator.models)]))
+    if known is None and all(evaluator.keeps_limits_in(case, policy, light=1.0) for case in likeliest):
+        known = evaluator.harvest_margin(policy, evaluator.outcome_in(likeliest[0], policy))
     if known:
         cases.sort(key=lambda one: one.case.name != known.case)
     if known and known.share:
         return known.share, cases[0]
-    return _brightened(evaluator, policy, cases, step=0)
+    return _brighten_until_all_pass(evaluator, policy, cases, step=0)
 
 
 def _margin_of_a_year(evaluator: Evaluator, policy: Policy, year: Case, *, least: float) -> float:
-    """It is no lower than the `least` margin, which is that of all years together."""
+    """Return one year's harvest margin, which is at least that of all years together."""
     model = build_model(year)
     slow = [one for one in model.corners if one.case.is_slow and year.spec.limits.times_the_recovery]
     cases = [*worst_corners([model]), *slow]
     step = math.floor(max(math.log(1 - least, _LIGHT_A_STEP), _BRIGHTEST))
     step = highest_passing(partial(_passes, evaluator, policy, cases[0]), step, _DIMMEST)
-    return max(_brightened(evaluator, policy, cases, step=step)[0], least)
+    return max(_brighten_until_all_pass(evaluator, policy, cases, step=step)[0], least)
 
 
-def _brightened(
+def _brighten_until_all_pass(
     evaluator: Evaluator, policy: Policy, cases: list[Model], *, step: int
 ) -> tuple[float, Model]:
-    """Add light from this step on until every case passes. Return that as a margin, and the last to pass."""
+    """Add light from this step on until every case passes. Return that margin, and the last case to pass."""
 
     def fails(model: Model, brighter: int) -> bool:
         return not _passes(evaluator, policy, model, step - brighter)
@@ -136,13 +140,16 @@ def _passes(evaluator: Evaluator, policy: Policy, model: Model, step: int) -> bo
 
 
 def _reserve_s(model: Model, nominal: Model, policy: Policy) -> float:
-    """A table that spends freely near the top meets a dark spell with far less than a full store."""
+    """Return how long the node keeps its limits in the dark, from its usual peak in the darkest month.
+
+    A table that spends freely near the top meets a dark spell with far less than a full store.
+    """
     policy, replayer = model.rescale_table(nominal, policy), Replayer(model)
     levels_j = replayer.replay(Controllers.of(model, [policy])).worst_history["highest"]
     first, frame_s = darkest_month(replayer) // replayer.frame_ticks, model.spec.frame_s
     month_j = np.roll(levels_j, -first)[: math.ceil(MONTH_S / frame_s)]
     days_j = np.array_split(month_j, math.ceil(len(month_j) * min(frame_s / DAY_S, 1)))
     usual_j = float(np.median([day_j.max() for day_j in days_j]))
-    return (
-        Darkness(model, policy).reserve_s(min(usual_j, model.spec.store.capacity_j)) if usual_j > 0 else 0.0
-    )
+    if usual_j <= 0:
+        return 0.0
+    return Darkness(model, policy).reserve_s(min(usual_j, model.spec.store.capacity_j))

@@ -1,4 +1,4 @@
-"""The chance of a bad year, from the harvest margins of the years at hand.
+"""Computes the chance of a bad year from the harvest margins of the measured years.
 
 The law comes from seven weather stations, all in the United States. docs/performance.md tests it.
 """

@@ -1,4 +1,4 @@
-"""The measured years in a scenario's traces, site by site."""
+"""Finds the measured years in a scenario's traces, site by site."""
 
 import math
 from collections.abc import Sequence
@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ehpolicy.model import Case
-from ehpolicy.model.harvest import Recording
 from ehpolicy.model.spec import Charge
+from ehpolicy.solver.replay.replayer import recording_of
 from ehpolicy.units import DAY_S, YEAR_S
 
 # A year's light varies by 2 to 5%, so traces whose means differ by this factor are of different sites.
-_OTHER_LIGHT = 1.15
-_OTHER_LATITUDE_DEG = 0.5
+_LIGHT_FACTOR_OF_A_SITE = 1.15
+_LATITUDES_OF_A_SITE_DEG = 0.5
 # A file may leave out a leap day, or end a row early.
 _SHORTEST_YEAR_S = 364 * DAY_S
 
@@ -26,17 +26,18 @@ class _Trace(NamedTuple):
 
     def is_near(self, other: "_Trace") -> bool:
         """Return whether the two may be of one site."""
-        is_known = self.latitude_deg is not None and other.latitude_deg is not None
-        apart_deg = abs((self.latitude_deg or 0.0) - (other.latitude_deg or 0.0)) if is_known else 0.0
-        darker_w, brighter_w = sorted((self.mean_w, other.mean_w))
-        return apart_deg <= _OTHER_LATITUDE_DEG and brighter_w <= _OTHER_LIGHT * darker_w
+        if self.latitude_deg is not None and other.latitude_deg is not None:
+            apart_deg = abs(self.latitude_deg - other.latitude_deg)
+            if apart_deg > _LATITUDES_OF_A_SITE_DEG:
+                return False
+        return max(self.mean_w, other.mean_w) <= _LIGHT_FACTOR_OF_A_SITE * min(self.mean_w, other.mean_w)
 
 
 def years_by_site(cases: Sequence[Case]) -> list[list[Case]]:
-    """Return a case for each year. `cases` has one for each trace. A year that is given twice counts once."""
+    """Return each site's years as cases, given a case for each trace. A repeated year counts once."""
     sites = list[list[_Trace]]()
     for case in cases:
-        trace = _Trace(case, mean_w=_mean_w(case), latitude_deg=_recording(case).latitude_deg)
+        trace = _Trace(case, mean_w=_mean_w(case), latitude_deg=recording_of(case).latitude_deg)
         site = next((site for site in sites if any(map(trace.is_near, site))), None)
         if site is None:
             sites.append(site := [])
@@ -46,7 +47,7 @@ def years_by_site(cases: Sequence[Case]) -> list[list[Case]]:
 
 def _years_of(case: Case) -> list[Case]:
     """Cut a long trace into whole years. Each starts full, as the node was put out only once."""
-    recording = _recording(case)
+    recording = recording_of(case)
     duration_s = float(recording.edges_s[-1])
     count = int(duration_s / _SHORTEST_YEAR_S)
     if count < 2:
@@ -70,10 +71,5 @@ def _without_copies(years: list[Case]) -> list[Case]:
 
 
 def _mean_w(case: Case) -> float:
-    recording = _recording(case)
+    recording = recording_of(case)
     return float(np.diff(recording.edges_s) @ recording.power_w / recording.edges_s[-1])
-
-
-def _recording(case: Case) -> Recording:
-    assert case.harvest.recording
-    return case.harvest.recording
