@@ -7,7 +7,7 @@ they hold the same policy, even if their bytes differ.
 
 import struct
 import zlib
-from dataclasses import InitVar, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ehpolicy.errors import InputError
@@ -39,9 +39,8 @@ class Table:
     unit: Unit
     zones: tuple[Zone, ...]
     pace: Pace | None = None
-    compact: InitVar[bool] = False
 
-    def __post_init__(self, compact: bool) -> None:
+    def __post_init__(self) -> None:
         stored = vars(self).get("_data")  # only `from_bytes` has set it by now
         zones = checked_zones(self.zones)
         intervals_ms = {zone.interval_ms for zone in zones if zone.interval_ms is not None}
@@ -65,7 +64,7 @@ class Table:
             frame_ms, unit, zones, pace = version2.unpack(body)
         table = cls.__new__(cls)
         vars(table).update(frame_ms=frame_ms, unit=unit, zones=zones, pace=pace, _data=bytes(data))
-        table.__post_init__(compact=False)
+        table.__post_init__()
         return table
 
     def to_bytes(self) -> bytes:
