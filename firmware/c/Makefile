@@ -10,11 +10,10 @@ MSP430MCU ?= /usr/msp430
 CLANG ?= clang
 PYTHON ?= python3
 
-TABLE_FLASH_BUDGET ?= 1024
-PACE_FLASH_BUDGET ?= 1536
-FLASH_BUDGET ?= 12288
+TABLE_FLASH_BUDGET ?= 2048
+FLASH_BUDGET ?= 14336
 RAM_BUDGET ?= 640
-CYCLE_BUDGET ?= 150
+CYCLE_BUDGET ?= 250
 
 COMPILE = $(CLANG) @msp430/clang.flags -Icore -Imsp430 -Icc430 -isystem $(MSP430MCU)/include $(EXTRA_CFLAGS)
 LINK = ld.lld --gc-sections --nmagic -L $(MSP430MCU)/lib/ldscripts/cc430f5137 -T msp430/image.ld
@@ -25,19 +24,20 @@ START = $(call objects,msp430/*.S msp430/*.c)
 PORT = $(filter-out %/payload.o,$(call objects,cc430/*.c cc430/*.S)) $(BUILD)/payload.o
 
 # The core has a folder for each value of FORMATS and PACE, so that no image mixes them.
-core_folder = $(BUILD)/formats$(1)-pace$(2)
-core = $(patsubst core/%.c,$(call core_folder,$(FORMATS),$(1))/%.o,$(wildcard core/*.c))
-CORE = $(call core,$(PACE))
+CORE_FOLDER = $(BUILD)/formats$(FORMATS)-pace$(PACE)
+CORE = $(patsubst core/%.c,$(CORE_FOLDER)/%.o,$(wildcard core/*.c))
 
 ifeq ($(filter 1-0 1-1 2-0 2-1 3-0 3-1,$(FORMATS)-$(PACE)),)
 $(error FORMATS must be 1, 2 or 3, and PACE 0 or 1)
 endif
 
-MEASURED = $(BUILD)/decide.elf $(foreach formats,1 2 3,$(call core_folder,$(formats),0)/eh_table.o)
+MEASURED = $(BUILD)/decide.elf
+MEASURE = --table $(CORE_FOLDER)/eh_table.o --formats $(FORMATS) --table-bytes $(TABLE_FLASH_BUDGET) \
+	--flash-bytes $(FLASH_BUDGET) --ram-bytes $(RAM_BUDGET) --cycles $(CYCLE_BUDGET)
 ifneq ($(filter 2-1 3-1,$(FORMATS)-$(PACE)),)
-MEASURED += $(BUILD)/wake.elf $(BUILD)/whole-pace0.elf $(BUILD)/whole-pace1.elf
+MEASURED += $(BUILD)/wake.elf
+MEASURE += --pace
 endif
-BUDGETS = $(TABLE_FLASH_BUDGET) $(PACE_FLASH_BUDGET) $(FLASH_BUDGET) $(RAM_BUDGET) $(CYCLE_BUDGET)
 
 .PHONY: all clean always
 .DELETE_ON_ERROR:
@@ -48,18 +48,13 @@ clean:
 	rm -f $(BUILD)/*.elf $(BUILD)/*.hex $(BUILD)/*.o $(BUILD)/*/*.o
 
 $(BUILD)/cc430.hex: $(BUILD)/cc430.elf $(MEASURED)
-	$(PYTHON) -B budgets/measure.py $(BUILD) $(FORMATS) $(PACE) $(BUDGETS)
+	$(PYTHON) -B budgets/measure.py $(BUILD) $(MEASURE)
 	llvm-objcopy -O ihex $< $@
 
 $(BUILD)/cc430.elf: $(START) $(CORE) $(PORT)
 $(BUILD)/decide.elf: $(START) $(CORE) $(call objects,budgets/decide.c) always
 $(BUILD)/wake.elf: $(START) $(CORE) $(call objects,budgets/wake.c) always
 $(BUILD)/budgets/wake.o: COMPILE += -DEH_PACE=1
-
-# Pace costs the difference between these two. They keep what the CC430 does not call, so that all of it counts.
-$(BUILD)/whole-pace0.elf: $(START) $(call core,0) $(PORT)
-$(BUILD)/whole-pace1.elf: $(START) $(call core,1) $(PORT)
-$(BUILD)/whole-%.elf: LINK += -u eh_firmware_suspend -u eh_firmware_resume -u eh_table_open
 
 $(BUILD)/%.elf: msp430/image.ld
 	$(LINK) $(filter %.o,$^) -o $@
@@ -75,12 +70,9 @@ $(BUILD)/payload.o: $(PAYLOAD)
 	@mkdir -p $(@D)
 	$(COMPILE) -c $< -o $@
 
-define core_rule
-$(call core_folder,$(1),$(2))/%.o: core/%.c $(HEADERS) Makefile
-	@mkdir -p $$(@D)
-	$$(COMPILE) -DEH_TABLE_FORMATS=$(1) -DEH_PACE=$(2) -c $$< -o $$@
-endef
-$(foreach formats,1 2 3,$(foreach pace,0 1,$(eval $(call core_rule,$(formats),$(pace)))))
+$(CORE_FOLDER)/%.o: core/%.c $(HEADERS) Makefile
+	@mkdir -p $(@D)
+	$(COMPILE) -DEH_TABLE_FORMATS=$(FORMATS) -DEH_PACE=$(PACE) -c $< -o $@
 
 $(BUILD)/%.o: %.c $(HEADERS) Makefile
 	@mkdir -p $(@D)

@@ -15,10 +15,10 @@
 
 #include "sim_board.h"
 
-enum { CLOCK_HZ = 16000000, PATIENCE_CYCLES = CLOCK_HZ, CYCLES_A_RUN = 200 };
+enum { CLOCK_HZ = 16000000, TIMEOUT_CYCLES = CLOCK_HZ, CYCLES_PER_RUN = 200 };
 enum { TCCR0B = 0x45, UCSR0B = 0xC1, UDRIE = 0x20, RAM_START = 0x100 }; /* of an ATmega328P */
 enum { BOARD_UNITS = 4, BOARD_LISTEN_MS = 6 };                          /* offsets in its eh_board */
-enum { CYCLES_A_BYTE = 20 }; /* with fewer, a byte would leave before Serial has cleared the flag that says so */
+enum { CYCLES_PER_BYTE = 20 }; /* with fewer, a byte would leave before Serial has cleared the flag that says so */
 enum { SERIAL_BUFFER_BYTES = 62, JUNK = 0xA5 };
 
 static avr_t *avr;
@@ -27,7 +27,7 @@ static elf_firmware_t image;
 static uint32_t main_at, read_at, send_at, wait_at, node_at, millis_at;
 static sim_question question;
 static sim_answer answer;
-static unsigned fed; /* of the answer's received bytes */
+static unsigned fed; /* how many of the answer's received bytes the chip has had */
 static avr_cycle_count_t asked_at;
 
 static void fail(const char *reason, const char *detail)
@@ -52,7 +52,7 @@ static uint32_t address_of(const char *symbol)
     return 0;
 }
 
-/* The function now jumps to itself, so the chip waits there and still serves its interrupts. */
+/* Make the function jump to itself, so that the chip waits there and still serves its interrupts. */
 static uint32_t trap(const char *symbol)
 {
     uint32_t address = address_of(symbol);
@@ -79,7 +79,7 @@ static void leave_function(void)
     store(R_SPL, stack + 2, 2);
 }
 
-/* Returns whether it asks for a reset. */
+/* Read the host's answer, and return whether it asks for a reset. */
 static bool take_answer(void)
 {
     int is_reset = getchar();
@@ -90,7 +90,7 @@ static bool take_answer(void)
     return is_reset;
 }
 
-static void pose(uint16_t kind, uint16_t first, uint16_t second)
+static void set_question(uint16_t kind, uint16_t first, uint16_t second)
 {
     question.kind = kind;
     question.values[0] = first;
@@ -101,12 +101,12 @@ static void pose(uint16_t kind, uint16_t first, uint16_t second)
     asked_at = avr->cycle;
 }
 
-/* In mid-turn, so input that is still to be fed must outlive it. */
+/* Ask the host in the middle of a turn, keeping the input that is still to be fed to the chip. */
 static uint16_t ask(uint16_t kind, uint16_t first, uint16_t second)
 {
     sim_answer turn = answer;
     unsigned fed_in_turn = fed;
-    pose(kind, first, second);
+    set_question(kind, first, second);
     take_answer();
     uint16_t value = answer.value;
     answer = turn;
@@ -124,10 +124,10 @@ static void on_output(avr_irq_t *irq, uint32_t character, void *unused)
 
 static void run(void)
 {
-    avr->run_cycle_limit = CYCLES_A_RUN;
+    avr->run_cycle_limit = CYCLES_PER_RUN;
     if (avr_run(avr) != cpu_Running)
         fail("the sketch has crashed", "");
-    if (avr->cycle - asked_at > PATIENCE_CYCLES)
+    if (avr->cycle - asked_at > TIMEOUT_CYCLES)
         fail("the sketch hangs", "");
 }
 
@@ -142,7 +142,7 @@ static void boot(void)
     avr_reset(avr);
     memset(avr->data + RAM_START, JUNK, avr->ramend + 1u - RAM_START);
     asked_at = avr->cycle;
-    while (avr->pc != main_at) { /* singly, so as to stop between the constructors and setup() */
+    while (avr->pc != main_at) { /* Step singly, so as to stop between the constructors and setup(). */
         avr->run_cycle_count = 1;
         run();
     }
@@ -153,10 +153,10 @@ static void boot(void)
 
 static void serve_wait(void)
 {
-    uart->cycles_per_byte = CYCLES_A_BYTE; /* in place of what Serial.begin has set */
+    uart->cycles_per_byte = CYCLES_PER_BYTE; /* in place of what Serial.begin has set */
     let_uart_finish(wait_at);
     if (fed == answer.received_length) {
-        pose(avr->data[20] ? SIM_LISTEN : SIM_SLEEP, word_at(22), word_at(24));
+        set_question(avr->data[20] ? SIM_LISTEN : SIM_SLEEP, word_at(22), word_at(24));
         if (take_answer()) {
             boot();
             return;

@@ -1,10 +1,10 @@
 /* The image in which measure.py counts the cycles of one decision: those from `before` to `after_setting`, or
- * for a table with intervals to `after_interval`. It sets the next move up at `next`. */
+ * for a table with intervals to `after_interval`. At `next`, measure.py writes the zone and reading of a move. */
 #include "eh_table.h"
 
 #define LABEL(name) __asm__ volatile(".global " #name "\n" #name ":" ::: "memory")
 
-uint8_t stored[80] __attribute__((section(".noinit"), aligned(2)));
+uint8_t stored[80] __attribute__((section(".noinit")));
 uint16_t start_zone, reading;
 volatile uint16_t setting, packets, action;
 volatile uint32_t interval_ms;

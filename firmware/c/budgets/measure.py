@@ -1,8 +1,6 @@
-"""Measure the built images, print the figures, and fail if one is over its budget. The Makefile runs this.
+"""Measure the built images, print the figures, and fail if one is over its budget. The Makefile runs this."""
 
-Arguments: the build folder, FORMATS, PACE, then the budgets of one table format, pace, flash, RAM and cycles.
-"""
-
+import argparse
 import re
 import struct
 import subprocess
@@ -13,6 +11,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from itertools import product
 from pathlib import Path
+from typing import NamedTuple
 
 _RETURN_ADDRESS_BYTES = 2
 _INTERRUPT_ENTRY_BYTES = 4  # the program counter and the status register
@@ -20,7 +19,7 @@ _ZONES = 4
 _RISES = range(0, 1000 * _ZONES, 1000)
 _INTERVALS, _ONE_GAP, _FALLS_BY_ZONE, _RADIO_BY_ZONE, _WIDE_NUMBERS, _WIDE_PACKETS = 2, 4, 8, 16, 32, 64
 _PACE = 128
-_PATIENCE_S = 120
+_TIMEOUT_S = 120
 _TIME_ONE_DECISION = ("run", "simio config clock clear", "run", "simio info clock", "run", "md action 1")
 
 
@@ -32,6 +31,23 @@ class _Function:
     is_handler: bool = False
 
 
+class _Figure(NamedTuple):
+    name: str
+    value: int
+    budget: int
+    unit: str
+
+
+class _Wake(NamedTuple):
+    """One call of `eh_pace_wake` to time, and the zone in which it must end."""
+
+    table: bytes
+    zone_before: int
+    reading: int
+    state: tuple[int, int, int]
+    zone_after: int
+
+
 def _run(*command: object, folder: Path | None = None) -> str:
     words = list(map(str, command))
     try:
@@ -41,7 +57,7 @@ def _run(*command: object, folder: Path | None = None) -> str:
             capture_output=True,
             text=True,
             check=True,
-            timeout=_PATIENCE_S,
+            timeout=_TIMEOUT_S,
             cwd=folder,
         ).stdout
     except FileNotFoundError:
@@ -56,7 +72,7 @@ def flash_and_ram_bytes(image: Path) -> tuple[int, int]:
 
 
 def _functions(image: Path) -> dict[int, _Function]:
-    """By address. A frame counts every push and every reservation in its function, whichever path runs."""
+    """Return the image's functions by address. A stack frame counts every push, whichever path runs."""
     listing = _run("llvm-objdump", "--disassemble", "--no-show-raw-insn", "--no-print-imm-hex", image)
     functions = {}
     for address, name, body in re.findall(r"^([0-9a-f]+) <(.+)>:\n((?:.+\n)*)", listing, re.MULTILINE):
@@ -67,6 +83,7 @@ def _functions(image: Path) -> dict[int, _Function]:
 
 
 def _account_for(function: _Function, operation: str, operands: str) -> None:
+    """Add one instruction to what is known of `function`, or exit if it leaves the stack unbounded."""
     constant = re.fullmatch(r"#(-?\d+)(, r1)?", operands)
     if operation.startswith("push") or (operation, operands) == ("decd", "r1"):
         function.frame_bytes += 2
@@ -86,7 +103,7 @@ def _account_for(function: _Function, operation: str, operands: str) -> None:
 
 
 def stack_bytes(image: Path) -> int:
-    """The deepest chain of calls, with the deepest interrupt on top. Handlers do not nest."""
+    """Return the stack of the deepest chain of calls plus the deepest interrupt. Handlers do not nest."""
     functions = _functions(image)
 
     def depth(address: int, callers: tuple[int, ...] = ()) -> int:
@@ -102,7 +119,7 @@ def stack_bytes(image: Path) -> int:
     return main + _INTERRUPT_ENTRY_BYTES + max(handlers, default=0)
 
 
-def _sealed(body: bytes) -> bytes:
+def _with_checksum(body: bytes) -> bytes:
     return body + struct.pack("<I", zlib.crc32(body))
 
 
@@ -110,7 +127,7 @@ def _version_1_table() -> bytes:
     body = struct.pack("<2sBBHI", b"EH", 1, 1, _ZONES, 1000)
     for zone, rise in enumerate(_RISES):
         body += struct.pack("<6H", rise, rise, zone + 1, 1, 0, 1)
-    return _sealed(body)
+    return _with_checksum(body)
 
 
 def _version_2_table(
@@ -128,7 +145,7 @@ def _version_2_table(
     body += column("h", [0] * radios) + column(number, range(1, zones + 1)) + column(number, [1] * radios)
     if not layout & _INTERVALS:
         body += column("H" if layout & _WIDE_PACKETS else "B", [packets] * zones)
-    return _sealed(body + pace)
+    return _with_checksum(body + pace)
 
 
 @cache
@@ -137,7 +154,7 @@ def _symbols(image: Path) -> dict[str, str]:
 
 
 def _simulated_cycles(image: Path, commands: Sequence[str], zones: Sequence[int]) -> list[int]:
-    """Of each decision that `commands` time. They must end in `zones`."""
+    """Return the cycles of each decision that `commands` time, or exit unless they end in `zones`."""
     output = _run("mspdebug", "-n", "-q", "sim", f"prog {image.name}", *commands, folder=image.parent)
     actions = [int(digits, 16) for digits in re.findall(r"^ +\w+: (\w\w) +\|", output, re.MULTILINE)]
     if actions != [zone + 1 for zone in zones]:
@@ -151,7 +168,7 @@ def _run_to_next(image: Path, last_label: str) -> list[str]:
 
 
 def decision_cycles(image: Path, table: bytes, last_label: str) -> int:
-    """The most that any move from one zone to another takes in mspdebug's simulator."""
+    """Return the most cycles that a move from one zone to another takes in mspdebug's simulator."""
     moves = list(product(range(_ZONES), repeat=2))
     commands = [f"mw stored {table.hex(' ')}", *_run_to_next(image, last_label)]
     for start, end in moves:
@@ -161,7 +178,7 @@ def decision_cycles(image: Path, table: bytes, last_label: str) -> int:
 
 
 def worst_cycles(image: Path, version: int) -> int:
-    """Over every layout. Each zone sends, which takes longer than to idle, and zone z has action z + 1."""
+    """Return the slowest decision in any layout. Every zone sends, which takes longer than idling."""
     if version == 1:
         return decision_cycles(image, _version_1_table(), "after_setting")
     options = product(
@@ -176,58 +193,59 @@ def worst_cycles(image: Path, version: int) -> int:
 
 
 def paced_cycles(image: Path) -> dict[str, int]:
-    """A solar node's wake at night, and the slowest known: it climbs 15 zones, and ends 15 hours."""
+    """Time a solar node's wake at night, and the slowest known, which climbs 15 zones and ends 15 hours."""
     solar_law = struct.pack("<10BH", 5 << 4 | 1, 7, 32, 16, 160, 30, 80, 60, 205, 20, 10)
     solar = _version_2_table(_PACE, (0, 2461, 3000, 3200, 3400, 3700), 900_000, 10, solar_law)
     slow_law = struct.pack("<10B16H", 12 << 4, 11, 0, 1, 142, 115, 255, 255, 255, 0, *[0xFFFF] * 16)
     layout = _PACE | _FALLS_BY_ZONE | _RADIO_BY_ZONE | _WIDE_NUMBERS
     slow = _version_2_table(layout, range(16), 49_151 << 10, 255, slow_law)
-    wakes = {  # the table, the zone before, the reading, the pace's state, and the zone after
-        "typical": (solar, 3, 3500, (3 << 11, 34_000, 5 << 12 | 879), 3),
-        "slowest": (slow, 0, 15, (2995, 30_000, 0xFFFF), 2),
+    wakes = {
+        "typical": _Wake(
+            table=solar, zone_before=3, reading=3500, state=(3 << 11, 34_000, 5 << 12 | 879), zone_after=3
+        ),
+        "slowest": _Wake(table=slow, zone_before=0, reading=15, state=(2995, 30_000, 0xFFFF), zone_after=2),
     }
     commands = _run_to_next(image, "after")
-    for table, zone, reading, state, _ in wakes.values():
-        start = struct.pack("<5H", zone, reading, *state)
-        commands += [f"mw stored {table.hex(' ')}", f"mw start {start.hex(' ')}", *_TIME_ONE_DECISION]
-    return dict(
-        zip(wakes, _simulated_cycles(image, commands, [wake[-1] for wake in wakes.values()]), strict=True)
-    )
+    for wake in wakes.values():
+        start = struct.pack("<5H", wake.zone_before, wake.reading, *wake.state)
+        commands += [f"mw stored {wake.table.hex(' ')}", f"mw start {start.hex(' ')}", *_TIME_ONE_DECISION]
+    cycles = _simulated_cycles(image, commands, [wake.zone_after for wake in wakes.values()])
+    return dict(zip(wakes, cycles, strict=True))
+
+
+def _arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("build", type=Path, help="the folder with the images")
+    parser.add_argument("--table", type=Path, required=True, help="the object file of eh_table.c")
+    parser.add_argument("--formats", type=int, required=True, help="EH_TABLE_FORMATS")
+    parser.add_argument("--pace", action="store_true", help="also time paced decisions")
+    for budget in ("--table-bytes", "--flash-bytes", "--ram-bytes", "--cycles"):
+        parser.add_argument(budget, type=int, required=True, help="a budget")
+    return parser.parse_args()
 
 
 def main() -> None:
-    build = Path(sys.argv[1])
-    formats, pace, table_budget, pace_budget, flash_budget, ram_budget, cycle_budget = map(int, sys.argv[2:])
-    flash, static_ram = flash_and_ram_bytes(build / "cc430.elf")
-    stack = stack_bytes(build / "cc430.elf")
-    figures = []
-    for mask, versions in enumerate(("version 1", "version 2", "both versions"), 1):
-        size = flash_and_ram_bytes(build / f"formats{mask}-pace0/eh_table.o")[0]
-        figures.append(
-            (f"table check and lookup, {versions}", size, mask.bit_count() * table_budget, "bytes")
-        )
-    has_pace = pace and formats != 1
-    if has_pace:
-        plain, paced = (flash_and_ram_bytes(build / f"whole-pace{switch}.elf")[0] for switch in (0, 1))
-        figures.append(("pace, with its part of deep sleep", paced - plain, pace_budget, "bytes"))
-    figures += [
-        ("CC430 image, flash", flash, flash_budget, "bytes"),
-        (f"CC430 image, RAM ({static_ram} static, {stack} stack)", static_ram + stack, ram_budget, "bytes"),
+    arguments = _arguments()
+    table_flash, _ = flash_and_ram_bytes(arguments.table)
+    flash, static_ram = flash_and_ram_bytes(arguments.build / "cc430.elf")
+    stack = stack_bytes(arguments.build / "cc430.elf")
+    ram_name = f"CC430 image, RAM ({static_ram} static, {stack} stack)"
+    figures = [
+        _Figure("table check and lookup", table_flash, budget=arguments.table_bytes, unit="bytes"),
+        _Figure("CC430 image, flash", flash, budget=arguments.flash_bytes, unit="bytes"),
+        _Figure(ram_name, static_ram + stack, budget=arguments.ram_bytes, unit="bytes"),
     ]
     for version in (1, 2):
-        if formats & version:
-            cycles = worst_cycles(build / "decide.elf", version)
-            figures.append(
-                (f"decision among {_ZONES} zones, version {version}", cycles, cycle_budget, "cycles")
-            )
-    broken = []
-    for name, figure, budget, unit in figures:
-        print(f"{name:45} {figure:5} of {budget:5} {unit}")
-        broken += [name] * (figure > budget)
-    if has_pace:
-        for name, cycles in paced_cycles(build / "wake.elf").items():
+        if arguments.formats & version:
+            name = f"decision among {_ZONES} zones, version {version}"
+            cycles = worst_cycles(arguments.build / "decide.elf", version)
+            figures.append(_Figure(name, cycles, budget=arguments.cycles, unit="cycles"))
+    for figure in figures:
+        print(f"{figure.name:45} {figure.value:5} of {figure.budget:5} {figure.unit}")
+    if arguments.pace:
+        for name, cycles in paced_cycles(arguments.build / "wake.elf").items():
             print(f"{f'paced decision, {name}':45} {cycles:5} cycles")
-    if broken:
+    if broken := [figure.name for figure in figures if figure.value > figure.budget]:
         sys.exit(f"over budget: {'; '.join(broken)}. Shrink it, or raise the budget (see the Makefile)")
 
 

@@ -1,10 +1,10 @@
 /* The image in which measure.py counts the cycles of one call of eh_pace_wake: those from `before` to `after`.
- * It sets the table, zone, state and reading up at `next`. */
+ * At `next`, measure.py writes the table, zone, state and reading. */
 #include "eh_pace.h"
 
 #define LABEL(name) __asm__ volatile(".global " #name "\n" #name ":" ::: "memory")
 
-uint8_t stored[288] __attribute__((aligned(2)));
+uint8_t stored[288];
 struct {
     uint16_t zone, reading;
     eh_pace state;

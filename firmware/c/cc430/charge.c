@@ -1,4 +1,4 @@
-/* The store's voltage in millivolts, from the ADC or from status pins. */
+/* This file reads the store's voltage in millivolts, from the ADC or from status pins. */
 #include "port.h"
 
 #ifdef STATUS_PINS_MV
@@ -52,7 +52,8 @@ typedef struct {
     uint16_t typical_factor;
 } range;
 
-/* By REFVSEL. The "1.5 V" and "2.0 V" references are typically 1.45 V and 1.93 V (datasheet SLAS554). */
+/* These are indexed by REFVSEL.
+ * The "1.5 V" and "2.0 V" references are typically 1.45 V and 1.93 V (datasheet SLAS554). */
 static const range ranges[] = {
     {ADC_DIVIDER_PER_MILLE * 3ul / 2, FACTOR_ONE * 1450 / 1500},
     {ADC_DIVIDER_PER_MILLE * 2ul, FACTOR_ONE * 1930 / 2000},
@@ -76,7 +77,7 @@ void charge_start(void)
         make_analog(REFERENCE_PIN);
 }
 
-/* One conversion. The converter and its reference are off before and after.
+/* Make one conversion. The converter and its reference are off before and after.
  * Erratum ADC27: the internal reference is too weak without its output buffer, or at the ADC's full clock. */
 static uint16_t convert(unsigned reference)
 {
@@ -89,7 +90,7 @@ static uint16_t convert(unsigned reference)
     ADC12CTL0 |= ADC12ENC | ADC12SC;
     while (!(ADC12IFG & ADC12IFG0)) {}
     uint16_t steps = ADC12MEM0;
-    ADC12CTL0 &= ~ADC12ENC; /* first: it locks the other bits */
+    ADC12CTL0 &= ~ADC12ENC; /* This goes first, as it locks the other bits. */
     ADC12CTL0 = 0;
     REFCTL0 = REFMSTR;
     return steps;

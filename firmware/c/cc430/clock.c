@@ -9,8 +9,8 @@
 #define FLL_SETTLING_US 32000u  /* 32 taps of 32 steps, one step a reference cycle */
 #define FLL_TAP_US 1000u
 #define TUNING_ROUNDS 40
-#define TURNS_IN_TUNE 170u /* what turns_in_a_tick counts at the right rate, give or take one */
-#define TUNE_LASTS_TICKS 4096u
+#define NOMINAL_LOOPS_PER_TICK 170u /* what loops_per_tick counts at the right rate, give or take one */
+#define RETUNE_AFTER_TICKS 4096u
 
 static uint16_t tuned_at_ticks;
 
@@ -21,8 +21,8 @@ void watchdog_feed(void)
 
 void delay_us(uint16_t at_least_us)
 {
-    uint16_t turns = at_least_us / 2 + 1; /* of 3 cycles, which is 2.9 us */
-    __asm__ volatile("1: dec %0\n jnz 1b" : "+r"(turns));
+    uint16_t loops = at_least_us / 2 + 1; /* A loop takes 3 cycles, which is 2.9 us. */
+    __asm__ volatile("1: dec %0\n jnz 1b" : "+r"(loops));
 }
 
 /* While a fault is flagged the chip uses REFO in the crystal's place, so nothing need wait for it to start. */
@@ -32,7 +32,7 @@ static void clear_oscillator_faults(void)
     SFRIFG1 &= ~OFIFG;
 }
 
-static void tend_crystal(void)
+static void adjust_crystal_drive(void)
 {
     if (!WATCH_CRYSTAL)
         return;
@@ -78,28 +78,34 @@ static uint16_t ticks_now(void)
     return ticks;
 }
 
-/* Measures the DCO: waits for the timer to tick, and counts turns of 6 cycles until it ticks again. */
-static uint16_t turns_in_a_tick(void)
+/* Measure the DCO: wait for the timer to tick, and count loops of 6 cycles until it ticks again. */
+static uint16_t loops_per_tick(void)
 {
-    uint16_t turns = 0, ticks;
+    uint16_t loops = 0, ticks;
     __asm__ volatile("mov &%c2, %1\n 1: cmp &%c2, %1\n jeq 1b\n"
                      "mov &%c2, %1\n 2: inc %0\n cmp &%c2, %1\n jeq 2b"
-                     : "+r"(turns), "=&r"(ticks)
+                     : "+r"(loops), "=&r"(ticks)
                      : "i"(TA1R_));
-    return turns;
+    return loops;
+}
+
+static bool is_in_tune(void)
+{
+    uint16_t loops = loops_per_tick();
+    return loops >= NOMINAL_LOOPS_PER_TICK - 1 && loops <= NOMINAL_LOOPS_PER_TICK + 1;
 }
 
 /* The FLL may stop just when it has thrown the DCO off, so only a measurement ends the loop. */
 void clock_tune(void)
 {
-    for (unsigned round = 0; round < TUNING_ROUNDS && turns_in_a_tick() - (TURNS_IN_TUNE - 1) > 2; round++)
+    for (unsigned round = 0; round < TUNING_ROUNDS && !is_in_tune(); round++)
         run_fll(FLL_TAP_US);
     tuned_at_ticks = ticks_now();
 }
 
 bool clock_may_have_drifted(void)
 {
-    return (uint16_t)(ticks_now() - tuned_at_ticks) >= TUNE_LASTS_TICKS;
+    return (uint16_t)(ticks_now() - tuned_at_ticks) >= RETUNE_AFTER_TICKS;
 }
 
 /* A tick is 3/128 short of a millisecond. The shortfall is carried over, so the clock does not drift. */
@@ -122,12 +128,12 @@ void sleep_ms(uint32_t duration_ms, bool deep)
     uint16_t ms = duration_ms < LONGEST_SLEEP_MS ? (uint16_t)duration_ms : LONGEST_SLEEP_MS;
     uint16_t ticks = ms + ms / 64 + ms / 128, start = ticks_now();
 
-    tend_crystal();
+    adjust_crystal_drive();
     /* With interrupts off, nothing can slip in between the last look and the sleep. */
     __asm__ volatile("dint\n nop" ::: "memory");
     TA1CCR0 = start + ticks;
     TA1CCTL0 = CCIE;
-    if ((uint16_t)(ticks_now() - start) < ticks && !uart_is_calling())
+    if ((uint16_t)(ticks_now() - start) < ticks && !uart_has_input())
         __asm__ volatile("bis %0, r2\n nop" : : "r"(GIE | (deep ? LPM3_bits : LPM0_bits)) : "memory");
     TA1CCTL0 = 0;
     __asm__ volatile("nop\n eint\n nop" ::: "memory");

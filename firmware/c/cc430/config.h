@@ -1,4 +1,4 @@
-/* The board. Override any of these in a header of your own: make CONFIG=my_board.h */
+/* These settings describe the board. Override any of them in a header of your own: make CONFIG=my_board.h */
 #ifndef CONFIG_H
 #define CONFIG_H
 
@@ -35,7 +35,7 @@
 #define ADC_DIVIDER_PER_MILLE 2000
 #endif
 
-/* 1 turns the reference's output buffer on, which the ADC needs to be linear (erratum ADC27). The buffer drives
+/* 1 loops the reference's output buffer on, which the ADC needs to be linear (erratum ADC27). The buffer drives
  * P2.5 during each reading, so give 0 if anything is wired to that pin. */
 #ifndef ADC_REFERENCE_OUT
 #define ADC_REFERENCE_OUT (ADC_CHANNEL != 5)
@@ -50,7 +50,7 @@
 #define WATCH_CRYSTAL 0
 #endif
 
-/* How long the serial port stays awake after a boot, or after a host has roused it. A host repeats itself
+/* How long the serial port stays awake after a boot, or after a host has woken it. A host repeats itself
  * every 500 ms. */
 #ifndef LISTEN_MS
 #define LISTEN_MS 1000

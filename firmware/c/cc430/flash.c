@@ -3,7 +3,7 @@
 
 #define SEGMENT_SIZE 512u
 
-/* `mode` is ERASE, for which any write into a segment erases it, or WRT. */
+/* Write one byte to flash. `mode` is ERASE, for which any write into a segment erases it, or WRT. */
 static void operate(uint16_t mode, const uint8_t *target, uint8_t value)
 {
     __asm__ volatile("dint\n nop" ::: "memory"); /* the vectors cannot be read meanwhile */

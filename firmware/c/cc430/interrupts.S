@@ -20,7 +20,7 @@ on_character:
 
         .type   on_rx_edge, @function
 on_rx_edge:
-        clr.b   &PAIE_ /* P1IE; the flag stays set for uart_is_calling */
+        clr.b   &PAIE_ /* P1IE; the flag stays set for uart_has_input */
         bic     #ASLEEP, 0(r1)
         reti
 

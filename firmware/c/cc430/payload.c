@@ -1,7 +1,7 @@
-/* What a packet carries. Put your own in its place: make PAYLOAD=my_sensor.c */
+/* This is the default content of a packet. Put your own in its place: make PAYLOAD=my_sensor.c */
 #include "port.h"
 
-/* The count of packets since the boot, lowest byte first, so that a receiver can see losses and resets. */
+/* Write the count of packets since the boot, lowest byte first, so that a receiver can see losses and resets. */
 void fill_payload(uint8_t payload[PAYLOAD_BYTES])
 {
     static uint32_t sent;

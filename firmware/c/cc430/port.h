@@ -1,4 +1,4 @@
-/* The parts of the CC430F5137 port, as they see each other. */
+/* The functions that the files of the CC430F5137 port share. */
 #ifndef PORT_H
 #define PORT_H
 
@@ -13,29 +13,31 @@
 
 /* clock.c */
 void clock_start(void);
-/* Brings the DCO back to its rate, which drifts with heat and supply. It takes 2 ms, or more if the rate was off.
+/* Bring the DCO back to its rate, which drifts with heat and supply. It takes 2 ms, or more if the rate was off.
  * The UART must be off. */
 void clock_tune(void);
 bool clock_may_have_drifted(void);
 void watchdog_feed(void);
 void delay_us(uint16_t at_least_us);
-/* Returns after `duration_ms`, or sooner: on an interrupt, and in time for the watchdog. `deep` is LPM3. */
+/* Sleep for `duration_ms`, in LPM3 if `deep`. It ends sooner on an interrupt, and in time to feed the watchdog. */
 void sleep_ms(uint32_t duration_ms, bool deep);
 
 /* uart.c */
-/* Tunes the clock and switches on, unless it is on. Printing does so too. */
+/* Tune the clock and switch the UART on, unless it is on. Printing does so too. */
 void uart_start(void);
 /* Switch off until uart_start. A falling edge on RX then ends any sleep. */
 void uart_stop(void);
-/* Call when the line is quiet: if the clock is due for tuning, the port is deaf meanwhile. */
-void uart_keep_in_tune(void);
-bool uart_is_calling(void);
+/* Tune the clock if that is due. The UART cannot receive meanwhile, so call this when the line is quiet. */
+void uart_retune_if_due(void);
+/* Tell whether a character is waiting, or RX has had an edge while the UART was off. */
+bool uart_has_input(void);
 bool uart_take(uint8_t *character);
 
 /* charge.c */
 void charge_start(void);
 
-/* power.c. False while the supply is too low for the radio. */
+/* power.c */
+/* Raise the core voltage for the radio. Return false if the supply is too low for that. */
 bool power_radio_core(void);
 
 /* payload.c, or the file that `make PAYLOAD=...` names. */

@@ -50,7 +50,7 @@ static const uint8_t registers[][2] = {
     {TEST0, LOW_IN_BAND ? 0x0B : 0x09}, /* 0x0B lets the calibration choose the VCO */
 };
 
-/* By its power where the table states one, and otherwise by its number. */
+/* Find a setting by its power where the table states one, and otherwise by its number. Return NULL for none. */
 static const power *find_power(uint16_t setting, int16_t power_cdbm)
 {
     if (power_cdbm == EH_POWER_NOT_STATED)

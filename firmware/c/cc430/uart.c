@@ -21,7 +21,7 @@ void uart_start(void)
     P1IE &= ~RX_PIN;
     clock_tune();
     PMAPKEYID = PMAPKEY;
-    PMAPCTL = PMAPRECFG; /* or the mapping would take its key only once */
+    PMAPCTL = PMAPRECFG; /* Otherwise the mapping would take its key only once. */
     P1MAP5 = PM_UCA0RXD;
     P1MAP6 = PM_UCA0TXD;
     PMAPKEYID = 0;
@@ -52,14 +52,14 @@ void uart_stop(void)
     P1IE |= RX_PIN;
 }
 
-void uart_keep_in_tune(void)
+void uart_retune_if_due(void)
 {
     if (clock_may_have_drifted())
         uart_stop();
     uart_start();
 }
 
-bool uart_is_calling(void)
+bool uart_has_input(void)
 {
     return tail != uart_head || (P1IFG & RX_PIN);
 }
@@ -78,7 +78,7 @@ void eh_board_print(const eh_board *board, uint8_t character)
     static bool in_line;
     (void)board;
     if (!in_line)
-        uart_keep_in_tune(); /* a host that awaits a reply is silent */
+        uart_retune_if_due(); /* a host that awaits a reply is silent */
     in_line = character != '\n';
     while (!(UCA0IFG & UCTXIFG)) {}
     UCA0TXBUF = character;

@@ -17,12 +17,13 @@ typedef struct {
     uint32_t listen_ms;   /* how long to wait for a host after a boot */
 } eh_board;
 
-/* Milliseconds from any origin, wrapping at 2^32. */
+/* Return the milliseconds since any origin, wrapping at 2^32. */
 uint32_t eh_board_now_ms(const eh_board *board);
 
+/* Measure the store's charge, in one of the board's `units`. */
 uint16_t eh_board_read_charge(const eh_board *board);
 
-/* Whether the radio has this setting and power. A table that asks for any other is refused. */
+/* Tell whether the radio has this setting and power. A table that asks for any other is refused. */
 bool eh_board_can_send(const eh_board *board, uint16_t setting, int16_t power_cdbm);
 
 /* Send one packet, and return when it has left. */

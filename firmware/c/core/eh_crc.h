@@ -9,7 +9,7 @@
 extern "C" {
 #endif
 
-/* The register after `size` more bytes, with no inversion before or after. */
+/* Return the CRC's register after `size` more bytes. Any inversion before or after is left to the caller. */
 static inline uint32_t eh_crc32(uint32_t crc, const uint8_t *bytes, size_t size)
 {
     for (size_t index = 0; index < size; index++) {

@@ -1,6 +1,7 @@
 #include "eh_firmware.h"
 
-#define HOLD_MS 30000u
+/* The node goes back to its frames once the host has been silent for this long. */
+#define HOST_TIMEOUT_MS 30000u
 
 static void listen_for(eh_firmware *firmware, uint32_t duration_ms)
 {
@@ -25,9 +26,9 @@ uint32_t eh_firmware_run(eh_firmware *firmware)
     uint32_t listened_ms = eh_board_now_ms(firmware->board) - firmware->listening_since_ms;
     if (listened_ms < firmware->listen_ms)
         return firmware->listen_ms - listened_ms;
-    firmware->listen_ms = 0; /* or the window would open again when the clock wraps */
+    firmware->listen_ms = 0; /* Otherwise it would listen again when the clock wraps. */
     eh_session_release(&firmware->session);
-    return eh_frames_can_run(&firmware->session.frames) ? eh_frames_step(&firmware->session.frames) : HOLD_MS;
+    return eh_frames_can_run(&firmware->session.frames) ? eh_frames_step(&firmware->session.frames) : HOST_TIMEOUT_MS;
 }
 
 bool eh_firmware_is_listening(const eh_firmware *firmware)
@@ -43,5 +44,5 @@ void eh_firmware_receive(eh_firmware *firmware, uint8_t character)
     eh_frames_pause(&session->frames);
     eh_session_answer(session, &firmware->reader);
     eh_message_print(&session->reply, '<', firmware->board);
-    listen_for(firmware, session->reply.letter == 'G' ? 0 : HOLD_MS);
+    listen_for(firmware, session->reply.letter == 'G' ? 0 : HOST_TIMEOUT_MS);
 }

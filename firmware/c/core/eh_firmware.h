@@ -28,24 +28,24 @@ typedef struct {
 /* Load the newest valid table and announce the boot. `board` must outlive `firmware`. */
 void eh_firmware_start(eh_firmware *firmware, const eh_board *board);
 
-/* Do what is due. Returns the milliseconds until more is; calling sooner does no harm. */
+/* Do what is due. Return the milliseconds until the next thing is due; calling sooner does no harm. */
 uint32_t eh_firmware_run(eh_firmware *firmware);
 
-/* Whether the serial port must stay awake during that wait. */
+/* Tell whether the serial port must stay awake during that wait. */
 bool eh_firmware_is_listening(const eh_firmware *firmware);
 
 /* Take one character from the serial port, and answer if it ends a request. */
 void eh_firmware_receive(eh_firmware *firmware, uint8_t character);
 
-/* Deep sleep, in which RAM is lost. Only these two need eh_sleep.c. */
+/* The next two functions serve a deep sleep, in which RAM is lost. Only they need eh_sleep.c. */
 enum { EH_STATE_SIZE = 16 };
 
-/* Call after eh_firmware_run, to hand over the state for a sleep of `sleep_ms`: all of that wait, or a part.
- * While the node is listening the result is false, `state` is void, and RAM must be kept. */
+/* Save the state for a sleep of `sleep_ms`, which is all or part of the wait that eh_firmware_run has just returned.
+ * While the node is listening this returns false and marks `state` invalid, and the caller must keep RAM. */
 bool eh_firmware_suspend(const eh_firmware *firmware, uint32_t sleep_ms, uint8_t state[EH_STATE_SIZE]);
 
-/* In place of eh_firmware_start, once that sleep has run its time. The board's clock may have started again.
- * If `state` is damaged or belongs to another table, the result is false and this is a fresh boot. */
+/* Call this in place of eh_firmware_start once that sleep is over. The board's clock may have started again.
+ * If `state` is damaged or belongs to another table, this returns false and boots afresh. */
 bool eh_firmware_resume(eh_firmware *firmware, const eh_board *board, const uint8_t state[EH_STATE_SIZE]);
 
 #ifdef __cplusplus

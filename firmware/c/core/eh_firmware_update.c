@@ -1,7 +1,7 @@
-/* Changing a running node over to a table from a downlink. A port without downlinks can leave this file out. */
+/* This file changes a running node over to a table from a downlink. A port without downlinks can leave it out. */
 #include "eh_update.h"
 
-/* The shortest time that the table leaves between two packets, or its frame if it never sends. */
+/* Return the shortest time that the table leaves between two packets, or its frame if it never sends. */
 static uint32_t shortest_spacing_ms(eh_table *table)
 {
     uint32_t shortest_ms = eh_table_frame_ms(table);
@@ -15,9 +15,9 @@ static uint32_t shortest_spacing_ms(eh_table *table)
     return shortest_ms;
 }
 
-/* A downlink follows a packet, so a frame at once would be a burst, and the old frame may have days to go. What
- * is left of that frame becomes a short wait, with no packets and no reading. */
-static void wind_up_frame(eh_frames *frames)
+/* Replace the rest of the old frame by a short wait, with no packets and no reading. That frame may have days to go,
+ * but a new one cannot start at once: a downlink follows a packet, so its first packet would come too soon. */
+static void end_frame_early(eh_frames *frames)
 {
     frames->unsent = 0;
     frames->trough_read = true;
@@ -33,7 +33,7 @@ eh_update_result eh_firmware_update(eh_firmware *firmware, const uint8_t *payloa
     eh_update_result result = eh_slots_update(&session->slots, payload, size);
     if (result == EH_UPDATE_DONE) {
         eh_frames_reset_pace(&session->frames);
-        wind_up_frame(&session->frames);
+        end_frame_early(&session->frames);
     }
     return result;
 }

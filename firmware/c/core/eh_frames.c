@@ -8,8 +8,6 @@
 #define eh_pace_wake(state, table, reading) eh_table_track(table, reading)
 #endif
 
-enum { TABLE_VERSION = 2 }; /* an offset; the byte there is 0 without a table */
-
 /* The clock wraps, so its values are only ever subtracted. */
 static uint32_t elapsed_ms(const eh_frames *frames)
 {
@@ -19,7 +17,7 @@ static uint32_t elapsed_ms(const eh_frames *frames)
 static void begin_frame(eh_frames *frames)
 {
     eh_message event;
-    uint32_t now_ms = eh_board_now_ms(frames->board); /* once: a tick between two readings would be lost */
+    uint32_t now_ms = eh_board_now_ms(frames->board); /* Read it once, or a tick in between would be lost. */
     uint32_t late_ms = frames->running ? now_ms - frames->start_ms - frames->due_ms : 0;
     frames->start_ms = now_ms;
     eh_message_begin(&event, 'F', 0);
@@ -37,11 +35,12 @@ static void begin_frame(eh_frames *frames)
     frames->spacing_ms = frames->unsent > 1 ? interval_ms / frames->unsent : 0;
 }
 
+/* Take the reading that follows the packets, when the charge is at its lowest. */
 static void read_trough(eh_frames *frames)
 {
     frames->trough_read = true;
     frames->unsent = 0;
-    frames->due_ms = eh_table_interval_ms(frames->table); /* while the zone is still the one decided on */
+    frames->due_ms = eh_table_interval_ms(frames->table); /* Take it before the reading can move the zone. */
     eh_table_track(frames->table, eh_board_read_charge(frames->board));
 }
 
@@ -76,7 +75,7 @@ void eh_frames_decide(eh_frames *frames, uint16_t reading, eh_message *report)
     eh_message_add_word(report, eh_table_setting(table));
     eh_message_add_word(report, (uint16_t)eh_table_power_cdbm(table));
     eh_message_add_word(report, eh_table_packets(table));
-    if (table->bytes[TABLE_VERSION] == 2) {
+    if (table->version == 2) {
         uint32_t interval_ms = eh_table_interval_ms(table);
         eh_message_add_word(report, (uint16_t)(interval_ms >> 16));
         eh_message_add_word(report, (uint16_t)interval_ms);
@@ -86,7 +85,7 @@ void eh_frames_decide(eh_frames *frames, uint16_t reading, eh_message *report)
         eh_message_add_word(report, frames->pace.expected);
         eh_message_add_word(report, frames->pace.clock);
     }
-    /* Only a boot gives a low count again. */
+    /* The count wraps to 0x8000, so that a host can tell a boot from a wrap. */
     frames->count = (uint16_t)(frames->count == 0xFFFF ? 0x8000u : frames->count + 1u);
 }
 
@@ -102,7 +101,7 @@ uint32_t eh_frames_step(eh_frames *frames)
     if (frames->unsent > 0 && elapsed_ms(frames) >= frames->due_ms) {
         frames->unsent--;
         frames->due_ms += frames->spacing_ms;
-        eh_frames_send(frames); /* last, because a downlink may end the frame from within it */
+        eh_frames_send(frames); /* This comes last, because a downlink may end the frame from within it. */
     }
     if (frames->unsent == 0 && !frames->trough_read)
         read_trough(frames);

@@ -1,5 +1,5 @@
-/* The frame: read the charge, look up, send, read again, sleep. With intervals, its length is that of
- * the zone looked up. */
+/* In each frame a node reads its charge, looks up its zone, sends, reads again and sleeps. In a table with
+ * intervals, the frame lasts as long as that zone's interval. */
 #ifndef EH_FRAMES_H
 #define EH_FRAMES_H
 
@@ -14,26 +14,26 @@ extern "C" {
 typedef struct {
     const eh_board *board;
     eh_table *table;
-    eh_pace pace; /* in every build, so that EH_PACE changes no struct */
-    uint16_t count;
+    eh_pace pace;     /* in every build, so that EH_PACE changes no struct */
+    uint16_t count;   /* the frames since the boot */
     bool running;     /* a frame has begun since the last pause */
-    bool trough_read; /* this frame's packets are over */
-    uint16_t unsent;
+    bool trough_read; /* this frame's packets are over, and the reading after them is taken */
+    uint16_t unsent;  /* this frame's packets that are still to go */
     uint32_t start_ms;
-    uint32_t spacing_ms;
-    uint32_t due_ms; /* into the frame: its next packet, or else its end */
+    uint32_t spacing_ms; /* from one packet to the next */
+    uint32_t due_ms;     /* from the frame's start to its next packet, or else to its end */
 } eh_frames;
 
 void eh_frames_start(eh_frames *frames, const eh_board *board, eh_table *table);
 /* Set the pace's state as after a boot. */
 void eh_frames_reset_pace(eh_frames *frames);
-/* Whether there is a table, in a unit that the board measures. */
+/* Tell whether there is a table, in a unit that the board measures. */
 bool eh_frames_can_run(const eh_frames *frames);
 /* Start a frame on `reading`, in the field or in a test, and add the decision to `report`. */
 void eh_frames_decide(eh_frames *frames, uint16_t reading, eh_message *report);
 /* Send one of the present zone's packets. */
 void eh_frames_send(const eh_frames *frames);
-/* Do what is due in the field. Returns the milliseconds until more is. */
+/* Do what is due in the field. Return the milliseconds until the next thing is due. */
 uint32_t eh_frames_step(eh_frames *frames);
 /* End the frame early. The next step begins a new one. */
 void eh_frames_pause(eh_frames *frames);

@@ -5,7 +5,7 @@ enum { OUTSIDE = 0, LETTER = 1, SEQUENCE = 2, PAYLOAD = 4, SHORTEST = 8, LONGEST
 
 static const uint8_t digits[] = "0123456789ABCDEF";
 
-/* CRC-16/CCITT-FALSE, a byte at a time and without a table. */
+/* Add one character to a CRC-16/CCITT-FALSE, without a lookup table. */
 static uint16_t crc_step(uint16_t crc, uint8_t character)
 {
     unsigned mixed = (unsigned)crc >> 8 ^ character;
@@ -18,7 +18,7 @@ static uint16_t crc_of_digits(uint16_t crc, uint8_t byte)
     return crc_step(crc_step(crc, digits[byte >> 4]), digits[byte & 15]);
 }
 
-static uint16_t check_of(const eh_message *message, uint8_t start)
+static uint16_t checksum_of(const eh_message *message, uint8_t start)
 {
     uint16_t crc = crc_of_digits(crc_step(crc_step(0xFFFF, start), message->letter), message->sequence);
     for (unsigned index = 0; index < message->length; index++)
@@ -26,16 +26,17 @@ static uint16_t check_of(const eh_message *message, uint8_t start)
     return crc;
 }
 
+/* Finish a request of `length` characters, and tell whether its length and checksum are right. */
 static bool end_line(eh_reader *reader, unsigned length)
 {
     if (length < SHORTEST || length % 2 != 0)
         return false;
     reader->request.length = (uint8_t)((length - SHORTEST) / 2);
     reader->check = eh_message_word(&reader->request, reader->request.length);
-    return reader->check == check_of(&reader->request, '>');
+    return reader->check == checksum_of(&reader->request, '>');
 }
 
-/* False if `character` cannot stand at `position`. */
+/* Put a character into the request, or return false if it cannot stand at `position`. */
 static bool store(eh_message *request, unsigned position, uint8_t character)
 {
     if (position == LETTER) {
@@ -100,7 +101,7 @@ static void print_digits(const eh_board *board, uint8_t byte)
 
 void eh_message_print(const eh_message *message, uint8_t start, const eh_board *board)
 {
-    uint16_t check = check_of(message, start);
+    uint16_t check = checksum_of(message, start);
     eh_board_print(board, start);
     eh_board_print(board, message->letter);
     print_digits(board, message->sequence);

@@ -24,7 +24,7 @@ typedef enum {
     EH_STORAGE_FAILED
 } eh_error;
 
-/* A line's content. Its payload has room for the check, which a request's reader cannot tell from data. */
+/* A line's content. Its payload has room for the checksum, which looks like data until the line ends. */
 typedef struct {
     uint8_t letter;
     uint8_t sequence;
@@ -33,20 +33,20 @@ typedef struct {
 } eh_message;
 
 typedef struct {
-    eh_message request; /* holds, with `check`, from when eh_reader_take returns true until its next call */
+    eh_message request; /* valid, as is `check`, from when eh_reader_take returns true until its next call */
     uint16_t check;
     uint8_t position; /* characters since the line's start, itself included; 0 outside a line */
 } eh_reader;
 
 void eh_reader_start(eh_reader *reader);
-/* True when `character` ends a well-formed request. */
+/* Take one character, and return true if it ends a well-formed request. */
 bool eh_reader_take(eh_reader *reader, uint8_t character);
 
 void eh_message_begin(eh_message *message, uint8_t letter, uint8_t sequence);
 void eh_message_add_byte(eh_message *message, uint8_t byte);
 void eh_message_add_word(eh_message *message, uint16_t word);
 uint16_t eh_message_word(const eh_message *message, uint8_t offset);
-/* Print it as a line that begins with `start`. */
+/* Print the message as a line that begins with `start`. */
 void eh_message_print(const eh_message *message, uint8_t start, const eh_board *board);
 
 #ifdef __cplusplus

@@ -1,176 +1,186 @@
-/* The law is stated in exact integers. Here every value has 16 bits, and saturates where that changes no result. */
+/* The pace law: how a node with a paced table picks its zone at each wake.
+ *
+ * The node keeps a mean of the zones that it has used, and guesses from its charge whether it is light or dark. It
+ * compares its charge with a target that climbs through the day and falls through the night, and moves from the mean
+ * zone in proportion to the difference.
+ *
+ * docs/table-format.md states the law in exact integers. Here every value has 16 bits, and saturates only where that
+ * changes no result. Charge runs from 0 to 65,535, and a step is 256 of it. Time is in units of 1,024 ms. */
 #include "eh_table.h"
 
 #if EH_READS_PACE
 #include "eh_pace.h"
 
-enum { ZONE_COUNT = 4 };                    /* an offset in a table; a paced one's count fits the low byte */
-enum { INTERVALS = 2, RADIO_BY_ZONE = 16 }; /* bits of its layout */
-enum { RESERVE_AND_SCALE, MEMORY, START, GAIN, DUSK, FALL, DAWN, CLIMB, FULL, SWING, COSTS }; /* offsets in a law */
+/* Offsets in the law, which is the table's field `pace` and the packet costs that follow it. */
+enum { RESERVE_AND_SCALE, MEMORY, START, GAIN, DUSK_TARGET, DARK_FALL, DAWN_TARGET, LIGHT_CLIMB, FULL, SWING, COSTS };
 
-enum { MEAN_FRACTION_BITS = 11, MOST_ERROR_STEPS = 255 };
-enum { HOUR_BEATS = 3516, HOUR_IS_OVER_BEATS = 3400, LEAST_HOURS = 3, LAST_HOUR = 12 };
+enum { MEAN_FRACTION_BITS = 11, MAX_ERROR_STEPS = 255 };
 
-#define MOST_BEATS 0xC000u
-#define LIGHT 0x8000u /* this and the next are the fields of `pace` */
-#define MEAN 0x7FFFu
-#define BEATS 0x0FFFu /* this and the next are of `clock` */
-#define ONE_HOUR 0x1000u
+/* An hour, and the elapsed time from which one counts as over. */
+enum { HOUR_LENGTH = 3516, HOUR_IS_OVER = 3400 };
+#define MAX_FRAME_LENGTH 0xC000u
 
-/* Left alone, clang copies a loop into each caller, and for the MSP430 turns short branches into longer code. */
-#if defined(__MSP430__) && defined(__GNUC__)
-#define OUT_OF_LINE __attribute__((noinline))
-#define KEEP_BRANCH() __asm__ volatile("")
-#else
-#define OUT_OF_LINE
-#define KEEP_BRANCH() (void)0
-#endif
+/* Light and dark each last at least MIN_HOURS, and the count of hours stops at MAX_HOURS. */
+enum { MIN_HOURS = 3, MAX_HOURS = 12 };
 
-static uint16_t word_at(const uint8_t *at)
+/* The state's word `pace` holds whether it is light, and the mean zone. */
+#define LIGHT_BIT 0x8000u
+#define MEAN_BITS 0x7FFFu
+
+/* The word `clock` holds the hours since dawn or dusk, above the time elapsed in this hour. */
+#define HOURS_SHIFT 12
+#define ELAPSED_BITS 0x0FFFu
+
+static uint16_t word_at(const uint8_t *bytes)
 {
-    return (uint16_t)(at[0] | (unsigned)at[1] << 8);
+    return (uint16_t)(bytes[0] | (unsigned)bytes[1] << 8);
 }
 
-static const uint8_t *law_of(const eh_table *table)
+static uint16_t smaller(uint16_t left, uint16_t right)
 {
-    return (const uint8_t *)table->packet_counts + (table->layout & INTERVALS ? 0 : table->bytes[ZONE_COUNT]);
+    return left < right ? left : right;
 }
 
-static uint16_t capped_sum(uint16_t left, uint16_t right)
+static uint16_t saturating_add(uint16_t left, uint16_t right)
 {
     uint16_t sum = (uint16_t)(left + right);
-    if (sum >= left)
-        return sum;
-    KEEP_BRANCH();
-    return UINT16_MAX;
+    return sum >= left ? sum : UINT16_MAX;
 }
 
-static uint16_t capped_double(uint16_t value)
+static uint16_t saturating_subtract(uint16_t left, uint16_t right)
 {
-    if (value > UINT16_MAX / 2)
-        return UINT16_MAX;
-    KEEP_BRANCH();
-    return (uint16_t)(2 * value);
+    return left > right ? (uint16_t)(left - right) : 0;
 }
 
-static uint16_t excess(uint16_t value, uint16_t base)
-{
-    if (value <= base)
-        return 0;
-    KEEP_BRANCH();
-    return (uint16_t)(value - base);
-}
-
-/* By shifts and sums, as a small chip has no multiplier. It is quickest with a small `count`. */
-static OUT_OF_LINE uint16_t capped_product(uint16_t value, uint16_t count)
+/* Multiply by shifts and sums, as a small chip has no multiplier. It is quickest with a small `count`. */
+static uint16_t saturating_multiply(uint16_t value, uint16_t count)
 {
     uint16_t product = 0;
     for (; count != 0; count >>= 1) {
         if (count & 1)
-            product = capped_sum(product, value);
-        value = capped_double(value);
+            product = saturating_add(product, value);
+        value = saturating_add(value, value);
     }
     return product;
 }
 
-static uint16_t charge_of(const eh_table *table, const uint8_t *law, uint16_t reading)
+static uint16_t reserve_zone_of(const uint8_t *law)
 {
-    uint16_t charge = excess(reading, word_at((const uint8_t *)table->rises + table->step));
-    for (unsigned scale = law[RESERVE_AND_SCALE] >> 4; scale != 0; scale--)
-        charge = capped_double(charge);
+    return law[RESERVE_AND_SCALE] & 15u;
+}
+
+static bool law_is_valid(const eh_table *table)
+{
+    const uint8_t *law = table->pace;
+    return table->last_zone > 0 && reserve_zone_of(law) <= table->last_zone && law[MEMORY] <= MEAN_FRACTION_BITS;
+}
+
+/* Convert a reading to a charge: its excess over the rise of zone 1, scaled up. */
+static uint16_t charge_of(const eh_table *table, uint16_t reading)
+{
+    uint16_t charge = saturating_subtract(reading, word_at(table->rises + 2));
+    for (unsigned scale = table->pace[RESERVE_AND_SCALE] >> 4; scale != 0; scale--)
+        charge = saturating_add(charge, charge);
     return charge;
 }
 
+/* Decide whether it is light, by whether the last hour left more charge than darkness would have. */
 static void begin_hour(eh_pace *state, const uint8_t *law, uint16_t charge, bool is_full)
 {
-    bool is_light = is_full || excess(charge, state->expected) > 16u * law[SWING];
-    if (is_light != (state->pace >= LIGHT) && state->clock >= LEAST_HOURS * ONE_HOUR) {
-        state->pace ^= LIGHT;
+    bool was_light = (state->pace & LIGHT_BIT) != 0;
+    bool is_light = is_full || saturating_subtract(charge, state->expected) > 16u * law[SWING];
+    if (is_light != was_light && state->clock >> HOURS_SHIFT >= MIN_HOURS) {
+        state->pace ^= LIGHT_BIT;
         state->clock = 0;
     }
     state->expected = charge;
 }
 
-/* Any result under 0 or over 63 is held at that, since the zones lie between. */
+/* Return the charge to aim for in this hour, in steps. It may be negative. */
+static int target_steps(const eh_pace *state, const uint8_t *law)
+{
+    uint16_t hours = state->clock >> HOURS_SHIFT;
+    if (state->pace & LIGHT_BIT)
+        return law[DAWN_TARGET] + (int)(saturating_multiply(law[LIGHT_CLIMB], hours) >> 2);
+    return law[DUSK_TARGET] - (int)(saturating_multiply(law[DARK_FALL], hours) >> 2);
+}
+
+/* Return the mean zone, corrected for the distance from the target. The result is held within 0 to 63. */
 static uint16_t wanted_zone(const eh_pace *state, const uint8_t *law, uint16_t charge)
 {
-    bool light = state->pace >= LIGHT;
-    int moved_steps = (int)(capped_product(law[light ? CLIMB : FALL], state->clock / ONE_HOUR) >> 2);
-    int error_steps = (int)(charge >> 8) - (light ? law[DAWN] + moved_steps : law[DUSK] - moved_steps);
-    uint16_t distance_steps = (uint16_t)(error_steps < 0 ? -error_steps : error_steps);
-    uint16_t push = capped_product(law[GAIN], distance_steps < MOST_ERROR_STEPS ? distance_steps : MOST_ERROR_STEPS);
-    uint16_t rounded_mean = (uint16_t)(((state->pace & MEAN) >> 1) + 512);
-    return (uint16_t)((error_steps < 0 ? excess(rounded_mean, push) : capped_sum(rounded_mean, push)) >> 10);
+    int error_steps = (int)(charge >> 8) - target_steps(state, law);
+    uint16_t distance_steps = smaller((uint16_t)(error_steps < 0 ? -error_steps : error_steps), MAX_ERROR_STEPS);
+    /* These two are in 1/1024 of a zone. The 512 rounds the result. */
+    uint16_t correction = saturating_multiply(law[GAIN], distance_steps);
+    uint16_t mean = (uint16_t)(((state->pace & MEAN_BITS) >> 1) + 512);
+    return (error_steps < 0 ? saturating_subtract(mean, correction) : saturating_add(mean, correction)) >> 10;
 }
 
-static uint16_t beats_of(uint32_t time_ms)
+/* Take the cost of the present zone's packets from the charge that is expected at the end of the hour. */
+static void account_for_packets(eh_pace *state, const eh_table *table)
 {
-    uint32_t rounded_ms = time_ms + 512;
+    size_t radio = table->layout & EH_LAYOUT_RADIO_BY_ZONE ? table->zone : 0;
+    uint16_t cost = word_at(table->pace + COSTS + 2 * radio);
+    state->expected = saturating_subtract(state->expected, saturating_multiply(cost, table->packets));
+}
+
+/* Return the present zone's time in units of 1,024 ms. It is shifted in halves: a long shift would need a library. */
+static uint16_t frame_length(const eh_table *table)
+{
+    uint32_t rounded_ms = eh_table_interval_ms(table) + 512;
     uint16_t high = (uint16_t)(rounded_ms >> 16), low = (uint16_t)rounded_ms;
-    return high < MOST_BEATS >> 6 ? (uint16_t)(high << 6 | low >> 10) : MOST_BEATS;
+    return high < MAX_FRAME_LENGTH >> 6 ? (uint16_t)(high << 6 | low >> 10) : MAX_FRAME_LENGTH;
 }
 
-/* One hour for each HOUR_BEATS in `beats`, to the nearest. */
-static void end_hours(eh_pace *state, unsigned memory, uint16_t zone, uint16_t beats)
+/* Move the clock on to the next wake. Each hour that ends, to the nearest, adds the present zone to the mean. */
+static void advance_clock(eh_pace *state, const eh_table *table)
 {
-    uint16_t share = (uint16_t)(zone << (MEAN_FRACTION_BITS - memory)), clock = state->clock & (uint16_t)~BEATS;
-    for (; beats >= HOUR_BEATS / 2; beats = excess(beats, HOUR_BEATS)) {
-        state->pace = (uint16_t)(state->pace + share - ((state->pace & MEAN) >> memory));
-        clock = (uint16_t)(clock < LAST_HOUR * ONE_HOUR ? clock + ONE_HOUR : LAST_HOUR * ONE_HOUR);
+    uint16_t hours = state->clock >> HOURS_SHIFT;
+    uint16_t elapsed = (uint16_t)((state->clock & ELAPSED_BITS) + frame_length(table));
+    if (elapsed >= HOUR_IS_OVER) {
+        unsigned memory = table->pace[MEMORY];
+        uint16_t zone_share = (uint16_t)(table->zone << (MEAN_FRACTION_BITS - memory));
+        for (; elapsed >= HOUR_LENGTH / 2; elapsed = saturating_subtract(elapsed, HOUR_LENGTH)) {
+            state->pace = (uint16_t)(state->pace + zone_share - ((state->pace & MEAN_BITS) >> memory));
+            hours = smaller((uint16_t)(hours + 1), MAX_HOURS);
+        }
+        elapsed = 0;
     }
-    state->clock = clock;
-}
-
-static void account_for_frame(eh_pace *state, const eh_table *table, const uint8_t *law, uint16_t zone)
-{
-    uint16_t cost = word_at(law + COSTS + (table->layout & RADIO_BY_ZONE ? table->at : 0));
-    state->expected = excess(state->expected, capped_product(cost, table->packets));
-    uint16_t frame_beats = beats_of(eh_table_interval_ms(table));
-    uint16_t beats = (uint16_t)((state->clock & BEATS) + frame_beats);
-    if (beats < HOUR_IS_OVER_BEATS)
-        state->clock = (uint16_t)(state->clock + frame_beats);
-    else
-        end_hours(state, law[MEMORY], zone, beats);
-}
-
-static bool law_is_sound(const eh_table *table)
-{
-    const uint8_t *law = law_of(table);
-    return (law[RESERVE_AND_SCALE] & 15) < table->bytes[ZONE_COUNT] && law[MEMORY] <= MEAN_FRACTION_BITS;
+    state->clock = (uint16_t)(hours << HOURS_SHIFT | elapsed);
 }
 
 bool eh_pace_open(eh_table *table, const uint8_t *bytes, size_t size)
 {
-    if (eh_table_open_zones(table, bytes, size) && (!EH_TABLE_IS_PACED(table) || law_is_sound(table)))
+    if (eh_table_open_zones(table, bytes, size) && (!EH_TABLE_IS_PACED(table) || law_is_valid(table)))
         return true;
-    return eh_table_open_zones(table, NULL, 0);
+    eh_table_close(table);
+    return false;
 }
 
 void eh_pace_reset(eh_pace *state, const eh_table *table)
 {
-    state->pace = EH_TABLE_IS_PACED(table) ? (uint16_t)(law_of(table)[START] << 7) : 0;
+    state->pace = EH_TABLE_IS_PACED(table) ? (uint16_t)(table->pace[START] << 7) : 0;
     state->expected = state->clock = 0;
 }
 
 uint16_t eh_pace_wake(eh_pace *state, eh_table *table, uint16_t reading)
 {
     eh_table_track(table, reading);
-    if (EH_TABLE_IS_PACED(table)) {
-        const uint8_t *law = law_of(table);
-        uint16_t charge = charge_of(table, law, reading);
-        uint16_t zone = eh_table_zone(table), reserve_zone = law[RESERVE_AND_SCALE] & 15u;
-        bool is_full = charge >> 8 >= law[FULL];
-        if ((state->clock & BEATS) == 0)
-            begin_hour(state, law, charge, is_full);
-        if (zone > reserve_zone && !is_full) {
-            uint16_t wanted = wanted_zone(state, law, charge);
-            if (wanted < zone) {
-                zone = wanted > reserve_zone ? wanted : reserve_zone;
-                eh_table_set_zone(table, zone);
-            }
-        }
-        account_for_frame(state, table, law, zone);
+    if (!EH_TABLE_IS_PACED(table))
+        return table->packets;
+
+    const uint8_t *law = table->pace;
+    uint16_t charge = charge_of(table, reading), reserve_zone = reserve_zone_of(law);
+    bool is_full = charge >> 8 >= law[FULL];
+    if ((state->clock & ELAPSED_BITS) == 0)
+        begin_hour(state, law, charge, is_full);
+    if (table->zone > reserve_zone && !is_full) {
+        uint16_t wanted = wanted_zone(state, law, charge);
+        if (wanted < table->zone)
+            eh_table_set_zone(table, wanted > reserve_zone ? wanted : reserve_zone);
     }
+    account_for_packets(state, table);
+    advance_clock(state, table);
     return table->packets;
 }
 

@@ -1,5 +1,5 @@
-/* Paced tables, whose law is in docs/table-format.md. These calls take plain tables too. They need only eh_pace.c
- * and eh_table.c, and call no library and no hardware. */
+/* These functions run a paced table, whose law is in docs/table-format.md, and take plain tables too. They need only
+ * eh_pace.c and eh_table.c, and call no library and no hardware. */
 #ifndef EH_PACE_H
 #define EH_PACE_H
 
@@ -13,14 +13,14 @@
 extern "C" {
 #endif
 
-/* As eh_table_open, but it takes a paced table too. So every wake must then go through eh_pace_wake. */
+/* Do as eh_table_open, but accept a paced table too. Every wake must then go through eh_pace_wake. */
 bool eh_pace_open(eh_table *table, const uint8_t *bytes, size_t size);
 
 /* Set the state as after a boot. The zone stays. */
 void eh_pace_reset(eh_pace *state, const eh_table *table);
 
-/* In place of eh_table_track for the first reading of a frame, and only that one. It moves the table to the zone
- * that the pace picks, and returns that zone's packets. */
+/* Move the table to the zone that the pace picks, and return that zone's packets. Call this in place of
+ * eh_table_track for the first reading of a frame, and only for that one. */
 uint16_t eh_pace_wake(eh_pace *state, eh_table *table, uint16_t reading);
 
 #ifdef __cplusplus

@@ -1,13 +1,7 @@
 #include "eh_requests.h"
 
 enum { FIRMWARE_C = 2, FORMAT_PACED = 4 };
-enum { PACED_TEST_LENGTH = 10 }; /* of a `T` that has a pace's state */
-
-static void reset_pace(eh_session *session)
-{
-    if (EH_READS_PACE)
-        eh_frames_reset_pace(&session->frames);
-}
+enum { PACED_TEST_LENGTH = 10 }; /* the payload of a `T` request that carries a pace's state */
 
 static eh_error hello(eh_session *session)
 {
@@ -32,18 +26,18 @@ static eh_error read_table(eh_session *session, size_t offset)
     return EH_DONE;
 }
 
-static eh_error commit(eh_session *session, uint16_t *unserved_zone)
+static eh_error commit(eh_session *session, uint16_t *unsupported_zone)
 {
-    eh_error error = eh_slots_commit(&session->slots, unserved_zone);
+    eh_error error = eh_slots_commit(&session->slots, unsupported_zone);
     if (error == EH_DONE)
-        reset_pace(session);
+        eh_frames_reset_pace(&session->frames);
     return error;
 }
 
 static eh_error forget(eh_session *session)
 {
     eh_error error = eh_slots_forget(&session->slots);
-    reset_pace(session); /* a table that outlives a failed erase starts afresh too */
+    eh_frames_reset_pace(&session->frames); /* A table that outlives a failed erase starts afresh too. */
     return error;
 }
 
@@ -51,7 +45,7 @@ static eh_error start_test(eh_session *session, uint16_t radio, const eh_message
 {
     if (radio > 1 || !eh_table_set_zone(&session->table, eh_message_word(request, 2)))
         return EH_OUT_OF_RANGE;
-    reset_pace(session);
+    eh_frames_reset_pace(&session->frames);
     if (EH_READS_PACE && request->length == PACED_TEST_LENGTH) {
         session->frames.pace.pace = eh_message_word(request, 4);
         session->frames.pace.expected = eh_message_word(request, 6);
@@ -78,12 +72,13 @@ static void quit_test(eh_session *session)
 {
     if (session->testing) {
         eh_table_set_zone(&session->table, 0);
-        reset_pace(session);
+        eh_frames_reset_pace(&session->frames);
     }
     session->testing = false;
 }
 
-static eh_error check_form(const eh_message *request)
+/* Check that the request's letter is known, and that its payload has the right length. */
+static eh_error check_length(const eh_message *request)
 {
     bool fits;
     switch (request->letter) {
@@ -113,7 +108,8 @@ static eh_error check_form(const eh_message *request)
     return fits ? EH_DONE : EH_WRONG_LENGTH;
 }
 
-static eh_error carry_out(eh_session *session, const eh_message *request, uint16_t *detail)
+/* Carry out a request whose length is right. An error may set `detail`, the second word of its reply. */
+static eh_error execute(eh_session *session, const eh_message *request, uint16_t *detail)
 {
     if (request->letter == 'H')
         return hello(session);
@@ -155,6 +151,7 @@ void eh_session_answer(eh_session *session, const eh_reader *reader)
 {
     const eh_message *request = &reader->request;
     eh_message *reply = &session->reply;
+    /* A host repeats a request whose reply it lost. That gets the same reply, and is not carried out again. */
     if (session->answered && request->sequence == reply->sequence && reader->check == session->answered_check &&
         request->letter != 'H')
         return;
@@ -163,9 +160,9 @@ void eh_session_answer(eh_session *session, const eh_reader *reader)
 
     uint16_t detail = 0;
     eh_message_begin(reply, request->letter, request->sequence);
-    eh_error error = check_form(request);
+    eh_error error = check_length(request);
     if (error == EH_DONE)
-        error = carry_out(session, request, &detail);
+        error = execute(session, request, &detail);
     if (error != EH_DONE) {
         eh_message_begin(reply, 'E', request->sequence);
         eh_message_add_word(reply, (uint16_t)error);

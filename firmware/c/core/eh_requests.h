@@ -1,4 +1,4 @@
-/* What each of the host's requests does. See docs/protocol.md. */
+/* A session carries out the host's requests, which docs/protocol.md describes. */
 #ifndef EH_REQUESTS_H
 #define EH_REQUESTS_H
 
@@ -13,12 +13,12 @@ typedef struct {
     eh_table table;
     eh_slots slots;
     eh_frames frames;
-    eh_message reply; /* kept, in case the request comes again */
-    uint16_t answered_check;
-    bool answered;
-    bool greeted;
-    bool testing;
-    bool radio_on;
+    eh_message reply;        /* kept, in case the request comes again */
+    uint16_t answered_check; /* the checksum of the request that `reply` answers */
+    bool answered;           /* a request has been answered since the boot */
+    bool greeted;            /* the host has said hello since the boot */
+    bool testing;            /* the host supplies the readings */
+    bool radio_on;           /* a test really sends its packets */
 } eh_session;
 
 /* Boot from the newest valid slot. */

@@ -1,4 +1,4 @@
-/* Handing the node's state over a sleep that loses RAM. A port that never sleeps so can leave this file out. */
+/* This file carries the node's state through a sleep that loses RAM. A port that keeps its RAM can leave it out. */
 #include "eh_crc.h"
 #include "eh_firmware.h"
 
@@ -34,8 +34,8 @@ static void store_long(uint8_t *field, uint32_t value)
     store(field + 2, (uint16_t)(value >> 16));
 }
 
-/* A CRC-32 that starts from the table's checksum, so that no other table's state passes. */
-static uint32_t check_of(const uint8_t *state, unsigned length, const eh_table *table)
+/* Return a CRC-32 that starts from the table's checksum, so that no other table's state passes. */
+static uint32_t checksum_of(const uint8_t *state, unsigned length, const eh_table *table)
 {
     return eh_crc32(load_long(table->bytes + table->size - 4), state, length);
 }
@@ -51,11 +51,11 @@ static void pack(const eh_frames *frames, uint32_t late_ms, uint8_t *state)
         store(state + PACE, frames->pace.pace);
         store(state + EXPECTED, frames->pace.expected);
         store(state + CLOCK, frames->pace.clock);
-        store(state + PACED_CHECK, (uint16_t)check_of(state, PACED_CHECK, table));
+        store(state + PACED_CHECK, (uint16_t)checksum_of(state, PACED_CHECK, table));
     } else {
         store(state + PLAIN_UNSENT, frames->unsent);
         store(state + PLAIN_SPARE, 0);
-        store_long(state + PLAIN_CHECK, check_of(state, PLAIN_CHECK, table));
+        store_long(state + PLAIN_CHECK, checksum_of(state, PLAIN_CHECK, table));
     }
 }
 
@@ -71,17 +71,17 @@ static bool unpack(eh_frames *frames, const uint8_t *state)
         frames->pace.pace = load(state + PACE);
         frames->pace.expected = load(state + EXPECTED);
         frames->pace.clock = load(state + CLOCK);
-        intact = load(state + PACED_CHECK) == (uint16_t)check_of(state, PACED_CHECK, table);
+        intact = load(state + PACED_CHECK) == (uint16_t)checksum_of(state, PACED_CHECK, table);
     } else {
         zone = load(state + ZONE);
         frames->unsent = load(state + PLAIN_UNSENT);
-        intact = load_long(state + PLAIN_CHECK) == check_of(state, PLAIN_CHECK, table);
+        intact = load_long(state + PLAIN_CHECK) == checksum_of(state, PLAIN_CHECK, table);
     }
     return intact && eh_table_set_zone(table, (uint16_t)(zone - 1u)) && frames->unsent <= eh_table_packets(table);
 }
 
-/* After the trough the zone may have moved, so the frame's length is unknown. Only its end matters then, and the
- * longest frame stands in. That also bounds the wait, whatever `late_ms` is. */
+/* Take up the frame that the sleep interrupted. After the trough the zone may have moved, so the frame's length is
+ * unknown. Only its end matters then, and the longest frame stands in. That also bounds the wait for any `late_ms`. */
 static void continue_frame(eh_frames *frames, uint32_t woken_ms, uint32_t late_ms)
 {
     frames->running = true;
@@ -100,7 +100,7 @@ bool eh_firmware_suspend(const eh_firmware *firmware, uint32_t sleep_ms, uint8_t
 {
     const eh_frames *frames = &firmware->session.frames;
     if (eh_firmware_is_listening(firmware) || !frames->running) {
-        store(state + ZONE, 0); /* or an earlier state would still pass */
+        store(state + ZONE, 0); /* Otherwise an earlier state would still pass. */
         return false;
     }
     pack(frames, eh_board_now_ms(firmware->board) + sleep_ms - frames->start_ms - frames->due_ms, state);
@@ -110,7 +110,7 @@ bool eh_firmware_suspend(const eh_firmware *firmware, uint32_t sleep_ms, uint8_t
 bool eh_firmware_resume(eh_firmware *firmware, const eh_board *board, const uint8_t state[EH_STATE_SIZE])
 {
     eh_frames *frames = &firmware->session.frames;
-    uint32_t woken_ms = eh_board_now_ms(board); /* first, because checking the table takes time */
+    uint32_t woken_ms = eh_board_now_ms(board); /* Read it first, as checking the table takes time. */
     eh_session_start(&firmware->session, board);
     if (!eh_frames_can_run(frames) || !unpack(frames, state)) {
         eh_firmware_start(firmware, board);

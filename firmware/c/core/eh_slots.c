@@ -17,13 +17,14 @@ static uint16_t generation(const uint8_t *slot)
     return (uint16_t)(slot[0] | (unsigned)slot[1] << 8);
 }
 
-/* A write only clears bits and an erase only sets them, so neither, half done, leaves a false complement. */
+/* Tell whether the slot's mark is whole: a generation followed by its complement. A write only clears bits and an
+ * erase only sets them, so neither leaves a false mark when it is cut short. */
 static bool is_marked(const uint8_t *slot)
 {
     return (slot[0] ^ slot[2]) == 0xFF && (slot[1] ^ slot[3]) == 0xFF;
 }
 
-eh_error eh_slots_judge(const eh_board *board, const uint8_t *bytes, size_t size, uint16_t *unserved_zone)
+eh_error eh_slots_check(const eh_board *board, const uint8_t *bytes, size_t size, uint16_t *unsupported_zone)
 {
     eh_table table;
     if (!open_table(&table, bytes, size))
@@ -31,7 +32,7 @@ eh_error eh_slots_judge(const eh_board *board, const uint8_t *bytes, size_t size
     for (uint16_t zone = 0; eh_table_set_zone(&table, zone); zone++) {
         uint16_t setting = eh_table_setting(&table);
         if (setting != 0 && !eh_board_can_send(board, setting, eh_table_power_cdbm(&table))) {
-            *unserved_zone = zone;
+            *unsupported_zone = zone;
             return EH_RADIO_LACKS;
         }
     }
@@ -47,15 +48,16 @@ static void use(eh_slots *slots, const uint8_t *slot, size_t size)
 
 static bool use_if_valid(eh_slots *slots, const uint8_t *slot)
 {
-    uint16_t unserved_zone;
+    uint16_t unsupported_zone;
     size_t size = eh_table_stated_size(slot + EH_MARK_SIZE, eh_slots_largest_table(slots));
-    if (!is_marked(slot) || eh_slots_judge(slots->board, slot + EH_MARK_SIZE, size, &unserved_zone) != EH_DONE)
+    if (!is_marked(slot) || eh_slots_check(slots->board, slot + EH_MARK_SIZE, size, &unsupported_zone) != EH_DONE)
         return false;
     use(slots, slot, size);
     return true;
 }
 
-/* Volatile, because the compiler may believe that nothing writes to flash. */
+/* This and `program` tell whether the flash reads back as it should. They read it as volatile, because the compiler
+ * may believe that nothing writes to flash. */
 static bool erase(const eh_board *board, const uint8_t *slot)
 {
     const volatile uint8_t *stored = slot;
@@ -76,8 +78,8 @@ static bool program(const eh_board *board, const uint8_t *target, const uint8_t 
     return true;
 }
 
-/* Some flash takes only whole words, and each only once. So a lone byte waits for the next, and the last of an
- * odd table goes with an erased one. Returns how many bytes it took. */
+/* Write the next bytes of an update, and return how many were taken. Some flash takes only whole words, and each only
+ * once. So a lone byte waits for the next, and the last byte of an odd table is padded with 0xFF. */
 static uint8_t append(eh_slots *slots, const uint8_t *data, uint8_t length)
 {
     const uint8_t *target = slots->spare + EH_MARK_SIZE + (slots->written & ~1u);
@@ -105,7 +107,7 @@ void eh_slots_load(eh_slots *slots, const eh_board *board, eh_table *table)
     slots->updating = false;
     if (use_if_valid(slots, newest) || use_if_valid(slots, other_slot(board, newest)))
         return;
-    open_table(table, NULL, 0);
+    eh_table_close(table);
     slots->spare = first;
     slots->next_generation = 0;
 }
@@ -138,12 +140,12 @@ eh_error eh_slots_write(eh_slots *slots, uint16_t offset, const uint8_t *data, u
     return slots->updating ? EH_DONE : EH_STORAGE_FAILED;
 }
 
-eh_error eh_slots_commit(eh_slots *slots, uint16_t *zone)
+eh_error eh_slots_commit(eh_slots *slots, uint16_t *unsupported_zone)
 {
     if (!slots->updating || slots->written != slots->size)
         return EH_OUT_OF_ORDER;
     slots->updating = false;
-    eh_error verdict = eh_slots_judge(slots->board, slots->spare + EH_MARK_SIZE, slots->size, zone);
+    eh_error verdict = eh_slots_check(slots->board, slots->spare + EH_MARK_SIZE, slots->size, unsupported_zone);
     if (verdict != EH_DONE)
         return verdict;
 
@@ -163,7 +165,7 @@ void eh_slots_abandon(eh_slots *slots)
 
 eh_error eh_slots_forget(eh_slots *slots)
 {
-    /* The spare first, or a cut could bring back an older table. */
+    /* Erase the spare first, or a power cut could bring back an older table. */
     const eh_board *board = slots->board;
     bool erased = erase(board, slots->spare) && erase(board, other_slot(board, slots->spare));
     eh_slots_load(slots, board, slots->table);

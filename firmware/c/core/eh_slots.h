@@ -1,4 +1,4 @@
-/* Two slots of flash, so that a power cut in an update leaves the old table or the new one. */
+/* Tables are kept in two slots of flash, so that a power cut in an update leaves the old table or the new one. */
 #ifndef EH_SLOTS_H
 #define EH_SLOTS_H
 
@@ -10,29 +10,32 @@
 extern "C" {
 #endif
 
+/* A slot starts with its mark, which is its generation and that number's complement. The table follows. */
 enum { EH_MARK_SIZE = 4 };
 
 typedef struct {
     const eh_board *board;
-    eh_table *table; /* kept equal to the newest valid slot's */
-    const uint8_t *spare;
+    eh_table *table;      /* kept equal to the newest valid slot's */
+    const uint8_t *spare; /* the slot that the next update goes to */
     uint16_t next_generation;
     bool updating;
-    uint16_t size; /* of the open update */
-    uint16_t written;
-    uint8_t pair[2]; /* where a byte at an even offset waits for the next */
+    uint16_t size, written; /* the bytes of the open update, and how many of them have come */
+    uint8_t pair[2];        /* where a byte at an even offset waits for the next */
 } eh_slots;
 
+/* Open the newest valid slot's table in `table`, or close `table` if there is none. */
 void eh_slots_load(eh_slots *slots, const eh_board *board, eh_table *table);
 uint16_t eh_slots_largest_table(const eh_slots *slots);
-/* Whether `bytes` are a valid table that suits the radio: EH_DONE, EH_NOT_VALID or EH_RADIO_LACKS. */
-eh_error eh_slots_judge(const eh_board *board, const uint8_t *bytes, size_t size, uint16_t *unserved_zone);
+/* Check that `bytes` are a valid table that suits the radio. Return EH_DONE, EH_NOT_VALID or EH_RADIO_LACKS. */
+eh_error eh_slots_check(const eh_board *board, const uint8_t *bytes, size_t size, uint16_t *unsupported_zone);
 
+/* An update erases the spare slot, writes the table in order, and commits it. */
 eh_error eh_slots_begin(eh_slots *slots, uint16_t size);
 eh_error eh_slots_write(eh_slots *slots, uint16_t offset, const uint8_t *data, uint8_t length);
-/* With EH_RADIO_LACKS, `zone` is set to the lowest zone that the radio cannot serve. */
-eh_error eh_slots_commit(eh_slots *slots, uint16_t *zone);
+/* With EH_RADIO_LACKS, `unsupported_zone` is set to the lowest zone that the radio cannot serve. */
+eh_error eh_slots_commit(eh_slots *slots, uint16_t *unsupported_zone);
 void eh_slots_abandon(eh_slots *slots);
+/* Erase both slots, so that the node has no table. */
 eh_error eh_slots_forget(eh_slots *slots);
 
 #ifdef __cplusplus

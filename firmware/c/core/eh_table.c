@@ -1,362 +1,326 @@
-/* Both versions are read as columns. In a column of words the step from one zone to the next is 2 bytes in
- * version 2, and 12 in version 1, whose columns are interleaved. */
+/* The check and lookup of a table. docs/table-format.md specifies the bytes and the rules.
+ *
+ * A table is read in place and a byte at a time, so it may lie at any address. Version 1 stores a row for each zone,
+ * and version 2 a column for each field. Nothing here multiplies or divides, except by a power of two, since a small
+ * chip would need a library for that. */
 #include "eh_table.h"
 
 #if EH_TABLE_FORMATS < 1 || EH_TABLE_FORMATS > 3
 #error "EH_TABLE_FORMATS must be 1, 2 or 3"
 #endif
 
-enum { MAGIC = 0x4845, VERSION = 2, LAYOUT = 3, ZONE_COUNT = 4, TIMES = 6 }; /* "EH", and offsets in a table */
-enum { RISE = 0, FALL = 2, ACTION = 4, SETTING = 6, POWER = 8, PACKETS = 10 }; /* offsets in a version 1 row */
-enum { WORD_SIZE = 2, TIME_SIZE = 4, CRC_SIZE = 4, ROW_SIZE = 12, WIDEST_ZONE_SIZE = 14 };
-enum { PACE_SIZE = 10, MOST_PACED_ZONES = 16 };
+/* Offsets in the header that both versions share, and the sizes of fields. */
+enum { MAGIC = 0, VERSION = 2, LAYOUT = 3, ZONE_COUNT = 4, TIMES = 6 };
+enum { WORD_SIZE = 2, TIME_SIZE = 4, PACE_SIZE = 10, CHECKSUM_SIZE = 4 };
 
-/* The bits of version 2's layout, and those that describe version 1. */
-enum { UNIT = 1, INTERVALS = 2, ONE_GAP = 4, FALLS_BY_ZONE = 8 };
-enum { RADIO_BY_ZONE = 16, WIDE_NUMBERS = 32, WIDE_PACKETS = 64, PACE = 128 };
-enum { ROW_LAYOUT = FALLS_BY_ZONE | RADIO_BY_ZONE | WIDE_NUMBERS | WIDE_PACKETS };
+/* The offset of version 1's first row, and the offsets in a row. */
+enum { ROWS = TIMES + TIME_SIZE };
+enum { RISE = 0, FALL = 2, ACTION = 4, SETTING = 6, POWER = 8, PACKETS = 10, ROW_SIZE = 12 };
 
+#define MAGIC_WORD 0x4845u /* "EH" */
 #define MAX_TIME_MS 0x1FFFFFFFul
 
-/* These are constant in a build for one version, so that the other's code drops out. */
-#define IS_VERSION_1(table) (EH_TABLE_FORMATS == 1 || (EH_TABLE_FORMATS == 3 && (table)->bytes[VERSION] == 1))
-#define HAS(table, bit) ((EH_TABLE_FORMATS == 1 ? ROW_LAYOUT : (table)->layout) & (bit))
-#define STEP(table) (EH_TABLE_FORMATS == 1 ? ROW_SIZE : EH_TABLE_FORMATS == 2 ? WORD_SIZE : (table)->step)
+/* Without pace a zone takes at most 14 bytes, so within these counts a table's size fits a size_t. */
+#define MAX_ZONES (SIZE_MAX / 14 - 1)
+#define MAX_PACED_ZONES 16
 
-#define HALF(at) ((size_t)((ptrdiff_t)(at) >> 1)) /* from words to bytes; signed, as that is one instruction */
-#define BYTE(at) (*(const uint8_t *)(at))
-#define UNALIGNED_WORD(at) ((uint16_t)(BYTE(at) | (unsigned)BYTE((at) + 1) << 8))
+/* This stands in for an invalid table, so that no lookup has to test for one. In either version it reads as a single
+ * idle zone whose power is not stated. */
+static const uint8_t idle_table[ROWS + ROW_SIZE + CHECKSUM_SIZE] = {[ZONE_COUNT] = 1, [ROWS + POWER + 1] = 0x80};
 
-#if defined(__MSP430__) && defined(__GNUC__)
-/* One load in place of four instructions. The MSP430 can load a word only from an even address. */
-typedef uint16_t __attribute__((may_alias)) stored_word;
-#define WORD(at) (*(const stored_word *)(at))
-#define IS_READABLE(at) (((uintptr_t)(at) & 1u) == 0)
-#define WORD_ALIGNED __attribute__((aligned(2)))
-/* Left alone, clang rewrites loops and branches into MSP430 code that breaks the budgets. These change no result.
- * AS_IS hides where a value came from, and EXPECT orders the branches to suit the slowest decision. */
-#define AS_IS(variable) __asm__ volatile("" : "+r"(variable))
-#define EXPECT(condition, value) __builtin_expect((condition) != 0, value)
-#define OUT_OF_LINE __attribute__((noinline))
-#else
-#define WORD(at) UNALIGNED_WORD(at)
-#define IS_READABLE(at) true
-#define WORD_ALIGNED
-#define AS_IS(variable) (void)0
-#define EXPECT(condition, value) (condition)
-#define OUT_OF_LINE
-#endif
+/*** Reading fields ***/
 
-/* Stops a compiler from turning sums into a product or a quotient, which would need a run-time library. */
-#define TALLY volatile
-
-/* What stands in for an invalid table, so that no lookup needs to test for one: a single idle zone. */
-static const uint8_t WORD_ALIGNED no_table[EH_TABLE_FORMATS == 1 ? 26 : 19] = {[ZONE_COUNT] = 1};
-
-static size_t offset_of(const eh_table *table, size_t zone)
+static uint16_t word_at(const uint8_t *bytes)
 {
-    if (!IS_VERSION_1(table))
-        return WORD_SIZE * zone;
-    TALLY size_t third = 4 * zone;
-    size_t offset = third;
-    return offset + 2 * third;
+    return (uint16_t)(bytes[0] | (unsigned)bytes[1] << 8);
 }
 
-static uint16_t number_at(const eh_table *table, uintptr_t column, size_t at)
+static int16_t signed_word_at(const uint8_t *bytes)
 {
-    return EXPECT(HAS(table, WIDE_NUMBERS), false) ? WORD(column + at) : BYTE(column + HALF(at));
+    return (int16_t)((int32_t)(word_at(bytes) ^ 0x8000u) - 0x8000);
 }
 
-/* This and the next return the checksum's address. */
-static uintptr_t locate_rows(eh_table *table)
+static uint32_t long_at(const uint8_t *bytes)
 {
-    uintptr_t row = table->times + TIME_SIZE;
-    table->layout = ROW_LAYOUT;
-    table->step = ROW_SIZE;
-    table->rises = row + RISE;
-    table->falls = row + FALL;
-    table->actions = row + ACTION;
-    table->settings = row + SETTING;
-    table->powers = row + POWER;
-    table->packet_counts = row + PACKETS;
-    return row + table->last_at + ROW_SIZE;
+    return (uint32_t)word_at(bytes + WORD_SIZE) << 16 | word_at(bytes);
 }
 
-#define SKIP(size) do { next += (size); AS_IS(next); } while (0)
-
-/* Zone 0 has no rise or fall, so those columns start a word early. Without falls, the rises stand in. */
-static uintptr_t locate_columns(eh_table *table, size_t zones)
+/* This is a constant in a build for one version, so the compiler drops the code for the other. */
+static bool is_version_1(const eh_table *table)
 {
-    unsigned layout = table->layout = table->bytes[LAYOUT];
-    size_t edges_size = table->last_at, radios = 1;
-    uintptr_t next = table->times + TIME_SIZE - WORD_SIZE;
-    table->step = WORD_SIZE;
-    AS_IS(next);
-    if (layout & INTERVALS) { /* two words for each further zone */
-        SKIP(edges_size);
-        SKIP(edges_size);
+    return EH_TABLE_FORMATS == 3 ? table->version == 1 : EH_TABLE_FORMATS == 1;
+}
+
+static bool has(const eh_table *table, unsigned layout_bit)
+{
+    return (table->layout & layout_bit) != 0;
+}
+
+/* Some columns of version 2 hold words if the layout has their `wide_bit`, and otherwise bytes. */
+static size_t column_size(const eh_table *table, size_t count, unsigned wide_bit)
+{
+    return has(table, wide_bit) ? WORD_SIZE * count : count;
+}
+
+static uint16_t number_in(const eh_table *table, const uint8_t *column, size_t zone, unsigned wide_bit)
+{
+    return has(table, wide_bit) ? word_at(column + WORD_SIZE * zone) : column[zone];
+}
+
+/*** Finding the fields. Each of these returns false if the table would be larger than the `available` bytes. ***/
+
+static bool locate_rows(eh_table *table, size_t available)
+{
+    size_t size = ROWS + CHECKSUM_SIZE;
+    for (size_t zone = 0; zone <= table->last_zone; zone++) {
+        size += ROW_SIZE;
+        if (size > available)
+            return false;
     }
-    table->rises = next;
-    if (layout & FALLS_BY_ZONE)
-        SKIP(edges_size);
-    table->falls = next;
-    SKIP(WORD_SIZE + edges_size);
-    if (layout & ONE_GAP)
-        SKIP(WORD_SIZE);
-    table->powers = next;
-    if (layout & RADIO_BY_ZONE)
-        radios = zones;
-    SKIP(radios); /* a word each */
-    SKIP(radios);
-    table->actions = next;
-    SKIP(zones);
-    if (layout & WIDE_NUMBERS) {
-        SKIP(zones);
-        radios *= 2;
-    }
-    table->settings = next;
-    SKIP(radios);
-    table->packet_counts = next;
-    AS_IS(layout);
-    if (!(layout & INTERVALS))
-        SKIP(zones);
-    if (layout & WIDE_PACKETS)
-        SKIP(zones);
-    if (EH_READS_PACE && layout & PACE)
-        SKIP(PACE_SIZE + table->actions - table->powers); /* a cost for each power */
-    return next;
+    table->size = size;
+    table->layout = 0;
+    table->rises = table->bytes + ROWS + RISE;
+    table->falls = table->bytes + ROWS + FALL;
+    return true;
 }
 
-/* Reads only the header, and returns the size that it states, or 0. Until that is known to fit, a column may
- * lie beyond the bytes, which is why addresses are integers. */
-static OUT_OF_LINE size_t locate(eh_table *table, const uint8_t *bytes, size_t available)
-{
-    if (available < TIMES || !IS_READABLE(bytes))
-        return 0;
-    size_t zones = WORD(bytes + ZONE_COUNT);
-    table->bytes = bytes;
-    table->time = table->times = (uintptr_t)bytes + TIMES;
-    table->at = table->gap = table->sole_setting = 0;
-    /* No zones, or so many that a 16-bit size could overflow. */
-    if (zones - 1 >= (IS_VERSION_1(table) ? SIZE_MAX / ROW_SIZE - 1 : SIZE_MAX / WIDEST_ZONE_SIZE - 1))
-        return 0;
-    table->last_at = offset_of(table, zones - 1);
-    uintptr_t checksum = IS_VERSION_1(table) ? locate_rows(table) : locate_columns(table, zones);
-    size_t size = (size_t)(checksum - (uintptr_t)table->bytes) + CRC_SIZE;
-    if (size > available)
-        return 0;
-    AS_IS(size);
-    return size;
-}
-
-/* Over bytes that end in their own CRC-32, its register ends at a constant. Halves suit a 16-bit chip. */
-static bool checksum_matches(const uint8_t *at, size_t size)
-{
-    unsigned low = 0xFFFF, high = 0xFFFF;
-    do {
-        unsigned bits = 8;
-        low ^= *at++;
-        do {
-            unsigned before = low;
-            low >>= 1;
-            if (high & 1) {
-                low |= 0x8000;
-                AS_IS(low);
-            }
-            high >>= 1;
-            AS_IS(before);
-            if (before & 1) {
-                high ^= 0xEDB8;
-                low ^= 0x8320;
-                AS_IS(low);
-            }
-            AS_IS(bits);
-        } while (--bits);
-    } while (--size);
-    return high == 0xDEBB && low == 0x20E3;
-}
-
-static bool may_be_paced(const uint8_t *bytes)
-{
-    return EH_READS_PACE && !(bytes[LAYOUT] & WIDE_PACKETS) && WORD(bytes + ZONE_COUNT) >= 2 &&
-           WORD(bytes + ZONE_COUNT) <= MOST_PACED_ZONES;
-}
-
-/* Check the header, and fetch what is stored once for all zones. */
-static bool read_header(eh_table *table)
+static bool locate_columns(eh_table *table, size_t available)
 {
     const uint8_t *bytes = table->bytes;
-    unsigned layout = bytes[LAYOUT];
-    if (WORD(bytes) != MAGIC)
+    size_t zones = (size_t)table->last_zone + 1;
+    table->layout = bytes[LAYOUT];
+    if (has(table, EH_LAYOUT_PACE) && zones > MAX_PACED_ZONES)
         return false;
-    if (IS_VERSION_1(table))
-        return bytes[VERSION] == 1 && layout <= UNIT && (WORD(table->rises) | WORD(table->falls)) == 0;
-    if (bytes[VERSION] != 2 || (layout & PACE && !may_be_paced(bytes)) || (layout & INTERVALS && layout & WIDE_PACKETS))
+
+    size_t radios = has(table, EH_LAYOUT_RADIO_BY_ZONE) ? zones : 1;
+    size_t times = has(table, EH_LAYOUT_INTERVALS) ? zones : 1;
+    size_t packet_counts = has(table, EH_LAYOUT_INTERVALS) ? 0 : zones;
+
+    /* Each field starts where the one before it ends. Without a fall for each zone, the rises serve as falls too. */
+    size_t rises = TIMES + TIME_SIZE * times;
+    size_t falls = rises + (has(table, EH_LAYOUT_FALLS_BY_ZONE) ? WORD_SIZE * (zones - 1) : 0);
+    size_t gap = falls + WORD_SIZE * (zones - 1);
+    size_t powers = gap + (has(table, EH_LAYOUT_ONE_GAP) ? WORD_SIZE : 0);
+    size_t actions = powers + WORD_SIZE * radios;
+    size_t settings = actions + column_size(table, zones, EH_LAYOUT_WIDE_NUMBERS);
+    size_t packets = settings + column_size(table, radios, EH_LAYOUT_WIDE_NUMBERS);
+    size_t pace = packets + column_size(table, packet_counts, EH_LAYOUT_WIDE_PACKETS);
+    size_t checksum = pace + (has(table, EH_LAYOUT_PACE) ? PACE_SIZE + WORD_SIZE * radios : 0);
+    table->size = checksum + CHECKSUM_SIZE;
+    if (table->size > available)
         return false;
-    if (layout & ONE_GAP) {
-        if (layout & FALLS_BY_ZONE)
-            return false;
-        table->gap = WORD(table->powers - WORD_SIZE);
-    }
-    if (layout & RADIO_BY_ZONE)
-        return true;
-    table->sole_setting = layout & WIDE_NUMBERS ? WORD(table->settings) : BYTE(table->settings);
-    table->settings = table->actions; /* which are 0 just where the setting is */
-    return table->sole_setting != 0;
+
+    table->rises = bytes + rises - WORD_SIZE; /* zone 0 has no entry in these two */
+    table->falls = bytes + falls - WORD_SIZE;
+    table->gap = has(table, EH_LAYOUT_ONE_GAP) ? word_at(bytes + gap) : 0;
+    table->powers = bytes + powers;
+    table->actions = bytes + actions;
+    table->first_setting = number_in(table, bytes + settings, 0, EH_LAYOUT_WIDE_NUMBERS);
+    table->idle_if_zero = has(table, EH_LAYOUT_RADIO_BY_ZONE) ? bytes + settings : bytes + actions;
+    table->packet_counts = bytes + packets;
+    table->pace = bytes + pace;
+    return true;
 }
 
-/* A zone's own rise keeps the node in it only if that is at least its fall, and under the next rise. So
- * entering each zone checks those two rules. */
-static bool zones_are_sound(eh_table *table)
+static bool locate(eh_table *table, const uint8_t *bytes, size_t available)
 {
-    uint16_t zone = 0, lower_fall = 0;
-    do {
-        if (!eh_table_set_zone(table, zone))
-            return false;
-        uint16_t time_high = WORD(table->time + WORD_SIZE);
-        if ((time_high | WORD(table->time)) == 0 || time_high > MAX_TIME_MS >> 16)
-            return false;
-        uint16_t action = IS_VERSION_1(table) ? table->packets : eh_table_action(table);
-        if (action == 0 ? (table->packets | table->setting) != 0 : table->packets == 0 || table->setting == 0)
-            return false;
-        if (zone != 0) {
-            if (WORD(table->falls + table->at) < lower_fall)
-                return false;
-            lower_fall = WORD(table->falls + table->at);
-        }
-        AS_IS(zone);
-        zone++;
-    } while (table->at != table->last_at);
-    return true;
+    if (available < TIMES)
+        return false;
+    size_t zones = word_at(bytes + ZONE_COUNT);
+    if (zones == 0 || zones > MAX_ZONES)
+        return false;
+    table->bytes = bytes;
+    table->version = bytes[VERSION];
+    table->last_zone = (uint16_t)(zones - 1);
+    return is_version_1(table) ? locate_rows(table, available) : locate_columns(table, available);
 }
 
 size_t eh_table_stated_size(const uint8_t *bytes, size_t available)
 {
     eh_table table;
-    return locate(&table, bytes, available);
+    return locate(&table, bytes, available) ? table.size : 0;
 }
 
-#if EH_READS_PACE
-bool eh_table_open(eh_table *table, const uint8_t *bytes, size_t size)
+/*** Checking a table ***/
+
+static bool checksum_matches(const eh_table *table)
 {
-    return eh_table_open_zones(table, bytes, size > LAYOUT && bytes[LAYOUT] & PACE ? 0 : size);
+    const uint8_t *checksum = table->bytes + table->size - CHECKSUM_SIZE;
+    uint32_t crc = 0xFFFFFFFFul;
+    for (const uint8_t *byte = table->bytes; byte != checksum; byte++) {
+        crc ^= *byte;
+        for (unsigned bit = 0; bit < 8; bit++)
+            crc = crc & 1 ? crc >> 1 ^ 0xEDB88320ul : crc >> 1;
+    }
+    return ~crc == long_at(checksum);
+}
+
+static bool header_is_valid(const eh_table *table)
+{
+    if (word_at(table->bytes + MAGIC) != MAGIC_WORD)
+        return false;
+    if (is_version_1(table))
+        return table->version == 1 && table->bytes[LAYOUT] <= EH_UNIT_MV;
+    if (has(table, EH_LAYOUT_ONE_GAP) && has(table, EH_LAYOUT_FALLS_BY_ZONE))
+        return false;
+    if (has(table, EH_LAYOUT_WIDE_PACKETS) && has(table, EH_LAYOUT_INTERVALS | EH_LAYOUT_PACE))
+        return false;
+    return table->version == 2 && (has(table, EH_LAYOUT_RADIO_BY_ZONE) || table->first_setting != 0);
+}
+
+/* From 0 in zone 0, the rises must increase and the falls must not decrease. No fall may be above its zone's rise. */
+static bool thresholds_are_valid(const eh_table *table)
+{
+    const uint8_t *rise = table->rises, *fall = table->falls;
+    size_t stride = is_version_1(table) ? ROW_SIZE : WORD_SIZE;
+    uint16_t previous_rise = 0, previous_fall = 0;
+    if (is_version_1(table) && (word_at(rise) != 0 || word_at(fall) != 0))
+        return false;
+    for (size_t zone = 1; zone <= table->last_zone; zone++) {
+        rise += stride;
+        fall += stride;
+        if (word_at(rise) <= previous_rise || word_at(fall) < previous_fall || word_at(fall) > word_at(rise))
+            return false;
+        previous_rise = word_at(rise);
+        previous_fall = word_at(fall);
+    }
+    return true;
+}
+
+/* Every zone's time must be in range, and its fields must agree on whether it is idle. This ends in zone 0. */
+static bool zones_are_valid(eh_table *table)
+{
+    for (uint16_t zone = 0; eh_table_set_zone(table, zone); zone++) {
+        uint32_t time_ms = eh_table_interval_ms(table);
+        bool is_idle = table->setting == 0;
+        if (time_ms == 0 || time_ms > MAX_TIME_MS || (table->packets == 0) != is_idle)
+            return false;
+        if (!is_version_1(table) && (eh_table_action(table) == 0) != is_idle) /* version 1 allows any action */
+            return false;
+    }
+    return eh_table_set_zone(table, 0);
+}
+
+void eh_table_close(eh_table *table)
+{
+    locate(table, idle_table, sizeof idle_table);
+    table->size = 0;
+    eh_table_set_zone(table, 0);
 }
 
 bool eh_table_open_zones(eh_table *table, const uint8_t *bytes, size_t size)
-#else
-bool eh_table_open(eh_table *table, const uint8_t *bytes, size_t size)
-#endif
 {
-    bool valid = size != 0 && locate(table, bytes, size) == size && checksum_matches(table->bytes, size) &&
-                 read_header(table) && zones_are_sound(table);
-    if (!valid) {
-        locate(table, no_table, sizeof no_table);
-        size = 0;
-    }
-    table->size = size;
-    eh_table_set_zone(table, 0);
-    return valid;
+    if (locate(table, bytes, size) && table->size == size && checksum_matches(table) && header_is_valid(table) &&
+        thresholds_are_valid(table) && zones_are_valid(table))
+        return true;
+    eh_table_close(table);
+    return false;
 }
 
+bool eh_table_open(eh_table *table, const uint8_t *bytes, size_t size)
+{
+    if (eh_table_open_zones(table, bytes, size) && !has(table, EH_LAYOUT_PACE))
+        return true;
+    eh_table_close(table);
+    return false;
+}
+
+/*** Moving between zones ***/
+
+static void track_rows(eh_table *table, uint16_t reading)
+{
+    const uint8_t *row = table->row;
+    for (; reading < word_at(row + FALL); row -= ROW_SIZE)
+        table->zone--;
+    for (; table->zone < table->last_zone && reading >= word_at(row + ROW_SIZE + RISE); row += ROW_SIZE)
+        table->zone++;
+    table->row = row;
+    table->setting = word_at(row + SETTING);
+    table->packets = word_at(row + PACKETS);
+}
+
+/* Return the zone of a table of version 2 that `reading` leads to. */
 static size_t find_zone(const eh_table *table, uint16_t reading)
 {
-    size_t at = table->at, step = STEP(table);
-    uintptr_t edge;
-    if (EXPECT(at != table->last_at, false)) {
-        edge = table->rises + at + step;
-        AS_IS(edge);
-        if (reading >= WORD(edge)) {
-            for (;;) {
-                at += step;
-                AS_IS(at);
-                if (at == table->last_at)
-                    break;
-                edge += step;
-                AS_IS(edge);
-                if (reading < WORD(edge))
-                    break;
-            }
-            return at;
-        }
+    size_t zone = table->zone;
+    const uint8_t *next_rise = table->rises + WORD_SIZE * (zone + 1);
+    for (; zone < table->last_zone && reading >= word_at(next_rise); next_rise += WORD_SIZE)
+        zone++;
+    /* Adding the gap to the reading is as good as taking it from each fall. A sum that overflows is above them all. */
+    if (zone > table->zone || reading > UINT16_MAX - table->gap)
+        return zone;
+    while (zone > 0 && (uint16_t)(reading + table->gap) < word_at(table->falls + WORD_SIZE * zone))
+        zone--;
+    return zone;
+}
+
+static void track_columns(eh_table *table, uint16_t reading)
+{
+    size_t zone = find_zone(table, reading);
+    uint16_t setting = number_in(table, table->idle_if_zero, zone, EH_LAYOUT_WIDE_NUMBERS);
+    table->zone = (uint16_t)zone;
+    uint16_t packets = 0;
+    if (setting != 0) {
+        packets = 1;
+        if (!has(table, EH_LAYOUT_RADIO_BY_ZONE))
+            setting = table->first_setting;
     }
-    /* Raising the reading by the gap is lowering the falls. If that overflows, it is above them all. */
-    uint16_t raised = (uint16_t)(reading + table->gap);
-    AS_IS(raised);
-    if (raised >= reading && at != 0) {
-        edge = table->falls + at;
-        if (EH_TABLE_FORMATS == 2)
-            AS_IS(step); /* a register is quicker to subtract than the constant */
-        do {
-            if (raised >= WORD(edge))
-                break;
-            at -= step;
-            edge -= step;
-            AS_IS(at);
-            AS_IS(edge);
-        } while (at != 0);
-    }
-    return at;
+    table->setting = setting;
+    if (!has(table, EH_LAYOUT_INTERVALS))
+        packets = number_in(table, table->packet_counts, zone, EH_LAYOUT_WIDE_PACKETS);
+    table->packets = packets;
 }
 
 uint16_t eh_table_track(eh_table *table, uint16_t reading)
 {
-    size_t at = table->at = find_zone(table, reading);
-    uint16_t setting = number_at(table, table->settings, at), packets = 0;
-    if (EXPECT(setting != 0, true)) {
-        if (table->sole_setting != 0)
-            setting = table->sole_setting;
-        packets = 1;
-    }
-    table->setting = setting;
-    if (EXPECT(HAS(table, INTERVALS), true))
-        table->time = table->times + TIME_SIZE / WORD_SIZE * at;
-    else if (HAS(table, WIDE_PACKETS))
-        packets = UNALIGNED_WORD(table->packet_counts + at);
+    if (is_version_1(table))
+        track_rows(table, reading);
     else
-        packets = BYTE(table->packet_counts + HALF(at));
-    return table->packets = packets;
+        track_columns(table, reading);
+    return table->packets;
 }
 
-OUT_OF_LINE bool eh_table_set_zone(eh_table *table, uint16_t number)
+/* A reading at a zone's own rise keeps the node there, so tracking it just looks the zone up. */
+bool eh_table_set_zone(eh_table *table, uint16_t number)
 {
-    if (number >= WORD(table->bytes + ZONE_COUNT))
+    if (number > table->last_zone)
         return false;
-    size_t at = table->at = offset_of(table, number);
-    eh_table_track(table, at != 0 ? WORD(table->rises + at) : 0);
-    return table->at == at; /* always, in a valid table */
+    size_t zone = table->zone = number;
+    if (is_version_1(table)) {
+        table->row = table->bytes + ROWS + 8 * zone + 4 * zone; /* ROW_SIZE * zone, by shifts */
+        eh_table_track(table, word_at(table->row + RISE));
+    } else {
+        eh_table_track(table, zone > 0 ? word_at(table->rises + WORD_SIZE * zone) : 0);
+    }
+    return true;
 }
+
+/*** Looking up the present zone ***/
 
 uint16_t eh_table_zone(const eh_table *table)
 {
-    if (!IS_VERSION_1(table))
-        return (uint16_t)HALF(table->at);
-    TALLY uint16_t number = 0;
-    for (size_t at = table->at; at != 0; at -= ROW_SIZE)
-        number++;
-    return number;
+    return table->zone;
 }
 
-OUT_OF_LINE uint16_t eh_table_action(const eh_table *table)
+uint16_t eh_table_action(const eh_table *table)
 {
-    return number_at(table, table->actions, table->at);
+    if (is_version_1(table))
+        return word_at(table->row + ACTION);
+    return number_in(table, table->actions, table->zone, EH_LAYOUT_WIDE_NUMBERS);
 }
 
-uint16_t(eh_table_setting)(const eh_table *table)
+uint16_t eh_table_setting(const eh_table *table)
 {
     return table->setting;
 }
 
 int16_t eh_table_power_cdbm(const eh_table *table)
 {
-    /* Only version 1 reports what is stored for an idle zone. */
-    if (table->setting == 0 && (EH_TABLE_FORMATS == 2 || table->bytes[VERSION] != 1))
+    if (is_version_1(table))
+        return signed_word_at(table->row + POWER);
+    if (table->setting == 0)
         return EH_POWER_NOT_STATED;
-    uintptr_t power = table->powers;
-    if (HAS(table, RADIO_BY_ZONE)) {
-        power += table->at;
-        AS_IS(power);
-    }
-    return (int16_t)((int32_t)(WORD(power) ^ 0x8000u) - 0x8000);
+    return signed_word_at(table->powers + (has(table, EH_LAYOUT_RADIO_BY_ZONE) ? WORD_SIZE * (size_t)table->zone : 0));
 }
 
 uint16_t eh_table_packets(const eh_table *table)
@@ -364,27 +328,26 @@ uint16_t eh_table_packets(const eh_table *table)
     return table->packets;
 }
 
-uint32_t(eh_table_interval_ms)(const eh_table *table)
+uint32_t eh_table_interval_ms(const eh_table *table)
 {
-    return (uint32_t)WORD(table->time + WORD_SIZE) << 16 | WORD(table->time);
+    return long_at(table->bytes + TIMES + (has(table, EH_LAYOUT_INTERVALS) ? TIME_SIZE * (size_t)table->zone : 0));
 }
+
+/*** Looking up the whole table ***/
 
 uint32_t eh_table_frame_ms(const eh_table *table)
 {
-    uint16_t low = 0, high = 0;
-    uintptr_t time = table->times;
-    do {
-        if (WORD(time + WORD_SIZE) > high || (WORD(time + WORD_SIZE) == high && WORD(time) > low)) {
-            low = WORD(time);
-            high = WORD(time + WORD_SIZE);
-        }
-        time += TIME_SIZE;
-        AS_IS(time);
-    } while (time < table->rises);
-    return (uint32_t)high << 16 | low;
+    size_t last = has(table, EH_LAYOUT_INTERVALS) ? table->last_zone : 0;
+    uint32_t longest_ms = 0;
+    for (size_t zone = 0; zone <= last; zone++) {
+        uint32_t time_ms = long_at(table->bytes + TIMES + TIME_SIZE * zone);
+        if (time_ms > longest_ms)
+            longest_ms = time_ms;
+    }
+    return longest_ms;
 }
 
 uint8_t eh_table_unit(const eh_table *table)
 {
-    return table->bytes[LAYOUT] & UNIT;
+    return table->bytes[LAYOUT] & EH_LAYOUT_UNIT;
 }

@@ -1,4 +1,4 @@
-/* A table's check and lookup. With eh_table.c this stands alone: it calls no library and no hardware.
+/* The check and lookup of a table. With eh_table.c this stands alone: it calls no library and no hardware.
  * The bytes are specified in docs/table-format.md. */
 #ifndef EH_TABLE_H
 #define EH_TABLE_H
@@ -26,67 +26,81 @@ extern "C" {
 
 enum { EH_UNIT_LEVEL = 0, EH_UNIT_MV = 1 };
 
-/* A table, read where it lies, and the zone that the node is in. Use the functions, not the members. */
+/* The bits of version 2's layout byte. */
+enum {
+    EH_LAYOUT_UNIT = 1,
+    EH_LAYOUT_INTERVALS = 2,
+    EH_LAYOUT_ONE_GAP = 4,
+    EH_LAYOUT_FALLS_BY_ZONE = 8,
+    EH_LAYOUT_RADIO_BY_ZONE = 16,
+    EH_LAYOUT_WIDE_NUMBERS = 32,
+    EH_LAYOUT_WIDE_PACKETS = 64,
+    EH_LAYOUT_PACE = 128
+};
+
+/* An open table, which is read in place, and the zone that the node is in. Use the functions, not the members. */
 typedef struct {
     const uint8_t *bytes;
-    size_t size;
-    uintptr_t times, rises, falls, powers, actions, settings, packet_counts; /* the columns' addresses */
-    size_t step, at, last_at; /* in a column of words: from zone to zone, the present zone, and the last */
-    uint16_t layout, gap, sole_setting;
-    uint16_t setting, packets; /* the present zone's, as is `time` */
-    uintptr_t time;
+    size_t size; /* 0 without a valid table, as is `version` */
+    uint8_t version;
+    uint8_t layout; /* 0 in version 1 */
+    uint16_t last_zone;
+
+    /* The present zone and what it sends. In version 1, `row` points to its fields. */
+    uint16_t zone, setting, packets;
+    const uint8_t *row;
+
+    /* Where zone 0's entry is in each column. Version 1 uses only the first two. */
+    const uint8_t *rises, *falls, *powers, *actions, *packet_counts;
+    const uint8_t *idle_if_zero; /* the settings if each zone has its own, and otherwise the actions */
+    const uint8_t *pace;         /* the numbers of a paced table's law */
+    uint16_t first_setting;      /* without RADIO_BY_ZONE, the setting of every zone that sends */
+    uint16_t gap;                /* how far each zone's fall lies under its entry in `falls` */
 } eh_table;
 
-/* All that a node remembers for its pace. Any three words are a valid state. See eh_pace.h. */
+/* All that a node remembers for a paced table. Any three words are a valid state. See eh_pace.h. */
 typedef struct {
     uint16_t pace, expected, clock;
 } eh_pace;
 
-/* Check `size` bytes and start in zone 0. They must outlive `table`, and on an MSP430 start at an even
- * address. Where they are not a valid table the result is false, and `table` has one zone, which is idle.
- * A paced table is refused in every build, since tracking alone would overspend. See eh_pace.h. */
+/* Check `size` bytes, which must outlive `table`, and start in zone 0. If they are not a valid table, return false
+ * and close `table`. A paced table is refused in every build, since tracking alone would overspend: see eh_pace.h. */
 bool eh_table_open(eh_table *table, const uint8_t *bytes, size_t size);
 
-/* Move to the zone that `reading` leads to. Returns that zone's packets until the next reading: 0 when it is idle. */
+/* Leave `table` with a single zone, which is idle. Its unit and its times then read 0. */
+void eh_table_close(eh_table *table);
+
+/* Move to the zone that `reading` leads to. Return that zone's packets until the next reading: 0 when it is idle. */
 uint16_t eh_table_track(eh_table *table, uint16_t reading);
 
-/* Move to a zone by its number, as after a sleep that loses RAM. False, and no move, if there is none such. */
+/* Move to a zone by its number, as after a sleep that loses RAM. If there is no such zone, stay and return false. */
 bool eh_table_set_zone(eh_table *table, uint16_t number);
 
-/* The present zone's number, and what to do there. */
+/* Return the present zone's number, and what to do there. */
 uint16_t eh_table_zone(const eh_table *table);
 uint16_t eh_table_action(const eh_table *table);
 uint16_t eh_table_setting(const eh_table *table);
 int16_t eh_table_power_cdbm(const eh_table *table);
 uint16_t eh_table_packets(const eh_table *table);
 
-/* The time from this zone's reading to the next: its interval, or else the frame. Take it before the reading
+/* Return the time from this zone's reading to the next: its interval, or else the frame. Call this before the reading
  * that follows the packets, which may move the zone. */
 uint32_t eh_table_interval_ms(const eh_table *table);
 
-/* The frame, or the longest interval: a program that knows only frames then never wakes too often. */
+/* Return the frame, or the longest interval, so that a program that knows only frames never wakes too often. */
 uint32_t eh_table_frame_ms(const eh_table *table);
 
-/* This and the two times are 0 without a valid table. */
+/* Return the unit of a reading: EH_UNIT_LEVEL or EH_UNIT_MV. */
 uint8_t eh_table_unit(const eh_table *table);
 
-/* The size that the header at `bytes` gives its table; 0 if it has no zones, or more than the `available` bytes. */
+/* Return the size that the header at `bytes` gives its table, or 0 if it has no zones or exceeds `available`. */
 size_t eh_table_stated_size(const uint8_t *bytes, size_t available);
 
-/* Whether eh_pace_open has opened a paced table here. */
-#define EH_TABLE_IS_PACED(table) (EH_READS_PACE && ((table)->layout & 0x80) != 0)
+/* Tell whether eh_pace_open has opened a paced table here. In a build without pace this is the constant false. */
+#define EH_TABLE_IS_PACED(table) (EH_READS_PACE && ((table)->layout & EH_LAYOUT_PACE) != 0)
 
-#if EH_READS_PACE
-/* For eh_pace.c alone: eh_table_open, but it lets a paced table through with its law unchecked. */
+/* Do as eh_table_open, but accept a paced table without checking its pace. Only eh_pace.c should call this. */
 bool eh_table_open_zones(eh_table *table, const uint8_t *bytes, size_t size);
-#endif
-
-#if defined(__MSP430__) && defined(__GNUC__)
-/* Here a call costs more than these lookups. As with getc, the functions exist too. */
-typedef uint32_t __attribute__((may_alias)) eh_stored_time;
-#define eh_table_setting(table) ((uint16_t)(table)->setting)
-#define eh_table_interval_ms(table) ((uint32_t)*(const eh_stored_time *)(table)->time)
-#endif
 
 #ifdef __cplusplus
 }

@@ -1,15 +1,15 @@
-/* Judging a payload in RAM, and storing it only if the node can run it. */
+/* A payload is checked in RAM, and stored only if the node can run it. */
 #include "eh_update.h"
 
 #include "eh_crc.h"
 
-enum { LAYOUT = 3 }; /* an offset in a table; the lowest bit there is the unit */
+enum { LAYOUT = 3 }; /* the offset of the byte that holds a table's unit */
 
 /* Over bytes that end in their own CRC-32, the register ends at this. */
 #define INTACT_CRC 0xDEBB20E3ul
 
-/* Why bytes are no table here. One flipped bit in the magic "EH" is damage too. */
-static eh_update_result refusal_of(const uint8_t *payload, size_t size)
+/* Tell a damaged table from a payload that this build cannot read. One flipped bit in the magic "EH" is damage too. */
+static eh_update_result classify_invalid(const uint8_t *payload, size_t size)
 {
     unsigned wrong_bits = size > 0 ? payload[0] ^ 0x45u : 0;
     if (size > 1)
@@ -29,56 +29,31 @@ static bool is_in_use(const eh_table *table, const uint8_t *payload, size_t size
     return true;
 }
 
-/* By the steps of an update over the serial port, and so with its promise. */
+/* Store a table by the steps of an update over the serial port, so that it is as safe from a power cut. */
 static bool store(eh_slots *slots, const uint8_t *payload, uint16_t size)
 {
-    uint16_t unserved_zone;
+    uint16_t unsupported_zone;
     eh_error error = eh_slots_begin(slots, size);
     for (uint16_t offset = 0; error == EH_DONE && offset < size; offset += EH_CHUNK_SIZE) {
         uint16_t left = (uint16_t)(size - offset);
         error = eh_slots_write(slots, offset, payload + offset, left < EH_CHUNK_SIZE ? (uint8_t)left : EH_CHUNK_SIZE);
     }
-    return error == EH_DONE && eh_slots_commit(slots, &unserved_zone) == EH_DONE;
+    return error == EH_DONE && eh_slots_commit(slots, &unsupported_zone) == EH_DONE;
 }
 
-static eh_update_result update(eh_slots *slots, const uint8_t *payload, size_t size)
+eh_update_result eh_slots_update(eh_slots *slots, const uint8_t *payload, size_t size)
 {
-    uint16_t unserved_zone;
-    eh_error verdict = eh_slots_judge(slots->board, payload, size, &unserved_zone);
+    if (slots->updating)
+        return EH_UPDATE_BUSY;
+    uint16_t unsupported_zone;
+    eh_error verdict = eh_slots_check(slots->board, payload, size, &unsupported_zone);
     if (verdict == EH_NOT_VALID)
-        return refusal_of(payload, size);
-    if (verdict != EH_DONE || (slots->board->units & 1u << (payload[LAYOUT] & 1)) == 0)
+        return classify_invalid(payload, size);
+    if (verdict != EH_DONE || (slots->board->units & 1u << (payload[LAYOUT] & EH_LAYOUT_UNIT)) == 0)
         return EH_UPDATE_FOREIGN;
     if (size > eh_slots_largest_table(slots))
         return EH_UPDATE_TOO_LARGE;
     if (is_in_use(slots->table, payload, size))
         return EH_UPDATE_REPEATED;
     return store(slots, payload, (uint16_t)size) ? EH_UPDATE_DONE : EH_UPDATE_STORAGE_FAILED;
-}
-
-#if defined(__MSP430__) && defined(__GNUC__)
-enum { LONGEST_PACKET = 256 };
-
-/* Here a table is read by words, and a radio's header often leaves its payload at an odd address. It is out of
- * line so that only such a payload takes the stack. */
-static __attribute__((noinline)) eh_update_result update_from_copy(eh_slots *slots, const uint8_t *payload, size_t size)
-{
-    uint8_t copy[LONGEST_PACKET] __attribute__((aligned(2)));
-    if (size > sizeof copy)
-        return EH_UPDATE_TOO_LARGE;
-    for (size_t index = 0; index < size; index++)
-        copy[index] = ((const volatile uint8_t *)payload)[index]; /* volatile, or this would call memcpy */
-    return update(slots, copy, size);
-}
-#endif
-
-eh_update_result eh_slots_update(eh_slots *slots, const uint8_t *payload, size_t size)
-{
-    if (slots->updating)
-        return EH_UPDATE_BUSY;
-#if defined(__MSP430__) && defined(__GNUC__)
-    if ((uintptr_t)payload & 1u)
-        return update_from_copy(slots, payload, size);
-#endif
-    return update(slots, payload, size);
 }

@@ -9,7 +9,7 @@
 extern "C" {
 #endif
 
-/* Only the first changes the node, and only the first and the last erase or write. */
+/* Only EH_UPDATE_DONE changes the table in use. Only it and EH_UPDATE_STORAGE_FAILED erase or write flash. */
 typedef enum {
     EH_UPDATE_DONE,          /* stored, and in use from zone 0 */
     EH_UPDATE_REPEATED,      /* it is the table in use */
@@ -20,12 +20,12 @@ typedef enum {
     EH_UPDATE_STORAGE_FAILED /* the flash did not read back; the old table stays in use */
 } eh_update_result;
 
-/* For a port with its own loop. It needs only eh_update.c, eh_slots.c and eh_table.c, and eh_pace.c with EH_PACE.
- * After EH_UPDATE_DONE, send no more of the old table's packets, and reset any pace.
- * `payload` is free again on return. On an MSP430, one at an odd address may have up to 256 bytes. */
+/* Update the slots of a port that has its own loop. This needs only eh_update.c, eh_slots.c and eh_table.c, and
+ * eh_pace.c with EH_PACE. After EH_UPDATE_DONE, send no more of the old table's packets, and reset any pace.
+ * `payload` may lie at any address, and is free again on return. */
 eh_update_result eh_slots_update(eh_slots *slots, const uint8_t *payload, size_t size);
 
-/* For the whole node; it needs eh_firmware_update.c too. Call it from eh_board_send, or from the loop and then
+/* Update the whole node. This needs eh_firmware_update.c too. Call it from eh_board_send, or from the loop and then
  * eh_firmware_run again, but never from an interrupt. A new table ends the present frame. Its own first frame
  * begins after the shortest time that it ever leaves between two packets. */
 eh_update_result eh_firmware_update(eh_firmware *firmware, const uint8_t *payload, size_t size);

@@ -1,4 +1,4 @@
-/* What image.ld provides. */
+/* The linker script image.ld places these slots in flash. */
 #ifndef MSP430_IMAGE_H
 #define MSP430_IMAGE_H
 

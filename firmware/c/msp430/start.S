@@ -1,4 +1,4 @@
-/* From reset to main. The watchdog is left running: this takes far less than its first 32 ms. */
+/* This sets up RAM and calls main. The watchdog is left running: this takes far less than its first 32 ms. */
         .section .text.reset, "ax", @progbits
         .global reset
         .type   reset, @function

@@ -5,7 +5,7 @@ static const sim_board *sim_of(const eh_board *board)
     return (const sim_board *)board;
 }
 
-static void pose(const sim_board *sim, uint16_t kind, uint16_t first, uint16_t second)
+static void set_question(const sim_board *sim, uint16_t kind, uint16_t first, uint16_t second)
 {
     sim->question->kind = kind;
     sim->question->values[0] = first;
@@ -14,7 +14,7 @@ static void pose(const sim_board *sim, uint16_t kind, uint16_t first, uint16_t s
 
 static void ask(const eh_board *board, uint16_t kind, uint16_t first, uint16_t second)
 {
-    pose(sim_of(board), kind, first, second);
+    set_question(sim_of(board), kind, first, second);
     sim_of(board)->ask();
     sim_of(board)->question->printed_length = 0;
 }
@@ -65,7 +65,7 @@ static void run_until_it_waits(sim_board *sim)
 {
     uint32_t wait_ms = eh_firmware_run(&sim->firmware);
     uint16_t kind = eh_firmware_is_listening(&sim->firmware) ? SIM_LISTEN : SIM_SLEEP;
-    pose(sim, kind, (uint16_t)wait_ms, (uint16_t)(wait_ms >> 16));
+    set_question(sim, kind, (uint16_t)wait_ms, (uint16_t)(wait_ms >> 16));
 }
 
 void sim_boot(sim_board *sim)

@@ -11,12 +11,12 @@ enum { SIM_SLOT_SIZE = 2048 };
 /* Kinds of question, and what their two values are. */
 enum {
     SIM_LISTEN,  /* the wait in ms, low word first */
-    SIM_SLEEP,   /* the same */
+    SIM_SLEEP,   /* the wait, as for SIM_LISTEN */
     SIM_PRINT,   /* none: `printed` is full */
     SIM_READ,    /* none; the answer has the reading */
     SIM_SEND,    /* setting, power */
     SIM_ERASE,   /* offset from the first slot, length */
-    SIM_PROGRAM  /* the same, with `data` */
+    SIM_PROGRAM  /* offset and length as for SIM_ERASE, with the bytes in `data` */
 };
 
 typedef struct {
@@ -42,7 +42,8 @@ typedef struct sim_board {
     eh_firmware firmware;
 } sim_board;
 
-/* The caller has set `board.slots`, `question`, `answer` and `ask`. Both end by leaving a wait as the question. */
+/* Boot the node, or feed it the answer's received bytes. Both run it until it waits, and leave that wait as the
+ * question. The caller has set `board.slots`, `question`, `answer` and `ask`. */
 void sim_boot(sim_board *sim);
 void sim_turn(sim_board *sim);
 

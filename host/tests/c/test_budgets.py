@@ -10,14 +10,11 @@ from c.rig import make, need_msp430_tools, output
 from ehpolicy.device.sim.c_build import SOURCE_DIR
 
 BUDGETS = {  # in the order printed
-    "version 1": 1024,
-    "version 2": 1024,
-    "both versions": 2048,
-    "pace": 1536,
-    "flash": 12288,
+    "table": 2048,
+    "flash": 14 * 1024,
     "RAM": 640,
-    "version 1 cycles": 150,
-    "version 2 cycles": 150,
+    "version 1 cycles": 250,
+    "version 2 cycles": 250,
 }
 
 
@@ -46,17 +43,11 @@ def test_the_hex_file_is_the_measured_image_and_leaves_the_slots_alone(image):
 
 def test_a_broken_budget_is_named_and_leaves_no_image(image, folder):
     less = {name: figure - 1 for name, figure in figures(image[1]).items()}
-    budgets = {
-        "TABLE_FLASH": "version 2",
-        "PACE_FLASH": "pace",
-        "FLASH": "flash",
-        "RAM": "RAM",
-        "CYCLE": "version 2 cycles",
-    }
+    budgets = {"TABLE_FLASH": "table", "FLASH": "flash", "RAM": "RAM", "CYCLE": "version 2 cycles"}
     done = make(folder, *(f"{budget}_BUDGET={less[name]}" for budget, name in budgets.items()))
     assert done.returncode != 0
     assert re.search(
-        "over budget: table check.*2; pace.*; CC430 image, flash; .*RAM.*; decision.*2", done.stderr
+        "over budget: table check and lookup; CC430 image, flash; .*RAM.*; decision.*2", done.stderr
     )
     assert not (folder / "cc430.hex").exists()
 

@@ -6,14 +6,14 @@
 
 #include "EhSlots.h"
 
-// The store's voltage in millivolts.
+// Return the store's voltage in millivolts.
 typedef uint16_t (*EhReadCharge)();
 
 // Send one packet, and return when it has left.
 typedef void (*EhSend)(uint16_t setting, int16_t powerCdbm);
 
 // Wait for up to `waitMs`. While `listening`, keep the serial port awake, and return when a character comes.
-// The result is the time that passed without millis() counting it, as in a power-down.
+// Return the time that passed without millis() counting it, as in a power-down.
 typedef uint32_t (*EhWait)(uint32_t waitMs, bool listening);
 
 namespace eh_detail {
@@ -43,13 +43,13 @@ public:
     EhNode &operator=(const EhNode &) = delete;
 
     // Call one of these before anything else, once the port is open.
-    bool begin() { return board.start(firmware, copy.chipsOwnStorage()); }
+    bool begin() { return board.start(firmware, copy.defaultStorage()); }
     bool begin(EhStorage &storage) { return board.start(firmware, &storage); }
 
     // Answer the host, do what is due, and wait. Call it from loop().
     void run() { board.run(firmware); }
 
-    // Call it from your EhSend, or from loop().
+    // Take a table from a downlink. Call it from your EhSend, or from loop().
     eh_update_result update(const uint8_t *payload, size_t length)
     {
         return eh_firmware_update(&firmware, payload, length);
@@ -59,7 +59,7 @@ public:
 
 private:
     eh_detail::NodeBoard board; // first, since that is where sim://avr looks for it
-    eh_detail::Copy<LargestTable> copy;
+    eh_detail::RamCopy<LargestTable> copy;
     eh_firmware firmware;
 };
 

@@ -1,4 +1,5 @@
-// The table for your own loop: a reading in, and packets, power and sleep out. It needs C++11, but not Arduino.
+// EhPolicy runs the table in your own loop: give it a reading, and it returns the packets, the power and the time to
+// sleep. It needs C++11, but not Arduino.
 #ifndef EH_POLICY_H
 #define EH_POLICY_H
 
@@ -29,23 +30,27 @@ public:
     explicit EhPolicy(EhCanSend canSend = nullptr) : board(copy.bytes, copy.SLOT_SIZE, canSend)
     {
         board.units = static_cast<uint16_t>(1u << unit());
-        eh_pace_open(&table, nullptr, 0); // idle until begin
+        eh_table_close(&table); // The node is idle until begin.
     }
     EhPolicy(const EhPolicy &) = delete; // it points into itself
     EhPolicy &operator=(const EhPolicy &) = delete;
 
-    // Start with the newest stored table, or with the built-in one if that is new to the storage. False if there is
-    // none to run. Without an argument the storage is an AVR's EEPROM; other chips then take no updates.
-    bool begin() { return start(copy.chipsOwnStorage()); }
+    // Start with the newest stored table, or with the built-in one if that is new to the storage. Return false if
+    // there is none. Without an argument the storage is an AVR's EEPROM; other chips then take no updates.
+    bool begin() { return start(copy.defaultStorage()); }
     bool begin(EhStorage &storage) { return start(&storage); }
 
     // Decide on a reading of the charge. Call it once an interval, since a paced table counts time by these calls.
     EhDecision wake(uint16_t reading)
     {
-        uint16_t packets = eh_pace_wake(&pace, &table, reading);
-        uint32_t intervalMs = table.size != 0 ? eh_table_interval_ms(&table) : IDLE_INTERVAL_MS;
-        return {packets,    eh_table_power_cdbm(&table), eh_table_setting(&table),
-                intervalMs, eh_table_zone(&table),       eh_table_action(&table)};
+        EhDecision decision;
+        decision.packets = eh_pace_wake(&pace, &table, reading);
+        decision.powerCdbm = eh_table_power_cdbm(&table);
+        decision.setting = eh_table_setting(&table);
+        decision.intervalMs = table.size != 0 ? eh_table_interval_ms(&table) : IDLE_INTERVAL_MS;
+        decision.zone = eh_table_zone(&table);
+        decision.action = eh_table_action(&table);
+        return decision;
     }
 
     // Take the reading after the last packet, or at once when there are none, so that hysteresis sees the trough.
@@ -60,32 +65,35 @@ public:
         return result;
     }
 
+    // Return the state to keep through a sleep that loses RAM.
     EhState save() const
     {
         const uint16_t words[] = {eh_table_zone(&table), pace.pace, pace.expected, pace.clock};
         EhState state;
         memcpy(state.bytes, words, sizeof words);
-        uint32_t check = checkOf(state);
+        uint32_t check = stateChecksum(state);
         memcpy(state.bytes + CHECKED_SIZE, &check, sizeof check);
         return state;
     }
 
-    // After begin. False, and no change, if the state is blank, damaged or another table's.
+    // Restore a saved state, after begin. If it is blank, damaged or another table's, change nothing and return false.
     bool restore(const EhState &state)
     {
         uint16_t words[CHECKED_SIZE / 2];
-        uint32_t check = checkOf(state);
+        uint32_t check = stateChecksum(state);
         memcpy(words, state.bytes, sizeof words);
         if (memcmp(state.bytes + CHECKED_SIZE, &check, sizeof check) != 0 || !eh_table_set_zone(&table, words[0]))
             return false;
-        pace = {words[1], words[2], words[3]};
+        pace.pace = words[1];
+        pace.expected = words[2];
+        pace.clock = words[3];
         return true;
     }
 
-    // Of every reading: EH_UNIT_MV or EH_UNIT_LEVEL. It is the built-in table's, and an update cannot change it.
+    // Return the unit of a reading: EH_UNIT_MV or EH_UNIT_LEVEL. The built-in table sets it; no update can change it.
     uint8_t unit() const { return eh_detail::builtInUnit(); }
 
-    // Of the table in use, as `ehpolicy inspect` shows it; 0 without one.
+    // Return the checksum of the table in use, as `ehpolicy inspect` shows it, or 0 without a table.
     uint32_t checksum() const { return eh_detail::checksumOf(table); }
 
 private:
@@ -100,9 +108,9 @@ private:
         return table.size != 0;
     }
 
-    uint32_t checkOf(const EhState &state) const { return ~eh_crc32(checksum(), state.bytes, CHECKED_SIZE); }
+    uint32_t stateChecksum(const EhState &state) const { return ~eh_crc32(checksum(), state.bytes, CHECKED_SIZE); }
 
-    eh_detail::Copy<LargestTable> copy;
+    eh_detail::RamCopy<LargestTable> copy;
     eh_detail::Slots board;
     eh_slots slots = {};
     eh_table table;

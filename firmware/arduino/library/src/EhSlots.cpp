@@ -16,7 +16,7 @@
 namespace eh_detail {
 
 static const uint16_t BUILT_IN_SIZE = static_cast<uint16_t>(EH_POLICY_TABLE_SIZE);
-static const uint8_t LAYOUT = 3; // an offset in a table; the lowest bit there is the unit
+static const uint8_t LAYOUT = 3; // the offset of the byte that holds a table's unit
 
 static void readBuiltIn(uint16_t offset, uint8_t *data, uint16_t length)
 {
@@ -27,7 +27,7 @@ uint8_t builtInUnit()
 {
     uint8_t layout;
     readBuiltIn(LAYOUT, &layout, 1);
-    return layout & 1;
+    return layout & EH_LAYOUT_UNIT;
 }
 
 uint32_t checksumOf(const eh_table &table)
@@ -43,14 +43,14 @@ Slots::Slots(uint8_t *copy, uint16_t slotSize, EhCanSend canSend)
 {
 }
 
-// The storage names the built-in table that it last took. While that is this sketch's, whatever came later wins.
-// Otherwise this is a new upload, and its table goes in as an update does.
+// The storage records the checksum of the built-in table that it last took. While that is this sketch's table, any
+// later update wins. Otherwise the sketch is a new upload, and its table is stored as an update would be.
 void Slots::open(EhStorage *given)
 {
     storage = given;
     if (storage) {
         readBack();
-        if ((namesBuiltIn() && (holdsTable() || wasForgotten())) || storeBuiltIn())
+        if ((recordsBuiltIn() && (holdsTable() || wasForgotten())) || storeBuiltIn())
             return;
     }
     storage = nullptr;
@@ -96,7 +96,7 @@ bool Slots::holdsTable() const
     return table.size != 0;
 }
 
-// A host has erased both slots, and so wants the node silent. Damage leaves a mark.
+// Tell whether a host has erased both slots, and so wants the node silent. A slot that is only damaged keeps its mark.
 bool Slots::wasForgotten() const
 {
     for (uint8_t index = 0; index < EH_MARK_SIZE; index++)
@@ -105,7 +105,7 @@ bool Slots::wasForgotten() const
     return true;
 }
 
-bool Slots::namesBuiltIn() const
+bool Slots::recordsBuiltIn() const
 {
     uint8_t stored[CHECKSUM_SIZE], own[CHECKSUM_SIZE];
     storage->read(static_cast<uint16_t>(2u * slot_size), stored, CHECKSUM_SIZE);
@@ -113,7 +113,7 @@ bool Slots::namesBuiltIn() const
     return memcmp(stored, own, CHECKSUM_SIZE) == 0;
 }
 
-// The name goes first and comes back last, so that the boot after a power cut starts again.
+// The recorded checksum is erased first and written last, so that the boot after a power cut stores the table again.
 bool Slots::storeBuiltIn() const
 {
     copyBuiltIn();
@@ -124,9 +124,9 @@ bool Slots::storeBuiltIn() const
     eh_slots loaded;
     eh_table table;
     uint8_t chunk[EH_CHUNK_SIZE];
-    uint16_t nameAddress = static_cast<uint16_t>(2u * slot_size), unservedZone;
+    uint16_t recordAddress = static_cast<uint16_t>(2u * slot_size), unsupportedZone;
     eh_slots_load(&loaded, this, &table);
-    storage->erase(nameAddress, CHECKSUM_SIZE);
+    storage->erase(recordAddress, CHECKSUM_SIZE);
     eh_error error = eh_slots_begin(&loaded, BUILT_IN_SIZE);
     for (uint16_t offset = 0; error == EH_DONE && offset < BUILT_IN_SIZE; offset += EH_CHUNK_SIZE) {
         uint16_t left = static_cast<uint16_t>(BUILT_IN_SIZE - offset);
@@ -134,10 +134,10 @@ bool Slots::storeBuiltIn() const
         readBuiltIn(offset, chunk, length);
         error = eh_slots_write(&loaded, offset, chunk, length);
     }
-    if (error != EH_DONE || eh_slots_commit(&loaded, &unservedZone) != EH_DONE)
+    if (error != EH_DONE || eh_slots_commit(&loaded, &unsupportedZone) != EH_DONE)
         return false;
-    storage->write(nameAddress, table.bytes + table.size - CHECKSUM_SIZE, CHECKSUM_SIZE);
-    return namesBuiltIn();
+    storage->write(recordAddress, table.bytes + table.size - CHECKSUM_SIZE, CHECKSUM_SIZE);
+    return recordsBuiltIn();
 }
 
 } // namespace eh_detail

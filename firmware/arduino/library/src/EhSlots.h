@@ -6,7 +6,7 @@
 #include "eh_policy_table.h"
 #include "eh_update.h"
 
-// Whether the radio has this setting and power. A table that asks for any other is refused.
+// Tell whether the radio has this setting and power. A table that asks for any other is refused.
 typedef bool (*EhCanSend)(uint16_t setting, int16_t powerCdbm);
 
 namespace eh_detail {
@@ -38,7 +38,7 @@ private:
     void copyBuiltIn() const;
     bool holdsTable() const;
     bool wasForgotten() const;
-    bool namesBuiltIn() const;
+    bool recordsBuiltIn() const;
     bool storeBuiltIn() const;
 
     uint8_t *const copy;
@@ -47,21 +47,21 @@ private:
 
 uint8_t builtInUnit();
 
-// 0 without a table.
+// Return the table's checksum, or 0 without a table.
 uint32_t checksumOf(const eh_table &table);
 
-template <uint32_t LargestTable> struct Copy {
+template <uint32_t LargestTable> struct RamCopy {
     static_assert(LargestTable >= EH_POLICY_TABLE_SIZE,
                   "the built-in table is larger than the size in <>: raise that, or export fewer zones");
     static_assert(LargestTable <= 32760, "a slot holds at most 32,760 bytes: export fewer zones");
     static const uint16_t SLOT_SIZE = static_cast<uint16_t>((EH_MARK_SIZE + LargestTable + 1) / 2 * 2);
 
-    static EhStorage *chipsOwnStorage()
+    static EhStorage *defaultStorage()
     {
 #ifdef EH_EEPROM_SIZE
         static_assert(2ul * SLOT_SIZE + CHECKSUM_SIZE <= EH_EEPROM_SIZE,
                       "the table is too large for this chip, whose EEPROM must hold it twice: "
-                      "export fewer zones or with --compact, or lower the size in <>");
+                      "export fewer zones, or lower the size in <>");
         static EhEeprom eeprom;
         return &eeprom;
 #else

@@ -8,7 +8,7 @@
 #include <avr/io.h>
 #endif
 
-// It has three areas, back to back from address 0: two slots, and 4 bytes that name the built-in table. No call
+// It has three areas, back to back from address 0: two slots, and the built-in table's 4-byte checksum. No call
 // spans two areas. A call returns once its bytes are stored, and a power cut in it must leave the other areas alone.
 // None reports a failure, because every change is read back.
 class EhStorage {

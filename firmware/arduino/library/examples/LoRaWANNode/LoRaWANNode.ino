@@ -1,4 +1,4 @@
-// The table inside a LoRaWAN stack's loop. It never blocks the stack, and takes new tables from downlinks.
+// This sketch runs the table in a LoRaWAN stack's loop. It never blocks the stack, and takes tables from downlinks.
 #include <EhPolicy.h>
 
 // 0: no radio; the serial monitor plays the network. 1: the MCCI LoRaWAN LMIC library; fill in stack_lmic.h.

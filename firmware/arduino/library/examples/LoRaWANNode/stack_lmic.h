@@ -58,7 +58,7 @@ static void stackRun()
     os_runloop_once();
 }
 
-// From when an uplink is queued until its receive windows have closed.
+// The stack is busy from when an uplink is queued until its receive windows have closed.
 static bool stackIsBusy()
 {
     return !LMIC_queryTxReady();

@@ -1,4 +1,4 @@
-// In place of a stack, for the bench. It prints each uplink, and takes a line of hex digits as a downlink: the
+// This stands in for a stack on the bench. It prints each uplink, and takes a line of hex digits as a downlink: the
 // port, then the payload. Spaces do not count, so "2A 454802..." sends a table to port 42.
 
 static uint8_t downlink[1 + 242]; // the port, and LoRaWAN's longest payload

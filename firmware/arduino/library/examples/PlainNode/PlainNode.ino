@@ -25,7 +25,7 @@ void sendPacket(uint16_t /* setting */, int16_t /* powerCdbm */)
     digitalWrite(LED_BUILTIN, LOW);
 }
 
-// It may return early. The result is the time that millis() has missed.
+// Wait for up to `waitMs`, and return the time that millis() has missed.
 uint32_t waitFor(uint32_t waitMs, bool listening)
 {
 #ifdef __AVR_ATmega328P__
