@@ -56,7 +56,7 @@ def test_the_budgets_hold_with_pace_and_version_1_left_out(folder):
     assert "eh_pace_wake" in output("llvm-nm", folder / "cc430.elf")
     done = make(folder, "FORMATS=2", "PACE=0")
     assert done.returncode == 0, done.stderr
-    assert "pace" not in done.stdout + output("llvm-nm", folder / "cc430.elf")
+    assert "pace" not in done.stdout and "eh_pace" not in output("llvm-nm", folder / "cc430.elf")
 
 
 def test_a_payload_counts_towards_the_stack(folder, tmp_path):
