@@ -1,4 +1,4 @@
-/* What Python and the core pass to each other.
+/* These are the types that Python and the core pass to each other.
  *
  * The build makes the Python binding from the headers: a class for each struct, and a function for each prototype
  * that returns a Problem. A struct whose first member is `items` is an array. Python passes a numpy array for it, and
@@ -15,7 +15,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-/* NULL, or else the text of a condition that the arguments do not meet. Python raises it as a ValueError. */
+/* A Problem is NULL, or the text of a condition that the arguments do not meet. Python raises it as a ValueError. */
 typedef const char *Problem;
 
 #define REQUIRE(condition)                                                                                             \
@@ -24,7 +24,7 @@ typedef const char *Problem;
             return #condition;                                                                                         \
     } while (0)
 
-/* For an allocation. Python raises this problem as a MemoryError. */
+/* Check an allocation. Python raises this problem as a MemoryError. */
 #define REQUIRE_MEMORY(condition)                                                                                      \
     do {                                                                                                               \
         if (!(condition))                                                                                              \
@@ -39,7 +39,7 @@ typedef const char *Problem;
             return found;                                                                                              \
     } while (0)
 
-/* The first item of a row of a two-dimensional array. */
+/* Point to the first item of a row of a two-dimensional array. */
 #define ROW(array, row) ((array).items + (row) * (array).columns)
 
 typedef struct {

@@ -1,4 +1,4 @@
-/* From what the node does in each state to the chain's banded matrix.
+/* These functions build the chain's banded matrix from what the node does in each state.
  *
  * A state is (level, held zone, mode), ordered in that way so that the matrix stays banded. The held zone matters only
  * with hysteresis, and only near a threshold. A level and a held zone make a slot. */
@@ -19,7 +19,7 @@ typedef struct {
     Ints offsets, lowest_zones;
 } SlotLayout;
 
-/* The ways to get through paying: from which state, to which level and held zone, and with what chance. */
+/* The outcomes of paying for an action: from which state, to which level and held zone, and with what chance. */
 typedef struct {
     Ints states, lefts, held_zones;
     Doubles chances;

@@ -4,9 +4,9 @@
 #include "numbers_inline.h"
 
 /* A path that exists keeps at least this chance, so that underflow never closes an open class. */
-#define LEAST_PATH_CHANCE 1e-200
+#define MIN_PATH_CHANCE 1e-200
 #define RESCALE_VISITS_ABOVE 1e50
-#define ELIMINATION_WORK_A_CALL 200000000
+#define ELIMINATION_WORK_PER_CALL 200000000
 
 Problem banded_check(const Banded *matrix)
 {
@@ -22,13 +22,13 @@ Problem banded_check(const Banded *matrix)
     return NULL;
 }
 
-/* A row's cells, to be indexed by column. */
+/* Return a row's cells, to be indexed by column. */
 static inline double *band_row(const Banded *matrix, int64_t row)
 {
     return matrix->cells.items + matrix->base.items[row];
 }
 
-/* Fold all the states below `row` into it. Returns the number of multiplications. */
+/* Fold all the states below `row` into it. Return the number of multiplications. */
 static int64_t eliminate_row(const Banded *matrix, int64_t row, double stop_chance, double *pivots, double *escapes)
 {
     const int64_t *last = matrix->last.items;
@@ -38,7 +38,7 @@ static int64_t eliminate_row(const Banded *matrix, int64_t row, double stop_chan
         double chance = cells[folded];
         if (chance > 0) {
             if (escapes[folded] > 0)
-                escape += at_least(chance * escapes[folded], LEAST_PATH_CHANCE);
+                escape += at_least(chance * escapes[folded], MIN_PATH_CHANCE);
             add_scaled(cells + folded + 1, chance, band_row(matrix, folded) + folded + 1, last[folded] - folded);
             work += last[folded] - folded;
         }
@@ -60,13 +60,13 @@ Problem banded_eliminate(const Banded *matrix, double stop_chance, int64_t rows_
     int64_t states = matrix->first.count, row = rows_done, work = 0;
     CHECK(banded_check(matrix));
     REQUIRE(pivots.count == states && escapes.count == states && 0 <= rows_done && rows_done <= states);
-    for (; row < states && work < ELIMINATION_WORK_A_CALL; row++)
+    for (; row < states && work < ELIMINATION_WORK_PER_CALL; row++)
         work += eliminate_row(matrix, row, stop_chance, pivots.items, escapes.items);
     *result = (Eliminated){.rows = row, .work = work};
     return NULL;
 }
 
-/* Find the chance that each state is entered from below. Returns the highest state that is. */
+/* Find the chance that each state is entered from below. Return the highest state that is. */
 static int64_t enter_upwards(const Banded *matrix, const double *pivots, int64_t start, double *entering)
 {
     int64_t top = start;
@@ -75,13 +75,13 @@ static int64_t enter_upwards(const Banded *matrix, const double *pivots, int64_t
         if (entering[state] > 0) {
             top = state;
             if (pivots[state] > 0)
-                add_scaled(entering + state + 1, at_least(entering[state], LEAST_PATH_CHANCE),
+                add_scaled(entering + state + 1, at_least(entering[state], MIN_PATH_CHANCE),
                            band_row(matrix, state) + state + 1, matrix->last.items[state] - state);
         }
     return top;
 }
 
-/* Count the visits, from the state `top` down. Returns their scale. */
+/* Count the visits, from the state `top` down. Return their scale. */
 static double visit_downwards(const Banded *matrix, const double *pivots, int64_t start, int64_t top,
                               const double *entering, double *visits)
 {
@@ -101,7 +101,7 @@ static double visit_downwards(const Banded *matrix, const double *pivots, int64_
                 arriving = pivot;
             }
             int64_t first = matrix->first.items[state];
-            arriving = at_least(arriving / pivot, LEAST_PATH_CHANCE);
+            arriving = at_least(arriving / pivot, MIN_PATH_CHANCE);
             add_scaled(visits + first, arriving, band_row(matrix, state) + first, state - first);
             lowest = smaller_of(lowest, first);
         } else if (arriving > 0) {

@@ -1,4 +1,4 @@
-/* Banded Markov chains, solved by eliminating one state after another without ever subtracting.
+/* Banded Markov chains are solved here by eliminating one state after another without ever subtracting.
  *
  * This is the method of Grassmann, Taksar and Heyman. State i is folded into the states above it, and its pivot is
  * the chance of leaving it upwards or for good, found as a sum and not as one minus a sum. So slow mixing costs no
@@ -18,7 +18,7 @@ typedef struct {
 Problem banded_check(const Banded *matrix);
 
 typedef struct {
-    int64_t rows; /* that are done by now */
+    int64_t rows; /* the rows that are done by now */
     int64_t work; /* the multiplications of this call */
 } Eliminated;
 

@@ -38,9 +38,9 @@ static void charge_from_level(const Circuit *circuit, const ModeArrivals *arriva
     for (int64_t arrival = 0; arrival < arrivals->energies_j.count; arrival++) {
         double energy_j = arrivals->energies_j.items[arrival], probability = arrivals->probabilities.items[arrival];
         double harvest_w = energy_j * (1 / arrivals->frame_s);
-        Advanced end = is_the_papers
-                           ? (Advanced){.level_j = ends_j[arrival]}
-                           : circuit_advance(circuit, circuit->awake_drain, left_j, harvest_w, arrivals->frame_s);
+        Integrated end = is_the_papers
+                             ? (Integrated){.level_j = ends_j[arrival]}
+                             : circuit_advance(circuit, circuit->awake_drain, left_j, harvest_w, arrivals->frame_s);
         double spilled_j = end.level_j > capacity_j ? (end.level_j - capacity_j) / full_efficiency : 0.0;
         double drained_j = end.drained_j + at_most(end.level_j, 0.0), end_j = clamped(end.level_j, 0.0, capacity_j);
         double level = clamped(end_j * (1 / arrivals->quantum_j), 0.0, (double)top);
@@ -86,7 +86,7 @@ Problem chain_charge(const Circuit *circuit, double energy_j, double frame_s, Do
 {
     CHECK(circuit_check(circuit));
     for (int64_t index = 0; index < levels_j.count; index++) {
-        Advanced end =
+        Integrated end =
             circuit_advance(circuit, circuit->awake_drain, levels_j.items[index], energy_j / frame_s, frame_s);
         levels_j.items[index] = clamped(end.level_j, 0.0, circuit->store.capacity_j);
     }

@@ -1,4 +1,4 @@
-/* The chain's charging step: from the level that a frame's spending leaves to the next frame's level. */
+/* The chain's charging step leads from the level that a frame's spending leaves to the next frame's level. */
 #pragma once
 
 #include "node/circuit.h"
@@ -19,7 +19,8 @@ typedef struct {
     Doubles rises; /* by arrival: raised to the largest rise that it causes from any level, in quanta */
 } ModeCharging;
 
-/* `row` is scratch space, with one item more than there are levels, and `ends_j` with one for each arrival. */
+/* Fill in one mode's charging step. `row` is scratch space with one item more than there are levels, and `ends_j` with
+ * one for each arrival. */
 Problem chain_fill_charging(const Circuit *circuit, const ModeArrivals *arrivals, const ModeCharging *out, Doubles row,
                             Doubles ends_j);
 

@@ -4,8 +4,8 @@
 #include "numbers_inline.h"
 
 /* The powers stop once their growth is known this well, in the logarithm of the final product. */
-#define GROWTH_SETTLED 0.05
-#define LEAST_VECTOR_ENTRY 1e-250
+#define GROWTH_TOLERANCE 0.05
+#define MIN_VECTOR_ENTRY 1e-250
 
 Problem banded_reachable(const Banded *matrix, int64_t start, Ints states, Ints is_seen, int64_t *result)
 {
@@ -49,11 +49,11 @@ Problem banded_multiply_repeatedly(const Banded *matrix, Ints states, int64_t fr
             scratch.items[index] = entry;
         }
         for (int64_t index = 0; index < states.count; index++)
-            vector.items[states.items[index]] = at_least(scratch.items[index] / largest, LEAST_VECTOR_ENTRY);
+            vector.items[states.items[index]] = at_least(scratch.items[index] / largest, MIN_VECTOR_ENTRY);
         growth.steps++;
         growth.log_scale += log(largest);
         growth.log_fastest = log(fastest);
-        growth.is_settled = (double)(frames - growth.steps) * log(fastest / slowest) < GROWTH_SETTLED;
+        growth.is_settled = (double)(frames - growth.steps) * log(fastest / slowest) < GROWTH_TOLERANCE;
     }
     *result = growth;
     return NULL;

@@ -1,4 +1,4 @@
-/* How fast the powers of a banded matrix grow. solver/chain/deviations.py makes a Chernoff bound of that. */
+/* These functions find how fast the powers of a banded matrix grow. The solver makes a Chernoff bound of that. */
 #pragma once
 
 #include "chain/banded.h"
@@ -10,7 +10,7 @@ Problem banded_reachable(const Banded *matrix, int64_t start, Ints states, Ints 
 typedef struct {
     int64_t steps;
     double log_scale;   /* the logarithm of all that the vector was divided by */
-    double log_fastest; /* of the largest factor by which an entry grew in the last step; none will ever grow faster */
+    double log_fastest; /* the logarithm of an entry's largest growth in the last step; none will grow faster */
     bool is_settled;
 } PowerGrowth;
 

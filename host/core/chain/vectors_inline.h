@@ -1,4 +1,4 @@
-/* The two loops in which the chain and the proof spend most of their time. */
+/* These are the two loops in which the chain and the proof spend most of their time. */
 #pragma once
 
 #include <stdint.h>
@@ -34,7 +34,7 @@ static inline double dot_product(const double *left, const double *right, int64_
     return (sums[0] + sums[2]) + (sums[1] + sums[3]) + rest;
 }
 
-/* The target and the source must not overlap. */
+/* Add `scale` times the source to the target. The two must not overlap. */
 static inline void add_scaled(double *restrict target, double scale, const double *restrict source, int64_t count)
 {
     for (int64_t index = 0; index < count; index++)

@@ -1,4 +1,4 @@
-/* The chances of each zone, for a reading with noise and hysteresis. */
+/* These functions give the chance of each zone, for a reading with noise and hysteresis. */
 #pragma once
 
 #include "arrays.h"
@@ -8,7 +8,7 @@ typedef enum {
     NOISE_REACH = 8,
 } NoiseReach;
 
-/* The chance that a reading at `level` is at or above `edge`. `noise` is its standard deviation, in quanta. */
+/* Return the chance that a reading at `level` is at or above `edge`. `noise` is its standard deviation, in quanta. */
 double chance_of_reading_above(int64_t level, int64_t edge, double noise);
 
 typedef struct {
@@ -27,6 +27,6 @@ typedef struct {
     Doubles chances;
 } ZoneChances;
 
-/* The result is the number of rows that were filled in. */
+/* Find the zones that each reading can end in, and their chances. The result is the number of rows filled in. */
 Problem chain_read_zones(const Comparators *comparators, const ZoneReadings *readings, const ZoneChances *out,
                          int64_t *result);

@@ -2,13 +2,14 @@
 
 #include "numbers_inline.h"
 
-#define FLICKER_LASTS_S 3600.0
-#define WEATHER_LASTS_S (6 * 3600.0)
+#define FLICKER_TIME_S 3600.0
+#define WEATHER_TIME_S (6 * 3600.0)
 /* A reading further off than so many standard deviations is an outlier, unless the next one confirms it. */
 #define OUTLIER_DEVIATIONS 4.0
-/* As shares of the store: the span of a curve's slope, and how far a node that may have died is uncertain. */
+/* These are shares of the store: the least span over which a slope is taken, and the standard deviation of the level of
+ * a node that may have died. */
 #define SLOPE_SPAN 1e-3
-#define DOUBT_AFTER_DEATH 0.1
+#define DEVIATION_AFTER_BROWNOUT 0.1
 #define ROOT_OF_TWO_PI 2.5066282746310002
 
 typedef struct {
@@ -22,8 +23,8 @@ static inline double square_of(double value)
     return value * value;
 }
 
-/* The slope of the store's voltage, over the span in which the level may lie. */
-static double volts_a_joule(const Store *store, double level_j, double variance)
+/* Return the slope of the store's voltage, over the span in which the level may lie. */
+static double volts_per_joule(const Store *store, double level_j, double variance)
 {
     double span_j = clamped(sqrt(variance), SLOPE_SPAN * store->capacity_j, store->capacity_j / 4);
     level_j = at_least(level_j, span_j);
@@ -48,6 +49,7 @@ static void cap_the_estimate(FilterState *state, double capacity_j)
     state->covariance *= 1 - above;
 }
 
+/* Move the level's estimate through one span, and add that span's uncertainty. */
 static void predict_level(FilterState *state, const Circuit *circuit, const FilterSpans *spans, int64_t span,
                           const FilterNoise *noise)
 {
@@ -58,23 +60,25 @@ static void predict_level(FilterState *state, const Circuit *circuit, const Filt
     drain.power_w += spans->load_w.items[span];
     bool is_cold = state->level_j < circuit->charger.cold_below_j;
     /* How far the level moves for each unit of the weather. */
-    double pull_j = charger_efficiency(&circuit->charger, store, is_cold, state->level_j) * design_w * seconds;
-    Advanced end = circuit_advance(circuit, drain, state->level_j, at_least(harvest_w, 0.0), seconds);
+    double sensitivity_j = charger_efficiency(&circuit->charger, store, is_cold, state->level_j) * design_w * seconds;
+    Integrated end = circuit_advance(circuit, drain, state->level_j, at_least(harvest_w, 0.0), seconds);
     state->level_j = at_least(end.level_j, store->floor_j);
 
     double load_j = noise->load * spans->design_load_w.items[span] * seconds;
-    double white = square_of(noise->flicker * pull_j) + square_of(load_j), variance = state->level_variance;
-    variance += pull_j * (2 * state->covariance + pull_j * state->weather_variance) + white * FLICKER_LASTS_S / seconds;
+    double white = square_of(noise->flicker * sensitivity_j) + square_of(load_j), variance = state->level_variance;
+    variance += sensitivity_j * (2 * state->covariance + sensitivity_j * state->weather_variance) +
+                white * FLICKER_TIME_S / seconds;
     variance += spans->count_variances.items[span] + square_of(1e-9 * capacity_j);
-    variance += clamped(-state->level_j / SLOPE_SPAN, 0.0, capacity_j) * capacity_j * square_of(DOUBT_AFTER_DEATH);
+    variance +=
+        clamped(-state->level_j / SLOPE_SPAN, 0.0, capacity_j) * capacity_j * square_of(DEVIATION_AFTER_BROWNOUT);
     state->level_variance = at_most(variance, square_of(capacity_j));
-    state->covariance += pull_j * state->weather_variance;
+    state->covariance += sensitivity_j * state->weather_variance;
     cap_the_estimate(state, capacity_j);
 }
 
 static void predict_weather(FilterState *state, double seconds, const FilterNoise *noise)
 {
-    double kept = exp(-seconds / WEATHER_LASTS_S);
+    double kept = exp(-seconds / WEATHER_TIME_S);
     state->weather *= kept;
     state->covariance *= kept;
     state->weather_variance += (square_of(noise->weather) - state->weather_variance) * (1 - kept * kept);
@@ -109,24 +113,24 @@ Problem filter_follow_readings(const Circuit *circuit, const FilterSpans *spans,
     const Store *store = &circuit->store;
     FilterState state = {.weather_variance = square_of(noise->weather)};
     double reading_variance = square_of(noise->reading_v);
-    bool is_lost = true;
+    bool must_restart = true;
     for (int64_t span = 0; span < count; span++) {
-        is_lost = is_lost || spans->count_variances.items[span] == INFINITY;
-        if (!is_lost)
+        must_restart = must_restart || spans->count_variances.items[span] == INFINITY;
+        if (!must_restart)
             predict_level(&state, circuit, spans, span, noise);
         predict_weather(&state, spans->seconds.items[span], noise);
         int64_t reading = spans->readings.items[span];
         REQUIRE(reading < readings_v.count);
         if (reading < 0)
             continue;
-        if (is_lost) {
+        if (must_restart) {
             state.level_j = store_level_j(store, readings_v.items[reading]);
-            state.level_variance = reading_variance / square_of(volts_a_joule(store, state.level_j, 0.0));
+            state.level_variance = reading_variance / square_of(volts_per_joule(store, state.level_j, 0.0));
             state.covariance = 0;
-            is_lost = false;
+            must_restart = false;
             continue;
         }
-        double slope = volts_a_joule(store, state.level_j, state.level_variance);
+        double slope = volts_per_joule(store, state.level_j, state.level_variance);
         errors_v.items[reading] = readings_v.items[reading] - store_volts(store, state.level_j);
         variances.items[reading] = slope * slope * state.level_variance + reading_variance;
         correct_by_reading(&state, slope, errors_v.items[reading], variances.items[reading]);

@@ -1,4 +1,4 @@
-/* An extended Kalman filter along the store's energy balance.
+/* This is an extended Kalman filter along the store's energy balance.
  *
  * Its state is the level, and the share by which the harvest now differs from the trace. Each reading is predicted
  * from those before it, so a cloud that the trace missed costs a few readings and not the whole log. */
@@ -6,12 +6,12 @@
 
 #include "node/circuit.h"
 
-/* Standard deviations. */
+/* The filter's noises, as standard deviations. */
 typedef struct {
     double reading_v;
-    double weather; /* a share of the design's harvest, which lasts for hours */
-    double flicker; /* this and the next are of one hour, and independent: a share of the design's harvest */
-    double load;    /* and a share of the design's load */
+    double weather; /* an error that lasts for hours, as a share of the design's harvest */
+    double flicker; /* an error that is independent from hour to hour, as a share of the design's harvest */
+    double load;    /* an error that is independent from hour to hour, as a share of the design's load */
 } FilterNoise;
 
 /* Spans of steady power. Each array has an item for each span. */

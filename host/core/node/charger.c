@@ -3,7 +3,7 @@
 #include "numbers_inline.h"
 
 /* At exactly 0 V a current stores no power, and an integration would never leave that point. */
-#define LEAST_CHARGING_VOLTS 0.05
+#define MIN_CHARGING_VOLTS 0.05
 
 Problem charger_check(const Charger *charger)
 {
@@ -40,11 +40,12 @@ double charger_inflow_w(const Charger *charger, const Store *store, bool is_cold
         return power_w;
     /* The current I solves I (V + I R) = P, and the store gains I V. */
     double volts =
-        at_least(store_volts(store, clamped(level_j, store->empty_j, store->capacity_j)), LEAST_CHARGING_VOLTS);
+        at_least(store_volts(store, clamped(level_j, store->empty_j, store->capacity_j)), MIN_CHARGING_VOLTS);
     return 2 * power_w * volts / (volts + sqrt(volts * volts + 4 * power_w * store->esr_ohm));
 }
 
-/* y = h + s tanh(atanh((y0 - h) / s) + energy / s), by the addition rule for tanh. */
+/* With h half the capacity and s = h sqrt(beta), the level goes from y0 to h + s tanh(atanh((y0 - h) / s) + energy /
+ * s). The addition rule for tanh saves the atanh. */
 double quadratic_charged_j(const Charger *charger, const Store *store, double level_j, double energy_j)
 {
     if (!energy_j)

@@ -1,4 +1,4 @@
-/* The charger: how much of the harvest's power ends up in the store. */
+/* The charger decides how much of the harvested power ends up in the store. */
 #pragma once
 
 #include "node/store.h"
@@ -13,16 +13,17 @@ typedef struct {
 
 Problem charger_check(const Charger *charger);
 
+/* Return the share of the harvest that passes the charger. `is_cold` selects the efficiency of its cold start. */
 double charger_efficiency(const Charger *charger, const Store *store, bool is_cold, double level_j);
 
-/* The efficiency of a full store. It converts energy above the capacity into harvest that was spilled. */
+/* Return the efficiency at a full store, which converts energy above the capacity back into spilled harvest. */
 double charger_full_efficiency(const Charger *charger, const Store *store);
 
-/* The power that is stored: the efficiency's share of the harvest, less the heat in the series resistance. */
+/* Return the power that is stored: the efficiency's share of the harvest, less the heat in the series resistance. */
 double charger_inflow_w(const Charger *charger, const Store *store, bool is_cold, double level_j, double harvest_w);
 
-/* For the quadratic efficiency alone. */
+/* Return the paper's efficiency, which is 1 at half charge and falls as a parabola towards either end. */
 double quadratic_efficiency(const Charger *charger, const Store *store, double level_j);
 
-/* The level after `energy_j` arrives at a store that has the quadratic efficiency and no other loss. */
+/* Return the level after `energy_j` arrives at a store that has the quadratic efficiency and no other loss. */
 double quadratic_charged_j(const Charger *charger, const Store *store, double level_j, double energy_j);

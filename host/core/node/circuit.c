@@ -2,18 +2,18 @@
 
 #include "numbers_inline.h"
 
-enum { MOST_INTEGRATION_STEPS = 4096, MOST_ROOT_ROUNDS = 60 };
+enum { MAX_INTEGRATION_STEPS = 4096, MAX_ROOT_ITERATIONS = 60 };
 /* A crossing is found once it is off by less than this share of the way to it. */
-#define CROSSING_IS_FOUND 1e-7
-#define MOST_EULER_STEPS 10000 /* as in limits.py */
+#define CROSSING_TOLERANCE 1e-7
+#define MAX_EULER_STEPS 10000 /* as in limits.py */
 /* Below this share of one step a midpoint step is as good as Runge-Kutta, and below its square an Euler step. */
 #define MIDPOINT_SHARE 0.1
 /* At a constant efficiency the inflow bends the path only through the voltage, so it needs fewer steps. */
 #define STEADY_INFLOW_SHARE 0.125
 /* A level that would move by less than this share of the store has found the balance of inflow and drain. */
-#define AT_REST 1e-12
+#define EQUILIBRIUM_TOLERANCE 1e-12
 
-/* What stays the same throughout one integration. */
+/* The inputs that stay the same throughout one integration. */
 typedef struct {
     const Circuit *circuit;
     Drain drain;
@@ -24,7 +24,7 @@ typedef struct {
 Problem circuit_check(const Circuit *circuit)
 {
     CHECK(store_check(&circuit->store));
-    REQUIRE(circuit->euler_steps <= MOST_EULER_STEPS);
+    REQUIRE(circuit->euler_steps <= MAX_EULER_STEPS);
     return charger_check(&circuit->charger);
 }
 
@@ -39,7 +39,7 @@ static inline double outflow_at(const Flows *flows, double level_j)
     return drain_power_w(&flows->circuit->store, flows->drain, level_j);
 }
 
-static Advanced by_euler(const Flows *flows, double level_j, double seconds)
+static Integrated integrate_euler(const Flows *flows, double level_j, double seconds)
 {
     int64_t steps = flows->circuit->euler_steps;
     double stride_s = seconds / (double)steps, drained_j = 0;
@@ -48,10 +48,10 @@ static Advanced by_euler(const Flows *flows, double level_j, double seconds)
         level_j += (inflow_at(flows, level_j) - outflow_w) * stride_s;
         drained_j += outflow_w * stride_s;
     }
-    return (Advanced){.level_j = level_j, .drained_j = drained_j};
+    return (Integrated){.level_j = level_j, .drained_j = drained_j};
 }
 
-static Advanced by_runge_kutta(const Flows *flows, double level_j, double seconds, int steps)
+static Integrated integrate_runge_kutta(const Flows *flows, double level_j, double seconds, int steps)
 {
     static const double reaches[] = {0.0, 0.5, 0.5, 1.0}, weights[] = {1.0 / 6, 1.0 / 3, 1.0 / 3, 1.0 / 6};
     const Store *store = &flows->circuit->store;
@@ -67,54 +67,56 @@ static Advanced by_runge_kutta(const Flows *flows, double level_j, double second
         level_j += mean_slope_w * stride_s;
         /* Nothing varies above the capacity, below 0 V or at rest. */
         bool is_flat = level_j < 0 && level_j <= store->floor_j;
-        if (level_j > store->capacity_j || is_flat || fabs(mean_slope_w) * seconds < AT_REST * store->capacity_j) {
+        if (level_j > store->capacity_j || is_flat ||
+            fabs(mean_slope_w) * seconds < EQUILIBRIUM_TOLERANCE * store->capacity_j) {
             double rest_s = (steps - taken) * stride_s, outflow_w = outflow_at(flows, level_j);
             level_j += (inflow_at(flows, level_j) - outflow_w) * rest_s;
             drained_j += outflow_w * rest_s;
             break;
         }
     }
-    return (Advanced){.level_j = level_j, .drained_j = drained_j};
+    return (Integrated){.level_j = level_j, .drained_j = drained_j};
 }
 
-/* On one side of the cold start's end, by the cheapest method that is accurate enough. */
-static inline Advanced advance_smoothly(const Flows *flows, double level_j, double seconds)
+/* Integrate on one side of the cold start's end, by the cheapest method that is accurate enough. */
+static inline Integrated integrate_one_side(const Flows *flows, double level_j, double seconds)
 {
     const Circuit *circuit = flows->circuit;
     const Store *store = &circuit->store;
     if (circuit->euler_steps > 0)
-        return by_euler(flows, level_j, seconds);
+        return integrate_euler(flows, level_j, seconds);
     bool efficiency_varies = !flows->is_cold && circuit->charger.constant_efficiency < 0;
     bool voltage_matters = flows->drain.current_a || flows->drain.conductance_s || store->esr_ohm;
     bool is_inside = 0 <= level_j && level_j <= store->capacity_j;
     if (efficiency_varies && circuit->charger.beta > 0 && !voltage_matters && !flows->drain.power_w && is_inside)
-        return (Advanced){quadratic_charged_j(&circuit->charger, store, level_j, flows->harvest_w * seconds), 0};
+        return (Integrated){.level_j =
+                                quadratic_charged_j(&circuit->charger, store, level_j, flows->harvest_w * seconds)};
 
     double inflow_w = inflow_at(flows, level_j), outflow_w = outflow_at(flows, level_j), steps = 0;
     if (efficiency_varies || voltage_matters) {
         double moving_w = flows->harvest_w * (efficiency_varies ? 1 : STEADY_INFLOW_SHARE) + outflow_w;
         steps = moving_w * seconds * circuit->steps_a_joule;
     }
-    /* Above cut-off, the voltage alone bends the path so little that a midpoint step does for a whole one. */
+    /* Above cut-off, the voltage alone bends the path so little that a midpoint step can replace one of Runge-Kutta. */
     if (steps > (efficiency_varies || level_j < 0 ? MIDPOINT_SHARE : 1))
-        return by_runge_kutta(flows, level_j, seconds, (int)ceil(at_most(steps, MOST_INTEGRATION_STEPS)));
+        return integrate_runge_kutta(flows, level_j, seconds, (int)ceil(at_most(steps, MAX_INTEGRATION_STEPS)));
     if (steps > MIDPOINT_SHARE * MIDPOINT_SHARE) {
         double middle_j = level_j + (inflow_w - outflow_w) * seconds / 2;
         inflow_w = inflow_at(flows, middle_j);
         outflow_w = outflow_at(flows, middle_j);
     }
-    return (Advanced){.level_j = level_j + (inflow_w - outflow_w) * seconds, .drained_j = outflow_w * seconds};
+    return (Integrated){.level_j = level_j + (inflow_w - outflow_w) * seconds, .drained_j = outflow_w * seconds};
 }
 
-Advanced circuit_advance(const Circuit *circuit, Drain drain, double level_j, double harvest_w, double seconds)
+Integrated circuit_advance(const Circuit *circuit, Drain drain, double level_j, double harvest_w, double seconds)
 {
     double edge_j = circuit->charger.cold_below_j, drained_j = 0;
     Flows flows = {.circuit = circuit, .drain = drain, .harvest_w = harvest_w, .is_cold = level_j < edge_j};
     /* The efficiency jumps where the cold start ends, so each side is integrated by itself. */
     for (bool has_crossed = false;; has_crossed = true) {
-        Advanced end = advance_smoothly(&flows, level_j, seconds);
+        Integrated end = integrate_one_side(&flows, level_j, seconds);
         if (has_crossed || (end.level_j < edge_j) == flows.is_cold)
-            return (Advanced){.level_j = end.level_j, .drained_j = drained_j + end.drained_j};
+            return (Integrated){.level_j = end.level_j, .drained_j = drained_j + end.drained_j};
         double share = (edge_j - level_j) / (end.level_j - level_j);
         level_j = edge_j;
         seconds *= 1 - share;
@@ -123,13 +125,13 @@ Advanced circuit_advance(const Circuit *circuit, Drain drain, double level_j, do
     }
 }
 
-/* By the Illinois method: the false position, with the end that stays put given less weight each time. */
+/* This is the Illinois method: false position, in which the end that stays put gets less weight each time. */
 double circuit_time_to_reach(const Circuit *circuit, Drain drain, double level_j, double harvest_w, double seconds,
-                             double target_j, Advanced *end)
+                             double target_j, Integrated *end)
 {
     double other_s = 0, other_off_j = level_j - target_j, off_j = end->level_j - target_j;
-    double close_j = CROSSING_IS_FOUND * fabs(other_off_j);
-    for (int round = 0; round < MOST_ROOT_ROUNDS && fabs(off_j) > close_j; round++) {
+    double close_j = CROSSING_TOLERANCE * fabs(other_off_j);
+    for (int round = 0; round < MAX_ROOT_ITERATIONS && fabs(off_j) > close_j; round++) {
         double tried_s = (other_s * off_j - seconds * other_off_j) / (off_j - other_off_j);
         *end = circuit_advance(circuit, drain, level_j, harvest_w, tried_s);
         if ((end->level_j < target_j) != (off_j < 0)) {

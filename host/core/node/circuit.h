@@ -1,5 +1,5 @@
-/* The charger and the store together, between two events. The level follows dE/dt = inflow(E) - drain(E).
- * The chain, the exact replay and the simulated batteries all take this one step. */
+/* The circuit is the charger and the store together. Between two events its level follows dE/dt = inflow(E) - drain(E).
+ * The chain, the exact replay and the simulated batteries all integrate it here. */
 #pragma once
 
 #include "node/charger.h"
@@ -13,24 +13,25 @@ typedef struct {
     double steps_a_joule; /* otherwise, how finely to integrate */
 } Circuit;
 
+/* The outcome of an integration. */
 typedef struct {
     double level_j; /* it may lie above the capacity or below 0 V: the caller applies those bounds */
     double drained_j;
-} Advanced;
+} Integrated;
 
 Problem circuit_check(const Circuit *circuit);
 
 /* Let `seconds` pass, with a steady harvest and this drain. */
-Advanced circuit_advance(const Circuit *circuit, Drain drain, double level_j, double harvest_w, double seconds);
+Integrated circuit_advance(const Circuit *circuit, Drain drain, double level_j, double harvest_w, double seconds);
 
-/* `end` is what `circuit_advance` returned for these arguments, and lies beyond `target_j`. Return the seconds after
- * which the level is at the target, and change `end` to that moment. */
+/* Return the seconds after which the level reaches `target_j`, and change `end` to that moment. On entry, `end` is what
+ * `circuit_advance` returned for the same arguments, and lies beyond the target. */
 double circuit_time_to_reach(const Circuit *circuit, Drain drain, double level_j, double harvest_w, double seconds,
-                             double target_j, Advanced *end);
+                             double target_j, Integrated *end);
 
-/* A flat cell holds next to no charge, so it goes at once to where a dead node's drain takes all that comes in.
- * Returns that level, or the store's `empty_j` if the cell climbs out. */
+/* Return the level at which a flat cell settles, or the store's `empty_j` if it recovers. Such a cell holds next to no
+ * charge, so it goes at once to where a dead node's drain takes all that comes in. */
 double circuit_settle_flat_cell(const Circuit *circuit, double level_j, double harvest_w);
 
-/* The charger's efficiency at each of the levels. */
+/* Fill in the charger's efficiency at each of the levels. */
 Problem circuit_efficiencies(const Circuit *circuit, Doubles levels_j, Doubles efficiencies);

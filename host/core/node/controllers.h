@@ -1,4 +1,4 @@
-/* What decides a node's action: a table, run by the firmware's own code, or one of its rivals. */
+/* A controller decides a node's action. It is a table, run by the firmware's own code, or one of the table's rivals. */
 #pragma once
 
 #include "node/node.h"
@@ -10,7 +10,7 @@ typedef enum {
     ENERGY_NEUTRAL,
     ASTAR,
     ENO_MAX,
-    PLAN, /* the clairvoyant one */
+    PLAN, /* the clairvoyant plan, which knows the whole trace */
 } ControllerKind;
 
 /* Controllers of one kind, with a row for each. */

@@ -14,16 +14,16 @@ static inline bool is_last_step(const Environment *environment, int64_t step)
     return step + 1 == environment->power_w.count || environment->edges_s.items[step + 1] >= environment->duration_s;
 }
 
-static inline Moment moment_of(const Environment *environment, int64_t step, double pass_start_s)
+static inline TraceStep trace_step_of(const Environment *environment, int64_t step, double pass_start_s)
 {
     double end_s = is_last_step(environment, step) ? environment->duration_s : environment->edges_s.items[step + 1];
-    return (Moment){.step = step,
-                    .pass_start_s = pass_start_s,
-                    .end_s = pass_start_s + end_s,
-                    .power_w = environment->power_w.items[step]};
+    return (TraceStep){.step = step,
+                       .pass_start_s = pass_start_s,
+                       .end_s = pass_start_s + end_s,
+                       .power_w = environment->power_w.items[step]};
 }
 
-Moment environment_at(const Environment *environment, double time_s)
+TraceStep environment_at(const Environment *environment, double time_s)
 {
     double pass_start_s = floor(time_s / environment->duration_s) * environment->duration_s;
     int64_t low = 0, high = environment->power_w.count;
@@ -34,13 +34,13 @@ Moment environment_at(const Environment *environment, double time_s)
         else
             high = middle;
     }
-    return moment_of(environment, low, pass_start_s);
+    return trace_step_of(environment, low, pass_start_s);
 }
 
-void environment_next(const Environment *environment, Moment *moment)
+void environment_next(const Environment *environment, TraceStep *current)
 {
-    if (is_last_step(environment, moment->step))
-        *moment = moment_of(environment, 0, moment->pass_start_s + environment->duration_s);
+    if (is_last_step(environment, current->step))
+        *current = trace_step_of(environment, 0, current->pass_start_s + environment->duration_s);
     else
-        *moment = moment_of(environment, moment->step + 1, moment->pass_start_s);
+        *current = trace_step_of(environment, current->step + 1, current->pass_start_s);
 }

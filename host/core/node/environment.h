@@ -1,4 +1,4 @@
-/* The environment: the harvest that reaches the charger, as a step function of time that repeats. */
+/* The environment is the harvested power that reaches the charger, as a step function of time that repeats. */
 #pragma once
 
 #include "arrays.h"
@@ -13,11 +13,12 @@ typedef struct {
 typedef struct {
     int64_t step;
     double pass_start_s, end_s, power_w;
-} Moment;
+} TraceStep;
 
 Problem environment_check(const Environment *environment);
 
-Moment environment_at(const Environment *environment, double time_s);
+/* Return the step of the trace that holds `time_s`, which may lie in a later pass. */
+TraceStep environment_at(const Environment *environment, double time_s);
 
 /* Move on to the following step. After the last, that is the first of the next pass. */
-void environment_next(const Environment *environment, Moment *moment);
+void environment_next(const Environment *environment, TraceStep *trace_step);

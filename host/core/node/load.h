@@ -1,4 +1,4 @@
-/* A load: what one use of something takes from the store, such as a packet, a wake or a boot. It is short beside the
+/* A load is what one use of something takes from the store, such as a packet, a wake or a boot. It is short beside the
  * time between events, so it is paid at once. */
 #pragma once
 
@@ -8,8 +8,8 @@ typedef struct {
     double energy_j;       /* taken at any voltage; its current is not known, so it causes no heat */
     double charge_c;       /* leaves at the store's voltage of that moment, which pays for its heat too */
     double draw_w, draw_s; /* a constant power for so long; the store also pays for its heat */
-    double reserve_j;      /* what it must leave for its peak's sag, in order to succeed */
-    double brownout_j;     /* and in order that the node lives; this is never more */
+    double reserve_j;      /* the level that must remain, given the sag at its peak current, for it to succeed */
+    double brownout_j;     /* the level that must remain for the node to stay up; never more than `reserve_j` */
 } Load;
 
 typedef struct {
@@ -17,14 +17,14 @@ typedef struct {
     int64_t count;
 } Loads;
 
-/* Whether the store's voltage sets the heat of a constant power. */
+/* Tell whether the load loses heat in the series resistance, by an amount that depends on the store's voltage. */
 bool load_has_heat(const Load *load, const Store *store);
 
-/* What a store that stayed at `volts` would lose. */
+/* Return the energy that one use would take from a store that stayed at `volts`. */
 double load_price_j(const Load *load, const Store *store, double volts);
 
-/* What the store loses from `level_j`, as its voltage falls. It may be more than the store has. */
+/* Return the energy that one use takes from a store at `level_j`, as its voltage falls. It may exceed the level. */
 double load_cost_j(const Load *load, const Store *store, double level_j);
 
-/* `uses_a_second` of the load as a steady drain, with its heat as at `level_j`. */
-Drain load_as_drain(const Load *load, const Store *store, double level_j, double uses_a_second);
+/* Convert a load that is used `uses_per_second` into a steady drain, with its heat as at `level_j`. */
+Drain load_as_drain(const Load *load, const Store *store, double level_j, double uses_per_second);

@@ -1,4 +1,4 @@
-/* A physical node, made of its parts, and the loop that takes it from event to event.
+/* This is a physical node, made of its parts, and the loop that takes it from event to event.
  *
  * The events are a wake, a load, a step of the trace, a fall to the cut-off and a rise to the restart level. Between
  * two of them the circuit is integrated. */
@@ -17,7 +17,7 @@ typedef struct {
     int64_t packets;
     double ticks, gap_s;  /* to the next reading and the next packet, by the true time */
     double wakes_a_frame; /* by the node's own clock */
-    double reward;        /* of one wake */
+    double reward;        /* the reward of one wake */
 } Action;
 
 typedef struct {
@@ -25,13 +25,14 @@ typedef struct {
     int64_t count;
 } Actions;
 
+/* The requirements that a run must keep. */
 typedef struct {
-    double max_silence_s;         /* or infinity */
-    double min_level_j;           /* or minus infinity */
-    double steady_s;              /* work is steady once it has lasted so long, or until dusk if the node may die */
-    bool must_live;               /* a node that runs may never brown out */
-    bool starts_within_limit;     /* otherwise the lowest level counts from the first packet */
-    bool counts_failures_by_wake; /* and not by frame, unless there are more wakes */
+    double max_silence_s;     /* or infinity */
+    double min_level_j;       /* or minus infinity */
+    double steady_s;          /* work is steady once it has lasted so long, or until dusk if brown-outs are allowed */
+    bool must_live;           /* a node that runs may never brown out */
+    bool starts_within_limit; /* otherwise the lowest level counts from the first packet */
+    bool counts_failures_by_wake; /* otherwise the failure rate is by frame, unless there are more wakes */
 } Limits;
 
 typedef struct {
@@ -49,7 +50,7 @@ typedef struct {
     double pass_ticks;
     double end_tick;     /* the end of a mission; infinite where a sleep may go on into the trace's repeat */
     double least_ticks;  /* the shortest interval */
-    double most_drain_w; /* of a living node */
+    double most_drain_w; /* the highest drain of a node that is up */
 } Node;
 
 Problem node_check(const Node *node);
@@ -57,9 +58,9 @@ Problem node_check(const Node *node);
 /* Boot a dead node that has reached its restart level. */
 void node_boot_if_able(const Node *node, Run *run);
 
-/* The reading that begins the next wake, or with `has_sent` the one that followed the last wake's packets. */
+/* Return the reading that begins the next wake, or with `has_sent` the one that followed the last wake's packets. */
 int64_t node_reading(const Node *node, const Run *run, bool has_sent);
 
 /* Advance the node by one step with the run's action, which must be valid. The step ends at the next wake, which a
  * boot may bring forward. If a packet fails the wake earns nothing, but its other packets count as sent. */
-void node_take_step(const Node *node, Run *run, Moment *moment);
+void node_take_step(const Node *node, Run *run, TraceStep *trace_step);

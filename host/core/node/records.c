@@ -55,7 +55,7 @@ void record_end_of_pass(const Node *node, Run *run)
         run->longest_silence = run->longest_silence_end = run->tick * node->tick_s;
         return;
     }
-    if (!run->has_sent) { /* and then its lowest level counts too */
+    if (!run->has_sent) { /* The lowest level of a node that never sent counts too. */
         run->deepest = run->deepest_ever;
         run->deepest_time = run->deepest_ever_time;
     }

@@ -50,13 +50,14 @@ static inline void decide(const Controllers *controllers, int64_t row, eh_table 
     run->has_begun = true;
 }
 
+/* Check a row of the controllers, and open its table if it is one. */
 static Problem prepare(const Controllers *controllers, int64_t row, eh_table *table, const Node *node, const Run *run)
 {
     int64_t kind = controllers->kind;
     if (kind == GIVEN)
         return NULL;
     REQUIRE(TABLE <= kind && kind <= PLAN && row < controllers->actions.rows && controllers->actions.columns > 0);
-    if (kind == PLAN) /* it is large, so each action is checked when it is taken */
+    if (kind == PLAN) /* A plan is large, so each action is checked when it is taken. */
         return NULL;
     CHECK(check_actions(node, ROW(controllers->actions, row), controllers->actions.columns));
     if (kind == TABLE)
@@ -65,17 +66,18 @@ static Problem prepare(const Controllers *controllers, int64_t row, eh_table *ta
     return NULL;
 }
 
-static inline int32_t counted(int64_t count)
+static inline int32_t clamped_to_int32(int64_t count)
 {
     return (int32_t)smaller_of(count, INT32_MAX);
 }
 
-static Problem follow_one(const Node *node, const Controllers *controllers, int64_t row, const Stops *stops, Run *run,
+/* Replay one run until the first of the stops. */
+static Problem replay_one(const Node *node, const Controllers *controllers, int64_t row, const Stops *stops, Run *run,
                           History history)
 {
     eh_table table;
     CHECK(prepare(controllers, row, &table, node, run));
-    Moment moment = environment_at(&node->environment, run->tick * node->tick_s);
+    TraceStep trace_step = environment_at(&node->environment, run->tick * node->tick_s);
     for (int64_t step = 0; step < stops->most_steps && !run->stopped && run->tick < stops->until_tick - TICK_SLACK;
          step++) {
         node_boot_if_able(node, run);
@@ -86,7 +88,7 @@ static Problem follow_one(const Node *node, const Controllers *controllers, int6
         double level_j = run->level, radio_j = run->radio, dead_ticks = run->dead_ticks;
         int64_t zone = is_awake ? run->zone : -1, packets = run->packets, failures = run->failures;
 
-        node_take_step(node, run, &moment);
+        node_take_step(node, run, &trace_step);
 
         if (is_awake && controllers->kind == TABLE && controllers->has_hysteresis)
             table_track(&table, controllers, node, run);
@@ -104,9 +106,9 @@ static Problem follow_one(const Node *node, const Controllers *controllers, int6
                                                .highest = (float)run->highest,
                                                .arrived = (float)run->arrived,
                                                .radio = (float)(run->radio - radio_j),
-                                               .zone = counted(zone),
-                                               .packets = counted(run->packets - packets),
-                                               .failed = counted(run->failures - failures)};
+                                               .zone = clamped_to_int32(zone),
+                                               .packets = clamped_to_int32(run->packets - packets),
+                                               .failed = clamped_to_int32(run->failures - failures)};
     }
     return NULL;
 }
@@ -118,7 +120,7 @@ Problem replay_follow(const Node *node, const Controllers *controllers, const St
     REQUIRE(history.count == 0 || (runs.count == 1 && stops->most_steps <= history.count));
     bool is_shared = controllers->actions.rows == 1 || controllers->kind == PLAN;
     for (int64_t index = 0; index < runs.count; index++)
-        CHECK(follow_one(node, controllers, is_shared ? 0 : index, stops, &runs.items[index], history));
+        CHECK(replay_one(node, controllers, is_shared ? 0 : index, stops, &runs.items[index], history));
     return NULL;
 }
 

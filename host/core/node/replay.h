@@ -1,4 +1,4 @@
-/* The exact replay: a controller decides, and the node takes a step. Every figure that a user sees comes from here. */
+/* In the exact replay a controller decides, and the node takes a step. Every figure for the user comes from here. */
 #pragma once
 
 #include "node/controllers.h"
@@ -14,7 +14,7 @@ typedef struct {
 /* What is kept of each step, for pictures and checks. Energies are joules. */
 typedef struct {
     double ticks;
-    float dead_share;             /* of that time */
+    float dead_share;             /* the share of that time in which the node was dead */
     float level, lowest, highest; /* at its start, and its range */
     float arrived, radio;
     int32_t zone; /* -1 while dead */
@@ -30,6 +30,6 @@ typedef struct {
  * for the steps of a single run. */
 Problem replay_follow(const Node *node, const Controllers *controllers, const Stops *stops, Runs runs, History history);
 
-/* For a controller outside the core: take each run's reading, as `node_reading` does. Before a wake, a dead node that
+/* Take each run's reading for a controller outside the core, as `node_reading` does. Before a wake, a dead node that
  * can boot does so first. */
 Problem replay_read(const Node *node, Runs runs, bool has_sent, Ints readings);

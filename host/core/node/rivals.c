@@ -2,7 +2,8 @@
 
 #include "numbers_inline.h"
 
-/* AsTAR++ starts with so long a night, learns from those that last so long, and gives each this weight. */
+/* AsTAR++ learns the night's length as a moving mean. These are its first guess, the shortest night that counts, and
+ * the weight of each. */
 #define FIRST_NIGHT_S (12 * 3600.0)
 #define SHORTEST_NIGHT_S (4 * 3600.0)
 #define WEIGHT_OF_A_NIGHT 0.3
@@ -26,7 +27,7 @@ double energy_neutral_budget_j(const Tuning *tuning, const Node *node, Run *run)
 }
 
 /* Tell night from day by how the charge moves, and return whether it is night. */
-static bool astar_follow_the_day(const Tuning *tuning, RivalMemory *memory, double charge, double slept_s)
+static bool astar_detect_night(const Tuning *tuning, RivalMemory *memory, double charge, double slept_s)
 {
     bool is_night = memory->lowest_charge < INFINITY;
     if (is_night && charge > memory->last_charge && charge >= memory->lowest_charge + tuning->dawn_rise) {
@@ -52,7 +53,7 @@ double astar_budget_j(const Tuning *tuning, RivalMemory *memory, bool is_new, do
     if (is_new)
         *memory = (RivalMemory){
             .budget_j = tuning->at_dusk_j, .last_charge = charge, .night_s = FIRST_NIGHT_S, .lowest_charge = INFINITY};
-    bool is_night = astar_follow_the_day(tuning, memory, charge, slept_s);
+    bool is_night = astar_detect_night(tuning, memory, charge, slept_s);
     double target = tuning->target, budget_j = memory->budget_j;
     if (is_night)
         target += (tuning->at_dawn - target) * at_most(memory->falling_s / memory->night_s, 1.0);
@@ -97,14 +98,14 @@ typedef struct {
     double volts, wake_j;
 } Prices;
 
-/* What a whole frame of the action takes, but for the one wake that an idle node has too. */
+/* Return what a whole frame of the action takes, apart from the one wake that an idle node has too. */
 static inline double frame_spending_j(const Prices *prices, const Action *action)
 {
     double packets_j = load_price_j(&action->packet, prices->store, prices->volts) * (double)action->packets;
     return packets_j * action->wakes_a_frame + prices->wake_j * (action->wakes_a_frame - 1);
 }
 
-/* The most that the packets of one wake can take while the voltage falls. Only their heat gets dearer. */
+/* Return the most that the packets of one wake can take while the voltage falls. Only their heat grows with that. */
 static inline double most_to_send_j(const Prices *prices, const Action *action)
 {
     bool has_heat = load_has_heat(&action->packet, prices->store);

@@ -1,4 +1,5 @@
-/* The rivals that set a budget for each wake, and the action that a budget buys.
+/* The rivals are published controllers that set an energy budget for each wake. The node takes the costliest action
+ * within it.
  *
  * A budget is what a whole frame may take, in joules. AsTAR++ and ENO-MAX see the reading alone, as a share of its
  * range, which is called the charge here. docs/model.md has their sources. */
@@ -27,15 +28,17 @@ typedef struct {
     int64_t count;
 } Tunings;
 
-/* It is told the level and the harvest exactly. */
+/* Return the budget of the energy-neutral controller, which is told the level and the harvest exactly. */
 double energy_neutral_budget_j(const Tuning *tuning, const Node *node, Run *run);
 
-/* Large steps towards a target while the charge moves away from it, and small ones back otherwise. */
+/* Return the budget of AsTAR++. It takes large steps towards a target while the charge moves away from it, and small
+ * ones back otherwise. */
 double astar_budget_j(const Tuning *tuning, RivalMemory *memory, bool is_new, double charge, double slept_s);
 
-/* It learns that the next charge is a * charge + b * duty - c * target, and solves that for the target. */
+/* Return the budget of ENO-MAX. It learns that the next charge is a * charge + b * duty - c * target, and solves that
+ * for the duty that reaches the target. */
 double eno_max_budget_j(const Tuning *tuning, RivalMemory *memory, bool is_new, double charge, double slept_s);
 
-/* The place in `by_cost` of the dearest action within the budget that cannot fail. For that, a rival is told the exact
- * level. */
+/* Return the index in `by_cost` of the costliest action that is within the budget and cannot fail. For that, a rival is
+ * told the exact level. */
 int64_t affordable_rank(const Node *node, const Run *run, Ints by_cost, double budget_j);

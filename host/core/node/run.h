@@ -1,4 +1,4 @@
-/* One node's way through the trace: its state, and what it has added up on this pass.
+/* A run is one node's way through the trace: its state, and what it has added up on this pass.
  *
  * Levels are joules above cut-off. Time counts in ticks, which are frames or what divides all intervals. So it stays
  * exact for as long as the node neither boots between two ticks nor has a clock that is off. */
@@ -6,10 +6,10 @@
 
 #include "arrays.h"
 
-/* What a rival remembers. Each uses a few of these. */
+/* What a rival controller remembers between wakes. Each rival uses a few of these fields. */
 typedef struct {
     double income_change_j, last_level_j;                  /* the energy-neutral controller */
-    double last_charge;                                    /* both of the following */
+    double last_charge;                                    /* AsTAR++ and ENO-MAX */
     double budget_j, falling_s, night_s, lowest_charge;    /* AsTAR++ */
     double of_charge, of_duty, of_target, duty, mean_duty; /* ENO-MAX: its model's three weights, and its output */
     double waited_s;
@@ -18,10 +18,11 @@ typedef struct {
 typedef struct {
     double level, tick;
     double light; /* a factor on the harvest, with which a search tries dimmer weather */
-    /* In seconds. A node runs from its start if it has charge then, and else from its first packet. Before that this is
-     * infinite, and neither silences nor brown-outs count. */
+    /* The time of the last packet, in seconds. A node counts as running from its start if it has charge then, and else
+     * from its first packet. Before that this is infinite, and neither silences nor brown-outs count. */
     double last_packet;
-    /* The first packet since the last boot, and the first that began steady work. Each is infinite until it comes. */
+    /* The times of the first packet since the last boot, and of the first that began steady work. Each is infinite
+     * until that packet comes. */
     double working_since, steady_since;
     bool alive, stopped, has_sent;
     bool just_booted;
@@ -30,7 +31,7 @@ typedef struct {
     /* The controller's state. */
     bool has_begun; /* false from a boot until the controller has set itself up */
     int64_t zone, action;
-    uint16_t table_zone, pace, expected, clock; /* the firmware's */
+    uint16_t table_zone, pace, expected, clock; /* the state of eh_table.c and eh_pace.c */
     double day_of_last_reset;
     RivalMemory memory;
 
@@ -41,12 +42,12 @@ typedef struct {
     /* The totals. Energies are joules, and waking includes booting. */
     int64_t steps, packets, failures, wakes, boots;
     double reward, dead_ticks;
-    int64_t brownouts; /* of a node that runs, as are the next two, which are seconds */
+    int64_t brownouts; /* only while running; so too the next two, which are seconds */
     double first_brownout, outage;
     double harvested, radio, waking, failed, drained, spilled;
     double longest_silence, longest_silence_end, excess_silence; /* in seconds; the excess is over the limit */
     double deepest, deepest_time;           /* how far below full it fell, while that counts for the limit */
-    double deepest_ever, deepest_ever_time; /* and at any time */
+    double deepest_ever, deepest_ever_time; /* how far below full it fell at any time */
 } Run;
 
 typedef struct {

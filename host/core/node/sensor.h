@@ -1,4 +1,5 @@
-/* The node's reading of its own charge: whole millivolts, or whole quanta for a store without a voltage. */
+/* The sensor gives the node a reading of its own charge: whole millivolts, or whole quanta for a store without a
+ * voltage. */
 #pragma once
 
 #include "node/store.h"
@@ -13,10 +14,11 @@ typedef struct {
 
 Problem sensor_check(const Sensor *sensor);
 
-/* `intervals` is the time, counted in shortest intervals. */
+/* Return the noise of one reading, in standard deviations. `intervals` is the time, counted in shortest intervals. */
 double sensor_deviate(const Sensor *sensor, double intervals, bool has_sent);
 
+/* Return the reading at `level_j`, with `deviate` standard deviations of noise. */
 int64_t sensor_reading(const Sensor *sensor, const Store *store, double level_j, double deviate);
 
-/* The lowest level that gives at least this reading, without noise. */
+/* Return the lowest level that gives at least this reading, without noise. */
 double sensor_level_j(const Sensor *sensor, const Store *store, double reading);

@@ -1,4 +1,4 @@
-/* The store: a capacitor, a cell, or a number of joules without a voltage. Its level is the energy above cut-off. */
+/* The store is a capacitor, a cell, or a number of joules without a voltage. Its level is the energy above cut-off. */
 #pragma once
 
 #include "arrays.h"
@@ -23,11 +23,12 @@ Problem store_check(const Store *store);
 /* Interpolate in a table of two columns, from the rising column `from` to the other. It stays within the ends. */
 double interpolated(DoubleRows points, double value, int from);
 
-/* The voltage at rest, or 0 for a store without one. */
+/* Convert between the level and the open-circuit voltage, which is 0 for a store without one. */
 double store_volts(const Store *store, double level_j);
 double store_level_j(const Store *store, double volts);
 
+/* Return the power that the drain takes at this level. */
 double drain_power_w(const Store *store, Drain drain, double level_j);
 
-/* The level at which the drain takes all of `inflow_w`. Infinite where it never does. */
+/* Return the level at which the drain takes all of `inflow_w`, or infinity if it never does. */
 double drain_balance_j(const Store *store, Drain drain, double inflow_w);

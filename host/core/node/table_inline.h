@@ -1,4 +1,4 @@
-/* A table as the controller of a run. The firmware's eh_table.c and eh_pace.c make every decision. */
+/* These functions make a table the controller of a run. The firmware's eh_table.c and eh_pace.c make every decision. */
 #pragma once
 
 #include "eh_pace.h"

@@ -1,10 +1,10 @@
-/* Where to cut a box: at the variable that the relaxation gains most from not having fixed. */
+/* A box is cut at the variable whose freedom adds most to the relaxation's reward. */
 #include "chain/vectors_inline.h"
 #include "numbers_inline.h"
 #include "proof/steps_private.h"
 
 /* States that the chain hardly visits can still hold the bound up, so each counts a little. */
-#define LEAST_STATE_SHARE 1e-7
+#define MIN_STATE_SHARE 1e-7
 
 /* What fixing one variable costs the relaxation, and the value at which to cut it. */
 typedef struct {
@@ -25,7 +25,7 @@ static void raise_lowest_threshold(const ProofModel *model, Box box, int64_t zon
     box.lowest[variable] = model->places.at_or_above.items[lowest];
 }
 
-/* Shrink the box to thresholds in their places, and to actions that they permit. Returns false if nothing is left. */
+/* Shrink the box to thresholds in their places, and to actions that they permit. Return false if nothing is left. */
 bool branching_tighten(const ProofModel *model, Box box)
 {
     int64_t last_variable = 2 * box.zones - 2;
@@ -50,7 +50,7 @@ bool branching_tighten(const ProofModel *model, Box box)
     return true;
 }
 
-/* The value of one action over a zone's levels, with `weights` by state. */
+/* Return the value of one action over a zone's levels, with `weights` by state. */
 static double weighted_action_value(const ProofSpace *space, int64_t zone, int64_t action, const double *weights,
                                     double total_weight)
 {
@@ -86,7 +86,7 @@ static RoundingLoss round_action(ProofSpace *space, BoxState state, int64_t zone
             double chance = space->sure.items[space->rows.items[zone] + level];
             if (own_first <= level && level < own_end)
                 chance += space->unsure.items[level];
-            weights[at] = (state.shares[at] + LEAST_STATE_SHARE) * chance;
+            weights[at] = (state.shares[at] + MIN_STATE_SHARE) * chance;
             free_value += weights[at] * space->best.items[pair];
             total_weight += weights[at];
             centre += weights[at] * (double)space->choices.items[pair];
@@ -107,18 +107,18 @@ static RoundingLoss round_action(ProofSpace *space, BoxState state, int64_t zone
     return (RoundingLoss){.loss = loss, .centre = centre / total_weight};
 }
 
-/* How much rides on the levels that may fall on either side of the zone's threshold. */
+/* Return how much reward depends on the levels that may fall on either side of the zone's threshold. */
 static RoundingLoss threshold_loss(const ProofSpace *space, BoxState state, int64_t zone, const int64_t *rounded)
 {
     const ProofModel *model = space->model;
     Box box = state.box;
     double loss = 0;
     for (int64_t level = space->firsts.items[zone]; level < end_of_zone(space, zone - 1); level++) {
-        double doubt = greatest_chance_from(model, box, zone, level) - least_chance_from(model, box, zone, level);
+        double uncertainty = greatest_chance_from(model, box, zone, level) - least_chance_from(model, box, zone, level);
         for (int64_t origin = 0; origin < space->modes * space->stride; origin += space->stride) {
             double below = action_value(&model->actions, space->ahead.items + origin, rounded[zone - 1], level);
             double above = action_value(&model->actions, space->ahead.items + origin, rounded[zone], level);
-            loss += (state.shares[origin + level] + LEAST_STATE_SHARE) * doubt * fabs(above - below);
+            loss += (state.shares[origin + level] + MIN_STATE_SHARE) * uncertainty * fabs(above - below);
         }
     }
     int64_t variable = box.zones + zone - 1;

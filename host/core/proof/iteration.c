@@ -1,4 +1,4 @@
-/* Steps that bring h, and the share of time in each state, closer to the relaxation's solution. */
+/* These steps bring h, and the share of time in each state, closer to the relaxation's solution. */
 #include "chain/vectors_inline.h"
 #include "numbers_inline.h"
 #include "proof/steps_private.h"
@@ -7,6 +7,7 @@
 #define POLICY_STOP_CHANCE 1e-11
 #define NEGLIGIBLE_SHARE 1e-12
 
+/* Value iteration: replace h by Th, less the gain. */
 void iteration_value_step(const ProofSpace *space, double *values, double gain)
 {
     for (int64_t mode = 0; mode < space->modes; mode++)
@@ -14,7 +15,7 @@ void iteration_value_step(const ProofSpace *space, double *values, double gain)
             values[at] = space->updated.items[at] - gain;
 }
 
-/* The cheapest action that has the zone's best value at this level. */
+/* Return the cheapest action that has the zone's best value at this level. */
 static inline int64_t greedy_action(const ProofModel *model, Box box, int64_t zone, const double *ahead, int64_t level,
                                     double best)
 {
@@ -72,6 +73,7 @@ static void add_moves_of_zone(ProofSpace *space, int64_t mode, int64_t zone)
     }
 }
 
+/* Find the greedy choice for the last sweep, and list the moves of its chain. */
 void iteration_choose(ProofSpace *space, Box box)
 {
     space->move_count = 0;
@@ -82,7 +84,7 @@ void iteration_choose(ProofSpace *space, Box box)
     }
 }
 
-/* A chain orders its states by level and then by mode. This is where one of them is in the proof's arrays. */
+/* Return where a state of the chain is in the proof's arrays. A chain orders its states by level and then by mode. */
 static inline int64_t place_of_state(const ProofSpace *space, int64_t state)
 {
     return space->modes == 1 ? state : state % space->modes * space->stride + state / space->modes;
@@ -115,6 +117,11 @@ void iteration_share_step(ProofSpace *space, double *shares)
                        stride);
 }
 
+static inline Doubles first_items(Doubles array, int64_t count)
+{
+    return (Doubles){.items = array.items, .count = count};
+}
+
 /* Factor the chain of the greedy choice. `is_factored` stays false if it is too large, or if the call must stop. */
 static Problem factor_greedy_chain(ProofSpace *space, Banded *matrix, bool *is_factored)
 {
@@ -127,11 +134,11 @@ static Problem factor_greedy_chain(ProofSpace *space, Banded *matrix, bool *is_f
     CHECK(chain_find_band(kernel, &space->layout, &moves, matrix->first, matrix->last, matrix->base, &cells));
     if (cells > space->model->most_matrix_cells)
         return NULL;
-    CHECK(space_hold_cells(space, cells));
+    CHECK(space_reserve_cells(space, cells));
     matrix->cells = space->matrix.cells;
     memset(matrix->cells.items, 0, (size_t)cells * sizeof(double));
     CHECK(chain_assemble(kernel, &space->layout, &moves, matrix));
-    Doubles pivots = {space->pivots.items, states}, escapes = {space->scratch.items, states};
+    Doubles pivots = first_items(space->pivots, states), escapes = first_items(space->scratch, states);
     Eliminated done = {0};
     while (done.rows < states && !*space->stop) {
         CHECK(banded_eliminate(matrix, POLICY_STOP_CHANCE, done.rows, pivots, escapes, &done));
@@ -153,9 +160,9 @@ Problem iteration_policy_step(ProofSpace *space, BoxState state)
         return NULL;
     }
     int64_t states = matrix.first.count, start = space->model->initial_level * space->modes, busiest = 0;
-    Doubles pivots = {space->pivots.items, states}, entering = {space->scratch.items, states};
+    Doubles pivots = first_items(space->pivots, states), entering = first_items(space->scratch, states);
     double *visits = space->visits.items, *excess = space->excess.items, scale, gain = 0, total_visits = 0;
-    CHECK(banded_visits(&matrix, pivots, start, (Doubles){visits, states}, entering, &scale));
+    CHECK(banded_visits(&matrix, pivots, start, first_items(space->visits, states), entering, &scale));
     for (int64_t at = 0; at < states; at++) {
         int64_t place = place_of_state(space, at);
         excess[at] = space->updated.items[place] - state.values[place];
@@ -166,7 +173,7 @@ Problem iteration_policy_step(ProofSpace *space, BoxState state)
     /* Solving for the change in h, with the gain taken out, keeps the numbers small. */
     for (int64_t at = 0; at < states; at++)
         excess[at] -= gain / total_visits;
-    banded_total_until_stopped(&matrix, pivots, (Doubles){excess, states});
+    banded_total_until_stopped(&matrix, pivots, first_items(space->excess, states));
     double zero = state.values[place_of_state(space, busiest)] + excess[busiest];
     for (int64_t at = 0; at < states; at++) {
         int64_t place = place_of_state(space, at);

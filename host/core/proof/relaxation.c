@@ -4,7 +4,7 @@
 #include "numbers_inline.h"
 #include "proof/steps_private.h"
 
-/* Added to the bound for each unit of h, to cover rounding in Th - h. */
+/* This is added to the bound for each unit of h, to cover rounding in Th - h. */
 #define BOUND_ROUNDING 4e-15
 
 static Problem check_ranked_actions(const RankedActions *actions, int64_t levels)
@@ -46,7 +46,7 @@ Problem proof_model_check(const ProofModel *model)
     return NULL;
 }
 
-/* Note the box's thresholds. Returns whether they differ from the last box's. */
+/* Note the box's thresholds. Return whether they differ from the last box's. */
 static bool note_thresholds(ProofSpace *space, Box box)
 {
     bool differ = !space->pairs;
@@ -59,7 +59,7 @@ static bool note_thresholds(ProofSpace *space, Box box)
     return differ;
 }
 
-/* Find the levels that may read as each zone. Returns the number of such pairs of a zone and a level. */
+/* Find the levels that may read as each zone. Return the number of such pairs of a zone and a level. */
 static int64_t span_zones(ProofSpace *space, Box box)
 {
     int64_t first = 0, last = space->stride - 1, pairs = 0;
@@ -80,6 +80,7 @@ static int64_t span_zones(ProofSpace *space, Box box)
     return pairs;
 }
 
+/* Find the chance of each zone that every policy of the box shares, and the chance that is left at each level. */
 static void find_sure_chances(ProofSpace *space, Box box)
 {
     for (int64_t level = 0; level < space->stride; level++)
@@ -93,7 +94,8 @@ static void find_sure_chances(ProofSpace *space, Box box)
         }
 }
 
-/* How many levels from 0 up no policy of the box ever leaves. Those above cannot add to the bound. */
+/* Return how many levels, from 0 up, hold every state that a policy of the box can reach. Those above cannot add to the
+ * bound. */
 static int64_t reachable_levels(const ProofSpace *space, Box box)
 {
     const ProofModel *model = space->model;
@@ -109,18 +111,20 @@ static int64_t reachable_levels(const ProofSpace *space, Box box)
     return top + 1;
 }
 
+/* Work out what the sweeps need to know of a box. What depends only on its thresholds is kept from the last box. */
 Problem relaxation_prepare(ProofSpace *space, Box box)
 {
     if (note_thresholds(space, box)) {
         int64_t pairs = span_zones(space, box);
         REQUIRE(pairs > 0);
-        CHECK(space_hold_pairs(space, pairs));
+        CHECK(space_reserve_pairs(space, pairs));
         find_sure_chances(space, box);
     }
     space->levels = reachable_levels(space, box);
     return NULL;
 }
 
+/* Find the expected h of the next state, for each level that is left after paying in this mode. */
 static void look_ahead(ProofSpace *space, const double *values, int64_t mode)
 {
     const ChargingKernel *kernel = &space->model->kernel;
@@ -198,7 +202,8 @@ static void update_mode(ProofSpace *space, Box box, int64_t mode)
         updated[level] += space->unsure.items[level] * best_of_all[level];
 }
 
-Swept relaxation_sweep(ProofSpace *space, BoxState state)
+/* Apply T to h once, and return the bounds that Th - h gives. */
+SweepBounds relaxation_sweep(ProofSpace *space, BoxState state)
 {
     double upper = WORST_VALUE, lower = -WORST_VALUE, total_gain = 0, total_share = 1e-300;
     for (int64_t mode = 0; mode < space->modes; mode++) {
@@ -212,5 +217,5 @@ Swept relaxation_sweep(ProofSpace *space, BoxState state)
             total_share += state.shares[at];
         }
     }
-    return (Swept){.upper = upper, .lower = lower, .estimate = total_gain / total_share};
+    return (SweepBounds){.upper = upper, .lower = lower, .estimate = total_gain / total_share};
 }

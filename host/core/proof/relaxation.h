@@ -1,4 +1,4 @@
-/* An upper bound on the reward of every policy in a box.
+/* The relaxation gives an upper bound on the reward of every policy in a box.
  *
  * A box allows an interval of actions in each zone and an interval for each threshold. Let every state choose freely
  * among what any policy of the box could do there, seeing the level and the mode. That is an ordinary MDP with Bellman
@@ -11,10 +11,10 @@
 
 #include "chain/assembly.h"
 
-/* By rank of cost. */
+/* The actions, in order of rising cost. */
 typedef struct {
     Ints whole_costs;      /* in quanta */
-    Doubles extra_chances; /* of costing one quantum more */
+    Doubles extra_chances; /* the chance of costing one quantum more */
     Ints needs;            /* the lowest level that can pay */
     Doubles rewards;
     Ints least_thresholds; /* the lowest threshold above which a zone may take the action */

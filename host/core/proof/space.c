@@ -1,10 +1,10 @@
-/* Allocates the proof's scratch space. Each array's count is the room that it has, and it only ever grows. */
+/* This file allocates the proof's scratch space. Each array's count is the room that it has, and it only ever grows. */
 #include <stdlib.h>
 
 #include "proof/steps_private.h"
 
-/* An array that grows is zeroed. */
-static bool hold_doubles(Doubles *array, int64_t count)
+/* Make room for `count` items, or return false. An array that grows is zeroed. */
+static bool reserve_doubles(Doubles *array, int64_t count)
 {
     if (count > array->count) {
         free(array->items);
@@ -14,7 +14,7 @@ static bool hold_doubles(Doubles *array, int64_t count)
     return count <= array->count;
 }
 
-static bool hold_ints(Ints *array, int64_t count)
+static bool reserve_ints(Ints *array, int64_t count)
 {
     if (count > array->count) {
         free(array->items);
@@ -30,35 +30,36 @@ Problem space_open(ProofSpace *space, const ProofModel *model, int64_t zones, In
     *space = (ProofSpace){.model = model, .modes = modes, .stride = levels, .stop = stop.items};
     REQUIRE(stop.count == 1);
     Banded *matrix = &space->matrix;
-    REQUIRE_MEMORY(hold_ints(&space->covered, 2 * zones) && hold_ints(&space->rows, zones));
-    REQUIRE_MEMORY(hold_ints(&space->firsts, zones) && hold_ints(&space->lasts, zones));
-    REQUIRE_MEMORY(hold_doubles(&space->unsure, levels) && hold_doubles(&space->ahead, states));
-    REQUIRE_MEMORY(hold_doubles(&space->updated, states) && hold_doubles(&space->scratch, states));
-    REQUIRE_MEMORY(hold_ints(&matrix->first, states) && hold_ints(&matrix->last, states));
-    REQUIRE_MEMORY(hold_ints(&matrix->base, states) && hold_doubles(&space->pivots, states));
-    REQUIRE_MEMORY(hold_doubles(&space->visits, states) && hold_doubles(&space->excess, states));
-    REQUIRE_MEMORY(hold_ints(&space->layout.offsets, levels + 1) && hold_ints(&space->layout.lowest_zones, levels));
+    REQUIRE_MEMORY(reserve_ints(&space->covered, 2 * zones) && reserve_ints(&space->rows, zones));
+    REQUIRE_MEMORY(reserve_ints(&space->firsts, zones) && reserve_ints(&space->lasts, zones));
+    REQUIRE_MEMORY(reserve_doubles(&space->unsure, levels) && reserve_doubles(&space->ahead, states));
+    REQUIRE_MEMORY(reserve_doubles(&space->updated, states) && reserve_doubles(&space->scratch, states));
+    REQUIRE_MEMORY(reserve_ints(&matrix->first, states) && reserve_ints(&matrix->last, states));
+    REQUIRE_MEMORY(reserve_ints(&matrix->base, states) && reserve_doubles(&space->pivots, states));
+    REQUIRE_MEMORY(reserve_doubles(&space->visits, states) && reserve_doubles(&space->excess, states));
+    REQUIRE_MEMORY(reserve_ints(&space->layout.offsets, levels + 1) &&
+                   reserve_ints(&space->layout.lowest_zones, levels));
     /* The relaxation needs no held zones, so each level is one slot. */
     for (int64_t level = 0; level <= levels; level++)
         space->layout.offsets.items[level] = level;
     return NULL;
 }
 
-Problem space_hold_pairs(ProofSpace *space, int64_t pairs)
+Problem space_reserve_pairs(ProofSpace *space, int64_t pairs)
 {
     int64_t choices = space->modes * pairs;
     ChainMoves *moves = &space->moves;
-    REQUIRE_MEMORY(hold_doubles(&space->sure, pairs) && hold_doubles(&space->best, choices));
-    REQUIRE_MEMORY(hold_ints(&space->choices, choices) && hold_doubles(&space->weights, choices));
-    REQUIRE_MEMORY(hold_ints(&moves->states, 2 * choices) && hold_ints(&moves->lefts, 2 * choices));
-    REQUIRE_MEMORY(hold_ints(&moves->held_zones, 2 * choices) && hold_doubles(&moves->chances, 2 * choices));
+    REQUIRE_MEMORY(reserve_doubles(&space->sure, pairs) && reserve_doubles(&space->best, choices));
+    REQUIRE_MEMORY(reserve_ints(&space->choices, choices) && reserve_doubles(&space->weights, choices));
+    REQUIRE_MEMORY(reserve_ints(&moves->states, 2 * choices) && reserve_ints(&moves->lefts, 2 * choices));
+    REQUIRE_MEMORY(reserve_ints(&moves->held_zones, 2 * choices) && reserve_doubles(&moves->chances, 2 * choices));
     space->pairs = pairs;
     return NULL;
 }
 
-Problem space_hold_cells(ProofSpace *space, int64_t cells)
+Problem space_reserve_cells(ProofSpace *space, int64_t cells)
 {
-    REQUIRE_MEMORY(hold_doubles(&space->matrix.cells, cells));
+    REQUIRE_MEMORY(reserve_doubles(&space->matrix.cells, cells));
     return NULL;
 }
 

@@ -1,4 +1,4 @@
-/* The steps of the proof, and the scratch space that they share. */
+/* These are the steps of the proof, and the scratch space that they share. */
 #pragma once
 
 #include "chain/zones.h"
@@ -17,7 +17,8 @@ typedef struct {
     double *values, *shares;
 } BoxState;
 
-/* It lasts for one call from Python. Its size depends on the boxes that the call meets, so the core allocates it. */
+/* The proof's scratch space, which lasts for one call from Python. Its size depends on the boxes that the call meets,
+ * so the core allocates it. */
 typedef struct {
     const ProofModel *model;
     int64_t modes, stride;        /* the stride is the number of all levels */
@@ -52,23 +53,23 @@ typedef struct {
     double upper;    /* the bound */
     double lower;    /* the least of Th - h */
     double estimate; /* Th - h, averaged over the shares */
-} Swept;
+} SweepBounds;
 
 typedef struct {
     int64_t variable; /* the one that loses most by rounding, or -1 if none is free */
     int64_t value;    /* the highest of its lower part */
-    double loss;      /* of all variables together */
+    double loss;      /* what all variables together lose by rounding */
 } BoxCut;
 
 /* space.c. After `space_open`, whatever it returns, the space must be closed. */
 Problem space_open(ProofSpace *space, const ProofModel *model, int64_t zones, Ints stop);
-Problem space_hold_pairs(ProofSpace *space, int64_t pairs);
-Problem space_hold_cells(ProofSpace *space, int64_t cells);
+Problem space_reserve_pairs(ProofSpace *space, int64_t pairs);
+Problem space_reserve_cells(ProofSpace *space, int64_t cells);
 void space_close(ProofSpace *space);
 
 /* relaxation.c. The other steps take the box that was last prepared. */
 Problem relaxation_prepare(ProofSpace *space, Box box);
-Swept relaxation_sweep(ProofSpace *space, BoxState state);
+SweepBounds relaxation_sweep(ProofSpace *space, BoxState state);
 
 /* iteration.c. These follow a sweep, and the last two also follow `iteration_choose`. */
 void iteration_value_step(const ProofSpace *space, double *values, double gain);
@@ -80,19 +81,19 @@ Problem iteration_policy_step(ProofSpace *space, BoxState state);
 bool branching_tighten(const ProofModel *model, Box box);
 BoxCut branching_pick_cut(ProofSpace *space, BoxState state, int64_t *rounded);
 
-/* A zone's threshold, in a list of variables. Zone 0 starts at 0. */
+/* Return a zone's threshold, in a list of variables. Zone 0 starts at 0. */
 static inline int64_t threshold_in(const int64_t *variables, int64_t zones, int64_t zone)
 {
     return zone ? variables[zones + zone - 1] : 0;
 }
 
-/* Whether the box has a threshold for the zone that permits the action. */
+/* Tell whether the box has a threshold for the zone that permits the action. */
 static inline bool box_permits(const ProofModel *model, Box box, int64_t zone, int64_t action)
 {
     return model->actions.least_thresholds.items[action] <= threshold_in(box.highest, box.zones, zone);
 }
 
-/* The greatest chance in the box that `level` reads as `zone` or higher. */
+/* Return the greatest chance in the box that `level` reads as `zone` or higher. */
 static inline double greatest_chance_from(const ProofModel *model, Box box, int64_t zone, int64_t level)
 {
     if (zone == box.zones)
@@ -108,19 +109,20 @@ static inline double least_chance_from(const ProofModel *model, Box box, int64_t
     return chance_of_reading_above(level, threshold_in(box.highest, box.zones, zone), model->noise.items[level]);
 }
 
-/* One past the highest level that counts and may read as the zone. */
+/* Return one past the highest level that counts and may read as the zone. */
 static inline int64_t end_of_zone(const ProofSpace *space, int64_t zone)
 {
     return space->lasts.items[zone] < space->levels ? space->lasts.items[zone] + 1 : space->levels;
 }
 
-/* Where a zone's level 0 would be in an array by mode, zone and level. */
+/* Return where a zone's level 0 would be in an array by mode, zone and level. */
 static inline int64_t row_of_zone(const ProofSpace *space, int64_t mode, int64_t zone)
 {
     return mode * space->pairs + space->rows.items[zone];
 }
 
-/* The reward now and the h ahead. `ahead` is that of one mode. A node that cannot pay is left with nothing. */
+/* Return the action's reward plus the expected h after it. `ahead` is that of one mode. A node that cannot pay is left
+ * with nothing. */
 static inline double action_value(const RankedActions *actions, const double *ahead, int64_t action, int64_t level)
 {
     if (level < actions->needs.items[action])

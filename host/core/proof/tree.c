@@ -5,14 +5,14 @@
 #include "numbers_inline.h"
 #include "proof/steps_private.h"
 
-#define MOST_POLICY_STEPS 16
+#define MAX_POLICY_STEPS 16
 /* A box is split at once when its estimate is above the cutoff by this share of what is still uncertain. */
-#define DECISIVENESS 0.1
-#define BOUND_SETTLED 1e-11
+#define EARLY_SPLIT_SHARE 0.1
+#define BOUND_TOLERANCE 1e-11
 /* A rounded policy that loses less than this share of the relaxation's reward is worth scoring. */
 #define PROMISING_LOSS 1e-6
-/* What a sweep does for each state besides its sums takes as long as so many multiplications. */
-#define SWEEP_WORK_A_STATE 100
+/* A sweep's overhead for each state takes as long as this many multiplications. */
+#define SWEEP_WORK_PER_STATE 100
 
 typedef struct {
     double cutoff; /* below 0 for none */
@@ -21,7 +21,7 @@ typedef struct {
 
 typedef struct {
     double bound;
-    Swept last;
+    SweepBounds last;
     int64_t sweeps;
 } SettledBox;
 
@@ -60,15 +60,15 @@ static Problem check_box(const ProofModel *model, Box box)
     return NULL;
 }
 
-/* Whether the bound will hardly fall any further, or clearly not to the cutoff. */
-static bool is_decided(SettlingRule rule, Swept swept, int64_t sweeps)
+/* Tell whether the bound will hardly fall any further, or clearly not to the cutoff. */
+static bool is_decided(SettlingRule rule, SweepBounds swept, int64_t sweeps)
 {
-    double doubt = swept.upper - swept.estimate, negligible = BOUND_SETTLED * fabs(swept.upper);
-    if (doubt <= negligible && (sweeps > rule.patience || swept.upper - swept.lower <= negligible))
+    double uncertainty = swept.upper - swept.estimate, negligible = BOUND_TOLERANCE * fabs(swept.upper);
+    if (uncertainty <= negligible && (sweeps > rule.patience || swept.upper - swept.lower <= negligible))
         return true;
     /* Where the chain mixes slowly, the estimate means little before a policy step. */
     int64_t trusted_after = rule.patience == SLOW_PATIENCE ? SLOW_PATIENCE : 1;
-    return rule.cutoff >= 0 && sweeps > trusted_after && swept.estimate - rule.cutoff > DECISIVENESS * doubt;
+    return rule.cutoff >= 0 && sweeps > trusted_after && swept.estimate - rule.cutoff > EARLY_SPLIT_SHARE * uncertainty;
 }
 
 /* Iterate until the bound falls to the cutoff, or else end with the greedy choice in `space`. */
@@ -77,8 +77,8 @@ static Problem settle_box(ProofSpace *space, BoxState state, SettlingRule rule, 
     CHECK(relaxation_prepare(space, state.box));
     *settled = (SettledBox){.bound = -WORST_VALUE};
     while (true) {
-        Swept swept = settled->last = relaxation_sweep(space, state);
-        space->work += SWEEP_WORK_A_STATE * space->modes * space->levels;
+        SweepBounds swept = settled->last = relaxation_sweep(space, state);
+        space->work += SWEEP_WORK_PER_STATE * space->modes * space->levels;
         settled->bound = at_most(swept.upper, settled->bound);
         settled->sweeps++;
         if (settled->bound <= rule.cutoff)
@@ -117,7 +117,7 @@ Problem proof_converge(const ProofModel *model, const BoxStack *stack, int64_t p
                        Ints greedy_ranks, Converged *result)
 {
     CHECK(check_stack(model, stack, patience));
-    REQUIRE(greedy_ranks.count == model->noise.count && sweeps <= MOST_POLICY_STEPS * QUICK_PATIENCE);
+    REQUIRE(greedy_ranks.count == model->noise.count && sweeps <= MAX_POLICY_STEPS * QUICK_PATIENCE);
     SettlingRule rule = {.cutoff = -1.0, .patience = patience, .most_sweeps = sweeps};
     ProofSpace space;
     Problem problem = space_open(&space, model, zones_of_stack(stack), stop);
@@ -174,7 +174,7 @@ Problem proof_explore(const ProofModel *model, const BoxStack *stack, int64_t de
 {
     CHECK(check_stack(model, stack, patience));
     REQUIRE(0 < depth && depth < stack->bounds.count && rounded.count == stack->boxes.columns / 2);
-    SettlingRule rule = {.cutoff = cutoff, .patience = patience, .most_sweeps = MOST_POLICY_STEPS * patience};
+    SettlingRule rule = {.cutoff = cutoff, .patience = patience, .most_sweeps = MAX_POLICY_STEPS * patience};
     Explored explored = {.depth = depth};
     ProofSpace space;
     Problem problem = space_open(&space, model, zones_of_stack(stack), stop);

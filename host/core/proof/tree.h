@@ -1,4 +1,4 @@
-/* Depth-first branch and bound over boxes. It runs in short spells, and hands each promising policy back.
+/* This is a depth-first branch and bound over boxes. It runs in short calls, and hands each promising policy back.
  *
  * On a large grid even one box takes long. So each call watches `stop`, a single number that another thread may set
  * above 0. The call then ends within a sweep, and what it has found is still valid. */
@@ -20,7 +20,7 @@ typedef struct {
 } BoxStack;
 
 typedef struct {
-    double span;  /* of Th - h, which is 0 at the solution of a chain with one class */
+    double span;  /* the span of Th - h, which is 0 at the solution of a chain with one class */
     int64_t work; /* the multiplications, roughly */
 } Converged;
 

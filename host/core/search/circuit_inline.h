@@ -1,5 +1,5 @@
-/* The store and the charger, for all lanes at once. A cell's voltage and an efficiency that varies are sampled from the
- * exact replay's own parts, so a new kind of either needs nothing here. */
+/* This is the store and the charger, for all lanes at once. A cell's voltage and an efficiency that varies are sampled
+ * from the exact replay's own parts, so a new kind of either needs nothing here. */
 #pragma once
 
 #include "node/circuit.h"
@@ -17,7 +17,7 @@ typedef struct {
 } QuickDrain;
 
 typedef struct {
-    Floats capacity_j, floor_j, esr_ohm, spans_a_joule;
+    Floats capacity_j, floor_j, esr_ohm, spans_per_joule;
     Floats cutoff_square_volts, square_volts_a_joule;
     Floats efficiency, cold_below_j, cold_efficiency;
     QuickDrain awake_drain, dead_drain;
@@ -39,7 +39,7 @@ static inline void quick_circuit_set(QuickCircuit *quick, int lane, const Circui
     quick->capacity_j[lane] = (float)store->capacity_j;
     quick->floor_j[lane] = (float)(store->cell.rows ? store->empty_j : store->floor_j);
     quick->esr_ohm[lane] = (float)store->esr_ohm;
-    quick->spans_a_joule[lane] = (float)(CURVE_SPANS / store->capacity_j);
+    quick->spans_per_joule[lane] = (float)(CURVE_SPANS / store->capacity_j);
     quick->cutoff_square_volts[lane] = (float)store->cutoff_square_volts;
     quick->square_volts_a_joule[lane] = (float)store->square_volts_a_joule;
     quick->efficiency[lane] = (float)charger->constant_efficiency;
@@ -70,23 +70,24 @@ typedef struct {
 
 LANEWISE Tangent sampled_at(const QuickCircuit *circuit, const Sampled *sampled, Floats level_j)
 {
-    Floats place = lower(higher(level_j * circuit->spans_a_joule, each(0)), each(CURVE_SPANS)), below, above;
-    Wholes span = to_wholes(place);
+    Floats place = lane_min(lane_max(level_j * circuit->spans_per_joule, broadcast(0)), broadcast(CURVE_SPANS)), below,
+           above;
+    LaneInts span = to_ints(place);
     for (int lane = 0; lane < LANES; lane++) {
         below[lane] = sampled->values[span[lane]];
         above[lane] = sampled->values[span[lane] + 1];
     }
     return (Tangent){.value = below + (place - to_floats(span)) * (above - below),
-                     .slope = (above - below) * circuit->spans_a_joule};
+                     .slope = (above - below) * circuit->spans_per_joule};
 }
 
-/* A store without a voltage has next to none. */
+/* Return the voltage and its slope. For a store without a voltage, both are next to 0. */
 LANEWISE Tangent quick_volts(const QuickCircuit *circuit, Floats level_j)
 {
     if (circuit->is_cell)
         return sampled_at(circuit, &circuit->cell_volts, level_j);
     Floats volts =
-        square_root(higher(circuit->cutoff_square_volts + circuit->square_volts_a_joule * level_j, each(1e-6f)));
+        square_root(lane_max(circuit->cutoff_square_volts + circuit->square_volts_a_joule * level_j, broadcast(1e-6f)));
     return (Tangent){.value = volts, .slope = circuit->square_volts_a_joule / 2 / volts};
 }
 
@@ -95,11 +96,11 @@ LANEWISE Floats quick_inflow_w(const QuickCircuit *circuit, Floats level_j, Floa
     Floats efficiency =
         circuit->efficiency_varies ? sampled_at(circuit, &circuit->efficiencies, level_j).value : circuit->efficiency;
     if (circuit->has_cold_start)
-        efficiency = choose(level_j < circuit->cold_below_j, circuit->cold_efficiency, efficiency);
+        efficiency = blend(level_j < circuit->cold_below_j, circuit->cold_efficiency, efficiency);
     Floats power_w = efficiency * harvest_w;
     if (!circuit->has_esr)
         return power_w;
-    volts = higher(volts, each(0.05f));
+    volts = lane_max(volts, broadcast(0.05f));
     return 2 * power_w * volts / (volts + square_root(volts * volts + 4 * circuit->esr_ohm * power_w));
 }
 
@@ -108,8 +109,8 @@ LANEWISE Floats quick_drain_w(const QuickDrain *drain, Floats volts)
     return drain->power_w + (drain->current_a + drain->conductance_s * volts) * volts;
 }
 
-/* What a constant power costs the store, for each joule that it uses. */
+/* Return what a constant power costs the store, for each joule that it uses. */
 LANEWISE Floats quick_heat_factor(const QuickCircuit *circuit, Floats draw_w, Floats volts)
 {
-    return 2 / (1 + square_root(higher(1 - 4 * circuit->esr_ohm * draw_w / (volts * volts), each(0))));
+    return 2 / (1 + square_root(lane_max(1 - 4 * circuit->esr_ohm * draw_w / (volts * volts), broadcast(0))));
 }

@@ -28,15 +28,16 @@ static inline double value_between(const double *values, int32_t count, double p
     return values[below] + (point - below) * (values[below + 1] - values[below]);
 }
 
-/* Where the move leads from each start. */
+/* Find where the move leads from each start. */
 static void find_ends(const Move *move, const double *gains, int32_t gain_count, double *restrict ends)
 {
-    double spans_a_point = (gain_count - 1.0) / (double)larger_of(move->highest - move->lowest, 1);
+    double spans_per_point = (gain_count - 1.0) / (double)larger_of(move->highest - move->lowest, 1);
     for (int32_t point = (int32_t)move->lowest; point <= move->highest; point++)
-        ends[point] = at_most(point + value_between(gains, gain_count, (point - (double)move->lowest) * spans_a_point),
-                              move->top);
+        ends[point] = at_most(
+            point + value_between(gains, gain_count, (point - (double)move->lowest) * spans_per_point), move->top);
 }
 
+/* Raise `now` at each start from which the move earns more, and note its action in `best`. */
 static void try_move(const Move *move, const double *ends, const double *later, int32_t points, double *restrict now,
                      int64_t *restrict best)
 {
@@ -47,6 +48,7 @@ static void try_move(const Move *move, const double *ends, const double *later, 
     }
 }
 
+/* Raise `now` wherever paying and then idling earns more, and note the payment's action in `best`. */
 static void try_payment(const Payment *payment, const double *idle, int64_t points, double *restrict now,
                         int64_t *restrict best)
 {

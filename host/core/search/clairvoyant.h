@@ -1,4 +1,4 @@
-/* The clairvoyant bound's dynamic programming, from the last frame of a stretch back to its first.
+/* The clairvoyant bound is found by dynamic programming, from the last frame of a stretch back to its first.
  *
  * Levels are counted in points of a fine grid, and values between two points are interpolated. */
 #pragma once
@@ -32,11 +32,12 @@ typedef struct {
 typedef struct {
     Ints kinds;     /* by frame; the frames within one step of the harvest are of one kind */
     MoveRows moves; /* by kind */
-    DoubleRows
-        gains; /* for each of those moves, at starts that are spread evenly; with what is spilled, to avoid a kink */
+    /* What each of those moves gains, at evenly spread starts. It includes what is spilled, to avoid a kink. */
+    DoubleRows gains;
     Payments payments;
 } Stretch;
 
-/* `values` holds those after the stretch, and then those before it. `plan` gets the best action by frame and point;
- * with a single row, only that of the first frame is kept. `scratch` has a row for each move, and two more. */
+/* Step back through the stretch. `values` holds the values after it on entry, and those before it on return. `plan`
+ * gets the best action by frame and point; with a single row, only that of the first frame is kept. `scratch` has a row
+ * for each move, and two more. */
 Problem clairvoyant_step_back(const Stretch *stretch, Doubles values, IntRows plan, DoubleRows scratch);

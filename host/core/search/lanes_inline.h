@@ -1,5 +1,6 @@
-/* Numbers with a lane for each table, which the compiler keeps in vector registers. Arithmetic works lane by lane, and
- * a comparison gives a Mask. In place of a branch, both sides are worked out and `choose` takes one in each lane. */
+/* These numbers have a lane for each table, and the compiler keeps them in vector registers. Arithmetic works lane by
+ * lane, and a comparison gives a Mask. In place of a branch, both sides are worked out and `blend` takes one in each
+ * lane. */
 #pragma once
 
 #include <stdbool.h>
@@ -8,67 +9,67 @@
 enum { LANES = 16 };
 
 typedef float Floats __attribute__((vector_size(4 * LANES), aligned(4)));
-typedef int32_t Wholes __attribute__((vector_size(4 * LANES), aligned(4)));
-typedef Wholes Mask; /* -1 where true, and else 0 */
+typedef int32_t LaneInts __attribute__((vector_size(4 * LANES), aligned(4)));
+typedef LaneInts Mask; /* -1 where true, and else 0 */
 
 /* Vectors are slow to pass to a function, so every function on them is inlined. */
 #define LANEWISE static inline __attribute__((always_inline))
 
-/* Stands for infinity, but gives 0 when it is multiplied by 0. */
-#define ENDLESS 1e30f
+/* This stands for infinity, but gives 0 when it is multiplied by 0. */
+#define NEAR_INFINITY 1e30f
 
-LANEWISE Floats each(float value)
+LANEWISE Floats broadcast(float value)
 {
     return value - (Floats){0};
 }
 
-LANEWISE Wholes choose_wholes(Mask mask, Wholes if_true, Wholes if_false)
+LANEWISE LaneInts blend_ints(Mask mask, LaneInts if_true, LaneInts if_false)
 {
-    mask >>= 31; /* this changes nothing, but shows the compiler that one blend will do */
+    mask >>= 31; /* This changes nothing, but shows the compiler that one blend will do. */
     return (mask & if_true) | (~mask & if_false);
 }
 
-LANEWISE Floats choose(Mask mask, Floats if_true, Floats if_false)
+LANEWISE Floats blend(Mask mask, Floats if_true, Floats if_false)
 {
-    return (Floats)choose_wholes(mask, (Wholes)if_true, (Wholes)if_false);
+    return (Floats)blend_ints(mask, (LaneInts)if_true, (LaneInts)if_false);
 }
 
-/* `value` in the lanes of `mask`, and 0 in the others. */
-LANEWISE Floats only(Mask mask, Floats value)
+/* Return `value` in the lanes of `mask`, and 0 in the others. */
+LANEWISE Floats masked(Mask mask, Floats value)
 {
-    return (Floats)(mask & (Wholes)value);
+    return (Floats)(mask & (LaneInts)value);
 }
 
 /* Where `value` is not a number, this and the next give `bound`. */
-LANEWISE Floats lower(Floats value, Floats bound)
+LANEWISE Floats lane_min(Floats value, Floats bound)
 {
-    return choose(value < bound, value, bound);
+    return blend(value < bound, value, bound);
 }
 
-LANEWISE Floats higher(Floats value, Floats bound)
+LANEWISE Floats lane_max(Floats value, Floats bound)
 {
-    return choose(value > bound, value, bound);
+    return blend(value > bound, value, bound);
 }
 
 LANEWISE Floats magnitude(Floats value)
 {
-    return (Floats)((Wholes)value & INT32_MAX);
+    return (Floats)((LaneInts)value & INT32_MAX);
 }
 
-LANEWISE Wholes to_wholes(Floats value)
+LANEWISE LaneInts to_ints(Floats value)
 {
-    return __builtin_convertvector(value, Wholes);
+    return __builtin_convertvector(value, LaneInts);
 }
 
-LANEWISE Floats to_floats(Wholes value)
+LANEWISE Floats to_floats(LaneInts value)
 {
     return __builtin_convertvector(value, Floats);
 }
 
-/* Rounded down, and held within 0 and `highest`. */
+/* Return `value` rounded down, and held within 0 and `highest`. */
 LANEWISE Floats floored(Floats value, float highest)
 {
-    return to_floats(to_wholes(lower(higher(value, each(0)), each(highest))));
+    return to_floats(to_ints(lane_min(lane_max(value, broadcast(0)), broadcast(highest))));
 }
 
 LANEWISE Floats square_root(Floats value)

@@ -10,10 +10,11 @@
 #define SETTLED_SHARE 0.01f
 /* After so many steps of the trace the reward moves to a double, and lanes that have missed a limit may stop. */
 enum { STEPS_BETWEEN_CHECKS = 32 };
-/* In a mean step of the trace, a dead node is looked at so often, or in each shortest interval if that is more. */
-enum { LOOKS_A_STEP = 4 };
+/* A dead node is checked this often in a mean step of the trace, or once in each shortest interval if that is more
+ * often. */
+enum { DEAD_CHECKS_PER_STEP = 4 };
 /* A float could not count a long step of the trace down by short sleeps, so such a step is split into spans. */
-enum { SHORTEST_TIMES_A_SPAN = 16384 };
+enum { MAX_INTERVALS_PER_SPAN = 16384 };
 
 typedef struct {
     _Alignas(64) Nodes nodes;
@@ -26,7 +27,7 @@ typedef struct {
     double rewards[LANES];
     const Environment *environment;
     double longest_span_s;
-    const Node *noisy; /* one whose noise serves all lanes */
+    const Node *noisy; /* a variant whose noise serves all lanes */
     bool stops_at_a_miss;
 } Batch;
 
@@ -59,7 +60,7 @@ static void set_parts(Parts *parts, int lane, const Node *node, const Lane *give
     const Sensor *sensor = &node->sensor;
     Run booting = {.level = node->restart_j};
     node_boot_if_able(node, &booting);
-    double readings_a_unit = given->reading_scale * (store->has_volts ? 1000 : 1 / sensor->quantum_j);
+    double readings_per_unit = given->reading_scale * (store->has_volts ? 1000 : 1 / sensor->quantum_j);
     quick_circuit_set(&parts->circuit, lane, &node->circuit);
     parts->wake_energy_j[lane] = (float)load_price_j(&node->wake, store, 0.0);
     parts->wake_charge_c[lane] = (float)node->wake.charge_c;
@@ -68,20 +69,20 @@ static void set_parts(Parts *parts, int lane, const Node *node, const Lane *give
     parts->after_boot_j[lane] = (float)booting.level;
     parts->least_interval_s[lane] = (float)(node->least_ticks * node->tick_s);
     double mean_step_s = node->environment.duration_s / (double)node->environment.power_w.count;
-    double look_s = node->restart_j > 0 ? mean_step_s / LOOKS_A_STEP : INFINITY;
-    parts->least_dead_s[lane] = (float)at_most(look_s, parts->least_interval_s[lane]);
-    parts->max_silence_s[lane] = (float)at_most(node->limits.max_silence_s, ENDLESS);
+    double check_every_s = node->restart_j > 0 ? mean_step_s / DEAD_CHECKS_PER_STEP : INFINITY;
+    parts->least_dead_s[lane] = (float)at_most(check_every_s, parts->least_interval_s[lane]);
+    parts->max_silence_s[lane] = (float)at_most(node->limits.max_silence_s, NEAR_INFINITY);
     parts->level_slack_j[lane] = (float)(LEVEL_ROUNDING * store->capacity_j);
     parts->noise_j[lane] = (float)sensor->noise_j;
     parts->noise_v[lane] = (float)sensor->noise_v;
-    parts->reading_gain[lane] = (float)(sensor->gain * readings_a_unit);
-    parts->reading_offset[lane] = (float)(sensor->offset_v * readings_a_unit + 1e-3);
+    parts->reading_gain[lane] = (float)(sensor->gain * readings_per_unit);
+    parts->reading_offset[lane] = (float)(sensor->offset_v * readings_per_unit + 1e-3);
     parts->has_volts |= store->has_volts;
     parts->has_noise |= sensor->deviates.rows > 0;
     parts->has_daily_reset |= given->daily_reset_s >= 0;
 }
 
-/* Spare lanes copy the last one, and stay closed. */
+/* Set up a lane for each table. Spare lanes copy the last one, and stay closed. */
 static void fill_lanes(Batch *batch, Variants variants, const Candidates *candidates, Lanes lanes)
 {
     Nodes *nodes = &batch->nodes;
@@ -96,7 +97,7 @@ static void fill_lanes(Batch *batch, Variants variants, const Candidates *candid
             lane_laws_set(&batch->laws, lane, &candidates->laws.items[row], ROW(candidates->rises, row)[1]);
         batch->noisy = node->sensor.deviates.rows ? node : batch->noisy;
         double span_s =
-            at_least(SHORTEST_TIMES_A_SPAN * batch->parts.least_dead_s[lane], 1e-9 * batch->environment->duration_s);
+            at_least(MAX_INTERVALS_PER_SPAN * batch->parts.least_dead_s[lane], 1e-9 * batch->environment->duration_s);
         batch->longest_span_s = lane ? at_most(batch->longest_span_s, span_s) : span_s;
         batch->light[lane] = (float)given->light;
         batch->min_level_j[lane] = (float)node->limits.min_level_j;
@@ -104,16 +105,16 @@ static void fill_lanes(Batch *batch, Variants variants, const Candidates *candid
         batch->must_live[lane] = -node->limits.must_live;
         batch->is_open[lane] = -(lane < lanes.count);
         nodes->level_j[lane] = (float)given->initial_j;
-        nodes->until_reset_s[lane] = given->daily_reset_s >= 0 ? (float)given->daily_reset_s : ENDLESS;
+        nodes->until_reset_s[lane] = given->daily_reset_s >= 0 ? (float)given->daily_reset_s : NEAR_INFINITY;
         nodes->lowest_counts[lane] = -node->limits.starts_within_limit;
     }
     nodes->alive = nodes->level_j > 0;
-    nodes->fails_below_j = each(-ENDLESS);
-    nodes->silent_s = only(~nodes->alive, each(-ENDLESS));
+    nodes->fails_below_j = broadcast(-NEAR_INFINITY);
+    nodes->silent_s = masked(~nodes->alive, broadcast(-NEAR_INFINITY));
     pace_reset(&nodes->pace, &batch->laws, ~(Mask){0});
 }
 
-/* The lanes that have missed a limit whatever the rest of the pass brings. */
+/* Return the lanes that have missed a limit whatever the rest of the pass brings. */
 LANEWISE Mask surely_missed(Nodes *nodes, const Batch *batch, Mask is_open)
 {
     end_silence(nodes, &batch->parts, is_open & (nodes->silent_s > batch->parts.max_silence_s * (1 + TIME_ROUNDING)));
@@ -121,19 +122,19 @@ LANEWISE Mask surely_missed(Nodes *nodes, const Batch *batch, Mask is_open)
            (batch->forbids_failures & (nodes->failures > 0)) | (batch->must_live & (nodes->brownouts > 0));
 }
 
-/* Only the lanes that reach the trace's end stay open. */
+/* Take the open lanes once through the trace. Only those that reach its end stay open. */
 LANEWISE void run_a_pass(Batch *batch, bool is_paced, bool is_first)
 {
     const Environment *environment = batch->environment;
     const Node *noisy = batch->noisy;
-    Nodes nodes = batch->nodes; /* a copy that nothing else points to can live in registers */
+    Nodes nodes = batch->nodes; /* A copy that nothing else points to can live in registers. */
     Mask is_open = batch->is_open;
-    Floats full_j = is_first ? each(ENDLESS) : batch->parts.circuit.capacity_j * (1 - SETTLED_SHARE);
-    Moment moment = environment_at(environment, 0);
+    Floats full_j = is_first ? broadcast(NEAR_INFINITY) : batch->parts.circuit.capacity_j * (1 - SETTLED_SHARE);
+    TraceStep trace_step = environment_at(environment, 0);
     for (double start_s = 0; start_s < environment->duration_s;) {
-        double end_s = at_most(moment.end_s, start_s + batch->longest_span_s);
-        Floats left_s = only(is_open, each((float)(end_s - start_s)));
-        Floats harvest_w = (float)moment.power_w * batch->light;
+        double end_s = at_most(trace_step.end_s, start_s + batch->longest_span_s);
+        Floats left_s = masked(is_open, broadcast((float)(end_s - start_s)));
+        Floats harvest_w = (float)trace_step.power_w * batch->light;
         double intervals = noisy ? start_s / (noisy->least_ticks * noisy->tick_s) : 0;
         do {
             float deviate = noisy ? (float)sensor_deviate(&noisy->sensor, intervals++, false) : 0;
@@ -142,18 +143,18 @@ LANEWISE void run_a_pass(Batch *batch, bool is_paced, bool is_first)
         } while (any(left_s > 0));
         is_open &= nodes.level_j < full_j;
         start_s = end_s;
-        bool is_split = end_s < moment.end_s;
-        if (is_split || moment.step % STEPS_BETWEEN_CHECKS == 0 || start_s >= environment->duration_s) {
+        bool is_split = end_s < trace_step.end_s;
+        if (is_split || trace_step.step % STEPS_BETWEEN_CHECKS == 0 || start_s >= environment->duration_s) {
             for (int lane = 0; lane < LANES && is_first; lane++)
                 batch->rewards[lane] += nodes.reward[lane];
-            nodes.reward = each(0);
+            nodes.reward = broadcast(0);
             if (batch->stops_at_a_miss)
                 is_open &= ~surely_missed(&nodes, batch, is_open);
             if (!any(is_open))
                 break;
         }
         if (!is_split)
-            environment_next(environment, &moment);
+            environment_next(environment, &trace_step);
     }
     batch->nodes = nodes;
     batch->is_open = is_open;
@@ -177,20 +178,20 @@ static void end_the_pass(Batch *batch, const Floats *start_j, bool is_first)
     float duration_s = (float)batch->environment->duration_s;
     Floats since_last_s = nodes->silent_s, change_j = nodes->level_j - *start_j;
     Mask is_waiting = ~is_running(nodes), is_silent = is_waiting | (since_last_s >= duration_s * (1 - TIME_ROUNDING));
-    nodes->silent_s = choose(is_waiting, each(duration_s), since_last_s);
+    nodes->silent_s = blend(is_waiting, broadcast(duration_s), since_last_s);
     end_silence(nodes, parts, batch->is_open);
     nodes->silent_s = since_last_s;
     nodes->lowest_j =
-        choose(~nodes->lowest_counts, lower(nodes->lowest_j, lower(nodes->level_j, *start_j)), nodes->lowest_j);
+        blend(~nodes->lowest_counts, lane_min(nodes->lowest_j, lane_min(nodes->level_j, *start_j)), nodes->lowest_j);
     if (!is_first) {
-        Mask is_silent_for_good = batch->is_open & is_silent & (change_j <= 0);
-        nodes->excess_silence_s += only(is_silent_for_good & (parts->max_silence_s < ENDLESS), each(duration_s));
-        batch->is_open &= ~is_silent_for_good & (is_silent | (change_j < -SETTLED_SHARE * parts->circuit.capacity_j));
+        Mask stays_silent = batch->is_open & is_silent & (change_j <= 0);
+        nodes->excess_silence_s += masked(stays_silent & (parts->max_silence_s < NEAR_INFINITY), broadcast(duration_s));
+        batch->is_open &= ~stays_silent & (is_silent | (change_j < -SETTLED_SHARE * parts->circuit.capacity_j));
     }
 }
 
 /* Write down a lane's estimates after a pass. One that has missed a limit needs no further pass. */
-static void report(Batch *batch, int lane, const Node *node, bool is_first, Lane *out)
+static void store_estimates(Batch *batch, int lane, const Node *node, bool is_first, Lane *out)
 {
     const Nodes *nodes = &batch->nodes;
     if (is_first) {
@@ -215,7 +216,7 @@ Problem replay_side_by_side(Variants variants, const Candidates *candidates, Lan
 {
     CHECK(check_lanes(variants, candidates, lanes));
     Zone *memory = calloc((size_t)candidates->actions.columns, sizeof(Zone));
-    REQUIRE(memory);
+    REQUIRE_MEMORY(memory);
     Batch batch = {.tables = {.zones = memory, .count = (int)candidates->actions.columns},
                    .environment = &variants.structs[0].environment,
                    .stops_at_a_miss = stops_at_a_miss};
@@ -224,14 +225,18 @@ Problem replay_side_by_side(Variants variants, const Candidates *candidates, Lan
     for (int64_t pass = 0; pass < most_passes && any(batch.is_open); pass++) {
         Floats start_j = nodes->level_j;
         Mask has_run = batch.is_open;
-        nodes->failures = nodes->wakes = nodes->longest_silence_s = nodes->excess_silence_s = each(0);
-        nodes->brownouts = nodes->outage_s = each(0);
+        nodes->failures = nodes->wakes = nodes->longest_silence_s = nodes->excess_silence_s = broadcast(0);
+        nodes->brownouts = nodes->outage_s = broadcast(0);
         nodes->lowest_j = batch.parts.circuit.capacity_j;
-        (candidates->laws.count ? run_paced_pass : run_plain_pass)(&batch, pass == 0);
+        if (candidates->laws.count)
+            run_paced_pass(&batch, pass == 0);
+        else
+            run_plain_pass(&batch, pass == 0);
         end_the_pass(&batch, &start_j, pass == 0);
         for (int lane = 0; lane < lanes.count; lane++)
             if (has_run[lane])
-                report(&batch, lane, &variants.structs[lanes.items[lane].variant], pass == 0, &lanes.items[lane]);
+                store_estimates(&batch, lane, &variants.structs[lanes.items[lane].variant], pass == 0,
+                                &lanes.items[lane]);
     }
     free(memory);
     return NULL;

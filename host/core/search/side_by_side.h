@@ -1,13 +1,13 @@
-/* The search's quick replay, which takes sixteen tables through the trace at once, in vector code.
+/* The search's quick replay takes sixteen tables through the trace at once, in vector code.
  *
  * It only proposes tables: no figure that a user sees comes from here. It differs from the exact replay in these ways.
- * Numbers are floats. Wakes that stay in one zone are taken together, and all their packets but the first act as a
+ * Numbers are floats. Wakes that stay in one zone are merged, and all their packets but the first act as a
  * steady drain. A dead node boots only a few times in each step of the trace. Nothing counts where the energy goes. */
 #pragma once
 
 #include "node/node.h"
 
-/* The numbers of a paced table, as in table/pace.py. */
+/* The numbers of a paced table, which docs/table-format.md describes. */
 typedef struct {
     int64_t reserve_zone, scale, memory, start, gain, dusk, fall, dawn, climb, full, swing;
 } PaceLaw;
@@ -49,7 +49,7 @@ typedef struct {
     int64_t count;
 } Lanes;
 
-/* Up to sixteen lanes. The trace is repeated, up to `most_passes` in all, while a node keeps its limits but is still
- * running down. With `stops_at_a_miss` a lane ends early, and its breach only tells whether it missed a limit. */
+/* Replay up to sixteen lanes. The trace is repeated, up to `most_passes` in all, while a node keeps its limits but is
+ * still running down. With `stops_at_a_miss` a lane ends early, and its breach only tells whether it missed a limit. */
 Problem replay_side_by_side(Variants variants, const Candidates *candidates, Lanes lanes, int64_t most_passes,
                             bool stops_at_a_miss);

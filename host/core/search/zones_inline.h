@@ -1,4 +1,4 @@
-/* The zones of the lanes' tables, with their edges as true levels. */
+/* These are the zones of the lanes' tables, with their thresholds converted from readings to true levels. */
 #pragma once
 
 #include <string.h>
@@ -12,10 +12,10 @@ typedef struct {
     Floats rise_j, fall_j, next_rise_j;
 } Edges;
 
-/* How a zone spends time. */
+/* When a zone wakes and sends, and what it earns. */
 typedef struct {
-    Floats packets, interval_s, wakes_a_second, gap_s, reward_a_second;
-    Floats pace_spending, pace_ticks; /* a wake, as the pace law counts it */
+    Floats packets, interval_s, wakes_per_second, gap_s, reward_per_second;
+    Floats pace_spending, pace_length; /* the cost and length of a wake, as the pace law counts them */
 } Schedule;
 
 typedef struct {
@@ -38,11 +38,12 @@ typedef struct {
 /* A float holds a level to about this share of the store, and a level that is meant to lie on an edge must pass it. */
 #define LEVEL_ROUNDING 1e-6
 
+/* Convert a threshold from a reading to the true level at which it is reached. */
 static inline float edge_level_j(const Node *node, double reading_scale, int64_t reading)
 {
     const Store *store = &node->circuit.store;
     double level_j = sensor_level_j(&node->sensor, store, ceil((double)reading / reading_scale - SLACK));
-    return level_j <= 0 ? -ENDLESS : (float)(level_j - LEVEL_ROUNDING * store->capacity_j);
+    return level_j <= 0 ? -NEAR_INFINITY : (float)(level_j - LEVEL_ROUNDING * store->capacity_j);
 }
 
 static inline void set_zone(Zone *zone, int lane, const Node *node, const Action *action, const Load *packet,
@@ -51,11 +52,11 @@ static inline void set_zone(Zone *zone, int lane, const Node *node, const Action
     double interval_s = action->ticks * node->tick_s, nominal_ms = 1000 * node->frame_s / action->wakes_a_frame;
     zone->schedule.packets[lane] = (float)action->packets;
     zone->schedule.interval_s[lane] = (float)interval_s;
-    zone->schedule.wakes_a_second[lane] = (float)(1 / interval_s);
+    zone->schedule.wakes_per_second[lane] = (float)(1 / interval_s);
     zone->schedule.gap_s[lane] = (float)action->gap_s;
-    zone->schedule.reward_a_second[lane] = (float)(action->packets ? action->reward / interval_s : 0);
+    zone->schedule.reward_per_second[lane] = (float)(action->packets ? action->reward / interval_s : 0);
     zone->schedule.pace_spending[lane] = (float)(cost * (double)action->packets);
-    zone->schedule.pace_ticks[lane] = (float)whole_up_to((nominal_ms + 512.5) / 1024, 0xC000);
+    zone->schedule.pace_length[lane] = (float)whole_up_to((nominal_ms + 512.5) / 1024, 0xC000);
     zone->packet.energy_j[lane] = (float)packet->energy_j;
     zone->packet.charge_c[lane] = (float)packet->charge_c;
     zone->packet.drawn_j[lane] = (float)(packet->draw_w * packet->draw_s);
@@ -76,15 +77,16 @@ static inline void lane_tables_set(LaneTables *tables, int lane, const Node *nod
     const Load *usual = &actions[numbers[lowest_sending]].packet;
     for (int number = 0; number < tables->count; number++) {
         Zone *zone = &tables->zones[number];
-        deciding = rises[number] > rises[deciding] ? number : deciding; /* as stored: the lowest zone of each reading */
+        /* Of zones with the same rise the lowest decides, as in a stored table. */
+        deciding = rises[number] > rises[deciding] ? number : deciding;
         const Action *action = &actions[numbers[deciding]];
         const Load *packet = action->packets ? &action->packet : usual;
         set_zone(zone, lane, node, action, packet,
                  candidates->laws.count ? (double)ROW(candidates->packet_costs, row)[number] : 0);
-        zone->edges.rise_j[lane] = number ? edge_level_j(node, reading_scale, rises[number]) : -ENDLESS;
+        zone->edges.rise_j[lane] = number ? edge_level_j(node, reading_scale, rises[number]) : -NEAR_INFINITY;
         zone->edges.fall_j[lane] =
-            number ? edge_level_j(node, reading_scale, ROW(candidates->falls, row)[number]) : -ENDLESS;
-        zone->edges.next_rise_j[lane] = ENDLESS;
+            number ? edge_level_j(node, reading_scale, ROW(candidates->falls, row)[number]) : -NEAR_INFINITY;
+        zone->edges.next_rise_j[lane] = NEAR_INFINITY;
         if (number)
             zone[-1].edges.next_rise_j[lane] = zone->edges.rise_j[lane];
         tables->has_hysteresis |= zone->edges.fall_j[lane] < zone->edges.rise_j[lane];
@@ -93,22 +95,22 @@ static inline void lane_tables_set(LaneTables *tables, int lane, const Node *nod
     tables->sends_from_j[lane] = (float)at_least(tables->zones[lowest_sending].edges.rise_j[lane], usual->reserve_j);
 }
 
-/* The zone that a node in `zone` is in once it has seen `level_j`, as eh_table_track finds it. */
-LANEWISE Wholes tracked_zone(const LaneTables *tables, Wholes zone, Floats level_j)
+/* Return the zone that a node in `zone` is in once it has seen `level_j`, as eh_table_track finds it. */
+LANEWISE LaneInts tracked_zone(const LaneTables *tables, LaneInts zone, Floats level_j)
 {
-    Wholes reached = {0};
+    LaneInts reached = {0};
     for (int number = 1; number < tables->count; number++) {
         const Edges *edges = &tables->zones[number].edges;
         reached -=
-            level_j >= (tables->has_hysteresis ? choose(zone >= number, edges->fall_j, edges->rise_j) : edges->rise_j);
+            level_j >= (tables->has_hysteresis ? blend(zone >= number, edges->fall_j, edges->rise_j) : edges->rise_j);
     }
     return reached;
 }
 
 /* Copy `field` from the zone `from` into `to`, in the lanes of `mask`. */
-#define TAKE(field) to.field = choose(mask, from->field, to.field)
+#define TAKE(field) to.field = blend(mask, from->field, to.field)
 
-LANEWISE Edges edges_of(const LaneTables *tables, Wholes zone)
+LANEWISE Edges edges_of(const LaneTables *tables, LaneInts zone)
 {
     Edges to = tables->zones[0].edges;
     for (int number = 1; number < tables->count; number++) {
@@ -119,20 +121,20 @@ LANEWISE Edges edges_of(const LaneTables *tables, Wholes zone)
     return to;
 }
 
-LANEWISE Schedule schedule_of(const LaneTables *tables, Wholes zone, bool is_paced)
+LANEWISE Schedule schedule_of(const LaneTables *tables, LaneInts zone, bool is_paced)
 {
     Schedule to = tables->zones[0].schedule;
     for (int number = 1; number < tables->count; number++) {
         const Schedule *from = &tables->zones[number].schedule;
         Mask mask = zone >= number;
-        TAKE(packets), TAKE(interval_s), TAKE(wakes_a_second), TAKE(gap_s), TAKE(reward_a_second);
+        TAKE(packets), TAKE(interval_s), TAKE(wakes_per_second), TAKE(gap_s), TAKE(reward_per_second);
         if (is_paced)
-            TAKE(pace_spending), TAKE(pace_ticks);
+            TAKE(pace_spending), TAKE(pace_length);
     }
     return to;
 }
 
-LANEWISE Packet packet_of(const LaneTables *tables, Wholes zone)
+LANEWISE Packet packet_of(const LaneTables *tables, LaneInts zone)
 {
     Packet to = tables->zones[0].packet;
     for (int number = 1; number < tables->count && tables->packets_differ; number++) {
