@@ -21,7 +21,7 @@ _INT64 = np.iinfo(np.int64)
 
 
 def _replaced(value, path, new):
-    """A copy of the value, with `new` at the end of the path."""
+    """Return a copy of the value, with `new` at the end of the path."""
     if not path:
         return new
     if isinstance(value, list):
@@ -55,12 +55,20 @@ def _wrong_values(value):
             yield f"= {number}", number
 
 
+def _is_in_a_middle_variant(arguments, path):
+    """Tell whether the path leads into a list of structs, past its first and before its last."""
+    structs = arguments[path[0]]
+    return isinstance(structs, list) and 0 < path[1] < len(structs) - 1
+
+
 def main(folder):
     calls, refusals = recorded_calls(folder), Counter()
     for call in calls:
         faulthandler.dump_traceback_later(_HANGS_AFTER_S, exit=True)
         calling.call(call.entry_point, *copied(call.arguments))
         for path, value in leaves(call.arguments):
+            if _is_in_a_middle_variant(call.arguments, path):  # one loop checks them all
+                continue
             for change, wrong in _wrong_values(value):
                 print(call.job, call.entry_point, "argument", *path, change, flush=True)
                 try:

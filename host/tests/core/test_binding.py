@@ -57,7 +57,7 @@ def test_a_refusal_names_the_condition():
 
 
 def outputs_of(calls, variant, monkeypatch):
-    """By call and array: the bytes that it leaves there. Records go by field, for their padding is free."""
+    """Return the bytes that each call leaves in each array. Records go by field, to skip their padding."""
     [library] = Path(layout.__file__).parent.glob(f"{variant}.*")
     outputs = {}
     with monkeypatch.context() as patch:

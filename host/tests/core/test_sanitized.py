@@ -42,7 +42,7 @@ def sanitized_package(compiler, folder):
 
 
 def entry_points_that_python_calls():
-    """All, but for the checks that the others begin with."""
+    """Return every entry point except the checks that the others begin with."""
     sources = "".join(path.read_text("utf-8") for path in (ROOT / "host" / "core").rglob("*.c"))
     checks = set(re.findall(r"(?:CHECK\(|return )(\w+_check)\(", sources))
     return set(re.findall(r"^def (\w+)", Path(api.__file__).read_text("utf-8"), re.MULTILINE)) - checks

@@ -23,11 +23,11 @@ class Call(NamedTuple):
     job: str
     entry_point: str
     arguments: list
-    """As they were before the call."""
+    """The arguments as they were before the call."""
 
 
 def copied(value):
-    """Each array gets an allocation of its own size, so that the sanitizer sees where it ends."""
+    """Copy a value. Each array gets an allocation of its own, so that the sanitizer sees where it ends."""
     if isinstance(value, calling.Struct):
         return type(value)(
             **{one.name: copied(getattr(value, one.name)) for one in dataclasses.fields(value)}
@@ -38,7 +38,7 @@ def copied(value):
 
 
 def leaves(value, path=()):
-    """Each number and array inside a value, with the path to it."""
+    """Yield each number and array inside a value, with the path to it."""
     if isinstance(value, calling.Struct):
         for one in dataclasses.fields(value):
             yield from leaves(getattr(value, one.name), (*path, one.name))
@@ -50,7 +50,7 @@ def leaves(value, path=()):
 
 
 def columns(array, names=()):
-    """A plain array itself, or else a view of each field of its records, with that field's names."""
+    """Yield a plain array itself, or else a view of each field of its records, with that field's names."""
     if not array.dtype.names:
         yield names, array
     for name in array.dtype.names or ():
@@ -58,7 +58,7 @@ def columns(array, names=()):
 
 
 def recorded_calls(folder):
-    """Run every job. Returns each job's first call of each entry point, and of each kind.
+    """Run every job, and return each job's first call of each entry point, and of each kind.
 
     An empty array stands for a part that is not used, so calls of one kind have the same arrays empty.
     """
@@ -113,8 +113,8 @@ def _a_calibration(folder):
 
 
 def _a_paced_fit(folder):
-    """Its upper bound is the clairvoyant one."""
-    scenario = sunny(folder, {"storage.capacitance": "0.4 F", "policy.pace": True}, sunlight_uw(60))
+    """Fit a paced table, which also computes the clairvoyant bound."""
+    scenario = sunny(folder, {"storage.capacitance": "0.4 F", "policy.pace": True}, sunlight_uw(14))
     found = evaluator_for(scenario.cases).solve(SearchBudget(quick=True))
     assert found.pace.gain is not None and found.upper_bound >= found.reward > 0
 
