@@ -4,12 +4,15 @@ import functools
 import math
 import re
 from decimal import Decimal
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeVar
 
 from ehpolicy.errors import InputError
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # these are slow to load, and not every command needs them
+    import numpy as np
     import pint
+
+_Degrees = TypeVar("_Degrees", float, "np.typing.NDArray[np.float64]")
 
 DAY_S = 86_400
 WEEK_S = 7 * DAY_S
@@ -76,12 +79,12 @@ _COMMON_UNITS = {
 
 
 def si(value: float | str, key: str, kind: str, *, allow_zero: bool = False) -> float:
-    """A positive quantity of one kind, in SI units."""
+    """Read a positive quantity of one kind, in SI units."""
     return classify(value, key, kind, allow_zero=allow_zero)[1]
 
 
 def classify(value: float | str, key: str, *kinds: str, allow_zero: bool = False) -> tuple[str, float]:
-    """Which of `kinds` the value is, and its size in SI units."""
+    """Return which of `kinds` the value is, and its size in SI units."""
     expected = f'give {" or ".join(kinds)} with its unit, such as "{KINDS[kinds[0]][1]}"'
     number, unit = split(value, key, expected) if isinstance(value, str) else (value, "")
     if not unit and not (number == 0 and allow_zero):
@@ -103,7 +106,7 @@ def classify(value: float | str, key: str, *kinds: str, allow_zero: bool = False
 
 
 def unit_kind(unit: str, *kinds: str) -> tuple[str, float] | None:
-    """The first of `kinds` that `unit` measures, with the factor to SI."""
+    """Return the first of `kinds` that `unit` measures, with the factor to SI."""
     spelling = _spelt_for_pint(unit)
     if spelling in _COMMON_UNITS:
         measured, size = _COMMON_UNITS[spelling]
@@ -117,7 +120,7 @@ def unit_kind(unit: str, *kinds: str) -> tuple[str, float] | None:
 
 @functools.cache
 def factor(unit: str, target: str) -> float | None:
-    """How many of `target` make one `unit`. None where they measure different things."""
+    """Return how many of `target` make one `unit`, or None if they measure different things."""
     if unit == target:
         return 1.0
     one, other = unit_kind(unit, *KINDS), unit_kind(target, *KINDS)
@@ -125,7 +128,7 @@ def factor(unit: str, target: str) -> float | None:
 
 
 def is_unit(text: str) -> bool:
-    """Of any kind, spelt as pint knows it."""
+    """Return whether the text is a unit of any kind, spelt as pint knows it."""
     if text in _COMMON_UNITS:
         return True
     name = r"(?:[^\W\d]{1,20}|%)(?:(?:\^|\*\*)-?\d)?"
@@ -133,7 +136,7 @@ def is_unit(text: str) -> bool:
 
 
 def ratio(value: float | str, key: str) -> float:
-    """A positive plain number, which may be written in dB."""
+    """Read a positive plain number, which may be written in dB."""
     number, unit = split(value, key, "give a number") if isinstance(value, str) else (value, "")
     if unit.lower() == "db":
         return decibels(number)
@@ -152,12 +155,15 @@ def celsius(value: float | str, key: str) -> float:
     return float(in_celsius(number, scale.upper()))
 
 
-def in_celsius(degrees: Any, scale: str) -> Any:
-    """From "C", "F" or "K"."""
-    return (degrees - 32) / 1.8 if scale == "F" else degrees - ZERO_C_IN_K if scale == "K" else degrees
+def in_celsius(degrees: _Degrees, scale: str) -> _Degrees:
+    """Convert from the scale "C", "F" or "K"."""
+    if scale == "F":
+        return (degrees - 32) / 1.8
+    return degrees - ZERO_C_IN_K if scale == "K" else degrees
 
 
 def decibels(number: float) -> float:
+    """Convert decibels to a ratio of powers."""
     return math.pow(10, min(number, 3000) / 10)
 
 
@@ -166,7 +172,7 @@ def dbm(power_w: float) -> float:
 
 
 def show(size: float, unit: str, digits: int = 3) -> str:
-    """An SI number as an engineer would write it: `show(3e-5, "W")` is "30 µW"."""
+    """Format an SI number as an engineer would write it: `show(3e-5, "W")` is "30 µW"."""
     if unit == "s" and size >= 1e6 * YEAR_S:
         return "over a million years"
     if unit == "s" and 120 <= abs(size) < math.inf:
@@ -178,7 +184,7 @@ def show(size: float, unit: str, digits: int = 3) -> str:
 
 
 def prefix(size: float) -> tuple[float, str]:
-    """The power of 1,000 that suits `size`, from pico to mega, and its letter."""
+    """Return the power of 1,000 that suits `size`, from pico to mega, and its letter."""
     thousands = min(max(math.floor(math.log10(abs(size)) / 3), -4), 2) if 0 < abs(size) < math.inf else 0
     return 1000.0**thousands, "pnµm kM"[thousands + 4].strip()
 
@@ -188,21 +194,21 @@ def significant(value: float, digits: int) -> float:
 
 
 def exact(value: float, digits: int = 12) -> str:
-    """A number that was typed, or is to be pasted or parsed. The default only drops a float's noise."""
+    """Format a number that was typed, or is to be pasted. The default `digits` only drop a float's noise."""
     short = f"{value:z.{digits}g}"
     return f"{Decimal(short):f}" if "e" in short and Decimal(short).adjusted() in _PLAIN_POWERS else short
 
 
 def figure(value: float, digits: int = 3) -> str:
-    """A number for people, to so many significant digits: "5,110" or "0.000012"."""
+    """Format a number for people, to so many significant digits: "5,110" or "0.000012"."""
     if not math.isfinite(value):
-        return "unknown" if math.isnan(value) else "-" * int(value < 0) + "infinity"
+        return {math.inf: "infinity", -math.inf: "-infinity"}.get(value, "unknown")
     number, _, power = exact(value, digits).partition("e")
     return f"{number}×10^{int(power)}" if power else f"{Decimal(number):,f}"
 
 
 def percent(share: float, decimals: int = 1) -> str:
-    """Never rounds a small share to none."""
+    """Format a share as a percentage, without rounding a small one to zero."""
     if 0 < share < 1e-6:
         return "under 0.0001%"
     is_small = abs(share) < 10.0 ** -(decimals + 2)
@@ -210,7 +216,7 @@ def percent(share: float, decimals: int = 1) -> str:
 
 
 def chance(share: float, decimals: int = 1) -> str:
-    """As `percent`, where it matters how rare a rare thing is: "1 in 3,300,000"."""
+    """Format a probability as a percentage, or a very small one as "1 in 3,300,000"."""
     if not 0 < share < 1e-6:
         return percent(share, decimals)
     return f"1 in {figure(1 / share, 2)}" if share >= 1e-12 else "under 1 in a trillion"
@@ -221,19 +227,19 @@ def times(ratio: float) -> str:
 
 
 def change(ratio: float, decimals: int = 0) -> str:
-    """Of a new value to an old one: "+35%", or "520 times"."""
+    """Format the ratio of a new value to an old one: "+35%", or "520 times"."""
     return times(ratio) if ratio >= MANY_TIMES else f"{ratio - 1:+z.{decimals}%}"
 
 
 def gain(ratio: float, decimals: int = 0, than: str = "") -> str:
-    """As `change`, in a sentence: "35% more than ...", or "520 times as much as ..."."""
+    """Format a ratio for a sentence: "35% more than ...", or "520 times as much as ..."."""
     if ratio >= MANY_TIMES:
-        return f"{times(ratio)} as much{than and ' as '}{than}"
-    return f"{percent(ratio - 1, decimals)} more{than and ' than '}{than}"
+        return f"{times(ratio)} as much" + (f" as {than}" if than else "")
+    return f"{percent(ratio - 1, decimals)} more" + (f" than {than}" if than else "")
 
 
 def split(text: str, key: str = "", expected: str = "") -> tuple[float, str]:
-    """The number, and what follows it."""
+    """Return the number at the start of the text, and what follows it."""
     match = _NUMBER_AND_UNIT.fullmatch(text.translate(_TYPOGRAPHY).strip())
     if match is None:
         raise InputError(f"{key}: {text!r} does not start with a number; {expected}")
@@ -252,6 +258,7 @@ def split(text: str, key: str = "", expected: str = "") -> tuple[float, str]:
 
 @functools.cache
 def _spelt_for_pint(unit: str) -> str | None:
+    """Return the unit in pint's spelling, or None if it is ambiguous or not safe to parse."""
     unit = unit.translate(_TYPOGRAPHY).strip().replace("Ω", "ohm")
     # "mhz" could be milli or mega.
     if not _UNIT_CHARACTERS.fullmatch(unit) or re.search(r"\d\W*[\d^]|\d\W*\*\*|mhz", unit):
@@ -262,7 +269,7 @@ def _spelt_for_pint(unit: str) -> str | None:
 
 @functools.cache
 def _pint_unit(unit: str) -> "pint.Unit | None":
-    """pint evaluates what it is given, so callers let only names and one-digit powers through."""
+    """Parse a unit. pint evaluates its text, so callers let only names and one-digit powers through."""
     try:
         return _registry().parse_units(unit)
     except Exception:  # pint's parser fails with errors of many unrelated types
@@ -283,7 +290,7 @@ def _standard_spelling(match: re.Match[str]) -> str:
 
 
 @functools.cache
-def _registry() -> "pint.UnitRegistry[Any]":
+def _registry() -> "pint.UnitRegistry[float]":
     import pint
 
     return pint.UnitRegistry()

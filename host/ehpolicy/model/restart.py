@@ -66,9 +66,3 @@ def kills_after_boot(node: PricedNode) -> Bools:
     if not restart_level_j(node):
         return np.zeros(len(node.rewards), bool)
     return node.first_packet_needs_j > level_after_boot_j(node) + SLACK * node.grid.quantum_j
-
-
-def fatal_first_wakes(model):  # type: ignore[no-untyped-def]  # moved to boot_loops.py
-    from ehpolicy.model import boot_loops
-
-    return boot_loops.fatal_first_wakes(model)

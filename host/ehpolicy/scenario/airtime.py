@@ -25,14 +25,12 @@ def lora_airtime_s(
     explicit_header: bool = True,
     crc: bool = True,
 ) -> float:
-    """One LoRa packet, by section 6.1.4 of the SX1261/2 datasheet. The code rate is 4/`coding_rate`."""
-    _require_whole("the LoRa spreading factor", spreading_factor, 5, 12)
-    _require_whole("the LoRa payload, in bytes,", payload_bytes, 0, 255)
-    _require_whole("the LoRa coding rate, as the N of 4/N,", coding_rate, 5, 8)
-    _require_whole("the LoRa preamble, in symbols,", preamble_symbols, 1, 65_535)
-    _require_lora_bandwidth(bandwidth_hz)
-
-    symbol_s = math.ldexp(1, int(spreading_factor)) / bandwidth_hz
+    """Return a LoRa packet's airtime, by section 6.1.4 of the SX1261/2 datasheet."""
+    if not any(math.isclose(bandwidth_hz, hz, rel_tol=_BANDWIDTH_TOLERANCE) for hz in _LORA_BANDWIDTHS_HZ):
+        choices = ", ".join(units.exact(hz / 1e3) for hz in _LORA_BANDWIDTHS_HZ)
+        cause = f"LoRa has no bandwidth of {units.exact(bandwidth_hz)} Hz"
+        raise InputError(f"radio.lora.bandwidth: {cause}; choose from {choices} kHz")
+    symbol_s = math.ldexp(1, spreading_factor) / bandwidth_hz
     # At spreading factors 5 and 6 the SX126x takes two more symbols to synchronise, and always
     # uses every bit of a symbol.
     short_symbols = spreading_factor < 7
@@ -48,20 +46,5 @@ def lora_airtime_s(
 
 
 def ble_advertising_airtime_s(payload_bytes: int, channels: int = 3) -> float:
-    """One legacy advertising event at 1 Mbit/s: the same packet on each channel, without the gaps."""
-    _require_whole("the BLE advertising payload, in bytes,", payload_bytes, 0, 31)
-    _require_whole("the number of BLE advertising channels", channels, 1, 3)
+    """Return the airtime of a legacy advertising event: one packet on each channel, without the gaps."""
     return channels * 8 * (_BLE_FRAMING_BYTES + payload_bytes) / _BLE_BITS_PER_S
-
-
-def _require_whole(what: str, value: int, lowest: int, highest: int) -> None:
-    if value not in range(lowest, highest + 1):
-        raise InputError(f"{what} is {value}: give a whole number from {lowest} to {highest}")
-
-
-def _require_lora_bandwidth(bandwidth_hz: float) -> None:
-    if not any(math.isclose(bandwidth_hz, hz, rel_tol=_BANDWIDTH_TOLERANCE) for hz in _LORA_BANDWIDTHS_HZ):
-        choices = ", ".join(units.exact(hz / 1e3) for hz in _LORA_BANDWIDTHS_HZ)
-        raise InputError(
-            f"LoRa has no bandwidth of {units.exact(bandwidth_hz)} Hz: choose from {choices} kHz"
-        )

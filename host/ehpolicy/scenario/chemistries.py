@@ -10,7 +10,7 @@ class Chemistry:
     charge_temperature_c: tuple[float, float]
     """The usual range. A cell's own datasheet may differ, so this only gives rise to a warning."""
     source: str
-    """That of the curve."""
+    """The source of the curve."""
 
 
 # Its newer versions keep only the Li-ion curve; commit 68c4599 has LiFePO4 and NiMH too.

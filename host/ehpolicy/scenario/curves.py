@@ -10,7 +10,7 @@ from ehpolicy.model.curves import Capacitor, Cell, Curve
 from ehpolicy.notices import Notice
 from ehpolicy.scenario import schema
 from ehpolicy.scenario.chemistries import CHEMISTRIES, Chemistry
-from ehpolicy.scenario.document import require
+from ehpolicy.scenario.validation import require
 
 _HIGHEST_READING_V = 65.535
 _ANY_STORES_KEYS = ("initial", "efficiency", "leakage", "esr", "v_on", "cold_start", "charge_temperature")
@@ -22,6 +22,7 @@ _LEAST_RISE_V = 1e-6
 
 
 def read_curve(storage: schema.Storage) -> Curve | None:
+    """Return the store's curve, or None for a store without a voltage. Each kind of store has a branch."""
     if storage.chemistry is not None or storage.ocv is not None:
         return _read_cell(storage)
     if storage.capacitance is None:
@@ -57,14 +58,14 @@ def chemistry_of(storage: schema.Storage) -> Chemistry | None:
 
 
 def at_rest(curve: Curve | None, volts: float) -> float:
-    """A charger's voltage, a little above the top of a cell's curve, means a full cell."""
+    """Return a voltage at rest. A charger's voltage, just above a cell's curve, means a full cell."""
     if isinstance(curve, Cell) and curve.ocv_v[-1] < volts <= _WHILE_CHARGING * curve.ocv_v[-1]:
         return curve.ocv_v[-1]
     return volts
 
 
-def below_the_curve(file: schema.ScenarioFile, curve: Curve | None) -> list[Notice]:
-    """A warning of voltages that look like one cell's, in a pack."""
+def voltages_of_one_cell(file: schema.ScenarioFile, curve: Curve | None) -> list[Notice]:
+    """Return a warning if the scenario of a pack has voltages that look like one cell's."""
     storage, keys = file.storage, list[str]()
     if not isinstance(curve, Cell) or not (cells := storage.cells or 1) > 1:
         return []
@@ -73,24 +74,22 @@ def below_the_curve(file: schema.ScenarioFile, curve: Curve | None) -> list[Noti
     for key, value in (given | {"limits.min_voltage": file.limits.min_voltage}).items():
         if isinstance(value, str):
             kind, size = units.classify(value, key, "energy", "voltage", allow_zero=True)
-            keys += [key] if kind == "voltage" and 0 < size <= one_cells_v else []
+            if kind == "voltage" and 0 < size <= one_cells_v:
+                keys.append(key)
     flat = f"{cells} cells in series are flat below {curve.ocv_v[0]:.3f} V"
     cure = "give the whole pack's voltage, not one cell's"
     return [Notice("voltage-of-one-cell", f"{', '.join(keys)}: {flat}; {cure}")] if keys else []
 
 
 def _read_cell(storage: schema.Storage) -> Cell:
-    given, own = "ocv" if storage.chemistry is None else "chemistry", ("cells", "v_min", "v_max")
-    require(
-        storage, "storage", f"a cell given by storage.{given}", [given, "capacity"], [*own, *_ANY_STORES_KEYS]
-    )
+    given = "ocv" if storage.chemistry is None else "chemistry"
+    optional = ["cells", "v_min", "v_max", *_ANY_STORES_KEYS]
+    require(storage, "storage", f"a cell given by storage.{given}", [given, "capacity"], optional)
     chemistry = chemistry_of(storage)
     ocv_v = np.array(chemistry.ocv_v if chemistry else _read_ocv(storage.ocv or [])) * (storage.cells or 1)
     if ocv_v[-1] > _HIGHEST_READING_V:
-        cause = (
-            f"the curve ends at {units.exact(ocv_v[-1])} V, and a node reads up to {_HIGHEST_READING_V:.0f} V"
-        )
-        raise InputError(f"storage.{'cells' if storage.cells else given}: {cause}; check it")
+        key, end = "cells" if storage.cells else given, f"the curve ends at {units.exact(ocv_v[-1])} V"
+        raise InputError(f"storage.{key}: {end}, and a node reads up to {_HIGHEST_READING_V:.0f} V; check it")
     lifts_v = _LEAST_RISE_V * np.arange(len(ocv_v))
     ocv_v = (np.maximum.accumulate(ocv_v - lifts_v) + lifts_v).round(9)
     assert storage.capacity is not None
@@ -102,18 +101,20 @@ def _read_cell(storage: schema.Storage) -> Cell:
         v_min=ocv_v.item(0),
         v_max=ocv_v.item(-1),
     )
-    v_min, v_max = whole.v_min, whole.v_max
+    return _within_its_voltages(whole, storage)
+
+
+def _within_its_voltages(whole: Cell, storage: schema.Storage) -> Cell:
+    """Return the cell with any `storage.v_min` and `storage.v_max` in place of its curve's ends."""
+    v_min, v_max, cells = whole.v_min, whole.v_max, storage.cells or 1
     if storage.v_min is not None:
         v_min = units.si(storage.v_min, "storage.v_min", "voltage", allow_zero=True)
     if storage.v_max is not None:
         v_max = at_rest(whole, units.si(storage.v_max, "storage.v_max", "voltage"))
-    span = (
-        f"the curve runs from {whole.v_min:.3f} to {whole.v_max:.3f} V (storage.cells = {storage.cells or 1})"
-    )
+    span = f"the curve runs from {whole.v_min:.3f} to {whole.v_max:.3f} V (storage.cells = {cells})"
     if not whole.v_min + 1e-3 < v_max <= whole.v_max:
-        raise InputError(
-            f"storage.v_max: {storage.v_max!r} cannot be used: {span}; give a voltage within that"
-        )
+        cure = "give a voltage within that"
+        raise InputError(f"storage.v_max: {storage.v_max!r} cannot be used: {span}; {cure}")
     if v_min + 1e-3 >= v_max:
         cure = "give a voltage below its top, and below storage.v_max"
         raise InputError(f"storage.v_min: {storage.v_min!r} leaves no charge to use: {span}; {cure}")

@@ -1,29 +1,24 @@
-"""From a file and its overrides to a checked `ScenarioFile`."""
+"""A scenario as a tree of TOML values: read from its file, and changed by overrides."""
 
-import codecs
 import os
 import re
 import tomllib
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
-
-from pydantic import ValidationError
 
 from ehpolicy import limits
+from ehpolicy.decoding import decode
 from ehpolicy.errors import InputError
-from ehpolicy.scenario.schema import FORMAT_VERSION, ScenarioFile, Section, UnknownKeyError
 
-Document = dict[str, Any]
+Document = dict[str, object]
 
 _DEEPEST = 8
-# What a word processor or a web page makes of quotes and spaces.
 _TYPOGRAPHY = str.maketrans({"“": '"', "”": '"', "„": '"', "\u00a0": " ", "\u200b": None, "−": "-"})
 
 
 def read_document(path: Path) -> Document:
-    """The file's keys in lower case, with a trace's path made absolute."""
+    """Return the file's values, with its keys in lower case and the paths of its traces made absolute."""
     try:
         with path.open("rb") as file:
             content = file.read(limits.SCENARIO_BYTES + 1)
@@ -31,24 +26,21 @@ def read_document(path: Path) -> Document:
         cause = getattr(error, "strerror", error)
         raise InputError(f"{cause}; check the path, or start a scenario with `ehpolicy init`") from None
     if len(content) > limits.SCENARIO_BYTES:
-        raise InputError(
-            f"larger than {limits.SCENARIO_BYTES:,} bytes; measured data belongs in harvest.trace"
-        )
-    document: Document = _normalised(_parse_toml(_decode(content)))
-    return _anchor_trace(document, path.parent)
+        raise InputError(f"larger than {limits.SCENARIO_BYTES:,} bytes; put measured data in harvest.trace")
+    return _anchor_trace(_normalised_table(_parse_toml(decode(content)), ()), path.parent)
 
 
-def with_overrides(document: Document, overrides: Mapping[str, Any]) -> Document:
-    """A copy in which each dotted key has its new value. None removes a key."""
+def with_overrides(document: Document, overrides: Mapping[str, object]) -> Document:
+    """Return a copy in which each dotted key has its new value. None removes a key."""
     for dotted_key, value in overrides.items():
         keys = key_names(dotted_key)
         document = _replaced(document, keys, _normalised(value, tuple(keys)), dotted_key)
     return _anchor_trace(document, Path.cwd())
 
 
-def parse_overrides(assignments: Iterable[str] | None) -> dict[str, Any]:
-    """`--set KEY=VALUE` arguments as the overrides that `load` takes."""
-    overrides: dict[str, Any] = {}
+def parse_overrides(assignments: Iterable[str] | None) -> dict[str, object]:
+    """Convert `--set KEY=VALUE` arguments to the overrides that `load` takes."""
+    overrides: dict[str, object] = {}
     for assignment in assignments or ():
         key, equals, text = assignment.partition("=")
         if not equals or not key.strip():
@@ -58,29 +50,16 @@ def parse_overrides(assignments: Iterable[str] | None) -> dict[str, Any]:
     return overrides
 
 
-def parse_value(text: str) -> Any:
-    """A TOML value, or else the text itself."""
+def parse_value(text: str) -> object:
+    """Return the text as a TOML value, or as it is if it is none."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
         return text.strip()
 
 
-def validate(document: Document) -> ScenarioFile:
-    version = document.get("version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
-        cure = (
-            "upgrade ehpolicy" if isinstance(version, int) and version > FORMAT_VERSION else "remove the key"
-        )
-        raise InputError(f"version: this release reads format {FORMAT_VERSION}, not {version!r}; {cure}")
-    try:
-        return ScenarioFile.model_validate(document)
-    except ValidationError as errors:
-        raise InputError(_explain(errors.errors()[0])) from None
-
-
 def trace_sources(trace: str | list[str] | None) -> dict[str, str]:
-    """The files of `harvest.trace` by name; or, if two share one, by their paths from a common folder."""
+    """Return the files of `harvest.trace` by name, or by path from a common folder if names repeat."""
     sources = list(dict.fromkeys([trace] if isinstance(trace, str) else trace or ()))
     names = [Path(source).name for source in sources]
     if len(set(names)) < len(names):
@@ -89,27 +68,8 @@ def trace_sources(trace: str | list[str] | None) -> dict[str, str]:
     return dict(zip(names, sources, strict=True))
 
 
-def require(
-    section: Section, name: str, purpose: str, needed: Iterable[str], optional: Iterable[str] = ()
-) -> None:
-    """Refuse a section that lacks a key that `purpose` needs, or has one that it would ignore."""
-    for key in needed:
-        if key not in section.given():
-            raise InputError(f"{name}.{key}: missing; {purpose} needs it")
-    for key in sorted(section.given() - {*needed, *optional}):
-        raise InputError(f"{name}.{key}: has no meaning for {purpose}; remove it")
-
-
-def _decode(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", errors="replace")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
-
-
 def _parse_toml(text: str) -> Document:
+    """Parse the text as it is, or else with the quotes and spaces of a word processor made plain."""
     text = re.sub(r"\r\n?", "\n", text).rstrip("\x1a")
     try:
         try:
@@ -130,29 +90,29 @@ def _key_name(key: object) -> str:
     return str(key).strip().lower().replace("-", "_")
 
 
-def _normalised(value: Any, keys: tuple[str, ...] = (), lists: int = 0) -> Any:
-    """`value` in TOML's own types, with keys in lower case. It is under `keys`, in so many `lists`."""
+def _normalised(value: object, keys: tuple[str, ...], lists: int = 0) -> object:
+    """Return `value` in TOML's own types, with keys in lower case. It is under `keys`, in so many `lists`."""
     if len(keys) + lists > _DEEPEST:
         raise InputError(f"{'.'.join(keys[:_DEEPEST])}: is nested too deeply; check the dots and brackets")
     if isinstance(value, int) and value.bit_length() > 63:
         raise InputError(f"{'.'.join(keys)}: the number is too large; check its digits")
     if isinstance(value, Mapping):
-        names = [_key_name(key) for key in value]
-        if len(set(names)) < len(names):
-            twice = ".".join((*keys, Counter(names).most_common(1)[0][0]))
-            raise InputError(f"{twice}: given twice, in different spellings; remove one")
-        items = zip(names, value.values(), strict=True)
-        return {name: _normalised(item, (*keys, name), lists) for name, item in items}
-    if hasattr(value, "tolist"):
+        return _normalised_table(value, keys, lists)
+    if hasattr(value, "tolist"):  # an array or a number of numpy's
         return value.tolist()
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
     if isinstance(value, list | tuple | range):
         return [_normalised(item, keys, lists + 1) for item in value]
-    return value
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
-def _replaced(table: Any, keys: list[str], value: Any, dotted_key: str) -> Document:
+def _normalised_table(table: Mapping[str, object], keys: tuple[str, ...], lists: int = 0) -> Document:
+    for name, count in Counter(map(_key_name, table)).items():
+        if count > 1:
+            raise InputError(f"{'.'.join((*keys, name))}: given twice, in different spellings; remove one")
+    return {_key_name(key): _normalised(item, (*keys, _key_name(key)), lists) for key, item in table.items()}
+
+
+def _replaced(table: object, keys: list[str], value: object, dotted_key: str) -> Document:
     if not isinstance(table, dict):
         raise InputError(f"{dotted_key}: the key before '{keys[0]}' is not a table; set its whole value")
     new = value if len(keys) == 1 else _replaced(table.get(keys[0], {}), keys[1:], value, dotted_key)
@@ -160,7 +120,9 @@ def _replaced(table: Any, keys: list[str], value: Any, dotted_key: str) -> Docum
 
 
 def _anchor_trace(document: Document, folder: Path) -> Document:
-    def anchored(trace: Any) -> Any:
+    """Return the document with each relative path of `harvest.trace` taken from `folder`."""
+
+    def anchored(trace: object) -> object:
         if not isinstance(trace, str) or trace.lower().startswith("pvlib:"):
             return trace
         path = os.path.expanduser(trace.replace("\\", "/"))  # noqa: PTH111  Path's raises for an unknown user
@@ -171,18 +133,3 @@ def _anchor_trace(document: Document, folder: Path) -> Document:
         return document
     paths = list(map(anchored, given)) if isinstance(given, list) else anchored(given)
     return _replaced(document, ["harvest", "trace"], paths, "harvest.trace")
-
-
-def _explain(error: Mapping[str, Any]) -> str:
-    cause = error.get("ctx", {}).get("error")
-    steps = [*error["loc"], *([cause.key] if isinstance(cause, UnknownKeyError) else [])]
-    key = "".join(f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in steps).lstrip(".")
-    if cause is not None:
-        return f"{key}: {cause}"
-    if error["type"] == "missing":
-        return f"{key}: missing; add it (`ehpolicy init` writes a scenario to start from)"
-    expected = error["msg"].removeprefix("Input ").replace(" after validation", "")
-    if isinstance(error["input"], str) and error["type"] in ("float_type", "int_type", "bool_type"):
-        expected += ", without quotes"
-    subject = "it " if expected.startswith("should") else ""
-    return f"{key}: {repr(error['input'])[:60]} cannot be used; {subject}{expected}"

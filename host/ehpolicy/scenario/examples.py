@@ -11,7 +11,7 @@ from ehpolicy.resources import EXAMPLES_DIR
 
 
 def examples() -> dict[str, str]:
-    """Each example's name, and the first line of its description."""
+    """Return each example's name, and the first line of its description."""
     return {
         path.stem: path.read_text("utf-8").partition("\n")[0].lstrip("# ")
         for path in sorted(EXAMPLES_DIR.glob("*.toml"))

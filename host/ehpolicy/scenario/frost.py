@@ -1,23 +1,20 @@
 """`storage.charge_temperature`: in frost or heat the store takes no charge, so that harvest is lost."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ehpolicy import units
 from ehpolicy.errors import InputError
+from ehpolicy.harvest import Temperature
 from ehpolicy.model.harvest import Recording
 from ehpolicy.model.spec import Bools, Floats
 from ehpolicy.notices import Notice
 from ehpolicy.scenario import schema
 
-if TYPE_CHECKING:
-    from ehpolicy.harvest import Temperature
-
 KEY = "storage.charge_temperature"
 Range = tuple[float, float]
-# From this share of the harvest on, its coming in frost, in heat or in unknown air is worth a word.
+# A warning is given from this share of the harvest in frost, in heat or at an unknown temperature.
 _NOTABLE = 0.01
 
 
@@ -27,8 +24,6 @@ def read_range_c(file: schema.ScenarioFile) -> Range | None:
         if file.harvest.temperature is not None:
             raise InputError(f"harvest.temperature: has no meaning without {KEY}; give that, or remove this")
         return None
-    if file.harvest.trace is None:
-        raise InputError(f"{KEY}: needs the air temperature; give harvest.trace, such as a weather file")
     low_c, high_c = (units.celsius(value, KEY) for value in given)
     if low_c >= high_c:
         raise InputError(f'{KEY}: give the lower end first, as in ["0 degC", "45 degC"]')
@@ -36,20 +31,16 @@ def read_range_c(file: schema.ScenarioFile) -> Range | None:
 
 
 def charging_only_within(
-    recording: Recording, air: "Temperature", range_c: Range, warnings: list[Notice]
+    recording: Recording, air: Temperature, range_c: Range, warnings: list[Notice]
 ) -> Recording:
+    """Return the recording without the harvest that comes outside the range of temperatures."""
     warnings += air.warnings
     gated, share = _gated(recording, air, range_c)
     if share:
         start_s, lasts_s = _longest_without_charge(gated)
         longest = f"{units.show(lasts_s, 's')}, from {recording.moment(start_s)}"
-        warnings.append(
-            Notice(
-                "charging-blocked",
-                f"{KEY} keeps {share:.1%} of the harvest out of the store; "
-                f"the longest time without charging is {longest}",
-            )
-        )
+        lost = f"{KEY} keeps {share:.1%} of the harvest out of the store"
+        warnings.append(Notice("charging-blocked", f"{lost}; the longest time without charging is {longest}"))
     if (unsure := _only_when(gated, air.edges_s, ~air.guessed)[1]) >= _NOTABLE:
         text = (
             f"{unsure:.0%} of the harvest comes when no nearby day gives the temperature, so {KEY} cannot "
@@ -59,7 +50,8 @@ def charging_only_within(
     return gated
 
 
-def caution_without_the_key(recording: Recording, air: "Temperature", usual_c: Range) -> list[Notice]:
+def caution_without_the_key(recording: Recording, air: Temperature, usual_c: Range) -> list[Notice]:
+    """Return a warning if a notable share of the harvest comes outside the cell's usual range."""
     if (share := _gated(recording, air, usual_c)[1]) < _NOTABLE:
         return []
     pair = f'["{units.exact(usual_c[0])} degC", "{units.exact(usual_c[1])} degC"]'
@@ -70,8 +62,8 @@ def caution_without_the_key(recording: Recording, air: "Temperature", usual_c: R
     return [Notice("charging-in-frost", text)]
 
 
-def _gated(recording: Recording, air: "Temperature", range_c: Range) -> tuple[Recording, float]:
-    """Also the share of the harvest that is lost."""
+def _gated(recording: Recording, air: Temperature, range_c: Range) -> tuple[Recording, float]:
+    """Return the harvest that comes within the range, and the share that is lost."""
     return _only_when(recording, air.edges_s, (range_c[0] <= air.celsius) & (air.celsius <= range_c[1]))
 
 
@@ -89,7 +81,7 @@ def _only_when(recording: Recording, spans_s: Floats, charges: Bools) -> tuple[R
 
 
 def _longest_without_charge(recording: Recording) -> tuple[float, float]:
-    """Its start and its length."""
+    """Return the start and the length of the longest time without harvest."""
     charging = np.flatnonzero(recording.power_w > 0)
     starts_s, ends_s = recording.edges_s[np.r_[0, charging + 1]], recording.edges_s[np.r_[charging, -1]]
     longest = (ends_s - starts_s).argmax()

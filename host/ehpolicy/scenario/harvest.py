@@ -12,43 +12,49 @@ from ehpolicy.errors import InputError
 from ehpolicy.model.case import NOMINAL
 from ehpolicy.model.harvest import Converter, Distribution, Harvest, Histogram
 from ehpolicy.notices import Notice
-from ehpolicy.scenario import frost, schema
-from ehpolicy.scenario.document import require
+from ehpolicy.scenario import schema
 from ehpolicy.scenario.measures import Measures
-from ehpolicy.scenario.recordings import TRACE_KEYS, read_recordings
+from ehpolicy.scenario.validation import require
 
 _SUM_TOLERANCE = 1e-6
 _DEFAULT_HOLDOUT = 0.3
 _SOURCES = ("distribution", "pmf", "modes", "trace")
 _ANY_SOURCE_KEYS = ("converter", "scale")
+_RANDOM_KEYS = {*schema.Arrivals.model_fields, "modes", "transitions"}
 
 
 def read_harvests(
     file: schema.ScenarioFile, measures: Measures, warnings: list[Notice], progress: Progress | None
 ) -> dict[str, Harvest]:
-    """One for each trace, by its file's name. A single harvest is the nominal one."""
-    given, range_c = file.harvest, frost.read_range_c(file)
+    """Return a harvest for each trace, by its file's name. A single harvest has the name "nominal"."""
+    given = file.harvest
     sources = [key for key in _SOURCES if key in given.given()]
     if len(sources) != 1:
         found = f"has both {sources[0]} and {sources[1]}" if sources else "has no source"
         raise InputError(f"harvest: {found}; give one of {', '.join(_SOURCES)}")
-    harvest = Harvest(scale=given.scale, in_time_order=given.is_ordered_trace)
-    if given.converter:
-        harvest = replace(harvest, converter=_read_converter(given.converter, measures))
-    if given.trace is not None:
-        require(given, "harvest", "a trace", ["trace"], [*TRACE_KEYS, *_ANY_SOURCE_KEYS])
-        if given.order == "iid" and given.holdout:
-            cure = 'remove it, or set order = "time"'
-            raise InputError(f"harvest.holdout: a histogram uses the whole trace; {cure}")
-        harvest = replace(
-            harvest,
-            repeats=given.repeat is not False,
-            holdout=_DEFAULT_HOLDOUT if given.holdout is None else given.holdout,
-        )
-        recordings = read_recordings(file, range_c, measures, warnings, progress)
-        return {name: replace(harvest, recording=recording) for name, recording in recordings.items()}
+    converter = _read_converter(given.converter, measures) if given.converter else None
+    harvest = Harvest(scale=given.scale, converter=converter, in_time_order=given.is_ordered_trace)
+    if given.trace is None:
+        if file.storage.charge_temperature is not None:
+            cure = "give harvest.trace, such as a weather file"
+            raise InputError(f"storage.charge_temperature: needs the air temperature; {cure}")
+        return {NOMINAL: _with_modes(harvest, given, measures)}
+
+    from ehpolicy.scenario.recordings import read_recordings  # it loads pandas, which is slow
+
+    require(given, "harvest", "a trace", ["trace"], given.given() - _RANDOM_KEYS)
+    if given.order == "iid" and given.holdout:
+        cure = 'remove it, or set order = "time"'
+        raise InputError(f"harvest.holdout: a histogram uses the whole trace; {cure}")
+    holdout = _DEFAULT_HOLDOUT if given.holdout is None else given.holdout
+    harvest = replace(harvest, repeats=given.repeat is not False, holdout=holdout)
+    recordings = read_recordings(file, measures, warnings, progress)
+    return {name: replace(harvest, recording=recording) for name, recording in recordings.items()}
+
+
+def _with_modes(harvest: Harvest, given: schema.Harvest, measures: Measures) -> Harvest:
     if given.modes is None:
-        return {NOMINAL: replace(harvest, modes=(_read_mode(given, "harvest", measures),))}
+        return replace(harvest, modes=(_read_mode(given, "harvest", measures),))
     require(given, "harvest", "harvest.modes", ["modes", "transitions"], _ANY_SOURCE_KEYS)
     modes = tuple(_read_mode(mode, f"harvest.modes[{n}]", measures) for n, mode in enumerate(given.modes, 1))
     rows, count = given.transitions or [], len(modes)
@@ -56,13 +62,13 @@ def read_harvests(
         cure = f"give {count} rows of {count} probabilities"
         raise InputError(f"harvest.transitions: for {count} modes, {cure}")
     transitions = tuple(_normalised(row, f"harvest.transitions[{n}]") for n, row in enumerate(rows, 1))
-    return {NOMINAL: replace(harvest, modes=modes, transitions=transitions)}
+    return replace(harvest, modes=modes, transitions=transitions)
 
 
 def _read_mode(given: schema.Arrivals, key: str, measures: Measures) -> Distribution | Histogram:
     if given.pmf is not None:
         require(given, key, "a pmf", ["pmf"], _ANY_SOURCE_KEYS)
-        energies_j = np.arange(len(given.pmf)) * measures.bare_j(f"{key}.pmf")
+        energies_j = np.arange(len(given.pmf)) * measures.quantum_j(f"{key}.pmf")
         return Histogram(energies_j, np.array(_normalised(given.pmf, f"{key}.pmf")))
     needed = ["distribution", "max", *(["mean"] if given.distribution != "uniform" else [])]
     require(given, key, f"a {given.distribution or 'mode'} distribution", needed, ["min", *_ANY_SOURCE_KEYS])
@@ -70,7 +76,7 @@ def _read_mode(given: schema.Arrivals, key: str, measures: Measures) -> Distribu
     if least > most:
         raise InputError(f"{key}.min: is above {key}.max; swap them")
     assert given.distribution
-    return Distribution(given.distribution, least, mean, most)
+    return Distribution(given.distribution, min_j=least, mean_j=mean, max_j=most)
 
 
 def _normalised(probabilities: list[float], key: str) -> tuple[float, ...]:

@@ -13,14 +13,9 @@ from ehpolicy.scenario.measures import Measures
 def read_limits(file: schema.ScenarioFile, measures: Measures) -> Limits:
     given, silence_s, min_voltage_v = file.limits, None, None
     if given.max_silence is not None:
-        key = "limits.max_silence"
-        measures.need_seconds(key)
-        silence_s = units.si(given.max_silence, key, "duration")
+        silence_s = measures.duration_s(given.max_silence, "limits.max_silence")
     if given.min_voltage is not None:
-        key = "limits.min_voltage"
-        min_voltage_v = units.si(given.min_voltage, key, "voltage")
-        if min_voltage_v >= measures.need_volts(key).v_max:
-            raise InputError(f"{key}: not even a full store is above it; give less than storage.v_max")
+        min_voltage_v = measures.voltage_v(given.min_voltage, "limits.min_voltage")
     if given.bad_years == 0:
         raise InputError('limits.bad_years: no weather is certain; give a share above 0, such as "1%"')
     return Limits(
@@ -41,27 +36,23 @@ def _must_live(file: schema.ScenarioFile, measures: Measures) -> bool:
 
 
 def _read_recovery_s(file: schema.ScenarioFile, measures: Measures) -> float | None:
-    key, given = "limits.recovery", file.limits.recovery
+    given = file.limits.recovery
     if given is None:
         given = file.harvest.repeat is not False
     if isinstance(given, bool):
         return math.inf if given else None
-    measures.need_seconds(key)
-    return units.si(given, key, "duration")
+    return measures.duration_s(given, "limits.recovery")
 
 
 def check_silence(model: Model) -> None:
-    """No store or panel helps a node that may not wake often enough."""
-    limit_s, shortest_s = (
-        model.spec.limits.max_silence_s,
-        model.spec.frame_s / model.wakes[model.actions.allowed].max(),
-    )
-    slowest_s = shortest_s * max(1.0, *model.spec.tolerance.clock)
-    if model.has_intervals and limit_s and slowest_s > limit_s * (1 + 1e-9):
-        allowed = " that the limits on airtime allow" * (not model.actions.allowed.all())
-        cause = f"the shortest interval{allowed} is {units.show(shortest_s, 's')}"
+    """Refuse a limit on silence that is shorter than every interval which the node may use."""
+    spec, allowed = model.spec, model.actions.allowed
+    shortest_s = spec.frame_s / model.wakes[allowed].max()
+    slowest_s = shortest_s * max(1.0, *spec.tolerance.clock)
+    if model.has_intervals and slowest_s > (spec.limits.max_silence_s or math.inf) * (1 + 1e-9):
+        which = "interval" if allowed.all() else "interval that the limits on airtime allow"
+        cause = f"the shortest {which} is {units.show(shortest_s, 's')}"
         if slowest_s > shortest_s:
             cause += f", which tolerance.clock makes {units.percent(slowest_s / shortest_s - 1)} longer"
-        raise InputError(
-            f"limits.max_silence: can never be met: {cause}; allow a shorter one, or a longer silence"
-        )
+        cure = "allow a shorter one, or a longer silence"
+        raise InputError(f"limits.max_silence: can never be met: {cause}; {cure}")

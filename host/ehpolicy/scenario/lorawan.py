@@ -24,16 +24,16 @@ class LorawanLink:
     region: str
     uplink_s: float
     listen_s: float
-    """Both receive windows after an uplink, when nothing arrives."""
+    """The time in both receive windows after an uplink, when nothing arrives."""
     join_uplink_s: float
     join_listen_s: float
-    """Until the join accept has been received, in whichever window that takes longer."""
+    """The time until the join accept has been received, in whichever window that takes longer."""
     duty_cycle: float | None
     """The share of the time for which a node may transmit; None where the region sets none."""
     max_power_dbm: float
     """The region's default limit. It counts the antenna's gain too (EIRP), except in US915."""
     shortest_interval_s: float
-    """From the start of an uplink until its second window has closed."""
+    """The time from the start of an uplink until its second window has closed."""
 
 
 class _Modulation(NamedTuple):
@@ -44,7 +44,7 @@ class _Modulation(NamedTuple):
         return lora_airtime_s(self.spreading_factor, 1e3 * self.bandwidth_khz, frame_bytes, crc=crc)
 
     def empty_window_s(self) -> float:
-        """As RadioLib's LoRaWAN.cpp times it. LoRaMac-node listens for less, so this is the safe side."""
+        """Return the time that RadioLib's LoRaWAN.cpp listens for. LoRaMac-node listens for less."""
         return self.airtime_s(0) + _RX_GUARD_S
 
 
@@ -64,14 +64,14 @@ def _rate(
 @dataclass(frozen=True)
 class _Region:
     data_rates: Mapping[int, _DataRate]
-    """Those of LoRa uplinks, from the slowest."""
+    """The data rates of LoRa uplinks, from the slowest."""
     other_rates: Mapping[int, str]
     """Why a data rate that the region defines cannot be used."""
     rx2: _Modulation
     duty_cycle: float | None
     max_power_dbm: float
     join_data_rate: int | None = None
-    """None where a node joins at the rate of its uplinks."""
+    """The data rate of a join, or None where a node joins at the rate of its uplinks."""
 
 
 _FSK = "is FSK, which is not modelled"
@@ -153,7 +153,7 @@ _REGIONS = {
 
 
 def lorawan_link(region: str, data_rate: int, payload_bytes: int) -> LorawanLink:
-    """The times of a node that sends `payload_bytes` of its application's in each unconfirmed uplink."""
+    """Return the times of a node whose unconfirmed uplinks each carry `payload_bytes` of data."""
     name = _region_name(region)
     _check_data_rate(name, data_rate)
     _check_payload(name, data_rate, payload_bytes)
@@ -202,8 +202,6 @@ def _check_data_rate(name: str, data_rate: int) -> None:
 def _check_payload(name: str, data_rate: int, payload_bytes: int) -> None:
     plan = _REGIONS[name]
     limits = {number: rate.max_payload_bytes for number, rate in plan.data_rates.items()}
-    if payload_bytes < 0:
-        raise InputError(f"the payload is {payload_bytes} bytes; give from 0 to {limits[data_rate]}")
     if payload_bytes <= limits[data_rate]:
         return
     if enough := [number for number, limit in limits.items() if payload_bytes <= limit]:

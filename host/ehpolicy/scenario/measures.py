@@ -12,13 +12,13 @@ _CHARGES = ("energy", "voltage")
 
 
 class Measures:
+    """Converts a scenario's values to SI units, and refuses a unit that the scenario cannot measure."""
+
     def __init__(self, file: schema.ScenarioFile) -> None:
         self._grid, capacity = file.grid, file.storage.capacity
         self.intervals_ms, self._counts_quanta = read_intervals_ms(file), False
-        self._has_seconds, longest_s = (
-            bool(file.frame or self.intervals_ms),
-            max(self.intervals_ms, default=1000) / 1000,
-        )
+        self._has_seconds = bool(file.frame or self.intervals_ms)
+        longest_s = max(self.intervals_ms, default=1000) / 1000
         self.frame_s = longest_s if file.frame is None else units.si(file.frame, "frame", "duration")
         quantum, levels = file.grid.quantum, file.grid.levels
         if quantum is not None and levels is not None:
@@ -40,16 +40,19 @@ class Measures:
             self.need_seconds("the store" if quantum is None else "grid.quantum")
 
     def grid(self) -> GridSpec:
-        """Once all else is read. Where values count quanta, a larger store keeps the quantum."""
-        given = self._grid
-        quantum_j = self.bare_j("") if self._counts_quanta else self._quantum_j
-        rounding = given.rounding or ("nearest" if self._quantum_j else "split")
-        levels = None if quantum_j else given.levels
-        steps = given.euler_steps or 0
-        return GridSpec(quantum_j, levels, rounding, steps, self.has_joules, self._has_seconds)
+        """Return the grid, once all else is read: if any value counts quanta, their size is fixed."""
+        quantum_j = self.quantum_j("") if self._counts_quanta else self._quantum_j
+        return GridSpec(
+            quantum_j=quantum_j,
+            levels=None if quantum_j else self._grid.levels,
+            rounding=self._grid.rounding or ("nearest" if self._quantum_j else "split"),
+            euler_steps=self._grid.euler_steps or 0,
+            has_joules=self.has_joules,
+            has_seconds=self._has_seconds,
+        )
 
     def need_joules(self, key: str) -> None:
-        """A scenario that has joules has seconds too."""
+        """Refuse `key` unless the scenario's energies have a unit. Its times then have one too."""
         if not self.has_joules:
             raise InputError(f"{key}: has a unit, but a quantum has no size; give grid.quantum")
 
@@ -63,24 +66,35 @@ class Measures:
             raise InputError(f"{key}: needs the store's voltage; {cure}")
         return self.curve
 
-    def bare_j(self, key: str, cause: str = "counts quanta, whose size is chosen automatically") -> float:
-        """The joules in a bare number's quantum."""
+    def duration_s(self, value: float | str, key: str) -> float:
+        self.need_seconds(key)
+        return units.si(value, key, "duration")
+
+    def voltage_v(self, value: float | str, key: str) -> float:
+        """Read a voltage that a full store must exceed."""
+        if (volts := units.si(value, key, "voltage")) >= self.need_volts(key).v_max:
+            raise InputError(f"{key}: not even a full store is above it; give less than storage.v_max")
+        return volts
+
+    def quantum_j(self, key: str, cause: str = "counts quanta, whose size is chosen automatically") -> float:
+        """Return the size of the quantum that `key` counts, or refuse it on an automatic grid."""
         if not (self._quantum_j or self._grid.levels):
             raise InputError(f"{key}: {cause}; give a unit, or fix grid.quantum or grid.levels")
         self._counts_quanta = True
         return self._quantum_j or self.capacity_j / (self._grid.levels or 1)
 
     def energy_j(self, value: float | str | None, key: str) -> float:
-        """An absent one is 0."""
+        """Read an energy, or a count of quanta. An absent one is 0."""
         return self.charge(value, key, kinds=("energy",)).joules
 
     def charge(self, value: float | str | None, key: str, kinds: tuple[str, ...] = _CHARGES) -> Charge:
+        """Read how full the store is: a voltage, an energy or a count of quanta."""
         if not isinstance(value, str):
             if value and not 0 < value < 1e15:
                 raise InputError(f"{key}: {units.exact(value)} is out of range; give zero or more")
             examples = " or ".join(f'"{units.KINDS[kind][1]}"' for kind in kinds)
             cause = f"{units.exact(value or 0)} has no unit; write it like {examples}"
-            return Charge(value * self.bare_j(key, cause) if value else 0.0)
+            return Charge(value * self.quantum_j(key, cause) if value else 0.0)
         kind, size = units.classify(value, key, *kinds, allow_zero=True)
         if kind == "voltage":
             self.need_volts(key)

@@ -54,37 +54,33 @@ def read_link(radio: schema.Radio) -> LorawanLink | None:
 
 
 def read_airtime(radio: schema.Radio, link: LorawanLink | None) -> float | None:
+    """Return one packet's airtime in seconds, or None if the scenario gives none and needs none."""
     keys = [key for key in ("airtime", "lora", "lorawan", "ble") if key in radio.given()]
     if len(keys) > 1:
         raise InputError(f"radio.{keys[1]}: radio.{keys[0]} already sets the airtime; remove one")
     if not keys:
         has_draws = any(action.draw is not None for action in radio.actions or ())
         if radio.preset or radio.duty_cycle or radio.airtime_per_day or has_draws:
-            raise InputError(
-                'radio.airtime: missing; give one, such as "5 ms", or radio.lora, lorawan or ble'
-            )
+            cure = 'give one, such as "5 ms", or radio.lora, lorawan or ble'
+            raise InputError(f"radio.airtime: missing; {cure}")
         return None
     if link:
         return link.uplink_s
     if radio.airtime is not None:
         return units.si(radio.airtime, "radio.airtime", "duration")
-    lora = radio.lora
-    bandwidth_hz = units.si(lora.bandwidth, "radio.lora.bandwidth", "frequency") if lora else 0.0
-    try:
-        if lora:
-            return lora_airtime_s(
-                lora.spreading_factor, bandwidth_hz, lora.payload, lora.coding_rate, lora.preamble
-            )
-        assert radio.ble
-        return ble_advertising_airtime_s(radio.ble.payload, radio.ble.channels)
-    except InputError as error:
-        raise InputError(f"radio.{keys[0]}: {error}") from None
+    if lora := radio.lora:
+        bandwidth_hz = units.si(lora.bandwidth, "radio.lora.bandwidth", "frequency")
+        return lora_airtime_s(
+            lora.spreading_factor, bandwidth_hz, lora.payload, lora.coding_rate, lora.preamble
+        )
+    assert radio.ble
+    return ble_advertising_airtime_s(radio.ble.payload, radio.ble.channels)
 
 
 def read_packets(
     radio: schema.Radio, supply: Supply, airtime_s: float | None, link: LorawanLink | None
 ) -> list[Packet]:
-    """One for each setting."""
+    """Return a packet for each of the radio's settings."""
     packets = _read_settings(radio, supply, airtime_s)
     if not (link and radio.lorawan):
         return packets
@@ -96,7 +92,7 @@ def read_packets(
 def _on_lorawan(
     packet: Packet, is_whole: bool, radio: schema.Radio, link: LorawanLink, supply: Supply
 ) -> Packet:
-    """A cost that `is_whole` has the receive windows in it already."""
+    """Add the join, and the receive windows unless the cost `is_whole` and so has them already."""
     assert radio.lorawan
     chip = read_preset(radio) if radio.preset else PRESETS[TYPICAL_LORA]
     if chip.receive_w is None:
@@ -133,11 +129,14 @@ def _read_settings(radio: schema.Radio, supply: Supply, airtime_s: float | None)
         draw = Rating(setting.draw_w, setting.supply_v)
         load = supply.load(draw.times(airtime_s), lasting_s=airtime_s)
         load = supply.with_mean_as_peak(load, lasting_s=airtime_s)
-        packets.append(Packet(load, setting.power_w * airtime_s, draw, power_w=setting.power_w))
+        packets.append(
+            Packet(load, radiated_j=setting.power_w * airtime_s, draw=draw, power_w=setting.power_w)
+        )
     return packets
 
 
 def _at_power(preset: RadioPreset, power: float | str | None) -> Sequence[RadioSetting]:
+    """Return the preset's settings that `radio.power` picks, or all of them without that key."""
     if power is None:
         return preset.settings
     power_w = units.si(power, "radio.power", "power")

@@ -15,7 +15,7 @@ class RadioSetting:
 @dataclass(frozen=True)
 class RadioPreset:
     settings: tuple[RadioSetting, ...]
-    """In rising power."""
+    """The settings, in rising power."""
     source: str
     power_range_dbm: tuple[float, float] | None
     """The powers that micropython-lib's driver sets as asked. None without a driver."""

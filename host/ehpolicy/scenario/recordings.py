@@ -2,48 +2,29 @@
 
 import contextlib
 import functools
-from collections.abc import Callable, Iterable
-from dataclasses import replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from ehpolicy import units
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError
+from ehpolicy.harvest import Temperature, Trace, TraceOptions, read_temperature, read_trace
+from ehpolicy.harvest.daylight import SHORTEST_DAYLIGHT_S, Source, with_last_night, with_nights
+from ehpolicy.harvest.energy import as_power
+from ehpolicy.harvest.filling import filled
+from ehpolicy.harvest.sun import holds_sunlight, sunless_days
 from ehpolicy.model.case import NOMINAL
 from ehpolicy.model.harvest import Recording
-from ehpolicy.model.spec import Floats
 from ehpolicy.notices import Notice
 from ehpolicy.scenario import frost, schema
 from ehpolicy.scenario.curves import chemistry_of
-from ehpolicy.scenario.document import require, trace_sources
+from ehpolicy.scenario.document import trace_sources
 from ehpolicy.scenario.measures import Measures
+from ehpolicy.scenario.power import read_power_w
 
-if TYPE_CHECKING:
-    from ehpolicy.harvest import Temperature, Trace, TraceOptions
-    from ehpolicy.harvest.daylight import Source
-
-_Read = TypeVar("_Read")
 _MOST_FRAMES = 20_000_000
 _NOTABLE_TAIL = 0.01
-_RATED_W_A_SQUARE_M = 1000
-_FILE_KEYS = (
-    *("column", "unit", "timezone", "date_order", "decimal"),
-    *("time_unit", "time_format", "on_change", "entity", "sheet"),
-)
-_CONVERSION_KEYS = ("gain", "panel", "voltage", "load")
-_OWN_KEYS = (
-    *("step", "time_column", "tilt", "azimuth", "latitude", "longitude"),
-    *("daylight", "order", "holdout", "repeat", "temperature"),
-)
-TRACE_KEYS = (*_FILE_KEYS, *_CONVERSION_KEYS, *_OWN_KEYS)
-# For each kind of column: the key that turns it into power, an example, and the kind of a `gain` for it.
-_CONVERSIONS = {
-    "irradiance": ("panel", '{power = "0.5 W"}', "area"),
-    "illuminance": ("gain", '"0.3 uW/lx"', "power per lux"),
-    "current": ("voltage", '"3 V"', "voltage"),
-    "voltage": ("load", '"10 kohm"', "current"),
-}
 # The reader's warnings under which a trace may show far more light than there was, and what settles each.
 _DOUBTS = {
     "clock-restarts": "a logger that stops in the dark hides its nights, so bring a log with dates",
@@ -52,33 +33,31 @@ _DOUBTS = {
 
 
 def read_recordings(
-    file: schema.ScenarioFile,
-    range_c: frost.Range | None,
-    measures: Measures,
-    warnings: list[Notice],
-    progress: Progress | None,
+    file: schema.ScenarioFile, measures: Measures, warnings: list[Notice], progress: Progress | None
 ) -> dict[str, Recording]:
-    """`range_c` is that of `storage.charge_temperature`."""
+    """Return the recording of each trace, by its file's name. A single one has the name "nominal"."""
+    range_c, chemistry = frost.read_range_c(file), chemistry_of(file.storage)
     measures.need_joules("harvest.trace")
     given, sources, recordings = file.harvest, trace_sources(file.harvest.trace), {}
-    files, chemistry = _Files(given, [*sources.values()], progress), chemistry_of(file.storage)
+    files = _files(_options_of(given), tuple(map(_file_version, sources.values())))
     for name, source in sources.items():
-        trace, own = files.trace(source), list[Notice]()
+        trace, own = files.trace(source, progress), list[Notice]()
         try:
             recording = _recording_of(trace, given, measures, own)
             if range_c:
-                recording = frost.charging_only_within(recording, files.air(source), range_c, own)
+                air = files.air(source, given.temperature, progress)
+                recording = frost.charging_only_within(recording, air, range_c, own)
             elif chemistry and given.panel:
                 with contextlib.suppress(InputError):  # it is no weather file
-                    own += frost.caution_without_the_key(
-                        recording, files.air(source), chemistry.charge_temperature_c
-                    )
+                    air = files.air(source, None, progress)
+                    own += frost.caution_without_the_key(recording, air, chemistry.charge_temperature_c)
         except InputError as error:
             if len(sources) == 1 or name in str(error):
                 raise
             raise InputError(f"{name}: {error}") from None
         if len(sources) > 1:
-            own, recording = _named(name, own), replace(recording, doubts=(*_named(name, recording.doubts),))
+            own, doubts = _named(name, own), _named(name, recording.doubts)
+            recording = replace(recording, doubts=tuple(doubts))
         recordings[name if len(sources) > 1 else NOMINAL] = recording
         warnings += own
     return recordings
@@ -89,13 +68,9 @@ def _named(name: str, notices: Iterable[Notice]) -> list[Notice]:
 
 
 def _recording_of(
-    trace: "Trace", given: schema.Harvest, measures: Measures, warnings: list[Notice]
+    trace: Trace, given: schema.Harvest, measures: Measures, warnings: list[Notice]
 ) -> Recording:
-    from ehpolicy.harvest.daylight import with_last_night, with_nights
-    from ehpolicy.harvest.energy import as_power
-    from ehpolicy.harvest.filling import filled
-    from ehpolicy.harvest.sun import sunless_days
-
+    """Convert a trace to power, and fill in its nights and its gaps."""
     source = _source_of(trace, given)
     warnings += [*trace.warnings, *_check_frames(trace.duration_s, measures)]
     doubts = [
@@ -106,11 +81,14 @@ def _recording_of(
     if given.gain is None:  # a gain is for each of the file's own numbers
         values, unit = as_power(trace)
         trace = replace(trace, values=values, unit=unit)
-    edges_s, power_w = with_nights(trace, _power_w(trace, given), source, warnings, doubts)
+    edges_s, power_w = with_nights(trace, read_power_w(trace, given), source, warnings, doubts)
     if given.repeat is not False:
         edges_s, power_w = with_last_night(edges_s, power_w, source, warnings)
+    edges_s, power_w, known = filled(edges_s, power_w)
     return Recording(
-        *filled(edges_s, power_w),
+        edges_s=edges_s,
+        power_w=power_w,
+        known=known,
         start=trace.start,
         is_sunlight=source.is_sunlight,
         latitude_deg=trace.latitude_deg,
@@ -118,10 +96,8 @@ def _recording_of(
     ).merged()
 
 
-def _source_of(trace: "Trace", given: schema.Harvest) -> "Source":
-    from ehpolicy.harvest.daylight import SHORTEST_DAYLIGHT_S, Source
-    from ehpolicy.harvest.sun import holds_sunlight
-
+def _source_of(trace: Trace, given: schema.Harvest) -> Source:
+    """Return what is known of the trace's source: whether it is light or sunlight, and its hours a day."""
     daylight_s = None if given.daylight is None else units.si(given.daylight, "harvest.daylight", "duration")
     if daylight_s and not SHORTEST_DAYLIGHT_S <= daylight_s <= units.DAY_S:
         raise InputError(f"harvest.daylight: {given.daylight!r} cannot be used; give 1 h to 24 h")
@@ -134,10 +110,11 @@ def _source_of(trace: "Trace", given: schema.Harvest) -> "Source":
 
 
 def _check_frames(duration_s: float, measures: Measures) -> list[Notice]:
+    """Refuse a trace of less than a frame, or of too many. Warn if a notable tail is left out."""
     frame_s, shortest_s = measures.frame_s, min(measures.intervals_ms, default=0) / 1000
     key, span = ("radio.intervals", "interval") if shortest_s else ("frame", "frame")
     count, most = duration_s / frame_s + 1e-6, duration_s / (shortest_s or frame_s) + 1e-6
-    lasts = f"{key}: the trace lasts {units.show(duration_s, 's')} and a{'n' * bool(shortest_s)} {span}"
+    lasts = f"{key}: the trace lasts {units.show(duration_s, 's')} and {'an' if shortest_s else 'a'} {span}"
     if count < 1:
         raise InputError(f"{lasts} {units.show(frame_s, 's')}; use a shorter {span} or a longer trace")
     if most >= _MOST_FRAMES + 1:
@@ -152,97 +129,51 @@ def _check_frames(duration_s: float, measures: Measures) -> list[Notice]:
     return [Notice("tail-left-out", f"the last {tail} is under {under}, and left out")]
 
 
+def _options_of(given: schema.Harvest) -> TraceOptions:
+    panel, times = given.panel or schema.Panel(), given.time_column
+    for key in sorted({"tilt", "azimuth"} & given.given() & panel.given()):
+        raise InputError(f"harvest.{key}: harvest.panel gives it too; remove one")
+    return TraceOptions(
+        step_s=None if given.step is None else units.si(given.step, "harvest.step", "duration"),
+        tilt_deg=given.tilt if panel.tilt is None else panel.tilt,
+        azimuth_deg=given.azimuth if panel.azimuth is None else panel.azimuth,
+        latitude_deg=given.latitude,
+        longitude_deg=given.longitude,
+        time_column=",".join(map(str, times)) if isinstance(times, list) else times,
+        # The other options are keys of the same name.
+        **given.model_dump(include={option.name for option in fields(TraceOptions)}, exclude={"time_column"}),
+    )
+
+
+@dataclass
 class _Files:
-    """Each is read once, however many variants of the scenario are built."""
+    """A scenario's files, each of which is read once, however many variants of the scenario are built."""
 
-    def __init__(self, given: schema.Harvest, sources: list[str], progress: Progress | None) -> None:
-        from ehpolicy.harvest import TraceOptions
+    options: TraceOptions
+    traces: dict[str, Trace] = field(default_factory=dict)
+    airs: dict[tuple[str, str | int | None], Temperature] = field(default_factory=dict)
 
-        panel, self._column, self._progress = given.panel, given.temperature, progress
-        for key in sorted({"tilt", "azimuth"} & given.given() & (panel.given() if panel else set())):
-            raise InputError(f"harvest.{key}: harvest.panel gives it too; remove one")
-        times = given.time_column
-        self._options = TraceOptions(
-            step_s=None if given.step is None else units.si(given.step, "harvest.step", "duration"),
-            tilt_deg=panel.tilt if panel and panel.tilt is not None else given.tilt,
-            azimuth_deg=panel.azimuth if panel and panel.azimuth is not None else given.azimuth,
-            latitude_deg=given.latitude,
-            longitude_deg=given.longitude,
-            time_column=",".join(map(str, times)) if isinstance(times, list) else times,
-            **{key: getattr(given, key) for key in _FILE_KEYS},
-        )
-        self._read = _slot_for(tuple(sources), self._options, tuple(map(_file_version, sources)))
+    def trace(self, source: str, progress: Progress | None) -> Trace:
+        if source not in self.traces:
+            self.traces[source] = read_trace(source, self.options, progress)
+        return self.traces[source]
 
-    def trace(self, source: str) -> "Trace":
-        from ehpolicy.harvest import read_trace
-
-        return self._once(source, lambda: read_trace(source, self._options, self._progress))
-
-    def air(self, source: str) -> "Temperature":
-        from ehpolicy.harvest import read_temperature
-
-        arguments = source, self._options, self._column, self.trace(source), self._progress
-        return self._once((source, self._column), lambda: read_temperature(*arguments))
-
-    def _once(self, key: object, read: Callable[[], _Read]) -> _Read:
-        if key not in self._read:
-            self._read[key] = read()
-        return cast(_Read, self._read[key])
-
-
-def _file_version(source: str) -> tuple[int, int] | None:
-    try:
-        status = Path(source).stat()
-    except (OSError, ValueError):  # a pvlib sample, or a fault that reading will name
-        return None
-    return status.st_mtime_ns, status.st_size
+    def air(self, source: str, column: str | int | None, progress: Progress | None) -> Temperature:
+        if (source, column) not in self.airs:
+            trace = self.trace(source, progress)
+            self.airs[source, column] = read_temperature(source, self.options, column, trace, progress)
+        return self.airs[source, column]
 
 
 @functools.lru_cache(maxsize=1)
-def _slot_for(sources: tuple[str, ...], options: "TraceOptions", file_versions: object) -> dict[object, Any]:
-    return {}
+def _files(options: TraceOptions, file_versions: object) -> _Files:
+    """Return the files of the last scenario again, unless the options or the files have changed."""
+    return _Files(options)
 
 
-def _power_w(trace: "Trace", given: schema.Harvest) -> Floats:
-    keys = [key for key in _CONVERSION_KEYS if key in given.given()]
-    if len(keys) > 1:
-        cause = f"harvest.{keys[0]} already turns the column into power"
-        raise InputError(f"harvest.{keys[1]}: {cause}; remove one")
-    kind, to_si = units.unit_kind(trace.unit or "", "power", *_CONVERSIONS) or (None, 1.0)
-    if given.gain is not None:
-        return trace.values * _watts_per_value(given.gain, trace, kind, to_si)
-    if kind is None:
-        cure = 'give harvest.unit, such as "mW" or "lx", or harvest.gain, such as "2 uW" for each count'
-        raise InputError(f"harvest.unit: column '{trace.column}' has no unit that leads to power; {cure}")
-    key, example, _ = _CONVERSIONS.get(kind, ("", "", ""))
-    if "".join(keys) != key:
-        cure = f"give harvest.{key} = {example}" if key else f"remove harvest.{keys[0]}"
-        raise InputError(f"harvest: column '{trace.column}' holds {kind}, in {trace.unit}; {cure}")
-    values: Floats = trace.values * to_si
-    if given.panel:
-        return values * _converting_area(given.panel)
-    if given.load is not None:
-        return (trace.magnitudes * to_si) ** 2 / units.si(given.load, "harvest.load", "resistance")
-    return values if given.voltage is None else values * units.si(given.voltage, "harvest.voltage", "voltage")
-
-
-def _converting_area(panel: schema.Panel) -> float:
-    """In square metres: the area of a panel that would turn all of its light into power."""
-    if panel.power is not None:
-        require(panel, "harvest.panel", "a panel given by its power", ["power"], ["tilt", "azimuth"])
-        return units.si(panel.power, "harvest.panel.power", "power") / _RATED_W_A_SQUARE_M
-    require(panel, "harvest.panel", "a panel without a power", ["area", "efficiency"], ["tilt", "azimuth"])
-    return units.si(panel.area or 0, "harvest.panel.area", "area") * (panel.efficiency or 0)
-
-
-def _watts_per_value(gain: float | str, trace: "Trace", kind: str | None, to_si: float) -> float:
-    key = "harvest.gain"
-    if kind == "power":
-        return units.ratio(gain, f"{key} (for a column in {trace.unit}, which is a power already)") * to_si
-    with contextlib.suppress(InputError):  # a sum such as MJ/m²/day may have a power for each of its own
-        if (trace.unit or "").endswith(("/day", "/h")):
-            return units.si(gain, key, "power")
-    if kind is None:
-        # The gain's own unit then says what the column holds.
-        return units.classify(gain, key, "power per lux", "area", "power")[1]
-    return units.si(gain, f"{key} (for a column in {trace.unit})", _CONVERSIONS[kind][2]) * to_si
+def _file_version(source: str) -> tuple[object, ...]:
+    try:
+        status = Path(source).stat()
+    except (OSError, ValueError):  # a pvlib sample, or a fault that reading will name
+        return (source,)
+    return source, status.st_mtime_ns, status.st_size

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -11,8 +10,9 @@ from ehpolicy import units
 from ehpolicy.errors import InputError
 from ehpolicy.model.spec import Floats
 from ehpolicy.scenario import schema
-from ehpolicy.scenario.document import require
 from ehpolicy.scenario.measures import Measures
+from ehpolicy.scenario.validation import require
+from ehpolicy.scenario.values import Function
 
 _KEYS = {"log": ["snr"], "shannon": ["bandwidth", "noise_density", "gain"], "packets": [], "log-packets": []}
 _UNITS = {"shannon": "bit/s", "packets": "packets a frame"}
@@ -21,19 +21,18 @@ _UNITS = {"shannon": "bit/s", "packets": "packets a frame"}
 @dataclass(frozen=True)
 class RewardModel:
     of: Callable[[Floats, Floats], Floats]
-    """The rewards for (joules radiated by a packet, packets)."""
+    """Converts the joules that a packet radiates, and the packets in a frame, to that frame's reward."""
     unit: str = ""
     needs_power: bool = True
 
 
-def read_reward(given: schema.Reward | None, measures: Measures, air_share: float) -> RewardModel:
-    """`air_share` is one packet's airtime as a share of the frame."""
-    if given and given.function:
-        return _of_callable(given.function, measures, air_share)
+def read_reward(given: schema.Reward | Function | None, measures: Measures, air_share: float) -> RewardModel:
+    """Read the reward of a radio whose packet is on the air for `air_share` of a frame."""
+    if callable(given):
+        return _of_callable(given, measures, air_share)
     if given is None or given.model is None:
-        raise InputError(
-            f"reward.model: missing; choose from {', '.join(_KEYS)}, or give each action its reward"
-        )
+        cure = f"choose from {', '.join(_KEYS)}, or give each action its reward"
+        raise InputError(f"reward.model: missing; {cure}")
     require(given, "reward", f"the {given.model} reward", _KEYS[given.model], ["model"])
     unit = _UNITS.get(given.model, "")
     if given.model == "packets":
@@ -55,10 +54,10 @@ def _snr_a_joule(snr: float | str, measures: Measures) -> float:
     if isinstance(snr, str):
         measures.need_joules("reward.snr")
         return units.si(snr, "reward.snr", "ratio per energy")
-    return units.ratio(snr, "reward.snr") / measures.bare_j('reward.snr (or write it like "1 /mJ")')
+    return units.ratio(snr, "reward.snr") / measures.quantum_j('reward.snr (or write it like "1 /mJ")')
 
 
-def _of_callable(function: Callable[[float], float], measures: Measures, air_share: float) -> RewardModel:
+def _of_callable(function: Function, measures: Measures, air_share: float) -> RewardModel:
     per_power = air_share * measures.frame_s if measures.has_joules else 1.0
 
     def rewards(radiated: Floats, packets: Floats) -> Floats:
@@ -68,12 +67,11 @@ def _of_callable(function: Callable[[float], float], measures: Measures, air_sha
     return RewardModel(rewards)
 
 
-def _called(function: Callable[[float], float], power: float) -> float:
-    """Radiating nothing earns nothing, so a function need not be defined there."""
-    value: Any = function(power) if power else 0.0
+def _called(function: Function, power: float) -> float:
+    """Return the function's reward for a power. Radiating nothing earns 0, without a call."""
+    value: object = function(power) if power else 0.0
     value = value.tolist() if hasattr(value, "tolist") else value
     if not isinstance(value, int | float) or not 0 <= value <= 1e100:
-        raise InputError(
-            f"reward({units.exact(power)}): {value!r} is not a reward; return a finite number, zero or more"
-        )
+        cure = "return a finite number, zero or more"
+        raise InputError(f"reward({units.exact(power)}): {value!r} is not a reward; {cure}")
     return float(value)

@@ -1,140 +1,15 @@
 """Every key of a scenario file, with its type. The JSON schema for editors is generated from this."""
 
-import inspect
-import math
-import numbers
-import re
-from collections.abc import Callable
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Literal, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
-from pydantic.json_schema import SkipJsonSchema, WithJsonSchema
+from pydantic import BaseModel, ConfigDict, Field, PlainValidator
 
 from ehpolicy import limits
-from ehpolicy.errors import nearest_spelling
+from ehpolicy.scenario import values
+from ehpolicy.scenario.values import Degrees, Efficiency, Function, Quantity, Share, Spread, one_of, whole
 
 FORMAT_VERSION = 1
 
-
-def _of_one_number(function: Any) -> Any:
-    try:
-        signature = inspect.signature(function)
-    except (TypeError, ValueError):  # some built-in functions have none
-        return function
-    try:
-        signature.bind(0.0)
-    except TypeError:
-        raise ValueError(
-            f"a function of {signature} cannot be used; give one that takes one number"
-        ) from None
-    return function
-
-
-def _quantity(value: object) -> float | str:
-    if isinstance(value, str):
-        return value
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise ValueError(
-            f'{value!r} cannot be used; give a finite number, or one with a unit in quotes: "10 uJ"'
-        )
-    return float(value)
-
-
-def _quantity_or_switch(value: object) -> bool | float | str:
-    return value if isinstance(value, bool) else _quantity(value)
-
-
-def from_percent(value: object) -> object:
-    """A share for text like "85 %". Anything else stays as it is."""
-    match = re.fullmatch(r"\s*(-?\d*[.,]?\d+)\s*%\s*", value) if isinstance(value, str) else None
-    return float(match[1].replace(",", ".")) / 100 if match else value
-
-
-def _share(least: float, most: float) -> tuple[object, ...]:
-    in_json = {"type": ["number", "string"], "minimum": least, "maximum": most, "pattern": "%"}
-    return Field(ge=least, le=most), BeforeValidator(from_percent), WithJsonSchema(in_json)
-
-
-def _one_of(names: object) -> BeforeValidator:
-    def known_name(value: object) -> object:
-        name = str(value).strip().lower()
-        if name not in get_args(names):
-            raise ValueError(f"{value!r} is unknown; {nearest_spelling(name, get_args(names))}")
-        return name
-
-    return BeforeValidator(known_name)
-
-
-def _zones(value: object) -> int | str:
-    if isinstance(value, str) and value.strip().lower() == "perfect":
-        return "perfect"
-    if isinstance(value, bool) or not isinstance(value, int) or not 1 <= value <= limits.ZONES:
-        expected = f'a count from 1 to {limits.ZONES} without quotes, or "perfect"'
-        raise ValueError(f"{value!r} cannot be used; give {expected}")
-    return value
-
-
-def _thresholds(value: object) -> str | list[float | str]:
-    if isinstance(value, list):
-        return [_quantity(item) for item in value]
-    if str(value).strip().lower() not in ("equal", "optimal"):
-        raise ValueError(f'{value!r} is unknown; give "equal", "optimal", or a list of energies or voltages')
-    return str(value).strip().lower()
-
-
-def _constant_if_bare(value: object) -> object:
-    return {"model": "constant", "value": value} if isinstance(from_percent(value), int | float) else value
-
-
-def _number_in(pattern: str, kind: type) -> tuple[object, ...]:
-    """A number that may also be written as text, whose first group it is."""
-
-    def number(value: object) -> object:
-        match = re.fullmatch(pattern, value.strip().lower()) if isinstance(value, str) else None
-        return kind(match[1]) if match else value
-
-    in_json = {"type": ["integer" if kind is int else "number", "string"], "pattern": pattern}
-    return BeforeValidator(number), WithJsonSchema(in_json)
-
-
-def _files(value: object) -> str | list[str]:
-    names: list[Any] = value if isinstance(value, list) else [value]
-    if not 1 <= len(names) <= limits.TRACES or not all(isinstance(name, str) for name in names):
-        cure = f"give a file's name in quotes, or a list of up to {limits.TRACES}"
-        raise ValueError(f"{repr(value)[:60]} cannot be used; {cure}")
-    return names if isinstance(value, list) else names[0]
-
-
-def _spread(value: object) -> float | str | list[float | str]:
-    try:
-        return [_quantity(item) for item in value] if isinstance(value, list) else _quantity(value)
-    except ValueError:
-        raise ValueError(
-            f'{repr(value)[:60]} cannot be used; give a share such as "20%", or a pair'
-        ) from None
-
-
-def _name_or_number(value: object) -> str | int:
-    if isinstance(value, bool) or not isinstance(value, str | int):
-        raise ValueError(f"{value!r} cannot be used; give a name in quotes, or a number from 1")
-    return value
-
-
-Quantity = Annotated[float | str, PlainValidator(_quantity, json_schema_input_type=float | str)]
-_OrSwitch = bool | float | str
-QuantityOrSwitch = Annotated[_OrSwitch, PlainValidator(_quantity_or_switch, json_schema_input_type=_OrSwitch)]
-Files = Annotated[str | list[str], PlainValidator(_files, json_schema_input_type=str | list[str])]
-_OneOrTwo = float | str | list[float | str]
-Spread = Annotated[_OneOrTwo, PlainValidator(_spread, json_schema_input_type=_OneOrTwo)]
-NameOrNumber = Annotated[str | int, PlainValidator(_name_or_number, json_schema_input_type=str | int)]
-Share = Annotated[float, *_share(0, 1)]
-Efficiency = Annotated[float, *_share(1e-9, 1)]
-Degrees = Annotated[float, *_number_in(r"(-?\d+(?:\.\d+)?) ?(?:°|deg|degrees)", float)]
-CodingRate = Annotated[int, *_number_in(r"4/(\d)", int)]
-DataRate = Annotated[int, *_number_in(r"dr ?(\d+)", int)]
-Pair = Annotated[list[Quantity], Field(min_length=2, max_length=2)]
-PacketCount = Annotated[int, Field(ge=1, le=limits.PACKETS_A_FRAME)]
-Function = SkipJsonSchema[Annotated[Callable[[float], float] | None, BeforeValidator(_of_one_number)]]
 EfficiencyModel = Literal["ideal", "constant", "quadratic", "curve"]
 Distribution = Literal["geometric", "poisson", "uniform"]
 Order = Literal["time", "iid"]
@@ -145,65 +20,43 @@ Rounding = Literal["nearest", "split"]
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, use_attribute_docstrings=True)
 
-    @model_validator(mode="before")
-    @classmethod
-    def _known_keys(cls, given: Any) -> Any:
-        if callable(given) and "function" in cls.model_fields:
-            return {"function": given}
-        if not isinstance(given, dict):
-            raise ValueError(f"{given!r} is not a table; give one, such as {{ {cls.own_keys()[0]} = ... }}")
-        for key, value in given.items():
-            if key not in cls.own_keys() and not (key in cls.model_fields and callable(value)):
-                raise UnknownKeyError(key, f"unknown key; {_cure_for_unknown(key, cls.own_keys())}")
-        return given
-
-    @classmethod
-    def own_keys(cls) -> list[str]:
-        return [key for key in cls.model_fields if key != "function"]
-
     @classmethod
     def dotted_keys(cls) -> list[str]:
-        """Every key at or below this section."""
+        """Return every key at or below this section."""
         keys = []
-        for key in cls.own_keys():
-            inner = _section_in(cls.model_fields[key].annotation)
-            keys += [key, *(f"{key}.{below}" for below in (inner.dotted_keys() if inner else ()))]
+        for key, field in cls.model_fields.items():
+            keys.append(key)
+            if inner := _section_in(field.annotation):
+                keys += [f"{key}.{below}" for below in inner.dotted_keys()]
         return keys
 
     def given(self) -> set[str]:
+        """Return the keys that the file gives a value."""
         return {key for key in self.model_fields_set if getattr(self, key) is not None}
 
 
-def _section_in(annotation: Any) -> type[Section] | None:
+def _section_in(annotation: object) -> type[Section] | None:
     if not get_args(annotation):
         return annotation if isinstance(annotation, type) and issubclass(annotation, Section) else None
     return next(filter(None, map(_section_in, get_args(annotation))), None)
 
 
-def _cure_for_unknown(key: str, known: list[str]) -> str:
-    """A key is often right, but stands under the wrong heading."""
-    homes = [dotted for dotted in ScenarioFile.dotted_keys() if dotted.rpartition(".")[2] == key]
-    homes = [dotted for dotted in homes if not dotted.startswith("tolerance.")]  # those repeat other keys
-    if len(homes) != 1:
-        return nearest_spelling(key, known)
-    return f"did you mean '{homes[0]}'?" if "." in homes[0] else "put it above the first [section]"
-
-
-class UnknownKeyError(ValueError):
-    def __init__(self, key: str, message: str) -> None:
-        super().__init__(message)
-        self.key = key
-
-
 class StorageEfficiency(Section):
     """The share of arriving energy that is stored, against the charge."""
 
-    model: Annotated[EfficiencyModel, _one_of(EfficiencyModel)] | None = None
+    model: Annotated[EfficiencyModel, one_of(EfficiencyModel)] | None = None
     beta: Annotated[float, Field(gt=1)] | None = None
     charge: list[Share] | None = None
-    value: Annotated[object, WithJsonSchema({"type": ["number", "string", "array"]})] = None
+    value: values.Shares | None = None
     """An efficiency, or for a curve one for each charge."""
-    function: Function = None
+
+
+def _efficiency(given: object) -> StorageEfficiency | Function:
+    """Validate `storage.efficiency`, which may also be a constant share or, from Python, a function."""
+    if callable(given):
+        return values.function_of_one_number(given)
+    is_constant = isinstance(values.from_percent(given), int | float)
+    return StorageEfficiency.model_validate({"model": "constant", "value": given} if is_constant else given)
 
 
 class ColdStart(Section):
@@ -223,22 +76,22 @@ class Storage(Section):
     """li-ion, lifepo4, lto or nimh."""
     ocv: Annotated[list[Quantity], Field(min_length=2, max_length=limits.CURVE_POINTS)] | None = None
     """One cell's voltages at rest, from empty to full, evenly spaced in charge."""
-    cells: Annotated[int, Field(ge=1, le=100)] | None = None
-    """In series."""
+    cells: Annotated[int, *whole(1, 100)] | None = None
+    """The count of cells in series."""
     v_min: Quantity | None = None
     v_max: Quantity | None = None
     v_on: Quantity | None = None
-    """Where a dead node starts again."""
+    """The charge at which a dead node starts again."""
     initial: Quantity | None = None
     efficiency: Annotated[
-        StorageEfficiency,
-        BeforeValidator(_constant_if_bare, json_schema_input_type=StorageEfficiency | float | str),
+        StorageEfficiency | Function,
+        PlainValidator(_efficiency, json_schema_input_type=StorageEfficiency | float | str),
     ] = StorageEfficiency(model="ideal")
     leakage: Quantity | None = None
     """A power, current or resistance."""
     esr: Quantity | None = None
     cold_start: ColdStart | None = None
-    charge_temperature: Pair | None = None
+    charge_temperature: values.Pair | None = None
     """Outside this range nothing is charged."""
 
 
@@ -262,7 +115,7 @@ class Node(Section):
 class Arrivals(Section):
     """The energy that arrives in a frame: a distribution, or the probabilities of 0, 1, 2, ... quanta."""
 
-    distribution: Annotated[Distribution, _one_of(Distribution)] | None = None
+    distribution: Annotated[Distribution, one_of(Distribution)] | None = None
     mean: Quantity | None = None
     min: Quantity | None = None
     max: Quantity | None = None
@@ -295,10 +148,10 @@ class Harvest(Arrivals):
     converter: Converter | None = None
     scale: Annotated[float, Field(ge=0, le=1e12)] = 1.0
     """Multiplies the harvest, before the converter."""
-    trace: Files | None = None
+    trace: values.Files | None = None
     """A file, or "pvlib:NAME". With a list, the limits hold on each, and the reward is that of the first."""
-    order: Annotated[Order, _one_of(Order)] | None = None
-    holdout: Annotated[float, *_share(0, 0.9)] | None = None
+    order: Annotated[Order, one_of(Order)] | None = None
+    holdout: Annotated[float, *values.share(0, 0.9)] | None = None
     repeat: bool | None = None
     """False for a mission that ends with the trace. Otherwise the limits also hold when it starts again."""
     daylight: Quantity | None = None
@@ -316,22 +169,22 @@ class Harvest(Arrivals):
     """Degrees north, for files that give no site. It tells the hemisphere and the length of the days."""
     longitude: float | None = None
     """Degrees east, for a tilt where the file gives no site."""
-    column: NameOrNumber | None = None
-    temperature: NameOrNumber | None = None
+    column: values.NameOrNumber | None = None
+    temperature: values.NameOrNumber | None = None
     """The column of air temperatures, for storage.charge_temperature. A weather file needs none."""
     unit: str | None = None
     step: Quantity | None = None
     timezone: str | None = None
     date_order: str | None = None
     decimal: str | None = None
-    time_column: NameOrNumber | list[NameOrNumber] | None = None
+    time_column: values.NamesOrNumbers | None = None
     """The column of times. Several are a list, or are written as "1,2,3,4"."""
     time_format: str | None = None
     """How the times are written, in the codes of strptime, such as "%Y %m %d %H"."""
     time_unit: str | None = None
     on_change: bool | None = None
     entity: str | None = None
-    sheet: NameOrNumber | None = None
+    sheet: values.NameOrNumber | None = None
 
     @property
     def is_ordered_trace(self) -> bool:
@@ -352,32 +205,32 @@ class RadioAction(Section):
 
 
 class Lora(Section):
-    spreading_factor: int
+    spreading_factor: Annotated[int, *whole(5, 12)]
     bandwidth: Quantity
-    payload: int
-    """Bytes."""
-    coding_rate: CodingRate = 5
+    payload: Annotated[int, *whole(0, 255)]
+    """The bytes that are handed to the radio."""
+    coding_rate: values.CodingRate = 5
     """The denominator: 5 is 4/5."""
-    preamble: int = 8
+    preamble: Annotated[int, *whole(1, 65_535)] = 8
 
 
 class Lorawan(Section):
     """A class A node."""
 
     region: str
-    data_rate: DataRate
-    payload: int
+    data_rate: values.DataRate
+    payload: Annotated[int, Field(ge=0)]
     """The application's bytes."""
-    joins: Annotated[int, Field(ge=0, le=1000)] = 1
-    """Attempts in a boot. 0 for a node that keeps its session."""
+    joins: Annotated[int, *whole(0, 1000)] = 1
+    """The join attempts in a boot. Give 0 for a node that keeps its session."""
     receive: Quantity | None = None
     """The power or current while listening, in place of the preset's."""
 
 
 class Ble(Section):
-    payload: int
-    """Bytes."""
-    channels: int = 3
+    payload: Annotated[int, *whole(0, 31)]
+    """The bytes of advertising data."""
+    channels: Annotated[int, *whole(1, 3)] = 3
 
 
 class Radio(Section):
@@ -391,7 +244,7 @@ class Radio(Section):
     lora: Lora | None = None
     lorawan: Lorawan | None = None
     ble: Ble | None = None
-    packets: Annotated[list[PacketCount], Field(min_length=1)] = [1]
+    packets: Annotated[list[Annotated[int, *whole(1, limits.PACKETS_A_FRAME)]], Field(min_length=1)] = [1]
     intervals: Annotated[list[Quantity], Field(min_length=1, max_length=limits.RADIO_ACTIONS)] | None = None
     """In place of frame and packets: the node sends one packet, and sleeps for one of these."""
     overhead: Quantity | None = None
@@ -408,29 +261,30 @@ class Radio(Section):
 
 
 class Reward(Section):
-    model: Annotated[RewardModel, _one_of(RewardModel)] | None = None
+    model: Annotated[RewardModel, one_of(RewardModel)] | None = None
     snr: Quantity | None = None
     bandwidth: Quantity | None = None
     noise_density: Quantity | None = None
     gain: Quantity | None = None
-    function: Function = None
+
+
+def _reward(given: object) -> Reward | Function | None:
+    """Validate `reward`, which from Python may also be a function."""
+    if callable(given):
+        return values.function_of_one_number(given)
+    return None if given is None else Reward.model_validate(given)
 
 
 class Sensor(Section):
     """How the node reads its charge."""
 
-    zones: Annotated[
-        int | str | None, PlainValidator(_zones, json_schema_input_type=int | Literal["perfect"])
-    ] = None
-    thresholds: Annotated[
-        str | list[float | str],
-        PlainValidator(_thresholds, json_schema_input_type=Literal["equal", "optimal"] | list[float | str]),
-    ] = "equal"
+    zones: values.Zones | None = None
+    thresholds: values.Thresholds = "equal"
     noise: Quantity | None = None
     hysteresis: Quantity | None = None
     error: Quantity | None = None
     """By how much this node's reading is known to be off: a signed share or voltage."""
-    range: Pair | None = None
+    range: values.Pair | None = None
     """The lowest and highest threshold that the hardware allows."""
 
 
@@ -446,7 +300,7 @@ class Limits(Section):
     """The store never falls below it."""
     may_die: bool | None = None
     """True for an intermittent node. By default a brown-out on a trace fails the sign-off."""
-    recovery: QuantityOrSwitch | None = None
+    recovery: values.QuantityOrSwitch | None = None
     """The longest time from flat to steady work. By default any time will do, and false waives it."""
     bad_years: Share | None = None
     """For sunlight: the largest chance that a year of other weather breaks a limit, such as "10%"."""
@@ -460,10 +314,10 @@ class Tolerance(Section):
     leakage: Spread | None = None
     sleep: Spread | None = None
     radio: Spread | None = None
-    """Of a packet's whole cost, and of the current while sending."""
+    """It applies to a packet's whole cost, and to the current while sending."""
     esr: Spread | None = None
     harvest: Spread | None = None
-    """Replaces the default weather margin."""
+    """It replaces the default weather margin."""
     clock: Spread | None = None
     """By how much every sleep is longer or shorter."""
     reading: Spread | None = None
@@ -472,9 +326,9 @@ class Tolerance(Section):
 
 class Grid(Section):
     quantum: Quantity | None = None
-    levels: Annotated[int, Field(ge=1, le=limits.LEVELS)] | None = None
-    rounding: Annotated[Rounding, _one_of(Rounding)] | None = None
-    euler_steps: Annotated[int, Field(ge=1, le=limits.EULER_STEPS)] | None = None
+    levels: Annotated[int, *whole(1, limits.LEVELS)] | None = None
+    rounding: Annotated[Rounding, one_of(Rounding)] | None = None
+    euler_steps: Annotated[int, *whole(1, limits.EULER_STEPS)] | None = None
 
 
 class ScenarioFile(Section):
@@ -487,7 +341,7 @@ class ScenarioFile(Section):
     node: Node = Node()
     harvest: Harvest
     radio: Radio | None = None
-    reward: Reward | None = None
+    reward: Annotated[Reward | Function | None, PlainValidator(_reward, json_schema_input_type=Reward)] = None
     sensor: Sensor = Sensor()
     policy: Policy = Policy()
     tolerance: Tolerance = Tolerance()

@@ -1,8 +1,6 @@
 """The `storage` section: efficiency, leakage and where the node starts."""
 
-from collections.abc import Callable
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -11,8 +9,9 @@ from ehpolicy.errors import InputError
 from ehpolicy.model.spec import Charge, ColdStart, Drain, Efficiency, Store
 from ehpolicy.scenario import schema
 from ehpolicy.scenario.curves import at_rest
-from ehpolicy.scenario.document import require
 from ehpolicy.scenario.measures import Measures
+from ehpolicy.scenario.validation import require
+from ehpolicy.scenario.values import Function
 
 _KEY = "storage.efficiency"
 _EFFICIENCY_KEYS = {"ideal": [], "constant": ["value"], "quadratic": ["beta"], "curve": ["charge", "value"]}
@@ -42,15 +41,13 @@ def _read_initial(value: float | str | None, measures: Measures) -> Charge:
 
 
 def _read_cold_start(given: schema.ColdStart, measures: Measures) -> ColdStart:
-    key = "storage.cold_start.below"
-    if (below_v := units.si(given.below, key, "voltage")) >= measures.need_volts(key).v_max:
-        raise InputError(f"{key}: not even a full store is above it; give less than storage.v_max")
-    return ColdStart(below_v, given.efficiency)
+    return ColdStart(measures.voltage_v(given.below, "storage.cold_start.below"), given.efficiency)
 
 
 def read_drain(
     value: float | str | None, key: str, measures: Measures, regulator: float, *kinds: str
 ) -> Drain:
+    """Read a power, a current, quanta a frame, or one of the further `kinds` of quantity."""
     if not isinstance(value, str):
         return Drain(measures.energy_j(value, key) / measures.frame_s / regulator)
     kind, size = units.classify(value, key, "power", "current", *kinds, allow_zero=True)
@@ -63,31 +60,28 @@ def read_drain(
     return Drain(conductance_s=1 / units.si(value, key, "resistance"))
 
 
-def _read_efficiency(given: schema.StorageEfficiency) -> Efficiency:
-    if given.function:
-        return _sampled(given.function)
+def _read_efficiency(given: schema.StorageEfficiency | Function) -> Efficiency:
+    if callable(given):
+        charges = tuple(np.linspace(0, 1, _CALLABLE_POINTS).tolist())
+        return Efficiency(tuple(_efficiency_at(given, charge) for charge in charges), charges)
     if given.model is None:
         raise InputError(f"{_KEY}.model: missing; choose from {', '.join(_EFFICIENCY_KEYS)}")
     require(given, _KEY, f"the {given.model} model", _EFFICIENCY_KEYS[given.model], ["model"])
     if given.model != "curve":
-        value = _share(given.value, f"{_KEY}.value") if given.model == "constant" else 1.0
-        return Efficiency((value,), beta=given.beta or 0.0)
-    charges = given.charge or []
-    if not charges or not isinstance(given.value, list) or len(given.value) != len(charges):
+        if isinstance(given.value, list):
+            raise InputError(f"{_KEY}.value: the constant model takes no list; give a number from 0 to 1")
+        return Efficiency((1.0 if given.value is None else given.value,), beta=given.beta or 0.0)
+    if not given.charge or not isinstance(given.value, list) or len(given.value) != len(given.charge):
         raise InputError(f"{_KEY}.value: give a list with one efficiency for each entry of charge")
-    if any(low >= high for low, high in pairwise(charges)):
+    if any(low >= high for low, high in pairwise(given.charge)):
         raise InputError(f"{_KEY}.charge: is not in rising order; list fractions from 0 to 1, each once")
-    return Efficiency(tuple(_share(value, f"{_KEY}.value") for value in given.value), tuple(charges))
+    return Efficiency(tuple(given.value), tuple(given.charge))
 
 
-def _sampled(function: Callable[[float], float]) -> Efficiency:
-    charges = tuple(np.linspace(0, 1, _CALLABLE_POINTS).tolist())
-    values = tuple(_share(function(charge), f"{_KEY}({units.exact(charge)})") for charge in charges)
-    return Efficiency(values, charges)
-
-
-def _share(value: Any, key: str) -> float:
-    value = value.tolist() if hasattr(value, "tolist") else schema.from_percent(value)
+def _efficiency_at(function: Function, charge: float) -> float:
+    value: object = function(charge)
+    value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value <= 1:
-        raise InputError(f"{key}: {value!r} is not an efficiency; give a number from 0 to 1")
+        cure = "give a number from 0 to 1"
+        raise InputError(f"{_KEY}({units.exact(charge)}): {value!r} is not an efficiency; {cure}")
     return float(value)

@@ -21,7 +21,7 @@ class Rating(NamedTuple):
     """What a part takes at its own pins."""
 
     size: float
-    """Joules, or watts."""
+    """An energy in joules, or a power in watts."""
     volts: float | None = None
     """The voltage at which a charge or current makes that size. None where it is the same at any voltage."""
 
@@ -30,6 +30,8 @@ class Rating(NamedTuple):
 
 
 class Supply:
+    """Converts what a part takes at its own pins to what the store pays."""
+
     def __init__(
         self, file: schema.ScenarioFile, measures: Measures, warnings: list[Notice], *, radio_v: float | None
     ) -> None:
@@ -53,8 +55,14 @@ class Supply:
     def read_load(self, value: float | str | None, key: str) -> Load:
         return self.load(self.read_cost(value, key))
 
+    def read_boot(self, node: schema.Node) -> Load:
+        boot = self.read_load(node.boot, "node.boot")
+        if node.boot_peak is None:
+            return boot
+        return self.with_peak(boot, self.read_peak_a(node.boot_peak, "node.boot_peak"))
+
     def read_sleep(self, value: float | str | None, key: str) -> Drain:
-        """A current flows at the store's voltage, even behind a regulator, unless the store has none."""
+        """Read a steady drain. A current flows at the store's voltage, even behind a regulator."""
         if isinstance(value, str) and self._measures.curve is None and self.radio_v:
             return Drain(self.read_draw(value, key, allow_zero=True).size / self.efficiency)
         return read_drain(value, key, self._measures, self.efficiency)
@@ -97,14 +105,14 @@ class Supply:
         return self._with_store_peak(load, peak_a)
 
     def with_mean_as_peak(self, load: Load, *, lasting_s: float | None) -> Load:
-        """A constant power draws most at cut-off."""
+        """Add the mean current as the peak. For a constant power that is the current at cut-off."""
         if load.charge_c and lasting_s:
             return self._with_store_peak(load, float(load.charge_c) / lasting_s)
         is_known = load.draw_w and self._cut_off_v
         return self._with_store_peak(load, float(load.draw_w) / self._cut_off_v if is_known else math.nan)
 
     def _with_store_peak(self, load: Load, peak_a: float) -> Load:
-        """NaN stands for a current that is not known."""
+        """Add the peak at the store, which is NaN if it is not known. `storage.esr` needs it to be known."""
         if not math.isnan(peak_a):
             return load._replace(peak_a=peak_a)
         if self.esr_ohm and not load.is_free:
@@ -123,5 +131,5 @@ class Supply:
         return Rating(size * volts, volts)
 
     def _volts(self, key: str) -> float:
-        """Without `radio.supply`, a regulator's output is taken as the highest that the store can give."""
+        """Return the parts' supply voltage: `radio.supply`, or else the highest that the store can give."""
         return self.radio_v or self._measures.need_volts(key).v_max

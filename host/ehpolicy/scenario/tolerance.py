@@ -1,11 +1,11 @@
 """How far each part, and the harvest, may be off: the `tolerance` section, and `sensor.error`."""
 
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ehpolicy import units
 from ehpolicy.errors import InputError
-from ehpolicy.model.spec import TRUE_READING, ReadingError, Tolerance
+from ehpolicy.model.spec import NO_TOLERANCE, TRUE_READING, ReadingError, Tolerance
 from ehpolicy.notices import Notice
 from ehpolicy.scenario import schema
 from ehpolicy.scenario.measures import Measures
@@ -26,38 +26,38 @@ class _Ends(NamedTuple):
 
 
 def read_tolerance(file: schema.ScenarioFile, measures: Measures, warnings: list[Notice]) -> Tolerance:
-    given, ranges = file.tolerance, dict[str, Any]()
-    _check_that_each_has_a_meaning(file)
-    for name in sorted(given.given()):
+    size_name = measures.curve.size_name if measures.curve else "capacity"
+    _check_that_each_has_a_meaning(file, size_name)
+    factors, reading = dict[str, tuple[float, ...]](), NO_TOLERANCE.reading
+    for name in sorted(file.tolerance.given()):
         key = f"tolerance.{name}"
-        ends = _read_ends(getattr(given, name), key)
-        if ends.low > 0 or ends.high < 0:
-            warnings.append(
-                Notice(
-                    "tolerance-without-nominal",
-                    f"{key} leaves out the nominal value; if that is not meant, check its signs",
-                )
-            )
+        low, high, in_volts = _read_ends(getattr(file.tolerance, name), key)
+        if low > 0 or high < 0:
+            text = f"{key} leaves out the nominal value; if that is not meant, check its signs"
+            warnings.append(Notice("tolerance-without-nominal", text))
         if name == "reading":
-            ranges[name] = tuple(_reading_error(end, ends.in_volts, key, measures) for end in ends[:2])
-            continue
-        is_size = name in ("capacitance", "capacity")
-        if is_size and ends.low <= -1:
-            raise InputError(f"{key}: {ends.low:.0%} leaves no store; keep its lower end above -100%")
-        if name == "clock" and not _CLOCK_SHARES[0] <= ends.low <= ends.high <= _CLOCK_SHARES[1]:
-            cure = 'give a share between -90% and +900%, such as "5%" or "50 ppm"'
-            raise InputError(f"{key}: no clock is that far off; {cure}")
-        if name == "radio" and ends.low <= -1:  # a free packet is no harder case, and fits no grid
-            ends = ends._replace(low=0.0)
-        factors = max(1 + ends.low, 0.0), max(1 + ends.high, 0.0)
-        ranges["size" if is_size else name] = factors
-    return Tolerance(**ranges)
+            reading = tuple(_reading_error(end, in_volts, key, measures) for end in (low, high))
+        else:
+            part = "size" if name == size_name else name
+            factors[part] = _factors(part, low, high, key)
+    return Tolerance(reading=reading, **factors)
 
 
-def _check_that_each_has_a_meaning(file: schema.ScenarioFile) -> None:
+def _factors(part: str, low: float, high: float, key: str) -> tuple[float, float]:
+    """Convert the shares by which a part may be off to factors, none of which is below zero."""
+    if part == "size" and low <= -1:
+        raise InputError(f"{key}: {low:.0%} leaves no store; keep its lower end above -100%")
+    if part == "clock" and not _CLOCK_SHARES[0] <= low <= high <= _CLOCK_SHARES[1]:
+        cure = 'give a share between -90% and +900%, such as "5%" or "50 ppm"'
+        raise InputError(f"{key}: no clock is that far off; {cure}")
+    if part == "radio" and low <= -1:  # a free packet is no harder case, and fits no grid
+        low = 0.0
+    return max(1 + low, 0.0), max(1 + high, 0.0)
+
+
+def _check_that_each_has_a_meaning(file: schema.ScenarioFile, size: str) -> None:
     given, storage = file.tolerance.given(), file.storage
-    size, other = ("capacitance", "capacity") if storage.capacitance else ("capacity", "capacitance")
-    if other in given:
+    for other in given & ({"capacitance", "capacity"} - {size}):
         raise InputError(f"tolerance.{other}: this store is given by storage.{size}; use tolerance.{size}")
     values = {"storage.leakage": storage.leakage, "storage.esr": storage.esr, "node.sleep": file.node.sleep}
     for key, value in values.items():
@@ -69,7 +69,8 @@ def read_sensor_error(sensor: schema.Sensor, measures: Measures) -> ReadingError
     if sensor.error is None:
         return TRUE_READING
     measures.need_volts(_ERROR_KEY)
-    return _reading_error(*_read_end(sensor.error, _ERROR_KEY), _ERROR_KEY, measures)
+    size, in_volts = _read_end(sensor.error, _ERROR_KEY)
+    return _reading_error(size, in_volts, _ERROR_KEY, measures)
 
 
 def _reading_error(size: float, in_volts: bool, key: str, measures: Measures) -> ReadingError:
@@ -83,7 +84,7 @@ def _reading_error(size: float, in_volts: bool, key: str, measures: Measures) ->
 
 
 def _read_ends(value: float | str | list[float | str], key: str) -> _Ends:
-    """One value stands for plus and minus, unless it has a sign."""
+    """Read a pair of ends, or one value. That stands for plus and minus, unless it has a sign."""
     if not isinstance(value, list):
         both_ways = _PLUS_OR_MINUS.match(value) if isinstance(value, str) else None
         one = str(value)[both_ways.end() :] if both_ways else value
@@ -102,7 +103,7 @@ def _read_ends(value: float | str | list[float | str], key: str) -> _Ends:
 
 
 def _read_end(value: float | str, key: str) -> tuple[float, bool]:
-    """A signed share or voltage, and whether it is a voltage."""
+    """Return a signed share or voltage, and whether it is a voltage."""
     if not isinstance(value, str):
         if abs(value) > 1:
             typed = units.exact(value)

@@ -2,50 +2,60 @@
 
 import hashlib
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 import tomlkit
 
 from ehpolicy.scenario.build import Scenario
+from ehpolicy.scenario.document import Document
 from ehpolicy.tabular import locate
 
 
-def trace_files(scenario: Scenario) -> list[dict[str, Any]]:
-    """Each one's `name`, its `sha256`, and whether it `is_the_users` and no sample that pvlib ships."""
+class TraceFile(TypedDict):
+    name: str
+    sha256: str
+    is_the_users: bool
+    """False for a sample that pvlib ships."""
+
+
+def trace_files(scenario: Scenario) -> list[TraceFile]:
+    """Describe each of the scenario's traces."""
     files = []
     for name, source in scenario.traces.items():
         with locate(source).open("rb") as file:
             sha256 = hashlib.file_digest(file, "sha256").hexdigest()
-        files.append({"name": name, "sha256": sha256, "is_the_users": Path(source).is_absolute()})
+        files.append(TraceFile(name=name, sha256=sha256, is_the_users=Path(source).is_absolute()))
     return files
 
 
 def scenario_toml(scenario: Scenario, folder: Path | None = None) -> str:
-    """With every override applied. A trace goes by its name alone, so the text holds on any machine.
+    """Return the scenario as the text of a file, with every override applied.
 
-    For a file in `folder`, it goes by a path that leads to it from there.
+    A trace goes by its name alone, which holds on any machine, or by its path from `folder` if that is given.
     """
-    comments, names = [], {source: name for name, source in scenario.traces.items()}
+    comments, paths = [], {source: name for name, source in scenario.traces.items()}
     if folder is not None:
-        names = {source: _seen_from(folder, source) for source in names}
+        paths = {source: _seen_from(folder, source) for source in paths}
 
-    def plain(value: Any, key: str) -> Any:
-        function = value.get("function") if isinstance(value, dict) else value
-        if callable(function):
-            name = repr(getattr(function, "__name__", type(function).__name__))
-            comments.append(
-                f"# {key} was the Python function {name}: give it to ehpolicy.load as an override\n"
-            )
+    def plain(value: object, key: str) -> object:
+        if callable(value):
+            name = repr(getattr(value, "__name__", type(value).__name__))
+            cure = "give it to ehpolicy.load as an override"
+            comments.append(f"# {key} was the Python function {name}: {cure}\n")
             return None
         if isinstance(value, dict):
-            items = {name: plain(item, f"{key}.{name}".lstrip(".")) for name, item in value.items()}
-            in_order = sorted(items, key=lambda name: "{" in repr(items[name])[:2])  # TOML puts tables last
-            return {name: items[name] for name in in_order if items[name] is not None}
+            return plain_table(value, f"{key}.")
         if isinstance(value, list):
             return [plain(item, key) for item in value]
-        return names[value] if key == "harvest.trace" else value
+        return paths[value] if isinstance(value, str) and key == "harvest.trace" else value
 
-    text = tomlkit.dumps(plain(scenario.document, ""))
+    def plain_table(table: Document, prefix: str) -> Document:
+        items = {name: plain(item, prefix + name) for name, item in table.items()}
+        # With the tables last, tomlkit leaves a blank line before each heading.
+        in_order = sorted(items, key=lambda name: repr(items[name]).startswith(("{", "[{")))
+        return {name: items[name] for name in in_order if items[name] is not None}
+
+    text = tomlkit.dumps(plain_table(scenario.document, ""))
     return "".join(comments) + text
 
 

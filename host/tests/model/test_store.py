@@ -1,6 +1,7 @@
 """Charging, rounding and the sensor's edges, against answers worked out by other means."""
 
 import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -9,8 +10,10 @@ from scipy.integrate import solve_ivp
 
 import ehpolicy
 from ehpolicy.model import Policy
+from ehpolicy.model.curves import TabulatedCurve
+from ehpolicy.scenario.curves import read_curve as read_capacitor
 from scenario.writing import charged, example, model_of, scenario_of
-from support import warnings_of
+from support import SAMPLES, warnings_of
 
 BEACON = {
     "frame": "1 s",
@@ -106,3 +109,39 @@ def test_a_coarse_grid_is_warned_of():
     coarse, fine = (ehpolicy.solve(example("cc430", {"grid": {"levels": n}})) for n in (5, 800))
     assert warnings_of(coarse, "coarse-grid")
     assert fine.warnings == []
+
+
+@dataclass(frozen=True, kw_only=True)
+class TabulatedCapacitor(TabulatedCurve):
+    """A kind of store that the package does not know, whose results a plain capacitor gives too."""
+
+    farads: float
+    size_name = "capacitance"
+
+    @property
+    def size(self):
+        return self.farads
+
+    @property
+    def points(self):
+        squares = np.array([0.0, 100.0]) ** 2
+        return np.column_stack((self.farads * (squares - self.v_min**2) / 2, squares))
+
+    def resized(self, size):
+        return replace(self, farads=size)
+
+
+@pytest.mark.parametrize("name", ["v1-capacitor", "v1-tolerances"], ids=["chain", "replay"])
+def test_a_new_kind_of_store_needs_only_its_curve_and_its_reader(name, monkeypatch):
+    def figures():
+        scenario = ehpolicy.load(SAMPLES / "scenarios" / f"{name}.toml", {"grid": {"levels": 40}})
+        result = ehpolicy.evaluate(scenario, [1, 2], thresholds=[24])
+        return type(scenario.nominal.spec.store.curve), [case.reward for case in result.cases], result.reward
+
+    def read_curve(storage):
+        plain = read_capacitor(storage)
+        return TabulatedCapacitor(farads=plain.size, v_min=plain.v_min, v_max=plain.v_max)
+
+    _, rewards, reward = figures()
+    monkeypatch.setattr("ehpolicy.scenario.measures.read_curve", read_curve)
+    assert figures() == (TabulatedCapacitor, approx(rewards, rel=1e-6), approx(reward, rel=1e-6))

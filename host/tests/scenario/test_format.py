@@ -18,7 +18,8 @@ from support import EXAMPLES, ROOT, SAMPLES
 FOLDER = SAMPLES / "scenarios"
 STORED = json.loads((FOLDER / "results.json").read_text())
 REFERENCE = (ROOT / "docs" / "scenario.md").read_text("utf-8")
-SCHEMA_TEXT = (ROOT / "docs" / "scenario.schema.json").read_text("utf-8")
+SCHEMA = json.loads((ROOT / "docs" / "scenario.schema.json").read_text("utf-8"))
+VALIDATOR = jsonschema.Draft202012Validator(SCHEMA)
 
 
 def keys_in(value):
@@ -69,14 +70,15 @@ def test_the_references_example_is_solved():
 
 def test_the_editors_schema_is_current():
     written = runpy.run_path(str(ROOT / "tools" / "write_schema.py"))["schema_text"]()
-    assert json.loads(written) == json.loads(SCHEMA_TEXT), "run python tools/write_schema.py"
+    assert json.loads(written) == SCHEMA, "run python tools/write_schema.py"
+    VALIDATOR.check_schema(SCHEMA)
 
 
 @pytest.mark.parametrize(
     "path", sorted([*EXAMPLES.glob("*.toml"), *FOLDER.glob("*.toml")]), ids=lambda p: p.stem
 )
 def test_the_editors_schema_accepts(path):
-    jsonschema.validate(tomllib.loads(path.read_text("utf-8")), json.loads(SCHEMA_TEXT))
+    VALIDATOR.validate(tomllib.loads(path.read_text("utf-8")))
 
 
 @pytest.mark.parametrize(
@@ -86,4 +88,4 @@ def test_the_editors_schema_accepts(path):
 def test_the_editors_schema_marks(section):
     document = tomllib.loads((EXAMPLES / "paper.toml").read_text("utf-8")) | section
     with pytest.raises(jsonschema.ValidationError):
-        jsonschema.validate(document, json.loads(SCHEMA_TEXT))
+        VALIDATOR.validate(document)

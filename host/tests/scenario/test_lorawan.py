@@ -100,7 +100,6 @@ def test_the_manuals_times(data_rate):
         (("EU868", 0, 52), r"above the 51 .* use data rate 3 \(SF9"),
         (("US915", 0, 126), r"above the 11 .* use data rate 3 \(SF7"),
         (("EU868", 0, 243), "no data rate carries more than 242"),
-        (("EU868", 0, -1), "from 0 to 51"),
     ],
 )
 def test_refusals(arguments, message):

@@ -5,7 +5,6 @@ from itertools import pairwise
 import pytest
 
 import ehpolicy
-from ehpolicy.errors import InputError
 from ehpolicy.scenario.airtime import ble_advertising_airtime_s, lora_airtime_s
 from ehpolicy.scenario.chemistries import CHEMISTRIES
 from ehpolicy.scenario.presets import PRESETS, TYPICAL_LORA
@@ -136,22 +135,3 @@ def test_low_data_rate_optimisation_starts_at_symbols_of_16_ms(spreading_factor,
 def test_a_full_advertisement_is_47_bytes_on_each_channel():
     assert ble_advertising_airtime_s(31, channels=1) == pytest.approx(376e-6)
     assert ble_advertising_airtime_s(0) == pytest.approx(3 * 128e-6)
-
-
-@pytest.mark.parametrize(
-    ("function", "arguments", "message"),
-    [
-        (lora_airtime_s, (13, 125e3, 10), "spreading factor is 13.*5 to 12"),
-        (lora_airtime_s, (7.5, 125e3, 10), "spreading factor is 7.5"),
-        (lora_airtime_s, (7, 125, 10), "bandwidth of 125 Hz.*125, 250, 500 kHz"),
-        (lora_airtime_s, (7, math.nan, 10), "bandwidth of nan"),
-        (lora_airtime_s, (7, 125e3, 256), "payload.*0 to 255"),
-        (lora_airtime_s, (7, 125e3, 10, 1), "4/N.*5 to 8"),
-        (lora_airtime_s, (7, 125e3, 10, 5, 0), "preamble"),
-        (ble_advertising_airtime_s, (32,), "payload.*0 to 31"),
-        (ble_advertising_airtime_s, (8, 4), "channels is 4"),
-    ],
-)
-def test_a_packet_that_no_radio_sends_is_refused(function, arguments, message):
-    with pytest.raises(InputError, match=message):
-        function(*arguments)

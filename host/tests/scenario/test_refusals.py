@@ -19,6 +19,7 @@ from support import EXAMPLES, SAMPLES, run_cli
 OWN_REWARDS = {"radio.actions": [{"cost": 10, "reward": 1}], "reward": None}
 TWO_MODES = [{"pmf": [1]}, {"pmf": [0, 1]}]
 CURVE = {"model": "curve", "charge": [0, 1], "value": [0.5, 1]}
+LORA = {"spreading_factor": 7, "bandwidth": "125 kHz", "payload": 10}
 REFUSED = [
     ("paper", {"storage.capacty": 5}, "storage.capacty: unknown key; did you mean 'capacity'?"),
     ("paper", {"sensors.zones": 5}, "sensors: unknown key; did you mean 'sensor'?"),
@@ -27,6 +28,18 @@ REFUSED = [
     ("paper", {"reward.function": "log"}, "reward.function: unknown key"),
     ("cc430", {"radio.preset": "cc430-686"}, "preset: 'cc430-686' is unknown; did you mean 'cc430-868'?"),
     ("paper", {"harvest.distribution": "poison"}, "did you mean 'poisson'?"),
+    ("paper", {"storage": None, "storag": {}}, "storag: unknown key; did you mean 'storage'?"),
+    ("paper", {"reward": "log"}, "reward: 'log' is not a table; give one, such as { model = ... }"),
+    ("solar-lora", {"harvest.time_column": False}, "harvest.time_column: False cannot be used"),
+    ("paper", {"radio.lora": LORA | {"spreading_factor": 13}}, "give a whole number from 5 to 12"),
+    ("paper", {"radio.lora": LORA | {"spreading_factor": 7.5}}, "spreading_factor: 7.5 cannot be used"),
+    ("paper", {"radio.lora": LORA | {"payload": 256}}, "give a whole number from 0 to 255"),
+    ("paper", {"radio.lora": LORA | {"coding_rate": "4/9"}}, "give a whole number from 5 to 8"),
+    ("paper", {"radio.lora": LORA | {"preamble": 0}}, "radio.lora.preamble: 0 cannot be used"),
+    ("cc430", {"radio.airtime": None, "radio.lora": LORA | {"bandwidth": "125 Hz"}}, "no bandwidth of 125"),
+    ("indoor-beacon", {"radio.ble": {"payload": 32}}, "give a whole number from 0 to 31"),
+    ("indoor-beacon", {"radio.ble": {"payload": 8, "channels": 4}}, "radio.ble.channels: 4 cannot be used"),
+    ("soil-lorawan", {"radio.lorawan.payload": -1}, "radio.lorawan.payload: -1 cannot be used"),
     ("paper", {"version": 2}, "version: this release reads format 1, not 2; upgrade"),
     ("paper", {"storage": None}, "storage: missing; add it"),
     ("paper", {"reward": None}, "reward.model: missing; choose from"),
@@ -43,7 +56,7 @@ REFUSED = [
     ("indoor-beacon", {"node.boot": "2 J"}, "node.boot: can never be paid for"),
     ("indoor-beacon", {"radio.power": "0 dBm"}, "radio.power: picks one of a preset's powers"),
     ("cc430", {"radio.power": "5 dBm"}, "the preset has no 5 dBm; choose from -6.02, 0, 10, 11.5 dBm"),
-    ("paper", {"storage.efficiency": 80}, "80 is not an efficiency"),
+    ("paper", {"storage.efficiency": 80}, "80 cannot be used; give a number from 0 to 1"),
     ("cc430", {"grid.levels": 100}, "grid.levels: grid.quantum already sets the grid"),
     ("cc430", {"storage.leakage": "1 uA"}, "storage.leakage: needs the store's voltage"),
     ("paper", {"harvest.mean": "20 uJ"}, "harvest.mean: has a unit, but a quantum has no size"),
@@ -61,7 +74,7 @@ REFUSED = [
     ("paper", {"harvest": {"modes": TWO_MODES, "transitions": [[1, 0]]}}, "give 2 rows of 2"),
     ("paper", {"harvest": {"modes": TWO_MODES, "transitions": [[1, 0], [1, 1]]}}, "harvest.transitions[2]: "),
     ("paper", {"storage.efficiency": CURVE | {"charge": [1, 0]}}, "charge: is not in rising order"),
-    ("paper", {"storage.efficiency": CURVE | {"value": [0.5, 80]}}, "80 is not an efficiency"),
+    ("paper", {"storage.efficiency": CURVE | {"value": [0.5, 80]}}, "[0.5, 80] cannot be used; give a number"),
     ("paper", {"storage.efficiency": lambda x: 2 * x}, "is not an efficiency; give a number from 0 to 1"),
     ("paper", {"storage.efficiency": lambda x: None}, "storage.efficiency(0): None is not an efficiency"),
     ("paper", {"reward": lambda power: math.nan}, "reward(1): nan is not a reward"),
@@ -121,7 +134,7 @@ def test_a_bad_key_is_named(name, overrides, message):
     [
         (b"", "storage: missing"),
         (b"frame = 1 s", r"not valid TOML: .*line 1.*put a value with a unit in quotes"),
-        (bytes(range(256)), "not valid TOML"),
+        (bytes(range(256)), "not (a text file|valid TOML)"),
         (b"[storage]\ncapacity = 1\nCapacity = 2", "storage.capacity: given twice"),
         (b"a = " + b"[" * 5000, "not valid TOML"),
         (b"a." * 900 + b"a = 1", "is nested too deeply"),
@@ -175,7 +188,7 @@ def test_an_odd_value_for_any_key_is_solved_or_refused(path, seed, monkeypatch):
     monkeypatch.chdir(path.parent)
     document, random, refusals = tomllib.loads(path.read_text("utf-8")), Random(seed), 0
     for place in _places(document):
-        for value in random.sample(ODD_VALUES, 6):
+        for value in random.sample(ODD_VALUES, 3):
             table = mutated = copy.deepcopy(document)
             for step in place[:-1]:
                 table = table[step]

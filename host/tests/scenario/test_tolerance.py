@@ -41,11 +41,11 @@ def test_nothing_falls_below_zero():
     assert amperes == approx([5e-6, 0])
 
 
-def test_every_combination_is_a_case_and_the_harshest_come_first():
+def test_every_combination_is_a_case_and_those_with_the_least_energy_come_first():
     tolerance = dict.fromkeys(("capacitance", "leakage", "sleep", "radio", "esr", "harvest"), "10%")
     names = [one.case.name for one in corners("indoor-beacon", tolerance | {"reading": "30 mV"})]
-    harsh = "capacitance -10%, leakage +10%, sleep +10%, radio +10%, esr +10%, harvest -10%"
-    assert len(set(names)) == 2**7 and names[:2] == [f"{harsh}, reading -30 mV", f"{harsh}, reading +30 mV"]
+    worst = "capacitance -10%, leakage +10%, sleep +10%, radio +10%, esr +10%, harvest -10%"
+    assert len(set(names)) == 2**7 and names[:2] == [f"{worst}, reading -30 mV", f"{worst}, reading +30 mV"]
 
 
 @pytest.mark.parametrize(
