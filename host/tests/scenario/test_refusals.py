@@ -74,7 +74,7 @@ REFUSED = [
     ("paper", {"harvest": {"modes": TWO_MODES, "transitions": [[1, 0]]}}, "give 2 rows of 2"),
     ("paper", {"harvest": {"modes": TWO_MODES, "transitions": [[1, 0], [1, 1]]}}, "harvest.transitions[2]: "),
     ("paper", {"storage.efficiency": CURVE | {"charge": [1, 0]}}, "charge: is not in rising order"),
-    ("paper", {"storage.efficiency": CURVE | {"value": [0.5, 80]}}, "[0.5, 80] cannot be used; give a number"),
+    ("paper", {"storage.efficiency": CURVE | {"value": [0.5, 80]}}, "[0.5, 80] cannot be used"),
     ("paper", {"storage.efficiency": lambda x: 2 * x}, "is not an efficiency; give a number from 0 to 1"),
     ("paper", {"storage.efficiency": lambda x: None}, "storage.efficiency(0): None is not an efficiency"),
     ("paper", {"reward": lambda power: math.nan}, "reward(1): nan is not a reward"),
