@@ -223,7 +223,7 @@ def test_a_paced_table_is_foreign_to_a_build_without_pace(tmp_path):
 def test_an_msp430_with_only_table_and_slots_takes_a_payload_at_an_odd_address(image, tmp_path):
     flags = [f"@{SOURCE_DIR}/msp430/clang.flags", "-Werror", f"-I{SOURCE_DIR}/core"]
     output("clang", *flags, "-c", PROGRAMS / "msp430_downlinks.c", "-o", "port.o", cwd=tmp_path)
-    core = [image[0] / f"formats3-pace0/eh_{name}.o" for name in ("table", "slots", "update")]
+    core = [image[0] / f"formats3-pace1/eh_{name}.o" for name in ("table", "pace", "slots", "update")]
     scripts = ["-L", MSP430MCU / "lib/ldscripts/cc430f5137", "-T", SOURCE_DIR / "msp430/image.ld"]
     objects = [*image[0].glob("msp430/*.o"), *core, "port.o"]
     output("ld.lld", "--nmagic", *scripts, *objects, "-o", "port.elf", cwd=tmp_path)
@@ -231,5 +231,5 @@ def test_an_msp430_with_only_table_and_slots_takes_a_payload_at_an_odd_address(i
     commands = ["prog port.elf", "setbreak main", "setbreak finished", "reset", "run"]
     commands += [f"mw received {len(data):02x} {data.hex(' ')}", "run", "md results 6"]
     printed = output("mspdebug", "-n", "-q", "sim", *commands, cwd=tmp_path)
-    # Damaged, too large, foreign, done and repeated, and then the packets of the top zone.
-    assert ": 02 04 03 00 01 03 " in printed.splitlines()[-1]
+    # Damaged twice, foreign, done and repeated, and then the packets of the top zone.
+    assert ": 02 02 03 00 01 03 " in printed.splitlines()[-1]
