@@ -124,9 +124,9 @@ def _read_settings(radio: schema.Radio, supply: Supply, airtime_s: float | None)
             for number, action in enumerate(radio.actions, 1)
         ]
     assert airtime_s
-    packets = []
-    for setting in _at_power(read_preset(radio), radio.power):
-        draw = Rating(setting.draw_w, setting.supply_v)
+    packets, preset = [], read_preset(radio)
+    for setting in _at_power(preset, radio.power):
+        draw = Rating(setting.draw_w, preset.supply_v)
         load = supply.load(draw.times(airtime_s), lasting_s=airtime_s)
         load = supply.with_mean_as_peak(load, lasting_s=airtime_s)
         packets.append(

@@ -1,108 +1,84 @@
 """What some radios radiate and draw. docs/radios.md gives the conditions behind each figure."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 
-@dataclass(frozen=True)
-class RadioSetting:
+class RadioSetting(NamedTuple):
     """One output power, with the power that the chip then draws from its supply."""
 
     power_w: float
     draw_w: float
-    supply_v: float
 
 
 @dataclass(frozen=True)
 class RadioPreset:
     settings: tuple[RadioSetting, ...]
     """The settings, in rising power."""
-    source: str
-    power_range_dbm: tuple[float, float] | None
+    supply_v: float
+    power_range_dbm: tuple[float, float] | None = None
     """The powers that micropython-lib's driver sets as asked. None without a driver."""
     receive_w: float | None = None
     """What the chip draws while it listens for LoRa. None for a chip without LoRa."""
     on_lorawan: str | None = None
     """The preset that stands in with `radio.lorawan`, whose stacks set the chip up otherwise."""
 
-    @property
-    def supply_v(self) -> float:
-        return self.settings[0].supply_v
-
 
 def _cc430(*draws_mw: float) -> RadioPreset:
-    powers_mw = (0.25, 1, 10, 14)
-    return RadioPreset(
-        settings=tuple(
-            RadioSetting(power / 1e3, draw / 1e3, supply_v=3.0)
-            for power, draw in zip(powers_mw, draws_mw, strict=True)
-        ),
-        source="Biason and Zorzi, On the Effects of Battery Imperfections in an Energy Harvesting Device, "
-        "Table I",
-        power_range_dbm=None,
-    )
+    pairs = zip((0.25, 1, 10, 14), draws_mw, strict=True)
+    return RadioPreset(tuple(RadioSetting(power / 1e3, draw / 1e3) for power, draw in pairs), supply_v=3.0)
 
 
-def _from_currents(current_ma_at_dbm: dict[int, float], supply_v: float) -> tuple[RadioSetting, ...]:
-    return tuple(
-        RadioSetting(10 ** (dbm / 10) / 1e3, current_ma / 1e3 * supply_v, supply_v)
-        for dbm, current_ma in current_ma_at_dbm.items()
-    )
+def _from_currents(ma_at_dbm: dict[int, float], supply_v: float) -> tuple[RadioSetting, ...]:
+    pairs = ma_at_dbm.items()
+    return tuple(RadioSetting(10 ** (dbm / 10) / 1e3, ma / 1e3 * supply_v) for dbm, ma in pairs)
 
-
-_SX1276_SOURCE = "Semtech SX1276 datasheet, Table 6 (IDDT)"
-_SX1276_RECEIVE_W = 11.5e-3 * 3.3  # the same table: IDDR in band 1, with LnaBoost on
-_SX1262_SOURCE = "Semtech's driver ral_sx126x.c, currents of the high-power amplifier"
 
 TYPICAL_LORA = "sx1276"
 """A LoRa chip that is not named listens as this preset does. It draws most, which is the safe side."""
 
-_NRF52840_RADIO_MA = {-20: 2.7, -12: 3.0, -4: 3.1, 0: 4.8, 4: 9.6, 8: 14.8}
-# The whole chip, with its crystal running, draws 6.4 mA at 0 dBm and 16.4 mA at 8 dBm.
-_NRF52840_REST_MA = 1.6
+# Semtech's SX1276 datasheet, Table 6: IDDT for sending, and IDDR in band 1 with LnaBoost on for listening.
+_SX1276_RECEIVE_W = 11.5e-3 * 3.3
+# Semtech's driver ral_sx126x.c: the high-power amplifier, with the linear regulator and with the DC-DC one.
+_SX1262_LDO_MA = {-9: 25.9, 0: 42.6, 5: 56.1, 10: 72.5, 14: 90.2, 17: 97.7, 20: 105.8, 22: 119.8}
+_SX1262_DCDC_MA = {-9: 24.0, 0: 40.6, 5: 54.1, 10: 70.5, 14: 89.3, 17: 95.4, 20: 103.8, 22: 117.9}
+# Nordic's nRF52840 Product Specification 1.11, section 6.20.15.2 (DC/DC), gives the radio alone. The whole
+# chip, with its crystal running, draws 1.6 mA more: 6.4 mA at 0 dBm and 16.4 mA at 8 dBm.
+_NRF52840_MA = {dbm: ma + 1.6 for dbm, ma in {-20: 2.7, -12: 3.0, -4: 3.1, 0: 4.8, 4: 9.6, 8: 14.8}.items()}
 
 PRESETS: dict[str, RadioPreset] = {
+    # Biason and Zorzi, On the Effects of Battery Imperfections in an Energy Harvesting Device, Table I.
     "cc430-315": _cc430(44.1, 43.8, 75.6, 79.2),
     "cc430-433": _cc430(52.5, 50.4, 86.4, 100.2),
     "cc430-868": _cc430(53.4, 53.4, 99.0, 106.5),
     "cc430-915": _cc430(52.8, 52.8, 96.3, 104.4),
-    # The SX1276 has two amplifiers on two pins. The driver uses one of them, so each is a preset.
+    # The SX1276 has two amplifiers, on the pins PA_BOOST and RFO. The driver uses one, so each is a preset.
     "sx1276": RadioPreset(
-        settings=_from_currents({17: 87, 20: 120}, supply_v=3.3),
-        source=f"{_SX1276_SOURCE}, on the PA_BOOST pin",
+        settings=_from_currents({17: 87, 20: 120}, 3.3),
+        supply_v=3.3,
         power_range_dbm=(2, 17),  # for 20 dBm the driver writes 0x15 into a four-bit field
         receive_w=_SX1276_RECEIVE_W,
     ),
     "sx1276-rfo": RadioPreset(
-        settings=_from_currents({7: 20, 13: 29}, supply_v=3.3),
-        source=f"{_SX1276_SOURCE}, on the RFO pin",
+        settings=_from_currents({7: 20, 13: 29}, 3.3),
+        supply_v=3.3,
         power_range_dbm=(-4, 15),
         receive_w=_SX1276_RECEIVE_W,
     ),
     # The SX1262 starts on its linear regulator, and micropython-lib's driver leaves it there.
     # LoRaMac-node and RadioLib turn its DC-DC converter on.
     "sx1262": RadioPreset(
-        settings=_from_currents(
-            {-9: 25.9, 0: 42.6, 5: 56.1, 10: 72.5, 14: 90.2, 17: 97.7, 20: 105.8, 22: 119.8}, supply_v=3.3
-        ),
-        source=f"{_SX1262_SOURCE} with the linear regulator (LDO)",
+        settings=_from_currents(_SX1262_LDO_MA, 3.3),
+        supply_v=3.3,
         power_range_dbm=(-9, 22),
         receive_w=8.88e-3 * 3.3,  # SX126X_LORA_RX_CONSUMPTION_LDO
         on_lorawan="sx1262-dcdc",
     ),
     "sx1262-dcdc": RadioPreset(
-        settings=_from_currents(
-            {-9: 24.0, 0: 40.6, 5: 54.1, 10: 70.5, 14: 89.3, 17: 95.4, 20: 103.8, 22: 117.9}, supply_v=3.3
-        ),
-        source=f"{_SX1262_SOURCE} with the DC-DC converter",
+        settings=_from_currents(_SX1262_DCDC_MA, 3.3),
+        supply_v=3.3,
         power_range_dbm=(-9, 22),
         receive_w=4.6e-3 * 3.3,  # SX126X_LORA_RX_CONSUMPTION_DCDC
     ),
-    "nrf52840-ble": RadioPreset(
-        settings=_from_currents(
-            {dbm: radio_ma + _NRF52840_REST_MA for dbm, radio_ma in _NRF52840_RADIO_MA.items()}, supply_v=3.0
-        ),
-        source="Nordic nRF52840 Product Specification 1.11, section 6.20.15.2 (DC/DC), "
-        "plus 1.6 mA for the crystal and the rest of the chip",
-        power_range_dbm=None,
-    ),
+    "nrf52840-ble": RadioPreset(settings=_from_currents(_NRF52840_MA, 3.0), supply_v=3.0),
 }

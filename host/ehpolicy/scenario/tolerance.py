@@ -1,7 +1,6 @@
 """How far each part, and the harvest, may be off: the `tolerance` section, and `sensor.error`."""
 
 import re
-from typing import NamedTuple
 
 from ehpolicy import units
 from ehpolicy.errors import InputError
@@ -17,12 +16,6 @@ _PARTS_OF_A_WHOLE = {"%": 100, "ppm": 1e6}
 _CLOCK_SHARES = -0.9, 9.0
 _ERROR_KEY = "sensor.error"
 _FORMS = 'give a share such as "20%", or a pair such as ["-40%", "+20%"]'
-
-
-class _Ends(NamedTuple):
-    low: float
-    high: float
-    in_volts: bool
 
 
 def read_tolerance(file: schema.ScenarioFile, measures: Measures, warnings: list[Notice]) -> Tolerance:
@@ -83,15 +76,15 @@ def _reading_error(size: float, in_volts: bool, key: str, measures: Measures) ->
     return ReadingError(offset_v=size)
 
 
-def _read_ends(value: float | str | list[float | str], key: str) -> _Ends:
-    """Read a pair of ends, or one value. That stands for plus and minus, unless it has a sign."""
+def _read_ends(value: float | str | list[float | str], key: str) -> tuple[float, float, bool]:
+    """Return the two ends, and whether they are voltages. One value without a sign is plus and minus."""
     if not isinstance(value, list):
         both_ways = _PLUS_OR_MINUS.match(value) if isinstance(value, str) else None
         one = str(value)[both_ways.end() :] if both_ways else value
         size, in_volts = _read_end(one, key)
         if size < 0 or _SIGN.match(str(one)):
-            return _Ends(min(size, 0.0), max(size, 0.0), in_volts)
-        return _Ends(-size, size, in_volts)
+            return min(size, 0.0), max(size, 0.0), in_volts
+        return -size, size, in_volts
     if len(value) != 2:
         raise InputError(f"{key}: a list of {len(value)} cannot be used; {_FORMS}")
     (low, low_in_volts), (high, high_in_volts) = (_read_end(end, key) for end in value)
@@ -99,7 +92,7 @@ def _read_ends(value: float | str | list[float | str], key: str) -> _Ends:
         raise InputError(f"{key}: mixes a share and a voltage; give both ends in the same way")
     if low > high:
         raise InputError(f'{key}: give the lower end first, with its sign, as in ["-40%", "+20%"]')
-    return _Ends(low, high, low_in_volts if low else high_in_volts)
+    return low, high, low_in_volts if low else high_in_volts
 
 
 def _read_end(value: float | str, key: str) -> tuple[float, bool]:

@@ -62,7 +62,8 @@ def function_of_one_number(function: Function) -> Function:
     try:
         signature.bind(0.0)
     except TypeError:
-        raise ValueError(f"a function of {signature} cannot be used; give one of one number") from None
+        cure = "give one that takes one number"
+        raise ValueError(f"a function of {signature} cannot be used; {cure}") from None
     return function
 
 

@@ -98,9 +98,9 @@ def test_the_manual_lists_each_preset_as_it_is(name):
     def numbers(cell):
         return [float(number) for number in cell.split(",")]
 
-    assert {setting.supply_v for setting in settings} == {float(supply)}
+    assert PRESETS[name].supply_v == float(supply)
     assert numbers(powers) == pytest.approx([dbm(s) if unit == "dBm" else s.power_w * 1e3 for s in settings])
-    assert numbers(draws) == pytest.approx([s.draw_w / s.supply_v * 1e3 for s in settings])
+    assert numbers(draws) == pytest.approx([s.draw_w / float(supply) * 1e3 for s in settings])
 
 
 # Results of Semtech's SX1261 LoRa Calculator, as micropython-lib's test_time_on_air.py records them.
