@@ -20,9 +20,8 @@ from ehpolicy.signoff.balance import balance_line
 from ehpolicy.signoff.requirements import requirements_of
 from ehpolicy.signoff.results import Solution
 from ehpolicy.signoff.runs import run_of, worst_stretch
-from ehpolicy.solver import Evaluator
+from ehpolicy.solver import Evaluator, on_the_trace
 from ehpolicy.solver.budget import SearchBudget, threads_for
-from ehpolicy.solver.on_trace import ReplayEvaluator
 from ehpolicy.table import Table
 
 _LEAST_PACE_GAIN = 0.03
@@ -54,7 +53,7 @@ def review_of(
         table=table,
         check=check,
         emulated=is_emulated(check.port),
-        on_trace=_on_trace(design) if model.harvest.recording else None,
+        on_trace=_on_trace(evaluator, design) if model.harvest.recording else None,
         conditions=conditions,
         further_studies=further_studies(scenario, design),
         balance=balance_line(model),
@@ -101,10 +100,10 @@ def _condition(label: str, outcome: Outcome) -> Condition:
     )
 
 
-def _on_trace(design: Outcome) -> OnTrace:
+def _on_trace(evaluator: Evaluator, design: Outcome) -> OnTrace:
     model = design.model
     if not design.replayed:  # it was solved for the trace's histogram
-        design = ReplayEvaluator([model]).outcome_in(model, design.policy)
+        design = on_the_trace(evaluator).outcome_in(model, design.policy)
     assert design.replayed
     return OnTrace(design, run_of(model, design.replayed), worst_stretch(model, design.replayed))
 

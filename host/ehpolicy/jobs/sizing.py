@@ -98,8 +98,6 @@ def size(
         vary: what to size: "store" or "panel".
         progress: a function that is given a line of text to show now and then.
     """
-    if vary not in ("store", "panel"):
-        raise InputError(f"--vary: {vary!r} is unknown; give store or panel")
     limits = scenario.nominal.spec.limits
     has_a_target = reward is not None or packet_rate is not None or max_silence is not None
     if not (has_a_target or limits.depend_on_the_weather or limits.bad_years):
@@ -171,10 +169,10 @@ def _check_the_radio_can_reach(model: Model, target: _Target) -> None:
         )
 
 
-def _positive(name: str, value: object) -> float:
-    if value is not None and not (isinstance(value, int | float) and 0 < value < math.inf):
+def _positive(name: str, value: float | None) -> float:
+    if value is not None and not 0 < value < math.inf:
         raise InputError(f"--for {name}: {value!r} cannot be used; give a number above zero")
-    return float(value or 0)
+    return value or 0.0
 
 
 def _packets_per_frame(model: Model, rate: float | str | None) -> float:

@@ -65,7 +65,7 @@ def _spending(model: Model, numbers: list[int]) -> tuple[str, Floats]:
         return "Packets a frame", actions.packets[numbers].astype(float)
     quanta = model.costs_j[numbers] / model.grid.quantum_j
     scale = Scale.of_energy(model.grid, quanta.max())
-    spent = "Most spent" if actions.packet.charge_c.any() else "Spent"
+    spent = "Most spent" if np.any(actions.packet.charge_c) else "Spent"
     return f"{spent} a frame ({scale.unit})", quanta * scale.factor
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from ehpolicy import units
 from ehpolicy.model import Model
+from ehpolicy.model.case import NOMINAL
 from ehpolicy.model.harvest import Recording
-from ehpolicy.model.model import NOMINAL
 from ehpolicy.model.outcome import Outcome
 from ehpolicy.model.restart import states_its_restart
 from ehpolicy.model.spec import Floats

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ehpolicy.model import Model, Policy
-from ehpolicy.model.curves import Cell
+from ehpolicy.model.curves import TabulatedCurve
 from ehpolicy.model.places import WIDEST_BAND, bands
 from ehpolicy.model.spec import ReadingError
 from ehpolicy.notices import Notice
@@ -16,8 +16,8 @@ _MOST_THRESHOLDS = 64
 
 
 def plateau_warnings(model: Model, policy: Policy) -> Iterator[Notice]:
-    """Yield the warnings that a flat curve calls for. Only a cell has one."""
-    if not isinstance(model.grid.curve, Cell):
+    """Yield the warnings that a flat curve calls for. A capacitor has none."""
+    if not isinstance(model.grid.curve, TabulatedCurve):
         return
     if model.sensor.perfect and model.rounds_to_grid and not policy.readings:
         cause = 'sensor.zones = "perfect" knows the charge exactly, but a table reads whole millivolts'

@@ -7,7 +7,8 @@ import numpy as np
 
 from ehpolicy import units
 from ehpolicy.model import Model, Policy
-from ehpolicy.model.feasibility import default_v_on, least_charge_for, sag_of
+from ehpolicy.model.boot_loops import default_v_on
+from ehpolicy.model.feasibility import least_charge_for, sag_of
 from ehpolicy.model.grid import SLACK
 from ehpolicy.model.outcome import Comeback, Outcome
 from ehpolicy.model.restart import kills_after_boot, level_after_boot_j, level_to_boot_j, states_its_restart
@@ -81,7 +82,7 @@ def boot_loop(model: Model, policy: Policy) -> BootLoop | None:
     cause = f"the node boots only to die again: a boot at storage.v_on leaves {show(max(left_j, 0.0))}"
     cause += f", and its first wake needs {show(need_j)}"
     if model.brownouts_j[action] > 0:
-        cause += f", since {sag_of(model, model.actions.packet.peak_a[action])}"
+        cause += f", since {sag_of(model, float(model.actions.packet.of_action(action).peak_a))}"
     return BootLoop(cause, cure if enough_j < model.spec.store.capacity_j else "enlarge the store")
 
 

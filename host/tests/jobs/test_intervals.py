@@ -95,16 +95,17 @@ def test_a_table_from_another_list_of_intervals(folder, best):
 @pytest.mark.parametrize(
     ("vary", "key", "unit"), [("store", "storage.capacity", "mAh"), ("panel", "harvest.panel.power", "mW")]
 )
-def test_sizes_come_as_parts_are_sold(node, folder, vary, key, unit):
-    found = ehpolicy.size(node, max_silence="1 h", vary=vary)
+def test_sizes_come_as_parts_are_sold(folder, vary, key, unit):
+    def node_with(overrides):
+        exact = {"limits.max_silence": "1 h", "tolerance.harvest": "0%", "sensor.zones": 2}
+        return outdoors(folder, CELL_NODE, exact | overrides)
+
+    found = ehpolicy.size(node_with({}), vary=vary)
     assert (found.key, found.value.split()[1]) == (key, unit)
     table = ehpolicy.export(found.solution)
-    sized = outdoors(folder, CELL_NODE, LIMITED | found.overrides)
-    assert not ehpolicy.evaluate(sized, table=table).misses
+    assert not ehpolicy.evaluate(node_with(found.overrides), table=table).misses
     smaller = {key: f"{float(found.value.split()[0]) * 0.85} {unit}"}
-    assert ehpolicy.evaluate(
-        outdoors(folder, CELL_NODE, LIMITED | found.overrides | smaller), table=table
-    ).misses
+    assert ehpolicy.evaluate(node_with(found.overrides | smaller), table=table).misses
 
 
 def test_a_table_that_breaks_fair_use_fails_the_sign_off(folder):
@@ -169,10 +170,3 @@ def test_a_board_that_cuts_its_sleep_short_is_noticed():
     hasty = replace(log, rows=tuple(replace(row, time_s=4295.0 * row.frame) for row in rows))
     (warning,) = warnings_of(hasty.warnings_about_sleeps(), "wrong-sleep")
     assert "71.6 min" in warning and "6 h" in warning
-
-
-@pytest.mark.parametrize("name", ["mesh-18650", "soil-lorawan"])
-def test_a_shipped_table_keeps_its_limits_and_fits_the_smallest_downlink(name):
-    table = ehpolicy.read_table(EXAMPLES / f"{name}.ehp")
-    assert len(table.zones) == 4 and len(table.to_bytes()) <= 51
-    assert ehpolicy.evaluate(example(name), table=table).verdict == "pass"

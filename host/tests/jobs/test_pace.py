@@ -24,6 +24,8 @@ from ehpolicy.table.pace import PaceState
 from support import EXAMPLES
 from weather import CELL_NODE, outdoors, sunlight_uw, sunny
 
+pytestmark = pytest.mark.usefixtures("without_advice")
+
 PACE = {"policy.pace": True}
 SMALL = {"storage.capacitance": "0.4 F", "limits.max_silence": "1 h", "tolerance.reading": "2%"}
 SEASONS_UW = sunlight_uw(60) * np.repeat(np.geomspace(3, 0.5, 60), 24)

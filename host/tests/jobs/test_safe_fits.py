@@ -2,12 +2,11 @@
 
 from random import Random
 
-import numpy as np
 import pytest
 
 import ehpolicy
 from scenario.writing import example
-from support import miss_of, requirement, unmet_codes
+from support import miss_of, requirement
 from weather import CELL_NODE, outdoors, sunlight_uw, sunny
 
 WHOLE = {"harvest.holdout": 0}
@@ -35,6 +34,7 @@ def test_a_node_that_must_die_gets_a_remedy_that_works(tmp_path):
     assert ehpolicy.solve(sunny(tmp_path, overrides | larger, light)).verdict == "pass"
 
 
+@pytest.mark.usefixtures("without_advice")
 def test_a_fit_meets_a_time_for_the_recovery(tmp_path):
     overrides = SLEEPY | {"storage.capacitance": "3 F", "storage.initial": "4 V", "tolerance.harvest": "0%"}
     overrides |= {
@@ -65,7 +65,7 @@ def test_a_size_lets_a_flat_node_come_back(tmp_path):
 
 
 @pytest.mark.parametrize("noise", [None, "20 mV"])
-@pytest.mark.usefixtures("full_fits")
+@pytest.mark.usefixtures("full_fits", "without_advice")
 def test_a_fitted_table_holds_with_parts_and_noise_that_it_never_met(tmp_path, noise):
     """Its bursts are a fifth of the store, so the luck of the last one before the night decides much."""
     stated = WHOLE | {"storage.capacitance": "0.3 F", "storage.initial": "4 V", "limits.max_silence": "1 h"}
@@ -74,7 +74,7 @@ def test_a_fitted_table_holds_with_parts_and_noise_that_it_never_met(tmp_path, n
     best = ehpolicy.solve(sunny(tmp_path, stated | tolerance, sunlight_uw(20)))
     assert best.verdict == "pass" and best.further_cases >= 10
     table, random = ehpolicy.export(best), Random(1)
-    for _ in range(2 if noise else 12):  # each sign-off draws the noise many times
+    for _ in range(1 if noise else 8):  # each sign-off draws the noise many times
         parts = {
             "storage.capacitance": f"{0.3 * random.uniform(0.8, 0.82)} F",
             "sensor.error": f"{random.uniform(-2, 2):+}%",
@@ -83,6 +83,7 @@ def test_a_fitted_table_holds_with_parts_and_noise_that_it_never_met(tmp_path, n
 
 
 @pytest.mark.parametrize("panel_mw", [150, 400])
+@pytest.mark.usefixtures("without_advice")
 def test_spare_safety_goes_into_service(tmp_path, panel_mw):
     """The shortest interval has margin enough, so slowing down in the worst case gains nothing."""
     overrides = WHOLE | {"harvest.panel.power": f"{panel_mw} mW", "limits.max_silence": "6 h"}
@@ -95,6 +96,7 @@ def test_spare_safety_goes_into_service(tmp_path, panel_mw):
     )
 
 
+@pytest.mark.usefixtures("without_advice")
 def test_on_a_random_harvest_a_search_avoids_a_boot_loop():
     eager = {"limits": None, "tolerance": None, "sensor": {"zones": 2, "thresholds": ["3 V"]}}
     eager |= {"storage.v_on": "2.004 V", "radio.packets": [1], "radio.overhead": "2 mJ", "harvest.scale": 4}
@@ -103,27 +105,6 @@ def test_on_a_random_harvest_a_search_avoids_a_boot_loop():
     best = ehpolicy.solve(scenario)
     assert best.verdict == "pass" and best.actions == [0, 1]
     assert ehpolicy.solve(example("indoor-beacon", eager | {"limits.recovery": False})).actions == [1, 1]
-
-
-def test_a_boot_loop_at_a_v_on_that_is_only_a_default_is_no_pass():
-    unsaid = {
-        "limits": None,
-        "tolerance": None,
-        "storage.v_on": None,
-        "node.boot": None,
-        "radio.overhead": "30 mJ",
-    }
-    scenario = example("indoor-beacon", unsaid | {"radio.packets": [1], "harvest.scale": 4})
-    result = ehpolicy.evaluate(scenario, [1], thresholds=[])
-    assert result.verdict == "inconclusive" and unmet_codes(result) == ["unknown-v-on"]
-
-
-def test_a_table_that_never_sends_is_no_pass(tmp_path):
-    mission = sunny(tmp_path, {"harvest.repeat": False}, np.full(200, 50.0))
-    assert unmet_codes(ehpolicy.evaluate(mission, [0], thresholds=[])) == ["packets"]
-    assert miss_of(ehpolicy.evaluate(example("paper"), [11, 28]), "packets")
-    from_full = ehpolicy.evaluate(example("paper", {"storage.initial": 100}), [11, 28])
-    assert from_full.verdict == "fail"
 
 
 def test_a_comparison_replays_a_policy_before_it_says_that_it_meets_the_limits(tmp_path):

@@ -4,12 +4,12 @@ import json
 import signal
 import threading
 
-import numpy as np
 import pytest
 
 import ehpolicy
 from ehpolicy import core
 from ehpolicy.cli import main
+from ehpolicy.model import Policy, build_model
 from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.replay import replayer
 from report.reviews import logged_node
@@ -134,8 +134,8 @@ def test_a_command_has_a_deadline_only_where_the_user_gives_one(monkeypatch, fla
 
 
 def test_replays_in_batches_equal_those_in_one(node, monkeypatch):
-    one = replayer.Replayer(ehpolicy.model.build_model(node.nominal))
-    tables = replayer.Controllers.fixed(np.arange(4))
+    one = replayer.Replayer(model := build_model(node.nominal))
+    tables = replayer.Controllers.of(model, [Policy((), (action,)) for action in range(4)])
     whole = one.first_pass(tables)
     monkeypatch.setattr(replayer, "_STEPS_BETWEEN_CHECKPOINTS", 1)
     assert len(set(whole["packets"])) == 4 and (one.first_pass(tables) == whole).all()

@@ -1,5 +1,6 @@
 """The design report, read in Chromium."""
 
+import functools
 import hashlib
 import shlex
 from dataclasses import replace
@@ -20,7 +21,6 @@ EXAMPLE_CASES = {
     "one zone": ("paper", {"sensor.zones": 1}),
     "exact level": ("paper", {"sensor.zones": "perfect"} | SMALL),
     "no harvest": ("paper", {"harvest": {"pmf": [1.0]}} | SMALL),
-    "callables": ("paper", {"reward": lambda power: power**0.5, "storage.efficiency": lambda _: 0.9} | SMALL),
     "cc430": ("cc430", {}),
     "hysteresis": ("indoor-beacon", {"sensor.thresholds": ["3 V"], "radio.packets": [10]}),
 }
@@ -34,23 +34,26 @@ TRACE_CASES = {
 
 @pytest.fixture(scope="module")
 def reviews(tmp_path_factory):
-    made = {}
-
+    @functools.cache
     def review_named(case):
-        if case not in made and case in TRACE_CASES:
-            made[case] = review(logged_node(tmp_path_factory.mktemp("node"), **TRACE_CASES[case]))
-        elif case not in made:
-            example, overrides = EXAMPLE_CASES[case]
-            made[case] = review(ehpolicy.load(EXAMPLES / f"{example}.toml", overrides))
-        return made[case]
+        if case in TRACE_CASES:
+            return review(logged_node(tmp_path_factory.mktemp("node"), **TRACE_CASES[case]))
+        example, overrides = EXAMPLE_CASES[case]
+        return review(ehpolicy.load(EXAMPLES / f"{example}.toml", overrides))
 
     return review_named
 
 
+@pytest.fixture(scope="module")
+def pages(reviews):
+    """Drawing takes most of the time, so each case's page is rendered once."""
+    return functools.cache(lambda case: render_page(reviews(case)))
+
+
 @pytest.fixture
 def show(tab, tmp_path):
-    def open_in_the_tab(reviewed):
-        (tmp_path / "report.html").write_text(render_page(reviewed), "utf-8")
+    def open_in_the_tab(page):
+        (tmp_path / "report.html").write_text(page, "utf-8")
         tab.open(tmp_path / "report.html", DESK_PX)
         return tmp_path / "report.html"
 
@@ -65,21 +68,22 @@ def bars(tab, section):
 
 
 @pytest.mark.parametrize("case", [*EXAMPLE_CASES, *TRACE_CASES])
-def test_a_page_is_whole_quiet_and_fits_the_screen(case, reviews, show, tab):
-    page, drawings = show(reviews(case)), []
-    for width in (PHONE_PX, DESK_PX):
-        tab.open(page, width)
+def test_a_page_is_whole_quiet_and_fits_the_screen(case, pages, show, tab):
+    page, drawings = show(pages(case)), []
+    for width in (DESK_PX, PHONE_PX):
+        if width == PHONE_PX:
+            tab.open(page, width)
         assert tab.complaints() == []
         assert tab.requests() == [page.as_uri()]
         assert tab.value("document.documentElement.scrollWidth") == width
         drawings.append(tab.value("[...document.images].map(image => image.naturalWidth)"))
     assert len(drawings[0]) == {"histogram": 3}.get(case, 4 if case in TRACE_CASES else 1)
-    assert all(0 < narrow <= PHONE_PX < wide for narrow, wide in zip(*drawings, strict=True))
+    assert all(0 < narrow <= PHONE_PX < wide for wide, narrow in zip(*drawings, strict=True))
     assert not {"nan", "inf", "None"} & set(tab.text("main").split())
 
 
-def test_the_papers_page_gives_its_figures(reviews, show, tab):
-    show(reviews("paper"))
+def test_the_papers_page_gives_its_figures(reviews, pages, show, tab):
+    show(pages("paper"))
     for fact in ("level 51", "spend 26 quanta", "0.165499", "proven optimal", "Mean harvest 20", "emulated"):
         assert fact in tab.text("#summary")
     worse = bars(tab, "worse")
@@ -90,27 +94,28 @@ def test_the_papers_page_gives_its_figures(reviews, show, tab):
     assert "Do not deploy" not in tab.text("main")
 
 
-def test_the_worst_week_is_named(reviews, show, tab):
-    show(reviews("dated"))
+def test_the_worst_week_is_named(pages, show, tab):
+    show(pages("dated"))
     assert "worst 7 days, from 2024-03-18" in tab.text("#trace")
 
 
-def test_a_histograms_promise_stands_beside_its_replay(reviews, show, tab, tmp_path):
-    show(reviews("histogram"))
+def test_a_histograms_promise_stands_beside_its_replay(reviews, pages, show, tab, tmp_path):
+    show(pages("histogram"))
     replayed = ehpolicy.evaluate(logged_node(tmp_path), table=reviews("histogram").table).reward
     assert f"replayed on the trace: reward {replayed:.6g}" in tab.text("#summary")
 
 
-def test_a_forced_table_is_flagged(reviews, show, tab):
-    show(reviews("no harvest"))
+def test_a_forced_table_is_flagged(reviews, pages, show, tab):
+    show(pages("no harvest"))
     assert "this table earns nothing" in tab.text(".problems")
     assert warnings_of(reviews("no harvest").solution, "cannot-live")[0] in tab.text(".warnings")
     assert tab.text("#command").endswith("--force")
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_an_unmet_limit_is_flagged_in_every_condition(tmp_path, show, tab):
     scenario = ehpolicy.scenario.changed(logged_node(tmp_path), {"limits.max_silence": "1 h"})
-    show(review(scenario))
+    show(render_page(review(scenario)))
     assert "limits.max_silence of 60 min is not met" in tab.text(".problems")
     assert "outside the limits" in bars(tab, "worse")["aged store"][1]
 
@@ -118,7 +123,7 @@ def test_an_unmet_limit_is_flagged_in_every_condition(tmp_path, show, tab):
 def test_the_page_opens_with_the_sign_off(tmp_path, show, tab):
     real = {"limits.min_voltage": "1.9 V", "limits.max_silence": "2 days", "tolerance.leakage": "100%"}
     reviewed = review(ehpolicy.scenario.changed(logged_node(tmp_path), real))
-    page = show(reviewed)
+    page = show(render_page(reviewed))
     assert tab.value("document.querySelector('section').id") == "signoff"
     voltage, text = requirement(reviewed.solution, "limits.min_voltage"), tab.text("#signoff")
     for fact in (
@@ -135,16 +140,17 @@ def test_the_page_opens_with_the_sign_off(tmp_path, show, tab):
     assert tab.value("document.documentElement.scrollWidth") == PHONE_PX
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_a_failed_check_on_hardware_says_so(reviews, show, tab):
     check = replace(reviews("paper").check, passed=False, cause="it holds another table", port="COM7")
-    show(replace(reviews("paper"), check=check, emulated=False))
+    show(render_page(replace(reviews("paper"), check=check, emulated=False)))
     assert "the node check failed: it holds another table" in tab.text(".problems")
     assert "FAILED on COM7" in tab.text("#summary")
     assert "emulated" not in tab.text("main")
 
 
-def test_users_text_stays_text(reviews, show, tab):
-    show(reviews("hostile"))
+def test_users_text_stays_text(pages, show, tab):
+    show(pages("hostile"))
     assert tab.text("h1") == HOSTILE
     assert f"</pre>{HOSTILE}" in tab.text("#scenario")
     assert shlex.split(tab.text("#command")) == ["ehpolicy", "design", f"{HOSTILE}.toml"]
@@ -152,8 +158,8 @@ def test_users_text_stays_text(reviews, show, tab):
 
 
 @pytest.mark.parametrize("case", ["one zone", "hysteresis", "hostile"])
-def test_the_inputs_repeat_the_page_in_another_folder(case, reviews, show, tab, tmp_path):
-    page = show(reviews(case))
+def test_the_inputs_repeat_the_page_in_another_folder(case, reviews, pages, show, tab, tmp_path):
+    page = show(pages(case))
     scenario_file = reviews(case).solution.path
     traces = list(scenario_file.parent.glob("*.csv")) if case in TRACE_CASES else []
     for trace in traces:
@@ -168,8 +174,10 @@ def test_the_inputs_repeat_the_page_in_another_folder(case, reviews, show, tab, 
     assert is_the_same
 
 
-def test_a_callable_is_named_without_its_address(reviews):
-    page = render_page(reviews("callables"))
+@pytest.mark.usefixtures("without_pictures")
+def test_a_callable_is_named_without_its_address():
+    callables = {"reward": lambda power: power**0.5, "storage.efficiency": lambda _: 0.9}
+    page = render_page(review(ehpolicy.load(EXAMPLES / "paper.toml", callables | SMALL)))
     assert "# storage.efficiency was the Python function" in page
     assert "# reward was the Python function" in page
     assert " at 0x" not in page

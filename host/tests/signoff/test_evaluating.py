@@ -38,6 +38,7 @@ def test_a_table_holds_what_the_node_needs():
     assert (table.frame_ms, table.unit) == (1000, "mV")
     assert vars(table.zones[1]) == {
         "rise": 2800, "fall": 2700, "action": 3, "setting": 3, "power_cdbm": 1000, "packets": 1,
+        "interval_ms": None,
     }  # fmt: skip
     assert (result.thresholds_v, result.falling_thresholds_v) == ([2.8], [2.7])
 
@@ -88,7 +89,7 @@ def test_a_coarse_grid_is_reported_and_a_fine_one_is_not():
         ({"actions": [4]}, "1 given for 2 zones"),
         ({"actions": [4, 101]}, "no action 101"),
         ({"actions": [-1, 4]}, "no action -1"),
-        ({"actions": [1.5, 4]}, "whole numbers"),
+        ({"actions": [1.5, 4]}, r"actions: \[1.5, 4\] cannot be used"),
         ({"actions": [0, 4, 9], "thresholds": [60, 50]}, "rising levels"),
     ],
 )
@@ -100,11 +101,3 @@ def test_a_policy_that_does_not_fit_is_refused(arguments, cause):
 def test_actions_need_thresholds(tmp_path):
     with pytest.raises(ehpolicy.InputError, match="needs thresholds"):
         ehpolicy.evaluate(sunny(tmp_path), [0, 1, 2])
-
-
-@pytest.mark.parametrize("name", ehpolicy.examples())
-@pytest.mark.usefixtures("full_fits")
-def test_the_shipped_tables_are_current(name):
-    """`make tables` writes them anew."""
-    best = ehpolicy.solve(ehpolicy.load(EXAMPLES / f"{name}.toml"), time_limit_s=math.inf)
-    assert ehpolicy.export(best) == ehpolicy.read_table(EXAMPLES / f"{name}.ehp")

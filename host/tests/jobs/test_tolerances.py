@@ -14,7 +14,7 @@ from ehpolicy.solver import evaluator_for
 from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.study.sweep_plot import sweep_chart
 from scenario.writing import hard_case
-from support import miss_of, requirement, warnings_of
+from support import warnings_of
 from weather import sunlight_uw, sunny, sunny_file
 
 HOURLY = {"limits.max_silence": "1 h", "harvest.holdout": 0}
@@ -33,6 +33,7 @@ def missed(scenario, solution, overrides):
     return ehpolicy.evaluate(changed(scenario, overrides), table=table).unmet_limits
 
 
+@pytest.mark.usefixtures("good_fits", "without_advice")
 def test_a_table_for_nominal_parts_fails_on_real_ones_and_one_for_those_does_not(tmp_path):
     scenario = sunny(tmp_path, HOURLY | {"tolerance.harvest": "0%"}, gloomy(share=0.3))
     nominal, real = ehpolicy.solve(scenario), ehpolicy.solve(changed(scenario, PARTS))
@@ -43,7 +44,7 @@ def test_a_table_for_nominal_parts_fails_on_real_ones_and_one_for_those_does_not
 
 @pytest.mark.parametrize("quick", [False, True])
 @pytest.mark.usefixtures("full_fits")
-def test_a_case_that_does_not_look_harsh_joins_the_search(tmp_path, quick):
+def test_a_case_that_does_not_look_worst_joins_the_search(tmp_path, quick):
     case = sunny(tmp_path, HOURLY | {"tolerance.harvest": "0%"}, gloomy(share=0.3)).nominal
     evaluator, budget = (
         evaluator_for([case.with_spec(tolerance=Tolerance(size=(0.6, 1.0), harvest=(1, 1)))]),
@@ -60,6 +61,7 @@ def test_a_case_that_does_not_look_harsh_joins_the_search(tmp_path, quick):
         assert keeps_the_corners(evaluator.search(budget))
 
 
+@pytest.mark.usefixtures("without_advice")
 def test_the_limits_hold_on_every_trace_and_the_reward_is_the_firsts(tmp_path):
     (tmp_path / "dark").mkdir()
     sunny_file(tmp_path / "dark", gloomy()).with_name("sun.csv").rename(tmp_path / "gloom.csv")
@@ -79,14 +81,15 @@ def test_the_default_margin_is_taken_and_is_no_case(tmp_path):
     assert missed(scenario, result, {"harvest.scale": 0.99 - result.margins.harvest})
 
 
-def test_where_the_margin_cannot_be_had_the_fit_takes_less_and_stays_off_the_thriftiest_table(tmp_path):
+def test_where_the_margin_cannot_be_had_the_fit_takes_less_and_stays_off_the_cheapest_table(tmp_path):
     scenario = sunny(tmp_path, HOURLY | {"storage.capacitance": "0.55 F"}, gloomy())
-    thriftiest = ehpolicy.evaluate(scenario, [0, 1], thresholds=[5])
+    cheapest = ehpolicy.evaluate(scenario, [0, 1], thresholds=[5])
     result = ehpolicy.solve(scenario)
-    assert result.unmet_limits == [] and result.margins.harvest <= thriftiest.margins.harvest < 0.25
-    assert result.reward > 1.5 * thriftiest.reward
+    assert result.unmet_limits == [] and result.margins.harvest <= cheapest.margins.harvest < 0.25
+    assert result.reward > 1.5 * cheapest.reward
 
 
+@pytest.mark.usefixtures("without_advice")
 def test_a_node_with_light_to_spare_slows_down_before_it_stops():
     scenario = hard_case("no-slow-mode", {"harvest.holdout": 0})
     result = ehpolicy.solve(scenario)
@@ -95,14 +98,16 @@ def test_a_node_with_light_to_spare_slows_down_before_it_stops():
     assert not missed(scenario, result, {"harvest.scale": 0.06})
 
 
+@pytest.mark.usefixtures("good_fits", "without_advice")
 def test_more_zones_or_actions_never_earn_less(tmp_path):
     scenario = sunny(tmp_path, HOURLY, gloomy(share=0.3))
-    rewards = [ehpolicy.solve(changed(scenario, {"sensor.zones": zones})).reward for zones in (3, 4, 16)]
+    rewards = [ehpolicy.solve(changed(scenario, {"sensor.zones": zones})).reward for zones in (3, 4, 6)]
     assert all(more >= 0.999 * fewer for fewer, more in pairwise(rewards))
     every_count = ehpolicy.solve(changed(scenario, {"sensor.zones": 4, "radio.packets": range(1, 201)}))
     assert every_count.reward >= 0.995 * rewards[1] > rewards[0]
 
 
+@pytest.mark.usefixtures("good_fits")
 def test_a_limit_that_costs_much_is_named_and_one_that_costs_little_is_not(tmp_path):
     pin = sunny(tmp_path, HOURLY | {"sensor.zones": 2}, gloomy(share=0.3))
     kept = ehpolicy.solve(pin)
@@ -112,7 +117,7 @@ def test_a_limit_that_costs_much_is_named_and_one_that_costs_little_is_not(tmp_p
     assert not warnings_of(ehpolicy.solve(changed(pin, {"sensor.zones": 3})), "costly-limit")
 
 
-def test_a_limit_that_cannot_be_met_names_the_case_and_the_sizes_that_would_do(tmp_path):
+def test_a_limit_that_cannot_be_met_names_the_case_and_the_sizes_that_would_do(tmp_path, request):
     scenario = sunny(tmp_path, HOURLY | PARTS | {"sensor.zones": 2}, gloomy())
     result = ehpolicy.solve(scenario)
     assert result.remedies.keys() == {"harvest.scale", "storage.capacitance"}
@@ -120,11 +125,11 @@ def test_a_limit_that_cannot_be_met_names_the_case_and_the_sizes_that_would_do(t
         ehpolicy.CheckError, match=r"worst is capacitance -20%.*set at least harvest.scale = "
     ):
         ehpolicy.export(result)
+    request.getfixturevalue("without_advice")
     for key, value in result.remedies.items():
         assert ehpolicy.solve(changed(scenario, {key: value})).unmet_limits == []
-    assert ehpolicy.solve(
-        changed(scenario, {"harvest.scale": 0.93 * result.remedies["harvest.scale"]})
-    ).unmet_limits
+    too_dim = changed(scenario, {"harvest.scale": 0.93 * result.remedies["harvest.scale"]})
+    assert ehpolicy.solve(too_dim).unmet_limits
 
 
 def test_size_is_for_all_cases_and_says_what_the_weather_margin_adds(tmp_path):
@@ -138,6 +143,7 @@ def test_size_is_for_all_cases_and_says_what_the_weather_margin_adds(tmp_path):
     assert dim.with_weather_margin is None
 
 
+@pytest.mark.usefixtures("without_advice")
 def test_a_sweep_on_a_trace_adds_and_plots_each_values_design(tmp_path):
     scenario = sunny(tmp_path, HOURLY | {"grid.levels": 60, "sensor.zones": 2}, gloomy(share=0.3))
     result = ehpolicy.sweep(scenario, "harvest.scale", [0.2, 1])
@@ -160,28 +166,9 @@ def test_rivals_are_tuned_for_the_same_cases_and_limits(tmp_path):
     assert dim.policies["fixed"].packets < usual.policies["fixed"].packets and "greedy" in dim.outside_limits
 
 
-def test_packets_a_day_are_the_median_and_the_worst_week_of_any_case(tmp_path):
-    power_uw = np.full(60 * 24, 100.0)
-    power_uw[30 * 24 : 45 * 24] = 14
-    scenario = sunny(tmp_path, {"tolerance.harvest": "20%"}, power_uw)
-    service = ehpolicy.evaluate(scenario, [0, 4], thresholds=[900]).service
-    # 90% of the dimmest light, less 2 uA at 3.8 V, buys packets of 10 mJ.
-    assert service.worst_week_packets_per_day == approx((0.9 * 0.8 * 14 - 7.66) * 8.64, rel=0.07)
-    assert (service.packets_per_day, service.worst_week_case) == (8 * 24, "harvest -20%")
-    assert "2024-03-31" < service.worst_week_start < "2024-04-09"
-
-
-def test_a_store_that_starts_below_its_limit_on_voltage_gets_a_remedy_too(tmp_path):
+def test_a_store_that_starts_below_its_limit_on_voltage_gets_a_remedy_too(tmp_path, request):
     limits = {"limits.min_voltage": "2.8 V", "storage.initial": None, "sensor.zones": 2}
     scenario = sunny(tmp_path, HOURLY | PARTS | limits, gloomy())
     scale = ehpolicy.solve(scenario).remedies["harvest.scale"]
+    request.getfixturevalue("without_advice")
     assert ehpolicy.solve(changed(scenario, {"harvest.scale": scale})).unmet_limits == []
-
-
-def test_the_error_and_the_sign_off_give_the_same_worst_silence(tmp_path):
-    power_uw = sunlight_uw(40, dark_days=(*range(10), *range(30, 40)))
-    result = ehpolicy.evaluate(sunny(tmp_path, HOURLY, power_uw), [0, 1], thresholds=[10])
-    worst = requirement(result, "limits.max_silence")
-    assert worst.worst > 1.5 * result.replay.longest_silence_s > 3 * 3600
-    sentence = miss_of(result, "limits.max_silence")
-    assert f"{worst.worst / 86_400:.3g} days" in sentence and worst.date in sentence

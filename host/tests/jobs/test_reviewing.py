@@ -1,4 +1,4 @@
-"""The commands that a design's page suggests run as they are printed."""
+"""What a design's page adds: worse conditions, and further commands that run as they are printed."""
 
 import html
 import json
@@ -9,13 +9,17 @@ import pytest
 
 import ehpolicy
 from ehpolicy.cli import main
+from ehpolicy.jobs.reviewing import worse_conditions
 from ehpolicy.report.page import render_page
+from ehpolicy.solver import evaluator_for
+from ehpolicy.solver.budget import SearchBudget
 from report.reviews import logged_node, review
 from support import EXAMPLES
+from weather import sunlight_uw, sunny
 
 pytestmark = pytest.mark.usefixtures("without_pictures")
 
-SMALL = {"storage.capacity": 30}
+SMALL = {"storage.capacity": 12}
 
 
 def run_as_printed(scenario, folder, capsys):
@@ -46,10 +50,10 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("overrides", "zones", "stores"),
     [
-        (SMALL, [1, 2, 3, 4], [15, 30, 60, 120]),
-        (SMALL | {"sensor.zones": "perfect"}, [2, 4, 8], [15, 30, 60, 120]),
+        (SMALL, [1, 2, 3, 4], [6, 12, 24, 48]),
+        (SMALL | {"sensor.zones": "perfect"}, [2, 4, 8], [6, 12, 24, 48]),
         # Half the store would not reach the threshold.
-        (SMALL | {"sensor.thresholds": [20]}, [1, 2, 3, 4], [30, 60, 120]),
+        (SMALL | {"sensor.thresholds": [8]}, [1, 2, 3, 4], [12, 24, 48]),
     ],
     ids=["equal zones", "exact level", "listed threshold"],
 )
@@ -67,3 +71,14 @@ def test_on_a_trace(tmp_path, capsys):
     assert {"table", "greedy", "astar"} <= set(results["Rivals on the trace"]["policies"])
     assert [len(row["solution"]["actions"]) for row in results["Other zones"]["rows"]] == [1, 2, 3, 4]
     assert values(results["Other stores"]) == ["500 mF", "1 F", "2 F", "4 F"]
+
+
+def test_worse_conditions_keep_the_table(tmp_path):
+    scenario = sunny(tmp_path)
+    design = ehpolicy.evaluate(scenario, [0, 1, 3], thresholds=[50, 400])
+    table = ehpolicy.export(design)
+    dimmer = sunny(tmp_path, power_uw=0.7 * sunlight_uw(45))
+    aged = sunny(tmp_path, {"storage.capacitance": "0.8 F", "storage.leakage": "4 uA"})
+    expected = [design.replay.reward, *(ehpolicy.evaluate(one, table=table).reward for one in (dimmer, aged))]
+    worse = worse_conditions(evaluator_for(scenario.cases), design.outcome, SearchBudget())
+    assert [one.outcome.reward for one in worse] == pytest.approx(expected)

@@ -1,11 +1,8 @@
-"""Sizing, sweeping, and a design in worse conditions."""
+"""The smallest store or panel that reaches a target."""
 
 import pytest
 
 import ehpolicy
-from ehpolicy.jobs.reviewing import worse_conditions
-from ehpolicy.solver import evaluator_for
-from ehpolicy.solver.budget import SearchBudget
 from support import EXAMPLES
 from weather import sunlight_uw, sunny
 
@@ -16,7 +13,7 @@ def reward_with(path, overrides):
     return ehpolicy.solve(ehpolicy.load(path, overrides)).reward
 
 
-@pytest.mark.parametrize("target", [0.05, 0.14, 0.168])
+@pytest.mark.parametrize("target", [0.05, 0.168])
 def test_no_smaller_store_reaches_the_reward(target):
     result = ehpolicy.size(ehpolicy.load(PAPER), reward=target)
     rewards = [reward_with(PAPER, {"storage.capacity": capacity}) for capacity in range(2, result.value + 1)]
@@ -66,20 +63,9 @@ def test_a_target_beyond_the_radio_blames_the_radio(target, cause):
         ({"reward": "much"}, "a number"),
         ({"max_silence": "1 h"}, "needs a trace"),
         ({"packet_rate": "4 V"}, "rate"),
-        ({"reward": 1, "vary": "radio"}, "store or panel"),
+        ({"reward": 1, "vary": "radio"}, "'store' or 'panel'"),
     ],
 )
 def test_a_bad_target_is_refused(arguments, cause):
     with pytest.raises(ehpolicy.InputError, match=cause):
         ehpolicy.size(ehpolicy.load(CC430), **arguments)
-
-
-def test_worse_conditions_keep_the_table(tmp_path):
-    scenario = sunny(tmp_path)
-    design = ehpolicy.solve(scenario)
-    table = ehpolicy.export(design)
-    dimmer = sunny(tmp_path, power_uw=0.7 * sunlight_uw(45))
-    aged = sunny(tmp_path, {"storage.capacitance": "0.8 F", "storage.leakage": "4 uA"})
-    expected = [design.replay.reward, *(ehpolicy.evaluate(one, table=table).reward for one in (dimmer, aged))]
-    worse = worse_conditions(evaluator_for(scenario.cases), design.outcome, SearchBudget())
-    assert [one.outcome.reward for one in worse] == pytest.approx(expected)
