@@ -13,13 +13,12 @@ from ehpolicy.jobs.solving import about_what_was_left_out
 from ehpolicy.model import Case, build_model
 from ehpolicy.model.outcome import Outcome
 from ehpolicy.model.spec import SensorSpec
-from ehpolicy.report.review import Condition, OnTrace, Review
+from ehpolicy.report.review import Condition, Review
 from ehpolicy.scenario import Scenario
 from ehpolicy.scenario.writing import scenario_toml, trace_files
 from ehpolicy.signoff.balance import balance_line
 from ehpolicy.signoff.requirements import requirements_of
 from ehpolicy.signoff.results import Solution
-from ehpolicy.signoff.runs import run_of, worst_stretch
 from ehpolicy.solver import Evaluator, on_the_trace
 from ehpolicy.solver.budget import SearchBudget, threads_for
 from ehpolicy.table import Table
@@ -48,12 +47,15 @@ def review_of(
         conditions = worse_conditions(evaluator, design, budget)
         check = _check_on_a_node(bench, evaluator, table, budget)
         gain = pace_gain.result() if pace_gain else None
+    on_trace = design if design.replayed else None
+    if model.harvest.recording and not on_trace:  # it was solved for the trace's histogram
+        on_trace = on_the_trace(evaluator).outcome_in(model, design.policy)
     return Review(
         solution=replace(solution, warnings=[*solution.warnings, *about_what_was_left_out(budget)]),
         table=table,
         check=check,
         emulated=is_emulated(check.port),
-        on_trace=_on_trace(evaluator, design) if model.harvest.recording else None,
+        on_trace=on_trace,
         conditions=conditions,
         further_studies=further_studies(scenario, design),
         balance=balance_line(model),
@@ -92,20 +94,7 @@ def likely_pace_gain(evaluator: Evaluator, solution: Solution) -> float | None:
 
 
 def _condition(label: str, outcome: Outcome) -> Condition:
-    return Condition(
-        label=label,
-        outcome=outcome,
-        run=run_of(outcome.model, outcome.replayed) if outcome.replayed else None,
-        breaks_a_limit=any(row.miss for row in requirements_of(outcome)),
-    )
-
-
-def _on_trace(evaluator: Evaluator, design: Outcome) -> OnTrace:
-    model = design.model
-    if not design.replayed:  # it was solved for the trace's histogram
-        design = on_the_trace(evaluator).outcome_in(model, design.policy)
-    assert design.replayed
-    return OnTrace(design, run_of(model, design.replayed), worst_stretch(model, design.replayed))
+    return Condition(label, outcome, breaks_a_limit=any(row.miss for row in requirements_of(outcome)))
 
 
 def _check_on_a_node(bench: Bench, evaluator: Evaluator, table: Table, budget: SearchBudget) -> NodeCheck:

@@ -113,12 +113,13 @@ def size(
     smallest, too_small, solution = _smallest(dimension, target, progress)
     warnings, with_margin = list(solution.warnings), None
     if solution.margins and solution.margins.harvest_aim:
-        has_it = solution.margins.harvest >= WEATHER_MARGIN
-        if larger := smallest if has_it else _size_with_weather_margin(dimension, target, smallest, progress):
+        has_margin = solution.margins.harvest >= WEATHER_MARGIN
+        larger = smallest if has_margin else _size_with_margin(dimension, target, smallest, progress)
+        if larger:
             with_margin = MarginSize(harvest=WEATHER_MARGIN, value=dimension.value(larger), size=larger)
         else:
-            none = f"no {dimension.key} up to {dimension.value(smallest * _MOST_FOR_THE_MARGIN)}"
-            cause = f"{none} reaches the target with {WEATHER_MARGIN:.0%} less harvest"
+            sizes = f"{dimension.key} up to {dimension.value(smallest * _MOST_FOR_THE_MARGIN)}"
+            cause = f"no {sizes} reaches the target with {WEATHER_MARGIN:.0%} less harvest"
             warnings.append(Notice("no-size-with-margin", cause))
     if vary == "store" and any(model.spec.store.leakage):
         caution = "storage.leakage was the same at every size; check it for the part that you choose"
@@ -209,7 +210,7 @@ class _Trials:
         return self.shortfall(size, evaluator)
 
 
-def _size_with_weather_margin(
+def _size_with_margin(
     dimension: Dimension, target: _Target, size: float, progress: Progress | None
 ) -> float | None:
     """Return the smallest size, from `size` up, that reaches the target with the weather margin."""

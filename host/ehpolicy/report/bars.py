@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 from ehpolicy import units
 from ehpolicy.display import words
+from ehpolicy.model.outcome import Outcome
 from ehpolicy.report.review import Condition
-from ehpolicy.signoff.results import Evaluation, Run
+from ehpolicy.signoff.results import Evaluation
+from ehpolicy.signoff.runs import run_of
 from ehpolicy.signoff.text import policy
 
 _LEAST_ENERGY_SHOWN = 0.0005
@@ -40,16 +42,11 @@ def conditions(cases: Sequence[Condition]) -> list[Bar]:
         if outcome is not design and design.reward:
             value += f" ({units.change(outcome.reward / design.reward, 1)})".replace("(-", "(−")
         rate = outcome.model.grid.show_rate(outcome.packets_per_frame, design.packets_per_frame)
-        fails = (
-            f"fails in {units.percent(outcome.failure_rate)} of frames"
-            if outcome.failure_rate
-            else "never fails"
-        )
         bar = Bar(
             label=case.label,
             size=outcome.reward,
             value=value,
-            note=f"{rate}; {service(case.run) if case.run else fails}",
+            note=f"{rate}; {service(outcome)}",
             is_own=outcome is design,
             breaks_a_limit=case.breaks_a_limit,
         )
@@ -57,8 +54,12 @@ def conditions(cases: Sequence[Condition]) -> list[Bar]:
     return bars
 
 
-def service(run: Run) -> str:
-    """Return a run's failures, dead time and longest silence in words."""
+def service(outcome: Outcome) -> str:
+    """Return the failures in words, and on a trace also the dead time and the longest silence."""
+    if not outcome.replayed:
+        rate = outcome.failure_rate
+        return f"fails in {units.percent(rate)} of frames" if rate else "never fails"
+    run = run_of(outcome.model, outcome.replayed)
     failures = words.counted(run.failures, "failure") if run.failures else "no failures"
     dead = f", dead for {units.percent(run.dead_frames / run.frames)} of the time" if run.dead_frames else ""
     return f"{failures}{dead}, longest silence {units.show(run.longest_silence_s, 's')}"

@@ -59,8 +59,8 @@ def render_page(review: Review, gap: float = DEFAULT_GAP) -> str:
         checksum=f"{review.table.checksum:08X}",
         command=shlex.join(["ehpolicy", "design", name, *flags]),
         further_commands={
-            study.topic: shlex.join(["ehpolicy", study.command, name, *study.flags])
-            for study in review.further_studies
+            topic: shlex.join(["ehpolicy", command, name, *study_flags])
+            for topic, (command, *study_flags) in review.further_studies.items()
         },
     )
     return page.encode(errors="replace").decode()  # a file's name may hold bytes that are not text
@@ -69,7 +69,6 @@ def render_page(review: Review, gap: float = DEFAULT_GAP) -> str:
 def _facts(review: Review) -> dict[str, str]:
     solution, facts = review.solution, policy.facts(review.solution)
     if review.on_trace and not solution.replay:  # solved for the histogram, which can promise too much
-        run = review.on_trace.run
-        earned = words.reward(run.reward, solution.reward_unit)
-        facts["In time order"] = f"replayed on the trace: reward {earned}; {bars.service(run)}"
+        earned = words.reward(review.on_trace.reward, solution.reward_unit)
+        facts["In time order"] = f"replayed on the trace: reward {earned}; {bars.service(review.on_trace)}"
     return facts | {"Energy": review.balance} | policy.pace_hint(solution, review.likely_pace_gain)

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from ehpolicy.display.drawing import new_figure, saved
 from ehpolicy.model.outcome import Outcome
 from ehpolicy.report.design_plots import TracePlot, plot_policy, plot_worst_case
-from ehpolicy.report.review import OnTrace
 from ehpolicy.report.typical_day import TypicalDay
 from ehpolicy.signoff.results import Evaluation
+from ehpolicy.signoff.runs import worst_stretch
 from ehpolicy.signoff.text import policy
 
 _WIDE_IN, _NARROW_IN = 8.6, 3.6
@@ -60,11 +60,11 @@ def worst_case_picture(result: Evaluation) -> Picture:
     return _picture(1, lambda panels: plot_worst_case(panels[0], plots), caption, _PANEL_IN * 1.5)
 
 
-def trace_pictures(on_trace: OnTrace) -> list[Picture]:
+def trace_pictures(outcome: Outcome) -> list[Picture]:
     """Draw the harvest, charge and packets over the whole trace, and over its worst stretch."""
-    outcome, stretch = on_trace.outcome, on_trace.worst_stretch
     grid, replayed = outcome.model.grid, outcome.replayed
     assert replayed
+    stretch = worst_stretch(outcome.model, replayed)
     worst = range(stretch.first_frame, stretch.first_frame + stretch.frames)
     whole = (
         f"All {grid.show_time(replayed.frames)}, with the worst stretch shaded. "

@@ -6,16 +6,8 @@ from typing import NamedTuple
 
 from ehpolicy.hil.results import NodeCheck
 from ehpolicy.model.outcome import Outcome
-from ehpolicy.signoff.results import Run, Solution, Stretch
+from ehpolicy.signoff.results import Solution
 from ehpolicy.table import Table
-
-
-class OnTrace(NamedTuple):
-    """The nominal node's run through the trace in time order, even if it was solved for the histogram."""
-
-    outcome: Outcome
-    run: Run
-    worst_stretch: Stretch
 
 
 class Condition(NamedTuple):
@@ -23,16 +15,7 @@ class Condition(NamedTuple):
 
     label: str
     outcome: Outcome
-    run: Run | None
     breaks_a_limit: bool
-
-
-class FurtherStudy(NamedTuple):
-    """A command that the report suggests. The scenario's file goes between it and its flags."""
-
-    topic: str
-    command: str
-    flags: list[str]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,11 +24,13 @@ class Review:
     table: Table
     check: NodeCheck
     emulated: bool
-    on_trace: OnTrace | None
+    on_trace: Outcome | None
+    """The nominal node's run through its trace in time order, even if it was solved for the histogram."""
     conditions: list[Condition]
     lacks_conditions: bool
     """Whether a time limit or Ctrl-C came before all the conditions were worked out."""
-    further_studies: list[FurtherStudy]
+    further_studies: dict[str, list[str]]
+    """By topic, a command to suggest and its flags. The scenario's file goes between them."""
     balance: str
     scenario_toml: str
     traces: Sequence[object]
