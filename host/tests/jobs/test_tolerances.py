@@ -98,13 +98,19 @@ def test_a_node_with_light_to_spare_slows_down_before_it_stops():
     assert not missed(scenario, result, {"harvest.scale": 0.06})
 
 
-@pytest.mark.usefixtures("good_fits", "without_advice")
-def test_more_zones_or_actions_never_earn_less(tmp_path):
+@pytest.mark.usefixtures("without_advice")
+def test_more_zones_never_earn_less(tmp_path):
     scenario = sunny(tmp_path, HOURLY, gloomy(share=0.3))
-    rewards = [ehpolicy.solve(changed(scenario, {"sensor.zones": zones})).reward for zones in (3, 4, 6)]
+    rewards = [ehpolicy.solve(changed(scenario, {"sensor.zones": zones})).reward for zones in (3, 4, 16)]
     assert all(more >= 0.999 * fewer for fewer, more in pairwise(rewards))
-    every_count = ehpolicy.solve(changed(scenario, {"sensor.zones": 4, "radio.packets": range(1, 201)}))
-    assert every_count.reward >= 0.995 * rewards[1] > rewards[0]
+    assert rewards[-1] > 1.005 * rewards[0]
+
+
+@pytest.mark.usefixtures("good_fits", "without_advice")
+def test_more_actions_never_earn_less(tmp_path):
+    scenario = sunny(tmp_path, HOURLY, gloomy(share=0.3))
+    every_count = ehpolicy.solve(changed(scenario, {"radio.packets": range(1, 201)}))
+    assert every_count.reward >= 0.995 * ehpolicy.solve(scenario).reward
 
 
 @pytest.mark.usefixtures("good_fits")
