@@ -23,7 +23,7 @@ class State(NamedTuple):
     light: bool = False
     expected: int = 0
     hours: int = 0
-    beats: int = 0
+    elapsed: int = 0
 
 
 def after_boot(pace):
@@ -36,12 +36,12 @@ def clamp(value, low, high):
 
 def decide(pace, state, zones, zone, reading_mv, frame_s):
     """The zone to use, where the reading allows `zone`, and the next state."""
-    mean, light, expected, hours, beats = state
+    mean, light, expected, hours, elapsed = state
     charge = clamp((reading_mv - zones[1].rise_mv) * 2**pace.scale, 0, 65535)
     steps = charge // 256
     is_full = steps >= pace.full
 
-    if beats == 0:
+    if elapsed == 0:
         is_light = is_full or charge > expected + 16 * pace.swing
         if is_light != light and hours >= 3:
             light, hours = is_light, 0
@@ -53,11 +53,11 @@ def decide(pace, state, zones, zone, reading_mv, frame_s):
         zone = clamp(wanted, pace.reserve_zone, zone)
 
     expected = max(expected - zones[zone].packets * pace.packet_costs[zone], 0)
-    beats += min((1000 * (zones[zone].interval or frame_s) + 512) // 1024, 49152)
-    if beats >= 3400:
-        while beats >= 1758:
+    elapsed += min((1000 * (zones[zone].interval or frame_s) + 512) // 1024, 49152)
+    if elapsed >= 3400:
+        while elapsed >= 1758:
             mean += zone * 2 ** (11 - pace.memory) - mean // 2**pace.memory
             hours = min(hours + 1, 12)
-            beats -= 3516
-        beats = 0
-    return zone, State(mean, light, expected, hours, beats)
+            elapsed -= 3516
+        elapsed = 0
+    return zone, State(mean, light, expected, hours, elapsed)

@@ -70,7 +70,7 @@ def test_the_plain_law_follows_the_worked_example_in_the_docs():
     pace = Pace(1, 5, 7, 32, 16, 160, 30, 80, 60, 205, 20, packet_costs=(10,) * 6)
     edges = zip((0, 2461, 3000, 3200, 3400, 3700), (0, 1, 10, 15, 30, 60), strict=True)
     zones = [plain.Zone(mv, mv, packets, 0.0) for mv, packets in edges]
-    assert decide(pace, after_boot(pace), zones, 5, 3700, 900) == (2, State(4096, expected=39548, beats=879))
+    assert decide(pace, after_boot(pace), zones, 5, 3700, 900) == (2, State(4096, expected=39548, elapsed=879))
 
 
 @pytest.mark.parametrize("seed", seeds(SEEDS))

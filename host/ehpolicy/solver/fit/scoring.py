@@ -24,7 +24,14 @@ from ehpolicy.solver.fit.active_set import ActiveSet
 from ehpolicy.solver.fit.margins import HIGHEST_MARGIN, MARGINS, Bracket, margin_bonuses, narrow
 from ehpolicy.solver.fit.weather import WEATHER_MARGIN, has_weather_margin, other_weather
 from ehpolicy.solver.replay.controllers import Controllers
-from ehpolicy.solver.replay.estimator import LANES, Conditions, first_pass, simplify_trace, worst_service
+from ehpolicy.solver.replay.estimator import (
+    LANES,
+    Conditions,
+    first_pass,
+    first_passes,
+    simplify_trace,
+    worst_service,
+)
 from ehpolicy.units import YEAR_S
 
 # A step of the harvest inside a frame costs about as much work as this many frames.
@@ -102,7 +109,7 @@ class Scorer:
 
     def rewards(self, controllers: Controllers) -> Floats:
         """Return each controller's reward with its penalties and service, or -1 if it is below the floor."""
-        nominal, *copies = (first_pass(controllers, weather) for weather in self._weathers)
+        nominal, *copies = first_passes(controllers, self._weathers)
         total = nominal["reward"].copy()
         price_of_a_breach = _PRICE_OF_A_BREACH if self._depends_on_weather else 0.0
         for runs in copies:

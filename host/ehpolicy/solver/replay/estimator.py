@@ -95,14 +95,31 @@ class Conditions:
 
 def first_pass(controllers: Controllers, case: Conditions) -> Runs:
     """Return each controller's `reward`, `wakes`, `longest_silence` and `breach`, over one pass."""
-    if controllers.kind == core.TABLE:
-        return _run_lanes(controllers, case.model, [case], np.arange(len(controllers))).ravel()
-    replayer, estimates = case.coarse_replayer, np.zeros(len(controllers), _LANE)
-    runs = replayer.first_pass(controllers)
-    for name in ("reward", "wakes", "longest_silence"):
-        estimates[name] = runs[name]
-    estimates["breach"] = replayer.breach(runs)
-    return estimates
+    return np.asarray(first_passes(controllers, [case])[0])
+
+
+def first_passes(controllers: Controllers, weathers: Sequence[Conditions]) -> Runs:
+    """Return the figures of `first_pass` for one node in several weathers, indexed by weather and row."""
+    lanes = np.concatenate([case.lane for case in weathers])[:, None].repeat(len(controllers), axis=1)
+    if controllers.kind != core.TABLE:
+        for case, estimates in zip(weathers, lanes, strict=True):
+            runs = case.coarse_replayer.first_pass(controllers)
+            for name in ("reward", "wakes", "longest_silence"):
+                estimates[name] = runs[name]
+            estimates["breach"] = case.coarse_replayer.breach(runs)
+        return lanes
+    lanes["reading_scale"] = controllers.reading_scale
+    for batch, candidates in _batches(controllers, np.arange(len(controllers)), controllers.actions):
+        for case, batch_lanes in zip(weathers, lanes[:, batch], strict=True):
+            checkpoint()
+            core.replay_side_by_side(
+                variants=[case.node],
+                candidates=candidates,
+                lanes=batch_lanes,
+                most_passes=1,
+                stops_at_a_miss=False,
+            )
+    return lanes
 
 
 def worst_service(tables: Controllers, source: Model, cases: Sequence[Conditions]) -> tuple[Floats, Floats]:
@@ -221,24 +238,28 @@ def _run_lanes(
     lanes["reading_scale"] = [[tables.reading_scale * case.model.reading_scale_for(source)] for case in group]
     lanes["light"] *= lights
     actions = np.concatenate([case.model.actions_for(source, tables.actions[rows]) for case in group])
-    nodes, row_by_lane = [case.node for case in group], np.concatenate([rows] * len(group))
-    laws, costs = tables.pace_laws
-    for first in range(0, lanes.size, LANES):
+    for batch, candidates in _batches(tables, np.concatenate([rows] * len(group)), actions):
         checkpoint()
-        batch = slice(first, first + LANES)
-        batch_rows = row_by_lane[batch]
-        candidates = core.Candidates(
-            actions=actions[batch],
-            rises=tables.rises[batch_rows],
-            falls=tables.falls[batch_rows],
-            laws=laws[batch_rows] if tables.paces else laws,
-            packet_costs=costs[batch_rows] if tables.paces else costs,
-        )
         core.replay_side_by_side(
-            variants=nodes,
+            variants=[case.node for case in group],
             candidates=candidates,
             lanes=lanes.ravel()[batch],
             most_passes=most_passes,
             stops_at_a_miss=stop_at_a_miss,
         )
     return lanes
+
+
+def _batches(tables: Controllers, rows: Ints, actions: Ints) -> Iterator[tuple[slice, core.Candidates]]:
+    """Yield the lanes that one call can take, and their tables. Each lane has a row and its own actions."""
+    laws, costs = tables.pace_laws
+    for first in range(0, len(rows), LANES):
+        batch = slice(first, first + LANES)
+        candidates = core.Candidates(
+            actions=actions[batch],
+            rises=tables.rises[rows[batch]],
+            falls=tables.falls[rows[batch]],
+            laws=laws[rows[batch]] if tables.paces else laws,
+            packet_costs=costs[rows[batch]] if tables.paces else costs,
+        )
+        yield batch, candidates
