@@ -3,7 +3,7 @@
 from ehpolicy.errors import InputError
 
 # Without this list, a German header may pass for Chinese. Latin-1 has the five bytes that cp1252 lacks.
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "utf_16_le", "utf_16_be", "latin_1"]
 # Tables of figures and logs with line noise look messier to the library than the prose that it expects.
 _MOST_MESS = 1.0
 
@@ -12,9 +12,11 @@ def find_encoding(data: bytes) -> str:
     """Return the name of the codec in which `data` is text. Raise InputError if there is none."""
     import charset_normalizer
 
-    match = charset_normalizer.from_bytes(
+    matches = charset_normalizer.from_bytes(
         data, cp_isolation=_ENCODINGS, threshold=_MOST_MESS, preemptive_behaviour=False
-    ).best()
+    )
+    # The library ranks what fits by its language, which figures do not have, so our order decides.
+    match = min(matches, key=lambda match: _ENCODINGS.index(match.encoding), default=None)
     if match is None:
         raise InputError("this is not a text file; save it as text in UTF-8")
     return match.encoding

@@ -47,7 +47,7 @@ def trace(
     on_change: Annotated[
         bool | None, typer.Option("--on-change/--no-on-change", help="Rows are written only on change.")
     ] = None,
-    entity: Annotated[str | None, typer.Option(help="The sensor, where rows mix several; or 'all'.")] = None,
+    entity: Annotated[str | None, typer.Option(help="The sensor to read: NAME, COLUMN=NAME or all.")] = None,
     sheet: Annotated[str | None, typer.Option(help="A workbook's sheet: a name or a number.")] = None,
     as_json: options.Json = False,
 ) -> None:

@@ -1,4 +1,4 @@
-"""Nights that a trace does not show: its rows are too far apart, or it ends before the day does."""
+"""Restores the nights that a trace does not show: its rows are far apart, or it ends before a day does."""
 
 import math
 from dataclasses import dataclass
@@ -10,8 +10,7 @@ from ehpolicy.harvest.filling import SLOT_S, uncovered_s
 from ehpolicy.harvest.sun import day_length_s, first_noon_s
 from ehpolicy.harvest.trace import Trace
 from ehpolicy.notices import Notice
-from ehpolicy.tabular.rows import Floats
-from ehpolicy.tabular.time.clock import steadiness
+from ehpolicy.tabular import Floats, steadiness
 from ehpolicy.units import DAY_S, YEAR_S, show
 
 SHORTEST_DAYLIGHT_S = 3600
@@ -20,9 +19,9 @@ _USUAL_DAYLIGHT_S = DAY_S / 2
 _BLURRED_STEP_S, _COARSE_STEP_S, _DAILY_STEP_S = 1.5 * 3600, 3.5 * 3600, 20 * 3600
 _STEP_THAT_SHOWS_NIGHT_S = 6 * 3600
 _LONGEST_TRACE_S = 200 * YEAR_S
-_STEADY_PACE = 0.6
+_STEADY_SHARE = 0.6
 _NIGHT_SHARE = 0.02  # of the day's light
-_LAST_ROW_S = 3600  # by which a log of whole days may run over
+_LAST_ROW_S = 3600  # a log of whole days may run over by this much
 _PART_OF_A_DAY_S = 3 * 3600  # a shorter log is a sample of one condition, as is a steady one
 
 
@@ -32,9 +31,9 @@ class Source:
 
     is_sunlight: bool
     is_light: bool
-    """False for a column that may come from any source."""
+    """Whether it is light of any kind. This is false for a column that may come from any source."""
     daylight_s: float | None
-    """As the user states it."""
+    """The length of the day, if the user states it."""
 
 
 def with_nights(
@@ -60,9 +59,17 @@ def with_nights(
         return _spread(trace, power_w, None)
     if step_s < _COARSE_STEP_S:
         return _with_short_twilight(trace, power_w, warnings)
+    return _with_guessed_nights(trace, power_w, source, doubts)
+
+
+def _with_guessed_nights(
+    trace: Trace, power_w: Floats, source: Source, doubts: list[Notice]
+) -> tuple[Floats, Floats]:
+    """Spread light over 12 h a day where nothing tells the length of the night, and record the doubt."""
+    step_s, rows = trace.step_s, f"the trace's rows are {show(trace.step_s, 's')} apart"
     if step_s <= _STEP_THAT_SHOWS_NIGHT_S and np.nanmin(power_w) > np.nanmax(power_w) / 2:  # it has no nights
         return trace.edges_s, power_w
-    is_regular = steadiness(np.diff(trace.edges_s)[~np.isnan(power_w)]) > _STEADY_PACE
+    is_regular = steadiness(np.diff(trace.edges_s)[~np.isnan(power_w)]) > _STEADY_SHARE
     is_spread = (source.is_light and is_regular) or step_s >= _DAILY_STEP_S
     guess = f", so {show(_USUAL_DAYLIGHT_S, 's')} of daylight a day is a guess" if is_spread else ""
     site = "harvest.latitude, or " if source.is_sunlight and trace.start else ""
@@ -75,7 +82,7 @@ def with_nights(
 
 
 def _spread(trace: Trace, power_w: Floats, daylight_s: float | None) -> tuple[Floats, Floats]:
-    """As a half sine about noon, over `daylight_s` or else the site's own days. Each row keeps its energy."""
+    """Spread each row's energy as a half sine about noon, over `daylight_s` or the site's own days."""
     edges_s = np.union1d(trace.edges_s, np.arange(0, trace.duration_s, SLOT_S))
     rows, held_s = np.searchsorted(trace.edges_s, edges_s[:-1], "right") - 1, np.diff(edges_s)
     middles_s = edges_s[:-1] + held_s / 2
@@ -90,9 +97,8 @@ def _spread(trace: Trace, power_w: Floats, daylight_s: float | None) -> tuple[Fl
 
 def _with_short_twilight(trace: Trace, power_w: Floats, warnings: list[Notice]) -> tuple[Floats, Floats]:
     """Move the energy of each row beside a night towards the day, so that no night comes out too short."""
-    before_w, after_w = (
-        np.nan_to_num(each) for each in (np.r_[power_w[0], power_w[:-1]], np.r_[power_w[1:], power_w[-1]])
-    )
+    padded_w = np.nan_to_num(np.pad(power_w, 1, mode="edge"))
+    before_w, after_w = padded_w[:-2], padded_w[2:]
     at_dusk = after_w < _NIGHT_SHARE * power_w
     rows = np.flatnonzero(at_dusk | (before_w < _NIGHT_SHARE * power_w))
     if not len(rows):
@@ -107,11 +113,9 @@ def _with_short_twilight(trace: Trace, power_w: Floats, warnings: list[Notice]) 
     lit_s, at_dusk = np.diff(trace.edges_s)[rows] * power_w[rows] / lit_w, at_dusk[rows]
     cuts_s = np.where(at_dusk, trace.edges_s[rows] + lit_s, trace.edges_s[rows + 1] - lit_s)
     firsts_w = power_w.copy()
-    firsts_w[rows] = lit_w * at_dusk
-    edges_s, power_w = (
-        np.insert(trace.edges_s, rows + 1, cuts_s),
-        np.insert(firsts_w, rows + 1, lit_w * ~at_dusk),
-    )
+    firsts_w[rows] = np.where(at_dusk, lit_w, 0.0)
+    edges_s = np.insert(trace.edges_s, rows + 1, cuts_s)
+    power_w = np.insert(firsts_w, rows + 1, np.where(at_dusk, 0.0, lit_w))
     lasts = np.diff(edges_s) > 0
     return edges_s[np.r_[True, lasts]], power_w[lasts]
 

@@ -1,12 +1,14 @@
-"""Missing time gets the light of the same time of day on nearby days. Where none has that, it is dark."""
+"""Fills missing time with the light of the same time of day on nearby days, or else with darkness.
+
+The day is cut into slots of a quarter of an hour. A missing slot gets its mean on the nearest days that
+measured it, up to three on each side and within a week.
+"""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ehpolicy.tabular.rows import Floats
+from ehpolicy.tabular import Floats, Mask
 from ehpolicy.units import DAY_S
 
-Bools = NDArray[np.bool_]
 _SLOTS_A_DAY = 96
 SLOT_S = DAY_S / _SLOTS_A_DAY
 _MOST_SLOTS = 5_000_000  # 140 years; in a longer trace nothing is filled
@@ -16,7 +18,7 @@ _LONGEST_BRIDGE_S = 3600  # too short for a night
 _ROUNDING_S = 1e-3
 
 
-def filled(edges_s: Floats, values: Floats) -> tuple[Floats, Floats, Bools]:
+def filled(edges_s: Floats, values: Floats) -> tuple[Floats, Floats, Mask]:
     """Return a step function without NaN: its edges, its values, and which of them were measured."""
     edges_s, values, known = from_nearby_days(edges_s, values)
     return edges_s, values if known.all() else np.where(np.isnan(values), 0.0, values), known
@@ -30,8 +32,8 @@ def uncovered_s(edges_s: Floats, values: Floats) -> Floats:
     return np.bincount(steps, cut_edges_s[uncovered + 1] - cut_edges_s[uncovered], len(values)).astype(float)
 
 
-def from_nearby_days(edges_s: Floats, values: Floats) -> tuple[Floats, Floats, Bools]:
-    """As `filled`, but time that no nearby day covers stays NaN."""
+def from_nearby_days(edges_s: Floats, values: Floats) -> tuple[Floats, Floats, Mask]:
+    """Return what `filled` does, but with NaN for the time that no nearby day covers."""
     known, held_s, duration_s = ~np.isnan(values), np.diff(edges_s), edges_s[-1]
     if known.all() or not known.any() or duration_s / SLOT_S > _MOST_SLOTS:
         return edges_s, values, known
@@ -61,7 +63,7 @@ def from_nearby_days(edges_s: Floats, values: Floats) -> tuple[Floats, Floats, B
     return cut_edges_s, cut_values, known[steps]
 
 
-def _in_short_runs(edges_s: Floats, known: Bools, longest_s: float) -> Bools:
+def _in_short_runs(edges_s: Floats, known: Mask, longest_s: float) -> Mask:
     """Mark the missing steps whose run lasts no longer than this."""
     changes = np.flatnonzero(np.r_[True, known[1:] != known[:-1], True])
     return np.repeat(np.diff(edges_s[changes]) <= longest_s + _ROUNDING_S, np.diff(changes)) & ~known

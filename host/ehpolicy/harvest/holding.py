@@ -1,41 +1,35 @@
-"""The rule that makes a trace from rows: a value holds until the next row, but not across a gap."""
+"""Makes a trace of a series: a value holds until the next row, but not across a gap."""
 
 import numpy as np
 
 from ehpolicy.errors import InputError
-from ehpolicy.harvest.filling import SLOT_S, Bools, uncovered_s
-from ehpolicy.harvest.trace import Trace, share_text
-from ehpolicy.notices import Notice
-from ehpolicy.tabular.options import option
-from ehpolicy.tabular.rows import GAP_STEPS, Floats, Remarks, Rows
-from ehpolicy.tabular.time.clock import steadiness
-from ehpolicy.tabular.time.dates import Ints
+from ehpolicy.harvest.filling import SLOT_S, uncovered_s
+from ehpolicy.harvest.trace import Series, Trace, share_text
+from ehpolicy.tabular import GAP_STEPS, Floats, Ints, Mask, Remarks, steadiness
 from ehpolicy.units import DAY_S, figure, show, significant
 
 _ROUNDING = 1e-6
 _MUCH_MISSING = 0.25
-_STEADY_PACE = 0.6  # a logger on a timer has more of its intervals than this near the median
+_STEADY_SHARE = 0.6  # a logger on a timer has more of its intervals than this near the median
 _SKIPPED_ROW_STEPS = 1.75  # a late row comes sooner than this
-_SLOWEST_PACE_S = 3600  # to which a logger may slow down without leaving gaps
+_SLOWEST_STEP_S = 3600  # a logger may slow down to this without leaving gaps
 
 
-def hold_values(rows: Rows, step_s: float | None, remarks: Remarks) -> Trace:
+def hold_values(series: Series, step_s: float | None, remarks: Remarks) -> Trace:
     """Let each value hold until the next row, the last for one step, and none across a gap."""
-    intervals_s = np.diff(rows.times_s)
+    intervals_s = np.diff(series.times_s)
     if len(intervals_s):
         step_s = significant(np.median(intervals_s), 8)  # without the noise of subtracting floats
     if step_s is None:
-        raise InputError(f"one row says nothing of how long its value holds; give {option('step')}")
-    values, edges_s = (
-        _without_negatives(rows.values, remarks),
-        np.append(rows.times_s, rows.times_s[-1] + step_s),
-    )
-    below_zero = np.maximum(-rows.values, 0.0) if np.any(rows.values < 0) else None
+        raise InputError("one row says nothing of how long its value holds; give --step")
+    values = _without_negatives(series.values, remarks)
+    edges_s = np.append(series.times_s, series.times_s[-1] + step_s)
+    below_zero = np.maximum(-series.values, 0.0) if np.any(series.values < 0) else None
     if blank := int(np.isnan(values).sum()):
         remarks.notes.append(f"rows without a value: {blank:,}, taken as missing time")
-    if rows.on_change:
+    if series.on_change:
         remarks.notes.append("rows are written on change, so a value holds however long the next one takes")
-    elif len(gaps := _find_gaps(values, intervals_s, step_s, rows.on_change is None, remarks)):
+    elif len(gaps := _find_gaps(values, intervals_s, step_s, series.on_change is None, remarks)):
         remarks.notes.append(
             f"gaps between rows: {len(gaps):,}, taken as missing time; "
             f"the longest is {figure(intervals_s[gaps].max(), 10)} s"
@@ -45,23 +39,19 @@ def hold_values(rows: Rows, step_s: float | None, remarks: Remarks) -> Trace:
         values = np.insert(values, kept + 1, np.nan)
         below_zero = None if below_zero is None else np.insert(below_zero, kept + 1, 0.0)
     if np.isnan(values).all():
-        raise InputError(
-            f"column '{rows.column}' has no usable value; choose another with {option('column')}"
-        )
+        raise InputError(f"column '{series.column}' has no usable value; choose another with --column")
     dark_s = _report_missing(edges_s, values, remarks)
     return Trace(
         edges_s=edges_s,
         values=values,
-        unit=rows.unit,
-        column=rows.column,
-        start=rows.start,
+        unit=series.unit,
+        column=series.column,
+        start=series.start,
         step_s=step_s,
-        notes=tuple(remarks.notes),
-        warnings=tuple(remarks.warnings),
         below_zero=below_zero,
-        added_steps=len(values) - len(rows.values),
+        added_steps=len(values) - len(series.values),
         dark_s=dark_s,
-        on_change=bool(rows.on_change),
+        on_change=bool(series.on_change),
     )
 
 
@@ -71,31 +61,33 @@ def _without_negatives(values: Floats, remarks: Remarks) -> Floats:
         if -values[values < 0].sum() > values[values > 0].sum():
             cause = "the negative values outweigh the others and count as 0"
             cure = "if the probe was reversed, change the column's sign"
-            remarks.warnings.append(Notice("mostly-negative", f"{cause}; {cure}"))
+            remarks.warn("mostly-negative", f"{cause}; {cure}")
     return np.maximum(values, 0.0)
 
 
-def _find_gaps(values: Floats, intervals_s: Floats, step_s: float, in_doubt: bool, remarks: Remarks) -> Ints:
-    """Return the rows that open a gap. `in_doubt` is whether the rows may be written only on change."""
+def _find_gaps(
+    values: Floats, intervals_s: Floats, step_s: float, may_be_on_change: bool, remarks: Remarks
+) -> Ints:
+    """Return the rows that open a gap."""
     many_steps = _is_many_steps(intervals_s, step_s)
     gaps = np.flatnonzero(many_steps | _skips_rows(intervals_s, step_s))
-    if not len(gaps) or not in_doubt:
+    if not len(gaps) or not may_be_on_change:
         return gaps
     # The last row may repeat a value just to mark the end.
     no_repeats = not np.any(values[1:-1] == values[:-2])
-    is_uneven = np.mean((intervals_s > step_s / 2) & (intervals_s < step_s * 2)) < _STEADY_PACE
+    is_uneven = np.mean((intervals_s > step_s / 2) & (intervals_s < step_s * 2)) < _STEADY_SHARE
     if no_repeats and (is_uneven or (many_steps.any() and not values[gaps].any())):
         return _gaps_if_on_change(values, intervals_s, step_s, remarks)
     is_much = intervals_s[gaps].sum() > _MUCH_MISSING * intervals_s.sum()
     if (many_steps.any() or is_uneven) and (no_repeats or is_much):
-        cure = f"if the logger writes only on change, there are no gaps: give {option('on_change')}"
-        remarks.warnings.append(Notice("maybe-on-change", cure))
+        cure = "if the logger writes only on change, there are no gaps: give --on-change"
+        remarks.warn("maybe-on-change", cure)
     return gaps
 
 
 def _gaps_if_on_change(values: Floats, intervals_s: Floats, step_s: float, remarks: Remarks) -> Ints:
-    """A guess may prolong the dark, but it holds no light through a night."""
-    longest_s = _longest_hold_s(max(step_s, _SLOWEST_PACE_S))
+    """Return the gaps of rows that only seem to be written on change. No light is held through a night."""
+    longest_s = _longest_hold_s(max(step_s, _SLOWEST_STEP_S))
     gaps = np.flatnonzero((intervals_s > longest_s) & (values[:-1] != 0))
     text = (
         "the rows seem to be written only on change, so long intervals are not taken as gaps; "
@@ -104,31 +96,32 @@ def _gaps_if_on_change(values: Floats, intervals_s: Floats, step_s: float, remar
     if len(gaps):
         text = (
             "the rows seem to be written only on change, so a 0 holds until the next row; "
-            f"for other values to hold over {show(longest_s, 's')}, give {option('on_change')}"
+            f"for other values to hold over {show(longest_s, 's')}, give --on-change"
         )
-    remarks.warnings.append(Notice("on-change-guessed", text))
+    remarks.warn("on-change-guessed", text)
     return gaps
 
 
-def _is_many_steps(intervals_s: Floats, step_s: float) -> Bools:
+def _is_many_steps(intervals_s: Floats, step_s: float) -> Mask:
     return intervals_s > GAP_STEPS * step_s * (1 + _ROUNDING)
 
 
-def _longest_hold_s(pace_s: float) -> float:
-    return max(_SKIPPED_ROW_STEPS * pace_s, pace_s + SLOT_S) * (1 + _ROUNDING)
+def _longest_hold_s(step_s: float) -> float:
+    """Return the longest interval that is a late row, and not a lost one."""
+    return max(_SKIPPED_ROW_STEPS * step_s, step_s + SLOT_S) * (1 + _ROUNDING)
 
 
-def _skips_rows(intervals_s: Floats, step_s: float) -> Bools:
+def _skips_rows(intervals_s: Floats, step_s: float) -> Mask:
     """Mark the intervals that leave out rows, and more than a slot of the day with them."""
     skips = intervals_s > _longest_hold_s(step_s)
     if not skips.any():
         return skips
-    may_be_a_pace = intervals_s <= _longest_hold_s(max(step_s, _SLOWEST_PACE_S))
-    if steadiness(intervals_s) < _STEADY_PACE:
-        return ~may_be_a_pace
-    # Long intervals in a row are a slower pace.
-    has_its_like = np.r_[False, skips[:-1]] | np.r_[skips[1:], False]
-    return np.asarray(skips & ~(may_be_a_pace & has_its_like))
+    may_be_a_step = intervals_s <= _longest_hold_s(max(step_s, _SLOWEST_STEP_S))
+    if steadiness(intervals_s) < _STEADY_SHARE:
+        return ~may_be_a_step
+    # Several long intervals in a row are a longer step.
+    has_long_neighbour = np.r_[False, skips[:-1]] | np.r_[skips[1:], False]
+    return np.asarray(skips & ~(may_be_a_step & has_long_neighbour))
 
 
 def _blank_gaps(edges_s: Floats, values: Floats, gaps: Ints, step_s: float) -> Ints:
@@ -150,19 +143,16 @@ def _report_missing(edges_s: Floats, values: Floats, remarks: Remarks) -> float:
     unknown = np.flatnonzero(np.isnan(values))
     if not len(unknown):
         return 0.0
-    missing_s, by_step_s = (
-        float(np.sum(edges_s[unknown + 1] - edges_s[unknown])),
-        uncovered_s(edges_s, values),
-    )
-    dark_s, missing = float(by_step_s.sum()), f"{share_text(missing_s, edges_s[-1])} is missing"
+    missing_s = float(np.sum(edges_s[unknown + 1] - edges_s[unknown]))
+    dark_s = float(uncovered_s(edges_s, values).sum())
+    missing = f"{share_text(missing_s, edges_s[-1])} is missing"
     fill = "a scenario fills it from the same time of day"
     if not dark_s:
-        remarks.warnings.append(Notice("missing-time", f"{missing}, and left out of the mean; {fill}"))
+        remarks.warn("missing-time", f"{missing}, and left out of the mean; {fill}")
         return 0.0
-    is_all = dark_s >= missing_s * (1 - _ROUNDING)
-    part, rest = (
-        ("it", "") if is_all else (f"{show(dark_s, 's')} of it", "; a scenario fills the rest from those")
-    )
+    part, rest = "it", ""
+    if dark_s < missing_s * (1 - _ROUNDING):
+        part, rest = f"{show(dark_s, 's')} of it", "; a scenario fills the rest from those"
     text = f"{missing}; {part} counts as dark, since no nearby days cover that time of day{rest}"
-    remarks.warnings.append(Notice("missing-time-dark", text))
+    remarks.warn("missing-time-dark", text)
     return dark_s

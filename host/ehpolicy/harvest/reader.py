@@ -1,39 +1,42 @@
-"""From a file's name to its trace."""
+"""Reads a trace from a file.
 
-from collections.abc import Callable
-from contextlib import suppress
+A weather file is parsed by pvlib (weather/). Of any other table, columns.py chooses what to read and logs.py
+reads it. Either way the result is a series in order of time, of which holding.py makes a step function.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
+from ehpolicy import tabular, units
 from ehpolicy.arguments import checked
 from ehpolicy.errors import InputError
-from ehpolicy.harvest.energy import as_power, with_power_noted
+from ehpolicy.harvest.columns import plan_trace
+from ehpolicy.harvest.energy import as_power, note_power
 from ehpolicy.harvest.holding import hold_values
+from ehpolicy.harvest.logs import read_series
+from ehpolicy.harvest.options import TraceOptions, with_scenario_keys
+from ehpolicy.harvest.site import latitude_deg, site_for_tilt, stated_site
 from ehpolicy.harvest.sun import holds_sunlight, sunless_days
-from ehpolicy.harvest.trace import Trace
+from ehpolicy.harvest.trace import Series, Trace
 from ehpolicy.harvest.weather.formats import Weather, parse_weather, weather_format
-from ehpolicy.harvest.weather.irradiance import weather_rows
-from ehpolicy.harvest.weather.tilting import IRRADIANCE, ON_PANEL, site_for, tilted
+from ehpolicy.harvest.weather.irradiance import weather_series
+from ehpolicy.harvest.weather.tilting import IRRADIANCE, ON_PANEL, tilted
 from ehpolicy.notices import Notice
-from ehpolicy.tabular.options import TraceOptions, check_options, option
-from ehpolicy.tabular.rows import Remarks, Rows, Site, reading
-from ehpolicy.tabular.text.delimited import read_delimited
-from ehpolicy.tabular.text.layout import NUMBER, find_layout
-from ehpolicy.tabular.text.numbers import without_codes
-from ehpolicy.tabular.text.pairs import are_pairs, pairs_text
-from ehpolicy.tabular.text.preamble import stated_site
-from ehpolicy.tabular.text.records import is_json, records_text
-from ehpolicy.tabular.text.source import Text, locate, open_text
-from ehpolicy.tabular.text.unit_names import given_unit
-from ehpolicy.tabular.text.workbook import is_zip, sheet_text
-from ehpolicy.tabular.time.formats import shape_pattern
-from ehpolicy.tabular.time.timeline import read_zone
-from ehpolicy.units import DAY_S, factor
+from ehpolicy.tabular import OVERLOAD, Floats, Remarks, Table, Text
 
 _FROM_THE_FILE = TraceOptions()
-_SAME_SITE_DEG = 0.5
+_Chosen = TypeVar("_Chosen")
+# The numbers that loggers write when they have none. The small ones are fair readings in dBm.
+_LOW_CODES = (-999.9, -999.99, -9999.9, -9999.99, -99999.9, -6999, -7999, -32768, -32767)
+_LOW_CODES_OF_NINES = tuple(1 - 10**digits for digits in range(3, 10))
+_SMALL_LOW_CODES = (-99, -99.9, -99.99)
+_HIGH_CODES = (9999, 9999.9, 99999, 99999.9, 999999, 9999999, 2**15 - 1, 2**16 - 1, 2**32 - 1)
+_STANDS_OUT = 5  # 9999 lx is a fair reading, so a high code must stand this many times above all else
 
 
 @checked
@@ -53,117 +56,134 @@ def read_trace(
     Raises:
         InputError: The file cannot be read, or is ambiguous. The message names the option that settles it.
     """
-    with reading(source, progress) as remarks:
-        check_options(options)
-        if options.timezone:
-            read_zone(options.timezone)
-        if options.time_format is not None:
-            shape_pattern(options.time_format)
-        unit = given_unit(options.unit) if options.unit else None
-        rows = _in_unit(_read_rows(locate(source), options, remarks), unit, remarks)
+    with reading_trace(source, progress) as remarks:
+        unit = _given_unit(options.unit) if options.unit else None
+        series = _in_unit(_read_series(source, options, remarks), unit, remarks)
         if options.on_change is not None:
-            rows = replace(rows, on_change=options.on_change)
-        latitude_deg = _latitude_deg(rows.site, options, remarks)
-        trace = replace(hold_values(rows, options.step_s, remarks), latitude_deg=latitude_deg)
-        trace = replace(trace, warnings=(*trace.warnings, *_sunless_days(trace)))
+            series = replace(series, on_change=options.on_change)
+        latitude = latitude_deg(series.site, options, remarks)
+        trace = replace(hold_values(series, options.step_s, remarks), latitude_deg=latitude)
+        remarks.warnings += _sunless_days(trace)
         if options.tilt_deg is not None and trace.column != ON_PANEL:
-            return tilted(trace, site_for(rows.site, options), options)
-        return with_power_noted(trace)
+            trace = tilted(trace, site_for_tilt(series.site, options), options, remarks)
+        else:
+            note_power(trace, remarks)
+    warnings = tuple(warning.reworded(with_scenario_keys(warning)) for warning in remarks.warnings)
+    return replace(trace, notes=tuple(map(with_scenario_keys, remarks.notes)), warnings=warnings)
 
 
-def _latitude_deg(stated: Site | None, options: TraceOptions, remarks: Remarks) -> float | None:
-    """The file's own site wins, so that one scenario can list files with a site and files without."""
-    if stated is None:
-        return options.latitude_deg
-    pairs = zip(stated, (options.latitude_deg, options.longitude_deg), strict=True)
-    if any(
-        given is not None and abs((own - given + 180) % 360 - 180) > _SAME_SITE_DEG for own, given in pairs
-    ):
-        text = f"the file's own site is used, {stated}; {option('latitude')} is for files that give none"
-        remarks.warnings.append(Notice("own-site-used", text))
-    return float(stated.latitude_deg)
+@contextmanager
+def reading_trace(source: str | Path, progress: Callable[[str], None] | None) -> Iterator[Remarks]:
+    """Provide the remarks for one read, and add the file's name and the scenario's keys to each error."""
+    with tabular.reading(source, progress) as remarks:
+        try:
+            yield remarks
+        except InputError as error:
+            raise InputError(with_scenario_keys(str(error))) from None
 
 
-def _sunless_days(trace: Trace) -> list[Notice]:
-    if trace.duration_s > DAY_S and not trace.values.all() and holds_sunlight(trace.unit):
-        with suppress(InputError):  # energies that make no power get a warning of their own
-            values, unit = as_power(trace)
-            return sunless_days(trace, values * (factor(unit or "", IRRADIANCE) or 0))
-    return []
-
-
-def _read_rows(path: Path, options: TraceOptions, remarks: Remarks) -> Rows:
-    table, is_weather = open_table(path, options, remarks)
+def _read_series(source: str | Path, options: TraceOptions, remarks: Remarks) -> Series:
+    table, is_weather = open_source(source, options, remarks)
     if isinstance(table, Weather):
-        return weather_rows(table, options, remarks)
-    if options.tilt_deg is not None:  # before a long read, and before any lesser question
-        site_for(stated_site(find_layout(table.head(), options.decimal)), options)
-    rows = read_delimited(table, options, remarks)
-    return replace(rows, unit=IRRADIANCE) if is_weather and not rows.unit and options.column is None else rows
+        return weather_series(table, options, remarks)
+    if options.tilt_deg is not None:  # refuse before a long read, and before any lesser question
+        site_for_tilt(stated_site(table), options)
+    plan = choose_in(table, options, remarks, lambda table, remarks: plan_trace(table, options, remarks))
+    series = read_series(plan, options, remarks)
+    if is_weather and not series.unit and options.column is None:
+        return replace(series, unit=IRRADIANCE)
+    return series
 
 
-def open_table(path: Path, options: TraceOptions, remarks: Remarks) -> tuple[Weather | Text, bool]:
-    """The file as parsed weather or else as delimited text, and whether it is a weather file."""
-    if is_zip(path):
-        text = sheet_text(path, options.sheet, remarks)
-    elif options.sheet is not None:
-        raise InputError(f"this is not a workbook; leave out {option('sheet')}")
-    else:
-        text = open_text(path)
-    head = text.head()
-    if options.time_format is None and (name := weather_format(head)):
-        remarks.progress(f"a weather file in the {name} format")
-        return _open_weather(name, text, options, remarks), True
-    if is_json(head):
-        return records_text(text), False
-    if are_pairs(text, head) and not _counts_cells(head, options):
-        return pairs_text(text, options.column, remarks), False
-    return text, False
-
-
-def _counts_cells(head: list[str], options: TraceOptions) -> bool:
-    """Whether lines such as "light: 100" are a table as they stand, and the options speak of its cells."""
-    numbered = any(str(each).isdecimal() for each in (options.column, options.time_column))
-    if not numbered and not str(options.entity).endswith((":", "=")):
-        return False
+def choose_in(
+    table: Table, options: TraceOptions, remarks: Remarks, choose: Callable[[Table, Remarks], _Chosen]
+) -> _Chosen:
+    """Choose columns in the table, and failing that, among the paths into the JSON that its cells hold."""
+    trial = Remarks(remarks.progress, notes=[table.description])
     try:
-        return NUMBER in find_layout(head, options.decimal).kinds
+        chosen = choose(table, trial)
     except InputError:
-        return False
+        trial = Remarks(remarks.progress)
+        if (wider := tabular.with_json_columns(table, options.column, trial)) is table:
+            raise
+        trial.notes.append(wider.description)
+        chosen = choose(wider, trial)
+    remarks.notes += trial.notes
+    remarks.warnings += trial.warnings
+    return chosen
 
 
-def _open_weather(name: str, text: Text, options: TraceOptions, remarks: Remarks) -> Weather | Text:
+def open_source(source: str | Path, options: TraceOptions, remarks: Remarks) -> tuple[Weather | Table, bool]:
+    """Return the file as parsed weather or else as a table, and whether it is a weather file."""
+    table_options = options.for_table()
+    if options.timezone:
+        tabular.read_zone(options.timezone)  # refuse a misspelt one before a long read
+    text = tabular.open_text(tabular.locate(source), options.sheet, remarks)
+    name = weather_format(text.head()) if options.time_format is None else None
+    if name and (weather := _parse_weather(name, text, options, remarks)):
+        return weather, True
+    by_place = str(options.entity).endswith((":", "="))  # as in "light:", which is then a cell
+    return tabular.open_table(text, table_options, remarks, by_place), bool(name)
+
+
+def _parse_weather(name: str, text: Text, options: TraceOptions, remarks: Remarks) -> Weather | None:
+    """Return None for a copy that was cut or saved from a spreadsheet, but is still a table."""
+    remarks.progress(f"a weather file in the {name} format")
     content = text.whole("a weather file")
     try:
         weather = parse_weather(name, content)
-        if not len(weather.table) or np.isnat(np.asarray(weather.starts)).any():
-            raise ValueError("rows are missing")
-    except Exception as error:  # the parsers check nothing, so a changed file may fail in any way
-        cause = f"this {name} file cannot be parsed ({str(error).strip().partition(chr(10))[0][:80]})"
-        if name in ("TMY2", "EPW", "SURFRAD") or options.tilt_deg is not None or is_json(text.head()):
+    except Exception as error:  # pvlib's parsers check nothing, so a changed file may fail in any way
+        reason = str(error).strip().partition("\n")[0][:80]
+        cause = f"this {name} file cannot be parsed ({reason})"
+        if name in ("TMY2", "EPW", "SURFRAD") or options.tilt_deg is not None or tabular.is_json(text.head()):
             raise InputError(f"{cause}; use the file as it was downloaded") from None
-        # A copy of the other formats that was cut, or saved from a spreadsheet, is still a table.
         remarks.notes.append(f"{cause}, so it is read as a plain table")
-        return text
+        return None
     remarks.notes.append(f"a weather file in the {name} format")
     return weather
 
 
-def _in_unit(rows: Rows, given: str | None, remarks: Remarks) -> Rows:
+def _sunless_days(trace: Trace) -> list[Notice]:
+    if trace.duration_s > units.DAY_S and not trace.values.all() and holds_sunlight(trace.unit):
+        with suppress(InputError):  # energies that make no power get a warning of their own
+            values, unit = as_power(trace)
+            return sunless_days(trace, values * (units.factor(unit or "", IRRADIANCE) or 0))
+    return []
+
+
+def _given_unit(text: str) -> str:
+    unit = tabular.read_unit(text)
+    if unit is None and not units.is_unit(text):
+        raise InputError(f"'{text}' is not a unit; give --unit one such as mW, W/m^2 or lx")
+    return unit or text
+
+
+def _in_unit(series: Series, given: str | None, remarks: Remarks) -> Series:
     """Settle the unit, and with it which numbers are readings."""
-    if given and rows.unit and given != rows.unit:
-        remarks.warnings.append(
-            Notice(
-                "unit-replaced", f"the file says {rows.unit}, but its numbers are taken as {given}, as given"
-            )
-        )
-    if not given and rows.unit and rows.unit.startswith("M") and not rows.unit.startswith("MJ/"):
-        remarks.warnings.append(
-            Notice("mega-unit", f"the M in {rows.unit} is read as mega; for milli, give {option('unit')}")
-        )
-    unit = given or rows.unit
-    values = without_codes(rows.values, unit, remarks)
+    own = series.unit
+    if given and own and given != own:
+        remarks.warn("unit-replaced", f"the file says {own}, but its numbers are taken as {given}, as given")
+    if not given and own and own.startswith("M") and not own.startswith("MJ/"):
+        remarks.warn("mega-unit", f"the M in {own} is read as mega; for milli, give --unit")
+    unit = given or own
+    values = _without_codes(series.values, unit, remarks)
     if unit == "dBm":  # a level below 0 dBm is not a negative power, and levels cannot be averaged
         remarks.notes.append("dBm is converted to mW")
         values, unit = 10 ** (np.minimum(values, 300) / 10), "mW"
-    return replace(rows, values=values, unit=unit)
+    return replace(series, values=values, unit=unit)
+
+
+def _without_codes(values: Floats, unit: str | None, remarks: Remarks) -> Floats:
+    """Return the values with NaN for the numbers that loggers write when they have none, such as -9999."""
+    coded = (values >= OVERLOAD) | (values <= -OVERLOAD)
+    low = np.flatnonzero(values <= -99)
+    low_codes = _LOW_CODES + _LOW_CODES_OF_NINES + (() if unit == "dBm" else _SMALL_LOW_CODES)
+    coded[low] |= np.isin(values[low], low_codes)
+    highest = np.max(values, where=values < OVERLOAD, initial=0)
+    if highest in _HIGH_CODES and 0 < values.max(where=values < highest, initial=0) * _STANDS_OUT < highest:
+        coded |= values == highest
+    if not coded.any():
+        return values
+    codes = ", ".join(units.exact(code) for code in np.unique(values[coded])[:4])
+    remarks.notes.append(f"taken as codes for no value: {codes}")
+    return np.where(coded, np.nan, values)

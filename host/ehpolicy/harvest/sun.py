@@ -1,4 +1,4 @@
-"""Where the sun stands during a trace, and the days on which a file shows none of it."""
+"""Works out where the sun stands during a trace, and finds the days on which a file shows none of it."""
 
 import math
 import re
@@ -9,7 +9,7 @@ import numpy as np
 from ehpolicy import units
 from ehpolicy.harvest.trace import Trace
 from ehpolicy.notices import Notice
-from ehpolicy.tabular.rows import Floats
+from ehpolicy.tabular import Floats
 from ehpolicy.units import DAY_S
 
 _AXIAL_TILT_DEG, _SOLSTICE_TO_NEW_YEAR_DAYS, _YEAR_DAYS = 23.44, 10, 365.25
@@ -25,7 +25,7 @@ _SPELLS_NAMED = 5
 
 
 def holds_sunlight(unit: str | None) -> bool:
-    """Whether this is a unit of irradiance, or of its sum over a row."""
+    """Return whether this is a unit of irradiance, or of its sum over a row."""
     return bool(unit and units.unit_kind(unit, "irradiance", "irradiation"))
 
 

@@ -1,4 +1,4 @@
-"""The air temperature that a trace's file holds beside the harvest."""
+"""Reads the air temperature that a trace's file holds beside the harvest."""
 
 import re
 from collections.abc import Callable
@@ -9,28 +9,24 @@ from pathlib import Path
 import numpy as np
 
 from ehpolicy.errors import InputError
-from ehpolicy.harvest.filling import Bools, from_nearby_days
-from ehpolicy.harvest.reader import open_table, read_trace, reading
-from ehpolicy.harvest.trace import Trace, share_text
+from ehpolicy.harvest.columns import Plan, plan_other_values, plan_trace
+from ehpolicy.harvest.filling import from_nearby_days
+from ehpolicy.harvest.logs import read_series
+from ehpolicy.harvest.options import TraceOptions, with_scenario_keys
+from ehpolicy.harvest.reader import choose_in, open_source, read_trace, reading_trace
+from ehpolicy.harvest.trace import Series, Trace, share_text
 from ehpolicy.harvest.weather.formats import Weather
-from ehpolicy.harvest.weather.irradiance import column_called, weather_rows
+from ehpolicy.harvest.weather.irradiance import column_called, weather_series
+from ehpolicy.harvest.weather.services import column_like
 from ehpolicy.notices import Notice
-from ehpolicy.tabular.options import TraceOptions, option
-from ehpolicy.tabular.rows import Floats, Remarks, Rows
-from ehpolicy.tabular.text.delimited import read_planned
-from ehpolicy.tabular.text.header import listing, plain
-from ehpolicy.tabular.text.layout import NUMBER, find_layout
-from ehpolicy.tabular.text.plan import Plan
-from ehpolicy.tabular.text.preamble import legend
-from ehpolicy.tabular.text.services import column_like
-from ehpolicy.tabular.text.source import Text, locate
+from ehpolicy.tabular import Floats, Kind, Mask, Remarks, Table
 from ehpolicy.units import ZERO_C_IN_K, exact, in_celsius, show
 
 _KEY = "harvest.temperature"
 _SCALE_NAMES = {"C": "celsius|centigrade|℃", "F": "fahrenheit|℉", "K": "kelvin"}
 _TENTHS = r"(\bin |[(\[])0[.,]1 ?(°|deg|grad|[cfk]\b)|tenths|deci.?(deg|cel)|[x×*] ?10(?![\d.])"
 _LIKELY = r"te?mp|dry.?bulb|°|℃|℉|deg ?[cf]|^t(a|air|2m|out)?\b"
-_WEATHER_FILES_AIR = ("dry bulb", "t2m", "temperature")  # TMY3, PVGIS and NSRDB
+_WEATHER_FILES_AIR = "dry bulb|t2m|temperature"  # TMY3, PVGIS and NSRDB
 # The air's records are -89 and 57 °C. A column that names its unit may be from a box in the sun.
 _LOWEST_C, _HIGHEST_AIR_C, _HIGHEST_BOX_C = -90.0, 60.0, 100.0
 _MOST_OUTLIERS = 0.01
@@ -45,12 +41,11 @@ class Temperature:
     """A step function over the whole of a trace: `celsius[i]` holds from `edges_s[i]` to `edges_s[i + 1]`."""
 
     edges_s: Floats
-    """From 0 to the trace's duration, though not always by the trace's own steps."""
+    """The edges run from 0 to the trace's duration, though not always by the trace's own steps."""
     celsius: Floats
-    """Never NaN."""
     warnings: tuple[Notice, ...]
-    guessed: Bools
-    """True where neither the file nor a nearby day gives a temperature, so that the mean stands in."""
+    guessed: Mask
+    """The steps for which neither the file nor a nearby day gives a temperature, but only the mean."""
 
 
 def read_temperature(
@@ -60,90 +55,96 @@ def read_temperature(
     trace: Trace | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Temperature:
-    """`column` is a name, a number from 1 or a sensor; None is a weather file's own air temperature.
+    """Read the temperature over the whole of a trace.
 
-    `options` are those of the harvest. Pass the `trace` that they gave, and it is not read again.
+    Args:
+        source: the trace's file.
+        options: the options with which the harvest is read.
+        column: a name, a number from 1 or a sensor. None is a weather file's own air temperature.
+        trace: the trace that these options gave, so that it is not read again.
+        progress: a function that is given a line of text now and then during a long read.
     """
     trace = trace or read_trace(source, options, progress)
-    with reading(source, progress) as remarks:
-        table, is_weather = open_table(locate(source), options, remarks)
+    with reading_trace(source, progress) as remarks:
+        table, is_weather = open_source(source, options, remarks)
         try:
             if isinstance(table, Weather):
-                rows, captions = _from_weather(table, options, column, remarks), list[str]()
+                series, captions = _from_weather(table, options, column, remarks), list[str]()
             else:
-                rows, captions = _from_text(table, options, column, is_weather, trace, remarks)
+                series, captions = _from_table(table, options, column, is_weather, trace, remarks)
         except InputError as error:
             # The harvest was read without fault, so the cure lies with the temperature's key.
-            cause = str(error).replace(option("column"), _KEY).replace(option("entity"), _KEY)
+            cause = re.sub("--column|--entity", _KEY, str(error))
             raise InputError(cause.removeprefix(f"{_KEY}: ")) from None
-        own = [warning for warning in remarks.warnings if warning not in trace.warnings]
-        if is_weather and (column is None or re.search(_LIKELY, rows.column, re.I)):
+        if is_weather and (column is None or re.search(_LIKELY, series.column, re.I)):
             captions.append("°C")
-        celsius = _in_celsius(rows, captions, own)
-        on_change = rows.on_change if options.on_change is None else options.on_change
-        edges_s, celsius, guessed = _over(trace, rows.times_s, celsius, bool(on_change), own)
-    named = tuple(warning.reworded(f"temperature '{rows.column}': {warning}") for warning in own)
+        celsius = _in_celsius(series, captions, remarks)
+        on_change = series.on_change if options.on_change is None else options.on_change
+        edges_s, celsius, guessed = _over_trace(trace, series.times_s, celsius, bool(on_change), remarks)
+    warnings = [warning.reworded(with_scenario_keys(warning)) for warning in remarks.warnings]
+    own = [warning for warning in warnings if warning not in trace.warnings]
+    named = tuple(warning.reworded(f"temperature '{series.column}': {warning}") for warning in own)
     return Temperature(edges_s=edges_s, celsius=celsius, warnings=named, guessed=guessed)
 
 
 def _from_weather(
     weather: Weather, options: TraceOptions, column: str | int | None, remarks: Remarks
-) -> Rows:
+) -> Series:
     column = column_called(weather, "temp_air") if column is None else column
     if column is None:
         raise InputError(f"this weather file has no air temperature; get one that has, or give {_KEY}")
-    return weather_rows(weather, replace(options, column=column, tilt_deg=None), remarks)
+    return weather_series(weather, replace(options, column=column, tilt_deg=None), remarks)
 
 
-def _from_text(
-    text: Text,
+def _from_table(
+    table: Table,
     options: TraceOptions,
     column: str | int | None,
     is_weather: bool,
     trace: Trace,
     remarks: Remarks,
-) -> tuple[Rows, list[str]]:
-    """The rows by the trace's time, and what else the file says of them: a cell, and a legend's line."""
-    plan = Plan(find_layout(text.head(), options.decimal), options)
-    if column is None and is_weather:
-        column = next((name for name in plan.names if plain(name) in _WEATHER_FILES_AIR), None)
-    if column is None and plan.service and (air := column_like(plan.names, plan.service.air)) is not None:
-        column = air + 1
-    if column is None:
-        raise InputError(
-            f"only a weather file's air temperature is found unasked; name its column with {_KEY}"
-            f"{_candidates(plan)}"
-        )
-    harvests_sensor = plan.wanted_entity
-    plan.turn_to(column)
-    if plan.wanted_entity == harvests_sensor:
-        rows = read_planned(text, plan, options, remarks)
+) -> tuple[Series, list[str]]:
+    """Return the series by the trace's time, and the texts that may name its scale: a cell and a legend."""
+
+    def choose(table: Table, remarks: Remarks) -> tuple[Plan, Plan]:
+        harvest = plan_trace(table, options, remarks)
+        wanted = _air_column(harvest, is_weather) if column is None else column
+        return harvest, plan_other_values(harvest, wanted, remarks)
+
+    harvest, plan = choose_in(table, options, remarks, choose)
+    if plan.entity == harvest.entity:
         # A sample of mixed rows may hold another sensor's unit.
-        cells = plan.layout.cells(plan.values)[:1] if plan.entity is None else []
-        return rows, [*cells, legend(plan.layout, rows.column)]
-    rows = read_planned(text, plan, replace(options, step_s=None), remarks)
-    if rows.start is None or trace.start is None:
+        cells = plan.table.cells(plan.values)[:1] if plan.entity is None else []
+        return read_series(plan, options, remarks), [*cells, plan.table.legend(plan.values)]
+    series = read_series(replace(plan, step_s=None), options, remarks) if trace.start else None
+    if series is None or series.start is None or trace.start is None:
         raise InputError("two sensors' rows can be matched only by dates; give the temperature a column")
-    return replace(rows, times_s=rows.times_s + _unix_s(rows.start) - _unix_s(trace.start)), []
+    return replace(series, times_s=series.times_s + _unix_s(series.start) - _unix_s(trace.start)), []
+
+
+def _air_column(plan: Plan, is_weather: bool) -> int:
+    """Return the number, from 1, of a weather table's air temperature. Refuse any other table."""
+    table = plan.table
+    pattern = _WEATHER_FILES_AIR if is_weather else plan.service and plan.service.air
+    if pattern and (air := column_like(table.names, pattern)) is not None:
+        return air + 1
+    used = (plan.values, *plan.selection.times.columns)
+    others = [column for column in table.columns_of(Kind.NUMBER) if column not in used]
+    if likely := [one for one in others if re.search(_LIKELY, table.names[one], re.I)] or others:
+        hint = f" (likely {table.listing(likely)})"
+    else:
+        hint = ", or its sensor" if plan.selection.labels else " (this file has no other column of numbers)"
+    raise InputError(
+        f"only a weather file's air temperature is found unasked; name its column with {_KEY}{hint}"
+    )
 
 
 def _unix_s(moment: datetime) -> float:
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
 
-def _candidates(plan: Plan) -> str:
-    others = [
-        each for each in plan.layout.columns_of(NUMBER) if each not in (plan.values, *plan.times.columns)
-    ]
-    if likely := [each for each in others if re.search(_LIKELY, plan.names[each], re.I)] or others:
-        return f" (likely {listing(plan.names, likely)})"
-    if plan.entity is not None:
-        return ", or its sensor"
-    return " (this file has no other column of numbers)"
-
-
 def _scale_in(caption: str) -> str | None:
-    """C, F or K, as in "T [°F]", "deg C", "(K)", "temp_f", "tmpf" and "0.1 degrees Celsius"."""
+    """Return C, F or K for a text such as "T [°F]", "deg C", "(K)", "temp_f" or "0.1 degrees Celsius"."""
     for letter, name in _SCALE_NAMES.items():
         marked = (
             rf"([°º˚]|deg(rees?)?|grad(en)?)[ _.]*{letter}(?![a-z])|(^|[(\[](0[.,]1)? ?){letter}([)\]]|$)"
@@ -154,11 +155,13 @@ def _scale_in(caption: str) -> str | None:
     return None
 
 
-def _in_celsius(rows: Rows, captions: list[str], warnings: list[Notice]) -> Floats:
-    """With NaN for codes and for stray numbers that no air reaches."""
-    if rows.unit and not _scale_in(rows.unit):
-        raise InputError(f"'{rows.column}' is in {rows.unit}, so no temperature; choose another with {_KEY}")
-    values, captions = rows.values, [rows.unit or "", rows.column, *captions]
+def _in_celsius(series: Series, captions: list[str], remarks: Remarks) -> Floats:
+    """Return the values in °C, with NaN for codes and for stray numbers that no air reaches."""
+    if series.unit and not _scale_in(series.unit):
+        raise InputError(
+            f"'{series.column}' is in {series.unit}, so no temperature; choose another with {_KEY}"
+        )
+    values, captions = series.values, [series.unit or "", series.column, *captions]
     scale = next(filter(None, map(_scale_in, captions)), None)
     # Over numbers with decimals, "0.1 °C" is the sensor's resolution.
     in_tenths = any(re.search(_TENTHS, caption, re.I) for caption in captions) and not np.any(values % 1 > 0)
@@ -172,35 +175,31 @@ def _in_celsius(rows: Rows, captions: list[str], warnings: list[Notice]) -> Floa
     outliers = values[outside & ~coded]
     if coded.all():
         raise InputError(
-            f"'{rows.column}' has no number that can be a temperature; choose another with {_KEY}"
+            f"'{series.column}' has no number that can be a temperature; choose another with {_KEY}"
         )
     if len(outliers) > _MOST_OUTLIERS * np.count_nonzero(~coded):
         raise InputError(
-            f"'{rows.column}' holds {exact(outliers[0], 6)}, "
+            f"'{series.column}' holds {exact(outliers[0], 6)}, "
             f"which read in °{scale or 'C'} is no air temperature; "
             f"add (degC), (degF), (K) or (0.1 degC) to its header, or choose another with {_KEY}"
         )
     if len(outliers):
-        warnings.append(
-            Notice(
-                "temperature-outliers",
-                f"values that no air reaches: {len(outliers):,}, such as {exact(outliers[0], 6)}; left out",
-            )
+        remarks.warn(
+            "temperature-outliers",
+            f"values that no air reaches: {len(outliers):,}, such as {exact(outliers[0], 6)}; left out",
         )
     if scale is None:
-        warnings.append(
-            Notice(
-                "temperature-unit-guessed",
-                "it has no unit and is read in °C; to settle it, add (degC) or (degF) to its header",
-            )
+        remarks.warn(
+            "temperature-unit-guessed",
+            "it has no unit and is read in °C; to settle it, add (degC) or (degF) to its header",
         )
     return np.where(coded | outside, np.nan, celsius)
 
 
-def _over(
-    trace: Trace, times_s: Floats, celsius: Floats, on_change: bool, warnings: list[Notice]
-) -> tuple[Floats, Floats, Bools]:
-    """A value for all of the trace's time: a line across a short gap, and other days' for a long one."""
+def _over_trace(
+    trace: Trace, times_s: Floats, celsius: Floats, on_change: bool, remarks: Remarks
+) -> tuple[Floats, Floats, Mask]:
+    """Cover all of the trace's time: a short gap gets a straight line, and a long one other days' values."""
     duration_s, known = trace.duration_s, ~np.isnan(celsius)
     known_s = times_s[known]
     # A sensor that is read twice a day has no gap between its readings.
@@ -216,12 +215,10 @@ def _over(
         raise InputError(f"no temperature was logged during the harvest; choose another with {_KEY}")
     if not lost.any():
         return edges_s, steps, lost
-    warnings.append(
-        Notice(
-            "temperature-missing",
-            f"{share_text(np.diff(edges_s)[lost].sum(), duration_s)} has none, in gaps of up to "
-            f"{show(gap_s[lost].max(), 's')}; it is filled from nearby days",
-        )
+    remarks.warn(
+        "temperature-missing",
+        f"{share_text(np.diff(edges_s)[lost].sum(), duration_s)} has none, in gaps of up to "
+        f"{show(gap_s[lost].max(), 's')}; it is filled from nearby days",
     )
     # In kelvin, since a fill is never negative.
     edges_s, kelvin, _ = from_nearby_days(edges_s, np.where(lost, np.nan, steps + ZERO_C_IN_K))

@@ -1,13 +1,28 @@
-"""A trace, and the rows from which it is made."""
+"""A trace, and the series of readings from which it is made."""
 
 from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
 
+from ehpolicy.harvest.site import Site
 from ehpolicy.notices import Notice
-from ehpolicy.tabular.rows import Floats
+from ehpolicy.tabular import Floats
 from ehpolicy.units import figure, show
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """A file's readings in rising order of time, with the first at 0 s."""
+
+    times_s: Floats
+    values: Floats
+    start: datetime | None
+    column: str = ""
+    unit: str | None = None
+    on_change: bool | None = None
+    """Whether rows are written only on change, or None if the file does not say."""
+    site: Site | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,7 +31,7 @@ class Trace:
 
     edges_s: Floats
     values: Floats
-    """In `unit`, with negative readings as 0. NaN is missing time."""
+    """The readings in `unit`, with negative ones as 0. NaN is missing time."""
     unit: str | None
     column: str
     start: datetime | None
@@ -34,7 +49,7 @@ class Trace:
     on_change: bool = False
     """Whether the file or the user says that rows are written only on change."""
     latitude_deg: float | None = None
-    """The file's own, or else the one in the options."""
+    """The file's own latitude, or else the one in the options."""
 
     @property
     def magnitudes(self) -> Floats:

@@ -2,10 +2,11 @@
 
 import zipfile
 
+import numpy as np
 import pytest
 
 import ehpolicy
-from support import warnings_of
+from support import SAMPLES, cli_json, measured_file, warnings_of
 
 from .synthetic import current, each, energy_j, packet, write_ppk2
 
@@ -93,7 +94,7 @@ def written(folder, layout, name="capture.csv"):
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_each_layout_gives_the_same_figures(tmp_path, layout, monkeypatch):
-    monkeypatch.setattr("ehpolicy.tabular.text.blocks._BLOCK_CHARS", 3000)
+    monkeypatch.setattr("ehpolicy.tabular.blocks._BLOCK_CHARS", 3000)
     found = ehpolicy.profile(written(tmp_path, layout), **{"supply": 3.3} | LAYOUTS[layout][2])
     assert (found.samples, found.missing, found.events) == (360, 0, 2)
     expected = (0.005, 20e-6, 40.02e-3, energy_j(packet(0)))
@@ -163,7 +164,7 @@ def test_readings_out_of_range_leave_no_cost(tmp_path, overload):
 def test_a_last_stretch_may_hold_no_sample(tmp_path, monkeypatch, end):
     path = written(tmp_path, "ppk2")
     rows = path.read_text().partition("\n")[2]
-    monkeypatch.setattr("ehpolicy.tabular.text.blocks._BLOCK_CHARS", len(rows) - 1)
+    monkeypatch.setattr("ehpolicy.tabular.blocks._BLOCK_CHARS", len(rows) - 1)
     path.write_text(path.read_text() + end)
     assert ehpolicy.profile(path, 3.3).samples == 360
 
@@ -196,3 +197,47 @@ def test_a_damaged_ppk2_is_refused(tmp_path):
                 archive.writestr(name, "[]")
         with pytest.raises(ehpolicy.InputError, match=cause):
             ehpolicy.profile(path, 3.3)
+
+
+def test_a_voltage_in_every_fourth_row_costs_no_sample(tmp_path, monkeypatch):
+    monkeypatch.setattr("ehpolicy.tabular.blocks._BLOCK_CHARS", 50)
+    rows = [f"{n / 200},{a:g}" + [",", "", ",3.3", ","][n % 4] for n, a in enumerate(AMPERES)]
+    (path := tmp_path / "otii.csv").write_text(
+        "Timestamp (S),Main Current (A),Main Voltage (V)\n" + "\n".join(rows)
+    )
+    for found in (vars(ehpolicy.profile(path)), cli_json("profile", path)):
+        assert (found["samples"], found["missing"], found["supply_v"]) == (360, 0, pytest.approx(3.3))
+        assert found["event_j"] == pytest.approx(energy_j(packet(0)), rel=2e-3)
+
+
+def test_every_row_of_a_measured_otii_export_counts():
+    found = ehpolicy.profile(measured_file("capture_otii_lora.csv"))
+    assert (found.samples, found.missing, found.charge_c) == (74_661, 0, pytest.approx(0.12918, abs=1e-5))
+
+
+def test_a_computers_stamps_lose_no_sample():
+    found = cli_json("profile", SAMPLES / "exports" / "jittered_host_stamps.csv", "--supply", "3.3")
+    assert (found["samples"], found["missing"], found["events"]) == (3000, 0, 1)
+
+
+def test_a_gap_among_jittered_stamps_is_still_missing(tmp_path, monkeypatch):
+    monkeypatch.setattr("ehpolicy.tabular.blocks._BLOCK_CHARS", 9000)
+    times_ms = np.sort(np.arange(4000) + np.random.default_rng(1).uniform(0, 2, 4000))
+    rows = "".join(f"{time_ms:.2f},20\n" for time_ms in np.delete(times_ms, slice(3000, 3200)))
+    (path := tmp_path / "host.csv").write_text("time (ms),current (uA)\n" + rows)
+    found = ehpolicy.profile(path, 3.3)
+    assert (found.samples, found.missing) == (3800, pytest.approx(200, abs=2))
+
+
+def test_a_sample_without_a_time_is_reported(tmp_path):
+    path = written(tmp_path, "ppk2")
+    path.write_text(path.read_text().replace("\n0,", "\n0,20,0\n,").replace("\n1795,", "\n,"))
+    assert ": 2," in warnings_of(ehpolicy.profile(path, 3.3), "unreadable-times")[0]
+
+
+@pytest.mark.parametrize("time", ["{}", "1773388{:03}", "20260313T08{1:02}{2:02}Z"])
+def test_joulescopes_statistics_at_one_hertz(tmp_path, time):
+    rows = "".join(f"{time.format(n, n // 60, n % 60)},2e-05,3.3,6.6e-05,0,0\n" for n in range(100))
+    (path := tmp_path / "statistics.csv").write_text("#time,current,voltage,power,charge,energy\n" + rows)
+    found = ehpolicy.profile(path)
+    assert (found.samples, found.step_s, found.charge_c) == (100, 1, pytest.approx(2e-3))

@@ -1,15 +1,5 @@
-import pytest
+"""Traces are read from text as the tables are."""
 
-from ehpolicy.harvest import TraceOptions, read_trace
+from tabular.conftest import read
 
-
-@pytest.fixture
-def read(tmp_path):
-    """Read text or bytes as a trace file."""
-
-    def read_content(content, **options):
-        path = tmp_path / "log.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_trace(path, TraceOptions(**options))
-
-    return read_content
+__all__ = ["read"]

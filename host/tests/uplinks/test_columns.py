@@ -107,7 +107,7 @@ def test_a_node_that_joins_late_is_listed_and_garbled_names_are_not(read_rows, s
     ]
     for place, name in ((50, "q"), (700, "q"), (900, "\x7f!"), (1200, "c")):
         rows[place][0] = name
-    with pytest.raises(InputError, match=r"2 nodes: 'a' \(1,996 rows\), 'the-shed-\S+-barn' \(4 rows\);"):
+    with pytest.raises(InputError, match="mix 'a', 'the-shed-behind-the-barn' in"):
         read_rows(rows, "device,time,seq,vbat")
     assert read_rows(rows, "device,time,seq,vbat", entity="The-Shed-behind-the-barn").voltages_v[0] == 2
 
@@ -125,7 +125,7 @@ def test_nodes_without_a_column_are_not_mixed(read_rows, sent):
 
 def test_a_gateways_measured_log():
     path = measured_file("uplinks_three_nodes.csv")
-    with pytest.raises(InputError, match=r"'10' \(60,154 rows\), '3' \(6,018 rows\), '5' \(6,014 rows\)"):
+    with pytest.raises(InputError, match="mix '10', '3', '5', '20' in"):
         read_uplinks(path)
     log = read_uplinks(path, UplinkOptions(entity="5"))
     assert np.mean(log.voltages_v) == pytest.approx(2.753, abs=0.001)
@@ -137,3 +137,18 @@ def test_a_garbled_first_row_is_no_header(read_rows, sent):
     rows[0][1] = "2025-0#"
     log = read_rows(rows, "node,time,seq,vbat")
     assert (log.column, list(log.counters)) == ("vbat", list(range(101, 109)))
+
+
+def test_no_row_is_lost_for_an_empty_cell(read_rows, sent):
+    rows = [[*row, "shed", -90] for row in sent(30)]
+    rows[3][3], rows[4][1], rows[5][2], rows[6] = "", "", "", rows[6][:3]
+    assert len(read_rows(rows, "time,f_cnt,vbat,node,rssi").times_s) == 30
+
+
+@pytest.mark.parametrize(("heading", "entity"), [("mac", "b"), ("who", "b"), ("who", "who=b")])
+def test_nodes_under_another_heading_are_not_mixed(read_rows, sent, heading, entity):
+    rows = [[time, volts, "a"] for time, _, volts in sent(20)]
+    rows = sorted(rows + [[time, volts, "b"] for time, _, volts in sent(20, "2025-05-05 00:03", volts=2)])
+    with pytest.raises(InputError, match="mix 'a', 'b'"):
+        read_rows(rows, f"time,vbat,{heading}")
+    assert read_rows(rows, f"time,vbat,{heading}", entity=entity).voltages_v.max() < 2.1

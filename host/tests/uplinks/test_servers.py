@@ -113,7 +113,7 @@ def test_a_join_begins_a_run_even_where_the_counter_rises(read):
 
 def test_an_export_longer_than_the_buffer_loses_no_message(read):
     messages = [things(count) | {"correlation_ids": ["x" * 70_000]} for count in range(50)]
-    assert list(read(json.dumps(messages)).counters) == list(range(50))
+    assert list(read(json.dumps(messages, indent=1)).counters) == list(range(50))
 
 
 def test_a_users_own_records(read):
@@ -125,7 +125,7 @@ def test_a_users_own_records(read):
     ("messages", "message"),
     [
         ([things(1, None), things(2, None)], "give the device a payload formatter"),
-        ([things(1), things(2), things(1, name="roof", eui="AA")], r"'shed' \(2 rows\), 'roof' \(1 rows?\)"),
+        ([things(1), things(2), things(1, name="roof", eui="AA")], "mix 'shed', 'roof'"),
         ([things(1, lambda _: {"vbat": 3.3, "vcap": 2.5})], "'decoded_payload.vcap' may each.*--column"),
         ([{"phy_payload": {"mhdr": {}}}], "holds no uplink messages"),
         ([chirpstack_3(1)[0] | {"publishedAt": None}], "carry no time"),
@@ -134,3 +134,40 @@ def test_a_users_own_records(read):
 def test_refusals(read, messages, message):
     with pytest.raises(InputError, match=message):
         read(lines(messages))
+
+
+def test_a_field_mask_leaves_no_counter_and_so_no_restarts(read):
+    messages = [things(count) for count in COUNTS]
+    for message in messages:
+        message["uplink_message"] = {"decoded_payload": message["uplink_message"]["decoded_payload"]}
+    log = read(lines(messages))
+    assert (log.counters, log.restarts.any(), len(log.times_s)) == (None, False, 4)
+
+
+def test_a_new_address_begins_a_run(read):
+    messages = [things(count) for count in COUNTS]
+    for message, address in zip(messages, "aabb", strict=True):
+        message["end_device_ids"]["dev_addr"] = address
+    assert list(read(lines(messages)).runs) == [0, 0, 1, 1]
+
+
+def test_each_device_has_its_own_name_for_the_voltage(read):
+    other = [things(count, lambda _: {"vcap": 2.5}, name="roof", eui="AA") for count in COUNTS]
+    assert read(EXPORTS["mqtt"] + lines(other), entity="roof").column == "decoded_payload.vcap"
+
+
+def test_heliums_messages_need_no_adapter(read):
+    def message(count):
+        head = {
+            "name": "shed",
+            "dev_eui": EUI,
+            "fcnt": count,
+            "reported_at": 1_746_439_200_000 + 60_000 * count,
+        }
+        return head | {
+            "hotspots": [{"name": f"owl-{count}", "rssi": -90}],
+            "decoded": {"payload": payload(count)},
+        }
+
+    log = read(lines(map(message, COUNTS)))
+    assert (log.node, list(log.counters), log.voltages_v[1]) == ("shed", COUNTS, 3.01)

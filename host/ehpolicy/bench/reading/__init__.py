@@ -1,1 +1,1 @@
-"""Current captures, read as a stream. docs/profile.md lists the layouts and their sources."""
+"""Reads current captures as a stream. docs/profile.md lists the layouts and their sources."""

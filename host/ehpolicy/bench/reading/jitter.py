@@ -1,4 +1,4 @@
-"""Even times for samples that a computer stamped as they arrived.
+"""Evens out the times of samples that a computer stamped as they arrived.
 
 A meter samples at a steady rate, but such stamps jitter, and the longer intervals would pass for lost
 samples. Times count as jittered if their intervals are uneven, though every hundred take about as long.
@@ -6,8 +6,7 @@ samples. Times count as jittered if their intervals are uneven, though every hun
 
 import numpy as np
 
-from ehpolicy.tabular.rows import GAP_STEPS, Floats
-from ehpolicy.tabular.time.clock import steadiness
+from ehpolicy.tabular import GAP_STEPS, Floats, steadiness
 
 _EVEN_SHARE = 0.8  # of the intervals of a meter's own clock, at least this share lies near the median
 _GROUP = 100
@@ -32,7 +31,7 @@ class Spacing:
         intervals_s = np.diff(times_s, prepend=self._last_s)
         is_gap = intervals_s > GAP_STEPS * self.step_s
         steps = np.where(is_gap, np.round(intervals_s / self.step_s), 1.0)
-        even_s = self._last_s + self._shift_s + np.cumsum(steps) * self.step_s
+        even_s: Floats = self._last_s + self._shift_s + np.cumsum(steps) * self.step_s
         if abs(even_s[-1] - self._shift_s - times_s[-1]) > (_GROUP + len(steps) / 10) * self.step_s:
             even_s = times_s + self._shift_s  # the rate has changed, so the stamps know better
         self._last_s, self._shift_s = times_s[-1], even_s[-1] - times_s[-1]

@@ -1,4 +1,4 @@
-"""Nordic's .ppk2: a zip of metadata.json and session.raw."""
+"""Reads Nordic's .ppk2, which is a zip of metadata.json and session.raw."""
 
 import json
 import math
@@ -11,8 +11,7 @@ import numpy as np
 
 from ehpolicy.bench.capture import Capture, Instrument, Samples, gather
 from ehpolicy.errors import InputError
-from ehpolicy.notices import Notice
-from ehpolicy.tabular.rows import Remarks
+from ehpolicy.tabular import Remarks
 
 PPK2 = Instrument("Nordic PPK2", resolution_a=0.2e-6)
 _SAMPLE = np.dtype([("current_ua", "<f4"), ("digital", ">u2")])
@@ -31,7 +30,7 @@ def read_ppk2(path: Path, step_s: float | None, remarks: Remarks) -> Capture:
                     raise InputError(f"this zip has no {name}, so it is no .ppk2; export the capture as CSV")
             step_s = step_s or 1 / _rate_hz(archive, members["metadata.json"])
             return gather(_samples(archive, members["session.raw"], step_s, remarks), PPK2, step_s)
-    except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError) as error:
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, UnicodeError) as error:
         raise InputError(f"the zip is damaged or locked ({error}); {_SAVE_AGAIN}") from None
 
 
@@ -41,7 +40,7 @@ def _rate_hz(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> float:
     try:
         document = json.loads(content)
         rate_hz = float(document.get("metadata", document)["samplesPerSecond"])
-    except (ValueError, LookupError, TypeError, AttributeError):
+    except (ValueError, LookupError, TypeError, AttributeError, OverflowError):
         rate_hz = math.nan
     if not 1e-6 < rate_hz < 1e12:
         raise InputError(f"metadata.json has no usable samplesPerSecond; give --step, or {_SAVE_AGAIN}")
@@ -55,8 +54,8 @@ def _samples(
     if total > _MOST_SAMPLES:
         raise InputError(f"it holds {total:,} samples, and the limit is {_MOST_SAMPLES:,}; save a part of it")
     if member.file_size % _SAMPLE.itemsize:
-        remarks.warnings.append(
-            Notice("capture-cut-short", "session.raw ends within a sample, so it may be cut short or damaged")
+        remarks.warn(
+            "capture-cut-short", "session.raw ends within a sample, so it may be cut short or damaged"
         )
     with archive.open(member) as stream:
         while content := stream.read(_SAMPLES_A_READ * _SAMPLE.itemsize):

@@ -1,12 +1,9 @@
-"""The unit of an export's column, and the way from it to amperes."""
+"""Finds the unit of an export's column, and the factor from it to amperes."""
 
 import re
 
 from ehpolicy.errors import InputError
-from ehpolicy.tabular.text.header import plain
-from ehpolicy.tabular.text.layout import Layout
-from ehpolicy.tabular.text.numbers import read_number
-from ehpolicy.tabular.text.unit_names import read_unit, unit_in_name
+from ehpolicy.tabular import Table, plain, read_number, read_unit, unit_in_name
 
 _PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "m": 1e-3, "": 1.0, "k": 1e3}
 _CURRENT = r"\bcurr(ent)?\b|\bstrom\b|(^| )i$"
@@ -15,11 +12,11 @@ _OTII_UNITS = {"current": "A", "voltage": "V", "power": "W", "energy": "J"}
 _SCOPE_CHANNEL = r"(ch|c|chan|channel) ?[\da-h] ?[va]?|\d|ampl"
 
 
-def unit_of(column: int, layout: Layout, names: list[str], settings: list[str], file_name: str) -> str | None:
-    name = plain(names[column])
-    in_cells = next(
-        (number.unit for cell in layout.cells(column)[:1] if (number := read_number(cell, "."))), None
-    )
+def unit_of(table: Table, column: int, settings: list[str], file_name: str) -> str | None:
+    """Return a column's unit, from its cells, its name, a scope's settings or the file's name."""
+    names, name = table.names, plain(table.names[column])
+    first = read_number("".join(table.cells(column)[:1]), ".")
+    in_cells = first.unit if first else None
     if unit := in_cells or unit_in_name(names[column]) or read_unit(names[column]):
         return unit
     if bracketed := re.search(r"[(\[]([^)\]]+)[)\]]", names[column]):
@@ -37,12 +34,12 @@ def unit_of(column: int, layout: Layout, names: list[str], settings: list[str], 
 
 
 def scale(unit: str | None, base: str) -> float | None:
-    """From `unit` to `base`, if it is that with a prefix."""
+    """Return the factor from `unit` to `base`, or None unless it is that unit with a prefix."""
     return _PREFIXES.get(unit[:-1]) if unit and unit.endswith(base) else None
 
 
 def to_amperes(unit: str | None, name: str, shunt_ohm: float | None) -> tuple[float, bool]:
-    """The factor, and whether the readings are volts."""
+    """Return the factor from the readings to amperes, and whether they are volts across a shunt."""
     if to_a := scale(unit, "A"):
         if shunt_ohm:
             raise InputError(

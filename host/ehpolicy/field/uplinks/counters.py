@@ -1,51 +1,56 @@
-"""A packet counter without its garbled values and its wraps, cut into runs where it restarts."""
+"""Repairs a packet counter: it drops garbled values, counts on through wraps, and finds the restarts."""
 
 import numpy as np
 
 from ehpolicy import units
 from ehpolicy.errors import InputError
-from ehpolicy.field.uplinks.clocks import RUNS_ON
-from ehpolicy.field.uplinks.log import NO_COUNTER, Log, Mask
-from ehpolicy.tabular.rows import Floats, Remarks
-from ehpolicy.tabular.time.dates import Ints
+from ehpolicy.field.uplinks.clocks import SMALL_STEP
+from ehpolicy.field.uplinks.log import NO_COUNTER, Log
+from ehpolicy.tabular import Floats, Ints, Mask, Remarks
 
 _BITS = (8, 16, 32)
 _FEW_LOST = 16
 _LONGEST_GARBLE = 3  # rows
-_NEARBY = 10  # rows on each side that show the node's pace
+_NEARBY = 10  # rows on each side that show how often the node sends
 _JOIN_SLACK_S = 1.0  # ChirpStack reports a join only with the uplink that follows it
 
 
 def count_packets(log: Log, remarks: Remarks) -> tuple[Floats, Ints, Mask]:
     """Return each row's counter and run, and the rows with which the counter starts again."""
-    counters = np.where((log.counters >= 0) & (log.counters % 1 == 0), log.counters, np.nan)
-    _check_rising(counters[~np.isnan(counters)], int(np.sum(~np.isnan(log.counters))))
-    for width in range(1, _LONGEST_GARBLE + 1):
-        known = np.flatnonzero(~np.isnan(counters))
-        counters[known[_strays(counters[known], width)]] = np.nan
-    for _ in range(_LONGEST_GARBLE):
-        known = np.flatnonzero(~np.isnan(counters))
-        counters[known[_lone_leaps(log.times_s[known], counters[known])]] = np.nan
+    counters = _without_garbled(log)
     known = np.flatnonzero(~np.isnan(counters))
     if garbled := np.sum(~np.isnan(log.counters)) - len(known):
         remarks.notes.append(f"garbled counters: {garbled:,}, taken as unknown")
     times_s, steps = log.times_s[known], np.diff(counters[known])
     joined = (np.diff(np.searchsorted(log.joins_s, times_s + _JOIN_SLACK_S)) > 0) & (steps != 1)
     bits = int(np.log2(_moduli(counters[known]).max(initial=2 ** _BITS[0])))
-    wraps, uncounted = _wraps(times_s, counters[known], 2**bits)
-    restarts = joined | uncounted | ((steps <= 0) & ~wraps)
+    wraps, may_hide_wrap = _wraps(times_s, counters[known], 2**bits)
+    restarts = joined | may_hide_wrap | ((steps <= 0) & ~wraps)
     wraps &= ~restarts
     if wraps.any():
         remarks.notes.append(f"wraps of the {bits}-bit counter: {wraps.sum():,}, counted on")
-    if uncounted.any():
-        remarks.notes.append(f"gaps that may hide a wrap: {uncounted.sum():,}, taken as restarts")
-    if (restarts & ~uncounted).any():
-        remarks.notes.append(f"restarts of the counter: {np.sum(restarts & ~uncounted):,}")
+    if may_hide_wrap.any():
+        remarks.notes.append(f"gaps that may hide a wrap: {may_hide_wrap.sum():,}, taken as restarts")
+    if (restarts & ~may_hide_wrap).any():
+        remarks.notes.append(f"restarts of the counter: {np.sum(restarts & ~may_hide_wrap):,}")
     passed = np.cumsum(wraps)
     counters[known[1:]] += 2.0**bits * (passed - np.maximum.accumulate(np.where(restarts, passed, 0)))
     begins, starts_again = np.zeros((2, len(log)), bool)
-    begins[known[1:]], starts_again[known[1:]] = restarts, joined | (restarts & ~uncounted)
+    begins[known[1:]], starts_again[known[1:]] = restarts, joined | (restarts & ~may_hide_wrap)
     return counters, np.cumsum(begins), starts_again
+
+
+def _without_garbled(log: Log) -> Floats:
+    """Return the counters, with NaN for those that are no whole number or do not fit their neighbours."""
+    counters = np.where((log.counters >= 0) & (log.counters % 1 == 0), log.counters, np.nan)
+    _check_rising(counters[~np.isnan(counters)], int(np.sum(~np.isnan(log.counters))))
+    for width in range(1, _LONGEST_GARBLE + 1):
+        known = np.flatnonzero(~np.isnan(counters))
+        counters[known[_outside_neighbours(counters[known], width)]] = np.nan
+    for _ in range(_LONGEST_GARBLE):
+        known = np.flatnonzero(~np.isnan(counters))
+        counters[known[_unconnected(log.times_s[known], counters[known])]] = np.nan
+    return counters
 
 
 def check_moving(counters: Floats) -> None:
@@ -60,22 +65,22 @@ def check_moving(counters: Floats) -> None:
 
 def _check_rising(counters: Floats, written: int) -> None:
     """Refuse a column that counts something else, or the packets of several nodes in turn."""
-    odd = np.sum((np.diff(counters) <= 0) & (counters[1:] > RUNS_ON)) + written - len(counters)
+    odd = np.sum((np.diff(counters) <= 0) & (counters[1:] > SMALL_STEP)) + written - len(counters)
     if odd > max(0.2 * written, 3):
         raise InputError(
-            "the counter falls too often to count one node's packets; if the rows mix nodes, call their "
-            f"column 'node' and give --entity; else give --counter-column another column, or '{NO_COUNTER}'"
+            "the counter falls too often to count one node's packets; if the rows mix nodes, give "
+            f"--entity COLUMN=NAME; else give --counter-column another column, or '{NO_COUNTER}'"
         )
 
 
 def _moduli(counters: Floats) -> Floats:
-    """Where the narrowest counter that holds each value would wrap."""
+    """Return where the narrowest counter that holds each value would wrap."""
     moduli = 2.0 ** np.array(_BITS)
     return np.asarray(moduli[np.searchsorted(moduli[:-1], counters, side="right")])
 
 
-def _strays(counters: Floats, width: int) -> Mask:
-    """Groups of `width` counters that do not lie between their neighbours, while those run on."""
+def _outside_neighbours(counters: Floats, width: int) -> Mask:
+    """Mark the groups of `width` counters that do not lie between their neighbours, while those run on."""
     strays = np.zeros(len(counters), bool)
     if len(counters) < width + 2:
         return strays
@@ -87,14 +92,14 @@ def _strays(counters: Floats, width: int) -> Mask:
         after > before, (inner <= before) | (inner >= after), (inner <= before) & (inner >= after)
     )
     outside |= (after <= before) & (inner >= modulus)
-    may_restart = (before <= RUNS_ON) & (inner <= RUNS_ON + width)
+    may_restart = (before <= SMALL_STEP) & (inner <= SMALL_STEP + width)
     starts = np.flatnonzero((outside & ~may_restart & (span > 0) & (span <= width + _FEW_LOST)).all(axis=1))
     strays[(starts[:, None] + np.arange(1, width + 1)).ravel()] = True
     return strays
 
 
 def _expected_steps(times_s: Floats, counters: Floats) -> Floats:
-    """The packets that each interval would hold at the pace of the rows around it."""
+    """Return the packets that each interval would hold at the rate of the rows around it."""
     steps, steps_s = np.diff(counters), np.diff(times_s)
     usual = (steps > 0) & (steps <= _FEW_LOST * np.median(steps[steps > 0]) if (steps > 0).any() else False)
     sums = (
@@ -104,25 +109,27 @@ def _expected_steps(times_s: Floats, counters: Floats) -> Floats:
     return np.asarray(np.maximum(steps_s * sent / np.where(spent_s > 0, spent_s, np.inf), 1))
 
 
-def _lone_leaps(times_s: Floats, counters: Floats) -> Mask:
-    """Single counters that follow from neither neighbour: at the ends, beside a restart or beside a gap."""
+def _unconnected(times_s: Floats, counters: Floats) -> Mask:
+    """Mark the single counters that follow from neither neighbour: at an end, a restart or a gap."""
     if len(counters) < 4:
         return np.zeros(len(counters), bool)
     steps, room = np.diff(counters), _FEW_LOST + 4 * _expected_steps(times_s, counters)
     wrapped = np.where(steps < 0, steps % _moduli(counters[:-1]), steps)
     linked = (wrapped > 0) & (wrapped <= room)
     rises = np.pad((steps[1:] > 0) & (steps[:-1] > 0), 1)
-    return np.asarray(~np.append(False, linked) & ~np.append(linked, False) & ~rises & (counters > RUNS_ON))
+    return np.asarray(
+        ~np.append(False, linked) & ~np.append(linked, False) & ~rises & (counters > SMALL_STEP)
+    )
 
 
 def _wraps(times_s: Floats, counters: Floats, modulus: int) -> tuple[Mask, Mask]:
-    """The steps in which the counter overflows, and those long enough to hide a whole turn of it."""
+    """Mark the steps in which the counter overflows, and those long enough to hide a whole turn of it."""
     if len(counters) < 2:
         return np.zeros(0, bool), np.zeros(0, bool)
     steps, expected = np.diff(counters), _expected_steps(times_s, counters)
     sent = steps % modulus
-    # After a silence, a lower count is a boot unless the node's pace leads just there.
-    slack = np.where(counters[1:] > RUNS_ON, 0.5, 0.1) * expected + RUNS_ON
-    paced = (np.abs(sent - expected) <= slack) & (counters.max() >= 0.8 * modulus)
-    wraps = (steps < 0) & ((sent <= RUNS_ON) | paced)
-    return wraps, wraps.any() & (sent > RUNS_ON) & (expected > sent + modulus / 2) & (wraps | (steps > 0))
+    # After a silence, a lower count is a boot unless the node's usual rate leads just there.
+    slack = np.where(counters[1:] > SMALL_STEP, 0.5, 0.1) * expected + SMALL_STEP
+    as_expected = (np.abs(sent - expected) <= slack) & (counters.max() >= 0.8 * modulus)
+    wraps = (steps < 0) & ((sent <= SMALL_STEP) | as_expected)
+    return wraps, wraps.any() & (sent > SMALL_STEP) & (expected > sent + modulus / 2) & (wraps | (steps > 0))

@@ -1,20 +1,14 @@
-"""A node's uplinks: what a user can say about them, their rows as the file has them, and the result."""
+"""The records of a node's uplinks: the user's options, the rows as the file has them, and the result."""
 
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ehpolicy.arguments import check_fields
 from ehpolicy.notices import Notice
-from ehpolicy.tabular.options import TraceOptions
-from ehpolicy.tabular.rows import Floats, Remarks
-from ehpolicy.tabular.time.dates import Ints
-from ehpolicy.tabular.time.timeline import Timeline
+from ehpolicy.tabular import Floats, Ints, Mask, Remarks, TableOptions, Timeline
 
-Cells = NDArray[np.bytes_]
-Mask = NDArray[np.bool_]
 NO_COUNTER = "none"
 
 
@@ -53,9 +47,9 @@ class UplinkOptions:
     def __post_init__(self) -> None:
         check_fields(self)
 
-    @property
-    def for_times(self) -> TraceOptions:
-        return TraceOptions(
+    def for_table(self) -> TableOptions:
+        """Return the options that any table has."""
+        return TableOptions(
             timezone=self.timezone,
             date_order=self.date_order,
             decimal=self.decimal,
@@ -70,21 +64,21 @@ class Uplinks:
     """One node's uplinks, each once and in order of time."""
 
     times_s: Floats
-    """From `start`; neighbours may be equal. Elapsed time is as the file has it, and need not begin at 0."""
+    """The times from `start`, of which some may be equal. Elapsed time need not begin at 0."""
     start: datetime | None
     """The moment of time 0: naive for stamps of no known zone, and None for elapsed time."""
     voltages_v: Floats
-    """NaN where an uplink has none."""
+    """The store's voltage, or NaN where an uplink has none."""
     counters: Floats | None
-    """Packets sent, lost ones included, counted on through wraps. NaN where unknown."""
+    """The packets sent so far, lost ones included and counted on through wraps, or NaN where unknown."""
     runs: Ints
-    """Rises by one where the counter restarts, or may hide a wrap. Counters compare only within a run."""
+    """Each row's run. One begins where the counter restarts or may hide a wrap; only its counters compare."""
     restarts: Mask
     """The rows with which the counter starts again."""
     clock_resets: Mask
     """The rows after which the node's clock started again, so that the time to the next is not known."""
     packets: Floats | None
-    """Where a row stands for a whole wake: the packets that follow its reading."""
+    """The packets that follow each reading, if a row stands for a whole wake."""
     wake_columns: dict[str, Floats]
     """Such a log's `zone`, `frame` and `resets`, as far as it has them."""
     unheard_s: float
@@ -102,11 +96,10 @@ class Log:
     timeline: Timeline
     voltages_v: Floats
     counters: Floats
-    """All NaN in a log without a counter."""
+    """The packet counter as written, which is all NaN in a log without one."""
     packets: Floats | None
     node: str | None
     column: str
-    time_heading: str = ""
     joins_s: Floats = field(default_factory=lambda: np.zeros(0))
     """When the node began a new session with its network, on the rows' timeline."""
     wake_columns: dict[str, Floats] = field(default_factory=dict)
@@ -126,6 +119,7 @@ class Log:
         return not np.isnan(self.counters).all()
 
     def take(self, rows: Mask | Ints | slice) -> "Log":
+        """Return the log with only these rows, in this order."""
         return replace(
             self,
             timeline=replace(self.timeline, times_s=self.times_s[rows]),
@@ -137,6 +131,7 @@ class Log:
         )
 
     def without(self, rows: Mask, what: str, remarks: Remarks) -> "Log":
+        """Return the log without these rows, and note how many of `what` were left out."""
         if not rows.any():
             return self
         remarks.notes.append(f"{what}: {rows.sum():,}, left out")

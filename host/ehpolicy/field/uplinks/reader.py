@@ -1,71 +1,48 @@
-"""From a log's name to one node's uplinks."""
+"""Reads one node's uplinks from a file."""
 
-import re
 from collections.abc import Callable
+from datetime import tzinfo
 from pathlib import Path
 
 import numpy as np
 
+from ehpolicy import tabular
 from ehpolicy.errors import InputError
+from ehpolicy.field.uplinks import servers
+from ehpolicy.field.uplinks.columns import find_roles, without_stray_columns
 from ehpolicy.field.uplinks.counters import check_moving, count_packets
-from ehpolicy.field.uplinks.events import is_from_server, read_events
 from ehpolicy.field.uplinks.log import Log, UplinkOptions, Uplinks
 from ehpolicy.field.uplinks.ordering import in_order
-from ehpolicy.field.uplinks.servers import read_node
-from ehpolicy.field.uplinks.table import read_table
-from ehpolicy.harvest.reader import reading
-from ehpolicy.tabular.options import check_options
-from ehpolicy.tabular.rows import Remarks
-from ehpolicy.tabular.text.records import is_json, records_text
-from ehpolicy.tabular.text.source import locate, open_text
-from ehpolicy.tabular.text.workbook import is_zip, sheet_text
-from ehpolicy.tabular.time.timeline import read_zone, zone_in_heading
+from ehpolicy.field.uplinks.table import read_log
+from ehpolicy.tabular import Remarks
 
 _FROM_THE_FILE = UplinkOptions()
-_ONLY_FOR_TRACES = re.compile(r" \(harvest\.[^()]+ in a scenario\)|, or give --step|--step \(.*?\), or ")
 
 
 def read_uplinks(
     path: str | Path, options: UplinkOptions = _FROM_THE_FILE, progress: Callable[[str], None] | None = None
 ) -> Uplinks:
     """Read one node's uplinks from a table or a network server's JSON. `progress` is given lines to show."""
-    with reading(path, progress) as remarks:
-        try:
-            check_options(options.for_times)
-            return _repaired(_read_log(locate(path), options, remarks), options, remarks)
-        except InputError as error:
-            raise InputError(_for_logs(str(error))) from None
+    with tabular.reading(path, progress) as remarks:
+        text = tabular.open_text(tabular.locate(path), options.sheet, remarks)
+        if is_from_server := servers.is_from_server(text.head()):
+            table = tabular.table_of_json(text, None, remarks, servers.uplinks_and_joins)
+            if len(table.names) == servers.JOIN + 1:
+                raise InputError(
+                    "no uplink has a decoded payload, so none shows a voltage; give the device a payload "
+                    "formatter (a codec, in ChirpStack) on the server, and export the uplinks that follow"
+                )
+        else:
+            table = without_stray_columns(tabular.open_table(text, options.for_table(), remarks))
+            table = tabular.with_json_columns(table, None, remarks)
+        roles = find_roles(table, options, is_from_server)
+        zone = tabular.zone_of(table, roles.times, options.timezone)
+        return _repaired(read_log(table, roles, options, remarks), zone, remarks)
 
 
-def _for_logs(message: str) -> str:
-    """A message of the traces' readers, without the cures that only a trace has."""
-    return re.sub(r"\b(a|the) trace\b", r"\1 log", _ONLY_FOR_TRACES.sub("", message))
-
-
-def _read_log(path: Path, options: UplinkOptions, remarks: Remarks) -> Log:
-    if is_zip(path):
-        return read_table(sheet_text(path, options.sheet, remarks), options, remarks)
-    if options.sheet is not None:
-        raise InputError("this is not a workbook; leave out --sheet")
-    text = open_text(path)
-    head = text.head()
-    if is_from_server(head):
-        trial = Remarks(remarks.progress)
-        events = list(read_events(text, trial))
-        if any(event.counter is not None for event in events):
-            remarks.notes += trial.notes
-            return read_node(events, options, remarks)
-        if events or not any('"devEUI"' in line for line in head):  # else it may be a user's own records
-            raise InputError(
-                "the server's JSON holds no uplink messages; export the application's data, which are "
-                "'Live data' or the Storage Integration in The Things Stack, and 'Events' in ChirpStack"
-            )
-    return read_table(records_text(text) if is_json(head) else text, options, remarks)
-
-
-def _repaired(log: Log, options: UplinkOptions, remarks: Remarks) -> Uplinks:
+def _repaired(log: Log, zone: tzinfo | None, remarks: Remarks) -> Uplinks:
+    """Put the rows in order of time, and repair their counter."""
     remarks.progress("putting the rows in order")
-    zone = read_zone(options.timezone) if options.timezone else zone_in_heading(log.time_heading)
     check_moving(log.counters)
     log, clock_resets = in_order(log, zone, remarks)
     counters, runs, restarts = None, np.zeros(len(log), np.int64), np.zeros(len(log), bool)
@@ -85,6 +62,6 @@ def _repaired(log: Log, options: UplinkOptions, remarks: Remarks) -> Uplinks:
         unheard_s=log.unheard_s,
         node=log.node,
         column=log.column,
-        notes=tuple(map(_for_logs, remarks.notes)),
-        warnings=tuple(one.reworded(_for_logs(one)) for one in remarks.warnings),
+        notes=tuple(remarks.notes),
+        warnings=tuple(remarks.warnings),
     )

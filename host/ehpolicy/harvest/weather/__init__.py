@@ -1,1 +1,1 @@
-"""Weather files, and the light on a panel."""
+"""Reads weather files, and works out the light on a tilted panel."""

@@ -1,4 +1,4 @@
-"""Weather files, recognised by their first lines and parsed by pvlib.
+"""Recognises weather files by their first lines, and has pvlib parse them.
 
 TMY3 is a plain table, and pandas alone reads it: pvlib takes a second to load.
 """
@@ -8,16 +8,21 @@ import io
 import re
 import tempfile
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ehpolicy.tabular.rows import Site
-from ehpolicy.tabular.text.layout import find_layout, split
-from ehpolicy.tabular.text.records import is_json
+from ehpolicy.harvest.site import Site
+from ehpolicy.tabular import Floats, is_json, with_commas
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_Parsed = TypeVar("_Parsed")
 _HOUR = np.timedelta64(3600, "s")
 _SIGNATURES = {
     "TMY3": r".*\n\"?Date \(MM/DD/YYYY\)\W+Time \(HH:MM\)",
@@ -52,24 +57,32 @@ _TMY2_NAMES = {"GHI": "ghi", "DNI": "dni", "DHI": "dhi", "DryBulb": "temp_air"}
 
 @dataclass(frozen=True, eq=False)
 class Weather:
-    table: Any
-    """A DataFrame with the file's columns in the file's order, under the file's or pvlib's names."""
-    starts: Any
+    """A parsed weather file."""
+
+    table: "DataFrame"
+    """The file's columns in the file's order, under the file's or pvlib's names."""
+    starts: ArrayLike
     """When each row begins, by the file's clock."""
-    utc_offset_h: float
-    site: Site | None
+    _: KW_ONLY
+    utc_offset_h: float = 0
+    site: Site | None = None
     sun_after_s: float | None = None
-    """When in a row its irradiance applies; None for the middle."""
+    """How long after a row's start its irradiance applies, or None for its middle."""
     aliases: dict[str, str] = field(default_factory=dict)
     """pvlib's names for the columns."""
 
+    @property
+    def starts_s(self) -> Floats:
+        return np.asarray(self.starts, "M8[s]").astype(np.float64)
+
 
 def weather_format(head: list[str]) -> str | None:
+    """Return the name of the weather format that these first lines have, if any."""
     return next((name for name in _SIGNATURES if _first_line(name, head) is not None), None)
 
 
 def _first_line(name: str, lines: list[str]) -> int | None:
-    """Where the format begins. In a table, that may be below a title that someone typed."""
+    """Return the line on which the format begins, which may be below a title that someone typed."""
     for first, line in enumerate(lines[: _MOST_TITLE_LINES + 1 if name in _WITH_COMMAS else 1]):
         start = lines[first : first + (100 if line.startswith("#") else 10)]
         if re.match(_SIGNATURES[name], "\n".join(each[:2000] for each in start)):
@@ -81,23 +94,28 @@ def _as_downloaded(name: str, lines: list[str]) -> list[str]:
     """Undo what a spreadsheet does: another separator, decimal commas, and lines padded to one width."""
     lines = lines[_first_line(name, lines) :]
     if name in _WITH_COMMAS and not is_json(lines):
-        separator = find_layout(lines[:100], None).separator
-        if separator in (";", "\t"):
-            lines = [",".join(cell.replace(",", ".") for cell in split(line, separator)) for line in lines]
+        lines = with_commas(lines)
     return [line.rstrip(", ") for line in lines]
 
 
 def parse_weather(name: str, content: str) -> Weather:
-    """Raises whatever the parser raises for a file that it cannot read."""
+    """Parse a file of the named format. Raise whatever pvlib raises for one that it cannot read."""
     lines = _as_downloaded(name, content.rstrip().split("\n"))
     if name == "TMY3":
-        return _tmy3(lines)
-    from pvlib import iotools
+        weather = _tmy3(lines)
+    else:
+        from pvlib import iotools
 
-    return _PARSERS[name](iotools, lines)
+        weather = _PARSERS[name](iotools, lines)
+    if not len(weather.table) or np.isnat(np.asarray(weather.starts)).any():
+        raise ValueError("rows are missing")
+    latitude, longitude = weather.site or (0, 0)
+    if not (abs(weather.utc_offset_h) < 24 and abs(latitude) <= 90 and abs(longitude) <= 360):
+        raise ValueError("its site or its time zone is not on earth")
+    return weather
 
 
-def _site(meta: dict[str, Any]) -> Site:
+def _site(meta: dict[str, float]) -> Site:
     return Site(meta["latitude"], meta["longitude"])
 
 
@@ -105,8 +123,8 @@ def _stream(lines: list[str]) -> io.StringIO:
     return io.StringIO("\n".join(lines) + "\n")
 
 
-def _from_file(read: Callable[[Path], tuple[Any, Any]], lines: list[str]) -> tuple[Any, Any]:
-    """For pvlib's readers that take only a path, and open it in the locale's encoding."""
+def _from_file(read: Callable[[Path], _Parsed], lines: list[str]) -> _Parsed:
+    """Run one of pvlib's readers that take only a path, and open it in the locale's encoding."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "weather"
         path.write_text("\n".join(filter(None, lines)) + "\n", "ascii", errors="replace")
@@ -116,9 +134,7 @@ def _from_file(read: Callable[[Path], tuple[Any, Any]], lines: list[str]) -> tup
 def _tmy3(lines: list[str]) -> Weather:
     import pandas as pd
 
-    utc_offset_h, latitude, longitude = map(float, next(csv.reader(lines))[3:6])
-    if not abs(utc_offset_h) < 24:
-        raise ValueError("its time zone is not within a day of UTC")
+    offset_h, latitude, longitude = map(float, next(csv.reader(lines))[3:6])
     table = pd.read_csv(_stream(lines[1:]))
     days = pd.to_datetime(table.iloc[:, 0], format="%m/%d/%Y").to_numpy()
     ends = np.array([time.split(":")[:2] for time in table.iloc[:, 1].tolist()], int)
@@ -131,10 +147,10 @@ def _tmy3(lines: list[str]) -> Weather:
         for name in table.filter(regex=r"illum \(lx\)"):
             table[name] = table[name].mask(in_hundreds & (table[name] > 0), table[name] * 100)
     table = table.mask(table == -9900)
-    return Weather(table, starts, utc_offset_h, Site(latitude, longitude), None, _TMY3_NAMES)
+    return Weather(table, starts, utc_offset_h=offset_h, site=Site(latitude, longitude), aliases=_TMY3_NAMES)
 
 
-def _tmy2(iotools: Any, lines: list[str]) -> Weather:
+def _tmy2(iotools: ModuleType, lines: list[str]) -> Weather:
     words = lines[0].split()
     site = " ".join([words[0], "station", *words[-9:]])  # pvlib takes the city for one word
     table, meta = _from_file(iotools.read_tmy2, [site, *lines[1:]])
@@ -143,12 +159,12 @@ def _tmy2(iotools: Any, lines: list[str]) -> Weather:
     table[light] *= 100  # the format counts hundreds of lux
     table[["DryBulb", "DewPoint"]] /= 10  # and tenths of a degree
     starts = table.index.tz_localize(None)
-    return Weather(table, starts, meta["TZ"], _site(meta), None, _TMY2_NAMES)
+    return Weather(table, starts, utc_offset_h=meta["TZ"], site=_site(meta), aliases=_TMY2_NAMES)
 
 
-def _epw(iotools: Any, lines: list[str]) -> Weather:
+def _epw(iotools: ModuleType, lines: list[str]) -> Weather:
     site = lines[0].split(",")
-    table, meta = iotools.read_epw(_stream([",".join([*site[:1], *"-----", *site[-4:]]), *lines[1:]]))
+    table, meta = iotools.read_epw(_stream([",".join(site[:1] + ["-"] * 5 + site[-4:]), *lines[1:]]))
     light = table.filter(like="illum").columns
     for names, code in ((["ghi", "dni", "dhi", "etr", "etrn"], 9999), (light, 999900)):
         table[names] = table[names].mask(table[names] >= code)
@@ -157,14 +173,14 @@ def _epw(iotools: Any, lines: list[str]) -> Weather:
     shares = (hours.cumcount() / hours.transform("size")).to_numpy()
     starts = table.index.tz_localize(None).to_numpy() + (shares * 3600).round().astype("m8[s]")
     if "ECMWF/ERA" not in lines[0]:
-        return Weather(table, starts, meta["TZ"], _site(meta))
+        return Weather(table, starts, utc_offset_h=meta["TZ"], site=_site(meta))
     # PVGIS names the site's zone, but writes its rows in UTC. Its offset counts from a row's end.
     offset = re.search(r"Time Offset \(h\):\s*(-?[\d.]+)", "\n".join(lines[:8]))
     sun_after_s = 3600 * (1 + float(offset[1])) if offset else None
-    return Weather(table, starts, 0, _site(meta), sun_after_s)
+    return Weather(table, starts, site=_site(meta), sun_after_s=sun_after_s)
 
 
-def _pvgis(iotools: Any, lines: list[str]) -> Weather:
+def _pvgis(iotools: ModuleType, lines: list[str]) -> Weather:
     content = _stream(lines).getvalue()
     form = "json" if content.lstrip().startswith("{") else "csv"
     if "time(UTC)" in content:
@@ -178,53 +194,55 @@ def _pvgis(iotools: Any, lines: list[str]) -> Weather:
     if "G(i)" not in table and set(components) <= set(table):
         table["G(i)"] = table[components].sum(axis=1, skipna=False)
     starts, aliases = table.index.tz_localize(None), iotools.pvgis.VARIABLE_MAP
-    return Weather(table, starts, 0, _site(site), 3600 * offset_h, aliases)
+    return Weather(table, starts, site=_site(site), sun_after_s=3600 * offset_h, aliases=aliases)
 
 
-def _nsrdb(iotools: Any, lines: list[str]) -> Weather:
-    site = dict(zip(*csv.reader(lines[:2]), strict=False))
+def _nsrdb(iotools: ModuleType, lines: list[str]) -> Weather:
+    stated = dict(zip(*csv.reader(lines[:2]), strict=False))
     # pvlib wants whole hours and metres, and a field that older files lack; the site is taken from above.
     neutral = ["Latitude,Longitude,Elevation,Time Zone,Local Time Zone", "0,0,0,0,0"]
     table, _ = iotools.read_nsrdb_psm4(_stream(neutral + lines[2:]), map_variables=False)
     stamps = table.index.tz_localize(None)
     # Hourly rows are stamped at their middle, or else on the hour for that instant.
     lead = stamps[0] - stamps[0].floor("h") if set(stamps.minute) == {30} else np.timedelta64(0, "s")
-    utc_offset_h, latitude, longitude = (float(site[key]) for key in ("Time Zone", "Latitude", "Longitude"))
+    offset_h, latitude, longitude = (float(stated[key]) for key in ("Time Zone", "Latitude", "Longitude"))
     sun_after_s, aliases = float(lead / np.timedelta64(1, "s")), iotools.psm4.VARIABLE_MAP
-    return Weather(table, stamps - lead, utc_offset_h, Site(latitude, longitude), sun_after_s, aliases)
+    starts, site = stamps - lead, Site(latitude, longitude)
+    return Weather(table, starts, utc_offset_h=offset_h, site=site, sun_after_s=sun_after_s, aliases=aliases)
 
 
-def _surfrad(iotools: Any, lines: list[str]) -> Weather:
+def _surfrad(iotools: ModuleType, lines: list[str]) -> Weather:
     table, meta = _from_file(lambda path: iotools.read_surfrad(path, map_variables=False), lines)
     for name in ("dw_solar", "uw_solar", "direct_n", "diffuse"):
         table[name] = table[name].mask(table[f"{name}_flag"] == 1)  # failed the station's own checks
     longitude = -abs(meta["longitude"])  # every station is in the United States, but some files drop the sign
     starts, aliases = table.index.tz_localize(None), iotools.surfrad.VARIABLE_MAP
-    return Weather(table, starts, 0, Site(meta["latitude"], longitude), 0.0, aliases)
+    return Weather(table, starts, site=Site(meta["latitude"], longitude), sun_after_s=0.0, aliases=aliases)
 
 
-def _cams(iotools: Any, lines: list[str]) -> Weather:
+def _cams(iotools: ModuleType, lines: list[str]) -> Weather:
     table, meta = iotools.read_cams(_stream(lines), label="left", map_variables=False)
     in_solar_time = "TST" in meta.get("Time reference", "")
-    starts, utc_offset_h = table.index.tz_localize(None), round(4 * meta["longitude"]) / 60 * in_solar_time
-    return Weather(table, starts, utc_offset_h, _site(meta), None, iotools.sodapro.VARIABLE_MAP)
+    offset_h = round(4 * meta["longitude"]) / 60 if in_solar_time else 0
+    starts, aliases = table.index.tz_localize(None), iotools.sodapro.VARIABLE_MAP
+    return Weather(table, starts, utc_offset_h=offset_h, site=_site(meta), aliases=aliases)
 
 
-def _srml(iotools: Any, lines: list[str]) -> Weather:
+def _srml(iotools: ModuleType, lines: list[str]) -> Weather:
     table = iotools.read_srml(_stream(lines), map_variables=False)
     # A column's name is a quantity's three digits and an instrument's one.
     aliases = {name: iotools.srml.VARIABLE_MAP.get(name[:3], name) for name in table.columns[::2]}
     for place, name in enumerate(("day", "time")):  # so that columns are numbered as in the file
         table.insert(place, name, np.nan)
-    return Weather(table, table.index.tz_localize(None), -8, None, None, aliases)
+    return Weather(table, table.index.tz_localize(None), utc_offset_h=-8, aliases=aliases)
 
 
-def _uscrn(iotools: Any, lines: list[str]) -> Weather:
-    table = _from_file(lambda path: (iotools.read_crn(path, map_variables=False), None), lines)[0]
+def _uscrn(iotools: ModuleType, lines: list[str]) -> Weather:
+    table = _from_file(lambda path: iotools.read_crn(path, map_variables=False), lines)
     table["SOLAR_RADIATION"] = table["SOLAR_RADIATION"].mask(table["SR_FLAG"] != 0)
     site = Site(table["LATITUDE"].median(), table["LONGITUDE"].median())
     starts = table.index.tz_localize(None) - np.timedelta64(5, "m")  # rows are stamped at their end
-    return Weather(table, starts, 0, site, None, iotools.crn.VARIABLE_MAP)
+    return Weather(table, starts, site=site, aliases=iotools.crn.VARIABLE_MAP)
 
 
 _PARSERS = {"TMY2": _tmy2, "EPW": _epw, "PVGIS": _pvgis, "NSRDB": _nsrdb, "SURFRAD": _surfrad}

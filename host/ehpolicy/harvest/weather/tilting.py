@@ -1,4 +1,4 @@
-"""From the light on level ground to the light on a tilted panel."""
+"""Converts the light on level ground to the light on a tilted panel."""
 
 import re
 from dataclasses import dataclass, replace
@@ -9,10 +9,10 @@ import numpy as np
 from ehpolicy import units
 from ehpolicy.errors import InputError
 from ehpolicy.harvest.energy import as_power
+from ehpolicy.harvest.options import TraceOptions
+from ehpolicy.harvest.site import Site
 from ehpolicy.harvest.trace import Trace
-from ehpolicy.notices import Notice
-from ehpolicy.tabular.options import TraceOptions, option
-from ehpolicy.tabular.rows import Floats, Remarks, Site
+from ehpolicy.tabular import Floats, Remarks
 from ehpolicy.units import exact
 
 IRRADIANCE, ON_PANEL = "W/m^2", "irradiance on the panel"
@@ -32,59 +32,35 @@ class Sky:
     dhi: Floats | None = None
 
 
-def site_for(stated: Site | None, options: TraceOptions) -> Site:
-    """Return the file's own site, or else the one in the options."""
-    if stated:
-        return stated
-    if options.latitude_deg is None or options.longitude_deg is None:
-        raise InputError(
-            f"{option('tilt')} needs a weather file that gives its site, "
-            f"or else {option('latitude')} and {option('longitude')}, in degrees north and east"
-        )
-    return Site(options.latitude_deg, options.longitude_deg)
-
-
-def tilted(trace: Trace, site: Site, options: TraceOptions) -> Trace:
-    """A table's column of global irradiance, on the panel."""
+def tilted(trace: Trace, site: Site, options: TraceOptions, remarks: Remarks) -> Trace:
+    """Convert a table's column of global irradiance to the light on the panel."""
     values, unit = as_power(trace)
-    to_si, leave_out = unit and units.factor(unit, IRRADIANCE), f"leave out {option('tilt')}"
+    to_si = unit and units.factor(unit, IRRADIANCE)
     if not to_si or re.search(_NOT_GLOBAL, trace.column):
         raise InputError(
             f"a tilt applies to global irradiance on level ground, which '{trace.column}' does not seem to "
-            f"be; give {option('unit' if unit is None else 'column')}, or {leave_out}"
+            f"be; give {'--unit' if unit is None else '--column'}, or leave out --tilt"
         )
     if trace.start is None or trace.step_s > _LONGEST_STEP_S:
         raise InputError(
-            f"a tilt needs dates with their year, at most 3 h apart; get hourly data, or {leave_out}"
+            "a tilt needs dates with their year, at most 3 h apart; get hourly data, or leave out --tilt"
         )
-    start, remarks = trace.start, Remarks(print, list(trace.notes), list(trace.warnings))
+    start = trace.start
     if start.tzinfo is None:
-        start = start.replace(
-            tzinfo=timezone(timedelta(hours=round((site.longitude_deg + 180) % 360 / 15) - 12))
-        )
-        remarks.warnings.append(
-            Notice(
-                "timezone-guessed",
-                f"to place the sun, the times are taken as local ones, {start.tzname()}; "
-                f"if they are not, give {option('timezone')}",
-            )
+        offset_h = round((site.longitude_deg + 180) % 360 / 15) - 12
+        start = start.replace(tzinfo=timezone(timedelta(hours=offset_h)))
+        remarks.warn(
+            "timezone-guessed",
+            f"to place the sun, the times are taken as local ones, {start.tzname()}; "
+            f"if they are not, give --timezone",
         )
     middles_s = start.timestamp() + trace.edges_s[:-1] + trace.step_s / 2
     values = on_panel(Sky(middles_s, values * to_si), site, options, remarks)
-    notes, warnings = tuple(remarks.notes), tuple(remarks.warnings)
-    return replace(
-        trace,
-        values=values,
-        unit=IRRADIANCE,
-        column=ON_PANEL,
-        notes=notes,
-        warnings=warnings,
-        below_zero=None,
-    )
+    return replace(trace, values=values, unit=IRRADIANCE, column=ON_PANEL, below_zero=None)
 
 
 def on_panel(sky: Sky, site: Site, options: TraceOptions, remarks: Remarks) -> Floats:
-    """Beam, sky and ground light on the panel, with the sky by Hay and Davies."""
+    """Return the sum of beam, sky and ground light on the panel, with the sky by Hay and Davies."""
     import pandas as pd
     from pvlib import irradiance, solarposition
 
@@ -95,7 +71,7 @@ def on_panel(sky: Sky, site: Site, options: TraceOptions, remarks: Remarks) -> F
     if np.nansum(ghi[zenith > 96]) > _MOST_LIGHT_AT_NIGHT * np.nansum(ghi):
         raise InputError(
             "the file has daylight while the sun is down at its site; "
-            f"mend the position or the time zone, or leave out {option('tilt')}"
+            "mend the position or the time zone, or leave out --tilt"
         )
     split = irradiance.erbs(ghi, zenith, moments.day_of_year.to_numpy())
     if dni is None or dhi is None:
@@ -110,7 +86,13 @@ def on_panel(sky: Sky, site: Site, options: TraceOptions, remarks: Remarks) -> F
     )
     dni, dhi = np.where(estimated, split["dni"], dni), np.where(estimated, split["dhi"], dhi)
     on_panel = irradiance.get_total_irradiance(
-        *(options.tilt_deg, azimuth, zenith, sun_azimuth, dni, ghi, dhi),
+        surface_tilt=options.tilt_deg,
+        surface_azimuth=azimuth,
+        solar_zenith=zenith,
+        solar_azimuth=sun_azimuth,
+        dni=dni,
+        ghi=ghi,
+        dhi=dhi,
         dni_extra=irradiance.get_extra_radiation(moments).to_numpy(),
         albedo=_ALBEDO,
         model="haydavies",

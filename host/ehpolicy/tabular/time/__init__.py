@@ -1,1 +1,1 @@
-"""From cells to instants, in order."""
+"""Finds the columns that hold the times, and turns their cells into seconds on a steady clock."""

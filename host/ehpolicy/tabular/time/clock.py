@@ -1,16 +1,15 @@
-"""Clocks that jump: summer time, and counters that start again."""
+"""Takes out the jumps of a clock: those of summer time, and those of a counter that starts again."""
 
 from dataclasses import replace
 from datetime import datetime, timedelta, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ehpolicy.errors import InputError
-from ehpolicy.notices import Notice
-from ehpolicy.tabular.options import option
-from ehpolicy.tabular.rows import GAP_STEPS, Floats, Remarks
+from ehpolicy.tabular.arrays import Mask
+from ehpolicy.tabular.remarks import Remarks
+from ehpolicy.tabular.time.steps import GAP_STEPS, usual_step_s
 from ehpolicy.tabular.time.timeline import Timeline
 from ehpolicy.units import DAY_S, figure
 
@@ -19,27 +18,27 @@ _MOST_JUMPS = 2000  # with more, the log is irregular, and a jump of an hour pro
 _OVERFLOWS_S = (2**32 / 1e3, 2**32 / 1e6)  # of millis() and micros()
 _SHORTEST_RUN = 8  # rows between restarts, on average
 # One zone for each widespread rule of summer time.
-_RULES = (
-    *("Europe/Berlin", "Europe/London", "Europe/Helsinki", "America/New_York", "America/Santiago"),
-    *("Australia/Sydney", "Pacific/Auckland", "Asia/Jerusalem", "Africa/Cairo"),
+_SUMMER_TIME_ZONES = (
+    "Europe/Berlin Europe/London Europe/Helsinki America/New_York America/Santiago "
+    "Australia/Sydney Pacific/Auckland Asia/Jerusalem Africa/Cairo"
 )
 
 
-def usual_step_s(times_s: Floats) -> float:
-    """The median of the forward steps, taken from a spread of rows."""
-    stride = len(times_s) // 100_000 | 1
-    steps_s = times_s[1::stride] - times_s[:-1:stride]
-    return float(np.median(steps_s[steps_s > 0])) if np.any(steps_s > 0) else 0.0
+def without_clock_changes(
+    timeline: Timeline, zone: tzinfo | None, remarks: Remarks, unexplained: Mask | bool = True
+) -> Timeline:
+    """Return dated times without the jumps of summer time.
+
+    `zone` is that of the wall clock, or else the one in which to show the times. Without one, a jump of an
+    hour is undone if it falls where some country changes its clocks, in an interval that is `unexplained`.
+    """
+    if timeline.zone is not None:
+        return replace(timeline, zone=zone or timeline.zone)
+    return _in_zone(timeline, zone, remarks) if zone else _without_hour_jumps(timeline, remarks, unexplained)
 
 
-def steadiness(steps_s: Floats) -> float:
-    """The share of the steps that lie within a fifth of the usual one."""
-    forward_s = steps_s[steps_s > 0]
-    return float(np.mean(np.abs(steps_s / np.median(forward_s) - 1) < 0.2)) if len(forward_s) else 0.0
-
-
-def in_zone(timeline: Timeline, zone: tzinfo, remarks: Remarks) -> Timeline:
-    """A wall clock's times in UTC. In an hour that comes twice, the rows' order says which is meant."""
+def _in_zone(timeline: Timeline, zone: tzinfo, remarks: Remarks) -> Timeline:
+    """Convert a wall clock's times to UTC. In an hour that comes twice, the rows' order tells which."""
     import pandas as pd
 
     seconds = (np.floor(timeline.times_s) + (timeline.first_day or 0) * DAY_S).astype(np.int64)
@@ -51,7 +50,7 @@ def in_zone(timeline: Timeline, zone: tzinfo, remarks: Remarks) -> Timeline:
     if summer.hasnans:
         raise InputError(
             f"{wall[summer.isna()][0]} does not exist in {zone}; if the logger's clock has no summer time, "
-            f"give its offset, as in {option('timezone', '+01:00')}"
+            f"give its offset, as in --timezone +01:00"
         )
     offsets_s, late_offsets_s = (
         seconds - choice(summer.asi8, winter.asi8) for choice in (np.minimum, np.maximum)
@@ -67,37 +66,29 @@ def in_zone(timeline: Timeline, zone: tzinfo, remarks: Remarks) -> Timeline:
     return replace(timeline, times_s=timeline.times_s - offsets_s, zone=zone)
 
 
-def without_clock_changes(
-    timeline: Timeline, remarks: Remarks, suspects: NDArray[np.bool_] | bool = True
-) -> Timeline:
-    """Undo each jump of an hour that falls where clocks are changed, for times of no known zone.
-
-    `suspects` marks the intervals that have no other explanation.
-    """
+def _without_hour_jumps(timeline: Timeline, remarks: Remarks, unexplained: Mask | bool) -> Timeline:
     times_s = timeline.times_s
     step_s, intervals_s = usual_step_s(times_s), np.diff(times_s)
     back = (intervals_s > -_HOUR_S) & ((intervals_s <= 0) if step_s > _HOUR_S / 2 else (intervals_s < 0))
     forward = np.abs(intervals_s - (_HOUR_S + step_s)) <= min(step_s, _HOUR_S) / 2
     for jumps, jump_s, way in ((back, -_HOUR_S, "back"), (forward, _HOUR_S, "forward")):
-        rows = np.flatnonzero(jumps & suspects)
+        rows = np.flatnonzero(jumps & unexplained)
         last_date = None
         for row in rows if len(rows) <= _MOST_JUMPS else ():
             before, after = (timeline.wall(time_s) for time_s in timeline.times_s[row : row + 2])
             if before.date() != last_date and _clocks_change(before, after, jump_s):
                 last_date = before.date()
                 times_s = np.concatenate((times_s[: row + 1], times_s[row + 1 :] - jump_s))
-                remarks.warnings.append(
-                    Notice(
-                        "clock-change",
-                        f"clock change: the time goes {way} an hour after {before:%Y-%m-%d %H:%M}, and the "
-                        f"rows are read as consecutive; {option('timezone')} settles it",
-                    )
+                remarks.warn(
+                    "clock-change",
+                    f"clock change: the time goes {way} an hour after {before:%Y-%m-%d %H:%M}, and the "
+                    f"rows are read as consecutive; --timezone settles it",
                 )
     return replace(timeline, times_s=times_s)
 
 
 def _clocks_change(before: datetime, after: datetime, jump_s: int) -> bool:
-    for zone in map(ZoneInfo, _RULES):
+    for zone in map(ZoneInfo, _SUMMER_TIME_ZONES.split()):
         old, new = zone.utcoffset(before), zone.utcoffset(after.replace(fold=1))
         if old is not None and new is not None and new - old == timedelta(seconds=jump_s):
             return True
@@ -117,18 +108,16 @@ def without_restarts(timeline: Timeline, remarks: Remarks) -> Timeline:
     if not len(restarts) or len(restarts) < len(rows):  # rows in any order, not runs
         return timeline
     if len(restarts) > max(2, len(times_s) / _SHORTEST_RUN):
-        raise InputError(
-            f"the times fall back {len(restarts):,} times, so they are no elapsed time; "
-            f"give {option('step')}, or {option('time_column')}"
-        )
+        cause = f"the times fall back {len(restarts):,} times, so they are no elapsed time"
+        raise InputError(f"{cause}; give --time-column")
     text = (
         f"restarts of the elapsed time: {len(restarts):,}, "
         f"the first after {figure(times_s[restarts[0]], 10)} s; the runs are joined"
     )
     if any(np.all(np.abs(intervals_s[restarts] + top_s) <= GAP_STEPS * step_s) for top_s in _OVERFLOWS_S):
-        remarks.warnings.append(Notice("clock-overflows", f"{text}, as after a counter's overflow"))
+        remarks.warn("clock-overflows", f"{text}, as after a counter's overflow")
     else:
-        remarks.warnings.append(Notice("clock-restarts", f"{text}, since the time between them is not known"))
+        remarks.warn("clock-restarts", f"{text}, since the time between them is not known")
     shifts_s = np.zeros(len(times_s))
     shifts_s[restarts + 1] = step_s - intervals_s[restarts]
     return replace(timeline, times_s=times_s + np.cumsum(shifts_s))

@@ -1,25 +1,23 @@
-"""From date fields to days: which field is the day, and typical years made of many."""
+"""Turns the fields of dates into days, and finds out which field is the day."""
 
-import calendar
 import re
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ehpolicy.errors import InputError
-from ehpolicy.notices import Notice
-from ehpolicy.tabular.options import DATE_ORDERS, option
-from ehpolicy.tabular.rows import GAP_STEPS, Floats, Remarks
+from ehpolicy.tabular.arrays import Floats, Ints
+from ehpolicy.tabular.options import DATE_ORDERS
+from ehpolicy.tabular.remarks import Remarks
 from ehpolicy.tabular.time.stamps import DOTTED, NO_YEAR, OPEN, YEAR_DAY, Stamps, unpack_dates
+from ehpolicy.tabular.time.steps import GAP_STEPS
 from ehpolicy.units import DAY_S
 
-Ints = NDArray[np.int64]
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _CENTURY_TURN = 69  # as POSIX reads two-digit years
 
 
 def days_since_1970(stamps: Stamps, order: str | None, heading: str, remarks: Remarks) -> Floats:
-    """Each row's day, NaN for one that no calendar has. A row with only a time is on the day before it."""
+    """Return each row's day, or NaN if no calendar has it. A row without a date keeps the last one."""
     dated = stamps.dates != 0
     changes = np.concatenate(([True], stamps.dates[1:] != stamps.dates[:-1]))
     starts = np.flatnonzero(changes & dated)
@@ -48,7 +46,7 @@ def _days(dates: Ints, order: str) -> Floats:
 
 
 def _counted_years(month: Ints, day: Ints) -> Ints:
-    """Stand-ins for the years of dates that have none. Only one with a 29 February is a leap year."""
+    """Make up years for dates that have none. Only one with a 29 February is a leap year."""
     turns = np.diff(month, prepend=month[0])
     passed = np.cumsum((turns < -6).astype(np.int64) - (turns > 6))
     leap_days = passed[(month == 2) & (day == 29)]
@@ -60,7 +58,7 @@ def _first_day(months_since_1970: Ints) -> Ints:
 
 
 def _find_order(dates: Ints, starts: Ints, clock_s: Floats, heading: str, remarks: Remarks) -> str:
-    """The one order that the calendar, the heading, the marks or the passing of midnight allows."""
+    """Return the one order that the calendar, the heading, the marks or the passing of midnight allows."""
     days = {order: _days(dates, order) for order in DATE_ORDERS}
     faults = {order: np.isnan(days[order]).sum() for order in DATE_ORDERS}
     orders = [order for order in DATE_ORDERS if faults[order] == min(faults.values())]
@@ -75,53 +73,25 @@ def _find_order(dates: Ints, starts: Ints, clock_s: Floats, heading: str, remark
         return "dmy"  # no country writes month.day.year
     if all(np.array_equal(days[order], days[orders[0]], equal_nan=True) for order in orders):
         return orders[0]
-    cure = option("date_order", " or ".join(orders))
+    cure = f"--date-order {' or '.join(orders)}"
     if len(np.unique(dates)) == 1:
-        remarks.warnings.append(
-            Notice(
-                "date-order-guessed",
-                f"day and month cannot be told apart, which moves only the date; give {cure}",
-            )
+        remarks.warn(
+            "date-order-guessed",
+            f"day and month cannot be told apart, which moves only the date; give {cure}",
         )
         return orders[0]
     _, last, first, second = (int(part[-1]) for part in unpack_dates(dates[unpack_dates(dates)[0] >= OPEN]))
     raise InputError(
         f"in dates such as {first:02}/{second:02}/{last:02} the day cannot be told from the month; "
-        f"choose with {cure}, or give {option('step')}"
+        f"choose with {cure}"
     )
 
 
 def _midnights_passed(days: Floats, starts: Ints, clock_s: Floats) -> int:
-    """How often the rows run on without a gap from one date into the next."""
+    """Count how often the rows run on without a gap from one date into the next."""
     steps_s = np.abs(np.diff(clock_s[:10_000]))
     steps_s = steps_s[steps_s > 0]
     if not len(steps_s):
         return 0
     intervals_s = np.abs(np.diff(days) * DAY_S + clock_s[starts[1:]] - clock_s[starts[1:] - 1])
     return int(np.sum((intervals_s <= GAP_STEPS * np.median(steps_s)) & (intervals_s < DAY_S)))
-
-
-def in_one_year(times_s: Floats, first_day: int, is_weather: bool) -> tuple[Floats, int] | None:
-    """A typical year's rows, whose months come from many years, moved into one; None for any other rows.
-
-    Times count from `first_day`, in days since 1970. A weather file may also just leave out 29 February.
-    """
-    intervals_s = np.diff(times_s)
-    leaps = np.flatnonzero((intervals_s > 360 * DAY_S) | (intervals_s < -360 * DAY_S))
-    if len(times_s) < 2 or not (len(leaps) or is_weather):
-        return None
-    for shift_s in (0, 1):  # 1 where a month's last row is stamped 24:00
-        days = (first_day + (times_s - shift_s) // DAY_S).astype(np.int64).astype("M8[D]")
-        months = days.astype("M8[M]").astype(np.int64)
-        month_day = days.astype(np.int64) - _first_day(months)
-        has_leap_day = bool(np.any((months % 12 == 1) & (month_day == 28)))
-        year = 1970 + int(months[0]) // 12
-        while calendar.isleap(year) != has_leap_day and (len(leaps) or months[0] % 12 < 2 <= months[-1] % 12):
-            year += 1
-        moved_days = _first_day((year - 1970) * 12 + months % 12) + month_day - days.astype(np.int64)
-        moved_s = times_s + (moved_days - moved_days[0]) * DAY_S
-        steps_s = np.diff(moved_s)
-        joins_up = np.all(steps_s[leaps] <= GAP_STEPS * np.median(steps_s)) or is_weather
-        if moved_days.any() and np.all(steps_s > 0) and joins_up and np.all(np.diff(months % 12)[leaps] > 0):
-            return moved_s, first_day + int(moved_days[0])
-    return None

@@ -1,4 +1,4 @@
-"""Dates and times written as text.
+"""Parses stamps, which are dates and times written as text.
 
 A cell's shape is its text with every digit as 0. A log has few shapes however long it is, so each shape
 is matched once, and the fields of all its rows are then cut out by position.
@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ehpolicy.tabular.rows import Floats
-from ehpolicy.tabular.time.formats import shape_pattern
+from ehpolicy.tabular.arrays import Cells, Floats, Ints
+from ehpolicy.tabular.time.strptime import shape_pattern
 
 # fmt: off
 ZONE_HOURS = {
@@ -55,21 +55,21 @@ _DATES = [
         rf"(?P<name>{_NAME}) +(?P<day>00?)",  # as syslog writes it, without a year
     )
 ]
-_INTERVAL = re.compile(
-    r"\s*(.{8,}?)(?:/| - | to )\1\s*"
-)  # from one stamp to another, of which the first counts
+_INTERVAL = re.compile(r"\s*(.{8,}?)(?:/| - | to )\1\s*")  # two stamps, of which the first counts
 _ZEROED = bytes.maketrans(b"123456789", b"0" * 9)
-# OPEN and DOTTED leave the order of the fields to be found.
+# The forms of a date. OPEN (1/2/2026) and DOTTED (1.2.2026) leave the order of the fields to be found.
 NO_DATE, FIXED, NO_YEAR, YEAR_DAY, OPEN, DOTTED = range(6)
 
 
 class Stamps(NamedTuple):
-    dates: NDArray[np.int64]
+    """The parsed stamps of a column."""
+
+    dates: Ints
     """Each row's form and three date fields, as `unpack_dates` takes them."""
     clock_s: Floats
-    """Since midnight; NaN where the cell is no date or time."""
+    """The time since midnight, or NaN where the cell is no date or time."""
     zone_s: NDArray[np.float32]
-    """Ahead of UTC; NaN where the cell names no zone."""
+    """The offset from UTC, or NaN where the cell names no zone."""
 
 
 class Shape:
@@ -84,6 +84,7 @@ class Shape:
 
 
 def shape_of(cell: str) -> Shape | None:
+    """Return the shape of a cell, or None if it is no stamp."""
     return _match(cell.encode().translate(_ZEROED))
 
 
@@ -114,14 +115,16 @@ def _month(name: str) -> int:
 
 
 def month_number(name: str) -> int:
-    """From 1; 0 for a word that is no month."""
+    """Return a month's number from 1, or 0 for a word that is no month."""
     return next((number for number, starts in enumerate(_MONTHS, 1) if re.match(starts, name, re.I)), 0)
 
 
-def read_stamps(cells: NDArray[np.bytes_], minutes_first: bool, time_format: str | None = None) -> Stamps:
+def read_stamps(cells: Cells, minutes_first: bool, time_format: str | None = None) -> Stamps:
     """Parse cells of bytes. With `minutes_first` and no format, "12:30" is minutes and seconds."""
     count = len(cells)
     stamps = Stamps(np.zeros(count, np.int64), np.full(count, np.nan), np.full(count, np.nan, np.float32))
+    if not count:
+        return stamps
     shapes = np.frombuffer(cells.tobytes().translate(_ZEROED), cells.dtype)
     characters = np.ascontiguousarray(cells).view(np.uint8).reshape(count, cells.itemsize)
     for zeroed, rows in _rows_by_shape(shapes):
@@ -133,7 +136,8 @@ def read_stamps(cells: NDArray[np.bytes_], minutes_first: bool, time_format: str
     return stamps
 
 
-def _rows_by_shape(shapes: NDArray[np.bytes_]) -> list[tuple[bytes, slice | NDArray[np.intp]]]:
+def _rows_by_shape(shapes: Cells) -> list[tuple[bytes, slice | NDArray[np.intp]]]:
+    """Return each distinct shape with the rows that have it."""
     starts = np.flatnonzero(np.concatenate(([True], shapes[1:] != shapes[:-1])))
     if len(starts) == 1:
         return [(bytes(shape), slice(None)) for shape in shapes[:1]]
@@ -143,8 +147,8 @@ def _rows_by_shape(shapes: NDArray[np.bytes_]) -> list[tuple[bytes, slice | NDAr
     return [(bytes(shape), rows) for shape, rows in zip(distinct, groups, strict=True)]
 
 
-def unpack_dates(dates: NDArray[np.int64]) -> tuple[NDArray[np.int64], ...]:
-    """The form, the year (or the last field), and the month and day (or the first two fields)."""
+def unpack_dates(dates: Ints) -> tuple[Ints, ...]:
+    """Return the form, the year (or the last field), and the month and day (or the first two fields)."""
     return dates >> 32, dates >> 17 & 0x7FFF, dates >> 10 & 0x7F, dates & 0x3FF
 
 
@@ -162,7 +166,7 @@ class _Fields:
             total = total * np.int32(10) + (self.characters[:, place] - np.uint8(ord("0")))
         return total
 
-    def dates(self) -> NDArray[np.int64] | np.int64:
+    def dates(self) -> Ints | np.int64:
         words = self.shape.words
         if "first" in words:
             form = DOTTED if words["mark"] == "." else OPEN
@@ -170,7 +174,8 @@ class _Fields:
         elif "year_day" in words:
             form, first, second = YEAR_DAY, np.int32(1), self.number("year_day")
         else:
-            form = FIXED if "year" in words else NO_YEAR if self.shape.has_date else NO_DATE
+            without_year = NO_YEAR if self.shape.has_date else NO_DATE
+            form = FIXED if "year" in words else without_year
             first = np.int32(_month(words["name"])) if "name" in words else self.number("month")
             second = self.number("day")
         return np.int64(form << 32) + (self.number("year") << 17 | first << 10 | second)

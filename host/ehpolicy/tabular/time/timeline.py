@@ -1,76 +1,70 @@
-"""The rows' times as seconds, from stamps in text or from plain numbers."""
+"""Turns the rows' times into seconds, from stamps in text or from plain numbers."""
 
-import re
-import zoneinfo
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 
 import numpy as np
 
-from ehpolicy.errors import InputError
-from ehpolicy.notices import Notice
-from ehpolicy.tabular.options import TIME_UNITS_S, TraceOptions, option
-from ehpolicy.tabular.rows import Floats, Remarks
-from ehpolicy.tabular.text.unit_names import time_unit_in_name
+from ehpolicy.tabular.arrays import Floats
+from ehpolicy.tabular.options import TIME_UNITS_S, TableOptions
+from ehpolicy.tabular.remarks import Remarks
 from ehpolicy.tabular.time.dates import days_since_1970
-from ehpolicy.tabular.time.stamps import NO_YEAR, ZONE_HOURS, Stamps, unpack_dates
+from ehpolicy.tabular.time.stamps import NO_YEAR, Stamps, unpack_dates
+from ehpolicy.tabular.unit_names import time_unit_in_name
 from ehpolicy.units import DAY_S
 
 _EPOCH_S = (6e8, 4.2e9)  # 1989 to 2103
 _RECENT_EPOCH_S = 1e9  # below this, a count of milliseconds in its second week is as likely
 _SPREADSHEET_DAYS = (32_000, 60_000)  # 1987 to 2064
 _SPREADSHEET_1970 = 25_569
-_OFFSET = r"(?:UTC|GMT)? ?([-+])(\d\d?)(?::?([0-5]\d))?"
 
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
+    """The times of a file's rows, in the file's order."""
+
     times_s: Floats
-    """From the midnight of `first_day`; NaN for a row without a readable time."""
+    """The times from the midnight of `first_day`, with NaN for a row without a readable one."""
     first_day: int | None = None
-    """In days since 1970. None for elapsed time."""
+    """The day in days since 1970, or None for elapsed time."""
     zone: tzinfo | None = None
     """With a zone, the times are UTC and this is how to show them. Without, they are a wall clock's."""
 
     def wall(self, time_s: float) -> datetime:
+        """Return the date and time of one of the times, without a zone."""
         return datetime(1970, 1, 1) + timedelta(days=self.first_day or 0, seconds=float(time_s))
 
     def moment(self, time_s: float) -> datetime | None:
+        """Return the date and time of one of the times in its zone, or None for elapsed time."""
         if self.first_day is None:
             return None
         return self.wall(time_s).replace(tzinfo=UTC).astimezone(self.zone) if self.zone else self.wall(time_s)
 
 
-def read_zone(name: str) -> tzinfo:
-    """A zone from its name in the tz database or from its offset."""
-    if offset := re.fullmatch(_OFFSET, name.strip(), re.I):
-        ahead = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
-        if ahead <= timedelta(hours=14):
-            return timezone(-ahead if offset[1] == "-" else ahead)
-    known = {key.lower(): key for key in zoneinfo.available_timezones()}
-    if name.lower() in known:
-        return zoneinfo.ZoneInfo(known[name.lower()])
-    if name.lower() in ZONE_HOURS:
-        return timezone(timedelta(hours=ZONE_HOURS[name.lower()]))
-    raise InputError(
-        f"'{name}' is not a time zone; give {option('timezone')} one such as Europe/Berlin, UTC or +01:00"
-    )
+def timeline_of(
+    times: Stamps | Floats, heading: str, options: TableOptions, remarks: Remarks, may_be_unset: bool = False
+) -> Timeline:
+    """Return the rows' times in seconds. `heading` is the name of their column, which may hold their unit.
+
+    The first rows tell what plain numbers mean. If the clock `may_be_unset` in some rows, so that it counts
+    from 0 there, the larger numbers tell.
+    """
+    if isinstance(times, Stamps):
+        return _from_stamps(times, heading, options.date_order, remarks)
+    times[(times > 1e20) | (times < -1e20)] = np.nan
+    sample = times[np.argmax(~np.isnan(times)) :][: None if may_be_unset else 1000]
+    sample = sample[~np.isnan(sample)]
+    if may_be_unset and len(sample):
+        large = np.percentile(sample, [80])
+        sample = large if large[0] > _RECENT_EPOCH_S and epoch_unit(large[0]) else sample[:1000]
+    return _from_numbers(times, sample, heading, options.time_unit or time_unit_in_name(heading), remarks)
 
 
-def zone_in_heading(heading: str) -> tzinfo | None:
-    """The fixed zone in a heading such as "time(UTC)", "Date Time, GMT-05:00" or "MST"."""
-    if found := re.search(r"(?:UTC|GMT) ?[-+](?:0?\d|1[0-3])(?::?[0-5]\d)?(?!\d)", heading):
-        return read_zone(found[0])
-    # People write CET or EST for a clock that follows summer time, too. NREL's stations mean MST.
-    names = re.findall(r"(?<![a-z])(utc|gmt|mst)(?![a-z])", heading.lower())
-    return timezone(timedelta(hours=ZONE_HOURS[names[0]])) if names else None
-
-
-def from_stamps(stamps: Stamps, heading: str, options: TraceOptions, remarks: Remarks) -> Timeline:
+def _from_stamps(stamps: Stamps, heading: str, date_order: str | None, remarks: Remarks) -> Timeline:
     readable = ~np.isnan(stamps.clock_s)
     if not stamps.dates.any():
         return Timeline(_over_midnight(stamps.clock_s, remarks))
-    days = days_since_1970(stamps, options.date_order, heading, remarks)
+    days = days_since_1970(stamps, date_order, heading, remarks)
     first_day = int(np.nan_to_num(days[np.argmax(~np.isnan(days))]))
     times_s = (days - first_day) * DAY_S + stamps.clock_s
     if unpack_dates(stamps.dates[np.argmax(stamps.dates != 0)])[0] == NO_YEAR:
@@ -91,7 +85,7 @@ def from_stamps(stamps: Stamps, heading: str, options: TraceOptions, remarks: Re
 
 
 def _zones_end_intervals(stamps: Stamps) -> bool:
-    """An offset from UTC stays put, but the end of an interval moves with its start."""
+    """Return whether what looks like an offset from UTC moves with the time, as an interval's end does."""
     starts_s, ends_s = stamps.clock_s[:1000], -stamps.zone_s[:1000]
     moved_s = np.diff(ends_s) % DAY_S
     moves_along = (moved_s > 0) & (moved_s == np.diff(starts_s) % DAY_S)
@@ -99,7 +93,7 @@ def _zones_end_intervals(stamps: Stamps) -> bool:
 
 
 def _over_midnight(clock_s: Floats, remarks: Remarks) -> Floats:
-    """Times of day without dates, counted on through each midnight."""
+    """Count times of day without dates on through each midnight."""
     readable = ~np.isnan(clock_s)
     times_s = clock_s[readable]
     if len(times_s) < 2 or times_s.max() > DAY_S:
@@ -117,59 +111,48 @@ def _over_midnight(clock_s: Floats, remarks: Remarks) -> Floats:
 
 
 def epoch_unit(number: float) -> str | None:
-    """The unit in which `number` is a Unix time of our era."""
+    """Return the unit in which `number` is a Unix time of our era, if there is one."""
     low, high = _EPOCH_S
     return next((unit for unit in ("s", "ms", "us", "ns") if low < number * TIME_UNITS_S[unit] < high), None)
 
 
-def from_numbers(
-    numbers: Floats, heading: str, options: TraceOptions, remarks: Remarks, telling: Floats | None = None
+def _from_numbers(
+    numbers: Floats, sample: Floats, heading: str, stated: str | None, remarks: Remarks
 ) -> Timeline:
-    """Unix time, a spreadsheet's day numbers, or elapsed time. A number too large for any becomes NaN.
-
-    The first rows tell which it is, unless `telling` holds better ones.
-    """
-    numbers[(numbers > 1e20) | (numbers < -1e20)] = np.nan
-    early = numbers[np.argmax(~np.isnan(numbers)) :][:1000] if telling is None else telling
-    early = early[~np.isnan(early)]
-    typical = float(np.median(early)) if len(early) else 0.0
-    stated = options.time_unit or time_unit_in_name(heading)
+    """Read numbers as Unix time, a spreadsheet's day numbers or elapsed time, by the size of the `sample`."""
+    typical = float(np.median(sample)) if len(sample) else 0.0
     if (unit := epoch_unit(typical)) and stated in (None, unit):
         if stated or typical * TIME_UNITS_S[unit] > _RECENT_EPOCH_S:
             remarks.notes.append(f"times are Unix time in {unit}")
         else:
-            remarks.warnings.append(
-                Notice(
-                    "time-unit-guessed",
-                    f"times are read as Unix time in {unit}, which dates them before 2002; "
-                    f"if they count from power-on, give {option('time_unit')}",
-                )
+            remarks.warn(
+                "time-unit-guessed",
+                f"times are read as Unix time in {unit}, which dates them before 2002; "
+                f"if they count from power-on, give --time-unit",
             )
         first_day = int(typical * TIME_UNITS_S[unit] // DAY_S)
         times_s = (numbers - first_day * DAY_S / TIME_UNITS_S[unit]) * TIME_UNITS_S[unit]
         times_s[np.abs(times_s) > _EPOCH_S[1]] = np.nan
         return Timeline(np.round(times_s, 6), first_day, UTC)
-    if _SPREADSHEET_DAYS[0] < typical < _SPREADSHEET_DAYS[1] and _are_days(early, stated, heading):
-        text = f"times are read as a spreadsheet's day numbers; if not, give {option('time_unit')}"
+    if _SPREADSHEET_DAYS[0] < typical < _SPREADSHEET_DAYS[1] and _are_days(sample, stated, heading):
+        text = "times are read as a spreadsheet's day numbers; if not, give --time-unit"
         if stated or "dat" in heading.lower():
             remarks.notes.append(text)
         else:
-            remarks.warnings.append(Notice("time-unit-guessed", text))
+            remarks.warn("time-unit-guessed", text)
         days = np.where(np.abs(numbers - typical) < _SPREADSHEET_DAYS[0], numbers - int(typical), np.nan)
         return Timeline(_snapped(days * DAY_S), int(typical) - _SPREADSHEET_1970)
     if stated:
         remarks.notes.append(f"times are elapsed time in {stated}")
     else:
-        remarks.warnings.append(
-            Notice(
-                "time-unit-guessed",
-                f"the times have no unit and are read as seconds; if not, give {option('time_unit')}",
-            )
+        remarks.warn(
+            "time-unit-guessed", "the times have no unit and are read as seconds; if not, give --time-unit"
         )
     return Timeline(numbers * TIME_UNITS_S[stated or "s"])
 
 
 def _are_days(numbers: Floats, stated: str | None, heading: str) -> bool:
+    """Return whether numbers of the size of a spreadsheet's dates count days, and not seconds."""
     if stated:
         return stated == "d"
     steps = np.abs(np.diff(numbers))

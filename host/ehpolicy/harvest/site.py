@@ -1,0 +1,66 @@
+"""Finds where a trace was measured, from the lines above its table or from the options."""
+
+import re
+from typing import NamedTuple
+
+from ehpolicy.errors import InputError
+from ehpolicy.harvest.options import TraceOptions
+from ehpolicy.tabular import Remarks, Table, number_in
+
+_HINT = r"(?: ?\(([^()]*)\))?"  # as in "Long (deg W)"
+_DEGREES = r"([-+]?\d+(?:\.\d+|(?<=[;:= \t]\d),\d+|(?<=[;:= \t]\d\d),\d+)?)(?: ?°)?(?: ?([NSEW])\b|(?![\d°]))"
+_SAME_SITE_DEG = 0.5
+
+
+class Site(NamedTuple):
+    """A place on earth, in degrees north and east."""
+
+    latitude_deg: float
+    longitude_deg: float
+
+    def __str__(self) -> str:
+        north, east = self
+        return f"{abs(north):.2f}° {'S' if north < 0 else 'N'}, {abs(east):.2f}° {'W' if east < 0 else 'E'}"
+
+
+def stated_site(table: Table) -> Site | None:
+    """Return the site, if the lines above the table give one latitude and one longitude."""
+    latitudes, longitudes = _degrees(table, "lat(?:itude)?"), _degrees(table, "lon(?:g|gitude)?")
+    if len(latitudes) != 1 or len(longitudes) != 1:
+        return None
+    site = Site(latitudes.pop(), longitudes.pop())
+    return site if abs(site.latitude_deg) <= 90 and abs(site.longitude_deg) <= 360 else None
+
+
+def _degrees(table: Table, word: str) -> set[float]:
+    """Return the degrees north or east that stand under the word, or else beside it."""
+    if under := table.stated_numbers(word + _HINT):
+        return {number * _sign(name) for name, number in under}
+    beside = re.findall(rf"(?i)\b{word}{_HINT}[\s:=,;\"]+{_DEGREES}", "\n".join(table.preamble))
+    return {(number_in(cell) or 0.0) * _sign(f"{hint} {side}") for hint, cell, side in beside}
+
+
+def _sign(hint: str) -> int:
+    return -1 if re.search(r"(?i)\b([sw]|south|west)\b", hint) and "neg" not in hint.lower() else 1
+
+
+def latitude_deg(stated: Site | None, options: TraceOptions, remarks: Remarks) -> float | None:
+    """Return the file's own latitude, or else the given one. So a scenario can list files of both kinds."""
+    if stated is None:
+        return options.latitude_deg
+    pairs = zip(stated, (options.latitude_deg, options.longitude_deg), strict=True)
+    offsets_deg = [(own - given + 180) % 360 - 180 for own, given in pairs if given is not None]
+    if any(abs(offset) > _SAME_SITE_DEG for offset in offsets_deg):
+        text = f"the file's own site is used, {stated}; --latitude is for files that give none"
+        remarks.warn("own-site-used", text)
+    return float(stated.latitude_deg)
+
+
+def site_for_tilt(stated: Site | None, options: TraceOptions) -> Site:
+    """Return the file's own site, or else the one in the options."""
+    if stated:
+        return stated
+    if options.latitude_deg is None or options.longitude_deg is None:
+        cure = "or else --latitude and --longitude, in degrees north and east"
+        raise InputError(f"--tilt needs a weather file that gives its site, {cure}")
+    return Site(options.latitude_deg, options.longitude_deg)

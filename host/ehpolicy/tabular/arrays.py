@@ -1,0 +1,9 @@
+"""The types of the arrays that hold a column."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+Cells = NDArray[np.bytes_]

@@ -1,0 +1,122 @@
+"""Finds the columns' names in the lines above the data.
+
+The names are in the last line that has a cell for each column, or in the one above it if that line holds
+units. A logger may add further rows, such as descriptions or serial numbers. The names are then in the
+first full row that names the column of times, and the other rows also serve to find a column.
+"""
+
+import re
+from dataclasses import replace
+
+from ehpolicy.errors import InputError
+from ehpolicy.tabular.names import TIME_WORDS, names_time
+from ehpolicy.tabular.table import SPACES, Kind, Table, kind_of, split
+from ehpolicy.tabular.unit_names import FULL_WIDTH, read_unit
+
+_COMMENT_MARK = re.compile(r"^\s*(#+|//|%)\s*(?=[^\s,;|])")
+_MOST_HEADER_ROWS, _LONGEST_NAME = 8, 300
+
+
+def with_names(table: Table) -> Table:
+    """Return the table with its columns' names. A column that only the header has is blank."""
+    lines = [_COMMENT_MARK.sub("", line) for line in table.preamble if re.search(r"[^\W_]", line)]
+    found = (_as_names(line, table) for line in lines[-_MOST_HEADER_ROWS:])
+    rows = [[name[:_LONGEST_NAME].translate(FULL_WIDTH) for name in row] for row in found if row]
+    if not rows:
+        return table
+    top = _row_of_names(rows, table)
+    names = rows[top]
+    if units := next((row for row in rows[top + 1 :] if _are_units(row, names)), None):
+        names = list(map(_with_unit, names, units + [""] * len(names)))
+    return replace(
+        table,
+        names=names,
+        aliases=[row[: len(names)] for row in rows[top + 1 :] if row is not units],
+        kinds=table.kinds.ljust(len(names), Kind.BLANK),
+        sample=[row + [""] * (len(names) - len(row)) for row in table.sample],
+    )
+
+
+def _row_of_names(rows: list[list[str]], table: Table) -> int:
+    time_column = max(table.kinds.find(Kind.TIME), 0)
+    for index, row in enumerate(rows if len(table.kinds) > 2 else []):
+        is_full = all(kind_of(name) == Kind.WORD for name in row) and len(set(row)) == len(rows[-1])
+        if is_full and names_time(row[time_column]):
+            return index
+    last = len(rows) - 1
+    return last - 1 if last and _are_units(rows[last], rows[last - 1]) else last
+
+
+def _with_unit(name: str, unit: str) -> str:
+    return name if unit in ("", "-") else f"{name} [{unit.strip('()[]')}]".strip()
+
+
+def _are_units(cells: list[str], above: list[str]) -> bool:
+    """Return whether a row of the header holds the units of the names in the row `above`."""
+    if all(re.fullmatch(r"[(\[].*[)\]]|", cell) for cell in cells):
+        return True
+    if not any(map(read_unit, cells)) and "-" not in cells:
+        return False
+    are_names = all(kind_of(name) == Kind.WORD for name, cell in zip(above, cells, strict=False) if cell)
+    if are_names and any(map(names_time, above)):
+        return True  # "date" or "UTC time" is then a column's unit
+    return not any(re.search(rf"{TIME_WORDS}|^t$|\w ?[(\[]", cell.lower()) for cell in cells)
+
+
+def _as_names(line: str, table: Table) -> list[str] | None:
+    """Return a line as a name for each column, or None if it cannot be that."""
+    width = len(table.kinds)
+    cells = _split_words(line, width) if table.separator == SPACES else split(line, table.separator)
+    if len(cells) == 1 < width and table.separator not in line.strip(" "):
+        # The header may have another separator than the rows.
+        others = (_split_words(line, width), split(line, ","), split(line, ";"))
+        return next((names for names in others if len(names) == width), None)
+    if not cells or (len(cells) == 1 < width) or (len(cells) == 2 and kind_of(cells[1]) == Kind.TIME):
+        return None
+    if len(cells) == width - 1:
+        cells = _with_unnamed_column(cells, table)
+    if table.separator == SPACES and len(cells) != width:
+        return None
+    return cells + [""] * (width - len(cells))
+
+
+def _split_words(line: str, width: int) -> list[str]:
+    """Split a line of names at its spaces, though a name may hold spaces too."""
+    wide = re.split(r"\s{2,}|\t", line.strip())
+    if len(wide) == width > 1:
+        return wide
+    cells: list[str] = []
+    for word in split(line, SPACES):
+        if cells and word.startswith(("(", "[")) and not cells[-1].startswith(("(", "[")):
+            cells[-1] += f" {word}"
+        else:
+            cells.append(word)
+    return cells
+
+
+def _with_unnamed_column(names: list[str], table: Table) -> list[str]:
+    """Complete a header that is one name short. R names no row labels, and a name may cover date and time."""
+    if table.kinds.startswith(Kind.TIME * 2):
+        return [names[0], *names]
+    labels_first = table.kinds.startswith(Kind.NUMBER + Kind.TIME) and names_time(names[0])
+    if labels_first or (table.numbers_rows(0) and not _may_end_in_decimals(table)):
+        return ["", *names]
+    return names
+
+
+def _may_end_in_decimals(table: Table) -> bool:
+    """Return whether the last column may be what follows the decimal comma of the column before it."""
+    return table.separator == "," and all(map(str.isdecimal, table.cells(len(table.kinds) - 1)))
+
+
+def check_commas(table: Table) -> None:
+    """Refuse rows in which a comma both separates cells and stands inside numbers."""
+    has_unnamed_end = any(table.names) and not table.names[-1]
+    if has_unnamed_end and table.kinds.endswith(Kind.NUMBER * 2) and _may_end_in_decimals(table):
+        header = next(line for line in reversed(table.preamble) if line.strip())
+        if header.count(",") < len(table.kinds) - 1:
+            row = next(row for row in table.sample if row[-1])
+            raise InputError(
+                f"the row '{','.join(row)[:60]}' has more cells than the header, as if its numbers held "
+                "commas; save it with semicolons between cells, or name every column"
+            )

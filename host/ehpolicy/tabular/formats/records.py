@@ -1,0 +1,246 @@
+"""Turns JSON into a table, with a row for each record and a column for each dotted path.
+
+The records are the outermost objects, whether they stand in an array or one on each line. A document that
+is one object has its records in its longest list. JSON inside a string, or in a cell of a table, adds its
+paths in the same way. So `--column` reaches a value by its path or its last key, wherever the JSON sits.
+"""
+
+import csv
+import io
+import itertools
+import json
+import re
+from collections.abc import Callable, Iterable, Iterator
+
+from ehpolicy.errors import InputError
+from ehpolicy.tabular.names import columns_called
+from ehpolicy.tabular.remarks import Remarks
+from ehpolicy.tabular.source import MAX_WHOLE_BYTES, Text, check_size, without_padding
+from ehpolicy.tabular.table import SAMPLE_LINES, Kind, Table, column_kinds, kind_of
+
+JsonObject = dict[str, object]
+_START = re.compile(r'[\s\[]*\{\s*"')
+_PREFIXED = re.compile(r'[^{",;\t|]*[,;\t|]? ?\{\s*"')  # as in 'data: {"', or after a time or an MQTT topic
+_JSON_IN_TEXT = ('{"', "{'", '{ "', "{\n", '[{"')
+_CHUNK_CHARS = 1 << 21
+_MOST_COLUMNS, _DEEPEST, _LONGEST_CELL, _MOST_DAMAGED = 500, 10, 150, 1000
+
+
+def is_json(head: list[str]) -> bool:
+    lines = [line for line in head[:100] if line.strip()]
+    prefixed = [line for line in lines if _PREFIXED.match(line)]
+    return bool(_START.match("".join(lines[:10]))) or 2 * len(prefixed) > len(lines)
+
+
+def table_of_json(
+    text: Text,
+    column: str | int | None,
+    remarks: Remarks,
+    convert: Callable[[Iterable[JsonObject]], Iterable[JsonObject]] = iter,
+) -> Table:
+    """Return the records as a table. `convert` may pick from them, or reshape them, first."""
+    records = _outermost_objects(text, remarks)
+    first = list(itertools.islice(records, 2))
+    records = _records_in(first[0]) if len(first) == 1 else itertools.chain(first, records)
+    return table_of_records(map(_flattened, convert(_with_entity_ids(records))), "JSON", column, remarks)
+
+
+def with_json_columns(table: Table, column: str | int | None, remarks: Remarks) -> Table:
+    """Return the table with a further column for each path into the JSON that its cells hold, if any do."""
+    if not any(cell.startswith(_JSON_IN_TEXT) for row in table.sample for cell in row):
+        return table
+    names = [table.label(column) for column in range(len(table.names))]
+    with table.text.open() as stream:
+        lines = map(without_padding, itertools.islice(stream, len(table.preamble), None))
+        rows = csv.reader(lines, delimiter=table.separator, skipinitialspace=True)
+        records = (_flattened(dict(zip(names, row, strict=False))) for row in rows)
+        try:
+            return table_of_records(records, "a table with JSON in its cells", column, remarks)
+        except csv.Error as error:
+            raise InputError(f"row {rows.line_num} is damaged ({error}); export the table again") from None
+
+
+def table_of_records(
+    records: Iterable[dict[str, str]], origin: str, column: str | int | None, remarks: Remarks
+) -> Table:
+    """Return a table with a row for each record.
+
+    If `column` lies inside an object, the records that lack it are other messages, and are left out.
+    """
+    places: dict[str, None] = {}  # a set in the file's order
+    lines, size = [], 0
+    for record in filter(None, records):
+        if len(places) < _MOST_COLUMNS and not record.keys() <= places.keys():
+            places |= dict.fromkeys(list(record)[:_MOST_COLUMNS])
+        lines.append("\t".join([record.get(name, "") for name in places]) + "\n")
+        size += len(lines[-1])
+        check_size(size, MAX_WHOLE_BYTES, "records that are read as a table")
+    if not lines:
+        raise InputError("it holds no list of readings; export the data as CSV")
+    names = [name[-_LONGEST_CELL:] for name in places]
+
+    def cells(line: str) -> list[str]:
+        return (line[:-1].split("\t") + [""] * len(names))[: len(names)]
+
+    wanted = columns_called(names, column) if isinstance(column, str) else []
+    if len(wanted) == 1 and "." in names[wanted[0]]:
+        count, lines = len(lines), [line for line in lines if cells(line)[wanted[0]]] or lines
+        if len(lines) < count:
+            remarks.notes.append(f"records without '{names[wanted[0]]}': {count - len(lines):,}, left out")
+    sample = list(map(cells, lines[:SAMPLE_LINES]))
+    return Table(
+        text=Text.of("".join(lines)),
+        description=f"{origin}, read as {len(lines):,} rows",
+        separator="\t",
+        preamble=[],
+        sample=sample,
+        kinds=column_kinds(sample),
+        names=names,
+    )
+
+
+def _outermost_objects(text: Text, remarks: Remarks) -> Iterator[JsonObject]:
+    """Yield each object that lies in no other, reading the text a chunk at a time.
+
+    A damaged object is left out if it has a line to itself, and refused otherwise.
+    """
+    decoder, content, place, count, damaged = json.JSONDecoder(), "", 0, 0, 0
+    with text.open() as stream:
+        while more := _next_chunk(stream, len(content) - place):
+            content, place = content[place:] + more, 0
+            while (start := content.find("{", place)) >= 0:
+                before = content[place:start]
+                try:
+                    found, place = decoder.raw_decode(content, start)
+                except (ValueError, RecursionError) as error:
+                    if getattr(error, "pos", 0) >= len(content) - 1 and more != "\n":
+                        break  # the object goes on in the next chunk
+                    place, damaged = _after_damage(content, start, damaged, error), damaged + 1
+                    continue
+                count += 1
+                yield _with_prefix(found, before.rpartition("\n")[2])
+            remarks.progress(f"{count:,} records")
+            if more == "\n":
+                break
+    if damaged:
+        remarks.notes.append(f"damaged messages: {damaged:,}, left out")
+
+
+def _next_chunk(stream: io.TextIOWrapper, unparsed_chars: int) -> str:
+    """Return whole lines, and at least as much as is unparsed so far. At the end, return one line break."""
+    chunk = stream.read(max(_CHUNK_CHARS, unparsed_chars)) + stream.readline(MAX_WHOLE_BYTES)
+    check_size(unparsed_chars + len(chunk), MAX_WHOLE_BYTES, "JSON in one piece")
+    return f"{without_padding(chunk)} " if chunk else "\n"
+
+
+def _after_damage(content: str, start: int, damaged: int, error: Exception) -> int:
+    """Return the end of the line with a damaged object. Refuse the file if more than that line is lost."""
+    end = content.find("\n", start) % (len(content) + 1)
+    before = content[content.rfind("\n", 0, start) + 1 : start]
+    is_inside = "{" in before or before.strip() == "[" or content[end : end + 99].lstrip().startswith('"')
+    if is_inside or damaged >= _MOST_DAMAGED or (start == 0 and not content[end:].strip()):
+        raise InputError(f"the JSON is damaged ({error}); export it again")
+    return end
+
+
+def _with_prefix(record: JsonObject, prefix: str) -> JsonObject:
+    """Add the time and the topic that a logger may write in front of each message."""
+    words = prefix.strip(" ,;|\t[]").removeprefix("data:").split()
+    if not words:
+        return record
+    lengths = range(min(len(words), 6), 0, -1)
+    taken = next((n for n in lengths if kind_of(" ".join(words[:n])) in (Kind.TIME, Kind.NUMBER)), 0)
+    added = {"timestamp": " ".join(words[:taken]), "topic": " ".join(words[taken:])}
+    return {key: text for key, text in added.items() if text} | record
+
+
+def _records_in(document: JsonObject) -> Iterator[JsonObject]:
+    """Yield the rows of a document's longest list, and those of any other list with the same keys."""
+    series = dict(_series(document, "", 0))
+    longest = max(series.values(), key=len, default=[])
+    if len(longest) < 2:
+        yield document
+        return
+    alike = {path: rows for path, rows in series.items() if rows[0].keys() == longest[0].keys()}
+    channel = document.get("channel")  # ThingSpeak says there what its numbered fields hold
+    captions = channel if isinstance(channel, dict) else {}
+    renamed = {key: f"{key}: {caption}" for key, caption in captions.items() if key.startswith("field")}
+    for path, rows in alike.items():
+        label = {"series": path} if len(alike) > 1 else {}
+        yield from ({renamed.get(key, key): value for key, value in row.items()} | label for row in rows)
+
+
+def _series(node: object, path: str, depth: int) -> Iterator[tuple[str, list[JsonObject]]]:
+    """Yield the path and the rows of each list of objects, list of rows, or set of equally long lists."""
+    if not isinstance(node, dict) or depth > _DEEPEST:
+        return
+    node = {key: _parsed(value) or value for key, value in node.items()}
+    lists = {key: value for key, value in node.items() if isinstance(value, list) and value}
+    unit = {key: node[key] for key in ("unit", "units") if isinstance(node.get(key), str)}
+    columns = {key: items for key, items in lists.items() if not isinstance(items[0], dict | list)}
+    if len(columns) > 1 and len(set(map(len, columns.values()))) == 1:
+        rows = zip(*columns.values(), strict=True)
+        yield path, [dict(zip(columns, row, strict=True)) | unit for row in rows]
+    for key, items in lists.items():
+        if key not in columns:
+            yield f"{path}{key}", [_as_record(item, columns.get("columns", [])) | unit for item in items]
+            for index, item in enumerate(items[:_MOST_COLUMNS]):
+                yield from _series(item, f"{path}{key}.{index}.", depth + 1)
+    for key, value in node.items():
+        yield from _series(value, f"{path}{key}.", depth + 1)
+
+
+def _as_record(item: object, names: list[object]) -> JsonObject:
+    """Return an object as it is, and a row of cells under the given names or else under numbered ones."""
+    if not isinstance(item, list):
+        return item if isinstance(item, dict) else {}
+    return {str(names[n]) if n < len(names) else f"column {n + 1}": cell for n, cell in enumerate(item)}
+
+
+def _with_entity_ids(records: Iterable[JsonObject]) -> Iterator[JsonObject]:
+    """Give each state of Home Assistant its entity and its unit, which only the first state may have."""
+    shared: JsonObject = {}
+    for record in records:
+        if "last_changed" in record and "state" in record:
+            if isinstance(attributes := record.get("attributes"), dict) and "entity_id" in record:
+                shared = {"entity_id": record["entity_id"], "unit": attributes.get("unit_of_measurement")}
+            kept = (key for key in ("entity_id", "state", "last_changed") if key in record)
+            record = shared | {key: record[key] for key in kept}
+        yield record
+
+
+def _flattened(record: JsonObject) -> dict[str, str]:
+    """Return the text of each value under its dotted path, the outer ones first.
+
+    The items of a list are numbered from 0, but the first has no number in its path.
+    """
+    cells: dict[str, str] = {}
+    pending = list(record.items())
+    for path, value in pending:  # the list grows as objects are opened
+        if isinstance(value, str):
+            if inner := _parsed(value):
+                pending.append((path, inner))
+                value = ""
+            cells[path] = " ".join(value[:_LONGEST_CELL].replace('"', "'").split())
+        elif not isinstance(value, dict | list):
+            cells[path] = str(value)[:_LONGEST_CELL]
+        elif path.count(".") < _DEEPEST and len(pending) < 4 * _MOST_COLUMNS:
+            if isinstance(value, dict):
+                pending += [(f"{path}.{key}", member) for key, member in value.items()]
+            else:
+                items = enumerate(value[:_MOST_COLUMNS])
+                pending += [(f"{path}.{index}" if index else path, item) for index, item in items]
+    return cells
+
+
+def _parsed(text: object) -> object:
+    """Parse a string that holds JSON, or an object as Python prints it. Return None for anything else."""
+    if not isinstance(text, str) or not text.startswith(_JSON_IN_TEXT):
+        return None
+    if text.startswith("{'"):
+        text = re.sub(r"\b(True|False)\b", lambda word: word[0].lower(), text).replace(": None", ": null")
+        text = text.replace("'", '"')
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError):
+        return None

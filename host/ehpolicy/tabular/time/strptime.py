@@ -1,0 +1,84 @@
+"""Turns a time format in the codes of `strptime` into a pattern for the shapes of stamps.
+
+`strptime` itself is slow, knows no hour 24, and reads 100 under %H%M as ten o'clock.
+"""
+
+import functools
+import re
+
+from ehpolicy.errors import InputError
+
+# Each code of digits: its field, and its fewest and most digits.
+_DIGITS = {
+    "Y": ("year", 4, 4),
+    "y": ("year", 2, 2),
+    "m": ("month", 1, 2),
+    "d": ("day", 1, 2),
+    "j": ("year_day", 1, 3),
+    "H": ("h", 1, 2),
+    "I": ("h", 1, 2),
+    "M": ("min", 1, 2),
+    "S": ("s", 1, 2),
+}
+_LETTERS = r"[a-z\x80-\xff]"
+_OTHERS = {
+    "f": r"(?P<fraction>0+)",
+    "p": r"(?P<half>[ap])\.?m\.?",
+    "z": r"(?:(?P<zone>z)|(?P<sign>[-+])(?P<zone_h>00)(?::?(?P<zone_min>00))?)",
+    "Z": r"(?P<zone>[a-z]{1,4})",
+    "%": "%",
+    **dict.fromkeys("bB", rf"(?P<name>{_LETTERS}{{3,}})"),
+    **dict.fromkeys("aA", f"{_LETTERS}+"),
+}
+_SHORTHANDS = {"F": "%Y-%m-%d", "T": "%H:%M:%S", "R": "%H:%M", "D": "%m/%d/%y", "e": "%d", "k": "%H"}
+
+
+@functools.lru_cache(maxsize=256)
+def shape_pattern(time_format: str) -> re.Pattern[str]:
+    """Return a pattern that matches a stamp in lower case with every digit as 0."""
+    spelt_out = re.sub(r"%-?(.)", lambda code: _SHORTHANDS.get(code[1], f"%{code[1]}"), time_format.strip())
+    codes = set(re.findall(r"%(.?)", spelt_out))
+    _check_codes(codes, time_format)
+    # Without a year or a month to belong to, days only count on.
+    counted = ("" if codes & set("Yy") else "j") + ("" if codes & set("mbB") else "d")
+    pattern = ""
+    for digits, code, text in re.findall(rf"((?:%[{''.join(_DIGITS)}])+)|%(.)|(\s+|.)", spelt_out):
+        if digits or code:
+            pattern += _digit_run(digits[1::2], counted) if digits else _OTHERS[code]
+        else:
+            literal = re.sub(r"[1-9]", "0", text).encode().lower().decode("latin-1")
+            pattern += r"\s+" if text.isspace() else re.escape(literal)
+    try:
+        return re.compile(rf"\s*{pattern}\s*")
+    except re.error:
+        raise InputError(f"--time-format: {time_format!r} has a field twice; remove one") from None
+
+
+def _check_codes(codes: set[str], time_format: str) -> None:
+    has_month = codes & set("mbB")
+    if unknown := sorted(codes - {*_DIGITS, *_OTHERS}):
+        cause = f"has %{unknown[0]}, which is not one of %{' %'.join([*_DIGITS, *_OTHERS])}"
+    elif not codes & set("djHIMS"):
+        cause = 'names no day and no time; give one such as "%Y-%m-%d %H:%M"'
+    elif has_month and not codes & set("dj"):
+        cause = "has a month but no day; %m is the month, %d the day and %M the minute"
+    elif codes & set("Yy") and not (has_month or "j" in codes):
+        cause = "has a year but no month; %m is the month, %j the day of the year and %M the minute"
+    elif "I" in codes and "p" not in codes:
+        cause = "has %I but no %p to tell morning from evening; %H is the hour from 0 to 24"
+    else:
+        return
+    raise InputError(f"--time-format: {time_format!r} {cause}")
+
+
+def _digit_run(codes: str, counted: str) -> str:
+    """Return the pattern for adjacent codes. As one number they may lack leading zeros: 5 is 00:05."""
+    pattern = ""
+    for place, code in enumerate(codes):
+        field, fewest, most = _DIGITS[code]
+        if codes[0] == "H" and place < len(codes) - 1:
+            fewest = 0
+        elif place and codes[0] != "H":
+            fewest = most
+        pattern += f"(?P<{'days' if code in counted else field}>0{{{fewest},{most}}}?)"
+    return f"{pattern}(?!0)"
