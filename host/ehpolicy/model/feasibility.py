@@ -120,9 +120,3 @@ def _boot_sag(node: PricedNode) -> str | None:
         return None
     lowest_v = store.curve.v_min + peak_a * store.esr_ohm
     return f"{sag_of(node, peak_a)}, which makes a boot loop below {units.figure(lowest_v, 4)} V"
-
-
-def default_v_on(model):  # type: ignore[no-untyped-def]  # moved to boot_loops.py
-    from ehpolicy.model import boot_loops
-
-    return boot_loops.default_v_on(model)
