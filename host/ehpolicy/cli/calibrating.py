@@ -69,6 +69,7 @@ def calibrate(
         sheet=sheet,
         time_format=time_format,
     )
+    # An item of --weather is a file, unless it has the form KEY=VALUE and no file has that name.
     files = [item for item in weather or () if "=" not in item or Path(item).exists()]
     given = parse_overrides(item for item in weather or () if item not in files)
     keys = {key: None if value == "" else value for key, value in given.items()}

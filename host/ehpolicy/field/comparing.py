@@ -31,6 +31,8 @@ _NEAR_A_THRESHOLD = 0.02
 
 @dataclass(frozen=True)
 class Figure(Result):
+    """One statistic of the log, and the range in which a sound node's lies."""
+
     name: str
     predicted: float
     measured: float
@@ -40,30 +42,28 @@ class Figure(Result):
 
 @dataclass(frozen=True)
 class LogCheck(Result):
+    """The verdict on a monitored node's log."""
+
     passed: bool
-    """Whether the verdict is a pass."""
     verdict: Verdict
     unmet_limits: list[Notice]
-    """Why it is not: a limit that the log misses or leaves in doubt, or figures outside their ranges."""
+    """The limits that the log misses or leaves in doubt, and the figures that lie outside their ranges."""
     figures: list[Figure]
     warnings: list[Notice]
 
-    def headline(self) -> str:
-        if self.passed:
-            return (
-                "PASS: the log agrees with the prediction, judged by the ranges below, and misses no limit."
-            )
-        return "\n".join([f"{self.verdict.upper()}:", *(f"- {one}" for one in self.unmet_limits)])
-
     def summary(self) -> str:
-        lines = [
-            f"{figure.name}: measured {units.figure(figure.measured, 4)}, "
-            f"predicted {units.figure(figure.predicted, 4)} "
-            f"({units.figure(figure.interval[0], 4)} to {units.figure(figure.interval[1], 4)})"
-            f"{'' if figure.passed else '  <- differs'}"
-            for figure in self.figures
-        ]
-        return "\n".join([self.headline(), *lines])
+        lines = [f"{self.verdict.upper()}:", *(f"- {one}" for one in self.unmet_limits)]
+        if self.passed:
+            lines = [
+                "PASS: the log agrees with the prediction, judged by the ranges below, and misses no limit."
+            ]
+        for one in self.figures:
+            measured, predicted, low, high = (
+                units.figure(x, 4) for x in (one.measured, one.predicted, *one.interval)
+            )
+            mark = "" if one.passed else "  <- differs"
+            lines.append(f"{one.name}: measured {measured}, predicted {predicted} ({low} to {high}){mark}")
+        return "\n".join(lines)
 
 
 @checked
@@ -75,7 +75,7 @@ def compare_log(
     *,
     duration_s: float | None = None,
 ) -> LogCheck:
-    """Whether the log of a node that ran free keeps the limits, and agrees with the prediction.
+    """Check that the log of a node that ran free keeps the limits, and agrees with the prediction.
 
     Args:
         scenario: the node and its harvest, from `load`.
@@ -87,44 +87,46 @@ def compare_log(
     if not len(zones):
         raise InputError("zones: the log has no frame; let the node run for longer")
     given = opened(scenario, table)
-    return check_log(given.evaluator, given.table, given.policy, zones, rows or (), duration_s)
-
-
-def check_log(
-    evaluator: Evaluator,
-    table: Table,
-    policy: Policy,
-    zones: Sequence[int],
-    rows: Sequence[LogRow],
-    duration_s: float | None,
-) -> LogCheck:
+    table, policy, evaluator, rows = given.table, given.policy, given.evaluator, rows or ()
+    if unknown := {*zones, *(row.zone for row in rows)} - set(range(len(table.zones))):
+        raise InputError(f"zones: the table has no zone {min(unknown)}; give the table that the node ran")
     by_zone = _values_by_zone(table)
-    if strange := [
-        zone for zone in {*zones, *(row.zone for row in rows)} if not 0 <= zone < len(table.zones)
-    ]:
-        raise InputError(f"zones: the table has no zone {strange[0]}; give the table that the node ran")
     predictions = evaluator.predict_log(policy, list(by_zone.values()), len(zones))
     figures = [
         _figure(name, float(values[list(zones)].mean()), prediction)
         for (name, values), prediction in zip(by_zone.items(), predictions, strict=True)
     ]
     if rows and not _reads_status_pins(table, rows):
-        figures += _of_the_readings(evaluator, table, policy, rows)
+        figures += _figures_of_the_readings(evaluator, table, policy, rows)
     wakes, model = _as_wakes(table, zones, rows, duration_s), evaluator.model
-    found = judge(record_of_wakes(wakes, model, table, policy), model, policy)
+    findings = judge(record_of_wakes(wakes, model, table, policy), model, policy)
     if names := ", ".join(figure.name for figure in figures if not figure.passed):
         cure = "check the scenario's harvest, storage and drains"
         text = f"the node differs from the prediction ({names}); {cure}"
-        found.misses.append(Notice("differs-from-prediction", text))
-    return LogCheck(found.verdict == "pass", found.verdict, found.unmet_limits, figures, found.warnings)
+        findings.misses.append(Notice("differs-from-prediction", text))
+    return LogCheck(
+        passed=findings.verdict == "pass",
+        verdict=findings.verdict,
+        unmet_limits=findings.unmet_limits,
+        figures=figures,
+        warnings=findings.warnings,
+    )
 
 
 def _as_wakes(table: Table, zones: Sequence[int], rows: Sequence[LogRow], duration_s: float | None) -> Wakes:
-    """Zones without their rows are taken to follow each other."""
+    """Return the log's columns. Zones that come without their rows are taken as consecutive wakes."""
     packets = np.array([float(zone.packets) for zone in table.zones])
     if not rows:
         unknown = np.full(len(zones), np.nan)
-        return Wakes(unknown, unknown, np.array(zones), packets[list(zones)], unknown, unknown, end_s=0.0)
+        return Wakes(
+            times_s=unknown,
+            readings=unknown,
+            zones=np.array(zones),
+            packets=packets[list(zones)],
+            frames=unknown,
+            resets=unknown,
+            end_s=0.0,
+        )
     columns = [(row.time_s, row.reading, row.zone, row.frame, row.resets) for row in rows]
     times_s, readings, own_zones, frames, resets = np.array(columns, float).T
     if _reads_status_pins(table, rows):  # its voltage is anywhere up to the next pin's
@@ -143,18 +145,19 @@ def _as_wakes(table: Table, zones: Sequence[int], rows: Sequence[LogRow], durati
 
 def _figure(name: str, measured: float, prediction: Prediction) -> Figure:
     predicted, low, high = prediction
-    return Figure(name, predicted, measured, [low, high], low - _ROUNDING <= measured <= high + _ROUNDING)
+    passed = low - _ROUNDING <= measured <= high + _ROUNDING
+    return Figure(name=name, predicted=predicted, measured=measured, interval=[low, high], passed=passed)
 
 
 def _reads_status_pins(table: Table, rows: Sequence[LogRow]) -> bool:
-    """Such a node reports only the threshold of its highest pin, so its zones say all."""
+    """Return whether each zone always reads its own threshold, as on a node with status pins and no ADC."""
     seen = {(row.zone, row.reading) for row in rows}
     return len(seen) == len(dict(seen)) and all(
         abs(reading - table.zones[zone].rise) <= _NEAR_A_THRESHOLD * reading for zone, reading in seen
     )
 
 
-def _of_the_readings(
+def _figures_of_the_readings(
     evaluator: Evaluator, table: Table, policy: Policy, rows: Sequence[LogRow]
 ) -> list[Figure]:
     name, unit = ("voltage", 1000) if table.unit == "mV" else ("level", 1)
@@ -162,8 +165,8 @@ def _of_the_readings(
     measured = {f"mean {name}": readings.mean(), f"standard deviation of the {name}": readings.std()}
     predictions = evaluator.predict_readings(policy, len(rows))
     figures = [
-        _figure(title, float(value), Prediction(*(one / unit for one in prediction)))
-        for (title, value), prediction in zip(measured.items(), predictions, strict=False)
+        _figure(title, float(value), Prediction(mean / unit, low / unit, high / unit))
+        for (title, value), (mean, low, high) in zip(measured.items(), predictions, strict=False)
     ]
     # The chain rounds each frame to its grid, so only a replay's node keeps to the physical bound.
     if model.grid.curve and not model.rounds_to_grid and (fall := steepest_fall(model, policy, rows)):
@@ -173,18 +176,12 @@ def _of_the_readings(
 
 
 def _values_by_zone(table: Table) -> dict[str, Floats]:
-    """Each figure is the mean of one value a zone. A node reports the packets that it sets out to send."""
+    """Return each figure's name, and the value for each zone whose mean over the log is that figure."""
     zones, values, share = np.arange(len(table.zones)), {}, "wakes" if table.has_intervals else "time"
     for group in np.array_split(zones, min(len(zones), _MOST_GROUPS)):
-        name = (
-            f"{share} in zone {group[0]}"
-            if len(group) == 1
-            else f"{share} in zones {group[0]} to {group[-1]}"
-        )
-        values[name] = np.isin(zones, group).astype(float)
+        where = f"zone {group[0]}" if len(group) == 1 else f"zones {group[0]} to {group[-1]}"
+        values[f"{share} in {where}"] = np.isin(zones, group).astype(float)
     if table.has_intervals:
-        values["seconds from wake to wake"] = np.array(
-            [table.interval_ms(zone) / 1000 for zone in zones.tolist()]
-        )
+        values["seconds from wake to wake"] = np.array([table.interval_ms(n) for n in zones.tolist()]) / 1000
     period = "wake" if table.has_intervals else "frame"
     return values | {f"packets a {period}": np.array([float(zone.packets) for zone in table.zones])}

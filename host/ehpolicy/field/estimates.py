@@ -1,8 +1,12 @@
-"""From a fit's factors to figures with their uncertainty, and to the keys of a fitted scenario."""
+"""Converts a fit's factors to the scenario's keys, each with its uncertainty.
+
+A figure is a weighted sum w'x of the factors x, so its variance is w'Cw for their covariance C. What a node
+does depends only on ratios, so the risk that a sign-off must cover comes from C conditioned on the size.
+"""
 
 import math
+from dataclasses import replace
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
@@ -13,161 +17,159 @@ from ehpolicy.model.spec import Floats
 from ehpolicy.scenario import Scenario
 from ehpolicy.scenario.dimensions import Dimension, drain_of
 
-# No log is trusted further than this share, as a standard deviation: the model itself is no better.
+# No standard deviation is smaller than this share, since the model itself is no better.
 _LEAST_DEVIATION = 0.005
-_LEAST_READING_DOUBT = 5e-4
+_LEAST_READING_UNCERTAINTY = 5e-4
 # Two figures are inseparable if they are this correlated, and either is uncertain by this share.
 _CORRELATED, _UNCERTAIN = 0.9, 0.1
-_NOTABLE_TOLERANCE, _WIDEST_TOLERANCE = 0.015, 0.9
-_UNKNOWN_HARVEST = 0.25
+_NOTABLE_TOLERANCE, _WIDEST_TOLERANCE, _NOTABLE_READING_V = 0.015, 0.9, 0.002
 _DRAINS = {"leakage": "storage.leakage", "sleep": "node.sleep"}
+_FITTED_TOLERANCES = {"capacitance", "capacity", "leakage", "sleep", "radio"}
+
+Weights = dict[str, float]
 
 
 class Estimates:
-    def __init__(self, scenario: Scenario, found: Explanation) -> None:
-        self._scenario, self._found, self._balance = scenario, found, found.fit.balance
-        self._factors, self._store = found.fit.factors, Dimension.store(scenario)
-        # For each factor: its key, and the size and unit that a factor of 1 has there.
+    """The fitted figures of one node, in the units of its scenario."""
+
+    def __init__(self, scenario: Scenario, explanation: Explanation) -> None:
+        self._scenario, self._explanation, self._fit = scenario, explanation, explanation.fit
+        self._balance, self._store = explanation.fit.balance, Dimension.store(scenario)
+        # Each factor has a key in the scenario, and a size and unit that a factor of 1 has there.
         self._keys = {"harvest": ("harvest.scale", scenario.nominal.harvest.scale, "")}
         for name, key in _DRAINS.items():
-            if name in found.names:
-                self._keys[name] = key, *(drain_of(scenario, key) or (self._balance.sleep.power_w, "W"))
-        self._keys["packet"] = "radio.scale", scenario.document["radio"].get("scale", 1.0), ""
+            if name in explanation.names:
+                size, unit = drain_of(scenario, key) or (self._balance.sleep.power_w, "W")
+                self._keys[name] = key, size, unit
+        assert scenario.sections.radio
+        self._keys["packet"] = "radio.scale", scenario.sections.radio.scale, ""
         self._keys["size"] = self._store.key, self._store.size, self._store.unit
-        # What the node does depends on ratios alone, so the part that all figures share is no risk.
-        self._of_ratios = found.covariance
-        if "size" in found.names:
-            shared = found.covariance[found.names.index("size")]
-            self._of_ratios = found.covariance - np.outer(shared, shared) / shared[found.names.index("size")]
+        self._given_the_size = explanation.covariance
+        if "size" in explanation.names:
+            index = explanation.names.index("size")
+            shared = explanation.covariance[index]
+            self._given_the_size = explanation.covariance - np.outer(shared, shared) / shared[index]
 
     def by_key(self) -> dict[str, Estimate]:
-        estimates = {}
+        estimates, v_max = {}, self._balance.curve.v_max
         for name, (key, size, unit) in self._keys.items():
-            estimate = self._sum({name: 1.0}, self._found.covariance)
-            estimates[key] = _in_ohms(estimate, size) if unit == "ohm" else _times(estimate, size, unit)
-        curve, fitted = self._balance.curve, self._balance.spec_with(self._factors).reading
-        if self._found.extra == "v_max":
-            estimate = self._sum({"v_max": 1.0}, self._found.covariance, floor=0.0)
-            estimates["storage.v_max"] = _times(estimate, curve.v_max, "V")
-        if self._found.extra == "reading":
-            design, spread = (
-                self._balance.model.spec.reading,
-                max(2 * self._found.reading_deviation, _LEAST_READING_DOUBT),
-            )
-            estimates["sensor.error"] = (
-                Estimate(design.offset_v, fitted.offset_v, spread * curve.v_max, "V")
-                if self._balance.has_offset
-                else Estimate(design.gain - 1, fitted.gain - 1, spread, "")
-            )
+            factor = self._sum({name: 1.0})
+            estimates[key] = _in_ohms(factor, size) if unit == "ohm" else _times(factor, size, unit)
+        if self._fit.extra == "v_max":
+            estimates["storage.v_max"] = _times(self._sum({"v_max": 1.0}, floor=0.0), v_max, "V")
+        if self._fit.extra == "reading":
+            estimates["sensor.error"] = self._reading_error()
         return estimates
 
     def drain(self) -> Estimate:
-        return _times(self._sum(self._drains_w(self._balance.typical_v), self._found.covariance), 1.0, "W")
+        """Return leakage and sleep together, in watts at the log's usual voltage."""
+        return replace(self._sum(self._drains_w(self._balance.typical_v)), unit="W")
 
     def packet(self) -> Estimate:
-        cost_j = float(self._balance.packet_j.mean())
-        return _times(self._sum({"packet": 1.0}, self._found.covariance), cost_j, "J")
+        return _times(self._sum({"packet": 1.0}), float(self._balance.packet_j.mean()), "J")
 
     def inseparable(self) -> list[list[str]]:
-        """The first group is in every log: with all of its figures doubled, a node would report the same."""
+        """Return the groups of keys that the log cannot tell apart. The first is the scale that all share."""
         drains = {name: watts for name, watts in self._drains_w(self._balance.typical_v).items() if watts}
         drain_keys = [_DRAINS[name] for name in drains]
-        groups = [[key for key, *_ in self._keys.values()]]
-        if len(drains) == 2 and self._are_inseparable(*({name: 1.0} for name in drains)):
+        groups = [[key for key, _, _ in self._keys.values()]]
+        if len(drains) == 2 and self._are_inseparable({"leakage": 1.0}, {"sleep": 1.0}):
             groups.append(drain_keys)
-        named = [([self._keys[name][0]], {name: 1.0}) for name in ("harvest", "packet")]
-        named.append((drain_keys, drains))
-        pairs = combinations(named, 2)
-        return groups + [a + b for (a, one), (b, other) in pairs if self._are_inseparable(one, other)]
+        figures = [
+            (["harvest.scale"], {"harvest": 1.0}),
+            (["radio.scale"], {"packet": 1.0}),
+            (drain_keys, drains),
+        ]
+        for (keys, weights), (other_keys, other_weights) in combinations(figures, 2):
+            if self._are_inseparable(weights, other_weights):
+                groups.append(keys + other_keys)
+        return groups
 
-    @property
-    def knows_the_harvest(self) -> bool:
-        return self._found.harvest_deviation < _UNKNOWN_HARVEST * max(
-            self._factors.harvest / self._factors.size, 1
-        )
+    def relative_uncertainty(self, weights: Weights) -> float:
+        """Return the uncertainty of a sum of factors relative to the store's size, as a share of that sum."""
+        if self._explanation.held in weights:  # then it is the size that is uncertain
+            weights = {"size": 1.0}
+        estimate = self._sum(weights, given_the_size="size" not in weights)
+        return (estimate.uncertainty or 0.0) / max(estimate.value, 1e-30)
 
-    def harvest_doubt(self) -> float:
-        return self._share({"harvest": 1.0})
-
-    def overrides(self) -> dict[str, Any]:
-        """All that turns the scenario into the fitted one."""
-        estimates, curve = self.by_key(), self._balance.curve
-        overrides: dict[str, Any] = {key: _spelt(key, estimate) for key, estimate in estimates.items()}
+    def overrides(self) -> dict[str, object]:
+        """Return the keys and values that turn the scenario into the fitted one."""
+        factors, curve, store = self._fit.factors, self._balance.curve, self._balance.model.spec.store
+        overrides: dict[str, object] = {key: _spelt(key, one) for key, one in self.by_key().items()}
         del overrides[self._store.key]
-        if self._factors.size != 1:
-            overrides |= self._store.overrides(units.significant(self._store.size * self._factors.size, 4))
-        if self._found.extra == "v_max":
-            store, v_max = (
-                self._balance.model.spec.store,
-                units.significant(curve.v_max * self._factors.v_max, 4),
-            )
+        if factors.size != 1:
+            overrides |= self._store.overrides(units.significant(self._store.size * factors.size, 4))
+        if self._fit.extra == "v_max":  # no other level may lie above a full store
+            full_j = curve.energy_j(units.significant(curve.v_max * factors.v_max, 4))
             for key, charge in {"storage.initial": store.initial, "storage.v_on": store.restart}.items():
-                if charge and store.energy_j(charge) > curve.energy_j(v_max):
+                if charge and store.energy_j(charge) > full_j:
                     overrides[key] = overrides["storage.v_max"]
         return overrides | {"tolerance": self._tolerances() or None}
 
-    def _tolerances(self) -> dict[str, Any]:
-        """This node's parts are now known as well as the fit knows them. The rest stay as they were."""
-        given, curve = self._scenario.document.get("tolerance", {}), self._balance.curve
-        tolerances = {name: value for name, value in given.items() if name in ("harvest", "esr", "reading")}
-        drains = max(self._share(self._drains_w(volts)) for volts in (curve.v_min, curve.v_max))
-        shares = {name: drains for name in _DRAINS if name in self._keys} | {
-            "radio": self._share({"packet": 1})
-        }
-        for name, share in shares.items():
-            if share > _NOTABLE_TOLERANCE or name == "radio":  # so that there is always a case to be doubted
-                tolerances[name] = f"{units.figure(min(share, _WIDEST_TOLERANCE) * 100, 2)}%"
+    def _tolerances(self) -> dict[str, object]:
+        """Return the fit's uncertainty as tolerances on the fitted parts, and keep those on the others."""
+        given, curve = self._scenario.sections.tolerance, self._balance.curve
+        tolerances: dict[str, object] = given.model_dump(exclude=_FITTED_TOLERANCES, exclude_none=True)
+        drains = max(self.relative_uncertainty(self._drains_w(volts)) for volts in (curve.v_min, curve.v_max))
+        shares = {name: drains for name in _DRAINS if name in self._keys and drains > _NOTABLE_TOLERANCE}
+        # The radio always gets one, so that the sign-off always has a corner.
+        for name, share in (shares | {"radio": self.relative_uncertainty({"packet": 1})}).items():
+            tolerances[name] = f"{units.figure(min(share, _WIDEST_TOLERANCE) * 100, 2)}%"
         ends_v = [end.read_v(curve.v_max) - curve.v_max for end in self._balance.model.spec.tolerance.reading]
-        doubt_v = 2 * self._found.reading_deviation * curve.v_max
-        if doubt_v < max(map(abs, ends_v)):
-            tolerances["reading"] = f"{doubt_v * 1000:.0f} mV"
-            if doubt_v < 0.002:
+        uncertainty_v = 2 * self._explanation.reading_deviation * curve.v_max
+        if uncertainty_v < max(map(abs, ends_v)):
+            tolerances["reading"] = f"{uncertainty_v * 1000:.0f} mV"
+            if uncertainty_v < _NOTABLE_READING_V:
                 del tolerances["reading"]
         return tolerances
 
-    def _drains_w(self, volts: float) -> dict[str, float]:
+    def _reading_error(self) -> Estimate:
+        design, fitted = self._balance.model.spec.reading, self._balance.spec_with(self._fit.factors).reading
+        share = max(2 * self._explanation.reading_deviation, _LEAST_READING_UNCERTAINTY)
+        if self._balance.has_offset:
+            uncertainty_v = share * self._balance.curve.v_max
+            return Estimate(design.offset_v, fitted.offset_v, uncertainty=uncertainty_v, unit="V")
+        return Estimate(design.gain - 1, fitted.gain - 1, uncertainty=share, unit="")
+
+    def _drains_w(self, volts: float) -> Weights:
         drains = {"leakage": self._balance.model.spec.store.leakage, "sleep": self._balance.sleep}
         return {name: float(drain.at(volts)) for name, drain in drains.items()}
 
-    def _vector(self, weights: dict[str, float]) -> Floats:
-        return np.array([weights.get(name, 0.0) for name in self._found.names])
+    def _vector(self, weights: Weights) -> Floats:
+        return np.array([weights.get(name, 0.0) for name in self._explanation.names])
 
     def _sum(
-        self, weights: dict[str, float], covariance: Floats, floor: float = _LEAST_DEVIATION
+        self, weights: Weights, *, given_the_size: bool = False, floor: float = _LEAST_DEVIATION
     ) -> Estimate:
-        design, value = (
-            sum(weight * getattr(factors, name) for name, weight in weights.items())
-            for factors in (self._balance.design, self._factors)
-        )
+        """Return a weighted sum of factors. It has no uncertainty if none of them was fitted."""
+        design = sum(weight * getattr(self._balance.design, name) for name, weight in weights.items())
+        value = sum(weight * getattr(self._fit.factors, name) for name, weight in weights.items())
+        covariance = self._given_the_size if given_the_size else self._explanation.covariance
         vector = self._vector(weights)
         deviation = math.hypot(math.sqrt(max(vector @ covariance @ vector, 0.0)), floor * value)
-        return Estimate(design, value, 2 * deviation if vector.any() else None, "")
+        return Estimate(design, value, uncertainty=2 * deviation if vector.any() else None, unit="")
 
-    def _share(self, weights: dict[str, float]) -> float:
-        """The uncertainty of a sum of factors beside the store's size, as a share of that sum."""
-        if self._found.held in weights:  # then it is the size that is uncertain
-            weights = {"size": 1.0}
-        estimate = self._sum(weights, self._found.covariance if "size" in weights else self._of_ratios)
-        return (estimate.uncertainty or 0.0) / max(estimate.value, 1e-30)
-
-    def _are_inseparable(self, one: dict[str, float], other: dict[str, float]) -> bool:
+    def _are_inseparable(self, one: Weights, other: Weights) -> bool:
         both = np.array([self._vector(one), self._vector(other)])
-        (variance, shared), (_, other_variance) = both @ self._of_ratios @ both.T
+        (variance, shared), (_, other_variance) = both @ self._given_the_size @ both.T
         is_correlated = shared**2 > _CORRELATED**2 * variance * other_variance > 0
-        return bool(is_correlated and max(self._share(one), self._share(other)) > _UNCERTAIN)
+        return bool(is_correlated and max(map(self.relative_uncertainty, (one, other))) > _UNCERTAIN)
 
 
-def _times(estimate: Estimate, size: float, unit: str) -> Estimate:
-    uncertainty = estimate.uncertainty and estimate.uncertainty * size
-    return Estimate(estimate.design * size, estimate.value * size, uncertainty, unit)
+def _times(factor: Estimate, size: float, unit: str) -> Estimate:
+    uncertainty = factor.uncertainty and factor.uncertainty * size
+    return Estimate(factor.design * size, factor.value * size, uncertainty=uncertainty, unit=unit)
 
 
 def _in_ohms(factor: Estimate, design_ohm: float) -> Estimate:
+    """Convert a factor on a drain to its resistance, which falls as the drain grows."""
     value = max(factor.value, 1e-3)
-    return Estimate(design_ohm, design_ohm / value, design_ohm * (factor.uncertainty or 0) / value**2, "ohm")
+    uncertainty = design_ohm * (factor.uncertainty or 0) / value**2
+    return Estimate(design_ohm, design_ohm / value, uncertainty=uncertainty, unit="ohm")
 
 
 def _spelt(key: str, estimate: Estimate) -> float | str:
+    """Return a fitted value as a scenario file spells it."""
     if key == "sensor.error":
         return f"{estimate.value * 1000:+.1f} mV" if estimate.unit else f"{estimate.value:+.2%}"
     if not estimate.unit:

@@ -1,9 +1,9 @@
-"""What a running node's log says of it. docs/calibrate.md explains each field."""
+"""The result of `calibrate`. docs/calibrate.md explains each field."""
 
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ehpolicy.model.spec import Floats
 from ehpolicy.notices import Notice
@@ -13,16 +13,20 @@ from ehpolicy.signoff.results import Evaluation, Verdict
 
 @dataclass(frozen=True)
 class Estimate(Result):
+    """A fitted figure beside the design's."""
+
     design: float
     value: float
     uncertainty: float | None
-    """Half of a 95% range. None for the one figure that is held, since a log fixes only ratios."""
+    """Half of a 95% range, or None for the one figure that is held."""
     unit: str
-    """SI, or "Ah" for a cell's charge, or empty for a factor."""
+    """An SI unit, "Ah" for a cell's charge, or empty for a factor."""
 
 
 @dataclass(frozen=True)
 class LogSummary(Result):
+    """The part of the log that was fitted, and its noise."""
+
     node: str | None
     uplinks: int
     start: str
@@ -31,51 +35,54 @@ class LogSummary(Result):
     loss: float | None
     noise_v: float
     weather_scatter: float
-    """By what share the harvest differs from the trace, from hour to hour."""
+    """The share by which the harvest differs from the trace, from hour to hour."""
     clock_shift_s: float
 
 
-class Course(NamedTuple):
-    """A node through the log's days: its readings, and the packets that it has sent so far."""
+class Trajectory(NamedTuple):
+    """A node's readings through the log's days, and the packets that it has sent so far."""
 
     times_s: Floats
     readings_v: Floats
     packets: Floats
 
 
-class Courses(NamedTuple):
-    start: datetime | None
-    """Of the trace."""
+class Trajectories(NamedTuple):
+    """What the plot shows. `log` is the part of `whole_log` that was fitted, and the predictions cover it."""
+
+    trace_start: datetime | None
     cut_off_v: float
-    whole_log: Course
-    log: Course
-    """The part that was fitted. The two predictions cover only this."""
-    design: Course
-    fitted: Course | None
+    whole_log: Trajectory
+    log: Trajectory
+    design: Trajectory
+    fitted: Trajectory | None
+
+    def packets_sent(self) -> dict[str, int]:
+        by_name = {"log": self.log, "design": self.design, "fitted": self.fitted}
+        return {name: round(one.packets[-1]) for name, one in by_name.items() if one}
 
 
 @dataclass(frozen=True)
 class Calibration(Result):
+    """A node's fitted figures, and the verdict of its log and of the fitted node's sign-off together."""
+
     verdict: Verdict
-    """Of the log and the fitted node's sign-off together."""
     unmet_limits: list[Notice]
-    """Why it is not a pass."""
     missed_in_log: list[str]
     """The keys of the limits that the log itself shows missed."""
     agrees: bool
     differences: list[Notice]
-    """Why it does not."""
+    """The reasons why the node does not agree with its design."""
     explained: bool
     """False where no node of the model would have sent this log, so that the fit means little."""
     fitted: dict[str, Estimate]
-    """By the scenario's keys."""
     drain: Estimate
     """Sleep and leakage together, at the log's usual voltage."""
     packet: Estimate
     inseparable: list[list[str]]
     log: LogSummary
     packets: dict[str, int]
-    """Over the log's days: by the log, and as each of the two scenarios predicts."""
+    """The packets over the log's days: by the log, and as each of the two scenarios predicts."""
     sign_off: Evaluation | None
     """None where the log is not explained, or the fitted node cannot work at all. It has the same verdict."""
     scenario_toml: str = field(repr=False)
@@ -83,8 +90,10 @@ class Calibration(Result):
     plot: Path | None
     notes: list[str]
     warnings: list[Notice]
-    courses: Courses = field(repr=False, compare=False)
+    trajectories: Trajectories = field(repr=False, compare=False)
 
-    def as_dict(self) -> dict[str, Any]:
+    def as_dict(self) -> dict[str, object]:
+        """Return the JSON, in which the sign-off's keys stand beside the calibration's own."""
         own = super().as_dict()
-        return {**own.pop("sign_off", {}), **own}
+        own.pop("sign_off", None)
+        return (self.sign_off.as_dict() if self.sign_off else {}) | own

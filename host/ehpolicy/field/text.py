@@ -1,4 +1,4 @@
-"""A calibration in words: for the terminal, and at the top of the fitted scenario."""
+"""Puts a calibration into words, for the terminal and for the top of the fitted scenario."""
 
 import textwrap
 
@@ -28,45 +28,31 @@ _CONTRADICTED = (
     "The fitted node does not show what the log does, so its sign-off is void. The scenario lacks something, "
     "such as the real cut-off (storage.v_min), the sag under a packet (storage.esr) or a darker spell."
 )
+_DRAINS = ("storage.leakage", "node.sleep")
 _WIDTH = 108
 
 
 def summary(result: Calibration) -> str:
-    log, sign_off = result.log, result.sign_off
-    lost = "" if log.loss is None else f"; {log.loss:.0%} are not in the log"
-    of_node = f" of node {log.node}" if log.node else ""
-    sent = ", ".join(
-        f"{count:,} by the {name} node" for name, count in result.packets.items() if name != "log"
-    )
-    scatter = f"{log.weather_scatter:.0%}" if log.weather_scatter < 1 else "over 100%"
-    facts = {
-        "Log": f"{log.uplinks:,} uplinks{of_node} in {units.show(log.duration_s, 's')} from {log.start}",
-        "Packets": f"{result.packets['log']:,}, counted {_COUNTED[log.packets_from]}{lost}",
-        "Predicted": sent.replace("design node", "design"),
-        "Scatter": f"{units.show(log.noise_v, 'V')} in the readings, {scatter} in the harvest",
-    }
-    if result.file:
-        facts["Wrote"] = f"{result.file} and {result.plot}"
+    sign_off = result.sign_off
     is_said_below = sign_off and result.verdict == "inconclusive"
     reasons = dict.fromkeys([*([] if is_said_below else result.unmet_limits), *result.differences])
     parts = [
-        "\n".join([verdict(result), *(f"- {reason}" for reason in reasons)]),
-        "\n".join([facts_of(facts), *(f"- {note}" for note in result.notes)]),
-        columns([("", "design", "fitted", "95% within", "change"), *_rows(result)]),
+        "\n".join([headline(result), *(f"- {reason}" for reason in reasons)]),
+        "\n".join([facts_of(_facts(result)), *(f"- {note}" for note in result.notes)]),
+        columns(_rows(result)),
         "\n".join(textwrap.fill(sentence, _WIDTH) for sentence in _what_cannot_be_told(result)),
     ]
     if sign_off and result.missed_in_log and all(case.passed for case in sign_off.cases):
         parts.append(textwrap.fill(_CONTRADICTED, _WIDTH))
     elif sign_off:
-        parts.append(
-            f"This table on the fitted node, over the scenario's trace:\n{terminal.sign_off(sign_off)}"
-        )
+        heading = "This table on the fitted node, over the scenario's trace:"
+        parts.append(f"{heading}\n{terminal.sign_off(sign_off)}")
     elif not result.explained:
         parts.append(textwrap.fill(_UNEXPLAINED, _WIDTH))
     return "\n\n".join(parts)
 
 
-def verdict(result: Calibration) -> str:
+def headline(result: Calibration) -> str:
     """Return the first line. Only a node that passes is said to agree."""
     if result.missed_in_log:
         what = "browning out" if "limits.may_die" in result.missed_in_log else "missing a limit"
@@ -79,6 +65,7 @@ def verdict(result: Calibration) -> str:
 
 
 def file_heading(result: Calibration, log_name: str) -> str:
+    """Return the comment at the top of the fitted scenario."""
     log = result.log
     about = (
         f"Fitted to {units.show(log.duration_s, 's')} of uplinks from {log.start}, in {log_name!r}. "
@@ -86,28 +73,42 @@ def file_heading(result: Calibration, log_name: str) -> str:
         "the fit's uncertainty: put your own back to design for other nodes, or for parts that age."
     )
     if result.missed_in_log:
-        about = f"{verdict(result)} This scenario may not show that. {about}"
+        about = f"{headline(result)} This scenario may not show that. {about}"
     about = about if result.explained else f"{_UNEXPLAINED} {about}"
-    table = columns([("", "design", "fitted", "95% within"), *(row[:4] for row in _rows(result))])
-    return "".join(
-        f"# {line}".rstrip() + "\n" for line in [*textwrap.wrap(about, _WIDTH), *table.split("\n")]
-    )
+    lines = [*textwrap.wrap(about, _WIDTH), *columns([row[:4] for row in _rows(result)]).split("\n")]
+    return "".join(f"# {line}".rstrip() + "\n" for line in lines)
 
 
-def _rows(result: Calibration) -> list[tuple[str, str, str, str, str]]:
-    """The two drains stand under their sum, and a packet's cost is in joules."""
-    rows, drains = [], [key for key in result.fitted if key in ("storage.leakage", "node.sleep")]
-    for key, estimate in result.fitted.items():
-        if len(drains) > 1 and key == drains[0]:
+def _facts(result: Calibration) -> dict[str, str]:
+    log, packets = result.log, result.packets
+    lost = "" if log.loss is None else f"; {log.loss:.0%} are not in the log"
+    of_node = f" of node {log.node}" if log.node else ""
+    by_the_fit = f", {packets['fitted']:,} by the fitted node" if "fitted" in packets else ""
+    scatter = f"{log.weather_scatter:.0%}" if log.weather_scatter < 1 else "over 100%"
+    facts = {
+        "Log": f"{log.uplinks:,} uplinks{of_node} in {units.show(log.duration_s, 's')} from {log.start}",
+        "Packets": f"{packets['log']:,}, counted {_COUNTED[log.packets_from]}{lost}",
+        "Predicted": f"{packets['design']:,} by the design{by_the_fit}",
+        "Scatter": f"{units.show(log.noise_v, 'V')} in the readings, {scatter} in the harvest",
+    }
+    return facts | ({"Wrote": f"{result.file} and {result.plot}"} if result.file else {})
+
+
+def _rows(result: Calibration) -> list[tuple[str, ...]]:
+    """Return the table of figures. Two drains stand under their sum, and a packet's cost is in joules."""
+    rows: list[tuple[str, ...]] = [("", "design", "fitted", "95% within", "change")]
+    has_both_drains = all(key in result.fitted for key in _DRAINS)
+    for key, estimate in (result.fitted | {"radio.scale": result.packet}).items():
+        indent = "  " if has_both_drains and key in _DRAINS else ""
+        if has_both_drains and key == _DRAINS[0]:
             rows.append(("drains", *_figures(result.drain)))
-        name = "  " * (len(drains) > 1 and key in drains) + _NAMES[key]
-        rows.append(
-            (name, *_figures(result.packet if key == "radio.scale" else estimate, key == "sensor.error"))
-        )
+        rows.append((indent + _NAMES[key], *_figures(estimate, is_an_error=key == "sensor.error")))
     return rows
 
 
 def _figures(estimate: Estimate, is_an_error: bool = False) -> tuple[str, str, str, str]:
+    """Return the cells of one figure: the design, the fitted value, its uncertainty and the change."""
+
     def shown(value: float, digits: int = 3) -> str:
         if estimate.unit:
             return units.show(value, estimate.unit, digits=digits)

@@ -23,9 +23,8 @@ from ehpolicy.signoff.given_tables import TableSource, opened
 from ehpolicy.signoff.results import Evaluation, Run, SignOff, Solution
 from ehpolicy.signoff.runs import run_of, worst_stretch
 from ehpolicy.signoff.verdict import sign_off
-from ehpolicy.solver import Evaluator, evaluator_for
+from ehpolicy.solver import Evaluator, evaluator_for, on_the_trace
 from ehpolicy.solver.budget import SearchBudget, threads_for
-from ehpolicy.solver.on_trace import ReplayEvaluator
 from ehpolicy.solver.replay.clairvoyant import Clairvoyant
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.replayer import Replayer
@@ -98,7 +97,7 @@ def _with_rivals(evaluator: Evaluator, result: Evaluation, own: dict[str, _Conte
     outcome, model = result.outcome, evaluator.model
     signed: SignOff = result
     if not outcome.replayed:  # it was evaluated on the trace's histogram
-        outcome, signed, _ = sign_off(ReplayEvaluator(evaluator.models), outcome.policy)
+        outcome, signed, _ = sign_off(on_the_trace(evaluator), outcome.policy)
     assert outcome.replayed
     replayer, models = Replayer(model), evaluator.models
     work = {}
@@ -119,7 +118,7 @@ def _with_rivals(evaluator: Evaluator, result: Evaluation, own: dict[str, _Conte
         warnings=[],
         model=model,
         replayed=outcome.replayed,
-        **signed.sign_off_fields(),
+        **vars(signed.sign_off_only()),
     )
 
 

@@ -69,7 +69,8 @@ def reproduce(
     scenario = scenario or load(PAPER)
     model, store = build_model(scenario.nominal), Dimension.store(scenario)
     is_the_papers = same_node(model, build_model(load(PAPER).nominal))
-    has_bands = is_the_papers or "cc430" in str(scenario.document.get("radio", {}).get("preset")).lower()
+    radio = scenario.sections.radio
+    has_bands = is_the_papers or "cc430" in str(radio and radio.preset).lower()
     names = ["efficiency", "policies", "zones", "capacity", *(["bands"] if has_bands else [])]
     pictures = [Path(folder, f"{name}.png") for name in names]
     for picture in pictures:

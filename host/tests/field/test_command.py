@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import tomllib
 from dataclasses import replace
 from datetime import datetime, timedelta
 
@@ -35,6 +36,15 @@ def test_the_words_end_with_the_sign_off(roof, tmp_path):
     assert (tmp_path / "node-fitted.toml").exists()
 
 
+def test_the_fitted_file_keeps_the_tolerances_that_no_fit_replaces(roof, tmp_path):
+    kept = {"clock": "3%", "harvest": ["-20%", "+10%"]}
+    scenario = roof.design.scenario(tmp_path, {f"tolerance.{name}": value for name, value in kept.items()})
+    found = ehpolicy.calibrate(scenario, roof.log(roof.uplinks()), roof.table)
+    tolerances = tomllib.loads(found.scenario_toml)["tolerance"]
+    assert kept.items() <= tolerances.items() and "capacitance" not in tolerances
+    assert any("clock" in case.name for case in found.sign_off.cases)
+
+
 def message_of(server, device, one):
     time, payload = f"{simulated.NEW_YEAR + timedelta(seconds=one.time):%FT%T.%f}Z", {"BatV": one.volts}
     if server == "chirpstack":
@@ -60,7 +70,7 @@ def test_a_servers_export_with_two_nodes(roof, tmp_path, server):
 def test_the_weathers_time_format_is_suggested_as_keys(roof, tmp_path):
     weather = tmp_path / "split.csv"
     weather.write_text("".join(f"2031,1,{13 + i // 24},{i % 24},{i * 7 % 50}.5\n" for i in range(72)))
-    keys = 'give harvest.time_column="1,2,3,4" and harvest.time_format="%Y %m %d %H".*; --weather KEY='
+    keys = 'harvest.time_column = "1,2,3,4" and harvest.time_format = "%Y %m %d %H".*--weather KEY=VALUE'
     with pytest.raises(ehpolicy.InputError, match=keys):
         ehpolicy.calibrate(roof.scenario, roof.log(roof.uplinks()), roof.table, weather=weather)
 
@@ -74,7 +84,7 @@ def test_a_log_of_other_days_needs_their_weather(roof, tmp_path):
     weather.write_text((roof.folder / "sun.csv").read_text().replace("\n2025-", "\n2031-"))
     found = ehpolicy.calibrate(roof.scenario, log, roof.table, weather=weather)
     weather.write_text(weather.read_text().replace("\n", ",1\n").replace("),1", "),other (W/m^2)"))
-    with pytest.raises(ehpolicy.InputError, match=r"choose one with harvest\.column; --weather KEY="):
+    with pytest.raises(ehpolicy.InputError, match=r"harvest\.column.*--weather KEY=VALUE"):
         ehpolicy.calibrate(roof.scenario, log, roof.table, weather=weather)
     assert found.fitted["harvest.scale"].value == approx(0.7, rel=0.02)
     assert "sun.csv" in found.scenario_toml and "later.csv" not in found.scenario_toml

@@ -10,7 +10,7 @@ import pytest
 
 import ehpolicy
 from ehpolicy.device import LogRow
-from ehpolicy.field.evidence.from_uplinks import record_of
+from ehpolicy.field.evidence.from_uplinks import record_of_uplinks
 from ehpolicy.field.evidence.judging import judge
 from ehpolicy.field.text import summary
 from ehpolicy.field.uplinks import UplinkOptions, read_uplinks
@@ -48,7 +48,7 @@ def outcome(found):
 
 def findings(given, path, **options):
     model, uplinks = given.evaluator.model, read_uplinks(path, UplinkOptions(**options))
-    return judge(record_of(uplinks, model, given.table, given.policy), model, given.policy)
+    return judge(record_of_uplinks(uplinks, model, given.table, given.policy), model, given.policy)
 
 
 @pytest.fixture

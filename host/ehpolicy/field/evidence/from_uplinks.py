@@ -1,4 +1,8 @@
-"""The record of a log of uplinks, whose counter tells lost packets from silence."""
+"""Builds the record of a log of uplinks, whose counter tells lost packets from silence.
+
+If the counter rises by n over a gap, the longest silence in it is at least the gap divided by n. It is at
+most what remains of the gap when the n - 1 lost packets came at the table's or the log's slowest rate.
+"""
 
 from collections.abc import Callable
 from datetime import timedelta
@@ -14,47 +18,46 @@ from ehpolicy.model import Model, Policy
 from ehpolicy.model.spec import Bools, Floats
 from ehpolicy.table import Table
 
-# So many uplinks may well be lost just before a restart.
+# This many uplinks may well be lost just before a restart.
 _LOST_BY_CHANCE = 2.5
+# The usual gap is a median over this many neighbours.
 _NEARBY = 5
 
 
-def record_of(uplinks: Uplinks, model: Model, table: Table, policy: Policy) -> Record:
+def record_of_uplinks(uplinks: Uplinks, model: Model, table: Table, policy: Policy) -> Record:
     """Return the record of every row, whether or not a fit can use it."""
     if uplinks.packets is not None and uplinks.counters is None:
         return record_of_wakes(_as_wakes(uplinks, uplinks.packets), model, table, policy, _moments(uplinks))
     times_s = uplinks.times_s
     gaps_s = np.append(np.diff(times_s), uplinks.unheard_s)
-    counts, restarts, firsts = _counted(uplinks, gaps_s)
+    counts, restarts, first_counts = _counted(uplinks, gaps_s)
     restarts |= uplinks.clock_resets
     usual_s, usual_counts = (_usual(one, ~restarts) for one in (gaps_s, np.nan_to_num(counts, nan=1)))
-    slowest_s = SLOW_CLOCK * max(
-        table.interval_ms(number) / 1000 / zone.packets
-        for number, zone in enumerate(table.zones)
-        if zone.packets
-    )
+    spacings_s = [
+        table.interval_ms(n) / 1000 / one.packets for n, one in enumerate(table.zones) if one.packets
+    ]
+    slowest_s = SLOW_CLOCK * max(spacings_s)
     # A high count after a restart shows that uplinks were being lost, so the node may have run all along.
-    is_timed = restarts & ~uplinks.clock_resets & (firsts <= MOST_LOST * usual_counts)
-    unheard_s = np.where(is_timed, gaps_s - firsts * usual_s / usual_counts, np.nan)
+    is_timed = restarts & ~uplinks.clock_resets & (first_counts <= MOST_LOST * usual_counts)
+    unheard_s = np.where(is_timed, gaps_s - first_counts * usual_s / usual_counts, np.nan)
     explained_s = _LOST_BY_CHANCE * usual_s + np.maximum(usual_s, _sleeps_s(uplinks, table, slowest_s))
     pauses_s = np.where(unheard_s <= explained_s, 0.0, unheard_s)
 
     is_counted = np.isfinite(counts) & ~restarts
     least_s = np.where(is_counted, gaps_s / counts, np.where(pauses_s > 0, pauses_s, 0.0))
-    # A lost packet covers the table's slowest pace, or the log's own. In the rest of the gap the node idled.
     covered_s = (counts - 1) * np.maximum(slowest_s, SLOW_CLOCK * usual_s / usual_counts)
     most_s = np.where(is_counted, np.maximum(least_s, gaps_s - covered_s), gaps_s)
     lengths_s = np.where(uplinks.clock_resets, np.inf, gaps_s)
     # Some nodes keep their counter through a brown-out, which then shows only as a silence without a reason.
     has_no_reason = ~is_counted | keeps_sending(model, table, uplinks.voltages_v, counts * slowest_s)
-    is_blind = has_no_reason & ~restarts & (most_s > (MOST_LOST + 1) * np.maximum(usual_s, slowest_s))
+    is_unobserved = has_no_reason & ~restarts & (most_s > (MOST_LOST + 1) * np.maximum(usual_s, slowest_s))
     return Record(
         times_s=times_s,
         readings=uplinks.voltages_v,
         sent=_sent(uplinks),
         restarts=restarts,
         pauses_s=pauses_s,
-        blind_s=np.where(is_blind, gaps_s, 0.0),
+        unobserved_s=np.where(is_unobserved, gaps_s, 0.0),
         proven=Gaps(times_s, gaps_s, least_s),
         possible=Gaps(times_s, lengths_s, np.where(uplinks.clock_resets, np.inf, most_s)),
         actions=None,
@@ -102,6 +105,7 @@ def _counted(uplinks: Uplinks, gaps_s: Floats) -> tuple[Floats, Bools, Floats]:
 
 
 def _sent(uplinks: Uplinks) -> Floats:
+    """Return the packets sent before each row. A gap that the counter does not cover counts as one."""
     counters = uplinks.counters
     steps = np.ones(len(uplinks.times_s) - 1) if counters is None else np.diff(counters)
     return np.append(0.0, np.where(np.isfinite(steps) & (np.diff(uplinks.runs) == 0), steps, 1).cumsum())

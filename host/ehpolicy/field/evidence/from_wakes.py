@@ -1,7 +1,7 @@
-"""The record of a log that has a row for each wake, idle or not, as `monitor` and `replay` write it."""
+"""Builds the record of a log with a row for each wake, idle or not, as `monitor` and `replay` write it."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,8 +18,9 @@ _MOST_MISSED = 3
 _NEAR_THE_RESTART_LEVEL = 1.1
 
 
-class Wakes(NamedTuple):
-    """Each array is NaN where the log does not say."""
+@dataclass(frozen=True, kw_only=True)
+class Wakes:
+    """The columns of such a log. Each is NaN where the log does not say."""
 
     times_s: Floats
     readings: Floats
@@ -29,7 +30,7 @@ class Wakes(NamedTuple):
     """The node's own count since its boot."""
     resets: Floats
     end_s: float
-    """Until when a further row would have been logged."""
+    """The time until which a further row would have been logged."""
 
 
 def record_of_wakes(
@@ -53,6 +54,7 @@ def record_of_wakes(
     missed_s = missed * np.where(restarts, np.roll(sleeps_s, -1), sleeps_s)
     pauses_s = np.where(gaps_s - missed_s > SLOW_CLOCK * sleeps_s + _BOOT_S, gaps_s - missed_s, 0.0)
 
+    # A wake's packets cover the time from it to the last of them. Missed reports may have covered more.
     nexts_s = times_s + gaps_s
     nexts_s[-1] = max(nexts_s[-1], times_s[-1] + sleeps_s[-1])
     sends, spacings_s = wakes.packets > 0, sleeps_s / wakes.packets.clip(1)
@@ -62,32 +64,35 @@ def record_of_wakes(
     is_unseen[-1] = gaps_s[-1] > sleeps_s[-1]
     went_on = is_unseen & is_counted & ~restarts & _sends_throughout(wakes, model, table, gaps_s, missed)
 
-    def gaps(further: Bools) -> Gaps:
-        starts_s, ends_s = np.r_[times_s[sends], unseen_s[further]], np.r_[lasts_s[sends], nexts_s[further]]
+    def gaps(covered: Bools) -> Gaps:
+        """Return the silences, if the node was sending while the reports after these rows were missed."""
+        starts_s, ends_s = np.r_[times_s[sends], unseen_s[covered]], np.r_[lasts_s[sends], nexts_s[covered]]
         return _between(np.r_[times_s[0], starts_s, nexts_s[-1]], np.r_[times_s[0], ends_s, nexts_s[-1]])
 
-    untimed_s = np.full(len(times_s), np.inf)[restarts & (not is_timed)]
-    untimed = times_s[restarts & (not is_timed)], untimed_s, untimed_s
+    possible = gaps(went_on)
+    if not is_timed:  # each restart then ends a silence of unknown length
+        lengths_s = np.append(possible.lengths_s, np.full(restarts.sum(), np.inf))
+        possible = Gaps(np.append(possible.starts_s, times_s[restarts]), lengths_s, lengths_s)
     return Record(
         times_s=times_s,
         readings=wakes.readings,
         sent=wakes.packets.cumsum() - wakes.packets,
         restarts=restarts,
         pauses_s=pauses_s if is_timed else np.full(len(times_s), np.nan),
-        blind_s=np.where(is_overdue & ~is_counted & ~restarts, gaps_s, 0.0),
+        unobserved_s=np.where(is_overdue & ~is_counted & ~restarts, gaps_s, 0.0),
         proven=gaps(is_unseen),
-        possible=Gaps(*map(np.append, gaps(went_on), untimed)),
+        possible=possible,
         actions=np.where(has_zone & sends, np.array(policy.actions)[zones], 0),
         moment=moment,
     )
 
 
 def _once_it_runs(wakes: Wakes, model: Model) -> Wakes:
-    """Starting empty is no death, and the wait for the first packet is then no silence."""
+    """Drop the wakes before the first packet of a node that starts flat. That wait is no death or silence."""
     from_its_boot = wakes.frames[0] == 0 or (np.isnan(wakes.frames[0]) and wakes.times_s[0] == 0)
     first = int((wakes.packets > 0).argmax())
     if from_its_boot and levels_j(model, wakes.readings[:1])[0] <= _NEAR_THE_RESTART_LEVEL * model.restart_j:
-        return Wakes._make([*(column[first:] for column in wakes[:-1]), wakes.end_s])
+        return replace(wakes, **{name: one[first:] for name, one in vars(wakes).items() if name != "end_s"})
     return wakes
 
 
@@ -102,7 +107,7 @@ def _breaks(wakes: Wakes, sleeps_s: Floats) -> tuple[Bools, Floats]:
 
 
 def _times_s(wakes: Wakes, sleeps_s: Floats, missed: Floats) -> tuple[Floats, bool]:
-    """Return the log's times and True, or those of the table for an emulated node, which skips its sleeps."""
+    """Return the times, and whether they are real. An emulated node never sleeps, so it gets the table's."""
     planned_s = (sleeps_s * (1 + missed))[:-1]
     ratios = np.diff(wakes.times_s) / planned_s
     if np.isnan(wakes.times_s).any() or (len(ratios) and np.quantile(ratios, 0.9) < 0.25):

@@ -1,4 +1,4 @@
-"""What a log's readings say of the store, once their noise and the wild ones are allowed for."""
+"""What a log's readings say of the store, once their noise and outliers are allowed for."""
 
 from typing import NamedTuple
 
@@ -18,48 +18,56 @@ _TIMES_FASTER = 3.0
 
 
 class Readings(NamedTuple):
-    """For each row. NaN where it has no reading, or a wild one."""
+    """Each row's reading and level, or NaN where it has none or an outlier."""
 
     values: Floats
     levels_j: Floats
     highest: Floats
     """The most that the true voltage or level can be, by the reading's tolerance and noise."""
     highest_j: Floats
-    is_wild: Bools
+    is_outlier: Bools
 
 
-def noise_in(bends: Floats) -> float:
-    """Return a reading's standard deviation, from the sizes of the log's second differences."""
-    return float(np.quantile(bends, 0.25)) / _FIRST_QUARTILE
+def noise_in(second_differences: Floats) -> float:
+    """Return a reading's standard deviation, from the log's second differences, which ignore a trend."""
+    return float(np.quantile(np.abs(second_differences), 0.25)) / _FIRST_QUARTILE
 
 
 def readings_of(record: Record, model: Model) -> Readings:
-    spec, doubt = model.spec, _doubt(record.readings, model)
-    is_wild = _wild(record, model, doubt)
-    values = np.where(is_wild, np.nan, record.readings)
-    highest = np.max([error.true_v(values + doubt) for error in spec.reading_ends], axis=0)
-    highest_j = levels_j(model, spec.reading.read_v(highest))
-    return Readings(values, levels_j(model, values), highest, highest_j, is_wild)
+    spec, largest_error = model.spec, _largest_error(record.readings, model)
+    is_outlier = _outliers(record, model, largest_error)
+    values = np.where(is_outlier, np.nan, record.readings)
+    highest = np.max([error.true_v(values + largest_error) for error in spec.reading_ends], axis=0)
+    return Readings(
+        values=values,
+        levels_j=levels_j(model, values),
+        highest=highest,
+        highest_j=levels_j(model, spec.reading.read_v(highest)),
+        is_outlier=is_outlier,
+    )
 
 
-def _doubt(readings: Floats, model: Model) -> float:
+def _largest_error(readings: Floats, model: Model) -> float:
     """Return by how much noise and rounding may lower a reading."""
     stated, known = model.spec.sensor.noise, readings[np.isfinite(readings)]
     if not model.spec.store.curve:
         return _DEVIATIONS * stated.joules / model.grid.quantum_j
     stated_v = stated.volts or float(model.spec.store.curve.volts(stated.joules) - model.grid.volts(0))
-    seen_v = min(noise_in(np.abs(np.diff(known, 2))), _MOST_NOISE_V) if len(known) > 2 else 0.0
+    seen_v = min(noise_in(np.diff(known, 2)), _MOST_NOISE_V) if len(known) > 2 else 0.0
     step_v = min(np.diff(np.unique(known)).min(initial=np.inf), _LARGEST_STEP_V)
     return float(_DEVIATIONS * max(stated_v, seen_v) + max(step_v, 0.001))
 
 
-def _wild(record: Record, model: Model, doubt: float) -> Bools:
+def _outliers(record: Record, model: Model, largest_error: float) -> Bools:
     """Return the single readings that lie further below both neighbours than a store could fall."""
-    rows, is_wild = np.flatnonzero(np.isfinite(record.readings)), np.zeros(len(record.readings), bool)
+    rows, is_outlier = np.flatnonzero(np.isfinite(record.readings)), np.zeros(len(record.readings), bool)
     if len(rows) < 3:
-        return is_wild
+        return is_outlier
     values, gaps_s = record.readings[rows], np.diff(record.times_s[rows])
-    around_j, own_j = np.pad(levels_j(model, values), 1, "reflect"), levels_j(model, values + 2 * doubt)
+    around_j, own_j = (
+        np.pad(levels_j(model, values), 1, "reflect"),
+        levels_j(model, values + 2 * largest_error),
+    )
     most_j = _TIMES_FASTER * (most_spent_j(model, np.r_[gaps_s[0], gaps_s]) + model.least_needs_j.max())
-    is_wild[rows] = np.minimum(around_j[:-2], around_j[2:]) - own_j > most_j
-    return is_wild
+    is_outlier[rows] = np.minimum(around_j[:-2], around_j[2:]) - own_j > most_j
+    return is_outlier

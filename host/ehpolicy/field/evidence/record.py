@@ -1,4 +1,4 @@
-"""A node's log in the one form that is judged, be it of uplinks or of wakes."""
+"""The one form in which a log is judged, whether it holds uplinks or wakes."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,44 +11,44 @@ from ehpolicy.model import Model
 from ehpolicy.model.spec import Bools, Floats
 from ehpolicy.table import Table
 
-# How much longer than its table says a node's sleep may be: a chip's own oscillator is off by some percent.
+# A sleep may be this many times longer than the table says, as a chip's oscillator is off by some percent.
 SLOW_CLOCK = 1.1
 # A real node may spend this much more than its design, or have that much less in store.
 _WORSE_PARTS = 2.0
 
 
 class Gaps(NamedTuple):
-    """Stretches in which the log has no packet."""
+    """The stretches in which the log has no packet."""
 
     starts_s: Floats
     lengths_s: Floats
     """Infinite where the log does not show the length."""
     silences_s: Floats
-    """The longest silence in each: less than its length where packets were lost."""
+    """The longest silence in each, which is less than its length where packets were lost."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Record:
-    """Each array has an entry for each row, about that row or the time from it to the next."""
+    """A node's log. Each array has an entry for each row, about that row or the time from it to the next."""
 
     times_s: Floats
     readings: Floats
-    """In volts, or in levels for a store without a voltage. NaN where a row has none."""
+    """Volts, or levels for a store without a voltage, and NaN where a row has no reading."""
     sent: Floats
     """The packets that the node has surely sent so far."""
     restarts: Bools
     pauses_s: Floats
-    """Before a restart, the time without a sign of life that no lost row explains. NaN where unknown."""
-    blind_s: Floats
-    """The length of a long gap in which a restart would not show; otherwise 0."""
+    """The time before a restart that no lost row explains, or NaN where that is unknown."""
+    unobserved_s: Floats
+    """The length of a long gap in which a restart would not show, and otherwise 0."""
     proven: Gaps
-    """With the least silence that the log allows."""
+    """The gaps with the least silence that the log allows."""
     possible: Gaps
-    """With the most."""
+    """The gaps with the most silence that the log allows."""
     actions: Floats | None
-    """Where a row is a wake, whether it sends or not: the action that the node sets out to take."""
+    """The action that each wake sets out to take, or None for a log of uplinks."""
     moment: Callable[[float], str]
-    """Puts a time into words."""
+    """A function that puts a time into words."""
 
 
 def into_the_log(time_s: float) -> str:
@@ -74,9 +74,7 @@ def keeps_sending(model: Model, table: Table, readings: Floats, times_s: Floats)
     """Return whether a node at each reading stays that long above all zones that idle or are too slow."""
     limit_ms, zones = 1000 * (model.spec.limits.max_silence_s or np.inf), table.zones
     quiet = [
-        n
-        for n, zone in enumerate(zones)
-        if not zone.packets or table.interval_ms(n) / zone.packets > limit_ms
+        n for n, one in enumerate(zones) if not one.packets or table.interval_ms(n) / one.packets > limit_ms
     ]
     if not quiet or quiet[-1] == len(zones) - 1 or (table.pace and quiet[-1] >= table.pace.reserve_zone):
         return np.full(len(readings), not quiet)

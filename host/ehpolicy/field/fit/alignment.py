@@ -7,7 +7,8 @@ import numpy as np
 from ehpolicy import units
 from ehpolicy.errors import InputError
 from ehpolicy.field.fit import counting
-from ehpolicy.field.fit.balance import LEAST_READINGS, NodeLog
+from ehpolicy.field.fit.balance import NodeLog
+from ehpolicy.field.fit.sampling import LEAST_READINGS
 from ehpolicy.field.uplinks import Uplinks
 from ehpolicy.model import Case
 from ehpolicy.model.harvest import Recording
@@ -19,12 +20,12 @@ _NOTABLE_SHARE = 0.02
 _OTHER_WEATHER = "give the weather of the log's days with --weather FILE"
 
 
-def on_the_trace(
+def align(
     uplinks: Uplinks, cases: tuple[Case, ...], table: Table, warnings: list[Notice]
 ) -> tuple[Case, NodeLog]:
-    """The case whose trace holds most of the log, and that part of the log."""
-    placed = [(case, *_placed(uplinks, case)) for case in cases]
-    case, times_s, inside = max(placed, key=lambda one: one[2].sum())
+    """Return the case whose trace holds most of the log, and that part of the log."""
+    case = max(cases, key=lambda one: _on_the_trace(uplinks, one)[1].sum())
+    times_s, inside = _on_the_trace(uplinks, case)
     if not inside.any():
         raise InputError(_no_overlap(uplinks, cases))
     if (outside := int((~inside).sum())) > _NOTABLE_SHARE * len(inside):
@@ -50,7 +51,8 @@ def on_the_trace(
     return case, NodeLog(times_s, volts, counts)
 
 
-def _placed(uplinks: Uplinks, case: Case) -> tuple[Floats, Bools]:
+def _on_the_trace(uplinks: Uplinks, case: Case) -> tuple[Floats, Bools]:
+    """Return each uplink's time from the start of the case's trace, and whether it lies within the trace."""
     recording = case.harvest.recording
     assert recording
     times_s = uplinks.times_s + _offset_s(uplinks.start, recording)
@@ -58,7 +60,7 @@ def _placed(uplinks: Uplinks, case: Case) -> tuple[Floats, Bools]:
 
 
 def _offset_s(start: datetime | None, recording: Recording) -> float:
-    """Where only one of the two names its zone, the other is taken to be in the same."""
+    """Return the log's start on the trace. If only one of them has a time zone, both share it."""
     if start is None:
         return 0.0
     if recording.start is None:
@@ -82,6 +84,7 @@ def _no_overlap(uplinks: Uplinks, cases: tuple[Case, ...]) -> str:
 
 
 def _check_readings(case: Case, times_s: Floats, volts: Floats, column: str) -> None:
+    """Refuse a log that has too few wakes, or voltages that cannot be the store's."""
     curve, frame_s = case.spec.store.curve, case.spec.frame_s
     assert curve
     has_intervals = getattr(case.spec.radio, "intervals_ms", None) is not None

@@ -1,59 +1,58 @@
-"""Finds when a node became another one, as when its panel is covered or its data rate falls."""
+"""Finds when a node changed, as when its panel is covered or its data rate falls.
 
-from dataclasses import replace
+This is a generalised likelihood-ratio test for one change point. The alternative model has a time, from which
+three more factors apply to the harvest, the packet's cost and the drains. A coarse grid gives a start, and
+then the factors and the time are optimised in turn.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 
-from ehpolicy.field.fit.balance import LEAST_READINGS
-from ehpolicy.field.fit.likelihood import Fit, Freedom, Freedoms
+from ehpolicy.field.fit.likelihood import Fit, Prior, Priors, likeliest
+from ehpolicy.field.fit.sampling import LEAST_READINGS
 
-# The changes that are tried first, at every sixth of the moments.
-_TRIED = {
+_COARSE_GRID = {
     "later_harvest": (0.2, 0.6, 0.85, 1.2, 1.8),
     "later_packet": (0.9, 1.1, 1.5),
     "later_drain": (0.7, 1.3, 2.5),
 }
-_LATER = dict.fromkeys(_TRIED, Freedom(0.0, 100.0, 3.0))
-_MOMENTS = 61
-# Falls of the deviance. Chance seldom exceeds the second, at any of the moments.
-_WORTH_A_FIT, _SURE = 5.0, 28.0
+_LATER_PRIORS = dict.fromkeys(_COARSE_GRID, Prior(0.0, 100.0, 3.0))
+_CANDIDATE_TIMES, _COARSE_STRIDE = 61, 6
+# These are falls of the deviance. The test's is above a chi-squared quantile, since many times are tried.
+_WORTH_A_FIT, _SIGNIFICANT = 5.0, 28.0
 # Smaller changes come with the seasons.
 _NOTABLE_HARVEST, _NOTABLE_LOAD = 0.25, 0.15
 
 
 class Change(NamedTuple):
+    """A time on the trace, and the factors by which the harvest and the load changed then."""
+
     time_s: float
-    """On the trace."""
     harvest: float
     load: float
-    """Both are factors from before to after."""
 
 
-def likeliest_change(fit: Fit, free: Freedoms) -> Change | None:
-    times_s = fit.balance.times_s
-    if len(times_s) < 3 * LEAST_READINGS:
+def likeliest_change(fit: Fit, free: Priors) -> Change | None:
+    """Return the change that explains the log best, if it is both significant and large."""
+    balance, count = fit.balance, len(fit.balance.times_s)
+    if count < 3 * LEAST_READINGS:
         return None
-    rows = np.unique(np.linspace(LEAST_READINGS, len(times_s) - LEAST_READINGS, _MOMENTS).astype(int))
-
-    def changing_at(one: Fit, time_s: float) -> Fit:
-        return replace(one, balance=one.balance.changing_at(time_s))
-
-    tries = (
-        changing_at(fit, float(times_s[row])).starting_at(**{name: factor})
-        for row in rows[::-6]
-        for name, factors in _TRIED.items()
+    rows = np.unique(np.linspace(LEAST_READINGS, count - LEAST_READINGS, _CANDIDATE_TIMES).astype(int))
+    times_s = balance.times_s[rows].tolist()
+    grid = [
+        fit.with_factors(change_s=time_s, **{name: factor})
+        for time_s in times_s[::-_COARSE_STRIDE]
+        for name, factors in _COARSE_GRID.items()
         for factor in factors
-    )
-    changed, both = min(tries, key=lambda one: one.deviance), {**free, **_LATER}
+    ]
+    changed, priors = likeliest(grid), {**free, **_LATER_PRIORS}
     if fit.deviance - changed.deviance < _WORTH_A_FIT:
         return None
     for _ in range(2):
-        changed = changed.settled(both)
-        changed = min(
-            (changing_at(changed, float(times_s[row])) for row in rows), key=lambda one: one.deviance
-        )
-    factors, balance = changed.factors, changed.balance
+        changed = changed.optimised(priors)
+        changed = likeliest([changed.with_factors(change_s=time_s) for time_s in times_s])
+    factors = changed.factors
     later = factors._replace(
         packet=factors.packet * factors.later_packet,
         sleep=factors.sleep * factors.later_drain,
@@ -61,6 +60,6 @@ def likeliest_change(fit: Fit, free: Freedoms) -> Change | None:
     )
     load = balance.load_factor(later) / max(balance.load_factor(factors), 1e-9)
     is_notable = abs(factors.later_harvest - 1) > _NOTABLE_HARVEST or abs(load - 1) > _NOTABLE_LOAD
-    if is_notable and fit.deviance - changed.deviance > _SURE * changed.overconfidence(both):
-        return Change(balance.change_s, factors.later_harvest, load)
+    if is_notable and changed.beats(fit, priors, _SIGNIFICANT):
+        return Change(factors.change_s, factors.later_harvest, load)
     return None

@@ -1,20 +1,50 @@
-"""Finds a log whose clock is hours off the trace's, as when one is in UTC and the other in local time."""
+"""Finds a log whose clock is hours off the trace's, as when one is in UTC and the other in local time.
+
+For each shift in half hours, a linear regression explains the store's rise in each hour of the log:
+
+    rise = a * (the trace's energy in that hour, shifted) - b * seconds - c * packets
+
+The shift with the least absolute error is a first guess. The filter's likelihood refines it, and a
+likelihood-ratio test against the unshifted fit accepts or rejects it.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 
-from ehpolicy.field.fit.balance import NodeLog
-from ehpolicy.model import Model
+from ehpolicy.field.fit.balance import Balance
+from ehpolicy.field.fit.full_store import best_fit
+from ehpolicy.field.fit.likelihood import CHI_SQUARED_4, Fit, Priors, likeliest
+from ehpolicy.model.spec import Floats
 
 _HOUR_S = 3600
 _SHIFTS_S = np.arange(-28, 29) * _HOUR_S / 2
+# The regression leaves out a full store, so its guess can be an hour or two off.
+_REFINEMENTS_S = np.arange(-6, 7) * _HOUR_S / 2
 _NEARLY_FULL = 0.02  # of the span of the readings
 
 
-def likeliest_shift_s(model: Model, log: NodeLog) -> float:
-    """What to add to the log's times, so that the trace best explains the store's rise in each hour."""
-    recording, curve = model.harvest.recording, model.spec.store.curve
-    assert recording
-    assert curve
+def with_best_clock(unshifted: Fit, free: Priors) -> Fit:
+    """Return the fit at the likeliest shift, or `unshifted` if no shift is significantly better."""
+    balance = unshifted.balance
+    if not (guess_s := _shift_by_regression_s(balance)):
+        return unshifted
+
+    def shifted(shift_s: float) -> Balance:
+        return Balance(balance.model, balance.policy, balance.log, shift_s=shift_s)
+
+    fit = best_fit(shifted(guess_s), free)
+    for _ in range(3):
+        shifts_s = (fit.balance.shift_s + _REFINEMENTS_S).tolist()
+        nearby = likeliest([replace(fit, balance=shifted(shift_s)) for shift_s in shifts_s])
+        if nearby.deviance > fit.deviance - 1:
+            break
+        fit = best_fit(nearby.balance, free)
+    return fit if fit.beats(unshifted, free, CHI_SQUARED_4) else unshifted
+
+
+def _shift_by_regression_s(balance: Balance) -> float:
+    log, recording = balance.log, balance.recording
     rows = np.flatnonzero(np.diff(log.times_s // _HOUR_S, prepend=-np.inf))
     times_s, volts = log.times_s[rows], log.readings_v[rows]
     packets = np.add.reduceat(log.counts.packets[: rows[-1]], rows[:-1]) if len(rows) > 1 else np.zeros(0)
@@ -23,14 +53,15 @@ def likeliest_shift_s(model: Model, log: NodeLog) -> float:
     usable = np.isfinite(packets) & ~is_full[1:] & (seconds < 8 * _HOUR_S)
     if usable.sum() < 24:
         return 0.0
-    rises_j, power_w = np.diff(curve.energy_j(volts))[usable], model.harvest.delivered_w(recording.power_w)
-    edges_s = (times_s + _SHIFTS_S[:, None]).ravel()
-    harvests_j = np.append(recording.between(power_w, edges_s), 0.0).reshape(len(_SHIFTS_S), -1)[:, :-1]
+    rises_j = np.diff(balance.curve.energy_j(volts))[usable]
+    # One call integrates the trace for all shifts. The last column would span from one shift to the next.
+    power_w, edges_s = balance.model.harvest.delivered_w(recording.power_w), times_s + _SHIFTS_S[:, None]
+    harvests_j = np.append(recording.between(power_w, edges_s.ravel()), 0.0).reshape(edges_s.shape)[:, :-1]
 
-    def misfit(harvest_j: np.ndarray) -> float:
+    def error_j(harvest_j: Floats) -> float:
         terms = np.column_stack((harvest_j, seconds, packets))[usable]
         weights = np.linalg.lstsq(terms, rises_j, rcond=None)[0]
         return float(np.abs(terms @ weights - rises_j).sum()) if weights[0] > 0 else np.inf
 
-    misfits = np.array([misfit(harvest_j) for harvest_j in harvests_j])
-    return float(_SHIFTS_S[misfits.argmin()]) if misfits.min() < misfits[len(misfits) // 2] else 0.0
+    errors_j = np.array([error_j(harvest_j) for harvest_j in harvests_j])
+    return float(_SHIFTS_S[errors_j.argmin()]) if errors_j.min() < errors_j[len(errors_j) // 2] else 0.0

@@ -1,0 +1,68 @@
+"""Replays the design and the fitted node through the days of a log, each from the log's first reading."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ehpolicy.field.fit.balance import Balance, NodeLog
+from ehpolicy.field.results import Trajectories, Trajectory
+from ehpolicy.model import Case, build_model
+from ehpolicy.model.spec import NO_TOLERANCE, Charge
+from ehpolicy.model.tables import policy_of
+from ehpolicy.solver.replay.controllers import Controllers
+from ehpolicy.solver.replay.replayer import Replayer
+from ehpolicy.table import Table
+from ehpolicy.units import DAY_S
+
+_FIRST_DAYS_S, _PACE_STARTS = 4 * DAY_S, 33
+
+
+def trajectories_of(balance: Balance, table: Table, whole_log: NodeLog, fitted: Case | None) -> Trajectories:
+    """Return the log and both predictions. The fitted node gets the weather of the log's days too."""
+    design, logged = balance.model.case, _logged(balance.log, balance.shift_s)
+    if fitted:
+        fitted = replace(fitted, harvest=replace(design.harvest, scale=fitted.harvest.scale))
+    table = _with_best_pace_start(fitted or design, table, logged)
+    return Trajectories(
+        trace_start=balance.recording.start,
+        cut_off_v=balance.curve.v_min,
+        whole_log=_logged(whole_log, balance.shift_s),
+        log=logged,
+        design=_predicted(design, table, logged),
+        fitted=_predicted(fitted, table, logged) if fitted else None,
+    )
+
+
+def _logged(log: NodeLog, shift_s: float) -> Trajectory:
+    return Trajectory(log.times_s + shift_s, log.readings_v, np.r_[0.0, np.nancumsum(log.counts.packets)])
+
+
+def _with_best_pace_start(case: Case, table: Table, log: Trajectory) -> Table:
+    """Give a paced table, whose state before the log is unknown, the start that best fits the first days."""
+    rows = log.times_s <= log.times_s[0] + _FIRST_DAYS_S
+    if not table.pace or rows.sum() < 2:
+        return table
+    first_days = Trajectory(log.times_s[rows], log.readings_v[rows], log.packets[rows])
+
+    def error_v(one: Table) -> float:
+        times_s, readings_v, _ = _predicted(case, one, first_days)
+        return float(np.abs(np.interp(first_days.times_s, times_s, readings_v) - first_days.readings_v).sum())
+
+    starts = np.linspace(0, 16 * (len(table.zones) - 1), _PACE_STARTS).astype(int).tolist()
+    return min((replace(table, pace=replace(table.pace, start=start)) for start in starts), key=error_v)
+
+
+def _predicted(case: Case, table: Table, log: Trajectory) -> Trajectory:
+    recording, spec, curve = case.harvest.recording, case.spec, case.spec.store.curve
+    assert recording
+    assert curve
+    first_s, last_s = log.times_s[[0, -1]].clip(0, recording.edges_s[-1])
+    first_s = min(first_s, last_s - spec.frame_s)
+    initial = Charge(volts=float(np.clip(spec.reading.true_v(log.readings_v[0]), curve.v_min, curve.v_max)))
+    days = recording.joined(np.array([first_s]), np.array([last_s]))
+    case = case.with_spec(store=replace(spec.store, initial=initial), tolerance=NO_TOLERANCE)
+    model = build_model(case.with_harvest(recording=days, in_time_order=True, repeats=False))
+    wakes = Replayer(model).replay(Controllers.of(model, [policy_of(model, table)])).wakes
+    times_s = first_s + (wakes["ticks"].cumsum() - wakes["ticks"]) * model.tick_s
+    readings_v = spec.reading.read_v(curve.volts(wakes["level"].astype(float)))
+    return Trajectory(times_s, readings_v, wakes["packets"].cumsum(dtype=float) - wakes["packets"])
