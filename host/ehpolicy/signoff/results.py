@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 from ehpolicy.model import Policy
 from ehpolicy.model.outcome import Outcome, Trap
@@ -188,9 +188,6 @@ class SignOff(Result):
     def sign_off_only(self) -> "SignOff":
         """Return a plain `SignOff`, without the fields that a subclass adds."""
         return SignOff(**{part.name: getattr(self, part.name) for part in fields(SignOff)})
-
-    def sign_off_fields(self) -> dict[str, Any]:
-        return {part.name: getattr(self, part.name) for part in fields(SignOff)}
 
 
 @dataclass(frozen=True, kw_only=True)
