@@ -20,7 +20,6 @@ from ehpolicy.bench.reading.reader import read_capture
 from ehpolicy.bench.remarks import notes, warnings
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError, nearest_spelling
-from ehpolicy.notices import Notice
 from ehpolicy.outputs import PROFILE_PLOT, check_outputs
 from ehpolicy.tabular import Floats, Remarks, read_unit, reading
 
@@ -124,7 +123,7 @@ def _supply_in_each_bin(capture: Capture, supply_v: float | None, remarks: Remar
         return capture.voltage_v
     if own_v is not None and abs(own_v - supply_v) > _SAME_VOLTAGE * supply_v:
         cause = f"--supply replaces the file's own {units.figure(own_v)} V"
-        remarks.warnings.append(Notice("supply-replaced", f"{cause}; leave it out to use that"))
+        remarks.warn("supply-replaced", f"{cause}; leave it out to use that")
     return np.broadcast_to(supply_v, len(capture.mean_a))
 
 
@@ -132,7 +131,7 @@ def _right_way_up(capture: Capture, remarks: Remarks) -> Capture:
     if not is_reversed(capture):
         return capture
     cause = "the current is negative, so the probe is taken as reversed"
-    remarks.warnings.append(Notice("reversed-probe", cause))
+    remarks.warn("reversed-probe", cause)
     return replace(capture, mean_a=-capture.mean_a, highest_a=-capture.lowest_a, lowest_a=-capture.highest_a)
 
 

@@ -95,9 +95,8 @@ def _boot(events: list[Event], capture: Capture, powered: slice) -> Group | None
         return None
     if first.first == 0:  # it must outlast every later event, or it may be the rest of one like them
         is_longest = first.active_bins > 1.2 * max(event.active_bins for event in later)
-        return (
-            Group([first], BOOT, "the capture starts within it, so it may take more") if is_longest else None
-        )
+        caution = "the capture starts within it, so it may take more"
+        return Group([first], BOOT, caution) if is_longest else None
     if first.is_partial or (first.charge_c < packets[0].charge_c / 4 and groups == packets):
         return None  # it may be a wake that is seen once
     return Group([first], BOOT, "it comes first and never again, but the power is not seen to come on")
@@ -187,10 +186,8 @@ def _is_evenly_spaced(events: list[Event]) -> bool:
 
 def _name_wake(groups: list[Group]) -> None:
     """Name the one group that could be the wakes. Of several, nothing says which is paid in every frame."""
-    packets = [group for group in groups if group.name == PACKET]
-    wakes = [
-        group for group in groups if packets and group not in packets and _could_be_wake(group, packets[0])
-    ]
+    packet = next((group for group in groups if group.name == PACKET), None)
+    wakes = [group for group in groups if packet and group.name != PACKET and _could_be_wake(group, packet)]
     if len(wakes) == 1 and wakes[0].is_one_kind:
         wakes[0].name = WAKE
 

@@ -50,9 +50,8 @@ def join_windows(events: list[Event], capture: Capture, starts_off: bool) -> lis
             free.difference_update([uplink, *windows])
             taken.update(windows)
     wait = capture.bins(max((uplink.delay_s for uplink in uplinks), default=0) + 1 + _SLACK_S)
-    for orphan in (
-        each for group in clusters if taken.intersection(group) for each in free.intersection(group)
-    ):
+    known = {each for group in clusters if taken.intersection(group) for each in group}
+    for orphan in known & free:
         # Its uplink may lie before the capture, or in a gap.
         before = capture.counts[max(orphan.first - wait, 0) : orphan.first]
         orphan.is_partial = (orphan.first < wait and not starts_off) or not before.all()
@@ -68,13 +67,13 @@ def _clusters_of_windows(
     }
     # An earlier burst is no evidence, since its uplink may lie before the capture.
     start = min([capture.bins(JOIN_DELAY_S + 1 + _SLACK_S), *(each.first for each in on_time)])
-    return [
-        group
-        for group in cluster(events, charge_ratio=1.3, level_ratio=1.2)
-        if len(group) <= 2 * len(uplinks) + 2
-        and len(on_time.intersection(group))
-        > 2 * sum(each not in on_time and each.first > start for each in group)
-    ]
+    found = []
+    for group in cluster(events, charge_ratio=1.3, level_ratio=1.2):
+        at_other_times = sum(each not in on_time and each.first > start for each in group)
+        # Each uplink has two windows at most, and one uplink may lie before the capture.
+        if len(on_time.intersection(group)) > 2 * at_other_times and len(group) <= 2 * (len(uplinks) + 1):
+            found.append(group)
+    return found
 
 
 def _candidates_by_delay(events: list[Event], place: int, capture: Capture) -> dict[int, Candidates]:
@@ -82,9 +81,8 @@ def _candidates_by_delay(events: list[Event], place: int, capture: Capture) -> d
     uplink = events[place].main
     if uplink.level_a < _UPLINK_A or uplink.charge_c < _UPLINK_S * uplink.level_a:
         return {}
-    last = bisect_left(
-        events, uplink.stop + capture.bins(_LONGEST_DELAY_S + 2), key=lambda event: event.first
-    )
+    too_late = uplink.stop + capture.bins(_LONGEST_DELAY_S + 2)
+    last = bisect_left(events, too_late, key=lambda event: event.first)
     # A node does not send again while it waits for its windows.
     later = list(takewhile(lambda event: event.level_a < _WEAKER * uplink.level_a, events[place + 1 : last]))
     if not later:
