@@ -2,10 +2,11 @@
 
 from ehpolicy.errors import InputError
 
-# Without this list, a German header may pass for Chinese. Latin-1 has the five bytes that cp1252 lacks.
-_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "utf_16_le", "utf_16_be", "latin_1"]
+# Without these lists, a German header may pass for Chinese. Latin-1 has the five bytes that cp1252 lacks.
+_LIKELIEST = ["utf_8", "cp1252", "latin_1"]
+_ENCODINGS = [*_LIKELIEST, "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 # Tables of figures and logs with line noise look messier to the library than the prose that it expects.
-_MOST_MESS = 1.0
+_MOST_MESS = 3.0
 
 
 def find_encoding(data: bytes) -> str:
@@ -15,11 +16,11 @@ def find_encoding(data: bytes) -> str:
     matches = charset_normalizer.from_bytes(
         data, cp_isolation=_ENCODINGS, threshold=_MOST_MESS, preemptive_behaviour=False
     )
-    # The library ranks what fits by its language, which figures do not have, so our order decides.
-    match = min(matches, key=lambda match: _ENCODINGS.index(match.encoding), default=None)
-    if match is None:
+    # The library ranks what fits by its language, which figures do not have, so our order comes first.
+    fitting = [match.encoding for match in matches]
+    if not fitting:
         raise InputError("this is not a text file; save it as text in UTF-8")
-    return match.encoding
+    return next((name for name in _LIKELIEST if name in fitting), fitting[0])
 
 
 def decode(data: bytes) -> str:

@@ -12,6 +12,7 @@ are refused by one of three rules:
 import base64
 import enum
 import re
+import unicodedata
 from collections.abc import Collection, Iterable
 
 import numpy as np
@@ -79,7 +80,7 @@ def _certainty(table: Table, column: int) -> Certainty | None:
 
 def _spelling(label: str) -> str:
     """Return one spelling for 7, 007 and 7.0, and for an EUI in hexadecimal, with colons or in base64."""
-    label = label.strip()
+    label = unicodedata.normalize("NFKC", label.strip())
     if re.fullmatch(r"[A-Za-z0-9+/]{11}=", label):
         return base64.b64decode(label).hex()
     if re.fullmatch(r"[0-9a-f]{16}", digits := re.sub(r"^0x|[-: ]", "", label.casefold())):
@@ -201,7 +202,7 @@ def check_unmixed(
 
 
 def _listed(names: Collection[str]) -> str:
-    shown = [f"'{name[:60]}'" for name in list(names)[:_MOST_LISTED]]
+    shown = [repr(name[:60]) for name in list(names)[:_MOST_LISTED]]
     return ", ".join(shown) + (f" and {len(names) - len(shown):,} more" if len(names) > len(shown) else "")
 
 

@@ -6,7 +6,8 @@ from collections.abc import Callable
 from ehpolicy.errors import InputError, nearest_spelling
 
 TIME_WORDS = r"time|date|stamp|epoch|unix|elapsed|millis|micros|zeit|datum|temps|heure|tiempo|fecha|hora|tijd"
-_TIME_LETTERS = r"t|ts|x|s|ms|secs?|seconds?|minutes?|hours?|days?|created at|last (changed|updated)( ts)?"
+_TIME_NAMES = r"t|ts|x|s|ms|secs?|seconds?|minutes?|hours?|days?"
+_TIME_NAMES += r"|(created|received|reported) at|last (changed|updated)( ts)?"
 
 
 def plain(name: str) -> str:
@@ -27,7 +28,7 @@ def last_key(name: str) -> str:
 
 def names_time(name: str) -> bool:
     bare = plain(last_key(name))
-    is_short_name = re.fullmatch(rf"({_TIME_LETTERS})( (s|sec|[mun]s|min|h))?", bare)
+    is_short_name = re.fullmatch(rf"({_TIME_NAMES})( (s|sec|[mun]s|min|h))?", bare)
     return bool(is_short_name or re.search(TIME_WORDS, plain(name)))
 
 

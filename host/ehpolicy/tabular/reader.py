@@ -22,7 +22,8 @@ from ehpolicy.tabular.unit_names import read_unit
 
 Lines = NDArray[np.int32]
 _EXAMPLES_KEPT = 1000
-_SPARE_BYTES = 32  # a cell further down may be longer than those of the sample
+# A cell further down may be longer than those of the sample, above all the name of a node that joins late.
+_SPARE_BYTES, _SPARE_LABEL_BYTES = 16, 48
 
 
 @dataclass(frozen=True)
@@ -147,23 +148,21 @@ class Reader:
         if any(column.with_comma for column in self.columns.values()):  # the sample showed no decimal mark
             self._start({one: column.with_comma for one, column in self.columns.items()})
             blocks = list(self.blocks())
-        times = [block.times for block in blocks]
-        numbers = {one: np.concatenate([block.numbers.pop(one) for block in blocks]) for one in self.columns}
-        all_times: Stamps | Floats | None = None
-        if stamps := [part for part in times if isinstance(part, Stamps)]:
-            all_times = Stamps(
-                dates=np.concatenate([part.dates for part in stamps]),
-                clock_s=np.concatenate([part.clock_s for part in stamps]),
-                zone_s=np.concatenate([part.zone_s for part in stamps]),
+        lines = np.concatenate([block.lines for block in blocks])
+        overlong = np.concatenate([block.overlong for block in blocks])
+        stamps = [block.times for block in blocks if isinstance(block.times, Stamps)]
+        pieces = [block.numbers for block in blocks]
+        del blocks  # so that each piece is freed once it is joined
+        numbers = {one: np.concatenate([piece.pop(one) for piece in pieces]) for one in self.columns}
+        number = self._selection.times.number
+        times: Stamps | Floats | None = None if number is None else numbers[number]
+        if stamps:
+            times = Stamps(
+                dates=np.concatenate([piece.dates for piece in stamps]),
+                clock_s=np.concatenate([piece.clock_s for piece in stamps]),
+                zone_s=np.concatenate([piece.zone_s for piece in stamps]),
             )
-        elif self._selection.times.number is not None:
-            all_times = numbers[self._selection.times.number]
-        return Rows(
-            lines=np.concatenate([block.lines for block in blocks]),
-            overlong=np.concatenate([block.overlong for block in blocks]),
-            numbers=numbers,
-            times=all_times,
-        )
+        return Rows(lines=lines, overlong=overlong, numbers=numbers, times=times)
 
     def blocks(self) -> Iterator[Rows]:
         """Yield the rows a block at a time, so that a file of any length takes little memory."""
@@ -178,10 +177,11 @@ class Reader:
         texts += [one for one, column in self.columns.items() if column.decimal not in (None, decimal)]
         texts += [] if selection.unit_column is None else [selection.unit_column]
         longest = {one: max((len(cell.encode()) for cell in table.cells(one)), default=0) for one in texts}
+        spare = dict.fromkeys(texts, _SPARE_BYTES) | dict.fromkeys(selection.labels, _SPARE_LABEL_BYTES)
         return Request(
             table=table,
             numbers=[one for one in self.columns if one not in texts],
-            text_bytes={one: min(size, 200) + _SPARE_BYTES for one, size in longest.items()},
+            text_bytes={one: min(size, 200) + spare[one] for one, size in longest.items()},
             decimal=decimal,
             finds_overlong=not selection.from_instrument,
             finds_empty=not selection.times.columns,

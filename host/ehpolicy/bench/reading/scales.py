@@ -24,7 +24,7 @@ def unit_of(table: Table, column: int, settings: list[str], file_name: str) -> s
     stated = re.findall(r"(?im)^\W*vertical units?\W+(?:ch\d:)?(\w+)", "\n".join(settings))
     if stated and (unit := read_unit(stated[0])):
         return unit
-    if [plain(each) for each in names] == ["timestamp", "value"]:
+    if len(names) == 2 and list(map(plain, names)) == ["timestamp", "value"]:
         # Otii names the channel only in the file's name: "Main current - Arc.csv".
         channels = re.findall(rf"(?:main|adc|sense)[\W_]*({'|'.join(_OTII_UNITS)})", file_name.lower())
         return _OTII_UNITS[channels[-1]] if channels else "A"

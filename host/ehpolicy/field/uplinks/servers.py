@@ -58,8 +58,10 @@ def _object(parent: JsonObject, key: str) -> JsonObject:
 
 def _first(*values: object) -> str | float:
     """Return the first value that is a text or a number, so that each record has the same first columns."""
-    usable = (value for value in values if isinstance(value, str | int | float) and value != "")
-    return next((value for value in usable if not str(value).startswith("{")), "")
+    for value in values:
+        if isinstance(value, int | float) or (isinstance(value, str) and value[:1] not in "{["):
+            return value
+    return ""
 
 
 def _things_stack(message: JsonObject) -> Iterator[JsonObject]:
