@@ -26,7 +26,7 @@ SOLAR_SILENCE_S = HOUR
 
 
 def pace_of(table):
-    return table.pace and Pace(*(getattr(table.pace, name) for name in Pace._fields))
+    return table.pace and Pace(**{name: getattr(table.pace, name) for name in Pace._fields})
 
 
 def with_table(setup, table, *, intervals=False):
@@ -162,7 +162,7 @@ class SmallNode:
         return with_table(self.without_a_table(light_w_m2), table, intervals=self.intervals)
 
     def sized(self, light_w_m2, spare):
-        """With `spare` times the least store in which the thriftiest table has no silence."""
+        """With `spare` times the least store in which the cheapest table has no silence."""
         longest_s = max(self.INTERVALS_S) if self.intervals else None
         low, high = 0.05, 200.0
         while high > 1.01 * low:

@@ -33,15 +33,16 @@ def charging_w(watts, volts, ohms):
     """What the store gains of `watts`, where I (V + I R) = P."""
     if not (ohms and watts):
         return watts
-    volts = max(volts, 0.05)  # at 0 V a current brings no energy, and the steps would never leave it
+    if volts < 0.05:  # at 0 V a current brings no energy, and the steps would never leave it
+        volts = 0.05
     return volts * (math.sqrt(volts**2 + 4 * watts * ohms) - volts) / (2 * ohms)
 
 
 def content_after(store, content, use, ohms, direction=-1):
-    """By the midpoint rule."""
+    """Return the content that is left after a use, by the midpoint rule."""
 
     def change(content):
-        volts = store.volts_at(max(content, 0.0))
+        volts = store.volts_at(content if content > 0 else 0.0)
         return direction * store.flow(use.joules_at(volts, ohms), volts)
 
     whole = change(content)
@@ -54,5 +55,5 @@ def content_after(store, content, use, ohms, direction=-1):
 
 
 def content_before(store, left, use, ohms):
-    """From which `use` leaves `left`, with a little over for the error of the slices."""
+    """Return the content from which `use` leaves `left`, and a little over for the error of the slices."""
     return left + (content_after(store, left, use, ohms, direction=1) - left) * 1.0001

@@ -8,7 +8,7 @@ from random import Random
 from ehpolicy.table import Table, Zone
 from replay import plain_simulator as plain
 from replay.plain_stores import MILLIVOLTS, Capacitor, Cell
-from replay.test_against_plain_simulator import DAY, HOUR, MINUTE, between, drain, efficiency, sunlight
+from replay.test_against_plain_simulator import DAY, HOUR, MINUTE, between, drain, efficiency, maybe, sunlight
 from scenario.writing import scenario_of
 
 STORES = ["capacitor", *MILLIVOLTS, "own curve", "capacitor"]
@@ -32,10 +32,6 @@ class FieldNode:
         if setup.charge_temperature:
             harvest["temperature"] = "air"
         return scenario_of(self.document | {"harvest": harvest}, overrides)
-
-
-def maybe(random, value, otherwise=0.0):
-    return value if random.random() < 0.5 else otherwise
 
 
 def air(random, step, rows):
@@ -82,7 +78,7 @@ def random_actions(random, intervals):
 
 
 def random_zones(random, frame, actions, draws, volts, *, careful):
-    """From thrifty to lavish, for the table and for the simulator."""
+    """Return zones whose actions rise in cost, as a table and for the simulator."""
     chosen = random.sample(actions, random.randint(2, 3))
     chosen.sort(key=lambda action: action[0] / (action[1] or frame))
     longest = frame if actions[0][1] else None
@@ -97,9 +93,8 @@ def random_zones(random, frame, actions, draws, volts, *, careful):
             fall = min(max(round(1000 * volts(charge - gap)), fall + 1), rise)
         setting = random.randint(1, 2) if packets else 0
         action = packets and 1 + (setting - 1) * len(actions) + actions.index((packets, interval))
-        zones.append(
-            Zone(rise, fall, action, setting, None, packets).with_interval(interval and 1000 * interval)
-        )
+        interval_ms = interval and 1000 * interval
+        zones.append(Zone(rise, fall, action, setting, None, packets, interval_ms=interval_ms))
         plain_zones.append(plain.Zone(rise, fall, packets, draws[setting - 1] if packets else 0.0, interval))
     return Table(1000 * frame, "mV", tuple(zones)), plain_zones
 
@@ -128,9 +123,11 @@ def random_node(seed, *, intervals=None, days=None):
     draws = [cost / AIRTIME * random.uniform(0.5, 0.9), cost / AIRTIME]
     table, zones = random_zones(random, frame, actions, draws, volts, careful=careful)
 
-    kinds, thrift = ["none", "power", "current", "resistance"], 0.3 if careful else 1.5
-    storage["leakage"], leakage = drain(random, kinds, thrift * income * between(random, 0.01, 0.2), v_max)
-    stated_sleep, sleep = drain(random, kinds[:3], thrift * income * between(random, 0.06, 0.3), v_max)
+    kinds, drain_factor = ["none", "power", "current", "resistance"], 0.3 if careful else 1.5
+    storage["leakage"], leakage = drain(
+        random, kinds, drain_factor * income * between(random, 0.01, 0.2), v_max
+    )
+    stated_sleep, sleep = drain(random, kinds[:3], drain_factor * income * between(random, 0.06, 0.3), v_max)
     stated_dead, dead = drain(random, kinds[:3], income * between(random, 0.02, 0.3), v_min)
     storage["efficiency"], share_stored = efficiency(random)
     boot = maybe(random, capacity * random.uniform(0.01, 0.08))
@@ -160,9 +157,19 @@ def random_node(seed, *, intervals=None, days=None):
     radio |= {"actions": [{"draw": f"{draw} W"} for draw in draws], "airtime": f"{AIRTIME} s"}
     if regulator < 1:
         node["regulator"] = regulator
+    document = {"storage": storage, "node": node, "radio": radio}
+    if not intervals:
+        document["frame"] = f"{frame} s"
+    return FieldNode(kind, with_random_options(random, setup, document, volts), document, table)
+
+
+def with_random_options(random, setup, document, volts):
+    """Draw the optional keys into `document`, and return the setup to match. `volts` takes a charge."""
+    storage, v_min = document["storage"], setup.v_min
     if setup.v_initial > v_min:
         storage["initial"] = f"{setup.v_initial} V"
-    if random.random() < 0.3 and (intervals or not zones[0].packets):  # `random_board` has the boot loops
+    # `random_board` has the boot loops.
+    if random.random() < 0.3 and (setup.has_intervals or not setup.zones[0].packets):
         setup = replace(setup, v_on=None)
     else:
         storage["v_on"] = f"{setup.v_on} V"
@@ -174,14 +181,13 @@ def random_node(seed, *, intervals=None, days=None):
         setup = replace(setup, cold_below=below, cold_efficiency=random.uniform(0.06, 0.22))
         storage["cold_start"] = {"below": f"{below} V", "efficiency": setup.cold_efficiency}
     # On a flat curve, the sag on top of this could ask for more than a full store.
-    if random.random() < 0.4 and volts(0.35) + setup.esr * draws[1] / regulator / v_min < volts(0.9):
+    sag_v = setup.esr * setup.highest_draw / setup.regulator / v_min
+    if random.random() < 0.4 and volts(0.35) + sag_v < volts(0.9):
         setup = replace(setup, radio_v_min=volts(random.uniform(0.05, 0.35)))
-        radio["v_min"] = f"{setup.radio_v_min} V"
+        document["radio"]["v_min"] = f"{setup.radio_v_min} V"
     reward = random.choice(list(REWARDS))
-    document = {"storage": storage, "node": node, "radio": radio, "reward": {"model": reward}}
-    if not intervals:
-        document["frame"] = f"{frame} s"
-    return FieldNode(kind, replace(setup, reward=REWARDS[reward]), document, table)
+    document["reward"] = {"model": reward}
+    return replace(setup, reward=REWARDS[reward])
 
 
 def random_board(seed):

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from replay.plain_stores import clamp
+
 
 class Pace(NamedTuple):
     reserve_zone: int
@@ -28,10 +30,6 @@ class State(NamedTuple):
 
 def after_boot(pace):
     return pace and State(mean=128 * pace.start)
-
-
-def clamp(value, low, high):
-    return min(max(value, low), high)
 
 
 def decide(pace, state, zones, zone, reading_mv, frame_s):

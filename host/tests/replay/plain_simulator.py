@@ -3,14 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 from itertools import accumulate
 from random import Random
 from typing import NamedTuple
 
 from replay.plain_loads import Use, charging_w, content_after, content_before
 from replay.plain_pace import Pace, after_boot, decide
-from replay.plain_stores import Capacitor, Cell
+from replay.plain_stores import Capacitor, Cell, clamp
 
 PASSES = 10
 DAY = 86400
@@ -79,11 +79,11 @@ class Setup:
     stretch: float = 1.0  # the real length of what the node takes for a second
     reset_hour: float | None = None  # each day's first wake from then on finds its memory as after a boot
 
-    @property
+    @cached_property
     def frames(self):
         return len(self.powers) * self.step // self.frame
 
-    @property
+    @cached_property
     def duration(self):
         return self.frames * self.frame
 
@@ -202,13 +202,16 @@ class Node:
         )
 
     def slope(self, content, harvest, cold):
+        """Return how fast the content changes."""
         setup, store = self.setup, self.store
-        volts = store.volts_at(max(content, 0.0))
+        volts = store.volts_at(content if content > 0 else 0.0)
+        if not harvest:
+            return store.flow(-self.drains(volts), volts)
         if cold:
             harvest *= setup.cold_efficiency
-        elif harvest:
+        else:
             charge = (store.joules_at(content) - self.cut_off_j) / (self.full_j - self.cut_off_j)
-            harvest *= setup.efficiency(min(max(charge, 0.0), 1.0))
+            harvest *= setup.efficiency(clamp(charge, 0.0, 1.0))
         return store.flow(charging_w(harvest, volts, setup.esr) - self.drains(volts), volts)
 
     def stays_flat(self, harvest):
@@ -220,7 +223,7 @@ class Node:
         """One step towards `time`, cut short where the node dies, may boot, or changes its charger."""
         setup, start = self.setup, self.content
         row = int(self.now // setup.step)
-        end = min(self.now + setup.dt, (row + 1) * setup.step, time)
+        end = min(self.now + setup.dt, (row + 1) * setup.step, time, setup.duration)
         dt, harvest, cold = end - self.now, self.arrivals[row % len(self.arrivals)], start < self.warm
         slope = self.slope(start + dt / 2 * self.slope(start, harvest, cold), harvest, cold)
         if start < 0 and self.stays_flat(harvest):
@@ -236,9 +239,11 @@ class Node:
         if content != start + dt * slope:
             end = min(self.now + (content - start) / slope, end)
         self.tally.spills |= content > self.full
-        earned = self.earning * max(min(end, self.next_wake) - self.now, 0.0)
-        self.tally.earned, self.earned = self.tally.earned + earned, self.earned + earned
-        self.now, self.content = end, min(max(content, self.store.floor), self.full)
+        if self.now < self.next_wake:
+            earned = self.earning * (clamp(end, self.now, self.next_wake) - self.now)
+            self.tally.earned += earned
+            self.earned += earned
+        self.now, self.content = end, clamp(content, self.store.floor, self.full)
         if dies:
             self.die()
         self.note_voltage()
@@ -310,8 +315,8 @@ class Node:
                 self.pay(use)
 
     def end_silence(self):
-        if self.last_packet is not None:
-            self.tally.silence = max(self.tally.silence, self.now - self.last_packet)
+        if self.last_packet is not None and self.now - self.last_packet > self.tally.silence:
+            self.tally.silence = self.now - self.last_packet
 
     def send(self, zone):
         packet = self.packet(zone.draw)
@@ -354,8 +359,9 @@ class Node:
     def send_the_next(self):
         if not self.send(self.action):
             self.fail()
-        elif wakes := self.tally.wakes:
-            wakes[-1] = wakes[-1]._replace(packets=wakes[-1].packets + 1)
+        elif self.tally.wakes:
+            time, volts, zone, packets = self.tally.wakes[-1]
+            self.tally.wakes[-1] = Wake(time, volts, zone, packets + 1)
         if self.alive:
             self.unsent -= 1
             if not self.unsent:
@@ -364,13 +370,13 @@ class Node:
     def step(self):
         """What is due now, or else one step in time."""
         if not self.alive:
-            self.boot() if self.content >= self.on else self.advance(self.setup.duration)
-        elif self.now < self.next_event():
-            self.advance(min(self.next_event(), self.setup.duration))
+            self.boot() if self.content >= self.on else self.advance(math.inf)
+        elif self.now < (due := self.next_event()):
+            self.advance(due)
         else:
             self.send_the_next() if self.unsent else self.wake()
 
-    def run_pass(self, *, until=lambda node: False):
+    def run_pass(self, *, until=None):
         setup = self.setup
         if self.now >= setup.duration:
             if self.last_packet is not None:
@@ -383,7 +389,7 @@ class Node:
         self.tally, self.least = Pass(), math.inf
         self.earning = self.earned = 0.0
         self.note_voltage()
-        while self.now < setup.duration and not until(self):
+        while self.now < setup.duration and not (until and until(self)):
             self.step()
         self.end_silence()
         if self.last_packet is None:

@@ -12,6 +12,13 @@ MILLIVOLTS = {
 }
 
 
+def clamp(value, low, high):
+    """Limit a value to a range, several times faster than `min` and `max` would."""
+    if value < low:
+        return low
+    return high if value > high else value
+
+
 class Capacitor:
     """Its content is in joules from 0 V, where a current would be endless."""
 
@@ -24,7 +31,7 @@ class Capacitor:
         return self.farads * volts**2 / 2
 
     def volts_at(self, content):
-        return math.sqrt(2 * max(content, 0.0) / self.farads)
+        return math.sqrt(2 * content / self.farads) if content > 0 else 0.0
 
     def joules_at(self, content):
         return content
@@ -43,6 +50,7 @@ class Cell:
 
     def __init__(self, ocv, coulombs):
         self.ocv, self.empty_v, self.piece = ocv, ocv[0], coulombs / (len(ocv) - 1)
+        self.last_piece = len(ocv) - 2
         self.joules = list(accumulate((self.piece * (a + b) / 2 for a, b in pairwise(ocv)), initial=0.0))
 
     def content_at(self, volts):
@@ -56,12 +64,14 @@ class Cell:
         if content < 0:
             return 0.0
         ocv, place = self.ocv, content / self.piece
-        start = min(int(place), len(ocv) - 2)
+        start = clamp(int(place), 0, self.last_piece)
         return ocv[start] + (ocv[start + 1] - ocv[start]) * (place - start)
 
     def joules_at(self, content):
-        start = min(max(int(content / self.piece), 0), len(self.ocv) - 2)
-        rest = max(content - start * self.piece, 0.0)
+        if content <= 0:
+            return 0.0
+        start = clamp(int(content / self.piece), 0, self.last_piece)
+        rest = content - start * self.piece
         return self.joules[start] + rest * (self.ocv[start] + self.volts_at(content)) / 2
 
     def flow(self, watts, volts):

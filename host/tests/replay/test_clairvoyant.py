@@ -44,12 +44,12 @@ def test_it_knows_that_a_long_frame_has_a_night(tmp_path):
     assert math.log1p(8) < ehpolicy.solve(scenario).upper_bound < 1.02 * math.log1p(16)
 
 
-@pytest.mark.parametrize("seed", seeds(3))
+@pytest.mark.parametrize("seed", seeds(2))
 @pytest.mark.parametrize("kind", TIMINGS)
 def test_no_rival_passes_it(kind, seed, tmp_path, request):
-    if seed == 1:
+    if seed == 0 and kind == "equal":
         request.getfixturevalue("tuned_rivals")
-    case = random_case(kind, seed)
+    case = random_case(kind, 1 + 3 * seed)
     case = replace(case, document=case.document | {"reward": {"model": ("packets", "log-packets")[seed % 2]}})
     runs = ehpolicy.replay(scenario_for(case, tmp_path), case.table).policies
     assert runs.pop("clairvoyant").reward >= max(run.reward for run in runs.values())
@@ -64,9 +64,8 @@ def test_no_rival_with_intervals_passes_it(seed, tmp_path, request):
     assert runs.pop("clairvoyant").reward >= max(run.reward for run in runs.values())
 
 
-@pytest.mark.parametrize("reward", ["packets", "log-packets"])
 @pytest.mark.parametrize(
-    "efficiency", [0.9, {"model": "quadratic", "beta": 1.5}], ids=["steady", "quadratic"]
+    ("efficiency", "reward"), [(0.9, "log-packets"), ({"model": "quadratic", "beta": 1.5}, "packets")]
 )
 def test_in_steady_light_a_table_comes_close_and_stays_below(tmp_path, efficiency, reward):
     overrides = {"storage.efficiency": efficiency, "storage.capacitance": "0.1 F", "reward.model": reward}

@@ -21,6 +21,7 @@ def daylight(days, watts_a_square_metre=100.0):
     return np.tile(np.repeat([0, watts_a_square_metre, 0], [6, 12, 6]), days)
 
 
+@pytest.mark.usefixtures("without_rivals")
 def test_a_week_of_frost_is_a_week_without_charge(tmp_path):
     limited, sun = FROST | {"limits.max_silence": "6 h", "tolerance.harvest": "0%"}, daylight(21, 500)
     mild = outdoors(tmp_path, CELL_NODE, limited, sun=sun)

@@ -9,6 +9,8 @@ from scenario.writing import hard_case
 from support import miss_of, requirement, unmet_codes, warnings_of
 from weather import sunlight_uw, sunny
 
+pytestmark = pytest.mark.usefixtures("without_rivals")
+
 HOURLY = {"limits.max_silence": "1 h", "harvest.holdout": 0}
 ONCE = {"harvest.repeat": False}
 DIM_YEAR = {"harvest.scale": 0.4}
@@ -136,7 +138,8 @@ def test_a_huge_store_with_little_left_in_it_is_followed_to_its_end(tmp_path):
     assert miss_of(result, "limits.max_silence")
 
 
-def test_no_store_is_large_enough_for_a_node_that_only_runs_down(tmp_path):
+def test_no_store_is_large_enough_for_a_node_that_only_runs_down(tmp_path, monkeypatch):
+    monkeypatch.setattr("ehpolicy.solver.replay.replayer._MOST_PASSES", 100)  # each size would take them all
     overrides = {"storage.capacitance": "1000 F", "storage.initial": "4 V", "harvest.holdout": 0}
     overrides |= {"sensor": {"zones": 1}, "radio.packets": [1], "limits": None}
     scenario = sunny(tmp_path, overrides, sunlight_uw(3) / 10)

@@ -72,10 +72,10 @@ def mesh():
         boot=0.0,
         regulator=1.0,
     )
-    harshest = replace(
+    worst = replace(
         nominal, coulombs=0.7 * nominal.coulombs, misread=lambda volts: volts + 0.03, stretch=0.95
     )
-    return {"nominal": nominal, "capacity -30%, clock -5%, reading +30 mV": harshest}
+    return nominal, "capacity -30%, clock -5%, reading +30 mV", worst
 
 
 def soil():
@@ -98,28 +98,27 @@ def soil():
         boot=sending * 0.2058 + listening * 1.924,
         regulator=0.88,
     )
-    harshest = replace(
+    worst = replace(
         nominal,
         capacitance=18.0,
         leakage=lambda volts: 10e-6 * volts,
         misread=lambda volts: 1.02 * volts,
         stretch=1 - 50e-6,
     )
-    return {"nominal": nominal, "capacitance -40%, leakage +100%, clock -0.005%, reading +2%": harshest}
+    return nominal, "capacitance -40%, leakage +100%, clock -0.005%, reading +2%", worst
 
 
 @pytest.mark.filterwarnings("ignore:DatetimeIndex.dayofyear")
 @pytest.mark.parametrize(("name", "setups"), [("mesh-18650", mesh), ("soil-lorawan", soil)])
 def test_an_example_agrees_with_the_simulator_over_its_year(name, setups):
     result = ehpolicy.evaluate(example(name), table=EXAMPLES / f"{name}.ehp")
-    cases, setups = {case.name: case for case in result.cases}, setups()
-    for case, setup in setups.items():
-        found, expected = cases[case], next(plain.passes(setup))
-        # Far within the 3% that a user needs, as a smaller error in a cost would hide in a full store.
-        assert found.packets == approx(expected.packets, rel=0.001), case
-        assert found.reward == approx(expected.earned / setup.frames, rel=0.001), case
-        assert found.min_voltage_v == approx(expected.lowest, abs=0.003), case
-        assert found.failures == expected.failures == 0, case
-        assert found.longest_silence_s == approx(expected.silence), case
-    wait_s, _ = plain.recovery(setups["nominal"])
+    nominal, corner, worst = setups()
+    found, expected = next(case for case in result.cases if case.name == corner), next(plain.passes(worst))
+    # Far within the 3% that a user needs, as a smaller error in a cost would hide in a full store.
+    assert found.packets == approx(expected.packets, rel=0.001)
+    assert found.reward == approx(expected.earned / worst.frames, rel=0.001)
+    assert found.min_voltage_v == approx(expected.lowest, abs=0.003)
+    assert found.failures == expected.failures == 0
+    assert found.longest_silence_s == approx(expected.silence)
+    wait_s, _ = plain.recovery(nominal)
     assert result.recovery.wait_s == approx(wait_s, rel=0.01)

@@ -86,6 +86,7 @@ def revived():
     return [seed for seed in timed if runs[seed][1][0].deaths and runs[seed][1][0].boots]
 
 
+@pytest.mark.usefixtures("without_rivals")
 def test_the_series_has_a_row_for_each_wake(tmp_path):
     node, (expected, *_) = simulated(revived()[0])
     ehpolicy.replay(node.scenario(tmp_path), node.table, csv=tmp_path / "series.csv")

@@ -70,7 +70,10 @@ def test_the_plain_law_follows_the_worked_example_in_the_docs():
     pace = Pace(1, 5, 7, 32, 16, 160, 30, 80, 60, 205, 20, packet_costs=(10,) * 6)
     edges = zip((0, 2461, 3000, 3200, 3400, 3700), (0, 1, 10, 15, 30, 60), strict=True)
     zones = [plain.Zone(mv, mv, packets, 0.0) for mv, packets in edges]
-    assert decide(pace, after_boot(pace), zones, 5, 3700, 900) == (2, State(4096, expected=39548, elapsed=879))
+    assert decide(pace, after_boot(pace), zones, 5, 3700, 900) == (
+        2,
+        State(4096, expected=39548, elapsed=879),
+    )
 
 
 @pytest.mark.parametrize("seed", seeds(SEEDS))
@@ -84,10 +87,11 @@ def test_a_pass_agrees_with_the_simulator(seed, tmp_path):
     assert found.longest_silence_s == approx(expected.silence, rel=0.03)
 
 
+@pytest.mark.usefixtures("without_rivals")
 def test_nearly_every_node_agrees_in_every_wake(tmp_path):
     """A reading that rounds the other way shifts what follows, as in seed 5."""
     parted = []
-    for seed in (0, 5, 8, 12):  # a series is slow to make; in the last two, a boot changes the pace
+    for seed in (0, 5, 8, 12):  # in the last two, a boot changes the pace
         node, (expected, *_) = simulated(seed)
         ehpolicy.replay(node.scenario(tmp_path, ONCE), node.table, csv=tmp_path / "series.csv")
         rows = csv.DictReader((tmp_path / "series.csv").read_text().splitlines())

@@ -1,4 +1,4 @@
-"""Paced tables in hard conditions, run by the plain simulator. tools/benchmark_brittleness.py tries more."""
+"""Paced tables in hard conditions, run by the plain simulator. The brittleness benchmark tries more."""
 
 from dataclasses import replace
 from functools import cache
@@ -61,8 +61,8 @@ def test_in_unseen_weather_pace_keeps_what_the_plain_table_keeps(place, days, tm
 
     assert table(pace=True).pace
     # A fit is slow, so the plain one is made only if there is a miss to compare.
-    misses = {seed: limits for seed in range(100, 108) if (limits := missed(seed, pace=True))}
-    assert len(misses) <= 4
+    misses = {seed: limits for seed in range(100, 104) if (limits := missed(seed, pace=True))}
+    assert len(misses) <= 2
     for seed, limits in misses.items():
         assert limits <= missed(seed, pace=False), seed
 

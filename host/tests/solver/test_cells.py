@@ -1,5 +1,6 @@
 """A cell on a random harvest: where thresholds may stand, and the proof among those."""
 
+from functools import cache
 from itertools import combinations, product
 
 import numpy as np
@@ -25,9 +26,21 @@ NODE = {
 }
 
 
+@cache
 def band(millivolts):
     """The shares of the charge between which nodes switch that read up to 30 mV off."""
     return np.interp([millivolts - 30, millivolts + 30], LIFEPO4_MV, np.linspace(0, 1, 11))
+
+
+@cache
+def reward_of(policy):
+    """Return the reward on `NODE`, which does not depend on its limits."""
+    return PolicyChain(plain_model(), policy).reward
+
+
+@cache
+def plain_model():
+    return model_of(scenario_of(NODE))
 
 
 @pytest.mark.parametrize("limits", [{}, {"failure_rate": 0}])
@@ -39,7 +52,7 @@ def test_the_proof_finds_the_best_table_whose_thresholds_can_be_told_apart(limit
         if list(actions) == sorted(actions) and model.permits(policy := Policy(levels, actions)):
             low, high = millivolts[list(levels)]
             are_clear = all(np.ptp(band(mv)) <= 0.25 or band(mv)[0] <= 0.1 for mv in (low, high))
-            rewards[bool(are_clear and high - low >= 60)].append(PolicyChain(model, policy).reward)
+            rewards[bool(are_clear and high - low >= 60)].append(reward_of(policy))
     assert best.proven and best.reward == approx(max(rewards[True]))
     assert max(rewards[False]) > best.reward * 1.001  # so the rule did bind
 
