@@ -7,6 +7,7 @@ from pytest import approx
 
 import ehpolicy
 from ehpolicy import units
+from ehpolicy.scenario.document import read_document
 from support import EXAMPLES, SAMPLES, warnings_of
 
 CLEAN = (EXAMPLES / "cc430.toml").read_text("utf-8")
@@ -36,6 +37,22 @@ def test_a_file_gives_the_clean_ones_result(tmp_path, how):
     (tmp_path / "node.toml").write_bytes(SAVED[how])
     best = ehpolicy.solve(ehpolicy.load(tmp_path / "node.toml"))
     assert (best.reward, best.actions) == (approx(2342.59299), [0, 4])
+
+
+@pytest.mark.parametrize(
+    ("comment", "value"),
+    [
+        (b"", '"−3 %"'.encode()),
+        (b"", '\u200b"-3 %"'.encode()),
+        ("# 太陽、センサー。\n".encode("shift_jis"), '"±3 %"'.encode("cp1252")),
+    ],
+    ids=["one minus sign", "one zero-width space", "a comment in another encoding"],
+)
+def test_one_odd_character_does_not_change_how_a_file_is_decoded(tmp_path, comment, value):
+    """A detector that ranks encodings by language misreads some files and not others, so all are tried."""
+    for path in [*EXAMPLES.glob("*.toml"), *(SAMPLES / "scenarios").glob("*.toml")]:
+        (tmp_path / "node.toml").write_bytes(comment + b"odd = " + value + b"\n" + path.read_bytes())
+        assert read_document(tmp_path / "node.toml")["odd"] in ("−3 %", "-3 %", "±3 %"), path.name
 
 
 @pytest.mark.parametrize(
