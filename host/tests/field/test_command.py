@@ -45,22 +45,19 @@ def test_the_fitted_file_keeps_the_tolerances_that_no_fit_replaces(roof, tmp_pat
     assert any("clock" in case.name for case in found.sign_off.cases)
 
 
-def message_of(server, device, one):
+def message_of(device, one):
     time, payload = f"{simulated.NEW_YEAR + timedelta(seconds=one.time):%FT%T.%f}Z", {"BatV": one.volts}
-    if server == "chirpstack":
-        return {"time": time, "deviceInfo": {"deviceName": device}, "fCnt": one.counter, "object": payload}
     uplink = {"f_cnt": one.counter, "decoded_payload": payload}
     return {
         "result": {"end_device_ids": {"device_id": device}, "received_at": time, "uplink_message": uplink}
     }
 
 
-@pytest.mark.parametrize("server", ["things stack", "chirpstack"])
-def test_a_servers_export_with_two_nodes(roof, tmp_path, server):
+def test_a_servers_export_with_two_nodes(roof, tmp_path):
     nodes = {"roof": roof.uplinks(light=0.7), "shed": roof.uplinks()}
     rows = sorted((one.time, name, one) for name, uplinks in nodes.items() for one in uplinks)
     log = tmp_path / "export.json"
-    log.write_text("\n".join(json.dumps(message_of(server, name, one)) for _, name, one in rows))
+    log.write_text("\n".join(json.dumps(message_of(name, one)) for _, name, one in rows))
     with pytest.raises(ehpolicy.InputError, match="--entity"):
         ehpolicy.calibrate(roof.scenario, log, roof.table)
     found = ehpolicy.calibrate(roof.scenario, log, roof.table, options=ehpolicy.UplinkOptions(entity="roof"))

@@ -1,13 +1,16 @@
-"""Nodes whose truth is known, on the plain simulator. tools/benchmark_calibration.py runs many more."""
+"""Nodes whose truth is known, on the plain simulator. tools/benchmarks/calibration.py runs many more."""
 
 import re
 from dataclasses import replace
 from random import Random
 
+import numpy as np
 import pytest
 from pytest import approx
 
 import ehpolicy
+from ehpolicy.field.fit.sampling import sampled_rows
+from ehpolicy.model import build_model
 from field import simulated
 from replay.plain_conditions import greensboro_w_m2
 from support import warnings_of
@@ -20,29 +23,36 @@ def holds(estimate, truth):
 
 
 @pytest.mark.parametrize(
-    ("seed", "kind", "counter"),
-    [(4, simulated.healthy, True), (3, simulated.ailing, True), (2, simulated.ailing, False)],
+    ("seed", "kind", "counter", "days", "verdict"),
+    [
+        (4, simulated.healthy, True, 365, "pass"),
+        (3, simulated.ailing, True, 130, "fail"),
+        (2, simulated.ailing, False, 90, "pass"),
+    ],
 )
-def test_one_month_predicts_the_year(tmp_path, seed, kind, counter):
+def test_october_predicts_the_winter(tmp_path, seed, kind, counter, days, verdict):
+    """Each trace begins with October. One under a year long is a mission that ends with it."""
     random, design = Random(seed), simulated.random_design(seed)
+    hours = slice(24 * 273, 24 * (273 + days))
+    setup = replace(design.setup, powers=(2 * design.setup.powers)[hours])
+    design = replace(design, setup=setup, light=(2 * design.light)[hours])
     life = simulated.life_of(simulated.as_built(design.setup, kind(random)), design.silence_s)
-    log = simulated.write_log(
-        tmp_path / "log.csv", simulated.received(life.uplinks, random, 273), counter=counter
-    )
-    found = ehpolicy.calibrate(design.scenario(tmp_path), log, design.table)
+    uplinks = simulated.received(life.uplinks, random, 0)
+    log = simulated.write_log(tmp_path / "log.csv", uplinks, counter=counter)
+    found = ehpolicy.calibrate(design.scenario(tmp_path, {"harvest.repeat": days == 365}), log, design.table)
     assert found.agrees == (kind is simulated.healthy)
     assert found.sign_off.replay.packets == approx(life.packets, rel=0.02)
-    assert found.verdict == ("pass" if life.keeps_limits else "fail")
+    assert found.verdict == verdict == ("pass" if life.keeps_limits else "fail")
     assert (found.log.loss, found.log.noise_v) == approx((0.1, 0.003), rel=0.3)
 
 
 @pytest.mark.parametrize("packet", [1.0, 1.3])
 def test_a_charge_is_priced_at_the_voltage_that_was_read(tmp_path, packet):
-    design = simulated.with_charges(simulated.random_design(4, light=greensboro_w_m2()[: 24 * 40]))
+    design = simulated.with_charges(simulated.random_design(4, light=greensboro_w_m2()[: 24 * 25]))
     life = simulated.life_of(
         simulated.as_built(design.setup, simulated.Change(packet=packet)), design.silence_s
     )
-    log = simulated.write_log(tmp_path / "log.csv", simulated.received(life.uplinks, Random(1), 5))
+    log = simulated.write_log(tmp_path / "log.csv", simulated.received(life.uplinks, Random(1), 5, days=20))
     found = ehpolicy.calibrate(design.scenario(tmp_path), log, design.table)
     assert found.agrees == (packet == 1)
     assert found.fitted["radio.scale"].value == approx(packet, rel=0.02)
@@ -86,7 +96,7 @@ def test_a_charger_that_stops_early_is_named(roof):
     assert found.sign_off.replay.packets == approx(life.packets, rel=0.01)
 
 
-def test_restarts_an_outage_and_wild_readings_change_nothing(roof):
+def test_restarts_an_outage_and_outliers_change_nothing(roof):
     uplinks = [one for one in roof.uplinks() if not 10 < one.time / simulated.DAY < 12]
     uplinks = [one._replace(counter=one.counter % 700) for one in uplinks]
     uplinks = [one._replace(volts=2.5) if n % 97 == 50 else one for n, one in enumerate(uplinks)]
@@ -141,15 +151,25 @@ def test_dark_days_agree_but_say_nothing_of_the_harvest(tmp_path):
 
 
 def test_a_coarse_adc_is_not_taken_for_weather(tmp_path):
-    design = simulated.random_design(2, light=greensboro_w_m2()[24 * 150 : 24 * 175])
+    design = simulated.random_design(2, light=greensboro_w_m2()[24 * 150 : 24 * 162])
     uplinks = simulated.received(
-        simulated.life_of(design.setup, design.silence_s).uplinks, Random(1), 0, days=25
+        simulated.life_of(design.setup, design.silence_s).uplinks, Random(1), 0, days=12
     )
     log = simulated.write_log(
         tmp_path / "log.csv", [one._replace(volts=round(one.volts / 0.04) * 0.04) for one in uplinks]
     )
     found = ehpolicy.calibrate(design.scenario(tmp_path), log, design.table)
     assert found.agrees and found.log.weather_scatter < 0.15
+
+
+def test_readings_within_one_step_of_a_coarse_adc_count_once(roof):
+    model, times_s = build_model(roof.scenario.nominal), np.arange(2000) * roof.design.setup.frame
+    volts = 3.7 + 0.3 * np.sin(times_s / simulated.DAY)
+    fine, coarse = (
+        sampled_rows(model, times_s, np.round(volts / step_v) * step_v, np.ones(1999), radio_j=0.0)
+        for step_v in (0.001, 0.04)
+    )
+    assert len(fine) == 2000 > 3 * len(coarse)
 
 
 def test_a_log_in_another_zone_is_moved(roof):

@@ -16,6 +16,11 @@ def study(tmp_path_factory):
     return ehpolicy.reproduce(folder=tmp_path_factory.mktemp("study"))
 
 
+@pytest.fixture
+def undrawn(monkeypatch):
+    monkeypatch.setattr("ehpolicy.study.charts.Chart.png", lambda chart: b"")
+
+
 def data(study, name):
     """A figure's rows, by their first cell."""
     with (study.figures[0].parent / f"{name}.csv").open(encoding="utf-8") as file:
@@ -72,6 +77,7 @@ def test_the_papers_scenario_is_known_however_it_is_spelt(overrides, is_the_same
     assert same_node(model_of(ehpolicy.load(PAPER, overrides)), model_of(ehpolicy.load(PAPER))) is is_the_same
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_another_scenario_gets_its_own_numbers_and_no_bands(tmp_path):
     other = ehpolicy.reproduce(ehpolicy.load(PAPER, {"storage.capacity": 20}), tmp_path)
     assert other.numbers["zones_2"].ours == pytest.approx(0.0894874081)
@@ -85,6 +91,7 @@ def test_another_scenario_gets_its_own_numbers_and_no_bands(tmp_path):
     ]
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_stores_too_small_for_the_radio_are_left_out_with_a_warning(tmp_path):
     other = ehpolicy.reproduce(ehpolicy.load(EXAMPLES / "cc430.toml"), tmp_path)
     assert min(data(other, "capacity")) == 0.35

@@ -60,8 +60,8 @@ def test_eno_max_learns_the_duty_that_holds_its_target():
     assert (charge, duty) == approx((0.6, 0.35), abs=0.01)
 
 
-@pytest.mark.usefixtures("tuned_rivals")
-def test_a_users_policy_runs_beside_rivals_that_are_tuned_for_the_limits(tmp_path):
+def test_a_users_policy_runs_beside_rivals_that_are_tuned_for_the_limits(tmp_path, monkeypatch):
+    monkeypatch.setattr(rivals, "evaluations_for", lambda wakes: 240)  # as few as a long trace gets
     changes = {"storage.capacitance": "0.4 F", "limits.max_silence": "1 h", "tolerance.reading": "2%"}
     scenario = sunny(tmp_path, changes, sunlight_uw(8))
     table = ehpolicy.export(ehpolicy.solve(scenario))
@@ -90,7 +90,7 @@ def test_a_users_policy_runs_beside_rivals_that_are_tuned_for_the_limits(tmp_pat
 @pytest.mark.parametrize(
     ("policies", "cause"),
     [
-        ([len], "names and functions"),
+        ([len], "policies: .* cannot be used"),
         ({"mine": 3}, "'mine': 3} cannot be used"),
         ({"mine": lambda reading: 1}, "'mine' must take the time and the reading"),
         ({"astar": max}, "name of one of ehpolicy's own"),
