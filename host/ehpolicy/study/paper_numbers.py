@@ -3,12 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import numpy as np
-
 from ehpolicy.model import Model
 from ehpolicy.model.charging import charge_in_chain
 from ehpolicy.model.grid import Grid
-from ehpolicy.model.spec import Floats
 from ehpolicy.results import Result
 from ehpolicy.solver.evaluator import Found
 from ehpolicy.study.results import Comparison
@@ -70,19 +67,3 @@ def beside_the_papers(ours: dict[str, float], closed_form: dict[str, float]) -> 
 
 def as_printed(name: str) -> str:
     return _NUMBERS[name][1]
-
-
-def same_node(one: Model, other: Model) -> bool:
-    """Return whether two scenarios describe the same node, however their files spell it."""
-
-    def settings(model: Model) -> list[object]:
-        spec, sensor = model.spec, model.sensor
-        store = spec.store.efficiency, spec.store.leakage, model.initial_j, model.restart_j
-        sensing = sensor.thresholds, spec.sensor.noise, spec.sensor.hysteresis
-        return [model.grid, spec.grid, spec.sleep, spec.limits, model.harvest.transitions, *store, *sensing]
-
-    def numbers(model: Model) -> Floats:
-        return np.concatenate([model.costs, model.rewards, *model.arrivals[0][:2]])
-
-    is_alike = settings(one) == settings(other) and len(numbers(one)) == len(numbers(other))
-    return is_alike and np.allclose(numbers(one), numbers(other), 1e-9, 0)

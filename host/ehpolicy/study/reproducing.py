@@ -23,7 +23,6 @@ from ehpolicy.study.paper_numbers import (
     beside_the_papers,
     compute_numbers,
     labelled,
-    same_node,
 )
 from ehpolicy.study.paper_searches import PaperSearches
 
@@ -68,7 +67,7 @@ def reproduce(
     """
     scenario = scenario or load(PAPER)
     model, store = build_model(scenario.nominal), Dimension.store(scenario)
-    is_the_papers = same_node(model, build_model(load(PAPER).nominal))
+    is_the_papers = scenario.sections == load(PAPER).sections
     radio = scenario.sections.radio
     has_bands = is_the_papers or "cc430" in str(radio and radio.preset).lower()
     names = ["efficiency", "policies", "zones", "capacity", *(["bands"] if has_bands else [])]

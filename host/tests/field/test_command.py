@@ -67,7 +67,7 @@ def test_a_servers_export_with_two_nodes(roof, tmp_path):
 def test_the_weathers_time_format_is_suggested_as_keys(roof, tmp_path):
     weather = tmp_path / "split.csv"
     weather.write_text("".join(f"2031,1,{13 + i // 24},{i % 24},{i * 7 % 50}.5\n" for i in range(72)))
-    keys = 'harvest.time_column = "1,2,3,4" and harvest.time_format = "%Y %m %d %H".*--weather KEY=VALUE'
+    keys = '"%Y %m %d %H".*harvest.time_column, harvest.time_format.*--weather KEY=VALUE'
     with pytest.raises(ehpolicy.InputError, match=keys):
         ehpolicy.calibrate(roof.scenario, roof.log(roof.uplinks()), roof.table, weather=weather)
 

@@ -5,9 +5,8 @@ from PIL import Image
 
 import ehpolicy
 from ehpolicy.outputs import CHART, STUDY_DATA, check_outputs
-from ehpolicy.study.paper_numbers import beside_the_papers, same_node
+from ehpolicy.study.paper_numbers import beside_the_papers
 from ehpolicy.study.reproducing import PAPER
-from scenario.writing import model_of
 from support import EXAMPLES, ROOT, warnings_of
 
 
@@ -61,20 +60,6 @@ def test_the_five_figures_and_their_data(study):
 def test_the_docs_show_what_the_command_prints(study):
     table = study.summary().partition("\n\n")[0]
     assert table in (ROOT / "docs" / "study.md").read_text("utf-8")
-
-
-@pytest.mark.parametrize(
-    ("overrides", "is_the_same"),
-    [
-        ({"storage.initial": 0, "harvest.min": 0, "sensor.thresholds": [51]}, True),
-        ({"reward.snr": 0.011}, False),
-        ({"grid.euler_steps": None}, False),
-        ({"harvest.mean": 21}, False),
-        ({"storage.capacity": 101}, False),
-    ],
-)
-def test_the_papers_scenario_is_known_however_it_is_spelt(overrides, is_the_same):
-    assert same_node(model_of(ehpolicy.load(PAPER, overrides)), model_of(ehpolicy.load(PAPER))) is is_the_same
 
 
 @pytest.mark.usefixtures("undrawn")
