@@ -28,6 +28,8 @@ _SHARE_THAT_MATTERS = 0.02
 
 
 class ChainEvaluator(Evaluator):
+    """Solves each table's Markov chain, and searches by branch and bound."""
+
     search_share = 0.85
 
     def _outcome(self, model: Model, policy: Policy) -> Outcome:

@@ -27,6 +27,8 @@ _SHARE_OF_A_FIT, _SHARE_BEFORE_THE_TRIAL = 0.6, 0.7
 
 
 class SunlightEvaluator(ReplayEvaluator):
+    """A replay evaluator that also holds each table to the limit on bad years."""
+
     def __init__(self, models: list[Model]) -> None:
         super().__init__(models)
         self._allowed_chance = self.model.spec.limits.bad_years or 1.0

@@ -37,6 +37,8 @@ _SHARE_BEFORE_PACE, _SHARE_WITHOUT_PACE = 0.5, 0.85
 
 
 class ReplayEvaluator(Evaluator):
+    """Replays each table exactly, and searches by the fit."""
+
     search_share = 0.75
 
     def search(self, budget: SearchBudget, start: Policy | None = None) -> Policy:

@@ -90,6 +90,7 @@ class Space:
         return np.array([self.lowest, self.highest], np.int64)
 
     def policy(self, point: Point) -> Policy:
+        """Return the table that a point stands for."""
         return Policy(point[self.zones :], tuple(self.actions[list(point[: self.zones])].tolist()))
 
     def point_near(self, policy: Policy) -> Point:

@@ -52,7 +52,7 @@ def test_a_promise_of_no_failures_holds_off_the_grid_in_other_weather(tmp_path, 
         "grid.levels": 37,
     }
     table = ehpolicy.export(ehpolicy.solve(sunny(tmp_path, hardware | {"harvest.order": "iid"})))
-    harsher = sunlight_uw(60, dark_days=range(20, 30), seed=seed + 10) * 0.6
-    run = ehpolicy.evaluate(sunny(tmp_path, hardware, harsher), table=table).replay
+    darker = sunlight_uw(60, dark_days=range(20, 30), seed=seed + 10) * 0.6
+    run = ehpolicy.evaluate(sunny(tmp_path, hardware, darker), table=table).replay
     assert run.packets > 0 and run.dead_frames > 0
     assert run.failures == 0

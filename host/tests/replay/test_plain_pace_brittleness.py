@@ -41,9 +41,9 @@ def test_the_solar_example_keeps_its_limits_and_its_reward(name):
 
 def test_those_days_silence_a_table_without_a_reserve():
     setup = late_november()
-    idle, frugal, *rest = setup.zones
-    lavish = replace(setup, zones=[idle, frugal._replace(packets=10), *rest])
-    assert "max_silence" in conditions.outcome(lavish, conditions.SOLAR_SILENCE_S).missed
+    idle, reserve, *rest = setup.zones
+    without_reserve = replace(setup, zones=[idle, reserve._replace(packets=10), *rest])
+    assert "max_silence" in conditions.outcome(without_reserve, conditions.SOLAR_SILENCE_S).missed
 
 
 @pytest.mark.parametrize(("place", "days"), [("polar", 35), ("office", 84)])

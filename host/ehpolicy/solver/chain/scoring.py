@@ -14,7 +14,7 @@ class ChainScorer:
     """Checks only the limits on long-run shares, since a search's space already keeps the promises."""
 
     def __init__(self, models: Sequence[Model]) -> None:
-        """`models` has one for each trace."""
+        """`models` has one model for each trace."""
         self.model = model = models[0]
         self._worst: list[Model] = []
         self._others: list[Model] = []

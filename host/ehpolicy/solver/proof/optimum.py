@@ -39,6 +39,8 @@ def best_for_zones(scorer: ChainScorer, budget: SearchBudget, start: Policy | No
 
 
 class _Search:
+    """One branch and bound. Its climber holds every scored table, and so the best one."""
+
     def __init__(self, scorer: ChainScorer, budget: SearchBudget, threads: ProofThreads) -> None:
         self.model = model = scorer.model
         self.scorer = scorer

@@ -15,6 +15,8 @@ _SETTLED = 1e-11
 
 
 class Root:
+    """The tree's first box, which holds every table."""
+
     def __init__(self, model: core.ProofModel, box: Ints, threads: ProofThreads) -> None:
         self.tree, self._threads = Tree(model, box, threads.stop), threads
         self.patience = core.QUICK_PATIENCE

@@ -18,6 +18,8 @@ Round = tuple[int, list[list[int]]]
 
 
 class Workers:
+    """The trees of open boxes, one for each worker."""
+
     def __init__(self, root: Root, threads: ProofThreads) -> None:
         self._root, self._threads, self._trees = root, threads, [root.tree]
 

@@ -55,12 +55,6 @@ class Controllers:
             reading_scale=pacings[0].reading_scale if pacings else 1.0,
         )
 
-    @classmethod
-    def fixed(cls, actions: Ints) -> "Controllers":
-        """Return tables of one zone."""
-        column = np.array(actions, np.int64).reshape(-1, 1)
-        return cls(kind=core.TABLE, actions=column, rises=column * 0, falls=column * 0)
-
     def __len__(self) -> int:
         return len(self.actions)
 
@@ -130,6 +124,7 @@ GIVEN_ACTIONS = Controllers(kind=core.GIVEN)
 
 @functools.lru_cache(maxsize=32)  # a sign-off runs one table in many cases
 def _packed(zone_rows: bytes, pace: Pace | None) -> bytes:
+    """Encode a table from each zone's rise, fall, packets and interval, given as bytes so that they hash."""
     rows = np.frombuffer(zone_rows, np.int64).reshape(-1, 4).tolist()
     zones = tuple(
         Zone(
