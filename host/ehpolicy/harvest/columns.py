@@ -146,11 +146,12 @@ def _find_values(table: Table, used: list[int], labels: dict[int, Certainty]) ->
 
 
 def _is_bookkeeping(table: Table, column: int, labels: dict[int, Certainty]) -> bool:
-    """Return whether a column of numbers holds a place, a time, a constant address or the rows' numbers."""
+    """Return whether a column of numbers holds a place, a time, a list, an address or the rows' numbers."""
     heading, name = table.names[column], plain(table.names[column])
     if tabular.unit_in_name(heading):
         return False
-    if re.fullmatch(_NO_READING, name) or tabular.names_time(heading):
+    is_in_list = not table.preamble and re.sub(r"\.\d+$", "", heading) + ".1" in table.names  # in JSON
+    if re.fullmatch(_NO_READING, name) or tabular.names_time(heading) or is_in_list:
         return True
     if labels.get(column) == Certainty.HINTED and len(set(table.cells(column))) == 1:
         return True

@@ -133,12 +133,12 @@ def with_last_night(
         may_skip = bool(np.isnan(power_w).any()) and duration_s % DAY_S > _LAST_ROW_S
     if not may_skip or rest_s <= SLOT_S:
         return edges_s, power_w
-    whole_days = np.append(edges_s, duration_s + rest_s), np.append(power_w, np.nan)
-    if uncovered_s(*whole_days)[-1] <= SLOT_S:
+    whole_edges_s, whole_w = np.append(edges_s, duration_s + rest_s), np.append(power_w, np.nan)
+    if uncovered_s(whole_edges_s, whole_w)[-1] <= SLOT_S:
         return edges_s, power_w
     text = (
         f"the trace starts again only after the rest of its last day, {show(rest_s, 's')}, which is dark "
         "where no nearby day covers it; for a mission that ends with the trace, give harvest.repeat = false"
     )
     warnings.append(Notice("last-night-added", text))
-    return whole_days
+    return whole_edges_s, whole_w

@@ -97,7 +97,7 @@ def _with_step(series: Series, step_s: float, remarks: Remarks) -> Series:
 
 
 def _with_empty_lines(values: Floats, rows: Rows, remarks: Remarks) -> Floats:
-    """In a file without times, insert missing values for each run of empty lines, such as a blank night."""
+    """Insert missing values for each run of empty lines, such as a blank night, in a file without times."""
     between = np.diff(rows.lines, append=rows.lines[-1:] + 1) - 1
     if not between.any():
         return values

@@ -119,6 +119,7 @@ class _Bytes:
 
 
 def _parse(data: bytes, first_line: int, lines: int, request: Request) -> Block:
+    """Split whole rows into the requested columns. A short row gets empty cells."""
     import pandas as pd
 
     if request.row_a_line and b'"' in data:

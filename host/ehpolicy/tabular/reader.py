@@ -73,6 +73,7 @@ class NumberColumn:
     unreadable_count: int = 0
 
     def read(self, cells: NDArray[np.generic], lines: Lines) -> Floats:
+        """Return the cells' numbers. pandas reads the plain ones, and each other spelling is read once."""
         import pandas as pd
 
         if cells.dtype.kind in "fiu":
@@ -169,6 +170,7 @@ class Reader:
         return map(self._rows, read_blocks(self._request(), self._remarks.progress))
 
     def _request(self) -> Request:
+        """Ask pandas for numbers where they have its one decimal mark, and for text otherwise."""
         table, selection = self._table, self._selection
         decimal = next((column.decimal for column in self.columns.values() if column.decimal), ".")
         if decimal == table.separator:  # the numbers are in quotes, and pandas would refuse the pair
@@ -189,6 +191,7 @@ class Reader:
         )
 
     def _rows(self, block: Block) -> Rows:
+        """Turn the selected lines of a block into numbers, labels and times."""
         selection = self._selection
         lines = np.arange(block.first_line, block.first_line + len(block.overlong), dtype=np.int32)
         kept = slice(None) if block.empty is None else ~block.empty

@@ -59,6 +59,8 @@ LAYOUTS = {
     '"TS","RN","uW"\n"","","Smp"\n' + rows('"{t}",{n},{v}'),
     "units, then descriptions": "time,note,P\nUTC,-,uW\nTime of day,Remark,Panel power\n" + rows("{t},a,{v}"),
     "descriptions, then units": "time,note,P\nWhen,Remark,Panel\n,,uW\n" + rows("{t},a,{v}"),
+    "a small table above": "Date,Site,Operator\nMonday,Farm,Ann\n\ntime,note,power (µW)\n"
+    + rows("{t},a,{v}"),
     "a row of serial numbers": "time,note,power (µW)\n,4711,4712\n" + rows("{t},a,{v}"),
     "another separator in the header": "sec P,uW\n" + rows("{s}\t{v}"),
     "newest first": "time,power (µW)\n" + "".join(reversed(rows("{t},{v}").splitlines(True))),
@@ -121,6 +123,8 @@ def test_layouts(read, monkeypatch, name, block_chars):
             + rows(",,1,2026-03-01T00:00:00Z,{t},{v},lux,room"),
             {"column": "_value", "entity": "lux"},
         ),
+        ("Date,Site,Operator\ntime,note,lux\n" + rows("{t},a,{v}"), {"column": "lux"}),
+        (rows('{{"time": "{t}", "lux": {v}, "position": [1.5, 2]}}'), {}),
         (rows('{{"time": "{t}", "lux": {v}}}'), {}),
     ],
 )

@@ -43,6 +43,7 @@ def assert_the_readings(trace, step_s=1800, start=START):
         ("Year,Month,Day,Hour", "%Y,%b,%d,%H", 3600),
         ("Month,Day,Hour", "%m,%d,%H", 3600),
         ("Month,Day,Time", "%m,%d,%H:%M", 1800),
+        ("day,hour", "%j,%H", 3600),
         ("DOY,HHMM", "%j,%H%M", 1800),
     ],
 )

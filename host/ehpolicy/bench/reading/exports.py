@@ -58,6 +58,7 @@ class _Stream:
         return (self._samples(rows) for rows in self.reader.blocks() if len(rows.lines))
 
     def _samples(self, rows: Rows) -> Samples:
+        """Return the rows that have both a time and a current in range. An empty voltage costs no row."""
         current, supply = self._channels.current, self._channels.supply
         readings, times_s, lines = rows.numbers[current.column], self._times_s(rows), rows.lines
         voltage_v = self._held(rows.numbers[supply.column]) * supply.to_si if supply else None

@@ -22,6 +22,7 @@ _SAVE_AGAIN = "save it again in the Power Profiler, or export it as CSV"
 
 
 def read_ppk2(path: Path, step_s: float | None, remarks: Remarks) -> Capture:
+    """Gather the samples into a capture, `step_s` apart or else at the file's own rate."""
     try:
         with zipfile.ZipFile(path) as archive:
             members = {PurePosixPath(member.filename).name: member for member in archive.infolist()}
@@ -50,6 +51,7 @@ def _rate_hz(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> float:
 def _samples(
     archive: zipfile.ZipFile, member: zipfile.ZipInfo, step_s: float, remarks: Remarks
 ) -> Iterator[Samples]:
+    """Yield the samples a block at a time, without those that were dropped."""
     total, done = member.file_size // _SAMPLE.itemsize, 0
     if total > _MOST_SAMPLES:
         raise InputError(f"it holds {total:,} samples, and the limit is {_MOST_SAMPLES:,}; save a part of it")

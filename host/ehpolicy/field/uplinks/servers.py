@@ -65,6 +65,7 @@ def _first(*values: object) -> str | float:
 
 
 def _things_stack(message: JsonObject) -> Iterator[JsonObject]:
+    """Yield the record of a join or of a real uplink, and none for any other message."""
     ids, uplink = _object(message, "end_device_ids"), _object(message, "uplink_message")
     is_join = "join_accept" in message
     if is_join or ("uplink_message" in message and not message.get("simulated")):
@@ -79,6 +80,7 @@ def _things_stack(message: JsonObject) -> Iterator[JsonObject]:
 
 
 def _chirpstack(event: JsonObject) -> Iterator[JsonObject]:
+    """Yield the record of a join or of an uplink of version 3 or 4, and none for any other event."""
     device, heard = _object(event, "deviceInfo") or event, event.get("rxInfo")
     gateways = [one for one in heard if isinstance(one, dict)] if isinstance(heard, list) else []
     stamps = (gateway.get(key) for gateway in gateways for key in ("nsTime", "time", "gwTime"))

@@ -132,6 +132,7 @@ def _from_file(read: Callable[[Path], _Parsed], lines: list[str]) -> _Parsed:
 
 
 def _tmy3(lines: list[str]) -> Weather:
+    """Parse a TMY3 file as pvlib would, with its light in lux throughout."""
     import pandas as pd
 
     offset_h, latitude, longitude = map(float, next(csv.reader(lines))[3:6])

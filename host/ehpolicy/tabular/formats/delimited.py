@@ -25,6 +25,7 @@ _MOST_SITES, _MOST_COLUMNS = 20, 5000
 
 
 def table_of_delimited(text: Text, decimal: str | None) -> Table:
+    """Return the table with its separator, its first row and its names. `decimal` is the user's mark."""
     lines = _joined_lines(text.head()[:SAMPLE_LINES])
     table = _lay_out(text, lines, _find_separator(lines))
     if table.separator == "," and _has_only_decimal_commas(table, decimal):

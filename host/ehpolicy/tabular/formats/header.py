@@ -1,8 +1,8 @@
 """Finds the columns' names in the lines above the data.
 
 The names are in the last line that has a cell for each column, or in the one above it if that line holds
-units. A logger may add further rows, such as descriptions or serial numbers. The names are then in the
-first full row that names the column of times, and the other rows also serve to find a column.
+units. A logger may add further rows, such as descriptions or serial numbers. The names are then in the last
+full row that names the times and has units or numbers below it. The other rows also serve to find a column.
 """
 
 import re
@@ -31,17 +31,23 @@ def with_names(table: Table) -> Table:
     return replace(
         table,
         names=names,
-        aliases=[row[: len(names)] for row in rows[top + 1 :] if row is not units],
+        aliases=[row[: len(names)] for row in rows if row is not units and row is not rows[top]],
         kinds=table.kinds.ljust(len(names), Kind.BLANK),
         sample=[row + [""] * (len(names) - len(row)) for row in table.sample],
     )
 
 
 def _row_of_names(rows: list[list[str]], table: Table) -> int:
+    """Return the index of the header's row that holds the names."""
     time_column = max(table.kinds.find(Kind.TIME), 0)
-    for index, row in enumerate(rows if len(table.kinds) > 2 else []):
+    ends_in_numbers = Kind.NUMBER in map(kind_of, rows[-1]) and not names_time(rows[-1][time_column])
+    for index in reversed(range(len(rows) if len(table.kinds) > 2 else 0)):
+        row = rows[index]
         is_full = all(kind_of(name) == Kind.WORD for name in row) and len(set(row)) == len(rows[-1])
-        if is_full and names_time(row[time_column]):
+        # In a row such as "time,lux", the name of a unit is a name.
+        below = (one for one in rows[index + 1 :] if not re.search(TIME_WORDS, one[time_column].lower()))
+        has_units = any(_are_units(one, row) for one in below)
+        if is_full and names_time(row[time_column]) and (has_units or ends_in_numbers):
             return index
     last = len(rows) - 1
     return last - 1 if last and _are_units(rows[last], rows[last - 1]) else last

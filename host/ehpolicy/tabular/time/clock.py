@@ -67,6 +67,7 @@ def _in_zone(timeline: Timeline, zone: tzinfo, remarks: Remarks) -> Timeline:
 
 
 def _without_hour_jumps(timeline: Timeline, remarks: Remarks, unexplained: Mask | bool) -> Timeline:
+    """Undo each jump of an hour that falls where some country changes its clocks."""
     times_s = timeline.times_s
     step_s, intervals_s = usual_step_s(times_s), np.diff(times_s)
     back = (intervals_s > -_HOUR_S) & ((intervals_s <= 0) if step_s > _HOUR_S / 2 else (intervals_s < 0))

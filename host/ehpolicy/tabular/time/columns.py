@@ -173,7 +173,8 @@ def _with_format(
     table: Table, chosen: tuple[int, ...], time_format: str | None, taken: int | None
 ) -> TimeColumns:
     """Return the chosen columns, or else the first that fit the format. Refuse those that do not fit."""
-    runs = [tuple(range(*ends)) for ends in itertools.combinations(range(min(len(table.kinds), 12) + 1), 2)]
+    ends = itertools.combinations(range(min(len(table.kinds), 12) + 1), 2)
+    runs = [tuple(range(first, after)) for first, after in ends]
     for columns in [chosen] if chosen else [run for run in runs if taken not in run]:
         if _is_readable(table, times := TimeColumns(stamp=columns, format=time_format)):
             return times
@@ -244,7 +245,7 @@ def _named_fields(table: Table) -> dict[str, int]:
         name: [column for column, own in enumerate(names) if re.fullmatch(pattern, own)]
         for name, (pattern, _) in _FIELDS.items()
     }
-    if called["year"] and not called["month"]:
+    if (called["year"] or called["hour"]) and not called["month"]:
         called["year_day"] = called["day"] + called["year_day"]
     for hour in called["hour"][:1]:
         if names[hour + 1 : hour + 2] == ["mm"]:  # as in "YY MM DD hh mm"

@@ -30,6 +30,7 @@ def days_since_1970(stamps: Stamps, order: str | None, heading: str, remarks: Re
 
 
 def _days(dates: Ints, order: str) -> Floats:
+    """Return the days since 1970 of packed dates, reading the open ones in this order."""
     form, year, month, day = unpack_dates(dates)
     is_open = form >= OPEN
     if order == "dmy":

@@ -90,6 +90,7 @@ def shape_of(cell: str) -> Shape | None:
 
 @functools.lru_cache(maxsize=4096)
 def _match(zeroed: bytes, time_format: str | None = None) -> Shape | None:
+    """Find the fields in a stamp whose digits are all 0, by the format or else by the known spellings."""
     text = zeroed.lower().decode("latin-1")  # Latin-1 keeps positions in bytes
     if time_format:
         found = shape_pattern(time_format).fullmatch(text)
@@ -160,6 +161,7 @@ class _Fields:
     characters: NDArray[np.uint8]
 
     def number(self, name: str) -> NDArray[np.int32] | np.int32:
+        """Return a field's digits as a number in each row, or 0 if the shape lacks it."""
         start, stop = self.shape.spans.get(name, (0, 0))
         total: NDArray[np.int32] | np.int32 = np.int32(0)
         for place in range(start, min(stop, start + 9)):
@@ -167,6 +169,7 @@ class _Fields:
         return total
 
     def dates(self) -> Ints | np.int64:
+        """Return each row's date, packed as `unpack_dates` takes it."""
         words = self.shape.words
         if "first" in words:
             form = DOTTED if words["mark"] == "." else OPEN
@@ -181,6 +184,7 @@ class _Fields:
         return np.int64(form << 32) + (self.number("year") << 17 | first << 10 | second)
 
     def clock_s(self, minutes_first: bool, is_stated: bool) -> Floats:
+        """Return each row's time since midnight. `is_stated` is whether a format names the fields."""
         words = self.shape.words
         hours, minutes, seconds = self.number("h"), self.number("min"), self.number("s")
         fraction_s = self.number("fraction") / 10.0 ** min(len(words.get("fraction", "")), 9)

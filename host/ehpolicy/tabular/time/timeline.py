@@ -61,6 +61,7 @@ def timeline_of(
 
 
 def _from_stamps(stamps: Stamps, heading: str, date_order: str | None, remarks: Remarks) -> Timeline:
+    """Read stamps as times of day, as a wall clock's, or as UTC if most of them name a zone."""
     readable = ~np.isnan(stamps.clock_s)
     if not stamps.dates.any():
         return Timeline(_over_midnight(stamps.clock_s, remarks))

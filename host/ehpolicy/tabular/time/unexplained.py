@@ -30,7 +30,9 @@ def completed_times(table: Table, times: TimeColumns, taken: int | None, remarks
     if 2 * distinct_times(table, times) > len(table.sample) or table.kinds.count(Kind.NUMBER, after) < 2:
         return times
     if times.number is not None:
-        is_field = not times.heading and all(map(str.isdecimal, table.cells(after)))
+        is_field = not times.heading and all(
+            map(str.isdecimal, table.cells(times.number) + table.cells(after))
+        )
         return TimeColumns() if is_field else times
     for fields in [] if times.clock or times.clock_stamp else _CLOCKS:
         columns = range(after, after + len(fields))
