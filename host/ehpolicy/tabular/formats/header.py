@@ -40,15 +40,18 @@ def with_names(table: Table) -> Table:
 def _row_of_names(rows: list[list[str]], table: Table) -> int:
     """Return the index of the header's row that holds the names."""
     time_column = max(table.kinds.find(Kind.TIME), 0)
-    ends_in_numbers = Kind.NUMBER in map(kind_of, rows[-1]) and not names_time(rows[-1][time_column])
-    for index in reversed(range(len(rows) if len(table.kinds) > 2 else 0)):
-        row = rows[index]
-        is_full = all(kind_of(name) == Kind.WORD for name in row) and len(set(row)) == len(rows[-1])
+    full = [
+        index
+        for index, row in enumerate(rows if len(table.kinds) > 2 else [])
+        if list(map(kind_of, row)) == [Kind.WORD] * len(rows[-1]) and names_time(row[time_column])
+    ]
+    for index in reversed(full):
         # In a row such as "time,lux", the name of a unit is a name.
-        below = (one for one in rows[index + 1 :] if not re.search(TIME_WORDS, one[time_column].lower()))
-        has_units = any(_are_units(one, row) for one in below)
-        if is_full and names_time(row[time_column]) and (has_units or ends_in_numbers):
+        below = (row for row in rows[index + 1 :] if not re.search(TIME_WORDS, row[time_column].lower()))
+        if any(_are_units(row, rows[index]) for row in below):
             return index
+    if full and Kind.NUMBER in map(kind_of, rows[-1]) and not names_time(rows[-1][time_column]):
+        return full[-1]
     last = len(rows) - 1
     return last - 1 if last and _are_units(rows[last], rows[last - 1]) else last
 
