@@ -89,7 +89,7 @@ class NumberColumn:
         unreadable = np.isnan(values[rest]) & ~np.array([is_marker(text) for text in texts], bool)[codes]
         self.unreadable_count += int(unreadable.sum())
         for index in np.flatnonzero(unreadable)[: _EXAMPLES_KEPT - len(self.unreadable)]:
-            self.unreadable[int(lines[rest[index]])] = texts[codes[index]].strip()
+            self.unreadable[int(lines[rest[index]])] = texts[codes[index]].strip()[:300]
         return values
 
     def _number(self, cell: str) -> float:

@@ -104,6 +104,10 @@ def test_a_key_that_comes_twice_needs_its_path(read):
     assert read(content, column="desk.0.lux").mean == 1
 
 
+def test_half_an_emoji_spoils_nothing(read):
+    assert_the_readings(read(lines({"time": t, "lux": v, "\ud83d": "\ud83d"} for t, _, v in ROWS)))
+
+
 def test_a_cells_only_number_needs_no_option(read):
     assert_the_readings(read(table(["time", "data"], [(t, json.dumps({"lux": v})) for t, _, v in ROWS])))
 

@@ -60,7 +60,10 @@ def _chosen_column(weather: Weather, wanted: str | int | None) -> str:
 def _numbers(weather: Weather, name: str) -> Floats:
     import pandas as pd
 
-    return np.array(pd.to_numeric(weather.table[name], errors="coerce"), np.float64)
+    cells = weather.table[name]
+    if cells.dtype == object:  # pandas overflows on an integer of hundreds of digits, but not on its text
+        cells = cells.astype(str).str[:100]
+    return np.array(pd.to_numeric(cells, errors="coerce"), np.float64)
 
 
 def _unit(name: str) -> str | None:

@@ -77,7 +77,7 @@ def table_of_records(
         check_size(size, MAX_WHOLE_BYTES, "records that are read as a table")
     if not lines:
         raise InputError("it holds no list of readings; export the data as CSV")
-    names = [name[-_LONGEST_CELL:] for name in places]
+    names = [_printable(name[-_LONGEST_CELL:]) for name in places]
 
     def cells(line: str) -> list[str]:
         return (line[:-1].split("\t") + [""] * len(names))[: len(names)]
@@ -87,7 +87,7 @@ def table_of_records(
         count, lines = len(lines), [line for line in lines if cells(line)[wanted[0]]] or lines
         if len(lines) < count:
             remarks.notes.append(f"records without '{names[wanted[0]]}': {count - len(lines):,}, left out")
-    sample = list(map(cells, lines[:SAMPLE_LINES]))
+    sample = [cells(_printable(line)) for line in lines[:SAMPLE_LINES]]
     return Table(
         text=Text.of("".join(lines)),
         description=f"{origin}, read as {len(lines):,} rows",
@@ -97,6 +97,11 @@ def table_of_records(
         kinds=column_kinds(sample),
         names=names,
     )
+
+
+def _printable(text: str) -> str:
+    """Replace the halves of surrogate pairs, which JSON can hold but UTF-8 cannot."""
+    return text.encode(errors="replace").decode()
 
 
 def _outermost_objects(text: Text, remarks: Remarks) -> Iterator[JsonObject]:
