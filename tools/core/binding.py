@@ -51,11 +51,11 @@ def _read_in_order(header: Path, sources: Path, texts: dict[Path, str]) -> None:
         texts[header] = _DIRECTIVE.sub("", text)
 
 
-def _is_array(ctype: cffi.FFI.CType) -> bool:
+def _is_array(ctype: "cffi.FFI.CType") -> bool:
     return bool(ctype.kind == "struct" and ctype.fields[0][0] in ("items", "structs"))
 
 
-def _annotation(ctype: cffi.FFI.CType) -> str:
+def _annotation(ctype: "cffi.FFI.CType") -> str:
     ctype = ctype.item if ctype.kind == "pointer" else ctype
     if _is_array(ctype) and ctype.fields[0][0] == "structs":
         return f"list[{ctype.fields[0][1].type.item.cname}]"
@@ -66,7 +66,7 @@ def _annotation(ctype: cffi.FFI.CType) -> str:
     return str(ctype.cname) if ctype.kind == "struct" else _NUMBERS.get(ctype.cname, "int")
 
 
-def _declaration(ctype: cffi.FFI.CType) -> str:
+def _declaration(ctype: "cffi.FFI.CType") -> str:
     if ctype.kind == "enum":
         return "".join(f"{name} = {value}\n" for name, value in ctype.relements.items())
     if _is_array(ctype):
