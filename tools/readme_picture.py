@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import ehpolicy
-from ehpolicy.display.drawing import new_figure, saved
+from ehpolicy.display.drawing import new_figure, render_figure
 from ehpolicy.files import write_whole
 from ehpolicy.report.design_plots import TracePlot, plot_policy
 
@@ -27,7 +27,7 @@ def main() -> None:
         year.charge(charge)
         year.packets(packets)
         year.label_time(packets)
-        picture = saved(figure, "png")
+        picture = render_figure(figure, "png")
     path = ROOT / "docs" / "images" / "solar-lora.png"
     write_whole(path, picture)
     print(f"Wrote {path}: reward {solution.reward:.4g}, {len(picture) / 1000:.0f} kB")

@@ -69,4 +69,4 @@ def _validator(function: Callable[..., object]) -> Callable[..., _Arguments]:
     def hand_back(**arguments: object) -> _Arguments:
         return arguments
 
-    return validate_call(hand_back, config={"arbitrary_types_allowed": True})
+    return validate_call(config={"arbitrary_types_allowed": True})(hand_back)

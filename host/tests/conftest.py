@@ -39,8 +39,6 @@ def full_fits(_short_fits):
 def _shorten_the_fits(patch):
     """A short trace gets as few tries as a long one does: 500 tables, and 32 cases between the corners."""
     if _IS_QUICK:
-        patch.setattr("ehpolicy.solver.fit.tables._FRAMES_OF_WORK", 0, raising=False)
-        patch.setattr("ehpolicy.solver.replay.between._MOST", 32, raising=False)
         patch.setattr("ehpolicy.solver.budget.FIT_EFFORT.replayed_frames", 0)
         patch.setattr("ehpolicy.solver.budget.FIT_EFFORT.cases_between_corners", 32)
 

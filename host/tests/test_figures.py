@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import ehpolicy
 from ehpolicy import units
-from ehpolicy.display.drawing import new_figure, saved
+from ehpolicy.display.drawing import new_figure, render_figure
 from support import ROOT, warnings_of
 from weather import sunny
 
@@ -112,7 +112,7 @@ def test_an_axis_spells_its_numbers_out(top, label):
     with new_figure(3, 3) as figure:
         axes = figure.subplots()
         axes.set_ylim(0, top)
-        saved(figure, "svg")
+        render_figure(figure, "svg")
     assert label in [tick.get_text() for tick in axes.get_yticklabels()]
     assert not axes.yaxis.get_offset_text().get_text()
 

@@ -10,7 +10,19 @@ from matplotlib.ticker import EngFormatter
 from ehpolicy import units
 from ehpolicy.bench.capture import Capture
 from ehpolicy.bench.findings import BOOT, JOIN, PACKET, UNKNOWN, WAKE, Kind, Profile
-from ehpolicy.display.drawing import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, Scale, new_figure, saved
+from ehpolicy.display.drawing import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PINK,
+    RED,
+    SKY,
+    Scale,
+    new_figure,
+    render_figure,
+)
 from ehpolicy.tabular import Floats
 
 _COLOURS = {BOOT: ORANGE, JOIN: PINK, WAKE: GREEN, PACKET: BLUE}
@@ -38,7 +50,7 @@ def profile_picture(found: Profile, title: str, file_kind: str) -> bytes:
         if found.partial_spans_s:
             _mark(whole, found.partial_spans_s, GREY, f"partial × {len(found.partial_spans_s):,}")
         whole.legend(loc="upper left", bbox_to_anchor=(1, 1))
-        return saved(figure, file_kind, subject="profile")
+        return render_figure(figure, file_kind, subject="profile")
 
 
 def _downsample(capture: Capture, first: int, stop: int) -> tuple[Floats, Floats, Floats]:

@@ -45,8 +45,7 @@ def design(
 ) -> None:
     """The main job: solve, export, check on a node, and report."""
     clock = CommandClock(time_limit_s)
-    from ehpolicy.jobs import text as words
-    from ehpolicy.signoff.text import terminal
+    from ehpolicy.jobs import text
 
     scenario = _load_for_solving(path, overrides)
     with progress_line() as show:
@@ -61,13 +60,8 @@ def design(
             time_limit_s=clock.left_s(),
             progress=show,
         )
-    more = words.pace_hint(result.solution, result.likely_pace_gain) | {
-        "Node check": words.node_check(result.hil),
-        "Table": str(result.table),
-        "Report": str(result.report),
-    }
     clock.explain_any_delay()
-    emit(result.as_dict(), terminal.evaluation(result.solution, more), as_json)
+    emit(result.as_dict(), text.design(result), as_json)
     _require_passed(result.hil)
     if check:
         require_a_pass(path, result.solution.unmet_limits)
@@ -209,7 +203,7 @@ def hil(
     as_json: options.Json = False,
 ) -> None:
     """Play battery to a node, and compare it with the prediction."""
-    from ehpolicy.jobs import text as words
+    from ehpolicy.jobs import text
     from ehpolicy.scenario import changed, parse_overrides
 
     scenario = load_scenario(path, overrides)
@@ -227,7 +221,7 @@ def hil(
             baud=baud,
             progress=show,
         )
-    emit(check.as_dict(), f"Node check {words.node_check(check)}", as_json)
+    emit(check.as_dict(), f"Node check {text.node_check(check)}", as_json)
     _require_passed(check)
 
 

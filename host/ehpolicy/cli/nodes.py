@@ -116,9 +116,9 @@ def monitor(
     check_outputs({output: NODE_LOG} if output else {}, [table, *(node.files if node else [])])
     battery = None
     if node is not None and is_emulated(port):
-        from ehpolicy.signoff.given_tables import opened
+        from ehpolicy.signoff.given_tables import load_given_table
 
-        battery = ehpolicy.scenario_battery(opened(node, table).scenario if table else node, seed)
+        battery = ehpolicy.scenario_battery(load_given_table(node, table).scenario if table else node, seed)
         frames = _EMULATED_FRAMES if frames is None and seconds is None else frames
     with progress_line() as show, stopping_as_on_ctrl_c():
         show(f"waiting for a frame on {port}")

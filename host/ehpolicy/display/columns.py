@@ -9,6 +9,6 @@ def columns(rows: Sequence[Sequence[str]]) -> str:
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
-def facts_of(facts: dict[str, str]) -> str:
+def titled_lines(facts: dict[str, str]) -> str:
     """Return a line for each fact, with its title in a column of its own."""
     return columns([(f"{name}:", fact) for name, fact in facts.items()])

@@ -83,7 +83,7 @@ def new_figure(width_in: float, height_in: float) -> Iterator[Figure]:
         yield Figure((width_in, height_in))
 
 
-def saved(figure: Figure, kind: str, dpi: int = 150, *, subject: str | None = None) -> bytes:
+def render_figure(figure: Figure, kind: str, dpi: int = 150, *, subject: str | None = None) -> bytes:
     """Return the figure as a "png" or "svg" file. `subject` marks it as ours, for `outputs.py` to know."""
     for axes in figure.axes:
         _spell_out_ticks(axes.xaxis)

@@ -31,7 +31,7 @@ from ehpolicy.outputs import CALIBRATION_PLOT, FITTED_SCENARIO, check_outputs
 from ehpolicy.scenario import Scenario, blaming, changed
 from ehpolicy.scenario.document import with_overrides
 from ehpolicy.scenario.writing import scenario_toml
-from ehpolicy.signoff.given_tables import TableSource, opened
+from ehpolicy.signoff.given_tables import TableSource, load_given_table
 from ehpolicy.table import Table
 
 _Path = str | os.PathLike[str]
@@ -72,7 +72,7 @@ def calibrate(
         raise InputError(f"--measured: {measured!r} is unknown; {nearest_spelling(measured, _MEASURED)}")
     with blaming(scenario.path):
         _check_that_it_can_be_fitted(scenario)
-    given = opened(scenario, table)
+    given = load_given_table(scenario, table)
     scenario, design, policy = given.scenario, given.evaluator.model, given.policy
     logged_days = _with_weather(scenario, weather)
     if file:

@@ -17,7 +17,7 @@ from ehpolicy.model.spec import Floats
 from ehpolicy.notices import Notice
 from ehpolicy.results import Result
 from ehpolicy.scenario import Scenario
-from ehpolicy.signoff.given_tables import TableSource, opened
+from ehpolicy.signoff.given_tables import TableSource, load_given_table
 from ehpolicy.signoff.results import Verdict
 from ehpolicy.solver import Evaluator
 from ehpolicy.solver.evaluator import Prediction
@@ -86,7 +86,7 @@ def compare_log(
     """
     if not len(zones):
         raise InputError("zones: the log has no frame; let the node run for longer")
-    given = opened(scenario, table)
+    given = load_given_table(scenario, table)
     table, policy, evaluator, rows = given.table, given.policy, given.evaluator, rows or ()
     if unknown := {*zones, *(row.zone for row in rows)} - set(range(len(table.zones))):
         raise InputError(f"zones: the table has no zone {min(unknown)}; give the table that the node ran")

@@ -5,7 +5,7 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from scipy import ndimage
 
-from ehpolicy.display.drawing import BLUE, INK, ORANGE, RED, new_figure, saved
+from ehpolicy.display.drawing import BLUE, INK, ORANGE, RED, new_figure, render_figure
 from ehpolicy.field.results import Calibration, Trajectories, Trajectory
 from ehpolicy.field.text import headline
 from ehpolicy.model.spec import Floats
@@ -31,7 +31,7 @@ def calibration_png(result: Calibration) -> bytes:
         _voltages(bottom, data, close_up, "The days of the lowest voltage (V)")
         handles, labels = top.get_legend_handles_labels()
         figure.legend(handles, labels, loc="upper right", bbox_to_anchor=(0.99, 0.96), ncols=4, markerscale=3)
-        return saved(figure, "png", dpi=120, subject="calibration")
+        return render_figure(figure, "png", dpi=120, subject="calibration")
 
 
 def _predictions(data: Trajectories) -> list[tuple[str, Trajectory, str]]:

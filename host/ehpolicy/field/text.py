@@ -3,7 +3,7 @@
 import textwrap
 
 from ehpolicy import units
-from ehpolicy.display.columns import columns, facts_of
+from ehpolicy.display.columns import columns, titled_lines
 from ehpolicy.field.results import Calibration, Estimate
 from ehpolicy.signoff.text import terminal
 
@@ -38,7 +38,7 @@ def summary(result: Calibration) -> str:
     reasons = dict.fromkeys([*([] if is_said_below else result.unmet_limits), *result.differences])
     parts = [
         "\n".join([headline(result), *(f"- {reason}" for reason in reasons)]),
-        "\n".join([facts_of(_facts(result)), *(f"- {note}" for note in result.notes)]),
+        "\n".join([titled_lines(_facts(result)), *(f"- {note}" for note in result.notes)]),
         columns(_rows(result)),
         "\n".join(textwrap.fill(sentence, _WIDTH) for sentence in _what_cannot_be_told(result)),
     ]

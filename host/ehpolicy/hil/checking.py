@@ -24,7 +24,7 @@ _WIDEST_USEFUL_INTERVAL = 0.5  # as a share of the predicted reward
 _FEWEST_FRAMES = 100
 
 
-class Bench(NamedTuple):
+class CheckOptions(NamedTuple):
     """Which node to check, and how."""
 
     port: str
@@ -38,31 +38,31 @@ class Bench(NamedTuple):
 
 
 def run_check(
-    bench: Bench, evaluator: Evaluator, table: Table, new_battery: Callable[[], SimulatedBattery]
+    options: CheckOptions, evaluator: Evaluator, table: Table, new_battery: Callable[[], SimulatedBattery]
 ) -> NodeCheck:
     """Check a node. A run ahead of it that meets a fault is repeated in step, to pay for each mistake."""
-    if takes_requests_ahead(bench.port) and not bench.radio:
+    if takes_requests_ahead(options.port) and not options.radio:
         with contextlib.suppress(OutOfStep):
-            return _run(bench, evaluator, table, new_battery(), runs_ahead=True)
-    return _run(bench, evaluator, table, new_battery(), runs_ahead=False)
+            return _run(options, evaluator, table, new_battery(), runs_ahead=True)
+    return _run(options, evaluator, table, new_battery(), runs_ahead=False)
 
 
 def _run(
-    bench: Bench, evaluator: Evaluator, table: Table, battery: SimulatedBattery, *, runs_ahead: bool
+    options: CheckOptions, evaluator: Evaluator, table: Table, battery: SimulatedBattery, *, runs_ahead: bool
 ) -> NodeCheck:
-    port, policy, warnings = bench.port, policy_of(evaluator.model, table), list[Notice]()
-    with connect(port, bench.baud) as link:
-        if bench.flash or is_emulated(port):
+    port, policy, warnings = options.port, policy_of(evaluator.model, table), list[Notice]()
+    with connect(port, options.baud) as link:
+        if options.flash or is_emulated(port):
             link.load(table)
         link.greet()
         if link.hello.table_checksum != table.checksum and (held := link.read_table()) == table:
             table = held  # the same policy in other bytes, such as those of format 1
         if not is_emulated(port) and (warning := link.hello.warning_for(table)):
             warnings.append(warning)
-        checker = DecisionChecker(link, table, bench.radio)
+        checker = DecisionChecker(link, table, options.radio)
         probes = checker.probe_edges()
         ahead = RunningAhead(checker, link, table) if runs_ahead else None
-        frames, measured = _drive(ahead or checker, battery, bench), battery.reward / battery.frames
+        frames, measured = _drive(ahead or checker, battery, options), battery.reward / battery.frames
         if ahead:
             ahead.catch_up()
         predicted, low, high = evaluator.predict_reward(policy, frames)
@@ -89,12 +89,12 @@ def _run(
         )
 
 
-def _drive(checker: DecisionChecker | RunningAhead, battery: SimulatedBattery, bench: Bench) -> int:
+def _drive(checker: DecisionChecker | RunningAhead, battery: SimulatedBattery, options: CheckOptions) -> int:
     """Run the frames and return their count. The battery pays for the node's answer, right or wrong."""
     checker.boot()
-    trough, frames, progress = 0, bench.frames, bench.progress
+    trough, frames, progress = 0, options.frames, options.progress
     for frame in range(frames):
-        if frame >= _FEWEST_FRAMES and bench.is_overdue():
+        if frame >= _FEWEST_FRAMES and options.is_overdue():
             return frame
         if battery.just_booted:
             checker.boot()

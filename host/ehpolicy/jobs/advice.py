@@ -12,7 +12,8 @@ from ehpolicy.scenario import Scenario
 from ehpolicy.scenario.dimensions import Dimension
 from ehpolicy.signoff.balance import cannot_live
 from ehpolicy.signoff.results import Solution
-from ehpolicy.solver import Evaluator, heuristics
+from ehpolicy.solver import Evaluator
+from ehpolicy.solver.bounds import bounds
 from ehpolicy.solver.budget import SearchBudget, threads_for
 
 # A limit costs much if without it the node would earn a third more, or clearly more with twice the packets.
@@ -50,15 +51,15 @@ def _costly_limits(evaluator: Evaluator, solution: Solution, budget: SearchBudge
     enforced = {requirement.key for requirement in solution.requirements} & {*limits.keys.values()}
     if not enforced:
         return []
-    bound = solution.upper_bound if solution.replay else heuristics.bounds(model)["storable"]
+    bound = solution.upper_bound if solution.replay else bounds(model)["storable"]
     if bound < _CLEARLY_MORE * min(solution.reward, solution.outcome.reward):
         return []
-    quick = budget.anew(quick=True)
+    quick = budget.for_another_search(quick=True)
 
     def cost_of(field: str) -> Notice | None:
         free = evaluator.with_spec(limits=replace(limits, **{field: None}))  # type: ignore[arg-type]
         best = free.search_in_full(quick, None if model.sensor.perfect else policy)
-        outcome = free.totals_in(free.model, best)
+        outcome = free.outcome_without_history(free.model, best)
         sends_more = outcome.packets_per_frame > _TIMES_THE_PACKETS * solution.packets_per_frame
         is_much = outcome.reward > (_CLEARLY_MORE if sends_more else _MUCH_MORE) * solution.outcome.reward
         return _cost_warning(limits.keys[field], solution.outcome, outcome) if is_much else None

@@ -7,12 +7,12 @@ from ehpolicy.arguments import checked
 from ehpolicy.defaults import DEFAULT_PORT, Progress
 from ehpolicy.device import Battery, connect, is_emulated
 from ehpolicy.errors import InputError
-from ehpolicy.hil.checking import Bench, run_check
+from ehpolicy.hil.checking import CheckOptions, run_check
 from ehpolicy.hil.results import NodeCheck
 from ehpolicy.jobs.exporting import export
 from ehpolicy.jobs.solving import solve
 from ehpolicy.scenario import Scenario
-from ehpolicy.signoff.given_tables import TableSource, opened
+from ehpolicy.signoff.given_tables import TableSource, load_given_table
 from ehpolicy.solver import evaluator_for
 
 
@@ -51,11 +51,11 @@ def check_node(
             with connect(port, baud):  # an absent node should not wait for the solver
                 pass
         table = export(solve(scenario, progress=progress), force=True)
-    given = opened(scenario, table)
-    played = opened(battery, table).evaluator if battery else given.evaluator
+    given = load_given_table(scenario, table)
+    played = load_given_table(battery, table).evaluator if battery else given.evaluator
     frames = frames or given.evaluator.check_frames()
-    bench = Bench(port, frames, baud=baud, flash=flash, radio=radio, progress=progress)
-    check = run_check(bench, given.evaluator, given.table, lambda: played.battery(seed))
+    options = CheckOptions(port, frames, baud=baud, flash=flash, radio=radio, progress=progress)
+    check = run_check(options, given.evaluator, given.table, lambda: played.battery(seed))
     return replace(check, warnings=[*given.warnings, *given.doubts, *check.warnings])
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import DEFAULT_GAP, DEFAULT_PORT, Progress
 from ehpolicy.files import write_together
-from ehpolicy.hil.checking import Bench
+from ehpolicy.hil.checking import CheckOptions
 from ehpolicy.hil.results import NodeCheck
 from ehpolicy.jobs.advice import with_advice
 from ehpolicy.jobs.exporting import check_compact_can_fit, export
@@ -93,8 +93,10 @@ def design(
         solution = with_advice(scenario, evaluator, solution, budget)
         table = export(solution, force=force, compact=compact)
         frames = min(evaluator.check_frames(), _MOST_FRAMES_CHECKED)
-        bench = Bench(port=port, frames=frames, flash=flash, progress=progress, is_overdue=budget.is_overdue)
-        review = review_of(scenario, evaluator, solution, table=table, bench=bench, budget=budget)
+        options = CheckOptions(
+            port=port, frames=frames, flash=flash, progress=progress, is_overdue=budget.is_overdue
+        )
+        review = review_of(scenario, evaluator, solution, table=table, options=options, budget=budget)
         files = {path: render_table(table, path.suffix, scenario.path.name) for path in tables}
         write_together({**files, report: render_page(review, gap)})
     return Design(

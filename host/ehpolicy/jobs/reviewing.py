@@ -6,10 +6,10 @@ from functools import partial
 
 from ehpolicy.device import is_emulated
 from ehpolicy.errors import Error, InputError
-from ehpolicy.hil.checking import Bench, run_check
+from ehpolicy.hil.checking import CheckOptions, run_check
 from ehpolicy.hil.results import NodeCheck
 from ehpolicy.jobs.further_studies import further_studies
-from ehpolicy.jobs.solving import about_what_was_left_out
+from ehpolicy.jobs.solving import left_out_warnings
 from ehpolicy.model import Case, build_model
 from ehpolicy.model.outcome import Outcome
 from ehpolicy.model.spec import SensorSpec
@@ -35,7 +35,7 @@ def review_of(
     solution: Solution,
     *,
     table: Table,
-    bench: Bench,
+    options: CheckOptions,
     budget: SearchBudget,
 ) -> Review:
     """Gather all that the report shows. The try with pace runs while the node check waits for its port."""
@@ -45,13 +45,13 @@ def review_of(
         try_pace = partial(likely_pace_gain, evaluator, solution)
         pace_gain = threads.submit(budget.optional, try_pace, "the try with pace") if could_pace else None
         conditions = worse_conditions(evaluator, design, budget)
-        check = _check_on_a_node(bench, evaluator, table, budget)
+        check = _check_on_a_node(options, evaluator, table, budget)
         gain = pace_gain.result() if pace_gain else None
     on_trace = design if design.replayed else None
     if model.harvest.recording and not on_trace:  # it was solved for the trace's histogram
         on_trace = on_the_trace(evaluator).outcome_in(model, design.policy)
     return Review(
-        solution=replace(solution, warnings=[*solution.warnings, *about_what_was_left_out(budget)]),
+        solution=replace(solution, warnings=[*solution.warnings, *left_out_warnings(budget)]),
         table=table,
         check=check,
         emulated=is_emulated(check.port),
@@ -76,7 +76,7 @@ def worse_conditions(evaluator: Evaluator, design: Outcome, budget: SearchBudget
     aged = case.with_spec(store=store, sensor=SensorSpec(1, noise=spec.sensor.noise))
 
     def run_in(label: str, worse: Case) -> Condition:
-        return _condition(label, evaluator.totals_in(build_model(worse), design.policy))
+        return _condition(label, evaluator.outcome_without_history(build_model(worse), design.policy))
 
     conditions: list[Condition | None] = [_condition("as designed", design)]
     for label, worse in ((f"{1 - _DIM_HARVEST:.0%} less harvest", dim), ("aged store", aged)):
@@ -97,15 +97,17 @@ def _condition(label: str, outcome: Outcome) -> Condition:
     return Condition(label, outcome, breaks_a_limit=any(row.miss for row in requirements_of(outcome)))
 
 
-def _check_on_a_node(bench: Bench, evaluator: Evaluator, table: Table, budget: SearchBudget) -> NodeCheck:
+def _check_on_a_node(
+    options: CheckOptions, evaluator: Evaluator, table: Table, budget: SearchBudget
+) -> NodeCheck:
     was_interrupted, new_battery = budget.interrupted, partial(evaluator.battery, seed=0)
     try:
-        check = run_check(bench, evaluator, table, new_battery)
+        check = run_check(options, evaluator, table, new_battery)
     except Error:
         if was_interrupted or not budget.interrupted:
             raise
         # Ctrl-C also reaches a compiler that is building the emulated node, so try once more.
-        check = run_check(bench, evaluator, table, new_battery)
-    if check.frames < bench.frames:
-        budget.left_out.add(f"the node check, which ran {check.frames:,} of {bench.frames:,} {check.steps}")
+        check = run_check(options, evaluator, table, new_battery)
+    if check.frames < options.frames:
+        budget.left_out.add(f"the node check, which ran {check.frames:,} of {options.frames:,} {check.steps}")
     return check

@@ -65,7 +65,7 @@ class SizeSearch:
         sizes = self._doublings(dimension.size, _WIDEST_FACTOR)
         # A store that is too large can fail too, by taking too long to start.
         tries = sizes + [dimension.rounded(dimension.size / factor) for factor in (4, 16, 64)]
-        if dimension.is_store and dimension.scenario.nominal.spec.limits.times_the_recovery:
+        if dimension.is_store and dimension.scenario.nominal.spec.limits.has_recovery_time:
             halvings = [dimension.rounded(dimension.size / 2 ** (1 + power)) for power in range(len(sizes))]
             tries = [size for pair in zip(sizes, halvings, strict=True) for size in pair]
         high = next((tried for tried in tries if self._passes(tried)), None)

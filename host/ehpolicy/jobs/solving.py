@@ -13,7 +13,7 @@ from ehpolicy.signoff.evaluating import evaluation_of
 from ehpolicy.signoff.results import Solution
 from ehpolicy.solver import Evaluator, evaluator_for
 from ehpolicy.solver.budget import SearchBudget
-from ehpolicy.solver.evaluator import Found
+from ehpolicy.solver.evaluator import SearchResult
 
 
 @checked
@@ -39,7 +39,7 @@ def solve(
     with budget.ending_on_ctrl_c():
         evaluator = evaluator_for(scenario.cases)
         solution = with_advice(scenario, evaluator, solution_of(scenario, evaluator, budget), budget)
-    return replace(solution, warnings=[*solution.warnings, *about_what_was_left_out(budget)])
+    return replace(solution, warnings=[*solution.warnings, *left_out_warnings(budget)])
 
 
 def solution_of(scenario: Scenario, evaluator: Evaluator, budget: SearchBudget) -> Solution:
@@ -63,7 +63,7 @@ def solution_of(scenario: Scenario, evaluator: Evaluator, budget: SearchBudget) 
     )
 
 
-def about_what_was_left_out(budget: SearchBudget) -> Iterator[Notice]:
+def left_out_warnings(budget: SearchBudget) -> Iterator[Notice]:
     """Yield a warning that names the optional work which a time limit or Ctrl-C cut short, if any."""
     if parts := "; ".join(sorted(budget.left_out)):
         yield Notice("left-out", f"{_what_stopped(budget)} left out all or part of: {parts}")
@@ -73,7 +73,7 @@ def _what_stopped(budget: SearchBudget) -> str:
     return "Ctrl-C" if budget.interrupted else "--time-limit"
 
 
-def _search_warnings(found: Found, budget: SearchBudget) -> Iterator[Notice]:
+def _search_warnings(found: SearchResult, budget: SearchBudget) -> Iterator[Notice]:
     stopper = _what_stopped(budget) if budget.interrupted or budget.timed_out else None
     if found.trial is None:
         if not found.proven:

@@ -6,7 +6,7 @@ from ehpolicy import units
 from ehpolicy.hil.results import NodeCheck
 from ehpolicy.jobs.designing import Design
 from ehpolicy.jobs.sizing import Sizing
-from ehpolicy.signoff.text.policy import pace_hint as pace_hint
+from ehpolicy.signoff.text.policy import pace_hint
 from ehpolicy.signoff.text.terminal import evaluation
 
 

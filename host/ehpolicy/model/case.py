@@ -15,11 +15,11 @@ class Case:
     name: str
     spec: NodeSpec
     harvest: Harvest
-    has_other_parts: bool = False
+    is_off_nominal: bool = False
     """Whether the node is a corner of the tolerances, or lies between the corners."""
     has_least_energy: bool = False
     """Whether it is a corner with every tolerance at the end that leaves the least energy."""
-    is_slow: bool = False
+    is_slowest_to_fill: bool = False
     """Whether it is such a corner but for having the largest store, which takes longest to fill."""
 
     def with_spec(self, **changes: object) -> "Case":

@@ -73,14 +73,14 @@ class Corner(NamedTuple):
             parts.append(f"reading {'+' if offset_v > 0 else '-'}{units.show(abs(offset_v), 'V', 5)}")
         return ", ".join(parts)
 
-    def mild_ends(self, tolerance: Tolerance) -> int:
+    def count_favourable_ends(self, tolerance: Tolerance) -> int:
         """Count the parts that are not at the end which leaves the least energy."""
         return sum(getattr(self, part) != end(getattr(tolerance, part)) for part, end in _WORST_END.items())
 
-    def is_slow(self, tolerance: Tolerance) -> bool:
+    def is_slowest_to_fill(self, tolerance: Tolerance) -> bool:
         """Return whether the corner has the largest store, and otherwise the least energy."""
         as_small = self._replace(size=min(tolerance.size))
-        return self.size == max(tolerance.size) and not as_small.mild_ends(tolerance)
+        return self.size == max(tolerance.size) and not as_small.count_favourable_ends(tolerance)
 
 
 def corners_of(tolerance: Tolerance) -> list[Corner]:
@@ -88,7 +88,9 @@ def corners_of(tolerance: Tolerance) -> list[Corner]:
     corners = [Corner()]
     for part, ends in tolerance._asdict().items():
         corners = [corner._replace(**{part: end}) for corner in corners for end in dict.fromkeys(ends)]
-    return sorted((one for one in corners if one != Corner()), key=lambda one: one.mild_ends(tolerance))
+    return sorted(
+        (one for one in corners if one != Corner()), key=lambda one: one.count_favourable_ends(tolerance)
+    )
 
 
 def drawn_corner(tolerance: Tolerance, random: Random, near: Corner | None = None) -> Corner:

@@ -15,7 +15,7 @@ from ehpolicy.model.caching import cached_property
 from ehpolicy.model.case import Case
 from ehpolicy.model.grid import SLACK
 from ehpolicy.model.model import Model
-from ehpolicy.model.restart import states_its_restart
+from ehpolicy.model.restart import describes_restart
 from ehpolicy.model.spec import Floats, Ints
 
 _SHORTEST_PACED_SLEEP_S, _LONGEST_PACED_SLEEP_S = 1.0, 6 * 3600.0
@@ -51,7 +51,7 @@ class ChainModel(Model):
         return clock  # a longer frame has more arrivals
 
     def _thresholds_against_boot_loops(self) -> Ints | int:
-        must_recover = self.spec.limits.recovery_s and states_its_restart(self)
+        must_recover = self.spec.limits.recovery_s and describes_restart(self)
         return thresholds_against_boot_loops(self) if must_recover else 0
 
     def _quanta_needed(self, *, exact_costs: Floats, kept: Floats) -> Floats:

@@ -142,9 +142,9 @@ class Model(PricedNode, ABC):
             name=", ".join(filter(None, names)) or NOMINAL,
             spec=corner.applied(spec, self.actions, noise_seed),
             harvest=self.harvest,
-            has_other_parts=True,
-            has_least_energy=not corner.mild_ends(spec.tolerance),
-            is_slow=corner.is_slow(spec.tolerance),
+            is_off_nominal=True,
+            has_least_energy=not corner.count_favourable_ends(spec.tolerance),
+            is_slowest_to_fill=corner.is_slowest_to_fill(spec.tolerance),
         )
         more_harvest = corner.harvest * self._harvest_factor_of(corner.clock)
         try:
@@ -220,7 +220,7 @@ class Model(PricedNode, ABC):
         return 1.0 if limit is None or is_excused else limit
 
     @property
-    def limits_a_long_run_share(self) -> bool:
+    def has_long_run_limit(self) -> bool:
         """Whether the chain has a limit that no promise assures, so that each policy must be evaluated."""
         return bool(self.spec.limits.failure_rate or self.min_level)
 

@@ -31,7 +31,7 @@ class Trap:
     """The probability that the node ends there."""
 
 
-class Comeback(NamedTuple):
+class RecoveryOutcome(NamedTuple):
     """The recovery of a flat node, from the start of the trace's darkest month."""
 
     start_s: float
@@ -42,7 +42,7 @@ class Comeback(NamedTuple):
     has_sent: bool
 
 
-class Starts(NamedTuple):
+class StartupTimes(NamedTuple):
     """The times that an empty node takes to start, from cut-off or from 0 V. Each may be infinite."""
 
     first_packet_frames: float
@@ -107,7 +107,7 @@ class Outcome:
     """The `harvest`, what was `stored` of it, and what went to each of the frame's `SINKS`, in one unit."""
     traps: list[Trap] = field(default_factory=list)
     replayed: Replayed | None = None
-    comeback: Comeback | None = None
+    comeback: RecoveryOutcome | None = None
     time_too_low: float = 0.0
     """On the chain: the share of frames in which the store is below `limits.min_voltage`."""
     lowest_level: int = 0

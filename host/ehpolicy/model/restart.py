@@ -54,7 +54,7 @@ def level_after_boot_j(node: PricedNode) -> float:
     return level_j
 
 
-def states_its_restart(node: PricedNode) -> bool:
+def describes_restart(node: PricedNode) -> bool:
     """Return whether the scenario describes how a dead node restarts, which the chain leaves out."""
     store = node.spec.store
     has_a_v_on = store.restart is not None and restart_level_j(node) > 0

@@ -235,12 +235,12 @@ class Limits:
         return {field: f"limits.{name}" for field, name in names.items() if getattr(self, field) is not None}
 
     @property
-    def bind_a_running_node(self) -> bool:
+    def apply_while_running(self) -> bool:
         """Whether there is any limit besides that on recovery."""
         return bool(self.keys or self.must_live)
 
     @property
-    def times_the_recovery(self) -> bool:
+    def has_recovery_time(self) -> bool:
         """Whether `limits.recovery` states a time, and not just that the node must come back."""
         return self.recovery_s is not None and self.recovery_s < math.inf
 
@@ -248,7 +248,7 @@ class Limits:
     def depend_on_the_weather(self) -> bool:
         """Whether any limit needs some harvest. The promise of no failures needs none."""
         figures = self.failure_rate, self.max_silence_s, self.min_voltage_v
-        return any(figures) or self.must_live or self.times_the_recovery
+        return any(figures) or self.must_live or self.has_recovery_time
 
 
 @dataclass(frozen=True)

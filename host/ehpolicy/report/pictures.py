@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from matplotlib.axes import Axes
 
-from ehpolicy.display.drawing import new_figure, saved
+from ehpolicy.display.drawing import new_figure, render_figure
 from ehpolicy.model.outcome import Outcome
 from ehpolicy.report.design_plots import TracePlot, plot_policy, plot_worst_case
 from ehpolicy.report.typical_day import TypicalDay
@@ -116,5 +116,7 @@ def _picture(
         for width_in in (_WIDE_IN, _NARROW_IN):
             figure.set_figwidth(width_in)
             figure.subplots_adjust(left=_LEFT_IN / width_in, right=1 - _RIGHT_IN / width_in)
-            urls.append(f"data:image/svg+xml;base64,{base64.b64encode(saved(figure, 'svg')).decode()}")
+            urls.append(
+                f"data:image/svg+xml;base64,{base64.b64encode(render_figure(figure, 'svg')).decode()}"
+            )
     return Picture(urls[0], urls[1], caption)

@@ -2,7 +2,7 @@
 
 from ehpolicy.model import Model
 from ehpolicy.notices import Notice
-from ehpolicy.solver.heuristics import mode_shares
+from ehpolicy.solver.bounds import mode_shares
 
 
 def balance_line(model: Model) -> str:

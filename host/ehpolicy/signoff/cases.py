@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from ehpolicy.model import Model, Policy
-from ehpolicy.model.outcome import Comeback, Outcome
+from ehpolicy.model.outcome import Outcome, RecoveryOutcome
 from ehpolicy.notices import Notice
 from ehpolicy.signoff.cautions import case_warnings
 from ehpolicy.signoff.evidence import doubts_about_a_case
@@ -43,7 +43,7 @@ class Cases:
         # A further case counts towards the worst figures, but it is listed only if it fails.
         self.summaries: list[CaseSummary] = []
         self.listed: list[CaseRun | CaseOnChain] = []
-        self.comebacks: dict[str, Comeback] = {}
+        self.comebacks: dict[str, RecoveryOutcome] = {}
         # The first notice of each code. The warnings are only those that the nominal case lacks.
         self.doubts: dict[str, Notice] = {}
         self.warnings: dict[str, Notice] = {}
@@ -61,7 +61,7 @@ class Cases:
         margins, nearest, count = dict[str, float](), dict[str, Model](), 0
         for row in (one for summary in self.summaries for one in summary.requirements):
             margins[row.key] = min(row.margin, margins.get(row.key, math.inf))
-        for outcome in evaluator.further_outcomes(policy):
+        for outcome in evaluator.outcomes_between_corners(policy):
             count += 1
             for row in (rows := requirements_of(outcome)):
                 if row.miss or row.margin < margins.get(row.key, math.inf):

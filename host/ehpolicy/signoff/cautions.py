@@ -8,7 +8,7 @@ import numpy as np
 from ehpolicy import units
 from ehpolicy.errors import InputError
 from ehpolicy.model import Model, Policy
-from ehpolicy.model.outcome import Outcome, Replayed, Starts
+from ehpolicy.model.outcome import Outcome, Replayed, StartupTimes
 from ehpolicy.notices import Notice
 from ehpolicy.signoff.balance import cannot_live
 from ehpolicy.signoff.plateau import plateau_warnings
@@ -23,7 +23,7 @@ _SHARE_FROM_THE_INITIAL_CHARGE = 0.1
 _SHARE_DEAD = 0.01
 
 
-def nominal_warnings(outcome: Outcome, starts: Starts) -> Iterator[Notice]:
+def nominal_warnings(outcome: Outcome, starts: StartupTimes) -> Iterator[Notice]:
     """Yield all warnings about the nominal case."""
     model = outcome.model
     if starving := cannot_live(model):
@@ -122,7 +122,7 @@ def _lives_on_initial_charge(outcome: Outcome, replayed: Replayed) -> Iterator[N
         yield Notice("lives-on-initial-charge", f"{cause}; use a longer trace, or lower storage.initial")
 
 
-def _slow_mean_start(model: Model, starts: Starts) -> Iterator[Notice]:
+def _slow_mean_start(model: Model, starts: StartupTimes) -> Iterator[Notice]:
     if min(_SLOW_START_FRAMES, _SLOW_START_S / model.grid.frame_s) < starts.first_packet_frames < math.inf:
         takes = f"the first packet takes {model.grid.show_time(starts.first_packet_frames)} on average"
         yield Notice("slow-start", f"from empty, {takes}; the reward hides that")

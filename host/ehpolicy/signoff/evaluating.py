@@ -11,7 +11,7 @@ from ehpolicy.model.outcome import Outcome
 from ehpolicy.scenario import Scenario, blaming
 from ehpolicy.signoff.cautions import nominal_warnings
 from ehpolicy.signoff.evidence import doubts_among
-from ehpolicy.signoff.given_tables import TableSource, opened
+from ehpolicy.signoff.given_tables import TableSource, load_given_table
 from ehpolicy.signoff.results import CaseOnChain, CaseRun, Energy, Evaluation
 from ehpolicy.signoff.runs import run_of
 from ehpolicy.signoff.verdict import sign_off
@@ -44,9 +44,9 @@ def evaluate(
         policy = _checked_policy(evaluator.model, [] if actions is None else actions, thresholds)
         with blaming(scenario.path):
             return evaluation_of(scenario, evaluator, policy)
-    given = opened(scenario, table)
+    given = load_given_table(scenario, table)
     with blaming(scenario.path):
-        result = evaluation_of(given.scenario, given.evaluator, given.policy).doubted(given.doubts)
+        result = evaluation_of(given.scenario, given.evaluator, given.policy).with_doubts(given.doubts)
     doubts = given.doubts if result.misses else []  # beside a fail, they are only warnings
     return replace(result, warnings=[*result.warnings, *given.warnings, *doubts])
 
@@ -56,8 +56,8 @@ def evaluation_of(scenario: Scenario, evaluator: Evaluator, policy: Policy) -> E
     outcome, signed, other_cases_warnings = sign_off(evaluator, policy)
     starts, model, grid = evaluator.starts(policy), evaluator.model, evaluator.model.grid
     warnings = [*scenario.warnings, *nominal_warnings(outcome, starts), *other_cases_warnings]
-    signed = signed.doubted(doubts_among(warnings, outcome))
-    physical = evaluator.with_its_deaths(outcome) or outcome
+    signed = signed.with_doubts(doubts_among(warnings, outcome))
+    physical = evaluator.corrected_for_brownouts(outcome) or outcome
     if physical is not outcome:
         signed = replace(signed, cases=[_with_deaths(case, outcome, physical) for case in signed.cases])
     (rises, falls), (rises_mv, falls_mv) = model.sensor.levels_of(policy), model.sensor.readings_of(policy)

@@ -10,7 +10,7 @@ from ehpolicy.model import Model
 from ehpolicy.model.case import NOMINAL
 from ehpolicy.model.harvest import Recording
 from ehpolicy.model.outcome import Outcome
-from ehpolicy.model.restart import states_its_restart
+from ehpolicy.model.restart import describes_restart
 from ehpolicy.model.spec import Floats
 from ehpolicy.notices import Notice
 from ehpolicy.signoff.recovery import boot_loop
@@ -45,7 +45,7 @@ def doubts_about_a_case(outcome: Outcome) -> Iterator[Notice]:
             yield Notice("still-running-down", f"{cause}, so the limits may not hold beyond them; {cure}")
         return
     yield from unchecked_limits(model)
-    v_on_is_a_guess = limits.recovery_s is not None and not states_its_restart(model)
+    v_on_is_a_guess = limits.recovery_s is not None and not describes_restart(model)
     if v_on_is_a_guess and (loop := boot_loop(model, outcome.policy)):
         cure = "give your board's storage.v_on, and a search avoids that"
         yield Notice("unknown-v-on", f"with the default storage.v_on, {loop.cause}; {cure}")
@@ -57,7 +57,7 @@ def unchecked_limits(model: Model) -> list[Notice]:
     are_set = {
         "limits.max_silence": limits.max_silence_s,
         "limits.may_die = false": limits.must_live,
-        "the time in limits.recovery": limits.times_the_recovery,
+        "the time in limits.recovery": limits.has_recovery_time,
     }
     names = " and ".join(name for name, is_set in are_set.items() if is_set)
     cure = "give harvest.trace in time order, or remove that"
@@ -69,7 +69,7 @@ def doubts_among(warnings: Sequence[Notice], nominal: Outcome) -> list[Notice]:
     """Return the warnings that say that a figure on which the verdict rests may be wrong, or missing."""
     codes = {"voltage-of-one-cell", "earns-nothing"}
     grid = nominal.model.spec.grid  # a grid that the user chose is part of the model that is signed off
-    if not (nominal.replayed or grid.quantum_j or grid.levels) and nominal.model.limits_a_long_run_share:
+    if not (nominal.replayed or grid.quantum_j or grid.levels) and nominal.model.has_long_run_limit:
         codes.add("coarse-grid")
     return [warning for warning in warnings if warning.code in codes]
 

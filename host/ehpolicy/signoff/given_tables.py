@@ -26,7 +26,7 @@ class GivenTable:
     """Why the table cannot pass: it sleeps in a way that the scenario cannot follow."""
 
 
-def opened(scenario: Scenario, source: TableSource) -> GivenTable:
+def load_given_table(scenario: Scenario, source: TableSource) -> GivenTable:
     """Read the table, and return it with the scenario and the evaluator by which it must be judged."""
     table = source if isinstance(source, Table) else read_table(source)
     evaluator, warnings, doubts = evaluator_for(scenario.cases), [], []

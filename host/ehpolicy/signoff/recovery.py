@@ -10,11 +10,11 @@ from ehpolicy.model import Model, Policy
 from ehpolicy.model.boot_loops import default_v_on
 from ehpolicy.model.feasibility import least_charge_for, sag_of
 from ehpolicy.model.grid import SLACK
-from ehpolicy.model.outcome import Comeback, Outcome
-from ehpolicy.model.restart import kills_after_boot, level_after_boot_j, level_to_boot_j, states_its_restart
+from ehpolicy.model.outcome import Outcome, RecoveryOutcome
+from ehpolicy.model.restart import describes_restart, kills_after_boot, level_after_boot_j, level_to_boot_j
 from ehpolicy.notices import Notice
 from ehpolicy.signoff.results import Recovery
-from ehpolicy.signoff.runs import moment
+from ehpolicy.signoff.runs import date_in_trace
 
 
 class BootLoop(NamedTuple):
@@ -22,12 +22,12 @@ class BootLoop(NamedTuple):
     cure: str
 
 
-def recovery_of(model: Model, comebacks: dict[str, Comeback]) -> Recovery:
+def recovery_of(model: Model, comebacks: dict[str, RecoveryOutcome]) -> Recovery:
     """Return the nominal and the worst recovery. `comebacks` has each case by name, the nominal first."""
     nominal = next(iter(comebacks.values()))
     worst_case = max(comebacks, key=lambda name: comebacks[name].wait_s)
     return Recovery(
-        start=moment(model, nominal.start_s),
+        start=date_in_trace(model, nominal.start_s),
         wait_s=nominal.wait_s,
         boots=nominal.boots,
         worst_wait_s=comebacks[worst_case].wait_s,
@@ -46,7 +46,7 @@ def why_it_never_recovers(outcome: Outcome) -> str | None:
         return "a flat node can be caught in a trap, where it earns nothing"
     never_steady = comeback is not None and math.isinf(comeback.wait_s)
     # The chain cannot see a boot loop by itself. One at a default v_on is only a doubt.
-    loop_counts = never_steady or (not outcome.replayed and states_its_restart(model))
+    loop_counts = never_steady or (not outcome.replayed and describes_restart(model))
     if loop_counts and (loop := boot_loop(model, policy)):
         return f"{loop.cause}; {loop.cure}"
     if not (comeback and never_steady):

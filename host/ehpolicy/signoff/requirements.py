@@ -14,7 +14,7 @@ from ehpolicy.notices import Notice
 from ehpolicy.signoff.balance import cannot_live
 from ehpolicy.signoff.recovery import why_it_never_recovers
 from ehpolicy.signoff.results import NO_PACKETS, Requirement
-from ehpolicy.signoff.runs import lowest_point, moment, times_first_at
+from ehpolicy.signoff.runs import date_in_trace, lowest_point, times_first_at
 
 
 class Limit(NamedTuple):
@@ -75,7 +75,7 @@ def _failures(outcome: Outcome, limit: Limit) -> Requirement:
     if replayed:
         rates = failure_rates(model, replayed.passes, replayed.frames)
         if (failed := np.flatnonzero(replayed.worst_history["failed"])).size:
-            date = moment(model, failed[0] * model.spec.frame_s)
+            date = date_in_trace(model, failed[0] * model.spec.frame_s)
     worst, miss = float(rates.max()), None
     if (missed := np.flatnonzero(rates > model.allowed_failure_rate(outcome.policy))).size:
         tries = "wakes" if model.has_intervals else "frames"
@@ -89,7 +89,7 @@ def _silence(model: Model, replayed: Replayed, limit: Limit) -> Requirement:
     passes, miss = replayed.running_passes, None
     longest = passes[passes["longest_silence"].argmax()]
     worst_s = round(float(longest["longest_silence"]), 6)
-    start = moment(model, longest["longest_silence_end"] - worst_s)
+    start = date_in_trace(model, longest["longest_silence_end"] - worst_s)
     if (missed := np.flatnonzero(replayed.passes["excess_silence"])).size:
         cause = f"the worst silence lasts {units.show(worst_s, 's')}"
         if worst_s <= limit.value:
@@ -148,7 +148,7 @@ def _brownouts(model: Model, replayed: Replayed, limit: Limit) -> Requirement:
     if not (missed := np.flatnonzero(replayed.passes["brownouts"])).size:
         return limit.judged(worst=0.0, margin=0.0, miss=None)
     totals = replayed.passes[missed[0]]
-    count, date = int(totals["brownouts"]), moment(model, totals["first_brownout"])
+    count, date = int(totals["brownouts"]), date_in_trace(model, totals["first_brownout"])
     dead = f", and is dead for {units.show(totals['outage'], 's')}" if totals["outage"] else ""
     miss = f"the node browns out {times_first_at(count)} {date}{dead}{_on_pass(missed[0])}"
     return limit.judged(worst=count, margin=-count, date=date, miss=miss)
@@ -157,7 +157,7 @@ def _brownouts(model: Model, replayed: Replayed, limit: Limit) -> Requirement:
 def _recovery(outcome: Outcome, limit: Limit) -> Iterator[Requirement]:
     """Yield the recovery's row. A random harvest cannot time it, so there only a miss gets a row."""
     comeback, miss = outcome.comeback, why_it_never_recovers(outcome)
-    date = moment(outcome.model, comeback.start_s) if comeback and outcome.replayed else None
+    date = date_in_trace(outcome.model, comeback.start_s) if comeback and outcome.replayed else None
     if miss:
         yield limit.judged(worst=math.inf, margin=-math.inf, date=date, miss=miss)
     elif comeback and date:

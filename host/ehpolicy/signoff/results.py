@@ -179,7 +179,7 @@ class SignOff(Result):
         """The sentences on the missed limits. An inconclusive verdict has none."""
         return self.unmet_limits if self.verdict == "fail" else []
 
-    def doubted(self, doubts: Sequence[Notice]) -> Self:
+    def with_doubts(self, doubts: Sequence[Notice]) -> Self:
         """Return a copy that these doubts make inconclusive. A fail stays a fail."""
         if self.verdict == "fail" or not doubts:
             return self

@@ -14,7 +14,7 @@ from ehpolicy.units import WEEK_S
 _STRETCHES_IN_A_SHORT_TRACE = 4
 
 
-def moment(model: Model, seconds: float) -> str:
+def date_in_trace(model: Model, seconds: float) -> str:
     """Return the date of a time on any pass over the trace, or the time into a trace that has no dates."""
     recording, frame_s = model.harvest.recording, model.spec.frame_s
     assert recording
@@ -47,7 +47,7 @@ def lowest_point(model: Model, replayed: Replayed) -> tuple[float | None, str]:
     """Return the lowest voltage of a running node on any pass, and its date."""
     passes = replayed.running_passes
     totals = passes[passes["deepest"].argmax()]
-    return _volts_at_depth(model, totals["deepest"]), moment(model, totals["deepest_time"])
+    return _volts_at_depth(model, totals["deepest"]), date_in_trace(model, totals["deepest_time"])
 
 
 def run_of(model: Model, replayed: Replayed) -> Run:
@@ -64,7 +64,7 @@ def run_of(model: Model, replayed: Replayed) -> Run:
         dead_frames=math.ceil(replayed.dead_share * frames - 1e-6),
         wakes=int(totals["wakes"]) if model.has_intervals else None,
         longest_silence_s=round(float(totals["longest_silence"]), 6),
-        longest_silence_start=moment(model, totals["longest_silence_end"] - totals["longest_silence"]),
+        longest_silence_start=date_in_trace(model, totals["longest_silence_end"] - totals["longest_silence"]),
         min_voltage_v=_volts_at_depth(model, totals["deepest_ever"]),
         spilled_j=float(totals["spilled"]),
         lost_j=lost_share * replayed.harvest_j + 0.0,  # adding 0.0 turns -0.0 into 0.0
@@ -83,7 +83,7 @@ def worst_stretch(model: Model, replayed: Replayed) -> Stretch:
     off_centre = np.abs(firsts + frames // 2 - worst)
     first = int(firsts[np.lexsort((off_centre, packets[firsts], most_failures))[0]])
     return Stretch(
-        start=moment(model, first * frame_s),
+        start=date_in_trace(model, first * frame_s),
         first_frame=first,
         frames=frames,
         packets=int(packets[first]),

@@ -7,7 +7,7 @@ import numpy as np
 from ehpolicy.model import Model
 from ehpolicy.model.outcome import Replayed
 from ehpolicy.signoff.results import Service
-from ehpolicy.signoff.runs import first_sending_frame, lowest_point, moment, running_sums
+from ehpolicy.signoff.runs import date_in_trace, first_sending_frame, lowest_point, running_sums
 from ehpolicy.units import DAY_S, WEEK_S
 
 
@@ -62,6 +62,6 @@ def _worst_week(model: Model, replayed: Replayed) -> tuple[float, str]:
         passes.append((replayed.worst_history, 0))
     for history, first in passes:
         packets = running_sums(history["packets"][first:], frames)
-        start = moment(model, (first + int(packets.argmin())) * frame_s)
+        start = date_in_trace(model, (first + int(packets.argmin())) * frame_s)
         weeks.append((float(packets.min() * DAY_S / (frames * frame_s)), start))
     return min(weeks)

@@ -58,7 +58,7 @@ def sign_off(evaluator: Evaluator, policy: Policy) -> tuple[Outcome, SignOff, li
         keeps_promises=model.permits(policy),
     )
     # Beside a fail, the doubts are only warnings.
-    return nominal, result.doubted(doubts), [*cases.warnings.values(), *(doubts if misses else [])]
+    return nominal, result.with_doubts(doubts), [*cases.warnings.values(), *(doubts if misses else [])]
 
 
 def _worst_requirements(cases: Cases) -> list[Requirement]:

@@ -87,7 +87,7 @@ class SearchBudget:
         budget._deadline_s = budget._started_s + time_limit_s
         return budget
 
-    def anew(self, quick: bool = False) -> "SearchBudget":
+    def for_another_search(self, quick: bool = False) -> "SearchBudget":
         """Return a budget with the same deadline and Ctrl-C, but its own record of being cut short."""
         other = copy.copy(self)
         other.timed_out = other.ran_out_of_work = False

@@ -9,7 +9,7 @@ from typing import NamedTuple, Self, TypeVar
 from ehpolicy.errors import InputError
 from ehpolicy.model import Model, Policy, build_model
 from ehpolicy.model.model import with_corners, worst_corners
-from ehpolicy.model.outcome import Outcome, Starts
+from ehpolicy.model.outcome import Outcome, StartupTimes
 from ehpolicy.model.spec import Floats
 from ehpolicy.solver.bisection import highest_passing
 from ehpolicy.solver.budget import SearchBudget
@@ -45,7 +45,7 @@ class PaceDecision(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Found:
+class SearchResult:
     """The best table of a search, with the evidence for its reward."""
 
     policy: Policy
@@ -97,14 +97,14 @@ class Evaluator(ABC):
         """Return the table's outcome on any model, such as a corner."""
         return self._outcome(model, model.rescale_table(self.model, policy))
 
-    def totals_in(self, model: Model, policy: Policy) -> Outcome:
+    def outcome_without_history(self, model: Model, policy: Policy) -> Outcome:
         """Return the table's outcome more cheaply: a replay leaves out its history and shares of the time."""
         return self.outcome_in(model, policy)
 
-    def further_outcomes(self, policy: Policy) -> Iterator[Outcome]:
+    def outcomes_between_corners(self, policy: Policy) -> Iterator[Outcome]:
         """Yield the table's outcomes with parts between their ends, and on other draws of any noise."""
         cases = self._cases_between_corners(policy)
-        return self._map(lambda model: self.totals_in(model, policy), cases)
+        return self._map(lambda model: self.outcome_without_history(model, policy), cases)
 
     def keeps_limits(self, policy: Policy) -> bool:
         """Return whether the sign-off would find no miss."""
@@ -160,7 +160,11 @@ class Evaluator(ABC):
 
     def predict_readings(self, policy: Policy, frames: int) -> list[Prediction]:
         """Predict the mean of so many readings, and on a trace their standard deviation, with any parts."""
-        ends = [one for one in with_corners(self.models) if one.case.has_least_energy or one.case.is_slow]
+        ends = [
+            one
+            for one in with_corners(self.models)
+            if one.case.has_least_energy or one.case.is_slowest_to_fill
+        ]
         most_energy = [one for model in self.models for one in model.corners[-2:]]
         by_case = [
             self._predict_readings(model, model.rescale_table(self.model, policy), frames)
@@ -173,12 +177,12 @@ class Evaluator(ABC):
 
     def search_in_full(self, budget: SearchBudget, start: Policy | None = None) -> Policy:
         """Search as part of optional work, and raise `Overdue` if a deadline or Ctrl-C cuts it short."""
-        policy = self.search(own := budget.anew(), start)
+        policy = self.search(own := budget.for_another_search(), start)
         if own.timed_out or own.interrupted:
             raise Overdue
         return policy
 
-    def with_its_deaths(self, outcome: Outcome) -> Outcome | None:
+    def corrected_for_brownouts(self, outcome: Outcome) -> Outcome | None:
         """Return the outcome of a physical node, where this one leaves out deaths and boots that matter."""
         return None
 
@@ -207,7 +211,7 @@ class Evaluator(ABC):
     def _predict_readings(self, model: Model, policy: Policy, frames: int) -> list[Prediction]: ...
 
     @abstractmethod
-    def starts(self, policy: Policy) -> Starts:
+    def starts(self, policy: Policy) -> StartupTimes:
         """Return how long an empty node takes to send its first packet, and to reach half charge."""
 
     @abstractmethod
@@ -215,7 +219,7 @@ class Evaluator(ABC):
         """Return the best plain table that the budget finds. A `start` shortens the search."""
 
     @abstractmethod
-    def solve(self, budget: SearchBudget) -> Found:
+    def solve(self, budget: SearchBudget) -> SearchResult:
         """Return the best table, paced if that is asked for and pays, with its reward and a bound."""
 
     @abstractmethod

@@ -8,15 +8,15 @@ import numpy as np
 
 from ehpolicy.model import Model, Policy, build_model
 from ehpolicy.model.case import NOMINAL
-from ehpolicy.model.outcome import LONGEST_WAIT_S, NEVER, Comeback, Outcome, Starts
-from ehpolicy.model.restart import states_its_restart
+from ehpolicy.model.outcome import LONGEST_WAIT_S, NEVER, Outcome, RecoveryOutcome, StartupTimes
+from ehpolicy.model.restart import describes_restart
 from ehpolicy.model.spec import Floats
 from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.chain.battery import RandomBattery
 from ehpolicy.solver.chain.deviations import ANY_START, interval
 from ehpolicy.solver.chain.policy_chain import PolicyChain
 from ehpolicy.solver.chain.scoring import ChainScorer
-from ehpolicy.solver.evaluator import FALSE_ALARMS, WEATHER_ALLOWANCE, Evaluator, Found, Prediction
+from ehpolicy.solver.evaluator import FALSE_ALARMS, WEATHER_ALLOWANCE, Evaluator, Prediction, SearchResult
 from ehpolicy.solver.proof.exact_level import best_for_exact_level
 from ehpolicy.solver.proof.optimum import best_for_zones
 from ehpolicy.solver.replay.drawn import drawn_recovery, drawn_runs, drawn_wait_frames
@@ -61,16 +61,16 @@ class ChainEvaluator(Evaluator):
 
     def _cases_between_corners(self, policy: Policy) -> Iterator[Model]:
         # A promise holds between the corners by itself, and the chain counts all draws of the noise.
-        if self.model.limits_a_long_run_share:
+        if self.model.has_long_run_limit:
             yield from (one for model in self.models for one in model.between_the_corners)
 
-    def with_its_deaths(self, outcome: Outcome) -> Outcome | None:
+    def corrected_for_brownouts(self, outcome: Outcome) -> Outcome | None:
         """Scale the chain's figures by the ratio between a node that can die and one that cannot.
 
         Both are replayed on the same draws, so their ratio is far surer than either's own figure.
         """
         model = outcome.model
-        if not outcome.runs_empty or not (states_its_restart(model) or model.actions.v_min):
+        if not outcome.runs_empty or not (describes_restart(model) or model.actions.v_min):
             return None
         physical, deathless = drawn_runs(model, outcome.policy)
         if not deathless["reward"]:
@@ -88,7 +88,7 @@ class ChainEvaluator(Evaluator):
     def _margin_stride(self, worst: Outcome) -> int:
         return _MARGIN_STRIDE
 
-    def starts(self, policy: Policy) -> Starts:
+    def starts(self, policy: Policy) -> StartupTimes:
         # The chain has no dead node and nothing between its levels, so those waits come from drawn frames.
         model, chain, frame_s = self.model, PolicyChain(self.model, policy), self.model.spec.frame_s
         first_packet, half_charge = chain.frames_to_first_packet(), chain.frames_to_half_charge()
@@ -98,12 +98,12 @@ class ChainEvaluator(Evaluator):
             half_charge = half_charge if half_charge * frame_s < LONGEST_WAIT_S else math.inf
         can_be_dead = model.grid.has_seconds and (model.grid.curve or model.restart_j)
         from_flat = drawn_wait_frames(model, policy) if can_be_dead else first_packet
-        return Starts(first_packet, half_charge, from_flat * frame_s)
+        return StartupTimes(first_packet, half_charge, from_flat * frame_s)
 
     def search(self, budget: SearchBudget, start: Policy | None = None) -> Policy:
         return self.solve(budget, start).policy
 
-    def solve(self, budget: SearchBudget, start: Policy | None = None) -> Found:
+    def solve(self, budget: SearchBudget, start: Policy | None = None) -> SearchResult:
         if self.model.sensor.perfect:
             return best_for_exact_level(ChainScorer(self.models), budget)
         return best_for_zones(ChainScorer(self.models), budget, start)
@@ -138,11 +138,11 @@ class ChainEvaluator(Evaluator):
         return [Prediction(float(chain.choice_shares @ values), max(low - margin, 0.0), high + margin)]
 
 
-def _recovery(model: Model, policy: Policy) -> Comeback | None:
+def _recovery(model: Model, policy: Policy) -> RecoveryOutcome | None:
     """Replay a flat node's recovery, in the slowest cases of a scenario that states how its node restarts."""
     case = model.case
-    is_slowest = case.is_slow or case.has_least_energy or case.name == NOMINAL
-    needs_one = is_slowest and model.grid.has_seconds and states_its_restart(model)
+    is_slowest = case.is_slowest_to_fill or case.has_least_energy or case.name == NOMINAL
+    needs_one = is_slowest and model.grid.has_seconds and describes_restart(model)
     return drawn_recovery(model, policy) if needs_one else None
 
 

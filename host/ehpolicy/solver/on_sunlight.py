@@ -11,7 +11,7 @@ from itertools import islice
 
 from ehpolicy.model import Model, Policy
 from ehpolicy.solver.budget import SearchBudget
-from ehpolicy.solver.evaluator import Found
+from ehpolicy.solver.evaluator import SearchResult
 from ehpolicy.solver.fit.tables import fit_table
 from ehpolicy.solver.on_trace import ReplayEvaluator
 from ehpolicy.solver.risk.assessment import BadYears, assess
@@ -37,7 +37,7 @@ class SunlightEvaluator(ReplayEvaluator):
     def keeps_limits(self, policy: Policy) -> bool:
         return super().keeps_limits(policy) and self._is_risk_allowed(policy)
 
-    def solve(self, budget: SearchBudget) -> Found:
+    def solve(self, budget: SearchBudget) -> SearchResult:
         """Fit the final plain table first, and then the trial and any paced one with the same margin."""
         table, models = self._fit_within_the_risk(budget.part(_SHARE_BEFORE_THE_TRIAL))
         return self._solve(models, lambda _: table, budget)
@@ -58,7 +58,7 @@ class SunlightEvaluator(ReplayEvaluator):
         nearest_miss = min(misses, key=lambda table: self._risk(table).chance)
         if not budget.exhausted():
             passing += islice(filter(self.keeps_limits, self._with_higher_thresholds(nearest_miss)), 1)
-        best = max(passing, key=lambda table: self.totals_in(self.model, table).reward)
+        best = max(passing, key=lambda table: self.outcome_without_history(self.model, table).reward)
         best = self._or_a_better_fixed_rate(best, budget)
         return best, self._models_with_margin(self._risk(best).least_margin)
 

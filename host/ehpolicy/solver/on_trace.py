@@ -9,15 +9,15 @@ import numpy as np
 
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.node import SINKS, Runs
-from ehpolicy.model.outcome import Outcome, Replayed, Starts, failure_rates
+from ehpolicy.model.outcome import Outcome, Replayed, StartupTimes, failure_rates
 from ehpolicy.model.spec import Floats
+from ehpolicy.solver.bounds import lossless_bound
 from ehpolicy.solver.budget import SearchBudget, threads_for
-from ehpolicy.solver.evaluator import WEATHER_ALLOWANCE, Evaluator, Found, Prediction, Result
+from ehpolicy.solver.evaluator import WEATHER_ALLOWANCE, Evaluator, Prediction, Result, SearchResult
 from ehpolicy.solver.fit.fixed_rates import better_fixed_rate
 from ehpolicy.solver.fit.pace_decision import decide_on_pace, estimate_gain_of_pace
 from ehpolicy.solver.fit.tables import fit_table
 from ehpolicy.solver.fit.trial import HeldOutDays, TablePair
-from ehpolicy.solver.heuristics import lossless_bound
 from ehpolicy.solver.parallel import parallel_map
 from ehpolicy.solver.replay.battery import TraceBattery
 from ehpolicy.solver.replay.between import cases_between_corners
@@ -44,7 +44,7 @@ class ReplayEvaluator(Evaluator):
     def search(self, budget: SearchBudget, start: Policy | None = None) -> Policy:
         return self._for_the_sensor(self._fit_plain(budget, start))
 
-    def solve(self, budget: SearchBudget) -> Found:
+    def solve(self, budget: SearchBudget) -> SearchResult:
         return self._solve(self.models, self._fit_plain, budget)
 
     def _fit_plain(self, budget: SearchBudget, start: Policy | None = None) -> Policy:
@@ -57,7 +57,7 @@ class ReplayEvaluator(Evaluator):
 
     def _solve(
         self, models: list[Model], fit_final: Callable[[SearchBudget], Policy], budget: SearchBudget
-    ) -> Found:
+    ) -> SearchResult:
         """Run `fit_final` beside a trial fit, try pace if it is wanted, and bound the reward meanwhile."""
         days, pace = HeldOutDays(models), None
         wants_pace = self.model.spec.wants_pace and not self.model.why_pace_does_not_apply()
@@ -76,7 +76,7 @@ class ReplayEvaluator(Evaluator):
             bound = lossless_bound(test.model, (test.harvest_j() + test.model.initial_j) / test.frames)
         reward, evidence = days.estimate(tables)
         policy = self._for_the_sensor(tables.final)
-        return Found(policy, reward=reward, upper_bound=bound, proven=False, trial=evidence, pace=pace)
+        return SearchResult(policy, reward=reward, upper_bound=bound, proven=False, trial=evidence, pace=pace)
 
     def _for_the_sensor(self, policy: Policy) -> Policy:
         """Give a plain table one zone a level, if the scenario's sensor is perfect."""
@@ -86,9 +86,9 @@ class ReplayEvaluator(Evaluator):
     def likely_gain_of_pace(self, plain: Policy) -> float | None:
         return estimate_gain_of_pace(self.models, plain)
 
-    def totals_in(self, model: Model, policy: Policy) -> Outcome:
+    def outcome_without_history(self, model: Model, policy: Policy) -> Outcome:
         policy = model.rescale_table(self.model, policy)
-        replayed = Replayer(model).totals(Controllers.of(model, [policy]))
+        replayed = Replayer(model).replay_without_history(Controllers.of(model, [policy]))
         return _outcome_of(model, policy, replayed)
 
     def _outcome(self, model: Model, policy: Policy) -> Outcome:
@@ -98,7 +98,7 @@ class ReplayEvaluator(Evaluator):
 
     def _keeps_limits(self, model: Model, policy: Policy) -> bool:
         replayer, table = Replayer(model), Controllers.of(model, [policy])
-        passes_running = not model.spec.limits.bind_a_running_node or replayer.keeps_limits(policy)
+        passes_running = not model.spec.limits.apply_while_running or replayer.keeps_limits(policy)
         return passes_running and not recovery_breaches(replayer, table)[0]
 
     def _cases_between_corners(self, policy: Policy) -> Iterator[Model]:
@@ -116,9 +116,9 @@ class ReplayEvaluator(Evaluator):
         work_a_pass = len(replayed.wakes) + len(recording.power_w) + _WORK_A_PASS
         return 1 + work_a_pass * max(len(replayed.passes), passes_a_year) // _WORK_A_PERCENT
 
-    def starts(self, policy: Policy) -> Starts:
+    def starts(self, policy: Policy) -> StartupTimes:
         replayer, table, spec = Replayer(self.model), Controllers.of(self.model, [policy]), self.model.spec
-        return Starts(
+        return StartupTimes(
             first_packet_frames=wait_frames(replayer, table, 0.0),
             half_charge_frames=wait_frames(replayer, table, 0.0, above_j=spec.store.capacity_j / 2),
             from_flat_s=wait_frames(replayer, table, replayer.node.circuit.store.floor_j) * spec.frame_s,

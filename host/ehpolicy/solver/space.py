@@ -28,7 +28,7 @@ _ABOVE_THE_LIMIT = (0.02, 0.05, 0.1, 0.2, 0.35, 0.6)
 _NEW_ZONES = ((0.0, 0.02), (0.0, 0.2), (0.02, 0.02), (0.06, 0.02), (0.15, 0.08))
 
 
-def worthwhile_actions(model: Model) -> Ints:
+def undominated_actions(model: Model) -> Ints:
     """Return the actions by cost, without any that a cheaper one with no more voltage sag earns as much as.
 
     An interval longer than the allowed silence is left out too.
@@ -68,7 +68,7 @@ class Space:
         Where the search places the thresholds, it may ask for fewer `zones` than the sensor has.
         """
         self.model, self.is_monotone, sensor = model, for_local_search, model.sensor
-        self.actions = worthwhile_actions(model) if for_local_search else model.actions_by_cost()
+        self.actions = undominated_actions(model) if for_local_search else model.actions_by_cost()
         self.zones, thresholds, places = sensor.zones, sensor.thresholds, sensor.places
         if for_local_search and sensor.perfect:
             places, self.zones = sensor.places_for(min(_ZONES_FOR_EXACT_LEVEL, sensor.zones))

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from ehpolicy import units
-from ehpolicy.display.drawing import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, new_figure, saved
+from ehpolicy.display.drawing import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, new_figure, render_figure
 from ehpolicy.study.results import POLICY_NAMES, Comparison, SweepRow
 
 Style = Mapping[str, Any]
@@ -66,7 +66,7 @@ class Chart:
             axes.update_datalim([(0, 0)], updatex=False)
             if len(self.series) > 1:
                 axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), handlelength=3)
-            return saved(figure, "png", subject="chart")
+            return render_figure(figure, "png", subject="chart")
 
     def csv(self) -> str:
         text = io.StringIO()

@@ -12,10 +12,10 @@ from ehpolicy.model.spec import Drain, Efficiency, SensorSpec
 from ehpolicy.notices import Notice
 from ehpolicy.scenario import Scenario, blaming
 from ehpolicy.signoff.evidence import unchecked_limits
-from ehpolicy.solver import heuristics
+from ehpolicy.solver.bounds import bounds
 from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.chain.policy_chain import PolicyChain
-from ehpolicy.solver.evaluator import Found
+from ehpolicy.solver.evaluator import SearchResult
 from ehpolicy.solver.on_chain import ChainEvaluator
 from ehpolicy.solver.on_trace import ReplayEvaluator
 from ehpolicy.solver.proof.exact_level import relaxed_optimum
@@ -58,17 +58,17 @@ def comparison_of(scenario: Scenario, model: Model, budget: SearchBudget) -> Com
     # Before a deadline, each of the four searches leaves time for the rest.
     with blaming(scenario.path):
         ideal = build_model(real.case.with_spec(store=ideal_store))
-        optimal = ChainEvaluator([real]).solve(budget.anew().part(0.5))
-        ideal_optimal = ChainEvaluator([ideal]).solve(budget.anew().part(0.5))
+        optimal = ChainEvaluator([real]).solve(budget.for_another_search().part(0.5))
+        ideal_optimal = ChainEvaluator([ideal]).solve(budget.for_another_search().part(0.5))
         thresholds = optimal.policy.thresholds
-        perfect, chain = _exact_level_optimum(real, budget.anew().part(0.4))
+        perfect, chain = _exact_level_optimum(real, budget.for_another_search().part(0.4))
         shares = chain.state_shares.reshape(-1, real.modes).sum(axis=1)
         unweighted = low_complexity(real, thresholds, chain.policy, np.ones_like(shares))
         policies = {
             "optimal": _scored_optimum(real, optimal),
             "perfect": perfect,
             "ideal_optimal": _scored_optimum(ideal, ideal_optimal),
-            "ideal_perfect": _exact_level_optimum(ideal, budget.anew().part(0.7))[0],
+            "ideal_perfect": _exact_level_optimum(ideal, budget.for_another_search().part(0.7))[0],
             "ideal_on_real": _scored(real, ideal_optimal.policy),
             "balanced": _scored(real, balanced(real, thresholds)),
             "low_complexity": _scored(real, unweighted),
@@ -76,7 +76,7 @@ def comparison_of(scenario: Scenario, model: Model, budget: SearchBudget) -> Com
         }
     return Comparison(
         policies=policies,
-        bounds=heuristics.bounds(real),
+        bounds=bounds(real),
         reward_unit=real.actions.reward_unit,
         warnings=_warnings(scenario, model, policies),
     )
@@ -113,7 +113,7 @@ def _exact_level_optimum(zoned: Model, budget: SearchBudget) -> tuple[Compared, 
     bound, policy = relaxed_optimum(model, budget)
     compared = Compared(
         # The relaxation is the best from any start, which may lie in modes that this node never reaches.
-        reward=min(bound, heuristics.bounds(model)["storable"]),
+        reward=min(bound, bounds(model)["storable"]),
         failure_rate=None,
         actions=list(policy.actions),
         thresholds=list(range(1, zoned.capacity + 1)),
@@ -122,14 +122,14 @@ def _exact_level_optimum(zoned: Model, budget: SearchBudget) -> tuple[Compared, 
     return compared, PolicyChain(model, policy)
 
 
-def _scored_optimum(model: Model, optimum: Found) -> Compared:
+def _scored_optimum(model: Model, optimum: SearchResult) -> Compared:
     return replace(_scored(model, optimum.policy), proven=optimum.proven, upper_bound=optimum.upper_bound)
 
 
 def _scored(model: Model, policy: Policy) -> Compared:
     """Evaluate a policy on the chain, and hold it to the scenario's limits."""
     chain, meets_limits = PolicyChain(model, policy), model.permits(policy)
-    if meets_limits and model.limits_a_long_run_share:
+    if meets_limits and model.has_long_run_limit:
         meets_limits = ChainEvaluator([model]).keeps_limits(policy)
     if meets_limits and loses_time_order(model):  # a histogram shows neither silences nor brown-outs
         meets_limits = ReplayEvaluator([model]).keeps_limits(policy)

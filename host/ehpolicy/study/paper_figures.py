@@ -10,7 +10,7 @@ from ehpolicy.display.drawing import BLUE, GREEN, ORANGE, PINK, Scale, charge_la
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.circuit import efficiencies_at
 from ehpolicy.scenario.dimensions import Dimension
-from ehpolicy.solver.evaluator import Found
+from ehpolicy.solver.evaluator import SearchResult
 from ehpolicy.study.charts import Chart, Series, Style, reward_label, reward_series
 from ehpolicy.study.paper_searches import BANDS_MHZ, BandCase
 from ehpolicy.study.results import Compared, Comparison
@@ -52,7 +52,7 @@ def four_policies(model: Model, comparison: Comparison) -> Chart:
     return _against_the_charge("The four optimal policies", model, series)
 
 
-def zones(model: Model, by_zones: Mapping[int, Found]) -> Chart:
+def zones(model: Model, by_zones: Mapping[int, SearchResult]) -> Chart:
     series = []
     for count, optimum in by_zones.items():
         label = _with_reward(words.counted(count, "zone"), model, optimum)
@@ -68,7 +68,7 @@ def capacity(store: Dimension, by_capacity: Mapping[float, Comparison]) -> Chart
     return Chart(title="Reward against capacity", x_label=x_label, y_label=y_label, x=x, series=series)
 
 
-def bands(store: Dimension, by_band: Mapping[BandCase, Found]) -> Chart:
+def bands(store: Dimension, by_band: Mapping[BandCase, SearchResult]) -> Chart:
     sizes, unit = sorted({case.size for case in by_band}), store.scenario.nominal.spec.radio.reward_unit
     factor, y_label = (1e-3, "Throughput (kbit/s)") if unit == "bit/s" else (1.0, reward_label(unit))
     rewards, series = {case: optimum.reward * factor for case, optimum in by_band.items()}, []
@@ -83,7 +83,7 @@ def bands(store: Dimension, by_band: Mapping[BandCase, Found]) -> Chart:
     return Chart(title="The CC430's four bands", x_label=x_label, y_label=y_label, x=x, series=series)
 
 
-def _with_reward(label: str, model: Model, scored: Compared | Found) -> str:
+def _with_reward(label: str, model: Model, scored: Compared | SearchResult) -> str:
     return f"{label}\nreward {words.rounded(scored.reward)} {model.actions.reward_unit}".strip()
 
 

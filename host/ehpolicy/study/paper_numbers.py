@@ -7,7 +7,7 @@ from ehpolicy.model import Model
 from ehpolicy.model.charging import charge_in_chain
 from ehpolicy.model.grid import Grid
 from ehpolicy.results import Result
-from ehpolicy.solver.evaluator import Found
+from ehpolicy.solver.evaluator import SearchResult
 from ehpolicy.study.results import Comparison
 
 # Each number's label, and the paper's value with the digits that it prints.
@@ -36,7 +36,9 @@ class Number(Result):
     """Our value with exact charging in place of the paper's Euler steps."""
 
 
-def compute_numbers(model: Model, comparison: Comparison, by_zones: Mapping[int, Found]) -> dict[str, float]:
+def compute_numbers(
+    model: Model, comparison: Comparison, by_zones: Mapping[int, SearchResult]
+) -> dict[str, float]:
     grid = model.grid
     largest_j = max(float(mode.quanta.max()) for mode in model.arrivals) * grid.quantum_j
     ideal_table = comparison.policies["ideal_on_real"]

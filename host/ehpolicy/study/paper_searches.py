@@ -12,7 +12,7 @@ from ehpolicy.notices import Notice
 from ehpolicy.scenario import Scenario, changed
 from ehpolicy.scenario.dimensions import Dimension
 from ehpolicy.solver.budget import SearchBudget, threads_for
-from ehpolicy.solver.evaluator import Found
+from ehpolicy.solver.evaluator import SearchResult
 from ehpolicy.solver.on_chain import ChainEvaluator
 from ehpolicy.study.comparing import comparison_of
 from ehpolicy.study.results import Compared, Comparison
@@ -23,7 +23,7 @@ _STORE_FACTORS = (0.1, 0.2, 0.35, 0.5, 0.75, 1, 1.5, 2, 2.5, 3)
 _BAND_STORE_FACTORS = (0.6, 0.7, 0.8, 0.9, 1, 1.1, 1.2, 1.35, 1.5, 1.75, 2, 2.5, 3)
 
 Key = TypeVar("Key", bound=Hashable)
-Outcome = TypeVar("Outcome", Found, Comparison)
+Outcome = TypeVar("Outcome", SearchResult, Comparison)
 
 
 class BandCase(NamedTuple):
@@ -46,7 +46,7 @@ class PaperSearches:
         self._note_unproven("policies", [comparison])
         return comparison
 
-    def by_zones(self, case: Case) -> dict[int, Found]:
+    def by_zones(self, case: Case) -> dict[int, SearchResult]:
         cases = {count: case.with_spec(sensor=case.spec.sensor.with_zones(count)) for count in (1, 2, 3)}
         return self._each("zones", cases, self._solved)
 
@@ -54,7 +54,7 @@ class PaperSearches:
         cases = {size: store.resized(size)[0] for size in _sizes(store, _STORE_FACTORS)}
         return self._each("capacity", cases, self._compared)
 
-    def by_band(self, store: Dimension) -> dict[BandCase, Found]:
+    def by_band(self, store: Dimension) -> dict[BandCase, SearchResult]:
         sensor, cases = store.scenario.nominal.spec.sensor, {}
         for band in BANDS_MHZ:
             with_the_radio = changed(store.scenario, {"radio.preset": f"cc430-{band}"}).cases
@@ -68,8 +68,8 @@ class PaperSearches:
     def _compared(self, model: Model) -> Comparison:
         return comparison_of(self._scenario, model, self._budget)
 
-    def _solved(self, model: Model) -> Found:
-        return ChainEvaluator([model]).solve(self._budget.anew())
+    def _solved(self, model: Model) -> SearchResult:
+        return ChainEvaluator([model]).solve(self._budget.for_another_search())
 
     def _each(
         self, figure: str, cases: Mapping[Key, Case], search: Callable[[Model], Outcome]
@@ -92,8 +92,8 @@ class PaperSearches:
         self._note_unproven(figure, outcomes.values())
         return outcomes
 
-    def _note_unproven(self, figure: str, outcomes: Iterable[Found | Comparison]) -> None:
-        searches: list[Found | Compared] = []
+    def _note_unproven(self, figure: str, outcomes: Iterable[SearchResult | Comparison]) -> None:
+        searches: list[SearchResult | Compared] = []
         for outcome in outcomes:
             searches += outcome.policies.values() if isinstance(outcome, Comparison) else [outcome]
         gaps = [1 - one.reward / one.upper_bound for one in searches if not one.proven and one.upper_bound]

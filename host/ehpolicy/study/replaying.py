@@ -19,7 +19,7 @@ from ehpolicy.notices import without
 from ehpolicy.outputs import SERIES, check_outputs
 from ehpolicy.scenario import Scenario, blaming
 from ehpolicy.signoff.evaluating import evaluate
-from ehpolicy.signoff.given_tables import TableSource, opened
+from ehpolicy.signoff.given_tables import TableSource, load_given_table
 from ehpolicy.signoff.results import Evaluation, Run, SignOff, Solution
 from ehpolicy.signoff.runs import run_of, worst_stretch
 from ehpolicy.signoff.verdict import sign_off
@@ -73,7 +73,7 @@ def replay(
     if csv is not None:
         table_file = None if table is None or isinstance(table, Table) else Path(table)
         check_outputs({Path(csv): SERIES}, [*scenario.files, table_file])
-    given = None if table is None else opened(scenario, table)
+    given = None if table is None else load_given_table(scenario, table)
     scenario = given.scenario if given else scenario
     # The user's functions run before the slow searches, since one of them may raise an error.
     own = {name: _run_own(build_model(scenario.nominal), name, policy) for name, policy in policies.items()}
@@ -83,7 +83,7 @@ def replay(
     with blaming(scenario.path):
         replayed = _with_rivals(evaluator_for(scenario.cases), result, own)
     if given and not result.replay:
-        replayed = replayed.doubted(given.doubts)
+        replayed = replayed.with_doubts(given.doubts)
     if csv is not None:
         write_whole(Path(csv), series_csv(replayed.model, replayed.replayed.wakes))
     # A replay checks in time order what a histogram could not.
@@ -128,8 +128,8 @@ def _tune_and_run(replayer: Replayer, models: list[Model], name: str) -> _Contes
 
 def _run_rival(replayer: Replayer, models: list[Model], rival: Controllers) -> _Contestant:
     """Run a rival on the nominal node, and hold it to the limits in every corner and from a flat start."""
-    model, replayed = models[0], replayer.totals(rival)
-    corners = with_corners(models)[1:] if model.spec.limits.bind_a_running_node else []
+    model, replayed = models[0], replayer.replay_without_history(rival)
+    corners = with_corners(models)[1:] if model.spec.limits.apply_while_running else []
     is_outside = (
         replayer.breach(replayed.passes).any()
         or any(Replayer(corner).worst_breach(rival.rescale_table(model, corner)) for corner in corners)

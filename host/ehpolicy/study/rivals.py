@@ -21,12 +21,12 @@ from ehpolicy.solver.chain.policy_chain import affordable_evaluations
 from ehpolicy.solver.chain.scoring import ChainScorer
 from ehpolicy.solver.climbing import Climber
 from ehpolicy.solver.clock import checkpoint
-from ehpolicy.solver.fit.evolution import Evolution, Knob, evaluations_for
+from ehpolicy.solver.fit.evolution import Evolution, Parameter, evaluations_for
 from ehpolicy.solver.fit.scoring import Scorer
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.estimator import first_pass
 from ehpolicy.solver.replay.replayer import Replayer
-from ehpolicy.solver.space import Point, Space, worthwhile_actions
+from ehpolicy.solver.space import Point, Space, undominated_actions
 
 _PUBLISHED = {"astar": core.ASTAR, "eno_max": core.ENO_MAX}
 RIVALS = ("iid", "fixed", "greedy", "energy_neutral", *_PUBLISHED)
@@ -44,26 +44,26 @@ _POPULATION, _FINALISTS, _REPLAYS_A_SCORE = 12, 24, 6
 _FIRST_TARGETS = (0.5, 0.7, 0.85, 0.95)
 # host/core/node/rivals.h explains these settings. Those that end in _j count mean harvests a frame here.
 _SHARED_SETTINGS = {
-    "target": Knob(first=0.8, spread=0.1, lowest=0.05, highest=1.0),
-    "least_j": Knob(first=0.02, spread=1.0, lowest=0.001, highest=2, by_factors=True),
-    "most_j": Knob(first=3, spread=0.7, lowest=0.05, highest=100, by_factors=True),
+    "target": Parameter(first=0.8, spread=0.1, lowest=0.05, highest=1.0),
+    "least_j": Parameter(first=0.02, spread=1.0, lowest=0.001, highest=2, logarithmic=True),
+    "most_j": Parameter(first=3, spread=0.7, lowest=0.05, highest=100, logarithmic=True),
 }
 _SETTINGS = {
     core.ASTAR: {
-        "at_dawn": Knob(first=0.5, spread=0.2, lowest=0.0, highest=1.0),
-        "full": Knob(first=0.97, spread=0.05, lowest=0.3, highest=1.1),
-        "jump": Knob(first=5, spread=0.5, lowest=1.02, highest=20, by_factors=True),
-        "step": Knob(first=1.1, spread=0.1, lowest=1.005, highest=3, by_factors=True),
-        "at_dusk_j": Knob(first=0.2, spread=0.7, lowest=0.001, highest=10, by_factors=True),
-        "at_night_j": Knob(first=0.7, spread=0.7, lowest=0.01, highest=100, by_factors=True),
-        "dawn_rise": Knob(first=0.02, spread=0.7, lowest=0.001, highest=0.3, by_factors=True),
-        "dusk_s": Knob(first=600, spread=1.0, lowest=60, highest=20_000, by_factors=True),
+        "at_dawn": Parameter(first=0.5, spread=0.2, lowest=0.0, highest=1.0),
+        "full": Parameter(first=0.97, spread=0.05, lowest=0.3, highest=1.1),
+        "jump": Parameter(first=5, spread=0.5, lowest=1.02, highest=20, logarithmic=True),
+        "step": Parameter(first=1.1, spread=0.1, lowest=1.005, highest=3, logarithmic=True),
+        "at_dusk_j": Parameter(first=0.2, spread=0.7, lowest=0.001, highest=10, logarithmic=True),
+        "at_night_j": Parameter(first=0.7, spread=0.7, lowest=0.01, highest=100, logarithmic=True),
+        "dawn_rise": Parameter(first=0.02, spread=0.7, lowest=0.001, highest=0.3, logarithmic=True),
+        "dusk_s": Parameter(first=600, spread=1.0, lowest=60, highest=20_000, logarithmic=True),
     },
     core.ENO_MAX: {
-        "learning": Knob(first=0.01, spread=1.5, lowest=1e-5, highest=1, by_factors=True),
-        "smoothing": Knob(first=0.01, spread=1.5, lowest=1e-4, highest=1, by_factors=True),
-        "directness": Knob(first=0.5, spread=0.25, lowest=0.0, highest=1.0),
-        "period_s": Knob(first=1800, spread=1.0, lowest=1, highest=86_400, by_factors=True),
+        "learning": Parameter(first=0.01, spread=1.5, lowest=1e-5, highest=1, logarithmic=True),
+        "smoothing": Parameter(first=0.01, spread=1.5, lowest=1e-4, highest=1, logarithmic=True),
+        "directness": Parameter(first=0.5, spread=0.25, lowest=0.0, highest=1.0),
+        "period_s": Parameter(first=1800, spread=1.0, lowest=1, highest=86_400, logarithmic=True),
     },
 }
 
@@ -92,7 +92,7 @@ def tunings_of(**settings: ArrayLike) -> NDArray[np.void]:
 def _budget_controllers(kind: int, model: Model, **settings: ArrayLike) -> Controllers:
     """Return controllers that spend up to the budget that their law sets, and never risk a failure."""
     tunings = tunings_of(**settings)
-    actions = np.tile(worthwhile_actions(model), (len(tunings), 1))
+    actions = np.tile(undominated_actions(model), (len(tunings), 1))
     return Controllers(kind=kind, actions=actions, tunings=tunings)
 
 
@@ -102,14 +102,14 @@ def _best_of(candidates: Controllers, scorer: Scorer, model: Model) -> Controlle
     while True:
         scores = scorer.scores(candidates.rows(rows))
         best = candidates.rows([rows[scores.argmax()]])
-        if scorer.finds_another_case(best, scores.max()):
+        if scorer.activate_failing_case(best, scores.max()):
             continue
         if scores.max() <= 0 or len(rows) == 1:
             return best
         # The quick replay may hide a narrow miss, or an unstable tuning that collapses in the exact one.
         earned, promised = exact.first_pass(best)["reward"][0], first_pass(best, scorer.nominal)["reward"][0]
         if earned >= _CONFIRMED_SHARE * promised:
-            if misses == _MOST_NARROW_MISSES or scorer.cases.passes_all_exactly(best):
+            if misses == _MOST_NARROW_MISSES or scorer.active_set.passes_all_exactly(best):
                 return best
             misses += 1
         del rows[scores.argmax()]
@@ -133,7 +133,7 @@ def _best_for_the_histogram(model: Model, mean_arrival_j: float) -> Policy:
 
 def _single_actions(model: Model) -> Controllers:
     """Return a table of one zone for each action. Idling is among them only if there is nothing else."""
-    actions = worthwhile_actions(model)
+    actions = undominated_actions(model)
     if len(actions) > 1:
         actions = actions[1:]
     if len(actions) > _MOST_FIXED_ACTIONS:
@@ -185,7 +185,7 @@ def _evolved(kind: int, model: Model, scorer: Scorer) -> Controllers:
         evolution.rank(scores)
         if scores.max() > best:
             best = scores.max()
-            if scorer.finds_another_case(tried.rows([int(scores.argmax())]), best):
+            if scorer.activate_failing_case(tried.rows([int(scores.argmax())]), best):
                 best = scorer.scores(controllers(np.array(kept[-2:]))).max()  # the earlier scores are stale
             kept.append(generation[scores.argmax()])
     return controllers(np.array([*starts, *kept[len(starts) :][-_FINALISTS:]]))

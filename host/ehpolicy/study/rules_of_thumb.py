@@ -5,7 +5,7 @@ import numpy as np
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.grid import SLACK
 from ehpolicy.model.spec import Floats
-from ehpolicy.solver.heuristics import mean_storable
+from ehpolicy.solver.bounds import mean_storable
 
 
 def balanced(model: Model, thresholds: tuple[int, ...]) -> Policy:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import DEFAULT_GAP, Progress
 from ehpolicy.errors import InputError
-from ehpolicy.jobs.solving import about_what_was_left_out, solution_of
+from ehpolicy.jobs.solving import left_out_warnings, solution_of
 from ehpolicy.notices import Notice, without
 from ehpolicy.scenario import Scenario, changed
 from ehpolicy.signoff.results import Solution
@@ -60,7 +60,7 @@ def sweep(
         for warning in result.warnings:
             everywhere = all(warning in other.warnings for other, _ in results)
             warnings[warning if everywhere else warning.reworded(f"at {key} = {value}: {warning}")] = None
-    notices = [*warnings, *about_what_was_left_out(budget)]
+    notices = [*warnings, *left_out_warnings(budget)]
     return Sweep(key=key, rows=rows, reward_unit=results[0][0].reward_unit, warnings=notices)
 
 
@@ -70,7 +70,7 @@ def _row(scenario: Scenario, whole: SearchBudget, share: float) -> tuple[Compari
     if not loses_time_order(evaluator.model):
         return comparison_of(scenario, evaluator.model, budget), None
     comparison = comparison_of(scenario, evaluator.model, budget.part(_SHARE_FOR_THE_HISTOGRAM))
-    solution = solution_of(scenario, evaluator, budget.anew())
+    solution = solution_of(scenario, evaluator, budget.for_another_search())
     text = "`policies` and `bounds` are for the trace's histogram; `solution` keeps its time order"
     own = [Notice("histogram", text), *without(comparison.warnings, "histogram")]
     return replace(comparison, warnings=own + solution.warnings + solution.unmet_limits), solution

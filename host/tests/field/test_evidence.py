@@ -14,7 +14,7 @@ from ehpolicy.field.evidence.from_uplinks import record_of_uplinks
 from ehpolicy.field.evidence.judging import judge
 from ehpolicy.field.text import summary
 from ehpolicy.field.uplinks import UplinkOptions, read_uplinks
-from ehpolicy.signoff.given_tables import opened
+from ehpolicy.signoff.given_tables import load_given_table
 from ehpolicy.table import Table, Zone
 from field import simulated
 from support import EXAMPLES, measured_file, run_cli, warnings_of
@@ -37,7 +37,7 @@ def node(tmp_path_factory):
 
     @cache
     def given(table=TABLE, **keys):
-        return opened(sunny(folder, {SILENCE: "3 h", "tolerance.reading": "2%"} | keys), table)
+        return load_given_table(sunny(folder, {SILENCE: "3 h", "tolerance.reading": "2%"} | keys), table)
 
     return given
 

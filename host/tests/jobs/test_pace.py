@@ -14,10 +14,10 @@ from ehpolicy.model import build_model
 from ehpolicy.model.tables import policy_of, table_of
 from ehpolicy.signoff.text import terminal
 from ehpolicy.solver import evaluator_for
-from ehpolicy.solver.fit.evolution import Evolution, Knob
-from ehpolicy.solver.fit.paced_space import KNOBS, PacedSpace, ladder_of
+from ehpolicy.solver.fit.evolution import Evolution, Parameter
+from ehpolicy.solver.fit.paced_space import PARAMETERS, PacedSpace, paced_actions
 from ehpolicy.solver.replay.controllers import Controllers
-from ehpolicy.solver.replay.estimator import Conditions, first_pass
+from ehpolicy.solver.replay.estimator import SearchCase, first_pass
 from ehpolicy.solver.replay.replayer import Replayer
 from ehpolicy.study.own_policy import own_pass
 from ehpolicy.table.pace import PaceState
@@ -128,11 +128,13 @@ def test_any_settings_keep_the_promise_and_are_scored_as_the_node_will_run_them(
         build_model(sunny(tmp_path, NODES[name], sunlight_uw(10, dark_days=(5, 6))).nominal),
         Random(0),
     )
-    exact, quick = Replayer(model), Conditions(model)
+    exact, quick = Replayer(model), SearchCase(model)
     mean_j = exact.harvest_j() / exact.frames
-    space, errors = PacedSpace(model, ladder_of(model, mean_j), mean_j), []
+    space, errors = PacedSpace(model, paced_actions(model, mean_j), mean_j), []
     for _ in range(12):
-        policy = space.policy(np.array([random.uniform(one.lowest, one.highest) for one in KNOBS.values()]))
+        policy = space.policy(
+            np.array([random.uniform(one.lowest, one.highest) for one in PARAMETERS.values()])
+        )
         table, controller = table_of(model, policy), Controllers.of(model, [policy])
         assert model.permits(policy)
         assert policy_of(model, table).pacing == policy.pacing
@@ -166,7 +168,7 @@ def test_a_reset_each_day_is_a_new_controller_each_day():
 
 
 def test_the_evolution_finds_a_peak_within_its_bounds():
-    knobs = [Knob(0, 1, -5, 5), Knob(1, 1, 1e-3, 1e3, by_factors=True), Knob(0, 1, -1, 1)]
+    knobs = [Parameter(0, 1, -5, 5), Parameter(1, 1, 1e-3, 1e3, logarithmic=True), Parameter(0, 1, -1, 1)]
     evolution = Evolution(knobs, np.array([0.0, 1.0, 0.0]), 600, population=12)
     for generation in evolution:
         x, y, z = generation.T

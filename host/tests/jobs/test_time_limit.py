@@ -116,7 +116,7 @@ def test_only_a_limit_of_the_users_brings_in_the_clock(clock):
     limited = SearchBudget.of_a_command(1e-9, 30)
     clock[0] += 31
     assert (
-        limited.anew().exhausted()
+        limited.for_another_search().exhausted()
         and limited.optional(lambda: 1, "it") is None
         and limited.left_out == {"it"}
     )

@@ -14,7 +14,7 @@ from ehpolicy.model.spec import Charge
 from ehpolicy.solver.fit.margins import Bracket, narrow
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.estimator import (
-    Conditions,
+    SearchCase,
     failed_cases,
     first_pass,
     simplify_trace,
@@ -59,7 +59,7 @@ def test_it_ranks_tables_and_their_silences_as_the_exact_replay_does(tmp_path, n
     model = build_model(sunny(tmp_path, NODES[name], sunlight_uw(120, dark_days=(50, 51, 52))).nominal)
     tables = random_tables(model, 60)
     exact = Replayer(model).first_pass(tables)
-    quick = first_pass(tables, Conditions(simplify_trace(model)))
+    quick = first_pass(tables, SearchCase(simplify_trace(model)))
 
     # A poor table dies often, and then a hair of light moves its reward by percents in either replay.
     rewards, guesses, good = exact["reward"], quick["reward"], np.argsort(exact["reward"])[20:]
@@ -77,7 +77,7 @@ def test_it_ranks_tables_and_their_silences_as_the_exact_replay_does(tmp_path, n
 
 def test_a_table_is_estimated_alike_in_any_lane_and_any_company(tmp_path):
     model = build_model(sunny(tmp_path, INTERVALS, sunlight_uw(20, dark_days=(5, 6))).nominal)
-    tables, conditions = random_tables(model, 21), Conditions(model)
+    tables, conditions = random_tables(model, 21), SearchCase(model)
     alone = [first_pass(tables.rows([row]), conditions)["reward"][0] for row in range(21)]
     assert len(set(alone)) > 15 and first_pass(tables, conditions)["reward"].tolist() == alone
 
@@ -92,7 +92,7 @@ def test_short_frames_keep_their_time_in_a_long_step_of_the_trace(tmp_path):
     model = build_model(sunny(tmp_path, changes, np.full(24 * 30, 100.0)).nominal)
     steady = build_model(model.case.with_harvest(recording=model.harvest.recording.merged()))
     table = Controllers.of(steady, [Policy((steady.initial_level,), (0, 1))])
-    packets = first_pass(table, Conditions(steady))["reward"][0] / steady.rewards[1]
+    packets = first_pass(table, SearchCase(steady))["reward"][0] / steady.rewards[1]
     assert packets == approx(0.9 * 100e-6 * 30 * 86_400 / 1e-3, rel=1e-3)
 
 
@@ -102,7 +102,7 @@ def test_cases_side_by_side_miss_the_limits_where_the_exact_replay_does(tmp_path
     model = build_model(sunny(tmp_path, changes, sunlight_uw(30, dark_days=(11, 12))).nominal)
     noisy = build_model(model.case.with_spec(sensor=replace(model.spec.sensor, noise=Charge(volts=0.005))))
     cases, tables, verdicts = (
-        [Conditions(one) for one in (noisy, *model.corners)],
+        [SearchCase(one) for one in (noisy, *model.corners)],
         random_tables(model, 30),
         [],
     )

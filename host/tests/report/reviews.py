@@ -4,7 +4,7 @@ import math
 from datetime import datetime, timedelta
 
 import ehpolicy
-from ehpolicy.hil.checking import Bench
+from ehpolicy.hil.checking import CheckOptions
 from ehpolicy.jobs.reviewing import review_of
 from ehpolicy.solver import evaluator_for
 from ehpolicy.solver.budget import SearchBudget
@@ -38,7 +38,7 @@ def logged_node(folder, *, dated=True, log="log.csv", column="power", name="node
 
 def review(scenario):
     solution = ehpolicy.solve(scenario)
-    table, bench = ehpolicy.export(solution, force=True), Bench("sim://python", frames=200)
+    table, options = ehpolicy.export(solution, force=True), CheckOptions("sim://python", frames=200)
     return review_of(
-        scenario, evaluator_for(scenario.cases), solution, table=table, bench=bench, budget=SearchBudget()
+        scenario, evaluator_for(scenario.cases), solution, table=table, options=options, budget=SearchBudget()
     )

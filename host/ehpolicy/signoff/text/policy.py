@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ehpolicy import units
 from ehpolicy.display.words import counted, reward
 from ehpolicy.model import Model
-from ehpolicy.model.restart import states_its_restart
+from ehpolicy.model.restart import describes_restart
 from ehpolicy.model.spec import IdealRadio
 from ehpolicy.signoff.results import Evaluation, Solution, Stretch
 
@@ -209,7 +209,7 @@ def _evidence(result: Evaluation) -> str:
     if result.replay:
         return _evidence_of_a_fit(result) if isinstance(result, Solution) else "replayed on the whole trace"
     proof = _proof(result) if isinstance(result, Solution) else None
-    if model.grid.curve and not states_its_restart(model) and result.outcome.runs_empty:
+    if model.grid.curve and not describes_restart(model) and result.outcome.runs_empty:
         caveat = "for a node that goes on at once when it has run empty"
         return f"{proof or 'computed'}, {caveat}; give storage.v_on to have its deaths and boots simulated"
     return proof or "exact for the model"

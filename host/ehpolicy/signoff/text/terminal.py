@@ -1,6 +1,6 @@
 """Lays out a policy and its sign-off for the terminal."""
 
-from ehpolicy.display.columns import columns, facts_of
+from ehpolicy.display.columns import columns, titled_lines
 from ehpolicy.signoff.results import Evaluation, SignOff
 from ehpolicy.signoff.text import policy, tables, verdict
 
@@ -10,7 +10,7 @@ def evaluation(result: Evaluation, more_facts: dict[str, str] | None = None) -> 
     header = ("zone", "allowed from" if result.paced else "from", "does", "time")
     zones = columns([header, *policy.zone_rows(result)])
     facts = policy.facts(result) | {"Energy": policy.energy(result)} | (more_facts or {})
-    return "\n\n".join(filter(None, (sign_off(result), zones, facts_of(facts))))
+    return "\n\n".join(filter(None, (sign_off(result), zones, titled_lines(facts))))
 
 
 def sign_off(result: SignOff) -> str:
@@ -18,4 +18,4 @@ def sign_off(result: SignOff) -> str:
     lines = [f"Sign-off: {headline}"] if (headline := verdict.headline(result)) else []
     if rows := tables.requirement_rows(result):
         lines.append(columns([("requirement", "worst", "margin", "", "where"), *rows]))
-    return "\n".join(filter(None, [*lines, facts_of(verdict.facts(result))]))
+    return "\n".join(filter(None, [*lines, titled_lines(verdict.facts(result))]))

@@ -77,7 +77,7 @@ def cure_for(result: SignOff, *, takes_force: bool = False) -> str:
         cures = ["choose actions that send less often"]
     elif key == "limits.recovery":  # a larger store would only take longer to fill
         cures = [remedies(result) or "enlarge the panel"]
-        if result.worst.model.spec.limits.times_the_recovery:
+        if result.worst.model.spec.limits.has_recovery_time:
             cures.append("try a smaller store (`ehpolicy size`)")
     else:
         cures = [remedies(result) or "enlarge the store or the panel (`ehpolicy size`)"]

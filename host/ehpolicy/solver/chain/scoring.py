@@ -18,7 +18,7 @@ class ChainScorer:
         self.model = model = models[0]
         self._worst: list[Model] = []
         self._others: list[Model] = []
-        if model.limits_a_long_run_share:
+        if model.has_long_run_limit:
             self._worst += [case for case in worst_corners(models) if case is not model]
             self._others += [case for case in with_corners(models)[1:] if case not in self._worst]
             self._others += [case for one in models for case in one.between_the_corners]

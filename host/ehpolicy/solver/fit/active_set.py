@@ -16,7 +16,7 @@ from ehpolicy.model import Model, build_model
 from ehpolicy.model.model import with_corners, worst_corners
 from ehpolicy.model.spec import Bools, Floats, Ints, Limits
 from ehpolicy.solver.replay.controllers import Controllers
-from ehpolicy.solver.replay.estimator import Conditions, failed_cases, worst_breaches
+from ehpolicy.solver.replay.estimator import SearchCase, failed_cases, worst_breaches
 from ehpolicy.solver.replay.replayer import Replayer
 from ehpolicy.solver.replay.starts import recoveries
 from ehpolicy.solver.space import cheapest_tables
@@ -25,9 +25,9 @@ from ehpolicy.solver.space import cheapest_tables
 class _Versions(NamedTuple):
     """One case, as the exact replay runs it, as the quick one does, and as its margin is measured."""
 
-    exact: Conditions
-    quick: Conditions
-    for_margins: Conditions
+    exact: SearchCase
+    quick: SearchCase
+    for_margins: SearchCase
 
     def starting_flat(self) -> "_Versions":
         quick = replace(self.quick, from_flat=True)
@@ -46,12 +46,12 @@ class ActiveSet:
         self.worst_corners = [case.quick for case in worst]
         self._inactive = running + flat
         # Each list has its own order, since `worst_breaches` moves the most telling case to the front.
-        self._exact: list[Conditions] = []
-        self._quick: list[Conditions] = []
-        self._for_margins: list[Conditions] = []
+        self._exact: list[SearchCase] = []
+        self._quick: list[SearchCase] = []
+        self._for_margins: list[SearchCase] = []
         for case in reversed(worst):
             self._activate(case)
-        if limits.times_the_recovery and self._can_recover(flat[0].quick):
+        if limits.has_recovery_time and self._can_recover(flat[0].quick):
             self._activate(flat[0])
 
     @property
@@ -94,18 +94,18 @@ class ActiveSet:
 
     def add_exact(self, model: Model) -> None:
         """Add a case between the corners. Its miss is a matter of timing, so only exact scores include it."""
-        self._exact.insert(0, Conditions(model, exact=True))
+        self._exact.insert(0, SearchCase(model, exact=True))
 
-    def add_quick(self, cases: Sequence[Conditions]) -> None:
+    def add_quick(self, cases: Sequence[SearchCase]) -> None:
         """Add cases that steer the search, but in which the final table need not pass."""
         self._quick[:0] = self._for_margins[:0] = cases
 
-    def remove_quick(self, cases: Sequence[Conditions]) -> None:
+    def remove_quick(self, cases: Sequence[SearchCase]) -> None:
         for case in cases:
             self._quick.remove(case)
             self._for_margins.remove(case)
 
-    def _can_recover(self, case: Conditions) -> bool:
+    def _can_recover(self, case: SearchCase) -> bool:
         """Return whether any of the cheapest tables comes back from a flat store in this case."""
         tables = Controllers.of(self._nominal, cheapest_tables(self._nominal))
         results = recoveries(Replayer(case.model), tables.rescale_table(self._nominal, case.model))
@@ -121,11 +121,11 @@ class ActiveSet:
 def _running_cases(models: Sequence[Model], simplified: Sequence[Model]) -> list[_Versions]:
     """Return every case of a running node: the nominal one and each corner, on each trace."""
     spec = models[0].spec
-    exact = [Conditions(model, exact=True) for model in with_corners(models)]
-    quick = for_margins = [Conditions(model) for model in with_corners(simplified)]
+    exact = [SearchCase(model, exact=True) for model in with_corners(models)]
+    quick = for_margins = [SearchCase(model) for model in with_corners(simplified)]
     if not spec.limits.depend_on_the_weather:
         # No dimming could break these limits. The margin is then the dimming at which a frame is skipped.
         never_skipping = Limits(failure_rate=0.0, max_silence_s=spec.frame_s * max(spec.tolerance.clock))
         strict = [build_model(model.case.with_spec(limits=never_skipping)) for model in simplified]
-        for_margins = [Conditions(model) for model in with_corners(strict)]
+        for_margins = [SearchCase(model) for model in with_corners(strict)]
     return list(map(_Versions, exact, quick, for_margins))

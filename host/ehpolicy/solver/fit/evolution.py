@@ -19,15 +19,15 @@ _LEAST_VARIANCE = 1e-12  # of a parameter that stays at its bound
 _MOST_STALLED_GENERATIONS, _LEAST_GAIN = 25, 0.0005
 
 
-class Knob(NamedTuple):
+class Parameter(NamedTuple):
     """A setting to be tuned, with its first guess and its bounds."""
 
     first: float
     spread: float
-    """The standard deviation of the first generation: of the logarithm, if it is `by_factors`."""
+    """The standard deviation of the first generation: of the logarithm, if it is `logarithmic`."""
     lowest: float
     highest: float
-    by_factors: bool = False
+    logarithmic: bool = False
 
 
 def evaluations_for(wakes: float) -> float:
@@ -44,7 +44,7 @@ class Evolution:
 
     def __init__(
         self,
-        parameters: Sequence[Knob],
+        parameters: Sequence[Parameter],
         start: Floats,
         evaluations: float,
         *,
@@ -52,7 +52,7 @@ class Evolution:
         spread: float = 1.0,
     ) -> None:
         self._population, self._random = population, np.random.default_rng(0)
-        self._is_logarithmic = np.array([one.by_factors for one in parameters])
+        self._is_logarithmic = np.array([one.logarithmic for one in parameters])
         self._spreads = np.array([one.spread for one in parameters])
         self._start = self._to_search_scale(start)
         self._lowest = self._to_search_scale(np.array([one.lowest for one in parameters]))

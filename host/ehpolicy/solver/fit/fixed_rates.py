@@ -12,7 +12,7 @@ from ehpolicy.solver.evaluator import Evaluator
 from ehpolicy.solver.fit.weather import WEATHER_MARGIN, has_weather_margin
 from ehpolicy.solver.parallel import parallel_map
 from ehpolicy.solver.replay.controllers import Controllers
-from ehpolicy.solver.replay.estimator import Conditions, first_pass
+from ehpolicy.solver.replay.estimator import SearchCase, first_pass
 from ehpolicy.solver.replay.replayer import Replayer
 from ehpolicy.solver.space import Space, merge_equal_zones
 
@@ -29,7 +29,7 @@ def better_fixed_rate(evaluator: Evaluator, policy: Policy) -> Policy | None:
         return None
     replayer = Replayer(model)
     reward = replayer.total_reward(policy)
-    estimates = first_pass(Controllers.of(model, rates), Conditions(model))["reward"]
+    estimates = first_pass(Controllers.of(model, rates), SearchCase(model))["reward"]
     best, shortest_s = None, None
     for rate, estimate in zip(rates, estimates, strict=True):
         is_contender = (  # the cheapest checks come first
@@ -55,7 +55,7 @@ def _longest_silence_s(models: Sequence[Model], policy: Policy) -> float:
     table = Controllers.of(models[0], [policy])
 
     def silence_s(case: Model) -> float:
-        replayed = Replayer(case).totals(table.rescale_table(models[0], case))
+        replayed = Replayer(case).replay_without_history(table.rescale_table(models[0], case))
         return float(replayed.passes["longest_silence"].max())
 
     return max(parallel_map(silence_s, with_corners(models)))

@@ -13,7 +13,7 @@ from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.evaluator import Evaluator, PaceDecision
 from ehpolicy.solver.fit.fixed_rates import better_fixed_rate
 from ehpolicy.solver.fit.paced import fit_paced
-from ehpolicy.solver.fit.paced_space import ladder_of
+from ehpolicy.solver.fit.paced_space import paced_actions
 from ehpolicy.solver.fit.trial import HeldOutDays, TablePair
 from ehpolicy.solver.fit.weather import held_out
 from ehpolicy.solver.parallel import parallel_map
@@ -77,7 +77,7 @@ def _why_pace_cannot_be_judged(model: Model) -> str | None:
     if 0 < (ends_s - starts_s).sum() < _FEWEST_HELD_OUT_DAYS * DAY_S:
         cause = f"under {_FEWEST_HELD_OUT_DAYS} days are held out, too few to show a gain"
         return f"{cause}; raise harvest.holdout"
-    if len(ladder_of(model, model.spec.store.capacity_j)) < 3:
+    if len(paced_actions(model, model.spec.store.capacity_j)) < 3:
         cause = "it needs two actions that the store can pay, a fifth apart in cost"
         return f"{cause}, and of up to {MOST_PACKETS} packets; change the radio's actions"
     return None

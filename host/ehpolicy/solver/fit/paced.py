@@ -20,7 +20,7 @@ from ehpolicy.model.node import Runs
 from ehpolicy.model.spec import Floats
 from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.fit.evolution import Evolution, evaluations_for
-from ehpolicy.solver.fit.paced_space import CAUTIOUS, KNOBS, USUAL, PacedSpace, Settings, ladder_of
+from ehpolicy.solver.fit.paced_space import CAUTIOUS, PARAMETERS, USUAL, PacedSpace, Settings, paced_actions
 from ehpolicy.solver.fit.scoring import Scorer
 from ehpolicy.solver.fit.stresses import StressTests
 from ehpolicy.solver.replay.controllers import Controllers
@@ -39,7 +39,7 @@ _FIRST_RESERVES = (0.0, 0.15)
 class _Candidate(NamedTuple):
     score: float
     values: Floats
-    """The settings, in the order of `KNOBS`."""
+    """The settings, in the order of `PARAMETERS`."""
     policy: Policy
 
 
@@ -53,7 +53,7 @@ def fit_paced(
     model, scorer = models[0], Scorer(models)
     if not scorer.mean_arrival_j:
         return None
-    space = PacedSpace(model, ladder_of(model, scorer.mean_arrival_j), scorer.mean_arrival_j)
+    space = PacedSpace(model, paced_actions(model, scorer.mean_arrival_j), scorer.mean_arrival_j)
     lowest_sending_level = (1, *plain.thresholds)[int(np.flatnonzero(plain.actions)[0])]
     cheapest = Policy((lowest_sending_level,), (0, int(space.actions[1])))
     search = _Search(model, scorer, StressTests(models, plain=plain, cheapest=cheapest), budget)
@@ -118,7 +118,7 @@ class _Search:
 
     def evolve(self, space: PacedSpace, start: Floats, evaluations: float, spread: float = 1.0) -> None:
         """Run the evolution strategy from the settings `start`."""
-        evolution = Evolution(list(KNOBS.values()), start, evaluations, population=LANES, spread=spread)
+        evolution = Evolution(list(PARAMETERS.values()), start, evaluations, population=LANES, spread=spread)
         for number, generation in enumerate(evolution, 1):
             if self._budget.exhausted():
                 break

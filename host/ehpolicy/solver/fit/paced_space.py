@@ -14,8 +14,8 @@ from ehpolicy.model import Model, Policy
 from ehpolicy.model.sensor import Pacing
 from ehpolicy.model.spec import Floats, Ints
 from ehpolicy.model.tables import table_of
-from ehpolicy.solver.fit.evolution import Knob
-from ehpolicy.solver.space import worthwhile_actions
+from ehpolicy.solver.fit.evolution import Parameter
+from ehpolicy.solver.space import undominated_actions
 from ehpolicy.table.downlink import SMALLEST_DOWNLINK_BYTES
 from ehpolicy.table.pace import LAST_HOUR, MOST_PACKETS, MOST_ZONES, Pace
 
@@ -54,31 +54,31 @@ class Settings(NamedTuple):
 
 # Fitted values hardly differ between weather stations, so they make the start. The memory stays under two
 # weeks, or a pace would learn the calendar of its trace.
-KNOBS = {
-    "reserve": Knob(first=0.0, spread=0.02, lowest=0.0, highest=0.9),
-    "lowest_threshold": Knob(first=0.0, spread=0.08, lowest=0.0, highest=0.95),
-    "highest_threshold": Knob(first=0.0, spread=0.08, lowest=0.0, highest=1.0),
-    "full": Knob(first=0.96, spread=0.03, lowest=0.5, highest=1.1),
-    "dusk_target": Knob(first=0.7, spread=0.1, lowest=0.0, highest=1.5),
-    "night_end_target": Knob(first=0.35, spread=0.1, lowest=-0.5, highest=1.5),
-    "dawn_target": Knob(first=0.3, spread=0.1, lowest=-0.5, highest=1.5),
-    "day_end_target": Knob(first=0.85, spread=0.1, lowest=0.0, highest=2.0),
-    "log_gain": Knob(first=1.4, spread=0.3, lowest=0.0, highest=3.0),
-    "memory": Knob(first=7.0, spread=0.6, lowest=5.0, highest=8.4),
-    "log_start": Knob(first=-0.7, spread=0.3, lowest=-4.0, highest=0.5),
-    "swing": Knob(first=0.01, spread=0.006, lowest=0.002, highest=0.06),
-    "added_back": Knob(first=0.85, spread=0.15, lowest=0.0, highest=1.0),
+PARAMETERS = {
+    "reserve": Parameter(first=0.0, spread=0.02, lowest=0.0, highest=0.9),
+    "lowest_threshold": Parameter(first=0.0, spread=0.08, lowest=0.0, highest=0.95),
+    "highest_threshold": Parameter(first=0.0, spread=0.08, lowest=0.0, highest=1.0),
+    "full": Parameter(first=0.96, spread=0.03, lowest=0.5, highest=1.1),
+    "dusk_target": Parameter(first=0.7, spread=0.1, lowest=0.0, highest=1.5),
+    "night_end_target": Parameter(first=0.35, spread=0.1, lowest=-0.5, highest=1.5),
+    "dawn_target": Parameter(first=0.3, spread=0.1, lowest=-0.5, highest=1.5),
+    "day_end_target": Parameter(first=0.85, spread=0.1, lowest=0.0, highest=2.0),
+    "log_gain": Parameter(first=1.4, spread=0.3, lowest=0.0, highest=3.0),
+    "memory": Parameter(first=7.0, spread=0.6, lowest=5.0, highest=8.4),
+    "log_start": Parameter(first=-0.7, spread=0.3, lowest=-4.0, highest=0.5),
+    "swing": Parameter(first=0.01, spread=0.006, lowest=0.002, highest=0.06),
+    "added_back": Parameter(first=0.85, spread=0.15, lowest=0.0, highest=1.0),
 }
-USUAL = Settings(**{name: parameter.first for name, parameter in KNOBS.items()})
+USUAL = Settings(**{name: parameter.first for name, parameter in PARAMETERS.items()})
 # Where a silence is at stake, a node starts slowly, and begins each night as if it were a long one.
 CAUTIOUS = USUAL._replace(
     dusk_target=0.9, night_end_target=0.2, day_end_target=1.0, log_gain=1.8, memory=6.0, log_start=-2.5
 )
 
 
-def ladder_of(model: Model, mean_arrival_j: float) -> Ints:
+def paced_actions(model: Model, mean_arrival_j: float) -> Ints:
     """Return an action for each zone: idling, the cheapest, and dearer ones that differ enough in cost."""
-    usable = worthwhile_actions(model)
+    usable = undominated_actions(model)
     usable = usable[model.actions.packets[usable] <= MOST_PACKETS]
     actions = usable[:2].tolist()
     for action in usable[2:].tolist():
@@ -116,8 +116,8 @@ class PacedSpace:
         self._relative_costs = (spending_j - spending_j[0]) / (np.ptp(spending_j) or 1)
 
     def policy(self, values: Floats) -> Policy:
-        """Return the paced table for these settings, which are in the order of `KNOBS`."""
-        settings = Settings(**dict(zip(KNOBS, values.tolist(), strict=True)))
+        """Return the paced table for these settings, which are in the order of `PARAMETERS`."""
+        settings = Settings(**dict(zip(PARAMETERS, values.tolist(), strict=True)))
         plain = Policy(self._thresholds(settings), tuple(self.actions.tolist()))
         rises, falls = (tuple(edges.tolist()) for edges in self.model.sensor.readings_of(plain))
         return plain._replace(pacing=Pacing(self._pace(settings, empty_reading=rises[0]), (rises, falls)))

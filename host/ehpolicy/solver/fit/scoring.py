@@ -26,7 +26,7 @@ from ehpolicy.solver.fit.weather import WEATHER_MARGIN, has_weather_margin, othe
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.estimator import (
     LANES,
-    Conditions,
+    SearchCase,
     first_pass,
     first_passes,
     simplify_trace,
@@ -58,7 +58,7 @@ class Scorer:
         """`models` has one model for each trace. `for_tables` is false for the study's rivals."""
         model, spec = models[0], models[0].spec
         self.simplified = [simplify_trace(one) for one in models]
-        self.cases, self.nominal = ActiveSet(models, self.simplified), Conditions(self.simplified[0])
+        self.active_set, self.nominal = ActiveSet(models, self.simplified), SearchCase(self.simplified[0])
         self.values_service = False
         self._for_tables, self._depends_on_weather = for_tables, spec.limits.depend_on_the_weather
         self._has_weather_margin = has_weather_margin(spec)
@@ -76,7 +76,7 @@ class Scorer:
         # A year with a harvest margin needs no further guard against overfitting.
         is_long_enough = self._depends_on_weather and replayer.duration_s >= _NEARLY_A_YEAR_S
         copies = other_weather(self.simplified[0].case) if for_tables and not is_long_enough else []
-        self._weathers = [self.nominal, *(Conditions(build_model(case)) for case in copies)]
+        self._weathers = [self.nominal, *(SearchCase(build_model(case)) for case in copies)]
         frames_a_replay = self.frames + _FRAMES_A_STEP * max(replayer.steps - self.frames, 0)
         self.frames_a_score = frames_a_replay * max(len(self._weathers), _LEAST_REPLAYS)
         """The work of scoring one candidate."""
@@ -133,12 +133,12 @@ class Scorer:
     def clear_floor(self) -> None:
         self._required_reward, self._required_step = 0.0, 0
 
-    def finds_another_case(self, controller: Controllers, score: float) -> bool:
+    def activate_failing_case(self, controller: Controllers, score: float) -> bool:
         """Activate a case that would lower this controller's score, and return whether there was one."""
-        if score <= 0 or not self._can_miss or self.cases.has_all_cases:
+        if score <= 0 or not self._can_miss or self.active_set.has_all_cases:
             return False
         margin = float(MARGINS[self._margin_step(controller, score)]) if self._depends_on_weather else 0.0
-        was_added = self.cases.add_one_that_fails(controller, min(margin, HIGHEST_MARGIN))
+        was_added = self.active_set.add_one_that_fails(controller, min(margin, HIGHEST_MARGIN))
         if was_added:  # the floor's margin was measured without that case
             self._required_step = 0
         return was_added
@@ -172,7 +172,7 @@ class Scorer:
     def _service(self, tables: Controllers, nominal_rewards: Floats) -> Floats:
         """Return a factor near 1 for each table, which falls with its service in the worst corners."""
         model = self.nominal.model
-        rewards, silences_s = worst_service(tables, model, self.cases.worst_corners)
+        rewards, silences_s = worst_service(tables, model, self.active_set.worst_corners)
         reward_shares = (rewards / nominal_rewards.clip(1e-300)).clip(1e-3, 1.0)
         silent_frames = silences_s.clip(1e-9) / model.spec.frame_s
         return np.asarray(reward_shares**_PRICE_OF_WORST_REWARD / silent_frames**_PRICE_OF_SILENCE)
@@ -188,7 +188,7 @@ class Scorer:
         winners: int,
     ) -> Floats:
         """Return the scores of these rows, from their rewards, their harvest margins and any breaches."""
-        cases, losing_breach = self.cases, max(-to_beat, 0)
+        cases, losing_breach = self.active_set, max(-to_beat, 0)
         brackets = [
             Bracket(
                 row=row, scores=reward * self._bonuses, required=self._required_step, passes_undimmed=exact

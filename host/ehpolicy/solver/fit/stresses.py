@@ -23,7 +23,7 @@ from ehpolicy.solver.fit.margins import HIGHEST_MARGIN
 from ehpolicy.solver.fit.weather import has_weather_margin, shuffled_days
 from ehpolicy.solver.replay.between import first_missed_case
 from ehpolicy.solver.replay.controllers import Controllers
-from ehpolicy.solver.replay.estimator import Conditions, failed_cases, simplify_trace, worst_breaches
+from ehpolicy.solver.replay.estimator import SearchCase, failed_cases, simplify_trace, worst_breaches
 from ehpolicy.solver.replay.replayer import Replayer, recording_of
 from ehpolicy.units import YEAR_S
 
@@ -53,7 +53,7 @@ class _Stress:
     from_flat: bool = False
 
     @cached_property
-    def case(self) -> Conditions | None:
+    def case(self) -> SearchCase | None:
         """The case to replay, or None where so small a store cannot pay for the radio or the boot."""
         model, share_left, store = self.model, 1 - self.percent / 100, self.model.spec.store
         if self.shrinks_store:
@@ -62,7 +62,7 @@ class _Stress:
             except InputError:
                 return None
         light = 1.0 if self.shrinks_store else share_left
-        return Conditions(
+        return SearchCase(
             model, light=light, daily_reset_s=self.daily_reset_s, exact=self.exact, from_flat=self.from_flat
         )
 
@@ -77,7 +77,7 @@ class StressTests:
         """`models` has one model for each trace. `cheapest` only idles or takes the cheapest action."""
         self._models, self._nominal, spec = models, models[0], models[0].spec
         self._plain, self._cheapest = (Controllers.of(models[0], [table]) for table in (plain, cheapest))
-        self._active: list[Conditions] = []
+        self._active: list[SearchCase] = []
         self._quick: list[_Stress] = []
         self._exact: list[_Stress] = []
         self._has_light_to_spare = False
@@ -120,7 +120,7 @@ class StressTests:
     def add_one_between_the_corners(self, policy: Policy) -> bool:
         """Activate a case between the corners that the table fails, and return whether there was one."""
         if missed := first_missed_case(self._models, policy):
-            self._active.append(Conditions(missed, exact=True))
+            self._active.append(SearchCase(missed, exact=True))
         return missed is not None
 
     def _reduced(self, stress: _Stress) -> _Stress:

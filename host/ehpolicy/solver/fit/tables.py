@@ -15,7 +15,7 @@ from ehpolicy.solver.climbing import Climber
 from ehpolicy.solver.fit.scoring import Scorer
 from ehpolicy.solver.replay.between import first_missed_case, with_smaller_stores
 from ehpolicy.solver.replay.controllers import Controllers
-from ehpolicy.solver.replay.estimator import Conditions
+from ehpolicy.solver.replay.estimator import SearchCase
 from ehpolicy.solver.space import Point, Space
 
 # The tables that one local search may score.
@@ -95,7 +95,7 @@ class _Fit:
             else:
                 climber.explore(starts, self._scorer.mean_arrival_j)
             table, score = self._table(space.policy(climber.best)), climber.best_score
-            if self._search_budget.exhausted() or not self._scorer.finds_another_case(table, score):
+            if self._search_budget.exhausted() or not self._scorer.activate_failing_case(table, score):
                 break
             starts = [climber.best, *starts]
         return _Proposal(space, best=climber.best, score=score, finalists=climber.ranking()[:_FINALISTS])
@@ -141,7 +141,7 @@ class _Fit:
             for policy in map(space.policy, [proposal.best, *fallbacks]):
                 if any(policy.actions) and self._is_safe(policy):
                     return policy, True
-        tries_all_cases = not self._whole_budget.quick and (limits.bind_a_running_node or limits.recovery_s)
+        tries_all_cases = not self._whole_budget.quick and (limits.apply_while_running or limits.recovery_s)
         while True:
             exact = self._climber(space, _EXACT_EVALUATIONS, exact=True)
             exact.best_of(finalists[:1])
@@ -150,7 +150,7 @@ class _Fit:
             policy, is_safe = space.policy(exact.best), exact.best_score >= 0
             if not (is_safe and tries_all_cases):
                 return policy, is_safe
-            if not self._scorer.cases.add_one_that_fails(self._table(policy), exact=True):
+            if not self._scorer.active_set.add_one_that_fails(self._table(policy), exact=True):
                 return policy, True
             finalists = [exact.best, *finalists]
 
@@ -160,7 +160,7 @@ class _Fit:
             missed = None if self._whole_budget.is_overdue() else first_missed_case(self._models, policy)
             if missed is None:
                 break
-            self._scorer.cases.add_exact(missed)
+            self._scorer.active_set.add_exact(missed)
             start = space.point_near(policy)
             proposal = _Proposal(space, best=start, score=0.0, finalists=[start])
             if attempt < len(_HEADROOM_SHARES):
@@ -174,22 +174,22 @@ class _Fit:
     def _search_with_headroom(self, space: Space, policy: Policy, share: float) -> _Proposal | None:
         """Search for a table that also passes with a smaller store, and so needs no lucky timing."""
         smaller = [
-            Conditions(corner)
+            SearchCase(corner)
             for model in self._scorer.simplified
             for corner in with_smaller_stores(model, policy, share)
             if corner
         ]
-        self._scorer.cases.add_quick(smaller)
+        self._scorer.active_set.add_quick(smaller)
         proposal = self.search(space, [space.point_near(policy)], _EFFORT_OF_REFINING)
         if proposal.score > 0:
             return proposal
-        self._scorer.cases.remove_quick(smaller)
+        self._scorer.active_set.remove_quick(smaller)
         return None
 
     def _is_safe(self, policy: Policy) -> bool:
         if self._model.keeps_limits_in_any_weather(policy):
             return True
-        return self._scorer.cases.passes_all_exactly(self._table(policy))
+        return self._scorer.active_set.passes_all_exactly(self._table(policy))
 
     def _climber(self, space: Space, evaluations: float, exact: bool = False) -> Climber:
         """Return a fresh local search. A deadline can cut its quick scores short, but not its exact ones."""
@@ -200,7 +200,7 @@ class _Fit:
             result = score() if exact else self._search_budget.optional(score)
             return [-math.inf] * len(points) if result is None else list(result.tolist())
 
-        budget = self._whole_budget.anew() if exact else self._search_budget
+        budget = self._whole_budget.for_another_search() if exact else self._search_budget
         return Climber(space, scores, budget, int(evaluations))
 
     def _table(self, policy: Policy) -> Controllers:

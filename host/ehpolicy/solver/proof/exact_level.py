@@ -7,7 +7,7 @@ import numpy as np
 from ehpolicy.model import Model, Policy
 from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.chain.scoring import ChainScorer
-from ehpolicy.solver.evaluator import Found
+from ehpolicy.solver.evaluator import SearchResult
 from ehpolicy.solver.proof.optimum import best_for_zones, highest_worth_pruning
 from ehpolicy.solver.proof.relaxation import proof_model_of
 from ehpolicy.solver.proof.root import Root
@@ -29,13 +29,13 @@ def relaxed_optimum(model: Model, budget: SearchBudget) -> tuple[float, Policy]:
     return root.bound, Policy(thresholds, tuple(actions[root.greedy_ranks].tolist()))
 
 
-def best_for_exact_level(scorer: ChainScorer, budget: SearchBudget) -> Found:
+def best_for_exact_level(scorer: ChainScorer, budget: SearchBudget) -> SearchResult:
     """Return the best policy for a model that has one zone a level."""
     model = scorer.model
     bound, policy = relaxed_optimum(model, budget)
     reward = scorer.score(policy)
     if reward >= 0 and bound <= highest_worth_pruning(model, reward, budget.gap):
-        return Found(policy, reward=reward, upper_bound=max(bound, reward), proven=True)
+        return SearchResult(policy, reward=reward, upper_bound=max(bound, reward), proven=True)
     # Harvest modes, a limit on failures or a second closed class: the tree handles them all.
     found = best_for_zones(scorer, budget, policy)
     return replace(found, upper_bound=max(min(found.upper_bound, bound), found.reward))

@@ -11,7 +11,7 @@ from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.chain.policy_chain import PolicyChain, affordable_evaluations
 from ehpolicy.solver.chain.scoring import ChainScorer
 from ehpolicy.solver.climbing import Climber
-from ehpolicy.solver.evaluator import Found
+from ehpolicy.solver.evaluator import SearchResult
 from ehpolicy.solver.proof.relaxation import proof_model_of
 from ehpolicy.solver.proof.root import Root
 from ehpolicy.solver.proof.threads import ProofThreads
@@ -32,7 +32,7 @@ def highest_worth_pruning(model: Model, reward: float, gap: float) -> float:
     return reward + max(gap * reward, _RESOLUTION * float(model.rewards.max()))
 
 
-def best_for_zones(scorer: ChainScorer, budget: SearchBudget, start: Policy | None = None) -> Found:
+def best_for_zones(scorer: ChainScorer, budget: SearchBudget, start: Policy | None = None) -> SearchResult:
     """Return the best table. Its bound ignores the limits that only a score shows, so it holds with them."""
     with ProofThreads(budget, states=(scorer.model.capacity + 1) * scorer.model.modes) as threads:
         return _Search(scorer, budget, threads).run(start)
@@ -67,7 +67,7 @@ class _Search:
     def bound(self) -> float:
         return max(self.reward, self.workers.bound)
 
-    def run(self, start: Policy | None) -> Found:
+    def run(self, start: Policy | None) -> SearchResult:
         if start:
             self.climber.best_of([self.space.point_near(start)])
         self.root.converge(self.budget)
@@ -79,7 +79,7 @@ class _Search:
         bound = self.bound
         policy, reward = self._with_safe_rare_zones()
         proven = bound <= highest_worth_pruning(self.model, reward, self.budget.gap)
-        return Found(policy, reward=reward, upper_bound=max(bound, reward), proven=proven)
+        return SearchResult(policy, reward=reward, upper_bound=max(bound, reward), proven=proven)
 
     def _search_the_tree(self) -> None:
         """Explore the tree in rounds. If that takes long, local search looks for better tables in between."""

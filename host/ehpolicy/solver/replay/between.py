@@ -30,7 +30,7 @@ def cases_between_corners(models: Sequence[Model], policy: Policy) -> Iterator[M
     """Yield the cases in which this table must pass besides its corners, for each model's trace."""
     nominal, limits = models[0], models[0].spec.limits
     has_noise = any(nominal.spec.sensor.noise)
-    cannot_miss = nominal.keeps_limits_in_any_weather(policy) or not limits.bind_a_running_node
+    cannot_miss = nominal.keeps_limits_in_any_weather(policy) or not limits.apply_while_running
     if cannot_miss or not (nominal.between_the_corners or has_noise):
         return
     for model in models:
@@ -76,7 +76,9 @@ def with_smaller_stores(model: Model, policy: Policy, share: float = 1.0) -> Ite
 
 def _worst_corners(model: Model) -> list[Corner]:
     tolerance = model.spec.tolerance
-    return [corner for corner in corners_of(tolerance) if not corner.mild_ends(tolerance)] or [Corner()]
+    return [corner for corner in corners_of(tolerance) if not corner.count_favourable_ends(tolerance)] or [
+        Corner()
+    ]
 
 
 def _passes(nominal: Model, policy: Policy, case: Model | None) -> bool:

@@ -22,7 +22,7 @@ from ehpolicy.model.spec import Floats, Ints
 from ehpolicy.solver.clock import checkpoint
 from ehpolicy.solver.replay.controllers import GIVEN_ACTIONS, Controllers
 from ehpolicy.solver.replay.replayer import NO_HISTORY, ONE_STEP, Replayer, recording_of
-from ehpolicy.solver.space import worthwhile_actions
+from ehpolicy.solver.space import undominated_actions
 
 _CELLS_OF_WORK = 3e8
 _GRID_POINTS = (200, 4000)
@@ -48,7 +48,7 @@ class Clairvoyant:
         if replayer.model.has_intervals:
             replayer = _with_short_frames(replayer)
         self._replayer, node, capacity = replayer, replayer.node, replayer.model.capacity
-        actions, frames = worthwhile_actions(replayer.model), replayer.frames
+        actions, frames = undominated_actions(replayer.model), replayer.frames
         points = int(np.clip(_CELLS_OF_WORK / (frames * (len(actions) + _WORK_A_POINT)), *_GRID_POINTS))
         # Where there are enough points, whole quanta lie on them.
         self._top = points - points % capacity if points > capacity else points

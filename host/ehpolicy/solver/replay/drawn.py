@@ -10,7 +10,7 @@ from ehpolicy import core
 from ehpolicy.model import Model, Policy, build_model
 from ehpolicy.model.harvest import Harvest, Recording
 from ehpolicy.model.node import Runs
-from ehpolicy.model.outcome import Comeback
+from ehpolicy.model.outcome import RecoveryOutcome
 from ehpolicy.model.spec import Floats, Ints
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.replayer import Replayer
@@ -39,7 +39,7 @@ def drawn_wait_frames(model: Model, policy: Policy, as_in_the_chain: bool = Fals
     return wait_frames(replayer, table, replayer.node.circuit.store.floor_j, at=at)
 
 
-def drawn_recovery(model: Model, policy: Policy) -> Comeback:
+def drawn_recovery(model: Model, policy: Policy) -> RecoveryOutcome:
     """Return a flat node's way back to its first packet, on seeded draws."""
     replayer = _on_drawn_frames(model, stays=_STAYS_FOR_A_WAIT)[1]
     replayer.node = replace(replayer.node, limits=replace(replayer.node.limits, steady_s=0.0))

@@ -41,7 +41,7 @@ def simplify_trace(model: Model) -> Model:
 
 
 @dataclass(frozen=True, eq=False)
-class Conditions:
+class SearchCase:
     """A case, and the way in which a search replays it."""
 
     model: Model
@@ -93,12 +93,12 @@ class Conditions:
         return clock if abs(clock - 1) <= _SMALL_CLOCK_ERROR else 1.0
 
 
-def first_pass(controllers: Controllers, case: Conditions) -> Runs:
+def first_pass(controllers: Controllers, case: SearchCase) -> Runs:
     """Return each controller's `reward`, `wakes`, `longest_silence` and `breach`, over one pass."""
     return np.asarray(first_passes(controllers, [case])[0])
 
 
-def first_passes(controllers: Controllers, weathers: Sequence[Conditions]) -> Runs:
+def first_passes(controllers: Controllers, weathers: Sequence[SearchCase]) -> Runs:
     """Return the figures of `first_pass` for one node in several weathers, indexed by weather and row."""
     lanes = np.concatenate([case.lane for case in weathers])[:, None].repeat(len(controllers), axis=1)
     if controllers.kind != core.TABLE:
@@ -122,7 +122,7 @@ def first_passes(controllers: Controllers, weathers: Sequence[Conditions]) -> Ru
     return lanes
 
 
-def worst_service(tables: Controllers, source: Model, cases: Sequence[Conditions]) -> tuple[Floats, Floats]:
+def worst_service(tables: Controllers, source: Model, cases: Sequence[SearchCase]) -> tuple[Floats, Floats]:
     """Return each table's lowest reward and longest silence among the cases, over one pass."""
     groups = _groups(cases, tables, most=len(cases))
     lanes = np.concatenate([_run_lanes(tables, source, group, np.arange(len(tables))) for group in groups])
@@ -132,7 +132,7 @@ def worst_service(tables: Controllers, source: Model, cases: Sequence[Conditions
 def worst_breaches(
     controllers: Controllers,
     source: Model,
-    cases: list[Conditions],
+    cases: list[SearchCase],
     rows: Ints = _ONLY_ROW,
     *,
     lights: Floats | float = 1.0,
@@ -162,27 +162,29 @@ def worst_breaches(
     return worst
 
 
-def failed_cases(controller: Controllers, source: Model, cases: Sequence[Conditions]) -> Iterator[Conditions]:
+def failed_cases(controller: Controllers, source: Model, cases: Sequence[SearchCase]) -> Iterator[SearchCase]:
     """Yield the cases in which a single controller misses a limit. They are replayed only on demand."""
 
-    def failed(group: list[Conditions]) -> list[Conditions]:
+    def failed(group: list[SearchCase]) -> list[SearchCase]:
         breaches = _breaches(controller, source, group, _ONLY_ROW, np.ones(1), stop_at_a_miss=True)
         return list(itertools.compress(group, breaches[:, 0] > 0))
 
     groups = list(_groups(cases, controller, most=LANES))
-    is_slow = len(groups) > 1 and groups[0][0].exact
-    return itertools.chain.from_iterable(parallel_map(failed, groups) if is_slow else map(failed, groups))
+    is_slowest_to_fill = len(groups) > 1 and groups[0][0].exact
+    return itertools.chain.from_iterable(
+        parallel_map(failed, groups) if is_slowest_to_fill else map(failed, groups)
+    )
 
 
 def _groups(
-    cases: Sequence[Conditions], controllers: Controllers, *, most: int
-) -> Iterator[list[Conditions]]:
+    cases: Sequence[SearchCase], controllers: Controllers, *, most: int
+) -> Iterator[list[SearchCase]]:
     untried = list(cases)
     while untried:
         yield _pop_group(untried, controllers, most=most)
 
 
-def _pop_group(untried: list[Conditions], controllers: Controllers, *, most: int) -> list[Conditions]:
+def _pop_group(untried: list[SearchCase], controllers: Controllers, *, most: int) -> list[SearchCase]:
     """Remove the first case from the list with those that can run beside it, and return up to `most`."""
     first = untried[0]
     if not first.takes_a_lane(controllers):
@@ -197,7 +199,7 @@ def _pop_group(untried: list[Conditions], controllers: Controllers, *, most: int
 def _breaches(
     controllers: Controllers,
     source: Model,
-    group: list[Conditions],
+    group: list[SearchCase],
     rows: Ints,
     lights: Floats,
     stop_at_a_miss: bool,
@@ -205,7 +207,7 @@ def _breaches(
     """Return the breaches of the `rows` in a group of cases, indexed by case and then by row."""
     case = group[0]
     if case.takes_a_lane(controllers):
-        repeats = case.model.harvest.repeats and case.model.spec.limits.bind_a_running_node
+        repeats = case.model.harvest.repeats and case.model.spec.limits.apply_while_running
         passes = MOST_COARSE_PASSES if repeats else 1
         return _run_lanes(
             controllers, source, group, rows, lights=lights, most_passes=passes, stop_at_a_miss=stop_at_a_miss
@@ -223,7 +225,7 @@ def _breaches(
 def _run_lanes(
     tables: Controllers,
     source: Model,
-    group: list[Conditions],
+    group: list[SearchCase],
     rows: Ints,
     *,
     lights: Floats | float = 1.0,

@@ -129,7 +129,7 @@ class Replayer:
             still_falling=self._is_still_falling(passes["level"][passes["has_sent"]]),
         )
 
-    def totals(self, controller: Controllers) -> Replayed:
+    def replay_without_history(self, controller: Controllers) -> Replayed:
         """Return only the totals of every pass, since a history takes 48 bytes a wake."""
         passes = np.concatenate(list(self._all_passes(controller, self.first_pass(controller))))
         return Replayed(frames=self.frames, passes=passes)
@@ -138,7 +138,7 @@ class Replayer:
         """Yield one run after its first pass, and after each further pass on which the limits must hold."""
         yield run
         limits = self.model.spec.limits
-        if not self.model.harvest.repeats or not limits.bind_a_running_node:
+        if not self.model.harvest.repeats or not limits.apply_while_running:
             return
         least, most, full_j = self._repeating()
         # A node that starts empty may run only from some later pass on. These are its whole ones since.
@@ -168,7 +168,7 @@ class Replayer:
         most = int(min(max(_STEPS_OF_WORK / (self.most_wakes + self.steps), _LEAST_PASSES), _MOST_PASSES))
         # A store that has filled forgets how the pass began, and what follows only tries other timings.
         # With other parts, the cases between the corners do that. A share of failures needs whole passes.
-        if self.model.case.has_other_parts and not self.model.spec.limits.failure_rate:
+        if self.model.case.is_off_nominal and not self.model.spec.limits.failure_rate:
             return 2, most, capacity_j * (1 - SLACK)
         return _LEAST_PASSES, most, math.inf
 

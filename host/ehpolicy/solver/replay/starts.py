@@ -8,7 +8,7 @@ import numpy as np
 
 from ehpolicy.model.grid import SLACK
 from ehpolicy.model.node import Runs, fresh_runs
-from ehpolicy.model.outcome import LONGEST_WAIT_S, Comeback
+from ehpolicy.model.outcome import LONGEST_WAIT_S, RecoveryOutcome
 from ehpolicy.model.spec import Floats, Ints
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.replayer import Replayer
@@ -36,7 +36,7 @@ def wait_frames(
     return float(ticks.mean() / replayer.frame_ticks)
 
 
-def recoveries(replayer: Replayer, tables: Controllers) -> list[Comeback]:
+def recoveries(replayer: Replayer, tables: Controllers) -> list[RecoveryOutcome]:
     """Return each table's way back to steady work, from 0 V at the start of the darkest month."""
     node, first_tick = replayer.node, darkest_month(replayer)
     runs = _flat_at(node.circuit.store.floor_j, np.full(len(tables), first_tick))
@@ -48,7 +48,9 @@ def recoveries(replayer: Replayer, tables: Controllers) -> list[Comeback]:
     if not replayer.model.harvest.repeats:  # work that lasts to the end of a mission is steady too
         waits_s = np.minimum(runs["steady_since"], runs["working_since"]) - start_s
     return [
-        Comeback(start_s=start_s, wait_s=wait_s, boots=int(run["boots"]), has_sent=bool(run["has_sent"]))
+        RecoveryOutcome(
+            start_s=start_s, wait_s=wait_s, boots=int(run["boots"]), has_sent=bool(run["has_sent"])
+        )
         for wait_s, run in zip(waits_s.round(6).tolist(), runs, strict=True)
     ]
 

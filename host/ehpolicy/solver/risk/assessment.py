@@ -111,7 +111,9 @@ def _least_margin(evaluator: Evaluator, policy: Policy, known: Margin | None) ->
 def _margin_of_a_year(evaluator: Evaluator, policy: Policy, year: Case, *, least: float) -> float:
     """Return one year's harvest margin, which is at least that of all years together."""
     model = build_model(year)
-    slow = [one for one in model.corners if one.case.is_slow and year.spec.limits.times_the_recovery]
+    slow = [
+        one for one in model.corners if one.case.is_slowest_to_fill and year.spec.limits.has_recovery_time
+    ]
     cases = [*worst_corners([model]), *slow]
     step = math.floor(max(math.log(1 - least, _LIGHT_A_STEP), _BRIGHTEST))
     step = highest_passing(partial(_passes, evaluator, policy, cases[0]), step, _DIMMEST)
