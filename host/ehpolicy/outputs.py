@@ -1,6 +1,7 @@
 """Checks, before a command starts its work, that each output can be written and destroys nothing.
 
 A file is replaced only if it is empty, or an earlier output of the same kind. Its content tells which.
+Each kind is defined beside the code that writes it.
 """
 
 import os
@@ -48,9 +49,9 @@ def starting_with(name: str, pattern: str) -> OutputKind:
     return OutputKind(name, lambda content: re.match(pattern, as_text(content[:_START_BYTES])))
 
 
-def picture_mark(subject: str) -> str:
-    """Return the description that a picture's file carries, by which it is recognised."""
-    return f"ehpolicy {subject}"
+def picture_of(name: str, subject: str) -> OutputKind:
+    """Return the kind of picture that `render_figure` has marked with this subject."""
+    return OutputKind(name, lambda content: f"ehpolicy {subject}".encode() in content[:_START_BYTES])
 
 
 def _check_folder(folder: Path) -> None:
@@ -70,24 +71,3 @@ def _content(path: Path) -> bytes:
         return b""
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}; choose another name") from None
-
-
-def _picture(name: str, subject: str) -> OutputKind:
-    return OutputKind(name, lambda content: picture_mark(subject).encode() in content[:_START_BYTES])
-
-
-# The kinds of a table's files are in table/recognising.py.
-REPORT = starting_with("a report from `ehpolicy design`", r"(?s)\s*<!doctype html>.*: design report</title>")
-SERIES = starting_with("a series from `ehpolicy replay`", r"time_s,harvest_w,voltage_v,zone,packets\b")
-NODE_LOG = starting_with("a log from `ehpolicy monitor`", r"time_s,frame,reading,zone,action,packets\b")
-SWEEP = starting_with("a table from `ehpolicy sweep`", r"[^,\n]+,optimal,perfect,ideal_optimal,")
-STUDY_DATA = starting_with(
-    "a figure's data from `ehpolicy reproduce`",
-    r"(Charge|Capacity|Capacitance) \([^,\n]+\),(efficiency\n|optimal,|zones_1,|lossless,|cc430-)",
-)
-FITTED_SCENARIO = starting_with(
-    "a fitted scenario from `ehpolicy calibrate`", r"(#.*\n)*#.*(Fitted to .* uplinks|design +fitted +95%)"
-)
-CHART = _picture("a plot from `ehpolicy sweep` or `reproduce`", "chart")
-CALIBRATION_PLOT = _picture("a plot from `ehpolicy calibrate`", "calibration")
-PROFILE_PLOT = _picture("a plot from `ehpolicy profile`", "profile")

@@ -20,9 +20,10 @@ from ehpolicy.bench.reading.reader import read_capture
 from ehpolicy.bench.remarks import notes, warnings
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError, nearest_spelling
-from ehpolicy.outputs import PROFILE_PLOT, check_outputs
+from ehpolicy.outputs import check_outputs, picture_of
 from ehpolicy.tabular import Floats, Remarks, read_unit, reading
 
+PROFILE_PLOT = picture_of("a plot from `ehpolicy profile`", "profile")
 _NAMES = (BOOT, JOIN, WAKE, PACKET, WITH_PACKET, BACKGROUND, UNKNOWN)
 _SUPPLY_V = (0.3, 65.0)
 _SAME_VOLTAGE = 0.05  # two voltages within this share count as one

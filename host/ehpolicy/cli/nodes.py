@@ -14,7 +14,7 @@ from ehpolicy.cli.common import app, emit, load_scenario, progress_line, require
 from ehpolicy.cli.signals import stopping_as_on_ctrl_c
 from ehpolicy.errors import CheckError, InputError
 from ehpolicy.notices import Notice
-from ehpolicy.outputs import NODE_LOG, check_outputs
+from ehpolicy.outputs import check_outputs
 from ehpolicy.units import DAY_S, figure
 
 if TYPE_CHECKING:
@@ -108,6 +108,7 @@ def monitor(
 ) -> None:
     """Log a running node until Ctrl-C; hold it to a scenario's prediction and limits."""
     from ehpolicy.device import is_emulated
+    from ehpolicy.device.log_file import NODE_LOG
 
     if check and not scenario:
         raise InputError("--check needs a verdict, which comes from a scenario; add --scenario")

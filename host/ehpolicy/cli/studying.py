@@ -13,7 +13,7 @@ from ehpolicy.cli.timing import CommandClock
 from ehpolicy.defaults import DEFAULT_GAP
 from ehpolicy.errors import CheckError, InputError, nearest_spelling
 from ehpolicy.files import write_together
-from ehpolicy.outputs import CHART, SWEEP, check_outputs
+from ehpolicy.outputs import check_outputs
 
 _TARGETS = ("reward", "packet_rate", "max_silence")
 _TARGET_ALIASES = {"packets": "packet_rate", "rate": "packet_rate", "silence": "max_silence"}
@@ -53,6 +53,7 @@ def sweep(
     """Compare over the values of one key, to CSV and a plot."""
     clock = CommandClock(time_limit_s)
     from ehpolicy.study import text
+    from ehpolicy.study.charts import CHART
     from ehpolicy.study.sweep_plot import sweep_chart
 
     key, values = _parse_sweep(over)
@@ -60,7 +61,7 @@ def sweep(
     scenario, output = load_scenario(path, overrides), output or Path(f"{path.stem}-sweep")
     csv = output if output.suffix.lower() == ".csv" else output / "sweep.csv"
     plot = csv.with_suffix(".png")
-    check_outputs({csv: SWEEP, plot: CHART}, scenario.files)
+    check_outputs({csv: text.SWEEP, plot: CHART}, scenario.files)
     with progress_line() as show:
         result = ehpolicy.sweep(scenario, key, values, gap=gap, time_limit_s=clock.left_s(), progress=show)
     write_together({csv: text.sweep_csv(result), plot: sweep_chart(result).png()})

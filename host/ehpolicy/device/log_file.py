@@ -4,7 +4,9 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from ehpolicy.errors import InputError
-from ehpolicy.outputs import NODE_LOG, check_outputs
+from ehpolicy.outputs import check_outputs, starting_with
+
+NODE_LOG = starting_with("a log from `ehpolicy monitor`", r"time_s,frame,reading,zone,action,packets\b")
 
 
 class LogFile:

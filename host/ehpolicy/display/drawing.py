@@ -14,7 +14,6 @@ from matplotlib.ticker import ScalarFormatter
 from ehpolicy import units
 from ehpolicy.model.grid import Grid
 from ehpolicy.model.spec import Floats
-from ehpolicy.outputs import picture_mark
 
 Levels = TypeVar("Levels", float, Floats)
 
@@ -84,12 +83,12 @@ def new_figure(width_in: float, height_in: float) -> Iterator[Figure]:
 
 
 def render_figure(figure: Figure, kind: str, dpi: int = 150, *, subject: str | None = None) -> bytes:
-    """Return the figure as a "png" or "svg" file. `subject` marks it as ours, for `outputs.py` to know."""
+    """Return the figure as a "png" or "svg" file. `subject` marks it for `outputs.picture_of`."""
     for axes in figure.axes:
         _spell_out_ticks(axes.xaxis)
         _spell_out_ticks(axes.yaxis)
     file = io.BytesIO()
-    mark = {"Description": picture_mark(subject)} if subject else {}
+    mark = {"Description": f"ehpolicy {subject}"} if subject else {}
     figure.savefig(file, format=kind, dpi=dpi, metadata={"Date": None, **mark})
     return file.getvalue()
 

@@ -1,8 +1,19 @@
-"""Counts and rewards in words."""
+"""Text that several rooms print: aligned columns, counts and rewards."""
 
-import math
+from collections.abc import Sequence
 
 from ehpolicy import units
+
+
+def columns(rows: Sequence[Sequence[str]]) -> str:
+    """Return the rows as lines, with each column as wide as its widest cell."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def titled_lines(facts: dict[str, str]) -> str:
+    """Return a line for each fact, with its title in a column of its own."""
+    return columns([(f"{name}:", fact) for name, fact in facts.items()])
 
 
 def counted(count: int, thing: str) -> str:
@@ -11,10 +22,3 @@ def counted(count: int, thing: str) -> str:
 
 def reward(value: float, unit: str) -> str:
     return f"{units.figure(value, 6)} {unit}".strip()
-
-
-def rounded(value: float) -> str:
-    """Return the value to four significant digits, for a chart."""
-    if not 1e-6 <= value < 1e12:
-        return units.figure(value, 4)
-    return f"{value:,.{max(3 - math.floor(math.log10(units.significant(value, 4))), 0)}f}"

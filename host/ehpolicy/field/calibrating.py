@@ -27,13 +27,17 @@ from ehpolicy.files import write_together
 from ehpolicy.model import build_model
 from ehpolicy.model.spec import Actions
 from ehpolicy.notices import Notice
-from ehpolicy.outputs import CALIBRATION_PLOT, FITTED_SCENARIO, check_outputs
+from ehpolicy.outputs import check_outputs, picture_of, starting_with
 from ehpolicy.scenario import Scenario, blaming, changed
 from ehpolicy.scenario.document import with_overrides
 from ehpolicy.scenario.writing import scenario_toml
 from ehpolicy.signoff.given_tables import TableSource, load_given_table
 from ehpolicy.table import Table
 
+FITTED_SCENARIO = starting_with(
+    "a fitted scenario from `ehpolicy calibrate`", r"(#.*\n)*#.*(Fitted to .* uplinks|design +fitted +95%)"
+)
+CALIBRATION_PLOT = picture_of("a plot from `ehpolicy calibrate`", "calibration")
 _Path = str | os.PathLike[str]
 _UNEXPLAINED = "no node of the model would have sent this log, so there is no sign-off"
 # Each value of --measured holds one factor of the fit.

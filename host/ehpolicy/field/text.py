@@ -3,7 +3,7 @@
 import textwrap
 
 from ehpolicy import units
-from ehpolicy.display.columns import columns, titled_lines
+from ehpolicy.display.words import columns, titled_lines
 from ehpolicy.field.results import Calibration, Estimate
 from ehpolicy.signoff.text import terminal
 

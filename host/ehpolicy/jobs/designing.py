@@ -16,8 +16,8 @@ from ehpolicy.jobs.exporting import check_compact_can_fit, export
 from ehpolicy.jobs.reviewing import review_of
 from ehpolicy.jobs.solving import solution_of
 from ehpolicy.notices import with_codes
-from ehpolicy.outputs import REPORT, check_outputs
-from ehpolicy.report.page import render_page
+from ehpolicy.outputs import check_outputs
+from ehpolicy.report.page import REPORT, render_page
 from ehpolicy.results import Result
 from ehpolicy.scenario import Scenario
 from ehpolicy.signoff.results import Solution

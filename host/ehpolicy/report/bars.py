@@ -38,7 +38,7 @@ def conditions(cases: Sequence[Condition]) -> list[Bar]:
     """Return a bar for the reward in each condition. The first is the design itself."""
     design, bars = cases[0].outcome, []
     for case in cases:
-        outcome, value = case.outcome, words.rounded(case.outcome.reward)
+        outcome, value = case.outcome, units.figure(case.outcome.reward, 4)
         if outcome is not design and design.reward:
             value += f" ({units.change(outcome.reward / design.reward, 1)})".replace("(-", "(−")
         rate = outcome.model.grid.show_rate(outcome.packets_per_frame, design.packets_per_frame)

@@ -9,10 +9,12 @@ from ehpolicy import units
 from ehpolicy.defaults import DEFAULT_GAP
 from ehpolicy.display import words
 from ehpolicy.model.curves import Capacitor
+from ehpolicy.outputs import starting_with
 from ehpolicy.report import bars
 from ehpolicy.report.review import Review
 from ehpolicy.signoff.text import policy, tables, verdict
 
+REPORT = starting_with("a report from `ehpolicy design`", r"(?s)\s*<!doctype html>.*: design report</title>")
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("ehpolicy.report"),
     autoescape=True,

@@ -46,17 +46,16 @@ def evaluate(
             return evaluation_of(scenario, evaluator, policy)
     given = load_given_table(scenario, table)
     with blaming(scenario.path):
-        result = evaluation_of(given.scenario, given.evaluator, given.policy).with_doubts(given.doubts)
-    doubts = given.doubts if result.misses else []  # beside a fail, they are only warnings
-    return replace(result, warnings=[*result.warnings, *given.warnings, *doubts])
+        result = evaluation_of(given.scenario, given.evaluator, given.policy)
+    return replace(result, warnings=[*result.warnings, *given.warnings]).with_doubts(given.doubts)
 
 
 def evaluation_of(scenario: Scenario, evaluator: Evaluator, policy: Policy) -> Evaluation:
     """Sign a policy off, and add the nominal node's figures and all warnings."""
-    outcome, signed, other_cases_warnings = sign_off(evaluator, policy)
-    starts, model, grid = evaluator.starts(policy), evaluator.model, evaluator.model.grid
-    warnings = [*scenario.warnings, *nominal_warnings(outcome, starts), *other_cases_warnings]
-    signed = signed.with_doubts(doubts_among(warnings, outcome))
+    signed, starts = sign_off(evaluator, policy), evaluator.starts(policy)
+    outcome, model, grid = signed.outcome, evaluator.model, evaluator.model.grid
+    warnings = [*scenario.warnings, *nominal_warnings(outcome, starts), *signed.warnings]
+    signed = replace(signed, warnings=warnings).with_doubts(doubts_among(warnings, outcome))
     physical = evaluator.corrected_for_brownouts(outcome) or outcome
     if physical is not outcome:
         signed = replace(signed, cases=[_with_deaths(case, outcome, physical) for case in signed.cases])
@@ -89,9 +88,7 @@ def evaluation_of(scenario: Scenario, evaluator: Evaluator, policy: Policy) -> E
         replay=run_of(model, outcome.replayed) if outcome.replayed else None,
         levels=grid.capacity,
         quantum_j=grid.quantum_j if grid.has_joules else None,
-        warnings=warnings,
         path=scenario.path,
-        outcome=outcome,
     )
 
 

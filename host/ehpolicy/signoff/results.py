@@ -166,13 +166,12 @@ class SignOff(Result):
     taken_as_ideal: list[str]
     """The keys that the scenario leaves out, and whose defaults flatter a real board."""
     recovery: Recovery | None
+    warnings: list[Notice]
     remedies: dict[str, float | str] | None = None
     """Where a search misses a limit: keys, any one of which would meet it with this value."""
+    outcome: Outcome = field(repr=False, compare=False)
+    """The outcome of the nominal case."""
     worst: Outcome = field(repr=False, compare=False)
-    longest_sleep_s: float = field(repr=False, compare=False)
-    """The length of a frame with the slowest clock."""
-    keeps_promises: bool = field(repr=False, compare=False)
-    """Whether the thresholds alone rule out a failed frame in every corner, whatever the weather."""
 
     @property
     def misses(self) -> list[Notice]:
@@ -180,9 +179,9 @@ class SignOff(Result):
         return self.unmet_limits if self.verdict == "fail" else []
 
     def with_doubts(self, doubts: Sequence[Notice]) -> Self:
-        """Return a copy that these doubts make inconclusive. A fail stays a fail."""
+        """Return a copy that these doubts make inconclusive. Beside a fail, they are only warnings."""
         if self.verdict == "fail" or not doubts:
-            return self
+            return replace(self, warnings=list(dict.fromkeys([*self.warnings, *doubts])))
         return replace(self, verdict="inconclusive", unmet_limits=[*self.unmet_limits, *doubts])
 
     def sign_off_only(self) -> "SignOff":
@@ -223,9 +222,7 @@ class Evaluation(SignOff):
     """The run over the whole trace, if the scenario has one in time order."""
     levels: int
     quantum_j: float | None
-    warnings: list[Notice]
     path: Path = field(repr=False, compare=False)
-    outcome: Outcome = field(repr=False, compare=False)
 
 
 @dataclass(frozen=True, kw_only=True)

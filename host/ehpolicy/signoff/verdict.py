@@ -3,8 +3,6 @@
 from dataclasses import replace
 
 from ehpolicy.model import Policy
-from ehpolicy.model.outcome import Outcome
-from ehpolicy.notices import Notice
 from ehpolicy.signoff.cases import Cases
 from ehpolicy.signoff.evidence import days_covered, doubts_about_the_traces
 from ehpolicy.signoff.recovery import recovery_of
@@ -15,8 +13,8 @@ from ehpolicy.solver import Evaluator
 from ehpolicy.solver.fit.weather import WEATHER_MARGIN, has_weather_margin
 
 
-def sign_off(evaluator: Evaluator, policy: Policy) -> tuple[Outcome, SignOff, list[Notice]]:
-    """Return the nominal outcome, the sign-off, and the warnings about the other cases."""
+def sign_off(evaluator: Evaluator, policy: Policy) -> SignOff:
+    """Judge a table in every case. The result's warnings are those that the nominal case lacks."""
     cases, model = Cases(evaluator, policy), evaluator.model
     nominal, requirements = cases.nominal, _worst_requirements(cases)
     misses = [row.miss for row in requirements if row.miss]
@@ -39,7 +37,7 @@ def sign_off(evaluator: Evaluator, policy: Policy) -> tuple[Outcome, SignOff, li
 
     autonomy_s, nominal_autonomy_s = autonomies_s(model, policy)
     services = [summary.service for summary in cases.summaries if summary.service]
-    result = SignOff(
+    return SignOff(
         verdict="fail" if misses else "pass",
         requirements=requirements,
         margins=margins,
@@ -53,12 +51,10 @@ def sign_off(evaluator: Evaluator, policy: Policy) -> tuple[Outcome, SignOff, li
         covers=days_covered(evaluator.models),
         taken_as_ideal=list(model.spec.taken_as_ideal),
         recovery=recovery_of(model, cases.comebacks) if nominal.replayed else None,
+        warnings=list(cases.warnings.values()),
+        outcome=nominal,
         worst=cases.worst,
-        longest_sleep_s=model.spec.frame_s * max(1.0, *model.spec.tolerance.clock),
-        keeps_promises=model.permits(policy),
-    )
-    # Beside a fail, the doubts are only warnings.
-    return nominal, result.with_doubts(doubts), [*cases.warnings.values(), *(doubts if misses else [])]
+    ).with_doubts(doubts)
 
 
 def _worst_requirements(cases: Cases) -> list[Requirement]:

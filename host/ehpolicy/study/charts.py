@@ -13,8 +13,10 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from ehpolicy import units
 from ehpolicy.display.drawing import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, new_figure, render_figure
+from ehpolicy.outputs import picture_of
 from ehpolicy.study.results import POLICY_NAMES, Comparison, SweepRow
 
+CHART = picture_of("a plot from `ehpolicy sweep` or `reproduce`", "chart")
 Style = Mapping[str, Any]
 """Keyword arguments for matplotlib's `plot`."""
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ehpolicy import units
 from ehpolicy.display import words
 from ehpolicy.display.drawing import BLUE, GREEN, ORANGE, PINK, Scale, charge_label, charge_of
 from ehpolicy.model import Model, Policy
@@ -84,7 +85,7 @@ def bands(store: Dimension, by_band: Mapping[BandCase, SearchResult]) -> Chart:
 
 
 def _with_reward(label: str, model: Model, scored: Compared | SearchResult) -> str:
-    return f"{label}\nreward {words.rounded(scored.reward)} {model.actions.reward_unit}".strip()
+    return f"{label}\nreward {units.figure(scored.reward, 4)} {model.actions.reward_unit}".strip()
 
 
 def _quanta_by_level(model: Model, policy: Policy) -> list[float]:

@@ -16,7 +16,7 @@ from ehpolicy.model import Model, build_model
 from ehpolicy.model.model import with_corners
 from ehpolicy.model.outcome import Replayed
 from ehpolicy.notices import without
-from ehpolicy.outputs import SERIES, check_outputs
+from ehpolicy.outputs import check_outputs
 from ehpolicy.scenario import Scenario, blaming
 from ehpolicy.signoff.evaluating import evaluate
 from ehpolicy.signoff.given_tables import TableSource, load_given_table
@@ -32,7 +32,7 @@ from ehpolicy.solver.replay.starts import recovery_breaches
 from ehpolicy.study.own_policy import OwnPolicy, check_signature, own_pass
 from ehpolicy.study.results import Replay
 from ehpolicy.study.rivals import RIVALS, tuned_rival
-from ehpolicy.study.text import series_csv
+from ehpolicy.study.text import SERIES, series_csv
 from ehpolicy.table import Table
 
 _BUILT_IN_NAMES = ("table", "plain", *RIVALS, "clairvoyant")
@@ -84,8 +84,8 @@ def replay(
         replayed = _with_rivals(evaluator_for(scenario.cases), result, own)
     if given and not result.replay:
         replayed = replayed.with_doubts(given.doubts)
-    if csv is not None:
-        write_whole(Path(csv), series_csv(replayed.model, replayed.replayed.wakes))
+    if csv is not None and (run := replayed.outcome.replayed):
+        write_whole(Path(csv), series_csv(replayed.outcome.model, run.wakes))
     # A replay checks in time order what a histogram could not.
     warnings = without([*result.warnings, *result.misses], "unchecked-limit")
     warnings += [*(given.warnings if given else []), *replayed.unmet_limits]
@@ -97,7 +97,8 @@ def _with_rivals(evaluator: Evaluator, result: Evaluation, own: dict[str, _Conte
     outcome, model = result.outcome, evaluator.model
     signed: SignOff = result
     if not outcome.replayed:  # it was evaluated on the trace's histogram
-        outcome, signed, _ = sign_off(on_the_trace(evaluator), outcome.policy)
+        signed = sign_off(on_the_trace(evaluator), outcome.policy)
+        outcome = signed.outcome
     assert outcome.replayed
     replayer, models = Replayer(model), evaluator.models
     work = {}
@@ -115,9 +116,6 @@ def _with_rivals(evaluator: Evaluator, result: Evaluation, own: dict[str, _Conte
         outside_limits=[name for name, one in done.items() if one.is_outside_limits],
         worst_stretch=worst_stretch(model, outcome.replayed),
         reward_unit=model.actions.reward_unit,
-        warnings=[],
-        model=model,
-        replayed=outcome.replayed,
         **vars(signed.sign_off_only()),
     )
 

@@ -7,16 +7,17 @@ from pathlib import Path
 from ehpolicy import units
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import Progress
-from ehpolicy.display.columns import columns
+from ehpolicy.display.words import columns
 from ehpolicy.files import write_together
 from ehpolicy.model import build_model
 from ehpolicy.notices import Notice, without
-from ehpolicy.outputs import CHART, STUDY_DATA, check_outputs
+from ehpolicy.outputs import check_outputs, starting_with
 from ehpolicy.resources import EXAMPLES_DIR
 from ehpolicy.results import Result
 from ehpolicy.scenario import Scenario, load
 from ehpolicy.scenario.dimensions import Dimension
 from ehpolicy.study import paper_figures as figures
+from ehpolicy.study.charts import CHART
 from ehpolicy.study.paper_numbers import (
     Number,
     as_printed,
@@ -26,6 +27,10 @@ from ehpolicy.study.paper_numbers import (
 )
 from ehpolicy.study.paper_searches import PaperSearches
 
+STUDY_DATA = starting_with(
+    "a figure's data from `ehpolicy reproduce`",
+    r"(Charge|Capacity|Capacitance) \([^,\n]+\),(efficiency\n|optimal,|zones_1,|lossless,|cc430-)",
+)
 PAPER = EXAMPLES_DIR / "paper.toml"
 _PAPERS_RADIO = EXAMPLES_DIR / "cc430.toml"
 

@@ -1,9 +1,7 @@
 """The results of `compare`, `sweep` and `replay`."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
-from ehpolicy.model import Model
-from ehpolicy.model.outcome import Replayed
 from ehpolicy.notices import Notice
 from ehpolicy.results import Result
 from ehpolicy.signoff.results import Run, SignOff, Solution, Stretch
@@ -83,6 +81,3 @@ class Replay(SignOff):
     outside_limits: list[str]
     worst_stretch: Stretch
     reward_unit: str
-    warnings: list[Notice]
-    model: Model = field(repr=False, compare=False)
-    replayed: Replayed = field(repr=False, compare=False)

@@ -7,13 +7,16 @@ import json
 import numpy as np
 
 from ehpolicy import units
-from ehpolicy.display.columns import columns
+from ehpolicy.display.words import columns
 from ehpolicy.model import Model
 from ehpolicy.model.node import Runs
+from ehpolicy.outputs import starting_with
 from ehpolicy.signoff.text.policy import worst_stretch
 from ehpolicy.signoff.text.terminal import sign_off
 from ehpolicy.study.results import POLICY_NAMES, Comparison, Replay, Sweep
 
+SERIES = starting_with("a series from `ehpolicy replay`", r"time_s,harvest_w,voltage_v,zone,packets\b")
+SWEEP = starting_with("a table from `ehpolicy sweep`", r"[^,\n]+,optimal,perfect,ideal_optimal,")
 _MOST_ACTIONS_SHOWN = 12
 _PASSED = {"pass": "yes", "fail": "no", "inconclusive": "inconclusive"}
 _DESIGN_COLUMNS = ("reward", "passed", "packets_per_day", "worst_week_packets_per_day", "harvest_margin")
@@ -41,7 +44,9 @@ def replay(result: Replay) -> str:
         energies = (units.show(run.spilled_j, "J"), units.show(run.lost_j, "J"))
         note = "(outside the limits)" if name in result.outside_limits else ""
         rows.append((POLICY_NAMES[name], *rewards, *counts, *energies, note))
-    return "\n\n".join((sign_off(result), columns(rows), worst_stretch(result.model, result.worst_stretch)))
+    return "\n\n".join(
+        (sign_off(result), columns(rows), worst_stretch(result.outcome.model, result.worst_stretch))
+    )
 
 
 def series_csv(model: Model, wakes: Runs) -> str:

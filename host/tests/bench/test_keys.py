@@ -7,7 +7,7 @@ import tomllib
 import pytest
 
 import ehpolicy
-from ehpolicy.outputs import PROFILE_PLOT
+from ehpolicy.bench.profiling import PROFILE_PLOT
 from support import run_cli
 
 from .synthetic import SUPPLY_V, boot, current, each, energy_j, profiled, uplink, wake, write_ppk2

@@ -13,7 +13,7 @@ import sys
 import pytest
 
 import ehpolicy
-from ehpolicy.outputs import REPORT
+from ehpolicy.report.page import REPORT
 from support import EXAMPLES, ROOT, cli_json, run_cli
 from weather import sunlight_uw, sunny_file
 

@@ -9,7 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import ehpolicy
-from ehpolicy import outputs
+from ehpolicy.bench.profiling import PROFILE_PLOT
 from ehpolicy.display.drawing import render_figure
 from ehpolicy.table import render_table
 from ehpolicy.table.exports import SUFFIXES
@@ -133,5 +133,5 @@ def test_a_command_can_be_repeated(run, arguments):
 
 @pytest.mark.parametrize("form", ["png", "svg"])
 def test_a_plot_is_known_by_its_mark_and_not_by_its_size(form):
-    assert outputs.PROFILE_PLOT.recognises(render_figure(Figure((10, 6.2)), form, subject="profile"))
-    assert not outputs.PROFILE_PLOT.recognises(plot((10, 6.2), 150, form))
+    assert PROFILE_PLOT.recognises(render_figure(Figure((10, 6.2)), form, subject="profile"))
+    assert not PROFILE_PLOT.recognises(plot((10, 6.2), 150, form))

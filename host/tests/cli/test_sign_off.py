@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import ehpolicy
-from ehpolicy.outputs import SERIES
+from ehpolicy.study.text import SERIES
 from support import unmet_codes
 from weather import sunlight_uw, sunny_file
 

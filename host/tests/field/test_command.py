@@ -10,7 +10,8 @@ import pytest
 from pytest import approx
 
 import ehpolicy
-from ehpolicy.outputs import CALIBRATION_PLOT, FITTED_SCENARIO, check_outputs
+from ehpolicy.field.calibrating import CALIBRATION_PLOT, FITTED_SCENARIO
+from ehpolicy.outputs import check_outputs
 from field import simulated
 from support import EXAMPLES, SAMPLES, cli_json, run_cli
 

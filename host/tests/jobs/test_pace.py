@@ -77,7 +77,7 @@ def test_a_cell_with_intervals_is_paced(tmp_path):
     scenario = outdoors(tmp_path, CELL_NODE, changes | PACE, sun=2 * SEASONS_UW[: 30 * 24])
     solution = ehpolicy.solve(scenario)
     table = ehpolicy.export(solution)
-    assert solution.paced and table.has_intervals and solution.keeps_promises
+    assert solution.paced and table.has_intervals and solution.outcome.model.permits(solution.outcome.policy)
     assert ehpolicy.check_node(scenario, table=table, frames=1500).passed
 
 

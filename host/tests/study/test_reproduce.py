@@ -4,9 +4,10 @@ import pytest
 from PIL import Image
 
 import ehpolicy
-from ehpolicy.outputs import CHART, STUDY_DATA, check_outputs
+from ehpolicy.outputs import check_outputs
+from ehpolicy.study.charts import CHART
 from ehpolicy.study.paper_numbers import beside_the_papers
-from ehpolicy.study.reproducing import PAPER
+from ehpolicy.study.reproducing import PAPER, STUDY_DATA
 from support import EXAMPLES, ROOT, warnings_of
 
 

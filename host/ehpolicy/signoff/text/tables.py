@@ -71,7 +71,7 @@ def _figures(result: SignOff, one: Requirement) -> tuple[str, str, str]:
         return _figures_of_a_time(one)
     if one.limit:
         return f"{_failures(result)} at most {_share(one.limit)}", _share(one.worst), _margin(one, _share)
-    is_certain = result.keeps_promises and one.passed
+    is_certain = one.passed and result.outcome.model.permits(result.outcome.policy)
     return f"no {_failures(result)}", _share(one.worst), "any weather" if is_certain else "none"
 
 
@@ -101,7 +101,8 @@ def _place_of_the_worst(result: SignOff, one: Requirement) -> str:
         return place
     if not one.worst:
         return "none in any case" if len(result.cases) > 1 else "none at any time"
-    if one.unit == "s" and one.worst <= result.longest_sleep_s + 1e-6:
+    spec = result.outcome.model.spec
+    if one.unit == "s" and one.worst <= spec.frame_s * max(1.0, *spec.tolerance.clock) + 1e-6:
         usual = (
             "none beyond the longest interval" if result.worst.model.has_intervals else "no frame is skipped"
         )

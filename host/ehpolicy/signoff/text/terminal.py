@@ -1,6 +1,6 @@
 """Lays out a policy and its sign-off for the terminal."""
 
-from ehpolicy.display.columns import columns, titled_lines
+from ehpolicy.display.words import columns, titled_lines
 from ehpolicy.signoff.results import Evaluation, SignOff
 from ehpolicy.signoff.text import policy, tables, verdict
 
