@@ -18,29 +18,44 @@ gc.set_threshold(20_000)
 # A suite that a shell starts with `&` ignores Ctrl-C, and so would every command that it tests.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
-_IS_QUICK = "EHPOLICY_SEEDS" not in os.environ
+# Fields of `FitEffort`. A good fit gives a short trace as few tries as a long one gets.
+_GOOD_FITS = {"replayed_frames": 0, "cases_between_corners": 32}
+_ROUGH_FITS = {"fewest_tables": 100, "pairs_of_other_weather": 2, "steps_a_percent_of_margin": 1000}
+_HASTY_RIVALS = {"tries_of_a_rival": 24}
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _short_fits():
-    with pytest.MonkeyPatch.context() as patch:
-        _shorten_the_fits(patch)
-        yield patch
+def _least_effort():
+    """Most tests ask what happens with a table, and a short search finds one that will do."""
+    from ehpolicy.solver.budget import FIT_EFFORT
+
+    if "EHPOLICY_SEEDS" not in os.environ:
+        vars(FIT_EFFORT).update(_GOOD_FITS | _ROUGH_FITS | _HASTY_RIVALS)
+
+
+def _restore_effort(monkeypatch, fields):
+    from ehpolicy.solver.budget import FIT_EFFORT, FitEffort
+
+    for field in fields:
+        monkeypatch.setattr(FIT_EFFORT, field, getattr(FitEffort(), field))
 
 
 @pytest.fixture
-def full_fits(_short_fits):
+def good_fits(monkeypatch):
+    """For a test that compares rewards or harvest margins."""
+    _restore_effort(monkeypatch, _ROUGH_FITS)
+
+
+@pytest.fixture
+def full_fits(good_fits, monkeypatch):
     """For a test that needs a table as good, and as well checked, as a user gets it."""
-    _short_fits.undo()
-    yield
-    _shorten_the_fits(_short_fits)
+    _restore_effort(monkeypatch, _GOOD_FITS)
 
 
-def _shorten_the_fits(patch):
-    """A short trace gets as few tries as a long one does: 500 tables, and 32 cases between the corners."""
-    if _IS_QUICK:
-        patch.setattr("ehpolicy.solver.budget.FIT_EFFORT.replayed_frames", 0)
-        patch.setattr("ehpolicy.solver.budget.FIT_EFFORT.cases_between_corners", 32)
+@pytest.fixture
+def tuned_rivals(monkeypatch):
+    """For a test that needs the rivals as good as a user gets them."""
+    _restore_effort(monkeypatch, _HASTY_RIVALS)
 
 
 @pytest.fixture
@@ -49,25 +64,3 @@ def without_pictures(monkeypatch):
     from ehpolicy.report import pictures
 
     monkeypatch.setattr(pictures, "_picture", lambda *_: pictures.Picture("", "", ""))
-
-
-@pytest.fixture(scope="session", autouse=True)
-def _hasty_rivals():
-    """Every replay tunes its rivals for seconds, though few tests ask how well they do."""
-    with pytest.MonkeyPatch.context() as patch:
-        _shorten_the_tuning(patch)
-        yield patch
-
-
-@pytest.fixture
-def tuned_rivals(_hasty_rivals):
-    """For a test that needs the rivals as good as a user gets them."""
-    _hasty_rivals.undo()
-    yield
-    _shorten_the_tuning(_hasty_rivals)
-
-
-def _shorten_the_tuning(patch):
-    if _IS_QUICK:
-        patch.setattr("ehpolicy.study.rivals.evaluations_for", lambda wakes: 24)
-        patch.setattr("ehpolicy.study.rivals._MOST_CHAIN_EVALUATIONS", 24)

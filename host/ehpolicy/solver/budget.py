@@ -33,8 +33,16 @@ class FitEffort:
 
     replayed_frames: float = 1.2e8
     """The frames that one local search may replay, which decides how many tables it tries."""
+    fewest_tables: int = 500
+    """The tables that it tries however long the trace is."""
+    pairs_of_other_weather: int = 12
+    """The most pairs of a brighter and a darker copy of a short trace, over which a reward is averaged."""
     cases_between_corners: int = 256
     """The most cases near the corners in which a finished table is checked."""
+    steps_a_percent_of_margin: int = 40_000
+    """The search for a harvest margin strides 1% further for each time this many steps in a replay."""
+    tries_of_a_rival: int = 1000
+    """The most settings with which the study tunes a rival controller."""
 
 
 FIT_EFFORT = FitEffort()

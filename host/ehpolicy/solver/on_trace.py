@@ -12,7 +12,7 @@ from ehpolicy.model.node import SINKS, Runs
 from ehpolicy.model.outcome import Outcome, Replayed, StartupTimes, failure_rates
 from ehpolicy.model.spec import Floats
 from ehpolicy.solver.bounds import lossless_bound
-from ehpolicy.solver.budget import SearchBudget, threads_for
+from ehpolicy.solver.budget import FIT_EFFORT, SearchBudget, threads_for
 from ehpolicy.solver.evaluator import WEATHER_ALLOWANCE, Evaluator, Prediction, Result, SearchResult
 from ehpolicy.solver.fit.fixed_rates import better_fixed_rate
 from ehpolicy.solver.fit.pace_decision import decide_on_pace, estimate_gain_of_pace
@@ -28,8 +28,8 @@ from ehpolicy.solver.replay.starts import recoveries, recovery_breaches, wait_fr
 from ehpolicy.units import YEAR_S
 
 _MOST_CHECK_FRAMES = 50_000
-# The stride of the search for a margin grows by a percent for each time this much work in a replay.
-_WORK_A_PERCENT, _WORK_A_PASS = 40_000, 1000
+# Starting a pass takes as long as this many steps of a replay.
+_WORK_A_PASS = 1000
 # In other weather, the standard deviation of a log's readings may be off by this factor.
 _DEVIATION_FACTOR = 1.5
 # The plain fit's share of the time left before a deadline, with and without a paced fit after it.
@@ -114,7 +114,8 @@ class ReplayEvaluator(Evaluator):
         # On less light, a short trace may have to repeat for a year before the store settles.
         passes_a_year = int(YEAR_S / recording.edges_s[-1]) if worst.model.harvest.repeats else 0
         work_a_pass = len(replayed.wakes) + len(recording.power_w) + _WORK_A_PASS
-        return 1 + work_a_pass * max(len(replayed.passes), passes_a_year) // _WORK_A_PERCENT
+        work = work_a_pass * max(len(replayed.passes), passes_a_year)
+        return 1 + work // FIT_EFFORT.steps_a_percent_of_margin
 
     def starts(self, policy: Policy) -> StartupTimes:
         replayer, table, spec = Replayer(self.model), Controllers.of(self.model, [policy]), self.model.spec

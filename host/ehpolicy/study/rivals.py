@@ -16,7 +16,7 @@ from ehpolicy.model import Model, Policy
 from ehpolicy.model.circuit import efficiencies_at
 from ehpolicy.model.intervals import in_frames
 from ehpolicy.model.spec import Floats
-from ehpolicy.solver.budget import SearchBudget
+from ehpolicy.solver.budget import FIT_EFFORT, SearchBudget
 from ehpolicy.solver.chain.policy_chain import affordable_evaluations
 from ehpolicy.solver.chain.scoring import ChainScorer
 from ehpolicy.solver.climbing import Climber
@@ -120,7 +120,7 @@ def _best_for_the_histogram(model: Model, mean_arrival_j: float) -> Policy:
     space, scorer = Space(model, for_local_search=True), ChainScorer([model])
     if model.sensor.perfect:
         space = Space(model, for_local_search=True, zones=min(space.zones, _MOST_ZONES))
-    evaluations = min(affordable_evaluations(model), _MOST_CHAIN_EVALUATIONS)
+    evaluations = min(affordable_evaluations(model), _MOST_CHAIN_EVALUATIONS, FIT_EFFORT.tries_of_a_rival)
 
     def scores(points: list[Point], bar: float) -> list[float]:
         checkpoint()
@@ -177,7 +177,7 @@ def _evolved(kind: int, model: Model, scorer: Scorer) -> Controllers:
     scores = scorer.scores(controllers(starts))
     kept, best, start = [*starts], scores.max(), starts[scores.argmax()]
     wakes = first_pass(controllers(start[None]), scorer.nominal)["wakes"][0]
-    evaluations = evaluations_for(wakes * _REPLAYS_A_SCORE)
+    evaluations = min(evaluations_for(wakes * _REPLAYS_A_SCORE), FIT_EFFORT.tries_of_a_rival)
     evolution = Evolution([*settings.values()], start, evaluations, population=_POPULATION)
     for generation in evolution:
         tried = controllers(generation)

@@ -19,8 +19,7 @@ from ehpolicy.solver.replay.estimator import SearchCase
 from ehpolicy.solver.space import Point, Space
 
 # The tables that one local search may score.
-_FEWEST_EVALUATIONS, _MOST_EVALUATIONS = 500, 2000
-_FEWEST_QUICK_EVALUATIONS, _EXACT_EVALUATIONS = 200, 200
+_MOST_EVALUATIONS, _FEWEST_QUICK_EVALUATIONS, _EXACT_EVALUATIONS = 2000, 200, 200
 # Shares of those evaluations. A table of more zones than are listed only refines the one before it.
 _EFFORT_BY_ZONES = {2: 0.1, 3: 0.4, 4: 1.0}
 _EFFORT_OF_REFINING, _EFFORT_OF_SERVICE = 0.5, 0.3
@@ -77,7 +76,7 @@ class _Fit:
         self._models, self._model, self._scorer = models, models[0], Scorer(models)
         self._search_budget, self._whole_budget = budget.part(_SHARE_FOR_SEARCHING), budget
         affordable = FIT_EFFORT.replayed_frames / self._scorer.frames_a_score
-        usual = min(max(affordable, _FEWEST_EVALUATIONS), _MOST_EVALUATIONS)
+        usual = min(max(affordable, FIT_EFFORT.fewest_tables), _MOST_EVALUATIONS)
         self._evaluations = max(usual / 4, _FEWEST_QUICK_EVALUATIONS) if budget.quick else usual
 
     def search(self, space: Space, starts: list[Point], effort: float, refine: bool = False) -> _Proposal:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ehpolicy.model import Case, Model, build_model
 from ehpolicy.model.spec import Floats, NodeSpec
+from ehpolicy.solver.budget import FIT_EFFORT
 from ehpolicy.solver.replay.replayer import recording_of
 from ehpolicy.units import DAY_S
 
@@ -22,7 +23,7 @@ _BLOCKS = 40
 _DAYS_APART = 3
 _SPREAD_BETWEEN_YEARS, _SPREAD_BETWEEN_DAYS = 0.15, 0.8
 # It comes in pairs of a brighter and a darker copy, with about this many days on each side.
-_DAYS_WANTED, _MOST_PAIRS = 120, 12
+_DAYS_WANTED = 120
 
 
 def has_weather_margin(spec: NodeSpec) -> bool:
@@ -58,7 +59,7 @@ def other_weather(case: Case) -> list[Case]:
     frame_s, random = case.spec.frame_s, np.random.default_rng(0)
     _, days = _cut_into_days(recording_of(case).frames(frame_s), frame_s)
     spread = _SPREAD_BETWEEN_YEARS + _SPREAD_BETWEEN_DAYS / math.sqrt(days)
-    count = 2 * min(max(round(_DAYS_WANTED / days), 1), _MOST_PAIRS)
+    count = 2 * min(max(round(_DAYS_WANTED / days), 1), FIT_EFFORT.pairs_of_other_weather)
     deviates = np.array([NormalDist().inv_cdf((index + 0.5) / count) for index in range(count)])
     return [
         shuffled_days(case, random).with_harvest(repeats=False).with_harvest_times(factor)

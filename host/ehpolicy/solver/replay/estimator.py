@@ -100,7 +100,7 @@ def first_pass(controllers: Controllers, case: SearchCase) -> Runs:
 
 def first_passes(controllers: Controllers, weathers: Sequence[SearchCase]) -> Runs:
     """Return the figures of `first_pass` for one node in several weathers, indexed by weather and row."""
-    lanes = np.concatenate([case.lane for case in weathers])[:, None].repeat(len(controllers), axis=1)
+    lanes = _lanes_for(weathers, len(controllers))
     if controllers.kind != core.TABLE:
         for case, estimates in zip(weathers, lanes, strict=True):
             runs = case.coarse_replayer.first_pass(controllers)
@@ -233,9 +233,7 @@ def _run_lanes(
     stop_at_a_miss: bool = False,
 ) -> Runs:
     """Run each of the `rows` through each case of a group. Return the lanes, indexed by case and row."""
-    lanes = np.empty((len(group), len(rows)), _LANE)
-    for number, case in enumerate(group):
-        lanes[number] = case.lane
+    lanes = _lanes_for(group, len(rows))
     lanes["variant"] = np.arange(len(group))[:, None]
     lanes["reading_scale"] = [[tables.reading_scale * case.model.reading_scale_for(source)] for case in group]
     lanes["light"] *= lights
@@ -250,6 +248,12 @@ def _run_lanes(
             stops_at_a_miss=stop_at_a_miss,
         )
     return lanes
+
+
+def _lanes_for(cases: Sequence[SearchCase], count: int) -> Runs:
+    """Return a row of so many lanes for each case. Joining bytes is far quicker than joining records."""
+    joined = bytearray().join(case.lane.tobytes() * count for case in cases)
+    return np.frombuffer(joined, _LANE).reshape(len(cases), count)
 
 
 def _batches(tables: Controllers, rows: Ints, actions: Ints) -> Iterator[tuple[slice, core.Candidates]]:
