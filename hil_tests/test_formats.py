@@ -50,7 +50,7 @@ class TimedBattery(SteadyBattery):
         self.device, self.wakes, self.charges = None, [], 0
 
     def spend(self, action):
-        self.wakes.append((self.device.clock_ms, self.reading, action, self.charges))
+        self.wakes.append((self.device.woke_ms, self.reading, action, self.charges))
         super().spend(action)
 
     def charge(self):

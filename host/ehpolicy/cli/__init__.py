@@ -4,24 +4,22 @@ A command imports what it needs when it runs, so that `--help`, `inspect` and `f
 """
 
 try:
-    from ehpolicy.cli.signals import ending_cleanly, while_starting
-except KeyboardInterrupt:
-    raise SystemExit(130) from None
-
-with while_starting():
+    import atexit
     import gc
     import logging
     import sys
-    from typing import NoReturn
 
     import typer
 
     # Importing a module adds its commands to the application, so this is the order of --help.
-    from ehpolicy.cli import designing, studying, inspecting, profiling, nodes, calibrating  # noqa: F401  # isort: skip
+    from ehpolicy.cli import designing, studying, inspecting, nodes, calibrating  # noqa: F401  # isort: skip
     from ehpolicy.cli.common import app
     from ehpolicy.cli.repeats import CommandRefusingRepeats
+    from ehpolicy.cli.signals import end_on_signals
     from ehpolicy.cli.streams import guard_streams
     from ehpolicy.errors import Error, InputError
+except KeyboardInterrupt:
+    raise SystemExit(130) from None
 
 
 class _Notices(logging.Handler):
@@ -31,21 +29,14 @@ class _Notices(logging.Handler):
 
 def main(arguments: list[str] | None = None) -> None:
     """Run one command and exit with its code. With `arguments`, signals and streams stay the caller's."""
-    if arguments is not None:
-        return _run(arguments)
-    guard_streams()  # first, so that nothing is opened in a closed stream's place
-    # The libraries' objects last. To scan them for garbage, as they load and again at exit, takes a second.
-    gc.set_threshold(20_000)
-    # A search calls the core for a millisecond at a time, and must not then wait five for another thread.
-    sys.setswitchinterval(0.0005)
-    with ending_cleanly():
-        try:
-            return _run(None)
-        finally:
-            gc.freeze()
-
-
-def _run(arguments: list[str] | None) -> None:
+    if arguments is None:
+        guard_streams()  # first, so that nothing is opened in a closed stream's place
+        end_on_signals()
+        # The libraries' objects stay in use. To scan them for garbage, as they load and at exit, takes 1 s.
+        gc.set_threshold(20_000)
+        atexit.register(gc.freeze)
+        # A search calls the core for a millisecond at a time, and must not then wait five for another thread.
+        sys.setswitchinterval(0.0005)
     logger = logging.getLogger("ehpolicy")
     logger.setLevel(logging.INFO)
     logger.handlers = [_Notices()]
@@ -54,11 +45,8 @@ def _run(arguments: list[str] | None) -> None:
     try:
         typer.main.get_command(app)(args=arguments, prog_name="ehpolicy")
     except Error as error:
-        _fail(error)
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(error.exit_code)
     except MemoryError:
-        _fail(InputError("out of memory; choose fewer grid.levels, or a longer frame"))
-
-
-def _fail(error: Error) -> NoReturn:
-    print(f"error: {error}", file=sys.stderr)
-    sys.exit(error.exit_code)
+        print("error: out of memory; choose fewer grid.levels, or a longer frame", file=sys.stderr)
+        sys.exit(InputError.exit_code)

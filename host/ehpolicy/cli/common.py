@@ -18,26 +18,20 @@ from ehpolicy.notices import with_codes
 app = typer.Typer(
     help="Design, export and check transmit tables for sensor nodes that run on harvested energy.",
     no_args_is_help=True,
+    subcommand_metavar="COMMAND [ARGS]...",
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
 
 
-def _print_version(asked: bool) -> None:
-    if asked:
+@app.callback(invoke_without_command=True)
+def _before_any_command(
+    version: Annotated[bool, typer.Option("--version", help="Show the version and exit.")] = False,
+) -> None:
+    if version:
         print(f"ehpolicy {ehpolicy.__version__}")
         raise typer.Exit
-
-
-@app.callback()
-def _before_any_command(
-    version: Annotated[
-        bool,
-        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit."),
-    ] = False,
-) -> None:
-    return
 
 
 def load_scenario(path: Path, assignments: list[str] | None) -> "ehpolicy.Scenario":

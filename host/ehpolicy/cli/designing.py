@@ -1,6 +1,7 @@
 """Commands that lead from a scenario to a checked table."""
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -48,19 +49,11 @@ def design(
     from ehpolicy.jobs import text
 
     scenario = _load_for_solving(path, overrides)
-    with progress_line() as show:
-        result = ehpolicy.design(
-            scenario,
-            output,
-            port=port,
-            flash=flash,
-            force=force,
-            compact=compact,
-            gap=gap,
-            time_limit_s=clock.left_s(),
-            progress=show,
+    result = clock.run(
+        partial(
+            ehpolicy.design, scenario, output, port=port, flash=flash, force=force, compact=compact, gap=gap
         )
-    clock.explain_any_delay()
+    )
     emit(result.as_dict(), text.design(result), as_json)
     _require_passed(result.hil)
     if check:
@@ -102,9 +95,7 @@ def solve(
     from ehpolicy.signoff.text import terminal
 
     scenario = _load_for_solving(path, overrides)
-    with progress_line() as show:
-        result = ehpolicy.solve(scenario, gap=gap, time_limit_s=clock.left_s(), progress=show)
-    clock.explain_any_delay()
+    result = clock.run(partial(ehpolicy.solve, scenario, gap=gap))
     emit(result.as_dict(), terminal.evaluation(result), as_json)
     if without(result.misses, NO_PACKETS):  # that nothing can be earned is an answer, and misses no limit
         check_limits(result)
@@ -158,16 +149,14 @@ def export(
     from ehpolicy.table.exports import check_table_output
     from ehpolicy.table.library import size_warning
 
-    check_table_output(output)
     scenario = load_scenario(path, overrides)
     check_table_output(output, scenario.files)
     if compact:
         check_compact_can_fit(scenario)
-    with progress_line() as show:
-        if actions is not None:
-            result = ehpolicy.evaluate(scenario, _parse_actions(actions))
-        else:
-            result = ehpolicy.solve(scenario, gap=gap, time_limit_s=clock.left_s(), progress=show)
+    if actions is not None:
+        result = ehpolicy.evaluate(scenario, _parse_actions(actions))
+    else:
+        result = clock.run(partial(ehpolicy.solve, scenario, gap=gap))
     table = ehpolicy.export(result, output, force=force, compact=compact)
     warnings = result.warnings + result.unmet_limits
     if output.suffix.lower() == ".zip":
@@ -179,7 +168,6 @@ def export(
             warnings += filter(None, [link.hello.warning_for(table)])
         more["Loaded"] = f"into {port}, and read back"
     own = {"table": output, "checksum": f"{table.checksum:08X}", "port": port, "warnings": warnings}
-    clock.explain_any_delay()
     emit(result.as_dict() | own, terminal.evaluation(result, more), as_json)
     if check:
         require_a_pass(path, result.unmet_limits)

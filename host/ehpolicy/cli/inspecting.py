@@ -1,4 +1,4 @@
-"""Commands that show what a file holds: a measured trace, or a table."""
+"""Commands that show what a file holds: a measured trace, a table, or a current capture."""
 
 from pathlib import Path
 from typing import Annotated
@@ -91,11 +91,63 @@ def inspect(
 ) -> None:
     """Decode and check a table, and give its bytes to paste into a network server."""
     from ehpolicy.table.downlink import describe_downlink, encodings
-    from ehpolicy.table.exports import describe
+    from ehpolicy.table.text import describe
 
     decoded = ehpolicy.read_table(table)
     lines = [*describe(decoded), "", *describe_downlink(decoded)]
     emit(decoded.as_dict() | encodings(decoded), "\n".join(lines), as_json)
+
+
+@app.command()
+def profile(
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE", help="A .ppk2, or the CSV of a PPK2, Joulescope, Otii or oscilloscope."
+        ),
+    ],
+    supply: Annotated[
+        str | None,
+        typer.Option(metavar="V", help="The node's voltage, such as 3.3, unless the file holds it."),
+    ] = None,
+    shunt: Annotated[
+        str | None,
+        typer.Option(metavar="R", help="For a file of volts: the resistor, such as 2.2 or 100mohm."),
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", help="The plot, .png or .svg. Default: NAME-profile.png.")
+    ] = None,
+    column: Annotated[
+        str | None, typer.Option(help="The readings' column: a name, or a number from 1.")
+    ] = None,
+    unit: Annotated[str | None, typer.Option(help="The readings' unit, such as uA or mV.")] = None,
+    step: Annotated[str | None, typer.Option(help="The time between samples, such as 10us.")] = None,
+    kinds: Annotated[
+        str | None,
+        typer.Option(
+            help="Name the kinds in the order listed, with commas between: "
+            "boot, join, wake, packet, with-packet, background or unknown."
+        ),
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Turn a current capture into scenario keys."""
+    from ehpolicy.bench import profiling
+    from ehpolicy.bench.text import describe_profile
+
+    with progress_line() as progress:
+        found = profiling.profile(
+            file,
+            supply,
+            shunt,
+            column=column,
+            unit=unit,
+            step=step,
+            kinds=kinds,
+            plot=output or Path(f"{file.stem}-profile.png"),
+            progress=progress,
+        )
+    emit(found.as_dict(), describe_profile(found), as_json)
 
 
 def _seconds(step: str) -> float:

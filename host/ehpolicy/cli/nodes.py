@@ -179,7 +179,7 @@ def _summarise_log(log: "Log") -> tuple[dict[str, object], str]:
     """Return a log's counts, rates and shares of time, as JSON keys and as text."""
     if not log.rows:
         raise CheckError("no frame was reported; check that the node has a table, or wait a whole frame")
-    count, packets, table = len(log.rows), sum(log.packets), log.table
+    count, packets, table = len(log.rows), sum(row.packets for row in log.rows), log.table
     frames_in = sorted(Counter(log.zones).items())
     times_ms = {zone: frames * (table.interval_ms(zone) if table else 1) for zone, frames in frames_in}
     total_ms = sum(times_ms.values())

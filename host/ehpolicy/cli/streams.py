@@ -6,28 +6,21 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, TextIO, cast
+from typing import TextIO
 
 from ehpolicy.errors import InputError
-
-if TYPE_CHECKING:
-    from typing_extensions import Buffer
 
 _STDOUT, _STDERR = 1, 2
 _NO_READER = 141  # as a shell shows the end by SIGPIPE
 
 
-class _Outlet(io.BufferedWriter):
-    """A buffer that discards everything after a failure, so that no later flush can fail again.
+class _Outlet(io.TextIOWrapper):
+    """A stream that discards everything after a failure, so that no later flush can fail again."""
 
-    The guard must sit above the buffer. A signal can raise an exception in any Python code, and below the
-    buffer that would make a finished write look failed, so that its bytes were sent a second time.
-    """
-
-    def write(self, data: "Buffer") -> int:
+    def write(self, text: str) -> int:
         with self._guarding():
-            return super().write(data)
-        return memoryview(data).nbytes
+            super().write(text)
+        return len(text)
 
     def flush(self) -> None:
         with self._guarding():
@@ -54,20 +47,16 @@ def guard_streams() -> None:
     # Fill the place of each closed stream, or the next file to be opened would get what is meant for it.
     while (descriptor := os.open(os.devnull, os.O_RDWR)) <= _STDERR:
         os.set_inheritable(descriptor, True)
-    if sys.stdout is sys.__stdout__:
-        sys.stdout = _guarded(sys.stdout, _STDOUT)
-    if sys.stderr is sys.__stderr__:
-        sys.stderr = _guarded(sys.stderr, _STDERR)
     os.close(descriptor)
+    if sys.stdout is sys.__stdout__:
+        sys.stdout = _guarded(sys.stdout)
+    if sys.stderr is sys.__stderr__:
+        sys.stderr = _guarded(sys.stderr)
 
 
-def _guarded(stream: TextIO | None, descriptor: int) -> TextIO:
-    raw: io.RawIOBase
-    if stream is None:
-        raw, encoding = io.FileIO(descriptor, "w", closefd=False), "utf-8"
-    else:
-        stream.flush()
-        raw, encoding = cast(io.RawIOBase, getattr(stream.buffer, "raw", stream.buffer)), stream.encoding
+def _guarded(stream: TextIO | None) -> TextIO:
+    if stream is None:  # it was closed
+        return io.StringIO()
     # Where Python would refuse a sign that the encoding lacks, such as µ, it is spelt out.
-    errors = stream.errors if stream and stream.errors != "strict" else "backslashreplace"
-    return io.TextIOWrapper(_Outlet(raw), encoding, errors, line_buffering=True)
+    errors = "backslashreplace" if stream.errors == "strict" else stream.errors
+    return _Outlet(stream.buffer, stream.encoding, errors, line_buffering=True)

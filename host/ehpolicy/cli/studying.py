@@ -1,5 +1,6 @@
 """Commands that set a table beside its alternatives."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -32,9 +33,7 @@ def compare(
     from ehpolicy.study import text
 
     scenario = load_scenario(path, overrides)
-    with progress_line() as show:
-        result = ehpolicy.compare(scenario, gap=gap, time_limit_s=clock.left_s(), progress=show)
-    clock.explain_any_delay()
+    result = clock.run(partial(ehpolicy.compare, scenario, gap=gap))
     emit(result.as_dict(), text.comparison(result), as_json)
 
 
@@ -62,11 +61,9 @@ def sweep(
     csv = output if output.suffix.lower() == ".csv" else output / "sweep.csv"
     plot = csv.with_suffix(".png")
     check_outputs({csv: text.SWEEP, plot: CHART}, scenario.files)
-    with progress_line() as show:
-        result = ehpolicy.sweep(scenario, key, values, gap=gap, time_limit_s=clock.left_s(), progress=show)
+    result = clock.run(partial(ehpolicy.sweep, scenario, key, values, gap=gap))
     write_together({csv: text.sweep_csv(result), plot: sweep_chart(result).png()})
     summary = f"{text.sweep(result)}\n\nWrote {csv} and {plot}."
-    clock.explain_any_delay()
     emit(result.as_dict() | {"csv": csv, "plot": plot}, summary, as_json)
 
 
@@ -170,18 +167,15 @@ def _refuse_setting(swept_key: str, overrides: list[str] | None) -> None:
 
 
 def _parse_targets(texts: list[str]) -> dict[str, object]:
-    targets = [_parse_target(text) for text in texts]
-    for name in _TARGETS:
-        refuse_different(f"--for {name}", (value for its_name, value in targets if its_name == name))
-    return dict(targets)
-
-
-def _parse_target(text: str) -> tuple[str, object]:
     from ehpolicy.scenario import parse_value
 
-    name, equals, value = text.partition("=")
-    name = name.strip().lower().replace("-", "_")
-    name = _TARGET_ALIASES.get(name, name)
-    if name not in _TARGETS or not equals:
-        raise InputError(f"--for {text}: write TARGET=VALUE; {nearest_spelling(name, _TARGETS)}")
-    return name, parse_value(value)
+    targets: dict[str, object] = {}
+    for text in texts:
+        name, equals, value = text.partition("=")
+        name = name.strip().lower().replace("-", "_")
+        name = _TARGET_ALIASES.get(name, name)
+        if name not in _TARGETS or not equals:
+            raise InputError(f"--for {text}: write TARGET=VALUE; {nearest_spelling(name, _TARGETS)}")
+        target = parse_value(value)
+        refuse_different(f"--for {name}", [targets.setdefault(name, target), target])
+    return targets

@@ -4,7 +4,7 @@ import contextlib
 import re
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from ehpolicy.device.ports import PORT_ERRORS, close_port, open_port
@@ -19,7 +19,6 @@ _SOFT_RESET = b"\x03\x04"  # at MicroPython's prompt: drop the line, and run mai
 _SOFT_RESETS_A_REQUEST = 2
 _REOPEN_PAUSE_S = 0.1
 _PSEUDO_TERMINALS = ("/dev/pts/", "/dev/ttys")  # on Linux and macOS
-_LINES_A_WRITE = 7  # an emulated node takes so many frame requests in one step
 _BACKLOG_S = 0.2  # MicroPython sends its old output 16 ms after DTR rises
 # The end of a MicroPython traceback, unless it is the prompt's complaint about one of our requests.
 _FAULT = re.compile(rb'(?<!"<stdin>", line 1)\n(\w*Error: [ -~]*)\n')
@@ -44,9 +43,6 @@ class Channel:
         self._reader = Reader()
         self._inbox: deque[Message] = deque()
         self._sequence = 0
-        self._unsent: list[bytes] = []
-        self._unanswered: deque[Message] = deque()
-        self.retries = 0
 
     def close(self) -> None:
         close_port(self._serial)
@@ -59,44 +55,34 @@ class Channel:
 
     def exchange(self, letter: str, payload: bytes = b"", extra_s: float = 0.0) -> Message:
         """Send a request and return the reply, which may be an error. `extra_s` allows for a slow one."""
-        self._sequence = (self._sequence + 1) % 256
-        line = Message(">", letter, self._sequence, payload).encode()
+        request = self._new_request(letter, payload)
+        line = request.encode()
         self._reader.forget_noise()
         give_up = time.monotonic() + self.patience_s + extra_s
         soft_resets = 0
         faults: list[bytes] = []  # kept here, since later noise pushes them out
         while True:
             self._write(line)
-            if reply := self._await_reply(letter):
+            if reply := self._await_reply(request, self.retry_s):
                 return reply
             faults = _FAULT.findall(b"\n" + self._reader.noise) or faults
             if time.monotonic() >= give_up:
                 raise LinkError(f"the node on {self.port} does not answer: {self._diagnosis(line, faults)}")
-            self.retries += 1
             # An upload, or a byte garbled into Ctrl-C, leaves a MicroPython board at its prompt.
             if soft_resets < _SOFT_RESETS_A_REQUEST and self._at_prompt(line):
                 soft_resets += 1
                 self._reader.forget_noise()
                 self._write(_SOFT_RESET)
 
-    def send_ahead(self, letter: str, payload: bytes) -> None:
-        """Send a request once, without waiting for its reply, to a node that can take that."""
-        self._sequence = (self._sequence + 1) % 256
-        self._unanswered.append(request := Message(">", letter, self._sequence, payload))
-        self._unsent.append(request.encode())
-        if len(self._unsent) == _LINES_A_WRITE:
-            self._flush()
-
-    def oldest_reply(self) -> Message:
-        """Wait for the reply to the oldest request of `send_ahead`. Raise OutOfStep if it is not next."""
-        if len(self._unsent) == len(self._unanswered):
-            self._flush()
-        request, give_up = self._unanswered.popleft(), time.monotonic() + self.patience_s
-        while not (reply := self.receive()) and time.monotonic() < give_up:
-            pass
-        if not reply or (reply.letter, reply.sequence) != (request.letter, request.sequence):
-            raise OutOfStep
-        return reply
+    def exchange_at_once(self, letter: str, payloads: Sequence[bytes]) -> Iterator[Message]:
+        """Send requests in one go, to a node that can take that. Yield the replies, or raise OutOfStep."""
+        requests = [self._new_request(letter, payload) for payload in payloads]
+        self._write(b"".join(request.encode() for request in requests))
+        for request in requests:
+            reply = self._await_reply(request, self.patience_s)
+            if not reply or reply.letter != letter:
+                raise OutOfStep
+            yield reply
 
     def stop_at_prompt(self) -> None:
         """Interrupt whatever a MicroPython board runs."""
@@ -129,17 +115,17 @@ class Channel:
             return None
         return message
 
-    def _await_reply(self, letter: str) -> Message | None:
-        retry = time.monotonic() + self.retry_s
-        while self._inbox or time.monotonic() < retry:
+    def _new_request(self, letter: str, payload: bytes) -> Message:
+        self._sequence = (self._sequence + 1) % 256
+        return Message(">", letter, self._sequence, payload)
+
+    def _await_reply(self, request: Message, wait_s: float) -> Message | None:
+        give_up = time.monotonic() + wait_s
+        while self._inbox or time.monotonic() < give_up:
             reply = self.receive()
-            if reply and reply.sequence == self._sequence and reply.letter in (letter, "E"):
+            if reply and reply.sequence == request.sequence and reply.letter in (request.letter, "E"):
                 return reply
         return None
-
-    def _flush(self) -> None:
-        self._write(b"".join(self._unsent))
-        self._unsent.clear()
 
     def _write(self, data: bytes) -> None:
         try:

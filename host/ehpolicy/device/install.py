@@ -2,8 +2,8 @@
 
 import ast
 import contextlib
+import itertools
 import shutil
-import subprocess
 import sys
 import tempfile
 from dataclasses import dataclass
@@ -13,6 +13,7 @@ from pathlib import Path
 from ehpolicy.arguments import checked
 from ehpolicy.device.bytecode import SOURCE_DIR, precompile
 from ehpolicy.device.channel import Channel
+from ehpolicy.device.programs import Program
 from ehpolicy.device.sim.emulated import is_emulated
 from ehpolicy.errors import InputError, LinkError
 
@@ -69,12 +70,13 @@ def install_firmware(port: str, board_file: str | PathLike[str] | None = None) -
             _stage_board_file(board, stage)  # first, so that a bad one leaves the board untouched
         with contextlib.closing(Channel(port, _BAUD, lambda event: None)) as channel:
             channel.stop_at_prompt()  # mpremote tries only once, and misses a board that boots or sleeps
-        platform, mpy_version, names, main_is_ours = _probe(port)
+        platform, mpy_version, names, main_is_ours = _probe(port, stage)
         if board is None and _BOARD_FILE not in names:
             board = _default_board_file(platform)
             _stage_board_file(board, stage)
         modules = _stage_modules(stage, mpy_version)
-        backup = _unused_backup_name(names) if "main.py" in names and not main_is_ours else None
+        free_name = next(name for n in itertools.count(1) if (name := f"main.py.{n}") not in names)
+        backup = free_name if "main.py" in names and not main_is_ours else None
         shutil.copyfile(SOURCE_DIR / "main.py", stage / "main.py")
         clear = _CLEAR + (f"os.rename('main.py', {backup!r})" if backup else "")
         top_files = [_BOARD_FILE, "main.py"] if board else ["main.py"]
@@ -83,9 +85,9 @@ def install_firmware(port: str, board_file: str | PathLike[str] | None = None) -
     return Installed(platform, precompiled=modules[0].endswith(".mpy"), board_file=board, backup=backup)
 
 
-def _probe(port: str) -> tuple[str, int, list[str], bool]:
+def _probe(port: str, stage: Path) -> tuple[str, int, list[str], bool]:
     """Ask for the board's platform, its .mpy version, its files, and whether its main.py is ours."""
-    for line in _mpremote(port, ["exec", _PROBE], _PROBE_TIMEOUT_S).splitlines():
+    for line in _mpremote(port, ["exec", _PROBE], _PROBE_TIMEOUT_S, stage):
         if line.startswith("ehpolicy "):
             platform, mpy_version, names, main_is_ours = ast.literal_eval(line.removeprefix("ehpolicy "))
             return platform, mpy_version, names, main_is_ours
@@ -123,29 +125,15 @@ def _stage_modules(stage: Path, mpy_version: int) -> list[str]:
     return [Path(shutil.copy(source, stage)).name for source in sources]
 
 
-def _unused_backup_name(names: list[str]) -> str:
-    return next(name for number in range(1, len(names) + 2) if (name := f"main.py.{number}") not in names)
-
-
-def _mpremote(port: str, commands: list[str], timeout_s: float, folder: Path | None = None) -> str:
-    # mpremote runs in `folder`. On Windows a name such as COM3 "exists" in every folder, but is no path.
+def _mpremote(port: str, commands: list[str], timeout_s: float, folder: Path) -> list[str]:
+    """Run mpremote in `folder`, and return the lines that it printed."""
+    # On Windows a name such as COM3 "exists" in every folder, but is no path.
     is_path = sys.platform != "win32" and "://" not in port and Path(port).exists()
     device = str(Path(port).absolute()) if is_path else port
     # `resume` skips the soft reset, which the unix port does not survive.
     command = [sys.executable, "-m", "mpremote", "connect", f"port:{device}", "resume", *commands]
-    cure = "check that it runs MicroPython and has free flash, then reset it and run this again"
-    try:
-        done = subprocess.run(
-            command,
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            errors="replace",
-            timeout=timeout_s,
-            cwd=folder,
-        )
-    except subprocess.TimeoutExpired:
-        raise LinkError(f"the board on {port} does not answer mpremote; {cure}") from None
-    if done.returncode:
-        reason = (done.stderr.strip() or done.stdout.strip()).rpartition("\n")[2]
-        raise LinkError(f"mpremote failed on {port} ({reason}); {cure}")
-    return done.stdout
+    succeeded, lines = Program(command, folder).finish(timeout_s)
+    if not succeeded:
+        cure = "check that it runs MicroPython and has free flash, then reset it and run this again"
+        raise LinkError(f"mpremote failed on {port} ({lines[-1]}); {cure}")
+    return lines

@@ -4,7 +4,6 @@ import contextlib
 import struct
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from numbers import Integral
 from typing import TypeVar
 
 from ehpolicy import units
@@ -91,12 +90,6 @@ class Link:
                 f"the node on {self.channel.port} speaks protocol {version}, and this ehpolicy "
                 f"{protocol.VERSION}; upgrade ehpolicy, or install its firmware on the node"
             )
-        if len(payload) == protocol.FIRST_FIRMWARES_HELLO_BYTES:
-            self._request("G")  # so that it goes on with its table at once
-            raise InputError(
-                f"the node on {self.channel.port} has the first firmware, which is too old; "
-                "install the present one with `ehpolicy flash --firmware`, or rebuild it if it is in C"
-            )
         if not hasattr(self, "hello"):
             self.resets = 0  # opening the port resets some boards
         self.hello = self._parsed(protocol.parse_hello, payload)
@@ -112,10 +105,10 @@ class Link:
             table: what `export` or `read_table` returned.
         """
         if table.pace and not self.hello.reads_pace:
-            raise _built_without("pace", "it keeps its table", "rebuild it with EH_PACE=1")
+            raise InputError("the node's firmware was built without pace; rebuild it with EH_PACE=1")
         if table.version not in self.hello.table_versions:
             cure = "export the table again" if table.version == 1 else "rebuild it with both formats"
-            raise _built_without(f"table format {table.version}", "it keeps its table", cure)
+            raise InputError(f"the node's firmware was built without table format {table.version}; {cure}")
         data = table.to_bytes()
         if len(data) > self.hello.max_table_bytes:
             raise InputError(
@@ -148,40 +141,21 @@ class Link:
 
         The node starts as after a boot, or else in `zone` and with the three words of a pace's `state`.
         """
-        if not _is_word(zone):
-            raise InputError(f"the zone {zone!r} cannot be used; give the number of one of the table's zones")
-        if state is not None:
-            if not (isinstance(state, Sequence) and len(state) == 3 and all(map(_is_word, state))):
-                raise InputError(f"the state {state!r} cannot be used; give three numbers from 0 to 65535")
-            if not self.hello.reads_pace:
-                raise _built_without("pace", "it takes no state", "rebuild it with EH_PACE=1")
-        before = self._radio, self._zone, self._state
         self._radio, self._zone, self._state = radio, zone, state
-        try:
-            self._despite_resets(self._enter_test)
-        except _Refused as refusal:
-            self._radio, self._zone, self._state = before  # a refused request has no effect
-            if refusal.code == Refusal.OUT_OF_RANGE and zone:
-                raise InputError(f"the node's table has no zone {zone}; give a lower one") from None
-            raise
+        self._despite_resets(self._enter_test)
 
     def frame(self, reading: int, trough: int) -> Decision:
-        """Run one frame on `reading`. `trough` is the reading after the previous frame's payment."""
-        if self._radio is None:
-            raise InputError("the node is not in a test; call begin_test() first")
+        """Run one frame of a test. `trough` is the reading after the previous frame's payment."""
         if not (0 <= reading <= MAX_READING and 0 <= trough <= MAX_READING):
             raise InputError(f"readings {reading} and {trough} must both be from 0 to {MAX_READING}")
         extra_s = _RADIO_FRAME_S if self._radio else 0.0
         payload = self._despite_resets(lambda: self._request("F", words(trough, reading), extra_s))
         return self._decision(payload)
 
-    def send_frame_ahead(self, reading: int, trough: int) -> None:
-        """Request a frame without waiting for it. Only a port that `takes_requests_ahead` allows this."""
-        self.channel.send_ahead("F", words(trough, reading))
-
-    def oldest_decision(self) -> Decision:
-        """Wait for the answer to the oldest request of `send_frame_ahead`."""
-        return self._decision(self.channel.oldest_reply().payload)
+    def frames_at_once(self, frames: Sequence[tuple[int, int]]) -> Iterator[Decision]:
+        """Run a frame for each reading and trough. Only a port that `takes_requests_ahead` allows this."""
+        replies = self.channel.exchange_at_once("F", [words(trough, reading) for reading, trough in frames])
+        return (self._decision(reply.payload) for reply in replies)
 
     def release(self) -> None:
         """Send the node back to the field at once, and not after 30 s."""
@@ -249,7 +223,8 @@ class Link:
             return parse(payload)
         except struct.error:
             raise LinkError(
-                f"the node on {self.channel.port} sent too short a line; check it against docs/protocol.md"
+                f"the node on {self.channel.port} sent too short a line, as the first firmware does; "
+                "install the present one with `ehpolicy flash --firmware`, or rebuild it if it is in C"
             ) from None
 
     def _on_event(self, event: Message) -> None:
@@ -262,14 +237,6 @@ class Link:
                 self.resets += 1
             self._reset_counted, self._last_count = False, count
             self._reports.append((count, decision))
-
-
-def _is_word(value: object) -> bool:
-    return isinstance(value, Integral) and 0 <= int(value) <= 0xFFFF
-
-
-def _built_without(feature: str, outcome: str, cure: str) -> InputError:
-    return InputError(f"the node's firmware was built without {feature}, so {outcome}; {cure}")
 
 
 def _explained(refusal: _Refused, table: Table) -> Exception:

@@ -53,8 +53,6 @@ class Log:
     rows: tuple[LogRow, ...]
     table: Table | None  # the node's, where it was given or fetched
     resets: int
-    missed: int  # frames that the node counted, but whose reports did not arrive
-    interrupted: bool  # by Ctrl-C
     duration_s: float = 0.0  # of the listening, which may go on long after the last row
 
     @property
@@ -62,8 +60,12 @@ class Log:
         return [row.zone for row in self.rows]
 
     @property
-    def packets(self) -> list[int]:
-        return [row.packets for row in self.rows]
+    def missed(self) -> int:
+        """The frames that the node counted, but whose reports did not arrive."""
+        return sum(
+            (row.frame - before.frame - 1) % COUNT_AFTER_WRAP if row.resets == before.resets else row.frame
+            for before, row in itertools.pairwise(self.rows)
+        )
 
     def warnings_about_sleeps(self) -> list[Notice]:
         """Warn of each interval that the node, timed by the host's clock, does not keep."""
@@ -95,7 +97,7 @@ def monitor(
     table: Table | str | PathLike[str] | None = None,
     fetch_table: bool = False,
     battery: Battery | None = None,
-    on_row: Callable[[LogRow], None] | None = None,
+    on_row: Callable[[LogRow], object] = lambda row: None,
 ) -> Log:
     """Log a node's frames until there are `frames`, `seconds` have passed, or Ctrl-C.
 
@@ -128,38 +130,16 @@ def monitor(
             table = _prepare(link, table)  # any backlog comes before the node's replies
         else:
             link.channel.drop_backlog()
-        start_s = time.monotonic()
-        rows, interrupted = _record(_reports(link, table, start_s, seconds), frames, log_file, on_row)
-        return Log(
-            rows=rows,
-            table=table,
-            resets=link.resets,
-            missed=_missed(rows),
-            interrupted=interrupted,
-            duration_s=time.monotonic() - start_s,
-        )
-
-
-def _record(
-    reports: Iterator[LogRow],
-    frames: int | None,
-    log_file: LogFile | None,
-    on_row: Callable[[LogRow], None] | None,
-) -> tuple[tuple[LogRow, ...], bool]:
-    """Collect up to `frames` rows. Return them, and whether Ctrl-C ended that."""
-    rows = []
-    try:
-        for row in reports:
-            rows.append(row)
-            if log_file:
-                log_file.add(asdict(row))
-            if on_row:
+        start_s, rows = time.monotonic(), []
+        with contextlib.suppress(KeyboardInterrupt):
+            for row in _reports(link, table, start_s, seconds):
+                rows.append(row)
+                if log_file:
+                    log_file.add(asdict(row))
                 on_row(row)
-            if len(rows) == frames:
-                break
-    except KeyboardInterrupt:
-        return tuple(rows), True
-    return tuple(rows), False
+                if len(rows) == frames:
+                    break
+        return Log(rows=tuple(rows), table=table, resets=link.resets, duration_s=time.monotonic() - start_s)
 
 
 def _prepare(link: Link, table: Table | None) -> Table:
@@ -194,14 +174,3 @@ def _reports(link: Link, table: Table | None, start_s: float, seconds: float | N
                 resets=link.resets,
             )
             yield PacedLogRow(**asdict(row), **decision.state._asdict()) if decision.state else row
-
-
-def _missed(rows: tuple[LogRow, ...]) -> int:
-    """Count the frames whose reports did not arrive."""
-    missed = 0
-    for before, row in itertools.pairwise(rows):
-        if row.resets != before.resets:
-            missed += row.frame
-        else:
-            missed += (row.frame - before.frame - 1) % COUNT_AFTER_WRAP
-    return missed

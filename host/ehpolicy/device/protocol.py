@@ -9,15 +9,14 @@ from typing import NamedTuple
 
 from ehpolicy.notices import Notice
 from ehpolicy.table import Decision
-from ehpolicy.table.exports import show_interval
 from ehpolicy.table.format import VERSIONS, Table
 from ehpolicy.table.pace import PaceState
+from ehpolicy.table.text import show_interval
 from ehpolicy.table.zones import UNITS, Unit, stated_power
 
 VERSION = 1
 CHUNK_BYTES = 32
 COUNT_AFTER_WRAP = 0x8000  # a node's frame count goes on from here, so that only a boot makes it low
-FIRST_FIRMWARES_HELLO_BYTES = 14  # its reply lacks the word that lists the table formats
 
 _FROM_NODE = re.compile(rb"([<!])([A-Z])([0-9A-F]{2})((?:[0-9A-F]{2}){0,34})([0-9A-F]{4})\Z")
 _LINE_END = re.compile(rb"[\r\n]")

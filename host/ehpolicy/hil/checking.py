@@ -1,7 +1,9 @@
 """Runs a node on a simulated battery, and compares its decisions and its reward with the prediction."""
 
 import contextlib
+import math
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ehpolicy import units
@@ -9,11 +11,10 @@ from ehpolicy.defaults import Progress
 from ehpolicy.device import connect, is_emulated
 from ehpolicy.device.channel import OutOfStep
 from ehpolicy.device.sim.emulated import takes_requests_ahead
-from ehpolicy.hil.ahead import RunningAhead
 from ehpolicy.hil.decisions import DecisionChecker
-from ehpolicy.hil.results import NodeCheck
 from ehpolicy.model.tables import policy_of
 from ehpolicy.notices import Notice
+from ehpolicy.results import Result
 from ehpolicy.solver.evaluator import Evaluator, SimulatedBattery
 from ehpolicy.table import Table
 
@@ -37,6 +38,37 @@ class CheckOptions(NamedTuple):
     """Once this returns True, the run ends early."""
 
 
+@dataclass(frozen=True)
+class NodeCheck(Result):
+    """How a node's decisions and reward compared with the prediction. `cause` explains a failure."""
+
+    passed: bool
+    frames: int
+    probes: int
+    """The decisions that were checked besides the frames, on both sides of every threshold."""
+    mismatches: int
+    predicted: float
+    measured: float
+    interval: list[float]
+    cause: str | None
+    port: str
+    firmware: str
+    checksum: str
+    resets: int
+    warnings: list[Notice]
+    steps: str = field(default="frames", repr=False, compare=False)
+    """The word for what `frames` counts: "frames" or "wakes"."""
+
+    def describe_reward(self) -> str:
+        """Return the measured reward beside its prediction, in words."""
+        measured, predicted, low, high = (
+            units.figure(reward, 6) for reward in (self.measured, self.predicted, *self.interval)
+        )
+        is_exact = math.isclose(self.interval[0], self.interval[1], rel_tol=1e-6)
+        within = "by the replay" if is_exact else f"(interval {low} to {high})"
+        return f"{measured} measured, {predicted} predicted {within}"
+
+
 def run_check(
     options: CheckOptions, evaluator: Evaluator, table: Table, new_battery: Callable[[], SimulatedBattery]
 ) -> NodeCheck:
@@ -54,17 +86,14 @@ def _run(
     with connect(port, options.baud) as link:
         if options.flash or is_emulated(port):
             link.load(table)
-        link.greet()
         if link.hello.table_checksum != table.checksum and (held := link.read_table()) == table:
             table = held  # the same policy in other bytes, such as those of format 1
         if not is_emulated(port) and (warning := link.hello.warning_for(table)):
             warnings.append(warning)
-        checker = DecisionChecker(link, table, options.radio)
+        checker = DecisionChecker(link, table, options.radio, runs_ahead)
         probes = checker.probe_edges()
-        ahead = RunningAhead(checker, link, table) if runs_ahead else None
-        frames, measured = _drive(ahead or checker, battery, options), battery.reward / battery.frames
-        if ahead:
-            ahead.catch_up()
+        frames, measured = _drive(checker, battery, options), battery.reward / battery.frames
+        checker.catch_up()
         predicted, low, high = evaluator.predict_reward(policy, frames)
         low, high = low * (1 - _ROUNDING), high * (1 + _ROUNDING)
         if high - low > _WIDEST_USEFUL_INTERVAL * predicted > 0:
@@ -89,7 +118,7 @@ def _run(
         )
 
 
-def _drive(checker: DecisionChecker | RunningAhead, battery: SimulatedBattery, options: CheckOptions) -> int:
+def _drive(checker: DecisionChecker, battery: SimulatedBattery, options: CheckOptions) -> int:
     """Run the frames and return their count. The battery pays for the node's answer, right or wrong."""
     checker.boot()
     trough, frames, progress = 0, options.frames, options.progress

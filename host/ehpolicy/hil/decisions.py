@@ -1,33 +1,31 @@
-"""Compares each of a node's decisions with its table, and names the likely cause where they differ."""
+"""Compares each of a node's decisions with its table, and describes the first that differs.
 
-from typing import NamedTuple
+To wait for each reply of an emulated node takes most of a check's time, so the checker can run ahead of it.
+It then sends the same requests in batches, and the battery pays for the table's action. That is the node's
+own action until one is wrong, and then the checker raises OutOfStep.
+"""
+
+from copy import copy
 
 from ehpolicy.device import Link
+from ehpolicy.device.channel import OutOfStep
 from ehpolicy.device.protocol import wrong_interval
-from ehpolicy.hil.pace_faults import PaceFaults
 from ehpolicy.table import Controller, Decision, Table
+from ehpolicy.table.pace import PaceState
 from ehpolicy.table.probes import Probe, edge_readings, probes
 
-
-class Mismatch(NamedTuple):
-    expected: Decision
-    found: Decision
-    trough: int
+_FRAMES_A_BATCH = 128
 
 
 class DecisionChecker:
-    """Asks a node for decisions, and keeps what it needs to explain any that differ from the table's."""
+    """Asks a node for decisions, and counts those that differ from the table's."""
 
-    def __init__(self, link: Link, table: Table, radio: bool) -> None:
-        self._link, self._table, self._radio = link, table, radio
-        self._controller = Controller(table)
-        self._readings_used: set[int] = set()
-        self._zones_found: set[int] = set()
+    def __init__(self, link: Link, table: Table, radio: bool, runs_ahead: bool = False) -> None:
+        self._link, self._table, self._radio, self._runs_ahead = link, table, radio, runs_ahead
+        self._controller, self._controller_ahead = Controller(table), Controller(table)
+        self._batch: list[tuple[int, int]] = []  # readings and troughs that the node has yet to get
         self.mismatches = 0
-        self._examples: dict[tuple[int, int], Mismatch] = {}
-        self._interval_fault: str | None = None
-        self._pace_faults = PaceFaults(table) if table.pace else None
-        self._origin: str | None = None  # "boot" or "given": where the state of a test's first wake is from
+        self._first_fault: str | None = None
 
     def probe_edges(self) -> int:
         """Cross every threshold from both sides, as a reading and as a trough. Return the count.
@@ -50,48 +48,32 @@ class DecisionChecker:
 
     def decide(self, reading: int, trough: int) -> int:
         """Run one frame, and return the node's own action, right or wrong."""
-        found = self._link.frame(reading, trough)
-        self.judge(reading, trough, found)
-        return found.action
+        if not self._runs_ahead:
+            found = self._link.frame(reading, trough)
+            self._judge(reading, trough, found)
+            return found.action
+        self._controller_ahead.observe(trough)
+        action = self._controller_ahead.wake(reading).action
+        self._batch.append((reading, trough))
+        if len(self._batch) == _FRAMES_A_BATCH:
+            self.catch_up()
+        return action
 
-    def judge(self, reading: int, trough: int, found: Decision) -> None:
-        """Compare the node's next decision with the table's."""
-        self._controller.observe(trough)
-        probe = Probe(self._controller.zone, self._controller.state, reading)
-        expected = self._controller.wake(reading)
-        if found != expected:
-            self.mismatches += 1
-            self._examples.setdefault((reading, found.zone), Mismatch(expected, found, trough))
-        elif fault := wrong_interval(self._table, found):  # decisions are equal whatever their intervals
-            self.mismatches += 1
-            self._interval_fault = self._interval_fault or f"{fault}; check how the firmware reads the times"
-        elif expected.state and found.state != expected.state:
-            self.mismatches += 1
-        if self._pace_faults:
-            self._pace_faults.note(probe, expected, found, self._origin)
-            self._controller.state, self._origin = found.state or expected.state, None
-        self._readings_used.add(found.reading)
-        self._zones_found.add(found.zone)
-        self._controller.zone = min(found.zone, len(self._table.zones) - 1)  # so that a mistake counts once
+    def catch_up(self) -> None:
+        """Have the node run the frames by which the checker is ahead."""
+        batch, self._batch = self._batch, []
+        for (reading, trough), found in zip(batch, self._link.frames_at_once(batch), strict=False):
+            self._judge(reading, trough, found)
+            if self.mismatches:
+                raise OutOfStep
 
     def cause(self) -> str | None:
-        """Return the likely cause and cure of the mismatches, or None if all is right."""
-        table, examples = self._table, list(self._examples.values())
+        """Describe what is wrong with the node, with a cure. Return None if all is right."""
         checksum = self._link.hello.table_checksum
-        if checksum != table.checksum:
-            held = "no table" if checksum is None else f"table {checksum:08X}"
-            return f"wrong table: the node holds {held}, not {table.checksum:08X}; load it with --flash"
-        pace_fault = self._pace_faults.cause() if self._pace_faults else None
-        if not examples:
-            return self._interval_fault or pace_fault
-        if len(self._readings_used) == 1:
-            stuck = min(self._readings_used)
-            return f"stuck reading: the node used {stuck} whatever it was sent; check how it reads its charge"
-        for expected, found, _ in examples:
-            if found.reading != expected.reading:
-                cause = f"the node used {found.reading} when it was sent {expected.reading}"
-                return f"wrong reading: {cause}; check how it reads its charge"
-        return pace_fault or self._cause_in_the_lookup(examples)
+        if checksum == self._table.checksum:
+            return self._first_fault
+        held = "no table" if checksum is None else f"table {checksum:08X}"
+        return f"wrong table: the node holds {held}, not {self._table.checksum:08X}; load it with --flash"
 
     def _probe_the_pace(self) -> int:
         from_states = probes(self._table)
@@ -103,25 +85,53 @@ class DecisionChecker:
         return len(from_states) + 1
 
     def _begin(self, radio: bool, probe: Probe | None = None) -> None:
-        self._controller, self._origin = Controller(self._table), "given" if probe else "boot"
+        self.catch_up()
+        self._controller = Controller(self._table)
         if probe:
             self._controller.zone, self._controller.state = probe.zone, probe.state
+        self._controller_ahead = copy(self._controller)
         self._link.begin_test(radio, zone=self._controller.zone, state=probe.state if probe else None)
 
-    def _cause_in_the_lookup(self, examples: list[Mismatch]) -> str:
-        expected, found, _ = examples[0]
-        edges = {edge for zone in self._table.zones[1:] for edge in (zone.rise, zone.fall)}
-        beside = edges | {edge - 1 for edge in edges}
-        where = f"at reading {expected.reading} the node chose zone {found.zone}, not {expected.zone}"
-        if len(self._zones_found) == 1 < len(self._table.zones):
-            cause = f"the node never left zone {found.zone}"
-            return f"stuck reading or zone: {cause}; check how it reads its charge"
-        if all(
-            one.found.zone != one.expected.zone and {one.expected.reading, one.trough} & beside
-            for one in examples
-        ):
-            return f"off by one at a threshold: {where}; a zone starts at its threshold, so compare with >="
+    def _judge(self, reading: int, trough: int, found: Decision) -> None:
+        """Compare the node's next decision with the table's."""
+        self._controller.observe(trough)
+        before = self._controller.state
+        expected = self._controller.wake(reading)
+        if fault := self._fault(expected, found, trough, before):
+            self.mismatches += 1
+            self._first_fault = self._first_fault or fault
+        # Go on from the node's own zone and state, so that a mistake counts once.
+        self._controller.zone = min(found.zone, len(self._table.zones) - 1)
+        if expected.state and found.state:
+            self._controller.state = found.state
+
+    def _fault(
+        self, expected: Decision, found: Decision, trough: int, before: PaceState | None
+    ) -> str | None:
+        """Describe the first part of a decision that is wrong, since each part feeds those after it."""
+        if found.reading != expected.reading:
+            cause = f"the node used {found.reading} when it was sent {expected.reading}"
+            return f"wrong reading: {cause}; check how it reads its charge"
         if found.zone != expected.zone:
-            return f"wrong zone: {where}; check the firmware's lookup against docs/table-format.md"
-        sent = f"action {found.action} ({found.packets} packets at setting {found.setting})"
-        return f"wrong action: in zone {found.zone} the node took {sent}; check how the firmware reads a zone"
+            start = f"a trough of {trough} and {_words(before)}" if before else f"a trough of {trough}"
+            return (
+                f"wrong zone: at reading {found.reading}, after {start}, "
+                f"the node chose zone {found.zone}, not {expected.zone}; "
+                "check it against docs/table-format.md, and that it is not off by one at a threshold"
+            )
+        if found != expected:  # which compares neither intervals nor states
+            sent = f"action {found.action} ({found.packets} packets at setting {found.setting})"
+            return f"wrong action: in zone {found.zone} the node took {sent}; check how it reads a zone"
+        if fault := wrong_interval(self._table, found):
+            return f"{fault}; check how the firmware reads the times"
+        if expected.state and found.state != expected.state:
+            return (
+                f"wrong state: at reading {found.reading} the node went from {_words(before)} to "
+                f"{_words(found.state)}, not {_words(expected.state)}; "
+                "check its pace against docs/table-format.md"
+            )
+        return None
+
+
+def _words(state: PaceState | None) -> str:
+    return f"state {state.pace:04X} {state.expected:04X} {state.clock:04X}" if state else "no state"

@@ -6,8 +6,7 @@ from functools import partial
 
 from ehpolicy.device import is_emulated
 from ehpolicy.errors import Error, InputError
-from ehpolicy.hil.checking import CheckOptions, run_check
-from ehpolicy.hil.results import NodeCheck
+from ehpolicy.hil.checking import CheckOptions, NodeCheck, run_check
 from ehpolicy.jobs.further_studies import further_studies
 from ehpolicy.jobs.solving import left_out_warnings
 from ehpolicy.model import Case, build_model

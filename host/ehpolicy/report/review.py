@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ehpolicy.hil.results import NodeCheck
+from ehpolicy.hil.checking import NodeCheck
 from ehpolicy.model.outcome import Outcome
 from ehpolicy.signoff.results import Solution
 from ehpolicy.table import Table

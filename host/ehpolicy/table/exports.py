@@ -13,14 +13,13 @@ from ehpolicy.outputs import check_outputs
 from ehpolicy.table.controller import Controller
 from ehpolicy.table.format import Table
 from ehpolicy.table.library import library_zip
-from ehpolicy.table.pace_text import describe_pace
 from ehpolicy.table.probes import probes
 from ehpolicy.table.recognising import kind_of_table
 from ehpolicy.table.slots import MARK_SIZE, SLOT_ADDRESSES, SLOT_SIZE, generation_mark
+from ehpolicy.table.text import describe
 from ehpolicy.table.zones import stored_power
 
 _BYTES_A_LINE = 12
-_TIME_UNITS_MS = {"d": 86_400_000, "h": 3_600_000, "min": 60_000, "s": 1000, "ms": 1}
 
 
 @checked
@@ -58,33 +57,6 @@ def render_table(table: Table, suffix: str, title: str = "") -> bytes:
     return _TEXT_FORMS[suffix.lower()](table, title).encode()
 
 
-def describe(table: Table) -> list[str]:
-    """Return the lines that show a table to people: a summary, a row for each zone, then any pace."""
-    count = len(table.zones)
-    timing = "an interval a zone" if table.has_intervals else f"frame {table.frame_ms} ms"
-    heading = "zone   rise   fall  action  setting  power_dbm  packets"
-    lines = [
-        f"{count} {'zones' if count > 1 else 'zone'}, {timing}, "
-        f"readings in {'mV' if table.unit == 'mV' else 'levels'}, format {table.version}, "
-        f"{len(table.to_bytes())} bytes, checksum {table.checksum:08X}",
-        f"{heading}  interval" if table.has_intervals else heading,
-    ]
-    for number, zone in enumerate(table.zones):
-        power = "-" if zone.power_cdbm is None else f"{zone.power_cdbm / 100:.2f}"
-        interval = f" {show_interval(zone.interval_ms):>9}" if zone.interval_ms else ""
-        lines.append(
-            f"{number:4} {zone.rise:6} {zone.fall:6} {zone.action:7} {zone.setting:8} "
-            f"{power:>10} {zone.packets:8}{interval}"
-        )
-    return lines + (describe_pace(table, table.law) if table.law else [])
-
-
-def show_interval(interval_ms: int) -> str:
-    """Format a time exactly, in the largest unit that divides it: "5 min", "90 s"."""
-    unit = next(unit for unit, unit_ms in _TIME_UNITS_MS.items() if max(interval_ms, 1) % unit_ms == 0)
-    return f"{interval_ms // _TIME_UNITS_MS[unit]} {unit}"
-
-
 def _comment(table: Table, title: str) -> list[str]:
     # One line of plain characters: nothing in it can end a comment, splice a line, form a trigraph,
     # or declare a source encoding (for which reason it also never stands in the first two lines).
@@ -110,7 +82,7 @@ def _c_header(table: Table, title: str) -> str:
         "",
         f"#define EH_POLICY_TABLE_SIZE {len(table.to_bytes())}u",
         "",
-        "#if defined(__GNUC__)",
+        "#if defined(__GNUC__)",  # on an MSP430, the first release's eh_table.c misreads an odd address
         "__attribute__((aligned(2)))",
         "#endif",
         "static const uint8_t eh_policy_table[EH_POLICY_TABLE_SIZE] = {",

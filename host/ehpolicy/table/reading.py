@@ -9,7 +9,6 @@ from collections.abc import Callable
 from dataclasses import fields
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ehpolicy.arguments import checked
 from ehpolicy.errors import InputError
@@ -19,9 +18,6 @@ from ehpolicy.table.library import header_in
 from ehpolicy.table.pace import Pace
 from ehpolicy.table.slots import MARK_SIZE, SLOT_ADDRESSES, SLOT_SIZE
 from ehpolicy.table.zones import MAX_FRAME_MS, Unit, Zone, checked_zones, whole_number
-
-if TYPE_CHECKING:
-    from intelhex import IntelHex
 
 _MAX_FILE_BYTES = 32 << 20  # above the longest export of the largest table
 
@@ -49,22 +45,9 @@ def read_table(path: str | PathLike[str]) -> Table:
         raise InputError(f"{path}: {error}") from None
 
 
-def without_c_comments(text: str) -> str:
-    return re.sub(r"/\*.*?(\*/|\Z)|//[^\n]*", "", text, flags=re.DOTALL)
-
-
-def parse_intel_hex(text: str) -> "IntelHex":
-    """Return the memory image that the text describes, whatever ends its lines."""
-    from intelhex import IntelHex, IntelHexError
-
-    try:
-        return IntelHex(io.StringIO("\n".join(text.split())))
-    except (IntelHexError, ValueError) as error:
-        raise InputError(f"it is not valid Intel HEX ({error}); export the table again") from None
-
-
 def _from_c_header(text: str) -> Table:
-    array = re.search(r"eh_policy_table\[\w*\]\s*=\s*\{([^}]*)\}", without_c_comments(text))
+    code = re.sub(r"/\*.*?(\*/|\Z)|//[^\n]*", "", text, flags=re.DOTALL)  # without its comments
+    array = re.search(r"eh_policy_table\[\w*\]\s*=\s*\{([^}]*)\}", code)
     if array is None:
         raise InputError("it defines no array `eh_policy_table`; export the table again")
     return Table.from_bytes(
@@ -85,7 +68,13 @@ def _from_python_module(text: str) -> Table:
 
 
 def _from_intel_hex(text: str) -> Table:
-    image, start = parse_intel_hex(text), SLOT_ADDRESSES[0] + MARK_SIZE
+    from intelhex import IntelHex, IntelHexError
+
+    try:
+        image = IntelHex(io.StringIO("\n".join(text.split())))  # whatever ends its lines
+    except (IntelHexError, ValueError) as error:
+        raise InputError(f"it is not valid Intel HEX ({error}); export the table again") from None
+    start = SLOT_ADDRESSES[0] + MARK_SIZE
     if start not in image.addresses():
         raise InputError(f"it holds no table at 0x{start:04X}; name a file from `ehpolicy export`")
     data = image.tobinstr(start=start, size=SLOT_SIZE - MARK_SIZE)
@@ -97,13 +86,8 @@ def _pace(values: object) -> Pace | None:
     if values is None:
         return None
     keys = [field.name for field in fields(Pace)]
-    cure = f"give it exactly the keys {', '.join(keys)}"
-    if not isinstance(values, dict):
-        raise InputError(f"pace is {values!r}, not an object; {cure}")
-    faults = [f"has the unknown key {key!r}" for key in values if key not in keys]
-    faults += [f"lacks the key {key!r}" for key in keys if key not in values]
-    if faults:
-        raise InputError(f"pace {faults[0]}; {cure}")
+    if not isinstance(values, dict) or values.keys() != set(keys):
+        raise InputError(f"pace cannot be read; give it exactly the keys {', '.join(keys)}")
     return Pace(**values)
 
 

@@ -12,7 +12,7 @@ from arduino import rig
 from device.bench import FOUR_ZONES, PACED, in_format_1, need_target, run_frames, staircase
 from ehpolicy.device import connect, emulate
 from ehpolicy.device.protocol import Message, Reader, parse_decision
-from ehpolicy.device.sim.avr_build import sketch_command
+from ehpolicy.device.sim.avr import sketch_command
 from ehpolicy.errors import InputError, LinkError
 from ehpolicy.table.library import LARGEST_ON_ATMEGA328P_BYTES, SOURCE_DIR
 from support import changed_copy

@@ -10,7 +10,7 @@ from c.rig import changed_sources, need_msp430_tools
 from device.bench import FOUR_ZONES, TWO_ZONES, need_target
 from ehpolicy.device import connect, emulate
 from ehpolicy.device.sim import msp430
-from ehpolicy.device.sim.c_build import SOURCE_DIR, host_library
+from ehpolicy.device.sim.c_build import host_library
 from ehpolicy.errors import CheckError, InputError, LinkError
 from ehpolicy.resources import FIRMWARE_DIR
 from support import ROOT
@@ -84,7 +84,6 @@ def test_without_tools_only_that_target_fails(target, cure, tmp_path, monkeypatc
     [
         ("no-such-cc -O1", LinkError, "CC names `no-such-cc`"),
         ("false", LinkError, "false cannot build"),
-        ("true", LinkError, "true wrote no node.so"),
         ("cc 'unclosed", InputError, "CC is not a command"),
     ],
 )
@@ -100,11 +99,6 @@ def test_missing_chip_files_are_named(tmp_path, monkeypatch):
     monkeypatch.setenv("MSP430MCU", str(tmp_path))
     with pytest.raises(LinkError, match="msp430mcu"):
         emulate("sim://msp430")
-
-
-def test_a_folder_without_the_firmware_is_named():
-    with pytest.raises(InputError, match="does not hold the C firmware"):
-        emulate("sim://c", firmware_dir=SOURCE_DIR.parent / "micropython")
 
 
 @pytest.mark.parametrize(

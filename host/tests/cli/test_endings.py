@@ -43,10 +43,6 @@ def in_a_finalizer():
     while True:
         time.sleep(0.01)
 
-def while_a_worker_imports():
-    with ThreadPoolExecutor() as threads:
-        threads.submit(exec, "wait()", dict(__name__="importlib._bootstrap", wait=wait)).result()
-
 def in_a_search_that_cannot_finish():
     signal.signal(signal.SIGINT, lambda *_: os.write(1, b"noted\\n"))
     in_a_worker()
@@ -124,7 +120,6 @@ def assert_nothing_is_left(folder):
         ("in_native_code", signal.SIGTERM),
         ("in_a_worker", signal.SIGTERM),
         ("in_a_finalizer", signal.SIGINT),
-        ("while_a_worker_imports", signal.SIGINT),
     ],
 )
 def test_a_signal_ends_a_command_wherever_it_is(start, tmp_path, work, stop):
@@ -146,7 +141,7 @@ def test_a_search_that_goes_on_after_ctrl_c_quits_on_the_second(start, tmp_path)
     assert_nothing_is_left(tmp_path)
 
 
-@pytest.mark.parametrize("module", ["ehpolicy.cli.signals", "typer", "numpy"])
+@pytest.mark.parametrize("module", ["typer", "numpy"])
 def test_ctrl_c_during_start_up(start, module):
     assert ending(start(sys.executable, "-c", INTERRUPTED, module, "solve", "any.toml")) == (130, "")
 

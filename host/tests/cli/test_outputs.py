@@ -16,6 +16,7 @@ from ehpolicy.table.exports import SUFFIXES
 from support import EXAMPLES, SAMPLES
 
 PAPER = EXAMPLES / "paper.toml"
+SUPPLY = SAMPLES / "physics" / "supply.toml"
 TABLES = SAMPLES / "tables"
 TABLE = ehpolicy.read_table(TABLES / "version-2.ehp")
 MEASURED = b"time_s,voltage_v\n0,3.3\n60,3.2\n"
@@ -44,9 +45,9 @@ def project_with_the_library():
         (["sweep", PAPER, "--over", "sensor.zones=[1]", "-o", "mine.csv"], "mine.png"),
         (["reproduce", "-o", "."], "bands.csv"),
         (["reproduce", "-o", "."], "zones.png"),
-        (["replay", SAMPLES / "physics" / "supply.toml", "-o", "mine.csv"], "mine.csv"),
-        (["calibrate", SAMPLES / "physics" / "supply.toml", "log", "--table", "t", "-o", "a.toml"], "a.toml"),
-        (["calibrate", SAMPLES / "physics" / "supply.toml", "log", "--table", "t", "-o", "a.toml"], "a.png"),
+        (["replay", SUPPLY, "-o", "mine.csv"], "mine.csv"),
+        (["calibrate", SUPPLY, "log", "--table", TABLES / "version-2.ehp", "-o", "a.toml"], "a.toml"),
+        (["calibrate", SUPPLY, "log", "--table", TABLES / "version-2.ehp", "-o", "a.toml"], "a.png"),
         (["profile", "absent.csv", "--supply", 3, "-o", "mine.svg"], "mine.svg"),
         (["monitor", "--port", "sim://python", "-o", "mine.csv"], "mine.csv"),
     ],

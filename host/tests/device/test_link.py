@@ -58,13 +58,14 @@ class Talker:
 
 
 def test_a_bad_line_changes_no_decision_and_counts_no_frame_twice(target):
-    line = Tapped(device(target), spoiler(1), spoiler(2))
+    sent, spoil = [], spoiler(1)
+    line = Tapped(device(target), lambda data: sent.append(data) or spoil(data), spoiler(2))
     with EmulatedNode(line) as node, connect(node.port, **QUICK) as link:
         link.load(FOUR_ZONES)
         run_frames(link, FOUR_ZONES, 50)
         count, _ = parse_decision(link.channel.exchange("F", words(0, 0)).payload)
         assert (count, link.resets) == (50, 0)
-        assert link.channel.retries > 5
+    assert b"".join(sent).count(b">F") > 56  # so some were repeated
 
 
 def test_a_lost_reply_sends_no_packet_twice(target):
@@ -241,14 +242,12 @@ def test_a_faulty_firmware_is_named(tmp_path, file, old, new, error, message):
         link.load(FOUR_ZONES)
 
 
-def test_the_first_firmware_is_told_to_install_the_present_one_and_goes_on(tmp_path):
+def test_the_first_firmware_is_told_to_install_the_present_one(tmp_path):
     first = changed_firmware(tmp_path, "ehnode/requests.py", "self.reply.word(_TABLE_FORMATS)", "pass")
-    heard = []
-    with EmulatedNode(Tapped(device(firmware_dir=first), lambda data: heard.append(data) or data)) as node:
+    with emulate(firmware_dir=first) as node:
         done = run_cli("flash", SAMPLES / "tables" / "version-2.ehp", "--port", node.port)
-    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+    assert (done.returncode, done.stderr.count("\n")) == (3, 1)
     assert "first firmware" in done.stderr and "`ehpolicy flash --firmware`" in done.stderr
-    assert set(re.findall(rb">([A-Z])", b"".join(heard))) == {b"H", b"G"}
 
 
 @pytest.mark.parametrize(

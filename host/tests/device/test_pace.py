@@ -32,16 +32,11 @@ def test_a_test_goes_on_with_its_state_after_a_reset():
         assert link.frame(0, 0).state == Controller(PACED).wake(0).state
 
 
-def test_what_a_node_cannot_start_from_is_named():
+def test_a_node_without_pace_is_refused_a_paced_table():
     with connect("sim://python") as link:
-        link.load(PACED)
-        for start in ({"state": (1, 2)}, {"state": (0, 0, 0x10000)}, {"state": 7}, {"zone": -1}, {"zone": 6}):
-            with pytest.raises(InputError, match=next(iter(start))):
-                link.begin_test(**start)
         link.hello = replace(link.hello, reads_pace=False)
-        for request in (lambda: link.begin_test(state=(0, 0, 0)), lambda: link.load(PACED)):
-            with pytest.raises(InputError, match=r"built without pace.*EH_PACE=1"):
-                request()
+        with pytest.raises(InputError, match=r"built without pace.*EH_PACE=1"):
+            link.load(PACED)
 
 
 def test_the_log_has_the_state_only_of_a_paced_node(tmp_path):

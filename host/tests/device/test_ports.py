@@ -2,7 +2,6 @@
 
 import contextlib
 import errno
-import subprocess
 import sys
 import termios
 import time
@@ -136,7 +135,7 @@ def test_mpremote_gets_a_windows_port_by_its_name(monkeypatch, tmp_path, platfor
     (tmp_path / "COM3").touch()  # as Windows has it in every folder
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(install, "sys", SimpleNamespace(platform=platform, executable=sys.executable))
-    done = subprocess.CompletedProcess([], 0, "", "")
-    monkeypatch.setattr(subprocess, "run", lambda command, **_: commands.append(command) or done)
-    install._mpremote("COM3", [], 1.0)
+    done = SimpleNamespace(finish=lambda timeout_s: (True, []))
+    monkeypatch.setattr(install, "Program", lambda command, folder: commands.append(command) or done)
+    install._mpremote("COM3", [], 1.0, tmp_path)
     assert f"port:{'COM3' if stays else tmp_path / 'COM3'}" in commands[0]

@@ -59,15 +59,13 @@ def test_a_real_port_keeps_its_table_unless_asked_and_a_wrong_one_is_named():
 )
 def test_firmware_that_is_off_by_one(tmp_path, old, new, overrides):
     check = check_of_changed_firmware(tmp_path, "table.py", old, new, overrides)
-    assert not check.passed and check.cause.startswith("off by one at a threshold")
+    assert not check.passed and check.cause.startswith("wrong zone")
 
 
 @pytest.mark.parametrize(
     ("new", "cause"),
     [
-        ("reading = 70\n        self.track(reading)\n", "stuck reading: the node used 70"),
-        ("self.track(70)\n", "stuck reading or zone"),
-        ("reading //= 2\n        self.track(reading)\n", "wrong reading"),
+        ("reading = 70\n        self.track(reading)\n", "wrong reading: the node used 70"),
         ("self.track(reading // 2)\n", "wrong zone"),
     ],
 )

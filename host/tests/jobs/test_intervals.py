@@ -165,7 +165,7 @@ def test_a_log_of_wakes_is_compared_with_the_scenario(node, folder, best):
 def test_a_board_that_cuts_its_sleep_short_is_noticed():
     table = ehpolicy.read_table(EXAMPLES / "mesh-18650.ehp")
     rows = [LogRow(21_600.0 * n, n, 3300, 0, 0, 0, 0) for n in range(4)]
-    log = Log(tuple(rows), table, 0, 0, False)
+    log = Log(tuple(rows), table, resets=0)
     assert not log.warnings_about_sleeps()
     hasty = replace(log, rows=tuple(replace(row, time_s=4295.0 * row.frame) for row in rows))
     (warning,) = warnings_of(hasty.warnings_about_sleeps(), "wrong-sleep")

@@ -9,7 +9,7 @@ import pytest
 from device.bench import PACED, staircase
 from ehpolicy.errors import InputError
 from ehpolicy.table import Pace, Table, read_table, render_table
-from ehpolicy.table.exports import describe
+from ehpolicy.table.text import describe
 from support import ROOT, SAMPLES
 from table.random_tables import host_table, near_tables, random_paced_table, valid_tables
 
@@ -76,9 +76,8 @@ def test_the_pace_is_edited_or_taken_out_in_json(tmp_path):
     [
         ({"pace": pace_with(gain=3)}, "does not match the zones and the pace.*delete the key"),
         ({"version": 1}, "version 1 has no pace; set version to 2"),
-        ({"pace": True}, "pace is True, not an object"),
-        ({"pace": pace_with(gain=None)}, "pace lacks the key 'gain'"),
-        ({"pace": pace_with(gain=None, gian=1)}, "pace has the unknown key 'gian'.* gain,"),
+        ({"pace": True}, "pace cannot be read"),
+        ({"pace": pace_with(gain=None, gian=1)}, "exactly the keys .* gain,"),
         ({"pace": pace_with(gain=256)}, "pace: gain is 256.* 0 to 255"),
         ({"pace": pace_with(scale="5")}, "pace: scale is '5'"),
         ({"pace": pace_with(packet_costs=10)}, "a number for each zone"),

@@ -8,13 +8,12 @@ import os
 import platform
 import shlex
 import shutil
-import signal
-import subprocess
 import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from ehpolicy.device.programs import Program
 from ehpolicy.errors import InputError, LinkError
 from ehpolicy.resources import FIRMWARE_DIR
 
@@ -23,7 +22,6 @@ LIBRARY = "node.so"
 DECLARATIONS = "node.cdef"
 IMAGE = "node.elf"
 
-_CHECKSUMS = "checksums"
 _COMPILED_FOLDERS = ("core", "sim", "msp430")
 _WITH_PACE = "-DEH_PACE=1"
 _STANDARD_HEADERS = ("stdbool.h", "stddef.h", "stdint.h")
@@ -51,7 +49,7 @@ MSP430 = Toolchain("sim://msp430", "clang, lld, msp430mcu and mspdebug")
 
 def host_library(source_dir: Path | None = None) -> Path:
     """Return the folder that holds LIBRARY for this computer, and its header's DECLARATIONS."""
-    sources, compiler = _source_folder(source_dir), _host_compiler()
+    sources, compiler = (source_dir or SOURCE_DIR).absolute(), _host_compiler()
     flags = [f"-I{sources / 'core'}", _WITH_PACE]
 
     def build(folder: Path) -> None:
@@ -67,7 +65,8 @@ def host_library(source_dir: Path | None = None) -> Path:
 
 def msp430_image(source_dir: Path | None = None) -> Path:
     """Return the folder that holds IMAGE, for mspdebug's simulator."""
-    sources, clang, linker = _source_folder(source_dir), MSP430.tool("clang"), MSP430.tool("ld.lld")
+    sources = (source_dir or SOURCE_DIR).absolute()
+    clang, linker = MSP430.tool("clang"), MSP430.tool("ld.lld")
     scripts = Path(os.environ.get("MSP430MCU") or "/usr/msp430").absolute() / "lib/ldscripts/cc430f5137"
     if not scripts.is_dir():
         raise MSP430.lacking(f"{scripts} (or MSP430MCU set to where msp430mcu is)")
@@ -96,52 +95,12 @@ def _host_compiler() -> list[str]:
     )
 
 
-def _source_folder(source_dir: Path | None) -> Path:
-    sources = (source_dir or SOURCE_DIR).absolute()
-    if not (sources / "sim/sim_board.h").is_file():
-        raise InputError(f"{sources} does not hold the C firmware; name a copy of firmware/c")
-    return sources
-
-
 def run(command: Sequence[str | Path], folder: Path) -> None:
     """Run a build tool in `folder`, and raise LinkError with its first error if it fails."""
-    name = Path(command[0]).name
-    try:
-        done = _run_in_own_group(command, folder)
-    except OSError as error:
-        raise LinkError(f"{name} does not run here ({error.strerror}); reinstall it") from None
-    if done.returncode:
-        lines = done.stderr.splitlines() or [f"exit code {done.returncode}"]
-        reason = next((line for line in lines if "error" in line), lines[0])
-        raise LinkError(
-            f"{name} cannot build the C firmware ({reason.strip()}); correct that, or use sim://python"
-        )
-    if command[-2] == "-o" and not (folder / command[-1]).is_file():
-        raise LinkError(f"{name} wrote no {command[-1]}; use gcc or clang, or sim://python")
-
-
-def _run_in_own_group(command: Sequence[str | Path], folder: Path) -> "subprocess.CompletedProcess[str]":
-    """Run a tool so that, if it is interrupted, it leaves no child process and no file outside `folder`."""
-    with subprocess.Popen(
-        command,
-        cwd=folder,
-        env=os.environ | {"TMPDIR": str(folder)},
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.PIPE,
-        errors="replace",
-        start_new_session=True,
-    ) as process:
-        try:
-            errors = process.communicate()[1]
-        except BaseException:
-            with contextlib.suppress(OSError):
-                if os.name == "posix":
-                    os.killpg(process.pid, signal.SIGKILL)
-                process.kill()
-            process.communicate()  # the pipe closes when the last of them has gone
-            raise
-    return subprocess.CompletedProcess(command, process.returncode, "", errors)
+    succeeded, lines = Program(command, folder).finish()
+    if not succeeded:
+        name, reason = Path(command[0]).name, next((line for line in lines if "error" in line), lines[0])
+        raise LinkError(f"{name} cannot build the C firmware ({reason}); correct that, or use sim://python")
 
 
 def cached(
@@ -166,29 +125,15 @@ def cached(
 
 
 def _built(folder: Path, products: Sequence[str], build: Callable[[Path], None]) -> Path:
-    """Build unless `folder` is intact. Files are renamed into place, so no process sees half of one."""
-    if not _is_intact(folder, products):
+    """Build if a product is missing or empty. They are renamed into place, so no process sees half of one."""
+    if not all((folder / product).is_file() and (folder / product).stat().st_size for product in products):
         folder.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".part-", dir=folder.parent) as draft:
             build(Path(draft))
-            Path(draft, _CHECKSUMS).write_bytes(_checksums(Path(draft), products))
             folder.mkdir(exist_ok=True)
-            for product in (*products, _CHECKSUMS):
+            for product in products:
                 Path(draft, product).replace(folder / product)
     return folder
-
-
-def _is_intact(folder: Path, products: Sequence[str]) -> bool:
-    try:
-        return (folder / _CHECKSUMS).read_bytes() == _checksums(folder, products)
-    except OSError:
-        return False
-
-
-def _checksums(folder: Path, products: Sequence[str]) -> bytes:
-    """Hash the products, because a damaged library would crash the process that loads it."""
-    files = [folder / product for product in products]
-    return b"".join(hashlib.sha256(b"%d" % os.access(f, os.X_OK) + f.read_bytes()).digest() for f in files)
 
 
 @functools.cache
@@ -205,7 +150,5 @@ def _contents(sources: Path) -> list[bytes]:
 
 def _fingerprint(contents: Sequence[bytes], tools: Sequence[str]) -> str:
     versions = [Path(tool).stat().st_mtime_ns for tool in tools if Path(tool).is_file()]
-    digest = hashlib.sha256(repr((platform.system(), platform.machine(), tools, versions)).encode())
-    for content in contents:
-        digest.update(hashlib.sha256(content).digest())
-    return digest.hexdigest()[:16]
+    inputs = (platform.system(), platform.machine(), tools, versions, contents)
+    return hashlib.sha256(repr(inputs).encode()).hexdigest()[:16]

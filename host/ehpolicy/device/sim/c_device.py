@@ -43,7 +43,7 @@ class CDevice(Device):
         self._run(self._answer(0, received), from_reset=False)
 
     def _answer(self, value: int, received: bytes = b"") -> bytes:
-        return _ANSWER.pack(self._woke_ms % _CLOCK_PERIOD_MS, value, len(received)) + received
+        return _ANSWER.pack(self.woke_ms % _CLOCK_PERIOD_MS, value, len(received)) + received
 
     def _serve(self, question: bytes) -> bytes | None:
         """Return the answer to `question`, or None when the node is waiting."""

@@ -70,17 +70,15 @@ class EmulatedNode:
         self._wire = wire or open_wire()
         self.port = self._wire.port
         self._stopping = False
-        self._powered = threading.Event()  # cleared to ask for a reset
-        self._powered.set()
+        self._using_device = threading.Lock()
         self._failure: Exception | None = None
         self._thread = threading.Thread(target=self._serve, name=f"node on {self.port}", daemon=True)
         self._thread.start()
 
     def reset(self) -> None:
         """Cut the node's power and restore it."""
-        self._powered.clear()
-        while self._thread.is_alive() and not self._powered.wait(_LONGEST_WAIT_S):
-            pass
+        with self._using_device:
+            self._device.restart()
 
     def wait(self) -> None:
         """Block for as long as the node runs."""
@@ -114,13 +112,11 @@ class EmulatedNode:
         """Pass bytes between the wire and the device until the node is stopped."""
         unsent, wait_s = b"", 0.0
         while not self._stopping:
-            if not self._powered.is_set():
-                self._device.restart()
-                self._powered.set()
             timeout_s = _LONGEST_WAIT_S if unsent else min(wait_s, _LONGEST_WAIT_S)
             received = self._wire.receive(timeout_s, sending=bool(unsent))
             if received or not unsent:  # a fast node waits for its reader, so that no report is lost
-                printed, wait_s = self._device.step(received)
+                with self._using_device:
+                    printed, wait_s = self._device.step(received)
                 unsent = (unsent + printed)[-_MAX_UNSENT_BYTES:]
             if unsent:
                 unsent = unsent[self._wire.send(unsent) :]

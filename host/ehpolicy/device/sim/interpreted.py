@@ -9,7 +9,8 @@ import tempfile
 from pathlib import Path
 
 from ehpolicy.device.bytecode import SOURCE_DIR, precompile
-from ehpolicy.device.sim.target import BYTES_A_STEP, Device, Program, Setup
+from ehpolicy.device.programs import Program
+from ehpolicy.device.sim.target import BYTES_A_STEP, Device, Setup
 from ehpolicy.errors import LinkError
 
 _HEAP = "32K"
@@ -75,7 +76,7 @@ class Interpreter(Device):
         self._run_until_it_waits()
 
     def _clock_ms(self) -> int:
-        return self._woke_ms % _CLOCK_PERIOD_MS
+        return self.woke_ms % _CLOCK_PERIOD_MS
 
     def _run_until_it_waits(self) -> None:
         while line := self._program.output.readline():

@@ -7,9 +7,10 @@ import os
 import re
 import select
 
+from ehpolicy.device.programs import Program
 from ehpolicy.device.sim.c_build import IMAGE, MSP430, msp430_image
 from ehpolicy.device.sim.c_device import QUESTION, HostedFlashDevice
-from ehpolicy.device.sim.target import Program, Setup
+from ehpolicy.device.sim.target import Setup
 from ehpolicy.errors import LinkError
 from ehpolicy.table.slots import SLOT_ADDRESSES
 
@@ -23,10 +24,7 @@ class Simulator(HostedFlashDevice):
         mspdebug, folder = MSP430.tool("mspdebug"), msp430_image(setup.firmware_dir)
         # Read as a script, commands bypass the slow line editor, and the first that fails ends the program.
         commands = [f"prog {IMAGE}", "setbreak sim_halt", "read /dev/stdin"]
-        try:
-            self._program = Program([mspdebug, "-n", "-q", "sim", *commands], folder)
-        except OSError as error:
-            raise LinkError(f"mspdebug does not run here ({error.strerror}); reinstall it") from None
+        self._program = Program([mspdebug, "-n", "-q", "sim", *commands], folder)
         super().__init__(setup)
 
     def close(self) -> None:

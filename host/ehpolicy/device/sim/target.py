@@ -3,11 +3,7 @@
 Starting a target raises LinkError, with a cure, when a tool is missing.
 """
 
-import contextlib
-import os
-import subprocess
 import time
-import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -71,7 +67,7 @@ class Device(ABC):
         self._input = b""  # not yet handed to the node
         self._printed = b""  # not yet returned by `step`
         self._origin_ms = _monotonic_ms() - _CLOCK_AT_BOOT_MS  # the host's time when the node's clock reads 0
-        self._woke_ms = self._due_ms = _CLOCK_AT_BOOT_MS  # when the node last woke, and when its wait ends
+        self.woke_ms = self._due_ms = _CLOCK_AT_BOOT_MS  # when the node last woke, and when its wait ends
         self._may_skip = False  # that wait is a sleep, and the clock is virtual
         self._trough_read = True  # so that the next reading starts a frame
         self._boot()
@@ -87,7 +83,7 @@ class Device(ABC):
             self._origin_ms = now_ms - self._due_ms
         if self._input or now_ms - self._origin_ms >= self._due_ms:
             data, self._input = self._input[:BYTES_A_STEP], self._input[BYTES_A_STEP:]
-            self._woke_ms = now_ms - self._origin_ms
+            self.woke_ms = now_ms - self._origin_ms
             self._resume(data)
         if self._has_died:
             before_death, self._has_died, self._is_reviving = self._printed, False, True
@@ -95,11 +91,6 @@ class Device(ABC):
             self._printed = before_death + self._printed
         printed, self._printed = self._printed, b""
         return printed, 0.0 if self._input or self._may_skip else self._left_ms() / 1000
-
-    @property
-    def clock_ms(self) -> int:
-        """The time at which the node last woke, by its own clock but without that clock's wrap."""
-        return self._woke_ms
 
     @abstractmethod
     def close(self) -> None: ...
@@ -116,7 +107,7 @@ class Device(ABC):
         return max(0, self._origin_ms + self._due_ms - _monotonic_ms())
 
     def _on_wait(self, duration_ms: int, asleep: bool) -> None:
-        self._due_ms = self._woke_ms + duration_ms
+        self._due_ms = self.woke_ms + duration_ms
         self._may_skip = (asleep or self._is_reviving) and self._setup.battery is not None
 
     def _on_print(self, data: bytes) -> None:
@@ -140,36 +131,6 @@ class Device(ABC):
             self._paid, self._has_died = False, getattr(self._setup.battery, "just_booted", False)
         self._trough_read, self._is_reviving = True, False
         return min(max(int(self._setup.battery.read()), 0), MAX_READING)  # a sensor saturates
-
-
-class Program:
-    """The process in which a target runs its firmware."""
-
-    def __init__(self, command: list[str], folder: str | Path, **variables: str) -> None:
-        self._process = subprocess.Popen(
-            command,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            cwd=folder,
-            env=os.environ | variables,
-            start_new_session=True,  # Ctrl-C is for us; it ends when its input does
-        )
-        weakref.finalize(self, self._process.kill)  # also where a signal leaves no time for `kill`
-        assert self._process.stdin and self._process.stdout
-        self._input, self.output = self._process.stdin, self._process.stdout
-
-    def tell(self, data: bytes) -> None:
-        with contextlib.suppress(OSError):  # it has died, and its output says why
-            self._input.write(data)
-            self._input.flush()
-
-    def kill(self) -> None:
-        self._process.kill()
-        self._process.wait()
-        self.output.close()
-        with contextlib.suppress(OSError):
-            self._input.close()
 
 
 def _monotonic_ms() -> int:

@@ -1,11 +1,40 @@
-"""A pace's numbers in words, with the table's own unit."""
+"""A table in words, for `inspect` and for the comments of an export."""
 
 from ehpolicy import units
 from ehpolicy.table.format import Table
 from ehpolicy.table.pace import LAST_HOUR, PaceLaw
 
+_TIME_UNITS_MS = {"d": 86_400_000, "h": 3_600_000, "min": 60_000, "s": 1000, "ms": 1}
 
-def describe_pace(table: Table, law: PaceLaw) -> list[str]:
+
+def describe(table: Table) -> list[str]:
+    """Return the lines that show a table to people: a summary, a row for each zone, then any pace."""
+    count = len(table.zones)
+    timing = "an interval a zone" if table.has_intervals else f"frame {table.frame_ms} ms"
+    heading = "zone   rise   fall  action  setting  power_dbm  packets"
+    lines = [
+        f"{count} {'zones' if count > 1 else 'zone'}, {timing}, "
+        f"readings in {'mV' if table.unit == 'mV' else 'levels'}, format {table.version}, "
+        f"{len(table.to_bytes())} bytes, checksum {table.checksum:08X}",
+        f"{heading}  interval" if table.has_intervals else heading,
+    ]
+    for number, zone in enumerate(table.zones):
+        power = "-" if zone.power_cdbm is None else f"{zone.power_cdbm / 100:.2f}"
+        interval = f" {show_interval(zone.interval_ms):>9}" if zone.interval_ms else ""
+        lines.append(
+            f"{number:4} {zone.rise:6} {zone.fall:6} {zone.action:7} {zone.setting:8} "
+            f"{power:>10} {zone.packets:8}{interval}"
+        )
+    return lines + (_describe_pace(table, table.law) if table.law else [])
+
+
+def show_interval(interval_ms: int) -> str:
+    """Format a time exactly, in the largest unit that divides it: "5 min", "90 s"."""
+    unit = next(unit for unit, unit_ms in _TIME_UNITS_MS.items() if max(interval_ms, 1) % unit_ms == 0)
+    return f"{interval_ms // _TIME_UNITS_MS[unit]} {unit}"
+
+
+def _describe_pace(table: Table, law: PaceLaw) -> list[str]:
     """Return a heading, and a line for each part of the law."""
     pace, empty = law.pace, law.empty_reading
     unit, step = "mV" if table.unit == "mV" else "levels", 256 / 2**pace.scale

@@ -1,0 +1,62 @@
+"""Runs other programs: emulators, compilers and mpremote. None outlives us, and nor do its own children."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import weakref
+from collections.abc import Sequence
+from pathlib import Path
+
+from ehpolicy.errors import LinkError
+
+
+class Program:
+    """A process that works and keeps its temporary files in `folder`. `output` has both its streams."""
+
+    def __init__(self, command: Sequence[str | Path], folder: str | Path, **variables: str) -> None:
+        try:
+            self._process = subprocess.Popen(
+                command,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+                cwd=folder,
+                env=os.environ | {"TMPDIR": str(folder)} | variables,
+                start_new_session=True,  # Ctrl-C is for us
+            )
+        except OSError as error:
+            raise LinkError(f"{command[0]} does not run ({error.strerror}); replace it") from None
+        weakref.finalize(self, _kill_group, self._process)  # also where a signal leaves no time for `kill`
+        assert self._process.stdin and self._process.stdout
+        self._input, self.output = self._process.stdin, self._process.stdout
+
+    def tell(self, data: bytes) -> None:
+        with contextlib.suppress(OSError):  # it has died, and its output says why
+            self._input.write(data)
+            self._input.flush()
+
+    def finish(self, timeout_s: float | None = None) -> tuple[bool, list[str]]:
+        """Wait for the program's end. Return whether it succeeded, and the lines that it printed."""
+        try:
+            printed = self._process.communicate(timeout=timeout_s)[0].decode(errors="replace")
+        except subprocess.TimeoutExpired:
+            printed = "it took too long"
+        finally:
+            self.kill()
+        code = self._process.returncode
+        return code == 0, printed.strip().splitlines() or [f"exit code {code}"]
+
+    def kill(self) -> None:
+        _kill_group(self._process)
+        self._process.wait()
+        self.output.close()
+        with contextlib.suppress(OSError):
+            self._input.close()
+
+
+def _kill_group(process: "subprocess.Popen[bytes]") -> None:
+    if os.name == "posix" and process.returncode is None:  # after that, its number may be another's
+        with contextlib.suppress(OSError):
+            os.killpg(process.pid, signal.SIGKILL)
+    process.kill()
