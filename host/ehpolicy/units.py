@@ -34,9 +34,9 @@ KINDS = {
     "irradiance": ("W/m^2", "100 W/m^2"),
     "irradiation": ("J/m^2", "36 J/cm^2"),
     "illuminance": ("lx", "300 lx"),
-    "noise density": ("W/Hz", "-174 dBm/Hz"),
+    "noise density": ("J", "-174 dBm/Hz"),
     "power per lux": ("W/lx", "0.3 uW/lx"),
-    "rate": ("1/s", "4 /h"),
+    "rate": ("Hz", "4 /h"),
     "ratio per energy": ("1/J", "1 /mJ"),
 }
 
@@ -59,23 +59,15 @@ _PLAIN_POWERS = range(-9, 15)  # of ten; beyond them nobody counts the zeros
 MANY_TIMES = 10  # a ratio from which "12 times" reads better than "+1100%"
 _WORDS = {"h": "hour", "hr": "hour", "min": "minute", "d": "day", "sec": "second", "cm": "cm", "mm": "mm"}
 
-# pint takes 0.4 s to start, so the commonest units are known here too, each with its kinds and its factor.
+# pint takes 0.4 s to start, so the commonest units are known here too, each with its SI unit and factor.
 _PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "m": 1e-3, "": 1.0, "k": 1e3, "M": 1e6}
 _COMMON_UNITS = {
-    letter + symbol: ([kind for kind in KINDS if KINDS[kind][0] in same_as], size)
-    for symbol, same_as in {
-        **{symbol: (symbol,) for symbol in ("W", "s", "V", "A", "ohm", "F", "lx", "W/m^2")},
-        "J": ("J", "W/Hz"),
-        "Hz": ("Hz", "1/s"),
-    }.items()
+    letter + symbol: (symbol, size)
+    for symbol in ("J", "W", "s", "V", "A", "ohm", "F", "Hz", "lx", "W/m^2")
     for letter, size in _PREFIXES.items()
-} | {
-    "minute": (["duration"], 60.0),
-    "hour": (["duration"], 3600.0),
-    "day": (["duration"], 86_400.0),
-    "cm^2": (["area"], 1e-4),
-    "mAh": (["charge"], 3.6),
 }
+_COMMON_UNITS |= {"minute": ("s", 60.0), "hour": ("s", 3600.0), "day": ("s", 86_400.0)}
+_COMMON_UNITS |= {"cm^2": ("m^2", 1e-4), "mAh": ("C", 3.6)}
 
 
 def si(value: float | str, key: str, kind: str, *, allow_zero: bool = False) -> float:
@@ -109,8 +101,8 @@ def unit_kind(unit: str, *kinds: str) -> tuple[str, float] | None:
     """Return the first of `kinds` that `unit` measures, with the factor to SI."""
     spelling = _spelt_for_pint(unit)
     if spelling in _COMMON_UNITS:
-        measured, size = _COMMON_UNITS[spelling]
-        return next(((kind, size) for kind in kinds if kind in measured), None)
+        si_unit, size = _COMMON_UNITS[spelling]
+        return next(((kind, size) for kind in kinds if KINDS[kind][0] == si_unit), None)
     parsed = None if spelling is None else _pint_unit(spelling)
     for kind in kinds:
         if parsed is not None and parsed.is_compatible_with(KINDS[kind][0]):

@@ -1,7 +1,6 @@
 """Boot loops, in which a node boots only to die at its first wake, across all corners of its tolerances."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,18 +10,11 @@ from ehpolicy.model.restart import kills_after_boot, level_after_boot_j, level_t
 from ehpolicy.model.spec import Bools, Ints
 
 
-class DefaultRestart(NamedTuple):
-    """The default of `storage.v_on`, and the lowest value that pays for the start, as that key takes them."""
-
-    taken: str
-    least: str
-
-
-def default_v_on(model: Model) -> DefaultRestart:
-    """Return the default restart of the node, or of the corner that needs the most."""
+def default_v_on(model: Model) -> tuple[str, str]:
+    """Format the default of `storage.v_on`, and the lowest value that starts the node in every corner."""
     dearest = max((model, *model.corners), key=lambda one: level_to_start_j(one) / one.spec.store.size)
     least_j = min(level_to_start_j(dearest), dearest.restart_j)
-    return DefaultRestart(least_charge_for(dearest, dearest.restart_j), least_charge_for(dearest, least_j))
+    return least_charge_for(dearest, dearest.restart_j), least_charge_for(dearest, least_j)
 
 
 def fatal_first_wakes(model: Model) -> Iterator[tuple[float, Bools]]:

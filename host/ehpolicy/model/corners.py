@@ -5,26 +5,11 @@ from random import Random
 from typing import NamedTuple
 
 from ehpolicy import units
-from ehpolicy.model.spec import (
-    NO_TOLERANCE,
-    TRUE_READING,
-    Actions,
-    NodeSpec,
-    ReadingError,
-    SensorSpec,
-    Tolerance,
-)
+from ehpolicy.model.spec import TRUE_READING, Actions, NodeSpec, ReadingError, SensorSpec, Tolerance
 
-# Which end of a tolerance leaves the node less energy. A reading that is off does harm either way.
-_WORST_END = {
-    "size": min,
-    "leakage": max,
-    "sleep": max,
-    "radio": max,
-    "esr": max,
-    "harvest": min,
-    "clock": min,
-}
+# The parts of which less, or more, leaves the node less energy. A reading that is off does harm either way.
+_LESS_IS_WORSE, _MORE_IS_WORSE = ("size", "harvest", "clock"), ("leakage", "sleep", "radio", "esr")
+_WORST_END = dict.fromkeys(_LESS_IS_WORSE, min) | dict.fromkeys(_MORE_IS_WORSE, max)
 # A draw near a corner moves by a uniform share to this power. Parts move less than the reading.
 _READING_SKEW, _PART_SKEW = 2, 8
 
@@ -59,7 +44,7 @@ class Corner(NamedTuple):
             # A table brings its own thresholds.
             sensor=SensorSpec(1, noise=spec.sensor.noise, noise_seed=noise_seed),
             reading=spec.reading.plus(self.reading),
-            tolerance=NO_TOLERANCE,
+            tolerance=Tolerance(),
         )
 
     def name(self, spec: NodeSpec) -> str:
@@ -88,9 +73,8 @@ def corners_of(tolerance: Tolerance) -> list[Corner]:
     corners = [Corner()]
     for part, ends in tolerance._asdict().items():
         corners = [corner._replace(**{part: end}) for corner in corners for end in dict.fromkeys(ends)]
-    return sorted(
-        (one for one in corners if one != Corner()), key=lambda one: one.count_favourable_ends(tolerance)
-    )
+    corners = [corner for corner in corners if corner != Corner()]
+    return sorted(corners, key=lambda corner: corner.count_favourable_ends(tolerance))
 
 
 def drawn_corner(tolerance: Tolerance, random: Random, near: Corner | None = None) -> Corner:

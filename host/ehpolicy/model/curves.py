@@ -6,7 +6,7 @@ the rest of the model and the core need to know of it.
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar, TypeVar
 
 import numpy as np
@@ -30,21 +30,15 @@ class Curve(ABC):
 
     v_min: float
     v_max: float
+    size: float
+    """The figure that the part is sold by, in SI units. The energy is proportional to it."""
     size_name: ClassVar[str]
-    """The key of `storage` and of `tolerance` that gives its size."""
-
-    @property
-    @abstractmethod
-    def size(self) -> float:
-        """The figure that the part is sold by, in SI units. The energy is proportional to it."""
+    """The key of `storage` and of `tolerance` that gives the size."""
 
     @property
     def empty_j(self) -> float:
         """The level below which the voltage collapses, if it does."""
         return -math.inf
-
-    @abstractmethod
-    def resized(self, size: float) -> "Curve": ...
 
     @abstractmethod
     def energy_j(self, volts: Number) -> Number: ...
@@ -53,23 +47,16 @@ class Curve(ABC):
     def volts(self, energy_j: Number) -> Number: ...
 
 
-@dataclass(frozen=True, kw_only=True)
 class Capacitor(Curve):
-    capacitance_f: float
+    """A capacitor of `size` farads."""
+
     size_name = "capacitance"
 
-    @property
-    def size(self) -> float:
-        return self.capacitance_f
-
-    def resized(self, size: float) -> "Capacitor":
-        return replace(self, capacitance_f=size)
-
     def energy_j(self, volts: Number) -> Number:
-        return self.capacitance_f * (volts**2 - self.v_min**2) / 2
+        return self.size * (volts**2 - self.v_min**2) / 2
 
     def volts(self, energy_j: Number) -> Number:
-        return abs(self.v_min**2 + 2 * energy_j / self.capacitance_f) ** 0.5  # type: ignore[operator, no-any-return]
+        return abs(self.v_min**2 + 2 * energy_j / self.size) ** 0.5  # type: ignore[operator, no-any-return]
 
 
 class TabulatedCurve(Curve):
@@ -90,31 +77,22 @@ class TabulatedCurve(Curve):
 
 @dataclass(frozen=True, kw_only=True)
 class Cell(TabulatedCurve):
-    """A rechargeable cell, whose voltage is linear in the charge between two points of its curve."""
+    """A cell of `size` coulombs over its whole curve. Between two points, volts are linear in charge."""
 
-    capacity_c: float
-    """The charge over the whole curve."""
     ocv_v: tuple[float, ...]
     """The open-circuit voltages from empty to full, evenly spaced in charge."""
     size_name = "capacity"
 
     @property
-    def size(self) -> float:
-        return self.capacity_c
-
-    @property
     def empty_j(self) -> float:
         return self.energy_j(self.ocv_v[0])
-
-    def resized(self, size: float) -> "Cell":
-        return replace(self, capacity_c=size)
 
     @cached_property
     def points(self) -> Array:
         volts = np.array([0.0, *self.ocv_v, _ABOVE_ANY_READING_V])
-        rises_v, step_c = np.diff(volts), self.capacity_c / (len(self.ocv_v) - 1)
+        rises_v, step_c = np.diff(volts), self.size / (len(self.ocv_v) - 1)
         steps_c = np.full(len(rises_v), step_c)
         # Past full, the curve goes on at its steepest slope.
-        steps_c[0], steps_c[-1] = _COLLAPSE * self.capacity_c, step_c * rises_v[-1] / rises_v[1:-1].max()
+        steps_c[0], steps_c[-1] = _COLLAPSE * self.size, step_c * rises_v[-1] / rises_v[1:-1].max()
         energies_j = np.r_[0.0, (steps_c * (volts[:-1] + rises_v / 2)).cumsum()]
         return np.column_stack((energies_j - np.interp(self.v_min**2, volts**2, energies_j), volts**2))

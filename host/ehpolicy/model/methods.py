@@ -80,20 +80,12 @@ class ReplayModel(Model):
 
     def why_pace_does_not_apply(self) -> str | None:
         sensor = self.spec.sensor
-        signs_of_pins = {
-            "zones = 1": sensor.zones == 1,
-            "range": bool(sensor.range),
-            "thresholds, as a list,": isinstance(sensor.thresholds, tuple),
-        }
-        for key, is_given in signs_of_pins.items():
-            if is_given:
-                cause = f"sensor.{key} describes a node with status pins at most, and pace needs the voltage"
-                return f'{cause}; if it has an ADC, give just sensor.zones and sensor.thresholds = "optimal"'
+        if sensor.zones == 1 or sensor.range or isinstance(sensor.thresholds, tuple):
+            cause = "one zone, sensor.range or listed thresholds mean status pins, and pace needs the voltage"
+            return f'{cause}; with an ADC, give just sensor.zones and sensor.thresholds = "optimal"'
         shortest_s = (self.spec.frame_s / self.wakes[self.actions.allowed]).min()
-        if shortest_s < _SHORTEST_PACED_SLEEP_S:
-            return "a paced node counts whole seconds; let it wake at most once a second"
-        if shortest_s > _LONGEST_PACED_SLEEP_S:
-            return "this node wakes too seldom to tell day from night; let it wake at least every 6 h"
+        if not _SHORTEST_PACED_SLEEP_S <= shortest_s <= _LONGEST_PACED_SLEEP_S:
+            return "pace counts whole seconds, and follows the day; let the node wake every 1 s to 6 h"
         return None
 
     def _quanta_needed(self, *, exact_costs: Floats, kept: Floats) -> Floats:

@@ -17,7 +17,6 @@ from ehpolicy.model.circuit import circuit_of
 from ehpolicy.model.corners import Corner, corners_of, drawn_corner
 from ehpolicy.model.grid import SLACK, nearest
 from ehpolicy.model.prices import PricedNode
-from ehpolicy.model.promise import Promise
 from ehpolicy.model.restart import level_to_boot_j, restart_level_j
 from ehpolicy.model.sensor import Policy
 from ehpolicy.model.spec import Floats, IdealRadio, Ints
@@ -189,8 +188,8 @@ class Model(PricedNode, ABC):
     def least_thresholds(self) -> Ints:
         """For each action, the lowest threshold above which a zone may use it. Zone 0 has threshold 0."""
         least = np.zeros(len(self.costs), np.int64)
-        for promise in self._promises(self.sensor.fall_readings, self.sensor.fall_levels):
-            least = np.maximum(least, promise.least_thresholds())
+        for assured, needs in self._promises(self.sensor.fall_readings, self.sensor.fall_levels):
+            least[1:] = np.maximum(least[1:], np.searchsorted(assured, needs[1:]).clip(1))
         least = np.maximum(least, self._thresholds_against_boot_loops())
         return np.where(self.actions.allowed, least, self.capacity + 1)
 
@@ -203,8 +202,8 @@ class Model(PricedNode, ABC):
         """Return whether the policy keeps the limits on airtime, and any promise of no failures."""
         actions = np.array(policy.actions)
         promises = self._promises(self.sensor.readings_of(policy)[1], self.sensor.levels_of(policy)[1])
-        is_promised = all(promise.is_kept_by(actions).all() for promise in promises)
-        return is_promised and bool(self.actions.allowed[actions].all())
+        is_paid = ((np.r_[-np.inf, assured] >= needs[actions])[actions > 0] for assured, needs in promises)
+        return all(zones.all() for zones in is_paid) and bool(self.actions.allowed[actions].all())
 
     def keeps_limits_in_any_weather(self, policy: Policy) -> bool:
         limits = self.spec.limits
@@ -224,15 +223,22 @@ class Model(PricedNode, ABC):
         """Whether the chain has a limit that no promise assures, so that each policy must be evaluated."""
         return bool(self.spec.limits.failure_rate or self.min_level)
 
-    def _promises(self, fall_readings: Ints, fall_levels: Ints) -> Iterator[Promise]:
-        """Yield the promise of no failures on this node and on each corner, if the limits ask for it."""
+    def _promises(self, fall_readings: Ints, fall_levels: Ints) -> Iterator[tuple[Floats, Floats]]:
+        """Yield the quanta that are assured above each of these edges, and those that each action needs.
+
+        This is the promise of no failures, on this node and on each corner, if the limits ask for it: a zone
+        must pay for its action from its lowest charge, with no harvest at all. So the lowest zone is idle.
+        """
         if self.spec.limits.failure_rate != 0 and not self.min_level:
             return
-        yield Promise(self, self._promised_needs, fall_readings=fall_readings, fall_levels=fall_levels)
-        for corner in self.corners:
-            falls = corner._edges_for(self, fall_readings)
-            levels = np.searchsorted(corner.sensor.readings, falls)
-            yield Promise(corner, corner._promised_needs, fall_readings=falls, fall_levels=levels)
+        for case in (self, *self.corners):
+            falls = case._edges_for(self, fall_readings)
+            levels = fall_levels if case is self else np.searchsorted(case.sensor.readings, falls)
+            lowest_j = case.sensor.assured_j(falls, levels)
+            # With intervals, the packet goes out as soon as the node wakes.
+            until_paid_s = 0.0 if case.has_intervals else case.spec.frame_s * case.spec.clock
+            left = (lowest_j - case.drain_w(lowest_j) * until_paid_s) / case.grid.quantum_j
+            yield np.minimum.accumulate(left[::-1])[::-1], case._promised_needs - SLACK
 
     @cached_property
     def _promised_needs(self) -> Floats:

@@ -47,6 +47,8 @@ def node_of(model: Model, *, steps_to_fill: float, harvest: Harvest | None = Non
     if not model.actions.join.is_free:
         reserve_j, brownout_j = model.reserves_j.max(), model.brownouts_j.max()
         boot.append(_load_of(model.actions.join, reserve_j=reserve_j, brownout_j=brownout_j))
+    readings = math.ceil((pass_ticks + actions["ticks"].max()) / least_ticks) + 1
+    wake = {name: float(value) for name, value in spec.wake._asdict().items() if name != "peak_a"}
     return core.Node(
         environment=core.Environment(
             edges_s=np.ascontiguousarray(recording.edges_s, float),
@@ -54,16 +56,16 @@ def node_of(model: Model, *, steps_to_fill: float, harvest: Harvest | None = Non
             duration_s=pass_ticks * model.tick_s,
         ),
         circuit=circuit_of(spec, capacity_j=capacity_j, steps_to_fill=steps_to_fill),
-        sensor=_sensor_of(model, readings=math.ceil((pass_ticks + actions["ticks"].max()) / least_ticks) + 1),
-        actions=actions,
-        wake=core.Load(
-            energy_j=float(spec.wake.energy_j),
-            charge_c=float(spec.wake.charge_c),
-            draw_w=float(spec.wake.draw_w),
-            draw_s=float(spec.wake.draw_s),
-            reserve_j=0.0,
-            brownout_j=0.0,
+        sensor=core.Sensor(
+            gain=spec.reading.gain,
+            offset_v=spec.reading.offset_v,
+            quantum_j=model.grid.quantum_j,
+            noise_j=spec.sensor.noise.joules,
+            noise_v=spec.sensor.noise.volts or 0.0,
+            deviates=_deviates(readings if any(spec.sensor.noise) else 0, spec.sensor.noise_seed),
         ),
+        actions=actions,
+        wake=core.Load(**wake, reserve_j=0.0, brownout_j=0.0),
         boot=np.concatenate(boot),
         restart_j=model.restart_j,
         limits=core.Limits(
@@ -91,18 +93,6 @@ def _steady_s(model: Model, *, duration_s: float) -> float:
     if not spec.limits.must_live and model.harvest.delivered_w(recording.power_w.min()) > model.drain_w(0.0):
         return 0.0
     return min(DAY_S, _MOST_PASSES_TO_BE_STEADY * duration_s)
-
-
-def _sensor_of(model: Model, *, readings: int) -> core.Sensor:
-    spec, noise = model.spec, model.spec.sensor.noise
-    return core.Sensor(
-        gain=spec.reading.gain,
-        offset_v=spec.reading.offset_v,
-        quantum_j=model.grid.quantum_j,
-        noise_j=noise.joules,
-        noise_v=noise.volts or 0.0,
-        deviates=_deviates(readings if any(noise) else 0, spec.sensor.noise_seed),
-    )
 
 
 @functools.lru_cache(maxsize=4)  # all the cases of a search share them

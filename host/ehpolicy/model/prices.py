@@ -84,9 +84,9 @@ def _ideal_actions(radio: IdealRadio, spec: NodeSpec, grid: Grid) -> Actions:
     return Actions(
         packet=Load(radiated_j / radio.regulator, charge_c=zeros, draw_w=zeros, draw_s=zeros, peak_a=zeros),
         powers_w=powers_w if grid.has_joules else np.full(len(numbers), math.nan),
-        rewards=np.r_[0.0, radio.reward_of(radiated_j[1:])],
+        rewards=np.r_[0.0, radio.reward.of(radiated_j[1:], np.ones(len(numbers) - 1))],
         settings=numbers,
         packets=np.minimum(numbers, 1),
         allowed=np.ones(len(numbers), bool),
-        reward_unit=radio.reward_unit,
+        reward_unit=radio.reward.unit,
     )

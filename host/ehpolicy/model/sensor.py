@@ -118,9 +118,7 @@ class Sensor:
         true = (fall_readings - 1000 * self._error.offset_v).clip(0) / self._error.gain
         levels: Floats = grid.level_at(true / 1000) if grid.curve else true
         levels = levels - _SAFE_DEVIATIONS * noise
-        if self._noise_v and isinstance(
-            grid.curve, TabulatedCurve
-        ):  # its curve may be flatter below the edge
+        if self._noise_v and isinstance(grid.curve, TabulatedCurve):  # it may be flatter below the edge
             levels = np.minimum(levels, grid.level_at(true / 1000 - _SAFE_DEVIATIONS * self._noise_v))
         return levels * grid.quantum_j
 

@@ -42,7 +42,7 @@ class Drain(NamedTuple):
 
     def plus(self, other: "Drain") -> "Drain":
         power_w, current_a, conductance_s = np.add(self, other, dtype=float).tolist()
-        return Drain(power_w=power_w, current_a=current_a, conductance_s=conductance_s)
+        return Drain(power_w, current_a, conductance_s)
 
     def times(self, factor: float) -> "Drain":
         return Drain(factor * self.power_w, factor * self.current_a, factor * self.conductance_s)
@@ -97,7 +97,7 @@ class Store:
         """Return the store at another size. Its initial charge stays the same share of it."""
         store = replace(self, initial=self.initial._replace(joules=self.initial.joules * size / self.size))
         if self.curve:
-            return replace(store, curve=self.curve.resized(size))
+            return replace(store, curve=replace(self.curve, size=size))
         return replace(store, rated_j=size)
 
     def energy_j(self, charge: Charge) -> float:
@@ -117,7 +117,6 @@ class Actions:
     """What a node can do at a wake. Each array has an entry for each action, and action 0 is idle."""
 
     packet: Load
-    """The load of one packet."""
     powers_w: Floats
     """The radiated power, or NaN where the scenario does not say."""
     rewards: Floats
@@ -139,16 +138,18 @@ class Actions:
     """For each rule on airtime: its key, and the least seconds from one packet to the next."""
 
 
-@dataclass(frozen=True)
-class IdealRadio:
+class RewardModel(NamedTuple):
+    of: Callable[[Floats, Floats], Floats]
+    """Converts the joules that a packet radiates, and the packets in a frame, to that frame's reward."""
+    unit: str = ""
+    needs_power: bool = True
+
+
+class IdealRadio(NamedTuple):
     """The paper's radio: action i radiates i quanta, so its actions follow from the grid."""
 
-    reward_of: Callable[[Floats], Floats]
-    """Converts radiated joules to rewards."""
+    reward: RewardModel
     regulator: float
-    reward_unit: str
-    values_power: bool
-    """False where the reward only counts packets."""
 
 
 @dataclass(frozen=True)
@@ -288,7 +289,6 @@ class NodeSpec:
 
     @property
     def drain(self) -> Drain:
-        """The sum of sleep and leakage."""
         return self.sleep.plus(self.store.leakage)
 
     @property

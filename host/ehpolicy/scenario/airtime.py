@@ -10,6 +10,7 @@ _LORA_BANDWIDTHS_HZ = (7_800, 10_400, 15_600, 20_800, 31_250, 41_700, 62_500, 12
 _BANDWIDTH_TOLERANCE = 0.01
 # From this symbol time up, micropython-lib's drivers turn low-data-rate optimisation on.
 _SLOW_SYMBOL_S = 0.016
+_HEADER_BITS = 20
 
 # Preamble, access address, header, advertiser's address and CRC (Zephyr's pdu.h).
 _BLE_FRAMING_BYTES = 1 + 4 + 2 + 6 + 3
@@ -22,7 +23,6 @@ def lora_airtime_s(
     payload_bytes: int,
     coding_rate: int = 5,
     preamble_symbols: int = 8,
-    explicit_header: bool = True,
     crc: bool = True,
 ) -> float:
     """Return a LoRa packet's airtime, by section 6.1.4 of the SX1261/2 datasheet."""
@@ -40,11 +40,11 @@ def lora_airtime_s(
     block_bits = 4 * (spreading_factor - 2 if low_data_rate else spreading_factor)
 
     # The first block is always 8 symbols long; each further one is `coding_rate` symbols.
-    bits = 8 * payload_bytes + (16 if crc else 0) + (20 if explicit_header else 0)
+    bits = 8 * payload_bytes + (16 if crc else 0) + _HEADER_BITS
     further_blocks = math.ceil(max(bits - first_block_bits, 0) / block_bits)
     return (preamble_symbols + sync_symbols + 8 + further_blocks * coding_rate) * symbol_s
 
 
-def ble_advertising_airtime_s(payload_bytes: int, channels: int = 3) -> float:
+def ble_advertising_airtime_s(payload_bytes: int, channels: int) -> float:
     """Return the airtime of a legacy advertising event: one packet on each channel, without the gaps."""
     return channels * 8 * (_BLE_FRAMING_BYTES + payload_bytes) / _BLE_BITS_PER_S

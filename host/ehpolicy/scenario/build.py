@@ -4,7 +4,6 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 
 from ehpolicy.arguments import checked
@@ -16,11 +15,10 @@ from ehpolicy.model.spec import NodeSpec
 from ehpolicy.notices import Notice
 from ehpolicy.scenario import schema
 from ehpolicy.scenario.cautions import cautions
+from ehpolicy.scenario.context import Context
 from ehpolicy.scenario.document import Document, read_document, trace_sources, with_overrides
 from ehpolicy.scenario.harvest import read_harvests
 from ehpolicy.scenario.limits import check_silence, read_limits
-from ehpolicy.scenario.measures import Measures
-from ehpolicy.scenario.packets import read_supply_v
 from ehpolicy.scenario.radio import read_radio
 from ehpolicy.scenario.sensor import read_sensor
 from ehpolicy.scenario.storage import read_drain, read_store
@@ -35,14 +33,11 @@ class Scenario:
 
     path: Path
     document: Document
+    sections: schema.ScenarioFile
+    """The document's keys, checked and typed, with their values as they were written."""
     cases: tuple[Case, ...]
     """One case for each trace, with nominal parts."""
     warnings: tuple[Notice, ...]
-
-    @cached_property
-    def sections(self) -> schema.ScenarioFile:
-        """The document's keys, checked and typed, with their values as they were written."""
-        return validate(self.document)
 
     @property
     def nominal(self) -> Case:
@@ -109,18 +104,18 @@ def blaming(path: str | Path) -> Iterator[None]:
 def _build(
     path: Path, document: Document, progress: Progress | None, harvests: dict[str, Harvest] | None = None
 ) -> Scenario:
-    file, warnings = validate(document), list[Notice]()
-    measures = Measures(file)
-    store = read_store(file.storage, measures)
-    supply = Supply(file, measures, warnings, radio_v=read_supply_v(file.radio))
-    tolerance = read_tolerance(file, measures, warnings)
+    file = validate(document)
+    context = Context(file)
+    store = read_store(context)
+    supply = Supply(context, esr_ohm=store.esr_ohm)
+    tolerance = read_tolerance(context, store.size_name)
     sleep = supply.read_sleep(file.node.sleep, "node.sleep")
     wake, boot = supply.read_load(file.node.wake, "node.wake"), supply.read_boot(file.node)
-    radio = read_radio(file, measures, supply, warnings, fastest_clock=min(1.0, *tolerance.clock))
-    sensor, limits = read_sensor(file.sensor, measures, warnings), read_limits(file, measures)
-    harvests = harvests or read_harvests(file, measures, warnings, progress)
+    radio = read_radio(context, supply, fastest_clock=min(1.0, *tolerance.clock))
+    sensor, limits = read_sensor(context), read_limits(context)
+    harvests = harvests or read_harvests(context, progress)
     spec = NodeSpec(
-        frame_s=measures.frame_s,
+        frame_s=context.frame_s,
         store=store,
         sleep=sleep,
         wake=wake,
@@ -129,28 +124,29 @@ def _build(
         sensor=sensor,
         limits=limits,
         tolerance=tolerance,
-        dead=read_drain(file.node.dead, "node.dead", measures, 1.0),  # no regulator runs then
-        reading=read_sensor_error(file.sensor, measures),
+        dead=read_drain(file.node.dead, "node.dead", context),  # no regulator runs then
+        reading=read_sensor_error(file.sensor, context),
         wants_pace=file.policy.pace,
-        taken_as_ideal=_taken_as_ideal(file, measures, warnings),
-        grid=measures.grid(),  # last, since it depends on whether any value counts quanta
+        taken_as_ideal=_taken_as_ideal(context),
+        grid=context.grid(),  # last, since it depends on whether any value counts quanta
     )
     cases = tuple(Case(name, spec, harvest) for name, harvest in harvests.items())
     model = build_model(cases[0])
-    warnings += cautions(file, model)
+    warnings = (*context.warnings, *cautions(model, cells=file.storage.cells or 1))
     check_silence(model)
-    return Scenario(path=path, document=document, cases=cases, warnings=tuple(warnings))
+    return Scenario(path=path, document=document, sections=file, cases=cases, warnings=warnings)
 
 
-def _taken_as_ideal(file: schema.ScenarioFile, measures: Measures, warnings: list[Notice]) -> tuple[str, ...]:
+def _taken_as_ideal(context: Context) -> tuple[str, ...]:
     """Return the keys that the scenario leaves out, and whose defaults flatter a real board."""
+    file = context.file
     is_given = {
         "tolerance": bool(file.tolerance.given() - {"clock", "harvest"}),
         "storage.leakage": file.storage.leakage is not None,
         "storage.efficiency": "efficiency" in file.storage.given() or file.harvest.converter is not None,
-        "storage.charge_temperature": all(warning.code != "charging-in-frost" for warning in warnings),
+        "storage.charge_temperature": all(one.code != "charging-in-frost" for one in context.warnings),
         "node.sleep": file.node.sleep is not None,
-        "node.boot": file.node.boot is not None or not measures.curve,
+        "node.boot": file.node.boot is not None or not context.curve,
         "tolerance.clock": file.tolerance.clock is not None,
     }
     return tuple(key for key, given in is_given.items() if not given)

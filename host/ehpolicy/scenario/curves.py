@@ -5,18 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from ehpolicy import units
-from ehpolicy.errors import InputError, nearest_spelling
+from ehpolicy.errors import InputError
 from ehpolicy.model.curves import Capacitor, Cell, Curve
-from ehpolicy.notices import Notice
 from ehpolicy.scenario import schema
-from ehpolicy.scenario.chemistries import CHEMISTRIES, Chemistry
+from ehpolicy.scenario.chemistries import CHEMISTRIES
 from ehpolicy.scenario.validation import require
 
 _HIGHEST_READING_V = 65.535
 _ANY_STORES_KEYS = ("initial", "efficiency", "leakage", "esr", "v_on", "cold_start", "charge_temperature")
 # A charger holds a full cell up to this far above its voltage at rest: LiFePO4 at 3.65 V, against 3.4 V.
-_WHILE_CHARGING = 1.1
-_OTHER_NAMES = {"lipo": "li-ion", "lipoly": "li-ion", "nmc": "li-ion", "18650": "li-ion", "lfp": "lifepo4"}
+WHILE_CHARGING = 1.1
 # Equal points of a curve are set this far apart, so that each voltage has one charge.
 _LEAST_RISE_V = 1e-6
 
@@ -34,59 +32,23 @@ def read_curve(storage: schema.Storage) -> Curve | None:
         return None
     needed = ["capacitance", "v_min", "v_max"]
     require(storage, "storage", "a store given by its capacitance", needed, _ANY_STORES_KEYS)
-    capacitor = Capacitor(
-        capacitance_f=units.si(storage.capacitance, "storage.capacitance", "capacitance"),
-        v_min=units.si(storage.v_min or 0, "storage.v_min", "voltage", allow_zero=True),
-        v_max=units.si(storage.v_max or 0, "storage.v_max", "voltage"),
-    )
-    if not capacitor.v_min + 1e-3 < capacitor.v_max <= _HIGHEST_READING_V:
-        expected = f"give a voltage above storage.v_min and below {_HIGHEST_READING_V:.0f} V"
-        raise InputError(f"storage.v_max: {storage.v_max!r} cannot be used; {expected}")
-    return capacitor
-
-
-def chemistry_of(storage: schema.Storage) -> Chemistry | None:
-    if storage.chemistry is None:
-        return None
-    by_letters = {name.replace("-", ""): chemistry for name, chemistry in CHEMISTRIES.items()}
-    name = storage.chemistry.strip().lower()
-    if chemistry := by_letters.get(letters := "".join(filter(str.isalnum, name))):
-        return chemistry
-    cause = f"{storage.chemistry!r} is unknown (storage.ocv takes any cell's curve)"
-    cure = nearest_spelling(_OTHER_NAMES.get(letters, name), CHEMISTRIES)
-    raise InputError(f"storage.chemistry: {cause}; {cure}")
+    farads = units.si(storage.capacitance, "storage.capacitance", "capacitance")
+    return _within_its_voltages(Capacitor(size=farads, v_min=0.0, v_max=_HIGHEST_READING_V), storage)
 
 
 def at_rest(curve: Curve | None, volts: float) -> float:
     """Return a voltage at rest. A charger's voltage, just above a cell's curve, means a full cell."""
-    if isinstance(curve, Cell) and curve.ocv_v[-1] < volts <= _WHILE_CHARGING * curve.ocv_v[-1]:
+    if isinstance(curve, Cell) and curve.ocv_v[-1] < volts <= WHILE_CHARGING * curve.ocv_v[-1]:
         return curve.ocv_v[-1]
     return volts
 
 
-def voltages_of_one_cell(file: schema.ScenarioFile, curve: Curve | None) -> list[Notice]:
-    """Return a warning if the scenario of a pack has voltages that look like one cell's."""
-    storage, keys = file.storage, list[str]()
-    if not isinstance(curve, Cell) or not (cells := storage.cells or 1) > 1:
-        return []
-    given = {f"storage.{key}": getattr(storage, key) for key in ("v_min", "v_on", "initial")}
-    one_cells_v = min(_WHILE_CHARGING * curve.ocv_v[-1] / cells, curve.ocv_v[0] - 1e-3)
-    for key, value in (given | {"limits.min_voltage": file.limits.min_voltage}).items():
-        if isinstance(value, str):
-            kind, size = units.classify(value, key, "energy", "voltage", allow_zero=True)
-            if kind == "voltage" and 0 < size <= one_cells_v:
-                keys.append(key)
-    flat = f"{cells} cells in series are flat below {curve.ocv_v[0]:.3f} V"
-    cure = "give the whole pack's voltage, not one cell's"
-    return [Notice("voltage-of-one-cell", f"{', '.join(keys)}: {flat}; {cure}")] if keys else []
-
-
-def _read_cell(storage: schema.Storage) -> Cell:
+def _read_cell(storage: schema.Storage) -> Curve:
     given = "ocv" if storage.chemistry is None else "chemistry"
     optional = ["cells", "v_min", "v_max", *_ANY_STORES_KEYS]
     require(storage, "storage", f"a cell given by storage.{given}", [given, "capacity"], optional)
-    chemistry = chemistry_of(storage)
-    ocv_v = np.array(chemistry.ocv_v if chemistry else _read_ocv(storage.ocv or [])) * (storage.cells or 1)
+    one_cell_v = CHEMISTRIES[storage.chemistry].ocv_v if storage.chemistry else _read_ocv(storage.ocv or [])
+    ocv_v = np.array(one_cell_v) * (storage.cells or 1)
     if ocv_v[-1] > _HIGHEST_READING_V:
         key, end = "cells" if storage.cells else given, f"the curve ends at {units.exact(ocv_v[-1])} V"
         raise InputError(f"storage.{key}: {end}, and a node reads up to {_HIGHEST_READING_V:.0f} V; check it")
@@ -96,7 +58,7 @@ def _read_cell(storage: schema.Storage) -> Cell:
     kind, size = units.classify(storage.capacity, "storage.capacity", "charge", "energy")
     mean_v = float((ocv_v[1:] + ocv_v[:-1]).mean() / 2)
     whole = Cell(
-        capacity_c=size if kind == "charge" else size / mean_v,
+        size=size if kind == "charge" else size / mean_v,
         ocv_v=tuple(ocv_v.tolist()),
         v_min=ocv_v.item(0),
         v_max=ocv_v.item(-1),
@@ -104,20 +66,20 @@ def _read_cell(storage: schema.Storage) -> Cell:
     return _within_its_voltages(whole, storage)
 
 
-def _within_its_voltages(whole: Cell, storage: schema.Storage) -> Cell:
-    """Return the cell with any `storage.v_min` and `storage.v_max` in place of its curve's ends."""
-    v_min, v_max, cells = whole.v_min, whole.v_max, storage.cells or 1
+def _within_its_voltages(whole: Curve, storage: schema.Storage) -> Curve:
+    """Return the store with any `storage.v_min` and `storage.v_max` in place of its curve's ends."""
+    v_min, v_max = whole.v_min, whole.v_max
     if storage.v_min is not None:
         v_min = units.si(storage.v_min, "storage.v_min", "voltage", allow_zero=True)
     if storage.v_max is not None:
         v_max = at_rest(whole, units.si(storage.v_max, "storage.v_max", "voltage"))
-    span = f"the curve runs from {whole.v_min:.3f} to {whole.v_max:.3f} V (storage.cells = {cells})"
+    span = f"this store can be used from {whole.v_min:.3f} to {whole.v_max:.3f} V"
+    span += f" (storage.cells = {storage.cells or 1})" if isinstance(whole, Cell) else ""
     if not whole.v_min + 1e-3 < v_max <= whole.v_max:
-        cure = "give a voltage within that"
-        raise InputError(f"storage.v_max: {storage.v_max!r} cannot be used: {span}; {cure}")
+        raise InputError(f"storage.v_max: {storage.v_max!r} cannot be used: {span}; keep within that")
     if v_min + 1e-3 >= v_max:
-        cure = "give a voltage below its top, and below storage.v_max"
-        raise InputError(f"storage.v_min: {storage.v_min!r} leaves no charge to use: {span}; {cure}")
+        cure = f"give less than storage.v_max, which is {v_max:.3f} V"
+        raise InputError(f"storage.v_min: {storage.v_min!r} leaves no charge to use; {cure}")
     return replace(whole, v_min=v_min, v_max=v_max)
 
 

@@ -1,37 +1,25 @@
 """What some radios radiate and draw. docs/radios.md gives the conditions behind each figure."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 
-class RadioSetting(NamedTuple):
-    """One output power, with the power that the chip then draws from its supply."""
-
-    power_w: float
-    draw_w: float
-
-
-@dataclass(frozen=True)
-class RadioPreset:
-    settings: tuple[RadioSetting, ...]
-    """The settings, in rising power."""
+class RadioPreset(NamedTuple):
+    draws_w: dict[float, float]
+    """For each output power in watts, from the lowest, the power that the chip draws from its supply."""
     supply_v: float
     power_range_dbm: tuple[float, float] | None = None
     """The powers that micropython-lib's driver sets as asked. None without a driver."""
     receive_w: float | None = None
     """What the chip draws while it listens for LoRa. None for a chip without LoRa."""
-    on_lorawan: str | None = None
-    """The preset that stands in with `radio.lorawan`, whose stacks set the chip up otherwise."""
 
 
 def _cc430(*draws_mw: float) -> RadioPreset:
     pairs = zip((0.25, 1, 10, 14), draws_mw, strict=True)
-    return RadioPreset(tuple(RadioSetting(power / 1e3, draw / 1e3) for power, draw in pairs), supply_v=3.0)
+    return RadioPreset({power / 1e3: draw / 1e3 for power, draw in pairs}, supply_v=3.0)
 
 
-def _from_currents(ma_at_dbm: dict[int, float], supply_v: float) -> tuple[RadioSetting, ...]:
-    pairs = ma_at_dbm.items()
-    return tuple(RadioSetting(10 ** (dbm / 10) / 1e3, ma / 1e3 * supply_v) for dbm, ma in pairs)
+def _from_currents(ma_at_dbm: dict[int, float], supply_v: float) -> dict[float, float]:
+    return {10 ** (dbm / 10) / 1e3: ma / 1e3 * supply_v for dbm, ma in ma_at_dbm.items()}
 
 
 TYPICAL_LORA = "sx1276"
@@ -54,13 +42,13 @@ PRESETS: dict[str, RadioPreset] = {
     "cc430-915": _cc430(52.8, 52.8, 96.3, 104.4),
     # The SX1276 has two amplifiers, on the pins PA_BOOST and RFO. The driver uses one, so each is a preset.
     "sx1276": RadioPreset(
-        settings=_from_currents({17: 87, 20: 120}, 3.3),
+        draws_w=_from_currents({17: 87, 20: 120}, 3.3),
         supply_v=3.3,
         power_range_dbm=(2, 17),  # for 20 dBm the driver writes 0x15 into a four-bit field
         receive_w=_SX1276_RECEIVE_W,
     ),
     "sx1276-rfo": RadioPreset(
-        settings=_from_currents({7: 20, 13: 29}, 3.3),
+        draws_w=_from_currents({7: 20, 13: 29}, 3.3),
         supply_v=3.3,
         power_range_dbm=(-4, 15),
         receive_w=_SX1276_RECEIVE_W,
@@ -68,17 +56,16 @@ PRESETS: dict[str, RadioPreset] = {
     # The SX1262 starts on its linear regulator, and micropython-lib's driver leaves it there.
     # LoRaMac-node and RadioLib turn its DC-DC converter on.
     "sx1262": RadioPreset(
-        settings=_from_currents(_SX1262_LDO_MA, 3.3),
+        draws_w=_from_currents(_SX1262_LDO_MA, 3.3),
         supply_v=3.3,
         power_range_dbm=(-9, 22),
         receive_w=8.88e-3 * 3.3,  # SX126X_LORA_RX_CONSUMPTION_LDO
-        on_lorawan="sx1262-dcdc",
     ),
     "sx1262-dcdc": RadioPreset(
-        settings=_from_currents(_SX1262_DCDC_MA, 3.3),
+        draws_w=_from_currents(_SX1262_DCDC_MA, 3.3),
         supply_v=3.3,
         power_range_dbm=(-9, 22),
         receive_w=4.6e-3 * 3.3,  # SX126X_LORA_RX_CONSUMPTION_DCDC
     ),
-    "nrf52840-ble": RadioPreset(settings=_from_currents(_NRF52840_MA, 3.0), supply_v=3.0),
+    "nrf52840-ble": RadioPreset(draws_w=_from_currents(_NRF52840_MA, 3.0), supply_v=3.0),
 }

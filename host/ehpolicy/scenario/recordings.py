@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 
-from ehpolicy import units
+from ehpolicy import limits, units
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError
 from ehpolicy.harvest import Temperature, Trace, TraceOptions, read_temperature, read_trace
@@ -16,34 +16,43 @@ from ehpolicy.harvest.filling import filled
 from ehpolicy.harvest.sun import holds_sunlight, sunless_days
 from ehpolicy.model.case import NOMINAL
 from ehpolicy.model.harvest import Recording
+from ehpolicy.model.spec import Floats
 from ehpolicy.notices import Notice
 from ehpolicy.scenario import frost, schema
-from ehpolicy.scenario.curves import chemistry_of
+from ehpolicy.scenario.chemistries import CHEMISTRIES
+from ehpolicy.scenario.context import Context
 from ehpolicy.scenario.document import trace_sources
-from ehpolicy.scenario.measures import Measures
-from ehpolicy.scenario.power import read_power_w
+from ehpolicy.scenario.validation import require
 
-_MOST_FRAMES = 20_000_000
+_MOST_WAKES = 20_000_000
 _NOTABLE_TAIL = 0.01
 # The reader's warnings under which a trace may show far more light than there was, and what settles each.
 _DOUBTS = {
     "clock-restarts": "a logger that stops in the dark hides its nights, so bring a log with dates",
     "mega-unit": "if it is mega, give it likewise",
 }
+_RATED_W_A_SQUARE_M = 1000
+_CONVERSION_KEYS = ("gain", "panel", "voltage", "load")
+# For each kind of column: the key that turns it into power, an example, and the kind of a `gain` for it.
+_CONVERSIONS = {
+    "irradiance": ("panel", '{power = "0.5 W"}', "area"),
+    "illuminance": ("gain", '"0.3 uW/lx"', "power per lux"),
+    "current": ("voltage", '"3 V"', "voltage"),
+    "voltage": ("load", '"10 kohm"', "current"),
+}
 
 
-def read_recordings(
-    file: schema.ScenarioFile, measures: Measures, warnings: list[Notice], progress: Progress | None
-) -> dict[str, Recording]:
+def read_recordings(context: Context, progress: Progress | None) -> dict[str, Recording]:
     """Return the recording of each trace, by its file's name. A single one has the name "nominal"."""
-    range_c, chemistry = frost.read_range_c(file), chemistry_of(file.storage)
-    measures.need_joules("harvest.trace")
+    file = context.file
+    range_c, chemistry = frost.read_range_c(file), CHEMISTRIES.get(file.storage.chemistry or "")
+    context.need_joules("harvest.trace")
     given, sources, recordings = file.harvest, trace_sources(file.harvest.trace), {}
     files = _files(_options_of(given), tuple(map(_file_version, sources.values())))
     for name, source in sources.items():
         trace, own = files.trace(source, progress), list[Notice]()
         try:
-            recording = _recording_of(trace, given, measures, own)
+            recording = _recording_of(trace, context, own)
             if range_c:
                 air = files.air(source, given.temperature, progress)
                 recording = frost.charging_only_within(recording, air, range_c, own)
@@ -59,7 +68,7 @@ def read_recordings(
             own, doubts = _named(name, own), _named(name, recording.doubts)
             recording = replace(recording, doubts=tuple(doubts))
         recordings[name if len(sources) > 1 else NOMINAL] = recording
-        warnings += own
+        context.warnings += own
     return recordings
 
 
@@ -67,12 +76,11 @@ def _named(name: str, notices: Iterable[Notice]) -> list[Notice]:
     return [each if name in each else each.reworded(f"{name}: {each}") for each in notices]
 
 
-def _recording_of(
-    trace: Trace, given: schema.Harvest, measures: Measures, warnings: list[Notice]
-) -> Recording:
+def _recording_of(trace: Trace, context: Context, warnings: list[Notice]) -> Recording:
     """Convert a trace to power, and fill in its nights and its gaps."""
+    given = context.file.harvest
     source = _source_of(trace, given)
-    warnings += [*trace.warnings, *_check_frames(trace.duration_s, measures)]
+    warnings += [*trace.warnings, *_check_frames(trace.duration_s, context)]
     doubts = [
         each.reworded(f"{each}; {_DOUBTS[each.code]}") for each in trace.warnings if each.code in _DOUBTS
     ]
@@ -81,7 +89,7 @@ def _recording_of(
     if given.gain is None:  # a gain is for each of the file's own numbers
         values, unit = as_power(trace)
         trace = replace(trace, values=values, unit=unit)
-    edges_s, power_w = with_nights(trace, read_power_w(trace, given), source, warnings, doubts)
+    edges_s, power_w = with_nights(trace, _power_w(trace, given), source, warnings, doubts)
     if given.repeat is not False:
         edges_s, power_w = with_last_night(edges_s, power_w, source, warnings)
     edges_s, power_w, known = filled(edges_s, power_w)
@@ -109,24 +117,65 @@ def _source_of(trace: Trace, given: schema.Harvest) -> Source:
     return Source(is_sunlight=is_sunlight, is_light=is_light, daylight_s=daylight_s)
 
 
-def _check_frames(duration_s: float, measures: Measures) -> list[Notice]:
+def _power_w(trace: Trace, given: schema.Harvest) -> Floats:
+    """Return the power in each step of the trace."""
+    keys = [key for key in _CONVERSION_KEYS if key in given.given()]
+    if len(keys) > 1:
+        cause = f"harvest.{keys[0]} already turns the column into power"
+        raise InputError(f"harvest.{keys[1]}: {cause}; remove one")
+    kind, to_si = units.unit_kind(trace.unit or "", "power", *_CONVERSIONS) or (None, 1.0)
+    if given.gain is not None:
+        return trace.values * _watts_per_value(given.gain, trace, kind, to_si)
+    if kind is None:
+        cure = 'give harvest.unit, such as "mW" or "lx", or harvest.gain, such as "2 uW" for each count'
+        raise InputError(f"harvest.unit: column '{trace.column}' has no unit that leads to power; {cure}")
+    key, example, _ = _CONVERSIONS.get(kind, ("", "", ""))
+    if "".join(keys) != key:
+        cure = f"give harvest.{key} = {example}" if key else f"remove harvest.{keys[0]}"
+        raise InputError(f"harvest: column '{trace.column}' holds {kind}, in {trace.unit}; {cure}")
+    values: Floats = trace.values * to_si
+    if given.panel:
+        return values * _converting_area(given.panel)
+    if given.load is not None:
+        return (trace.magnitudes * to_si) ** 2 / units.si(given.load, "harvest.load", "resistance")
+    return values if given.voltage is None else values * units.si(given.voltage, "harvest.voltage", "voltage")
+
+
+def _converting_area(panel: schema.Panel) -> float:
+    """Return the square metres of a perfect panel that gives the same power."""
+    if panel.power is not None:
+        require(panel, "harvest.panel", "a panel given by its power", ["power"], ["tilt", "azimuth"])
+        return units.si(panel.power, "harvest.panel.power", "power") / _RATED_W_A_SQUARE_M
+    require(panel, "harvest.panel", "a panel without a power", ["area", "efficiency"], ["tilt", "azimuth"])
+    return units.si(panel.area or 0, "harvest.panel.area", "area") * (panel.efficiency or 0)
+
+
+def _watts_per_value(gain: float | str, trace: Trace, kind: str | None, to_si: float) -> float:
+    key = "harvest.gain"
+    if kind == "power":
+        return units.ratio(gain, f"{key} (for a column in {trace.unit}, which is a power already)") * to_si
+    with contextlib.suppress(InputError):  # a sum such as MJ/m²/day may have a power for each of its own
+        if (trace.unit or "").endswith(("/day", "/h")):
+            return units.si(gain, key, "power")
+    if kind is None:
+        # The gain's own unit then says what the column holds.
+        return units.classify(gain, key, "power per lux", "area", "power")[1]
+    return units.si(gain, f"{key} (for a column in {trace.unit})", _CONVERSIONS[kind][2]) * to_si
+
+
+def _check_frames(duration_s: float, context: Context) -> list[Notice]:
     """Refuse a trace of less than a frame, or of too many. Warn if a notable tail is left out."""
-    frame_s, shortest_s = measures.frame_s, min(measures.intervals_ms, default=0) / 1000
-    key, span = ("radio.intervals", "interval") if shortest_s else ("frame", "frame")
-    count, most = duration_s / frame_s + 1e-6, duration_s / (shortest_s or frame_s) + 1e-6
-    lasts = f"{key}: the trace lasts {units.show(duration_s, 's')} and {'an' if shortest_s else 'a'} {span}"
+    frame_s, shortest_s = context.frame_s, min(context.intervals_ms, default=0) / 1000
+    key, span = ("radio.intervals", "the longest interval") if shortest_s else ("frame", "a frame")
+    count, wakes = duration_s / frame_s + 1e-6, int(duration_s / (shortest_s or frame_s) + 1e-6)
+    lasts = f"{key}: the trace lasts {units.show(duration_s, 's')}"
     if count < 1:
-        raise InputError(f"{lasts} {units.show(frame_s, 's')}; use a shorter {span} or a longer trace")
-    if most >= _MOST_FRAMES + 1:
-        cure = f"the limit is {_MOST_FRAMES:,}, so use a longer {span} or a part of the trace"
-        raise InputError(
-            f"{lasts} {units.show(shortest_s or frame_s, 's')}, which makes {most:,.0f} {span}s; {cure}"
-        )
+        raise InputError(f"{lasts} and {span} {units.show(frame_s, 's')}; shorten it, or use a longer trace")
+    limits.check(wakes, _MOST_WAKES, f"{lasts}, so its wakes are", "wake less often, or use a part of it")
     if count % 1 <= _NOTABLE_TAIL * count:
         return []
     tail = f"{units.show(count % 1 * frame_s, 's')} of the trace ({count % 1 / count:.1%})"
-    under = "the longest interval" if shortest_s else "a frame"
-    return [Notice("tail-left-out", f"the last {tail} is under {under}, and left out")]
+    return [Notice("tail-left-out", f"the last {tail} is under {span}, and left out")]
 
 
 def _options_of(given: schema.Harvest) -> TraceOptions:

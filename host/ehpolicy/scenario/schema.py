@@ -6,6 +6,9 @@ from pydantic import BaseModel, ConfigDict, Field, PlainValidator
 
 from ehpolicy import limits
 from ehpolicy.scenario import values
+from ehpolicy.scenario.chemistries import CHEMISTRIES
+from ehpolicy.scenario.lorawan import REGIONS
+from ehpolicy.scenario.presets import PRESETS, RadioPreset
 from ehpolicy.scenario.values import Degrees, Efficiency, Function, Quantity, Share, Spread, one_of, whole
 
 FORMAT_VERSION = 1
@@ -44,7 +47,7 @@ def _section_in(annotation: object) -> type[Section] | None:
 class StorageEfficiency(Section):
     """The share of arriving energy that is stored, against the charge."""
 
-    model: Annotated[EfficiencyModel, one_of(EfficiencyModel)] | None = None
+    model: Annotated[EfficiencyModel, one_of(*get_args(EfficiencyModel))] | None = None
     beta: Annotated[float, Field(gt=1)] | None = None
     charge: list[Share] | None = None
     value: values.Shares | None = None
@@ -54,7 +57,7 @@ class StorageEfficiency(Section):
 def _efficiency(given: object) -> StorageEfficiency | Function:
     """Validate `storage.efficiency`, which may also be a constant share or, from Python, a function."""
     if callable(given):
-        return values.function_of_one_number(given)
+        return given
     is_constant = isinstance(values.from_percent(given), int | float)
     return StorageEfficiency.model_validate({"model": "constant", "value": given} if is_constant else given)
 
@@ -72,7 +75,7 @@ class Storage(Section):
     capacity: Quantity | None = None
     """An energy. For a cell also a charge, over its whole curve."""
     capacitance: Quantity | None = None
-    chemistry: str | None = None
+    chemistry: Annotated[str, one_of(*CHEMISTRIES)] | None = None
     """li-ion, lifepo4, lto or nimh."""
     ocv: Annotated[list[Quantity], Field(min_length=2, max_length=limits.CURVE_POINTS)] | None = None
     """One cell's voltages at rest, from empty to full, evenly spaced in charge."""
@@ -115,7 +118,7 @@ class Node(Section):
 class Arrivals(Section):
     """The energy that arrives in a frame: a distribution, or the probabilities of 0, 1, 2, ... quanta."""
 
-    distribution: Annotated[Distribution, one_of(Distribution)] | None = None
+    distribution: Annotated[Distribution, one_of(*get_args(Distribution))] | None = None
     mean: Quantity | None = None
     min: Quantity | None = None
     max: Quantity | None = None
@@ -150,7 +153,7 @@ class Harvest(Arrivals):
     """Multiplies the harvest, before the converter."""
     trace: values.Files | None = None
     """A file, or "pvlib:NAME". With a list, the limits hold on each, and the reward is that of the first."""
-    order: Annotated[Order, one_of(Order)] | None = None
+    order: Annotated[Order, one_of(*get_args(Order))] | None = None
     holdout: Annotated[float, *values.share(0, 0.9)] | None = None
     repeat: bool | None = None
     """False for a mission that ends with the trace. Otherwise the limits also hold when it starts again."""
@@ -217,7 +220,7 @@ class Lora(Section):
 class Lorawan(Section):
     """A class A node."""
 
-    region: str
+    region: Annotated[str, one_of(*REGIONS)]
     data_rate: values.DataRate
     payload: Annotated[int, Field(ge=0)]
     """The application's bytes."""
@@ -236,7 +239,7 @@ class Ble(Section):
 class Radio(Section):
     """Give preset or actions."""
 
-    preset: str | None = None
+    preset: Annotated[str, one_of(*PRESETS)] | None = None
     power: Quantity | None = None
     """The only one of the preset's output powers to use."""
     actions: Annotated[list[RadioAction], Field(min_length=1, max_length=limits.RADIO_ACTIONS)] | None = None
@@ -259,9 +262,14 @@ class Radio(Section):
     supply: Quantity | None = None
     """The voltage at which the actions were measured. With node.regulator, that regulator's output."""
 
+    @property
+    def chip(self) -> RadioPreset | None:
+        """The figures of the preset. LoRaWAN stacks turn the SX1262's DC-DC converter on."""
+        return PRESETS.get("sx1262-dcdc" if self.preset == "sx1262" and self.lorawan else self.preset or "")
+
 
 class Reward(Section):
-    model: Annotated[RewardModel, one_of(RewardModel)] | None = None
+    model: Annotated[RewardModel, one_of(*get_args(RewardModel))] | None = None
     snr: Quantity | None = None
     bandwidth: Quantity | None = None
     noise_density: Quantity | None = None
@@ -270,9 +278,7 @@ class Reward(Section):
 
 def _reward(given: object) -> Reward | Function | None:
     """Validate `reward`, which from Python may also be a function."""
-    if callable(given):
-        return values.function_of_one_number(given)
-    return None if given is None else Reward.model_validate(given)
+    return given if given is None or callable(given) else Reward.model_validate(given)
 
 
 class Sensor(Section):
@@ -327,7 +333,7 @@ class Tolerance(Section):
 class Grid(Section):
     quantum: Quantity | None = None
     levels: Annotated[int, *whole(1, limits.LEVELS)] | None = None
-    rounding: Annotated[Rounding, one_of(Rounding)] | None = None
+    rounding: Annotated[Rounding, one_of(*get_args(Rounding))] | None = None
     euler_steps: Annotated[int, *whole(1, limits.EULER_STEPS)] | None = None
 
 

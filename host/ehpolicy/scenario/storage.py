@@ -6,12 +6,12 @@ import numpy as np
 
 from ehpolicy import units
 from ehpolicy.errors import InputError
-from ehpolicy.model.spec import Charge, ColdStart, Drain, Efficiency, Store
+from ehpolicy.model.spec import ColdStart, Drain, Efficiency, Store
 from ehpolicy.scenario import schema
+from ehpolicy.scenario.context import Context
 from ehpolicy.scenario.curves import at_rest
-from ehpolicy.scenario.measures import Measures
 from ehpolicy.scenario.validation import require
-from ehpolicy.scenario.values import Function
+from ehpolicy.scenario.values import Function, called
 
 _KEY = "storage.efficiency"
 _EFFICIENCY_KEYS = {"ideal": [], "constant": ["value"], "quadratic": ["beta"], "curve": ["charge", "value"]}
@@ -19,51 +19,44 @@ _EFFICIENCY_KEYS = {"ideal": [], "constant": ["value"], "quadratic": ["beta"], "
 _CALLABLE_POINTS = 2**14 + 1
 
 
-def read_store(given: schema.Storage, measures: Measures) -> Store:
+def read_store(context: Context) -> Store:
+    given, cold_start = context.file.storage, None
+    initial = context.charge(given.initial, "storage.initial")
+    if cold := given.cold_start:
+        cold_start = ColdStart(context.voltage_v(cold.below, "storage.cold_start.below"), cold.efficiency)
     store = Store(
-        curve=measures.curve,
-        rated_j=0.0 if measures.curve else measures.capacity_j,
-        initial=_read_initial(given.initial, measures),
-        restart=None if given.v_on is None else measures.charge(given.v_on, "storage.v_on"),
+        curve=context.curve,
+        rated_j=0.0 if context.curve else context.capacity_j,
+        initial=initial._replace(volts=initial.volts and at_rest(context.curve, initial.volts)),
+        restart=None if given.v_on is None else context.charge(given.v_on, "storage.v_on"),
         efficiency=_read_efficiency(given.efficiency),
-        leakage=read_drain(given.leakage, "storage.leakage", measures, 1.0, "resistance"),
+        leakage=read_drain(given.leakage, "storage.leakage", context, "resistance"),
         esr_ohm=units.si(given.esr or 0, "storage.esr", "resistance", allow_zero=True),
-        cold_start=_read_cold_start(given.cold_start, measures) if given.cold_start else None,
+        cold_start=cold_start,
     )
     if store.restart and store.energy_j(store.restart) < 0:
         raise InputError("storage.v_on: is below storage.v_min; a node starts at or above its cut-off")
     return store
 
 
-def _read_initial(value: float | str | None, measures: Measures) -> Charge:
-    initial = measures.charge(value, "storage.initial")
-    return initial._replace(volts=initial.volts and at_rest(measures.curve, initial.volts))
-
-
-def _read_cold_start(given: schema.ColdStart, measures: Measures) -> ColdStart:
-    return ColdStart(measures.voltage_v(given.below, "storage.cold_start.below"), given.efficiency)
-
-
-def read_drain(
-    value: float | str | None, key: str, measures: Measures, regulator: float, *kinds: str
-) -> Drain:
+def read_drain(value: float | str | None, key: str, context: Context, *kinds: str) -> Drain:
     """Read a power, a current, quanta a frame, or one of the further `kinds` of quantity."""
     if not isinstance(value, str):
-        return Drain(measures.energy_j(value, key) / measures.frame_s / regulator)
+        return Drain(context.energy_j(value, key) / context.frame_s)
     kind, size = units.classify(value, key, "power", "current", *kinds, allow_zero=True)
     if kind == "power":
-        measures.need_joules(key)
-        return Drain(size / regulator)
-    measures.need_volts(key)
+        context.need_joules(key)
+        return Drain(size)
+    context.need_volts(key)
     if kind == "current":
-        return Drain(current_a=size / regulator)
+        return Drain(current_a=size)
     return Drain(conductance_s=1 / units.si(value, key, "resistance"))
 
 
 def _read_efficiency(given: schema.StorageEfficiency | Function) -> Efficiency:
     if callable(given):
         charges = tuple(np.linspace(0, 1, _CALLABLE_POINTS).tolist())
-        return Efficiency(tuple(_efficiency_at(given, charge) for charge in charges), charges)
+        return Efficiency(tuple(called(given, charge, _KEY, most=1) for charge in charges), charges)
     if given.model is None:
         raise InputError(f"{_KEY}.model: missing; choose from {', '.join(_EFFICIENCY_KEYS)}")
     require(given, _KEY, f"the {given.model} model", _EFFICIENCY_KEYS[given.model], ["model"])
@@ -76,12 +69,3 @@ def _read_efficiency(given: schema.StorageEfficiency | Function) -> Efficiency:
     if any(low >= high for low, high in pairwise(given.charge)):
         raise InputError(f"{_KEY}.charge: is not in rising order; list fractions from 0 to 1, each once")
     return Efficiency(tuple(given.value), tuple(given.charge))
-
-
-def _efficiency_at(function: Function, charge: float) -> float:
-    value: object = function(charge)
-    value = value.tolist() if hasattr(value, "tolist") else value
-    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value <= 1:
-        cure = "give a number from 0 to 1"
-        raise InputError(f"{_KEY}({units.exact(charge)}): {value!r} is not an efficiency; {cure}")
-    return float(value)

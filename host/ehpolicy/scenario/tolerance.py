@@ -5,9 +5,8 @@ import re
 from ehpolicy import units
 from ehpolicy.errors import InputError
 from ehpolicy.model.spec import NO_TOLERANCE, TRUE_READING, ReadingError, Tolerance
-from ehpolicy.notices import Notice
 from ehpolicy.scenario import schema
-from ehpolicy.scenario.measures import Measures
+from ehpolicy.scenario.context import Context
 
 _PLUS_OR_MINUS = re.compile(r"\s*(?:±|\+/?[-−])\s*")
 _SIGN = re.compile(r"\s*([-+−–])\s*")
@@ -18,8 +17,9 @@ _ERROR_KEY = "sensor.error"
 _FORMS = 'give a share such as "20%", or a pair such as ["-40%", "+20%"]'
 
 
-def read_tolerance(file: schema.ScenarioFile, measures: Measures, warnings: list[Notice]) -> Tolerance:
-    size_name = measures.curve.size_name if measures.curve else "capacity"
+def read_tolerance(context: Context, size_name: str) -> Tolerance:
+    """`size_name` is the key that gives the size of this kind of store."""
+    file = context.file
     _check_that_each_has_a_meaning(file, size_name)
     factors, reading = dict[str, tuple[float, ...]](), NO_TOLERANCE.reading
     for name in sorted(file.tolerance.given()):
@@ -27,9 +27,9 @@ def read_tolerance(file: schema.ScenarioFile, measures: Measures, warnings: list
         low, high, in_volts = _read_ends(getattr(file.tolerance, name), key)
         if low > 0 or high < 0:
             text = f"{key} leaves out the nominal value; if that is not meant, check its signs"
-            warnings.append(Notice("tolerance-without-nominal", text))
+            context.warn("tolerance-without-nominal", text)
         if name == "reading":
-            reading = tuple(_reading_error(end, in_volts, key, measures) for end in (low, high))
+            reading = tuple(_reading_error(end, in_volts, key, context) for end in (low, high))
         else:
             part = "size" if name == size_name else name
             factors[part] = _factors(part, low, high, key)
@@ -58,20 +58,20 @@ def _check_that_each_has_a_meaning(file: schema.ScenarioFile, size: str) -> None
             raise InputError(f"tolerance.{name}: has no meaning without {key}; give that, or remove this")
 
 
-def read_sensor_error(sensor: schema.Sensor, measures: Measures) -> ReadingError:
+def read_sensor_error(sensor: schema.Sensor, context: Context) -> ReadingError:
     if sensor.error is None:
         return TRUE_READING
-    measures.need_volts(_ERROR_KEY)
+    context.need_volts(_ERROR_KEY)
     size, in_volts = _read_end(sensor.error, _ERROR_KEY)
-    return _reading_error(size, in_volts, _ERROR_KEY, measures)
+    return _reading_error(size, in_volts, _ERROR_KEY, context)
 
 
-def _reading_error(size: float, in_volts: bool, key: str, measures: Measures) -> ReadingError:
+def _reading_error(size: float, in_volts: bool, key: str, context: Context) -> ReadingError:
     if not in_volts:
         if size <= -1:
             raise InputError(f"{key}: at {size:.0%} the node reads nothing; give a smaller share")
         return ReadingError(gain=1 + size)
-    if abs(size) >= measures.need_volts(key).v_max:
+    if abs(size) >= context.need_volts(key).v_max:
         raise InputError(f"{key}: is more than storage.v_max; check its unit (mV is not V)")
     return ReadingError(offset_v=size)
 

@@ -1,14 +1,13 @@
 """The types of a scenario's values, with the short forms that each accepts."""
 
-import inspect
 import re
 from collections.abc import Callable
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, ValidationError, WithJsonSchema, WrapValidator
 
-from ehpolicy import limits
-from ehpolicy.errors import nearest_spelling
+from ehpolicy import limits, units
+from ehpolicy.errors import InputError
 
 Function = Callable[[float], float]
 
@@ -25,13 +24,17 @@ def expecting(expected: str) -> WrapValidator:
     return WrapValidator(validate)
 
 
-def one_of(names: object) -> BeforeValidator:
-    """Return a validator that takes the `Literal` names in any letter case, and suggests the nearest."""
+def one_of(*names: str) -> BeforeValidator:
+    """Return a validator that takes these names in any letter case, with or without their hyphens."""
 
-    def known_name(value: object) -> object:
-        if (name := str(value).strip().lower()) not in get_args(names):
-            raise ValueError(f"{value!r} is unknown; {nearest_spelling(name, get_args(names))}")
-        return name
+    def letters(name: object) -> str:
+        return "".join(filter(str.isalnum, str(name).lower()))
+
+    def known_name(value: object) -> str:
+        for name in names:
+            if isinstance(value, str) and letters(name) == letters(value):
+                return name
+        raise ValueError(f"{value!r} is unknown; choose from {', '.join(names)}")
 
     return BeforeValidator(known_name)
 
@@ -53,18 +56,17 @@ def from_percent(value: object) -> object:
     return float(match[1].replace(",", ".")) / 100 if match else value
 
 
-def function_of_one_number(function: Function) -> Function:
-    """Return a function that was given from Python, or raise ValueError if it takes other arguments."""
+def called(function: Function, argument: float, key: str, *, most: float) -> float:
+    """Return the value of a function that was given from Python. It must lie between 0 and `most`."""
     try:
-        signature = inspect.signature(function)
-    except (TypeError, ValueError):  # some built-in functions have none
-        return function
-    try:
-        signature.bind(0.0)
-    except TypeError:
-        cure = "give one that takes one number"
-        raise ValueError(f"a function of {signature} cannot be used; {cure}") from None
-    return function
+        value: object = function(argument)
+    except TypeError as error:
+        raise InputError(f"{key}: {error}; as a function, give one that takes one number") from error
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if not isinstance(value, int | float) or not 0 <= value <= most:
+        cure = f"return a number from 0 to {units.exact(most)}"
+        raise InputError(f"{key}({units.exact(argument)}): {value!r} cannot be used; {cure}")
+    return float(value)
 
 
 def _written_as(pattern: str, kind: type) -> tuple[object, ...]:
@@ -78,7 +80,6 @@ def _written_as(pattern: str, kind: type) -> tuple[object, ...]:
     return BeforeValidator(number), WithJsonSchema(in_json)
 
 
-_IN_ANY_CASE = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 _WITH_A_UNIT = expecting('a finite number, or one with a unit in quotes: "10 uJ"')
 
 Quantity = Annotated[float | str, _WITH_A_UNIT]
@@ -100,10 +101,10 @@ Files = Annotated[
     expecting(f"a file's name in quotes, or a list of up to {limits.TRACES}"),
 ]
 Zones = Annotated[
-    Annotated[int, Field(ge=1, le=limits.ZONES)] | Annotated[Literal["perfect"], _IN_ANY_CASE],
+    Annotated[int, Field(ge=1, le=limits.ZONES)] | Annotated[Literal["perfect"], one_of("perfect")],
     expecting(f'a count from 1 to {limits.ZONES} without quotes, or "perfect"'),
 ]
 Thresholds = Annotated[
-    Annotated[Literal["equal", "optimal"], _IN_ANY_CASE] | list[float | str],
+    Annotated[Literal["equal", "optimal"], one_of("equal", "optimal")] | list[float | str],
     expecting('"equal", "optimal", or a list of energies or voltages'),
 ]

@@ -65,9 +65,9 @@ def default_v_on_warnings(model: Model, policy: Policy) -> list[Notice]:
     is_default = model.spec.store.restart is None and not model.boot_need_j
     if not (model.has_intervals and is_default and _first_action(model, policy)):
         return []
-    v_on = default_v_on(model)
-    taken = f"storage.v_on is taken as {v_on.taken}, which pays for a packet"
-    risk = f"a node that switches on below {v_on.least} boots only to die again, for good"
+    v_on, least_v_on = default_v_on(model)
+    taken = f"storage.v_on is taken as {v_on}, which pays for a packet"
+    risk = f"a node that switches on below {least_v_on} boots only to die again, for good"
     return [Notice("default-v-on", f"{taken}. This table sends as soon as it has booted, so {risk}")]
 
 

@@ -65,7 +65,7 @@ def _hull_at(model: Model, costs: Floats, mean_cost: float) -> float:
             hull.pop()
         hull.append((cost, reward))
     on_the_hull = float(np.interp(mean_cost, *np.transpose(hull)))
-    if isinstance(radio, IdealRadio) and radio.values_power:  # it could radiate the mean itself
+    if isinstance(radio, IdealRadio) and radio.reward.needs_power:  # it could radiate the mean itself
         radiated_j = np.array([mean_cost * quantum_j * radio.regulator])
-        return max(on_the_hull, float(radio.reward_of(radiated_j)[0]))
+        return max(on_the_hull, float(radio.reward.of(radiated_j, np.ones(1))[0]))
     return on_the_hull

@@ -233,7 +233,7 @@ def test_a_supply_too_low_for_the_radio_sends_nothing_until_it_recovers(flashed)
 
 def test_the_presets_powers_are_taken_and_others_refused(flashed):
     chip = flashed(TWO_ZONES)
-    powers = [round(1000 * log10(1e3 * setting.power_w)) for setting in PRESETS["cc430-868"].settings]
+    powers = [round(1000 * log10(1e3 * power_w)) for power_w in PRESETS["cc430-868"].draws_w]
     zones = tuple(Zone(n, n, n + 1, n + 1, power, 1) for n, power in enumerate(powers))
     assert ask(chip, *update_requests(Table(1000, "mV", zones).to_bytes())).letter == "C"
     for setting, power in [(1, 2000), (1, 51), (1, -32767), (5, None)]:
@@ -252,7 +252,7 @@ def test_a_divider_another_band_and_a_crystal(flashed):
 
 def test_the_highest_power_at_433_mhz_is_taken_by_its_true_figure_and_by_the_presets(flashed):
     chip = flashed(TWO_ZONES, "RADIO_KHZ 433920")
-    for power_cdbm in (1260, round(1000 * log10(1e3 * PRESETS["cc430-433"].settings[-1].power_w))):
+    for power_cdbm in (1260, round(1000 * log10(1e3 * max(PRESETS["cc430-433"].draws_w)))):
         table = Table(1000, "mV", (Zone(0, 0, 1, 4, power_cdbm, 1),))
         assert ask(chip, *update_requests(table.to_bytes())).letter == "C"
         ask(chip, ("T", words(1, 0)), ("F", words(0, 0)))

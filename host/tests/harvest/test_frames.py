@@ -64,7 +64,7 @@ def test_within_one_day_a_lost_hour_gets_its_darker_neighbour_and_a_longer_hole_
     assert frames.energy_j / 3600 == pytest.approx([5, 3, 3, 0, 0, 4, 4])
 
 
-@pytest.mark.parametrize(("frame", "message"), [("1 us", "limit is 20,000,000"), ("4 h", "shorter frame")])
+@pytest.mark.parametrize(("frame", "message"), [("1 us", "limit of 20,000,000"), ("4 h", "shorten it")])
 def test_too_many_frames_or_none_are_refused(tmp_path, frame, message):
     with pytest.raises(InputError, match=message):
         sunny(tmp_path, {"frame": frame}, [1, 1, 1])

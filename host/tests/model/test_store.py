@@ -1,7 +1,6 @@
 """Charging, rounding and the sensor's edges, against answers worked out by other means."""
 
 import math
-from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -111,24 +110,15 @@ def test_a_coarse_grid_is_warned_of():
     assert fine.warnings == []
 
 
-@dataclass(frozen=True, kw_only=True)
 class TabulatedCapacitor(TabulatedCurve):
     """A kind of store that the package does not know, whose results a plain capacitor gives too."""
 
-    farads: float
     size_name = "capacitance"
-
-    @property
-    def size(self):
-        return self.farads
 
     @property
     def points(self):
         squares = np.array([0.0, 100.0]) ** 2
-        return np.column_stack((self.farads * (squares - self.v_min**2) / 2, squares))
-
-    def resized(self, size):
-        return replace(self, farads=size)
+        return np.column_stack((self.size * (squares - self.v_min**2) / 2, squares))
 
 
 @pytest.mark.parametrize("name", ["v1-capacitor", "v1-tolerances"], ids=["chain", "replay"])
@@ -140,8 +130,8 @@ def test_a_new_kind_of_store_needs_only_its_curve_and_its_reader(name, monkeypat
 
     def read_curve(storage):
         plain = read_capacitor(storage)
-        return TabulatedCapacitor(farads=plain.size, v_min=plain.v_min, v_max=plain.v_max)
+        return TabulatedCapacitor(size=plain.size, v_min=plain.v_min, v_max=plain.v_max)
 
     _, rewards, reward = figures()
-    monkeypatch.setattr("ehpolicy.scenario.measures.read_curve", read_curve)
+    monkeypatch.setattr("ehpolicy.scenario.context.read_curve", read_curve)
     assert figures() == (TabulatedCapacitor, approx(rewards, rel=1e-6), approx(reward, rel=1e-6))

@@ -73,8 +73,7 @@ def test_a_cell_that_would_be_charged_in_a_weather_files_frost_gets_a_warning():
 @pytest.mark.parametrize(
     ("overrides", "message"),
     [
-        ({"storage.chemistry": "lifepo"}, "storage.chemistry: .* did you mean 'lifepo4'"),
-        ({"storage.chemistry": "LiPo"}, "did you mean 'li-ion'"),
+        ({"storage.chemistry": "LiPo"}, "choose from li-ion, "),
         ({"storage.chemistry": None, "storage.v_min": None}, "a charge needs the cell's voltage"),
         ({"storage.capacity": None}, "storage.capacity: missing"),
         ({"storage.capacity": 3000}, "storage.capacity: 3000.0 has no unit.*3000 mAh"),
@@ -83,7 +82,7 @@ def test_a_cell_that_would_be_charged_in_a_weather_files_frost_gets_a_warning():
         ({"storage.chemistry": None, "storage.ocv": ["4 V", "3 V"]}, "falls after 4 V; .* empty to full"),
         ({"storage.chemistry": None, "storage.ocv": ["4 V", "4 V"]}, "storage.ocv: does not rise"),
         ({"storage.chemistry": None, "storage.ocv": [3000, 4000]}, r"storage.ocv\[1\]: .* has no unit"),
-        ({"storage.v_max": "8.4 V"}, r"runs from 3.100 to 4.190 V \(storage.cells = 1\)"),
+        ({"storage.v_max": "8.4 V"}, r"be used from 3.100 to 4.190 V \(storage.cells = 1\)"),
         ({"storage.chemistry": "nimh"}, "storage.v_min: '3.3 V' leaves no charge to use"),
         ({"storage.cells": 16}, "storage.cells: the curve ends at 67.04 V"),
         ({"storage.initial": "5 V"}, "storage.initial: .* more than the store holds"),

@@ -112,16 +112,16 @@ def test_a_charge_as_people_type_it(typed):
         (NO_VOLTAGE | action(cost="50 mC"), "cost without radio.supply: needs the store's voltage"),
         (
             action(draw="0.1 A", peak="1.5 A"),
-            "by 3 V in storage.esr, .* no packet can be sent; .* under 2 ohm",
+            "radio: can never be paid for: .* by 3 V in storage.esr, .* lower the peak or storage.esr",
         ),
         (
             action(draw="0.1 A", peak="1.49 A"),
             "needs 10.7 J, since a peak of 1.49 A sags the voltage by 2.98 V",
         ),
-        ({"node.boot_peak": "2 A"}, "node.boot_peak: can never be paid for: .* the node cannot boot"),
+        ({"node.boot_peak": "2 A"}, "node.boot: can never be paid for: .* boot loop below 6 V"),
         (
             LORAWAN | {"storage.v_on": "2.1 V"},
-            r"booting needs 515 mJ \(94.9 mJ for the join, and 420 mJ to keep up",
+            r"booting needs 515 mJ \(515 mJ for the join, with any reserve",
         ),
         ({"tolerance.clock": "100%"}, "tolerance.clock: no clock is that far off"),
         ({"tolerance.clock": "5 s"}, "tolerance.clock: '5 s' cannot be used; give a share"),
@@ -169,5 +169,5 @@ def test_a_table_that_a_fast_clock_takes_past_fair_use_fails():
 def test_a_silence_that_a_slow_clock_always_breaks_is_refused():
     keys = ON_A_TRACE | {"radio.intervals": ["1 h", "2 h"], "limits.max_silence": "1 h"}
     scenario_of(NODE, keys | {"tolerance.clock": "-2%"})
-    with pytest.raises(InputError, match=r"interval is 60 min, which tolerance.clock makes 2.0% longer"):
+    with pytest.raises(InputError, match=r"interval lasts 61.2 min with any tolerance.clock"):
         scenario_of(NODE, keys | {"tolerance.clock": "2%"})

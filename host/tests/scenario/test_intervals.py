@@ -35,7 +35,7 @@ def test_an_uplink_costs_its_airtime_and_both_windows_and_a_boot_its_join(tmp_pa
 def test_a_measured_cost_has_its_windows_in_it_and_a_draw_has_not(tmp_path):
     actions = [{"cost": "90 mJ"}, {"draw": "100 mA"}]
     radio = {"actions": actions, "supply": "3 V", "intervals": ["1 h"]}
-    radio["lorawan"] = LORAWAN["lorawan"] | {"data_rate": "DR3", "receive": "10 mA"}
+    radio["lorawan"] = LORAWAN["lorawan"] | {"region": "eu-868", "data_rate": "DR3", "receive": "10 mA"}
     packet = model_of(outdoors(tmp_path, CELL_NODE, {"radio": radio})).actions.packet
     assert packet.charge_c[1:] == approx([0.03, 0.1 * UPLINK_S + 0.01 * WINDOWS_S])
 
@@ -44,8 +44,8 @@ def test_a_measured_cost_has_its_windows_in_it_and_a_draw_has_not(tmp_path):
     ("radio", "allowed", "rule"),
     [
         ({"airtime_per_day": "30 s", "intervals": ["592 s", "593 s"]}, [0, 1], "radio.airtime_per_day"),
-        ({"intervals": ["20 s", "21 s"]}, [0, 1], "receive windows, rules out intervals of 20 s or less"),
-        ({"duty_cycle": "10%", "intervals": ["2.5 s", "3 s"]}, [0, 1], "radio.lorawan, by its"),
+        ({"intervals": ["20 s", "21 s"]}, [0, 1], "radio.lorawan allows a packet only every 20.6 s"),
+        ({"duty_cycle": "10%", "intervals": ["2.5 s", "3 s"]}, [0, 1], "only every 2.88 s, which rules out"),
     ],
 )
 def test_the_strictest_rule_on_airtime_counts(tmp_path, radio, allowed, rule):
@@ -77,16 +77,17 @@ def test_a_power_above_the_regions_gets_a_warning(tmp_path):
         ({"radio.intervals": ["1 h", "60 min"]}, r"radio.intervals\[2\]: '60 min' is listed twice"),
         ({"radio.intervals": ["1 week"]}, "from 1 ms to 6 days"),
         ({"radio.intervals": ["0.4 ms"]}, "whole milliseconds"),
-        ({"radio.intervals": ["10 ms", "1 h"]}, "120,960,000 intervals; the limit is 20,000,000"),
-        ({"limits.max_silence": "4 min"}, "can never be met: the shortest interval is 5 min"),
+        ({"radio.intervals": ["10 ms", "1 h"]}, "wakes are 120,960,000, over the limit of 20,000,000"),
+        ({"limits.max_silence": "4 min"}, "can never be met: the shortest allowed interval lasts 5 min"),
         (
             {"radio": LORAWAN | {"airtime_per_day": "9 s"}, "limits.max_silence": "10 min"},
-            "airtime allow is 60 min",
+            "interval lasts 60 min",
         ),
         ({"radio.airtime_per_day": "30 s"}, "radio.airtime: missing"),
         ({"radio": LORAWAN | {"airtime_per_day": "1 s"}}, "allows a packet only every 4.94 h"),
         ({"radio": LORAWAN | {"airtime": "1 s"}}, "radio.lorawan: radio.airtime already sets"),
         ({"radio": LORAWAN | {"preset": "cc430-868", "power": "10 mW"}}, "cc430-868 has no LoRa"),
+        ({"radio": LORAWAN, "radio.lorawan.region": "Europe"}, "region: .* choose from EU868, US915"),
         ({"radio": LORAWAN, "radio.lorawan.payload": 116}, "radio.lorawan: .* 115 that EU868 allows"),
         ({"radio": LORAWAN, "radio.lorawan.data_rate": 8}, "radio.lorawan: data rate 8 of EU868"),
     ],

@@ -3,11 +3,10 @@ import re
 import pytest
 
 from ehpolicy.errors import InputError
-from ehpolicy.scenario.lorawan import lorawan_link
+from ehpolicy.scenario.lorawan import REGIONS, lorawan_link
 from support import ROOT
 
 MANUAL = (ROOT / "docs" / "radios.md").read_text(encoding="utf-8")
-REGIONS = ("EU868", "US915", "AU915", "AS923", "IN865")
 
 
 @pytest.mark.parametrize(
@@ -70,10 +69,11 @@ def test_a_join_accept_is_awaited_in_the_slower_window():
 @pytest.mark.parametrize("region", REGIONS)
 def test_the_manuals_limits_hold_to_the_byte(region):
     row = re.search(rf"\| `{region}` \| (\d) to (\d) \| (.*?) \| (1% )?\| (\d+) \|", MANUAL)
+    limits = REGIONS[region].duty_cycle, REGIONS[region].max_power_dbm
+    assert limits == (0.01 if row[4] else 1, int(row[5]))
     data_rates = range(int(row[1]), int(row[2]) + 1)
     for data_rate, most in zip(data_rates, map(int, row[3].split(",")), strict=True):
-        link = lorawan_link(region.lower(), data_rate, most)
-        assert (link.region, link.duty_cycle, link.max_power_dbm) == (region, row[4] and 0.01, int(row[5]))
+        lorawan_link(region, data_rate, most)
         with pytest.raises(InputError, match=f"above the {most} that {region} allows"):
             lorawan_link(region, data_rate, most + 1)
     for data_rate in (data_rates[0] - 1, data_rates[-1] + 1):
@@ -86,22 +86,3 @@ def test_the_manuals_times(data_rate):
     link = lorawan_link("EU868", data_rate, 12)
     times_s = (link.uplink_s, link.listen_s, link.join_uplink_s, link.join_listen_s)
     assert f"| data rate {data_rate} | {' | '.join(f'{1e3 * s:.0f} ms' for s in times_s)} |" in MANUAL
-
-
-@pytest.mark.parametrize(
-    ("arguments", "message"),
-    [
-        (("EU886", 3, 12), "did you mean 'EU868'"),
-        (("Europe", 3, 12), "choose from EU868, US915"),
-        (("EU868", 7, 12), "FSK, which is not modelled"),
-        (("US915", 5, 12), "LR-FHSS, which is not modelled"),
-        (("US915", 8, 12), r"downlinks only; choose from 0 \(SF10, 125 kHz\) to 4 \(SF8, 500 kHz\)"),
-        (("AS923", 0, 1), "400 ms"),
-        (("EU868", 0, 52), r"above the 51 .* use data rate 3 \(SF9"),
-        (("US915", 0, 126), r"above the 11 .* use data rate 3 \(SF7"),
-        (("EU868", 0, 243), "no data rate carries more than 242"),
-    ],
-)
-def test_refusals(arguments, message):
-    with pytest.raises(InputError, match=message):
-        lorawan_link(*arguments)

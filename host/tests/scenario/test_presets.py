@@ -12,16 +12,15 @@ from scenario.writing import model_of
 from support import EXAMPLES, ROOT, SAMPLES
 
 
-def dbm(setting):
-    return round(10 * math.log10(setting.power_w * 1e3), 6)
+def dbm(power_w):
+    return round(10 * math.log10(power_w * 1e3), 6)
 
 
 @pytest.mark.parametrize("name", PRESETS)
 def test_settings_rise_in_power_and_draw_more_than_they_radiate(name):
-    settings = PRESETS[name].settings
-    powers = [setting.power_w for setting in settings]
-    assert powers == sorted(set(powers))
-    assert all(0 < setting.power_w < setting.draw_w / 2 for setting in settings)
+    draws_w = PRESETS[name].draws_w
+    assert list(draws_w) == sorted(draws_w)
+    assert all(0 < power_w < draw_w / 2 for power_w, draw_w in draws_w.items())
 
 
 @pytest.mark.parametrize(
@@ -83,9 +82,7 @@ def test_a_cells_curve_rises_and_averages_its_nominal_voltage(name, nominal_v):
 
 
 def test_the_cheapest_cc430_packet_costs_the_papers_22_quanta():
-    setting = PRESETS["cc430-315"].settings[0]
-    assert setting.power_w == 0.25e-3
-    assert round(setting.draw_w * 5e-3 / 10e-6) == 22
+    assert round(PRESETS["cc430-315"].draws_w[0.25e-3] * 5e-3 / 10e-6) == 22
 
 
 @pytest.mark.parametrize("name", PRESETS)
@@ -93,36 +90,34 @@ def test_the_manual_lists_each_preset_as_it_is(name):
     manual = (ROOT / "docs" / "radios.md").read_text(encoding="utf-8")
     supply, powers, draws = re.search(rf"\| `{name}` \| (.*?) V \| (.*?) \| (.*?) \|", manual).groups()
     powers, unit = powers.rsplit(" ", 1)
-    settings = PRESETS[name].settings
+    draws_w = PRESETS[name].draws_w
 
     def numbers(cell):
         return [float(number) for number in cell.split(",")]
 
     assert PRESETS[name].supply_v == float(supply)
-    assert numbers(powers) == pytest.approx([dbm(s) if unit == "dBm" else s.power_w * 1e3 for s in settings])
-    assert numbers(draws) == pytest.approx([s.draw_w / float(supply) * 1e3 for s in settings])
+    assert numbers(powers) == pytest.approx([dbm(w) if unit == "dBm" else w * 1e3 for w in draws_w])
+    assert numbers(draws) == pytest.approx([w / float(supply) * 1e3 for w in draws_w.values()])
 
 
 # Results of Semtech's SX1261 LoRa Calculator, as micropython-lib's test_time_on_air.py records them.
 @pytest.mark.parametrize(
-    ("spreading_factor", "khz", "payload", "coding_rate", "preamble", "header", "crc", "airtime_ms"),
+    ("spreading_factor", "khz", "payload", "coding_rate", "preamble", "crc", "airtime_ms"),
     [
-        (12, 500, 1, 5, 8, True, True, 206.848),
-        (12, 500, 1, 5, 8, True, False, 165.888),
-        (12, 500, 192, 5, 8, True, True, 1476.608),
-        (8, 125, 2, 6, 8, True, True, 53.760),
-        (8, 125, 3, 6, 8, True, True, 66.048),
-        (8, 125, 253, 6, 12, False, True, 823.808),
-        (5, 500, 1, 5, 2, True, False, 1.360),
-        (5, 125, 253, 8, 12, False, True, 213.568),
-        (11, 10.42, 16, 7, 25, True, True, 12824.568),
-        (12, 7.81, 253, 8, 128, True, True, 287532.907),
+        (12, 500, 1, 5, 8, True, 206.848),
+        (12, 500, 1, 5, 8, False, 165.888),
+        (12, 500, 192, 5, 8, True, 1476.608),
+        (8, 125, 2, 6, 8, True, 53.760),
+        (8, 125, 3, 6, 8, True, 66.048),
+        (5, 500, 1, 5, 2, False, 1.360),
+        (11, 10.42, 16, 7, 25, True, 12824.568),
+        (12, 7.81, 253, 8, 128, True, 287532.907),
     ],
 )
 def test_lora_airtime_matches_semtechs_calculator(
-    spreading_factor, khz, payload, coding_rate, preamble, header, crc, airtime_ms
+    spreading_factor, khz, payload, coding_rate, preamble, crc, airtime_ms
 ):
-    airtime_s = lora_airtime_s(spreading_factor, khz * 1e3, payload, coding_rate, preamble, header, crc)
+    airtime_s = lora_airtime_s(spreading_factor, khz * 1e3, payload, coding_rate, preamble, crc)
     assert airtime_s * 1e3 == pytest.approx(airtime_ms, abs=1e-3)
 
 
@@ -134,4 +129,4 @@ def test_low_data_rate_optimisation_starts_at_symbols_of_16_ms(spreading_factor,
 
 def test_a_full_advertisement_is_47_bytes_on_each_channel():
     assert ble_advertising_airtime_s(31, channels=1) == pytest.approx(376e-6)
-    assert ble_advertising_airtime_s(0) == pytest.approx(3 * 128e-6)
+    assert ble_advertising_airtime_s(0, channels=3) == pytest.approx(3 * 128e-6)

@@ -1,22 +1,26 @@
-"""What a scenario's values mean in SI units. That depends on its frame, its quantum and its store."""
+"""What every section is read against: the frame, the quantum and the store, which give values a meaning."""
+
+import math
 
 from ehpolicy import units
 from ehpolicy.errors import InputError
 from ehpolicy.model.curves import Curve
 from ehpolicy.model.spec import Charge, GridSpec
+from ehpolicy.notices import Notice
 from ehpolicy.scenario import schema
 from ehpolicy.scenario.curves import read_curve
-from ehpolicy.scenario.intervals import read_intervals_ms
+from ehpolicy.table.format import MAX_FRAME_MS
 
 _CHARGES = ("energy", "voltage")
 
 
-class Measures:
-    """Converts a scenario's values to SI units, and refuses a unit that the scenario cannot measure."""
+class Context:
+    """A scenario that is being read. It converts values to SI units, and collects the warnings."""
 
     def __init__(self, file: schema.ScenarioFile) -> None:
+        self.file, self.warnings = file, list[Notice]()
         self._grid, capacity = file.grid, file.storage.capacity
-        self.intervals_ms, self._counts_quanta = read_intervals_ms(file), False
+        self.intervals_ms, self._counts_quanta = _read_intervals_ms(file), False
         self._has_seconds = bool(file.frame or self.intervals_ms)
         longest_s = max(self.intervals_ms, default=1000) / 1000
         self.frame_s = longest_s if file.frame is None else units.si(file.frame, "frame", "duration")
@@ -38,6 +42,10 @@ class Measures:
             self.capacity_j = units.si(capacity or "", "storage.capacity", "energy")
         if self.has_joules:
             self.need_seconds("the store" if quantum is None else "grid.quantum")
+
+    def warn(self, code: str, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(Notice(code, text))
 
     def grid(self) -> GridSpec:
         """Return the grid, once all else is read: if any value counts quanta, their size is fixed."""
@@ -101,3 +109,25 @@ class Measures:
             return Charge(volts=size)
         self.need_joules(key)
         return Charge(size)
+
+
+def _read_intervals_ms(file: schema.ScenarioFile) -> list[int]:
+    """Return `radio.intervals` in the file's order, or none for a node with frames."""
+    if file.radio is None or file.radio.intervals is None:
+        return []
+    if file.frame is not None or "packets" in file.radio.given():
+        key = "radio.packets" if file.frame is None else "frame"
+        raise InputError(f"{key}: with radio.intervals the node sends one packet a wake; remove one of them")
+    if not file.harvest.is_ordered_trace:
+        cure = "give harvest.trace, or describe the node by frame and radio.packets"
+        raise InputError(f"radio.intervals: needs a trace in time order; {cure}")
+    intervals_ms = list[int]()
+    for number, value in enumerate(file.radio.intervals, 1):
+        key = f"radio.intervals[{number}]"
+        exact_ms = 1000 * units.si(value, key, "duration")
+        if exact_ms > MAX_FRAME_MS or not math.isclose(exact_ms, round(exact_ms), rel_tol=1e-3):
+            raise InputError(f"{key}: a node counts whole milliseconds; give those, from 1 ms to 6 days")
+        if round(exact_ms) in intervals_ms:
+            raise InputError(f"{key}: {value!r} is listed twice; remove one")
+        intervals_ms.append(round(exact_ms))
+    return intervals_ms
