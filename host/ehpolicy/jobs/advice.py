@@ -59,7 +59,7 @@ def _costly_limits(evaluator: Evaluator, solution: Solution, budget: SearchBudge
     def cost_of(field: str) -> Notice | None:
         free = evaluator.with_spec(limits=replace(limits, **{field: None}))  # type: ignore[arg-type]
         best = free.search_in_full(quick, None if model.sensor.perfect else policy)
-        outcome = free.outcome_without_history(free.model, best)
+        outcome = free.outcome_in(free.model, best, with_history=False)
         sends_more = outcome.packets_per_frame > _TIMES_THE_PACKETS * solution.packets_per_frame
         is_much = outcome.reward > (_CLEARLY_MORE if sends_more else _MUCH_MORE) * solution.outcome.reward
         return _cost_warning(limits.keys[field], solution.outcome, outcome) if is_much else None

@@ -83,7 +83,7 @@ def design(
     check_outputs({path: kind_of_table(path) for path in tables} | {report: REPORT})
     if compact:
         check_compact_can_fit(scenario)
-    budget = SearchBudget.of_a_command(gap, time_limit_s, progress).part(sparing_s=_DRAWING_S)
+    budget = SearchBudget(gap, time_limit_s, progress).part(sparing_s=_DRAWING_S)
     with budget.ending_on_ctrl_c(), ThreadPoolExecutor(1) as loader:
         # matplotlib is slow to load. The search spends its time in the core, which lets this thread run.
         loader.submit(importlib.import_module, "ehpolicy.report.pictures")

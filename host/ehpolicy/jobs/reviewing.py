@@ -20,6 +20,7 @@ from ehpolicy.signoff.requirements import requirements_of
 from ehpolicy.signoff.results import Solution
 from ehpolicy.solver import Evaluator, on_the_trace
 from ehpolicy.solver.budget import SearchBudget, threads_for
+from ehpolicy.solver.fit.pace_decision import estimate_gain_of_pace
 from ehpolicy.table import Table
 
 _LEAST_PACE_GAIN = 0.03
@@ -75,7 +76,7 @@ def worse_conditions(evaluator: Evaluator, design: Outcome, budget: SearchBudget
     aged = case.with_spec(store=store, sensor=SensorSpec(1, noise=spec.sensor.noise))
 
     def run_in(label: str, worse: Case) -> Condition:
-        return _condition(label, evaluator.outcome_without_history(build_model(worse), design.policy))
+        return _condition(label, evaluator.outcome_in(build_model(worse), design.policy, with_history=False))
 
     conditions: list[Condition | None] = [_condition("as designed", design)]
     for label, worse in ((f"{1 - _DIM_HARVEST:.0%} less harvest", dim), ("aged store", aged)):
@@ -88,7 +89,7 @@ def likely_pace_gain(evaluator: Evaluator, solution: Solution) -> float | None:
     """Return the share of reward that a quick try of pace adds, if it is enough to be worth a hint."""
     if solution.misses or solution.upper_bound < (1 + _LEAST_PACE_GAIN) * solution.reward:
         return None
-    gain = evaluator.likely_gain_of_pace(solution.outcome.policy)
+    gain = estimate_gain_of_pace(evaluator.models, solution.outcome.policy)
     return gain if gain and gain >= _LEAST_PACE_GAIN else None
 
 

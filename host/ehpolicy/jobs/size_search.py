@@ -8,7 +8,7 @@ from ehpolicy.errors import CheckError, InputError
 from ehpolicy.model import build_model
 from ehpolicy.scenario.dimensions import Dimension
 from ehpolicy.solver import Evaluator, evaluator_for
-from ehpolicy.solver.clock import checkpoint
+from ehpolicy.solver.budget import checkpoint
 
 Check = Callable[[float, Evaluator], str | None]
 """A function of a size and its node that says what falls short there, or returns None."""
@@ -94,4 +94,4 @@ class SizeSearch:
 
 def cheapest_table_shortfall(_: float, evaluator: Evaluator) -> str | None:
     """Check a size without a search, by whether the table that sends least keeps the limits."""
-    return None if evaluator.cheapest_table_passes() else "even the cheapest action misses a limit"
+    return None if evaluator.cheapest_passing_table() else "even the cheapest action misses a limit"

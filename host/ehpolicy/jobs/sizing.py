@@ -202,7 +202,7 @@ class _Trials:
     def quick_shortfall(self, size: float, evaluator: Evaluator) -> str | None:
         """Check a size. If only the limits are asked for, a cheaper test than a full search often decides."""
         if not any(self._target):
-            if evaluator.cheapest_table_passes():
+            if evaluator.cheapest_passing_table():
                 return None
             found = evaluation_of(self._scenario, evaluator, evaluator.search(SearchBudget(quick=True)))
             if shortfall := self._target.shortfall(found):

@@ -35,7 +35,7 @@ def solve(
             amount of work, and finds the same table however busy the machine is.
         progress: a function that is given a line of text to show now and then.
     """
-    budget = SearchBudget.of_a_command(gap, time_limit_s, progress)
+    budget = SearchBudget(gap, time_limit_s, progress)
     with budget.ending_on_ctrl_c():
         evaluator = evaluator_for(scenario.cases)
         solution = with_advice(scenario, evaluator, solution_of(scenario, evaluator, budget), budget)
@@ -48,18 +48,18 @@ def solution_of(scenario: Scenario, evaluator: Evaluator, budget: SearchBudget) 
         found = evaluator.solve(budget.part(evaluator.search_share))
         solve_s, result = budget.elapsed_s, evaluation_of(scenario, evaluator, found.policy)
     result.warnings.extend(_search_warnings(found, budget))
-    if found.trial:
-        result = replace(result, reward=found.reward, failure_rate=found.trial.failure_rate)
+    if found.held_out_frames is not None:
+        result = replace(result, reward=found.reward, failure_rate=found.failure_rate)
     if evaluator.model.spec.wants_pace:
         result = replace(result, paced=bool(result.paced))
     return Solution(
         **vars(result),
         upper_bound=found.upper_bound,
         proven=found.proven and result.dead_share is None,  # the proof leaves out deaths too
-        held_out_frames=found.trial.held_out_frames if found.trial else None,
+        held_out_frames=found.held_out_frames,
         solve_s=solve_s,
-        pace_gain=found.pace.gain if found.pace else None,
-        plain=found.pace.plain if found.pace and result.paced else None,
+        pace_gain=found.pace_gain,
+        plain=found.plain,
     )
 
 
@@ -75,7 +75,7 @@ def _what_stopped(budget: SearchBudget) -> str:
 
 def _search_warnings(found: SearchResult, budget: SearchBudget) -> Iterator[Notice]:
     stopper = _what_stopped(budget) if budget.interrupted or budget.timed_out else None
-    if found.trial is None:
+    if found.held_out_frames is None:
         if not found.proven:
             why = f"{stopper} stopped the search" if stopper else "the search ended"
             shortfall = 1 - found.reward / found.upper_bound
@@ -83,9 +83,9 @@ def _search_warnings(found: SearchResult, budget: SearchBudget) -> Iterator[Noti
             cure = "; give a long --time-limit to search further" if budget.ran_out_of_work else ""
             yield Notice("not-proven", f"not proven: {why}; {doubt}{cure}")
         return
-    if found.pace and found.pace.refusal:
-        yield Notice("pace-not-used", f"policy.pace is not used, so the table is plain: {found.pace.refusal}")
-    if not found.trial.held_out_frames:
+    if found.pace_refusal:
+        yield Notice("pace-not-used", f"policy.pace is not used, so the table is plain: {found.pace_refusal}")
+    if not found.held_out_frames:
         effect = "the reward is that of the frames the table was fitted to"
         yield Notice("nothing-held-out", f"no frames were held out, so {effect}")
     if stopper:

@@ -16,6 +16,7 @@ from ehpolicy.signoff.results import CaseOnChain, CaseRun, Energy, Evaluation
 from ehpolicy.signoff.runs import run_of
 from ehpolicy.signoff.verdict import sign_off
 from ehpolicy.solver import Evaluator, evaluator_for
+from ehpolicy.solver.on_chain import corrected_for_brownouts
 
 
 @checked
@@ -56,7 +57,7 @@ def evaluation_of(scenario: Scenario, evaluator: Evaluator, policy: Policy) -> E
     outcome, model, grid = signed.outcome, evaluator.model, evaluator.model.grid
     warnings = [*scenario.warnings, *nominal_warnings(outcome, starts), *signed.warnings]
     signed = replace(signed, warnings=warnings).with_doubts(doubts_among(warnings, outcome))
-    physical = evaluator.corrected_for_brownouts(outcome) or outcome
+    physical = corrected_for_brownouts(outcome)
     if physical is not outcome:
         signed = replace(signed, cases=[_with_deaths(case, outcome, physical) for case in signed.cases])
     (rises, falls), (rises_mv, falls_mv) = model.sensor.levels_of(policy), model.sensor.readings_of(policy)

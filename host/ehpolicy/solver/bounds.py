@@ -12,8 +12,7 @@ from ehpolicy.solver.chain.banded import Factored
 
 def mode_shares(model: Model) -> Floats:
     """Return the long-run share of frames in each harvest mode."""
-    if (count := model.modes) == 1:
-        return np.ones(1)
+    count = model.modes
     matrix = core.Banded(
         first=np.zeros(count, np.int64),
         last=np.full(count, count - 1),

@@ -1,4 +1,4 @@
-"""How much work a search may do, how long a whole command may take, and who is told of progress."""
+"""How much work, time and how many threads a search may use, and who is told of its progress."""
 
 import copy
 import logging
@@ -6,9 +6,11 @@ import math
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
 from time import perf_counter as now_s
 from typing import TypeVar
@@ -16,15 +18,28 @@ from typing import TypeVar
 from ehpolicy import units
 from ehpolicy.defaults import DEFAULT_GAP, Progress
 from ehpolicy.errors import InputError
-from ehpolicy.solver.clock import Overdue, checkpoint, giving_up_when
 
+Item = TypeVar("Item")
 Done = TypeVar("Done")
 
 THREADS = os.cpu_count() or 1
+# Each result of a map may hold a long history, and a caller that stops early has wasted those under way.
+_MAPPED_AT_ONCE = min(THREADS, 4)
 # A proof's work counts in multiplications, or what takes as long. This is about half a minute on two cores.
 PROOF_WORK = 1.2e11
 _SECONDS_BETWEEN_REPORTS = 0.2
 _ON_CTRL_C = "Finishing with the best table so far. Ctrl-C again gives it up."
+_IS_OVERDUE: ContextVar[Callable[[], bool]] = ContextVar("is_overdue", default=lambda: False)
+
+
+class Overdue(Exception):
+    """Unwinds work that a command can do without."""
+
+
+def checkpoint() -> None:
+    """Raise `Overdue` if optional work is. Every replay calls this, so its callers need no clock."""
+    if _IS_OVERDUE.get()():
+        raise Overdue
 
 
 @dataclass
@@ -59,47 +74,37 @@ class SearchBudget:
     def __init__(
         self,
         gap: float = DEFAULT_GAP,
-        *,
+        time_limit_s: float | None = None,
         progress: Progress | None = None,
+        *,
         quick: bool = False,
-        proof_work: float = PROOF_WORK,
+        proof_work: float | None = None,
     ) -> None:
         """A `quick` search does a fixed, small amount of work: enough for a hint or a point on a plot.
 
-        A fit ends by itself. A proof may never end, so it stops after `proof_work`.
+        A fit ends by itself. A proof may never end, so without a time limit it stops after `proof_work`.
         """
         if not 0 <= gap < 1:
             cure = "give a share from 0 to below 1, such as 1e-4"
             raise InputError(f"--gap: {units.exact(gap)} cannot be used; {cure}")
+        if time_limit_s is not None and not time_limit_s >= 0:
+            cure = "give a number of seconds"
+            raise InputError(f"--time-limit: {units.exact(time_limit_s)} cannot be used; {cure}")
         self.gap, self._progress, self.quick = gap, progress, quick
         self.timed_out = self.ran_out_of_work = False
         self.left_out: set[str] = set()
         """The names of the optional work that was given up."""
-        self._proof_work = proof_work
+        self._proof_work = (proof_work or PROOF_WORK) if time_limit_s is None else math.inf
         self._work_done: Callable[[], int] = lambda: 0
-        self._deadline_s, self._interruption = math.inf, threading.Event()
-        self._parent: SearchBudget | None = None
+        self._interruption, self._parents = threading.Event(), list[SearchBudget]()
         self._started_s = self._reported_s = now_s()
-
-    @classmethod
-    def of_a_command(
-        cls, gap: float, time_limit_s: float | None, progress: Progress | None = None
-    ) -> "SearchBudget":
-        """Return the budget for a command's flags. A time limit replaces the limit on a proof's work."""
-        if time_limit_s is None:
-            return cls(gap, progress=progress, proof_work=PROOF_WORK)
-        if not time_limit_s >= 0:
-            cure = "give a number of seconds"
-            raise InputError(f"--time-limit: {units.exact(time_limit_s)} cannot be used; {cure}")
-        budget = cls(gap, progress=progress, proof_work=math.inf)
-        budget._deadline_s = budget._started_s + time_limit_s
-        return budget
+        self._deadline_s = math.inf if time_limit_s is None else self._started_s + time_limit_s
 
     def for_another_search(self, quick: bool = False) -> "SearchBudget":
         """Return a budget with the same deadline and Ctrl-C, but its own record of being cut short."""
         other = copy.copy(self)
         other.timed_out = other.ran_out_of_work = False
-        other.quick, other._parent = quick or self.quick, None
+        other.quick, other._parents = quick or self.quick, []
         other._started_s = other._reported_s = now_s()
         return other
 
@@ -111,7 +116,7 @@ class SearchBudget:
         if math.isinf(self._deadline_s):
             return self
         other, left_s = copy.copy(self), self._deadline_s - now_s()
-        other._parent = self
+        other._parents = [self, *self._parents]
         other._deadline_s -= max(left_s - share * max(left_s - sparing_s, left_s / 2), 0.0)
         return other
 
@@ -120,7 +125,7 @@ class SearchBudget:
         if self.quick:  # it has tighter limits anyway
             return self
         other = copy.copy(self)
-        other._parent, other._work_done = self, work_done
+        other._parents, other._work_done = [self, *self._parents], work_done
         return other
 
     @property
@@ -142,11 +147,10 @@ class SearchBudget:
     def exhausted(self) -> bool:
         """Return whether the search must stop, and record the reason here and in the parent budgets."""
         is_late, is_out_of_work = self._is_past_the_deadline(), self._work_done() >= self._proof_work
-        budget: SearchBudget | None = self
-        while budget and (is_late or is_out_of_work):
-            budget.timed_out |= is_late
-            budget.ran_out_of_work |= is_out_of_work
-            budget = budget._parent
+        if is_late or is_out_of_work:
+            for budget in (self, *self._parents):
+                budget.timed_out |= is_late
+                budget.ran_out_of_work |= is_out_of_work
         return self.interrupted or is_late or is_out_of_work
 
     def is_overdue(self) -> bool:
@@ -160,13 +164,16 @@ class SearchBudget:
         self, work: Callable[[], Done], name: str | None = None, *, ends_on_ctrl_c: bool = True
     ) -> Done | None:
         """Do the work, but return None if the deadline or Ctrl-C comes first. Then `left_out` gets `name`."""
-        is_overdue = self.is_overdue if ends_on_ctrl_c else self._is_past_the_deadline
-        with suppress(Overdue), giving_up_when(is_overdue):
+        token = _IS_OVERDUE.set(self.is_overdue if ends_on_ctrl_c else self._is_past_the_deadline)
+        try:
             checkpoint()
             return work()
-        if name:
-            self.left_out.add(name)
-        return None
+        except Overdue:
+            if name:
+                self.left_out.add(name)
+            return None
+        finally:
+            _IS_OVERDUE.reset(token)
 
     def report(self, describe: Callable[[], str]) -> None:
         """Show the user a line of progress, unless the last one was only just shown."""
@@ -208,3 +215,15 @@ def threads_for(budget: SearchBudget) -> Iterator[ThreadPoolExecutor]:
             budget.interrupt()
             threads.shutdown(cancel_futures=True)
             raise
+
+
+def parallel_map(function: Callable[[Item], Done], items: Iterable[Item]) -> Iterator[Done]:
+    """Yield what `map` would, while the next few are worked out. They keep the caller's deadline."""
+    with ThreadPoolExecutor(_MAPPED_AT_ONCE) as threads:
+        under_way: deque[Future[Done]] = deque()
+        for item in items:
+            if len(under_way) == _MAPPED_AT_ONCE:
+                yield under_way.popleft().result()
+            under_way.append(threads.submit(copy_context().run, function, item))
+        while under_way:
+            yield under_way.popleft().result()

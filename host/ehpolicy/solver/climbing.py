@@ -33,7 +33,6 @@ class Climber:
         self.space, self._score, self._budget, self._evaluations = space, score, budget, evaluations
         self.scores: dict[Point, float] = {}
         self.best: Point = ()
-        self._steps_taken: dict[tuple[Point, int, tuple[int, ...]], Point] = {}
 
     @property
     def best_score(self) -> float:
@@ -96,7 +95,7 @@ class Climber:
             start = point
             for zone in range(self.space.zones) if zones is None else zones:
                 while not self._exhausted():
-                    before, point = point, self._step_from(point, zone, steps)
+                    before, point = point, self.best_of([point, *self._neighbours(point, zone, steps)])
                     if point == before:
                         break
             if point == start:
@@ -129,12 +128,6 @@ class Climber:
         if self._evaluations:
             self._budget.report(lambda: f"{len(self.scores):,} of {self._evaluations:,} tables tried")
         return len(self.scores) >= (self._evaluations or math.inf) or self._budget.exhausted()
-
-    def _step_from(self, point: Point, zone: int, steps: tuple[int, ...]) -> Point:
-        """Return the best of a point and its neighbours. It is cached, as climbs often join earlier paths."""
-        if (key := (point, zone, steps)) not in self._steps_taken:
-            self._steps_taken[key] = self.best_of([point, *self._neighbours(point, zone, steps)])
-        return self._steps_taken[key]
 
     def _beats(self, point: Point, other: Point) -> bool:
         score, to_beat = self.scores[point], self.scores[other]

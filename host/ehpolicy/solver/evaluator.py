@@ -2,46 +2,25 @@
 
 import functools
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, Self, TypeVar
+from typing import NamedTuple, Self
 
 from ehpolicy.errors import InputError
 from ehpolicy.model import Model, Policy, build_model
 from ehpolicy.model.model import with_corners, worst_corners
 from ehpolicy.model.outcome import Outcome, StartupTimes
 from ehpolicy.model.spec import Floats
-from ehpolicy.solver.bisection import highest_passing
-from ehpolicy.solver.budget import SearchBudget
+from ehpolicy.solver.budget import Overdue, SearchBudget, parallel_map
 from ehpolicy.solver.chain.battery import RandomBattery
-from ehpolicy.solver.clock import Overdue
 from ehpolicy.solver.replay.battery import TraceBattery
 from ehpolicy.solver.space import cheapest_tables
 
-Result = TypeVar("Result")
 SimulatedBattery = RandomBattery | TraceBattery
 # A sound node falls outside a prediction's range with at most this chance.
 FALSE_ALARMS = 1e-3
 # Other weather will not repeat the design's exactly, so a log's range is widened by this share of its scale.
 WEATHER_ALLOWANCE = 0.02
-
-
-class Trial(NamedTuple):
-    """How the trial table did on the held-out frames, or the final one on all frames if there are none."""
-
-    held_out_frames: int
-    failure_rate: float
-
-
-class PaceDecision(NamedTuple):
-    """Whether a paced table replaced the plain one."""
-
-    plain: Policy
-    """The best table without pace."""
-    gain: float | None
-    """A paced trial table's extra reward on the held-out frames, as a share of a plain one's."""
-    refusal: str | None
-    """The reason why the plain table stays, or None if the paced one won."""
 
 
 @dataclass(frozen=True)
@@ -52,9 +31,14 @@ class SearchResult:
     reward: float
     upper_bound: float
     proven: bool
-    trial: Trial | None = None
-    """A fit's test. `reward` is then the lower of the two tables' rewards on the held-out frames."""
-    pace: PaceDecision | None = None
+    held_out_frames: int | None = None
+    """For a fit: the frames that give `reward` and `failure_rate`, or 0 if those are of the whole trace."""
+    failure_rate: float = 0.0
+    pace_gain: float | None = None
+    """A paced trial table's extra reward on the held-out frames, as a share of a plain one's."""
+    pace_refusal: str | None = None
+    plain: Policy | None = None
+    """The best table without pace, if a paced one has replaced it."""
 
 
 class Prediction(NamedTuple):
@@ -85,53 +69,42 @@ class Evaluator(ABC):
     def __init__(self, models: list[Model]) -> None:
         self.models, self.model = models, models[0]
 
+    @property
+    def cases(self) -> list[Model]:
+        """Every model and corner, those with the least energy first."""
+        return list(dict.fromkeys([*worst_corners(self.models), *with_corners(self.models)]))
+
     def with_spec(self, **changes: object) -> Self:
         """Return an evaluator for the same node with other limits, tolerances or sensor."""
         return type(self)([model.with_spec(**changes) for model in self.models])
 
     def outcomes(self, policy: Policy) -> Iterator[Outcome]:
         """Yield the table's outcome in each case. There may be hundreds, and each holds a history."""
-        return self._map(lambda model: self.outcome_in(model, policy), with_corners(self.models))
-
-    def outcome_in(self, model: Model, policy: Policy) -> Outcome:
-        """Return the table's outcome on any model, such as a corner."""
-        return self._outcome(model, model.rescale_table(self.model, policy))
-
-    def outcome_without_history(self, model: Model, policy: Policy) -> Outcome:
-        """Return the table's outcome more cheaply: a replay leaves out its history and shares of the time."""
-        return self.outcome_in(model, policy)
+        return parallel_map(lambda model: self.outcome_in(model, policy), with_corners(self.models))
 
     def outcomes_between_corners(self, policy: Policy) -> Iterator[Outcome]:
         """Yield the table's outcomes with parts between their ends, and on other draws of any noise."""
         cases = self._cases_between_corners(policy)
-        return self._map(lambda model: self.outcome_without_history(model, policy), cases)
+        return parallel_map(lambda model: self.outcome_in(model, policy, with_history=False), cases)
 
     def keeps_limits(self, policy: Policy) -> bool:
         """Return whether the sign-off would find no miss."""
-
-        def passes(model: Model) -> bool:
-            return self._keeps_limits(model, model.rescale_table(self.model, policy))
-
-        corners = dict.fromkeys([*worst_corners(self.models), *self.models, *with_corners(self.models)])
-        return all(self._map(passes, corners)) and all(self._map(passes, self._cases_between_corners(policy)))
+        passes = functools.partial(self._keeps_limits, policy=policy)
+        between = self._cases_between_corners(policy)
+        return all(parallel_map(passes, self.cases)) and all(parallel_map(passes, between))
 
     def keeps_limits_in(self, model: Model, policy: Policy, *, light: float) -> bool:
         """Return whether one case keeps its limits with its harvest multiplied by `light`."""
         try:
-            scaled = build_model(model.case.with_harvest_times(light))
-            return self._keeps_limits(scaled, scaled.rescale_table(self.model, policy))
+            return self._keeps_limits(build_model(model.case.with_harvest_times(light)), policy)
         except InputError:  # too little arrives for the grid's rounding
             return False
 
-    def cheapest_table_passes(self) -> bool:
-        """Return whether the cheapest action keeps the limits. If it does not, another table seldom can."""
-        return self.cheapest_passing_table() is not None
-
     def cheapest_passing_table(self) -> Policy | None:
-        """Return the first of the cheapest tables that sends and keeps the limits."""
+        """Return the first of the cheapest tables that sends and passes. If none does, others seldom can."""
         policies = cheapest_tables(self.model)
         keeping = (policy for policy in policies if any(policy.actions) and self.keeps_limits(policy))
-        return next((one for one in keeping if self._outcome(self.model, one).reward), None)
+        return next((one for one in keeping if self.outcome_in(self.model, one).reward), None)
 
     def harvest_margin(self, policy: Policy, worst: Outcome) -> Margin:
         """Return the harvest margin of a table that keeps the limits, in whole percents.
@@ -146,13 +119,13 @@ class Evaluator(ABC):
         def passes(model: Model, percent: int) -> bool:
             return self.keeps_limits_in(model, policy, light=1 - percent / 100)
 
-        cases = list(dict.fromkeys([worst.model, *worst_corners(self.models), *with_corners(self.models)]))
+        cases = list(dict.fromkeys([worst.model, *self.cases]))
         margin, failing, top, stride = Margin(1.0, None), worst.model, 100, self._margin_stride(worst)
         while True:
             percent = highest_passing(functools.partial(passes, failing), 0, top, stride)
             if percent < 100:
                 margin = Margin(percent / 100, failing.case.name)
-            verdicts = self._map(functools.partial(passes, percent=percent), cases if percent else [])
+            verdicts = parallel_map(functools.partial(passes, percent=percent), cases if percent else [])
             other = next((one for one, passed in zip(cases, verdicts, strict=False) if not passed), None)
             if other is None:
                 return margin
@@ -182,30 +155,24 @@ class Evaluator(ABC):
             raise Overdue
         return policy
 
-    def corrected_for_brownouts(self, outcome: Outcome) -> Outcome | None:
-        """Return the outcome of a physical node, where this one leaves out deaths and boots that matter."""
-        return None
+    def check_frames(self) -> int:
+        """Return the usual count of frames for a check on a node."""
+        return 20_000
 
-    def likely_gain_of_pace(self, plain: Policy) -> float | None:
-        """Return the share of reward that a quick try with pace adds, or None where pace cannot be used."""
-        return None
+    def _margin_stride(self, worst: Outcome) -> int:
+        """Return the longest stride, in percent, with which the search for a margin dims the harvest."""
+        return 32  # figures that are smooth in the harvest hide nothing between the strides
 
-    def _map(self, function: Callable[[Model], Result], cases: Iterable[Model]) -> Iterator[Result]:
-        return map(function, cases)
+    @abstractmethod
+    def outcome_in(self, model: Model, policy: Policy, *, with_history: bool = True) -> Outcome:
+        """Return the table's outcome in any case. A replay without history has no shares of the time."""
 
     @abstractmethod
     def _cases_between_corners(self, policy: Policy) -> Iterator[Model]:
         """Yield the cases in which this table must keep the limits besides its corners."""
 
     @abstractmethod
-    def _margin_stride(self, worst: Outcome) -> int:
-        """Return the longest stride, in percent, with which the search for a margin dims the harvest."""
-
-    @abstractmethod
     def _keeps_limits(self, model: Model, policy: Policy) -> bool: ...
-
-    @abstractmethod
-    def _outcome(self, model: Model, policy: Policy) -> Outcome: ...
 
     @abstractmethod
     def _predict_readings(self, model: Model, policy: Policy, frames: int) -> list[Prediction]: ...
@@ -223,10 +190,6 @@ class Evaluator(ABC):
         """Return the best table, paced if that is asked for and pays, with its reward and a bound."""
 
     @abstractmethod
-    def check_frames(self) -> int:
-        """Return the usual count of frames for a check on a node."""
-
-    @abstractmethod
     def battery(self, seed: int | None, skip_dead_frames: bool = False) -> SimulatedBattery:
         """Return a simulated store and harvester for a node under test."""
 
@@ -237,3 +200,18 @@ class Evaluator(ABC):
     @abstractmethod
     def predict_log(self, policy: Policy, figures: list[Floats], frames: int) -> list[Prediction]:
         """Predict each figure's mean over so many frames from any start. A figure has a value a zone."""
+
+
+def highest_passing(passes: Callable[[int], bool], low: int, top: int, longest_stride: int = 1000) -> int:
+    """Return the highest number up to `top` that passes, given that `low` does.
+
+    Strides double until a number fails, and the last one is then bisected. Where passes may lie beyond a
+    failure, a small `longest_stride` keeps the search from stepping over it.
+    """
+    stride = 1
+    while low < top and passes(high := min(low + stride, top)):
+        low, stride = high, min(2 * stride, longest_stride)
+    while low < top and high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if passes(middle) else (low, middle)
+    return low

@@ -15,15 +15,10 @@ from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.chain.battery import RandomBattery
 from ehpolicy.solver.chain.deviations import ANY_START, interval
 from ehpolicy.solver.chain.policy_chain import PolicyChain
-from ehpolicy.solver.chain.scoring import ChainScorer
 from ehpolicy.solver.evaluator import FALSE_ALARMS, WEATHER_ALLOWANCE, Evaluator, Prediction, SearchResult
-from ehpolicy.solver.proof.exact_level import best_for_exact_level
-from ehpolicy.solver.proof.optimum import best_for_zones
+from ehpolicy.solver.proof.optimum import best_table
 from ehpolicy.solver.replay.drawn import drawn_recovery, drawn_runs, drawn_wait_frames
 
-_CHECK_FRAMES = 20_000
-# The chain's figures are smooth in the harvest, so long strides miss nothing.
-_MARGIN_STRIDE = 32
 _SHARE_THAT_MATTERS = 0.02
 
 
@@ -32,7 +27,8 @@ class ChainEvaluator(Evaluator):
 
     search_share = 0.85
 
-    def _outcome(self, model: Model, policy: Policy) -> Outcome:
+    def outcome_in(self, model: Model, policy: Policy, *, with_history: bool = True) -> Outcome:
+        policy = model.rescale_table(self.model, policy)
         chain = PolicyChain(model, policy)
         shares, packets = chain.choice_shares, model.actions.packets[chain.choice_actions] * chain.choice_paid
         return Outcome(
@@ -51,7 +47,7 @@ class ChainEvaluator(Evaluator):
         )
 
     def _keeps_limits(self, model: Model, policy: Policy) -> bool:
-        limits = model.spec.limits
+        limits, policy = model.spec.limits, model.rescale_table(self.model, policy)
         if limits.recovery_s and (recovery := _recovery(model, policy)) and math.isinf(recovery.wait_s):
             return False
         if limits.failure_rate is None and not model.min_level:
@@ -63,30 +59,6 @@ class ChainEvaluator(Evaluator):
         # A promise holds between the corners by itself, and the chain counts all draws of the noise.
         if self.model.has_long_run_limit:
             yield from (one for model in self.models for one in model.between_the_corners)
-
-    def corrected_for_brownouts(self, outcome: Outcome) -> Outcome | None:
-        """Scale the chain's figures by the ratio between a node that can die and one that cannot.
-
-        Both are replayed on the same draws, so their ratio is far surer than either's own figure.
-        """
-        model = outcome.model
-        if not outcome.runs_empty or not (describes_restart(model) or model.actions.v_min):
-            return None
-        physical, deathless = drawn_runs(model, outcome.policy)
-        if not deathless["reward"]:
-            return None
-        reward, packets = (float(physical[name] / deathless[name]) for name in ("reward", "packets"))
-        if max(abs(reward - 1), abs(packets - 1)) <= _SHARE_THAT_MATTERS:
-            return None
-        return replace(
-            outcome,
-            reward=outcome.reward * reward,
-            packets_per_frame=outcome.packets_per_frame * packets,
-            dead_share=float(physical["dead_ticks"] / physical["tick"]),
-        )
-
-    def _margin_stride(self, worst: Outcome) -> int:
-        return _MARGIN_STRIDE
 
     def starts(self, policy: Policy) -> StartupTimes:
         # The chain has no dead node and nothing between its levels, so those waits come from drawn frames.
@@ -101,15 +73,10 @@ class ChainEvaluator(Evaluator):
         return StartupTimes(first_packet, half_charge, from_flat * frame_s)
 
     def search(self, budget: SearchBudget, start: Policy | None = None) -> Policy:
-        return self.solve(budget, start).policy
+        return best_table(self.models, budget, start).policy
 
-    def solve(self, budget: SearchBudget, start: Policy | None = None) -> SearchResult:
-        if self.model.sensor.perfect:
-            return best_for_exact_level(ChainScorer(self.models), budget)
-        return best_for_zones(ChainScorer(self.models), budget, start)
-
-    def check_frames(self) -> int:
-        return _CHECK_FRAMES
+    def solve(self, budget: SearchBudget) -> SearchResult:
+        return best_table(self.models, budget)
 
     def battery(self, seed: int | None, skip_dead_frames: bool = False) -> RandomBattery:
         return RandomBattery(self.model, seed)
@@ -136,6 +103,28 @@ class ChainEvaluator(Evaluator):
         steps = 1 + model.sensor.noise.max() * (0.5 + 4 / math.sqrt(frames))
         margin = float(WEATHER_ALLOWANCE * np.ptp(readings) + steps * np.ptp(readings) / model.capacity)
         return [Prediction(float(chain.choice_shares @ values), max(low - margin, 0.0), high + margin)]
+
+
+def corrected_for_brownouts(outcome: Outcome) -> Outcome:
+    """Scale the chain's figures by the ratio between a node that can die and one that cannot.
+
+    Both are replayed on the same draws, so their ratio is far surer than either's own figure.
+    """
+    model = outcome.model
+    if outcome.replayed or not outcome.runs_empty or not (describes_restart(model) or model.actions.v_min):
+        return outcome
+    physical, deathless = drawn_runs(model, outcome.policy)
+    if not deathless["reward"]:
+        return outcome
+    reward, packets = (float(physical[name] / deathless[name]) for name in ("reward", "packets"))
+    if max(abs(reward - 1), abs(packets - 1)) <= _SHARE_THAT_MATTERS:
+        return outcome
+    return replace(
+        outcome,
+        reward=outcome.reward * reward,
+        packets_per_frame=outcome.packets_per_frame * packets,
+        dead_share=float(physical["dead_ticks"] / physical["tick"]),
+    )
 
 
 def _recovery(model: Model, policy: Policy) -> RecoveryOutcome | None:

@@ -7,6 +7,7 @@ with higher thresholds. Of all the tables that keep every limit, the one that ea
 """
 
 from collections.abc import Iterator
+from functools import cache, partial
 from itertools import islice
 
 from ehpolicy.model import Model, Policy
@@ -14,7 +15,8 @@ from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.evaluator import SearchResult
 from ehpolicy.solver.fit.tables import fit_table
 from ehpolicy.solver.on_trace import ReplayEvaluator
-from ehpolicy.solver.risk.assessment import BadYears, assess
+from ehpolicy.solver.replay.replayer import Replayer
+from ehpolicy.solver.risk.assessment import assess
 from ehpolicy.solver.space import Space
 
 _MOST_FITS = 4
@@ -32,7 +34,7 @@ class SunlightEvaluator(ReplayEvaluator):
     def __init__(self, models: list[Model]) -> None:
         super().__init__(models)
         self._allowed_chance = self.model.spec.limits.bad_years or 1.0
-        self._risks: dict[Policy, BadYears] = {}
+        self._risk = cache(partial(assess, self))
 
     def keeps_limits(self, policy: Policy) -> bool:
         return super().keeps_limits(policy) and self._is_risk_allowed(policy)
@@ -58,7 +60,7 @@ class SunlightEvaluator(ReplayEvaluator):
         nearest_miss = min(misses, key=lambda table: self._risk(table).chance)
         if not budget.exhausted():
             passing += islice(filter(self.keeps_limits, self._with_higher_thresholds(nearest_miss)), 1)
-        best = max(passing, key=lambda table: self.outcome_without_history(self.model, table).reward)
+        best = max(passing, key=Replayer(self.model).total_reward)
         best = self._or_a_better_fixed_rate(best, budget)
         return best, self._models_with_margin(self._risk(best).least_margin)
 
@@ -108,8 +110,3 @@ class SunlightEvaluator(ReplayEvaluator):
 
     def _is_risk_allowed(self, policy: Policy) -> bool:
         return self._risk(policy).chance <= self._allowed_chance
-
-    def _risk(self, policy: Policy) -> BadYears:
-        if policy not in self._risks:
-            self._risks[policy] = assess(self, policy)
-        return self._risks[policy]

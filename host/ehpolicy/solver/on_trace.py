@@ -1,24 +1,22 @@
 """The evaluator for a trace in time order: it replays a physical node, and runs the fit (see `fit`)."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.node import SINKS, Runs
-from ehpolicy.model.outcome import Outcome, Replayed, StartupTimes, failure_rates
+from ehpolicy.model.outcome import Outcome, StartupTimes, failure_rates
 from ehpolicy.model.spec import Floats
 from ehpolicy.solver.bounds import lossless_bound
 from ehpolicy.solver.budget import FIT_EFFORT, SearchBudget, threads_for
-from ehpolicy.solver.evaluator import WEATHER_ALLOWANCE, Evaluator, Prediction, Result, SearchResult
+from ehpolicy.solver.evaluator import WEATHER_ALLOWANCE, Evaluator, Prediction, SearchResult
 from ehpolicy.solver.fit.fixed_rates import better_fixed_rate
-from ehpolicy.solver.fit.pace_decision import decide_on_pace, estimate_gain_of_pace
+from ehpolicy.solver.fit.pace_decision import decide_on_pace
 from ehpolicy.solver.fit.tables import fit_table
 from ehpolicy.solver.fit.trial import HeldOutDays, TablePair
-from ehpolicy.solver.parallel import parallel_map
 from ehpolicy.solver.replay.battery import TraceBattery
 from ehpolicy.solver.replay.between import cases_between_corners
 from ehpolicy.solver.replay.clairvoyant import Clairvoyant
@@ -28,6 +26,7 @@ from ehpolicy.solver.replay.starts import recoveries, recovery_breaches, wait_fr
 from ehpolicy.units import YEAR_S
 
 _MOST_CHECK_FRAMES = 50_000
+_CLOSE_BOUND = "the close upper bound"
 # Starting a pass takes as long as this many steps of a replay.
 _WORK_A_PASS = 1000
 # In other weather, the standard deviation of a log's readings may be off by this factor.
@@ -59,53 +58,68 @@ class ReplayEvaluator(Evaluator):
         self, models: list[Model], fit_final: Callable[[SearchBudget], Policy], budget: SearchBudget
     ) -> SearchResult:
         """Run `fit_final` beside a trial fit, try pace if it is wanted, and bound the reward meanwhile."""
-        days, pace = HeldOutDays(models), None
+        days, gain, refusal = HeldOutDays(models), None, None
         wants_pace = self.model.spec.wants_pace and not self.model.why_pace_does_not_apply()
         for_plain = budget.part(_SHARE_BEFORE_PACE if wants_pace else _SHARE_WITHOUT_PACE)
         fit_trial = partial(fit_table, budget=for_plain, is_final=False)
         final, trial = days.fit_both(partial(fit_final, for_plain), fit_trial, budget)
         tables, test = TablePair(final, trial), days.test
         with threads_for(budget) as threads:
-            bounding = threads.submit(
-                budget.optional, lambda: Clairvoyant(test).reward(), "the close upper bound"
-            )
+            bounding = threads.submit(budget.optional, lambda: Clairvoyant(test).reward(), _CLOSE_BOUND)
             if wants_pace:
-                tables, pace = decide_on_pace(self, days, tables, budget)
+                tables, gain, refusal = decide_on_pace(self, days, tables, budget)
             bound = bounding.result()
         if bound is None:
             bound = lossless_bound(test.model, (test.harvest_j() + test.model.initial_j) / test.frames)
-        reward, evidence = days.estimate(tables)
-        policy = self._for_the_sensor(tables.final)
-        return SearchResult(policy, reward=reward, upper_bound=bound, proven=False, trial=evidence, pace=pace)
+        reward, failure_rate = days.estimate(tables)
+        return SearchResult(
+            policy=self._for_the_sensor(tables.final),
+            reward=reward,
+            upper_bound=bound,
+            proven=False,
+            held_out_frames=days.frames,
+            failure_rate=failure_rate,
+            pace_gain=gain,
+            pace_refusal=refusal,
+            plain=final if tables.final.pacing else None,
+        )
 
     def _for_the_sensor(self, policy: Policy) -> Policy:
         """Give a plain table one zone a level, if the scenario's sensor is perfect."""
         is_by_level = self.model.sensor.perfect and not policy.pacing
         return policy.by_level(self.model.capacity) if is_by_level else policy
 
-    def likely_gain_of_pace(self, plain: Policy) -> float | None:
-        return estimate_gain_of_pace(self.models, plain)
-
-    def outcome_without_history(self, model: Model, policy: Policy) -> Outcome:
+    def outcome_in(self, model: Model, policy: Policy, *, with_history: bool = True) -> Outcome:
         policy = model.rescale_table(self.model, policy)
-        replayed = Replayer(model).replay_without_history(Controllers.of(model, [policy]))
-        return _outcome_of(model, policy, replayed)
-
-    def _outcome(self, model: Model, policy: Policy) -> Outcome:
         replayer, table = Replayer(model), Controllers.of(model, [policy])
-        outcome = _outcome_of(model, policy, replayer.replay(table))
-        return replace(outcome, comeback=recoveries(replayer, table)[0])
+        replayed = replayer.replay(table) if with_history else replayer.replay_without_history(table)
+        first, frames, wakes = replayed.passes[0], replayed.frames, replayed.wakes
+        levels = np.clip(wakes["level"] / model.grid.quantum_j, 0, model.capacity).astype(int)
+        alive_ticks = wakes["ticks"] * (1 - wakes["dead_share"])
+        # A dead node is in zone -1.
+        zone_ticks = np.bincount(wakes["zone"] + 1, alive_ticks, len(policy.actions) + 1)[1:]
+        sources = {"harvest": replayed.harvest_j, "stored": first["level"] - model.initial_j}
+        return Outcome(
+            model=model,
+            policy=policy,
+            reward=float(first["reward"] / frames),
+            failure_rate=float(failure_rates(model, replayed.passes, frames)[0]),
+            packets_per_frame=float(first["packets"] / frames),
+            zone_shares=zone_ticks / first["tick"],
+            level_shares=np.bincount(levels, wakes["ticks"], model.capacity + 1) / first["tick"],
+            flows=sources | {name: first[name] for name in SINKS},
+            replayed=replayed,
+            comeback=recoveries(replayer, table)[0] if with_history else None,
+        )
 
     def _keeps_limits(self, model: Model, policy: Policy) -> bool:
+        policy = model.rescale_table(self.model, policy)
         replayer, table = Replayer(model), Controllers.of(model, [policy])
         passes_running = not model.spec.limits.apply_while_running or replayer.keeps_limits(policy)
         return passes_running and not recovery_breaches(replayer, table)[0]
 
     def _cases_between_corners(self, policy: Policy) -> Iterator[Model]:
         return cases_between_corners(self.models, policy)
-
-    def _map(self, function: Callable[[Model], Result], cases: Iterable[Model]) -> Iterator[Result]:
-        return parallel_map(function, cases)
 
     def _margin_stride(self, worst: Outcome) -> int:
         """Less light can let a node pass that more light fails, so the strides are as short as is cheap."""
@@ -164,26 +178,6 @@ class ReplayEvaluator(Evaluator):
             high=float(np.hypot(deviations.max(), noise) * _DEVIATION_FACTOR + allowance),
         )
         return [mean, deviation]
-
-
-def _outcome_of(model: Model, policy: Policy, replayed: Replayed) -> Outcome:
-    """Sum up the first pass of a replay."""
-    first, frames, wakes = replayed.passes[0], replayed.frames, replayed.wakes
-    levels = np.clip(wakes["level"] / model.grid.quantum_j, 0, model.capacity).astype(int)
-    alive_ticks = wakes["ticks"] * (1 - wakes["dead_share"])
-    zone_ticks = np.bincount(wakes["zone"] + 1, alive_ticks, len(policy.actions) + 1)[1:]  # -1 is a dead node
-    sources = {"harvest": replayed.harvest_j, "stored": first["level"] - model.initial_j}
-    return Outcome(
-        model=model,
-        policy=policy,
-        reward=float(first["reward"] / frames),
-        failure_rate=float(failure_rates(model, replayed.passes, frames)[0]),
-        packets_per_frame=float(first["packets"] / frames),
-        zone_shares=zone_ticks / first["tick"],
-        level_shares=np.bincount(levels, wakes["ticks"], model.capacity + 1) / first["tick"],
-        flows=sources | {name: first[name] for name in SINKS},
-        replayed=replayed,
-    )
 
 
 def _wakes_of_any_log(model: Model, policy: Policy, frames: int) -> Runs:

@@ -85,10 +85,6 @@ class Space:
         self.lowest: Point = (*[0] * self.zones, *lowest)
         self.highest: Point = (*[len(self.actions) - 1] * self.zones, *highest)
 
-    def box(self) -> Ints:
-        """Return the whole space as a box for the proof."""
-        return np.array([self.lowest, self.highest], np.int64)
-
     def policy(self, point: Point) -> Policy:
         """Return the table that a point stands for."""
         return Policy(point[self.zones :], tuple(self.actions[list(point[: self.zones])].tolist()))

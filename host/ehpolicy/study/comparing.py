@@ -18,7 +18,7 @@ from ehpolicy.solver.chain.policy_chain import PolicyChain
 from ehpolicy.solver.evaluator import SearchResult
 from ehpolicy.solver.on_chain import ChainEvaluator
 from ehpolicy.solver.on_trace import ReplayEvaluator
-from ehpolicy.solver.proof.exact_level import relaxed_optimum
+from ehpolicy.solver.proof.optimum import relaxed_optimum
 from ehpolicy.study.histogram import loses_time_order
 from ehpolicy.study.results import Compared, Comparison
 from ehpolicy.study.rules_of_thumb import balanced, low_complexity
@@ -43,7 +43,7 @@ def compare(
             amount of work, and finds the same table however busy the machine is.
         progress: a function that is given a line of text to show now and then.
     """
-    budget = SearchBudget.of_a_command(gap, time_limit_s, progress)
+    budget = SearchBudget(gap, time_limit_s, progress)
     with budget.ending_on_ctrl_c():
         return comparison_of(scenario, build_model(scenario.nominal), budget)
 

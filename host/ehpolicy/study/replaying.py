@@ -130,7 +130,7 @@ def _run_rival(replayer: Replayer, models: list[Model], rival: Controllers) -> _
     corners = with_corners(models)[1:] if model.spec.limits.apply_while_running else []
     is_outside = (
         replayer.breach(replayed.passes).any()
-        or any(Replayer(corner).worst_breach(rival.rescale_table(model, corner)) for corner in corners)
+        or any(Replayer(corner).worst_breach(rival) for corner in corners)
         or recovery_breaches(replayer, rival)[0]
     )
     return _Contestant(run_of(model, replayed), bool(is_outside))

@@ -16,11 +16,10 @@ from ehpolicy.model import Model, Policy
 from ehpolicy.model.circuit import efficiencies_at
 from ehpolicy.model.intervals import in_frames
 from ehpolicy.model.spec import Floats
-from ehpolicy.solver.budget import FIT_EFFORT, SearchBudget
+from ehpolicy.solver.budget import FIT_EFFORT, SearchBudget, checkpoint
 from ehpolicy.solver.chain.policy_chain import affordable_evaluations
 from ehpolicy.solver.chain.scoring import ChainScorer
 from ehpolicy.solver.climbing import Climber
-from ehpolicy.solver.clock import checkpoint
 from ehpolicy.solver.fit.evolution import Evolution, Parameter, evaluations_for
 from ehpolicy.solver.fit.scoring import Scorer
 from ehpolicy.solver.replay.controllers import Controllers
@@ -93,7 +92,7 @@ def _budget_controllers(kind: int, model: Model, **settings: ArrayLike) -> Contr
     """Return controllers that spend up to the budget that their law sets, and never risk a failure."""
     tunings = tunings_of(**settings)
     actions = np.tile(undominated_actions(model), (len(tunings), 1))
-    return Controllers(kind=kind, actions=actions, tunings=tunings)
+    return Controllers(kind=kind, model=model, actions=actions, tunings=tunings)
 
 
 def _best_of(candidates: Controllers, scorer: Scorer, model: Model) -> Controllers:

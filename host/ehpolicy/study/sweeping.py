@@ -44,7 +44,7 @@ def sweep(
     if not values:
         raise InputError(f"--over {key}: the list is empty; give values, such as {key}=[1,2,3]")
     variants = [changed(scenario, {key: value}) for value in values]
-    budget = SearchBudget.of_a_command(gap, time_limit_s)
+    budget = SearchBudget(gap, time_limit_s)
     with threads_for(budget) as threads:
         # Before a deadline, a row shares what is left with the rounds of rows that wait behind it.
         rounds = [math.ceil(waiting / THREADS) for waiting in range(len(variants), 0, -1)]

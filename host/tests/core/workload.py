@@ -116,7 +116,7 @@ def _a_paced_fit(folder):
     """Fit a paced table, which also computes the clairvoyant bound."""
     scenario = sunny(folder, {"storage.capacitance": "0.4 F", "policy.pace": True}, sunlight_uw(14))
     found = evaluator_for(scenario.cases).solve(SearchBudget(quick=True))
-    assert found.pace.gain is not None and found.upper_bound >= found.reward > 0
+    assert found.pace_gain is not None and found.upper_bound >= found.reward > 0
 
 
 def _an_interval_fit(folder):

@@ -139,7 +139,7 @@ def test_any_settings_keep_the_promise_and_are_scored_as_the_node_will_run_them(
         assert model.permits(policy)
         assert policy_of(model, table).pacing == policy.pacing
         for corner in (model, *model.corners):
-            assert not Replayer(corner).first_pass(controller.rescale_table(model, corner))["failures"].any()
+            assert not Replayer(corner).first_pass(controller.for_case(corner))["failures"].any()
         rewards = [
             runs["reward"][0] for runs in (exact.first_pass(controller), first_pass(controller, quick))
         ]

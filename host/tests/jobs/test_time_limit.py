@@ -110,10 +110,10 @@ def test_a_node_check_that_ends_early_is_judged_on_the_frames_that_it_ran(tmp_pa
 
 
 def test_only_a_limit_of_the_users_brings_in_the_clock(clock):
-    budget = SearchBudget.of_a_command(1e-9, None)
+    budget = SearchBudget(1e-9, None)
     clock[0] = 1e6
     assert not budget.exhausted() and not budget.is_half_spent and budget.optional(lambda: 1) == 1
-    limited = SearchBudget.of_a_command(1e-9, 30)
+    limited = SearchBudget(1e-9, 30)
     clock[0] += 31
     assert (
         limited.for_another_search().exhausted()

@@ -108,12 +108,9 @@ def test_cases_side_by_side_miss_the_limits_where_the_exact_replay_does(tmp_path
     )
     for row in range(len(tables)):
         table = tables.rows([row])
-        missed = set(failed_cases(table, model, cases))
-        assert bool(missed) == bool(worst_breaches(table, model, cases.copy())[0])
-        verdicts += [
-            (one in missed, Replayer(one.model).worst_breach(table.rescale_table(model, one.model)) > 0)
-            for one in cases
-        ]
+        missed = set(failed_cases(table, cases))
+        assert bool(missed) == bool(worst_breaches(table, cases.copy())[0])
+        verdicts += [(one in missed, Replayer(one.model).worst_breach(table) > 0) for one in cases]
     quick, exact = np.transpose(verdicts)
     assert 0.1 < exact.mean() < 0.9 and (quick == exact).mean() > 0.98
 

@@ -2,22 +2,13 @@
 
 import itertools
 import json
-import threading
 import time
 
 import numpy as np
 import pytest
 
-import ehpolicy
-from ehpolicy import core
-from ehpolicy.cli import main
-from ehpolicy.model import Policy, build_model
-from ehpolicy.solver.budget import SearchBudget
-from ehpolicy.solver.chain.banded import Factored
-from ehpolicy.solver.chain.policy_chain import PolicyChain
-from ehpolicy.solver.proof.relaxation import proof_model_of
-from ehpolicy.solver.proof.threads import ProofThreads
-from ehpolicy.solver.proof.tree import Tree
+from ehpolicy.solver.proof.tree import Tree, proof_model_of
+from ehpolicy.solver.proof.workers import Workers
 from ehpolicy.solver.space import Space
 from support import EXAMPLES, warnings_of
 
@@ -31,19 +22,19 @@ def _little_work(monkeypatch):
 
 
 def test_neither_a_jumping_clock_nor_a_slow_worker_changes_the_result(monkeypatch):
-    scenario, explore, threads = ehpolicy.load(PAPER, HARD), Tree.explore, set()
+    scenario, explore, trees = ehpolicy.load(PAPER, HARD), Tree.explore, {}
     calm = ehpolicy.solve(scenario)
 
     def delayed(tree, **arguments):
-        threads.add(threading.current_thread())
-        if threading.current_thread() is threading.main_thread():
+        trees.setdefault(tree, len(trees))
+        if trees[tree] % 2:
             time.sleep(0.002)
         return explore(tree, **arguments)
 
     monkeypatch.setattr(Tree, "explore", delayed)
     monkeypatch.setattr("ehpolicy.solver.budget.now_s", itertools.count(step=3600).__next__)
     busy = ehpolicy.solve(scenario)
-    assert len(threads) > 1 and busy.solve_s > 3600 and not calm.proven
+    assert len(trees) > 2 and busy.solve_s > 3600 and not calm.proven
     assert (busy.outcome.policy, busy.upper_bound) == (calm.outcome.policy, calm.upper_bound)
 
 
@@ -66,16 +57,15 @@ def test_ctrl_c_reaches_into_a_call_of_the_core_and_leaves_a_valid_bound():
     )
     space = Space(model)
     proof_model = proof_model_of(model, space.actions, initial_level=model.initial_level)
-    with ProofThreads(budget, states=10**6) as threads:
-        tree = Tree(proof_model, space.box(), threads.stop)
+    workers = Workers(proof_model, np.array([space.lowest, space.highest]), budget)
 
-        def explore_until_stopped():
-            while not threads.stop[0]:
-                time.sleep(0.01)
-            return tree.explore(cutoff=0.0, patience=core.QUICK_PATIENCE, sweeps=10**9)
+    def explore_until_stopped(tree):
+        while not tree.stop[0]:
+            time.sleep(0.01)
+        return tree, tree.explore(cutoff=0.0, patience=core.QUICK_PATIENCE, sweeps=10**9)
 
-        budget.interrupt()
-        [explored] = threads.run([explore_until_stopped])
+    budget.interrupt()
+    [(tree, explored)] = workers.run_a_round(explore_until_stopped)
     assert explored.sweeps == 1 and tree.depth == 2
     assert tree.bound >= ehpolicy.solve(ehpolicy.load(PAPER, {"sensor.zones": "perfect"})).reward
 

@@ -49,14 +49,3 @@ class Factored:
             states = np.flatnonzero(shares)
             classes.append((chance, states, shares[states] / shares.sum()))
         return classes
-
-
-def steps_until(matrix: core.Banded, start: int, targets: Ints) -> float:
-    """Return the expected steps to any of `targets`, or infinity if it may miss them. Overwrites `matrix`."""
-    if start in targets:
-        return 0.0
-    core.banded_make_absorbing(matrix=matrix, states=targets)
-    factored = Factored(matrix)
-    visits, scale = factored.visits_from(start)
-    visits[targets] = 0
-    return float("inf") if scale == 0 or visits[factored.pivots == 0].any() else float(visits.sum()) / scale

@@ -14,7 +14,7 @@ from ehpolicy.model.spec import Floats, Ints
 from ehpolicy.solver.chain.policy_chain import PolicyChain
 
 ANY_START = -1
-_CELLS_OF_WORK, _CELLS_A_CALL = 1_000_000_000, 200_000_000
+_CELLS_OF_WORK = 1_000_000_000
 _TILTS = (1e-5, 50.0)  # for values from 0 to 1
 _NARROWINGS = 8
 
@@ -66,19 +66,11 @@ def _reachable(matrix: core.Banded, start: int) -> Ints:
 
 def _log_growth(matrix: core.Banded, states: Ints, start: int, frames: int) -> float:
     """Bound log (M^frames 1)[start] from above. No entry ever outgrows the fastest of the last step."""
-    steps, log_scale = min(frames, _CELLS_OF_WORK // len(matrix.cells) + 1), 0.0
     vector, scratch = np.zeros((2, len(matrix.first)))
     vector[states] = 1.0
-    while True:
-        growth = core.banded_multiply_repeatedly(
-            matrix=matrix,
-            states=states,
-            frames=frames,
-            most_steps=min(steps, _CELLS_A_CALL // len(matrix.cells) + 1),
-            vector=vector,
-            scratch=scratch,
-        )
-        steps, frames, log_scale = steps - growth.steps, frames - growth.steps, log_scale + growth.log_scale
-        if growth.is_settled or not steps:
-            at_start = 0.0 if start == ANY_START else math.log(vector[start])
-            return log_scale + at_start + frames * growth.log_fastest
+    steps = min(frames, _CELLS_OF_WORK // len(matrix.cells) + 1)
+    growth = core.banded_multiply_repeatedly(
+        matrix=matrix, states=states, frames=frames, most_steps=steps, vector=vector, scratch=scratch
+    )
+    at_start = 0.0 if start == ANY_START else math.log(vector[start])
+    return growth.log_scale + at_start + (frames - growth.steps) * growth.log_fastest

@@ -10,8 +10,7 @@ from ehpolicy.model.caching import cached_property
 from ehpolicy.model.charging import check_chain_cells
 from ehpolicy.model.outcome import NEVER, Trap
 from ehpolicy.model.spec import Floats, Ints
-from ehpolicy.solver.chain.banded import ClosedClass, Factored, steps_until
-from ehpolicy.solver.chain.zones import possible_zones, read_zones
+from ehpolicy.solver.chain.banded import ClosedClass, Factored
 
 _WORK_WHEN_QUICK, _FEWEST_EVALUATIONS = 1e10, 30
 _WORK_A_CHAIN, _WORK_A_MOVE, _WORK_A_CELL = 1_500_000, 1000, 10
@@ -37,7 +36,7 @@ class PolicyChain:
         self._has_hysteresis = bool((falls < rises).any())
         levels = np.arange(model.capacity + 1)
         if self._has_hysteresis or model.sensor.noise[-1]:
-            lowest, highest = possible_zones(self._comparators, levels)
+            lowest, highest = _possible_zones(self._comparators, levels)
             check_chain_cells(int(((highest - lowest + 1.0) ** (3 if self._has_hysteresis else 1)).sum()) * 8)
         if not self._has_hysteresis:
             lowest = highest = np.zeros_like(levels)
@@ -45,7 +44,7 @@ class PolicyChain:
         self._layout = core.SlotLayout(offsets=np.concatenate(([0], slots.cumsum())), lowest_zones=lowest)
         self.slot_levels: Ints = levels.repeat(slots)
         held = np.arange(len(self.slot_levels)) + (lowest - self._layout.offsets[:-1])[self.slot_levels]
-        self.choice_slots, self.choice_zones, self.choice_chances = read_zones(
+        self.choice_slots, self.choice_zones, self.choice_chances = _read_zones(
             self._comparators, self.slot_levels, held
         )
         self.choice_levels: Ints = self.slot_levels[self.choice_slots]
@@ -167,7 +166,15 @@ class PolicyChain:
         return factored.closed_classes(self.start_state(level))
 
     def _frames_from_empty(self, is_target: np.typing.NDArray[np.bool_]) -> float:
-        return steps_until(self.matrix(), self.start_state(0), np.flatnonzero(is_target))
+        """Return the mean frames to any target state, or infinity if the node may miss them all."""
+        if is_target[start := self.start_state(0)]:
+            return 0.0
+        matrix = self.matrix()
+        core.banded_make_absorbing(matrix=matrix, states=np.flatnonzero(is_target))
+        factored = Factored(matrix)
+        visits, scale = factored.visits_from(start)
+        visits[is_target] = 0
+        return np.inf if scale == 0 or visits[factored.pivots == 0].any() else float(visits.sum()) / scale
 
     def _moves(self) -> tuple[core.ChainMoves, Ints]:
         """Return every move, and the choice that each comes from."""
@@ -180,7 +187,7 @@ class PolicyChain:
             lefts = np.concatenate((lefts, lefts[dearer] - 1))
             chances = np.concatenate((chances * (1 - extra_chances), (chances * extra_chances)[dearer]))
         if self._has_hysteresis:  # the comparators follow the level after paying too
-            rows, zones, zone_chances = read_zones(self._comparators, lefts, zones)
+            rows, zones, zone_chances = _read_zones(self._comparators, lefts, zones)
             choices, lefts, chances = choices[rows], lefts[rows], chances[rows] * zone_chances
         states, modes = self.choice_slots[choices], model.modes
         if modes > 1:
@@ -188,3 +195,25 @@ class PolicyChain:
             choices, lefts, zones = choices.repeat(modes), lefts.repeat(modes), zones.repeat(modes)
             chances = chances.repeat(modes)
         return core.ChainMoves(states=states, lefts=lefts, held_zones=zones, chances=chances), choices
+
+
+def _possible_zones(comparators: core.Comparators, levels: Ints) -> tuple[Ints, Ints]:
+    """Return the lowest and the highest zone that a reading at each level can leave the node in."""
+    reach, middles = core.NOISE_REACH * comparators.noise[levels], levels + 0.5
+    lowest = comparators.rises.searchsorted(middles - reach)
+    return lowest, comparators.falls.searchsorted(middles + reach, "right")
+
+
+def _read_zones(comparators: core.Comparators, levels: Ints, held: Ints) -> tuple[Ints, Ints, Floats]:
+    """Read once at each level from zone `held`. Return each outcome's index into levels, zone and chance."""
+    lowest, highest = _possible_zones(comparators, levels)
+    room = int((highest - lowest).sum()) + len(levels)
+    indices, zones, chances = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
+    rows = core.chain_read_zones(
+        comparators=comparators,
+        readings=core.ZoneReadings(
+            levels=levels, held_zones=held, lowest_zones=lowest, highest_zones=highest
+        ),
+        out=core.ZoneChances(readings=indices, zones=zones, chances=chances),
+    )
+    return indices[:rows], zones[:rows], chances[:rows]

@@ -10,11 +10,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from ehpolicy.model import Model, build_model
 from ehpolicy.model.model import with_corners, worst_corners
-from ehpolicy.model.spec import Bools, Floats, Ints, Limits
+from ehpolicy.model.spec import Limits
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.estimator import SearchCase, failed_cases, worst_breaches
 from ehpolicy.solver.replay.replayer import Replayer
@@ -46,38 +44,20 @@ class ActiveSet:
         self.worst_corners = [case.quick for case in worst]
         self._inactive = running + flat
         # Each list has its own order, since `worst_breaches` moves the most telling case to the front.
-        self._exact: list[SearchCase] = []
-        self._quick: list[SearchCase] = []
-        self._for_margins: list[SearchCase] = []
+        self.exact: list[SearchCase] = []
+        self.quick: list[SearchCase] = []
+        self.for_margins: list[SearchCase] = []
         for case in reversed(worst):
             self._activate(case)
         if limits.has_recovery_time and self._can_recover(flat[0].quick):
             self._activate(flat[0])
-
-    @property
-    def has_all_cases(self) -> bool:
-        return not self._inactive
-
-    def survive(self, controllers: Controllers, rows: Ints, margins: Floats) -> Bools:
-        """Return whether each of the `rows` keeps the limits in every active case, at its harvest margin."""
-        breaches = worst_breaches(
-            controllers, self._nominal, self._for_margins, rows, lights=1 - margins, stop_at_a_miss=True
-        )
-        return ~(breaches > 0)
-
-    def worst_breaches(
-        self, controllers: Controllers, rows: Ints, *, enough: float, exact: bool = False
-    ) -> Floats:
-        """Return each row's worst breach on the full harvest, or the first one that exceeds `enough`."""
-        active = self._exact if exact else self._quick
-        return worst_breaches(controllers, self._nominal, active, rows, enough=enough)
 
     def add_one_that_fails(self, controller: Controllers, margin: float = 0.0, exact: bool = False) -> bool:
         """Activate a case in which the controller misses a limit, and return whether there was one."""
         inactive = {case.exact if exact else case.quick: case for case in self._inactive}
         if margin:
             inactive = {replace(version, light=1 - margin): case for version, case in inactive.items()}
-        failed = next(failed_cases(controller, self._nominal, list(inactive)), None)
+        failed = next(failed_cases(controller, inactive), None)
         if failed is None:
             return False
         if failed.from_flat and not self._can_recover(inactive[failed].quick):
@@ -89,33 +69,20 @@ class ActiveSet:
 
     def passes_all_exactly(self, controller: Controllers) -> bool:
         """Return whether the exact replay finds no miss in any case. A case that it fails becomes active."""
-        breach = self.worst_breaches(controller, np.zeros(1, np.int64), enough=0.0, exact=True)[0]
+        breach = worst_breaches(controller, self.exact)[0]
         return not (breach or self.add_one_that_fails(controller, exact=True))
-
-    def add_exact(self, model: Model) -> None:
-        """Add a case between the corners. Its miss is a matter of timing, so only exact scores include it."""
-        self._exact.insert(0, SearchCase(model, exact=True))
-
-    def add_quick(self, cases: Sequence[SearchCase]) -> None:
-        """Add cases that steer the search, but in which the final table need not pass."""
-        self._quick[:0] = self._for_margins[:0] = cases
-
-    def remove_quick(self, cases: Sequence[SearchCase]) -> None:
-        for case in cases:
-            self._quick.remove(case)
-            self._for_margins.remove(case)
 
     def _can_recover(self, case: SearchCase) -> bool:
         """Return whether any of the cheapest tables comes back from a flat store in this case."""
         tables = Controllers.of(self._nominal, cheapest_tables(self._nominal))
-        results = recoveries(Replayer(case.model), tables.rescale_table(self._nominal, case.model))
+        results = recoveries(Replayer(case.model), tables.for_case(case.model))
         return any(recovery.wait_s < math.inf for recovery in results)
 
     def _activate(self, case: _Versions) -> None:
         self._inactive.remove(case)
-        self._exact.insert(0, case.exact)
-        self._quick.insert(0, case.quick)
-        self._for_margins.insert(0, case.for_margins)
+        self.exact.insert(0, case.exact)
+        self.quick.insert(0, case.quick)
+        self.for_margins.insert(0, case.for_margins)
 
 
 def _running_cases(models: Sequence[Model], simplified: Sequence[Model]) -> list[_Versions]:

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.model import with_corners, worst_corners
+from ehpolicy.solver.budget import parallel_map
 from ehpolicy.solver.evaluator import Evaluator
 from ehpolicy.solver.fit.weather import WEATHER_MARGIN, has_weather_margin
-from ehpolicy.solver.parallel import parallel_map
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.estimator import SearchCase, first_pass
 from ehpolicy.solver.replay.replayer import Replayer
@@ -55,7 +55,7 @@ def _longest_silence_s(models: Sequence[Model], policy: Policy) -> float:
     table = Controllers.of(models[0], [policy])
 
     def silence_s(case: Model) -> float:
-        replayed = Replayer(case).replay_without_history(table.rescale_table(models[0], case))
+        replayed = Replayer(case).replay_without_history(table.for_case(case))
         return float(replayed.passes["longest_silence"].max())
 
     return max(parallel_map(silence_s, with_corners(models)))
@@ -65,4 +65,4 @@ def _has_the_weather_margin(nominal: Model, policy: Policy, cases: list[Model]) 
     """Return whether the table keeps the limits in these cases, on a harvest less any weather margin."""
     table = Controllers.of(nominal, [policy])
     light = 1 - WEATHER_MARGIN if has_weather_margin(nominal.spec) else 1.0
-    return not any(Replayer(case).worst_breach(table.rescale_table(nominal, case), light) for case in cases)
+    return not any(Replayer(case).worst_breach(table, light) for case in cases)

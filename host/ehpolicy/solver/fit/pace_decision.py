@@ -4,19 +4,17 @@ A paced table wins only if it keeps the limits in every case, gains enough on th
 something on the whole trace, and is not beaten by a fixed rate.
 """
 
-import math
 from functools import partial
 
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.model import worst_corners
 from ehpolicy.solver.budget import SearchBudget
-from ehpolicy.solver.evaluator import Evaluator, PaceDecision
+from ehpolicy.solver.evaluator import Evaluator
 from ehpolicy.solver.fit.fixed_rates import better_fixed_rate
 from ehpolicy.solver.fit.paced import fit_paced
 from ehpolicy.solver.fit.paced_space import paced_actions
 from ehpolicy.solver.fit.trial import HeldOutDays, TablePair
 from ehpolicy.solver.fit.weather import held_out
-from ehpolicy.solver.parallel import parallel_map
 from ehpolicy.solver.replay.replayer import Replayer, recording_of
 from ehpolicy.table.pace import MOST_PACKETS
 from ehpolicy.units import DAY_S
@@ -28,33 +26,31 @@ _SHARE_FOR_SEARCHING = 0.7  # of the time left before a deadline
 
 def decide_on_pace(
     evaluator: Evaluator, days: HeldOutDays, plain: TablePair, budget: SearchBudget
-) -> tuple[TablePair, PaceDecision]:
-    """Fit paced tables, and return them if they win, or else the plain ones, with the decision."""
-
-    def refuse(reason: str, gain: float | None = None) -> tuple[TablePair, PaceDecision]:
-        return plain, PaceDecision(plain=plain.final, gain=gain, refusal=reason)
-
+) -> tuple[TablePair, float | None, str | None]:
+    """Fit paced tables. Return the winners, any gain on the held-out days, and the reason for a refusal."""
     if reason := _why_pace_cannot_be_judged(evaluator.model):
-        return refuse(reason)
-    if not _sends_and_keeps_limits(evaluator, plain):
-        return refuse("it builds on a plain table that sends and keeps the limits, and none was found")
+        return plain, None, reason
+    # The worst corners will do here, since the paced table is tried in every case at the end.
+    passes = partial(evaluator.keeps_limits_in, policy=plain.final, light=1.0)
+    sends = all(any(table.actions) for table in plain)
+    if not sends or not all(map(passes, worst_corners(evaluator.models))):
+        return plain, None, "it builds on a plain table that sends and keeps the limits, and none was found"
     paced = _fit_both(days, plain, budget)
     was_cut = budget.exhausted() or budget.timed_out
     if paced is None or not evaluator.keeps_limits(paced.final):
         stopped = " before the search was stopped" if was_cut else ""
-        return refuse(f"no paced table that is as safe as the plain one was found{stopped}")
+        return plain, None, f"no paced table that is as safe as the plain one was found{stopped}"
     gain = _gain(days.test, paced.trial, plain.trial)
     best = "the best paced table of a search that was cut short" if was_cut else "a paced table"
     if gain < _LEAST_GAIN:
         tested_on = "the held-out days" if days.frames else "the trace"
-        return refuse(
-            f"on {tested_on} {best} {_describe_small_gain(gain, evaluator.model, plain.final)}", gain
-        )
+        change = "no more" if gain < 0.001 else f"only {gain // 0.001 / 1000:.1%} more"
+        return plain, gain, f"on {tested_on} {best} earns {change}, and pace must add {_LEAST_GAIN:.1%}"
     if _gain(Replayer(evaluator.model), paced.final, plain.final) <= 0:
-        return refuse(f"on the whole trace {best} earns no more", gain)
+        return plain, gain, f"on the whole trace {best} earns no more"
     if budget.optional(partial(better_fixed_rate, evaluator, paced.final)):
-        return refuse("a fixed rate earns as much, with a shorter silence", gain)
-    return paced, PaceDecision(plain=plain.final, gain=gain, refusal=None)
+        return plain, gain, "a fixed rate earns as much, with a shorter silence"
+    return paced, gain, None
 
 
 def estimate_gain_of_pace(models: list[Model], plain: Policy) -> float | None:
@@ -83,14 +79,6 @@ def _why_pace_cannot_be_judged(model: Model) -> str | None:
     return None
 
 
-def _sends_and_keeps_limits(evaluator: Evaluator, plain: TablePair) -> bool:
-    """Check only the worst corners, since the paced table is tried in every case at the end."""
-    if not all(any(table.actions) for table in plain):
-        return False
-    keeps_limits = partial(evaluator.keeps_limits_in, policy=plain.final, light=1.0)
-    return all(parallel_map(keeps_limits, worst_corners(evaluator.models)))
-
-
 def _fit_both(days: HeldOutDays, plain: TablePair, budget: SearchBudget) -> TablePair | None:
     """Return the final and the trial paced table, or None if either fit finds no safe one in time."""
 
@@ -111,16 +99,3 @@ def _gain(replayer: Replayer, paced: Policy, plain: Policy) -> float:
     """Return the paced table's extra reward, as a share of the plain table's."""
     with_pace, without = replayer.total_reward(paced), replayer.total_reward(plain)
     return with_pace / without - 1 if without else 0.0
-
-
-def _describe_small_gain(gain: float, model: Model, plain: Policy) -> str:
-    if gain < -_LEAST_GAIN:
-        change = f"{-gain:.1%} less"
-    elif gain < 0.001:
-        change = "no more"
-    else:
-        change = f"only {math.floor(gain * 1000) / 1000:.1%} more"
-    text = f"earns {change}, and pace must add {_LEAST_GAIN:.1%}"
-    if model.actions.packets[list(plain.actions)].max() > MOST_PACKETS:
-        text += f"; it can send only {MOST_PACKETS} packets a frame, so try a shorter frame"
-    return text

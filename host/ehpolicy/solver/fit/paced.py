@@ -16,7 +16,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ehpolicy.model import Model, Policy
-from ehpolicy.model.node import Runs
 from ehpolicy.model.spec import Floats
 from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.fit.evolution import Evolution, evaluations_for
@@ -61,7 +60,7 @@ def fit_paced(
     search.score(space, np.array(starts))
     best = search.best()
     if not budget.quick:
-        wakes = len(_wakes(model, best.policy))
+        wakes = len(Replayer(model).replay(Controllers.of(model, [best.policy])).wakes)
         evaluations = evaluations_for(wakes * scorer.frames_a_score / scorer.frames)
         search.evolve(space, best.values, evaluations * _SHARE_BEFORE_PRUNING)
         best = search.best()
@@ -86,13 +85,9 @@ def _starts(model: Model, *, plain_reserve: float) -> list[Settings]:
     ]
 
 
-def _wakes(model: Model, policy: Policy) -> Runs:
-    return Replayer(model).replay(Controllers.of(model, [policy])).wakes
-
-
 def _zone_shares(model: Model, policy: Policy) -> Floats:
     """Return the share of the time that the node spends in each zone."""
-    wakes = _wakes(model, policy)
+    wakes = Replayer(model).replay(Controllers.of(model, [policy])).wakes
     ticks = np.bincount(wakes["zone"] + 1, wakes["ticks"], len(policy.actions) + 1)[1:]  # -1 is a dead node
     return np.asarray(ticks / wakes["ticks"].sum())
 
@@ -103,7 +98,6 @@ class _Search:
     def __init__(self, model: Model, scorer: Scorer, stresses: StressTests, budget: SearchBudget) -> None:
         self._model, self._scorer, self._stresses, self._budget = model, scorer, stresses, budget
         self.candidates: list[_Candidate] = []
-        self._passed: set[tuple[Policy, bool]] = set()
 
     def score(self, space: PacedSpace, generation: Floats) -> Floats:
         """Add a candidate for each row of settings, and return their scores."""
@@ -125,26 +119,15 @@ class _Search:
             evolution.rank(self.score(space, generation))
             self._budget.report(lambda: f"{len(self.candidates):,} paced tables tried")
             if number % _GENERATIONS_BETWEEN_CHECKS == 0:
-                self._activate_failed_test(self._leader().policy)
+                self._stresses.add_one_that_fails(self._leader().policy)
 
     def best(self, exact: bool = False) -> _Candidate:
         """Return the best candidate that passes every stress test, or else the nearest miss."""
+        fails = self._stresses.add_one_that_fails
         while (leader := self._leader()).score > 0:
-            has_failed = self._activate_failed_test(leader.policy)
-            if not has_failed and not (exact and self._activate_failed_test(leader.policy, exact=True)):
+            if not fails(leader.policy) and not (exact and fails(leader.policy, exact=True)):
                 break
         return leader
-
-    def _activate_failed_test(self, policy: Policy, exact: bool = False) -> bool:
-        """Activate a stress test that the table fails, and return whether there was one."""
-        if (policy, exact) in self._passed:
-            return False
-        has_failed = self._stresses.add_one_that_fails(Controllers.of(self._model, [policy]), exact)
-        if exact and not has_failed:
-            has_failed = self._stresses.add_one_between_the_corners(policy)
-        if not has_failed:
-            self._passed.add((policy, exact))
-        return has_failed
 
     def _leader(self) -> _Candidate:
         """Return the best candidate, after rescoring the leaders on the tests that have become active."""

@@ -6,7 +6,7 @@ docs/pace.md explains how a node decides, and table/pace.py has the integers tha
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -26,49 +26,36 @@ _READING_HEADROOM = 1.05  # for readings that are too high
 
 
 class Settings(NamedTuple):
-    """A paced table's settings. Thresholds are shares of the store, and targets of its part above those."""
+    """A paced table's settings. Thresholds are shares of the store, and targets of its part above those.
 
-    reserve: float
+    Fitted values hardly differ between weather stations, so they make the first guesses.
+    """
+
+    reserve: Annotated[float, Parameter(first=0.0, spread=0.02, lowest=0.0, highest=0.9)]
     """The threshold of zone 1."""
-    lowest_threshold: float
+    lowest_threshold: Annotated[float, Parameter(first=0.0, spread=0.08, lowest=0.0, highest=0.95)]
     """The threshold of zone 2, from which the targets count."""
-    highest_threshold: float
+    highest_threshold: Annotated[float, Parameter(first=0.0, spread=0.08, lowest=0.0, highest=1.0)]
     """The threshold of the top zone. Those in between follow the cost of their actions."""
-    full: float
+    full: Annotated[float, Parameter(first=0.96, spread=0.03, lowest=0.5, highest=1.1)]
     """The share of the store that counts as full."""
-    dusk_target: float
-    night_end_target: float
-    dawn_target: float
-    day_end_target: float
-    log_gain: float
+    dusk_target: Annotated[float, Parameter(first=0.7, spread=0.1, lowest=0.0, highest=1.5)]
+    night_end_target: Annotated[float, Parameter(first=0.35, spread=0.1, lowest=-0.5, highest=1.5)]
+    dawn_target: Annotated[float, Parameter(first=0.3, spread=0.1, lowest=-0.5, highest=1.5)]
+    day_end_target: Annotated[float, Parameter(first=0.85, spread=0.1, lowest=0.0, highest=2.0)]
+    log_gain: Annotated[float, Parameter(first=1.4, spread=0.3, lowest=0.0, highest=3.0)]
     """The logarithm of the gain, which is the rise in log(spending) across the range of the targets."""
-    memory: float
-    """The length of the pace's moving average, as `Pace.memory`."""
-    log_start: float
+    memory: Annotated[float, Parameter(first=7.0, spread=0.6, lowest=5.0, highest=8.4)]
+    """The length of the pace's moving average, as `Pace.memory`. Over two weeks would learn the calendar."""
+    log_start: Annotated[float, Parameter(first=-0.7, spread=0.3, lowest=-4.0, highest=0.5)]
     """The logarithm of the spending after a boot, in mean harvests."""
-    swing: float
+    swing: Annotated[float, Parameter(first=0.01, spread=0.006, lowest=0.002, highest=0.06)]
     """The rise of the charge in an hour that counts as daylight."""
-    added_back: float
+    added_back: Annotated[float, Parameter(first=0.85, spread=0.15, lowest=0.0, highest=1.0)]
     """The share of its own spending that the node adds back when it looks for that rise."""
 
 
-# Fitted values hardly differ between weather stations, so they make the start. The memory stays under two
-# weeks, or a pace would learn the calendar of its trace.
-PARAMETERS = {
-    "reserve": Parameter(first=0.0, spread=0.02, lowest=0.0, highest=0.9),
-    "lowest_threshold": Parameter(first=0.0, spread=0.08, lowest=0.0, highest=0.95),
-    "highest_threshold": Parameter(first=0.0, spread=0.08, lowest=0.0, highest=1.0),
-    "full": Parameter(first=0.96, spread=0.03, lowest=0.5, highest=1.1),
-    "dusk_target": Parameter(first=0.7, spread=0.1, lowest=0.0, highest=1.5),
-    "night_end_target": Parameter(first=0.35, spread=0.1, lowest=-0.5, highest=1.5),
-    "dawn_target": Parameter(first=0.3, spread=0.1, lowest=-0.5, highest=1.5),
-    "day_end_target": Parameter(first=0.85, spread=0.1, lowest=0.0, highest=2.0),
-    "log_gain": Parameter(first=1.4, spread=0.3, lowest=0.0, highest=3.0),
-    "memory": Parameter(first=7.0, spread=0.6, lowest=5.0, highest=8.4),
-    "log_start": Parameter(first=-0.7, spread=0.3, lowest=-4.0, highest=0.5),
-    "swing": Parameter(first=0.01, spread=0.006, lowest=0.002, highest=0.06),
-    "added_back": Parameter(first=0.85, spread=0.15, lowest=0.0, highest=1.0),
-}
+PARAMETERS = {name: hint.__metadata__[0] for name, hint in Settings.__annotations__.items()}
 USUAL = Settings(**{name: parameter.first for name, parameter in PARAMETERS.items()})
 # Where a silence is at stake, a node starts slowly, and begins each night as if it were a long one.
 CAUTIOUS = USUAL._replace(

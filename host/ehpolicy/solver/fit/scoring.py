@@ -13,6 +13,7 @@ The study tunes its rival controllers by the same score, but without the penalti
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -30,7 +31,7 @@ from ehpolicy.solver.replay.estimator import (
     first_pass,
     first_passes,
     simplify_trace,
-    worst_service,
+    worst_breaches,
 )
 from ehpolicy.units import YEAR_S
 
@@ -135,7 +136,7 @@ class Scorer:
 
     def activate_failing_case(self, controller: Controllers, score: float) -> bool:
         """Activate a case that would lower this controller's score, and return whether there was one."""
-        if score <= 0 or not self._can_miss or self.active_set.has_all_cases:
+        if score <= 0 or not self._can_miss:
             return False
         margin = float(MARGINS[self._margin_step(controller, score)]) if self._depends_on_weather else 0.0
         was_added = self.active_set.add_one_that_fails(controller, min(margin, HIGHEST_MARGIN))
@@ -171,10 +172,11 @@ class Scorer:
 
     def _service(self, tables: Controllers, nominal_rewards: Floats) -> Floats:
         """Return a factor near 1 for each table, which falls with its service in the worst corners."""
-        model = self.nominal.model
-        rewards, silences_s = worst_service(tables, model, self.active_set.worst_corners)
+        runs = [first_pass(tables.for_case(case.model), case) for case in self.active_set.worst_corners]
+        rewards = np.min([one["reward"] for one in runs], axis=0)
+        silences_s = np.max([one["longest_silence"] for one in runs], axis=0)
         reward_shares = (rewards / nominal_rewards.clip(1e-300)).clip(1e-3, 1.0)
-        silent_frames = silences_s.clip(1e-9) / model.spec.frame_s
+        silent_frames = silences_s.clip(1e-9) / tables.model.spec.frame_s
         return np.asarray(reward_shares**_PRICE_OF_WORST_REWARD / silent_frames**_PRICE_OF_SILENCE)
 
     def _scores_with_margins(
@@ -189,6 +191,12 @@ class Scorer:
     ) -> Floats:
         """Return the scores of these rows, from their rewards, their harvest margins and any breaches."""
         cases, losing_breach = self.active_set, max(-to_beat, 0)
+        breaches_in = partial(worst_breaches, controllers)
+
+        def survives(tested: Ints, steps: Ints) -> Bools:
+            lights = 1 - MARGINS[steps]
+            return ~(breaches_in(cases.for_margins, tested, lights=lights, stop_at_a_miss=True) > 0)
+
         brackets = [
             Bracket(
                 row=row, scores=reward * self._bonuses, required=self._required_step, passes_undimmed=exact
@@ -200,19 +208,14 @@ class Scorer:
         needs_margin = [self._depends_on_weather and one.step_to_beat(to_beat) > 0 for one in brackets]
         undimmed, breaches = np.flatnonzero(np.logical_not(needs_margin)), np.zeros(len(rows))
         if self._can_miss and not exact:
-            breaches[undimmed] = cases.worst_breaches(controllers, rows[undimmed], enough=losing_breach)
+            breaches[undimmed] = breaches_in(cases.quick, rows[undimmed], enough=losing_breach)
         for index in undimmed:
             brackets[index].record(0, has_survived=not breaches[index])
-        narrow(
-            brackets,
-            lambda tested, steps: cases.survive(controllers, tested, MARGINS[steps]),
-            to_beat=to_beat,
-            winners=winners,
-            lanes=LANES if controllers.kind == core.TABLE else 1,
-        )
+        lanes = LANES if controllers.kind == core.TABLE else 1
+        narrow(brackets, survives, to_beat=to_beat, winners=winners, lanes=lanes)
         scores = np.array([bracket.score for bracket in brackets])
         if exact:
             wins = scores > to_beat
-            breaches[wins] = cases.worst_breaches(controllers, rows[wins], enough=losing_breach, exact=True)
+            breaches[wins] = breaches_in(cases.exact, rows[wins], enough=losing_breach)
         scores = np.where(breaches > 0, -breaches, scores)
         return np.where(scores > to_beat, scores, -math.inf)

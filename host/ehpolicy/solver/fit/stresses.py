@@ -18,7 +18,7 @@ from ehpolicy.model import Model, Policy, build_model
 from ehpolicy.model.caching import cached_property
 from ehpolicy.model.model import with_corners, worst_corners
 from ehpolicy.model.spec import Charge, Floats
-from ehpolicy.solver.bisection import highest_passing
+from ehpolicy.solver.evaluator import highest_passing
 from ehpolicy.solver.fit.margins import HIGHEST_MARGIN
 from ehpolicy.solver.fit.weather import has_weather_margin, shuffled_days
 from ehpolicy.solver.replay.between import first_missed_case
@@ -66,8 +66,8 @@ class _Stress:
             model, light=light, daily_reset_s=self.daily_reset_s, exact=self.exact, from_flat=self.from_flat
         )
 
-    def is_passed_by(self, table: Controllers, nominal: Model) -> bool:
-        return bool(self.case and not any(failed_cases(table, nominal, [self.case])))
+    def is_passed_by(self, table: Controllers) -> bool:
+        return bool(self.case and not any(failed_cases(table, [self.case])))
 
 
 class StressTests:
@@ -75,12 +75,12 @@ class StressTests:
 
     def __init__(self, models: Sequence[Model], *, plain: Policy, cheapest: Policy) -> None:
         """`models` has one model for each trace. `cheapest` only idles or takes the cheapest action."""
-        self._models, self._nominal, spec = models, models[0], models[0].spec
+        self._models, spec = models, models[0].spec
         self._plain, self._cheapest = (Controllers.of(models[0], [table]) for table in (plain, cheapest))
         self._active: list[SearchCase] = []
         self._quick: list[_Stress] = []
         self._exact: list[_Stress] = []
-        self._has_light_to_spare = False
+        self._has_light_to_spare, self._passed = False, set[tuple[Policy, bool]]()
         if spec.limits.recovery_s:
             self._exact += [_Stress(model, 0, exact=True, from_flat=True) for model in with_corners(models)]
         if not (spec.limits.depend_on_the_weather or (spec.limits.keys and any(spec.sensor.noise))):
@@ -98,36 +98,36 @@ class StressTests:
 
     def breaches(self, tables: Controllers) -> Floats:
         """Return each table's breach in an active test that it fails, or 0 if it passes them all."""
-        return worst_breaches(tables, self._nominal, self._active, np.arange(len(tables)))
+        return worst_breaches(tables, self._active, np.arange(len(tables)))
 
-    def add_one_that_fails(self, table: Controllers, exact: bool = False) -> bool:
+    def add_one_that_fails(self, policy: Policy, exact: bool = False) -> bool:
         """Activate a test that this table fails, and return whether there was one."""
-        inactive = self._exact if exact else self._quick
+        if (policy, exact) in self._passed:
+            return False
+        table, inactive = Controllers.of(self._models[0], [policy]), self._exact if exact else self._quick
         by_case = {stress.case: stress for stress in inactive if stress.case}
         impossible = [stress for stress in inactive if not stress.case]
-        failed = (by_case[case] for case in failed_cases(table, self._nominal, list(by_case)))
+        failed = (by_case[case] for case in failed_cases(table, by_case))
         for stress in itertools.chain(impossible, failed):
             reduced = self._reduced(stress)
             inactive.remove(stress)
             if reduced.percent < 0 or not reduced.case:
                 continue
-            if reduced is stress or not reduced.is_passed_by(table, self._nominal):
+            if reduced is stress or not reduced.is_passed_by(table):
                 self._active.insert(0, reduced.case)
                 return True
             inactive.append(reduced)
-        return False
-
-    def add_one_between_the_corners(self, policy: Policy) -> bool:
-        """Activate a case between the corners that the table fails, and return whether there was one."""
-        if missed := first_missed_case(self._models, policy):
+        if exact and (missed := first_missed_case(self._models, policy)):
             self._active.append(SearchCase(missed, exact=True))
-        return missed is not None
+            return True
+        self._passed.add((policy, exact))
+        return False
 
     def _reduced(self, stress: _Stress) -> _Stress:
         """Reduce the stress until the plain table passes it. The percent is -1 if that never happens."""
 
         def passes(percent: int, table: Controllers = self._plain) -> bool:
-            return replace(stress, percent=percent).is_passed_by(table, self._nominal)
+            return replace(stress, percent=percent).is_passed_by(table)
 
         if passes(stress.percent):
             return stress

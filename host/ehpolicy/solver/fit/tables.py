@@ -133,24 +133,24 @@ class _Fit:
     def verify(self, proposal: _Proposal) -> tuple[Policy, bool]:
         """Step 3: return the best table by the exact replay, and whether it passes in every corner."""
         space, finalists, limits = proposal.space, proposal.finalists, self._model.spec.limits
+        cases = self._scorer.active_set
         self._scorer.clear_floor()
         is_unscored = self._search_budget.is_overdue() and proposal.score == -math.inf
         if is_unscored or self._whole_budget.is_overdue():  # with no time left, any safe table will do
             fallbacks = space.cheapest_points() if is_unscored else []
             for policy in map(space.policy, [proposal.best, *fallbacks]):
-                if any(policy.actions) and self._is_safe(policy):
+                is_safe = self._model.keeps_limits_in_any_weather(policy)
+                if any(policy.actions) and (is_safe or cases.passes_all_exactly(self._table(policy))):
                     return policy, True
-        tries_all_cases = not self._whole_budget.quick and (limits.apply_while_running or limits.recovery_s)
+        tries_all = not self._whole_budget.quick and (limits.apply_while_running or limits.recovery_s)
         while True:
             exact = self._climber(space, _EXACT_EVALUATIONS, exact=True)
             exact.best_of(finalists[:1])
             if exact.best_score < 0 or is_unscored:
                 _search_for_a_pass(exact, finalists, is_near_miss=proposal.score >= 0)
             policy, is_safe = space.policy(exact.best), exact.best_score >= 0
-            if not (is_safe and tries_all_cases):
+            if not (is_safe and tries_all and cases.add_one_that_fails(self._table(policy), exact=True)):
                 return policy, is_safe
-            if not self._scorer.active_set.add_one_that_fails(self._table(policy), exact=True):
-                return policy, True
             finalists = [exact.best, *finalists]
 
     def repair_between_corners(self, space: Space, policy: Policy) -> Policy:
@@ -159,7 +159,8 @@ class _Fit:
             missed = None if self._whole_budget.is_overdue() else first_missed_case(self._models, policy)
             if missed is None:
                 break
-            self._scorer.active_set.add_exact(missed)
+            # The miss is a matter of timing, so only exact scores can include it.
+            self._scorer.active_set.exact.insert(0, SearchCase(missed, exact=True))
             start = space.point_near(policy)
             proposal = _Proposal(space, best=start, score=0.0, finalists=[start])
             if attempt < len(_HEADROOM_SHARES):
@@ -178,17 +179,16 @@ class _Fit:
             for corner in with_smaller_stores(model, policy, share)
             if corner
         ]
-        self._scorer.active_set.add_quick(smaller)
+        # These cases steer the search, but the final table need not pass in them.
+        cases = self._scorer.active_set
+        cases.quick[:0] = cases.for_margins[:0] = smaller
         proposal = self.search(space, [space.point_near(policy)], _EFFORT_OF_REFINING)
         if proposal.score > 0:
             return proposal
-        self._scorer.active_set.remove_quick(smaller)
+        for case in smaller:
+            cases.quick.remove(case)
+            cases.for_margins.remove(case)
         return None
-
-    def _is_safe(self, policy: Policy) -> bool:
-        if self._model.keeps_limits_in_any_weather(policy):
-            return True
-        return self._scorer.active_set.passes_all_exactly(self._table(policy))
 
     def _climber(self, space: Space, evaluations: float, exact: bool = False) -> Climber:
         """Return a fresh local search. A deadline can cut its quick scores short, but not its exact ones."""

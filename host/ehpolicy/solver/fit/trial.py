@@ -5,17 +5,16 @@ blocks of days, and replayed on those blocks, joined end to end. That trial tabl
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
-from ehpolicy.model import Model, Policy
+import numpy as np
+
+from ehpolicy.model import Model, Policy, build_model
 from ehpolicy.model.outcome import failure_rates
-from ehpolicy.solver.budget import SearchBudget, threads_for
-from ehpolicy.solver.evaluator import Trial
-from ehpolicy.solver.fit.weather import training_and_test
+from ehpolicy.solver.budget import Done, SearchBudget, threads_for
+from ehpolicy.solver.fit.weather import held_out
 from ehpolicy.solver.replay.controllers import Controllers
-from ehpolicy.solver.replay.replayer import Replayer
-
-Fitted = TypeVar("Fitted")
+from ehpolicy.solver.replay.replayer import Replayer, recording_of
 
 
 class TablePair(NamedTuple):
@@ -29,7 +28,7 @@ class HeldOutDays:
     """A scenario's traces, split into the days that a trial fit sees and those that test it."""
 
     def __init__(self, models: list[Model]) -> None:
-        splits = [training_and_test(model) for model in models]
+        splits = [_training_and_test(model) for model in models]
         _, test = splits[0]
         self.models, self._training = models, [training for training, _ in splits]
         self.test = Replayer(test or models[0])
@@ -37,22 +36,31 @@ class HeldOutDays:
         self.frames = self.test.frames if test else 0
 
     def fit_both(
-        self,
-        fit_final: Callable[[], Fitted],
-        fit_trial: Callable[[list[Model]], Fitted],
-        budget: SearchBudget,
-    ) -> tuple[Fitted, Fitted]:
+        self, fit_final: Callable[[], Done], fit_trial: Callable[[list[Model]], Done], budget: SearchBudget
+    ) -> tuple[Done, Done]:
         """Run the final fit and the trial fit at once. The trial is given the days that it may see."""
         with threads_for(budget) as threads:
             trial = threads.submit(fit_trial, self._training) if self.frames else None
             final = fit_final()
             return final, trial.result() if trial else final
 
-    def estimate(self, tables: TablePair) -> tuple[float, Trial]:
-        """Return the reward a frame that is to be expected, and the evidence for it."""
+    def estimate(self, tables: TablePair) -> tuple[float, float]:
+        """Return the reward a frame that is to be expected, and the trial table's failure rate."""
         test = self.test
         final, trial = (test.first_pass(Controllers.of(test.model, [table])) for table in tables)
         # If the darkest spell was held out, only the final table has had to save for it, and it earns less.
         reward = min(float(runs["reward"][0] / test.frames) for runs in (final, trial))
-        failure_rate = float(failure_rates(test.model, trial, test.frames)[0])
-        return reward, Trial(held_out_frames=self.frames, failure_rate=failure_rate)
+        return reward, float(failure_rates(test.model, trial, test.frames)[0])
+
+
+def _training_and_test(model: Model) -> tuple[Model, Model | None]:
+    """Return the node on the days that a trial fit may see, and on the held-out days if there are any."""
+    recording, frame_s = recording_of(model.case), model.spec.frame_s
+    starts_s, ends_s = held_out(recording.frames(frame_s), frame_s, model.harvest.holdout)
+    if not len(starts_s):
+        return model, None
+    gap_starts_s, gap_ends_s = np.r_[0, ends_s], np.r_[starts_s, recording.frames(frame_s) * frame_s]
+    is_gap = gap_ends_s > gap_starts_s
+    training = model.case.with_harvest(recording=recording.joined(gap_starts_s[is_gap], gap_ends_s[is_gap]))
+    test = model.case.with_harvest(recording=recording.joined(starts_s, ends_s))
+    return build_model(training), build_model(test)

@@ -9,7 +9,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from ehpolicy.model import Case, Model, build_model
+from ehpolicy.model import Case
 from ehpolicy.model.spec import Floats, NodeSpec
 from ehpolicy.solver.budget import FIT_EFFORT
 from ehpolicy.solver.replay.replayer import recording_of
@@ -39,19 +39,6 @@ def held_out(frames: int, frame_s: float, share: float) -> tuple[Floats, Floats]
     count = min(max(round(blocks * share), 1 if share else 0), blocks - 1)
     starts_s = ((np.arange(count) + 0.5) * blocks / max(count, 1)).astype(int) * block_s
     return starts_s, starts_s + block_s
-
-
-def training_and_test(model: Model) -> tuple[Model, Model | None]:
-    """Return the node on the days that a trial fit may see, and on the held-out days if there are any."""
-    recording, frame_s = recording_of(model.case), model.spec.frame_s
-    starts_s, ends_s = held_out(recording.frames(frame_s), frame_s, model.harvest.holdout)
-    if not len(starts_s):
-        return model, None
-    gap_starts_s, gap_ends_s = np.r_[0, ends_s], np.r_[starts_s, recording.frames(frame_s) * frame_s]
-    is_gap = gap_ends_s > gap_starts_s
-    training = model.case.with_harvest(recording=recording.joined(gap_starts_s[is_gap], gap_ends_s[is_gap]))
-    test = model.case.with_harvest(recording=recording.joined(starts_s, ends_s))
-    return build_model(training), build_model(test)
 
 
 def other_weather(case: Case) -> list[Case]:

@@ -1,13 +1,43 @@
-"""The open boxes of a branch and bound, which the core works on. host/core/proof/tree.h describes it."""
+"""The open boxes of a branch and bound, which the core works on. host/core/proof says how it bounds them."""
 
 import math
 
 import numpy as np
 
-from ehpolicy import core
+from ehpolicy import core, limits
+from ehpolicy.model import Model
 from ehpolicy.model.spec import Ints
 
 _ROWS_AT_FIRST, _GROWTH = 4, 4
+
+
+def proof_model_of(model: Model, actions: Ints, *, initial_level: int) -> core.ProofModel:
+    """Describe the model for a search among `actions`, which are in order of cost."""
+    choices = (model.capacity + 1) * model.modes * len(actions)
+    cure = "choose fewer grid.levels, or list the radio's actions"
+    limits.check(choices, limits.SEARCH_CHOICES, "grid: levels times actions is", cure)
+    kernel, places = model.charging.kernel, model.sensor.places
+    return core.ProofModel(
+        kernel=kernel,
+        actions=core.RankedActions(
+            whole_costs=model.whole_costs[actions],
+            extra_chances=model.extra_chances[actions],
+            needs=model.needs[actions],
+            rewards=model.rewards[actions],
+            least_thresholds=model.least_thresholds[actions],
+        ),
+        places=core.ThresholdPlaces(
+            at_or_above=places.at_or_above,
+            at_or_below=places.at_or_below,
+            after=places.after,
+            before=places.before,
+        ),
+        fall_levels=np.minimum.accumulate(model.sensor.fall_levels[::-1])[::-1].copy(),
+        noise=model.sensor.noise,
+        highest_next=np.maximum.accumulate((kernel.first + kernel.count - 1).max(axis=0)),
+        initial_level=initial_level,
+        most_matrix_cells=limits.MATRIX_CELLS,
+    )
 
 
 class Tree:
@@ -15,7 +45,7 @@ class Tree:
 
     def __init__(self, model: core.ProofModel, box: Ints, stop: Ints) -> None:
         """Begin with `box` alone. Once another thread sets `stop`, any call to the core ends soon."""
-        self.model, self.box, self.stop = model, box, stop
+        self.model, self.stop = model, stop
         states = model.kernel.first.size
         self.stack = core.BoxStack(
             boxes=np.tile(box.ravel(), (_ROWS_AT_FIRST, 1)),
@@ -35,12 +65,7 @@ class Tree:
     def explore(self, *, cutoff: float, patience: int, sweeps: int) -> core.Explored:
         """Drop or split boxes, for about so many sweeps or until `rounded` is worth scoring."""
         if self.depth == len(self.stack.bounds):
-            self.stack = core.BoxStack(
-                boxes=np.tile(self.stack.boxes, (_GROWTH, 1)),
-                bounds=np.tile(self.stack.bounds, _GROWTH),
-                values=np.tile(self.stack.values, (_GROWTH, 1)),
-                shares=np.tile(self.stack.shares, (_GROWTH, 1)),
-            )
+            self.grow(_GROWTH)
         explored = core.proof_explore(
             model=self.model,
             stack=self.stack,
@@ -55,23 +80,19 @@ class Tree:
         self.work += explored.work
         return explored
 
-    def with_the_first_box(self) -> "Tree":
-        """Return a tree that has only a copy of this one's first box."""
-        other = Tree(self.model, self.box, self.stop)
-        other._copy_the_first_box(self)
-        return other
+    def grow(self, factor: int) -> None:
+        """Replace the stack by a copy with so many times its room."""
+        self.stack = core.BoxStack(
+            boxes=np.tile(self.stack.boxes, (factor, 1)),
+            bounds=np.tile(self.stack.bounds, factor),
+            values=np.tile(self.stack.values, (factor, 1)),
+            shares=np.tile(self.stack.shares, (factor, 1)),
+        )
 
-    def take_from(self, other: "Tree") -> None:
+    def take_first_box(self, other: "Tree") -> None:
         """Move the other's first box into this tree, which has none."""
-        self._copy_the_first_box(other)
-        other.depth -= 1
-        for rows in other._arrays():
+        self.depth, other.depth = 1, other.depth - 1
+        for name in ("boxes", "bounds", "values", "shares"):
+            own, rows = getattr(self.stack, name), getattr(other.stack, name)
+            own[0] = rows[0]
             rows[: other.depth] = rows[1 : other.depth + 1].copy()
-
-    def _copy_the_first_box(self, other: "Tree") -> None:
-        for own, others in zip(self._arrays(), other._arrays(), strict=True):
-            own[0] = others[0]
-        self.depth = 1
-
-    def _arrays(self) -> list[np.typing.NDArray[np.generic]]:
-        return [self.stack.boxes, self.stack.bounds, self.stack.values, self.stack.shares]

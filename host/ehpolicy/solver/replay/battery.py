@@ -4,9 +4,7 @@ import numpy as np
 
 from ehpolicy import core
 from ehpolicy.model.node import fresh_runs
-from ehpolicy.solver.clock import checkpoint
-from ehpolicy.solver.replay.controllers import GIVEN_ACTIONS
-from ehpolicy.solver.replay.replayer import NO_HISTORY, ONE_STEP, Replayer
+from ehpolicy.solver.replay.replayer import Replayer
 from ehpolicy.table.format import MAX_READING
 
 
@@ -17,7 +15,6 @@ class TraceBattery:
         self._replayer, self._skips = replayer, replayer.most_wakes if skip_dead_frames else 0
         self.runs, self.frames = fresh_runs(1, replayer.model.initial_j), 0.0
         self._earlier_reward, self._reading = 0.0, np.zeros(1, np.int64)
-        self._given = GIVEN_ACTIONS.for_the_replay(replayer.model)
         self.charge()
 
     @property
@@ -41,12 +38,8 @@ class TraceBattery:
 
     def spend(self, action: int) -> None:
         """Take an action, and advance the replay to the next wake."""
-        node = self._replayer.node
-        self.runs["action"] = action if 0 <= action < len(node.actions) else 0
-        checkpoint()
-        core.replay_follow(
-            node=node, controllers=self._given, stops=ONE_STEP, runs=self.runs, history=NO_HISTORY
-        )
+        self.runs["action"] = action if 0 <= action < len(self._replayer.node.actions) else 0
+        self._replayer.step(self.runs)
         self._has_sent = True
         self.frames += float(self.runs["ticks"][0]) / self._replayer.frame_ticks
 

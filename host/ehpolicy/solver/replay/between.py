@@ -8,13 +8,11 @@ timing, and needs few further cases. Any other is tried in many, drawn near the 
 
 import itertools
 from collections.abc import Iterator, Sequence
-from functools import partial
 
 from ehpolicy.errors import InputError
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.corners import Corner, corners_of
-from ehpolicy.solver.budget import FIT_EFFORT
-from ehpolicy.solver.parallel import parallel_map
+from ehpolicy.solver.budget import FIT_EFFORT, parallel_map
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.replayer import Replayer
 
@@ -33,13 +31,18 @@ def cases_between_corners(models: Sequence[Model], policy: Policy) -> Iterator[M
     cannot_miss = nominal.keeps_limits_in_any_weather(policy) or not limits.apply_while_running
     if cannot_miss or not (nominal.between_the_corners or has_noise):
         return
+    table = Controllers.of(nominal, [policy])
+
+    def passes(case: Model | None) -> bool:
+        return case is not None and not Replayer(case).worst_breach(table)
+
     for model in models:
         corners, replayer = _worst_corners(model), Replayer(model)
         work_a_case = replayer.most_wakes + replayer.steps
         affordable = max(int(_MOST_WORK / len(models) / work_a_case), _FEWEST_CASES)
         yield from model.between_the_corners[:affordable]
-        has_headroom = parallel_map(partial(_passes, nominal, policy), with_smaller_stores(model, policy))
-        tight = [corner for corner, passes in zip(corners, has_headroom, strict=True) if not passes]
+        has_headroom = parallel_map(passes, with_smaller_stores(model, policy))
+        tight = [corner for corner, has in zip(corners, has_headroom, strict=True) if not has]
         usual = _CASES_WITH_NOISE if has_noise else _FEWEST_CASES
         count, near = (FIT_EFFORT.cases_between_corners, tight) if tight else (usual, corners)
         for place, corner in enumerate(itertools.islice(itertools.cycle(near), min(count, affordable))):
@@ -76,12 +79,5 @@ def with_smaller_stores(model: Model, policy: Policy, share: float = 1.0) -> Ite
 
 def _worst_corners(model: Model) -> list[Corner]:
     tolerance = model.spec.tolerance
-    return [corner for corner in corners_of(tolerance) if not corner.count_favourable_ends(tolerance)] or [
-        Corner()
-    ]
-
-
-def _passes(nominal: Model, policy: Policy, case: Model | None) -> bool:
-    if case is None:
-        return False
-    return not Replayer(case).worst_breach(Controllers.of(nominal, [policy]).rescale_table(nominal, case))
+    worst = [corner for corner in corners_of(tolerance) if not corner.count_favourable_ends(tolerance)]
+    return worst or [Corner()]

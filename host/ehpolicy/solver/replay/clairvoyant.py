@@ -6,6 +6,7 @@ few charges. A *payment* is an action of constant cost, which needs no replay. A
 here, and stays at cut-off. A node with intervals is planned as one that may change its rate in short frames.
 """
 
+import copy
 import math
 from dataclasses import replace
 
@@ -19,9 +20,9 @@ from ehpolicy.model.intervals import in_frames
 from ehpolicy.model.node import Runs, fresh_runs
 from ehpolicy.model.outcome import Replayed
 from ehpolicy.model.spec import Floats, Ints
-from ehpolicy.solver.clock import checkpoint
-from ehpolicy.solver.replay.controllers import GIVEN_ACTIONS, Controllers
-from ehpolicy.solver.replay.replayer import NO_HISTORY, ONE_STEP, Replayer, recording_of
+from ehpolicy.solver.budget import checkpoint
+from ehpolicy.solver.replay.controllers import Controllers
+from ehpolicy.solver.replay.replayer import Replayer, recording_of
 from ehpolicy.solver.space import undominated_actions
 
 _CELLS_OF_WORK = 3e8
@@ -58,8 +59,8 @@ class Clairvoyant:
         # The moves are idling, being dead, and each action that is no plain payment.
         self._actions = np.r_[0, 0, actions[(rows["packets"] > 0) & ~is_payment]]
         self._payments = self._payments_for(actions[is_payment])
-        self._never_booting = replace(node, restart_j=math.inf)
-        self._given_actions = GIVEN_ACTIONS.for_the_replay(replayer.model)
+        self._never_booting = copy.copy(replayer)
+        self._never_booting.node = replace(node, restart_j=math.inf)
         is_curved = node.circuit.charger.constant_efficiency < 0 or node.circuit.store.esr_ohm
         spans = _TRIALS_OF_WORK / (replayer.steps * len(self._actions)) if is_curved else 0
         self._spans = int(np.clip(spans, _FEWEST_SPANS, _SPANS))
@@ -83,6 +84,7 @@ class Clairvoyant:
             plan = self._step_back(stretch, later, plan_rows=len(stretch.kinds))[1]
             controller = Controllers(
                 kind=core.PLAN,
+                model=follower.model,
                 actions=plan,
                 plan_start_s=first * frame_s,
                 plan_row_s=frame_s,
@@ -117,11 +119,7 @@ class Clairvoyant:
         edges_s = np.r_[node.environment.edges_s[:-1], math.inf]
         steps = np.searchsorted(edges_s, frames * node.frame_s, "right") - 1
         is_new = np.r_[True, edges_s[steps[:-1] + 1] < (frames[1:] + 1) * node.frame_s]
-        starts = np.zeros((is_new.sum(), len(self._actions), 1), np.int64)
-
-        def tried(points: Floats | Ints) -> Runs:
-            return self._replay_moves(frames[is_new], points)
-
+        frames, starts = frames[is_new], np.zeros((is_new.sum(), len(self._actions), 1), np.int64)
         # Bisect for the lowest start that pays for every packet. One that could in the dark surely does.
         needed_j = (model.costs_j + model.reserves_j)[self._actions] + model.wake_j
         dark_j = needed_j + node.most_drain_w * node.frame_s
@@ -129,11 +127,11 @@ class Clairvoyant:
         high = starts + np.where(self._actions > 0, surely, 0)[:, None]
         while (starts < high).any():
             middle = (starts + high) // 2
-            fails = (tried(middle)["failures"] > 0) & (starts < high)
+            fails = (self._replay_moves(frames, middle)["failures"] > 0) & (starts < high)
             starts, high = np.where(fails, middle + 1, starts), np.where(fails, high, middle)
         high[:], high[:, _DEAD] = self._top, min(int(node.restart_j / self._spacing_j), self._top)
         points = np.minimum(starts + (high - starts) * np.linspace(0, 1, self._spans + 1), self._top)
-        runs = tried(points)
+        runs = self._replay_moves(frames, points)
         ends = runs["level"] / self._spacing_j
         full_efficiency = max(efficiencies_at(node.circuit, np.array([model.spec.store.capacity_j]))[0], 1e-3)
         gains = ends - points + runs["spilled"] * full_efficiency / self._spacing_j
@@ -153,17 +151,10 @@ class Clairvoyant:
 
     def _replay_moves(self, frames: Ints, points: Floats | Ints) -> Runs:
         """Replay one step from each point of the grid. The arrays are indexed by frame, move and point."""
-        checkpoint()
         runs = fresh_runs(points.size, 1.0).reshape(points.shape)
         runs["tick"], runs["action"] = frames[:, None, None], self._actions[:, None]
         runs["level"], runs["alive"][:, _DEAD] = points * self._spacing_j, False
-        core.replay_follow(
-            node=self._never_booting,
-            controllers=self._given_actions,
-            stops=ONE_STEP,
-            runs=runs.ravel(),
-            history=NO_HISTORY,
-        )
+        self._never_booting.step(runs.ravel())
         return runs
 
 

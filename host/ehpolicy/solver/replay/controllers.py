@@ -1,6 +1,5 @@
 """The controllers that a replay runs: tables, their rivals, and the clairvoyant plan."""
 
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -26,6 +25,8 @@ class Controllers:
     """Controllers of one kind, with a row for each. host/core/node/controllers.h explains the fields."""
 
     kind: int
+    model: Model
+    """The case in whose actions and readings they are stated."""
     actions: Ints = field(default_factory=lambda: _NO_ROWS)
     rises: Ints = field(default_factory=lambda: _NO_ROWS)
     falls: Ints = field(default_factory=lambda: _NO_ROWS)
@@ -48,6 +49,7 @@ class Controllers:
         pacings = [policy.pacing for policy in policies if policy.pacing]
         return cls(
             kind=core.TABLE,
+            model=model,
             actions=np.array([policy.actions for policy in policies], np.int64),
             rises=rises,
             falls=falls,
@@ -58,15 +60,18 @@ class Controllers:
     def __len__(self) -> int:
         return len(self.actions)
 
-    def rescale_table(self, source: Model, model: Model) -> "Controllers":
-        """Convert controllers that are stated for `source` to another case's actions and readings."""
-        tunings = self.tunings
+    def for_case(self, model: Model) -> "Controllers":
+        """Return the same controllers in another case's actions and readings."""
+        source, tunings = self.model, self.tunings
+        if model is source:
+            return self
         if self.kind == core.ENERGY_NEUTRAL:  # it is told the level as a share of the store
             factor, tunings = model.spec.store.capacity_j / source.spec.store.capacity_j, tunings.copy()
             tunings["gain"] /= factor
             tunings["target_j"] *= factor
         return replace(
             self,
+            model=model,
             actions=model.actions_for(source, self.actions),
             tunings=tunings,
             reading_scale=self.reading_scale * model.reading_scale_for(source),
@@ -85,10 +90,11 @@ class Controllers:
         costs = np.array([pace.packet_costs for pace in self.paces], np.int64) if self.paces else _NO_ROWS
         return np.array(laws, _PACE_LAW), costs
 
-    def for_the_replay(self, model: Model) -> core.Controllers:
-        """Return them as the exact replay takes them, with each table in the bytes that a node stores."""
+    @cached_property
+    def for_the_replay(self) -> core.Controllers:
+        """The controllers as the exact replay takes them, with each table in the bytes that a node stores."""
         coarser = min(_HIGHEST_EDGE / self.rises.max(initial=1), 1.0) if not self.paces else 1.0
-        stored = [self._stored(model, row, coarser) for row in range(len(self.rises))]
+        stored = [self._stored(row, coarser) for row in range(len(self.rises))]
         tables = np.zeros((len(stored), max((len(data) for data, _ in stored), default=0)), np.uint8)
         zone_numbers = np.zeros(self.rises.shape, np.int64)
         for row, (data, numbers) in enumerate(stored):
@@ -108,34 +114,24 @@ class Controllers:
             plan_spacing_j=self.plan_spacing_j,
         )
 
-    def _stored(self, model: Model, row: int, coarser: float) -> tuple[bytes, Ints]:
+    def _stored(self, row: int, coarser: float) -> tuple[bytes, Ints]:
         """Return a table's bytes and the zones that it keeps: as in an export, each reading's lowest."""
         rises, falls = (np.ceil(edges[row] * coarser).astype(np.int64) for edges in (self.rises, self.falls))
         kept = np.flatnonzero(np.r_[True, np.diff(rises) > 0])
-        actions = self.actions[row, kept]
+        model, actions = self.model, self.actions[row, kept]
         intervals_ms = np.rint(1000 * model.spec.frame_s / model.wakes[actions]).clip(1, MAX_FRAME_MS)
-        zones = np.column_stack((rises[kept], falls[kept], model.actions.packets[actions], intervals_ms))
-        return _packed(zones.astype(np.int64).tobytes(), self.paces[row] if self.paces else None), kept
-
-
-GIVEN_ACTIONS = Controllers(kind=core.GIVEN)
-"""Each run takes the action that is set in it."""
-
-
-@functools.lru_cache(maxsize=32)  # a sign-off runs one table in many cases
-def _packed(zone_rows: bytes, pace: Pace | None) -> bytes:
-    """Encode a table from each zone's rise, fall, packets and interval, given as bytes so that they hash."""
-    rows = np.frombuffer(zone_rows, np.int64).reshape(-1, 4).tolist()
-    zones = tuple(
-        Zone(
-            rise=rise,
-            fall=fall,
-            action=min(packets, 1),
-            setting=min(packets, 1),
-            power_cdbm=None,
-            packets=min(packets, 0xFFFF),
-            interval_ms=interval_ms,
+        columns = np.column_stack((rises[kept], falls[kept], model.actions.packets[actions], intervals_ms))
+        zones = tuple(
+            Zone(
+                rise=rise,
+                fall=fall,
+                action=min(packets, 1),
+                setting=min(packets, 1),
+                power_cdbm=None,
+                packets=min(packets, 0xFFFF),
+                interval_ms=interval_ms,
+            )
+            for rise, fall, packets, interval_ms in columns.astype(np.int64).tolist()
         )
-        for rise, fall, packets, interval_ms in rows
-    )
-    return Table(frame_ms=1, unit="level", zones=zones, pace=pace).to_bytes()
+        pace = self.paces[row] if self.paces else None
+        return Table(frame_ms=1, unit="level", zones=zones, pace=pace).to_bytes(), kept

@@ -11,7 +11,7 @@ from ehpolicy.model import Model, Policy, build_model
 from ehpolicy.model.harvest import Harvest, Recording
 from ehpolicy.model.node import Runs
 from ehpolicy.model.outcome import RecoveryOutcome
-from ehpolicy.model.spec import Floats, Ints
+from ehpolicy.model.spec import Ints
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.replayer import Replayer
 from ehpolicy.solver.replay.starts import recoveries, wait_frames
@@ -54,14 +54,6 @@ def drawn_runs(model: Model, policy: Policy) -> tuple[Runs, Runs]:
     return physical[0], replayer.first_pass(table)[0]
 
 
-def _on_drawn_frames(model: Model, *, stays: int) -> tuple[Ints, Replayer]:
-    """Return each frame's mode, and a replayer that has the frames as its trace."""
-    modes, power_w = _drawn(model, stays=stays)
-    recording = Recording(np.arange(len(power_w) + 1) * model.spec.frame_s, power_w, power_w >= 0)
-    harvest = Harvest(recording=recording)
-    return modes, Replayer(build_model(replace(model.case, harvest=harvest)))
-
-
 def _without_deaths(node: core.Node) -> core.Node:
     """Return a node that lives on with an empty store after any failure, as the chain's does."""
     circuit, actions = node.circuit, node.actions.copy()
@@ -79,8 +71,8 @@ def _as_in_the_chain(node: core.Node) -> core.Node:
     return node
 
 
-def _drawn(model: Model, *, stays: int) -> tuple[Ints, Floats]:
-    """Return each frame's mode and power. A mode's draws are its quantiles, shuffled, to keep its mean."""
+def _on_drawn_frames(model: Model, *, stays: int) -> tuple[Ints, Replayer]:
+    """Return each frame's mode, and a replayer that has the frames as its trace."""
     random, transitions = np.random.default_rng(0), np.array(model.harvest.transitions)
     leaving = 1 - transitions.diagonal()
     frames = int(np.clip(stays / leaving[leaving > 0].min(initial=1), *_DRAWN_FRAMES))
@@ -91,7 +83,9 @@ def _drawn(model: Model, *, stays: int) -> tuple[Ints, Floats]:
     quanta = np.zeros(frames)
     for mode, arrivals in enumerate(model.arrivals):
         count = int((modes == mode).sum())
-        quantiles = (random.permutation(count) + 0.5) / max(count, 1)
+        quantiles = (random.permutation(count) + 0.5) / max(count, 1)  # to keep the mode's mean
         picks = np.searchsorted(arrivals.probabilities.cumsum()[:-1], quantiles)
         quanta[modes == mode] = arrivals.quanta[picks]
-    return modes, quanta * model.grid.quantum_j / model.spec.frame_s
+    power_w = quanta * model.grid.quantum_j / model.spec.frame_s
+    recording = Recording(np.arange(frames + 1) * model.spec.frame_s, power_w, power_w >= 0)
+    return modes, Replayer(build_model(replace(model.case, harvest=Harvest(recording=recording))))

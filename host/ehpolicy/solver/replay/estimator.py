@@ -4,12 +4,10 @@ The core replays sixteen *lanes* side by side in vector code, and each lane has 
 light. It approximates, as host/core/search/side_by_side.h says, and it runs on a trace whose steps have been
 merged. What cannot take a lane goes to the exact replay one at a time: a case that asks for it, a start from
 flat, and the study's rival controllers, for which it integrates coarsely.
-
-Controllers are stated for a `source` model, which is the nominal one, and are rescaled to each case.
 """
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,8 +17,7 @@ from ehpolicy.model import Model, build_model
 from ehpolicy.model.caching import cached_property
 from ehpolicy.model.node import Runs, node_of
 from ehpolicy.model.spec import Floats, Ints
-from ehpolicy.solver.clock import checkpoint
-from ehpolicy.solver.parallel import parallel_map
+from ehpolicy.solver.budget import checkpoint, parallel_map
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.replayer import MOST_COARSE_PASSES, Replayer
 from ehpolicy.solver.replay.starts import recovery_breaches
@@ -111,7 +108,6 @@ def first_passes(controllers: Controllers, weathers: Sequence[SearchCase]) -> Ru
     lanes["reading_scale"] = controllers.reading_scale
     for batch, candidates in _batches(controllers, np.arange(len(controllers)), controllers.actions):
         for case, batch_lanes in zip(weathers, lanes[:, batch], strict=True):
-            checkpoint()
             core.replay_side_by_side(
                 variants=[case.node],
                 candidates=candidates,
@@ -122,16 +118,8 @@ def first_passes(controllers: Controllers, weathers: Sequence[SearchCase]) -> Ru
     return lanes
 
 
-def worst_service(tables: Controllers, source: Model, cases: Sequence[SearchCase]) -> tuple[Floats, Floats]:
-    """Return each table's lowest reward and longest silence among the cases, over one pass."""
-    groups = _groups(cases, tables, most=len(cases))
-    lanes = np.concatenate([_run_lanes(tables, source, group, np.arange(len(tables))) for group in groups])
-    return lanes["reward"].min(axis=0), lanes["longest_silence"].max(axis=0)
-
-
 def worst_breaches(
     controllers: Controllers,
-    source: Model,
     cases: list[SearchCase],
     rows: Ints = _ONLY_ROW,
     *,
@@ -142,8 +130,7 @@ def worst_breaches(
     """Return by how far each of the `rows` misses the limits in the worst of the cases.
 
     Args:
-        controllers: the candidates, which are stated for `source`.
-        source: the nominal model.
+        controllers: the candidates, which are rescaled to each case.
         cases: those to try, in order. The one that rejects the last row is moved to the front of this list,
             since the next candidates may well fail there too.
         rows: the controllers to replay. One may occur several times, with different lights.
@@ -154,7 +141,7 @@ def worst_breaches(
     worst, lights, untried = np.zeros(len(rows)), np.full(len(rows), lights), cases.copy()
     while untried and len(left := np.flatnonzero(worst <= enough)):
         group = _pop_group(untried, controllers, most=max(LANES // len(left), 1))
-        breaches = _breaches(controllers, source, group, rows[left], lights[left], stop_at_a_miss)
+        breaches = _breaches(controllers, group, rows[left], lights[left], stop_at_a_miss)
         worst[left] = np.maximum(worst[left], breaches.max(axis=0))
         if (worst > enough).all():
             cases.remove(decisive := group[breaches.sum(axis=1).argmax()])
@@ -162,26 +149,18 @@ def worst_breaches(
     return worst
 
 
-def failed_cases(controller: Controllers, source: Model, cases: Sequence[SearchCase]) -> Iterator[SearchCase]:
+def failed_cases(controller: Controllers, cases: Iterable[SearchCase]) -> Iterator[SearchCase]:
     """Yield the cases in which a single controller misses a limit. They are replayed only on demand."""
 
     def failed(group: list[SearchCase]) -> list[SearchCase]:
-        breaches = _breaches(controller, source, group, _ONLY_ROW, np.ones(1), stop_at_a_miss=True)
+        breaches = _breaches(controller, group, _ONLY_ROW, np.ones(1), stop_at_a_miss=True)
         return list(itertools.compress(group, breaches[:, 0] > 0))
 
-    groups = list(_groups(cases, controller, most=LANES))
-    is_slowest_to_fill = len(groups) > 1 and groups[0][0].exact
-    return itertools.chain.from_iterable(
-        parallel_map(failed, groups) if is_slowest_to_fill else map(failed, groups)
-    )
-
-
-def _groups(
-    cases: Sequence[SearchCase], controllers: Controllers, *, most: int
-) -> Iterator[list[SearchCase]]:
-    untried = list(cases)
+    untried, groups = list(cases), []
     while untried:
-        yield _pop_group(untried, controllers, most=most)
+        groups.append(_pop_group(untried, controller, most=LANES))
+    is_slow = len(groups) > 1 and groups[0][0].exact
+    return itertools.chain.from_iterable(parallel_map(failed, groups) if is_slow else map(failed, groups))
 
 
 def _pop_group(untried: list[SearchCase], controllers: Controllers, *, most: int) -> list[SearchCase]:
@@ -197,24 +176,15 @@ def _pop_group(untried: list[SearchCase], controllers: Controllers, *, most: int
 
 
 def _breaches(
-    controllers: Controllers,
-    source: Model,
-    group: list[SearchCase],
-    rows: Ints,
-    lights: Floats,
-    stop_at_a_miss: bool,
+    controllers: Controllers, group: list[SearchCase], rows: Ints, lights: Floats, stop_at_a_miss: bool
 ) -> Floats:
     """Return the breaches of the `rows` in a group of cases, indexed by case and then by row."""
     case = group[0]
     if case.takes_a_lane(controllers):
-        repeats = case.model.harvest.repeats and case.model.spec.limits.apply_while_running
-        passes = MOST_COARSE_PASSES if repeats else 1
-        return _run_lanes(
-            controllers, source, group, rows, lights=lights, most_passes=passes, stop_at_a_miss=stop_at_a_miss
-        )["breach"]
+        return _breaches_in_lanes(controllers, group, rows, lights, stop_at_a_miss)
     # A recovery is replayed exactly: it takes only days, and a dawn that is just missed costs a whole one.
     replayer = Replayer(case.model) if case.exact or case.from_flat else case.coarse_replayer
-    rescaled = replace(controllers.rescale_table(source, case.model), daily_reset_s=case.daily_reset_s)
+    rescaled = replace(controllers.for_case(case.model), daily_reset_s=case.daily_reset_s)
     if case.from_flat:
         # It ignores the light. If it allowed no margin, a fit would give up that of a running node too.
         return recovery_breaches(replayer, rescaled.rows(rows.tolist()))[None]
@@ -222,32 +192,24 @@ def _breaches(
     return np.array([[replayer.worst_breach(rescaled.rows([row]), light) for row, light in pairs]])
 
 
-def _run_lanes(
-    tables: Controllers,
-    source: Model,
-    group: list[SearchCase],
-    rows: Ints,
-    *,
-    lights: Floats | float = 1.0,
-    most_passes: int = 1,
-    stop_at_a_miss: bool = False,
-) -> Runs:
-    """Run each of the `rows` through each case of a group. Return the lanes, indexed by case and row."""
-    lanes = _lanes_for(group, len(rows))
+def _breaches_in_lanes(
+    tables: Controllers, group: list[SearchCase], rows: Ints, lights: Floats, stop_at_a_miss: bool
+) -> Floats:
+    lanes, source, model = _lanes_for(group, len(rows)), tables.model, group[0].model
+    repeats = model.harvest.repeats and model.spec.limits.apply_while_running
     lanes["variant"] = np.arange(len(group))[:, None]
     lanes["reading_scale"] = [[tables.reading_scale * case.model.reading_scale_for(source)] for case in group]
     lanes["light"] *= lights
     actions = np.concatenate([case.model.actions_for(source, tables.actions[rows]) for case in group])
     for batch, candidates in _batches(tables, np.concatenate([rows] * len(group)), actions):
-        checkpoint()
         core.replay_side_by_side(
             variants=[case.node for case in group],
             candidates=candidates,
             lanes=lanes.ravel()[batch],
-            most_passes=most_passes,
+            most_passes=MOST_COARSE_PASSES if repeats else 1,
             stops_at_a_miss=stop_at_a_miss,
         )
-    return lanes
+    return lanes["breach"]
 
 
 def _lanes_for(cases: Sequence[SearchCase], count: int) -> Runs:
@@ -260,6 +222,7 @@ def _batches(tables: Controllers, rows: Ints, actions: Ints) -> Iterator[tuple[s
     """Yield the lanes that one call can take, and their tables. Each lane has a row and its own actions."""
     laws, costs = tables.pace_laws
     for first in range(0, len(rows), LANES):
+        checkpoint()
         batch = slice(first, first + LANES)
         candidates = core.Candidates(
             actions=actions[batch],

@@ -5,7 +5,6 @@ trace once. A limit must not hold only because of where the trace starts or ends
 each from the state in which the last one ended, for as long as that can change the verdict.
 """
 
-import functools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -19,14 +18,13 @@ from ehpolicy.model.harvest import Recording
 from ehpolicy.model.node import TOTALS, Runs, fresh_runs, node_of
 from ehpolicy.model.outcome import HISTORY, Replayed
 from ehpolicy.model.spec import Floats
-from ehpolicy.solver.clock import checkpoint
+from ehpolicy.solver.budget import checkpoint
 from ehpolicy.solver.replay.controllers import Controllers
-from ehpolicy.solver.replay.history import by_frame
 from ehpolicy.table.pace import PaceState
 from ehpolicy.units import YEAR_S
 
-NO_HISTORY = np.zeros(0, HISTORY)
-ONE_STEP = core.Stops(
+_NO_HISTORY = np.zeros(0, HISTORY)
+_ONE_STEP = core.Stops(
     most_steps=1, until_tick=math.inf, above_j=math.inf, at_first_packet=False, at_steady_work=False
 )
 MOST_COARSE_PASSES = 12
@@ -39,6 +37,7 @@ _CARRIED_OVER = ["level", "zone", "alive", *PaceState._fields]
 # Shares of the store: one pass goes clearly lower than another, and a coarse replay has settled.
 _CLEARLY_LOWER, _COARSELY_SETTLED = 0.02, 0.01
 _STEPS_BETWEEN_CHECKPOINTS = 1_000_000
+_ROUNDING_TICKS = 1e-6
 
 
 def recording_of(case: Case) -> Recording:
@@ -58,10 +57,7 @@ class Replayer:
         self.duration_s = self.frames * model.spec.frame_s
         # A node that dies may have more, since a boot brings a wake forward.
         self.most_wakes = math.ceil(self.node.pass_ticks / self.node.least_ticks)
-        # A short trace is followed thousands of times with the same controllers.
-        self._for_the_core = functools.lru_cache(maxsize=1)(
-            functools.partial(Controllers.for_the_replay, model=model)
-        )
+        self._given_actions = Controllers(kind=core.GIVEN, model=model)
 
     def follow(
         self,
@@ -81,15 +77,23 @@ class Replayer:
             at_first_packet=to_a_packet,
             at_steady_work=to_steady_work,
         )
-        for_the_core, steps = self._for_the_core(controllers), stops.most_steps
+        steps = stops.most_steps
         while steps == stops.most_steps:
-            checkpoint()
-            before = runs["steps"].copy()
-            core.replay_follow(
-                node=self.node, controllers=for_the_core, stops=stops, runs=runs, history=NO_HISTORY
-            )
-            steps = (runs["steps"] - before).max()
+            steps = self._advance(controllers, runs, stops, _NO_HISTORY)
         return runs
+
+    def step(self, runs: Runs) -> None:
+        """Advance each run by one wake, with the action that is set in it."""
+        self._advance(self._given_actions, runs, _ONE_STEP, _NO_HISTORY)
+
+    def _advance(self, controllers: Controllers, runs: Runs, stops: core.Stops, history: Runs) -> int:
+        """Call the core once, and return the most steps that any run took."""
+        checkpoint()
+        before = runs["steps"].copy()
+        core.replay_follow(
+            node=self.node, controllers=controllers.for_the_replay, stops=stops, runs=runs, history=history
+        )
+        return int((runs["steps"] - before).max())
 
     def first_pass(self, controllers: Controllers) -> Runs:
         """Return each controller's run after one pass from the initial charge."""
@@ -113,12 +117,11 @@ class Replayer:
         """Return the totals of every pass, and the history of the first and the worst."""
         first, wakes = self._recorded(controller, fresh_runs(1, self.model.initial_j))
         passes = np.concatenate(list(self._all_passes(controller, first)))
-        in_frames = functools.partial(by_frame, frames=self.frames, frame_ticks=self.frame_ticks)
-        worst_history = history = in_frames(wakes, first_tick=0)
+        worst_history = history = self._by_frame(wakes, first_tick=0)
         if worst := self._worst_pass(passes):
             start = self.restarted(passes[worst - 1 : worst])
             _, worst_wakes = self._recorded(controller, start.copy())
-            worst_history = in_frames(worst_wakes, first_tick=start["tick"][0])
+            worst_history = self._by_frame(worst_wakes, first_tick=start["tick"][0])
         return Replayed(
             frames=self.frames,
             passes=passes,
@@ -181,20 +184,35 @@ class Replayer:
 
     def _recorded(self, controller: Controllers, runs: Runs, most: float = math.inf) -> tuple[Runs, Runs]:
         """Follow one run for a pass, or for `most` steps. Return it, and its steps."""
-        for_the_core = self._for_the_core(controller)
         steps, count = np.zeros(int(min(self.most_wakes, most)), HISTORY), 0
         while count < most and runs["tick"][0] < self.node.pass_ticks and not runs["stopped"][0]:
-            checkpoint()
             if count == len(steps):  # boots have added to the wakes
                 steps = np.concatenate([steps, np.zeros(count // 4 + 1, HISTORY)])
             room = steps[count : int(min(count + _STEPS_BETWEEN_CHECKPOINTS, most))]
-            stops = replace(ONE_STEP, most_steps=len(room), until_tick=self.node.pass_ticks)
-            before = runs["steps"][0]
-            core.replay_follow(node=self.node, controllers=for_the_core, stops=stops, runs=runs, history=room)
-            if runs["steps"][0] == before:  # it began within rounding of the end
+            stops = replace(_ONE_STEP, most_steps=len(room), until_tick=self.node.pass_ticks)
+            if not (taken := self._advance(controller, runs, stops, room)):  # it began at the very end
                 break
-            count += int(runs["steps"][0] - before)
+            count += taken
         return runs, steps[:count]
+
+    def _by_frame(self, steps: Runs, *, first_tick: float) -> Runs:
+        """Gather a pass's steps into a row for each frame. A step counts in the frame in which it begins."""
+        if len(steps) == self.frames and (steps["ticks"] == self.frame_ticks).all():
+            return steps
+        edges = first_tick + np.r_[0, steps["ticks"].cumsum()]
+        frame_edges = np.arange(self.frames + 1) * self.frame_ticks
+        firsts = np.searchsorted(edges[:-1], frame_edges[:-1] - _ROUNDING_TICKS)
+        has_steps = np.diff(firsts, append=len(steps)) > 0
+        # A slow clock lets a node sleep through a frame, which then shows the step before.
+        history, starts = steps[np.where(has_steps, firsts, firsts - 1).clip(0)], firsts[has_steps]
+        for name in ("packets", "failed", "radio"):
+            history[name] = 0
+            history[name][has_steps] = np.add.reduceat(steps[name], starts)
+        history["lowest"][has_steps] = np.minimum.reduceat(steps["lowest"], starts)
+        history["highest"][has_steps] = np.maximum.reduceat(steps["highest"], starts)
+        arrived_j = np.interp(frame_edges, edges, np.r_[0, steps["arrived"].cumsum(dtype=float)])
+        history["arrived"], history["ticks"] = np.diff(arrived_j), self.frame_ticks
+        return np.asarray(history)
 
     def keeps_limits(self, policy: Policy) -> bool:
         """Return whether a running node keeps the limits, and not only while its initial charge lasts."""
@@ -228,7 +246,7 @@ class Replayer:
 
     def worst_breach(self, controller: Controllers, light: float = 1.0) -> float:
         """Return the breach of the first pass that has one, or 0. `light` multiplies the harvest."""
-        first = fresh_runs(1, self.model.initial_j)
+        controller, first = controller.for_case(self.model), fresh_runs(1, self.model.initial_j)
         first["light"] = light
         passes = self._all_passes(controller, self.follow(controller, first))
         return next(filter(None, (float(self.breach(runs)[0]) for runs in passes)), 0.0)

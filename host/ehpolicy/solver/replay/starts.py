@@ -28,9 +28,9 @@ def wait_frames(
     With `at`, the result is the mean over starts at those ticks.
     """
     at = np.zeros(1, np.int64) if at is None else at
-    runs, to_a_packet = _flat_at(level_j, at), math.isinf(above_j)
+    to_a_packet = math.isinf(above_j)
     follow = partial(replayer.follow, table, above_j=above_j, to_a_packet=to_a_packet)
-    passes, runs = _follow_until_stopped(replayer, follow, runs, most_stalled=_STALLED_PASSES)
+    passes, runs = _follow_until_stopped(replayer, follow, level_j, at, most_stalled=_STALLED_PASSES)
     last_step = runs["ticks"] if to_a_packet else 0  # a packet counts from the wake that sends it
     ticks = passes * float(replayer.node.pass_ticks) + runs["tick"] - last_step - at
     return float(ticks.mean() / replayer.frame_ticks)
@@ -39,11 +39,10 @@ def wait_frames(
 def recoveries(replayer: Replayer, tables: Controllers) -> list[RecoveryOutcome]:
     """Return each table's way back to steady work, from 0 V at the start of the darkest month."""
     node, first_tick = replayer.node, darkest_month(replayer)
-    runs = _flat_at(node.circuit.store.floor_j, np.full(len(tables), first_tick))
-    start_s = first_tick * node.tick_s
+    at, start_s = np.full(len(tables), first_tick), first_tick * node.tick_s
     most_stalled = _STALLED_PASSES + math.ceil(node.limits.steady_s / replayer.duration_s)
     follow = partial(replayer.follow, tables, to_steady_work=True)
-    passes, runs = _follow_until_stopped(replayer, follow, runs, most_stalled=most_stalled)
+    passes, runs = _follow_until_stopped(replayer, follow, node.circuit.store.floor_j, at, most_stalled)
     waits_s = passes * replayer.duration_s + runs["steady_since"] - start_s
     if not replayer.model.harvest.repeats:  # work that lasts to the end of a mission is steady too
         waits_s = np.minimum(runs["steady_since"], runs["working_since"]) - start_s
@@ -80,20 +79,16 @@ def darkest_month(replayer: Replayer) -> int:
     return min(int(start_s / node.tick_s + SLACK), int(node.pass_ticks) - 1)
 
 
-def _flat_at(level_j: float, at: Ints) -> Runs:
-    runs = fresh_runs(len(at), level_j)
-    runs["tick"] = at
-    return runs
-
-
 def _follow_until_stopped(
-    replayer: Replayer, follow: Callable[[Runs], Runs], runs: Runs, *, most_stalled: int
+    replayer: Replayer, follow: Callable[[Runs], Runs], level_j: float, at: Ints, most_stalled: int
 ) -> tuple[Floats, Runs]:
-    """Repeat the trace until each run reaches its goal or is stuck.
+    """Repeat the trace until a run from each tick reaches its goal or is stuck.
 
     Return the whole passes that each took, which are infinite if it is stuck, and each run as it ended, with
     the boots of all its passes.
     """
+    runs = fresh_runs(len(at), level_j)
+    runs["tick"] = at
     taken, ended, stalled = np.full(len(runs), math.inf), runs.copy(), np.zeros(len(runs))
     passes, capacity_j = 0, replayer.node.circuit.store.capacity_j
     while True:

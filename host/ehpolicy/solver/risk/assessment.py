@@ -1,4 +1,4 @@
-"""Measures what the law needs to know of a table: each year's harvest margin, and the reserve in winter.
+"""Measures a table's harvest margin in each year and its reserve in winter, and finds the chance from them.
 
 A margin here can be negative, for a year that the table survives only with more light. So the light is
 searched in steps that each take 1% of it, where step 0 is the trace as it is and steps below 0 are brighter.
@@ -11,15 +11,13 @@ from functools import partial
 import numpy as np
 
 from ehpolicy.model import Case, Model, Policy, build_model
-from ehpolicy.model.model import with_corners, worst_corners
-from ehpolicy.solver.bisection import highest_passing
-from ehpolicy.solver.evaluator import Evaluator, Margin
-from ehpolicy.solver.parallel import parallel_map
+from ehpolicy.model.model import worst_corners
+from ehpolicy.solver.budget import parallel_map
+from ehpolicy.solver.evaluator import Evaluator, Margin, highest_passing
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.darkness import Darkness
 from ehpolicy.solver.replay.replayer import Replayer
 from ehpolicy.solver.replay.starts import darkest_month
-from ehpolicy.solver.risk.law import chance_of_a_bad_year
 from ehpolicy.solver.risk.years import years_by_site
 from ehpolicy.units import DAY_S, MONTH_S
 
@@ -29,6 +27,11 @@ _LIGHT_A_STEP, _BRIGHTEST, _DIMMEST = 0.99, -138, 298
 _ROUNDED_OFF = 0.005
 # The usual charge is that from which a dark spell starts. So it is read in light that leaves this margin.
 _MARGIN_OF_AN_EASY_WINTER = 0.35
+# The logarithm of the light that a node needs differs between two years as Student's t with 4 degrees of
+# freedom. This is its scale for a reserve of one day. A longer reserve averages over more weather.
+_SCALE_OF_A_DAY = 0.37
+# Beyond this a whole winter counts, and those differ however large the store is.
+_MOST_DAYS = 15
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,7 @@ class BadYears:
     """One table's margins and reserve on its worst parts, and the chance of a bad year that follows."""
 
     margins: list[list[float]]
-    """For each site, the harvest margin of each of its years."""
+    """For each site, the harvest margin of each of its years: minus infinity if no light would save it."""
     reserve_s: float
     """How long the node keeps its limits in the dark, from its usual charge in an easy winter."""
     case: str
@@ -58,7 +61,6 @@ class BadYears:
 
     def margin_for(self, chance: float) -> float:
         """Return the least margin, in whole percent, that would give a table like this one that chance."""
-
         if math.isinf(self.least_margin):
             return 1.0
 
@@ -71,6 +73,24 @@ class BadYears:
 
     def _chance_at(self, margins: list[float]) -> float:
         return chance_of_a_bad_year([one + _ROUNDED_OFF for one in margins], reserve_s=self.reserve_s)
+
+
+def chance_of_a_bad_year(margins: list[float], *, reserve_s: float) -> float:
+    """Return the chance that another year at one site breaks a limit, given each measured year's margin.
+
+    The law comes from seven weather stations, all in the United States. docs/performance.md tests it.
+    """
+    days = min(max(reserve_s / DAY_S, 1e-3), _MOST_DAYS)
+    # With more years their own differences show the spread, so less of the law's is added to each.
+    scale = _SCALE_OF_A_DAY / math.sqrt(days * len(margins))
+    tails = [_tail_of_t4(-math.log(1 - margin) / scale) if margin < 1 else 0.0 for margin in margins]
+    return sum(tails) / len(tails)
+
+
+def _tail_of_t4(value: float) -> float:
+    """Return the chance that Student's t with 4 degrees of freedom is above `value`."""
+    sine = math.sin(math.atan(value / 2))
+    return (1 - sine) ** 2 * (2 + sine) / 4
 
 
 def assess(evaluator: Evaluator, policy: Policy, known: Margin | None = None) -> BadYears:
@@ -97,8 +117,7 @@ def assess(evaluator: Evaluator, policy: Policy, known: Margin | None = None) ->
 
 def _least_margin(evaluator: Evaluator, policy: Policy, known: Margin | None) -> tuple[float, Model]:
     """Return the margin over all cases, which is below 0 for a table that fails, and its case."""
-    likeliest = worst_corners(evaluator.models)
-    cases = list(dict.fromkeys([*likeliest, *with_corners(evaluator.models)]))
+    likeliest, cases = worst_corners(evaluator.models), evaluator.cases
     if known is None and all(evaluator.keeps_limits_in(case, policy, light=1.0) for case in likeliest):
         known = evaluator.harvest_margin(policy, evaluator.outcome_in(likeliest[0], policy))
     if known:

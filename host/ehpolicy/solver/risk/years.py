@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,30 +18,21 @@ _LATITUDES_OF_A_SITE_DEG = 0.5
 _SHORTEST_YEAR_S = 364 * DAY_S
 
 
-class _Trace(NamedTuple):
-    case: Case
-    mean_w: float
-    latitude_deg: float | None
-
-    def is_near(self, other: "_Trace") -> bool:
-        """Return whether the two may be of one site."""
-        if self.latitude_deg is not None and other.latitude_deg is not None:
-            apart_deg = abs(self.latitude_deg - other.latitude_deg)
-            if apart_deg > _LATITUDES_OF_A_SITE_DEG:
-                return False
-        return max(self.mean_w, other.mean_w) <= _LIGHT_FACTOR_OF_A_SITE * min(self.mean_w, other.mean_w)
-
-
 def years_by_site(cases: Sequence[Case]) -> list[list[Case]]:
     """Return each site's years as cases, given a case for each trace. A repeated year counts once."""
-    sites = list[list[_Trace]]()
+    sites = list[list[Case]]()
     for case in cases:
-        trace = _Trace(case, mean_w=_mean_w(case), latitude_deg=recording_of(case).latitude_deg)
-        site = next((site for site in sites if any(map(trace.is_near, site))), None)
+        site = next((site for site in sites if any(_may_be_one_site(case, other) for other in site)), None)
         if site is None:
             sites.append(site := [])
-        site.append(trace)
-    return [_without_copies([year for trace in site for year in _years_of(trace.case)]) for site in sites]
+        site.append(case)
+    return [_without_copies([year for case in site for year in _years_of(case)]) for site in sites]
+
+
+def _may_be_one_site(*cases: Case) -> bool:
+    latitudes_deg = [degrees for case in cases if (degrees := recording_of(case).latitude_deg) is not None]
+    is_far = bool(latitudes_deg) and max(latitudes_deg) - min(latitudes_deg) > _LATITUDES_OF_A_SITE_DEG
+    return not is_far and max(map(_mean_w, cases)) <= _LIGHT_FACTOR_OF_A_SITE * min(map(_mean_w, cases))
 
 
 def _years_of(case: Case) -> list[Case]:
