@@ -44,7 +44,7 @@ def node(tmp_path):
     return ehpolicy.scenario.changed(logged_node(tmp_path), LIMITS)
 
 
-@pytest.mark.usefixtures("without_pictures")
+@pytest.mark.usefixtures("good_fits", "without_pictures")
 def test_the_limit_bounds_a_whole_design_and_the_report_says_what_is_missing(node, clock, tmp_path):
     design = ehpolicy.design(node, tmp_path / "out", time_limit_s=150)
     assert clock[0] < 165

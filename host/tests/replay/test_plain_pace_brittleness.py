@@ -46,6 +46,7 @@ def test_those_days_silence_a_table_without_a_reserve():
     assert "max_silence" in conditions.outcome(without_reserve, conditions.SOLAR_SILENCE_S).missed
 
 
+@pytest.mark.usefixtures("good_fits")
 @pytest.mark.parametrize(("place", "days"), [("polar", 35), ("office", 84)])
 def test_in_unseen_weather_pace_keeps_what_the_plain_table_keeps(place, days, tmp_path):
     weather, panel_m2 = conditions.PLACES[place]

@@ -7,6 +7,13 @@ import time
 import numpy as np
 import pytest
 
+import ehpolicy
+from ehpolicy import core
+from ehpolicy.cli import main
+from ehpolicy.model import Policy, build_model
+from ehpolicy.solver.budget import SearchBudget
+from ehpolicy.solver.chain.banded import Factored
+from ehpolicy.solver.chain.policy_chain import PolicyChain
 from ehpolicy.solver.proof.tree import Tree, proof_model_of
 from ehpolicy.solver.proof.workers import Workers
 from ehpolicy.solver.space import Space
