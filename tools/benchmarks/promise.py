@@ -70,7 +70,8 @@ def run_through(scenario: ehpolicy.Scenario, table: ehpolicy.Table, reading: Rea
         broken[int(start_s / year_s) : int(end_s / year_s) + 1] = 1
     earns, years = (wakes["zone"] >= 0) & (wakes["failed"] == 0), (starts_s / year_s).astype(int)
     rewards = model.rewards[list(policy.actions)][wakes["zone"]] * earns * seconds / year_s
-    return Years(broken, failures=np.bincount(years, wakes["failed"]), rewards=np.bincount(years, rewards))
+    failures = np.bincount(years, wakes["failed"]).astype(float)
+    return Years(broken, failures=failures, rewards=np.bincount(years, rewards).astype(float))
 
 
 def main() -> None:

@@ -146,7 +146,7 @@ class Estimates:
         value = sum(weight * getattr(self._fit.factors, name) for name, weight in weights.items())
         covariance = self._given_the_size if given_the_size else self._explanation.covariance
         vector = self._vector(weights)
-        deviation = math.hypot(math.sqrt(max(vector @ covariance @ vector, 0.0)), floor * value)
+        deviation = math.hypot(math.sqrt(max(float(vector @ covariance @ vector), 0.0)), floor * value)
         return Estimate(design, value, uncertainty=2 * deviation if vector.any() else None, unit="")
 
     def _are_inseparable(self, one: Weights, other: Weights) -> bool:

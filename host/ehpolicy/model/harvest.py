@@ -65,7 +65,7 @@ class Recording:
 
     def by_frame(self, rates: Floats | Bools, frame_s: float) -> Floats:
         """Integrate over each whole frame something that has one of `rates` in each step."""
-        return self.between(rates, np.arange(self.frames(frame_s) + 1) * frame_s)
+        return self.between(rates, np.arange(self.frames(frame_s) + 1, dtype=float) * frame_s)
 
     def between(self, rates: Floats | Bools, times_s: Floats) -> Floats:
         """Integrate `rates`, which has an entry for each step, from each of these times to the next."""
@@ -84,7 +84,8 @@ class Recording:
         """Merge steps within each frame, keeping the energy up to any time right to `tolerance_j`."""
         if len(self.power_w) <= self.frames(frame_s):
             return self
-        integral, kept_s = self._integral(self.power_w), np.arange(self.frames(frame_s) + 1) * frame_s
+        integral = self._integral(self.power_w)
+        kept_s = np.arange(self.frames(frame_s) + 1, dtype=float) * frame_s
         open_s, open_j = self.edges_s[self.edges_s < kept_s[-1]], integral[self.edges_s < kept_s[-1]]
         while len(open_s):  # Douglas and Peucker: each span that is too far off is cut at its worst edge
             errors = np.abs(np.interp(open_s, kept_s, np.interp(kept_s, self.edges_s, integral)) - open_j)

@@ -171,7 +171,7 @@ class Model(PricedNode, ABC):
         """Convert another case's actions. Those of the paper's radio count quanta, which may differ."""
         if not isinstance(self.spec.radio, IdealRadio):
             return actions
-        quanta = nearest(actions * (other.grid.quantum_j / self.grid.quantum_j))
+        quanta = nearest(actions.astype(float) * (other.grid.quantum_j / self.grid.quantum_j))
         return np.asarray(np.minimum(quanta, len(self.costs) - 1), np.int64)
 
     def reading_scale_for(self, other: "Model") -> float:

@@ -79,7 +79,7 @@ def _ideal_actions(radio: IdealRadio, spec: NodeSpec, grid: Grid) -> Actions:
     """List the actions of the paper's radio: action i radiates i quanta."""
     parts = spec.grid.subdivision
     numbers = np.arange(grid.capacity // parts + 1)
-    radiated_j, zeros = numbers * (grid.quantum_j * parts), np.zeros(len(numbers))
+    radiated_j, zeros = numbers.astype(float) * (grid.quantum_j * parts), np.zeros(len(numbers))
     powers_w = np.r_[math.nan, radiated_j[1:] / spec.frame_s]
     return Actions(
         packet=Load(radiated_j / radio.regulator, charge_c=zeros, draw_w=zeros, draw_s=zeros, peak_a=zeros),
@@ -88,5 +88,5 @@ def _ideal_actions(radio: IdealRadio, spec: NodeSpec, grid: Grid) -> Actions:
         settings=numbers,
         packets=np.minimum(numbers, 1),
         allowed=np.ones(len(numbers), bool),
-        reward_unit=radio.reward.unit,
+        reward_unit=radio.reward_unit,
     )

@@ -53,7 +53,8 @@ class Sensor:
         self._grid, self._store, self.perfect = grid, spec.store, given.zones == "perfect"
         # What the node reads: millivolts, rounded down, or else the level.
         self._error = error = spec.reading
-        seen = error.read_v(grid.volts(levels)).clip(0) * 1000 if grid.curve else levels * error.gain
+        volts = grid.volts(levels.astype(float))
+        seen = error.read_v(volts).clip(0) * 1000 if grid.curve else levels * error.gain
         self.readings: Ints = (seen + 1e-6).astype(np.int64)
         self.rise_readings = self.readings.copy()
         self.lowest_threshold, self.highest_threshold = self._range(given.range)
@@ -79,7 +80,6 @@ class Sensor:
         self.noise: Floats = np.full(len(levels), given.noise.joules / grid.quantum_j)
         self._noise_v = given.noise.volts or 0.0
         if half_v := self._noise_v / 2:
-            volts = grid.volts(levels)
             self.noise = grid.level_at(volts + half_v) - grid.level_at(volts - half_v)
 
     def places_for(self, zones: int, errors: tuple[ReadingError, ...] = ()) -> tuple[Places, int]:

@@ -6,7 +6,7 @@ Where a scenario has no units, its quantum counts as a joule and its frame as a 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ehpolicy.model.curves import Curve, Number
 from ehpolicy.model.loads import NO_LOAD, Load
 
-Floats = NDArray[Any]
+Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
@@ -150,6 +150,10 @@ class IdealRadio(NamedTuple):
 
     reward: RewardModel
     regulator: float
+
+    @property
+    def reward_unit(self) -> str:
+        return self.reward.unit
 
 
 @dataclass(frozen=True)

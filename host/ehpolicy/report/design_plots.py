@@ -72,7 +72,7 @@ def _spending(model: Model, numbers: list[int]) -> tuple[str, Floats]:
 def _time_by_charge(result: Evaluation) -> tuple[Floats, Floats]:
     """Return the shares of the time, and the edges of their bins, which are equally wide on the axis."""
     grid, shares = result.outcome.model.grid, result.outcome.level_shares
-    edges = charge_of(grid, np.arange(grid.capacity + 2))
+    edges = charge_of(grid, np.arange(grid.capacity + 2, dtype=float))
     if grid.capacity <= _MOST_UNBINNED_LEVELS and not grid.curve:
         return shares, edges
     bins = np.linspace(edges[0], edges[-1], _CHARGE_BINS + 1)

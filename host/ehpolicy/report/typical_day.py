@@ -23,17 +23,17 @@ class TypicalDay:
         steps_j = np.diff(self._edges_s) * model.harvest.delivered_w(recording.power_w)
         self._so_far_j = np.r_[0, steps_j.cumsum()]
         days = int(replayed.frames * model.spec.frame_s / DAY_S)
-        hours_j = self._harvest_j(np.arange(days * 24 + 1) * _HOUR_S)
+        hours_j = self._harvest_j(np.arange(days * 24 + 1, dtype=float) * _HOUR_S)
         # A log may begin at any hour, so a day is cut around its brightest.
         first_hour = (int(hours_j.reshape(days, 24).sum(axis=0).argmax()) - 12) % 24
-        starts_s = first_hour * _HOUR_S + np.arange(days) * DAY_S
+        starts_s = first_hour * _HOUR_S + np.arange(days, dtype=float) * DAY_S
         days_j = self._harvest_j(starts_s)
         self.start_s = float(starts_s[np.argsort(days_j, kind="stable")[len(days_j) // 2]])
 
     def plot(self, panels: list[Axes]) -> None:
         """Draw the harvest, the charge and the spending on three panels, hour by hour."""
         harvest, charge, spending = panels
-        model, times_s = self._model, self.start_s + _HOURS * _HOUR_S
+        model, times_s = self._model, self.start_s + _HOURS.astype(float) * _HOUR_S
         power_w = self._harvest_j(times_s) / _HOUR_S
         scale = Scale.fitting(power_w.max(), "W")
         harvest.stairs(power_w * scale.factor, _HOURS, fill=True, color=ORANGE)

@@ -65,7 +65,7 @@ def _with_modes(harvest: Harvest, given: schema.Harvest, context: Context) -> Ha
 def _read_mode(given: schema.Arrivals, key: str, context: Context) -> Distribution | Histogram:
     if given.pmf is not None:
         require(given, key, "a pmf", ["pmf"], _ANY_SOURCE_KEYS)
-        energies_j = np.arange(len(given.pmf)) * context.quantum_j(f"{key}.pmf")
+        energies_j = np.arange(len(given.pmf), dtype=float) * context.quantum_j(f"{key}.pmf")
         return Histogram(energies_j, np.array(_normalised(given.pmf, f"{key}.pmf")))
     needed = ["distribution", "max", *(["mean"] if given.distribution != "uniform" else [])]
     require(given, key, f"a {given.distribution or 'mode'} distribution", needed, ["min", *_ANY_SOURCE_KEYS])

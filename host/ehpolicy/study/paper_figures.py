@@ -99,7 +99,8 @@ def _against_the_charge(title: str, model: Model, in_quanta: Sequence[Series]) -
     for one in in_quanta:
         values = [value * scale.factor for value in one.values]
         series.append(Series(one.name, one.label, values, style={**one.style, "drawstyle": "steps-post"}))
-    x, y_label = charge_of(grid, np.arange(grid.capacity + 1)).tolist(), f"Spent a frame ({scale.unit})"
+    levels = np.arange(grid.capacity + 1, dtype=float)
+    x, y_label = charge_of(grid, levels).tolist(), f"Spent a frame ({scale.unit})"
     return Chart(title=title, x_label=charge_label(grid), y_label=y_label, x=x, series=series)
 
 

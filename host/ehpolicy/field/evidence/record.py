@@ -8,7 +8,7 @@ import numpy as np
 
 from ehpolicy import units
 from ehpolicy.model import Model
-from ehpolicy.model.spec import Bools, Floats
+from ehpolicy.model.spec import Bools, Floats, Ints
 from ehpolicy.table import Table
 
 # A sleep may be this many times longer than the table says, as a chip's oscillator is off by some percent.
@@ -45,7 +45,7 @@ class Record:
     """The gaps with the least silence that the log allows."""
     possible: Gaps
     """The gaps with the most silence that the log allows."""
-    actions: Floats | None
+    actions: Ints | None
     """The action that each wake sets out to take, or None for a log of uplinks."""
     moment: Callable[[float], str]
     """A function that puts a time into words."""

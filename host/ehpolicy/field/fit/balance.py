@@ -26,7 +26,7 @@ from ehpolicy.field.fit.sampling import MOST_READINGS, sampled_rows
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.circuit import circuit_of
 from ehpolicy.model.loads import Load
-from ehpolicy.model.spec import Drain, Floats, NodeSpec, ReadingError
+from ehpolicy.model.spec import Bools, Drain, Floats, NodeSpec, ReadingError
 
 _LONGEST_STEP_S, _MOST_TRACE_STEPS = 3600, 4 * MOST_READINGS
 _STEPS_TO_FILL = 32
@@ -190,7 +190,7 @@ class Balance:
         totals = np.interp(self._edges_s, times_s[is_first], np.r_[0.0, by_gap.cumsum()][is_first])
         return np.asarray(np.diff(totals).clip(0))
 
-    def _mean(self, rates: Floats) -> Floats:
+    def _mean(self, rates: Floats | Bools) -> Floats:
         """Convert a rate for each step of the trace to its mean over each of the filter's steps."""
         return np.asarray(self.recording.between(rates, self._edges_s) / self._seconds)
 
