@@ -48,8 +48,8 @@ def _costly_limits(evaluator: Evaluator, solution: Solution, budget: SearchBudge
     """Search quickly without each limit in turn, unless the upper bound shows that none can cost much."""
     model, policy = evaluator.model, solution.plain or solution.outcome.policy
     limits = model.spec.limits
-    enforced = {requirement.key for requirement in solution.requirements} & {*limits.keys.values()}
-    if not enforced:
+    required = {requirement.key for requirement in solution.requirements}
+    if not (fields := [field for field, key in limits.keys.items() if key in required]):
         return []
     bound = solution.upper_bound if solution.replay else bounds(model)["storable"]
     if bound < _CLEARLY_MORE * min(solution.reward, solution.outcome.reward):
@@ -65,11 +65,8 @@ def _costly_limits(evaluator: Evaluator, solution: Solution, budget: SearchBudge
         return _cost_warning(limits.keys[field], solution.outcome, outcome) if is_much else None
 
     with threads_for(quick) as threads:
-        fields = [field for field, key in limits.keys.items() if key in enforced]
-        jobs = [
-            threads.submit(quick.optional, partial(cost_of, one), "what the limits cost") for one in fields
-        ]
-        return [warning for job in jobs if (warning := job.result())]
+        warnings = threads.map(lambda one: quick.optional(partial(cost_of, one), "what limits cost"), fields)
+        return [warning for warning in warnings if warning]
 
 
 def _cost_warning(key: str, with_limit: Outcome, without: Outcome) -> Notice:

@@ -35,7 +35,7 @@ def export(
         cure = "change the actions or the scenario, or add --force"
         raise CheckError(f"{result.path}: this table earns nothing{why_nothing_is_earned(outcome)}; {cure}")
     if not force:
-        check_limits(result, takes_force=True)
+        check_limits(result, last_resort="add --force")
     with blaming(result.path):
         table = table_of(outcome.model, outcome.policy)
         if compact:
@@ -52,21 +52,14 @@ def check_compact_can_fit(scenario: Scenario) -> None:
             _check_size(table, "any table has at least")
 
 
-def check_limits(result: Evaluation, *, takes_force: bool = False) -> None:
+def check_limits(result: Evaluation, *, last_resort: str = "relax the limit") -> None:
     """Raise CheckError for a fail. An inconclusive verdict is no reason to hold a table back."""
     if result.misses:
-        raise CheckError(f"{result.path}: {result.misses[0]}; {cure_for(result, takes_force=takes_force)}")
+        raise CheckError(f"{result.path}: {result.misses[0]}; {cure_for(result)}, or {last_resort}")
 
 
 def _check_size(table: Table, subject: str) -> None:
-    if (size := len(table.to_bytes())) <= SMALLEST_DOWNLINK_BYTES:
-        return
-    cures = ["set policy.pace = false" if table.pace else "choose fewer zones in [sensor]"]
-    if any(zone.fall < zone.rise for zone in table.zones):
-        cures.append("remove sensor.hysteresis")
-    if len({zone.setting for zone in table.zones if zone.packets}) > 1:
-        cures.append("give the radio only one setting")
-    raise InputError(
-        f"--compact: with {len(table.zones)} zones {subject} {size} bytes, but the smallest LoRaWAN downlink "
-        f"carries {SMALLEST_DOWNLINK_BYTES}; {', '.join(cures)}, or drop --compact"
-    )
+    if (size := len(table.to_bytes())) > SMALLEST_DOWNLINK_BYTES:
+        cause = f"with {len(table.zones)} zones {subject} {size} bytes"
+        cure = "use fewer zones, only one setting of the radio, no hysteresis or no pace, or drop --compact"
+        raise InputError(f"--compact: {cause}, and only {SMALLEST_DOWNLINK_BYTES} fit a downlink; {cure}")

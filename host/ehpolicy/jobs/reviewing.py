@@ -7,13 +7,15 @@ from functools import partial
 from ehpolicy.device import is_emulated
 from ehpolicy.errors import Error, InputError
 from ehpolicy.hil.checking import CheckOptions, NodeCheck, run_check
-from ehpolicy.jobs.further_studies import further_studies
 from ehpolicy.jobs.solving import left_out_warnings
-from ehpolicy.model import Case, build_model
+from ehpolicy.model import build_model
 from ehpolicy.model.outcome import Outcome
 from ehpolicy.model.spec import SensorSpec
-from ehpolicy.report.review import Condition, Review
+from ehpolicy.report import bars
+from ehpolicy.report.page import Review
 from ehpolicy.scenario import Scenario
+from ehpolicy.scenario.build import node_accepts
+from ehpolicy.scenario.dimensions import Dimension
 from ehpolicy.scenario.writing import scenario_toml, trace_files
 from ehpolicy.signoff.balance import balance_line
 from ehpolicy.signoff.requirements import requirements_of
@@ -24,9 +26,10 @@ from ehpolicy.solver.fit.pace_decision import estimate_gain_of_pace
 from ehpolicy.table import Table
 
 _LEAST_PACE_GAIN = 0.03
-_CONDITIONS_PART = "worse conditions"  # as the warning on what was left out names it
 # The worse conditions, as factors on the nominal node.
 _DIM_HARVEST, _AGED_SIZE, _AGED_LEAKAGE = 0.7, 0.8, 2
+# The sweeps that the page suggests.
+_ZONE_COUNTS, _STORE_FACTORS = (2, 4, 8), (1, 2, 4)
 
 
 def review_of(
@@ -52,21 +55,20 @@ def review_of(
         on_trace = on_the_trace(evaluator).outcome_in(model, design.policy)
     return Review(
         solution=replace(solution, warnings=[*solution.warnings, *left_out_warnings(budget)]),
-        table=table,
+        checksum=f"{table.checksum:08X}",
         check=check,
         emulated=is_emulated(check.port),
         on_trace=on_trace,
         conditions=conditions,
-        further_studies=further_studies(scenario, design),
+        further_studies=_further_studies(scenario, design),
         balance=balance_line(model),
         scenario_toml=scenario_toml(scenario),
         traces=trace_files(scenario),
         likely_pace_gain=gain,
-        lacks_conditions=_CONDITIONS_PART in budget.left_out,
     )
 
 
-def worse_conditions(evaluator: Evaluator, design: Outcome, budget: SearchBudget) -> list[Condition]:
+def worse_conditions(evaluator: Evaluator, design: Outcome, budget: SearchBudget) -> list[bars.Bar]:
     """Return the design itself, and then its unchanged table with less harvest and with an aged store."""
     case, spec = design.model.case, design.model.spec
     dim = case.with_harvest_times(_DIM_HARVEST).with_spec(grid=replace(spec.grid, rounding="split"))
@@ -74,15 +76,16 @@ def worse_conditions(evaluator: Evaluator, design: Outcome, budget: SearchBudget
     store = replace(spec.store.resized(spec.store.size * _AGED_SIZE), leakage=leakage)
     # The table brings its own thresholds, and the scenario's may no longer fit.
     aged = case.with_spec(store=store, sensor=SensorSpec(1, noise=spec.sensor.noise))
-
-    def run_in(label: str, worse: Case) -> Condition:
-        return _condition(label, evaluator.outcome_in(build_model(worse), design.policy, with_history=False))
-
-    conditions: list[Condition | None] = [_condition("as designed", design)]
-    for label, worse in ((f"{1 - _DIM_HARVEST:.0%} less harvest", dim), ("aged store", aged)):
+    outcomes = {"as designed": design}
+    for label, worse in {f"{1 - _DIM_HARVEST:.0%} less harvest": dim, "aged store": aged}.items():
         with contextlib.suppress(InputError):  # the aged store cannot pay for the radio or the boot
-            conditions.append(budget.optional(partial(run_in, label, worse), _CONDITIONS_PART))
-    return [one for one in conditions if one]
+            run = partial(evaluator.outcome_in, build_model(worse), design.policy, with_history=False)
+            if outcome := budget.optional(run, "worse conditions"):
+                outcomes[label] = outcome
+    return [
+        bars.condition(label, one, design, breaks_a_limit=any(row.miss for row in requirements_of(one)))
+        for label, one in outcomes.items()
+    ]
 
 
 def likely_pace_gain(evaluator: Evaluator, solution: Solution) -> float | None:
@@ -93,8 +96,21 @@ def likely_pace_gain(evaluator: Evaluator, solution: Solution) -> float | None:
     return gain if gain and gain >= _LEAST_PACE_GAIN else None
 
 
-def _condition(label: str, outcome: Outcome) -> Condition:
-    return Condition(label, outcome, breaks_a_limit=any(row.miss for row in requirements_of(outcome)))
+def _further_studies(scenario: Scenario, design: Outcome) -> dict[str, list[str]]:
+    """Return commands by topic. A sweep has only values that the scenario accepts, so it runs as printed."""
+    spec, store, settings = scenario.nominal.spec, Dimension.store(scenario), dict[str, object]()
+    if isinstance(spec.sensor.thresholds, tuple):  # listed thresholds suit no other count
+        settings["sensor.thresholds"] = "optimal"
+    if spec.wants_pace:  # a paced table chooses its own count
+        settings["policy.pace"] = False
+    sizes = [store.value(store.rounded(store.size * factor)) for factor in _STORE_FACTORS]
+    sweeps = {"Other zones": ("sensor.zones", _ZONE_COUNTS, settings), "Other stores": (store.key, sizes, {})}
+    studies = {"Rivals": ["replay" if design.replayed else "compare"]}
+    for topic, (key, values, fixed) in sweeps.items():
+        if accepted := [str(value) for value in values if node_accepts(scenario, fixed | {key: value})]:
+            flags = [f"--set={name}={str(value).lower()}" for name, value in fixed.items()]
+            studies[topic] = ["sweep", "--over", f"{key}=[{','.join(accepted)}]", *flags]
+    return studies
 
 
 def _check_on_a_node(

@@ -7,11 +7,11 @@ from ehpolicy.defaults import Progress
 from ehpolicy.errors import CheckError, InputError
 from ehpolicy.model import build_model
 from ehpolicy.scenario.dimensions import Dimension
-from ehpolicy.solver import Evaluator, evaluator_for
+from ehpolicy.solver import evaluator_for
 from ehpolicy.solver.budget import checkpoint
 
-Check = Callable[[float, Evaluator], str | None]
-"""A function of a size and its node that says what falls short there, or returns None."""
+Check = Callable[[Dimension, float], str | None]
+"""A function of a dimension and a size that says what falls short there, or returns None."""
 
 _WIDEST_FACTOR = 1024
 _MOST_LEVELS = 5000
@@ -40,7 +40,7 @@ class SizeSearch:
             high, misses = (low, 0) if self._passes(low) else (high, misses + 1)
         return high
 
-    def smallest_from(self, size: float, widest_factor: int = _WIDEST_FACTOR) -> float | None:
+    def smallest_from(self, size: float, widest_factor: int) -> float | None:
         """Return the smallest size that passes, from `size` to `widest_factor` times that, or None."""
         sizes = self._doublings(size, widest_factor)
         first = next((number for number, tried in enumerate(sizes) if self._passes(tried)), None)
@@ -86,12 +86,13 @@ class SizeSearch:
             if self._progress:
                 self._progress(f"trying {self.dimension.key} = {self.dimension.value(size)}")
             try:
-                self.shortfalls[size] = self._check(size, evaluator_for(self.dimension.resized(size)))
+                self.shortfalls[size] = self._check(self.dimension, size)
             except InputError as error:  # such as a store too small for the radio
                 self.shortfalls[size] = str(error)
         return self.shortfalls[size] is None
 
 
-def cheapest_table_shortfall(_: float, evaluator: Evaluator) -> str | None:
+def cheapest_table_shortfall(dimension: Dimension, size: float) -> str | None:
     """Check a size without a search, by whether the table that sends least keeps the limits."""
-    return None if evaluator.cheapest_passing_table() else "even the cheapest action misses a limit"
+    table = evaluator_for(dimension.resized(size)).cheapest_passing_table()
+    return None if table else "even the cheapest action misses a limit"

@@ -19,7 +19,7 @@ from ehpolicy.scenario import Scenario, changed
 from ehpolicy.scenario.dimensions import Dimension
 from ehpolicy.signoff.evaluating import evaluation_of
 from ehpolicy.signoff.results import Evaluation, Solution, Verdict
-from ehpolicy.solver import Evaluator, evaluator_for
+from ehpolicy.solver import evaluator_for
 from ehpolicy.solver.budget import PROOF_WORK, SearchBudget
 from ehpolicy.solver.fit.weather import WEATHER_MARGIN
 
@@ -76,6 +76,17 @@ class _Target(NamedTuple):
             packets = units.figure(solution.packets_per_frame, 4)
             return f"the node sends {packets} packets every {grid.show_time(1)}"
         return None
+
+    def check(self, dimension: Dimension, size: float) -> str | None:
+        return self.shortfall(_solution_at(dimension, size))
+
+    def check_only_the_limits(self, dimension: Dimension, size: float) -> str | None:
+        """Spare the full search where the cheapest table passes, or a quick search fails."""
+        evaluator = evaluator_for(dimension.resized(size))
+        if evaluator.cheapest_passing_table():
+            return None
+        found = evaluation_of(dimension.scenario, evaluator, evaluator.search(SearchBudget(quick=True)))
+        return self.shortfall(found) or self.check(dimension, size)
 
 
 @checked
@@ -143,15 +154,18 @@ def _smallest(
     dimension: Dimension, target: _Target, progress: Progress | None
 ) -> tuple[float, float | None, Solution]:
     """Return the smallest size, the largest below it that fell short, and the solution at the smallest."""
-    trials = _Trials(dimension.scenario, target)
-    search = SizeSearch(dimension, trials.quick_shortfall, progress)
-    size = search.smallest()
-    # If a full search does not confirm the size that the quick checks found, every size needs a full search.
-    if size not in trials.solutions and trials.shortfall(size, evaluator_for(dimension.resized(size))):
-        search = SizeSearch(dimension, trials.shortfall, progress)
-        size = search.smallest()
+    search = SizeSearch(dimension, target.check if any(target) else target.check_only_the_limits, progress)
+    solution = _solution_at(dimension, size := search.smallest())
+    if target.shortfall(solution):  # the quick checks were wrong, so every size needs a full search
+        search = SizeSearch(dimension, target.check, progress)
+        solution = _solution_at(dimension, size := search.smallest())
     too_small = [tried for tried, shortfall in search.shortfalls.items() if shortfall and tried < size]
-    return size, max(too_small, default=None), trials.solutions[size]
+    return size, max(too_small, default=None), solution
+
+
+def _solution_at(dimension: Dimension, size: float) -> Solution:
+    budget = SearchBudget(_GAP, proof_work=_PROOF_WORK)
+    return solution_of(dimension.scenario, evaluator_for(dimension.resized(size)), budget)
 
 
 def _check_the_radio_can_reach(model: Model, target: _Target) -> None:
@@ -160,14 +174,10 @@ def _check_the_radio_can_reach(model: Model, target: _Target) -> None:
     packets, reward = model.packets_per_frame[actions.allowed].max(), actions.rewards[actions.allowed].max()
     if target.packets_per_frame > packets + SLACK:
         cause = f"the node sends at most {units.figure(packets, 6)} every {model.grid.show_time(1)}"
-        cure = (
-            "allow a shorter interval" if model.has_intervals else "raise radio.packets, or shorten the frame"
-        )
+        cure = "allow a shorter interval" if model.has_intervals else "raise radio.packets"
         raise CheckError(f"--for packet_rate: {cause}; {cure}")
     if target.reward > reward and isinstance(model.spec.radio, Actions):
-        raise CheckError(
-            f"--for reward: no action earns more than {units.figure(reward, 5)}; add to the radio's actions"
-        )
+        raise CheckError(f"--for reward: no action earns more than {units.figure(reward, 5)}; add actions")
 
 
 def _positive(name: str, value: float | None) -> float:
@@ -184,32 +194,6 @@ def _packets_per_frame(model: Model, rate: float | str | None) -> float:
     return _positive("packet_rate", rate)
 
 
-class _Trials:
-    """Checks a size against the target, and keeps the solutions that reach it."""
-
-    def __init__(self, scenario: Scenario, target: _Target) -> None:
-        self._scenario, self._target = scenario, target
-        self.solutions: dict[float, Solution] = {}
-
-    def shortfall(self, size: float, evaluator: Evaluator) -> str | None:
-        """Check a size with a full search."""
-        budget = SearchBudget(_GAP, proof_work=_PROOF_WORK)
-        solution = solution_of(self._scenario, evaluator, budget)
-        if not (shortfall := self._target.shortfall(solution)):
-            self.solutions[size] = solution
-        return shortfall
-
-    def quick_shortfall(self, size: float, evaluator: Evaluator) -> str | None:
-        """Check a size. If only the limits are asked for, a cheaper test than a full search often decides."""
-        if not any(self._target):
-            if evaluator.cheapest_passing_table():
-                return None
-            found = evaluation_of(self._scenario, evaluator, evaluator.search(SearchBudget(quick=True)))
-            if shortfall := self._target.shortfall(found):
-                return shortfall
-        return self.shortfall(size, evaluator)
-
-
 def _size_with_margin(
     dimension: Dimension, target: _Target, size: float, progress: Progress | None
 ) -> float | None:
@@ -217,6 +201,6 @@ def _size_with_margin(
     scenario = dimension.scenario
     tolerance = scenario.nominal.spec.tolerance._replace(harvest=(1 - WEATHER_MARGIN,) * 2)
     dimmed = replace(scenario, cases=tuple(case.with_spec(tolerance=tolerance) for case in scenario.cases))
-    check = _Trials(dimmed, target).shortfall if any(target) else cheapest_table_shortfall
+    check = target.check if any(target) else cheapest_table_shortfall
     search = SizeSearch(replace(dimension, scenario=dimmed), check, progress)
     return search.smallest_from(size, _MOST_FOR_THE_MARGIN)

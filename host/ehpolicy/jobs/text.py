@@ -12,7 +12,7 @@ from ehpolicy.signoff.text.terminal import evaluation
 
 def design(result: Design) -> str:
     files = {"Node check": node_check(result.hil), "Table": str(result.table), "Report": str(result.report)}
-    return evaluation(result.solution, pace_hint(result.solution, result.likely_pace_gain) | files)
+    return evaluation(result.solution, pace_hint(result.likely_pace_gain) | files)
 
 
 def sizing(result: Sizing) -> str:

@@ -1,12 +1,10 @@
 """The page's bar charts. They are tables, so they read well on a phone and to a screen reader."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from ehpolicy import units
 from ehpolicy.display import words
 from ehpolicy.model.outcome import Outcome
-from ehpolicy.report.review import Condition
 from ehpolicy.signoff.results import Evaluation
 from ehpolicy.signoff.runs import run_of
 from ehpolicy.signoff.text import policy
@@ -34,24 +32,14 @@ def energy(result: Evaluation) -> list[Bar]:
     return sorted(bars, key=lambda bar: -bar.size)
 
 
-def conditions(cases: Sequence[Condition]) -> list[Bar]:
-    """Return a bar for the reward in each condition. The first is the design itself."""
-    design, bars = cases[0].outcome, []
-    for case in cases:
-        outcome, value = case.outcome, units.figure(case.outcome.reward, 4)
-        if outcome is not design and design.reward:
-            value += f" ({units.change(outcome.reward / design.reward, 1)})".replace("(-", "(−")
-        rate = outcome.model.grid.show_rate(outcome.packets_per_frame, design.packets_per_frame)
-        bar = Bar(
-            label=case.label,
-            size=outcome.reward,
-            value=value,
-            note=f"{rate}; {service(outcome)}",
-            is_own=outcome is design,
-            breaks_a_limit=case.breaks_a_limit,
-        )
-        bars.append(bar)
-    return bars
+def condition(label: str, outcome: Outcome, design: Outcome, *, breaks_a_limit: bool) -> Bar:
+    """Return a bar for the table's reward in one condition, beside that of the design itself."""
+    value, is_own = units.figure(outcome.reward, 4), outcome is design
+    if design.reward and not is_own:
+        value += f" ({units.change(outcome.reward / design.reward, 1)})".replace("(-", "(−")
+    rate = outcome.model.grid.show_rate(outcome.packets_per_frame, design.packets_per_frame)
+    note = f"{rate}; {service(outcome)}"
+    return Bar(label, outcome.reward, value, note=note, is_own=is_own, breaks_a_limit=breaks_a_limit)
 
 
 def service(outcome: Outcome) -> str:

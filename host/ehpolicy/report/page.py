@@ -1,6 +1,8 @@
 """The design report: one self-contained HTML page. templates/ holds its words and its look."""
 
 import shlex
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import jinja2
 
@@ -8,10 +10,11 @@ import ehpolicy
 from ehpolicy import units
 from ehpolicy.defaults import DEFAULT_GAP
 from ehpolicy.display import words
-from ehpolicy.model.curves import Capacitor
+from ehpolicy.hil.checking import NodeCheck
+from ehpolicy.model.outcome import Outcome
 from ehpolicy.outputs import starting_with
 from ehpolicy.report import bars
-from ehpolicy.report.review import Review
+from ehpolicy.signoff.results import Solution
 from ehpolicy.signoff.text import policy, tables, verdict
 
 REPORT = starting_with("a report from `ehpolicy design`", r"(?s)\s*<!doctype html>.*: design report</title>")
@@ -24,15 +27,32 @@ _TEMPLATES = jinja2.Environment(
 )
 
 
+@dataclass(frozen=True, kw_only=True)
+class Review:
+    """All that a design's report shows."""
+
+    solution: Solution
+    checksum: str
+    check: NodeCheck
+    emulated: bool
+    on_trace: Outcome | None
+    """The nominal node's run through its trace in time order, even if it was solved for the histogram."""
+    conditions: list[bars.Bar]
+    further_studies: dict[str, list[str]]
+    """By topic, a command to suggest and its flags. The scenario's file goes between them."""
+    balance: str
+    scenario_toml: str
+    traces: Sequence[object]
+    likely_pace_gain: float | None
+
+
 def render_page(review: Review, gap: float = DEFAULT_GAP) -> str:
     """Return the page. It names no time or machine, so the same review always gives the same bytes."""
     from ehpolicy.report import pictures  # matplotlib is slow to load, so a design loads it beside its search
 
     solution, check = review.solution, review.check
     grid, path = solution.outcome.model.grid, solution.path
-    refusals = (
-        [*solution.misses] if solution.outcome.reward else ["this table earns nothing", *solution.misses]
-    )
+    refusals = solution.misses if solution.outcome.reward else ["this table earns nothing", *solution.misses]
     name = f"./{path.name}" if path.name.startswith("-") else path.name
     flags = ["--force"] if refusals else []
     if gap != DEFAULT_GAP:
@@ -55,10 +75,7 @@ def render_page(review: Review, gap: float = DEFAULT_GAP) -> str:
         trace_pictures=review.on_trace and pictures.trace_pictures(review.on_trace),
         day_picture=solution.paced and pictures.day_picture(solution.outcome),
         energy=bars.energy(solution),
-        worse_conditions=bars.conditions(review.conditions),
-        has_capacitor=isinstance(grid.curve, Capacitor),
         version=ehpolicy.__version__,
-        checksum=f"{review.table.checksum:08X}",
         command=shlex.join(["ehpolicy", "design", name, *flags]),
         further_commands={
             topic: shlex.join(["ehpolicy", command, name, *study_flags])
@@ -73,4 +90,4 @@ def _facts(review: Review) -> dict[str, str]:
     if review.on_trace and not solution.replay:  # solved for the histogram, which can promise too much
         earned = words.reward(review.on_trace.reward, solution.reward_unit)
         facts["In time order"] = f"replayed on the trace: reward {earned}; {bars.service(review.on_trace)}"
-    return facts | {"Energy": review.balance} | policy.pace_hint(solution, review.likely_pace_gain)
+    return facts | {"Energy": review.balance} | policy.pace_hint(review.likely_pace_gain)

@@ -4,18 +4,20 @@ import base64
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from ehpolicy.display.drawing import new_figure, render_figure
 from ehpolicy.model.outcome import Outcome
 from ehpolicy.report.design_plots import TracePlot, plot_policy, plot_worst_case
-from ehpolicy.report.typical_day import TypicalDay
 from ehpolicy.signoff.results import Evaluation
-from ehpolicy.signoff.runs import worst_stretch
+from ehpolicy.signoff.runs import date_in_trace, worst_stretch
 from ehpolicy.signoff.text import policy
+from ehpolicy.units import DAY_S
 
 _WIDE_IN, _NARROW_IN = 8.6, 3.6
 _PANEL_IN = 1.35
+_FEWEST_FRAMES_SHOWN = 12
 # Fixed margins: a layout engine would double the time to draw.
 _LEFT_IN, _RIGHT_IN, _TOP_IN, _BOTTOM_IN = 0.5, 0.26, 0.25, 0.48
 
@@ -32,9 +34,7 @@ def policy_picture(result: Evaluation) -> Picture:
     """Draw the action and the share of the time against the charge."""
     caption = "What the node does at each charge, and how much of its time it spends there."
     if result.paced:
-        caption = (
-            "The most that the pace may choose at each charge, and how much of its time the node is there."
-        )
+        caption += " The pace may pick a lower zone than the one that the charge allows."
     if result.falling_thresholds:
         caption += " A zone begins at a dashed line, and lasts down to the dotted one."
     if result.replay and result.replay.dead_frames:
@@ -47,11 +47,8 @@ def worst_case_picture(result: Evaluation) -> Picture:
     model, nominal, worst = result.outcome.model, result.outcome.replayed, result.worst.replayed
     assert nominal and worst
     plots = {"nominal": TracePlot(result.outcome, nominal.history, range(nominal.frames))}
-    what, span = (
-        "voltage" if model.grid.curve else "charge",
-        model.grid.show_time(plots["nominal"].frames_a_point),
-    )
-    caption = f"The lowest {what} in each {span}. The red line is the cut-off"
+    span = model.grid.show_time(plots["nominal"].frames_a_point)
+    caption = f"The lowest charge in each {span}. The red line is the cut-off"
     caption += ", and the dotted one limits.min_voltage." if model.spec.limits.min_voltage_v else "."
     if worst.worst_history is not nominal.history:
         plots["worst case"] = TracePlot(result.worst, worst.worst_history, range(worst.frames))
@@ -66,24 +63,23 @@ def trace_pictures(outcome: Outcome) -> list[Picture]:
     assert replayed
     stretch = worst_stretch(outcome.model, replayed)
     worst = range(stretch.first_frame, stretch.first_frame + stretch.frames)
-    whole = (
-        f"All {grid.show_time(replayed.frames)}, with the worst stretch shaded. "
-        "The red line is the empty store, and dashed lines are thresholds."
-    )
-    return [
-        _trace_picture(TracePlot(outcome, replayed.history, range(replayed.frames)), whole, worst),
-        _trace_picture(
-            TracePlot(outcome, replayed.worst_history, worst), policy.worst_stretch(outcome.model, stretch)
-        ),
-    ]
+    lines = "The red line is the empty store, and dashed lines are thresholds."
+    caption = f"All {grid.show_time(replayed.frames)}, with the worst stretch shaded. {lines}"
+    whole = _trace_picture(TracePlot(outcome, replayed.history, range(replayed.frames)), caption, worst)
+    caption = policy.worst_stretch(outcome.model, stretch)
+    return [whole, _trace_picture(TracePlot(outcome, replayed.worst_history, worst), caption)]
 
 
 def day_picture(outcome: Outcome) -> Picture:
-    """Draw a paced node's harvest, charge and packets over a typical day."""
-    day, recording = TypicalDay(outcome), outcome.model.harvest.recording
-    assert recording
-    caption = f"The day of median harvest, from {recording.moment(day.start_s)}, with nominal parts."
-    return _picture(3, lambda panels: day.plot(panels), caption)
+    """Draw the day of median harvest. If a day has few frames, it draws several days."""
+    model, replayed = outcome.model, outcome.replayed
+    assert replayed
+    frames = min(max(round(DAY_S / model.spec.frame_s), _FEWEST_FRAMES_SHOWN), replayed.frames)
+    days_j = np.diff(np.r_[0, replayed.history["arrived"].cumsum(dtype=float)][::frames])
+    first = frames * int(days_j.argsort(kind="stable")[len(days_j) // 2])
+    start = date_in_trace(model, first * model.spec.frame_s)
+    caption = f"The {model.grid.show_time(frames)} of median harvest, from {start}, with nominal parts."
+    return _trace_picture(TracePlot(outcome, replayed.history, range(first, first + frames)), caption)
 
 
 def _trace_picture(plot: TracePlot, caption: str, shaded: range | None = None) -> Picture:
@@ -94,11 +90,8 @@ def _trace_picture(plot: TracePlot, caption: str, shaded: range | None = None) -
                 plot.shade(axes, shaded)
         plot.label_time(panels[-1])
 
-    if plot.model.has_intervals:
-        caption += f" A point is the mean of {plot.model.grid.show_time(plot.frames_a_point)}."
-    elif plot.frames_a_point > 1:
-        caption += f" A point is the mean of {plot.frames_a_point:,} frames."
-    caption += " The band is the range of the charge."
+    span = plot.model.grid.show_time(plot.frames_a_point)
+    caption += f" A point is the mean of {span}, and the band is the range of the charge."
     return _picture(3, draw, caption)
 
 
@@ -116,7 +109,6 @@ def _picture(
         for width_in in (_WIDE_IN, _NARROW_IN):
             figure.set_figwidth(width_in)
             figure.subplots_adjust(left=_LEFT_IN / width_in, right=1 - _RIGHT_IN / width_in)
-            urls.append(
-                f"data:image/svg+xml;base64,{base64.b64encode(render_figure(figure, 'svg')).decode()}"
-            )
+            svg = base64.b64encode(render_figure(figure, "svg")).decode()
+            urls.append(f"data:image/svg+xml;base64,{svg}")
     return Picture(urls[0], urls[1], caption)

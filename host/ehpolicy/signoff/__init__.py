@@ -14,6 +14,6 @@
 
 `evaluating` joins the verdict to the nominal node's figures, and to warnings (`cautions`, `plateau`,
 `balance`). A warning that puts those figures in doubt also turns a pass into inconclusive. `given_tables`
-prepares a user's own table, `runs` and `service` sum up a replay, `results` has the records, and `text` puts
+prepares a user's own table, `runs` sums up a replay, `results` has the records, and `text` puts
 them into words.
 """

@@ -1,6 +1,7 @@
 """Runs one table in every case, and keeps what the sign-off needs of each."""
 
 import math
+from itertools import chain
 from typing import NamedTuple
 
 from ehpolicy.model import Model, Policy
@@ -10,8 +11,7 @@ from ehpolicy.signoff.cautions import case_warnings
 from ehpolicy.signoff.evidence import doubts_about_a_case
 from ehpolicy.signoff.requirements import requirements_of
 from ehpolicy.signoff.results import CaseOnChain, CaseRun, Requirement, Service
-from ehpolicy.signoff.runs import run_of
-from ehpolicy.signoff.service import service_of
+from ehpolicy.signoff.runs import run_of, service_of
 from ehpolicy.solver import Evaluator
 
 
@@ -39,16 +39,14 @@ class Cases:
         outcomes = evaluator.outcomes(policy)
         self.nominal = self.worst = next(outcomes)
         self._worst_rank = math.inf, math.inf
-        self._nominal_codes = {warning.code for warning in case_warnings(self.nominal)}
         # A further case counts towards the worst figures, but it is listed only if it fails.
         self.summaries: list[CaseSummary] = []
         self.listed: list[CaseRun | CaseOnChain] = []
         self.comebacks: dict[str, RecoveryOutcome] = {}
-        # The first notice of each code. The warnings are only those that the nominal case lacks.
+        # The first notice of each code.
         self.doubts: dict[str, Notice] = {}
         self.warnings: dict[str, Notice] = {}
-        self._add(self.nominal)
-        for outcome in outcomes:
+        for outcome in chain([self.nominal], outcomes):
             self._add(outcome)
         all_pass = all(case.passed for case in self.listed)
         self.further_count = self._try_further_cases(evaluator, policy) if all_pass else 0
@@ -86,8 +84,7 @@ class Cases:
         for doubt in doubts_about_a_case(outcome):
             self.doubts.setdefault(doubt.code, doubt.reworded(doubt + where))
         for warning in case_warnings(outcome):
-            if warning.code not in self._nominal_codes:
-                self.warnings.setdefault(warning.code, warning.reworded(warning + where))
+            self.warnings.setdefault(warning.code, warning.reworded(warning + where))
 
 
 def _summary_of(outcome: Outcome) -> CaseSummary:

@@ -24,12 +24,11 @@ _SHARE_DEAD = 0.01
 
 
 def nominal_warnings(outcome: Outcome, starts: StartupTimes) -> Iterator[Notice]:
-    """Yield all warnings about the nominal case."""
+    """Yield the warnings that are looked for only in the nominal case."""
     model = outcome.model
     if starving := cannot_live(model):
         yield starving
     yield from _idle_or_trapped(outcome)
-    yield from case_warnings(outcome)
     yield from _powers_beyond_the_driver(model, outcome.policy)
     if outcome.replayed:
         yield from _lives_on_initial_charge(outcome, outcome.replayed)

@@ -47,8 +47,7 @@ def doubts_about_a_case(outcome: Outcome) -> Iterator[Notice]:
     yield from unchecked_limits(model)
     v_on_is_a_guess = limits.recovery_s is not None and not describes_restart(model)
     if v_on_is_a_guess and (loop := boot_loop(model, outcome.policy)):
-        cure = "give your board's storage.v_on, and a search avoids that"
-        yield Notice("unknown-v-on", f"with the default storage.v_on, {loop.cause}; {cure}")
+        yield Notice("unknown-v-on", f"give your board's storage.v_on, since with the default {loop}")
 
 
 def unchecked_limits(model: Model) -> list[Notice]:

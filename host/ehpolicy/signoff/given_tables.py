@@ -62,6 +62,5 @@ def _overrides_for_sleep(model: Model, table: Table, sleep_ms: int) -> dict[str,
 
 def _sleep_mismatch(model: Model, sleep_ms: int) -> str:
     own, stated = units.show(sleep_ms / 1000, "s"), model.grid.show_time(1)
-    if model.has_intervals:
-        return f"an idle zone of the table sleeps for {own}, and the scenario's longest interval is {stated}"
-    return f"the table's frame is {own}, and the scenario's is {stated}"
+    name = "longest sleep" if model.has_intervals else "frame"
+    return f"the table's {name} is {own}, and the scenario's is {stated}"

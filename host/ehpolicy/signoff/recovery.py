@@ -1,11 +1,9 @@
 """Says how long a flat node takes to come back to steady work, or why it never does."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from ehpolicy import units
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.boot_loops import default_v_on
 from ehpolicy.model.feasibility import least_charge_for, sag_of
@@ -15,11 +13,6 @@ from ehpolicy.model.restart import describes_restart, kills_after_boot, level_af
 from ehpolicy.notices import Notice
 from ehpolicy.signoff.results import Recovery
 from ehpolicy.signoff.runs import date_in_trace
-
-
-class BootLoop(NamedTuple):
-    cause: str
-    cure: str
 
 
 def recovery_of(model: Model, comebacks: dict[str, RecoveryOutcome]) -> Recovery:
@@ -48,15 +41,11 @@ def why_it_never_recovers(outcome: Outcome) -> str | None:
     # The chain cannot see a boot loop by itself. One at a default v_on is only a doubt.
     loop_counts = never_steady or (not outcome.replayed and describes_restart(model))
     if loop_counts and (loop := boot_loop(model, policy)):
-        return f"{loop.cause}; {loop.cure}"
-    if not (comeback and never_steady):
+        return loop
+    if not never_steady:
         return None
-    if not comeback.has_sent:
-        cause = "it boots, but never gets a packet out"
-        return f"{_no_recovery(model)}: {cause}; harvest more, or raise storage.v_on"
-    lasts = "a day" if model.spec.limits.must_live else "a day, or until dusk"
-    cure = "harvest more, or raise storage.v_on, so that a boot leaves enough for the dark"
-    return f"a flat node boots only to die again: after a packet it never lives for {lasts}; {cure}"
+    cure = "harvest more, or raise storage.v_on, so that a boot leaves enough for a packet and the dark"
+    return f"a flat node boots, but never gets back to steady work; {cure}"
 
 
 def default_v_on_warnings(model: Model, policy: Policy) -> list[Notice]:
@@ -71,19 +60,20 @@ def default_v_on_warnings(model: Model, policy: Policy) -> list[Notice]:
     return [Notice("default-v-on", f"{taken}. This table sends as soon as it has booted, so {risk}")]
 
 
-def boot_loop(model: Model, policy: Policy) -> BootLoop | None:
-    """Describe the loop, if what a boot leaves cannot pay for the table's action at that charge."""
+def boot_loop(model: Model, policy: Policy) -> str | None:
+    """Describe the loop and its cure, if what a boot leaves cannot pay for the first action."""
     action = _first_action(model, policy)
     if not kills_after_boot(model)[action]:
         return None
     left_j, need_j = level_after_boot_j(model), model.first_packet_needs_j[action]
     enough_j, show = level_to_boot_j(model, left_j=need_j), model.grid.show
-    cure = f"set storage.v_on to {least_charge_for(model, enough_j)} or more"
+    fits = enough_j < model.spec.store.capacity_j
+    cure = f"set storage.v_on to {least_charge_for(model, enough_j)} or more" if fits else "enlarge the store"
     cause = f"the node boots only to die again: a boot at storage.v_on leaves {show(max(left_j, 0.0))}"
     cause += f", and its first wake needs {show(need_j)}"
     if model.brownouts_j[action] > 0:
         cause += f", since {sag_of(model, float(model.actions.packet.of_action(action).peak_a))}"
-    return BootLoop(cause, cure if enough_j < model.spec.store.capacity_j else "enlarge the store")
+    return f"{cause}; {cure}"
 
 
 def _first_action(model: Model, policy: Policy) -> int:
@@ -92,18 +82,8 @@ def _first_action(model: Model, policy: Policy) -> int:
     return policy.actions[int(np.searchsorted(policy.thresholds, level + SLACK, "right"))]
 
 
-def _no_recovery(model: Model) -> str:
-    fate = "never recovers" if model.harvest.repeats else "does not recover within the trace"
-    return f"a flat node {fate}"
-
-
 def _why_it_never_boots(model: Model) -> str:
-    spec = model.spec
-    restart_v = model.grid.volts(model.restart_j / model.grid.quantum_j)
-    causes = {"storage.leakage": any(spec.store.leakage), "node.dead": any(spec.dead)}
-    drains = " and ".join(key for key, is_given in causes.items() if is_given)
-    cold = " at the efficiency of storage.cold_start" if spec.store.cold_start else ""
-    drain_w = spec.store.leakage.plus(spec.dead).at(restart_v)
-    against = f", against {units.show(drain_w, 'W')} of {drains}" if drains and model.grid.has_joules else ""
+    fate = "never recovers" if model.harvest.repeats else "does not recover within the trace"
     level = model.grid.show_level(model.restart_j / model.grid.quantum_j)
-    return f"{_no_recovery(model)}: the harvest{cold} does not lift it to {level}{against}"
+    cure = "harvest more, or check node.dead, storage.leakage and storage.cold_start"
+    return f"a flat node {fate}: the harvest does not lift it to {level}; {cure}"

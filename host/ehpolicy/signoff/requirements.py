@@ -17,29 +17,18 @@ from ehpolicy.signoff.results import NO_PACKETS, Requirement
 from ehpolicy.signoff.runs import date_in_trace, lowest_point, times_first_at
 
 
-class Limit(NamedTuple):
+class Rule(NamedTuple):
     """A scenario's limit, as it applies to the named case."""
 
     case: str
     key: str
-    value: float
+    limit: float
     unit: str = ""
 
-    def judged(
-        self, *, worst: float, margin: float, date: str | None = None, miss: str | None
-    ) -> Requirement:
+    def row(self, *, worst: float, margin: float, date: str | None = None, miss: str | None) -> Requirement:
         """Return the limit's row of the sign-off. `miss` is the sentence on how it is missed, if it is."""
-        return Requirement(
-            key=self.key,
-            limit=self.value,
-            unit=self.unit,
-            worst=worst,
-            margin=margin,
-            case=self.case,
-            date=date,
-            passed=not miss,
-            miss=Notice(self.key, miss) if miss else None,
-        )
+        why = Notice(self.key, miss) if miss else None
+        return Requirement(**self._asdict(), worst=worst, margin=margin, date=date, passed=not why, miss=why)
 
 
 def requirements_of(outcome: Outcome) -> list[Requirement]:
@@ -47,29 +36,25 @@ def requirements_of(outcome: Outcome) -> list[Requirement]:
     model, replayed = outcome.model, outcome.replayed
     limits, case, rows = model.spec.limits, model.case.name, []
     if limits.failure_rate is not None:
-        rows.append(_failures(outcome, Limit(case, "limits.failure_rate", limits.failure_rate)))
+        rows.append(_failures(outcome, Rule(case, "limits.failure_rate", limits.failure_rate)))
     if limits.max_silence_s and replayed:
-        rows.append(_silence(model, replayed, Limit(case, "limits.max_silence", limits.max_silence_s, "s")))
+        rows.append(_silence(model, replayed, Rule(case, "limits.max_silence", limits.max_silence_s, "s")))
     if limits.min_voltage_v:
-        rows.append(_voltage(outcome, Limit(case, "limits.min_voltage", limits.min_voltage_v, "V")))
+        rows.append(_voltage(outcome, Rule(case, "limits.min_voltage", limits.min_voltage_v, "V")))
     for key, least_s in model.actions.airtime_limits:
-        rows += _airtime(outcome, Limit(case, key, least_s, "s"))
+        rows += _airtime(outcome, Rule(case, key, least_s, "s"))
     if limits.must_live and replayed:
-        rows.append(_brownouts(model, replayed, Limit(case, "limits.may_die", 0.0)))
+        rows.append(_brownouts(model, replayed, Rule(case, "limits.may_die", 0.0)))
     # On a trace, a recovery tells more: a node that starts empty may just need longer than the passes.
     sends = replayed.passes["packets"].any() if replayed else outcome.packets_per_frame
     if not sends and not (replayed and limits.recovery_s):
-        rows.append(
-            Limit(case, NO_PACKETS, 1).judged(worst=0, margin=-1, miss="the node never sends a packet")
-        )
+        rows.append(Rule(case, NO_PACKETS, 1).row(worst=0, margin=-1, miss="the node never sends a packet"))
     elif limits.recovery_s:
-        rows += _recovery(
-            outcome, Limit(case, "limits.recovery", min(limits.recovery_s, LONGEST_WAIT_S), "s")
-        )
+        rows += _recovery(outcome, Rule(case, "limits.recovery", min(limits.recovery_s, LONGEST_WAIT_S), "s"))
     return rows
 
 
-def _failures(outcome: Outcome, limit: Limit) -> Requirement:
+def _failures(outcome: Outcome, rule: Rule) -> Requirement:
     model, replayed, date = outcome.model, outcome.replayed, None
     rates = np.array([outcome.failure_rate])
     if replayed:
@@ -80,51 +65,47 @@ def _failures(outcome: Outcome, limit: Limit) -> Requirement:
     if (missed := np.flatnonzero(rates > model.allowed_failure_rate(outcome.policy))).size:
         tries = "wakes" if model.has_intervals else "frames"
         cause = f"{units.chance(worst, 3)} of the {tries} fail{_on_pass(missed[0])}"
-        miss = f"{limit.key} of {units.exact(limit.value)} is not met: {cause}"
-    margin = limit.value - worst if miss else max(limit.value - worst, 0.0)
-    return limit.judged(worst=worst, margin=margin, date=date, miss=miss)
+        miss = f"{rule.key} of {units.exact(rule.limit)} is not met: {cause}"
+    margin = rule.limit - worst if miss else max(rule.limit - worst, 0.0)
+    return rule.row(worst=worst, margin=margin, date=date, miss=miss)
 
 
-def _silence(model: Model, replayed: Replayed, limit: Limit) -> Requirement:
+def _silence(model: Model, replayed: Replayed, rule: Rule) -> Requirement:
     passes, miss = replayed.running_passes, None
     longest = passes[passes["longest_silence"].argmax()]
     worst_s = round(float(longest["longest_silence"]), 6)
     start = date_in_trace(model, longest["longest_silence_end"] - worst_s)
     if (missed := np.flatnonzero(replayed.passes["excess_silence"])).size:
         cause = f"the worst silence lasts {units.show(worst_s, 's')}"
-        if worst_s <= limit.value:
+        if worst_s <= rule.limit:
             cause, worst_s = "the node stops for good", math.inf
-        miss = f"{limit.key} of {units.show(limit.value, 's')} is not met: {cause}, from {start}"
+        miss = f"{rule.key} of {units.show(rule.limit, 's')} is not met: {cause}, from {start}"
         miss += _on_pass(missed[0])
     date = start if miss or worst_s > round(model.spec.frame_s * model.spec.clock, 6) else None
-    return limit.judged(worst=worst_s, margin=limit.value - worst_s, date=date, miss=miss)
+    return rule.row(worst=worst_s, margin=rule.limit - worst_s, date=date, miss=miss)
 
 
-def _voltage(outcome: Outcome, limit: Limit) -> Requirement:
+def _voltage(outcome: Outcome, rule: Rule) -> Requirement:
     model, replayed, date, cause = outcome.model, outcome.replayed, None, None
     if replayed:
         worst_v, date = lowest_point(model, replayed)
         depths_j = replayed.running_passes["deepest"]
         allowed_depth_j = model.spec.store.capacity_j * (1 + SLACK) - model.min_charge_j
         if (missed := np.flatnonzero(depths_j > allowed_depth_j)).size:
-            passes_before_running = len(replayed.passes) - len(depths_j)
-            cause = (
-                f"the store falls to {worst_v:.3f} V at {date}{_on_pass(passes_before_running + missed[0])}"
-            )
+            first_missed = len(replayed.passes) - len(depths_j) + missed[0]
+            cause = f"the store falls to {worst_v:.3f} V at {date}{_on_pass(first_missed)}"
     else:
         worst_v, share = model.grid.volts(outcome.lowest_level), units.chance(outcome.time_too_low, 2)
-        if outcome.time_too_low > NEVER and model.min_charge_j > 0:
-            cause = f"the store is lower in {share} of the frames"
-        elif outcome.time_too_low > NEVER:
-            unknown = "on a random harvest it is not followed below cut-off"
-            cause = f"the store runs empty in {share} of the frames, and {unknown}"
+        if outcome.time_too_low > NEVER:
+            low = "is lower" if model.min_charge_j > 0 else "runs empty, and so may be lower,"
+            cause = f"the store {low} in {share} of the frames"
     assert worst_v is not None
-    margin_v = min(worst_v - limit.value, 0.0) if cause else worst_v - limit.value
-    miss = f"{limit.key} of {limit.value:.3f} V is not met: {cause}" if cause else None
-    return limit.judged(worst=float(worst_v), margin=float(margin_v), date=date, miss=miss)
+    margin_v = min(worst_v - rule.limit, 0.0) if cause else worst_v - rule.limit
+    miss = f"{rule.key} of {rule.limit:.3f} V is not met: {cause}" if cause else None
+    return rule.row(worst=float(worst_v), margin=float(margin_v), date=date, miss=miss)
 
 
-def _airtime(outcome: Outcome, limit: Limit) -> Iterator[Requirement]:
+def _airtime(outcome: Outcome, rule: Rule) -> Iterator[Requirement]:
     """Yield the row of a least gap between packets, unless the table sends none."""
     model = outcome.model
     most_packets = model.packets_per_frame[list(outcome.policy.actions)].max()
@@ -132,39 +113,37 @@ def _airtime(outcome: Outcome, limit: Limit) -> Iterator[Requirement]:
     if not most_packets:
         return
     gap_s = float(frame_s / most_packets)
-    if most_packets * limit.value > frame_s * (1 + SLACK):
-        allowed, sent = units.show(limit.value, "s"), units.show(gap_s, "s")
-        miss = (
-            f"{limit.key} is not met: it allows a packet every {allowed}, and a zone sends one every {sent}"
-        )
-        yield limit.judged(worst=gap_s, margin=gap_s - limit.value, miss=miss)
-    elif limit.key != "radio.airtime":  # that packets must not overlap is not worth a row when it holds
-        yield limit.judged(worst=gap_s, margin=max(gap_s - limit.value, 0.0), miss=None)
+    if most_packets * rule.limit > frame_s * (1 + SLACK):
+        allowed, sent = units.show(rule.limit, "s"), units.show(gap_s, "s")
+        miss = f"{rule.key} is not met: it allows a packet every {allowed}, and a zone sends one every {sent}"
+        yield rule.row(worst=gap_s, margin=gap_s - rule.limit, miss=miss)
+    elif rule.key != "radio.airtime":  # that packets must not overlap is not worth a row when it holds
+        yield rule.row(worst=gap_s, margin=max(gap_s - rule.limit, 0.0), miss=None)
 
 
-def _brownouts(model: Model, replayed: Replayed, limit: Limit) -> Requirement:
+def _brownouts(model: Model, replayed: Replayed, rule: Rule) -> Requirement:
     if replayed.still_falling and (cause := cannot_live(model)):
-        return limit.judged(worst=1, margin=-1, miss=f"the store runs down for good, since {cause}")
+        return rule.row(worst=1, margin=-1, miss=f"the store runs down for good, since {cause}")
     if not (missed := np.flatnonzero(replayed.passes["brownouts"])).size:
-        return limit.judged(worst=0.0, margin=0.0, miss=None)
+        return rule.row(worst=0.0, margin=0.0, miss=None)
     totals = replayed.passes[missed[0]]
     count, date = int(totals["brownouts"]), date_in_trace(model, totals["first_brownout"])
     dead = f", and is dead for {units.show(totals['outage'], 's')}" if totals["outage"] else ""
     miss = f"the node browns out {times_first_at(count)} {date}{dead}{_on_pass(missed[0])}"
-    return limit.judged(worst=count, margin=-count, date=date, miss=miss)
+    return rule.row(worst=count, margin=-count, date=date, miss=miss)
 
 
-def _recovery(outcome: Outcome, limit: Limit) -> Iterator[Requirement]:
+def _recovery(outcome: Outcome, rule: Rule) -> Iterator[Requirement]:
     """Yield the recovery's row. A random harvest cannot time it, so there only a miss gets a row."""
     comeback, miss = outcome.comeback, why_it_never_recovers(outcome)
     date = date_in_trace(outcome.model, comeback.start_s) if comeback and outcome.replayed else None
     if miss:
-        yield limit.judged(worst=math.inf, margin=-math.inf, date=date, miss=miss)
+        yield rule.row(worst=math.inf, margin=-math.inf, date=date, miss=miss)
     elif comeback and date:
-        if comeback.wait_s > limit.value:
+        if comeback.wait_s > rule.limit:
             cause = f"flat at {date}, the node works steadily only after {units.show(comeback.wait_s, 's')}"
-            miss = f"{limit.key} of {units.show(limit.value, 's')} is not met: {cause}"
-        yield limit.judged(worst=comeback.wait_s, margin=limit.value - comeback.wait_s, date=date, miss=miss)
+            miss = f"{rule.key} of {units.show(rule.limit, 's')} is not met: {cause}"
+        yield rule.row(worst=comeback.wait_s, margin=rule.limit - comeback.wait_s, date=date, miss=miss)
 
 
 def _on_pass(index: int) -> str:

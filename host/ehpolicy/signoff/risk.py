@@ -6,7 +6,7 @@ from ehpolicy import units
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.model import worst_corners
 from ehpolicy.notices import Notice
-from ehpolicy.signoff.requirements import Limit
+from ehpolicy.signoff.requirements import Rule
 from ehpolicy.signoff.results import Requirement, Risk
 from ehpolicy.solver import Evaluator
 from ehpolicy.solver.evaluator import Margin
@@ -42,7 +42,7 @@ def bad_years_requirement(limit: float, risk: Risk) -> Requirement:
     """Return the sign-off's row for `limits.bad_years`."""
     cause = f"a year of other weather breaks a limit with a chance of {units.percent(risk.bad_year)}"
     miss = f"{_KEY} of {units.exact(limit * 100)}% is not met: {cause}" if risk.bad_year > limit else None
-    return Limit(risk.case, _KEY, limit).judged(worst=risk.bad_year, margin=limit - risk.bad_year, miss=miss)
+    return Rule(risk.case, _KEY, limit).row(worst=risk.bad_year, margin=limit - risk.bad_year, miss=miss)
 
 
 def doubts_about_bad_years(models: Sequence[Model]) -> Iterator[Notice]:

@@ -8,13 +8,13 @@ from ehpolicy.signoff.evidence import days_covered, doubts_about_the_traces
 from ehpolicy.signoff.recovery import recovery_of
 from ehpolicy.signoff.results import Margins, Requirement, SignOff
 from ehpolicy.signoff.risk import autonomies_s, bad_years_requirement, doubts_about_bad_years, risk_of
-from ehpolicy.signoff.service import worst_service
+from ehpolicy.signoff.runs import worst_service
 from ehpolicy.solver import Evaluator
 from ehpolicy.solver.fit.weather import WEATHER_MARGIN, has_weather_margin
 
 
 def sign_off(evaluator: Evaluator, policy: Policy) -> SignOff:
-    """Judge a table in every case. The result's warnings are those that the nominal case lacks."""
+    """Judge a table in every case."""
     cases, model = Cases(evaluator, policy), evaluator.model
     nominal, requirements = cases.nominal, _worst_requirements(cases)
     misses = [row.miss for row in requirements if row.miss]

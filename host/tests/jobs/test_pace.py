@@ -59,7 +59,7 @@ def test_a_paced_design_earns_more_as_safely_and_its_report_shows_that(design, s
     assert "allowed from" in terminal.evaluation(solution)
 
     page = design.report.read_text("utf-8")
-    assert "A typical day" in page and "--set policy.pace=false" in page
+    assert "A typical day" in page and "--set=policy.pace=false" in page
     assert design.likely_pace_gain is None
 
     unseen = sunny(tmp_path, SMALL, sunlight_uw(60, seed=7) * np.repeat(np.geomspace(0.7, 3, 60), 24))
@@ -168,8 +168,12 @@ def test_a_reset_each_day_is_a_new_controller_each_day():
 
 
 def test_the_evolution_finds_a_peak_within_its_bounds():
-    knobs = [Parameter(0, 1, -5, 5), Parameter(1, 1, 1e-3, 1e3, logarithmic=True), Parameter(0, 1, -1, 1)]
-    evolution = Evolution(knobs, np.array([0.0, 1.0, 0.0]), 600, population=12)
+    parameters = [
+        Parameter(0, 1, -5, 5),
+        Parameter(1, 1, 1e-3, 1e3, logarithmic=True),
+        Parameter(0, 1, -1, 1),
+    ]
+    evolution = Evolution(parameters, np.array([0.0, 1.0, 0.0]), 600, population=12)
     for generation in evolution:
         x, y, z = generation.T
         evolution.rank(10 - (x - 2) ** 2 - np.log(y / 50) ** 2 + z)

@@ -19,7 +19,7 @@ from weather import sunlight_uw, sunny
 
 pytestmark = pytest.mark.usefixtures("without_pictures")
 
-SMALL = {"storage.capacity": 12}
+SMALL = {"storage.capacity": 6}
 
 
 def run_as_printed(scenario, folder, capsys):
@@ -47,30 +47,20 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize(
-    ("overrides", "zones", "stores"),
-    [
-        (SMALL, [1, 2, 3, 4], [6, 12, 24, 48]),
-        (SMALL | {"sensor.zones": "perfect"}, [2, 4, 8], [6, 12, 24, 48]),
-        # Half the store would not reach the threshold.
-        (SMALL | {"sensor.thresholds": [8]}, [1, 2, 3, 4], [12, 24, 48]),
-    ],
-    ids=["equal zones", "exact level", "listed threshold"],
-)
-def test_on_a_random_harvest(overrides, zones, stores, tmp_path, capsys):
-    results = run_as_printed(ehpolicy.load(EXAMPLES / "paper.toml", overrides), tmp_path, capsys)
-    assert list(results) == ["Rivals and bounds", "Other zones", "Other stores"]
-    assert "balanced" in results["Rivals and bounds"]["policies"]
-    assert (values(results["Other zones"]), values(results["Other stores"])) == (zones, stores)
-    assert [len(row["policies"]["optimal"]["actions"]) for row in results["Other zones"]["rows"]] == zones
+@pytest.mark.parametrize("sensor", [{"sensor.zones": "perfect"}, {"sensor.thresholds": [4]}], ids=str)
+def test_on_a_random_harvest(sensor, tmp_path, capsys):
+    """The store has too few levels for eight zones."""
+    results = run_as_printed(ehpolicy.load(EXAMPLES / "paper.toml", SMALL | sensor), tmp_path, capsys)
+    assert "balanced" in results["Rivals"]["policies"]
+    assert values(results["Other stores"]) == [6, 12, 24]
+    assert [len(row["policies"]["optimal"]["actions"]) for row in results["Other zones"]["rows"]] == [2, 4]
 
 
 def test_on_a_trace(tmp_path, capsys):
     results = run_as_printed(logged_node(tmp_path), tmp_path, capsys)
-    assert list(results) == ["Rivals on the trace", "Other zones", "Other stores"]
-    assert {"table", "greedy", "astar"} <= set(results["Rivals on the trace"]["policies"])
-    assert [len(row["solution"]["actions"]) for row in results["Other zones"]["rows"]] == [1, 2, 3, 4]
-    assert values(results["Other stores"]) == ["500 mF", "1 F", "2 F", "4 F"]
+    assert {"table", "greedy", "astar"} <= set(results["Rivals"]["policies"])
+    assert values(results["Other zones"]) == [2, 4, 8]
+    assert values(results["Other stores"]) == ["1 F", "2 F", "4 F"]
 
 
 def test_worse_conditions_keep_the_table(tmp_path):
@@ -81,4 +71,4 @@ def test_worse_conditions_keep_the_table(tmp_path):
     aged = sunny(tmp_path, {"storage.capacitance": "0.8 F", "storage.leakage": "4 uA"})
     expected = [design.replay.reward, *(ehpolicy.evaluate(one, table=table).reward for one in (dimmer, aged))]
     worse = worse_conditions(evaluator_for(scenario.cases), design.outcome, SearchBudget())
-    assert [one.outcome.reward for one in worse] == pytest.approx(expected)
+    assert [one.size for one in worse] == pytest.approx(expected)

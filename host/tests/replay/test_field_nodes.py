@@ -75,7 +75,7 @@ def test_a_node_that_cold_start_cannot_lift_never_recovers(tmp_path):
     result = ehpolicy.evaluate(scenario, [0, 4], thresholds=[100])
     assert result.replay.packets and not result.replay.dead_frames and result.recovery.wait_s == math.inf
     cause = miss_of(result, "limits.recovery")
-    assert "storage.cold_start" in cause and "200 µW of node.dead" in cause
+    assert "storage.cold_start" in cause and "node.dead" in cause
 
 
 def test_a_node_that_starts_flat_is_told_why_it_earns_nothing(tmp_path):

@@ -88,7 +88,7 @@ def test_the_papers_page_gives_its_figures(reviews, pages, show, tab):
         assert fact in tab.text("#summary")
     worse = bars(tab, "worse")
     assert list(worse) == ["as designed", "30% less harvest", "aged store"]
-    designed, dim = (one.outcome.reward for one in reviews("paper").conditions[:2])
+    designed, dim = (one.size for one in reviews("paper").conditions[:2])
     assert f"{dim:.4g} (−{1 - dim / designed:.1%})" in worse["30% less harvest"][1]
     assert worse["30% less harvest"][0] / worse["as designed"][0] == pytest.approx(dim / designed, abs=0.005)
     assert "Do not deploy" not in tab.text("main")
@@ -101,7 +101,9 @@ def test_the_worst_week_is_named(pages, show, tab):
 
 def test_a_histograms_promise_stands_beside_its_replay(reviews, pages, show, tab, tmp_path):
     show(pages("histogram"))
-    replayed = ehpolicy.evaluate(logged_node(tmp_path), table=reviews("histogram").table).reward
+    replayed = ehpolicy.evaluate(
+        logged_node(tmp_path), table=ehpolicy.export(reviews("histogram").solution)
+    ).reward
     assert f"replayed on the trace: reward {replayed:.6g}" in tab.text("#summary")
 
 
@@ -167,7 +169,7 @@ def test_the_inputs_repeat_the_page_in_another_folder(case, reviews, pages, show
         (tmp_path / trace.name).write_bytes(trace.read_bytes())
     (tmp_path / scenario_file.name).write_text(tab.text("#scenario"), "utf-8")
     again = review(ehpolicy.load(tmp_path / scenario_file.name))
-    assert f"{again.table.checksum:08X}" in tab.text("#inputs")
+    assert f"{ehpolicy.export(again.solution, force=True).checksum:08X}" in tab.text("#inputs")
     assert f"ehpolicy {ehpolicy.__version__}" in tab.text("#inputs")
     with matplotlib.rc_context({"axes.facecolor": "black", "timezone": "Asia/Tokyo"}):
         is_the_same = render_page(again) == page.read_text("utf-8")

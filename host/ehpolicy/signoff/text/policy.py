@@ -7,11 +7,13 @@ from typing import NamedTuple
 from ehpolicy import units
 from ehpolicy.display.words import counted, reward
 from ehpolicy.model import Model
+from ehpolicy.model.grid import Grid
 from ehpolicy.model.restart import describes_restart
 from ehpolicy.model.spec import IdealRadio
 from ehpolicy.signoff.results import Evaluation, Solution, Stretch
 
-_ENOUGH_ZONES = 4
+# Few zones, or equal ones, may explain much of what pace gains.
+_PLAIN = "a plain table with the scenario's zones"
 _ENERGY_NAMES = {
     "radio": "radio",
     "waking": "waking and booting",
@@ -66,9 +68,8 @@ def zone_rows(result: Evaluation) -> list[ZoneRow]:
     """Return a row for each zone. Where each level is a zone, neighbours with one action share a row."""
     model, rows = result.outcome.model, []
     is_by_level = model.sensor.perfect and not result.outcome.policy.readings
-    for _, group in groupby(
-        range(len(result.actions)), lambda zone: result.actions[zone] if is_by_level else zone
-    ):
+    numbers = range(len(result.actions))
+    for _, group in groupby(numbers, lambda zone: result.actions[zone] if is_by_level else zone):
         zones = list(group)
         first, last = zones[0], zones[-1]
         row = ZoneRow(
@@ -112,11 +113,6 @@ def energy_by_name(result: Evaluation) -> dict[str, float]:
     return shares | {"extra from the initial charge": max(-result.energy.stored, 0.0)}
 
 
-def energy(result: Evaluation) -> str:
-    parts = [f"{name} {share:.0%}" for name, share in energy_by_name(result).items() if share >= 0.005]
-    return ", ".join(parts) or "nothing is harvested"
-
-
 def worst_stretch(model: Model, stretch: Stretch) -> str:
     """Return a sentence that says when the worst stretch is, and how the node fares in it."""
     grid = model.grid
@@ -128,22 +124,13 @@ def worst_stretch(model: Model, stretch: Stretch) -> str:
     )
 
 
-def pace_hint(solution: Solution, gain: float | None) -> dict[str, str]:
+def pace_hint(gain: float | None) -> dict[str, str]:
     """Return a titled line that suggests `policy.pace`, if a quick try of it gained anything."""
     if not gain:
         return {}
-    more = f"{units.gain(1 + gain, than=_plain_table(solution.outcome.model))}, within the same limits"
+    more = f"{units.gain(1 + gain, than=_PLAIN)}, within the same limits"
     needs = "It needs a node that reads its voltage with an ADC"
     return {"Hint": f"in a quick try, policy.pace = true earned {more}. {needs}"}
-
-
-def _plain_table(model: Model) -> str:
-    """Name the table that pace is compared with. If that has few zones, they may explain the gain."""
-    sensor = model.sensor
-    if sensor.perfect or (sensor.thresholds is None and sensor.zones >= _ENOUGH_ZONES):
-        return "a plain table"
-    zones = counted(sensor.zones, "zone" if sensor.thresholds is None else "equal zone")
-    return f"a plain table of {zones} (more zones, with optimal thresholds, may gain as much)"
 
 
 def _pace(result: Evaluation) -> dict[str, str]:
@@ -154,52 +141,35 @@ def _pace(result: Evaluation) -> dict[str, str]:
         text = f"from {_threshold(result, reserve)} up, {text}; below that, by its charge alone"
     if isinstance(result, Solution) and result.pace_gain is not None:
         days = "held-out days" if result.held_out_frames else "the trace"
-        more = units.gain(1 + result.pace_gain, 1, than=_plain_table(result.outcome.model))
+        more = units.gain(1 + result.pace_gain, 1, than=_PLAIN)
         text += f". On {days} that earns {more}"
     return {"Pace": text}
 
 
 def _starts(result: Evaluation) -> dict[str, str]:
-    grid = result.outcome.model.grid
-
-    def after(frames: float) -> str:
-        if not 0 < frames < math.inf:
-            return "may never come" if frames else "at once"
-        is_too_long = grid.has_seconds and frames * grid.frame_s > 100 * units.YEAR_S
-        return "after more than 100 years" if is_too_long else f"after {grid.show_time(frames)}"
-
-    def when(*waits: float) -> str:
-        if not any(0 < frames < math.inf for frames in waits):
-            return ""
-        return " (from the trace's start)" if result.replay else " (on average)"
-
-    first, half = result.first_packet_frames, result.cold_start_frames
-    flat = first if result.from_flat_s is None else result.from_flat_s / grid.frame_s
-    from_cut_off = f"first packet {after(first)}, half charge {after(half)}{when(first, half)}"
-    if not grid.curve or not grid.curve.v_min:
-        with_boot = "" if math.isclose(flat, first) else f"; with its boot, first packet {after(flat)}"
-        return {"From empty": from_cut_off + with_boot}
-    return {"From cut-off": from_cut_off, "From 0 V": f"first packet {after(flat)}{when(flat)}"}
+    """Return the lines on an empty node's start. The second counts the boot, and the climb to the cut-off."""
+    grid, frames = result.outcome.model.grid, result.first_packet_frames
+    basis = "from the trace's start" if result.replay else "on average"
+    start = f"first packet {_after(grid, frames)}, half charge {_after(grid, result.cold_start_frames)}"
+    lines = {"From cut-off" if grid.curve else "From empty": f"{start} ({basis})"}
+    if result.from_flat_s is not None and not math.isclose(flat := result.from_flat_s / grid.frame_s, frames):
+        lines["From 0 V" if grid.curve else "With its boot"] = f"first packet {_after(grid, flat)}"
+    return lines
 
 
 def _recovery(result: Evaluation) -> dict[str, str]:
-    """Return the recovery's line. On a short trace it would repeat "From 0 V", unless a case is slower."""
-    recovery, run = result.recovery, result.replay
-    if not (recovery and run):
+    if not (recovery := result.recovery):
         return {}
-
-    def after(wait_s: float) -> str:
-        return f"after {units.show(wait_s, 's')}" if wait_s < math.inf else "never"
-
-    nominal, worst = after(recovery.wait_s), after(recovery.worst_wait_s)
-    fate = "never comes back" if math.isinf(recovery.wait_s) else f"is back at steady work {nominal}"
-    if recovery.boots > 1 and recovery.wait_s < math.inf:
-        fate += f", having booted and died {counted(recovery.boots - 1, 'time')} on the way"
+    grid = result.outcome.model.grid
+    nominal, worst = (_after(grid, one / grid.frame_s) for one in (recovery.wait_s, recovery.worst_wait_s))
     at_worst = f"; at worst {worst} ({recovery.worst_case})" if worst != nominal else ""
-    if run.frames * result.outcome.model.grid.frame_s >= 2 * units.MONTH_S:
-        month = f"the darkest month ({recovery.start})"
-        return {"Recovery": f"flat at the start of {month}, it {fate}{at_worst}"}
-    return {"Recovery": f"flat at the trace's start, it {fate}{at_worst}"} if at_worst else {}
+    return {"Recovery": f"for a node that is flat at {recovery.start}, steady work {nominal}{at_worst}"}
+
+
+def _after(grid: Grid, frames: float) -> str:
+    if math.isinf(frames):
+        return "may never come"
+    return f"after {grid.show_time(frames)}" if frames else "at once"
 
 
 def _evidence(result: Evaluation) -> str:
@@ -220,10 +190,8 @@ def _evidence_of_a_fit(result: Solution) -> str:
     share = result.reward / result.upper_bound if result.upper_bound else 0.0
     tested = "On the frames that it was fitted to, it earns"
     if result.held_out_frames:
-        held_out = f"{result.held_out_frames:,} held-out frames"
-        if result.intervals_s:
-            held_out = f"{result.outcome.model.grid.show_time(result.held_out_frames)} held out"
-        tested = f"On {held_out}, this table and a trial one fitted without them earn at least"
+        held_out = result.outcome.model.grid.show_time(result.held_out_frames)
+        tested = f"On the {held_out} held out, this table and a trial one fitted without them earn at least"
     return (
         f"replayed, not proven optimal. {tested} {units.figure(result.reward, 6)}, {share:.1%} of the "
         f"clairvoyant bound {bound}, with {units.percent(result.failure_rate)} failing"
@@ -240,9 +208,5 @@ def _proof(result: Solution) -> str:
         proof += f", to within {units.figure(gap * 100, 2)}%"
     if result.misses:
         return f"{proof}, if the limit that it misses is left aside"
-    if len(result.cases) == 1:
-        return proof
-    if not result.requirements:
-        return f"{proof} with nominal parts"
-    rivals = f"of the tables that keep the limits in all {len(result.cases)} cases"
-    return f"{proof}: {rivals}, none earns more in the nominal one"
+    among = f": of the tables that keep the limits in all {len(result.cases)} cases, none earns more"
+    return f"{proof}{among} with nominal parts" if len(result.cases) > 1 else proof

@@ -10,7 +10,7 @@ from ehpolicy.model.outcome import LONGEST_WAIT_S
 from ehpolicy.signoff.results import NO_PACKETS, CaseOnChain, CaseRun, Requirement, SignOff
 
 _MOST_CASES_SHOWN = 17
-_time, _volts = partial(units.show, unit="s"), partial(units.show, unit="V")
+_time, _volts = partial(units.show, unit="s"), "{:.3f} V".format
 
 
 class RequirementRow(NamedTuple):
@@ -32,9 +32,7 @@ def requirement_rows(result: SignOff) -> list[RequirementRow]:
     for one in result.requirements:
         required, worst, margin = _figures(result, one)
         verdict, place = "pass" if one.passed else "FAIL", _place_of_the_worst(result, one)
-        rows.append(
-            RequirementRow(requirement=required, worst=worst, margin=margin, verdict=verdict, where=place)
-        )
+        rows.append(RequirementRow(required, worst=worst, margin=margin, verdict=verdict, where=place))
     return rows
 
 
@@ -63,32 +61,23 @@ def _figures(result: SignOff, one: Requirement) -> tuple[str, str, str]:
         return "some packets", "0", ""
     if one.key == "limits.may_die":
         return "no brown-outs", f"{one.worst:,.0f}", ""
-    if one.key == "limits.bad_years":
-        return f"bad years at most {units.exact(one.limit * 100)}%", _chance(one.worst), _margin(one, _chance)
-    if one.key == "limits.min_voltage":
-        return f"voltage at least {one.limit:.3f} V", f"{one.worst:.3f} V", _margin(one, _volts)
-    if one.unit == "s":
-        return _figures_of_a_time(one)
-    if one.limit:
-        return f"{_failures(result)} at most {_share(one.limit)}", _share(one.worst), _margin(one, _share)
-    is_certain = one.passed and result.outcome.model.permits(result.outcome.policy)
-    return f"no {_failures(result)}", _share(one.worst), "any weather" if is_certain else "none"
-
-
-def _figures_of_a_time(one: Requirement) -> tuple[str, str, str]:
-    if one.key == "limits.recovery":
-        worst = _time(one.worst) if one.worst < math.inf else "never"
-        if one.limit >= LONGEST_WAIT_S:
-            return "comes back from flat", worst, ""
-        return f"back from flat in {_time(one.limit)}", worst, _margin(one, _time)
-    required = "packets at least {} apart" if one.key.startswith("radio.") else "silence at most {}"
-    worst = _time(one.worst) if one.worst < math.inf else "for good"
-    return required.format(_time(one.limit)), worst, _margin(one, _time)
-
-
-def _margin(one: Requirement, show: Callable[[float], str]) -> str:
+    if not one.limit:
+        is_certain = one.passed and result.outcome.model.permits(result.outcome.policy)
+        return f"no {_failures(result)}", _share(one.worst), "any weather" if is_certain else "none"
+    wordings: dict[str, tuple[str, Callable[[float], str]]] = {
+        "limits.failure_rate": (_failures(result) + " at most {}", _share),
+        "limits.bad_years": ("bad years at most {}", units.percent),
+        "limits.min_voltage": ("voltage at least {}", _volts),
+        "limits.max_silence": ("silence at most {}", _time),
+        "limits.recovery": ("back from flat in {}", _time),
+    }
+    required, show = wordings.get(one.key, ("packets at least {} apart", _time))
+    worst = show(one.worst) if one.worst < math.inf else "endless"
+    if one.key == "limits.recovery" and one.limit >= LONGEST_WAIT_S:
+        return "comes back from flat", worst, ""
     sign = "-" if one.margin < 0 else ""
-    return "none" if math.isinf(one.worst) else sign + show(abs(one.margin))
+    margin = sign + show(abs(one.margin)) if one.worst < math.inf else "none"
+    return required.format(show(one.limit)), worst, margin
 
 
 def _place_of_the_worst(result: SignOff, one: Requirement) -> str:
@@ -103,9 +92,7 @@ def _place_of_the_worst(result: SignOff, one: Requirement) -> str:
         return "none in any case" if len(result.cases) > 1 else "none at any time"
     spec = result.outcome.model.spec
     if one.unit == "s" and one.worst <= spec.frame_s * max(1.0, *spec.tolerance.clock) + 1e-6:
-        usual = (
-            "none beyond the longest interval" if result.worst.model.has_intervals else "no frame is skipped"
-        )
+        usual = "no interval is overrun" if result.worst.model.has_intervals else "no frame is skipped"
         return f"{usual}; nearest to it: {place}"
     return place
 
@@ -133,7 +120,3 @@ def _failures(result: SignOff) -> str:
 
 def _share(rate: float) -> str:
     return units.chance(rate) if rate else "0"
-
-
-def _chance(share: float) -> str:
-    return f"{share:.1%}" if share >= 0.001 else "under 0.1%"

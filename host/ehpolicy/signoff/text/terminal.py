@@ -9,7 +9,8 @@ def evaluation(result: Evaluation, more_facts: dict[str, str] | None = None) -> 
     """Return the sign-off, the zones and the nominal node's figures, followed by `more_facts`."""
     header = ("zone", "allowed from" if result.paced else "from", "does", "time")
     zones = columns([header, *policy.zone_rows(result)])
-    facts = policy.facts(result) | {"Energy": policy.energy(result)} | (more_facts or {})
+    uses = [f"{name} {share:.0%}" for name, share in policy.energy_by_name(result).items() if share >= 0.005]
+    facts = policy.facts(result) | {"Energy": ", ".join(uses) or "nothing is harvested"} | (more_facts or {})
     return "\n\n".join(filter(None, (sign_off(result), zones, titled_lines(facts))))
 
 

@@ -4,13 +4,7 @@ import json
 import math
 
 from ehpolicy import units
-from ehpolicy.signoff.results import (
-    CaseOnChain,
-    Margins,
-    Risk,
-    Service,
-    SignOff,
-)
+from ehpolicy.signoff.results import Margins, Risk, Service, SignOff
 from ehpolicy.signoff.text.tables import packet_count, where
 
 _OFTEN_EMPTY = 0.01
@@ -38,9 +32,8 @@ def headline(result: SignOff) -> str | None:
     if result.verdict == "inconclusive":
         return f"INCONCLUSIVE: {'. Also, '.join(result.unmet_limits)}"
     if not result.requirements:
-        return (
-            "no limits are set, so there is nothing to pass or fail" if result.service or count > 1 else None
-        )
+        is_worth_a_line = result.service or count > 1
+        return "no limits are set, so there is nothing to pass or fail" if is_worth_a_line else None
     if failed:
         return "FAIL, with nominal parts only" if count == 1 else f"FAIL in {failed} of {count} cases"
     return f"FAIL: {result.misses[0]}" if result.misses else f"PASS{_scope_of_a_pass(result)}"
@@ -48,7 +41,7 @@ def headline(result: SignOff) -> str | None:
 
 def facts(result: SignOff) -> dict[str, str]:
     """Return the titled lines that follow the table of requirements."""
-    lines = _service(result, result.service) if result.service else _least_delivery(result)
+    lines = _service(result, result.service) if result.service else {}
     if result.margins and result.requirements and all(case.passed for case in result.cases):
         lines["Harvest margin"] = _margin(result, result.margins)
     holds_in_any_weather = result.margins and result.margins.harvest_case is None
@@ -70,24 +63,13 @@ def remedies(result: SignOff) -> str | None:
     return f"set at least {' or '.join(keys)}" if keys else None
 
 
-def cure_for(result: SignOff, *, takes_force: bool = False) -> str:
-    """Return what would mend the first missed limit. `takes_force` says that the command has --force."""
+def cure_for(result: SignOff) -> str:
+    """Return what would mend the first missed limit."""
     key = result.misses[0].code
     if key.startswith("radio."):
-        cures = ["choose actions that send less often"]
-    elif key == "limits.recovery":  # a larger store would only take longer to fill
-        cures = [remedies(result) or "enlarge the panel"]
-        if result.worst.model.spec.limits.has_recovery_time:
-            cures.append("try a smaller store (`ehpolicy size`)")
-    else:
-        cures = [remedies(result) or "enlarge the store or the panel (`ehpolicy size`)"]
-    if key in _WAIVERS:
-        cures.append(_WAIVERS[key])
-    if takes_force:
-        cures.append("add --force")
-    elif key not in _WAIVERS:
-        cures.append("relax the limit")
-    return ", or ".join(cures)
+        return "choose actions that send less often"
+    cure = remedies(result) or "find a store or a panel that suits it (`ehpolicy size`)"
+    return f"{cure}, or {_WAIVERS[key]}" if key in _WAIVERS else cure
 
 
 def how_often(chance: float) -> str:
@@ -106,24 +88,16 @@ def _scope_of_a_pass(result: SignOff) -> str:
     count, further = len(result.cases), result.further_cases
     scope = {1: ", with nominal parts only", 2: " in both cases"}.get(count, f" in all {count} cases")
     if further:
-        scope += (
-            f", on {further + 1} draws of the noise" if count == 1 else f", and in {further} between them"
-        )
+        scope += f", and in {further} between them" if count > 1 else f", on {further + 1} draws of the noise"
     if result.worst.level_shares[0] >= _OFTEN_EMPTY and not result.service and result.worst.model.grid.curve:
         scope += "; but the node runs empty, which a random harvest's sign-off allows"
     return f"{scope}; this covers only {result.covers}" if result.covers else scope
 
 
 def _service(result: SignOff, service: Service) -> dict[str, str]:
-    assert result.worst.replayed
-    is_short = result.worst.replayed.frames * result.worst.model.spec.frame_s < units.WEEK_S
-    week = "over the whole trace at worst" if is_short else "in the worst week"
+    place = where(result, service.worst_week_case, f"from {service.worst_week_start}")
     packets = f"{packet_count(service.packets_per_day)} on a typical day"
-    packets += f"; {packet_count(service.worst_week_packets_per_day)} {week}"
-    if place := where(
-        result, service.worst_week_case, None if is_short else f"from {service.worst_week_start}"
-    ):
-        packets += f" ({place})"
+    packets += f"; {packet_count(service.worst_week_packets_per_day)} in the worst week ({place})"
     place = where(result, service.lowest_case, service.lowest_date)
     left = f"{service.lowest_charge:.0%} of the charge left ({place})"
     if service.lowest_voltage_v is None:
@@ -131,27 +105,13 @@ def _service(result: SignOff, service: Service) -> dict[str, str]:
     return {"Packets a day": packets, "Lowest voltage": f"{service.lowest_voltage_v:.3f} V, {left}"}
 
 
-def _least_delivery(result: SignOff) -> dict[str, str]:
-    if len(result.cases) == 1:
-        return {}
-    least = min(result.cases, key=lambda case: case.reward)
-    assert isinstance(least, CaseOnChain)
-    rate = result.worst.model.grid.show_rate(least.packets_per_frame)
-    return {"Delivers least": f"{rate}, reward {units.figure(least.reward, 6)} ({least.name})"}
-
-
 def _margin(result: SignOff, margins: Margins) -> str:
     if margins.harvest_case is None:
         return "the limits on a running node hold however little is harvested"
-    has_cases = len(result.cases) > 1
-    if margins.harvest:
-        line = (
-            f"the limits hold{' in every case' if has_cases else ''} with {margins.harvest:.0%} less harvest"
-        )
-    else:
-        line = "none: a limit is missed with 1% less harvest" + (
-            f" ({margins.harvest_case})" if has_cases else ""
-        )
+    everywhere = " in every case" if len(result.cases) > 1 else ""
+    line = f"the limits hold{everywhere} with {margins.harvest:.0%} less harvest"
+    if not margins.harvest:
+        line = "none: a limit is missed with 1% less harvest"
     return f"{line}; a fit aims for {margins.harvest_aim:.0%}" if margins.harvest_aim else line
 
 
@@ -165,14 +125,7 @@ def _bad_years(result: SignOff, risk: Risk) -> str:
 def _autonomy(worst_s: float, nominal_s: float) -> str:
     if math.isinf(worst_s):
         return "a full node never runs down"
-    worst, nominal = _lifetime(worst_s), _lifetime(nominal_s)
+    worst, nominal = units.show(worst_s, "s"), units.show(nominal_s, "s")
     if worst == nominal:
         return f"a full node lives {worst}"
     return f"a full node lives {worst} with the worst parts, and {nominal} with nominal ones"
-
-
-def _lifetime(seconds: float) -> str:
-    if math.isinf(seconds):
-        return "for good"
-    days = seconds / units.DAY_S
-    return f"{days:.1f} days" if 1 <= days < 10 else units.show(seconds, "s")
