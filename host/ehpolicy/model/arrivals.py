@@ -1,6 +1,5 @@
 """A harvest as the chain sees it: for each mode, the chances of a frame's energy in quanta."""
 
-import functools
 import math
 from typing import NamedTuple
 
@@ -49,7 +48,6 @@ def arrivals_of(harvest: Harvest, grid: Grid, given: GridSpec) -> tuple[Arrivals
     return tuple(modes)
 
 
-@functools.lru_cache(2 * limits.MODES)
 def _discretised(given: Distribution, step_j: float, key: str, grid: Grid) -> tuple[Histogram, str | None]:
     """Return the distribution in whole steps, and a warning if that moves its mean."""
     step_j = step_j or given.max_j / _AUTOMATIC_STEPS or grid.quantum_j

@@ -11,7 +11,8 @@ from ehpolicy.model.spec import Charge, Floats, NodeSpec
 
 def circuit_of(spec: NodeSpec, *, capacity_j: float, steps_to_fill: float) -> core.Circuit:
     """Describe the node for an integration that takes `steps_to_fill` steps across the whole store."""
-    store, curve, given, cold = spec.store, spec.store.curve, spec.store.efficiency, spec.store.cold_start
+    store, curve, given = spec.store, spec.store.curve, spec.store.efficiency
+    cold_v = given.cold_below_v
     return core.Circuit(
         store=core.Store(
             capacity_j=capacity_j,
@@ -27,8 +28,8 @@ def circuit_of(spec: NodeSpec, *, capacity_j: float, steps_to_fill: float) -> co
             constant_efficiency=-1.0 if given.beta or len(given.values) > 1 else given.values[0],
             beta=given.beta,
             curve=np.column_stack((np.array(given.charges) * capacity_j, given.values)),
-            cold_below_j=store.energy_j(Charge(volts=cold.below_v)) if cold else -math.inf,
-            cold_efficiency=cold.efficiency if cold else 0.0,
+            cold_below_j=store.energy_j(Charge(volts=cold_v)) if cold_v else -math.inf,
+            cold_efficiency=given.cold_value,
         ),
         awake_drain=core.Drain(**store.leakage.plus(spec.sleep)._asdict()),
         dead_drain=core.Drain(**store.leakage.plus(spec.dead)._asdict()),

@@ -26,11 +26,6 @@ class Corner(NamedTuple):
     clock: float = 1.0
     reading: ReadingError = TRUE_READING
 
-    @property
-    def for_charging(self) -> "Corner":
-        """The same corner without the parts that have no effect on charging."""
-        return self._replace(radio=1.0, reading=TRUE_READING)
-
     def applied(self, spec: NodeSpec, actions: Actions, noise_seed: int) -> NodeSpec:
         """Return the node with these parts. It keeps the nominal node's `actions`, and so their numbers."""
         store = spec.store.resized(spec.store.size * self.size)

@@ -2,19 +2,17 @@
 
 import math
 from dataclasses import dataclass
-from typing import TypeVar
 
 from ehpolicy import limits, units
 from ehpolicy.errors import InputError
 from ehpolicy.model.curves import Capacitor, Curve, Number
-from ehpolicy.model.spec import Actions, Floats, NodeSpec
+from ehpolicy.model.spec import Actions, NodeSpec
 
 # Conversions leave this much error, in quanta, on a value that was meant to be whole.
 SLACK = 1e-9
 _QUANTA_IN_CHEAPEST_ACTION = 16
 _AUTOMATIC_LEVELS = (200, 1000)
 _FEWEST_AUTOMATIC_LEVELS = 20
-_Level = TypeVar("_Level", float, Floats)
 
 
 @dataclass(frozen=True)
@@ -46,7 +44,7 @@ class Grid:
             has_seconds=given.has_seconds,
         )
 
-    def volts(self, level: _Level) -> _Level:
+    def volts(self, level: Number) -> Number:
         """Return the voltage at a level, or 0 for a store without a voltage."""
         return self.curve.volts(level * self.quantum_j) if self.curve else level * 0.0
 
@@ -84,7 +82,7 @@ class Grid:
         return f"1 packet {period}" if rate == 1 else f"{units.figure(rate, 12)} packets {period}"
 
 
-def nearest(quanta: _Level) -> _Level:
+def nearest(quanta: Number) -> Number:
     """Round to a whole number, halves up."""
     return (quanta + 0.5 + SLACK) // 1
 

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ehpolicy.errors import InputError
-from ehpolicy.model.boot_loops import thresholds_against_boot_loops
+from ehpolicy.model.boot_loops import fatal_first_wakes
 from ehpolicy.model.caching import cached_property
 from ehpolicy.model.case import Case
 from ehpolicy.model.grid import SLACK
@@ -51,8 +51,12 @@ class ChainModel(Model):
         return clock  # a longer frame has more arrivals
 
     def _thresholds_against_boot_loops(self) -> Ints | int:
-        must_recover = self.spec.limits.recovery_s and describes_restart(self)
-        return thresholds_against_boot_loops(self) if must_recover else 0
+        least = np.zeros(len(self.rewards), np.int64)
+        if self.spec.limits.recovery_s and describes_restart(self):
+            for reading, kills in fatal_first_wakes(self):
+                above = int(np.searchsorted(self.sensor.rise_readings, reading, "right"))
+                least[1:] = np.maximum(least, np.where(kills, above, 0))[1:]
+        return least
 
     def _quanta_needed(self, *, exact_costs: Floats, kept: Floats) -> Floats:
         return np.asarray(np.maximum(self.costs, exact_costs) + kept)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from random import Random
 
 import numpy as np
@@ -19,7 +20,7 @@ from ehpolicy.model.grid import SLACK, nearest
 from ehpolicy.model.prices import PricedNode
 from ehpolicy.model.restart import level_to_boot_j, restart_level_j
 from ehpolicy.model.sensor import Policy
-from ehpolicy.model.spec import Floats, IdealRadio, Ints
+from ehpolicy.model.spec import TRUE_READING, Floats, IdealRadio, Ints
 
 # Integration steps across the whole store. With these, errors stay far below a quantum's rounding.
 _STEPS_TO_FILL = 256
@@ -106,6 +107,24 @@ class Model(PricedNode, ABC):
             return self._charges_as.charging
         return build_charging(self.circuit, self.grid, self.spec, self.arrivals, self.harvest.transitions)
 
+    def in_frames(self, parts: int = 1) -> "Model":
+        """Return the node with `parts` frames in its longest interval, at the same cost and reward."""
+        spec, actions = self.spec, self.actions
+        if not self.has_intervals:
+            return self
+        packets = actions.packets * np.rint(self.wakes / parts).astype(np.int64).clip(1)
+        # One wake a frame is the node's own. The others count as part of the packets.
+        in_a_frame = actions.packet.repeated(self.wakes).plus(spec.wake.repeated(self.wakes - 1))
+        framed = replace(
+            actions,
+            packet=in_a_frame.repeated(1 / (parts * packets.clip(1))),
+            rewards=actions.rewards / parts,
+            packets=packets,
+            intervals_ms=None,
+        )
+        wake = spec.wake.repeated(1 / parts)
+        return type(self)(self.case.with_spec(frame_s=spec.frame_s / parts, wake=wake, radio=framed))
+
     def is_coarse_for(self, policy: Policy) -> bool:
         """Return whether one of the policy's actions moves the level too little for the grid to follow."""
         costs = self.costs[[action for action in policy.actions if action]]
@@ -123,8 +142,9 @@ class Model(PricedNode, ABC):
         limits.check(len(corners) * self.capacity, limits.CORNER_LEVELS, what, cure)
         models, by_charging = list[Model](), dict[Corner, Model]()
         for corner in corners:
-            models.append(self.at(corner, charges_as=by_charging.get(corner.for_charging)))
-            by_charging.setdefault(corner.for_charging, models[-1])
+            charging = corner._replace(radio=1.0, reading=TRUE_READING)  # these two have no effect on it
+            models.append(self.at(corner, charges_as=by_charging.get(charging)))
+            by_charging.setdefault(charging, models[-1])
         return tuple(models)
 
     @cached_property

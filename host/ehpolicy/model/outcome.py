@@ -52,8 +52,6 @@ class StartupTimes(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Replayed:
-    """The result of replaying a node through a trace."""
-
     frames: int
     passes: Runs
     """The totals of the first pass, and of those on which the limits are checked again."""

@@ -58,7 +58,7 @@ def describes_restart(node: PricedNode) -> bool:
     """Return whether the scenario describes how a dead node restarts, which the chain leaves out."""
     store = node.spec.store
     has_a_v_on = store.restart is not None and restart_level_j(node) > 0
-    return bool(has_a_v_on or any(node.spec.dead) or store.cold_start or level_to_boot_j(node))
+    return bool(has_a_v_on or any(node.spec.dead) or store.efficiency.cold_below_v or level_to_boot_j(node))
 
 
 def kills_after_boot(node: PricedNode) -> Bools:

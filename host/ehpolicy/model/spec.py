@@ -57,13 +57,9 @@ class Efficiency(NamedTuple):
     values: tuple[float, ...] = (1.0,)
     charges: tuple[float, ...] = (0.0,)
     beta: float = 0.0
-
-
-class ColdStart(NamedTuple):
-    """Under this voltage the charger has this efficiency, in place of the usual one."""
-
-    below_v: float
-    efficiency: float
+    cold_below_v: float | None = None
+    """Under this voltage the efficiency is `cold_value`, in place of the usual one."""
+    cold_value: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -77,7 +73,6 @@ class Store:
     efficiency: Efficiency
     leakage: Drain
     esr_ohm: float
-    cold_start: ColdStart | None = None
 
     @property
     def capacity_j(self) -> float:
@@ -90,7 +85,6 @@ class Store:
 
     @property
     def size_name(self) -> str:
-        """The key of `storage` and of `tolerance` that gives the size."""
         return self.curve.size_name if self.curve else "capacity"
 
     def resized(self, size: float) -> "Store":

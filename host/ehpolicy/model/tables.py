@@ -56,9 +56,7 @@ def policy_of(model: Model, table: Table) -> Policy:
     actions = [_action(model, zone, table.interval_ms(number)) for number, zone in enumerate(table.zones)]
     policy = model.sensor.policy_at(rises, falls, actions)
     if table.pace:
-        model.require_time_order(
-            "it is paced, and pace follows the days, which a random harvest does not have"
-        )
+        model.require_time_order("it is paced, and a random harvest has no days for pace to follow")
         policy = policy._replace(pacing=Pacing(table.pace, (tuple(rises), tuple(falls))))
     return policy
 

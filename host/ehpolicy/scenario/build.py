@@ -9,13 +9,15 @@ from pathlib import Path
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError
-from ehpolicy.model import Case, build_model
+from ehpolicy.model import Case, Model, build_model
+from ehpolicy.model.boot_loops import default_v_on
+from ehpolicy.model.curves import Cell
 from ehpolicy.model.harvest import Harvest
 from ehpolicy.model.spec import NodeSpec
 from ehpolicy.notices import Notice
 from ehpolicy.scenario import schema
-from ehpolicy.scenario.cautions import cautions
 from ehpolicy.scenario.context import Context
+from ehpolicy.scenario.curves import WHILE_CHARGING
 from ehpolicy.scenario.document import Document, read_document, trace_sources, with_overrides
 from ehpolicy.scenario.harvest import read_harvests
 from ehpolicy.scenario.limits import check_silence, read_limits
@@ -132,7 +134,7 @@ def _build(
     )
     cases = tuple(Case(name, spec, harvest) for name, harvest in harvests.items())
     model = build_model(cases[0])
-    warnings = (*context.warnings, *cautions(model, cells=file.storage.cells or 1))
+    warnings = (*context.warnings, *_cautions(model, cells=file.storage.cells or 1))
     check_silence(model)
     return Scenario(path=path, document=document, sections=file, cases=cases, warnings=warnings)
 
@@ -150,3 +152,46 @@ def _taken_as_ideal(context: Context) -> tuple[str, ...]:
         "tolerance.clock": file.tolerance.clock is not None,
     }
     return tuple(key for key, given in is_given.items() if not given)
+
+
+def _cautions(model: Model, *, cells: int) -> Iterator[Notice]:
+    """Yield the warnings that show only once the model is built."""
+    spec = model.spec
+    if not model.harvest.recording:
+        yield from (Notice("coarse-grid", mode.warning) for mode in model.arrivals if mode.warning)
+    taken, least = default_v_on(model)  # this also refuses any corner that cannot work
+    if model.boot_need_j and spec.store.restart is None:
+        text = f"storage.v_on is taken as {taken}; a node that switches on below {least} never starts"
+        yield Notice("default-v-on", text)
+    if isinstance(spec.sensor.zones, int) and model.sensor.zones < spec.sensor.zones:
+        yield Notice(
+            "fewer-zones",
+            f"sensor.zones: the cell's curve is too flat for the reading to tell {spec.sensor.zones} zones "
+            f"apart, so the table has {model.sensor.zones}; calibrate it, and narrow tolerance.reading",
+        )
+    if spec.wants_pace and (reason := model.why_pace_does_not_apply()):
+        yield Notice("pace-not-used", f"policy.pace does not apply, so the table is plain: {reason}")
+    yield from _voltages_of_one_cell(spec, cells)
+    if model.starts_below_min_voltage:
+        yield Notice(
+            "starts-below-min-voltage",
+            "the store starts below limits.min_voltage, so that limit counts from the first packet; "
+            "to have it hold throughout, raise storage.initial",
+        )
+
+
+def _voltages_of_one_cell(spec: NodeSpec, cells: int) -> Iterator[Notice]:
+    """Warn if the scenario of a pack has voltages that look like one cell's."""
+    store, curve = spec.store, spec.store.curve
+    if not (isinstance(curve, Cell) and cells > 1):
+        return
+    given_v = {
+        "storage.v_min": curve.v_min,
+        "storage.v_on": store.restart and store.restart.volts,
+        "storage.initial": store.initial.volts,
+        "limits.min_voltage": spec.limits.min_voltage_v,
+    }
+    one_cells_v = min(WHILE_CHARGING * curve.ocv_v[-1] / cells, curve.ocv_v[0] - 1e-3)
+    if keys := ", ".join(key for key, volts in given_v.items() if volts and volts <= one_cells_v):
+        flat = f"{cells} cells in series are flat below {curve.ocv_v[0]:.3f} V"
+        yield Notice("voltage-of-one-cell", f"{keys}: {flat}; give the whole pack's voltage, not one cell's")

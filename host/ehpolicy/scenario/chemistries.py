@@ -1,10 +1,9 @@
 """Typical cells: the voltage at rest, and the temperatures in which each may be charged."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 
-@dataclass(frozen=True)
-class Chemistry:
+class Chemistry(NamedTuple):
     ocv_v: tuple[float, ...]
     """One cell's open-circuit voltage, from empty to full, evenly spaced in charge."""
     charge_temperature_c: tuple[float, float]

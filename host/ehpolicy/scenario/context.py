@@ -19,12 +19,11 @@ class Context:
 
     def __init__(self, file: schema.ScenarioFile) -> None:
         self.file, self.warnings = file, list[Notice]()
-        self._grid, capacity = file.grid, file.storage.capacity
         self.intervals_ms, self._counts_quanta = _read_intervals_ms(file), False
         self._has_seconds = bool(file.frame or self.intervals_ms)
         longest_s = max(self.intervals_ms, default=1000) / 1000
         self.frame_s = longest_s if file.frame is None else units.si(file.frame, "frame", "duration")
-        quantum, levels = file.grid.quantum, file.grid.levels
+        quantum, levels, capacity = file.grid.quantum, file.grid.levels, file.storage.capacity
         if quantum is not None and levels is not None:
             raise InputError("grid.levels: grid.quantum already sets the grid; remove one of them")
         self.has_joules = quantum is not None or not isinstance(capacity, float)
@@ -52,9 +51,9 @@ class Context:
         quantum_j = self.quantum_j("") if self._counts_quanta else self._quantum_j
         return GridSpec(
             quantum_j=quantum_j,
-            levels=None if quantum_j else self._grid.levels,
-            rounding=self._grid.rounding or ("nearest" if self._quantum_j else "split"),
-            euler_steps=self._grid.euler_steps or 0,
+            levels=None if quantum_j else self.file.grid.levels,
+            rounding=self.file.grid.rounding or ("nearest" if self._quantum_j else "split"),
+            euler_steps=self.file.grid.euler_steps or 0,
             has_joules=self.has_joules,
             has_seconds=self._has_seconds,
         )
@@ -86,10 +85,10 @@ class Context:
 
     def quantum_j(self, key: str, cause: str = "counts quanta, whose size is chosen automatically") -> float:
         """Return the size of the quantum that `key` counts, or refuse it on an automatic grid."""
-        if not (self._quantum_j or self._grid.levels):
+        if not (self._quantum_j or self.file.grid.levels):
             raise InputError(f"{key}: {cause}; give a unit, or fix grid.quantum or grid.levels")
         self._counts_quanta = True
-        return self._quantum_j or self.capacity_j / (self._grid.levels or 1)
+        return self._quantum_j or self.capacity_j / (self.file.grid.levels or 1)
 
     def energy_j(self, value: float | str | None, key: str) -> float:
         """Read an energy, or a count of quanta. An absent one is 0."""

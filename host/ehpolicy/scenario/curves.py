@@ -85,8 +85,6 @@ def _within_its_voltages(whole: Curve, storage: schema.Storage) -> Curve:
 
 def _read_ocv(given: list[float | str]) -> list[float]:
     ocv_v = [units.si(value, f"storage.ocv[{number}]", "voltage") for number, value in enumerate(given, 1)]
-    falls = np.flatnonzero(np.diff(ocv_v) < 0)
-    if falls.size or ocv_v[-1] < ocv_v[0] + 2e-3:
-        cause = f"falls after {given[falls[0]]}" if falls.size else "does not rise"
-        raise InputError(f"storage.ocv: {cause}; list the voltages from empty to full")
+    if sorted(ocv_v) != ocv_v or ocv_v[-1] < ocv_v[0] + 2e-3:
+        raise InputError("storage.ocv: does not rise throughout; list the voltages from empty to full")
     return ocv_v

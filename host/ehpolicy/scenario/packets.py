@@ -1,7 +1,7 @@
 """What one packet takes at each of the radio's settings: its airtime, its load, and any network join."""
 
 import math
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from ehpolicy import units
 from ehpolicy.errors import InputError
@@ -17,8 +17,7 @@ _SAME_POWER = 0.025  # a tenth of a decibel
 _SAME_CURRENT = 0.01  # a cost, an airtime and a peak are each rounded to three digits
 
 
-@dataclass(frozen=True)
-class Packet:
+class Packet(NamedTuple):
     """One packet at one radio setting. NaN stands for what the scenario does not say."""
 
     load: Load
@@ -91,8 +90,7 @@ def on_lorawan(packet: Packet, radio: schema.Radio, link: LorawanLink, supply: S
 
     join = drawing(packet.draw, link.join_uplink_s).plus(drawing(receive, link.join_listen_s))
     join = join.repeated(radio.lorawan.joins)._replace(peak_a=packet.load.peak_a)
-    return replace(
-        packet,
+    return packet._replace(
         load=packet.load if packet.is_measured else packet.load.plus(drawing(receive, link.listen_s)),
         join=join if radio.lorawan.joins else NO_LOAD,
     )

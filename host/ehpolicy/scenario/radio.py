@@ -1,7 +1,6 @@
 """The `radio` section: the actions, with their costs and rewards."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -76,7 +75,7 @@ def _read_settings(
     settings, overhead = [], supply.read_load(radio.overhead, "radio.overhead")
     for number, packet in enumerate(read_packets(radio, supply, airtime_s), 1):
         packet = on_lorawan(packet, radio, link, supply) if link else packet
-        settings.append(replace(packet, load=packet.load.plus(overhead).repeated(radio.scale)))
+        settings.append(packet._replace(load=packet.load.plus(overhead).repeated(radio.scale)))
         if settings[-1].load.is_free:
             raise InputError(f"radio.actions[{number}]: costs nothing; give it a cost above zero")
     return settings, airtime_s, _least_gaps_s(radio, link, airtime_s) if airtime_s else {}

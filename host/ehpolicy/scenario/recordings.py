@@ -199,6 +199,7 @@ class _Files:
     """A scenario's files, each of which is read once, however many variants of the scenario are built."""
 
     options: TraceOptions
+    versions: object
     traces: dict[str, Trace] = field(default_factory=dict)
     airs: dict[tuple[str, str | int | None], Temperature] = field(default_factory=dict)
 
@@ -214,15 +215,12 @@ class _Files:
         return self.airs[source, column]
 
 
-@functools.lru_cache(maxsize=1)
-def _files(options: TraceOptions, file_versions: object) -> _Files:
-    """Return the files of the last scenario again, unless the options or the files have changed."""
-    return _Files(options)
+# The files of the last scenario serve again, unless the options or the files have changed.
+_files = functools.lru_cache(maxsize=1)(_Files)
 
 
 def _file_version(source: str) -> tuple[object, ...]:
-    try:
+    with contextlib.suppress(OSError, ValueError):  # a pvlib sample, or a fault that reading will name
         status = Path(source).stat()
-    except (OSError, ValueError):  # a pvlib sample, or a fault that reading will name
-        return (source,)
-    return source, status.st_mtime_ns, status.st_size
+        return source, status.st_mtime_ns, status.st_size
+    return (source,)

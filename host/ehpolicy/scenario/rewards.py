@@ -12,7 +12,6 @@ from ehpolicy.scenario.validation import require
 from ehpolicy.scenario.values import Function, called
 
 _KEYS = {"log": ["snr"], "shannon": ["bandwidth", "noise_density", "gain"], "packets": [], "log-packets": []}
-_UNITS = {"shannon": "bit/s", "packets": "packets a frame"}
 
 
 def read_reward(context: Context, air_share: float) -> RewardModel:
@@ -23,11 +22,10 @@ def read_reward(context: Context, air_share: float) -> RewardModel:
         cure = f"choose from {', '.join(_KEYS)}, or give each action its reward"
         raise InputError(f"reward.model: missing; {cure}")
     require(given, "reward", f"the {given.model} reward", _KEYS[given.model], ["model"])
-    unit = _UNITS.get(given.model, "")
     if given.model == "packets":
-        return RewardModel(lambda _, packets: packets, unit, needs_power=False)
+        return RewardModel(lambda _, packets: packets, "packets a frame", needs_power=False)
     if given.model == "log-packets":
-        return RewardModel(lambda _, packets: np.log1p(packets), unit, needs_power=False)
+        return RewardModel(lambda _, packets: np.log1p(packets), needs_power=False)
     if given.model == "log":
         snr = _snr_a_joule(given.snr or 0.0, context)
         return RewardModel(lambda radiated, packets: np.log1p(snr * radiated * packets))
@@ -36,7 +34,7 @@ def read_reward(context: Context, air_share: float) -> RewardModel:
     context.need_joules("reward")
     snr = units.ratio(given.gain or 0, "reward.gain") / (noise_w * air_share * context.frame_s)
     bits = air_share * bandwidth_hz / math.log(2)
-    return RewardModel(lambda radiated, packets: packets * bits * np.log1p(snr * radiated), unit)
+    return RewardModel(lambda radiated, packets: packets * bits * np.log1p(snr * radiated), "bit/s")
 
 
 def _snr_a_joule(snr: float | str, context: Context) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ehpolicy import units
 from ehpolicy.errors import InputError
-from ehpolicy.model.spec import ColdStart, Drain, Efficiency, Store
+from ehpolicy.model.spec import Drain, Efficiency, Store
 from ehpolicy.scenario import schema
 from ehpolicy.scenario.context import Context
 from ehpolicy.scenario.curves import at_rest
@@ -20,19 +20,20 @@ _CALLABLE_POINTS = 2**14 + 1
 
 
 def read_store(context: Context) -> Store:
-    given, cold_start = context.file.storage, None
+    given = context.file.storage
     initial = context.charge(given.initial, "storage.initial")
+    efficiency = _read_efficiency(given.efficiency)
     if cold := given.cold_start:
-        cold_start = ColdStart(context.voltage_v(cold.below, "storage.cold_start.below"), cold.efficiency)
+        below_v = context.voltage_v(cold.below, "storage.cold_start.below")
+        efficiency = efficiency._replace(cold_below_v=below_v, cold_value=cold.efficiency)
     store = Store(
         curve=context.curve,
         rated_j=0.0 if context.curve else context.capacity_j,
         initial=initial._replace(volts=initial.volts and at_rest(context.curve, initial.volts)),
         restart=None if given.v_on is None else context.charge(given.v_on, "storage.v_on"),
-        efficiency=_read_efficiency(given.efficiency),
+        efficiency=efficiency,
         leakage=read_drain(given.leakage, "storage.leakage", context, "resistance"),
         esr_ohm=units.si(given.esr or 0, "storage.esr", "resistance", allow_zero=True),
-        cold_start=cold_start,
     )
     if store.restart and store.energy_j(store.restart) < 0:
         raise InputError("storage.v_on: is below storage.v_min; a node starts at or above its cut-off")

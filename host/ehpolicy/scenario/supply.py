@@ -51,10 +51,8 @@ class Supply:
         return self.load(self.read_cost(value, key))
 
     def read_boot(self, node: schema.Node) -> Load:
-        boot = self.read_load(node.boot, "node.boot")
-        if node.boot_peak is None:
-            return boot
-        return self.with_peak(boot, self.read_peak_a(node.boot_peak, "node.boot_peak"))
+        boot, peak = self.read_load(node.boot, "node.boot"), node.boot_peak
+        return boot if peak is None else self.with_peak(boot, self.read_peak_a(peak, "node.boot_peak"))
 
     def read_sleep(self, value: float | str | None, key: str) -> Drain:
         """Read a steady drain. A current flows at the store's voltage, even behind a regulator."""

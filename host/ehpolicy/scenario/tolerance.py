@@ -1,6 +1,7 @@
 """How far each part, and the harvest, may be off: the `tolerance` section, and `sensor.error`."""
 
 import re
+from operator import attrgetter
 
 from ehpolicy import units
 from ehpolicy.errors import InputError
@@ -13,6 +14,7 @@ _SIGN = re.compile(r"\s*([-+−–])\s*")
 _LARGEST_SHARE = 1e4
 _PARTS_OF_A_WHOLE = {"%": 100, "ppm": 1e6}
 _CLOCK_SHARES = -0.9, 9.0
+_OPTIONAL_KEYS = {"leakage": "storage.leakage", "esr": "storage.esr", "sleep": "node.sleep"}
 _ERROR_KEY = "sensor.error"
 _FORMS = 'give a share such as "20%", or a pair such as ["-40%", "+20%"]'
 
@@ -20,10 +22,13 @@ _FORMS = 'give a share such as "20%", or a pair such as ["-40%", "+20%"]'
 def read_tolerance(context: Context, size_name: str) -> Tolerance:
     """`size_name` is the key that gives the size of this kind of store."""
     file = context.file
-    _check_that_each_has_a_meaning(file, size_name)
+    for other in file.tolerance.given() & ({"capacitance", "capacity"} - {size_name}):
+        raise InputError(f"tolerance.{other}: the store has a {size_name}; use tolerance.{size_name}")
     factors, reading = dict[str, tuple[float, ...]](), NO_TOLERANCE.reading
     for name in sorted(file.tolerance.given()):
         key = f"tolerance.{name}"
+        if (varied := _OPTIONAL_KEYS.get(name)) and attrgetter(varied)(file) is None:
+            raise InputError(f"{key}: has no meaning without {varied}; give that, or remove this")
         low, high, in_volts = _read_ends(getattr(file.tolerance, name), key)
         if low > 0 or high < 0:
             text = f"{key} leaves out the nominal value; if that is not meant, check its signs"
@@ -46,16 +51,6 @@ def _factors(part: str, low: float, high: float, key: str) -> tuple[float, float
     if part == "radio" and low <= -1:  # a free packet is no harder case, and fits no grid
         low = 0.0
     return max(1 + low, 0.0), max(1 + high, 0.0)
-
-
-def _check_that_each_has_a_meaning(file: schema.ScenarioFile, size: str) -> None:
-    given, storage = file.tolerance.given(), file.storage
-    for other in given & ({"capacitance", "capacity"} - {size}):
-        raise InputError(f"tolerance.{other}: this store is given by storage.{size}; use tolerance.{size}")
-    values = {"storage.leakage": storage.leakage, "storage.esr": storage.esr, "node.sleep": file.node.sleep}
-    for key, value in values.items():
-        if (name := key.partition(".")[2]) in given and value is None:
-            raise InputError(f"tolerance.{name}: has no meaning without {key}; give that, or remove this")
 
 
 def read_sensor_error(sensor: schema.Sensor, context: Context) -> ReadingError:

@@ -5,7 +5,6 @@ import numpy as np
 from ehpolicy import core
 from ehpolicy.model import Model
 from ehpolicy.model.grid import nearest
-from ehpolicy.model.intervals import in_frames
 from ehpolicy.model.spec import Floats, IdealRadio
 from ehpolicy.solver.chain.banded import Factored
 
@@ -40,7 +39,7 @@ def bounds(model: Model) -> dict[str, float]:
 
 def lossless_bound(model: Model, mean_j: float) -> float:
     """Return the most that a physical node could earn if it spent this much a frame, all on packets."""
-    model = in_frames(model)
+    model = model.in_frames()
     costs_j = model.actions.packet.cheapest_j(model.grid.curve) * model.actions.packets
     return _hull_at(model, costs_j / model.grid.quantum_j, mean_j / model.grid.quantum_j)
 

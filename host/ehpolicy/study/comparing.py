@@ -7,7 +7,6 @@ import numpy as np
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import DEFAULT_GAP, Progress
 from ehpolicy.model import Model, Policy, build_model
-from ehpolicy.model.intervals import in_frames
 from ehpolicy.model.spec import Drain, Efficiency, SensorSpec
 from ehpolicy.notices import Notice
 from ehpolicy.scenario import Scenario, blaming
@@ -50,11 +49,9 @@ def compare(
 
 def comparison_of(scenario: Scenario, model: Model, budget: SearchBudget) -> Comparison:
     """Compare the policies on `model`, which is the scenario's node or a variant of it."""
-    real = in_frames(model)
+    real = model.in_frames()
     # The ideal store has no charging loss, leakage or series resistance. The node's own drains stay.
-    ideal_store = replace(
-        real.spec.store, efficiency=Efficiency(), leakage=Drain(), esr_ohm=0.0, cold_start=None
-    )
+    ideal_store = replace(real.spec.store, efficiency=Efficiency(), leakage=Drain(), esr_ohm=0.0)
     # Before a deadline, each of the four searches leaves time for the rest.
     with blaming(scenario.path):
         ideal = build_model(real.case.with_spec(store=ideal_store))
@@ -88,7 +85,7 @@ def _warnings(scenario: Scenario, model: Model, policies: dict[str, Compared]) -
         text = "these figures are for the trace's histogram; `ehpolicy replay` keeps its time order"
         warnings.append(Notice("histogram", text))
     else:
-        warnings += unchecked_limits(in_frames(model))
+        warnings += unchecked_limits(model.in_frames())
     if model.has_intervals:
         text = "on the histogram, the node reads its charge only once in its longest interval"
         warnings.append(Notice("intervals-as-frames", text))

@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike, NDArray
 from ehpolicy import core
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.circuit import efficiencies_at
-from ehpolicy.model.intervals import in_frames
 from ehpolicy.model.spec import Floats
 from ehpolicy.solver.budget import FIT_EFFORT, SearchBudget, checkpoint
 from ehpolicy.solver.chain.policy_chain import affordable_evaluations
@@ -74,7 +73,7 @@ def tuned_rival(name: str, models: Sequence[Model]) -> Controllers:
         return _budget_controllers(core.ENERGY_NEUTRAL, model, gain=model.wakes.max())
     scorer = Scorer(models, for_tables=False)
     if name == "iid":
-        return Controllers.of(model, [_best_for_the_histogram(in_frames(model), scorer.mean_arrival_j)])
+        return Controllers.of(model, [_best_for_the_histogram(model.in_frames(), scorer.mean_arrival_j)])
     if name == "fixed":
         return _best_of(_single_actions(model), scorer, model)
     if name == "energy_neutral":

@@ -79,7 +79,7 @@ def test_a_cell_that_would_be_charged_in_a_weather_files_frost_gets_a_warning():
         ({"storage.capacity": 3000}, "storage.capacity: 3000.0 has no unit.*3000 mAh"),
         ({"storage.capacitance": "1 F"}, "storage.capacitance: has no meaning for a cell"),
         ({"storage.ocv": ["3 V", "4 V"]}, "storage.ocv: has no meaning for a cell given by storage.chem"),
-        ({"storage.chemistry": None, "storage.ocv": ["4 V", "3 V"]}, "falls after 4 V; .* empty to full"),
+        ({"storage.chemistry": None, "storage.ocv": ["4 V", "3 V"]}, "does not rise .* empty to full"),
         ({"storage.chemistry": None, "storage.ocv": ["4 V", "4 V"]}, "storage.ocv: does not rise"),
         ({"storage.chemistry": None, "storage.ocv": [3000, 4000]}, r"storage.ocv\[1\]: .* has no unit"),
         ({"storage.v_max": "8.4 V"}, r"be used from 3.100 to 4.190 V \(storage.cells = 1\)"),

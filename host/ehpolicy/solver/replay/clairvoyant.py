@@ -16,7 +16,6 @@ from ehpolicy import core
 from ehpolicy.model import build_model
 from ehpolicy.model.circuit import efficiencies_at
 from ehpolicy.model.grid import SLACK
-from ehpolicy.model.intervals import in_frames
 from ehpolicy.model.node import Runs, fresh_runs
 from ehpolicy.model.outcome import Replayed
 from ehpolicy.model.spec import Floats, Ints
@@ -163,4 +162,4 @@ def _with_short_frames(replayer: Replayer) -> Replayer:
     parts = max(min(replayer.most_wakes, _FRAMES_FOR_INTERVALS) // replayer.frames, 1)
     case = replayer.model.case
     whole_frames = recording_of(case).joined(np.zeros(1), np.array([replayer.duration_s]))
-    return Replayer(in_frames(build_model(case.with_harvest(recording=whole_frames)), parts))
+    return Replayer(build_model(case.with_harvest(recording=whole_frames)).in_frames(parts))

@@ -87,5 +87,5 @@ def _on_drawn_frames(model: Model, *, stays: int) -> tuple[Ints, Replayer]:
         picks = np.searchsorted(arrivals.probabilities.cumsum()[:-1], quantiles)
         quanta[modes == mode] = arrivals.quanta[picks]
     power_w = quanta * model.grid.quantum_j / model.spec.frame_s
-    recording = Recording(np.arange(frames + 1) * model.spec.frame_s, power_w, power_w >= 0)
+    recording = Recording(np.arange(frames + 1, dtype=float) * model.spec.frame_s, power_w, power_w >= 0)
     return modes, Replayer(build_model(replace(model.case, harvest=Harvest(recording=recording))))
