@@ -18,6 +18,7 @@ enum { ROWS = TIMES + TIME_SIZE };
 enum { RISE = 0, FALL = 2, ACTION = 4, SETTING = 6, POWER = 8, PACKETS = 10, ROW_SIZE = 12 };
 
 #define MAGIC_WORD 0x4845u /* "EH" */
+#define CRC_RESIDUE 0xDEBB20E3ul /* what CRC-32 leaves after any bytes and their own checksum */
 #define MAX_TIME_MS 0x1FFFFFFFul
 
 /* Without pace a zone takes at most 14 bytes, so within these counts a table's size fits a size_t. */
@@ -145,14 +146,13 @@ size_t eh_table_stated_size(const uint8_t *bytes, size_t available)
 
 static bool checksum_matches(const eh_table *table)
 {
-    const uint8_t *checksum = table->bytes + table->size - CHECKSUM_SIZE;
     uint32_t crc = 0xFFFFFFFFul;
-    for (const uint8_t *byte = table->bytes; byte != checksum; byte++) {
-        crc ^= *byte;
+    for (size_t index = 0; index < table->size; index++) {
+        crc ^= table->bytes[index];
         for (unsigned bit = 0; bit < 8; bit++)
             crc = crc & 1 ? crc >> 1 ^ 0xEDB88320ul : crc >> 1;
     }
-    return ~crc == long_at(checksum);
+    return crc == CRC_RESIDUE;
 }
 
 static bool header_is_valid(const eh_table *table)
@@ -176,7 +176,7 @@ static bool thresholds_are_valid(const eh_table *table)
     uint16_t previous_rise = 0, previous_fall = 0;
     if (is_version_1(table) && (word_at(rise) != 0 || word_at(fall) != 0))
         return false;
-    for (size_t zone = 1; zone <= table->last_zone; zone++) {
+    for (size_t left = table->last_zone; left > 0; left--) {
         rise += stride;
         fall += stride;
         if (word_at(rise) <= previous_rise || word_at(fall) < previous_fall || word_at(fall) > word_at(rise))
@@ -230,10 +230,12 @@ bool eh_table_open(eh_table *table, const uint8_t *bytes, size_t size)
 static void track_rows(eh_table *table, uint16_t reading)
 {
     const uint8_t *row = table->row;
+    uint16_t zone = table->zone;
     for (; reading < word_at(row + FALL); row -= ROW_SIZE)
-        table->zone--;
-    for (; table->zone < table->last_zone && reading >= word_at(row + ROW_SIZE + RISE); row += ROW_SIZE)
-        table->zone++;
+        zone--;
+    for (; zone < table->last_zone && reading >= word_at(row + ROW_SIZE + RISE); row += ROW_SIZE)
+        zone++;
+    table->zone = zone;
     table->row = row;
     table->setting = word_at(row + SETTING);
     table->packets = word_at(row + PACKETS);
@@ -244,10 +246,15 @@ static size_t find_zone(const eh_table *table, uint16_t reading)
 {
     size_t zone = table->zone;
     const uint8_t *next_rise = table->rises + WORD_SIZE * (zone + 1);
-    for (; zone < table->last_zone && reading >= word_at(next_rise); next_rise += WORD_SIZE)
-        zone++;
+    if (zone < table->last_zone && reading >= word_at(next_rise)) {
+        do {
+            zone++;
+            next_rise += WORD_SIZE;
+        } while (zone < table->last_zone && reading >= word_at(next_rise));
+        return zone;
+    }
     /* Adding the gap to the reading is as good as taking it from each fall. A sum that overflows is above them all. */
-    if (zone > table->zone || reading > UINT16_MAX - table->gap)
+    if (reading > UINT16_MAX - table->gap)
         return zone;
     while (zone > 0 && (uint16_t)(reading + table->gap) < word_at(table->falls + WORD_SIZE * zone))
         zone--;
@@ -286,12 +293,12 @@ bool eh_table_set_zone(eh_table *table, uint16_t number)
     if (number > table->last_zone)
         return false;
     size_t zone = table->zone = number;
+    const uint8_t *rise = table->rises + WORD_SIZE * zone;
     if (is_version_1(table)) {
         table->row = table->bytes + ROWS + 8 * zone + 4 * zone; /* ROW_SIZE * zone, by shifts */
-        eh_table_track(table, word_at(table->row + RISE));
-    } else {
-        eh_table_track(table, zone > 0 ? word_at(table->rises + WORD_SIZE * zone) : 0);
+        rise = table->row + RISE;
     }
+    eh_table_track(table, zone > 0 ? word_at(rise) : 0);
     return true;
 }
 

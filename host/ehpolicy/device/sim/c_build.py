@@ -54,7 +54,7 @@ def host_library(source_dir: Path | None = None) -> Path:
 
     def build(folder: Path) -> None:
         files = [*sorted(sources.glob("core/*.c")), sources / "sim/sim_board.c"]
-        run([*compiler, "-std=c99", "-O2", "-shared", "-fPIC", *flags, *files, "-o", LIBRARY], folder)
+        run([*compiler, "-std=c99", "-shared", "-fPIC", *flags, *files, "-o", LIBRARY], folder)
         for name in _STANDARD_HEADERS:  # cffi knows their types, and could not parse the real ones
             (folder / name).touch()
         header = sources / "sim/sim_board.h"
