@@ -20,7 +20,7 @@ from ehpolicy.model import Case, Policy, build_model
 from ehpolicy.model.model import with_corners
 from ehpolicy.solver import evaluator_for
 from ehpolicy.solver.budget import SearchBudget
-from ehpolicy.solver.risk.assessment import assess
+from ehpolicy.solver.risk import assess
 
 MARGINS = (-0.25, 0.05, 0.15, 0.25, 0.35, 0.5)
 # The target: the stated chance is off by no more than these points, or this share of the real one.

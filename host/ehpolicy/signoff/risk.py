@@ -11,7 +11,7 @@ from ehpolicy.signoff.results import Requirement, Risk
 from ehpolicy.solver import Evaluator
 from ehpolicy.solver.evaluator import Margin
 from ehpolicy.solver.replay.darkness import Darkness
-from ehpolicy.solver.risk.assessment import assess
+from ehpolicy.solver.risk import assess
 
 _KEY = "limits.bad_years"
 

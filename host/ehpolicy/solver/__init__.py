@@ -1,7 +1,7 @@
 """Evaluates tables and searches for the best one.
 
 A random harvest is evaluated exactly by `chain/` and searched by `proof/`. A trace is evaluated by `replay/`
-and searched by `fit/`, and `risk/` estimates its chance of a bad year. The other packages reach all of these
+and searched by `fit/`, and `risk` estimates its chance of a bad year. The other packages reach all of these
 through an `Evaluator`.
 """
 

@@ -11,9 +11,8 @@ from ehpolicy.model import Model, Policy, build_model
 from ehpolicy.model.model import with_corners, worst_corners
 from ehpolicy.model.outcome import Outcome, StartupTimes
 from ehpolicy.model.spec import Floats
+from ehpolicy.solver.batteries import RandomBattery, TraceBattery
 from ehpolicy.solver.budget import Overdue, SearchBudget, parallel_map
-from ehpolicy.solver.chain.battery import RandomBattery
-from ehpolicy.solver.replay.battery import TraceBattery
 from ehpolicy.solver.space import cheapest_tables
 
 SimulatedBattery = RandomBattery | TraceBattery
@@ -133,11 +132,7 @@ class Evaluator(ABC):
 
     def predict_readings(self, policy: Policy, frames: int) -> list[Prediction]:
         """Predict the mean of so many readings, and on a trace their standard deviation, with any parts."""
-        ends = [
-            one
-            for one in with_corners(self.models)
-            if one.case.has_least_energy or one.case.is_slowest_to_fill
-        ]
+        ends = [one for one in self.cases if one.case.has_least_energy or one.case.is_slowest_to_fill]
         most_energy = [one for model in self.models for one in model.corners[-2:]]
         by_case = [
             self._predict_readings(model, model.rescale_table(self.model, policy), frames)

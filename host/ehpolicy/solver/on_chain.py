@@ -7,12 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from ehpolicy.model import Model, Policy, build_model
-from ehpolicy.model.case import NOMINAL
-from ehpolicy.model.outcome import LONGEST_WAIT_S, NEVER, Outcome, RecoveryOutcome, StartupTimes
+from ehpolicy.model.outcome import LONGEST_WAIT_S, NEVER, Outcome, StartupTimes
 from ehpolicy.model.restart import describes_restart
 from ehpolicy.model.spec import Floats
+from ehpolicy.solver.batteries import RandomBattery
 from ehpolicy.solver.budget import SearchBudget
-from ehpolicy.solver.chain.battery import RandomBattery
 from ehpolicy.solver.chain.deviations import ANY_START, interval
 from ehpolicy.solver.chain.policy_chain import PolicyChain
 from ehpolicy.solver.evaluator import FALSE_ALARMS, WEATHER_ALLOWANCE, Evaluator, Prediction, SearchResult
@@ -43,17 +42,17 @@ class ChainEvaluator(Evaluator):
             traps=chain.traps(model.initial_level) or chain.traps(0),
             time_too_low=chain.time_too_low,
             lowest_level=int((chain.time_at_or_below > NEVER).argmax()),
-            comeback=_recovery(model, policy),
+            comeback=drawn_recovery(model, policy),
         )
 
     def _keeps_limits(self, model: Model, policy: Policy) -> bool:
         limits, policy = model.spec.limits, model.rescale_table(self.model, policy)
-        if limits.recovery_s and (recovery := _recovery(model, policy)) and math.isinf(recovery.wait_s):
+        if limits.recovery_s and (recovery := drawn_recovery(model, policy)) and math.isinf(recovery.wait_s):
             return False
         if limits.failure_rate is None and not model.min_level:
             return True
         chain = PolicyChain(model, policy)
-        return chain.failure_rate <= model.allowed_failure_rate(policy) and not chain.excess_time_too_low
+        return chain.failure_rate <= model.allowed_failure_rate(policy) and chain.time_too_low <= NEVER
 
     def _cases_between_corners(self, policy: Policy) -> Iterator[Model]:
         # A promise holds between the corners by itself, and the chain counts all draws of the noise.
@@ -63,7 +62,7 @@ class ChainEvaluator(Evaluator):
     def starts(self, policy: Policy) -> StartupTimes:
         # The chain has no dead node and nothing between its levels, so those waits come from drawn frames.
         model, chain, frame_s = self.model, PolicyChain(self.model, policy), self.model.spec.frame_s
-        first_packet, half_charge = chain.frames_to_first_packet(), chain.frames_to_half_charge()
+        first_packet, half_charge = chain.frames_from_empty()
         if model.is_coarse_for(policy):
             first_packet = drawn_wait_frames(model, policy, as_in_the_chain=True)
             # On such a grid, rounding alone lifts a node against its drift, given aeons.
@@ -125,14 +124,6 @@ def corrected_for_brownouts(outcome: Outcome) -> Outcome:
         packets_per_frame=outcome.packets_per_frame * packets,
         dead_share=float(physical["dead_ticks"] / physical["tick"]),
     )
-
-
-def _recovery(model: Model, policy: Policy) -> RecoveryOutcome | None:
-    """Replay a flat node's recovery, in the slowest cases of a scenario that states how its node restarts."""
-    case = model.case
-    is_slowest = case.is_slowest_to_fill or case.has_least_energy or case.name == NOMINAL
-    needs_one = is_slowest and model.grid.has_seconds and describes_restart(model)
-    return drawn_recovery(model, policy) if needs_one else None
 
 
 def reward_on_a_finer_grid(model: Model, policy: Policy) -> float:

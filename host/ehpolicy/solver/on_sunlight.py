@@ -16,7 +16,7 @@ from ehpolicy.solver.evaluator import SearchResult
 from ehpolicy.solver.fit.tables import fit_table
 from ehpolicy.solver.on_trace import ReplayEvaluator
 from ehpolicy.solver.replay.replayer import Replayer
-from ehpolicy.solver.risk.assessment import assess
+from ehpolicy.solver.risk import assess
 from ehpolicy.solver.space import Space
 
 _MOST_FITS = 4

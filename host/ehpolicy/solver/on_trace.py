@@ -10,6 +10,7 @@ from ehpolicy.model import Model, Policy
 from ehpolicy.model.node import SINKS, Runs
 from ehpolicy.model.outcome import Outcome, StartupTimes, failure_rates
 from ehpolicy.model.spec import Floats
+from ehpolicy.solver.batteries import TraceBattery
 from ehpolicy.solver.bounds import lossless_bound
 from ehpolicy.solver.budget import FIT_EFFORT, SearchBudget, threads_for
 from ehpolicy.solver.evaluator import WEATHER_ALLOWANCE, Evaluator, Prediction, SearchResult
@@ -17,7 +18,6 @@ from ehpolicy.solver.fit.fixed_rates import better_fixed_rate
 from ehpolicy.solver.fit.pace_decision import decide_on_pace
 from ehpolicy.solver.fit.tables import fit_table
 from ehpolicy.solver.fit.trial import HeldOutDays, TablePair
-from ehpolicy.solver.replay.battery import TraceBattery
 from ehpolicy.solver.replay.between import cases_between_corners
 from ehpolicy.solver.replay.clairvoyant import Clairvoyant
 from ehpolicy.solver.replay.controllers import Controllers

@@ -10,7 +10,7 @@ import numpy as np
 from ehpolicy import units
 from ehpolicy.errors import InputError
 from ehpolicy.model.node import Runs
-from ehpolicy.solver.replay.battery import TraceBattery
+from ehpolicy.solver.batteries import TraceBattery
 from ehpolicy.solver.replay.replayer import Replayer
 
 OwnPolicy = Callable[[float, int], int]

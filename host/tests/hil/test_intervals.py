@@ -6,7 +6,7 @@ from scipy.stats import binom
 
 import ehpolicy
 from ehpolicy.model.tables import table_of
-from ehpolicy.solver.chain.battery import RandomBattery
+from ehpolicy.solver.batteries import RandomBattery
 from ehpolicy.solver.chain.deviations import interval
 from ehpolicy.solver.chain.policy_chain import PolicyChain
 from support import EXAMPLES

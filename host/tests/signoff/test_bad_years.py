@@ -10,7 +10,7 @@ from scipy.special import stdtr
 import ehpolicy
 from ehpolicy.signoff.text import terminal
 from ehpolicy.signoff.text.verdict import how_often
-from ehpolicy.solver.risk.assessment import chance_of_a_bad_year
+from ehpolicy.solver.risk import chance_of_a_bad_year
 from ehpolicy.units import DAY_S
 from scenario.writing import scenario_of
 

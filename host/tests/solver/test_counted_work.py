@@ -14,8 +14,7 @@ from ehpolicy.model import Policy, build_model
 from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.chain.banded import Factored
 from ehpolicy.solver.chain.policy_chain import PolicyChain
-from ehpolicy.solver.proof.tree import Tree, proof_model_of
-from ehpolicy.solver.proof.workers import Workers
+from ehpolicy.solver.proof.tree import Tree, Workers, proof_model_of
 from ehpolicy.solver.space import Space
 from support import EXAMPLES, warnings_of
 

@@ -26,16 +26,15 @@ def interval(
     least, most = float(choice_values.min()), float(choice_values.max())
     if least == most:
         return least, most
-    values, states = (choice_values - least) / (most - least), _reachable(chain.matrix(), start)
-    low = 1 - _highest_mean(chain, 1 - values, frames, false_alarms / 2, start, states)
-    high = _highest_mean(chain, values, frames, false_alarms / 2, start, states)
+    values = (choice_values - least) / (most - least)
+    low = 1 - _highest_mean(chain, 1 - values, frames, false_alarms / 2, start)
+    high = _highest_mean(chain, values, frames, false_alarms / 2, start)
     return least + low * (most - least), least + high * (most - least)
 
 
-def _highest_mean(
-    chain: PolicyChain, values: Floats, frames: int, chance: float, start: int, states: Ints
-) -> float:
+def _highest_mean(chain: PolicyChain, values: Floats, frames: int, chance: float, start: int) -> float:
     """Return a mean of values from 0 to 1 that is exceeded with at most this chance."""
+    states = _reachable(chain.matrix(), start)
 
     def bound(log_tilt: float) -> float:
         tilt = math.exp(log_tilt)

@@ -8,8 +8,8 @@ from ehpolicy import core
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.caching import cached_property
 from ehpolicy.model.charging import check_chain_cells
-from ehpolicy.model.outcome import NEVER, Trap
-from ehpolicy.model.spec import Floats, Ints
+from ehpolicy.model.outcome import Trap
+from ehpolicy.model.spec import Bools, Floats, Ints
 from ehpolicy.solver.chain.banded import ClosedClass, Factored
 
 _WORK_WHEN_QUICK, _FEWEST_EVALUATIONS = 1e10, 30
@@ -116,10 +116,6 @@ class PolicyChain:
         level = min(self.model.min_level, self.model.capacity + 1)
         return float(self.time_at_or_below[level - 1]) if level else 0.0
 
-    @property
-    def excess_time_too_low(self) -> float:
-        return max(self.time_too_low - NEVER, 0.0)
-
     def flows(self) -> dict[str, float]:
         """Return where the energy goes, in quanta a frame, by the names of `Outcome.flows`."""
         model, moves, charging, shares = self.model, self.moves, self.model.charging, self.choice_shares
@@ -151,22 +147,19 @@ class PolicyChain:
             if not rewards[states].any()
         ]
 
-    def frames_to_half_charge(self) -> float:
-        levels = np.repeat(self.slot_levels, self.model.modes)
-        return self._frames_from_empty(levels > self.model.capacity / 2)
-
-    def frames_to_first_packet(self) -> float:
-        """Return the mean frames from empty to a state in which a packet is more likely than not."""
-        sends = self.choice_paid & (self.choice_actions > 0)
-        return self._frames_from_empty(self.by_state(sends.astype(float)) >= 0.5)
+    def frames_from_empty(self) -> tuple[float, float]:
+        """Return the mean frames to a state in which a packet is likelier than not, and to half charge."""
+        sends = self.by_state((self.choice_paid & (self.choice_actions > 0)).astype(float)) >= 0.5
+        is_half_full = np.repeat(self.slot_levels, self.model.modes) > self.model.capacity / 2
+        return self._frames_until(sends), self._frames_until(is_half_full)
 
     def _classes_from(self, level: int) -> list[ClosedClass]:
         factored = Factored(matrix := self.matrix())
         self.work += factored.work + _WORK_A_CELL * len(matrix.cells)
         return factored.closed_classes(self.start_state(level))
 
-    def _frames_from_empty(self, is_target: np.typing.NDArray[np.bool_]) -> float:
-        """Return the mean frames to any target state, or infinity if the node may miss them all."""
+    def _frames_until(self, is_target: Bools) -> float:
+        """Return the mean frames from empty to any target state, or infinity if the node may miss them all."""
         if is_target[start := self.start_state(0)]:
             return 0.0
         matrix = self.matrix()

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.model import with_corners, worst_corners
+from ehpolicy.model.outcome import NEVER
 from ehpolicy.solver.chain.policy_chain import PolicyChain
 
 _A_TIE = 1e-9
@@ -24,7 +25,7 @@ class ChainScorer:
             self._others += [case for one in models for case in one.between_the_corners]
         # Where even an idle node falls below `limits.min_voltage`, there is nothing to choose by it.
         idle, cases = Policy((), (0,)), [model, *self._worst] if model.min_level else []
-        self._counts_voltage = not any(PolicyChain(one, idle).excess_time_too_low for one in cases)
+        self._counts_voltage = all(PolicyChain(one, idle).time_too_low <= NEVER for one in cases)
         self.work = 0
         """The work of the tables scored so far. Each counts once, even if two threads score it at once."""
         self._counted, self._lock = set[Policy](), threading.Lock()
@@ -48,4 +49,4 @@ class ChainScorer:
     def _breach(self, chain: PolicyChain) -> float:
         limit = self.model.spec.limits.failure_rate
         failing = max(chain.failure_rate - limit, 0.0) if limit else 0.0
-        return failing + (chain.excess_time_too_low if self._counts_voltage else 0.0)
+        return failing + (max(chain.time_too_low - NEVER, 0.0) if self._counts_voltage else 0.0)

@@ -1,8 +1,4 @@
-"""Step 7 of the fit: decide whether a paced table replaces the plain one, and say why if it does not.
-
-A paced table wins only if it keeps the limits in every case, gains enough on the held-out days, gains
-something on the whole trace, and is not beaten by a fixed rate.
-"""
+"""Step 7 of the fit: decide whether a paced table replaces the plain one, and say why if it does not."""
 
 from functools import partial
 

@@ -64,7 +64,7 @@ def fit_paced(
         evaluations = evaluations_for(wakes * scorer.frames_a_score / scorer.frames)
         search.evolve(space, best.values, evaluations * _SHARE_BEFORE_PRUNING)
         best = search.best()
-        pruned = space.pruned(best.values, _zone_shares(model, best.policy))
+        pruned = space.pruned(best.values, Replayer(model).replay(Controllers.of(model, [best.policy])).wakes)
         if pruned is not space:
             search.candidates.clear()
             search.score(pruned, np.array([best.values, *starts]))
@@ -83,13 +83,6 @@ def _starts(model: Model, *, plain_reserve: float) -> list[Settings]:
         settings._replace(reserve=reserve, lowest_threshold=max(lowest, reserve), highest_threshold=highest)
         for settings, reserve, (lowest, highest) in combinations
     ]
-
-
-def _zone_shares(model: Model, policy: Policy) -> Floats:
-    """Return the share of the time that the node spends in each zone."""
-    wakes = Replayer(model).replay(Controllers.of(model, [policy])).wakes
-    ticks = np.bincount(wakes["zone"] + 1, wakes["ticks"], len(policy.actions) + 1)[1:]  # -1 is a dead node
-    return np.asarray(ticks / wakes["ticks"].sum())
 
 
 class _Search:

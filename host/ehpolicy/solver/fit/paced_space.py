@@ -11,6 +11,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from ehpolicy.model import Model, Policy
+from ehpolicy.model.node import Runs
 from ehpolicy.model.sensor import Pacing
 from ehpolicy.model.spec import Floats, Ints
 from ehpolicy.model.tables import table_of
@@ -109,12 +110,15 @@ class PacedSpace:
         rises, falls = (tuple(edges.tolist()) for edges in self.model.sensor.readings_of(plain))
         return plain._replace(pacing=Pacing(self._pace(settings, empty_reading=rises[0]), (rises, falls)))
 
-    def pruned(self, values: Floats, zone_shares: Floats) -> "PacedSpace":
+    def pruned(self, values: Floats, wakes: Runs) -> "PacedSpace":
         """Return the space without the zones that earn little more than a mix of their neighbours would.
 
-        Zones go one at a time, the least useful first. After those that cost next to nothing, more go only
-        if the table then fits a downlink at an acceptable loss.
+        Zones go one at a time, the least useful in the replayed `wakes` first. After those that cost next to
+        nothing, more go only if the table then fits a downlink at an acceptable loss.
         """
+        # A dead node is in zone -1.
+        zone_ticks = np.bincount(wakes["zone"] + 1, wakes["ticks"], len(self.actions) + 1)[1:]
+        zone_shares = zone_ticks / wakes["ticks"].sum()
         model, shares, lost = self.model, zone_shares.tolist(), 0.0
         whole_reward = float(zone_shares @ model.rewards[self.actions])
         space = best = self

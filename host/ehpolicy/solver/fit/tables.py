@@ -1,8 +1,4 @@
-"""Steps 1 to 4 of the fit: search for a plain table, improve its service, verify it, and check it further.
-
-Where the search places the thresholds, it adds one zone at a time, and each table starts from the one before.
-So the search for more zones passes through the result for fewer, and cannot end below it.
-"""
+"""Steps 1 to 4 of the fit: search for a plain table, improve its service, verify it, and check it further."""
 
 import math
 from collections.abc import Sequence
@@ -100,7 +96,7 @@ class _Fit:
         return _Proposal(space, best=climber.best, score=score, finalists=climber.ranking()[:_FINALISTS])
 
     def search_zone_by_zone(self, most_zones: int) -> _Proposal:
-        """Step 1: search with two zones, and add zones one at a time for as long as they help."""
+        """Step 1: add zones for as long as they help. Each table starts from the last, so none is worse."""
         two_zones = Space(self._model, for_local_search=True, zones=2)
         proposal, useless_zones = self.search(two_zones, [], _EFFORT_BY_ZONES[2]), 0
         for zones in range(3, most_zones + 1):

@@ -13,8 +13,7 @@ from ehpolicy.solver.chain.policy_chain import PolicyChain, affordable_evaluatio
 from ehpolicy.solver.chain.scoring import ChainScorer
 from ehpolicy.solver.climbing import Climber
 from ehpolicy.solver.evaluator import SearchResult
-from ehpolicy.solver.proof.tree import Tree, proof_model_of
-from ehpolicy.solver.proof.workers import Workers
+from ehpolicy.solver.proof.tree import Tree, Workers, proof_model_of
 from ehpolicy.solver.space import Point, Space
 
 # Rewards closer than this share of the largest action's reward cannot be told apart.

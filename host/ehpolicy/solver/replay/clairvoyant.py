@@ -57,7 +57,14 @@ class Clairvoyant:
         is_payment = (rows["packets"] == 1) & (rows["packet"]["charge_c"] == 0) & ~has_heat
         # The moves are idling, being dead, and each action that is no plain payment.
         self._actions = np.r_[0, 0, actions[(rows["packets"] > 0) & ~is_payment]]
-        self._payments = self._payments_for(actions[is_payment])
+        model, paid = replayer.model, actions[is_payment]
+        self._payments = core.records(
+            core.Payment,
+            action=paid,
+            lowest=np.ceil(model.least_needs_j[paid] / self._spacing_j - SLACK).clip(max=self._top + 1),
+            reward=model.rewards[paid],
+            cost=(model.costs_j[paid] / self._spacing_j).clip(max=self._top + 1),
+        )
         self._never_booting = copy.copy(replayer)
         self._never_booting.node = replace(node, restart_j=math.inf)
         is_curved = node.circuit.charger.constant_efficiency < 0 or node.circuit.store.esr_ohm
@@ -100,16 +107,6 @@ class Clairvoyant:
         scratch = np.empty((len(self._actions) + 2, len(later)))
         core.clairvoyant_step_back(stretch=stretch, values=values, plan=plan, scratch=scratch)
         return values, plan
-
-    def _payments_for(self, actions: Ints) -> Runs:
-        model = self._replayer.model
-        return core.records(
-            core.Payment,
-            action=actions,
-            lowest=np.ceil(model.least_needs_j[actions] / self._spacing_j - SLACK).clip(max=self._top + 1),
-            reward=model.rewards[actions],
-            cost=(model.costs_j[actions] / self._spacing_j).clip(max=self._top + 1),
-        )
 
     def _try_moves(self, first: int) -> core.Stretch:
         """Find where each move leads, in each kind of frame, by one step of the replay."""

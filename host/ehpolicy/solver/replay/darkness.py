@@ -15,10 +15,8 @@ from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.replayer import Replayer
 
 _WAKES_A_PASS = 4096
-# A slow fall skips passes, wherever the pass after them takes the same energy to within this share.
+# Two passes take the same energy if they agree to within this share.
 _SAME_DROP = 0.01
-
-HasEnded = Callable[[Runs], bool]
 
 
 class Darkness:
@@ -56,7 +54,7 @@ class Darkness:
         is_gone = math.isinf(limit_s) and _has_browned_out(run)
         return bool(is_silent or is_gone or self._replayer.breach(run, self._policy)[0])
 
-    def _last_pass(self, level_j: float, has_ended: HasEnded) -> tuple[float, Runs]:
+    def _last_pass(self, level_j: float, has_ended: Callable[[Runs], bool]) -> tuple[float, Runs]:
         """Return the time before the pass in which the run ends, and the run at that pass's start."""
         start, elapsed_s, skipped = fresh_runs(1, level_j), 0.0, 0
         end, pass_s = self._followed(start), self._replayer.duration_s
@@ -64,25 +62,20 @@ class Darkness:
             drop_j = _drop_j(start, end)
             if drop_j <= 0 or elapsed_s > LONGEST_WAIT_S:
                 return math.inf, start
-            skipped, start, end = self._next_pass(end, drop_j, most_skipped=2 * skipped, has_ended=has_ended)
+            # Skip passes that would each take as much. The pass after them must bear that out.
+            last, skipped = end, min(2 * skipped, max(int(end["level"][0] / drop_j) - 1, 0))
+            while True:
+                start = self._replayer.restarted(last)
+                start["level"] -= skipped * drop_j
+                start["last_packet"] -= 0.0 if last["packets"][0] else skipped * pass_s
+                end = self._followed(start)
+                is_alike = abs(_drop_j(start, end) - drop_j) < _SAME_DROP * drop_j
+                if not skipped or (is_alike and not has_ended(end)):
+                    break
+                skipped //= 2
             elapsed_s += pass_s * (1 + skipped * drop_j / ((drop_j + _drop_j(start, end)) / 2))
             skipped = max(skipped, 1)
         return elapsed_s, start
-
-    def _next_pass(
-        self, last: Runs, drop_j: float, *, most_skipped: int, has_ended: HasEnded
-    ) -> tuple[int, Runs, Runs]:
-        """Skip passes that would each take `drop_j`. Return how many, and the start and end of the next."""
-        skipped = min(most_skipped, max(int(last["level"][0] / drop_j) - 1, 0))
-        while True:
-            start = self._replayer.restarted(last)
-            start["level"] -= skipped * drop_j
-            start["last_packet"] -= 0.0 if last["packets"][0] else skipped * self._replayer.duration_s
-            end = self._followed(start)
-            is_alike = abs(_drop_j(start, end) - drop_j) < _SAME_DROP * drop_j
-            if not skipped or (is_alike and not has_ended(end)):
-                return skipped, start, end
-            skipped //= 2
 
     def _followed(self, run: Runs, until_tick: float = 0) -> Runs:
         return self._replayer.follow(self._table, run.copy(), until_tick=until_tick)

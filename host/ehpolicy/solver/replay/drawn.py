@@ -8,9 +8,11 @@ import numpy as np
 
 from ehpolicy import core
 from ehpolicy.model import Model, Policy, build_model
+from ehpolicy.model.case import NOMINAL
 from ehpolicy.model.harvest import Harvest, Recording
 from ehpolicy.model.node import Runs
 from ehpolicy.model.outcome import RecoveryOutcome
+from ehpolicy.model.restart import describes_restart
 from ehpolicy.model.spec import Ints
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.replayer import Replayer
@@ -39,8 +41,11 @@ def drawn_wait_frames(model: Model, policy: Policy, as_in_the_chain: bool = Fals
     return wait_frames(replayer, table, replayer.node.circuit.store.floor_j, at=at)
 
 
-def drawn_recovery(model: Model, policy: Policy) -> RecoveryOutcome:
-    """Return a flat node's way back to its first packet, on seeded draws."""
+def drawn_recovery(model: Model, policy: Policy) -> RecoveryOutcome | None:
+    """Return a flat node's way back to its first packet, in the slowest cases of a node with a restart."""
+    is_slowest = model.case.is_slowest_to_fill or model.case.has_least_energy or model.case.name == NOMINAL
+    if not (is_slowest and model.grid.has_seconds and describes_restart(model)):
+        return None
     replayer = _on_drawn_frames(model, stays=_STAYS_FOR_A_WAIT)[1]
     replayer.node = replace(replayer.node, limits=replace(replayer.node.limits, steady_s=0.0))
     return recoveries(replayer, Controllers.of(model, [policy]))[0]

@@ -1,25 +1,28 @@
-"""Measures a table's harvest margin in each year and its reserve in winter, and finds the chance from them.
+"""Estimates the chance that a year of other weather breaks a limit.
+
+The traces are cut into years, and grouped by site. A replay on the worst parts finds the table's harvest
+margin in each year and its reserve in winter. A law of how much real years differ turns those into a chance.
 
 A margin here can be negative, for a year that the table survives only with more light. So the light is
 searched in steps that each take 1% of it, where step 0 is the trace as it is and steps below 0 are brighter.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from ehpolicy.model import Case, Model, Policy, build_model
 from ehpolicy.model.model import worst_corners
+from ehpolicy.model.spec import Charge
 from ehpolicy.solver.budget import parallel_map
 from ehpolicy.solver.evaluator import Evaluator, Margin, highest_passing
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.darkness import Darkness
-from ehpolicy.solver.replay.replayer import Replayer
+from ehpolicy.solver.replay.replayer import Replayer, recording_of
 from ehpolicy.solver.replay.starts import darkest_month
-from ehpolicy.solver.risk.years import years_by_site
-from ehpolicy.units import DAY_S, MONTH_S
+from ehpolicy.units import DAY_S, MONTH_S, YEAR_S
 
 # The steps reach from four times the light to a twentieth of it.
 _LIGHT_A_STEP, _BRIGHTEST, _DIMMEST = 0.99, -138, 298
@@ -32,6 +35,11 @@ _MARGIN_OF_AN_EASY_WINTER = 0.35
 _SCALE_OF_A_DAY = 0.37
 # Beyond this a whole winter counts, and those differ however large the store is.
 _MOST_DAYS = 15
+# A year's light varies by 2 to 5%, so traces whose means differ by this factor are of different sites.
+_LIGHT_FACTOR_OF_A_SITE = 1.15
+_LATITUDES_OF_A_SITE_DEG = 0.5
+# A file may leave out a leap day, or end a row early.
+_SHORTEST_YEAR_S = 364 * DAY_S
 
 
 @dataclass(frozen=True)
@@ -102,7 +110,7 @@ def assess(evaluator: Evaluator, policy: Policy, known: Margin | None = None) ->
     if set(tolerance.harvest) != {1.0}:
         evaluator, known = evaluator.with_spec(tolerance=tolerance._replace(harvest=(1.0,))), None
     least, worst = _least_margin(evaluator, policy, known)
-    sites = years_by_site([model.case for model in evaluator.models])
+    sites = _years_by_site([model.case for model in evaluator.models])
     margins = [[least]]
     if least < 1 and sum(map(len, sites)) > 1:
         of_a_year = partial(_margin_of_a_year, evaluator, policy, least=least)
@@ -174,3 +182,47 @@ def _reserve_s(model: Model, nominal: Model, policy: Policy) -> float:
     if usual_j <= 0:
         return 0.0
     return Darkness(model, policy).reserve_s(min(usual_j, model.spec.store.capacity_j))
+
+
+def _years_by_site(cases: list[Case]) -> list[list[Case]]:
+    """Return each site's years as cases, given a case for each trace. A repeated year counts once."""
+    sites = list[list[Case]]()
+    for case in cases:
+        site = next((site for site in sites if any(_may_be_one_site(case, other) for other in site)), None)
+        if site is None:
+            sites.append(site := [])
+        site.append(case)
+    return [_without_copies([year for case in site for year in _years_of(case)]) for site in sites]
+
+
+def _may_be_one_site(*cases: Case) -> bool:
+    latitudes_deg = [degrees for case in cases if (degrees := recording_of(case).latitude_deg) is not None]
+    is_far = bool(latitudes_deg) and max(latitudes_deg) - min(latitudes_deg) > _LATITUDES_OF_A_SITE_DEG
+    return not is_far and max(map(_mean_w, cases)) <= _LIGHT_FACTOR_OF_A_SITE * min(map(_mean_w, cases))
+
+
+def _years_of(case: Case) -> list[Case]:
+    """Cut a long trace into whole years. Each starts full, as the node was put out only once."""
+    recording = recording_of(case)
+    duration_s = float(recording.edges_s[-1])
+    count = int(duration_s / _SHORTEST_YEAR_S)
+    if count < 2:
+        return [case]
+    edges_s = np.rint(np.arange(count + 1) * min(YEAR_S, duration_s / count) / DAY_S) * DAY_S
+    edges_s, store = edges_s.clip(max=duration_s), case.spec.store
+    full = case.with_spec(store=replace(store, initial=Charge(joules=store.capacity_j)))
+    return [
+        full.with_harvest(recording=recording.joined(edges_s[[year]], edges_s[[year + 1]]))
+        for year in range(count)
+    ]
+
+
+def _without_copies(years: list[Case]) -> list[Case]:
+    means_w = [_mean_w(year) for year in years]
+    is_copy = [any(math.isclose(mean_w, one) for one in means_w[:n]) for n, mean_w in enumerate(means_w)]
+    return [year for year, repeats in zip(years, is_copy, strict=True) if not repeats]
+
+
+def _mean_w(case: Case) -> float:
+    recording = recording_of(case)
+    return float(np.diff(recording.edges_s) @ recording.power_w / recording.edges_s[-1])
