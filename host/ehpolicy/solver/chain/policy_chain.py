@@ -159,7 +159,7 @@ class PolicyChain:
         return factored.closed_classes(self.start_state(level))
 
     def _frames_until(self, is_target: Bools) -> float:
-        """Return the mean frames from empty to any target state, or infinity if the node may miss them all."""
+        """Return the mean frames from empty to any target state, or infinity if it may miss them all."""
         if is_target[start := self.start_state(0)]:
             return 0.0
         matrix = self.matrix()
