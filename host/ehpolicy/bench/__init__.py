@@ -1,1 +1,10 @@
-"""The bench: from a capture of the current that a board draws to scenario keys and a picture."""
+"""The bench turns a capture of the current that a board draws into scenario keys and a picture.
+
+`profile` (`profiling`) takes these steps, and docs/profile.md gives their rules:
+
+1. `reading` streams the samples of a .ppk2 or of an instrument's export, and `capture` gathers them in bins.
+2. `events` finds the sleep current and the events, and sorts those into kinds.
+3. `accounting` decides which key takes each kind's charge, and `keys` writes those lines.
+
+`findings` holds what it returns, `text` puts that into words, and `plot` draws it.
+"""

@@ -1,7 +1,6 @@
 """Gather a stream of samples into a bounded number of equal bins, each of which keeps its charge and peak."""
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -72,9 +71,12 @@ class Capture:
 def gather(stream: Iterator[Samples], instrument: Instrument, step_s: float | None) -> Capture:
     """Gather the samples into a capture. Without `step_s`, the first stretch of samples gives the step."""
     bins = None
-    for samples in _read_ahead(stream):
+    for samples in stream:
         if bins is None and len(samples.times_s) > 1:
-            bins = _Bins(samples.times_s[0], step_s or _step_of(samples.times_s))
+            if not (steps_s := np.diff(samples.times_s)).any():
+                raise InputError("its times stand still; give the time between samples with --step")
+            usual = steps_s <= 1.75 * np.median(steps_s[steps_s > 0])  # a median would keep their rounding
+            bins = _Bins(samples.times_s[0], step_s or float(steps_s[usual].mean()))
         if bins is not None and len(samples.times_s):
             bins.add(samples)
     if bins is None or bins.sums["count"].sum() < _FEWEST_SAMPLES:
@@ -82,28 +84,10 @@ def gather(stream: Iterator[Samples], instrument: Instrument, step_s: float | No
     capture = bins.finish(instrument)
     if capture.samples < _LEAST_COVERED * (capture.samples + capture.missing):
         raise InputError(
-            f"its samples, {units.figure(capture.step_s, 6)} s apart, "
-            f"cover under a tenth of its {units.figure(capture.duration_s, 6)} s; "
+            f"its samples cover under a tenth of its {units.figure(capture.duration_s, 6)} s; "
             "export one unbroken recording, or give --step if its times are wrong"
         )
     return capture
-
-
-def _read_ahead(stream: Iterator[Samples]) -> Iterator[Samples]:
-    """Yield each stretch while a thread reads the next, as pandas and zlib release the interpreter's lock."""
-    with ThreadPoolExecutor(1) as reader:
-        coming = reader.submit(next, stream, None)
-        while (samples := coming.result()) is not None:
-            coming = reader.submit(next, stream, None)
-            yield samples
-
-
-def _step_of(times_s: Floats) -> float:
-    """Return the mean interval without the gaps. A median would keep the rounding of the times."""
-    steps_s = np.diff(times_s)
-    if not steps_s.any():
-        raise InputError("its times stand still; give the time between samples with --step")
-    return float(steps_s[steps_s <= 1.75 * np.median(steps_s[steps_s > 0])].mean())
 
 
 class _Bins:

@@ -33,10 +33,6 @@ class Kind:
     def total_c(self) -> float:
         return self.count * self.charge_c
 
-    def as_dict(self) -> dict[str, object]:
-        """Return the kind as `--json` prints it."""
-        return _public_fields(self)
-
 
 @dataclass(frozen=True)
 class Profile:
@@ -67,7 +63,7 @@ class Profile:
 
     def as_dict(self) -> dict[str, object]:
         """Return the profile as `--json` prints it."""
-        return _public_fields(self) | {"kinds": [kind.as_dict() for kind in self.kinds]}
+        return _public_fields(self) | {"kinds": [_public_fields(kind) for kind in self.kinds]}
 
 
 def _public_fields(record: Kind | Profile) -> dict[str, object]:

@@ -30,9 +30,7 @@ def scenario_lines(sleep_a: Spread | None, supply_v: float, kinds: list[Kind]) -
         tolerance += _tolerance("sleep", [sleep_a], "over the parts of the sleep")
     if wakes:
         gaps_s = np.diff(starts_s(wakes + packets))
-        period = (
-            f"; here the node wakes every {_ascii(float(np.median(gaps_s)), 's')}" if len(gaps_s) > 1 else ""
-        )
+        period = f"; here the node wakes every {_ascii(np.median(gaps_s), 's')}" if len(gaps_s) > 1 else ""
         node.append(f"wake = {_quoted(wakes[0].charge_c, 'C')}  # paid once a frame{period}")
     if startup := named(kinds, BOOT, JOIN):
         node += _boot_lines(startup)
@@ -43,10 +41,7 @@ def scenario_lines(sleep_a: Spread | None, supply_v: float, kinds: list[Kind]) -
         shares = [(kind, kind.count / count) for kind in extras] + [(kind, -1.0) for kind in wakes]
         added_c = sum(share * kind.charge_c for kind, share in shares)
         added_j = sum(share * kind.energy_j for kind, share in shares)
-        actions = ", ".join(
-            _action(kind.charge_c + added_c, peak_a=max(each.peak_a for each in [kind, *extras]))
-            for kind in packets
-        )
+        actions = ", ".join(_action(kind, added_c, extras) for kind in packets)
         comment = "node.wake is paid besides" if wakes else "with the waking, so take any node.wake off it"
         radio.append("# in place of any preset, power and overhead")
         radio.append(f"actions = [{actions}]  # {comment}")
@@ -70,9 +65,10 @@ def _boot_lines(startup: list[Kind]) -> list[str]:
     return lines
 
 
-def _action(cost_c: float, peak_a: float) -> str:
+def _action(packet: Kind, added_c: float, extras: list[Kind]) -> str:
+    peak_a = max(kind.peak_a for kind in [packet, *extras])
     peak = f", peak = {_quoted(peak_a, 'A')}" if peak_a else ""
-    return f"{{ cost = {_quoted(cost_c, 'C')}{peak} }}"
+    return f"{{ cost = {_quoted(packet.charge_c + added_c, 'C')}{peak} }}"
 
 
 def _ascii(size: float, unit: str) -> str:

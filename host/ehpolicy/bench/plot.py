@@ -10,19 +10,8 @@ from matplotlib.ticker import EngFormatter
 from ehpolicy import units
 from ehpolicy.bench.capture import Capture
 from ehpolicy.bench.findings import BOOT, JOIN, PACKET, UNKNOWN, WAKE, Kind, Profile
-from ehpolicy.display.drawing import (
-    BLUE,
-    GREEN,
-    GREY,
-    INK,
-    ORANGE,
-    PINK,
-    RED,
-    SKY,
-    Scale,
-    new_figure,
-    render_figure,
-)
+from ehpolicy.display import drawing
+from ehpolicy.display.drawing import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, Scale
 from ehpolicy.tabular import Floats
 
 _COLOURS = {BOOT: ORANGE, JOIN: PINK, WAKE: GREEN, PACKET: BLUE}
@@ -36,7 +25,7 @@ def profile_picture(found: Profile, title: str, file_kind: str) -> bytes:
     spare = cycle(colour for colour in (RED, SKY, PINK, ORANGE, GREEN) if colour not in own)
     # Named kinds come first for a panel, and then the most frequent.
     shown = sorted(found.kinds, key=lambda kind: (kind.name == UNKNOWN, -kind.count))[:_MOST_PANELS]
-    with new_figure(10, 6.2 if shown else 3.6) as figure:
+    with drawing.new_figure(10, 6.2 if shown else 3.6) as figure:
         figure.set_layout_engine("constrained")
         grid = figure.add_gridspec(2 if shown else 1, max(len(shown), 1))
         whole = figure.add_subplot(grid[0, :])
@@ -50,7 +39,7 @@ def profile_picture(found: Profile, title: str, file_kind: str) -> bytes:
         if found.partial_spans_s:
             _mark(whole, found.partial_spans_s, GREY, f"partial × {len(found.partial_spans_s):,}")
         whole.legend(loc="upper left", bbox_to_anchor=(1, 1))
-        return render_figure(figure, file_kind, subject="profile")
+        return drawing.render_figure(figure, file_kind, subject="profile")
 
 
 def _downsample(capture: Capture, first: int, stop: int) -> tuple[Floats, Floats, Floats]:
@@ -68,13 +57,8 @@ def _draw_overview(axes: Axes, found: Profile, title: str) -> None:
     )
     axes.plot(edges_s, means_a, color=INK, linewidth=0.8, label="mean")
     if found.sleep_resolved:
-        axes.axhline(
-            found.sleep_a,
-            color=RED,
-            linestyle="--",
-            linewidth=1,
-            label=f"sleep, {units.show(found.sleep_a, 'A')}",
-        )
+        label = f"sleep, {units.show(found.sleep_a, 'A')}"
+        axes.axhline(found.sleep_a, color=RED, linestyle="--", linewidth=1, label=label)
     if found.sleep_resolved and found.peak_a > 30 * found.sleep_a:
         axes.set(yscale="log", ylim=(found.sleep_a / 5, found.peak_a * 5))
     else:

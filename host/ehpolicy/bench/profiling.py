@@ -14,14 +14,13 @@ from ehpolicy.bench.capture import Capture
 from ehpolicy.bench.events.analysis import Analysis, analyse
 from ehpolicy.bench.events.floor import is_reversed
 from ehpolicy.bench.findings import BACKGROUND, BOOT, JOIN, PACKET, UNKNOWN, WAKE, WITH_PACKET, Profile
-from ehpolicy.bench.keys import scenario_lines
 from ehpolicy.bench.reading.channels import Given
 from ehpolicy.bench.reading.reader import read_capture
-from ehpolicy.bench.remarks import notes, warnings
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError, nearest_spelling
 from ehpolicy.outputs import check_outputs, picture_of
-from ehpolicy.tabular import Floats, Remarks, read_unit, reading
+from ehpolicy.tabular import Floats, Remarks, reading
+from ehpolicy.tabular.names import read_unit
 
 PROFILE_PLOT = picture_of("a plot from `ehpolicy profile`", "profile")
 _NAMES = (BOOT, JOIN, WAKE, PACKET, WITH_PACKET, BACKGROUND, UNKNOWN)
@@ -67,16 +66,18 @@ def profile(
         column=column,
         unit=unit and read_unit(unit),
         step_s=_quantity(step, "--step", "duration"),
-        needs_supply=supply_v is None,
+        supply_v=supply_v,
     )
     names = None if kinds is None else _names(kinds)
     if picture:
-        _check_picture(picture, source)
+        if picture.suffix.lower() not in (".png", ".svg"):
+            raise InputError(f"-o {picture}: the plot is a picture; end its name in .png or .svg")
+        check_outputs({picture: PROFILE_PLOT}, [source])
     with reading(source, progress) as remarks:
         capture = read_capture(source, given, remarks)
         volts = _supply_in_each_bin(capture, supply_v, remarks)
     remarks.progress("finding the events")
-    found = _profile(analyse(_right_way_up(capture, remarks), volts, names), volts, remarks)
+    found = _profile(analyse(_right_way_up(capture, remarks), volts, names, remarks), volts, remarks)
     if given.shunt_ohm and (drop_v := found.peak_a * given.shunt_ohm) > _SAME_VOLTAGE * found.supply_v:
         found.notes.append(f"the shunt takes up to {units.show(drop_v, 'V')}; the energies include its heat")
     if picture is None:
@@ -91,9 +92,7 @@ def _quantity(value: float | str | None, flag: str, kind: str) -> float | None:
     """Convert an option to SI units, which a bare number is taken to have."""
     if value is None:
         return None
-    number, unit = units.split(str(value), flag, f'give a {kind}, such as "{units.KINDS[kind][1]}"')
-    if not unit and 1e-15 < number < 1e15:  # the usual case need not wait for the units to load
-        return number
+    _, unit = units.split(str(value), flag, f'give a {kind}, such as "{units.KINDS[kind][1]}"')
     return units.si(str(value) if unit else f"{value} {units.KINDS[kind][0]}", flag, kind)
 
 
@@ -107,12 +106,6 @@ def _names(kinds: str | Sequence[str]) -> list[str]:
     if WITH_PACKET in names and PACKET not in names:
         raise InputError(f"--kinds: {WITH_PACKET} is added to a packet's cost, so name a {PACKET} too")
     return names
-
-
-def _check_picture(picture: Path, source: Path) -> None:
-    if picture.suffix.lower() not in (".png", ".svg"):
-        raise InputError(f"-o {picture}: the plot is a picture; end its name in .png or .svg")
-    check_outputs({picture: PROFILE_PLOT}, [source])
 
 
 def _supply_in_each_bin(capture: Capture, supply_v: float | None, remarks: Remarks) -> Floats:
@@ -131,15 +124,14 @@ def _supply_in_each_bin(capture: Capture, supply_v: float | None, remarks: Remar
 def _right_way_up(capture: Capture, remarks: Remarks) -> Capture:
     if not is_reversed(capture):
         return capture
-    cause = "the current is negative, so the probe is taken as reversed"
-    remarks.warn("reversed-probe", cause)
+    remarks.warn("reversed-probe", "the current is negative, so the probe is taken as reversed")
     return replace(capture, mean_a=-capture.mean_a, highest_a=-capture.lowest_a, lowest_a=-capture.highest_a)
 
 
 def _profile(analysis: Analysis, volts: Floats, remarks: Remarks) -> Profile:
     capture, sleep, kinds = analysis.capture, analysis.sleep, analysis.kinds
     supply_v, events = float(np.median(volts)), sum(kind.count for kind in kinds)
-    account = account_for(analysis)
+    toml, left_out_c = account_for(analysis, supply_v, remarks)
     bin_s = capture.duration_s / len(capture.mean_a)  # the last bin may be short
     return Profile(
         instrument=capture.instrument.name,
@@ -151,17 +143,17 @@ def _profile(analysis: Analysis, volts: Floats, remarks: Remarks) -> Profile:
         charge_c=float(capture.mean_a.sum() * bin_s),
         energy_j=float((capture.mean_a * volts).sum() * bin_s),
         peak_a=float(capture.highest_a.max()),
-        sleep_a=sleep.current_a,
+        sleep_a=sleep.current_a.mean,
         sleep_resolved=sleep.doubt is None,
         events=events,
         event_j=sum(kind.energy_j * kind.count for kind in kinds) / max(events, 1),
         partial_events=len(analysis.partial_spans_s),
-        left_out_c=account.left_out_c,
+        left_out_c=left_out_c,
         kinds=kinds,
-        toml=scenario_lines(account.sleep_a, supply_v, account.kinds),
+        toml=toml,
         plot=None,
-        notes=[*remarks.notes, *notes(analysis, account)],
-        warnings=[*remarks.warnings, *warnings(analysis, account)],
+        notes=remarks.notes,
+        warnings=remarks.warnings,
         capture=capture,
         partial_spans_s=analysis.partial_spans_s,
     )

@@ -3,6 +3,8 @@
 from ehpolicy.bench.findings import Kind, Profile
 from ehpolicy.units import figure, show
 
+_HEADER = ["kind", "count", "charge", "energy", "spread", "lasts", "peak", "windows"]
+_ADVICE = "# For the scenario. For a switching regulator add node.regulator: 1 if the capture includes it."
 _NEGLIGIBLE = 0.001
 
 
@@ -22,22 +24,15 @@ def describe_profile(found: Profile) -> str:
         facts["plot"] = str(found.plot)
     lines = [f"{name:<8} {text}" for name, text in facts.items()] + [f"- {note}" for note in found.notes]
     if found.kinds:
-        rows = [
-            ["kind", "count", "charge", "energy", "spread", "lasts", "peak", "windows"],
-            *map(_row, found.kinds),
-        ]
+        rows = [_HEADER, *map(_row, found.kinds)]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines += ["", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
     if not found.toml:
         return "\n".join([*lines, "", "Nothing in this capture is sure enough for a scenario."])
-    heading = (
-        "# For the scenario. For a switching regulator add node.regulator: 1 if the capture includes it."
-    )
-    lines += ["", heading]
+    lines += ["", _ADVICE]
     if found.charge_c > 0 and (share := found.left_out_c / found.charge_c) > _NEGLIGIBLE:
-        lines.append(
-            f"# These lines leave out {show(found.left_out_c, 'C')}, or {share:.1%} of the capture's charge."
-        )
+        charge = show(found.left_out_c, "C")
+        lines.append(f"# These lines leave out {charge}, or {share:.1%} of the capture's charge.")
     return "\n".join([*lines, found.toml.rstrip()])
 
 

@@ -2,13 +2,19 @@
 
 import operator
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from datetime import UTC, tzinfo
+from typing import NamedTuple
 
-from ehpolicy import tabular, units
+from ehpolicy import units
 from ehpolicy.errors import InputError
 from ehpolicy.harvest.options import TraceOptions
-from ehpolicy.harvest.weather.services import Service, column_like, find_service
-from ehpolicy.tabular import Certainty, Kind, Remarks, Selection, Table, TimeColumns, plain
+from ehpolicy.tabular import Kind, Reader, Remarks, Table, TimeColumns, find_times
+from ehpolicy.tabular.entities import ALL_ROWS, Certainty, entity_columns, rows_of
+from ehpolicy.tabular.formats.records import with_json_columns
+from ehpolicy.tabular.names import last_key, names_time, plain, read_unit, unit_in_name
+from ehpolicy.tabular.time.guessing import completed_times
+from ehpolicy.tabular.time.stamps import month_number
 
 _ROW_NUMBER = r"(entry |row |record |sample )?(id|no|nr|number)|index|idx|n|record|sample|row|line|count(er)?"
 _NO_READING = r"latitude|longitude|elevation|entry id"
@@ -16,24 +22,61 @@ _GLOBAL, _COMPONENT = r"ghi *([(\[].*)?|G\([hi]\)", r"d[nh]i\b.*|G[bd]\([hin]\)|
 _UNIT = r"units?|unit of measurement|einheit"
 
 
+class Service(NamedTuple):
+    """What a weather service says of its table elsewhere. Columns are patterns for `Table.columns_named`."""
+
+    mark: str
+    """A column that, beside `light`, shows that a table is from this service."""
+    light: str
+    """The column of global irradiance on level ground."""
+    air: str = ""
+    """The column of air temperature."""
+    unit: str | None = None
+    """The unit of the light, where the file may name none."""
+    zone: tzinfo | None = None
+    stamps_end: bool = False
+    """Whether a row's light fell before its stamp."""
+
+
+_SERVICES = {
+    "KNMI": Service("stn", "q", air="t|tg", unit="J/cm^2", zone=UTC, stamps_end=True),
+    "DWD": Service("mess datum", "fg lberg|gs 10|fg strahl", unit="J/cm^2", zone=UTC, stamps_end=True),
+    "Open-Meteo": Service(
+        "time", "shortwave radiation( sum)?", air="temperature 2m( mean)?", stamps_end=True
+    ),
+    # This is for a copy whose header or dates were changed, which is no longer read as a weather file.
+    "TMY3": Service("ghi source", "ghi", air="dry bulb", unit="W/m^2", stamps_end=True),
+    "NASA POWER": Service("year", "allsky sfc sw dwn", air="t2m"),
+}
+
+
 @dataclass(frozen=True)
 class Plan:
-    """What to read from a table. The values are the first of the selection's numbers."""
+    """What to read from a table. The values are the first of the reader's numbers."""
 
-    table: Table
-    selection: Selection
+    reader: Reader
     entity: str | None
     """The sensor or node whose rows are selected."""
     step_s: float | None
     """The time between rows that the user gives, or the header of a table without times."""
     service: Service | None
 
-    @property
-    def values(self) -> int:
-        return self.selection.numbers[0]
-
 
 def plan_trace(table: Table, options: TraceOptions, remarks: Remarks) -> Plan:
+    """Choose among the plain columns, and failing that, also among those that lie deep in JSON."""
+    try:
+        plan = _plan(table.without_deep_figures(), options, remarks)
+    except InputError:
+        table = table if table.deep else with_json_columns(table, options.column, remarks)
+        if not table.deep:
+            raise
+        plan = _plan(table, options, remarks)
+    plan.reader.table = table
+    remarks.notes.insert(0, table.description)
+    return plan
+
+
+def _plan(table: Table, options: TraceOptions, remarks: Remarks) -> Plan:
     """Choose the columns from the table's sample and the options. Refuse a table that leaves one open."""
     _check_not_months(table, has_stated_times=bool(options.step_s or options.time_format))
     values, entity = _chosen_values(table, options)
@@ -45,50 +88,29 @@ def plan_trace(table: Table, options: TraceOptions, remarks: Remarks) -> Plan:
             f"no column of times was found in rows such as '{','.join(table.sample[-1])[:60]}'; give the "
             'interval with --step 10s, or flags like --time-column 1,2,3,4 --time-format "%Y %m %d %H"'
         )
-    labels = tabular.entity_columns(table, [*times.columns, values], entity)
-    selection = Selection(times=times, labels=labels, decimal=options.decimal)
+    labels = entity_columns(table, [*times.columns, values], entity)
+    reader = Reader(table, remarks, times=times, entities=labels, decimal=options.decimal)
     used = [*times.columns, *(column for column in labels if labels[column] == Certainty.NAMED)]
-    if entity is not None and entity != tabular.ALL_ROWS:
-        selection, holders = _of_entity(table, selection, entity, remarks)
-        used += holders
+    if entity := None if entity == ALL_ROWS else entity:
+        used += select_entity(reader, entity)
     if step_s != options.step_s and table.numbers_rows(0) and len(table.kinds) > 1:
         used.append(0)
-    service = find_service(table.names)
+    services = (one for one in _SERVICES.values() if all(map(table.columns_named, (one.mark, one.light))))
+    service = next(services, None)
     if values is None:
-        values = column_like(table.names, service.light) if service else None
-    values = _find_values(table, used, labels) if values is None else values
-    unit_column = _unit_column(table, values)
-    labels = {column: labels[column] for column in labels if column not in (values, unit_column)}
-    selection = replace(selection, numbers=[values], labels=labels, unit_column=unit_column)
-    entity = None if entity == tabular.ALL_ROWS else entity
-    return Plan(table=table, selection=selection, entity=entity, step_s=step_s, service=service)
+        values = table.columns_named(service.light)[0] if service else _find_values(table, used, labels)
+    reader.numbers, reader.unit_column = [values], unit_column(table, values)
+    reader.entities = {one: labels[one] for one in labels if one not in (values, reader.unit_column)}
+    return Plan(reader=reader, entity=entity, step_s=step_s, service=service)
 
 
-def plan_other_values(plan: Plan, wanted: str | int, remarks: Remarks) -> Plan:
-    """Plan to read another column by the same times, or another sensor's rows if no column has that name."""
-    table, selection = plan.table, plan.selection
-    try:
-        column = table.find(wanted, "--column")
-    except InputError:
-        if isinstance(wanted, int) or plan.entity in (None, wanted):
-            raise
-        return replace(plan, entity=wanted, selection=_of_entity(table, selection, wanted, remarks)[0])
-    if column == plan.values or column in selection.times.columns:
-        held = "harvest" if column == plan.values else "times"
-        raise InputError(f"'{table.label(column)}' holds the {held}; choose another with --column")
-    # A lone column of units belongs to the harvest.
-    unit_column = column + 1 if _unit_column(table, column) == column + 1 else None
-    return replace(plan, selection=replace(selection, numbers=[column], labels={}, unit_column=unit_column))
-
-
-def _of_entity(
-    table: Table, selection: Selection, entity: str, remarks: Remarks
-) -> tuple[Selection, list[int]]:
-    """Read the labels of the whole file to select one entity's lines. Also return their columns."""
-    reader = tabular.Reader(table, Selection(labels=selection.labels), remarks)
-    lines = reader.read_all().lines
-    rows, holders = tabular.rows_of(table, entity, reader.labels, remarks)
-    return replace(selection, lines=lines[rows]), [holder.column for holder in holders]
+def select_entity(reader: Reader, entity: str) -> list[int]:
+    """Limit a reader to one entity's lines, and return the columns in which its label stands."""
+    of_labels = Reader(reader.table, reader.remarks, entities=reader.entities)
+    lines = of_labels.read_all().lines
+    rows, holders = rows_of(reader.table, entity, of_labels.labels, reader.remarks)
+    reader.lines = lines[rows]
+    return [holder.column for holder in holders]
 
 
 def _chosen_values(table: Table, options: TraceOptions) -> tuple[int | None, str | None]:
@@ -98,7 +120,7 @@ def _chosen_values(table: Table, options: TraceOptions) -> tuple[int | None, str
     try:
         return table.find(options.column, "--column"), options.entity
     except InputError:
-        has_entities = Certainty.NAMED in tabular.entity_columns(table, [], None).values()
+        has_entities = Certainty.NAMED in entity_columns(table, [], None).values()
         if has_entities and options.entity is None and "." in str(options.column):
             return None, str(options.column)
         raise
@@ -108,14 +130,14 @@ def _find_times(
     table: Table, options: TraceOptions, values: int | None, remarks: Remarks
 ) -> tuple[TimeColumns, float | None]:
     """Return the columns of times, and the step that the user or the header gives."""
-    times = tabular.find_times(table, options.for_table(), values, has_step=bool(options.step_s))
+    times = find_times(table, options, values, has_step=bool(options.step_s))
     if (options.time_column, options.time_format, options.time_unit, options.step_s) != (None,) * 4:
         return times, options.step_s
     is_numbered = times.number is not None and table.numbers_rows(times.number)
     if (is_numbered or not times.columns) and (step_s := table.stated_step_s()):
         remarks.notes.append(f"the header gives a step of {units.exact(step_s)} s")
         return TimeColumns(), step_s
-    times = tabular.completed_times(table, times, values, remarks)
+    times = completed_times(table, times, values, remarks)
     is_open = len(times.columns) == len(times.stamp) == 1 and not (times.minutes_first or times.format)
     cells = table.cells(times.stamp[0]) if is_open and "hh:mm" not in times.heading.lower() else []
     if cells and all(re.fullmatch(r"\d{1,6}:\d\d", cell) for cell in cells):
@@ -139,19 +161,18 @@ def _find_values(table: Table, used: list[int], labels: dict[int, Certainty]) ->
     # The numbers may begin below the sample.
     named = [column for column, name in enumerate(names) if column not in used and plain(name)]
     named = [column for column in named if not any(cell.startswith("{") for cell in table.cells(column))]
-    states = [column for column in named if plain(names[column]) == "state"] or named
+    states = table.columns_named("state") or ([] if table.deep else named)
     if len(states) == 1:
         return states[0]
     raise InputError("no column of numbers was found beside the times; name one with --column")
 
 
 def _is_bookkeeping(table: Table, column: int, labels: dict[int, Certainty]) -> bool:
-    """Return whether a column of numbers holds a place, a time, a list, an address or the rows' numbers."""
+    """Return whether a column of numbers holds a place, a time, an address or the rows' numbers."""
     heading, name = table.names[column], plain(table.names[column])
-    if tabular.unit_in_name(heading):
+    if unit_in_name(heading):
         return False
-    is_in_list = not table.preamble and re.sub(r"\.\d+$", "", heading) + ".1" in table.names  # in JSON
-    if re.fullmatch(_NO_READING, name) or tabular.names_time(heading) or is_in_list:
+    if re.fullmatch(_NO_READING, name) or names_time(heading):
         return True
     if labels.get(column) == Certainty.HINTED and len(set(table.cells(column))) == 1:
         return True
@@ -159,23 +180,23 @@ def _is_bookkeeping(table: Table, column: int, labels: dict[int, Certainty]) -> 
     return bool(may_count) and table.numbers_rows(column)
 
 
-def _unit_column(table: Table, values: int) -> int | None:
+def unit_column(table: Table, values: int) -> int | None:
     """Return the column that gives each row's unit: the one after the values, or the only one named so."""
-    keys = map(plain, map(tabular.last_key, table.names))
+    keys = map(plain, map(last_key, table.names))
     named = [column for column, key in enumerate(keys) if re.fullmatch(_UNIT, key)]
     after = values + 1
     has_unnamed_words = table.kinds[after : after + 1] == Kind.WORD and not table.names[after]
-    if after in named or (has_unnamed_words and all(map(tabular.read_unit, table.cells(after)))):
+    if after in named or (has_unnamed_words and all(map(read_unit, table.cells(after)))):
         return after
     return named[0] if len(named) == 1 and named[0] != values and table.cells(named[0]) else None
 
 
 def _check_not_months(table: Table, has_stated_times: bool) -> None:
     """Refuse a table with a column or a row for each month."""
-    months = [table.cells(column) for column, name in enumerate(table.names) if plain(name) == "month"]
+    months = map(table.cells, table.columns_named("month"))
     has_rows = any(len(cells) >= 12 and all(map(operator.ne, cells, cells[1:])) for cells in months)
-    has_days = Kind.TIME in table.kinds or any(re.match("day|hour", plain(name)) for name in table.names)
-    has_columns = set(map(tabular.month_number, table.names)) >= set(range(1, 13))
+    has_days = Kind.TIME in table.kinds or table.columns_named("(day|hour).*")
+    has_columns = set(map(month_number, table.names)) >= set(range(1, 13))
     if has_columns or (has_rows and not has_days and not has_stated_times):
         raise InputError(
             f"it has a {'column' if has_columns else 'row'} for each month, and monthly means will not do: "

@@ -10,7 +10,8 @@ from ehpolicy.harvest.filling import SLOT_S, uncovered_s
 from ehpolicy.harvest.sun import day_length_s, first_noon_s
 from ehpolicy.harvest.trace import Trace
 from ehpolicy.notices import Notice
-from ehpolicy.tabular import Floats, steadiness
+from ehpolicy.tabular import Floats
+from ehpolicy.tabular.time.clock import steadiness
 from ehpolicy.units import DAY_S, YEAR_S, show
 
 SHORTEST_DAYLIGHT_S = 3600
@@ -103,11 +104,8 @@ def _with_short_twilight(trace: Trace, power_w: Floats, warnings: list[Notice]) 
     rows = np.flatnonzero(at_dusk | (before_w < _NIGHT_SHARE * power_w))
     if not len(rows):
         return trace.edges_s, power_w
-    text = (
-        f"the trace's rows are {show(trace.step_s, 's')} apart, so each night is taken to be as long as they "
-        "allow; hourly data or harvest.daylight may give a better result"
-    )
-    warnings.append(Notice("coarse-rows", text))
+    text = f"the trace's rows are {show(trace.step_s, 's')} apart, so each night is as long as they allow"
+    warnings.append(Notice("coarse-rows", f"{text}; hourly data or harvest.daylight may do better"))
     # Twilight is no brighter than the row next to it, and a reading may stand for only half of its row.
     lit_w = np.maximum(np.maximum(before_w, after_w), 2 * power_w)[rows]
     lit_s, at_dusk = np.diff(trace.edges_s)[rows] * power_w[rows] / lit_w, at_dusk[rows]

@@ -5,7 +5,8 @@ import numpy as np
 from ehpolicy.errors import InputError
 from ehpolicy.harvest.filling import SLOT_S, uncovered_s
 from ehpolicy.harvest.trace import Series, Trace, share_text
-from ehpolicy.tabular import GAP_STEPS, Floats, Ints, Mask, Remarks, steadiness
+from ehpolicy.tabular import Floats, Ints, Mask, Remarks
+from ehpolicy.tabular.time.clock import GAP_STEPS, steadiness
 from ehpolicy.units import DAY_S, figure, show, significant
 
 _ROUNDING = 1e-6
@@ -22,18 +23,15 @@ def hold_values(series: Series, step_s: float | None, remarks: Remarks) -> Trace
         step_s = significant(np.median(intervals_s), 8)  # without the noise of subtracting floats
     if step_s is None:
         raise InputError("one row says nothing of how long its value holds; give --step")
-    values = _without_negatives(series.values, remarks)
+    values, below_zero = np.maximum(series.values, 0.0), _below_zero(series.values, remarks)
     edges_s = np.append(series.times_s, series.times_s[-1] + step_s)
-    below_zero = np.maximum(-series.values, 0.0) if np.any(series.values < 0) else None
     if blank := int(np.isnan(values).sum()):
         remarks.notes.append(f"rows without a value: {blank:,}, taken as missing time")
     if series.on_change:
         remarks.notes.append("rows are written on change, so a value holds however long the next one takes")
     elif len(gaps := _find_gaps(values, intervals_s, step_s, series.on_change is None, remarks)):
-        remarks.notes.append(
-            f"gaps between rows: {len(gaps):,}, taken as missing time; "
-            f"the longest is {figure(intervals_s[gaps].max(), 10)} s"
-        )
+        longest = f"the longest is {figure(intervals_s[gaps].max(), 10)} s"
+        remarks.notes.append(f"gaps between rows: {len(gaps):,}, taken as missing time; {longest}")
         kept = _blank_gaps(edges_s, values, gaps, step_s)
         edges_s = np.insert(edges_s, kept + 1, edges_s[kept] + step_s)
         values = np.insert(values, kept + 1, np.nan)
@@ -55,14 +53,14 @@ def hold_values(series: Series, step_s: float | None, remarks: Remarks) -> Trace
     )
 
 
-def _without_negatives(values: Floats, remarks: Remarks) -> Floats:
-    if negative := int((values < 0).sum()):
-        remarks.notes.append(f"negative values: {negative:,}, taken as 0")
-        if -values[values < 0].sum() > values[values > 0].sum():
-            cause = "the negative values outweigh the others and count as 0"
-            cure = "if the probe was reversed, change the column's sign"
-            remarks.warn("mostly-negative", f"{cause}; {cure}")
-    return np.maximum(values, 0.0)
+def _below_zero(values: Floats, remarks: Remarks) -> Floats | None:
+    if not (negative := np.count_nonzero(values < 0)):
+        return None
+    remarks.notes.append(f"negative values: {negative:,}, taken as 0")
+    if np.nansum(values) < 0:
+        cause = "the negative values outweigh the others and count as 0"
+        remarks.warn("mostly-negative", f"{cause}; if the probe was reversed, change the column's sign")
+    return np.maximum(-values, 0.0)
 
 
 def _find_gaps(
@@ -77,28 +75,17 @@ def _find_gaps(
     no_repeats = not np.any(values[1:-1] == values[:-2])
     is_uneven = np.mean((intervals_s > step_s / 2) & (intervals_s < step_s * 2)) < _STEADY_SHARE
     if no_repeats and (is_uneven or (many_steps.any() and not values[gaps].any())):
-        return _gaps_if_on_change(values, intervals_s, step_s, remarks)
+        longest_s = _longest_hold_s(max(step_s, _SLOWEST_STEP_S))  # no light is held through a night
+        remarks.warn(
+            "on-change-guessed",
+            "the rows seem to be written only on change, so a 0 holds until the next row, and other values "
+            f"for up to {show(longest_s, 's')}; settle it with --on-change or --no-on-change",
+        )
+        return np.flatnonzero((intervals_s > longest_s) & (values[:-1] != 0))
     is_much = intervals_s[gaps].sum() > _MUCH_MISSING * intervals_s.sum()
     if (many_steps.any() or is_uneven) and (no_repeats or is_much):
         cure = "if the logger writes only on change, there are no gaps: give --on-change"
         remarks.warn("maybe-on-change", cure)
-    return gaps
-
-
-def _gaps_if_on_change(values: Floats, intervals_s: Floats, step_s: float, remarks: Remarks) -> Ints:
-    """Return the gaps of rows that only seem to be written on change. No light is held through a night."""
-    longest_s = _longest_hold_s(max(step_s, _SLOWEST_STEP_S))
-    gaps = np.flatnonzero((intervals_s > longest_s) & (values[:-1] != 0))
-    text = (
-        "the rows seem to be written only on change, so long intervals are not taken as gaps; "
-        "if they are gaps, give --no-on-change (harvest.on_change = false in a scenario)"
-    )
-    if len(gaps):
-        text = (
-            "the rows seem to be written only on change, so a 0 holds until the next row; "
-            f"for other values to hold over {show(longest_s, 's')}, give --on-change"
-        )
-    remarks.warn("on-change-guessed", text)
     return gaps
 
 
@@ -140,19 +127,13 @@ def _blank_gaps(edges_s: Floats, values: Floats, gaps: Ints, step_s: float) -> I
 
 def _report_missing(edges_s: Floats, values: Floats, remarks: Remarks) -> float:
     """Say what becomes of the missing time, and return how much of it is dark."""
-    unknown = np.flatnonzero(np.isnan(values))
-    if not len(unknown):
+    if not (unknown := np.isnan(values)).any():
         return 0.0
-    missing_s = float(np.sum(edges_s[unknown + 1] - edges_s[unknown]))
-    dark_s = float(uncovered_s(edges_s, values).sum())
-    missing = f"{share_text(missing_s, edges_s[-1])} is missing"
-    fill = "a scenario fills it from the same time of day"
-    if not dark_s:
+    missing = f"{share_text(np.diff(edges_s)[unknown].sum(), edges_s[-1])} is missing"
+    if dark_s := float(uncovered_s(edges_s, values).sum()):
+        dark = f"{show(dark_s, 's')} of it counts as dark, since no nearby days cover that time of day"
+        remarks.warn("missing-time-dark", f"{missing}; {dark}")
+    else:
+        fill = "a scenario fills it from the same time of day"
         remarks.warn("missing-time", f"{missing}, and left out of the mean; {fill}")
-        return 0.0
-    part, rest = "it", ""
-    if dark_s < missing_s * (1 - _ROUNDING):
-        part, rest = f"{show(dark_s, 's')} of it", "; a scenario fills the rest from those"
-    text = f"{missing}; {part} counts as dark, since no nearby days cover that time of day{rest}"
-    remarks.warn("missing-time-dark", text)
     return dark_s

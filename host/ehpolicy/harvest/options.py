@@ -10,7 +10,7 @@ from ehpolicy.tabular import TableOptions
 
 
 @dataclass(frozen=True)
-class TraceOptions:
+class TraceOptions(TableOptions):
     """How to read a file that leaves something open. Whatever is None is taken from the file.
 
     Each field is also a flag of `ehpolicy trace`, and a key under `harvest` in a scenario.
@@ -55,8 +55,8 @@ class TraceOptions:
     def __post_init__(self) -> None:
         check_fields(self)
 
-    def for_table(self) -> TableOptions:
-        """Return the options that any table has. Refuse values that no file could make sense of."""
+    def check(self) -> None:
+        super().check()
         for flag, value, low, high, expected in (
             ("--latitude", self.latitude_deg, -90, 90, "from -90 (south) to 90 degrees"),
             ("--longitude", self.longitude_deg, -180, 180, "from -180 (west) to 180 degrees"),
@@ -70,15 +70,6 @@ class TraceOptions:
             raise InputError("--longitude alone is no site; give --latitude too")
         if self.azimuth_deg is not None and self.tilt_deg is None:
             raise InputError("a level panel has no azimuth; give --tilt too")
-        return TableOptions(
-            column=self.column,
-            time_column=self.time_column,
-            time_format=self.time_format,
-            time_unit=self.time_unit,
-            date_order=self.date_order,
-            timezone=self.timezone,
-            decimal=self.decimal,
-        )
 
 
 _KEYS = {re.sub("_(s|deg)$", "", field.name) for field in fields(TraceOptions)}

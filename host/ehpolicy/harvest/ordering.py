@@ -6,10 +6,10 @@ from datetime import tzinfo
 
 import numpy as np
 
-from ehpolicy import tabular
 from ehpolicy.errors import InputError
 from ehpolicy.harvest.trace import Series
-from ehpolicy.tabular import GAP_STEPS, Floats, Remarks, Timeline, usual_step_s
+from ehpolicy.tabular import Floats, Remarks, Timeline
+from ehpolicy.tabular.time.clock import GAP_STEPS, usual_step_s, without_clock_changes, without_restarts
 from ehpolicy.units import DAY_S, figure, show
 
 _LONGEST_GAP_S = 3 * 365 * DAY_S
@@ -26,37 +26,31 @@ def put_in_order(
     elif len(values) > 2 and np.isnan(values[-1]) and times_s[-1] < times_s[-2]:
         remarks.notes.append("the last row is cut short, and skipped")
         timeline, values = replace(timeline, times_s=times_s[:-1]), values[:-1]
-    timeline = _without_jumps(timeline, zone, remarks, is_weather)
+    if timeline.first_day is None:
+        timeline = without_restarts(timeline, remarks)
+    else:
+        timeline = without_clock_changes(_in_one_year(timeline, is_weather, remarks), zone, remarks)
     times_s = timeline.times_s
     if np.any(times_s[1:] < times_s[:-1]):
         times_s, values = _sorted(timeline, values, remarks)
     if np.any(times_s[1:] == times_s[:-1]):
         times_s, values = _without_repeats(times_s, values, remarks)
-    if timeline.first_day is not None and times_s[-1] - times_s[0] > _LONGEST_GAP_S:
-        _check_leaps(timeline, times_s)
+    leap_s = np.diff(times_s).max(initial=0)
+    if timeline.first_day is not None and leap_s > max(_LONGEST_GAP_S, GAP_STEPS * usual_step_s(times_s)):
+        before_s = times_s[np.diff(times_s).argmax()]
+        before, after = (timeline.wall(time_s).date() for time_s in (before_s, before_s + leap_s))
+        cause = f"no row lies between {before} and {after}, as if the clock was not set"
+        raise InputError(f"{cause}; remove the rows with wrong dates, or give --step")
     return Series(times_s - times_s[0], values, timeline.moment(times_s[0]))
 
 
-def _without_jumps(timeline: Timeline, zone: tzinfo | None, remarks: Remarks, is_weather: bool) -> Timeline:
-    """Return the times as a clock would give them that never jumps."""
-    if timeline.first_day is None:
-        return tabular.without_restarts(timeline, remarks)
-    if moved := _in_one_year(timeline, is_weather):
-        timeline, year = moved, moved.wall(moved.times_s[0]).year
-        remarks.notes.append(f"a typical year: its months are joined, and dated {year}")
-    return tabular.without_clock_changes(timeline, zone, remarks)
-
-
-def _in_one_year(timeline: Timeline, is_weather: bool) -> Timeline | None:
-    """Move a typical year's months, which come from many years, into one. Return None for any other rows.
-
-    A weather file may also just leave out 29 February.
-    """
+def _in_one_year(timeline: Timeline, is_weather: bool, remarks: Remarks) -> Timeline:
+    """Move the months of a typical year, which come from many years or lack 29 February, into one."""
     times_s, first_day = timeline.times_s, timeline.first_day or 0
     intervals_s = np.diff(times_s)
     leaps = np.flatnonzero((intervals_s > 360 * DAY_S) | (intervals_s < -360 * DAY_S))
     if len(times_s) < 2 or not (len(leaps) or is_weather):
-        return None
+        return timeline
     for shift_s in (0, 1):  # 1 where a month's last row is stamped 24:00
         days = (first_day + (times_s - shift_s) // DAY_S).astype(np.int64).astype("M8[D]")
         months = days.astype("M8[M]").astype(np.int64)  # since 1970
@@ -71,20 +65,9 @@ def _in_one_year(timeline: Timeline, is_weather: bool) -> Timeline | None:
         steps_s = np.diff(moved_s)
         joins_up = np.all(steps_s[leaps] <= GAP_STEPS * np.median(steps_s)) or is_weather
         if moved_days.any() and np.all(steps_s > 0) and joins_up and np.all(np.diff(months % 12)[leaps] > 0):
+            remarks.notes.append(f"a typical year: its months are joined, and dated {year}")
             return Timeline(moved_s, first_day + int(moved_days[0]), timeline.zone)
-    return None
-
-
-def _check_leaps(timeline: Timeline, times_s: Floats) -> None:
-    """Refuse years without a row: a clock that was not set, which would make the trace all but missing."""
-    row = int(np.argmax(np.diff(times_s)))
-    before_s, after_s = times_s[row : row + 2]
-    if after_s - before_s > max(_LONGEST_GAP_S, GAP_STEPS * usual_step_s(times_s)):
-        before, after = (timeline.wall(time_s).date() for time_s in (before_s, after_s))
-        raise InputError(
-            f"no row lies between {before} and {after}, as if the clock was not set; "
-            f"remove the rows with wrong dates, or give --step"
-        )
+    return timeline
 
 
 def _sorted(timeline: Timeline, values: Floats, remarks: Remarks) -> tuple[Floats, Floats]:
@@ -105,12 +88,11 @@ def _sorted(timeline: Timeline, values: Floats, remarks: Remarks) -> tuple[Float
             f"--timezone, or to take the rows as they stand give --step"
         )
     remarks.warn(
-        "rows-sorted", f"steps back in time: {len(steps_back):,}, the first {place}; the rows are sorted"
+        "rows-sorted", f"steps back in time: {len(steps_back):,}, the first {place}; rows are sorted"
     )
-    if not same_time.any():
-        return times_s, values
     copies = np.append(False, come_again & (np.isnan(values[1:]) | (values[1:] == values[:-1])))
-    remarks.notes.append(f"rows that come twice: {copies.sum():,}, read once")
+    if copies.any():
+        remarks.notes.append(f"rows that come twice: {copies.sum():,}, read once")
     return times_s[~copies], values[~copies]
 
 
@@ -124,16 +106,10 @@ def _without_repeats(times_s: Floats, values: Floats, remarks: Remarks) -> tuple
     if np.mean(counts > 1) > 0.5 and (differing or counts.max() > 2):
         ticks_s = np.minimum(np.diff(times_s[firsts], append=np.inf), usual_step_s(times_s[firsts]))
         places = np.arange(len(times_s)) - np.repeat(firsts, counts)
-        remarks.warn(
-            "shared-times",
-            f"up to {counts.max():,} rows share a time, and are spread evenly up to the next; "
-            "if they come from several sensors, split the file",
-        )
+        text = f"up to {counts.max():,} rows share a time, and are spread evenly up to the next"
+        remarks.warn("shared-times", f"{text}; if they come from several sensors, split the file")
         return times_s + places * np.repeat(ticks_s / counts, counts), values
     text = f"rows that repeat a time: {len(times_s) - len(firsts):,}; the last value at each time holds"
-    if differing:
-        remarks.warn("repeated-times", text)
-    else:
-        remarks.notes.append(text)
+    remarks.tell("repeated-times", text, is_doubtful=bool(differing))
     last_known = np.maximum.reduceat(np.where(np.isnan(values), -1, np.arange(len(values))), firsts)
     return times_s[firsts], np.where(last_known < 0, np.nan, values[last_known])

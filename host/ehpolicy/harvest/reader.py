@@ -1,14 +1,8 @@
-"""Reads a trace from a file.
+"""Reads a trace from a file, by the steps that the package's docstring lists."""
 
-A weather file is parsed by pvlib (weather/). Of any other table, columns.py chooses what to read and logs.py
-reads it. Either way the result is a series in order of time, of which holding.py makes a step function.
-"""
-
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 
@@ -16,21 +10,19 @@ from ehpolicy import tabular, units
 from ehpolicy.arguments import checked
 from ehpolicy.errors import InputError
 from ehpolicy.harvest.columns import plan_trace
-from ehpolicy.harvest.energy import as_power, note_power
 from ehpolicy.harvest.holding import hold_values
 from ehpolicy.harvest.logs import read_series
 from ehpolicy.harvest.options import TraceOptions, with_scenario_keys
 from ehpolicy.harvest.site import latitude_deg, site_for_tilt, stated_site
 from ehpolicy.harvest.sun import holds_sunlight, sunless_days
-from ehpolicy.harvest.trace import Series, Trace
+from ehpolicy.harvest.trace import Series, Trace, as_power
 from ehpolicy.harvest.weather.formats import Weather, parse_weather, weather_format
-from ehpolicy.harvest.weather.irradiance import weather_series
-from ehpolicy.harvest.weather.tilting import IRRADIANCE, ON_PANEL, tilted
-from ehpolicy.notices import Notice
-from ehpolicy.tabular import OVERLOAD, Floats, Remarks, Table, Text
+from ehpolicy.harvest.weather.irradiance import IRRADIANCE, ON_PANEL, tilted, weather_series
+from ehpolicy.tabular import Floats, Remarks, Table
+from ehpolicy.tabular.names import read_unit
+from ehpolicy.tabular.numbers import OVERLOAD
 
 _FROM_THE_FILE = TraceOptions()
-_Chosen = TypeVar("_Chosen")
 # The numbers that loggers write when they have none. The small ones are fair readings in dBm.
 _LOW_CODES = (-999.9, -999.99, -9999.9, -9999.99, -99999.9, -6999, -7999, -32768, -32767)
 _LOW_CODES_OF_NINES = tuple(1 - 10**digits for digits in range(3, 10))
@@ -56,30 +48,19 @@ def read_trace(
     Raises:
         InputError: The file cannot be read, or is ambiguous. The message names the option that settles it.
     """
-    with reading_trace(source, progress) as remarks:
-        unit = _given_unit(options.unit) if options.unit else None
+    with tabular.reading(source, progress, with_scenario_keys) as remarks:
+        unit = options.unit and (read_unit(options.unit) or options.unit)
+        if unit and not (read_unit(options.unit or "") or units.is_unit(unit)):
+            raise InputError(f"'{unit}' is not a unit; give --unit one such as mW, W/m^2 or lx")
         series = _in_unit(_read_series(source, options, remarks), unit, remarks)
         if options.on_change is not None:
             series = replace(series, on_change=options.on_change)
         latitude = latitude_deg(series.site, options, remarks)
         trace = replace(hold_values(series, options.step_s, remarks), latitude_deg=latitude)
-        remarks.warnings += _sunless_days(trace)
+        _check_as_power(trace, remarks)
         if options.tilt_deg is not None and trace.column != ON_PANEL:
             trace = tilted(trace, site_for_tilt(series.site, options), options, remarks)
-        else:
-            note_power(trace, remarks)
-    warnings = tuple(warning.reworded(with_scenario_keys(warning)) for warning in remarks.warnings)
-    return replace(trace, notes=tuple(map(with_scenario_keys, remarks.notes)), warnings=warnings)
-
-
-@contextmanager
-def reading_trace(source: str | Path, progress: Callable[[str], None] | None) -> Iterator[Remarks]:
-    """Provide the remarks for one read, and add the file's name and the scenario's keys to each error."""
-    with tabular.reading(source, progress) as remarks:
-        try:
-            yield remarks
-        except InputError as error:
-            raise InputError(with_scenario_keys(str(error))) from None
+    return replace(trace, notes=tuple(remarks.notes), warnings=tuple(remarks.warnings))
 
 
 def _read_series(source: str | Path, options: TraceOptions, remarks: Remarks) -> Series:
@@ -88,74 +69,53 @@ def _read_series(source: str | Path, options: TraceOptions, remarks: Remarks) ->
         return weather_series(table, options, remarks)
     if options.tilt_deg is not None:  # refuse before a long read, and before any lesser question
         site_for_tilt(stated_site(table), options)
-    plan = choose_in(table, options, remarks, lambda table, remarks: plan_trace(table, options, remarks))
-    series = read_series(plan, options, remarks)
+    series = read_series(plan_trace(table, options, remarks), options, remarks)
     if is_weather and not series.unit and options.column is None:
         return replace(series, unit=IRRADIANCE)
     return series
 
 
-def choose_in(
-    table: Table, options: TraceOptions, remarks: Remarks, choose: Callable[[Table, Remarks], _Chosen]
-) -> _Chosen:
-    """Choose columns in the table, and failing that, among the paths into the JSON that its cells hold."""
-    trial = Remarks(remarks.progress, notes=[table.description])
-    try:
-        chosen = choose(table, trial)
-    except InputError:
-        trial = Remarks(remarks.progress)
-        if (wider := tabular.with_json_columns(table, options.column, trial)) is table:
-            raise
-        trial.notes.append(wider.description)
-        chosen = choose(wider, trial)
-    remarks.notes += trial.notes
-    remarks.warnings += trial.warnings
-    return chosen
-
-
 def open_source(source: str | Path, options: TraceOptions, remarks: Remarks) -> tuple[Weather | Table, bool]:
     """Return the file as parsed weather or else as a table, and whether it is a weather file."""
-    table_options = options.for_table()
-    if options.timezone:
-        tabular.read_zone(options.timezone)  # refuse a misspelt one before a long read
-    text = tabular.open_text(tabular.locate(source), options.sheet, remarks)
-    name = weather_format(text.head()) if options.time_format is None else None
-    if name and (weather := _parse_weather(name, text, options, remarks)):
-        return weather, True
-    by_place = str(options.entity).endswith((":", "="))  # as in "light:", which is then a cell
-    return tabular.open_table(text, table_options, remarks, by_place), bool(name)
+    options.check()
+    text = tabular.open_text(source, options.sheet, remarks)
+    if found := options.time_format is None and weather_format(text.head()):
+        name, first = found
+        remarks.progress(f"a weather file in the {name} format")
+        content = text.whole("a weather file").split("\n", first)[-1]
+        try:
+            weather = parse_weather(name, content)
+            remarks.notes.append(f"a weather file in the {name} format")
+            return weather, True
+        except Exception as error:  # pvlib's parsers check nothing, so a changed file may fail in any way
+            reason = str(error).strip().partition("\n")[0][:80]
+            cause = f"this {name} file cannot be parsed ({reason})"
+            if (
+                name in ("TMY2", "EPW", "SURFRAD")
+                or options.tilt_deg is not None
+                or content.lstrip()[0] == "{"
+            ):
+                raise InputError(f"{cause}; use the file as it was downloaded") from None
+            remarks.notes.append(f"{cause}, so it is read as a plain table")
+    # An entity such as "light:" is a cell, and not the name of a value.
+    by_place = str(options.time_column).isdecimal() or str(options.entity).endswith((":", "="))
+    return tabular.open_table(text, options.column, options.decimal, remarks, by_place), bool(found)
 
 
-def _parse_weather(name: str, text: Text, options: TraceOptions, remarks: Remarks) -> Weather | None:
-    """Return None for a copy that was cut or saved from a spreadsheet, but is still a table."""
-    remarks.progress(f"a weather file in the {name} format")
-    content = text.whole("a weather file")
+def _check_as_power(trace: Trace, remarks: Remarks) -> None:
+    """Say what power a column of energies makes, and point out days without any sunlight."""
     try:
-        weather = parse_weather(name, content)
-    except Exception as error:  # pvlib's parsers check nothing, so a changed file may fail in any way
-        reason = str(error).strip().partition("\n")[0][:80]
-        cause = f"this {name} file cannot be parsed ({reason})"
-        if name in ("TMY2", "EPW", "SURFRAD") or options.tilt_deg is not None or tabular.is_json(text.head()):
-            raise InputError(f"{cause}; use the file as it was downloaded") from None
-        remarks.notes.append(f"{cause}, so it is read as a plain table")
-        return None
-    remarks.notes.append(f"a weather file in the {name} format")
-    return weather
-
-
-def _sunless_days(trace: Trace) -> list[Notice]:
-    if trace.duration_s > units.DAY_S and not trace.values.all() and holds_sunlight(trace.unit):
-        with suppress(InputError):  # energies that make no power get a warning of their own
-            values, unit = as_power(trace)
-            return sunless_days(trace, values * (units.factor(unit or "", IRRADIANCE) or 0))
-    return []
-
-
-def _given_unit(text: str) -> str:
-    unit = tabular.read_unit(text)
-    if unit is None and not units.is_unit(text):
-        raise InputError(f"'{text}' is not a unit; give --unit one such as mW, W/m^2 or lx")
-    return unit or text
+        values, unit = as_power(trace)
+    except InputError as error:
+        remarks.warn("energy-unusable", str(error))
+        return
+    if trace.duration_s > units.DAY_S and not trace.values.all() and holds_sunlight(unit):
+        remarks.warnings += sunless_days(trace, values * (units.factor(unit or "", IRRADIANCE) or 0))
+    if unit != trace.unit:
+        mean = f"{units.figure(trace.mean, 6)} {trace.unit} in {units.show(trace.step_s, 's')}"
+        power = f"{units.figure(replace(trace, values=values).mean, 5)} {unit}"
+        text = f"{trace.unit} is an energy, taken as each row's own: the mean of {mean} is {power}"
+        remarks.tell("energy-per-row", text, is_doubtful=unit == "W")  # a meter may do anything
 
 
 def _in_unit(series: Series, given: str | None, remarks: Remarks) -> Series:

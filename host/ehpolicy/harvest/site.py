@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from ehpolicy.errors import InputError
 from ehpolicy.harvest.options import TraceOptions
-from ehpolicy.tabular import Remarks, Table, number_in
+from ehpolicy.tabular import Remarks, Table
+from ehpolicy.tabular.numbers import number_in
 
 _HINT = r"(?: ?\(([^()]*)\))?"  # as in "Long (deg W)"
 _DEGREES = r"([-+]?\d+(?:\.\d+|(?<=[;:= \t]\d),\d+|(?<=[;:= \t]\d\d),\d+)?)(?: ?°)?(?: ?([NSEW])\b|(?![\d°]))"

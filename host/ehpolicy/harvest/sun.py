@@ -2,7 +2,7 @@
 
 import math
 import re
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 import numpy as np
 
@@ -78,7 +78,7 @@ def sunless_days(trace: Trace, irradiance_w_m2: Floats) -> list[Notice]:
         spells = spells[is_bright[spells[:, 0]] | is_bright[spells[:, 1] + 1]]
     if not len(spells):
         return []
-    named = [_days_text(trace, first, end - 1) for first, end in spells[:_SPELLS_NAMED].tolist()]
+    named = [_days_text(trace.start, first, end - 1) for first, end in spells[:_SPELLS_NAMED].tolist()]
     more = f" and {len(spells) - len(named):,} more spells" if len(spells) > len(named) else ""
     text = (
         f"the light is 0 all day under a risen sun: {', '.join(named)}{more}. That counts as dark, and may "
@@ -87,9 +87,6 @@ def sunless_days(trace: Trace, irradiance_w_m2: Floats) -> list[Notice]:
     return [Notice("sunless-days", text)]
 
 
-def _days_text(trace: Trace, first: int, last: int) -> str:
-    start = trace.start
-    names = (
-        f"{start + timedelta(days=day):%Y-%m-%d}" if start else f"day {day + 1}" for day in (first, last)
-    )
+def _days_text(start: datetime | None, first: int, last: int) -> str:
+    names = (f"{start + timedelta(day):%Y-%m-%d}" if start else f"day {day + 1}" for day in (first, last))
     return " to ".join(dict.fromkeys(names))

@@ -3,26 +3,28 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
+from datetime import UTC
 from pathlib import Path
 
 import numpy as np
 
 from ehpolicy.errors import InputError
-from ehpolicy.harvest.columns import Plan, plan_other_values, plan_trace
+from ehpolicy.harvest.columns import plan_trace, select_entity, unit_column
 from ehpolicy.harvest.filling import from_nearby_days
 from ehpolicy.harvest.logs import read_series
 from ehpolicy.harvest.options import TraceOptions, with_scenario_keys
-from ehpolicy.harvest.reader import choose_in, open_source, read_trace, reading_trace
+from ehpolicy.harvest.reader import open_source, read_trace
 from ehpolicy.harvest.trace import Series, Trace, share_text
 from ehpolicy.harvest.weather.formats import Weather
 from ehpolicy.harvest.weather.irradiance import column_called, weather_series
-from ehpolicy.harvest.weather.services import column_like
 from ehpolicy.notices import Notice
-from ehpolicy.tabular import Floats, Kind, Mask, Remarks, Table
+from ehpolicy.tabular import Floats, Kind, Mask, Remarks, Table, reading
+from ehpolicy.tabular.formats.records import with_json_columns
+from ehpolicy.tabular.names import columns_called
 from ehpolicy.units import ZERO_C_IN_K, exact, in_celsius, show
 
 _KEY = "harvest.temperature"
+_CHOOSE = f"choose another with {_KEY}"
 _SCALE_NAMES = {"C": "celsius|centigrade|℃", "F": "fahrenheit|℉", "K": "kelvin"}
 _TENTHS = r"(\bin |[(\[])0[.,]1 ?(°|deg|grad|[cfk]\b)|tenths|deci.?(deg|cel)|[x×*] ?10(?![\d.])"
 _LIKELY = r"te?mp|dry.?bulb|°|℃|℉|deg ?[cf]|^t(a|air|2m|out)?\b"
@@ -55,23 +57,25 @@ def read_temperature(
     trace: Trace | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Temperature:
-    """Read the temperature over the whole of a trace.
+    """Read the temperature over the whole of the `trace` that these options give.
 
-    Args:
-        source: the trace's file.
-        options: the options with which the harvest is read.
-        column: a name, a number from 1 or a sensor. None is a weather file's own air temperature.
-        trace: the trace that these options gave, so that it is not read again.
-        progress: a function that is given a line of text now and then during a long read.
+    `column` is a name, a number from 1 or a sensor. None is a weather file's own air temperature.
     """
     trace = trace or read_trace(source, options, progress)
-    with reading_trace(source, progress) as remarks:
+    with reading(source, progress, with_scenario_keys) as remarks:
         table, is_weather = open_source(source, options, remarks)
         try:
-            if isinstance(table, Weather):
-                series, captions = _from_weather(table, options, column, remarks), list[str]()
-            else:
+            if not isinstance(table, Weather):
                 series, captions = _from_table(table, options, column, is_weather, trace, remarks)
+            elif (air := column_called(table, "temp_air") if column is None else column) is not None:
+                series, captions = (
+                    weather_series(table, replace(options, column=air, tilt_deg=None), remarks),
+                    [],
+                )
+            else:
+                raise InputError(
+                    f"this weather file has no air temperature; get one that has, or give {_KEY}"
+                )
         except InputError as error:
             # The harvest was read without fault, so the cure lies with the temperature's key.
             cause = re.sub("--column|--entity", _KEY, str(error))
@@ -81,66 +85,46 @@ def read_temperature(
         celsius = _in_celsius(series, captions, remarks)
         on_change = series.on_change if options.on_change is None else options.on_change
         edges_s, celsius, guessed = _over_trace(trace, series.times_s, celsius, bool(on_change), remarks)
-    warnings = [warning.reworded(with_scenario_keys(warning)) for warning in remarks.warnings]
-    own = [warning for warning in warnings if warning not in trace.warnings]
+    own = [warning for warning in remarks.warnings if warning not in trace.warnings]
     named = tuple(warning.reworded(f"temperature '{series.column}': {warning}") for warning in own)
     return Temperature(edges_s=edges_s, celsius=celsius, warnings=named, guessed=guessed)
-
-
-def _from_weather(
-    weather: Weather, options: TraceOptions, column: str | int | None, remarks: Remarks
-) -> Series:
-    column = column_called(weather, "temp_air") if column is None else column
-    if column is None:
-        raise InputError(f"this weather file has no air temperature; get one that has, or give {_KEY}")
-    return weather_series(weather, replace(options, column=column, tilt_deg=None), remarks)
 
 
 def _from_table(
     table: Table,
     options: TraceOptions,
-    column: str | int | None,
+    wanted: str | int | None,
     is_weather: bool,
     trace: Trace,
     remarks: Remarks,
 ) -> tuple[Series, list[str]]:
     """Return the series by the trace's time, and the texts that may name its scale: a cell and a legend."""
-
-    def choose(table: Table, remarks: Remarks) -> tuple[Plan, Plan]:
-        harvest = plan_trace(table, options, remarks)
-        wanted = _air_column(harvest, is_weather) if column is None else column
-        return harvest, plan_other_values(harvest, wanted, remarks)
-
-    harvest, plan = choose_in(table, options, remarks, choose)
-    if plan.entity == harvest.entity:
-        # A sample of mixed rows may hold another sensor's unit.
-        cells = plan.table.cells(plan.values)[:1] if plan.entity is None else []
-        return read_series(plan, options, remarks), [*cells, plan.table.legend(plan.values)]
-    series = read_series(replace(plan, step_s=None), options, remarks) if trace.start else None
-    if series is None or series.start is None or trace.start is None:
-        raise InputError("two sensors' rows can be matched only by dates; give the temperature a column")
-    return replace(series, times_s=series.times_s + _unix_s(series.start) - _unix_s(trace.start)), []
-
-
-def _air_column(plan: Plan, is_weather: bool) -> int:
-    """Return the number, from 1, of a weather table's air temperature. Refuse any other table."""
-    table = plan.table
-    pattern = _WEATHER_FILES_AIR if is_weather else plan.service and plan.service.air
-    if pattern and (air := column_like(table.names, pattern)) is not None:
-        return air + 1
-    used = (plan.values, *plan.selection.times.columns)
-    others = [column for column in table.columns_of(Kind.NUMBER) if column not in used]
-    if likely := [one for one in others if re.search(_LIKELY, table.names[one], re.I)] or others:
-        hint = f" (likely {table.listing(likely)})"
-    else:
-        hint = ", or its sensor" if plan.selection.labels else " (this file has no other column of numbers)"
-    raise InputError(
-        f"only a weather file's air temperature is found unasked; name its column with {_KEY}{hint}"
-    )
-
-
-def _unix_s(moment: datetime) -> float:
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    is_absent = isinstance(wanted, str) and not (wanted.isdecimal() or columns_called(table.names, wanted))
+    plan = plan_trace(with_json_columns(table, None, remarks) if is_absent else table, options, remarks)
+    reader, table = plan.reader, plan.reader.table
+    if is_absent and plan.entity not in (None, wanted):
+        select_entity(reader, str(wanted))
+        series = trace.start and read_series(replace(plan, entity=str(wanted), step_s=None), options, remarks)
+        if not (series and series.start and trace.start):
+            raise InputError("two sensors' rows can be matched only by dates; give the temperature a column")
+        own, first = (
+            one.replace(tzinfo=one.tzinfo or UTC).timestamp() for one in (series.start, trace.start)
+        )
+        return replace(series, times_s=series.times_s + own - first), []
+    pattern = _WEATHER_FILES_AIR if is_weather else plan.service.air if plan.service else ""
+    if wanted is None and not (pattern and table.columns_named(pattern)):
+        likely = [one for one in table.columns_of(Kind.NUMBER) if re.search(_LIKELY, table.names[one], re.I)]
+        hint = f" (likely {table.listing(likely)})" if likely else ""
+        raise InputError(f"only a weather file's air temperature is found unasked; name it with {_KEY}{hint}")
+    column = table.columns_named(pattern)[0] if wanted is None else table.find(wanted, "--column")
+    if column in (*reader.numbers, *reader.times.columns):
+        held = "harvest" if column in reader.numbers else "times"
+        raise InputError(f"'{table.label(column)}' holds the {held}; choose another with --column")
+    # A lone column of units belongs to the harvest, and a sample of mixed rows may hold another's unit.
+    reader.unit_column = column + 1 if unit_column(table, column) == column + 1 else None
+    reader.numbers, reader.entities = [column], {}
+    cells = table.cells(column)[:1] if plan.entity is None else []
+    return read_series(plan, options, remarks), [*cells, table.legend(column)]
 
 
 def _scale_in(caption: str) -> str | None:
@@ -158,9 +142,7 @@ def _scale_in(caption: str) -> str | None:
 def _in_celsius(series: Series, captions: list[str], remarks: Remarks) -> Floats:
     """Return the values in °C, with NaN for codes and for stray numbers that no air reaches."""
     if series.unit and not _scale_in(series.unit):
-        raise InputError(
-            f"'{series.column}' is in {series.unit}, so no temperature; choose another with {_KEY}"
-        )
+        raise InputError(f"'{series.column}' is in {series.unit}, so no temperature; {_CHOOSE}")
     values, captions = series.values, [series.unit or "", series.column, *captions]
     scale = next(filter(None, map(_scale_in, captions)), None)
     # Over numbers with decimals, "0.1 °C" is the sensor's resolution.
@@ -174,25 +156,18 @@ def _in_celsius(series: Series, captions: list[str], remarks: Remarks) -> Floats
         coded |= np.isin(values, _CODES) | (celsius == _CELSIUS_CODE)
     outliers = values[outside & ~coded]
     if coded.all():
-        raise InputError(
-            f"'{series.column}' has no number that can be a temperature; choose another with {_KEY}"
-        )
+        raise InputError(f"'{series.column}' has no number that can be a temperature; {_CHOOSE}")
     if len(outliers) > _MOST_OUTLIERS * np.count_nonzero(~coded):
         raise InputError(
-            f"'{series.column}' holds {exact(outliers[0], 6)}, "
-            f"which read in °{scale or 'C'} is no air temperature; "
-            f"add (degC), (degF), (K) or (0.1 degC) to its header, or choose another with {_KEY}"
+            f"'{series.column}' holds {exact(outliers[0], 6)}, which read in °{scale or 'C'} is no air "
+            f"temperature; add (degC), (degF), (K) or (0.1 degC) to its header, or {_CHOOSE}"
         )
     if len(outliers):
-        remarks.warn(
-            "temperature-outliers",
-            f"values that no air reaches: {len(outliers):,}, such as {exact(outliers[0], 6)}; left out",
-        )
+        text = f"values that no air reaches: {len(outliers):,}, such as {exact(outliers[0], 6)}; left out"
+        remarks.warn("temperature-outliers", text)
     if scale is None:
-        remarks.warn(
-            "temperature-unit-guessed",
-            "it has no unit and is read in °C; to settle it, add (degC) or (degF) to its header",
-        )
+        text = "it has no unit and is read in °C; to settle it, add (degC) or (degF) to its header"
+        remarks.warn("temperature-unit-guessed", text)
     return np.where(coded | outside, np.nan, celsius)
 
 
@@ -212,7 +187,7 @@ def _over_trace(
     steps = np.where(holds, celsius[row], np.interp(edges_s[:-1], known_s, celsius[known]))
     lost = ~holds & (gap_s > short_s)
     if lost.all():
-        raise InputError(f"no temperature was logged during the harvest; choose another with {_KEY}")
+        raise InputError(f"no temperature was logged during the harvest; {_CHOOSE}")
     if not lost.any():
         return edges_s, steps, lost
     remarks.warn(

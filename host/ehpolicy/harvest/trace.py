@@ -1,14 +1,20 @@
-"""A trace, and the series of readings from which it is made."""
+"""A trace, the series of readings from which it is made, and the power that its values stand for."""
 
+import re
 from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
 
+from ehpolicy import units
+from ehpolicy.errors import InputError
 from ehpolicy.harvest.site import Site
 from ehpolicy.notices import Notice
 from ehpolicy.tabular import Floats
-from ehpolicy.units import figure, show
+from ehpolicy.tabular.time.clock import steadiness
+
+_POWERS = {"energy": "W", "irradiation": "W/m^2"}
+_STEADY_SHARE, _FEWEST_RISES = 0.6, 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,4 +89,24 @@ class Trace:
 
 
 def share_text(part_s: float, whole_s: float) -> str:
-    return f"{show(part_s, 's')} of the trace ({figure(100 * part_s / whole_s)}%)"
+    return f"{units.show(part_s, 's')} of the trace ({units.figure(100 * part_s / whole_s)}%)"
+
+
+def as_power(trace: Trace) -> tuple[Floats, str | None]:
+    """Return the values and their unit. An energy is divided by its row's time; others stay as they are."""
+    # The quick look at the spelling spares most files the start of pint.
+    found = units.unit_kind(trace.unit or "", *_POWERS) if re.search("(?i)[jh]", trace.unit or "") else None
+    if not found:
+        return trace.values, trace.unit
+    cause = f"'{trace.column}' is an energy, in {trace.unit}, and"
+    cure = "make it a column of power, or if it is one, give --unit (harvest.unit in a scenario)"
+    changes, held_s = np.diff(trace.values[~np.isnan(trace.values)]), np.diff(trace.edges_s)
+    # Light falls as often as it rises. A meter falls only when it is reset.
+    rises, falls = np.count_nonzero(changes > 0), np.count_nonzero(changes < 0)
+    if rises > 5 * falls and (rises >= _FEWEST_RISES or rises == len(changes) > 3):
+        raise InputError(f"{cause} keeps rising like a meter's total; {cure}")
+    if steadiness(held_s[~np.isnan(trace.values)]) < _STEADY_SHARE:
+        raise InputError(f"{cause} its rows are too uneven to tell the time that each covers; {cure}")
+    # A row before missing ones still holds only one step's energy.
+    covered_s = np.where(np.abs(held_s / trace.step_s - 1) < 0.2, held_s, trace.step_s)
+    return trace.values * found[1] / covered_s, _POWERS[found[0]]

@@ -4,7 +4,7 @@ An entity is such a node or sensor, and a label is its name in a column. Rows wi
 are refused by one of three rules:
 
 1. The column's name says that it holds entities, as "node" does.
-2. Its name hints at that, as "id" does, and its labels take turns.
+2. Its name hints at that, as "id" does, and its labels take turns. Numbers under "sensor" must also meet 3.
 3. Its labels take turns in time, and the values jump between them far more than within each. Besides, the
    labels are few and come at steady steps, or the file has their rows one log after the other.
 """
@@ -20,19 +20,19 @@ from numpy.typing import NDArray
 
 from ehpolicy.errors import InputError
 from ehpolicy.tabular.arrays import Cells, Floats, Mask
-from ehpolicy.tabular.names import last_key, names_time, words
+from ehpolicy.tabular.names import last_key, names_time, read_unit, unit_in_name, words
 from ehpolicy.tabular.remarks import Remarks
 from ehpolicy.tabular.table import Kind, Table
-from ehpolicy.tabular.time.steps import steadiness
-from ehpolicy.tabular.unit_names import read_unit, unit_in_name
+from ehpolicy.tabular.time.clock import steadiness
 
 ALL_ROWS = "all"
-_ID = r"(id|name|no|nr|num|number)"
-_NODE = rf"(end )?(device|node|mote|stations?|stn|site|knoten|gerät) ?{_ID}?|.* (node|device) (id|name)"
-_NODE += rf"|(sensor|location|entity|statistic|metadata|dev) ?{_ID}|dev ?eui"
-_QUANTITY = r"entity|sensor|topic|field|channel|name|parameter|variable|metric|series"  # if it holds words
-_ADDRESS = r"(.* )?(id|uu?id|eui|imei|addr(ess)?|mac|serial|logger|board|src|source|sender|from|room)"
-_ADDRESS += "|(.* )?location"
+_NODE = r"(end )?(device|node|mote|stations?|stn|site) ?(id|name|no|nr|number)?|dev ?eui"
+_NODE += r"|(sensor|location|entity|statistic|metadata) ?id"
+_QUANTITY = (
+    r"(entity|sensor)( ?name)?|topic|field|channel|name|parameter|variable|metric"  # if it holds words
+)
+_ADDRESS = r"(.* )?(id|uu?id|eui|imei|addr(ess)?|mac|serial|logger|board|src|source|sender|from|room|location"
+_ADDRESS += r"|(node|device|sensor|location|dev|knoten|gerät) ?(name|no|nr|num|number)|knoten|gerät|devid)"
 _NO_ENTITY = r"\b(gateways?|gw|hotspots?|rx|receiver|session|correlation|application|tenant)\b|dev addr"
 _STATUS = r"state|status|mode|event"
 _CALENDAR = r"[ap]m|(mon|tue|wed|thu|fri|sat|sun)(\w*day)?"
@@ -92,14 +92,10 @@ def distinct(cells: Cells) -> tuple[list[str], NDArray[np.intp]]:
     """Return the distinct cells in the order in which they come, and each row's index among them."""
     import pandas as pd
 
-    codes = np.zeros(len(cells), np.intp)
-    if np.any(cells != cells[:1]):  # eight bytes at a time, since sorting text is slow
-        parts = cells.astype(f"S{-(-cells.itemsize // 8) * 8}").view(np.uint64).reshape(len(cells), -1)
-        for part in filter(np.any, parts.T):
-            own = pd.factorize(part)[0]
-            codes = pd.factorize(codes * len(cells) + own)[0] if codes.any() else own
-    firsts = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
-    return [cell.decode(errors="replace").strip() for cell in cells[firsts]], codes
+    codes, names = (
+        pd.factorize(cells) if np.any(cells != cells[:1]) else (np.zeros(len(cells), int), cells[:1])
+    )
+    return [name.decode(errors="replace").strip() for name in names], codes
 
 
 class Labels:
@@ -110,7 +106,7 @@ class Labels:
         self.may_be_readings = bool(table.names[column]) and table.kinds[column] == Kind.NUMBER
         self.names = [""]
         self._code_of = {"": 0}
-        self._blocks: list[NDArray[np.int16]] = []
+        self.codes = np.zeros(0, np.int16)
 
     def add(self, cells: Cells) -> None:
         """Take in the next block of cells. All labels beyond the limit share the last code."""
@@ -121,14 +117,7 @@ class Labels:
                 self._code_of[spelling] = len(self.names)
                 self.names.append(name)
             own[index] = self._code_of.get(spelling, _MOST_LABELS - 1)
-        self._blocks.append(own[codes])
-
-    @property
-    def codes(self) -> NDArray[np.int16]:
-        """The code of each row's label."""
-        if len(self._blocks) > 1:
-            self._blocks = [np.concatenate(self._blocks)]
-        return self._blocks[0]
+        self.codes = np.append(self.codes, own[codes])
 
     def code(self, name: str) -> int:
         return self._code_of.get(_spelling(name), 0)
@@ -181,17 +170,16 @@ def check_unmixed(
         used = used[np.argsort(times_s[used], kind="stable")]
         codes = labels.codes[used]
         is_sure = _take_turns(codes) or (labels.certainty == Certainty.NAMED and not is_chosen)
-        if labels.certainty == Certainty.UNNAMED:
-            if not _take_turns(codes) or not _jump_between(codes, values[used]):
-                continue
+        is_unnamed = labels.certainty == Certainty.UNNAMED
+        if is_unnamed or (labels.may_be_readings and words(last_key(labels.heading)) == "sensor"):
+            differ = _take_turns(codes) and _jump_between(codes, values[used])
             # The commonest label proves little, since a status that is nearly always "ok" is steady too.
             is_second = codes == labels.code(list(counts)[1])
             second_s = times_s[used[1:][is_second[1:] & ~is_second[:-1]]]
-            are_joined_logs = not _take_turns(labels.codes[np.sort(used)])
-            is_sure = are_joined_logs or (
-                len(counts) <= _FEW_LABELS and steadiness(np.diff(second_s)) > _STEADY
-            )
-            if labels.may_be_readings and not is_sure:  # a coarse reading rises and falls with the values
+            is_steady = len(counts) <= _FEW_LABELS and steadiness(np.diff(second_s)) > _STEADY
+            is_sure = differ and (is_steady or not _take_turns(labels.codes[np.sort(used)]))
+            # A coarse reading rises and falls with the values.
+            if is_unnamed and not is_sure and (labels.may_be_readings or not differ):
                 continue
         mix = f"{_listed(counts)} in '{labels.heading}'"
         if is_sure:

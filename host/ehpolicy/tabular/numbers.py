@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from ehpolicy import units
 from ehpolicy.errors import InputError
+from ehpolicy.tabular.names import FULL_WIDTH, read_unit
 from ehpolicy.tabular.remarks import Remarks
-from ehpolicy.tabular.unit_names import FULL_WIDTH, read_unit
 
 MARKERS = frozenset(
     {"", "-", "--", "---", "–", "—", "?", ".", "*", "nan", "-nan", "na", "n/a", "n.a.", "null", "none", "nil"}
@@ -68,20 +68,30 @@ def find_decimal(cells: list[str], others: Iterable[str], separator: str, remark
     if len(by_mark) == 2:
         (_, rare), (mark, usual) = sorted(by_mark.items(), key=lambda item: len(item[1]))
         if len(rare) * 20 > len(usual):
-            raise InputError(
-                f"'{usual[0]}' and '{rare[0]}' have different decimal marks; "
-                f"make them alike, or give --decimal"
-            )
+            raise InputError(f"'{usual[0]}' and '{rare[0]}' have different decimal marks; give --decimal")
         return mark
     if by_mark:
         return next(iter(by_mark))
-    open_cells = (cell for cell in cells if read_number(cell, ".") != read_number(cell, ","))
-    example = next(open_cells, None)
+    example = next((cell for cell in cells if read_number(cell, ".") != read_number(cell, ",")), None)
     if example is None:
         return None
     if len(by_mark := _cells_by_mark(others)) == 1 and ("," not in by_mark or separator != ","):
         return next(iter(by_mark))
     return _customary_mark(example, cells, separator, remarks)
+
+
+def _customary_mark(example: str, cells: list[str], separator: str, remarks: Remarks) -> str:
+    """Settle "1.234" or "1,234" by the separator, where every mark has three digits after it."""
+    if "." in example and separator != ";":
+        return "."
+    grouped = any(re.fullmatch(r"[1-9]\d{1,2}", cell) for cell in cells)  # as in 950, then 1,020
+    mark = "," if "." not in example and separator == ";" else "."
+    is_customary = not grouped if "." in example else separator == ";" or (grouped and separator == ",")
+    if not is_customary or not (number := read_number(example, mark)):
+        raise InputError(f"'{example}' may have decimals or thousands; name the decimal mark with --decimal")
+    value = units.exact(number.value)
+    remarks.warn("decimal-guessed", f"'{example}' is read as {value}; if not, give --decimal")
+    return mark
 
 
 def instruments_decimal(cells: Iterable[str]) -> str | None:
@@ -99,25 +109,3 @@ def _cells_by_mark(cells: Iterable[str]) -> dict[str, list[str]]:
             if len(marks) == 1:
                 by_mark.setdefault(marks[0], []).append(cell)
     return by_mark
-
-
-def _customary_mark(example: str, cells: list[str], separator: str, remarks: Remarks) -> str:
-    """Settle "1.234" or "1,234" by the separator, where every mark has three digits after it."""
-    grouped = any(re.fullmatch(r"[1-9]\d{1,2}", cell) for cell in cells)  # as in 950, then 1,020
-    if "." in example and separator != ";":
-        return "."
-    if "." in example:
-        mark = None if grouped else "."
-    elif separator == ";":
-        mark = ","
-    else:
-        mark = "." if grouped and separator == "," else None
-    if mark is None:
-        raise InputError(
-            f"the mark in '{example}' may set off decimals or thousands; name the decimal mark with --decimal"
-        )
-    if number := read_number(example, mark):
-        remarks.warn(
-            "decimal-guessed", f"'{example}' is read as {units.exact(number.value)}; if not, give --decimal"
-        )
-    return mark

@@ -3,59 +3,40 @@
 import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ehpolicy import units
 from ehpolicy.errors import InputError
-from ehpolicy.tabular.arrays import Cells, Floats, Mask
-from ehpolicy.tabular.blocks import Block, Request, read_blocks
+from ehpolicy.tabular.arrays import Cells, Floats, Lines, Mask
+from ehpolicy.tabular.blocks import Block, Splitter
 from ehpolicy.tabular.entities import Certainty, Labels, distinct
 from ehpolicy.tabular.formats.header import check_commas
+from ehpolicy.tabular.names import read_unit
 from ehpolicy.tabular.numbers import find_decimal, instruments_decimal, is_marker, read_number
+from ehpolicy.tabular.options import TableOptions
 from ehpolicy.tabular.remarks import Remarks
 from ehpolicy.tabular.table import Kind, Table
 from ehpolicy.tabular.time.columns import TimeColumns
 from ehpolicy.tabular.time.stamps import Stamps
-from ehpolicy.tabular.unit_names import read_unit
+from ehpolicy.tabular.time.timeline import Timeline, from_numbers, from_stamps
 
-Lines = NDArray[np.int32]
 _EXAMPLES_KEPT = 1000
 # A cell further down may be longer than those of the sample, above all the name of a node that joins late.
 _SPARE_BYTES, _SPARE_LABEL_BYTES = 16, 48
 
 
-@dataclass(frozen=True)
-class Selection:
-    """The columns and the rows to read from a table."""
-
-    numbers: Sequence[int] = ()
-    times: TimeColumns = field(default_factory=TimeColumns)
-    labels: Mapping[int, Certainty] = field(default_factory=dict)
-    """The columns that may name a node or a sensor, as `entity_columns` returns them."""
-    unit_column: int | None = None
-    """The column that gives each row's unit for the first of the `numbers`."""
-    lines: Lines | None = None
-    """The only lines to read, by their numbers in an earlier read."""
-    decimal: str | None = None
-    from_instrument: bool = False
-    """Whether numbers never group thousands, and rows may have more cells than the table has columns."""
-    from_radio: bool = False
-    """Whether any byte may be noise, so that a quotation mark never joins two lines."""
-
-
-@dataclass(frozen=True)
-class Rows:
+class Rows(NamedTuple):
     """The chosen columns of some rows, in the file's order. No row is left out for an empty cell."""
 
     lines: Lines
-    """Each row's line in the file, from 1."""
     overlong: Mask
     """The rows with more cells than the table has columns."""
     numbers: dict[int, Floats]
     """The numbers by column, with NaN where a cell holds none."""
-    times: Stamps | Floats | None
+    stamps: Stamps | None
 
 
 @dataclass
@@ -117,100 +98,94 @@ class NumberColumn:
         return factor
 
 
+@dataclass
 class Reader:
-    """Reads a selection from a table. Afterwards its attributes hold what it met."""
+    """Reads some columns and rows of a table. Afterwards `columns` and `labels` hold what it met."""
 
-    def __init__(self, table: Table, selection: Selection, remarks: Remarks) -> None:
-        check_commas(table)
-        self._table, self._selection, self._remarks = table, selection, remarks
-        times = selection.times
-        self._stamp_columns = [*times.stamp, *times.clock_stamp]
-        numeric = [*selection.numbers, *(one for one in times.columns if one not in self._stamp_columns)]
-        self._start(dict.fromkeys(numeric, ()))
+    table: Table
+    remarks: Remarks
+    numbers: Sequence[int] = ()
+    times: TimeColumns = field(default_factory=TimeColumns)
+    entities: Mapping[int, Certainty] = field(default_factory=dict)
+    unit_column: int | None = None
+    """The column that gives each row's unit for the first of the `numbers`."""
+    lines: Lines | None = None
+    """The only lines to read, as an earlier read numbered them."""
+    decimal: str | None = None
+    from_instrument: bool = False
+    """Whether numbers never group thousands, and rows may have more cells than the table has columns."""
+    from_radio: bool = False
+    """Whether any byte may be noise, so that a quotation mark never joins two lines."""
+    columns: dict[int, NumberColumn] = field(default_factory=dict, init=False)
 
-    def _start(self, further_cells: Mapping[int, Sequence[str]]) -> None:
-        """Prepare a pass over the file. `further_cells` help to show each column's decimal mark."""
-        self.columns = {one: NumberColumn(self._decimal(one, cells)) for one, cells in further_cells.items()}
-        certainties = self._selection.labels
-        self.labels = [Labels(self._table, column, certainties[column]) for column in certainties]
-        self.quoted_line_breaks = 0
-
-    def _decimal(self, column: int, further_cells: Sequence[str]) -> str | None:
-        table = self._table
-        cells = [*table.cells(column), *further_cells]
+    def _decimal(self, column: int) -> str | None:
+        table = self.table
+        cells = table.cells(column) + (self.columns[column].with_comma if column in self.columns else [])
         others = (cell for one in table.columns_of(Kind.NUMBER)[:100] for cell in table.cells(one)[:100])
-        if self._selection.from_instrument:
+        if self.from_instrument:
             return instruments_decimal(cells) or instruments_decimal(others) or "."
-        return self._selection.decimal or find_decimal(cells, others, table.separator, self._remarks)
+        return self.decimal or find_decimal(cells, others, table.separator, self.remarks)
 
     def read_all(self) -> Rows:
         """Return all the rows at once."""
         blocks = list(self.blocks())
-        if any(column.with_comma for column in self.columns.values()):  # the sample showed no decimal mark
-            self._start({one: column.with_comma for one, column in self.columns.items()})
-            blocks = list(self.blocks())
+        if any(column.with_comma for column in self.columns.values()):
+            blocks = list(self.blocks())  # the sample showed no decimal mark, but these cells do
         lines = np.concatenate([block.lines for block in blocks])
         overlong = np.concatenate([block.overlong for block in blocks])
-        stamps = [block.times for block in blocks if isinstance(block.times, Stamps)]
-        pieces = [block.numbers for block in blocks]
-        del blocks  # so that each piece is freed once it is joined
-        numbers = {one: np.concatenate([piece.pop(one) for piece in pieces]) for one in self.columns}
-        number = self._selection.times.number
-        times: Stamps | Floats | None = None if number is None else numbers[number]
-        if stamps:
-            times = Stamps(
-                dates=np.concatenate([piece.dates for piece in stamps]),
-                clock_s=np.concatenate([piece.clock_s for piece in stamps]),
-                zone_s=np.concatenate([piece.zone_s for piece in stamps]),
-            )
-        return Rows(lines=lines, overlong=overlong, numbers=numbers, times=times)
+        # Each piece is freed once it is joined.
+        numbers = {one: np.concatenate([block.numbers.pop(one) for block in blocks]) for one in self.columns}
+        stamps = None
+        if pieces := [block.stamps for block in blocks if block.stamps]:
+            dates, clock_s, zone_s = map(np.concatenate, zip(*pieces, strict=True))
+            stamps = Stamps(dates, clock_s, zone_s)
+        return Rows(lines=lines, overlong=overlong, numbers=numbers, stamps=stamps)
 
     def blocks(self) -> Iterator[Rows]:
         """Yield the rows a block at a time, so that a file of any length takes little memory."""
-        return map(self._rows, read_blocks(self._request(), self._remarks.progress))
-
-    def _request(self) -> Request:
-        """Ask pandas for numbers where they have its one decimal mark, and for text otherwise."""
-        table, selection = self._table, self._selection
+        check_commas(table := self.table)
+        numeric = [*self.numbers, *(one for one in self.times.columns if one not in self.times.texts)]
+        self.columns = {one: NumberColumn(self._decimal(one)) for one in numeric}
+        self.labels = [Labels(table, column, certainty) for column, certainty in self.entities.items()]
+        self.quoted_line_breaks = 0
         decimal = next((column.decimal for column in self.columns.values() if column.decimal), ".")
         if decimal == table.separator:  # the numbers are in quotes, and pandas would refuse the pair
             decimal = "."
-        texts = [*self._stamp_columns, *selection.labels]
-        texts += [one for one, column in self.columns.items() if column.decimal not in (None, decimal)]
-        texts += [] if selection.unit_column is None else [selection.unit_column]
+        # pandas takes one decimal mark, so numbers with the other come as text.
+        texts = [one for one, column in self.columns.items() if column.decimal not in (None, decimal)]
+        texts += [one for one in (*self.times.texts, *self.entities, self.unit_column) if one is not None]
         longest = {one: max((len(cell.encode()) for cell in table.cells(one)), default=0) for one in texts}
-        spare = dict.fromkeys(texts, _SPARE_BYTES) | dict.fromkeys(selection.labels, _SPARE_LABEL_BYTES)
-        return Request(
+        spare = dict.fromkeys(texts, _SPARE_BYTES) | dict.fromkeys(self.entities, _SPARE_LABEL_BYTES)
+        splitter = Splitter(
             table=table,
             numbers=[one for one in self.columns if one not in texts],
             text_bytes={one: min(size, 200) + spare[one] for one, size in longest.items()},
             decimal=decimal,
-            finds_overlong=not selection.from_instrument,
-            finds_empty=not selection.times.columns,
-            row_a_line=selection.from_radio,
+            finds_overlong=not self.from_instrument,
+            finds_empty=not self.times.columns,
+            drops_open_quotes=self.from_radio,
         )
+        return map(self._rows, splitter.blocks(self.remarks.progress))
 
     def _rows(self, block: Block) -> Rows:
-        """Turn the selected lines of a block into numbers, labels and times."""
-        selection = self._selection
-        lines = np.arange(block.first_line, block.first_line + len(block.overlong), dtype=np.int32)
-        kept = slice(None) if block.empty is None else ~block.empty
-        if selection.lines is not None:
-            kept = np.isin(lines, selection.lines, kind="table")
-        lines, texts = lines[kept], {one: cells[kept] for one, cells in block.texts.items()}
-        numbers = {
-            one: column.read(texts[one] if one in texts else block.numbers[one][kept], lines)
-            for one, column in self.columns.items()
-        }
-        if selection.unit_column is not None:
-            first = selection.numbers[0]
-            numbers[first] = self.columns[first].in_one_unit(numbers[first], texts[selection.unit_column])
+        """Turn the selected lines of a block into numbers, labels and stamps."""
+        kept = ~block.is_empty if self.lines is None else np.isin(block.lines, self.lines, kind="table")
+        rows = slice(None) if kept.all() else kept
+        lines, cells = block.lines[rows], {one: each[rows] for one, each in block.cells.items()}
+        numbers = {one: column.read(cells[one], lines) for one, column in self.columns.items()}
+        if self.unit_column is not None:
+            first = self.numbers[0]
+            numbers[first] = self.columns[first].in_one_unit(numbers[first], cells[self.unit_column])
         for labels in self.labels:
-            labels.add(texts[labels.column])
+            labels.add(cells[labels.column])
         self.quoted_line_breaks += block.quoted_line_breaks
-        times: Stamps | Floats | None = None
-        if selection.times.number is not None:
-            times = numbers[selection.times.number]
-        elif selection.times.columns:
-            times = selection.times.stamps(texts, numbers)
-        return Rows(lines=lines, overlong=block.overlong[kept], numbers=numbers, times=times)
+        stamps = self.times.stamps(cells, numbers) if self.times.stamp or self.times.clock else None
+        return Rows(lines=lines, overlong=block.overlong[rows], numbers=numbers, stamps=stamps)
+
+    def timeline(self, rows: Rows, options: TableOptions, may_be_unset: bool = False) -> Timeline:
+        """Return the rows' times in seconds. A clock that `may_be_unset` counts from 0 in some rows."""
+        heading, remarks = self.times.heading, self.remarks
+        if rows.stamps:
+            return from_stamps(rows.stamps, heading, options.date_order, remarks)
+        numbers = rows.numbers[self.times.columns[0]]
+        return from_numbers(numbers, heading, options.time_unit, remarks, may_be_unset)

@@ -15,8 +15,6 @@ MAX_FILE_BYTES = 4_000_000_000
 MAX_WHOLE_BYTES = 250_000_000  # for formats that are parsed in one piece: JSON, workbooks, weather files
 MAX_LINE_CHARS = 100_000
 _HEAD_BYTES = 1 << 18
-
-_PVLIB = "pvlib:"
 _SHORTEN = "use a part of it, or average its rows first"
 _COMPRESSED = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd")
 
@@ -64,16 +62,18 @@ class Text:
 
 def without_padding(text: str) -> str:
     """Drop the NULs that a card keeps after a power cut, DOS's end mark, and byte order marks."""
-    for character in "\0\x1a\ufeff":
-        if character in text:  # far quicker than a replace that finds nothing
-            text = text.replace(character, "")
-    return text
+    return text.replace("\0", "").replace("\x1a", "").replace("\ufeff", "")
 
 
 def locate(source: str | Path, most_bytes: float = MAX_FILE_BYTES) -> Path:
     """Return the path of a file that exists and is within the size limit. "pvlib:NAME" is one of pvlib's."""
-    name = str(source)
-    path = _pvlib_sample(name.removeprefix(_PVLIB)) if name.startswith(_PVLIB) else Path(source).expanduser()
+    path, (scheme, _, name) = Path(source).expanduser(), str(source).partition(":")
+    if scheme == "pvlib" and name and (pvlib := importlib.util.find_spec("pvlib")):
+        samples = {one.name.lower(): one for one in sorted(Path(str(pvlib.origin)).parent.glob("data/*"))}
+        if name.lower() not in samples:
+            weather = [one.name for one in samples.values() if one.name[0].isdigit()]  # named after stations
+            raise InputError(f"pvlib ships no such sample; {nearest_spelling(name, weather)}")
+        path = samples[name.lower()]
     if not path.exists():
         raise InputError("no such file; check the name and the folder")
     if not path.is_file():
@@ -82,22 +82,10 @@ def locate(source: str | Path, most_bytes: float = MAX_FILE_BYTES) -> Path:
     return path
 
 
-def _pvlib_sample(name: str) -> Path:
-    package = importlib.util.find_spec("pvlib")
-    if package is None or package.origin is None:
-        raise InputError("pvlib is not installed; run `pip install pvlib`")
-    samples = {path.name.lower(): path for path in sorted((Path(package.origin).parent / "data").iterdir())}
-    if name.lower() not in samples:
-        weather = [path.name for key, path in samples.items() if key[0].isdigit()]  # named after stations
-        raise InputError(f"pvlib ships no such sample; {nearest_spelling(name, weather)}")
-    return samples[name.lower()]
-
-
 def check_size(size: int, limit: float, kind: str) -> None:
     if size > limit:
-        raise InputError(
-            f"it holds {size / 1e6:,.0f} MB, and the limit for {kind} is {limit / 1e6:,.0f} MB; {_SHORTEN}"
-        )
+        cause = f"it holds {size / 1e6:,.0f} MB, and the limit for {kind} is {limit / 1e6:,.0f} MB"
+        raise InputError(f"{cause}; {_SHORTEN}")
 
 
 def is_zip(path: Path) -> bool:

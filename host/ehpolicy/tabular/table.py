@@ -6,13 +6,12 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from ehpolicy.tabular.names import columns_called, find_column, listing
+from ehpolicy.tabular.names import columns_called, find_column, listing, plain, unit_in_brackets, unit_in_name
 from ehpolicy.tabular.numbers import is_marker, number_in
 from ehpolicy.tabular.source import Text
 from ehpolicy.tabular.time.stamps import shape_of
-from ehpolicy.tabular.unit_names import unit_in_brackets, unit_in_name
 
 SPACES = " "  # as a separator, this stands for any run of spaces and tabs
 SAMPLE_LINES = 1500
@@ -44,6 +43,17 @@ class Table:
     """The name of each column, which is empty where the file gives none."""
     aliases: list[list[str]] = field(default_factory=list)
     """The other rows of a header that has several."""
+    deep: set[int] = field(default_factory=set)
+    """The columns that lie deep in JSON."""
+
+    def without_deep_figures(self) -> "Table":
+        """Return the table with its deep columns hidden, except for words that may name a node."""
+        hidden = {one for one in self.deep if self.kinds[one] != Kind.WORD or "unit" in self.names[one]}
+        if not hidden:
+            return self
+        rows = [self.names, *self.sample]
+        names, *sample = (["" if one in hidden else cell for one, cell in enumerate(row)] for row in rows)
+        return replace(self, names=names, sample=sample, kinds=column_kinds(sample))
 
     def cells(self, column: int) -> list[str]:
         """Return a column's cells in the sample, without those that stand for no value."""
@@ -58,6 +68,10 @@ class Table:
         numbers = map(number_in, self.cells(column)[:200])
         return [min(max(number, -1e300), 1e300) for number in numbers if number is not None]
 
+    def columns_named(self, pattern: str) -> list[int]:
+        """Return the columns whose names match a pattern, as `plain` spells them."""
+        return [one for one, name in enumerate(self.names) if name and re.fullmatch(pattern, plain(name))]
+
     def columns_of(self, kind: str) -> list[int]:
         return [column for column, own in enumerate(self.kinds) if own == kind]
 
@@ -69,8 +83,8 @@ class Table:
     def label(self, column: int) -> str:
         return self.names[column] or f"column {column + 1}"
 
-    def listing(self, columns: Iterable[int]) -> str:
-        return listing(self.names, list(columns))
+    def listing(self, columns: list[int]) -> str:
+        return listing(self.names, columns)
 
     def numbers_rows(self, column: int) -> bool:
         """Return whether a column merely numbers the rows, upwards or downwards."""

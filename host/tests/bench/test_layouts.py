@@ -172,7 +172,7 @@ def test_a_last_stretch_may_hold_no_sample(tmp_path, monkeypatch, end):
 def test_row_numbers_never_pass_for_seconds(tmp_path):
     path = written(tmp_path, "rigol")
     path.write_text(path.read_text().replace("Sequence", "Second").replace("5.0e-03", ""))
-    with pytest.raises(ehpolicy.InputError, match=r"Increment.*--step"):
+    with pytest.raises(ehpolicy.InputError, match=r"no column has times.*--step"):
         ehpolicy.profile(path, 3.3, **SHUNT)
 
 

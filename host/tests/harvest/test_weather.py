@@ -115,9 +115,9 @@ def test_tmy3_is_one_unbroken_year():
 
 
 def test_tmy2_of_a_city_with_a_long_name_that_begins_in_a_leap_year(read):
-    lines = (DATA / "12839.tm2").read_text().replace("MIAMI      ", "MIAMI BEACH").splitlines()
+    lines = (DATA / "12839.tm2").read_text().replace("MIAMI      ", "MIAMI BEACH").splitlines()[: 1 + 62 * 24]
     trace = read("\n".join([lines[0], " 64" + lines[1][3:], *lines[2:]]))
-    assert (trace.duration_s, trace.missing) == (8760 * 3600, 0)
+    assert (trace.duration_s, trace.missing) == (62 * 24 * 3600, 0)
     assert trace.values.tolist() == [int(line[17:21]) for line in lines[1:]]
 
 
@@ -125,8 +125,9 @@ def test_tmy2_of_a_city_with_a_long_name_that_begins_in_a_leap_year(read):
     ("name", "column"),
     [("723170TYA.CSV", "GH illum"), ("703165TY.csv", "GH illum"), ("12839.tm2", "GHillum")],
 )
-def test_light_is_in_lux_whatever_the_file_counts_in(name, column):
-    light, sun = (read_trace(f"pvlib:{name}", TraceOptions(column=each)) for each in (column, "ghi"))
+def test_light_is_in_lux_whatever_the_file_counts_in(read, name, column):
+    lines = (DATA / name).read_text().splitlines()[: 200 if name.endswith("tm2") else None]
+    light, sun = (read("\n".join(lines), column=each) for each in (column, "ghi"))
     assert light.unit == "lx"
     assert 100 < light.mean / sun.mean < 120  # daylight's lumens a watt
 

@@ -8,7 +8,6 @@ import pytest
 
 from ehpolicy.errors import InputError
 from ehpolicy.field.uplinks import read_uplinks
-from ehpolicy.tabular.formats import records
 from support import SAMPLES, cli_json
 
 EXPORTS = SAMPLES / "exports"
@@ -84,10 +83,8 @@ def assert_the_readings(trace):
     assert (trace.values.tolist(), trace.step_s, trace.warnings) == (VALUES, 60, ())
 
 
-@pytest.mark.parametrize("chunk_chars", [7, 10**6])
 @pytest.mark.parametrize("name", LAYOUTS)
-def test_a_last_key_reaches_its_value(read, monkeypatch, name, chunk_chars):
-    monkeypatch.setattr(records, "_CHUNK_CHARS", chunk_chars)
+def test_a_last_key_reaches_its_value(read, name):
     assert_the_readings(read(LAYOUTS[name], column="lux"))
 
 
@@ -97,11 +94,26 @@ def test_a_path_reaches_its_value(read, path):
 
 
 def test_a_key_that_comes_twice_needs_its_path(read):
-    content = lines({"time": t, "sky": {"lux": v}, "desk": [{"lux": 1}, {"lux": v}]} for t, _, v in ROWS)
+    content = lines({"time": t, "sky": [{"lux": v}], "desk": [{"lux": 1}, {"lux": v}]} for t, _, v in ROWS)
     with pytest.raises(InputError, match=r"'sky\.lux'.*'desk\.lux'"):
         read(content, column="lux")
     assert_the_readings(read(content, column="desk.1.lux"))
     assert read(content, column="desk.0.lux").mean == 1
+
+
+@pytest.mark.parametrize(
+    "deep",
+    [
+        {"gateways": [{"time": "2020-01-01T00:00:00Z", "rssi": -90, "lux": 1}]},
+        {"radio": {"last": {"rssi": -90, "unit": "dBm"}}},
+        {"raw": json.dumps({"lux": 1})},
+        {"bands": [{"nm": n} for n in range(20)]},
+    ],
+)
+@pytest.mark.parametrize("column", [None, "lux"])
+def test_a_value_at_the_top_wins_over_deep_ones(read, deep, column):
+    readings = [{"ts": unix_s, **deep, "payload": {"lux": v}} for _, unix_s, v in ROWS]
+    assert_the_readings(read(json.dumps({"data": readings, "latest": readings[-1:]}), column=column))
 
 
 def test_half_an_emoji_spoils_nothing(read):

@@ -76,6 +76,12 @@ def test_nodes_that_never_log_side_by_side_get_a_warning(read, name, rows_in_a_r
     assert read(content, column="lux", entity="2").mean == 200
 
 
+def test_numbers_under_sensor_may_be_a_reading(read):
+    lines = (f"{UNIX_S + 60 * n},{n % 2},{100 + n}\n" for n in range(100))
+    trace = read("time,sensor,lux\n" + "".join(lines), column="lux")
+    assert (trace.samples, len(warnings_of(trace, "maybe-several-sensors"))) == (100, 1)
+
+
 def test_a_coarse_reading_that_follows_the_light_is_no_node(read):
     light = [random.Random(n).randrange(900) for n in range(300)]
     lines = (f"{UNIX_S + 60 * n},{20 + v // 300},{v}\n" for n, v in enumerate(light))

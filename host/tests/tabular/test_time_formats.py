@@ -67,16 +67,14 @@ def test_a_header_makes_the_times_plain(read, header, time_format, step_s):
         ("%Y_%m_%d_%H_%M", 1800),
     ],
 )
-def test_unnamed_fields_are_refused_until_their_format_is_given(read, time_format, step_s):
+def test_unnamed_fields_are_refused_with_flags_that_can_be_pasted(read, time_format, step_s):
     start = START.replace(hour=0) if step_s == 86_400 else START
     content = rows(time_format, step_s, start)
     column = time_format.count(",") + 2
-    with pytest.raises(InputError, match="--time-format"):
+    with pytest.raises(InputError) as refusal:
         read(content, column=column)
-    given = {
-        "time_column": ",".join(map(str, range(1, column))),
-        "time_format": time_format.replace(",", " "),
-    }
+    given = re.search(r'column (?P<time_column>\S+) --time-format "(?P<time_format>.*?)"', str(refusal.value))
+    given = given.groupdict()
     start = start if "%y" in time_format.lower() else None
     assert_the_readings(read(content, column=column, **given), step_s, start)
     assert read(content, column=column, step_s=step_s).values.tolist() == VALUES
@@ -100,7 +98,26 @@ def test_the_command_takes_a_format():
 def test_an_unnamed_clock_beside_a_date(read, clock, step_s):
     trace = read(rows(f"3047,%Y%m%d,{clock}", step_s), column=4 + clock.count(","))
     assert_the_readings(trace, step_s)
-    assert "columns 3" in warnings_of(trace, "time-format-guessed")[0]
+    assert "--time-column 2,3" in warnings_of(trace, "time-format-guessed")[0]
+
+
+@pytest.mark.parametrize(
+    ("header", "time_format", "step_s"),
+    [
+        ("Y,M,D,hour", "%Y,%m,%d,%H", 3600),
+        ("date,hour,m", "%Y-%m-%d,%H,%M", 600),
+        ("date,t2", "%y%m%d,%H%M", 1800),
+    ],
+)
+def test_a_header_that_explains_a_part_of_the_times(read, header, time_format, step_s):
+    trace = read(f"{header},lux\n" + rows(time_format, step_s))
+    assert_the_readings(trace, step_s)
+    assert warnings_of(trace, "time-format-guessed")
+
+
+def test_an_open_order_is_pointed_out(read):
+    with pytest.raises(InputError, match=r'"%d %m %Y %H %M".*"%m %d %Y %H %M" fits too'):
+        read(rows("%d,%m,%Y,%H,%M", 60, datetime(2031, 3, 4)))
 
 
 @pytest.mark.parametrize(
@@ -145,14 +162,14 @@ def test_hours_from_1_to_24_end_their_rows(read, options):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"time_format": "%Y %Q"}, "%Q, which is not one of"),
-        ({"time_format": "YYYY-MM-DD"}, "no day and no time"),
-        ({"time_format": "%Y %M %d %H"}, "a year but no month"),
+        ({"time_format": "%Y %Q"}, "unknown code or lacks one"),
+        ({"time_format": "YYYY-MM-DD"}, "unknown code or lacks one"),
+        ({"time_format": "%Y %M %d %H"}, "unknown code or lacks one"),
         ({"time_format": "%Y %m %d %H %m"}, "a field twice"),
-        ({"time_format": "%Y %m %d %I"}, "no %p"),
+        ({"time_format": "%Y %m %d %I"}, "unknown code or lacks one"),
         ({"time_format": "%Y-%m-%d %H", "time_column": "1,2,3,4"}, "'2031 4 1 3' does not fit"),
         ({"time_column": "1,2,3,4"}, "cannot be read.*--time-format"),
-        ({"time_column": "1,9"}, "no column '9'"),
+        ({"time_column": "1,9"}, "no column '1,9'"),
     ],
 )
 def test_refusals(read, options, message):

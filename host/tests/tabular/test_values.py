@@ -5,7 +5,7 @@ import pint
 import pytest
 
 from ehpolicy.errors import InputError
-from ehpolicy.tabular import unit_in_name
+from ehpolicy.tabular.names import unit_in_name
 from support import warnings_of
 
 

@@ -3,36 +3,36 @@
 1. Find the floor: the lowest current at which the capture rests (`floor.py`).
 2. Find the bursts above it (`bursts.py`).
 3. Join the bursts that belong together into events (`windows.py`, `companions.py`).
-4. Set aside the events that are cut off (`partial.py`).
+4. Set aside the events that are cut off.
 5. Measure the sleep current between the events (`sleep.py`).
 6. Sort the events into kinds and name them (`kinds.py`), and measure each kind above the sleep current.
 """
 
 from collections.abc import Sequence
-from statistics import fmean
+from statistics import fmean, median_high
 from typing import NamedTuple
 
 import numpy as np
 
 from ehpolicy.bench.capture import Capture
-from ehpolicy.bench.events.bursts import Activity, find_bursts
+from ehpolicy.bench.events.bursts import Event, find_bursts, runs
 from ehpolicy.bench.events.companions import join_neighbours
-from ehpolicy.bench.events.events import Event
 from ehpolicy.bench.events.floor import adc_step_a, find_floor, is_clipped, powered_part
 from ehpolicy.bench.events.kinds import Group, find_kinds
-from ehpolicy.bench.events.partial import mark_partial
 from ehpolicy.bench.events.sleep import Sleep, measure_sleep
 from ehpolicy.bench.events.windows import join_windows
 from ehpolicy.bench.findings import Kind
 from ehpolicy.errors import InputError
-from ehpolicy.tabular import Floats
+from ehpolicy.tabular import Floats, Remarks
+from ehpolicy.units import show
+
+_MOST_HIDDEN = 0.05  # of an event's charge
 
 
 class Analysis(NamedTuple):
     capture: Capture
     powered_s: float
     """The time for which the node has power."""
-    activity: Activity
     is_clipped: bool
     sleep: Sleep
     groups: list[Group]
@@ -43,26 +43,30 @@ class Analysis(NamedTuple):
     """The charge of the events that are cut off."""
 
 
-def analyse(capture: Capture, supply_v: Floats, names: Sequence[str] | None) -> Analysis:
+def analyse(capture: Capture, supply_v: Floats, names: Sequence[str] | None, remarks: Remarks) -> Analysis:
     """Analyse a capture. `supply_v` has a value for each bin, and any `names` replace those of the kinds."""
     powered, step_a = powered_part(capture), adc_step_a(capture)
     floor = find_floor(capture, powered)
-    activity = find_bursts(capture, powered, floor, step_a)
-    events = join_windows([Event(burst) for burst in activity.bursts], capture, starts_off=powered.start > 0)
+    if off_s := (len(capture.mean_a) - powered.stop + powered.start) * capture.bin_s:
+        remarks.notes.append(f"the node has no power for {show(off_s, 's')}, which does not count as sleep")
+    bursts = find_bursts(capture, powered, floor, step_a, remarks)
+    events = join_windows([Event(burst) for burst in bursts], capture, starts_off=powered.start > 0)
     events = sorted(join_neighbours(events, capture), key=lambda event: event.first)
-    mark_partial(events, capture, powered)
+    _mark_partial(events, capture, powered)
     sleep = measure_sleep(capture, powered, events, floor, step_a)
     groups = find_kinds(events, capture, powered)
     if names is not None:
-        _rename(groups, names)
-    above_c = (capture.mean_a - sleep.current_a) * capture.bin_s
+        if len(names) != len(groups):
+            found = ",".join(group.name for group in groups) or "none"
+            raise InputError(f"--kinds: give one name for each of the {len(groups)} kinds, now: {found}")
+        groups = [Group(group.events, name) for group, name in zip(groups, names, strict=True)]
+    above_c = (capture.mean_a - sleep.current_a.mean) * capture.bin_s
     running_c, running_j = np.r_[0.0, np.cumsum(above_c)], np.r_[0.0, np.cumsum(above_c * supply_v)]
     whole = {event for group in groups for event in group.events}
     partial = [event for event in events if event.is_partial and event not in whole]
     return Analysis(
         capture=capture,
         powered_s=(powered.stop - powered.start) * capture.bin_s,
-        activity=activity,
         is_clipped=is_clipped(capture, step_a, floor.noise_a),
         sleep=sleep,
         groups=groups,
@@ -72,14 +76,24 @@ def analyse(capture: Capture, supply_v: Floats, names: Sequence[str] | None) -> 
     )
 
 
-def _rename(groups: list[Group], names: Sequence[str]) -> None:
-    if len(names) != len(groups):
-        found = ",".join(group.name for group in groups) or "none"
-        raise InputError(
-            f"--kinds: give one name for each of the {len(groups)} kinds, which are now: {found}"
-        )
-    for group, name in zip(groups, names, strict=True):
-        group.name, group.caution = name, ""
+def _mark_partial(events: list[Event], capture: Capture, powered: slice) -> None:
+    """Mark each event that reaches an end of the capture, or of which a gap may hide much."""
+    uplinks = [event for event in events if event.windows]
+    wait = median_high([event.windows[-1].stop - event.main.stop for event in uplinks] or [0])
+    weakest_a = min((event.main.level_a for event in uplinks), default=np.inf)
+    gap_firsts, gap_stops = runs(capture.counts == 0)
+    lengths = gap_stops - gap_firsts
+    # The jump across a gap tells how much charge it may hide.
+    hidden_c = abs(capture.mean_a[gap_stops] - capture.mean_a[gap_firsts - 1]) * lengths * capture.bin_s / 2
+    for event in events:
+        stop = event.stop
+        if event.main.level_a > 0.75 * weakest_a and len(event.windows) < 2:  # its windows are still due
+            stop = max(stop, event.main.stop + wait)
+        gaps = np.arange(np.searchsorted(gap_stops, event.first), np.searchsorted(gap_firsts, stop, "right"))
+        gaps = gaps[lengths[gaps] > 2]  # the errors of shorter ones cancel
+        is_hidden = hidden_c[gaps].sum() > _MOST_HIDDEN * event.charge_c
+        is_hidden |= lengths[gaps].max(initial=0) > event.active_bins / 2
+        event.is_partial |= bool(is_hidden or event.first == 0 or stop >= powered.stop)
 
 
 def _span_s(event: Event, capture: Capture) -> tuple[float, float]:

@@ -7,7 +7,7 @@ from statistics import fmean
 import numpy as np
 
 from ehpolicy.bench.capture import Capture
-from ehpolicy.bench.events.events import Event, cluster
+from ehpolicy.bench.events.bursts import Event, cluster
 
 _NEAR_S, _VERY_NEAR_S = 3.0, 0.3
 # How much a companion's distance from its packet may vary, as a share of the time between packets.
@@ -98,3 +98,12 @@ def _steady_host(series: list[Event], packets: list[Event], previous: int, perio
         if len(pairs) > 1 and min(np.ptp(gaps), np.ptp(offsets)) <= tolerance:
             mean_gaps[first_host] = fmean(gaps)
     return min(mean_gaps, key=lambda each: mean_gaps[each], default=None)
+
+
+def mark_missing_companions(events: list[Event], powered: slice) -> None:
+    """Among events of one kind, mark those that lack a companion because it lies outside the capture."""
+    fullest = max(events, key=lambda event: len(event.companions))
+    before, after = fullest.main.first - fullest.first, fullest.stop - fullest.main.stop
+    for event in events:
+        is_outside = event.main.first - before <= powered.start or event.main.stop + after >= powered.stop
+        event.is_partial |= is_outside and len(event.companions) < len(fullest.companions)

@@ -9,9 +9,8 @@ from statistics import fmean, median_low
 import numpy as np
 
 from ehpolicy.bench.capture import Capture
-from ehpolicy.bench.events.companions import join_to_packets
-from ehpolicy.bench.events.events import Event, cluster
-from ehpolicy.bench.events.partial import mark_missing_companions
+from ehpolicy.bench.events.bursts import Event, cluster
+from ehpolicy.bench.events.companions import join_to_packets, mark_missing_companions
 from ehpolicy.bench.events.windows import JOIN_DELAY_S
 from ehpolicy.bench.findings import BOOT, JOIN, PACKET, UNKNOWN, WAKE
 
@@ -65,12 +64,14 @@ def find_kinds(events: list[Event], capture: Capture, powered: slice) -> list[Gr
     joins = uplinks[: next((n for n, event in enumerate(uplinks) if event.delay_s != JOIN_DELAY_S), 0)]
     groups = _grouped([event for event in others if event not in joins])
     groups = _without_companions(groups, partial=[event for event in others if event.is_partial])
-    for group in groups:
-        if group.name == PACKET:
-            mark_missing_companions(group.events, powered)
-            group.events = [event for event in group.events if not event.is_partial]
+    for group in (group for group in groups if group.name == PACKET):
+        mark_missing_companions(group.events, powered)
+        group.events = [event for event in group.events if not event.is_partial]
     groups.sort(key=lambda group: group.charge_c)
-    _name_wake(groups)
+    packet = next((group for group in groups if group.name == PACKET), None)
+    wakes = [group for group in groups if packet and group.name != PACKET and _could_be_wake(group, packet)]
+    if len(wakes) == 1 and wakes[0].is_one_kind:  # of several, nothing says which is paid in every frame
+        wakes[0].name = WAKE
     for group in groups:
         if len(group.events) == 1 and len(groups) > 1 and not group.has_windows:
             group.caution = "it is seen only once"
@@ -168,7 +169,8 @@ def _without_companions(groups: list[Group], partial: list[Event]) -> list[Group
     hosts += [event for event in partial if _STRONGER * event.level_a > weakest_a]
     others = [group for group in groups if group not in packets]
     for group in others:
-        if not (_could_be_wake(group, packets[0]) and _is_evenly_spaced(group.events + hosts)):
+        gaps = np.diff(sorted(event.first for event in group.events + hosts))
+        if not (_could_be_wake(group, packets[0]) and gaps.max() < 2 * gaps.min()):  # wakes are evenly spaced
             group.events = join_to_packets(group.events, hosts)
     # Work of varying length, such as a satellite fix, falls into several groups.
     costly = [group for group in others if group.events and not _could_be_wake(group, packets[0])]
@@ -176,20 +178,6 @@ def _without_companions(groups: list[Group], partial: list[Event]) -> list[Group
     for group in costly:
         group.events = [event for event in group.events if event in remaining]
     return [group for group in groups if group.events]
-
-
-def _is_evenly_spaced(events: list[Event]) -> bool:
-    """Return whether no interval between the events is twice as long as another."""
-    gaps = np.diff(sorted(event.first for event in events))
-    return bool(gaps.max() < 2 * gaps.min())
-
-
-def _name_wake(groups: list[Group]) -> None:
-    """Name the one group that could be the wakes. Of several, nothing says which is paid in every frame."""
-    packet = next((group for group in groups if group.name == PACKET), None)
-    wakes = [group for group in groups if packet and group.name != PACKET and _could_be_wake(group, packet)]
-    if len(wakes) == 1 and wakes[0].is_one_kind:
-        wakes[0].name = WAKE
 
 
 def _could_be_wake(group: Group, packet: Group) -> bool:

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ehpolicy.bench.capture import Capture
-from ehpolicy.bench.events.events import Event
+from ehpolicy.bench.events.bursts import Event
 from ehpolicy.bench.events.floor import AWAKE_A, Floor
+from ehpolicy.bench.keys import Spread
 from ehpolicy.units import show
 
 _PARTS = 8
@@ -18,10 +19,8 @@ _LEFT_ON_S = 5.0
 
 
 class Sleep(NamedTuple):
-    current_a: float
-    least_a: float
-    most_a: float
-    """The least and the most among the means of eight equal parts of the sleep."""
+    current_a: Spread
+    """The mean, with the least and the most among the means of eight equal parts of the sleep."""
     doubt: str | None = None
     """The reason why the sleep current is not resolved, if it is not."""
     is_awake: bool = False
@@ -37,17 +36,15 @@ def measure_sleep(capture: Capture, part: slice, events: list[Event], floor: Flo
     current_a, counts = capture.mean_a[asleep], capture.counts[asleep]
     if len(current_a) < _FEWEST_BINS:
         level_a = float(np.average(current_a, weights=counts)) if len(current_a) else floor.level_a
-        doubt = "the node hardly rests in it; record for longer"
-        return Sleep(current_a=level_a, least_a=level_a, most_a=level_a, doubt=doubt, is_awake=True)
+        cause = "the node hardly rests in it; record for longer"
+        return Sleep(Spread(level_a, level_a, level_a), cause, is_awake=True)
     mean_a = float(np.average(current_a, weights=counts))
     parts_a = [float(each.mean()) for each in np.array_split(current_a, _PARTS)]
     error_a = float(max(np.std(parts_a, ddof=1) / np.sqrt(_PARTS), floor.noise_a / np.sqrt(len(current_a))))
     peak_a = float(capture.highest_a.max())
     is_awake = mean_a >= AWAKE_A and (not capture.instrument.has_offset or mean_a > peak_a / 4)
-    reason = _left_on(capture, part, events, mean_a) or _doubt(
-        capture, mean_a, error_a, step_a, floor.noise_a
-    )
-    return Sleep(current_a=mean_a, least_a=min(parts_a), most_a=max(parts_a), doubt=reason, is_awake=is_awake)
+    doubt = _left_on(capture, part, events, mean_a) or _doubt(capture, mean_a, error_a, step_a, floor.noise_a)
+    return Sleep(Spread(mean_a, min(parts_a), max(parts_a)), doubt, is_awake)
 
 
 def _left_on(capture: Capture, part: slice, events: list[Event], mean_a: float) -> str | None:

@@ -9,7 +9,7 @@ from bisect import bisect_left
 from itertools import takewhile
 
 from ehpolicy.bench.capture import Capture
-from ehpolicy.bench.events.events import Event, cluster
+from ehpolicy.bench.events.bursts import Event, cluster
 
 JOIN_DELAY_S = 5
 _USUAL_DELAYS_S = (1, JOIN_DELAY_S)
@@ -87,12 +87,14 @@ def _candidates_by_delay(events: list[Event], place: int, capture: Capture) -> d
     later = list(takewhile(lambda event: event.level_a < _WEAKER * uplink.level_a, events[place + 1 : last]))
     if not later:
         return {}
+    # A large capacitor or slow sampling lowers a window's current, but keeps its charge.
+    later = [event for event in later if event.level_a >= _RECEIVER_A or event.charge_c >= _WINDOW_C]
 
     def at(delay_s: int) -> list[Event]:
         # The delay counts from the end of the transmission, which lies somewhere in the burst.
         earliest = uplink.first + capture.bins(delay_s - _SLACK_S)
         latest = uplink.stop + capture.bins(delay_s + _SLACK_S)
-        return [each for each in later if earliest <= each.main.first <= latest and _could_be_window(each)]
+        return [each for each in later if earliest <= each.main.first <= latest]
 
     every = {delay_s: (at(delay_s), at(delay_s + 1)) for delay_s in range(1, _LONGEST_DELAY_S + 1)}
     usual = {delay_s: every[delay_s] for delay_s in _USUAL_DELAYS_S}
@@ -118,11 +120,6 @@ def _mismatch(pair: list[Event], capture: Capture) -> float:
     """Return how far two bursts are from being a second apart and of the same current."""
     apart_s = (pair[1].first - pair[0].first) * capture.bin_s
     return abs(apart_s - 1) + abs(math.log(pair[1].level_a / pair[0].level_a))
-
-
-def _could_be_window(event: Event) -> bool:
-    # A large capacitor or slow sampling lowers a window's current, but keeps its charge.
-    return event.level_a >= _RECEIVER_A or event.charge_c >= _WINDOW_C
 
 
 def _choose(candidates: Candidates, free: set[Event], delay_s: int, capture: Capture) -> list[Event]:

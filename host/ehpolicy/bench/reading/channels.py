@@ -1,20 +1,25 @@
-"""Finds which columns of an instrument's export hold the times, the current and the supply."""
+"""Finds which columns of an instrument's export hold the times, the current and the supply, in what units."""
 
 import re
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from ehpolicy.bench.capture import Instrument
 from ehpolicy.bench.reading.ppk2 import PPK2
-from ehpolicy.bench.reading.scales import VOLTAGE, scale, to_amperes, unit_of
 from ehpolicy.errors import InputError
-from ehpolicy.tabular import TIME_UNITS_S, Kind, Table, names_time, plain, time_unit_in_name
+from ehpolicy.tabular import Kind, Table
+from ehpolicy.tabular.names import TIME_UNITS_S, names_time, plain, read_unit, time_unit_in_name, unit_in_name
+from ehpolicy.tabular.numbers import read_number
 
 _SCOPE_HEADER = r"(?i)vertical (units?|scale)|x-axis|\bincrement\b|\btinc\b|^\W*second\W"
 _COUNTER = r"x|n|no|nr|index|sequence|samples?|points?|"
 _LATEST_S = 1e11
 _JOULESCOPE_STATISTICS = ["time", "current", "voltage", "power", "charge", "energy"]
 _NO_SIGNAL = r"d\d( d\d)?|gpi\d?|power|energy|charge"
+_PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "m": 1e-3, "": 1.0, "k": 1e3}
+_CURRENT = r"\bcurr(ent)?\b|\bstrom\b|(^| )i$"
+_VOLTAGE = r"\bvolt(s|age)?\b|\bspannung\b|(^| )v$"
+_OTII_UNITS = {"current": "A", "voltage": "V", "power": "W", "energy": "J"}
+_SCOPE_CHANNEL = r"(ch|c|chan|channel) ?[\da-h] ?[va]?|\d|ampl"
 
 
 class Given(NamedTuple):
@@ -24,25 +29,17 @@ class Given(NamedTuple):
     column: str | int | None = None
     unit: str | None = None
     step_s: float | None = None
-    needs_supply: bool = False
-    """Whether the file must hold the node's voltage, since the user gives none."""
-
-    def check_supply(self, is_in_file: bool) -> None:
-        """Refuse a file without a voltage that it needs, before the long read."""
-        if self.needs_supply and not is_in_file:
-            raise InputError("it does not hold the node's voltage; give that, such as --supply 3.3")
+    supply_v: float | None = None
 
 
-@dataclass(frozen=True)
-class Channel:
+class Channel(NamedTuple):
     """A column, and the factor from its numbers to SI units."""
 
     column: int
     to_si: float
 
 
-@dataclass(frozen=True)
-class Channels:
+class Channels(NamedTuple):
     instrument: Instrument
     current: Channel
     times: Channel | None
@@ -56,26 +53,27 @@ def find_channels(table: Table, file_name: str, given: Given) -> Channels:
     names, numeric, side_settings = table.names, table.columns_of(Kind.NUMBER), []
     # Tektronix writes its settings beside the first rows, in columns that are empty further down.
     if not any(names) and any("record length" in row[0].lower() for row in table.sample[:3]):
-        numeric = [
-            column for column in numeric if column > 2 and 2 * len(table.cells(column)) > len(table.sample)
-        ]
+        numeric = [one for one in numeric if one > 2 and 2 * len(table.cells(one)) > len(table.sample)]
         side_settings = [",".join(row[:2]) for row in table.sample[:30]]
     settings = table.preamble + side_settings
     chosen = None if given.column is None else table.find(given.column, "--column")
     clock = _clock_column(table, [column for column in numeric if column != chosen])
     signals = [one for one in numeric if one != clock and not re.fullmatch(_NO_SIGNAL, plain(names[one]))]
-    own_units = {column: unit_of(table, column, settings, file_name) for column in signals}
+    own_units = {column: _unit_of(table, column, settings, file_name) for column in signals}
     column = _signal_column(table, own_units) if chosen is None else chosen
     if column not in numeric or column == clock:
         raise InputError(f"'{table.label(column)}' holds no readings; choose another with --column")
-    unit = given.unit or unit_of(table, column, settings, file_name)
-    to_a, is_volts = to_amperes(unit, table.label(column), given.shunt_ohm)
-    step_s = given.step_s or _stated_step_s(table, side_settings, clock)
-    is_scope = is_volts or bool(side_settings) or any(re.search(_SCOPE_HEADER, line) for line in settings)
+    unit = given.unit or _unit_of(table, column, settings, file_name)
+    to_a = _to_amperes(unit, table.label(column), given.shunt_ohm)
+    step_s = given.step_s
+    is_numbered = any(re.search(r"(?i)\bstart\W+increment\b", line) for line in table.preamble)  # by Rigol
+    if not step_s and (clock is None or is_numbered or table.numbers_rows(clock)):
+        step_s = table.stated_step_s(side_settings)
+    is_scope = given.shunt_ohm or side_settings or any(re.search(_SCOPE_HEADER, line) for line in settings)
     return Channels(
         instrument=Instrument("oscilloscope", has_offset=True) if is_scope else _meter(names, column),
         current=Channel(column, to_a),
-        times=None if step_s else _times(table, clock),
+        times=None if step_s else _times(table, None if is_numbered else clock),
         step_s=step_s,
         supply=None if is_scope else _supply(names, own_units, column),
     )
@@ -103,20 +101,9 @@ def _times(table: Table, clock: int | None) -> Channel:
     raise InputError("no column has times with a known unit; give the time between samples: --step 10us")
 
 
-def _stated_step_s(table: Table, side_settings: list[str], clock: int | None) -> float | None:
-    """Return the step in a scope's header, for rows that have only their numbers."""
-    is_numbered = any(re.search(r"(?i)\bstart\W+increment\b", line) for line in table.preamble)
-    if clock is not None and not is_numbered and not table.numbers_rows(clock):
-        return None
-    step_s = table.stated_step_s(side_settings)
-    if is_numbered and step_s is None:
-        raise InputError("its header has no number under 'Increment'; give the samples' interval with --step")
-    return step_s
-
-
 def _signal_column(table: Table, own_units: dict[int, str | None]) -> int:
     """Return the only column of current, or else the only signal of any kind."""
-    currents = [column for column, unit in own_units.items() if scale(unit, "A")]
+    currents = [column for column, unit in own_units.items() if _scale(unit, "A")]
     main = [column for column in currents if not re.search(r"\b(adc|min|max)\b", plain(table.names[column]))]
     found = main or currents or list(own_units)
     if not found:
@@ -144,8 +131,45 @@ def _supply(names: list[str], own_units: dict[int, str | None], current: int) ->
         Channel(column, to_v)
         for column, unit in own_units.items()
         if column != current
-        and (to_v := scale(unit, "V"))
-        and re.search(VOLTAGE, plain(names[column]))
+        and (to_v := _scale(unit, "V"))
+        and re.search(_VOLTAGE, plain(names[column]))
         and not re.search(r"\b(adc|shunt|sense|min|max)\b", plain(names[column]))
     ]
     return found[0] if len(found) == 1 else None
+
+
+def _unit_of(table: Table, column: int, settings: list[str], file_name: str) -> str | None:
+    """Return a column's unit, from its cells, its name, a scope's settings or the file's name."""
+    names, name = table.names, plain(table.names[column])
+    first = read_number("".join(table.cells(column)[:1]), ".")
+    in_cells = first.unit if first else None
+    if unit := in_cells or unit_in_name(names[column]) or read_unit(names[column]):
+        return unit
+    if bracketed := re.search(r"[(\[]([^)\]]+)[)\]]", names[column]):
+        return bracketed[1]
+    stated = re.findall(r"(?im)^\W*vertical units?\W+(?:ch\d:)?(\w+)", "\n".join(settings))
+    if stated and (unit := read_unit(stated[0])):
+        return unit
+    if len(names) == 2 and list(map(plain, names)) == ["timestamp", "value"]:
+        # Otii names the channel only in the file's name: "Main current - Arc.csv".
+        channels = re.findall(rf"(?:main|adc|sense)[\W_]*({'|'.join(_OTII_UNITS)})", file_name.lower())
+        return _OTII_UNITS[channels[-1]] if channels else "A"
+    if re.search(_CURRENT, name) or re.fullmatch(r"ch\d ?a", name):
+        return "A"
+    return "V" if re.search(_VOLTAGE, name) or re.fullmatch(_SCOPE_CHANNEL, name) else None
+
+
+def _scale(unit: str | None, base: str) -> float | None:
+    """Return the factor from `unit` to `base`, or None unless it is that unit with a prefix."""
+    return _PREFIXES.get(unit[:-1]) if unit and unit.endswith(base) else None
+
+
+def _to_amperes(unit: str | None, name: str, shunt_ohm: float | None) -> float:
+    """Return the factor from the readings to amperes. With a shunt, they must be volts across it."""
+    if to_si := _scale(unit or "V", "V") if shunt_ohm else _scale(unit, "A"):
+        return to_si / (shunt_ohm or 1)
+    if _scale(unit, "A"):
+        raise InputError(f"'{name}' is a current already; leave out --shunt, or give --unit V if it is not")
+    holds = "holds volts" if _scale(unit, "V") else f"is in {unit}" if unit else "has no unit"
+    cure = "for volts give their resistor, as in --shunt 2.2, and for a current its unit, as in --unit uA"
+    raise InputError(f"'{name}' {holds}; {cure}")

@@ -56,9 +56,7 @@ def _samples(
     if total > _MOST_SAMPLES:
         raise InputError(f"it holds {total:,} samples, and the limit is {_MOST_SAMPLES:,}; save a part of it")
     if member.file_size % _SAMPLE.itemsize:
-        remarks.warn(
-            "capture-cut-short", "session.raw ends within a sample, so it may be cut short or damaged"
-        )
+        remarks.warn("capture-cut-short", "session.raw ends within a sample, so it may be cut short")
     with archive.open(member) as stream:
         while content := stream.read(_SAMPLES_A_READ * _SAMPLE.itemsize):
             current_ua = np.frombuffer(content, _SAMPLE, len(content) // _SAMPLE.itemsize)["current_ua"]

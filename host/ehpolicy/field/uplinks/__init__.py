@@ -1,6 +1,6 @@
 """Reads a running node's log as its uplinks in order. docs/uplinks.md lists the layouts and the rules.
 
-columns.py chooses the columns, and table.py reads one node's rows. ordering.py puts them in order of time,
+columns.py chooses the columns, and reader.py reads one node's rows. ordering.py puts them in order of time,
 without duplicates and without the rows of a wrong clock (clocks.py). counters.py repairs the packet counter.
 """
 

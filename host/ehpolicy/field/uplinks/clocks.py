@@ -5,15 +5,13 @@ build date, or give one garbled stamp. Where the stamps leave it open, the packe
 on from the neighbouring rows of the file, a row was sent there, whatever its stamp says.
 """
 
-import bisect
-
 import numpy as np
 
-from ehpolicy.field.uplinks.log import Log
-from ehpolicy.tabular import GAP_STEPS, Floats, Ints, Mask
+from ehpolicy.field.uplinks.log import SMALL_STEP, Log
+from ehpolicy.tabular import Floats, Ints, Mask
+from ehpolicy.tabular.time.clock import GAP_STEPS
 from ehpolicy.units import DAY_S
 
-SMALL_STEP = 3  # a counter that rises by no more than this runs on, and has lost hardly a packet
 _YEAR_S = 365 * DAY_S
 _MONTH_S = 30 * DAY_S
 _SET_CLOCK_S = (15 * _YEAR_S, 110 * _YEAR_S)  # 1985 to 2080, in Unix time
@@ -32,9 +30,8 @@ def leap_threshold_s(times_s: Floats) -> float:
 
 def at_epochs(log: Log) -> Mask:
     """Mark the rows that are dated where clocks begin or overflow."""
-    unset = np.zeros(len(log), bool)
     if log.timeline.first_day is None:
-        return unset
+        return np.zeros(len(log), bool)
     unix_s = log.times_s + log.timeline.first_day * DAY_S
     unset = (unix_s < _SET_CLOCK_S[0]) | (unix_s > _SET_CLOCK_S[1])
     order = np.argsort(unix_s)
@@ -64,37 +61,29 @@ def resets(written: Log, kept: Log) -> Mask:
 
     Either an elapsed time was joined on there, or the rows of an unset clock follow in the file.
     """
-    assert kept.places is not None
+    by_row = np.argsort(written.rows)
+    places = by_row[np.searchsorted(written.rows[by_row], kept.rows)]
     is_left_out = np.ones(len(written) + 2, bool)
-    is_left_out[kept.places] = is_left_out[-2:] = False
-    found = is_left_out[kept.places + 1]
+    is_left_out[places] = is_left_out[-2:] = False
+    found = is_left_out[places + 1]
     if written.has_counter:
-        following = np.append(written.counters, np.nan)[kept.places + 1]
+        following = np.append(written.counters, np.nan)[places + 1]
         found &= following <= np.minimum(kept.counters, _SOON_AFTER_A_BOOT)
     else:  # one such row may be garbled
-        found &= is_left_out[kept.places + 2] & np.append(at_epochs(written), False)[kept.places + 1]
+        found &= is_left_out[places + 2] & np.append(at_epochs(written), False)[places + 1]
     if kept.timeline.first_day is None:
-        found[:-1] |= np.diff(written.times_s[kept.places]) < -_SAME_MOMENT_S
+        found[:-1] |= np.diff(written.times_s[places]) < -_SAME_MOMENT_S
     return np.asarray(found)
 
 
 def lone_outliers(log: Log) -> Mask:
-    """Mark the single rows that are far from two neighbours that agree, and from every other row too."""
+    """Mark the single rows that are far from every other, between two neighbours that agree."""
     times_s, leap_s = log.times_s, leap_threshold_s(log.times_s)
-    found = np.zeros(len(log), bool)
-    lone = (np.abs(np.diff(times_s)[1:]) > leap_s) & (np.abs(times_s[2:] - times_s[:-2]) <= leap_s)
-    found[1:-1] = lone & (np.abs(np.diff(times_s)[:-1]) > leap_s)
-    if found.mean() > _SHUFFLED_SHARE / 2 or not found.any():
-        return np.zeros(len(log), bool)
-    found[found] = _distances_s(np.sort(times_s[~found]), times_s[found]) > leap_s
-    return found
-
-
-def _distances_s(sorted_s: Floats, times_s: Floats) -> Floats:
-    """Return how far each time lies from the nearest of the sorted ones."""
-    after = np.searchsorted(sorted_s, times_s)
-    nearest_s = sorted_s[np.clip([after - 1, after], 0, len(sorted_s) - 1)]
-    return np.asarray(np.abs(nearest_s - times_s).min(axis=0))
+    order, found = np.argsort(times_s), np.zeros(len(log), bool)
+    is_gap = np.diff(times_s[order], prepend=-np.inf, append=np.inf) > leap_s
+    found[order] = is_gap[:-1] & is_gap[1:]
+    neighbours_s = np.r_[np.nan, times_s, np.nan]
+    return np.asarray(found & (np.abs(neighbours_s[2:] - neighbours_s[:-2]) <= leap_s))
 
 
 def misplaced_stretches(log: Log) -> Mask:
@@ -104,15 +93,12 @@ def misplaced_stretches(log: Log) -> Mask:
     if not 0 < np.sum(steps_s < -leap_s) < max(_SHUFFLED_SHARE * len(log), 2):
         return np.zeros(len(log), bool)
     kept = _longest_ordered(times_s, np.append(0, np.flatnonzero(np.abs(steps_s) > leap_s) + 1), leap_s)
-    rest = np.flatnonzero(~kept)
+    rest, count = np.flatnonzero(~kept), 0
     blocks = np.split(rest, np.flatnonzero((np.diff(rest) > 1) | (np.diff(times_s[rest]) < -leap_s)) + 1)
-    while blocks := [block for block in blocks if len(block) and not kept[block].any()]:
-        ordered = log.take(kept)
-        ordered, count = ordered.take(np.argsort(ordered.times_s, kind="stable")), kept.sum()
-        for block in blocks:  # one download may join on only to another that is out of place too
+    while count < (count := kept.sum()):  # one download may join on only to another that is out of place too
+        ordered = log.take(np.flatnonzero(kept)[np.argsort(times_s[kept], kind="stable")])
+        for block in (block for block in blocks if len(block) and not kept[block].any()):
             kept[block] = _fit_in(log, block, kept, ordered, leap_s)
-        if kept.sum() == count:
-            break
     return ~kept
 
 
@@ -120,21 +106,13 @@ def _longest_ordered(times_s: Floats, starts: Ints, leap_s: float) -> Mask:
     """Mark the stretches that follow each other both in the file and in time, and hold the most rows."""
     sizes = np.diff(starts, append=len(times_s))
     fell_back = np.diff(times_s, prepend=times_s[0])[starts] < -leap_s
-    weights = sizes * np.where(fell_back, 0.25, 1)  # of two that overlap, the later one's clock was reset
+    totals = sizes * np.where(fell_back, 0.25, 1)  # of two that overlap, the later one's clock was reset
     firsts_s, lasts_s = np.minimum.reduceat(times_s, starts), np.maximum.reduceat(times_s, starts)
-    best = [
-        (-np.inf, 0.0, -1)
-    ]  # (end, weight, last stretch) of each chain that outweighs all that end sooner
-    before = []
-    for stretch, (first_s, last_s, weight) in enumerate(zip(firsts_s, lasts_s, weights, strict=True)):
-        _, total, previous = best[bisect.bisect(best, (first_s, np.inf)) - 1]
-        before.append(previous)
-        place = stop = bisect.bisect(best, (last_s, np.inf))
-        if best[place - 1][1] < total + weight:
-            while stop < len(best) and best[stop][1] <= total + weight:
-                stop += 1
-            best[place:stop] = [(last_s, total + weight, stretch)]
-    chosen, stretch = np.zeros(len(starts), bool), best[-1][2]
+    before, chosen = np.full(len(starts), -1), np.zeros(len(starts), bool)
+    for stretch in range(1, len(starts)):  # add to each the heaviest chain that it can follow
+        if (earlier := totals[:stretch] * (lasts_s[:stretch] <= firsts_s[stretch])).any():
+            before[stretch], totals[stretch] = earlier.argmax(), totals[stretch] + earlier.max()
+    stretch = int(totals.argmax())
     while stretch >= 0:
         chosen[stretch], stretch = True, before[stretch]
     return np.repeat(chosen, sizes)
@@ -147,12 +125,10 @@ def _fit_in(log: Log, block: Ints, kept: Mask, ordered: Log, leap_s: float) -> M
     """
     times_s, counters = log.times_s[block], log.counters[block]
     after = np.searchsorted(ordered.times_s, times_s)
-    distances_s = _distances_s(ordered.times_s, times_s)
+    distances_s = np.abs(ordered.times_s.take([after - 1, after], mode="clip") - times_s).min(axis=0)
     ends = np.array([(block[0] - 1, block[0]), (block[-1], block[-1] + 1)]).clip(0, len(log) - 1)
     steps = np.diff(log.counters[ends[kept[ends].any(axis=1)]])
-    runs_on = bool(
-        np.any((steps > 0) & (steps <= SMALL_STEP))
-    )  # so the rows were sent where the file has them
+    runs_on = np.any((steps > 0) & (steps <= SMALL_STEP))  # so they were sent where the file has them
     in_one_gap = after == np.bincount(after - after.min()).argmax() + after.min()
     if 0.9 < in_one_gap.mean() < 1 and (runs_on or not log.has_counter):  # the clock was put back a little
         return np.asarray(in_one_gap)
@@ -161,8 +137,7 @@ def _fit_in(log: Log, block: Ints, kept: Mask, ordered: Log, leap_s: float) -> M
     near = distances_s.min() <= max(leap_s, np.ptp(times_s))
     if np.isnan(counters).all():
         return bool(near and in_one_gap.all())
-    lows = np.where(after > 0, ordered.counters[after - 1], -np.inf)
-    highs = np.where(after < len(ordered), ordered.counters[after.clip(max=len(ordered) - 1)], np.inf)
+    lows, highs = np.r_[-np.inf, ordered.counters, np.inf].take([after, after + 1])
     wrong = (counters < lows) | (counters > highs)
     if in_one_gap.all() and near and not counters[0] <= SMALL_STEP:  # a download may hold wraps and restarts
         return len(block) > 1 or not wrong.all()

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ehpolicy import tabular
 from ehpolicy.errors import InputError
 from ehpolicy.field.uplinks import servers
 from ehpolicy.field.uplinks.log import NO_COUNTER, UplinkOptions
-from ehpolicy.field.uplinks.voltages import may_be_voltage
-from ehpolicy.tabular import Certainty, Kind, Table, TimeColumns, last_key, words
+from ehpolicy.field.uplinks.voltages import voltage_rank
+from ehpolicy.tabular import Kind, Table, TimeColumns, find_times
+from ehpolicy.tabular.entities import ALL_ROWS, Certainty, entity_columns
+from ehpolicy.tabular.names import last_key, words
 
 _RECEPTION = r"receiv|\brx\b|gateway|\bgw\b|server"
 _DURATION = r"air ?time|time on air|\bdur(ation)?\b|interval|timeout"
@@ -70,11 +71,12 @@ def find_roles(table: Table, options: UplinkOptions, is_from_server: bool) -> Ro
     used |= {column for column in nodes if nodes[column] == Certainty.NAMED}
     free = [one for one in range(len(table.kinds)) if table.kinds[one] in _OF_NUMBERS and one not in used]
     packets = next((one for one in free if words(table.names[one]) == "packets"), None)
-    if packets is not None and "zone" not in table.names and _is_running_total(table.figures(packets)):
+    counts = [] if packets is None or "zone" in table.names else table.figures(packets)
+    if len(counts) > 4 and abs(np.sign(np.diff(counts)).mean()) > 0.6:  # a running total, in either order
         counter, packets = packets if options.counter_column is None else counter, None
     if options.counter_column is None and counter is None and packets is None:
         counter = _find_counter(table, free)
-    possible = [one for one in free if one not in (counter, packets) and may_be_voltage(table.names[one])]
+    possible = [one for one in free if one not in (counter, packets) and voltage_rank(table.names[one])]
     of_wakes = {table.names[one]: one for one in free if table.names[one] in _OF_WAKES}
     return Roles(
         times=times,
@@ -91,18 +93,17 @@ def _find_times(
     table: Table, options: UplinkOptions, voltage: int | None, is_from_server: bool
 ) -> TimeColumns:
     """Prefer the receiver's clock, which is more often set than the node's. A duration is no time."""
-    given = options.for_table()
-    if given.time_column is None:
+    if options.time_column is None:
         stamped = table.columns_of(Kind.TIME)
         received = [one for one in stamped if re.search(_RECEPTION, words(last_key(table.names[one])))]
         if is_from_server and not table.cells(servers.TIME):
             cure = "export them with it, or name a time in the payload with --time-column"
             raise InputError(f"the uplinks carry no time; {cure}")
-        if is_from_server or (received and given.time_format is None):
-            given = replace(given, time_column=1 + (servers.TIME if is_from_server else received[0]))
+        if is_from_server or (received and options.time_format is None):
+            options = replace(options, time_column=1 + (servers.TIME if is_from_server else received[0]))
         names = ["other" if re.search(_DURATION, words(name)) else name for name in table.names]
         table = replace(table, names=names)
-    times = tabular.find_times(table, given, voltage)
+    times = find_times(table, options, voltage)
     if not times.columns:
         raise InputError("no column of times was found; name it with --time-column")
     return times
@@ -112,19 +113,16 @@ def _find_nodes(
     table: Table, used: set[int | None], wanted: str | None, is_from_server: bool
 ) -> dict[int, Certainty]:
     """Return the columns that may name the node. Without a surer one, "id" or "mac" will do."""
-    if is_from_server and wanted != tabular.ALL_ROWS:
+    if is_from_server and wanted != ALL_ROWS:
         return {servers.NAME: Certainty.NAMED, servers.EUI: Certainty.NAMED}
     of_radio = {one for one, name in enumerate(table.names) if re.search(_RADIO, words(last_key(name)))}
-    nodes = tabular.entity_columns(table, used | of_radio, wanted)
+    nodes = entity_columns(table, used | of_radio, wanted)
     if Certainty.NAMED in nodes.values():
         return nodes
-    hinted = [one for one in nodes if nodes[one] == Certainty.HINTED]
-    return nodes | {one: Certainty.NAMED for one in hinted if not words(table.names[one]).endswith(" id")}
-
-
-def _is_running_total(packets: list[float]) -> bool:
-    """Return whether a column called "packets" mostly rises from row to row, or mostly falls."""
-    return len(packets) > 4 and bool(abs(np.sign(np.diff(packets)).mean()) > 0.6)
+    others = [one for one in nodes if re.search(r"(?<!node)(?<!dev)(?<!device) id$", words(table.names[one]))]
+    return nodes | {
+        one: Certainty.NAMED for one in nodes if nodes[one] == Certainty.HINTED and one not in others
+    }
 
 
 def _find_counter(table: Table, columns: list[int]) -> int | None:

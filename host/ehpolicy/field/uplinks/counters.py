@@ -4,10 +4,10 @@ import numpy as np
 
 from ehpolicy import units
 from ehpolicy.errors import InputError
-from ehpolicy.field.uplinks.clocks import SMALL_STEP
-from ehpolicy.field.uplinks.log import NO_COUNTER, Log
+from ehpolicy.field.uplinks.log import NO_COUNTER, SMALL_STEP, Log
 from ehpolicy.tabular import Floats, Ints, Mask, Remarks
 
+_CURE = f"give --counter-column another column, or '{NO_COUNTER}'"
 _BITS = (8, 16, 32)
 _FEW_LOST = 16
 _LONGEST_GARBLE = 3  # rows
@@ -15,24 +15,23 @@ _NEARBY = 10  # rows on each side that show how often the node sends
 _JOIN_SLACK_S = 1.0  # ChirpStack reports a join only with the uplink that follows it
 
 
-def count_packets(log: Log, remarks: Remarks) -> tuple[Floats, Ints, Mask]:
+def count_packets(log: Log, joins_s: Floats, remarks: Remarks) -> tuple[Floats, Ints, Mask]:
     """Return each row's counter and run, and the rows with which the counter starts again."""
     counters = _without_garbled(log)
     known = np.flatnonzero(~np.isnan(counters))
-    if garbled := np.sum(~np.isnan(log.counters)) - len(known):
-        remarks.notes.append(f"garbled counters: {garbled:,}, taken as unknown")
     times_s, steps = log.times_s[known], np.diff(counters[known])
-    joined = (np.diff(np.searchsorted(log.joins_s, times_s + _JOIN_SLACK_S)) > 0) & (steps != 1)
+    joined = (np.diff(np.searchsorted(joins_s, times_s + _JOIN_SLACK_S)) > 0) & (steps != 1)
     bits = int(np.log2(_moduli(counters[known]).max(initial=2 ** _BITS[0])))
     wraps, may_hide_wrap = _wraps(times_s, counters[known], 2**bits)
     restarts = joined | may_hide_wrap | ((steps <= 0) & ~wraps)
     wraps &= ~restarts
-    if wraps.any():
-        remarks.notes.append(f"wraps of the {bits}-bit counter: {wraps.sum():,}, counted on")
-    if may_hide_wrap.any():
-        remarks.notes.append(f"gaps that may hide a wrap: {may_hide_wrap.sum():,}, taken as restarts")
-    if (restarts & ~may_hide_wrap).any():
-        remarks.notes.append(f"restarts of the counter: {np.sum(restarts & ~may_hide_wrap):,}")
+    found = {
+        "garbled counters: {:,}, taken as unknown": np.sum(~np.isnan(log.counters)) - len(known),
+        f"wraps of the {bits}-bit counter: {{:,}}, counted on": wraps.sum(),
+        "gaps that may hide a wrap: {:,}, taken as restarts": may_hide_wrap.sum(),
+        "restarts of the counter: {:,}": np.sum(restarts & ~may_hide_wrap),
+    }
+    remarks.notes += [text.format(count) for text, count in found.items() if count]
     passed = np.cumsum(wraps)
     counters[known[1:]] += 2.0**bits * (passed - np.maximum.accumulate(np.where(restarts, passed, 0)))
     begins, starts_again = np.zeros((2, len(log)), bool)
@@ -43,7 +42,13 @@ def count_packets(log: Log, remarks: Remarks) -> tuple[Floats, Ints, Mask]:
 def _without_garbled(log: Log) -> Floats:
     """Return the counters, with NaN for those that are no whole number or do not fit their neighbours."""
     counters = np.where((log.counters >= 0) & (log.counters % 1 == 0), log.counters, np.nan)
-    _check_rising(counters[~np.isnan(counters)], int(np.sum(~np.isnan(log.counters))))
+    whole, written = counters[~np.isnan(counters)], np.sum(~np.isnan(log.counters))
+    odd = np.sum((np.diff(whole) <= 0) & (whole[1:] > SMALL_STEP)) + written - len(whole)
+    if odd > max(0.2 * written, 3):
+        raise InputError(
+            "the counter falls too often to count one node's packets; if the rows mix nodes, give "
+            f"--entity COLUMN=NAME; else {_CURE}"
+        )
     for width in range(1, _LONGEST_GARBLE + 1):
         known = np.flatnonzero(~np.isnan(counters))
         counters[known[_outside_neighbours(counters[known], width)]] = np.nan
@@ -57,20 +62,7 @@ def check_moving(counters: Floats) -> None:
     """Refuse a column that never changes, whose rows would all pass for copies of one uplink."""
     known = counters[~np.isnan(counters)]
     if len(known) > _FEW_LOST and known.min() == known.max() > 1:
-        raise InputError(
-            f"the counter is always {units.exact(known[0])}; "
-            f"give --counter-column another column, or '{NO_COUNTER}'"
-        )
-
-
-def _check_rising(counters: Floats, written: int) -> None:
-    """Refuse a column that counts something else, or the packets of several nodes in turn."""
-    odd = np.sum((np.diff(counters) <= 0) & (counters[1:] > SMALL_STEP)) + written - len(counters)
-    if odd > max(0.2 * written, 3):
-        raise InputError(
-            "the counter falls too often to count one node's packets; if the rows mix nodes, give "
-            f"--entity COLUMN=NAME; else give --counter-column another column, or '{NO_COUNTER}'"
-        )
+        raise InputError(f"the counter is always {units.exact(known[0])}; {_CURE}")
 
 
 def _moduli(counters: Floats) -> Floats:
@@ -102,10 +94,8 @@ def _expected_steps(times_s: Floats, counters: Floats) -> Floats:
     """Return the packets that each interval would hold at the rate of the rows around it."""
     steps, steps_s = np.diff(counters), np.diff(times_s)
     usual = (steps > 0) & (steps <= _FEW_LOST * np.median(steps[steps > 0]) if (steps > 0).any() else False)
-    sums = (
-        np.convolve(each * usual, np.ones(2 * _NEARBY + 1))[_NEARBY:-_NEARBY] for each in (steps, steps_s)
-    )
-    sent, spent_s = sums
+    window = np.ones(2 * _NEARBY + 1)
+    sent, spent_s = (np.convolve(each * usual, window)[_NEARBY:-_NEARBY] for each in (steps, steps_s))
     return np.asarray(np.maximum(steps_s * sent / np.where(spent_s > 0, spent_s, np.inf), 1))
 
 
@@ -117,9 +107,7 @@ def _unconnected(times_s: Floats, counters: Floats) -> Mask:
     wrapped = np.where(steps < 0, steps % _moduli(counters[:-1]), steps)
     linked = (wrapped > 0) & (wrapped <= room)
     rises = np.pad((steps[1:] > 0) & (steps[:-1] > 0), 1)
-    return np.asarray(
-        ~np.append(False, linked) & ~np.append(linked, False) & ~rises & (counters > SMALL_STEP)
-    )
+    return np.asarray(~(np.r_[False, linked] | np.r_[linked, False] | rises) & (counters > SMALL_STEP))
 
 
 def _wraps(times_s: Floats, counters: Floats, modulus: int) -> tuple[Mask, Mask]:

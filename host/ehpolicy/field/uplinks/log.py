@@ -1,19 +1,20 @@
 """The records of a node's uplinks: the user's options, the rows as the file has them, and the result."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
 
 from ehpolicy.arguments import check_fields
 from ehpolicy.notices import Notice
-from ehpolicy.tabular import Floats, Ints, Mask, Remarks, TableOptions, Timeline
+from ehpolicy.tabular import Floats, Ints, Mask, TableOptions, Timeline
 
 NO_COUNTER = "none"
+SMALL_STEP = 3  # a counter that rises by no more than this runs on, and has lost hardly a packet
 
 
 @dataclass(frozen=True)
-class UplinkOptions:
+class UplinkOptions(TableOptions):
     """How to read a log of uplinks. Whatever is None is taken from the file.
 
     Each field is also a flag of `ehpolicy calibrate`.
@@ -23,13 +24,7 @@ class UplinkOptions:
         column: the store's voltage: a name, a number from 1, or a dotted path in JSON or its last part.
         unit: of that voltage: "V" or "mV".
         counter_column: the packet counter, named as `column` is; "none" reads no counter.
-        time_column: the times: a name, or a number from 1. Several are written as "1,2,3".
-        time_unit: for times that are plain numbers: "ns", "us", "ms", "s", "min", "h" or "d".
-        date_order: the order of day, month and year in a date: "dmy", "mdy" or "ymd".
-        decimal: the decimal mark: "." or ",".
-        timezone: the zone of times that name none, such as "Europe/Berlin" or "+01:00".
-        sheet: a workbook's sheet: a name, or a number from 1.
-        time_format: how the times are written, in the codes of `strptime`, such as "%Y %m %d %H".
+        time_column, time_unit, date_order, decimal, timezone, sheet, time_format: as in `TraceOptions`.
     """
 
     entity: str | None = None
@@ -46,17 +41,6 @@ class UplinkOptions:
 
     def __post_init__(self) -> None:
         check_fields(self)
-
-    def for_table(self) -> TableOptions:
-        """Return the options that any table has."""
-        return TableOptions(
-            timezone=self.timezone,
-            date_order=self.date_order,
-            decimal=self.decimal,
-            time_column=self.time_column,
-            time_unit=self.time_unit,
-            time_format=self.time_format,
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,18 +81,11 @@ class Log:
     voltages_v: Floats
     counters: Floats
     """The packet counter as written, which is all NaN in a log without one."""
-    packets: Floats | None
-    node: str | None
-    column: str
-    joins_s: Floats = field(default_factory=lambda: np.zeros(0))
-    """When the node began a new session with its network, on the rows' timeline."""
-    wake_columns: dict[str, Floats] = field(default_factory=dict)
-    unheard_s: float = 0.0
-    places: Ints | None = None
-    """Each row's number before the rows were put in order."""
+    rows: Ints
+    """Each row's index in the file."""
 
     def __len__(self) -> int:
-        return len(self.voltages_v)
+        return len(self.rows)
 
     @property
     def times_s(self) -> Floats:
@@ -120,19 +97,9 @@ class Log:
 
     def take(self, rows: Mask | Ints | slice) -> "Log":
         """Return the log with only these rows, in this order."""
-        return replace(
-            self,
+        return Log(
             timeline=replace(self.timeline, times_s=self.times_s[rows]),
             voltages_v=self.voltages_v[rows],
             counters=self.counters[rows],
-            packets=None if self.packets is None else self.packets[rows],
-            wake_columns={name: column[rows] for name, column in self.wake_columns.items()},
-            places=None if self.places is None else self.places[rows],
+            rows=self.rows[rows],
         )
-
-    def without(self, rows: Mask, what: str, remarks: Remarks) -> "Log":
-        """Return the log without these rows, and note how many of `what` were left out."""
-        if not rows.any():
-            return self
-        remarks.notes.append(f"{what}: {rows.sum():,}, left out")
-        return self.take(~rows)

@@ -6,16 +6,18 @@ from datetime import tzinfo
 import numpy as np
 
 from ehpolicy.field.uplinks import clocks
-from ehpolicy.field.uplinks.clocks import SMALL_STEP
-from ehpolicy.field.uplinks.log import Log
-from ehpolicy.tabular import Mask, Remarks, usual_step_s, without_clock_changes, without_restarts
+from ehpolicy.field.uplinks.log import SMALL_STEP, Log
+from ehpolicy.tabular import Mask, Remarks
+from ehpolicy.tabular.time.clock import usual_step_s, without_clock_changes, without_restarts
 
 _SAME_PACKET_S = 2.0  # gateways stamp one packet within this time
 _RETRY_S = 30.0  # a node sends a packet again within this time
 _MANY_SHARE = 0.1
 
 
-def in_order(log: Log, zone: tzinfo | None, remarks: Remarks) -> tuple[Log, Mask]:
+def in_order(
+    log: Log, zone: tzinfo | None, remarks: Remarks, has_row_for_each_wake: bool
+) -> tuple[Log, Mask]:
     """Return the rows that are kept, and those of them after which the node's clock started again."""
     steps_s = np.diff(log.times_s)
     if np.sum(steps_s < 0) > np.sum(steps_s > 0):
@@ -25,16 +27,13 @@ def in_order(log: Log, zone: tzinfo | None, remarks: Remarks) -> tuple[Log, Mask
     repeated = _exact_copies(log) & ~rebooted
     copies, rows = int(repeated.sum()), int(np.sum(~repeated))
     is_uptime = log.timeline.first_day is None or clocks.at_epochs(log).all()  # it restarts at each boot
-    written = replace(log.take(~repeated), places=np.arange(rows))
+    written = log.take(~repeated)
     log = _with_set_clock(written.take(~rebooted[~repeated] | is_uptime), zone, remarks)
     resets = clocks.resets(written, log)
     if unset := rows - len(log):
         text = f"rows stamped by a clock that was unset or wrong: {unset:,}, left out"
-        if unset > _MANY_SHARE * rows:
-            remarks.warn("wrong-clock", text)
-        else:
-            remarks.notes.append(text)
-    again = _heard_again(log)
+        remarks.tell("wrong-clock", text, is_doubtful=unset > _MANY_SHARE * rows)
+    again = _heard_again(log) & (log.has_counter or not has_row_for_each_wake)
     if copies := copies + int(again.sum()):
         remarks.notes.append(f"duplicates of an uplink: {copies:,}, left out")
     return log.take(~again), np.logical_or.reduceat(resets, np.flatnonzero(~again))
@@ -43,8 +42,7 @@ def in_order(log: Log, zone: tzinfo | None, remarks: Remarks) -> tuple[Log, Mask
 def _with_set_clock(log: Log, zone: tzinfo | None, remarks: Remarks) -> Log:
     """Return the rows whose clock was right, sorted by their times."""
     if (unset := clocks.at_epochs(log)).all():
-        text = "the clock was never set, so the times count as elapsed time"
-        remarks.warn("clock-never-set", text)
+        remarks.warn("clock-never-set", "the clock was never set, so the times count as elapsed time")
         log = replace(log, timeline=replace(log.timeline, first_day=None, zone=None))
     else:
         log = log.take(~unset)
@@ -112,14 +110,9 @@ def _heard_again(log: Log) -> Mask:
     steps_s, steps, again = np.diff(log.times_s), np.diff(log.counters), np.zeros(len(log), bool)
     alike = ~(np.abs(np.diff(log.voltages_v)) > 0)
     pauses_s = steps_s[(steps_s > _SAME_PACKET_S) & (steps != 0)]
-    step_s = (
-        float(np.median(pauses_s)) if len(pauses_s) > _MANY_SHARE * len(log) else usual_step_s(log.times_s)
-    )
+    step_s = np.median(pauses_s) if len(pauses_s) > _MANY_SHARE * len(log) else usual_step_s(log.times_s)
     if not log.has_counter:
-        again[1:] = (
-            alike & (steps_s <= _SAME_PACKET_S) & (step_s > 10 * _SAME_PACKET_S) & (log.packets is None)
-        )
-        return again
+        return np.append(False, alike & (steps_s <= _SAME_PACKET_S) & (step_s > 10 * _SAME_PACKET_S))
     # A node that boots for each packet repeats its first count; no other count comes twice in a row.
     again[1:] = (steps == 0) & (log.counters[1:] > 1) & (alike | (steps_s < step_s / 2))
     order = np.argsort(log.counters, kind="stable")

@@ -7,7 +7,9 @@ import re
 from collections.abc import Iterable, Iterator
 
 from ehpolicy.errors import InputError
-from ehpolicy.tabular import JsonObject, is_json
+from ehpolicy.tabular import Remarks, Table
+from ehpolicy.tabular.formats.records import JsonObject, is_json, table_of_json
+from ehpolicy.tabular.source import Text
 
 TIME, NAME, EUI, COUNTER, SESSION, JOIN = range(6)  # the columns with which each record begins
 _SERVERS_KEY = r'"(end_device_ids|device_ids|deviceInfo|phy_?[pP]ayload)"\s*:'
@@ -17,13 +19,22 @@ _FORWARDED = ("as.up.data.forward", "as.up.join.forward")  # the console has oth
 _DEEPEST = 8
 
 
-def is_from_server(head: list[str]) -> bool:
-    text = "\n".join(head)
-    has_key = re.search(_SERVERS_KEY, text) or ('"devEUI"' in text and re.search(_CHIRPSTACK_3_KEY, text))
-    return bool(has_key) and is_json(head)
+def servers_table(text: Text, remarks: Remarks) -> Table | None:
+    """Return a row for each uplink and each join, or None if the text is not from such a server."""
+    head = "\n".join(text.head())
+    has_key = re.search(_SERVERS_KEY, head) or ('"devEUI"' in head and re.search(_CHIRPSTACK_3_KEY, head))
+    if not (has_key and is_json(text.head())):
+        return None
+    table = table_of_json(text, None, remarks, _uplinks_and_joins)
+    if len(table.names) == JOIN + 1:
+        raise InputError(
+            "no uplink has a decoded payload, so none shows a voltage; give the device a payload "
+            "formatter (a codec, in ChirpStack) on the server, and export the uplinks that follow"
+        )
+    return table
 
 
-def uplinks_and_joins(messages: Iterable[JsonObject]) -> Iterator[JsonObject]:
+def _uplinks_and_joins(messages: Iterable[JsonObject]) -> Iterator[JsonObject]:
     """Yield a record for each uplink and each join. Refuse an export without uplinks."""
     has_uplinks = False
     for message in messages:
@@ -56,12 +67,11 @@ def _object(parent: JsonObject, key: str) -> JsonObject:
     return found if isinstance(found, dict) else {}
 
 
-def _first(*values: object) -> str | float:
+def _first(*values: object) -> object:
     """Return the first value that is a text or a number, so that each record has the same first columns."""
-    for value in values:
-        if isinstance(value, int | float) or (isinstance(value, str) and value[:1] not in "{["):
-            return value
-    return ""
+    return next(
+        (one for one in values if isinstance(one, int | float | str) and str(one)[:1] not in "{["), ""
+    )
 
 
 def _things_stack(message: JsonObject) -> Iterator[JsonObject]:

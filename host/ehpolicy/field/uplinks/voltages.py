@@ -7,12 +7,14 @@ import numpy as np
 
 from ehpolicy import units
 from ehpolicy.errors import InputError
-from ehpolicy.tabular import Floats, Kind, Mask, Remarks, Table, last_key, read_unit, words
+from ehpolicy.tabular import Floats, Kind, Mask, Remarks, Table
+from ehpolicy.tabular.names import last_key, read_unit, words
 
 _UNITS_V = {"V": 1.0, "mV": 1e-3}
 _HIGHEST_V = 60.0
 _HIGHEST_UNNAMED_V = 16.0  # above this, a number without a unit is more likely a percentage
 _LOWEST_UNNAMED_MV = 600.0  # below this, it may as well be hundredths of a volt
+_FITTING = np.array([3.3])  # stands in for numbers that are not read yet
 _HIGH_CODES = (9999, 32767)  # that loggers write for no reading
 
 _STORE = r"[vu]?(bat+(ery|erie|eria)?|(super|s)?cap(acitor)?|stor(e|age)?|cell|akku|lipo|lic)(m?v|volt\w*)?"
@@ -32,14 +34,9 @@ def _has(name: str, pattern: str) -> bool:
     return any(re.fullmatch(pattern, word) for word in words(name).split())
 
 
-def may_be_voltage(name: str) -> bool:
-    """Return whether a column of this name would be taken for the voltage, if its numbers fit."""
-    return _rank(name, np.array([3.3])) > 0
-
-
 def find_voltage(table: Table, candidates: Mapping[int, Floats], chosen: str | int | None) -> int:
     """Return the column that the user has `chosen`, or else the one candidate that is surest."""
-    ranks = {one: 1 if chosen else _rank(table.names[one], numbers) for one, numbers in candidates.items()}
+    ranks = {one: 1 if chosen else voltage_rank(table.names[one], candidates[one]) for one in candidates}
     # The Things Stack repeats decoded fields there, under plainer names.
     ranks = {one: rank for one, rank in ranks.items() if rank and "normalized_" in table.names[one]} or ranks
     best = [column for column, rank in ranks.items() if rank == max(ranks.values()) > 0]
@@ -52,7 +49,7 @@ def find_voltage(table: Table, candidates: Mapping[int, Floats], chosen: str | i
     raise InputError(f"no column is plainly the store's voltage; {choices} with --column")
 
 
-def _rank(name: str, numbers: Floats) -> int:
+def voltage_rank(name: str, numbers: Floats = _FITTING) -> int:
     """Return how surely a column is the store's voltage, from 0 for not at all to 5."""
     if _has(name, _OTHER_QUANTITY):
         return 0
@@ -86,44 +83,32 @@ def _possible(numbers: Floats, unit: str) -> Mask:
     return (numbers > 0) & (numbers * _UNITS_V[unit] <= _HIGHEST_V) & ~np.isin(numbers, _HIGH_CODES)
 
 
-def _voltage_unit(text: str) -> str:
-    unit = "mV" if text.strip().lower() == "mv" else read_unit(text)
-    if unit not in _UNITS_V:
-        raise InputError(f"'{text}' is no unit of the store's voltage; give --unit V or --unit mV")
-    return unit
-
-
 def in_volts(numbers: Floats, name: str, in_cells: str | None, given: str | None, remarks: Remarks) -> Floats:
-    """Return the readings in volts, with NaN for those that no store can have."""
+    """Return the readings in volts, with NaN for those that no store can have.
+
+    The unit is the given one, or the one that the numbers' size shows, or else that in the cells or the name.
+    """
     if not (numbers > 0).any():
         raise InputError(f"'{name}' holds no voltage of this node; choose another with --column")
-    if given:
-        unit, reason = _voltage_unit(given), "as given"
-    else:
-        unit, reason = _own_unit(numbers, name, _voltage_unit(in_cells) if in_cells else None, remarks)
-    possible = _possible(numbers, unit)
-    if not possible.any() or (unit, _unit_by_size(numbers)) == ("V", "mV"):
-        raise InputError(f"in {unit}, '{name}' is no store's voltage; give another --unit or --column")
-    remarks.notes.append(f"voltages from '{name}', in {unit} {reason}")
-    if len(odd := numbers[~possible & ~np.isnan(numbers)]):
-        remarks.notes.append(
-            f"impossible voltages, such as {units.exact(odd[0], 6)} {unit}: {len(odd):,}, taken as missing"
-        )
-    return np.where(possible, numbers * _UNITS_V[unit], np.nan)
-
-
-def _own_unit(numbers: Floats, name: str, stated: str | None, remarks: Remarks) -> tuple[str, str]:
-    """Return the unit and its reason: the cells or the name state it, unless the numbers' size denies it."""
-    stated = stated or ("mV" if _has(name, rf"mv|millivolts?|(?=.*mv$){_STORE}") else None)
-    stated = stated or ("V" if _has(name, r"v|volts?") else None)
+    says_mv = _has(name, rf"mv|millivolts?|(?=.*mv$){_STORE}")
+    stated = given or in_cells or ("mV" if says_mv else "V" if _has(name, r"v|volts?") else "")
+    stated = read_unit(stated.lower()) or stated  # no store has megavolts
+    if stated not in ("", *_UNITS_V):
+        raise InputError(f"'{stated}' is no unit of the store's voltage; give --unit V or --unit mV")
     by_size = _unit_by_size(numbers)
-    if stated and by_size in (None, stated):
-        return stated, "as the file says"
-    if stated:
-        remarks.warn("voltage-unit", f"'{name}' says {stated}, but is read as {by_size}; if not, give --unit")
-    if by_size or (_has(name, _VOLTAGE) and np.nanmedian(numbers) <= _HIGHEST_V):
-        return by_size or "V", "by the size of its numbers"
-    raise InputError(
-        f"'{name}' holds numbers such as {units.exact(np.median(numbers[numbers > 0]), 6)}, which are not "
-        "plainly volts or millivolts; give --unit V or --unit mV, or choose another column with --column"
+    unit = stated if given else by_size or stated or ("V" if _has(name, _VOLTAGE) else "")
+    if not unit or (not (stated or by_size) and np.nanmedian(numbers) > _HIGHEST_V):
+        cause = f"'{name}' holds numbers such as {units.exact(np.median(numbers[numbers > 0]), 6)}"
+        raise InputError(f"{cause}, in no plain unit; give --unit V or --unit mV, or another --column")
+    if stated not in ("", unit):
+        remarks.warn("voltage-unit", f"'{name}' says {stated}, but is read as {unit}; if not, give --unit")
+    possible = _possible(numbers, unit)
+    if not possible.any() or (unit, by_size) == ("V", "mV"):
+        raise InputError(f"in {unit}, '{name}' is no store's voltage; give another --unit or --column")
+    remarks.notes.append(
+        f"voltages from '{name}', in {unit} {'as stated' if unit == stated else 'by their size'}"
     )
+    if len(odd := numbers[~possible & ~np.isnan(numbers)]):
+        example = f"{units.exact(odd[0], 6)} {unit}"
+        remarks.notes.append(f"impossible voltages, such as {example}: {len(odd):,}, taken as missing")
+    return np.where(possible, numbers * _UNITS_V[unit], np.nan)

@@ -9,6 +9,7 @@ import re
 import tempfile
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
+from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, TypeVar
@@ -17,7 +18,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ehpolicy.harvest.site import Site
-from ehpolicy.tabular import Floats, is_json, with_commas
+from ehpolicy.tabular import Floats
+from ehpolicy.tabular.formats.delimited import with_commas
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -76,37 +78,23 @@ class Weather:
         return np.asarray(self.starts, "M8[s]").astype(np.float64)
 
 
-def weather_format(head: list[str]) -> str | None:
-    """Return the name of the weather format that these first lines have, if any."""
-    return next((name for name in _SIGNATURES if _first_line(name, head) is not None), None)
-
-
-def _first_line(name: str, lines: list[str]) -> int | None:
-    """Return the line on which the format begins, which may be below a title that someone typed."""
-    for first, line in enumerate(lines[: _MOST_TITLE_LINES + 1 if name in _WITH_COMMAS else 1]):
-        start = lines[first : first + (100 if line.startswith("#") else 10)]
-        if re.match(_SIGNATURES[name], "\n".join(each[:2000] for each in start)):
-            return first
+def weather_format(head: list[str]) -> tuple[str, int] | None:
+    """Return the weather format of these lines and the one on which it begins, perhaps below a title."""
+    for first, line in enumerate(head[: _MOST_TITLE_LINES + 1]):
+        start = "\n".join(each[:2000] for each in head[first : first + (100 if line[:1] == "#" else 10)])
+        for name in _WITH_COMMAS if first else _SIGNATURES:
+            if re.match(_SIGNATURES[name], start):
+                return name, first
     return None
-
-
-def _as_downloaded(name: str, lines: list[str]) -> list[str]:
-    """Undo what a spreadsheet does: another separator, decimal commas, and lines padded to one width."""
-    lines = lines[_first_line(name, lines) :]
-    if name in _WITH_COMMAS and not is_json(lines):
-        lines = with_commas(lines)
-    return [line.rstrip(", ") for line in lines]
 
 
 def parse_weather(name: str, content: str) -> Weather:
     """Parse a file of the named format. Raise whatever pvlib raises for one that it cannot read."""
-    lines = _as_downloaded(name, content.rstrip().split("\n"))
-    if name == "TMY3":
-        weather = _tmy3(lines)
-    else:
-        from pvlib import iotools
-
-        weather = _PARSERS[name](iotools, lines)
+    lines = content.rstrip().split("\n")
+    if name in _WITH_COMMAS and not content.lstrip().startswith("{"):
+        lines = with_commas(lines)
+    lines = [line.rstrip(", ") for line in lines]  # a spreadsheet pads them to one width
+    weather = _tmy3(lines) if name == "TMY3" else _PARSERS[name](import_module("pvlib.iotools"), lines)
     if not len(weather.table) or np.isnat(np.asarray(weather.starts)).any():
         raise ValueError("rows are missing")
     latitude, longitude = weather.site or (0, 0)

@@ -129,17 +129,23 @@ def _usual_pattern(patterns: list[str]) -> str:
 
 def _first_row(rows: list[list[str]], patterns: list[str], usual: str) -> int:
     """Return the index of the line on which the data begin."""
-    full = [index for index, pattern in enumerate(patterns) if _is_full_row(pattern, usual)]
+    # A row with a time needs one of its numbers to be full, and any other row all of them.
+    needed = min(usual.count(Kind.NUMBER), 1 if Kind.TIME in usual else len(usual))
+    full = [
+        index
+        for index, pattern in enumerate(patterns)
+        if _is_row(pattern, usual) and _kinds_where(Kind.NUMBER, pattern, usual).count(Kind.NUMBER) >= needed
+    ]
     first = _after_site_table(rows, patterns, full)
     for index in reversed(range(first)):  # the first rows may lack their values
         if _is_row(patterns[index], usual):
             first = index
         elif patterns[index]:
             break
-    is_under_words = first > 1 and patterns[first - 2] == Kind.WORD * len(usual)
-    if is_under_words and _is_garbled(patterns[first - 1], usual):
-        return first - 1  # a garbled first row must not pass for the header
-    return first
+    # A first row with one garbled cell must not pass for the header.
+    above, is_under_words = patterns[first - 1], first > 1 and patterns[first - 2] == Kind.WORD * len(usual)
+    is_garbled = len(above) == len(usual) and sum(map(str.__ne__, above, usual)) == 1
+    return first - 1 if is_under_words and is_garbled and above.endswith(Kind.NUMBER) else first
 
 
 def _after_site_table(rows: list[list[str]], patterns: list[str], full: list[int]) -> int:
@@ -165,17 +171,3 @@ def _is_row(pattern: str, usual: str) -> bool:
         return Kind.TIME in _kinds_where(Kind.TIME, pattern, usual)
     kinds = _kinds_where(Kind.NUMBER, pattern, usual)
     return bool(kinds) and Kind.TIME not in kinds and (kinds[0] == Kind.NUMBER or Kind.WORD not in kinds)
-
-
-def _is_full_row(pattern: str, usual: str) -> bool:
-    """Return whether a line is data, and has its values."""
-    numbers = _kinds_where(Kind.NUMBER, pattern, usual).count(Kind.NUMBER)
-    if Kind.TIME in usual:
-        return _is_row(pattern, usual) and (numbers > 0 or Kind.NUMBER not in usual)
-    return numbers == usual.count(Kind.NUMBER)
-
-
-def _is_garbled(pattern: str, usual: str) -> bool:
-    """Return whether a line is a row but for one cell."""
-    faults = sum(kind != expected for kind, expected in zip(pattern, usual, strict=False))
-    return faults == 1 and len(pattern) == len(usual) and pattern.endswith(Kind.NUMBER)

@@ -9,9 +9,8 @@ import re
 from dataclasses import replace
 
 from ehpolicy.errors import InputError
-from ehpolicy.tabular.names import TIME_WORDS, names_time
+from ehpolicy.tabular.names import FULL_WIDTH, TIME_WORDS, names_time, read_unit
 from ehpolicy.tabular.table import SPACES, Kind, Table, kind_of, split
-from ehpolicy.tabular.unit_names import FULL_WIDTH, read_unit
 
 _COMMENT_MARK = re.compile(r"^\s*(#+|//|%)\s*(?=[^\s,;|])")
 _MOST_HEADER_ROWS, _LONGEST_NAME = 8, 300
@@ -27,7 +26,10 @@ def with_names(table: Table) -> Table:
     top = _row_of_names(rows, table)
     names = rows[top]
     if units := next((row for row in rows[top + 1 :] if _are_units(row, names)), None):
-        names = list(map(_with_unit, names, units + [""] * len(names)))
+        pairs = zip(names, units + [""] * len(names), strict=False)
+        names = [
+            name if unit in ("", "-") else f"{name} [{unit.strip('()[]')}]".strip() for name, unit in pairs
+        ]
     return replace(
         table,
         names=names,
@@ -56,10 +58,6 @@ def _row_of_names(rows: list[list[str]], table: Table) -> int:
     return last - 1 if last and _are_units(rows[last], rows[last - 1]) else last
 
 
-def _with_unit(name: str, unit: str) -> str:
-    return name if unit in ("", "-") else f"{name} [{unit.strip('()[]')}]".strip()
-
-
 def _are_units(cells: list[str], above: list[str]) -> bool:
     """Return whether a row of the header holds the units of the names in the row `above`."""
     if all(re.fullmatch(r"[(\[].*[)\]]|", cell) for cell in cells):
@@ -82,8 +80,12 @@ def _as_names(line: str, table: Table) -> list[str] | None:
         return next((names for names in others if len(names) == width), None)
     if not cells or (len(cells) == 1 < width) or (len(cells) == 2 and kind_of(cells[1]) == Kind.TIME):
         return None
-    if len(cells) == width - 1:
-        cells = _with_unnamed_column(cells, table)
+    if len(cells) == width - 1:  # one name may cover the date and the time, and R names no row labels
+        labels_first = table.kinds.startswith(Kind.NUMBER + Kind.TIME) and names_time(cells[0])
+        if table.kinds.startswith(Kind.TIME * 2):
+            cells.insert(0, cells[0])
+        elif labels_first or (table.numbers_rows(0) and not _may_end_in_decimals(table)):
+            cells.insert(0, "")
     if table.separator == SPACES and len(cells) != width:
         return None
     return cells + [""] * (width - len(cells))
@@ -101,16 +103,6 @@ def _split_words(line: str, width: int) -> list[str]:
         else:
             cells.append(word)
     return cells
-
-
-def _with_unnamed_column(names: list[str], table: Table) -> list[str]:
-    """Complete a header that is one name short. R names no row labels, and a name may cover date and time."""
-    if table.kinds.startswith(Kind.TIME * 2):
-        return [names[0], *names]
-    labels_first = table.kinds.startswith(Kind.NUMBER + Kind.TIME) and names_time(names[0])
-    if labels_first or (table.numbers_rows(0) and not _may_end_in_decimals(table)):
-        return ["", *names]
-    return names
 
 
 def _may_end_in_decimals(table: Table) -> bool:

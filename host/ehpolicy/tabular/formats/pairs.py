@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from ehpolicy.tabular.formats.records import table_of_records
 from ehpolicy.tabular.names import names_time, plain
 from ehpolicy.tabular.remarks import Remarks
-from ehpolicy.tabular.source import MAX_WHOLE_BYTES, Text, without_padding
+from ehpolicy.tabular.source import MAX_WHOLE_BYTES, Text
 from ehpolicy.tabular.table import Kind, Table, kind_of
 
 _KEY = re.compile(r"(?<![\w=:./-])([^\W\d][\w./-]*(?: ?[(\[][^()\[\]]*[)\]])?) *[=:]")
@@ -43,8 +43,7 @@ def _is_header(line: str, row: str) -> bool:
 
 def table_of_pairs(text: Text, column: str | int | None) -> Table:
     """Return a table with a column for each name. Lines without the wanted `column` are other readings."""
-    with text.open() as stream:
-        records = list(_records(map(without_padding, stream)))
+    records = list(_records(text.whole("a serial monitor's lines").split("\n")))
     counts = Counter(key for record in records for key in record)
     common = dict(counts.most_common(_MOST_KEYS))
     wanted = [key for key in common if key and plain(key) == plain(str(column))]
@@ -60,11 +59,10 @@ def _records(lines: Iterable[str]) -> Iterator[dict[str, str]]:
     record: dict[str, str] = {}
     for line in lines:
         pairs = dict(_pairs(line))
-        if len(pairs.keys() - {_STAMP, _LABEL}) == 0:
+        if pairs.keys() <= {_STAMP, _LABEL}:
             continue
         if len(pairs) - (_STAMP in pairs) > 2 or (record.keys() & pairs.keys()) - {_STAMP}:
-            if record:
-                yield record
+            yield record
             record = {}
         if _STAMP in record:  # the first line dates the reading
             record |= pairs | {_STAMP: record[_STAMP]}

@@ -3,17 +3,17 @@
 The records are the outermost objects, whether they stand in an array or one on each line. A document that
 is one object has its records in its longest list. JSON inside a string, or in a cell of a table, adds its
 paths in the same way. So `--column` reaches a value by its path or its last key, wherever the JSON sits.
+A value is *deep* if it lies in a list, in a string or below an inner object. The others are looked at first.
 """
 
 import csv
-import io
 import itertools
 import json
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from ehpolicy.errors import InputError
-from ehpolicy.tabular.names import columns_called
+from ehpolicy.tabular.names import columns_called, names_time
 from ehpolicy.tabular.remarks import Remarks
 from ehpolicy.tabular.source import MAX_WHOLE_BYTES, Text, check_size, without_padding
 from ehpolicy.tabular.table import SAMPLE_LINES, Kind, Table, column_kinds, kind_of
@@ -21,9 +21,9 @@ from ehpolicy.tabular.table import SAMPLE_LINES, Kind, Table, column_kinds, kind
 JsonObject = dict[str, object]
 _START = re.compile(r'[\s\[]*\{\s*"')
 _PREFIXED = re.compile(r'[^{",;\t|]*[,;\t|]? ?\{\s*"')  # as in 'data: {"', or after a time or an MQTT topic
+_MESSAGE = re.compile(r'(?!\s*")[^{]*\{.*\}\s*')
 _JSON_IN_TEXT = ('{"', "{'", '{ "', "{\n", '[{"')
-_CHUNK_CHARS = 1 << 21
-_MOST_COLUMNS, _DEEPEST, _LONGEST_CELL, _MOST_DAMAGED = 500, 10, 150, 1000
+_MOST_COLUMNS, _DEEPEST, _LONGEST_CELL = 500, 12, 150
 
 
 def is_json(head: list[str]) -> bool:
@@ -42,7 +42,9 @@ def table_of_json(
     records = _outermost_objects(text, remarks)
     first = list(itertools.islice(records, 2))
     records = _records_in(first[0]) if len(first) == 1 else itertools.chain(first, records)
-    return table_of_records(map(_flattened, convert(_with_entity_ids(records))), "JSON", column, remarks)
+    if re.match(r"\s*\[\s*\[", "".join(text.head()[:10])):
+        records = _as_history(records)
+    return table_of_records(convert(records), "JSON", column, remarks)
 
 
 def with_json_columns(table: Table, column: str | int | None, remarks: Remarks) -> Table:
@@ -53,7 +55,7 @@ def with_json_columns(table: Table, column: str | int | None, remarks: Remarks) 
     with table.text.open() as stream:
         lines = map(without_padding, itertools.islice(stream, len(table.preamble), None))
         rows = csv.reader(lines, delimiter=table.separator, skipinitialspace=True)
-        records = (_flattened(dict(zip(names, row, strict=False))) for row in rows)
+        records = (dict(zip(names, row, strict=False)) for row in rows)
         try:
             return table_of_records(records, "a table with JSON in its cells", column, remarks)
         except csv.Error as error:
@@ -61,15 +63,12 @@ def with_json_columns(table: Table, column: str | int | None, remarks: Remarks) 
 
 
 def table_of_records(
-    records: Iterable[dict[str, str]], origin: str, column: str | int | None, remarks: Remarks
+    records: Iterable[Mapping[str, object]], origin: str, column: str | int | None, remarks: Remarks
 ) -> Table:
-    """Return a table with a row for each record.
-
-    If `column` lies inside an object, the records that lack it are other messages, and are left out.
-    """
+    """Return a table with a row for each record. Those that lack a deep `column` are other messages."""
     places: dict[str, None] = {}  # a set in the file's order
-    lines, size = [], 0
-    for record in filter(None, records):
+    lines, size, outer = [], 0, set[str]()
+    for record in filter(None, (_flattened(record, outer) for record in records)):
         if len(places) < _MOST_COLUMNS and not record.keys() <= places.keys():
             places |= dict.fromkeys(list(record)[:_MOST_COLUMNS])
         lines.append("\t".join([record.get(name, "") for name in places]) + "\n")
@@ -77,17 +76,19 @@ def table_of_records(
         check_size(size, MAX_WHOLE_BYTES, "records that are read as a table")
     if not lines:
         raise InputError("it holds no list of readings; export the data as CSV")
-    names = [_printable(name[-_LONGEST_CELL:]) for name in places]
+    # JSON can hold half of a surrogate pair, but UTF-8 cannot.
+    names = [name[-_LONGEST_CELL:].encode(errors="replace").decode() for name in places]
 
     def cells(line: str) -> list[str]:
         return (line[:-1].split("\t") + [""] * len(names))[: len(names)]
 
+    deep = {column for column, path in enumerate(places) if path not in outer}
     wanted = columns_called(names, column) if isinstance(column, str) else []
-    if len(wanted) == 1 and "." in names[wanted[0]]:
+    if len(wanted) == 1 and wanted[0] in deep:
         count, lines = len(lines), [line for line in lines if cells(line)[wanted[0]]] or lines
         if len(lines) < count:
             remarks.notes.append(f"records without '{names[wanted[0]]}': {count - len(lines):,}, left out")
-    sample = [cells(_printable(line)) for line in lines[:SAMPLE_LINES]]
+    sample = [cells(line.encode(errors="replace").decode()) for line in lines[:SAMPLE_LINES]]
     return Table(
         text=Text.of("".join(lines)),
         description=f"{origin}, read as {len(lines):,} rows",
@@ -96,56 +97,34 @@ def table_of_records(
         sample=sample,
         kinds=column_kinds(sample),
         names=names,
+        deep=deep,
     )
 
 
-def _printable(text: str) -> str:
-    """Replace the halves of surrogate pairs, which JSON can hold but UTF-8 cannot."""
-    return text.encode(errors="replace").decode()
-
-
 def _outermost_objects(text: Text, remarks: Remarks) -> Iterator[JsonObject]:
-    """Yield each object that lies in no other, reading the text a chunk at a time.
-
-    A damaged object is left out if it has a line to itself, and refused otherwise.
-    """
-    decoder, content, place, count, damaged = json.JSONDecoder(), "", 0, 0, 0
+    """Yield each object that lies in no other. A damaged one is left out if each has a line to itself."""
+    head = [line for line in text.head() if line.strip()]
+    is_on_lines = 2 * sum(bool(_MESSAGE.fullmatch(line)) for line in head) > len(head) > 1
+    decoder, damaged = json.JSONDecoder(), 0
     with text.open() as stream:
-        while more := _next_chunk(stream, len(content) - place):
-            content, place = content[place:] + more, 0
-            while (start := content.find("{", place)) >= 0:
-                before = content[place:start]
+        for number, piece in enumerate(
+            map(without_padding, stream) if is_on_lines else [text.whole("JSON")], 1
+        ):
+            if number % 20_000 == 0:
+                remarks.progress(f"{number:,} lines")
+            place = 0
+            while (start := piece.find("{", place)) >= 0:
+                prefix = piece[place:start].rpartition("\n")[2]
                 try:
-                    found, place = decoder.raw_decode(content, start)
+                    found, place = decoder.raw_decode(piece, start)
                 except (ValueError, RecursionError) as error:
-                    if getattr(error, "pos", 0) >= len(content) - 1 and more != "\n":
-                        break  # the object goes on in the next chunk
-                    place, damaged = _after_damage(content, start, damaged, error), damaged + 1
-                    continue
-                count += 1
-                yield _with_prefix(found, before.rpartition("\n")[2])
-            remarks.progress(f"{count:,} records")
-            if more == "\n":
-                break
+                    if not is_on_lines:
+                        raise InputError(f"the JSON is damaged ({error}); export it again") from None
+                    damaged += 1
+                    break
+                yield _with_prefix(found, prefix)
     if damaged:
         remarks.notes.append(f"damaged messages: {damaged:,}, left out")
-
-
-def _next_chunk(stream: io.TextIOWrapper, unparsed_chars: int) -> str:
-    """Return whole lines, and at least as much as is unparsed so far. At the end, return one line break."""
-    chunk = stream.read(max(_CHUNK_CHARS, unparsed_chars)) + stream.readline(MAX_WHOLE_BYTES)
-    check_size(unparsed_chars + len(chunk), MAX_WHOLE_BYTES, "JSON in one piece")
-    return f"{without_padding(chunk)} " if chunk else "\n"
-
-
-def _after_damage(content: str, start: int, damaged: int, error: Exception) -> int:
-    """Return the end of the line with a damaged object. Refuse the file if more than that line is lost."""
-    end = content.find("\n", start) % (len(content) + 1)
-    before = content[content.rfind("\n", 0, start) + 1 : start]
-    is_inside = "{" in before or before.strip() == "[" or content[end : end + 99].lstrip().startswith('"')
-    if is_inside or damaged >= _MOST_DAMAGED or (start == 0 and not content[end:].strip()):
-        raise InputError(f"the JSON is damaged ({error}); export it again")
-    return end
 
 
 def _with_prefix(record: JsonObject, prefix: str) -> JsonObject:
@@ -160,18 +139,21 @@ def _with_prefix(record: JsonObject, prefix: str) -> JsonObject:
 
 
 def _records_in(document: JsonObject) -> Iterator[JsonObject]:
-    """Yield the rows of a document's longest list, and those of any other list with the same keys."""
+    """Yield the rows of a document's longest list, at its top if there is one, and of any list like it."""
     series = dict(_series(document, "", 0))
-    longest = max(series.values(), key=len, default=[])
+    timed = [rows for path, rows in series.items() if path in document and any(map(names_time, rows[0]))]
+    longest = max([rows for rows in timed if len(rows) > 1] or series.values(), key=len, default=[])
     if len(longest) < 2:
         yield document
         return
-    alike = {path: rows for path, rows in series.items() if rows[0].keys() == longest[0].keys()}
+    alike = {
+        path: rows for path, rows in series.items() if len(rows) > 1 and rows[0].keys() == longest[0].keys()
+    }
     channel = document.get("channel")  # ThingSpeak says there what its numbered fields hold
     captions = channel if isinstance(channel, dict) else {}
     renamed = {key: f"{key}: {caption}" for key, caption in captions.items() if key.startswith("field")}
     for path, rows in alike.items():
-        label = {"series": path} if len(alike) > 1 else {}
+        label = {"series.name": path} if len(alike) > 1 else {}
         yield from ({renamed.get(key, key): value for key, value in row.items()} | label for row in rows)
 
 
@@ -202,39 +184,37 @@ def _as_record(item: object, names: list[object]) -> JsonObject:
     return {str(names[n]) if n < len(names) else f"column {n + 1}": cell for n, cell in enumerate(item)}
 
 
-def _with_entity_ids(records: Iterable[JsonObject]) -> Iterator[JsonObject]:
+def _as_history(states: Iterable[JsonObject]) -> Iterator[JsonObject]:
     """Give each state of Home Assistant its entity and its unit, which only the first state may have."""
     shared: JsonObject = {}
-    for record in records:
-        if "last_changed" in record and "state" in record:
-            if isinstance(attributes := record.get("attributes"), dict) and "entity_id" in record:
-                shared = {"entity_id": record["entity_id"], "unit": attributes.get("unit_of_measurement")}
-            kept = (key for key in ("entity_id", "state", "last_changed") if key in record)
-            record = shared | {key: record[key] for key in kept}
-        yield record
+    for state in states:
+        if isinstance(attributes := state.get("attributes"), dict) and "entity_id" in state:
+            shared = {"entity_id": state["entity_id"], "unit": attributes.get("unit_of_measurement")}
+        kept = {key: state[key] for key in ("entity_id", "state", "last_changed") if key in state}
+        yield shared | kept if "last_changed" in state else state
 
 
-def _flattened(record: JsonObject) -> dict[str, str]:
-    """Return the text of each value under its dotted path, the outer ones first.
+def _flattened(record: Mapping[str, object], outer: set[str]) -> dict[str, str]:
+    """Return the text of each value under its dotted path, and add the paths that are not deep to `outer`.
 
     The items of a list are numbered from 0, but the first has no number in its path.
     """
     cells: dict[str, str] = {}
-    pending = list(record.items())
-    for path, value in pending:  # the list grows as objects are opened
-        if isinstance(value, str):
-            if inner := _parsed(value):
-                pending.append((path, inner))
-                value = ""
-            cells[path] = " ".join(value[:_LONGEST_CELL].replace('"', "'").split())
-        elif not isinstance(value, dict | list):
-            cells[path] = str(value)[:_LONGEST_CELL]
-        elif path.count(".") < _DEEPEST and len(pending) < 4 * _MOST_COLUMNS:
-            if isinstance(value, dict):
-                pending += [(f"{path}.{key}", member) for key, member in value.items()]
+    pending = [(key, value, 0) for key, value in record.items()]
+    for path, value, depth in pending:  # the list grows as objects are opened
+        inner = value if isinstance(value, dict | list) else _parsed(value)
+        if not isinstance(inner, dict | list):
+            cells[path] = " ".join(str(value)[:_LONGEST_CELL].replace('"', "'").split())
+            if depth < 2:
+                outer.add(path)
+        elif depth < _DEEPEST and len(pending) < 4 * _MOST_COLUMNS:
+            if inner is not value or (isinstance(inner, list) and not depth):
+                cells[path], depth = "", depth + 1  # it keeps its place among the columns
+            if isinstance(inner, dict):
+                pending += [(f"{path}.{key}", member, depth + 1) for key, member in inner.items()]
             else:
-                items = enumerate(value[:_MOST_COLUMNS])
-                pending += [(f"{path}.{index}" if index else path, item) for index, item in items]
+                items = enumerate(inner[:_MOST_COLUMNS])
+                pending += [(f"{path}.{index}" if index else path, item, depth + 1) for index, item in items]
     return cells
 
 

@@ -1,4 +1,4 @@
-"""Takes out the jumps of a clock: those of summer time, and those of a counter that starts again."""
+"""Measures the steps between rows, and takes out a clock's jumps: summer time, and a count that restarts."""
 
 from dataclasses import replace
 from datetime import datetime, timedelta, tzinfo
@@ -7,9 +7,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from ehpolicy.errors import InputError
-from ehpolicy.tabular.arrays import Mask
+from ehpolicy.tabular.arrays import Floats, Mask
 from ehpolicy.tabular.remarks import Remarks
-from ehpolicy.tabular.time.steps import GAP_STEPS, usual_step_s
 from ehpolicy.tabular.time.timeline import Timeline
 from ehpolicy.units import DAY_S, figure
 
@@ -22,6 +21,20 @@ _SUMMER_TIME_ZONES = (
     "Europe/Berlin Europe/London Europe/Helsinki America/New_York America/Santiago "
     "Australia/Sydney Pacific/Auckland Asia/Jerusalem Africa/Cairo"
 )
+GAP_STEPS = 10  # an interval of more median steps than this is a gap
+
+
+def usual_step_s(times_s: Floats) -> float:
+    """Return the median of the forward steps, taken from a spread of rows."""
+    stride = len(times_s) // 100_000 | 1
+    steps_s = times_s[1::stride] - times_s[:-1:stride]
+    return float(np.median(steps_s[steps_s > 0])) if np.any(steps_s > 0) else 0.0
+
+
+def steadiness(steps_s: Floats) -> float:
+    """Return the share of the steps that lie within a fifth of the usual one."""
+    forward_s = steps_s[steps_s > 0]
+    return float(np.mean(np.abs(steps_s / np.median(forward_s) - 1) < 0.2)) if len(forward_s) else 0.0
 
 
 def without_clock_changes(
@@ -43,18 +56,12 @@ def _in_zone(timeline: Timeline, zone: tzinfo, remarks: Remarks) -> Timeline:
 
     seconds = (np.floor(timeline.times_s) + (timeline.first_day or 0) * DAY_S).astype(np.int64)
     wall = pd.DatetimeIndex(seconds.astype("M8[s]"))
-    summer, winter = (
-        wall.tz_localize(zone, ambiguous=np.full(len(wall), is_summer), nonexistent="NaT")
-        for is_summer in (True, False)
-    )
+    summer = wall.tz_localize(zone, ambiguous=True, nonexistent="NaT")
+    winter = wall.tz_localize(zone, ambiguous=False, nonexistent="NaT")
     if summer.hasnans:
-        raise InputError(
-            f"{wall[summer.isna()][0]} does not exist in {zone}; if the logger's clock has no summer time, "
-            f"give its offset, as in --timezone +01:00"
-        )
-    offsets_s, late_offsets_s = (
-        seconds - choice(summer.asi8, winter.asi8) for choice in (np.minimum, np.maximum)
-    )
+        cure = "if the logger's clock has no summer time, give its offset, as in --timezone +01:00"
+        raise InputError(f"{wall[summer.isna()][0]} does not exist in {zone}; {cure}")
+    offsets_s, late_offsets_s = seconds - np.sort([summer.asi8, winter.asi8], axis=0)
     twice = np.flatnonzero(offsets_s != late_offsets_s)
     for rows in np.split(twice, np.flatnonzero(np.abs(np.diff(seconds[twice])) > DAY_S) + 1):
         steps_s = np.diff(timeline.times_s[rows])
@@ -80,20 +87,15 @@ def _without_hour_jumps(timeline: Timeline, remarks: Remarks, unexplained: Mask 
             if before.date() != last_date and _clocks_change(before, after, jump_s):
                 last_date = before.date()
                 times_s = np.concatenate((times_s[: row + 1], times_s[row + 1 :] - jump_s))
-                remarks.warn(
-                    "clock-change",
-                    f"clock change: the time goes {way} an hour after {before:%Y-%m-%d %H:%M}, and the "
-                    f"rows are read as consecutive; --timezone settles it",
-                )
+                jump = f"clock change: the time goes {way} an hour after {before:%Y-%m-%d %H:%M}"
+                remarks.warn("clock-change", f"{jump}, which is undone; --timezone settles it")
     return replace(timeline, times_s=times_s)
 
 
 def _clocks_change(before: datetime, after: datetime, jump_s: int) -> bool:
-    for zone in map(ZoneInfo, _SUMMER_TIME_ZONES.split()):
-        old, new = zone.utcoffset(before), zone.utcoffset(after.replace(fold=1))
-        if old is not None and new is not None and new - old == timedelta(seconds=jump_s):
-            return True
-    return False
+    zones = map(ZoneInfo, _SUMMER_TIME_ZONES.split())
+    offsets = ((zone.utcoffset(before), zone.utcoffset(after.replace(fold=1))) for zone in zones)
+    return any(old is not None and old + timedelta(seconds=jump_s) == new for old, new in offsets)
 
 
 def without_restarts(timeline: Timeline, remarks: Remarks) -> Timeline:
@@ -111,10 +113,8 @@ def without_restarts(timeline: Timeline, remarks: Remarks) -> Timeline:
     if len(restarts) > max(2, len(times_s) / _SHORTEST_RUN):
         cause = f"the times fall back {len(restarts):,} times, so they are no elapsed time"
         raise InputError(f"{cause}; give --time-column")
-    text = (
-        f"restarts of the elapsed time: {len(restarts):,}, "
-        f"the first after {figure(times_s[restarts[0]], 10)} s; the runs are joined"
-    )
+    first = f"the first after {figure(times_s[restarts[0]], 10)} s"
+    text = f"restarts of the elapsed time: {len(restarts):,}, {first}; the runs are joined"
     if any(np.all(np.abs(intervals_s[restarts] + top_s) <= GAP_STEPS * step_s) for top_s in _OVERFLOWS_S):
         remarks.warn("clock-overflows", f"{text}, as after a counter's overflow")
     else:

@@ -6,13 +6,12 @@ import numpy as np
 
 from ehpolicy.errors import InputError
 from ehpolicy.tabular.arrays import Floats, Ints
-from ehpolicy.tabular.options import DATE_ORDERS
 from ehpolicy.tabular.remarks import Remarks
 from ehpolicy.tabular.time.stamps import DOTTED, NO_YEAR, OPEN, YEAR_DAY, Stamps, unpack_dates
-from ehpolicy.tabular.time.steps import GAP_STEPS
 from ehpolicy.units import DAY_S
 
-_ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+DATE_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_LONGEST_STEPS = 10  # over midnight, in usual steps
 _CENTURY_TURN = 69  # as POSIX reads two-digit years
 
 
@@ -24,7 +23,7 @@ def days_since_1970(stamps: Stamps, order: str | None, heading: str, remarks: Re
     dates = stamps.dates[starts]
     if (unpack_dates(dates)[0] >= OPEN).any():
         order = order or _find_order(dates, starts, stamps.clock_s, heading, remarks)
-        remarks.notes.append(f"dates are read with the {_ORDER_NAMES[order]}")
+        remarks.notes.append(f"dates are read with the {DATE_ORDERS[order]}")
     days = np.concatenate(([np.nan], _days(dates, order or "dmy")))
     return np.repeat(days, np.diff(starts, prepend=0, append=len(dated)))
 
@@ -37,25 +36,17 @@ def _days(dates: Ints, order: str) -> Floats:
         month, day = np.where(is_open, day, month), np.where(is_open, month, day)
     elif order == "ymd":
         year, month, day = np.where(is_open, (month, day, year), (year, month, day))
-    if (form == NO_YEAR).any():
-        year = np.where(form == NO_YEAR, _counted_years(month, day), year)
+    if (form == NO_YEAR).any():  # make up years, of which only one with a 29 February is a leap year
+        turns = np.diff(month, prepend=month[0])
+        passed = np.cumsum((turns < -6).astype(np.int64) - (turns > 6))
+        leap_days = passed[(month == 2) & (day == 29)]
+        year = np.where(form == NO_YEAR, passed + (2000 - leap_days[0] if len(leap_days) else 2002), year)
     year = np.where(year < 100, year + np.where(year < _CENTURY_TURN, 2000, 1900), year)
     months = (year - 1970) * 12 + month - 1
-    first, after = (_first_day(index) for index in (months, months + np.where(form == YEAR_DAY, 12, 1)))
+    ends = np.array([months, months + np.where(form == YEAR_DAY, 12, 1)], "M8[M]")
+    first, after = ends.astype("M8[D]").astype(np.int64)
     valid = (month >= 1) & (month <= 12) & (day >= 1) & (day <= after - first) & (year > 1800) & (year < 2200)
     return np.where(valid, first + day - 1, np.nan)
-
-
-def _counted_years(month: Ints, day: Ints) -> Ints:
-    """Make up years for dates that have none. Only one with a 29 February is a leap year."""
-    turns = np.diff(month, prepend=month[0])
-    passed = np.cumsum((turns < -6).astype(np.int64) - (turns > 6))
-    leap_days = passed[(month == 2) & (day == 29)]
-    return np.asarray(passed + (2000 - leap_days[0] if len(leap_days) else 2002))
-
-
-def _first_day(months_since_1970: Ints) -> Ints:
-    return months_since_1970.astype("M8[M]").astype("M8[D]").astype(np.int64)
 
 
 def _find_order(dates: Ints, starts: Ints, clock_s: Floats, heading: str, remarks: Remarks) -> str:
@@ -76,16 +67,12 @@ def _find_order(dates: Ints, starts: Ints, clock_s: Floats, heading: str, remark
         return orders[0]
     cure = f"--date-order {' or '.join(orders)}"
     if len(np.unique(dates)) == 1:
-        remarks.warn(
-            "date-order-guessed",
-            f"day and month cannot be told apart, which moves only the date; give {cure}",
-        )
+        cause = "day and month cannot be told apart, which moves only the date"
+        remarks.warn("date-order-guessed", f"{cause}; give {cure}")
         return orders[0]
     _, last, first, second = (int(part[-1]) for part in unpack_dates(dates[unpack_dates(dates)[0] >= OPEN]))
-    raise InputError(
-        f"in dates such as {first:02}/{second:02}/{last:02} the day cannot be told from the month; "
-        f"choose with {cure}"
-    )
+    example = f"{first:02}/{second:02}/{last:02}"
+    raise InputError(f"in dates such as {example} the day cannot be told from the month; choose with {cure}")
 
 
 def _midnights_passed(days: Floats, starts: Ints, clock_s: Floats) -> int:
@@ -95,4 +82,4 @@ def _midnights_passed(days: Floats, starts: Ints, clock_s: Floats) -> int:
     if not len(steps_s):
         return 0
     intervals_s = np.abs(np.diff(days) * DAY_S + clock_s[starts[1:]] - clock_s[starts[1:] - 1])
-    return int(np.sum((intervals_s <= GAP_STEPS * np.median(steps_s)) & (intervals_s < DAY_S)))
+    return int(np.sum((intervals_s <= _LONGEST_STEPS * np.median(steps_s)) & (intervals_s < DAY_S)))

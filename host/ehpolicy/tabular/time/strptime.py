@@ -30,6 +30,7 @@ _OTHERS = {
     **dict.fromkeys("bB", rf"(?P<name>{_LETTERS}{{3,}})"),
     **dict.fromkeys("aA", f"{_LETTERS}+"),
 }
+_NEEDS = {"mbB": "dj", "Yy": "mbBj", "I": "p"}  # a month needs a day, a year a month, and %I its %p
 _SHORTHANDS = {"F": "%Y-%m-%d", "T": "%H:%M:%S", "R": "%H:%M", "D": "%m/%d/%y", "e": "%d", "k": "%H"}
 
 
@@ -55,20 +56,13 @@ def shape_pattern(time_format: str) -> re.Pattern[str]:
 
 
 def _check_codes(codes: set[str], time_format: str) -> None:
-    has_month = codes & set("mbB")
-    if unknown := sorted(codes - {*_DIGITS, *_OTHERS}):
-        cause = f"has %{unknown[0]}, which is not one of %{' %'.join([*_DIGITS, *_OTHERS])}"
-    elif not codes & set("djHIMS"):
-        cause = 'names no day and no time; give one such as "%Y-%m-%d %H:%M"'
-    elif has_month and not codes & set("dj"):
-        cause = "has a month but no day; %m is the month, %d the day and %M the minute"
-    elif codes & set("Yy") and not (has_month or "j" in codes):
-        cause = "has a year but no month; %m is the month, %j the day of the year and %M the minute"
-    elif "I" in codes and "p" not in codes:
-        cause = "has %I but no %p to tell morning from evening; %H is the hour from 0 to 24"
-    else:
-        return
-    raise InputError(f"--time-format: {time_format!r} {cause}")
+    """Refuse unknown codes, and a field without the one that gives it meaning."""
+    is_whole = all(not codes & set(own) or codes & set(needed) for own, needed in _NEEDS.items())
+    if not (is_whole and codes & set("djHIMS") and codes <= {*_DIGITS, *_OTHERS}):
+        raise InputError(
+            f"--time-format: {time_format!r} has an unknown code or lacks one; give one such as "
+            '"%Y-%m-%d %H:%M", where %m is the month and %M the minute, and use %I only with %p'
+        )
 
 
 def _digit_run(codes: str, counted: str) -> str:

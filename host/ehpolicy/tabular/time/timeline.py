@@ -6,11 +6,10 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 import numpy as np
 
 from ehpolicy.tabular.arrays import Floats
-from ehpolicy.tabular.options import TIME_UNITS_S, TableOptions
+from ehpolicy.tabular.names import TIME_UNITS_S, time_unit_in_name
 from ehpolicy.tabular.remarks import Remarks
 from ehpolicy.tabular.time.dates import days_since_1970
 from ehpolicy.tabular.time.stamps import NO_YEAR, Stamps, unpack_dates
-from ehpolicy.tabular.unit_names import time_unit_in_name
 from ehpolicy.units import DAY_S
 
 _EPOCH_S = (6e8, 4.2e9)  # 1989 to 2103
@@ -41,26 +40,7 @@ class Timeline:
         return self.wall(time_s).replace(tzinfo=UTC).astimezone(self.zone) if self.zone else self.wall(time_s)
 
 
-def timeline_of(
-    times: Stamps | Floats, heading: str, options: TableOptions, remarks: Remarks, may_be_unset: bool = False
-) -> Timeline:
-    """Return the rows' times in seconds. `heading` is the name of their column, which may hold their unit.
-
-    The first rows tell what plain numbers mean. If the clock `may_be_unset` in some rows, so that it counts
-    from 0 there, the larger numbers tell.
-    """
-    if isinstance(times, Stamps):
-        return _from_stamps(times, heading, options.date_order, remarks)
-    times[(times > 1e20) | (times < -1e20)] = np.nan
-    sample = times[np.argmax(~np.isnan(times)) :][: None if may_be_unset else 1000]
-    sample = sample[~np.isnan(sample)]
-    if may_be_unset and len(sample):
-        large = np.percentile(sample, [80])
-        sample = large if large[0] > _RECENT_EPOCH_S and epoch_unit(large[0]) else sample[:1000]
-    return _from_numbers(times, sample, heading, options.time_unit or time_unit_in_name(heading), remarks)
-
-
-def _from_stamps(stamps: Stamps, heading: str, date_order: str | None, remarks: Remarks) -> Timeline:
+def from_stamps(stamps: Stamps, heading: str, date_order: str | None, remarks: Remarks) -> Timeline:
     """Read stamps as times of day, as a wall clock's, or as UTC if most of them name a zone."""
     readable = ~np.isnan(stamps.clock_s)
     if not stamps.dates.any():
@@ -96,18 +76,16 @@ def _zones_end_intervals(stamps: Stamps) -> bool:
 def _over_midnight(clock_s: Floats, remarks: Remarks) -> Floats:
     """Count times of day without dates on through each midnight."""
     readable = ~np.isnan(clock_s)
-    times_s = clock_s[readable]
-    if len(times_s) < 2 or times_s.max() > DAY_S:
+    intervals_s = np.diff(clock_s[readable])
+    if not len(intervals_s) or np.nanmax(clock_s) > DAY_S:
         return clock_s
-    intervals_s = np.diff(times_s)
     forward = 1 if np.sum(intervals_s > 0) >= np.sum(intervals_s < 0) else -1
     # A small step back is disorder; a large one is the next day, also after a night without rows.
     midnights = np.cumsum(forward * intervals_s < -DAY_S / 6)
     if midnights[-1]:
         remarks.notes.append(f"the times have no dates; midnights passed: {midnights[-1]:,}")
-    times_s[1:] += forward * DAY_S * midnights
     result = clock_s.copy()
-    result[readable] = times_s
+    result[readable] += forward * DAY_S * np.append(0, midnights)
     return result
 
 
@@ -117,39 +95,32 @@ def epoch_unit(number: float) -> str | None:
     return next((unit for unit in ("s", "ms", "us", "ns") if low < number * TIME_UNITS_S[unit] < high), None)
 
 
-def _from_numbers(
-    numbers: Floats, sample: Floats, heading: str, stated: str | None, remarks: Remarks
+def from_numbers(
+    numbers: Floats, heading: str, stated: str | None, remarks: Remarks, may_be_unset: bool
 ) -> Timeline:
-    """Read numbers as Unix time, a spreadsheet's day numbers or elapsed time, by the size of the `sample`."""
-    typical = float(np.median(sample)) if len(sample) else 0.0
+    """Read numbers as Unix time, a spreadsheet's day numbers or elapsed time, by the size of the first."""
+    numbers[np.abs(numbers) > 1e20] = np.nan
+    known, stated = numbers[~np.isnan(numbers)], stated or time_unit_in_name(heading)
+    sample = known[:1000] if len(known) else np.zeros(1)
+    large = float(np.percentile(known, 80)) if may_be_unset and len(known) else 0.0
+    typical = large if large > _RECENT_EPOCH_S and epoch_unit(large) else float(np.median(sample))
     if (unit := epoch_unit(typical)) and stated in (None, unit):
-        if stated or typical * TIME_UNITS_S[unit] > _RECENT_EPOCH_S:
-            remarks.notes.append(f"times are Unix time in {unit}")
-        else:
-            remarks.warn(
-                "time-unit-guessed",
-                f"times are read as Unix time in {unit}, which dates them before 2002; "
-                f"if they count from power-on, give --time-unit",
-            )
+        _report(f"Unix time in {unit}", stated or typical * TIME_UNITS_S[unit] > _RECENT_EPOCH_S, remarks)
         first_day = int(typical * TIME_UNITS_S[unit] // DAY_S)
         times_s = (numbers - first_day * DAY_S / TIME_UNITS_S[unit]) * TIME_UNITS_S[unit]
         times_s[np.abs(times_s) > _EPOCH_S[1]] = np.nan
         return Timeline(np.round(times_s, 6), first_day, UTC)
     if _SPREADSHEET_DAYS[0] < typical < _SPREADSHEET_DAYS[1] and _are_days(sample, stated, heading):
-        text = "times are read as a spreadsheet's day numbers; if not, give --time-unit"
-        if stated or "dat" in heading.lower():
-            remarks.notes.append(text)
-        else:
-            remarks.warn("time-unit-guessed", text)
+        _report("a spreadsheet's day numbers", stated or "dat" in heading.lower(), remarks)
         days = np.where(np.abs(numbers - typical) < _SPREADSHEET_DAYS[0], numbers - int(typical), np.nan)
         return Timeline(_snapped(days * DAY_S), int(typical) - _SPREADSHEET_1970)
-    if stated:
-        remarks.notes.append(f"times are elapsed time in {stated}")
-    else:
-        remarks.warn(
-            "time-unit-guessed", "the times have no unit and are read as seconds; if not, give --time-unit"
-        )
+    _report(f"elapsed time in {stated or 'seconds'}", stated, remarks)
     return Timeline(numbers * TIME_UNITS_S[stated or "s"])
+
+
+def _report(meaning: str, evidence: str | bool | None, remarks: Remarks) -> None:
+    text = f"times are {meaning}" if evidence else f"times are read as {meaning}; if not, give --time-unit"
+    remarks.tell("time-unit-guessed", text, is_doubtful=not evidence)
 
 
 def _are_days(numbers: Floats, stated: str | None, heading: str) -> bool:
