@@ -1,19 +1,27 @@
-"""What all commands share: the application, the scenario, and the two ways to print."""
+"""What all commands share: the application, the scenario, the time limit, and the two ways to print."""
 
 import atexit
 import json
 import math
 import sys
+import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 import typer
 
 import ehpolicy
+from ehpolicy import units
 from ehpolicy.errors import CheckError
 from ehpolicy.notices import with_codes
+
+# Even where loading took all of it, the work gets this share of --time-limit.
+_LEAST_SHARE = 0.25
+_CLEARLY_LATE_S = 1.0
+
+_Result = TypeVar("_Result")
 
 app = typer.Typer(
     help="Design, export and check transmit tables for sensor nodes that run on harvested energy.",
@@ -68,6 +76,26 @@ def progress_line() -> Iterator[Callable[[str], None]]:
     with Console(stderr=True).status("") as status:
         atexit.register(status.stop)  # a signal may end the process with the cursor hidden
         yield lambda text: status.update(Text(text))
+
+
+class CommandClock:
+    """Counts `--time-limit` from a command's start, so that loading the solver and scenario is part of it."""
+
+    def __init__(self, limit_s: float | None) -> None:
+        self._limit_s, self._started_s = limit_s, time.perf_counter()
+
+    def run(self, job: Callable[..., _Result]) -> _Result:
+        """Call `job` with `progress` and the `time_limit_s` that is left, and say so if it ends late."""
+        limit_s = left_s = self._limit_s
+        if limit_s is not None and limit_s >= 0:  # the job names a bad limit
+            left_s = max(limit_s - (time.perf_counter() - self._started_s), _LEAST_SHARE * limit_s)
+        with progress_line() as show:
+            result = job(time_limit_s=left_s, progress=show)
+        took_s = round(time.perf_counter() - self._started_s, 1)
+        if limit_s is not None and took_s > limit_s + _CLEARLY_LATE_S:
+            cause = "reading the scenario, finding one table and signing it off are never cut short"
+            print(f"This took {units.show(took_s, 's')}, over --time-limit: {cause}.", file=sys.stderr)
+        return result
 
 
 def _plain(value: object) -> object:

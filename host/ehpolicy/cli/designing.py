@@ -9,8 +9,7 @@ import typer
 
 import ehpolicy
 from ehpolicy.cli import options
-from ehpolicy.cli.common import app, emit, load_scenario, progress_line, require_a_pass
-from ehpolicy.cli.timing import CommandClock
+from ehpolicy.cli.common import CommandClock, app, emit, load_scenario, progress_line, require_a_pass
 from ehpolicy.defaults import DEFAULT_GAP, DEFAULT_PORT
 from ehpolicy.errors import CheckError, InputError
 from ehpolicy.notices import without

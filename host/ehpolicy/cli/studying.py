@@ -8,9 +8,8 @@ import typer
 
 import ehpolicy
 from ehpolicy.cli import options
-from ehpolicy.cli.common import app, emit, load_scenario, progress_line, require_a_pass
+from ehpolicy.cli.common import CommandClock, app, emit, load_scenario, progress_line, require_a_pass
 from ehpolicy.cli.repeats import refuse_different
-from ehpolicy.cli.timing import CommandClock
 from ehpolicy.defaults import DEFAULT_GAP
 from ehpolicy.errors import CheckError, InputError, nearest_spelling
 from ehpolicy.files import write_together

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from ehpolicy.device.ports import PORT_ERRORS, close_port, open_port
+from ehpolicy.device.ports import PORT_ERRORS, open_port
 from ehpolicy.device.protocol import Message, Reader
 from ehpolicy.errors import LinkError
 
@@ -34,9 +34,9 @@ class Channel:
 
     port: str
     baud: int
-    on_event: Callable[[Message], None]
     retry_s: float = RETRY_S
     patience_s: float = PATIENCE_S
+    on_event: Callable[[Message], None] = lambda event: None
 
     def __post_init__(self) -> None:
         self._serial = open_port(self.port, self.baud)
@@ -45,7 +45,12 @@ class Channel:
         self._sequence = 0
 
     def close(self) -> None:
-        close_port(self._serial)
+        """Close the port, lowering RTS first. Windows would lower DTR first, which resets an ESP board."""
+        with contextlib.suppress(*PORT_ERRORS):  # not every port has these lines
+            self._serial.rts = False
+            self._serial.dtr = False
+        with contextlib.suppress(*PORT_ERRORS):
+            self._serial.close()
 
     def drop_backlog(self) -> None:
         """Discard the unread output that a USB board keeps, and sends just after its port opens."""

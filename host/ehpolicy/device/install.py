@@ -68,11 +68,14 @@ def install_firmware(port: str, board_file: str | PathLike[str] | None = None) -
         board = None if board_file is None else Path(board_file)
         if board:
             _stage_board_file(board, stage)  # first, so that a bad one leaves the board untouched
-        with contextlib.closing(Channel(port, _BAUD, lambda event: None)) as channel:
+        with contextlib.closing(Channel(port, _BAUD)) as channel:
             channel.stop_at_prompt()  # mpremote tries only once, and misses a board that boots or sleeps
         platform, mpy_version, names, main_is_ours = _probe(port, stage)
         if board is None and _BOARD_FILE not in names:
-            board = _default_board_file(platform)
+            if platform not in _DEFAULT_BOARD_FILES:
+                cure = "write one (docs/boards.md) and give it as --board"
+                raise InputError(f"no board file ships for '{platform}'; {cure}")
+            board = SOURCE_DIR / "boards" / _DEFAULT_BOARD_FILES[platform]
             _stage_board_file(board, stage)
         modules = _stage_modules(stage, mpy_version)
         free_name = next(name for n in itertools.count(1) if (name := f"main.py.{n}") not in names)
@@ -92,14 +95,6 @@ def _probe(port: str, stage: Path) -> tuple[str, int, list[str], bool]:
             platform, mpy_version, names, main_is_ours = ast.literal_eval(line.removeprefix("ehpolicy "))
             return platform, mpy_version, names, main_is_ours
     raise LinkError(f"the board on {port} gave no usable answer; reset it and run this again")
-
-
-def _default_board_file(platform: str) -> Path:
-    if platform not in _DEFAULT_BOARD_FILES:
-        raise InputError(
-            f"no board file ships for '{platform}'; write one (docs/boards.md) and give it as --board"
-        )
-    return SOURCE_DIR / "boards" / _DEFAULT_BOARD_FILES[platform]
 
 
 def _stage_board_file(board: Path, stage: Path) -> None:

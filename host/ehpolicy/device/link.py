@@ -49,7 +49,7 @@ def connect(
     with contextlib.ExitStack() as stack:
         if is_emulated(port):
             port = stack.enter_context(emulate(port)).port
-        link = stack.enter_context(contextlib.closing(Link(port, baud, retry_s, patience_s)))
+        link = Link(stack.enter_context(contextlib.closing(Channel(port, baud, retry_s, patience_s))))
         link.greet()
         try:
             yield link
@@ -65,10 +65,8 @@ class Link:
 
     hello: Hello
 
-    def __init__(
-        self, port: str, baud: int, retry_s: float = RETRY_S, patience_s: float = PATIENCE_S
-    ) -> None:
-        self.channel = Channel(port, baud, self._on_event, retry_s=retry_s, patience_s=patience_s)
+    def __init__(self, channel: Channel) -> None:
+        self.channel, channel.on_event = channel, self._on_event
         self.resets = 0  # seen since the port was opened
         self._reset_counted = False  # a boot event has come, so the same reset's other signs do not count
         self._radio: bool | None = None  # None outside a test
@@ -78,9 +76,6 @@ class Link:
         self._last_count = -1
         self._table_bytes = 0  # of the table in use, which the node checks again after any reset
         self._reports: deque[tuple[int, Decision]] = deque(maxlen=1)
-
-    def close(self) -> None:
-        self.channel.close()
 
     def greet(self) -> Hello:
         """Ask the node about itself, and refresh `hello`."""
@@ -153,7 +148,7 @@ class Link:
         return self._decision(payload)
 
     def frames_at_once(self, frames: Sequence[tuple[int, int]]) -> Iterator[Decision]:
-        """Run a frame for each reading and trough. Only a port that `takes_requests_ahead` allows this."""
+        """Run a frame for each reading and trough, all sent at once, which overflows a chip's buffer."""
         replies = self.channel.exchange_at_once("F", [words(trough, reading) for reading, trough in frames])
         return (self._decision(reply.payload) for reply in replies)
 

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from ehpolicy import units
 from ehpolicy.arguments import checked
+from ehpolicy.device.channel import Channel
 from ehpolicy.device.link import Link
 from ehpolicy.device.log_file import LogFile
 from ehpolicy.device.protocol import COUNT_AFTER_WRAP
@@ -125,7 +126,7 @@ def monitor(
                     f"{port} starts empty, so it has nothing to report; give --table and --scenario"
                 )
             port = stack.enter_context(emulate(port, battery=battery)).port
-        link = stack.enter_context(contextlib.closing(Link(port, baud)))
+        link = Link(stack.enter_context(contextlib.closing(Channel(port, baud))))
         if emulated or (fetch_table and table is None):
             table = _prepare(link, table)  # any backlog comes before the node's replies
         else:

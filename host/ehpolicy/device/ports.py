@@ -1,6 +1,5 @@
-"""Serial ports: listing them, opening one with an error that has a cure, and closing it."""
+"""Serial ports: listing them, and opening one with an error that has a cure."""
 
-import contextlib
 import errno
 import sys
 from dataclasses import dataclass
@@ -64,12 +63,3 @@ def open_port(port: str, baud: int) -> serial.SerialBase:
         raise InputError(
             f"cannot use port '{port}' at {baud} baud: {error}; check --port and --baud"
         ) from None
-
-
-def close_port(port: serial.SerialBase) -> None:
-    """Close the port, lowering RTS first. Windows would lower DTR first, which resets an ESP board."""
-    with contextlib.suppress(*PORT_ERRORS):  # not every port has these lines
-        port.rts = False
-        port.dtr = False
-    with contextlib.suppress(*PORT_ERRORS):
-        port.close()

@@ -13,6 +13,7 @@ from ehpolicy.table.probes import Probe
 
 # A lower count may only seem to follow the last one, after a boot whose lines were all lost.
 _LOWEST_TRUSTED_COUNT = 4
+_SENDING = attrgetter("action", "setting", "power_cdbm", "packets")
 _CURE = "name the table that it runs, or flash this one"
 
 
@@ -25,7 +26,8 @@ class ReportChecker:
 
     def check(self, count: int, resets: int, found: Decision) -> None:
         """Raise CheckError if no trough and no lost report can explain the decision `found`."""
-        if found.zone not in self._possible_zones(found.reading) or not self._sends_as_its_zone(found):
+        is_possible = found.zone in self._possible_zones(found.reading)
+        if not is_possible or _SENDING(found) != _SENDING(self._table.zones[found.zone]):
             raise CheckError(
                 f"the node reports zone {found.zone}, action {found.action} at reading {found.reading}, "
                 f"which does not follow from the table; {_CURE}"
@@ -52,10 +54,6 @@ class ReportChecker:
         if law and reading < law.full_reading:
             return range(min(allowed.start, law.pace.reserve_zone), allowed.stop)
         return allowed
-
-    def _sends_as_its_zone(self, found: Decision) -> bool:
-        zone, sends = self._table.zones[found.zone], attrgetter("action", "setting", "power_cdbm", "packets")
-        return sends(found) == sends(zone)
 
     def _check_the_law(self, count: int, before: PaceState, found: Decision) -> None:
         probes = (Probe(zone, before, found.reading) for zone in self._allowed_zones(found.reading))

@@ -10,7 +10,6 @@ from ehpolicy import units
 from ehpolicy.defaults import Progress
 from ehpolicy.device import connect, is_emulated
 from ehpolicy.device.channel import OutOfStep
-from ehpolicy.device.sim.emulated import takes_requests_ahead
 from ehpolicy.hil.decisions import DecisionChecker
 from ehpolicy.model.tables import policy_of
 from ehpolicy.notices import Notice
@@ -23,6 +22,8 @@ _ROUNDING = 1e-9
 _FRAMES_BETWEEN_REPORTS = 500
 _WIDEST_USEFUL_INTERVAL = 0.5  # as a share of the predicted reward
 _FEWEST_FRAMES = 100
+# An interpreter's input waits in the emulator, while a chip's serial buffer would overflow.
+_TAKING_BATCHES = ("sim://python", "sim://micropython")
 
 
 class CheckOptions(NamedTuple):
@@ -73,7 +74,7 @@ def run_check(
     options: CheckOptions, evaluator: Evaluator, table: Table, new_battery: Callable[[], SimulatedBattery]
 ) -> NodeCheck:
     """Check a node. A run ahead of it that meets a fault is repeated in step, to pay for each mistake."""
-    if takes_requests_ahead(options.port) and not options.radio:
+    if options.port.lower() in _TAKING_BATCHES and not options.radio:
         with contextlib.suppress(OutOfStep):
             return _run(options, evaluator, table, new_battery(), runs_ahead=True)
     return _run(options, evaluator, table, new_battery(), runs_ahead=False)

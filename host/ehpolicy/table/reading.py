@@ -6,7 +6,6 @@ import io
 import json
 import re
 from collections.abc import Callable
-from dataclasses import fields
 from os import PathLike
 from pathlib import Path
 
@@ -15,7 +14,7 @@ from ehpolicy.errors import InputError
 from ehpolicy.table import version1
 from ehpolicy.table.format import VERSIONS, Table, stated_size, with_checksum
 from ehpolicy.table.library import header_in
-from ehpolicy.table.pace import Pace
+from ehpolicy.table.pace import NUMBER_NAMES, Pace
 from ehpolicy.table.slots import MARK_SIZE, SLOT_ADDRESSES, SLOT_SIZE
 from ehpolicy.table.zones import MAX_FRAME_MS, Unit, Zone, checked_zones, whole_number
 
@@ -81,16 +80,6 @@ def _from_intel_hex(text: str) -> Table:
     return Table.from_bytes(data[: stated_size(data)])
 
 
-def _pace(values: object) -> Pace | None:
-    """Check the keys of a JSON table's pace. `Table` checks their values."""
-    if values is None:
-        return None
-    keys = [field.name for field in fields(Pace)]
-    if not isinstance(values, dict) or values.keys() != set(keys):
-        raise InputError(f"pace cannot be read; give it exactly the keys {', '.join(keys)}")
-    return Pace(**values)
-
-
 def _stored_in_format_1(frame_ms: int, unit: Unit, zones: tuple[Zone, ...], pace: Pace | None) -> Table:
     zones = checked_zones(zones)
     if pace or zones[0].interval_ms:
@@ -109,13 +98,14 @@ def _from_json(text: str) -> Table:
             cure = "upgrade ehpolicy" if isinstance(document["version"], int) else "write it without quotes"
             raise InputError(f"version is {document['version']!r}, not 1 or 2; {cure}")
         zones = tuple(Zone(**zone) for zone in document["zones"])
-        pace = _pace(document.get("pace"))
+        pace = None if document.get("pace") is None else Pace(**document["pace"])
         build = _stored_in_format_1 if document["version"] == 1 else Table
         table = build(frame_ms=document["frame_ms"], unit=document["unit"], zones=zones, pace=pace)
     except (KeyError, TypeError):
         raise InputError(
-            "a table needs the keys version, frame_ms, unit and zones, and each zone exactly rise, fall, "
-            "action, setting, power_cdbm and packets (and in version 2 perhaps interval_ms); export it again"
+            "a table needs the keys version, frame_ms, unit and zones; each zone exactly rise, fall, action, "
+            "setting, power_cdbm and packets (and in version 2 perhaps interval_ms); and any pace exactly "
+            f"{', '.join(NUMBER_NAMES)} and packet_costs; export it again"
         ) from None
     with contextlib.suppress(KeyError, TypeError, ValueError):  # "bytes" is absent, or stale after an edit
         stored = Table.from_bytes(bytes.fromhex(document["bytes"]))

@@ -30,7 +30,7 @@ def images(tmp_path_factory):
     library, images = rig.unpacked(BUILT_IN, folder), {}
     for sketch in (library / "examples").iterdir():
         *command, file = sketch_command(sketch, library.parent, folder / sketch.name)
-        output = rig.run(*command, "-warnings=all", file)
+        output = rig.run(*command, "-warnings=all", f"-build-cache={folder}", file)
         assert not re.search(r"(EhPolicy|sketch)/\S+ warning", output), output
         images[sketch.name] = folder / sketch.name / f"{sketch.name}.ino.elf"
     rig.run("cc", "-O2", rig.PROGRAMS / "uno.c", "-lsimavr", "-o", folder / "uno")

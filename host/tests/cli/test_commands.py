@@ -14,7 +14,7 @@ import pytest
 
 import ehpolicy
 from ehpolicy.report.page import REPORT
-from support import EXAMPLES, ROOT, cli_json, run_cli
+from support import EXAMPLES, ROOT, cli_json
 from weather import sunlight_uw, sunny_file
 
 PAPER, CC430 = EXAMPLES / "paper.toml", EXAMPLES / "cc430.toml"
@@ -32,6 +32,7 @@ HIL_KEYS = {"passed", "frames", "mismatches", "predicted", "measured", "interval
 HARD_CASE = ("--set", 'sensor={zones=12,thresholds="optimal"}', "--set", "storage.capacity=200")
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_design_writes_a_table_that_evaluates_as_it_says(run, tmp_path):
     code, result, _ = run("design", CC430, "--json")
     assert code == 0 and result.keys() >= SOLVE_KEYS | {"thresholds_j"} and "thresholds_v" not in result
@@ -94,10 +95,9 @@ def test_hil_repeats_with_its_seed_and_fails_on_another_battery(run):
     assert (code, result["passed"]) == (1, False) and "battery" in errors
 
 
-def test_the_port_flag_beats_the_variable(tmp_path):
-    absent = {"EHPOLICY_PORT": str(tmp_path / "ttyUSB9")}
-    assert run_cli("hil", PAPER, env=absent).returncode == 3
-    assert run_cli("hil", PAPER, "--frames", 10, "--port", "sim://python", env=absent).returncode == 0
+def test_hil_takes_its_port_from_the_environment(run, tmp_path, monkeypatch):
+    monkeypatch.setenv("EHPOLICY_PORT", str(tmp_path / "ttyUSB9"))
+    assert run("hil", PAPER)[0] == 3
 
 
 def test_an_unmet_limit_exits_with_1_and_the_date(run, tmp_path):

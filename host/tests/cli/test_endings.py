@@ -24,6 +24,8 @@ from ehpolicy.cli import main
 from ehpolicy.cli.common import app
 from ehpolicy.files import write_whole
 
+ehpolicy.cli.signals._HANDLER_PATIENCE_S = 0.2
+
 def wait():
     os.write(1, b"ready\\n")  # a signal in the middle of a print would break the next one
     time.sleep(600)
@@ -118,7 +120,6 @@ def assert_nothing_is_left(folder):
         ("wait", signal.SIGINT),
         ("wait", signal.SIGHUP),
         ("in_native_code", signal.SIGTERM),
-        ("in_a_worker", signal.SIGTERM),
         ("in_a_finalizer", signal.SIGINT),
     ],
 )

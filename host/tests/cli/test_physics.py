@@ -61,10 +61,10 @@ def test_a_higher_v_on_ends_the_loop():
     assert result["replay"]["packets"] > 2000 and silence_of(result)["passed"]
 
 
-def test_a_design_for_that_node_does_not_loop(tmp_path):
-    done = run_cli("design", FOLDER / "boot-loop.toml", "-o", tmp_path / "node")
+def test_a_table_for_that_node_does_not_loop(tmp_path):
+    done = run_cli("export", FOLDER / "boot-loop.toml", "-o", tmp_path / "node.ehp")
     assert done.returncode == 0, done.stderr
-    result = evaluated("boot-loop", table=next(tmp_path.rglob("*.ehp")))
+    result = evaluated("boot-loop", table=tmp_path / "node.ehp")
     assert result["replay"]["packets"] > 1000 and silence_of(result)["passed"]
     assert result["verdict"] == "pass"
 

@@ -13,7 +13,7 @@ from serial.urlhandler import protocol_loop
 
 from device.bench import Tapped, in_format_1, staircase
 from ehpolicy.device import EmulatedNode, connect, emulate, install, list_ports, monitor, ports
-from ehpolicy.device.link import Link
+from ehpolicy.device.channel import Channel
 from ehpolicy.device.protocol import Message, words
 from ehpolicy.device.sim.emulated import start_device
 from ehpolicy.device.sim.target import Setup
@@ -55,20 +55,20 @@ def test_a_port_that_is_unplugged_while_it_opens_is_a_link_error(monkeypatch, ca
 
 
 def test_a_lost_port_is_a_link_error_however_often_it_is_read():
-    with emulate() as node, contextlib.closing(Link(node.port, 115200, patience_s=0.1)) as link:
+    with emulate() as node, contextlib.closing(Channel(node.port, 115200, patience_s=0.1)) as channel:
         node.close()
-        link.channel.drop_backlog()
+        channel.drop_backlog()
         for _ in range(2):
             with pytest.raises(LinkError, match="lost port"):
-                link.next_report()
+                channel.receive()
 
 
 def test_a_pseudo_terminal_that_went_away_is_not_opened_again_as_somebody_elses(monkeypatch):
-    with emulate() as node, contextlib.closing(Link(node.port, 115200)) as link:
+    with emulate() as node, contextlib.closing(Channel(node.port, 115200)) as channel:
         node.close()
         monkeypatch.setattr(serial, "serial_for_url", lambda *_, **__: pytest.fail("it was opened"))
         with pytest.raises(LinkError, match="lost port"):
-            link.greet()
+            channel.exchange("H")
 
 
 def test_a_port_that_is_unplugged_while_they_are_listed_is_left_out(monkeypatch):

@@ -74,9 +74,7 @@ def test_firmware_that_misreads(tmp_path, new, cause):
     assert not check.passed and check.cause.startswith(cause)
 
 
-@pytest.mark.parametrize(
-    ("change", "frames"), [({"harvest.mean": 18}, 12_000), ({"storage.leakage": 6}, 1000)]
-)
+@pytest.mark.parametrize(("change", "frames"), [({"harvest.mean": 16}, 4000), ({"storage.leakage": 6}, 1000)])
 def test_a_battery_that_differs(change, frames):
     check = ehpolicy.check_node(ehpolicy.load(PAPER), battery=ehpolicy.load(PAPER, change), frames=frames)
     assert (check.passed, check.mismatches) == (False, 0) and "battery" in check.cause

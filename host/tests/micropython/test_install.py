@@ -112,7 +112,7 @@ def test_a_board_without_the_firmware_is_told_to_get_it(flash):
 
 def test_a_port_without_micropython_is_named():
     with emulate() as node, pytest.raises(LinkError, match="no MicroPython prompt"):
-        Channel(node.port, 115200, lambda event: None, 0.02, 0.1).stop_at_prompt()
+        Channel(node.port, 115200, retry_s=0.02, patience_s=0.1).stop_at_prompt()
 
 
 def test_mip_installs_a_firmware_that_runs(flash):

@@ -76,8 +76,8 @@ def test_the_pace_is_edited_or_taken_out_in_json(tmp_path):
     [
         ({"pace": pace_with(gain=3)}, "does not match the zones and the pace.*delete the key"),
         ({"version": 1}, "version 1 has no pace; set version to 2"),
-        ({"pace": True}, "pace cannot be read"),
-        ({"pace": pace_with(gain=None, gian=1)}, "exactly the keys .* gain,"),
+        ({"pace": True}, "any pace exactly"),
+        ({"pace": pace_with(gain=None, gian=1)}, "any pace exactly .* gain,"),
         ({"pace": pace_with(gain=256)}, "pace: gain is 256.* 0 to 255"),
         ({"pace": pace_with(scale="5")}, "pace: scale is '5'"),
         ({"pace": pace_with(packet_costs=10)}, "a number for each zone"),

@@ -111,7 +111,9 @@ def cached(
     build: Callable[[Path], None],
 ) -> Path:
     """Return the folder with the `products` of `build`, which runs anew when `contents` or a tool change."""
-    name = f"{target}-{_fingerprint(contents, tools)}"
+    versions = [Path(tool).stat().st_mtime_ns for tool in tools if Path(tool).is_file()]
+    inputs = repr((platform.system(), platform.machine(), tools, versions, contents))
+    name = f"{target}-{hashlib.sha256(inputs.encode()).hexdigest()[:16]}"
     # There may be no home, or none that can be written. In a full one it is the compiler that fails.
     with contextlib.suppress(OSError, RuntimeError, LinkError):
         home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache").absolute()
@@ -146,9 +148,3 @@ def _private_cache() -> Path:
 def _contents(sources: Path) -> list[bytes]:
     files = sorted(path for name in _COMPILED_FOLDERS for path in sources.glob(f"{name}/*") if path.is_file())
     return [path.name.encode() + path.read_bytes() for path in [Path(__file__), *files]]
-
-
-def _fingerprint(contents: Sequence[bytes], tools: Sequence[str]) -> str:
-    versions = [Path(tool).stat().st_mtime_ns for tool in tools if Path(tool).is_file()]
-    inputs = (platform.system(), platform.machine(), tools, versions, contents)
-    return hashlib.sha256(repr(inputs).encode()).hexdigest()[:16]

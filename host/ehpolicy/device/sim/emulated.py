@@ -28,14 +28,6 @@ def is_emulated(port: str) -> bool:
     return port.lower().startswith(_SCHEME)
 
 
-def takes_requests_ahead(port: str) -> bool:
-    """Return whether the node loses no request that is sent before it has answered the last.
-
-    An interpreter's input waits in the emulator, while a chip's serial buffer would overflow.
-    """
-    return port.lower() in (f"{_SCHEME}python", f"{_SCHEME}micropython")
-
-
 def start_device(target: str, setup: Setup) -> Device:
     """Boot `target` (with or without its sim://), not yet on a port."""
     name = target.lower().removeprefix(_SCHEME)

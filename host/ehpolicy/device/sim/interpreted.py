@@ -72,11 +72,9 @@ class Interpreter(Device):
         self._run_until_it_waits()
 
     def _resume(self, received: bytes) -> None:
-        self._program.tell(b"%d\n%c%s" % (self._clock_ms(), len(received), received.ljust(BYTES_A_STEP)))
+        clock_ms = self.woke_ms % _CLOCK_PERIOD_MS
+        self._program.tell(b"%d\n%c%s" % (clock_ms, len(received), received.ljust(BYTES_A_STEP)))
         self._run_until_it_waits()
-
-    def _clock_ms(self) -> int:
-        return self.woke_ms % _CLOCK_PERIOD_MS
 
     def _run_until_it_waits(self) -> None:
         while line := self._program.output.readline():
@@ -90,7 +88,8 @@ class Interpreter(Device):
             if question == "@send" and self._setup.on_packet:
                 self._setup.on_packet(int(values[0]), None if values[1] == "None" else int(values[1]))
             # @now asks for the clock, and @send takes any answer.
-            self._program.tell(b"%d\n" % (self._on_read() if question == "@read" else self._clock_ms()))
+            answer = self._on_read() if question == "@read" else self.woke_ms % _CLOCK_PERIOD_MS
+            self._program.tell(b"%d\n" % answer)
         last_line = self._printed.decode(errors="replace").strip().rpartition("\n")[2]
         raise LinkError(
             f"the emulated node stopped with '{last_line}'; "

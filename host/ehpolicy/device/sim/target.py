@@ -90,7 +90,8 @@ class Device(ABC):
             self.restart()
             self._printed = before_death + self._printed
         printed, self._printed = self._printed, b""
-        return printed, 0.0 if self._input or self._may_skip else self._left_ms() / 1000
+        left_ms = max(0, self._origin_ms + self._due_ms - _monotonic_ms())
+        return printed, 0.0 if self._input or self._may_skip else left_ms / 1000
 
     @abstractmethod
     def close(self) -> None: ...
@@ -102,9 +103,6 @@ class Device(ABC):
     @abstractmethod
     def _resume(self, received: bytes) -> None:
         """End the node's wait, and run until its next."""
-
-    def _left_ms(self) -> int:
-        return max(0, self._origin_ms + self._due_ms - _monotonic_ms())
 
     def _on_wait(self, duration_ms: int, asleep: bool) -> None:
         self._due_ms = self.woke_ms + duration_ms
