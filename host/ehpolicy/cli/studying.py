@@ -51,8 +51,7 @@ def sweep(
     """Compare over the values of one key, to CSV and a plot."""
     clock = CommandClock(time_limit_s)
     from ehpolicy.study import text
-    from ehpolicy.study.charts import CHART
-    from ehpolicy.study.sweep_plot import sweep_chart
+    from ehpolicy.study.charts import CHART, sweep_chart
 
     key, values = _parse_sweep(over)
     _refuse_setting(key, overrides)

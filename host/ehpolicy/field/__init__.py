@@ -7,11 +7,11 @@
 3. `fit` estimates factors on the design's harvest, drains, packets and store from the voltages.
 4. `estimates` turns those factors into the scenario's keys, each with its uncertainty.
 5. `agreement` says where the node differs from its design, and what the log leaves open.
-6. `signing_off` signs the table off on the fitted scenario, and joins that with the evidence to one verdict.
+6. The table is signed off on the fitted scenario, and that is joined with the evidence to one verdict.
 7. `trajectories` replays the design and the fitted node through the log's days, and `plot` draws them.
 
 `results` holds what it returns, and `text` puts that into words.
 
 `compare_log` (`comparing`) is for the short log that `monitor` takes over a serial line. It fits nothing. It
-judges the same `evidence`, and checks the zones, readings and steepest `voltage_drop` against the prediction.
+judges the same `evidence`, and checks the zones and the readings against the prediction.
 """

@@ -5,8 +5,7 @@ import numpy as np
 from ehpolicy import units
 from ehpolicy.field.fit.balance import NodeLog
 from ehpolicy.field.fit.counting import TIMING_SLACK, rate_bounds
-from ehpolicy.field.fit.likelihood import FURTHEST, Fit
-from ehpolicy.field.fit.selection import Explanation
+from ehpolicy.field.fit.selection import MOST_SCATTER, Explanation, other_weather
 from ehpolicy.notices import Notice
 from ehpolicy.table import Table
 
@@ -19,39 +18,27 @@ _UNKNOWN_HARVEST = 0.25
 
 def differences(explanation: Explanation, table: Table) -> list[Notice]:
     """Return each reason why the design does not explain the log."""
-    fit, reasons = explanation.fit, []
+    balance, reasons = explanation.fit.balance, []
     if change := explanation.change:
         factors = {"harvest": change.harvest, "load": change.load}
         hows = [f"its {name} by {units.change(one)}" for name, one in factors.items() if abs(one - 1) > 0.1]
-        cause = (
-            f"the node changed at about {fit.balance.recording.moment(change.time_s)}, {' and '.join(hows)}"
-        )
+        cause = f"the node changed at about {balance.recording.moment(change.time_s)}, {' and '.join(hows)}"
         reasons.append(Notice("changed", f"{cause}; only the log since then is fitted"))
     if not explanation.within_tolerances:
         text = "no node within the scenario's tolerances would have reported these voltages"
         reasons.append(Notice("outside-tolerances", text))
-    if (share := _share_against_the_table(table, fit.balance.log)) > _MOST_AGAINST_THE_TABLE:
+    if (share := _share_against_the_table(table, balance.log)) > _MOST_AGAINST_THE_TABLE:
         cause = f"in {share:.0%} of the log the node sends more or less often than its readings call for"
         reasons.append(Notice("other-table", f"{cause}; check that it runs this table, and its clock"))
-    if not fit.follows_the_readings:
-        cause = f"the readings scatter by {units.show(fit.noise.reading_v, 'V')} about any energy balance"
-        cure = "check the voltage's column and the node's ADC"
-        reasons.append(Notice("scattered-readings", f"{cause}; {cure}"))
-    if not fit.has_a_plausible_load:
-        cause = f"the voltage falls over {units.exact(FURTHEST)} times slower or faster than the design's"
-        cure = "check that it is the store's and not a supply's, and the store's size"
-        reasons.append(Notice("not-a-store", f"{cause}; {cure}"))
-    if not fit.follows_the_trace:
-        reasons.append(_other_weather(fit))
-    return reasons
+    return reasons + explanation.misfits
 
 
 def cautions(explanation: Explanation) -> list[Notice]:
     """Return the warnings about what weakens the fit."""
     fit, log, shift_s = explanation.fit, explanation.fit.balance.log, explanation.fit.balance.shift_s
     warnings = []
-    if fit.follows_the_trace and fit.weather_scatter > _NOTABLE_SCATTER:
-        warnings.append(_other_weather(fit))
+    if _NOTABLE_SCATTER < fit.weather_scatter <= MOST_SCATTER:
+        warnings.append(other_weather(fit))
     if shift_s:
         way = "behind" if shift_s > 0 else "ahead of"
         cause = f"the log's clock seems {units.figure(abs(shift_s) / 3600, 6)} h {way} the trace's"
@@ -67,12 +54,6 @@ def cautions(explanation: Explanation) -> list[Notice]:
         text = "the log has no counter and no steady rate, so lost uplinks make packets seem dearer"
         warnings.append(Notice("uncounted-packets", text))
     return warnings
-
-
-def _other_weather(fit: Fit) -> Notice:
-    by = f"{fit.weather_scatter:.0%}" if fit.weather_scatter < 1 else "more than all of it"
-    cure = "check that it is the weather of these days at this site, and the panel's tilt and shade"
-    return Notice("other-weather", f"the charging differs from the trace by {by} from hour to hour; {cure}")
 
 
 def _share_against_the_table(table: Table, log: NodeLog) -> float:

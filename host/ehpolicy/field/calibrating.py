@@ -13,15 +13,14 @@ from ehpolicy.errors import InputError, nearest_spelling
 from ehpolicy.field import agreement
 from ehpolicy.field.estimates import Estimates
 from ehpolicy.field.evidence.from_uplinks import record_of_uplinks
-from ehpolicy.field.evidence.judging import judge
+from ehpolicy.field.evidence.judging import Findings, judge
 from ehpolicy.field.fit.alignment import align
 from ehpolicy.field.fit.likelihood import Fit
 from ehpolicy.field.fit.selection import explain
 from ehpolicy.field.plot import calibration_png
 from ehpolicy.field.results import Calibration, LogSummary
-from ehpolicy.field.signing_off import fitted_node, sign_off_fitted
-from ehpolicy.field.text import file_heading
-from ehpolicy.field.trajectories import trajectories_of
+from ehpolicy.field.text import file_heading, headline
+from ehpolicy.field.trajectories import logged, predictions
 from ehpolicy.field.uplinks import UplinkOptions, read_uplinks
 from ehpolicy.files import write_together
 from ehpolicy.model import build_model
@@ -31,7 +30,9 @@ from ehpolicy.outputs import check_outputs, picture_of, starting_with
 from ehpolicy.scenario import Scenario, blaming, changed
 from ehpolicy.scenario.document import with_overrides
 from ehpolicy.scenario.writing import scenario_toml
+from ehpolicy.signoff.evaluating import evaluate
 from ehpolicy.signoff.given_tables import TableSource, load_given_table
+from ehpolicy.signoff.results import Evaluation
 from ehpolicy.table import Table
 
 FITTED_SCENARIO = starting_with(
@@ -80,10 +81,7 @@ def calibrate(
     scenario, design, policy = given.scenario, given.evaluator.model, given.policy
     logged_days = _with_weather(scenario, weather)
     if file:
-        table_file = None if isinstance(table, Table) else Path(table)
-        _check_output(file, [*scenario.files, *logged_days.files, Path(log), table_file])
-    if not any(policy.actions):
-        raise InputError("the table sends no packet in any zone, so it is not the one of a node with uplinks")
+        _check_output(file, [*scenario.files, *logged_days.files, log, table])
 
     uplinks = read_uplinks(Path(log), options or UplinkOptions(), progress)
     warnings = [*given.warnings, *uplinks.warnings]
@@ -92,49 +90,48 @@ def calibrate(
         case, aligned = align(uplinks, logged_days.cases, given.table, warnings)
     findings = judge(record_of_uplinks(uplinks, design, given.table, policy), design, policy)
     explanation = explain(build_model(case), policy, aligned, measured and _MEASURED[measured], show)
-    fit, estimates = explanation.fit, Estimates(scenario, explanation)
+    balance, estimates = explanation.fit.balance, Estimates(scenario, explanation)
     differences = findings.misses + agreement.differences(explanation, given.table)
     findings.doubts += [one for one in differences if one.code == "other-table"]
 
     show("signing off the fitted node")
-    node, sign_off = fitted_node(scenario, estimates.overrides()), None
-    if fit.explains:
-        uncertainty = estimates.relative_uncertainty({"harvest": 1.0})
-        sign_off = sign_off_fitted(node, given.table, findings, harvest_uncertainty=uncertainty, file=file)
-    else:
+    overrides, sign_off = estimates.overrides(), None
+    node, problems = _fitted_node(scenario, overrides)
+    if explanation.misfits:
         findings.doubts.append(Notice("unexplained", f"{_UNEXPLAINED}: {differences[-1]}"))
-    warnings += [
-        *(sign_off.warnings if sign_off else []),
-        *findings.warnings,
-        *agreement.cautions(explanation),
-    ]
-    fitted_case = node.scenario.nominal if node.scenario else None
-    trajectories = trajectories_of(fit.balance, given.table, aligned, fitted_case)
+    elif node:
+        findings.doubts += problems
+        sign_off = _sign_off(replace(node, path=file or node.path), given.table, findings, estimates)
+        warnings += sign_off.warnings
+    else:
+        findings.misses += problems
+    in_the_log = {"log": logged(balance.log, balance.shift_s)}
+    predicted = predictions(balance, given.table, node.nominal if node else None)
     result = Calibration(
         verdict=(sign_off or findings).verdict,
         unmet_limits=(sign_off or findings).unmet_limits,
         missed_in_log=[one.key for one in findings.requirements],
         agrees=not differences,
         differences=differences,
-        explained=fit.explains,
+        explained=not explanation.misfits,
         fitted=estimates.by_key(),
         drain=estimates.drain(),
         packet=estimates.packet(),
         inseparable=estimates.inseparable(),
-        log=_log_summary(fit, uplinks.node),
-        packets=trajectories.packets_sent(),
+        log=_log_summary(explanation.fit, uplinks.node),
+        packets={name: round(one.packets[-1]) for name, one in (in_the_log | predicted).items()},
         sign_off=sign_off,
         scenario_toml="",
         file=file,
         plot=file.with_suffix(".png") if file else None,
         notes=list(uplinks.notes),
-        warnings=warnings,
-        trajectories=trajectories,
+        warnings=warnings + findings.warnings + agreement.cautions(explanation),
     )
-    as_a_file = replace(scenario, document=with_overrides(scenario.document, node.overrides))
+    as_a_file = replace(scenario, document=with_overrides(scenario.document, overrides))
     text = file_heading(result, Path(log).name) + scenario_toml(as_a_file, file.parent if file else Path())
     if file and result.plot:
-        write_together({file: text, result.plot: calibration_png(result)})
+        picture = calibration_png(headline(result), balance, logged(aligned, balance.shift_s), predicted)
+        write_together({file: text, result.plot: picture})
     return replace(result, scenario_toml=text)
 
 
@@ -165,10 +162,11 @@ def _with_weather(scenario: Scenario, weather: _Path | Mapping[str, object] | No
         raise InputError(f"--weather: {cause}; {cure} (the other flags are for the log)") from None
 
 
-def _check_output(file: Path, inputs: list[Path | None]) -> None:
+def _check_output(file: Path, inputs: list[TableSource]) -> None:
     if file.suffix.lower() != ".toml":
         raise InputError(f"-o {file}: the fitted scenario is a TOML file; give a name that ends in .toml")
-    check_outputs({file: FITTED_SCENARIO, file.with_suffix(".png"): CALIBRATION_PLOT}, inputs)
+    files = [Path(one) for one in inputs if not isinstance(one, Table)]
+    check_outputs({file: FITTED_SCENARIO, file.with_suffix(".png"): CALIBRATION_PLOT}, files)
 
 
 def _log_summary(fit: Fit, node: str | None) -> LogSummary:
@@ -183,4 +181,40 @@ def _log_summary(fit: Fit, node: str | None) -> LogSummary:
         noise_v=fit.noise.reading_v,
         weather_scatter=fit.weather_scatter,
         clock_shift_s=balance.shift_s,
+    )
+
+
+def _fitted_node(design: Scenario, overrides: dict[str, object]) -> tuple[Scenario | None, list[Notice]]:
+    """Return the fitted scenario and its problems. Drop tolerances that cannot work from `overrides`."""
+    try:
+        return changed(design, overrides), []
+    except InputError as error:
+        cause = str(error).removeprefix(f"{design.path}: ")
+    if not (overrides["tolerance"] and cause.startswith("tolerance")):
+        return None, [Notice("cannot-work", f"the fitted node cannot work, so it has no sign-off: {cause}")]
+    overrides["tolerance"] = None
+    node, problems = _fitted_node(design, overrides)
+    text = f"the fit is too uncertain for a sign-off, so bring a longer log: {cause}"
+    return node, problems or [Notice("uncertain-fit", text)]
+
+
+def _sign_off(node: Scenario, table: Table, findings: Findings, estimates: Estimates) -> Evaluation:
+    """Sign the fitted node off, with the log as one more case, which can only make it worse."""
+    sign_off = evaluate(node, table=table)
+    margins, harvest_uncertainty = sign_off.margins, estimates.relative_uncertainty({"harvest": 1.0})
+    if not sign_off.misses and margins and margins.harvest_case and margins.harvest < harvest_uncertainty:
+        cause = f"the harvest is uncertain by {min(harvest_uncertainty, 1):.0%}"
+        cure = "bring a longer log, with days on which the store charges"
+        text = f"{cause}, and its margin is only {margins.harvest:.0%}; {cure}"
+        findings.doubts.append(Notice("uncertain-harvest", text))
+    both = Findings(misses=findings.misses + sign_off.misses, doubts=findings.doubts + sign_off.unmet_limits)
+    by_key = {one.key: one for one in sign_off.requirements}
+    for shown in findings.requirements:
+        by_key[shown.key] = min(shown, by_key.get(shown.key, shown), key=lambda one: (one.passed, one.margin))
+    return replace(
+        sign_off,
+        verdict=both.verdict,
+        unmet_limits=both.unmet_limits,
+        requirements=list(by_key.values()),
+        margins=None if findings.misses else margins,
     )

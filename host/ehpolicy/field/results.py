@@ -1,11 +1,8 @@
 """The result of `calibrate`. docs/calibrate.md explains each field."""
 
 from dataclasses import dataclass, field
-from datetime import datetime
 from pathlib import Path
-from typing import NamedTuple
 
-from ehpolicy.model.spec import Floats
 from ehpolicy.notices import Notice
 from ehpolicy.results import Result
 from ehpolicy.signoff.results import Evaluation, Verdict
@@ -39,29 +36,6 @@ class LogSummary(Result):
     clock_shift_s: float
 
 
-class Trajectory(NamedTuple):
-    """A node's readings through the log's days, and the packets that it has sent so far."""
-
-    times_s: Floats
-    readings_v: Floats
-    packets: Floats
-
-
-class Trajectories(NamedTuple):
-    """What the plot shows. `log` is the part of `whole_log` that was fitted, and the predictions cover it."""
-
-    trace_start: datetime | None
-    cut_off_v: float
-    whole_log: Trajectory
-    log: Trajectory
-    design: Trajectory
-    fitted: Trajectory | None
-
-    def packets_sent(self) -> dict[str, int]:
-        by_name = {"log": self.log, "design": self.design, "fitted": self.fitted}
-        return {name: round(one.packets[-1]) for name, one in by_name.items() if one}
-
-
 @dataclass(frozen=True)
 class Calibration(Result):
     """A node's fitted figures, and the verdict of its log and of the fitted node's sign-off together."""
@@ -90,7 +64,6 @@ class Calibration(Result):
     plot: Path | None
     notes: list[str]
     warnings: list[Notice]
-    trajectories: Trajectories = field(repr=False, compare=False)
 
     def as_dict(self) -> dict[str, object]:
         """Return the JSON, in which the sign-off's keys stand beside the calibration's own."""

@@ -1,13 +1,13 @@
 """Replays the design and the fitted node through the days of a log, each from the log's first reading."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ehpolicy.field.fit.balance import Balance, NodeLog
-from ehpolicy.field.results import Trajectories, Trajectory
 from ehpolicy.model import Case, build_model
-from ehpolicy.model.spec import NO_TOLERANCE, Charge
+from ehpolicy.model.spec import NO_TOLERANCE, Charge, Floats
 from ehpolicy.model.tables import policy_of
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.replayer import Replayer
@@ -17,23 +17,25 @@ from ehpolicy.units import DAY_S
 _FIRST_DAYS_S, _PACE_STARTS = 4 * DAY_S, 33
 
 
-def trajectories_of(balance: Balance, table: Table, whole_log: NodeLog, fitted: Case | None) -> Trajectories:
-    """Return the log and both predictions. The fitted node gets the weather of the log's days too."""
-    design, logged = balance.model.case, _logged(balance.log, balance.shift_s)
+class Trajectory(NamedTuple):
+    """A node's readings through the log's days, and the packets that it has sent so far."""
+
+    times_s: Floats
+    readings_v: Floats
+    packets: Floats
+
+
+def predictions(balance: Balance, table: Table, fitted: Case | None) -> dict[str, Trajectory]:
+    """Return the trajectory of the "design", and that of any "fitted" node in the same weather."""
+    design, log = balance.model.case, logged(balance.log, balance.shift_s)
+    cases = {"design": design}
     if fitted:
-        fitted = replace(fitted, harvest=replace(design.harvest, scale=fitted.harvest.scale))
-    table = _with_best_pace_start(fitted or design, table, logged)
-    return Trajectories(
-        trace_start=balance.recording.start,
-        cut_off_v=balance.curve.v_min,
-        whole_log=_logged(whole_log, balance.shift_s),
-        log=logged,
-        design=_predicted(design, table, logged),
-        fitted=_predicted(fitted, table, logged) if fitted else None,
-    )
+        cases["fitted"] = replace(fitted, harvest=replace(design.harvest, scale=fitted.harvest.scale))
+    table = _with_best_pace_start(cases.get("fitted", design), table, log)
+    return {name: _predicted(case, table, log) for name, case in cases.items()}
 
 
-def _logged(log: NodeLog, shift_s: float) -> Trajectory:
+def logged(log: NodeLog, shift_s: float) -> Trajectory:
     return Trajectory(log.times_s + shift_s, log.readings_v, np.r_[0.0, np.nancumsum(log.counts.packets)])
 
 

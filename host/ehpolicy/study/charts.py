@@ -1,11 +1,9 @@
-"""A chart of several series over one axis, as a PNG and as CSV."""
+"""A chart of several series over one axis, as a PNG and as CSV, and the chart of a sweep."""
 
-import csv
-import io
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,15 +11,17 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from ehpolicy import units
 from ehpolicy.display.drawing import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, new_figure, render_figure
+from ehpolicy.errors import InputError
 from ehpolicy.outputs import picture_of
-from ehpolicy.study.results import POLICY_NAMES, Comparison, SweepRow
+from ehpolicy.study.results import POLICY_NAMES, Comparison, Sweep, SweepRow
+from ehpolicy.study.text import as_csv, rewards_by_name, value_label
 
 CHART = picture_of("a plot from `ehpolicy sweep` or `reproduce`", "chart")
 Style = Mapping[str, Any]
 """Keyword arguments for matplotlib's `plot`."""
 
 # Dashes mark what the node cannot have. Markers differ, so that lines which coincide can be told apart.
-POLICY_STYLES: dict[str, Style] = {
+_POLICY_STYLES: dict[str, Style] = {
     "lossless": {"color": GREY, "linestyle": ":", "marker": "_"},
     "storable": {"color": INK, "linestyle": "--", "marker": "_"},
     "ideal_perfect": {"color": PINK, "linestyle": "--", "marker": "+"},
@@ -35,11 +35,9 @@ POLICY_STYLES: dict[str, Style] = {
 }
 _RATIO_FOR_A_LOG_AXIS = 50
 _LONGEST_CATEGORY = 32
-_CHARACTERS_ALONG_THE_AXIS = 60
 
 
-@dataclass(frozen=True)
-class Series:
+class Series(NamedTuple):
     """One line of a chart. `name` heads its column in the CSV, and a missing value is NaN."""
 
     name: str
@@ -71,12 +69,8 @@ class Chart:
             return render_figure(figure, "png", subject="chart")
 
     def csv(self) -> str:
-        text = io.StringIO()
-        writer = csv.writer(text, lineterminator="\n")
-        writer.writerow([self.x_label, *(series.name for series in self.series)])
-        for row in zip(self.x, *(series.values for series in self.series), strict=True):
-            writer.writerow("" if math.isnan(cell) else units.exact(cell, 9) for cell in row)
-        return text.getvalue()
+        table = {self.x_label: np.array(self.x), **{one.name: one.values for one in self.series}}
+        return as_csv({name: map(_cell, column) for name, column in table.items()})
 
     def _plot_lines(self, axes: Axes) -> None:
         x = np.array(self.x, float)
@@ -95,14 +89,8 @@ class Chart:
         places = np.arange(len(self.x))
         for series, offset in zip(self.series, np.linspace(-0.3, 0.3, len(self.series)), strict=True):
             axes.plot(places + offset, series.values, label=series.label, **{**series.style, "linestyle": ""})
-        names = [_shortened(str(name)) for name in self.x]
-        is_crowded = max(map(len, names)) * len(names) > _CHARACTERS_ALONG_THE_AXIS
-        rotation, alignment = (30, "right") if is_crowded else (0, "center")
-        axes.set_xticks(places, names, rotation=rotation, ha=alignment)
-        axes.set_xticks(places[1:] - 0.5, minor=True)
-        axes.set_xlim(-0.5, len(places) - 0.5)
-        axes.grid(False, axis="x")
-        axes.grid(True, axis="x", which="minor")
+        names = [str(name)[-_LONGEST_CATEGORY:].replace("\n", " ") for name in self.x]
+        axes.set_xticks(places, names, rotation=30, ha="right")
 
 
 def reward_label(unit: str) -> str:
@@ -110,12 +98,54 @@ def reward_label(unit: str) -> str:
 
 
 def reward_series(rows: Sequence[Comparison | SweepRow], names: Sequence[str]) -> list[Series]:
-    """Return a series for each of the named policies and bounds, with its reward in each row."""
-    rewards = [{name: policy.reward for name, policy in row.policies.items()} | row.bounds for row in rows]
-    return [Series(n, POLICY_NAMES[n], [row[n] for row in rewards], style=POLICY_STYLES[n]) for n in names]
+    rewards = rewards_by_name(rows)
+    return [Series(name, POLICY_NAMES[name], rewards[name], style=_POLICY_STYLES[name]) for name in names]
 
 
-def _shortened(name: str) -> str:
-    """Cut out the middle of a long name, because paths and tables differ at their ends."""
-    name, half = " ".join(name.split()), _LONGEST_CATEGORY // 2
-    return name if len(name) <= _LONGEST_CATEGORY else f"{name[: half - 1]}…{name[-half:]}"
+def _cell(value: float) -> str:
+    return "" if math.isnan(value) else units.exact(value, 9)
+
+
+def sweep_chart(result: Sweep) -> Chart:
+    """Return the chart of each design's packets for a trace, and otherwise that of the rewards."""
+    rows, x_label = result.rows, result.key
+    x: Sequence[float] | Sequence[str] = [value_label(row.value) for row in rows]
+    if on_an_axis := _in_one_unit([row.value for row in rows]):
+        numbers, unit = on_an_axis
+        rows = [rows[index] for index in np.argsort(numbers, kind="stable")]
+        x, x_label = sorted(numbers), f"{result.key} ({unit})" if unit else result.key
+    if any(row.solution for row in rows):
+        title, y_label, series = "Each design in time order,", "Packets a day", _design_series(rows)
+    else:
+        title, y_label = "Reward", reward_label(result.reward_unit)
+        series = reward_series(rows, list(_POLICY_STYLES))
+    return Chart(title=f"{title} against {result.key}", x_label=x_label, y_label=y_label, x=x, series=series)
+
+
+def _design_series(rows: Sequence[SweepRow]) -> list[Series]:
+    typical, worst, missed = ([math.nan] * len(rows) for _ in range(3))
+    for index, row in enumerate(rows):
+        if row.solution and (service := row.solution.service):
+            typical[index], worst[index] = service.packets_per_day, service.worst_week_packets_per_day
+            missed[index] = service.packets_per_day if row.solution.misses else math.nan
+    series = [
+        Series("typical", "on a typical day", typical, style={"color": BLUE, "marker": "o"}),
+        Series("worst_week", "in the worst week of any case", worst, style={"color": ORANGE, "marker": "s"}),
+    ]
+    if not np.isnan(missed).all():
+        crosses = {"color": RED, "linestyle": "", "marker": "X", "markersize": 11}
+        series.append(Series("missed", "misses a limit", missed, style=crosses))
+    return series
+
+
+def _in_one_unit(values: list[object]) -> tuple[list[float], str] | None:
+    """Return the values as numbers in the first one's unit, and that unit. Return None for categories."""
+    try:
+        quantities = [units.split(value_label(value)) for value in values]
+    except InputError:
+        return None
+    unit = quantities[0][1]
+    factors = [units.factor(own_unit, unit) for _, own_unit in quantities]
+    if not all(factors) or not (units.unit_kind(unit, *units.KINDS) or unit.lower()[:2] in ("", "db")):
+        return None
+    return [number * (factor or 1) for (number, _), factor in zip(quantities, factors, strict=True)], unit

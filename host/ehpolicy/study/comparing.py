@@ -7,20 +7,18 @@ import numpy as np
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import DEFAULT_GAP, Progress
 from ehpolicy.model import Model, Policy, build_model
-from ehpolicy.model.spec import Drain, Efficiency, SensorSpec
+from ehpolicy.model.grid import SLACK
+from ehpolicy.model.spec import Drain, Efficiency, Floats, SensorSpec
 from ehpolicy.notices import Notice
 from ehpolicy.scenario import Scenario, blaming
 from ehpolicy.signoff.evidence import unchecked_limits
-from ehpolicy.solver.bounds import bounds
+from ehpolicy.solver.bounds import bounds, mean_storable
 from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.chain.policy_chain import PolicyChain
-from ehpolicy.solver.evaluator import SearchResult
 from ehpolicy.solver.on_chain import ChainEvaluator
 from ehpolicy.solver.on_trace import ReplayEvaluator
 from ehpolicy.solver.proof.optimum import relaxed_optimum
-from ehpolicy.study.histogram import loses_time_order
 from ehpolicy.study.results import Compared, Comparison
-from ehpolicy.study.rules_of_thumb import balanced, low_complexity
 
 
 @checked
@@ -55,21 +53,21 @@ def comparison_of(scenario: Scenario, model: Model, budget: SearchBudget) -> Com
     # Before a deadline, each of the four searches leaves time for the rest.
     with blaming(scenario.path):
         ideal = build_model(real.case.with_spec(store=ideal_store))
-        optimal = ChainEvaluator([real]).solve(budget.for_another_search().part(0.5))
-        ideal_optimal = ChainEvaluator([ideal]).solve(budget.for_another_search().part(0.5))
+        optimal = optimum_of(real, budget.for_another_search().part(0.5))
+        ideal_optimal = optimum_of(ideal, budget.for_another_search().part(0.5))
         thresholds = optimal.policy.thresholds
         perfect, chain = _exact_level_optimum(real, budget.for_another_search().part(0.4))
         shares = chain.state_shares.reshape(-1, real.modes).sum(axis=1)
-        unweighted = low_complexity(real, thresholds, chain.policy, np.ones_like(shares))
+        unweighted = _low_complexity(real, thresholds, chain.policy, np.ones_like(shares))
         policies = {
-            "optimal": _scored_optimum(real, optimal),
+            "optimal": optimal,
             "perfect": perfect,
-            "ideal_optimal": _scored_optimum(ideal, ideal_optimal),
+            "ideal_optimal": ideal_optimal,
             "ideal_perfect": _exact_level_optimum(ideal, budget.for_another_search().part(0.7))[0],
             "ideal_on_real": _scored(real, ideal_optimal.policy),
-            "balanced": _scored(real, balanced(real, thresholds)),
+            "balanced": _scored(real, _balanced(real, thresholds)),
             "low_complexity": _scored(real, unweighted),
-            "low_complexity_weighted": _scored(real, low_complexity(real, thresholds, chain.policy, shares)),
+            "low_complexity_weighted": _scored(real, _low_complexity(real, thresholds, chain.policy, shares)),
         }
     return Comparison(
         policies=policies,
@@ -81,7 +79,7 @@ def comparison_of(scenario: Scenario, model: Model, budget: SearchBudget) -> Com
 
 def _warnings(scenario: Scenario, model: Model, policies: dict[str, Compared]) -> list[Notice]:
     warnings = list(scenario.warnings)
-    if loses_time_order(model):
+    if not model.rounds_to_grid:
         text = "these figures are for the trace's histogram; `ehpolicy replay` keeps its time order"
         warnings.append(Notice("histogram", text))
     else:
@@ -105,8 +103,8 @@ def _exact_level_optimum(zoned: Model, budget: SearchBudget) -> tuple[Compared, 
     """Return the best policy for a node that knows its level exactly, and that policy's chain."""
     model = zoned.with_spec(sensor=SensorSpec("perfect"))
     if model.modes == 1:
-        optimum = ChainEvaluator([model]).solve(budget)
-        return _scored_optimum(model, optimum), PolicyChain(model, optimum.policy)
+        optimum = optimum_of(model, budget)
+        return optimum, PolicyChain(model, optimum.policy)
     bound, policy = relaxed_optimum(model, budget)
     compared = Compared(
         # The relaxation is the best from any start, which may lie in modes that this node never reaches.
@@ -119,7 +117,8 @@ def _exact_level_optimum(zoned: Model, budget: SearchBudget) -> tuple[Compared, 
     return compared, PolicyChain(model, policy)
 
 
-def _scored_optimum(model: Model, optimum: SearchResult) -> Compared:
+def optimum_of(model: Model, budget: SearchBudget) -> Compared:
+    optimum = ChainEvaluator([model]).solve(budget)
     return replace(_scored(model, optimum.policy), proven=optimum.proven, upper_bound=optimum.upper_bound)
 
 
@@ -128,7 +127,7 @@ def _scored(model: Model, policy: Policy) -> Compared:
     chain, meets_limits = PolicyChain(model, policy), model.permits(policy)
     if meets_limits and model.has_long_run_limit:
         meets_limits = ChainEvaluator([model]).keeps_limits(policy)
-    if meets_limits and loses_time_order(model):  # a histogram shows neither silences nor brown-outs
+    if meets_limits and not model.rounds_to_grid:  # a histogram shows neither silences nor brown-outs
         meets_limits = ReplayEvaluator([model]).keeps_limits(policy)
     return Compared(
         reward=chain.reward,
@@ -137,3 +136,28 @@ def _scored(model: Model, policy: Policy) -> Compared:
         thresholds=list(policy.thresholds),
         meets_limits=meets_limits,
     )
+
+
+def _balanced(model: Model, thresholds: tuple[int, ...]) -> Policy:
+    """Return the policy that idles up to half charge, and above it spends what can be stored on average."""
+    action = _nearest_action(model, mean_storable(model))
+    idle_zones = 1 if len(thresholds) == 1 else sum(edge - 1 <= model.capacity / 2 for edge in thresholds)
+    return Policy(thresholds, (0,) * idle_zones + (action,) * (len(thresholds) + 1 - idle_zones))
+
+
+def _low_complexity(model: Model, thresholds: tuple[int, ...], exact: Policy, weights: Floats) -> Policy:
+    """Return the policy that spends in each zone the weighted mean of what `exact` spends there."""
+    costs, actions = np.split(model.costs[list(exact.actions)], thresholds), []
+    for zone_costs, zone_weights in zip(costs, np.split(weights, thresholds), strict=True):
+        is_visited = zone_weights.sum() > 1e-100
+        mean = np.average(zone_costs, weights=zone_weights if is_visited else None)
+        actions.append(_nearest_action(model, float(mean)))
+    return Policy(thresholds, tuple(actions))
+
+
+def _nearest_action(model: Model, cost: float) -> int:
+    """Return the allowed action whose cost is nearest. A tie goes to the dearer one."""
+    actions = np.flatnonzero(model.actions.allowed)
+    actions = actions[np.lexsort((model.rewards[actions], model.costs[actions]))]
+    distances = np.abs(model.costs[actions] - cost)
+    return int(actions[distances <= distances.min() + SLACK][-1])

@@ -1,110 +1,151 @@
-"""The five figures of Biason and Zorzi's paper."""
+"""The paper's five figures, and their searches. Each does a fixed amount of work, so it can be repeated."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from ehpolicy import units
+from ehpolicy.defaults import Progress
 from ehpolicy.display import words
 from ehpolicy.display.drawing import BLUE, GREEN, ORANGE, PINK, Scale, charge_label, charge_of
-from ehpolicy.model import Model, Policy
+from ehpolicy.errors import InputError
+from ehpolicy.model import Case, Model, build_model
 from ehpolicy.model.circuit import efficiencies_at
+from ehpolicy.notices import Notice
+from ehpolicy.scenario import Scenario, changed
 from ehpolicy.scenario.dimensions import Dimension
-from ehpolicy.solver.evaluator import SearchResult
+from ehpolicy.solver.budget import SearchBudget, threads_for
 from ehpolicy.study.charts import Chart, Series, Style, reward_label, reward_series
-from ehpolicy.study.paper_searches import BANDS_MHZ, BandCase
+from ehpolicy.study.comparing import comparison_of, optimum_of
 from ehpolicy.study.results import Compared, Comparison
 
-_FOUR_POLICIES: dict[str, tuple[str, Style]] = {
+# The label and the style of each policy that is drawn against the charge.
+_POLICY_LINES: dict[str, tuple[str, Style]] = {
     "optimal": ("real store, {zones}", {"color": BLUE, "linewidth": 2.4}),
     "perfect": ("real store, exact level", {"color": BLUE, "linewidth": 1}),
     "ideal_optimal": ("ideal store, {zones}", {"color": ORANGE, "linewidth": 2.4, "linestyle": "--"}),
     "ideal_perfect": ("ideal store, exact level", {"color": ORANGE, "linewidth": 1}),
-}
-_ZONE_STYLES: dict[int, Style] = {
-    1: {"color": ORANGE, "linewidth": 2, "linestyle": ":"},
-    2: {"color": BLUE, "linewidth": 2},
-    3: {"color": GREEN, "linewidth": 2, "linestyle": "--"},
+    "zones_1": ("{zones}", {"color": ORANGE, "linewidth": 2, "linestyle": ":"}),
+    "zones_2": ("{zones}", {"color": BLUE, "linewidth": 2}),
+    "zones_3": ("{zones}", {"color": GREEN, "linewidth": 2, "linestyle": "--"}),
 }
 _AGAINST_CAPACITY = "lossless storable perfect optimal balanced low_complexity ideal_on_real"
-_BAND_COLOURS = (BLUE, ORANGE, GREEN, PINK)
+_COLOURS_BY_BAND_MHZ = {315: BLUE, 433: ORANGE, 868: GREEN, 915: PINK}
+_STORE_FACTORS = (0.1, 0.2, 0.35, 0.5, 0.75, 1, 1.5, 2, 2.5, 3)
+# These lie closer together on small stores, where the reward rises steeply.
+_BAND_STORE_FACTORS = (0.6, 0.7, 0.8, 0.9, 1, 1.1, 1.2, 1.35, 1.5, 1.75, 2, 2.5, 3)
+
+Key = TypeVar("Key")
+Outcome = TypeVar("Outcome", Compared, Comparison)
 
 
-def storage_efficiency(model: Model) -> Chart:
+class Searches:
+    """Runs variants of a scenario in parallel, and notes those that it cannot run or prove."""
+
+    def __init__(self, scenario: Scenario, progress: Progress) -> None:
+        self._scenario, self._progress, self._budget = scenario, progress, SearchBudget(quick=True)
+        self.warnings: list[Notice] = []
+
+    def compare(self, model: Model) -> Comparison:
+        return comparison_of(self._scenario, model, self._budget)
+
+    def solve(self, model: Model) -> Compared:
+        return optimum_of(model, self._budget.for_another_search())
+
+    def each(
+        self, figure: str, cases: Mapping[Key, Case], search: Callable[[Model], Outcome]
+    ) -> dict[Key, Outcome]:
+        """Search each case of a figure. A case that cannot work is left out, with a warning."""
+        outcomes, refusals = {}, []
+        with threads_for(self._budget) as threads:
+            jobs = [threads.submit(lambda one: search(build_model(one)), case) for case in cases.values()]
+            for done, (key, job) in enumerate(zip(cases, jobs, strict=True)):
+                self._progress(f"{figure}: {done} of {len(jobs)} cases")
+                try:
+                    outcomes[key] = job.result()
+                except InputError as error:
+                    refusals.append(error)
+        if refusals:
+            left_out = f"{len(refusals)} of {len(cases)} cases are left out"
+            self.warnings.append(Notice("cases-left-out", f"{figure}: {left_out}: {refusals[0]}"))
+        self.note_unproven(figure, outcomes.values())
+        return outcomes
+
+    def note_unproven(self, figure: str, outcomes: Iterable[Compared | Comparison]) -> None:
+        searches: list[Compared] = []
+        for outcome in outcomes:
+            searches += outcome.policies.values() if isinstance(outcome, Comparison) else [outcome]
+        gaps = [1 - one.reward / one.upper_bound for one in searches if not one.proven and one.upper_bound]
+        if gaps:
+            worst = f"each is at most {units.percent(max(gaps), 2)} below its optimum"
+            self.warnings.append(Notice("not-proven", f"{figure}: not every table is proven; {worst}"))
+
+
+def efficiency(model: Model) -> Chart:
     shares = np.linspace(0, 1, 101)
     values = efficiencies_at(model.circuit, shares * model.circuit.store.capacity_j).tolist()
-    return Chart(
-        title="How well the store charges",
-        x_label="Charge (share of capacity)",
-        y_label="Efficiency",
-        x=shares.tolist(),
-        series=[Series("efficiency", "efficiency", values, style={"color": BLUE, "linewidth": 2})],
-    )
+    series = [Series("efficiency", "efficiency", values, style={"color": BLUE, "linewidth": 2})]
+    title, x_label = "How well the store charges", "Charge (share of capacity)"
+    return Chart(title=title, x_label=x_label, y_label="Efficiency", x=shares.tolist(), series=series)
 
 
-def four_policies(model: Model, comparison: Comparison) -> Chart:
-    series = []
-    for name, (label, style) in _FOUR_POLICIES.items():
-        compared = comparison.policies[name]
-        policy = Policy(tuple(compared.thresholds), tuple(compared.actions))
-        label = _with_reward(label.format(zones=words.counted(len(policy.actions), "zone")), model, compared)
-        series.append(Series(name, label, _quanta_by_level(model, policy), style=style))
-    return _against_the_charge("The four optimal policies", model, series)
-
-
-def zones(model: Model, by_zones: Mapping[int, SearchResult]) -> Chart:
-    series = []
-    for count, optimum in by_zones.items():
-        label = _with_reward(words.counted(count, "zone"), model, optimum)
-        quanta = _quanta_by_level(model, optimum.policy)
-        series.append(Series(f"zones_{count}", label, quanta, style=_ZONE_STYLES[count]))
-    return _against_the_charge("The optimal table with 1, 2 and 3 zones", model, series)
-
-
-def capacity(store: Dimension, by_capacity: Mapping[float, Comparison]) -> Chart:
-    x_label, x = _store_axis(store, list(by_capacity))
-    y_label = reward_label(store.scenario.nominal.spec.radio.reward_unit)
-    series = reward_series(list(by_capacity.values()), _AGAINST_CAPACITY.split())
-    return Chart(title="Reward against capacity", x_label=x_label, y_label=y_label, x=x, series=series)
-
-
-def bands(store: Dimension, by_band: Mapping[BandCase, SearchResult]) -> Chart:
-    sizes, unit = sorted({case.size for case in by_band}), store.scenario.nominal.spec.radio.reward_unit
-    factor, y_label = (1e-3, "Throughput (kbit/s)") if unit == "bit/s" else (1.0, reward_label(unit))
-    rewards, series = {case: optimum.reward * factor for case, optimum in by_band.items()}, []
-    for is_optimal in sorted({case.has_optimal_thresholds for case in by_band}):
-        for band, colour in zip(BANDS_MHZ, _BAND_COLOURS, strict=True):
-            values = [rewards.get(BandCase(size, band, is_optimal), math.nan) for size in sizes]
-            label, name, style = f"{band} MHz", f"cc430-{band}", {"marker": "o", "linewidth": 2}
-            if is_optimal:
-                label, name, style = f"{label}, optimal thresholds", f"{name}-optimal", {"linestyle": ":"}
-            series.append(Series(name, label, values, style={"color": colour, **style}))
-    x_label, x = _store_axis(store, sizes)
-    return Chart(title="The CC430's four bands", x_label=x_label, y_label=y_label, x=x, series=series)
-
-
-def _with_reward(label: str, model: Model, scored: Compared | SearchResult) -> str:
-    return f"{label}\nreward {units.figure(scored.reward, 4)} {model.actions.reward_unit}".strip()
-
-
-def _quanta_by_level(model: Model, policy: Policy) -> list[float]:
-    return [float(model.costs[action]) for action in policy.by_level(model.capacity).actions]
-
-
-def _against_the_charge(title: str, model: Model, in_quanta: Sequence[Series]) -> Chart:
-    """Return the chart of what policies spend at each level, with both axes in the scenario's units."""
+def spending(title: str, model: Model, policies: Mapping[str, Compared]) -> Chart:
+    """Return the chart of what each policy with a line spends at each level, in the scenario's units."""
     grid, series = model.grid, []
-    scale = Scale.of_energy(grid, max(max(one.values) for one in in_quanta))
-    for one in in_quanta:
-        values = [value * scale.factor for value in one.values]
-        series.append(Series(one.name, one.label, values, style={**one.style, "drawstyle": "steps-post"}))
+    drawn = {name: one for name, one in policies.items() if name in _POLICY_LINES}
+    scale = Scale.of_energy(grid, max(model.costs[one.actions].max() for one in drawn.values()))
+    for name, one in drawn.items():
+        (label, style), reward = _POLICY_LINES[name], units.figure(one.reward, 4)
+        label = label.format(zones=words.counted(len(one.actions), "zone"))
+        label += f"\nreward {reward} {model.actions.reward_unit}".rstrip()
+        values = (model.costs[list(one.policy.by_level(grid.capacity).actions)] * scale.factor).tolist()
+        series.append(Series(name, label, values, style={**style, "drawstyle": "steps-post"}))
     levels = np.arange(grid.capacity + 1, dtype=float)
     x, y_label = charge_of(grid, levels).tolist(), f"Spent a frame ({scale.unit})"
     return Chart(title=title, x_label=charge_label(grid), y_label=y_label, x=x, series=series)
 
 
-def _store_axis(store: Dimension, sizes: list[float]) -> tuple[str, list[float]]:
+def capacity(store: Dimension, searches: Searches) -> Chart:
+    cases = {size: store.resized(size)[0] for size in _sizes(store, _STORE_FACTORS)}
+    by_size = searches.each("capacity", cases, searches.compare)
+    x_label, x = _store_axis(store, by_size)
+    y_label = reward_label(store.scenario.nominal.spec.radio.reward_unit)
+    series = reward_series(list(by_size.values()), _AGAINST_CAPACITY.split())
+    return Chart(title="Reward against capacity", x_label=x_label, y_label=y_label, x=x, series=series)
+
+
+def bands(store: Dimension, searches: Searches) -> Chart:
+    """Return the chart of each band's reward, with the scenario's thresholds and with optimal ones."""
+    spec, sizes = store.scenario.nominal.spec, _sizes(store, _BAND_STORE_FACTORS)
+    sensors = {"": spec.sensor}
+    if spec.sensor.thresholds != "optimal" and spec.sensor.zones not in (1, "perfect"):
+        sensors["-optimal"] = replace(spec.sensor, thresholds="optimal")
+    cases, lines = {}, []
+    for suffix, sensor in sensors.items():
+        for band, colour in _COLOURS_BY_BAND_MHZ.items():
+            name, label, style = f"cc430-{band}{suffix}", f"{band} MHz", {"marker": "o", "linewidth": 2}
+            if suffix:
+                label, style = f"{label}, optimal thresholds", {"linestyle": ":"}
+            lines.append(Series(name, label, [], style={"color": colour, **style}))
+            node = changed(store.scenario, {"radio.preset": f"cc430-{band}"}).nominal.with_spec(sensor=sensor)
+            cases |= {(name, size): store.resized(size, (node,))[0] for size in sizes}
+    unit = spec.radio.reward_unit
+    factor, y_label = (1e-3, "Throughput (kbit/s)") if unit == "bit/s" else (1.0, reward_label(unit))
+    rewards = {key: one.reward * factor for key, one in searches.each("bands", cases, searches.solve).items()}
+    sizes = sorted({size for _, size in rewards})
+    series = [one._replace(values=[rewards.get((one.name, x), math.nan) for x in sizes]) for one in lines]
+    x_label, x = _store_axis(store, sizes)
+    return Chart(title="The CC430's four bands", x_label=x_label, y_label=y_label, x=x, series=series)
+
+
+def _sizes(store: Dimension, factors: Iterable[float]) -> list[float]:
+    return sorted({store.size if factor == 1 else store.rounded(store.size * factor) for factor in factors})
+
+
+def _store_axis(store: Dimension, sizes: Iterable[float]) -> tuple[str, list[float]]:
     """Return the label and the values of an axis of the store's sizes."""
     scale = Scale.fitting(store.size, store.unit) if store.unit else Scale(1.0, "quanta")
     name = "Capacitance" if store.unit == "F" else "Capacity"

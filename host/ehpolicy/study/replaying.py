@@ -1,12 +1,16 @@
 """Replays a table and its rivals through the whole trace."""
 
+import inspect
+import numbers
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
+import numpy as np
+
+from ehpolicy import units
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError
@@ -14,6 +18,7 @@ from ehpolicy.files import write_whole
 from ehpolicy.jobs.solving import solve
 from ehpolicy.model import Model, build_model
 from ehpolicy.model.model import with_corners
+from ehpolicy.model.node import Runs
 from ehpolicy.model.outcome import Replayed
 from ehpolicy.notices import without
 from ehpolicy.outputs import check_outputs
@@ -24,23 +29,22 @@ from ehpolicy.signoff.results import Evaluation, Run, SignOff, Solution
 from ehpolicy.signoff.runs import run_of, worst_stretch
 from ehpolicy.signoff.verdict import sign_off
 from ehpolicy.solver import Evaluator, evaluator_for, on_the_trace
+from ehpolicy.solver.batteries import TraceBattery
 from ehpolicy.solver.budget import SearchBudget, threads_for
 from ehpolicy.solver.replay.clairvoyant import Clairvoyant
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.replayer import Replayer
 from ehpolicy.solver.replay.starts import recovery_breaches
-from ehpolicy.study.own_policy import OwnPolicy, check_signature, own_pass
 from ehpolicy.study.results import Replay
 from ehpolicy.study.rivals import RIVALS, tuned_rival
 from ehpolicy.study.text import SERIES, series_csv
 from ehpolicy.table import Table
 
 _BUILT_IN_NAMES = ("table", "plain", *RIVALS, "clairvoyant")
-
-
-class _Contestant(NamedTuple):
-    run: Run
-    is_outside_limits: bool
+OwnPolicy = Callable[[float, int], int]
+"""A function that takes the seconds into the trace and the reading, and returns an action's number."""
+_Judged = tuple[Run, bool]
+"""A policy's run, and whether it is outside the limits."""
 
 
 @checked
@@ -64,9 +68,7 @@ def replay(
     """
     policies = policies or {}
     for name, policy in policies.items():
-        check_signature(name, policy)
-        if name in _BUILT_IN_NAMES:
-            raise InputError(f"policies: {name!r} is the name of one of ehpolicy's own; choose another")
+        _check_own(name, policy)
     if scenario.nominal.harvest.recording is None:
         cure = "replay needs one, or use `ehpolicy compare`"
         raise InputError(f"{scenario.path}: harvest.trace: missing; {cure}")
@@ -92,7 +94,7 @@ def replay(
     return replace(replayed, warnings=list(dict.fromkeys(warnings)), remedies=result.remedies)
 
 
-def _with_rivals(evaluator: Evaluator, result: Evaluation, own: dict[str, _Contestant]) -> Replay:
+def _with_rivals(evaluator: Evaluator, result: Evaluation, own: dict[str, _Judged]) -> Replay:
     """Return the table's sign-off in time order, with its run and those of all its rivals."""
     outcome, model = result.outcome, evaluator.model
     signed: SignOff = result
@@ -100,31 +102,32 @@ def _with_rivals(evaluator: Evaluator, result: Evaluation, own: dict[str, _Conte
         signed = sign_off(on_the_trace(evaluator), outcome.policy)
         outcome = signed.outcome
     assert outcome.replayed
+    plain = result.plain if isinstance(result, Solution) else None
     replayer, models = Replayer(model), evaluator.models
-    work = {}
-    if isinstance(result, Solution) and result.plain:
-        work["plain"] = partial(_run_rival, replayer, models, Controllers.of(model, [result.plain]))
-    work |= {name: partial(_tune_and_run, replayer, models, name) for name in RIVALS}
-    work["clairvoyant"] = partial(_run_clairvoyant, replayer, model)
-    done = {"table": _Contestant(run_of(model, outcome.replayed), signed.verdict == "fail")}
+
+    def run(name: str) -> _Judged:
+        if name == "clairvoyant":
+            bound, replayed = Clairvoyant(replayer).replay()
+            return replace(run_of(model, replayed), reward=bound), any(replayer.breach(replayed.passes))
+        rival = Controllers.of(model, [plain]) if plain and name == "plain" else tuned_rival(name, models)
+        return _run_rival(replayer, models, rival)
+
+    names = [*(["plain"] if plain else []), *RIVALS, "clairvoyant"]
+    done = {"table": (run_of(model, outcome.replayed), signed.verdict == "fail")}
     with threads_for(budget := SearchBudget()) as threads:
         # As optional work, a rival's tuning ends soon after an error or Ctrl-C.
-        jobs = {name: threads.submit(budget.optional, one) for name, one in work.items()}
-        done |= {name: one for name, job in jobs.items() if (one := job.result())} | own
+        runs = threads.map(lambda name: budget.optional(lambda: run(name)), names)
+        done |= {name: one for name, one in zip(names, runs, strict=True) if one} | own
     return Replay(
-        policies={name: one.run for name, one in done.items()},
-        outside_limits=[name for name, one in done.items() if one.is_outside_limits],
+        policies={name: one for name, (one, _) in done.items()},
+        outside_limits=[name for name, (_, is_outside) in done.items() if is_outside],
         worst_stretch=worst_stretch(model, outcome.replayed),
         reward_unit=model.actions.reward_unit,
         **vars(signed.sign_off_only()),
     )
 
 
-def _tune_and_run(replayer: Replayer, models: list[Model], name: str) -> _Contestant:
-    return _run_rival(replayer, models, tuned_rival(name, models))
-
-
-def _run_rival(replayer: Replayer, models: list[Model], rival: Controllers) -> _Contestant:
+def _run_rival(replayer: Replayer, models: list[Model], rival: Controllers) -> _Judged:
     """Run a rival on the nominal node, and hold it to the limits in every corner and from a flat start."""
     model, replayed = models[0], replayer.replay_without_history(rival)
     corners = with_corners(models)[1:] if model.spec.limits.apply_while_running else []
@@ -133,17 +136,38 @@ def _run_rival(replayer: Replayer, models: list[Model], rival: Controllers) -> _
         or any(Replayer(corner).worst_breach(rival) for corner in corners)
         or recovery_breaches(replayer, rival)[0]
     )
-    return _Contestant(run_of(model, replayed), bool(is_outside))
+    return run_of(model, replayed), bool(is_outside)
 
 
-def _run_clairvoyant(replayer: Replayer, model: Model) -> _Contestant:
-    bound, replayed = Clairvoyant(replayer).replay()
-    run = replace(run_of(model, replayed), reward=bound)
-    return _Contestant(run, bool(replayer.breach(replayed.passes).any()))
+def _check_own(name: str, policy: OwnPolicy) -> None:
+    if name in _BUILT_IN_NAMES:
+        raise InputError(f"policies: {name!r} is the name of one of ehpolicy's own; choose another")
+    try:
+        with suppress(ValueError):  # a built-in function may have no signature
+            inspect.signature(policy).bind(0.0, 0)
+    except TypeError:
+        raise InputError(f"policies: {name!r} must take the time and the reading") from None
 
 
-def _run_own(model: Model, name: str, policy: OwnPolicy) -> _Contestant:
+def _run_own(model: Model, name: str, policy: OwnPolicy) -> _Judged:
     replayer = Replayer(model)
     totals, taken = own_pass(replayer, name, policy)
     is_outside = replayer.breach(totals).any() or not model.actions.allowed[list(taken)].all()
-    return _Contestant(run_of(model, Replayed(frames=replayer.frames, passes=totals)), bool(is_outside))
+    return run_of(model, Replayed(frames=replayer.frames, passes=totals)), bool(is_outside)
+
+
+def own_pass(replayer: Replayer, name: str, policy: OwnPolicy) -> tuple[Runs, set[int]]:
+    """Return a user's function's totals and actions. It may keep state, so it runs for one pass only."""
+    battery, highest, taken = TraceBattery(replayer, False), len(replayer.node.actions) - 1, set[int]()
+    while True:
+        time_s, action = float(battery.runs["tick"][0] * replayer.node.tick_s), 0
+        if battery.awake:
+            action = policy(time_s, battery.read())
+            if not isinstance(action, numbers.Integral | np.bool_) or not 0 <= action <= highest:
+                cause = f"policies: {name!r} returned {action!r} at {units.figure(time_s, 10)} s"
+                raise InputError(f"{cause}; return an action's number, from 0 (idle) to {highest}")
+        taken.add(int(action))
+        battery.spend(int(action))
+        if battery.is_at_the_end:
+            return battery.runs, taken
+        battery.charge()

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from ehpolicy.model import Policy
 from ehpolicy.notices import Notice
 from ehpolicy.results import Result
 from ehpolicy.signoff.results import Run, SignOff, Solution, Stretch
@@ -42,6 +43,10 @@ class Compared(Result):
     proven: bool | None = None
     """Like `upper_bound`, it is None for a policy that no search found."""
     upper_bound: float | None = None
+
+    @property
+    def policy(self) -> Policy:
+        return Policy(tuple(self.thresholds), tuple(self.actions))
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
 """Runs `compare` at each value of one key. For a trace, each value also gets a design in time order."""
 
 import math
-from concurrent.futures import as_completed
 from dataclasses import replace
+from functools import partial
 
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import DEFAULT_GAP, Progress
@@ -14,7 +14,6 @@ from ehpolicy.signoff.results import Solution
 from ehpolicy.solver import evaluator_for
 from ehpolicy.solver.budget import THREADS, SearchBudget, threads_for
 from ehpolicy.study.comparing import comparison_of
-from ehpolicy.study.histogram import loses_time_order
 from ehpolicy.study.results import Comparison, Sweep, SweepRow
 
 _SHARE_FOR_THE_HISTOGRAM = 0.3
@@ -44,16 +43,14 @@ def sweep(
     if not values:
         raise InputError(f"--over {key}: the list is empty; give values, such as {key}=[1,2,3]")
     variants = [changed(scenario, {key: value}) for value in values]
-    budget = SearchBudget(gap, time_limit_s)
+    budget, results = SearchBudget(gap, time_limit_s), []
     with threads_for(budget) as threads:
         # Before a deadline, a row shares what is left with the rounds of rows that wait behind it.
-        rounds = [math.ceil(waiting / THREADS) for waiting in range(len(variants), 0, -1)]
-        jobs = [threads.submit(_row, one, budget, 1 / n) for one, n in zip(variants, rounds, strict=True)]
-        for done, job in enumerate(as_completed(jobs), 1):
-            job.result()
+        shares = [1 / math.ceil(waiting / THREADS) for waiting in range(len(variants), 0, -1)]
+        for row in threads.map(partial(_row, budget), variants, shares):
+            results.append(row)
             if progress:
-                progress(f"{done} of {len(jobs)} values compared")
-    results = [job.result() for job in jobs]
+                progress(f"{len(results)} of {len(values)} values compared")
     rows, warnings = [], dict[Notice, None]()
     for value, (result, solution) in zip(values, results, strict=True):
         rows.append(SweepRow(value=value, policies=result.policies, bounds=result.bounds, solution=solution))
@@ -64,10 +61,10 @@ def sweep(
     return Sweep(key=key, rows=rows, reward_unit=results[0][0].reward_unit, warnings=notices)
 
 
-def _row(scenario: Scenario, whole: SearchBudget, share: float) -> tuple[Comparison, Solution | None]:
+def _row(whole: SearchBudget, scenario: Scenario, share: float) -> tuple[Comparison, Solution | None]:
     """Return one value's comparison, and its design where the comparison loses the time order."""
     budget, evaluator = whole.part(share), evaluator_for(scenario.cases)
-    if not loses_time_order(evaluator.model):
+    if evaluator.model.rounds_to_grid:
         return comparison_of(scenario, evaluator.model, budget), None
     comparison = comparison_of(scenario, evaluator.model, budget.part(_SHARE_FOR_THE_HISTOGRAM))
     solution = solution_of(scenario, evaluator, budget.for_another_search())

@@ -3,8 +3,8 @@
 import csv
 import io
 import json
-
-import numpy as np
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
 
 from ehpolicy import units
 from ehpolicy.display.words import columns
@@ -13,14 +13,14 @@ from ehpolicy.model.node import Runs
 from ehpolicy.outputs import starting_with
 from ehpolicy.signoff.text.policy import worst_stretch
 from ehpolicy.signoff.text.terminal import sign_off
-from ehpolicy.study.results import POLICY_NAMES, Comparison, Replay, Sweep
+from ehpolicy.study.results import POLICY_NAMES, Comparison, Replay, Sweep, SweepRow
 
 SERIES = starting_with("a series from `ehpolicy replay`", r"time_s,harvest_w,voltage_v,zone,packets\b")
 SWEEP = starting_with("a table from `ehpolicy sweep`", r"[^,\n]+,optimal,perfect,ideal_optimal,")
 _MOST_ACTIONS_SHOWN = 12
 _PASSED = {"pass": "yes", "fail": "no", "inconclusive": "inconclusive"}
 _DESIGN_COLUMNS = ("reward", "passed", "packets_per_day", "worst_week_packets_per_day", "harvest_margin")
-_Cells = list[list[str | float]]
+_Columns = Mapping[str, Sequence[str | float]]
 
 
 def comparison(result: Comparison) -> str:
@@ -44,43 +44,46 @@ def replay(result: Replay) -> str:
         energies = (units.show(run.spilled_j, "J"), units.show(run.lost_j, "J"))
         note = "(outside the limits)" if name in result.outside_limits else ""
         rows.append((POLICY_NAMES[name], *rewards, *counts, *energies, note))
-    return "\n\n".join(
-        (sign_off(result), columns(rows), worst_stretch(result.outcome.model, result.worst_stretch))
-    )
+    stretch = worst_stretch(result.outcome.model, result.worst_stretch)
+    return f"{sign_off(result)}\n\n{columns(rows)}\n\n{stretch}"
 
 
 def series_csv(model: Model, wakes: Runs) -> str:
     """Return a row for each wake of a replay. A store without a voltage gets a column `energy_j` instead."""
     curve, levels_j, ticks = model.spec.store.curve, wakes["level"].astype(float), wakes["ticks"]
-    times_s = (ticks.cumsum() - ticks) * model.tick_s
-    harvest_w = wakes["arrived"] / (ticks * model.tick_s)
-    header, text = "time_s,harvest_w,voltage_v,zone,packets", io.StringIO()
-    if curve:
-        data = times_s, harvest_w, curve.volts(levels_j), wakes["zone"], wakes["packets"]
-        row = "%.12g,%.7g,%.6f,%d,%d"
-    else:
-        data = times_s, harvest_w, wakes["zone"], wakes["packets"], levels_j
-        header, row = f"{header},energy_j", "%.12g,%.7g,,%d,%d,%.7g"
-    np.savetxt(text, np.column_stack(data), row, header=header, comments="")
-    return text.getvalue()
+    table = {
+        "time_s": map(units.exact, ((ticks.cumsum() - ticks) * model.tick_s).tolist()),
+        "harvest_w": (units.exact(one, 7) for one in (wakes["arrived"] / (ticks * model.tick_s)).tolist()),
+        "voltage_v": (f"{one:.6f}" for one in curve.volts(levels_j).tolist()) if curve else [""] * len(wakes),
+        "zone": wakes["zone"].tolist(),
+        "packets": wakes["packets"].tolist(),
+    }
+    if not curve:
+        table["energy_j"] = (units.exact(one, 7) for one in levels_j.tolist())
+    return as_csv(table)
 
 
 def sweep(result: Sweep) -> str:
-    rewards = _aligned(result, _reward_cells(result))
-    if not any(row.solution for row in result.rows):
+    def aligned(figures: _Columns) -> str:
+        table = {result.key: [value_label(row.value) for row in result.rows], **figures}
+        rows = [list(table), *zip(*table.values(), strict=True)]
+        return columns([[x if isinstance(x, str) else units.figure(x, 5) for x in row] for row in rows])
+
+    rewards, designs = aligned(rewards_by_name(result.rows)), _designs(result)
+    if not designs:
         return rewards
-    designs = _aligned(result, _design_cells(result))
-    return f"Each value's design, in time order:\n{designs}\n\nFor the trace's histogram:\n{rewards}"
+    return f"Each value's design, in time order:\n{aligned(designs)}\n\nFor the trace's histogram:\n{rewards}"
 
 
 def sweep_csv(result: Sweep) -> str:
+    values = [_as_a_cell(row.value) for row in result.rows]
+    return as_csv({result.key: values, **rewards_by_name(result.rows), **_designs(result)})
+
+
+def as_csv(table: Mapping[str, Iterable[object]]) -> str:
+    """Return these columns as CSV, each under its name."""
     text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    has_designs = any(row.solution for row in result.rows)
-    for value, rewards, design in zip(
-        _values(result), _reward_cells(result), _design_cells(result), strict=True
-    ):
-        writer.writerow(map(_escaped, [value, *rewards, *design] if has_designs else [value, *rewards]))
+    csv.writer(text, lineterminator="\n").writerows(chain([table], zip(*table.values(), strict=True)))
     return text.getvalue()
 
 
@@ -88,35 +91,24 @@ def value_label(value: object) -> str:
     return value if isinstance(value, str) else json.dumps(value, default=str, ensure_ascii=False)
 
 
-def _values(result: Sweep) -> list[str | float]:
-    """Return a sweep's first column: its key, and then its values."""
-    values = (row.value for row in result.rows)
-    return [result.key, *(one if isinstance(one, int | float) else value_label(one) for one in values)]
+def rewards_by_name(rows: Sequence[Comparison | SweepRow]) -> dict[str, list[float]]:
+    """Return a column for each policy and bound, with its reward in each row."""
+    rewards = [{name: policy.reward for name, policy in row.policies.items()} | row.bounds for row in rows]
+    return {name: [row[name] for row in rewards] for name in rewards[0]}
 
 
-def _reward_cells(result: Sweep) -> _Cells:
-    cells: _Cells = [[*result.rows[0].policies, *result.rows[0].bounds]]
-    for row in result.rows:
-        cells.append([*(policy.reward for policy in row.policies.values()), *row.bounds.values()])
-    return cells
-
-
-def _design_cells(result: Sweep) -> _Cells:
-    cells: _Cells = [[f"design_{name}" for name in _DESIGN_COLUMNS]]
-    for one in (row.solution for row in result.rows):
+def _designs(result: Sweep) -> _Columns:
+    """Return the columns of the designs in time order, or none for a sweep without any."""
+    rows: list[Sequence[str | float]] = [[""] * len(_DESIGN_COLUMNS)] * len(result.rows)
+    for index, one in enumerate(row.solution for row in result.rows):
         if one and one.replay and one.service and one.margins:
             packets = one.service.packets_per_day, one.service.worst_week_packets_per_day
-            cells.append([one.replay.reward, _PASSED[one.verdict], *packets, one.margins.harvest])
-        else:
-            cells.append([""] * len(_DESIGN_COLUMNS))
-    return cells
+            rows[index] = [one.replay.reward, _PASSED[one.verdict], *packets, one.margins.harvest]
+    table = {f"design_{name}": [row[n] for row in rows] for n, name in enumerate(_DESIGN_COLUMNS)}
+    return table if any(row.solution for row in result.rows) else {}
 
 
-def _aligned(result: Sweep, cells: _Cells) -> str:
-    rows = ([cell if isinstance(cell, str) else units.figure(cell, 5) for cell in row] for row in cells)
-    return columns([[str(value), *row] for value, row in zip(_values(result), rows, strict=True)])
-
-
-def _escaped(cell: str | float) -> str | float:
-    """Quote text that starts like a formula, which a spreadsheet would run."""
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+def _as_a_cell(value: object) -> str:
+    """Return a value's label, and quote text that starts like a formula, which a spreadsheet would run."""
+    is_a_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if is_a_formula else value_label(value)

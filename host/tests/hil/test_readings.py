@@ -7,7 +7,7 @@ import pytest
 
 import ehpolicy
 from ehpolicy.device import LogRow
-from ehpolicy.field.voltage_drop import steepest_fall
+from ehpolicy.field.comparing import steepest_fall
 from field import simulated
 from replay.plain_conditions import greensboro_w_m2
 from support import EXAMPLES, run_cli
@@ -61,7 +61,7 @@ def test_the_fall_in_the_dark_prices_a_charge_at_the_voltage_that_was_read(tmp_p
     ]
     outcome = ehpolicy.evaluate(scenario, table=design.table).outcome
     fall = steepest_fall(outcome.model, outcome.policy, rows)
-    assert fall.measured_v == pytest.approx(fall.in_the_dark_v, rel=0.02)
+    assert fall.measured == pytest.approx(fall.predicted, rel=0.02)
 
 
 def test_the_command_fails_a_leaky_node_whose_zones_are_as_designed(tmp_path):

@@ -19,7 +19,7 @@ from ehpolicy.solver.fit.paced_space import PARAMETERS, PacedSpace, paced_action
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.estimator import SearchCase, first_pass
 from ehpolicy.solver.replay.replayer import Replayer
-from ehpolicy.study.own_policy import own_pass
+from ehpolicy.study.replaying import own_pass
 from ehpolicy.table.pace import PaceState
 from support import EXAMPLES
 from weather import CELL_NODE, outdoors, sunlight_uw, sunny

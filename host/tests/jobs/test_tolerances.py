@@ -12,7 +12,7 @@ from ehpolicy.model.spec import Tolerance
 from ehpolicy.scenario import changed
 from ehpolicy.solver import evaluator_for
 from ehpolicy.solver.budget import SearchBudget
-from ehpolicy.study.sweep_plot import sweep_chart
+from ehpolicy.study.charts import sweep_chart
 from scenario.writing import hard_case
 from support import warnings_of
 from weather import sunlight_uw, sunny, sunny_file

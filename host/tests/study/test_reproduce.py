@@ -6,8 +6,7 @@ from PIL import Image
 import ehpolicy
 from ehpolicy.outputs import check_outputs
 from ehpolicy.study.charts import CHART
-from ehpolicy.study.paper_numbers import beside_the_papers
-from ehpolicy.study.reproducing import PAPER, STUDY_DATA
+from ehpolicy.study.reproducing import PAPER, STUDY_DATA, beside_the_papers
 from support import EXAMPLES, ROOT, warnings_of
 
 

@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 
 import ehpolicy
-from ehpolicy.study.sweep_plot import sweep_chart
+from ehpolicy.study.charts import sweep_chart
 from support import EXAMPLES
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from ehpolicy.field.evidence.from_wakes import Wakes, record_of_wakes
-from ehpolicy.field.evidence.record import SLOW_CLOCK, Gaps, Record, into_the_log, keeps_sending
+from ehpolicy.field.evidence.record import SLOW_CLOCK, Record, Silences, into_the_log, keeps_sending
 from ehpolicy.field.fit.counting import MOST_LOST, rate_bounds
 from ehpolicy.field.uplinks import Uplinks
 from ehpolicy.model import Model, Policy
@@ -33,21 +33,21 @@ def record_of_uplinks(uplinks: Uplinks, model: Model, table: Table, policy: Poli
     counts, restarts, first_counts = _counted(uplinks, gaps_s)
     restarts |= uplinks.clock_resets
     usual_s, usual_counts = (_usual(one, ~restarts) for one in (gaps_s, np.nan_to_num(counts, nan=1)))
-    spacings_s = [
-        table.interval_ms(n) / 1000 / one.packets for n, one in enumerate(table.zones) if one.packets
-    ]
-    slowest_s = SLOW_CLOCK * max(spacings_s)
+    spacings_ms = [table.interval_ms(n) / one.packets for n, one in enumerate(table.zones) if one.packets]
+    slowest_s = SLOW_CLOCK * max(spacings_ms) / 1000
+    # The table allows so long to the next packet at each reading, short of idling.
+    readings_mv = np.nan_to_num(uplinks.voltages_v * 1000)
+    sleeps_s = 1 / np.maximum(rate_bounds(table, readings_mv, readings_mv)[0], 1 / slowest_s)
     # A high count after a restart shows that uplinks were being lost, so the node may have run all along.
     is_timed = restarts & ~uplinks.clock_resets & (first_counts <= MOST_LOST * usual_counts)
     unheard_s = np.where(is_timed, gaps_s - first_counts * usual_s / usual_counts, np.nan)
-    explained_s = _LOST_BY_CHANCE * usual_s + np.maximum(usual_s, _sleeps_s(uplinks, table, slowest_s))
+    explained_s = _LOST_BY_CHANCE * usual_s + np.maximum(usual_s, sleeps_s)
     pauses_s = np.where(unheard_s <= explained_s, 0.0, unheard_s)
 
     is_counted = np.isfinite(counts) & ~restarts
     least_s = np.where(is_counted, gaps_s / counts, np.where(pauses_s > 0, pauses_s, 0.0))
     covered_s = (counts - 1) * np.maximum(slowest_s, SLOW_CLOCK * usual_s / usual_counts)
     most_s = np.where(is_counted, np.maximum(least_s, gaps_s - covered_s), gaps_s)
-    lengths_s = np.where(uplinks.clock_resets, np.inf, gaps_s)
     # Some nodes keep their counter through a brown-out, which then shows only as a silence without a reason.
     has_no_reason = ~is_counted | keeps_sending(model, table, uplinks.voltages_v, counts * slowest_s)
     is_unobserved = has_no_reason & ~restarts & (most_s > (MOST_LOST + 1) * np.maximum(usual_s, slowest_s))
@@ -58,8 +58,8 @@ def record_of_uplinks(uplinks: Uplinks, model: Model, table: Table, policy: Poli
         restarts=restarts,
         pauses_s=pauses_s,
         unobserved_s=np.where(is_unobserved, gaps_s, 0.0),
-        proven=Gaps(times_s, gaps_s, least_s),
-        possible=Gaps(times_s, lengths_s, np.where(uplinks.clock_resets, np.inf, most_s)),
+        proven=Silences(times_s, least_s),
+        possible=Silences(times_s, np.where(uplinks.clock_resets, np.inf, most_s)),
         actions=None,
         moment=_moments(uplinks),
     )
@@ -120,9 +120,3 @@ def _usual(values: Floats, is_ordinary: Bools) -> Floats:
     nearest = np.searchsorted(places, np.arange(len(values)))
     sides = (medians.take(nearest + step, mode="clip") for step in (-1 - _NEARBY // 2, 1 + _NEARBY // 2))
     return np.asarray(np.maximum(*sides))
-
-
-def _sleeps_s(uplinks: Uplinks, table: Table, slowest_s: float) -> Floats:
-    """Return the longest time to the next packet that the table allows at each reading, short of idling."""
-    readings_mv = np.nan_to_num(uplinks.voltages_v * 1000)
-    return np.asarray(1 / np.maximum(rate_bounds(table, readings_mv, readings_mv)[0], 1 / slowest_s))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ehpolicy.device.protocol import COUNT_AFTER_WRAP
-from ehpolicy.field.evidence.record import SLOW_CLOCK, Gaps, Record, into_the_log, keeps_sending, levels_j
+from ehpolicy.field.evidence.record import SLOW_CLOCK, Record, Silences, into_the_log, keeps_sending, levels_j
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.spec import Bools, Floats
 from ehpolicy.table import Table
@@ -62,9 +62,11 @@ def record_of_wakes(
     unseen_s = np.where(restarts, nexts_s - missed_s, times_s + sleeps_s).clip(times_s, nexts_s)
     is_unseen = missed > 0
     is_unseen[-1] = gaps_s[-1] > sleeps_s[-1]
-    went_on = is_unseen & is_counted & ~restarts & _sends_throughout(wakes, model, table, gaps_s, missed)
+    # The node went on sending if its count of wakes fills the gap, and no idle zone was within reach.
+    is_filled = is_counted & ~restarts & (gaps_s <= (missed + 1) * SLOW_CLOCK * table.frame_ms / 1000)
+    went_on = is_unseen & is_filled & keeps_sending(model, table, wakes.readings, gaps_s)
 
-    def gaps(covered: Bools) -> Gaps:
+    def gaps(covered: Bools) -> Silences:
         """Return the silences, if the node was sending while the reports after these rows were missed."""
         starts_s, ends_s = np.r_[times_s[sends], unseen_s[covered]], np.r_[lasts_s[sends], nexts_s[covered]]
         return _between(np.r_[times_s[0], starts_s, nexts_s[-1]], np.r_[times_s[0], ends_s, nexts_s[-1]])
@@ -72,7 +74,7 @@ def record_of_wakes(
     possible = gaps(went_on)
     if not is_timed:  # each restart then ends a silence of unknown length
         lengths_s = np.append(possible.lengths_s, np.full(restarts.sum(), np.inf))
-        possible = Gaps(np.append(possible.starts_s, times_s[restarts]), lengths_s, lengths_s)
+        possible = Silences(np.append(possible.starts_s, times_s[restarts]), lengths_s)
     return Record(
         times_s=times_s,
         readings=wakes.readings,
@@ -115,15 +117,8 @@ def _times_s(wakes: Wakes, sleeps_s: Floats, missed: Floats) -> tuple[Floats, bo
     return np.maximum.accumulate(wakes.times_s), True
 
 
-def _sends_throughout(wakes: Wakes, model: Model, table: Table, gaps_s: Floats, missed: Floats) -> Bools:
-    """Return the gaps whose count of wakes fills them, and in which no idle zone was within reach."""
-    is_filled = gaps_s <= (missed + 1) * SLOW_CLOCK * table.frame_ms / 1000
-    return np.asarray(is_filled & keeps_sending(model, table, wakes.readings, gaps_s))
-
-
-def _between(starts_s: Floats, ends_s: Floats) -> Gaps:
+def _between(starts_s: Floats, ends_s: Floats) -> Silences:
     """Return the stretches that none of these spans covers."""
     order = np.argsort(starts_s, kind="stable")
     from_s = np.maximum.accumulate(ends_s[order])[:-1]
-    lengths_s = (starts_s[order][1:] - from_s).clip(0)
-    return Gaps(from_s, lengths_s, lengths_s)
+    return Silences(from_s, (starts_s[order][1:] - from_s).clip(0))

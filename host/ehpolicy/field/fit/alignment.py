@@ -1,7 +1,5 @@
 """Puts a node's uplinks on a trace's time, and counts the packets between them."""
 
-from datetime import datetime, timedelta
-
 import numpy as np
 
 from ehpolicy import units
@@ -11,7 +9,6 @@ from ehpolicy.field.fit.balance import NodeLog
 from ehpolicy.field.fit.sampling import LEAST_READINGS
 from ehpolicy.field.uplinks import Uplinks
 from ehpolicy.model import Case
-from ehpolicy.model.harvest import Recording
 from ehpolicy.model.spec import Bools, Floats
 from ehpolicy.notices import Notice
 from ehpolicy.table import Table
@@ -24,10 +21,15 @@ def align(
     uplinks: Uplinks, cases: tuple[Case, ...], table: Table, warnings: list[Notice]
 ) -> tuple[Case, NodeLog]:
     """Return the case whose trace holds most of the log, and that part of the log."""
+    if not any(zone.packets for zone in table.zones):
+        raise InputError("the table sends no packet in any zone, so it is not the one of a node with uplinks")
     case = max(cases, key=lambda one: _on_the_trace(uplinks, one)[1].sum())
     times_s, inside = _on_the_trace(uplinks, case)
-    if not inside.any():
-        raise InputError(_no_overlap(uplinks, cases))
+    if not inside.any() and (trace := case.harvest.recording):
+        first = f"{uplinks.start:%Y-%m-%d %H:%M}" if uplinks.start else units.show(times_s[0], "s")
+        span = f"{trace.moment(0)} to {trace.moment(trace.edges_s[-1])}"
+        cause = f"it starts at {first}, but the trace runs from {span}"
+        raise InputError(f"the log does not overlap the trace: {cause}; {_OTHER_WEATHER}")
     if (outside := int((~inside).sum())) > _NOTABLE_SHARE * len(inside):
         text = f"{outside:,} of {len(inside):,} uplinks lie outside the trace, and are left out of the fit"
         warnings.append(Notice("outside-the-trace", text))
@@ -53,34 +55,18 @@ def align(
 
 def _on_the_trace(uplinks: Uplinks, case: Case) -> tuple[Floats, Bools]:
     """Return each uplink's time from the start of the case's trace, and whether it lies within the trace."""
-    recording = case.harvest.recording
+    recording, start, offset_s = case.harvest.recording, uplinks.start, 0.0
     assert recording
-    times_s = uplinks.times_s + _offset_s(uplinks.start, recording)
+    if start:
+        if recording.start is None:
+            cure = f"{_OTHER_WEATHER}, or the log's times as seconds from the trace's start"
+            raise InputError(f"the log has dates, but the trace has none; {cure}")
+        if start.tzinfo and recording.start.tzinfo:
+            offset_s = start.timestamp() - recording.start.timestamp()
+        else:  # if only one of them has a time zone, both share it
+            offset_s = (start.replace(tzinfo=None) - recording.start.replace(tzinfo=None)).total_seconds()
+    times_s = uplinks.times_s + offset_s
     return times_s, (times_s >= 0) & (times_s <= recording.edges_s[-1])
-
-
-def _offset_s(start: datetime | None, recording: Recording) -> float:
-    """Return the log's start on the trace. If only one of them has a time zone, both share it."""
-    if start is None:
-        return 0.0
-    if recording.start is None:
-        cure = f"{_OTHER_WEATHER}, or the log's times as seconds from the trace's start"
-        raise InputError(f"the log has dates, but the trace has none; {cure}")
-    if start.tzinfo and recording.start.tzinfo:
-        return start.timestamp() - recording.start.timestamp()
-    return (start.replace(tzinfo=None) - recording.start.replace(tzinfo=None)).total_seconds()
-
-
-def _no_overlap(uplinks: Uplinks, cases: tuple[Case, ...]) -> str:
-    ends_s, recordings = uplinks.times_s[[0, -1]].tolist(), [case.harvest.recording for case in cases]
-    if start := uplinks.start:
-        first, last = (f"{start + timedelta(seconds=end_s):%Y-%m-%d %H:%M}" for end_s in ends_s)
-        spans = [f"runs from {one.moment(0)} to {one.moment(one.edges_s[-1])}" for one in recordings if one]
-    else:
-        first, last = (units.show(end_s, "s") for end_s in ends_s)
-        spans = [f"lasts {units.show(one.edges_s[-1], 's')}" for one in recordings if one]
-    cause = f"the log runs from {first} to {last}, but the trace {', and the next '.join(spans)}"
-    return f"the log does not overlap the trace: {cause}; {_OTHER_WEATHER}"
 
 
 def _check_readings(case: Case, times_s: Floats, volts: Floats, column: str) -> None:

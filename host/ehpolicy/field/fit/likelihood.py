@@ -44,11 +44,6 @@ _MOST_ROUNDS, _CONVERGED_DEVIANCE, _INSIGNIFICANT_DEVIANCE = 6, 2.0, 4.0
 _LEAST_BLOCKS = 12
 # A prior is normal in the logarithm of the factor plus this, so that a factor can reach 0.
 _PRIOR_OFFSET = 0.1
-# The model does not explain a log whose noise exceeds these shares of the store's voltages and the harvest.
-_MOST_NOISE_SHARE, _MOST_SCATTER = 0.05, 0.4
-_USUAL_NOISE_V = 0.02
-# No fit is believed that lies further from the design than this factor.
-FURTHEST = 20.0
 
 
 class Prior(NamedTuple):
@@ -94,32 +89,12 @@ class Fit:
     def weather_scatter(self) -> float:
         """The least share by which the harvest must differ from the trace, from hour to hour."""
         for share in (0.0, 0.25, 0.5, 0.7, 0.85, 0.93, 1.0):
-            noise = self.noise._replace(
-                weather=self.noise.weather * share, flicker=self.noise.flicker * share
-            )
-            if replace(self, noise=noise).deviance < self.deviance + _INSIGNIFICANT_DEVIANCE:
+            weather, flicker = self.noise.weather * share, self.noise.flicker * share
+            calmer = replace(self, noise=self.noise._replace(weather=weather, flicker=flicker))
+            if calmer.deviance < self.deviance + _INSIGNIFICANT_DEVIANCE:
                 break
         harvest = max(self.factors.harvest / self.factors.size, 0.1)
-        return float(np.hypot(noise.weather, noise.flicker) / harvest)
-
-    @property
-    def follows_the_trace(self) -> bool:
-        return self.weather_scatter <= _MOST_SCATTER
-
-    @property
-    def follows_the_readings(self) -> bool:
-        curve, stated_v = self.balance.curve, self.balance.model.spec.sensor.noise.volts or 0.0
-        most_v = max(_MOST_NOISE_SHARE * (curve.v_max - curve.v_min), _USUAL_NOISE_V, 3 * stated_v)
-        return self.noise.reading_v <= most_v
-
-    @property
-    def has_a_plausible_load(self) -> bool:
-        """False for a stuck reading or a regulated supply, which fit a node that spends nothing."""
-        return 1 / FURTHEST < self.balance.load_factor(self.factors) / self.factors.size < FURTHEST
-
-    @property
-    def explains(self) -> bool:
-        return self.follows_the_trace and self.follows_the_readings and self.has_a_plausible_load
+        return float(np.hypot(weather, flicker) / harvest)
 
     def optimised(self, free: Priors) -> "Fit":
         """Return the local optimum, by minimising over the factors and over the noise in turn."""
@@ -150,10 +125,7 @@ class Fit:
         least = _LEAST_NOISE._replace(reading_v=max(rounding_v, _LEAST_NOISE.reading_v))
 
         def with_noise(logs: Floats) -> Fit:
-            reading_v, weather, flicker, load = np.exp(logs).tolist()
-            return replace(
-                self, noise=Noise(reading_v=reading_v, weather=weather, flicker=flicker, load=load)
-            )
+            return replace(self, noise=Noise(**dict(zip(Noise._fields, np.exp(logs).tolist(), strict=True))))
 
         solution = optimize.minimize(
             lambda logs: with_noise(logs).deviance / len(self.balance.times_s),
@@ -223,12 +195,9 @@ class Fit:
         return float(np.log((value + offset) / (design + offset)) / spread)
 
     def _jacobian(self, free: Priors) -> Floats:
-        here, columns = self._residuals(free), []
-        for name in free:
-            value = getattr(self.factors, name)
-            step = 1e-5 * max(abs(value), 0.1)
-            columns.append((self.with_factors(**{name: value + step})._residuals(free) - here) / step)
-        return np.column_stack(columns)
+        values = self._values(free)
+        steps = 1e-5 * np.maximum(np.abs(values), 0.1)
+        return np.asarray(optimize.approx_fprime(values, lambda x: self._at(free, x)._residuals(free), steps))
 
     def _linearised(self, free: Priors) -> tuple[Floats, Floats]:
         """Return the Jacobian and the residuals of the readings alone."""

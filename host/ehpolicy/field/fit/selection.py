@@ -12,18 +12,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ehpolicy import units
 from ehpolicy.defaults import Progress
 from ehpolicy.field.fit.balance import Balance, NodeLog
 from ehpolicy.field.fit.change_point import Change, likeliest_change
 from ehpolicy.field.fit.clock_shift import with_best_clock
 from ehpolicy.field.fit.full_store import READING_SLACK, best_fit, extra_prior, tolerated_reading
-from ehpolicy.field.fit.likelihood import CHI_SQUARED_4, FURTHEST, SCALED_FACTORS, Fit, Prior, Priors
+from ehpolicy.field.fit.likelihood import CHI_SQUARED_4, SCALED_FACTORS, Fit, Prior, Priors
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.spec import Floats
+from ehpolicy.notices import Notice
 
 # No scenario is exact, so each tolerance is widened by this share before a node is said to differ.
 _SLACK = 0.03
 _LEAST_SPREAD = 0.05
+# The model does not explain a log whose noise exceeds these shares of the store's voltages and the harvest.
+_MOST_NOISE_SHARE, MOST_SCATTER = 0.05, 0.4
+_USUAL_NOISE_V = 0.02
+# No fit is believed that lies further from the design than this factor.
+_FURTHEST = 20.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +40,7 @@ class Explanation:
     fit: Fit
     change: Change | None
     within_tolerances: bool
+    misfits: list[Notice]
     held: str | None
     """The factor that sets the scale of all others, or None where the priors do."""
     names: list[str]
@@ -64,19 +72,39 @@ def explain(model: Model, policy: Policy, log: NodeLog, held: str | None, progre
         free[fit.extra] = extra_prior(fit.balance, fit.extra)
     fit = fit.with_best_factors(free)
     vague = _vague_priors(balance, "size") | {"reading": Prior(-1.0, 1.0)}
-    deviations = dict(
-        zip(vague, np.sqrt(np.diag(fit.covariance(vague, overdispersion))).tolist(), strict=True)
-    )
+    variances = dict(zip(vague, fit.covariance(vague, overdispersion).diagonal().tolist(), strict=True))
     return Explanation(
         fit=fit,
         change=change,
         within_tolerances=as_designed is not None,
+        misfits=_misfits(fit),
         held=held,
         names=list(free),
         covariance=fit.covariance(free, overdispersion),
-        reading_deviation=deviations["reading"],
-        harvest_deviation=deviations["harvest"] / fit.factors.size,
+        reading_deviation=variances["reading"] ** 0.5,
+        harvest_deviation=variances["harvest"] ** 0.5 / fit.factors.size,
     )
+
+
+def _misfits(fit: Fit) -> list[Notice]:
+    """Return each sign that no node of the model would have sent this log."""
+    curve, stated_v, signs = fit.balance.curve, fit.balance.model.spec.sensor.noise.volts or 0.0, []
+    most_v = max(_MOST_NOISE_SHARE * (curve.v_max - curve.v_min), _USUAL_NOISE_V, 3 * stated_v)
+    if not fit.noise.reading_v <= most_v:
+        cause = f"the readings scatter by {units.show(fit.noise.reading_v, 'V')} about any energy balance"
+        signs.append(Notice("scattered-readings", f"{cause}; check the voltage's column and the node's ADC"))
+    # A stuck reading or a regulated supply fits a node that spends nothing.
+    if not 1 / _FURTHEST < fit.balance.load_factor(fit.factors) / fit.factors.size < _FURTHEST:
+        cause = f"the voltage falls over {units.exact(_FURTHEST)} times slower or faster than the design's"
+        cure = "check that it is the store's and not a supply's, and the store's size"
+        signs.append(Notice("not-a-store", f"{cause}; {cure}"))
+    return signs if fit.weather_scatter <= MOST_SCATTER else [*signs, other_weather(fit)]
+
+
+def other_weather(fit: Fit) -> Notice:
+    by = f"{fit.weather_scatter:.0%}" if fit.weather_scatter < 1 else "more than all of it"
+    cure = "check that it is the weather of these days at this site, and the panel's tilt and shade"
+    return Notice("other-weather", f"the charging differs from the trace by {by} from hour to hour; {cure}")
 
 
 def _with_a_scale(
@@ -84,15 +112,14 @@ def _with_a_scale(
 ) -> tuple[Fit, dict[str, Prior], str | None]:
     """Choose the scale where nothing was measured. Return the fit at it, its priors, and any held factor."""
     balance = fit.balance
-    near = {
-        name: prior._replace(spread=_spread(balance, name)) for name, prior in _vague_priors(balance).items()
-    }
-    if fit.explains and as_designed:
-        return fit.resized(as_designed.factors.size), near, None
-    # One store that has aged is likelier than three other factors that changed alike.
-    any_size = _tolerances(balance) | {"size": Prior(1 / FURTHEST, FURTHEST, 1.0)}
-    if fit.explains and (aged := _accepted_within(fit, any_size, overdispersion)):
-        return fit.resized(aged.factors.size), near | {"size": near["size"]._replace(spread=1.0)}, None
+    near = {name: one._replace(spread=_spread(balance, name)) for name, one in _vague_priors(balance).items()}
+    if not _misfits(fit):
+        if as_designed:
+            return fit.resized(as_designed.factors.size), near, None
+        # One store that has aged is likelier than three other factors that changed alike.
+        any_size = _tolerances(balance) | {"size": Prior(1 / _FURTHEST, _FURTHEST, 1.0)}
+        if aged := _accepted_within(fit, any_size, overdispersion):
+            return fit.resized(aged.factors.size), near | {"size": near["size"]._replace(spread=1.0)}, None
     return fit, _vague_priors(balance, "size"), "size"
 
 
