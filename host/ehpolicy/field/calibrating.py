@@ -15,7 +15,6 @@ from ehpolicy.field.estimates import Estimates
 from ehpolicy.field.evidence.from_uplinks import record_of_uplinks
 from ehpolicy.field.evidence.judging import Findings, judge
 from ehpolicy.field.fit.alignment import align
-from ehpolicy.field.fit.likelihood import Fit
 from ehpolicy.field.fit.selection import explain
 from ehpolicy.field.plot import calibration_png
 from ehpolicy.field.results import Calibration, LogSummary
@@ -118,7 +117,17 @@ def calibrate(
         drain=estimates.drain(),
         packet=estimates.packet(),
         inseparable=estimates.inseparable(),
-        log=_log_summary(explanation.fit, uplinks.node),
+        log=LogSummary(
+            node=uplinks.node,
+            uplinks=len(balance.log.times_s),
+            start=balance.recording.moment(float(balance.log.times_s[0] + balance.shift_s)),
+            duration_s=float(np.ptp(balance.log.times_s)),
+            packets_from=balance.log.counts.source,
+            loss=balance.log.counts.loss,
+            noise_v=explanation.fit.noise.reading_v,
+            weather_scatter=explanation.fit.weather_scatter,
+            clock_shift_s=balance.shift_s,
+        ),
         packets={name: round(one.packets[-1]) for name, one in (in_the_log | predicted).items()},
         sign_off=sign_off,
         scenario_toml="",
@@ -167,21 +176,6 @@ def _check_output(file: Path, inputs: list[TableSource]) -> None:
         raise InputError(f"-o {file}: the fitted scenario is a TOML file; give a name that ends in .toml")
     files = [Path(one) for one in inputs if not isinstance(one, Table)]
     check_outputs({file: FITTED_SCENARIO, file.with_suffix(".png"): CALIBRATION_PLOT}, files)
-
-
-def _log_summary(fit: Fit, node: str | None) -> LogSummary:
-    balance, log = fit.balance, fit.balance.log
-    return LogSummary(
-        node=node,
-        uplinks=len(log.times_s),
-        start=balance.recording.moment(float(log.times_s[0] + balance.shift_s)),
-        duration_s=float(np.ptp(log.times_s)),
-        packets_from=log.counts.source,
-        loss=log.counts.loss,
-        noise_v=fit.noise.reading_v,
-        weather_scatter=fit.weather_scatter,
-        clock_shift_s=balance.shift_s,
-    )
 
 
 def _fitted_node(design: Scenario, overrides: dict[str, object]) -> tuple[Scenario | None, list[Notice]]:

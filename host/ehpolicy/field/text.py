@@ -128,8 +128,6 @@ def _what_cannot_be_told(result: Calibration) -> list[str]:
         "prediction. If you have measured one of them, name it with --measured."
     ]
     for keys in result.inseparable[1:]:
-        names = [_NAMES[key] for key in keys]
-        if len(names) > 2:
-            names = [names[0], "drains"]
-        sentences.append(f"This log cannot tell the {names[0]} from the {names[1]}.")
+        other = _NAMES[keys[1]] if len(keys) == 2 else "drains"
+        sentences.append(f"This log cannot tell the {_NAMES[keys[0]]} from the {other}.")
     return sentences

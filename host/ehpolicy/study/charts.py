@@ -123,19 +123,18 @@ def sweep_chart(result: Sweep) -> Chart:
 
 
 def _design_series(rows: Sequence[SweepRow]) -> list[Series]:
-    typical, worst, missed = ([math.nan] * len(rows) for _ in range(3))
+    typical, worst, missed = np.full((3, len(rows)), np.nan).tolist()
     for index, row in enumerate(rows):
         if row.solution and (service := row.solution.service):
             typical[index], worst[index] = service.packets_per_day, service.worst_week_packets_per_day
             missed[index] = service.packets_per_day if row.solution.misses else math.nan
+    crosses = {"color": RED, "linestyle": "", "marker": "X", "markersize": 11}
     series = [
         Series("typical", "on a typical day", typical, style={"color": BLUE, "marker": "o"}),
         Series("worst_week", "in the worst week of any case", worst, style={"color": ORANGE, "marker": "s"}),
+        Series("missed", "misses a limit", missed, style=crosses),
     ]
-    if not np.isnan(missed).all():
-        crosses = {"color": RED, "linestyle": "", "marker": "X", "markersize": 11}
-        series.append(Series("missed", "misses a limit", missed, style=crosses))
-    return series
+    return [one for one in series if not np.isnan(one.values).all()]
 
 
 def _in_one_unit(values: list[object]) -> tuple[list[float], str] | None:

@@ -123,7 +123,7 @@ def bands(store: Dimension, searches: Searches) -> Chart:
     sensors = {"": spec.sensor}
     if spec.sensor.thresholds != "optimal" and spec.sensor.zones not in (1, "perfect"):
         sensors["-optimal"] = replace(spec.sensor, thresholds="optimal")
-    cases, lines = {}, []
+    cases, lines = dict[tuple[str, float], Case](), []
     for suffix, sensor in sensors.items():
         for band, colour in _COLOURS_BY_BAND_MHZ.items():
             name, label, style = f"cc430-{band}{suffix}", f"{band} MHz", {"marker": "o", "linewidth": 2}

@@ -68,8 +68,11 @@ def record_of_wakes(
 
     def gaps(covered: Bools) -> Silences:
         """Return the silences, if the node was sending while the reports after these rows were missed."""
-        starts_s, ends_s = np.r_[times_s[sends], unseen_s[covered]], np.r_[lasts_s[sends], nexts_s[covered]]
-        return _between(np.r_[times_s[0], starts_s, nexts_s[-1]], np.r_[times_s[0], ends_s, nexts_s[-1]])
+        starts_s = np.r_[times_s[0], times_s[sends], unseen_s[covered], nexts_s[-1]]
+        ends_s = np.r_[times_s[0], lasts_s[sends], nexts_s[covered], nexts_s[-1]]
+        order = np.argsort(starts_s, kind="stable")  # a silence is a stretch that none of these spans covers
+        from_s = np.maximum.accumulate(ends_s[order])[:-1]
+        return Silences(from_s, (starts_s[order][1:] - from_s).clip(0))
 
     possible = gaps(went_on)
     if not is_timed:  # each restart then ends a silence of unknown length
@@ -115,10 +118,3 @@ def _times_s(wakes: Wakes, sleeps_s: Floats, missed: Floats) -> tuple[Floats, bo
     if np.isnan(wakes.times_s).any() or (len(ratios) and np.quantile(ratios, 0.9) < 0.25):
         return np.r_[0.0, planned_s.cumsum()], False
     return np.maximum.accumulate(wakes.times_s), True
-
-
-def _between(starts_s: Floats, ends_s: Floats) -> Silences:
-    """Return the stretches that none of these spans covers."""
-    order = np.argsort(starts_s, kind="stable")
-    from_s = np.maximum.accumulate(ends_s[order])[:-1]
-    return Silences(from_s, (starts_s[order][1:] - from_s).clip(0))

@@ -141,12 +141,7 @@ class Balance:
         core.filter_follow_readings(
             circuit=circuit_of(spec, capacity_j=spec.store.capacity_j, steps_to_fill=_STEPS_TO_FILL),
             spans=self._spans(factors, spec),
-            noise=core.FilterNoise(
-                reading_v=noise.reading_v / gain,
-                weather=noise.weather,
-                flicker=noise.flicker,
-                load=noise.load,
-            ),
+            noise=core.FilterNoise(**noise._replace(reading_v=noise.reading_v / gain)._asdict()),
             readings_v=spec.reading.true_v(self.readings_v),
             errors_v=errors_v,
             variances=variances,

@@ -9,6 +9,7 @@ likelihood-ratio test against the unshifted fit accepts or rejects it.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -29,10 +30,7 @@ def with_best_clock(unshifted: Fit, free: Priors) -> Fit:
     balance = unshifted.balance
     if not (guess_s := _shift_by_regression_s(balance)):
         return unshifted
-
-    def shifted(shift_s: float) -> Balance:
-        return Balance(balance.model, balance.policy, balance.log, shift_s=shift_s)
-
+    shifted = partial(Balance, balance.model, balance.policy, balance.log)
     fit = best_fit(shifted(guess_s), free)
     for _ in range(3):
         shifts_s = (fit.balance.shift_s + _REFINEMENTS_S).tolist()

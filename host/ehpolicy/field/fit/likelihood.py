@@ -195,9 +195,12 @@ class Fit:
         return float(np.log((value + offset) / (design + offset)) / spread)
 
     def _jacobian(self, free: Priors) -> Floats:
-        values = self._values(free)
-        steps = 1e-5 * np.maximum(np.abs(values), 0.1)
-        return np.asarray(optimize.approx_fprime(values, lambda x: self._at(free, x)._residuals(free), steps))
+        here, columns = self._residuals(free), []
+        for name in free:
+            value = getattr(self.factors, name)
+            step = 1e-5 * max(abs(value), 0.1)
+            columns.append((self.with_factors(**{name: value + step})._residuals(free) - here) / step)
+        return np.column_stack(columns)
 
     def _linearised(self, free: Priors) -> tuple[Floats, Floats]:
         """Return the Jacobian and the residuals of the readings alone."""
