@@ -8,7 +8,7 @@ import numpy as np
 
 from ehpolicy.bench.events.analysis import Analysis
 from ehpolicy.bench.findings import BACKGROUND, PACKET, UNKNOWN, WAKE, WITH_PACKET, Kind, named, starts_s
-from ehpolicy.bench.keys import scenario_lines
+from ehpolicy.bench.text import scenario_lines
 from ehpolicy.errors import InputError
 from ehpolicy.notices import Notice
 from ehpolicy.tabular import Remarks

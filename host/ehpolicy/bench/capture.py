@@ -128,19 +128,15 @@ class _Bins:
 
     def finish(self, instrument: Instrument) -> Capture:
         filled = np.flatnonzero(self.sums["count"])
-        every, counts = np.arange(filled[-1] + 1), self.sums["count"][filled]
-
-        def interpolated(name: str, divisor: Floats | int = 1) -> Floats:
-            return np.asarray(np.interp(every, filled, self.sums[name][filled] / divisor))
-
+        every, sums = np.arange(filled[-1] + 1), {name: each[filled] for name, each in self.sums.items()}
         return Capture(
             instrument=instrument,
             step_s=self.step_s,
             bin_s=self.bin_s,
             counts=self.sums["count"][: len(every)],
-            mean_a=interpolated("current", counts),
-            highest_a=interpolated("highest"),
-            lowest_a=interpolated("lowest"),
-            voltage_v=interpolated("voltage", counts) if self.has_voltage else None,
+            mean_a=np.interp(every, filled, sums["current"] / sums["count"]),
+            highest_a=np.interp(every, filled, sums["highest"]),
+            lowest_a=np.interp(every, filled, sums["lowest"]),
+            voltage_v=np.interp(every, filled, sums["voltage"] / sums["count"]) if self.has_voltage else None,
             duration_s=float(self.end_s - self.start_s),
         )

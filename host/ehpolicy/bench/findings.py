@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, fields
 from pathlib import Path
+from typing import NamedTuple
 
 from ehpolicy.bench.capture import Capture
 from ehpolicy.notices import Notice
@@ -9,6 +10,17 @@ from ehpolicy.notices import Notice
 BOOT, JOIN, WAKE, PACKET, UNKNOWN = "boot", "join", "wake", "packet", "unknown"
 # Only the user gives these two names.
 WITH_PACKET, BACKGROUND = "with-packet", "background"
+
+
+class Spread(NamedTuple):
+    """A mean, with the least and the most that was seen."""
+
+    mean: float
+    least: float
+    most: float
+
+    def plus(self, amount: float) -> "Spread":
+        return Spread(self.mean + amount, self.least + amount, self.most + amount)
 
 
 @dataclass(frozen=True)

@@ -30,14 +30,17 @@ def profile_picture(found: Profile, title: str, file_kind: str) -> bytes:
         grid = figure.add_gridspec(2 if shown else 1, max(len(shown), 1))
         whole = figure.add_subplot(grid[0, :])
         _draw_overview(whole, found, title)
-        places = iter(range(len(shown)))
+        places, marks = iter(range(len(shown))), []
         for kind in found.kinds:
             colour = _COLOURS.get(kind.name) or next(spare)
-            _mark(whole, kind.spans_s, colour, f"{kind.name} × {kind.count:,}" if kind in shown else None)
+            marks.append((kind.spans_s, colour, kind.name if kind in shown else None))
             if kind in shown:
                 _draw_example(figure.add_subplot(grid[1, next(places)]), found.capture, kind, colour)
-        if found.partial_spans_s:
-            _mark(whole, found.partial_spans_s, GREY, f"partial × {len(found.partial_spans_s):,}")
+        top = whole.get_xaxis_transform()
+        for spans_s, colour, name in [*marks, (found.partial_spans_s, GREY, "partial")]:
+            bars = [(start_s, stop_s - start_s) for start_s, stop_s in spans_s]
+            label = f"{name} × {len(bars):,}" if name and bars else None
+            whole.broken_barh(bars, (0.955, 0.035), transform=top, color=colour, linewidth=1, label=label)
         whole.legend(loc="upper left", bbox_to_anchor=(1, 1))
         return drawing.render_figure(figure, file_kind, subject="profile")
 
@@ -68,14 +71,6 @@ def _draw_overview(axes: Axes, found: Profile, title: str) -> None:
     axes.set(title=title + unresolved, xlabel="Time (s)", ylabel="Current", xlim=(0, edges_s[-1]))
 
 
-def _mark(axes: Axes, spans_s: list[tuple[float, float]], colour: str, label: str | None) -> None:
-    """Draw a bar over each event, with an edge that keeps the shortest in sight."""
-    bars = [(start_s, stop_s - start_s) for start_s, stop_s in spans_s]
-    axes.broken_barh(
-        bars, (0.955, 0.035), transform=axes.get_xaxis_transform(), color=colour, linewidth=1, label=label
-    )
-
-
 def _draw_example(axes: Axes, capture: Capture, kind: Kind, colour: str) -> None:
     start_s, stop_s = kind.spans_s[len(kind.spans_s) // 2]
     margin_s = 0.08 * (stop_s - start_s) + capture.bin_s
@@ -83,9 +78,8 @@ def _draw_example(axes: Axes, capture: Capture, kind: Kind, colour: str) -> None
     edges_s, means_a, _ = _downsample(capture, first, min(stop, len(capture.mean_a)))
     time = Scale(1e3, "ms") if stop_s - start_s < 1 else Scale(1, "s")
     current = Scale.fitting(abs(float(means_a.max())), "A")
-    axes.fill_between(
-        (edges_s - start_s) * time.factor, means_a * current.factor, color=colour, linewidth=0.5
-    )
+    times = (edges_s - start_s) * time.factor
+    axes.fill_between(times, means_a * current.factor, color=colour, linewidth=0.5)
     axes.set(
         title=f"{kind.name}, {units.show(kind.energy_j, 'J')}",
         xlabel=f"Time ({time.unit}) from {units.figure(start_s, 4)} s",

@@ -109,13 +109,12 @@ def _names(kinds: str | Sequence[str]) -> list[str]:
 
 
 def _supply_in_each_bin(capture: Capture, supply_v: float | None, remarks: Remarks) -> Floats:
-    own_v = None if capture.voltage_v is None else float(np.median(capture.voltage_v))
+    own_v = np.nan if capture.voltage_v is None else float(np.median(capture.voltage_v))
     if supply_v is None:
-        assert own_v is not None and capture.voltage_v is not None
-        if not _SUPPLY_V[0] <= own_v <= _SUPPLY_V[1]:
+        if capture.voltage_v is None or not _SUPPLY_V[0] <= own_v <= _SUPPLY_V[1]:
             raise InputError(f"its voltage reads {units.show(own_v, 'V')}; give the node's with --supply")
         return capture.voltage_v
-    if own_v is not None and abs(own_v - supply_v) > _SAME_VOLTAGE * supply_v:
+    if abs(own_v - supply_v) > _SAME_VOLTAGE * supply_v:
         cause = f"--supply replaces the file's own {units.figure(own_v)} V"
         remarks.warn("supply-replaced", f"{cause}; leave it out to use that")
     return np.broadcast_to(supply_v, len(capture.mean_a))

@@ -1,7 +1,7 @@
 """Restores the nights that a trace does not show: its rows are far apart, or it ends before a day does."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from ehpolicy.harvest.sun import day_length_s, first_noon_s
 from ehpolicy.harvest.trace import Trace
 from ehpolicy.notices import Notice
 from ehpolicy.tabular import Floats
-from ehpolicy.tabular.time.clock import steadiness
+from ehpolicy.tabular.time.clock import STEADY_SHARE, steadiness
 from ehpolicy.units import DAY_S, YEAR_S, show
 
 SHORTEST_DAYLIGHT_S = 3600
@@ -20,14 +20,12 @@ _USUAL_DAYLIGHT_S = DAY_S / 2
 _BLURRED_STEP_S, _COARSE_STEP_S, _DAILY_STEP_S = 1.5 * 3600, 3.5 * 3600, 20 * 3600
 _STEP_THAT_SHOWS_NIGHT_S = 6 * 3600
 _LONGEST_TRACE_S = 200 * YEAR_S
-_STEADY_SHARE = 0.6
 _NIGHT_SHARE = 0.02  # of the day's light
 _LAST_ROW_S = 3600  # a log of whole days may run over by this much
 _PART_OF_A_DAY_S = 3 * 3600  # a shorter log is a sample of one condition, as is a steady one
 
 
-@dataclass(frozen=True)
-class Source:
+class Source(NamedTuple):
     """What is known of where the harvest comes from."""
 
     is_sunlight: bool
@@ -70,14 +68,12 @@ def _with_guessed_nights(
     step_s, rows = trace.step_s, f"the trace's rows are {show(trace.step_s, 's')} apart"
     if step_s <= _STEP_THAT_SHOWS_NIGHT_S and np.nanmin(power_w) > np.nanmax(power_w) / 2:  # it has no nights
         return trace.edges_s, power_w
-    is_regular = steadiness(np.diff(trace.edges_s)[~np.isnan(power_w)]) > _STEADY_SHARE
+    is_regular = steadiness(np.diff(trace.edges_s)[~np.isnan(power_w)]) > STEADY_SHARE
     is_spread = (source.is_light and is_regular) or step_s >= _DAILY_STEP_S
     guess = f", so {show(_USUAL_DAYLIGHT_S, 's')} of daylight a day is a guess" if is_spread else ""
     site = "harvest.latitude, or " if source.is_sunlight and trace.start else ""
-    cure = (
-        f"bring hourly data, or give {site}harvest.daylight: "
-        'the shortest day at the site, or "24 h" for a source that never stops'
-    )
+    daylight = 'harvest.daylight: the shortest day at the site, or "24 h" for a source that never stops'
+    cure = f"bring hourly data, or give {site}{daylight}"
     doubts.append(Notice("rows-hide-nights", f"{rows}, too far to show how long the night is{guess}; {cure}"))
     return _spread(trace, power_w, _USUAL_DAYLIGHT_S) if is_spread else (trace.edges_s, power_w)
 

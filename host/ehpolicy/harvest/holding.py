@@ -6,12 +6,12 @@ from ehpolicy.errors import InputError
 from ehpolicy.harvest.filling import SLOT_S, uncovered_s
 from ehpolicy.harvest.trace import Series, Trace, share_text
 from ehpolicy.tabular import Floats, Ints, Mask, Remarks
-from ehpolicy.tabular.time.clock import GAP_STEPS, steadiness
+from ehpolicy.tabular.time.clock import GAP_STEPS, STEADY_SHARE, steadiness
 from ehpolicy.units import DAY_S, figure, show, significant
 
 _ROUNDING = 1e-6
+_GAP_STEPS = GAP_STEPS * (1 + _ROUNDING)
 _MUCH_MISSING = 0.25
-_STEADY_SHARE = 0.6  # a logger on a timer has more of its intervals than this near the median
 _SKIPPED_ROW_STEPS = 1.75  # a late row comes sooner than this
 _SLOWEST_STEP_S = 3600  # a logger may slow down to this without leaving gaps
 
@@ -67,13 +67,13 @@ def _find_gaps(
     values: Floats, intervals_s: Floats, step_s: float, may_be_on_change: bool, remarks: Remarks
 ) -> Ints:
     """Return the rows that open a gap."""
-    many_steps = _is_many_steps(intervals_s, step_s)
+    many_steps = intervals_s > _GAP_STEPS * step_s
     gaps = np.flatnonzero(many_steps | _skips_rows(intervals_s, step_s))
     if not len(gaps) or not may_be_on_change:
         return gaps
     # The last row may repeat a value just to mark the end.
     no_repeats = not np.any(values[1:-1] == values[:-2])
-    is_uneven = np.mean((intervals_s > step_s / 2) & (intervals_s < step_s * 2)) < _STEADY_SHARE
+    is_uneven = np.mean((intervals_s > step_s / 2) & (intervals_s < step_s * 2)) < STEADY_SHARE
     if no_repeats and (is_uneven or (many_steps.any() and not values[gaps].any())):
         longest_s = _longest_hold_s(max(step_s, _SLOWEST_STEP_S))  # no light is held through a night
         remarks.warn(
@@ -89,10 +89,6 @@ def _find_gaps(
     return gaps
 
 
-def _is_many_steps(intervals_s: Floats, step_s: float) -> Mask:
-    return intervals_s > GAP_STEPS * step_s * (1 + _ROUNDING)
-
-
 def _longest_hold_s(step_s: float) -> float:
     """Return the longest interval that is a late row, and not a lost one."""
     return max(_SKIPPED_ROW_STEPS * step_s, step_s + SLOT_S) * (1 + _ROUNDING)
@@ -101,10 +97,8 @@ def _longest_hold_s(step_s: float) -> float:
 def _skips_rows(intervals_s: Floats, step_s: float) -> Mask:
     """Mark the intervals that leave out rows, and more than a slot of the day with them."""
     skips = intervals_s > _longest_hold_s(step_s)
-    if not skips.any():
-        return skips
     may_be_a_step = intervals_s <= _longest_hold_s(max(step_s, _SLOWEST_STEP_S))
-    if steadiness(intervals_s) < _STEADY_SHARE:
+    if steadiness(intervals_s) < STEADY_SHARE:
         return ~may_be_a_step
     # Several long intervals in a row are a longer step.
     has_long_neighbour = np.r_[False, skips[:-1]] | np.r_[skips[1:], False]
@@ -117,7 +111,7 @@ def _blank_gaps(edges_s: Floats, values: Floats, gaps: Ints, step_s: float) -> I
     The last row before an outage may be cut short, so other days stand in for it where they can.
     """
     gaps = gaps[~np.isnan(values[gaps])]
-    readings, lost = values[gaps], _is_many_steps(edges_s[gaps + 1] - edges_s[gaps], step_s)
+    readings, lost = values[gaps], edges_s[gaps + 1] - edges_s[gaps] > _GAP_STEPS * step_s
     values[gaps] = np.nan
     if lost.any() and (edges_s[-1] > DAY_S or step_s >= SLOT_S):
         lost &= uncovered_s(edges_s, values)[gaps] == 0

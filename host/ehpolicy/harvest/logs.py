@@ -16,7 +16,7 @@ from ehpolicy.harvest.trace import Series
 from ehpolicy.notices import without
 from ehpolicy.tabular import Floats, Mask, Reader, Remarks, Rows
 from ehpolicy.tabular.entities import Certainty, check_unmixed
-from ehpolicy.tabular.names import plain, unit_in_name
+from ehpolicy.tabular.names import plain, unit_in_brackets, unit_in_name
 from ehpolicy.tabular.time.clock import usual_step_s
 
 _DAMAGED_SHARE = 0.05  # with more unreadable rows than this, the file is misunderstood, not just damaged
@@ -37,7 +37,8 @@ def read_series(plan: Plan, options: TraceOptions, remarks: Remarks) -> Series:
     if plain(name) in ("state", "value"):  # the sensor's name says more
         sensors = (labels.counts() for labels in reader.labels if labels.certainty == Certainty.NAMED)
         name = plan.entity or next(iter(next(sensors, {})), name)
-    unit = reader.columns[values].unit or table.unit(values) or unit_in_name(name)
+    unit = reader.columns[values].unit or unit_in_name(table.names[values])
+    unit = unit or unit_in_brackets(table.legend(values)) or unit_in_name(name)
     if not unit and plan.service and re.fullmatch(plan.service.light, plain(name)):
         unit = plan.service.unit
     if unit and not options.unit and re.search(r"[(\[].* or ", name):

@@ -70,9 +70,7 @@ def _read_series(source: str | Path, options: TraceOptions, remarks: Remarks) ->
     if options.tilt_deg is not None:  # refuse before a long read, and before any lesser question
         site_for_tilt(stated_site(table), options)
     series = read_series(plan_trace(table, options, remarks), options, remarks)
-    if is_weather and not series.unit and options.column is None:
-        return replace(series, unit=IRRADIANCE)
-    return series
+    return replace(series, unit=series.unit or IRRADIANCE) if is_weather and not options.column else series
 
 
 def open_source(source: str | Path, options: TraceOptions, remarks: Remarks) -> tuple[Weather | Table, bool]:

@@ -10,6 +10,7 @@ from ehpolicy.tabular.numbers import number_in
 
 _HINT = r"(?: ?\(([^()]*)\))?"  # as in "Long (deg W)"
 _DEGREES = r"([-+]?\d+(?:\.\d+|(?<=[;:= \t]\d),\d+|(?<=[;:= \t]\d\d),\d+)?)(?: ?°)?(?: ?([NSEW])\b|(?![\d°]))"
+_SOUTH_OR_WEST = r"(?i)(?!.*neg).*\b([sw]|south|west)\b"  # but not "south is negative"
 _SAME_SITE_DEG = 0.5
 
 
@@ -35,14 +36,10 @@ def stated_site(table: Table) -> Site | None:
 
 def _degrees(table: Table, word: str) -> set[float]:
     """Return the degrees north or east that stand under the word, or else beside it."""
-    if under := table.stated_numbers(word + _HINT):
-        return {number * _sign(name) for name, number in under}
+    under = table.stated_numbers(word + _HINT)
     beside = re.findall(rf"(?i)\b{word}{_HINT}[\s:=,;\"]+{_DEGREES}", "\n".join(table.preamble))
-    return {(number_in(cell) or 0.0) * _sign(f"{hint} {side}") for hint, cell, side in beside}
-
-
-def _sign(hint: str) -> int:
-    return -1 if re.search(r"(?i)\b([sw]|south|west)\b", hint) and "neg" not in hint.lower() else 1
+    found = under or [(f"{hint} {side}", number_in(cell) or 0.0) for hint, cell, side in beside]
+    return {-degrees if re.match(_SOUTH_OR_WEST, hint) else degrees for hint, degrees in found}
 
 
 def latitude_deg(stated: Site | None, options: TraceOptions, remarks: Remarks) -> float | None:

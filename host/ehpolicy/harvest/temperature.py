@@ -130,11 +130,10 @@ def _from_table(
 def _scale_in(caption: str) -> str | None:
     """Return C, F or K for a text such as "T [°F]", "deg C", "(K)", "temp_f" or "0.1 degrees Celsius"."""
     for letter, name in _SCALE_NAMES.items():
-        marked = (
-            rf"([°º˚]|deg(rees?)?|grad(en)?)[ _.]*{letter}(?![a-z])|(^|[(\[](0[.,]1)? ?){letter}([)\]]|$)"
-        )
+        marked = rf"([°º˚]|deg(rees?)?|grad(en)?)[ _.]*{letter}(?![a-z])"
+        alone = rf"(^|[(\[](0[.,]1)? ?){letter}([)\]]|$)"
         ending = rf"(te?mp(erature?)?|(te?mp.*|^t|^t[ _].*)[ _/,]){letter}$"
-        if re.search(f"{name}|{marked}|{ending}", caption, re.I):
+        if re.search(f"{name}|{marked}|{alone}|{ending}", caption, re.I):
             return letter
     return None
 
@@ -158,10 +157,9 @@ def _in_celsius(series: Series, captions: list[str], remarks: Remarks) -> Floats
     if coded.all():
         raise InputError(f"'{series.column}' has no number that can be a temperature; {_CHOOSE}")
     if len(outliers) > _MOST_OUTLIERS * np.count_nonzero(~coded):
-        raise InputError(
-            f"'{series.column}' holds {exact(outliers[0], 6)}, which read in °{scale or 'C'} is no air "
-            f"temperature; add (degC), (degF), (K) or (0.1 degC) to its header, or {_CHOOSE}"
-        )
+        cause = f"holds {exact(outliers[0], 6)}, which read in °{scale or 'C'} is no air temperature"
+        cure = f"add (degC), (degF), (K) or (0.1 degC) to its header, or {_CHOOSE}"
+        raise InputError(f"'{series.column}' {cause}; {cure}")
     if len(outliers):
         text = f"values that no air reaches: {len(outliers):,}, such as {exact(outliers[0], 6)}; left out"
         remarks.warn("temperature-outliers", text)

@@ -11,10 +11,10 @@ from ehpolicy.errors import InputError
 from ehpolicy.harvest.site import Site
 from ehpolicy.notices import Notice
 from ehpolicy.tabular import Floats
-from ehpolicy.tabular.time.clock import steadiness
+from ehpolicy.tabular.time.clock import STEADY_SHARE, steadiness
 
 _POWERS = {"energy": "W", "irradiation": "W/m^2"}
-_STEADY_SHARE, _FEWEST_RISES = 0.6, 12
+_FEWEST_RISES = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +105,7 @@ def as_power(trace: Trace) -> tuple[Floats, str | None]:
     rises, falls = np.count_nonzero(changes > 0), np.count_nonzero(changes < 0)
     if rises > 5 * falls and (rises >= _FEWEST_RISES or rises == len(changes) > 3):
         raise InputError(f"{cause} keeps rising like a meter's total; {cure}")
-    if steadiness(held_s[~np.isnan(trace.values)]) < _STEADY_SHARE:
+    if steadiness(held_s[~np.isnan(trace.values)]) < STEADY_SHARE:
         raise InputError(f"{cause} its rows are too uneven to tell the time that each covers; {cure}")
     # A row before missing ones still holds only one step's energy.
     covered_s = np.where(np.abs(held_s / trace.step_s - 1) < 0.2, held_s, trace.step_s)

@@ -132,10 +132,8 @@ def _rest_of_row(stream: io.TextIOWrapper, content: str, line: int) -> str:
 
 def _may_be_overlong(data: bytes, separator: str, width: int) -> bool:
     """Return False if every line plainly has its count of separators. Such a block is parsed far sooner."""
-    if separator == SPACES or b'"' in data:
-        return True
     marks = data.translate(None, bytes(set(range(256)) - {ord(separator), ord("\n")}))
-    return separator.encode() * width in marks
+    return separator == SPACES or b'"' in data or separator.encode() * width in marks
 
 
 def _empty_lines(data: bytes) -> Mask:

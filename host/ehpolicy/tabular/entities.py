@@ -23,7 +23,7 @@ from ehpolicy.tabular.arrays import Cells, Floats, Mask
 from ehpolicy.tabular.names import last_key, names_time, read_unit, unit_in_name, words
 from ehpolicy.tabular.remarks import Remarks
 from ehpolicy.tabular.table import Kind, Table
-from ehpolicy.tabular.time.clock import steadiness
+from ehpolicy.tabular.time.clock import STEADY_SHARE, steadiness
 
 ALL_ROWS = "all"
 _NODE = r"(end )?(device|node|mote|stations?|stn|site) ?(id|name|no|nr|number)?|dev ?eui"
@@ -38,7 +38,7 @@ _STATUS = r"state|status|mode|event"
 _CALENDAR = r"[ap]m|(mon|tue|wed|thu|fri|sat|sun)(\w*day)?"
 _MOST_LABELS, _MOST_LISTED, _MOST_UNNAMED_COLUMNS = 10_000, 20, 4
 _FEW_LABELS = 8  # more may be the hours of a day
-_FEWEST_TURNS, _JUMP_RATIO, _STEADY = 4, 3, 0.6
+_FEWEST_TURNS, _JUMP_RATIO = 4, 3
 
 
 class Certainty(enum.IntEnum):
@@ -176,7 +176,7 @@ def check_unmixed(
             # The commonest label proves little, since a status that is nearly always "ok" is steady too.
             is_second = codes == labels.code(list(counts)[1])
             second_s = times_s[used[1:][is_second[1:] & ~is_second[:-1]]]
-            is_steady = len(counts) <= _FEW_LABELS and steadiness(np.diff(second_s)) > _STEADY
+            is_steady = len(counts) <= _FEW_LABELS and steadiness(np.diff(second_s)) > STEADY_SHARE
             is_sure = differ and (is_steady or not _take_turns(labels.codes[np.sort(used)]))
             # A coarse reading rises and falls with the values.
             if is_unnamed and not is_sure and (labels.may_be_readings or not differ):

@@ -49,15 +49,11 @@ class Text:
 
     def check_rows(self) -> None:
         """Refuse too many rows before any memory is taken for them."""
-        if self.size <= MAX_ROWS:
-            return
-        line_feeds = returns = 0
         with self.open_bytes() as stream:
-            while block := stream.read(1 << 20):
-                line_feeds += block.count(b"\n")
-                returns += 0 if line_feeds else block.count(b"\r")
-                if max(line_feeds, returns) > MAX_ROWS:
-                    raise InputError(f"it has more than {MAX_ROWS:,} rows, which is the limit; {_SHORTEN}")
+            blocks = iter(lambda: stream.read(1 << 20), b"")
+            rows = (block.count(b"\n") or block.count(b"\r") for block in blocks)
+            if self.size > MAX_ROWS and sum(rows) > MAX_ROWS:
+                raise InputError(f"it has more than {MAX_ROWS:,} rows, which is the limit; {_SHORTEN}")
 
 
 def without_padding(text: str) -> str:

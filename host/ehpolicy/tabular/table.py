@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
-from ehpolicy.tabular.names import columns_called, find_column, listing, plain, unit_in_brackets, unit_in_name
+from ehpolicy.tabular.names import columns_called, find_column, listing, plain
 from ehpolicy.tabular.numbers import is_marker, number_in
 from ehpolicy.tabular.source import Text
 from ehpolicy.tabular.time.stamps import shape_of
@@ -99,10 +99,6 @@ class Table:
         entry = re.compile(rf"\W*(?:\d+\. )?{re.escape(name)}(?:\s*[=:]|\. |\s{{2,}}|\t)(.*)", re.I)
         above = [line for line in self.preamble if line.strip()][:-1]  # the last is the header
         return next((found[1] for line in above if name and (found := entry.match(line))), "")
-
-    def unit(self, column: int) -> str | None:
-        """Return the unit in a column's name, or else in its legend."""
-        return unit_in_name(self.names[column]) or unit_in_brackets(self.legend(column))
 
     def stated_numbers(self, pattern: str) -> list[tuple[str, float]]:
         """Return each number that stands under a matching name in the preamble, with that name."""

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import ehpolicy
-from support import SAMPLES, cli_json, measured_file, run_cli, warnings_of
+from support import SAMPLES, cli_json, measured_file, run_cli
 
 from .synthetic import (
     SUPPLY_V,
@@ -114,9 +114,8 @@ def test_the_command_says_what_the_lines_leave_out(tmp_path, sensor_for_every_ot
 @pytest.mark.parametrize(
     ("name", "added_c", "sleep"), [("with-packet", 3e-3, "3 uA"), ("background", 0, "243 uA")]
 )
-def test_kinds_puts_the_rest_into_a_line(tmp_path, sensor_for_every_other_packet, name, added_c, sleep):
-    flags = ["--supply", 3.3, "--kinds", f"packet,{name}"]
-    found = cli_json("profile", sensor_for_every_other_packet, *flags, cwd=tmp_path)
+def test_kinds_puts_the_rest_into_a_line(sensor_for_every_other_packet, name, added_c, sleep):
+    found = ehpolicy.profile(sensor_for_every_other_packet, 3.3, kinds=f"packet,{name}").as_dict()
     assert cost_j(found["toml"]) == pytest.approx(energy_j(uplink(0)) + added_c * SUPPLY_V, rel=2e-3)
     assert tomllib.loads(found["toml"])["node"] == {"sleep": sleep}
     assert (found["left_out_c"], found["warnings"]) == (pytest.approx(0), [])
@@ -136,9 +135,7 @@ def test_one_name_for_the_only_kind(tmp_path):
 
 def test_a_sensor_five_seconds_before_an_uplink_makes_37_millijoules(tmp_path):
     pulses = each(with_work(uplink, SENSOR, (2.23, 0.045, 11e-3)), [7.5, 27.5, 47.5, 67.5])
-    found = cli_json(
-        "profile", write_ppk2(tmp_path / "a.ppk2", current(pulses, 80)), "--supply", 3.3, cwd=tmp_path
-    )
+    found = profiled(tmp_path, current(pulses, 80)).as_dict()
     assert (found["events"], cost_j(found["toml"])) == (4, pytest.approx(37e-3, rel=3e-3))
 
 
@@ -149,16 +146,16 @@ def test_brief_events_between_an_otiis_voltages_count(tmp_path):
     rows = [f'"{n / 4000}","{amps:.4g}","{"" if n % 4 else 3}"' for n, amps in enumerate(current_a)]
     heading = '"Timestamp (S)","Arc Main Current (A)","Arc Main Voltage (V)"'
     (tmp_path / "otii.csv").write_text("\n".join([heading, *rows]))
-    found = cli_json("profile", "otii.csv", cwd=tmp_path)
+    found = ehpolicy.profile(tmp_path / "otii.csv").as_dict()
     assert (found["charge_c"], found["events"]) == (pytest.approx(70e-6, rel=2e-3), 4)
 
 
-def test_a_measured_listening_node(tmp_path):
-    found = cli_json("profile", measured_file("capture_otii_lora.csv"), cwd=tmp_path)
+def test_a_measured_listening_node():
+    found = ehpolicy.profile(measured_file("capture_otii_lora.csv")).as_dict()
     assert (found["samples"], found["charge_c"]) == (74_661, pytest.approx(129.18e-3, rel=1e-4))
     (sent,) = [kind for kind in found["kinds"] if kind["name"] == "packet"]
     assert (sent["count"], sent["peak_a"]) == (1, pytest.approx(62.9e-3, rel=1e-3))
-    assert not warnings_of(found, "partial-events")
+    assert found["partial_events"] == 0
     in_lines_c = sent["charge_c"] + found["sleep_a"] * found["duration_s"]
     assert in_lines_c + found["left_out_c"] == pytest.approx(found["charge_c"], rel=1e-3)
 

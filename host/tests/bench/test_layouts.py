@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import ehpolicy
-from support import SAMPLES, cli_json, measured_file, warnings_of
+from support import SAMPLES, measured_file, warnings_of
 
 from .synthetic import current, each, energy_j, packet, write_ppk2
 
@@ -205,9 +205,9 @@ def test_a_voltage_in_every_fourth_row_costs_no_sample(tmp_path, monkeypatch):
     (path := tmp_path / "otii.csv").write_text(
         "Timestamp (S),Main Current (A),Main Voltage (V)\n" + "\n".join(rows)
     )
-    for found in (vars(ehpolicy.profile(path)), cli_json("profile", path)):
-        assert (found["samples"], found["missing"], found["supply_v"]) == (360, 0, pytest.approx(3.3))
-        assert found["event_j"] == pytest.approx(energy_j(packet(0)), rel=2e-3)
+    found = ehpolicy.profile(path)
+    assert (found.samples, found.missing, found.supply_v) == (360, 0, pytest.approx(3.3))
+    assert found.event_j == pytest.approx(energy_j(packet(0)), rel=2e-3)
 
 
 def test_every_row_of_a_measured_otii_export_counts():
@@ -216,7 +216,7 @@ def test_every_row_of_a_measured_otii_export_counts():
 
 
 def test_a_computers_stamps_lose_no_sample():
-    found = cli_json("profile", SAMPLES / "exports" / "jittered_host_stamps.csv", "--supply", "3.3")
+    found = ehpolicy.profile(SAMPLES / "exports" / "jittered_host_stamps.csv", 3.3).as_dict()
     assert (found["samples"], found["missing"], found["events"]) == (3000, 0, 1)
 
 

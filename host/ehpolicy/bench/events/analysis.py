@@ -71,7 +71,7 @@ def analyse(capture: Capture, supply_v: Floats, names: Sequence[str] | None, rem
         sleep=sleep,
         groups=groups,
         kinds=[_measure(group, capture, running_c=running_c, running_j=running_j) for group in groups],
-        partial_spans_s=[_span_s(event, capture) for event in partial],
+        partial_spans_s=[(event.first * capture.bin_s, event.stop * capture.bin_s) for event in partial],
         partial_c=sum(_total(event, running_c) for event in partial),
     )
 
@@ -96,10 +96,6 @@ def _mark_partial(events: list[Event], capture: Capture, powered: slice) -> None
         event.is_partial |= bool(is_hidden or event.first == 0 or stop >= powered.stop)
 
 
-def _span_s(event: Event, capture: Capture) -> tuple[float, float]:
-    return event.first * capture.bin_s, event.stop * capture.bin_s
-
-
 def _total(event: Event, running: Floats) -> float:
     return float(sum(running[burst.stop] - running[burst.first] for burst in event.bursts))
 
@@ -120,5 +116,5 @@ def _measure(group: Group, capture: Capture, *, running_c: Floats, running_j: Fl
         duration_s=fmean(max(event.stop - event.first - 2, 1) for event in events) * capture.bin_s,
         peak_a=max(float(capture.highest_a[burst.first : burst.stop].max()) for burst in bursts),
         windows=group.windows,
-        spans_s=[_span_s(event, capture) for event in events],
+        spans_s=[(event.first * capture.bin_s, event.stop * capture.bin_s) for event in events],
     )

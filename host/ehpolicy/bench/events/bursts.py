@@ -6,6 +6,7 @@ An event is a set of bursts that belong together, such as an uplink and its rece
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,8 +26,7 @@ _CHANNEL_GAP_S, _MOST_CHANNELS = 2e-3, 12
 _TINY_C, _BRIEF_S, _BRIEF_C, _SMALL_C, _OFTEN_HZ = 0.8e-6, 0.4e-3, 5e-6, 4e-6, 4.0
 
 
-@dataclass(frozen=True)
-class Burst:
+class Burst(NamedTuple):
     first: int
     stop: int
     """The burst covers the bins from `first` up to, but without, `stop`."""

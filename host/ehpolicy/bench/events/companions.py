@@ -80,10 +80,7 @@ def join_to_packets(events: list[Event], packets: list[Event]) -> list[Event]:
 
 
 def _steady_host(series: list[Event], packets: list[Event], previous: int, period: float) -> int | None:
-    """Return the index of the first event's packet: the nearer of `previous` and the next, if it is steady.
-
-    `series` has one event between every two packets, which are `period` bins apart.
-    """
+    """Return the first event's packet: the nearer of `previous` and the next, if it is steady."""
     mean_gaps = {}
     for first_host in (previous, previous + 1):
         pairs = [

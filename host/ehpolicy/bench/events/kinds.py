@@ -57,7 +57,8 @@ def find_kinds(events: list[Event], capture: Capture, powered: slice) -> list[Gr
 
     Work that goes with each packet is moved into the packets.
     """
-    boot = _boot(events, capture, powered) if events else None
+    early = capture.bins(max(_EARLY_S, _EARLY_SHARE * capture.duration_s))
+    boot = _boot(events, capture, powered, early) if events else None
     others = events[1:] if boot else events
     uplinks = [event for event in others if event.windows and not event.is_partial]
     # The first uplinks are a join if they alone wait for their windows as long as a join does.
@@ -75,21 +76,21 @@ def find_kinds(events: list[Event], capture: Capture, powered: slice) -> list[Gr
     for group in groups:
         if len(group.events) == 1 and len(groups) > 1 and not group.has_windows:
             group.caution = "it is seen only once"
-            if group.events == events[:1] and (group.name == WAKE or _is_early(events[0], capture)):
+            if group.events == events[:1] and (group.name == WAKE or events[0].first <= early):
                 group.name = UNKNOWN  # it may as well be a boot
     startup = [group for group in (boot, Group(joins, JOIN)) if group and group.events]
     return startup + groups
 
 
-def _boot(events: list[Event], capture: Capture, powered: slice) -> Group | None:
-    """Return the first event as a boot, if the power comes on with it or it is early and unlike any other."""
+def _boot(events: list[Event], capture: Capture, powered: slice, early: int) -> Group | None:
+    """Return the first event as a boot, if the power comes on with it, or it is unique and by bin `early`."""
     first, later = events[0], [event for event in events[1:] if not event.is_partial]
     groups = _grouped(later)
     packets = [group for group in groups if group.name == PACKET]
     if powered.start > 0 and (first.first - powered.start) * capture.bin_s < 1:
         return None if first.is_partial else Group([first], BOOT, _packet_in_boot(first, groups, capture))
     is_unique = [first] in cluster([first, *later], charge_ratio=1.5)
-    if not (packets and is_unique and _is_early(first, capture)) or first.windows:
+    if not (packets and is_unique and first.first <= early) or first.windows:
         return None
     # Beside weaker events, the first may be the only packet, and they the wakes.
     if len(groups) == 1 and not packets[0].has_windows and _could_be_wake(packets[0], Group([first])):
@@ -113,10 +114,6 @@ def _packet_in_boot(boot: Event, later: list[Group], capture: Capture) -> str:
         if strong_c > packet.charge_c / 2 and not boot.windows:
             return "it draws as much as a packet, so it may hold a first one"
     return ""
-
-
-def _is_early(event: Event, capture: Capture) -> bool:
-    return event.first * capture.bin_s <= max(_EARLY_S, _EARLY_SHARE * capture.duration_s)
 
 
 def _grouped(events: list[Event]) -> list[Group]:

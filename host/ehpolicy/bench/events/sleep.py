@@ -7,7 +7,7 @@ import numpy as np
 from ehpolicy.bench.capture import Capture
 from ehpolicy.bench.events.bursts import Event
 from ehpolicy.bench.events.floor import AWAKE_A, Floor
-from ehpolicy.bench.keys import Spread
+from ehpolicy.bench.findings import Spread
 from ehpolicy.units import show
 
 _PARTS = 8
@@ -34,11 +34,11 @@ def measure_sleep(capture: Capture, part: slice, events: list[Event], floor: Flo
     for event in events:
         asleep[event.first : event.stop] = False  # the wait for a window may be a lighter sleep
     current_a, counts = capture.mean_a[asleep], capture.counts[asleep]
+    mean_a = float(np.average(current_a, weights=counts)) if len(current_a) else floor.level_a
     if len(current_a) < _FEWEST_BINS:
-        level_a = float(np.average(current_a, weights=counts)) if len(current_a) else floor.level_a
-        cause = "the node hardly rests in it; record for longer"
-        return Sleep(Spread(level_a, level_a, level_a), cause, is_awake=True)
-    mean_a = float(np.average(current_a, weights=counts))
+        return Sleep(
+            Spread(mean_a, mean_a, mean_a), "the node hardly rests; record for longer", is_awake=True
+        )
     parts_a = [float(each.mean()) for each in np.array_split(current_a, _PARTS)]
     error_a = float(max(np.std(parts_a, ddof=1) / np.sqrt(_PARTS), floor.noise_a / np.sqrt(len(current_a))))
     peak_a = float(capture.highest_a.max())
@@ -57,10 +57,8 @@ def _left_on(capture: Capture, part: slice, events: list[Event], mean_a: float) 
     if last.stop - last.first <= max([capture.bins(_LEFT_ON_S), *others]):
         return None
     level_a = float(np.median(capture.mean_a[last.first : last.stop]))
-    return (
-        f"it rests at {show(mean_a, 'A')}, but from {show(last.first * capture.bin_s, 's')} to the end at "
-        f"{show(level_a, 'A')}; look for a part that is left on, or record for longer"
-    )
+    end = f"from {show(last.first * capture.bin_s, 's')} to the end at {show(level_a, 'A')}"
+    return f"it rests at {show(mean_a, 'A')}, but {end}; look for a part that is left on, or record longer"
 
 
 def _doubt(capture: Capture, mean_a: float, error_a: float, step_a: float, noise_a: float) -> str | None:
@@ -73,10 +71,8 @@ def _doubt(capture: Capture, mean_a: float, error_a: float, step_a: float, noise
         return f"{reads}, which an oscilloscope's offset could be at this range; {cure}"
     if mean_a >= AWAKE_A:
         cause = "the oscilloscope has an offset" if instrument.has_offset else "something beside it draws"
-        return (
-            f"it rests at {show(mean_a, 'A')}, so the node does not sleep or {cause}; "
-            "if it does idle at that, give it as node.sleep"
-        )
+        cure = "if it does idle at that, give it as node.sleep"
+        return f"it rests at {show(mean_a, 'A')}, so the node does not sleep or {cause}; {cure}"
     if mean_a < -_STANDARD_ERRORS * error_a:
         return f"{reads}, which is below zero; check the polarity, and zero the instrument"
     if mean_a <= instrument.resolution_a:

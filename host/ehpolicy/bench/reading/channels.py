@@ -75,7 +75,7 @@ def find_channels(table: Table, file_name: str, given: Given) -> Channels:
         current=Channel(column, to_a),
         times=None if step_s else _times(table, None if is_numbered else clock),
         step_s=step_s,
-        supply=None if is_scope else _supply(names, own_units, column),
+        supply=None if is_scope else _supply(table, own_units, column),
     )
 
 
@@ -125,16 +125,10 @@ def _meter(names: list[str], column: int) -> Instrument:
     return Instrument("current meter")
 
 
-def _supply(names: list[str], own_units: dict[int, str | None], current: int) -> Channel | None:
+def _supply(table: Table, units: dict[int, str | None], current: int) -> Channel | None:
     """Return the column of the node's voltage, where a meter writes exactly one."""
-    found = [
-        Channel(column, to_v)
-        for column, unit in own_units.items()
-        if column != current
-        and (to_v := _scale(unit, "V"))
-        and re.search(_VOLTAGE, plain(names[column]))
-        and not re.search(r"\b(adc|shunt|sense|min|max)\b", plain(names[column]))
-    ]
+    named = table.columns_named(rf"(?!.*\b(adc|shunt|sense|min|max)\b).*({_VOLTAGE}).*")
+    found = [Channel(one, to_v) for one in named if one != current and (to_v := _scale(units.get(one), "V"))]
     return found[0] if len(found) == 1 else None
 
 

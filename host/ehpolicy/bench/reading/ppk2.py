@@ -1,7 +1,6 @@
 """Reads Nordic's .ppk2, which is a zip of metadata.json and session.raw."""
 
-import json
-import math
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -18,6 +17,7 @@ _SAMPLE = np.dtype([("current_ua", "<f4"), ("digital", ">u2")])
 _SAMPLES_A_READ = 1 << 18
 _MOST_SAMPLES = 10**10  # over a day at the full rate
 _MOST_METADATA_BYTES = 1 << 20
+_RATE = rb'"samplesPerSecond"\s*:\s*"?(\d+\.?\d*([eE][-+]?\d+)?)["\s,}]'
 _SAVE_AGAIN = "save it again in the Power Profiler, or export it as CSV"
 
 
@@ -37,15 +37,10 @@ def read_ppk2(path: Path, step_s: float | None, remarks: Remarks) -> Capture:
 
 def _rate_hz(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> float:
     with archive.open(member) as stream:
-        content = stream.read(_MOST_METADATA_BYTES)
-    try:
-        document = json.loads(content)
-        rate_hz = float(document.get("metadata", document)["samplesPerSecond"])
-    except (ValueError, LookupError, TypeError, AttributeError, OverflowError):
-        rate_hz = math.nan
-    if not 1e-6 < rate_hz < 1e12:
+        found = re.search(_RATE, stream.read(_MOST_METADATA_BYTES))
+    if not found or not 1e-6 < float(found[1]) < 1e12:
         raise InputError(f"metadata.json has no usable samplesPerSecond; give --step, or {_SAVE_AGAIN}")
-    return rate_hz
+    return float(found[1])
 
 
 def _samples(

@@ -42,10 +42,7 @@ def at_epochs(log: Log) -> Mask:
 
 
 def after_reboots(log: Log) -> Mask:
-    """Mark the stretches after a boot that repeat earlier stamps and counts with other voltages.
-
-    The clock began at its build date again. Where the voltage is flat, these look like a second download.
-    """
+    """Mark the stretches after a boot that repeat earlier stamps and counts, but with other voltages."""
     order = np.lexsort((log.counters, log.times_s))
     conflicts = np.zeros(len(log), bool)
     conflicts[order[1:]] = (np.diff(log.times_s[order]) == 0) & (np.diff(log.counters[order]) == 0)
@@ -147,10 +144,7 @@ def _fit_in(log: Log, block: Ints, kept: Mask, ordered: Log, leap_s: float) -> M
 
 
 def far_ends(log: Log, unset_s: Floats) -> Mask:
-    """Mark the first or last few rows in time, if months lie between them and the rest.
-
-    `unset_s` are the stamps that are known to be wrong.
-    """
+    """Mark the first or last few rows, if they lie months from the rest. `unset_s` are wrong stamps."""
     times_s, found = log.times_s, np.zeros(len(log), bool)
     gap_s = max(_MONTH_S, GAP_STEPS * leap_threshold_s(times_s))
     eras = np.split(np.arange(len(log)), np.flatnonzero(np.diff(times_s) > gap_s) + 1)

@@ -126,11 +126,9 @@ def _find_nodes(
 
 
 def _find_counter(table: Table, columns: list[int]) -> int | None:
-    for pattern in _COUNTERS:
-        found = [one for one in columns if re.fullmatch(pattern, words(last_key(table.names[one])))]
-        if len(found) > 1:
-            cure = f"give --counter-column one of them, or '{NO_COUNTER}'"
-            raise InputError(f"{table.listing(found)} may each count the packets; {cure}")
-        if found:
-            return found[0]
-    return None
+    names = {one: words(last_key(table.names[one])) for one in columns}
+    matches = ([one for one in names if re.fullmatch(pattern, names[one])] for pattern in _COUNTERS)
+    if len(found := next(filter(None, matches), [])) > 1:
+        cure = f"give --counter-column one of them, or '{NO_COUNTER}'"
+        raise InputError(f"{table.listing(found)} may each count the packets; {cure}")
+    return found[0] if found else None

@@ -8,7 +8,6 @@ from ehpolicy.field.uplinks.log import NO_COUNTER, SMALL_STEP, Log
 from ehpolicy.tabular import Floats, Ints, Mask, Remarks
 
 _CURE = f"give --counter-column another column, or '{NO_COUNTER}'"
-_BITS = (8, 16, 32)
 _FEW_LOST = 16
 _LONGEST_GARBLE = 3  # rows
 _NEARBY = 10  # rows on each side that show how often the node sends
@@ -21,7 +20,7 @@ def count_packets(log: Log, joins_s: Floats, remarks: Remarks) -> tuple[Floats, 
     known = np.flatnonzero(~np.isnan(counters))
     times_s, steps = log.times_s[known], np.diff(counters[known])
     joined = (np.diff(np.searchsorted(joins_s, times_s + _JOIN_SLACK_S)) > 0) & (steps != 1)
-    bits = int(np.log2(_moduli(counters[known]).max(initial=2 ** _BITS[0])))
+    bits = int(np.log2(_moduli(counters[known]).max(initial=2**8)))
     wraps, may_hide_wrap = _wraps(times_s, counters[known], 2**bits)
     restarts = joined | may_hide_wrap | ((steps <= 0) & ~wraps)
     wraps &= ~restarts
@@ -67,8 +66,7 @@ def check_moving(counters: Floats) -> None:
 
 def _moduli(counters: Floats) -> Floats:
     """Return where the narrowest counter that holds each value would wrap."""
-    moduli = 2.0 ** np.array(_BITS)
-    return np.asarray(moduli[np.searchsorted(moduli[:-1], counters, side="right")])
+    return np.select([counters < 2**8, counters < 2**16], [2.0**8, 2.0**16], 2.0**32)
 
 
 def _outside_neighbours(counters: Floats, width: int) -> Mask:
@@ -80,10 +78,8 @@ def _outside_neighbours(counters: Floats, width: int) -> Mask:
     before, inner, after = windows[:, :1], windows[:, 1:-1], windows[:, -1:]
     modulus = _moduli(before)
     span = np.where(after > before, after - before, (after - before) % modulus)
-    outside = np.where(
-        after > before, (inner <= before) | (inner >= after), (inner <= before) & (inner >= after)
-    )
-    outside |= (after <= before) & (inner >= modulus)
+    below, above = inner <= before, inner >= after
+    outside = np.where(after > before, below | above, (below & above) | (inner >= modulus))
     may_restart = (before <= SMALL_STEP) & (inner <= SMALL_STEP + width)
     starts = np.flatnonzero((outside & ~may_restart & (span > 0) & (span <= width + _FEW_LOST)).all(axis=1))
     strays[(starts[:, None] + np.arange(1, width + 1)).ravel()] = True

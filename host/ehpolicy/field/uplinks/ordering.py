@@ -19,12 +19,15 @@ def in_order(
     log: Log, zone: tzinfo | None, remarks: Remarks, has_row_for_each_wake: bool
 ) -> tuple[Log, Mask]:
     """Return the rows that are kept, and those of them after which the node's clock started again."""
+    import pandas as pd
+
     steps_s = np.diff(log.times_s)
     if np.sum(steps_s < 0) > np.sum(steps_s > 0):
         remarks.notes.append("the newest row comes first; the order is reversed")
         log = log.take(slice(None, None, -1))
     rebooted = clocks.after_reboots(log)
-    repeated = _exact_copies(log) & ~rebooted
+    cells = pd.DataFrame({"time": log.times_s, "voltage": log.voltages_v, "counter": log.counters})
+    repeated = cells.duplicated().to_numpy() & ~rebooted  # as where downloads overlap
     copies, rows = int(repeated.sum()), int(np.sum(~repeated))
     is_uptime = log.timeline.first_day is None or clocks.at_epochs(log).all()  # it restarts at each boot
     written = log.take(~repeated)
@@ -95,14 +98,6 @@ def _sorted(log: Log, remarks: Remarks) -> Log:
     highest = np.repeat(np.fmax.reduceat(log.counters, firsts), np.diff(firsts, append=len(log)))
     wrapped = highest - log.counters > np.maximum(highest / 2, 128)
     return log.take(np.lexsort((log.counters, wrapped, log.times_s)))
-
-
-def _exact_copies(log: Log) -> Mask:
-    """Mark the rows that repeat an earlier one exactly, as where downloads overlap."""
-    keys = np.nan_to_num([log.voltages_v, log.counters, log.times_s], nan=-1)
-    order, copies = np.lexsort(keys), np.zeros(len(log), bool)
-    copies[order[1:]] = ~np.diff(keys[:, order]).any(axis=0)
-    return copies
 
 
 def _heard_again(log: Log) -> Mask:

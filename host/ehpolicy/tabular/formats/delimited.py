@@ -28,8 +28,11 @@ def table_of_delimited(text: Text, decimal: str | None) -> Table:
     """Return the table with its separator, its first row and its names. `decimal` is the user's mark."""
     lines = _joined_lines(text.head()[:SAMPLE_LINES])
     table = _lay_out(text, lines, _find_separator(lines))
-    if table.separator == "," and _has_only_decimal_commas(table, decimal):
-        table = _lay_out(text, lines, _ONE_COLUMN)
+    # Rows such as "12,5" are one number if the user says so, or if the header has one name.
+    if table.separator == "," and all(read_number(",".join(row).rstrip(","), ",") for row in table.sample):
+        header = next((line for line in reversed(table.preamble) if line.strip()), "")
+        if decimal == "," or (not decimal and len(split(header, ",")) == 1 and not _COMMENT.match(header)):
+            table = _lay_out(text, lines, _ONE_COLUMN)
     table = with_names(table)
     form = f"cells between {_SEPARATORS[table.separator]}" if table.separator in _SEPARATORS else "one column"
     start = f"data from row {len(table.preamble) + 1}{'' if any(table.names) else ', without a header'}"
@@ -75,14 +78,6 @@ def _fit(lines: list[str], separator: str) -> float:
                 words = sum(len(cell) for cell, kind in zip(cells, kinds, strict=True) if kind == Kind.WORD)
                 fit += (1 - words / len(line)) ** 2
     return fit * (0.9 if separator == SPACES else 1)  # spaces also lie inside cells
-
-
-def _has_only_decimal_commas(table: Table, decimal: str | None) -> bool:
-    """Return whether rows such as "12,5" are one number: the user says so, or the header has one name."""
-    if decimal == "." or not all(read_number(",".join(row).rstrip(","), ",") for row in table.sample):
-        return False
-    header = next((line for line in reversed(table.preamble) if line.strip()), "")
-    return decimal == "," or (len(split(header, ",")) == 1 and not _COMMENT.match(header))
 
 
 def _lay_out(text: Text, lines: list[str], separator: str) -> Table:

@@ -32,13 +32,10 @@ def are_pairs(text: Text, head: list[str]) -> bool:
     counts = Counter(key for own in keys for key in own)
     if 2 * sum(any(counts[key] > 1 for key in own) for own in keys) <= len(lines):
         return False
-    return not any(_is_header(line, lines[-1]) for line in head[:50])
-
-
-def _is_header(line: str, row: str) -> bool:
-    """Return whether a line is a header for the row, whose pairs then only stand in a column of remarks."""
-    same_width = any(line.count(mark) == row.count(mark) > 0 for mark in ",;\t")
-    return same_width and not re.search(r"[=:]", line) and any(map(names_time, re.split(r"[,;\t]", line)))
+    # Under a header, the pairs only stand in a column of remarks.
+    wide = (one for one in head[:50] if any(one.count(mark) == lines[-1].count(mark) > 0 for mark in ",;\t"))
+    headers = (re.split(r"[,;\t]", line) for line in wide if not re.search(r"[=:]", line))
+    return not any(names_time(name) for names in headers for name in names)
 
 
 def table_of_pairs(text: Text, column: str | int | None) -> Table:
@@ -72,7 +69,6 @@ def _records(lines: Iterable[str]) -> Iterator[dict[str, str]]:
 
 
 def _pairs(line: str) -> list[tuple[str, str]]:
-    """Return each name in a line with its value."""
     line = line[:_LONGEST_LINE].replace("\t", "|").replace('"', " ")
     pairs = _find_pairs(line.translate(_ONES))
     return [(key if isinstance(key, str) else line[key], line[value]) for key, value in pairs]

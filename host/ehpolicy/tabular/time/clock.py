@@ -22,6 +22,7 @@ _SUMMER_TIME_ZONES = (
     "Australia/Sydney Pacific/Auckland Asia/Jerusalem Africa/Cairo"
 )
 GAP_STEPS = 10  # an interval of more median steps than this is a gap
+STEADY_SHARE = 0.6  # a logger on a timer has a higher `steadiness` than this
 
 
 def usual_step_s(times_s: Floats) -> float:

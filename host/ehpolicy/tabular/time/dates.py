@@ -57,7 +57,10 @@ def _find_order(dates: Ints, starts: Ints, clock_s: Floats, heading: str, remark
     stated = re.search(r"([dmyjt])\1+\W([dm])\2\W([dmyjt])\3", heading.lower())
     if stated and (order := "".join(stated.groups()).replace("j", "y").replace("t", "d")) in orders:
         return order
-    midnights = {order: _midnights_passed(days[order], starts, clock_s) for order in orders}
+    # Count how often the rows run on without a gap from one date into the next.
+    steps_s, turns_s = np.abs(np.diff(clock_s[:10_000])), clock_s[starts[1:]] - clock_s[starts[1:] - 1]
+    longest_s = min(_LONGEST_STEPS * np.median(steps_s[steps_s > 0]), DAY_S - 1) if any(steps_s > 0) else -1
+    midnights = {one: np.sum(np.abs(np.diff(days[one]) * DAY_S + turns_s) <= longest_s) for one in orders}
     orders = [order for order in orders if midnights[order] == max(midnights.values())]
     if len(orders) > 1 and "ymd" in orders and (np.abs(np.diff(days["ymd"])) >= 365).all() and len(dates) > 1:
         orders.remove("ymd")  # nobody logs once a year
@@ -73,13 +76,3 @@ def _find_order(dates: Ints, starts: Ints, clock_s: Floats, heading: str, remark
     _, last, first, second = (int(part[-1]) for part in unpack_dates(dates[unpack_dates(dates)[0] >= OPEN]))
     example = f"{first:02}/{second:02}/{last:02}"
     raise InputError(f"in dates such as {example} the day cannot be told from the month; choose with {cure}")
-
-
-def _midnights_passed(days: Floats, starts: Ints, clock_s: Floats) -> int:
-    """Count how often the rows run on without a gap from one date into the next."""
-    steps_s = np.abs(np.diff(clock_s[:10_000]))
-    steps_s = steps_s[steps_s > 0]
-    if not len(steps_s):
-        return 0
-    intervals_s = np.abs(np.diff(days) * DAY_S + clock_s[starts[1:]] - clock_s[starts[1:] - 1])
-    return int(np.sum((intervals_s <= _LONGEST_STEPS * np.median(steps_s)) & (intervals_s < DAY_S)))

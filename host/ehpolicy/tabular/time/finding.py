@@ -163,7 +163,6 @@ def _can_be(name: str, table: Table, column: int) -> bool:
 
 
 def _clock_fields(fields: dict[str, int]) -> dict[str, int]:
-    """Return those of the fields that give the time of day."""
     if "hour" in fields:
         return {name: fields[name] for name in ("hour", "minute", "second") if name in fields}
     return dict([(name, fields[name]) for name in ("hhmm", "hhmmss", "decimal_hour") if name in fields][:1])

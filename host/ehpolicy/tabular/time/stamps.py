@@ -81,6 +81,7 @@ class Shape:
         self.words = {name: found[name] for name, found in fields.items()}
         self.has_date = not fields.keys().isdisjoint(("year", "month", "name"))
         self.has_clock = "h" in fields
+        self.month = month_number(self.words.get("name", "").encode("latin-1").decode(errors="replace"))
 
 
 def shape_of(cell: str) -> Shape | None:
@@ -106,13 +107,8 @@ def _match(zeroed: bytes, time_format: str | None = None) -> Shape | None:
         if not text.strip(" []'->"):
             return Shape(clock)
     date = next(filter(None, (pattern.fullmatch(text) for pattern in _DATES)), None)
-    if date is None or ("name" in date.groupdict() and not _month(date["name"])):
-        return None
-    return Shape(clock, date)
-
-
-def _month(name: str) -> int:
-    return month_number(name.encode("latin-1").decode(errors="replace"))
+    shape = Shape(clock, date)
+    return shape if date and (shape.month or "name" not in shape.words) else None
 
 
 def month_number(name: str) -> int:
@@ -179,7 +175,7 @@ class _Fields:
         else:
             without_year = NO_YEAR if self.shape.has_date else NO_DATE
             form = FIXED if "year" in words else without_year
-            first = np.int32(_month(words["name"])) if "name" in words else self.number("month")
+            first = np.int32(self.shape.month) if "name" in words else self.number("month")
             second = self.number("day")
         return np.int64(form << 32) + (self.number("year") << 17 | first << 10 | second)
 

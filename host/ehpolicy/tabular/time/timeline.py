@@ -14,7 +14,7 @@ from ehpolicy.units import DAY_S
 
 _EPOCH_S = (6e8, 4.2e9)  # 1989 to 2103
 _RECENT_EPOCH_S = 1e9  # below this, a count of milliseconds in its second week is as likely
-_SPREADSHEET_DAYS = (32_000, 60_000)  # 1987 to 2064
+_SPREADSHEET_DAYS = range(32_000, 60_000)  # 1987 to 2064
 _SPREADSHEET_1970 = 25_569
 
 
@@ -51,7 +51,9 @@ def from_stamps(stamps: Stamps, heading: str, date_order: str | None, remarks: R
     if unpack_dates(stamps.dates[np.argmax(stamps.dates != 0)])[0] == NO_YEAR:
         remarks.notes.append("the dates have no year, so they count as elapsed time")
         return Timeline(times_s)
-    if _zones_end_intervals(stamps):
+    # What looks like an offset from UTC is an interval's end if it moves along with the time.
+    steps_s, moved_s = np.diff(stamps.clock_s[:1000]), np.diff(-stamps.zone_s[:1000]) % DAY_S
+    if 2 * np.sum((moved_s > 0) & (moved_s == steps_s % DAY_S)) > max(np.count_nonzero(steps_s), 1):
         remarks.notes.append("times such as 08:00-08:15 are intervals, which count from their start")
         return Timeline(times_s, first_day)
     zoned = ~np.isnan(stamps.zone_s)
@@ -63,14 +65,6 @@ def from_stamps(stamps: Stamps, heading: str, date_order: str | None, remarks: R
         remarks.notes.append("the offset from UTC changes, as at a clock change; times are compared in UTC")
     zone = timezone(timedelta(seconds=first_offset_s)) if abs(first_offset_s) < DAY_S else UTC
     return Timeline(times_s - stamps.zone_s, first_day, zone)
-
-
-def _zones_end_intervals(stamps: Stamps) -> bool:
-    """Return whether what looks like an offset from UTC moves with the time, as an interval's end does."""
-    starts_s, ends_s = stamps.clock_s[:1000], -stamps.zone_s[:1000]
-    moved_s = np.diff(ends_s) % DAY_S
-    moves_along = (moved_s > 0) & (moved_s == np.diff(starts_s) % DAY_S)
-    return 2 * int(moves_along.sum()) > max(int(np.count_nonzero(np.diff(starts_s))), 1)
 
 
 def _over_midnight(clock_s: Floats, remarks: Remarks) -> Floats:
@@ -110,9 +104,10 @@ def from_numbers(
         times_s = (numbers - first_day * DAY_S / TIME_UNITS_S[unit]) * TIME_UNITS_S[unit]
         times_s[np.abs(times_s) > _EPOCH_S[1]] = np.nan
         return Timeline(np.round(times_s, 6), first_day, UTC)
-    if _SPREADSHEET_DAYS[0] < typical < _SPREADSHEET_DAYS[1] and _are_days(sample, stated, heading):
-        _report("a spreadsheet's day numbers", stated or "dat" in heading.lower(), remarks)
-        days = np.where(np.abs(numbers - typical) < _SPREADSHEET_DAYS[0], numbers - int(typical), np.nan)
+    says_days = stated == "d" if stated else "dat" in heading.lower()
+    if int(typical) in _SPREADSHEET_DAYS and (says_days or (not stated and _are_days(sample))):
+        _report("a spreadsheet's day numbers", says_days, remarks)
+        days = np.where(np.abs(numbers - typical) < _SPREADSHEET_DAYS.start, numbers - int(typical), np.nan)
         return Timeline(_snapped(days * DAY_S), int(typical) - _SPREADSHEET_1970)
     _report(f"elapsed time in {stated or 'seconds'}", stated, remarks)
     return Timeline(numbers * TIME_UNITS_S[stated or "s"])
@@ -123,15 +118,11 @@ def _report(meaning: str, evidence: str | bool | None, remarks: Remarks) -> None
     remarks.tell("time-unit-guessed", text, is_doubtful=not evidence)
 
 
-def _are_days(numbers: Floats, stated: str | None, heading: str) -> bool:
-    """Return whether numbers of the size of a spreadsheet's dates count days, and not seconds."""
-    if stated:
-        return stated == "d"
-    steps = np.abs(np.diff(numbers))
-    # Seconds come in round steps; minutes and hours, as parts of a day, do not.
-    unround = len(steps) > 0 and np.median(steps) < 1 and not np.allclose(steps, steps.round(3), atol=1e-8)
-    in_hours = len(steps) > 0 and np.median(steps) in (1 / 8, 1 / 4, 1 / 2)  # but for 3, 6 and 12 h
-    return bool("dat" in heading.lower() or unround or in_hours)
+def _are_days(numbers: Floats) -> bool:
+    """Return whether the steps are parts of a day: 3, 6 or 12 h, or not round as those of seconds are."""
+    steps = np.abs(np.diff(numbers)) if len(numbers) > 1 else np.ones(1)
+    is_unround = np.median(steps) < 1 and not np.allclose(steps, steps.round(3), atol=1e-8)
+    return bool(is_unround or np.median(steps) in (1 / 8, 1 / 4, 1 / 2))
 
 
 def _snapped(times_s: Floats) -> Floats:
