@@ -111,3 +111,10 @@ def test_the_manuals_curves_and_intervals_are_the_products():
     table = ehpolicy.read_table(EXAMPLES / "mesh-18650.ehp")
     shown = re.findall(r"([\d.]+) V .*\[action (\d)\]", blocks("intervals.md", "text")[0])
     assert shown == [(f"{zone.rise / 1000:.3f}", str(zone.action)) for zone in table.zones[1:]]
+
+
+def test_each_file_that_the_architecture_names_exists():
+    paths = re.findall(r"`([\w/]+/\w+\.(?:py|c|h))`", (DOCS / "architecture.md").read_text())
+    places = (ROOT, ROOT / "host" / "ehpolicy")
+    assert len(paths) > 30
+    assert [path for path in paths if not any((place / path).is_file() for place in places)] == []
