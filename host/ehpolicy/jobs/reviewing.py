@@ -5,8 +5,8 @@ from dataclasses import replace
 from functools import partial
 
 from ehpolicy.device import is_emulated
-from ehpolicy.errors import Error, InputError
-from ehpolicy.hil.checking import CheckOptions, NodeCheck, run_check
+from ehpolicy.errors import InputError
+from ehpolicy.hil.checking import CheckOptions, run_check
 from ehpolicy.jobs.solving import left_out_warnings
 from ehpolicy.model import build_model
 from ehpolicy.model.outcome import Outcome
@@ -48,8 +48,10 @@ def review_of(
         try_pace = partial(likely_pace_gain, evaluator, solution)
         pace_gain = threads.submit(budget.optional, try_pace, "the try with pace") if could_pace else None
         conditions = worse_conditions(evaluator, design, budget)
-        check = _check_on_a_node(options, evaluator, table, budget)
+        check = run_check(options, evaluator, table, partial(evaluator.battery, seed=0))
         gain = pace_gain.result() if pace_gain else None
+    if check.frames < options.frames:
+        budget.left_out.add(f"the node check, which ran {check.frames:,} of {options.frames:,} {check.steps}")
     on_trace = design if design.replayed else None
     if model.harvest.recording and not on_trace:  # it was solved for the trace's histogram
         on_trace = on_the_trace(evaluator).outcome_in(model, design.policy)
@@ -111,19 +113,3 @@ def _further_studies(scenario: Scenario, design: Outcome) -> dict[str, list[str]
             flags = [f"--set={name}={str(value).lower()}" for name, value in fixed.items()]
             studies[topic] = ["sweep", "--over", f"{key}=[{','.join(accepted)}]", *flags]
     return studies
-
-
-def _check_on_a_node(
-    options: CheckOptions, evaluator: Evaluator, table: Table, budget: SearchBudget
-) -> NodeCheck:
-    was_interrupted, new_battery = budget.interrupted, partial(evaluator.battery, seed=0)
-    try:
-        check = run_check(options, evaluator, table, new_battery)
-    except Error:
-        if was_interrupted or not budget.interrupted:
-            raise
-        # Ctrl-C also reaches a compiler that is building the emulated node, so try once more.
-        check = run_check(options, evaluator, table, new_battery)
-    if check.frames < options.frames:
-        budget.left_out.add(f"the node check, which ran {check.frames:,} of {options.frames:,} {check.steps}")
-    return check

@@ -13,7 +13,7 @@ from ehpolicy.jobs.reviewing import worse_conditions
 from ehpolicy.report.page import render_page
 from ehpolicy.solver import evaluator_for
 from ehpolicy.solver.budget import SearchBudget
-from report.reviews import logged_node, review
+from report.reviews import review
 from support import EXAMPLES
 from weather import sunlight_uw, sunny
 
@@ -57,7 +57,9 @@ def test_on_a_random_harvest(sensor, tmp_path, capsys):
 
 
 def test_on_a_trace(tmp_path, capsys):
-    results = run_as_printed(logged_node(tmp_path), tmp_path, capsys)
+    results = run_as_printed(
+        sunny(tmp_path, {"grid.levels": 20, "sensor": {"zones": 2}}, sunlight_uw(8)), tmp_path, capsys
+    )
     assert {"table", "greedy", "astar"} <= set(results["Rivals"]["policies"])
     assert values(results["Other zones"]) == [2, 4, 8]
     assert values(results["Other stores"]) == ["1 F", "2 F", "4 F"]

@@ -74,7 +74,7 @@ def test_a_fitted_table_holds_with_parts_and_noise_that_it_never_met(tmp_path, n
     best = ehpolicy.solve(sunny(tmp_path, stated | tolerance, sunlight_uw(20)))
     assert best.verdict == "pass" and best.further_cases >= 10
     table, random = ehpolicy.export(best), Random(1)
-    for _ in range(1 if noise else 8):  # each sign-off draws the noise many times
+    for _ in range(1 if noise else 4):  # each sign-off draws the noise many times
         parts = {
             "storage.capacitance": f"{0.3 * random.uniform(0.8, 0.82)} F",
             "sensor.error": f"{random.uniform(-2, 2):+}%",

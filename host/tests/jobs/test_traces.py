@@ -9,6 +9,8 @@ from scenario.writing import model_of
 from support import unmet_codes, warnings_of
 from weather import sunlight_uw, sunny
 
+pytestmark = pytest.mark.usefixtures("without_advice")
+
 
 def held_out_hours(hours):
     (starts_s, ends_s), times_s = held_out(hours, 3600, 0.3), np.arange(hours)[:, None] * 3600
@@ -37,7 +39,6 @@ def test_the_same_input_gives_the_same_table(tmp_path):
     assert first == second
 
 
-@pytest.mark.usefixtures("without_advice")
 def test_a_limit_on_silence_is_bought_with_reward(tmp_path):
     power_uw = sunlight_uw(45, dark_days=range(20, 25))
     free = ehpolicy.solve(sunny(tmp_path, {"harvest.holdout": 0}, power_uw))
@@ -55,7 +56,6 @@ def test_a_limit_that_cannot_be_met_names_the_worst_date_and_stops_the_export(tm
 
 
 @pytest.mark.parametrize("hours", [1, 2, 100])
-@pytest.mark.usefixtures("without_advice")
 def test_a_short_trace_is_solved_but_shows_no_pass(tmp_path, hours):
     result = ehpolicy.solve(
         sunny(tmp_path, {"harvest.step": "1 h", "limits.may_die": hours < 3}, sunlight_uw(9)[8 : 8 + hours])

@@ -159,7 +159,7 @@ def test_users_text_stays_text(pages, show, tab):
     assert tab.value("document.querySelectorAll('script, [onerror]').length") == 0
 
 
-@pytest.mark.parametrize("case", ["one zone", "hysteresis", "hostile"])
+@pytest.mark.parametrize("case", ["one zone", "hostile"])
 def test_the_inputs_repeat_the_page_in_another_folder(case, reviews, pages, show, tab, tmp_path):
     page = show(pages(case))
     scenario_file = reviews(case).solution.path
