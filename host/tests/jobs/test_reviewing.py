@@ -30,8 +30,10 @@ def run_as_printed(scenario, folder, capsys):
     for topic, command in re.findall(
         r"<dt>(.*)</dt><dd><code>(.*)</code>", page.partition('id="further"')[2]
     ):
+        arguments = shlex.split(html.unescape(command))[1:]
+        hurry = ["--time-limit", "0"] if arguments[0] == "sweep" else []
         with pytest.raises(SystemExit) as stop:
-            main([*shlex.split(html.unescape(command))[1:], "--json"])
+            main([*arguments, *hurry, "--json"])
         printed = capsys.readouterr()
         assert stop.value.code == 0, printed.err
         results[topic] = json.loads(printed.out)
@@ -58,7 +60,7 @@ def test_on_a_random_harvest(sensor, tmp_path, capsys):
 
 def test_on_a_trace(tmp_path, capsys):
     results = run_as_printed(
-        sunny(tmp_path, {"grid.levels": 20, "sensor": {"zones": 2}}, sunlight_uw(8)), tmp_path, capsys
+        sunny(tmp_path, {"grid.levels": 30}, sunlight_uw(8)), tmp_path, capsys
     )
     assert {"table", "greedy", "astar"} <= set(results["Rivals"]["policies"])
     assert values(results["Other zones"]) == [2, 4, 8]
