@@ -14,6 +14,7 @@ import numpy as np
 
 from core.workload import columns, copied, leaves, recorded_calls
 from ehpolicy.core import calling
+from ehpolicy.solver.budget import FIT_EFFORT
 
 # A call that never ends is a fault too. This is far beyond what any takes.
 _HANGS_AFTER_S = 120
@@ -62,6 +63,7 @@ def _is_in_a_middle_variant(arguments, path):
 
 
 def main(folder):
+    FIT_EFFORT.replayed_frames, FIT_EFFORT.pairs_of_other_weather = 0, 1  # more would repeat the same calls
     calls, refusals = recorded_calls(folder), Counter()
     for call in calls:
         faulthandler.dump_traceback_later(_HANGS_AFTER_S, exit=True)

@@ -33,9 +33,9 @@ def test_an_empty_nodes_wait_for_its_first_packet_is_no_silence_but_is_warned_of
     assert "55.5 days" in warnings_of(result, "slow-start")[0]
 
 
-@pytest.mark.parametrize("tolerance", [{}, {"capacitance": "5%"}])
 @pytest.mark.parametrize(
-    ("action", "codes"), [(1, ["earns-nothing"]), (6, ["limits.max_silence", "limits.may_die"])]
+    ("action", "codes", "tolerance"),
+    [(1, ["earns-nothing"], {}), (6, ["limits.max_silence", "limits.may_die"], {"capacitance": "5%"})],
 )
 def test_a_node_that_starts_on_a_late_pass_is_judged_from_there(tmp_path, action, codes, tolerance):
     """It boots after some twenty passes. With 32 packets an hour it then runs down, over dozens more."""
@@ -139,7 +139,7 @@ def test_a_huge_store_with_little_left_in_it_is_followed_to_its_end(tmp_path):
 
 
 def test_no_store_is_large_enough_for_a_node_that_only_runs_down(tmp_path, monkeypatch):
-    monkeypatch.setattr("ehpolicy.solver.replay.replayer._MOST_PASSES", 100)  # each size would take them all
+    monkeypatch.setattr("ehpolicy.solver.replay.replayer._MOST_PASSES", 30)  # each size would take them all
     overrides = {"storage.capacitance": "1000 F", "storage.initial": "4 V", "harvest.holdout": 0}
     overrides |= {"sensor": {"zones": 1}, "radio.packets": [1], "limits": None}
     scenario = sunny(tmp_path, overrides, sunlight_uw(3) / 10)

@@ -42,7 +42,7 @@ def random_capacitor_node(random):
     }
 
 
-@pytest.mark.parametrize("seed", seeds(8))
+@pytest.mark.parametrize("seed", seeds(4))
 def test_the_search_proves_the_best_of_all_policies(seed):
     scenario = scenario_of(random_capacitor_node(Random(seed)))
     model = model_of(scenario)

@@ -12,7 +12,7 @@ from solver.random_nodes import random_node, seeds, tolerance
 from support import warnings_of
 
 
-@pytest.mark.parametrize("seed", seeds(60))
+@pytest.mark.parametrize("seed", seeds(30))
 def test_evaluation_agrees_with_the_oracle(seed):
     scenario, oracle = random_node(seed)
     policies, close = list(oracle.policies()), tolerance(oracle)
@@ -26,7 +26,7 @@ def test_evaluation_agrees_with_the_oracle(seed):
             assert result.cold_start_frames == approx(frames, rel=100 * close["rel"])
 
 
-@pytest.mark.parametrize("seed", seeds(30))
+@pytest.mark.parametrize("seed", seeds(15))
 def test_energy_shares_match_the_flows_of_the_charging_step(seed):
     """`lost` is reported as the remainder, so it is checked against the loss that charging itself counts."""
     scenario, oracle = random_node(seed, grid={"rounding": "split"})

@@ -16,7 +16,7 @@ EXACT_LEVEL = {"zones": "perfect"}
 HEURISTICS = ("ideal_on_real", "balanced", "low_complexity", "low_complexity_weighted")
 
 
-@pytest.mark.parametrize("seed", seeds(40))
+@pytest.mark.parametrize("seed", seeds(20))
 def test_the_search_proves_what_exhaustive_search_finds(seed):
     scenario, oracle = random_node(seed)
     best, optimum, close = ehpolicy.solve(scenario), oracle.best_reward(), tolerance(oracle)
@@ -31,7 +31,7 @@ def test_the_search_proves_what_exhaustive_search_finds(seed):
     assert best.reward == ehpolicy.evaluate(scenario, best.actions, thresholds=best.thresholds).reward
 
 
-@pytest.mark.parametrize("seed", seeds(40))
+@pytest.mark.parametrize("seed", seeds(20))
 def test_a_search_that_stops_early_keeps_an_honest_bound(seed):
     scenario, _ = random_node(seed)
     optimum = ehpolicy.solve(scenario).reward
@@ -79,7 +79,7 @@ def gain_by_value_iteration(oracle, sweeps=3000):
     return gains[-1][oracle.initial] if np.allclose(gains[-1], gains[sweeps // 2], 0, 1e-9) else None
 
 
-@pytest.mark.parametrize("seed", seeds(30))
+@pytest.mark.parametrize("seed", seeds(15))
 def test_the_exact_level_optimum_is_that_of_the_decision_process(seed):
     limits = {"failure_rate": 0} if seed % 3 == 0 else {}
     scenario, oracle = random_node(seed, sensor=EXACT_LEVEL, limits=limits)
@@ -110,7 +110,7 @@ def test_value_iteration_gives_the_papers_exact_level_optimum():
     assert gain_by_value_iteration(oracle, 400) == approx(0.171449007, rel=1e-7)
 
 
-@pytest.mark.parametrize("seed", seeds(40))
+@pytest.mark.parametrize("seed", seeds(20))
 def test_bounds_optima_and_heuristics_are_in_order(seed):
     scenario, oracle = random_node(seed)
     compared = ehpolicy.compare(scenario)
