@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ehpolicy.field.results import Calibration
     from ehpolicy.field.uplinks import UplinkOptions
     from ehpolicy.harvest import TraceOptions, read_trace
-    from ehpolicy.hil.checking import NodeCheck
+    from ehpolicy.hil.results import NodeCheck
     from ehpolicy.jobs.checking import check_node, scenario_battery
     from ehpolicy.jobs.designing import Design, design
     from ehpolicy.jobs.exporting import export
@@ -44,7 +44,7 @@ _HOMES = {
     "field.results": ("Calibration",),
     "field.uplinks": ("UplinkOptions",),
     "harvest": ("TraceOptions", "read_trace"),
-    "hil.checking": ("NodeCheck",),
+    "hil.results": ("NodeCheck",),
     "jobs.checking": ("check_node", "scenario_battery"),
     "jobs.designing": ("Design", "design"),
     "jobs.exporting": ("export",),

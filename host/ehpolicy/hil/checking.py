@@ -1,9 +1,7 @@
 """Runs a node on a simulated battery, and compares its decisions and its reward with the prediction."""
 
 import contextlib
-import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ehpolicy import units
@@ -11,9 +9,9 @@ from ehpolicy.defaults import Progress
 from ehpolicy.device import connect, is_emulated
 from ehpolicy.device.channel import OutOfStep
 from ehpolicy.hil.decisions import DecisionChecker
+from ehpolicy.hil.results import NodeCheck
 from ehpolicy.model.tables import policy_of
 from ehpolicy.notices import Notice
-from ehpolicy.results import Result
 from ehpolicy.solver.evaluator import Evaluator, SimulatedBattery
 from ehpolicy.table import Table
 
@@ -37,37 +35,6 @@ class CheckOptions(NamedTuple):
     progress: Progress | None = None
     is_overdue: Callable[[], bool] = lambda: False
     """Once this returns True, the run ends early."""
-
-
-@dataclass(frozen=True)
-class NodeCheck(Result):
-    """How a node's decisions and reward compared with the prediction. `cause` explains a failure."""
-
-    passed: bool
-    frames: int
-    probes: int
-    """The decisions that were checked besides the frames, on both sides of every threshold."""
-    mismatches: int
-    predicted: float
-    measured: float
-    interval: list[float]
-    cause: str | None
-    port: str
-    firmware: str
-    checksum: str
-    resets: int
-    warnings: list[Notice]
-    steps: str = field(default="frames", repr=False, compare=False)
-    """The word for what `frames` counts: "frames" or "wakes"."""
-
-    def describe_reward(self) -> str:
-        """Return the measured reward beside its prediction, in words."""
-        measured, predicted, low, high = (
-            units.figure(reward, 6) for reward in (self.measured, self.predicted, *self.interval)
-        )
-        is_exact = math.isclose(self.interval[0], self.interval[1], rel_tol=1e-6)
-        within = "by the replay" if is_exact else f"(interval {low} to {high})"
-        return f"{measured} measured, {predicted} predicted {within}"
 
 
 def run_check(

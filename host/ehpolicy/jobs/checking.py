@@ -7,7 +7,8 @@ from ehpolicy.arguments import checked
 from ehpolicy.defaults import DEFAULT_PORT, Progress
 from ehpolicy.device import Battery, connect, is_emulated
 from ehpolicy.errors import InputError
-from ehpolicy.hil.checking import CheckOptions, NodeCheck, run_check
+from ehpolicy.hil.checking import CheckOptions, run_check
+from ehpolicy.hil.results import NodeCheck
 from ehpolicy.jobs.exporting import export
 from ehpolicy.jobs.solving import solve
 from ehpolicy.scenario import Scenario

@@ -9,7 +9,8 @@ from pathlib import Path
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import DEFAULT_GAP, DEFAULT_PORT, Progress
 from ehpolicy.files import write_together
-from ehpolicy.hil.checking import CheckOptions, NodeCheck
+from ehpolicy.hil.checking import CheckOptions
+from ehpolicy.hil.results import NodeCheck
 from ehpolicy.jobs.advice import with_advice
 from ehpolicy.jobs.exporting import check_compact_can_fit, export
 from ehpolicy.jobs.reviewing import review_of

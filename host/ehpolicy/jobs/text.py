@@ -3,7 +3,7 @@
 import json
 
 from ehpolicy import units
-from ehpolicy.hil.checking import NodeCheck
+from ehpolicy.hil.results import NodeCheck
 from ehpolicy.jobs.designing import Design
 from ehpolicy.jobs.sizing import Sizing
 from ehpolicy.signoff.text.policy import pace_hint

@@ -10,7 +10,7 @@ import ehpolicy
 from ehpolicy import units
 from ehpolicy.defaults import DEFAULT_GAP
 from ehpolicy.display import words
-from ehpolicy.hil.checking import NodeCheck
+from ehpolicy.hil.results import NodeCheck
 from ehpolicy.model.outcome import Outcome
 from ehpolicy.outputs import starting_with
 from ehpolicy.report import bars

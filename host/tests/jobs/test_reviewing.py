@@ -59,9 +59,7 @@ def test_on_a_random_harvest(sensor, tmp_path, capsys):
 
 
 def test_on_a_trace(tmp_path, capsys):
-    results = run_as_printed(
-        sunny(tmp_path, {"grid.levels": 30}, sunlight_uw(8)), tmp_path, capsys
-    )
+    results = run_as_printed(sunny(tmp_path, {"grid.levels": 30}, sunlight_uw(8)), tmp_path, capsys)
     assert {"table", "greedy", "astar"} <= set(results["Rivals"]["policies"])
     assert values(results["Other zones"]) == [2, 4, 8]
     assert values(results["Other stores"]) == ["1 F", "2 F", "4 F"]
