@@ -36,7 +36,9 @@ def count_mismatches(link: Link, wakes: int, rng: random.Random) -> int:
             link.begin_test()
             node = Controller(table)
         elif wake % _WAKES_A_STATE == 0:
-            node.zone, node.state = rng.randrange(len(table.zones)), PaceState(*random_state(rng))
+            node.zone = rng.randrange(len(table.zones))
+            pace, expected, clock = random_state(rng)
+            node.state = PaceState(pace=pace, expected=expected, clock=clock)
             link.begin_test(zone=node.zone, state=node.state)
         reading, trough = random_reading(table, rng), random_reading(table, rng)
         node.observe(trough)

@@ -54,7 +54,8 @@ policy = {{ pace = true }}
 def halves_mj(site: Site, folder: Path) -> list[Floats]:
     source = site.file if site.file.startswith("pvlib:") else str(folder / site.file)
     trace = ehpolicy.read_trace(source, ehpolicy.TraceOptions(column=site.column))
-    recording = Recording(*filled(trace.edges_s, trace.values))
+    edges_s, values, known = filled(trace.edges_s, trace.values)
+    recording = Recording(edges_s=edges_s, power_w=values, known=known)
     energy = recording.by_frame(recording.power_w, site.frame_s)
     return np.split(energy * MEAN_MJ / energy.mean(), [len(energy) // 2])
 
