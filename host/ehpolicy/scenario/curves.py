@@ -12,7 +12,7 @@ from ehpolicy.scenario.chemistries import CHEMISTRIES
 from ehpolicy.scenario.validation import require
 
 _HIGHEST_READING_V = 65.535
-_ANY_STORES_KEYS = ("initial", "efficiency", "leakage", "esr", "v_on", "cold_start", "charge_temperature")
+_COMMON_STORAGE_KEYS = ("initial", "efficiency", "leakage", "esr", "v_on", "cold_start", "charge_temperature")
 # A charger holds a full cell up to this far above its voltage at rest: LiFePO4 at 3.65 V, against 3.4 V.
 WHILE_CHARGING = 1.1
 # Equal points of a curve are set this far apart, so that each voltage has one charge.
@@ -28,10 +28,10 @@ def read_curve(storage: schema.Storage) -> Curve | None:
             cure = f"give storage.chemistry ({', '.join(CHEMISTRIES)}) or storage.ocv"
             raise InputError(f"storage.capacity: a charge needs the cell's voltage; {cure}")
         purpose = "a store without storage.capacitance or storage.chemistry"
-        require(storage, "storage", purpose, ["capacity"], _ANY_STORES_KEYS)
+        require(storage, "storage", purpose, ["capacity"], _COMMON_STORAGE_KEYS)
         return None
     needed = ["capacitance", "v_min", "v_max"]
-    require(storage, "storage", "a store given by its capacitance", needed, _ANY_STORES_KEYS)
+    require(storage, "storage", "a store given by its capacitance", needed, _COMMON_STORAGE_KEYS)
     farads = units.si(storage.capacitance, "storage.capacitance", "capacitance")
     return _within_its_voltages(Capacitor(size=farads, v_min=0.0, v_max=_HIGHEST_READING_V), storage)
 
@@ -45,7 +45,7 @@ def at_rest(curve: Curve | None, volts: float) -> float:
 
 def _read_cell(storage: schema.Storage) -> Curve:
     given = "ocv" if storage.chemistry is None else "chemistry"
-    optional = ["cells", "v_min", "v_max", *_ANY_STORES_KEYS]
+    optional = ["cells", "v_min", "v_max", *_COMMON_STORAGE_KEYS]
     require(storage, "storage", f"a cell given by storage.{given}", [given, "capacity"], optional)
     one_cell_v = CHEMISTRIES[storage.chemistry].ocv_v if storage.chemistry else _read_ocv(storage.ocv or [])
     ocv_v = np.array(one_cell_v) * (storage.cells or 1)
