@@ -6,8 +6,8 @@
 2. `ordering` puts the readings in order of time, on a clock that never jumps.
 3. `holding` lets each value hold until the next row, and marks the gaps as missing time.
 
-A scenario then makes power of it (`trace`), restores the nights that coarse rows hide (`daylight`, by `sun`
-and `site`), and fills the missing time (`filling`). `temperature` reads the air's from the same file.
+A scenario then makes power of it (`trace`), restores the nights that coarse rows hide (`daylight`), and
+fills the missing time (`filling`). `temperature` reads the air's from the same file.
 """
 
 from ehpolicy.harvest.options import TraceOptions

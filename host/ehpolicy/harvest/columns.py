@@ -182,7 +182,8 @@ def _is_bookkeeping(table: Table, column: int, labels: dict[int, Certainty]) -> 
 
 def unit_column(table: Table, values: int) -> int | None:
     """Return the column that gives each row's unit: the one after the values, or the only one named so."""
-    keys = map(plain, map(last_key, table.names))
+    parent = table.names[values].removesuffix(last_key(table.names[values]))  # in JSON, it stands beside them
+    keys = (plain(name.removeprefix(parent)) for name in table.names)
     named = [column for column, key in enumerate(keys) if re.fullmatch(_UNIT, key)]
     after = values + 1
     has_unnamed_words = table.kinds[after : after + 1] == Kind.WORD and not table.names[after]

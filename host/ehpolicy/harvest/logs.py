@@ -110,7 +110,8 @@ def _by_own_times(plan: Plan, rows: Rows, options: TraceOptions, remarks: Remark
     reader, service = plan.reader, plan.service
     timeline, values = reader.timeline(rows, options), rows.numbers[reader.numbers[0]]
     timed = ~np.isnan(timeline.times_s)
-    check_unmixed(reader.labels, timed & ~rows.overlong, timeline.times_s, values, remarks, bool(plan.entity))
+    sound = timed & ~rows.overlong & ~np.isnan(values)
+    check_unmixed(reader.labels, sound, timeline.times_s, values, remarks, bool(plan.entity))
     if not timed.all():
         _report_untimed(reader, rows, timed, remarks)
         timeline = replace(timeline, times_s=timeline.times_s[timed])

@@ -10,11 +10,11 @@ from ehpolicy import tabular, units
 from ehpolicy.arguments import checked
 from ehpolicy.errors import InputError
 from ehpolicy.harvest.columns import plan_trace
+from ehpolicy.harvest.daylight import holds_sunlight, sunless_days
 from ehpolicy.harvest.holding import hold_values
 from ehpolicy.harvest.logs import read_series
 from ehpolicy.harvest.options import TraceOptions, with_scenario_keys
 from ehpolicy.harvest.site import latitude_deg, site_for_tilt, stated_site
-from ehpolicy.harvest.sun import holds_sunlight, sunless_days
 from ehpolicy.harvest.trace import Series, Trace, as_power
 from ehpolicy.harvest.weather.formats import Weather, parse_weather, weather_format
 from ehpolicy.harvest.weather.irradiance import IRRADIANCE, ON_PANEL, tilted, weather_series

@@ -10,9 +10,15 @@ from ehpolicy import limits, units
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError
 from ehpolicy.harvest import Temperature, Trace, TraceOptions, read_temperature, read_trace
-from ehpolicy.harvest.daylight import SHORTEST_DAYLIGHT_S, Source, with_last_night, with_nights
+from ehpolicy.harvest.daylight import (
+    SHORTEST_DAYLIGHT_S,
+    Source,
+    holds_sunlight,
+    sunless_days,
+    with_last_night,
+    with_nights,
+)
 from ehpolicy.harvest.filling import filled
-from ehpolicy.harvest.sun import holds_sunlight, sunless_days
 from ehpolicy.harvest.trace import as_power
 from ehpolicy.model.case import NOMINAL
 from ehpolicy.model.harvest import Recording

@@ -6,8 +6,8 @@ from datetime import timedelta, timezone, tzinfo
 
 from ehpolicy.errors import InputError
 from ehpolicy.tabular.names import TIME_UNITS_S
-from ehpolicy.tabular.time.dates import DATE_ORDERS
 from ehpolicy.tabular.time.stamps import ZONE_HOURS
+from ehpolicy.tabular.time.timeline import DATE_ORDERS
 
 _OFFSET = r"(?:UTC|GMT)? ?([-+])(\d\d?)(?::?([0-5]\d))?"
 

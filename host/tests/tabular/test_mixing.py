@@ -82,6 +82,10 @@ def test_numbers_under_sensor_may_be_a_reading(read):
     assert (trace.samples, len(warnings_of(trace, "maybe-several-sensors"))) == (100, 1)
 
 
+def test_a_label_without_any_value_mixes_nothing(read):
+    assert read("t (s),node,lux\n0,a,5\n1,b,\n2,a,5\n").mean == 5
+
+
 def test_a_coarse_reading_that_follows_the_light_is_no_node(read):
     light = [random.Random(n).randrange(900) for n in range(300)]
     lines = (f"{UNIX_S + 60 * n},{20 + v // 300},{v}\n" for n, v in enumerate(light))

@@ -2,7 +2,7 @@
 
 1. Find the floor: the lowest current at which the capture rests (`floor.py`).
 2. Find the bursts above it (`bursts.py`).
-3. Join the bursts that belong together into events (`windows.py`, `companions.py`).
+3. Join the bursts that belong together into events (`joining.py`).
 4. Set aside the events that are cut off.
 5. Measure the sleep current between the events (`sleep.py`).
 6. Sort the events into kinds and name them (`kinds.py`), and measure each kind above the sleep current.
@@ -16,11 +16,10 @@ import numpy as np
 
 from ehpolicy.bench.capture import Capture
 from ehpolicy.bench.events.bursts import Event, find_bursts, runs
-from ehpolicy.bench.events.companions import join_neighbours
 from ehpolicy.bench.events.floor import adc_step_a, find_floor, is_clipped, powered_part
+from ehpolicy.bench.events.joining import join_neighbours, join_windows
 from ehpolicy.bench.events.kinds import Group, find_kinds
 from ehpolicy.bench.events.sleep import Sleep, measure_sleep
-from ehpolicy.bench.events.windows import join_windows
 from ehpolicy.bench.findings import Kind
 from ehpolicy.errors import InputError
 from ehpolicy.tabular import Floats, Remarks

@@ -10,8 +10,7 @@ import numpy as np
 
 from ehpolicy.bench.capture import Capture
 from ehpolicy.bench.events.bursts import Event, cluster
-from ehpolicy.bench.events.companions import join_to_packets, mark_missing_companions
-from ehpolicy.bench.events.windows import JOIN_DELAY_S
+from ehpolicy.bench.events.joining import JOIN_DELAY_S, join_to_packets, mark_missing_companions
 from ehpolicy.bench.findings import BOOT, JOIN, PACKET, UNKNOWN, WAKE
 
 _WIDEST = 4.0  # the ratio of the costliest event of a named kind to its cheapest

@@ -13,8 +13,8 @@ from ehpolicy.tabular.numbers import number_in
 from ehpolicy.tabular.options import read_zone
 from ehpolicy.tabular.remarks import Remarks
 from ehpolicy.tabular.table import Table
-from ehpolicy.tabular.time.dates import days_since_1970
 from ehpolicy.tabular.time.stamps import ZONE_HOURS, Stamps, read_stamps
+from ehpolicy.tabular.time.timeline import days_since_1970
 from ehpolicy.units import DAY_S
 
 _IN_UTC = r"(?i)(through .* in |time ?(zone|reference|standard)\W+)(UTC|GMT|universal time)\b(?! ?[-+]\d)"
