@@ -154,6 +154,11 @@ class Evaluator(ABC):
         """Return the usual count of frames for a check on a node."""
         return 20_000
 
+    def _cases_between_corners(self, policy: Policy) -> Iterator[Model]:
+        """Yield the cases in which this table must keep the limits besides its corners."""
+        if self.model.has_long_run_limit:  # a promise holds between the corners by itself
+            yield from (one for model in self.models for one in model.between_the_corners)
+
     def _margin_stride(self, worst: Outcome) -> int:
         """Return the longest stride, in percent, with which the search for a margin dims the harvest."""
         return 32  # figures that are smooth in the harvest hide nothing between the strides
@@ -161,10 +166,6 @@ class Evaluator(ABC):
     @abstractmethod
     def outcome_in(self, model: Model, policy: Policy, *, with_history: bool = True) -> Outcome:
         """Return the table's outcome in any case. A replay without history has no shares of the time."""
-
-    @abstractmethod
-    def _cases_between_corners(self, policy: Policy) -> Iterator[Model]:
-        """Yield the cases in which this table must keep the limits besides its corners."""
 
     @abstractmethod
     def _keeps_limits(self, model: Model, policy: Policy) -> bool: ...

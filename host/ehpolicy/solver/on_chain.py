@@ -1,7 +1,6 @@
 """The evaluator for a random harvest: exact for the model on its grid, and with a proof."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -53,11 +52,6 @@ class ChainEvaluator(Evaluator):
             return True
         chain = PolicyChain(model, policy)
         return chain.failure_rate <= model.allowed_failure_rate(policy) and chain.time_too_low <= NEVER
-
-    def _cases_between_corners(self, policy: Policy) -> Iterator[Model]:
-        # A promise holds between the corners by itself, and the chain counts all draws of the noise.
-        if self.model.has_long_run_limit:
-            yield from (one for model in self.models for one in model.between_the_corners)
 
     def starts(self, policy: Policy) -> StartupTimes:
         # The chain has no dead node and nothing between its levels, so those waits come from drawn frames.

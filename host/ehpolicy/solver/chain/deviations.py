@@ -34,7 +34,10 @@ def interval(
 
 def _highest_mean(chain: PolicyChain, values: Floats, frames: int, chance: float, start: int) -> float:
     """Return a mean of values from 0 to 1 that is exceeded with at most this chance."""
-    states = _reachable(chain.matrix(), start)
+    states, is_seen = np.arange(len(chain.state_shares)), np.empty(len(chain.state_shares), np.int64)
+    if start != ANY_START:  # only the states that it leads to count
+        count = core.banded_reachable(matrix=chain.matrix(), start=start, states=states, is_seen=is_seen)
+        states = np.sort(states[:count])
 
     def bound(log_tilt: float) -> float:
         tilt = math.exp(log_tilt)
@@ -53,14 +56,6 @@ def _highest_mean(chain: PolicyChain, values: Floats, frames: int, chance: float
             low, left, at_left = left, right, at_right
             at_right = bound(right := low + golden * (high - low))
     return min(at_left, at_right, 1.0)
-
-
-def _reachable(matrix: core.Banded, start: int) -> Ints:
-    states = np.arange(len(matrix.first))
-    if start == ANY_START:
-        return states
-    count = core.banded_reachable(matrix=matrix, start=start, states=states, is_seen=np.empty_like(states))
-    return np.sort(states[:count])
 
 
 def _log_growth(matrix: core.Banded, states: Ints, start: int, frames: int) -> float:

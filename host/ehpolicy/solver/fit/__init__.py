@@ -11,11 +11,12 @@ What is searched, and how it is scored:
 
 - A candidate has an action for each zone and a threshold between neighbouring zones. A fuller store never
   takes a cheaper action (`solver.space`).
-- Its score counts three things, in this order (`scoring`). First the limits: a table with a breach loses to
-  every table without one. Then the nominal case's reward, times a bonus for harvest margin (`margins`). One
-  year is only a sample of the weather, so that bonus is large up to the *weather margin* of 25%, and on a
-  short trace the reward is averaged with reshuffled copies (`weather`). Last comes the service in the worst
-  corners: their reward and their longest silence.
+- A table with a breach loses to every table without one. Among the others, the score is a product
+  (`scoring`): the nominal case's reward, a bonus for harvest margin, and penalties for a boot loop or a zone
+  that a low reading never reaches. Step 2 adds a factor for *service*: the worst corners' reward and silence.
+- One year is only a sample of the weather. So the bonus rises steeply up to the *weather margin* of 25%, less
+  steeply up to 35%, and then only breaks ties (`margins`). On a short trace, the reward is also averaged with
+  reshuffled copies (`weather`).
 - Scores come from the *quick replay*, an approximation that runs sixteen tables at once
   (`replay.estimator`). It only proposes. Verdicts and reported figures come from the *exact replay*
   (`replay.replayer`).

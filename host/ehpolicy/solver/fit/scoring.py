@@ -39,7 +39,7 @@ from ehpolicy.units import YEAR_S
 _FRAMES_A_STEP = 12
 # With the checks of its limits, a score takes at least this many replays.
 _LEAST_REPLAYS = 3
-_NEARLY_A_YEAR_S = 0.65 * YEAR_S  # as much as a trial table sees of one
+_NEARLY_A_YEAR_S = 0.65 * YEAR_S  # a year still counts as one when 30% of its days are held out
 # In other weather, missing a limit for 1% of the time costs 10% of the reward.
 _PRICE_OF_A_BREACH = 10.0
 # Shares of the reward. A table with a boot loop wins only if the others earn next to nothing.

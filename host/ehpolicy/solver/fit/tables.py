@@ -22,7 +22,8 @@ _EFFORT_OF_REFINING, _EFFORT_OF_SERVICE = 0.5, 0.3
 # Zones stop being added after this many in a row that each add less than this share to the score.
 _MOST_USELESS_ZONES, _LEAST_GAIN_OF_A_ZONE = 2, 0.0002
 _FINALISTS, _MOST_RESTARTS = 4, 3
-# The first repairs between the corners refit with these shares of the headroom. Later ones only nudge.
+# A table has headroom if it also passes with a smaller store (see `replay.between`). The first repairs refit
+# for these shares of that reduction. Later ones only move to a nearby table that passes the missed case.
 _HEADROOM_SHARES, _MOST_REPAIRS = (0.25, 0.5, 1.0), 8
 _SHARE_FOR_SEARCHING = 0.8  # of the time left before a deadline
 
@@ -104,7 +105,8 @@ class _Fit:
                 break
             space = Space(self._model, for_local_search=True, zones=zones)
             before, refine = proposal, zones not in _EFFORT_BY_ZONES
-            if before.score > 0:  # the first few zones may give up a margin that came only of sending little
+            # The new table may not earn less. With over four zones, it may not lose weather margin either.
+            if before.score > 0:
                 self._scorer.set_floor(self._table(before.policy), before.score, keep_margin=refine)
             starts = [space.point_near(before.policy), *space.splits(before.policy)]
             proposal = self.search(space, starts, _EFFORT_BY_ZONES.get(zones, _EFFORT_OF_REFINING), refine)

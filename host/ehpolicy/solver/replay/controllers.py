@@ -63,8 +63,6 @@ class Controllers:
     def for_case(self, model: Model) -> "Controllers":
         """Return the same controllers in another case's actions and readings."""
         source, tunings = self.model, self.tunings
-        if model is source:
-            return self
         if self.kind == core.ENERGY_NEUTRAL:  # it is told the level as a share of the store
             factor, tunings = model.spec.store.capacity_j / source.spec.store.capacity_j, tunings.copy()
             tunings["gain"] /= factor
