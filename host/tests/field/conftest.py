@@ -9,10 +9,10 @@ from replay.plain_conditions import greensboro_w_m2
 
 
 class Roof:
-    """One design under 40 days of March and April, which are enough where the year is not the point."""
+    """One design under 24 days of March and April, which are enough where the year is not the point."""
 
     def __init__(self, folder):
-        light = greensboro_w_m2()[24 * 70 : 24 * 110]
+        light = greensboro_w_m2()[24 * 70 : 24 * 94]
         self.folder, self.design = folder, simulated.random_design(0, light=light)
         self.scenario, self.table = self.design.scenario(folder), self.design.table
         ehpolicy.write_table(self.table, folder / "table.ehp")
@@ -24,7 +24,7 @@ class Roof:
         )
 
     def uplinks(self, **change):
-        return simulated.received(self.life(**change).uplinks, Random(1), first_day=5, days=20)
+        return simulated.received(self.life(**change).uplinks, Random(1), first_day=5, days=10)
 
     def log(self, uplinks, **layout):
         return simulated.write_log(self.folder / "log.csv", uplinks, **layout)

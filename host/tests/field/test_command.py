@@ -29,21 +29,17 @@ def test_the_fitted_file_stands_alone_and_gives_the_same_sign_off(roof, tmp_path
     check_outputs({tmp_path / "fitted.toml": FITTED_SCENARIO, tmp_path / "fitted.png": CALIBRATION_PLOT})
 
 
-def test_the_words_end_with_the_sign_off(roof, tmp_path):
-    arguments = roof.folder / "node.toml", roof.log(roof.uplinks()), "--table", roof.folder / "table.ehp"
-    done = run_cli("calibrate", *arguments, "--check", cwd=tmp_path)
-    assert done.returncode == 1 and done.stdout.startswith("INCONCLUSIVE")  # 40 days are no winter
-    assert "Sign-off: INCONCLUSIVE" in done.stdout.partition("This table on the fitted node")[2]
-    assert (tmp_path / "node-fitted.toml").exists()
-
-
-def test_the_fitted_file_keeps_the_tolerances_that_no_fit_replaces(roof, tmp_path):
+def test_the_words_end_with_the_sign_off_and_unfitted_tolerances_are_kept(roof, tmp_path):
     kept = {"clock": "3%", "harvest": ["-20%", "+10%"]}
-    scenario = roof.design.scenario(tmp_path, {f"tolerance.{name}": value for name, value in kept.items()})
-    found = ehpolicy.calibrate(scenario, roof.log(roof.uplinks()), roof.table)
-    tolerances = tomllib.loads(found.scenario_toml)["tolerance"]
+    roof.design.scenario(tmp_path)
+    keys = [f"--set=tolerance.{name}={json.dumps(value)}" for name, value in kept.items()]
+    arguments = "node.toml", roof.log(roof.uplinks()), "--table", roof.folder / "table.ehp", *keys
+    done = run_cli("calibrate", *arguments, "--check", cwd=tmp_path)
+    assert done.returncode == 1 and done.stdout.startswith("INCONCLUSIVE")  # 24 days are no winter
+    sign_off = done.stdout.partition("This table on the fitted node")[2]
+    assert "Sign-off: INCONCLUSIVE" in sign_off and "clock" in sign_off
+    tolerances = tomllib.loads((tmp_path / "node-fitted.toml").read_text("utf-8"))["tolerance"]
     assert kept.items() <= tolerances.items() and "capacitance" not in tolerances
-    assert any("clock" in case.name for case in found.sign_off.cases)
 
 
 def message_of(device, one):

@@ -294,7 +294,7 @@ def test_a_node_whose_real_cut_off_is_higher_never_reads_as_a_pass(roof):
     cut_off_v = min(one.volts for one in roof.uplinks()) + 0.1
     life = simulated.life_of(replace(roof.design.setup, v_min=cut_off_v), roof.design.silence_s)
     found = ehpolicy.calibrate(
-        mission, roof.log(simulated.received(life.uplinks, Random(1), 5, 20)), roof.table
+        mission, roof.log(simulated.received(life.uplinks, Random(1), 5, 10)), roof.table
     )
     assert found.verdict == found.sign_off.verdict == "fail" and DIES in found.missed_in_log
     assert "PASS" not in summary(found) and "agrees" not in summary(found)

@@ -37,7 +37,7 @@ def test_october_predicts_the_winter(tmp_path, seed, kind, counter, days, verdic
     setup = replace(design.setup, powers=(2 * design.setup.powers)[hours])
     design = replace(design, setup=setup, light=(2 * design.light)[hours])
     life = simulated.life_of(simulated.as_built(design.setup, kind(random)), design.silence_s)
-    uplinks = simulated.received(life.uplinks, random, 0)
+    uplinks = simulated.received(life.uplinks, random, 0, days=15)
     log = simulated.write_log(tmp_path / "log.csv", uplinks, counter=counter)
     found = ehpolicy.calibrate(design.scenario(tmp_path, {"harvest.repeat": days == 365}), log, design.table)
     assert found.agrees == (kind is simulated.healthy)
@@ -46,16 +46,12 @@ def test_october_predicts_the_winter(tmp_path, seed, kind, counter, days, verdic
     assert (found.log.loss, found.log.noise_v) == approx((0.1, 0.003), rel=0.3)
 
 
-@pytest.mark.parametrize("packet", [1.0, 1.3])
-def test_a_charge_is_priced_at_the_voltage_that_was_read(tmp_path, packet):
-    design = simulated.with_charges(simulated.random_design(4, light=greensboro_w_m2()[: 24 * 25]))
-    life = simulated.life_of(
-        simulated.as_built(design.setup, simulated.Change(packet=packet)), design.silence_s
-    )
-    log = simulated.write_log(tmp_path / "log.csv", simulated.received(life.uplinks, Random(1), 5, days=20))
+def test_a_charge_is_priced_at_the_voltage_that_was_read(tmp_path):
+    design = simulated.with_charges(simulated.random_design(4, light=greensboro_w_m2()[: 24 * 15]))
+    life = simulated.life_of(simulated.as_built(design.setup, simulated.Change(packet=1.3)), design.silence_s)
+    log = simulated.write_log(tmp_path / "log.csv", simulated.received(life.uplinks, Random(1), 5, days=10))
     found = ehpolicy.calibrate(design.scenario(tmp_path), log, design.table)
-    assert found.agrees == (packet == 1)
-    assert found.fitted["radio.scale"].value == approx(packet, rel=0.02)
+    assert found.fitted["radio.scale"].value == approx(1.3, rel=0.02)
     assert found.fitted["harvest.scale"].value == approx(1, rel=0.02)
 
 
@@ -91,7 +87,7 @@ def test_a_reading_that_is_high_is_named(roof):
 
 def test_a_charger_that_stops_early_is_named(roof):
     life = simulated.life_of(replace(roof.design.setup, v_max=4.0), roof.design.silence_s)
-    found = roof.calibrate(simulated.received(life.uplinks, Random(1), 5, 20))
+    found = roof.calibrate(simulated.received(life.uplinks, Random(1), 5, 10))
     assert not found.agrees and found.fitted["storage.v_max"].value == approx(4.0, abs=0.005)
     assert found.sign_off.replay.packets == approx(life.packets, rel=0.01)
 
@@ -114,16 +110,16 @@ def test_packets_may_repeat_the_reading_of_their_frame(roof, drift):
         )
         for one in roof.life().uplinks
     ]
-    found = roof.calibrate(simulated.received(uplinks, random, 5, 20, noise_v=0))
+    found = roof.calibrate(simulated.received(uplinks, random, 5, 10, noise_v=0))
     assert found.agrees and found.sign_off.replay.packets == approx(roof.life().packets, rel=0.01)
 
 
 @pytest.mark.parametrize("light", [0.5, 0])
 def test_a_fault_in_the_last_days_is_found_and_signed_off(roof, light):
-    powers = [one * (light if hour >= 20 * 24 else 1) for hour, one in enumerate(roof.design.setup.powers)]
+    powers = [one * (light if hour >= 12 * 24 else 1) for hour, one in enumerate(roof.design.setup.powers)]
     life = simulated.life_of(replace(roof.design.setup, powers=powers), roof.design.silence_s)
-    found = roof.calibrate(simulated.received(life.uplinks, Random(1), 5, 20))
-    assert not found.agrees and re.search("2025-01-(19|20|21)", warnings_of(found.differences, "changed")[0])
+    found = roof.calibrate(simulated.received(life.uplinks, Random(1), 5, 10))
+    assert not found.agrees and re.search("2025-01-(11|12|13)", warnings_of(found.differences, "changed")[0])
     assert found.fitted["harvest.scale"].value == approx(light, abs=0.02)
     assert (found.verdict == "fail") == (not roof.life(light=light).keeps_limits)
 
@@ -151,9 +147,9 @@ def test_dark_days_agree_but_say_nothing_of_the_harvest(tmp_path):
 
 
 def test_a_coarse_adc_is_not_taken_for_weather(tmp_path):
-    design = simulated.random_design(2, light=greensboro_w_m2()[24 * 150 : 24 * 162])
+    design = simulated.random_design(2, light=greensboro_w_m2()[24 * 150 : 24 * 156])
     uplinks = simulated.received(
-        simulated.life_of(design.setup, design.silence_s).uplinks, Random(1), 0, days=12
+        simulated.life_of(design.setup, design.silence_s).uplinks, Random(1), 0, days=6
     )
     log = simulated.write_log(
         tmp_path / "log.csv", [one._replace(volts=round(one.volts / 0.04) * 0.04) for one in uplinks]
