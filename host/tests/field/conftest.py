@@ -23,11 +23,11 @@ class Roof:
             simulated.as_built(self.design.setup, simulated.Change(**change)), self.design.silence_s
         )
 
-    def uplinks(self, **change):
-        return simulated.received(self.life(**change).uplinks, Random(1), first_day=5, days=10)
+    def uplinks(self, days=10, **change):
+        return simulated.received(self.life(**change).uplinks, Random(1), first_day=5, days=days)
 
-    def log(self, uplinks, **layout):
-        return simulated.write_log(self.folder / "log.csv", uplinks, **layout)
+    def log(self, uplinks, start=None):
+        return simulated.write_log(self.folder / "log.csv", uplinks, start=start)
 
     def calibrate(self, uplinks, *arguments, **keywords):
         return ehpolicy.calibrate(self.scenario, self.log(uplinks), self.table, *arguments, **keywords)

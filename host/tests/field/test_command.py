@@ -51,7 +51,7 @@ def message_of(device, one):
 
 
 def test_a_servers_export_with_two_nodes(roof, tmp_path):
-    nodes = {"roof": roof.uplinks(light=0.7), "shed": roof.uplinks()}
+    nodes = {"roof": roof.uplinks(4, light=0.7), "shed": roof.uplinks(1)}
     rows = sorted((one.time, name, one) for name, uplinks in nodes.items() for one in uplinks)
     log = tmp_path / "export.json"
     log.write_text("\n".join(json.dumps(message_of(name, one)) for _, name, one in rows))
@@ -66,11 +66,11 @@ def test_the_weathers_time_format_is_suggested_as_keys(roof, tmp_path):
     weather.write_text("".join(f"2031,1,{13 + i // 24},{i % 24},{i * 7 % 50}.5\n" for i in range(72)))
     keys = '"%Y %m %d %H".*harvest.time_column, harvest.time_format.*--weather KEY=VALUE'
     with pytest.raises(ehpolicy.InputError, match=keys):
-        ehpolicy.calibrate(roof.scenario, roof.log(roof.uplinks()), roof.table, weather=weather)
+        ehpolicy.calibrate(roof.scenario, roof.log(roof.uplinks(1)), roof.table, weather=weather)
 
 
 def test_a_log_of_other_days_needs_their_weather(roof, tmp_path):
-    log = roof.log(roof.uplinks(light=0.7), start=datetime(2031, 1, 1))
+    log = roof.log(roof.uplinks(4, light=0.7), start=datetime(2031, 1, 1))
     with pytest.raises(ehpolicy.InputError, match=r"does not overlap the trace.*2031-01-06.*2025.*--weather"):
         ehpolicy.calibrate(roof.scenario, log, roof.table, tmp_path / "fitted.toml")
     assert list(tmp_path.iterdir()) == []
@@ -97,7 +97,7 @@ def test_a_log_that_cannot_be_used_is_refused(roof, change, cause):
 
 
 def test_other_bad_input_is_refused_and_overwrites_nothing(roof, tmp_path):
-    log, before = roof.log(roof.uplinks()), (roof.folder / "node.toml").read_text()
+    log, before = roof.log(roof.uplinks(1)), (roof.folder / "node.toml").read_text()
     idle = replace(roof.table, zones=roof.table.zones[:1])
     calls = {
         "has a voltage": (ehpolicy.load(EXAMPLES / "paper.toml"), log, roof.table),

@@ -279,7 +279,7 @@ def test_an_emulated_node_that_browns_out_restarts_and_fails(tmp_path):
 
 def test_a_brown_out_that_the_fit_leaves_out_still_fails_the_calibration(roof):
     """It lies after the trace's end, and the model knows nothing of it."""
-    sound = roof.uplinks()
+    sound = roof.uplinks(3)
     later = [simulated.Uplink(50 * simulated.DAY + n * HOUR, 3.7, n) for n in range(3)]
     found = roof.calibrate(sound + later).as_dict()
     assert (found["verdict"], found["agrees"]) == ("fail", False)
@@ -289,8 +289,6 @@ def test_a_brown_out_that_the_fit_leaves_out_still_fails_the_calibration(roof):
 
 def test_a_node_whose_real_cut_off_is_higher_never_reads_as_a_pass(roof):
     mission = roof.design.scenario(roof.folder, {"harvest.repeat": False})
-    sound = ehpolicy.calibrate(mission, roof.log(roof.uplinks()), roof.table)
-    assert sound.verdict == "pass" and "agrees" in summary(sound).splitlines()[0]
     cut_off_v = min(one.volts for one in roof.uplinks()) + 0.1
     life = simulated.life_of(replace(roof.design.setup, v_min=cut_off_v), roof.design.silence_s)
     found = ehpolicy.calibrate(

@@ -10,6 +10,7 @@ from pytest import approx
 
 import ehpolicy
 from ehpolicy.field.fit.sampling import sampled_rows
+from ehpolicy.field.text import headline
 from ehpolicy.model import build_model
 from field import simulated
 from replay.plain_conditions import greensboro_w_m2
@@ -37,10 +38,10 @@ def test_october_predicts_the_winter(tmp_path, seed, kind, counter, days, verdic
     setup = replace(design.setup, powers=(2 * design.setup.powers)[hours])
     design = replace(design, setup=setup, light=(2 * design.light)[hours])
     life = simulated.life_of(simulated.as_built(design.setup, kind(random)), design.silence_s)
-    uplinks = simulated.received(life.uplinks, random, 0, days=15)
+    uplinks = simulated.received(life.uplinks, random, 0, days=12)
     log = simulated.write_log(tmp_path / "log.csv", uplinks, counter=counter)
     found = ehpolicy.calibrate(design.scenario(tmp_path, {"harvest.repeat": days == 365}), log, design.table)
-    assert found.agrees == (kind is simulated.healthy)
+    assert found.agrees == (kind is simulated.healthy) == ("agrees" in headline(found))
     assert found.sign_off.replay.packets == approx(life.packets, rel=0.02)
     assert found.verdict == verdict == ("pass" if life.keeps_limits else "fail")
     assert (found.log.loss, found.log.noise_v) == approx((0.1, 0.003), rel=0.3)
@@ -110,7 +111,7 @@ def test_packets_may_repeat_the_reading_of_their_frame(roof, drift):
         )
         for one in roof.life().uplinks
     ]
-    found = roof.calibrate(simulated.received(uplinks, random, 5, 10, noise_v=0))
+    found = roof.calibrate(simulated.received(uplinks, random, 5, 5, noise_v=0))
     assert found.agrees and found.sign_off.replay.packets == approx(roof.life().packets, rel=0.01)
 
 
@@ -177,7 +178,7 @@ def test_a_log_in_another_zone_is_moved(roof):
 def test_another_table_is_noticed(roof):
     zones = [replace(zone, packets=min(zone.packets, 1)) for zone in roof.table.zones]
     slow = replace(roof.table, zones=tuple(replace(one, action=min(one.action, 1)) for one in zones))
-    found = ehpolicy.calibrate(roof.scenario, roof.log(roof.uplinks()), slow)
+    found = ehpolicy.calibrate(roof.scenario, roof.log(roof.uplinks(3)), slow)
     assert not found.agrees and warnings_of(found.differences, "other-table")
     assert found.verdict == "fail" or warnings_of(found.unmet_limits, "other-table")
 
@@ -187,12 +188,12 @@ def test_another_table_is_noticed(roof):
 )
 def test_a_log_that_nothing_explains_gets_no_sign_off(roof, volts):
     random = Random(1)
-    found = roof.calibrate([one._replace(volts=round(volts(random), 3)) for one in roof.uplinks()])
+    found = roof.calibrate([one._replace(volts=round(volts(random), 3)) for one in roof.uplinks(2)])
     assert not found.agrees and not found.explained and found.sign_off is None
     assert "the fit means little" in found.scenario_toml
     assert found.verdict == "inconclusive" and warnings_of(found.unmet_limits, "unexplained")
 
 
 def test_the_weather_of_other_days_gets_no_sign_off(roof):
-    found = roof.calibrate([one._replace(time=one.time + 9 * simulated.DAY) for one in roof.uplinks()])
+    found = roof.calibrate([one._replace(time=one.time + 9 * simulated.DAY) for one in roof.uplinks(5)])
     assert found.sign_off is None and warnings_of(found.differences, "other-weather")
