@@ -40,7 +40,7 @@ FITTED_SCENARIO = starting_with(
 CALIBRATION_PLOT = picture_of("a plot from `ehpolicy calibrate`", "calibration")
 _Path = str | os.PathLike[str]
 _UNEXPLAINED = "no node of the model would have sent this log, so there is no sign-off"
-# Each value of --measured holds one factor of the fit.
+# Each value of --measured names the factor that the fit then fixes at 1.
 _MEASURED = {"capacitance": "size", "capacity": "size", "harvest": "harvest", "packet": "packet"}
 
 

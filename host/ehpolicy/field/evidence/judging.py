@@ -14,7 +14,7 @@ from ehpolicy.signoff.requirements import Rule
 from ehpolicy.signoff.results import Requirement, Verdict
 from ehpolicy.signoff.runs import times_first_at
 
-# A store is low under the first share of it, and well charged over the second, above what a packet needs.
+# A store counts as low under 10% of its usable range, and as well charged over a third of it.
 _LOW, _WELL_CHARGED = 0.1, 1 / 3
 # A reset by hand, or flashing a firmware, takes less than this time and happens at most this often.
 _LONGEST_RESET_S, _MOST_RESETS = 3600.0, 2
