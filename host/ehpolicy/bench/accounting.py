@@ -16,7 +16,7 @@ from ehpolicy.units import show
 
 _FEWEST_SAMPLES = 4
 _UNEVEN = 1.25  # two intervals that differ by this ratio are not of one timer
-_WINDOWS_DUE_S = 2.2
+_RECEIVE_WINDOWS_END_S = 2.2
 
 
 def account_for(analysis: Analysis, supply_v: float, remarks: Remarks) -> tuple[str, float]:
@@ -115,7 +115,11 @@ def _trusted_kinds(analysis: Analysis, remarks: Remarks) -> list[Kind]:
             cause = f"under {_FEWEST_SAMPLES} samples show {these}, so the scenario gets no {lacks} for that"
             remarks.warn("few-samples", f"{cause}; record at a higher rate")
         is_lone_burst = kind.count == 1 and len(group.events[0].bursts) == 1
-        if kind.name == PACKET and is_lone_burst and capture.duration_s - kind.spans_s[0][1] < _WINDOWS_DUE_S:
+        if (
+            kind.name == PACKET
+            and is_lone_burst
+            and capture.duration_s - kind.spans_s[0][1] < _RECEIVE_WINDOWS_END_S
+        ):
             cause = "the capture ends too soon after the packet to show any receive windows"
             remarks.warn("ends-before-windows", cause)
     return [] if analysis.sleep.is_awake or analysis.is_clipped else trusted

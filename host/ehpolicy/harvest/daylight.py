@@ -7,14 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ehpolicy import units
 from ehpolicy.errors import InputError
 from ehpolicy.harvest.filling import SLOT_S, uncovered_s
 from ehpolicy.harvest.trace import Trace
 from ehpolicy.notices import Notice
 from ehpolicy.tabular import Floats
 from ehpolicy.tabular.time.clock import STEADY_SHARE, steadiness
-from ehpolicy.units import DAY_S, YEAR_S, show
+from ehpolicy.units import DAY_S, YEAR_S, show, unit_kind
 
 SHORTEST_DAYLIGHT_S = 3600
 _USUAL_DAYLIGHT_S = DAY_S / 2
@@ -151,7 +150,7 @@ def with_last_night(
 
 def holds_sunlight(unit: str | None) -> bool:
     """Return whether this is a unit of irradiance, or of its sum over a row."""
-    return bool(unit and units.unit_kind(unit, "irradiance", "irradiation"))
+    return bool(unit and unit_kind(unit, "irradiance", "irradiation"))
 
 
 def first_noon_s(trace: Trace, light: Floats) -> float:

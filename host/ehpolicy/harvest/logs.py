@@ -27,35 +27,35 @@ _DAILY_STEP_S = 20 * 3600  # a date names its own day
 def read_series(plan: Plan, options: TraceOptions, remarks: Remarks) -> Series:
     """Return the values in order of time, with their name and their unit."""
     reader = plan.reader
-    table, times, values = reader.table, reader.times, reader.numbers[0]
+    sheet, times, values = reader.sheet, reader.times, reader.numbers[0]
     if times.columns:
-        remarks.notes.append("times from " + " and ".join(f"'{table.label(one)}'" for one in times.columns))
+        remarks.notes.append("times from " + " and ".join(f"'{sheet.label(one)}'" for one in times.columns))
     rows = reader.read_all()
     _check_text(reader, remarks)
     remarks.progress("putting the rows in order")
-    series, name = _in_order(plan, rows, options, remarks), table.label(values)
+    series, name = _in_order(plan, rows, options, remarks), sheet.label(values)
     if plain(name) in ("state", "value"):  # the sensor's name says more
         sensors = (labels.counts() for labels in reader.labels if labels.certainty == Certainty.NAMED)
         name = plan.entity or next(iter(next(sensors, {})), name)
-    unit = reader.columns[values].unit or unit_in_name(table.names[values])
-    unit = unit or unit_in_brackets(table.legend(values)) or unit_in_name(name)
+    unit = reader.columns[values].unit or unit_in_name(sheet.names[values])
+    unit = unit or unit_in_brackets(sheet.legend(values)) or unit_in_name(name)
     if not unit and plan.service and re.fullmatch(plan.service.light, plain(name)):
         unit = plan.service.unit
     if unit and not options.unit and re.search(r"[(\[].* or ", name):
         remarks.warn("two-units", f"'{name}' names two units, and is read in {unit}; if not, give --unit")
     on_change = plain(times.heading).startswith(("last changed", "last updated"))
-    return replace(series, column=name, unit=unit, on_change=on_change or None, site=stated_site(table))
+    return replace(series, column=name, unit=unit, on_change=on_change or None, site=stated_site(sheet))
 
 
 def _check_text(reader: Reader, remarks: Remarks) -> None:
     """Report how the cells were written. Refuse joined logs whose values change their meaning or unit."""
-    name, column = reader.table.names[reader.numbers[0]], reader.columns[reader.numbers[0]]
+    name, column = reader.sheet.names[reader.numbers[0]], reader.columns[reader.numbers[0]]
     if column.decimal == ",":
         remarks.notes.append("numbers have a decimal comma")
     if breaks := reader.quoted_line_breaks:
         remarks.warn("quoted-line-breaks", f"line breaks inside quotes: {breaks:,}; they start no new row")
     for line, cell in column.unreadable.items():
-        moved = cell != name and cell in reader.table.names
+        moved = cell != name and cell in reader.sheet.names
         other_unit = plain(cell).split()[:1] == plain(name).split()[:1] and unit_in_name(cell)
         if moved or (other_unit and other_unit != unit_in_name(name)):
             cause = f"a new header has '{cell[:40]}' in place of '{name}'"
@@ -115,7 +115,7 @@ def _by_own_times(plan: Plan, rows: Rows, options: TraceOptions, remarks: Remark
     if not timed.all():
         _report_untimed(reader, rows, timed, remarks)
         timeline = replace(timeline, times_s=timeline.times_s[timed])
-    zone = options.zone or reader.times.stated_zone(reader.table) or (service.zone if service else None)
+    zone = options.zone or reader.times.stated_zone(reader.sheet) or (service.zone if service else None)
     series = put_in_order(timeline, _sound_values(reader, rows, timed, remarks), zone, remarks)
     # A value is from before its stamp where a service says so, or where hours run from 1 to 24.
     clock_s = rows.stamps.clock_s if rows.stamps and reader.times.counts_hours else np.zeros(0)
@@ -129,7 +129,7 @@ def _by_own_times(plan: Plan, rows: Rows, options: TraceOptions, remarks: Remark
 def _report_untimed(reader: Reader, rows: Rows, timed: Mask, remarks: Remarks) -> None:
     """Count the rows that have a value but no time, and refuse a file with many."""
     lost = rows.lines[~timed & ~np.isnan(rows.numbers[reader.numbers[0]])]
-    if reader.times.format and not reader.table.preamble and not timed[0] and timed.any():
+    if reader.times.format and not reader.sheet.preamble and not timed[0] and timed.any():
         remarks.notes.append("the first row has no time, and is taken for a header in numbers")
         lost = lost[lost > rows.lines[0]]
     inside = lost[lost < rows.lines[timed][-1]] if timed.any() else rows.lines  # the others may be a footer

@@ -18,7 +18,7 @@ from ehpolicy.harvest.site import latitude_deg, site_for_tilt, stated_site
 from ehpolicy.harvest.trace import Series, Trace, as_power
 from ehpolicy.harvest.weather.formats import Weather, parse_weather, weather_format
 from ehpolicy.harvest.weather.irradiance import IRRADIANCE, ON_PANEL, tilted, weather_series
-from ehpolicy.tabular import Floats, Remarks, Table
+from ehpolicy.tabular import Floats, Remarks, Sheet
 from ehpolicy.tabular.names import read_unit
 from ehpolicy.tabular.numbers import OVERLOAD
 
@@ -64,16 +64,16 @@ def read_trace(
 
 
 def _read_series(source: str | Path, options: TraceOptions, remarks: Remarks) -> Series:
-    table, is_weather = open_source(source, options, remarks)
-    if isinstance(table, Weather):
-        return weather_series(table, options, remarks)
+    sheet, is_weather = open_source(source, options, remarks)
+    if isinstance(sheet, Weather):
+        return weather_series(sheet, options, remarks)
     if options.tilt_deg is not None:  # refuse before a long read, and before any lesser question
-        site_for_tilt(stated_site(table), options)
-    series = read_series(plan_trace(table, options, remarks), options, remarks)
+        site_for_tilt(stated_site(sheet), options)
+    series = read_series(plan_trace(sheet, options, remarks), options, remarks)
     return replace(series, unit=series.unit or IRRADIANCE) if is_weather and not options.column else series
 
 
-def open_source(source: str | Path, options: TraceOptions, remarks: Remarks) -> tuple[Weather | Table, bool]:
+def open_source(source: str | Path, options: TraceOptions, remarks: Remarks) -> tuple[Weather | Sheet, bool]:
     """Return the file as parsed weather or else as a table, and whether it is a weather file."""
     options.check()
     text = tabular.open_text(source, options.sheet, remarks)
@@ -97,7 +97,7 @@ def open_source(source: str | Path, options: TraceOptions, remarks: Remarks) -> 
             remarks.notes.append(f"{cause}, so it is read as a plain table")
     # An entity such as "light:" is a cell, and not the name of a value.
     by_place = str(options.time_column).isdecimal() or str(options.entity).endswith((":", "="))
-    return tabular.open_table(text, options.column, options.decimal, remarks, by_place), bool(found)
+    return tabular.open_sheet(text, options.column, options.decimal, remarks, by_place), bool(found)
 
 
 def _check_as_power(trace: Trace, remarks: Remarks) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ehpolicy.errors import InputError
 from ehpolicy.harvest.options import TraceOptions
-from ehpolicy.tabular import Remarks, Table
+from ehpolicy.tabular import Remarks, Sheet
 from ehpolicy.tabular.numbers import number_in
 
 _HINT = r"(?: ?\(([^()]*)\))?"  # as in "Long (deg W)"
@@ -25,19 +25,19 @@ class Site(NamedTuple):
         return f"{abs(north):.2f}° {'S' if north < 0 else 'N'}, {abs(east):.2f}° {'W' if east < 0 else 'E'}"
 
 
-def stated_site(table: Table) -> Site | None:
+def stated_site(sheet: Sheet) -> Site | None:
     """Return the site, if the lines above the table give one latitude and one longitude."""
-    latitudes, longitudes = _degrees(table, "lat(?:itude)?"), _degrees(table, "lon(?:g|gitude)?")
+    latitudes, longitudes = _degrees(sheet, "lat(?:itude)?"), _degrees(sheet, "lon(?:g|gitude)?")
     if len(latitudes) != 1 or len(longitudes) != 1:
         return None
     site = Site(latitudes.pop(), longitudes.pop())
     return site if abs(site.latitude_deg) <= 90 and abs(site.longitude_deg) <= 360 else None
 
 
-def _degrees(table: Table, word: str) -> set[float]:
+def _degrees(sheet: Sheet, word: str) -> set[float]:
     """Return the degrees north or east that stand under the word, or else beside it."""
-    under = table.stated_numbers(word + _HINT)
-    beside = re.findall(rf"(?i)\b{word}{_HINT}[\s:=,;\"]+{_DEGREES}", "\n".join(table.preamble))
+    under = sheet.stated_numbers(word + _HINT)
+    beside = re.findall(rf"(?i)\b{word}{_HINT}[\s:=,;\"]+{_DEGREES}", "\n".join(sheet.preamble))
     found = under or [(f"{hint} {side}", number_in(cell) or 0.0) for hint, cell, side in beside]
     return {-degrees if re.match(_SOUTH_OR_WEST, hint) else degrees for hint, degrees in found}
 

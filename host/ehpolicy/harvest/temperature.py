@@ -18,7 +18,7 @@ from ehpolicy.harvest.trace import Series, Trace, share_text
 from ehpolicy.harvest.weather.formats import Weather
 from ehpolicy.harvest.weather.irradiance import column_called, weather_series
 from ehpolicy.notices import Notice
-from ehpolicy.tabular import Floats, Kind, Mask, Remarks, Table, reading
+from ehpolicy.tabular import Floats, Kind, Mask, Remarks, Sheet, reading
 from ehpolicy.tabular.formats.records import with_json_columns
 from ehpolicy.tabular.names import columns_called
 from ehpolicy.units import ZERO_C_IN_K, exact, in_celsius, show
@@ -63,13 +63,13 @@ def read_temperature(
     """
     trace = trace or read_trace(source, options, progress)
     with reading(source, progress, with_scenario_keys) as remarks:
-        table, is_weather = open_source(source, options, remarks)
+        sheet, is_weather = open_source(source, options, remarks)
         try:
-            if not isinstance(table, Weather):
-                series, captions = _from_table(table, options, column, is_weather, trace, remarks)
-            elif (air := column_called(table, "temp_air") if column is None else column) is not None:
+            if not isinstance(sheet, Weather):
+                series, captions = _from_sheet(sheet, options, column, is_weather, trace, remarks)
+            elif (air := column_called(sheet, "temp_air") if column is None else column) is not None:
                 series, captions = (
-                    weather_series(table, replace(options, column=air, tilt_deg=None), remarks),
+                    weather_series(sheet, replace(options, column=air, tilt_deg=None), remarks),
                     [],
                 )
             else:
@@ -90,8 +90,8 @@ def read_temperature(
     return Temperature(edges_s=edges_s, celsius=celsius, warnings=named, guessed=guessed)
 
 
-def _from_table(
-    table: Table,
+def _from_sheet(
+    sheet: Sheet,
     options: TraceOptions,
     wanted: str | int | None,
     is_weather: bool,
@@ -99,9 +99,9 @@ def _from_table(
     remarks: Remarks,
 ) -> tuple[Series, list[str]]:
     """Return the series by the trace's time, and the texts that may name its scale: a cell and a legend."""
-    is_absent = isinstance(wanted, str) and not (wanted.isdecimal() or columns_called(table.names, wanted))
-    plan = plan_trace(with_json_columns(table, None, remarks) if is_absent else table, options, remarks)
-    reader, table = plan.reader, plan.reader.table
+    is_absent = isinstance(wanted, str) and not (wanted.isdecimal() or columns_called(sheet.names, wanted))
+    plan = plan_trace(with_json_columns(sheet, None, remarks) if is_absent else sheet, options, remarks)
+    reader, sheet = plan.reader, plan.reader.sheet
     if is_absent and plan.entity not in (None, wanted):
         select_entity(reader, str(wanted))
         series = trace.start and read_series(replace(plan, entity=str(wanted), step_s=None), options, remarks)
@@ -112,19 +112,19 @@ def _from_table(
         )
         return replace(series, times_s=series.times_s + own - first), []
     pattern = _WEATHER_FILES_AIR if is_weather else plan.service.air if plan.service else ""
-    if wanted is None and not (pattern and table.columns_named(pattern)):
-        likely = [one for one in table.columns_of(Kind.NUMBER) if re.search(_LIKELY, table.names[one], re.I)]
-        hint = f" (likely {table.listing(likely)})" if likely else ""
+    if wanted is None and not (pattern and sheet.columns_named(pattern)):
+        likely = [one for one in sheet.columns_of(Kind.NUMBER) if re.search(_LIKELY, sheet.names[one], re.I)]
+        hint = f" (likely {sheet.listing(likely)})" if likely else ""
         raise InputError(f"only a weather file's air temperature is found unasked; name it with {_KEY}{hint}")
-    column = table.columns_named(pattern)[0] if wanted is None else table.find(wanted, "--column")
+    column = sheet.columns_named(pattern)[0] if wanted is None else sheet.find(wanted, "--column")
     if column in (*reader.numbers, *reader.times.columns):
         held = "harvest" if column in reader.numbers else "times"
-        raise InputError(f"'{table.label(column)}' holds the {held}; choose another with --column")
+        raise InputError(f"'{sheet.label(column)}' holds the {held}; choose another with --column")
     # A lone column of units belongs to the harvest, and a sample of mixed rows may hold another's unit.
-    reader.unit_column = column + 1 if unit_column(table, column) == column + 1 else None
+    reader.unit_column = column + 1 if unit_column(sheet, column) == column + 1 else None
     reader.numbers, reader.entities = [column], {}
-    cells = table.cells(column)[:1] if plan.entity is None else []
-    return read_series(plan, options, remarks), [*cells, table.legend(column)]
+    cells = sheet.cells(column)[:1] if plan.entity is None else []
+    return read_series(plan, options, remarks), [*cells, sheet.legend(column)]
 
 
 def _scale_in(caption: str) -> str | None:

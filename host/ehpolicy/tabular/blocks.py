@@ -14,8 +14,8 @@ from ehpolicy.errors import InputError
 from ehpolicy.tabular.arrays import Cells, Lines, Mask
 from ehpolicy.tabular.formats.delimited import QUOTED_CELL
 from ehpolicy.tabular.numbers import MARKERS
+from ehpolicy.tabular.sheet import SPACES, Sheet
 from ehpolicy.tabular.source import MAX_LINE_CHARS, without_padding
-from ehpolicy.tabular.table import SPACES, Table
 
 _BLOCK_CHARS = 1 << 22
 _THREADS = 2
@@ -38,20 +38,20 @@ class Block(NamedTuple):
 class Splitter:
     """Takes some columns from a table. A short row gets empty cells."""
 
-    table: Table
+    sheet: Sheet
     numbers: list[int]
     text_bytes: dict[int, int]
     """The room for a cell in each column of text."""
     decimal: str
     finds_overlong: bool
     finds_empty: bool
-    drops_open_quotes: bool
+    drop_unclosed_quotes: bool
 
     def blocks(self, progress: Callable[[str], None]) -> Iterator[Block]:
         """Yield the blocks in order. pandas releases the interpreter's lock, so two are parsed at once."""
         pending: deque[Future[Block]] = deque()
         with ThreadPoolExecutor(_THREADS) as pool:
-            for data, first_line, lines in _cut(self.table, progress):
+            for data, first_line, lines in _cut(self.sheet, progress):
                 pending.append(pool.submit(self._parse, data, first_line, lines))
                 if len(pending) > _THREADS:
                     yield pending.popleft().result()
@@ -60,10 +60,10 @@ class Splitter:
     def _parse(self, data: bytes, first_line: int, lines: int) -> Block:
         import pandas as pd
 
-        if self.drops_open_quotes and b'"' in data:
+        if self.drop_unclosed_quotes and b'"' in data:
             rows = data.split(b"\n")
             data = b"\n".join(row.replace(b'"', b"") if row.count(b'"') % 2 else row for row in rows)
-        separator, width = self.table.separator, len(self.table.kinds)
+        separator, width = self.sheet.separator, len(self.sheet.kinds)
         # A header of our own lets pandas take short rows. One column more shows the long ones.
         extra = {width: 1} if self.finds_overlong and _may_be_overlong(data, separator, width) else {}
         header = separator.join(map(str, range(width + len(extra)))).encode() + b"\n"
@@ -97,13 +97,13 @@ class Splitter:
         )
 
 
-def _cut(table: Table, progress: Callable[[str], None]) -> Iterator[tuple[bytes, int, int]]:
+def _cut(sheet: Sheet, progress: Callable[[str], None]) -> Iterator[tuple[bytes, int, int]]:
     """Yield whole rows in UTF-8, with the number of their first line and their count of lines."""
-    line = len(table.preamble) + 1
+    line = len(sheet.preamble) + 1
     # Short rows are padded to the table's width, so a wide table takes smaller blocks.
-    block_chars = max(_BLOCK_CHARS // (1 + len(table.kinds) // 32), 1)
-    with table.text.open() as stream:
-        for _ in table.preamble:
+    block_chars = max(_BLOCK_CHARS // (1 + len(sheet.kinds) // 32), 1)
+    with sheet.text.open() as stream:
+        for _ in sheet.preamble:
             stream.readline()
         while content := stream.read(block_chars):
             content += _rest_of_row(stream, content, line)
@@ -112,7 +112,7 @@ def _cut(table: Table, progress: Callable[[str], None]) -> Iterator[tuple[bytes,
             lines = int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
             yield data, line, lines
             line += lines
-            progress(f"{cast(BinaryIO, stream.buffer).tell() / table.text.size:.0%}, {line - 1:,} rows")
+            progress(f"{cast(BinaryIO, stream.buffer).tell() / sheet.text.size:.0%}, {line - 1:,} rows")
 
 
 def _rest_of_row(stream: io.TextIOWrapper, content: str, line: int) -> str:

@@ -22,7 +22,7 @@ from ehpolicy.errors import InputError
 from ehpolicy.tabular.arrays import Cells, Floats, Mask
 from ehpolicy.tabular.names import last_key, names_time, read_unit, unit_in_name, words
 from ehpolicy.tabular.remarks import Remarks
-from ehpolicy.tabular.table import Kind, Table
+from ehpolicy.tabular.sheet import Kind, Sheet
 from ehpolicy.tabular.time.clock import STEADY_SHARE, steadiness
 
 ALL_ROWS = "all"
@@ -49,20 +49,20 @@ class Certainty(enum.IntEnum):
     UNNAMED = 2
 
 
-def entity_columns(table: Table, used: Collection[int | None], wanted: str | None) -> dict[int, Certainty]:
+def entity_columns(sheet: Sheet, used: Collection[int | None], wanted: str | None) -> dict[int, Certainty]:
     """Return the columns that may hold entities, the surest first. `used` are those with another role."""
     if wanted == ALL_ROWS:
         return {}
-    found = {column: _certainty(table, column) for column in range(len(table.kinds)) if column not in used}
-    found |= {column: Certainty.NAMED for column, _ in _wishes(table, wanted or "") if column is not None}
+    found = {column: _certainty(sheet, column) for column in range(len(sheet.kinds)) if column not in used}
+    found |= {column: Certainty.NAMED for column, _ in _wishes(sheet, wanted or "") if column is not None}
     ranked = sorted((certainty, column) for column, certainty in found.items() if certainty is not None)
     kept = sum(certainty < Certainty.UNNAMED for certainty, _ in ranked) + _MOST_UNNAMED_COLUMNS
     return {column: certainty for certainty, column in ranked[:kept]}
 
 
-def _certainty(table: Table, column: int) -> Certainty | None:
+def _certainty(sheet: Sheet, column: int) -> Certainty | None:
     """Return None for a column that cannot hold entities, such as one of readings or of each row's own id."""
-    heading, kind, cells = table.names[column], table.kinds[column], table.cells(column)
+    heading, kind, cells = sheet.names[column], sheet.kinds[column], sheet.cells(column)
     name, labels = words(last_key(heading)), set(cells)
     is_whole = 2 * sum(_spelling(cell).isalnum() for cell in cells) >= len(cells)
     if kind == Kind.TIME or (kind == Kind.NUMBER and not is_whole) or re.search(_NO_ENTITY, words(heading)):
@@ -101,9 +101,9 @@ def distinct(cells: Cells) -> tuple[list[str], NDArray[np.intp]]:
 class Labels:
     """One column's labels through the whole file. Each has a code, and 0 stands for an empty cell."""
 
-    def __init__(self, table: Table, column: int, certainty: Certainty) -> None:
-        self.column, self.certainty, self.heading = column, certainty, table.label(column)
-        self.may_be_readings = bool(table.names[column]) and table.kinds[column] == Kind.NUMBER
+    def __init__(self, sheet: Sheet, column: int, certainty: Certainty) -> None:
+        self.column, self.certainty, self.heading = column, certainty, sheet.label(column)
+        self.may_be_readings = bool(sheet.names[column]) and sheet.kinds[column] == Kind.NUMBER
         self.names = [""]
         self._code_of = {"": 0}
         self.codes = np.zeros(0, np.int16)
@@ -129,22 +129,22 @@ class Labels:
         return {self.names[code]: int(counts[code]) for code in order if code and counts[code]}
 
 
-def _wishes(table: Table, wanted: str) -> Iterable[tuple[int | None, str]]:
+def _wishes(sheet: Sheet, wanted: str) -> Iterable[tuple[int | None, str]]:
     """Split `--entity` into labels, each with its column where it is written as COLUMN=LABEL."""
-    names = {spelling.casefold() for name in table.names for spelling in (name, last_key(name))}
+    names = {spelling.casefold() for name in sheet.names for spelling in (name, last_key(name))}
     for wish in wanted.split(","):
         column, _, label = wish.partition("=")
         is_column = label.strip("=") and (column.strip().isdecimal() or column.strip().casefold() in names)
-        yield (table.find(column, "--entity"), label) if is_column else (None, wish)
+        yield (sheet.find(column, "--entity"), label) if is_column else (None, wish)
 
 
-def rows_of(table: Table, wanted: str, columns: list[Labels], remarks: Remarks) -> tuple[Mask, list[Labels]]:
+def rows_of(sheet: Sheet, wanted: str, columns: list[Labels], remarks: Remarks) -> tuple[Mask, list[Labels]]:
     """Return the rows of the entity that the user wants, and the columns in which it was found."""
     if not columns:
         raise InputError("no column names a sensor or a node; leave out --entity, or give it as COLUMN=NAME")
     is_one_label = any(labels.code(wanted) for labels in columns)
     rows, holders = np.ones(len(columns[0].codes), bool), []
-    for column, name in [(None, wanted)] if is_one_label else _wishes(table, wanted):
+    for column, name in [(None, wanted)] if is_one_label else _wishes(sheet, wanted):
         found = [labels for labels in columns if labels.code(name) and column in (None, labels.column)]
         # A column that is the same throughout tells nothing apart.
         labels = min(found or columns, key=lambda labels: len(labels.names) <= 2)

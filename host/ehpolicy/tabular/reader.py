@@ -18,7 +18,7 @@ from ehpolicy.tabular.names import read_unit
 from ehpolicy.tabular.numbers import find_decimal, instruments_decimal, is_marker, read_number
 from ehpolicy.tabular.options import TableOptions
 from ehpolicy.tabular.remarks import Remarks
-from ehpolicy.tabular.table import Kind, Table
+from ehpolicy.tabular.sheet import Kind, Sheet
 from ehpolicy.tabular.time.columns import TimeColumns
 from ehpolicy.tabular.time.stamps import Stamps
 from ehpolicy.tabular.time.timeline import Timeline, from_numbers, from_stamps
@@ -41,7 +41,7 @@ class Rows(NamedTuple):
 
 @dataclass
 class NumberColumn:
-    """Turns one column's cells into floats, and keeps what it met in them."""
+    """Turns one column's cells into floats, and records their unit and those that it cannot read."""
 
     decimal: str | None
     """The decimal mark, or None if no cell of the sample shows it."""
@@ -100,9 +100,9 @@ class NumberColumn:
 
 @dataclass
 class Reader:
-    """Reads some columns and rows of a table. Afterwards `columns` and `labels` hold what it met."""
+    """Reads some columns and rows of a table. Then `columns` has their units and bad cells."""
 
-    table: Table
+    sheet: Sheet
     remarks: Remarks
     numbers: Sequence[int] = ()
     times: TimeColumns = field(default_factory=TimeColumns)
@@ -114,17 +114,16 @@ class Reader:
     decimal: str | None = None
     from_instrument: bool = False
     """Whether numbers never group thousands, and rows may have more cells than the table has columns."""
-    from_radio: bool = False
-    """Whether any byte may be noise, so that a quotation mark never joins two lines."""
+    drop_unclosed_quotes: bool = False
     columns: dict[int, NumberColumn] = field(default_factory=dict, init=False)
 
     def _decimal(self, column: int) -> str | None:
-        table = self.table
-        cells = table.cells(column) + (self.columns[column].with_comma if column in self.columns else [])
-        others = (cell for one in table.columns_of(Kind.NUMBER)[:100] for cell in table.cells(one)[:100])
+        sheet = self.sheet
+        cells = sheet.cells(column) + (self.columns[column].with_comma if column in self.columns else [])
+        others = (cell for one in sheet.columns_of(Kind.NUMBER)[:100] for cell in sheet.cells(one)[:100])
         if self.from_instrument:
             return instruments_decimal(cells) or instruments_decimal(others) or "."
-        return self.decimal or find_decimal(cells, others, table.separator, self.remarks)
+        return self.decimal or find_decimal(cells, others, sheet.separator, self.remarks)
 
     def read_all(self) -> Rows:
         """Return all the rows at once."""
@@ -143,27 +142,27 @@ class Reader:
 
     def blocks(self) -> Iterator[Rows]:
         """Yield the rows a block at a time, so that a file of any length takes little memory."""
-        check_commas(table := self.table)
+        check_commas(sheet := self.sheet)
         numeric = [*self.numbers, *(one for one in self.times.columns if one not in self.times.texts)]
         self.columns = {one: NumberColumn(self._decimal(one)) for one in numeric}
-        self.labels = [Labels(table, column, certainty) for column, certainty in self.entities.items()]
+        self.labels = [Labels(sheet, column, certainty) for column, certainty in self.entities.items()]
         self.quoted_line_breaks = 0
         decimal = next((column.decimal for column in self.columns.values() if column.decimal), ".")
-        if decimal == table.separator:  # the numbers are in quotes, and pandas would refuse the pair
+        if decimal == sheet.separator:  # the numbers are in quotes, and pandas would refuse the pair
             decimal = "."
         # pandas takes one decimal mark, so numbers with the other come as text.
         texts = [one for one, column in self.columns.items() if column.decimal not in (None, decimal)]
         texts += [one for one in (*self.times.texts, *self.entities, self.unit_column) if one is not None]
-        longest = {one: max((len(cell.encode()) for cell in table.cells(one)), default=0) for one in texts}
+        longest = {one: max((len(cell.encode()) for cell in sheet.cells(one)), default=0) for one in texts}
         spare = dict.fromkeys(texts, _SPARE_BYTES) | dict.fromkeys(self.entities, _SPARE_LABEL_BYTES)
         splitter = Splitter(
-            table=table,
+            sheet=sheet,
             numbers=[one for one in self.columns if one not in texts],
             text_bytes={one: min(size, 200) + spare[one] for one, size in longest.items()},
             decimal=decimal,
             finds_overlong=not self.from_instrument,
             finds_empty=not self.times.columns,
-            drops_open_quotes=self.from_radio,
+            drop_unclosed_quotes=self.drop_unclosed_quotes,
         )
         return map(self._rows, splitter.blocks(self.remarks.progress))
 

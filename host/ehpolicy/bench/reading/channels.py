@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ehpolicy.bench.capture import Instrument
 from ehpolicy.bench.reading.ppk2 import PPK2
 from ehpolicy.errors import InputError
-from ehpolicy.tabular import Kind, Table
+from ehpolicy.tabular import Kind, Sheet
 from ehpolicy.tabular.names import TIME_UNITS_S, names_time, plain, read_unit, time_unit_in_name, unit_in_name
 from ehpolicy.tabular.numbers import read_number
 
@@ -48,68 +48,68 @@ class Channels(NamedTuple):
     supply: Channel | None
 
 
-def find_channels(table: Table, file_name: str, given: Given) -> Channels:
+def find_channels(sheet: Sheet, file_name: str, given: Given) -> Channels:
     """Choose the columns from the table's sample. Refuse a table that leaves one open."""
-    names, numeric, side_settings = table.names, table.columns_of(Kind.NUMBER), []
+    names, numeric, side_settings = sheet.names, sheet.columns_of(Kind.NUMBER), []
     # Tektronix writes its settings beside the first rows, in columns that are empty further down.
-    if not any(names) and any("record length" in row[0].lower() for row in table.sample[:3]):
-        numeric = [one for one in numeric if one > 2 and 2 * len(table.cells(one)) > len(table.sample)]
-        side_settings = [",".join(row[:2]) for row in table.sample[:30]]
-    settings = table.preamble + side_settings
-    chosen = None if given.column is None else table.find(given.column, "--column")
-    clock = _clock_column(table, [column for column in numeric if column != chosen])
+    if not any(names) and any("record length" in row[0].lower() for row in sheet.sample[:3]):
+        numeric = [one for one in numeric if one > 2 and 2 * len(sheet.cells(one)) > len(sheet.sample)]
+        side_settings = [",".join(row[:2]) for row in sheet.sample[:30]]
+    settings = sheet.preamble + side_settings
+    chosen = None if given.column is None else sheet.find(given.column, "--column")
+    clock = _clock_column(sheet, [column for column in numeric if column != chosen])
     signals = [one for one in numeric if one != clock and not re.fullmatch(_NO_SIGNAL, plain(names[one]))]
-    own_units = {column: _unit_of(table, column, settings, file_name) for column in signals}
-    column = _signal_column(table, own_units) if chosen is None else chosen
+    own_units = {column: _unit_of(sheet, column, settings, file_name) for column in signals}
+    column = _signal_column(sheet, own_units) if chosen is None else chosen
     if column not in numeric or column == clock:
-        raise InputError(f"'{table.label(column)}' holds no readings; choose another with --column")
-    unit = given.unit or _unit_of(table, column, settings, file_name)
-    to_a = _to_amperes(unit, table.label(column), given.shunt_ohm)
+        raise InputError(f"'{sheet.label(column)}' holds no readings; choose another with --column")
+    unit = given.unit or _unit_of(sheet, column, settings, file_name)
+    to_a = _to_amperes(unit, sheet.label(column), given.shunt_ohm)
     step_s = given.step_s
-    is_numbered = any(re.search(r"(?i)\bstart\W+increment\b", line) for line in table.preamble)  # by Rigol
-    if not step_s and (clock is None or is_numbered or table.numbers_rows(clock)):
-        step_s = table.stated_step_s(side_settings)
+    is_numbered = any(re.search(r"(?i)\bstart\W+increment\b", line) for line in sheet.preamble)  # by Rigol
+    if not step_s and (clock is None or is_numbered or sheet.numbers_rows(clock)):
+        step_s = sheet.stated_step_s(side_settings)
     is_scope = given.shunt_ohm or side_settings or any(re.search(_SCOPE_HEADER, line) for line in settings)
     return Channels(
         instrument=Instrument("oscilloscope", has_offset=True) if is_scope else _meter(names, column),
         current=Channel(column, to_a),
-        times=None if step_s else _times(table, None if is_numbered else clock),
+        times=None if step_s else _times(sheet, None if is_numbered else clock),
         step_s=step_s,
-        supply=None if is_scope else _supply(table, own_units, column),
+        supply=None if is_scope else _supply(sheet, own_units, column),
     )
 
 
-def _clock_column(table: Table, numeric: list[int]) -> int | None:
+def _clock_column(sheet: Sheet, numeric: list[int]) -> int | None:
     """Return the column of times, or else the one that numbers the rows."""
-    names = table.names
+    names = sheet.names
     named = [column for column in numeric if names_time(names[column]) or plain(names[column]) == "x axis"]
-    stamped = [one for one in table.columns_of(Kind.TIME) if re.search(r"\d[:Th]\d", table.cells(one)[0])]
+    stamped = [one for one in sheet.columns_of(Kind.TIME) if re.search(r"\d[:Th]\d", sheet.cells(one)[0])]
     leading = [column for column in numeric[:1] if re.fullmatch(_COUNTER, plain(names[column]))]
-    return next(iter(named + stamped + (leading if table.kinds.count(Kind.NUMBER) > 1 else [])), None)
+    return next(iter(named + stamped + (leading if sheet.kinds.count(Kind.NUMBER) > 1 else [])), None)
 
 
-def _times(table: Table, clock: int | None) -> Channel:
+def _times(sheet: Sheet, clock: int | None) -> Channel:
     """Return the column of times with its unit. Refuse numbers that may count samples or milliseconds."""
     if clock is not None:
-        if unit := "s" if table.kinds[clock] == Kind.TIME else time_unit_in_name(table.names[clock]):
+        if unit := "s" if sheet.kinds[clock] == Kind.TIME else time_unit_in_name(sheet.names[clock]):
             return Channel(clock, TIME_UNITS_S[unit])
-        figures = table.figures(clock)
+        figures = sheet.figures(clock)
         # Joulescope's statistics have whole seconds at 1 Hz and below.
-        is_joulescope = list(map(plain, table.names)) == _JOULESCOPE_STATISTICS
+        is_joulescope = list(map(plain, sheet.names)) == _JOULESCOPE_STATISTICS
         if is_joulescope or (any(figure % 1 for figure in figures) and figures[0] < _LATEST_S):
             return Channel(clock, 1.0)
     raise InputError("no column has times with a known unit; give the time between samples: --step 10us")
 
 
-def _signal_column(table: Table, own_units: dict[int, str | None]) -> int:
+def _signal_column(sheet: Sheet, own_units: dict[int, str | None]) -> int:
     """Return the only column of current, or else the only signal of any kind."""
     currents = [column for column, unit in own_units.items() if _scale(unit, "A")]
-    main = [column for column in currents if not re.search(r"\b(adc|min|max)\b", plain(table.names[column]))]
+    main = [column for column in currents if not re.search(r"\b(adc|min|max)\b", plain(sheet.names[column]))]
     found = main or currents or list(own_units)
     if not found:
         raise InputError("no column holds a current, or volts across a shunt; export that channel too")
     if len(found) > 1:
-        raise InputError(f"the node's current may be in {table.listing(found)}; choose one with --column")
+        raise InputError(f"the node's current may be in {sheet.listing(found)}; choose one with --column")
     return found[0]
 
 
@@ -125,17 +125,17 @@ def _meter(names: list[str], column: int) -> Instrument:
     return Instrument("current meter")
 
 
-def _supply(table: Table, units: dict[int, str | None], current: int) -> Channel | None:
+def _supply(sheet: Sheet, units: dict[int, str | None], current: int) -> Channel | None:
     """Return the column of the node's voltage, where a meter writes exactly one."""
-    named = table.columns_named(rf"(?!.*\b(adc|shunt|sense|min|max)\b).*({_VOLTAGE}).*")
+    named = sheet.columns_named(rf"(?!.*\b(adc|shunt|sense|min|max)\b).*({_VOLTAGE}).*")
     found = [Channel(one, to_v) for one in named if one != current and (to_v := _scale(units.get(one), "V"))]
     return found[0] if len(found) == 1 else None
 
 
-def _unit_of(table: Table, column: int, settings: list[str], file_name: str) -> str | None:
+def _unit_of(sheet: Sheet, column: int, settings: list[str], file_name: str) -> str | None:
     """Return a column's unit, from its cells, its name, a scope's settings or the file's name."""
-    names, name = table.names, plain(table.names[column])
-    first = read_number("".join(table.cells(column)[:1]), ".")
+    names, name = sheet.names, plain(sheet.names[column])
+    first = read_number("".join(sheet.cells(column)[:1]), ".")
     in_cells = first.unit if first else None
     if unit := in_cells or unit_in_name(names[column]) or read_unit(names[column]):
         return unit

@@ -17,8 +17,7 @@ _SAMPLE = np.dtype([("current_ua", "<f4"), ("digital", ">u2")])
 _SAMPLES_A_READ = 1 << 18
 _MOST_SAMPLES = 10**10  # over a day at the full rate
 _MOST_METADATA_BYTES = 1 << 20
-_RATE = rb'"samplesPerSecond"\s*:\s*"?(\d+\.?\d*([eE][-+]?\d+)?)["\s,}]'
-_SAVE_AGAIN = "save it again in the Power Profiler, or export it as CSV"
+_RATE_HZ = rb'"samplesPerSecond"\s*:\s*"?(\d+\.?\d*([eE][-+]?\d+)?)["\s,}]'
 
 
 def read_ppk2(path: Path, step_s: float | None, remarks: Remarks) -> Capture:
@@ -29,18 +28,17 @@ def read_ppk2(path: Path, step_s: float | None, remarks: Remarks) -> Capture:
             for name in ("session.raw", "metadata.json"):
                 if name not in members:
                     raise InputError(f"this zip has no {name}, so it is no .ppk2; export the capture as CSV")
-            step_s = step_s or 1 / _rate_hz(archive, members["metadata.json"])
+            if step_s is None:
+                with archive.open(members["metadata.json"]) as stream:
+                    rate = re.search(_RATE_HZ, stream.read(_MOST_METADATA_BYTES))
+                if not rate or not 1e-6 < float(rate[1]) < 1e12:
+                    raise InputError("metadata.json has no usable samplesPerSecond; give --step")
+                step_s = 1 / float(rate[1])
             return gather(_samples(archive, members["session.raw"], step_s, remarks), PPK2, step_s)
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, UnicodeError) as error:
-        raise InputError(f"the zip is damaged or locked ({error}); {_SAVE_AGAIN}") from None
-
-
-def _rate_hz(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> float:
-    with archive.open(member) as stream:
-        found = re.search(_RATE, stream.read(_MOST_METADATA_BYTES))
-    if not found or not 1e-6 < float(found[1]) < 1e12:
-        raise InputError(f"metadata.json has no usable samplesPerSecond; give --step, or {_SAVE_AGAIN}")
-    return float(found[1])
+        raise InputError(
+            f"the zip is damaged or locked ({error}); save it again, or export it as CSV"
+        ) from None
 
 
 def _samples(

@@ -10,7 +10,7 @@ from ehpolicy.bench.capture import Capture, Samples, gather
 from ehpolicy.bench.reading.channels import Channels, Given, find_channels
 from ehpolicy.bench.reading.ppk2 import read_ppk2
 from ehpolicy.errors import InputError
-from ehpolicy.tabular import Floats, Kind, Reader, Remarks, Rows, Table, TimeColumns, open_table
+from ehpolicy.tabular import Floats, Kind, Reader, Remarks, Rows, Sheet, TimeColumns, open_sheet
 from ehpolicy.tabular.numbers import OVERLOAD
 from ehpolicy.tabular.source import file_text, is_zip, locate
 from ehpolicy.tabular.time.clock import GAP_STEPS, steadiness
@@ -37,8 +37,8 @@ def read_capture(path: Path, given: Given, remarks: Remarks) -> Capture:
             raise InputError(_NO_SUPPLY)
         capture = read_ppk2(path, given.step_s, remarks)
     else:
-        table = open_table(file_text(path), given.column, None, remarks)
-        capture = _read_export(table, path.name, given, remarks)
+        sheet = open_sheet(file_text(path), given.column, None, remarks)
+        capture = _read_export(sheet, path.name, given, remarks)
     peak_a = max(capture.highest_a.max(), -capture.lowest_a.min())
     if peak_a > _MOST_A:
         cure = "check --shunt and --unit" if given.shunt_ohm else "if its unit is another, give --unit"
@@ -46,12 +46,12 @@ def read_capture(path: Path, given: Given, remarks: Remarks) -> Capture:
     return capture
 
 
-def _read_export(table: Table, file_name: str, given: Given, remarks: Remarks) -> Capture:
+def _read_export(sheet: Sheet, file_name: str, given: Given, remarks: Remarks) -> Capture:
     """Gather the samples into a capture, and report each row that gave none."""
-    channels = find_channels(table, file_name, given)
+    channels = find_channels(sheet, file_name, given)
     if given.supply_v is None and channels.supply is None:
         raise InputError(_NO_SUPPLY)
-    stream = _Stream(table, channels, remarks)
+    stream = _Stream(sheet, channels, remarks)
     samples = (stream.samples(rows) for rows in stream.reader.blocks() if len(rows.lines))
     capture = gather(samples, channels.instrument, channels.step_s)
     current = stream.reader.columns[channels.current.column]
@@ -59,7 +59,7 @@ def _read_export(table: Table, file_name: str, given: Given, remarks: Remarks) -
         line, cell = next(iter(current.unreadable.items()))
         first = f"the first is '{cell[:40]}' in row {line}"
         if count > max(5, _DAMAGED_SHARE * capture.samples):
-            name = table.label(channels.current.column)
+            name = sheet.label(channels.current.column)
             raise InputError(f"{count:,} cells of '{name}' are not numbers, {first}; export it again")
         remarks.warn("unreadable-samples", f"cells that are not numbers: {count:,}, left out; {first}")
     if stream.untimed:
@@ -75,16 +75,16 @@ def _read_export(table: Table, file_name: str, given: Given, remarks: Remarks) -
 class _Stream:
     """Turns blocks of rows into samples, and counts the rows that give none."""
 
-    def __init__(self, table: Table, channels: Channels, remarks: Remarks) -> None:
+    def __init__(self, sheet: Sheet, channels: Channels, remarks: Remarks) -> None:
         clock = channels.times.column if channels.times else None
-        is_stamp = clock is not None and table.kinds[clock] == Kind.TIME
+        is_stamp = clock is not None and sheet.kinds[clock] == Kind.TIME
         times = TimeColumns(stamp=(clock or 0,)) if is_stamp else TimeColumns(number=clock)
         numbers = [channel.column for channel in (channels.current, channels.supply) if channel]
-        self.reader = Reader(table, remarks, numbers=numbers, times=times, from_instrument=True)
+        self.reader = Reader(sheet, remarks, numbers=numbers, times=times, from_instrument=True)
         self.jittered_step_s: float | None = None
         self.overloads = self.untimed = self.blank = 0
         self._channels, self._last_s, self._shift_s = channels, -np.inf, 0.0
-        self._last_voltage = table.figures(channels.supply.column)[0] if channels.supply else np.nan
+        self._last_voltage = sheet.figures(channels.supply.column)[0] if channels.supply else np.nan
 
     def samples(self, rows: Rows) -> Samples:
         """Return the rows that have both a time and a current in range. An empty voltage costs no row."""
@@ -129,7 +129,7 @@ class _Stream:
         steps = np.where(intervals_s > GAP_STEPS * step_s, np.round(intervals_s / step_s), 1.0)
         even_s: Floats = last_s + self._shift_s + np.cumsum(steps) * step_s
         if abs(even_s[-1] - self._shift_s - times_s[-1]) > (_GROUP + len(steps) / 10) * step_s:
-            even_s = times_s + self._shift_s  # the rate has changed, so the stamps know better
+            even_s = times_s + self._shift_s  # the rate has changed, so the stamps are used as they are
         self._shift_s = even_s[-1] - times_s[-1]
         return even_s
 

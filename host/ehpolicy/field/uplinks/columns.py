@@ -9,7 +9,7 @@ from ehpolicy.errors import InputError
 from ehpolicy.field.uplinks import servers
 from ehpolicy.field.uplinks.log import NO_COUNTER, UplinkOptions
 from ehpolicy.field.uplinks.voltages import voltage_rank
-from ehpolicy.tabular import Kind, Table, TimeColumns, find_times
+from ehpolicy.tabular import Kind, Sheet, TimeColumns, find_times
 from ehpolicy.tabular.entities import ALL_ROWS, Certainty, entity_columns
 from ehpolicy.tabular.names import last_key, words
 
@@ -47,37 +47,37 @@ class Roles:
         return [one for one in columns if one is not None] + ([servers.JOIN] if self.is_from_server else [])
 
 
-def without_stray_columns(table: Table) -> Table:
+def without_stray_columns(sheet: Sheet) -> Sheet:
     """Drop the unnamed columns at the end that only a few rows reach, so that those rows count as garbled."""
-    fewest_cells = len(table.sample) / 5
-    is_real = [bool(name) or len(table.cells(one)) > fewest_cells for one, name in enumerate(table.names)]
+    fewest_cells = len(sheet.sample) / 5
+    is_real = [bool(name) or len(sheet.cells(one)) > fewest_cells for one, name in enumerate(sheet.names)]
     width = 1 + max(np.flatnonzero(is_real), default=0)
-    sample = [row[:width] for row in table.sample]
-    return replace(table, sample=sample, kinds=table.kinds[:width], names=table.names[:width])
+    sample = [row[:width] for row in sheet.sample]
+    return replace(sheet, sample=sample, kinds=sheet.kinds[:width], names=sheet.names[:width])
 
 
-def find_roles(table: Table, options: UplinkOptions, is_from_server: bool) -> Roles:
+def find_roles(sheet: Sheet, options: UplinkOptions, is_from_server: bool) -> Roles:
     """Take the columns that the options name, and find the others."""
-    voltage = None if options.column is None else table.find(options.column, "--column")
+    voltage = None if options.column is None else sheet.find(options.column, "--column")
     counter = servers.COUNTER if is_from_server and options.counter_column is None else None
     if options.counter_column not in (None, NO_COUNTER):
-        counter = table.find(options.counter_column or 0, "--counter-column")
-    times = _find_times(table, options, voltage, is_from_server)
+        counter = sheet.find(options.counter_column or 0, "--counter-column")
+    times = _find_times(sheet, options, voltage, is_from_server)
     if voltage in times.columns or counter in times.columns:
         flag = "--column" if voltage in times.columns else "--counter-column"
-        raise InputError(f"'{table.label(times.columns[0])}' holds the times; give {flag} another column")
+        raise InputError(f"'{sheet.label(times.columns[0])}' holds the times; give {flag} another column")
     used = {*times.columns, voltage, counter}
-    nodes = _find_nodes(table, used, options.entity, is_from_server)
+    nodes = _find_nodes(sheet, used, options.entity, is_from_server)
     used |= {column for column in nodes if nodes[column] == Certainty.NAMED}
-    free = [one for one in range(len(table.kinds)) if table.kinds[one] in _OF_NUMBERS and one not in used]
-    packets = next((one for one in free if words(table.names[one]) == "packets"), None)
-    counts = [] if packets is None or "zone" in table.names else table.figures(packets)
+    free = [one for one in range(len(sheet.kinds)) if sheet.kinds[one] in _OF_NUMBERS and one not in used]
+    packets = next((one for one in free if words(sheet.names[one]) == "packets"), None)
+    counts = [] if packets is None or "zone" in sheet.names else sheet.figures(packets)
     if len(counts) > 4 and abs(np.sign(np.diff(counts)).mean()) > 0.6:  # a running total, in either order
         counter, packets = packets if options.counter_column is None else counter, None
     if options.counter_column is None and counter is None and packets is None:
-        counter = _find_counter(table, free)
-    possible = [one for one in free if one not in (counter, packets) and voltage_rank(table.names[one])]
-    of_wakes = {table.names[one]: one for one in free if table.names[one] in _OF_WAKES}
+        counter = _find_counter(sheet, free)
+    possible = [one for one in free if one not in (counter, packets) and voltage_rank(sheet.names[one])]
+    of_wakes = {sheet.names[one]: one for one in free if sheet.names[one] in _OF_WAKES}
     return Roles(
         times=times,
         nodes=nodes,
@@ -90,45 +90,45 @@ def find_roles(table: Table, options: UplinkOptions, is_from_server: bool) -> Ro
 
 
 def _find_times(
-    table: Table, options: UplinkOptions, voltage: int | None, is_from_server: bool
+    sheet: Sheet, options: UplinkOptions, voltage: int | None, is_from_server: bool
 ) -> TimeColumns:
     """Prefer the receiver's clock, which is more often set than the node's. A duration is no time."""
     if options.time_column is None:
-        stamped = table.columns_of(Kind.TIME)
-        received = [one for one in stamped if re.search(_RECEPTION, words(last_key(table.names[one])))]
-        if is_from_server and not table.cells(servers.TIME):
+        stamped = sheet.columns_of(Kind.TIME)
+        received = [one for one in stamped if re.search(_RECEPTION, words(last_key(sheet.names[one])))]
+        if is_from_server and not sheet.cells(servers.TIME):
             cure = "export them with it, or name a time in the payload with --time-column"
             raise InputError(f"the uplinks carry no time; {cure}")
         if is_from_server or (received and options.time_format is None):
             options = replace(options, time_column=1 + (servers.TIME if is_from_server else received[0]))
-        names = ["other" if re.search(_DURATION, words(name)) else name for name in table.names]
-        table = replace(table, names=names)
-    times = find_times(table, options, voltage)
+        names = ["other" if re.search(_DURATION, words(name)) else name for name in sheet.names]
+        sheet = replace(sheet, names=names)
+    times = find_times(sheet, options, voltage)
     if not times.columns:
         raise InputError("no column of times was found; name it with --time-column")
     return times
 
 
 def _find_nodes(
-    table: Table, used: set[int | None], wanted: str | None, is_from_server: bool
+    sheet: Sheet, used: set[int | None], wanted: str | None, is_from_server: bool
 ) -> dict[int, Certainty]:
     """Return the columns that may name the node. Without a surer one, "id" or "mac" will do."""
     if is_from_server and wanted != ALL_ROWS:
         return {servers.NAME: Certainty.NAMED, servers.EUI: Certainty.NAMED}
-    of_radio = {one for one, name in enumerate(table.names) if re.search(_RADIO, words(last_key(name)))}
-    nodes = entity_columns(table, used | of_radio, wanted)
+    of_radio = {one for one, name in enumerate(sheet.names) if re.search(_RADIO, words(last_key(name)))}
+    nodes = entity_columns(sheet, used | of_radio, wanted)
     if Certainty.NAMED in nodes.values():
         return nodes
-    others = [one for one in nodes if re.search(r"(?<!node)(?<!dev)(?<!device) id$", words(table.names[one]))]
+    others = [one for one in nodes if re.search(r"(?<!node)(?<!dev)(?<!device) id$", words(sheet.names[one]))]
     return nodes | {
         one: Certainty.NAMED for one in nodes if nodes[one] == Certainty.HINTED and one not in others
     }
 
 
-def _find_counter(table: Table, columns: list[int]) -> int | None:
-    names = {one: words(last_key(table.names[one])) for one in columns}
+def _find_counter(sheet: Sheet, columns: list[int]) -> int | None:
+    names = {one: words(last_key(sheet.names[one])) for one in columns}
     matches = ([one for one in names if re.fullmatch(pattern, names[one])] for pattern in _COUNTERS)
     if len(found := next(filter(None, matches), [])) > 1:
         cure = f"give --counter-column one of them, or '{NO_COUNTER}'"
-        raise InputError(f"{table.listing(found)} may each count the packets; {cure}")
+        raise InputError(f"{sheet.listing(found)} may each count the packets; {cure}")
     return found[0] if found else None

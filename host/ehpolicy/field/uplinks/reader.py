@@ -14,7 +14,7 @@ from ehpolicy.field.uplinks.counters import check_moving, count_packets
 from ehpolicy.field.uplinks.log import Log, UplinkOptions, Uplinks
 from ehpolicy.field.uplinks.ordering import in_order
 from ehpolicy.field.uplinks.voltages import find_voltage, in_volts
-from ehpolicy.tabular import Floats, Ints, Mask, Reader, Remarks, Table, Timeline
+from ehpolicy.tabular import Floats, Ints, Mask, Reader, Remarks, Sheet, Timeline
 from ehpolicy.tabular.entities import ALL_ROWS, Certainty, Labels, check_unmixed, rows_of
 from ehpolicy.tabular.formats.records import with_json_columns
 
@@ -30,27 +30,27 @@ def read_uplinks(
     with tabular.reading(path, progress) as remarks:
         options.check()
         text = tabular.open_text(path, options.sheet, remarks)
-        if table := servers.servers_table(text, remarks):
-            return _read(table, find_roles(table, options, is_from_server=True), options, remarks)
-        table = tabular.open_table(text, None, options.decimal, remarks, str(options.time_column).isdecimal())
-        table = with_json_columns(without_stray_columns(table), None, remarks)
-        return _read(table, find_roles(table, options, is_from_server=False), options, remarks)
+        if sheet := servers.servers_sheet(text, remarks):
+            return _read(sheet, find_roles(sheet, options, is_from_server=True), options, remarks)
+        sheet = tabular.open_sheet(text, None, options.decimal, remarks, str(options.time_column).isdecimal())
+        sheet = with_json_columns(without_stray_columns(sheet), None, remarks)
+        return _read(sheet, find_roles(sheet, options, is_from_server=False), options, remarks)
 
 
-def _read(table: Table, roles: Roles, options: UplinkOptions, remarks: Remarks) -> Uplinks:
+def _read(sheet: Sheet, roles: Roles, options: UplinkOptions, remarks: Remarks) -> Uplinks:
     """Read the wanted node's rows that have a time, put them in order, and repair their counter."""
     reader = Reader(
-        table,
+        sheet,
         remarks,
         numbers=roles.numbers,
         times=roles.times,
         entities=roles.nodes | ({servers.SESSION: Certainty.UNNAMED} if roles.is_from_server else {}),
         decimal=options.decimal,
-        from_radio=True,
+        drop_unclosed_quotes=True,
     )
     rows = reader.read_all()
     numbers = {one: np.where(np.isfinite(cells), cells, np.nan) for one, cells in rows.numbers.items()}
-    remarks.notes.append(f"times from '{roles.times.heading.strip() or table.label(roles.times.columns[0])}'")
+    remarks.notes.append(f"times from '{roles.times.heading.strip() or sheet.label(roles.times.columns[0])}'")
     timeline = reader.timeline(rows, options, may_be_unset=True)
     readable = ~np.isnan(timeline.times_s) & ~rows.overlong
     # Empty lines, footers and later headers have neither a time nor a number.
@@ -59,10 +59,10 @@ def _read(table: Table, roles: Roles, options: UplinkOptions, remarks: Remarks) 
         raise InputError("most times cannot be read; write them as 2026-03-13 08:00, or give --time-column")
 
     nodes = reader.labels[: len(roles.nodes)]
-    own = _rows_of_node(table, nodes, is_row, options.entity, remarks)
-    voltage = find_voltage(table, {one: numbers[one][own] for one in roles.voltages}, options.column)
+    own = _rows_of_node(sheet, nodes, is_row, options.entity, remarks)
+    voltage = find_voltage(sheet, {one: numbers[one][own] for one in roles.voltages}, options.column)
     nodes = [labels for labels in nodes if labels.column != voltage]
-    # Only the surest columns decide whether nodes are mixed, and none such as "zone" or "action".
+    # Look for mixed nodes only in the columns likeliest to name them, and not in numbers such as "zone".
     likely = [one for one in nodes if one.certainty < Certainty.UNNAMED or not one.may_be_readings]
     surest = [labels for labels in likely if labels.certainty == min(one.certainty for one in likely)]
     check_unmixed(surest, own & readable, timeline.times_s, numbers[voltage], remarks, bool(options.entity))
@@ -72,8 +72,8 @@ def _read(table: Table, roles: Roles, options: UplinkOptions, remarks: Remarks) 
         raise InputError("no uplink of this node has a time that can be read; give --time-column or --entity")
     if garbled := np.sum(own & ~readable & ~is_join):
         remarks.notes.append(f"garbled rows: {garbled:,}, left out")
-    counters = _counters(table, roles, numbers, kept, remarks)
-    name, unit = table.label(voltage), reader.columns[voltage].unit
+    counters = _counters(sheet, roles, numbers, kept, remarks)
+    name, unit = sheet.label(voltage), reader.columns[voltage].unit
     log = Log(
         timeline=replace(timeline, times_s=timeline.times_s[kept]),
         voltages_v=in_volts(numbers[voltage][kept], name, unit, options.unit, remarks),
@@ -84,7 +84,7 @@ def _read(table: Table, roles: Roles, options: UplinkOptions, remarks: Remarks) 
     if roles.is_from_server and (roles.counter, roles.times.columns) == (servers.COUNTER, [servers.TIME]):
         joins_s = np.r_[timeline.times_s[own & readable & is_join], _new_addresses_s(log, reader.labels[-1])]
     remarks.progress("putting the rows in order")
-    zone = options.zone or roles.times.stated_zone(table)
+    zone = options.zone or roles.times.stated_zone(sheet)
     log, clock_resets = in_order(log, zone, remarks, has_row_for_each_wake=roles.packets is not None)
     counters, runs, restarts = count_packets(log, np.sort(joins_s), remarks)
     start = log.timeline.moment(log.times_s[0])
@@ -107,13 +107,13 @@ def _read(table: Table, roles: Roles, options: UplinkOptions, remarks: Remarks) 
     )
 
 
-def _counters(table: Table, roles: Roles, numbers: dict[int, Floats], rows: Ints, remarks: Remarks) -> Floats:
+def _counters(sheet: Sheet, roles: Roles, numbers: dict[int, Floats], rows: Ints, remarks: Remarks) -> Floats:
     """Return the packet counter in these rows, which is all NaN in a log without one."""
     if roles.counter is None or np.isnan(counters := numbers[roles.counter][rows]).all():
         if roles.packets is None:
             remarks.notes.append("no packet counter is read; if there is one, name it with --counter-column")
         return np.full(len(rows), np.nan)
-    remarks.notes.append(f"the counter is '{table.label(roles.counter)}'")
+    remarks.notes.append(f"the counter is '{sheet.label(roles.counter)}'")
     check_moving(counters)
     # A server leaves out a counter that is 0.
     return np.nan_to_num(counters) if roles.is_from_server and roles.counter == servers.COUNTER else counters
@@ -127,11 +127,11 @@ def _new_addresses_s(log: Log, addresses: Labels) -> Floats:
 
 
 def _rows_of_node(
-    table: Table, nodes: list[Labels], rows: Mask, wanted: str | None, remarks: Remarks
+    sheet: Sheet, nodes: list[Labels], rows: Mask, wanted: str | None, remarks: Remarks
 ) -> Mask:
     """Return the rows of the wanted node, or else all rows but those whose node's name is garbled."""
     if wanted not in (None, ALL_ROWS):
-        return rows & rows_of(table, wanted or "", nodes, remarks)[0]
+        return rows & rows_of(sheet, wanted or "", nodes, remarks)[0]
     for labels in (one for one in nodes if one.certainty == Certainty.NAMED):
         counts = labels.counts(rows)
         fewest = min(_FEWEST_ROWS, _LEAST_SHARE * max(counts.values(), default=0))

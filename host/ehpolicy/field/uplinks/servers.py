@@ -7,8 +7,8 @@ import re
 from collections.abc import Iterable, Iterator
 
 from ehpolicy.errors import InputError
-from ehpolicy.tabular import Remarks, Table
-from ehpolicy.tabular.formats.records import JsonObject, is_json, table_of_json
+from ehpolicy.tabular import Remarks, Sheet
+from ehpolicy.tabular.formats.records import JsonObject, is_json, sheet_of_json
 from ehpolicy.tabular.source import Text
 
 TIME, NAME, EUI, COUNTER, SESSION, JOIN = range(6)  # the columns with which each record begins
@@ -19,19 +19,19 @@ _FORWARDED = ("as.up.data.forward", "as.up.join.forward")  # the console has oth
 _DEEPEST = 8
 
 
-def servers_table(text: Text, remarks: Remarks) -> Table | None:
+def servers_sheet(text: Text, remarks: Remarks) -> Sheet | None:
     """Return a row for each uplink and each join, or None if the text is not from such a server."""
     head = "\n".join(text.head())
     has_key = re.search(_SERVERS_KEY, head) or ('"devEUI"' in head and re.search(_CHIRPSTACK_3_KEY, head))
     if not (has_key and is_json(text.head())):
         return None
-    table = table_of_json(text, None, remarks, _uplinks_and_joins)
-    if len(table.names) == JOIN + 1:
+    sheet = sheet_of_json(text, None, remarks, _uplinks_and_joins)
+    if len(sheet.names) == JOIN + 1:
         raise InputError(
             "no uplink has a decoded payload, so none shows a voltage; give the device a payload "
             "formatter (a codec, in ChirpStack) on the server, and export the uplinks that follow"
         )
-    return table
+    return sheet
 
 
 def _uplinks_and_joins(messages: Iterable[JsonObject]) -> Iterator[JsonObject]:

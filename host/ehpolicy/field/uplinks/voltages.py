@@ -7,7 +7,7 @@ import numpy as np
 
 from ehpolicy import units
 from ehpolicy.errors import InputError
-from ehpolicy.tabular import Floats, Kind, Mask, Remarks, Table
+from ehpolicy.tabular import Floats, Kind, Mask, Remarks, Sheet
 from ehpolicy.tabular.names import last_key, read_unit, words
 
 _UNITS_V = {"V": 1.0, "mV": 1e-3}
@@ -34,18 +34,18 @@ def _has(name: str, pattern: str) -> bool:
     return any(re.fullmatch(pattern, word) for word in words(name).split())
 
 
-def find_voltage(table: Table, candidates: Mapping[int, Floats], chosen: str | int | None) -> int:
+def find_voltage(sheet: Sheet, candidates: Mapping[int, Floats], chosen: str | int | None) -> int:
     """Return the column that the user has `chosen`, or else the one candidate that is surest."""
-    ranks = {one: 1 if chosen else voltage_rank(table.names[one], candidates[one]) for one in candidates}
+    ranks = {one: 1 if chosen else voltage_rank(sheet.names[one], candidates[one]) for one in candidates}
     # The Things Stack repeats decoded fields there, under plainer names.
-    ranks = {one: rank for one, rank in ranks.items() if rank and "normalized_" in table.names[one]} or ranks
+    ranks = {one: rank for one, rank in ranks.items() if rank and "normalized_" in sheet.names[one]} or ranks
     best = [column for column, rank in ranks.items() if rank == max(ranks.values()) > 0]
     if len(best) == 1:
         return best[0]
     if best:
-        raise InputError(f"{table.listing(best)} may each be the store's voltage; choose one with --column")
-    numeric = table.columns_of(Kind.NUMBER)
-    choices = f"choose among {table.listing(numeric)}" if numeric else "log it, or name its column"
+        raise InputError(f"{sheet.listing(best)} may each be the store's voltage; choose one with --column")
+    numeric = sheet.columns_of(Kind.NUMBER)
+    choices = f"choose among {sheet.listing(numeric)}" if numeric else "log it, or name its column"
     raise InputError(f"no column is plainly the store's voltage; {choices} with --column")
 
 

@@ -1,1 +1,1 @@
-"""The formats in which a table may come. Each module turns one of them into a `Table` or its text."""
+"""The formats in which a table may come. Each module turns one of them into a `Sheet` or its text."""

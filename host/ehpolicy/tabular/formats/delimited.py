@@ -13,8 +13,8 @@ from dataclasses import replace
 from ehpolicy.errors import InputError
 from ehpolicy.tabular.formats.header import with_names
 from ehpolicy.tabular.numbers import read_number
+from ehpolicy.tabular.sheet import SAMPLE_LINES, SPACES, Kind, Sheet, column_kinds, kind_of, split
 from ehpolicy.tabular.source import MAX_LINE_CHARS, Text
-from ehpolicy.tabular.table import SAMPLE_LINES, SPACES, Kind, Table, column_kinds, kind_of, split
 
 # Only a mark at a cell's start opens it, and only one at its end closes it: 5" is five inches.
 QUOTED_CELL = re.compile(r'(?<![^\n,;\t| ])"(?:[^"]++|"")*+(?:"(?![^\n,;\t| ])|(?P<open>\Z))')
@@ -24,19 +24,19 @@ _COMMENT = re.compile(r'\s*"?(#(?![A-Z/0]+[!?]|N/A|NV)|//|%)')
 _MOST_SITES, _MOST_COLUMNS = 20, 5000
 
 
-def table_of_delimited(text: Text, decimal: str | None) -> Table:
+def sheet_of_delimited(text: Text, decimal: str | None) -> Sheet:
     """Return the table with its separator, its first row and its names. `decimal` is the user's mark."""
     lines = _joined_lines(text.head()[:SAMPLE_LINES])
-    table = _lay_out(text, lines, _find_separator(lines))
+    sheet = _lay_out(text, lines, _find_separator(lines))
     # Rows such as "12,5" are one number if the user says so, or if the header has one name.
-    if table.separator == "," and all(read_number(",".join(row).rstrip(","), ",") for row in table.sample):
-        header = next((line for line in reversed(table.preamble) if line.strip()), "")
+    if sheet.separator == "," and all(read_number(",".join(row).rstrip(","), ",") for row in sheet.sample):
+        header = next((line for line in reversed(sheet.preamble) if line.strip()), "")
         if decimal == "," or (not decimal and len(split(header, ",")) == 1 and not _COMMENT.match(header)):
-            table = _lay_out(text, lines, _ONE_COLUMN)
-    table = with_names(table)
-    form = f"cells between {_SEPARATORS[table.separator]}" if table.separator in _SEPARATORS else "one column"
-    start = f"data from row {len(table.preamble) + 1}{'' if any(table.names) else ', without a header'}"
-    return replace(table, description=f"{text.encoding} text, {form}, {start}")
+            sheet = _lay_out(text, lines, _ONE_COLUMN)
+    sheet = with_names(sheet)
+    form = f"cells between {_SEPARATORS[sheet.separator]}" if sheet.separator in _SEPARATORS else "one column"
+    start = f"data from row {len(sheet.preamble) + 1}{'' if any(sheet.names) else ', without a header'}"
+    return replace(sheet, description=f"{text.encoding} text, {form}, {start}")
 
 
 def with_commas(lines: list[str]) -> list[str]:
@@ -80,7 +80,7 @@ def _fit(lines: list[str], separator: str) -> float:
     return fit * (0.9 if separator == SPACES else 1)  # spaces also lie inside cells
 
 
-def _lay_out(text: Text, lines: list[str], separator: str) -> Table:
+def _lay_out(text: Text, lines: list[str], separator: str) -> Sheet:
     """Return the table that the lines make under this separator, as yet without names."""
     rows = [[] if _COMMENT.match(line) else split(line, separator)[:_MOST_COLUMNS] for line in lines]
     patterns = ["".join(map(kind_of, row)) for row in rows]
@@ -97,7 +97,7 @@ def _lay_out(text: Text, lines: list[str], separator: str) -> Table:
     longest = widths[-1] if len(widths) < 50 else widths[len(widths) * 49 // 50 - 1]
     width = max(longest, len(usual))  # the longest 2% of the rows may be garbled
     sample = [(row + [""] * width)[:width] for row in kept]
-    return Table(
+    return Sheet(
         text=text,
         description="",
         separator=separator,

@@ -10,20 +10,20 @@ from dataclasses import replace
 
 from ehpolicy.errors import InputError
 from ehpolicy.tabular.names import FULL_WIDTH, TIME_WORDS, names_time, read_unit
-from ehpolicy.tabular.table import SPACES, Kind, Table, kind_of, split
+from ehpolicy.tabular.sheet import SPACES, Kind, Sheet, kind_of, split
 
 _COMMENT_MARK = re.compile(r"^\s*(#+|//|%)\s*(?=[^\s,;|])")
 _MOST_HEADER_ROWS, _LONGEST_NAME = 8, 300
 
 
-def with_names(table: Table) -> Table:
+def with_names(sheet: Sheet) -> Sheet:
     """Return the table with its columns' names. A column that only the header has is blank."""
-    lines = [_COMMENT_MARK.sub("", line) for line in table.preamble if re.search(r"[^\W_]", line)]
-    found = (_as_names(line, table) for line in lines[-_MOST_HEADER_ROWS:])
+    lines = [_COMMENT_MARK.sub("", line) for line in sheet.preamble if re.search(r"[^\W_]", line)]
+    found = (_as_names(line, sheet) for line in lines[-_MOST_HEADER_ROWS:])
     rows = [[name[:_LONGEST_NAME].translate(FULL_WIDTH) for name in row] for row in found if row]
     if not rows:
-        return table
-    top = _row_of_names(rows, table)
+        return sheet
+    top = _row_of_names(rows, sheet)
     names = rows[top]
     if units := next((row for row in rows[top + 1 :] if _are_units(row, names)), None):
         pairs = zip(names, units + [""] * len(names), strict=False)
@@ -31,20 +31,20 @@ def with_names(table: Table) -> Table:
             name if unit in ("", "-") else f"{name} [{unit.strip('()[]')}]".strip() for name, unit in pairs
         ]
     return replace(
-        table,
+        sheet,
         names=names,
         aliases=[row[: len(names)] for row in rows if row is not units and row is not rows[top]],
-        kinds=table.kinds.ljust(len(names), Kind.BLANK),
-        sample=[row + [""] * (len(names) - len(row)) for row in table.sample],
+        kinds=sheet.kinds.ljust(len(names), Kind.BLANK),
+        sample=[row + [""] * (len(names) - len(row)) for row in sheet.sample],
     )
 
 
-def _row_of_names(rows: list[list[str]], table: Table) -> int:
+def _row_of_names(rows: list[list[str]], sheet: Sheet) -> int:
     """Return the index of the header's row that holds the names."""
-    time_column = max(table.kinds.find(Kind.TIME), 0)
+    time_column = max(sheet.kinds.find(Kind.TIME), 0)
     full = [
         index
-        for index, row in enumerate(rows if len(table.kinds) > 2 else [])
+        for index, row in enumerate(rows if len(sheet.kinds) > 2 else [])
         if list(map(kind_of, row)) == [Kind.WORD] * len(rows[-1]) and names_time(row[time_column])
     ]
     for index in reversed(full):
@@ -70,23 +70,23 @@ def _are_units(cells: list[str], above: list[str]) -> bool:
     return not any(re.search(rf"{TIME_WORDS}|^t$|\w ?[(\[]", cell.lower()) for cell in cells)
 
 
-def _as_names(line: str, table: Table) -> list[str] | None:
+def _as_names(line: str, sheet: Sheet) -> list[str] | None:
     """Return a line as a name for each column, or None if it cannot be that."""
-    width = len(table.kinds)
-    cells = _split_words(line, width) if table.separator == SPACES else split(line, table.separator)
-    if len(cells) == 1 < width and table.separator not in line.strip(" "):
+    width = len(sheet.kinds)
+    cells = _split_words(line, width) if sheet.separator == SPACES else split(line, sheet.separator)
+    if len(cells) == 1 < width and sheet.separator not in line.strip(" "):
         # The header may have another separator than the rows.
         others = (_split_words(line, width), split(line, ","), split(line, ";"))
         return next((names for names in others if len(names) == width), None)
     if not cells or (len(cells) == 1 < width) or (len(cells) == 2 and kind_of(cells[1]) == Kind.TIME):
         return None
     if len(cells) == width - 1:  # one name may cover the date and the time, and R names no row labels
-        labels_first = table.kinds.startswith(Kind.NUMBER + Kind.TIME) and names_time(cells[0])
-        if table.kinds.startswith(Kind.TIME * 2):
+        labels_first = sheet.kinds.startswith(Kind.NUMBER + Kind.TIME) and names_time(cells[0])
+        if sheet.kinds.startswith(Kind.TIME * 2):
             cells.insert(0, cells[0])
-        elif labels_first or (table.numbers_rows(0) and not _may_end_in_decimals(table)):
+        elif labels_first or (sheet.numbers_rows(0) and not _may_end_in_decimals(sheet)):
             cells.insert(0, "")
-    if table.separator == SPACES and len(cells) != width:
+    if sheet.separator == SPACES and len(cells) != width:
         return None
     return cells + [""] * (width - len(cells))
 
@@ -105,18 +105,18 @@ def _split_words(line: str, width: int) -> list[str]:
     return cells
 
 
-def _may_end_in_decimals(table: Table) -> bool:
+def _may_end_in_decimals(sheet: Sheet) -> bool:
     """Return whether the last column may be what follows the decimal comma of the column before it."""
-    return table.separator == "," and all(map(str.isdecimal, table.cells(len(table.kinds) - 1)))
+    return sheet.separator == "," and all(map(str.isdecimal, sheet.cells(len(sheet.kinds) - 1)))
 
 
-def check_commas(table: Table) -> None:
+def check_commas(sheet: Sheet) -> None:
     """Refuse rows in which a comma both separates cells and stands inside numbers."""
-    has_unnamed_end = any(table.names) and not table.names[-1]
-    if has_unnamed_end and table.kinds.endswith(Kind.NUMBER * 2) and _may_end_in_decimals(table):
-        header = next(line for line in reversed(table.preamble) if line.strip())
-        if header.count(",") < len(table.kinds) - 1:
-            row = next(row for row in table.sample if row[-1])
+    has_unnamed_end = any(sheet.names) and not sheet.names[-1]
+    if has_unnamed_end and sheet.kinds.endswith(Kind.NUMBER * 2) and _may_end_in_decimals(sheet):
+        header = next(line for line in reversed(sheet.preamble) if line.strip())
+        if header.count(",") < len(sheet.kinds) - 1:
+            row = next(row for row in sheet.sample if row[-1])
             raise InputError(
                 f"the row '{','.join(row)[:60]}' has more cells than the header, as if its numbers held "
                 "commas; save it with semicolons between cells, or name every column"

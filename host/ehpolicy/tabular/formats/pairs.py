@@ -5,11 +5,11 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from ehpolicy.tabular.formats.records import table_of_records
+from ehpolicy.tabular.formats.records import sheet_of_records
 from ehpolicy.tabular.names import names_time, plain
 from ehpolicy.tabular.remarks import Remarks
+from ehpolicy.tabular.sheet import Kind, Sheet, kind_of
 from ehpolicy.tabular.source import MAX_WHOLE_BYTES, Text
-from ehpolicy.tabular.table import Kind, Table, kind_of
 
 _KEY = re.compile(r"(?<![\w=:./-])([^\W\d][\w./-]*(?: ?[(\[][^()\[\]]*[)\]])?) *[=:]")
 _WORD = re.compile(r"(?:[^\s,;|\[\]()]|(?<=\d),(?=\d))+")
@@ -38,7 +38,7 @@ def are_pairs(text: Text, head: list[str]) -> bool:
     return not any(names_time(name) for names in headers for name in names)
 
 
-def table_of_pairs(text: Text, column: str | int | None) -> Table:
+def sheet_of_pairs(text: Text, column: str | int | None) -> Sheet:
     """Return a table with a column for each name. Lines without the wanted `column` are other readings."""
     records = list(_records(text.whole("a serial monitor's lines").split("\n")))
     counts = Counter(key for record in records for key in record)
@@ -48,7 +48,7 @@ def table_of_pairs(text: Text, column: str | int | None) -> Table:
     keys = [key for key in counts if common.get(key, 0) >= least or key in wanted]
     kept = (record for record in records if not record.keys().isdisjoint(wanted or keys))
     rows = ({key or "timestamp": record.get(key, "") for key in keys} for record in kept)
-    return table_of_records(rows, "lines in which each value follows its name", None, Remarks())
+    return sheet_of_records(rows, "lines in which each value follows its name", None, Remarks())
 
 
 def _records(lines: Iterable[str]) -> Iterator[dict[str, str]]:

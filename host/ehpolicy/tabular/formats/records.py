@@ -15,8 +15,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from ehpolicy.errors import InputError
 from ehpolicy.tabular.names import columns_called, names_time
 from ehpolicy.tabular.remarks import Remarks
+from ehpolicy.tabular.sheet import SAMPLE_LINES, Kind, Sheet, column_kinds, kind_of
 from ehpolicy.tabular.source import MAX_WHOLE_BYTES, Text, check_size, without_padding
-from ehpolicy.tabular.table import SAMPLE_LINES, Kind, Table, column_kinds, kind_of
 
 JsonObject = dict[str, object]
 _START = re.compile(r'[\s\[]*\{\s*"')
@@ -32,39 +32,39 @@ def is_json(head: list[str]) -> bool:
     return bool(_START.match("".join(lines[:10]))) or 2 * len(prefixed) > len(lines)
 
 
-def table_of_json(
+def sheet_of_json(
     text: Text,
     column: str | int | None,
     remarks: Remarks,
     convert: Callable[[Iterable[JsonObject]], Iterable[JsonObject]] = iter,
-) -> Table:
+) -> Sheet:
     """Return the records as a table. `convert` may pick from them, or reshape them, first."""
     records = _outermost_objects(text, remarks)
     first = list(itertools.islice(records, 2))
     records = _records_in(first[0]) if len(first) == 1 else itertools.chain(first, records)
     if re.match(r"\s*\[\s*\[", "".join(text.head()[:10])):
         records = _as_history(records)
-    return table_of_records(convert(records), "JSON", column, remarks)
+    return sheet_of_records(convert(records), "JSON", column, remarks)
 
 
-def with_json_columns(table: Table, column: str | int | None, remarks: Remarks) -> Table:
+def with_json_columns(sheet: Sheet, column: str | int | None, remarks: Remarks) -> Sheet:
     """Return the table with a further column for each path into the JSON that its cells hold, if any do."""
-    if not any(cell.startswith(_JSON_IN_TEXT) for row in table.sample for cell in row):
-        return table
-    names = [table.label(column) for column in range(len(table.names))]
-    with table.text.open() as stream:
-        lines = map(without_padding, itertools.islice(stream, len(table.preamble), None))
-        rows = csv.reader(lines, delimiter=table.separator, skipinitialspace=True)
+    if not any(cell.startswith(_JSON_IN_TEXT) for row in sheet.sample for cell in row):
+        return sheet
+    names = [sheet.label(column) for column in range(len(sheet.names))]
+    with sheet.text.open() as stream:
+        lines = map(without_padding, itertools.islice(stream, len(sheet.preamble), None))
+        rows = csv.reader(lines, delimiter=sheet.separator, skipinitialspace=True)
         records = (dict(zip(names, row, strict=False)) for row in rows)
         try:
-            return table_of_records(records, "a table with JSON in its cells", column, remarks)
+            return sheet_of_records(records, "a table with JSON in its cells", column, remarks)
         except csv.Error as error:
             raise InputError(f"row {rows.line_num} is damaged ({error}); export the table again") from None
 
 
-def table_of_records(
+def sheet_of_records(
     records: Iterable[Mapping[str, object]], origin: str, column: str | int | None, remarks: Remarks
-) -> Table:
+) -> Sheet:
     """Return a table with a row for each record. Those that lack a deep `column` are other messages."""
     places: dict[str, None] = {}  # a set in the file's order
     lines, size, outer = [], 0, set[str]()
@@ -89,7 +89,7 @@ def table_of_records(
         if len(lines) < count:
             remarks.notes.append(f"records without '{names[wanted[0]]}': {count - len(lines):,}, left out")
     sample = [cells(line.encode(errors="replace").decode()) for line in lines[:SAMPLE_LINES]]
-    return Table(
+    return Sheet(
         text=Text.of("".join(lines)),
         description=f"{origin}, read as {len(lines):,} rows",
         separator="\t",

@@ -12,7 +12,7 @@ from ehpolicy.tabular.arrays import Cells, Floats
 from ehpolicy.tabular.numbers import number_in
 from ehpolicy.tabular.options import read_zone
 from ehpolicy.tabular.remarks import Remarks
-from ehpolicy.tabular.table import Table
+from ehpolicy.tabular.sheet import Sheet
 from ehpolicy.tabular.time.stamps import ZONE_HOURS, Stamps, read_stamps
 from ehpolicy.tabular.time.timeline import days_since_1970
 from ehpolicy.units import DAY_S
@@ -27,7 +27,7 @@ class TimeColumns:
     stamp: tuple[int, ...] = ()
     """The columns whose cells make a stamp, when they are joined by spaces."""
     format: str | None = None
-    """That stamp's format in the codes of `strptime`, or None if it tells its own."""
+    """That stamp's format in the codes of `strptime`, or None for a well-known spelling."""
     clock_stamp: tuple[int, ...] = ()
     """A column with the time of day in text, to be added to a date that has a `format`."""
     clock: Mapping[str, int] = field(default_factory=dict)
@@ -63,31 +63,31 @@ class TimeColumns:
             stamps.clock_s[:] += _clock_s({name: numbers[column] for name, column in self.clock.items()})
         return stamps
 
-    def sample_seconds(self, table: Table) -> Floats:
+    def sample_seconds(self, sheet: Sheet) -> Floats:
         """Return the sample's times, or NaN where they cannot be read. Only a `format` settles the dates."""
-        cells = {column: [row[column][:80] for row in table.sample] for column in self.columns}
+        cells = {column: [row[column][:80] for row in sheet.sample] for column in self.columns}
         texts = {column: np.strings.encode(cells[column], "utf-8") for column in self.texts}
         numbers = {one: np.array(list(map(number_in, cells[one])), float) for one in self.clock.values()}
         stamps = self.stamps(texts, numbers)
         days = days_since_1970(stamps, None, "", Remarks()) if self.format and stamps.dates.any() else 0
         return days * DAY_S + stamps.clock_s
 
-    def distinct_rows(self, table: Table) -> int:
+    def distinct_rows(self, sheet: Sheet) -> int:
         """Return how many of the sample's rows these columns tell apart."""
-        return len({tuple(row[column] for column in self.columns) for row in table.sample})
+        return len({tuple(row[column] for column in self.columns) for row in sheet.sample})
 
-    def stated_zone(self, table: Table) -> tzinfo | None:
+    def stated_zone(self, sheet: Sheet) -> tzinfo | None:
         """Return the zone that the times' heading or the lines above the table state."""
         if found := re.search(r"(?:UTC|GMT) ?[-+](?:0?\d|1[0-3])(?::?[0-5]\d)?(?!\d)", self.heading):
             return read_zone(found[0])
         # People write CET or EST for a clock that follows summer time, too. NREL's stations mean MST.
         if found := re.search(r"(?<![a-z])(utc|gmt|mst)(?![a-z])", self.heading.lower()):
             return timezone(timedelta(hours=ZONE_HOURS[found[0]]))
-        offsets_s = {number for _, number in table.stated_numbers("utc.offset.seconds")}
+        offsets_s = {number for _, number in sheet.stated_numbers("utc.offset.seconds")}
         if len(offsets_s) == 1 and abs(max(offsets_s)) <= 14 * 3600:
             return timezone(timedelta(seconds=offsets_s.pop()))
-        in_legend = any(re.search(r"\bUTC?\b(?! ?[-+]\d)", table.legend(one)) for one in self.columns)
-        return UTC if in_legend or re.search(_IN_UTC, "\n".join(table.preamble)) else None
+        in_legend = any(re.search(r"\bUTC?\b(?! ?[-+]\d)", sheet.legend(one)) for one in self.columns)
+        return UTC if in_legend or re.search(_IN_UTC, "\n".join(sheet.preamble)) else None
 
 
 def _joined(columns: list[Cells], has_format: bool) -> Cells:

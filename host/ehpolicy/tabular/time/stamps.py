@@ -27,14 +27,15 @@ _MONTHS = (  # how their names begin in English, German, French, Spanish, Italia
 )
 # fmt: on
 _NAME = r"[a-z\x80-\xff]{3,}"
+# Z, CET, +01:00 or GMT+1, and then perhaps a name such as (CET) or [Europe/Berlin].
 _ZONE = r"\s*(?P<zone>z|[a-z]{3,4}\b)?\s*(?:(?P<sign>[-+])(?P<zone_h>00?)(?::?(?P<zone_min>00))?(?![-/.0]))?"
 _ZONE += r"(?:\s*\([a-z ]+\)|\s+[a-z]{3,4}$|\[[a-z_/]+\])?"
-_HALF = r"(?:(?:\s|\xe2\x80\xaf|\xc2\xa0)*(?P<half>[ap])\.? ?m\b\.?)?"
-_COMPACT = re.compile(
+_HALF = r"(?:(?:\s|\xe2\x80\xaf|\xc2\xa0)*(?P<half>[ap])\.? ?m\b\.?)?"  # AM or PM
+_COMPACT = re.compile(  # 20260313T0800
     r"\s*(?P<year>0000)(?P<month>00)(?P<day>00)"
     rf"(?:[t :_-]?(?P<h>00)(?::?(?P<min>00)(?::?(?P<s>00)(?:\.(?P<fraction>0+))?)?)?{_ZONE}|\.0)?\s*"
 )
-_CLOCKS = [
+_CLOCKS = [  # 08:00:00.5, "2 days, 8:00" or 8h00; and after a date, 08.00 or 08-00-00
     re.compile(pattern + _HALF + _ZONE)
     for pattern in (
         r"(?:(?P<days>0+) days?,? |(?<=0[ t])00?:00(?::00)? (?=00?:))?"  # or a date's midnight, then the time
@@ -46,19 +47,19 @@ _YEAR_FIRST = r"(?P<year>0000)(?:[-/.] ?|年)(?P<month>00?)(?:[-/.] ?|月)(?P<da
 _DATES = [
     re.compile(rf"[\s\[',-]*(?:[a-z]{{2,}}\.?,?\s+)??{pattern}(?:[\s\]',._t@-]|at)*")
     for pattern in (
-        _YEAR_FIRST.encode().decode("latin-1"),
-        r"(?P<year>0000)-(?P<year_day>000)",
-        r"(?P<first>00?)(?P<mark>[-/.]) ?(?P<second>00?)(?P=mark) ?(?P<year>0000|00)",
-        rf"(?P<year>0000)[-/ ](?P<name>{_NAME})[-/ ](?P<day>00?)",
-        rf"(?P<day>00?)(?:st|nd|rd|th)?[-/. ]*(?P<name>{_NAME})[-/., ]*(?P<year>0000|00)",
-        rf"(?P<name>{_NAME})[-/. ]+(?P<day>00?)(?:st|nd|rd|th)?[-/, ]+(?P<year>0000|00)",
-        rf"(?P<name>{_NAME}) +(?P<day>00?)",  # as syslog writes it, without a year
+        _YEAR_FIRST.encode().decode("latin-1"),  # 2026-03-13
+        r"(?P<year>0000)-(?P<year_day>000)",  # 2026-072
+        r"(?P<first>00?)(?P<mark>[-/.]) ?(?P<second>00?)(?P=mark) ?(?P<year>0000|00)",  # 13/3/26
+        rf"(?P<year>0000)[-/ ](?P<name>{_NAME})[-/ ](?P<day>00?)",  # 2026 Mar 13
+        rf"(?P<day>00?)(?:st|nd|rd|th)?[-/. ]*(?P<name>{_NAME})[-/., ]*(?P<year>0000|00)",  # 13 Mar 26
+        rf"(?P<name>{_NAME})[-/. ]+(?P<day>00?)(?:st|nd|rd|th)?[-/, ]+(?P<year>0000|00)",  # Mar 13, 26
+        rf"(?P<name>{_NAME}) +(?P<day>00?)",  # Mar 13, as syslog writes it
     )
 ]
 _INTERVAL = re.compile(r"\s*(.{8,}?)(?:/| - | to )\1\s*")  # two stamps, of which the first counts
 _ZEROED = bytes.maketrans(b"123456789", b"0" * 9)
-# The forms of a date. OPEN (1/2/2026) and DOTTED (1.2.2026) leave the order of the fields to be found.
-NO_DATE, FIXED, NO_YEAR, YEAR_DAY, OPEN, DOTTED = range(6)
+# The forms of a date. In the last two, as 1/2/2026 and 1.2.2026, the order of the fields is yet to be found.
+NO_DATE, FIXED, NO_YEAR, YEAR_DAY, AMBIGUOUS_ORDER, DOTTED = range(6)
 
 
 class Stamps(NamedTuple):
@@ -168,7 +169,7 @@ class _Fields:
         """Return each row's date, packed as `unpack_dates` takes it."""
         words = self.shape.words
         if "first" in words:
-            form = DOTTED if words["mark"] == "." else OPEN
+            form = DOTTED if words["mark"] == "." else AMBIGUOUS_ORDER
             first, second = self.number("first"), self.number("second")
         elif "year_day" in words:
             form, first, second = YEAR_DAY, np.int32(1), self.number("year_day")

@@ -39,7 +39,12 @@ def shape_pattern(time_format: str) -> re.Pattern[str]:
     """Return a pattern that matches a stamp in lower case with every digit as 0."""
     spelt_out = re.sub(r"%-?(.)", lambda code: _SHORTHANDS.get(code[1], f"%{code[1]}"), time_format.strip())
     codes = set(re.findall(r"%(.?)", spelt_out))
-    _check_codes(codes, time_format)
+    is_whole = all(not codes & set(own) or codes & set(needed) for own, needed in _NEEDS.items())
+    if not (is_whole and codes & set("djHIMS") and codes <= {*_DIGITS, *_OTHERS}):
+        raise InputError(
+            f"--time-format: {time_format!r} has an unknown code or lacks one; give one such as "
+            '"%Y-%m-%d %H:%M", where %m is the month and %M the minute, and use %I only with %p'
+        )
     # Without a year or a month to belong to, days only count on.
     counted = ("" if codes & set("Yy") else "j") + ("" if codes & set("mbB") else "d")
     pattern = ""
@@ -53,16 +58,6 @@ def shape_pattern(time_format: str) -> re.Pattern[str]:
         return re.compile(rf"\s*{pattern}\s*")
     except re.error:
         raise InputError(f"--time-format: {time_format!r} has a field twice; remove one") from None
-
-
-def _check_codes(codes: set[str], time_format: str) -> None:
-    """Refuse unknown codes, and a field without the one that gives it meaning."""
-    is_whole = all(not codes & set(own) or codes & set(needed) for own, needed in _NEEDS.items())
-    if not (is_whole and codes & set("djHIMS") and codes <= {*_DIGITS, *_OTHERS}):
-        raise InputError(
-            f"--time-format: {time_format!r} has an unknown code or lacks one; give one such as "
-            '"%Y-%m-%d %H:%M", where %m is the month and %M the minute, and use %I only with %p'
-        )
 
 
 def _digit_run(codes: str, counted: str) -> str:

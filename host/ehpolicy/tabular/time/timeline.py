@@ -10,7 +10,7 @@ from ehpolicy.errors import InputError
 from ehpolicy.tabular.arrays import Floats, Ints
 from ehpolicy.tabular.names import TIME_UNITS_S, time_unit_in_name
 from ehpolicy.tabular.remarks import Remarks
-from ehpolicy.tabular.time.stamps import DOTTED, NO_YEAR, OPEN, YEAR_DAY, Stamps, unpack_dates
+from ehpolicy.tabular.time.stamps import AMBIGUOUS_ORDER, DOTTED, NO_YEAR, YEAR_DAY, Stamps, unpack_dates
 from ehpolicy.units import DAY_S
 
 _EPOCH_S = (6e8, 4.2e9)  # 1989 to 2103
@@ -18,7 +18,7 @@ _RECENT_EPOCH_S = 1e9  # below this, a count of milliseconds in its second week 
 _SPREADSHEET_DAYS = range(32_000, 60_000)  # 1987 to 2064
 _SPREADSHEET_1970 = 25_569
 DATE_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_LONGEST_STEPS = 10  # over midnight, in usual steps
+_LONGEST_STEPS = 10  # rows run on through a midnight if they are at most this many usual steps apart
 _CENTURY_TURN = 69  # as POSIX reads two-digit years
 
 
@@ -82,9 +82,7 @@ def _over_midnight(clock_s: Floats, remarks: Remarks) -> Floats:
     midnights = np.cumsum(forward * intervals_s < -DAY_S / 6)
     if midnights[-1]:
         remarks.notes.append(f"the times have no dates; midnights passed: {midnights[-1]:,}")
-    result = clock_s.copy()
-    result[readable] += forward * DAY_S * np.append(0, midnights)
-    return result
+    return np.asarray(clock_s + forward * DAY_S * np.append(0, midnights)[np.cumsum(readable) - 1])
 
 
 def epoch_unit(number: float) -> str | None:
@@ -145,7 +143,7 @@ def days_since_1970(stamps: Stamps, order: str | None, heading: str, remarks: Re
     changes = np.concatenate(([True], stamps.dates[1:] != stamps.dates[:-1]))
     starts = np.flatnonzero(changes & dated)
     dates = stamps.dates[starts]
-    if (unpack_dates(dates)[0] >= OPEN).any():
+    if (unpack_dates(dates)[0] >= AMBIGUOUS_ORDER).any():
         order = order or _find_order(dates, starts, stamps.clock_s, heading, remarks)
         remarks.notes.append(f"dates are read with the {DATE_ORDERS[order]}")
     days = np.concatenate(([np.nan], _days(dates, order or "dmy")))
@@ -153,13 +151,13 @@ def days_since_1970(stamps: Stamps, order: str | None, heading: str, remarks: Re
 
 
 def _days(dates: Ints, order: str) -> Floats:
-    """Return the days since 1970 of packed dates, reading the open ones in this order."""
+    """Return the days since 1970 of packed dates, reading the ambiguous ones in this order."""
     form, year, month, day = unpack_dates(dates)
-    is_open = form >= OPEN
+    is_ambiguous = form >= AMBIGUOUS_ORDER
     if order == "dmy":
-        month, day = np.where(is_open, day, month), np.where(is_open, month, day)
+        month, day = np.where(is_ambiguous, day, month), np.where(is_ambiguous, month, day)
     elif order == "ymd":
-        year, month, day = np.where(is_open, (month, day, year), (year, month, day))
+        year, month, day = np.where(is_ambiguous, (month, day, year), (year, month, day))
     if (form == NO_YEAR).any():  # make up years, of which only one with a 29 February is a leap year
         turns = np.diff(month, prepend=month[0])
         passed = np.cumsum((turns < -6).astype(np.int64) - (turns > 6))
@@ -197,6 +195,8 @@ def _find_order(dates: Ints, starts: Ints, clock_s: Floats, heading: str, remark
         cause = "day and month cannot be told apart, which moves only the date"
         remarks.warn("date-order-guessed", f"{cause}; give {cure}")
         return orders[0]
-    _, last, first, second = (int(part[-1]) for part in unpack_dates(dates[unpack_dates(dates)[0] >= OPEN]))
+    _, last, first, second = (
+        int(part[-1]) for part in unpack_dates(dates[unpack_dates(dates)[0] >= AMBIGUOUS_ORDER])
+    )
     example = f"{first:02}/{second:02}/{last:02}"
     raise InputError(f"in dates such as {example} the day cannot be told from the month; choose with {cure}")

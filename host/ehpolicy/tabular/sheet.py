@@ -26,8 +26,8 @@ class Kind:
 
 
 @dataclass(frozen=True)
-class Table:
-    """Delimited text whose layout is known."""
+class Sheet:
+    """A table from any format, as delimited text whose layout is known."""
 
     text: Text
     description: str
@@ -46,7 +46,7 @@ class Table:
     deep: set[int] = field(default_factory=set)
     """The columns that lie deep in JSON."""
 
-    def without_deep_figures(self) -> "Table":
+    def without_deep_figures(self) -> "Sheet":
         """Return the table with its deep columns hidden, except for words that may name a node."""
         hidden = {one for one in self.deep if self.kinds[one] != Kind.WORD or "unit" in self.names[one]}
         if not hidden:
