@@ -24,7 +24,13 @@ class UplinkOptions(TableOptions):
         column: the store's voltage: a name, a number from 1, or a dotted path in JSON or its last part.
         unit: of that voltage: "V" or "mV".
         counter_column: the packet counter, named as `column` is; "none" reads no counter.
-        time_column, time_unit, date_order, decimal, timezone, sheet, time_format: as in `TraceOptions`.
+        time_column: the times' column: a name, or a number from 1.
+        time_unit: for times that are plain numbers: "ns", "us", "ms", "s", "min", "h" or "d".
+        date_order: the order of day, month and year in a date: "dmy", "mdy" or "ymd".
+        decimal: the decimal mark: "." or ",".
+        timezone: the zone of times that name none: "Europe/Berlin", "UTC" or "+01:00".
+        sheet: a workbook's sheet: a name, or a number from 1.
+        time_format: how the times are written, in the codes of `strptime`.
     """
 
     entity: str | None = None
