@@ -21,6 +21,7 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 # Fields of `FitEffort`. A good fit gives a short trace as few tries as a long one gets.
 _GOOD_FITS = {"replayed_frames": 0, "cases_between_corners": 32}
 _ROUGH_FITS = {"fewest_tables": 100, "pairs_of_other_weather": 2, "steps_a_percent_of_margin": 1000}
+_COARSE_BOUND = {"cells_for_the_bound": 1e7}
 _HASTY_RIVALS = {"tries_of_a_rival": 24}
 
 
@@ -30,7 +31,7 @@ def _least_effort():
     from ehpolicy.solver.budget import FIT_EFFORT
 
     if "EHPOLICY_SEEDS" not in os.environ:
-        vars(FIT_EFFORT).update(_GOOD_FITS | _ROUGH_FITS | _HASTY_RIVALS)
+        vars(FIT_EFFORT).update(_GOOD_FITS | _ROUGH_FITS | _COARSE_BOUND | _HASTY_RIVALS)
 
 
 def _restore_effort(monkeypatch, fields):
@@ -50,6 +51,12 @@ def good_fits(monkeypatch):
 def full_fits(good_fits, monkeypatch):
     """For a test that needs a table as good, and as well checked, as a user gets it."""
     _restore_effort(monkeypatch, _GOOD_FITS)
+
+
+@pytest.fixture
+def fine_bound(monkeypatch):
+    """For a test that needs the clairvoyant bound as exact as a user gets it."""
+    _restore_effort(monkeypatch, _COARSE_BOUND)
 
 
 @pytest.fixture

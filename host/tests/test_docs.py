@@ -17,6 +17,7 @@ import ehpolicy
 from ehpolicy.cli.common import app
 from ehpolicy.scenario.chemistries import CHEMISTRIES
 from ehpolicy.signoff.text.terminal import evaluation, sign_off
+from ehpolicy.solver.budget import FIT_EFFORT
 from support import EXAMPLES, ROOT
 
 DOCS = ROOT / "docs"
@@ -30,8 +31,17 @@ def blocks(page, language):
     return found
 
 
+def shorten_the_commands_fits(folder):
+    """Put an `ehpolicy` into the folder whose searches work as hard as this process's do."""
+    (folder / "ehpolicy").write_text(
+        f"#!/usr/bin/env python\nfrom ehpolicy.solver.budget import FIT_EFFORT\n"
+        f"vars(FIT_EFFORT).update({vars(FIT_EFFORT)})\nfrom ehpolicy.cli import main\nmain()\n"
+    )
+    (folder / "ehpolicy").chmod(0o755)
+
+
 def run_shell(page, folder):
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    path = os.pathsep.join([str(folder), str(Path(sys.executable).parent), os.environ["PATH"]])
     environment = {
         name: value for name, value in os.environ.items() if not name.startswith(("PYTEST", "EHPOLICY"))
     }
@@ -52,7 +62,8 @@ def run_shell(page, folder):
     return (folder / "output").read_text()
 
 
-def test_the_walkthrough_runs(tmp_path):
+def test_the_walkthrough_runs(tmp_path, good_fits):
+    shorten_the_commands_fits(tmp_path)
     (tmp_path / "node.toml").write_text(blocks("walkthrough.md", "toml")[0])
     output = run_shell("walkthrough.md", tmp_path)
     stated_f = float(re.search(r"about ([\d.]+) F", (DOCS / "walkthrough.md").read_text())[1])

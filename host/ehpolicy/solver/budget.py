@@ -56,6 +56,8 @@ class FitEffort:
     """The most cases near the corners in which a finished table is checked."""
     steps_a_percent_of_margin: int = 40_000
     """The search for a harvest margin strides 1% further for each time this many steps in a replay."""
+    cells_for_the_bound: float = 3e8
+    """The work of the clairvoyant bound, which decides how fine its grid of charges is."""
     tries_of_a_rival: int = 1000
     """The most settings with which the study tunes a rival controller."""
 

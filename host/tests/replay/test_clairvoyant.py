@@ -15,6 +15,8 @@ from weather import sunlight_uw, sunny
 
 ONE_ZONE = {"sensor": {"zones": 1}, "limits": None, "harvest.holdout": 0}
 
+pytestmark = pytest.mark.usefixtures("fine_bound")
+
 
 def test_it_is_the_best_of_all_action_sequences(tmp_path):
     arrivals_mj, costs_mj = [30, 0, 0, 50, 10, 0, 0], (0, 10, 20, 40)

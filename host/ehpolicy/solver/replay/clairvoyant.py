@@ -19,12 +19,11 @@ from ehpolicy.model.grid import SLACK
 from ehpolicy.model.node import Runs, fresh_runs
 from ehpolicy.model.outcome import Replayed
 from ehpolicy.model.spec import Floats, Ints
-from ehpolicy.solver.budget import checkpoint
+from ehpolicy.solver.budget import FIT_EFFORT, checkpoint
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.replayer import Replayer, recording_of
 from ehpolicy.solver.space import undominated_actions
 
-_CELLS_OF_WORK = 3e8
 _GRID_POINTS = (200, 4000)
 _WORK_A_POINT = 8  # beside one unit for each action
 # A frame's gain is smooth in the level, so it is tried at the ends of so many spans and interpolated.
@@ -49,7 +48,8 @@ class Clairvoyant:
             replayer = _with_short_frames(replayer)
         self._replayer, node, capacity = replayer, replayer.node, replayer.model.capacity
         actions, frames = undominated_actions(replayer.model), replayer.frames
-        points = int(np.clip(_CELLS_OF_WORK / (frames * (len(actions) + _WORK_A_POINT)), *_GRID_POINTS))
+        work_a_point = frames * (len(actions) + _WORK_A_POINT)
+        points = int(np.clip(FIT_EFFORT.cells_for_the_bound / work_a_point, *_GRID_POINTS))
         # Where there are enough points, whole quanta lie on them.
         self._top = points - points % capacity if points > capacity else points
         self._spacing_j, rows = node.circuit.store.capacity_j / self._top, node.actions[actions]
