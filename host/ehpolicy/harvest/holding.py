@@ -97,6 +97,8 @@ def _longest_hold_s(step_s: float) -> float:
 def _skips_rows(intervals_s: Floats, step_s: float) -> Mask:
     """Mark the intervals that leave out rows, and more than a slot of the day with them."""
     skips = intervals_s > _longest_hold_s(step_s)
+    if not skips.any():  # the usual case, which needs none of the large arrays below
+        return skips
     may_be_a_step = intervals_s <= _longest_hold_s(max(step_s, _SLOWEST_STEP_S))
     if steadiness(intervals_s) < STEADY_SHARE:
         return ~may_be_a_step

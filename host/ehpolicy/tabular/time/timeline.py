@@ -95,8 +95,9 @@ def from_numbers(
     numbers: Floats, heading: str, stated: str | None, remarks: Remarks, may_be_unset: bool
 ) -> Timeline:
     """Read numbers as Unix time, a spreadsheet's day numbers or elapsed time, by the size of the first."""
-    numbers[np.abs(numbers) > 1e20] = np.nan
-    known, stated = numbers[~np.isnan(numbers)], stated or time_unit_in_name(heading)
+    numbers[(numbers > 1e20) | (numbers < -1e20)] = np.nan
+    is_missing, stated = np.isnan(numbers), stated or time_unit_in_name(heading)
+    known = numbers[~is_missing] if is_missing.any() else numbers  # a long log is not copied
     sample = known[:1000] if len(known) else np.zeros(1)
     large = float(np.percentile(known, 80)) if may_be_unset and len(known) else 0.0
     typical = large if large > _RECENT_EPOCH_S and epoch_unit(large) else float(np.median(sample))
@@ -112,7 +113,7 @@ def from_numbers(
         days = np.where(np.abs(numbers - typical) < _SPREADSHEET_DAYS.start, numbers - int(typical), np.nan)
         return Timeline(_snapped(days * DAY_S), int(typical) - _SPREADSHEET_1970)
     _report(f"elapsed time in {stated or 'seconds'}", stated, remarks)
-    return Timeline(numbers * TIME_UNITS_S[stated or "s"])
+    return Timeline(numbers * TIME_UNITS_S[stated] if stated and stated != "s" else numbers)
 
 
 def _report(meaning: str, evidence: str | bool | None, remarks: Remarks) -> None:
