@@ -37,8 +37,7 @@ def checked(function: Callable[Parameters, Returned]) -> Callable[Parameters, Re
 
 def check_fields(options: object) -> None:
     """Check the fields of a frozen dataclass in the same way. Call this from its `__post_init__`."""
-    fields = _validated(type(options).__init__, {"self": options, **vars(options)})
-    vars(options).update({name: fields[name] for name in vars(options)})
+    vars(options).update(_validated(type(options).__init__, {"self": options, **vars(options)}))
 
 
 def _validated(function: Callable[..., object], arguments: _Arguments) -> _Arguments:
@@ -46,8 +45,9 @@ def _validated(function: Callable[..., object], arguments: _Arguments) -> _Argum
     from pydantic import ValidationError  # not at the top, so that --help starts at once
 
     plain = {name: value.tolist() if hasattr(value, "tolist") else value for name, value in arguments.items()}
+    instance = [plain.pop("self")] if "self" in plain else []  # pydantic 2.11 cannot take it by name
     try:
-        return _validator(function)(**plain)
+        return _validator(function)(*instance, **plain)
     except ValidationError as error:
         faults = error.errors()
         name = str(faults[0]["loc"][0])
@@ -66,7 +66,7 @@ def _validator(function: Callable[..., object]) -> Callable[..., _Arguments]:
     from pydantic import validate_call
 
     @functools.wraps(function)
-    def hand_back(**arguments: object) -> _Arguments:
+    def hand_back(*_: object, **arguments: object) -> _Arguments:
         return arguments
 
     return validate_call(config={"arbitrary_types_allowed": True})(hand_back)
