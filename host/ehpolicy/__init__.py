@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from ehpolicy.device import connect, emulate, install_firmware, list_ports, monitor
     from ehpolicy.field.calibrating import calibrate
     from ehpolicy.field.comparing import compare_log
+    from ehpolicy.field.fleets.results import Fleet
+    from ehpolicy.field.fleets.surveying import fleet
     from ehpolicy.field.results import Calibration
     from ehpolicy.field.uplinks import UplinkOptions
     from ehpolicy.harvest import TraceOptions, read_trace
@@ -41,6 +43,8 @@ _HOMES = {
     "device": ("connect", "emulate", "install_firmware", "list_ports", "monitor"),
     "field.calibrating": ("calibrate",),
     "field.comparing": ("compare_log",),
+    "field.fleets.results": ("Fleet",),
+    "field.fleets.surveying": ("fleet",),
     "field.results": ("Calibration",),
     "field.uplinks": ("UplinkOptions",),
     "harvest": ("TraceOptions", "read_trace"),
@@ -63,12 +67,12 @@ _HOMES = {
 }
 
 __all__ = [
-    "Calibration", "CheckError", "Comparison", "Controller", "Design", "Error", "Evaluation", "InputError",
-    "LinkError", "NodeCheck", "Replay", "Scenario", "Sizing", "Solution", "Study", "Sweep", "Table",
-    "TraceOptions", "UplinkOptions", "calibrate", "check_node", "compare", "compare_log", "connect", "design",
-    "emulate", "evaluate", "examples", "export", "init", "install_firmware", "list_ports", "load", "monitor",
-    "profile", "read_table", "read_trace", "replay", "reproduce", "scenario_battery", "size", "solve",
-    "sweep", "write_table",
+    "Calibration", "CheckError", "Comparison", "Controller", "Design", "Error", "Evaluation", "Fleet",
+    "InputError", "LinkError", "NodeCheck", "Replay", "Scenario", "Sizing", "Solution", "Study", "Sweep",
+    "Table", "TraceOptions", "UplinkOptions", "calibrate", "check_node", "compare", "compare_log", "connect",
+    "design", "emulate", "evaluate", "examples", "export", "fleet", "init", "install_firmware", "list_ports",
+    "load", "monitor", "profile", "read_table", "read_trace", "replay", "reproduce", "scenario_battery",
+    "size", "solve", "sweep", "write_table",
 ]  # fmt: skip
 
 

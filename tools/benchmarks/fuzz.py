@@ -29,7 +29,7 @@ from typing import NamedTuple
 
 from benchmarks.markdown_tables import header, megabytes, row
 from ehpolicy import InputError, load, profile, read_table, read_trace
-from ehpolicy.field.uplinks import read_uplinks
+from uplinks.reading import read_uplinks  # type: ignore[import-not-found]
 
 SAMPLES = Path(__file__).parents[2] / "host" / "tests" / "samples"
 CPU_CAP_S, WAIT_CAP_S, MEMORY_CAP_BYTES = 10, 300, 3_000_000_000

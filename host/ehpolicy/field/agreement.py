@@ -3,20 +3,29 @@
 import numpy as np
 
 from ehpolicy import units
-from ehpolicy.field.fit.balance import NodeLog
+from ehpolicy.field.data_rates import Outlook
+from ehpolicy.field.fit.alignment import is_inside
 from ehpolicy.field.fit.counting import TIMING_SLACK, rate_bounds
-from ehpolicy.field.fit.selection import MOST_SCATTER, Explanation, other_weather
+from ehpolicy.field.fit.node_log import NodeLog
+from ehpolicy.field.fit.roughness import other_weather
+from ehpolicy.field.fit.selection import Explanation
+from ehpolicy.field.habits import AtItsRate, Habit
+from ehpolicy.field.series import Series
+from ehpolicy.model import Model
 from ehpolicy.notices import Notice
 from ehpolicy.table import Table
 
-_NOTABLE_SCATTER = 0.3
+_NOTABLE_SCATTER, _NOTABLE_SHADE, _NOTABLE_SHARE = 0.3, 0.15, 0.02
+# The held-out part contradicts the fit if this quantile of its errors exceeds so many times the fitted RMS.
+_LOWEST_READINGS, _WORSE_LATER, _NOTABLE_V = 0.95, 4.0, 0.03
+_DEARER_LATER, _A_FEW_PACKETS = 1.25, 10
 # The log is checked against the table in blocks of this many frames, of which this share may disagree.
 _BLOCK_FRAMES, _MOST_AGAINST_THE_TABLE = 4, 0.1
 # The harvest counts as unknown if its standard deviation exceeds this share.
 _UNKNOWN_HARVEST = 0.25
 
 
-def differences(explanation: Explanation, table: Table) -> list[Notice]:
+def differences(explanation: Explanation, habit: Habit, outlook: Outlook, shade: float) -> list[Notice]:
     """Return each reason why the design does not explain the log."""
     balance, reasons = explanation.fit.balance, []
     if change := explanation.change:
@@ -27,17 +36,64 @@ def differences(explanation: Explanation, table: Table) -> list[Notice]:
     if not explanation.within_tolerances:
         text = "no node within the scenario's tolerances would have reported these voltages"
         reasons.append(Notice("outside-tolerances", text))
-    if (share := _share_against_the_table(table, balance.log)) > _MOST_AGAINST_THE_TABLE:
+    if balance.drains.rises:
+        text = (
+            "its drain rises with the voltage more than the scenario's does, so the leakage is a resistance"
+        )
+        reasons.append(Notice("rising-drain", text))
+    if outlook.other_rate:
+        text = f"it sends at {outlook.other_rate}, where a packet's cost is {units.change(outlook.price)}"
+        reasons.append(Notice("other-data-rate", text))
+    if shade < 1 - _NOTABLE_SHADE:
+        cause = f"it measured {1 - shade:.0%} less light than the scenario's trace has on such days"
+        reasons.append(Notice("less-light", f"{cause}, so harvest.scale is that much lower than was fitted"))
+    share = 0.0 if isinstance(habit, AtItsRate) else _share_against_the_table(habit.table, balance.log)
+    if share > _MOST_AGAINST_THE_TABLE:
         cause = f"in {share:.0%} of the log the node sends more or less often than its readings call for"
         reasons.append(Notice("other-table", f"{cause}; check that it runs this table, and its clock"))
     return reasons + explanation.misfits
 
 
+def doubts_of_the_held_out(series: Series, log: NodeLog, habit: Habit, outlook: Outlook) -> list[Notice]:
+    """Return a doubt if the node does worse after `--until` than its fitted scenario does."""
+    errors_v, is_later = series.errors_v, series.is_held_out
+    later_v, cure = errors_v[is_later & np.isfinite(errors_v)], "leave out --until to fit it as it is now"
+    if not len(later_v):
+        return []
+    allowed_v = max(_WORSE_LATER * (series.rms_v(held_out=False) or 0.0), _NOTABLE_V)
+    if (lower_v := float(np.quantile(later_v, _LOWEST_READINGS))) > allowed_v:
+        cause = f"after --until the node runs up to {units.show(lower_v, 'V')} lower than predicted"
+        return [Notice("worse-later", f"{cause}; {cure}")]
+    gaps = is_later[1:] & np.isfinite(log.counts.packets)
+    spent = float(log.counts.packets[gaps] @ log.prices[gaps]) / outlook.dearest_price
+    allowed = log.counts.packets[gaps].sum()
+    if isinstance(habit, AtItsRate):
+        allowed = np.diff(log.times_s)[gaps].sum() / habit.interval_s
+    if spent > _DEARER_LATER * allowed + _A_FEW_PACKETS:
+        return [Notice("worse-later", f"after --until the node sends more often or at a dearer rate; {cure}")]
+    return []
+
+
+def left_out(log: NodeLog, model: Model) -> list[Notice]:
+    """Return a warning if much of the log lies outside the trace."""
+    assert model.harvest.recording
+    count, outside = len(log.times_s), int(np.sum(~is_inside(log.times_s, model.harvest.recording)))
+    text = f"{outside:,} of {count:,} uplinks lie outside the trace, and are left out of the fit"
+    return [Notice("outside-the-trace", text)] if outside > _NOTABLE_SHARE * count else []
+
+
 def cautions(explanation: Explanation) -> list[Notice]:
     """Return the warnings about what weakens the fit."""
     fit, log, shift_s = explanation.fit, explanation.fit.balance.log, explanation.fit.balance.shift_s
-    warnings = []
-    if _NOTABLE_SCATTER < fit.weather_scatter <= MOST_SCATTER:
+    warnings: list[Notice] = []
+    if explanation.misfits:
+        return warnings
+    if explanation.further_load:
+        cover = f"covers one that spends {explanation.further_load - 1:.0%} more, as on its worst days"
+        warnings.append(
+            Notice("rough-fit", f"the model explains this node only roughly, so the sign-off {cover}")
+        )
+    elif fit.weather_scatter > _NOTABLE_SCATTER:
         warnings.append(other_weather(fit))
     if shift_s:
         way = "behind" if shift_s > 0 else "ahead of"

@@ -1,7 +1,6 @@
-"""Fits a scenario to a running node's uplinks, and signs the node's table off on the fitted scenario."""
+"""Fits a scenario to a running node's uplinks, and signs the node off on the fitted scenario."""
 
 import os
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,116 +8,122 @@ import numpy as np
 
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import Progress
-from ehpolicy.errors import InputError, nearest_spelling
-from ehpolicy.field import agreement
-from ehpolicy.field.estimates import Estimates
-from ehpolicy.field.evidence.from_uplinks import record_of_uplinks
-from ehpolicy.field.evidence.judging import Findings, judge
-from ehpolicy.field.fit.alignment import align
-from ehpolicy.field.fit.selection import explain
+from ehpolicy.errors import InputError
+from ehpolicy.field.evidence.judging import Findings
+from ehpolicy.field.fit.factors import Drains
+from ehpolicy.field.fit.open_loop import predicted_v
+from ehpolicy.field.fitted_file import FITTED_SCENARIO, fitted_toml
+from ehpolicy.field.habits import AtItsRate
+from ehpolicy.field.learning import Learned, Learner
 from ehpolicy.field.plot import calibration_png
 from ehpolicy.field.results import Calibration, LogSummary
-from ehpolicy.field.text import file_heading, headline
-from ehpolicy.field.trajectories import logged, predictions
-from ehpolicy.field.uplinks import UplinkOptions, read_uplinks
+from ehpolicy.field.series import SERIES, Series
+from ehpolicy.field.text import headline
+from ehpolicy.field.trajectories import Trajectory, logged, predictions
+from ehpolicy.field.uplinks import UplinkOptions
+from ehpolicy.field.uplinks.reader import Until
+from ehpolicy.field.weather import WeatherSource
 from ehpolicy.files import write_together
-from ehpolicy.model import build_model
-from ehpolicy.model.spec import Actions
+from ehpolicy.model.spec import NO_TOLERANCE
 from ehpolicy.notices import Notice
-from ehpolicy.outputs import check_outputs, picture_of, starting_with
-from ehpolicy.scenario import Scenario, blaming, changed
-from ehpolicy.scenario.document import with_overrides
-from ehpolicy.scenario.writing import scenario_toml
-from ehpolicy.signoff.evaluating import evaluate
-from ehpolicy.signoff.given_tables import TableSource, load_given_table
+from ehpolicy.outputs import OutputKind, check_outputs, picture_of
+from ehpolicy.scenario import Scenario
+from ehpolicy.signoff import verdict
+from ehpolicy.signoff.evaluating import evaluation_of_given
+from ehpolicy.signoff.given_tables import GivenTable, TableSource
 from ehpolicy.signoff.results import Evaluation
-from ehpolicy.table import Table
 
-FITTED_SCENARIO = starting_with(
-    "a fitted scenario from `ehpolicy calibrate`", r"(#.*\n)*#.*(Fitted to .* uplinks|design +fitted +95%)"
-)
 CALIBRATION_PLOT = picture_of("a plot from `ehpolicy calibrate`", "calibration")
 _Path = str | os.PathLike[str]
-_UNEXPLAINED = "no node of the model would have sent this log, so there is no sign-off"
-# Each value of --measured names the factor that the fit then fixes at 1.
-_MEASURED = {"capacitance": "size", "capacity": "size", "harvest": "harvest", "packet": "packet"}
 
 
 @checked
 def calibrate(
     scenario: Scenario,
     log: _Path,
-    table: TableSource,
+    table: TableSource | None = None,
     output: _Path | None = None,
     *,
-    weather: _Path | Mapping[str, object] | None = None,
+    weather: WeatherSource | None = None,
     measured: str | None = None,
+    until: Until | None = None,
+    series: _Path | None = None,
     options: UplinkOptions | None = None,
     progress: Progress | None = None,
 ) -> Calibration:
-    """Fit a scenario to the uplinks of a running node, and sign its table off for the fitted node.
+    """Fit a scenario to the uplinks of a running node, and sign the fitted node off.
 
     A node whose log shows it missing a limit or browning out fails, whatever the fit says.
 
     Args:
         scenario: the node and its harvest, from `load`.
-        log: the file of uplinks: a CSV, a workbook, or a network server's JSON.
-        table: what the node runs: a `Table`, or the path of an exported one.
+        log: the uplinks: a CSV, a workbook, a network server's JSON, or a folder of such files.
+        table: what the node runs: a `Table`, or the path of an exported one. Without a table, the node is
+            taken to go on at the rate that its log shows.
         output: where the fitted scenario is written, with a plot of the same name beside it.
         weather: the trace of the log's days, where the scenario's own does not hold them: a file that is read
             by the scenario's `harvest` keys, or a dict of such keys that includes `trace`.
         measured: the scenario's one figure that is known to be right: "capacitance", "harvest" or "packet".
+        until: the fit sees only the log before this date, or before this time into it, such as "30 day".
+        series: where to write each row's measured and predicted voltage, as CSV.
         options: what the log's layout leaves open, such as which node to read.
         progress: a function that is given a line of text to show now and then.
     """
-    show, file = progress or (lambda text: None), None if output is None else Path(output)
-    if measured is not None and measured not in _MEASURED:
-        raise InputError(f"--measured: {measured!r} is unknown; {nearest_spelling(measured, _MEASURED)}")
-    with blaming(scenario.path):
-        _check_that_it_can_be_fitted(scenario)
-    given = load_given_table(scenario, table)
-    scenario, design, policy = given.scenario, given.evaluator.model, given.policy
-    logged_days = _with_weather(scenario, weather)
-    if file:
-        _check_output(file, [*scenario.files, *logged_days.files, log, table])
-
-    uplinks = read_uplinks(Path(log), options or UplinkOptions(), progress)
-    warnings = [*given.warnings, *uplinks.warnings]
-    warnings += [one for one in logged_days.warnings if one not in scenario.warnings]
-    with blaming(os.fspath(log)):
-        case, aligned = align(uplinks, logged_days.cases, given.table, warnings)
-    findings = judge(record_of_uplinks(uplinks, design, given.table, policy), design, policy)
-    explanation = explain(build_model(case), policy, aligned, measured and _MEASURED[measured], show)
-    balance, estimates = explanation.fit.balance, Estimates(scenario, explanation)
-    differences = findings.misses + agreement.differences(explanation, given.table)
-    findings.doubts += [one for one in differences if one.code == "other-table"]
+    show = progress or (lambda text: None)
+    file, series_file = (None if path is None else Path(path) for path in (output, series))
+    learner = Learner(scenario, Path(log), table, weather=weather, measured=measured, until=until)
+    check_outputs(_outputs(file, series_file), learner.inputs)
+    learned = learner.learn(learner.observe(learner.read(options, progress).of_one_node()), show)
 
     show("signing off the fitted node")
-    overrides, sign_off = estimates.overrides(), None
-    node, problems = _fitted_node(scenario, overrides)
-    if explanation.misfits:
-        findings.doubts.append(Notice("unexplained", f"{_UNEXPLAINED}: {differences[-1]}"))
-    elif node:
-        findings.doubts += problems
-        sign_off = _sign_off(replace(node, path=file or node.path), given.table, findings, estimates)
-        warnings += sign_off.warnings
-    else:
-        findings.misses += problems
-    in_the_log = {"log": logged(balance.log, balance.shift_s)}
-    predicted = predictions(balance, given.table, node.nominal if node else None)
-    result = Calibration(
-        verdict=(sign_off or findings).verdict,
-        unmet_limits=(sign_off or findings).unmet_limits,
-        missed_in_log=[one.key for one in findings.requirements],
-        agrees=not differences,
-        differences=differences,
+    sign_off = None
+    if node := learned.node:
+        named = replace(node, scenario=replace(node.scenario, path=file or scenario.path))
+        sign_off = _sign_off(named, learned.findings)
+    predicted = _predictions(learned)
+    result = replace(_result(learner, learned, sign_off, predicted), file=file, series=series_file)
+    text = fitted_toml(
+        learner.scenario, learned, log_name=Path(log).name, folder=file.parent if file else Path()
+    )
+    contents: dict[Path, bytes | str] = {series_file: learned.series.as_csv()} if series_file else {}
+    if file:
+        result = replace(result, plot=file.with_suffix(".png"))
+        contents |= {
+            file: text,
+            file.with_suffix(".png"): calibration_png(headline(result), learned, predicted),
+        }
+    write_together(contents)
+    return replace(result, scenario_toml=text)
+
+
+def _outputs(file: Path | None, series: Path | None) -> dict[Path, OutputKind]:
+    if file and file.suffix.lower() != ".toml":
+        raise InputError(f"-o {file}: the fitted scenario is a TOML file; give a name that ends in .toml")
+    if series and series.suffix.lower() in (".toml", ".png"):
+        raise InputError(f"--series {series}: the series is a CSV file; give a name that ends in .csv")
+    outputs = {file: FITTED_SCENARIO, file.with_suffix(".png"): CALIBRATION_PLOT} if file else {}
+    return outputs | ({series: SERIES} if series else {})
+
+
+def _result(
+    learner: Learner, learned: Learned, sign_off: Evaluation | None, predicted: dict[str, Trajectory]
+) -> Calibration:
+    explanation, estimates, observed = learned.explanation, learned.estimates, learned.observed
+    balance, design = explanation.fit.balance, _run_of_the_design(learned)
+    trajectories = {"log": logged(balance.log)} | predicted
+    return Calibration(
+        verdict=(sign_off or learned.findings).verdict,
+        unmet_limits=(sign_off or learned.findings).unmet_limits,
+        missed_in_log=[one.key for one in learned.findings.requirements],
+        agrees=not learned.differences,
+        differences=learned.differences,
         explained=not explanation.misfits,
         fitted=estimates.by_key(),
         drain=estimates.drain(),
         packet=estimates.packet(),
         inseparable=estimates.inseparable(),
         log=LogSummary(
-            node=uplinks.node,
+            node=observed.uplinks.node,
             uplinks=len(balance.log.times_s),
             start=balance.recording.moment(float(balance.log.times_s[0] + balance.shift_s)),
             duration_s=float(np.ptp(balance.log.times_s)),
@@ -128,80 +133,51 @@ def calibrate(
             weather_scatter=explanation.fit.weather_scatter,
             clock_shift_s=balance.shift_s,
         ),
-        packets={name: round(one.packets[-1]) for name, one in (in_the_log | predicted).items()},
+        rms_v=learned.series.rms_v(held_out=False) or 0.0,
+        held_out_rms_v=learned.series.rms_v(held_out=True),
+        design_rms_v=design.rms_v(held_out=False) or 0.0,
+        design_held_out_rms_v=design.rms_v(held_out=True),
+        interval_s=observed.habit.interval_s if isinstance(observed.habit, AtItsRate) else None,
+        packets={name: round(one.packets[-1]) for name, one in trajectories.items()},
         sign_off=sign_off,
         scenario_toml="",
-        file=file,
-        plot=file.with_suffix(".png") if file else None,
-        notes=list(uplinks.notes),
-        warnings=warnings + findings.warnings + agreement.cautions(explanation),
+        file=None,
+        plot=None,
+        series=None,
+        notes=list(observed.uplinks.notes),
+        warnings=list(
+            dict.fromkeys([*learner.warnings, *learned.warnings, *(sign_off.warnings if sign_off else ())])
+        ),
     )
-    as_a_file = replace(scenario, document=with_overrides(scenario.document, overrides))
-    text = file_heading(result, Path(log).name) + scenario_toml(as_a_file, file.parent if file else Path())
-    if file and result.plot:
-        picture = calibration_png(headline(result), balance, logged(aligned, balance.shift_s), predicted)
-        write_together({file: text, result.plot: picture})
-    return replace(result, scenario_toml=text)
 
 
-def _check_that_it_can_be_fitted(scenario: Scenario) -> None:
-    spec, harvest = scenario.nominal.spec, scenario.nominal.harvest
-    if not spec.store.curve:
-        cure = "give storage.capacitance, v_min and v_max, or storage.chemistry"
-        raise InputError(f"a log's voltages need a store that has a voltage; {cure}")
-    if not harvest.recording:
-        raise InputError("a log is compared with the weather of its days; give harvest.trace")
-    if not (isinstance(spec.radio, Actions) and spec.radio.has_radio):
-        raise InputError("a log's packets need a cost; give the scenario a [radio]")
-    if not harvest.scale:
-        raise InputError("harvest.scale: is 0, so no factor on it can be fitted; give the likeliest value")
+def _run_of_the_design(learned: Learned) -> Series:
+    model, design = learned.model, learned.observed.design
+    drains = Drains.as_stated(model.spec, load_w=0.0)
+    volts = predicted_v(model, design.policy, design.table, learned.log, drains=drains, factors=drains.design)
+    return replace(learned.series, predicted_v=volts)
 
 
-def _with_weather(scenario: Scenario, weather: _Path | Mapping[str, object] | None) -> Scenario:
-    """Return the scenario with the trace of the log's days."""
-    if weather is None:
-        return scenario
-    keys = weather if isinstance(weather, Mapping) else {"trace": weather}
-    overrides = {f"harvest.{key.removeprefix('harvest.')}": value for key, value in keys.items()}
-    try:
-        return changed(scenario, overrides)
-    except InputError as error:
-        cause = str(error).removeprefix(f"{scenario.path}: ")
-        cure = "for this file, set a harvest key with --weather KEY=VALUE, or drop one with --weather KEY="
-        raise InputError(f"--weather: {cause}; {cure} (the other flags are for the log)") from None
+def _predictions(learned: Learned) -> dict[str, Trajectory]:
+    """Let the design and the fitted node decide for themselves, through the days that were fitted."""
+    balance, design = learned.explanation.fit.balance, learned.observed.design
+    fitted = None
+    if learned.node:
+        harvest, case = balance.model.harvest, learned.node.scenario.nominal
+        fitted = replace(case, harvest=harvest.with_scale(case.harvest.scale / learned.shade))
+    choice = design.policy if isinstance(learned.observed.habit, AtItsRate) else design.table
+    return predictions(balance.model.case, fitted, choice, logged(balance.log, balance.shift_s))
 
 
-def _check_output(file: Path, inputs: list[TableSource]) -> None:
-    if file.suffix.lower() != ".toml":
-        raise InputError(f"-o {file}: the fitted scenario is a TOML file; give a name that ends in .toml")
-    files = [Path(one) for one in inputs if not isinstance(one, Table)]
-    check_outputs({file: FITTED_SCENARIO, file.with_suffix(".png"): CALIBRATION_PLOT}, files)
-
-
-def _fitted_node(design: Scenario, overrides: dict[str, object]) -> tuple[Scenario | None, list[Notice]]:
-    """Return the fitted scenario and its problems. Drop tolerances that cannot work from `overrides`."""
-    try:
-        return changed(design, overrides), []
-    except InputError as error:
-        cause = str(error).removeprefix(f"{design.path}: ")
-    if not (overrides["tolerance"] and cause.startswith("tolerance")):
-        return None, [Notice("cannot-work", f"the fitted node cannot work, so it has no sign-off: {cause}")]
-    overrides["tolerance"] = None
-    node, problems = _fitted_node(design, overrides)
-    text = f"the fit is too uncertain for a sign-off, so bring a longer log: {cause}"
-    return node, problems or [Notice("uncertain-fit", text)]
-
-
-def _sign_off(node: Scenario, table: Table, findings: Findings, estimates: Estimates) -> Evaluation:
+def _sign_off(node: GivenTable, findings: Findings) -> Evaluation:
     """Sign the fitted node off, with the log as one more case, which can only make it worse."""
-    sign_off = evaluate(node, table=table)
-    margins, harvest_uncertainty = sign_off.margins, estimates.relative_uncertainty({"harvest": 1.0})
-    if not sign_off.misses and margins and margins.harvest_case and margins.harvest < harvest_uncertainty:
-        cause = f"the harvest is uncertain by {min(harvest_uncertainty, 1):.0%}"
-        cure = "bring a longer log, with days on which the store charges"
-        text = f"{cause}, and its margin is only {margins.harvest:.0%}; {cure}"
-        findings.doubts.append(Notice("uncertain-harvest", text))
-    both = Findings(misses=findings.misses + sign_off.misses, doubts=findings.doubts + sign_off.unmet_limits)
+    sign_off = evaluation_of_given(node)
+    misses, doubts = sign_off.misses, sign_off.unmet_limits
+    if misses and _passes_as_best_fitted(node):
+        cure = "bring a longer log, with dark days and with days on which the store charges"
+        text = f"the best fit keeps its limits, but the log allows a node that does not: {misses[0]}; {cure}"
+        misses, doubts = [], [Notice("uncertain-fit", text)]
+    both = Findings(misses=findings.misses + misses, doubts=findings.doubts + doubts)
     by_key = {one.key: one for one in sign_off.requirements}
     for shown in findings.requirements:
         by_key[shown.key] = min(shown, by_key.get(shown.key, shown), key=lambda one: (one.passed, one.margin))
@@ -210,5 +186,11 @@ def _sign_off(node: Scenario, table: Table, findings: Findings, estimates: Estim
         verdict=both.verdict,
         unmet_limits=both.unmet_limits,
         requirements=list(by_key.values()),
-        margins=None if findings.misses else margins,
+        margins=None if findings.misses else sign_off.margins,
     )
+
+
+def _passes_as_best_fitted(node: GivenTable) -> bool:
+    """Return whether only the fit's uncertainty makes the node miss a limit."""
+    tolerance = node.evaluator.model.spec.tolerance._replace(together=NO_TOLERANCE.together)
+    return not verdict.sign_off(node.evaluator.with_spec(tolerance=tolerance), node.policy).misses

@@ -6,16 +6,17 @@ from matplotlib.axes import Axes
 from scipy import ndimage
 
 from ehpolicy.display.drawing import BLUE, INK, ORANGE, RED, new_figure, render_figure
-from ehpolicy.field.fit.balance import Balance
-from ehpolicy.field.trajectories import Trajectory
+from ehpolicy.field.learning import Learned
+from ehpolicy.field.trajectories import Trajectory, logged
 from ehpolicy.units import DAY_S
 
 _COLOURS = {"design": ORANGE, "fitted": BLUE}
 _CLOSE_UP_DAYS = 3
 
 
-def calibration_png(title: str, balance: Balance, log: Trajectory, predicted: dict[str, Trajectory]) -> bytes:
+def calibration_png(title: str, learned: Learned, predicted: dict[str, Trajectory]) -> bytes:
     """Return the picture. Its times are matplotlib's dates on the trace's clock, or days into the trace."""
+    balance, log = learned.explanation.fit.balance, logged(learned.log.with_readings())
     start = balance.recording.start
     day_0 = dates.date2num(start.replace(tzinfo=None)) if start else 0.0  # type: ignore[no-untyped-call]
     days = day_0 + log.times_s / DAY_S

@@ -55,6 +55,15 @@ class Calibration(Result):
     packet: Estimate
     inseparable: list[list[str]]
     log: LogSummary
+    rms_v: float
+    """The error of the fitted node over the fitted part of the log, in a run from its first voltage."""
+    held_out_rms_v: float | None
+    """The error of the same run after `until`."""
+    design_rms_v: float
+    design_held_out_rms_v: float | None
+    """These two are the same errors for the scenario's own parts."""
+    interval_s: float | None
+    """Without a table: the time between packets at which the node is signed off."""
     packets: dict[str, int]
     """The packets over the log's days: by the log, and as each of the two scenarios predicts."""
     sign_off: Evaluation | None
@@ -62,6 +71,7 @@ class Calibration(Result):
     scenario_toml: str = field(repr=False)
     file: Path | None
     plot: Path | None
+    series: Path | None
     notes: list[str]
     warnings: list[Notice]
 

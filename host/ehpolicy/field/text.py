@@ -1,9 +1,10 @@
-"""Puts a calibration into words, for the terminal and for the top of the fitted scenario."""
+"""Puts a calibration into words."""
 
+import math
 import textwrap
 
 from ehpolicy import units
-from ehpolicy.display.words import columns, titled_lines
+from ehpolicy.display.words import columns, listed, titled_lines
 from ehpolicy.field.results import Calibration, Estimate
 from ehpolicy.signoff.text import terminal
 
@@ -23,13 +24,13 @@ _COUNTED = {
     "gaps": "from the gaps between uplinks",
     "table": "from the table, since the log has a row a frame and no counter",
 }
-_UNEXPLAINED = "No node of the model would have sent this log in this weather, and the fit means little."
+UNEXPLAINED = "No node of the model would have sent this log in this weather, and the fit means little."
 _CONTRADICTED = (
     "The fitted node does not show what the log does, so its sign-off is void. The scenario lacks something, "
     "such as the real cut-off (storage.v_min), the sag under a packet (storage.esr) or a darker spell."
 )
 _DRAINS = ("storage.leakage", "node.sleep")
-_WIDTH = 108
+WIDTH = 108
 
 
 def summary(result: Calibration) -> str:
@@ -39,16 +40,21 @@ def summary(result: Calibration) -> str:
     parts = [
         "\n".join([headline(result), *(f"- {reason}" for reason in reasons)]),
         "\n".join([titled_lines(_facts(result)), *(f"- {note}" for note in result.notes)]),
-        columns(_rows(result)),
-        "\n".join(textwrap.fill(sentence, _WIDTH) for sentence in _what_cannot_be_told(result)),
+        columns(figure_rows(result.fitted, drain=result.drain, packet=result.packet)),
+        "\n".join(textwrap.fill(sentence, WIDTH) for sentence in _what_cannot_be_told(result)),
     ]
     if sign_off and result.missed_in_log and all(case.passed for case in sign_off.cases):
-        parts.append(textwrap.fill(_CONTRADICTED, _WIDTH))
+        parts.append(textwrap.fill(_CONTRADICTED, WIDTH))
     elif sign_off:
         heading = "This table on the fitted node, over the scenario's trace:"
+        if result.interval_s:
+            every = units.show(result.interval_s, "s")
+            heading = (
+                f"The fitted node without a table, at an uplink every {every}, over the scenario's trace:"
+            )
         parts.append(f"{heading}\n{terminal.sign_off(sign_off)}")
     elif not result.explained:
-        parts.append(textwrap.fill(_UNEXPLAINED, _WIDTH))
+        parts.append(textwrap.fill(UNEXPLAINED, WIDTH))
     return "\n\n".join(parts)
 
 
@@ -64,21 +70,6 @@ def headline(result: Calibration) -> str:
     return f"{result.verdict.upper()}: the node {design} {end}."
 
 
-def file_heading(result: Calibration, log_name: str) -> str:
-    """Return the comment at the top of the fitted scenario."""
-    log = result.log
-    about = (
-        f"Fitted to {units.show(log.duration_s, 's')} of uplinks from {log.start}, in {log_name!r}. "
-        "It describes that one node as it was then. Its tolerances on leakage, sleep, radio and reading are "
-        "the fit's uncertainty: put your own back to design for other nodes, or for parts that age."
-    )
-    if result.missed_in_log:
-        about = f"{headline(result)} This scenario may not show that. {about}"
-    about = about if result.explained else f"{_UNEXPLAINED} {about}"
-    lines = [*textwrap.wrap(about, _WIDTH), *columns([row[:4] for row in _rows(result)]).split("\n")]
-    return "".join(f"# {line}".rstrip() + "\n" for line in lines)
-
-
 def _facts(result: Calibration) -> dict[str, str]:
     log, packets = result.log, result.packets
     lost = "" if log.loss is None else f"; {log.loss:.0%} are not in the log"
@@ -91,17 +82,33 @@ def _facts(result: Calibration) -> dict[str, str]:
         "Predicted": f"{packets['design']:,} by the design{by_the_fit}",
         "Scatter": f"{units.show(log.noise_v, 'V')} in the readings, {scatter} in the harvest",
     }
-    return facts | ({"Wrote": f"{result.file} and {result.plot}"} if result.file else {})
+    facts["Error"] = _error(
+        result.rms_v, result.design_rms_v, "on the fitted days, from the first voltage alone"
+    )
+    if result.held_out_rms_v is not None:
+        facts["Held back"] = _error(
+            result.held_out_rms_v, result.design_held_out_rms_v or 0.0, "after --until"
+        )
+    files = [str(file) for file in (result.file, result.plot, result.series) if file]
+    return facts | ({"Wrote": listed(files)} if files else {})
 
 
-def _rows(result: Calibration) -> list[tuple[str, ...]]:
+def _error(fitted_v: float, design_v: float, where: str) -> str:
+    return f"{millivolts(fitted_v)} RMS {where}; the design is {millivolts(design_v)} off"
+
+
+def millivolts(volts: float) -> str:
+    return f"{1000 * volts:,.{0 if volts >= 0.00995 else 1}f} mV"
+
+
+def figure_rows(fitted: dict[str, Estimate], *, drain: Estimate, packet: Estimate) -> list[tuple[str, ...]]:
     """Return the table of figures. Two drains stand under their sum, and a packet's cost is in joules."""
     rows: list[tuple[str, ...]] = [("", "design", "fitted", "95% within", "change")]
-    has_both_drains = all(key in result.fitted for key in _DRAINS)
-    for key, estimate in (result.fitted | {"radio.scale": result.packet}).items():
+    has_both_drains = all(key in fitted for key in _DRAINS)
+    for key, estimate in (fitted | ({"radio.scale": packet} if "radio.scale" in fitted else {})).items():
         indent = "  " if has_both_drains and key in _DRAINS else ""
         if has_both_drains and key == _DRAINS[0]:
-            rows.append(("drains", *_figures(result.drain)))
+            rows.append(("drains", *_figures(drain)))
         rows.append((indent + _NAMES[key], *_figures(estimate, is_an_error=key == "sensor.error")))
     return rows
 
@@ -116,8 +123,10 @@ def _figures(estimate: Estimate, is_an_error: bool = False) -> tuple[str, str, s
 
     if estimate.uncertainty is None:
         return shown(estimate.design), "held", "", ""
-    change = units.change(estimate.value / estimate.design) if estimate.design and not is_an_error else ""
-    return shown(estimate.design), shown(estimate.value), f"± {shown(estimate.uncertainty, 2)}", change
+    is_stated = 0 < estimate.design < math.inf
+    change = units.change(estimate.value / estimate.design) if is_stated and not is_an_error else ""
+    design = shown(estimate.design) if is_stated or is_an_error else "none"
+    return design, shown(estimate.value), f"± {shown(estimate.uncertainty, 2)}", change
 
 
 def _what_cannot_be_told(result: Calibration) -> list[str]:

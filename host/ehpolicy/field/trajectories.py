@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ehpolicy.field.fit.balance import Balance, NodeLog
 from ehpolicy.field.fit.board import reading_rises_v
-from ehpolicy.model import Case, build_model
+from ehpolicy.field.fit.node_log import NodeLog
+from ehpolicy.model import Case, Policy, build_model
 from ehpolicy.model.spec import NO_TOLERANCE, Charge, Floats
 from ehpolicy.model.tables import policy_of
 from ehpolicy.solver.replay.controllers import Controllers
@@ -26,18 +26,18 @@ class Trajectory(NamedTuple):
     packets: Floats
 
 
-def predictions(balance: Balance, table: Table, fitted: Case | None) -> dict[str, Trajectory]:
-    """Return the trajectory of the "design", and that of any "fitted" node in the same weather."""
-    design, log = balance.model.case, logged(balance.log, balance.shift_s)
-    cases = {"design": design}
-    if fitted:
-        cases["fitted"] = replace(fitted, harvest=design.harvest.with_scale(fitted.harvest.scale))
-    table = _with_best_pace_start(cases.get("fitted", design), table, log)
-    return {name: _predicted(case, table, log) for name, case in cases.items()}
+def predictions(
+    design: Case, fitted: Case | None, choice: Table | Policy, log: Trajectory
+) -> dict[str, Trajectory]:
+    """Return the trajectory of the "design", and that of any "fitted" node. Both are in the log's light."""
+    cases = {"design": design} | ({"fitted": fitted} if fitted else {})
+    if isinstance(choice, Table):
+        choice = _with_best_pace_start(fitted or design, choice, log)
+    return {name: _predicted(case, choice, log) for name, case in cases.items()}
 
 
-def logged(log: NodeLog, shift_s: float) -> Trajectory:
-    return Trajectory(log.times_s + shift_s, log.readings_v, np.r_[0.0, np.nancumsum(log.counts.packets)])
+def logged(log: NodeLog, shift_s: float = 0.0) -> Trajectory:
+    return Trajectory(log.times_s + shift_s, log.readings_v, log.counts.totals)
 
 
 def _with_best_pace_start(case: Case, table: Table, log: Trajectory) -> Table:
@@ -55,7 +55,7 @@ def _with_best_pace_start(case: Case, table: Table, log: Trajectory) -> Table:
     return min((replace(table, pace=replace(table.pace, start=start)) for start in starts), key=error_v)
 
 
-def _predicted(case: Case, table: Table, log: Trajectory) -> Trajectory:
+def _predicted(case: Case, choice: Table | Policy, log: Trajectory) -> Trajectory:
     recording, spec, curve = case.harvest.recording, case.spec, case.spec.store.curve
     assert recording
     assert curve
@@ -66,7 +66,8 @@ def _predicted(case: Case, table: Table, log: Trajectory) -> Trajectory:
     days = recording.joined(np.array([first_s]), np.array([last_s]))
     case = case.with_spec(store=replace(spec.store, initial=initial), tolerance=NO_TOLERANCE)
     model = build_model(case.with_harvest(recording=days, in_time_order=True, repeats=False))
-    wakes = Replayer(model).replay(Controllers.of(model, [policy_of(model, table)])).wakes
+    policy = policy_of(model, choice) if isinstance(choice, Table) else choice
+    wakes = Replayer(model).replay(Controllers.of(model, [policy])).wakes
     times_s = first_s + (wakes["ticks"].cumsum() - wakes["ticks"]) * model.tick_s
     readings_v = spec.reading.read_v(curve.volts(wakes["level"].astype(float))) + reading_rises_v(
         case, times_s

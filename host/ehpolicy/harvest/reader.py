@@ -52,15 +52,21 @@ def read_trace(
         unit = options.unit and (read_unit(options.unit) or options.unit)
         if unit and not (read_unit(options.unit or "") or units.is_unit(unit)):
             raise InputError(f"'{unit}' is not a unit; give --unit one such as mW, W/m^2 or lx")
-        series = _in_unit(_read_series(source, options, remarks), unit, remarks)
-        if options.on_change is not None:
-            series = replace(series, on_change=options.on_change)
-        latitude = latitude_deg(series.site, options, remarks)
-        trace = replace(hold_values(series, options.step_s, remarks), latitude_deg=latitude)
-        _check_as_power(trace, remarks)
-        if options.tilt_deg is not None and trace.column != ON_PANEL:
-            trace = tilted(trace, site_for_tilt(series.site, options), options, remarks)
+        trace = trace_of(_read_series(source, options, remarks), options, unit, remarks)
     return replace(trace, notes=tuple(remarks.notes), warnings=tuple(remarks.warnings))
+
+
+def trace_of(series: Series, options: TraceOptions, unit: str | None, remarks: Remarks) -> Trace:
+    """Make a trace of a file's readings. `unit` replaces their own."""
+    series = _in_unit(series, unit, remarks)
+    if options.on_change is not None:
+        series = replace(series, on_change=options.on_change)
+    latitude = latitude_deg(series.site, options, remarks)
+    trace = replace(hold_values(series, options.step_s, remarks), latitude_deg=latitude)
+    _check_as_power(trace, remarks)
+    if options.tilt_deg is not None and trace.column != ON_PANEL:
+        trace = tilted(trace, site_for_tilt(series.site, options), options, remarks)
+    return trace
 
 
 def _read_series(source: str | Path, options: TraceOptions, remarks: Remarks) -> Series:

@@ -7,11 +7,21 @@ from typing import NamedTuple
 
 from ehpolicy import units
 from ehpolicy.model.board import Spell
-from ehpolicy.model.spec import TRUE_READING, Actions, NodeSpec, ReadingError, SensorSpec, Tolerance
+from ehpolicy.model.spec import (
+    AS_STATED,
+    TRUE_READING,
+    Actions,
+    NodeSpec,
+    ReadingError,
+    SensorSpec,
+    Together,
+    Tolerance,
+)
 
 # The parts of which less, or more, leaves the node less energy. A reading that is off does harm either way.
 _LESS_IS_WORSE, _MORE_IS_WORSE = ("size", "harvest", "clock"), ("leakage", "sleep", "radio", "esr")
 _WORST_END = dict.fromkeys(_LESS_IS_WORSE, min) | dict.fromkeys(_MORE_IS_WORSE, max)
+_FACTORS = [name for name in Tolerance._fields if name in _WORST_END]
 # A draw near a corner moves by a uniform share to this power. Parts move less than the reading.
 _READING_SKEW, _PART_SKEW = 2, 8
 
@@ -30,6 +40,7 @@ class Corner(NamedTuple):
     harvest: float = 1.0
     clock: float = 1.0
     reading: ReadingError = TRUE_READING
+    together: Together = AS_STATED
     age_s: float = 0.0
     data_rate: str = ""
     """One of the radio's `other_data_rates`, or empty for the nominal one."""
@@ -42,10 +53,13 @@ class Corner(NamedTuple):
         store = spec.store.resized(spec.store.size * self.size)
         actions = dict(actions.other_data_rates).get(self.data_rate, actions)
         packet, join = actions.packet.stronger(self.radio), actions.join.stronger(self.radio)
+        # As with `radio.scale`, a joint factor leaves the peak alone.
+        packet, leakage = packet.repeated(self.together.radio), self.leakage * self.together.leakage
         return replace(
             spec,
-            store=replace(store, leakage=store.leakage.times(self.leakage), esr_ohm=store.esr_ohm * self.esr),
-            sleep=spec.sleep.times(self.sleep),
+            store=replace(store, leakage=store.leakage.times(leakage), esr_ohm=store.esr_ohm * self.esr),
+            sleep=spec.sleep.times(self.sleep * self.together.sleep),
+            loads=tuple(load.times(self.together.loads) for load in spec.loads),
             radio=replace(actions, packet=packet, join=join),
             clock=spec.clock * self.clock,
             # A table brings its own thresholds.
@@ -59,19 +73,17 @@ class Corner(NamedTuple):
 
     def name(self, spec: NodeSpec) -> str:
         """Describe all but the age in the scenario's own words, such as "capacitance -20%, reading +2%"."""
-        parts = []
-        for field in Tolerance._fields:
-            if (factor := self.reading.gain if field == "reading" else getattr(self, field)) != 1:
-                word = spec.store.size_name if field == "size" else field
-                parts.append(f"{word} {'+' if factor > 1 else ''}{units.figure((factor - 1) * 100, 6)}%")
+        factors = {spec.store.size_name if one == "size" else one: getattr(self, one) for one in _FACTORS}
+        parts = _changes(factors | {"reading": self.reading.gain})
         if offset_v := self.reading.offset_v:
             parts.append(f"reading {'+' if offset_v > 0 else '-'}{units.show(abs(offset_v), 'V', 5)}")
+        parts.append(" with ".join(_changes(self.together._asdict())))
         parts += [self.data_rate, "charger at its restart voltage" if self.stays_at_restart else ""]
         return ", ".join(filter(None, [*parts, f"spell {self.spell.name}" if self.spell else ""]))
 
     def count_favourable_ends(self, hardest: "Corner") -> int:
         """Count what leaves more energy than in `hardest`, which is a corner with the least energy."""
-        alike = hardest._replace(reading=self.reading, spell=self.spell)
+        alike = hardest._replace(reading=self.reading, together=self.together, spell=self.spell)
         return sum(own != worst for own, worst in zip(self, alike, strict=True))
 
     def is_slowest_to_fill(self, hardest: "Corner", tolerance: Tolerance) -> bool:
@@ -82,7 +94,7 @@ class Corner(NamedTuple):
 
 
 def least_energy_corners(spec: NodeSpec) -> list[Corner]:
-    """Return what leaves the node the least energy, at each end of the reading. It may be nominal."""
+    """Return what leaves the least energy, at each end of the reading and with each set of joint factors."""
     ends = {part: end(getattr(spec.tolerance, part)) for part, end in _WORST_END.items()}
     hardest = Corner(
         **ends,
@@ -90,7 +102,8 @@ def least_energy_corners(spec: NodeSpec) -> list[Corner]:
         data_rate=_data_rates(spec)[-1],
         stays_at_restart=spec.charger.restart_v is not None,
     )
-    return [hardest._replace(reading=reading) for reading in dict.fromkeys(spec.tolerance.reading)]
+    either_way = dict.fromkeys(itertools.product(spec.tolerance.together, spec.tolerance.reading))
+    return [hardest._replace(reading=reading, together=together) for together, reading in either_way]
 
 
 def corners_of(spec: NodeSpec) -> list[Corner]:
@@ -121,13 +134,18 @@ def corners_in_spells(spec: NodeSpec) -> list[Corner]:
 
 def has_a_range(spec: NodeSpec) -> bool:
     """Return whether there is anything between the corners."""
-    return any(len(set(ends)) > 1 for ends in (*spec.tolerance, _ages_s(spec)))
+    joint = (AS_STATED, *spec.tolerance.together)
+    return any(len(set(ends)) > 1 for ends in (*spec.tolerance, joint, _ages_s(spec)))
 
 
 def drawn_corner(spec: NodeSpec, random: Random, near: Corner | None = None) -> Corner:
     """Return parts between the ends of their tolerances and ages: anywhere, or mostly close to `near`."""
     corner, ranges = near or Corner(), spec.tolerance._asdict()
     ranges["age_s"] = _ages_s(spec)
+    if (joint := ranges.pop("together")) != (AS_STATED,):
+        factors = near.together if near else random.choice(joint)
+        share = random.random() ** (_PART_SKEW if near else 1)
+        corner = corner._replace(together=Together._make(_between(one, 1.0, share) for one in factors))
     for part, ends in ranges.items():
         share, start, end = random.random(), ends[0], ends[-1]
         if near:
@@ -140,6 +158,11 @@ def drawn_corner(spec: NodeSpec, random: Random, near: Corner | None = None) -> 
         else:
             corner = corner._replace(**{part: _between(start, end, share)})  # type: ignore[arg-type]
     return corner if near else corner._replace(data_rate=random.choice(_data_rates(spec)))
+
+
+def _changes(factors: dict[str, float]) -> list[str]:
+    changed = {word: (factor - 1) * 100 for word, factor in factors.items() if factor != 1}
+    return [f"{word} {'+' if by > 0 else ''}{units.figure(by, 6)}%" for word, by in changed.items()]
 
 
 def _nominal_and_hardest(spec: NodeSpec) -> list[Corner]:

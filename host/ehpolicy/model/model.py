@@ -200,7 +200,7 @@ class Model(PricedNode, ABC):
             is_slowest_to_fill=corner.is_slowest_to_fill(least_energy[0], spec.tolerance),
             spell=corner.spell,
         ).aged(corner.age_s)
-        more_harvest = corner.harvest * self._harvest_factor_of(corner.clock)
+        more_harvest = corner.harvest * corner.together.harvest * self._harvest_factor_of(corner.clock)
         try:
             return type(self)(case.with_harvest_times(more_harvest), charges_as)
         except InputError as error:

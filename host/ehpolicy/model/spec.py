@@ -180,8 +180,21 @@ class ReadingError(NamedTuple):
 TRUE_READING = ReadingError()
 
 
+class Together(NamedTuple):
+    """Factors that apply all at once. They stand for what a log leaves open, which is not each one alone."""
+
+    harvest: float = 1.0
+    leakage: float = 1.0
+    sleep: float = 1.0
+    loads: float = 1.0
+    radio: float = 1.0
+
+
+AS_STATED = Together()
+
+
 class Tolerance(NamedTuple):
-    """The two ends of each part's range, or one value if it has none. All but the reading are factors."""
+    """The two ends of each part's range, or one value if it has none. The numbers are factors."""
 
     size: tuple[float, ...] = (1.0,)
     leakage: tuple[float, ...] = (1.0,)
@@ -191,6 +204,8 @@ class Tolerance(NamedTuple):
     harvest: tuple[float, ...] = (1.0,)
     clock: tuple[float, ...] = (1.0,)
     reading: tuple[ReadingError, ...] = (TRUE_READING,)
+    together: tuple[Together, ...] = (AS_STATED,)
+    """Any number of alternatives. Each is combined with the ends of the other ranges."""
 
     @property
     def covers_the_weather(self) -> bool:

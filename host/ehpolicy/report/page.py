@@ -57,7 +57,8 @@ def render_page(review: Review, gap: float = DEFAULT_GAP) -> str:
     flags = ["--force"] if refusals else []
     if gap != DEFAULT_GAP:
         flags.append(f"--gap={units.exact(gap)}")
-    page = _TEMPLATES.get_template("report.html").render(
+    return render_template(
+        "report.html",
         **vars(review),
         name=path.name,
         title=path.stem,
@@ -84,6 +85,11 @@ def render_page(review: Review, gap: float = DEFAULT_GAP) -> str:
             for topic, (command, *study_flags) in review.further_studies.items()
         },
     )
+
+
+def render_template(template: str, /, **values: object) -> str:
+    """Fill in one of the pages in templates/. All text in `values` is escaped."""
+    page = _TEMPLATES.get_template(template).render(**values)
     return page.encode(errors="replace").decode()  # a file's name may hold bytes that are not text
 
 

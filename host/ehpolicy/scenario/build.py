@@ -1,16 +1,18 @@
 """Puts the sections of a file together into plain numbers. Nothing downstream sees how they were spelt."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError
 from ehpolicy.model import Case, Model, build_model
 from ehpolicy.model.boot_loops import default_v_on
+from ehpolicy.model.case import NOMINAL
 from ehpolicy.model.curves import Cell
 from ehpolicy.model.harvest import Harvest
 from ehpolicy.model.spec import NodeSpec
@@ -32,6 +34,14 @@ from ehpolicy.scenario.temperature import StoreTemperature
 from ehpolicy.scenario.tolerance import read_sensor_error, read_tolerance
 
 
+class Harvests(NamedTuple):
+    """What reading the harvest gave. A variant of the node can use it again."""
+
+    by_name: dict[str, Harvest]
+    warnings: tuple[Notice, ...]
+    ideals: frozenset[str]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Scenario:
     """One node and its harvest, as `ehpolicy.load` returns it. Its attributes are internal."""
@@ -43,6 +53,7 @@ class Scenario:
     cases: tuple[Case, ...]
     """One case for each trace, with nominal parts."""
     warnings: tuple[Notice, ...]
+    read: Harvests
 
     @property
     def nominal(self) -> Case:
@@ -87,11 +98,22 @@ def changed(scenario: Scenario, overrides: Mapping[str, object]) -> Scenario:
         return _build(scenario.path, with_overrides(scenario.document, overrides), None)
 
 
+def with_node_keys(scenario: Scenario, overrides: Mapping[str, object]) -> Scenario:
+    """Return what `changed` would, for keys of the node and `harvest.scale`. No trace is read again."""
+    with blaming(scenario.path):
+        return _build(scenario.path, with_overrides(scenario.document, overrides), None, scenario.read)
+
+
+def with_harvest(scenario: Scenario, harvest: Harvest, warnings: Iterable[Notice]) -> Scenario:
+    """Return the scenario with this one harvest, in place of those that its keys name."""
+    read = scenario.read._replace(by_name={NOMINAL: harvest}, warnings=tuple(warnings))
+    return with_node_keys(replace(scenario, read=read), {})
+
+
 def node_accepts(scenario: Scenario, overrides: Mapping[str, object]) -> bool:
     """Return whether `changed` would take these keys of the node, without reading any trace again."""
-    harvests = {case.name: case.harvest for case in scenario.cases}
     try:
-        _build(scenario.path, with_overrides(scenario.document, overrides), None, harvests)
+        with_node_keys(scenario, overrides)
     except InputError:
         return False
     return True
@@ -107,20 +129,20 @@ def blaming(path: str | Path) -> Iterator[None]:
 
 
 def _build(
-    path: Path, document: Document, progress: Progress | None, harvests: dict[str, Harvest] | None = None
+    path: Path, document: Document, progress: Progress | None, read: Harvests | None = None
 ) -> Scenario:
     with with_the_preset(document) as file:
         context = Context(file)
-        cases = _read_cases(context, progress, harvests)
+        cases, read = _read_cases(context, progress, read)
     model = build_model(cases[0])
     warnings = (*context.warnings, *_cautions(model, file))
     check_silence(model)
-    return Scenario(path=path, document=document, sections=file, cases=cases, warnings=warnings)
+    return Scenario(path=path, document=document, sections=file, cases=cases, warnings=warnings, read=read)
 
 
 def _read_cases(
-    context: Context, progress: Progress | None, harvests: dict[str, Harvest] | None
-) -> tuple[Case, ...]:
+    context: Context, progress: Progress | None, read: Harvests | None
+) -> tuple[tuple[Case, ...], Harvests]:
     file = context.file
     check_the_preset(context)
     store = read_store(context)
@@ -131,7 +153,8 @@ def _read_cases(
     radio = read_radio(context, supply, fastest_clock=min(1.0, *tolerance.clock))
     charger, temperature = read_charger(context), StoreTemperature(context)
     sensor, limits = read_sensor(context), read_limits(context, charger)
-    harvests = harvests or read_harvests(context, temperature, progress)
+    read = _read_or_reuse(context, temperature, progress, read)
+    harvests = {name: harvest.with_scale(file.harvest.scale) for name, harvest in read.by_name.items()}
     recordings = {name: harvest.recording for name, harvest in harvests.items() if harvest.recording}
     traces_s = [float(recording.edges_s[-1]) for recording in recordings.values()]
     context.choose_frame(trace_s=min(traces_s, default=0.0))
@@ -156,7 +179,19 @@ def _read_cases(
         grid=context.grid(),  # last, since it depends on whether any value counts quanta
     )
     check_uses(spec, trace_s=max(traces_s, default=0.0))
-    return tuple(Case(name, spec, harvest) for name, harvest in harvests.items())
+    return tuple(Case(name, spec, harvest) for name, harvest in harvests.items()), read
+
+
+def _read_or_reuse(
+    context: Context, temperature: StoreTemperature, progress: Progress | None, read: Harvests | None
+) -> Harvests:
+    if read:
+        context.warnings += read.warnings
+        context.ideals |= read.ideals
+        return read
+    earlier = len(context.warnings)
+    by_name = read_harvests(context, temperature, progress)
+    return Harvests(by_name, warnings=tuple(context.warnings[earlier:]), ideals=frozenset(context.ideals))
 
 
 def _taken_as_ideal(context: Context) -> tuple[str, ...]:

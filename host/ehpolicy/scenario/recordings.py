@@ -21,7 +21,8 @@ from ehpolicy.harvest.daylight import (
     with_nights,
 )
 from ehpolicy.harvest.filling import filled
-from ehpolicy.harvest.trace import as_power
+from ehpolicy.harvest.reader import trace_of
+from ehpolicy.harvest.trace import Series, as_power
 from ehpolicy.model.case import NOMINAL
 from ehpolicy.model.harvest import Harvest, Recording
 from ehpolicy.model.spec import Floats
@@ -31,6 +32,7 @@ from ehpolicy.scenario.context import Context
 from ehpolicy.scenario.document import trace_sources
 from ehpolicy.scenario.temperature import StoreTemperature
 from ehpolicy.scenario.validation import require
+from ehpolicy.tabular import Remarks
 
 _MOST_WAKES = 20_000_000
 _NOTABLE_TAIL = 0.01
@@ -82,6 +84,20 @@ def read_traces(
         )
         context.warnings += own
     return harvests
+
+
+def trace_in(source: str, file: schema.ScenarioFile) -> Trace:
+    """Return one of the scenario's traces, as its file has it."""
+    sources = trace_sources(file.harvest.trace).values()
+    return _files(_options_of(file.harvest), tuple(map(_file_version, sources))).trace(source, None)
+
+
+def recording_of_series(series: Series, file: schema.ScenarioFile) -> tuple[Recording, list[Notice]]:
+    """Convert other readings of the scenario's column as those of its trace are, and add the warnings."""
+    remarks, warnings = Remarks(), list[Notice]()
+    trace = trace_of(series, _options_of(file.harvest), None, remarks)
+    recording = _recording_of(replace(trace, warnings=tuple(remarks.warnings)), Context(file), warnings)
+    return recording, warnings
 
 
 def _full_sun_w(trace: Trace, recording: Recording, given: schema.Harvest) -> float:

@@ -414,6 +414,16 @@ class Limits(Section):
     """Every limit also holds on parts of this age, such as "10 year". It needs storage.ageing."""
 
 
+class Together(Section):
+    """Changes that come all at once, each with its sign, such as "+20%"."""
+
+    harvest: Quantity | None = None
+    leakage: Quantity | None = None
+    sleep: Quantity | None = None
+    loads: Quantity | None = None
+    radio: Quantity | None = None
+
+
 class Tolerance(Section):
     """How far each may be off: "20%" for plus and minus, or a pair such as ["-40%", "+20%"]."""
 
@@ -430,6 +440,8 @@ class Tolerance(Section):
     """By how much every sleep is longer or shorter."""
     reading: Spread | None = None
     """A share for an error of gain, or a voltage for an offset."""
+    together: Annotated[list[Together], Field(min_length=1, max_length=8)] | None = None
+    """Further cases, in each of which several figures are off at once. `calibrate` writes them."""
 
 
 class Grid(Section):

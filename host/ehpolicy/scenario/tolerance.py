@@ -4,7 +4,7 @@ import re
 
 from ehpolicy import units
 from ehpolicy.errors import InputError
-from ehpolicy.model.spec import NO_TOLERANCE, TRUE_READING, ReadingError, Tolerance
+from ehpolicy.model.spec import NO_TOLERANCE, TRUE_READING, ReadingError, Together, Tolerance
 from ehpolicy.scenario import schema
 from ehpolicy.scenario.context import Context
 from ehpolicy.scenario.validation import need_key
@@ -25,7 +25,7 @@ def read_tolerance(context: Context, size_name: str) -> Tolerance:
     for other in file.tolerance.given() & ({"capacitance", "capacity"} - {size_name}):
         raise InputError(f"tolerance.{other}: the store has a {size_name}; use tolerance.{size_name}")
     factors, reading = dict[str, tuple[float, ...]](), NO_TOLERANCE.reading
-    for name in sorted(file.tolerance.given()):
+    for name in sorted(file.tolerance.given() - {"together"}):
         key = f"tolerance.{name}"
         if varied := _OPTIONAL_KEYS.get(name):
             need_key(file, key, varied)
@@ -38,7 +38,20 @@ def read_tolerance(context: Context, size_name: str) -> Tolerance:
         else:
             part = "size" if name == size_name else name
             factors[part] = _factors(part, low, high, key)
-    return Tolerance(reading=reading, **factors)
+    joint = enumerate(file.tolerance.together or (), 1)
+    together = tuple(_read_together(one, f"tolerance.together[{number}]", file) for number, one in joint)
+    return Tolerance(reading=reading, together=together or NO_TOLERANCE.together, **factors)
+
+
+def _read_together(given: schema.Together, key: str, file: schema.ScenarioFile) -> Together:
+    factors = {}
+    for name in given.given():
+        if (varied := (_OPTIONAL_KEYS | {"loads": "loads"}).get(name)) and not file.has(varied):
+            raise InputError(f"{key}.{name}: the scenario has no {varied}; give that, or remove this")
+        factors[name] = 1 + _read_end(getattr(given, name), f"{key}.{name}")[0]
+        if factors[name] <= 0:
+            raise InputError(f"{key}.{name}: leaves nothing; keep it above -100%")
+    return Together(**factors)
 
 
 def _factors(part: str, low: float, high: float, key: str) -> tuple[float, float]:
@@ -99,7 +112,8 @@ def _read_end(value: float | str, key: str) -> tuple[float, bool]:
         return value, False
     sign, takes_volts = _SIGN.match(value), key in (_ERROR_KEY, "tolerance.reading")
     text, direction = value[sign.end() :] if sign else value, -1 if sign and sign[1] != "+" else 1
-    forms = 'give a share with its sign, such as "+2%"' if key == _ERROR_KEY else _FORMS
+    is_one_end = key == _ERROR_KEY or key.startswith("tolerance.together")
+    forms = 'give a share with its sign, such as "+2%"' if is_one_end else _FORMS
     expected = forms + (', or a voltage such as "30 mV"' if takes_volts else "")
     number, unit = units.split(text, key, expected)
     if (parts := _PARTS_OF_A_WHOLE.get(unit.lower())) and 0 <= number <= parts * _LARGEST_SHARE:

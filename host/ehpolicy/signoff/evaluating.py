@@ -14,7 +14,7 @@ from ehpolicy.scenario.dimensions import put_out_full
 from ehpolicy.scenario.sensor import leaves_the_zones_open
 from ehpolicy.signoff.cautions import nominal_warnings
 from ehpolicy.signoff.evidence import doubts_among
-from ehpolicy.signoff.given_tables import TableSource, load_given_table
+from ehpolicy.signoff.given_tables import GivenTable, TableSource, load_given_table
 from ehpolicy.signoff.loads import zone_loads
 from ehpolicy.signoff.no_table import has_no_radio, only_policy, without_a_table
 from ehpolicy.signoff.results import CaseOnChain, CaseRun, Energy, Evaluation
@@ -48,10 +48,7 @@ def evaluate(
     if actions is None and thresholds is not None:
         raise InputError("a table has its own thresholds; give thresholds only with actions")
     if table is not None:
-        given = load_given_table(scenario, table)
-        with blaming(scenario.path):
-            result = evaluation_of(given.scenario, given.evaluator, given.policy)
-        return replace(result, warnings=[*result.warnings, *given.warnings]).with_doubts(given.doubts)
+        return evaluation_of_given(load_given_table(scenario, table))
     if actions is not None and not has_no_radio(scenario.nominal.spec):
         return _evaluate_actions(scenario, actions, thresholds)
     if actions is not None and any(action != 1 for action in actions):
@@ -59,6 +56,13 @@ def evaluate(
     if (policy := only_policy(scenario.nominal.spec)) is None:
         raise InputError("the node has several actions, so name the policy: give --actions or --table")
     return _evaluate_without_a_table(without_a_table(scenario), policy)
+
+
+def evaluation_of_given(given: GivenTable) -> Evaluation:
+    """Sign a user's table off, with what there is to say about how it fits the scenario."""
+    with blaming(given.scenario.path):
+        result = evaluation_of(given.scenario, given.evaluator, given.policy)
+    return replace(result, warnings=[*result.warnings, *given.warnings]).with_doubts(given.doubts)
 
 
 def _evaluate_without_a_table(scenario: Scenario, policy: Policy) -> Evaluation:

@@ -10,6 +10,7 @@ are refused by one of three rules:
 """
 
 import base64
+import copy
 import enum
 import re
 import unicodedata
@@ -19,7 +20,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ehpolicy.errors import InputError
-from ehpolicy.tabular.arrays import Cells, Floats, Mask
+from ehpolicy.tabular.arrays import Cells, Floats, Ints, Mask
 from ehpolicy.tabular.names import last_key, names_time, read_unit, unit_in_name, words
 from ehpolicy.tabular.remarks import Remarks
 from ehpolicy.tabular.sheet import Kind, Sheet
@@ -118,6 +119,12 @@ class Labels:
                 self.names.append(name)
             own[index] = self._code_of.get(spelling, _MOST_LABELS - 1)
         self.codes = np.append(self.codes, own[codes])
+
+    def take(self, rows: Ints) -> "Labels":
+        """Return the labels of only these rows."""
+        part = copy.copy(self)
+        part.codes = self.codes[rows]
+        return part
 
     def code(self, name: str) -> int:
         return self._code_of.get(_spelling(name), 0)

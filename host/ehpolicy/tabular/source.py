@@ -4,6 +4,7 @@ import importlib.util
 import io
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
@@ -30,7 +31,7 @@ class Text:
     @classmethod
     def of(cls, content: str) -> "Text":
         data = content.encode(errors="replace")
-        return cls(lambda: io.BytesIO(data), len(data))
+        return cls(partial(io.BytesIO, data), len(data))
 
     def open(self) -> io.TextIOWrapper:
         return io.TextIOWrapper(self.open_bytes(), self.encoding, errors="replace")

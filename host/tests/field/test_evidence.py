@@ -13,11 +13,12 @@ from ehpolicy.device import LogRow
 from ehpolicy.field.evidence.from_uplinks import record_of_uplinks
 from ehpolicy.field.evidence.judging import judge
 from ehpolicy.field.text import summary
-from ehpolicy.field.uplinks import UplinkOptions, read_uplinks
+from ehpolicy.field.uplinks import UplinkOptions
 from ehpolicy.signoff.given_tables import load_given_table
 from ehpolicy.table import Table, Zone
 from field import simulated
 from support import EXAMPLES, measured_file, run_cli, warnings_of
+from uplinks.reading import read_uplinks
 from weather import sunny, sunny_file
 
 HOUR, START = 3600, datetime(2024, 3, 1)

@@ -160,13 +160,13 @@ def test_a_coarse_adc_is_not_taken_for_weather(tmp_path):
 
 
 def test_readings_within_one_step_of_a_coarse_adc_count_once(roof):
-    model, times_s = build_model(roof.scenario.nominal), np.arange(2000) * roof.design.setup.frame
+    model, times_s = build_model(roof.scenario.nominal), np.arange(1400) * roof.design.setup.frame
     volts = 3.7 + 0.3 * np.sin(times_s / simulated.DAY)
     fine, coarse = (
-        sampled_rows(model, times_s, np.round(volts / step_v) * step_v, np.ones(1999), radio_j=0.0)
+        sampled_rows(model, times_s, np.round(volts / step_v) * step_v, np.ones(1399), radio_j=0.0)
         for step_v in (0.001, 0.04)
     )
-    assert len(fine) == 2000 > 3 * len(coarse)
+    assert len(fine) == 1400 > 3 * len(coarse)
 
 
 def test_a_log_in_another_zone_is_moved(roof):
@@ -194,6 +194,6 @@ def test_a_log_that_nothing_explains_gets_no_sign_off(roof, volts):
     assert found.verdict == "inconclusive" and warnings_of(found.unmet_limits, "unexplained")
 
 
-def test_the_weather_of_other_days_gets_no_sign_off(roof):
+def test_the_weather_of_other_days_gets_no_pass(roof):
     found = roof.calibrate([one._replace(time=one.time + 9 * simulated.DAY) for one in roof.uplinks(5)])
-    assert found.sign_off is None and warnings_of(found.differences, "other-weather")
+    assert found.verdict == "inconclusive" and warnings_of(found.unmet_limits, "other-weather")

@@ -7,8 +7,8 @@ import json
 import pytest
 
 from ehpolicy.errors import InputError
-from ehpolicy.field.uplinks import read_uplinks
 from support import SAMPLES, cli_json
+from uplinks.reading import read_uplinks
 
 EXPORTS = SAMPLES / "exports"
 VALUES = [10, 20, 60, 30, 50, 40]

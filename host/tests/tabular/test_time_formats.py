@@ -7,8 +7,9 @@ import pytest
 
 import ehpolicy
 from ehpolicy.errors import InputError
-from ehpolicy.field.uplinks import UplinkOptions, read_uplinks
+from ehpolicy.field.uplinks import UplinkOptions
 from support import SAMPLES, cli_json, run_cli, warnings_of
+from uplinks.reading import read_uplinks
 
 START = datetime(2031, 3, 30, 21)
 VALUES = [100 + n * n * 37 % 53 for n in range(60)]

@@ -2,7 +2,8 @@ from datetime import datetime, timedelta
 
 import pytest
 
-from ehpolicy.field.uplinks import UplinkOptions, read_uplinks
+from ehpolicy.field.uplinks import UplinkOptions
+from uplinks.reading import read_uplinks
 
 
 @pytest.fixture

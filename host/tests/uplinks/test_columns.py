@@ -7,8 +7,9 @@ import openpyxl
 import pytest
 
 from ehpolicy.errors import InputError
-from ehpolicy.field.uplinks import UplinkOptions, read_uplinks
+from ehpolicy.field.uplinks import UplinkOptions
 from support import measured_file
+from uplinks.reading import read_uplinks
 
 
 @pytest.mark.parametrize(

@@ -4,14 +4,11 @@ If the counter rises by n over a gap, the longest silence in it is at least the 
 most what remains of the gap when the n - 1 lost packets came at the table's or the log's slowest rate.
 """
 
-from collections.abc import Callable
-from datetime import timedelta
-
 import numpy as np
 from scipy import ndimage
 
 from ehpolicy.field.evidence.from_wakes import Wakes, record_of_wakes
-from ehpolicy.field.evidence.record import SLOW_CLOCK, Record, Silences, into_the_log, keeps_sending
+from ehpolicy.field.evidence.record import SLOW_CLOCK, Record, Silences, keeps_sending
 from ehpolicy.field.fit.counting import MOST_LOST, rate_bounds
 from ehpolicy.field.uplinks import Uplinks
 from ehpolicy.model import Model, Policy
@@ -27,7 +24,7 @@ _NEARBY = 5
 def record_of_uplinks(uplinks: Uplinks, model: Model, table: Table, policy: Policy) -> Record:
     """Return the record of every row, whether or not a fit can use it."""
     if uplinks.packets is not None and uplinks.counters is None:
-        return record_of_wakes(_as_wakes(uplinks, uplinks.packets), model, table, policy, _moments(uplinks))
+        return record_of_wakes(_as_wakes(uplinks, uplinks.packets), model, table, policy, uplinks.moment)
     times_s = uplinks.times_s
     gaps_s = np.append(np.diff(times_s), uplinks.unheard_s)
     counts, restarts, first_counts = _counted(uplinks, gaps_s)
@@ -61,15 +58,8 @@ def record_of_uplinks(uplinks: Uplinks, model: Model, table: Table, policy: Poli
         proven=Silences(times_s, least_s),
         possible=Silences(times_s, np.where(uplinks.clock_resets, np.inf, most_s)),
         actions=None,
-        moment=_moments(uplinks),
+        moment=uplinks.moment,
     )
-
-
-def _moments(uplinks: Uplinks) -> Callable[[float], str]:
-    start, first_s = uplinks.start, uplinks.times_s[0]
-    if start is None:
-        return lambda time_s: into_the_log(time_s - first_s)
-    return lambda time_s: f"{start + timedelta(seconds=time_s):%Y-%m-%d %H:%M}"
 
 
 def _as_wakes(uplinks: Uplinks, packets: Floats) -> Wakes:

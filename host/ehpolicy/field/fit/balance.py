@@ -17,88 +17,58 @@ every y the same, so a log identifies only their ratios.
 
 import functools
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ehpolicy import core
 from ehpolicy.field.fit.board import charger_may_rest, optional_loads_w, reading_rises_v, variances_of_uses
-from ehpolicy.field.fit.counting import Counts
+from ehpolicy.field.fit.factors import Drains, Factors, Noise
+from ehpolicy.field.fit.node_log import NodeLog
 from ehpolicy.field.fit.sampling import MOST_READINGS, sampled_rows
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.circuit import circuit_of
 from ehpolicy.model.climate import climates_of
-from ehpolicy.model.loads import Drain, Load
-from ehpolicy.model.spec import Bools, Floats, NodeSpec, ReadingError
+from ehpolicy.model.loads import Load
+from ehpolicy.model.spec import Bools, Floats, Ints, NodeSpec, ReadingError
 
-_LONGEST_STEP_S, _MOST_TRACE_STEPS = 3600, 4 * MOST_READINGS
+_LONGEST_STEP_S, _MOST_TRACE_STEPS = 3600, 8 * MOST_READINGS
 _STEPS_TO_FILL = 32
-# A scenario without drains gets a sleep power to fit. Its unit is this share of the radio's mean power.
-_UNIT_OF_A_MISSING_DRAIN = 0.1
-
-
-class Factors(NamedTuple):
-    """The model's parameters. The defaults give the node as designed."""
-
-    size: float = 1.0
-    harvest: float = 1.0
-    leakage: float = 1.0
-    sleep: float = 1.0
-    packet: float = 1.0
-    reading: float = 0.0
-    """A further error of the reading, as a share of a full store's voltage."""
-    v_max: float = 1.0
-    change_s: float = np.inf
-    """From this time on the trace, the three `later_` factors apply as well."""
-    later_harvest: float = 1.0
-    later_packet: float = 1.0
-    later_drain: float = 1.0
-
-
-class Noise(NamedTuple):
-    """The standard deviations that the Kalman filter assumes. host/core/filter/kalman.h describes them."""
-
-    reading_v: float
-    weather: float
-    flicker: float
-    load: float
-
-
-class NodeLog(NamedTuple):
-    """A node's readings, at times from the trace's start, and the packets that it sent between them."""
-
-    times_s: Floats
-    readings_v: Floats
-    counts: Counts
-
-    def since(self, time_s: float) -> "NodeLog":
-        first, counts = int(np.searchsorted(self.times_s, time_s)), self.counts
-        counts = counts._replace(packets=counts.packets[first:], variances=counts.variances[first:])
-        return NodeLog(self.times_s[first:], self.readings_v[first:], counts)
 
 
 class Balance:
     """The model's inputs for one log: the design's harvest and loads in each step, and the readings.
 
-    `policy` tells which radio setting each packet had. `shift_s` is added to the log's times.
+    `policy` tells which radio setting each packet had. `shift_s` is added to the log's times. By default the
+    `drains` are the scenario's, and the `rows` are those whose errors are independent.
     """
 
-    def __init__(self, model: Model, policy: Policy, log: NodeLog, shift_s: float = 0.0) -> None:
+    def __init__(
+        self,
+        model: Model,
+        policy: Policy,
+        log: NodeLog,
+        *,
+        shift_s: float = 0.0,
+        drains: Drains | None = None,
+        rows: Ints | None = None,
+    ) -> None:
         spec, recording = model.spec, model.harvest.recording
         assert recording
         assert spec.store.curve
         self.model, self.policy, self.log, self.shift_s = model, policy, log, shift_s
         self.curve, self.recording = spec.store.curve, recording
+        packets, times_s = np.nan_to_num(log.counts.packets), log.times_s + shift_s
         # From one reading to the next, a charge is priced at the mean of their voltages.
-        resting_v = log.readings_v - reading_rises_v(model.case, log.times_s + shift_s)
+        resting_v = log.readings_v - reading_rises_v(model.case, times_s)
         volts = spec.reading.true_v((resting_v[:-1] + resting_v[1:]) / 2)
         self.packet_loads = _packet_loads(model, policy, log.readings_v[:-1])
-        self.packet_j = np.asarray(self.packet_loads.cost_j(volts, spec.store.esr_ohm))
-        packets, times_s = np.nan_to_num(log.counts.packets), log.times_s + shift_s
+        self.packet_j = np.asarray(self.packet_loads.cost_j(volts, spec.store.esr_ohm)) * log.prices
         radio_j = float(packets @ self.packet_j)
-        rows = sampled_rows(model, log.times_s, resting_v, log.counts.packets, radio_j)
+        if rows is None:
+            rows = sampled_rows(model, log.times_s, resting_v, log.counts.packets, radio_j)
         self.times_s, self.readings_v = times_s[rows], resting_v[rows]
         self.typical_v = float(np.median(self.readings_v))
+        self.radio_w = radio_j / float(np.ptp(times_s))
 
         self._edges_s = self._step_edges_s()
         self._seconds = np.diff(self._edges_s)
@@ -116,18 +86,25 @@ class Balance:
         self._load_variances = variances_of_uses(spec, self._seconds, self.typical_v)
         optional_j = optional_loads_w(model, policy, log.readings_v[:-1]) * np.diff(times_s)
         self._optional_w = self._by_step(optional_j) / self._seconds
+
+        self.drains = drains or Drains.as_stated(spec, load_w=self.radio_w)
+        self.design = self.drains.design
         warmth = climates_of(spec.store, recording).leakage
-        self._more_leakage_w = spec.store.leakage.at(self.typical_v) * (
+        self._more_leakage_w = self.drains.leakage.at(self.typical_v) * (
             self._mean(warmth) - 1 if len(warmth) else 0.0
         )
-
-        self.has_drains = any((*spec.sleep, *spec.store.leakage, *spec.loads))
-        unit_w = _UNIT_OF_A_MISSING_DRAIN * float(np.average(self._radio_w, weights=self._seconds)) + 1e-12
-        self.sleep = spec.sleep if self.has_drains else Drain(unit_w)
-        self.design = Factors(sleep=float(self.has_drains))
-        self._design_load_w = self._load_w(Factors()) + self.spec_with(Factors()).drain.at(self.typical_v)
+        self._design_load_w = self._load_w(self.design) + spec.drain.at(self.typical_v)
         self._design_harvest_w = self._deliver(1.0)
         self._delivered_w = functools.lru_cache(4)(self._deliver)
+        self._last_inputs: dict[Factors, tuple[core.Circuit, core.FilterSpans, ReadingError]] = {}
+
+    def shifted(self, shift_s: float) -> "Balance":
+        return Balance(self.model, self.policy, self.log, shift_s=shift_s, drains=self.drains)
+
+    def with_a_resistance(self) -> "Balance":
+        """Return the balance of a node whose leakage is a resistance."""
+        drains = Drains.with_a_resistance(self.model.spec, load_w=self.design_load_w, volts=self.typical_v)
+        return Balance(self.model, self.policy, self.log, shift_s=self.shift_s, drains=drains)
 
     @property
     def has_offset(self) -> bool:
@@ -135,24 +112,42 @@ class Balance:
         spec = self.model.spec
         return any(error.offset_v for error in (spec.reading, *spec.tolerance.reading))
 
-    def sleep_and_loads_w(self, volts: float) -> float:
-        """Return the design's mean power that the factor `sleep` multiplies."""
+    @functools.cached_property
+    def rounding_v(self) -> float:
+        """The standard deviation that the steps of the ADC alone give a reading."""
+        steps_v = np.diff(np.unique(self.readings_v))
+        return float(np.median(steps_v)) / 12**0.5 if len(steps_v) > 2 else 0.0
+
+    @property
+    def design_load_w(self) -> float:
+        """What the design would spend on average, with the log's packets."""
+        return float(np.average(self._design_load_w, weights=self._seconds))
+
+    def drains_w(self, volts: float) -> dict[str, float]:
+        """Return the mean power that each of the factors `leakage` and `sleep` multiplies at this voltage."""
         loads_w = sum(load.mean_drain.at(volts) for load in self.model.spec.loads_on())
-        return float(self.sleep.at(volts) + loads_w + np.average(self._optional_w, weights=self._seconds))
+        optional_w = float(np.average(self._optional_w, weights=self._seconds))
+        return {
+            "leakage": self.drains.leakage.at(volts),
+            "sleep": self.drains.sleep.at(volts) + loads_w + optional_w,
+        }
 
     def spec_with(self, factors: Factors) -> NodeSpec:
         """Return the node with the factors on its store, drains and reading."""
         spec, curve = self.model.spec, self.curve
-        store = replace(spec.store, curve=replace(curve, v_max=curve.v_max * factors.v_max))
-        leakage = store.leakage.times(factors.leakage)
-        store = replace(store.resized(store.size * factors.size), leakage=leakage)
-        offset = ReadingError(1.0, factors.reading * curve.v_max)
-        reading = spec.reading.plus(offset if self.has_offset else ReadingError(1 + factors.reading))
-        sleep, loads = (
-            self.sleep.times(factors.sleep),
-            tuple(load.times(factors.sleep) for load in spec.loads),
+        store = replace(
+            spec.store,
+            curve=replace(curve, v_max=curve.v_max * factors.v_max, size=curve.size * factors.size),
+            leakage=self.drains.leakage.times(factors.leakage),
         )
-        return replace(spec, store=store, sleep=sleep, loads=loads, reading=reading)
+        offset = ReadingError(1.0, factors.reading * curve.v_max)
+        return replace(
+            spec,
+            store=store,
+            sleep=self.drains.sleep.times(factors.sleep),
+            loads=tuple(load.times(factors.sleep) for load in spec.loads),
+            reading=spec.reading.plus(offset if self.has_offset else ReadingError(1 + factors.reading)),
+        )
 
     def _load_w(self, factors: Factors) -> Floats:
         """Return what is spent in each step, beside the wakes and the node's steady drain."""
@@ -165,25 +160,39 @@ class Balance:
     def load_factor(self, factors: Factors) -> float:
         """Return what the node spends over the log, as a multiple of what the design would."""
         load_w = self._load_w(factors) + self.spec_with(factors).drain.at(self.typical_v)
-        return float(load_w @ self._seconds / (self._design_load_w @ self._seconds))
+        return float(np.average(load_w, weights=self._seconds)) / max(self.design_load_w, 1e-30)
 
     def innovations(self, factors: Factors, noise: Noise) -> tuple[Floats, Floats]:
         """Return each reading's error in volts, and its variance. Both are 0 where the filter starts."""
-        spec = self.spec_with(factors)
-        errors_v, variances = np.zeros((2, len(self.times_s)))
-        harvest, gain = self.model.harvest, spec.reading.gain
-        panel_w = harvest.with_scale(harvest.scale * factors.harvest).rated_w
+        circuit, spans, reading = self._inputs(factors)
+        (errors_v, variances), gain = np.zeros((2, len(self.times_s))), reading.gain
         core.filter_follow_readings(
-            circuit=circuit_of(
-                spec, capacity_j=spec.store.capacity_j, steps_to_fill=_STEPS_TO_FILL, panel_w=panel_w
-            ),
-            spans=self._spans(factors, spec),
+            circuit=circuit,
+            spans=spans,
             noise=core.FilterNoise(**noise._replace(reading_v=noise.reading_v / gain)._asdict()),
-            readings_v=spec.reading.true_v(self.readings_v),
+            readings_v=reading.true_v(self.readings_v),
             errors_v=errors_v,
             variances=variances,
         )
         return errors_v * gain, variances * gain**2
+
+    def open_loop_v(self, factors: Factors) -> Floats:
+        """Return what the node would read at rest, in a run that no reading after the first corrects."""
+        (circuit, spans, reading), volts = self._inputs(factors), np.zeros(len(self.times_s))
+        first_v = float(reading.true_v(self.readings_v[0]))
+        core.filter_run_open_loop(circuit=circuit, spans=spans, first_v=first_v, volts=volts)
+        return np.asarray(reading.read_v(volts))
+
+    def _inputs(self, factors: Factors) -> tuple[core.Circuit, core.FilterSpans, ReadingError]:
+        """Return what the core takes. A search over the noise asks for the same factors many times."""
+        if factors not in self._last_inputs:
+            spec, harvest = self.spec_with(factors), self.model.harvest
+            panel_w = harvest.with_scale(harvest.scale * factors.harvest).rated_w
+            circuit = circuit_of(
+                spec, capacity_j=spec.store.capacity_j, steps_to_fill=_STEPS_TO_FILL, panel_w=panel_w
+            )
+            self._last_inputs = {factors: (circuit, self._spans(factors, spec), spec.reading)}
+        return self._last_inputs[factors]
 
     def _spans(self, factors: Factors, spec: NodeSpec) -> core.FilterSpans:
         """Return the filter's inputs for each step. The drains are in `spec`, as they depend on the level."""

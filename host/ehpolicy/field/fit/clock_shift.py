@@ -9,7 +9,6 @@ likelihood-ratio test against the unshifted fit accepts or rejects it.
 """
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -22,19 +21,25 @@ _HOUR_S = 3600
 _SHIFTS_S = np.arange(-28, 29) * _HOUR_S / 2
 # The regression leaves out a full store, so its guess can be an hour or two off.
 _REFINEMENTS_S = np.arange(-6, 7) * _HOUR_S / 2
+_ROUGHLY_RIGHT_S = 2 * _HOUR_S
+# Even half an hour makes the harvest scatter by more than this share.
+_SCATTER_OF_A_SHIFT = 0.03
 _NEARLY_FULL = 0.02  # of the span of the readings
 
 
 def with_best_clock(unshifted: Fit, free: Priors) -> Fit:
     """Return the fit at the likeliest shift, or `unshifted` if no shift is significantly better."""
     balance = unshifted.balance
-    if not (guess_s := _shift_by_regression_s(balance)):
+    if unshifted.weather_scatter < _SCATTER_OF_A_SHIFT or not (guess_s := _shift_by_regression_s(balance)):
         return unshifted
-    shifted = partial(Balance, balance.model, balance.policy, balance.log)
-    fit = best_fit(shifted(guess_s), free)
+    if abs(guess_s) <= _ROUGHLY_RIGHT_S:  # the unshifted factors then hold, and can tell at little cost
+        beside = (replace(unshifted, balance=balance.shifted(one * _HOUR_S)) for one in (-1, -0.5, 0.5, 1))
+        if all(one.deviance > unshifted.deviance for one in beside):
+            return unshifted
+    fit = best_fit(balance.shifted(guess_s), free)
     for _ in range(3):
         shifts_s = (fit.balance.shift_s + _REFINEMENTS_S).tolist()
-        nearby = likeliest([replace(fit, balance=shifted(shift_s)) for shift_s in shifts_s])
+        nearby = likeliest([replace(fit, balance=balance.shifted(shift_s)) for shift_s in shifts_s])
         if nearby.deviance > fit.deviance - 1:
             break
         fit = best_fit(nearby.balance, free)

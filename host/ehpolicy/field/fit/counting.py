@@ -7,6 +7,7 @@ The best source that the log has is used:
 2. A log with a row for each wake says how many packets each wake sent.
 3. With a row for each packet, a gap of k steps at a steady rate holds k packets. Those gaps give the mean m
    of k. Losses are taken as independent, so k is geometric: any other gap gets m, with variance m (m - 1).
+   A node that also sends on events has a steady rate only in its quiet hours.
 4. With a row for each frame, the table is run on the readings.
 """
 
@@ -16,9 +17,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ehpolicy.errors import InputError
+from ehpolicy.field.uplinks import Uplinks
 from ehpolicy.model.spec import Bools, Floats, Ints
 from ehpolicy.table import Controller, Table
 from ehpolicy.table.format import MAX_READING
+from ehpolicy.units import DAY_S
 
 # Times that differ by less than this share count as equal, which allows for a node's clock.
 TIMING_SLACK = 0.1
@@ -26,6 +29,8 @@ TIMING_SLACK = 0.1
 MOST_LOST = 6
 _NEIGHBOURS, _LEAST_STEADY_GAPS = 3, 30
 _MUCH_SLOWER = 3.5
+# A node sends on events if this share of the gaps within one zone are no whole steps.
+_UNEVEN_SHARE = 0.1
 # A reading this near to a threshold may have been on either side of it.
 _NEAR_A_THRESHOLD_MV = 10
 
@@ -39,20 +44,47 @@ class Counts(NamedTuple):
     loss: float | None = None
     """The share of the packets that are not in the log, where that can be told."""
 
+    @property
+    def totals(self) -> Floats:
+        """The packets up to each row. A row that is a packet counts itself, even after an unknown gap."""
+        own = float(self.source in ("counter", "gaps"))
+        return np.asarray(np.r_[own, np.nan_to_num(self.packets, nan=own)].cumsum())
 
-def by_counter(counters: Floats, runs: Ints) -> Counts:
+
+def counts_of(uplinks: Uplinks, table: Table | None, frame_s: float | None) -> Counts:
+    """Count by the best source that the log has. `frame_s` is None for a node that sleeps for intervals."""
+    times_s, counters = uplinks.times_s, uplinks.counters
+    if len(times_s) < 2:
+        return Counts(np.zeros(0), np.zeros(0), "gaps")
+    if counters is not None and np.isfinite(counters).mean() > 0.5:
+        return _by_counter(counters, uplinks.runs)
+    if uplinks.packets is not None:
+        return _by_wakes(times_s, np.nan_to_num(uplinks.packets), frame_s)
+    if table is None:
+        return _by_gaps(np.diff(times_s), np.ones(len(times_s) - 1, bool))
+    return without_a_counter(table, times_s, np.round(_filled(uplinks.voltages_v) * 1000))
+
+
+def _filled(values: Floats) -> Floats:
+    known = np.flatnonzero(np.isfinite(values))
+    return np.asarray(np.interp(np.arange(len(values)), known, values[known]))
+
+
+def _by_counter(counters: Floats, runs: Ints) -> Counts:
     """Count by a packet counter, which says nothing from one of its `runs` to the next."""
-    packets = np.where(np.diff(runs) == 0, np.diff(counters), np.nan)
+    is_known = np.isfinite(counters)
+    is_in_a_run = np.diff(_filled(np.where(is_known, runs, np.nan))) == 0
+    packets = np.where(
+        is_in_a_run, np.maximum(np.diff(_filled(counters)), ~is_known[1:] | ~is_known[:-1]), np.nan
+    )
     sent = np.nansum(packets)
     loss = max(1 - np.isfinite(packets).sum() / sent, 0.0) if sent else None
     return Counts(packets, np.zeros(len(packets)), "counter", loss=loss)
 
 
-def by_wakes(table: Table, times_s: Floats, packets: Floats) -> Counts:
+def _by_wakes(times_s: Floats, packets: Floats, frame_s: float | None) -> Counts:
     """Count by each wake's own number of packets. A missing wake gets the mean of its neighbours."""
-    wakes = np.ones(len(times_s) - 1)
-    if not table.has_intervals:
-        wakes = np.maximum(np.round(np.diff(times_s) * 1000 / table.frame_ms), 1)
+    wakes = np.maximum(np.round(np.diff(times_s) / (frame_s or np.inf)), 1)
     sent = packets[:-1] + (wakes - 1) * (packets[:-1] + packets[1:]) / 2
     sent[wakes > MOST_LOST] = np.nan  # an idle node sends no row, so a long gap may hold no packets at all
     return Counts(sent, (wakes - 1) * (np.diff(packets) / 2) ** 2, "rows")
@@ -90,8 +122,9 @@ def _by_gaps(gaps_s: Floats, is_in_one_zone: Bools) -> Counts:
     slower_side_s = np.maximum(before.min(axis=1), after.min(axis=1))
     steps = np.round(gaps_s / step_s)
     is_whole = (steps >= 1) & (np.abs(gaps_s / step_s - steps) < 2 * TIMING_SLACK)
+    has_events = np.sum(is_in_one_zone & ~is_whole) > _UNEVEN_SHARE * is_in_one_zone.sum()
     # The rate is steady if all the neighbours are one step, or within one zone if each side has one that is.
-    longest_s = np.where(is_in_one_zone, slower_side_s, np.maximum(before, after).max(axis=1))
+    longest_s = np.where(is_in_one_zone & ~has_events, slower_side_s, np.maximum(before, after).max(axis=1))
     is_sure = is_whole & (longest_s < step_s * (1 + TIMING_SLACK))
     by_chance = steps[is_sure & (steps <= MOST_LOST)]
     mean, variance, loss = 1.0, 1.0, None
@@ -99,8 +132,15 @@ def _by_gaps(gaps_s: Floats, is_in_one_zone: Bools) -> Counts:
         mean = float(by_chance.mean())
         variance, loss = mean * (mean - 1), 1 - 1 / mean
     packets = np.where(is_sure, steps, mean)
-    packets[gaps_s > MOST_LOST * np.where(is_sure, step_s, slower_side_s)] = np.nan
+    usual_s = _longest_gap_of_a_day_s(gaps_s) if has_events else slower_side_s
+    packets[gaps_s > MOST_LOST * np.where(is_sure, step_s, usual_s)] = np.nan
     return Counts(packets, np.where(is_sure, 0.0, variance), "gaps", loss=loss)
+
+
+def _longest_gap_of_a_day_s(gaps_s: Floats) -> float:
+    """Return the longest gap of a usual day."""
+    firsts = np.flatnonzero(np.diff(gaps_s.cumsum() // DAY_S, prepend=-1))
+    return float(np.median(np.maximum.reduceat(gaps_s, firsts)))
 
 
 def _with_long_sleeps(counts: Counts, gaps_s: Floats, slowest: Floats, fastest: Floats) -> Counts:

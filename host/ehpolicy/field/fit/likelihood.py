@@ -7,7 +7,7 @@ which is -2 ln(likelihood) up to a constant, is then
     D = sum((v + 1) ln(1 + e^2 / (v S)) + ln S)
 
 D is written as a sum of squared residuals, and a log-normal prior on a factor adds one more. Least squares
-minimises that over the factors, and L-BFGS-B minimises D over the noise, in turn.
+minimises that over the factors, and Fisher's scoring minimises D over the noise, in turn.
 
 With J the Jacobian of the readings' residuals, J'J is the Fisher information. An imperfect model's errors
 are correlated for hours, which makes that too confident. The overdispersion, estimated from the scatter of
@@ -19,6 +19,7 @@ A model with k more parameters is accepted if it lowers D by more than the overd
 of the chi-squared distribution with k degrees of freedom.
 """
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -27,7 +28,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from ehpolicy.field.fit.balance import Balance, Factors, Noise
+from ehpolicy.field.fit.balance import Balance
+from ehpolicy.field.fit.factors import Factors, Noise
 from ehpolicy.model.spec import Floats
 from ehpolicy.units import DAY_S
 
@@ -41,6 +43,8 @@ _LOW_NOISE = Noise(reading_v=0.005, weather=0.02, flicker=0.02, load=0.05)
 _LEAST_NOISE = Noise(reading_v=5e-4, weather=2e-3, flicker=2e-3, load=2e-3)
 _MOST_NOISE = Noise(reading_v=10.0, weather=30.0, flicker=30.0, load=100.0)
 _MOST_ROUNDS, _CONVERGED_DEVIANCE, _INSIGNIFICANT_DEVIANCE = 6, 2.0, 4.0
+_MOST_SCORING_STEPS, _CONVERGED_NOISE, _LEAST_SHARE_A_STEP, _NUDGE = 12, 0.5, 0.01, 1e-3
+_CONVERGED_FACTORS = 0.02
 _LEAST_BLOCKS = 12
 # A prior is normal in the logarithm of the factor plus this, so that a factor can reach 0.
 _PRIOR_OFFSET = 0.1
@@ -83,18 +87,36 @@ class Fit:
 
     @cached_property
     def deviance(self) -> float:
-        return float(np.square(self._residuals({})).sum())
+        errors_v, variances = self._innovations
+        log_squares = np.log1p(errors_v**2 / variances / _STUDENT_DEGREES).sum()
+        return float((_STUDENT_DEGREES + 1) * log_squares + _log_variances(variances))
+
+    @cached_property
+    def _innovations(self) -> tuple[Floats, Floats]:
+        errors_v, variances = self.balance.innovations(self.factors, self.noise)
+        return errors_v, np.where(variances > 0, variances, _LEAST_NOISE.reading_v**2)
 
     @cached_property
     def weather_scatter(self) -> float:
         """The least share by which the harvest must differ from the trace, from hour to hour."""
+        return self._least_noise("weather", "flicker") / max(self.factors.harvest / self.factors.size, 0.1)
+
+    @cached_property
+    def load_scatter(self) -> float:
+        """The least share by which the load must differ from the model's, from hour to hour."""
+        return self._least_noise("load") / max(
+            self.balance.load_factor(self.factors) / self.factors.size, 0.1
+        )
+
+    def _least_noise(self, *names: str) -> float:
         for share in (0.0, 0.25, 0.5, 0.7, 0.85, 0.93, 1.0):
-            weather, flicker = self.noise.weather * share, self.noise.flicker * share
-            calmer = replace(self, noise=self.noise._replace(weather=weather, flicker=flicker))
-            if calmer.deviance < self.deviance + _INSIGNIFICANT_DEVIANCE:
+            calmer = {name: share * getattr(self.noise, name) for name in names}
+            if (
+                replace(self, noise=self.noise._replace(**calmer)).deviance
+                < self.deviance + _INSIGNIFICANT_DEVIANCE
+            ):
                 break
-        harvest = max(self.factors.harvest / self.factors.size, 0.1)
-        return float(np.hypot(weather, flicker) / harvest)
+        return float(np.linalg.norm(list(calmer.values())))
 
     def optimised(self, free: Priors) -> "Fit":
         """Return the local optimum, by minimising over the factors and over the noise in turn."""
@@ -108,34 +130,60 @@ class Fit:
 
     def with_best_factors(self, free: Priors) -> "Fit":
         lows, highs, _ = np.array(list(free.values())).T
+        at = functools.lru_cache(2)(
+            lambda *values: self._at(free, np.array(values))
+        )  # so it is filtered once
         solution = optimize.least_squares(
-            lambda values: self._at(free, values)._residuals(free),
+            lambda values: at(*values)._residuals(free),
             np.clip(self._values(free), lows + 1e-9, highs - 1e-9),
-            lambda values: self._at(free, values)._jacobian(free),
+            lambda values: at(*values)._jacobian(free),
             bounds=(lows, highs),
             x_scale="jac",
-            ftol=1e-6,
+            ftol=_CONVERGED_FACTORS / max(self.deviance, 1.0),
             max_nfev=40,
         )
-        return self._at(free, solution.x)
+        return at(*solution.x)
 
     def with_best_noise(self) -> "Fit":
-        steps_v = np.diff(np.unique(self.balance.readings_v))
-        rounding_v = float(np.median(steps_v)) / 12**0.5 if len(steps_v) > 2 else 0.0
-        least = _LEAST_NOISE._replace(reading_v=max(rounding_v, _LEAST_NOISE.reading_v))
+        least = _LEAST_NOISE._replace(reading_v=max(self.balance.rounding_v, _LEAST_NOISE.reading_v))
+        fit = self._with_variances(np.square(np.maximum(self.noise, least)))
+        for _ in range(_MOST_SCORING_STEPS):
+            here, step = np.square(fit.noise), fit._scoring_step(np.square(least))
+            tried = (fit._with_variances(here + share * step) for share in (1.0, 0.3, 0.1))
+            before, fit = fit, next((one for one in tried if one.deviance < fit.deviance), fit)
+            if before.deviance - fit.deviance < _CONVERGED_NOISE:
+                break
+        return fit
 
-        def with_noise(logs: Floats) -> Fit:
-            return replace(self, noise=Noise(**dict(zip(Noise._fields, np.exp(logs).tolist(), strict=True))))
+    def _with_variances(self, variances: Floats) -> "Fit":
+        return replace(self, noise=Noise._make(np.sqrt(variances).tolist()))
 
-        solution = optimize.minimize(
-            lambda logs: with_noise(logs).deviance / len(self.balance.times_s),
-            # The gradient vanishes at a noise's lower bound, so the search starts above it.
-            np.log(np.maximum(self.noise, np.multiply(least, (1, 10, 10, 10)))),
-            method="L-BFGS-B",
-            bounds=optimize.Bounds(np.log(least), np.log(_MOST_NOISE)),
-            options={"eps": 1e-5, "ftol": 1e-6, "maxfun": 200},
+    def _scoring_step(self, least: Floats) -> Floats:
+        """Return the step of Fisher's scoring in the noise's variances, within their bounds."""
+        here, (errors_v, variances) = np.square(self.noise), self._innovations
+        weights = (_STUDENT_DEGREES + 1) / (_STUDENT_DEGREES + errors_v**2 / variances)
+        on_errors = np.sqrt(2 * weights / variances)
+        columns = []
+        for nudged in here * (1 + _NUDGE * np.eye(len(here))):
+            other_errors_v, others = self._with_variances(nudged)._innovations
+            columns.append(
+                np.r_[np.log(others / variances), on_errors * (other_errors_v - errors_v)] / _NUDGE
+            )
+        slopes, targets = (
+            np.column_stack(columns),
+            np.r_[weights * errors_v**2 / variances - 1, -on_errors * errors_v],
         )
-        return likeliest([self, with_noise(solution.x)])
+        # A variance may fall to a share of itself in one step, which keeps the step where the slopes hold.
+        bounds = (
+            np.maximum(least / here, _LEAST_SHARE_A_STEP) - 1 - 1e-9,
+            np.square(_MOST_NOISE) / here - 1 + 1e-9,
+        )
+        scales = np.linalg.norm(slopes, axis=0) + 1e-9
+        return np.asarray(
+            _bounded_solution(slopes / scales, targets, bounds[0] * scales, bounds[1] * scales)
+            / scales
+            * here
+        )
 
     def nearest_within(self, box: Priors) -> tuple["Fit", float]:
         """Return the likeliest node within these bounds, and by how much its deviance is higher.
@@ -146,11 +194,15 @@ class Fit:
         for _ in range(3):
             (slopes, residuals), here = fit._linearised(box), fit._values(box)
             scales = np.linalg.norm(slopes, axis=0) + 1
-            bounds = (lows - here) * scales, (highs - here) * scales
-            solution = optimize.lsq_linear(slopes / scales, -residuals, bounds, method="bvls")
-            nearest = self._at(box, here + solution.x / scales)
+            step = (
+                _bounded_solution(
+                    slopes / scales, -residuals, (lows - here) * scales, (highs - here) * scales
+                )
+                / scales
+            )
+            nearest = self._at(box, here + step)
             fit = self.resized(nearest.factors.size)
-        return nearest, float(2 * solution.cost - residuals @ residuals)
+        return nearest, float(np.square(slopes @ step + residuals).sum() - residuals @ residuals)
 
     def beats(self, simpler: "Fit", free: Priors, quantile: float) -> bool:
         """Return whether a likelihood-ratio test at this quantile prefers this fit to the simpler one."""
@@ -182,12 +234,12 @@ class Fit:
 
     def _residuals(self, free: Priors) -> Floats:
         """Return one residual for each reading, then one for the sum of ln S, and one for each prior."""
-        errors_v, variances = self.balance.innovations(self.factors, self.noise)
-        variances = np.where(variances > 0, variances, _LEAST_NOISE.reading_v**2)
+        errors_v, variances = self._innovations
         squares = (_STUDENT_DEGREES + 1) * np.log1p(errors_v**2 / variances / _STUDENT_DEGREES)
-        log_variances = np.log(variances / (_LEAST_NOISE.reading_v / 2) ** 2).sum()  # scaled to be positive
         priors = [self._prior_residual(name, one.spread) for name, one in free.items() if one.spread < np.inf]
-        return np.concatenate((np.sign(errors_v) * np.sqrt(squares), [np.sqrt(log_variances), *priors]))
+        return np.concatenate(
+            (np.sign(errors_v) * np.sqrt(squares), [np.sqrt(_log_variances(variances)), *priors])
+        )
 
     def _prior_residual(self, name: str, spread: float) -> float:
         value, design = getattr(self.factors, name), getattr(self.balance.design, name)
@@ -206,6 +258,17 @@ class Fit:
         """Return the Jacobian and the residuals of the readings alone."""
         count = len(self.balance.times_s)
         return self._jacobian(free)[:count], self._residuals({})[:count]
+
+
+def _log_variances(variances: Floats) -> float:
+    return float(np.log(variances / (_LEAST_NOISE.reading_v / 2) ** 2).sum())  # scaled to be positive
+
+
+def _bounded_solution(slopes: Floats, targets: Floats, lows: Floats, highs: Floats) -> Floats:
+    """Solve a linear least-squares problem within bounds. Its normal equations are far smaller than it."""
+    root = np.linalg.cholesky(slopes.T @ slopes + 1e-12 * np.eye(len(lows)))
+    projected = np.linalg.solve(root, slopes.T @ targets)
+    return np.asarray(optimize.lsq_linear(root.T, projected, (lows, highs), method="bvls").x)
 
 
 def likeliest(fits: list[Fit]) -> Fit:

@@ -10,7 +10,7 @@ from ehpolicy.model import Model
 from ehpolicy.model.spec import Bools, Floats, Ints, NodeSpec
 
 # More readings tell no more, since the model's own errors then dominate. Fewer cannot even show the noise.
-MOST_READINGS, LEAST_READINGS = 3000, 24
+MOST_READINGS, LEAST_READINGS = 1500, 24
 # A frame is divided into this many bins to find where it starts.
 _PHASES = 360
 
@@ -18,7 +18,9 @@ _PHASES = 360
 def sampled_rows(model: Model, times_s: Floats, readings_v: Floats, packets: Floats, radio_j: float) -> Ints:
     """Return the first usable row of each period. A period is whole frames, and at least one ADC step."""
     duration_s = float(np.ptp(times_s))
-    adc_step_s = _seconds_an_adc_step(model.spec, readings_v, radio_j / duration_s)
+    # The real node may move faster than its design.
+    a_change_s = duration_s / max(int(np.count_nonzero(np.diff(readings_v))), 1)
+    adc_step_s = min(_seconds_an_adc_step(model.spec, readings_v, radio_j / duration_s), a_change_s)
     period_s = max(duration_s / MOST_READINGS, min(adc_step_s, duration_s / (4 * LEAST_READINGS)))
     start_s, is_usable = 0.0, np.diff(times_s, prepend=-np.inf) > 0
     if not model.has_intervals:

@@ -8,17 +8,18 @@ best fit. The log identifies only the ratios of the factors, so their common sca
 3. the store's size, which is held at 1.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ehpolicy import units
 from ehpolicy.defaults import Progress
-from ehpolicy.field.fit.balance import Balance, NodeLog
+from ehpolicy.field.fit.balance import Balance
 from ehpolicy.field.fit.change_point import Change, likeliest_change
 from ehpolicy.field.fit.clock_shift import with_best_clock
 from ehpolicy.field.fit.full_store import READING_SLACK, best_fit, extra_prior, tolerated_reading
 from ehpolicy.field.fit.likelihood import CHI_SQUARED_4, SCALED_FACTORS, Fit, Prior, Priors
+from ehpolicy.field.fit.node_log import NodeLog
+from ehpolicy.field.fit.roughness import FURTHEST, further_load, is_rough, misfits
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.spec import Floats
 from ehpolicy.notices import Notice
@@ -26,11 +27,10 @@ from ehpolicy.notices import Notice
 # No scenario is exact, so each tolerance is widened by this share before a node is said to differ.
 _SLACK = 0.03
 _LEAST_SPREAD = 0.05
-# The model does not explain a log whose noise exceeds these shares of the store's voltages and the harvest.
-_MOST_NOISE_SHARE, MOST_SCATTER = 0.05, 0.4
-_USUAL_NOISE_V = 0.02
-# No fit is believed that lies further from the design than this factor.
-_FURTHEST = 20.0
+_STEADY_SHARE = 0.2
+_DRAINS = ("leakage", "sleep")
+# These are falls of the deviance. Chance exceeds the second once in 1,000 logs.
+_WORTH_A_FIT, _RISING_DRAIN = 2.0, 10.8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,8 +39,12 @@ class Explanation:
 
     fit: Fit
     change: Change | None
+    earlier: Fit | None
+    """The fit of the log before that change."""
     within_tolerances: bool
     misfits: list[Notice]
+    further_load: float | None
+    """For a rough fit: the factor on all that the node spends which covers its worst days."""
     held: str | None
     """The factor that sets the scale of all others, or None where the priors do."""
     names: list[str]
@@ -51,21 +55,37 @@ class Explanation:
     harvest_deviation: float
     """The standard deviation of the harvest's ratio to the size, by the log alone."""
 
+    def covariance_of_ratios(self, names: list[str]) -> Floats:
+        """Return the covariance of these factors at the fitted size. Only ratios to that matter."""
+        factors = self.fit.factors
+        slopes = [
+            [(one == name) - (one == "size") * getattr(factors, name) / factors.size for one in self.names]
+            for name in names
+        ]
+        return np.asarray(slopes @ self.covariance @ np.transpose(slopes))
 
-def explain(model: Model, policy: Policy, log: NodeLog, held: str | None, progress: Progress) -> Explanation:
+
+def explain(
+    model: Model, policy: Policy, log: NodeLog, *, held: str | None, may_shift: bool, progress: Progress
+) -> Explanation:
     """Fit the model to a log. `held` names a factor that is known to be 1."""
+
+    def best_account(part: NodeLog) -> Fit:
+        balance = Balance(model, policy, part)
+        fit = best_fit(balance, free := _vague_priors(balance, held or "size"))
+        return _with_any_rising_drain(with_best_clock(fit, free) if may_shift else fit, held or "size")
+
     progress("fitting the energy balance")
-    balance = Balance(model, policy, log)
-    free = _vague_priors(balance, held or "size")
-    fit = with_best_clock(best_fit(balance, free), free)
-    if change := likeliest_change(fit, free):
+    fit, earlier = best_account(log), None
+    if change := likeliest_change(fit, _vague_priors(fit.balance, held or "size")):
         progress("fitting the log since the node changed")
-        later = Balance(model, policy, log.since(change.time_s - fit.balance.shift_s))
-        fit = with_best_clock(best_fit(later, free), free)
+        time_s = change.time_s - fit.balance.shift_s
+        earlier, fit = best_account(log.between(-np.inf, time_s)), best_account(log.between(time_s, np.inf))
 
     progress("comparing with the design")
+    balance, free = fit.balance, _vague_priors(fit.balance, held or "size")
     overdispersion = fit.overdispersion(free)
-    as_designed = _accepted_within(fit, _tolerances(fit.balance), overdispersion)
+    as_designed = _accepted_within(fit, _tolerances(balance), overdispersion)
     if not held:
         fit, free, held = _with_a_scale(fit, as_designed, overdispersion)
     if fit.extra:
@@ -76,8 +96,10 @@ def explain(model: Model, policy: Policy, log: NodeLog, held: str | None, progre
     return Explanation(
         fit=fit,
         change=change,
+        earlier=earlier,
         within_tolerances=as_designed is not None,
-        misfits=_misfits(fit),
+        misfits=misfits(fit),
+        further_load=further_load(fit) if is_rough(fit) else None,
         held=held,
         names=list(free),
         covariance=fit.covariance(free, overdispersion),
@@ -86,25 +108,22 @@ def explain(model: Model, policy: Policy, log: NodeLog, held: str | None, progre
     )
 
 
-def _misfits(fit: Fit) -> list[Notice]:
-    """Return each sign that no node of the model would have sent this log."""
-    curve, stated_v, signs = fit.balance.curve, fit.balance.model.spec.sensor.noise.volts or 0.0, []
-    most_v = max(_MOST_NOISE_SHARE * (curve.v_max - curve.v_min), _USUAL_NOISE_V, 3 * stated_v)
-    if not fit.noise.reading_v <= most_v:
-        cause = f"the readings scatter by {units.show(fit.noise.reading_v, 'V')} about any energy balance"
-        signs.append(Notice("scattered-readings", f"{cause}; check the voltage's column and the node's ADC"))
-    # A stuck reading or a regulated supply fits a node that spends nothing.
-    if not 1 / _FURTHEST < fit.balance.load_factor(fit.factors) / fit.factors.size < _FURTHEST:
-        cause = f"the voltage falls over {units.exact(_FURTHEST)} times slower or faster than the design's"
-        cure = "check that it is the store's and not a supply's, and the store's size"
-        signs.append(Notice("not-a-store", f"{cause}; {cure}"))
-    return signs if fit.weather_scatter <= MOST_SCATTER else [*signs, other_weather(fit)]
-
-
-def other_weather(fit: Fit) -> Notice:
-    by = f"{fit.weather_scatter:.0%}" if fit.weather_scatter < 1 else "more than all of it"
-    cure = "check that it is the weather of these days at this site, and the panel's tilt and shade"
-    return Notice("other-weather", f"the charging differs from the trace by {by} from hour to hour; {cure}")
+def _with_any_rising_drain(fit: Fit, held: str) -> Fit:
+    """Return a fit whose leakage is a resistance if the log calls for that, and else `fit`."""
+    if fit.balance.drains.leakage.conductance_s:
+        return fit
+    balance = fit.balance.with_a_resistance()
+    free = _vague_priors(balance, held) | ({fit.extra: extra_prior(balance, fit.extra)} if fit.extra else {})
+    same = {name: getattr(balance.design, name) for name in _DRAINS if name not in _vague_priors(fit.balance)}
+    start, watts = replace(fit, balance=balance).with_factors(**same), balance.drains_w(balance.typical_v)
+    # The priors favour either no resistance or one that takes nearly all, so the search starts at the second.
+    moved = _STEADY_SHARE * start.factors.sleep
+    leakage = start.factors.leakage + (start.factors.sleep - moved) * watts["sleep"] / watts["leakage"]
+    rising = start.with_factors(sleep=moved, leakage=leakage).with_best_factors(free)
+    if fit.deviance - rising.deviance < _WORTH_A_FIT:
+        return fit
+    rising = rising.optimised(free)
+    return rising if rising.beats(fit, free, _RISING_DRAIN) else fit
 
 
 def _with_a_scale(
@@ -113,11 +132,11 @@ def _with_a_scale(
     """Choose the scale where nothing was measured. Return the fit at it, its priors, and any held factor."""
     balance = fit.balance
     near = {name: one._replace(spread=_spread(balance, name)) for name, one in _vague_priors(balance).items()}
-    if not _misfits(fit):
+    if not misfits(fit):
         if as_designed:
             return fit.resized(as_designed.factors.size), near, None
         # One store that has aged is likelier than three other factors that changed alike.
-        any_size = _tolerances(balance) | {"size": Prior(1 / _FURTHEST, _FURTHEST, 1.0)}
+        any_size = _tolerances(balance) | {"size": Prior(1 / FURTHEST, FURTHEST, 1.0)}
         if aged := _accepted_within(fit, any_size, overdispersion):
             return fit.resized(aged.factors.size), near | {"size": near["size"]._replace(spread=1.0)}, None
     return fit, _vague_priors(balance, "size"), "size"
@@ -125,16 +144,16 @@ def _with_a_scale(
 
 def _accepted_within(fit: Fit, box: Priors, overdispersion: float) -> Fit | None:
     """Return the likeliest node within these bounds, unless it is significantly less likely than `fit`."""
+    if fit.balance.drains.rises:  # no size of the scenario's own drains would do
+        return None
     nearest, rise = fit.nearest_within(box)
     return nearest if rise < CHI_SQUARED_4 * overdispersion else None
 
 
 def _vague_priors(balance: Balance, held: str | None = None) -> dict[str, Prior]:
     """Return a prior for each factor that the design has, but for `held`: right to within a factor of e."""
-    spec = balance.model.spec
-    drains = {"leakage": spec.store.leakage, "sleep": (*balance.sleep, *spec.loads)}
-    absent = [name for name, drain in drains.items() if not any(drain)]
-    names = [name for name in SCALED_FACTORS if name != held and name not in absent]
+    watts = balance.drains_w(balance.typical_v) | {"packet": balance.radio_w}
+    names = [name for name in SCALED_FACTORS if name != held and watts.get(name, True)]
     return {name: Prior(1e-3 if name == "size" else 0.0, 1e4, 1.0) for name in names}
 
 
@@ -144,8 +163,8 @@ def _tolerances(balance: Balance) -> dict[str, Prior]:
     for name in _vague_priors(balance):
         ends = _ends(balance, name)
         box[name] = Prior(min(1.0, *ends) * (1 - _SLACK), max(1.0, *ends) * (1 + _SLACK))
-    if not balance.has_drains:
-        box["sleep"] = Prior(0.0, 10 * _SLACK)
+        if not getattr(balance.design, name):
+            box[name] = Prior(0.0, 10 * _SLACK)
     return box | {"reading": tolerated_reading(balance), "v_max": Prior(1 - READING_SLACK, 1.0)}
 
 

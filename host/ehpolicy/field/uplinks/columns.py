@@ -9,15 +9,16 @@ from ehpolicy.errors import InputError
 from ehpolicy.field.uplinks import servers
 from ehpolicy.field.uplinks.log import NO_COUNTER, UplinkOptions
 from ehpolicy.field.uplinks.voltages import voltage_rank
-from ehpolicy.tabular import Kind, Sheet, TimeColumns, find_times
-from ehpolicy.tabular.entities import ALL_ROWS, Certainty, entity_columns
+from ehpolicy.tabular import Floats, Kind, Sheet, TimeColumns, find_times
+from ehpolicy.tabular.entities import ALL_ROWS, Certainty, Labels, entity_columns
 from ehpolicy.tabular.names import last_key, words
 
 _RECEPTION = r"receiv|\brx\b|gateway|\bgw\b|server"
 _DURATION = r"air ?time|time on air|\bdur(ation)?\b|interval|timeout"
-_RADIO = r"chan|rate|dr\b|sf\b|freq|mod|rssi|snr|port|type|note|status"
+_RADIO = r"chan|rate|dr\b|sf\b|spread|freq|mod|rssi|snr|port|type|note|status"
 _OF_NUMBERS = (Kind.NUMBER, Kind.BLANK)  # the numbers may begin below the sample
 _OF_WAKES = ("zone", "frame", "resets")  # `monitor` writes these beside `packets`
+_SPREADING, _DATA_RATE = r"(lora )?(sf|spread(ing)? ?factor)", r"dr|datr|data ?rate( index)?"
 _COUNTERS = (  # the surest come first
     r"(up(link)? )?(f ?cnt|f ?count|frame ?(counter|count|cnt))( ?up)?",
     r"seq(uence)? ?(no|nr|num|number|id)?"
@@ -39,11 +40,15 @@ class Roles:
     packets: int | None
     """The column with each wake's packets, in a log that has a row for each wake."""
     of_wakes: dict[str, int]
+    rate: int | None
+    """The column with each uplink's spreading factor or data rate."""
+    light: int | None
+    """The column that the scenario takes its harvest from, if this file is its trace."""
     is_from_server: bool
 
     @property
     def numbers(self) -> list[int]:
-        columns = [*self.voltages, self.counter, self.packets, *self.of_wakes.values()]
+        columns = [*self.voltages, self.counter, self.packets, self.light, *self.of_wakes.values()]
         return [one for one in columns if one is not None] + ([servers.JOIN] if self.is_from_server else [])
 
 
@@ -56,7 +61,7 @@ def without_stray_columns(sheet: Sheet) -> Sheet:
     return replace(sheet, sample=sample, kinds=sheet.kinds[:width], names=sheet.names[:width])
 
 
-def find_roles(sheet: Sheet, options: UplinkOptions, is_from_server: bool) -> Roles:
+def find_roles(sheet: Sheet, options: UplinkOptions, is_from_server: bool, light_column: str | None) -> Roles:
     """Take the columns that the options name, and find the others."""
     voltage = None if options.column is None else sheet.find(options.column, "--column")
     counter = servers.COUNTER if is_from_server and options.counter_column is None else None
@@ -66,7 +71,8 @@ def find_roles(sheet: Sheet, options: UplinkOptions, is_from_server: bool) -> Ro
     if voltage in times.columns or counter in times.columns:
         flag = "--column" if voltage in times.columns else "--counter-column"
         raise InputError(f"'{sheet.label(times.columns[0])}' holds the times; give {flag} another column")
-    used = {*times.columns, voltage, counter}
+    rate, light = _find_rate(sheet), _find_light(sheet, light_column, voltage)
+    used = {*times.columns, voltage, counter, rate, light}
     nodes = _find_nodes(sheet, used, options.entity, is_from_server)
     used |= {column for column in nodes if nodes[column] == Certainty.NAMED}
     free = [one for one in range(len(sheet.kinds)) if sheet.kinds[one] in _OF_NUMBERS and one not in used]
@@ -85,6 +91,8 @@ def find_roles(sheet: Sheet, options: UplinkOptions, is_from_server: bool) -> Ro
         counter=counter,
         packets=packets,
         of_wakes={} if packets is None else of_wakes,
+        rate=rate,
+        light=light,
         is_from_server=is_from_server,
     )
 
@@ -123,6 +131,30 @@ def _find_nodes(
     return nodes | {
         one: Certainty.NAMED for one in nodes if nodes[one] == Certainty.HINTED and one not in others
     }
+
+
+def _find_rate(sheet: Sheet) -> int | None:
+    names = [words(last_key(name)) for name in sheet.names]
+    kinds = (_SPREADING, _DATA_RATE)
+    found = [one for kind in kinds for one, name in enumerate(names) if re.fullmatch(kind, name)]
+    return next((one for one in found if sheet.cells(one)), found[0] if found else None)
+
+
+def rates_in(labels: Labels) -> tuple[Floats, Floats]:
+    """Return each row's spreading factor and data rate, from cells such as 9, "SF9BW125" or "DR3"."""
+    by_code = np.full((2, len(labels.names)), np.nan)
+    of_numbers = "sf" if re.fullmatch(_SPREADING, words(last_key(labels.heading))) else "dr"
+    for code, name in enumerate(labels.names):
+        if found := re.match(r"(sf|dr)?[ _]?(\d{1,2})(?!\d)", name.lower()):
+            by_code[int((found[1] or of_numbers) == "dr"), code] = int(found[2])
+    return by_code[0, labels.codes], by_code[1, labels.codes]
+
+
+def _find_light(sheet: Sheet, name: str | None, voltage: int | None) -> int | None:
+    """Return the harvest's column. Where each row has one quantity, it is the voltage's too, and no use."""
+    labels = [sheet.label(one) for one in range(len(sheet.names))]
+    found = [one for one, label in enumerate(labels) if name and f".{name}".endswith(f".{label}")]
+    return next((one for one in found if one != voltage), None)
 
 
 def _find_counter(sheet: Sheet, columns: list[int]) -> int | None:

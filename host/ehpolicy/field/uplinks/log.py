@@ -1,10 +1,11 @@
 """The records of a node's uplinks: the user's options, the rows as the file has them, and the result."""
 
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 
+from ehpolicy import units
 from ehpolicy.arguments import check_fields
 from ehpolicy.notices import Notice
 from ehpolicy.tabular import Floats, Ints, Mask, TableOptions, Timeline
@@ -17,12 +18,13 @@ SMALL_STEP = 3  # a counter that rises by no more than this runs on, and has los
 class UplinkOptions(TableOptions):
     """How to read a log of uplinks. Whatever is None is taken from the file.
 
-    Each field is also a flag of `ehpolicy calibrate`.
+    Each field is also a flag of `ehpolicy calibrate` and `ehpolicy fleet`.
 
     Args:
         entity: the node: its name, id or DevEUI; "all" reads every row.
         column: the store's voltage: a name, a number from 1, or a dotted path in JSON or its last part.
         unit: of that voltage: "V" or "mV".
+        scale: for counts or percents: the voltage that one of them stands for, such as "55 mV".
         counter_column: the packet counter, named as `column` is; "none" reads no counter.
         time_column: the times' column: a name, or a number from 1.
         time_unit: for times that are plain numbers: "ns", "us", "ms", "s", "min", "h" or "d".
@@ -44,6 +46,7 @@ class UplinkOptions(TableOptions):
     timezone: str | None = None
     sheet: str | int | None = None
     time_format: str | None = None
+    scale: str | None = None
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -71,12 +74,25 @@ class Uplinks:
     """The packets that follow each reading, if a row stands for a whole wake."""
     wake_columns: dict[str, Floats]
     """Such a log's `zone`, `frame` and `resets`, as far as it has them."""
+    spreading_factors: Floats
+    data_rates: Floats
+    """A log has at most one of these two. Each is NaN where an uplink does not show it."""
+    light: Floats | None
+    """What the node measured in the harvest's column, if that is in the log."""
+    rows: Ints
+    """Each uplink's place among the node's rows in the file."""
     unheard_s: float
     """How long the file's other nodes go on after this one's last row."""
     node: str | None
     column: str
     notes: tuple[str, ...] = ()
     warnings: tuple[Notice, ...] = ()
+
+    def moment(self, time_s: float) -> str:
+        """Return one of the times as a date, or else as the time since the first uplink."""
+        if self.start is None:
+            return f"{units.show(time_s - self.times_s[0], 's')} into the log"
+        return f"{self.start + timedelta(seconds=time_s):%Y-%m-%d %H:%M}"
 
 
 @dataclass(frozen=True, eq=False)

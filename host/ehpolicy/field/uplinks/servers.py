@@ -11,7 +11,7 @@ from ehpolicy.tabular import Remarks, Sheet
 from ehpolicy.tabular.formats.records import JsonObject, is_json, sheet_of_json
 from ehpolicy.tabular.source import Text
 
-TIME, NAME, EUI, COUNTER, SESSION, JOIN = range(6)  # the columns with which each record begins
+TIME, NAME, EUI, COUNTER, SESSION, SPREADING, JOIN = range(7)  # the columns with which each record begins
 _SERVERS_KEY = r'"(end_device_ids|device_ids|deviceInfo|phy_?[pP]ayload)"\s*:'
 _CHIRPSTACK_3_KEY = r'"(rxInfo|object|objectJSON|applicationID)"\s*:'
 _WRAPPERS = ("result", "data", "payload")
@@ -62,9 +62,11 @@ def _records(node: object, depth: int) -> Iterator[JsonObject]:
         yield from _records(item, depth + 1)
 
 
-def _object(parent: JsonObject, key: str) -> JsonObject:
+def _object(parent: JsonObject, key: str, *below: str) -> JsonObject:
     found = parent.get(key)
-    return found if isinstance(found, dict) else {}
+    if not isinstance(found, dict):
+        return {}
+    return _object(found, *below) if below else found
 
 
 def _first(*values: object) -> object:
@@ -85,6 +87,9 @@ def _things_stack(message: JsonObject) -> Iterator[JsonObject]:
             "dev_eui": _first(ids.get("dev_eui")),
             "f_cnt": _first(uplink.get("f_cnt")),
             "dev_addr": _first(ids.get("dev_addr")),
+            "spreading_factor": _first(
+                _object(uplink, "settings", "data_rate", "lora").get("spreading_factor")
+            ),
             "join": 1 if is_join else "",
         } | {key: uplink[key] for key in ("decoded_payload", "normalized_payload") if uplink.get(key)}
 
@@ -97,6 +102,7 @@ def _chirpstack(event: JsonObject) -> Iterator[JsonObject]:
     # Acknowledgements and errors have a counter too, and version 4 may leave out one that is 0.
     has_data = not event.keys().isdisjoint(("fPort", "rxInfo", "data", "object", "objectJSON"))
     is_uplink = has_data and ("fCnt" in event or ("deviceInfo" in event and "integrationName" not in event))
+    lora = _object(event, "txInfo", "modulation", "lora") or _object(event, "txInfo", "loRaModulationInfo")
     if is_uplink or "devAddr" in event:
         yield {
             "time": _first(event.get("time"), event.get("publishedAt"), *stamps),
@@ -104,5 +110,6 @@ def _chirpstack(event: JsonObject) -> Iterator[JsonObject]:
             "devEui": _first(device.get("devEui"), device.get("devEUI")),
             "fCnt": _first(event.get("fCnt")),
             "devAddr": _first(event.get("devAddr")),
+            "spreadingFactor": _first(lora.get("spreadingFactor")),
             "join": "" if is_uplink else 1,
         } | {key: event[key] for key in ("object", "objectJSON") if is_uplink and event.get(key)}

@@ -7,6 +7,7 @@ import numpy as np
 
 from ehpolicy import units
 from ehpolicy.errors import InputError
+from ehpolicy.field.uplinks.log import UplinkOptions
 from ehpolicy.tabular import Floats, Kind, Mask, Remarks, Sheet
 from ehpolicy.tabular.names import last_key, read_unit, words
 
@@ -16,6 +17,7 @@ _HIGHEST_UNNAMED_V = 16.0  # above this, a number without a unit is more likely 
 _LOWEST_UNNAMED_MV = 600.0  # below this, it may as well be hundredths of a volt
 _FITTING = np.array([3.3])  # stands in for numbers that are not read yet
 _HIGH_CODES = (9999, 32767)  # that loggers write for no reading
+_UNIT_OR_SCALE = 'give --unit V or --unit mV, or for counts or percents the size of one, as --scale "55 mV"'
 
 _STORE = r"[vu]?(bat+(ery|erie|eria)?|(super|s)?cap(acitor)?|stor(e|age)?|cell|akku|lipo|lic)(m?v|volt\w*)?"
 _VOLTAGE = r"m?v|u|(milli)?volt\w*|\w*spannung|tension"
@@ -46,7 +48,9 @@ def find_voltage(sheet: Sheet, candidates: Mapping[int, Floats], chosen: str | i
         raise InputError(f"{sheet.listing(best)} may each be the store's voltage; choose one with --column")
     numeric = sheet.columns_of(Kind.NUMBER)
     choices = f"choose among {sheet.listing(numeric)}" if numeric else "log it, or name its column"
-    raise InputError(f"no column is plainly the store's voltage; {choices} with --column")
+    raise InputError(
+        f"no column is plainly the store's voltage; {choices} with --column (counts need --scale)"
+    )
 
 
 def voltage_rank(name: str, numbers: Floats = _FITTING) -> int:
@@ -83,6 +87,26 @@ def _possible(numbers: Floats, unit: str) -> Mask:
     return (numbers > 0) & (numbers * _UNITS_V[unit] <= _HIGHEST_V) & ~np.isin(numbers, _HIGH_CODES)
 
 
+def scale_v(options: UplinkOptions) -> float | None:
+    """Return the volts that one count or percent stands for, if the user has said."""
+    if options.scale is None:
+        return None
+    if options.unit:
+        raise InputError("--scale already makes volts of the numbers; leave out --unit")
+    return units.si(options.scale, "--scale", "voltage")
+
+
+def scaled(numbers: Floats, name: str, each_v: float, remarks: Remarks) -> Floats:
+    """Return counts or percents in volts, with NaN for those that no store can have."""
+    volts = np.where(np.isin(numbers, _HIGH_CODES), np.inf, numbers * each_v)
+    if not _possible(volts, "V").any():
+        raise InputError(
+            f"with that --scale, '{name}' is no store's voltage; give another, or another --column"
+        )
+    remarks.notes.append(f"voltages from '{name}', at {units.show(each_v, 'V', 6)} each")
+    return _without_impossible(volts, "V", remarks)
+
+
 def in_volts(numbers: Floats, name: str, in_cells: str | None, given: str | None, remarks: Remarks) -> Floats:
     """Return the readings in volts, with NaN for those that no store can have.
 
@@ -94,20 +118,24 @@ def in_volts(numbers: Floats, name: str, in_cells: str | None, given: str | None
     stated = given or in_cells or ("mV" if says_mv else "V" if _has(name, r"v|volts?") else "")
     stated = read_unit(stated.lower()) or stated  # no store has megavolts
     if stated not in ("", *_UNITS_V):
-        raise InputError(f"'{stated}' is no unit of the store's voltage; give --unit V or --unit mV")
+        raise InputError(f"'{stated}' is no unit of the store's voltage; {_UNIT_OR_SCALE}")
     by_size = _unit_by_size(numbers)
     unit = stated if given else by_size or stated or ("V" if _has(name, _VOLTAGE) else "")
     if not unit or (not (stated or by_size) and np.nanmedian(numbers) > _HIGHEST_V):
         cause = f"'{name}' holds numbers such as {units.exact(np.median(numbers[numbers > 0]), 6)}"
-        raise InputError(f"{cause}, in no plain unit; give --unit V or --unit mV, or another --column")
+        raise InputError(f"{cause}, in no plain unit; {_UNIT_OR_SCALE}, or another --column")
     if stated not in ("", unit):
         remarks.warn("voltage-unit", f"'{name}' says {stated}, but is read as {unit}; if not, give --unit")
-    possible = _possible(numbers, unit)
-    if not possible.any() or (unit, by_size) == ("V", "mV"):
+    if not _possible(numbers, unit).any() or (unit, by_size) == ("V", "mV"):
         raise InputError(f"in {unit}, '{name}' is no store's voltage; give another --unit or --column")
     remarks.notes.append(
         f"voltages from '{name}', in {unit} {'as stated' if unit == stated else 'by their size'}"
     )
+    return _without_impossible(numbers, unit, remarks)
+
+
+def _without_impossible(numbers: Floats, unit: str, remarks: Remarks) -> Floats:
+    possible = _possible(numbers, unit)
     if len(odd := numbers[~possible & ~np.isnan(numbers)]):
         example = f"{units.exact(odd[0], 6)} {unit}"
         remarks.notes.append(f"impossible voltages, such as {example}: {len(odd):,}, taken as missing")

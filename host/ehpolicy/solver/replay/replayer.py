@@ -118,7 +118,7 @@ class Replayer:
     def replay(self, controller: Controllers) -> Replayed:
         """Return the totals of every pass, and the history of the first and the worst."""
         first, wakes = self.recorded(controller, fresh_runs(1, self.model.initial_j))
-        passes = np.concatenate(list(self._all_passes(controller, first)))
+        passes = np.concatenate(list(self.all_passes(controller, first)))
         worst_history = history = self._by_frame(wakes, first_tick=0)
         if worst := self._worst_pass(passes):
             start = self.restarted(passes[worst - 1 : worst])
@@ -136,10 +136,10 @@ class Replayer:
 
     def replay_without_history(self, controller: Controllers) -> Replayed:
         """Return only the totals of every pass, since a history takes 48 bytes a wake."""
-        passes = np.concatenate(list(self._all_passes(controller, self.first_pass(controller))))
+        passes = np.concatenate(list(self.all_passes(controller, self.first_pass(controller))))
         return Replayed(frames=self.frames, passes=passes)
 
-    def _all_passes(self, controller: Controllers, run: Runs) -> Iterator[Runs]:
+    def all_passes(self, controller: Controllers, run: Runs) -> Iterator[Runs]:
         """Yield one run after its first pass, and after each further pass on which the limits must hold."""
         yield run
         limits = self.model.spec.limits
@@ -231,7 +231,7 @@ class Replayer:
     def keeps_limits(self, policy: Policy) -> bool:
         """Return whether a running node keeps the limits, and not only while its initial charge lasts."""
         table, passes = Controllers.of(self.model, [policy]), []
-        for runs in self._all_passes(table, self.first_pass(table)):
+        for runs in self.all_passes(table, self.first_pass(table)):
             if self.breach(runs, policy)[0]:
                 return False
             passes.append(runs)
@@ -268,7 +268,7 @@ class Replayer:
         """Return the breach of the first pass that has one, or 0. `light` multiplies the harvest."""
         controller, first = controller.for_case(self.model), fresh_runs(1, self.model.initial_j)
         first["light"] = light
-        passes = self._all_passes(controller, self.follow(controller, first))
+        passes = self.all_passes(controller, self.follow(controller, first))
         return next(filter(None, (float(self.breach(runs)[0]) for runs in passes)), 0.0)
 
     def first_wakes(self, controller: Controllers, count: int) -> tuple[Runs, float]:
