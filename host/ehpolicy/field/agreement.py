@@ -103,7 +103,8 @@ def cautions(explanation: Explanation) -> list[Notice]:
     if (duration_s := float(np.ptp(log.times_s))) < units.WEEK_S:
         text = f"the log covers only {units.show(duration_s, 's')}; some weeks would tell more"
         warnings.append(Notice("short-log", text))
-    if not explanation.harvest_deviation < _UNKNOWN_HARVEST * max(fit.factors.harvest / fit.factors.size, 1):
+    deviation = explanation.covariance_of_ratios(["harvest"]).item() ** 0.5
+    if not deviation < _UNKNOWN_HARVEST * max(fit.factors.harvest, fit.factors.size):
         text = "the log tells little of the harvest, so that is about the design's; log on brighter days"
         warnings.append(Notice("harvest-unseen", text))
     if log.counts.source == "gaps" and log.counts.loss is None:

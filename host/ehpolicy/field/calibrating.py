@@ -71,17 +71,19 @@ def calibrate(
     """
     show = progress or (lambda text: None)
     file, series_file = (None if path is None else Path(path) for path in (output, series))
-    learner = Learner(scenario, Path(log), table, weather=weather, measured=measured, until=until)
+    learner = Learner(
+        scenario, Path(log), table, weather=weather, measured=measured, until=until, options=options
+    )
     check_outputs(_outputs(file, series_file), learner.inputs)
-    learned = learner.learn(learner.observe(learner.read(options, progress).of_one_node()), show)
+    learned = learner.learn(learner.observe(learner.read(progress).of_one_node()), show)
 
     show("signing off the fitted node")
     sign_off = None
     if node := learned.node:
         named = replace(node, scenario=replace(node.scenario, path=file or scenario.path))
         sign_off = _sign_off(named, learned.findings)
-    predicted = _predictions(learned)
-    result = replace(_result(learner, learned, sign_off, predicted), file=file, series=series_file)
+    design, predicted = _run_of_the_design(learned), _predictions(learned)
+    result = replace(_result(learner, learned, sign_off, design, predicted), file=file, series=series_file)
     text = fitted_toml(
         learner.scenario, learned, log_name=Path(log).name, folder=file.parent if file else Path()
     )
@@ -90,7 +92,7 @@ def calibrate(
         result = replace(result, plot=file.with_suffix(".png"))
         contents |= {
             file: text,
-            file.with_suffix(".png"): calibration_png(headline(result), learned, predicted),
+            file.with_suffix(".png"): calibration_png(headline(result), learned, design, predicted),
         }
     write_together(contents)
     return replace(result, scenario_toml=text)
@@ -106,10 +108,14 @@ def _outputs(file: Path | None, series: Path | None) -> dict[Path, OutputKind]:
 
 
 def _result(
-    learner: Learner, learned: Learned, sign_off: Evaluation | None, predicted: dict[str, Trajectory]
+    learner: Learner,
+    learned: Learned,
+    sign_off: Evaluation | None,
+    design: Series,
+    predicted: dict[str, Trajectory],
 ) -> Calibration:
     explanation, estimates, observed = learned.explanation, learned.estimates, learned.observed
-    balance, design = explanation.fit.balance, _run_of_the_design(learned)
+    balance = explanation.fit.balance
     trajectories = {"log": logged(balance.log)} | predicted
     return Calibration(
         verdict=(sign_off or learned.findings).verdict,

@@ -92,6 +92,7 @@ class Learner:
         weather: WeatherSource | None,
         measured: str | None,
         until: Until | None,
+        options: UplinkOptions | None,
     ) -> None:
         if measured is not None and measured not in _MEASURED:
             raise InputError(f"--measured: {measured!r} is unknown; {nearest_spelling(measured, _MEASURED)}")
@@ -106,15 +107,14 @@ class Learner:
             )
         self.scenario = self._given.scenario if self._given else scenario
         self._log, self._held, self._until = log, measured and _MEASURED[measured], until
-        self._weather, self._rates = Weather(self.scenario, weather, log), DataRates(self.scenario)
+        self._options, self._rates = options or UplinkOptions(), DataRates(self.scenario)
+        self._weather = Weather(self.scenario, weather, log, self._options.entity)
         self.warnings = [*(self._given.warnings if self._given else ()), *self._weather.warnings]
         self.inputs = [*scenario.files, *self._weather.files, log]
         self.inputs += [] if table is None or isinstance(table, Table) else [Path(table)]
 
-    def read(self, options: UplinkOptions | None, progress: Progress | None) -> Export:
-        return read_export(
-            self._log, options or UplinkOptions(), progress, light_column=self._weather.light_column
-        )
+    def read(self, progress: Progress | None) -> Export:
+        return read_export(self._log, self._options, progress, light_column=self._weather.light_column)
 
     def observe(self, rows: Export, *, by_its_table: bool = True) -> Observed:
         """Read one node's uplinks, and hold them to the limits."""

@@ -19,9 +19,9 @@ from ehpolicy.notices import Notice
 from ehpolicy.scenario import Scenario, changed
 from ehpolicy.scenario.build import with_harvest
 from ehpolicy.scenario.recordings import recording_of_series, trace_in
-from ehpolicy.tabular.entities import ALL_ROWS
 
 WeatherSource = str | os.PathLike[str] | Mapping[str, object]
+_COPIED_SHARE = 0.95
 # Two readings of the light are joined by a line unless they are this many of the longer steps apart.
 _JOINED_STEPS, _LONGER_STEPS = 2.5, 0.9
 
@@ -36,21 +36,20 @@ class LoggedDays(NamedTuple):
 class Weather:
     """What all the nodes of a log share of their light."""
 
-    def __init__(self, scenario: Scenario, source: WeatherSource | None, log: Path) -> None:
-        self._is_given, self._logged_days = source is not None, _with_weather(scenario, source, log)
+    def __init__(
+        self, scenario: Scenario, source: WeatherSource | None, log: Path, entity: str | None
+    ) -> None:
+        self._is_given, self._logged_days = source is not None, _with_weather(scenario, source, log, entity)
         self.files = self._logged_days.files
         self.warnings = [one for one in self._logged_days.warnings if one not in scenario.warnings]
-        own = [one for one in self._logged_days.traces.values() if _is_the_same_file(one, log)]
-        self._in_the_log = trace_in(own[0], self._logged_days.sections) if own else None
-
-    @property
-    def light_column(self) -> str | None:
-        """The trace's column, if its file is the log."""
-        return self._in_the_log.column if self._in_the_log else None
+        sources = list(self._logged_days.traces.values())
+        own = [one for one in sources if _is_the_same_file(one, log)]
+        self._is_the_log, self._trace = bool(own), trace_in((own or sources)[0], self._logged_days.sections)
+        self.light_column = self._trace.column
 
     def of(self, uplinks: Uplinks) -> LoggedDays:
         """Return the harvest that a node was offered. Its own readings of the light are of their moments."""
-        if _has_light(uplinks):
+        if self._has_own_light(uplinks):
             return LoggedDays(
                 self._own(uplinks, joined=True)[0], uplinks.times_s - uplinks.times_s[0], is_own=True
             )
@@ -61,7 +60,7 @@ class Weather:
     def ahead_of(self, scenario: Scenario, uplinks: Uplinks) -> tuple[Scenario, dict[str, object]]:
         """Return the scenario to look ahead on, and its keys. A trace in the log becomes this node's."""
         is_of_several = scenario.sections.harvest.entity and len(scenario.cases) == 1
-        if self._is_given or not (_has_light(uplinks) and is_of_several and uplinks.node):
+        if self._is_given or not (self._has_own_light(uplinks) and is_of_several and uplinks.node):
             return scenario, {}
         return with_harvest(scenario, *self._own(uplinks, joined=False)), {"harvest.entity": uplinks.node}
 
@@ -78,8 +77,23 @@ class Weather:
         offered_w = np.diff(passes * so_far_j[-1] + np.interp(ends_s, trace.edges_s, so_far_j))[0] / span_s
         return float(min(np.average(own.power_w, weights=np.diff(own.edges_s)) / max(offered_w, 1e-30), 1.0))
 
+    def _has_own_light(self, uplinks: Uplinks) -> bool:
+        """Return whether the node's rows hold its light: the log is the trace, or has a copy of it."""
+        light, trace, recording = uplinks.light, self._trace, self._logged_days.nominal.harvest.recording
+        if light is None or len(np.unique(uplinks.times_s[np.isfinite(light)])) < 2:
+            return False
+        if self._is_the_log or not recording or (uplinks.start and not recording.start):
+            return self._is_the_log
+        times_s = on_the_trace_s(uplinks, recording)
+        steps = np.searchsorted(trace.edges_s, times_s + 1e-3) - 1
+        is_copied = (
+            (trace.values.take(steps, mode="clip") == light) & (light > 0) & (steps < len(trace.values))
+        )
+        # A column that was filled in from a slower trace repeats its values, and is no reading of a moment.
+        return bool(len(np.unique(steps[is_copied])) > _COPIED_SHARE * np.sum(light > 0))
+
     def _own(self, uplinks: Uplinks, *, joined: bool) -> tuple[Harvest, list[Notice]]:
-        assert self._in_the_log and uplinks.light is not None
+        assert uplinks.light is not None
         is_last = np.diff(uplinks.times_s, append=np.inf) > 0
         is_kept = is_last & np.isfinite(uplinks.light)
         is_kept[np.flatnonzero(is_last)[[0, -1]]] = True
@@ -90,9 +104,7 @@ class Weather:
             values = np.r_[
                 np.where(is_near & (np.fmin(values[:-1], values[1:]) >= 0), means, values[:-1]), values[-1]
             ]
-        series = Series(
-            times_s, values, uplinks.start, column=self._in_the_log.column, unit=self._in_the_log.unit
-        )
+        series = Series(times_s, values, uplinks.start, column=self._trace.column, unit=self._trace.unit)
         recording, warnings = recording_of_series(series, self._logged_days.sections)
         harvest = self._logged_days.nominal.harvest
         if (shared := harvest.recording) and shared.celsius is not None:
@@ -116,25 +128,21 @@ def time_of_year_s(recording: Recording, moment: datetime | None) -> float | Non
     return next((one for one in times_s if 0 <= one <= recording.edges_s[-1]), None)
 
 
-def _has_light(uplinks: Uplinks) -> bool:
-    if uplinks.light is None:
-        return False
-    return len(np.unique(uplinks.times_s[np.isfinite(uplinks.light)])) > 1
-
-
 def _is_the_same_file(source: object, log: Path) -> bool:
     return isinstance(source, str | os.PathLike) and os.path.realpath(source) == os.path.realpath(log)
 
 
-def _with_weather(scenario: Scenario, source: WeatherSource | None, log: Path) -> Scenario:
+def _with_weather(
+    scenario: Scenario, source: WeatherSource | None, log: Path, entity: str | None
+) -> Scenario:
     """Return the scenario with the trace of the log's days."""
     if source is None:
         return scenario
     keys = source if isinstance(source, Mapping) else {"trace": source}
     overrides = {f"harvest.{key.removeprefix('harvest.')}": value for key, value in keys.items()}
     files = overrides.get("harvest.trace")
-    if any(_is_the_same_file(one, log) for one in (files if isinstance(files, list) else [files])):
-        overrides.setdefault("harvest.entity", ALL_ROWS)  # each node's own rows are picked later
+    if entity and any(_is_the_same_file(one, log) for one in (files if isinstance(files, list) else [files])):
+        overrides.setdefault("harvest.entity", entity)
     try:
         return changed(scenario, overrides)
     except InputError as error:

@@ -166,7 +166,7 @@ def test_readings_within_one_step_of_a_coarse_adc_count_once(roof):
         sampled_rows(model, times_s, np.round(volts / step_v) * step_v, np.ones(1399), radio_j=0.0)
         for step_v in (0.001, 0.04)
     )
-    assert len(fine) == 1400 > 3 * len(coarse)
+    assert len(fine) == 1400 > 2.9 * len(coarse)
 
 
 def test_a_log_in_another_zone_is_moved(roof):

@@ -20,8 +20,8 @@ READING_SLACK = 0.003
 _MOST_READING_ERROR = 0.1
 # A store has filled if it came this near to its highest reading on this many days.
 _AT_THE_TOP_V, _DAYS_AT_THE_TOP = 0.015, 4
-# A fit with more weather scatter than this may have missed a better minimum.
-_POOR_SCATTER = 0.05
+# A fit with more scatter than these may have missed a better minimum.
+_POOR_SCATTER, _VERY_POOR_SCATTER = 0.05, 0.3
 
 
 def best_fit(balance: Balance, free: Priors) -> Fit:
@@ -33,6 +33,8 @@ def best_fit(balance: Balance, free: Priors) -> Fit:
         fits.append(start.optimised(priors))
         if fits[-1].weather_scatter > _POOR_SCATTER:
             fits.append(start.with_low_noise().optimised(priors))
+        if max((so_far := likeliest(fits)).weather_scatter, so_far.load_scatter) > _VERY_POOR_SCATTER:
+            fits.append(start.by_open_loop().optimised(priors))
     best = min(fits, key=_penalised_deviance)
     nearest = min(fits, key=lambda fit: abs(fit.factors.reading) + 1 - fit.factors.v_max)
     starts = [best] if best is nearest else [best, nearest]

@@ -28,14 +28,15 @@ _HARVEST_SHARES = (0.5, 0.0, 1.0)
 # A point is needed if the others leave out this share of its extra deficit, and this share of the load.
 _NOTABLE_OF_ITS_OWN, _NOTABLE_OF_THE_LOAD = 0.2, 0.005
 _MOST_POINTS = 4
-# Airtime and current set a packet's cost, so it is seldom far below the design's unless the log says so.
-_CHEAPEST_PACKET, _LEAST_HARVEST = 0.7, 0.1
+# Airtime and current set a packet's cost. Unless the log says so, it is at most a little below its tolerance.
+# A larger store makes it look smaller too, and any store may be this much larger.
+_CHEAPEST_PACKET, _LARGEST_STORE, _LEAST_HARVEST = 0.9, 1.1, 0.1
 
 
 def joint_cases(explanation: Explanation, *, paces: list[float]) -> list[dict[str, float]]:
     """Return factors on the fitted figures. The node may send at `paces` times its mean rate in the log."""
     fit, balance = explanation.fit, explanation.fit.balance
-    names = [name for name in NAMES if name in explanation.names or name == explanation.held]
+    names = [name for name in NAMES if name in explanation.open_names]
     best = np.array([max(getattr(fit.factors, name), LEAST_FACTOR) for name in names])
     covariance = explanation.covariance_of_ratios(names) + np.diag((LEAST_DEVIATION * best) ** 2)
     lows = dict.fromkeys(names, LEAST_FACTOR / 2) | _lower_bounds(explanation)
@@ -67,8 +68,10 @@ def joint_cases(explanation: Explanation, *, paces: list[float]) -> list[dict[st
 def _lower_bounds(explanation: Explanation) -> dict[str, float]:
     """Return the least harvest and cost of a packet. All that the node saves may be on its packets."""
     factors, balance = explanation.fit.factors, explanation.fit.balance
-    saved_w = (1 - balance.load_factor(factors)) * balance.design_load_w
-    packet = min(1.0, factors.packet, 1 - saved_w / max(balance.radio_w, 1e-30))
+    saved_w = (factors.size - balance.load_factor(factors)) * balance.design_load_w
+    tolerance = balance.model.spec.tolerance
+    tolerated = min(1.0, *tolerance.radio) / max(_LARGEST_STORE, *tolerance.size) * factors.size
+    packet = min(tolerated, factors.packet, factors.size - saved_w / max(balance.radio_w, 1e-30))
     lows = {"packet": _CHEAPEST_PACKET * packet, "harvest": _LEAST_HARVEST * factors.harvest}
     return {name: max(low, LEAST_FACTOR / 2) for name, low in lows.items()}
 

@@ -20,6 +20,7 @@ of the chi-squared distribution with k degrees of freedom.
 """
 
 import functools
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -44,7 +45,8 @@ _LEAST_NOISE = Noise(reading_v=5e-4, weather=2e-3, flicker=2e-3, load=2e-3)
 _MOST_NOISE = Noise(reading_v=10.0, weather=30.0, flicker=30.0, load=100.0)
 _MOST_ROUNDS, _CONVERGED_DEVIANCE, _INSIGNIFICANT_DEVIANCE = 6, 2.0, 4.0
 _MOST_SCORING_STEPS, _CONVERGED_NOISE, _LEAST_SHARE_A_STEP, _NUDGE = 12, 0.5, 0.01, 1e-3
-_CONVERGED_FACTORS = 0.02
+_FAR_FROM_THE_DESIGN = np.geomspace(0.1, 15, 13).tolist()
+_CONVERGED_FACTORS = 0.002
 _LEAST_BLOCKS = 12
 # A prior is normal in the logarithm of the factor plus this, so that a factor can reach 0.
 _PRIOR_OFFSET = 0.1
@@ -79,6 +81,20 @@ class Fit:
         """Return a second start, at the best of many harvests. Wide noise favours too large a harvest."""
         quiet = replace(self, noise=_LOW_NOISE)
         return likeliest([quiet.with_factors(harvest=one) for one in np.geomspace(0.05, 5, 21).tolist()])
+
+    def by_open_loop(self) -> "Fit":
+        """Return a start for a node far from its design, at the harvest and load whose run errs least."""
+        balance = self.balance
+        grid = [
+            self.with_factors(harvest=harvest, leakage=load, sleep=load, packet=load)
+            for harvest, load in itertools.product(_FAR_FROM_THE_DESIGN, repeat=2)
+        ]
+        best = min(grid, key=lambda fit: np.abs(balance.open_loop_v(fit.factors) - balance.readings_v).sum())
+        # The noises are shares of the design's figures.
+        harvest, load = best.factors.harvest, best.factors.packet
+        return replace(
+            best, noise=Noise._make(np.multiply(_FIRST_NOISE, (1, harvest, harvest, load)).tolist())
+        )
 
     def resized(self, size: float) -> "Fit":
         """Return the equally likely node of this size, which is larger or smaller in every way."""
@@ -269,6 +285,13 @@ def _bounded_solution(slopes: Floats, targets: Floats, lows: Floats, highs: Floa
     root = np.linalg.cholesky(slopes.T @ slopes + 1e-12 * np.eye(len(lows)))
     projected = np.linalg.solve(root, slopes.T @ targets)
     return np.asarray(optimize.lsq_linear(root.T, projected, (lows, highs), method="bvls").x)
+
+
+def vague_priors(balance: Balance, held: str | None = None) -> dict[str, Prior]:
+    """Return a prior for each factor that the design has, but for `held`: right to within a factor of e."""
+    watts = balance.drains_w(balance.typical_v) | {"packet": balance.radio_w}
+    names = [name for name in SCALED_FACTORS if name != held and watts.get(name, True)]
+    return {name: Prior(1e-3 if name == "size" else 0.0, 1e4, 1.0) for name in names}
 
 
 def likeliest(fits: list[Fit]) -> Fit:

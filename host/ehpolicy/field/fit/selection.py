@@ -8,7 +8,7 @@ best fit. The log identifies only the ratios of the factors, so their common sca
 3. the store's size, which is held at 1.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,8 +17,9 @@ from ehpolicy.field.fit.balance import Balance
 from ehpolicy.field.fit.change_point import Change, likeliest_change
 from ehpolicy.field.fit.clock_shift import with_best_clock
 from ehpolicy.field.fit.full_store import READING_SLACK, best_fit, extra_prior, tolerated_reading
-from ehpolicy.field.fit.likelihood import CHI_SQUARED_4, SCALED_FACTORS, Fit, Prior, Priors
+from ehpolicy.field.fit.likelihood import CHI_SQUARED_4, Fit, Prior, Priors, vague_priors
 from ehpolicy.field.fit.node_log import NodeLog
+from ehpolicy.field.fit.rising_drain import with_any_rising_drain
 from ehpolicy.field.fit.roughness import FURTHEST, further_load, is_rough, misfits
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.spec import Floats
@@ -27,10 +28,6 @@ from ehpolicy.notices import Notice
 # No scenario is exact, so each tolerance is widened by this share before a node is said to differ.
 _SLACK = 0.03
 _LEAST_SPREAD = 0.05
-_STEADY_SHARE = 0.2
-_DRAINS = ("leakage", "sleep")
-# These are falls of the deviance. Chance exceeds the second once in 1,000 logs.
-_WORTH_A_FIT, _RISING_DRAIN = 2.0, 10.8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,19 +47,15 @@ class Explanation:
     names: list[str]
     """The fitted factors, in the order of `covariance`."""
     covariance: Floats
+    open_names: list[str]
+    open_covariance: Floats
+    """The covariance of those factors at the fitted size, by the log alone. Only such ratios matter."""
     reading_deviation: float
     """The standard deviation of the reading's error, whether or not that was fitted."""
-    harvest_deviation: float
-    """The standard deviation of the harvest's ratio to the size, by the log alone."""
 
     def covariance_of_ratios(self, names: list[str]) -> Floats:
-        """Return the covariance of these factors at the fitted size. Only ratios to that matter."""
-        factors = self.fit.factors
-        slopes = [
-            [(one == name) - (one == "size") * getattr(factors, name) / factors.size for one in self.names]
-            for name in names
-        ]
-        return np.asarray(slopes @ self.covariance @ np.transpose(slopes))
+        places = [self.open_names.index(name) for name in names]
+        return self.open_covariance[np.ix_(places, places)]
 
 
 def explain(
@@ -72,27 +65,26 @@ def explain(
 
     def best_account(part: NodeLog) -> Fit:
         balance = Balance(model, policy, part)
-        fit = best_fit(balance, free := _vague_priors(balance, held or "size"))
-        return _with_any_rising_drain(with_best_clock(fit, free) if may_shift else fit, held or "size")
+        fit = best_fit(balance, free := vague_priors(balance, held or "size"))
+        return with_any_rising_drain(with_best_clock(fit, free) if may_shift else fit, held or "size")
 
     progress("fitting the energy balance")
     fit, earlier = best_account(log), None
-    if change := likeliest_change(fit, _vague_priors(fit.balance, held or "size")):
+    if change := likeliest_change(fit, vague_priors(fit.balance, held or "size")):
         progress("fitting the log since the node changed")
         time_s = change.time_s - fit.balance.shift_s
         earlier, fit = best_account(log.between(-np.inf, time_s)), best_account(log.between(time_s, np.inf))
 
     progress("comparing with the design")
-    balance, free = fit.balance, _vague_priors(fit.balance, held or "size")
+    balance, free = fit.balance, vague_priors(fit.balance, held or "size")
     overdispersion = fit.overdispersion(free)
     as_designed = _accepted_within(fit, _tolerances(balance), overdispersion)
     if not held:
         fit, free, held = _with_a_scale(fit, as_designed, overdispersion)
-    if fit.extra:
-        free[fit.extra] = extra_prior(fit.balance, fit.extra)
+    extra = {fit.extra: extra_prior(balance, fit.extra)} if fit.extra else {}
+    free, vague = free | extra, vague_priors(balance, "size") | extra
     fit = fit.with_best_factors(free)
-    vague = _vague_priors(balance, "size") | {"reading": Prior(-1.0, 1.0)}
-    variances = dict(zip(vague, fit.covariance(vague, overdispersion).diagonal().tolist(), strict=True))
+    any_reading = vague_priors(balance, "size") | {"reading": Prior(-1.0, 1.0)}
     return Explanation(
         fit=fit,
         change=change,
@@ -103,27 +95,10 @@ def explain(
         held=held,
         names=list(free),
         covariance=fit.covariance(free, overdispersion),
-        reading_deviation=variances["reading"] ** 0.5,
-        harvest_deviation=variances["harvest"] ** 0.5 / fit.factors.size,
+        open_names=list(vague),
+        open_covariance=fit.covariance(vague, overdispersion),
+        reading_deviation=float(fit.covariance(any_reading, overdispersion)[-1, -1] ** 0.5),
     )
-
-
-def _with_any_rising_drain(fit: Fit, held: str) -> Fit:
-    """Return a fit whose leakage is a resistance if the log calls for that, and else `fit`."""
-    if fit.balance.drains.leakage.conductance_s:
-        return fit
-    balance = fit.balance.with_a_resistance()
-    free = _vague_priors(balance, held) | ({fit.extra: extra_prior(balance, fit.extra)} if fit.extra else {})
-    same = {name: getattr(balance.design, name) for name in _DRAINS if name not in _vague_priors(fit.balance)}
-    start, watts = replace(fit, balance=balance).with_factors(**same), balance.drains_w(balance.typical_v)
-    # The priors favour either no resistance or one that takes nearly all, so the search starts at the second.
-    moved = _STEADY_SHARE * start.factors.sleep
-    leakage = start.factors.leakage + (start.factors.sleep - moved) * watts["sleep"] / watts["leakage"]
-    rising = start.with_factors(sleep=moved, leakage=leakage).with_best_factors(free)
-    if fit.deviance - rising.deviance < _WORTH_A_FIT:
-        return fit
-    rising = rising.optimised(free)
-    return rising if rising.beats(fit, free, _RISING_DRAIN) else fit
 
 
 def _with_a_scale(
@@ -131,7 +106,7 @@ def _with_a_scale(
 ) -> tuple[Fit, dict[str, Prior], str | None]:
     """Choose the scale where nothing was measured. Return the fit at it, its priors, and any held factor."""
     balance = fit.balance
-    near = {name: one._replace(spread=_spread(balance, name)) for name, one in _vague_priors(balance).items()}
+    near = {name: one._replace(spread=_spread(balance, name)) for name, one in vague_priors(balance).items()}
     if not misfits(fit):
         if as_designed:
             return fit.resized(as_designed.factors.size), near, None
@@ -139,7 +114,7 @@ def _with_a_scale(
         any_size = _tolerances(balance) | {"size": Prior(1 / FURTHEST, FURTHEST, 1.0)}
         if aged := _accepted_within(fit, any_size, overdispersion):
             return fit.resized(aged.factors.size), near | {"size": near["size"]._replace(spread=1.0)}, None
-    return fit, _vague_priors(balance, "size"), "size"
+    return fit, vague_priors(balance, "size"), "size"
 
 
 def _accepted_within(fit: Fit, box: Priors, overdispersion: float) -> Fit | None:
@@ -150,17 +125,10 @@ def _accepted_within(fit: Fit, box: Priors, overdispersion: float) -> Fit | None
     return nearest if rise < CHI_SQUARED_4 * overdispersion else None
 
 
-def _vague_priors(balance: Balance, held: str | None = None) -> dict[str, Prior]:
-    """Return a prior for each factor that the design has, but for `held`: right to within a factor of e."""
-    watts = balance.drains_w(balance.typical_v) | {"packet": balance.radio_w}
-    names = [name for name in SCALED_FACTORS if name != held and watts.get(name, True)]
-    return {name: Prior(1e-3 if name == "size" else 0.0, 1e4, 1.0) for name in names}
-
-
 def _tolerances(balance: Balance) -> dict[str, Prior]:
     """Return the bounds within which a node counts as designed."""
     box = {}
-    for name in _vague_priors(balance):
+    for name in vague_priors(balance):
         ends = _ends(balance, name)
         box[name] = Prior(min(1.0, *ends) * (1 - _SLACK), max(1.0, *ends) * (1 + _SLACK))
         if not getattr(balance.design, name):

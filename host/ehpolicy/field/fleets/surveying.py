@@ -61,10 +61,12 @@ def fleet(
     series_file = None if series is None else Path(series)
     if csv and series_file and csv.resolve() == series_file.resolve():
         raise InputError(f"--series {series_file}: the list of nodes goes there; choose another name")
-    learner = Learner(scenario, Path(log), table, weather=weather, measured=measured, until=until)
+    learner = Learner(
+        scenario, Path(log), table, weather=weather, measured=measured, until=until, options=options
+    )
     kinds = {csv: NODES_CSV, page: FLEET_PAGE, series_file: SERIES}
     check_outputs({path: kind for path, kind in kinds.items() if path}, learner.inputs)
-    export = learner.read(options, progress)
+    export = learner.read(progress)
     rows = export.by_node()
     tables = {name: folder / file for name, file in file_names(rows).items()} if folder and new_tables else {}
     check_outputs({path: kind_of_table(path) for path in tables.values()}, learner.inputs)

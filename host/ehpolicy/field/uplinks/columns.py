@@ -43,7 +43,7 @@ class Roles:
     rate: int | None
     """The column with each uplink's spreading factor or data rate."""
     light: int | None
-    """The column that the scenario takes its harvest from, if this file is its trace."""
+    """The column that has the name of the trace's."""
     is_from_server: bool
 
     @property
@@ -71,8 +71,8 @@ def find_roles(sheet: Sheet, options: UplinkOptions, is_from_server: bool, light
     if voltage in times.columns or counter in times.columns:
         flag = "--column" if voltage in times.columns else "--counter-column"
         raise InputError(f"'{sheet.label(times.columns[0])}' holds the times; give {flag} another column")
-    rate, light = _find_rate(sheet), _find_light(sheet, light_column, voltage)
-    used = {*times.columns, voltage, counter, rate, light}
+    rate = _find_rate(sheet)
+    used = {*times.columns, voltage, counter, rate}
     nodes = _find_nodes(sheet, used, options.entity, is_from_server)
     used |= {column for column in nodes if nodes[column] == Certainty.NAMED}
     free = [one for one in range(len(sheet.kinds)) if sheet.kinds[one] in _OF_NUMBERS and one not in used]
@@ -92,7 +92,7 @@ def find_roles(sheet: Sheet, options: UplinkOptions, is_from_server: bool, light
         packets=packets,
         of_wakes={} if packets is None else of_wakes,
         rate=rate,
-        light=light,
+        light=_find_light(sheet, light_column),
         is_from_server=is_from_server,
     )
 
@@ -150,11 +150,10 @@ def rates_in(labels: Labels) -> tuple[Floats, Floats]:
     return by_code[0, labels.codes], by_code[1, labels.codes]
 
 
-def _find_light(sheet: Sheet, name: str | None, voltage: int | None) -> int | None:
-    """Return the harvest's column. Where each row has one quantity, it is the voltage's too, and no use."""
+def _find_light(sheet: Sheet, name: str | None) -> int | None:
+    """Return the column with the name of the trace's. In a server's JSON, that has a longer path."""
     labels = [sheet.label(one) for one in range(len(sheet.names))]
-    found = [one for one, label in enumerate(labels) if name and f".{name}".endswith(f".{label}")]
-    return next((one for one in found if one != voltage), None)
+    return next((one for one, label in enumerate(labels) if name and f".{name}".endswith(f".{label}")), None)
 
 
 def _find_counter(sheet: Sheet, columns: list[int]) -> int | None:

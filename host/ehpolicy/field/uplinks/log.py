@@ -78,7 +78,7 @@ class Uplinks:
     data_rates: Floats
     """A log has at most one of these two. Each is NaN where an uplink does not show it."""
     light: Floats | None
-    """What the node measured in the harvest's column, if that is in the log."""
+    """The numbers in a column that has the name of the trace's, if there is one."""
     rows: Ints
     """Each uplink's place among the node's rows in the file."""
     unheard_s: float

@@ -64,7 +64,7 @@ def uplinks_of(node: Export) -> Uplinks:
         wake_columns={key: numbers[column][log.rows] for key, column in roles.of_wakes.items()},
         spreading_factors=factors,
         data_rates=rates,
-        light=None if roles.light is None else numbers[roles.light][log.rows],
+        light=None if roles.light is None or roles.light == voltage else numbers[roles.light][log.rows],
         rows=log.rows,
         unheard_s=float(np.fmax(node.end_s - last_s, 0.0)) if start else 0.0,
         node=next(named, options.entity if names else None),
