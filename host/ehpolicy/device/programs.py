@@ -4,30 +4,42 @@ import contextlib
 import os
 import signal
 import subprocess
+import threading
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from functools import partial
 from pathlib import Path
 
 from ehpolicy.errors import LinkError
+
+_Starting = Future["subprocess.Popen[bytes]"]
+_LONGEST_START_S = 2.0
 
 
 class Program:
     """A process that works and keeps its temporary files in `folder`. `output` has both its streams."""
 
     def __init__(self, command: Sequence[str | Path], folder: str | Path, **variables: str) -> None:
+        start = partial(
+            subprocess.Popen,
+            command,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            cwd=folder,
+            env=os.environ | {"TMPDIR": str(folder)} | variables,
+            start_new_session=True,  # Ctrl-C is for us
+        )
+        # A signal may leave no time for `kill`. It interrupts only the main thread, so another one starts the
+        # program, and the finalizer is in place before that.
+        started: _Starting = Future()
+        weakref.finalize(self, _kill_once_started, started)
+        threading.Thread(target=_start, args=(start, started), daemon=True).start()
         try:
-            self._process = subprocess.Popen(
-                command,
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.STDOUT,
-                cwd=folder,
-                env=os.environ | {"TMPDIR": str(folder)} | variables,
-                start_new_session=True,  # Ctrl-C is for us
-            )
+            self._process = started.result()
         except OSError as error:
             raise LinkError(f"{command[0]} does not run ({error.strerror}); replace it") from None
-        weakref.finalize(self, _kill_group, self._process)  # also where a signal leaves no time for `kill`
         assert self._process.stdin and self._process.stdout
         self._input, self.output = self._process.stdin, self._process.stdout
 
@@ -53,6 +65,18 @@ class Program:
         self.output.close()
         with contextlib.suppress(OSError):
             self._input.close()
+
+
+def _start(start: Callable[[], "subprocess.Popen[bytes]"], started: _Starting) -> None:
+    try:
+        started.set_result(start())
+    except Exception as error:
+        started.set_exception(error)
+
+
+def _kill_once_started(started: _Starting) -> None:
+    with contextlib.suppress(Exception):  # it never started
+        _kill_group(started.result(_LONGEST_START_S))
 
 
 def _kill_group(process: "subprocess.Popen[bytes]") -> None:

@@ -14,7 +14,7 @@ from ehpolicy.field.estimates import Estimates
 from ehpolicy.field.evidence.from_uplinks import record_of_uplinks
 from ehpolicy.field.evidence.judging import Findings, judge
 from ehpolicy.field.evidence.record import Record
-from ehpolicy.field.fit.alignment import check_voltages, usable_part
+from ehpolicy.field.fit.alignment import check_voltages, usable_part, without_wild_voltages
 from ehpolicy.field.fit.counting import counts_of
 from ehpolicy.field.fit.node_log import NodeLog
 from ehpolicy.field.fit.roughness import MOST_SCATTER, other_weather
@@ -121,7 +121,8 @@ class Learner:
         uplinks = uplinks_of(rows)
         with blaming(os.fspath(self._log)):
             to_fit = uplinks if self._until is None else uplinks_before(rows, uplinks, self._until)
-            check_voltages(to_fit, self.scenario.nominal.spec)
+            check_voltages(to_fit, spec := self.scenario.nominal.spec)
+            uplinks, to_fit = without_wild_voltages(uplinks, spec), without_wild_voltages(to_fit, spec)
             if self._given and by_its_table:
                 habit: Habit = WithATable(self._given.table)
             else:
@@ -157,7 +158,7 @@ class Learner:
             model, policy, usable, held=self._held, may_shift=not days.is_own, progress=progress
         )
         warnings = [*to_fit.warnings, *agreement.left_out(log, model), *self._rates.warnings(to_fit)]
-        if to_fit is not observed.uplinks:
+        if self._until is not None:
             _, model, log = self._in_its_light(observed, observed.uplinks)
         log = log._replace(times_s=log.times_s + explanation.fit.balance.shift_s)
         series = Series(

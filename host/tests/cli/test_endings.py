@@ -1,5 +1,6 @@
 """Signals, and streams that cannot be written: no traceback, a fitting exit code, and nothing left behind."""
 
+import contextlib
 import os
 import signal
 import subprocess
@@ -154,6 +155,44 @@ def test_a_signal_ends_a_build_and_what_the_compiler_started(start, tmp_path):
         time.sleep(0.01)
     process.terminate()
     assert ending(process) == (143, "")
+    assert_nothing_is_left(tmp_path)
+
+
+def test_a_signal_just_as_a_program_starts_ends_it_too(start, tmp_path):
+    script = """
+import os, signal, subprocess, time
+from ehpolicy.cli.signals import end_on_signals
+from ehpolicy.device.programs import Program
+
+def interrupted(*arguments, popen=subprocess.Popen, **keywords):
+    process = popen(*arguments, **keywords)
+    os.kill(os.getpid(), signal.SIGTERM)
+    time.sleep(0.2)
+    return process
+
+subprocess.Popen = interrupted
+end_on_signals()
+Program(["sleep", "600"], ".")
+"""
+    assert ending(start(sys.executable, "-c", script)) == (143, "")
+    assert_nothing_is_left(tmp_path)
+
+
+@pytest.mark.skipif((os.cpu_count() or 1) < 2, reason="needs workers")
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_signal_ends_a_fleet_and_its_workers(start, tmp_path, tmp_path_factory, stop):
+    header, *rows = (SAMPLES / "field" / "hourly_node.csv").read_text().splitlines()
+    log = tmp_path_factory.mktemp("fleet") / "log.csv"
+    log.write_text(
+        "\n".join([f"device,{header}", *(f"n{node},{row}" for node in range(300) for row in rows)])
+    )
+    process = start(*COMMAND, "fleet", SAMPLES / "field" / "hourly_node.toml", log)
+    while process.poll() is None and len(working_in(tmp_path)) < 3:
+        time.sleep(0.01)
+    for pid in working_in(tmp_path) if stop == signal.SIGINT else [process.pid]:  # Ctrl-C reaches them all
+        with contextlib.suppress(ProcessLookupError):
+            os.kill(int(pid), stop)
+    assert ending(process) == (-stop if stop == signal.SIGKILL else 128 + stop, "")
     assert_nothing_is_left(tmp_path)
 
 

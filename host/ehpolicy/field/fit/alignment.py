@@ -1,5 +1,7 @@
 """Puts a node's uplinks on a trace's time, and refuses a log that cannot be fitted."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ehpolicy import units
@@ -11,6 +13,7 @@ from ehpolicy.model import Case
 from ehpolicy.model.harvest import Recording
 from ehpolicy.model.spec import Bools, Floats, NodeSpec
 
+_WILD = 1.25
 _OTHER_WEATHER = "give the weather of the log's days with --weather FILE"
 
 
@@ -63,6 +66,18 @@ def usable_part(log: NodeLog, case: Case) -> NodeLog:
         cure = "check --counter-column, and that the node runs any table that you gave"
         raise InputError(f"the packets between the uplinks cannot be counted; {cure}")
     return log
+
+
+def without_wild_voltages(uplinks: Uplinks, spec: NodeSpec) -> Uplinks:
+    """Return the uplinks without the readings that lie far above a full store."""
+    assert spec.store.curve
+    is_wild = uplinks.voltages_v > _WILD * spec.store.curve.v_max + max(spec.charger.reading_rise_v, 0.0)
+    if not is_wild.any():
+        return uplinks
+    note = f"voltages far above a full store: {is_wild.sum():,}, taken as missing"
+    return replace(
+        uplinks, voltages_v=np.where(is_wild, np.nan, uplinks.voltages_v), notes=(*uplinks.notes, note)
+    )
 
 
 def check_voltages(uplinks: Uplinks, spec: NodeSpec) -> None:

@@ -57,7 +57,9 @@ def counts_of(uplinks: Uplinks, table: Table | None, frame_s: float | None) -> C
     if len(times_s) < 2:
         return Counts(np.zeros(0), np.zeros(0), "gaps")
     if counters is not None and np.isfinite(counters).mean() > 0.5:
-        return _by_counter(counters, uplinks.runs)
+        counts = _by_counter(counters, uplinks.runs)
+        if np.isfinite(counts.packets).mean() > 0.5:  # a node that boots for each packet counts nothing
+            return counts
     if uplinks.packets is not None:
         return _by_wakes(times_s, np.nan_to_num(uplinks.packets), frame_s)
     if table is None:

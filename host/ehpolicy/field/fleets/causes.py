@@ -18,6 +18,8 @@ _COMMON = {"light": (0.5, 0.15), "load": (0.2, 0.3), "store": (0.2, 0.1)}
 _WITHIN_TOLERANCE = 0.3
 # More load shortens the store's days and outruns the light at once, so it harms more than either.
 _WEIGHT_OF_LOAD = 1.5
+# A node in trouble slows down, so that a drain counts against only this share of its packets.
+_PACE_IN_TROUBLE = 0.5
 # A cause is named if its harm is this large, and this share of the largest.
 _LEAST_HARM, _SHARE_OF_THE_LARGEST = 0.15, 0.4
 
@@ -63,13 +65,16 @@ def likely_cause(learned: Learned) -> str | None:
         "dearer packets": (loads_w.packets * scale - loads_w.stated_packets) * outlook.price,
     }
     if any("radio.scale" in keys and "harvest.scale" not in keys for keys in learned.estimates.inseparable()):
-        more_w = {"a drain" if outlook.keys else "a drain or dearer packets": sum(more_w.values())}
+        more_w = {"a drain" if outlook.keys else "a drain (or dearer packets)": sum(more_w.values())}
     more_w["a dearer data rate"] = loads_w.stated_packets * ((outlook.price + outlook.dearest_price) / 2 - 1)
     more_w["more packets"] = loads_w.stated_packets * (1 - _stated_pace(learned))
     harms = {"shade": -math.log(shares.light), "a small store": -math.log(shares.store)}
     harms |= {
         name: _WEIGHT_OF_LOAD * math.log1p(max(watts, 0.0) / stated_w) for name, watts in more_w.items()
     }
+    if more_w.get("a drain", 0.0) > 0:
+        lean_w = loads_w.stated_drains + _PACE_IN_TROUBLE * loads_w.stated_packets
+        harms["a drain"] = _WEIGHT_OF_LOAD * math.log1p(more_w["a drain"] / lean_w)
     least = max(_LEAST_HARM, _SHARE_OF_THE_LARGEST * max(harms.values()))
     names = [name for name in sorted(harms, key=lambda one: -harms[one]) if harms[name] >= least]
     return listed(names[:3]) if names else None

@@ -147,8 +147,12 @@ def _by_the_fit(node: FleetNode, learned: Learned) -> FleetNode:
 def _ahead(node: FleetNode, learned: Learned, ahead: Forecast | None) -> FleetNode:
     """Return the verdict on a node whose log shows no miss."""
     if not (ahead and learned.node):
-        detail = learned.findings.misses[-1]
-        return replace(node, verdict="fails", first_miss=node.last_heard, detail=detail, urgency=0.0)
+        return replace(node, verdict="fails", first_miss=node.last_heard, detail=learned.findings.misses[-1])
+    if (span_s := float(np.ptp(learned.observed.to_fit.times_s))) < units.DAY_S:
+        detail = f"its log covers only {units.show(span_s, 's')}, and a forecast needs a day and a night"
+        if ahead.miss:
+            return replace(_with_a_miss(node, learned.observed, ahead), verdict="at risk")
+        return replace(node, cause=_UNKNOWNS["uncertain-fit"], detail=detail)
     if ahead.miss or ahead.risk:
         return _with_a_miss(node, learned.observed, ahead)
     for doubt in learned.findings.doubts:
