@@ -47,7 +47,7 @@ def fleet(
 ) -> Fleet:
     """Fit each node in a log, run it on from its last reading, and rank the nodes, worst first.
 
-    A node that cannot be judged is "unknown". The arguments that are not listed are those of `calibrate`.
+    A node that cannot be judged is "unknown".
 
     Args:
         scenario: the design that the nodes share, from `load`.
@@ -55,6 +55,12 @@ def fleet(
         table: what the nodes run. Without a table, each goes on at the rate that its log shows.
         output: a folder for nodes.csv, nodes.html and any new tables.
         new_tables: also design a table for each node that fails or is at risk.
+        weather: the trace of the log's days, as for `calibrate`.
+        measured: the scenario's one figure that is known to be right: "capacitance", "harvest" or "packet".
+        until: each fit sees only the log before this date, or before this time into it, such as "30 day".
+        series: where to write each row's measured and predicted voltage, and its node, as CSV.
+        options: what the log's layout leaves open, such as the voltage's column.
+        progress: a function that is given a line of text to show now and then.
     """
     show, folder = progress or (lambda text: None), None if output is None else Path(output)
     csv, page = (folder / "nodes.csv", folder / "nodes.html") if folder else (None, None)

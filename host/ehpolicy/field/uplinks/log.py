@@ -24,7 +24,6 @@ class UplinkOptions(TableOptions):
         entity: the node: its name, id or DevEUI; "all" reads every row.
         column: the store's voltage: a name, a number from 1, or a dotted path in JSON or its last part.
         unit: of that voltage: "V" or "mV".
-        scale: for counts or percents: the voltage that one of them stands for, such as "55 mV".
         counter_column: the packet counter, named as `column` is; "none" reads no counter.
         time_column: the times' column: a name, or a number from 1.
         time_unit: for times that are plain numbers: "ns", "us", "ms", "s", "min", "h" or "d".
@@ -33,6 +32,7 @@ class UplinkOptions(TableOptions):
         timezone: the zone of times that name none: "Europe/Berlin", "UTC" or "+01:00".
         sheet: a workbook's sheet: a name, or a number from 1.
         time_format: how the times are written, in the codes of `strptime`.
+        scale: for counts or percents: the voltage that one of them stands for, such as "55 mV".
     """
 
     entity: str | None = None
