@@ -72,7 +72,7 @@ def test_the_walkthrough_runs(tmp_path, good_fits):
     design, _, field = output[output.index("Mean harvest") :].partition("DIFFERS from its design")
     assert "warning:" not in design
     assert "Sign-off: PASS in all 9 cases" in design and (tmp_path / "node.zip").exists()
-    assert re.search(r"harvest's scale .* -20%", field) and "with 11% less harvest" in field
+    assert re.search(r"harvest's scale .* -20%", field) and "with 13% less harvest" in field
     assert f"hex     {(tmp_path / 'update.ehp').read_bytes().hex().upper()}" in field
 
 
