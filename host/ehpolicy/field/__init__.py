@@ -9,7 +9,8 @@
 5. `fit` estimates factors on the design's harvest, drains, packets and store from the voltages.
 6. `series` runs the fitted node through the log from its first voltage, which shows the fit's error.
 7. `estimates` turns the factors into the scenario's keys, and their uncertainty into joint tolerances.
-8. `agreement` says where the node differs from its design, and what the log leaves open.
+8. `agreement` says where the node differs from its design, and what the log leaves open. `latest_days`
+   doubts a fit that the end of the log contradicts.
 
 `calibrate` (`calibrating`) signs that node off, and joins that with the evidence to one verdict. It returns
 `results`, which `text` puts into words, and writes `fitted_file` and `plot`. `trajectories` counts the

@@ -10,15 +10,11 @@ from ehpolicy.field.fit.node_log import NodeLog
 from ehpolicy.field.fit.roughness import other_weather
 from ehpolicy.field.fit.selection import Explanation
 from ehpolicy.field.habits import AtItsRate, Habit
-from ehpolicy.field.series import Series
 from ehpolicy.model import Model
 from ehpolicy.notices import Notice
 from ehpolicy.table import Table
 
 _NOTABLE_SCATTER, _NOTABLE_SHADE, _NOTABLE_SHARE = 0.3, 0.15, 0.02
-# The held-out part contradicts the fit if this quantile of its errors exceeds so many times the fitted RMS.
-_LOWEST_READINGS, _WORSE_LATER, _NOTABLE_V = 0.95, 4.0, 0.03
-_DEARER_LATER, _A_FEW_PACKETS = 1.25, 10
 # The log is checked against the table in blocks of this many frames, of which this share may disagree.
 _BLOCK_FRAMES, _MOST_AGAINST_THE_TABLE = 4, 0.1
 # The harvest counts as unknown if its standard deviation exceeds this share.
@@ -52,26 +48,6 @@ def differences(explanation: Explanation, habit: Habit, outlook: Outlook, shade:
         cause = f"in {share:.0%} of the log the node sends more or less often than its readings call for"
         reasons.append(Notice("other-table", f"{cause}; check that it runs this table, and its clock"))
     return reasons + explanation.misfits
-
-
-def doubts_of_the_held_out(series: Series, log: NodeLog, habit: Habit, outlook: Outlook) -> list[Notice]:
-    """Return a doubt if the node does worse after `--until` than its fitted scenario does."""
-    errors_v, is_later = series.errors_v, series.is_held_out
-    later_v, cure = errors_v[is_later & np.isfinite(errors_v)], "leave out --until to fit it as it is now"
-    if not len(later_v):
-        return []
-    allowed_v = max(_WORSE_LATER * (series.rms_v(held_out=False) or 0.0), _NOTABLE_V)
-    if (lower_v := float(np.quantile(later_v, _LOWEST_READINGS))) > allowed_v:
-        cause = f"after --until the node runs up to {units.show(lower_v, 'V')} lower than predicted"
-        return [Notice("worse-later", f"{cause}; {cure}")]
-    gaps = is_later[1:] & np.isfinite(log.counts.packets)
-    spent = float(log.counts.packets[gaps] @ log.prices[gaps]) / outlook.dearest_price
-    allowed = log.counts.packets[gaps].sum()
-    if isinstance(habit, AtItsRate):
-        allowed = np.diff(log.times_s)[gaps].sum() / habit.interval_s
-    if spent > _DEARER_LATER * allowed + _A_FEW_PACKETS:
-        return [Notice("worse-later", f"after --until the node sends more often or at a dearer rate; {cure}")]
-    return []
 
 
 def left_out(log: NodeLog, model: Model) -> list[Notice]:

@@ -20,7 +20,7 @@ from ehpolicy.field.results import Calibration, LogSummary
 from ehpolicy.field.series import SERIES, Series
 from ehpolicy.field.text import headline
 from ehpolicy.field.trajectories import Trajectory, logged, predictions
-from ehpolicy.field.uplinks import UplinkOptions
+from ehpolicy.field.uplinks import UplinkOptions, of_one_node
 from ehpolicy.field.uplinks.reader import Until
 from ehpolicy.field.weather import WeatherSource
 from ehpolicy.files import write_together
@@ -75,7 +75,7 @@ def calibrate(
         scenario, Path(log), table, weather=weather, measured=measured, until=until, options=options
     )
     check_outputs(_outputs(file, series_file), learner.inputs)
-    learned = learner.learn(learner.observe(learner.read(progress).of_one_node()), show)
+    learned = learner.learn(learner.observe(of_one_node(learner.read(progress))), show)
 
     show("signing off the fitted node")
     sign_off = None

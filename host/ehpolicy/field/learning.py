@@ -20,6 +20,7 @@ from ehpolicy.field.fit.node_log import NodeLog
 from ehpolicy.field.fit.roughness import MOST_SCATTER, other_weather
 from ehpolicy.field.fit.selection import Explanation, explain
 from ehpolicy.field.habits import AtItsRate, Habit, WithATable
+from ehpolicy.field.latest_days import doubts_about_the_latest_days
 from ehpolicy.field.series import Series, run_of_the_fit
 from ehpolicy.field.uplinks import Export, UplinkOptions, Uplinks, read_export, uplinks_of
 from ehpolicy.field.uplinks.reader import Until, check_until, uplinks_before
@@ -174,7 +175,7 @@ class Learner:
         findings = observed.findings
         differences = findings.misses + agreement.differences(explanation, habit, outlook, shade)
         doubts = [one for one in differences if one.code == "other-table"]
-        doubts += agreement.doubts_of_the_held_out(series, log, habit, outlook)
+        doubts += doubts_about_the_latest_days(series, log, habit, outlook)
         # A factor that was fitted to the wrong weather does not carry over to other days.
         if explanation.fit.weather_scatter > MOST_SCATTER and not (days.is_own or explanation.misfits):
             doubts.append(other_weather(explanation.fit))

@@ -1,7 +1,6 @@
 """Sets a node's readings beside those of a run that is given only the first of them."""
 
 from dataclasses import dataclass
-from datetime import timedelta
 
 import numpy as np
 
@@ -43,8 +42,8 @@ class Series:
 
     def csv_rows(self) -> list[str]:
         def time(time_s: float) -> str:
-            start = self.uplinks.start
-            return (start + timedelta(seconds=time_s)).isoformat() if start else units.exact(time_s, 15)
+            date = self.uplinks.date_at(time_s)
+            return date.isoformat() if date else units.exact(time_s, 15)
 
         def volts(value: float) -> str:
             return f"{value:.4f}" if np.isfinite(value) else ""

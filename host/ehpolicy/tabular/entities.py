@@ -105,25 +105,48 @@ class Labels:
     def __init__(self, sheet: Sheet, column: int, certainty: Certainty) -> None:
         self.column, self.certainty, self.heading = column, certainty, sheet.label(column)
         self.may_be_readings = bool(sheet.names[column]) and sheet.kinds[column] == Kind.NUMBER
+        self._clear()
+
+    def _clear(self) -> None:
         self.names = [""]
         self._code_of = {"": 0}
         self.codes = np.zeros(0, np.int16)
+        # These keep apart what is spelt otherwise, such as 7 and 007.
+        self._spelling_code_of, self.spelling_codes = {"": 0}, self.codes
+
+    @property
+    def spellings(self) -> list[str]:
+        return list(self._spelling_code_of)
 
     def add(self, cells: Cells) -> None:
         """Take in the next block of cells. All labels beyond the limit share the last code."""
-        names, codes = distinct(cells)
-        own = np.full(len(names), _MOST_LABELS - 1, np.int16)
+        self._add(*distinct(cells))
+
+    def renamed(self, names: list[str]) -> "Labels":
+        """Return the labels with a new name for each but the empty one. They then surely name entities."""
+        other = copy.copy(self)
+        other.certainty = Certainty.NAMED
+        other._clear()
+        other._add(["", *names], self.codes)
+        return other
+
+    def _add(self, names: list[str], codes: NDArray[np.integer]) -> None:
+        own, spelt = np.full((2, len(names)), _MOST_LABELS - 1, np.int16)
         for index, name in enumerate(names[:_MOST_LABELS]):
             if (spelling := _spelling(name)) not in self._code_of and len(self.names) < _MOST_LABELS:
                 self._code_of[spelling] = len(self.names)
                 self.names.append(name)
             own[index] = self._code_of.get(spelling, _MOST_LABELS - 1)
+            if len(self._spelling_code_of) < _MOST_LABELS:
+                self._spelling_code_of.setdefault(name, len(self._spelling_code_of))
+            spelt[index] = self._spelling_code_of.get(name, _MOST_LABELS - 1)
         self.codes = np.append(self.codes, own[codes])
+        self.spelling_codes = np.append(self.spelling_codes, spelt[codes])
 
     def take(self, rows: Ints) -> "Labels":
         """Return the labels of only these rows."""
         part = copy.copy(self)
-        part.codes = self.codes[rows]
+        part.codes, part.spelling_codes = self.codes[rows], self.spelling_codes[rows]
         return part
 
     def code(self, name: str) -> int:

@@ -7,7 +7,7 @@ import math
 import subprocess
 import sys
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from html.parser import HTMLParser
 
 import pytest
@@ -108,13 +108,66 @@ def test_a_node_that_has_fallen_silent_fails_only_on_a_low_store(yard):
     }
 
 
-def test_a_brown_out_in_the_log_fails_the_node_and_a_gateway_outage_does_not(yard):
+def test_a_gateway_outage_fails_no_node_and_a_rejoin_after_it_is_a_risk(yard):
     heard = [row for row in yard.rows("sound") if not "2025-10-05" < row[0] < "2025-10-07"]
-    restarted = [[row[0], "died", row[2] - 864 * (row[0] > "2025-10-07"), *row[3:]] for row in heard]
-    nodes = yard.judged(heard + restarted)
-    assert nodes["sound"].verdict == "fine"
-    assert (nodes["died"].verdict, nodes["died"].cause) == ("fails", "browned out in its log")
-    assert nodes["died"].first_miss.startswith("2025-10-04")
+    rejoined = [[row[0], "rejoined", row[2] - 864 * (row[0] > "2025-10-07"), *row[3:]] for row in heard]
+    uncounted = [[row[0], "uncounted", "", *row[3:]] for row in heard]
+    nodes = yard.judged(heard + rejoined + uncounted)
+    assert {name: (one.verdict, one.cause) for name, one in nodes.items()} == {
+        "rejoined": ("at risk", "restarts"),
+        "sound": ("fine", ""),
+        "uncounted": ("fine", ""),
+    }
+
+
+def darkened(name, hours, *, light=0.0, clouds=0.0, days=LOG_DAYS):
+    """The log of a node whose panel is covered in these hours."""
+    first = 24 * fleets.FIRST_DAY
+    powers = [one * (light if hour - first in hours else 1) for hour, one in enumerate(DESIGN.setup.powers)]
+    member = Member(name, spreading_factors=(9,), clouds=clouds)
+    fate = fleets.fate_of(DESIGN, member, days=days, setup=replace(DESIGN.setup, powers=powers))
+    return list(fleets.rows_of(member, fate.uplinks, days=days))
+
+
+def test_a_node_that_was_flat_and_came_back_is_never_fine(yard):
+    rows = darkened("snowed", range(48, 9 * 24), days=24)
+    nodes = yard.judged([*rows, *([row[0], "uncounted", "", *row[3:]] for row in rows)])
+    assert nodes["snowed"].verdict == "fails" and nodes["snowed"].first_miss.startswith("2025-10-0")
+    assert (nodes["uncounted"].verdict, nodes["uncounted"].cause) == ("at risk", "a long gap on a low store")
+
+
+def test_a_node_that_breaks_where_the_fit_hardly_looks_is_never_fine(yard, tmp_path):
+    last_days = range(24 * (LOG_DAYS - 3), 24 * LOG_DAYS)
+    unread = [[*row[:3], row[3] if row[0] < "2025-10-12" else "", 9] for row in darkened("unread", last_days)]
+    late = darkened("late", last_days[-36:], clouds=0.2)
+    nodes = yard.judged([*unread, *late, *darkened("clouded", (), clouds=0.2)])
+    assert nodes["unread"].cause == "no voltage in its last days"
+    assert nodes["late"].verdict in ("fails", "at risk") and nodes["clouded"].verdict == "fine"
+    lines = (yard.folder / "sun.csv").read_text().splitlines()
+    (weather := tmp_path / "weather.csv").write_text(
+        "\n".join(lines[: 24 * (fleets.FIRST_DAY + LOG_DAYS - 3)])
+    )
+    log = yard.export(darkened("broken", last_days) + yard.rows("sound"))
+    found = ehpolicy.fleet(yard.scenario, log, DESIGN.table, weather=weather)
+    assert [one.cause for one in found.nodes] == ["falling after the weather ends", ""]
+    assert warnings_of(found, "outside-the-trace")
+
+
+def test_a_node_that_fell_silent_before_the_days_held_back_still_fails(yard):
+    nodes = yard.judged(darkened("dark", range(24 * LOG_DAYS)) + yard.rows("sound"), until="2025-10-12")
+    assert (nodes["dark"].verdict, nodes["dark"].held_out_rms_v) == ("fails", None)
+    assert nodes["sound"].verdict == "fine" and nodes["sound"].held_out_rms_v < 0.005
+
+
+@pytest.mark.parametrize("hours", [-5, 2, 8])
+def test_a_node_whose_clock_is_off_is_moved_and_silences_no_other(yard, hours):
+    off = [
+        [f"{datetime.fromisoformat(row[0]) + timedelta(hours=hours):%FT%TZ}", "off", *row[2:]]
+        for row in yard.rows("sound")
+    ]
+    nodes = yard.judged(off + yard.rows("sound") + yard.rows("near"))
+    assert f"{abs(hours)} h" in warnings_of(nodes["off"], "clock-moved")[0] and nodes["off"].rms_v < 0.005
+    assert nodes["sound"].verdict == nodes["near"].verdict == "fine"
 
 
 def test_without_a_table_or_with_another_a_node_goes_on_at_its_rate(yard):
@@ -180,7 +233,17 @@ class Page(HTMLParser):
 
 
 def test_names_stay_text(yard, tmp_path):
-    names = ["=1+1", "<script>alert(1)</script>", "../../up", "a;=2", "007", "1234E567", "Küche", "\x1b[2J"]
+    names = [
+        "=1+1",
+        "<script>alert(1)</script>",
+        "../../up",
+        "a;=2",
+        "007",
+        "7",
+        "1234E567",
+        "Küche",
+        "\x1b[2J",
+    ]
     log = yard.export(
         [row for name in names for row in yard.rows("sound", called=name, days=3)[: 30 * (name == "007") + 3]]
     )

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from ehpolicy.field.uplinks import UplinkOptions, read_export, uplinks_of
+from ehpolicy.field.uplinks import UplinkOptions, of_one_node, read_export, uplinks_of
 
 
 def read_uplinks(path, options=None):
-    return uplinks_of(read_export(Path(path), options or UplinkOptions()).of_one_node())
+    return uplinks_of(of_one_node(read_export(Path(path), options or UplinkOptions())))

@@ -1,18 +1,20 @@
 """Exports of several nodes, folders of files, and each uplink's data rate."""
 
+import itertools
 import json
 
 import numpy as np
 import pytest
 
 import ehpolicy
-from ehpolicy.field.uplinks import UplinkOptions, read_export, uplinks_of
+from ehpolicy.field.uplinks import UplinkOptions, by_node, read_export, uplinks_of
 from support import warnings_of
+from uplinks.reading import read_uplinks
 
 
 def nodes_in(path, **options):
     export = read_export(path, UplinkOptions(**options))
-    return {name: uplinks_of(rows) for name, rows in export.by_node().items()}, export
+    return {name: uplinks_of(rows) for name, rows in by_node(export).items()}, export
 
 
 def things_stack(name, time, counter, volts):
@@ -112,3 +114,52 @@ def test_nodes_are_told_from_their_sites_and_a_wrong_clock_silences_no_other(tmp
     )
     assert {name: one.unheard_s for name, one in nodes_in(log)[0].items()} == dict.fromkeys("abcd", 0)
     assert list(nodes_in(log, entity="north")[0]) == ["a", "b"]
+
+
+@pytest.mark.parametrize("path", ["{node}/week{week}.csv", "week{week}/{node}.csv"])
+def test_the_files_of_each_node_may_share_a_folder_or_a_name(tmp_path, sent, path):
+    for node, week in itertools.product(("roof", "shed"), range(3)):
+        (file := tmp_path / path.format(node=node, week=week)).parent.mkdir(exist_ok=True)
+        write_table(file, sent(60, volts=len(node) - (node == "shed"))[20 * week : 20 * (week + 1)])
+    assert {name: len(one.times_s) for name, one in nodes_in(tmp_path)[0].items()} == {"roof": 60, "shed": 60}
+
+
+def test_a_node_that_ended_before_another_began_stays_itself_though_it_lacks_a_column(tmp_path, sent):
+    write_table(tmp_path / "dead.csv", sent(20))
+    for name in "new", "newer":
+        rows = ([*row, 9] for row in sent(20, "2025-05-09", first=0, volts=len(name)))
+        write_table(tmp_path / f"{name}.csv", rows, "time;f_cnt;vbat;sf")
+    assert list(nodes_in(tmp_path)[0]) == ["dead", "new", "newer"]
+    (tmp_path / "newer.csv").unlink()
+    assert list(nodes_in(tmp_path)[0]) == ["dead", "new"]
+
+
+def test_two_spellings_are_two_nodes_only_if_they_count_apart(tmp_path, sent):
+    rows = [[name, *row] for name, first in {"aB": 100, "Ab": 900}.items() for row in sent(30, first=first)]
+    rows += [[("7", "007")[number % 2], *row] for number, row in enumerate(sent(30))]
+    (log := tmp_path / "log.csv").write_text(
+        "\n".join(["device,time,f_cnt,vbat", *(",".join(map(str, row)) for row in rows)])
+    )
+    assert {name: one.counters[0] for name, one in nodes_in(log)[0].items()} == {
+        "7": 100,
+        "Ab": 900,
+        "aB": 100,
+    }
+    assert read_uplinks(log, UplinkOptions(entity="Ab")).counters[0] == 900
+
+
+def test_devices_that_share_a_name_or_have_none_go_by_their_eui(tmp_path, sent):
+    devices = {"01" * 8: "sensor", "02" * 8: "sensor", "03" * 8: ""}
+    events = (
+        chirpstack_4("", *row) | {"deviceInfo": {"deviceName": name, "devEui": eui}}
+        for eui, name in devices.items()
+        for row in sent(5)
+    )
+    (log := tmp_path / "events.json").write_text("\n".join(map(json.dumps, events)))
+    assert set(nodes_in(log)[0]) == {f"{name} {eui}".strip() for eui, name in devices.items()}
+
+
+def test_a_moment_after_the_clocks_change_is_as_the_log_has_it(read_rows, sent):
+    rows = sent(3, "2025-10-25", step_s=86400)
+    log = read_rows(rows, timezone="Europe/Berlin")
+    assert log.moment(log.times_s[-1]) == "2025-10-27 00:00" and log.times_s[-1] == 49 * 3600

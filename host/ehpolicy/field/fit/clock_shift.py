@@ -15,26 +15,30 @@ import numpy as np
 from ehpolicy.field.fit.balance import Balance
 from ehpolicy.field.fit.full_store import best_fit
 from ehpolicy.field.fit.likelihood import CHI_SQUARED_4, Fit, Priors, likeliest
+from ehpolicy.field.fit.roughness import error_share
 from ehpolicy.model.spec import Floats
 
 _HOUR_S = 3600
 _SHIFTS_S = np.arange(-28, 29) * _HOUR_S / 2
 # The regression leaves out a full store, so its guess can be an hour or two off.
 _REFINEMENTS_S = np.arange(-6, 7) * _HOUR_S / 2
-_ROUGHLY_RIGHT_S = 2 * _HOUR_S
-# Even half an hour makes the harvest scatter by more than this share.
-_SCATTER_OF_A_SHIFT = 0.03
+_NEARBY_S, _WORTH_A_FIT = np.array([-2, -1, -0.5, 0.5, 1, 2]) * _HOUR_S, 5.0
+# Even half an hour makes the harvest scatter by the first share, unless the fit errs by the second.
+_SCATTER_OF_A_SHIFT, _CLOSE_FIT = 0.03, 0.25
 _NEARLY_FULL = 0.02  # of the span of the readings
 
 
 def with_best_clock(unshifted: Fit, free: Priors) -> Fit:
     """Return the fit at the likeliest shift, or `unshifted` if no shift is significantly better."""
     balance = unshifted.balance
-    if unshifted.weather_scatter < _SCATTER_OF_A_SHIFT or not (guess_s := _shift_by_regression_s(balance)):
+    if unshifted.weather_scatter < _SCATTER_OF_A_SHIFT and error_share(unshifted) < _CLOSE_FIT:
         return unshifted
-    if abs(guess_s) <= _ROUGHLY_RIGHT_S:  # the unshifted factors then hold, and can tell at little cost
-        beside = (replace(unshifted, balance=balance.shifted(one * _HOUR_S)) for one in (-1, -0.5, 0.5, 1))
-        if all(one.deviance > unshifted.deviance for one in beside):
+    if abs(guess_s := _shift_by_regression_s(balance)) <= _NEARBY_S.max():
+        # The unshifted factors then hold, and can tell at little cost.
+        nearby = likeliest(
+            [unshifted, *(replace(unshifted, balance=balance.shifted(one)) for one in _NEARBY_S.tolist())]
+        )
+        if not (guess_s := nearby.balance.shift_s) or nearby.deviance > unshifted.deviance - _WORTH_A_FIT:
             return unshifted
     fit = best_fit(balance.shifted(guess_s), free)
     for _ in range(3):

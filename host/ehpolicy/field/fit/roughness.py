@@ -35,7 +35,7 @@ def misfits(fit: Fit) -> list[Notice]:
         cause = f"the voltage falls over {units.exact(FURTHEST)} times slower or faster than the design's"
         cure = "check that it is the store's and not a supply's, and the store's size"
         return [Notice("not-a-store", f"{cause}; {cure}")]
-    if not is_rough(fit) or _error_share(fit) < _MOST_ERROR_SHARE:
+    if not is_rough(fit) or error_share(fit) < _MOST_ERROR_SHARE:
         return []
     if _is_noisy(fit):
         cause = f"the readings scatter by {units.show(fit.noise.reading_v, 'V')} about any energy balance"
@@ -72,7 +72,7 @@ def _is_noisy(fit: Fit) -> bool:
     return not fit.noise.reading_v <= most_v
 
 
-def _error_share(fit: Fit) -> float:
+def error_share(fit: Fit) -> float:
     """Return the error of a run as a share of the readings' movement. A slow drift does not count."""
     times_s, read_v = fit.balance.times_s, fit.balance.readings_v
     errors_v = fit.balance.open_loop_v(fit.factors) - read_v

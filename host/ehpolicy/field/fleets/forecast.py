@@ -2,15 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
 
+from ehpolicy import units
 from ehpolicy.errors import InputError
 from ehpolicy.field.evidence.record import readings_of
 from ehpolicy.field.fit.board import reading_rises_v
 from ehpolicy.field.learning import Learned
+from ehpolicy.field.uplinks import Uplinks
 from ehpolicy.field.weather import time_of_year_s
 from ehpolicy.model import Model, Policy, build_model
 from ehpolicy.model.node import fresh_runs
@@ -55,14 +57,19 @@ class Forecast:
     lowest_v: Floats
     """The lowest voltage after each wake of the first pass."""
 
+    def moment(self, uplinks: Uplinks, after_s: float) -> str:
+        """Put a time after the last uplink into words."""
+        if not self.is_dated:
+            return f"{units.show(after_s, 's')} into the trace"
+        return uplinks.moment(float(uplinks.times_s[-1]) + after_s)
+
 
 def start_of(learned: Learned) -> Start:
     observed, uplinks = learned.observed, learned.observed.uplinks
     readings_v = readings_of(observed.record, observed.design.evaluator.model).values
     last = int(np.flatnonzero(np.isfinite(readings_v))[-1])
-    since = timedelta(seconds=uplinks.times_s[-1] + learned.explanation.fit.balance.shift_s)
     return Start(
-        moment=uplinks.start + since if uplinks.start else None,
+        moment=uplinks.date_at(uplinks.times_s[-1] + learned.explanation.fit.balance.shift_s),
         trace_s=float(learned.log.times_s[-1]),
         reading_v=float(
             readings_v[last] - reading_rises_v(learned.model.case, learned.log.times_s[[last]])[0]

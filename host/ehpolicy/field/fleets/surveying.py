@@ -1,13 +1,14 @@
 """Judges every node of a log, and writes the ranked list."""
 
 import os
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import replace
 from itertools import starmap
 from pathlib import Path
 
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import Progress
+from ehpolicy.display.words import counted
 from ehpolicy.errors import InputError
 from ehpolicy.field.fit.sampling import LEAST_READINGS
 from ehpolicy.field.fleets.new_tables import file_names, new_table
@@ -18,10 +19,11 @@ from ehpolicy.field.fleets.verdicts import Judged
 from ehpolicy.field.fleets.workers import judged_nodes
 from ehpolicy.field.learning import Learner
 from ehpolicy.field.series import SERIES
-from ehpolicy.field.uplinks import Export, UplinkOptions
+from ehpolicy.field.uplinks import Export, UplinkOptions, by_node
 from ehpolicy.field.uplinks.reader import Until
 from ehpolicy.field.weather import WeatherSource
 from ehpolicy.files import write_together
+from ehpolicy.notices import Notice
 from ehpolicy.outputs import check_outputs
 from ehpolicy.scenario import Scenario
 from ehpolicy.signoff.given_tables import TableSource
@@ -73,7 +75,7 @@ def fleet(
     kinds = {csv: NODES_CSV, page: FLEET_PAGE, series_file: SERIES}
     check_outputs({path: kind for path, kind in kinds.items() if path}, learner.inputs)
     export = learner.read(progress)
-    rows = export.by_node()
+    rows = by_node(export)
     tables = {name: folder / file for name, file in file_names(rows).items()} if folder and new_tables else {}
     check_outputs({path: kind_of_table(path) for path in tables.values()}, learner.inputs)
 
@@ -88,7 +90,7 @@ def fleet(
         page=page,
         series=series_file,
         notes=[*export.notes, *_shared_notes(judged, export)],
-        warnings=list(dict.fromkeys([*scenario.warnings, *warnings])),
+        warnings=list(dict.fromkeys([*scenario.warnings, *warnings, *_common_warnings(nodes, warnings)])),
     )
     contents: dict[Path, bytes | str] = {
         new.file: new.table.to_bytes() for one in nodes if (new := one.new_table) and new.file and new.table
@@ -117,6 +119,16 @@ def _judge_all(
         judged,
         key=lambda one: (WORST_FIRST.index(one.node.verdict), one.node.urgency, one.node.first_miss or ""),
     )
+
+
+def _common_warnings(nodes: list[FleetNode], shared: list[Notice]) -> list[Notice]:
+    """Return a warning of each kind that most nodes have, which is then about the log or the scenario."""
+    by_code = defaultdict[str, dict[str, Notice]](dict)
+    for node in nodes:
+        for warning in (one for one in node.warnings if one not in shared):
+            by_code[warning.code].setdefault(node.name, warning)
+    common = (list(one.values()) for one in by_code.values() if 2 * len(one) > len(nodes))
+    return [one[0].reworded(f"for {counted(len(one), 'node')}, as for the first: {one[0]}") for one in common]
 
 
 def _shared_notes(judged: list[Judged], export: Export) -> list[str]:

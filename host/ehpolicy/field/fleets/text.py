@@ -65,7 +65,7 @@ def _printable(text: str, most: int | None = _LONGEST_NAME) -> str:
 
 
 def nodes_csv(fleet: Fleet) -> str:
-    rows = [["rank", *_TEXTS, *_FIGURES, "new_table", "downlink_base64"]]
+    rows = [["rank", *_TEXTS, *_FIGURES, "new_table", "downlink_base64", "warnings"]]
     for rank, node in enumerate(fleet.nodes, 1):
         new, figures = node.new_table, (getattr(node, key) for key in _FIGURES)
         rows.append(
@@ -74,6 +74,7 @@ def nodes_csv(fleet: Fleet) -> str:
                 *(_as_text(getattr(node, key) or "") for key in _TEXTS),
                 *("" if one is None else units.exact(round(one, 4)) for one in figures),
                 *((_as_text(new.detail), new.base64 or "") if new else ("", "")),
+                _as_text(". ".join(node.warnings)),
             ]
         )
     text = _csv(rows)

@@ -1,7 +1,7 @@
 """The records of a node's uplinks: the user's options, the rows as the file has them, and the result."""
 
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
@@ -90,9 +90,16 @@ class Uplinks:
 
     def moment(self, time_s: float) -> str:
         """Return one of the times as a date, or else as the time since the first uplink."""
-        if self.start is None:
-            return f"{units.show(time_s - self.times_s[0], 's')} into the log"
-        return f"{self.start + timedelta(seconds=time_s):%Y-%m-%d %H:%M}"
+        date = self.date_at(time_s)
+        return (
+            f"{date:%Y-%m-%d %H:%M}" if date else f"{units.show(time_s - self.times_s[0], 's')} into the log"
+        )
+
+    def date_at(self, time_s: float) -> datetime | None:
+        """Return one of the times on the log's clock, which may have changed since the start."""
+        if self.start is None or self.start.tzinfo is None:
+            return self.start and self.start + timedelta(seconds=time_s)
+        return (self.start.astimezone(UTC) + timedelta(seconds=time_s)).astimezone(self.start.tzinfo)
 
 
 @dataclass(frozen=True, eq=False)

@@ -66,7 +66,9 @@ def uplinks_of(node: Export) -> Uplinks:
         data_rates=rates,
         light=None if roles.light is None or roles.light == voltage else numbers[roles.light][log.rows],
         rows=log.rows,
-        unheard_s=float(np.fmax(node.end_s - last_s, 0.0)) if start else 0.0,
+        unheard_s=float(np.fmax(node.end_s - last_s, 0.0))
+        if start or node.timeline.first_day is None
+        else 0.0,
         node=next(named, options.entity if names else None),
         column=sheet.label(voltage),
         notes=tuple(remarks.notes),
@@ -76,8 +78,9 @@ def uplinks_of(node: Export) -> Uplinks:
 
 def uplinks_before(node: Export, whole: Uplinks, until: Until) -> Uplinks:
     """Return the uplinks before a time. They are read anew, since each repair looks at later rows too."""
-    is_before = whole.times_s < _time_s(until, whole)
-    if not is_before.any() or is_before.all():
+    is_before = whole.times_s < (until_s := _time_s(until, whole))
+    # A node of a fleet may have fallen silent before that time.
+    if not is_before.any() or until_s > whole.times_s[-1] + whole.unheard_s:
         span = f"{whole.moment(whole.times_s[0])} to {whole.moment(whole.times_s[-1])}"
         lack = "to fit" if not is_before.any() else "to hold back"
         raise InputError(f"--until {until}: leaves nothing {lack}; the log runs from {span}")
