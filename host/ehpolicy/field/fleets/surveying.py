@@ -16,7 +16,7 @@ from ehpolicy.field.fleets.page import FLEET_PAGE, fleet_page
 from ehpolicy.field.fleets.results import WORST_FIRST, Fleet, FleetNode
 from ehpolicy.field.fleets.text import NODES_CSV, nodes_csv, series_csv
 from ehpolicy.field.fleets.verdicts import Judged
-from ehpolicy.field.fleets.workers import judged_nodes
+from ehpolicy.field.fleets.workers import Judge, workers
 from ehpolicy.field.learning import Learner
 from ehpolicy.field.series import SERIES
 from ehpolicy.field.uplinks import Export, UplinkOptions, by_node
@@ -74,12 +74,15 @@ def fleet(
     )
     kinds = {csv: NODES_CSV, page: FLEET_PAGE, series_file: SERIES}
     check_outputs({path: kind for path, kind in kinds.items() if path}, learner.inputs)
-    export = learner.read(progress)
-    rows = by_node(export)
-    tables = {name: folder / file for name, file in file_names(rows).items()} if folder and new_tables else {}
-    check_outputs({path: kind_of_table(path) for path in tables.values()}, learner.inputs)
+    with workers(learner, with_series=bool(series_file)) as judge:
+        export = learner.read(progress)
+        rows = by_node(export)
+        tables = (
+            {name: folder / file for name, file in file_names(rows).items()} if folder and new_tables else {}
+        )
+        check_outputs({path: kind_of_table(path) for path in tables.values()}, learner.inputs)
 
-    judged = _judge_all(learner, rows, show, with_series=bool(series_file))
+        judged = _judge_all(judge, rows, show)
     nodes = [one.node for one in judged]
     nodes = _with_new_tables(learner, nodes, rows, tables, show) if new_tables else nodes
     counts, warnings = Counter(node.verdict for node in nodes), [*learner.warnings, *export.warnings]
@@ -104,12 +107,10 @@ def fleet(
     return result
 
 
-def _judge_all(
-    learner: Learner, nodes: dict[str, Export], progress: Progress, *, with_series: bool
-) -> list[Judged]:
+def _judge_all(judge: Judge, nodes: dict[str, Export], progress: Progress) -> list[Judged]:
     """Return the nodes, worst first. A fault that leaves no node to judge is the log's or an option's."""
     judged = list[Judged]()
-    for one in judged_nodes(learner, nodes, with_series=with_series):
+    for one in judge(nodes):
         judged.append(one)
         progress(f"judged {len(judged):,} of {len(nodes):,} nodes")
     count, error = max((len(nodes[one.node.name].readable), one.error) for one in judged)

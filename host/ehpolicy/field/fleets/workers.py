@@ -5,7 +5,7 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
@@ -15,26 +15,20 @@ from ehpolicy.errors import InputError
 from ehpolicy.field.fleets.verdicts import Judged, judge_node
 from ehpolicy.field.learning import Learner
 from ehpolicy.field.uplinks import Export
-from ehpolicy.solver.budget import THREADS
 
-# To start a process may take as long as to judge this many nodes.
-_NODES_A_WORKER = 4
+Judge = Callable[[dict[str, Export]], Iterator[Judged]]
+"""Yields each node's verdict, in the order of the names."""
 _learner: Learner
 
 
-def judged_nodes(learner: Learner, nodes: dict[str, Export], *, with_series: bool) -> Iterator[Judged]:
-    """Yield each node's verdict, in the order of `nodes`."""
-    if (count := min(THREADS, len(nodes) // _NODES_A_WORKER)) < 2:
-        yield from map(partial(judge_node, learner, with_series=with_series), nodes, nodes.values())
-        return
-    with _workers(learner, count) as workers:
-        yield from workers.map(partial(_judge, with_series=with_series), nodes, nodes.values())
-
-
 @contextmanager
-def _workers(learner: Learner, count: int) -> Iterator[ProcessPoolExecutor]:
+def workers(learner: Learner, *, with_series: bool) -> Iterator[Judge]:
+    """Start the processes. Do so before the log is read, or each would start with a copy of it."""
+    if multiprocessing.current_process().daemon:  # such a process may start none
+        yield lambda nodes: map(partial(judge_node, learner, with_series=with_series), nodes, nodes.values())
+        return
     earlier = set(multiprocessing.active_children())
-    workers = ProcessPoolExecutor(count, initializer=_begin, initargs=(learner,))
+    pool = ProcessPoolExecutor(initializer=_begin, initargs=(learner,))
 
     def kill() -> None:
         for child in set(multiprocessing.active_children()) - earlier:
@@ -42,12 +36,13 @@ def _workers(learner: Learner, count: int) -> Iterator[ProcessPoolExecutor]:
 
     atexit.register(kill)  # a signal may end the process before `finally`
     try:
-        yield workers
+        pool.submit(int)
+        yield lambda nodes: pool.map(partial(_judge, with_series=with_series), nodes, nodes.values())
     except BrokenProcessPool:
         cure = 'free some memory; in a script, call `fleet` under `if __name__ == "__main__":`'
         raise InputError(f"a process that judges the nodes has ended; {cure}") from None
     finally:
-        workers.shutdown(cancel_futures=True)
+        pool.shutdown(cancel_futures=True)
         atexit.unregister(kill)
 
 
