@@ -7,14 +7,14 @@ from ehpolicy.field.data_rates import Outlook
 from ehpolicy.field.fit.alignment import is_inside
 from ehpolicy.field.fit.counting import TIMING_SLACK, rate_bounds
 from ehpolicy.field.fit.node_log import NodeLog
-from ehpolicy.field.fit.roughness import other_weather
+from ehpolicy.field.fit.roughness import NOTABLE_SCATTER, other_weather
 from ehpolicy.field.fit.selection import Explanation
 from ehpolicy.field.habits import AtItsRate, Habit
 from ehpolicy.model import Model
 from ehpolicy.notices import Notice
 from ehpolicy.table import Table
 
-_NOTABLE_SCATTER, _NOTABLE_SHADE, _NOTABLE_SHARE = 0.3, 0.15, 0.02
+_NOTABLE_SHADE, _NOTABLE_SHARE = 0.15, 0.02
 # The log is checked against the table in blocks of this many frames, of which this share may disagree.
 _BLOCK_FRAMES, _MOST_AGAINST_THE_TABLE = 4, 0.1
 # The harvest counts as unknown if its standard deviation exceeds this share.
@@ -69,7 +69,7 @@ def cautions(explanation: Explanation) -> list[Notice]:
         warnings.append(
             Notice("rough-fit", f"the model explains this node only roughly, so the sign-off {cover}")
         )
-    elif fit.weather_scatter > _NOTABLE_SCATTER:
+    elif fit.weather_scatter > NOTABLE_SCATTER:
         warnings.append(other_weather(fit))
     if shift_s:
         way = "behind" if shift_s > 0 else "ahead of"

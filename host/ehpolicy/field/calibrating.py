@@ -179,7 +179,10 @@ def _sign_off(node: GivenTable, findings: Findings) -> Evaluation:
     """Sign the fitted node off, with the log as one more case, which can only make it worse."""
     sign_off = evaluation_of_given(node)
     misses, doubts = sign_off.misses, sign_off.unmet_limits
-    if misses and _passes_as_best_fitted(node):
+    if misses and any(one.code == "other-weather" for one in findings.doubts):
+        text = f"the fitted node misses a limit, but its harvest is in doubt: {misses[0]}"
+        misses, doubts = [], [Notice("uncertain-fit", text)]
+    elif misses and _passes_as_best_fitted(node):
         cure = "bring a longer log, with dark days and with days on which the store charges"
         text = f"the best fit keeps its limits, but the log allows a node that does not: {misses[0]}; {cure}"
         misses, doubts = [], [Notice("uncertain-fit", text)]

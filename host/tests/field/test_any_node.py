@@ -171,6 +171,16 @@ def test_a_column_of_something_else_is_refused(roof, volts):
     assert not found.explained and found.sign_off is None and found.verdict != "pass"
 
 
+@pytest.mark.parametrize("noise_v", [0, 0.003])
+def test_a_stuck_reading_is_not_taken_for_a_store_that_is_always_full(tmp_path, noise_v):
+    random, (header, *lines) = Random(1), (FIELD / "hourly_node.csv").read_text().splitlines()
+    cells = (line.split(",") for line in lines)
+    rows = (f"{time},{float(lux) + 30},{4.5 + random.gauss(0, noise_v):.3f}" for time, lux, _ in cells)
+    (log := tmp_path / "log.csv").write_text("\n".join([header, *rows]))
+    found = ehpolicy.calibrate(ehpolicy.load(FIELD / "hourly_node.toml", {"harvest.trace": str(log)}), log)
+    assert not found.explained and warnings_of(found.differences, "not-a-store")
+
+
 @pytest.mark.parametrize(
     ("name", "farads", "sleep", "days", "most_v"),
     [("node_pible_ff66.txt", 1.5, "4.2 uA", 30, 0.055), ("indoor_pible_lux.txt", 1, "3.2 uA", 45, 0.24)],

@@ -194,6 +194,11 @@ def test_a_log_that_nothing_explains_gets_no_sign_off(roof, volts):
     assert found.verdict == "inconclusive" and warnings_of(found.unmet_limits, "unexplained")
 
 
-def test_the_weather_of_other_days_gets_no_pass(roof):
-    found = roof.calibrate([one._replace(time=one.time + 9 * simulated.DAY) for one in roof.uplinks(5)])
+@pytest.mark.parametrize("limits", [{}, {"limits.min_voltage": "3.54 V"}])
+def test_the_weather_of_other_days_gets_neither_a_pass_nor_a_fail(roof, tmp_path, limits):
+    log = roof.log([one._replace(time=one.time + 9 * simulated.DAY) for one in roof.uplinks(5)])
+    scenario = roof.design.scenario(tmp_path, limits)
+    found = ehpolicy.calibrate(scenario, log, roof.table)
+    assert all(one.passed for one in found.sign_off.cases) == (not limits)
+    assert ehpolicy.fleet(scenario, log, roof.table).nodes[0].verdict == ("at risk" if limits else "unknown")
     assert found.verdict == "inconclusive" and warnings_of(found.unmet_limits, "other-weather")

@@ -115,6 +115,9 @@ def _ahead(node: FleetNode, learned: Learned, ahead: Forecast | None) -> FleetNo
         if ahead.miss:
             return replace(_with_a_miss(node, learned.observed, ahead), verdict="at risk")
         return replace(node, cause=_UNKNOWNS["uncertain-fit"], detail=detail)
+    if ahead.miss and any(one.code == "other-weather" for one in learned.findings.doubts):
+        node = _with_a_miss(node, learned.observed, ahead)
+        return replace(node, verdict="at risk", detail=f"{node.detail}, but its light is unlike the trace's")
     if ahead.miss or ahead.risk:
         return _with_a_miss(node, learned.observed, ahead)
     for doubt in (one for one in learned.findings.doubts if one.code in _RISKS):
