@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ehpolicy import units
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import InputError
@@ -81,7 +82,7 @@ def calibrate(
     sign_off = None
     if node := learned.node:
         named = replace(node, scenario=replace(node.scenario, path=file or scenario.path))
-        sign_off = _sign_off(named, learned.findings)
+        sign_off = _sign_off(named, learned.findings, learned.slowed)
     design, predicted = _run_of_the_design(learned), _predictions(learned)
     result = replace(_result(learner, learned, sign_off, design, predicted), file=file, series=series_file)
     text = fitted_toml(
@@ -175,7 +176,7 @@ def _predictions(learned: Learned) -> dict[str, Trajectory]:
     return predictions(balance.model.case, fitted, choice, logged(balance.log, balance.shift_s))
 
 
-def _sign_off(node: GivenTable, findings: Findings) -> Evaluation:
+def _sign_off(node: GivenTable, findings: Findings, slowed: GivenTable | None) -> Evaluation:
     """Sign the fitted node off, with the log as one more case, which can only make it worse."""
     sign_off = evaluation_of_given(node)
     misses, doubts = sign_off.misses, sign_off.unmet_limits
@@ -186,6 +187,13 @@ def _sign_off(node: GivenTable, findings: Findings) -> Evaluation:
         cure = "bring a longer log, with dark days and with days on which the store charges"
         text = f"the best fit keeps its limits, but the log allows a node that does not: {misses[0]}; {cure}"
         misses, doubts = [], [Notice("uncertain-fit", text)]
+    elif misses and slowed and _passes_as_best_fitted(slowed):
+        every = units.show(slowed.table.frame_ms / 1000, "s")
+        cause = (
+            f"the node slowed to an uplink every {every} on a low store, and at that rate it keeps its limits"
+        )
+        text = f"{cause}; give its table, since its usual rate does not: {misses[0]}"
+        misses, doubts = [], [Notice("slows-down", text)]
     both = Findings(misses=findings.misses + misses, doubts=findings.doubts + doubts)
     by_key = {one.key: one for one in sign_off.requirements}
     for shown in findings.requirements:
@@ -200,6 +208,6 @@ def _sign_off(node: GivenTable, findings: Findings) -> Evaluation:
 
 
 def _passes_as_best_fitted(node: GivenTable) -> bool:
-    """Return whether only the fit's uncertainty makes the node miss a limit."""
+    """Return whether the node keeps its limits, leaving the fit's uncertainty aside."""
     tolerance = node.evaluator.model.spec.tolerance._replace(together=NO_TOLERANCE.together)
     return not verdict.sign_off(node.evaluator.with_spec(tolerance=tolerance), node.policy).misses

@@ -17,7 +17,7 @@ from ehpolicy.solver import evaluator_for
 from ehpolicy.table import Table, Zone
 from ehpolicy.table.zones import MAX_FRAME_MS
 
-# A node has sped up if its last week was this much faster than its whole log.
+# Two rates differ notably if one is this much faster.
 _NOTABLY_FASTER = 1.25
 # A rate this near to the scenario's is the scenario's.
 _SAME_RATE = 0.005
@@ -43,19 +43,29 @@ class AtItsRate:
     """A node that sends at any charge, with the radio's cheapest setting."""
 
     interval_s: float
+    when_low: "AtItsRate | None" = None
+    """How it sent on its day of least charge, if that was notably slower."""
 
     @classmethod
-    def seen_in(cls, times_s: Floats, counts: Counts) -> "AtItsRate":
+    def seen_in(cls, times_s: Floats, voltages_v: Floats, counts: Counts) -> "AtItsRate":
         """Take the mean rate of the log, or that of its last week if the node has sped up."""
 
-        def rate_since(first_s: float) -> float:
-            gaps = np.isfinite(counts.packets) & (times_s[:-1] >= first_s)
+        def rate_in(first_s: float, last_s: float = np.inf) -> float:
+            gaps = np.isfinite(counts.packets) & (times_s[:-1] >= first_s) & (times_s[:-1] < last_s)
             return float(counts.packets[gaps].sum() / max(np.diff(times_s)[gaps].sum(), 1e-9))
 
-        if not (mean := rate_since(-np.inf)):
+        def interval_s(packets_per_s: float) -> float:
+            return units.significant(max(1 / packets_per_s, 1e-3), 4)
+
+        if not (mean := rate_in(-np.inf)):
             raise InputError("the log has too few uplinks to show how often the node sends")
-        lately = rate_since(times_s[-1] - units.WEEK_S)
-        return cls(units.significant(max(1 / (lately if lately > _NOTABLY_FASTER * mean else mean), 1e-3), 4))
+        lately = rate_in(times_s[-1] - units.WEEK_S)
+        rate = lately if lately > _NOTABLY_FASTER * mean else mean
+        # A whole day is taken, since a node that is quiet at night is also lowest then.
+        lowest_s = times_s[np.nanargmin(voltages_v)]
+        end_s = np.clip(lowest_s + units.DAY_S / 2, times_s[0] + units.DAY_S, times_s[-1])
+        low = rate_in(end_s - units.DAY_S, end_s)
+        return cls(interval_s(rate), cls(interval_s(low)) if 0 < _NOTABLY_FASTER * low < rate else None)
 
     @property
     def table(self) -> Table:

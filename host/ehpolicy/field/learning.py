@@ -70,6 +70,8 @@ class Learned:
     scenario: Scenario | None
     node: GivenTable | None
     """The fitted scenario with the node's habit. Both are None if it cannot work, or explains nothing."""
+    slowed: GivenTable | None
+    """The same at the slower rate that a node without a table showed on a low store, if it did."""
     model: Model
     """The design, in the light of the whole log."""
     log: NodeLog
@@ -127,7 +129,8 @@ class Learner:
             if self._given and by_its_table:
                 habit: Habit = WithATable(self._given.table)
             else:
-                habit = AtItsRate.seen_in(to_fit.times_s, counts_of(to_fit, None, self._frame_s))
+                counts = counts_of(to_fit, None, self._frame_s)
+                habit = AtItsRate.seen_in(to_fit.times_s, to_fit.voltages_v, counts)
         design = self._given if self._given and by_its_table else self._at_its_rate(habit)
         model = design.evaluator.model
         record = record_of_uplinks(uplinks, model, habit.table, design.policy)
@@ -195,6 +198,7 @@ class Learner:
             overrides=overrides,
             scenario=scenario,
             node=node,
+            slowed=_slowed(scenario, habit),
             model=model,
             log=log,
             series=series,
@@ -233,6 +237,15 @@ def _overrides(
     packets_per_s = float(np.nansum(log.counts.packets) / np.ptp(log.times_s))
     factors = {"harvest.scale": shade, "radio.scale": outlook.radio_scale}
     return estimates.overrides(paces=habit.paces(packets_per_s), further_factors=factors) | outlook.keys
+
+
+def _slowed(fitted: Scenario | None, habit: Habit) -> GivenTable | None:
+    if not (fitted and isinstance(habit, AtItsRate) and habit.when_low):
+        return None
+    try:
+        return habit.when_low.on(fitted)
+    except InputError:  # that rate breaks a limit by itself
+        return None
 
 
 def _fitted_node(

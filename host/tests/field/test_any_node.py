@@ -4,6 +4,7 @@ import json
 import tomllib
 from dataclasses import replace
 from datetime import timedelta
+from operator import mul
 from random import Random
 
 import pytest
@@ -51,6 +52,20 @@ def test_a_node_that_has_sped_up_goes_on_at_its_last_rate(roof):
         roof.folder / "log.csv", [one._replace(counter=n) for n, one in enumerate(uplinks)]
     )
     assert ehpolicy.calibrate(roof.scenario, log).interval_s == approx(1800, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("slow", "later", "verdicts"), [(1, 0.35, ("inconclusive", "at risk")), (2, 0.0, ("fail", "fails"))]
+)
+def test_a_node_that_slows_down_is_failed_only_if_that_is_not_enough(roof, tmp_path, slow, later, verdicts):
+    shares = [later if hour > 18 * 24 else 0.15 if 14 * 24 < hour < 17 * 24 else 1 for hour in range(24 * 24)]
+    powers, light = ([*map(mul, shares, one)] for one in (roof.design.setup.powers, roof.design.light))
+    zones = [plain.Zone(0, 0, slow, 0.0), plain.Zone(3800, 3800, 12, 0.0)]
+    life, log = log_of(roof, replace(roof.design.setup, zones=zones, frame=HOUR, powers=powers))
+    scenario = replace(roof.design, light=light).scenario(tmp_path, {"harvest.repeat": False})
+    found, ranked = ehpolicy.calibrate(scenario, log), ehpolicy.fleet(scenario, log).nodes[0]
+    assert (found.verdict, ranked.verdict) == verdicts and not found.missed_in_log
+    assert life.keeps_limits == bool(warnings_of(found.unmet_limits, "slows-down")) == (slow == 1)
 
 
 def test_a_node_whose_scenario_has_only_loads(roof):

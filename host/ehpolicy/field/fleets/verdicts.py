@@ -115,9 +115,9 @@ def _ahead(node: FleetNode, learned: Learned, ahead: Forecast | None) -> FleetNo
         if ahead.miss:
             return replace(_with_a_miss(node, learned.observed, ahead), verdict="at risk")
         return replace(node, cause=_UNKNOWNS["uncertain-fit"], detail=detail)
-    if ahead.miss and any(one.code == "other-weather" for one in learned.findings.doubts):
+    if ahead.miss and (objection := _objection_to_a_miss(learned)):
         node = _with_a_miss(node, learned.observed, ahead)
-        return replace(node, verdict="at risk", detail=f"{node.detail}, but its light is unlike the trace's")
+        return replace(node, verdict="at risk", detail=f"{node.detail}, but {objection}")
     if ahead.miss or ahead.risk:
         return _with_a_miss(node, learned.observed, ahead)
     for doubt in (one for one in learned.findings.doubts if one.code in _RISKS):
@@ -130,6 +130,15 @@ def _ahead(node: FleetNode, learned: Learned, ahead: Forecast | None) -> FleetNo
     # Any doubt that is left is about a gap in the past, on a charged store.
     warnings = [*node.warnings, *learned.findings.doubts]
     return replace(node, verdict="fine", cause="", warnings=warnings, urgency=node.lowest_v or 0.0)
+
+
+def _objection_to_a_miss(learned: Learned) -> str:
+    """Return why the node may live though its best fit misses a limit, or nothing."""
+    if any(one.code == "other-weather" for one in learned.findings.doubts):
+        return "its light is unlike the trace's"
+    if learned.slowed and not forecast(learned.slowed, start_of(learned)).miss:
+        return "it may live if it slows down on a low store, as it did in its log"
+    return ""
 
 
 def _with_a_miss(node: FleetNode, observed: Observed, ahead: Forecast) -> FleetNode:
