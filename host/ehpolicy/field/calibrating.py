@@ -82,7 +82,7 @@ def calibrate(
     sign_off = None
     if node := learned.node:
         named = replace(node, scenario=replace(node.scenario, path=file or scenario.path))
-        sign_off = _sign_off(named, learned.findings, learned.slowed)
+        sign_off = _sign_off(named, learned)
     design, predicted = _run_of_the_design(learned), _predictions(learned)
     result = replace(_result(learner, learned, sign_off, design, predicted), file=file, series=series_file)
     text = fitted_toml(
@@ -176,24 +176,12 @@ def _predictions(learned: Learned) -> dict[str, Trajectory]:
     return predictions(balance.model.case, fitted, choice, logged(balance.log, balance.shift_s))
 
 
-def _sign_off(node: GivenTable, findings: Findings, slowed: GivenTable | None) -> Evaluation:
+def _sign_off(node: GivenTable, learned: Learned) -> Evaluation:
     """Sign the fitted node off, with the log as one more case, which can only make it worse."""
-    sign_off = evaluation_of_given(node)
+    sign_off, findings = evaluation_of_given(node), learned.findings
     misses, doubts = sign_off.misses, sign_off.unmet_limits
-    if misses and any(one.code == "other-weather" for one in findings.doubts):
-        text = f"the fitted node misses a limit, but its harvest is in doubt: {misses[0]}"
-        misses, doubts = [], [Notice("uncertain-fit", text)]
-    elif misses and _passes_as_best_fitted(node):
-        cure = "bring a longer log, with dark days and with days on which the store charges"
-        text = f"the best fit keeps its limits, but the log allows a node that does not: {misses[0]}; {cure}"
-        misses, doubts = [], [Notice("uncertain-fit", text)]
-    elif misses and slowed and _passes_as_best_fitted(slowed):
-        every = units.show(slowed.table.frame_ms / 1000, "s")
-        cause = (
-            f"the node slowed to an uplink every {every} on a low store, and at that rate it keeps its limits"
-        )
-        text = f"{cause}; give its table, since its usual rate does not: {misses[0]}"
-        misses, doubts = [], [Notice("slows-down", text)]
+    if misses and (doubt := _doubt_about_a_miss(misses[0], node, learned)):
+        misses, doubts = [], [doubt]
     both = Findings(misses=findings.misses + misses, doubts=findings.doubts + doubts)
     by_key = {one.key: one for one in sign_off.requirements}
     for shown in findings.requirements:
@@ -205,6 +193,22 @@ def _sign_off(node: GivenTable, findings: Findings, slowed: GivenTable | None) -
         requirements=list(by_key.values()),
         margins=None if findings.misses else sign_off.margins,
     )
+
+
+def _doubt_about_a_miss(miss: Notice, node: GivenTable, learned: Learned) -> Notice | None:
+    """Return any reason why the real node may keep a limit that its sign-off misses."""
+    if learned.has_other_weather:
+        return Notice("uncertain-fit", f"the fitted node misses a limit, but its harvest is in doubt: {miss}")
+    if _passes_as_best_fitted(node):
+        cause = f"the best fit keeps its limits, but the log allows a node that does not: {miss}"
+        cure = "bring a longer log, with dark days and with days on which the store charges"
+        return Notice("uncertain-fit", f"{cause}; {cure}")
+    if (slowed := learned.slowed()) and _passes_as_best_fitted(slowed):
+        every = units.show(slowed.table.frame_ms / 1000, "s")
+        cause = f"the node slowed to an uplink every {every} on a low store"
+        cure = f"give its table, since its usual rate does not: {miss}"
+        return Notice("slows-down", f"{cause}, and at that rate it keeps its limits; {cure}")
+    return None
 
 
 def _passes_as_best_fitted(node: GivenTable) -> bool:

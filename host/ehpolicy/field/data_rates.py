@@ -6,6 +6,7 @@ import numpy as np
 
 from ehpolicy import units
 from ehpolicy.errors import InputError
+from ehpolicy.field.fit.counting import interpolated
 from ehpolicy.field.uplinks import Uplinks
 from ehpolicy.model.spec import Actions, Floats
 from ehpolicy.notices import Notice
@@ -47,8 +48,7 @@ class DataRates:
     def prices(self, uplinks: Uplinks) -> Floats:
         """Return each uplink's cost as a multiple of the design's. Neighbours stand in for a missing rate."""
         prices = self._prices(self._rates(uplinks))
-        known = np.flatnonzero(np.isfinite(prices))
-        return np.interp(np.arange(len(prices)), known, prices[known]) if len(known) else np.ones(len(prices))
+        return interpolated(prices) if np.isfinite(prices).any() else np.ones(len(prices))
 
     def warnings(self, uplinks: Uplinks) -> list[Notice]:
         """Return a warning if the log shows rates that the scenario cannot price."""

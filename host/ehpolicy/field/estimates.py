@@ -87,8 +87,10 @@ class Estimates:
                 groups.append(keys + other_keys)
         return groups
 
-    def overrides(self, *, paces: list[float], further_factors: dict[str, float]) -> dict[str, object]:
-        """Return the keys that make the scenario the fitted one. `paces` is as for `joint_cases`."""
+    def overrides(
+        self, *, relative_rates: list[float], further_factors: dict[str, float]
+    ) -> dict[str, object]:
+        """Return the keys that make the scenario the fitted one. `joint_cases` takes `relative_rates`."""
         factors, curve, store = self._fit.factors, self._balance.curve, self._balance.model.spec.store
         overrides: dict[str, object] = {
             key: _spelt(key, _times(one, further_factors.get(key, 1.0), one.unit))
@@ -102,7 +104,7 @@ class Estimates:
             for key, charge in {"storage.initial": store.initial, "storage.v_on": store.restart}.items():
                 if charge and store.energy_j(charge) > full_j:
                     overrides[key] = overrides["storage.v_max"]
-        return overrides | self._load_overrides() | {"tolerance": self._tolerances(paces)}
+        return overrides | self._load_overrides() | {"tolerance": self._tolerances(relative_rates)}
 
     def _load_overrides(self) -> dict[str, object]:
         """Return the named loads, which share the sleep's factor unless the wake pays for them."""
@@ -123,7 +125,7 @@ class Estimates:
         shares = {name: min(max(factor - 1, -0.999), _LARGEST_SHARE) for name, factor in by_key.items()}
         return {name: f"{share:+.1%}" for name, share in shares.items() if round(share, 3)}
 
-    def _tolerances(self, paces: list[float]) -> dict[str, object]:
+    def _tolerances(self, relative_rates: list[float]) -> dict[str, object]:
         """Return the fit's uncertainty as the tolerances on the fitted parts, and keep the others."""
         given, curve = self._scenario.sections.tolerance, self._balance.curve
         tolerances: dict[str, object] = given.model_dump(exclude=_FITTED_TOLERANCES, exclude_none=True)
@@ -134,7 +136,9 @@ class Estimates:
             if uncertainty_v < _NOTABLE_READING_V:
                 del tolerances["reading"]
         return tolerances | {
-            "together": list(map(self._together, joint_cases(self._explanation, paces=paces)))
+            "together": list(
+                map(self._together, joint_cases(self._explanation, relative_rates=relative_rates))
+            )
         }
 
     def _reading_error(self) -> Estimate:

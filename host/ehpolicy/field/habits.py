@@ -31,7 +31,7 @@ class WithATable:
     def on(self, scenario: Scenario) -> GivenTable:
         return load_given_table(scenario, self.table)
 
-    def paces(self, packets_per_s: float) -> list[float]:
+    def relative_rates(self, packets_per_s: float) -> list[float]:
         """Return the log's own, the slowest and the fastest rate, as multiples of the log's."""
         zones = enumerate(self.table.zones)
         rates = [one.packets * 1000 / self.table.interval_ms(number) for number, one in zones if one.packets]
@@ -112,7 +112,7 @@ class AtItsRate:
             doubts=[],
         )
 
-    def paces(self, packets_per_s: float) -> list[float]:
+    def relative_rates(self, packets_per_s: float) -> list[float]:
         return [1 / self.interval_s / packets_per_s]
 
 

@@ -54,9 +54,8 @@ def _unseen_end(series: Series) -> list[Notice]:
     if is_unseen[is_last_day].all() and len(firsts) > 2:
         falls_v = max(falls_v, lowest_high_v - read_v[is_last_day].max())
     cause = "the node runs lower after the end of the weather than on any day before"
-    return [Notice("no-recent-weather", f"{cause}; give the weather up to the log's end")] * bool(
-        falls_v > _NOTABLE_V
-    )
+    cure = "give the weather up to the log's end"
+    return [Notice("no-recent-weather", f"{cause}; {cure}")] if falls_v > _NOTABLE_V else []
 
 
 def _worse_lately(series: Series) -> list[Notice]:
@@ -68,9 +67,8 @@ def _worse_lately(series: Series) -> list[Notice]:
         return []
     cause = f"at its end the log lies {units.show(abs(errors_v[-1]), 'V')} below the fit, as never before"
     is_worse = errors_v[-1] > max(_WORSE_LATELY * np.abs(errors_v[is_earlier]).max(), _NOTABLE_V)
-    return [Notice("worse-lately", f"{cause}; the node may just have changed, so log some more days")] * bool(
-        is_worse
-    )
+    cure = "the node may just have changed, so log some more days"
+    return [Notice("worse-lately", f"{cause}; {cure}")] if is_worse else []
 
 
 def _smoothed(values: Floats) -> Floats:

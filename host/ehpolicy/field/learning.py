@@ -70,8 +70,6 @@ class Learned:
     scenario: Scenario | None
     node: GivenTable | None
     """The fitted scenario with the node's habit. Both are None if it cannot work, or explains nothing."""
-    slowed: GivenTable | None
-    """The same at the slower rate that a node without a table showed on a low store, if it did."""
     model: Model
     """The design, in the light of the whole log."""
     log: NodeLog
@@ -81,6 +79,21 @@ class Learned:
     findings: Findings
     """Those of the log, and what the fit adds."""
     warnings: list[Notice]
+
+    @property
+    def has_other_weather(self) -> bool:
+        """Whether the charging is so unlike the trace's that the fit cannot fail the node."""
+        return any(one.code == "other-weather" for one in self.findings.doubts)
+
+    def slowed(self) -> GivenTable | None:
+        """Return the fitted node at the slower rate that it showed on a low store, if it has no table."""
+        habit = self.observed.habit
+        if not (self.scenario and isinstance(habit, AtItsRate) and habit.when_low):
+            return None
+        try:
+            return habit.when_low.on(self.scenario)
+        except InputError:  # that rate breaks a limit by itself
+            return None
 
 
 class Learner:
@@ -150,7 +163,7 @@ class Learner:
     @property
     def _frame_s(self) -> float | None:
         spec = self.scenario.nominal.spec
-        return None if getattr(spec.radio, "intervals_ms", None) is not None else spec.frame_s
+        return None if spec.has_intervals else spec.frame_s
 
     def learn(self, observed: Observed, progress: Progress = lambda text: None) -> Learned:
         """Fit the node, and make its scenario."""
@@ -198,7 +211,6 @@ class Learner:
             overrides=overrides,
             scenario=scenario,
             node=node,
-            slowed=_slowed(scenario, habit),
             model=model,
             log=log,
             series=series,
@@ -236,16 +248,10 @@ def _overrides(
     log = explanation.fit.balance.log
     packets_per_s = float(np.nansum(log.counts.packets) / np.ptp(log.times_s))
     factors = {"harvest.scale": shade, "radio.scale": outlook.radio_scale}
-    return estimates.overrides(paces=habit.paces(packets_per_s), further_factors=factors) | outlook.keys
-
-
-def _slowed(fitted: Scenario | None, habit: Habit) -> GivenTable | None:
-    if not (fitted and isinstance(habit, AtItsRate) and habit.when_low):
-        return None
-    try:
-        return habit.when_low.on(fitted)
-    except InputError:  # that rate breaks a limit by itself
-        return None
+    return (
+        estimates.overrides(relative_rates=habit.relative_rates(packets_per_s), further_factors=factors)
+        | outlook.keys
+    )
 
 
 def _fitted_node(

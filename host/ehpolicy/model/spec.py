@@ -314,6 +314,11 @@ class NodeSpec:
     """False for a node that takes its only action at any charge."""
 
     @property
+    def has_intervals(self) -> bool:
+        """Whether the node sleeps for an interval of its table's choice, in place of a fixed frame."""
+        return isinstance(self.radio, Actions) and self.radio.intervals_ms is not None
+
+    @property
     def own_drain(self) -> Drain:
         """What the store and its charger take, whether the node lives or not."""
         return self.store.leakage.plus(self.charger.quiescent)

@@ -53,7 +53,7 @@ class Scenario:
     cases: tuple[Case, ...]
     """One case for each trace, with nominal parts."""
     warnings: tuple[Notice, ...]
-    read: Harvests
+    harvests: Harvests
 
     @property
     def nominal(self) -> Case:
@@ -101,13 +101,13 @@ def changed(scenario: Scenario, overrides: Mapping[str, object]) -> Scenario:
 def with_node_keys(scenario: Scenario, overrides: Mapping[str, object]) -> Scenario:
     """Return what `changed` would, for keys of the node and `harvest.scale`. No trace is read again."""
     with blaming(scenario.path):
-        return _build(scenario.path, with_overrides(scenario.document, overrides), None, scenario.read)
+        return _build(scenario.path, with_overrides(scenario.document, overrides), None, scenario.harvests)
 
 
 def with_harvest(scenario: Scenario, harvest: Harvest, warnings: Iterable[Notice]) -> Scenario:
     """Return the scenario with this one harvest, in place of those that its keys name."""
-    read = scenario.read._replace(by_name={NOMINAL: harvest}, warnings=tuple(warnings))
-    return with_node_keys(replace(scenario, read=read), {})
+    read = scenario.harvests._replace(by_name={NOMINAL: harvest}, warnings=tuple(warnings))
+    return with_node_keys(replace(scenario, harvests=read), {})
 
 
 def node_accepts(scenario: Scenario, overrides: Mapping[str, object]) -> bool:
@@ -137,7 +137,9 @@ def _build(
     model = build_model(cases[0])
     warnings = (*context.warnings, *_cautions(model, file))
     check_silence(model)
-    return Scenario(path=path, document=document, sections=file, cases=cases, warnings=warnings, read=read)
+    return Scenario(
+        path=path, document=document, sections=file, cases=cases, warnings=warnings, harvests=read
+    )
 
 
 def _read_cases(

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ehpolicy.device.protocol import COUNT_AFTER_WRAP
-from ehpolicy.field.evidence.record import SLOW_CLOCK, Record, Silences, into_the_log, keeps_sending, levels_j
+from ehpolicy.field.evidence.record import SLOW_CLOCK, Record, Silences, keeps_sending, levels_j
+from ehpolicy.field.uplinks.log import into_the_log
 from ehpolicy.model import Model, Policy
 from ehpolicy.model.spec import Bools, Floats
 from ehpolicy.table import Table

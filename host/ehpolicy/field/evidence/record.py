@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ehpolicy import units
 from ehpolicy.model import Model
 from ehpolicy.model.board import ALL_LOADS
 from ehpolicy.model.climate import climates_of
@@ -54,11 +53,6 @@ class Record:
     """The action that each wake sets out to take, or None for a log of uplinks."""
     moment: Callable[[float], str]
     """A function that puts a time into words."""
-
-
-def into_the_log(time_s: float) -> str:
-    """Return the words for a moment in a log that has no dates."""
-    return f"{units.show(time_s, 's')} into the log"
 
 
 def levels_j(model: Model, readings: Floats) -> Floats:

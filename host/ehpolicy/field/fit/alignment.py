@@ -9,6 +9,7 @@ from ehpolicy.errors import InputError
 from ehpolicy.field.fit.node_log import NodeLog
 from ehpolicy.field.fit.sampling import LEAST_READINGS
 from ehpolicy.field.uplinks import Uplinks
+from ehpolicy.field.uplinks.log import seconds_between
 from ehpolicy.model import Case
 from ehpolicy.model.harvest import Recording
 from ehpolicy.model.spec import Bools, Floats, NodeSpec
@@ -40,12 +41,7 @@ def on_the_trace_s(uplinks: Uplinks, recording: Recording) -> Floats:
     if recording.start is None:
         cure = f"{_OTHER_WEATHER}, or the log's times as seconds from the trace's start"
         raise InputError(f"the log has dates, but the trace has none; {cure}")
-    if start.tzinfo and recording.start.tzinfo:
-        return uplinks.times_s + (start.timestamp() - recording.start.timestamp())
-    # If only one of them has a time zone, both share it.
-    return (
-        uplinks.times_s + (start.replace(tzinfo=None) - recording.start.replace(tzinfo=None)).total_seconds()
-    )
+    return uplinks.times_s + seconds_between(recording.start, start)
 
 
 def is_inside(times_s: Floats, recording: Recording) -> Bools:
@@ -56,8 +52,7 @@ def usable_part(log: NodeLog, case: Case) -> NodeLog:
     """Return the rows that have a voltage and lie within the trace."""
     assert case.harvest.recording
     rows = np.flatnonzero(is_inside(log.times_s, case.harvest.recording) & np.isfinite(log.readings_v))
-    has_intervals = getattr(case.spec.radio, "intervals_ms", None) is not None
-    count = len(np.unique(log.times_s[rows] // (1e-9 if has_intervals else case.spec.frame_s)))
+    count = len(np.unique(log.times_s[rows] // (1e-9 if case.spec.has_intervals else case.spec.frame_s)))
     if count < LEAST_READINGS:
         cause = f"only {count} of the node's wakes with a voltage lie within the trace"
         raise InputError(f"{cause}, and a fit needs {LEAST_READINGS}; log for longer, at best for some weeks")

@@ -64,10 +64,11 @@ def counts_of(uplinks: Uplinks, table: Table | None, frame_s: float | None) -> C
         return _by_wakes(times_s, np.nan_to_num(uplinks.packets), frame_s)
     if table is None:
         return _by_gaps(np.diff(times_s), np.ones(len(times_s) - 1, bool))
-    return without_a_counter(table, times_s, np.round(_filled(uplinks.voltages_v) * 1000))
+    return without_a_counter(table, times_s, np.round(interpolated(uplinks.voltages_v) * 1000))
 
 
-def _filled(values: Floats) -> Floats:
+def interpolated(values: Floats) -> Floats:
+    """Return the values with each NaN on the line between its neighbours."""
     known = np.flatnonzero(np.isfinite(values))
     return np.asarray(np.interp(np.arange(len(values)), known, values[known]))
 
@@ -75,9 +76,9 @@ def _filled(values: Floats) -> Floats:
 def _by_counter(counters: Floats, runs: Ints) -> Counts:
     """Count by a packet counter, which says nothing from one of its `runs` to the next."""
     is_known = np.isfinite(counters)
-    is_in_a_run = np.diff(_filled(np.where(is_known, runs, np.nan))) == 0
+    is_in_a_run = np.diff(interpolated(np.where(is_known, runs, np.nan))) == 0
     packets = np.where(
-        is_in_a_run, np.maximum(np.diff(_filled(counters)), ~is_known[1:] | ~is_known[:-1]), np.nan
+        is_in_a_run, np.maximum(np.diff(interpolated(counters)), ~is_known[1:] | ~is_known[:-1]), np.nan
     )
     sent = np.nansum(packets)
     loss = max(1 - np.isfinite(packets).sum() / sent, 0.0) if sent else None

@@ -33,8 +33,8 @@ _MOST_POINTS = 4
 _CHEAPEST_PACKET, _LARGEST_STORE, _LEAST_HARVEST = 0.9, 1.1, 0.1
 
 
-def joint_cases(explanation: Explanation, *, paces: list[float]) -> list[dict[str, float]]:
-    """Return factors on the fitted figures. The node may send at `paces` times its mean rate in the log."""
+def joint_cases(explanation: Explanation, *, relative_rates: list[float]) -> list[dict[str, float]]:
+    """Return factors on the fitted figures. `relative_rates` are multiples of the mean rate in the log."""
     fit, balance = explanation.fit, explanation.fit.balance
     names = [name for name in NAMES if name in explanation.open_names]
     best = np.array([max(getattr(fit.factors, name), LEAST_FACTOR) for name in names])
@@ -44,8 +44,8 @@ def joint_cases(explanation: Explanation, *, paces: list[float]) -> list[dict[st
 
     slopes, points = [], []
     volts = (balance.typical_v, balance.curve.v_min, balance.curve.v_max)
-    for share, pace, at_v in itertools.product(_HARVEST_SHARES, paces, volts):
-        watts = balance.drains_w(at_v) | {"packet": pace * balance.radio_w, "harvest": 0.0}
+    for share, rate, at_v in itertools.product(_HARVEST_SHARES, relative_rates, volts):
+        watts = balance.drains_w(at_v) | {"packet": rate * balance.radio_w, "harvest": 0.0}
         slope = np.array([watts[name] for name in names])
         slope /= slope @ best
         slope[0] = -share / best[0]

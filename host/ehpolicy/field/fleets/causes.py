@@ -19,7 +19,7 @@ _WITHIN_TOLERANCE = 0.3
 # More load shortens the store's days and outruns the light at once, so it harms more than either.
 _WEIGHT_OF_LOAD = 1.5
 # A node in trouble slows down, so that a drain counts against only this share of its packets.
-_PACE_IN_TROUBLE = 0.5
+_RATE_IN_TROUBLE = 0.5
 # A cause is named if its harm is this large, and this share of the largest.
 _LEAST_HARM, _SHARE_OF_THE_LARGEST = 0.15, 0.4
 
@@ -34,7 +34,7 @@ class Shares(NamedTuple):
 
 def shares_of(learned: Learned) -> Shares:
     factors, loads_w = learned.explanation.fit.factors, _loads_w(learned)
-    load = (loads_w.drains + loads_w.packets) / (loads_w.stated_drains + loads_w.stated_packets)
+    load = (loads_w.drains + loads_w.packets) / loads_w.stated
     known = Shares(light=max(factors.harvest, 1e-3), load=max(load, 1e-3), store=factors.size)
     smallest, largest = min(ends := learned.model.spec.tolerance.size), max(ends)
 
@@ -48,18 +48,15 @@ def shares_of(learned: Learned) -> Shares:
     at_its_rate = loads_w.drains + loads_w.packets * learned.outlook.price
     return Shares(
         light=known.light * scale * learned.shade,
-        load=at_its_rate * scale / (loads_w.stated_drains + loads_w.stated_packets),
+        load=at_its_rate * scale / loads_w.stated,
         store=known.store * scale,
     )
 
 
-def likely_cause(learned: Learned) -> str | None:
+def likely_cause(learned: Learned, shares: Shares) -> str | None:
     """Return a few words, or None for a node that is about as designed."""
-    shares, loads_w, outlook = shares_of(learned), _loads_w(learned), learned.outlook
-    scale, stated_w = (
-        shares.store / learned.explanation.fit.factors.size,
-        loads_w.stated_drains + loads_w.stated_packets,
-    )
+    loads_w, outlook = _loads_w(learned), learned.outlook
+    scale = shares.store / learned.explanation.fit.factors.size
     more_w = {
         "a drain": loads_w.drains * scale - loads_w.stated_drains,
         "dearer packets": (loads_w.packets * scale - loads_w.stated_packets) * outlook.price,
@@ -67,13 +64,13 @@ def likely_cause(learned: Learned) -> str | None:
     if any("radio.scale" in keys and "harvest.scale" not in keys for keys in learned.estimates.inseparable()):
         more_w = {"a drain" if outlook.keys else "a drain (or dearer packets)": sum(more_w.values())}
     more_w["a dearer data rate"] = loads_w.stated_packets * ((outlook.price + outlook.dearest_price) / 2 - 1)
-    more_w["more packets"] = loads_w.stated_packets * (1 - _stated_pace(learned))
+    more_w["more packets"] = loads_w.stated_packets * (1 - _stated_share_of_its_rate(learned))
     harms = {"shade": -math.log(shares.light), "a small store": -math.log(shares.store)}
     harms |= {
-        name: _WEIGHT_OF_LOAD * math.log1p(max(watts, 0.0) / stated_w) for name, watts in more_w.items()
+        name: _WEIGHT_OF_LOAD * math.log1p(max(watts, 0.0) / loads_w.stated) for name, watts in more_w.items()
     }
     if more_w.get("a drain", 0.0) > 0:
-        lean_w = loads_w.stated_drains + _PACE_IN_TROUBLE * loads_w.stated_packets
+        lean_w = loads_w.stated_drains + _RATE_IN_TROUBLE * loads_w.stated_packets
         harms["a drain"] = _WEIGHT_OF_LOAD * math.log1p(more_w["a drain"] / lean_w)
     least = max(_LEAST_HARM, _SHARE_OF_THE_LARGEST * max(harms.values()))
     names = [name for name in sorted(harms, key=lambda one: -harms[one]) if harms[name] >= least]
@@ -88,6 +85,10 @@ class _Loads(NamedTuple):
     stated_drains: float
     stated_packets: float
 
+    @property
+    def stated(self) -> float:
+        return self.stated_drains + self.stated_packets
+
 
 def _loads_w(learned: Learned) -> _Loads:
     fit, drain = learned.explanation.fit, learned.estimates.drain()
@@ -95,7 +96,7 @@ def _loads_w(learned: Learned) -> _Loads:
     return _Loads(drain.value, packets_w * fit.factors.packet, drain.design, packets_w)
 
 
-def _stated_pace(learned: Learned) -> float:
+def _stated_share_of_its_rate(learned: Learned) -> float:
     """Return the scenario's fastest rate as a share of that of a node without a table, or else 1."""
     habit = learned.observed.habit
     if not (isinstance(habit, AtItsRate) and learned.scenario):

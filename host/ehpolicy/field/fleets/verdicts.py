@@ -86,7 +86,8 @@ def _by_the_fit(node: FleetNode, learned: Learned) -> FleetNode:
     if learned.explanation.misfits:
         why = learned.explanation.misfits[0]
         return node if node.cause else replace(node, cause=_UNKNOWNS.get(why.code, _NO_STORE), detail=why)
-    node, cause = replace(node, **shares_of(learned)._asdict()), likely_cause(learned)
+    shares = shares_of(learned)
+    node, cause = replace(node, **shares._asdict()), likely_cause(learned, shares)
     ahead = forecast(learned.node, start_of(learned)) if learned.node else None
     if ahead:
         sketches = [*node.sketches, plot_ahead(learned.observed, ahead)]
@@ -120,13 +121,13 @@ def _ahead(node: FleetNode, learned: Learned, ahead: Forecast | None) -> FleetNo
         return replace(node, verdict="at risk", detail=f"{node.detail}, but {objection}")
     if ahead.miss or ahead.risk:
         return _with_a_miss(node, learned.observed, ahead)
-    for doubt in (one for one in learned.findings.doubts if one.code in _RISKS):
+    if doubt := next((one for one in learned.findings.doubts if one.code in _RISKS), None):
         return replace(node, verdict="at risk", cause=_RISKS[doubt.code], detail=doubt, urgency=np.inf)
     doubts = [one for one in learned.findings.doubts if one.code in _UNKNOWNS]
-    for doubt in [*doubts, *doubts_about_the_traces(learned.node.evaluator.models), *learned.node.doubts]:
-        return replace(
-            node, cause=_UNKNOWNS.get(doubt.code, "too little weather to look ahead"), detail=doubt
-        )
+    doubts += [*doubts_about_the_traces(learned.node.evaluator.models), *learned.node.doubts]
+    if doubts:
+        cause = _UNKNOWNS.get(doubts[0].code, "too little weather to look ahead")
+        return replace(node, cause=cause, detail=doubts[0])
     # Any doubt that is left is about a gap in the past, on a charged store.
     warnings = [*node.warnings, *learned.findings.doubts]
     return replace(node, verdict="fine", cause="", warnings=warnings, urgency=node.lowest_v or 0.0)
@@ -134,9 +135,9 @@ def _ahead(node: FleetNode, learned: Learned, ahead: Forecast | None) -> FleetNo
 
 def _objection_to_a_miss(learned: Learned) -> str:
     """Return why the node may live though its best fit misses a limit, or nothing."""
-    if any(one.code == "other-weather" for one in learned.findings.doubts):
+    if learned.has_other_weather:
         return "its light is unlike the trace's"
-    if learned.slowed and not forecast(learned.slowed, start_of(learned)).miss:
+    if (slowed := learned.slowed()) and not forecast(slowed, start_of(learned)).miss:
         return "it may live if it slows down on a low store, as it did in its log"
     return ""
 

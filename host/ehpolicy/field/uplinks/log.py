@@ -91,15 +91,25 @@ class Uplinks:
     def moment(self, time_s: float) -> str:
         """Return one of the times as a date, or else as the time since the first uplink."""
         date = self.date_at(time_s)
-        return (
-            f"{date:%Y-%m-%d %H:%M}" if date else f"{units.show(time_s - self.times_s[0], 's')} into the log"
-        )
+        return f"{date:%Y-%m-%d %H:%M}" if date else into_the_log(time_s - self.times_s[0])
 
     def date_at(self, time_s: float) -> datetime | None:
         """Return one of the times on the log's clock, which may have changed since the start."""
         if self.start is None or self.start.tzinfo is None:
             return self.start and self.start + timedelta(seconds=time_s)
         return (self.start.astimezone(UTC) + timedelta(seconds=time_s)).astimezone(self.start.tzinfo)
+
+
+def into_the_log(time_s: float) -> str:
+    """Return the words for a moment in a log that has no dates."""
+    return f"{units.show(time_s, 's')} into the log"
+
+
+def seconds_between(earlier: datetime, later: datetime) -> float:
+    """Return the time from one date to another. If only one of them has a time zone, both share it."""
+    if earlier.tzinfo and later.tzinfo:
+        return later.timestamp() - earlier.timestamp()
+    return (later.replace(tzinfo=None) - earlier.replace(tzinfo=None)).total_seconds()
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,17 +28,16 @@ def of_one_node(export: Export) -> Export:
     rows, wanted = np.ones(len(export.readable), bool), export.options.entity
     if wanted not in (None, ALL_ROWS):
         return export.take(_rows_by_name(export).get(wanted or "", np.flatnonzero(rows)))
-    notes, warnings = [*export.notes], [*export.warnings]
+    remarks = Remarks(notes=[*export.notes], warnings=[*export.warnings])
     for labels in _named(export):
         counts = labels.counts(rows)
         fewest = min(_FEWEST_ROWS, _LEAST_SHARE * max(counts.values(), default=0))
         if garbled := [name for name, count in counts.items() if count < fewest]:
             is_garbled = rows & np.isin(labels.codes, list(map(labels.code, garbled)))
             text = f"rows with a garbled node, such as {garbled[0][:20]!r}: {is_garbled.sum():,}, left out"
-            is_doubtful = is_garbled.sum() > _LEAST_SHARE * rows.sum()
-            (warnings if is_doubtful else notes).append(Notice("garbled-node", text))
+            remarks.tell("garbled-node", text, is_doubtful=is_garbled.sum() > _LEAST_SHARE * rows.sum())
             rows &= ~is_garbled
-    return replace(export.take(np.flatnonzero(rows)), notes=notes, warnings=warnings)
+    return replace(export.take(np.flatnonzero(rows)), notes=remarks.notes, warnings=remarks.warnings)
 
 
 def by_node(export: Export) -> dict[str, Export]:

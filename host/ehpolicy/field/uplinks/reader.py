@@ -11,7 +11,7 @@ from ehpolicy.field.uplinks import servers
 from ehpolicy.field.uplinks.columns import rates_in
 from ehpolicy.field.uplinks.counters import check_moving, count_packets
 from ehpolicy.field.uplinks.export import Export
-from ehpolicy.field.uplinks.log import Log, Uplinks
+from ehpolicy.field.uplinks.log import Log, Uplinks, seconds_between
 from ehpolicy.field.uplinks.ordering import in_order
 from ehpolicy.field.uplinks.voltages import find_voltage, in_volts, scale_v, scaled
 from ehpolicy.tabular import Floats, Ints, Remarks
@@ -117,9 +117,7 @@ def _time_s(until: Until, uplinks: Uplinks) -> float:
         return time
     if start is None:
         raise InputError(f'--until {until}: the log has no dates; give its elapsed time, such as "30 day"')
-    if time.tzinfo and start.tzinfo:
-        return time.timestamp() - start.timestamp()
-    return (time.replace(tzinfo=None) - start.replace(tzinfo=None)).total_seconds()
+    return seconds_between(start, time)
 
 
 def _voltage_and_names(node: Export, remarks: Remarks) -> tuple[int, list[Labels]]:
