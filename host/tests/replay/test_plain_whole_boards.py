@@ -259,7 +259,7 @@ def test_the_life_ends_in_the_year_in_which_the_simulator_first_misses_a_limit(s
 
 
 @pytest.mark.parametrize("seed", [7 + 5 * number for number in seeds(1)])  # easy boards
-def test_the_lowest_voltage_overall_passes_is_the_simulator_s(seed):
+def test_the_lowest_voltage_over_all_passes_is_the_simulator_s(seed):
     board = random_whole_board(seed)
     del board.document["storage"]["ageing"]
     result = evaluated(board, seed, {"harvest.repeat": True})
