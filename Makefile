@@ -14,7 +14,7 @@ CORE_C := $(wildcard host/core/*.[ch] host/core/*/*.[ch])
 PYTEST = pytest -n auto --maxprocesses 4 --dist worksteal -rfEs $(ARGS)
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: help demo test test-oldest lint benchmark tables install tools micropython system ready bytecode
+.PHONY: help demo test test-oldest test-windows lint benchmark tables install tools micropython esphome system ready bytecode
 # Goals run in turn. Only the steps before the tests run side by side.
 ifneq ($(MAKECMDGOALS),ready)
 .NOTPARALLEL:
@@ -37,7 +37,10 @@ test-oldest: tools ## run the tests with each dependency at its lowest allowed v
 	$(OLDEST)/bin/pip install --quiet --editable '.[test]' $$(sed -n 's/^    "\(.*\)>=\(.*\)",$$/\1==\2/p' pyproject.toml)
 	PATH=$(CURDIR)/$(OLDEST)/bin:$$PATH $(PYTEST)
 
-ready: system lint bytecode micropython
+test-windows: install ## build a wheel for Windows, and run its commands under Wine
+	PYTHONPATH=tools $(BIN)/python -m windows $(ARGS)
+
+ready: system lint bytecode micropython esphome
 
 # For the many commands that tests start, where Python is told to write none.
 bytecode: install
@@ -60,13 +63,16 @@ tables: install ## export the examples' tables anew
 
 install: $(CORE) ## install ehpolicy into .venv, and build its compiled core
 
-tools: micropython system ## install the compilers and simulators that the tests use
+tools: micropython esphome system ## install the compilers and simulators that the tests use
 
 system: | $(BIN)/pip
 	@$(BIN)/python tools/install_tools.py system
 
 micropython: install
 	@$(BIN)/python tools/install_tools.py micropython
+
+esphome: | $(BIN)/pip
+	@$(BIN)/python tools/install_tools.py esphome
 
 # The install builds it too. A folder changes when a file leaves it.
 $(CORE): $(CORE_C) $(sort $(dir $(CORE_C))) $(wildcard firmware/c/core/eh_table.* firmware/c/core/eh_pace.* tools/core/*.py) | $(INSTALLED)
