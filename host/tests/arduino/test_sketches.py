@@ -24,11 +24,11 @@ MOST_STACK_BYTES = 320
 
 @pytest.fixture(scope="module")
 def images(tmp_path_factory):
-    """Build the simulator and every example. Return the first, and the others by name."""
+    """Build the simulator and the two examples that suit an Uno. Return the first, and the others by name."""
     need_target("sim://avr")
     folder = tmp_path_factory.mktemp("sketches")
     library, images = rig.unpacked(BUILT_IN, folder), {}
-    for sketch in (library / "examples").iterdir():
+    for sketch in (library / "examples/PlainNode", library / "examples/LoRaWANNode"):
         *command, file = sketch_command(sketch, library.parent, folder / sketch.name)
         output = rig.run(*command, "-warnings=all", f"-build-cache={folder}", file)
         assert not re.search(r"(EhPolicy|sketch)/\S+ warning", output), output
