@@ -20,6 +20,7 @@ VENV = ROOT / ".venv"
 TOOLS = ROOT / ".tools"
 LOG = TOOLS / "install.log"
 MICROPYTHON_SPEC = "micropython>=1.24"
+ESPHOME_SPEC = "esphome==2026.6.*"  # it changes its C++ interfaces from month to month
 
 
 def run(*command: str | Path) -> bool:
@@ -144,6 +145,26 @@ def install_micropython() -> None:
     link.symlink_to(os.path.relpath(program, link.parent))
 
 
+def install_esphome() -> None:
+    """ESPHome pins every dependency, and some clash with ours, so it gets an environment of its own."""
+    prefix = TOOLS / "esphome"
+    python = prefix / "bin" / "python"
+    stamp = prefix / ".installed"  # written last, so that an interrupted install is done again
+    if python.is_file() and stamp.is_file() and stamp.read_text(encoding="utf-8") == ESPHOME_SPEC:
+        return
+    say("Installing ESPHome from PyPI")
+    pip = (VENV / "bin" / "python", "-m", "pip", "--python", python)
+    if (
+        run(sys.executable, "-m", "venv", "--clear", "--without-pip", prefix)
+        and run(*pip, "install", "--no-compile", ESPHOME_SPEC)  # the tests import only a small part
+        and run(python, "-m", "esphome", "version")
+    ):
+        stamp.write_text(ESPHOME_SPEC, encoding="utf-8")
+    else:
+        shutil.rmtree(prefix, ignore_errors=True)
+        say(f"ESPHome could not be installed (see {LOG}): for its tests, run `make tools` when online")
+
+
 def create_venv() -> None:
     create = partial(run, sys.executable, "-m", "venv", VENV)
     if create():
@@ -156,7 +177,12 @@ def create_venv() -> None:
 
 
 def main() -> None:
-    jobs = {"venv": create_venv, "micropython": install_micropython, "system": install_system_packages}
+    jobs = {
+        "venv": create_venv,
+        "micropython": install_micropython,
+        "esphome": install_esphome,
+        "system": install_system_packages,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=jobs)
     jobs[parser.parse_args().what]()
