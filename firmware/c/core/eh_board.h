@@ -10,6 +10,9 @@
 extern "C" {
 #endif
 
+/* Many chips program flash only in aligned units of 4, 8 or 16 bytes, each once. Units of 16 suit them all. */
+enum { EH_WRITE_UNIT = 16 };
+
 typedef struct {
     const uint8_t *slots; /* two slots of memory-mapped flash, back to back, at an even address */
     uint16_t slot_size;   /* even, and from 24 to 32,766: the largest table and 4 bytes more */
@@ -35,8 +38,8 @@ void eh_board_print(const eh_board *board, uint8_t character);
 /* Set the slot that starts at `slot` to 0xFF, lowest address first. The core reads it back. */
 void eh_board_erase(const eh_board *board, const uint8_t *slot);
 
-/* Store 2 to 32 bytes in erased flash at `target`. Both `length` and `target` are even; `data` may lie at an odd
- * address. The core reads them back. */
+/* Program one erased unit. `target` is a multiple of EH_WRITE_UNIT from its slot's start, and `length` is that unit,
+ * unless the slot ends sooner. `data` may lie at an odd address. The core reads it back. */
 void eh_board_program(const eh_board *board, const uint8_t *target, const uint8_t *data, uint8_t length);
 
 #ifdef __cplusplus

@@ -78,22 +78,42 @@ static bool program(const eh_board *board, const uint8_t *target, const uint8_t 
     return true;
 }
 
-/* Write the next bytes of an update, and return how many were taken. Some flash takes only whole words, and each only
- * once. So a lone byte waits for the next, and the last byte of an odd table is padded with 0xFF. */
-static uint8_t append(eh_slots *slots, const uint8_t *data, uint8_t length)
+/* Program `unit` at this offset of the spare slot, with 0xFF after its first `filled` bytes. */
+static bool program_unit(eh_slots *slots, uint16_t offset, unsigned filled)
 {
-    const uint8_t *target = slots->spare + EH_MARK_SIZE + (slots->written & ~1u);
-    bool completes_pair = slots->written & 1;
-    if (!completes_pair && length > 1) {
-        length &= 0xFE;
-        slots->updating = program(slots->board, target, data, length);
-        return length;
+    uint16_t room = (uint16_t)(slots->board->slot_size - offset);
+    while (filled < EH_WRITE_UNIT)
+        slots->unit[filled++] = 0xFF;
+    return program(slots->board, slots->spare + offset, slots->unit,
+                   room < EH_WRITE_UNIT ? (uint8_t)room : EH_WRITE_UNIT);
+}
+
+/* Take the next byte of an update. It waits in RAM for the rest of its unit, or for the mark if it shares that one. */
+static void append(eh_slots *slots, uint8_t byte)
+{
+    uint16_t offset = (uint16_t)(EH_MARK_SIZE + slots->written++);
+    unsigned place = offset % EH_WRITE_UNIT;
+    if (offset < EH_WRITE_UNIT) {
+        slots->after_mark[offset - EH_MARK_SIZE] = byte;
+        return;
     }
-    slots->pair[1] = 0xFF;
-    slots->pair[completes_pair] = *data;
-    if (completes_pair || slots->size - slots->written == 1)
-        slots->updating = program(slots->board, target, slots->pair, sizeof slots->pair);
-    return 1;
+    slots->unit[place] = byte;
+    if (place == EH_WRITE_UNIT - 1 || slots->written == slots->size)
+        slots->updating = program_unit(slots, (uint16_t)(offset - place), place + 1);
+}
+
+/* The first unit goes last. Until it is whole, the slot lacks its mark or fails its checksum, and a boot ignores it. */
+static bool program_first_unit(eh_slots *slots)
+{
+    uint8_t *unit = slots->unit;
+    unsigned filled = EH_MARK_SIZE;
+    unit[0] = (uint8_t)slots->next_generation;
+    unit[1] = (uint8_t)(slots->next_generation >> 8);
+    unit[2] = (uint8_t)~unit[0];
+    unit[3] = (uint8_t)~unit[1];
+    for (uint16_t index = 0; index < slots->size && filled < EH_WRITE_UNIT; index++)
+        unit[filled++] = slots->after_mark[index];
+    return program_unit(slots, 0, filled);
 }
 
 void eh_slots_load(eh_slots *slots, const eh_board *board, eh_table *table)
@@ -131,12 +151,8 @@ eh_error eh_slots_write(eh_slots *slots, uint16_t offset, const uint8_t *data, u
 {
     if (!slots->updating || offset != slots->written || length > slots->size - offset)
         return EH_OUT_OF_ORDER;
-    while (slots->updating && length > 0) {
-        uint8_t taken = append(slots, data, length);
-        slots->written = (uint16_t)(slots->written + taken);
-        data += taken;
-        length = (uint8_t)(length - taken);
-    }
+    for (uint8_t index = 0; slots->updating && index < length; index++)
+        append(slots, data[index]);
     return slots->updating ? EH_DONE : EH_STORAGE_FAILED;
 }
 
@@ -145,17 +161,14 @@ eh_error eh_slots_commit(eh_slots *slots, uint16_t *unsupported_zone)
     if (!slots->updating || slots->written != slots->size)
         return EH_OUT_OF_ORDER;
     slots->updating = false;
-    eh_error verdict = eh_slots_check(slots->board, slots->spare + EH_MARK_SIZE, slots->size, unsupported_zone);
-    if (verdict != EH_DONE)
-        return verdict;
-
-    /* The mark goes last: until it is whole, a boot ignores the slot. */
-    uint8_t low = (uint8_t)slots->next_generation, high = (uint8_t)(slots->next_generation >> 8);
-    uint8_t mark[EH_MARK_SIZE] = {low, high, (uint8_t)~low, (uint8_t)~high};
-    if (!program(slots->board, slots->spare, mark, EH_MARK_SIZE))
-        return EH_STORAGE_FAILED;
-    use(slots, slots->spare, slots->size);
-    return EH_DONE;
+    eh_error verdict = EH_STORAGE_FAILED;
+    if (program_first_unit(slots))
+        verdict = eh_slots_check(slots->board, slots->spare + EH_MARK_SIZE, slots->size, unsupported_zone);
+    if (verdict == EH_DONE)
+        use(slots, slots->spare, slots->size);
+    else /* A refused table must not come to life later, as under a firmware with another radio. */
+        eh_board_erase(slots->board, slots->spare);
+    return verdict;
 }
 
 void eh_slots_abandon(eh_slots *slots)

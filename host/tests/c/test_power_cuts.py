@@ -1,5 +1,7 @@
 """Whenever the power fails, the node boots the old table or the new one. See programs/power_cuts.c."""
 
+import math
+
 import pytest
 
 from c.rig import SANITIZED, TESTED_PAGE, build_program, changed_sources, output, records, run
@@ -15,7 +17,8 @@ def tables(*zone_counts, versions="11111"):
 
 
 def cuts_in_an_update(table, erase_cuts=ERASE_CUTS):
-    return erase_cuts + 2 * (4 + len(table) + len(table) % 2)  # each byte half written, and just written
+    units = math.ceil((4 + len(table)) / 16)
+    return erase_cuts + units * (7 + 2 * 16)  # degrees of fading; each byte half written, and just written
 
 
 def assert_in_the_manual(cuts):

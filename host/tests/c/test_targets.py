@@ -106,7 +106,7 @@ def test_missing_chip_files_are_named(tmp_path, monkeypatch):
     [
         ("slots->written = 0;", "slots->written = oops;", LinkError, r"eh_slots\.c:\d+.*oops"),
         ("updating = erase(slots->board, slots->spare)", "updating = true", LinkError, "had not erased"),
-        ("EH_MARK_SIZE + (slots->written", "EH_MARK_SIZE + 2 + (slots->written", CheckError, "damaged"),
+        ("unit[place] = byte", "unit[place ^ 1] = byte", CheckError, "damaged"),
     ],
     ids=["does not compile", "does not erase", "misplaces data"],
 )

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { SEGMENT = 512, FADES = 8 };
+enum { SEGMENT = 512, UNIT = 16, FADES = 8 };
 
 test_flash flash;
 eh_board board;
@@ -82,17 +82,27 @@ void eh_board_erase(const eh_board *self, const uint8_t *slot)
         erase_segment(start + done, self->slot_size - done < SEGMENT ? self->slot_size - done : SEGMENT);
 }
 
+/* Chips differ, so a cut leaves either the unit's first bytes written, or some bits all over it. */
 void eh_board_program(const eh_board *self, const uint8_t *target, const uint8_t *data, uint8_t length)
 {
-    size_t start = (size_t)(target - flash.bytes);
-    if (length < 1 || length > 32 || start >= 2u * self->slot_size || start % self->slot_size + length > self->slot_size)
-        fail("a write that does not fit its slot");
-    if (start % 2 != 0 || length % 2 != 0)
-        fail("a write of half a word");
-    for (size_t index = 0; index < length && !worn_out; index++) {
-        if (!flash.erased[start + index])
-            fail("a write to an unerased cell");
-        flash.erased[start + index] = false;
+    size_t start = (size_t)(target - flash.bytes), room = self->slot_size - start % self->slot_size;
+    if (start >= 2u * self->slot_size)
+        fail("a write outside the slots");
+    if (start % self->slot_size % UNIT != 0 || length != (room < UNIT ? room : UNIT))
+        fail("a write that is not one aligned unit");
+    if (worn_out)
+        return;
+    if (memchr(flash.erased + start, false, length))
+        fail("a write to an unerased unit");
+    memset(flash.erased + start, false, length);
+    for (unsigned fade = 1; fade < FADES; fade++) {
+        if (power_fails_now()) {
+            for (size_t index = 0; index < length; index++)
+                flash.bytes[start + index] = data[index] | faded_bits(fade);
+            longjmp(power_failure, 1);
+        }
+    }
+    for (size_t index = 0; index < length; index++) {
         flash.bytes[start + index] = data[index] | random_byte(); /* half written */
         if (power_fails_now())
             longjmp(power_failure, 1);

@@ -1,5 +1,5 @@
-/* A board for the test programs. Its flash takes only whole words, refuses writes to unerased cells, and
- * can lose power. */
+/* A board for the test programs. Its flash takes only aligned units of 16 bytes, each once after an erase, and can
+ * lose power. */
 #ifndef TEST_BOARD_H
 #define TEST_BOARD_H
 
