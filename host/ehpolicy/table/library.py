@@ -1,6 +1,8 @@
-"""The library for Arduino, PlatformIO and CMake, as a zip. See docs/arduino.md."""
+"""The library for Arduino, PlatformIO, CMake, ESP-IDF, Zephyr and ESPHome, as a zip. See docs/arduino.md."""
 
 import io
+import struct
+import time
 import zipfile
 import zlib
 from pathlib import Path
@@ -16,23 +18,64 @@ HEADER = "src/eh_policy_table.h"
 LARGEST_ON_ATMEGA328P_BYTES = 506  # its EEPROM holds two slots, and the built-in table's checksum
 
 _LARGEST_BYTES = 32_760  # a slot's limit in the core
-_EARLIEST_ZIP_DATE = (1980, 1, 1, 0, 0, 0)
 _UNIX, _PLAIN_FILE = 3, 0o100644
+_FUTURE_HEADER = "src/eh_future.h"
+_FUTURE_TEXT = """\
+/* Arduino's builder knows a change only by a file's date, and would miss a zip that is older than its last
+ * build. This file is dated years ahead, so it compiles the library every time. The table is {:08X}. */
+"""
+# The condition lets a user copy a header out of the library.
+_REBUILD_LINES = b"""
+#if defined(__has_include)
+#if __has_include("eh_rebuild.h")
+#include "eh_rebuild.h"
+#endif
+#endif
+"""
+_TEN_YEARS_S = 3653 * 86_400
 
 
-def library_zip(table: Table, header: str, source_dir: Path = SOURCE_DIR) -> bytes:
-    """Zip the library with `header`, the table in C. Nothing is dated, so the bytes are always the same."""
+def library_zip(table: Table, header: str) -> bytes:
+    """Zip the library with `header`, the table in C. Its files are dated now, so that a build sees them."""
+    now_s, content = int(time.time()), io.BytesIO()
+    # PlatformIO reads a file again only if its date has changed, so each table has a future of its own.
+    future_s = now_s + _TEN_YEARS_S + 2 * (table.checksum % 2**20)
+    with zipfile.ZipFile(content, "w") as archive:
+        for name, data in library_files(table, header).items():
+            entry = zipfile.ZipInfo(f"{NAME}/{name}", time.localtime(future_s)[:6])
+            if name != _FUTURE_HEADER:
+                entry.date_time = time.localtime(now_s)[:6]
+                entry.extra = b"UT" + struct.pack(
+                    "<HBI", 5, 1, now_s
+                )  # the same in UTC, for other time zones
+            entry.create_system, entry.external_attr = _UNIX, _PLAIN_FILE << 16
+            archive.writestr(entry, data)
+    return content.getvalue()
+
+
+def library_files(table: Table, header: str, source_dir: Path = SOURCE_DIR) -> dict[str, bytes]:
+    """Return the content of each of the library's files, by its path."""
     if (size := len(table.to_bytes())) > _LARGEST_BYTES:
         raise InputError(
             f"the table has {size} bytes, but the library takes {_LARGEST_BYTES}; use fewer zones"
         )
-    content = io.BytesIO()
-    with zipfile.ZipFile(content, "w") as archive:
-        for name, data in sorted((_sources(source_dir) | {HEADER: header.encode()}).items()):
-            entry = zipfile.ZipInfo(f"{NAME}/{name}", _EARLIEST_ZIP_DATE)
-            entry.create_system, entry.external_attr = _UNIX, _PLAIN_FILE << 16
-            archive.writestr(entry, data)
-    return content.getvalue()
+    own = source_dir / "library"
+    paths = {path.relative_to(own).as_posix(): path for path in own.rglob("[!.]*") if _is_source(path)}
+    paths |= {f"src/{path.name}": path for path in FIRMWARE_DIR.glob("c/core/*.[ch]")}
+    files = {name: path.read_bytes().replace(b"\r\n", b"\n") for name, path in paths.items()}
+    # The Arduino IDE passes no flags to a library, and any kind of table may arrive over the air.
+    for switch in (b"#define EH_PACE ", b"#define EH_LOADS "):
+        files["src/eh_table.h"] = files["src/eh_table.h"].replace(switch + b"0", switch + b"1")
+    files[HEADER] = header.encode()
+    for name in files.keys() - {"src/eh_rebuild.h"}:
+        if name.startswith("src/") and name.endswith(".h"):
+            files[name] += _REBUILD_LINES
+    files[_FUTURE_HEADER] = _FUTURE_TEXT.format(table.checksum).encode()
+    return dict(sorted(files.items()))
+
+
+def _is_source(path: Path) -> bool:
+    return path.is_file() and path.suffix != ".pyc"  # pip compiles the ESPHome component when it installs us
 
 
 def header_in(content: bytes, limit_bytes: int) -> bytes:
@@ -57,14 +100,3 @@ def size_warning(table: Table) -> Notice | None:
         f"the table has {size} bytes, but an ATmega328P (Arduino Uno) takes {LARGEST_ON_ATMEGA328P_BYTES}; "
         "for that chip, use fewer zones",
     )
-
-
-def _sources(source_dir: Path) -> dict[str, bytes]:
-    own = source_dir / "library"
-    paths = {path.relative_to(own).as_posix(): path for path in own.rglob("[!.]*") if path.is_file()}
-    paths |= {f"src/{path.name}": path for path in FIRMWARE_DIR.glob("c/core/*.[ch]")}
-    files = {name: path.read_bytes().replace(b"\r\n", b"\n") for name, path in paths.items()}
-    # The Arduino IDE passes no flags to a library, and any kind of table may arrive over the air.
-    for switch in (b"#define EH_PACE ", b"#define EH_LOADS "):
-        files["src/eh_table.h"] = files["src/eh_table.h"].replace(switch + b"0", switch + b"1")
-    return files

@@ -34,13 +34,16 @@ def test_it_has_one_folder_whose_manifests_agree(tmp_path):
     assert (library / "LICENSE").read_text() == (ROOT / "LICENSE").read_text()
 
 
-def test_its_bytes_do_not_depend_on_the_time(monkeypatch):
-    first = render_table(PACED, ".zip")
+def test_only_its_dates_depend_on_the_time(monkeypatch):
+    def opened():
+        archive = zipfile.ZipFile(io.BytesIO(render_table(PACED, ".zip")))
+        return archive, [(name, archive.read(name)) for name in archive.namelist()]
+
+    _, files = opened()
     monkeypatch.setattr(time, "time", lambda: 1e9)
-    assert render_table(PACED, ".zip") == first
-    entries = zipfile.ZipFile(io.BytesIO(first)).infolist()
-    assert {entry.date_time[0] for entry in entries} == {1980}
-    assert [entry.filename for entry in entries] == sorted(entry.filename for entry in entries)
+    archive, files_then = opened()
+    assert files_then == files == sorted(files)
+    assert archive.getinfo("EhPolicy/src/eh_policy_table.h").date_time == time.localtime(1e9)[:6]
 
 
 def test_it_reads_back_when_zipped_again_and_other_zips_are_named(tmp_path):

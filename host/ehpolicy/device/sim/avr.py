@@ -3,8 +3,6 @@
 firmware/arduino/sim/bench.c is the other side. The slots are in simavr's EEPROM.
 """
 
-import io
-import zipfile
 from pathlib import Path
 
 from ehpolicy.device.programs import Program
@@ -60,18 +58,20 @@ def avr_bench(source_dir: Path | None = None) -> Path:
         if not needed.is_file():
             raise _AVR.lacking(str(needed))
         tools.append(str(needed))
-    exported = library.library_zip(BUILT_IN, render_table(BUILT_IN, ".h").decode(), sources)
+    exported = library.library_files(BUILT_IN, render_table(BUILT_IN, ".h").decode(), sources)
     bench = [sources / "sim/bench.c", c_build.SOURCE_DIR / "sim/sim_board.h"]
 
     def build(folder: Path) -> None:
-        zipfile.ZipFile(io.BytesIO(exported)).extractall(folder / "libraries")
         unpacked = folder / "libraries" / library.NAME
+        for name, content in exported.items():
+            (unpacked / name).parent.mkdir(parents=True, exist_ok=True)
+            (unpacked / name).write_bytes(content)
         c_build.run(sketch_command(unpacked / "examples/PlainNode", unpacked.parent, folder / "uno"), folder)
         (folder / "uno" / IMAGE).replace(folder / IMAGE)
         includes = [f"-I{unpacked / 'src'}", f"-I{bench[1].parent}"]
         c_build.run([_AVR.tool("cc"), "-O2", *includes, bench[0], "-lsimavr", "-o", BENCH], folder)
 
-    contents = [exported, *(path.read_bytes() for path in [*bench, Path(__file__)])]
+    contents = [*exported.values(), *(path.read_bytes() for path in [*bench, Path(__file__)])]
     return c_build.cached("avr", (IMAGE, BENCH), contents, tools, build)
 
 
