@@ -49,6 +49,7 @@ void eh_board_print(const eh_board *board, uint8_t character)
         ask(board, SIM_PRINT, 0, 0);
 }
 
+#ifndef SIM_OWN_FLASH
 void eh_board_erase(const eh_board *board, const uint8_t *slot)
 {
     ask(board, SIM_ERASE, (uint16_t)(slot - board->slots), board->slot_size);
@@ -60,6 +61,7 @@ void eh_board_program(const eh_board *board, const uint8_t *target, const uint8_
         sim_of(board)->question->data[index] = data[index];
     ask(board, SIM_PROGRAM, (uint16_t)(target - board->slots), length);
 }
+#endif
 
 static void switch_loads(sim_board *sim, uint8_t loads)
 {

@@ -1,6 +1,6 @@
-/* The emulated board of sim://c and sim://msp430. The host plays clock, charge sensor, radio and flash
- * controller: the board leaves a question here and waits for the answer. ehpolicy.device.sim.c_device is the
- * other side. Both structs have no padding, so a host and an MSP430 lay them out alike. */
+/* The emulated board of sim://c, sim://msp430 and sim://cortex-m. The host plays clock, charge sensor and radio, and
+ * without SIM_OWN_FLASH the flash controller: the board leaves a question here and waits for the answer.
+ * ehpolicy.device.sim.c_device is the other side. Neither struct has padding, so every chip lays them out alike. */
 #ifndef SIM_BOARD_H
 #define SIM_BOARD_H
 

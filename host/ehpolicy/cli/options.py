@@ -15,7 +15,8 @@ Port = Annotated[
     Option(
         "--port",
         envvar="EHPOLICY_PORT",
-        help="A device, a pyserial URL, sim://python, sim://micropython, sim://c, sim://msp430 or sim://avr.",
+        help="A device, a pyserial URL, sim://python, sim://micropython, sim://c, sim://msp430, sim://avr "
+        "or sim://cortex-m.",
     ),
 ]
 Gap = Annotated[float, Option(help="Call a table proven once the bound is within this share.")]

@@ -208,10 +208,10 @@ def test_a_host_rouses_a_sleeping_node_and_its_table_survives_the_power(flashed,
     assert 0.7 * bound < RAM.stop - chip.lowest_stack <= bound
 
 
-@pytest.mark.parametrize(("changed_bytes", "table"), [(64, TWO_ZONES), (66, FORMAT_1)])
-def test_an_update_counts_once_its_mark_is_written(flashed, changed_bytes, table):
+@pytest.mark.parametrize(("changed_bytes", "table"), [(64, TWO_ZONES), (70, TWO_ZONES), (80, FORMAT_1)])
+def test_an_update_counts_once_its_first_unit_is_written(flashed, changed_bytes, table):
     chip = flashed(TWO_ZONES)
-    order = [*range(0xE804, 0xE804 + 62), *range(0xE800, 0xE804)]
+    order = [*range(0xE810, 0xE850), *range(0xE800, 0xE810)]
     chip.run(0.2)
     for line in lines([("H", b""), *update_requests(FORMAT_1.to_bytes())]):
         chip.send(line)

@@ -59,7 +59,7 @@ class Field:
             self.step()
 
 
-@pytest.fixture(params=["sim://c", "sim://msp430"])
+@pytest.fixture(params=["sim://c", "sim://msp430", "sim://cortex-m"])
 def field(request, monkeypatch):
     field = Field(need_target(request.param))
     monkeypatch.setattr(sim_target, "_monotonic_ms", lambda: field.now_ms)

@@ -1,16 +1,18 @@
-"""How sim://c and sim://msp430 are built, and how they fail."""
+"""How sim://c, sim://msp430 and sim://cortex-m are built, and how they fail."""
 
 import shutil
 import subprocess
 import sys
+import time
+from pathlib import Path
 
 import pytest
 
-from c.rig import changed_sources, need_msp430_tools
-from device.bench import FOUR_ZONES, TWO_ZONES, need_target
+from c.rig import STRICT, changed_sources, need_msp430_tools, output
+from device.bench import FOUR_ZONES, PACED, TWO_ZONES, need_target
 from ehpolicy.device import connect, emulate
-from ehpolicy.device.sim import msp430
-from ehpolicy.device.sim.c_build import host_library
+from ehpolicy.device.sim import c_device
+from ehpolicy.device.sim.c_build import CORTEX_M_FLAGS, SOURCE_DIR, host_library
 from ehpolicy.errors import CheckError, InputError, LinkError
 from ehpolicy.resources import FIRMWARE_DIR
 from support import ROOT
@@ -68,7 +70,8 @@ def test_a_cache_that_cannot_be_written_is_done_without(cache):
 
 
 @pytest.mark.parametrize(
-    ("target", "cure"), [("sim://c", "install gcc"), ("sim://msp430", "install Debian's")]
+    ("target", "cure"),
+    [("sim://c", "install gcc"), ("sim://msp430", "install Debian's"), ("sim://cortex-m", "qemu-system-arm")],
 )
 def test_without_tools_only_that_target_fails(target, cure, tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
@@ -122,9 +125,67 @@ def test_a_faulty_firmware_is_named(old, new, error, message, tmp_path, cache):
 
 
 def test_an_msp430_that_hangs_is_given_up(tmp_path, cache, monkeypatch):
-    monkeypatch.setattr(msp430, "_PATIENCE_S", 0.2)
+    monkeypatch.setattr(c_device, "_PATIENCE_S", 0.2)
     sources = changed_sources(
         tmp_path, "sim/msp430_main.c", "sim.ask =", "if (answer.value) for (;;) {} sim.ask ="
     )
     with pytest.raises(LinkError, match="hangs"):
         emulate(need_target("sim://msp430"), firmware_dir=sources)
+
+
+def test_the_cortex_m_port_compiles_without_a_warning(tmp_path):
+    need_target("sim://cortex-m")
+    files = [*SOURCE_DIR.glob("core/*.c"), *SOURCE_DIR.glob("microbit/*.c")]
+    includes = [f"-I{SOURCE_DIR / name}" for name in ("core", "sim")]
+    output(
+        "arm-none-eabi-gcc", *CORTEX_M_FLAGS, *STRICT, "-Wcast-align", *includes, "-c", *files, cwd=tmp_path
+    )
+    assert len(list(tmp_path.iterdir())) == len(files)
+
+
+def test_the_cortex_m_keeps_its_tables_in_its_own_flash_through_resets():
+    with emulate(need_target("sim://cortex-m")) as node:
+        for table in (FOUR_ZONES, PACED, TWO_ZONES):
+            with connect(node.port) as link:
+                link.load(table)
+            node.reset()
+            with connect(node.port) as link:
+                assert link.read_table() == table
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("operate(NVMC_ERASE,", "operate(NVMC_READ,", "could not store"),
+        ("&REGISTER(target)", "&REGISTER(target + 2)", "hard fault"),
+    ],
+    ids=["erases without leave", "misaligned word"],
+)
+def test_the_cortex_ms_flash_is_the_chips(old, new, message, tmp_path, cache):
+    sources = changed_sources(tmp_path, "microbit/flash.c", old, new)
+    with (
+        pytest.raises((CheckError, LinkError), match=message),
+        emulate(need_target("sim://cortex-m"), firmware_dir=sources) as node,
+        connect(node.port, patience_s=2) as link,
+    ):
+        link.load(FOUR_ZONES)
+
+
+def test_qemu_does_not_outlive_a_host_that_is_killed(tmp_path):
+    def emulators():
+        found = subprocess.run(
+            ["grep", "-las", str(tmp_path), *Path("/proc").glob("[0-9]*/environ")], stdout=subprocess.PIPE
+        )
+        return found.stdout.split()
+
+    program = "from ehpolicy import emulate; node = emulate('cortex-m'); print(flush=True); node.wait()"
+    need_target("sim://cortex-m")
+    command = ["env", f"MARK={tmp_path}", sys.executable, "-c", program]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as host:
+        host.stdout.readline()
+        running = emulators()
+        host.kill()
+    deadline = time.monotonic() + 20
+    while emulators() and time.monotonic() < deadline:
+        time.sleep(0.05)
+    assert len(running) > 1 and emulators() == []

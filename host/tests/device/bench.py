@@ -85,6 +85,7 @@ def need_target(name):
         "sim://c": ["cc"],
         "sim://msp430": ["clang", "ld.lld", "mspdebug"],
         "sim://avr": ["cc", "arduino-builder", "avr-g++", "simavr"],
+        "sim://cortex-m": ["arm-none-eabi-gcc", "qemu-system-arm"],
     }
     for program in programs.get(name, []):
         need_tool(program)

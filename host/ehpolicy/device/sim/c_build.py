@@ -22,8 +22,12 @@ LIBRARY = "node.so"
 DECLARATIONS = "node.cdef"
 IMAGE = "node.elf"
 
-_COMPILED_FOLDERS = ("core", "sim", "msp430")
+_MSP430_FOLDERS = ("core", "sim", "msp430")
 _ALL_FEATURES = ("-DEH_PACE=1", "-DEH_LOADS=1")
+CORTEX_M_FLAGS = (
+    *("-mcpu=cortex-m0", "-mthumb", "-std=c99", "-Os", "-ffreestanding", "-ffunction-sections"),
+    *("-DSIM_OWN_FLASH", *_ALL_FEATURES),
+)
 _STANDARD_HEADERS = ("stdbool.h", "stddef.h", "stdint.h")
 
 
@@ -45,6 +49,7 @@ class Toolchain(NamedTuple):
 
 
 MSP430 = Toolchain("sim://msp430", "clang, lld, msp430mcu and mspdebug")
+CORTEX_M = Toolchain("sim://cortex-m", "gcc-arm-none-eabi and qemu-system-arm")
 
 
 def host_library(source_dir: Path | None = None) -> Path:
@@ -72,13 +77,26 @@ def msp430_image(source_dir: Path | None = None) -> Path:
         raise MSP430.lacking(f"{scripts} (or MSP430MCU set to where msp430mcu is)")
 
     def build(folder: Path) -> None:
-        files = sorted(path for name in _COMPILED_FOLDERS for path in sources.glob(f"{name}/*.[cS]"))
-        includes = [f"-I{sources / name}" for name in _COMPILED_FOLDERS]
+        files = sorted(path for name in _MSP430_FOLDERS for path in sources.glob(f"{name}/*.[cS]"))
+        includes = [f"-I{sources / name}" for name in _MSP430_FOLDERS]
         run([clang, f"@{sources / 'msp430/clang.flags'}", *_ALL_FEATURES, *includes, "-c", *files], folder)
         layout = ["--gc-sections", "--nmagic", f"-L{scripts}", f"-T{sources / 'msp430/image.ld'}"]
         run([linker, *layout, *(f"{path.stem}.o" for path in files), "-o", IMAGE], folder)
 
     return cached("msp430", (IMAGE,), _contents(sources), [clang, linker], build)
+
+
+def microbit_image(source_dir: Path | None = None) -> Path:
+    """Return the folder that holds IMAGE, for QEMU's micro:bit."""
+    sources, compiler = (source_dir or SOURCE_DIR).absolute(), CORTEX_M.tool("arm-none-eabi-gcc")
+
+    def build(folder: Path) -> None:
+        files = [*sorted(sources.glob("core/*.c")), *sorted(sources.glob("microbit/*.c"))]
+        flags = [*CORTEX_M_FLAGS, f"-I{sources / 'core'}", f"-I{sources / 'sim'}"]
+        layout = ["-nostdlib", "-Wl,--gc-sections", f"-T{sources / 'microbit/image.ld'}"]
+        run([compiler, *flags, *layout, *files, sources / "sim/sim_board.c", "-lgcc", "-o", IMAGE], folder)
+
+    return cached("cortex-m", (IMAGE,), _contents(sources), [compiler], build)
 
 
 def _host_compiler() -> list[str]:
@@ -146,5 +164,6 @@ def _private_cache() -> Path:
 
 
 def _contents(sources: Path) -> list[bytes]:
-    files = sorted(path for name in _COMPILED_FOLDERS for path in sources.glob(f"{name}/*") if path.is_file())
+    folders = (*_MSP430_FOLDERS, "microbit")
+    files = sorted(path for name in folders for path in sources.glob(f"{name}/*") if path.is_file())
     return [path.name.encode() + path.read_bytes() for path in [Path(__file__), *files]]

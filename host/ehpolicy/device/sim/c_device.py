@@ -3,10 +3,13 @@
 The host plays clock, charge sensor, radio and loads. A subclass runs the C until it asks for one.
 """
 
+import os
+import select
 import struct
 from abc import abstractmethod
 from enum import IntEnum
 
+from ehpolicy.device.programs import Program
 from ehpolicy.device.sim.target import Device, Setup
 from ehpolicy.errors import LinkError
 from ehpolicy.table.slots import SLOT_SIZE
@@ -17,6 +20,7 @@ FLASH_BYTES = 2 * SLOT_SIZE
 
 _ANSWER = struct.Struct("<IHH")  # sim_answer, up to its `received`
 _CLOCK_PERIOD_MS = 2**32
+_PATIENCE_S = 20.0
 
 
 class _Kind(IntEnum):
@@ -28,6 +32,13 @@ class _Kind(IntEnum):
     ERASE = 5
     PROGRAM = 6
     SWITCH = 7
+
+
+def next_output(simulator: Program, *, chip: str) -> bytes:
+    """Return what a simulator prints next, or nothing if it has ended."""
+    if not select.select([simulator.output], [], [], _PATIENCE_S)[0]:
+        raise LinkError(f"the emulated {chip} hangs; check its firmware for an endless loop")
+    return os.read(simulator.output.fileno(), 1 << 16)
 
 
 class CDevice(Device):

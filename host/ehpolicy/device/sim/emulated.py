@@ -16,6 +16,7 @@ _STARTERS = {  # each target's module, imported only when used, and the name in 
     "c": ("c_host", "HostChip"),
     "msp430": ("msp430", "Simulator"),
     "avr": ("avr", "Uno"),
+    "cortex-m": ("cortex_m", "Microbit"),
 }
 TARGETS = tuple(_SCHEME + name for name in _STARTERS)
 
@@ -45,8 +46,8 @@ def emulate(
     """Start an emulated node without a table. Use it in a `with`, and `connect` to its `port`.
 
     Args:
-        target: the firmware to run: "python", "micropython", "c", "msp430" or "avr", with or without
-            "sim://".
+        target: the firmware to run: "python", "micropython", "c", "msp430", "avr" or "cortex-m", with or
+            without "sim://".
         battery: from `scenario_battery`. With one the node's sleeps take no time; without, it reads 0 and
             runs in real time.
         firmware_dir: a changed copy of the target's own folder under firmware/, to run in its place.

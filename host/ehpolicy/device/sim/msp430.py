@@ -3,19 +3,16 @@
 The simulator has no UART, ADC or radio. The image stops at a breakpoint with a question in RAM.
 """
 
-import os
 import re
-import select
 
 from ehpolicy.device.programs import Program
 from ehpolicy.device.sim.c_build import IMAGE, MSP430, msp430_image
-from ehpolicy.device.sim.c_device import QUESTION, HostedFlashDevice
+from ehpolicy.device.sim.c_device import QUESTION, HostedFlashDevice, next_output
 from ehpolicy.device.sim.target import Setup
 from ehpolicy.errors import LinkError
 from ehpolicy.table.slots import SLOT_ADDRESSES
 
 _BYTES_A_COMMAND = 256  # mspdebug's lines hold 1,023 characters
-_PATIENCE_S = 20.0
 _DUMP_ROW = re.compile(rb"^ +[0-9a-f]+:((?: [0-9a-f]{2})+) +\|.*\n", re.MULTILINE)
 
 
@@ -49,9 +46,7 @@ class Simulator(HostedFlashDevice):
     def _question(self) -> bytes:
         output = question = b""
         while len(question) < QUESTION.size:
-            if not select.select([self._program.output], [], [], _PATIENCE_S)[0]:
-                raise LinkError("the emulated MSP430 hangs; check its firmware for an endless loop")
-            if not (more := os.read(self._program.output.fileno(), 1 << 16)):
+            if not (more := next_output(self._program, chip="MSP430")):
                 last_lines = " ".join(output.decode(errors="replace").splitlines()[-2:])
                 raise LinkError(f"mspdebug stopped with '{last_lines}'; check the firmware and mspdebug")
             output += more

@@ -1,0 +1,33 @@
+/* The registers of the nRF51822 that this port uses, by their names in Nordic's reference manual. */
+#ifndef NRF51_H
+#define NRF51_H
+
+#include <stdint.h>
+
+#define REGISTER(address) (*(volatile uint32_t *)(uintptr_t)(address))
+
+#define UART_STARTRX REGISTER(0x40002000)
+#define UART_STARTTX REGISTER(0x40002008)
+#define UART_RXDRDY REGISTER(0x40002108)
+#define UART_TXDRDY REGISTER(0x4000211C)
+#define UART_INTENSET REGISTER(0x40002304)
+#define UART_ENABLE REGISTER(0x40002500)
+#define UART_RXD REGISTER(0x40002518)
+#define UART_TXD REGISTER(0x4000251C)
+enum { UART_ENABLED = 4, UART_INTERRUPT_ON_RXDRDY = 1 << 2, UART_IRQ = 2 };
+
+#define TIMER0_START REGISTER(0x40008000)
+#define TIMER0_STOP REGISTER(0x40008004)
+
+#define NVMC_READY REGISTER(0x4001E400)
+#define NVMC_CONFIG REGISTER(0x4001E504)
+#define NVMC_ERASEPAGE REGISTER(0x4001E508)
+enum { NVMC_READ = 0, NVMC_WRITE = 1, NVMC_ERASE = 2, FLASH_PAGE_SIZE = 1024 };
+
+/* These are ARM's own. */
+#define NVIC_ISER REGISTER(0xE000E100)
+#define NVIC_ICPR REGISTER(0xE000E280)
+#define SCB_AIRCR REGISTER(0xE000ED0C)
+enum { SCB_RESET_REQUEST = 0x05FA0004 };
+
+#endif
