@@ -1,6 +1,7 @@
-"""EhPolicy, built for this computer with sanitizers, on a memory whose power can be cut."""
+"""EhPolicy, built for this computer with sanitizers, on memories whose power can be cut."""
 
 import contextlib
+import functools
 import itertools
 import random
 from dataclasses import replace
@@ -27,6 +28,21 @@ SLOT_BYTES = 84
 BLANK = b"\xff" * (2 * SLOT_BYTES + 4)
 TORN_BITS = (-1, 0x0F, 0xAA, 0xFF)  # -1: the cut comes before the byte
 WITH_STORAGE, WITHOUT_STORAGE = 1, 0
+FILLS_A_SLOT = replace(staircase(16), unit="mV")  # into its last, short unit
+STANDINS = rig.PROGRAMS.parent / "standins"
+PLATFORMS = {  # Zephyr defines ESP_PLATFORM too, on an ESP32
+    "none": [],
+    "esp-idf": ["-DESP_PLATFORM", f"-I{STANDINS / 'esp_idf'}"],
+    "zephyr": ["-D__ZEPHYR__", "-DESP_PLATFORM", "-DCONFIG_SETTINGS", f"-I{STANDINS / 'zephyr'}"],
+}
+STORAGES = {  # each one's platform, and the program's arguments
+    "eeprom": ("none", ["eeprom"]),
+    "flash": ("none", ["flash", "32", "7"]),
+    "nvs": ("esp-idf", ["default"]),
+    "settings": ("zephyr", ["default"]),
+}
+on_every_storage = pytest.mark.parametrize("storage", STORAGES)
+on_key_value_stores = pytest.mark.parametrize("storage", ["nvs", "settings"])
 STRICT = [
     "-Wall",
     "-Wextra",
@@ -39,27 +55,46 @@ STRICT = [
 
 @pytest.fixture(scope="module")
 def programs(tmp_path_factory):
-    """Build a program for each of two built-in tables, and return them by table."""
-    c, cpp, built = need_tool("cc"), need_tool("c++"), {}
-    objects = tmp_path_factory.mktemp("core")
-    for table in (FOUR_ZONES, PACED):
-        sources = rig.unpacked(table, tmp_path_factory.mktemp("class")) / "src"
-        if not built:
-            core = [sources / f"eh_{name}.c" for name in ("table", "pace", "loads", "slots", "update")]
-            rig.run(c, "-std=c99", *STRICT, "-c", *core, cwd=objects)
-        files = [rig.PROGRAMS / "policy.cpp", sources / "EhSlots.cpp", *objects.glob("*.o")]
-        built[table] = sources / "policy"
-        rig.run(cpp, "-std=c++11", *STRICT, f"-I{sources}", *files, "-o", built[table])
-    return built
+    """Return a function that builds the program for a platform and one of two built-in tables."""
+    c, cpp, folder = need_tool("cc"), need_tool("c++"), tmp_path_factory.mktemp("class")
+    sources = {
+        table: rig.unpacked(table, tmp_path_factory.mktemp("zip")) / "src" for table in (FOUR_ZONES, PACED)
+    }
+    shared = sources[PACED]
+    core = [shared / f"eh_{name}.c" for name in ("table", "pace", "loads", "slots", "update")]
+    rig.run(c, "-std=c99", *STRICT, "-c", *core, cwd=folder)
+    classes = [rig.PROGRAMS / "policy.cpp", shared / "EhFlash.cpp"]
+    rig.run(cpp, "-std=c++11", *STRICT, f"-I{shared}", "-c", *classes, cwd=folder)
+
+    @functools.cache
+    def storage_objects(platform):
+        (folder / platform).mkdir()
+        files = [shared / f"Eh{name}.cpp" for name in ("Blobs", "Nvs", "Settings")]
+        rig.run(cpp, "-std=c++11", *STRICT, *PLATFORMS[platform], "-c", *files, cwd=folder / platform)
+        return list((folder / platform).iterdir())
+
+    @functools.cache
+    def build(platform, table):
+        files = [sources[table] / "EhSlots.cpp", *folder.glob("*.o"), *storage_objects(platform)]
+        rig.run(cpp, "-std=c++11", *STRICT, *PLATFORMS[platform], *files, "-o", sources[table] / platform)
+        return sources[table] / platform
+
+    return build
 
 
 @pytest.fixture
-def upload(programs):
+def storage():
+    return "eeprom"
+
+
+@pytest.fixture
+def upload(programs, storage):
     """Yield a function that starts the program with a built-in table on `memory`, but does not boot it."""
+    platform, usual_arguments = STORAGES[storage]
     with contextlib.ExitStack() as stack:
 
-        def start(table, memory=BLANK):
-            node = stack.enter_context(contextlib.closing(rig.Driven(programs[table])))
+        def start(table, memory=b"", arguments=usual_arguments):
+            node = stack.enter_context(contextlib.closing(rig.Driven(programs(platform, table), *arguments)))
             node("fill", memory)
             return node
 
@@ -104,6 +139,7 @@ def test_every_kind_of_table_arrives_and_decides_as_the_controller(node):
         follow(node, Controller(table), 50)
 
 
+@on_every_storage
 @pytest.mark.parametrize("table", [FOUR_ZONES, PACED, SWITCHING], ids=["plain", "paced", "loads"])
 def test_a_sleep_that_loses_ram_changes_no_decision_and_writes_nothing(upload, table):
     def sleep():
@@ -152,7 +188,7 @@ def test_a_refused_or_repeated_payload_changes_and_writes_nothing(upload):
 
 
 def cuts(node, memory, job):
-    """Cut the power in each byte that `job` changes. The last turn is whole."""
+    """Cut the power in each byte, page or value that `job` changes. The last turn is whole."""
     for writes in itertools.count():
         for torn_bits in TORN_BITS:
             node("fill", memory)
@@ -162,22 +198,24 @@ def cuts(node, memory, job):
                 return
 
 
-def test_a_power_cut_in_an_update_leaves_the_old_table_or_the_new(node):
+@on_every_storage
+def test_a_power_cut_in_an_update_leaves_the_old_table_or_the_new(node, storage):
     def update(cut):
         boot(node)
         cut()
         return node("update", new.to_bytes()) == rig.DONE
 
     count = 0
-    for old, new in itertools.pairwise([FOUR_ZONES, INTERVALS, PACED, FORMAT_1]):
+    for old, new in itertools.pairwise([FOUR_ZONES, INTERVALS, PACED, FILLS_A_SLOT, FORMAT_1]):
         for is_whole in cuts(node, node("dump"), update):
             count += 1
             assert boot(node) in ([new.checksum] if is_whole else [old.checksum, new.checksum])
             assert node("update", new.to_bytes()) in (rig.DONE, rig.REPEATED)
             assert boot(node) == new.checksum
-    assert count > 1000
+    assert count > (1000 if storage in ("eeprom", "flash") else 30)
 
 
+@on_every_storage
 def test_a_new_upload_wins_over_an_older_downlink_whenever_the_power_fails(node, upload):
     def first_boot(cut):
         cut()
@@ -214,11 +252,58 @@ def test_damaged_slots_bring_the_built_in_table_back_but_erased_ones_do_not(node
     assert node("update", INTERVALS.to_bytes()) == rig.DONE
 
 
-@pytest.mark.parametrize("storage", [WITHOUT_STORAGE, WITH_STORAGE], ids=["none", "worn out"])
-def test_without_storage_the_built_in_table_runs_and_no_update_is_claimed(upload, storage):
+@on_key_value_stores
+def test_a_lost_value_brings_the_built_in_table_back_but_erased_slots_do_not(node):
+    node("update", INTERVALS.to_bytes())
+    (record,) = (line for line in node("dump").splitlines(keepends=True) if b"built_in" in line)
+    node("fill", record)  # as when the store has dropped both slots for a bad CRC
+    assert boot(node) == FOUR_ZONES.checksum
+    node("fill", record + b"ehpolicy/slot0 ff\nehpolicy/slot1 ff\n")
+    assert boot(node) == 0
+
+
+@on_key_value_stores
+def test_an_update_stores_two_short_values_and_leaves_the_applications_alone(upload):
+    foreign = b"ehpolicy/slot1/more 0304\nlorawan/slot0 0102\n"
+    node = upload(FOUR_ZONES, foreign)
+    boot(node)
+    before = node("writes")
+    assert (node("update", PACED.to_bytes()), boot(node)) == (rig.DONE, PACED.checksum)
+    assert node("writes") - before == 2
+    lines = node("dump").decode().splitlines()
+    assert f"ehpolicy/slot1 0100feff{PACED.to_bytes().hex()}" in lines
+    assert set(foreign.decode().splitlines()) < set(lines)
+
+
+@on_key_value_stores
+def test_a_value_that_is_longer_than_a_slot_is_passed_over(node):
+    node("fill", node("dump") + b"ehpolicy/slot1 0100feff" + PACED.to_bytes().hex().encode() + b"00" * 40)
+    assert boot(node) == FOUR_ZONES.checksum
+    assert (node("update", PACED.to_bytes()), boot(node)) == (rig.DONE, PACED.checksum)
+
+
+@on_key_value_stores
+def test_a_store_that_will_not_start_is_left_as_it_is(upload):
+    node = upload(PACED, b"wifi/key 0102\n")
+    node("unstartable")
+    assert (boot(node), node("update", INTERVALS.to_bytes())) == (PACED.checksum, rig.STORAGE_FAILED)
+    assert node("dump") == b"wifi/key 0102\n"
+
+
+@pytest.mark.parametrize(("page_bytes", "pages"), [(32, 6), (96, 2), (40, 7), (0, 7)])
+def test_flash_that_cannot_hold_the_slots_is_not_touched(upload, page_bytes, pages):
+    node = upload(PACED, arguments=["flash", str(page_bytes), str(pages)])
+    assert (boot(node), node("update", INTERVALS.to_bytes())) == (PACED.checksum, rig.STORAGE_FAILED)
+    assert node("writes") == 0
+
+
+@pytest.mark.parametrize(
+    ("storage", "given"), [("eeprom", WITHOUT_STORAGE), *((name, WITH_STORAGE) for name in STORAGES)]
+)
+def test_with_no_or_worn_out_storage_the_built_in_table_runs_and_no_update_is_claimed(upload, given):
     node = upload(PACED)
     node("cut", 0, -1)
-    assert node("boot", storage) == 1
+    assert node("boot", given) == 1
     assert node("update", INTERVALS.to_bytes()) == rig.STORAGE_FAILED
     follow(node, Controller(PACED), 50)
 

@@ -11,6 +11,7 @@
 #define COPY_CONSTANT memcpy
 #endif
 
+#include "EhBlobs.h"
 #include "EhSlots.h"
 
 namespace eh_detail {
@@ -38,8 +39,15 @@ uint32_t checksumOf(const eh_table &table)
     return checksum;
 }
 
+#if !EH_BLOBS_IN_NVS && !EH_BLOBS_IN_SETTINGS
+EhStorage *platformStorage()
+{
+    return nullptr;
+}
+#endif
+
 Slots::Slots(uint8_t *copy, uint16_t slotSize, EhCanSend canSend)
-    : eh_board{copy, slotSize, 0, 0}, canSend(canSend), copy(copy), storage(nullptr)
+    : eh_board{copy, slotSize, 0, 0}, canSend(canSend), storage(nullptr)
 {
 }
 
@@ -48,7 +56,7 @@ Slots::Slots(uint8_t *copy, uint16_t slotSize, EhCanSend canSend)
 void Slots::open(EhStorage *given)
 {
     storage = given;
-    if (storage) {
+    if (storage && storage->attachSlots(copy(), slot_size)) {
         readBack();
         if ((recordsBuiltIn() && (holdsTable() || wasForgotten())) || storeBuiltIn())
             return;
@@ -59,33 +67,34 @@ void Slots::open(EhStorage *given)
 
 void Slots::erase(const uint8_t *slot) const
 {
-    uint16_t address = static_cast<uint16_t>(slot - copy);
+    uint16_t address = static_cast<uint16_t>(slot - copy());
     if (storage) {
+        storage->attachSlots(copy(), slot_size); // another policy may have begun on it since
         storage->erase(address, slot_size);
-        storage->read(address, copy + address, slot_size);
+        storage->read(address, copy() + address, slot_size);
     }
 }
 
 void Slots::program(const uint8_t *target, const uint8_t *data, uint8_t length) const
 {
-    uint16_t address = static_cast<uint16_t>(target - copy);
+    uint16_t address = static_cast<uint16_t>(target - copy());
     if (storage) {
         storage->write(address, data, length);
-        storage->read(address, copy + address, length);
+        storage->read(address, copy() + address, length);
     }
 }
 
 void Slots::readBack() const
 {
-    storage->read(0, copy, slot_size);
-    storage->read(slot_size, copy + slot_size, slot_size);
+    storage->read(0, copy(), slot_size);
+    storage->read(slot_size, copy() + slot_size, slot_size);
 }
 
 void Slots::copyBuiltIn() const
 {
-    memset(copy, 0xFF, 2u * slot_size);
-    copy[0] = copy[1] = 0; // the mark of generation 0
-    readBuiltIn(0, copy + EH_MARK_SIZE, BUILT_IN_SIZE);
+    memset(copy(), 0xFF, 2u * slot_size);
+    copy()[0] = copy()[1] = 0; // the mark of generation 0
+    readBuiltIn(0, copy() + EH_MARK_SIZE, BUILT_IN_SIZE);
 }
 
 bool Slots::holdsTable() const
@@ -100,7 +109,7 @@ bool Slots::holdsTable() const
 bool Slots::wasForgotten() const
 {
     for (uint8_t index = 0; index < EH_MARK_SIZE; index++)
-        if ((copy[index] & copy[slot_size + index]) != 0xFF)
+        if ((copy()[index] & copy()[slot_size + index]) != 0xFF)
             return false;
     return true;
 }

@@ -40,10 +40,13 @@ private:
     bool wasForgotten() const;
     bool recordsBuiltIn() const;
     bool storeBuiltIn() const;
+    uint8_t *copy() const { return const_cast<uint8_t *>(slots); }
 
-    uint8_t *const copy;
     EhStorage *storage;
 };
+
+// Return the storage that ESP-IDF or Zephyr offers, or null on any other platform.
+EhStorage *platformStorage();
 
 uint8_t builtInUnit();
 
@@ -65,7 +68,7 @@ template <uint32_t LargestTable> struct RamCopy {
         static EhEeprom eeprom;
         return &eeprom;
 #else
-        return nullptr;
+        return platformStorage();
 #endif
     }
 

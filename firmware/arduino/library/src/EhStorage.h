@@ -8,9 +8,13 @@
 #include <avr/io.h>
 #endif
 
+namespace eh_detail {
+class Slots;
+}
+
 // It has three areas, back to back from address 0: two slots, and the built-in table's 4-byte checksum. No call
 // spans two areas. A call returns once its bytes are stored, and a power cut in it must leave the other areas alone.
-// None reports a failure, because every change is read back.
+// None reports a failure, because every change is read back. For flash with pages, derive from EhFlash instead.
 class EhStorage {
 public:
     virtual void read(uint16_t address, uint8_t *data, uint16_t length) = 0;
@@ -21,6 +25,12 @@ public:
 
 protected:
     ~EhStorage() = default; // not virtual, which would link the heap
+
+private:
+    friend class eh_detail::Slots;
+    // The library's own storages learn here how large a slot is, and where RAM holds the copy of both. They return
+    // false if they have no room for them.
+    virtual bool attachSlots(uint8_t * /* copy */, uint16_t /* slotSize */) { return true; }
 };
 
 #if defined(__AVR__) && defined(E2END) && E2END > 0

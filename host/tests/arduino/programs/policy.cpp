@@ -1,4 +1,5 @@
 // EhPolicy on a memory whose power can fail. Each line of input is a command, and gets one line back.
+// The first argument names the memory: eeprom, flash with its page size and count, or else the platform's own.
 #include <EhPolicy.h>
 
 #include <stdio.h>
@@ -6,48 +7,8 @@
 
 #include <new>
 
-enum { LARGEST_TABLE = 80, SLOT_SIZE = LARGEST_TABLE + 4 };
-
-static struct Memory final : EhStorage {
-    uint8_t cells[2 * SLOT_SIZE + 4];
-    long writes, writesLeft = -1; // below 0 the power stays on
-    int tornBits;                 // those that the first write without power leaves set; below 0 it never starts
-
-    void read(uint16_t address, uint8_t *data, uint16_t length) override { memcpy(data, cells + address, length); }
-
-    void erase(uint16_t address, uint16_t length) override
-    {
-        if (address % SLOT_SIZE != 0 || length != (address < 2 * SLOT_SIZE ? SLOT_SIZE : 4))
-            abort();
-        for (; length > 0; length--)
-            set(address++, 0xFF);
-    }
-
-    void write(uint16_t address, const uint8_t *data, uint8_t length) override
-    {
-        if ((address | length) & 1 || length > 32 || address % SLOT_SIZE + length > SLOT_SIZE)
-            abort();
-        for (; length > 0; length--) {
-            if (writesLeft != 0 && cells[address] != 0xFF)
-                abort();
-            set(address++, *data++);
-        }
-    }
-
-    void set(uint16_t address, uint8_t value)
-    {
-        writes++;
-        if (cells[address] == value)
-            return;
-        if (writesLeft != 0) {
-            writesLeft--;
-            cells[address] = value;
-        } else if (tornBits >= 0) {
-            cells[address] = static_cast<uint8_t>(value == 0xFF ? cells[address] | tornBits : value | tornBits);
-            tornBits = -1;
-        }
-    }
-} memory;
+#include "../standins/esp_idf/nvs.h"
+#include "memories.h"
 
 static int mostCdbm = INT16_MAX;
 
@@ -70,8 +31,35 @@ static void printHex(const uint8_t *bytes, size_t length)
         printf("%02x", *bytes++);
 }
 
-int main()
+// A key-value store is dumped as its lines of "name hex".
+static void printValues()
 {
+    for (const auto &value : nvsChip().values) {
+        std::string line = value.first + " ";
+        for (uint8_t byte : value.second)
+            line += {"0123456789abcdef"[byte >> 4], "0123456789abcdef"[byte & 15]};
+        printHex(reinterpret_cast<const uint8_t *>((line + "\n").c_str()), line.size() + 1);
+    }
+}
+
+static void fillValues(const char *lines)
+{
+    char name[40], digits[400];
+    uint8_t value[200];
+    nvsChip().values.clear();
+    for (int used; sscanf(lines, "%39s %399s%n", name, digits, &used) == 2; lines += used)
+        nvsChip().values[name].assign(value, value + readHex(digits, value));
+}
+
+int main(int, char **arguments)
+{
+    const bool isFlash = strcmp(arguments[1], "flash") == 0, isEeprom = strcmp(arguments[1], "eeprom") == 0;
+    Flash flash(isFlash ? atoi(arguments[2]) : 0, static_cast<uint16_t>(isFlash ? atoi(arguments[3]) : 0));
+    EhStorage *storage = isFlash ? static_cast<EhStorage *>(&flash) : isEeprom ? &eeprom : nullptr;
+    uint8_t *cells = isFlash ? reinterpret_cast<uint8_t *>(&flash.chip) : eeprom.cells;
+    const size_t cellCount = isFlash ? sizeof flash.chip : sizeof eeprom.cells;
+    memset(cells, 0xFF, cellCount);
+
     typedef EhPolicy<LARGEST_TABLE> Policy;
     alignas(Policy) static uint8_t ram[sizeof(Policy)];
     Policy *policy = new (ram) Policy(canSend);
@@ -84,7 +72,8 @@ int main()
         if (is("boot ")) {
             memset(ram, 0xA5, sizeof ram);
             policy = new (ram) Policy(canSend);
-            printf("%d", atoi(argument) ? policy->begin(memory) : policy->begin());
+            nvsChip().isInitialized = false;
+            printf("%d", storage && atoi(argument) ? policy->begin(*storage) : policy->begin());
         } else if (is("wake ")) {
             EhDecision did = policy->wake(static_cast<uint16_t>(atoi(argument)));
             printf("%u %u %u %d %u %lu %u", did.zone, did.action, did.setting, did.powerCdbm, did.packets,
@@ -102,18 +91,26 @@ int main()
         } else if (is("restore ")) {
             readHex(argument, state.bytes);
             printf("%d", policy->restore(state));
+        } else if (is("fill ") && storage) {
+            readHex(argument, cells);
         } else if (is("fill ")) {
-            readHex(argument, memory.cells);
+            bytes[readHex(argument, bytes)] = '\0';
+            fillValues(reinterpret_cast<char *>(bytes));
         } else if (is("dump ")) {
-            printHex(memory.cells, sizeof memory.cells);
+            storage ? printHex(cells, cellCount) : printValues();
         } else if (is("cut ")) {
-            sscanf(argument, "%ld %d", &memory.writesLeft, &memory.tornBits);
+            sscanf(argument, "%ld %d", &power.writesLeft, &power.tornBits);
+            nvsChip().writesLeft = power.writesLeft;
         } else if (is("writes ")) {
-            printf("%ld", memory.writes);
+            printf("%ld", power.writes + nvsChip().writes);
+        } else if (is("unstartable ")) {
+            nvsChip().initResult = ESP_ERR_NVS_NO_FREE_PAGES;
         } else if (is("radio ")) {
             mostCdbm = atoi(argument);
         } else {
             abort();
         }
+        if (!nvsChip().handles.empty()) // each takes heap until it is closed
+            abort();
     }
 }
