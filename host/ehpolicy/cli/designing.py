@@ -128,13 +128,18 @@ def evaluate(
 def export(
     path: options.Scenario,
     output: Annotated[
-        Path,
+        Path | None,
         typer.Option(
             "-o", "--output", metavar="FILE", help="Ends in .ehp, .h, .py, .hex, .json, .csv or .zip."
         ),
-    ],
+    ] = None,
     actions: ActionsOption = None,
-    port: Annotated[str | None, typer.Option(help="Also load the table into this node.")] = None,
+    given: Annotated[
+        Path | None, typer.Option("--table", help="An exported table, to sign off and write unchanged.")
+    ] = None,
+    port: Annotated[
+        str | None, typer.Option(help="Load the table into this node. It then needs no -o.")
+    ] = None,
     baud: options.Baud = 115200,
     force: ForceOption = False,
     compact: CompactOption = False,
@@ -144,7 +149,7 @@ def export(
     overrides: options.Set = None,
     as_json: options.Json = False,
 ) -> None:
-    """Write the best table, or the one with the given actions."""
+    """Write the best table, the one with the given actions, or a given table in another form."""
     clock = CommandClock(time_limit_s)
     from ehpolicy.jobs.exporting import check_compact_can_fit
     from ehpolicy.signoff.no_table import check_can_use_a_table
@@ -152,20 +157,24 @@ def export(
     from ehpolicy.table.exports import check_table_output
     from ehpolicy.table.library import size_warning
 
+    if not (output or port):
+        raise InputError("the table has nowhere to go; give -o FILE, --port PORT or both")
     scenario = load_scenario(path, overrides)
     check_can_use_a_table(scenario)
-    check_table_output(output, scenario.files)
-    if compact:
+    if output:
+        check_table_output(output, [*scenario.files, given])
+    if compact and not given:
         check_compact_can_fit(scenario)
-    if actions is not None:
-        result = ehpolicy.evaluate(scenario, _parse_actions(actions))
+    if given or actions is not None:
+        result = ehpolicy.evaluate(scenario, _parse_actions(actions), table=given)
     else:
         result = clock.run(partial(ehpolicy.solve, scenario, gap=gap))
     table = ehpolicy.export(result, output, force=force, compact=compact)
     warnings = result.warnings + result.unmet_limits
-    if output.suffix.lower() == ".zip":
+    if output and output.suffix.lower() == ".zip":
         warnings += filter(None, [size_warning(table)])
-    more = {"Table": f"{output}, {len(table.to_bytes())} bytes, checksum {table.checksum:08X}"}
+    file = f"{output}, " if output else ""
+    more = {"Table": f"{file}{len(table.to_bytes())} bytes, checksum {table.checksum:08X}"}
     if port:
         with ehpolicy.connect(port, baud) as link:
             link.load(table)

@@ -25,7 +25,7 @@ def export(
     """Return the table of a policy, as a node stores it.
 
     Args:
-        result: what `solve` or `evaluate` returned.
+        result: what `solve` or `evaluate` returned. A table that `evaluate` was given stays as it is.
         path: a file to write it to. The suffix picks the form: .ehp, .h, .py, .hex, .json, .csv or .zip.
         force: also take a table that earns nothing or misses a limit, which otherwise raises CheckError.
         compact: raise InputError unless the table fits 51 bytes, the smallest LoRaWAN downlink.
@@ -40,7 +40,7 @@ def export(
     if not force:
         check_limits(result, last_resort="add --force")
     with blaming(result.path):
-        table = table_of(outcome.model, outcome.policy)
+        table = result.given_table or table_of(outcome.model, outcome.policy)
         if compact:
             _check_size(table, "the table has")
     if path is not None:

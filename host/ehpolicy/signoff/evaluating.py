@@ -62,7 +62,8 @@ def evaluation_of_given(given: GivenTable) -> Evaluation:
     """Sign a user's table off, with what there is to say about how it fits the scenario."""
     with blaming(given.scenario.path):
         result = evaluation_of(given.scenario, given.evaluator, given.policy)
-    return replace(result, warnings=[*result.warnings, *given.warnings]).with_doubts(given.doubts)
+    result = replace(result, warnings=[*result.warnings, *given.warnings], given_table=given.table)
+    return result.with_doubts(given.doubts)
 
 
 def _evaluate_without_a_table(scenario: Scenario, policy: Policy) -> Evaluation:

@@ -10,6 +10,7 @@ from ehpolicy.model import Policy
 from ehpolicy.model.outcome import Outcome, Trap
 from ehpolicy.notices import Notice
 from ehpolicy.results import Result
+from ehpolicy.table import Table
 
 Verdict = Literal["pass", "fail", "inconclusive"]
 # The key of the one requirement that a scenario cannot waive.
@@ -282,6 +283,8 @@ class Evaluation(SignOff):
     levels: int
     quantum_j: float | None
     path: Path = field(repr=False, compare=False)
+    given_table: Table | None = field(default=None, repr=False, compare=False)
+    """The table that was signed off, if the user gave one. The policy has it only to the grid's precision."""
 
 
 @dataclass(frozen=True, kw_only=True)
