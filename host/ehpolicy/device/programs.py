@@ -41,7 +41,7 @@ class Program:
         except OSError as error:
             raise LinkError(f"{command[0]} does not run ({error.strerror}); replace it") from None
         assert self._process.stdin and self._process.stdout
-        self._input, self.output = self._process.stdin, self._process.stdout
+        self._input, self.output, self.pid = self._process.stdin, self._process.stdout, self._process.pid
 
     def tell(self, data: bytes) -> None:
         with contextlib.suppress(OSError):  # it has died, and its output says why

@@ -1,5 +1,6 @@
 """How sim://c, sim://msp430 and sim://cortex-m are built, and how they fail."""
 
+import contextlib
 import shutil
 import subprocess
 import sys
@@ -8,11 +9,14 @@ from pathlib import Path
 
 import pytest
 
-from c.rig import STRICT, changed_sources, need_msp430_tools, output
+from c.rig import STRICT, changed_sources, lines, need_msp430_tools, output, update_requests
 from device.bench import FOUR_ZONES, PACED, TWO_ZONES, need_target
 from ehpolicy.device import connect, emulate
+from ehpolicy.device.protocol import Reader, parse_hello
 from ehpolicy.device.sim import c_device
 from ehpolicy.device.sim.c_build import CORTEX_M_FLAGS, SOURCE_DIR, host_library
+from ehpolicy.device.sim.emulated import start_device
+from ehpolicy.device.sim.target import Setup
 from ehpolicy.errors import CheckError, InputError, LinkError
 from ehpolicy.resources import FIRMWARE_DIR
 from support import ROOT
@@ -131,6 +135,16 @@ def test_an_msp430_that_hangs_is_given_up(tmp_path, cache, monkeypatch):
     )
     with pytest.raises(LinkError, match="hangs"):
         emulate(need_target("sim://msp430"), firmware_dir=sources)
+
+
+def test_a_refused_table_is_not_left_in_a_slot_to_boot():
+    """Bytes after a table's end are refused in an update, but a boot would ignore them."""
+    with contextlib.closing(start_device(need_target("sim://c"), Setup(listen_ms=60_000))) as device:
+        requests = [("H", b""), *update_requests(FOUR_ZONES.to_bytes() + b"more")]
+        assert [device.step(line)[0] for line in lines(requests)][-1].startswith(b"<E")
+        device.restart()
+        [*_, hello] = Reader().feed(device.step(lines(requests)[0])[0])
+    assert parse_hello(hello.payload).table_size == 0
 
 
 def test_the_cortex_m_port_compiles_without_a_warning(tmp_path):

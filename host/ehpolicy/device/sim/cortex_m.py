@@ -16,18 +16,19 @@ _ANSWER_FOLLOWS, _RESET = b"\0", b"\1"
 # No network, display or monitor, and no byte on the UART is special.
 _MACHINE = ("-machine", "microbit", "-nodefaults", "-display", "none")
 _UART = ("-chardev", "stdio,id=uart,signal=off", "-serial", "chardev:uart")
-# QEMU would outlive a host that is killed outright, so a shell ends both when either goes.
-_UNTIL_INPUT_ENDS = ("/bin/sh", "-c", '{ cat; kill 0; } | { "$@"; kill 0; }', "sh")
 
 
 class Microbit(CDevice):
     def __init__(self, setup: Setup) -> None:
         qemu, folder = CORTEX_M.tool("qemu-system-arm"), microbit_image(setup.firmware_dir)
-        self._program = Program([*_UNTIL_INPUT_ENDS, qemu, *_MACHINE, *_UART, "-kernel", IMAGE], folder)
+        self._program = Program([qemu, *_MACHINE, *_UART, "-kernel", IMAGE], folder)
+        # QEMU ignores the end of its input, so it would outlive a host that is killed outright.
+        self._watcher = Program(["/bin/sh", "-c", f"read line; kill -9 {self._program.pid}"], folder)
         self._has_run = False
         super().__init__(setup)
 
     def close(self) -> None:
+        self._watcher.kill()
         self._program.kill()
 
     def _run(self, answer: bytes, from_reset: bool) -> None:
