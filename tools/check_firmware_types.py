@@ -1,4 +1,4 @@
-"""Strict mypy on the MicroPython firmware, against the rp2 and the esp32 stubs.
+"""Strict mypy on the ESPHome component, and on the MicroPython firmware against the rp2 and esp32 stubs.
 
 The stubs would shadow CPython's own library, so each set has a folder of its own under .tools/.
 """
@@ -10,6 +10,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 FIRMWARE = ROOT / "firmware" / "micropython"
+ESPHOME_COMPONENTS = ROOT / "firmware" / "arduino" / "library" / "esphome"
 PORTS = ("rp2", "esp32")
 STUBS_VERSION = "1.29.*"
 
@@ -33,8 +34,19 @@ def passes(port: str, stubs: Path) -> bool:
     return subprocess.run(command, cwd=FIRMWARE, env=os.environ | {"MYPYPATH": str(stubs)}).returncode == 0
 
 
+def esphome_component_passes() -> bool:
+    """ESPHome declares no types, so its names count as Any, and it need not be installed."""
+    print("esphome: ", end="", flush=True)
+    command = [
+        *(sys.executable, "-m", "mypy", "--config-file=", "--strict", "--no-site-packages", "ehpolicy"),
+        *("--ignore-missing-imports", "--allow-untyped-decorators"),
+        *("--cache-dir", str(ROOT / ".mypy_cache" / "esphome")),
+    ]
+    return subprocess.run(command, cwd=ESPHOME_COMPONENTS).returncode == 0
+
+
 def main() -> int:
-    failed = False
+    failed = not esphome_component_passes()
     for port in PORTS:
         if stubs := stubs_for(port):
             failed |= not passes(port, stubs)
