@@ -1,5 +1,6 @@
 // A node that runs the exported table, and answers `ehpolicy flash`, `hil` and `monitor` at 115200 baud.
-// Make the four functions fit your board. As it stands, it flashes the LED for each packet.
+// Make the four functions fit your board. As it stands, it flashes any LED for each packet.
+#include <EhAdc.h>
 #include <EhNode.h>
 
 #ifdef __AVR_ATmega328P__
@@ -8,21 +9,22 @@
 
 // The store feeds this pin through 1 MOhm, with 220 kOhm and 100 nF to ground. Count their current as leakage.
 const uint8_t CHARGE_PIN = A0;
-// The store's voltage at which analogRead would give 1024, here with a reference of 1.1 V. Trim it against a meter.
+// The store's voltage that puts 1.1 V on the pin. Trim it against a meter.
 const uint32_t FULL_SCALE_MV = 6100;
 
 uint16_t readChargeMv()
 {
-    analogRead(CHARGE_PIN); // the first conversion after a sleep is poor
-    return analogRead(CHARGE_PIN) * FULL_SCALE_MV / 1024;
+    return ehAdcReadMv(CHARGE_PIN, FULL_SCALE_MV);
 }
 
 // Set your radio's power and send. If it then receives a table, hand that to node.update(bytes, length).
 void sendPacket(uint16_t /* setting */, int16_t /* powerCdbm */)
 {
+#ifdef LED_BUILTIN
     digitalWrite(LED_BUILTIN, HIGH);
     delay(2);
     digitalWrite(LED_BUILTIN, LOW);
+#endif
 }
 
 // Switch the scenario's optional loads, if it has any. Its first is bit 0 of `loads`.
@@ -49,11 +51,10 @@ EhNode<> node(Serial, readChargeMv, sendPacket, waitFor);
 
 void setup()
 {
-#ifdef __AVR_ATmega328P__
-    analogReference(INTERNAL);
-    analogRead(CHARGE_PIN); // this switches the reference, which settles while the node listens
-#endif
+    ehAdcBegin(CHARGE_PIN);
+#ifdef LED_BUILTIN
     pinMode(LED_BUILTIN, OUTPUT);
+#endif
     Serial.begin(115200);
     node.begin();
     node.onLoads(switchLoads);
