@@ -98,8 +98,8 @@ def test_the_lorawan_sketch_spaces_its_uplinks_and_takes_a_paced_table(images):
         uno("type", "2A", paced.to_bytes())
         uno("run", 30)
         sent = uplinks(uno, 450)
-        assert [text for _, text in sent] == [uplink(paced, 14)] * 3
-        assert gaps_ms(sent) == pytest.approx([100] * 2, abs=3)
+        assert [text for _, text in sent] == [uplink(paced, 14)] * 4
+        assert gaps_ms(sent) == pytest.approx([100] * 3, abs=3)
 
         writes = uno("writes")
         for port, payload in [

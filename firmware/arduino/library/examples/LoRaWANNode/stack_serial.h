@@ -6,6 +6,7 @@ static uint16_t digitCount;
 
 static void stackBegin()
 {
+    Serial.begin(115200);
     Serial.println(F("No radio: uplinks are printed."));
 }
 

@@ -1,0 +1,1 @@
+// The stand-in for LMIC has no radio to talk to.
