@@ -1,0 +1,4 @@
+name: ehpolicy
+build:
+  cmake: zephyr
+  kconfig: zephyr/Kconfig
