@@ -18,7 +18,7 @@ def modem() -> object:
     from lora import SX1276  # here, so that a wake that sends nothing does not load the driver
 
     return SX1276(
-        spi=SPI(2, baudrate=2_000_000, sck=Pin(18), mosi=Pin(23), miso=Pin(19)),
+        spi=SPI(1, baudrate=2_000_000, sck=Pin(18), mosi=Pin(23), miso=Pin(19)),
         cs=Pin(5),
         dio0=Pin(26),
         reset=Pin(14),

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
         def send(self, setting: int, power_cdbm: "int | None", payload: bytes) -> None: ...
 
 
+_IS_ESP32 = sys.platform == "esp32"
 _MILLIVOLTS = const(0b10)
 _LONGEST_WAIT_MS = const(3_600_000)  # rp2 raises from 71.6 minutes on; the core asks again for the rest
 _SHORTEST_LIGHT_SLEEP_MS = const(20)  # a shorter one is not worth stopping the clocks for
@@ -119,6 +120,7 @@ class Board:
                 self.state_keeper.drive(self._loads[bit], loads >> bit & 1)
             else:
                 self._load_pins[bit].init(machine.Pin.OUT, value=loads >> bit & 1)
+        self._hold_loads(False)  # a hold outlasts a reset in light sleep
 
     def listen(self, duration_ms: int) -> None:
         """Wait until a byte arrives, at most for `duration_ms`."""
@@ -131,7 +133,9 @@ class Board:
             left_ms, self._drain_ms = self._left_to_drain_ms(), 0
             if left_ms:
                 time.sleep_ms(left_ms)
+            self._hold_loads(True)
             machine.lightsleep(min(duration_ms - left_ms, _LONGEST_WAIT_MS))
+            self._hold_loads(False)
         else:
             self.listen(duration_ms)
 
@@ -144,6 +148,12 @@ class Board:
     def write(self, text: bytearray, length: int) -> None:
         sys.stdout.buffer.write(text, length)  # MicroPython's streams take a length; a slice would allocate
         self._note_output(length // _BYTES_A_MS + 2)  # rounded up, and the clock may be about to tick
+
+    def _hold_loads(self, hold: bool) -> None:
+        """Latch the loads' pins, or let them go. Every esp32 but the first and the S2 floats them asleep."""
+        if _IS_ESP32:
+            for pin in self.state_keeper.driven if self.state_keeper else self._load_pins:
+                pin.init(hold=hold)  # type: ignore[call-arg]
 
     def _note_output(self, drain_ms: int) -> None:
         self._drain_ms = min(self._left_to_drain_ms() + drain_ms, _LONGEST_DRAIN_MS)

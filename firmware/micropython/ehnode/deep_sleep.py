@@ -3,6 +3,8 @@
 import machine
 from machine import Pin
 
+from ehnode import chip
+
 
 class DeepSleep:
     """Powers the chip down during a long wait, and keeps the node's state meanwhile.
@@ -15,24 +17,25 @@ class DeepSleep:
     def __init__(
         self, *, hold: "dict[int, int] | None" = None, restart_ms: int = 2000, shortest_ms: int = 30_000
     ) -> None:
-        needed = ("deepsleep", "DEEPSLEEP_RESET", "RTC")
-        if not (all(hasattr(machine, name) for name in needed) and hasattr(machine.RTC(), "memory")):
-            raise ValueError(
-                "deep_sleep needs machine.deepsleep and RTC.memory, as on esp32; use light_sleep"
-            )
+        has_deep_sleep = hasattr(machine, "deepsleep") and hasattr(machine, "DEEPSLEEP_RESET")
+        if not (has_deep_sleep and chip.keeps_rtc_memory()):
+            raise ValueError("deep_sleep needs RTC memory, which rp2 and the ESP32-C2 lack; use light_sleep")
         if not 0 <= restart_ms < shortest_ms:  # deepsleep(0) would never wake
             raise ValueError("DeepSleep needs restart_ms from 0, and shortest_ms above it")
         self.woke = machine.reset_cause() == machine.DEEPSLEEP_RESET
         self.shortest_ms = shortest_ms
         self._restart_ms = restart_ms
         self._levels = dict(hold or {})
+        self.driven: list[Pin] = []  # the outputs that `drive` has set, which light sleep must hold too
         self._rtc = machine.RTC()
         self._set_pins(False)
 
     def drive(self, pin: int, level: int) -> None:
-        """Set an output, which from now on keeps its level through deep sleep too."""
+        """Set an output, which from now on keeps its level through light and deep sleep."""
         self._levels[pin] = level
-        Pin(pin, Pin.OUT, value=level, hold=False)  # type: ignore[call-arg]
+        output = Pin(pin, Pin.OUT, value=level, hold=False)  # type: ignore[call-arg]
+        if output not in self.driven:
+            self.driven.append(output)
 
     def take_state(self) -> bytes:
         """Return the state that `sleep` was given, if this boot is the wake from it."""
@@ -42,18 +45,14 @@ class DeepSleep:
 
     def week_ms(self) -> int:
         """Return the time of the week. Unlike the ticks, it runs on through deep sleep and the restart."""
-        _, _, _, weekday, hour, minute, second, microsecond = self._rtc.datetime()
-        return int((((weekday * 24 + hour) * 60 + minute) * 60 + second) * 1000 + microsecond // 1000)
+        return chip.week_ms()
 
     def sleep(self, state: bytes, duration_ms: int) -> None:
         """Store `state` and power down. The chip restarts afterwards, so this does not return."""
         self._rtc.memory(state)
         if self._levels:
-            import esp32
-
             self._set_pins(True)
-            # Without this, only the RTC's own pins are held. The stubs lack it, and `hold` too.
-            esp32.gpio_deep_sleep_hold(True)  # type: ignore[attr-defined, unused-ignore]
+            chip.extend_holds_to_deep_sleep()
         machine.deepsleep(duration_ms - self._restart_ms)
 
     def _set_pins(self, hold: bool) -> None:

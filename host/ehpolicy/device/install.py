@@ -1,4 +1,4 @@
-"""Installs the MicroPython firmware on a board, through mpremote."""
+"""Installs the MicroPython firmware on a board, or only its library, through mpremote."""
 
 import ast
 import contextlib
@@ -16,6 +16,7 @@ from ehpolicy.device.channel import Channel
 from ehpolicy.device.programs import Program
 from ehpolicy.device.sim.emulated import is_emulated
 from ehpolicy.errors import InputError, LinkError
+from ehpolicy.table import read_table
 
 _BAUD = 115200  # mpremote knows no other
 _PROBE_TIMEOUT_S = 30.0
@@ -23,10 +24,11 @@ _COPY_TIMEOUT_S = 300.0
 _BOARD_FILE = "ehboard.py"
 _DEFAULT_BOARD_FILES = {"rp2": "pico_led.py", "esp32": "esp32_led.py"}
 
+# A main.py is ours only if it is the one that ships: a user's own may import ehnode too.
 _PROBE = """
 import os, sys
 names = os.listdir()
-ours = 'main.py' in names and 'ehnode' in open('main.py').read(1000)
+ours = 'main.py' in names and open('main.py', 'rb').read(1000).split() == {words!r}
 print('ehpolicy', repr((sys.platform, getattr(sys.implementation, '_mpy', 0) & 255, names, ours)))
 """
 # An old .py would be imported in place of a new .mpy, so the folder starts empty.
@@ -44,7 +46,7 @@ for name in os.listdir('lib/ehnode'):
 
 @dataclass(frozen=True)
 class Installed:
-    """What `install_firmware` put on a board."""
+    """What `install_firmware` or `install_library` put on a board."""
 
     platform: str
     precompiled: bool
@@ -68,8 +70,6 @@ def install_firmware(port: str, board_file: str | PathLike[str] | None = None) -
         board = None if board_file is None else Path(board_file)
         if board:
             _stage_board_file(board, stage)  # first, so that a bad one leaves the board untouched
-        with contextlib.closing(Channel(port, _BAUD)) as channel:
-            channel.stop_at_prompt()  # mpremote tries only once, and misses a board that boots or sleeps
         platform, mpy_version, names, main_is_ours = _probe(port, stage)
         if board is None and _BOARD_FILE not in names:
             if platform not in _DEFAULT_BOARD_FILES:
@@ -88,9 +88,32 @@ def install_firmware(port: str, board_file: str | PathLike[str] | None = None) -
     return Installed(platform, precompiled=modules[0].endswith(".mpy"), board_file=board, backup=backup)
 
 
+@checked
+def install_library(port: str, table_file: str | PathLike[str] | None = None) -> Installed:
+    """Copy the `ehnode` package to a MicroPython board, for a main.py of your own, which is left alone.
+
+    Args:
+        port: the board's serial device, or a pyserial URL.
+        table_file: an exported .py or .ehp file, to copy to the board under its own name.
+    """
+    if is_emulated(port):
+        raise InputError(f"{port} runs only the whole firmware; name a board's port")
+    with tempfile.TemporaryDirectory(prefix="ehpolicy-") as folder:
+        stage = Path(folder)
+        table_commands = ["+", "cp", _stage_table(Path(table_file), stage), ":."] if table_file else []
+        platform, mpy_version, _, _ = _probe(port, stage)
+        modules = _stage_modules(stage, mpy_version)
+        commands = ["exec", _CLEAR, "+", "cp", *modules, ":lib/ehnode/", *table_commands]
+        _mpremote(port, commands, _COPY_TIMEOUT_S, stage)
+    return Installed(platform, precompiled=modules[0].endswith(".mpy"), board_file=None, backup=None)
+
+
 def _probe(port: str, stage: Path) -> tuple[str, int, list[str], bool]:
     """Ask for the board's platform, its .mpy version, its files, and whether its main.py is ours."""
-    for line in _mpremote(port, ["exec", _PROBE], _PROBE_TIMEOUT_S, stage):
+    with contextlib.closing(Channel(port, _BAUD)) as channel:
+        channel.stop_at_prompt()  # mpremote tries only once, and misses a board that boots or sleeps
+    probe = _PROBE.format(words=(SOURCE_DIR / "main.py").read_bytes().split())
+    for line in _mpremote(port, ["exec", probe], _PROBE_TIMEOUT_S, stage):
         if line.startswith("ehpolicy "):
             platform, mpy_version, names, main_is_ours = ast.literal_eval(line.removeprefix("ehpolicy "))
             return platform, mpy_version, names, main_is_ours
@@ -106,6 +129,16 @@ def _stage_board_file(board: Path, stage: Path) -> None:
         ) from None
     with contextlib.suppress(LinkError):  # without a compiler, the board reports any fault when it boots
         precompile(board, stage / "check.mpy", board.name)
+
+
+def _stage_table(table_file: Path, stage: Path) -> str:
+    """Check a table, and put it into `stage`, apart from the modules. Return its path from there."""
+    if table_file.suffix not in (".py", ".ehp") or table_file.name in ("main.py", "boot.py"):
+        raise InputError(f"the library cannot use {table_file}; export the table as table.py or table.ehp")
+    read_table(table_file)
+    (stage / "top").mkdir()
+    shutil.copy(table_file, stage / "top")
+    return f"top/{table_file.name}"
 
 
 def _stage_modules(stage: Path, mpy_version: int) -> list[str]:

@@ -68,11 +68,29 @@ class Modules:
             self._loaded[name] = self._load(ours[0]) if ours else __import__(name)
         return self._loaded[name]
 
+    def import_(self, name, _globals=None, _locals=None, members=(), _level=0):
+        if name == "ehnode":  # as in `from ehnode import chip`
+            return types.SimpleNamespace(**{member: self[f"ehnode.{member}"] for member in members})
+        return self[name]
+
     def names(self):
         return set(self._loaded)
 
     def _load(self, path):
         module = types.ModuleType(path.stem)
-        module.__builtins__ = vars(builtins) | {"_small": small, "__import__": lambda name, *_: self[name]}
+        module.__builtins__ = vars(builtins) | {"_small": small, "__import__": self.import_}
         exec(_compiled(path), vars(module))
         return module
+
+
+def on_chip(name, release=29):
+    """Return the modules on this chip. `time.slept` lists its waits, and `sys.errors` what it has printed."""
+    slept, errors = [], []
+    poll = types.SimpleNamespace(register=lambda *_: None, ipoll=lambda ms: slept.append(ms) or ())
+    modules = Modules(
+        time=types.SimpleNamespace(sleep_ms=slept.append, slept=slept, ticks_ms=lambda: sum(slept)),
+        select=types.SimpleNamespace(poll=lambda: poll, POLLIN=1),
+        sys=types.SimpleNamespace(stdin=None, print_exception=errors.append, errors=errors),
+    )
+    modules["chips"].become(name, modules["sys"], release)
+    return modules

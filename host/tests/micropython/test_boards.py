@@ -6,23 +6,20 @@ import types
 import pytest
 
 from ehpolicy.device.bytecode import SOURCE_DIR
-from micropython.harness import Modules
+from micropython.harness import on_chip
 from support import ROOT
 
 BOARD_FILES = sorted(path.stem for path in (SOURCE_DIR / "boards").glob("*.py"))
+ESP32S = list(on_chip("ESP32")["chips"].ESP32S)
 
 
 @pytest.fixture
 def modules():
-    slept, errors = [], []
-    poll = types.SimpleNamespace(register=lambda *_: None, ipoll=lambda ms: slept.append(ms) or ())
-    modules = Modules(
-        time=types.SimpleNamespace(sleep_ms=slept.append, slept=slept, ticks_ms=lambda: sum(slept)),
-        select=types.SimpleNamespace(poll=lambda: poll, POLLIN=1),
-        sys=types.SimpleNamespace(stdin=None, print_exception=errors.append, errors=errors),
-    )
-    modules["esp32"].extend_machine()
-    return modules
+    return on_chip("RP2040")
+
+
+def for_board_file(name):
+    return on_chip("ESP32" if name.startswith("esp32") else "RP2040")
 
 
 def test_a_divider_on_rp2_is_right_to_a_millivolt_over_its_range(modules):
@@ -32,8 +29,8 @@ def test_a_divider_on_rp2_is_right_to_a_millivolt_over_its_range(modules):
         assert divider.read_mv() == pytest.approx(raw / 65536 * 3300 * 1.68, abs=1.2)
 
 
-def test_a_divider_on_esp32_uses_the_widest_calibrated_range(modules):
-    modules["machine"].ADC = modules["machine"].Esp32ADC
+def test_a_divider_on_esp32_uses_the_widest_calibrated_range():
+    modules = on_chip("ESP32")
     modules["machine"].inputs[4] = 2_400_000
     assert modules["ehnode.charge"].Divider(4, top_ohm=1e6, bottom_ohm=1e6).read_mv() == 4800
 
@@ -67,9 +64,10 @@ def test_status_pins_read_as_the_highest_that_is_on(modules, active_low):
 
 
 @pytest.mark.parametrize("name", BOARD_FILES)
-def test_each_board_file_reads_and_sends(modules, name):
+def test_each_board_file_reads_and_sends(name):
+    modules = for_board_file(name)
     board = modules[f"boards.{name}"].board
-    modules["machine"].inputs[34] = 1
+    modules["machine"].inputs.update({34: 1, 4: 1_650_000})
     assert board.read_charge() in (3300, 3600)
     assert board.can_send(1, 1000)
     board.send(1, 1000)
@@ -77,14 +75,16 @@ def test_each_board_file_reads_and_sends(modules, name):
 
 
 def manuals_board_file(modules, number):
-    sources = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "boards.md").read_text(), re.DOTALL)
-    names = {"__builtins__": {"__import__": lambda name, *_: modules[name]}}
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "boards.md").read_text(), re.DOTALL)
+    sources = [block for block in blocks if "Board(" in block]
+    names = {"__builtins__": {"__import__": modules.import_}}
     exec(sources[number], names)
     return names
 
 
 @pytest.mark.parametrize(("number", "levels"), [(0, [0, 1]), (1, [1, None])], ids=["pins", "a function"])
-def test_the_manuals_board_files_switch_their_loads(modules, number, levels):
+def test_the_manuals_board_files_switch_their_loads(number, levels):
+    modules = on_chip("ESP32")
     manuals_board_file(modules, number)["board"].switch_loads(0b10)
     assert [modules["machine"].levels[pin] for pin in (16, 17)] == levels
 
@@ -126,7 +126,8 @@ def test_a_setting_brings_its_own_configuration(modules):
     assert lora.chip.sent == ((b"a", settings[2]), (b"b", {"sf": 7, "output_power": -9}))
 
 
-def test_after_a_brown_out_the_radio_and_its_power_are_set_up_again(modules):
+def test_after_a_brown_out_the_radio_and_its_power_are_set_up_again():
+    modules = on_chip("ESP32")
     board, chip = modules["boards.esp32_sx1276"].board, modules["lora"].chip
     assert chip.asleep
     board.send(1, 1700)
@@ -152,14 +153,16 @@ def test_a_radio_that_dies_in_mid_packet_costs_one_packet_and_no_hang(modules):
 
 
 @pytest.mark.parametrize("name", ["esp32_sx1276", "pico_sx1262"])
-def test_the_preamble_is_the_one_that_a_scenario_assumes(modules, name):
+def test_the_preamble_is_the_one_that_a_scenario_assumes(name):
+    modules = for_board_file(name)
     modules[f"boards.{name}"].board.send(1, 1400)
     [(_, configuration)] = modules["lora"].chip.sent
     assert configuration["preamble_len"] == 8  # the driver's own is 12
 
 
 @pytest.mark.parametrize("name", ["esp32_sx1276", "pico_sx1262"])
-def test_a_packet_has_the_crc_that_a_scenario_assumes(modules, name):
+def test_a_packet_has_the_crc_that_a_scenario_assumes(name):
+    modules = for_board_file(name)
     modules[f"boards.{name}"].board.send(1, 1400)
     assert modules["lora"].chip.crc_on
 
@@ -200,28 +203,68 @@ def test_a_board_boots_while_its_radio_has_no_power(modules):
 
 
 def test_a_long_sleep_is_cut_to_what_an_rp2_takes(modules):
-    modules["boards.esp32_sx1276"].board.sleep(2**29 - 1)
+    modules["ehnode.board"].Board(radio=None, light_sleep=True).sleep(2**29 - 1)
     assert modules["time"].slept == [3_600_000]
 
 
-@pytest.mark.parametrize("lacking", ["deepsleep", "DEEPSLEEP_RESET", "RTC", "memory"])
-def test_deep_sleep_on_a_port_without_it_is_refused_with_a_cure(modules, lacking):
-    delattr(modules["machine"].RTC if lacking == "memory" else modules["machine"], lacking)
+@pytest.mark.parametrize("chip", ["RP2040", "RP2350", "ESP32-C2", "bare"])
+def test_deep_sleep_on_a_chip_that_would_lose_the_state_is_refused_with_a_cure(chip):
+    modules = on_chip(chip)
     assert not modules["ehnode.board"].Board(radio=None).state_keeper
     with pytest.raises(ValueError, match="use light_sleep"):
         modules["ehnode.board"].Board(radio=None, deep_sleep=True)
 
 
 @pytest.mark.parametrize("wrong", [{"restart_ms": -1}, {"restart_ms": 30_000}, {"shortest_ms": 0}])
-def test_a_deep_sleep_that_might_never_end_is_refused(modules, wrong):
+def test_a_deep_sleep_that_might_never_end_is_refused(wrong):
     with pytest.raises(ValueError, match="restart_ms"):
-        modules["ehnode.deep_sleep"].DeepSleep(**wrong)
+        on_chip("ESP32")["ehnode.deep_sleep"].DeepSleep(**wrong)
 
 
-def test_deep_sleep_needs_no_options_and_sleeps_lightly_for_the_rest(modules):
+def test_deep_sleep_needs_no_options_and_sleeps_lightly_for_the_rest():
+    modules = on_chip("ESP32")
     board, slept = modules["ehnode.board"].Board(radio=None, deep_sleep=True), []
     modules["machine"].lightsleep = slept.append
     board.sleep(1500)
-    with pytest.raises(modules["esp32"].PoweredDown, match="58000"):
+    with pytest.raises(modules["chips"].PoweredDown, match="58000"):
         board.state_keeper.sleep(b"state", 60_000)
-    assert (slept, modules["esp32"].chip.memory) == ([1500], b"state")
+    assert (slept, modules["machine"].RTC().memory()) == ([1500], b"state")
+
+
+@pytest.mark.parametrize("chip", ESP32S)
+def test_the_default_board_file_reads_its_store_on_every_esp32(chip):
+    modules = on_chip(chip)
+    modules["machine"].inputs.update(dict.fromkeys(range(40), 1_650_000))
+    assert modules["boards.esp32_led"].board.read_charge() == 3300
+
+
+@pytest.mark.parametrize(
+    ("chip", "options"),
+    [*((chip, {"light_sleep": True}) for chip in ("RP2040", *ESP32S)), ("ESP32-C6", {"deep_sleep": True})],
+)
+def test_the_loads_keep_their_levels_in_light_sleep_and_can_change_after_it(chip, options):
+    modules, seen = on_chip(chip), []
+    modules["machine"].lightsleep = lambda _: seen.append(modules["chips"].levels_in_light_sleep())
+    board = modules["ehnode.board"].Board(radio=None, loads=(6, 7), **options)
+    for loads in (0b01, 0b10):
+        board.switch_loads(loads)
+        assert modules["machine"].held == {}
+        board.sleep(1000)
+    assert seen == [{6: 1, 7: 0}, {6: 0, 7: 1}]
+
+
+@pytest.mark.parametrize(
+    ("mcu", "name"),
+    [
+        ("ESP32-PICO-V3-02", "ESP32"),
+        ("ESP32S3", "ESP32-S3"),
+        ("ESP32-S3-PICO-1-N8R2", "ESP32-S3"),
+        ("ESP32-S2FN4R2", "ESP32-S2"),
+        ("ESP32-C3FH4", "ESP32-C3"),
+        ("ESP32-S31", "ESP32-S31"),
+        ("RP2350-RISCV", "RP2350"),
+    ],
+)
+def test_a_chip_is_known_by_any_name_that_a_board_gives_it(modules, mcu, name):
+    modules["sys"].implementation._machine = f"A board with a screen with {mcu}"
+    assert modules["ehnode.chip"].name() == name

@@ -22,7 +22,7 @@ from device.bench import (
 from ehpolicy.device.protocol import parse_decision, words
 from ehpolicy.table import Table, Zone
 from ehpolicy.table.slots import generation_mark
-from micropython.harness import Modules, run_script, small
+from micropython.harness import Modules, on_chip, run_script, small
 from micropython.virtual_board import PERIOD_MS, Bench
 from table.random_tables import host_table, near_tables, valid_tables
 
@@ -244,10 +244,9 @@ def test_a_late_wake_from_a_long_interval_does_not_shorten_a_brief_one(tmp_path)
 
 
 def test_the_longest_deep_sleep_stays_in_small_integers(tmp_path):
-    table, hardware = with_intervals(2**29 - 1, 3, 2, 1), Modules()
-    esp32 = hardware["esp32"]
-    esp32.extend_machine()
-    esp32.chip.rtc_ms = 604_799_999
+    table, hardware = with_intervals(2**29 - 1, 3, 2, 1), on_chip("ESP32")
+    chips = hardware["chips"]
+    chips.chip.rtc_ms = 604_799_999
 
     class Sleeper(Bench):
         state_keeper = property(lambda _: hardware["ehnode.deep_sleep"].DeepSleep())
@@ -255,11 +254,10 @@ def test_the_longest_deep_sleep_stays_in_small_integers(tmp_path):
         def read_charge(self):
             return 0
 
-    with pytest.raises(esp32.PoweredDown):
+    with pytest.raises(chips.PoweredDown):
         Sleeper(tmp_path, table).run_until(3001)
-    esp32.chip.rtc_ms += 2**29 - 1 - 500
-    esp32.chip.reset_cause = esp32.DEEPSLEEP_RESET
+    chips.chip.rtc_ms += 2**29 - 1 - 500
     woken = Sleeper(tmp_path, table, clock_ms=PERIOD_MS - 1)
-    with pytest.raises(esp32.PoweredDown):
+    with pytest.raises(chips.PoweredDown):
         woken.run_until(501)
     assert [(time_ms, parse_decision(event.payload)[0]) for time_ms, event in woken.messages] == [(500, 1)]

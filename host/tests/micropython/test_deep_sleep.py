@@ -25,6 +25,8 @@ PACED = replace(
 # At a wake, and then after sending. Some hold a zone by hysteresis, and some leave it in the trough.
 READINGS = [3400, 3360, 3360, 2500, 2560, 2560, 2700, 2560, 2560, 2560, 3000, 2960, 2960, 2000]
 USUAL = {
+    "chip": "ESP32",
+    "release": 29,
     "readings": READINGS,
     "deep": True,
     "start_ms": 7 * DAY_MS - 100_000,  # so that the week ends in a sleep
@@ -73,10 +75,13 @@ def test_a_restart_that_takes_too_long_delays_a_frame_but_not_the_later_ones(tmp
     assert delays_ms == [0] + [500] * 9
 
 
-def test_the_radio_sleeps_with_its_pins_held_and_is_set_up_only_to_send(tmp_path):
-    [life] = lives(tmp_path, TWO_ZONES, 600_000, {"readings": [0, 0, 3000, 3000]})
-    assert life["sleeps"] == [[True, True, [[5, 1], [14, 1], [18, 0], [23, 0]]]] * 10
-    assert life["radio"] == {"packets": 5, "set_ups": 1 + 5}
+@pytest.mark.parametrize("release", [26, 29])
+def test_on_every_esp32_the_radio_sleeps_with_its_pins_held_and_is_set_up_only_to_send(tmp_path, release):
+    chips = ["ESP32", *(f"ESP32-{variant}" for variant in ("S2", "S3", "C3", "C5", "C6", "H2", "P4"))]
+    runs = [{"readings": [0, 0, 3000, 3000], "chip": chip, "release": release} for chip in chips]
+    for life in lives(tmp_path, TWO_ZONES, 600_000, *runs):
+        assert life["sleeps"] == [[True, [[5, 1], [14, 1], [18, 0], [23, 0]]]] * 10
+        assert life["radio"] == {"packets": 5, "set_ups": 1 + 5}
 
 
 def test_the_loads_pins_are_held_and_change_only_at_a_frames_start(tmp_path):

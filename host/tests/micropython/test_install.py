@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+import time
 import tomllib
 
 import pytest
@@ -13,13 +14,20 @@ from device.bench import FORMAT_1, FOUR_ZONES, TWO_ZONES, Tapped, run_frames
 from ehpolicy.device import EmulatedNode, connect, emulate, install_firmware, monitor
 from ehpolicy.device.bytecode import SOURCE_DIR
 from ehpolicy.device.channel import Channel
+from ehpolicy.device.install import install_library
 from ehpolicy.errors import InputError, LinkError
-from ehpolicy.table import Table, Zone
+from ehpolicy.table import Table, Zone, write_table
 from micropython.pty_board import PtyBoard
 from support import ROOT, SAMPLES, cli_json, run_cli
 
 TABLE = SAMPLES / "tables" / "version-1.ehp"
 MODULES = sorted(path.stem for path in (SOURCE_DIR / "ehnode").glob("*.py"))
+OWN_MAIN = """
+from ehnode.policy import Policy
+from table import TABLE
+with open("decided", "w") as file:
+    file.write(str(Policy(TABLE).wake(3100).zone))
+"""
 
 
 @pytest.fixture
@@ -43,7 +51,9 @@ def is_diagnosed_as(cause, port):
 
 
 def test_a_bare_board_gets_the_firmware_and_runs_its_table(flash):
-    (flash / "main.py").write_text("import time\nwhile True:\n    time.sleep_ms(10)\n")
+    (flash / "main.py").write_text(
+        "import time  # and later ehnode.policy\nwhile True:\n    time.sleep_ms(10)\n"
+    )
     with EmulatedNode(PtyBoard(flash)) as board:
         result = cli_json("flash", TABLE, "--port", board.port, "--firmware")
         assert (result["firmware"]["precompiled"], result["firmware"]["backup"]) == (True, "main.py.1")
@@ -115,7 +125,9 @@ def test_a_port_without_micropython_is_named():
         Channel(node.port, 115200, retry_s=0.02, patience_s=0.1).stop_at_prompt()
 
 
-def test_mip_installs_a_firmware_that_runs(flash):
+def test_mip_installs_a_library_and_a_firmware_that_run(flash):
+    (flash / "main.py").write_text(OWN_MAIN)
+    write_table(FOUR_ZONES, flash / "table.py")
     package = json.loads((SOURCE_DIR / "package.json").read_text())
     assert package["version"] == tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
     with EmulatedNode(PtyBoard(flash)) as board:
@@ -124,7 +136,36 @@ def test_mip_installs_a_firmware_that_runs(flash):
             [sys.executable, "-m", "mpremote", "connect", board.port, "resume", *mip], check=True, timeout=60
         )
         assert installed_modules(flash) == [f"{name}.py" for name in MODULES]
+        assert zone_after_a_reset(board, flash) == 2
         shutil.copy(SOURCE_DIR / "main.py", flash)
         shutil.copy(SOURCE_DIR / "boards" / "pico_led.py", flash / "ehboard.py")
         with connect(board.port) as link:
             link.load(FOUR_ZONES)
+
+
+def zone_after_a_reset(board, flash):
+    """Reset the board, and return what OWN_MAIN decides."""
+    board.reset()
+    decided, give_up = flash / "decided", time.monotonic() + 30
+    while not (decided.exists() and decided.read_text()) and time.monotonic() < give_up:
+        time.sleep(0.01)
+    return int(decided.read_text())
+
+
+def test_the_library_is_installed_beside_a_users_own_main(flash, tmp_path):
+    (flash / "main.py").write_text(OWN_MAIN)
+    write_table(FOUR_ZONES, tmp_path / "table.py")
+    with EmulatedNode(PtyBoard(flash)) as board:
+        assert install_library(board.port, tmp_path / "table.py").precompiled
+        assert sorted(path.name for path in flash.iterdir()) == ["lib", "main.py", "table.py"]
+        assert installed_modules(flash) == [f"{name}.mpy" for name in MODULES]
+        assert zone_after_a_reset(board, flash) == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "cure"), [("table.h", "as table.py"), ("main.py", "as table.py"), ("table.ehp", "table.ehp")]
+)
+def test_a_table_that_the_library_cannot_use_is_refused_before_the_port_is_opened(tmp_path, name, cure):
+    (tmp_path / name).write_bytes(FOUR_ZONES.to_bytes()[:-1])
+    with pytest.raises(InputError, match=cure):
+        install_library(str(tmp_path / "no-port"), tmp_path / name)

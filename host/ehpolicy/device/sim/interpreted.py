@@ -17,7 +17,7 @@ _HEAP = "32K"
 _MICROPYTHON_TABLE_BYTES = 14 + 12 * 256  # any 256 zones, for which that heap has room on a 64-bit computer
 _PYTHON_TABLE_BYTES = 0xFFFF  # the protocol's limit
 _CLOCK_PERIOD_MS = 2**30
-_BOARD_ONLY_MODULES = ("board", "charge", "deep_sleep", "radios")
+_BOARD_ONLY_MODULES = ("board", "charge", "chip", "deep_sleep", "downlinks", "keeper", "policy", "radios")
 
 
 def start_python(setup: Setup) -> "Interpreter":

@@ -6,44 +6,17 @@ runs.json lists the runs. For each, this gives what the node did and when, and w
 import json
 import sys
 
-import esp32
+import chips
 import lora
 import machine
+from chips import chip
+from virtual import board_sys, clock, restart
 
-chip = esp32.chip
-
-
-class Clock:
-    """Stands in for `time`, and for `select` on a silent port. The ticks start again at each boot."""
-
-    POLLIN, booted_ms = 1, 0
-
-    def ticks_ms(self):
-        return (chip.rtc_ms - self.booted_ms) % 2**30
-
-    def sleep_ms(self, duration_ms):
-        chip.rtc_ms += duration_ms
-
-    def poll(self):
-        return self
-
-    def register(self, stream, events):
-        pass
-
-    def ipoll(self, timeout_ms):
-        self.sleep_ms(timeout_ms)
-        return ()
-
-
-clock = sys.modules["time"] = sys.modules["select"] = Clock()
 machine.lightsleep = clock.sleep_ms
-esp32.extend_machine()
 
 
 def boot(run, log):
-    for name in [name for name in sys.modules if name.startswith(("ehnode", "boards"))]:
-        del sys.modules[name]
-    clock.booted_ms = chip.rtc_ms
+    restart()
     from boards.esp32_sx1276 import board
     from ehnode.firmware import Firmware
 
@@ -75,9 +48,10 @@ def boot(run, log):
 
 
 def live(run):
-    chip.rtc_ms, chip.reset_cause, chip.memory = run["start_ms"], run["cause"], bytes.fromhex(run["memory"])
+    chips.become(run["chip"], board_sys, run["release"])
+    chip.rtc_ms, chip.reset_cause = run["start_ms"], run["cause"]
+    machine.RTC().memory(bytes.fromhex(run["memory"]))
     lora.chip.set_ups, lora.chip.sent = 0, ()
-    machine.held.clear()
     machine.levels.update(dict.fromkeys(run["load_pins"]))
     log, sleeps = [], []
     while chip.rtc_ms < run["end_ms"] and len(sleeps) < run["most_sleeps"]:
@@ -85,12 +59,12 @@ def live(run):
             firmware = boot(run, log)
             while chip.rtc_ms < run["end_ms"]:
                 firmware.turn()
-        except esp32.PoweredDown as down:
-            sleeps.append([lora.chip.asleep, chip.holds_in_deep_sleep, sorted(machine.held.items())])
+        except chips.PoweredDown as down:
+            sleeps.append([lora.chip.asleep, sorted(chips.levels_in_deep_sleep().items())])
             chip.rtc_ms += min(down.args[0], run["woken_after_ms"]) + run["restart_ms"]
-            chip.reset_cause = esp32.DEEPSLEEP_RESET
     radio = {"set_ups": lora.chip.set_ups, "packets": len(lora.chip.sent)}
-    return {"log": log, "sleeps": sleeps, "memory": chip.memory.hex(), "end_ms": chip.rtc_ms, "radio": radio}
+    memory = machine.RTC().memory().hex()
+    return {"log": log, "sleeps": sleeps, "memory": memory, "end_ms": chip.rtc_ms, "radio": radio}
 
 
 with open("runs.json") as file:  # noqa: PTH123
