@@ -1,0 +1,6 @@
+#pragma once
+
+#include <sys/select.h>
+
+#define gettimeofday chipTimeOfDay
+int chipTimeOfDay(timeval *now, void *zone);
