@@ -33,15 +33,15 @@ def read_table() -> bytes:
 def copy_into_build() -> None:
     """Copy each file whose content has changed. The copy is dated now, however old the zip is."""
     folder = CORE.relative_src_path("ehpolicy")
-    names = {
-        path.name
-        for path in SOURCE_DIR.glob("[!.]*")
-        if path.suffix in (".h", ".c", ".cpp") and not _WHOLE_NODE.fullmatch(path.name)
-    }
-    old_names = {path.name for path in folder.glob("*")}
+    names = {name for name in _sources_in(SOURCE_DIR) if not _WHOLE_NODE.fullmatch(name)}
+    old_names = _sources_in(folder)
     for name in old_names - names:
         (folder / name).unlink()
     for name in names:
         copy_file_if_changed(SOURCE_DIR / name, folder / name)
     if names != old_names:
         clean_cmake_cache()  # which lists the files
+
+
+def _sources_in(folder: Path) -> set[str]:
+    return {path.name for path in folder.glob("[!.]*") if path.suffix in (".h", ".c", ".cpp")}
