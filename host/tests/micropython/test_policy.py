@@ -248,7 +248,8 @@ def policy_class(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("writes", range(5))
 def test_a_power_cut_in_a_first_downlink_does_not_revive_an_older_programs(policy_class, writes):
-    assert policy_class(PLAIN.to_bytes()).update(TWO_ZONES.to_bytes()) == "done"
+    for table in (TWO_ZONES, FOUR_ZONES):  # one for each slot
+        assert policy_class(PLAIN.to_bytes()).update(table.to_bytes()) == "done"
     policy, counter = policy_class(INTERVALS.to_bytes()), itertools.count()
     slots = policy._board.slots
 
@@ -262,6 +263,13 @@ def test_a_power_cut_in_a_first_downlink_does_not_revive_an_older_programs(polic
         policy.update(PACED.to_bytes())
     slots.abandon()
     assert policy_class(INTERVALS.to_bytes()).checksum() == (PACED if writes == 4 else INTERVALS).checksum
+
+
+def test_the_trough_of_the_old_tables_frame_does_not_move_the_new_table(policy_class):
+    policy = policy_class(TWO_ZONES.to_bytes())
+    assert (policy.wake(3000).packets, policy.update(FOUR_ZONES.to_bytes())) == (1, "done")
+    policy.observe(3100)
+    assert policy._node.zone == 0
 
 
 def test_every_damaged_table_is_refused(policy_class):
