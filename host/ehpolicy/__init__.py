@@ -11,7 +11,7 @@ from ehpolicy.errors import CheckError, Error, InputError, LinkError
 
 if TYPE_CHECKING:
     from ehpolicy.bench.profiling import profile
-    from ehpolicy.device import connect, emulate, install_firmware, list_ports, monitor
+    from ehpolicy.device import connect, emulate, install_firmware, install_library, list_ports, monitor
     from ehpolicy.field.calibrating import calibrate
     from ehpolicy.field.comparing import compare_log
     from ehpolicy.field.fleets.results import Fleet
@@ -40,7 +40,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "bench.profiling": ("profile",),
-    "device": ("connect", "emulate", "install_firmware", "list_ports", "monitor"),
+    "device": ("connect", "emulate", "install_firmware", "install_library", "list_ports", "monitor"),
     "field.calibrating": ("calibrate",),
     "field.comparing": ("compare_log",),
     "field.fleets.results": ("Fleet",),
@@ -70,9 +70,9 @@ __all__ = [
     "Calibration", "CheckError", "Comparison", "Controller", "Design", "Error", "Evaluation", "Fleet",
     "InputError", "LinkError", "NodeCheck", "Replay", "Scenario", "Sizing", "Solution", "Study", "Sweep",
     "Table", "TraceOptions", "UplinkOptions", "calibrate", "check_node", "compare", "compare_log", "connect",
-    "design", "emulate", "evaluate", "examples", "export", "fleet", "init", "install_firmware", "list_ports",
-    "load", "monitor", "profile", "read_table", "read_trace", "replay", "reproduce", "scenario_battery",
-    "size", "solve", "sweep", "write_table",
+    "design", "emulate", "evaluate", "examples", "export", "fleet", "init", "install_firmware",
+    "install_library", "list_ports", "load", "monitor", "profile", "read_table", "read_trace", "replay",
+    "reproduce", "scenario_battery", "size", "solve", "sweep", "write_table",
 ]  # fmt: skip
 
 

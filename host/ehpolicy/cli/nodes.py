@@ -35,12 +35,22 @@ def flash(
         bool, typer.Option("--firmware", help="Install the MicroPython firmware first.")
     ] = False,
     board: Annotated[Path | None, typer.Option(help="With --firmware: the board file to install.")] = None,
+    library: Annotated[
+        bool, typer.Option("--library", help="Install only MicroPython's library, for a main.py of your own.")
+    ] = False,
     baud: options.Baud = 115200,
     as_json: options.Json = False,
 ) -> None:
     """Load a table into a node and read it back."""
     from ehpolicy.device import is_emulated
 
+    if library and (firmware or board):
+        raise InputError(
+            "--library keeps your own main.py, and needs no board file; drop --firmware and --board"
+        )
+    if library:
+        _flash_library(port, table, as_json)
+        return
     if table is None and not firmware:
         raise InputError("there is nothing to flash; name a TABLE, or give --firmware")
     if board and not firmware:
@@ -170,6 +180,18 @@ def _load_scenario(path: Path | None, overrides: list[str] | None) -> "ehpolicy.
     if overrides and not path:
         raise InputError("--set changes a scenario; add --scenario")
     return load_scenario(path, overrides) if path else None
+
+
+def _flash_library(port: str, table: Path | None, as_json: bool) -> None:
+    installed = ehpolicy.install_library(port, table)
+    stored = ehpolicy.read_table(table) if table else None
+    result = {"port": port, "table": stored.as_dict() if stored else None, "firmware": asdict(installed)}
+    what = f"the library and {table.name}" if table else "the library"
+    emit(
+        result | {"warnings": []},
+        f"Installed {what} on {port}. Reset the board to run your main.py.",
+        as_json,
+    )
 
 
 def _describe_install(installed: "Installed") -> list[str]:

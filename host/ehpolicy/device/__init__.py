@@ -1,6 +1,6 @@
 """Talking to a node, real or emulated. See docs/protocol.md and docs/boards.md."""
 
-from ehpolicy.device.install import install_firmware
+from ehpolicy.device.install import install_firmware, install_library
 from ehpolicy.device.link import Link, connect
 from ehpolicy.device.monitoring import Log, LogRow, monitor
 from ehpolicy.device.ports import list_ports
@@ -17,6 +17,7 @@ __all__ = [
     "connect",
     "emulate",
     "install_firmware",
+    "install_library",
     "is_emulated",
     "list_ports",
     "monitor",

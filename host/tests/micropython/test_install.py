@@ -156,7 +156,8 @@ def test_the_library_is_installed_beside_a_users_own_main(flash, tmp_path):
     (flash / "main.py").write_text(OWN_MAIN)
     write_table(FOUR_ZONES, tmp_path / "table.py")
     with EmulatedNode(PtyBoard(flash)) as board:
-        assert install_library(board.port, tmp_path / "table.py").precompiled
+        result = cli_json("flash", tmp_path / "table.py", "--port", board.port, "--library")
+        assert result["firmware"]["precompiled"]
         assert sorted(path.name for path in flash.iterdir()) == ["lib", "main.py", "table.py"]
         assert installed_modules(flash) == [f"{name}.mpy" for name in MODULES]
         assert zone_after_a_reset(board, flash) == 2
