@@ -1,7 +1,7 @@
 # Builds what ESPHome has generated, in its src/ folder. Like ESPHome's own build, it links every file.
 # It goes by the files' dates, as ninja does.
 CPPFLAGS := -I. -MMD -DUSE_HOST -DESPHOME_LOG_LEVEL=ESPHOME_LOG_LEVEL_DEBUG $(STANDINS)
-CXXFLAGS := -std=gnu++20 -fno-exceptions -Wno-error=deprecated-enum-enum-conversion
+CXXFLAGS := -std=gnu++20 -fno-exceptions
 SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all
 
 OURS := $(addsuffix .o,$(basename $(wildcard ehpolicy/*.c ehpolicy/*.cpp esphome/components/ehpolicy/*.cpp)))
