@@ -56,10 +56,11 @@ LOADS = {
         "holdPin(5, bitRead(loads, 0)), holdPin(6, bitRead(loads, 1));"
     )
 }
+SLOWEST = "US915 at SF10, with loads"
 EDITS = {
     "EU868": {},
     "US915": {"REGION = EU868": "REGION = US915"},
-    "US915 at SF10, with loads": {"REGION = EU868": "REGION = US915", "RATE = 3": "RATE = 0", **LOADS},
+    SLOWEST: {"REGION = EU868": "REGION = US915", "RATE = 3": "RATE = 0", **LOADS},
 }
 in_both_regions = pytest.mark.parametrize("node", ["EU868", "US915"], indirect=True)
 
@@ -259,16 +260,33 @@ def test_the_network_cannot_change_what_a_packet_costs(node, channels):
 
 
 @pytest.mark.parametrize(
-    ("node", "requests"), [("EU868", 6), ("US915 at SF10, with loads", 2)], indirect=["node"]
+    ("node", "commands", "expected"),
+    [
+        ("EU868", STATUS_REQUEST * 6, STATUS_ANSWER * 6),
+        (SLOWEST, STATUS_REQUEST * 2, STATUS_ANSWER * 2),
+        (SLOWEST, "033200ff01" + STATUS_REQUEST * 4, LINK_ADR_ANSWER + STATUS_ANSWER * 3),
+    ],
+    indirect=["node"],
+    ids=["too long for a header", "too long for the data rate", "made for a faster data rate"],
 )
-def test_answers_that_do_not_fit_beside_the_payload_take_the_next_packet(node, requests):
+def test_answers_that_do_not_fit_beside_the_payload_take_the_next_packet(node, commands, expected):
     node.join()
-    node.answer(commands=STATUS_REQUEST * requests)
+    node.answer(commands=commands)
     assert not node.wake(IDLE_MV).radio_woke
     answers, after = (wake.packet for wake in node.wakes(2, HOURLY_MV))
-    assert (answers.port, answers.payload) == (0, STATUS_ANSWER * requests)
+    assert (answers.port, answers.payload) == (0, expected)
     assert (after.port, after.payload, after.answers) == (1, payload(TABLE, HOURLY_MV), "")
     assert node.counters("uplink") == [0, 1, 2]
+
+
+@pytest.mark.parametrize("node", ["US915"], indirect=True)
+def test_a_session_without_a_channel_for_the_data_rate_is_given_up(node):
+    node.join()
+    node.answer(commands="0340020071")  # one channel of 500 kHz, at data rate 4
+    wake = node.wake(HOURLY_MV)
+    assert not wake.packet
+    assert "DATA_RATE" in wake.report
+    node.join()
 
 
 @in_both_regions
@@ -329,7 +347,7 @@ def test_a_paced_table_decides_as_the_controller_across_sleeps(node):
     assert zones != [Controller(table).wake(mv).zone for mv, _ in readings], "its memory did not matter"
 
 
-@pytest.mark.parametrize("node", ["US915 at SF10, with loads"], indirect=True)
+@pytest.mark.parametrize("node", [SLOWEST], indirect=True)
 def test_loads_hold_through_every_sleep(node):
     node.join()
     node.answer(table=with_loads(small_table(), 0b10, 0b01))

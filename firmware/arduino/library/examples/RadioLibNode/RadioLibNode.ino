@@ -5,7 +5,7 @@
 //   radio.preset = "sx1262-dcdc", since RadioLib turns the DC-DC converter on
 //   radio.lorawan = { region = "EU868", data_rate = 3, payload = 6 }, with one data rate, since ADR is off
 //   node.wake and node.boot: the measured cost of a wake that sends nothing, with its boot, and of a power-up
-//   radio.overhead: what a wake that sends costs beyond the packet and its windows. Each packet has a boot of its own
+//   radio.overhead: what else a wake that sends costs: its own boot, the processor, and 120 ms of further listening
 //   tolerance.clock: the error of the RC oscillator that times the sleep, such as "5%" until you have measured it
 #include <EhPolicy.h>
 #include <EhTurns.h>

@@ -50,6 +50,7 @@ struct Link : LoRaWANNode {
             report("No new DevNonce can be stored: erase the flash, and reset the device's DevNonces on the server.");
             return false;
         }
+        getBufferNonces(); // Before 7.7, a session cannot be restored unless this has filled the buffer.
         setDatarate(DATA_RATE);
         if (activateOTAA() != RADIOLIB_LORAWAN_NEW_SESSION) {
             report("The join failed: check the keys and the region in lorawan.h, and the gateway.");
@@ -72,11 +73,16 @@ struct Link : LoRaWANNode {
         if (setDatarate(DATA_RATE) != RADIOLIB_ERR_NONE)
             return false;
 
-        // Answers that do not fit beside the payload take its place.
-        if (kept.answersLength > 0 || (fOptsUpLen > 0 && length > getMaxPayloadLen())) {
+        // Answers that do not fit beside the payload take its place. The network asks again for any that are cut off.
+        const uint8_t room = getMaxPayloadLen() + fOptsUpLen;
+        if (fOptsUpLen > 0 && fOptsUpLen + length > room) {
+            keepAnswers(fOptsUp, fOptsUpLen);
+            fOptsUpLen = 0;
+        }
+        if (kept.answersLength > 0) {
             port = RADIOLIB_LORAWAN_FPORT_MAC_COMMAND;
             payload = kept.answers;
-            length = kept.answersLength;
+            length = min(kept.answersLength, room);
             isMACPayload = true;
             kept.answersLength = 0;
         }
@@ -85,8 +91,6 @@ struct Link : LoRaWANNode {
         LoRaWANEvent_t event = {};
         if (LoRaWANNode::sendReceive(payload, length, port, downlink, &downlinkLength, false, nullptr, &event) > 0)
             onDownlink(event.fPort, downlink, downlinkLength);
-        if (radio.transmissions == 0)
-            report("RadioLib refused the uplink: check that the payload fits DATA_RATE.");
         return radio.transmissions > 0;
     }
 
@@ -96,9 +100,14 @@ struct Link : LoRaWANNode {
     int16_t sendReceive(const uint8_t *answers, size_t length, uint8_t, bool, LoRaWANEvent_t *,
                         LoRaWANEvent_t *) override
     {
+        keepAnswers(answers, length);
+        return RADIOLIB_ERR_NONE;
+    }
+
+    static void keepAnswers(const uint8_t *answers, size_t length)
+    {
         memcpy(kept.answers, answers, length);
         kept.answersLength = length;
-        return RADIOLIB_ERR_NONE;
     }
 };
 
@@ -148,8 +157,10 @@ static void sendPacket(uint8_t port, const uint8_t *payload, size_t length, int1
         memcpy(kept.nonces, lorawan.getBufferNonces(), sizeof kept.nonces);
         memcpy(kept.session, lorawan.getBufferSession(), sizeof kept.session);
         kept.isJoined = true;
+    } else if (wasJoined) {
+        report("The node must join again: check that DATA_RATE holds the payload, and that the network allows it.");
     }
-    if (wasJoined && kept.isJoined)
+    if (wasJoined && kept.isJoined) // The session works, so its join is the one that the scenario pays for.
         kept.packetsOwed = kept.joinPauseS = 0;
     stopRadio();
 }

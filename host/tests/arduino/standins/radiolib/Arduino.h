@@ -6,6 +6,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include <algorithm>
+
+using std::min;
+
 #define RTC_DATA_ATTR __attribute__((section("rtc_data")))
 #define lowByte(value) static_cast<uint8_t>(value)
 #define highByte(value) static_cast<uint8_t>((value) >> 8)

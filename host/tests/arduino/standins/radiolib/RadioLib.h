@@ -1,4 +1,4 @@
-// A stand-in for as much of RadioLib 7.7 as the sketch uses. radiolib.cpp has the habits that it was seen to have.
+// A stand-in for as much of RadioLib as the sketch uses. radiolib.cpp has the habits seen in releases 7.3 to 7.7.
 #pragma once
 
 #include <Arduino.h>
@@ -12,6 +12,7 @@ enum {
     RADIOLIB_ERR_NONE = 0,
     RADIOLIB_ERR_CHIP_NOT_FOUND = -2,
     RADIOLIB_ERR_PACKET_TOO_LONG = -4,
+    RADIOLIB_ERR_INVALID_DATA_RATE = -29,
     RADIOLIB_ERR_SPI_CMD_TIMEOUT = -705,
     RADIOLIB_ERR_NETWORK_NOT_JOINED = -1101,
     RADIOLIB_ERR_INVALID_PORT = -1104,
@@ -92,7 +93,7 @@ class LoRaWANNode
     const LoRaWANBand_t *band;
     uint16_t devNonce = 0;
     uint32_t joinNonce = 0;
-    uint8_t nbTrans = 1, fOptsUpLen = 0;
+    uint8_t nbTrans = 1, fOptsUp[15] = {}, fOptsUpLen = 0;
     bool isMACPayload = false;
 
   private:
@@ -102,8 +103,9 @@ class LoRaWANNode
     struct {
         uint32_t id, counter;
         uint8_t dataRate, powerSteps, nbTrans;
+        bool hasOnlyWideChannels;
         Bytes answers;
-    } session = {0, 0, 3, 0, 1, {}};
+    } session = {0, 0, 3, 0, 1, false, {}};
     uint8_t bufferNonces[RADIOLIB_LORAWAN_NONCES_BUF_SIZE] = {}, bufferSession[RADIOLIB_LORAWAN_SESSION_BUF_SIZE] = {};
-    bool adrEnabled = true, isActive = false;
+    bool adrEnabled = true, isActive = false, noncesAreFilled = false;
 };

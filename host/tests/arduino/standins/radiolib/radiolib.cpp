@@ -133,13 +133,15 @@ int16_t LoRaWANNode::activateOTAA()
     devNonce++; // only after the request has left
     if (heard <= 0)
         return RADIOLIB_ERR_NO_JOIN_ACCEPT;
-    session.id = joinNonce = world->session;
+    session.id = world->session;
+    joinNonce = noncesAreFilled ? session.id : 0; // Before 7.7, the two buffers do not match otherwise.
     isActive = true;
     return RADIOLIB_LORAWAN_NEW_SESSION;
 }
 
 uint8_t *LoRaWANNode::getBufferNonces()
 {
+    noncesAreFilled = true;
     memcpy(bufferNonces, &joinNonce, sizeof joinNonce);
     return bufferNonces;
 }
@@ -152,6 +154,7 @@ int16_t LoRaWANNode::setBufferNonces(const uint8_t *buffer)
 
 uint8_t *LoRaWANNode::getBufferSession()
 {
+    session.answers = bytesOf(fOptsUp, fOptsUpLen);
     memcpy(bufferSession, &session, sizeof session);
     return bufferSession;
 }
@@ -163,7 +166,7 @@ int16_t LoRaWANNode::setBufferSession(const uint8_t *buffer)
         return RADIOLIB_ERR_NETWORK_NOT_JOINED;
     memcpy(&session, buffer, sizeof session);
     nbTrans = session.nbTrans;
-    fOptsUpLen = session.answers.length;
+    memcpy(fOptsUp, session.answers.data, fOptsUpLen = session.answers.length);
     return RADIOLIB_ERR_NONE;
 }
 
@@ -174,13 +177,15 @@ void LoRaWANNode::setADR(bool isOn)
 
 int16_t LoRaWANNode::setDatarate(uint8_t dataRate)
 {
+    if (session.hasOnlyWideChannels)
+        return RADIOLIB_ERR_INVALID_DATA_RATE;
     session.dataRate = dataRate;
     return RADIOLIB_ERR_NONE;
 }
 
 uint8_t LoRaWANNode::getMaxPayloadLen()
 {
-    return band->payloadLenMax[session.dataRate] - session.answers.length;
+    return band->payloadLenMax[session.dataRate] - fOptsUpLen; // It wraps below 0.
 }
 
 // LinkADRReq is obeyed even while ADR is off. Answers that no header holds leave at once, in an uplink of their own.
@@ -192,6 +197,7 @@ void LoRaWANNode::obey(const Bytes &commands)
         if (*next == LINK_ADR) {
             session.dataRate = next[1] >> 4;
             session.powerSteps = next[1] & 15;
+            session.hasOnlyWideChannels = next[4] >> 4 == 7;
             session.nbTrans = nbTrans = next[4] & 15;
             answers.data[answers.length++] = 7;
             next += 5;
@@ -204,7 +210,7 @@ void LoRaWANNode::obey(const Bytes &commands)
         isMACPayload = true;
         sendReceive(answers.data, answers.length, RADIOLIB_LORAWAN_FPORT_MAC_COMMAND);
     } else {
-        session.answers = answers;
+        memcpy(fOptsUp, answers.data, fOptsUpLen = answers.length);
     }
 }
 
@@ -221,21 +227,22 @@ int16_t LoRaWANNode::sendReceive(const uint8_t *payload, size_t length, uint8_t 
 {
     if (!isActive)
         return RADIOLIB_ERR_NETWORK_NOT_JOINED;
-    if (port == RADIOLIB_LORAWAN_FPORT_MAC_COMMAND && length > 0 && !isMACPayload)
+    if (port == RADIOLIB_LORAWAN_FPORT_MAC_COMMAND && !isMACPayload)
         return RADIOLIB_ERR_INVALID_PORT;
     if (length > getMaxPayloadLen()) // The answers stay, so every later uplink is refused too.
         return RADIOLIB_ERR_PACKET_TOO_LONG;
-    Transmission packet = {false, adrEnabled, session.counter++,        session.id,     0, 0,
-                           0,     port,       bytesOf(payload, length), session.answers};
-    if (port == RADIOLIB_LORAWAN_FPORT_MAC_COMMAND && length == 0) {
-        packet.payload = session.answers;
-        packet.answers = session.answers = {};
-    }
+    Transmission packet = {};
+    packet.asksForAdr = adrEnabled;
+    packet.counter = session.counter++;
+    packet.session = session.id;
+    packet.port = port;
+    packet.payload = bytesOf(payload, length);
+    packet.answers = bytesOf(fOptsUp, fOptsUpLen);
     int16_t heard = 0;
     for (int repeat = 0; repeat < nbTrans && heard == 0; repeat++)
         heard = exchange(packet);
     if (heard >= 0)
-        session.answers = {};
+        fOptsUpLen = 0;
     if (heard <= 0)
         return heard;
     memcpy(downlink, world->downlink.payload.data, *downlinkLength = world->downlink.payload.length);
