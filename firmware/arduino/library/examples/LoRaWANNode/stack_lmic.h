@@ -1,6 +1,6 @@
 // The MCCI LoRaWAN LMIC library, 4.1 or later. Choose its region and radio in its lmic_project_config.h.
 // In the scenario an SX1276 is then `preset = "sx1276"` with `power = "14 dBm"`, at which LMIC caps EU868.
-// The processor stays awake until the receive windows have closed, up to 7 s: count that in radio.overhead.
+// The processor stays awake for the receive windows, about 6 s after each packet: count that in radio.overhead.
 //
 // Left alone, LMIC repeats joins and answers the network whenever it likes. So it is kept on hold here, and each of
 // the table's packets lets it transmit once: a join request until it has joined, and then an uplink.
