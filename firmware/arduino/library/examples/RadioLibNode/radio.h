@@ -27,7 +27,6 @@ static void holdRadioPins()
 
 static void releaseRadioPins()
 {
-    holdRadioPins(); // A boot has forgotten their levels.
     gpio_hold_dis(static_cast<gpio_num_t>(NSS_PIN));
     gpio_hold_dis(static_cast<gpio_num_t>(RESET_PIN));
 }
@@ -76,6 +75,7 @@ struct Radio : SX1262 {
         return SX1262::setOutputPower(powerDbm);
     }
 
+    // Whatever else a release of RadioLib may want to send in this wake is refused here.
     int16_t stageMode(RadioModeType_t mode, RadioModeConfig_t *config) override
     {
         if (mode == RADIOLIB_RADIO_MODE_TX && transmissions++ > 0)
