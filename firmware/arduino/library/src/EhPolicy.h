@@ -37,7 +37,8 @@ public:
     EhPolicy &operator=(const EhPolicy &) = delete;
 
     // Start with the newest stored table, or with the built-in one if that is new to the storage. Return false if
-    // there is none. Without an argument the storage is an AVR's EEPROM; other chips then take no updates.
+    // there is none. Without an argument the storage is an AVR's EEPROM, an ESP32's NVS or Zephyr's settings; other
+    // chips then take no updates.
     bool begin() { return start(copy.defaultStorage()); }
     bool begin(EhStorage &storage) { return start(&storage); }
 
