@@ -10,6 +10,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 CORE := host/ehpolicy/core/built/__init__.py
 CORE_C := $(wildcard host/core/*.[ch] host/core/*/*.[ch])
+FIRMWARE_C = $(shell find firmware -name '*.[ch]' -o -name '*.cpp' -o -name '*.ino')
 # With worksteal, neighbouring tests mostly stay on one worker, and so share their fixtures.
 PYTEST = pytest -n auto --maxprocesses 4 --dist worksteal -rfEs $(ARGS)
 export PATH := $(CURDIR)/$(BIN):$(PATH)
@@ -34,7 +35,7 @@ test: ## lint, then run every test
 OLDEST := .tools/oldest
 test-oldest: tools ## run the tests with each dependency at its lowest allowed version
 	$(PYTHON) -m venv $(OLDEST)
-	$(OLDEST)/bin/pip install --quiet --editable '.[test]' $$(sed -n 's/^    "\(.*\)>=\(.*\)",$$/\1==\2/p' pyproject.toml)
+	$(OLDEST)/bin/pip install --quiet --editable '.[test]' $$(sed -n 's/^    "\([a-z0-9-]*\)>=\([^;"]*\).*",$$/\1==\2/p' pyproject.toml)
 	PATH=$(CURDIR)/$(OLDEST)/bin:$$PATH $(PYTEST)
 
 test-windows: install ## build a wheel for Windows, and run its commands under Wine
@@ -49,7 +50,7 @@ bytecode: install
 lint: install ## check style, types and the direction of imports
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/clang-format --dry-run -Werror $(CORE_C)
+	$(BIN)/clang-format --dry-run -Werror $(CORE_C) $(FIRMWARE_C)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/python tools/check_firmware_types.py

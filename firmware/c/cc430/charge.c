@@ -88,7 +88,8 @@ static uint16_t convert(unsigned reference)
     ADC12MCTL0 = ADC12SREF_1 | ADC_CHANNEL;
     delay_us(REFERENCE_SETTLING_US);
     ADC12CTL0 |= ADC12ENC | ADC12SC;
-    while (!(ADC12IFG & ADC12IFG0)) {}
+    while (!(ADC12IFG & ADC12IFG0)) {
+    }
     uint16_t steps = ADC12MEM0;
     ADC12CTL0 &= ~ADC12ENC; /* This goes first, as it locks the other bits. */
     ADC12CTL0 = 0;

@@ -10,7 +10,8 @@ static void operate(uint16_t mode, const uint8_t *target, uint8_t value)
     FCTL3 = FWPW;
     FCTL1 = FWPW | mode;
     *(volatile uint8_t *)(uintptr_t)target = value;
-    while (FCTL3 & BUSY) {}
+    while (FCTL3 & BUSY) {
+    }
     FCTL1 = FWPW;
     FCTL3 = FWPW | LOCK;
     __asm__ volatile("nop\n eint\n nop" ::: "memory");

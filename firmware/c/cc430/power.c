@@ -7,7 +7,8 @@ static void set_high_side(uint16_t value)
 {
     PMMIFG = 0;
     SVSMHCTL = value;
-    while (!(PMMIFG & SVSMHDLYIFG)) {}
+    while (!(PMMIFG & SVSMHDLYIFG)) {
+    }
 }
 
 /* The core goes up before the low side's supervisor does: the order that erratum FLASH37 asks for. */
@@ -25,7 +26,8 @@ static bool raise_core(uint16_t level)
     PMMCTL0_L = (uint8_t)(PMMCOREV0 * level);
     PMMIFG = 0;
     SVSMLCTL = SVMLE | SVSLE | SVSMLRRL0 * level | SVSLRVL0 * level;
-    while (!(PMMIFG & SVSMLDLYIFG)) {}
+    while (!(PMMIFG & SVSMLDLYIFG)) {
+    }
     return true;
 }
 

@@ -2,7 +2,7 @@
  * brown-out loses the rest. So every packet sets it up in full. If it never answers, the watchdog resets. */
 #include "port.h"
 
-#if !((RADIO_KHZ >= 300000 && RADIO_KHZ <= 348000) || (RADIO_KHZ >= 389000 && RADIO_KHZ <= 464000) || \
+#if !((RADIO_KHZ >= 300000 && RADIO_KHZ <= 348000) || (RADIO_KHZ >= 389000 && RADIO_KHZ <= 464000) ||                  \
       (RADIO_KHZ >= 779000 && RADIO_KHZ <= 928000))
 #error "RADIO_KHZ must be 300000 to 348000, 389000 to 464000, or 779000 to 928000"
 #endif
@@ -65,7 +65,8 @@ static const power *find_power(uint16_t setting, int16_t power_cdbm)
 
 static void await_interface(void)
 {
-    while (!(RF1AIFCTL1 & RFINSTRIFG)) {}
+    while (!(RF1AIFCTL1 & RFINSTRIFG)) {
+    }
 }
 
 static void strobe(uint8_t command)
@@ -90,7 +91,8 @@ static void wake(void)
     }
     write_register(IOCFG2, 0x29);
     strobe(RF_SIDLE);
-    while (RF1AIN & NOT_READY) {}
+    while (RF1AIN & NOT_READY) {
+    }
     delay_us(WAKE_DELAY_US);
 }
 
@@ -111,7 +113,8 @@ static void transmit(const uint8_t *payload)
     RF1AIES |= IN_PACKET; /* flag its falling edge */
     RF1AIFG &= ~IN_PACKET;
     strobe(RF_STX);
-    while (!(RF1AIFG & IN_PACKET)) {}
+    while (!(RF1AIFG & IN_PACKET)) {
+    }
 }
 
 bool eh_board_can_send(const eh_board *board, uint16_t setting, int16_t power_cdbm)

@@ -43,7 +43,8 @@ void uart_stop(void)
 {
     if (!is_on())
         return;
-    while (!(UCA0IFG & UCTXIFG)) {}
+    while (!(UCA0IFG & UCTXIFG)) {
+    }
     delay_us(100); /* the last character leaves. UCBUSY would not do: a noisy RX keeps it set */
     UCA0CTL1 |= UCSWRST;
     P1SEL &= ~(RX_PIN | TX_PIN); /* only a plain input can interrupt */
@@ -80,6 +81,7 @@ void eh_board_print(const eh_board *board, uint8_t character)
     if (!in_line)
         uart_retune_if_due(); /* a host that awaits a reply is silent */
     in_line = character != '\n';
-    while (!(UCA0IFG & UCTXIFG)) {}
+    while (!(UCA0IFG & UCTXIFG)) {
+    }
     UCA0TXBUF = character;
 }

@@ -21,7 +21,7 @@ enum { WORD_SIZE = 2, TIME_SIZE = 4, PACE_SIZE = 10, CHECKSUM_SIZE = 4 };
 enum { ROWS = TIMES + TIME_SIZE };
 enum { RISE = 0, FALL = 2, ACTION = 4, SETTING = 6, POWER = 8, PACKETS = 10, ROW_SIZE = 12 };
 
-#define MAGIC_WORD 0x4845u /* "EH" */
+#define MAGIC_WORD 0x4845u       /* "EH" */
 #define CRC_RESIDUE 0xDEBB20E3ul /* what CRC-32 leaves after any bytes and their own checksum */
 #define MAX_TIME_MS 0x1FFFFFFFul
 

@@ -3,8 +3,7 @@
 #if EH_BLOBS_IN_NVS || EH_BLOBS_IN_SETTINGS
 #include <string.h>
 
-namespace eh_detail
-{
+namespace eh_detail {
 
 bool Blobs::attachSlots(uint8_t *givenCopy, uint16_t givenSlotSize)
 {

@@ -21,13 +21,11 @@
 #define EH_BLOBS_IN_SETTINGS 0
 #endif
 
-namespace eh_detail
-{
+namespace eh_detail {
 
 // Such a store writes a value anew at each change. So a slot's units gather in the RAM copy, and are stored together
 // with the first, which the core programs last. A value leaves out the 0xFF at its area's end.
-class Blobs : public EhStorage
-{
+class Blobs : public EhStorage {
 public:
     void read(uint16_t address, uint8_t *data, uint16_t length) final;
     void erase(uint16_t address, uint16_t length) final;

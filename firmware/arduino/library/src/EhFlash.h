@@ -6,8 +6,7 @@
 
 // Derive from it, and write the three functions. Their offsets count from the start of the first page that you set
 // aside. Each slot takes whole pages, and the built-in table's checksum one more: by default three pages of 2 KB.
-class EhFlash : public EhStorage
-{
+class EhFlash : public EhStorage {
 public:
     // With too few pages, or a page size that is no multiple of 16, it touches none, and updates fail.
     constexpr EhFlash(uint32_t pageSize, uint16_t pageCount) : pageSize(pageSize), pageCount(pageCount) {}

@@ -5,10 +5,10 @@ namespace eh_detail {
 
 static const uint32_t LISTEN_MS = 2000; // after a boot; a host repeats its greeting every 500 ms
 
-NodeBoard::NodeBoard(uint8_t *copy, uint16_t slotSize, Stream &port, EhReadCharge readCharge, EhSend send,
-                     EhWait wait, EhCanSend canSend)
-    : Slots(copy, slotSize, canSend), port(port), readCharge(readCharge), send(send), wait(wait),
-      switchLoads(nullptr), loadsOn(-1), uncountedMs(0)
+NodeBoard::NodeBoard(uint8_t *copy, uint16_t slotSize, Stream &port, EhReadCharge readCharge, EhSend send, EhWait wait,
+                     EhCanSend canSend)
+    : Slots(copy, slotSize, canSend), port(port), readCharge(readCharge), send(send), wait(wait), switchLoads(nullptr),
+      loadsOn(-1), uncountedMs(0)
 {
     units = 1u << EH_UNIT_MV;
     listen_ms = LISTEN_MS;

@@ -7,12 +7,10 @@
 
 #include "EhSlots.h"
 
-namespace
-{
+namespace {
 
 // No handle stays open, since the application may close NVS at any time.
-class Nvs final : public eh_detail::Blobs
-{
+class Nvs final : public eh_detail::Blobs {
     uint16_t load(const char *key, uint8_t *value, uint16_t capacity) override
     {
         nvs_handle_t handle;

@@ -8,8 +8,7 @@
 
 #include "EhSlots.h"
 
-namespace
-{
+namespace {
 
 struct Name {
     explicit Name(const char *key) { strcat(text, key); }
@@ -33,8 +32,7 @@ int onValue(const char *restOfName, size_t length, settings_read_cb read, void *
 }
 
 // settings_subsys_init does nothing if the application has called it already.
-class Settings final : public eh_detail::Blobs
-{
+class Settings final : public eh_detail::Blobs {
     uint16_t load(const char *key, uint8_t *value, uint16_t capacity) override
     {
         Request request = {value, capacity, 0};

@@ -4,8 +4,7 @@
 
 #include "EhTurns.h"
 
-namespace
-{
+namespace {
 
 #ifdef CONFIG_EHPOLICY_LARGEST_TABLE
 const uint32_t LARGEST_TABLE =

@@ -53,8 +53,7 @@ __attribute__((constructor)) static void load_rtc_memory()
     }
 }
 
-namespace esphome::deep_sleep
-{
+namespace esphome::deep_sleep {
 
 optional<uint32_t> DeepSleepComponent::get_run_duration_() const
 {

@@ -5,8 +5,7 @@
 
 struct EhTurns;
 
-namespace esphome::ehpolicy::chip
-{
+namespace esphome::ehpolicy::chip {
 
 // Return the state that the last wake kept. It is all zero after a power loss.
 EhTurns &kept_turns();

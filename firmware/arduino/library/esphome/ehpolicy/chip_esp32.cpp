@@ -8,8 +8,7 @@
 
 #include "ehpolicy/EhTurns.h"
 
-namespace esphome::ehpolicy::chip
-{
+namespace esphome::ehpolicy::chip {
 
 // The bootloader zeroes this after every reset but a wake from deep sleep. ESPHome's preferences would wear flash.
 static RTC_DATA_ATTR EhTurns turns;

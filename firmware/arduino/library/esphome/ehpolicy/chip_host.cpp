@@ -6,8 +6,7 @@
 #include "esphome/core/helpers.h"
 #include "esphome/core/preferences.h"
 
-namespace esphome::ehpolicy::chip
-{
+namespace esphome::ehpolicy::chip {
 
 static const uint32_t started_ms = millis(); // which counts from the PC's boot
 

@@ -13,8 +13,7 @@
 #include "esphome/components/wifi/wifi_component.h"
 #endif
 
-namespace esphome::ehpolicy
-{
+namespace esphome::ehpolicy {
 
 static const char *const TAG = "ehpolicy";
 static const uint32_t SHORTEST_SLEEP_MS = 100; // so that the timer cannot run out before the chip sleeps

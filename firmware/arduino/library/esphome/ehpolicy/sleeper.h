@@ -15,12 +15,10 @@
 #include "esphome/components/deep_sleep/deep_sleep_component.h"
 #endif
 
-namespace esphome::ehpolicy
-{
+namespace esphome::ehpolicy {
 
-class Sleeper : public Component
-{
-  public:
+class Sleeper : public Component {
+public:
     using SendTrigger = Trigger<uint16_t, float>; // the radio's setting, and its power in dBm or NaN
 
     Sleeper(sensor::Sensor *voltage, PollingComponent *polled, uint16_t mv_per_unit, uint32_t max_awake_ms);
@@ -42,7 +40,7 @@ class Sleeper : public Component
     // Return the checksum of the table in use, as `ehpolicy inspect` shows it.
     uint32_t checksum() const;
 
-  private:
+private:
     std::optional<uint16_t> read_mv();
     void switch_loads();
     void sleep();
@@ -62,14 +60,10 @@ class Sleeper : public Component
     bool is_sending_ = false;
 };
 
-template <typename... Ts> class UpdateAction : public Action<Ts...>, public Parented<Sleeper>
-{
+template <typename... Ts> class UpdateAction : public Action<Ts...>, public Parented<Sleeper> {
     TEMPLATABLE_VALUE(std::string, table)
 
-    void play(const Ts &...x) override
-    {
-        this->parent_->update_table(this->table_.value(x...));
-    }
+    void play(const Ts &...x) override { this->parent_->update_table(this->table_.value(x...)); }
 };
 
 } // namespace esphome::ehpolicy

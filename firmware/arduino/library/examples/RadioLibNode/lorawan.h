@@ -94,7 +94,7 @@ struct Link : LoRaWANNode {
         return radio.transmissions > 0;
     }
 
-  private:
+private:
     // RadioLib calls this to send long answers at once. They wait for the next packet instead.
     using LoRaWANNode::sendReceive;
     int16_t sendReceive(const uint8_t *answers, size_t length, uint8_t, bool, LoRaWANEvent_t *,

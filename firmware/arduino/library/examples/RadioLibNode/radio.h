@@ -34,10 +34,7 @@ static void releaseRadioPins()
 // RadioLib does all its waiting here. Left alone, it would wait for a missing radio for 10 s or more, for a stuck one
 // for ever, and for the receive windows with the processor running.
 struct Waits : ArduinoHal {
-    void allow(uint32_t durationMs)
-    {
-        deadlineMs = ::millis() + durationMs;
-    }
+    void allow(uint32_t durationMs) { deadlineMs = ::millis() + durationMs; }
 
     void yield() override
     {
@@ -70,10 +67,7 @@ struct Waits : ArduinoHal {
 struct Radio : SX1262 {
     using SX1262::SX1262;
 
-    int16_t setOutputPower(int8_t) override
-    {
-        return SX1262::setOutputPower(powerDbm);
-    }
+    int16_t setOutputPower(int8_t) override { return SX1262::setOutputPower(powerDbm); }
 
     // Whatever else a release of RadioLib may want to send in this wake is refused here.
     int16_t stageMode(RadioModeType_t mode, RadioModeConfig_t *config) override

@@ -25,28 +25,14 @@ uint32_t analogReadMilliVolts(uint8_t pin);
 void analogSetAttenuation(adc_attenuation_t attenuation);
 
 // A serial port that hears nothing, and prints each line as an event of the bench.
-class Stream
-{
-  public:
-    void begin(uint32_t)
-    {
-    }
-    int available()
-    {
-        return 0;
-    }
-    int read()
-    {
-        return -1;
-    }
-    void flush()
-    {
-    }
+class Stream {
+public:
+    void begin(uint32_t) {}
+    int available() { return 0; }
+    int read() { return -1; }
+    void flush() {}
     size_t write(uint8_t character);
-    void println(const char *text)
-    {
-        printf("|%s", text);
-    }
+    void println(const char *text) { printf("|%s", text); }
 };
 extern Stream Serial;
 

@@ -21,14 +21,8 @@ static adc_attenuation_t attenuation = ADC_11db;
 
 static struct Ram : EhStorage {
     Bytes cells = Bytes(8192, 0xFF);
-    void read(uint16_t address, uint8_t *data, uint16_t length) override
-    {
-        memcpy(data, &cells[address], length);
-    }
-    void erase(uint16_t address, uint16_t length) override
-    {
-        memset(&cells[address], 0xFF, length);
-    }
+    void read(uint16_t address, uint8_t *data, uint16_t length) override { memcpy(data, &cells[address], length); }
+    void erase(uint16_t address, uint16_t length) override { memset(&cells[address], 0xFF, length); }
     void write(uint16_t address, const uint8_t *data, uint8_t length) override
     {
         memcpy(&cells[address], data, length);

@@ -3,31 +3,15 @@
 
 #include <nvs.h>
 
-class Preferences
-{
-  public:
-    bool begin(const char *name)
-    {
-        return isOpen = nvs_open(name, NVS_READWRITE, &handle) == ESP_OK;
-    }
-    uint16_t getUShort(const char *key)
-    {
-        return get<uint16_t>(key);
-    }
-    uint32_t getUInt(const char *key)
-    {
-        return get<uint32_t>(key);
-    }
-    size_t putUShort(const char *key, uint16_t value)
-    {
-        return put(key, value);
-    }
-    size_t putUInt(const char *key, uint32_t value)
-    {
-        return put(key, value);
-    }
+class Preferences {
+public:
+    bool begin(const char *name) { return isOpen = nvs_open(name, NVS_READWRITE, &handle) == ESP_OK; }
+    uint16_t getUShort(const char *key) { return get<uint16_t>(key); }
+    uint32_t getUInt(const char *key) { return get<uint32_t>(key); }
+    size_t putUShort(const char *key, uint16_t value) { return put(key, value); }
+    size_t putUInt(const char *key, uint32_t value) { return put(key, value); }
 
-  private:
+private:
     template <class Value> Value get(const char *key)
     {
         Value value = 0;

@@ -34,16 +34,12 @@ struct ArduinoHal {
 };
 
 struct Module {
-    Module(ArduinoHal *hal, uint32_t, uint32_t, uint32_t, uint32_t) : hal(hal)
-    {
-    }
+    Module(ArduinoHal *hal, uint32_t, uint32_t, uint32_t, uint32_t) : hal(hal) {}
     ArduinoHal *hal;
 };
 
 struct SX1262 {
-    SX1262(Module *module) : hal(module->hal)
-    {
-    }
+    SX1262(Module *module) : hal(module->hal) {}
     int16_t begin();
     int16_t reset(bool verify);
     int16_t sleep(bool retainConfig);
@@ -67,12 +63,9 @@ struct LoRaWANEvent_t {
     uint8_t fPort;
 };
 
-class LoRaWANNode
-{
-  public:
-    LoRaWANNode(SX1262 *radio, const LoRaWANBand_t *band, uint8_t) : phyLayer(radio), band(band)
-    {
-    }
+class LoRaWANNode {
+public:
+    LoRaWANNode(SX1262 *radio, const LoRaWANBand_t *band, uint8_t) : phyLayer(radio), band(band) {}
     int16_t beginOTAA(uint64_t joinEui, uint64_t deviceEui, const uint8_t *networkKey, const uint8_t *applicationKey);
     int16_t activateOTAA();
     uint8_t *getBufferNonces();
@@ -88,7 +81,7 @@ class LoRaWANNode
                                 size_t *downlinkLength, bool isConfirmed, LoRaWANEvent_t *up, LoRaWANEvent_t *down);
     RadioLibTime_t scanGuard = 10;
 
-  protected:
+protected:
     SX1262 *phyLayer;
     const LoRaWANBand_t *band;
     uint16_t devNonce = 0;
@@ -96,7 +89,7 @@ class LoRaWANNode
     uint8_t nbTrans = 1, fOptsUp[15] = {}, fOptsUpLen = 0;
     bool isMACPayload = false;
 
-  private:
+private:
     int16_t exchange(Transmission packet);
     void obey(const Bytes &commands);
 

@@ -15,8 +15,7 @@ void setup();
 void loop();
 extern char __start_rtc_data[], __stop_rtc_data[];
 
-namespace
-{
+namespace {
 
 const int64_t BOOT_US = 250000, LONGEST_WAKE_US = 60000000;
 const uint8_t PINS = 16, FIRST_LOAD_PIN = 5;

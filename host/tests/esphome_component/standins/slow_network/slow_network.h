@@ -7,8 +7,7 @@
 #include "esphome/core/component.h"
 #include "esphome/core/hal.h"
 
-namespace esphome
-{
+namespace esphome {
 
 // Return a number that the test has given to this wake.
 inline float given(const char *name)
@@ -16,23 +15,13 @@ inline float given(const char *name)
     return getenv(name) ? strtof(getenv(name), nullptr) : 0;
 }
 
-class SlowNetwork : public Component
-{
-  public:
-    float get_setup_priority() const override
-    {
-        return setup_priority::BLUETOOTH;
-    }
+class SlowNetwork : public Component {
+public:
+    float get_setup_priority() const override { return setup_priority::BLUETOOTH; }
 
-    void setup() override
-    {
-        puts("network started");
-    }
+    void setup() override { puts("network started"); }
 
-    bool can_proceed() override
-    {
-        return millis() >= given("connect_ms");
-    }
+    bool can_proceed() override { return millis() >= given("connect_ms"); }
 
     bool teardown() override
     {
