@@ -154,6 +154,23 @@ def test_a_sleep_that_loses_ram_changes_no_decision_and_writes_nothing(upload, t
     assert node("writes") == writes
 
 
+def test_turns_share_a_frame_out_to_the_millisecond_and_only_its_first_reading_counts(node):
+    turns = []
+    for reading in (3500, 0, 0, 0):
+        boot(node)
+        turns.append((node("begin_turn", reading), node("end_turn", reading)))
+    assert turns == [(1, 333), (1, 333), (1, 334), (0, 1000)]
+
+
+@pytest.mark.parametrize("event", ["a brown-out", "a new table"])
+def test_a_frames_other_packets_are_dropped_after(node, event):
+    assert (node("begin_turn", 3500), node("end_turn", 3500), node("begin_turn", 3500)) == (1, 333, 1)
+    if event == "a new table":
+        assert (node("update", TWO_ZONES.to_bytes()), node("end_turn", 3500)) == (rig.DONE, 333)
+    boot(node)
+    assert node("begin_turn", 2000) == 0
+
+
 def test_a_blank_damaged_or_foreign_state_is_refused(node):
     foreign = node("save")
     node("update", PACED.to_bytes())

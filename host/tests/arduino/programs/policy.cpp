@@ -1,6 +1,6 @@
 // EhPolicy on a memory whose power can fail. Each line of input is a command, and gets one line back.
 // The first argument names the memory: eeprom, flash with its page size and count, or else the platform's own.
-#include <EhPolicy.h>
+#include <EhTurns.h>
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -63,6 +63,7 @@ int main(int, char **arguments)
     typedef EhPolicy<LARGEST_TABLE> Policy;
     alignas(Policy) static uint8_t ram[sizeof(Policy)];
     Policy *policy = new (ram) Policy(canSend);
+    static EhTurns turns; // it outlasts a boot, as in RTC memory
     static char line[2000];
     static uint8_t bytes[1000];
     for (; fgets(line, sizeof line, stdin); puts(""), fflush(stdout)) {
@@ -80,6 +81,10 @@ int main(int, char **arguments)
                    static_cast<unsigned long>(did.intervalMs), did.loads);
         } else if (is("observe ")) {
             policy->observe(static_cast<uint16_t>(atoi(argument)));
+        } else if (is("begin_turn ")) {
+            printf("%d", turns.begin(*policy, static_cast<uint16_t>(atoi(argument))));
+        } else if (is("end_turn ")) {
+            printf("%lu", static_cast<unsigned long>(turns.end(*policy, static_cast<uint16_t>(atoi(argument)))));
         } else if (is("loads ")) {
             printf("%u", policy->loads());
         } else if (is("update ")) {
