@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import socket
 import sys
 import termios
 import time
@@ -40,6 +41,43 @@ def test_closing_on_windows_does_not_reset_an_esp_board(monkeypatch):
     with connect("sim://python"):
         assert states[-1] == (True, True)
     assert states[-1] == (False, False) and (False, True) not in states  # which pulls its EN low
+
+
+@pytest.mark.parametrize(
+    ("kind", "arguments", "cure"),
+    [
+        ("PermissionError", (13, "Access is denied.", None, 5), "another program has it open"),
+        ("PermissionError", (13, "Acesso negado.", None, 5), "another program has it open"),
+        ("FileNotFoundError", (2, "Le fichier spécifié est introuvable.", None, 2), "there is no such port"),
+        ("PermissionError", (13, "L'appareil ne fonctionne pas.", None, 31), "check the cable"),
+        ("OSError", (22, "The semaphore timeout period has expired.", None, 121), "check the cable"),
+        ("OSError", (22, "The parameter is incorrect.", None, 87), "check --baud"),
+        ("OSError", (22, "Something else.", None, 55), "Something else.*check the name"),
+    ],
+)
+@pytest.mark.parametrize(
+    "step", ["could not open port 'COM5'", "Cannot configure port, something went wrong. Original message"]
+)
+def test_a_windows_port_gets_its_cure_in_any_language(monkeypatch, step, kind, arguments, cure):
+    class WindowsPort(serial.SerialBase):
+        """It raises only text, with the repr of an error that has Windows's number for a fourth argument."""
+
+        def open(self):
+            raise serial.SerialException(f"{step}: {kind}{arguments!r}")
+
+    monkeypatch.setattr(serial, "Serial", WindowsPort)
+    with pytest.raises(LinkError, match=f"cannot open port 'COM5': .*{cure}"):
+        ports.open_port("COM5", 115200)
+
+
+def test_a_socket_is_not_read_byte_by_byte():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        url = f"socket://127.0.0.1:{server.getsockname()[1]}"
+        with ports.open_port(url, 115200) as port, server.accept()[0] as node:
+            assert port.in_waiting == 0
+            node.sendall(BOOT)
+            port.timeout = 10
+            assert port.read(1) + port.read(port.in_waiting) == BOOT
 
 
 def unplugged(*_):
