@@ -12,18 +12,20 @@ import sys
 import tempfile
 from pathlib import Path
 
-_FORKS = multiprocessing.get_context("forkserver")
-_FORKS.set_forkserver_preload(
-    [
-        "pytest",
-        "ehpolicy.cli",
-        "ehpolicy.jobs.solving",
-        "matplotlib.figure",
-        "pandas",
-        "pint",
-        "scipy.optimize",
-    ]
-)
+_PRELOADED = [
+    "pytest",
+    "ehpolicy.cli",
+    "ehpolicy.jobs.solving",
+    "matplotlib.figure",
+    "pandas",
+    "pint",
+    "scipy.optimize",
+]
+if sys.platform == "win32":  # it cannot fork, and hil_tests must load there
+    _FORKS = multiprocessing.get_context("spawn")
+else:
+    _FORKS = multiprocessing.get_context("forkserver")
+    _FORKS.set_forkserver_preload(_PRELOADED)
 
 
 def run_forked(arguments, *, cwd, env):

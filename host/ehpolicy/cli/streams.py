@@ -1,5 +1,6 @@
 """Standard output and standard error that may be full, closed, or a pipe that nobody reads any more."""
 
+import errno
 import io
 import os
 import sys
@@ -35,7 +36,8 @@ class _Outlet(io.TextIOWrapper):
                 os.dup2(nowhere.fileno(), self.fileno())
             if self.fileno() != _STDOUT:
                 return
-            if isinstance(error, BrokenPipeError):
+            # Windows reports a pipe without a reader as an invalid argument.
+            if isinstance(error, BrokenPipeError) or (os.name == "nt" and error.errno == errno.EINVAL):
                 sys.exit(_NO_READER)
             raise InputError(
                 f"cannot write to standard output: {error.strerror}; send it to another place"
@@ -58,5 +60,7 @@ def _guarded(stream: TextIO | None) -> TextIO:
     if stream is None:  # it was closed
         return io.StringIO()
     # Where Python would refuse a sign that the encoding lacks, such as µ, it is spelt out.
-    errors = "backslashreplace" if stream.errors == "strict" else stream.errors
+    # On Windows a file or a pipe has a code page with "surrogateescape", which refuses it too.
+    refuses = stream.errors == "strict" or (stream.errors == "surrogateescape" and stream.encoding != "utf-8")
+    errors = "backslashreplace" if refuses else stream.errors
     return _Outlet(stream.buffer, stream.encoding, errors, line_buffering=True)

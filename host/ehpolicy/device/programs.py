@@ -15,6 +15,7 @@ from ehpolicy.errors import LinkError
 
 _Starting = Future["subprocess.Popen[bytes]"]
 _LONGEST_START_S = 2.0
+_LONGEST_END_S = 1.0
 
 
 class Program:
@@ -28,8 +29,10 @@ class Program:
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             cwd=folder,
-            env=os.environ | {"TMPDIR": str(folder)} | variables,
-            start_new_session=True,  # Ctrl-C is for us
+            env=os.environ | dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(folder)) | variables,
+            # Ctrl-C is for us. POSIX sends it to a session's programs, and Windows to a console's.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
         # A signal may leave no time for `kill`. It interrupts only the main thread, so another one starts the
         # program, and the finalizer is in place before that.
@@ -60,6 +63,12 @@ class Program:
         return code == 0, printed.strip().splitlines() or [f"exit code {code}"]
 
     def kill(self) -> None:
+        if os.name == "nt":
+            # A virtual environment's python.exe only starts the real one. Were it killed, that one could
+            # still hold the folder as we delete it. So first let both end by themselves, for lack of input.
+            with contextlib.suppress(OSError, subprocess.TimeoutExpired):
+                self._input.close()
+                self._process.wait(_LONGEST_END_S)
         _kill_group(self._process)
         self._process.wait()
         self.output.close()

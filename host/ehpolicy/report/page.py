@@ -1,5 +1,6 @@
 """The design report: one self-contained HTML page. templates/ holds its words and its look."""
 
+import re
 import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -79,12 +80,24 @@ def render_page(review: Review, gap: float = DEFAULT_GAP) -> str:
         day_picture=solution.paced and pictures.day_picture(solution.outcome),
         energy=bars.energy(solution),
         version=ehpolicy.__version__,
-        command=shlex.join(["ehpolicy", "design", name, *flags]),
+        command=_command_line(["ehpolicy", "design", name, *flags]),
         further_commands={
-            topic: shlex.join(["ehpolicy", command, name, *study_flags])
+            topic: _command_line(["ehpolicy", command, name, *study_flags])
             for topic, (command, *study_flags) in review.further_studies.items()
         },
     )
+
+
+def _command_line(arguments: list[str]) -> str:
+    """Join a command's arguments so that cmd.exe and PowerShell read them as a POSIX shell does."""
+    return " ".join(map(_quoted, arguments))
+
+
+def _quoted(argument: str) -> str:
+    if re.fullmatch(r"[\w.=+/-]+", argument):
+        return argument
+    # cmd.exe knows only double quotes, but within those the other shells still act on these signs.
+    return shlex.quote(argument) if re.search(r'["$`!\\]', argument) else f'"{argument}"'
 
 
 def render_template(template: str, /, **values: object) -> str:
