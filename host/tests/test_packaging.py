@@ -8,14 +8,18 @@ import subprocess
 import sys
 import sysconfig
 import tarfile
+import tomllib
 import venv
 import zipfile
 from functools import partial
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 
-from support import EXAMPLES, ROOT, need_tool
+from ehpolicy.device import EmulatedNode
+from micropython.pty_board import PtyBoard
+from support import EXAMPLES, ROOT, need_tool, run_cli
 
 LEFTOVERS = [
     ".venv/leftover",
@@ -177,6 +181,37 @@ def test_make_rebuilds_the_core_only_after_a_change_to_its_sources(changed, rebu
     # make only says what it would do if that file were new.
     plan = run(need_tool("make"), "--dry-run", f"--what-if={changed}", "install", cwd=installed_checkout)
     assert (installed_checkout / changed).is_file() and ("tools/core/build.py" in plan) == rebuilds
+
+
+@pytest.mark.parametrize(
+    ("system", "machine", "has_a_wheel"),
+    [
+        ("win32", "AMD64", True),
+        ("win32", "ARM64", False),
+        ("darwin", "arm64", True),
+        ("darwin", "x86_64", True),
+        ("linux", "x86_64", True),
+        ("linux", "aarch64", True),
+        ("linux", "riscv64", False),
+        ("freebsd14", "amd64", False),
+    ],
+)
+def test_mpy_cross_is_required_only_where_it_has_a_wheel(system, machine, has_a_wheel):
+    dependencies = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    (marker,) = [one.marker for one in map(Requirement, dependencies) if one.name == "mpy-cross"]
+    assert marker.evaluate({"sys_platform": system, "platform_machine": machine}) == has_a_wheel
+
+
+def test_only_the_emulated_micropython_needs_mpy_cross(tmp_path):
+    (tmp_path / "mpy_cross.py").write_text("raise ModuleNotFoundError")
+    flash = partial(run_cli, "flash", EXAMPLES / "solar-lora.ehp", env={"PYTHONPATH": str(tmp_path)})
+    assert "read it back" in flash("--port", "sim://python").stdout
+    (tmp_path / "flash").mkdir()
+    with EmulatedNode(PtyBoard(tmp_path / "flash")) as board:
+        said = flash("--port", board.port, "--firmware").stdout
+    assert "Installed the firmware as source" in said and "read it back" in said
+    refused = flash("--port", "sim://micropython")
+    assert refused.returncode == 3 and "use sim://python" in refused.stderr
 
 
 def test_the_export_script_is_the_export_command(tmp_path):
