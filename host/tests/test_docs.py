@@ -1,10 +1,8 @@
 """The manual's commands and code run, and its links lead somewhere."""
 
-import contextlib
 import os
 import re
 import shlex
-import signal
 import subprocess
 import sys
 from dataclasses import fields
@@ -14,6 +12,7 @@ import pytest
 import typer
 
 import ehpolicy
+import walkthrough
 from ehpolicy.cli.common import app
 from ehpolicy.scenario.chemistries import CHEMISTRIES
 from ehpolicy.signoff.text.terminal import evaluation, sign_off
@@ -40,44 +39,62 @@ def shorten_the_commands_fits(folder):
     (folder / "ehpolicy").chmod(0o755)
 
 
-def run_shell(page, folder):
+def run(*command, folder):
     path = os.pathsep.join([str(folder), str(Path(sys.executable).parent), os.environ["PATH"]])
     environment = {
         name: value for name, value in os.environ.items() if not name.startswith(("PYTEST", "EHPOLICY"))
     }
     environment["PYTEST_ADDOPTS"] = "-k test_decisions"  # the suite itself runs all of hil_tests
-    with (folder / "output").open("w") as output:
-        shell = subprocess.Popen(
-            ["bash", "-ec", "\n".join(blocks(page, "sh"))],
-            cwd=folder,
-            env=environment | {"PATH": path, "CHECKOUT": str(ROOT)},
-            stdout=output,
-            stderr=output,
-            start_new_session=True,
-        )
-    code = shell.wait()
-    with contextlib.suppress(ProcessLookupError):
-        os.killpg(shell.pid, signal.SIGTERM)  # a failed step leaves the emulated node running
-    assert code == 0, (folder / "output").read_text()
-    return (folder / "output").read_text()
+    done = subprocess.run(
+        command,
+        cwd=folder,
+        env=environment | {"PATH": path},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    )
+    assert done.returncode == 0, done.stdout
+    return done.stdout
 
 
-def test_the_walkthrough_runs(tmp_path, good_fits):
-    shorten_the_commands_fits(tmp_path)
-    (tmp_path / "node.toml").write_text(blocks("walkthrough.md", "toml")[0])
-    output = run_shell("walkthrough.md", tmp_path)
-    stated_f = float(re.search(r"about ([\d.]+) F", (DOCS / "walkthrough.md").read_text())[1])
-    assert float(re.search(r'capacitance = "([\d.]+) F"', output)[1]) == pytest.approx(stated_f, rel=0.1)
-    assert 'cost = "2.14 mC"' in output
-    design, _, field = output[output.index("Mean harvest") :].partition("DIFFERS from its design")
-    assert "warning:" not in design
-    assert "Sign-off: PASS in all 9 cases" in design and (tmp_path / "node.zip").exists()
-    assert re.search(r"harvest's scale .* -20%", field) and "with 13% less harvest" in field
-    assert f"hex     {(tmp_path / 'update.ehp').read_bytes().hex().upper()}" in field
+def test_the_walkthrough_runs_without_a_shell(tmp_path, good_fits):
+    folder = walkthrough.set_up(tmp_path)
+    shorten_the_commands_fits(folder)
+    output = walkthrough.follow(folder, lambda line: run(*line.split(), folder=folder))
+    walkthrough.check_what_the_page_says(folder, output)
+
+
+def test_the_walkthroughs_commands_are_the_same_in_every_shell():
+    scripts = [text for language, text in walkthrough.BLOCKS if language not in ("toml", "diff")]
+    commands = "".join(scripts).splitlines() + re.findall(r"`(ehpolicy [^`]*)`", walkthrough.PAGE)
+    assert len(commands) > 20
+    assert [line for line in commands if not walkthrough.is_portable(line)] == []
+    assert [line for line in walkthrough.PAGE.splitlines() if "/dev/" in line and "COM" not in line] == []
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "python - <<END",
+        "ehpolicy solve 'node.toml'",
+        "ehpolicy flash table.ehp --port $PORT",
+        "ehpolicy flash table.ehp --port /dev/ttyACM0",
+        "ehpolicy evaluate node.toml --actions 4,26",
+        "ehpolicy design node.toml \\",
+        "ehpolicy emulate > port.txt",
+        "ehpolicy emulate &",
+        "ehpolicy ports  # a remark",
+        "ehpolicy export node.toml -onode.zip",
+        "cp a.toml b.toml",
+        "mkdir -p a/b",
+    ],
+)
+def test_what_needs_a_posix_shell_is_noticed(line):
+    assert not walkthrough.is_portable(line)
 
 
 def test_the_examples_of_commands_run(tmp_path):
-    assert "proven optimal" in run_shell("commands.md", tmp_path)
+    assert "proven optimal" in run("bash", "-ec", "\n".join(blocks("commands.md", "sh")), folder=tmp_path)
 
 
 def test_the_sign_off_and_the_paced_zones_in_the_manual_are_the_examples():
