@@ -31,13 +31,17 @@ _PROCESSORS = {"amd64": "x86_64", "arm64": "aarch64"}
 
 
 def native_target() -> tuple[str, str]:
-    """Return zig's name for this kind of machine, and the platform tag of a wheel that runs on it."""
+    """Return zig's name for this kind of machine, and the platform tag of a wheel that runs on it.
+
+    Python's own variable for cross builds, as in `_PYTHON_HOST_PLATFORM=win-amd64`, chooses Windows instead.
+    """
     if sys.maxsize < 2**32:
         sys.exit("ehpolicy's core needs a 64-bit Python; install one")
+    for_windows = sysconfig.get_platform().startswith("win-")
     # On Windows the machine's name is the processor's, even where Python is built for another.
-    machine = sysconfig.get_platform().removeprefix("win-") if sys.platform == "win32" else platform.machine()
+    machine = sysconfig.get_platform().removeprefix("win-") if for_windows else platform.machine()
     processor = _PROCESSORS.get(machine, machine)
-    if sys.platform == "win32":
+    if for_windows:
         return f"{processor}-windows-gnu", f"win_{machine}"
     if sys.platform == "darwin":
         return f"{processor}-macos.11.0", f"macosx_11_0_{machine}"
