@@ -59,5 +59,7 @@ def check_what_the_page_says(folder, output):
     assert re.findall("warning: (.*?);", design) == ["sim://python ends with this command"]
     assert design.count("warning:") == 1
     assert "Sign-off: PASS in all 9 cases" in design and (folder / "node.zip").exists()
-    assert re.search(r"harvest's scale .* -20%", field) and "with 13% less harvest" in field
+    assert re.search(r"harvest's scale .* -20%", field)
+    stated_margin = int(re.search(r"about (\d+)% less light", PAGE)[1])  # a shorter search moves it a little
+    assert int(re.search(r"with (\d+)% less harvest", field)[1]) == pytest.approx(stated_margin, abs=1)
     assert f"hex     {(folder / 'update.ehp').read_bytes().hex().upper()}" in field
