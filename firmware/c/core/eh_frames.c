@@ -121,14 +121,18 @@ uint32_t eh_frames_step(eh_frames *frames)
         if (EH_TABLE_HAS_LOADS(frames->table) && frames->loads != loads_before && frames->unsent > 0)
             return 0;
     }
-    if (frames->unsent > 0 && elapsed_ms(frames) >= frames->due_ms) {
+    uint32_t now_ms = elapsed_ms(frames);
+    if (frames->unsent > 0 && now_ms >= frames->due_ms) {
+        /* After a stall the rest of the frame waits as long, or its packets would leave in a burst. */
+        if (frames->spacing_ms != 0 && now_ms - frames->due_ms > frames->spacing_ms / 2)
+            frames->start_ms += now_ms - frames->due_ms;
         frames->unsent--;
         frames->due_ms += frames->spacing_ms;
         eh_frames_send(frames); /* This comes last, because a downlink may end the frame from within it. */
     }
     if (frames->unsent == 0 && !frames->trough_read)
         read_trough(frames);
-    uint32_t now_ms = elapsed_ms(frames);
+    now_ms = elapsed_ms(frames);
     return now_ms < frames->due_ms ? frames->due_ms - now_ms : 0;
 }
 

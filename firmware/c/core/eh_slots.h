@@ -11,7 +11,7 @@ extern "C" {
 #endif
 
 /* A slot starts with its mark, which is its generation and that number's complement. The table follows. */
-enum { EH_MARK_SIZE = 4 };
+enum { EH_MARK_SIZE = 4, EH_AFTER_MARK_SIZE = 12 }; /* together they fill the first unit */
 
 typedef struct {
     const eh_board *board;
@@ -19,9 +19,9 @@ typedef struct {
     const uint8_t *spare; /* the slot that the next update goes to */
     uint16_t next_generation;
     bool updating;
-    uint16_t size, written;      /* the bytes of the open update, and how many of them have come */
-    uint8_t unit[EH_WRITE_UNIT]; /* the bytes that are programmed next */
-    uint8_t after_mark[EH_WRITE_UNIT - (int)EH_MARK_SIZE]; /* the table's first bytes, which go in with the mark */
+    uint16_t size, written;                 /* the bytes of the open update, and how many of them have come */
+    uint8_t unit[EH_WRITE_UNIT];            /* the bytes that are programmed next */
+    uint8_t after_mark[EH_AFTER_MARK_SIZE]; /* the table's first bytes, which go in with the mark */
 } eh_slots;
 
 /* Open the newest valid slot's table in `table`, or close `table` if there is none. */

@@ -101,8 +101,13 @@ class _File:
 
     def write(self, state: bytes) -> None:
         if state != read_file(self._path):
-            with open(self._path, "wb") as file:
-                file.write(state)
+            try:
+                with open(self._path, "wb") as file:
+                    file.write(state)
+            except OSError:
+                raise OSError(
+                    self._path + " cannot be written; give a directory that exists and has room"
+                ) from None
 
 
 class _RtcMemory(_File):

@@ -86,7 +86,10 @@ class Node:
         """Do what is due in the field, and return the milliseconds until more is."""
         if not self.running or (self.sent < 0 and self.elapsed_ms() >= self._frame_ms()):
             self._begin_frame()
-        if 0 <= self.sent < self.packets() and self.elapsed_ms() >= self.due_ms():
+        if 0 <= self.sent < self.packets() and (late_ms := self.elapsed_ms() - self.due_ms()) >= 0:
+            # After a stall the rest of the frame waits as long, or its packets would leave in a burst.
+            if late_ms > self._frame_ms() // self.packets() >> 1:
+                self.start_ms = (self.start_ms + late_ms) & TICKS_MASK
             self.sent += 1
             self.send()  # last, because a downlink may end the frame from within it
         if self.sent == self.packets():

@@ -16,6 +16,9 @@ policy = Policy(TABLE)
 while True:
     decision = policy.wake(store.read_mv())
     if decision.packets:
-        print("send", decision.power_cdbm)  # yours: one packet, at so many hundredths of a dBm
+        try:
+            print("send", decision.power_cdbm)  # yours: one packet, at so many hundredths of a dBm
+        except Exception as error:  # it would end the program, and leave the board awake
+            sys.print_exception(error)
     policy.observe(store.read_mv())
     sleep(policy.sleep_ms())

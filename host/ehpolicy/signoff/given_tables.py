@@ -64,5 +64,5 @@ def _overrides_for_sleep(model: Model, table: Table, sleep_ms: int) -> dict[str,
 
 def _sleep_mismatch(model: Model, sleep_ms: int) -> str:
     own, stated = units.show(sleep_ms / 1000, "s"), model.grid.show_time(1)
-    name = "longest sleep" if model.has_intervals else "frame"
+    name = "idle sleep" if model.has_intervals else "frame"
     return f"the table's {name} is {own}, and the scenario's is {stated}"

@@ -45,9 +45,7 @@ def library_zip(table: Table, header: str) -> bytes:
             entry = zipfile.ZipInfo(f"{NAME}/{name}", time.localtime(future_s)[:6])
             if name != _FUTURE_HEADER:
                 entry.date_time = time.localtime(now_s)[:6]
-                entry.extra = b"UT" + struct.pack(
-                    "<HBI", 5, 1, now_s
-                )  # the same in UTC, for other time zones
+                entry.extra = b"UT" + struct.pack("<HBI", 5, 1, now_s)  # in UTC, for other time zones
             entry.create_system, entry.external_attr = _UNIX, _PLAIN_FILE << 16
             archive.writestr(entry, data)
     return content.getvalue()

@@ -172,6 +172,15 @@ def test_after_a_stall_the_node_does_not_rush(field):
     assert field.times("send") == [0, 7500, 8500, 9500]
 
 
+def test_a_stall_within_a_frame_brings_no_burst(field):
+    field.reading = 3500
+    field.run(FOUR_ZONES, 100)
+    field.now_ms = 5000
+    field.step()
+    field.run_on(6100)
+    assert field.times("send") == [0, 5000, 5333, 5667, 6000]
+
+
 def test_waking_late_from_a_long_interval_does_not_cut_a_short_one(field):
     field.reading, woken_ms = 0, 86_400_000 + 600_000
     field.run(INTERVALS, 1000)

@@ -15,6 +15,11 @@ SENSOR = "  sensor: store_voltage\n"
 SLEEP = "  id: sleep_control\n"
 COPY = ("\nehpolicy:", "  - {platform: copy, id: copied, source_id: store_voltage}\n\nehpolicy:")
 ESP32 = "esp32:\n  variant: esp32c3\n  framework:\n    type: esp-idf"
+LORA = """
+spi: {clk_pin: GPIO4, mosi_pin: GPIO6, miso_pin: GPIO5}
+sx127x:
+  {cs_pin: GPIO7, rst_pin: GPIO10, dio0_pin: GPIO1, frequency: 868100000, modulation: LORA, preamble_size: 8}
+"""
 MISTAKES = {  # the changes to the example, and the cure
     "esp8266": (
         [(ESP32, "esp8266:\n  board: d1_mini"), ("GPIO3\n    attenuation: 2.5db", "A0")],
@@ -34,6 +39,7 @@ MISTAKES = {  # the changes to the example, and the cure
         "`throttle` of 'store_voltage'",
     ),
     "nothing to poll": ([COPY, (SENSOR, "  sensor: copied\n")], "Add `poll:`"),
+    "a radio that listens": ([("\nehpolicy:", f"{LORA}\nehpolicy:")], "Give it `rx_start: false`"),
     "no time awake": ([("max_awake: 10s", "max_awake: 0s")], "must be higher than 0"),
 }
 

@@ -138,6 +138,19 @@ def test_a_long_stall_is_not_made_up_by_a_rush(lives):
     assert [after - before for before, after in itertools.pairwise(times_ms)] == [110_700, 60_700]
 
 
+def test_a_stall_within_a_frame_brings_no_burst(lives):
+    stall = "    if len(life.wakes) == 1: import time; time.sleep_ms(1_100_000)"
+    [life] = lives({"text": before("    policy.observe", stall, LIGHT), "readings": [3500], "wakes": 5})
+    times_ms = [wake["time_ms"] for wake in life["wakes"] if wake["packets"]]
+    gaps_ms = [after - before for before, after in itertools.pairwise(times_ms)]
+    assert gaps_ms == pytest.approx([1_100_000, 200_000, 200_000, 200_000], abs=2000)
+
+
+def test_a_send_that_raises_does_not_leave_the_example_awake(lives):
+    [life] = lives({"text": changed(DEEP, 'print("send"', 'open("no such radio"); print("send"'), "wakes": 5})
+    assert len(life["wakes"]) == 5 and any(wake["packets"] for wake in life["wakes"])
+
+
 def test_a_program_with_only_wake_and_its_interval_keeps_its_state(lives):
     text = changed(DEEP, "    policy.observe(store.read_mv())\n", "")
     text = changed(text, "policy.sleep_ms()", "decision.interval_ms")

@@ -58,7 +58,13 @@ mqtt:
     # A new table: mosquitto_pub -r -t harvester/table -f policy.ehp
     - topic: harvester/table
       then:
-        - ehpolicy.update: !lambda return x;
+        - if:
+            condition:
+              lambda: return !x.empty();
+            then:
+              - ehpolicy.update: !lambda return x;
+              # Clear it, or it would later replace the table of a new firmware.
+              - mqtt.publish: {topic: harvester/table, payload: "", retain: true}
     # Time for an OTA update, which the table has not paid for: mosquitto_pub -r -t harvester/stay_awake -m ON
     - topic: harvester/stay_awake
       payload: "ON"

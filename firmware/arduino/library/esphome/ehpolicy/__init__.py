@@ -44,7 +44,7 @@ CONFIG_SCHEMA = cv.All(
     ),
     checks.table,
 )
-FINAL_VALIDATE_SCHEMA = cv.All(checks.sensor, checks.deep_sleep, checks.safe_mode)
+FINAL_VALIDATE_SCHEMA = cv.All(checks.sensor, checks.deep_sleep, checks.safe_mode, checks.radios)
 
 
 async def to_code(config: ConfigType) -> None:

@@ -103,6 +103,16 @@ def safe_mode(config: ConfigType) -> ConfigType:
     return config
 
 
+def radios(config: ConfigType) -> ConfigType:
+    for name in ("sx126x", "sx127x"):
+        if any(radio["rx_start"] for radio in full_config.get().get(name, [])):
+            raise cv.Invalid(
+                f"The {name} would listen through every deep sleep, and draw milliamperes. "
+                "Give it `rx_start: false`"
+            )
+    return config
+
+
 def _check_filters(declaration: ConfigType) -> None:
     name, filters = declaration[CONF_ID], declaration.get(CONF_FILTERS, [])
     if declaration.get(CONF_RAW) and not filters:
