@@ -6,11 +6,13 @@ from pathlib import Path
 
 import pytest
 
+from install_tools import install_micropython
 from windows import installing, wine
 
 
 def main() -> int:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that Wine's server is stopped then too
+    install_micropython()  # it plays a board on a COM port
     installing.install_wine()
     installing.install_python()
     with wine.server():

@@ -124,7 +124,7 @@ def test_a_fleets_processes_judge_as_on_linux(folder: Path) -> None:
     for run in (on_windows, on_linux):
         run(f"ehpolicy fleet hourly_node.toml log.csv --table hourly.ehp -o {run.__name__}", folder)
         nodes = csv.DictReader((folder / run.__name__ / "nodes.csv").read_text("utf-8-sig").splitlines())
-        verdicts.append({node["node"]: node["verdict"] for node in nodes})
+        verdicts.append({node["name"]: node["verdict"] for node in nodes})
     assert verdicts[0] == verdicts[1] and len(verdicts[0]) == 3 and "unknown" not in verdicts[0].values()
 
 
