@@ -101,7 +101,7 @@ def microbit_image(source_dir: Path | None = None) -> Path:
 
 def _host_compiler() -> list[str]:
     try:
-        chosen = shlex.split(os.environ.get("CC", ""))
+        chosen = shlex.split(os.environ.get("CC", "").replace(os.sep, "/"))  # shlex would eat a backslash
     except ValueError as error:
         raise InputError(f"the variable CC is not a command ({error}); correct or unset it") from None
     for name in chosen[:1] or ("cc", "gcc", "clang"):
