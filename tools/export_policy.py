@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""`ehpolicy export` as a script: python tools/export_policy.py SCENARIO [--table T] [-o FILE] [--port PORT]"""
+"""`ehpolicy export` as a script: export_policy.py SCENARIO [--table T] [-o FILE] [--port PORT]"""
 
 import os
 import subprocess

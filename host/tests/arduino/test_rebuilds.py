@@ -24,8 +24,9 @@ def unzip(tmp_path, monkeypatch):
     """Return a function that exports a table some time ago, and unzips it with its dates, as `unzip` does."""
 
     def export_and_unzip(table, age_s=0):
+        exported_s = time.time() - age_s
         with monkeypatch.context() as patch:
-            patch.setattr(time, "time", lambda exported=time.time() - age_s: exported)
+            patch.setattr(time, "time", lambda: exported_s)
             write_table(table, tmp_path / "node.zip")
         rig.run(need_tool("unzip"), "-qo", tmp_path / "node.zip", "-d", tmp_path / "libraries")
 
