@@ -1,6 +1,7 @@
 """The library for Arduino, PlatformIO, CMake, ESP-IDF, Zephyr and ESPHome, as a zip. See docs/arduino.md."""
 
 import io
+import re
 import struct
 import time
 import zipfile
@@ -19,6 +20,7 @@ LARGEST_ON_ATMEGA328P_BYTES = 506  # its EEPROM holds two slots, and the built-i
 
 _LARGEST_BYTES = 32_760  # a slot's limit in the core
 _UNIX, _PLAIN_FILE = 3, 0o100644
+_LEFT_BY_TOOLS = re.compile(r"(^|/)(\.|__pycache__/)")  # pip compiles the ESPHome component, for one
 _FUTURE_HEADER = "src/eh_future.h"
 _FUTURE_TEXT = """\
 /* Arduino's builder knows a change only by a file's date, and would miss a zip that is older than its last
@@ -58,7 +60,8 @@ def library_files(table: Table, header: str, source_dir: Path = SOURCE_DIR) -> d
             f"the table has {size} bytes, but the library takes {_LARGEST_BYTES}; use fewer zones"
         )
     own = source_dir / "library"
-    paths = {path.relative_to(own).as_posix(): path for path in own.rglob("[!.]*") if _is_source(path)}
+    paths = {path.relative_to(own).as_posix(): path for path in own.rglob("*") if path.is_file()}
+    paths = {name: path for name, path in paths.items() if not _LEFT_BY_TOOLS.search(name)}
     paths |= {f"src/{path.name}": path for path in FIRMWARE_DIR.glob("c/core/*.[ch]")}
     files = {name: path.read_bytes().replace(b"\r\n", b"\n") for name, path in paths.items()}
     # The Arduino IDE passes no flags to a library, and any kind of table may arrive over the air.
@@ -70,10 +73,6 @@ def library_files(table: Table, header: str, source_dir: Path = SOURCE_DIR) -> d
             files[name] += _REBUILD_LINES
     files[_FUTURE_HEADER] = _FUTURE_TEXT.format(table.checksum).encode()
     return dict(sorted(files.items()))
-
-
-def _is_source(path: Path) -> bool:
-    return path.is_file() and path.suffix != ".pyc"  # pip compiles the ESPHome component when it installs us
 
 
 def header_in(content: bytes, limit_bytes: int) -> bytes:

@@ -14,6 +14,7 @@ from arduino import rig
 from device.bench import PACED, in_format_1, staircase
 from ehpolicy.errors import InputError
 from ehpolicy.table import read_table, render_table, write_table
+from ehpolicy.table.library import SOURCE_DIR, library_files
 from support import EXAMPLES, ROOT, cli_json, need_tool, warnings_of
 
 C_PROGRAM = """
@@ -44,6 +45,14 @@ def test_only_its_dates_depend_on_the_time(monkeypatch):
     archive, files_then = opened()
     assert files_then == files == sorted(files)
     assert archive.getinfo("EhPolicy/src/eh_policy_table.h").date_time == time.localtime(1e9)[:6]
+
+
+def test_what_tools_leave_among_its_sources_stays_out(tmp_path):
+    sources = shutil.copytree(SOURCE_DIR, tmp_path / "arduino")
+    for name in ("esphome/.esphome/secrets.json", "esphome/ehpolicy/__pycache__/keys.pyc", ".DS_Store"):
+        (sources / "library" / name).parent.mkdir(exist_ok=True)
+        (sources / "library" / name).write_text("junk")
+    assert b"junk" not in library_files(PACED, "", sources).values()
 
 
 def test_it_reads_back_when_zipped_again_and_other_zips_are_named(tmp_path):
