@@ -121,19 +121,19 @@ uint32_t eh_frames_step(eh_frames *frames)
         if (EH_TABLE_HAS_LOADS(frames->table) && frames->loads != loads_before && frames->unsent > 0)
             return 0;
     }
-    uint32_t now_ms = elapsed_ms(frames);
-    if (frames->unsent > 0 && now_ms >= frames->due_ms) {
+    uint32_t in_frame_ms = elapsed_ms(frames);
+    if (frames->unsent > 0 && in_frame_ms >= frames->due_ms) {
         /* After a stall the rest of the frame waits as long, or its packets would leave in a burst. */
-        if (frames->spacing_ms != 0 && now_ms - frames->due_ms > frames->spacing_ms / 2)
-            frames->start_ms += now_ms - frames->due_ms;
+        if (frames->spacing_ms != 0 && in_frame_ms - frames->due_ms > frames->spacing_ms / 2)
+            frames->start_ms += in_frame_ms - frames->due_ms;
         frames->unsent--;
         frames->due_ms += frames->spacing_ms;
         eh_frames_send(frames); /* This comes last, because a downlink may end the frame from within it. */
     }
     if (frames->unsent == 0 && !frames->trough_read)
         read_trough(frames);
-    now_ms = elapsed_ms(frames);
-    return now_ms < frames->due_ms ? frames->due_ms - now_ms : 0;
+    in_frame_ms = elapsed_ms(frames);
+    return in_frame_ms < frames->due_ms ? frames->due_ms - in_frame_ms : 0;
 }
 
 void eh_frames_pause(eh_frames *frames)

@@ -20,13 +20,13 @@ class Downlinks(Slots):
         self._note_path = board.directory + "/replaced.bin"
         self._checksum = board.fallback_table[-4:]
         noted = read_file(self._note_path)
-        self._slots_count = noted == self._checksum
-        if noted and not self._slots_count:
+        self._slots_are_current = noted == self._checksum
+        if noted and not self._slots_are_current:
             os.remove(self._note_path)  # or a return to the earlier built-in table would revive its downlink
         super().__init__(board, table)
 
     def begin(self, size: int) -> None:
-        if not self._slots_count:
+        if not self._slots_are_current:
             try:
                 os.mkdir(self._board.directory)
             except OSError:
@@ -34,8 +34,8 @@ class Downlinks(Slots):
             self.forget()  # first, so that no power cut leaves the new note beside older tables
             with open(self._note_path, "wb") as file:
                 self._put(file, self._checksum)
-            self._slots_count = True
+            self._slots_are_current = True
         super().begin(size)
 
     def _generation(self, slot: int) -> int:
-        return super()._generation(slot) if self._slots_count else -1
+        return super()._generation(slot) if self._slots_are_current else -1

@@ -88,7 +88,7 @@ class Node:
             self._begin_frame()
         if 0 <= self.sent < self.packets() and (late_ms := self.elapsed_ms() - self.due_ms()) >= 0:
             # After a stall the rest of the frame waits as long, or its packets would leave in a burst.
-            if late_ms > self._frame_ms() // self.packets() >> 1:
+            if late_ms > self._frame_ms() // self.packets() // 2:  # half their spacing
                 self.start_ms = (self.start_ms + late_ms) & TICKS_MASK
             self.sent += 1
             self.send()  # last, because a downlink may end the frame from within it

@@ -77,15 +77,13 @@ def install_firmware(port: str, board_file: str | PathLike[str] | None = None) -
                 raise InputError(f"no board file ships for '{platform}'; {cure}")
             board = SOURCE_DIR / "boards" / _DEFAULT_BOARD_FILES[platform]
             _stage_board_file(board, stage)
-        modules = _stage_modules(stage, mpy_version)
         free_name = next(name for n in itertools.count(1) if (name := f"main.py.{n}") not in names)
         backup = free_name if "main.py" in names and not main_is_ours else None
         shutil.copyfile(SOURCE_DIR / "main.py", stage / "main.py")
-        clear = _CLEAR + (f"os.rename('main.py', {backup!r})" if backup else "")
+        rename = f"os.rename('main.py', {backup!r})" if backup else ""
         top_files = [_BOARD_FILE, "main.py"] if board else ["main.py"]
-        commands = ["exec", clear, "+", "cp", *modules, ":lib/ehnode/", "+", "cp", *top_files, ":."]
-        _mpremote(port, commands, _COPY_TIMEOUT_S, stage)
-    return Installed(platform, precompiled=modules[0].endswith(".mpy"), board_file=board, backup=backup)
+        precompiled = _copy_package(port, stage, mpy_version, top_files=top_files, run_first=rename)
+    return Installed(platform, precompiled=precompiled, board_file=board, backup=backup)
 
 
 @checked
@@ -100,12 +98,21 @@ def install_library(port: str, table_file: str | PathLike[str] | None = None) ->
         raise InputError(f"{port} runs only the whole firmware; name a board's port")
     with tempfile.TemporaryDirectory(prefix="ehpolicy-") as folder:
         stage = Path(folder)
-        table_commands = ["+", "cp", _stage_table(Path(table_file), stage), ":."] if table_file else []
+        top_files = [_stage_table(Path(table_file), stage)] if table_file else []
         platform, mpy_version, _, _ = _probe(port, stage)
-        modules = _stage_modules(stage, mpy_version)
-        commands = ["exec", _CLEAR, "+", "cp", *modules, ":lib/ehnode/", *table_commands]
-        _mpremote(port, commands, _COPY_TIMEOUT_S, stage)
-    return Installed(platform, precompiled=modules[0].endswith(".mpy"), board_file=None, backup=None)
+        precompiled = _copy_package(port, stage, mpy_version, top_files=top_files)
+    return Installed(platform, precompiled=precompiled, board_file=None, backup=None)
+
+
+def _copy_package(
+    port: str, stage: Path, mpy_version: int, *, top_files: list[str], run_first: str = ""
+) -> bool:
+    """Replace the board's `ehnode`, and copy `top_files` to its root. Return whether it is precompiled."""
+    modules = _stage_modules(stage, mpy_version)
+    commands = ["exec", _CLEAR + run_first, "+", "cp", *modules, ":lib/ehnode/"]
+    commands += ["+", "cp", *top_files, ":."] if top_files else []
+    _mpremote(port, commands, _COPY_TIMEOUT_S, stage)
+    return modules[0].endswith(".mpy")
 
 
 def _probe(port: str, stage: Path) -> tuple[str, int, list[str], bool]:

@@ -40,13 +40,13 @@ _TEN_YEARS_S = 3653 * 86_400
 def library_zip(table: Table, header: str) -> bytes:
     """Zip the library with `header`, the table in C. Its files are dated now, so that a build sees them."""
     now_s, content = int(time.time()), io.BytesIO()
-    # PlatformIO reads a file again only if its date has changed, so each table has a future of its own.
+    # PlatformIO reads a file again only if its date has changed, so this date differs by table.
     future_s = now_s + _TEN_YEARS_S + 2 * (table.checksum % 2**20)
     with zipfile.ZipFile(content, "w") as archive:
         for name, data in library_files(table, header).items():
-            entry = zipfile.ZipInfo(f"{NAME}/{name}", time.localtime(future_s)[:6])
-            if name != _FUTURE_HEADER:
-                entry.date_time = time.localtime(now_s)[:6]
+            dated_s = future_s if name == _FUTURE_HEADER else now_s
+            entry = zipfile.ZipInfo(f"{NAME}/{name}", time.localtime(dated_s)[:6])
+            if name != _FUTURE_HEADER:  # whose date may lie past 2038, where this field ends
                 entry.extra = b"UT" + struct.pack("<HBI", 5, 1, now_s)  # in UTC, for other time zones
             entry.create_system, entry.external_attr = _UNIX, _PLAIN_FILE << 16
             archive.writestr(entry, data)

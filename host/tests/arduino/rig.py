@@ -1,5 +1,6 @@
 """The exported library unpacked, and programs that are driven line by line."""
 
+import itertools
 import subprocess
 import zipfile
 from pathlib import Path
@@ -7,6 +8,15 @@ from pathlib import Path
 from ehpolicy.table import write_table
 
 PROGRAMS = Path(__file__).parent / "programs"
+STANDINS = Path(__file__).parent / "standins"
+STRICT = [
+    "-Wall",
+    "-Wextra",
+    "-pedantic",
+    "-Werror",
+    "-fsanitize=address,undefined",
+    "-fno-sanitize-recover=all",
+]
 DONE, REPEATED, DAMAGED, FOREIGN, TOO_LARGE, BUSY, STORAGE_FAILED = range(7)  # eh_update_result
 
 
@@ -16,6 +26,16 @@ def unpacked(table, folder):
     with zipfile.ZipFile(folder / "node.zip") as archive:
         archive.extractall(folder / "libraries")
     return folder / "libraries/EhPolicy"
+
+
+def policy_core(sources):
+    """Return the files of the C core that EhPolicy needs."""
+    return [sources / f"eh_{name}.c" for name in ("table", "pace", "loads", "slots", "update")]
+
+
+def gaps_ms(events):
+    """Return the time from each event to the next. An event starts with its time."""
+    return [later[0] - earlier[0] for earlier, later in itertools.pairwise(events)]
 
 
 def run(*command, cwd=None):

@@ -9,6 +9,7 @@ from dataclasses import replace
 import pytest
 
 from arduino import rig
+from arduino.rig import STANDINS, STRICT
 from device.bench import (
     BAD_TABLES,
     FORMAT_1,
@@ -29,7 +30,6 @@ BLANK = b"\xff" * (2 * SLOT_BYTES + 4)
 TORN_BITS = (-1, 0x0F, 0xAA, 0xFF)  # -1: the cut comes before the byte
 WITH_STORAGE, WITHOUT_STORAGE = 1, 0
 FILLS_A_SLOT = replace(staircase(16), unit="mV")  # into its last, short unit
-STANDINS = rig.PROGRAMS.parent / "standins"
 PLATFORMS = {  # Zephyr defines ESP_PLATFORM too, on an ESP32
     "none": [],
     "esp-idf": ["-DESP_PLATFORM", f"-I{STANDINS / 'esp_idf'}"],
@@ -43,14 +43,6 @@ STORAGES = {  # each one's platform, and the program's arguments
 }
 on_every_storage = pytest.mark.parametrize("storage", STORAGES)
 on_key_value_stores = pytest.mark.parametrize("storage", ["nvs", "settings"])
-STRICT = [
-    "-Wall",
-    "-Wextra",
-    "-pedantic",
-    "-Werror",
-    "-fsanitize=address,undefined",
-    "-fno-sanitize-recover=all",
-]
 
 
 @pytest.fixture(scope="module")
@@ -61,7 +53,7 @@ def programs(tmp_path_factory):
         table: rig.unpacked(table, tmp_path_factory.mktemp("zip")) / "src" for table in (FOUR_ZONES, PACED)
     }
     shared = sources[PACED]
-    core = [shared / f"eh_{name}.c" for name in ("table", "pace", "loads", "slots", "update")]
+    core = rig.policy_core(shared)
     rig.run(c, "-std=c99", *STRICT, "-c", *core, cwd=folder)
     classes = [rig.PROGRAMS / "policy.cpp", shared / "EhFlash.cpp"]
     rig.run(cpp, "-std=c++11", *STRICT, f"-I{shared}", "-c", *classes, cwd=folder)

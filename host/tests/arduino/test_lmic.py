@@ -7,19 +7,18 @@ import contextlib
 import functools
 import itertools
 import subprocess
-from pathlib import Path
 from typing import NamedTuple
 
 import pytest
 
 from arduino import rig
-from arduino.test_class import STRICT
+from arduino.rig import STRICT
 from device.bench import TWO_ZONES
 from ehpolicy.device.protocol import Reader, parse_decision
 from ehpolicy.table import Table, Zone
 from support import need_tool
 
-STANDINS = Path(__file__).parent / "standins/lmic"
+STANDINS = rig.STANDINS / "lmic"
 MINUTE_S, HOUR_S, DAY_S = 60, 3600, 86_400
 STAY_AWAKE, CLOCK_RUNS, CLOCK_STOPS = range(3)  # what the sketch's sleep does
 CONFIRMED, MORE_PENDING = 1, 2  # a downlink's flags

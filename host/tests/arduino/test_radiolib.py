@@ -9,18 +9,16 @@ import random
 import shutil
 import struct
 from dataclasses import replace
-from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
 from arduino import rig
-from arduino.test_class import STRICT
+from arduino.rig import STANDINS, STRICT
 from device.bench import PACED, staircase, with_loads
 from ehpolicy.table import Controller, Table, Zone
 from support import need_tool
 
-STANDINS = Path(__file__).parent / "standins"
 FLAGS = [*STRICT, "-DESP_PLATFORM", f"-I{STANDINS}/radiolib", f"-I{STANDINS}/esp_idf"]
 LIBRARY_FILES = ["EhSlots.cpp", "EhBlobs.cpp", "EhNvs.cpp"]
 SOUND, MISSING, FAILS_IN_PACKET, HANGS_IN_PACKET = range(4)  # the radio
@@ -75,7 +73,7 @@ def build(tmp_path_factory):
     """Return a function that builds the exported sketch, with a user's edits and a built-in table."""
     c, cpp, shared = need_tool("cc"), need_tool("c++"), tmp_path_factory.mktemp("shared")
     sources = rig.unpacked(TABLE, shared) / "src"
-    core = [sources / f"eh_{name}.c" for name in ("table", "pace", "loads", "slots", "update")]
+    core = rig.policy_core(sources)
     rig.run(c, "-std=c99", *STRICT, "-c", *core, cwd=shared)
     others = [*(STANDINS / "radiolib").glob("*.cpp"), *(sources / name for name in LIBRARY_FILES[1:])]
     rig.run(cpp, "-std=c++11", *FLAGS, "-c", *others, cwd=shared)

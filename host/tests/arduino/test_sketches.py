@@ -1,7 +1,6 @@
 """The shipped sketches as a user builds them, on an Uno in simavr with its own timers, ADC and EEPROM."""
 
 import contextlib
-import itertools
 import re
 import subprocess
 from dataclasses import replace
@@ -9,6 +8,7 @@ from dataclasses import replace
 import pytest
 
 from arduino import rig
+from arduino.rig import gaps_ms
 from device.bench import FOUR_ZONES, PACED, in_format_1, need_target, run_frames, staircase
 from ehpolicy.device import connect, emulate
 from ehpolicy.device.protocol import Message, Reader, parse_decision
@@ -58,10 +58,6 @@ def uplinks(uno, duration_ms):
 
 def uplink(table, power_dbm):
     return f"uplink on port 1 at {power_dbm} dBm: {table.checksum:08X}"
-
-
-def gaps_ms(timed):
-    return [later[0] - earlier[0] for earlier, later in itertools.pairwise(timed)]
 
 
 def test_the_plain_sketch_measures_sends_and_powers_down_on_time(images):

@@ -1,6 +1,5 @@
 """The C interface, the Zephyr module and the two samples, on stand-ins with a virtual clock."""
 
-import itertools
 import os
 import random
 import re
@@ -10,7 +9,7 @@ from dataclasses import replace
 import pytest
 
 from arduino import rig
-from arduino.test_class import STANDINS, STRICT
+from arduino.rig import STANDINS, STRICT, gaps_ms
 from device.bench import SWITCHING, TWO_ZONES
 from ehpolicy.table import Controller, Table, Zone
 from ehpolicy.table.zones import stored_power
@@ -44,10 +43,6 @@ def events(program, wakes, nvs_file):
     assert done.returncode == 0, done.stderr
     lines = [line.split() for line in done.stdout.splitlines() if line[0].isdigit()]
     return [(int(time_ms), *words) for time_ms, *words in lines]
-
-
-def gaps_ms(happened):
-    return [later[0] - earlier[0] for earlier, later in itertools.pairwise(happened)]
 
 
 def configure(application):
@@ -158,7 +153,7 @@ def esp_idf_programs(tmp_path_factory):
     library = rig.unpacked(table, folder)
     sources, sample = library / "src", library / "samples/esp_idf/main"
     flags = [*STRICT, "-DESP_PLATFORM", f"-I{STANDINS / 'esp_idf'}", f"-I{sources}", f"-I{sample}"]
-    core = [sources / f"eh_{name}.c" for name in ("table", "pace", "loads", "slots", "update")]
+    core = rig.policy_core(sources)
     rig.run(c, "-std=c99", *flags, "-c", *core, sample / "main.c", rig.PROGRAMS / "in_c.c", cwd=folder)
     rig.run(cpp, "-std=c++2b", *flags, "-c", *sources.glob("*.cpp"), cwd=folder)  # as new as ESP-IDF asks for
     objects = [*flags, *folder.glob("[Ee]h*.o")]

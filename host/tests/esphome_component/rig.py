@@ -64,7 +64,7 @@ class Project:
         shutil.move(standins / "bench.yaml", self.folder)
         with (deep_sleep / "__init__.py").open("a") as module:
             module.write("CONFIG_SCHEMA = CONFIG_SCHEMA.validators[0]  # without its list of chips\n")
-        return f"STANDINS=-DESP_PLATFORM -I{standins}/esp_idf -I{HERE.parent}/arduino/standins/esp_idf"
+        return f"STANDINS=-DESP_PLATFORM -I{standins}/esp_idf -I{arduino.STANDINS}/esp_idf"
 
 
 def run(program, folder, **variables):

@@ -15,20 +15,20 @@ struct EhTurns {
             unsent = decision.packets;
         }
         state = EhState(); // A reset in this turn, as in a brown-out, must not carry the frame on.
-        table = policy.checksum();
+        tableChecksum = policy.checksum();
         return unsent > 0;
     }
 
     // End the turn with a reading taken after its packet. Return the milliseconds from its beginning to the next.
     template <class Policy> uint32_t end(Policy &policy, uint16_t reading)
     {
-        const uint32_t spacingMs = decision.intervalMs / (decision.packets > 0 ? decision.packets : 1u);
-        uint32_t turnMs = spacingMs;
-        if (policy.checksum() != table) { // A downlink has brought another, which decides at the next turn.
+        const uint16_t turnCount = decision.packets > 0 ? decision.packets : 1; // An idle frame is one turn.
+        uint32_t turnMs = decision.intervalMs / turnCount;
+        if (policy.checksum() != tableChecksum) { // A downlink has brought another, which decides at the next turn.
             unsent = 0;
         } else if (unsent == 0 || --unsent == 0) {
             policy.observe(reading);
-            turnMs += decision.intervalMs % (decision.packets > 0 ? decision.packets : 1u);
+            turnMs += decision.intervalMs % turnCount;
         }
         state = policy.save();
         return turnMs;
@@ -36,8 +36,8 @@ struct EhTurns {
 
     EhDecision decision; // the present frame's, for the power and the setting
     EhState state;
-    uint32_t table;  // the checksum of the table that made the decision
-    uint16_t unsent; // the frame's packets that are still to go
+    uint32_t tableChecksum; // of the table that made the decision
+    uint16_t unsent;        // the frame's packets that are still to go
 };
 
 #endif

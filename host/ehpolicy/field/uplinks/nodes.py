@@ -94,12 +94,11 @@ def _by_device(groups: dict[str, Ints], euis: Labels) -> Iterator[tuple[str, Int
 def _are_several(export: Export, rows: Ints, labels: Labels) -> bool:
     """Return whether names such as 7 and 007, or ab and AB, are of different nodes."""
     rows = _in_order(export, rows)
-    turns = np.count_nonzero(np.diff(labels.spelling_codes[rows]))
-    if turns <= len(np.unique(labels.spelling_codes[rows])):
+    is_a_turn = np.diff(labels.spelling_codes[rows]) != 0
+    if is_a_turn.sum() <= len(np.unique(labels.spelling_codes[rows])):
         return False
     if export.roles.counter is None:
         return True
-    is_a_turn = np.diff(labels.spelling_codes[rows]) != 0
     return bool(np.mean(np.diff(export.numbers[export.roles.counter][rows])[is_a_turn] <= 0) > _RARE_FALLS)
 
 

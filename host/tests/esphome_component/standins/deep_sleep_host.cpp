@@ -7,7 +7,7 @@
 
 #include "deep_sleep_component.h"
 
-extern char __start_rtc_memory[], __stop_rtc_memory[]; // from the linker
+extern char __start_rtc[], __stop_rtc[]; // from the linker
 
 static int64_t now_us = 30000; // the start-up code has run
 
@@ -47,7 +47,7 @@ extern "C" int sched_yield() noexcept
 __attribute__((constructor)) static void load_rtc_memory()
 {
     if (FILE *file = fopen("rtc_memory", "rb")) {
-        fread(__start_rtc_memory, 1, __stop_rtc_memory - __start_rtc_memory, file);
+        fread(__start_rtc, 1, __stop_rtc - __start_rtc, file);
         fclose(file);
         remove("rtc_memory"); // Only a deep sleep keeps it.
     }
@@ -77,7 +77,7 @@ bool DeepSleepComponent::should_teardown_()
 void DeepSleepComponent::deep_sleep_()
 {
     FILE *file = fopen("rtc_memory", "wb");
-    fwrite(__start_rtc_memory, 1, __stop_rtc_memory - __start_rtc_memory, file);
+    fwrite(__start_rtc, 1, __stop_rtc - __start_rtc, file);
     fclose(file);
     printf("asleep from %" PRId64 " ms for %" PRIu64 " ms\n", now_us / 1000, sleep_duration_.value_or(0) / 1000);
     exit(0);
