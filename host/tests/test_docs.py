@@ -62,6 +62,7 @@ def test_the_walkthrough_runs_without_a_shell(tmp_path, good_fits):
     shorten_the_commands_fits(folder)
     output = walkthrough.follow(folder, lambda line: run(*line.split(), folder=folder))
     walkthrough.check_what_the_page_says(folder, output)
+    assert "with 13% less harvest" in output.partition("DIFFERS from its design")[2]  # by the shortened fits
 
 
 def test_the_walkthroughs_commands_are_the_same_in_every_shell():
