@@ -6,6 +6,7 @@ import os
 import shutil
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -79,6 +80,14 @@ def changed_copy(sources, folder, file, old, new):
     assert source.count(old) == 1
     (copy / file).write_text(source.replace(old, new))
     return copy
+
+
+def undated(path):
+    """A file's bytes, or those of each file in a zip, whose dates are the time of export."""
+    if path.suffix != ".zip":
+        return path.read_bytes()
+    with zipfile.ZipFile(path) as archive:
+        return {name: archive.read(name) for name in archive.namelist()}
 
 
 def need_tool(program):

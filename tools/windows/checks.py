@@ -6,7 +6,6 @@ import re
 import shlex
 import shutil
 import tempfile
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from html import unescape
@@ -18,7 +17,7 @@ import ehpolicy
 import walkthrough  # type: ignore[import-not-found]
 from ehpolicy.device import EmulatedNode
 from micropython.pty_board import PtyBoard  # type: ignore[import-not-found]
-from support import EXAMPLES, SAMPLES, run_cli  # type: ignore[import-not-found]
+from support import EXAMPLES, SAMPLES, run_cli, undated  # type: ignore[import-not-found]
 from windows import wine
 
 TABLE = EXAMPLES / "solar-lora.ehp"
@@ -47,14 +46,6 @@ def on_linux(line: str, folder: Path) -> str:
     return str(done.stdout)
 
 
-def content(path: Path) -> bytes | dict[str, bytes]:
-    """Return a file's bytes, or those of each file in a zip, whose dates are the time of export."""
-    if path.suffix != ".zip":
-        return path.read_bytes()
-    with zipfile.ZipFile(path) as archive:
-        return {name: archive.read(name) for name in archive.namelist()}
-
-
 @contextmanager
 def plugged_in(device: str | Path) -> Iterator[None]:
     link = wine.PREFIX / "dosdevices" / PORT.lower()
@@ -73,10 +64,10 @@ def test_design_hil_and_export_give_the_table_of_linux(example: str, folder: Pat
     for line in (f"ehpolicy init {example} node.toml", "ehpolicy export node.toml -o node.zip"):
         on_windows(line, folder)
         on_linux(line, tmp_path)
-    assert content(folder / "node.zip") == content(tmp_path / "node.zip")
+    assert undated(folder / "node.zip") == undated(tmp_path / "node.zip")
     assert "passed on sim://python: 0 mismatches" in on_windows("ehpolicy design node.toml", folder)
     on_linux("ehpolicy export node.toml -o table.ehp", tmp_path)
-    assert content(folder / "node-design" / "table.ehp") == content(tmp_path / "table.ehp")
+    assert undated(folder / "node-design" / "table.ehp") == undated(tmp_path / "table.ehp")
 
     line = r"ehpolicy hil node.toml --table node-design\table.ehp --port sim://python --frames 3000"
     on_windows(f"{line} --json > hil.json 2> nul", folder)
@@ -92,7 +83,7 @@ def test_a_given_table_takes_each_form_as_on_linux(form: str, folder: Path, tmp_
     line = f"ehpolicy export node.toml --table given.ehp -o node.{form}"
     on_windows(f"{line} && {line}", folder)  # the second replaces a file
     on_linux(line, tmp_path)
-    assert content(folder / f"node.{form}") == content(tmp_path / f"node.{form}")
+    assert undated(folder / f"node.{form}") == undated(tmp_path / f"node.{form}")
 
 
 def test_the_walkthrough_runs_in_cmd(folder: Path) -> None:
@@ -100,7 +91,7 @@ def test_the_walkthrough_runs_in_cmd(folder: Path) -> None:
     output = walkthrough.follow(place, lambda line: on_windows(line, place))
     walkthrough.check_what_the_page_says(place, output)
     on_linux("ehpolicy export node.toml -o linux.ehp", place)
-    assert content(place / "node-design" / "table.ehp") == content(place / "linux.ehp")
+    assert undated(place / "node-design" / "table.ehp") == undated(place / "linux.ehp")
 
 
 def test_the_reports_commands_run_in_cmd(folder: Path) -> None:

@@ -13,7 +13,7 @@ from ehpolicy.bench.profiling import PROFILE_PLOT
 from ehpolicy.display.drawing import render_figure
 from ehpolicy.table import render_table
 from ehpolicy.table.exports import SUFFIXES
-from support import EXAMPLES, SAMPLES
+from support import EXAMPLES, SAMPLES, undated
 
 PAPER = EXAMPLES / "paper.toml"
 SUPPLY = SAMPLES / "physics" / "supply.toml"
@@ -94,11 +94,12 @@ def test_a_stored_table_is_replaced(tmp_path, sample):
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_an_empty_file_or_a_table_from_a_windows_checkout_is_replaced(tmp_path, suffix):
     path, earlier = tmp_path / f"table{suffix}", ehpolicy.read_table(TABLES / "version-2-paced.ehp")
-    own = render_table(earlier, suffix)
+    own, fresh = render_table(earlier, suffix), tmp_path / f"fresh{suffix}"
+    fresh.write_bytes(render_table(TABLE, suffix))
     for content in (b"", own, own if suffix in (".ehp", ".zip") else own.replace(b"\n", b"\r\n")):
         path.write_bytes(content)
         ehpolicy.write_table(TABLE, path)
-        assert path.read_bytes() == render_table(TABLE, suffix)
+        assert undated(path) == undated(fresh)
 
 
 def test_a_damaged_table_can_be_exported_again(tmp_path):
