@@ -18,6 +18,7 @@ STRICT = [
     "-fno-sanitize-recover=all",
 ]
 DONE, REPEATED, DAMAGED, FOREIGN, TOO_LARGE, BUSY, STORAGE_FAILED = range(7)  # eh_update_result
+JOIN_REQUEST_S = {12: 1.483, 11: 0.824, 10: 0.371, 9: 0.206, 7: 0.062}  # 23 bytes, by spreading factor
 
 
 def unpacked(table, folder):
@@ -26,6 +27,15 @@ def unpacked(table, folder):
     with zipfile.ZipFile(folder / "node.zip") as archive:
         archive.extractall(folder / "libraries")
     return folder / "libraries/EhPolicy"
+
+
+def assert_joins_back_off(times_s, spreading_factor):
+    """Hold three days of join requests to the airtime of LoRaWAN 1.0.4, "Retransmissions Backoff"."""
+    hours = [(time_s - times_s[0]) / 3600 for time_s in times_s]
+    days = [(hour, hour + 24, 8.7) for hour in hours if hour >= 11]
+    for start, end, limit_s in [(0, 1, 36), (1, 11, 36), *days]:
+        assert sum(start <= hour < end for hour in hours) * JOIN_REQUEST_S[spreading_factor] < limit_s
+    assert hours[-1] > 64  # The node has not given up.
 
 
 def policy_core(sources):

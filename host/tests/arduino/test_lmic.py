@@ -163,8 +163,10 @@ def test_each_join_request_takes_a_packet_of_the_table(boot, region):
 
     node("store_mv", STORE_MV[600])
     requests = transmissions(node, DAY_S)
-    assert_as_granted(requests, 600, DAY_S)
-    assert {one.kind for one in requests} == {"join"}
+    assert_as_granted(requests[:6], 600, HOUR_S)
+    turns = [gap_s / 600 for gap_s in gaps_s(requests)]
+    assert turns == pytest.approx([round(count) for count in turns], abs=1 / 600)
+    assert {(one.kind, one.data_rate, one.power_dbm) for one in requests} == {("join", 3, 10)}
     if region == "us915":
         assert {one.channel for one in requests} == set(range(8, 16))
 
@@ -173,6 +175,18 @@ def test_each_join_request_takes_a_packet_of_the_table(boot, region):
     node("store_mv", STORE_MV[600])
     node("gateway", 1)
     assert [one.kind for one in transmissions(node, 30 * MINUTE_S)] == ["join", "uplink", "uplink"]
+
+
+@pytest.mark.parametrize(
+    ("region", "data_rate", "spreading_factor"),
+    [("eu868", 0, 12), ("eu868", 1, 11), ("eu868", 3, 9), ("us915", 0, 10), ("us915", 3, 7)],
+)
+def test_joins_without_a_gateway_back_off(boot, region, data_rate, spreading_factor):
+    node = boot(region, STORE_MV[18.6], ("DATA_RATE = 3", f"DATA_RATE = {data_rate}"), sleep=CLOCK_STOPS)
+    node("gateway", 0)
+    rig.assert_joins_back_off([one.time_s for one in transmissions(node, 3 * DAY_S)], spreading_factor)
+    node("gateway", 1)
+    assert [one.kind for one in transmissions(node, 8 * HOUR_S)[:3]] == ["join", "uplink", "uplink"]
 
 
 @pytest.mark.parametrize("sleep", [STAY_AWAKE, CLOCK_RUNS, CLOCK_STOPS])
@@ -274,8 +288,10 @@ def complaints(header, *flags):
 
 
 def test_the_compiler_names_the_settings_that_fit_lmic_into_an_uno(tmp_path):
-    header = rig.unpacked(TABLE, tmp_path) / "examples/LoRaWANNode/stack_lmic.h"
-    uno, settings = ["-D__AVR__", "-DRAMEND=0x8FF"], ["DISABLE_PING", "DISABLE_BEACONS", "CFG_noassert"]
+    library = rig.unpacked(TABLE, tmp_path)
+    header = library / "examples/LoRaWANNode/stack_lmic.h"
+    uno = [f"-I{library}/src", "-D__AVR__", "-DRAMEND=0x8FF"]
+    settings = ["DISABLE_PING", "DISABLE_BEACONS", "CFG_noassert"]
     assert all(name in complaints(header, *uno) for name in settings)
     assert complaints(header, *uno, *(f"-D{name}" for name in settings)) == ""
 

@@ -57,6 +57,7 @@ LOADS = {
 SLOWEST = "US915 at SF10, with loads"
 EDITS = {
     "EU868": {},
+    "EU868 at SF12": {"RATE = 3": "RATE = 0"},
     "US915": {"REGION = EU868": "REGION = US915"},
     SLOWEST: {"REGION = EU868": "REGION = US915", "RATE = 3": "RATE = 0", **LOADS},
 }
@@ -210,13 +211,16 @@ def test_a_failed_join_is_paid_for_with_the_tables_packets(node, packets_a_join,
     assert node.counters("join") == list(range(24 // packets_a_join + 1))
 
 
-def test_joins_without_a_gateway_slow_down(node):
+@pytest.mark.parametrize(
+    ("node", "spreading_factor"), [("EU868", 9), ("EU868 at SF12", 12), (SLOWEST, 10)], indirect=["node"]
+)
+def test_joins_without_a_gateway_back_off(node, spreading_factor):
     node("gateway", 0)
     node.wakes(40, OFTEN_MV)
-    node.wakes(30, TEN_MINUTES_MV)
-    pauses_s = gaps([packet.at_s for packet in node.sent])
-    assert pauses_s[0] < 20
-    assert all(3000 <= pause_s <= 3601 for pause_s in pauses_s[-3:])
+    node.wakes(3 * DAY_S // 600, TEN_MINUTES_MV)
+    times_s = [packet.at_s for packet in node.sent]
+    rig.assert_joins_back_off(times_s, spreading_factor)
+    assert gaps(times_s)[0] < 200 * rig.JOIN_REQUEST_S[spreading_factor] + 15  # The first retry is prompt.
 
 
 @in_both_regions

@@ -5,6 +5,7 @@
 // Left alone, LMIC repeats joins and answers the network whenever it likes. So it is kept on hold here, and each of
 // the table's packets lets it transmit once: a join request until it has joined, and then an uplink.
 #include <SPI.h>
+#include <eh_joins.h>
 #include <lmic.h>
 
 #include <hal/hal.h> // after lmic.h, which it needs
@@ -37,7 +38,7 @@ const lmic_pinmap lmic_pins = {10, LMIC_UNUSED_PIN, 9, {2, 6, 7}, 0, 0, 0, nullp
 // A packet that the duty cycle holds back for longer is dropped, since the node cannot sleep while it waits.
 static const uint16_t LONGEST_WAIT_MS = 1000;
 
-static uint32_t grantedMs; // when the table granted the last packet
+static uint32_t grantedMs; // when LMIC was last given a packet
 static u4_t grantedTicks;  // the same moment, on LMIC's clock
 static u1_t answerLength;  // of the MAC answers that go with that packet
 static bool mayDropPayload;
@@ -116,6 +117,21 @@ static void chooseChannelAndTime()
     movePauses(0, grantedTicks, 0);
 }
 
+// Return whether this packet may be a join request, and if so hold back the next, in case it fails.
+static bool mayJoin()
+{
+#ifdef CFG_us915
+    const int SPREADING_FACTOR = 10 - DATA_RATE;
+#else
+    const int SPREADING_FACTOR = 12 - DATA_RATE;
+#endif
+    static uint16_t pauseS;
+    if (clockMs() - grantedMs < pauseS * 1000ul)
+        return false;
+    pauseS = eh_join_pause_s(pauseS, SPREADING_FACTOR);
+    return true;
+}
+
 static void stackBegin()
 {
     os_init();
@@ -140,6 +156,8 @@ static bool stackIsBusy()
 static void stackSend(uint8_t port, uint8_t *payload, uint8_t length, int16_t powerCdbm)
 {
     os_clearCallback(&LMIC.osjob); // LMIC's own next try
+    if (LMIC.opmode & OP_JOINING && !mayJoin())
+        return;
 
     // A failed join or the network's LinkADRReq may have changed the data rate, the power and the repeats.
     LMIC_setDrTxpow(DATA_RATE, powerCdbm == EH_POWER_NOT_STATED ? POWER_IF_NOT_STATED_DBM : powerCdbm / 100);

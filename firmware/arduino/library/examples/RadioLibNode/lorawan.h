@@ -5,6 +5,7 @@
 #include <EhPolicy.h>
 #include <Preferences.h>
 #include <RadioLib.h>
+#include <eh_joins.h>
 
 #include "radio.h"
 
@@ -133,10 +134,10 @@ static bool mayJoin()
     if (systemTimeUs() < kept.nextJoinUs)
         return false;
     // US915 and AU915 join at SF10. Each data rate above that halves a packet, so the request costs several.
-    const int ratesAbove = REGION.numTxSpans > 0 ? DATA_RATE - REGION.txSpans[0].drJoinRequest : 0;
+    const bool joinsAtSf10 = REGION.numTxSpans > 0;
+    const int ratesAbove = joinsAtSf10 ? DATA_RATE - REGION.txSpans[0].drJoinRequest : 0;
     kept.packetsOwed = ratesAbove > 0 ? (1 << ratesAbove) - 1 : 0;
-    // The pause doubles up to 50 min, so that the 65,535 DevNonces last for six years without a gateway.
-    kept.joinPauseS = constrain(2 * kept.joinPauseS, 10, 3000);
+    kept.joinPauseS = eh_join_pause_s(kept.joinPauseS, joinsAtSf10 ? 10 : 12 - DATA_RATE);
     kept.nextJoinUs = systemTimeUs() + kept.joinPauseS * 1000000LL;
     return true;
 }

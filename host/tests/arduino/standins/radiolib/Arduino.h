@@ -14,7 +14,6 @@ using std::min;
 #define lowByte(value) static_cast<uint8_t>(value)
 #define highByte(value) static_cast<uint8_t>((value) >> 8)
 #define bitRead(value, bit) ((value) >> (bit) & 1)
-#define constrain(value, low, high) ((value) < (low) ? (low) : (value) > (high) ? (high) : (value))
 
 enum { LOW, HIGH };
 enum { INPUT = 1, OUTPUT = 3 };

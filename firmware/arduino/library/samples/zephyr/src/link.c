@@ -1,5 +1,6 @@
 #include "link.h"
 
+#include <eh_joins.h>
 #include <eh_policy.h>
 #include <errno.h>
 #include <string.h>
@@ -21,14 +22,10 @@ static uint8_t application_key[16] = {0};
 /* Zephyr has no call that sets the power. The stack sends 16 dBm EIRP, which it takes to be 13 dBm at the radio. */
 enum { STACK_POWER_CDBM = 1300 };
 
-/* The pause after a failed join doubles between these, which keeps to LoRaWAN's duty cycle for joins. The stack would
- * refuse a sooner one, and leave the radio awake. Each data rate above 0 halves a request. */
-enum { FIRST_JOIN_PAUSE_S = 240 >> DATA_RATE, LONGEST_JOIN_PAUSE_S = 24000 >> DATA_RATE };
-
 K_MSGQ_DEFINE(downlinks, sizeof(link_downlink), 1, 1);
 
 static bool is_joined;
-static int32_t join_pause_s = FIRST_JOIN_PAUSE_S;
+static uint16_t join_pause_s;
 static int64_t next_join_ms;
 static unsigned packets_owed;
 
@@ -67,10 +64,10 @@ static void join(void)
         .dev_eui = device_eui,
         .otaa = {.join_eui = join_eui, .app_key = application_key, .nwk_key = application_key},
     };
-    if (k_uptime_get() < next_join_ms)
+    if (k_uptime_get() < next_join_ms) /* The stack would refuse a request too soon, and leave the radio awake. */
         return;
+    join_pause_s = eh_join_pause_s(join_pause_s, 12 - DATA_RATE);
     next_join_ms = k_uptime_get() + join_pause_s * 1000;
-    join_pause_s = MIN(2 * join_pause_s, LONGEST_JOIN_PAUSE_S);
     is_joined = lorawan_join(&keys) == 0;
     if (!is_joined)
         printk("The join failed: check the keys in link.c, and the gateway.\n");

@@ -6,7 +6,6 @@
 #include <stdint.h>
 #include <stdio.h>
 
-#define MIN(a, b) ((a) < (b) ? (a) : (b))
 #define printk printf
 
 typedef struct {
