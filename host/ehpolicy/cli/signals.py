@@ -21,8 +21,14 @@ _ending = threading.RLock()
 
 def end_on_signals() -> None:
     """Let each of the signals end the process from now on."""
+    command_pid = os.getpid()
+
+    def end(number: int, _: object) -> None:
+        if os.getpid() == command_pid:  # a forked worker has this handler until it sets its own
+            _end_now(number)
+
     for number in _heeded([signal.SIGINT, *_TERMINATING]):
-        signal.signal(number, _end_now)
+        signal.signal(number, end)
     if os.name == "posix":
         woken, waking = os.pipe()
         os.set_blocking(waking, False)
@@ -60,7 +66,7 @@ def _watch(woken: int) -> None:
     _end_now(number)
 
 
-def _end_now(number: int, _: object = None) -> NoReturn:
+def _end_now(number: int) -> NoReturn:
     if threading.current_thread() is threading.main_thread():  # a second signal must not cut tidying short
         for each in [signal.SIGINT, *_TERMINATING]:
             signal.signal(each, signal.SIG_IGN)

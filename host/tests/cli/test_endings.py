@@ -178,15 +178,41 @@ Program(["sleep", "600"], ".")
     assert_nothing_is_left(tmp_path)
 
 
-@pytest.mark.skipif((os.cpu_count() or 1) < 2, reason="needs workers")
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_a_signal_ends_a_fleet_and_its_workers(start, tmp_path, tmp_path_factory, stop):
+@pytest.fixture
+def long_fleet(tmp_path_factory):
+    """The arguments of a `fleet` that outlasts any test."""
     header, *rows = (SAMPLES / "field" / "hourly_node.csv").read_text().splitlines()
     log = tmp_path_factory.mktemp("fleet") / "log.csv"
     log.write_text(
         "\n".join([f"device,{header}", *(f"n{node},{row}" for node in range(300) for row in rows)])
     )
-    process = start(*COMMAND, "fleet", SAMPLES / "field" / "hourly_node.toml", log)
+    return "fleet", SAMPLES / "field" / "hourly_node.toml", log
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_just_as_a_worker_is_forked_is_left_to_the_command(start, tmp_path, long_fleet, stop):
+    script = f"""
+import atexit, multiprocessing, os, signal, sys
+from ehpolicy.cli import main
+
+def signal_the_worker_first():
+    signal.raise_signal({stop})
+    os.kill(command, {stop})
+
+command = os.getpid()
+atexit.register(lambda: os.getpid() == command or print("a worker tidied up", file=sys.stderr, flush=True))
+multiprocessing.set_start_method("fork")
+os.register_at_fork(after_in_child=signal_the_worker_first)
+main()
+"""
+    assert ending(start(sys.executable, "-c", script, *long_fleet)) == (128 + stop, "")
+    assert_nothing_is_left(tmp_path)
+
+
+@pytest.mark.skipif((os.cpu_count() or 1) < 2, reason="needs workers")
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_signal_ends_a_fleet_and_its_workers(start, tmp_path, long_fleet, stop):
+    process = start(*COMMAND, *long_fleet)
     while process.poll() is None and len(working_in(tmp_path)) < 3:
         time.sleep(0.01)
     for pid in working_in(tmp_path) if stop == signal.SIGINT else [process.pid]:  # Ctrl-C reaches them all
