@@ -200,11 +200,14 @@ def test_the_duty_cycle_is_kept_and_costs_no_packet_that_it_allows(boot, sleep):
     assert_as_granted(transmissions(node, HOUR_S), 20, HOUR_S)
 
 
-@pytest.mark.parametrize("gateway", [0, 1])
-def test_a_packet_that_the_duty_cycle_held_back_does_not_leave_once_the_table_is_idle(boot, gateway):
+# A second join request gets as far as the duty cycle only after the pause of 30 s between joins.
+@pytest.mark.parametrize(("gateway", "duration_s"), [(0, 45), (1, 25)])
+def test_a_packet_that_the_duty_cycle_held_back_does_not_leave_once_the_table_is_idle(
+    boot, gateway, duration_s
+):
     node = boot("eu868", STORE_MV[10])
     node("gateway", gateway)
-    assert transmissions(node, 25)[-1].time_s < 15  # so the packet at 20 s has not left
+    assert transmissions(node, duration_s)[-1].time_s < 15  # so no packet from 20 s on has left
     node("store_mv", EMPTY_MV)
     assert transmissions(node, DAY_S) == []
 

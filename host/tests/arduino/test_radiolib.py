@@ -212,15 +212,19 @@ def test_a_failed_join_is_paid_for_with_the_tables_packets(node, packets_a_join,
 
 
 @pytest.mark.parametrize(
-    ("node", "spreading_factor"), [("EU868", 9), ("EU868 at SF12", 12), (SLOWEST, 10)], indirect=["node"]
+    ("node", "spreading_factor", "first_pause_s", "longest_pause_s"),
+    [("EU868", 9, 30, 3000), ("EU868 at SF12", 12, 240, 24_000), (SLOWEST, 10, 60, 6000)],
+    indirect=["node"],
 )
-def test_joins_without_a_gateway_back_off(node, spreading_factor):
+def test_joins_without_a_gateway_back_off(node, spreading_factor, first_pause_s, longest_pause_s):
     node("gateway", 0)
     node.wakes(40, OFTEN_MV)
     node.wakes(3 * DAY_S // 600, TEN_MINUTES_MV)
     times_s = [packet.at_s for packet in node.sent]
     rig.assert_joins_back_off(times_s, spreading_factor)
-    assert gaps(times_s)[0] < 200 * rig.JOIN_REQUEST_S[spreading_factor] + 15  # The first retry is prompt.
+    pauses_s = gaps(times_s)  # Each ends at a wake, and those are 15 s apart at first and then 600 s.
+    assert first_pause_s - 1 <= pauses_s[0] <= first_pause_s + 16
+    assert all(longest_pause_s <= pause_s <= longest_pause_s + 601 for pause_s in pauses_s[-3:])
 
 
 @in_both_regions
