@@ -43,9 +43,20 @@ def policy_core(sources):
     return [sources / f"eh_{name}.c" for name in ("table", "pace", "loads", "slots", "update")]
 
 
+def edit_sketch(folder, changes):
+    """Make a user's changes, each a pair of old and new text, in the one file that has the old."""
+    for old, new in changes:
+        (file,) = (file for file in folder.iterdir() if old in file.read_text())
+        file.write_text(file.read_text().replace(old, new))
+
+
+def gaps(times):
+    return [later - earlier for earlier, later in itertools.pairwise(times)]
+
+
 def gaps_ms(events):
     """Return the time from each event to the next. An event starts with its time."""
-    return [later[0] - earlier[0] for earlier, later in itertools.pairwise(events)]
+    return gaps(event[0] for event in events)
 
 
 def run(*command, cwd=None):

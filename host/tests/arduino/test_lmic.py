@@ -5,7 +5,7 @@ They are built for this computer with sanitizers, and run on a virtual clock.
 
 import contextlib
 import functools
-import itertools
+import shutil
 import subprocess
 from typing import NamedTuple
 
@@ -67,11 +67,8 @@ def build(tmp_path_factory):
 
     @functools.cache
     def build(sketch, *changes, region=None):
-        copy = tmp_path_factory.mktemp(sketch)
-        for file in (library / "examples" / sketch).iterdir():
-            (copy / file.name).write_text(
-                functools.reduce(lambda text, change: text.replace(*change), changes, file.read_text())
-            )
+        copy = shutil.copytree(library / "examples" / sketch, tmp_path_factory.mktemp(sketch) / sketch)
+        rig.edit_sketch(copy, changes)
         stack = [f"-DCFG_{region}", STANDINS / "lmic.cpp"] if region else []
         main = ["-include", "bench.h", "-xc++", copy / f"{sketch}.ino"]
         rig.run(*compiler, *folder.glob("*.o"), *stack, *main, "-o", copy / "node")
@@ -116,7 +113,7 @@ def transmissions(node, duration_s):
 
 
 def gaps_s(sent):
-    return [later.time_s - earlier.time_s for earlier, later in itertools.pairwise(sent)]
+    return rig.gaps(one.time_s for one in sent)
 
 
 def assert_as_granted(sent, interval_s, duration_s):

@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import itertools
 import json
 import math
 import random
@@ -14,7 +13,7 @@ from types import SimpleNamespace
 import pytest
 
 from arduino import rig
-from arduino.rig import STANDINS, STRICT
+from arduino.rig import STANDINS, STRICT, gaps
 from device.bench import PACED, staircase, with_loads
 from ehpolicy.table import Controller, Table, Zone
 from support import need_tool
@@ -83,9 +82,7 @@ def build(tmp_path_factory):
     def built(edits, table=TABLE):
         library = rig.unpacked(table, tmp_path_factory.mktemp("sketch"))
         sketch = library / "examples/RadioLibNode"
-        for old, new in EDITS[edits].items():
-            (file,) = (file for file in sketch.iterdir() if old in file.read_text())
-            file.write_text(file.read_text().replace(old, new))
+        rig.edit_sketch(sketch, EDITS[edits].items())
         main = shutil.copy(sketch / "RadioLibNode.ino", sketch / "main.cpp")
         files = [main, library / "src" / LIBRARY_FILES[0], *shared.glob("*.o")]
         rig.run(cpp, "-std=c++11", *FLAGS, f"-I{library}/src", *files, "-o", sketch / "node")
@@ -139,10 +136,6 @@ def node(request, build, tmp_path):
     program = build(*choice) if isinstance(choice, tuple) else build(choice)
     with contextlib.closing(Node(program, tmp_path / "flash")) as node:
         yield node
-
-
-def gaps(times):
-    return [later - earlier for earlier, later in itertools.pairwise(times)]
 
 
 def payload(table, store_mv):

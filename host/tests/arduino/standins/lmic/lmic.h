@@ -53,7 +53,6 @@ void LMIC_setLinkCheckMode(bool isOn);
 void LMIC_setDrTxpow(dr_t dataRate, int8_t powerDbm);
 bool LMIC_queryTxReady();
 void LMIC_setTxData2_strict(u1_t port, u1_t *payload, u1_t length, bool isConfirmed);
-#define LMIC_setTxData2 LMIC_setTxData2_strict // They differ only for a payload that is too long.
 void LMIC_sendAlive();
 #if CFG_LMIC_US_like
 void LMIC_selectSubBand(u1_t fromZero);
