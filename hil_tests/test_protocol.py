@@ -1,4 +1,4 @@
-"""The node keeps to docs/protocol.md, line by line."""
+"""The node keeps to docs/reference/protocol.md, line by line."""
 
 import time
 

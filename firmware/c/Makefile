@@ -1,5 +1,5 @@
 # Builds the CC430F5137 image, $(BUILD)/cc430.hex, and fails if it breaks a budget.
-# Needs clang, lld, llvm, msp430mcu, mspdebug and Python. Writes only inside $(BUILD). See docs/c-firmware.md.
+# Needs clang, lld, llvm, msp430mcu, mspdebug and Python. Writes only inside $(BUILD). See docs/guide/c-firmware.md.
 
 BUILD ?= build
 CONFIG ?=

@@ -1,6 +1,6 @@
 """Optimal transmit tables for sensor nodes that run on harvested energy.
 
-The names in `__all__` are the public API; see docs/python.md. Each is imported when it is first used,
+The names in `__all__` are the public API; see docs/reference/python.md. Each is imported on first use,
 so that commands which need no solver start at once.
 """
 

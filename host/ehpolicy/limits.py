@@ -1,4 +1,4 @@
-"""The largest inputs that are taken. docs/scenario.md lists them."""
+"""The largest inputs that are taken. docs/reference/scenario.md lists them."""
 
 from ehpolicy.errors import InputError
 

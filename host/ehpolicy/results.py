@@ -1,4 +1,4 @@
-"""The base class of all that the jobs return. docs/commands.md explains each result's fields.
+"""The base class of all that the jobs return. docs/reference/commands.md explains each result's fields.
 
 A field without a repr is for the report and for `export`. It is not in the JSON, and no promise covers it.
 """

@@ -103,7 +103,7 @@ def missing(cure):
 
 
 def measured_file(name):
-    """A third party's data file, which the project may not ship. See docs/traces.md."""
+    """A third party's data file, which the project may not ship. See docs/reference/traces.md."""
     path = Path(os.environ.get("EHPOLICY_DATA", ROOT.parent / "shared" / "data")) / name
     if not path.is_file():
         pytest.skip(f"{name} is absent: set EHPOLICY_DATA to the folder that holds it")

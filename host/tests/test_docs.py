@@ -20,7 +20,7 @@ from ehpolicy.solver.budget import FIT_EFFORT
 from support import EXAMPLES, ROOT
 
 DOCS = ROOT / "docs"
-PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 COMMANDS = typer.main.get_command(app).commands
 
 
@@ -95,19 +95,23 @@ def test_what_needs_a_posix_shell_is_noticed(line):
 
 
 def test_the_examples_of_commands_run(tmp_path):
-    assert "proven optimal" in run("bash", "-ec", "\n".join(blocks("commands.md", "sh")), folder=tmp_path)
+    assert "proven optimal" in run(
+        "bash", "-ec", "\n".join(blocks("reference/commands.md", "sh")), folder=tmp_path
+    )
 
 
 def test_the_sign_off_and_the_paced_zones_in_the_manual_are_the_examples():
     scenario = ehpolicy.load(EXAMPLES / "solar-lora.toml")
     result = ehpolicy.evaluate(scenario, table=EXAMPLES / "solar-lora.ehp")
-    assert blocks("signoff.md", "text")[0] == blocks("../README.md", "text")[0] == sign_off(result) + "\n"
-    assert blocks("pace.md", "text")[0] in evaluation(result)
+    assert (
+        blocks("guide/signoff.md", "text")[0] == blocks("../README.md", "text")[0] == sign_off(result) + "\n"
+    )
+    assert blocks("guide/pace.md", "text")[0] in evaluation(result)
 
 
 def test_the_python_example_runs(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    exec("\n".join(blocks("python.md", "python")), {})
+    exec("\n".join(blocks("reference/python.md", "python")), {})
     assert capsys.readouterr().out.endswith("True\n")
 
 
@@ -127,7 +131,7 @@ def test_commands_exist_with_their_flags_and_links_lead_somewhere(page):
 
 
 def test_every_command_json_key_and_public_name_is_documented():
-    commands, api = (DOCS / "commands.md").read_text(), (DOCS / "python.md").read_text()
+    commands, api = (DOCS / "reference/commands.md").read_text(), (DOCS / "reference/python.md").read_text()
     keys = [field.name for field in fields(ehpolicy.Solution) if field.repr]
     assert [name for name in [*COMMANDS, *keys] if f"`{name}" not in commands] == []
     assert [name for name in ehpolicy.__all__ if not re.search(rf"\b{name}\b", api)] == []
@@ -137,14 +141,14 @@ def test_the_manuals_curves_and_intervals_are_the_products():
     for name, chemistry in CHEMISTRIES.items():
         tenths_v = chemistry.ocv_v[:: (len(chemistry.ocv_v) - 1) // 10]
         points = " ".join(f"{1000 * volts:.0f}" for volts in tenths_v)
-        assert f'| `"{name}"` | {points} |' in (DOCS / "cells.md").read_text()
+        assert f'| `"{name}"` | {points} |' in (DOCS / "reference/cells.md").read_text()
     table = ehpolicy.read_table(EXAMPLES / "mesh-18650.ehp")
-    shown = re.findall(r"([\d.]+) V .*\[action (\d)\]", blocks("intervals.md", "text")[0])
+    shown = re.findall(r"([\d.]+) V .*\[action (\d)\]", blocks("guide/intervals.md", "text")[0])
     assert shown == [(f"{zone.rise / 1000:.3f}", str(zone.action)) for zone in table.zones[1:]]
 
 
 def test_each_file_that_the_architecture_names_exists():
-    paths = re.findall(r"`([\w/]+/\w+\.(?:py|c|h))`", (DOCS / "architecture.md").read_text())
+    paths = re.findall(r"`([\w/]+/\w+\.(?:py|c|h))`", (DOCS / "reference/architecture.md").read_text())
     places = (ROOT, ROOT / "host" / "ehpolicy")
     assert len(paths) > 30
     assert [path for path in paths if not any((place / path).is_file() for place in places)] == []

@@ -1,4 +1,4 @@
-"""Follows docs/walkthrough.md as its reader would, for test_docs.py and for tools/windows."""
+"""Follows docs/guide/walkthrough.md as its reader would, for test_docs.py and for tools/windows."""
 
 import re
 import shutil
@@ -7,7 +7,7 @@ import pytest
 
 from support import ROOT
 
-PAGE = (ROOT / "docs" / "walkthrough.md").read_text()
+PAGE = (ROOT / "docs/guide/walkthrough.md").read_text()
 BLOCKS = re.findall(r"^```(\w+)\n(.*?)^```", PAGE, re.DOTALL | re.MULTILINE)
 
 # Plain words mean the same to cmd.exe, PowerShell and sh. PowerShell splits a flag such as -o.x or -o:x.

@@ -1,6 +1,6 @@
 """How good tables are in weather that they never saw: fit on a part of each trace, and replay another.
 
-Only one of the traces may be shipped. docs/traces.md says where the others come from.
+Only one of the traces may be shipped. docs/reference/traces.md says where the others come from.
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """Whether the solar example keeps its promise of a packet every hour, in years that its fit never saw.
 
-The stations' files may not be shipped. docs/traces.md says where they come from.
+The stations' files may not be shipped. docs/reference/traces.md says where they come from.
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """Whether the stated chance of a bad year is the share of a station's other years that break a limit.
 
-The stations' files may not be shipped. docs/traces.md says where they come from.
+The stations' files may not be shipped. docs/reference/traces.md says where they come from.
 """
 
 import argparse

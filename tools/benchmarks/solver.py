@@ -1,4 +1,4 @@
-"""Time the solver beside PAYNT, QuantEcon and mdpsolver, and print the tables of docs/performance.md.
+"""Time the solver beside PAYNT, QuantEcon and mdpsolver, for the tables of docs/research/performance.md.
 
 Each case of ehpolicy's runs in a fresh process, after a small one has loaded the solver.
 """

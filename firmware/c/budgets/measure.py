@@ -62,7 +62,7 @@ def _run(*command: object, folder: Path | None = None) -> str:
             cwd=folder,
         ).stdout
     except FileNotFoundError:
-        sys.exit(f"{words[0]} is not installed; docs/c-firmware.md lists the tools")
+        sys.exit(f"{words[0]} is not installed; docs/guide/c-firmware.md lists the tools")
     except subprocess.SubprocessError as error:
         sys.exit(f"{words[0]} failed ({getattr(error, 'stderr', '') or 'no answer'}); reinstall it")
 

@@ -1,4 +1,4 @@
-/* The checksummed lines of docs/protocol.md, read and written a character at a time. */
+/* The checksummed lines of docs/reference/protocol.md, read and written a character at a time. */
 #ifndef EH_LINES_H
 #define EH_LINES_H
 

@@ -1,4 +1,5 @@
-/* The masks of a table of version 3, which follow the columns of version 2. docs/table-format.md has the bytes. */
+/* The masks of a table of version 3, which follow the columns of version 2. docs/reference/table-format.md has the
+ * bytes. */
 #include "eh_table.h"
 
 #if EH_READS_LOADS

@@ -4,8 +4,8 @@
  * compares its charge with a target that climbs through the day and falls through the night, and moves from the mean
  * zone in proportion to the difference.
  *
- * docs/table-format.md states the law in exact integers. Here every value has 16 bits, and saturates only where that
- * changes no result. Charge runs from 0 to 65,535, and a step is 256 of it. Time is in units of 1,024 ms. */
+ * docs/reference/table-format.md states the law in exact integers. Here every value has 16 bits, and saturates only
+ * where that changes no result. Charge runs from 0 to 65,535, and a step is 256 of it. Time is in units of 1,024 ms. */
 #include "eh_table.h"
 
 #if EH_READS_PACE

@@ -1,5 +1,5 @@
-/* These functions run a paced table, whose law is in docs/table-format.md, and take plain tables too. They need only
- * eh_pace.c and eh_table.c, and call no library and no hardware. */
+/* These functions run a paced table, whose law is in docs/reference/table-format.md, and take plain tables too. They
+ * need only eh_pace.c and eh_table.c, and call no library and no hardware. */
 #ifndef EH_PACE_H
 #define EH_PACE_H
 

@@ -1,4 +1,4 @@
-/* A session carries out the host's requests, which docs/protocol.md describes. */
+/* A session carries out the host's requests, which docs/reference/protocol.md describes. */
 #ifndef EH_REQUESTS_H
 #define EH_REQUESTS_H
 

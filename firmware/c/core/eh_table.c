@@ -1,4 +1,4 @@
-/* The check and lookup of a table. docs/table-format.md specifies the bytes and the rules.
+/* The check and lookup of a table. docs/reference/table-format.md specifies the bytes and the rules.
  *
  * A table is read in place and a byte at a time, so it may lie at any address. Version 1 stores a row for each zone,
  * and version 2 a column for each field. Version 3 is version 2 with masks, which eh_loads.c reads. Nothing here

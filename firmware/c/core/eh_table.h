@@ -1,5 +1,5 @@
 /* The check and lookup of a table. With eh_table.c this stands alone: it calls no library and no hardware.
- * The bytes are specified in docs/table-format.md. */
+ * The bytes are specified in docs/reference/table-format.md. */
 #ifndef EH_TABLE_H
 #define EH_TABLE_H
 

@@ -1,5 +1,5 @@
 /* Take a table from a downlink's bytes into the spare slot. A power cut leaves the old table or the new one.
- * The table's checksum is no signature, so the link must authenticate. See docs/updates.md. */
+ * The table's checksum is no signature, so the link must authenticate. See docs/guide/updates.md. */
 #ifndef EH_UPDATE_H
 #define EH_UPDATE_H
 

@@ -3,7 +3,7 @@ INCLUDE memory.x
 INCLUDE periph.x
 ENTRY(reset)
 
-table_slots = 0xE000; /* two of 2 KB, as docs/table-format.md fixes */
+table_slots = 0xE000; /* two of 2 KB, as docs/reference/table-format.md fixes */
 stack_top = ORIGIN(ram) + LENGTH(ram);
 
 SECTIONS {

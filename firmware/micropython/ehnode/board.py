@@ -1,4 +1,4 @@
-"""An rp2 or esp32 board, as the core sees it. See docs/boards.md."""
+"""An rp2 or esp32 board, as the core sees it. See docs/guide/boards.md."""
 
 import select
 import sys

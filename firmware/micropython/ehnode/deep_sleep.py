@@ -1,4 +1,4 @@
-"""An esp32's deep sleep, from which it restarts with only its RTC's memory and clock. See docs/boards.md."""
+"""An esp32's deep sleep, which keeps only the RTC's memory and clock. See docs/guide/boards.md."""
 
 import machine
 from machine import Pin

@@ -1,4 +1,4 @@
-"""Where a Policy's state outlasts a deep sleep, and how it knows the time afterwards. See docs/boards.md."""
+"""How a Policy keeps its state and its time through a deep sleep. See docs/guide/boards.md."""
 
 import struct
 import sys

@@ -1,4 +1,4 @@
-"""Checksummed lines, read and written in fixed buffers. See docs/protocol.md."""
+"""Checksummed lines, read and written in fixed buffers. See docs/reference/protocol.md."""
 
 from micropython import const
 

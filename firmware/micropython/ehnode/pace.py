@@ -1,4 +1,4 @@
-"""The law of a paced table, read straight from its bytes. See docs/table-format.md."""
+"""The law of a paced table, read straight from its bytes. See docs/reference/table-format.md."""
 
 from micropython import const
 

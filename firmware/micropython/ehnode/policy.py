@@ -1,4 +1,4 @@
-"""A table's decisions for a main.py of your own, which keeps its loop and its sleep. See docs/boards.md."""
+"""A table's decisions for a main.py of your own, which keeps its loop and sleep. See docs/guide/boards.md."""
 
 import time
 

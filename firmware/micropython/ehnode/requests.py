@@ -1,4 +1,4 @@
-"""What each of the host's requests does. See docs/protocol.md."""
+"""What each of the host's requests does. See docs/reference/protocol.md."""
 
 from micropython import const
 

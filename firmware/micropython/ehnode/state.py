@@ -1,4 +1,4 @@
-"""The node's state as 16 checked bytes, for a sleep that loses the RAM. See docs/boards.md.
+"""The node's state as 16 checked bytes, for a sleep that loses the RAM. See docs/guide/boards.md.
 
 They end in a CRC-32 that also covers the table's checksum. A paced table's zones and packets fit in fewer
 bytes, and the pace's three words take those and half of the CRC.

@@ -1,4 +1,4 @@
-"""The table in RAM, in any format: its check and its lookup. See docs/table-format.md.
+"""The table in RAM, in any format: its check and its lookup. See docs/reference/table-format.md.
 
 No value here reaches 2^30, so a 32-bit board never allocates an integer.
 """

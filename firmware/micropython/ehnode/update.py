@@ -1,4 +1,4 @@
-"""Take a table from a downlink's bytes into the spare slot. See docs/updates.md.
+"""Take a table from a downlink's bytes into the spare slot. See docs/guide/updates.md.
 
 The table's checksum is no signature, so the link must authenticate.
 Nothing else imports this, so a node without downlinks spends no heap on it.

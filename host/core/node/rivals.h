@@ -2,7 +2,7 @@
  * within it.
  *
  * A budget is what a whole frame may take, in joules. AsTAR++ and ENO-MAX see the reading alone, as a share of its
- * range, which is called the charge here. docs/model.md has their sources. */
+ * range, which is called the charge here. docs/research/model.md has their sources. */
 #pragma once
 
 #include "node/node.h"

@@ -1,5 +1,5 @@
-/* This is the pace law of docs/table-format.md, for all lanes at once. Its numbers are whole and below 2^24, so floats
- * hold them exactly. Its time is in units of 1,024 ms. */
+/* This is the pace law of docs/reference/table-format.md, for all lanes at once. Its numbers are whole and below 2^24,
+ * so floats hold them exactly. Its time is in units of 1,024 ms. */
 #pragma once
 
 #include "search/lanes_inline.h"

@@ -8,7 +8,7 @@
 
 #include "node/node.h"
 
-/* The numbers of a paced table, which docs/table-format.md describes. */
+/* The numbers of a paced table, which docs/reference/table-format.md describes. */
 typedef struct {
     int64_t reserve_zone, scale, memory, start, gain, dusk, fall, dawn, climb, full, swing;
 } PaceLaw;

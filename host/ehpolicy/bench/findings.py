@@ -58,7 +58,7 @@ class Kind:
 
 @dataclass(frozen=True)
 class Profile:
-    """The sleep current and the events of a capture. docs/profile.md explains each field."""
+    """The sleep current and the events of a capture. docs/guide/profile.md explains each field."""
 
     instrument: str
     samples: int

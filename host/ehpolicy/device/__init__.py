@@ -1,4 +1,4 @@
-"""Talking to a node, real or emulated. See docs/protocol.md and docs/boards.md."""
+"""Talking to a node, real or emulated. See docs/reference/protocol.md and docs/guide/boards.md."""
 
 from ehpolicy.device.install import install_firmware, install_library
 from ehpolicy.device.link import Link, connect

@@ -73,7 +73,7 @@ def install_firmware(port: str, board_file: str | PathLike[str] | None = None) -
         platform, mpy_version, names, main_is_ours = _probe(port, stage)
         if board is None and _BOARD_FILE not in names:
             if platform not in _DEFAULT_BOARD_FILES:
-                cure = "write one (docs/boards.md) and give it as --board"
+                cure = "write one (docs/guide/boards.md) and give it as --board"
                 raise InputError(f"no board file ships for '{platform}'; {cure}")
             board = SOURCE_DIR / "boards" / _DEFAULT_BOARD_FILES[platform]
             _stage_board_file(board, stage)
@@ -132,7 +132,7 @@ def _stage_board_file(board: Path, stage: Path) -> None:
         shutil.copyfile(board, stage / _BOARD_FILE)
     except OSError as error:
         raise InputError(
-            f"cannot read {board}: {error.strerror}; name a board file (docs/boards.md)"
+            f"cannot read {board}: {error.strerror}; name a board file (docs/guide/boards.md)"
         ) from None
     with contextlib.suppress(LinkError):  # without a compiler, the board reports any fault when it boots
         precompile(board, stage / "check.mpy", board.name)

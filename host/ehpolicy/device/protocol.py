@@ -1,4 +1,4 @@
-"""Encodes and decodes the lines of docs/protocol.md. It does no input or output."""
+"""Encodes and decodes the lines of docs/reference/protocol.md. It does no input or output."""
 
 import binascii
 import re

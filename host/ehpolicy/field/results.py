@@ -1,4 +1,4 @@
-"""The result of `calibrate`. docs/calibrate.md explains each field."""
+"""The result of `calibrate`. docs/guide/calibrate.md explains each field."""
 
 from dataclasses import dataclass, field
 from pathlib import Path

@@ -1,6 +1,6 @@
 """The harvest turns a measured file into a trace: a step function of light or power over time.
 
-`read_trace` (`reader`) takes these steps, and docs/traces.md gives their rules:
+`read_trace` (`reader`) takes these steps, and docs/reference/traces.md gives their rules:
 
 1. `weather` parses a weather file. Of any other table, `columns` chooses what to read, and `logs` reads it.
 2. `ordering` puts the readings in order of time, on a clock that never jumps.

@@ -117,7 +117,7 @@ class DecisionChecker:
             return (
                 f"wrong zone: at reading {found.reading}, after {start}, "
                 f"the node chose zone {found.zone}, not {expected.zone}; "
-                "check it against docs/table-format.md, and that it is not off by one at a threshold"
+                "check it against docs/reference/table-format.md, also for an off-by-one at a threshold"
             )
         if fault := wrong_loads(self._table, found):
             return f"{fault}; check how the firmware reads the masks"
@@ -130,7 +130,7 @@ class DecisionChecker:
             return (
                 f"wrong state: at reading {found.reading} the node went from {_words(before)} to "
                 f"{_words(found.state)}, not {_words(expected.state)}; "
-                "check its pace against docs/table-format.md"
+                "check its pace against docs/reference/table-format.md"
             )
         return None
 

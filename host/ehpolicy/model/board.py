@@ -1,6 +1,6 @@
 """The parts of a board besides its radio: its named loads, its charger, and what weather and age do to it.
 
-docs/board.md states the physics of each.
+docs/guide/board.md states the physics of each.
 """
 
 import math

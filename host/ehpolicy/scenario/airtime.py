@@ -1,4 +1,4 @@
-"""How long a packet keeps the transmitter on. docs/radios.md states the formulas."""
+"""How long a packet keeps the transmitter on. docs/reference/radios.md states the formulas."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""How long a class A node transmits and listens. docs/radios.md states the model.
+"""How long a class A node transmits and listens. docs/reference/radios.md states the model.
 
 Unless another source is named, each figure is from Semtech's stack, Lora-net/LoRaMac-node, under src/mac/.
 """

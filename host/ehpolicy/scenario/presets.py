@@ -1,4 +1,4 @@
-"""What some radios radiate and draw. docs/radios.md gives the conditions behind each figure."""
+"""What some radios radiate and draw. docs/reference/radios.md gives the conditions behind each figure."""
 
 from typing import NamedTuple
 

@@ -106,7 +106,7 @@ class BadYears:
 def chance_of_a_bad_year(margins: list[float], *, reserve_s: float) -> float:
     """Return the chance that another year at one site breaks a limit, given each measured year's margin.
 
-    The law comes from seven weather stations, all in the United States. docs/performance.md tests it.
+    The law is from seven weather stations, all in the United States. docs/research/performance.md tests it.
     """
     days = min(max(reserve_s / DAY_S, 1e-3), _MOST_DAYS)
     # With more years their own differences show the spread, so less of the law's is added to each.

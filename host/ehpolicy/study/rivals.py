@@ -2,7 +2,7 @@
 
 A rival's candidate tunings come from a grid, or for the published AsTAR++ and ENO-MAX from the evolution
 strategy that fits a paced table. The quick replay ranks them, and the exact replay confirms the winner.
-docs/model.md has the sources.
+docs/research/model.md has the sources.
 """
 
 import itertools

@@ -1,4 +1,4 @@
-"""A policy as the bytes that a node stores, and the files that carry them. See docs/table-format.md."""
+"""A policy as the bytes that a node stores, and their files. See docs/reference/table-format.md."""
 
 from ehpolicy.table.controller import Controller, Decision
 from ehpolicy.table.exports import render_table, write_table

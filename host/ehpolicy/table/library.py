@@ -1,4 +1,4 @@
-"""The library for Arduino, PlatformIO, CMake, ESP-IDF, Zephyr and ESPHome, as a zip. See docs/arduino.md."""
+"""The zip for Arduino, PlatformIO, CMake, ESP-IDF, Zephyr and ESPHome. See docs/guide/arduino.md."""
 
 import io
 import re

@@ -2,8 +2,8 @@
 
 A paced node keeps a running mean of its zone, and corrects that by how far its charge lies from a target.
 The target falls through the night and climbs through the day, which the node tells apart by what its charge
-gained in the last hour. docs/table-format.md specifies the law. `Controller` runs this version of it as the
-check on the firmware's, with which it shares no code.
+gained in the last hour. docs/reference/table-format.md specifies the law. `Controller` runs this version
+of it as the check on the firmware's, with which it shares no code.
 """
 
 from collections.abc import Sequence

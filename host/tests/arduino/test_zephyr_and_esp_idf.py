@@ -201,7 +201,7 @@ def test_esp_idf_keeps_a_downlink_through_a_power_cut(esp_idf):
 
 def test_the_manuals_example_compiles(tmp_path):
     (example,) = re.findall(
-        r"^```c\n(.*?)^```", (ROOT / "docs/zephyr-and-esp-idf.md").read_text(), re.S | re.M
+        r"^```c\n(.*?)^```", (ROOT / "docs/guide/zephyr-and-esp-idf.md").read_text(), re.S | re.M
     )
     (tmp_path / "node.c").write_text(example)
     sources = rig.unpacked(BUILT_IN, tmp_path) / "src"

@@ -82,7 +82,9 @@ def test_export_warns_of_a_table_too_large_for_an_uno(tmp_path):
 def test_cmake_builds_it_into_a_program(tmp_path, language, file):
     cmake, _ = need_tool("cmake"), need_tool("c++")
     rig.unpacked(PACED, tmp_path)
-    manual = "".join(re.findall(r"^```cpp\n(.*?)^```", (ROOT / "docs/arduino.md").read_text(), re.S | re.M))
+    manual = "".join(
+        re.findall(r"^```cpp\n(.*?)^```", (ROOT / "docs/guide/arduino.md").read_text(), re.S | re.M)
+    )
     (tmp_path / "main.c").write_text(C_PROGRAM)
     (tmp_path / "main.cpp").write_text(manual + (rig.PROGRAMS / "manual.cpp").read_text())
     (tmp_path / "CMakeLists.txt").write_text(

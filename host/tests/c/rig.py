@@ -17,9 +17,9 @@ from support import ROOT, changed_copy, missing, need_tool
 
 PROGRAMS = Path(__file__).parent / "programs"
 MSP430MCU = Path(os.environ.get("MSP430MCU") or "/usr/msp430")
-GUIDE = (ROOT / "docs/c-firmware.md").read_text(encoding="utf-8")
-UPDATES_PAGE = (ROOT / "docs/updates.md").read_text(encoding="utf-8")
-TESTED_PAGE = (ROOT / "docs/tested.md").read_text(encoding="utf-8")
+GUIDE = (ROOT / "docs/guide/c-firmware.md").read_text(encoding="utf-8")
+UPDATES_PAGE = (ROOT / "docs/guide/updates.md").read_text(encoding="utf-8")
+TESTED_PAGE = (ROOT / "docs/reference/tested.md").read_text(encoding="utf-8")
 STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror"]
 WITH_PACE, WITH_LOADS = "-DEH_PACE=1", "-DEH_LOADS=1"
 CORE_FOLDER = "formats3-pace1-loads1"  # in a default build of the CC430 image

@@ -1,4 +1,4 @@
-"""The guide in docs/c-firmware.md, followed to the letter."""
+"""The guide in docs/guide/c-firmware.md, followed to the letter."""
 
 import re
 import shutil

@@ -1,4 +1,4 @@
-"""Downlinks to the examples of docs/updates.md: C under the sanitizers, and MicroPython on littlefs.
+"""Downlinks to the examples of docs/guide/updates.md: C under the sanitizers, and MicroPython on littlefs.
 
 Both nodes take the same steps, and must do the same.
 """

@@ -67,7 +67,7 @@ def test_the_example_is_valid_and_its_build_gets_the_table(project):
 
 
 def test_the_manuals_block_needs_only_a_sensor_and_a_network(project):
-    manual = re.search(r"```yaml\n(.*?)```", (ROOT / "docs" / "esphome.md").read_text(), re.DOTALL)[1]
+    manual = re.search(r"```yaml\n(.*?)```", (ROOT / "docs/guide/esphome.md").read_text(), re.DOTALL)[1]
     rest = f"esphome: {{name: node}}\n{ESP32}\nwifi: {{ssid: home}}\nmqtt: {{broker: broker}}\n"
     sensor = "sensor: [{platform: adc, id: store_voltage, pin: GPIO3}]\n"
     (project.folder / "node.yaml").write_text(rest + sensor + manual)

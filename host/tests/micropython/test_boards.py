@@ -75,7 +75,7 @@ def test_each_board_file_reads_and_sends(name):
 
 
 def manuals_board_file(modules, number):
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "boards.md").read_text(), re.DOTALL)
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/guide/boards.md").read_text(), re.DOTALL)
     sources = [block for block in blocks if "Board(" in block]
     names = {"__builtins__": {"__import__": modules.import_}}
     exec(sources[number], names)

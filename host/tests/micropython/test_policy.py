@@ -16,7 +16,7 @@ from micropython.harness import on_chip, run_script
 from support import ROOT
 
 EXAMPLE = (SOURCE_DIR / "examples" / "main.py").read_text()
-MANUAL = (ROOT / "docs" / "boards.md").read_text()
+MANUAL = (ROOT / "docs/guide/boards.md").read_text()
 PLAIN = replace(FOUR_ZONES, frame_ms=600_001)
 TABLES = {
     "plain": PLAIN,

@@ -27,7 +27,7 @@ from replay.test_against_plain_simulator import DAY, HOUR, MINUTE, between, drai
 CHARGERS = ("mppt", "linear", "diode")
 RADIOS = ("frames", "lorawan", "none", "intervals")
 DAYS = 6
-# In EU868 with 12 bytes, by data rate: the seconds of the uplink and of both windows, from docs/radios.md.
+# In EU868 with 12 bytes, by data rate: the uplink's and both windows' seconds, from docs/reference/radios.md.
 LORAWAN_S = {5: (0.0617, 0.709), 3: (0.2058, 0.787), 0: (1.4828, 1.347)}
 
 

@@ -1,4 +1,4 @@
-"""The law of a paced table, written from docs/table-format.md and from nothing else."""
+"""The law of a paced table, written from docs/reference/table-format.md and from nothing else."""
 
 from typing import NamedTuple
 

@@ -17,7 +17,7 @@ from support import EXAMPLES, ROOT, SAMPLES
 
 FOLDER = SAMPLES / "scenarios"
 STORED = json.loads((FOLDER / "results.json").read_text())
-REFERENCE = (ROOT / "docs" / "scenario.md").read_text("utf-8")
+REFERENCE = (ROOT / "docs/reference/scenario.md").read_text("utf-8")
 SCHEMA = json.loads((ROOT / "docs" / "scenario.schema.json").read_text("utf-8"))
 VALIDATOR = jsonschema.Draft202012Validator(SCHEMA)
 

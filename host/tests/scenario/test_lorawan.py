@@ -7,7 +7,7 @@ from ehpolicy.scenario import lorawan
 from ehpolicy.scenario.lorawan import REGIONS
 from support import ROOT
 
-MANUAL = (ROOT / "docs" / "radios.md").read_text(encoding="utf-8")
+MANUAL = (ROOT / "docs/reference/radios.md").read_text(encoding="utf-8")
 
 
 def lorawan_link(region, data_rate, payload, rx2_data_rate=None):

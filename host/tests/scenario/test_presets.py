@@ -119,7 +119,7 @@ def test_the_cheapest_cc430_packet_costs_the_papers_22_quanta():
 
 @pytest.mark.parametrize("name", PRESETS)
 def test_the_manual_lists_each_preset_as_it_is(name):
-    manual = (ROOT / "docs" / "radios.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs/reference/radios.md").read_text(encoding="utf-8")
     supply, powers, draws = re.search(rf"\| `{name}` \| (.*?) V \| (.*?) \| (.*?) \|", manual).groups()
     powers, unit = powers.rsplit(" ", 1)
     draws_w = PRESETS[name].draws_w

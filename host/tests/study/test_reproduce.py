@@ -59,7 +59,7 @@ def test_the_five_figures_and_their_data(study):
 
 def test_the_docs_show_what_the_command_prints(study):
     table = study.summary().partition("\n\n")[0]
-    assert table in (ROOT / "docs" / "study.md").read_text("utf-8")
+    assert table in (ROOT / "docs/research/study.md").read_text("utf-8")
 
 
 @pytest.mark.usefixtures("undrawn")

@@ -1,4 +1,4 @@
-"""A paced wake as docs/table-format.md gives it, with nothing taken from the host's own law."""
+"""A paced wake as docs/reference/table-format.md gives it, with nothing taken from the host's own law."""
 
 
 def wake(table, zone, reading, state):

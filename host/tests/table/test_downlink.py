@@ -26,7 +26,7 @@ def test_inspect_gives_the_files_bytes_as_the_manual_shows(tmp_path):
     downlink = run_cli("inspect", tmp_path / "t.ehp").stdout.rpartition("\n\n")[2]
     assert [line.split()[1] for line in downlink.splitlines()[1:3]] == [result["hex"], result["base64"]]
     assert "no signature: the link must authenticate" in downlink
-    assert f"```text\n{downlink}```" in (ROOT / "docs/updates.md").read_text()
+    assert f"```text\n{downlink}```" in (ROOT / "docs/guide/updates.md").read_text()
 
 
 def test_the_exported_json_has_neither():

@@ -12,7 +12,7 @@ from support import ROOT
 
 
 def test_the_bytes_are_those_of_the_manual():
-    page = (ROOT / "docs" / "table-format.md").read_text()
+    page = (ROOT / "docs/reference/table-format.md").read_text()
     dump = next(block for block in page.split("```\n") if block.startswith("45 48 01"))
     data = bytes.fromhex("".join(line[:38] for line in dump.splitlines()))
     assert Table.from_bytes(data) == dataclasses.replace(TWO_ZONES, frame_ms=1000)

@@ -17,7 +17,7 @@ READABLE = [".ehp", ".h", ".py", ".hex", ".json"]
 
 
 def test_the_bytes_are_those_of_the_manual():
-    page = (ROOT / "docs" / "table-format.md").read_text()
+    page = (ROOT / "docs/reference/table-format.md").read_text()
     dump = next(block for block in page.split("```\n") if block.startswith("45 48 02 81"))
     assert bytes.fromhex("".join(line[:32] for line in dump.splitlines())) == PACED.to_bytes()
     assert PACED.pace == Pace(1, 5, 7, 32, 16, 160, 30, 80, 60, 205, 20, (0, 10, 10, 10, 10, 10))

@@ -22,7 +22,7 @@ def with_zone(table, number, **changes):
 
 
 def test_the_bytes_are_those_of_the_manual():
-    page = (ROOT / "docs" / "table-format.md").read_text()
+    page = (ROOT / "docs/reference/table-format.md").read_text()
     dump = next(block for block in page.split("```\n") if block.startswith("45 48 02 07"))
     assert bytes.fromhex("".join(line[:48] for line in dump.splitlines())) == INTERVALS.to_bytes()
 

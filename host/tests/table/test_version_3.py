@@ -17,7 +17,7 @@ from table.test_version_2 import four_zones
 
 
 def test_the_bytes_are_those_of_the_manual():
-    page = (ROOT / "docs" / "table-format.md").read_text()
+    page = (ROOT / "docs/reference/table-format.md").read_text()
     dump = next(block for block in page.split("```\n") if block.startswith("45 48 03"))
     assert bytes.fromhex("".join(line[:48] for line in dump.splitlines())) == SWITCHING.to_bytes()
 

@@ -1,1 +1,1 @@
-"""Reads current captures as a stream. docs/profile.md lists the layouts and their sources."""
+"""Reads current captures as a stream. docs/guide/profile.md lists the layouts and their sources."""

@@ -1,4 +1,4 @@
-"""The result of `fleet`. docs/fleet.md explains each field."""
+"""The result of `fleet`. docs/guide/fleet.md explains each field."""
 
 from dataclasses import dataclass, field
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Reads a running node's log as its uplinks in order. docs/uplinks.md lists the layouts and the rules.
+"""Reads a running node's log as its uplinks in order. docs/reference/uplinks.md has the layouts and rules.
 
 opening.py reads the export once, in the columns that columns.py chooses, and nodes.py tells its nodes apart.
 reader.py then takes one node's rows. ordering.py puts them in order of time, without duplicates and without

@@ -2,7 +2,7 @@
 
 Zone 0 is idle and zone 1, the reserve, takes the cheapest action. Each further action has a zone that the
 pace may pick from its threshold up. No threshold is below what the promise of no failures needs.
-docs/pace.md explains how a node decides, and table/pace.py has the integers that the settings become.
+docs/guide/pace.md explains how a node decides, and table/pace.py has the integers that the settings become.
 """
 
 import math

@@ -1,4 +1,4 @@
-// What the examples of docs/arduino.md leave to the reader. They come before this, and the built-in table is PACED.
+// What the examples of docs/guide/arduino.md leave to the reader. They come before this, and the built-in table is PACED.
 #include <string.h>
 
 static uint8_t cells[2 * 2048 + 4];

@@ -1,4 +1,4 @@
-/* A node that takes downlinks through the example in docs/updates.md. Each record is a step of
+/* A node that takes downlinks through the example in docs/guide/updates.md. Each record is a step of
  * test_updates.py: a letter, and its bytes. micropython/scripts/downlinks.py prints the same. */
 #include <limits.h>
 #include <string.h>

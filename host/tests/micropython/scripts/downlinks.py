@@ -1,4 +1,4 @@
-"""Under MicroPython, on littlefs: the board file of docs/updates.md, taken through the steps in steps.json.
+"""Under MicroPython, on littlefs: the board file of docs/guide/updates.md, taken through steps.json.
 
 See c/test_updates.py. Its result is the lines that c/programs/downlinks.c prints.
 """
