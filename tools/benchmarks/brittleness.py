@@ -1,5 +1,10 @@
 """Run plain and paced tables through hard conditions, and count the limits that only one of them misses.
 
+The disturbances are noise, coarse steps of the ADC, a clock that is off, and a daily reset. The part `solar`
+also has dimmer light and other sites', chosen to lie at the edge of what its tables survive. The parts
+`office`, whose lamps are off at weekends, and `polar` have nodes with little more than the smallest store
+that keeps their limits.
+
 The product fits the tables. The tests' plain simulator, which shares no code with it, runs them.
 Exits with 1 if a paced table misses a limit that the plain one keeps.
 """

@@ -1,5 +1,13 @@
 """How good tables are in weather that they never saw: fit on a part of each trace, and replay another.
 
+Each figure is a share of what a clairvoyant node earns on the replayed part, on which the rivals are tuned.
+Every trace is scaled to the same mean. The store starts half full, and charges poorly when nearly empty or
+full. No controller has to recover from flat, which would hold the single action back. The costliest action
+takes over five times a frame's mean harvest, which is why the greedy node does so badly.
+
+The Greensboro and PVGIS years are typical years of sunlight, and the MIDC month is a January that NREL
+measured. The office week and the log of a Pible sensor node are of indoor light.
+
 Only one of the traces may be shipped. docs/reference/traces.md says where the others come from.
 """
 

@@ -1,5 +1,10 @@
 """Whether the solar example keeps its promise of a packet every hour, in years that its fit never saw.
 
+At each station the example is fitted to one year, with its own tolerances but the clock's, the default
+weather margin and the station's panel. The table then runs through all the years, with nominal parts and with
+bad ones. A silence of over an hour breaks a year. The reward is that of the nominal parts in the unseen
+years, and the failed frames are those of both runs.
+
 The stations' files may not be shipped. docs/reference/traces.md says where they come from.
 """
 

@@ -1,5 +1,15 @@
 """Whether the stated chance of a bad year is the share of a station's other years that break a limit.
 
+Each cell is the stated chance and the real share in percent, pooled over stations and years. "Days" is how
+long the full store lasts in the dark, at the lowest rate and with the worst parts. There are three tables:
+
+- fixed: the node always sends at its lowest rate, and its panel is sized for each margin in one year. At a
+  margin of -25% it needs a quarter more light.
+- years: the same, on several years that are drawn at random. The margin is that of the worst of them.
+- fitted: a table is fitted to every other year in turn, and `tolerance.harvest` asks for its margin.
+
+The stations are no independent test: they also chose how the reserve is read, and how years are combined.
+
 The stations' files may not be shipped. docs/reference/traces.md says where they come from.
 """
 
