@@ -18,6 +18,7 @@ from ehpolicy.harvest.site import latitude_deg, site_for_tilt, stated_site
 from ehpolicy.harvest.trace import Series, Trace, as_power
 from ehpolicy.harvest.weather.formats import Weather, parse_weather, weather_format
 from ehpolicy.harvest.weather.irradiance import IRRADIANCE, ON_PANEL, tilted, weather_series
+from ehpolicy.harvest.weather.saved import is_saved_weather, read_saved
 from ehpolicy.tabular import Floats, Remarks, Sheet
 from ehpolicy.tabular.names import read_unit
 from ehpolicy.tabular.numbers import OVERLOAD
@@ -103,7 +104,8 @@ def open_source(source: str | Path, options: TraceOptions, remarks: Remarks) -> 
             remarks.notes.append(f"{cause}, so it is read as a plain table")
     # An entity such as "light:" is a cell, and not the name of a value.
     by_place = str(options.time_column).isdecimal() or str(options.entity).endswith((":", "="))
-    return tabular.open_sheet(text, options.column, options.decimal, remarks, by_place), bool(found)
+    sheet = tabular.open_sheet(text, options.column, options.decimal, remarks, by_place)
+    return (read_saved(sheet, options, remarks), True) if is_saved_weather(sheet) else (sheet, bool(found))
 
 
 def _check_as_power(trace: Trace, remarks: Remarks) -> None:

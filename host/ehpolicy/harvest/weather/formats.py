@@ -68,7 +68,7 @@ class Weather:
     _: KW_ONLY
     utc_offset_h: float = 0
     site: Site | None = None
-    sun_after_s: float | None = None
+    sun_after_s: float | Floats | None = None
     """How long after a row's start its irradiance applies, or None for its middle."""
     aliases: dict[str, str] = field(default_factory=dict)
     """pvlib's names for the columns."""

@@ -24,6 +24,7 @@ _IRRADIANCE_NAME = re.compile(
 IRRADIANCE, ON_PANEL = "W/m^2", "irradiance on the panel"
 _ALBEDO = 0.2
 _MOST_LIGHT_AT_NIGHT = 0.05
+_LEAST_COS_ZENITH = 0.065  # a sun 3.7° high, as in pvlib's Erbs model
 _LONGEST_STEP_S = 3 * 3600
 _NOT_GLOBAL = r"(?i)(?<![a-z])(plane|poa|gti|tilt|beam|direct|diff|dni|dhi|bni|bhi|fd_|ds_10)"
 
@@ -89,7 +90,7 @@ def _weather_on_panel(weather: Weather, options: TraceOptions, remarks: Remarks)
             values = _numbers(weather, name)
             sky[alias] = np.where(values <= -99, np.nan, np.maximum(values, 0))
     after_s = usual_step_s(weather.starts_s) / 2 if weather.sun_after_s is None else weather.sun_after_s
-    unix_s = weather.starts_s + round(after_s - 3600 * weather.utc_offset_h)
+    unix_s = weather.starts_s + np.round(after_s - 3600 * weather.utc_offset_h)
     return _on_panel(unix_s, sky, site_for_tilt(weather.site, options), options, remarks)
 
 
@@ -129,6 +130,9 @@ def _on_panel(
     if np.nansum(ghi[zenith > 96]) > _MOST_LIGHT_AT_NIGHT * np.nansum(ghi):
         cure = "mend the position or the time zone, or leave out --tilt"
         raise InputError(f"the file has daylight while the sun is down at its site; {cure}")
+    dni_extra = irradiance.get_extra_radiation(moments).to_numpy()
+    if "dhi" in sky and "dni" not in sky:
+        dni, dhi = _beam_and_rest(ghi, sky["dhi"], zenith, dni_extra)
     split = irradiance.erbs(ghi, zenith, moments.day_of_year.to_numpy())
     if (estimated := np.isnan(dni + dhi) & ~np.isnan(ghi)).any():
         remarks.notes.append(f"rows without beam or diffuse light: {estimated.sum():,}, estimated after Erbs")
@@ -146,8 +150,18 @@ def _on_panel(
         dni=np.where(estimated, split["dni"], dni),
         ghi=ghi,
         dhi=np.where(estimated, split["dhi"], dhi),
-        dni_extra=irradiance.get_extra_radiation(moments).to_numpy(),
+        dni_extra=dni_extra,
         albedo=_ALBEDO,
         model="haydavies",
     )
     return ghi if options.tilt_deg == 0 else np.asarray(on_panel["poa_global"], np.float64)
+
+
+def _beam_and_rest(ghi: Floats, dhi: Floats, zenith_deg: Floats, dni_extra: Floats) -> tuple[Floats, Floats]:
+    """Return the beam that explains the direct light on level ground, and the rest as diffuse light.
+
+    Dividing by the height of a very low sun would make a strong beam of a small error, so that is bounded.
+    """
+    cos_zenith = np.maximum(np.cos(np.radians(zenith_deg)), 0)
+    dni = np.clip((ghi - dhi) / np.maximum(cos_zenith, _LEAST_COS_ZENITH), 0, dni_extra) * (cos_zenith > 0)
+    return dni, ghi - dni * cos_zenith
