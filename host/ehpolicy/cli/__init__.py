@@ -11,7 +11,7 @@ try:
 
     import typer
 
-    # Importing a module adds its commands to the application, so this is the order of --help.
+    # Importing a module adds its commands to the application.
     from ehpolicy.cli import designing, sizing, studying, inspecting, nodes, calibrating  # noqa: F401  # isort: skip
     from ehpolicy.cli.common import app
     from ehpolicy.cli.repeats import CommandRefusingRepeats

@@ -118,7 +118,7 @@ def calibrate(
     overrides: options.Set = None,
     as_json: options.Json = False,
 ) -> None:
-    """Fit a scenario to a running node's uplinks, and sign that node off."""
+    """Fit a scenario to a node's uplinks, and sign that node off."""
     from ehpolicy.field.text import summary
 
     scenario, output = load_scenario(path, overrides), output or Path(f"{path.stem}-fitted.toml")
@@ -148,7 +148,7 @@ def fleet(
     overrides: options.Set = None,
     as_json: options.Json = False,
 ) -> None:
-    """Rank the nodes of a log by which will miss a limit, and say why."""
+    """Rank a log's nodes by which will miss a limit, and say why."""
     from ehpolicy.field.fleets.text import headline, summary
 
     scenario, output = load_scenario(path, overrides), output or Path(f"{path.stem}-fleet")

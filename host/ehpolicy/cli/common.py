@@ -14,6 +14,7 @@ import typer
 
 import ehpolicy
 from ehpolicy import units
+from ehpolicy.cli.help import CommandsUnderHeadings
 from ehpolicy.errors import CheckError
 from ehpolicy.notices import with_codes
 
@@ -24,6 +25,7 @@ _CLEARLY_LATE_S = 1.0
 _Result = TypeVar("_Result")
 
 app = typer.Typer(
+    cls=CommandsUnderHeadings,
     help="Design, export and check transmit tables for sensor nodes that run on harvested energy.",
     no_args_is_help=True,
     subcommand_metavar="COMMAND [ARGS]...",

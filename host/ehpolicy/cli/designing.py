@@ -87,7 +87,7 @@ def solve(
     overrides: options.Set = None,
     as_json: options.Json = False,
 ) -> None:
-    """Find the best policy. Ctrl-C keeps the best so far."""
+    """Find the best table, and write no files. Ctrl-C keeps the best so far."""
     clock = CommandClock(time_limit_s)
     from ehpolicy.jobs.exporting import check_limits
     from ehpolicy.signoff.results import NO_PACKETS
@@ -111,7 +111,7 @@ def evaluate(
     overrides: options.Set = None,
     as_json: options.Json = False,
 ) -> None:
-    """Say what a given policy does, and sign it off in every case.
+    """Say what a given table does, and sign it off in every case.
 
     A node with no radio or only one action needs neither --actions nor --table.
     """
@@ -149,7 +149,7 @@ def export(
     overrides: options.Set = None,
     as_json: options.Json = False,
 ) -> None:
-    """Write the best table, the one with the given actions, or a given table in another form."""
+    """Write a table for your firmware. It is the best one, unless --actions or --table gives one."""
     clock = CommandClock(time_limit_s)
     from ehpolicy.jobs.exporting import check_compact_can_fit
     from ehpolicy.signoff.no_table import check_can_use_a_table

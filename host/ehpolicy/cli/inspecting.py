@@ -89,7 +89,7 @@ def inspect(
     table: Annotated[Path, typer.Argument(metavar="TABLE", help="A .ehp, .h, .py, .hex, .json or .zip.")],
     as_json: options.Json = False,
 ) -> None:
-    """Decode and check a table, and give its bytes to paste into a network server."""
+    """Decode and check a table. Its bytes are shown, to paste into a network server."""
     from ehpolicy.table.downlink import describe_downlink, encodings
     from ehpolicy.table.text import describe
 

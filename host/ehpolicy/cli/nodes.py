@@ -120,7 +120,7 @@ def monitor(
     baud: options.Baud = 115200,
     as_json: options.Json = False,
 ) -> None:
-    """Log a running node until Ctrl-C; hold it to a scenario's prediction and limits."""
+    """Log a running node until Ctrl-C. With a scenario, hold it to the prediction and limits."""
     from ehpolicy.device import is_emulated
     from ehpolicy.device.log_file import NODE_LOG
 

@@ -44,7 +44,7 @@ def sweep(
     overrides: options.Set = None,
     as_json: options.Json = False,
 ) -> None:
-    """Compare over the values of one key, to CSV and a plot."""
+    """Design a table at each value of one key, to CSV and a plot."""
     clock = CommandClock(time_limit_s)
     from ehpolicy.study import text
     from ehpolicy.study.charts import CHART, sweep_chart
@@ -72,7 +72,7 @@ def replay(
     overrides: options.Set = None,
     as_json: options.Json = False,
 ) -> None:
-    """Sign the table off in every case, and run its rivals on the trace."""
+    """Sign a table off, and run its rivals on the trace."""
     from ehpolicy.signoff.text import verdict as signoff
     from ehpolicy.study import text
 

@@ -1,14 +1,38 @@
 """Text that several rooms print: aligned columns, counts and rewards."""
 
+import re
+import textwrap
 from collections.abc import Sequence
 
 from ehpolicy import units
+
+WIDTH = 100
+_LEAST_WRAPPED_WIDTH = 30
+# textwrap does not break at this character.
+_NO_BREAK = "\N{NO-BREAK SPACE}"
 
 
 def columns(rows: Sequence[Sequence[str]]) -> str:
     """Return the rows as lines, with each column as wide as its widest cell."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def wrapped_columns(rows: Sequence[Sequence[str]]) -> str:
+    """Return the rows as `columns` does, with the last column wrapped to fit the terminal."""
+    indent = sum(max(map(len, column)) + 2 for column in list(zip(*rows, strict=True))[:-1])
+    lines = []
+    for *cells, text in rows:
+        first, *rest = wrapped(text, max(WIDTH - indent, _LEAST_WRAPPED_WIDTH)) or [""]
+        lines += [[*cells, first], *([*[""] * len(cells), line] for line in rest)]
+    return columns(lines)
+
+
+def wrapped(text: str, width: int = WIDTH) -> list[str]:
+    """Break text into lines between words, but never between a number and its unit."""
+    joined = re.sub(r"(?<=\d) ", _NO_BREAK, text)
+    lines = textwrap.wrap(joined, width, break_long_words=False, break_on_hyphens=False)
+    return [line.replace(_NO_BREAK, " ") for line in lines]
 
 
 def titled_lines(facts: dict[str, str]) -> str:

@@ -15,7 +15,7 @@ from ehpolicy.display.drawing import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, 
 from ehpolicy.errors import InputError
 from ehpolicy.outputs import picture_of
 from ehpolicy.study.results import POLICY_NAMES, Comparison, Sweep, SweepRow
-from ehpolicy.study.text import as_csv, rewards_by_name, served_by_name, value_label
+from ehpolicy.study.text import as_csv, design_figures, rewards_by_name, served_by_name, value_label
 
 CHART = picture_of("a plot from `ehpolicy sweep` or `reproduce`", "chart")
 Style = Mapping[str, Any]
@@ -35,9 +35,18 @@ _POLICY_STYLES: dict[str, Style] = {
     "ideal_on_real": {"color": RED, "marker": "X"},
 }
 _CROSSES: Style = {"color": RED, "linestyle": "", "marker": "X", "markersize": 11}
+_RINGS: Style = {"color": INK, "linestyle": "", "marker": "o", "markersize": 11, "fillstyle": "none"}
 _LOAD_COLOURS, _LOAD_MARKERS = (BLUE, ORANGE, GREEN, PINK, SKY, INK, GREY), "os^vD<>P"
 _RATIO_FOR_A_LOG_AXIS = 50
 _LONGEST_CATEGORY = 32
+_VOLTS = "Lowest voltage (V)"
+# The panels below a sweep's designs. Each line has its name in `design_figures`, a label and a factor.
+_DESIGN_PANELS = {
+    _VOLTS: [("lowest_voltage_v", "lowest voltage", 1)],
+    "Margin and risk (%)": [("harvest_margin", "harvest margin", 100), ("bad_year", "bad years", 100)],
+    "Days in the dark": [("days_in_the_dark", "in the dark", 1)],
+    "Life (years)": [("life_years", "life", 1)],
+}
 
 
 class Series(NamedTuple):
@@ -49,6 +58,11 @@ class Series(NamedTuple):
     style: Style
 
 
+class Panel(NamedTuple):
+    y_label: str
+    series: Sequence[Series]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Chart:
     title: str
@@ -57,27 +71,36 @@ class Chart:
     x: Sequence[float] | Sequence[str]
     """Rising numbers, or the names of categories."""
     series: Sequence[Series]
+    below: Sequence[Panel] = ()
+    """Smaller panels over the same axis."""
 
     def png(self) -> bytes:
-        with new_figure(8.6 if len(self.series) > 1 else 6.4, 4.4) as figure:
+        panels = [Panel(self.y_label, self.series), *self.below]
+        heights_in = [3.0 if self.below else 4.4, *[1.6] * len(self.below)]
+        with new_figure(
+            8.6 if any(len(one.series) > 1 for one in panels) else 6.4, sum(heights_in)
+        ) as figure:
             figure.set_layout_engine("constrained")
-            axes = figure.subplots()
+            column = figure.subplots(len(panels), sharex=True, squeeze=False, height_ratios=heights_in)[:, 0]
             plot = self._plot_categories if isinstance(self.x[0], str) else self._plot_lines
-            plot(axes)
-            axes.set(xlabel=self.x_label, ylabel=self.y_label)
-            axes.set_title(self.title, fontweight="bold", pad=10)
-            axes.update_datalim([(0, 0)], updatex=False)
-            if len(self.series) > 1:
-                axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), handlelength=3)
+            for axes, panel in zip(column, panels, strict=True):
+                plot(axes, panel.series)
+                axes.set_ylabel(panel.y_label)
+                if panel.y_label != _VOLTS:  # no node gets near 0 V
+                    axes.update_datalim([(0, 0)], updatex=False)
+                if len(panel.series) > 1:
+                    axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), handlelength=3)
+            column[0].set_title(self.title, fontweight="bold", pad=10)
+            column[-1].set_xlabel(self.x_label)
             return render_figure(figure, "png", subject="chart")
 
     def csv(self) -> str:
         table = {self.x_label: np.array(self.x), **{one.name: one.values for one in self.series}}
         return as_csv({name: map(_cell, column) for name, column in table.items()})
 
-    def _plot_lines(self, axes: Axes) -> None:
+    def _plot_lines(self, axes: Axes, lines: Sequence[Series]) -> None:
         x = np.array(self.x, float)
-        for series in self.series:
+        for series in lines:
             axes.plot(x, series.values, label=series.label, **{"markersize": 4.5, **series.style})
         if x[0] > 0 and x[-1] >= _RATIO_FOR_A_LOG_AXIS * x[0]:
             axes.set_xscale("log")
@@ -87,10 +110,10 @@ class Chart:
         elif not (x % 1).any():
             axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
 
-    def _plot_categories(self, axes: Axes) -> None:
+    def _plot_categories(self, axes: Axes, lines: Sequence[Series]) -> None:
         """Draw the series side by side, without lines, because nothing lies between two categories."""
         places = np.arange(len(self.x))
-        for series, offset in zip(self.series, np.linspace(-0.3, 0.3, len(self.series)), strict=True):
+        for series, offset in zip(lines, np.linspace(-0.3, 0.3, len(lines) + 2)[1:], strict=False):
             axes.plot(places + offset, series.values, label=series.label, **{**series.style, "linestyle": ""})
         names = [str(name)[-_LONGEST_CATEGORY:].replace("\n", " ") for name in self.x]
         axes.set_xticks(places, names, rotation=30, ha="right")
@@ -128,19 +151,36 @@ def sweep_chart(result: Sweep) -> Chart:
     else:
         title, y_label = "Reward", reward_label(result.reward_unit)
         series = reward_series(rows, list(_POLICY_STYLES))
-    return Chart(title=f"{title} against {result.key}", x_label=x_label, y_label=y_label, x=x, series=series)
+    title, below = f"{title} against {result.key}", _design_panels(rows)
+    return Chart(title=title, x_label=x_label, y_label=y_label, x=x, series=series, below=below)
+
+
+def _design_panels(rows: Sequence[SweepRow]) -> list[Panel]:
+    """Return a panel for each worst figure that any of the designs has."""
+    figures, panels = [design_figures(row.solution) if row.solution else {} for row in rows], []
+    for y_label, lines in _DESIGN_PANELS.items():
+        series = []
+        for (name, label, factor), colour, marker in zip(lines, (BLUE, ORANGE), "os", strict=False):
+            if any(name in row for row in figures):
+                values = [factor * float(row.get(name, math.nan)) for row in figures]
+                series.append(Series(name, label, values, style={"color": colour, "marker": marker}))
+        if series:
+            panels.append(Panel(y_label if len(series) == len(lines) else "Harvest margin (%)", series))
+    return panels
 
 
 def _design_series(rows: Sequence[SweepRow]) -> list[Series]:
-    typical, worst, missed = np.full((3, len(rows)), np.nan).tolist()
+    typical, worst, missed, unsure = np.full((4, len(rows)), np.nan).tolist()
     for index, row in enumerate(rows):
         if row.solution and (service := row.solution.service):
             typical[index], worst[index] = service.packets_per_day, service.worst_week_packets_per_day
             missed[index] = service.packets_per_day if row.solution.misses else math.nan
+            unsure[index] = service.packets_per_day if row.solution.verdict == "inconclusive" else math.nan
     series = [
         Series("typical", "on a typical day", typical, style={"color": BLUE, "marker": "o"}),
         Series("worst_week", "in the worst week of any case", worst, style={"color": ORANGE, "marker": "s"}),
         Series("missed", "misses a limit", missed, style=_CROSSES),
+        Series("unsure", "inconclusive", unsure, style=_RINGS),
     ]
     return [one for one in series if not np.isnan(one.values).all()]
 

@@ -80,7 +80,7 @@ def _row(
         text = f"the paper's policies and bounds are left out: a histogram cannot follow {keys_beyond}"
     else:
         comparison = comparison_of(scenario, evaluator.model, budget.part(_SHARE_FOR_THE_HISTOGRAM))
-        text = "`policies` and `bounds` are for the trace's histogram; `solution` keeps its time order"
+        text = "in the CSV and JSON, the paper's policies and bounds are for the trace's histogram"
     solution = solution_of(scenario, evaluator, budget.for_another_search())
     own = [Notice("histogram", text), *without(comparison.warnings, "histogram")]
     return replace(comparison, warnings=own + solution.warnings + solution.unmet_limits), solution

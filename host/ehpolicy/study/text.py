@@ -14,7 +14,9 @@ from ehpolicy.model.node import Runs
 from ehpolicy.outputs import starting_with
 from ehpolicy.signoff.results import Solution
 from ehpolicy.signoff.text.policy import worst_stretch
+from ehpolicy.signoff.text.tables import packet_count
 from ehpolicy.signoff.text.terminal import sign_off
+from ehpolicy.signoff.text.verdict import share_of_years
 from ehpolicy.study.results import POLICY_NAMES, Comparison, Replay, Sweep, SweepRow
 
 SERIES = starting_with("a series from `ehpolicy replay`", r"time_s,harvest_w,voltage_v,zone,packets\b")
@@ -69,16 +71,42 @@ def series_csv(model: Model, wakes: Runs) -> str:
 
 
 def sweep(result: Sweep) -> str:
-    def aligned(figures: _Columns) -> str:
-        table = {result.key: [value_label(row.value) for row in result.rows], **figures}
-        rows = [list(table), *zip(*table.values(), strict=True)]
-        return columns([[x if isinstance(x, str) else units.figure(x, 5) for x in row] for row in rows])
+    """Return a row for each value: its design on a trace, or else the rewards of the paper's policies."""
+    if any(row.solution for row in result.rows):
+        cells = [_design_cells(row.solution) if row.solution else {} for row in result.rows]
+        names = dict.fromkeys(name for row in cells for name in row)
+        figures = {name: [row.get(name, "") for row in cells] for name in names}
+    else:
+        rewards = rewards_by_name(result.rows)
+        figures = {name: [units.figure(one, 5) for one in column] for name, column in rewards.items()}
+    table = {result.key: [value_label(row.value) for row in result.rows], **figures}
+    table = {name: column for name, column in table.items() if any(column)}
+    return columns([list(table), *zip(*table.values(), strict=True)])
 
-    rewards, designs = rewards_by_name(result.rows), _designs(result)
-    if not designs:
-        return aligned(rewards)
-    histogram = f"\n\nFor the trace's histogram:\n{aligned(rewards)}" if rewards else ""
-    return f"Each value's design, in time order:\n{aligned(designs)}{histogram}"
+
+def _design_cells(design: Solution) -> dict[str, str]:
+    """Return the figures by which one chooses among designs. All but the first are of the worst case."""
+    assert design.service and design.margins
+    service, has_radio = design.service, design.outcome.model.actions.has_radio
+    volts, life = service.lowest_voltage_v, ""
+    if design.life_s is not None:
+        life = ("" if design.life_ends else "over ") + units.show(design.life_s, "s")
+    return {
+        "verdict": "pass" if design.verdict == "pass" else design.verdict.upper(),
+        "packets a day": packet_count(service.packets_per_day) if has_radio else "",
+        "worst week": packet_count(service.worst_week_packets_per_day) if has_radio else "",
+        "lowest": f"{service.lowest_charge:.0%}" if volts is None else f"{volts:.3f} V",
+        "margin": f"{design.margins.harvest:.0%}" if design.requirements and not design.misses else "",
+        "bad years": share_of_years(design.risk.bad_year) if design.risk else "",
+        "in the dark": _time_in_the_dark(design.autonomy_s),
+        "life": life,
+    } | {f"{name} on": units.percent(share) for name, share in served_by_name(design).items()}
+
+
+def _time_in_the_dark(autonomy_s: float | None) -> str:
+    if autonomy_s is None:
+        return ""
+    return "endless" if math.isinf(autonomy_s) else units.show(autonomy_s, "s")
 
 
 def sweep_csv(result: Sweep) -> str:
@@ -105,12 +133,13 @@ def rewards_by_name(rows: Sequence[Comparison | SweepRow]) -> dict[str, list[flo
 
 def _designs(result: Sweep) -> _Columns:
     """Return the columns of the designs in time order, or none for a sweep without any."""
-    rows = [_design_figures(row.solution) if row.solution else {} for row in result.rows]
+    rows = [design_figures(row.solution) if row.solution else {} for row in result.rows]
     names = dict.fromkeys(name for row in rows for name in row)
     return {f"design_{name}": [row.get(name, "") for row in rows] for name in names}
 
 
-def _design_figures(design: Solution) -> dict[str, str | float]:
+def design_figures(design: Solution) -> dict[str, str | float]:
+    """Return the figures of a design that the CSV has, without those that do not apply to it."""
     assert design.replay and design.service and design.margins
     figures: dict[str, str | float] = {"passed": _PASSED[design.verdict]}
     if design.outcome.model.actions.has_radio:
@@ -118,6 +147,12 @@ def _design_figures(design: Solution) -> dict[str, str | float]:
         figures["packets_per_day"] = design.service.packets_per_day
         figures["worst_week_packets_per_day"] = design.service.worst_week_packets_per_day
     figures["harvest_margin"] = design.margins.harvest
+    if design.service.lowest_voltage_v is not None:
+        figures["lowest_voltage_v"] = design.service.lowest_voltage_v
+    if design.risk:
+        figures["bad_year"] = design.risk.bad_year
+    if design.autonomy_s is not None and math.isfinite(design.autonomy_s):
+        figures["days_in_the_dark"] = round(design.autonomy_s / units.DAY_S, 3)
     if design.life_s is not None:
         figures["life_years"] = round(design.life_s / units.YEAR_S, 2)
     return figures | {f"served_{name}": share for name, share in served_by_name(design).items()}

@@ -83,4 +83,5 @@ def test_a_sweep_without_a_radio_shows_how_long_each_load_is_on(node):
     assert 0 < served[0] < served[1] == approx(1)
     assert sweep_chart(result).series[0].values == approx([100 * share for share in served])
     header = text.sweep_csv(result).splitlines()[0]
-    assert header == "storage.capacitance,design_passed,design_harvest_margin,design_served_listen"
+    assert header.startswith("storage.capacitance,design_passed,design_harvest_margin,")
+    assert header.endswith(",design_served_listen") and "packets" not in header + text.sweep(result)

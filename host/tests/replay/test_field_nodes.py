@@ -66,7 +66,9 @@ def test_recovery_is_timed_in_the_darkest_month_and_in_the_worst_case(tmp_path):
     assert recovery.wait_s == approx(2 * DAY_S + 6 * HOUR_S + (4.5 - 2 * 1.728) / 40e-6, abs=60)
     assert recovery.worst_wait_s == approx(3 * DAY_S + 6 * HOUR_S + (6.75 - 3 * 1.728) / 40e-6, abs=60)
     assert recovery.worst_case == "capacitance +50%"
-    assert all(figure in words.facts(result)["Recovery"] for figure in ("2024-02-10", "61.2 h", "3.7 days"))
+    assert all(
+        figure in words.recovery(result)["Recovery"] for figure in ("2024-02-10", "61.2 h", "3.7 days")
+    )
 
 
 def test_a_node_that_cold_start_cannot_lift_never_recovers(tmp_path):

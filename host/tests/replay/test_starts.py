@@ -1,6 +1,7 @@
 """Booting, and the times from cut-off and from 0 V."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -49,8 +50,8 @@ def test_both_times_from_empty_are_given_and_named():
     so_far_j = np.r_[0, (np.diff(trace.edges_s) * trace.power_w).cumsum()]
     assert result.first_packet_frames * 900 == approx(np.interp(0.60625, so_far_j, trace.edges_s))
     assert result.from_flat_s == approx(np.interp(15.00625, so_far_j, trace.edges_s))
-    facts = words.facts(result)
-    assert "after 6.43 h" in facts["From cut-off"] and "after 9.34 h" in facts["From 0 V"]
+    line = words.recovery(replace(result, recovery=None))["From cut-off"]
+    assert "first packet after 6.43 h (from 0 V, after 9.34 h)" in line
 
 
 @pytest.mark.parametrize(("repeat", "hours"), [(True, 210.1 / 3.6e-3), (False, math.inf)])

@@ -15,7 +15,7 @@ from ehpolicy.signoff.balance import balance_line, cannot_live
 from ehpolicy.signoff.evaluating import evaluation_of
 from ehpolicy.signoff.requirements import requirements_of
 from ehpolicy.signoff.spells import spell_frames
-from ehpolicy.signoff.text import terminal, verdict
+from ehpolicy.signoff.text import budget, terminal, verdict
 from ehpolicy.solver import evaluator_for
 from ehpolicy.units import DAY_S, YEAR_S
 from scenario.writing import example, scenario_of
@@ -53,8 +53,9 @@ def test_each_load_has_its_power_and_its_share_of_the_use(tmp_path):
     assert [one["energy_share"] for one in loads.values()] == approx([0.6, 0.1], rel=0.01)
     assert [one["served"] for one in loads.values()] == [1, 1]
     assert (result.energy.loads, result.energy.lost) == (approx(35e-6 / 5e-3, rel=0.01), approx(0, abs=1e-6))
-    lines = [line.split() for line in terminal.evaluation(result).splitlines()]
-    assert ["radio", "10", "µW", "20.0%"] in lines and ["loads.led", "5", "µW", "10.0%", "always"] in lines
+    rows = budget.budget_rows(result)
+    assert ("radio", "10 µW", "20.0%", "") in rows and ("loads.led", "5 µW", "10.0%", "always") in rows
+    assert "radio 10 µW" in terminal.evaluation(result)
 
 
 def test_the_chain_takes_the_loads_out_of_its_drain_and_its_wake():

@@ -16,21 +16,31 @@ class BudgetRow(NamedTuple):
 
 
 def budget_rows(result: SignOff) -> list[BudgetRow]:
-    """Return a row for each part that takes anything. Without loads, the shares of the harvest say enough."""
+    """Return a row for each load, and for each other part that takes anything. The largest comes first."""
     outcome = result.outcome
     model, names = outcome.model, energy_names(outcome.model)
-    if model.actions.has_radio and not result.loads:
-        return []
-
-    def row(part: str, flow: float, on: str = "") -> BudgetRow:
-        mean = model.grid.show_flow(mean_power_w(outcome, flow))
-        return BudgetRow(part, mean, units.percent(share_of_the_use(outcome, flow)), on)
-
-    parts = [key for key in ("radio", "failed", "waking", "drained") if outcome.flows[key] > 0]
+    keys = [key for key in ("radio", "failed", "waking", "drained") if outcome.flows[key] > 0]
+    parts = [(names[key], outcome.flows[key], "") for key in keys]
+    parts += [(f"loads.{name}", outcome.loads[name].flow, _when_on(result, name)) for name in result.loads]
     return [
-        *(row(names[key], outcome.flows[key]) for key in parts),
-        *(row(f"loads.{name}", outcome.loads[name].flow, _when_on(result, name)) for name in result.loads),
+        BudgetRow(
+            part=part,
+            mean=model.grid.show_flow(mean_power_w(outcome, flow)),
+            share=units.percent(share_of_the_use(outcome, flow)),
+            on=on,
+        )
+        for part, flow, on in sorted(parts, key=lambda part: -part[1])
     ]
+
+
+def facts(result: SignOff) -> dict[str, str]:
+    """Return the budget as titled lines, unless the radio is the node's only load."""
+    if result.outcome.model.actions.has_radio and not result.loads:
+        return {}
+    rows = budget_rows(result)
+    lines = {"Budget": "; ".join(f"{row.part} {row.mean}" for row in rows)} if rows else {}
+    switched = [f"{row.part} {row.on}" for row in rows if row.on not in ("", "always")]
+    return lines | ({"Time on": ". ".join(switched)} if switched else {})
 
 
 def _when_on(result: SignOff, name: str) -> str:
@@ -42,7 +52,7 @@ def _when_on(result: SignOff, name: str) -> str:
             f"{use.on_from_v:.3f} V" if use.on_from_v else model.grid.show_level(policy.thresholds[zone - 1])
         )
         text = f"from {charge} up, which is {text}"
-    return text if worst == nominal else f"{text}; at worst {worst} ({use.worst_case})"
+    return text if worst == nominal else f"{text}; at worst {worst.removesuffix(' of the time')}"
 
 
 def _time_share(share: float) -> str:

@@ -12,8 +12,6 @@ from ehpolicy.model.restart import describes_restart
 from ehpolicy.model.spec import IdealRadio
 from ehpolicy.signoff.results import Evaluation, Solution, Stretch
 
-# Few zones, or equal ones, may explain much of what pace gains.
-_PLAIN = "a plain table with the scenario's zones"
 _ENERGY_NAMES = {
     "radio": "radio",
     "waking": "waking and booting",
@@ -103,32 +101,29 @@ def zone_rows(result: Evaluation) -> list[ZoneRow]:
 
 
 def facts(result: Evaluation) -> dict[str, str]:
-    """Return titled lines on what the node delivers, how it fails and starts, and how sure all that is."""
+    """Return titled lines on what the nominal node delivers and how it starts. Any reward comes last."""
     lines = _deliveries(result) if result.outcome.model.actions.has_radio else {"Lives": _lives(result)}
-    return _pace(result) | lines | _starts(result) | _recovery(result) | {"Evidence": _evidence(result)}
+    if not any(one.key == "limits.recovery" for one in result.requirements):  # which has a row of its own
+        lines |= recovery(result)
+    return pace(result) | lines | evidence(result)
 
 
 def _deliveries(result: Evaluation) -> dict[str, str]:
     model, run = result.outcome.model, result.replay
-    rate, show_time = model.grid.show_rate(result.packets_per_frame), model.grid.show_time
-    # A reward only serves to choose between tables.
-    earned = f"reward {reward((run or result).reward, result.reward_unit)}" if model.spec.has_table else None
+    show_time = model.grid.show_time
     if run and (replayed := result.outcome.replayed):
         dead = f"; dead for {show_time(replayed.dead_share * run.frames)}" if run.dead_frames else ""
-        tries = f"{run.frames:,} frames" if run.wakes is None else f"{run.wakes:,} wakes"
-        sent = f"{run.packets:,} in {show_time(run.frames)}"
-        lines = {
-            "Delivers": "; ".join(filter(None, [f"{rate}, {sent}", earned])),
-            "Fails": f"in {run.failures:,} of {tries}{dead}",
-            "Longest silence": f"{units.show(run.longest_silence_s, 's')}, from {run.longest_silence_start}",
-        }
+        failures = counted(run.failures, "failure") if run.failures else "no failures"
+        silence = f"longest silence {units.show(run.longest_silence_s, 's')}"
+        sent = f"{counted(run.packets, 'packet')} in {show_time(run.frames)}"
+        lines = {"Nominal node": f"{sent}; {failures}; {silence}{dead}"}
     else:
         fails = f"in {units.percent(result.failure_rate)} of frames" if result.failure_rate else "never"
         if result.dead_share is not None:
             fails += f"; the node is dead for about {units.percent(result.dead_share, 0)} of the time"
         elif (empty := result.outcome.level_shares[0]) >= 0.01:
             fails += f"; the store is empty in {units.percent(empty)} of frames"
-        lines = {"Delivers": "; ".join(filter(None, [earned, rate])), "Fails": fails}
+        lines = {"Delivers": model.grid.show_rate(result.packets_per_frame), "Fails": fails}
     if model.spec.has_table:
         return lines
     return {"At each wake": _action(model, result.actions[0])} | lines
@@ -179,43 +174,41 @@ def pace_hint(gain: float | None) -> dict[str, str]:
     """Return a titled line that suggests `policy.pace`, if a quick try of it gained anything."""
     if not gain:
         return {}
-    more = f"{units.gain(1 + gain, than=_PLAIN)}, within the same limits"
-    needs = "It needs a node that reads its voltage with an ADC"
-    return {"Hint": f"in a quick try, policy.pace = true earned {more}. {needs}"}
+    return {"Hint": f"policy.pace = true earned {units.gain(1 + gain)} in a quick try; it needs an ADC"}
 
 
-def _pace(result: Evaluation) -> dict[str, str]:
+def pace(result: Evaluation) -> dict[str, str]:
+    """Return a titled line on how a paced table picks its zone."""
     if not (pacing := result.outcome.policy.pacing):
         return {}
-    text = "the node picks a zone by its recent spending and the time of day"
+    text = "recent spending and the time of day pick the zone"
     if (reserve := pacing.pace.reserve_zone) < len(result.thresholds):
-        text = f"from {_threshold(result, reserve)} up, {text}; below that, by its charge alone"
-    if isinstance(result, Solution) and result.pace_gain is not None:
-        days = "held-out days" if result.held_out_frames else "the trace"
-        more = units.gain(1 + result.pace_gain, 1, than=_PLAIN)
-        text += f". On {days} that earns {more}"
+        text = f"from {_threshold(result, reserve)} up, {text}"
     return {"Pace": text}
 
 
-def _starts(result: Evaluation) -> dict[str, str]:
-    """Return the lines on an empty node's start. The second counts the boot, and the climb to the cut-off."""
-    grid, frames = result.outcome.model.grid, result.first_packet_frames
-    basis = "from the trace's start" if result.replay else "on average"
-    first = "first packet" if result.outcome.model.actions.has_radio else "start"
-    start = f"{first} {_after(grid, frames)}, half charge {_after(grid, result.cold_start_frames)}"
-    lines = {"From cut-off" if grid.curve else "From empty": f"{start} ({basis})"}
-    if result.from_flat_s is not None and not math.isclose(flat := result.from_flat_s / grid.frame_s, frames):
-        lines["From 0 V" if grid.curve else "With its boot"] = f"{first} {_after(grid, flat)}"
-    return lines
-
-
-def _recovery(result: Evaluation) -> dict[str, str]:
-    if not (recovery := result.recovery):
-        return {}
+def recovery(result: Evaluation) -> dict[str, str]:
+    """Return one titled line on how an empty node comes back."""
     grid = result.outcome.model.grid
-    nominal, worst = (_after(grid, one / grid.frame_s) for one in (recovery.wait_s, recovery.worst_wait_s))
-    at_worst = f"; at worst {worst} ({recovery.worst_case})" if worst != nominal else ""
-    return {"Recovery": f"for a node that is flat at {recovery.start}, steady work {nominal}{at_worst}"}
+    if back := result.recovery:
+        nominal, worst = (_after(grid, one / grid.frame_s) for one in (back.wait_s, back.worst_wait_s))
+        at_worst = f"; at worst {worst}" if worst != nominal else ""
+        return {"Recovery": f"from flat at {back.start}, steady work {nominal}{at_worst}"}
+    frames = result.first_packet_frames
+    start = f"{'first packet' if result.outcome.model.actions.has_radio else 'start'} {_after(grid, frames)}"
+    if result.from_flat_s is not None and not math.isclose(flat := result.from_flat_s / grid.frame_s, frames):
+        start += f" ({'from 0 V' if grid.curve else 'with its boot'}, {_after(grid, flat)})"
+    basis = "from the trace's start" if result.replay else "on average"
+    line = f"{start}, half charge {_after(grid, result.cold_start_frames)} ({basis})"
+    return {"From cut-off" if grid.curve else "From empty": line}
+
+
+def evidence(result: Evaluation) -> dict[str, str]:
+    """Return a titled line on how sure the figures are, with the reward if there is a table to choose."""
+    model, basis = result.outcome.model, _evidence(result)
+    if not (model.spec.has_table and model.actions.has_radio):
+        return {} if result.replay else {"Evidence": basis}
+    return {"Reward": f"{reward((result.replay or result).reward, result.reward_unit)}; {basis}"}
 
 
 def _after(grid: Grid, frames: float) -> str:
@@ -238,18 +231,10 @@ def _evidence(result: Evaluation) -> str:
 
 
 def _evidence_of_a_fit(result: Solution) -> str:
-    if not result.outcome.model.actions.has_radio:
-        return "replayed on the whole trace, not proven optimal"
-    bound = reward(result.upper_bound, result.reward_unit)
     share = result.reward / result.upper_bound if result.upper_bound else 0.0
-    tested = "On the frames that it was fitted to, it earns"
-    if result.held_out_frames:
-        held_out = result.outcome.model.grid.show_time(result.held_out_frames)
-        tested = f"On the {held_out} held out, this table and a trial one fitted without them earn at least"
-    return (
-        f"replayed, not proven optimal. {tested} {units.figure(result.reward, 6)}, {share:.1%} of the "
-        f"clairvoyant bound {bound}, with {units.percent(result.failure_rate)} failing"
-    )
+    days = "held-out days" if result.held_out_frames else "the fitted days"
+    failing = f", with {units.percent(result.failure_rate)} failing" if result.failure_rate else ""
+    return f"not proven optimal; {share:.1%} of the clairvoyant bound on {days}{failing}"
 
 
 def _proof(result: Solution) -> str:

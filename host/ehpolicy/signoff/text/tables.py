@@ -20,7 +20,9 @@ class RequirementRow(NamedTuple):
     worst: str
     margin: str
     verdict: str
+    when: str
     where: str
+    """The case of the worst value, and `when`."""
 
 
 class CaseRow(NamedTuple):
@@ -33,8 +35,9 @@ def requirement_rows(result: SignOff) -> list[RequirementRow]:
     rows = []
     for one in result.requirements:
         required, worst, margin = _figures(result, one)
-        verdict, place = "pass" if one.passed else "FAIL", _place_of_the_worst(result, one)
-        rows.append(RequirementRow(required, worst=worst, margin=margin, verdict=verdict, where=place))
+        verdict, (case, when) = "pass" if one.passed else "FAIL", _place_of_the_worst(result, one)
+        place = _where(result, case, when) if case else when
+        rows.append(RequirementRow(required, worst, margin=margin, verdict=verdict, when=when, where=place))
     return rows
 
 
@@ -48,7 +51,7 @@ def case_rows(result: SignOff) -> list[CaseRow]:
     ]
 
 
-def where(result: SignOff, case: str, date: str | None) -> str:
+def _where(result: SignOff, case: str, date: str | None) -> str:
     """Join a case's name and a date. The name is left out if it is that of the only listed case."""
     return "; ".join(
         filter(None, [case if len(result.cases) > 1 or case != result.cases[0].name else None, date])
@@ -116,21 +119,20 @@ def _figures(result: SignOff, one: Requirement) -> tuple[str, str, str]:
     return required.format(show(one.limit)), worst, margin
 
 
-def _place_of_the_worst(result: SignOff, one: Requirement) -> str:
-    place = where(result, one.case, one.date)
+def _place_of_the_worst(result: SignOff, one: Requirement) -> tuple[str | None, str]:
+    """Return the case and the time of the worst value. There is no case where all are alike."""
     if one.key.startswith("radio."):
-        return one.key
+        return None, one.key
     if one.key == "limits.recovery":
-        return where(result, one.case, one.date and f"flat at {one.date}")
+        return one.case, f"flat at {one.date}" if one.date else ""
     if one.key in ("limits.bad_years", "limits.life") or not one.passed:
-        return place
+        return one.case, one.date or ""
     if not one.worst:
-        return "none in any case" if len(result.cases) > 1 else "none at any time"
+        return None, ""
     spec = result.outcome.model.spec
     if one.unit == "s" and one.worst <= spec.frame_s * max(1.0, *spec.tolerance.clock) + 1e-6:
-        usual = "no interval is overrun" if result.worst.model.has_intervals else "no frame is skipped"
-        return f"{usual}; nearest to it: {place}"
-    return place
+        return None, "no interval is overrun" if result.worst.model.has_intervals else "no frame is skipped"
+    return one.case, one.date or ""
 
 
 def _case_figures(result: SignOff, case: CaseRun | CaseOnChain) -> dict[str, str]:

@@ -7,14 +7,14 @@ from ehpolicy import units
 from ehpolicy.display.words import counted
 from ehpolicy.model.schedule import has_luck_in_its_loads
 from ehpolicy.signoff.cold import show_celsius
-from ehpolicy.signoff.results import Margins, Risk, Service, SignOff
-from ehpolicy.signoff.text.tables import packet_count, promise_limits, where
+from ehpolicy.signoff.results import Margins, Risk, SignOff
+from ehpolicy.signoff.text.tables import packet_count, promise_limits
 
 _OFTEN_EMPTY = 0.01
 # The law of bad years rests on a few dozen years, so it cannot tell rarer chances apart.
 _RAREST = 0.01
 _NEARLY_ALWAYS, _OFTEN = 0.95, 0.37
-_IDEALS = {
+IDEALS = {
     "tolerance": "no tolerances",
     "storage.leakage": "no leakage",
     "storage.efficiency": "no charging loss",
@@ -46,15 +46,50 @@ def headline(result: SignOff) -> str | None:
 
 def facts(result: SignOff) -> dict[str, str]:
     """Return the titled lines that follow the table of requirements."""
-    lines = _scope_and_life(result) | (_service(result, result.service) if result.service else {})
-    lines |= _margins_and_risk(result)
-    if result.requirements or result.service:
-        if result.autonomy_s is not None:
-            lines["In the dark"] = _autonomy(result.autonomy_s, result.nominal_autonomy_s or 0.0)
-            if result.outcome.model.case.feels_the_cold:
-                lines["In the dark"] += ", as cold as on a night of the darkest month"
-        if ideals := ", ".join(_IDEALS[key] for key in result.taken_as_ideal):
-            lines["Taken as ideal"] = f"{ideals} (the scenario does not say)"
+    return service(result) | endurance(result) | scope(result)
+
+
+def service(result: SignOff) -> dict[str, str]:
+    """Return the lines on packets and charge. Each worst value is that of any case."""
+    if not (worst := result.service):
+        return {}
+    packets = f"{packet_count(worst.packets_per_day)} on a typical day; "
+    packets += f"{packet_count(worst.worst_week_packets_per_day)} in the worst week"
+    lines = {"Packets a day": f"{packets} (from {worst.worst_week_start})"}
+    if not result.outcome.model.actions.has_radio:
+        lines = {}
+    left = f"{worst.lowest_charge:.0%} of the charge left ({worst.lowest_date})"
+    if worst.lowest_voltage_v is None:
+        lines["Lowest charge"] = left
+    else:
+        lines["Lowest voltage"] = f"{worst.lowest_voltage_v:.3f} V, {left}"
+    if (cold := worst.in_the_cold) and round(cold.usable_charge, 2) < round(worst.lowest_charge, 2):
+        share = f"only {units.percent(cold.usable_charge, 0)}" if cold.usable_charge else "none"
+        usable = f"{share} of the charge is left to use at {show_celsius(cold.celsius)}"
+        lines["In the cold"] = f"{usable} ({cold.date})"
+    return lines
+
+
+def endurance(result: SignOff) -> dict[str, str]:
+    """Return the lines on the time in the dark, the life, the margins and the risk."""
+    lines = {}
+    if result.autonomy_s is not None and (result.requirements or result.service):
+        lines["In the dark"] = _autonomy(result.autonomy_s, result.nominal_autonomy_s or 0.0)
+        if result.outcome.model.case.feels_the_cold:
+            lines["In the dark"] += ", as cold as on a night of the darkest month"
+    return lines | _life(result) | _margins_and_risk(result)
+
+
+def scope(result: SignOff) -> dict[str, str]:
+    """Return the lines on what the verdict covers and takes for granted, and on what would mend a fail."""
+    lines = {"Worst case": result.worst.model.case.name} if len(result.cases) > 1 else {}
+    if result.also_covers:
+        lines["Also covers"] = "; ".join(result.also_covers)
+    if limits := promise_limits(result):
+        lines["No failures"] = f"promised in any light, {', and '.join(limits)}"
+    if result.taken_as_ideal and (result.requirements or result.service):
+        ideals = ", ".join(IDEALS[key] for key in result.taken_as_ideal)
+        lines["Taken as ideal"] = f"{ideals} (the scenario does not say)"
     if remedies(result) or (result.misses and not result.outcome.model.spec.has_table):
         lines["To pass"] = remedies(result) or cure_for(result)
     return lines
@@ -87,6 +122,11 @@ def how_often(chance: float) -> str:
     return f"about one year in {round(count) if count < 20 else 10 * round(count / 10)}"
 
 
+def share_of_years(chance: float) -> str:
+    """Return a yearly chance for a cell of a table."""
+    return f"under {_RAREST:.0%}" if chance < _RAREST else f"{chance:.0%}"
+
+
 def _scope_of_a_pass(result: SignOff) -> str:
     count, further = len(result.cases), result.further_cases
     scope = {1: ", with nominal parts only", 2: " in both cases"}.get(count, f" in all {count} cases")
@@ -102,35 +142,15 @@ def _scope_of_a_pass(result: SignOff) -> str:
     return f"{scope}; this covers only {result.covers}" if result.covers else scope
 
 
-def _scope_and_life(result: SignOff) -> dict[str, str]:
-    lines = {"Also covers": "; ".join(result.also_covers)} if result.also_covers else {}
-    if limits := promise_limits(result):
-        lines["No failures"] = f"promised in any light, {', and '.join(limits)}"
+def _life(result: SignOff) -> dict[str, str]:
     if (end := result.life_ends) and result.life_s is not None:
-        lines["Life"] = f"the node {end.in_words()}" + (f" ({end.case})" if end.year else "")
+        line = f"the node {end.in_words()}"
         if not (result.misses or result.outcome.model.spec.limits.life_s):
-            lines["Life"] += "; the verdict is for new parts, since limits.life is not set"
-    elif result.life_s is not None and result.requirements:
-        lines["Life"] = f"no limit is missed in the {units.show(result.life_s, 's')} that were tried"
-    return lines
-
-
-def _service(result: SignOff, service: Service) -> dict[str, str]:
-    place = where(result, service.worst_week_case, f"from {service.worst_week_start}")
-    packets = f"{packet_count(service.packets_per_day)} on a typical day"
-    packets += f"; {packet_count(service.worst_week_packets_per_day)} in the worst week ({place})"
-    lines = {"Packets a day": packets} if result.outcome.model.actions.has_radio else {}
-    place = where(result, service.lowest_case, service.lowest_date)
-    left = f"{service.lowest_charge:.0%} of the charge left ({place})"
-    if service.lowest_voltage_v is None:
-        lines["Lowest charge"] = left
-    else:
-        lines["Lowest voltage"] = f"{service.lowest_voltage_v:.3f} V, {left}"
-    if (cold := service.in_the_cold) and round(cold.usable_charge, 2) < round(service.lowest_charge, 2):
-        share = f"only {units.percent(cold.usable_charge, 0)}" if cold.usable_charge else "none"
-        usable = f"{share} of the charge is left to use at {show_celsius(cold.celsius)}"
-        lines["In the cold"] = f"{usable} ({where(result, cold.case, cold.date)})"
-    return lines
+            line += "; the verdict is for new parts, since limits.life is not set"
+        return {"Life": line}
+    if result.life_s is not None and result.requirements:
+        return {"Life": f"no limit is missed in the {units.show(result.life_s, 's')} that were tried"}
+    return {}
 
 
 def _margins_and_risk(result: SignOff) -> dict[str, str]:
