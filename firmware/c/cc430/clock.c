@@ -2,7 +2,8 @@
  * Timer1_A counts ACLK / 32, or 1,024 ticks a second, in every sleep mode.
  *
  * The FLL, which holds the DCO at that rate, can throw it off for a moment (erratum UCS10) and makes it drift over
- * short wakes (UCS7). Either garbles the serial port. So SCG0 keeps the FLL off, except in clock_tune. */
+ * short wakes (UCS7). Either garbles the serial port. So SCG0 keeps the FLL off, except in clock_tune.
+ * The workaround follows the account in the bsp430 library. */
 #include "port.h"
 
 #define LONGEST_SLEEP_MS 10000u /* under the watchdog's 16 s and the timer's 64 s */

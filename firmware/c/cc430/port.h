@@ -43,7 +43,7 @@ void loads_switch(uint8_t loads);
 /* Raise the core voltage for the radio. Return false if the supply is too low for that. */
 bool power_radio_core(void);
 
-/* payload.c, or the file that `make PAYLOAD=...` names. */
+/* payload.c, or the file that `make PAYLOAD=...` names. It must leave SCG0 set, which holds the FLL off. */
 void fill_payload(uint8_t payload[PAYLOAD_BYTES]);
 #endif
 

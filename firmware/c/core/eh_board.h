@@ -10,7 +10,8 @@
 extern "C" {
 #endif
 
-/* Many chips program flash only in aligned units of 4, 8 or 16 bytes, each once. Units of 16 suit them all. */
+/* Many chips program flash only in aligned units of 4, 8 or 16 bytes, each once. Units of 16 suit them all, if
+ * the slots' address and size are multiples of the chip's own unit. A table's last unit is padded with 0xFF. */
 enum { EH_WRITE_UNIT = 16 };
 
 typedef struct {

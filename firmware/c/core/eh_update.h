@@ -22,7 +22,8 @@ typedef enum {
 
 /* Update the slots of a port that has its own loop. This needs only eh_update.c, eh_slots.c and eh_table.c, and
  * eh_pace.c with EH_PACE and eh_loads.c with EH_LOADS. After EH_UPDATE_DONE, send no more of the old table's packets,
- * and reset any pace. `payload` may lie at any address, and is free again on return. */
+ * and reset any pace. `payload` may lie at any address, and is free again on return. Call eh_slots_load at boot; of the
+ * board's functions, only eh_board_can_send, eh_board_erase and eh_board_program are needed. */
 eh_update_result eh_slots_update(eh_slots *slots, const uint8_t *payload, size_t size);
 
 /* Update the whole node. This needs eh_firmware_update.c too. Call it from eh_board_send, or from the loop and then

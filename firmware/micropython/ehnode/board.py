@@ -38,7 +38,12 @@ def _default_payload() -> bytes:
 
 
 class Board:
-    """The hardware that a board file describes. Without `charge` the node stays idle in the field."""
+    """The hardware that a board file describes. Without `charge` the node stays idle in the field.
+
+    A function for `loads` is called at each change, before the frame's first packet, and once at each start:
+    with 0, or after a deep sleep with the loads that were on. All are off while the node listens. For a load
+    that runs `every` so often, its bit says whether your code may run it.
+    """
 
     def __init__(
         self,

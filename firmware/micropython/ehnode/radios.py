@@ -25,7 +25,7 @@ _CHIPS = {
 
 
 class Led:
-    """An LED that blinks once for each packet, at any setting and power."""
+    """An LED that blinks once for each packet, at any setting and power. Wire it through 1 kOhm to ground."""
 
     def __init__(self, pin: "int | str", *, blink_ms: int = 5) -> None:
         self._pin = Pin(pin, Pin.OUT, value=0)
@@ -45,7 +45,8 @@ class LoRa:
 
     `settings` maps the table's setting numbers to more configuration, such as {1: {"sf": 7}}.
     Its "output_power" counts where the table states no power.
-    `asleep` says that the radio is known to sleep already, so that only a packet sets it up.
+    `asleep` says that the radio is known to sleep already, so that only a packet sets it up. Leave it out
+    if the radio loses its power in deep sleep.
     """
 
     def __init__(

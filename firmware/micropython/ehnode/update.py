@@ -22,6 +22,7 @@ def update(board: "Board", payload: "bytes | bytearray | memoryview") -> str:
 
     Return "done", "repeated", "damaged", "foreign", "too large", "busy" or "storage failed".
     Call it from the radio's `send`, between two turns, or before the node starts; never from an interrupt.
+    A MemoryError while the payload is checked is raised, and changes nothing; a later one is failed storage.
     """
     session = getattr(board, "session", None)  # a user's own board class has none until the node starts
     slots = session.slots if session else Slots(board, Table(board.table_buffer))

@@ -4,6 +4,7 @@ import atexit
 import contextlib
 import os
 import re
+import shutil
 import subprocess
 import tempfile
 from pathlib import Path
@@ -76,6 +77,8 @@ def _compile(flags, sources, *arguments):
 
 
 def write_guides_examples(folder, guide=GUIDE):
+    """Write the page's C programs into the folder, beside those of firmware/c/examples."""
+    shutil.copytree(SOURCE_DIR / "examples", folder, dirs_exist_ok=True)
     for code, name in re.findall(r"```c\n(/\* (\w+\.c)\b.*?)```", guide, re.DOTALL):
         (folder / name).write_text(code)
 

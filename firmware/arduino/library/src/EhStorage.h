@@ -15,6 +15,7 @@ class Slots;
 // It has three areas, back to back from address 0: two slots, and the built-in table's 4-byte checksum. No call
 // spans two areas. A call returns once its bytes are stored, and a power cut in it must leave the other areas alone.
 // None reports a failure, because every change is read back. For flash with pages, derive from EhFlash instead.
+// An EEPROM.h that is emulated in flash stores all its bytes together at commit(), and so cannot keep these promises.
 class EhStorage {
 public:
     virtual void read(uint16_t address, uint8_t *data, uint16_t length) = 0;
