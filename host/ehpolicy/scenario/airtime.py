@@ -1,4 +1,4 @@
-"""How long a packet keeps the transmitter on. docs/reference/radios.md states the formulas."""
+"""How long a packet keeps the transmitter on."""
 
 import math
 
@@ -25,7 +25,14 @@ def lora_airtime_s(
     preamble_symbols: int = 8,
     crc: bool = True,
 ) -> float:
-    """Return a LoRa packet's airtime, by section 6.1.4 of the SX1261/2 datasheet."""
+    """Return a LoRa packet's airtime, by section 6.1.4 of the SX1261/2 datasheet.
+
+    A symbol lasts 2^SF / bandwidth. With an explicit header and a CRC, the count of symbols from SF7 up is
+
+        preamble + 12.25 + coding_rate * ceil((8 * payload + 44 - 4 * SF) / (4 * (SF - 2 * slow)))
+
+    where `slow` is 1 with low-data-rate optimisation, and otherwise 0.
+    """
     if not any(math.isclose(bandwidth_hz, hz, rel_tol=_BANDWIDTH_TOLERANCE) for hz in _LORA_BANDWIDTHS_HZ):
         choices = ", ".join(units.exact(hz / 1e3) for hz in _LORA_BANDWIDTHS_HZ)
         cause = f"LoRa has no bandwidth of {units.exact(bandwidth_hz)} Hz"

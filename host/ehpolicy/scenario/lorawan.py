@@ -15,7 +15,7 @@ _JOIN_REQUEST_BYTES = 23
 _JOIN_ACCEPT_BYTES = 33  # with its list of channels
 _RX_GUARD_S = 0.010
 _RX2_AFTER_RX1_S = 1.0  # region/RegionEU868.h and the others: RECEIVE_DELAY2 less RECEIVE_DELAY1
-_RX1_DELAYS_S = range(1, 16)  # what a network can set
+_RX1_DELAYS_S = range(1, 16)  # what a network can set; LoRaWAN's default is 1 s, The Things Stack's 5 s
 
 
 class LorawanLink(NamedTuple):
@@ -39,7 +39,7 @@ class _Rate(NamedTuple):
         return lora_airtime_s(self.spreading_factor, 1e3 * self.bandwidth_khz, frame_bytes, crc=crc)
 
     def empty_window_s(self) -> float:
-        """Return the time that RadioLib's LoRaWAN.cpp listens for. LoRaMac-node listens for less."""
+        """Return the time that RadioLib's LoRaWAN.cpp listens for. LoRaMac-node takes about 30% of it."""
         return self.airtime_s(0) + _RX_GUARD_S
 
 
@@ -60,7 +60,11 @@ class _Region(NamedTuple):
         return _Rate(7 if uplink.bandwidth_khz == 500 else uplink.spreading_factor, 500)
 
     def chosen_rx2(self, data_rate: int | None) -> _Rate:
-        """Return the rate of the second window, where a network may have set its own."""
+        """Return the rate of the second window, where a network may have set its own.
+
+        The region's default is the slow one, which is the safe side. The Things Network's plan
+        EU_863_870_TTN has SF9, which listens for 560 ms less after each uplink.
+        """
         rates = _DOWNLINKS_AT_500_KHZ if self.rx2.bandwidth_khz == 500 else self.rates
         if data_rate is not None and data_rate not in rates:
             cure = f"choose from {min(rates)} to {max(rates)}"
@@ -100,7 +104,7 @@ REGIONS = {
         rates=dict(enumerate([*_WITHIN_400_MS, _Rate(7, 250, 242)], start=2)),
         rx2=_Rate(10, 125),
         max_power_dbm=16,
-        duty_cycle=0.01,
+        duty_cycle=0.01,  # LoRaMac-node lists it, but enforces it only when told to
         join_rate=2,
     ),
     # Data rate 6 is reserved here (lora-rs/lora-rs, in865.rs).

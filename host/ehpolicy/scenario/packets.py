@@ -89,7 +89,10 @@ def read_packets(radio: schema.Radio, supply: Supply, airtime_s: float | None) -
 def on_lorawan(
     packet: Packet, radio: schema.Radio, supply: Supply, link: LorawanLink, *, nominal: LorawanLink
 ) -> Packet:
-    """Return a packet of the nominal link as it is on `link`, with its windows, its repeats and the join."""
+    """Return a packet of the nominal link as it is on `link`, with its windows, its repeats and the join.
+
+    The join is paid after `node.boot`, and has the packet's peak.
+    """
     assert radio.lorawan
     chip = radio.chip or PRESETS[TYPICAL_LORA]
     if chip.receive_w is None:
@@ -107,6 +110,7 @@ def on_lorawan(
     join = join.repeated(radio.lorawan.joins)._replace(peak_a=packet.load.peak_a)
     if packet.is_measured:
         # The cost does not say which part of it is on the air, so a faster rate is not taken to save any.
+        # A slower one's further airtime draws the cost's mean over the airtime, or the peak if that is lower.
         load = packet.load.plus(drawing(packet.draw, max(link.uplink_s - nominal.uplink_s, 0.0)))
         load = load.plus(drawing(receive, max(link.listen_s - nominal.listen_s, 0.0)))
     else:

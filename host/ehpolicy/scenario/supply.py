@@ -95,7 +95,7 @@ class Supply:
         """
         if not self._cut_off_v:
             return self._with_store_peak(load, peak_a if self._is_direct else math.nan)
-        if not self._is_direct:
+        if not self._is_direct:  # the store gives the peak's power, which is the most current at cut-off
             peak_a *= self._volts("storage.esr") / self._efficiency / self._cut_off_v
         if load.energy_j:
             draw_w = peak_a * self._cut_off_v

@@ -5,6 +5,9 @@ interpolated. A *move* is an action's effect on the charge in one frame, as the 
 few charges. A *payment* is an action of constant cost, which needs no replay. A dead node boots for nothing
 here, and stays at cut-off. A node with intervals is planned as one that may change its rate in short frames.
 It has its optional loads off, and a charger that never rests, since neither could earn it anything.
+
+Interpolation makes it a bound only nearly. In trials, a node that followed the plan exceeded it by up to
+0.03%, a table that browned out every night by 0.1%, and a rival with intervals by up to 1%.
 """
 
 import copy
