@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from ehpolicy.jobs.checking import check_node, scenario_battery
     from ehpolicy.jobs.designing import Design, design
     from ehpolicy.jobs.exporting import export
+    from ehpolicy.jobs.fetching import SavedWeather, weather
     from ehpolicy.jobs.sizing import Sizing, size
     from ehpolicy.jobs.solving import solve
     from ehpolicy.scenario import Scenario, load
@@ -52,6 +53,7 @@ _HOMES = {
     "jobs.checking": ("check_node", "scenario_battery"),
     "jobs.designing": ("Design", "design"),
     "jobs.exporting": ("export",),
+    "jobs.fetching": ("SavedWeather", "weather"),
     "jobs.sizing": ("Sizing", "size"),
     "jobs.solving": ("solve",),
     "scenario": ("Scenario", "load"),
@@ -73,6 +75,7 @@ __all__ = [
     "design", "emulate", "evaluate", "examples", "export", "fleet", "init", "install_firmware",
     "install_library", "list_ports", "load", "monitor", "profile", "read_table", "read_trace", "replay",
     "reproduce", "scenario_battery", "size", "solve", "sweep", "write_table",
+    "SavedWeather", "weather",
 ]  # fmt: skip
 
 

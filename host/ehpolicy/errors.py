@@ -23,7 +23,7 @@ class InputError(Error, ValueError):
 
 
 class LinkError(Error):
-    """The node cannot be reached."""
+    """The node or the weather service cannot be reached."""
 
     exit_code = 3
 

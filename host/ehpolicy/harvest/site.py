@@ -24,6 +24,13 @@ class Site(NamedTuple):
         north, east = self
         return f"{abs(north):.2f}° {'S' if north < 0 else 'N'}, {abs(east):.2f}° {'W' if east < 0 else 'E'}"
 
+    def is_near(self, other: "Site") -> bool:
+        return all(map(_are_near, self, other))
+
+
+def _are_near(one_deg: float, other_deg: float) -> bool:
+    return abs((one_deg - other_deg + 180) % 360 - 180) <= _SAME_SITE_DEG
+
 
 def stated_site(sheet: Sheet) -> Site | None:
     """Return the site, if the lines above the table give one latitude and one longitude."""
@@ -47,8 +54,7 @@ def latitude_deg(stated: Site | None, options: TraceOptions, remarks: Remarks) -
     if stated is None:
         return options.latitude_deg
     pairs = zip(stated, (options.latitude_deg, options.longitude_deg), strict=True)
-    offsets_deg = [(own - given + 180) % 360 - 180 for own, given in pairs if given is not None]
-    if any(abs(offset) > _SAME_SITE_DEG for offset in offsets_deg):
+    if not all(_are_near(own, given) for own, given in pairs if given is not None):
         text = f"the file's own site is used, {stated}; --latitude is for files that give none"
         remarks.warn("own-site-used", text)
     return float(stated.latitude_deg)

@@ -1,1 +1,1 @@
-"""Reads weather files, and works out the light on a tilted panel."""
+"""Fetches and reads weather files, and works out the light on a tilted panel."""

@@ -119,7 +119,18 @@ def tilted(trace: Trace, site: Site, options: TraceOptions, remarks: Remarks) ->
 def _on_panel(
     unix_s: Floats, sky: dict[str, Floats], site: Site, options: TraceOptions, remarks: Remarks
 ) -> Floats:
-    """Return the light on the panel after Hay and Davies. `sky` has "ghi", and perhaps "dni" and "dhi"."""
+    """Return the light on the panel. `sky` has "ghi", and perhaps "dni" and "dhi"."""
+    # Placing the sun takes most of the time, and the dark half of the rows can do without.
+    lit = np.any([sky["ghi"] != 0, *(values > 0 for values in sky.values())], axis=0)
+    on_panel = np.zeros(len(unix_s))
+    lit_sky = {name: values[lit] for name, values in sky.items()}
+    on_panel[lit] = _after_hay_and_davies(unix_s[lit], lit_sky, site, options, remarks)
+    return on_panel
+
+
+def _after_hay_and_davies(
+    unix_s: Floats, sky: dict[str, Floats], site: Site, options: TraceOptions, remarks: Remarks
+) -> Floats:
     import pandas as pd
     from pvlib import irradiance, solarposition
 
