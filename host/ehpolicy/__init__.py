@@ -70,12 +70,12 @@ _HOMES = {
 
 __all__ = [
     "Calibration", "CheckError", "Comparison", "Controller", "Design", "Error", "Evaluation", "Fleet",
-    "InputError", "LinkError", "NodeCheck", "Replay", "Scenario", "Sizing", "Solution", "Study", "Sweep",
-    "Table", "TraceOptions", "UplinkOptions", "calibrate", "check_node", "compare", "compare_log", "connect",
-    "design", "emulate", "evaluate", "examples", "export", "fleet", "init", "install_firmware",
-    "install_library", "list_ports", "load", "monitor", "profile", "read_table", "read_trace", "replay",
-    "reproduce", "scenario_battery", "size", "solve", "sweep", "write_table",
-    "SavedWeather", "weather",
+    "InputError", "LinkError", "NodeCheck", "Replay", "SavedWeather", "Scenario", "Sizing", "Solution",
+    "Study", "Sweep", "Table", "TraceOptions", "UplinkOptions", "calibrate", "check_node", "compare",
+    "compare_log", "connect", "design", "emulate", "evaluate", "examples", "export", "fleet", "init",
+    "install_firmware", "install_library", "list_ports", "load", "monitor", "profile", "read_table",
+    "read_trace", "replay", "reproduce", "scenario_battery", "size", "solve", "sweep", "weather",
+    "write_table",
 ]  # fmt: skip
 
 

@@ -12,7 +12,7 @@ try:
     import typer
 
     # Importing a module adds its commands to the application.
-    from ehpolicy.cli import designing, sizing, studying, inspecting, nodes, calibrating  # noqa: F401  # isort: skip
+    from ehpolicy.cli import calibrating, designing, inspecting, nodes, sizing, studying, weather  # noqa: F401
     from ehpolicy.cli.common import app
     from ehpolicy.cli.repeats import CommandRefusingRepeats
     from ehpolicy.cli.signals import end_on_signals

@@ -202,5 +202,5 @@ def _check_not_months(sheet: Sheet, has_stated_times: bool) -> None:
         raise InputError(
             f"it has a {'column' if has_columns else 'row'} for each month, and monthly means will not do: "
             "they hide the nights and dark weeks that empty a store; "
-            "download hourly data from NASA POWER, PVGIS or Open-Meteo"
+            "download hourly data with `ehpolicy weather`, or from NASA POWER, PVGIS or Open-Meteo"
         )

@@ -14,7 +14,7 @@ from ehpolicy.model.harvest import Converter, Distribution, Harvest, Histogram
 from ehpolicy.scenario import schema
 from ehpolicy.scenario.context import Context
 from ehpolicy.scenario.temperature import StoreTemperature
-from ehpolicy.scenario.validation import require
+from ehpolicy.scenario.validation import GETTING_WEATHER, require
 
 _SUM_TOLERANCE = 1e-6
 _DEFAULT_HOLDOUT = 0.3
@@ -31,7 +31,8 @@ def read_harvests(
     sources = [key for key in _SOURCES if key in given.given()]
     if len(sources) != 1:
         found = f"has both {sources[0]} and {sources[1]}" if sources else "has no source"
-        raise InputError(f"harvest: {found}; give one of {', '.join(_SOURCES)}")
+        hint = "" if sources else f"; {GETTING_WEATHER}"
+        raise InputError(f"harvest: {found}; give one of {', '.join(_SOURCES)}{hint}")
     converter = _read_converter(given.converter, context) if given.converter else None
     harvest = Harvest(scale=given.scale, converter=converter, in_time_order=given.is_ordered_trace)
     if given.trace is None:

@@ -31,8 +31,9 @@ from ehpolicy.scenario import schema
 from ehpolicy.scenario.context import Context
 from ehpolicy.scenario.document import trace_sources
 from ehpolicy.scenario.temperature import StoreTemperature
-from ehpolicy.scenario.validation import require
+from ehpolicy.scenario.validation import GETTING_WEATHER, require
 from ehpolicy.tabular import Remarks
+from ehpolicy.tabular.source import NO_SUCH_FILE
 
 _MOST_WAKES = 20_000_000
 _NOTABLE_TAIL = 0.01
@@ -249,7 +250,12 @@ class _Files:
 
     def trace(self, source: str, progress: Progress | None) -> Trace:
         if source not in self.traces:
-            self.traces[source] = read_trace(source, self.options, progress)
+            try:
+                self.traces[source] = read_trace(source, self.options, progress)
+            except InputError as error:
+                if str(error).endswith(NO_SUCH_FILE):
+                    raise InputError(f"{error}; {GETTING_WEATHER}") from None
+                raise
         return self.traces[source]
 
     def air(self, source: str, column: str | int | None, progress: Progress | None) -> Temperature | str:

@@ -8,6 +8,7 @@ from pydantic_core import ErrorDetails
 from ehpolicy.errors import InputError, nearest_spelling
 from ehpolicy.scenario.schema import ANY_NAME, FORMAT_VERSION, NAMED_TABLES, ScenarioFile, Section
 
+GETTING_WEATHER = "`ehpolicy weather --latitude A --longitude B -o FILE` fetches a trace for a place"
 # These repeat the names of other keys.
 _NO_HOMES = ("tolerance.", "storage.cold.esr", "storage.cold.capacity", "storage.ageing.")
 
@@ -59,7 +60,8 @@ def _explain(error: ErrorDetails) -> str:
     if error["type"] == "model_type":
         return f"{error['input']!r} is not a table; give one, such as {{ {_keys_below(names)[0]} = ... }}"
     if error["type"] == "missing":
-        return "missing; add it (`ehpolicy init` writes a scenario to start from)"
+        hint = GETTING_WEATHER if names == ["harvest"] else "`ehpolicy init` writes a scenario to start from"
+        return f"missing; add it ({hint})"
     expected = error["msg"].replace("Input should", "it should").replace(" after validation", "")
     if isinstance(error["input"], str) and error["type"] in ("float_type", "int_type", "bool_type"):
         expected += ", without quotes"

@@ -15,6 +15,7 @@ MAX_ROWS = 50_000_000
 MAX_FILE_BYTES = 4_000_000_000
 MAX_WHOLE_BYTES = 250_000_000  # for formats that are parsed in one piece: JSON, workbooks, weather files
 MAX_LINE_CHARS = 100_000
+NO_SUCH_FILE = "no such file; check the name and the folder"
 _HEAD_BYTES = 1 << 18
 _SHORTEN = "use a part of it, or average its rows first"
 _COMPRESSED = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd")
@@ -72,7 +73,7 @@ def locate(source: str | Path, most_bytes: float = MAX_FILE_BYTES) -> Path:
             raise InputError(f"pvlib ships no such sample; {nearest_spelling(name, weather)}")
         path = samples[name.lower()]
     if not path.exists():
-        raise InputError("no such file; check the name and the folder")
+        raise InputError(NO_SUCH_FILE)
     if not path.is_file():
         raise InputError("this is not a regular file; name the file that holds the readings")
     check_size(path.stat().st_size, most_bytes, "a file")

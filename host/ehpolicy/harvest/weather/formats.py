@@ -183,6 +183,9 @@ def _pvgis(iotools: ModuleType, lines: list[str]) -> Weather:
     if "G(i)" not in table and set(components) <= set(table):
         table["G(i)"] = table[components].sum(axis=1, skipna=False)
     starts, aliases = table.index.tz_localize(None), iotools.pvgis.VARIABLE_MAP
+    fixed_slope = meta["inputs"].get("mounting_system", {}).get("fixed", {}).get("slope", {}).get("value")
+    if fixed_slope == 0 or meta["inputs"].get("Slope") == "0 deg.":  # in JSON, and in CSV
+        aliases = aliases | {"G(i)": "ghi", "Gd(i)": "dhi"}
     return Weather(table, starts, site=_site(site), sun_after_s=3600 * offset_h, aliases=aliases)
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ehpolicy.errors import LinkError
 from ehpolicy.harvest.site import Site
-from ehpolicy.harvest.weather.saved import HourlyYears
+from ehpolicy.harvest.weather.saved import NOT_LEVEL, HourlyYears
 from ehpolicy.notices import Notice
 from ehpolicy.tabular import Floats
 
@@ -34,6 +34,7 @@ def checked_years(
     light = [_values(hours, name, "light") for name in (_COMPONENTS if has_components else ["G(i)"])]
     latitude, longitude = (_stated_number(about, "location", key) for key in ("latitude", "longitude"))
     database = str(_stated(about, "meteo_data", "radiation_db") or "")
+    slope_deg = _stated(about, "mounting_system", "fixed", "slope", "value")
     years = HourlyYears(
         site=asked if latitude is None or longitude is None else Site(latitude, longitude),
         elevation_m=_stated_number(about, "location", "elevation"),
@@ -42,10 +43,11 @@ def checked_years(
         global_w_m2=np.sum(light, axis=0),
         diffuse_w_m2=light[1] if has_components else None,
         air_c=_values(hours, "T2m", "air temperature"),
+        is_level=slope_deg == 0 or not _stated(about, "mounting_system"),
     )
     if not years.global_w_m2.any():
         raise LinkError(f"the reply of PVGIS has no light in any hour; {_AGAIN}")
-    return years, _warnings(about, years.site, asked)
+    return years, _warnings(years, asked)
 
 
 def _stated(about: Mapping[str, Any], *keys: str) -> object:
@@ -89,15 +91,9 @@ def _values(hours: pd.DataFrame, name: str, meaning: str) -> Floats:
     return values
 
 
-def _warnings(about: Mapping[str, Any], site: Site, asked: Site) -> list[Notice]:
-    warnings = []
-    if not site.is_near(asked):
-        text = f"PVGIS answered for {site}, and not for {asked}; the file names the site of its weather"
+def _warnings(years: HourlyYears, asked: Site) -> list[Notice]:
+    warnings = [] if years.is_level else [NOT_LEVEL]
+    if not years.site.is_near(asked):
+        text = f"PVGIS answered for {years.site}, and not for {asked}; the file names the site of its weather"
         warnings.append(Notice("other-site", text))
-    if (
-        _stated(about, "mounting_system")
-        and _stated(about, "mounting_system", "fixed", "slope", "value") != 0
-    ):
-        cause = "PVGIS was asked for level ground, but its reply names a tilted or tracking panel"
-        warnings.append(Notice("not-level", f"{cause}; if that is so, the file shows too much light"))
     return warnings

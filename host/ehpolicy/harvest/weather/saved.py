@@ -14,6 +14,7 @@ from ehpolicy.errors import InputError
 from ehpolicy.harvest.options import TraceOptions
 from ehpolicy.harvest.site import Site, stated_site
 from ehpolicy.harvest.weather.formats import Weather
+from ehpolicy.notices import Notice
 from ehpolicy.outputs import starting_with
 from ehpolicy.tabular import Floats, Reader, Remarks, Rows, Sheet, find_times
 from ehpolicy.units import DAY_S
@@ -23,6 +24,12 @@ _TITLE = "Hourly weather saved by ehpolicy"
 _TIME, _GLOBAL, _DIFFUSE, _AIR = "time (UTC)", "GHI (W/m^2)", "DHI (W/m^2)", "air temperature (degC)"
 _PVLIB_NAMES = {_GLOBAL: "ghi", _DIFFUSE: "dhi", _AIR: "temp_air"}
 _HOUR_S = 3600
+
+NOT_LEVEL = Notice(
+    "not-level",
+    "PVGIS was asked for level ground but named a tilted or tracking panel in its reply. "
+    "If that is true then this file shows too much light",
+)
 
 SAVED_WEATHER = starting_with("weather that ehpolicy saved", f'"?{_TITLE}')
 
@@ -39,6 +46,8 @@ class HourlyYears:
     global_w_m2: Floats
     diffuse_w_m2: Floats | None
     air_c: Floats
+    is_level: bool
+    """False if the reply named another plane. The file then says so, and each reading of it warns."""
 
 
 def as_csv(years: HourlyYears) -> str:
@@ -55,7 +64,8 @@ def as_csv(years: HourlyYears) -> str:
     }
     table = pd.DataFrame({name: cells for name, cells in columns.items() if cells is not None})
     rows = table.round(2).to_csv(index=False, lineterminator="\n")
-    return f"{_TITLE}\nlatitude,longitude,elevation (m),database,source\n{site}\n\n{rows}"
+    title = _TITLE if years.is_level else f"{_TITLE}\n{NOT_LEVEL}"
+    return f"{title}\nlatitude,longitude,elevation (m),database,source\n{site}\n\n{rows}"
 
 
 def is_saved_weather(sheet: Sheet) -> bool:
@@ -83,6 +93,8 @@ def read_saved(sheet: Sheet, options: TraceOptions, remarks: Remarks) -> Weather
     hours_s, past_the_hour_s = np.divmod(unix_s[timed].round(), _HOUR_S)
     site = stated_site(sheet)
     remarks.notes.append(f"a file of `ehpolicy weather`, {f'for {site}' if site else 'without its site'}")
+    if any(NOT_LEVEL in line for line in sheet.preamble):
+        remarks.warnings.append(NOT_LEVEL)
     return Weather(
         pd.DataFrame(cells),
         (hours_s * _HOUR_S).astype("M8[s]"),

@@ -14,7 +14,6 @@ from urllib.parse import urlsplit
 
 import requests
 from pvlib.iotools import get_pvgis_hourly
-from urllib3.exceptions import ReadTimeoutError
 
 from ehpolicy.errors import Error, InputError, LinkError
 from ehpolicy.harvest.site import Site
@@ -63,7 +62,7 @@ def request_years(site: Site, time_limit_s: float) -> Reply:
         except Exception as error:  # pvlib checks nothing, so a strange reply may fail in any way
             outcome.put(error)
 
-    # pvlib's timeout starts afresh with each byte, so only a thread that we can leave behind bounds the whole.
+    # pvlib's timeout starts afresh with each byte, so the whole is bounded by leaving a thread behind.
     threading.Thread(target=request, name="PVGIS", daemon=True).start()
     service = f"PVGIS at {urlsplit(url).hostname}"
     try:
@@ -112,12 +111,13 @@ def _refusal(error: requests.HTTPError, service: str, site: Site) -> Error:
 
 def _failure(error: Exception, service: str, silence_s: float) -> LinkError:
     """Explain why no reply came, or none that pvlib could parse."""
-    fell_silent = any(isinstance(cause, ReadTimeoutError) for cause in error.args)
-    if fell_silent:
+    if "Read timed out" in str(error):  # within the body, requests calls this a ConnectionError
         return _too_slow(f"{service} timed out: it sent nothing for {show(silence_s, 's')}")
     if isinstance(error, requests.exceptions.SSLError):
         cure = "check this computer's clock, and whether the network wants a login or a proxy's certificate"
         return LinkError(f"no secure connection to {service} can be made; {cure}")
+    if "Connection aborted" in str(error):
+        return LinkError(f"{service} hung up without a reply; {_LATER}")
     if isinstance(error, requests.ConnectionError):
         return LinkError(f"cannot reach {service}; check the connection to the internet, and any proxy")
     is_text = isinstance(error, json.JSONDecodeError) and error.doc.lstrip()[:1] not in ("{", "")
