@@ -8,7 +8,7 @@ Problem node_check(const Node *node)
     CHECK(circuit_check(&node->circuit));
     CHECK(sensor_check(&node->sensor));
     CHECK(schedule_check(&node->loads));
-    REQUIRE(node->actions.count > 0 && node->tick_s > 0 && node->least_ticks > 0);
+    REQUIRE(node->actions.count > 0 && node->tick_s > 0 && node->least_ticks > 0 && node->limits.week_s > 0);
     return NULL;
 }
 

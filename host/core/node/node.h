@@ -25,8 +25,10 @@ typedef struct {
 
 /* The requirements that a run must keep. */
 typedef struct {
-    double max_silence_s;     /* or infinity */
-    double min_level_j;       /* or minus infinity */
+    double max_silence_s;        /* or infinity */
+    double min_level_j;          /* or minus infinity */
+    double week_s;               /* seven days, or all of a shorter trace */
+    double least_packets_a_week; /* or 0 */
     double steady_s;          /* work is steady once it has lasted so long, or until dusk if brown-outs are allowed */
     bool must_live;           /* a node that runs may never brown out */
     bool starts_within_limit; /* otherwise the lowest level counts from the first packet */

@@ -1,5 +1,6 @@
 #include "node/records.h"
 
+#include "node/weeks.h"
 #include "numbers_inline.h"
 
 #define NEARLY_A_YEAR_S (360 * 86400.0)
@@ -49,6 +50,8 @@ void record_level(const Node *node, Run *run, double level_j, double now_s)
 
 void record_end_of_pass(const Node *node, Run *run)
 {
+    if (node->end_tick < INFINITY && counts_weeks(node, run))
+        record_unfinished_week(node, run, run->tick * node->tick_s);
     bool may_start_later = node->end_tick == INFINITY && node->environment.duration_s < NEARLY_A_YEAR_S;
     if (run->last_packet == INFINITY && may_start_later) {
         run->longest_silence = run->longest_silence_end = run->tick * node->tick_s;
@@ -71,7 +74,10 @@ double breach_of(const Node *node, const Run *run, double allowed_failure_rate)
     double too_low = at_least((run->deepest + limits->min_level_j) / node->circuit.store.capacity_j - 1 - SLACK, 0.0);
     double worst_s = at_least(run->longest_silence - limits->max_silence_s, 0.0);
     double dead = limits->must_live ? (run->outage + (double)run->brownouts * node->frame_s) / duration_s : 0.0;
-    return failing + too_low + dead + (run->excess_silence > 0 ? (worst_s + run->excess_silence) / duration_s : 0.0);
+    double silent = run->excess_silence > 0 ? (worst_s + run->excess_silence) / duration_s : 0.0;
+    double lacking = run->weeks_short > 0 ? 1 - (double)run->worst_week_packets / limits->least_packets_a_week : 0.0;
+    return failing + too_low + dead + silent +
+           (at_least(lacking, 0.0) + run->weeks_short) * limits->week_s / duration_s;
 }
 
 Problem breaches_of(const Node *node, Runs runs, double allowed_failure_rate, Doubles breaches)

@@ -81,6 +81,7 @@ static Problem replay_one(const Node *node, const Controllers *controllers, int6
 {
     eh_table table;
     CHECK(prepare(controllers, row, &table, node, run));
+    REQUIRE(run->week.full_slots >= 0 && run->week.packets >= 0);
     Present present;
     present_begin(&present, node, run);
     for (int64_t step = 0; step < stops->most_steps && !run->stopped && run->tick < stops->until_tick - TICK_SLACK;

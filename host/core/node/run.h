@@ -15,6 +15,16 @@ typedef struct {
     double waited_s;
 } RivalMemory;
 
+enum { SLOTS_A_WEEK = 672 };
+
+/* The packets of the last seven days, in a ring of slots. See node/weeks.h. */
+typedef struct {
+    bool has_begun;
+    double first_slot_s; /* from the first pass's start */
+    int64_t full_slots, packets;
+    uint32_t slots[SLOTS_A_WEEK];
+} Week;
+
 typedef struct {
     double level, tick;
     double earlier_s; /* the length of the passes before this one */
@@ -31,6 +41,9 @@ typedef struct {
     bool charger_rests;                   /* the store was full, and has not yet fallen to where charging resumes */
     bool charger_has_rested;
     bool is_charging; /* at the reading that began the step */
+
+    bool counts_weeks; /* even without a limit on their packets */
+    Week week;
 
     /* The controller's state. */
     bool has_begun; /* false from a boot until the controller has set itself up */
@@ -54,6 +67,9 @@ typedef struct {
     double longest_silence, longest_silence_end, excess_silence;        /* in seconds; the excess is over the limit */
     double deepest, deepest_time;           /* how far below full it fell, while that counts for the limit */
     double deepest_ever, deepest_ever_time; /* how far below full it fell at any time */
+    int64_t weeks, worst_week_packets;      /* of the weeks that ended on this pass, if any did */
+    double worst_week_end;
+    double weeks_short; /* the time for which the last week had too few packets, times the share that it lacked */
 } Run;
 
 typedef struct {

@@ -1,6 +1,7 @@
 #include "node/steps_private.h"
 
 #include "node/records.h"
+#include "node/weeks.h"
 #include "numbers_inline.h"
 
 /* Packets of up to this share of the store are merged into a steady drain, which errs by the square of that share. */
@@ -451,4 +452,8 @@ void node_take_step(const Node *node, Run *run, Present *present)
     run->tick += run->ticks;
     run->just_booted = false;
     record_level(node, run, run->lowest, step.start_s);
+    if (counts_weeks(node, run) && run->last_packet < INFINITY) {
+        double gap_s = skipped ? step.now_s / at_least((double)step.totals.packets, 1) : action->gap_s;
+        record_weeks(node, run, step.start_s, run->tick * node->tick_s, (1 + skipped) * step.totals.packets, gap_s);
+    }
 }

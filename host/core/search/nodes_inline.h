@@ -33,7 +33,7 @@ typedef struct {
     Floats noise_j, noise_v, reading_gain, reading_offset;
     Floats lumps_j;  /* how far the uses of named loads can leave the level below where their mean drain would */
     Floats resume_j; /* where the charger's rest ends; near infinity if it never rests */
-    bool has_volts, has_noise, has_daily_reset, charger_rests, has_optional_loads; /* in any lane */
+    bool has_volts, has_noise, has_daily_reset, charger_rests, has_optional_loads, counts_packets; /* in any lane */
 } Parts;
 
 typedef struct {
@@ -54,6 +54,8 @@ typedef struct {
     LaneInts zone_of_loads; /* the zone that the last wake chose */
     Mask rests;             /* whether the charger does */
     Floats idle_s, unserved_s;
+    /* These are only for a limit on a week's packets. The count is of one span of the trace. */
+    Floats packets_per_second, packets;
 } Nodes;
 
 /* Record a packet in the lanes of `mask`, which ends their silence. */
@@ -238,6 +240,9 @@ LANEWISE void wake(Nodes *nodes, const Parts *parts, const LaneTables *tables, c
     nodes->dies_below_j = blend(waking, packet.brownout_j + last_gain_j, nodes->dies_below_j);
     nodes->reward_per_second = blend(waking, schedule.reward_per_second, nodes->reward_per_second);
     nodes->reward_at_stake = blend(waking, schedule.reward_per_second * schedule.interval_s, nodes->reward_at_stake);
+    if (parts->counts_packets)
+        nodes->packets_per_second =
+            blend(waking, schedule.packets * schedule.wakes_per_second * parts->spending, nodes->packets_per_second);
     nodes->wakes += masked(waking, wakes);
     nodes->level_j -= masked(waking, wake_j) + masked(sends, packet_j);
 
@@ -348,6 +353,8 @@ LANEWISE Floats advance_lanes(Nodes *nodes, const Parts *parts, const LaneTables
         nodes->outage_s += masked(~nodes->alive & is_running(nodes), seconds);
     nodes->until_reset_s -= seconds;
     nodes->reward += nodes->reward_per_second * seconds;
+    if (parts->counts_packets)
+        nodes->packets += masked(nodes->alive & (nodes->reward_per_second != 0), nodes->packets_per_second * seconds);
     if (kind.is_board && parts->has_optional_loads)
         record_service(nodes, loads.off_share, seconds);
 

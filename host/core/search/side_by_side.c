@@ -4,6 +4,7 @@
 
 #include "node/records.h"
 #include "search/board_inline.h"
+#include "search/weeks_inline.h"
 
 /* A store that is within this share of full has forgotten how the pass began, and one that falls by less in a pass has
  * settled. */
@@ -22,6 +23,7 @@ typedef struct {
     LaneLaws laws;
     LaneTables tables;
     Board board;
+    LaneWeeks weeks;
     Floats light, min_level_j;
     Mask forbids_failures, must_live;
     Mask is_open; /* whether the lane still runs */
@@ -80,6 +82,7 @@ static void set_parts(Parts *parts, int lane, const Node *node, const Lane *give
     parts->noise_v[lane] = (float)sensor->noise_v;
     parts->reading_gain[lane] = (float)(sensor->gain * readings_per_unit);
     parts->reading_offset[lane] = (float)(sensor->offset_v * readings_per_unit + 1e-3);
+    parts->counts_packets |= node->limits.least_packets_a_week > 0;
     parts->has_volts |= store->has_volts;
     parts->has_noise |= sensor->deviates.rows > 0;
     parts->has_daily_reset |= given->daily_reset_s >= 0;
@@ -108,6 +111,7 @@ static void fill_lanes(Batch *batch, Variants variants, const Candidates *candid
         batch->parts.circuit.light_adds_v[lane] =
             (float)(KNEE_SHARE * node->circuit.charger.panel_v * log(at_least(given->light, 1e-30)));
         batch->min_level_j[lane] = (float)node->limits.min_level_j;
+        batch->weeks.least_packets[lane] = (float)node->limits.least_packets_a_week;
         batch->forbids_failures[lane] = -(given->allowed_failure_rate == 0);
         batch->must_live[lane] = -node->limits.must_live;
         batch->is_open[lane] = -(lane < lanes.count);
@@ -116,6 +120,7 @@ static void fill_lanes(Batch *batch, Variants variants, const Candidates *candid
         nodes->lowest_counts[lane] = -node->limits.starts_within_limit;
     }
     board_find_highest_esr(&batch->board, &batch->environment->climates);
+    batch->weeks.slot_s = variants.structs[0].limits.week_s / QUICK_SLOTS_A_WEEK;
     nodes->alive = nodes->level_j > 0;
     nodes->fails_below_j = broadcast(-NEAR_INFINITY);
     nodes->silent_s = masked(~nodes->alive, broadcast(-NEAR_INFINITY));
@@ -127,7 +132,8 @@ LANEWISE Mask surely_missed(Nodes *nodes, const Batch *batch, Mask is_open)
 {
     end_silence(nodes, &batch->parts, is_open & (nodes->silent_s > batch->parts.max_silence_s * (1 + TIME_ROUNDING)));
     return (nodes->excess_silence_s > 0) | (nodes->lowest_j < batch->min_level_j - batch->parts.level_slack_j) |
-           (batch->forbids_failures & (nodes->failures > 0)) | (batch->must_live & (nodes->brownouts > 0));
+           (batch->forbids_failures & (nodes->failures > 0)) | (batch->must_live & (nodes->brownouts > 0)) |
+           (batch->weeks.weeks_short > 0);
 }
 
 /* Move the first pass's sums from floats to doubles. */
@@ -153,6 +159,9 @@ LANEWISE void run_a_pass(Batch *batch, Kind kind, bool is_first)
     Nodes nodes = batch->nodes; /* A copy that nothing else points to can live in registers. */
     Mask is_open = batch->is_open;
     Floats full_j = is_first ? broadcast(NEAR_INFINITY) : batch->parts.circuit.capacity_j * (1 - SETTLED_SHARE);
+    /* A full store ends the pass, but not before a spell, nor a week that began in it or on the pass before. */
+    double week_s = batch->parts.counts_packets ? QUICK_SLOTS_A_WEEK * batch->weeks.slot_s : 0.0;
+    double may_end_s = at_least(batch->spell_ends_s - batch->earlier_s, 0.0) + week_s;
     TraceStep trace_step = environment_at(environment, 0, batch->earlier_s);
     for (double start_s = 0; start_s < environment->duration_s;) {
         double end_s = at_most(trace_step.end_s, start_s + batch->longest_span_s);
@@ -161,6 +170,7 @@ LANEWISE void run_a_pass(Batch *batch, Kind kind, bool is_first)
         if (kind.is_board)
             board_meet_step(&batch->board, &batch->parts, &batch->tables, environment, &trace_step);
         double intervals = noisy ? start_s / (noisy->least_ticks * noisy->tick_s) : 0;
+        Mask was_running = is_running(&nodes);
         do {
             float deviate = noisy ? (float)sensor_deviate(&noisy->sensor, intervals++, false) : 0;
             Floats taken_w = kind.is_board
@@ -168,7 +178,13 @@ LANEWISE void run_a_pass(Batch *batch, Kind kind, bool is_first)
                                  : harvest_w;
             left_s = advance_lanes(&nodes, &batch->parts, &batch->tables, &batch->laws, kind, taken_w, left_s, deviate);
         } while (any(left_s > 0));
-        if (!kind.is_board || batch->earlier_s + end_s >= batch->spell_ends_s)
+        if (batch->parts.counts_packets) {
+            Floats packets = blend(was_running, nodes.packets, broadcast(NEAR_INFINITY));
+            Mask counted = is_open;
+            lane_weeks_record(&batch->weeks, batch->earlier_s + start_s, batch->earlier_s + end_s, &packets, &counted);
+            nodes.packets = broadcast(0);
+        }
+        if (end_s >= may_end_s)
             is_open &= nodes.level_j < full_j;
         start_s = end_s;
         bool is_split = end_s < trace_step.end_s;
@@ -243,6 +259,8 @@ static void store_estimates(Batch *batch, int lane, const Node *node, bool is_fi
                   .outage = nodes->outage_s[lane],
                   .longest_silence = nodes->longest_silence_s[lane],
                   .excess_silence = nodes->excess_silence_s[lane],
+                  .worst_week_packets = whole_up_to(batch->weeks.fewest_packets[lane] + 0.5, INT32_MAX),
+                  .weeks_short = batch->weeks.weeks_short[lane],
                   .deepest = node->circuit.store.capacity_j - nodes->lowest_j[lane]};
     out->longest_silence = totals.longest_silence;
     out->breach = breach_of(node, &totals, out->allowed_failure_rate);
@@ -271,7 +289,8 @@ Problem replay_side_by_side(Variants variants, const Candidates *candidates, Lan
         Floats start_j = nodes->level_j;
         Mask has_run = batch.is_open;
         nodes->failures = nodes->wakes = nodes->longest_silence_s = nodes->excess_silence_s = broadcast(0);
-        nodes->brownouts = nodes->outage_s = broadcast(0);
+        nodes->brownouts = nodes->outage_s = batch.weeks.weeks_short = broadcast(0);
+        batch.weeks.fewest_packets = broadcast(NEAR_INFINITY);
         nodes->lowest_j = batch.parts.circuit.capacity_j;
         if (is_board)
             run_board_pass(&batch, candidates->laws.count > 0, pass == 0);

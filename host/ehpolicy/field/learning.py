@@ -36,7 +36,10 @@ _UNEXPLAINED = "no node of the model would have sent this log, so there is no si
 # Each value of --measured names the factor that the fit then fixes at 1.
 _MEASURED = {"capacitance": "size", "capacity": "size", "harvest": "harvest", "packet": "packet"}
 # A node may well break these, and must be fitted all the same.
-_WITHOUT_RULES = {"radio.duty_cycle": 1, "radio.airtime_per_day": None, "limits.max_silence": None}
+_WITHOUT_RULES = {
+    "radio.duty_cycle": 1,
+    **dict.fromkeys(["radio.airtime_per_day", "limits.max_silence", "limits.packet_rate"]),
+}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -31,7 +31,7 @@ from ehpolicy.model.reserves import level_to_keep_j
 from ehpolicy.model.restart import level_to_boot_j, restart_level_j
 from ehpolicy.model.schedule import has_luck_in_its_loads
 from ehpolicy.model.sensor import Policy
-from ehpolicy.model.spec import TRUE_READING, Floats, IdealRadio, Ints
+from ehpolicy.model.spec import TRUE_READING, Bools, Floats, IdealRadio, Ints
 
 # Integration steps across the whole store. With these, errors stay far below a quantum's rounding.
 _STEPS_TO_FILL = 256
@@ -271,6 +271,16 @@ class Model(PricedNode, ABC):
             for assured, needs in self._promises(*falls, loads=mask)
         )
         return all(zones.all() for zones in is_paid) and bool(self.actions.allowed[actions].all())
+
+    @property
+    def packets_per_s(self) -> Floats:
+        """Each action's rate of packets, with the slowest clock."""
+        return self.packets_per_frame / (self.spec.frame_s * max(self.spec.clock, *self.spec.tolerance.clock))
+
+    @property
+    def is_fast_enough(self) -> Bools:
+        """Whether each action, taken all week, would meet any `limits.packet_rate`."""
+        return self.packets_per_s >= (self.spec.limits.packets_per_s or 0.0) * (1 - SLACK)
 
     def keeps_limits_in_any_weather(self, policy: Policy) -> bool:
         limits = self.spec.limits

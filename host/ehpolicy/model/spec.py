@@ -223,6 +223,8 @@ class Limits:
     failure_rate: float | None = None
     max_silence_s: float | None = None
     min_voltage_v: float | None = None
+    packets_per_s: float | None = None
+    """The least rate of packets over any week."""
     must_live: bool = False
     """Whether a node that runs may never brown out. Only a replay can check it."""
     may_die: bool = False
@@ -238,11 +240,12 @@ class Limits:
 
     @property
     def keys(self) -> dict[str, str]:
-        """For each limit on failures, silence or voltage that is set, its field and its key in a scenario."""
+        """For each limit on failures, service or voltage that is set, its field and its key in a scenario."""
         names = {
             "failure_rate": "failure_rate",
             "max_silence_s": "max_silence",
             "min_voltage_v": "min_voltage",
+            "packets_per_s": "packet_rate",
         }
         return {field: f"limits.{name}" for field, name in names.items() if getattr(self, field) is not None}
 
@@ -259,7 +262,7 @@ class Limits:
     @property
     def depend_on_the_weather(self) -> bool:
         """Whether any limit needs some harvest. The promise of no failures needs none."""
-        figures = self.failure_rate, self.max_silence_s, self.min_voltage_v
+        figures = self.failure_rate, self.max_silence_s, self.min_voltage_v, self.packets_per_s
         cannot_promise = self.failure_rate == 0 and self.reading_follows_the_light
         return any(figures) or self.must_live or self.has_recovery_time or cannot_promise
 

@@ -23,7 +23,7 @@ from ehpolicy.scenario.context import Context
 from ehpolicy.scenario.curves import WHILE_CHARGING
 from ehpolicy.scenario.document import Document, read_document, trace_sources, with_overrides
 from ehpolicy.scenario.harvest import read_harvests
-from ehpolicy.scenario.limits import check_silence, read_limits
+from ehpolicy.scenario.limits import check_service, read_limits
 from ehpolicy.scenario.loads import check_uses, read_loads, wake_with
 from ehpolicy.scenario.radio import read_radio
 from ehpolicy.scenario.sensor import read_sensor
@@ -136,7 +136,7 @@ def _build(
         cases, read = _read_cases(context, progress, read)
     model = build_model(cases[0])
     warnings = (*context.warnings, *_cautions(model, file))
-    check_silence(model)
+    check_service(model)
     return Scenario(
         path=path, document=document, sections=file, cases=cases, warnings=warnings, harvests=read
     )

@@ -33,6 +33,7 @@ def read_limits(context: Context, charger: Charger) -> Limits:
         failure_rate=given.failure_rate,
         max_silence_s=silence_s,
         min_voltage_v=min_voltage_v,
+        packets_per_s=_read_packet_rate(context),
         must_live=lives_by_default if given.may_die is None else not given.may_die,
         may_die=bool(given.failure_rate) if given.may_die is None else given.may_die,
         recovery_s=recovery_s,
@@ -40,6 +41,15 @@ def read_limits(context: Context, charger: Charger) -> Limits:
         reading_follows_the_light=charger.reading_rise_v > 0,
         life_s=_read_life_s(context),
     )
+
+
+def _read_packet_rate(context: Context) -> float | None:
+    if (rate := context.file.limits.packet_rate) is None:
+        return None
+    if not context.file.has_radio:
+        raise InputError("limits.packet_rate: the node has no radio, so it has no packets; add [radio]")
+    context.need_seconds("limits.packet_rate")
+    return units.si(rate, "limits.packet_rate", "rate")
 
 
 def _read_life_s(context: Context) -> float | None:
@@ -51,9 +61,17 @@ def _read_life_s(context: Context) -> float | None:
     return life_s
 
 
-def check_silence(model: Model) -> None:
-    """Refuse a limit on silence that is shorter than every interval which the node may use."""
+def check_service(model: Model) -> None:
+    """Refuse a limit on silence or on packets that no action of the node could meet, in any light."""
     spec = model.spec
+    if spec.limits.packets_per_s and not model.is_fast_enough[model.actions.allowed].any():
+        most = model.packets_per_s[model.actions.allowed].max() * units.DAY_S
+        slow = " with its slowest tolerance.clock" if max(spec.tolerance.clock) > 1 else ""
+        cause = f"the node sends at most {units.figure(most, 4)} packets a day{slow}"
+        cure = (
+            "allow a shorter interval" if model.has_intervals else "raise radio.packets, or shorten the frame"
+        )
+        raise InputError(f"limits.packet_rate: can never be met: {cause}; ask for fewer, or {cure}")
     shortest_s = spec.frame_s / model.wakes[model.actions.allowed].max() * max(1.0, *spec.tolerance.clock)
     if model.has_intervals and shortest_s > (spec.limits.max_silence_s or math.inf) * (1 + 1e-9):
         cause = f"the shortest allowed interval lasts {units.show(shortest_s, 's')} with any tolerance.clock"

@@ -404,6 +404,8 @@ class Limits(Section):
     max_silence: Quantity | None = None
     min_voltage: Quantity | None = None
     """The store never falls below it."""
+    packet_rate: Quantity | None = None
+    """The fewest packets in any week of any case, as a rate such as "24/day"."""
     may_die: bool | None = None
     """True for an intermittent node. By default a brown-out on a trace fails the sign-off."""
     recovery: values.QuantityOrSwitch | None = None

@@ -55,6 +55,7 @@ def unchecked_limits(model: Model) -> list[Notice]:
     limits = model.spec.limits
     are_set = {
         "limits.max_silence": limits.max_silence_s,
+        "limits.packet_rate": limits.packets_per_s,
         "limits.may_die = false": limits.must_live and model.actions.has_radio,
         "the time in limits.recovery": limits.has_recovery_time,
     }

@@ -16,10 +16,12 @@ from ehpolicy.signoff.balance import cannot_live
 from ehpolicy.signoff.causes import cause_of_the_first_brownout
 from ehpolicy.signoff.recovery import why_it_never_recovers
 from ehpolicy.signoff.results import NO_PACKETS, Requirement
-from ehpolicy.signoff.runs import date_in_trace, lowest_point, times_first_at
+from ehpolicy.signoff.runs import date_in_trace, lowest_point, times_first_at, worst_week
 from ehpolicy.signoff.spells import passes_between_spells, spell_in_words
 
-_MISSED_BY_RUNNING_LOW = ("limits.failure_rate", "limits.max_silence", "limits.min_voltage", "limits.may_die")
+_MISSED_BY_RUNNING_LOW = [
+    f"limits.{name}" for name in ("failure_rate", "max_silence", "packet_rate", "min_voltage", "may_die")
+]
 
 
 class Rule(NamedTuple):
@@ -42,8 +44,8 @@ def requirements_of(outcome: Outcome) -> list[Requirement]:
     limits, case, rows = model.spec.limits, model.case.name, []
     if limits.failure_rate is not None:
         rows.append(_failures(outcome, Rule(case, "limits.failure_rate", limits.failure_rate)))
-    if limits.max_silence_s and replayed:
-        rows.append(_silence(model, replayed, Rule(case, "limits.max_silence", limits.max_silence_s, "s")))
+    if replayed:
+        rows += _service(model, replayed)
     if limits.min_voltage_v:
         rows.append(_voltage(outcome, Rule(case, "limits.min_voltage", limits.min_voltage_v, "V")))
     for key, least_s in model.actions.airtime_limits:
@@ -88,6 +90,15 @@ def _failures(outcome: Outcome, rule: Rule) -> Requirement:
     return rule.row(worst=worst, margin=margin, date=date, miss=miss)
 
 
+def _service(model: Model, replayed: Replayed) -> Iterator[Requirement]:
+    """Yield the rows of the limits on silence and on packets, which need a trace in time order."""
+    limits, case = model.spec.limits, model.case.name
+    if limits.max_silence_s:
+        yield _silence(model, replayed, Rule(case, "limits.max_silence", limits.max_silence_s, "s"))
+    if limits.packets_per_s:
+        yield _packets(model, replayed, Rule(case, "limits.packet_rate", limits.packets_per_s, "Hz"))
+
+
 def _silence(model: Model, replayed: Replayed, rule: Rule) -> Requirement:
     passes, miss = replayed.running_passes, None
     longest = passes[passes["longest_silence"].argmax()]
@@ -101,6 +112,16 @@ def _silence(model: Model, replayed: Replayed, rule: Rule) -> Requirement:
         miss += _on_pass(model, missed[0])
     date = start if miss or worst_s > round(model.spec.frame_s * model.spec.clock, 6) else None
     return rule.row(worst=worst_s, margin=rule.limit - worst_s, date=date, miss=miss)
+
+
+def _packets(model: Model, replayed: Replayed, rule: Rule) -> Requirement:
+    (worst, start), miss = worst_week(model, replayed), None
+    if (missed := np.flatnonzero(replayed.passes["weeks_short"])).size:
+        asked, sent = (units.figure(rate * units.DAY_S, 4) for rate in (rule.limit, worst))
+        cause = f"the worst week has {sent} a day, from {start}{_on_pass(model, missed[0])}"
+        miss = f"{rule.key} of {asked} a day is not met: {cause}"
+    margin = worst - rule.limit if miss else max(worst - rule.limit, 0.0)
+    return rule.row(worst=worst, margin=margin, date=start, miss=miss)
 
 
 def _voltage(outcome: Outcome, rule: Rule) -> Requirement:

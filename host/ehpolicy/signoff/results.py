@@ -314,6 +314,6 @@ class Stretch(Result):
     packets: int
     lowest_level: float
     reason: str
-    """What makes it the worst: "silence", "failures" or "charge"."""
+    """What makes it the worst: "silence", "failures", "packets" or "charge"."""
     pass_number: int
     """The pass over the trace in which it lies, counted from 1."""

@@ -7,7 +7,7 @@ from operator import attrgetter
 import numpy as np
 
 from ehpolicy.model import Model
-from ehpolicy.model.node import Runs, sinks_j
+from ehpolicy.model.node import Runs, sinks_j, week_s
 from ehpolicy.model.outcome import Replayed, failure_rates
 from ehpolicy.model.spec import Ints
 from ehpolicy.signoff import cold
@@ -95,11 +95,11 @@ def service_of(model: Model, replayed: Replayed) -> Service:
     so_far, days = np.r_[0, packets.cumsum(dtype=np.int64)], int(len(packets) * frame_s / DAY_S + 1e-9)
     by_day = np.diff(np.interp(np.arange(days + 1) * DAY_S / frame_s, np.arange(len(so_far)), so_far))
     typical = np.median(by_day) if days and frame_s <= DAY_S else packets.mean() * DAY_S / frame_s
-    week_packets_per_day, week_start = _worst_week(model, replayed)
+    week_packets_per_s, week_start = worst_week(model, replayed)
     lowest_v, lowest_date = lowest_point(model, replayed)
     return Service(
         packets_per_day=float(typical) * model.actions.has_radio,
-        worst_week_packets_per_day=week_packets_per_day * model.actions.has_radio,
+        worst_week_packets_per_day=round(week_packets_per_s * DAY_S, 9) * model.actions.has_radio,
         worst_week_start=week_start,
         worst_week_case=model.case.name,
         lowest_voltage_v=lowest_v,
@@ -143,18 +143,14 @@ def worst_service(cases: list[Service]) -> Service:
     )
 
 
-def _worst_week(model: Model, replayed: Replayed) -> tuple[float, str]:
-    """Return the daily packets and date of the worst week after the first packet, or of a short trace."""
-    frame_s, weeks = model.spec.frame_s, []
-    frames = min(max(round(WEEK_S / frame_s), 1), replayed.frames)
-    passes = [(replayed.history, min(first_sending_frame(replayed.history), replayed.frames - frames))]
-    if replayed.worst_pass:
-        passes.append((replayed.worst_history, 0))
-    for history, first in passes:
-        packets = running_sums(history["packets"][first:], frames)
-        start = date_in_trace(model, (first + int(packets.argmin())) * frame_s)
-        weeks.append((float(packets.min() * DAY_S / (frames * frame_s)), start))
-    return min(weeks)
+def worst_week(model: Model, replayed: Replayed) -> tuple[float, str]:
+    """Return the packets a second of a running node's worst week on any pass, and the date of its start."""
+    passes, length_s = replayed.passes[replayed.passes["weeks"] > 0], week_s(model)
+    if not len(passes):  # the node never ran for that long
+        return float(replayed.passes["packets"].max() / length_s), date_in_trace(model, 0)
+    worst = passes[passes["worst_week_packets"].argmin()]
+    start = date_in_trace(model, worst["worst_week_end"] - length_s)
+    return float(worst["worst_week_packets"] / length_s), start
 
 
 def worst_stretch(model: Model, replayed: Replayed) -> Stretch:
@@ -189,7 +185,14 @@ def _worst_frame(model: Model, replayed: Replayed, most_failures_from: int) -> t
     if limits.failure_rate is not None and totals["failures"]:
         rate = failure_rates(model, replayed.passes, replayed.frames)[replayed.worst_pass]
         used["failures"] = rate / (limits.failure_rate or 1e-30)
+    if totals["weeks_short"]:
+        used["packets"] = (
+            (limits.packets_per_s or 0.0) * week_s(model) / (totals["worst_week_packets"] or 1e-30)
+        )
     reason = max(used, key=used.__getitem__)
+    if reason == "packets":
+        middle_s = max(totals["worst_week_end"] - week_s(model) / 2, 0.0)
+        return min(int(middle_s / model.spec.frame_s), len(history) - 1), reason
     if reason == "silence":
         middle_s = end_s - min(silence_s, end_s) / 2
         return min(int(middle_s / model.spec.frame_s), len(history) - 1), reason

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -47,6 +48,16 @@ class ReplayEvaluator(Evaluator):
 
     def solve(self, budget: SearchBudget) -> SearchResult:
         return self._solve(self.searched_models, self._fit_plain, budget)
+
+    def cheapest_passing_table(self) -> Policy | None:
+        """A week's packets may have to come in bursts while there is light, which only a search finds."""
+        cheapest, limits = super().cheapest_passing_table(), self.model.spec.limits
+        if cheapest or not (limits.packets_per_s and self.model.spec.has_table):
+            return cheapest
+        if not self.with_spec(limits=replace(limits, packets_per_s=None)).cheapest_passing_table():
+            return None
+        found = fit_table(self.searched_models, SearchBudget(quick=True))
+        return found if self.keeps_limits(found) else None
 
     def _fit_plain(self, budget: SearchBudget, start: Policy | None = None) -> Policy:
         """Run steps 1 to 5 of the fit, which give the final plain table."""

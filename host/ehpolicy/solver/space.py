@@ -34,16 +34,21 @@ _ROOM_FOR_A_ZONE = 0.01
 def undominated_actions(model: Model) -> Ints:
     """Return the actions by cost, without any that a cheaper one with no more voltage sag earns as much as.
 
-    An interval longer than the allowed silence is left out too.
+    An interval longer than the allowed silence is left out too. With `limits.packet_rate`, one that sends
+    more packets stays.
     """
     usable, reserves_j, kept = model.actions_by_cost(), model.reserves_j, [0]
     if model.has_intervals and (silence_s := model.spec.limits.max_silence_s):
         frame_s = model.spec.frame_s * max(model.spec.tolerance.clock)
         in_time = usable[frame_s / model.wakes[usable] <= silence_s * (1 + SLACK)]
         usable = in_time if in_time.any() else usable
+    packets = model.packets_per_frame * bool(model.spec.limits.packets_per_s)
     for action in usable[np.lexsort((model.rewards[usable], model.spending_j[usable]))].tolist():
-        cheaper = kept[1:] if reserves_j.any() else kept[1:][-1:]  # without sag, the last one earns most
-        earns_as_much = model.rewards[cheaper] >= model.rewards[action]
+        # Where only the reward counts, the last one that was kept earns most.
+        cheaper = kept[1:] if reserves_j.any() or packets.any() else kept[1:][-1:]
+        earns_as_much = (model.rewards[cheaper] >= model.rewards[action]) & (
+            packets[cheaper] >= packets[action]
+        )
         if action and not (earns_as_much & (reserves_j[cheaper] <= reserves_j[action])).any():
             kept.append(action)
     return np.array(kept)
@@ -211,19 +216,27 @@ class Space:
         return points
 
     def cheapest_points(self) -> list[Point]:
-        """Return the points that idle below some threshold, and take the cheapest action above it."""
+        """Return the points that idle below some threshold, and take the cheapest action above it.
+
+        Where that is too slow for `limits.packet_rate`, those with the cheapest that is fast enough follow.
+        """
+        is_fast_enough = self.model.is_fast_enough[self.actions[1:]]
+        ranks = dict.fromkeys([1, 1 + int(is_fast_enough.argmax())] if is_fast_enough.any() else [1])
+        return [point for rank in ranks for point in self._idling_or(rank)]
+
+    def _idling_or(self, rank: int) -> list[Point]:
         model, zones = self.model, self.zones
         lowest, highest = self.lowest[zones:], self.highest[zones:]
         points = [
-            self._one_rate(1, idle_zones=zones, edges=lowest),
-            self._one_rate(1, idle_zones=0, edges=lowest),
-            self._one_rate(1, idle_zones=1, edges=lowest),
-            self._one_rate(1, idle_zones=zones - 1, edges=highest),
+            self._one_rate(rank, idle_zones=zones, edges=lowest),
+            self._one_rate(rank, idle_zones=0, edges=lowest),
+            self._one_rate(rank, idle_zones=1, edges=lowest),
+            self._one_rate(rank, idle_zones=zones - 1, edges=highest),
         ]
         if model.spec.limits.min_voltage_v or model.spec.limits.must_live:
             floor = max(model.min_charge_j / model.grid.quantum_j, 0)
             levels = (math.ceil(floor + share * (model.capacity - floor)) for share in _ABOVE_THE_LIMIT)
-            points += [self._one_rate(1, idle_zones=1, edges=(level,) * (zones - 1)) for level in levels]
+            points += [self._one_rate(rank, idle_zones=1, edges=(level,) * (zones - 1)) for level in levels]
         return points
 
     def fixed_rate_points(self) -> list[Point]:

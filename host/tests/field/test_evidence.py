@@ -93,6 +93,15 @@ def test_the_counter_tells_lost_uplinks_from_silence(uplinks, hours, count, expe
     assert outcome(uplinks(with_gap(hours, count))) == expected
 
 
+@pytest.mark.parametrize(
+    ("every_h", "rate", "expected"),
+    [(1, "24/day", PASS), (2, "12/day", PASS), (2, "14/day", ("inconclusive", "limits.packet_rate"))],
+)
+def test_a_log_with_too_few_packets_in_a_week_is_no_pass(uplinks, every_h, rate, expected):
+    rows = [(every_h * count, count, 3.51) for count in range(200)]
+    assert outcome(uplinks(rows, **{"limits.packet_rate": rate})) == expected
+
+
 def test_a_miss_has_its_date_and_figure(uplinks):
     found = uplinks(with_gap(12.5, 0))
     assert all("2024-03-02 05:00" in one for one in found.misses) and "12.5 h" in found.misses[1]

@@ -66,6 +66,7 @@ def judge(record: Record, model: Model, policy: Policy) -> Findings:
             _possible_brown_outs(findings, record, unclear)
     if limits.max_silence_s:
         _silence(findings, record, limits.max_silence_s)
+    _packets(findings, record, limits.packets_per_s or 0.0)
     if limits.min_voltage_v:
         _voltage(findings, record, readings, limits.min_voltage_v)
     if limits.failure_rate is not None:
@@ -141,6 +142,18 @@ def _silence(findings: Findings, record: Record, limit_s: float) -> None:
         else:
             cause = f"the gap from {date} may hold a silence of {units.show(worst_s, 's')}"
             findings.doubt(rule.key, cause, _FOR_A_GAP)
+
+
+def _packets(findings: Findings, record: Record, least_per_s: float) -> None:
+    """Doubt the limit where a week of the log has too few packets. The rest may have been sent, and lost."""
+    times_s, key = record.times_s, "limits.packet_rate"
+    length_s = min(units.WEEK_S, times_s[-1] - times_s[0])
+    is_a_start = times_s + length_s <= times_s[-1]
+    counts = (np.interp(times_s + length_s, times_s, record.sent) - record.sent)[is_a_start]
+    if counts.size and counts.min() + 1 < least_per_s * length_s:  # one packet may lie just outside
+        sent, start = units.figure(counts.min() / length_s * units.DAY_S, 3), times_s[counts.argmin()]
+        cause = f"it shows only {sent} packets a day from {record.moment(start)}"
+        findings.doubt(key, cause, "unless others were sent and lost, the node misses that limit")
 
 
 def _voltage(findings: Findings, record: Record, readings: Readings, limit_v: float) -> None:

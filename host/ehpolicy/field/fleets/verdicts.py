@@ -20,6 +20,7 @@ from ehpolicy.signoff.evidence import doubts_about_the_traces
 _MISSES = {
     "limits.may_die": "browns out",
     "limits.max_silence": "is silent for too long",
+    "limits.packet_rate": "sends too few packets in a week",
     "limits.min_voltage": "falls below limits.min_voltage",
     "limits.failure_rate": "cannot pay for its packets",
 }

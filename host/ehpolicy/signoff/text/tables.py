@@ -90,6 +90,10 @@ def _is_promised(result: SignOff) -> bool:
     )
 
 
+def _a_day(per_s: float) -> str:
+    return f"{units.figure(per_s * units.DAY_S, 4)}/day"
+
+
 def _figures(result: SignOff, one: Requirement) -> tuple[str, str, str]:
     """Return what is required, the worst value, and the margin."""
     has_radio = result.outcome.model.actions.has_radio
@@ -105,6 +109,7 @@ def _figures(result: SignOff, one: Requirement) -> tuple[str, str, str]:
         "limits.bad_years": ("bad years at most {}", units.percent),
         "limits.min_voltage": ("voltage at least {}", _volts),
         "limits.max_silence": ("silence at most {}", _time),
+        "limits.packet_rate": ("at least {} in any week", _a_day),
         "limits.life": ("a life of at least {}", _time),
         "limits.recovery": ("back from flat in {}", _time),
     }

@@ -64,6 +64,8 @@ def _within_a_pass(
             times_s["limits.max_silence"] = since_s + limits.max_silence_s
     if limits.min_voltage_v and totals["deepest"] + model.min_charge_j > model.spec.store.capacity_j:
         times_s["limits.min_voltage"] = totals["deepest_time"]
+    if totals["weeks_short"]:
+        times_s["limits.packet_rate"] = totals["worst_week_end"]
     key, time_s = min(
         times_s.items(), key=lambda item: item[1], default=("limits.failure_rate", high * model.tick_s)
     )

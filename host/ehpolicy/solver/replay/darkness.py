@@ -15,7 +15,7 @@ from ehpolicy.model.spec import Floats
 from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.replayer import Replayer
 from ehpolicy.solver.replay.starts import darkest_month
-from ehpolicy.units import MONTH_S
+from ehpolicy.units import MONTH_S, WEEK_S
 
 _WAKES_A_PASS = 4096
 # Two passes take the same energy if they agree to within this share.
@@ -88,6 +88,8 @@ def _in_the_dark(model: Model, policy: Policy) -> Case:
     """Return the case on a dark trace. It lasts whole periods of the rarest load, so passes are alike."""
     spec = model.spec
     frames = math.ceil(_WAKES_A_PASS / model.wakes[list(policy.actions)].max())
+    if spec.limits.packets_per_s:
+        frames = max(frames, math.ceil(WEEK_S / spec.frame_s))
     if rarest_s := max((load.period_s * spec.clock for load in spec.loads if not load.is_steady), default=0):
         frames = math.ceil(math.ceil(frames * spec.frame_s / rarest_s) * rarest_s / spec.frame_s - SLACK)
     edges_s = np.array([0.0, frames * spec.frame_s])

@@ -35,6 +35,7 @@ _SETTLED_S = 100 * YEAR_S
 _LEAST_PASSES, _MOST_PASSES, _STEPS_OF_WORK = 10, 2000, 2e7
 _USES_TO_MEET = 10
 _CARRIED_OVER = ["level", "zone", "alive", "charger_rests", *PaceState._fields]
+_OF_THE_WEEKS = ["weeks", "worst_week_packets", "worst_week_end", "weeks_short"]
 # Shares of the store: one pass goes clearly lower than another, and a coarse replay has settled.
 _CLEARLY_LOWER, _COARSELY_SETTLED = 0.02, 0.01
 _STEPS_BETWEEN_CHECKPOINTS = 1_000_000
@@ -117,7 +118,9 @@ class Replayer:
 
     def replay(self, controller: Controllers) -> Replayed:
         """Return the totals of every pass, and the history of the first and the worst."""
-        first, wakes = self.recorded(controller, fresh_runs(1, self.model.initial_j))
+        start = fresh_runs(1, self.model.initial_j)
+        start["counts_weeks"] = True
+        first, wakes = self.recorded(controller, start)
         passes = np.concatenate(list(self.all_passes(controller, first)))
         worst_history = history = self._by_frame(wakes, first_tick=0)
         if worst := self._worst_pass(passes):
@@ -162,12 +165,21 @@ class Replayer:
             is_silent_for_good = is_silent and change_j <= 0 and before["packets"] == 0
             if is_silent_for_good and limits.max_silence_s:
                 run["excess_silence"] += self.duration_s
-            yield run
+            yield self._with_one_more_week(controller, run) if after["stopped"] else run
             differs = any(after[name] != before[name] for name in _CARRIED_OVER)
             is_falling = change_j < -self._settled_j(after["level"])
             is_unsettled = is_falling or is_silent or not whole_passes or (differs and whole_passes < least)
             if after["stopped"] or is_silent_for_good or not is_unsettled:
                 return
+
+    def _with_one_more_week(self, controller: Controllers, run: Runs) -> Runs:
+        """Add the weeks that began before a full store ended this pass, since those still differ."""
+        if run["counts_weeks"][0] or self.node.limits.least_packets_a_week:
+            later, end_tick = run.copy(), run["tick"][0] + self.node.limits.week_s / self.node.tick_s
+            later["stopped"] = False
+            self.follow(controller, later, until_tick=min(end_tick, self.node.pass_ticks))
+            run[_OF_THE_WEEKS] = later[_OF_THE_WEEKS]
+        return run
 
     @property
     def _passes_to_meet_everything(self) -> int:

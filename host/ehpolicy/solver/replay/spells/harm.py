@@ -18,7 +18,7 @@ class Harm(NamedTuple):
 
     breach: float
     strain: float
-    """The shares that it uses up of the store, and of the limits on silence and failures, added together."""
+    """The shares that it uses up of the store, and of the limits on service and failures, added together."""
     is_a_close_call: bool = False
     """Whether the node loses packets or browns out, and comes near its limit on failures or silence."""
 
@@ -36,6 +36,7 @@ class StruckNode:
         calm_pass, end_s = calm.pass_for(start_s), start_s + node.environment.spell.length_s
         run, harms, least_j = self._run_before(start_s, calm_pass), list[Harm](), math.inf
         from_s, count = run["tick"][0] * node.tick_s, FEWEST_STEPS + int((end_s - start_s) / node.frame_s)
+        week_s = node.limits.week_s if node.limits.least_packets_a_week else 0.0  # until it leaves the count
         while True:
             steps = replayer.recorded(calm.table, run, count)[1]
             self.steps, count, now_s = self.steps + len(steps), count * 3 // 2, run["tick"][0] * node.tick_s
@@ -43,7 +44,7 @@ class StruckNode:
             least_j = (steps["lowest"] - calm.floor_at(times_s)).min(initial=least_j)
             is_back = run["level"][0] >= calm_pass.level_at(now_s) - ALIKE * calm.capacity_j
             is_too_late = now_s > end_s + replayer.duration_s or run["tick"][0] >= node.end_tick
-            is_over = is_too_late or (is_back and run["last_packet"][0] > end_s and now_s > end_s)
+            is_over = is_too_late or (is_back and run["last_packet"][0] > end_s and now_s > end_s + week_s)
             if not (is_over or is_at_the_end(replayer, run)):
                 continue
             is_hurt = bool(run["failures"][0] or run["brownouts"][0])  # before other days' failures are added
@@ -85,4 +86,6 @@ class StruckNode:
         least_j, limits = min(least_j, capacity_j - run["deepest"][0] - model.min_charge_j), model.spec.limits
         silence = run["longest_silence"][0] / (limits.max_silence_s or math.inf)
         failures = run["failures"][0] / max(run["wakes"][0], 1) / (limits.failure_rate or 1.0)
-        return float(silence + failures - least_j / capacity_j)
+        needed = self._replayer.node.limits.least_packets_a_week if run["weeks"][0] else 0.0
+        packets = needed / max(run["worst_week_packets"][0], 1)
+        return float(silence + failures + packets - least_j / capacity_j)
