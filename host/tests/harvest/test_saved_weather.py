@@ -104,6 +104,7 @@ SAVED_AGAIN = {
     "month first": dates_as(r"\2/\3/\1 \4"),
     "day first": dates_as(r"\3.\2.\1 \4"),
     "another title": lambda text: "The orchard\n" + text.partition("\n")[2],
+    "no empty line": lambda text: text.replace("\n\n", "\n"),
     "newest first": lambda text: with_rows(text, lambda rows: rows[::-1]),
     "other columns": lambda text: with_rows(text, lambda rows: rows.iloc[:, ::-1].assign(remark="fine")),
 }
@@ -121,6 +122,8 @@ def test_a_copy_from_a_spreadsheet_has_the_same_site_and_times(read, change):
     [
         ("2020-01-02T03:30Z", "#####", "row 33: the time cannot be read"),
         ("2020-01-02T03:30Z,", "2020-01-02T03:30Z,Mai ", "row 33: 'Mai .*' is not a number"),
+        ("2020-01-02T03:30Z", "2020-01-02T02:30Z", "row 33 lies in the same hour"),
+        ("time (UTC)", "local time", r"the heading 'time \(UTC\)' is missing"),
         ("21.31,-157.86", "2131,-15786", "needs a weather file that gives its site"),
         ("-157.86", "22.14", "daylight while the sun is down"),
     ],

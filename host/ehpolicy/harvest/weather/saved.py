@@ -24,6 +24,7 @@ _TITLE = "Hourly weather saved by ehpolicy"
 _TIME, _GLOBAL, _DIFFUSE, _AIR = "time (UTC)", "GHI (W/m^2)", "DHI (W/m^2)", "air temperature (degC)"
 _PVLIB_NAMES = {_GLOBAL: "ghi", _DIFFUSE: "dhi", _AIR: "temp_air"}
 _HOUR_S = 3600
+_CURE = "mend it, or run `ehpolicy weather` again"
 
 NOT_LEVEL = Notice(
     "not-level",
@@ -69,21 +70,24 @@ def as_csv(years: HourlyYears) -> str:
 
 
 def is_saved_weather(sheet: Sheet) -> bool:
-    """Return whether a table has this file's headings, in whatever order and beside whatever others."""
-    return {_TIME, _GLOBAL, _AIR} <= set(sheet.names)
+    """Return whether a table has this file's title, or its headings in any order and beside any others."""
+    return any(_TITLE in line for line in sheet.preamble) or {_TIME, _GLOBAL, _AIR} <= set(sheet.names)
 
 
 def read_saved(sheet: Sheet, options: TraceOptions, remarks: Remarks) -> Weather:
     """Parse such a table. An empty cell is missing time, but a damaged row is refused."""
     import pandas as pd
 
+    for name in (_TIME, _GLOBAL):  # under another heading, the times may well be local ones
+        if name not in sheet.names:
+            raise InputError(f"the heading '{name}' is missing; {_CURE}")
     times = find_times(sheet, options, sheet.names.index(_GLOBAL), has_step=False)
     numbers = [column for column in range(len(sheet.names)) if column not in times.columns]
     reader = Reader(sheet, remarks, numbers=numbers, times=times, decimal=options.decimal)
     rows = reader.read_all()
     timeline = reader.timeline(rows, options) if times.columns else None
     if timeline is None or timeline.first_day is None:
-        raise InputError(f"'{_TIME}' holds no dates; run `ehpolicy weather` again")
+        raise InputError(f"'{_TIME}' holds no dates; {_CURE}")
     unix_s = timeline.times_s + timeline.first_day * DAY_S
     _check_rows(reader, rows, unix_s)
     timed = ~np.isnan(unix_s)  # the others are empty
@@ -91,6 +95,8 @@ def read_saved(sheet: Sheet, options: TraceOptions, remarks: Remarks) -> Weather
         sheet.label(column): rows.numbers.get(column, unix_s)[timed] for column in range(len(sheet.names))
     }
     hours_s, past_the_hour_s = np.divmod(unix_s[timed].round(), _HOUR_S)
+    for line in rows.lines[timed][1:][np.diff(hours_s) == 0]:  # as when a date format hides the time of day
+        raise InputError(f"row {line} lies in the same hour as the row before; {_CURE}")
     site = stated_site(sheet)
     remarks.notes.append(f"a file of `ehpolicy weather`, {f'for {site}' if site else 'without its site'}")
     if any(NOT_LEVEL in line for line in sheet.preamble):
@@ -105,14 +111,13 @@ def read_saved(sheet: Sheet, options: TraceOptions, remarks: Remarks) -> Weather
 
 
 def _check_rows(reader: Reader, rows: Rows, unix_s: Floats) -> None:
-    cure = "mend it, or run `ehpolicy weather` again"
     light = rows.numbers[reader.sheet.names.index(_GLOBAL)]
     for line in rows.lines[np.isnan(unix_s) & ~np.isnan(light)]:
-        raise InputError(f"row {line}: the time cannot be read; {cure}")
+        raise InputError(f"row {line}: the time cannot be read; {_CURE}")
     for line in rows.lines[rows.overlong]:
-        raise InputError(f"row {line} has too many cells; {cure}")
+        raise InputError(f"row {line} has too many cells; {_CURE}")
     timed_lines = rows.lines[~np.isnan(unix_s)]
     for column, read in reader.columns.items():
         for line, cell in read.unreadable.items():
             if reader.sheet.names[column] in _PVLIB_NAMES and line in timed_lines:
-                raise InputError(f"row {line}: '{cell[:40]}' is not a number; {cure}")
+                raise InputError(f"row {line}: '{cell[:40]}' is not a number; {_CURE}")
