@@ -1,4 +1,4 @@
-"""Fit real nodes on the start of their logs, and give the error on the rest. See docs/guide/calibrate.md."""
+"""Fit real nodes on the start of their logs, and give the later error. See docs/research/accuracy.md."""
 
 import argparse
 import tempfile

@@ -73,6 +73,7 @@ class Profile:
     sleep_resolved: bool
     events: int
     event_j: float
+    """The mean energy of the whole events above sleep, or 0 without any."""
     partial_events: int
     left_out_c: float
     kinds: list[Kind]

@@ -43,12 +43,12 @@ def _shared_keywords(
         _Text, Option(help="What is known to be right: capacitance, harvest or packet.")
     ] = None,
     entity: Annotated[
-        _Text, Option("--entity", "--node", help="The node, where the log has several.")
+        _Text, Option("--entity", "--node", help="The node, or COLUMN=NAME, where the log has several.")
     ] = None,
     column: Annotated[_Text, Option(help="The voltage's column or JSON field.")] = None,
     unit: Annotated[_Text, Option(help="The voltage's unit: V or mV.")] = None,
     scale: Annotated[_Text, Option(help="For counts or percents: the voltage of one, as '55 mV'.")] = None,
-    counter_column: Annotated[_Text, Option(help="The packet counter's column.")] = None,
+    counter_column: Annotated[_Text, Option(help="The packet counter's column, or none.")] = None,
     time_column: Annotated[_Text, Option(help="The times' column, or several, as 1,2,3.")] = None,
     time_format: Annotated[_Text, Option(help="How they are written, in strptime codes.")] = None,
     time_unit: Annotated[_Text, Option(help="For plain numbers: ns, us, ms, s, min, h, d.")] = None,
@@ -111,7 +111,12 @@ def calibrate(
     table: _Table = None,
     output: Annotated[
         Path | None,
-        Option("-o", "--output", metavar="FILE", help="The fitted scenario. [default: NAME-fitted.toml]"),
+        Option(
+            "-o",
+            "--output",
+            metavar="FILE",
+            help="The fitted scenario; its plot goes beside it. [default: NAME-fitted.toml]",
+        ),
     ] = None,
     shared: _Shared,
     check: options.Check = False,
@@ -141,7 +146,12 @@ def fleet(
         Option("-o", "--output", metavar="DIR", help="The folder for the results. [default: NAME-fleet]"),
     ] = None,
     new_tables: Annotated[
-        bool, Option("--new-tables", help="Design a table for each node in trouble, and give its downlink.")
+        bool,
+        Option(
+            "--new-tables",
+            help="Design a table for each node in trouble, and give its downlink. This takes some seconds a "
+            "node. The files of earlier runs stay in the folder.",
+        ),
     ] = False,
     shared: _Shared,
     check: Annotated[bool, Option("--check", help="Exit with 1 unless every node is fine.")] = False,

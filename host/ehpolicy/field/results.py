@@ -13,6 +13,7 @@ class Estimate(Result):
     """A fitted figure beside the design's."""
 
     design: float
+    """A resistance that the design lacks is null in the JSON."""
     value: float
     uncertainty: float | None
     """Half of a 95% range, or None for the one figure that is held."""
@@ -43,7 +44,10 @@ class Calibration(Result):
     verdict: Verdict
     unmet_limits: list[Notice]
     missed_in_log: list[str]
-    """The keys of the limits that the log itself shows missed."""
+    """The keys of the limits that the log itself shows missed.
+
+    Among the sign-off's requirements their case is "the node's log", unless the fitted node does worse.
+    """
     agrees: bool
     differences: list[Notice]
     """The reasons why the node does not agree with its design."""

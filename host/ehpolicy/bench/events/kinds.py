@@ -1,7 +1,14 @@
 """Sort events into kinds, and name the boot, the join, the wakes and the packets.
 
 A current shows how much an event takes, and not what it is for. So a kind gets such a name only on evidence,
-and any other is a load.
+and any other is a load. The evidence is:
+
+- boot: the power comes on with it. Less surely, it comes early, before packets, and nothing later is like it.
+- join: the first uplinks wait 5 s for their windows, and later ones do not.
+- packet: it has receive windows, or else clearly the highest current. Less surely, it is the only kind, and
+  draws as much as a radio.
+- wake: it is the only kind that is far cheaper than a packet and at a lower current. Wakes and packets
+  together come on one timer, or after equal sleeps.
 """
 
 from dataclasses import dataclass

@@ -21,7 +21,10 @@ def reading_rises_v(case: Case, times_s: Floats) -> Floats:
 
 
 def charger_may_rest(spec: NodeSpec, readings_v: Floats) -> Bools:
-    """Return, for each gap between two readings, whether the charger may have rested in it."""
+    """Return, for each gap between two readings, whether the charger may have rested in it.
+
+    The fit leaves out the daylight of such a gap, since the store may not have taken it.
+    """
     charger, volts = spec.charger, spec.reading.true_v(readings_v)
     if not (charger.restart_v and spec.store.curve):
         return np.zeros(len(volts) - 1, bool)

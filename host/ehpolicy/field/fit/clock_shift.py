@@ -5,7 +5,8 @@ For each shift in half hours, a linear regression explains the store's rise in e
     rise = a * (the trace's energy in that hour, shifted) - b * seconds - c * packets
 
 The shift with the least absolute error is a first guess. The filter's likelihood refines it, and a
-likelihood-ratio test against the unshifted fit accepts or rejects it.
+likelihood-ratio test against the unshifted fit accepts or rejects it. A node that measures its own light has
+only one clock, so its log is never shifted.
 """
 
 from dataclasses import replace

@@ -69,6 +69,11 @@ def _is_low(observed: Observed, read_v: Floats) -> Bools:
 
 
 def _overdue_s(observed: Observed, read_v: Floats, *, is_low: bool) -> float:
+    """Return for how long the other nodes must go on without this one before it has fallen silent.
+
+    That is at least an hour. On a low store it must have missed two uplinks. On a charged one it must have
+    missed seven, and been away for half as long again as ever before, or beyond `limits.max_silence`.
+    """
     limits, gap_s = (
         observed.design.evaluator.model.spec.limits,
         float(_usual_gaps_s(observed, read_v[-1:])[0]),

@@ -32,7 +32,7 @@ class FleetNode(Result):
     cause: str = ""
     """The likely cause in a few words. A node that is fine has none."""
     first_miss: str | None = None
-    """When it first misses a limit. For a node at risk, that is in the harder case."""
+    """When it first misses a limit. For a node at risk, that is in the harder case; a spell has no date."""
     limit: str | None = None
     detail: str = ""
     last_heard: str | None = None
@@ -44,7 +44,7 @@ class FleetNode(Result):
     light: float | None = None
     load: float | None = None
     store: float | None = None
-    """These three are multiples of the design's."""
+    """These three are multiples of the design's. The load is at the node's usual data rate."""
     new_table: NewTable | None = None
     warnings: list[Notice] = field(default_factory=list)
     urgency: float = field(default=0.0, repr=False)

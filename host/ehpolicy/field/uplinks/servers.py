@@ -1,6 +1,11 @@
 """Picks the uplinks and the joins from the JSON of The Things Stack and of ChirpStack.
 
 Each becomes a record with the same first columns, followed by what the server decoded from the payload.
+
+The layouts come from The Things Stack's docs on data formats and storage; from `integration.proto` and
+`LogTable.tsx` in chirpstack/chirpstack; and, for version 3, from `models.go` and `DeviceData.js` in
+brocaar/chirpstack-application-server. The Things Stack and ChirpStack 4 leave out a counter that is 0, so an
+uplink without one counts as 0, unless none of the node's uplinks has one.
 """
 
 import re
