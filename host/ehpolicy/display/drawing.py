@@ -19,7 +19,7 @@ Levels = TypeVar("Levels", float, Floats)
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, PINK, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
-INK, GREY = "#1c2733", "#76818d"
+YELLOW, INK, GREY = "#f0e442", "#1c2733", "#76818d"
 
 _STYLE = {
     "axes.edgecolor": GREY,

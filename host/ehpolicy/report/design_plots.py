@@ -89,6 +89,7 @@ class TracePlot:
     def __init__(self, outcome: Outcome, history: Runs, frames: range) -> None:
         self._thresholds, self._history, self._frames = outcome.policy.thresholds, history, frames
         self.model = model = outcome.model
+        self._most_packets = float(model.packets_per_frame[list(outcome.policy.actions)].max())
         assert model.harvest.recording
         self._grid, self._start, self._frame_s = model.grid, model.harvest.recording.start, model.spec.frame_s
         self.frames_a_point = _frames_a_point(len(frames), self._frame_s)
@@ -142,12 +143,16 @@ class TracePlot:
 
     def packets(self, axes: Axes) -> None:
         period, frames = ("day", DAY_S / self._frame_s) if self.model.has_intervals else ("frame", 1)
-        self._fill(axes, self._means(self._history["packets"]) * frames, GREEN)
+        packets = self._means(self._history["packets"])
+        if self.model.spec.clock < 1:  # two wakes may then begin in one frame, which is no higher rate
+            packets = packets.clip(max=self._most_packets / self.model.spec.clock)
+        self._fill(axes, packets * frames, GREEN)
         self._finish(axes, f"Packets a {period}", whole_numbers=True)
 
-    def shade(self, axes: Axes, frames: range) -> None:
+    def shade(self, axes: Axes, frames: range, colour: str) -> None:
         start, stop = self._times(np.array([frames.start, frames.stop]))
-        axes.axvspan(start, stop, color=RED, alpha=0.2, linewidth=0, zorder=0)
+        # The outline keeps a week in view on an axis of many years.
+        axes.axvspan(start, stop, color=colour, alpha=0.2 if colour == RED else 0.7, linewidth=2, zorder=0)
 
     def label_time(self, axes: Axes) -> None:
         if self._start is None:

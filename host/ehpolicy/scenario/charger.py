@@ -30,17 +30,23 @@ def with_the_preset(document: Document) -> Iterator[schema.ScenarioFile]:
     if (name := file.charger.preset) is None:
         yield file
         return
-    filled = {
-        key: value
-        for key, value in CHARGERS[name].keys.items()
-        if not any(map(file.has, LOSS_KEYS if key in LOSS_KEYS else [key]))
-    }
+    filled = keys_of_the_preset(file)
     try:
         yield validate(with_overrides(document, filled))
     except InputError as error:
         if str(error).startswith(tuple(filled)):
             raise InputError(f"{error} (charger.preset {name} sets this key)") from None
         raise
+
+
+def keys_of_the_preset(file: schema.ScenarioFile) -> dict[str, object]:
+    """Return the keys that `charger.preset` fills in, which are those that the file leaves out."""
+    keys = CHARGERS[file.charger.preset].keys if file.charger.preset else {}
+    return {
+        key: value
+        for key, value in keys.items()
+        if not any(map(file.has, LOSS_KEYS if key in LOSS_KEYS else [key]))
+    }
 
 
 def check_the_preset(context: Context) -> None:

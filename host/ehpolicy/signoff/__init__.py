@@ -16,5 +16,6 @@
 `evaluating` joins the verdict to the nominal node's figures, and to warnings (`cautions`, `plateau`,
 `balance`). A warning that puts those figures in doubt also turns a pass into inconclusive. `given_tables`
 prepares a user's own table, `runs` sums up a replay, and `loads` the budget. `spells`, `cold` and `causes`
-say in what circumstances a miss comes. `results` has the records, and `text` puts them into words.
+say in what circumstances a miss comes. `periods` splits a replay into months and years. `results` has
+the records, and `text` puts them into words.
 """

@@ -11,10 +11,11 @@ from ehpolicy.signoff.cautions import case_warnings
 from ehpolicy.signoff.evidence import doubts_about_a_case
 from ehpolicy.signoff.loads import served_in
 from ehpolicy.signoff.requirements import requirements_of
-from ehpolicy.signoff.results import CaseOnChain, CaseRun, Requirement, Service
+from ehpolicy.signoff.results import CaseOnChain, CaseRun, ReplayedCase, Requirement, Service
 from ehpolicy.signoff.runs import run_of, run_with_a_spell, service_of
 from ehpolicy.signoff.spells import spell_in_words
 from ehpolicy.solver import Evaluator
+from ehpolicy.units import DAY_S
 
 
 class CaseSummary(NamedTuple):
@@ -45,6 +46,7 @@ class Cases:
         # A further case counts towards the worst figures, but it is listed only if it fails.
         self.summaries: list[CaseSummary] = []
         self.listed: list[CaseRun | CaseOnChain] = []
+        self.replayed: list[ReplayedCase] = []
         self.comebacks: dict[str, RecoveryOutcome] = {}
         # For each case, the share of the time for which each load is on.
         self.served: dict[str, dict[str, float]] = {}
@@ -85,6 +87,8 @@ class Cases:
     def _add(self, outcome: Outcome, *, is_further: bool = False) -> None:
         summary, name = _summary_of(outcome), outcome.model.case.name
         self.summaries.append(summary)
+        if outcome.replayed:
+            self.replayed.append(_replayed_case(outcome, summary))
         self.served[name] = served_in(outcome)
         if placed := outcome.model.harvest.spell:
             own = summary.rank, spell_in_words(outcome.model)
@@ -101,6 +105,21 @@ class Cases:
             self.doubts.setdefault(doubt.code, doubt.reworded(doubt + where))
         for warning in case_warnings(outcome):
             self.warnings.setdefault(warning.code, warning.reworded(warning + where))
+
+
+def _replayed_case(outcome: Outcome, summary: CaseSummary) -> ReplayedCase:
+    model, replayed = outcome.model, outcome.replayed
+    assert replayed and summary.service
+    worst = replayed.worst_pass
+    return ReplayedCase(
+        model=model,
+        service=summary.service,
+        passed=summary.figures.passed,
+        rank=summary.rank,
+        mean_packets_per_day=outcome.packets_per_frame * DAY_S / model.spec.frame_s,
+        longest_silence_s=float(replayed.running_passes["longest_silence"].max()),
+        before_the_worst_pass=replayed.passes[worst - 1 : worst].copy() if worst else None,
+    )
 
 
 def _summary_of(outcome: Outcome) -> CaseSummary:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ehpolicy.model import Model, Policy
+from ehpolicy.model.climate import climates_of
 from ehpolicy.model.outcome import Outcome
 from ehpolicy.signoff.results import LoadUse
 from ehpolicy.signoff.spells import passes_in_the_spell
@@ -23,6 +24,23 @@ def share_of_the_use(outcome: Outcome, flow: float) -> float:
     """Return a flow as a share of all that the node uses."""
     used = sum(outcome.flows.get(name, 0.0) for name in _USES)
     return float(flow / used) if used else 0.0
+
+
+def split_drain(outcome: Outcome) -> dict[str, float]:
+    """Divide the flow `drained` among sleep, leakage and the charger, each at the node's own voltages.
+
+    It is empty where that cannot be told: for a node that is dead at times, or on a random harvest.
+    """
+    model, spec, recording = outcome.model, outcome.model.spec, outcome.model.harvest.recording
+    if not (recording and outcome.replayed) or outcome.replayed.dead_share:
+        return {}
+    volts = model.grid.volts(np.arange(len(outcome.level_shares), dtype=float))
+    drains = {"sleep": spec.sleep, "leakage": spec.store.leakage, "charger": spec.charger.quiescent}
+    powers_w = {name: float(np.sum(outcome.level_shares * drain.at(volts))) for name, drain in drains.items()}
+    if (factors := climates_of(spec.store, recording).leakage).size:
+        powers_w["leakage"] *= float(np.average(factors, weights=np.diff(recording.edges_s)))
+    total_w = sum(powers_w.values())
+    return {name: outcome.flows["drained"] * one / total_w for name, one in powers_w.items() if one}
 
 
 def zone_loads(model: Model, policy: Policy) -> list[list[str]] | None:

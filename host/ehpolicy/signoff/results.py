@@ -6,7 +6,8 @@ from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Literal, Self
 
-from ehpolicy.model import Policy
+from ehpolicy.model import Model, Policy
+from ehpolicy.model.node import Runs
 from ehpolicy.model.outcome import Outcome, Trap
 from ehpolicy.notices import Notice
 from ehpolicy.results import Result
@@ -193,6 +194,21 @@ class LifeEnd(Result):
         return f"first {fault} in year {self.year}" if self.year else f"{fault} even with new parts"
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ReplayedCase:
+    """What a report needs of one case on a trace, to give the worst figures of each site and year."""
+
+    model: Model
+    service: Service
+    passed: bool
+    rank: tuple[float, float]
+    """It is lowest for the worst case."""
+    mean_packets_per_day: float
+    longest_silence_s: float
+    before_the_worst_pass: Runs | None
+    """The run at the end of the pass before the worst one, unless the first is the worst."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class SignOff(Result):
     """The verdict on one table in every case, and the figures behind it."""
@@ -230,6 +246,7 @@ class SignOff(Result):
     outcome: Outcome = field(repr=False, compare=False)
     """The outcome of the nominal case."""
     worst: Outcome = field(repr=False, compare=False)
+    replayed_cases: list[ReplayedCase] = field(repr=False, compare=False)
 
     @property
     def misses(self) -> list[Notice]:

@@ -40,7 +40,7 @@ def running_sums(counts: Ints, frames: int) -> Ints:
     return so_far[frames:] - so_far[:-frames]
 
 
-def _volts_at_depth(model: Model, depth_j: float) -> float | None:
+def volts_at_depth(model: Model, depth_j: float) -> float | None:
     """Return the voltage at `depth_j` below a full store, or None for a store without a voltage."""
     store = model.spec.store
     return round(float(store.curve.volts(store.capacity_j - depth_j)), 6) if store.curve else None
@@ -50,7 +50,7 @@ def lowest_point(model: Model, replayed: Replayed) -> tuple[float | None, str]:
     """Return the lowest voltage of a running node on any pass, and its date."""
     passes = replayed.running_passes
     totals = passes[passes["deepest"].argmax()]
-    return _volts_at_depth(model, totals["deepest"]), date_in_trace(model, totals["deepest_time"])
+    return volts_at_depth(model, totals["deepest"]), date_in_trace(model, totals["deepest_time"])
 
 
 def run_of(model: Model, replayed: Replayed) -> Run:
@@ -68,7 +68,7 @@ def run_of(model: Model, replayed: Replayed) -> Run:
         wakes=int(totals["wakes"]) if model.has_intervals else None,
         longest_silence_s=round(float(totals["longest_silence"]), 6),
         longest_silence_start=date_in_trace(model, totals["longest_silence_end"] - totals["longest_silence"]),
-        min_voltage_v=_volts_at_depth(model, totals["deepest_ever"]),
+        min_voltage_v=volts_at_depth(model, totals["deepest_ever"]),
         spilled_j=float(totals["spilled"]),
         lost_j=lost_share * replayed.harvest_j + 0.0,  # adding 0.0 turns -0.0 into 0.0
     )
@@ -85,7 +85,7 @@ def run_with_a_spell(model: Model, replayed: Replayed) -> Run:
         dead_frames=math.ceil(passes["dead_ticks"].max() / model.ticks[0] - 1e-6),
         longest_silence_s=round(float(silence_s), 6),
         longest_silence_start=date_in_trace(model, end_s - silence_s),
-        min_voltage_v=_volts_at_depth(model, passes["deepest_ever"].max()),
+        min_voltage_v=volts_at_depth(model, passes["deepest_ever"].max()),
     )
 
 

@@ -68,6 +68,7 @@ def sign_off(evaluator: Evaluator, policy: Policy) -> SignOff:
         warnings=list(cases.warnings.values()),
         outcome=nominal,
         worst=cases.worst,
+        replayed_cases=cases.replayed,
     ).with_doubts(doubts)
 
 

@@ -16,8 +16,9 @@ from functools import partial
 import numpy as np
 
 from ehpolicy.model import Case, Model, Policy, build_model
+from ehpolicy.model.harvest import Recording
 from ehpolicy.model.model import worst_cases
-from ehpolicy.model.spec import Charge
+from ehpolicy.model.spec import Charge, Floats
 from ehpolicy.solver.budget import parallel_map
 from ehpolicy.solver.evaluator import COLDEST_K, Evaluator, Margin, highest_passing
 from ehpolicy.solver.replay.controllers import Controllers
@@ -229,15 +230,20 @@ def _may_be_one_site(*cases: Case) -> bool:
     return not is_far and max(map(_mean_w, cases)) <= _LIGHT_FACTOR_OF_A_SITE * min(map(_mean_w, cases))
 
 
+def edges_of_years_s(recording: Recording) -> Floats:
+    """Return the edges of a trace's whole years, each a whole number of days from its start."""
+    duration_s = float(recording.edges_s[-1])
+    count = max(int(duration_s / _SHORTEST_YEAR_S), 1)
+    edges_s = np.rint(np.arange(count + 1) * min(YEAR_S, duration_s / count) / DAY_S) * DAY_S
+    return np.asarray(edges_s.clip(max=duration_s))
+
+
 def _years_of(case: Case) -> list[Case]:
     """Cut a long trace into whole years. Each starts full, as the node was put out only once."""
-    recording = recording_of(case)
-    duration_s = float(recording.edges_s[-1])
-    count = int(duration_s / _SHORTEST_YEAR_S)
-    if count < 2:
+    recording, store = recording_of(case), case.spec.store
+    edges_s = edges_of_years_s(recording)
+    if (count := len(edges_s) - 1) < 2:
         return [case]
-    edges_s = np.rint(np.arange(count + 1) * min(YEAR_S, duration_s / count) / DAY_S) * DAY_S
-    edges_s, store = edges_s.clip(max=duration_s), case.spec.store
     full = case.with_spec(store=replace(store, initial=Charge(joules=store.capacity_j)))
     return [
         full.with_harvest(recording=recording.joined(edges_s[[year]], edges_s[[year + 1]]))

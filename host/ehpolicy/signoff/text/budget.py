@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ehpolicy import units
-from ehpolicy.signoff.loads import first_zone_with, mean_power_w, share_of_the_use
+from ehpolicy.signoff.loads import first_zone_with, mean_power_w, share_of_the_use, split_drain
 from ehpolicy.signoff.results import SignOff
 from ehpolicy.signoff.text.policy import energy_names
 
@@ -19,8 +19,9 @@ def budget_rows(result: SignOff) -> list[BudgetRow]:
     """Return a row for each load, and for each other part that takes anything. The largest comes first."""
     outcome = result.outcome
     model, names = outcome.model, energy_names(outcome.model)
-    keys = [key for key in ("radio", "failed", "waking", "drained") if outcome.flows[key] > 0]
-    parts = [(names[key], outcome.flows[key], "") for key in keys]
+    flows = {names[key]: outcome.flows[key] for key in ("radio", "failed", "waking")}
+    flows |= split_drain(outcome) or {names["drained"]: outcome.flows["drained"]}
+    parts = [(name, flow, "") for name, flow in flows.items() if flow > 0]
     parts += [(f"loads.{name}", outcome.loads[name].flow, _when_on(result, name)) for name in result.loads]
     return [
         BudgetRow(

@@ -8,9 +8,10 @@ from ehpolicy import units
 from ehpolicy.display.words import counted, reward
 from ehpolicy.model import Model
 from ehpolicy.model.grid import Grid
+from ehpolicy.model.outcome import Outcome
 from ehpolicy.model.restart import describes_restart
 from ehpolicy.model.spec import IdealRadio
-from ehpolicy.signoff.results import Evaluation, Solution, Stretch
+from ehpolicy.signoff.results import Evaluation, Run, Solution, Stretch
 
 _ENERGY_NAMES = {
     "radio": "radio",
@@ -102,21 +103,27 @@ def zone_rows(result: Evaluation) -> list[ZoneRow]:
 
 def facts(result: Evaluation) -> dict[str, str]:
     """Return titled lines on what the nominal node delivers and how it starts. Any reward comes last."""
-    lines = _deliveries(result) if result.outcome.model.actions.has_radio else {"Lives": _lives(result)}
-    if not any(one.key == "limits.recovery" for one in result.requirements):  # which has a row of its own
-        lines |= recovery(result)
-    return pace(result) | lines | evidence(result)
+    has_a_row = any(one.key == "limits.recovery" for one in result.requirements)
+    return pace(result) | deliveries(result) | ({} if has_a_row else recovery(result)) | evidence(result)
 
 
-def _deliveries(result: Evaluation) -> dict[str, str]:
-    model, run = result.outcome.model, result.replay
-    show_time = model.grid.show_time
-    if run and (replayed := result.outcome.replayed):
-        dead = f"; dead for {show_time(replayed.dead_share * run.frames)}" if run.dead_frames else ""
-        failures = counted(run.failures, "failure") if run.failures else "no failures"
-        silence = f"longest silence {units.show(run.longest_silence_s, 's')}"
-        sent = f"{counted(run.packets, 'packet')} in {show_time(run.frames)}"
-        lines = {"Nominal node": f"{sent}; {failures}; {silence}{dead}"}
+def run_in_words(outcome: Outcome, run: Run) -> str:
+    """Return the packets, failures, silence and dead time of an outcome's first pass over its trace."""
+    assert outcome.replayed
+    show_time = outcome.model.grid.show_time
+    dead = f"; dead for {show_time(outcome.replayed.dead_share * run.frames)}" if run.dead_frames else ""
+    failures = counted(run.failures, "failure") if run.failures else "no failures"
+    silence = f"longest silence {units.show(run.longest_silence_s, 's')}"
+    return f"{counted(run.packets, 'packet')} in {show_time(run.frames)}; {failures}; {silence}{dead}"
+
+
+def deliveries(result: Evaluation) -> dict[str, str]:
+    """Return titled lines on what the nominal node sends, or without a radio on how long it lives."""
+    model = result.outcome.model
+    if not model.actions.has_radio:
+        return {"Lives": _lives(result)}
+    if result.replay:
+        lines = {"Nominal node": run_in_words(result.outcome, result.replay)}
     else:
         fails = f"in {units.percent(result.failure_rate)} of frames" if result.failure_rate else "never"
         if result.dead_share is not None:
@@ -161,7 +168,8 @@ def worst_stretch(model: Model, stretch: Stretch) -> str:
     grid = model.grid
     again = f" on pass {stretch.pass_number} over the trace" if stretch.pass_number > 1 else ""
     lowest = "least usable charge" if model.case.feels_the_cold else "lowest charge"
-    holds = {"silence": "longest silence", "failures": "most failures"}.get(stretch.reason, lowest)
+    reasons = {"silence": "longest silence", "failures": "most failures", "packets": "fewest packets"}
+    holds = reasons.get(stretch.reason, lowest)
     whose = "table's" if model.spec.has_table else "node's"
     packets = f"{stretch.packets:,} packets, and " if model.actions.has_radio else ""
     return (

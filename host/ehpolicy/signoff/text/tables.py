@@ -1,4 +1,4 @@
-"""The sign-off's two tables in packets, volts and hours: its requirements, and its cases."""
+"""The sign-off's table of requirements, in packets, volts and hours."""
 
 import math
 from collections.abc import Callable
@@ -9,9 +9,8 @@ from ehpolicy import units
 from ehpolicy.model.outcome import LONGEST_WAIT_S
 from ehpolicy.model.reserves import BURST_CHANCE, largest_burst
 from ehpolicy.signoff.cold import show_celsius
-from ehpolicy.signoff.results import NO_PACKETS, CaseOnChain, CaseRun, Requirement, SignOff
+from ehpolicy.signoff.results import NO_PACKETS, Requirement, SignOff
 
-_MOST_CASES_SHOWN = 17
 _time, _volts = partial(units.show, unit="s"), "{:.3f} V".format
 
 
@@ -25,12 +24,6 @@ class RequirementRow(NamedTuple):
     """The case of the worst value, and `when`."""
 
 
-class CaseRow(NamedTuple):
-    name: str
-    figures: dict[str, str]
-    verdict: str
-
-
 def requirement_rows(result: SignOff) -> list[RequirementRow]:
     rows = []
     for one in result.requirements:
@@ -39,16 +32,6 @@ def requirement_rows(result: SignOff) -> list[RequirementRow]:
         place = _where(result, case, when) if case else when
         rows.append(RequirementRow(required, worst, margin=margin, verdict=verdict, when=when, where=place))
     return rows
-
-
-def case_rows(result: SignOff) -> list[CaseRow]:
-    """Return a row for the nominal case, and for those that fail or deliver least."""
-    nominal, *others = result.cases
-    others.sort(key=lambda case: (case.passed, case.reward))
-    shown = [nominal, *others][:_MOST_CASES_SHOWN]
-    return [
-        CaseRow(case.name, _case_figures(result, case), "pass" if case.passed else "FAIL") for case in shown
-    ]
 
 
 def _where(result: SignOff, case: str, date: str | None) -> str:
@@ -138,25 +121,6 @@ def _place_of_the_worst(result: SignOff, one: Requirement) -> tuple[str | None, 
     if one.unit == "s" and one.worst <= spec.frame_s * max(1.0, *spec.tolerance.clock) + 1e-6:
         return None, "no interval is overrun" if result.worst.model.has_intervals else "no frame is skipped"
     return one.case, one.date or ""
-
-
-def _case_figures(result: SignOff, case: CaseRun | CaseOnChain) -> dict[str, str]:
-    grid = result.worst.model.grid
-    if isinstance(case, CaseOnChain):
-        return {
-            "Delivers": grid.show_rate(case.packets_per_frame),
-            "Failed frames": _share(case.failure_rate),
-        }
-    figures = {
-        "Mean packets a day": packet_count(case.packets * units.DAY_S / (case.frames * grid.frame_s)),
-        _failures(result).capitalize(): f"{case.failures:,}",
-        "Longest silence": _time(case.longest_silence_s),
-    }
-    if not result.outcome.model.actions.has_radio:
-        figures = {"Time dead": grid.show_time(case.dead_frames) if case.dead_frames else "none"}
-    if case.min_voltage_v is not None:
-        figures["Lowest voltage"] = f"{case.min_voltage_v:.3f} V"
-    return figures
 
 
 def _failures(result: SignOff) -> str:
