@@ -94,15 +94,14 @@ def test_the_walkthrough_runs_in_cmd(folder: Path) -> None:
     assert undated(place / "node-design" / "table.ehp") == undated(place / "linux.ehp")
 
 
-def test_the_reports_commands_run_in_cmd(folder: Path) -> None:
+def test_the_reports_command_runs_in_cmd(folder: Path) -> None:
     shutil.copy(EXAMPLES / "paper.toml", folder / "my node.toml")
     on_windows('ehpolicy design "my node.toml" -o out', folder)
     commands = re.findall(
         r"<dd><code[^>]*>(ehpolicy .*)</code>", (folder / "out" / "report.html").read_text()
     )
-    assert len(commands) == 4
-    for command in map(unescape, commands):
-        on_windows(f"{command} --time-limit 0" if " sweep " in command else command, folder)
+    [command] = commands
+    on_windows(unescape(command), folder)
 
 
 def test_a_fleets_processes_judge_as_on_linux(folder: Path) -> None:

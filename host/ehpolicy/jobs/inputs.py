@@ -52,7 +52,10 @@ _MOST_LISTED = 10
 
 def input_rows(scenario: Scenario, model: Model) -> list[InputRow]:
     """Return a row for each part of which there is anything to say. `model` is the nominal one."""
-    stated = [*_traces(scenario), *_stated(scenario.document)]
+    # The schema's order, unlike the file's, is the same when the page's own copy of the scenario is run.
+    order = {key: number for number, key in enumerate(ScenarioFile.dotted_keys())}
+    keys = sorted(_stated(scenario.document), key=lambda pair: order.get(pair[0], len(order)))
+    stated = [*_traces(scenario), *keys]
     preset = keys_of_the_preset(validate(scenario.document))
     assumed = [(key, Assumption("preset", _entry(key, value))) for key, value in preset.items()]
     if scenario.sections.radio and (chip := scenario.sections.radio.preset):

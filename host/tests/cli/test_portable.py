@@ -23,10 +23,8 @@ def test_a_sign_that_a_redirected_outputs_code_page_lacks_is_spelt_out(tmp_path)
     assert r"Loaded \u0141\u0105ka µ.ehp" in done.stdout.decode("cp1252"), done.stderr
 
 
-def test_the_reports_commands_have_only_quotes_that_cmd_knows(tmp_path, without_pictures):
+def test_the_reports_command_has_only_quotes_that_cmd_knows(tmp_path, without_pictures):
     (tmp_path / "my node.toml").write_bytes((EXAMPLES / "paper.toml").read_bytes())
     page = render_page(review(ehpolicy.load(tmp_path / "my node.toml")))
     commands = [unescape(found) for found in re.findall(r"<dd><code[^>]*>(ehpolicy .*)</code>", page)]
-    assert len(commands) == 4
-    for command in commands:
-        assert '"my node.toml"' in command and not re.search("[',]", re.sub('".*?"', "", command))
+    assert commands == ['ehpolicy design "my node.toml"']

@@ -47,9 +47,9 @@ def test_a_line_never_breaks_between_a_number_and_its_unit():
 
 
 def test_a_sweep_on_a_trace_shows_the_designs_and_keeps_the_papers_policies_in_its_file(run, tmp_path):
-    node = sunny_file(tmp_path, sunlight_uw(30))
-    small = ("--set", "grid.levels=40", "--set", "sensor.zones=2")
-    output = run("sweep", node, "--over", "harvest.scale=[0.01,1]", "-o", "s.csv", *HOURLY, *small)[1]
+    node = sunny_file(tmp_path, sunlight_uw(14))
+    small = ("--set", "grid.levels=60", "--set", "sensor.zones=2")
+    output = run("sweep", node, "--over", "harvest.scale=[0.1,1]", "-o", "s.csv", *HOURLY, *small)[1]
     header, *lines = (re.split(r"  +", line) for line in output.splitlines()[:3])
     assert header[:5] == ["harvest.scale", "verdict", "packets a day", "worst week", "lowest"]
     assert "optimal" not in output and [line[1] for line in lines] == ["FAIL", "pass"]

@@ -59,7 +59,7 @@ def test_a_paced_design_earns_more_as_safely_and_its_report_shows_that(design, s
     assert "allowed from" in terminal.evaluation(solution)
 
     page = design.report.read_text("utf-8")
-    assert "A typical day" in page and "--set=policy.pace=false" in page
+    assert "Allowed from" in page and "the time of day pick the zone" in page
     assert design.likely_pace_gain is None
 
     unseen = sunny(tmp_path, SMALL, sunlight_uw(60, seed=7) * np.repeat(np.geomspace(0.7, 3, 60), 24))

@@ -54,12 +54,6 @@ def test_the_limit_bounds_a_whole_design_and_the_report_says_what_is_missing(nod
     assert ehpolicy.evaluate(node, table=design.table).replay == solution.replay
 
 
-@pytest.mark.usefixtures("without_pictures")
-def test_worse_conditions_that_get_no_time_are_not_blamed_on_the_store(node, tmp_path):
-    page = ehpolicy.design(node, tmp_path / "out", time_limit_s=0).report.read_text("utf-8")
-    assert "came before all of these" in page and "cannot pay for the radio" not in page
-
-
 @pytest.mark.parametrize("pace", [False, True])
 def test_with_no_time_at_all_the_table_is_safe_and_the_bound_holds(node, clock, pace):
     node = ehpolicy.scenario.changed(node, {"policy.pace": pace})

@@ -3,6 +3,7 @@
 import base64
 import json
 import os
+import re
 import select
 import subprocess
 from contextlib import contextmanager
@@ -72,6 +73,11 @@ class Tab:
 
     def screenshot(self):
         return base64.b64decode(self._call("Page.captureScreenshot", captureBeyondViewport=True)["data"])
+
+    def printed_pages(self):
+        """On A4."""
+        pdf = base64.b64decode(self._call("Page.printToPDF", paperWidth=8.27, paperHeight=11.69)["data"])
+        return len(re.findall(rb"/Type /Page\b", pdf))
 
     def _seen(self, *methods):
         return [event["params"] for event in self._events if event.get("method") in methods]

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import math
 import shlex
 from dataclasses import replace
 
@@ -74,11 +75,11 @@ def show(tab, tmp_path):
     return open_in_the_tab
 
 
-def bars(tab, section):
-    """By label: the bar's length in pixels, and all of its text."""
-    script = f"""[...document.querySelectorAll("#{section} .bars li")].map(li =>
-        [li.firstElementChild.innerText, li.querySelector(".track span").offsetWidth, li.innerText])"""
-    return {label: (length, text) for label, length, text in tab.value(script)}
+def rows(tab, section):
+    """By its first cell: the others of each row in the section's table."""
+    script = f"""[...document.querySelectorAll("#{section} tr")].map(row =>
+        [...row.cells].map(cell => cell.innerText))"""
+    return {name: cells for name, *cells in tab.value(script)}
 
 
 @pytest.mark.parametrize("case", [*EXAMPLE_CASES, *TRACE_CASES])
@@ -91,26 +92,41 @@ def test_a_page_is_whole_quiet_and_fits_the_screen(case, pages, show, tab):
         assert tab.requests() == [page.as_uri()]
         assert tab.value("document.documentElement.scrollWidth") == width
         drawings.append(tab.value("[...document.images].map(image => image.naturalWidth)"))
-    assert len(drawings[0]) == {"histogram": 3}.get(case, 4 if case in TRACE_CASES else 1)
+    assert len(drawings[0]) == {"histogram": 3}.get(case, 2 if case in TRACE_CASES else 1)
     assert all(0 < narrow <= PHONE_PX < wide for wide, narrow in zip(*drawings, strict=True))
     assert not {"nan", "inf", "None"} & set(tab.text("main").split())
 
 
-def test_the_papers_page_gives_its_figures(reviews, pages, show, tab):
+def test_the_papers_page_gives_its_figures(pages, show, tab):
     show(pages("paper"))
-    for fact in ("level 51", "spend 26 quanta", "0.165499", "proven optimal", "Mean harvest 20", "emulated"):
-        assert fact in tab.text("#summary")
-    worse = bars(tab, "worse")
-    assert list(worse) == ["as designed", "30% less harvest", "aged store"]
-    designed, dim = (one.size for one in reviews("paper").conditions[:2])
-    assert f"{dim:.4g} (−{1 - dim / designed:.1%})" in worse["30% less harvest"][1]
-    assert worse["30% less harvest"][0] / worse["as designed"][0] == pytest.approx(dim / designed, abs=0.005)
+    for fact in ("level 51", "spend 26 quanta", "0.165499", "proven optimal"):
+        assert fact in tab.text("#table")
+    assert "mean 20" in rows(tab, "inputs")["Harvest"][0] and "emulated" in tab.text("#hil")
     assert "Do not deploy" not in tab.text("main")
+
+
+def test_a_review_comes_in_its_order_on_a_few_pages(pages, show, tab):
+    show(pages("dated"))
+    sections = tab.value("[...document.querySelectorAll('section')].map(one => one.id)")
+    assert " ".join(sections) == "signoff inputs budget months endurance years stretch table hil repeat"
+    assert 2 <= tab.printed_pages() <= 5
+    assert set(rows(tab, "budget")) >= {"radio"} and "not assessed" in tab.text("#endurance")
+
+
+def test_the_rows_of_harvest_and_use_add_up_as_they_are_shown(pages, show, tab):
+    show(pages("dated"))
+    (_, header), *periods = rows(tab, "months").items()
+    assert header[:5] == ["Harvest", "Used", "Lost", "Spilled", "Stored"] and "in µW" in tab.text("#months")
+    assert [name for name, _ in periods] == ["01 Mar", "08 Mar", "15 Mar", "22 Mar", "29 Mar", "All"]
+    for _, cells in periods:
+        harvest, *sinks = map(float, cells[:5])
+        assert harvest == pytest.approx(sum(sinks), abs=0.03)
+    assert float(periods[0][1][0]) == pytest.approx(200 / math.pi, rel=0.01)  # the mean of a half sine
 
 
 def test_the_worst_week_is_named(pages, show, tab):
     show(pages("dated"))
-    assert "worst 7 days, from 2024-03-18" in tab.text("#trace")
+    assert "worst 7 days, from 2024-03-18" in tab.text("#stretch")
 
 
 def test_a_histograms_promise_stands_beside_its_replay(reviews, pages, show, tab, tmp_path):
@@ -118,7 +134,7 @@ def test_a_histograms_promise_stands_beside_its_replay(reviews, pages, show, tab
     replayed = ehpolicy.evaluate(
         logged_node(tmp_path), table=ehpolicy.export(reviews("histogram").solution)
     ).reward
-    assert f"replayed on the trace: reward {replayed:.6g}" in tab.text("#summary")
+    assert f"replayed on the trace: reward {replayed:.6g}" in tab.text("#table")
 
 
 def test_a_forced_table_is_flagged(reviews, pages, show, tab):
@@ -128,10 +144,10 @@ def test_a_forced_table_is_flagged(reviews, pages, show, tab):
     assert tab.text("#command").endswith("--force")
 
 
-def test_an_unmet_limit_is_flagged_in_every_condition(pages, show, tab):
+def test_an_unmet_limit_is_flagged_at_the_top_and_at_its_site(pages, show, tab):
     show(pages("dated"))
     assert "limits.max_silence of 48 h is not met" in tab.text(".problems")
-    assert "outside the limits" in bars(tab, "worse")["aged store"][1]
+    assert rows(tab, "years")["log.csv"][-1] == "MISS"
 
 
 def test_the_page_opens_with_the_sign_off(reviews, pages, show, tab):
@@ -146,14 +162,14 @@ def test_the_page_opens_with_the_sign_off(reviews, pages, show, tab):
         "set at least",
     ):
         assert fact in text
-    assert "The worst case is leakage +100%" in text and "reward" not in text
-    assert tab.text("#cases").count("leakage") == 2
+    assert "leakage +100%" in text and "reward" not in text
 
 
 def test_a_board_without_a_radio_has_a_budget_and_no_packets(pages, show, tab):
     show(pages("no radio"))
-    for fact in ("spell <i>snow (24 h from 2024-03-", "first browns out in year", "The spell is shaded"):
-        assert fact in tab.text("#signoff")
+    assert "spell <i>snow (24 h from 2024-03-" in tab.text("#signoff")
+    assert "first browns out in year" in tab.text("#endurance")
+    assert "<b>hark & wait: draw 20 µW, optional" in tab.text("#inputs")
     assert "loads.<b>hark & wait" in tab.text("#budget") and "<b>hark & wait on" in tab.text(".zones")
     assert tab.value("document.querySelectorAll('b, i').length") == 0
     assert not [
@@ -166,14 +182,15 @@ def test_a_failed_check_on_hardware_says_so(reviews, show, tab):
     check = replace(reviews("paper").check, passed=False, cause="it holds another table", port="COM7")
     show(render_page(replace(reviews("paper"), check=check, emulated=False)))
     assert "the node check failed: it holds another table" in tab.text(".problems")
-    assert "FAILED on COM7" in tab.text("#summary")
+    assert "FAILED" in tab.text("#hil") and "COM7" in tab.text("#hil")
     assert "emulated" not in tab.text("main")
 
 
 def test_users_text_stays_text(pages, show, tab):
     show(pages("hostile"))
     assert tab.text("h1") == HOSTILE
-    assert f"</pre>{HOSTILE}" in tab.text("#scenario")
+    assert f"</pre>{HOSTILE}" in tab.text("#scenario") and f"</pre>{HOSTILE}" in tab.text("#inputs")
+    assert f"{HOSTILE}.csv" in rows(tab, "years")
     assert shlex.split(tab.text("#command")) == ["ehpolicy", "design", f"{HOSTILE}.toml"]
     assert tab.value("document.querySelectorAll('script, [onerror]').length") == 0
 
@@ -184,12 +201,12 @@ def test_the_inputs_repeat_the_page_in_another_folder(case, reviews, pages, show
     scenario_file = reviews(case).solution.path
     traces = list(scenario_file.parent.glob("*.csv")) if case in TRACE_CASES else []
     for trace in traces:
-        assert hashlib.sha256(trace.read_bytes()).hexdigest() in tab.text("#inputs")
+        assert hashlib.sha256(trace.read_bytes()).hexdigest() in tab.text("#repeat")
         (tmp_path / trace.name).write_bytes(trace.read_bytes())
     (tmp_path / scenario_file.name).write_text(tab.text("#scenario"), "utf-8")
     again = review(ehpolicy.load(tmp_path / scenario_file.name))
-    assert f"{ehpolicy.export(again.solution, force=True).checksum:08X}" in tab.text("#inputs")
-    assert f"ehpolicy {ehpolicy.__version__}" in tab.text("#inputs")
+    assert f"{ehpolicy.export(again.solution, force=True).checksum:08X}" in tab.text("#repeat")
+    assert f"ehpolicy {ehpolicy.__version__}" in tab.text("#repeat")
     with matplotlib.rc_context({"axes.facecolor": "black", "timezone": "Asia/Tokyo"}):
         is_the_same = render_page(again) == page.read_text("utf-8")
     assert is_the_same

@@ -90,7 +90,7 @@ def test_a_node_without_a_radio_shows_no_packets(changes, tmp_path):
     assert not [
         word for word in ("packet", "reward", "zone", "action", "table", "send", "fit") if word in text
     ]
-    assert ("for all but" in text) == bool(changes) and "sleep and leakage" in text
+    assert ("for all but" in text) == bool(changes) and "budget:  " in text and "sleep" in text
     shown = result.as_dict()
     assert (shown["reward"], shown["packets_per_frame"], shown["actions"]) == (0, 0, [])
     assert {one[key] for one in (shown["replay"], *shown["cases"]) for key in ("packets", "reward")} == {0}
