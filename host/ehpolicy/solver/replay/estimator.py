@@ -2,8 +2,8 @@
 
 The core replays sixteen *lanes* side by side in vector code, and each lane has its own table, corner and
 light. It approximates, as host/core/search/side_by_side.h says, and it runs on a trace whose steps have been
-merged. What cannot take a lane goes to the exact replay one at a time: a case that asks for it, a start from
-flat, and the study's rival controllers, for which it integrates coarsely.
+merged, and of many years only on the hardest. What cannot take a lane goes to the exact replay one at a time:
+a case that asks for it, a start from flat, and the study's rival controllers, for which it integrates coarsely.
 """
 
 import itertools
@@ -20,6 +20,7 @@ from ehpolicy.model.node import Runs, node_of
 from ehpolicy.model.spec import Floats, Ints
 from ehpolicy.solver.budget import checkpoint, parallel_map
 from ehpolicy.solver.replay.controllers import Controllers
+from ehpolicy.solver.replay.hard_years import hardest_years
 from ehpolicy.solver.replay.replayer import MOST_COARSE_PASSES, Replayer
 from ehpolicy.solver.replay.starts import recovery_breaches
 
@@ -34,8 +35,8 @@ _ONLY_ROW = np.zeros(1, np.int64)
 
 
 def simplify_trace(model: Model) -> Model:
-    """Return the model with the fewer, longer steps of harvest that the quick replay uses."""
-    return build_model(model.case.simplified(_TRACE_TOLERANCE))
+    """Return the model with the fewer, longer steps of harvest, and the few years, that a search uses."""
+    return build_model(hardest_years(model.case).simplified(_TRACE_TOLERANCE))
 
 
 @dataclass(frozen=True, eq=False)
