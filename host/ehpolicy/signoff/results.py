@@ -134,6 +134,10 @@ class Risk(Result):
     """How many measured years of that site it rests on."""
     case: str
     """The case with the least harvest margin."""
+    measured_years: int | None = None
+    """With several years: how many whole ones the traces hold, at all sites."""
+    missed_years: list[str] | None = None
+    """Those in which a running node misses a limit, in any case."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,6 +9,7 @@ from ehpolicy.signoff.cases import Cases
 from ehpolicy.signoff.evidence import days_covered, doubts_about_the_traces
 from ehpolicy.signoff.life import life_of, life_requirement
 from ehpolicy.signoff.loads import load_uses
+from ehpolicy.signoff.periods.years import with_missed_years
 from ehpolicy.signoff.recovery import recovery_of
 from ehpolicy.signoff.results import Margins, Requirement, SignOff
 from ehpolicy.signoff.risk import autonomies_s, bad_years_requirement, doubts_about_bad_years, risk_of
@@ -47,7 +48,7 @@ def sign_off(evaluator: Evaluator, policy: Policy) -> SignOff:
 
     autonomy_s, nominal_autonomy_s = autonomies_s(model, policy)
     services = [summary.service for summary in cases.summaries if summary.service]
-    return SignOff(
+    signed = SignOff(
         verdict="fail" if misses else "pass",
         requirements=requirements,
         margins=margins,
@@ -69,7 +70,8 @@ def sign_off(evaluator: Evaluator, policy: Policy) -> SignOff:
         outcome=nominal,
         worst=cases.worst,
         replayed_cases=cases.replayed,
-    ).with_doubts(doubts)
+    )
+    return with_missed_years(signed, evaluator.models).with_doubts(doubts)
 
 
 def _also_covered(model: Model, cases: Cases) -> list[str]:

@@ -1,6 +1,7 @@
 """The chance of a bad year, and `limits.bad_years`."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from scipy.special import stdtr
 import ehpolicy
 from ehpolicy.signoff.text import terminal
 from ehpolicy.signoff.text.verdict import how_often
+from ehpolicy.solver.replay.hard_years import hardest_years
 from ehpolicy.solver.risk import chance_of_a_bad_year
 from ehpolicy.units import DAY_S
 from scenario.writing import scenario_of
@@ -174,3 +176,33 @@ def test_size_and_the_remedies_meet_the_limit(tmp_path):
 )
 def test_the_words_have_no_more_digits_than_the_law(chance, words):
     assert how_often(chance) == words
+
+
+@pytest.mark.parametrize("in_one_file", [True, False])
+def test_the_measured_years_that_miss_a_limit_are_counted_and_named(tmp_path, in_one_file):
+    spells = [0.3, 0.1, 0.31, 0.32, 0.11, 0.33, 0.34, 0.35]
+    assert [margin_of(spell) < 0 for spell in spells] == [False, True, False, False, True, *[False] * 3]
+    years = [year(spell) for spell in spells]
+    result = fixed_rate(tmp_path, *([np.concatenate(years)] if in_one_file else years))
+    names = ["Year 2", "Year 5"] if in_one_file else ["1.csv", "4.csv"]
+    assert [Path(name).name for name in result.risk.missed_years] == names
+    assert (result.risk.measured_years, result.risk.bad_year) == (8, approx(2 / 8, abs=0.02))
+    assert "2 of 8 miss a limit: " in terminal.evaluation(result)
+
+
+def test_years_that_all_pass_are_counted_too_but_a_single_one_is_not(tmp_path):
+    several = fixed_rate(tmp_path, np.concatenate([year(0.3), year(0.31), year(0.32)]))
+    assert (several.risk.measured_years, several.risk.missed_years) == (3, [])
+    assert "none of 3 misses a limit" in terminal.evaluation(several)
+    assert "missed_years" not in fixed_rate(tmp_path, year(0.3)).as_dict()["risk"]
+
+
+@pytest.mark.parametrize("hardest", [0, 4, 9])
+def test_a_search_on_many_years_sees_the_hardest_and_its_table_keeps_them_all(tmp_path, hardest):
+    spells = [0.24 if number == hardest else 0.4 + number / 100 for number in range(10)]
+    scenario = node_on(tmp_path, np.concatenate([year(spell) for spell in spells]))
+    whole, kept = (case.harvest.recording for case in (scenario.nominal, hardest_years(scenario.nominal)))
+    assert kept.edges_s[-1] == approx(4 * 365 * DAY_S, rel=0.01)
+    assert kept.power_w[kept.power_w > 0].min() == whole.power_w[whole.power_w > 0].min()
+    solution = ehpolicy.solve(scenario)
+    assert solution.verdict == "pass" and solution.margins.harvest == approx(margin_of(0.24), abs=0.03)

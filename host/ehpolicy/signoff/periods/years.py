@@ -1,6 +1,8 @@
 """The worst figures at each site, and in each year of a long trace."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 from datetime import timedelta
 from functools import partial
 
@@ -45,6 +47,24 @@ def years_of(result: SignOff, trace: Model) -> list[Year]:
     ]
 
 
+def with_missed_years(result: SignOff, traces: Sequence[Model]) -> SignOff:
+    """Add to the risk which of the measured years miss a limit, if it rests on several."""
+    if not result.risk or result.risk.years < 2:
+        return result
+    measured, missed = 0, []
+    for trace in traces:
+        count = len(edges_of_years_s(recording_of(trace.case))) - 1
+        measured += count
+        if all(case.passed for case in _cases_on(result, trace)):
+            continue
+        if count == 1:
+            missed.append(trace.case.name)
+        else:
+            site = f"{trace.case.name}: " if len(traces) > 1 else ""
+            missed += [site + year.name for year in years_of(result, trace)[:count] if not year.passed]
+    return replace(result, risk=replace(result.risk, measured_years=measured, missed_years=missed))
+
+
 def _cases_on(result: SignOff, trace: Model) -> list[ReplayedCase]:
     return [one for one in result.replayed_cases if one.model.harvest.recording is trace.harvest.recording]
 
@@ -77,10 +97,10 @@ def _worst_of(rows: list[Year]) -> Year:
 
 
 def _deciding(cases: list[ReplayedCase]) -> list[ReplayedCase]:
-    """Return the cases that miss a limit by most, run lowest, send least, and are silent for longest."""
+    """Return the cases that miss a limit, and those that run lowest, send least or are silent longest."""
     worst_first = sorted(cases, key=lambda case: case.rank)
     deciding = [
-        worst_first[0],
+        *(case for case in worst_first if not case.passed),
         min(worst_first, key=lambda case: case.service.lowest_charge),
         min(worst_first, key=lambda case: case.service.worst_week_packets_per_day),
         min(worst_first, key=lambda case: case.mean_packets_per_day),

@@ -4,13 +4,14 @@ import json
 import math
 
 from ehpolicy import units
-from ehpolicy.display.words import counted
+from ehpolicy.display.words import counted, listed
 from ehpolicy.model.schedule import has_luck_in_its_loads
 from ehpolicy.signoff.cold import show_celsius
 from ehpolicy.signoff.results import Margins, Risk, SignOff
 from ehpolicy.signoff.text.tables import packet_count, promise_limits
 
 _OFTEN_EMPTY = 0.01
+_YEARS_NAMED = 6
 # The law of bad years rests on a few dozen years, so it cannot tell rarer chances apart.
 _RAREST = 0.01
 _NEARLY_ALWAYS, _OFTEN = 0.95, 0.37
@@ -163,7 +164,7 @@ def _margins_and_risk(result: SignOff) -> dict[str, str]:
         lines["Cold margin"] = holds if cold_k else "none: a limit is missed with the store 1 K colder"
     holds_in_any_weather = result.margins and result.margins.harvest_case is None and cold_k is None
     if result.risk and not holds_in_any_weather:
-        lines["Bad years"] = _bad_years(result, result.risk)
+        lines |= _measured_years(result, result.risk) | {"Bad years": _bad_years(result, result.risk)}
     return lines
 
 
@@ -175,6 +176,15 @@ def _margin(result: SignOff, margins: Margins) -> str:
     if not margins.harvest:
         line = "none: a limit is missed with 1% less harvest"
     return f"{line}; a fit aims for {margins.harvest_aim:.0%}" if margins.harvest_aim else line
+
+
+def _measured_years(result: SignOff, risk: Risk) -> dict[str, str]:
+    if missed := risk.missed_years:
+        names = [*missed[:_YEARS_NAMED], f"{len(missed) - _YEARS_NAMED} more"][: len(missed)]
+        miss = "misses" if len(missed) == 1 else "miss"
+        return {"Real years": f"{len(missed)} of {risk.measured_years} {miss} a limit: {listed(names)}"}
+    all_pass = risk.measured_years and all(case.passed for case in result.cases)
+    return {"Real years": f"none of {risk.measured_years} misses a limit"} if all_pass else {}
 
 
 def _bad_years(result: SignOff, risk: Risk) -> str:

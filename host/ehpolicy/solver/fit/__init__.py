@@ -21,7 +21,7 @@ What is searched, and how it is scored:
   loads' time, and only then the reward (`merit`). Such a table must survive each percent of its margin.
 - Scores come from the *quick replay*, an approximation that runs sixteen tables at once
   (`replay.estimator`). It only proposes. Verdicts and reported figures come from the *exact replay*
-  (`replay.replayer`).
+  (`replay.replayer`). Of six years or more, the quick replay sees only the hardest (`replay.hard_years`).
 - Scores cover only an *active set* of cases, at first the corners with the least energy. Whenever a winner
   fails in another case, that case becomes active and the search resumes (`active_set`). A spell joins it at
   each winner's own worst time. Where cold harms the store, the quick cases are a little colder (`cold`).

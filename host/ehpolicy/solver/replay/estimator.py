@@ -3,7 +3,7 @@
 The core replays sixteen *lanes* side by side in vector code, and each lane has its own table, corner and
 light. It approximates, as host/core/search/side_by_side.h says, and it runs on a trace whose steps have been
 merged, and of many years only on the hardest. What cannot take a lane goes to the exact replay one at a time:
-a case that asks for it, a start from flat, and the study's rival controllers, for which it integrates coarsely.
+a case that asks for it, a start from flat, and the study's rival controllers, which it integrates coarsely.
 """
 
 import itertools

@@ -22,7 +22,7 @@ _HALVINGS = 14
 
 
 def hardest_years(case: Case) -> Case:
-    """Return the case on the years that drain its store most, and the coldest. A shorter trace stays whole."""
+    """Return the case on the years that drain its store most, and the coldest. A few years all stay."""
     recording = case.harvest.recording
     assert recording
     if recording.edges_s[-1] < _LEAST_YEARS_TO_CUT * YEAR_S:
