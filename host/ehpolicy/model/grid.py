@@ -71,12 +71,12 @@ class Grid:
         count = f"{frames:,.0f}" if 999.5 <= frames < 1e9 else units.figure(frames)
         return "1 frame" if frames == 1 else f"{count} frames"
 
-    def show_rate(self, packets_per_frame: float, beside: float = 0.0) -> str:
-        """Format a rate in the period that suits it, or that suits the rate which it stands `beside`."""
+    def show_rate(self, packets_per_frame: float) -> str:
+        """Format a rate in the period that suits it."""
         rate, period = packets_per_frame, "a frame"
         if self.has_seconds:
             periods = {1: "a second", 60: "a minute", 3600: "an hour", 86_400: "a day"}
-            period_s = next((s for s in periods if (beside or rate) * s / self.frame_s >= 2), 86_400)
+            period_s = next((s for s in periods if rate * s / self.frame_s >= 2), 86_400)
             rate, period = rate * period_s / self.frame_s, periods[period_s]
         rate = units.significant(rate, 3)
         return f"1 packet {period}" if rate == 1 else f"{units.figure(rate, 12)} packets {period}"

@@ -110,15 +110,6 @@ def with_harvest(scenario: Scenario, harvest: Harvest, warnings: Iterable[Notice
     return with_node_keys(replace(scenario, harvests=read), {})
 
 
-def node_accepts(scenario: Scenario, overrides: Mapping[str, object]) -> bool:
-    """Return whether `changed` would take these keys of the node, without reading any trace again."""
-    try:
-        with_node_keys(scenario, overrides)
-    except InputError:
-        return False
-    return True
-
-
 @contextmanager
 def blaming(path: str | Path) -> Iterator[None]:
     """Put the file's name before the message of any bad input."""
