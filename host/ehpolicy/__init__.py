@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from ehpolicy.jobs.designing import Design, design
     from ehpolicy.jobs.exporting import export
     from ehpolicy.jobs.fetching import SavedWeather, weather
+    from ehpolicy.jobs.parts.choosing import choose_parts
     from ehpolicy.jobs.sizing import Sizing, size
     from ehpolicy.jobs.solving import solve
     from ehpolicy.scenario import Scenario, load
@@ -54,6 +55,7 @@ _HOMES = {
     "jobs.designing": ("Design", "design"),
     "jobs.exporting": ("export",),
     "jobs.fetching": ("SavedWeather", "weather"),
+    "jobs.parts.choosing": ("choose_parts",),
     "jobs.sizing": ("Sizing", "size"),
     "jobs.solving": ("solve",),
     "scenario": ("Scenario", "load"),
@@ -71,9 +73,9 @@ _HOMES = {
 __all__ = [
     "Calibration", "CheckError", "Comparison", "Controller", "Design", "Error", "Evaluation", "Fleet",
     "InputError", "LinkError", "NodeCheck", "Replay", "SavedWeather", "Scenario", "Sizing", "Solution",
-    "Study", "Sweep", "Table", "TraceOptions", "UplinkOptions", "calibrate", "check_node", "compare",
-    "compare_log", "connect", "design", "emulate", "evaluate", "examples", "export", "fleet", "init",
-    "install_firmware", "install_library", "list_ports", "load", "monitor", "profile", "read_table",
+    "Study", "Sweep", "Table", "TraceOptions", "UplinkOptions", "calibrate", "check_node", "choose_parts",
+    "compare", "compare_log", "connect", "design", "emulate", "evaluate", "examples", "export", "fleet",
+    "init", "install_firmware", "install_library", "list_ports", "load", "monitor", "profile", "read_table",
     "read_trace", "replay", "reproduce", "scenario_battery", "size", "solve", "sweep", "weather",
     "write_table",
 ]  # fmt: skip

@@ -22,6 +22,10 @@ class InputError(Error, ValueError):
     exit_code = 2
 
 
+class UnworkableError(InputError):
+    """Each key of a scenario is sound, but a node with all of them cannot work."""
+
+
 class LinkError(Error):
     """The node or the weather service cannot be reached."""
 

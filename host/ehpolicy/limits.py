@@ -24,6 +24,7 @@ INTEGRATION_SLOPES = 20_000_000_000
 # Levels times zones times modes, where noise, hysteresis or optimal thresholds let a level be in many zones.
 OVERLAPPING_ZONES = 10_000_000
 TRACES = 100
+COMBINATIONS = 10_000
 # Corners of the tolerances times levels: each corner has a grid of its own.
 CORNER_LEVELS = 10_000_000
 # Entries of one banded matrix, at eight bytes each.

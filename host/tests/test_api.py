@@ -27,7 +27,7 @@ def sound():
     """A value for each argument that has no default."""
     scenario = ehpolicy.load(EXAMPLES / "paper.toml")
     result = ehpolicy.evaluate(scenario, [4, 26])
-    words = dict.fromkeys(("path", "log", "source", "key", "example", "output"), "absent")
+    words = dict.fromkeys(("path", "log", "source", "key", "example", "output", "parts"), "absent")
     table = ehpolicy.export(result)
     lists = {"values": [1], "zones": [0], "seed": 0, "latitude": 0, "longitude": 0, "port": "sim://python"}
     return {"scenario": scenario, "result": result, "table": table, **words, **lists}

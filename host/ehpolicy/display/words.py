@@ -1,6 +1,7 @@
 """Text that several rooms print: aligned columns, counts and rewards."""
 
 import re
+import shlex
 import textwrap
 from collections.abc import Sequence
 
@@ -51,3 +52,15 @@ def listed(names: Sequence[str]) -> str:
 
 def reward(value: float, unit: str) -> str:
     return f"{units.figure(value, 6)} {unit}".strip()
+
+
+def command_line(arguments: list[str]) -> str:
+    """Join a command's arguments so that cmd.exe and PowerShell read them as a POSIX shell does."""
+    return " ".join(map(_quoted, arguments))
+
+
+def _quoted(argument: str) -> str:
+    if re.fullmatch(r"[\w.=+/-]+", argument):
+        return argument
+    # cmd.exe knows only double quotes, but within those the other shells still act on these signs.
+    return shlex.quote(argument) if re.search(r'["$`!\\]', argument) else f'"{argument}"'

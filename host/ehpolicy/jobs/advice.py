@@ -11,7 +11,7 @@ from ehpolicy.notices import Notice
 from ehpolicy.scenario import Scenario
 from ehpolicy.scenario.dimensions import Dimension
 from ehpolicy.signoff.balance import cannot_live
-from ehpolicy.signoff.results import Solution
+from ehpolicy.signoff.results import SignOff, Solution
 from ehpolicy.solver import Evaluator
 from ehpolicy.solver.bounds import bounds
 from ehpolicy.solver.budget import SearchBudget, threads_for
@@ -27,14 +27,15 @@ def with_advice(
 ) -> Solution:
     """Add remedies to a solution that misses a limit, and warnings on costly limits to any other."""
     if solution.misses:
-        remedies = budget.optional(lambda: dict(_remedies(scenario, solution)), "remedies")
+        remedies = budget.optional(lambda: dict(remedies_for(scenario, solution)), "remedies")
         return replace(solution, remedies=remedies)
     if budget.timed_out or budget.ran_out_of_work or budget.interrupted:
         return solution  # a search that was cut short says nothing of what a limit costs
     return replace(solution, warnings=[*solution.warnings, *_costly_limits(evaluator, solution, budget)])
 
 
-def _remedies(scenario: Scenario, solution: Solution) -> Iterator[tuple[str, float | str]]:
+def remedies_for(scenario: Scenario, solution: SignOff) -> Iterator[tuple[str, float | str]]:
+    """Yield the key and value of each size that would, by itself, meet the limits."""
     dimensions = {Dimension.panel(scenario): _MOST_PANELS}
     if not cannot_live(solution.worst.model):  # else a larger store only runs down for longer
         dimensions[Dimension.store(scenario)] = _MOST_STORES

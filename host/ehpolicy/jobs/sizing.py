@@ -1,26 +1,24 @@
 """Finds the smallest store or panel that reaches a target."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from functools import partial
+from typing import Literal
 
-from ehpolicy import units
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import Progress
 from ehpolicy.errors import CheckError, InputError
 from ehpolicy.jobs.dead_ends import if_put_out_full, way_out
 from ehpolicy.jobs.size_search import Check, SizeSearch, cheapest_table_shortfall
 from ehpolicy.jobs.solving import solution_of
+from ehpolicy.jobs.targets import Target, as_it_is_sized, keys_for, target_for
 from ehpolicy.model import Model, build_model
-from ehpolicy.model.grid import SLACK
-from ehpolicy.model.spec import Actions
 from ehpolicy.notices import Notice
 from ehpolicy.results import Result
 from ehpolicy.scenario import Scenario, changed
 from ehpolicy.scenario.dimensions import Dimension
 from ehpolicy.signoff.evaluating import evaluation_of
-from ehpolicy.signoff.no_table import has_no_radio, only_policy, without_a_table
+from ehpolicy.signoff.no_table import only_policy
 from ehpolicy.signoff.results import Evaluation, Solution, Verdict
 from ehpolicy.solver import Evaluator, evaluator_for
 from ehpolicy.solver.budget import PROOF_WORK, SearchBudget
@@ -61,38 +59,6 @@ class Sizing(Result):
     with_weather_margin: MarginSize | None
 
 
-class _Target(NamedTuple):
-    """The least that the node must deliver. A figure that is not asked for is 0."""
-
-    reward: float
-    packets_per_frame: float
-
-    def shortfall(self, solution: Evaluation) -> str | None:
-        """Return what falls short of the target or the limits, if anything."""
-        grid = solution.outcome.model.grid
-        if solution.misses:
-            return solution.misses[0]
-        if any(doubt.code == "still-running-down" for doubt in solution.unmet_limits):
-            return "the node only lives off its initial charge"
-        if solution.reward < self.reward or not solution.outcome.reward:
-            return f"the reward is {units.figure(solution.reward, 5)}"
-        if solution.packets_per_frame < self.packets_per_frame:
-            packets = units.figure(solution.packets_per_frame, 4)
-            return f"the node sends {packets} packets every {grid.show_time(1)}"
-        return None
-
-    def check(self, dimension: Dimension, size: float) -> str | None:
-        return self.shortfall(_best_of(dimension.scenario, evaluator_for(dimension.resized(size))))
-
-    def check_only_the_limits(self, dimension: Dimension, size: float) -> str | None:
-        """Spare the full search where the cheapest table passes, or a quick search fails."""
-        evaluator = evaluator_for(dimension.resized(size))
-        if evaluator.cheapest_passing_table():
-            return None
-        found = evaluation_of(dimension.scenario, evaluator, evaluator.search(SearchBudget(quick=True)))
-        return self.shortfall(found) or self.check(dimension, size)
-
-
 @checked
 def size(
     scenario: Scenario,
@@ -115,14 +81,10 @@ def size(
         vary: what to size: "store" or "panel".
         progress: a function that is given a line of text to show now and then.
     """
-    model, overrides = build_model(scenario.nominal), dict[str, object]()
-    if max_silence is not None:
-        model.require_time_order("--for max_silence: needs a trace in time order")
-        overrides["limits.max_silence"] = max_silence
-    target = _Target(_positive("reward", reward), _packets_per_frame(model, packet_rate))
-    if any(target):
-        _check_the_radio_can_reach(model, target)
-    elif max_silence is None:
+    model = build_model(scenario.nominal)
+    target = target_for(model, reward=reward, packet_rate=packet_rate, max_silence=max_silence)
+    overrides = keys_for(max_silence=max_silence)
+    if not any(target) and max_silence is None:
         _check_a_limit_needs_harvest(model)
     dimension = (Dimension.store if vary == "store" else Dimension.panel)(_node_with(scenario, overrides))
     smallest, too_small, solution = _smallest(dimension, target, progress)
@@ -155,29 +117,37 @@ def size(
 
 
 def _node_with(scenario: Scenario, overrides: dict[str, object]) -> Scenario:
-    """Return the scenario as if its file had these keys, and without a table if its node needs none."""
-    scenario = changed(scenario, overrides)
-    spec, harvest = scenario.nominal.spec, scenario.nominal.harvest
-    # A random harvest may stay away for any time, so only a table's idle zone can rule failures out.
-    must_pause = spec.limits.failure_rate == 0 and not harvest.in_time_order and not has_no_radio(spec)
-    return without_a_table(scenario) if only_policy(spec) and not must_pause else scenario
+    return as_it_is_sized(changed(scenario, overrides))
+
+
+def _check_in_full(target: Target, dimension: Dimension, size: float) -> str | None:
+    return target.shortfall(_best_of(dimension.scenario, evaluator_for(dimension.resized(size))))
+
+
+def _check_only_the_limits(target: Target, dimension: Dimension, size: float) -> str | None:
+    """Spare the full search where the cheapest table passes, or a quick search fails."""
+    evaluator = evaluator_for(dimension.resized(size))
+    if evaluator.cheapest_passing_table():
+        return None
+    found = evaluation_of(dimension.scenario, evaluator, evaluator.search(SearchBudget(quick=True)))
+    return target.shortfall(found) or _check_in_full(target, dimension, size)
 
 
 def _smallest(
-    dimension: Dimension, target: _Target, progress: Progress | None
+    dimension: Dimension, target: Target, progress: Progress | None
 ) -> tuple[float, float | None, Evaluation]:
     """Return the smallest size, the largest below it that fell short, and the solution at the smallest."""
     if not any(target):
         has_table = dimension.scenario.nominal.spec.has_table
-        quick_check = target.check_only_the_limits if has_table else cheapest_table_shortfall
+        quick_check = partial(_check_only_the_limits, target) if has_table else cheapest_table_shortfall
         found = _smallest_by(quick_check, dimension, target, progress)
         if not target.shortfall(found[2]):  # else the quick checks were wrong, and each size needs a search
             return found
-    return _smallest_by(target.check, dimension, target, progress)
+    return _smallest_by(partial(_check_in_full, target), dimension, target, progress)
 
 
 def _smallest_by(
-    check: Check, dimension: Dimension, target: _Target, progress: Progress | None
+    check: Check, dimension: Dimension, target: Target, progress: Progress | None
 ) -> tuple[float, float | None, Evaluation]:
     search = SizeSearch(dimension, check, progress)
     if (size := search.smallest()) is None:
@@ -196,10 +166,10 @@ def _best_of(scenario: Scenario, evaluator: Evaluator) -> Evaluation:
     return solution_of(scenario, evaluator, SearchBudget(_GAP, proof_work=_PROOF_WORK))
 
 
-def _why_no_size(search: SizeSearch, target: _Target) -> str:
+def _why_no_size(search: SizeSearch, target: Target) -> str:
     dimension, largest = search.dimension, max(search.shortfalls)
     if not dimension.scenario.nominal.spec.has_table:  # its quick check does not say which limit is missed
-        in_full = SizeSearch(dimension, target.check)
+        in_full = SizeSearch(dimension, partial(_check_in_full, target))
         search = search if in_full.passes(largest) else in_full
     cause = f"no {dimension.key} up to {dimension.value(largest)} reaches the target"
     other = "a larger panel (--vary panel)" if dimension.is_store else "a larger store"
@@ -235,40 +205,13 @@ def _check_a_limit_needs_harvest(model: Model) -> None:
         raise InputError(f"--for: missing, and the scenario has no limit that depends on the weather; {cure}")
 
 
-def _check_the_radio_can_reach(model: Model, target: _Target) -> None:
-    """Raise CheckError for a target that no action reaches. Only the paper's radio grows with the store."""
-    if not (actions := model.actions).has_radio:
-        raise InputError("--for: the node has no radio, so it has no packets and no reward; leave --for out")
-    packets, reward = model.packets_per_frame[actions.allowed].max(), actions.rewards[actions.allowed].max()
-    if target.packets_per_frame > packets + SLACK:
-        cause = f"the node sends at most {units.figure(packets, 6)} every {model.grid.show_time(1)}"
-        cure = "allow a shorter interval" if model.has_intervals else "raise radio.packets"
-        raise CheckError(f"--for packet_rate: {cause}; {cure}")
-    if target.reward > reward and isinstance(model.spec.radio, Actions):
-        raise CheckError(f"--for reward: no action earns more than {units.figure(reward, 5)}; add actions")
-
-
-def _positive(name: str, value: float | None) -> float:
-    if value is not None and not 0 < value < math.inf:
-        raise InputError(f"--for {name}: {value!r} cannot be used; give a number above zero")
-    return value or 0.0
-
-
-def _packets_per_frame(model: Model, rate: float | str | None) -> float:
-    if isinstance(rate, str):
-        if not model.grid.has_seconds:
-            raise InputError('frame: missing; --for packet_rate has a unit, so give one, such as "1 s"')
-        return units.si(rate, "--for packet_rate", "rate") * model.spec.frame_s
-    return _positive("packet_rate", rate)
-
-
 def _size_with_margin(
-    dimension: Dimension, target: _Target, size: float, progress: Progress | None
+    dimension: Dimension, target: Target, size: float, progress: Progress | None
 ) -> float | None:
     """Return the smallest size, from `size` up, that reaches the target with the weather margin."""
     scenario = dimension.scenario
     tolerance = scenario.nominal.spec.tolerance._replace(harvest=(1 - WEATHER_MARGIN,) * 2)
     dimmed = dimension.of_cases(tuple(case.with_spec(tolerance=tolerance) for case in scenario.cases))
-    check = target.check if any(target) else cheapest_table_shortfall
+    check = partial(_check_in_full, target) if any(target) else cheapest_table_shortfall
     search = SizeSearch(dimmed, check, progress)
     return search.smallest_from(size, _MOST_FOR_THE_MARGIN)

@@ -1,7 +1,5 @@
 """The design report: one self-contained HTML page. templates/ holds its words and its look."""
 
-import re
-import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -12,6 +10,7 @@ import ehpolicy
 from ehpolicy import units
 from ehpolicy.defaults import DEFAULT_GAP
 from ehpolicy.display import words
+from ehpolicy.display.words import command_line
 from ehpolicy.hil.results import NodeCheck
 from ehpolicy.model.outcome import Outcome
 from ehpolicy.outputs import starting_with
@@ -105,20 +104,8 @@ def render_page(review: Review, gap: float = DEFAULT_GAP) -> str:
         facts=_facts(review),
         policy_picture=not solution.replay and pictures.policy_picture(solution),
         version=ehpolicy.__version__,
-        command=_command_line(["ehpolicy", "design", name, *flags]),
+        command=command_line(["ehpolicy", "design", name, *flags]),
     )
-
-
-def _command_line(arguments: list[str]) -> str:
-    """Join a command's arguments so that cmd.exe and PowerShell read them as a POSIX shell does."""
-    return " ".join(map(_quoted, arguments))
-
-
-def _quoted(argument: str) -> str:
-    if re.fullmatch(r"[\w.=+/-]+", argument):
-        return argument
-    # cmd.exe knows only double quotes, but within those the other shells still act on these signs.
-    return shlex.quote(argument) if re.search(r'["$`!\\]', argument) else f'"{argument}"'
 
 
 def render_template(template: str, /, **values: object) -> str:

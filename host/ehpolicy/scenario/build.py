@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ehpolicy.arguments import checked
 from ehpolicy.defaults import Progress
-from ehpolicy.errors import InputError
+from ehpolicy.errors import InputError, UnworkableError
 from ehpolicy.model import Case, Model, build_model
 from ehpolicy.model.boot_loops import default_v_on
 from ehpolicy.model.case import NOMINAL
@@ -98,6 +98,11 @@ def changed(scenario: Scenario, overrides: Mapping[str, object]) -> Scenario:
         return _build(scenario.path, with_overrides(scenario.document, overrides), None)
 
 
+def from_document(path: Path, document: Document, progress: Progress | None = None) -> Scenario:
+    """Return the scenario that a file at `path` would give with these values. An error names only the key."""
+    return _build(path, document, progress)
+
+
 def with_node_keys(scenario: Scenario, overrides: Mapping[str, object]) -> Scenario:
     """Return what `changed` would, for keys of the node and `harvest.scale`. No trace is read again."""
     with blaming(scenario.path):
@@ -116,7 +121,16 @@ def blaming(path: str | Path) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise type(error)(f"{path}: {error}") from None
+
+
+@contextmanager
+def _as_unworkable() -> Iterator[None]:
+    """Mark the refusals of a model, which come only once every key has been read."""
+    try:
+        yield
+    except InputError as error:
+        raise UnworkableError(str(error)) from None
 
 
 def _build(
@@ -125,9 +139,10 @@ def _build(
     with with_the_preset(document) as file:
         context = Context(file)
         cases, read = _read_cases(context, progress, read)
-    model = build_model(cases[0])
-    warnings = (*context.warnings, *_cautions(model, file))
-    check_service(model)
+    with _as_unworkable():
+        model = build_model(cases[0])
+        warnings = (*context.warnings, *_cautions(model, file))
+        check_service(model)
     return Scenario(
         path=path, document=document, sections=file, cases=cases, warnings=warnings, harvests=read
     )
@@ -206,7 +221,8 @@ def _taken_as_ideal(context: Context) -> tuple[str, ...]:
 
 def v_on_warnings(model: Model) -> Iterator[Notice]:
     """Yield a warning if `storage.v_on` matters and is not given. Refuse any corner that cannot work."""
-    taken, least = default_v_on(model)
+    with _as_unworkable():
+        taken, least = default_v_on(model)
     if model.boot_need_j and model.spec.store.restart is None:
         text = f"storage.v_on is taken as {taken}; a node that switches on below {least} never starts"
         yield Notice("default-v-on", text)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ehpolicy import units
-from ehpolicy.errors import InputError
+from ehpolicy.errors import InputError, UnworkableError
 from ehpolicy.model.board import DROP_V, OPEN_CIRCUIT_SHARE, Charger
 from ehpolicy.scenario import schema
 from ehpolicy.scenario.chargers import CHARGERS
@@ -35,7 +35,7 @@ def with_the_preset(document: Document) -> Iterator[schema.ScenarioFile]:
         yield validate(with_overrides(document, filled))
     except InputError as error:
         if str(error).startswith(tuple(filled)):
-            raise InputError(f"{error} (charger.preset {name} sets this key)") from None
+            raise type(error)(f"{error} (charger.preset {name} sets this key)") from None
         raise
 
 
@@ -59,7 +59,7 @@ def check_the_preset(context: Context) -> None:
             f"the {name} charges to between {low_v} and {high_v} V, and the store is full at {full_v:.3f} V"
         )
         cure = "set storage.v_max within that, or describe the charger by charger.kind and its other keys"
-        raise InputError(f"charger.preset: {cause}; {cure}")
+        raise UnworkableError(f"charger.preset: {cause}; {cure}")
 
 
 def read_charger(context: Context) -> Charger:
@@ -96,7 +96,7 @@ def _read_panel_v(context: Context) -> float:
     safe_v = (curve.v_max + DROP_V) / _SAFE_SHARE
     cure = f"one of {math.ceil(10 * safe_v) / 10} V fills it"
     if highest_v <= curve.volts(max(curve.empty_j, 0.0)):
-        raise InputError(f"{_PANEL_KEY}: {reach}, where it is still empty; {cure}")
+        raise UnworkableError(f"{_PANEL_KEY}: {reach}, where it is still empty; {cure}")
     if panel_v < safe_v:
         hot = "and to less when it is hot, which is not counted"
         context.warn("panel-voltage-low", f"{_PANEL_KEY}: {reach}, {hot}; {cure}")
@@ -113,10 +113,12 @@ def _read_restart_v(context: Context) -> float | None:
     context.need_time_order(key, "lower storage.v_max to that voltage in its place")
     restart_v, curve = context.voltage_v(given, key), context.need_volts(key)
     if curve.energy_j(restart_v) <= max(curve.empty_j, 0.0):
-        raise InputError(f"{key}: the store is empty at {given}; give a voltage a little below storage.v_max")
+        raise UnworkableError(
+            f"{key}: the store is empty at {given}; give a voltage a little below storage.v_max"
+        )
     if restart_v > (highest_v := curve.volts((1 - _LEAST_RESTART_GAP) * context.capacity_j)):
         cure = f"give at most {math.floor(highest_v * 1000) / 1000:.3f} V, or remove it"
-        raise InputError(f"{key}: is so near full that the charger would hardly rest; {cure}")
+        raise UnworkableError(f"{key}: is so near full that the charger would hardly rest; {cure}")
     return restart_v
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ehpolicy import units
-from ehpolicy.errors import InputError
+from ehpolicy.errors import InputError, UnworkableError
 from ehpolicy.model.curves import Capacitor, Cell, Curve
 from ehpolicy.scenario import schema
 from ehpolicy.scenario.chemistries import CHEMISTRIES
@@ -77,10 +77,10 @@ def _within_its_voltages(whole: Curve, storage: schema.Storage) -> Curve:
     span = f"this store can be used from {whole.v_min:.3f} to {whole.v_max:.3f} V"
     span += f" (storage.cells = {storage.cells or 1})" if isinstance(whole, Cell) else ""
     if not whole.v_min + 1e-3 < v_max <= whole.v_max:
-        raise InputError(f"storage.v_max: {storage.v_max!r} cannot be used: {span}; keep within that")
+        raise UnworkableError(f"storage.v_max: {storage.v_max!r} cannot be used: {span}; keep within that")
     if v_min + 1e-3 >= v_max:
         cure = f"give less than storage.v_max, which is {v_max:.3f} V"
-        raise InputError(f"storage.v_min: {storage.v_min!r} leaves no charge to use; {cure}")
+        raise UnworkableError(f"storage.v_min: {storage.v_min!r} leaves no charge to use; {cure}")
     return replace(whole, v_min=v_min, v_max=v_max)
 
 

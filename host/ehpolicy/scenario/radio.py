@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ehpolicy import limits, units
-from ehpolicy.errors import InputError
+from ehpolicy.errors import InputError, UnworkableError
 from ehpolicy.model.grid import SLACK
 from ehpolicy.model.loads import NO_LOAD, Load
 from ehpolicy.model.spec import Actions, Bools, Floats, IdealRadio, Ints
@@ -173,7 +173,7 @@ def _allowed(data_rates: list[_AtOneRate], rates: Floats, context: Context, *, c
     rule += f" at {name}" if len(data_rates) > 1 else ""
     rule += " with tolerance.clock" if clock < 1 else ""
     if not allowed.any():
-        raise InputError(f"{rule}; give a longer frame or interval, or shorten the airtime")
+        raise UnworkableError(f"{rule}; give a longer frame or interval, or shorten the airtime")
     if not allowed.all():
         context.warn("actions-ruled-out", f"{rule}, which rules out the actions that send more often")
     return allowed

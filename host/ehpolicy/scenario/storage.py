@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from ehpolicy import units
-from ehpolicy.errors import InputError
+from ehpolicy.errors import InputError, UnworkableError
 from ehpolicy.model.board import Ageing
 from ehpolicy.model.loads import Drain
 from ehpolicy.model.spec import Efficiency, Store
@@ -41,7 +41,7 @@ def read_store(context: Context) -> Store:
     if store.esr_ohm and not context.file.has_radio:  # a radio's current would ask for the voltage
         context.need_volts("storage.esr")
     if store.restart and store.energy_j(store.restart) < 0:
-        raise InputError("storage.v_on: is below storage.v_min; a node starts at or above its cut-off")
+        raise UnworkableError("storage.v_on: is below storage.v_min; a node starts at or above its cut-off")
     return store
 
 

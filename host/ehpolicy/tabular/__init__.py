@@ -12,9 +12,13 @@ Harvest traces, current captures and logs of uplinks are all read in these steps
 Each step tells `Remarks` what it chose or left out. Where a file is ambiguous, it raises an InputError that
 names the flag which settles it. Beside the names below, callers take helpers from `names` and `numbers`
 for headings and cells, from `entities` for rows of several nodes, and from time/ and formats/.
+
+A list that a person typed, such as one of parts, has words in most cells and no usual row. `read_list` finds
+it by its headings, and keeps every row.
 """
 
 from ehpolicy.tabular.arrays import Floats, Ints, Mask
+from ehpolicy.tabular.lists import Row, TypedList, read_list
 from ehpolicy.tabular.opening import open_sheet, open_text
 from ehpolicy.tabular.options import TableOptions
 from ehpolicy.tabular.reader import Reader, Rows
@@ -27,3 +31,4 @@ from ehpolicy.tabular.time.timeline import Timeline
 
 __all__ = ["Floats", "Ints", "Kind", "Mask", "Reader", "Remarks", "Rows", "Sheet", "TableOptions"]
 __all__ += ["TimeColumns", "Timeline", "find_times", "locate", "open_sheet", "open_text", "reading"]
+__all__ += ["Row", "TypedList", "read_list"]

@@ -1,11 +1,9 @@
 """Writes a fleet's ranked list for the terminal, and as CSV."""
 
-import csv
-import io
-import re
 from collections.abc import Iterable
 
 from ehpolicy import units
+from ehpolicy.display.spreadsheets import csv_text, kept_as_text
 from ehpolicy.display.words import columns, counted, listed
 from ehpolicy.field.fleets.results import Fleet, FleetNode
 from ehpolicy.field.series import HEADER, Series
@@ -14,10 +12,6 @@ from ehpolicy.outputs import starting_with
 _TEXTS = ("name", "verdict", "first_miss", "cause", "limit", "detail", "last_heard")
 _FIGURES = ("last_v", "lowest_v", "rms_v", "held_out_rms_v", "light", "load", "store")
 NODES_CSV = starting_with("a list from `ehpolicy fleet`", r"rank\W+name\W+verdict\W+first_miss")
-# A spreadsheet would run these as formulas, or turn them into numbers or dates that are spelt otherwise.
-_NOT_KEPT_AS_TEXT = re.compile(
-    r"\s*([-=+@].*|0\d+|\d{12,}|[\d.]+e[-+]?\d+|\d+[-/.,:]\d+([-/.:]\d+)?)", re.I | re.S
-)
 _LONGEST_NAME = 40
 
 
@@ -71,32 +65,17 @@ def nodes_csv(fleet: Fleet) -> str:
         rows.append(
             [
                 str(rank),
-                *(_as_text(getattr(node, key) or "") for key in _TEXTS),
+                *(kept_as_text(getattr(node, key) or "") for key in _TEXTS),
                 *("" if one is None else units.exact(round(one, 4)) for one in figures),
-                *((_as_text(new.detail), new.base64 or "") if new else ("", "")),
-                _as_text(". ".join(node.warnings)),
+                *((kept_as_text(new.detail), new.base64 or "") if new else ("", "")),
+                kept_as_text(". ".join(node.warnings)),
             ]
         )
-    text = _csv(rows)
+    text = csv_text(rows)
     return text if text.isascii() else f"\ufeff{text}"  # without the mark, Excel garbles other letters
 
 
 def series_csv(series: Iterable[tuple[str, Series]]) -> str:
     """Return the series of all nodes, with each one's name in a further column."""
-    names = [(_csv([[_as_text(name)]]), one) for name, one in series]
+    names = [(csv_text([[kept_as_text(name)]]), one) for name, one in series]
     return f"{HEADER},node\n" + "".join(f"{row},{name}" for name, one in names for row in one.csv_rows())
-
-
-def _as_text(cell: str) -> str:
-    return f"'{cell}" if _NOT_KEPT_AS_TEXT.fullmatch(cell) else cell
-
-
-def _csv(rows: list[list[str]]) -> str:
-    """Quote what holds any separator, since a spreadsheet may split at another one than the comma."""
-    text = io.StringIO()
-    for row in rows:
-        is_unsafe = re.search(r"[;\t\r]", "".join(row))
-        csv.writer(
-            text, lineterminator="\n", quoting=csv.QUOTE_ALL if is_unsafe else csv.QUOTE_MINIMAL
-        ).writerow(row)
-    return text.getvalue()

@@ -1,0 +1,140 @@
+"""Puts a combination of parts into the scenario, in place of what the scenario says of such parts."""
+
+import functools
+import itertools
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+
+from ehpolicy.defaults import Progress
+from ehpolicy.display.words import listed
+from ehpolicy.errors import InputError, UnworkableError
+from ehpolicy.jobs.parts.catalogue import Catalogue, Combination, Part, overlap
+from ehpolicy.jobs.targets import as_it_is_sized
+from ehpolicy.notices import Notice
+from ehpolicy.scenario import Scenario
+from ehpolicy.scenario.build import from_document
+from ehpolicy.scenario.document import Document, with_overrides
+
+_OF_A_CELL = ("storage.capacity", "storage.chemistry", "storage.ocv", "storage.cells")
+_OF_A_CHIP = ("charger.kind", "charger.quiescent", "charger.max_current", "charger.restart")
+# For a key that a part sets: the scenario's keys that describe another kind of part, and so give way.
+_DISPLACED = {
+    "storage.capacitance": _OF_A_CELL,
+    "storage.capacity": ("storage.capacitance",),
+    "storage.chemistry": ("storage.capacitance", "storage.ocv"),
+    "storage.ocv": ("storage.capacitance", "storage.chemistry"),
+    "harvest.panel.power": ("harvest.panel.area", "harvest.panel.efficiency"),
+    "harvest.panel.area": ("harvest.panel.power",),
+    "charger.preset": _OF_A_CHIP,
+    "charger.kind": ("charger.preset",),
+    "radio.preset": ("radio.actions", "radio.supply"),
+    "radio.actions": ("radio.preset", "radio.power"),
+}
+# These differ between a capacitor and a cell, but leaving them out would flatter the node.
+_OF_ANY_STORE = ("storage.leakage", "storage.esr", "storage.cold", "storage.ageing")
+_SIZE_TOLERANCES = ("tolerance.capacitance", "tolerance.capacity")
+_MOST_MIXES_CHECKED, _MOST_PARTNERS = 100, 8
+
+
+class Nodes:
+    """The scenarios that a file's values give with each combination of a catalogue's parts."""
+
+    def __init__(
+        self, path: Path, document: Document, catalogue: Catalogue, progress: Progress | None
+    ) -> None:
+        self.path, self._document, self.catalogue, self._progress = path, document, catalogue, progress
+
+    def keys_of(self, combination: Combination) -> dict[str, object]:
+        """Return the overrides that put these parts into the scenario. None removes a key."""
+        given = {key: value for part in combination for key, value in part.keys.items()}
+        displaced = [other for key in given for other in _DISPLACED.get(key, ())]
+        if self._changes_the_kind_of_store(given) and "storage.capacitance" not in given:
+            displaced.append("storage.v_max")  # that was the capacitor's rating, and a cell has its own
+        keys = {key: None for key in displaced if self._value_of(key) is not None} | given
+        # The scenario's tolerance of the size holds for either kind of store.
+        is_capacitor = keys.get("storage.capacitance", self._value_of("storage.capacitance")) is not None
+        own, other = _SIZE_TOLERANCES if is_capacitor else reversed(_SIZE_TOLERANCES)
+        if (spread := self._value_of(other)) is not None:
+            keys = {other: None, own: self._value_of(own) or spread} | keys
+        return keys
+
+    def scenario_of(self, combination: Combination) -> Scenario:
+        """Raise UnworkableError if these parts cannot work together, or InputError for a fault in a cell."""
+        try:
+            document = with_overrides(self._document, self.keys_of(combination))
+            return as_it_is_sized(from_document(self.path, document, self._progress))
+        except UnworkableError:
+            raise
+        except InputError as error:
+            raise InputError(self._with_its_place(str(error), combination)) from None
+
+    def check(self) -> list[Scenario]:
+        """Raise InputError for any bad cell, and return a few scenarios that have the parts in them.
+
+        Each part is built into a node. So is each mix of parts of different kinds, since one may need a key
+        that another lacks, as a linear charger needs the panel's voltage.
+        """
+        groups = list(self.catalogue.groups.values())
+        kinds = [list({_kind_of(part): part for part in reversed(group)}.values()) for group in groups]
+        built = functools.cache(self._if_it_works)
+        mixes = [built(mix) for mix in itertools.islice(itertools.product(*kinds), _MOST_MIXES_CHECKED)]
+        for place, group in enumerate(groups):
+            for part in group:
+                partners = itertools.product(*groups[:place], [part], *groups[place + 1 :])
+                any(map(self._if_it_works, itertools.islice(partners, _MOST_PARTNERS)))
+        return list(filter(None, mixes))
+
+    def warnings(self) -> Iterator[Notice]:
+        """Yield a warning if a part takes over values that the scenario gives for another kind of store."""
+        of_the_scenario = [key for key in _OF_ANY_STORE if self._value_of(key) is not None]
+        for part in self.catalogue.parts:
+            kept = [key for key in of_the_scenario if not any(overlap(key, own) for own in part.keys)]
+            if kept and self._changes_the_kind_of_store(part.keys):
+                cause = f"{part} is another kind of store than the scenario's, but keeps its {listed(kept)}"
+                yield Notice(
+                    "keys-of-another-store", f"{self.catalogue.path}: {cause}; give each row its own"
+                )
+                return
+
+    def _if_it_works(self, combination: Combination) -> Scenario | None:
+        try:
+            return self.scenario_of(combination)
+        except UnworkableError:
+            return None
+
+    def _value_of(self, key: str) -> object:
+        """Return the scenario's own value of a key, or None."""
+        value: object = self._document
+        for name in key.split("."):
+            value = value.get(name) if isinstance(value, dict) else None
+        return value
+
+    def _changes_the_kind_of_store(self, given: Mapping[str, object]) -> bool:
+        if self._value_of("storage.capacitance") is not None:
+            return any(key in given for key in _OF_A_CELL)
+        return "storage.capacitance" in given and self._value_of("storage.capacity") is not None
+
+    def _with_its_place(self, message: str, combination: Combination) -> str:
+        """Put the row and column before an error, which starts with its key, or else the scenario's name."""
+        key, listing = message.partition(":")[0].partition("[")[0].partition(" ")[0], self.catalogue.path
+        for part in combination:
+            if own := next((one for one in part.keys if overlap(one, key)), None):
+                return f"{listing}: {part}, column '{own}': {message.removeprefix(f'{own}: ')}"
+        related = [part for part in combination if any(overlap(one, key.split(".")[0]) for one in part.keys)]
+        return f"{self.path}, with {listed(list(map(str, related or combination)))} of {listing}: {message}"
+
+
+def refuse_overridden(keys: Iterable[str], catalogue: Catalogue) -> None:
+    """Refuse a key from `--set` that would have no effect, since every part of a group sets it."""
+    for key, (group, parts) in itertools.product(keys, catalogue.groups.items()):
+        if all(
+            any(overlap(key, own) and own.count(".") <= key.count(".") for own in part.keys) for part in parts
+        ):
+            cause = f"every part of the group '{group}' in {catalogue.path} sets it"
+            raise InputError(f"--set {key}: {cause}; leave this --set out, or change the list")
+
+
+def _kind_of(part: Part) -> frozenset[str]:
+    """Return a part's keys, with those of their values that are names."""
+    names = {key: value for key, value in part.keys.items() if str(value)[:1].isalpha()}
+    return frozenset(f"{key}={names.get(key)}" for key in part.keys)
