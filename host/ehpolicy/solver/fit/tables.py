@@ -170,11 +170,11 @@ class _Fit:
             finalists = [exact.best, *finalists]
 
     def repair_between_corners(self, space: Space, policy: Policy) -> Policy:
-        """Step 4: refit while the table fails between the corners, and return the last that passes step 3."""
+        """Step 4: refit while the table fails between the corners, or else fall back on a cheapest one."""
         for attempt in range(_MOST_REPAIRS):
             missed = None if self._whole_budget.is_overdue() else first_missed_case(self._models, policy)
             if missed is None:
-                break
+                return policy
             # The miss is a matter of timing, so only exact scores can include it.
             self._scorer.active_set.exact.insert(0, SearchCase(missed, exact=True))
             start = space.point_near(policy)
@@ -185,7 +185,13 @@ class _Fit:
             if not is_safe:
                 break
             policy = repaired
-        return policy
+        # A table that misses a limit is no answer while one of the cheapest passes.
+        last_resorts = filter(self._passes_everywhere, [policy, *map(space.policy, space.cheapest_points())])
+        return self._whole_budget.optional(lambda: next(last_resorts, None)) or policy
+
+    def _passes_everywhere(self, policy: Policy) -> bool:
+        passes = any(policy.actions) and self._scorer.active_set.passes_all_exactly(self._table(policy))
+        return passes and not first_missed_case(self._models, policy)
 
     def repair_the_margin(self, space: Space, policy: Policy) -> Policy:
         """Raise thresholds until the exact replay gives a table the weather margin that the quick one does.
