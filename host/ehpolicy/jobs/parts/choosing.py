@@ -3,6 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from ehpolicy.jobs.parts.catalogue import read_catalogue
 from ehpolicy.jobs.parts.judging import Wishes
 from ehpolicy.jobs.parts.nodes import Nodes, refuse_overridden
 from ehpolicy.jobs.parts.results import Choice, Selection
-from ehpolicy.jobs.parts.walk import Walk
+from ehpolicy.jobs.parts.walk import Walk, years_replayed
 from ehpolicy.jobs.targets import keys_for
 from ehpolicy.notices import Notice
 from ehpolicy.outputs import check_outputs, picture_of, starting_with
@@ -78,23 +79,26 @@ def choose_parts(
     catalogue = read_catalogue(Path(parts), sheet=sheet, decimal=decimal)
     refuse_overridden((key for key, value in keys.items() if value is not None), catalogue)
     nodes = Nodes(path, document, catalogue, progress)
-    inputs = [path, catalogue.path, *(file for one in nodes.check() for file in one.files)]
+    samples = nodes.check()
     if folder is not None:
+        inputs = [path, catalogue.path, *(file for one in samples for file in one.files)]
         check_outputs({Path(folder) / name: kind for name, kind in _OUTPUTS.items()}, inputs)
-    walk = Walk(nodes, Wishes(reward=reward, packet_rate=packet_rate, max_silence=max_silence), progress)
-    found = walk.cheapest()
-    result = _with_the_best(nodes, walk, *found) if found else _with_the_nearest_miss(nodes, walk)
+    wishes = Wishes(reward=reward, packet_rate=packet_rate, max_silence=max_silence)
+    years = max(map(years_replayed, samples), default=0.0)
+    with closing(Walk(nodes, wishes, years=years, progress=progress)) as walk:
+        found = walk.cheapest()
+        result = _with_the_best(nodes, walk, *found) if found else _with_the_nearest_miss(nodes, walk)
     warnings = [*catalogue.warnings, *nodes.warnings(), *_parts_that_never_work(result), *result.warnings]
     result = replace(result, warnings=warnings)
     return result if folder is None else _written(result, nodes, Path(folder))
 
 
 def _with_the_best(nodes: Nodes, walk: Walk, best: Choice, solution: Evaluation) -> Selection:
-    dearer, safe = walk.dearer_than(best, solution)
+    dearer, safe = walk.nearest_dearer(best, solution)
     result = replace(
         _without_a_best(nodes, walk),
         best=best,
-        cheaper=walk.cheaper_than(best),
+        cheaper=walk.nearest_cheaper(best),
         dearer=dearer,
         with_weather_margin=safe,
         overrides=nodes.keys_of(best.combination),

@@ -1,6 +1,5 @@
 """Puts a combination of parts into the scenario, in place of what the scenario says of such parts."""
 
-import functools
 import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -69,20 +68,20 @@ class Nodes:
             raise InputError(self._with_its_place(str(error), combination)) from None
 
     def check(self) -> list[Scenario]:
-        """Raise InputError for any bad cell, and return a few scenarios that have the parts in them.
+        """Raise InputError for any bad cell, and return a scenario with parts in it for each set of traces.
 
         Each part is built into a node. So is each mix of parts of different kinds, since one may need a key
         that another lacks, as a linear charger needs the panel's voltage.
         """
         groups = list(self.catalogue.groups.values())
         kinds = [list({_kind_of(part): part for part in reversed(group)}.values()) for group in groups]
-        built = functools.cache(self._if_it_works)
-        mixes = [built(mix) for mix in itertools.islice(itertools.product(*kinds), _MOST_MIXES_CHECKED)]
-        for place, group in enumerate(groups):
-            for part in group:
-                partners = itertools.product(*groups[:place], [part], *groups[place + 1 :])
-                any(map(self._if_it_works, itertools.islice(partners, _MOST_PARTNERS)))
-        return list(filter(None, mixes))
+        trials = [[mix] for mix in itertools.islice(itertools.product(*kinds), _MOST_MIXES_CHECKED)]
+        for place, part in ((place, part) for place, group in enumerate(groups) for part in group):
+            with_partners = itertools.product(*groups[:place], [part], *groups[place + 1 :])
+            trials.append(list(itertools.islice(with_partners, _MOST_PARTNERS)))
+        # A refusal may hide a bad cell, so each part is tried with other partners until it works.
+        built = (next(filter(None, map(self._if_it_works, trial)), None) for trial in trials)
+        return list({tuple(one.files): one for one in built if one}.values())
 
     def warnings(self) -> Iterator[Notice]:
         """Yield a warning if a part takes over values that the scenario gives for another kind of store."""

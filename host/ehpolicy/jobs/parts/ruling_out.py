@@ -45,7 +45,7 @@ def why_no_table_passes(evaluator: Evaluator, *, light: float = 1.0) -> Notice |
 
 
 def _spending_least(model: Model, *, light: float) -> Model:
-    """Return the node with the packets that it must send as a steady drain, if each is small beside the store.
+    """Return the node with the packets that it must send as a steady drain, if each of them is small.
 
     A real node may be one packet behind that drain, which the benefit of the doubt then covers.
     """

@@ -12,7 +12,7 @@ from ehpolicy.jobs.parts.results import Choice, Selection
 from ehpolicy.outputs import starting_with
 from ehpolicy.signoff.results import Solution
 from ehpolicy.signoff.text.tables import packet_count
-from ehpolicy.signoff.text.verdict import headline
+from ehpolicy.signoff.text.verdict import headline, share_of_years
 
 CHOICES = starting_with("a list from `ehpolicy size --parts`", r"\W*price\W+verdict\W+basis\W")
 _LONGEST_NAME = 24
@@ -20,15 +20,10 @@ _CENT = 0.01
 _WHICH_CASE = re.compile(r" \((in \d+ of \d+ cases; |[^()]*%)[^()]*\)$")
 
 
-def _risk(chance: float) -> str:
-    """The law of bad years cannot tell rarer chances apart."""
-    return "under 1%" if chance < 0.01 else f"{chance:.0%}"
-
-
 # For each figure of a choice: its heading in the terminal, and how it is shown there.
 _FIGURES: dict[str, tuple[str, Callable[[float], str]]] = {
     "harvest_margin": ("margin", "{:.0%}".format),
-    "bad_year": ("bad years", _risk),
+    "bad_year": ("bad years", share_of_years),
     "packets_per_day": ("packets a day", packet_count),
     "worst_week_packets_per_day": ("worst week", packet_count),
     "lowest_voltage_v": ("lowest", "{:.2f} V".format),

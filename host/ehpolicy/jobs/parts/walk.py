@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 
 from ehpolicy.defaults import Progress
@@ -11,7 +12,9 @@ from ehpolicy.jobs.parts.judging import Candidate, Screening, Wishes, candidate_
 from ehpolicy.jobs.parts.nodes import Nodes
 from ehpolicy.jobs.parts.results import Choice
 from ehpolicy.jobs.parts.ruling_out import why_no_table_passes
+from ehpolicy.scenario import Scenario
 from ehpolicy.signoff.results import Evaluation
+from ehpolicy.solver.budget import parallel_map
 from ehpolicy.solver.fit.weather import WEATHER_MARGIN, has_weather_margin
 from ehpolicy.units import YEAR_S
 
@@ -24,12 +27,21 @@ _FIRST_STEP, _LATER_STEP = 0.03, 0.1
 
 
 class Walk:
-    """The verdicts so far. None is taken from another combination's."""
+    """The verdicts so far. None is taken from another combination's. Close it after use."""
 
-    def __init__(self, nodes: Nodes, wishes: Wishes, progress: Progress | None) -> None:
+    def __init__(self, nodes: Nodes, wishes: Wishes, *, years: float, progress: Progress | None) -> None:
         self._nodes, self._wishes, self._progress = nodes, wishes, progress
+        self._most_screened, self._most_signed_off = (
+            max(round(most / max(years, 1)), fewest)
+            for most, fewest in (_DEARER_SCREENED, _DEARER_SIGNED_OFF)
+        )
         self.combinations = nodes.catalogue.combinations()
         self._screenings: dict[Combination, Screening] = {}
+        # A search keeps one core busy, so another screens the combinations that will be wanted next.
+        self._spare_thread, self._ahead = ThreadPoolExecutor(1), dict[Combination, Future[Screening]]()
+
+    def close(self) -> None:
+        self._spare_thread.shutdown(cancel_futures=True)
 
     @property
     def choices(self) -> list[Choice]:
@@ -46,107 +58,113 @@ class Walk:
         for _, tied in itertools.groupby(self.combinations, key=price_of):
             screenings = [self._screened(combination) for combination in tied]
             hopes = [one.choice for one in screenings if one.is_open or one.choice.verdict == "pass"]
-            for hope in sorted(hopes, key=_safety, reverse=True):
+            for hope in sorted(hopes, key=_margin_of, reverse=True):
+                for later in self._dearer_than(hope)[: self._most_screened]:
+                    if later not in self._ahead:
+                        self._ahead[later] = self._spare_thread.submit(self._screening_of, later)
                 choice, result = self.signed_off(hope, tries_a_bound=True)
                 if result and choice.verdict == "pass":
                     return choice, result
         return None
 
-    def cheaper_than(self, best: Choice) -> list[Choice]:
+    def nearest_cheaper(self, best: Choice) -> list[Choice]:
         return [one for one in self.choices if one.price < best.price][-_MOST_CHEAPER:]
 
-    def dearer_than(self, best: Choice, solution: Evaluation) -> tuple[list[Choice], Choice | None]:
+    def nearest_dearer(self, best: Choice, solution: Evaluation) -> tuple[list[Choice], Choice | None]:
         """Return a few that buy more margin, each signed off, and the cheapest with the weather margin."""
-        model, years = solution.outcome.model, self._years_of_traces(best)
-        screened, signed_off = (
-            _affordable(*count, years) for count in (_DEARER_SCREENED, _DEARER_SIGNED_OFF)
-        )
-        dearer = [one for one in self.combinations if price_of(one) > price_of(best.combination)]
-        hopes = list(filter(_keeps_the_limits, (self._screened(one).choice for one in dearer[:screened])))
+        model, dearer, count = solution.outcome.model, self._dearer_than(best), self._most_screened
+        screened = [self._screened(combination).choice for combination in dearer[:count]]
+        hopes = [choice for choice in screened if choice.verdict == "pass"]
+        hopes.sort(key=lambda choice: (choice.price, -_margin_of(choice)))
         safe = None
         if model.harvest.in_time_order and has_weather_margin(model.spec):
-            further = (self._screened(one).choice for one in dearer[screened:] if self._may_have_margin(one))
+            further = (self._screened(one).choice for one in dearer[count:] if self._may_have_margin(one))
             safe = next(filter(_has_the_weather_margin, itertools.chain([best], hopes, further)), None)
         steps = [*([safe] if safe and safe is not best else []), *_steps_in_margin(best, hopes, safe=safe)]
-        shown = [self.signed_off(one)[0] for one in (steps or hopes)[:signed_off]]
+        signed = parallel_map(lambda one: self.signed_off(one)[0], (steps or hopes)[: self._most_signed_off])
+        shown = sorted(signed, key=lambda one: one.price)
         safe = safe and self._screenings[safe.combination].choice
-        return sorted(shown, key=lambda one: one.price), safe if safe and safe.verdict == "pass" else None
+        return shown, safe if safe and safe.verdict == "pass" else None
 
     def nearest_miss(self) -> Choice:
         """Return the combination that misses by least, or of those that lack only evidence, the cheapest."""
         screenings = [self._screenings[one] for one in self.combinations]
         if doubted := next((one for one in screenings if one.choice.verdict == "inconclusive"), None):
             return doubted.choice
-        return min(screenings, key=lambda one: (-one.share_of_the_target, self._breach(one))).choice
+        if (nearest := max(screenings, key=lambda one: one.share_of_the_target)).share_of_the_target:
+            return nearest.choice
+        return min((one.choice for one in screenings), key=self._breach_of)
 
     def signed_off(self, choice: Choice, *, tries_a_bound: bool = False) -> tuple[Choice, Evaluation | None]:
         """Return the choice as its sign-off leaves it. A bound may rule it out first, for a target."""
-        candidate = self.candidate(choice.combination, doing="signing off")
-        if isinstance(candidate, Choice):
+        self._report("signing off", choice.combination)
+        if isinstance(candidate := self._candidate_of(choice.combination), Choice):
             return candidate, None
         if tries_a_bound and (screening := candidate.ruled_out_by_the_target()):
             result = None
         else:
             screening, result = candidate.signed_off()
         if (margin := screening.choice.most_margin) is not None:
-            most = max(margin, _safety(choice))
+            most = max(margin, _margin_of(choice))
             screening = screening._replace(choice=replace(screening.choice, most_margin=most))
         self._screenings[choice.combination] = screening
         return screening.choice, result
 
-    def candidate(self, combination: Combination, *, doing: str = "trying") -> Candidate | Choice:
-        """Build the node anew, since thousands of them would not fit in memory."""
-        if self._progress:
-            price = self._nodes.catalogue.currency.show(price_of(combination))
-            self._progress(f"{doing} {price}: {', '.join(part.name for part in combination)}")
-        return candidate_of(self._nodes, self._wishes, combination)
+    def _dearer_than(self, choice: Choice) -> list[Combination]:
+        price = price_of(choice.combination)
+        return list(itertools.dropwhile(lambda one: price_of(one) <= price, self.combinations))
 
     def _screened(self, combination: Combination) -> Screening:
-        candidate = self.candidate(combination)
-        screening = candidate.screened() if isinstance(candidate, Candidate) else Screening(candidate)
+        self._report("trying", combination)
+        ahead = self._ahead.get(combination)
+        screening = ahead.result() if ahead and not ahead.cancel() else self._screening_of(combination)
         self._screenings[combination] = screening
         return screening
 
+    def _screening_of(self, combination: Combination) -> Screening:
+        candidate = self._candidate_of(combination)
+        return candidate.screened() if isinstance(candidate, Candidate) else Screening(candidate)
+
     def _may_have_margin(self, combination: Combination) -> bool:
-        candidate = self.candidate(combination)
-        if isinstance(candidate, Choice):
+        self._report("trying", combination)
+        if isinstance(candidate := self._candidate_of(combination), Choice):
             return False
         return not why_no_table_passes(candidate.evaluator, light=1 - WEATHER_MARGIN)
 
-    def _breach(self, screening: Screening) -> float:
-        candidate = self.candidate(screening.choice.combination)
+    def _breach_of(self, choice: Choice) -> float:
+        self._report("ranking", choice.combination)
+        candidate = self._candidate_of(choice.combination)
         return candidate.breach() if isinstance(candidate, Candidate) else math.inf
 
-    def _years_of_traces(self, choice: Choice) -> float:
-        candidate = self.candidate(choice.combination)
-        assert isinstance(candidate, Candidate)
-        recordings = (
-            case.harvest.recording for case in candidate.scenario.cases if case.harvest.in_time_order
-        )
-        return sum(float(one.edges_s[-1]) for one in recordings if one) / YEAR_S
+    def _candidate_of(self, combination: Combination) -> Candidate | Choice:
+        """Build the node anew, since thousands of them would not fit in memory."""
+        return candidate_of(self._nodes, self._wishes, combination)
+
+    def _report(self, doing: str, combination: Combination) -> None:
+        if self._progress:
+            price = self._nodes.catalogue.currency.show(price_of(combination))
+            self._progress(f"{doing} {price}: {', '.join(part.name for part in combination)}")
 
 
-def _affordable(most: int, fewest: int, years: float) -> int:
-    return max(round(most / max(years, 1)), fewest)
+def years_replayed(scenario: Scenario) -> float:
+    """Return the length of all of a scenario's traces in time order, on which the work depends."""
+    recordings = (case.harvest.recording for case in scenario.cases if case.harvest.in_time_order)
+    return sum(float(one.edges_s[-1]) for one in recordings if one) / YEAR_S
 
 
-def _safety(choice: Choice) -> float:
+def _margin_of(choice: Choice) -> float:
     return choice.most_margin or 0.0
 
 
-def _keeps_the_limits(choice: Choice) -> bool:
-    return choice.verdict == "pass"
-
-
 def _has_the_weather_margin(choice: Choice) -> bool:
-    return _keeps_the_limits(choice) and _safety(choice) >= WEATHER_MARGIN
+    return choice.verdict == "pass" and _margin_of(choice) >= WEATHER_MARGIN
 
 
 def _steps_in_margin(best: Choice, hopes: list[Choice], *, safe: Choice | None) -> Iterator[Choice]:
-    """Yield, in order of price, each that has clearly more margin than the last. `safe` is shown anyway."""
-    needed = _safety(best) + _FIRST_STEP
-    for hope in sorted(hopes, key=lambda one: (one.price, -_safety(one))):
-        margin = _safety(hope)
-        if hope is safe or margin >= needed - 1e-9:
-            needed = margin + _LATER_STEP
-            yield from [] if hope is safe else [hope]
+    """Yield each in turn that has clearly more margin than the last. `safe` is shown anyway."""
+    needed = _margin_of(best) + _FIRST_STEP
+    for hope in hopes:
+        if hope is safe or _margin_of(hope) >= needed - 1e-9:
+            needed = _margin_of(hope) + _LATER_STEP
+            if hope is not safe:
+                yield hope
