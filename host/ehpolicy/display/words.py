@@ -30,8 +30,8 @@ def wrapped_columns(rows: Sequence[Sequence[str]]) -> str:
 
 
 def wrapped(text: str, width: int = WIDTH) -> list[str]:
-    """Break text into lines between words, but never between a number and its unit."""
-    joined = re.sub(r"(?<=\d) ", _NO_BREAK, text)
+    """Break text into lines between words, but never before a unit or inside "clock -2%"."""
+    joined = re.sub(r"(?<=\d) | (?=[-+]\d)", _NO_BREAK, text)
     lines = textwrap.wrap(joined, width, break_long_words=False, break_on_hyphens=False)
     return [line.replace(_NO_BREAK, " ") for line in lines]
 

@@ -7,13 +7,16 @@ from ehpolicy.signoff.text.terminal import evaluation
 
 
 def design(result: Design) -> str:
-    files = {"Node check": node_check(result.hil), "Table": str(result.table), "Report": str(result.report)}
+    files = {"Node check": _decisions(result.hil), "Table": str(result.table), "Report": str(result.report)}
     return evaluation(result.solution, pace_hint(result.likely_pace_gain) | files)
 
 
 def node_check(check: NodeCheck) -> str:
+    return f"{_decisions(check)}; {check.quantity} {check.describe_reward()}"
+
+
+def _decisions(check: NodeCheck) -> str:
     return (
         f"{'passed' if check.passed else 'FAILED'} on {check.port}: {check.mismatches:,} mismatches in "
-        f"{check.frames:,} {check.steps} and {check.probes:,} threshold probes; "
-        f"{check.quantity} {check.describe_reward()}"
+        f"{check.frames:,} {check.steps} and {check.probes:,} threshold probes"
     )

@@ -74,8 +74,8 @@ def render_page(review: Review, gap: float = DEFAULT_GAP) -> str:
     if gap != DEFAULT_GAP:
         flags.append(f"--gap={units.exact(gap)}")
     has_radio, endurance = solution.outcome.model.actions.has_radio, verdict.endurance(solution)
-    # A pass means less where many years are bad, so that line stands by the verdict too.
-    bad_years = {title: line for title, line in endurance.items() if title == "Bad years"}
+    # A pass means less where many years are bad, so those lines stand by the verdict too.
+    bad_years = {title: line for title, line in endurance.items() if title in ("Real years", "Bad years")}
     months, power_unit = month_rows(review.balances, has_radio=has_radio) if review.balances else ([], "")
     worst = solution.worst if solution.replay else review.on_trace
     return render_template(
