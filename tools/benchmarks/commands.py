@@ -127,13 +127,17 @@ class Install:
                 shutil.rmtree(folder)
 
 
-def beside_a_release(program: Path, folder: Path, rounds: int) -> None:
-    """Both get the release's own examples. They take turns, so that a busy machine slows them alike."""
+def both_installs(program: Path, folder: Path) -> dict[str, Install]:
     without_our_path = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
-    installs = {
+    return {
         "release": Install([str(program)], folder / "release", without_our_path),
         "ours": Install(_OURS, folder / "ours", dict(os.environ)),
     }
+
+
+def beside_a_release(program: Path, folder: Path, rounds: int) -> None:
+    """Both get the release's own examples. They take turns, so that a busy machine slows them alike."""
+    installs = both_installs(program, folder)
     for example in ("solar-lora", "paper"):
         installs["release"].run(f"init {example}", folder)
     installs["ours"].run("init co2-lorawan", folder)
@@ -150,11 +154,11 @@ def beside_a_release(program: Path, folder: Path, rounds: int) -> None:
                     runs[kind, name].append(install.run(commands[name], folder))
         for kind in ("first", "later"):
             _print_with_ratios(
-                commands, kind, release=_median(runs[kind, "release"]), ours=_median(runs[kind, "ours"])
+                commands, kind, release=median_of(runs[kind, "release"]), ours=median_of(runs[kind, "ours"])
             )
 
 
-def _median(runs: list[Measured]) -> Measured:
+def median_of(runs: list[Measured]) -> Measured:
     return Measured(
         wall_s=statistics.median(one.wall_s for one in runs),
         cpu_s=statistics.median(one.cpu_s for one in runs),
@@ -180,7 +184,7 @@ def usual_commands(folder: Path) -> None:
     rounds = [[run(words, folder) for words in USUAL] for _ in range(_ROUNDS)]
     header("command", "time", "memory")
     for words, runs in zip(USUAL, zip(*rounds, strict=True), strict=True):
-        usual = _median(list(runs))
+        usual = median_of(list(runs))
         row(f"`{words}`", f"{usual.wall_s:.2g} s", megabytes(usual.peak_bytes))
 
 
@@ -225,8 +229,9 @@ def ten_times_the_usual_size(folder: Path) -> None:
         row(name, f"{one.wall_s:.2g} s", megabytes(one.peak_bytes), outcome)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def release_arguments(description: str) -> tuple[Path, int]:
+    """Return the release's program and the count of rounds, from the command line."""
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument(
         "release", type=Path, help="its checkout, after `make install`, or its `ehpolicy` program"
     )
@@ -240,8 +245,13 @@ def main() -> None:
         parser.error(f"{program} cannot be run; run `make install` in the release's checkout")
     if arguments.rounds < 1:
         parser.error("--rounds: give 1 or more")
+    return program, arguments.rounds
+
+
+def main() -> None:
+    program, rounds = release_arguments(__doc__)
     with tempfile.TemporaryDirectory() as folder:
-        beside_a_release(program, Path(folder), arguments.rounds)
+        beside_a_release(program, Path(folder), rounds)
 
 
 if __name__ == "__main__":

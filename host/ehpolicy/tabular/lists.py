@@ -99,10 +99,17 @@ def read_list(
     (top, places), rows = tops[fitting[0]], layouts[fitting[0]]
     if any(cell.text for row in rows[MOST_ROWS:] for cell in row):
         raise InputError(f"it has more than {MOST_ROWS:,} rows, which is the limit; use a part of it")
+    headings, below = [cell.text.translate(FULL_WIDTH) for cell in rows[top]], list(_rows_below(rows, top))
+    if below and _holds_units(below[0], places):
+        pairs = zip(headings, below.pop(0).cells, strict=True)
+        headings = [
+            f"{name} ({unit.text.strip('()[]')})" if unit.text and "(" not in name else name
+            for name, unit in pairs
+        ]
     return TypedList(
-        headings=[cell.text for cell in rows[top]],
+        headings=headings,
         places=places,
-        rows=list(_rows_below(rows, top)),
+        rows=below,
         separator="\t" if is_workbook else fitting[0],
         decimal=decimal,
         remarks=remarks,
@@ -134,13 +141,22 @@ def _places_in(headings: list[str], wanted: Sequence[str]) -> dict[str, int]:
     return places
 
 
+def _holds_units(row: Row, places: dict[str, int]) -> bool:
+    """Return whether a row has no number, and nothing under the first two of the wanted headings."""
+    is_unnamed = all(row.cells[place].text in ("", "-") for place in list(places.values())[:2])
+    return is_unnamed and not any(re.search(r"(?<![a-z^])\d", cell.text) for cell in row.cells)
+
+
 def _rows_below(rows: list[list[Cell]], top: int) -> Iterator[Row]:
     """Yield the rows that hold anything, but for comments and for the headings once more."""
     header = rows[top]
+    has_usual_rows = any(len(cells) == len(header) for cells in rows[top + 1 :])
     for number, cells in enumerate(rows[top + 1 :], top + 2):
         if not any(cell.text for cell in cells) or cells == header or cells[0].text.startswith("# "):
             continue
-        if any(cell.text for cell in cells[len(header) :]):
+        # An empty cell too many may come from a decimal comma that has moved the others along.
+        is_split = re.search(r"(^|\0)\D?\d+\0\d", "\0".join(cell.text for cell in cells)) and has_usual_rows
+        if any(cell.text or is_split for cell in cells[len(header) :]):
             cure = "put a cell that holds the separator in quotes, or give the last column a heading"
             raise InputError(f"row {number} has more cells than there are headings; {cure}")
         yield Row(number, (cells + [_NO_CELL] * len(header))[: len(header)])

@@ -3,6 +3,7 @@
 import itertools
 import math
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -75,8 +76,8 @@ def read_catalogue(path: Path, *, sheet: str | None = None, decimal: str | None 
     """Read a parts list from a CSV file or a workbook. Whether its values suit their keys is left open."""
     with reading(path, None) as remarks:
         table = read_list(path, _HEADINGS, remarks, sheet=sheet, decimal=decimal)
-        columns, rows = _key_columns(table), list(_rows_of_parts(table))
-        if not rows:
+        columns = _key_columns(table)
+        if not (rows := list(_rows_of_parts(table, columns))):
             raise InputError("there is no part below the headings; give each part a row")
         figures, prices = [table.places["price"], *columns], {}
         groups = dict[str, list[Part]]()
@@ -114,27 +115,20 @@ def _key_columns(table: TypedList) -> dict[int, KeyColumn]:
     return columns
 
 
-def _rows_of_parts(table: TypedList) -> Iterator[tuple[str, Row]]:
+def _rows_of_parts(table: TypedList, columns: dict[int, KeyColumn]) -> Iterator[tuple[str, Row]]:
     """Yield each part's row with its group, which a row may leave to the one above, or to a heading."""
     spellings, group = dict[str, str](), ""
     for row in table.rows:
         own, name, price = (row.cells[table.places[heading]].text for heading in _HEADINGS)
-        others = [
-            cell.text for n, cell in enumerate(row.cells) if cell.text and n not in table.places.values()
-        ]
-        if plain(own or name) in _TOTALS and not (others or (own and name)):
+        if plain(own or name) in _TOTALS and not (own and name):
             continue
-        group = spellings.setdefault(own.casefold(), own) if own else group
-        if not (name or price or (others and any(key_column(heading) for heading in _filled(table, row)))):
+        group = spellings.setdefault(unicodedata.normalize("NFKC", own).casefold(), own) if own else group
+        if not (name or price or any(row.cells[place].text for place in columns)):
             continue  # a heading, or a remark
         if not (group and name):
             heading = "name" if group else "group"
             raise InputError(f"row {row.number}, column '{heading}': is empty; give the part's {heading}")
         yield group, row
-
-
-def _filled(table: TypedList, row: Row) -> Iterator[str]:
-    return (heading for heading, cell in zip(table.headings, row.cells, strict=True) if cell.text)
 
 
 def _keys_of(
