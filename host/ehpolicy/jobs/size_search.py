@@ -10,6 +10,7 @@ from ehpolicy.scenario.dimensions import Dimension
 from ehpolicy.signoff.no_table import only_policy
 from ehpolicy.solver import evaluator_for
 from ehpolicy.solver.budget import checkpoint
+from ehpolicy.solver.replay.hard_years import hardest_years
 
 Check = Callable[[Dimension, float], str | None]
 """A function of a dimension and a size that says what falls short there, or returns None."""
@@ -19,6 +20,7 @@ _MOST_LEVELS = 5000
 # The search ends when the size that fails is this close below the one that works.
 _TOLERANCE = 0.02
 _TOLERANCE_ON_A_TRACE = 0.05
+_STRIDES_FROM_A_GUESS = (1.04, 1.1, 1.2, 1.5)
 # On a grid of whole quanta the reward can dip as the store grows, so some sizes further down are tried too.
 _MISSES_IN_A_ROW = 8
 
@@ -33,7 +35,8 @@ class SizeSearch:
 
     def smallest(self) -> float | None:
         """Return the smallest size that passes, or None if none does."""
-        if (bracket := self._bracket()) is None:
+        guess = self._on_the_hardest_years(SizeSearch.smallest)
+        if (bracket := self._bracket_near(guess) or self._bracket()) is None:
             return None
         dimension, misses = self.dimension, 0
         low, high = self._bisected(*bracket)
@@ -46,8 +49,38 @@ class SizeSearch:
     def smallest_from(self, size: float, widest_factor: int) -> float | None:
         """Return the smallest size that passes, from `size` to `widest_factor` times that, or None."""
         sizes = self.doublings(size, widest_factor)
+        guess = self._on_the_hardest_years(lambda search: search.smallest_from(size, widest_factor))
+        if bracket := self._bracket_near(guess, least=sizes[0], most=sizes[-1]):
+            return self._bisected(*bracket)[1]
         first = next((number for number, tried in enumerate(sizes) if self.passes(tried)), None)
         return None if first is None else self._bisected(sizes[max(first - 1, 0)], sizes[first])[1]
+
+    def _on_the_hardest_years(self, find: "Callable[[SizeSearch], float | None]") -> float | None:
+        """Return a guess for a trace of many years, from a search on a few of them. It proves nothing."""
+        cases = self.dimension.scenario.cases
+        fewer = tuple(hardest_years(case) if case.harvest.in_time_order else case for case in cases)
+        is_shorter = any(few is not case for few, case in zip(fewer, cases, strict=True))
+        return (
+            find(SizeSearch(self.dimension.of_cases(fewer), self._check, self._progress))
+            if is_shorter
+            else None
+        )
+
+    def _bracket_near(
+        self, guess: float | None, *, least: float = 0.0, most: float = math.inf
+    ) -> tuple[float, float] | None:
+        """Step away from a guess in growing strides, up to a size that falls short and one that passes."""
+        if guess is None:
+            return None
+        size, is_enough = guess, self.passes(guess)
+        for factor in _STRIDES_FROM_A_GUESS:
+            other = min(
+                max(self.dimension.rounded(size / factor if is_enough else size * factor), least), most
+            )
+            if self.passes(other) != is_enough:
+                return min(size, other), max(size, other)
+            size = other
+        return None
 
     def _bisected(self, low: float, high: float) -> tuple[float, float]:
         """Narrow the range between a size that falls short and one that passes."""

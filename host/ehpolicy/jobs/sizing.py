@@ -129,8 +129,9 @@ def _check_only_the_limits(target: Target, dimension: Dimension, size: float) ->
     evaluator = evaluator_for(dimension.resized(size))
     if evaluator.cheapest_passing_table():
         return None
-    found = evaluation_of(dimension.scenario, evaluator, evaluator.search(SearchBudget(quick=True)))
-    return target.shortfall(found) or _check_in_full(target, dimension, size)
+    if not evaluator.keeps_limits(evaluator.search(SearchBudget(quick=True))):
+        return "the node misses a limit"
+    return _check_in_full(target, dimension, size)
 
 
 def _smallest(
@@ -168,7 +169,7 @@ def _best_of(scenario: Scenario, evaluator: Evaluator) -> Evaluation:
 
 def _why_no_size(search: SizeSearch, target: Target) -> str:
     dimension, largest = search.dimension, max(search.shortfalls)
-    if not dimension.scenario.nominal.spec.has_table:  # its quick check does not say which limit is missed
+    if not any(target):  # the quick checks do not say which limit is missed
         in_full = SizeSearch(dimension, partial(_check_in_full, target))
         search = search if in_full.passes(largest) else in_full
     cause = f"no {dimension.key} up to {dimension.value(largest)} reaches the target"

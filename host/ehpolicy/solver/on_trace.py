@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from ehpolicy.model import Model, Policy
+from ehpolicy.model.caching import cached_property
 from ehpolicy.model.node import Runs, sinks_j
 from ehpolicy.model.outcome import Outcome, StartupTimes, failure_rates
 from ehpolicy.model.spec import Floats
@@ -50,6 +51,10 @@ class ReplayEvaluator(Evaluator):
         return self._solve(self.searched_models, self._fit_plain, budget)
 
     def cheapest_passing_table(self) -> Policy | None:
+        return self._cheapest_passing_table
+
+    @cached_property
+    def _cheapest_passing_table(self) -> Policy | None:
         """A week's packets may have to come in bursts while there is light, which only a search finds."""
         cheapest, limits = super().cheapest_passing_table(), self.model.spec.limits
         if cheapest or not (limits.packets_per_s and self.model.spec.has_table):

@@ -206,3 +206,14 @@ def test_a_search_on_many_years_sees_the_hardest_and_its_table_keeps_them_all(tm
     assert kept.power_w[kept.power_w > 0].min() == whole.power_w[whole.power_w > 0].min()
     solution = ehpolicy.solve(scenario)
     assert solution.verdict == "pass" and solution.margins.harvest == approx(margin_of(0.24), abs=0.03)
+
+
+@pytest.mark.parametrize("limits", [{}, {"limits.bad_years": "2%"}])
+def test_a_size_for_many_years_passes_on_them_all_and_the_one_below_does_not(tmp_path, limits):
+    trace = np.concatenate([year(0.24 if number == 5 else 0.4 + number / 100) for number in range(7)])
+    sizing = ehpolicy.size(node_on(tmp_path, trace, **ONE_ZONE, **limits), vary="panel")
+    assert sizing.verdict == "pass" and sizing.too_small > 0.94 * sizing.size
+    smaller = {"harvest.panel.area": f"{sizing.too_small} m^2"}
+    assert fixed_rate(tmp_path, trace, **smaller, **limits).verdict == "fail"
+    if not limits:
+        assert sizing.size == approx(0.05e-4 * (1 - margin_of(0.24)), rel=0.06)
