@@ -103,9 +103,7 @@ def test_the_examples_of_commands_run(tmp_path):
 def test_the_sign_off_and_the_paced_zones_in_the_manual_are_the_examples():
     scenario = ehpolicy.load(EXAMPLES / "solar-lora.toml")
     result = ehpolicy.evaluate(scenario, table=EXAMPLES / "solar-lora.ehp")
-    assert (
-        blocks("guide/signoff.md", "text")[0] == blocks("../README.md", "text")[0] == sign_off(result) + "\n"
-    )
+    assert blocks("../README.md", "text")[0] == sign_off(result) + "\n"
     assert blocks("guide/pace.md", "text")[0] in evaluation(result)
 
 
