@@ -7,7 +7,11 @@ import pytest
 
 import ehpolicy
 from ehpolicy.jobs.parts import judging, walk
-from ehpolicy.jobs.parts.ruling_out import why_no_table_passes
+from ehpolicy.jobs.parts.ruling_out import (
+    why_it_runs_too_low,
+    why_it_sends_too_few,
+    why_too_many_years_are_bad,
+)
 from ehpolicy.solver import evaluator_for
 from parts.lists import LIST, list_in, node_in
 from support import EXAMPLES, warnings_of
@@ -117,10 +121,37 @@ def test_the_proof_rules_out_no_panel_that_passes_and_nearly_all_that_fail(tmp_p
     for step in range(24):
         parts = {"harvest.panel.power": f"{0.5 * 1.08**step:.4f} mW", "storage.capacitance": "2 F"}
         evaluator = evaluator_for(ehpolicy.load(path, parts | overrides).cases)
-        proven.append(bool(why_no_table_passes(evaluator)))
+        proven.append(bool(why_it_runs_too_low(evaluator)))
         passes.append(bool(evaluator.cheapest_passing_table()))
     assert any(proven) and any(passes)
     assert passes.index(True) - 5 <= proven.index(False) == sum(proven) <= passes.index(True)
+
+
+@pytest.mark.parametrize(
+    ("proof", "overrides"),
+    [
+        (why_it_sends_too_few, {"limits.packet_rate": "180/day", "tolerance.clock": "5%"}),
+        (
+            why_it_sends_too_few,
+            {
+                "limits.packet_rate": "180/day",
+                "frame": None,
+                "radio.packets": None,
+                "radio.intervals": ["8 min", "3 h"],
+            },
+        ),
+        (why_too_many_years_are_bad, {"limits.bad_years": "5%"}),
+    ],
+)
+def test_the_proofs_on_packets_and_bad_years_end_before_the_panel_that_passes(tmp_path, proof, overrides):
+    def with_panel(step):
+        parts = {"harvest.panel.power": f"{0.5 * 1.1**step:.4f} mW", "storage.capacitance": "2 F"}
+        return evaluator_for(ehpolicy.load(tmp_path / "node.toml", parts | overrides).cases)
+
+    node_in(tmp_path)
+    unproven = next(step for step in range(40) if not proof(with_panel(step)))
+    assert unproven and not with_panel(unproven - 1).cheapest_passing_table()
+    assert with_panel(unproven + 9).cheapest_passing_table()
 
 
 def test_parts_pass_where_only_a_search_finds_the_table(choose, monkeypatch):
@@ -128,9 +159,8 @@ def test_parts_pass_where_only_a_search_finds_the_table(choose, monkeypatch):
     assert names(choose().best) == ("medium", "middle")
 
 
-def test_a_close_miss_is_signed_off_below_the_best_price_and_gets_no_verdict_above_it(choose, monkeypatch):
-    monkeypatch.setattr(judging, "why_no_table_passes", lambda _: None)
-    monkeypatch.setattr(judging.Candidate, "_is_close", lambda _: True)
+def test_an_unproven_miss_is_searched_below_the_best_price_and_gets_no_verdict_above_it(choose, monkeypatch):
+    monkeypatch.setattr(judging, "why_it_runs_too_low", lambda _: None)
     result = choose("\n".join(row for row in LIST.split("\n") if "small" not in row and "tiny" not in row))
     assert [(choice.price, choice.basis) for choice in result.choices] == [
         (0.5, "sign-off"),

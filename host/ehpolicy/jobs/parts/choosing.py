@@ -110,8 +110,6 @@ def _with_the_best(nodes: Nodes, walk: Walk, best: Choice, solution: Evaluation)
 
 def _with_the_nearest_miss(nodes: Nodes, walk: Walk) -> Selection:
     nearest, missed = walk.signed_off(walk.nearest_miss())
-    if missed and nearest.verdict == "pass":  # the full search has found what the quick one did not
-        return _with_the_best(nodes, walk, nearest, missed)
     cause, remedy = nearest.unmet_limits[0], None
     if missed and missed.misses:
         scenario = nodes.scenario_of(nearest.combination)

@@ -5,25 +5,30 @@ A *screening* takes these steps, up to the first that gives an answer:
 1. A node that cannot be built fails, such as one whose store is too small for a packet.
 2. So does one for which `ruling_out` proves that no table can pass.
 3. The tables that send least are replayed in every case. If one keeps the limits, the parts can.
-4. Otherwise a quick search looks for another table that does. Its failure proves nothing, so it is *close* if
-   slightly larger parts would pass, and then calls for the full search.
+4. Otherwise the combination stays *open*, since the full search may still find a table. With
+   `limits.packet_rate`, it has done so on a quarter less light than those tables or a quick search needed.
 
 A *sign-off* judges the table of that full search, and has the verdict that `solve` and `design` give. Where
 it can, it stops at their plain table: pace, and the estimate of the reward, take most of their time.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from ehpolicy.errors import CheckError, InputError, UnworkableError
+from ehpolicy.errors import CheckError, UnworkableError
 from ehpolicy.jobs.parts.catalogue import Combination, price_of
 from ehpolicy.jobs.parts.nodes import Nodes
 from ehpolicy.jobs.parts.results import Basis, Choice
-from ehpolicy.jobs.parts.ruling_out import why_no_table_passes, why_no_table_reaches
+from ehpolicy.jobs.parts.ruling_out import (
+    why_it_runs_too_low,
+    why_it_sends_too_few,
+    why_no_table_reaches,
+    why_too_many_years_are_bad,
+)
 from ehpolicy.jobs.solving import solution_of
 from ehpolicy.jobs.targets import Target, target_for
 from ehpolicy.model import Policy
+from ehpolicy.model.caching import cached_property
 from ehpolicy.model.model import worst_cases, worst_corners
 from ehpolicy.notices import Notice
 from ehpolicy.scenario import Scenario
@@ -38,8 +43,6 @@ from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.replay.replayer import Replayer
 from ehpolicy.solver.space import cheapest_tables
 
-# A miss is close if the parts would pass with this factor on both the harvest and the store.
-_SLIGHTLY_LARGER = 1.1
 _NEVER_SENDS = 1e9  # above any breach
 
 
@@ -53,7 +56,7 @@ class Wishes(NamedTuple):
 
 class Screening(NamedTuple):
     choice: Choice
-    """The verdict on the limits. It is final unless the combination `is_open`."""
+    """Its verdict is final unless the combination `is_open`, and then that of the tables that send least."""
     is_open: bool = False
     """Whether only a sign-off can tell if it passes, such as for a target."""
     share_of_the_target: float = 0.0
@@ -71,29 +74,31 @@ class Candidate:
 
     def screened(self) -> Screening:
         evaluator, spec = self.evaluator, self.evaluator.model.spec
-        if proof := why_no_table_passes(evaluator):
+        if proof := why_it_runs_too_low(evaluator):
             return Screening(choice_of(self.combination, "fail", "bound", [proof]))
         if not spec.has_table and (policy := only_policy(spec)):
             if any(self.target) or not evaluator.keeps_limits(policy):
                 return self.signed_off()[0]
-            return self._with_a_table_that_passes(policy, "cautious table")
+            return self._with_a_table_that_passes(policy)
+        if proof := why_too_many_years_are_bad(evaluator) or why_it_sends_too_few(evaluator):
+            return Screening(choice_of(self.combination, "fail", "bound", [proof]))
         if policy := evaluator.cheapest_passing_table():
-            return self._with_a_table_that_passes(policy, "cautious table")
-        policy = evaluator.search(SearchBudget(quick=True))
-        if not (miss := next(self._misses_of(policy), None)):
-            return self._with_a_table_that_passes(policy, "quick search")
-        return Screening(
-            choice_of(self.combination, "fail", "quick search", [miss]), is_open=self._is_close()
-        )
+            return self._with_a_table_that_passes(policy)
+        return Screening(choice_of(self.combination, "fail", "cautious table", []), is_open=True)
 
-    def ruled_out_by_the_target(self) -> Screening | None:
-        if not (proof := why_no_table_reaches(self.target, self.evaluator)):
-            return None
-        # A table stays well below a bound, so any that was signed off counts as nearer.
-        reason, share = proof
-        return Screening(
-            choice_of(self.combination, "fail", "bound", [reason]), share_of_the_target=share / 10
-        )
+    def early_fail(self, *, is_likely: bool) -> Screening | None:
+        """Return a fail that needs no whole sign-off: by a bound on the target, or by the search's table."""
+        evaluator = self.evaluator
+        if proof := why_no_table_reaches(self.target, evaluator):
+            # A table stays well below a bound, so any that was signed off counts as nearer.
+            choice = choice_of(self.combination, "fail", "bound", [proof[0]])
+            return Screening(choice, share_of_the_target=proof[1] / 10)
+        for corner in worst_corners(evaluator.models) if is_likely and self._is_fitted else ():
+            for row in requirements_of(evaluator.outcome_in(corner, self._plain_table)):
+                if row.miss:
+                    miss = row.miss.reworded(row.miss + f" ({row.case})" * corner.case.is_off_nominal)
+                    return Screening(choice_of(self.combination, "fail", "sign-off", [miss]))
+        return None
 
     def signed_off(self) -> tuple[Screening, Evaluation]:
         result = self._best_table()
@@ -120,13 +125,20 @@ class Candidate:
             return float(Replayer(corner).breach(outcome.replayed.passes).max())
         return float(outcome.failure_rate + outcome.time_too_low)
 
+    @property
+    def _is_fitted(self) -> bool:
+        return self.evaluator.model.harvest.in_time_order and self.evaluator.model.spec.has_table
+
+    @cached_property
+    def _plain_table(self) -> Policy:
+        return self.evaluator.search(SearchBudget())
+
     def _best_table(self) -> Evaluation:
         scenario, evaluator, model = self.scenario, self.evaluator, self.evaluator.model
         if not model.spec.has_table:
             return evaluate(scenario)
-        if model.harvest.in_time_order and not any(self.target):
-            plain = evaluator.search(SearchBudget())
-            result = evaluation_of(scenario, evaluator, plain)
+        if self._is_fitted and not any(self.target):
+            result = evaluation_of(scenario, evaluator, plain := self._plain_table)
             # A paced table replaces a plain one only if it passes, and is sought only if the worst cases do.
             worst = (
                 evaluator.keeps_limits_in(case, plain, light=1.0) for case in worst_cases(evaluator.models)
@@ -135,7 +147,7 @@ class Candidate:
                 return result
         return solution_of(scenario, evaluator, SearchBudget())
 
-    def _with_a_table_that_passes(self, policy: Policy, basis: Basis) -> Screening:
+    def _with_a_table_that_passes(self, policy: Policy) -> Screening:
         """Add the table's harvest margin, and any doubts that would keep the verdict from a pass."""
         evaluator, models = self.evaluator, self.evaluator.models
         if evaluator.model.harvest.in_time_order:
@@ -143,42 +155,13 @@ class Candidate:
             margin: float | None = evaluator.harvest_margin(policy, worst).share
             doubts = [*doubts_about_the_traces(models), *doubts_about_bad_years(models)]
             doubts += doubts_among(self.scenario.warnings, worst)
-            verdict: Verdict = "inconclusive" if doubts else "pass"
             is_open = any(self.target) and not doubts
         else:  # on the chain a whole sign-off is as quick, and a doubt may be one table's own
             result = evaluation_of(self.scenario, evaluator, policy)
-            margin, verdict, doubts = (
-                result.margins.harvest if result.margins else None,
-                result.verdict,
-                result.unmet_limits,
-            )
+            margin, doubts = result.margins.harvest if result.margins else None, result.unmet_limits
             is_open = any(self.target) or any(one.code != "unchecked-limit" for one in doubts)
-        choice = choice_of(self.combination, verdict, basis, doubts)
-        choice = replace(choice, most_margin=margin)
-        return Screening(choice, is_open)
-
-    def _misses_of(self, policy: Policy) -> Iterator[Notice]:
-        """Yield the table's misses. The likeliest come first, and need no whole sign-off."""
-        for corner in worst_corners(self.evaluator.models):
-            for row in requirements_of(self.evaluator.outcome_in(corner, policy)):
-                if row.miss:
-                    yield (
-                        row.miss.reworded(f"{row.miss} ({row.case})")
-                        if corner.case.is_off_nominal
-                        else row.miss
-                    )
-        yield from evaluation_of(self.scenario, self.evaluator, policy).unmet_limits
-
-    def _is_close(self) -> bool:
-        store = self.evaluator.model.spec.store
-        larger = store.resized(store.size * _SLIGHTLY_LARGER)
-        cases = [
-            one.with_spec(store=larger).with_harvest_times(_SLIGHTLY_LARGER) for one in self.scenario.cases
-        ]
-        try:
-            return bool(evaluator_for(cases).cheapest_passing_table())
-        except InputError:  # the grid of a random harvest takes only whole quanta
-            return True
+        choice = choice_of(self.combination, "inconclusive" if doubts else "pass", "cautious table", doubts)
+        return Screening(replace(choice, most_margin=margin), is_open=is_open)
 
 
 def _with_figures(choice: Choice, result: Evaluation) -> Choice:

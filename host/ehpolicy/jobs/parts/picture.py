@@ -145,7 +145,7 @@ def _draw_cells(axes: Axes, result: Selection, across: _Side, down: _Side, *, va
     by_cell = defaultdict[frozenset[Part], list[Choice]](list)
     for tried in result.choices:
         by_cell[cell_of(tried)].append(tried)
-    hints = {cell_of(one): "near miss" if one.verdict == "fail" else "may pass" for one in result.unsettled}
+    hints = {cell_of(one): "may fail" if one.verdict == "fail" else "may pass" for one in result.unsettled}
     hints = dict.fromkeys(by_cell, "some fail") | hints
     least_of_the_others = sum(min(part.price for part in parts) for parts in others)
     for x, panel in enumerate(across.parts):

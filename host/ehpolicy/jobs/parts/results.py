@@ -9,7 +9,7 @@ from ehpolicy.notices import Notice
 from ehpolicy.results import Result
 from ehpolicy.signoff.results import Evaluation, Verdict
 
-Basis = Literal["cannot work", "bound", "cautious table", "quick search", "sign-off"]
+Basis = Literal["cannot work", "bound", "cautious table", "sign-off"]
 
 
 @dataclass(frozen=True, kw_only=True)

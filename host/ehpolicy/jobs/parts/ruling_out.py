@@ -1,5 +1,6 @@
 """Proves that no table can pass with some parts, or reach a target, which spares the search for one."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -11,23 +12,27 @@ from ehpolicy.model.case import NOMINAL
 from ehpolicy.model.loads import Drain
 from ehpolicy.model.model import worst_corners
 from ehpolicy.model.node import fresh_runs
-from ehpolicy.model.spec import Actions
+from ehpolicy.model.spec import Actions, Charge
 from ehpolicy.notices import Notice
 from ehpolicy.signoff.balance import cannot_live
 from ehpolicy.signoff.runs import date_in_trace
 from ehpolicy.solver import Evaluator
 from ehpolicy.solver.bounds import bounds
+from ehpolicy.solver.edge import bisected
 from ehpolicy.solver.fit.trial import HeldOutDays
 from ehpolicy.solver.replay.clairvoyant import Clairvoyant
 from ehpolicy.solver.replay.controllers import Controllers
-from ehpolicy.solver.replay.replayer import Replayer
+from ehpolicy.solver.replay.darkness import Darkness
+from ehpolicy.solver.replay.replayer import Replayer, recording_of
+from ehpolicy.solver.risk import chance_of_a_bad_year, edges_of_years_s
 
 # Each proof gives the node this factor more than it has, so that neither rounding nor lucky timing undoes it.
 _BENEFIT_OF_THE_DOUBT = 1.02
+_WEEKS_TRIED = (1, 4)  # a large store carries a node through one week, but not through four
 _IDLE = Policy((), (0,), loads=(0,))
 
 
-def why_no_table_passes(evaluator: Evaluator, *, light: float = 1.0) -> Notice | None:
+def why_it_runs_too_low(evaluator: Evaluator, *, light: float = 1.0) -> Notice | None:
     """Return the limit that is missed even by a node which spends as little as any table could, if any is.
 
     That node starts full, has its optional loads off, and sends only what `limits.max_silence` demands. No
@@ -87,25 +92,85 @@ def _first_miss(model: Model) -> Notice | None:
     return None
 
 
+def why_too_many_years_are_bad(evaluator: Evaluator) -> Notice | None:
+    """Return a miss if no table has the harvest margin that `limits.bad_years` needs at the least."""
+    model, limit = evaluator.model, evaluator.model.spec.limits.bad_years
+    is_simple = len(evaluator.models) == 1 and set(model.spec.tolerance.harvest) == {1.0}
+    if not (
+        limit and is_simple and model.repeats_sunlight and model.spec.limits.must_live and model.grid.curve
+    ):
+        return None
+    reserve_s = max(Darkness(one, _IDLE).autonomy_s() for one in (model, *model.corners))
+    flawless_years = [1.0] * (len(edges_of_years_s(recording_of(model.case))) - 2)
+
+    def is_too_little(percent: int) -> bool:
+        margins = [percent / 100, *flawless_years]
+        return chance_of_a_bad_year(margins, reserve_s=reserve_s + model.spec.frame_s) > limit
+
+    percent = bisected(is_too_little, 0, 100)
+    if percent and why_it_runs_too_low(evaluator, light=1 - percent / 100):
+        cause = f"it needs a harvest margin of over {percent}%, which no table has"
+        return Notice(
+            "limits.bad_years", f"limits.bad_years of {units.exact(limit * 100)}% is not met: {cause}"
+        )
+    return None
+
+
+def why_it_sends_too_few(evaluator: Evaluator) -> Notice | None:
+    """Return a miss if a node that starts the darkest weeks full, and knows their weather, sends too few."""
+    corner = worst_corners(evaluator.models)[0]
+    spec, recording = corner.spec, corner.harvest.recording
+    if not (
+        spec.limits.packets_per_s and recording and corner.harvest.in_time_order and corner.harvest.repeats
+    ):
+        return None
+    # The bound knows no clock's error, and in an excerpt the loads would come at other times.
+    allowance = _BENEFIT_OF_THE_DOUBT * max(spec.clock, 1 / spec.clock)
+    case = corner.case.with_harvest_times(allowance).with_spec(
+        store=replace(spec.store, initial=Charge(joules=spec.store.capacity_j)),
+        loads=tuple(load for load in spec.loads if load.is_steady or load.is_paid_with_the_wake),
+        clock=1.0,
+    )
+    for weeks in _WEEKS_TRIED:
+        # With an hour to spare, this holds whole weeks of those that the limit counts.
+        frames = math.ceil((weeks * units.WEEK_S + 3600) / spec.frame_s) + 1
+        if len(
+            starts_s := np.arange(0, recording.edges_s[-1] - (frames + 1) * spec.frame_s, units.DAY_S / 4)
+        ):
+            spans_s = np.column_stack((starts_s, starts_s + frames * spec.frame_s))
+            light_j = recording.between(recording.power_w, spans_s.ravel())[::2]
+            start_s = starts_s[[light_j.argmin()]]
+            excerpt = recording.joined(start_s, start_s + frames * spec.frame_s)
+            most = _most_packets(build_model(case.with_harvest(recording=excerpt))) * frames * allowance + 1
+            if (a_day := most / (7 * weeks)) < spec.limits.packets_per_s * units.DAY_S:
+                since = f"in the {7 * weeks} days from {date_in_trace(corner, start_s[0])}"
+                cause = f"{since}, no table sends more than {units.figure(a_day)} a day"
+                return Notice("limits.packet_rate", f"limits.packet_rate is not met: {cause}")
+    return None
+
+
 def why_no_table_reaches(target: Target, evaluator: Evaluator) -> tuple[Notice, float] | None:
     """Return the target that lies above an upper bound, if any does, and the bound as a share of it."""
     model = evaluator.model
-    if target.packets_per_frame and isinstance(radio := model.spec.radio, Actions):
-        counting = model.with_spec(radio=replace(radio, rewards=model.packets_per_frame))
-        most = (
-            _most_reward(Replayer(counting)) if model.harvest.in_time_order else bounds(counting)["storable"]
-        )
-        if most * _BENEFIT_OF_THE_DOUBT < target.packets_per_frame:
-            return Notice(
-                "target", f"no table sends more than {model.grid.show_rate(most)}"
-            ), most / target.packets_per_frame
+    if (
+        target.packets_per_frame
+        and (most := _most_packets(model)) * _BENEFIT_OF_THE_DOUBT < target.packets_per_frame
+    ):
+        cause = f"no table sends more than {model.grid.show_rate(most)}"
+        return Notice("target", cause), most / target.packets_per_frame
     if target.reward:
-        on_a_trace = model.harvest.in_time_order
-        most = _most_reward(HeldOutDays([model]).test) if on_a_trace else bounds(model)["storable"]
+        most = _most_reward(HeldOutDays([model]).test.model if model.harvest.in_time_order else model)
         if most * _BENEFIT_OF_THE_DOUBT < target.reward:
             return Notice("target", f"no table earns more than {units.figure(most, 5)}"), most / target.reward
     return None
 
 
-def _most_reward(replayer: Replayer) -> float:
-    return Clairvoyant(replayer).reward()
+def _most_packets(model: Model) -> float:
+    """Return an upper bound on the packets in a frame, as that on a reward which counts them."""
+    if not isinstance(radio := model.spec.radio, Actions):
+        return math.inf
+    return _most_reward(model.with_spec(radio=replace(radio, rewards=model.packets_per_frame)))
+
+
+def _most_reward(model: Model) -> float:
+    return Clairvoyant(Replayer(model)).reward() if model.harvest.in_time_order else bounds(model)["storable"]

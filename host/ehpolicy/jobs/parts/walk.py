@@ -11,7 +11,7 @@ from ehpolicy.jobs.parts.catalogue import Combination, price_of
 from ehpolicy.jobs.parts.judging import Candidate, Screening, Wishes, candidate_of
 from ehpolicy.jobs.parts.nodes import Nodes
 from ehpolicy.jobs.parts.results import Choice
-from ehpolicy.jobs.parts.ruling_out import why_no_table_passes
+from ehpolicy.jobs.parts.ruling_out import why_it_runs_too_low
 from ehpolicy.scenario import Scenario
 from ehpolicy.signoff.results import Evaluation
 from ehpolicy.solver.budget import parallel_map
@@ -21,7 +21,7 @@ from ehpolicy.units import YEAR_S
 _MOST_CHEAPER = 3
 # Above the best price: the combinations that are screened, and those that are signed off. Each is a pair of
 # the most, for up to one year of traces, and the fewest, however many years there are.
-_DEARER_SCREENED, _DEARER_SIGNED_OFF = (150, 12), (3, 1)
+_DEARER_SCREENED, _DEARER_SIGNED_OFF = (150, 20), (3, 1)
 # A dearer combination is worth showing if it has this much more harvest margin than the one before.
 _FIRST_STEP, _LATER_STEP = 0.03, 0.1
 
@@ -62,7 +62,7 @@ class Walk:
                 for later in self._dearer_than(hope)[: self._most_screened]:
                     if later not in self._ahead:
                         self._ahead[later] = self._spare_thread.submit(self._screening_of, later)
-                choice, result = self.signed_off(hope, tries_a_bound=True)
+                choice, result = self.signed_off(hope, may_end_early=True)
                 if result and choice.verdict == "pass":
                     return choice, result
         return None
@@ -95,12 +95,12 @@ class Walk:
             return nearest.choice
         return min((one.choice for one in screenings), key=self._breach_of)
 
-    def signed_off(self, choice: Choice, *, tries_a_bound: bool = False) -> tuple[Choice, Evaluation | None]:
-        """Return the choice as its sign-off leaves it. A bound may rule it out first, for a target."""
+    def signed_off(self, choice: Choice, *, may_end_early: bool = False) -> tuple[Choice, Evaluation | None]:
+        """Return the choice as its sign-off leaves it. One that ends early has no evaluation."""
         self._report("signing off", choice.combination)
         if isinstance(candidate := self._candidate_of(choice.combination), Choice):
             return candidate, None
-        if tries_a_bound and (screening := candidate.ruled_out_by_the_target()):
+        if may_end_early and (screening := candidate.early_fail(is_likely=choice.verdict == "fail")):
             result = None
         else:
             screening, result = candidate.signed_off()
@@ -129,7 +129,7 @@ class Walk:
         self._report("trying", combination)
         if isinstance(candidate := self._candidate_of(combination), Choice):
             return False
-        return not why_no_table_passes(candidate.evaluator, light=1 - WEATHER_MARGIN)
+        return not why_it_runs_too_low(candidate.evaluator, light=1 - WEATHER_MARGIN)
 
     def _breach_of(self, choice: Choice) -> float:
         self._report("ranking", choice.combination)
