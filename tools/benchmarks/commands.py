@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 from collections import defaultdict
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -229,8 +230,8 @@ def ten_times_the_usual_size(folder: Path) -> None:
         row(name, f"{one.wall_s:.2g} s", megabytes(one.peak_bytes), outcome)
 
 
-def release_arguments(description: str) -> tuple[Path, int]:
-    """Return the release's program and the count of rounds, from the command line."""
+def main(description: str, compare: Callable[[Path, Path, int], None]) -> None:
+    """Call `compare` with the release's program and the rounds from the command line, in a new folder."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument(
         "release", type=Path, help="its checkout, after `make install`, or its `ehpolicy` program"
@@ -245,14 +246,9 @@ def release_arguments(description: str) -> tuple[Path, int]:
         parser.error(f"{program} cannot be run; run `make install` in the release's checkout")
     if arguments.rounds < 1:
         parser.error("--rounds: give 1 or more")
-    return program, arguments.rounds
-
-
-def main() -> None:
-    program, rounds = release_arguments(__doc__)
     with tempfile.TemporaryDirectory() as folder:
-        beside_a_release(program, Path(folder), rounds)
+        compare(program, Path(folder), arguments.rounds)
 
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, beside_a_release)

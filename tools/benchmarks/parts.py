@@ -1,9 +1,8 @@
 """Time `size --parts` for ten panels by ten stores on the demo's node, beside a release's `design`."""
 
-import tempfile
 from pathlib import Path
 
-from benchmarks.commands import Measured, both_installs, median_of, release_arguments
+from benchmarks.commands import Measured, both_installs, main, median_of
 from benchmarks.markdown_tables import header, megabytes, row
 from ehpolicy.resources import EXAMPLES_DIR
 
@@ -48,11 +47,5 @@ def beside_a_release(program: Path, folder: Path, rounds: int) -> None:
         row(f"`{words}`", f"{one.wall_s:.3g} s", f"{one.cpu_s:.3g} s", megabytes(one.peak_bytes), *own)
 
 
-def main() -> None:
-    program, rounds = release_arguments(__doc__)
-    with tempfile.TemporaryDirectory() as folder:
-        beside_a_release(program, Path(folder), rounds)
-
-
 if __name__ == "__main__":
-    main()
+    main(__doc__, beside_a_release)

@@ -19,7 +19,7 @@ from ehpolicy.model.spec import NodeSpec
 from ehpolicy.notices import Notice
 from ehpolicy.scenario import schema
 from ehpolicy.scenario.charger import LOSS_KEYS, check_the_preset, read_charger, with_the_preset
-from ehpolicy.scenario.context import Context
+from ehpolicy.scenario.context import KEPT_FILES, Context
 from ehpolicy.scenario.curves import WHILE_CHARGING
 from ehpolicy.scenario.document import Document, read_document, trace_sources, with_overrides
 from ehpolicy.scenario.harvest import read_harvests
@@ -98,9 +98,18 @@ def changed(scenario: Scenario, overrides: Mapping[str, object]) -> Scenario:
         return _build(scenario.path, with_overrides(scenario.document, overrides), None)
 
 
-def from_document(path: Path, document: Document, progress: Progress | None = None) -> Scenario:
-    """Return the scenario that a file at `path` would give with these values. An error names only the key."""
-    return _build(path, document, progress)
+def from_document(
+    path: Path, document: Document, *, kept_files: dict[object, object], progress: Progress | None
+) -> Scenario:
+    """Return the scenario that a file at `path` would give with these values. An error names only the key.
+
+    Calls that are given the same `kept_files`, at first empty, read each trace once.
+    """
+    token = KEPT_FILES.set(kept_files)
+    try:
+        return _build(path, document, progress)
+    finally:
+        KEPT_FILES.reset(token)
 
 
 def with_node_keys(scenario: Scenario, overrides: Mapping[str, object]) -> Scenario:

@@ -1,6 +1,7 @@
 """What every section is read against: the frame, the quantum and the store, which give values a meaning."""
 
 import math
+from contextvars import ContextVar
 
 from ehpolicy import units
 from ehpolicy.errors import InputError
@@ -13,6 +14,8 @@ from ehpolicy.table.format import MAX_FRAME_MS
 
 _CHARGES = ("energy", "voltage")
 _OPEN_FRAMES_S = (900.0, 300.0, 60.0, 10.0, 1.0, 0.1, 0.01, 0.001)
+KEPT_FILES: ContextVar[dict[object, object] | None] = ContextVar("kept_files", default=None)
+"""Where a job keeps the traces of all its scenarios, which may differ in how they read them, as by a tilt."""
 
 
 class Context:

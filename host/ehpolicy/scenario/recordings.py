@@ -28,7 +28,7 @@ from ehpolicy.model.harvest import Harvest, Recording
 from ehpolicy.model.spec import Floats
 from ehpolicy.notices import Notice
 from ehpolicy.scenario import schema
-from ehpolicy.scenario.context import Context
+from ehpolicy.scenario.context import KEPT_FILES, Context
 from ehpolicy.scenario.document import trace_sources
 from ehpolicy.scenario.temperature import StoreTemperature
 from ehpolicy.scenario.validation import GETTING_WEATHER, require
@@ -270,7 +270,15 @@ class _Files:
 
 
 # The files of the last scenario serve again, unless the options or the files have changed.
-_files = functools.lru_cache(maxsize=1)(_Files)
+_last_files = functools.lru_cache(maxsize=1)(_Files)
+
+
+def _files(options: TraceOptions, versions: object) -> _Files:
+    if (kept := KEPT_FILES.get()) is None:
+        return _last_files(options, versions)
+    files = kept.setdefault((options, versions), _last_files(options, versions))
+    assert isinstance(files, _Files)
+    return files
 
 
 def _file_version(source: str) -> tuple[object, ...]:

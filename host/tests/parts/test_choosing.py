@@ -12,6 +12,7 @@ from ehpolicy.jobs.parts.ruling_out import (
     why_it_sends_too_few,
     why_too_many_years_are_bad,
 )
+from ehpolicy.scenario import recordings
 from ehpolicy.solver import evaluator_for
 from parts.lists import LIST, list_in, node_in
 from support import EXAMPLES, warnings_of
@@ -314,3 +315,13 @@ def test_a_preset_replaces_the_scenarios_charger_and_radio(choose):
     )
     assert result.solution.outcome.model.spec.charger.quiescent.current_a == pytest.approx(488e-9)
     assert result.overrides["radio.actions"] is None
+
+
+def test_the_trace_is_read_once_for_each_way_to_read_it(choose, monkeypatch):
+    reads, read = [], recordings.read_trace
+    monkeypatch.setattr(
+        recordings, "read_trace", lambda *given: reads.append(given[1].latitude_deg) or read(*given)
+    )
+    sites = "site,north,0,,,,50\nsite,further,0.01,,,,60"
+    assert len(choose(LIST.replace(HEADER, f"{HEADER},harvest.latitude") + sites).choices) == 18
+    assert sorted(reads) == [50, 60]

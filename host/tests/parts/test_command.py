@@ -9,6 +9,8 @@ from matplotlib.text import Text
 
 import ehpolicy
 from ehpolicy.jobs.parts import picture
+from ehpolicy.jobs.parts.catalogue import read_catalogue
+from ehpolicy.jobs.parts.text import labels_of
 from parts.lists import LIST, list_in, node_in
 from support import cli_json, run_cli
 
@@ -103,3 +105,9 @@ def test_the_picture_has_panel_against_store_whatever_they_are_called(tmp_path, 
         ["1.30", "hungry"],
     )
     assert not any(one.get_parse_math() for one in figures[0].findobj(Text) if "$" in one.get_text())
+
+
+def test_long_names_that_differ_only_in_the_middle_are_told_apart(tmp_path):
+    rows = (f"store,A very long name of {size} F from a catalogue,1,{size} F" for size in (1, 2))
+    catalogue = read_catalogue(list_in(tmp_path, "\n".join(["group,name,price,storage.capacitance", *rows])))
+    assert list(labels_of(catalogue, 20).values()) == ["A very…logue, row 2", "A very…logue, row 3"]

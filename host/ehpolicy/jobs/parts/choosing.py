@@ -161,7 +161,7 @@ def _little_margin(result: Selection, solution: Evaluation) -> Iterator[Notice]:
         or margin >= WEATHER_MARGIN
     ):
         return
-    cause = f"the cheapest parts have a harvest margin of only {margin:.0%}, and a darker year may need"
+    cause = f"the cheapest parts have a harvest margin of {margin:.0%}, and a darker year may need"
     cause += f" {WEATHER_MARGIN:.0%}"
     safe, show = result.with_weather_margin, result.catalogue.currency.show
     if safe is None:

@@ -80,10 +80,11 @@ class Candidate:
             if any(self.target) or not evaluator.keeps_limits(policy):
                 return self.signed_off()[0]
             return self._with_a_table_that_passes(policy)
-        if proof := why_too_many_years_are_bad(evaluator) or why_it_sends_too_few(evaluator):
-            return Screening(choice_of(self.combination, "fail", "bound", [proof]))
-        if policy := evaluator.cheapest_passing_table():
+        proof = why_too_many_years_are_bad(evaluator)
+        if not proof and (policy := evaluator.cheapest_passing_table()):
             return self._with_a_table_that_passes(policy)
+        if proof := proof or why_it_sends_too_few(evaluator):
+            return Screening(choice_of(self.combination, "fail", "bound", [proof]))
         return Screening(choice_of(self.combination, "fail", "cautious table", []), is_open=True)
 
     def early_fail(self, *, is_likely: bool) -> Screening | None:

@@ -42,6 +42,7 @@ class Nodes:
         self, path: Path, document: Document, catalogue: Catalogue, progress: Progress | None
     ) -> None:
         self.path, self._document, self.catalogue, self._progress = path, document, catalogue, progress
+        self._files: dict[object, object] = {}
 
     def keys_of(self, combination: Combination) -> dict[str, object]:
         """Return the overrides that put these parts into the scenario. None removes a key."""
@@ -61,7 +62,8 @@ class Nodes:
         """Raise UnworkableError if these parts cannot work together, or InputError for a fault in a cell."""
         try:
             document = with_overrides(self._document, self.keys_of(combination))
-            return as_it_is_sized(from_document(self.path, document, self._progress))
+            scenario = from_document(self.path, document, kept_files=self._files, progress=self._progress)
+            return as_it_is_sized(scenario)
         except UnworkableError:
             raise
         except InputError as error:

@@ -11,12 +11,13 @@ from matplotlib.patches import Patch, Rectangle
 from ehpolicy.display.drawing import GREEN, GREY, INK, ORANGE, RED, new_figure, render_figure
 from ehpolicy.jobs.parts.catalogue import Catalogue, Part
 from ehpolicy.jobs.parts.results import Choice, Selection
-from ehpolicy.jobs.parts.text import shortened
+from ehpolicy.jobs.parts.text import labels_of, shortened
 from ehpolicy.solver.fit.weather import WEATHER_MARGIN
 
 _PANEL_KEYS = ("harvest.panel", "harvest.scale", "harvest.gain")
 _STORE_KEYS = ("storage.capacit",)
 _MOST_PARTS_A_SIDE, _LONGEST_NAME, _LONGEST_IN_A_CELL, _MOST_OTHERS = 30, 30, 15, 2
+_MOST_ACROSS = 12
 _CELL_WIDTH_IN, _LINE_IN, _CHARACTER_IN = 0.98, 0.15, 0.075
 _LEAST_WIDTH_IN, _ABOVE_IN, _BELOW_IN = 8.2, 1.1, 0.5
 
@@ -47,9 +48,8 @@ def picture(result: Selection) -> bytes:
     across, down = _sides(result)
     others = [group for group in result.catalogue.groups if group not in (across.group, down.group)]
     varied = [group for group in others if len(result.catalogue.groups[group]) > 1][:_MOST_OTHERS]
-    names = [
-        [shortened(one.name, _LONGEST_NAME) if one else "" for one in side.parts] for side in (across, down)
-    ]
+    labels = labels_of(result.catalogue, _LONGEST_NAME)
+    names = [[labels[one] if one else "" for one in side.parts] for side in (across, down)]
     across_in, down_in = (_CHARACTER_IN * max(map(len, side)) for side in names)
     is_slanted = across_in > _CELL_WIDTH_IN
     left_in = max(down_in + 0.6, across_in * 0.85 - 0.3 if is_slanted else 0)
@@ -95,7 +95,8 @@ def _sides(result: Selection) -> tuple[_Side, _Side]:
     store = setting(_STORE_KEYS, but=panel)
     spare = [group for group in by_size if group not in (panel, store)]
     across, down = (name or (spare.pop(0) if spare else "") for name in (panel, store))
-    across, down = (across, down) if down else (down, across)  # names are easier to read down the side
+    if not down or len(groups[across]) > max(len(groups[down]), _MOST_ACROSS):
+        across, down = down, across  # many names are easier to read down the side
     return _side(result, across), _side(result, down)
 
 
@@ -147,12 +148,13 @@ def _draw_cells(axes: Axes, result: Selection, across: _Side, down: _Side, *, va
         by_cell[cell_of(tried)].append(tried)
     hints = {cell_of(one): "may fail" if one.verdict == "fail" else "may pass" for one in result.unsettled}
     hints = dict.fromkeys(by_cell, "some fail") | hints
+    labels = labels_of(result.catalogue, _LONGEST_IN_A_CELL)
     least_of_the_others = sum(min(part.price for part in parts) for parts in others)
     for x, panel in enumerate(across.parts):
         for y, store in enumerate(down.parts):
             own = frozenset(filter(None, (panel, store)))
             choice = _standing_for(by_cell[own], result.best, of=math.prod(map(len, others)))
-            kind, lines = _words_for(choice, varied)
+            kind, lines = _words_for(choice, varied, labels)
             lines = lines or [hints.get(own, "not tried")]
             price = choice.price if choice else sum(part.price for part in own) + least_of_the_others
             is_best = choice is not None and choice is result.best
@@ -182,11 +184,11 @@ def _standing_for(choices: list[Choice], best: Choice | None, *, of: int) -> Cho
     return next(iter(unfailed), choices[0] if len(choices) == of else None)
 
 
-def _words_for(choice: Choice | None, varied: list[str]) -> tuple[str, list[str]]:
+def _words_for(choice: Choice | None, varied: list[str], labels: dict[Part, str]) -> tuple[str, list[str]]:
     """Return the kind of a cell, and its lines below the price."""
     if choice is None or choice.verdict == "fail":
         return ("fail", ["fail"]) if choice else ("not settled", [])
-    others = [shortened(choice.parts[group], _LONGEST_IN_A_CELL) for group in varied]
+    others = [labels[part] for part in choice.combination if part.group in varied]
     if choice.verdict != "pass" or choice.most_margin is None:
         return choice.verdict, [choice.verdict, *others]
     return _AMPLE if choice.most_margin >= WEATHER_MARGIN else "pass", [

@@ -2,11 +2,13 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Callable
 
 from ehpolicy import units
 from ehpolicy.display.spreadsheets import csv_text, kept_as_text
 from ehpolicy.display.words import columns, command_line, counted, listed, titled_lines
+from ehpolicy.jobs.parts.catalogue import Catalogue, Part
 from ehpolicy.jobs.parts.prices import Currency
 from ehpolicy.jobs.parts.results import Choice, Selection
 from ehpolicy.outputs import starting_with
@@ -67,6 +69,16 @@ def shortened(name: str, most: int) -> str:
     return printable(name if len(name) <= most else f"{name[: most // 2]}…{name[1 - (most + 1) // 2 :]}")
 
 
+def labels_of(catalogue: Catalogue, most: int) -> dict[Part, str]:
+    """Return each part's name in about so many characters, with its row where another would look the same."""
+    short = {part: shortened(part.name, most) for part in catalogue.parts}
+    counts = Counter((part.group, name) for part, name in short.items())
+    return {
+        part: name if counts[part.group, name] == 1 else f"{shortened(part.name, most - 8)}, row {part.row}"
+        for part, name in short.items()
+    }
+
+
 def _table(result: Selection) -> str:
     """Return a row for each choice that is shown, and below it why it fails or what it buys."""
     shown, currency = (
@@ -77,9 +89,10 @@ def _table(result: Selection) -> str:
         name: how for name, how in _FIGURES.items() if any(getattr(one, name) is not None for one in shown)
     }
     groups = [shortened(group, _LONGEST_NAME) for group in result.catalogue.groups]
+    labels = labels_of(result.catalogue, _LONGEST_NAME)
     rows = [["", "price", *groups, "verdict", *(heading for heading, _ in figures.values())]]
     for choice in shown:
-        names = [shortened(name, _LONGEST_NAME) for name in choice.parts.values()]
+        names = [labels[part] for part in choice.combination]
         cells = [
             "" if (value := getattr(choice, name)) is None else how[1](value) for name, how in figures.items()
         ]
