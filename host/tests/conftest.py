@@ -12,6 +12,9 @@ import pytest
 # The workers fill the cores, so further threads of numpy's would only spin. It reads this as it loads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+# No test may ask the real weather service. This is no address, so one without a stand-in gets an error.
+os.environ["EHPOLICY_PVGIS_URL"] = "none"
+
 # As in the command: scanning the libraries' objects for garbage would take 4% of the time.
 gc.set_threshold(20_000)
 

@@ -17,6 +17,7 @@ from ehpolicy.cli.common import app
 from ehpolicy.scenario.chemistries import CHEMISTRIES
 from ehpolicy.signoff.text.terminal import evaluation, sign_off
 from ehpolicy.solver.budget import FIT_EFFORT
+from pvgis_stand_in import serving
 from support import EXAMPLES, ROOT
 
 DOCS = ROOT / "docs"
@@ -39,7 +40,7 @@ def shorten_the_commands_fits(folder):
     (folder / "ehpolicy").chmod(0o755)
 
 
-def run(*command, folder):
+def run(*command, folder, pvgis_url=os.environ["EHPOLICY_PVGIS_URL"]):
     path = os.pathsep.join([str(folder), str(Path(sys.executable).parent), os.environ["PATH"]])
     environment = {
         name: value for name, value in os.environ.items() if not name.startswith(("PYTEST", "EHPOLICY"))
@@ -48,7 +49,7 @@ def run(*command, folder):
     done = subprocess.run(
         command,
         cwd=folder,
-        env=environment | {"PATH": path},
+        env=environment | {"PATH": path, "EHPOLICY_PVGIS_URL": pvgis_url},
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
@@ -63,6 +64,30 @@ def test_the_walkthrough_runs_without_a_shell(tmp_path, good_fits):
     output = walkthrough.follow(folder, lambda line: run(*line.split(), folder=folder))
     walkthrough.check_what_the_page_says(folder, output)
     assert "with 13% less harvest" in output.partition("DIFFERS from its design")[2]  # by the shortened fits
+
+
+def test_the_readme_leads_from_a_place_to_a_priced_node_and_the_recipes_go_on(tmp_path):
+    (tmp_path / "node.toml").write_text(blocks("../README.md", "toml")[0])
+    (tmp_path / "parts.csv").write_text(blocks("../README.md", "csv")[0])
+    shorten_the_commands_fits(tmp_path)
+    _, to_a_panel, to_the_parts = blocks("../README.md", "sh")
+    with serving(years=1) as pvgis:
+        said = run("bash", "-ec", to_a_panel + to_the_parts, folder=tmp_path, pvgis_url=pvgis.url)
+    assert "Smallest found: harvest.panel.power" in said and "Cheapest that passes: " in said
+    assert re.findall(r"Sign-off: (\w+)", said) == ["PASS"] * 4
+    lines = "".join(blocks("guide/recipes.md", "sh")).splitlines()
+    further = [line for line in lines if line not in (to_a_panel + to_the_parts).splitlines()]
+    assert "FAIL" not in run("bash", "-ec", "\n".join(further), folder=tmp_path)
+    assert (tmp_path / "review" / "report.html").is_file() and (tmp_path / "node.zip").is_file()
+
+
+def test_the_manual_stays_short():
+    assert sum(len(page.read_text().split()) for page in PAGES) <= 38_000
+
+
+def test_the_readme_lists_every_page():
+    listed = set(re.findall(r"\]\((docs/[^)#]*\.md)", PAGES[0].read_text()))
+    assert listed == {page.relative_to(ROOT).as_posix() for page in PAGES[1:]}
 
 
 def test_the_walkthroughs_commands_are_the_same_in_every_shell():
