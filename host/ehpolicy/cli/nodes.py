@@ -82,7 +82,7 @@ def flash(
 @app.command()
 def emulate(
     table: TableArgument = None,
-    target: Annotated[str, typer.Option(help="python, micropython, c, msp430 or avr.")] = "python",
+    target: Annotated[str, typer.Option(help="python, micropython, c, msp430, avr or cortex-m.")] = "python",
     scenario: Annotated[Path | None, typer.Option(help="Give the node this scenario's battery.")] = None,
     overrides: options.Set = None,
     seed: SeedOption = 0,

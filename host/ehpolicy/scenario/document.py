@@ -54,11 +54,14 @@ def parse_overrides(assignments: Iterable[str] | None) -> dict[str, object]:
 
 
 def parse_value(text: str) -> object:
-    """Return the text as a TOML value, or as it is if it is none."""
+    """Return the text as a TOML value, or as it is if it is none. A list of quantities needs no quotes."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
-        return text.strip()
+        text = text.strip()
+    items = text[1:-1].split(",")
+    is_a_list = text[:1] + text[-1:] == "[]" and all(re.match(r"\s*[-+]?\d", item) for item in items)
+    return list(map(parse_value, items)) if is_a_list else text
 
 
 def trace_sources(trace: str | list[str] | None) -> dict[str, str]:

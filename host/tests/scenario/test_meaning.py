@@ -117,6 +117,8 @@ def test_set_takes_a_toml_value_or_else_a_string():
     assignments = ["a=3", "b = perfect", 'c="3"', "d=10 uJ", "e=[1, 2]", "f={g=true}", "a=4"]
     expected = {"b": "perfect", "c": "3", "d": "10 uJ", "e": [1, 2], "f": {"g": True}, "a": 4}
     assert list(parse_overrides(assignments).items()) == list(expected.items())
+    lists = parse_overrides(["a=[1 h]", "b=[-40%, +20%]", "c=[mW]", "d=[]"])
+    assert lists == {"a": ["1 h"], "b": ["-40%", "+20%"], "c": "[mW]", "d": []}
 
 
 def test_a_path_is_relative_to_the_file_or_with_set_to_the_working_directory(tmp_path, monkeypatch):
