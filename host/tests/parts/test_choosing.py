@@ -14,6 +14,8 @@ from ehpolicy.jobs.parts.ruling_out import (
 )
 from ehpolicy.scenario import recordings
 from ehpolicy.solver import evaluator_for
+from ehpolicy.solver.budget import SearchBudget
+from ehpolicy.solver.fit import tables
 from parts.lists import LIST, list_in, node_in
 from support import EXAMPLES, warnings_of
 
@@ -257,6 +259,16 @@ def test_a_random_harvest_and_one_group(tmp_path):
     }
 
 
+def test_a_refusal_that_comes_late_is_a_fail_and_a_pass_without_limits_is_flagged(tmp_path):
+    parts = list_in(tmp_path, "group,name,price,harvest.scale\npanel,speck,1,0.01\npanel,usual,2,1")
+    result = ehpolicy.choose_parts(EXAMPLES / "paper.toml", parts)
+    assert [(choice.verdict, choice.basis) for choice in result.choices] == [
+        ("fail", "cannot work"),
+        ("pass", "sign-off"),
+    ]
+    assert warnings_of(result, "nothing-asked")
+
+
 def test_parts_that_cannot_work_together_fail_with_the_reason(choose):
     result = choose(
         "group,name,price,harvest.panel.power,harvest.panel.voltage,storage.capacitance,charger.kind,charger.preset\n"
@@ -325,3 +337,15 @@ def test_the_trace_is_read_once_for_each_way_to_read_it(choose, monkeypatch):
     sites = "site,north,0,,,,50\nsite,further,0.01,,,,60"
     assert len(choose(LIST.replace(HEADER, f"{HEADER},harvest.latitude") + sites).choices) == 18
     assert sorted(reads) == [50, 60]
+
+
+def test_a_fit_that_cannot_be_repaired_between_the_corners_ends_with_the_table_that_sends_least(
+    tmp_path, monkeypatch
+):
+    """Otherwise parts that can pass would fail their sign-off."""
+    monkeypatch.setattr(tables, "_MOST_REPAIRS", 0)
+    monkeypatch.setattr(
+        tables, "first_missed_case", lambda models, table: max(table.actions) > 1 and models[0]
+    )
+    node = ehpolicy.load(node_in(tmp_path), {"harvest.panel.power": "2 mW", "storage.capacitance": "4 F"})
+    assert max(tables.fit_table(evaluator_for(node.cases).models, SearchBudget()).actions) == 1

@@ -89,6 +89,10 @@ def choose_parts(
         found = walk.cheapest()
         result = _with_the_best(nodes, walk, *found) if found else _with_the_nearest_miss(nodes, walk)
     warnings = [*catalogue.warnings, *nodes.warnings(), *_parts_that_never_work(result), *result.warnings]
+    limits = result.solution and result.solution.outcome.model.spec.limits
+    if limits and not (limits.depend_on_the_weather or limits.bad_years or any(wishes)):
+        cause = "no limit depends on the harvest, so parts pass however little the node sends"
+        warnings.append(Notice("nothing-asked", f"{cause}; give a target, such as --for packet_rate=4/h"))
     result = replace(result, warnings=warnings)
     return result if folder is None else _written(result, nodes, Path(folder))
 

@@ -15,7 +15,7 @@ it can, it stops at their plain table: pace, and the estimate of the reward, tak
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from ehpolicy.errors import CheckError, UnworkableError
+from ehpolicy.errors import CheckError, Error, UnworkableError
 from ehpolicy.jobs.parts.catalogue import Combination, price_of
 from ehpolicy.jobs.parts.nodes import Nodes
 from ehpolicy.jobs.parts.results import Basis, Choice
@@ -42,6 +42,7 @@ from ehpolicy.solver import Evaluator, evaluator_for
 from ehpolicy.solver.budget import SearchBudget
 from ehpolicy.solver.replay.replayer import Replayer
 from ehpolicy.solver.space import cheapest_tables
+from ehpolicy.units import DAY_S
 
 _NEVER_SENDS = 1e9  # above any breach
 
@@ -167,13 +168,16 @@ class Candidate:
 
 def _with_figures(choice: Choice, result: Evaluation) -> Choice:
     margin, service = result.margins.harvest if result.margins else None, result.service
-    sent = service if result.outcome.model.actions.has_radio else None
+    model = result.outcome.model
+    sent = service if model.actions.has_radio else None
+    has_a_rate = model.actions.has_radio and model.grid.has_seconds
+    mean_a_day = result.packets_per_frame * DAY_S / model.spec.frame_s if has_a_rate else None
     return replace(
         choice,
         most_margin=margin,
         harvest_margin=margin,
         bad_year=result.risk.bad_year if result.risk else None,
-        packets_per_day=sent.packets_per_day if sent else None,
+        packets_per_day=sent.packets_per_day if sent else mean_a_day,
         worst_week_packets_per_day=sent.worst_week_packets_per_day if sent else None,
         lowest_voltage_v=service.lowest_voltage_v if service else None,
         autonomy_s=result.autonomy_s,
@@ -187,9 +191,13 @@ def candidate_of(nodes: Nodes, wishes: Wishes, combination: Combination) -> Cand
         evaluator = evaluator_for(scenario.cases)
         target = target_for(evaluator.model, **wishes._asdict())
     except (UnworkableError, CheckError) as error:
-        cause = str(error).removeprefix(f"{nodes.path}: ")
-        return choice_of(combination, "fail", "cannot work", [Notice("cannot-work", cause)])
+        return refused(nodes, combination, error)
     return Candidate(combination, scenario, evaluator, target)
+
+
+def refused(nodes: Nodes, combination: Combination, error: Error) -> Choice:
+    cause = str(error).removeprefix(f"{nodes.path}: ")
+    return choice_of(combination, "fail", "cannot work", [Notice("cannot-work", cause)])
 
 
 def choice_of(combination: Combination, verdict: Verdict, basis: Basis, unmet: list[Notice]) -> Choice:

@@ -37,9 +37,10 @@ _FIGURES: dict[str, tuple[str, Callable[[float], str]]] = {
 
 # The figures that money buys, each with the factor and the unit of a change in it.
 _GAINS = {
-    "harvest_margin": (100, "points"),
-    "bad_year": (100, "points"),
-    "worst_week_packets_per_day": (1, "a day"),
+    "harvest_margin": (100, " points"),
+    "bad_year": (100, " points"),
+    "worst_week_packets_per_day": (1, " a day"),
+    "packets_per_day": (1, ""),  # only where there is no worst week
 }
 
 
@@ -117,10 +118,12 @@ def _table(result: Selection) -> str:
 def _what_it_buys(choice: Choice, before: Choice, currency: Currency) -> str:
     more, gains = choice.price - before.price, []
     for name, (factor, unit) in _GAINS.items():
+        if name == "packets_per_day" and choice.worst_week_packets_per_day is not None:
+            continue
         new, old = getattr(choice, name), getattr(before, name)
         if new is not None and old is not None and abs(change := factor * (new - old)) >= 0.5:
             a_cent = units.figure(change * _CENT / more, 2)
-            gains.append(f"{_FIGURES[name][0]} {'+' if change > 0 else ''}{a_cent} {unit}")
+            gains.append(f"{_FIGURES[name][0]} {'+' if change > 0 else ''}{a_cent}{unit}")
     each = f"; for each {currency._replace(decimals=2).show(_CENT)}: {', '.join(gains)}" if gains else ""
     return f"{currency.show(more)} more{each}"
 

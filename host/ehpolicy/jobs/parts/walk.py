@@ -7,8 +7,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 
 from ehpolicy.defaults import Progress
+from ehpolicy.errors import InputError
 from ehpolicy.jobs.parts.catalogue import Combination, price_of
-from ehpolicy.jobs.parts.judging import Candidate, Screening, Wishes, candidate_of
+from ehpolicy.jobs.parts.judging import Candidate, Screening, Wishes, candidate_of, refused
 from ehpolicy.jobs.parts.nodes import Nodes
 from ehpolicy.jobs.parts.results import Choice
 from ehpolicy.jobs.parts.ruling_out import why_it_runs_too_low
@@ -100,10 +101,11 @@ class Walk:
         self._report("signing off", choice.combination)
         if isinstance(candidate := self._candidate_of(choice.combination), Choice):
             return candidate, None
-        if may_end_early and (screening := candidate.early_fail(is_likely=choice.verdict == "fail")):
-            result = None
-        else:
-            screening, result = candidate.signed_off()
+        try:
+            early = may_end_early and candidate.early_fail(is_likely=choice.verdict == "fail")
+            screening, result = (early, None) if early else candidate.signed_off()
+        except InputError as error:
+            screening, result = Screening(refused(self._nodes, choice.combination, error)), None
         if (margin := screening.choice.most_margin) is not None:
             most = max(margin, _margin_of(choice))
             screening = screening._replace(choice=replace(screening.choice, most_margin=most))
@@ -123,7 +125,10 @@ class Walk:
 
     def _screening_of(self, combination: Combination) -> Screening:
         candidate = self._candidate_of(combination)
-        return candidate.screened() if isinstance(candidate, Candidate) else Screening(candidate)
+        try:
+            return candidate.screened() if isinstance(candidate, Candidate) else Screening(candidate)
+        except InputError as error:  # some refusals come only once the node is run, as of a grid too coarse
+            return Screening(refused(self._nodes, combination, error))
 
     def _may_have_margin(self, combination: Combination) -> bool:
         self._report("trying", combination)
@@ -133,7 +138,7 @@ class Walk:
 
     def _breach_of(self, choice: Choice) -> float:
         self._report("ranking", choice.combination)
-        candidate = self._candidate_of(choice.combination)
+        candidate = None if choice.basis == "cannot work" else self._candidate_of(choice.combination)
         return candidate.breach() if isinstance(candidate, Candidate) else math.inf
 
     def _candidate_of(self, combination: Combination) -> Candidate | Choice:
