@@ -159,6 +159,33 @@ def beside_a_release(program: Path, folder: Path, rounds: int) -> None:
             )
 
 
+def beside_its_demo(
+    program: Path,
+    folder: Path,
+    rounds: int,
+    commands: list[str],
+    *,
+    target: float,
+    outcome: Callable[[Any], str],
+) -> None:
+    """Time our `commands`, whose scenario may be demo.toml, beside the release's design of its own demo.
+
+    They take turns, so that a busy machine slows them alike. The first round fills the caches.
+    """
+    installs = both_installs(program, folder)
+    installs["release"].run("init solar-lora", folder)
+    installs["ours"].run("init solar-lora demo.toml", folder)
+    turns = {_SOLAR: installs["release"]} | dict.fromkeys(commands, installs["ours"])
+    runs = [[install.run(words, folder) for words, install in turns.items()] for _ in range(1 + rounds)]
+    medians = [median_of(list(each)) for each in zip(*runs[1:], strict=True)]
+    header("command", "time", "CPU time", "memory", "outcome", f"ratio of times, at most {target}")
+    for words, one in zip(turns, medians, strict=True):
+        ratio = one.wall_s / medians[0].wall_s
+        verdict = f"{ratio:.2f}: {'met' if ratio <= target else 'MISSED'}"
+        own = (outcome(one.result), verdict) if words in commands else ("", "the release")
+        row(f"`{words}`", f"{one.wall_s:.3g} s", f"{one.cpu_s:.3g} s", megabytes(one.peak_bytes), *own)
+
+
 def median_of(runs: list[Measured]) -> Measured:
     return Measured(
         wall_s=statistics.median(one.wall_s for one in runs),

@@ -2,9 +2,7 @@
 
 from pathlib import Path
 
-from benchmarks.commands import Measured, both_installs, main, median_of
-from benchmarks.markdown_tables import header, megabytes, row
-from ehpolicy.resources import EXAMPLES_DIR
+from benchmarks.commands import beside_its_demo, main
 
 _AREAS_CM2 = (0.6, 0.8, 1, 1.3, 1.6, 2, 2.5, 3.2, 4, 5)
 _FARADS = (1.5, 2.2, 3.3, 4.7, 7, 10, 15, 22, 33, 50)
@@ -25,26 +23,17 @@ def parts_list(leakage_ua: float, ua_a_farad: float) -> str:
 
 
 def beside_a_release(program: Path, folder: Path, rounds: int) -> None:
-    """The commands take turns, so that a busy machine slows them alike. The first round fills the caches."""
-    installs, design = both_installs(program, folder), "design solar-lora.toml"
-    installs["release"].run("init solar-lora", folder)
-    (folder / "demo.toml").write_bytes((EXAMPLES_DIR / "solar-lora.toml").read_bytes())
-    commands = {design: installs["release"]}
     for name, leakages in _LEAKAGES.items():
         (folder / f"{name}.csv").write_text(parts_list(*leakages), encoding="utf-8")
-        commands[f"size demo.toml --parts {name}.csv"] = installs["ours"]
-    runs: dict[str, list[Measured]] = {words: [] for words in commands}
-    for _ in range(1 + rounds):
-        for words, install in commands.items():
-            runs[words].append(install.run(words, folder))
-    header("command", "time", "CPU time", "memory", "verdicts", f"ratio of times, at most {_TARGET}")
-    release = median_of(runs[design][1:])
-    for words, measured in runs.items():
-        one = median_of(measured[1:])
-        ratio = one.wall_s / release.wall_s
-        verdict = f"{ratio:.2f}: {'met' if ratio <= _TARGET else 'MISSED'}"
-        own = ("", "the release") if words == design else (len(one.result["choices"]), verdict)
-        row(f"`{words}`", f"{one.wall_s:.3g} s", f"{one.cpu_s:.3g} s", megabytes(one.peak_bytes), *own)
+    commands = [f"size demo.toml --parts {name}.csv" for name in _LEAKAGES]
+    beside_its_demo(
+        program,
+        folder,
+        rounds,
+        commands,
+        target=_TARGET,
+        outcome=lambda one: f"{len(one['choices'])} verdicts",
+    )
 
 
 if __name__ == "__main__":
