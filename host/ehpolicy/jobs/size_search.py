@@ -55,6 +55,15 @@ class SizeSearch:
         first = next((number for number, tried in enumerate(sizes) if self.passes(tried)), None)
         return None if first is None else self._bisected(sizes[max(first - 1, 0)], sizes[first])[1]
 
+    def smallest_by_another_check(self, check: Check, *, known: float) -> float:
+        """Go on from a size that passes, with a check that smaller ones may pass too."""
+        self._check, self.shortfalls = (
+            check,
+            {size: None for size, short in self.shortfalls.items() if not short},
+        )
+        bracket = self._bracket_near(known)
+        return self._bisected(*bracket)[1] if bracket else min(self.shortfalls)
+
     def _on_the_hardest_years(self, find: "Callable[[SizeSearch], float | None]") -> float | None:
         """Return a guess for a trace of many years, from a search on a few of them. It proves nothing."""
         cases = self.dimension.scenario.cases

@@ -134,6 +134,13 @@ def _check_only_the_limits(target: Target, dimension: Dimension, size: float) ->
     return _check_in_full(target, dimension, size)
 
 
+def _check_by_a_search(dimension: Dimension, size: float) -> str | None:
+    """Check the limits with the table of a full search, but without pace or a sign-off."""
+    evaluator = evaluator_for(dimension.resized(size))
+    passes = evaluator.cheapest_passing_table() or evaluator.keeps_limits(evaluator.search(SearchBudget()))
+    return None if passes else "the node misses a limit"
+
+
 def _smallest(
     dimension: Dimension, target: Target, progress: Progress | None
 ) -> tuple[float, float | None, Evaluation]:
@@ -151,7 +158,11 @@ def _smallest_by(
     check: Check, dimension: Dimension, target: Target, progress: Progress | None
 ) -> tuple[float, float | None, Evaluation]:
     search = SizeSearch(dimension, check, progress)
-    if (size := search.smallest()) is None:
+    size, spec = search.smallest(), dimension.scenario.nominal.spec
+    # To spread a week's packets well can take the full search, so that has the last word on what falls short.
+    if size and spec.limits.packets_per_s and spec.has_table and not any(target):
+        size = search.smallest_by_another_check(_check_by_a_search, known=size)
+    if size is None:
         raise CheckError(_why_no_size(search, target))
     # The answer is read from the file's keys again, so it is what the user gets by writing them in.
     written = _node_with(dimension.scenario, dimension.overrides(size))

@@ -124,6 +124,13 @@ def test_sizing_finds_a_store_with_which_only_bursts_in_the_light_meet_the_rate(
     assert sizing.size < 0.1
 
 
+def test_the_size_that_is_said_to_fall_short_does_so_in_a_full_search(tmp_path, full_fits):
+    keys, power_uw = {KEY: "130/day", "tolerance.harvest": "0%"}, sunlight_uw(21, dark_days=(9, 10))
+    sizing = ehpolicy.size(sunny(tmp_path, keys, power_uw))
+    smaller = keys | {"storage.capacitance": f"{sizing.too_small} F"}
+    assert (sizing.verdict, ehpolicy.solve(sunny(tmp_path, smaller, power_uw)).verdict) == ("pass", "fail")
+
+
 def test_the_command_line_shows_the_limit_and_checks_it(tmp_path):
     command = "evaluate", sunny_file(tmp_path, BRIGHT), "--actions", "1", "--set", "sensor={zones=1}"
     command += "--set", "limits.failure_rate=0.01"
