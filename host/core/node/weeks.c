@@ -10,11 +10,11 @@ bool counts_weeks(const Node *node, const Run *run)
     return run->counts_weeks || node->limits.least_packets_a_week > 0;
 }
 
-static inline void record_a_week(const Node *node, Run *run, double end_s)
+static inline void record_a_week(const Node *node, Run *run, int64_t count, double end_s)
 {
-    double packets = (double)run->week.packets, least = node->limits.least_packets_a_week;
-    if (!run->weeks++ || run->week.packets < run->worst_week_packets) {
-        run->worst_week_packets = run->week.packets;
+    double packets = (double)count, least = node->limits.least_packets_a_week;
+    if (!run->weeks++ || count < run->worst_week_packets) {
+        run->worst_week_packets = count;
         run->worst_week_end = end_s;
     }
     if (packets < least * (1 - SLACK))
@@ -42,7 +42,7 @@ void record_weeks(const Node *node, Run *run, double start_s, double end_s, int6
         if (!fills_the_slot)
             return;
         if (++week->full_slots >= SLOTS_A_WEEK)
-            record_a_week(node, run, slot_end_s);
+            record_a_week(node, run, week->packets, slot_end_s);
         slot = &week->slots[(uint64_t)week->full_slots % SLOTS_A_WEEK];
         week->packets -= *slot;
         *slot = 0;
@@ -51,6 +51,9 @@ void record_weeks(const Node *node, Run *run, double start_s, double end_s, int6
 
 void record_unfinished_week(const Node *node, Run *run, double now_s)
 {
-    if (!run->weeks && run->week.full_slots < SLOTS_A_WEEK)
-        record_a_week(node, run, now_s);
+    if (run->weeks || run->week.full_slots >= SLOTS_A_WEEK)
+        return;
+    double running_s = at_least(now_s - run->week.first_slot_s, SLACK);
+    double packets = ceil((double)run->week.packets * node->limits.week_s / running_s * (1 - SLACK));
+    record_a_week(node, run, whole_up_to(packets, INT32_MAX), now_s);
 }

@@ -32,6 +32,7 @@ from ehpolicy.model.restart import level_to_boot_j, restart_level_j
 from ehpolicy.model.schedule import has_luck_in_its_loads
 from ehpolicy.model.sensor import Policy
 from ehpolicy.model.spec import TRUE_READING, Bools, Floats, IdealRadio, Ints
+from ehpolicy.units import WEEK_S
 
 # Integration steps across the whole store. With these, errors stay far below a quantum's rounding.
 _STEPS_TO_FILL = 256
@@ -274,8 +275,15 @@ class Model(PricedNode, ABC):
 
     @property
     def packets_per_s(self) -> Floats:
-        """Each action's rate of packets, with the slowest clock."""
-        return self.packets_per_frame / (self.spec.frame_s * max(self.spec.clock, *self.spec.tolerance.clock))
+        """Each action's rate in the week that holds the fewest of its packets, with the slowest clock."""
+        frames = self.week_s / (self.spec.frame_s * max(self.spec.clock, *self.spec.tolerance.clock))
+        return np.asarray(np.floor(self.packets_per_frame * frames * (1 + SLACK)) / self.week_s)
+
+    @property
+    def week_s(self) -> float:
+        """The time over which `limits.packet_rate` counts: seven days, or all of a shorter trace."""
+        recording, frame_s = self.harvest.recording, self.spec.frame_s
+        return min(WEEK_S, recording.frames(frame_s) * frame_s) if recording else WEEK_S
 
     @property
     def is_fast_enough(self) -> Bools:

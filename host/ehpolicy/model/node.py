@@ -18,7 +18,7 @@ from ehpolicy.model.harvest import Harvest
 from ehpolicy.model.model import Model
 from ehpolicy.model.schedule import schedule_of
 from ehpolicy.model.spec import Floats, NodeSpec
-from ehpolicy.units import DAY_S, WEEK_S, YEAR_S
+from ehpolicy.units import DAY_S, YEAR_S
 
 Runs = NDArray[np.void]
 RUN = core.dtype_of(core.Run)
@@ -90,8 +90,8 @@ def node_of(model: Model, *, steps_to_fill: float, harvest: Harvest | None = Non
         limits=core.Limits(
             max_silence_s=spec.limits.max_silence_s or math.inf,
             min_level_j=model.min_charge_j,
-            week_s=week_s(model),
-            least_packets_a_week=(spec.limits.packets_per_s or 0.0) * week_s(model),
+            week_s=model.week_s,
+            least_packets_a_week=(spec.limits.packets_per_s or 0.0) * model.week_s,
             steady_s=_steady_s(model, duration_s=pass_ticks * model.tick_s),
             must_live=spec.limits.must_live,
             starts_within_limit=model.min_charge_j <= model.initial_j
@@ -105,13 +105,6 @@ def node_of(model: Model, *, steps_to_fill: float, harvest: Harvest | None = Non
         least_ticks=least_ticks,
         most_drain_w=float(model.drain_w(capacity_j)),
     )
-
-
-def week_s(model: Model) -> float:
-    """Return the time over which `limits.packet_rate` counts: seven days, or all of a shorter trace."""
-    recording, frame_s = model.harvest.recording, model.spec.frame_s
-    assert recording
-    return min(WEEK_S, recording.frames(frame_s) * frame_s)
 
 
 def _environment_of(spec: NodeSpec, harvest: Harvest, *, duration_s: float) -> core.Environment:

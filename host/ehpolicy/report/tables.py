@@ -14,12 +14,12 @@ class Row(NamedTuple):
     """By the column's heading."""
     is_a_total: bool = False
     bars: tuple[float, ...] = ()
-    """The lengths of the harvest's and the use's bars, as shares of the longest."""
+    """The lengths of the bars of the harvest, and of the use with its loss, as shares of the longest."""
 
 
 def month_rows(balances: Balances, *, has_radio: bool) -> tuple[list[Row], str]:
     """Return a row for each period and one for all, and the unit of their powers."""
-    longest_w = max(max(one.harvest_w, one.used_w) for one in balances.rows)
+    longest_w = max(max(one.harvest_w, one.used_w + one.lost_w) for one in balances.rows)
     scale, prefix = units.prefix(longest_w / 10)
     # With the same decimals throughout, a row can be added up by eye.
     decimals = max(4 - len(f"{longest_w / scale:.0f}"), 0)
@@ -35,7 +35,7 @@ def month_rows(balances: Balances, *, has_radio: bool) -> tuple[list[Row], str]:
         cells |= {name: power(watts) for name, watts in sinks.items()}
         if has_radio:
             cells["Packets a day"] = packet_count(one.packets_per_day)
-        bars = (one.harvest_w / (longest_w or 1), one.used_w / (longest_w or 1))
+        bars = (one.harvest_w / (longest_w or 1), (one.used_w + one.lost_w) / (longest_w or 1))
         return Row(one.name, cells, is_a_total=one is balances.whole, bars=bars)
 
     return [*map(row, balances.rows), row(balances.whole)], f"{prefix}W"
@@ -60,4 +60,4 @@ def _year_cells(year: Year, has_radio: bool) -> dict[str, str]:
         cells["Lowest charge"] = f"{max(year.lowest_charge, 0):.0%}"
     else:
         cells["Lowest voltage"] = f"{year.lowest_voltage_v:.3f} V"
-    return cells | {"Result": "pass" if year.passed else "MISS"}
+    return cells | {"Result": "pass" if year.passed else "FAIL"}

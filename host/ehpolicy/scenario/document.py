@@ -84,6 +84,8 @@ def _parse_toml(text: str) -> Document:
             return tomllib.loads(text.translate(_TYPOGRAPHY))
     except (ValueError, RecursionError) as error:
         cure = "put a value with a unit in quotes, and a Windows path in 'single quotes'"
+        if re.search("twice|Cannot (overwrite|mutate|redefine)", str(error)):
+            cure = "give each key once, and all of a section's keys in one place, as inside its { }"
         raise InputError(f"not valid TOML: {error}; {cure}") from None
 
 

@@ -47,7 +47,7 @@ def _read_packet_rate(context: Context) -> float | None:
     if (rate := context.file.limits.packet_rate) is None:
         return None
     if not context.file.has_radio:
-        raise InputError("limits.packet_rate: the node has no radio, so it has no packets; add [radio]")
+        raise InputError("limits.packet_rate: the node has no radio, so it has no packets; remove this limit")
     context.need_seconds("limits.packet_rate")
     return units.si(rate, "limits.packet_rate", "rate")
 
@@ -67,7 +67,7 @@ def check_service(model: Model) -> None:
     if spec.limits.packets_per_s and not model.is_fast_enough[model.actions.allowed].any():
         most = model.packets_per_s[model.actions.allowed].max() * units.DAY_S
         slow = " with its slowest tolerance.clock" if max(spec.tolerance.clock) > 1 else ""
-        cause = f"the node sends at most {units.figure(most, 4)} packets a day{slow}"
+        cause = f"the node sends at most {units.figure(most, 4)} packets a day in its worst week{slow}"
         cure = (
             "allow a shorter interval" if model.has_intervals else "raise radio.packets, or shorten the frame"
         )

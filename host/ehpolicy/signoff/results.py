@@ -137,7 +137,7 @@ class Risk(Result):
     measured_years: int | None = None
     """With several years: how many whole ones the traces hold, at all sites."""
     missed_years: list[str] | None = None
-    """Those in which a running node misses a limit, in any case."""
+    """Those in which a running node misses a limit, in any case without a spell."""
 
 
 @dataclass(frozen=True, kw_only=True)

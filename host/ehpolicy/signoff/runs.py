@@ -7,7 +7,7 @@ from operator import attrgetter
 import numpy as np
 
 from ehpolicy.model import Model
-from ehpolicy.model.node import Runs, sinks_j, week_s
+from ehpolicy.model.node import Runs, sinks_j
 from ehpolicy.model.outcome import Replayed, failure_rates
 from ehpolicy.model.spec import Ints
 from ehpolicy.signoff import cold
@@ -145,7 +145,7 @@ def worst_service(cases: list[Service]) -> Service:
 
 def worst_week(model: Model, replayed: Replayed) -> tuple[float, str]:
     """Return the packets a second of a running node's worst week on any pass, and the date of its start."""
-    passes, length_s = replayed.passes[replayed.passes["weeks"] > 0], week_s(model)
+    passes, length_s = replayed.passes[replayed.passes["weeks"] > 0], model.week_s
     if not len(passes):  # the node never ran for that long
         return float(replayed.passes["packets"].max() / length_s), date_in_trace(model, 0)
     worst = passes[passes["worst_week_packets"].argmin()]
@@ -187,11 +187,11 @@ def _worst_frame(model: Model, replayed: Replayed, most_failures_from: int) -> t
         used["failures"] = rate / (limits.failure_rate or 1e-30)
     if totals["weeks_short"]:
         used["packets"] = (
-            (limits.packets_per_s or 0.0) * week_s(model) / (totals["worst_week_packets"] or 1e-30)
+            (limits.packets_per_s or 0.0) * model.week_s / (totals["worst_week_packets"] or 1e-30)
         )
     reason = max(used, key=used.__getitem__)
     if reason == "packets":
-        middle_s = max(totals["worst_week_end"] - week_s(model) / 2, 0.0)
+        middle_s = max(totals["worst_week_end"] - model.week_s / 2, 0.0)
         return min(int(middle_s / model.spec.frame_s), len(history) - 1), reason
     if reason == "silence":
         middle_s = end_s - min(silence_s, end_s) / 2

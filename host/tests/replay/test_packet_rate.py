@@ -82,6 +82,15 @@ def test_the_week_across_the_traces_end_counts_unless_it_is_a_mission(tmp_path, 
     assert unlimited.service.worst_week_packets_per_day == again.service.worst_week_packets_per_day
 
 
+def test_a_short_mission_that_starts_empty_counts_from_its_first_packet(tmp_path):
+    keys = {KEY: "24/day", "storage.initial": None, "harvest.repeat": False}
+    power_uw = np.r_[np.zeros(20), BRIGHT[: 5 * 24]]
+    assert ehpolicy.evaluate(sunny(tmp_path, keys, power_uw), [0, 1], thresholds=[100]).verdict == "pass"
+    power_uw[40:] = 0
+    late = ehpolicy.evaluate(sunny(tmp_path, keys, power_uw), [0, 1], thresholds=[900])
+    assert requirement(late, KEY).worst * DAY < 10
+
+
 def test_a_spell_counts_until_it_has_left_the_week(tmp_path):
     keys = {KEY: "120/day", "spells.snow": {"length": "4 day", "light": "2%"}}
     result = ehpolicy.evaluate(sunny(tmp_path, keys, BRIGHT), [0, 4], thresholds=[900])
@@ -145,6 +154,8 @@ def test_the_command_line_shows_the_limit_and_checks_it(tmp_path):
     [
         ({KEY: "33/h"}, "can never be met: the node sends at most 768 packets a day"),
         ({KEY: "32/h", "tolerance.clock": "2%"}, "with its slowest tolerance.clock"),
+        ({KEY: "32/h", "tolerance.clock": "50 ppm"}, "at most 767.9 packets a day in its worst week"),
+        ({KEY: "4.8/day", "frame": "5 h", "radio.packets": [1]}, "at most 4.714 packets a day"),
         ({KEY: 24}, KEY),
         ({KEY: "0/day"}, KEY),
         ({KEY: "1 h"}, KEY),

@@ -147,7 +147,7 @@ def test_a_forced_table_is_flagged(reviews, pages, show, tab):
 def test_an_unmet_limit_is_flagged_at_the_top_and_at_its_site(pages, show, tab):
     show(pages("dated"))
     assert "limits.max_silence of 48 h is not met" in tab.text(".problems")
-    assert rows(tab, "years")["log.csv"][-1] == "MISS"
+    assert rows(tab, "years")["log.csv"][-1] == "FAIL"
 
 
 def test_the_page_opens_with_the_sign_off(reviews, pages, show, tab):

@@ -133,6 +133,7 @@ def test_a_bad_key_is_named(name, overrides, message):
     [
         (b"", "storage: missing"),
         (b"frame = 1 s", r"not valid TOML: .*line 1.*put a value with a unit in quotes"),
+        (b"limits = { may_die = true }\n[limits]", "all of a section's keys in one place"),
         (bytes(range(256)), "not (a text file|valid TOML)"),
         (b"[storage]\ncapacity = 1\nCapacity = 2", "storage.capacity: given twice"),
         (b"a = " + b"[" * 5000, "not valid TOML"),
@@ -140,7 +141,7 @@ def test_a_bad_key_is_named(name, overrides, message):
         (b"frame = 0x" + b"f" * 5000, "frame: the number is too large"),
         (b"#" * (limits.SCENARIO_BYTES + 1), "larger than 4,000,000 bytes"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_bad_file_is_named(tmp_path, content, message):
     (tmp_path / "node.toml").write_bytes(content)

@@ -190,6 +190,15 @@ def test_the_measured_years_that_miss_a_limit_are_counted_and_named(tmp_path, in
     assert "2 of 8 miss a limit: " in terminal.evaluation(result)
 
 
+def test_a_spell_or_a_slow_recovery_is_blamed_on_no_measured_year(tmp_path):
+    trace = np.concatenate([year(0.3), year(0.31)])
+    snowed = fixed_rate(tmp_path, trace, **{"spells.snow": {"length": "20 day", "light": 0}})
+    assert (snowed.verdict, snowed.risk.missed_years) == ("fail", [])
+    assert "none of 2 misses a limit, spells apart" in terminal.evaluation(snowed)
+    slow = fixed_rate(tmp_path, trace, **{"limits.recovery": "1 h"})
+    assert (slow.verdict, slow.risk.missed_years) == ("fail", None)
+
+
 def test_years_that_all_pass_are_counted_too_but_a_single_one_is_not(tmp_path):
     several = fixed_rate(tmp_path, np.concatenate([year(0.3), year(0.31), year(0.32)]))
     assert (several.risk.measured_years, several.risk.missed_years) == (3, [])

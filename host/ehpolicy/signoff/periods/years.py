@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from ehpolicy.model import Model, Policy
-from ehpolicy.model.node import fresh_runs, week_s
+from ehpolicy.model.node import fresh_runs
 from ehpolicy.model.spec import Floats
 from ehpolicy.signoff.periods.records import Year
 from ehpolicy.signoff.periods.splitting import totals_by_period
@@ -48,20 +48,26 @@ def years_of(result: SignOff, trace: Model) -> list[Year]:
 
 
 def with_missed_years(result: SignOff, traces: Sequence[Model]) -> SignOff:
-    """Add to the risk which of the measured years miss a limit, if it rests on several."""
+    """Add to the risk which of the measured years miss a limit, if it rests on several.
+
+    A spell is no measured weather, and strikes in only one year of a trace, so its cases are left out.
+    """
     if not result.risk or result.risk.years < 2:
         return result
+    calm = replace(result, replayed_cases=[one for one in result.replayed_cases if not one.model.case.spell])
     measured, missed = 0, []
     for trace in traces:
         count = len(edges_of_years_s(recording_of(trace.case))) - 1
         measured += count
-        if all(case.passed for case in _cases_on(result, trace)):
+        if all(case.passed for case in _cases_on(calm, trace)):
             continue
         if count == 1:
             missed.append(trace.case.name)
         else:
             site = f"{trace.case.name}: " if len(traces) > 1 else ""
-            missed += [site + year.name for year in years_of(result, trace)[:count] if not year.passed]
+            missed += [site + year.name for year in years_of(calm, trace)[:count] if not year.passed]
+    if not missed and not all(case.passed for case in calm.replayed_cases):
+        return result  # the miss belongs to no whole year, as that of a recovery does
     return replace(result, risk=replace(result.risk, measured_years=measured, missed_years=missed))
 
 
@@ -134,7 +140,7 @@ def _year(model: Model, run: np.void, length_s: float, breach: float) -> Year:
         name="",
         harvest_w=math.nan,
         packets_per_day=float(run["packets"] * DAY_S / length_s),
-        worst_week_packets_per_day=float(run["worst_week_packets"] * DAY_S / week_s(model)),
+        worst_week_packets_per_day=float(run["worst_week_packets"] * DAY_S / model.week_s),
         lowest_voltage_v=volts_at_depth(model, depth_j),
         lowest_charge=float(1 - depth_j / model.spec.store.capacity_j),
         longest_silence_s=max(float(run["longest_silence"]), open_silence_s) if run["has_sent"] else length_s,

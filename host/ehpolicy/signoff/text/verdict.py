@@ -64,7 +64,7 @@ def service(result: SignOff) -> dict[str, str]:
         lines["Lowest charge"] = left
     else:
         lines["Lowest voltage"] = f"{worst.lowest_voltage_v:.3f} V, {left}"
-    if (cold := worst.in_the_cold) and round(cold.usable_charge, 2) < round(worst.lowest_charge, 2):
+    if (cold := worst.in_the_cold) and cold.usable_charge < worst.lowest_charge - 0.01:
         share = f"only {units.percent(cold.usable_charge, 0)}" if cold.usable_charge else "none"
         usable = f"{share} of the charge is left to use at {show_celsius(cold.celsius)}"
         lines["In the cold"] = f"{usable} ({cold.date})"
@@ -179,12 +179,16 @@ def _margin(result: SignOff, margins: Margins) -> str:
 
 
 def _measured_years(result: SignOff, risk: Risk) -> dict[str, str]:
+    apart = ", spells apart" if result.outcome.model.spec.spells else ""
     if missed := risk.missed_years:
         names = [*missed[:_YEARS_NAMED], f"{len(missed) - _YEARS_NAMED} more"][: len(missed)]
         miss = "misses" if len(missed) == 1 else "miss"
-        return {"Real years": f"{len(missed)} of {risk.measured_years} {miss} a limit: {listed(names)}"}
-    all_pass = risk.measured_years and all(case.passed for case in result.cases)
-    return {"Real years": f"none of {risk.measured_years} misses a limit"} if all_pass else {}
+        return {
+            "Real years": f"{len(missed)} of {risk.measured_years} {miss} a limit{apart}: {listed(names)}"
+        }
+    return (
+        {"Real years": f"none of {risk.measured_years} misses a limit{apart}"} if risk.measured_years else {}
+    )
 
 
 def _bad_years(result: SignOff, risk: Risk) -> str:
