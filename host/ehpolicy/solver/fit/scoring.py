@@ -69,7 +69,8 @@ class Scorer:
     def __init__(self, models: Sequence[Model], for_tables: bool = True) -> None:
         """`models` has one model for each trace. `for_tables` is false for the study's rivals."""
         model, spec = models[0], models[0].spec
-        self.simplified = [simplify_trace(one) for one in models]
+        # A rival is tuned on all the weather in which it is then measured.
+        self.simplified = [simplify_trace(one, keep_every_year=not for_tables) for one in models]
         self.active_set, self.nominal = ActiveSet(models, self.simplified), SearchCase(self.simplified[0])
         self.values_service = False
         self._for_tables, self._depends_on_weather = for_tables, spec.limits.depend_on_the_weather

@@ -34,9 +34,10 @@ _LANE = core.dtype_of(core.Lane)
 _ONLY_ROW = np.zeros(1, np.int64)
 
 
-def simplify_trace(model: Model) -> Model:
+def simplify_trace(model: Model, *, keep_every_year: bool = False) -> Model:
     """Return the model with the fewer, longer steps of harvest, and the few years, that a search uses."""
-    return build_model(hardest_years(model.case).simplified(_TRACE_TOLERANCE))
+    case = model.case if keep_every_year else hardest_years(model.case)
+    return build_model(case.simplified(_TRACE_TOLERANCE))
 
 
 @dataclass(frozen=True, eq=False)
