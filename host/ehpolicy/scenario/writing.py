@@ -1,6 +1,7 @@
 """What it takes to repeat a design: its scenario as a file, and the traces that it read."""
 
 import hashlib
+import os
 from pathlib import Path
 from typing import TypedDict
 
@@ -35,7 +36,7 @@ def scenario_toml(scenario: Scenario, folder: Path | None = None) -> str:
     """
     comments, paths = [], {source: name for name, source in scenario.traces.items()}
     if folder is not None:
-        paths = {source: _seen_from(folder, source) for source in paths}
+        paths = {source: _seen_from(folder, source, home=scenario.path.parent) for source in paths}
 
     def plain(value: object, key: str) -> object:
         if callable(value):
@@ -59,8 +60,17 @@ def scenario_toml(scenario: Scenario, folder: Path | None = None) -> str:
     return "".join(comments) + text
 
 
-def _seen_from(folder: Path, source: str) -> str:
+def _seen_from(folder: Path, source: str, *, home: Path) -> str:
+    """Return a relative path for a trace that moves with `folder`, or with the scenario's folder `home`."""
     if not Path(source).is_absolute():  # a sample of pvlib's
         return source
     path, folder = Path(source).resolve(), folder.resolve()
-    return (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()
+    # A path that the scenario gave as relative starts with its folder, even if it then climbs out of it.
+    is_relative = Path(source).is_relative_to(home.absolute())
+    if is_relative:
+        as_spelt = Path(os.path.normpath(home.resolve() / Path(source).relative_to(home.absolute())))
+        path = as_spelt if as_spelt.resolve() == path else path  # a link in the project stays one
+    moves_along = is_relative or path.is_relative_to(home.resolve()) or path.is_relative_to(folder)
+    return (
+        Path(os.path.relpath(path, folder)) if moves_along and path.drive == folder.drive else path
+    ).as_posix()

@@ -1,22 +1,20 @@
 """Comparisons, replays and sweeps as text for the terminal, and as CSV."""
 
-import csv
-import io
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
 
 from ehpolicy import units
+from ehpolicy.display.spreadsheets import csv_text
 from ehpolicy.display.words import columns
+from ehpolicy.jobs.parts.figures import cells_of
 from ehpolicy.model import Model
 from ehpolicy.model.node import Runs
 from ehpolicy.outputs import starting_with
 from ehpolicy.signoff.results import Solution
 from ehpolicy.signoff.text.policy import worst_stretch
-from ehpolicy.signoff.text.tables import packet_count
 from ehpolicy.signoff.text.terminal import sign_off
-from ehpolicy.signoff.text.verdict import share_of_years
 from ehpolicy.study.results import POLICY_NAMES, Comparison, Replay, Sweep, SweepRow
 
 SERIES = starting_with("a series from `ehpolicy replay`", r"time_s,harvest_w,voltage_v,zone,packets\b")
@@ -91,22 +89,19 @@ def _design_cells(design: Solution) -> dict[str, str]:
     volts, life = service.lowest_voltage_v, ""
     if design.life_s is not None:
         life = ("" if design.life_ends else "over ") + units.show(design.life_s, "s")
-    return {
-        "verdict": "pass" if design.verdict == "pass" else design.verdict.upper(),
-        "packets a day": packet_count(service.packets_per_day) if has_radio else "",
-        "worst week": packet_count(service.worst_week_packets_per_day) if has_radio else "",
-        "lowest": f"{service.lowest_charge:.0%}" if volts is None else f"{volts:.3f} V",
-        "margin": f"{design.margins.harvest:.0%}" if design.requirements and not design.misses else "",
-        "bad years": share_of_years(design.risk.bad_year) if design.risk else "",
-        "in the dark": _time_in_the_dark(design.autonomy_s),
-        "life": life,
-    } | {f"{name} on": units.percent(share) for name, share in served_by_name(design).items()}
-
-
-def _time_in_the_dark(autonomy_s: float | None) -> str:
-    if autonomy_s is None:
-        return ""
-    return "endless" if math.isinf(autonomy_s) else units.show(autonomy_s, "s")
+    figures = cells_of(
+        packets_per_day=service.packets_per_day if has_radio else None,
+        worst_week_packets_per_day=service.worst_week_packets_per_day if has_radio else None,
+        lowest_voltage_v=volts,
+        harvest_margin=design.margins.harvest if design.requirements and not design.misses else None,
+        bad_year=design.risk.bad_year if design.risk else None,
+        autonomy_s=design.autonomy_s,
+    )
+    if volts is None:
+        figures["lowest"] = f"{service.lowest_charge:.0%}"
+    served = {f"{name} on": units.percent(share) for name, share in served_by_name(design).items()}
+    verdict = "pass" if design.verdict == "pass" else design.verdict.upper()
+    return {"verdict": verdict, **figures, "life": life, **served}
 
 
 def sweep_csv(result: Sweep) -> str:
@@ -116,9 +111,7 @@ def sweep_csv(result: Sweep) -> str:
 
 def as_csv(table: Mapping[str, Iterable[object]]) -> str:
     """Return these columns as CSV, each under its name."""
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(chain([table], zip(*table.values(), strict=True)))
-    return text.getvalue()
+    return csv_text(chain([list(table)], zip(*table.values(), strict=True)))
 
 
 def value_label(value: object) -> str:

@@ -187,6 +187,12 @@ def test_notes_are_named_and_namesakes_are_told_apart(tmp_path):
         ("0.40", "0,40", "row 6 has more cells than there are headings"),
         ("0.20", "0,20", "row 3 has more cells than there are headings"),
         ("medium", "", "row 3, column 'name': is empty"),
+        ("store,tiny", ",tiny", "row 5 (tiny), column 'group': is empty, but this row sets storage.capac"),
+        (
+            "storage.capacitance,storage.leakage",
+            "Size,# leak",
+            "row 5 (tiny): no part of the group 'store' sets a scenario key",
+        ),
         ("panel,small", ",small", "row 2, column 'group': is empty"),
         (
             "4 mW,,",

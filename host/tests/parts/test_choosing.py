@@ -10,8 +10,10 @@ from ehpolicy.jobs.parts import judging, walk
 from ehpolicy.jobs.parts.ruling_out import (
     why_it_runs_too_low,
     why_it_sends_too_few,
+    why_no_table_reaches,
     why_too_many_years_are_bad,
 )
+from ehpolicy.jobs.targets import Target
 from ehpolicy.scenario import recordings
 from ehpolicy.solver import evaluator_for
 from ehpolicy.solver.budget import SearchBudget
@@ -155,6 +157,15 @@ def test_the_proofs_on_packets_and_bad_years_end_before_the_panel_that_passes(tm
     unproven = next(step for step in range(40) if not proof(with_panel(step)))
     assert unproven and not with_panel(unproven - 1).cheapest_passing_table()
     assert with_panel(unproven + 9).cheapest_passing_table()
+
+
+@pytest.mark.parametrize("may_die", [False, True])
+def test_no_bound_on_packets_is_used_for_a_node_that_may_send_by_rebooting(tmp_path, may_die):
+    keys = {"harvest.panel.power": "0.5 mW", "storage.capacitance": "2 F", "limits.packet_rate": "180/day"}
+    evaluator = evaluator_for(ehpolicy.load(node_in(tmp_path), keys | {"limits.may_die": may_die}).cases)
+    target = Target(reward=None, packets_per_frame=7.9)
+    assert (why_it_sends_too_few(evaluator) is None) == may_die
+    assert (why_no_table_reaches(target, evaluator) is None) == may_die
 
 
 def test_parts_pass_where_only_a_search_finds_the_table(choose, monkeypatch):
@@ -309,23 +320,56 @@ def test_a_part_replaces_another_kind_in_the_scenario(tmp_path, choose, store, t
     keys = "storage.capacitance,storage.capacity,storage.chemistry,storage.v_max,harvest.panel.power"
     result = choose(f"group,name,price,{keys}\nkit,new,1,{cells},9 mW", own)
     file = ehpolicy.load(tmp_path / "node.toml", own | result.overrides).document
-    assert file["storage"] == {"v_min": "3.1 V", "leakage": "1 uA", "initial": "3.9 V"} | expected
+    assert file["storage"].pop("initial") != "3.9 V"
+    assert file["storage"] == {"v_min": "3.1 V", "leakage": "1 uA"} | expected
     assert file["harvest"]["panel"] == {"power": "9 mW"}
     assert file["tolerance"] == {next(iter(expected)): "20%"}
     assert "keeps its storage.leakage" in warnings_of(result, "keys-of-another-store")[0]
 
 
-def test_a_preset_replaces_the_scenarios_charger_and_radio(choose):
+LI_ION = {"chemistry": "li-ion", "capacity": "5 mAh", "v_min": "3 V", "v_max": "4.1 V", "initial": "4.1 V"}
+LIFEPO4 = LI_ION | {"chemistry": "lifepo4", "v_max": "3.6 V", "initial": "3.6 V"}
+HALF_FULL = {"capacitance": "4 F", "v_min": "1 V", "v_max": "7 V", "initial": "5 V"}
+
+
+@pytest.mark.parametrize(
+    ("store", "cells", "full_v", "share"),
+    [
+        (LIFEPO4, "li-ion,9 mAh,,", 4.2, 1),
+        (LI_ION, "Li Ion,9 mAh,,", 4.1, 1),
+        (LI_ION, ",,9 F,3.8 V", 3.8, 1),
+        (HALF_FULL, "li-ion,9 mAh,,", 4.2, 0.5),
+    ],
+)
+def test_another_store_has_its_own_top_and_starts_as_full(choose, store, cells, full_v, share):
+    keys = "storage.chemistry,storage.capacity,storage.capacitance,storage.v_max"
+    own = {"storage": store, "harvest.panel.power": "9 mW"}
+    result = choose(f"group,name,price,{keys}\nstore,new,1,{cells}", own)
+    model = result.solution.outcome.model
+    assert model.spec.store.curve.v_max == pytest.approx(full_v, abs=0.02)
+    assert model.initial_j / model.spec.store.capacity_j == pytest.approx(share, abs=0.01)
+    assert bool(warnings_of(result, "initial-of-another-store")) == (full_v != 4.1)
+
+
+@pytest.mark.parametrize("store", [LI_ION, LI_ION | {"capacity": None}])
+def test_a_capacitor_does_not_take_the_top_voltage_of_a_cell(choose, store):
+    with pytest.raises(ehpolicy.InputError, match=r"row 5 \(tiny\).* give the capacitor's own"):
+        choose(overrides={f"storage.{name}": value for name, value in store.items()})
+
+
+def test_a_preset_replaces_only_what_cannot_stand_beside_it(choose):
     own = {
         "storage.capacitance": "4 F",
         "harvest.panel": {"power": "9 mW"},
-        "charger.quiescent": "1 mA",
+        "charger": {"kind": "linear", "max_current": "3 mA"},
         "radio.airtime": "50 ms",
     }
     result = choose(
         "group,name,price,charger.preset,radio.preset,radio.power\nboard,b,1,bq25570,sx1262,14 dBm", own
     )
-    assert result.solution.outcome.model.spec.charger.quiescent.current_a == pytest.approx(488e-9)
+    charger = result.solution.outcome.model.spec.charger
+    assert (charger.kind, charger.max_current_a) == ("mppt", pytest.approx(3e-3))
+    assert charger.quiescent.current_a == pytest.approx(488e-9)
     assert result.overrides["radio.actions"] is None
 
 

@@ -3,6 +3,7 @@
 import csv
 import json
 import shlex
+from dataclasses import replace
 
 import pytest
 from matplotlib.text import Text
@@ -30,6 +31,7 @@ def test_the_next_command_signs_the_best_parts_off_from_any_folder(tmp_path, siz
     assert "0.70 more; for each 0.01: margin +" in done.stdout and "reward" not in done.stdout
     assert shlex.split(done.stdout.split("Next:")[1]) == ["ehpolicy", "design", "my parts/best.toml"]
 
+    assert 'trace = "../sun.csv"' in (tmp_path / "my parts" / "best.toml").read_text("utf-8")
     (elsewhere := tmp_path / "elsewhere").mkdir()
     solved = cli_json("solve", "../my parts/best.toml", cwd=elsewhere)
     assert solved["verdict"] == "pass"
@@ -78,14 +80,59 @@ def test_refusals_write_nothing(tmp_path, size, flags, message):
     assert {one.name for one in tmp_path.iterdir()} == {"best.toml", "node.toml", "parts.csv", "sun.csv"}
 
 
+def test_a_winner_that_has_the_scenarios_size_says_so(tmp_path, size):
+    list_in(tmp_path, LIST.replace(",4 F,", ",,"))
+    done = size("--set", "storage.capacitance=4F")
+    assert done.stdout.split("\n")[1].endswith(
+        "store 'middle': it has the scenario's storage.capacitance = 4F"
+    )
+    assert "no size is given for row 6 (middle)" in done.stderr
+
+
 def test_the_flags_of_a_list_need_one(tmp_path):
     done = run_cli("size", "node.toml", "-o", "out", cwd=tmp_path)
     assert done.returncode == 2 and "-o: has no meaning without --parts" in done.stderr
 
 
-def test_the_picture_has_panel_against_store_whatever_they_are_called(tmp_path, monkeypatch):
-    figures = []
-    monkeypatch.setattr(picture, "render_figure", lambda figure, *_, **__: figures.append(figure) or b"")
+@pytest.fixture
+def figures(monkeypatch):
+    drawn = []
+    monkeypatch.setattr(picture, "render_figure", lambda figure, *_, **__: drawn.append(figure) or b"")
+    return drawn
+
+
+ROWS = {
+    "panel": ["panel,a,1,2 mW,,", "panel,b,2,4 mW,,"],
+    "store": ["store,a,1,,4 F,", "store,b,2,,8 F,"],
+    "charger": ["charger,none,0,,,", "charger,b,2,,,1 uA"],
+    "box": ["box,a,1,,,"],
+}
+
+
+@pytest.mark.parametrize(
+    "groups", ["panel", "store", "charger", "store box", "store charger", "panel charger"]
+)
+def test_every_shape_of_list_has_a_picture(tmp_path, figures, groups):
+    rows = [row for group in groups.split() for row in ROWS[group]]
+    header = "group,name,price,harvest.panel.power,storage.capacitance,charger.quiescent"
+    sizes = {"harvest.panel.power": "2 mW", "storage.capacitance": "4 F"}
+    node = ehpolicy.load(node_in(tmp_path), sizes)
+    result = ehpolicy.choose_parts(node, list_in(tmp_path, "\n".join([header, *rows])), tmp_path)
+    assert len(figures[0].axes[0].texts) == result.combinations
+    assert "size-of-the-scenario" not in result.as_dict()["warning_codes"]
+
+
+def test_the_picture_has_the_margin_of_a_sign_off_or_else_says_up_to(tmp_path, figures):
+    result = ehpolicy.choose_parts(node_in(tmp_path), list_in(tmp_path), tmp_path)
+    assert f"0.60\nmargin {result.best.harvest_margin:.0%}" in [
+        one.get_text() for one in figures[0].axes[0].texts
+    ]
+    traded = replace(result.best, harvest_margin=0.03, most_margin=0.5)
+    assert picture._words_for(traded, [], {}) == ("pass", ["margin 3%"])
+    assert picture._words_for(replace(traded, harvest_margin=None), [], {})[1] == ["up to 50%"]
+
+
+def test_the_picture_has_panel_against_store_whatever_they_are_called(tmp_path, figures):
     text = (
         LIST.replace("\npanel", "\nPV $x^$")
         .replace("store", "<cap>")

@@ -86,11 +86,13 @@ def read_catalogue(path: Path, *, sheet: str | None = None, decimal: str | None 
                 prices[row.number] = read_price(table, row, among=figures)
             name, keys = row.cells[table.places["name"]].text, _keys_of(table, row, columns, among=figures)
             part = Part(group=group, name=name, price=prices[row.number][0], row=row.number, keys=keys)
+            if not row.cells[table.places["group"]].text:
+                _check_that_it_continues(part, groups.get(group, []))
             _add(part, groups.setdefault(group, []))
         currency = currency_of_all(table.headings[figures[0]], prices)
-        _check_the_groups(groups)
         used = {*columns, *table.places.values()}
         ignored = [heading or f"column {n + 1}" for n, heading in _filled_columns(table) if n not in used]
+        _check_the_groups(groups, ignored=ignored)
         for heading in (one for one in ignored if plain(one) in _COUNTS):
             cure = "give each row the price and the values of all its pieces together"
             remarks.warn("count-ignored", f"{path}: column '{heading}' is not used; {cure}")
@@ -167,10 +169,27 @@ def _add(part: Part, group: list[Part]) -> None:
     group.append(replace(part, name=f"{part.name}, row {part.row}") if namesakes else part)
 
 
-def _check_the_groups(groups: dict[str, list[Part]]) -> None:
+def _check_that_it_continues(part: Part, above: list[Part]) -> None:
+    """Refuse a row without a group that is another kind of part than those above it."""
+    own = {key_names(key)[0] for key in part.keys}
+    theirs = (key_names(key)[0] for one in above for key in one.keys)
+    if own and own.isdisjoint(theirs) and any(one.keys for one in above):
+        cause = (
+            f"is empty, but this row sets {listed(list(part.keys))}, unlike the group '{part.group}' above"
+        )
+        raise InputError(f"{part}, column 'group': {cause}; give the part's group")
+
+
+def _check_the_groups(groups: dict[str, list[Part]], *, ignored: list[str]) -> None:
     sizes = listed([f"{len(parts)} for '{group}'" for group, parts in list(groups.items())[:8]])
     count = min(math.prod(map(len, groups.values())), 10**15)
     limits.check(count, limits.COMBINATIONS, f"with {sizes}, the combinations are", "list fewer parts")
+    for group, parts in groups.items():
+        if len(parts) > 1 and not any(part.keys for part in parts):
+            cause = f"no part of the group '{group}' sets a scenario key, so the cheapest would always win"
+            cure = "put their values under a key, such as storage.capacity, or keep only one of them"
+            notes = listed([f"'{heading}'" for heading in ignored] or ["none"])
+            raise InputError(f"{parts[0]}: {cause}; {cure} (columns taken as notes: {notes})")
     setters = [{key: part for part in reversed(parts) for key in part.keys} for parts in groups.values()]
     for one, other in itertools.combinations(setters, 2):
         for (key, first), (other_key, second) in itertools.product(one.items(), other.items()):

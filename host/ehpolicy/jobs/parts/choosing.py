@@ -150,6 +150,7 @@ def _without_a_best(nodes: Nodes, walk: Walk) -> Selection:
         remedy=None,
         warnings=[],
         ignored_columns=nodes.catalogue.ignored,
+        sizes_of_the_scenario=nodes.sizes_of_the_scenario(),
         unsettled=walk.unsettled,
         catalogue=nodes.catalogue,
     )

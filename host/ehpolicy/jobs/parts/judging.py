@@ -89,13 +89,19 @@ class Candidate:
         return Screening(choice_of(self.combination, "fail", "cautious table", []), is_open=True)
 
     def early_fail(self, *, is_likely: bool) -> Screening | None:
-        """Return a fail that needs no whole sign-off: by a bound on the target, or by the search's table."""
+        """Return a fail that needs no whole sign-off: by a bound on the target, or by the search's table.
+
+        That table is first tried on the worst corners alone only if a fail `is_likely`, as when the tables
+        that send least have missed. For parts that go on to pass, that would be work done twice.
+        """
         evaluator = self.evaluator
         if proof := why_no_table_reaches(self.target, evaluator):
             # A table stays well below a bound, so any that was signed off counts as nearer.
             choice = choice_of(self.combination, "fail", "bound", [proof[0]])
             return Screening(choice, share_of_the_target=proof[1] / 10)
-        for corner in worst_corners(evaluator.models) if is_likely and self._is_fitted else ():
+        if not (is_likely and self._is_fitted):
+            return None
+        for corner in worst_corners(evaluator.models):
             for row in requirements_of(evaluator.outcome_in(corner, self._plain_table)):
                 if row.miss:
                     miss = row.miss.reworded(row.miss + f" ({row.case})" * corner.case.is_off_nominal)

@@ -95,7 +95,7 @@ def _sides(result: Selection) -> tuple[_Side, _Side]:
     store = setting(_STORE_KEYS, but=panel)
     spare = [group for group in by_size if group not in (panel, store)]
     across, down = (name or (spare.pop(0) if spare else "") for name in (panel, store))
-    if not down or len(groups[across]) > max(len(groups[down]), _MOST_ACROSS):
+    if not down or len(groups.get(across, ())) > max(len(groups[down]), _MOST_ACROSS):
         across, down = down, across  # many names are easier to read down the side
     return _side(result, across), _side(result, down)
 
@@ -127,7 +127,7 @@ def _titles(result: Selection, varied: list[str]) -> tuple[str, str]:
     remarks = []
     if any(choice.most_margin is not None for choice in result.choices):
         remarks.append(
-            "Margin: how far the harvest may shrink at most. The best table may trade some for packets."
+            'Margin: how far the harvest may shrink. "Up to": not signed off; the best table may have less.'
         )
     if varied:
         names = " and ".join(shortened(group, _LONGEST_NAME) for group in varied)
@@ -191,7 +191,8 @@ def _words_for(choice: Choice | None, varied: list[str], labels: dict[Part, str]
     others = [labels[part] for part in choice.combination if part.group in varied]
     if choice.verdict != "pass" or choice.most_margin is None:
         return choice.verdict, [choice.verdict, *others]
-    return _AMPLE if choice.most_margin >= WEATHER_MARGIN else "pass", [
-        f"margin {choice.most_margin:.0%}",
-        *others,
-    ]
+    if (margin := choice.harvest_margin) is None:
+        margin, words = choice.most_margin, "up to"
+    else:
+        words = "margin"
+    return _AMPLE if margin >= WEATHER_MARGIN else "pass", [f"{words} {margin:.0%}", *others]

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
-from ehpolicy.jobs.parts.catalogue import Catalogue, Combination
+from ehpolicy.jobs.parts.catalogue import Catalogue, Combination, Part
 from ehpolicy.notices import Notice
 from ehpolicy.results import Result
 from ehpolicy.signoff.results import Evaluation, Verdict
@@ -64,6 +64,8 @@ class Selection(Result):
     plot: Path | None = None
     scenario: Path | None = None
     """The scenario's file with the best parts in it."""
+    sizes_of_the_scenario: dict[Part, str] = field(repr=False, compare=False)
+    """For each store or panel whose row gives no size, the scenario's size that it takes."""
     unsettled: list[Choice] = field(repr=False, compare=False)
     """Dearer ones that were tried, but whose verdict only a sign-off could settle."""
     catalogue: Catalogue = field(repr=False, compare=False)

@@ -122,7 +122,7 @@ def why_it_sends_too_few(evaluator: Evaluator) -> Notice | None:
     spec, recording = corner.spec, corner.harvest.recording
     if not (
         spec.limits.packets_per_s and recording and corner.harvest.in_time_order and corner.harvest.repeats
-    ):
+    ) or _may_send_by_rebooting(corner):
         return None
     # The bound knows no clock's error, and in an excerpt the loads would come at other times.
     allowance = _BENEFIT_OF_THE_DOUBT * max(spec.clock, 1 / spec.clock)
@@ -152,6 +152,8 @@ def why_it_sends_too_few(evaluator: Evaluator) -> Notice | None:
 def why_no_table_reaches(target: Target, evaluator: Evaluator) -> tuple[Notice, float] | None:
     """Return the target that lies above an upper bound, if any does, and the bound as a share of it."""
     model = evaluator.model
+    if _may_send_by_rebooting(model):
+        return None
     if (
         target.packets_per_frame
         and (most := _most_packets(model)) * _BENEFIT_OF_THE_DOUBT < target.packets_per_frame
@@ -163,6 +165,11 @@ def why_no_table_reaches(target: Target, evaluator: Evaluator) -> tuple[Notice, 
         if most * _BENEFIT_OF_THE_DOUBT < target.reward:
             return Notice("target", f"no table earns more than {units.figure(most, 5)}"), most / target.reward
     return None
+
+
+def _may_send_by_rebooting(model: Model) -> bool:
+    """Return whether the bounds on packets fail: a node that may die sends at each boot, however soon."""
+    return bool(model.harvest.in_time_order and model.grid.curve and not model.spec.limits.must_live)
 
 
 def _most_packets(model: Model) -> float:

@@ -3,37 +3,22 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Callable
 
 from ehpolicy import units
 from ehpolicy.display.spreadsheets import csv_text, kept_as_text
 from ehpolicy.display.words import columns, command_line, counted, listed, titled_lines
 from ehpolicy.jobs.parts.catalogue import Catalogue, Part
+from ehpolicy.jobs.parts.figures import FIGURES, cells_of
 from ehpolicy.jobs.parts.prices import Currency
 from ehpolicy.jobs.parts.results import Choice, Selection
 from ehpolicy.outputs import starting_with
 from ehpolicy.signoff.results import Solution
-from ehpolicy.signoff.text.tables import packet_count
-from ehpolicy.signoff.text.verdict import headline, share_of_years
+from ehpolicy.signoff.text.verdict import headline
 
 CHOICES = starting_with("a list from `ehpolicy size --parts`", r"\W*price\W+verdict\W+basis\W")
 _LONGEST_NAME = 24
 _CENT = 0.01
 _WHICH_CASE = re.compile(r" \((in \d+ of \d+ cases; |[^()]*%)[^()]*\)$")
-
-
-# For each figure of a choice: its heading in the terminal, and how it is shown there.
-_FIGURES: dict[str, tuple[str, Callable[[float], str]]] = {
-    "harvest_margin": ("margin", "{:.0%}".format),
-    "bad_year": ("bad years", share_of_years),
-    "packets_per_day": ("packets a day", packet_count),
-    "worst_week_packets_per_day": ("worst week", packet_count),
-    "lowest_voltage_v": ("lowest", "{:.2f} V".format),
-    "autonomy_s": (
-        "in the dark",
-        lambda time_s: "for ever" if math.isinf(time_s) else units.show(time_s, "s"),
-    ),
-}
 
 # The figures that money buys, each with the factor and the unit of a change in it.
 _GAINS = {
@@ -49,6 +34,11 @@ def selection(result: Selection) -> str:
     show, best = result.catalogue.currency.show, result.best
     if best and result.solution:
         lines = [f"Cheapest that passes: {show(best.price)}, with {names_of(best)}"]
+        lines += [
+            printable(f"The list gives no size for {part.group} '{part.name}': it has the scenario's {size}")
+            for part, size in result.sizes_of_the_scenario.items()
+            if part in best.combination
+        ]
         lines += [f"Sign-off: {line}"] if (line := headline(result.solution)) else []
     elif result.verdict == "inconclusive":
         lines = ["Nothing passes for lack of evidence. The cheapest that misses no limit:"]
@@ -86,17 +76,13 @@ def _table(result: Selection) -> str:
         [*result.cheaper, *filter(None, [result.best]), *result.dearer],
         result.catalogue.currency,
     )
-    figures = {
-        name: how for name, how in _FIGURES.items() if any(getattr(one, name) is not None for one in shown)
-    }
+    figures = [name for name in FIGURES if any(getattr(one, name) is not None for one in shown)]
     groups = [shortened(group, _LONGEST_NAME) for group in result.catalogue.groups]
     labels = labels_of(result.catalogue, _LONGEST_NAME)
-    rows = [["", "price", *groups, "verdict", *(heading for heading, _ in figures.values())]]
+    rows = [["", "price", *groups, "verdict", *(FIGURES[name][0] for name in figures)]]
     for choice in shown:
         names = [labels[part] for part in choice.combination]
-        cells = [
-            "" if (value := getattr(choice, name)) is None else how[1](value) for name, how in figures.items()
-        ]
+        cells = cells_of(**{name: getattr(choice, name) for name in figures}).values()
         rows.append(
             [
                 ">" if choice is result.best else "",
@@ -123,7 +109,7 @@ def _what_it_buys(choice: Choice, before: Choice, currency: Currency) -> str:
         new, old = getattr(choice, name), getattr(before, name)
         if new is not None and old is not None and abs(change := factor * (new - old)) >= 0.5:
             a_cent = units.figure(change * _CENT / more, 2)
-            gains.append(f"{_FIGURES[name][0]} {'+' if change > 0 else ''}{a_cent}{unit}")
+            gains.append(f"{FIGURES[name][0]} {'+' if change > 0 else ''}{a_cent}{unit}")
     each = f"; for each {currency._replace(decimals=2).show(_CENT)}: {', '.join(gains)}" if gains else ""
     return f"{currency.show(more)} more{each}"
 
@@ -155,7 +141,7 @@ def _leaves_out_pace(result: Selection) -> bool:
 
 
 def choices_csv(result: Selection) -> str:
-    figures = ["most_margin", *_FIGURES]
+    figures = ["most_margin", *FIGURES]
     rows = [["price", "verdict", "basis", *map(kept_as_text, result.catalogue.groups), *figures, "reason"]]
     for choice in result.choices:
         values = (getattr(choice, name) for name in figures)

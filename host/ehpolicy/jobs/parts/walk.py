@@ -13,6 +13,7 @@ from ehpolicy.jobs.parts.judging import Candidate, Screening, Wishes, candidate_
 from ehpolicy.jobs.parts.nodes import Nodes
 from ehpolicy.jobs.parts.results import Choice
 from ehpolicy.jobs.parts.ruling_out import why_it_runs_too_low
+from ehpolicy.model import Model
 from ehpolicy.scenario import Scenario
 from ehpolicy.signoff.results import Evaluation
 from ehpolicy.solver.budget import parallel_map
@@ -73,19 +74,16 @@ class Walk:
 
     def nearest_dearer(self, best: Choice, solution: Evaluation) -> tuple[list[Choice], Choice | None]:
         """Return a few that buy more margin, each signed off, and the cheapest with the weather margin."""
-        model, dearer, count = solution.outcome.model, self._dearer_than(best), self._most_screened
+        dearer, count = self._dearer_than(best), self._most_screened
         screened = [self._screened(combination).choice for combination in dearer[:count]]
         hopes = [choice for choice in screened if choice.verdict == "pass"]
         hopes.sort(key=lambda choice: (choice.price, -_margin_of(choice)))
-        safe = None
-        if model.harvest.in_time_order and has_weather_margin(model.spec):
-            further = (self._screened(one).choice for one in dearer[count:] if self._may_have_margin(one))
-            safe = next(filter(_has_the_weather_margin, itertools.chain([best], hopes, further)), None)
-        steps = [*([safe] if safe and safe is not best else []), *_steps_in_margin(best, hopes, safe=safe)]
+        safe = self._first_with_weather_margin([best, *hopes], dearer[count:], model=solution.outcome.model)
+        steps = list(_steps_in_margin(best, hopes, safe=safe))
+        if safe and safe is not best:
+            steps.insert(0, safe)  # it leads, since only the first few are signed off
         signed = parallel_map(lambda one: self.signed_off(one)[0], (steps or hopes)[: self._most_signed_off])
-        shown = sorted(signed, key=lambda one: one.price)
-        safe = safe and self._screenings[safe.combination].choice
-        return shown, safe if safe and safe.verdict == "pass" else None
+        return sorted(signed, key=lambda one: one.price), self._if_it_still_passes(safe)
 
     def nearest_miss(self) -> Choice:
         """Return the combination that misses by least, or of those that lack only evidence, the cheapest."""
@@ -111,6 +109,20 @@ class Walk:
             screening = screening._replace(choice=replace(screening.choice, most_margin=most))
         self._screenings[choice.combination] = screening
         return screening.choice, result
+
+    def _first_with_weather_margin(
+        self, passing: list[Choice], untried: list[Combination], *, model: Model
+    ) -> Choice | None:
+        """Look among those that are known to pass, and only then screen the others, one at a time."""
+        if not (model.harvest.in_time_order and has_weather_margin(model.spec)):
+            return None
+        further = (self._screened(one).choice for one in untried if self._may_have_margin(one))
+        return next(filter(_has_the_weather_margin, itertools.chain(passing, further)), None)
+
+    def _if_it_still_passes(self, choice: Choice | None) -> Choice | None:
+        """Return the choice as any sign-off since has left it, unless that overturned its pass."""
+        latest = choice and self._screenings[choice.combination].choice
+        return latest if latest and latest.verdict == "pass" else None
 
     def _dearer_than(self, choice: Choice) -> list[Combination]:
         price = price_of(choice.combination)
