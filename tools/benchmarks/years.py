@@ -1,7 +1,7 @@
 """Time the demo's design on 19 years of hourly weather, beside a release's design on its one year.
 
-The years are made up by the tests' stand-in for PVGIS, at the demo's site. The node also gets a smaller
-and a larger panel, since a design that fails looks for cures, and one that passes tries pace.
+The years are made up by the tests' stand-in for PVGIS, at the demo's site. They have darker spells than the
+demo's own year, so its design fails and looks for cures. With a larger panel it passes, and tries pace.
 """
 
 import os
@@ -11,7 +11,7 @@ import ehpolicy
 from benchmarks.commands import beside_its_demo, main
 from pvgis_stand_in import serving  # type: ignore[import-not-found]
 
-_AREAS_CM2 = (1, 1.8, 4)
+_AREAS_CM2 = (1.8, 12)
 _TARGET = 1.5  # times what release 1d7f2c3 takes
 
 

@@ -40,6 +40,9 @@ _MOST_STEPS, _TRACE_TOLERANCE = 50_000, 0.001
 # So that a node that earns the most in every frame does not pass the bound by the rounding of a sum.
 _ROUNDING = 1e-9
 _DEAD = 1  # the move of a dead node
+# A whole run takes kilobytes, so only so many exist at once, and only these fields are kept.
+_RUNS_AT_ONCE = 2048
+_RESULT = np.dtype([("level", float), ("spilled", float), ("failures", np.int64)])
 
 
 class Clairvoyant:
@@ -159,11 +162,15 @@ class Clairvoyant:
 
     def _replay_moves(self, frames: Ints, points: Floats | Ints) -> Runs:
         """Replay one step from each point of the grid. The arrays are indexed by frame, move and point."""
-        runs = fresh_runs(points.size, 1.0).reshape(points.shape)
-        runs["tick"], runs["action"] = frames[:, None, None], self._actions[:, None]
-        runs["level"], runs["alive"][:, _DEAD] = points * self._spacing_j, False
-        self._never_booting.step(runs.ravel())
-        return runs
+        results, frames_at_once = np.empty(points.shape, _RESULT), max(_RUNS_AT_ONCE // points[0].size, 1)
+        for first in range(0, len(frames), frames_at_once):
+            part = slice(first, first + frames_at_once)
+            runs = fresh_runs(points[part].size, 1.0).reshape(points[part].shape)
+            runs["tick"], runs["action"] = frames[part, None, None], self._actions[:, None]
+            runs["level"], runs["alive"][:, _DEAD] = points[part] * self._spacing_j, False
+            self._never_booting.step(runs.ravel())
+            results[part] = runs[list(_RESULT.names or ())]
+        return results
 
 
 def _unburdened(model: Model) -> Model:
