@@ -20,6 +20,7 @@ _MOST_LEVELS = 5000
 # The search ends when the size that fails is this close below the one that works.
 _TOLERANCE = 0.02
 _TOLERANCE_ON_A_TRACE = 0.05
+# The factors by which the search moves away from a guess, one after the other.
 _STRIDES_FROM_A_GUESS = (1.04, 1.1, 1.2, 1.5)
 # On a grid of whole quanta the reward can dip as the store grows, so some sizes further down are tried too.
 _MISSES_IN_A_ROW = 8
@@ -57,10 +58,9 @@ class SizeSearch:
 
     def smallest_by_another_check(self, check: Check, *, known: float) -> float:
         """Go on from a size that passes, with a check that smaller ones may pass too."""
-        self._check, self.shortfalls = (
-            check,
-            {size: None for size, short in self.shortfalls.items() if not short},
-        )
+        self._check = check
+        # A size that passed still does. One that fell short must be tried again.
+        self.shortfalls = {size: None for size, shortfall in self.shortfalls.items() if not shortfall}
         bracket = self._bracket_near(known)
         return self._bisected(*bracket)[1] if bracket else min(self.shortfalls)
 
@@ -68,12 +68,9 @@ class SizeSearch:
         """Return a guess for a trace of many years, from a search on a few of them. It proves nothing."""
         cases = self.dimension.scenario.cases
         fewer = tuple(hardest_years(case) if case.harvest.in_time_order else case for case in cases)
-        is_shorter = any(few is not case for few, case in zip(fewer, cases, strict=True))
-        return (
-            find(SizeSearch(self.dimension.of_cases(fewer), self._check, self._progress))
-            if is_shorter
-            else None
-        )
+        if all(few is case for few, case in zip(fewer, cases, strict=True)):  # no trace has so many years
+            return None
+        return find(SizeSearch(self.dimension.of_cases(fewer), self._check, self._progress))
 
     def _bracket_near(
         self, guess: float | None, *, least: float = 0.0, most: float = math.inf

@@ -280,10 +280,15 @@ class Model(PricedNode, ABC):
         return np.asarray(np.floor(self.packets_per_frame * frames * (1 + SLACK)) / self.week_s)
 
     @property
+    def pass_s(self) -> float:
+        """The length of one pass over the trace, which ends with its last whole frame."""
+        assert self.harvest.recording
+        return self.harvest.recording.frames(self.spec.frame_s) * self.spec.frame_s
+
+    @property
     def week_s(self) -> float:
         """The time over which `limits.packet_rate` counts: seven days, or all of a shorter trace."""
-        recording, frame_s = self.harvest.recording, self.spec.frame_s
-        return min(WEEK_S, recording.frames(frame_s) * frame_s) if recording else WEEK_S
+        return min(WEEK_S, self.pass_s) if self.harvest.recording else WEEK_S
 
     @property
     def is_fast_enough(self) -> Bools:

@@ -63,6 +63,11 @@ def _read_life_s(context: Context) -> float | None:
 
 def check_service(model: Model) -> None:
     """Refuse a limit on silence or on packets that no action of the node could meet, in any light."""
+    _check_packet_rate(model)
+    _check_silence(model)
+
+
+def _check_packet_rate(model: Model) -> None:
     spec = model.spec
     if spec.limits.packets_per_s and not model.is_fast_enough[model.actions.allowed].any():
         most = model.packets_per_s[model.actions.allowed].max() * units.DAY_S
@@ -72,6 +77,10 @@ def check_service(model: Model) -> None:
             "allow a shorter interval" if model.has_intervals else "raise radio.packets, or shorten the frame"
         )
         raise InputError(f"limits.packet_rate: can never be met: {cause}; ask for fewer, or {cure}")
+
+
+def _check_silence(model: Model) -> None:
+    spec = model.spec
     shortest_s = spec.frame_s / model.wakes[model.actions.allowed].max() * max(1.0, *spec.tolerance.clock)
     if model.has_intervals and shortest_s > (spec.limits.max_silence_s or math.inf) * (1 + 1e-9):
         cause = f"the shortest allowed interval lasts {units.show(shortest_s, 's')} with any tolerance.clock"

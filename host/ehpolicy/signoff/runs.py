@@ -19,9 +19,8 @@ _STRETCHES_IN_A_SHORT_TRACE = 4
 
 def date_in_trace(model: Model, seconds: float) -> str:
     """Return the date of a time on any pass over the trace, or the time into a trace that has no dates."""
-    recording, frame_s = model.harvest.recording, model.spec.frame_s
-    assert recording
-    return recording.moment(round(float(seconds), 6) % (recording.frames(frame_s) * frame_s))
+    assert model.harvest.recording
+    return model.harvest.recording.moment(round(float(seconds), 6) % model.pass_s)
 
 
 def times_first_at(count: int) -> str:

@@ -51,6 +51,7 @@ class ReplayEvaluator(Evaluator):
         return self._solve(self.searched_models, self._fit_plain, budget)
 
     def cheapest_passing_table(self) -> Policy | None:
+        """Return a cheapest table that passes, or for `limits.packet_rate` one from a quick search."""
         return self._cheapest_passing_table
 
     @cached_property

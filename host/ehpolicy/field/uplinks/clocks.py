@@ -10,10 +10,9 @@ import numpy as np
 from ehpolicy.field.uplinks.log import SMALL_STEP, Log
 from ehpolicy.tabular import Floats, Ints, Mask
 from ehpolicy.tabular.time.clock import GAP_STEPS
-from ehpolicy.units import DAY_S
+from ehpolicy.units import DAY_S, MONTH_S
 
 _YEAR_S = 365 * DAY_S
-_MONTH_S = 30 * DAY_S
 _SET_CLOCK_S = (15 * _YEAR_S, 110 * _YEAR_S)  # 1985 to 2080, in Unix time
 _RESETS_S = np.array(["2000-01-01", "2036-02-07", "2038-01-19"], "M8[s]").astype(float)  # RTC, NTP, time_t
 _FEW_SHARE = 0.05
@@ -146,7 +145,7 @@ def _fit_in(log: Log, block: Ints, kept: Mask, ordered: Log, leap_s: float) -> M
 def far_ends(log: Log, unset_s: Floats) -> Mask:
     """Mark the first or last few rows, if they lie months from the rest. `unset_s` are wrong stamps."""
     times_s, found = log.times_s, np.zeros(len(log), bool)
-    gap_s = max(_MONTH_S, GAP_STEPS * leap_threshold_s(times_s))
+    gap_s = max(MONTH_S, GAP_STEPS * leap_threshold_s(times_s))
     eras = np.split(np.arange(len(log)), np.flatnonzero(np.diff(times_s) > gap_s) + 1)
     if len(eras) == 1:
         return found

@@ -18,6 +18,7 @@ from ehpolicy.signoff.text.verdict import headline
 CHOICES = starting_with("a list from `ehpolicy size --parts`", r"\W*price\W+verdict\W+basis\W")
 _LONGEST_NAME = 24
 _CENT = 0.01
+# The brackets that end a miss and name its case, for which the table has no room.
 _WHICH_CASE = re.compile(r" \((in \d+ of \d+ cases; |[^()]*%)[^()]*\)$")
 
 # The figures that money buys, each with the factor and the unit of a change in it.

@@ -16,7 +16,7 @@ from ehpolicy.solver.replay.controllers import Controllers
 from ehpolicy.solver.replay.replayer import Replayer, recording_of
 from ehpolicy.units import DAY_S, WEEK_S, YEAR_S
 
-_MONTH_S = YEAR_S / 12
+_MEAN_MONTH_S = YEAR_S / 12
 _SHORTER_PERIODS_S = {"minute": 60, "10 minutes": 600, "hour": 3600, "6 hours": 21_600}
 _SHORTER_PERIODS_S |= {"day": DAY_S, "week": WEEK_S}
 _MOST_SHORTER_PERIODS = 12
@@ -68,7 +68,7 @@ def _periods(start: datetime | None, duration_s: float, *, frame_s: float) -> tu
     """Return the name of the shortest period that gives few rows, the periods' edges, and a name for each."""
     least_s = max(duration_s / _MOST_SHORTER_PERIODS, frame_s)
     fitting = (pair for pair in _SHORTER_PERIODS_S.items() if pair[1] >= least_s)
-    period, length_s = next(fitting, ("month", _MONTH_S))
+    period, length_s = next(fitting, ("month", _MEAN_MONTH_S))
     cuts_s = np.arange(1, math.ceil(duration_s / length_s)) * float(length_s)
     if start and period == "month":
         first = np.datetime64(start.replace(tzinfo=None), "s")
@@ -84,7 +84,7 @@ def _periods(start: datetime | None, duration_s: float, *, frame_s: float) -> tu
 def _month_at(start: datetime | None, time_s: float) -> str:
     if start:
         return calendar.month_abbr[(start + timedelta(seconds=time_s)).month]
-    return f"Month {int(time_s / _MONTH_S) % 12 + 1}"
+    return f"Month {int(time_s / _MEAN_MONTH_S) % 12 + 1}"
 
 
 def _beginning(start: datetime | None, time_s: float, length_s: float) -> str:

@@ -25,7 +25,7 @@ from ehpolicy.units import DAY_S, WEEK_S
 def whole_trace_of(result: SignOff, trace: Model, name: str) -> Year:
     """Return the sign-off's own worst figures on the trace of one of its models, from every case and pass."""
     worst = _worst_of([_whole_trace(case) for case in _cases_on(result, trace)])
-    return worst._replace(name=name, harvest_w=_harvests_w(trace, np.array([0, _duration_s(trace)]))[0])
+    return worst._replace(name=name, harvest_w=_harvests_w(trace, np.array([0, trace.pass_s]))[0])
 
 
 def has_several_years(trace: Model) -> bool:
@@ -34,7 +34,7 @@ def has_several_years(trace: Model) -> bool:
 
 def years_of(result: SignOff, trace: Model) -> list[Year]:
     """Return the worst figures of each year, in those cases that give the whole trace's."""
-    duration_s = _duration_s(trace)
+    duration_s = trace.pass_s
     edges_s = edges_of_years_s(recording_of(trace.case))
     # What is left after the last whole year gets a row, unless it is too short to have a worst week.
     edges_s = np.r_[edges_s if duration_s - edges_s[-1] >= WEEK_S else edges_s[:-1], duration_s]
@@ -54,29 +54,29 @@ def with_missed_years(result: SignOff, traces: Sequence[Model]) -> SignOff:
     """
     if not result.risk or result.risk.years < 2:
         return result
-    calm = replace(result, replayed_cases=[one for one in result.replayed_cases if not one.model.case.spell])
+    without_spells = replace(
+        result, replayed_cases=[one for one in result.replayed_cases if not one.model.case.spell]
+    )
     measured, missed = 0, []
     for trace in traces:
         count = len(edges_of_years_s(recording_of(trace.case))) - 1
         measured += count
-        if all(case.passed for case in _cases_on(calm, trace)):
+        if all(case.passed for case in _cases_on(without_spells, trace)):
             continue
         if count == 1:
             missed.append(trace.case.name)
         else:
             site = f"{trace.case.name}: " if len(traces) > 1 else ""
-            missed += [site + year.name for year in years_of(calm, trace)[:count] if not year.passed]
-    if not missed and not all(case.passed for case in calm.replayed_cases):
+            missed += [
+                site + year.name for year in years_of(without_spells, trace)[:count] if not year.passed
+            ]
+    if not missed and not all(case.passed for case in without_spells.replayed_cases):
         return result  # the miss belongs to no whole year, as that of a recovery does
     return replace(result, risk=replace(result.risk, measured_years=measured, missed_years=missed))
 
 
 def _cases_on(result: SignOff, trace: Model) -> list[ReplayedCase]:
     return [one for one in result.replayed_cases if one.model.harvest.recording is trace.harvest.recording]
-
-
-def _duration_s(trace: Model) -> float:
-    return recording_of(trace.case).frames(trace.spec.frame_s) * trace.spec.frame_s
 
 
 def _whole_trace(case: ReplayedCase) -> Year:
